@@ -1,0 +1,1 @@
+"""The commands: where errors become messages and exit statuses."""

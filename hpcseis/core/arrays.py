@@ -1,0 +1,36 @@
+"""Array type names, and small numerical helpers that many packages need."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+
+
+def smooth_step(u: Floats) -> Floats:
+    """0 below 0, 1 above 1, and a cubic with level ends between."""
+    u = np.clip(u, 0, 1)
+    return u * u * (3 - 2 * u)
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
+
+
+def spread_indices(total: int, most: int) -> Integers:
+    """At most `most` indices below `total`: the centres of equal parts."""
+    count = min(most, total)
+    return ((np.arange(count) + 0.5) * total / max(count, 1)).astype(np.int64)
+
+
+def interpolate(values: Floats, known: Floats, wanted: Floats, axis: int) -> Floats:
+    """Linear interpolation along one axis, holding the end values beyond `known`."""
+    position = np.interp(wanted, known, np.arange(len(known)))
+    below = position.astype(np.int64)
+    above = np.minimum(below + 1, len(known) - 1)
+    shape = [1] * values.ndim
+    shape[axis] = -1
+    share = (position - below).astype(values.dtype).reshape(shape)
+    return values.take(below, axis) * (1 - share) + values.take(above, axis) * share

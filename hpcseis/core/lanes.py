@@ -1,0 +1,166 @@
+"""Short vectors for numba kernels: `WIDTH` floats that are loaded, combined and stored at once.
+
+Inside a kernel, `load` gives a value that takes + - * / like a number. Numbers mixed with it take
+its precision, so a float64 literal cannot slow a float32 loop. LLVM maps the vectors to whatever
+the processor has. Nothing is bounds-checked, and an array's last axis must be contiguous.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+
+# What an intrinsic's typing step returns: a signature and its code generator, or no match.
+Typed = tuple[Any, Callable[..., Any]] | None
+Lanes = Any
+
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"lanes({dtype})")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+
+
+def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, WIDTH)(list(lanes)))
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesType) -> Any:
+    if given == wanted:
+        return value
+    number = context.cast(builder, value, given, wanted.dtype)
+    empty = context.get_value_type(wanted)(ir.Undefined)
+    return _pick(builder, builder.insert_element(empty, number, _INDEX(0)), [0] * WIDTH)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The address of array[index], for the first two arguments of an intrinsic."""
+    array_type, index_type = signature.args[:2]
+    if isinstance(index_type, types.BaseTuple):
+        parts = list(zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True))
+    else:
+        parts = [(arguments[1], index_type)]
+    indices = [context.cast(builder, value, given, types.intp) for value, given in parts]
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    return cgutils.get_item_pointer(context, builder, array_type, array, indices)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Typed:
+    """array[index] and the values that follow it; `index` is an integer or a tuple of them."""
+    lanes = _LanesType(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        vector = context.get_value_type(lanes)
+        return builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
+
+    return lanes(array, index), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
+    """Write lanes, or `WIDTH` copies of a number, from array[index] on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        vector = _as_lanes(context, builder, arguments[2], value, _LanesType(array.dtype))
+        builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
+
+    return types.void(array, index, value), generate
+
+
+@intrinsic
+def lookup(_: Any, table: Any, index: Any, position: Any) -> Typed:
+    """Value and slope of a float32 table, interpolated linearly `position` >= 0 past `index`."""
+    if table.dtype != types.float32 or position != _LanesType(types.float32):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = _address(context, builder, signature, arguments)
+        below = builder.fptosi(arguments[2], ir.VectorType(_INDEX, WIDTH))
+        # One 64-bit load fetches both neighbours.
+        pair = ir.DoubleType()
+        pairs = ir.VectorType(pair, WIDTH)(ir.Undefined)
+        for lane in map(_INDEX, range(WIDTH)):
+            step = builder.zext(builder.extract_element(below, lane), cgutils.intp_t)
+            address = builder.bitcast(builder.gep(start, [step]), pair.as_pointer())
+            pairs = builder.insert_element(pairs, builder.load(address, align=4), lane)
+        both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
+        left = _pick(builder, both, range(0, 2 * WIDTH, 2))
+        slope = builder.fsub(_pick(builder, both, range(1, 2 * WIDTH, 2)), left)
+        fraction = builder.fsub(arguments[2], builder.sitofp(below, left.type))
+        value = _arithmetic("fadd")(builder, left, _arithmetic("fmul")(builder, fraction, slope))
+        return context.make_tuple(builder, signature.return_type, (value, slope))
+
+    return types.UniTuple(position, 2)(table, index, position), generate
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Typed:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        name = f"llvm.sqrt.v{WIDTH}f{value.dtype.bitwidth}"
+        root = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(vector, [vector]), name
+        )
+        return builder.call(root, arguments)
+
+    return value(value), generate
+
+
+def _lanes_among(*operands: Any) -> _LanesType | None:
+    found = {operand for operand in operands if not isinstance(operand, types.Number)}
+    only = found.pop() if len(found) == 1 else None
+    return only if isinstance(only, _LanesType) else None
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def operation(_: Any, left: Any, right: Any) -> Typed:
+        lanes = _lanes_among(left, right)
+        if lanes is None:
+            return None
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            first = _as_lanes(context, builder, arguments[0], left, lanes)
+            return emit(builder, first, _as_lanes(context, builder, arguments[1], right, lanes))
+
+        return lanes(left, right), generate
+
+    return operation
+
+
+def _arithmetic(instruction: str) -> Callable[[Any, Any, Any], Any]:
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
+
+
+def _define(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:
+    operation = _binary(_arithmetic(instruction))
+    for symbol in operators:
+        overload(symbol)(lambda a, b: (lambda a, b: operation(a, b)) if _lanes_among(a, b) else None)
+
+
+# Both give their second argument where the first is NaN, so a clipped index is always safe.
+minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv, operator.itruediv)

@@ -1,0 +1,109 @@
+"""Where every trace of a 2-D line was shot and recorded."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+
+SourceKind = Literal["point", "line"]
+
+# Positions closer than this many metres are one position.
+SAME_PLACE = 1e-3
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Survey:
+    """One source and one receiver position per trace, in metres, and the traces' time axis.
+
+    x runs along the line and z down. A number stands for the same value in every trace.
+    """
+
+    source_x: Floats
+    receiver_x: Floats
+    time: Axis
+    source_z: Floats
+    receiver_z: Floats
+
+    def __init__(
+        self,
+        source_x: ArrayLike,
+        receiver_x: ArrayLike,
+        time: Axis,
+        source_z: ArrayLike = 0.0,
+        receiver_z: ArrayLike = 0.0,
+    ) -> None:
+        given = [np.atleast_1d(part) for part in (source_x, receiver_x, source_z, receiver_z)]
+        try:
+            positions = np.array(np.broadcast_arrays(*given), dtype=np.float64)
+        except ValueError:
+            shapes = ", ".join(str(part.shape) for part in given)
+            raise InputError(f"a survey needs one position per trace; got {shapes}") from None
+        if positions.ndim != 2 or not positions.size or not np.isfinite(positions).all():
+            raise InputError("a survey needs flat, non-empty lists of finite positions")
+        names = ("source_x", "receiver_x", "source_z", "receiver_z")
+        self.__dict__.update(zip(names, positions, strict=True), time=time)
+
+    def __len__(self) -> int:
+        return len(self.source_x)
+
+    def __getitem__(self, traces: Integers | slice) -> "Survey":
+        return Survey(
+            self.source_x[traces],
+            self.receiver_x[traces],
+            self.time,
+            self.source_z[traces],
+            self.receiver_z[traces],
+        )
+
+    def timed(self, time: Axis) -> "Survey":
+        """The same positions with another time axis."""
+        return Survey(self.source_x, self.receiver_x, time, self.source_z, self.receiver_z)
+
+    @property
+    def offset(self) -> Floats:
+        return self.receiver_x - self.source_x
+
+    @property
+    def midpoint(self) -> Floats:
+        return (self.source_x + self.receiver_x) / 2
+
+    @cached_property
+    def shots(self) -> list[Integers]:
+        """The traces of each source position, in order of first appearance."""
+        places = np.round((self.source_x + 1j * self.source_z) / SAME_PLACE)
+        _, first, shot = np.unique(places, return_index=True, return_inverse=True)
+        groups = np.split(np.argsort(shot, kind="stable"), np.cumsum(np.bincount(shot))[:-1])
+        return [groups[index] for index in np.argsort(first)]
+
+    @cached_property
+    def source_interval(self) -> float | None:
+        """The usual distance between sources; None if there is only one."""
+        return _usual_gap([self.source_x])
+
+    @cached_property
+    def receiver_interval(self) -> float | None:
+        """The usual distance between the receivers of a shot; None if each has only one."""
+        return _usual_gap([self.receiver_x[shot] for shot in self.shots])
+
+    @property
+    def midpoint_interval(self) -> float:
+        """The natural spacing of image columns."""
+        if self.receiver_interval is None:
+            return _usual_gap([self.midpoint]) or 1.0
+        return min(self.receiver_interval, 2 * (self.source_interval or np.inf)) / 2
+
+
+def _usual_gap(groups: list[Floats]) -> float | None:
+    gaps = np.concatenate([np.diff(np.sort(group)) for group in groups])
+    gaps = gaps[gaps > SAME_PLACE]
+    if not gaps.size:
+        return None
+    # Whole-metre headers turn 12.5 m into 12, 13, 12, ...: average the gaps near the median.
+    median = np.quantile(gaps, 0.5, method="lower")
+    return float(f"{gaps[np.abs(gaps - median) <= 0.4 * median].mean():.4g}")

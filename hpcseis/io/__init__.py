@@ -1,0 +1,1 @@
+"""Seismic files, grids and results."""

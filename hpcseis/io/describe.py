@@ -1,0 +1,64 @@
+"""What a seismic file holds, for people and for scripts."""
+
+from pathlib import Path
+from typing import Any
+
+from hpcseis.core.errors import InputError
+from hpcseis.core.survey import Survey
+from hpcseis.io.geometry import Overrides, time_axis
+from hpcseis.io.layout import detect_layout
+from hpcseis.io.line import open_line
+from hpcseis.io.traces import read_headers
+
+
+def describe_file(path: Path) -> dict[str, Any]:
+    """What the headers leave open is None, and "problem" says why."""
+    layout = detect_layout(path)
+    headers = read_headers(layout)
+    facts: dict[str, Any] = {
+        "file": str(path),
+        "format": layout.format,
+        "byte_order": layout.byte_order,
+        "sample_format": layout.sample_format,
+        "traces": layout.traces,
+        "samples": layout.samples,
+        "dt": None,
+        "start": None,
+        "geometry": None,
+        "problem": None,
+    }
+    try:
+        time = time_axis(layout, headers, Overrides())
+        facts.update(dt=time.step, start=time.origin)
+        facts["geometry"] = describe_geometry(open_line([path], Overrides()).survey)
+    except InputError as error:
+        facts["problem"] = str(error)
+    return facts
+
+
+def describe_geometry(survey: Survey) -> dict[str, Any]:
+    """Counts, and ranges as [least, greatest] in metres."""
+    names = ("source_x", "receiver_x", "midpoint", "offset", "source_z", "receiver_z")
+    positions = {name: getattr(survey, name) for name in names}
+    return {
+        "live_traces": len(survey),
+        "shots": len(survey.shots),
+        "source_interval": survey.source_interval,
+        "receiver_interval": survey.receiver_interval,
+        **{name: [float(part.min()), float(part.max())] for name, part in positions.items()},
+    }
+
+
+def fact_lines(facts: dict[str, Any]) -> list[str]:
+    """The facts as aligned lines, with units."""
+    lines = []
+    for name, value in facts.items():
+        if isinstance(value, dict):
+            lines += fact_lines(value)
+        elif value is not None:
+            if isinstance(value, list):
+                value = f"{value[0]:.10g} to {value[1]:.10g} m"
+            elif isinstance(value, float):
+                value = f"{value:g} {'s' if name in ('dt', 'start') else 'm'}"
+            lines.append(f"{name.replace('_', ' '):<18}{value}")
+    return lines

@@ -1,0 +1,54 @@
+"""The 240-byte trace header that SU and SEG-Y share, under Seismic Unix's field names."""
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+
+HEADER_BYTES = 240
+
+# name: (first byte, counted from 1 as the standard does; type)
+FIELDS = {
+    "tracl": (1, "i4"),
+    "tracr": (5, "i4"),
+    "fldr": (9, "i4"),
+    "tracf": (13, "i4"),
+    "ep": (17, "i4"),
+    "cdp": (21, "i4"),
+    "trid": (29, "i2"),
+    "offset": (37, "i4"),
+    "gelev": (41, "i4"),
+    "selev": (45, "i4"),
+    "sdepth": (49, "i4"),
+    "scalel": (69, "i2"),
+    "scalco": (71, "i2"),
+    "sx": (73, "i4"),
+    "sy": (77, "i4"),
+    "gx": (81, "i4"),
+    "gy": (85, "i4"),
+    "counit": (89, "i2"),
+    "delrt": (109, "i2"),
+    "ns": (115, "u2"),
+    "dt": (117, "u2"),
+    "scalt": (215, "i2"),
+}
+
+# The same fields with no gaps between them, for holding a whole line's headers.
+PACKED = np.dtype([(name, kind) for name, (_, kind) in FIELDS.items()])
+
+
+def record_dtype(order: str, sample_type: str, samples: int) -> np.dtype:
+    """One trace on disk: the header's fields and "samples". `order` is "<" or ">"."""
+    return np.dtype(
+        {
+            "names": [*FIELDS, "samples"],
+            "formats": [order + kind for _, kind in FIELDS.values()]
+            + [(order + sample_type, (samples,))],
+            "offsets": [byte - 1 for byte, _ in FIELDS.values()] + [HEADER_BYTES],
+        }
+    )
+
+
+def scaled(values: Integers, scalar: Integers) -> Floats:
+    """Apply a SEG-Y scalar: a factor if positive, a divisor if negative, and 1 if zero."""
+    size = np.maximum(np.abs(scalar.astype(float)), 1)
+    return np.where(scalar < 0, values / size, values * size)

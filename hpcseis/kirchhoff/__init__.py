@@ -1,0 +1,1 @@
+"""Kirchhoff migration and modelling."""

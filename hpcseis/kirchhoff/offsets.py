@@ -1,0 +1,68 @@
+"""Sorting a line into offset classes, each of which is migrated as a section of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.survey import SAME_PLACE, Survey
+
+_FEWEST_CLASSES, _MOST_CLASSES = 24, 128
+_WIDEST_GAP = 3  # in mean gaps; a wider one is a hole, and its edges do not stand in for it
+
+
+@dataclass(frozen=True, eq=False)
+class OffsetClasses:
+    """Every trace's class of absolute offset, and its place among that class's midpoints."""
+
+    axis: Axis
+    index: Integers  # (trace,) into `axis`
+    cell: Floats  # (trace,) the length of line that the trace stands for
+    gap: Floats  # (trace,) the distance to the further of its two neighbours
+    extent: Floats  # (class, 2) first and last midpoint; NaN for an empty class
+
+
+def default_offset_step(survey: Survey) -> float:
+    """Two shot intervals, which give a class every midpoint, if that leaves enough classes."""
+    span = float(np.ptp(np.abs(survey.offset)))
+    receivers = survey.receiver_interval or max(span / _FEWEST_CLASSES, survey.midpoint_interval)
+    channels = round(span / receivers) + 1
+    full_fold = round(2 * (survey.source_interval or 0) / receivers)
+    merged = max(min(full_fold, channels // _FEWEST_CLASSES), -(-channels // _MOST_CLASSES))
+    return merged * receivers
+
+
+def classify_offsets(survey: Survey, step: float | None = None) -> OffsetClasses:
+    """Bin the traces by absolute offset, into classes `step` metres wide."""
+    step = default_offset_step(survey) if step is None else step
+    distance = np.abs(survey.offset)
+    if not step > 0 or np.ptp(distance) / step > max(len(survey), 1000):
+        raise InputError(
+            f"an offset_step of {step:g} m does not suit {len(survey)} traces with offsets of "
+            f"{distance.min():g} to {distance.max():g} m: use a wider one, or leave it out"
+        )
+    # Edges fall halfway between regular offsets, so that rounding cannot split one in two.
+    edge = distance.min() - min(survey.receiver_interval or step, step) / 2
+    index = np.floor((distance - edge) / step + 1e-9).astype(np.int64)
+    axis = Axis("offset", index.max() + 1, step, edge + step / 2)
+
+    midpoint = survey.midpoint
+    cell, gap = np.empty(len(survey)), np.empty(len(survey))
+    extent = np.full((axis.n, 2), np.nan)
+    for number in np.unique(index):
+        members = np.flatnonzero(index == number)
+        cell[members], gap[members] = _cells(midpoint[members], survey.midpoint_interval)
+        extent[number] = midpoint[members].min(), midpoint[members].max()
+    return OffsetClasses(axis, index, cell, gap, extent)
+
+
+def _cells(midpoint: Floats, lone_width: float) -> tuple[Floats, Floats]:
+    places, place, count = np.unique(
+        np.round(midpoint / SAME_PLACE), return_inverse=True, return_counts=True
+    )
+    gaps = np.diff(places) * SAME_PLACE if len(places) > 1 else np.array([lone_width])
+    gaps = np.pad(np.minimum(gaps, _WIDEST_GAP * gaps.mean()), 1, mode="edge")
+    before, after = gaps[place], gaps[place + 1]
+    return (before + after) / 2 / count[place], np.maximum(before, after)

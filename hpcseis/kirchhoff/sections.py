@@ -1,0 +1,69 @@
+"""Common-offset sections: traces filtered for Kirchhoff summation, with their geometry."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers, smooth_step
+from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.kirchhoff.offsets import OffsetClasses
+from hpcseis.parallel.threads import thread_map
+from hpcseis.signal.filters import filter_traces
+
+_END_TAPER = 8  # samples; a record that stops dead would migrate into a false event
+_BATCH_SAMPLES = 1 << 16  # filtered at a time, to keep the transforms small
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """The traces of one offset class, or of a run of its midpoints."""
+
+    number: int
+    offset: float
+    samples: Floats
+    survey: Survey
+    cell: Floats
+    gap: Floats
+
+
+def load_sections(
+    read: Callable[[Integers], Floats],
+    survey: Survey,
+    classes: OffsetClasses,
+    traces: Integers,
+    source: SourceKind,
+    image_step: float,
+    threads: int = 1,
+) -> list[Section]:
+    """Read `traces` through `read`, and filter them so that reflectors sum to zero phase.
+
+    Traces sampled more finely than the image lose the frequencies that it cannot hold.
+    """
+    time = survey.time
+    keep_every = max(int(image_step / time.step + 1e-6), 1)
+    fade = smooth_step(np.arange(time.n, 0, -1) / _END_TAPER).astype(np.float32)
+    batch = max(_BATCH_SAMPLES // time.n, 1)
+
+    def response(frequency: Floats) -> np.ndarray:
+        omega = 2 * np.pi * frequency
+        # Summing along the curve half-integrates backward in time; a line source does so forward.
+        shaping = np.sqrt(-1j * omega) if source == "point" else omega
+        if image_step > 1.001 * time.step:
+            return shaping * smooth_step((1 - 2 * image_step * frequency) / 0.2)
+        return shaping
+
+    def load(number: int) -> Section:
+        members = traces[classes.index[traces] == number]
+        part = survey[members]
+        order = np.lexsort((part.offset, part.midpoint))  # the file's order must not matter
+        members, part = members[order], part[order].timed(time[::keep_every])
+        samples = np.empty((len(members), part.time.n), np.float32)
+        for first in range(0, len(members), batch):
+            raw = read(members[first : first + batch])
+            filtered = filter_traces(raw * fade, time.step, response)
+            samples[first : first + batch] = filtered[:, ::keep_every]
+        offset = float(classes.axis.values[number])
+        return Section(number, offset, samples, part, classes.cell[members], classes.gap[members])
+
+    return list(thread_map(load, np.unique(classes.index[traces]).tolist(), threads))

@@ -1,0 +1,77 @@
+"""L-BFGS-B, scaled so that its first step is safe, and stopped by the progress that it makes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from hpcseis.core.arrays import Floats
+
+Objective = Callable[[Floats], tuple[float, Floats]]
+
+_PATIENCE = 3  # iterations over which progress is averaged; one short step proves nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    point: Floats
+    iterations: int
+    evaluations: int
+    reason: str
+
+
+def minimize_bounded(
+    objective: Objective,
+    start: Floats,
+    *,
+    bounds: tuple[float, float],
+    first_step: Floats,
+    iterations: int,
+    tolerance: float,
+    on_iteration: Callable[[Floats], None] = lambda point: None,
+) -> Minimum:
+    """Minimise from `start`, until an iteration gains less than `tolerance` on average.
+
+    `first_step` is the most that each unknown may move in the first trial, and so also sets the
+    unknowns' scales.
+    """
+    start = np.clip(start, *bounds)
+    first = objective(start)
+    steepness = float(np.abs(first[1] * first_step).max())
+    if iterations == 0 or steepness == 0:
+        return Minimum(start, 0, 1, "the gradient is zero" if iterations else "no iterations")
+    values, points, evaluations = [first[0]], [start], 1
+
+    def unscaled(steps: Floats) -> Floats:
+        return np.clip(start + steps.reshape(start.shape) * first_step, *bounds)
+
+    def scaled_objective(steps: Floats) -> tuple[float, Floats]:
+        nonlocal evaluations
+        evaluations += bool(steps.any())
+        value, gradient = objective(unscaled(steps)) if steps.any() else first
+        return value / steepness, (gradient * first_step).ravel() / steepness
+
+    def stalled() -> bool:
+        recent = values[-1 - _PATIENCE :]
+        return len(recent) > _PATIENCE and recent[0] - recent[-1] < _PATIENCE * tolerance
+
+    def accept(intermediate_result: optimize.OptimizeResult) -> None:
+        values.append(intermediate_result.fun * steepness)
+        points[0] = unscaled(intermediate_result.x)
+        on_iteration(points[0])
+        if stalled():
+            raise StopIteration
+
+    optimize.minimize(
+        scaled_objective,
+        np.zeros(start.size),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=optimize.Bounds(*(((bound - start) / first_step).ravel() for bound in bounds)),
+        callback=accept,
+        options={"maxiter": iterations, "maxcor": 30, "maxls": 8, "ftol": 0, "gtol": 0},
+    )
+    done = len(values) - 1
+    reason = "the iteration limit" if done >= iterations else "no lower value along the search line"
+    return Minimum(points[0], done, evaluations, "the tolerance" if stalled() else reason)

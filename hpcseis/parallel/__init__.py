@@ -1,0 +1,1 @@
+"""Ranks and threads. The only package that imports mpi4py."""

@@ -1,0 +1,1 @@
+"""Traveltimes and ray amplitudes."""

@@ -1,0 +1,31 @@
+"""Filters along the time axis."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import fft
+
+from hpcseis.core.arrays import Floats, smooth_step
+
+
+def filter_traces(
+    traces: Floats, step: float, response: Callable[[Floats], np.ndarray]
+) -> Floats:
+    """Multiply each trace's spectrum by response(frequency in hertz), without wrap-around."""
+    count = traces.shape[-1]
+    length = fft.next_fast_len(2 * count, real=True)
+    spectrum = fft.rfft(traces, length)
+    spectrum *= response(fft.rfftfreq(length, step)).astype(spectrum.dtype)
+    return fft.irfft(spectrum, length, overwrite_x=True)[..., :count]
+
+
+def bandpass(traces: Floats, step: float, corners: Sequence[float]) -> Floats:
+    """Zero-phase band-pass: nothing below f1 or above f4, everything from f2 to f3."""
+    f1, f2, f3, f4 = corners
+
+    def response(frequency: Floats) -> Floats:
+        rise = smooth_step((frequency - f1) / (f2 - f1)) if f2 > f1 else frequency >= f1
+        fall = smooth_step((f4 - frequency) / (f4 - f3)) if f4 > f3 else frequency <= f4
+        return np.multiply(rise, fall, dtype=float)
+
+    return filter_traces(traces, step, response)

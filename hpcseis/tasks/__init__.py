@@ -1,0 +1,1 @@
+"""One module per task: its settings, and the wiring from inputs to results."""

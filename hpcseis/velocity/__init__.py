@@ -1,0 +1,1 @@
+"""Velocity models and conversions between their forms."""

@@ -1,0 +1,83 @@
+"""Velocity as a cubic B-spline surface over x and t (Maciel 2011, section 3.1)."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.velocity.dix import interval_from_rms, interval_gradient, rms_from_interval
+
+Parameter = Literal["rms", "interval"]
+
+
+@lru_cache(maxsize=16)
+def basis(nodes: Axis, samples: Axis) -> Floats:
+    """The weight of each node at each sample, as (sample, node).
+
+    The ends are natural: one more node each side continues the coefficients in a straight line.
+    Weights are then positive and sum to 1, so bounds on coefficients bound the surface.
+    """
+    if nodes.n == 1:
+        return np.ones((samples.n, 1))
+    position = np.clip((samples.values - nodes.origin) / nodes.step, 0, nodes.n - 1)
+    extended = np.pad(np.eye(nodes.n), ((1, 1), (0, 0)), mode="reflect", reflect_type="odd")
+    return BSpline(np.arange(-3, nodes.n + 3), extended, 3)(position)
+
+
+@dataclass(frozen=True, eq=False)
+class SplineModel:
+    """Coefficients in m/s on regular nodes, of the RMS or of the interval velocity."""
+
+    coefficients: Floats
+    x: Axis
+    t: Axis
+    parameter: Parameter
+
+    @classmethod
+    def fit(cls, rms: Field, x: Axis, t: Axis, parameter: Parameter) -> "SplineModel":
+        """The least-squares fit to an RMS velocity that is sampled between the end nodes."""
+        columns, time = rms.axes
+        target = rms.values if parameter == "rms" else interval_from_rms(rms.values, time)
+        across, down = np.linalg.pinv(basis(x, columns)), np.linalg.pinv(basis(t, time))
+        return cls(across @ target @ down.T, x, t, parameter)
+
+    def with_coefficients(self, coefficients: Floats) -> "SplineModel":
+        return replace(self, coefficients=coefficients)
+
+    def _surface(self, x: Axis, t: Axis) -> Floats:
+        return basis(self.x, x) @ self.coefficients @ basis(self.t, t).T
+
+    def rms(self, x: Axis, t: Axis) -> Floats:
+        surface = self._surface(x, t)
+        return surface if self.parameter == "rms" else rms_from_interval(surface, t)
+
+    def interval(self, x: Axis, t: Axis) -> Floats:
+        surface = self._surface(x, t)
+        return interval_from_rms(surface, t) if self.parameter == "rms" else surface
+
+    def gradient(self, by_rms: Floats, x: Axis, t: Axis) -> Floats:
+        """Carry a gradient by the RMS velocity on (x, t) back to the coefficients."""
+        if self.parameter == "interval":
+            by_rms = interval_gradient(by_rms, self._surface(x, t), t)
+        return basis(self.x, x).T @ by_rms @ basis(self.t, t)
+
+    def roughness(self, length: float, duration: float) -> tuple[float, Floats]:
+        """Mean squared second derivative of log velocity, and its gradient by the coefficients.
+
+        x counts in units of `length` and t in units of `duration`, so the value depends neither
+        on the node spacing nor on the scale of the survey.
+        """
+        logarithm = np.log(self.coefficients)
+        value, gradient = 0.0, np.zeros_like(logarithm)
+        for in_x, in_t, weight in ((2, 0, 1), (1, 1, 2), (0, 2, 1)):
+            across = np.diff(np.eye(self.x.n), in_x, axis=0) * (length / self.x.step) ** in_x
+            down = np.diff(np.eye(self.t.n), in_t, axis=0) * (duration / self.t.step) ** in_t
+            curvature = across @ logarithm @ down.T
+            value += weight * float(np.sum(curvature**2)) / logarithm.size
+            gradient += 2 * weight * across.T @ curvature @ down / logarithm.size
+        return value, gradient / self.coefficients
