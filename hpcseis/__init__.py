@@ -1,0 +1,49 @@
+"""Seismic imaging of 2-D lines. The names in `__all__` are the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hpcseis.core.errors import InputError
+from hpcseis.core.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from hpcseis.api import migrate_time, read_traces, write_su
+    from hpcseis.core.axis import Axis
+    from hpcseis.core.field import Field
+    from hpcseis.core.survey import Survey
+    from hpcseis.tasks.output import Result, open_result
+    from hpcseis.tasks.runner import run
+
+__all__ = [
+    "Axis",
+    "Field",
+    "InputError",
+    "Result",
+    "Survey",
+    "__version__",
+    "migrate_time",
+    "open_result",
+    "read_traces",
+    "run",
+    "write_su",
+]
+
+_HOMES = {
+    "Axis": "core.axis",
+    "Field": "core.field",
+    "Survey": "core.survey",
+    "Result": "tasks.output",
+    "open_result": "tasks.output",
+    "run": "tasks.runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `hpcseis info` does not wait for numba."""
+    if name not in __all__:
+        raise AttributeError(f"module 'hpcseis' has no attribute '{name}'")
+    return getattr(import_module(f"hpcseis.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -20,6 +20,9 @@ class GatherSmoothing:
     def __call__(self, gather: Floats) -> Floats:
         return _convolve_rows(self.across(gather), self._taps)
 
+    def compile(self) -> None:
+        self(np.zeros((len(self._across), 1)))
+
     def across(self, gather: Floats) -> Floats:
         return self._across @ gather
 

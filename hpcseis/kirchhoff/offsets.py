@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import SAME_PLACE, Survey
 
 _FEWEST_CLASSES, _MOST_CLASSES = 24, 128
+_FADE = 0.1  # of the longest offset: about a Fresnel zone
 _WIDEST_GAP = 3  # in mean gaps; a wider one is a hole, and its edges do not stand in for it
 
 
@@ -22,6 +23,18 @@ class OffsetClasses:
     cell: Floats  # (trace,) the length of line that the trace stands for
     gap: Floats  # (trace,) the distance to the further of its two neighbours
     extent: Floats  # (class, 2) first and last midpoint; NaN for an empty class
+
+    @property
+    def filled(self) -> Integers:
+        """The classes that hold traces."""
+        return np.flatnonzero(~np.isnan(self.extent[:, 0]))
+
+    def coverage(self, x: Floats) -> Floats:
+        """(x, filled class): 1 well within the class's midpoints, fading to 0 past their ends."""
+        first, last = self.extent[self.filled].T
+        inside = np.minimum(x[:, None] - first, last - x[:, None]) + np.median(self.gap)
+        fade = np.minimum(_FADE * self.axis.last, (last - first) / 4) + np.median(self.gap)
+        return smooth_step(inside / fade)
 
 
 def default_offset_step(survey: Survey) -> float:

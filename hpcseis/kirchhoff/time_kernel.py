@@ -25,6 +25,7 @@ class Traces(NamedTuple):
     weight: Floats
     alias_spacing: Floats  # metres
     start: float  # the time of the first sample
+    tick: float  # seconds per bank sample
 
 
 class Columns(NamedTuple):
@@ -49,16 +50,16 @@ class _Curve(NamedTuple):
     weight: Floats  # (node,)
     half_width: Floats  # (node,) halved, so that two nodes add up to their block's filter
     position: Floats  # (sample,) in a row of the bank
-    moveout: Floats  # (sample,) twice the derivative of position by slowness squared
+    moveout: Floats  # (sample,) V^3 times the derivative of position by V
 
 
 @kernel
 def migrate_traces(
     traces: Traces, columns: Columns, weighting: Weighting, bank: FilterBank, out: Floats, slot: int
-) -> int:
-    """Add the traces to out[column, slot, 0], and return the number of samples summed.
+) -> None:
+    """Add the traces to out[column, slot, 0].
 
-    Where out[column, slot, 1] exists it gets twice the derivative by slowness squared.
+    Where out[column, slot, 1] exists it gets V^3 times the derivative by velocity V.
     """
     blocks = out.shape[3] // WIDTH
     nodes, samples = columns.node_half_time, columns.half_time_squared
@@ -68,7 +69,6 @@ def migrate_traces(
     weight, widest = curve.weight, len(bank.row_for) - 1
     live_from = np.array([np.argmax(gain > 0) for gain in columns.node_gain])
     record_end = traces.start + bank.rows.shape[1] - 2 * bank.margin
-    summed = 0
     for trace in range(len(traces.samples)):
         filled = False
         for column in range(len(columns.x)):
@@ -90,12 +90,10 @@ def migrate_traces(
                 fill_bank(bank, traces.samples[trace])
                 filled = True
             _time_blocks(
-                columns, column, first, last, to_source**2, to_receiver**2, traces.start, bank,
+                columns, column, first, last, to_source**2, to_receiver**2, traces, bank,
                 out.shape[2] == 2, curve,
             )  # fmt: skip
             _sum_blocks(curve, first, last, bank, out, column, slot)
-            summed += (last - first) * WIDTH
-    return summed
 
 
 @inlined
@@ -145,21 +143,22 @@ def _time_blocks(
     last: int,
     source_squared: float,
     receiver_squared: float,
-    start: float,
+    traces: Traces,
     bank: FilterBank,
     with_moveout: bool,
     curve: _Curve,
 ) -> None:
+    by_source, by_receiver = -source_squared / traces.tick**2, -receiver_squared / traces.tick**2
     for at in range(first * WIDTH, last * WIDTH, WIDTH):
         half_time_squared = load(columns.half_time_squared, at)
         slowness_squared = load(columns.slowness_squared, (column, at))
         down = sqrt(half_time_squared + source_squared * slowness_squared)
         up = sqrt(half_time_squared + receiver_squared * slowness_squared)
         # Times outside the record are clipped into the row's zero margins.
-        position = down + up + (bank.margin - start)
+        position = down + up + (bank.margin - traces.start)
         store(curve.position, at, minimum(maximum(position, 0), bank.rows.shape[1] - 2))
         if with_moveout:
-            store(curve.moveout, at, (source_squared * up + receiver_squared * down) / (down * up))
+            store(curve.moveout, at, (by_source * up + by_receiver * down) / (down * up))
 
 
 @inlined

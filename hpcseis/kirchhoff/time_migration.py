@@ -7,7 +7,7 @@ with V0 the velocity at the surface and dx the length of line that a trace stand
 source W is divided by V sqrt(2 pi (ts + tr)). Reflectors then image at their coefficients.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ from hpcseis.core.arrays import Floats, interpolate, round_up, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.lanes import WIDTH
-from hpcseis.core.survey import SourceKind
+from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.kirchhoff.filter_bank import OVERSAMPLING, make_bank
 from hpcseis.kirchhoff.sections import Section
 from hpcseis.kirchhoff.time_kernel import Columns, Traces, Weighting, migrate_traces
@@ -25,6 +25,8 @@ from hpcseis.parallel.threads import thread_map
 
 _UNTAPERED_APERTURE = 0.75  # share of the largest dip
 _UNTAPERED_STRETCH = 0.5  # share of the largest stretch
+_END_TAPER = 0.02  # share of the record
+_COLUMNS_AT_ONCE = 256
 _EARLIEST = 1e-3  # bank samples; keeps t = 0 from dividing by zero
 
 
@@ -47,7 +49,7 @@ class MigrationOptions:
 class TimeMigration:
     """Migration onto columns at `x`, weighted and muted as the `reference` velocity (x, t) asks.
 
-    `surface` is V0; by default the mean of the reference at the first time.
+    `record_end` is the time of the traces' last sample.
     """
 
     def __init__(
@@ -56,22 +58,24 @@ class TimeMigration:
         time: Axis,
         reference: Floats,
         options: MigrationOptions,
-        surface: float | None = None,
+        record_end: float,
     ) -> None:
         self.x, self.time, self.options = np.asarray(x, np.float64), time, options
         self.padded_samples = round_up(time.n, WIDTH)
         nodes = round_up(self.padded_samples // WIDTH + 1, WIDTH)
         self._node_times = np.maximum(Axis("t", nodes, WIDTH * time.step, time.origin).values, 0)
         self._node_velocity = interpolate(reference, time.values, self._node_times, 1).astype(float)
-        self._surface = float(reference[:, 0].mean()) if surface is None else surface
+        self._surface = float(reference[:, 0].mean(dtype=float))
+        self._record_end = record_end
 
     def live(self, offsets: Floats, column: int) -> Floats:
-        """The stretch mute of one column, as (offset, t)."""
+        """The mute of one column, as (offset, t)."""
         return self._at_samples(self._mute(offsets[:, None], self._node_velocity[column]))
 
-    def fold(self, offsets: Floats) -> Floats:
-        """The stretch mute summed over offsets, as (x, t)."""
-        return self._at_samples(np.sum([self._mute(h, self._node_velocity) for h in offsets], 0))
+    def mean(self, total: Floats, offsets: Floats) -> Floats:
+        """The stack: the sum (x, t) of the images of `offsets`, over the number that are live."""
+        fold = np.asarray(sum(self._mute(offset, self._node_velocity) for offset in offsets))
+        return (total / np.maximum(self._at_samples(fold.astype(np.float32)), 1)).astype(np.float32)
 
     def gathers(
         self,
@@ -97,15 +101,35 @@ class TimeMigration:
         list(thread_map(migrate, self._units(len(sections), threads), threads))
         return gathers
 
+    def images(
+        self, sections: Sequence[Section], velocity: Floats, threads: int = 1
+    ) -> Iterator[tuple[int, slice, Floats]]:
+        """Each section's image in pieces, never all in memory: (section, columns, image)."""
+        if not sections:
+            return
+        slowness_squared = self._slowness_squared(velocity, sections[0])
+
+        def migrate(unit: tuple[int, slice]) -> tuple[int, slice, Floats]:
+            slot, columns = unit
+            out = np.zeros((len(self.x[columns]), 1, 1, self.padded_samples), np.float32)
+            self._add(sections[slot], slowness_squared, columns, out, 0)
+            return slot, columns, out[:, 0, 0, : self.time.n]
+
+        yield from thread_map(migrate, self._units(len(sections), threads), threads)
+
     def _units(self, sections: int, threads: int) -> list[tuple[int, slice]]:
-        """Whole sections, or runs of their columns where threads would otherwise stand idle."""
-        parts = 1 if threads == 1 else min(-(-4 * threads // sections), len(self.x))
+        """Runs of a section's columns: enough for all threads, and few enough to stay in cache."""
+        parts = max(-(-4 * (threads - 1) // sections), -(-len(self.x) // _COLUMNS_AT_ONCE))
+        parts = min(parts, len(self.x))
         return [(slot, run) for slot in range(sections) for run in even_slices(len(self.x), parts)]
 
     def _mute(self, offset: Floats | float, velocity: Floats) -> Floats:
+        """0 where a flat event is stretched too far or comes after the record, at the nodes."""
         times = np.maximum(self._node_times, 1e-9)
-        stretch = np.sqrt(1 + (offset / (velocity * times)) ** 2) - 1
-        return smooth_step((1 - stretch / self.options.max_stretch) / (1 - _UNTAPERED_STRETCH))
+        arrival = np.sqrt(times**2 + (offset / velocity) ** 2)
+        stretch = (arrival / times - 1) / self.options.max_stretch
+        recorded = smooth_step((self._record_end - arrival) / (_END_TAPER * self._record_end))
+        return recorded * smooth_step((1 - stretch) / (1 - _UNTAPERED_STRETCH))
 
     def _at_samples(self, at_nodes: Floats) -> Floats:
         nodes = WIDTH * np.arange(len(self._node_times), dtype=float)
@@ -118,7 +142,7 @@ class TimeMigration:
 
     def _add(
         self, section: Section, slowness_squared: Floats, columns: slice, out: Floats, slot: int
-    ) -> int:
+    ) -> None:
         options, record = self.options, section.survey.time
         tick = record.step / OVERSAMPLING
         velocity = self._node_velocity[columns]
@@ -133,7 +157,7 @@ class TimeMigration:
         outer, inner = np.sin(np.radians(options.max_angle) * np.array([1, _UNTAPERED_APERTURE]))
         spacing = options.antialias * section.gap
         longest_offset = np.abs(section.survey.offset).max()
-        return migrate_traces(
+        migrate_traces(
             Traces(
                 section.samples,
                 section.survey.source_x,
@@ -141,6 +165,7 @@ class TimeMigration:
                 section.cell,
                 spacing,
                 record.origin / tick,
+                tick,
             ),
             Columns(
                 self.x[columns],
@@ -157,3 +182,10 @@ class TimeMigration:
             out,
             slot,
         )
+
+
+def compile_kernels() -> None:
+    """Migrate one silent trace, which compiles the kernels or loads them from the cache."""
+    time, one, velocity = Axis("t", WIDTH, 1.0), np.ones(1), np.ones((1, WIDTH))
+    section = Section(0, 0.0, np.zeros((1, WIDTH), np.float32), Survey(0, 0, time), one, one)
+    TimeMigration(one, time, velocity, MigrationOptions(), time.last).gathers([section], velocity)

@@ -2,7 +2,7 @@
 
 import os
 import socket
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -55,6 +55,17 @@ class Team:
     def gather(self, value: Value) -> list[Value]:
         """Every rank's value on the root; an empty list elsewhere."""
         return [value] if self._comm is None else self._comm.gather(value) or []
+
+    def collect(self, values: Iterable[Value]) -> Iterator[Value]:
+        """The other ranks' values, on the root and one at a time, so that few are in memory."""
+        if not self.is_root:
+            for value in values:
+                self._comm.send([value], dest=0)
+            self._comm.send([], dest=0)
+            return
+        for rank in range(1, self.size):
+            while message := self._comm.recv(source=rank):
+                yield message[0]
 
     def total(self, values: Floats) -> Floats:
         """The sum over ranks in float64, on the root. A float64 argument is summed in place."""

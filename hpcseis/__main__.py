@@ -1,0 +1,7 @@
+"""python -m hpcseis"""
+
+import sys
+
+from hpcseis.cli.main import main
+
+sys.exit(main())

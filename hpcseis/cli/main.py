@@ -1,0 +1,96 @@
+"""The hpcseis command. Each subcommand imports what it needs, so that the light ones start fast."""
+
+import argparse
+import contextlib
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from hpcseis.core.errors import explain
+from hpcseis.core.version import VERSION
+
+_LAUNCHER_RANKS = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from hpcseis.tasks.runner import run_job
+
+    run_job(arguments.job, arguments.set, arguments.overwrite, arguments.threads, quiet=False)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    from hpcseis.tasks.runner import check_job
+
+    check_job(arguments.job, arguments.set, arguments.threads)
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    from hpcseis.job.template import job_template
+    from hpcseis.tasks.runner import find_task
+
+    print(job_template(arguments.task, find_task(arguments.task).settings), end="")
+
+
+def _info(arguments: argparse.Namespace) -> None:
+    from hpcseis.io.describe import describe_file, fact_lines
+
+    facts = describe_file(arguments.file)
+    print(json.dumps(facts, indent=2) if arguments.json else "\n".join(fact_lines(facts)))
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number of at least 1, not '{text}'")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="hpcseis", description="Seismic imaging of 2-D lines.")
+    parser.add_argument("--version", action="version", version=f"hpcseis {VERSION}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    job = argparse.ArgumentParser(add_help=False)
+    job.add_argument("job", type=Path, metavar="JOB.yaml")
+    job.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE",
+        help="replace a setting, as in mva.iterations=20; may be repeated",
+    )  # fmt: skip
+    job.add_argument(
+        "--threads", type=_count, metavar="N", help="per rank (default: the cores that ranks leave)"
+    )
+
+    run = commands.add_parser("run", parents=[job], help="run a job, alone or under mpirun or srun")
+    run.add_argument("--overwrite", action="store_true", help="replace existing results")
+    run.set_defaults(command=_run)
+
+    check = commands.add_parser("check", parents=[job], help="validate a job and estimate its cost")
+    check.set_defaults(command=_check)
+
+    init = commands.add_parser("init", help="print a commented job file")
+    init.add_argument("task", metavar="TASK", help="for instance mva, pstm or model")
+    init.set_defaults(command=_init)
+
+    info = commands.add_parser("info", help="describe an SU or SEG-Y file")
+    info.add_argument("file", type=Path, metavar="FILE")
+    info.add_argument("--json", action="store_true", help="for scripts")
+    info.set_defaults(command=_info)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Before numpy loads: on a full node, a BLAS thread per core in every rank exhausts the limits.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    speaks = all(os.environ.get(name, "0") == "0" for name in _LAUNCHER_RANKS)
+    with contextlib.nullcontext() if speaks else contextlib.redirect_stderr(io.StringIO()):
+        arguments = _parser().parse_args(argv)
+    try:
+        arguments.command(arguments)
+    except (Exception, KeyboardInterrupt) as error:
+        message, status = explain(error)
+        if speaks:  # an error that gets this far was met by every rank
+            print(message, file=sys.stderr)
+        return status
+    return 0

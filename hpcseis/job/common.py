@@ -1,0 +1,45 @@
+"""The keys that every job has, and the small sections: axes, grids and the wavelet."""
+
+from typing import Annotated
+
+from pydantic import Field as Key
+from pydantic import PositiveFloat, PositiveInt
+
+from hpcseis.core.axis import Axis
+from hpcseis.job.settings import JobPath, Settings, example
+
+
+class Job(Settings):
+    task: str
+    """What to do."""
+    output: JobPath = example("out/result")
+    """The folder for the results. Relative paths start at this file."""
+    report: bool = True
+    """false skips the figures and report.html."""
+
+
+class AxisSettings(Settings):
+    n: PositiveInt
+    step: PositiveFloat
+    origin: float = 0.0
+
+    @classmethod
+    def of(cls, axis: Axis) -> "AxisSettings":
+        return cls(n=axis.n, step=axis.step, origin=axis.origin)
+
+    def axis(self, name: str) -> Axis:
+        return Axis(name, self.n, self.step, self.origin)
+
+
+class TimeGridSettings(Settings):
+    x: AxisSettings | None = example({"n": 401, "step": 12.5, "origin": 0}, None)
+    """Columns, in metres. Default: every midpoint."""
+    t: AxisSettings | None = example({"n": 626, "step": 0.004}, None)
+    """Two-way time, in seconds. Default: that of the data."""
+
+
+class WaveletSettings(Settings):
+    ricker: Annotated[float, Key(gt=0)] | None = example(20, None)
+    """Peak frequency in hertz, for tasks that model data."""
+    delay: float = 0.0
+    """The time of the wavelet's centre in the traces, in seconds."""

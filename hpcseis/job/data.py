@@ -1,0 +1,129 @@
+"""The `data` section, and the conditioned line that it describes."""
+
+import glob
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field as Key
+from pydantic import NonNegativeFloat, PositiveFloat, ValidationInfo, field_validator
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.io.describe import describe_geometry, fact_lines
+from hpcseis.io.geometry import Overrides
+from hpcseis.io.layout import ByteOrder
+from hpcseis.io.line import Line, open_line
+from hpcseis.job.settings import JobPath, Settings, example, job_folder
+from hpcseis.signal.conditioning import Conditioning, Mute
+from hpcseis.signal.spectrum import Band, estimate_band
+
+log = logging.getLogger(__name__)
+
+_SPECTRUM_TRACES = 200
+Corners = tuple[NonNegativeFloat, NonNegativeFloat, PositiveFloat, PositiveFloat]
+
+
+class MuteSettings(Settings):
+    velocity: PositiveFloat
+    delay: float = 0.0
+    taper: NonNegativeFloat = Mute.taper
+
+
+class DataSettings(Settings):
+    file: Annotated[tuple[JobPath, ...], Key(min_length=1)] = example("shots.su")
+    """SU or SEG-Y, in any trace order: a name, a pattern or a list."""
+    source: SourceKind = "point"
+    """point: field data, with 3-D spreading. line: 2-D synthetics."""
+    units: Literal["metres", "feet"] | None = example("metres", None)
+    """Of lengths in the headers: metres or feet. Default: as the file says, else metres."""
+    coordinate_scalar: int | None = example(-100, None)
+    """Replaces the headers' scalar; a negative one divides."""
+    byte_order: ByteOrder | None = example("big", None)
+    """little or big. Default: detected."""
+    dt: PositiveFloat | None = example(0.004, None)
+    """Replaces the headers' sample interval, in seconds."""
+    bandpass: Corners | None = example([4, 8, 50, 70], None)
+    """Corner frequencies of a zero-phase filter, in hertz."""
+    mute: MuteSettings | None = example({"velocity": 1500, "delay": 0.1, "taper": 0.04}, None)
+    """Zeroes everything before delay + offset / velocity, then fades in over `taper` seconds."""
+    agc: PositiveFloat | None = example(0.5, None)
+    """Window of automatic gain control, in seconds."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | Path | list | tuple) else value
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _expand_patterns(cls, value: Any, info: ValidationInfo) -> Any:
+        folder, names = job_folder(info), []
+        for name in value if isinstance(value, list | tuple) else [value]:
+            matches = []
+            if isinstance(name, str) and not (folder / name).exists():
+                pattern = str(Path(name).expanduser())
+                matches = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207
+            names += matches or [name]
+        return names
+
+    @field_validator("bandpass")
+    @classmethod
+    def _rising(cls, corners: Corners) -> Corners:
+        if sorted(corners) != list(corners) or corners[0] == corners[3]:
+            raise ValueError(f"the four frequencies must rise, and {list(corners)} do not")
+        return corners
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """A line as tasks see it: conditioned, with time zero at the wavelet's centre."""
+
+    survey: Survey
+    line: Line
+    conditioning: Conditioning
+
+    def read(self, traces: Integers) -> Floats:
+        recorded = self.line.survey
+        offset = recorded.receiver_x[traces] - recorded.source_x[traces]
+        return self.conditioning(self.line.read(traces), recorded.time, offset)
+
+    def band(self) -> Band:
+        """From a seeded random choice of traces, since a regular one could fall on one channel."""
+        order = np.lexsort((self.survey.receiver_x, self.survey.source_x))
+        shuffled = np.random.default_rng(0).permutation(order)
+        for some in np.array_split(shuffled, -(-len(order) // _SPECTRUM_TRACES)):
+            if band := estimate_band(self.read(some), self.survey.time.step):
+                return band
+        raise InputError("every trace is zero: check data.file, data.mute and data.bandpass")
+
+
+def open_data(settings: DataSettings, wavelet_delay: float) -> Data:
+    overrides = Overrides(
+        settings.units, settings.coordinate_scalar, settings.byte_order, settings.dt
+    )
+    line = open_line(settings.file, overrides)
+    time = line.survey.time
+    if time.n < 8 or time.last <= wavelet_delay:
+        raise InputError(
+            f"the traces ({time}) are too short, or end before wavelet.delay: check data.dt, and "
+            "that wavelet.delay is in seconds"
+        )
+    if settings.bandpass and settings.bandpass[0] >= 0.5 / time.step:
+        raise InputError(
+            f"data.bandpass starts at {settings.bandpass[0]:g} Hz, but the data end at "
+            f"{0.5 / time.step:g} Hz: lower it"
+        )
+    for layout in line.files:
+        log.info(
+            "data: %s (%s, %s-endian %s), %d traces",
+            layout.path, layout.format, layout.byte_order, layout.sample_format, layout.traces,
+        )  # fmt: skip
+    for fact in [*fact_lines(describe_geometry(line.survey)), f"{'time':<18}{time}"]:
+        log.info("  %s", fact)
+    mute = None if settings.mute is None else Mute(**settings.mute.model_dump())
+    survey = line.survey.timed(Axis("t", time.n, time.step, time.origin - wavelet_delay))
+    return Data(survey, line, Conditioning(settings.bandpass, mute, settings.agc))

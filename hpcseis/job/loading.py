@@ -1,0 +1,84 @@
+"""From YAML text and --set options to plain values, and back."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hpcseis.core.errors import InputError
+from hpcseis.io.files import open_input
+
+_LARGEST_JOB = 1 << 20  # bytes
+
+
+class _Loader(yaml.SafeLoader):
+    """Scalars stay text until a setting gives them a type: 1e-3 is a number, 010 a folder."""
+
+    yaml_implicit_resolvers = {}  # noqa: RUF012
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"'{key.value}' is given twice: keep one"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(~|null|)$"), ["~", "n", ""])
+_Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), ["<"])
+
+
+def _parse(text: bytes | str, name: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        tab = "character '\\t'" in str(error.problem)
+        problem = "YAML allows no tab here: use spaces" if tab else error.problem
+        raise InputError(f"{name}, line {line}: {problem}") from None
+    except yaml.reader.ReaderError as error:
+        raise InputError(
+            f"{name} is not Unicode text (at byte {error.position}): save it as UTF-8"
+        ) from None
+
+
+def read_job(path: Path) -> dict[str, Any]:
+    with open_input(path) as file:
+        text = file.read(_LARGEST_JOB + 1)
+    if len(text) > _LARGEST_JOB:
+        raise InputError(f"{path} is over 1 MB, too large for a job file: name the YAML file")
+    values = _parse(text, str(path))
+    if not isinstance(values, dict):
+        raise InputError(f"{path} holds no `key: value` lines: start from `hpcseis init TASK`")
+    return values
+
+
+def with_assignments(values: Mapping[str, Any], assignments: Sequence[str]) -> dict[str, Any]:
+    """A copy of `values` with each "a.b=value" applied; the value is YAML."""
+    changed = dict(values)
+    for assignment in assignments:
+        path, equals, text = assignment.partition("=")
+        *sections, key = path.strip().split(".")
+        if not (equals and key and all(sections)):
+            raise InputError(f"--set {assignment}: write KEY=VALUE, as in mva.iterations=20")
+        inner = changed
+        for section in sections:
+            if not isinstance(present := inner.get(section) or {}, Mapping):
+                raise InputError(
+                    f"--set {assignment}: '{section}' is {present!r} in the job, not a mapping. "
+                    f"Set it whole, as in {section}='{{{key}: ...}}'"
+                )
+            inner[section] = inner = dict(present)
+        inner[key] = _parse(text, f"--set {assignment}")
+    return changed
+
+
+def to_yaml(values: Any) -> str:
+    return yaml.safe_dump(
+        values, sort_keys=False, allow_unicode=True, default_flow_style=None, width=1000
+    )

@@ -1,0 +1,110 @@
+"""The base of every section of a job file, and how a mistake in one is told."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+import pydantic
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
+
+from hpcseis.core.errors import InputError
+
+
+class Settings(BaseModel):
+    """A section. The docstring under each key is its description in `hpcseis init`."""
+
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """Turn a section's short forms into its mapping."""
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        value = cls.expand(value)
+        if not isinstance(value, Mapping):
+            return value
+        for key in value:
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {_suggestion(str(key), cls)}")
+        return {key: entry for key, entry in value.items() if entry is not None}
+
+    def resolved(self: "Section", **chosen: Any) -> "Section":
+        """A copy with defaults that were derived from the data filled in."""
+        return self.model_copy(update=chosen)
+
+
+Section = TypeVar("Section", bound=Settings)
+
+
+def example(value: Any, default: Any = ...) -> Any:
+    """A key with no constant default, and the value that `hpcseis init` shows for it."""
+    return pydantic.Field(default, examples=[value])
+
+
+def job_folder(info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path.cwd())
+
+
+def _beside_job(path: Path, info: ValidationInfo) -> Path:
+    return (job_folder(info) / path.expanduser()).resolve()
+
+
+JobPath = Annotated[Path, AfterValidator(_beside_job)]
+
+
+def section_of(annotation: Any) -> type[Settings] | None:
+    """The section that a key holds, looking through `| None` and lists."""
+    if isinstance(annotation, type) and not get_args(annotation):
+        return annotation if issubclass(annotation, Settings) else None
+    return next(filter(None, map(section_of, get_args(annotation))), None)
+
+
+def _key_paths(section: type[Settings]) -> Iterator[str]:
+    yield from section.model_fields
+    for name, field in section.model_fields.items():
+        if inner := section_of(field.annotation):
+            yield from (f"{name}.{path}" for path in _key_paths(inner))
+
+
+def _suggestion(key: str, section: type[Settings]) -> str:
+    paths = {path.rpartition(".")[2]: path for path in reversed(list(_key_paths(section)))}
+    if close := difflib.get_close_matches(key.lower(), paths, n=1, cutoff=0.65):
+        return f"Did you mean '{paths[close[0]]}'?"
+    return f"The keys here are: {', '.join(section.model_fields)}"
+
+
+def choices_hint(given: Any, choices: list[str]) -> str:
+    close = difflib.get_close_matches(str(given).lower(), choices, n=1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}"
+
+
+def validate(section: type[Section], values: Any, folder: Path, name: str) -> Section:
+    """Check `values`; relative paths in them are taken from `folder`."""
+    try:
+        return section.model_validate(values, context={"folder": folder})
+    except pydantic.ValidationError as error:
+        details = error.errors()
+    # A list that lost a bad entry is also reported as too short, which would only confuse.
+    details = [detail for detail in details if detail["type"] != "too_short"] or details
+    problems = [_problem(detail) for detail in details]
+    separator = "\n  " if len(problems) > 1 else " "
+    raise InputError(separator.join([f"{name}:", *problems]))
+
+
+def _problem(detail: Any) -> str:
+    place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in detail["loc"]).lstrip(".")
+    if detail["type"] == "missing":
+        return f"{place} is needed: add it (`hpcseis init TASK` shows every key)"
+    if detail["type"] == "value_error":
+        message = str(detail["ctx"]["error"])
+    elif detail["type"] == "model_type":
+        message = f"should be a mapping of keys to values, not {detail['input']!r:.60}"
+    else:
+        message = f"{detail['msg'].removeprefix('Input ')}, not {detail['input']!r:.60}"
+    return f"{place}: {message}" if place else message

@@ -1,0 +1,46 @@
+"""A commented job file, generated from the settings themselves."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from hpcseis.job.loading import to_yaml
+from hpcseis.job.settings import Settings, section_of
+
+
+def job_template(task: str, job: type[Settings]) -> str:
+    """Needed keys hold examples; the others are commented out, with a default or an example."""
+    lines = [f"# {(job.__doc__ or '').strip()}", "# Keys that are commented out are optional."]
+    lines += ["", f"task: {task}"]
+    for name, field in job.model_fields.items():
+        if name != "task":
+            lines += ["", *_entry(name, field, 0, {}, active=field.is_required())]
+    return "\n".join(lines) + "\n"
+
+
+def _entry(
+    name: str, field: FieldInfo, depth: int, filled: dict[str, Any], active: bool
+) -> Iterator[str]:
+    indent, section = "  " * depth, section_of(field.annotation)
+    yield from (f"{indent}# {line}" for line in textwrap.wrap(field.description or "", 94))
+    shown = filled.get(name, field.examples[0] if field.examples else field.default)
+    documented = section and all(inner.description for inner in section.model_fields.values())
+    if section and documented and depth == 0:
+        # An empty section means its defaults, so its heading can always stand.
+        yield f"{name}:"
+        given = shown if active and isinstance(shown, dict) else {}
+        for key, inner in section.model_fields.items():
+            yield from _entry(key, inner, 1, given, key in given or (active and inner.is_required()))
+    else:
+        plain = list(shown) if isinstance(shown, tuple) else shown
+        yield f"{indent}{'' if active else '# '}{name}: {_inline(plain)}"
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_inline(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return to_yaml([value]).strip()[1:-1]

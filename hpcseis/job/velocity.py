@@ -1,0 +1,118 @@
+"""The `velocity` section, and the model that it describes."""
+
+import logging
+import numbers
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeFloat, model_validator
+
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.io.grids import read_raw, read_spline
+from hpcseis.io.results import is_hdf5, read_field
+from hpcseis.job.common import AxisSettings
+from hpcseis.job.settings import JobPath, Settings, example
+from hpcseis.velocity.dix import rms_from_depth, rms_from_interval
+from hpcseis.velocity.models import check_velocity, smoothed
+from hpcseis.velocity.splines import Parameter, SplineModel
+
+log = logging.getLogger(__name__)
+
+_SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds
+
+
+class VelocitySettings(Settings):
+    top: float | None = example(1500, None)
+    """m/s at time or depth zero. A bare number for the whole section means the same."""
+    gradient: float | None = example(400, None)
+    """Rise per second in time tasks, per metre in depth."""
+    file: JobPath | None = example("velocity.bin", None)
+    """Instead of `top`: a result.h5, a spline header, or raw float32 with its axes."""
+    name: str | None = example("velocity", None)
+    """The dataset in a result.h5. Default: velocity."""
+    x: AxisSettings | None = example({"n": 401, "step": 12.5}, None)
+    """The slow axis of a raw file."""
+    z: AxisSettings | None = example({"n": 201, "step": 12.5}, None)
+    """Its fast axis, if that is depth. Time tasks convert along vertical rays."""
+    t: AxisSettings | None = example({"n": 626, "step": 0.004}, None)
+    """Its fast axis, if that is two-way time."""
+    type: Parameter | None = example("rms", None)
+    """Of a velocity along t: rms or interval. Default: as the file says, else rms."""
+    smooth: NonNegativeFloat | None = example(100, None)
+    """Gaussian sigma in metres, applied to slowness."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if not isinstance(value, numbers.Real | str | Path):
+            return value
+        try:
+            return {"top": float(str(value))}
+        except ValueError:
+            return {"file": value}
+
+    @model_validator(mode="after")
+    def _one_form(self) -> "VelocitySettings":
+        if (self.top is None) == (self.file is None):
+            raise ValueError("give a number, or `top` (with `gradient`), or `file`, and only one")
+        idle = ("name", "x", "z", "t") if self.file is None else ("gradient",)
+        if stray := [key for key in idle if getattr(self, key) is not None]:
+            raise ValueError(f"`{stray[0]}` does not go with `{'file' if self.file else 'top'}`")
+        if (self.x is not None) != (self.z is not None) + (self.t is not None):
+            raise ValueError("a raw file needs the axis `x` and one of `z` and `t`")
+        return self
+
+
+def _read(settings: VelocitySettings, path: Path) -> Field | SplineModel:
+    if settings.x is not None:
+        down = [axis.axis(name) for name, axis in (("z", settings.z), ("t", settings.t)) if axis]
+        return read_raw(path, (settings.x.axis("x"), *down), "m/s")
+    if not is_hdf5(path):
+        return read_spline(path)
+    field = read_field(path, settings.name or "velocity")
+    if field.unit != "m/s" or [axis.name for axis in field.axes] not in (["x", "t"], ["x", "z"]):
+        raise InputError(f"'{settings.name}' in {path} is no velocity on x and t or z: name another")
+    return field
+
+
+def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
+    """The RMS velocity on a time task's grid."""
+    kind = settings.type or ("interval" if settings.name == "interval_velocity" else "rms")
+    if settings.file is None:
+        column = (settings.top or 0) + (settings.gradient or 0) * t.values
+        model = Field(np.tile(column, (x.n, 1)), (x, t), "m/s")
+    else:
+        stored = _read(settings, settings.file)
+        across = stored.x if isinstance(stored, SplineModel) else stored.axes[0]
+        _check_overlap(across, x)
+        if isinstance(stored, SplineModel):
+            check_velocity(Field(stored.coefficients, (stored.x, stored.t)))
+            model, kind = Field(stored.rms(x, t), (x, t), "m/s"), "rms"
+        else:
+            model = stored
+    check_velocity(model)
+    if settings.smooth:
+        model = smoothed(model, settings.smooth)
+    if model.axes[1].name == "z":
+        if model.axes[1].n > 1 and model.axes[1].last < _SHALLOWEST_MODEL:
+            raise InputError(
+                f"the velocity is only {model.axes[1].last:g} m deep: if its fast axis is time, "
+                "call it `t` instead of `z`"
+            )
+        model = rms_from_depth(model, t)
+    elif kind == "interval":
+        model = Field(rms_from_interval(model.values, model.axes[1]), model.axes, "m/s")
+    return Field(model.resampled(x, t).values.astype(np.float32), (x, t), "m/s")
+
+
+def _check_overlap(model: Axis, image: Axis) -> None:
+    if model.n == 1:
+        return
+    if model.last < image.origin or image.last < model.origin:
+        raise InputError(
+            f"the velocity ({model}) lies wholly outside the image ({image}): check its origin"
+        )
+    if max(model.origin - image.origin, image.last - model.last) > model.step:
+        log.warning("the velocity (%s) is continued sideways to cover the image (%s)", model, image)

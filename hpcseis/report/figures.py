@@ -1,0 +1,99 @@
+"""The figures that reports are made of. matplotlib is imported only when one is drawn."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, spread_indices
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 11.0  # inches
+_MOST_GATHERS = 8
+
+
+def _canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figure", Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def _label(axis: Axis) -> str:
+    return axis.name if axis.unit == "1" else f"{axis.name} ({axis.unit})"
+
+
+def _draw(plot: Any, values: Floats, across: Axis, down: Axis, **style: Any) -> Any:
+    left, right = across.origin - across.step / 2, across.last + across.step / 2
+    extent = (left, right, down.last + down.step / 2, down.origin - down.step / 2)
+    plot.set(xlabel=_label(across), ylabel=_label(down))
+    return plot.imshow(values.T, extent=extent, aspect="auto", **style)
+
+
+def _grey(values: Floats) -> dict[str, Any]:
+    """White is positive. The strongest 1% is clipped."""
+    clip = float(np.percentile(np.abs(values), 99) or np.abs(values).max() or 1)
+    return {"cmap": "gray", "vmin": -clip, "vmax": clip}
+
+
+def image_figure(image: Field) -> "Figure":
+    figure, plots = _canvas(1, 1, 6)
+    _draw(plots[0, 0], image.values, *image.axes, **_grey(image.values))
+    return figure
+
+
+def velocity_figure(models: Mapping[str, Field]) -> "Figure":
+    """Models side by side, on one colour scale."""
+    figure, plots = _canvas(1, len(models), 4, sharey=True)
+    least = min(float(model.values.min()) for model in models.values())
+    most = max(float(model.values.max()) for model in models.values())
+    for plot, (title, model) in zip(plots[0], models.items(), strict=True):
+        drawn = _draw(plot, model.values, *model.axes, cmap="viridis", vmin=least, vmax=most)
+        plot.set_title(title)
+        plot.label_outer()
+    figure.colorbar(drawn, ax=plots[0], label="m/s")
+    return figure
+
+
+def gathers_figure(sets: Mapping[str, Field]) -> "Figure":
+    """One row for each set of (position, offset, vertical) gathers; a few positions of each."""
+    chosen = spread_indices(next(iter(sets.values())).axes[0].n, _MOST_GATHERS)
+    figure, plots = _canvas(len(sets), len(chosen), 4.2 * len(sets), sharex=True, sharey=True)
+    for row, (title, gathers) in zip(plots, sets.items(), strict=True):
+        position, across, down = gathers.axes
+        for plot, index in zip(row, chosen, strict=True):
+            _draw(plot, gathers.values[index], across, down, **_grey(gathers.values[index]))
+            plot.set_title(f"x = {position.values[index]:.6g} m", fontsize="medium")
+            plot.label_outer()
+        row[0].set_ylabel(f"{title}\n{_label(down)}")
+    return figure
+
+
+def shots_figure(shots: Mapping[str, Floats], time: Axis) -> "Figure":
+    figure, plots = _canvas(1, len(shots), 6, sharey=True)
+    for plot, (title, traces) in zip(plots[0], shots.items(), strict=True):
+        _draw(plot, traces, Axis("trace", len(traces), 1, 1), time, **_grey(traces))
+        plot.set_title(title)
+        plot.label_outer()
+    return figure
+
+
+def convergence_figure(curves: Mapping[str, Floats], stages: Sequence[str]) -> "Figure":
+    """Curves relative to their first values; `stages` names the stage of each entry."""
+    figure, plots = _canvas(1, 1, 4)
+    plot = plots[0, 0]
+    for name, values in curves.items():
+        plot.semilogy(values / (values[0] or 1), marker=".", label=name)
+    for entry in range(1, len(stages)):
+        if stages[entry] != stages[entry - 1]:
+            plot.axvline(entry - 1, color="0.7", linewidth=0.8)
+            place = {"xycoords": plot.get_xaxis_transform(), "rotation": 90, "color": "0.4"}
+            plot.annotate(stages[entry], (entry - 0.9, 0.03), **place)
+    plot.set(xlabel="iteration", ylabel="share of the start")
+    plot.xaxis.get_major_locator().set_params(integer=True)
+    plot.legend()
+    return figure

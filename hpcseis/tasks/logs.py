@@ -1,0 +1,63 @@
+"""Where the log goes: to the terminal and to run.log, from the root alone."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from tqdm import tqdm
+
+from hpcseis.core.errors import explain
+
+
+class JobLog(logging.Handler):
+    """Holds lines back from run.log until the job has earned its output folder."""
+
+    def __init__(self, terminal: bool) -> None:
+        super().__init__()
+        self._terminal = terminal
+        self._held: list[str] = []
+        self._file: TextIO | None = None
+        self.warnings: list[str] = []
+
+    def write_to(self, path: Path) -> None:
+        self._file = path.open("w", buffering=1, encoding="utf-8", errors="backslashreplace")
+        self._file.writelines(self._held)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if record.levelno == logging.WARNING:
+            self.warnings.append(text)
+            text = f"warning: {text}"
+        if self._terminal and not hasattr(record, "file_only"):
+            encoding = sys.stdout.encoding or "utf-8"
+            tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), sys.stdout)
+            sys.stdout.flush()
+        line = f"{logging.Formatter().formatTime(record, '%H:%M:%S')} {text}\n"
+        (self._held.append if self._file is None else self._file.write)(line)
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+        super().close()
+
+
+@contextmanager
+def job_log(terminal: bool) -> Iterator[JobLog]:
+    logger, handler = logging.getLogger("hpcseis"), JobLog(terminal)
+    level, propagate = logger.level, logger.propagate
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    try:
+        yield handler
+    except BaseException as error:
+        logger.error(explain(error)[0], extra={"file_only": True})
+        raise
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = propagate
+        handler.close()

@@ -1,0 +1,186 @@
+"""Gathers, their coherence and its gradient, computed by all ranks together.
+
+Ranks migrate their own offset classes, then exchange so that each owns whole gathers. Only values
+and gradients are reduced. Every public method is collective, and answers on the root.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, spread_indices
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.imaging.coherence import MEASURES
+from hpcseis.imaging.gather_filter import GatherSmoothing, balancing_gain
+from hpcseis.imaging.scan import stack_coherence
+from hpcseis.kirchhoff.time_migration import TimeMigration
+from hpcseis.parallel.threads import thread_map
+from hpcseis.tasks.task import Context
+from hpcseis.tasks.time_imaging import TimeImaging
+from hpcseis.velocity.splines import SplineModel
+
+_SMOOTHING_PERIODS = 0.125  # sigma along t
+_CLASSES_PER_PASS, _MOST_PASSES = 20, 5  # of smoothing along offset
+_BALANCING_PERIODS = 4  # sigma of the window in which energy is averaged
+_SCAN_GATHERS = 6
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Where gathers are measured, and the survey's own scales."""
+
+    x: Axis
+    t: Axis
+    period: float  # at the centre of the band
+    spread: float  # the longest offset
+
+
+class Analysis:
+    def __init__(
+        self, imaging: TimeImaging, sampling: Sampling, balance: bool, context: Context
+    ) -> None:
+        self._imaging, self._context, self._team = imaging, context, context.team
+        self._x, self._t, self._balance = sampling.x, sampling.t, balance
+        self._sections = imaging.load(context, self._t.step)
+        classes = imaging.classes
+        self._offsets = classes.axis.values[classes.filled]
+        rows = np.searchsorted(classes.filled, [section.number for section in self._sections])
+        self._rows_by_rank = self._team.all_gather(rows)
+        self._own = range(self._x.n)[self._team.own_rows(self._x.n)]
+        self._coverage = classes.coverage(self._x.values)
+
+        period = sampling.period / self._t.step
+        self._window = _BALANCING_PERIODS * period
+        self._smooth = GatherSmoothing(
+            len(self._offsets),
+            min(round(len(self._offsets) / _CLASSES_PER_PASS), _MOST_PASSES),
+            round(2 * (_SMOOTHING_PERIODS * period) ** 2),
+        )
+        self._team.root_first(self._smooth.compile)
+        self._migrated: Floats | None = None  # the coefficients that the blocks belong to
+        self._scratch: Floats | None = None
+
+    def freeze(self, model: SplineModel) -> None:
+        """Fix weights, aperture, mutes and gain at `model`, so that muting cannot win."""
+        reference = model.rms(self._x, self._t)
+        self._migration = self._imaging.migration(self._x.values, self._t, reference)
+        self._migrated = None
+        self._update(model)
+
+        def weigh(gather: int) -> tuple[Floats, Floats]:
+            coverage = self._coverage[gather][:, None]
+            live = coverage * self._migration.live(self._offsets, gather)
+            gain = np.ones(self._t.n)
+            if self._balance:
+                image = self._smooth(coverage * self._own_gather(gather, 0))
+                gain = balancing_gain(image, live, self._window)
+            return self._smooth.across(live), gain
+
+        weights = thread_map(weigh, self._own, self._team.threads)
+        self._weights = dict(zip(self._own, weights, strict=True))
+
+    def evaluate(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
+        """The mean of a measure over the gathers, and its gradient by the coefficients."""
+        self._update(model)
+        by_rms = np.zeros((self._x.n, self._t.n))
+
+        def measured(gather: int) -> float:
+            image, live, weight = self._conditioned(gather)
+            value, by_image = MEASURES[measure](image, live)
+            adjoint_state = self._smooth(by_image) * weight
+            by_rms[gather] = np.einsum("ht,ht->t", adjoint_state, self._own_gather(gather, 1))
+            return value
+
+        value = sum(thread_map(measured, self._own, self._team.threads))
+        gradient = model.gradient(by_rms / model.rms(self._x, self._t) ** 3, self._x, self._t)
+        mean = self._team.total(np.append(gradient, value)) / self._x.n
+        return float(mean[-1]), mean[:-1].reshape(gradient.shape)
+
+    def measures(self, model: SplineModel) -> dict[str, float]:
+        self._update(model)
+
+        def measured(gather: int) -> list[float]:
+            image, live, _ = self._conditioned(gather)
+            return [measure(image, live)[0] for measure in MEASURES.values()]
+
+        values = np.reshape(list(thread_map(measured, self._own, self._team.threads)), (-1, len(MEASURES)))
+        means = self._team.total(values.sum(axis=0)) / self._x.n
+        return dict(zip(MEASURES, means.tolist(), strict=True))
+
+    def gathers(self, model: SplineModel, which: slice) -> Field:
+        """Some of the measured gathers, muted but not yet balanced or smoothed."""
+        self._update(model)
+        classes, wanted = self._imaging.classes, range(self._x.n)[which]
+        mine = [self._own_gather(g, 0).astype(np.float32) for g in wanted if g in self._own]
+        values = np.zeros((len(wanted), classes.axis.n, self._t.n), np.float32)
+        for place, gather in enumerate(sum(self._team.gather(mine), [])):
+            values[place, classes.filled] = gather
+        return Field(values, (self._x[which].named("gather_x"), classes.axis, self._t))
+
+    def coherence(self, trials: Floats) -> Floats:
+        """How well a few gathers stack, as (trial, t), in RMS velocities (trial, x or 1, t)."""
+        chosen = spread_indices(self._x.n, _SCAN_GATHERS)
+        velocity = np.broadcast_to(trials, (len(trials), self._x.n, self._t.n))[:, chosen]
+        velocity, gathers = velocity.reshape(-1, self._t.n), np.tile(chosen, len(trials))
+        migration = self._imaging.migration(self._x.values[gathers], self._t, velocity)
+        blocks = self._exchanged(migration, velocity, derivative=False)
+        own = range(len(gathers))[self._team.own_rows(len(gathers))]
+
+        def scored(column: int) -> Floats:
+            image = self._assemble(blocks, column - own.start, 0)
+            image = self._smooth(self._coverage[gathers[column]][:, None] * image)
+            return stack_coherence(image, self._window)
+
+        scores = np.zeros((len(gathers), self._t.n))
+        for column, score in zip(own, thread_map(scored, own, self._team.threads), strict=True):
+            scores[column] = score
+        return self._team.total(scores.reshape(len(trials), len(chosen), -1).mean(axis=1))
+
+    def image(self, model: SplineModel) -> dict[str, Field]:
+        """The stack, as pstm would make it on the analysis's time axis."""
+        coarse = replace(self._imaging, t=self._t)
+        return coarse.migrate(self._team, self._sections, model.rms(coarse.x, coarse.t))
+
+    def final_image(self, model: SplineModel) -> dict[str, Field]:
+        """The stack and gathers on the job's grid. This ends the analysis and frees its memory."""
+        imaging = self._imaging
+        self._blocks, self._weights, self._scratch = [], {}, None
+        if imaging.t != self._t:
+            self._sections.clear()
+            self._sections = imaging.load(self._context, imaging.t.step)
+        with self._context.phase("migrate"), self._context.progress("migrating", 1) as progress:
+            velocity = model.rms(imaging.x, imaging.t)
+            return imaging.migrate(self._team, self._sections, velocity, progress.advance)
+
+    def _update(self, model: SplineModel) -> None:
+        if self._migrated is None or not np.array_equal(model.coefficients, self._migrated):
+            self._blocks = []
+            self._blocks = self._exchanged(self._migration, model.rms(self._x, self._t), True)
+            self._migrated = model.coefficients
+
+    def _exchanged(
+        self, migration: TimeMigration, velocity: Floats, derivative: bool
+    ) -> list[Floats]:
+        self._migrated = None  # the blocks may be views of the scratch space
+        self._scratch = migration.gathers(
+            self._sections, velocity, derivative=derivative, threads=self._team.threads,
+            out=self._scratch,
+        )  # fmt: skip
+        return self._team.exchange(self._scratch, [len(rows) for rows in self._rows_by_rank])
+
+    def _assemble(self, blocks: list[Floats], row: int, part: int) -> Floats:
+        gather = np.zeros((len(self._offsets), self._t.n))
+        for rows, block in zip(self._rows_by_rank, blocks, strict=True):
+            if len(rows):
+                gather[rows] += block[row, :, part, : self._t.n]
+        return gather
+
+    def _own_gather(self, gather: int, part: int) -> Floats:
+        return self._assemble(self._blocks, gather - self._own.start, part)
+
+    def _conditioned(self, gather: int) -> tuple[Floats, Floats, Floats]:
+        """The gather as it is measured, its mute, and the weight that went into it."""
+        live, gain = self._weights[gather]
+        weight = np.outer(self._coverage[gather], gain)
+        return self._smooth(weight * self._own_gather(gather, 0)), live, weight

@@ -1,0 +1,112 @@
+"""Choosing an analysis's defaults from the data, and running it from end to end."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.job.velocity import rms_velocity
+from hpcseis.tasks.mva.analysis import Analysis, Sampling
+from hpcseis.tasks.mva.record import Record
+from hpcseis.tasks.mva.report import report
+from hpcseis.tasks.mva.settings import KnotSettings, MvaJob
+from hpcseis.tasks.mva.stages import Stages
+from hpcseis.tasks.task import Context, Estimate, Outcome
+from hpcseis.tasks.time_imaging import TimeImaging
+from hpcseis.velocity.splines import SplineModel
+
+log = logging.getLogger(__name__)
+
+_SAMPLES_PER_PERIOD = 3.5  # of the highest frequency; finer sampling only costs time
+_PERIODS_PER_KNOT = 6
+_MOST_TIME_KNOTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class MvaPlan:
+    job: MvaJob
+    imaging: TimeImaging
+    sampling: Sampling
+    start: SplineModel
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        x, t, settings = self.sampling.x, self.sampling.t, self.job.mva
+        gathers = 24 * x.n * self.imaging.classes.axis.n * t.n / ranks
+        passes = settings.iterations * len(settings.objective)
+        work = f"up to {passes} iterations, each of {self.imaging.pairs(x.n)}"
+        return Estimate(self.imaging.migration_bytes(ranks) + gathers, work)
+
+    def run(self, context: Context) -> Outcome | None:
+        analysis = Analysis(self.imaging, self.sampling, self.job.mva.balance, context)
+        return context.team.direct(analysis, lambda crew: self._lead(crew, context))
+
+    def _lead(self, analysis: Analysis, context: Context) -> Outcome:
+        x, t = self.imaging.x, self.imaging.t
+        record = Record(analysis, self.job, x, self.sampling, context.job_text)
+        model = Stages(analysis, self.job, self.sampling, record, context).solve(self.start)
+        fields = analysis.final_image(model)
+        fields["velocity"] = Field(model.rms(x, t).astype(np.float32), (x, t), "m/s")
+        fields["interval_velocity"] = Field(model.interval(x, t).astype(np.float32), (x, t), "m/s")
+        fields |= record.finish(model)
+        return Outcome(fields, record.figures(), lambda: report(fields, record))
+
+
+def plan(job: MvaJob) -> MvaPlan:
+    settings = job.mva
+    if job.velocity is None and not settings.scan:
+        raise InputError("with mva.scan off the job needs a starting `velocity`: add one")
+    imaging = TimeImaging.of(job, settings.gather_spacing or job.pstm.gather_spacing)
+    sampling = _sampling(imaging)
+    x, t = sampling.x, imaging.t
+    across = settings.knots.x or round((x.last - x.origin) / (sampling.spread / 2)) + 1
+    periods = (t.last - t.origin) / sampling.period
+    down = settings.knots.t or int(np.clip(periods / _PERIODS_PER_KNOT + 1.5, 3, _MOST_TIME_KNOTS))
+    # Nodes past the last gather would have no data, so the model is level beyond it.
+    nodes = _nodes(x, min(across, x.n)), _nodes(t, min(down, t.n))
+    log.info("analysis: %d gathers, %s; %s", x.n, x, sampling.t)
+    log.info("splines of %s velocity on %s; %s", settings.parameter, *nodes)
+
+    coefficients = np.full((nodes[0].n, nodes[1].n), np.mean(settings.bounds))
+    start = SplineModel(coefficients, *nodes, settings.parameter)
+    if job.velocity is not None:
+        start = SplineModel.fit(rms_velocity(job.velocity, x, t), *nodes, settings.parameter)
+        inside = np.clip(start.coefficients, *settings.bounds)
+        if not np.allclose(inside, start.coefficients):
+            log.warning("the starting velocity was clipped to mva.bounds")
+        start = start.with_coefficients(inside)
+
+    knots = KnotSettings(x=nodes[0].n, t=nodes[1].n)
+    resolved = settings.resolved(knots=knots, gather_spacing=x.step)
+    job = job.resolved(mva=resolved, **imaging.resolved_sections(job))
+    return MvaPlan(job, imaging, sampling, start)
+
+
+def _nodes(span: Axis, count: int) -> Axis:
+    step = (span.last - span.origin) / (count - 1) if count > 1 else span.step
+    return Axis(span.name, count, step, span.origin)
+
+
+def _sampling(imaging: TimeImaging) -> Sampling:
+    classes, t = imaging.classes, imaging.t
+    if len(classes.filled) < 2:
+        raise InputError(
+            f"velocity analysis compares offsets, and these data have one class ({classes.axis}): "
+            "use prestack data, or a narrower pstm.offset_step"
+        )
+    band = imaging.data.band()
+    log.info("band: %.3g to %.3g Hz, centred on %.3g Hz", band.low, band.high, band.centre)
+    x = imaging.x[imaging.gather_columns]
+    fold = classes.coverage(x.values).sum(axis=1)
+    if fold.max() == 0:
+        raise InputError(f"no gather ({x}) lies among the midpoints: move or refine grid.x")
+    well_covered = np.flatnonzero(fold >= fold.max() / 2)
+    keep_every = max(int(1 / (_SAMPLES_PER_PERIOD * band.high * t.step)), 1)
+    return Sampling(
+        x=x[well_covered[0] : well_covered[-1] + 1],
+        t=t[::keep_every],
+        period=1 / band.centre,
+        spread=float(np.abs(imaging.data.survey.offset).max()),
+    )

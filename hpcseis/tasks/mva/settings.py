@@ -1,0 +1,78 @@
+"""The keys of an mva job."""
+
+from typing import Annotated, Any
+
+from pydantic import Field as Key
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+
+from hpcseis.imaging.coherence import MEASURES
+from hpcseis.job.settings import Settings, choices_hint, example
+from hpcseis.job.velocity import VelocitySettings
+from hpcseis.tasks.time_imaging import TimeJob
+from hpcseis.velocity.splines import Parameter
+
+
+class KnotSettings(Settings):
+    x: PositiveInt | None = None
+    t: PositiveInt | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        pair = isinstance(value, list | tuple) and len(value) == 2
+        return dict(zip("xt", value, strict=True)) if pair else value
+
+
+class MvaSettings(Settings):
+    objective: Annotated[tuple[str, ...], Key(min_length=1)] = ("differential", "product")
+    """classic, differential, extended or product; a list runs one stage after another."""
+    parameter: Parameter = "rms"
+    """The velocity that the splines describe: rms or interval."""
+    knots: KnotSettings = example({"x": 9, "t": 8}, KnotSettings())
+    """Spline nodes along each axis. Default: every half spread, and every six periods."""
+    iterations: NonNegativeInt = 40
+    """The most in each stage."""
+    tolerance: NonNegativeFloat = 3e-4
+    """A stage ends when iterations lower the objective by less than this share each."""
+    scan: bool = True
+    """Open with a search over velocity trends. A starting velocity is kept if it stacks better."""
+    gather_spacing: PositiveFloat | None = example(100, None)
+    """Metres between the gathers measured. Default: as pstm.gather_spacing."""
+    bounds: tuple[PositiveFloat, PositiveFloat] = (300.0, 7500.0)
+    """The least and the greatest velocity, in m/s, for the scan and for the splines."""
+    smoothness: NonNegativeFloat = 1.0
+    """Weight of the penalty on curvature. Raise it tenfold for a smoother model."""
+    balance: bool = True
+    """Give weak and strong events a like say in the measures."""
+    saved_gathers: PositiveInt = 8
+    """How many of the gathers are saved at each iteration."""
+    save_images: bool = False
+    """Also migrate and save the whole image at each iteration."""
+
+    @field_validator("objective", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    @field_validator("objective")
+    @classmethod
+    def _known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in MEASURES:
+                raise ValueError(f"there is no '{name}'. {choices_hint(name, list(MEASURES))}")
+        return names
+
+    @field_validator("bounds")
+    @classmethod
+    def _rising(cls, bounds: tuple[float, float]) -> tuple[float, float]:
+        if not 20 <= bounds[0] < bounds[1]:
+            raise ValueError(f"give [least, greatest] in m/s, not {list(bounds)}")
+        return bounds
+
+
+class MvaJob(TimeJob):
+    """Automatic velocity analysis: a velocity model, flat gathers and a time image."""
+
+    velocity: VelocitySettings | None = None
+    """A starting RMS velocity. Without one, the scan finds it."""
+    mva: MvaSettings = MvaSettings()
+    """The analysis."""

@@ -1,0 +1,68 @@
+"""The output folder: claiming it, filling it, and reading it back."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.io.atomic import write_text
+from hpcseis.io.results import read_fields
+
+RESULT, SUMMARY, REPORT = "result.h5", "summary.json", "report.html"
+JOB, LOG = "job.yaml", "run.log"
+
+_JOB_HEADING = "# Written by hpcseis, with every setting resolved.\n"
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Mapping[str, Field]):
+    """The datasets of result.h5 by name, with summary.json as `summary`."""
+
+    folder: Path
+    summary: dict[str, Any]
+    _fields: Mapping[str, Field]
+
+    def __getitem__(self, name: str) -> Field:
+        return self._fields[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __repr__(self) -> str:
+        return f"<Result in {self.folder}: {', '.join(self)}>"
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """Read an output folder, or one HDF5 file that a job wrote."""
+    path = Path(path)
+    path = path / RESULT if path.is_dir() else path
+    fields, summary = read_fields(path), path.with_name(SUMMARY)
+    return Result(path.parent, json.loads(summary.read_bytes()) if summary.exists() else {}, fields)
+
+
+def check_folder(folder: Path, names: tuple[str, ...], overwrite: bool) -> None:
+    """Refuse a folder where the job would destroy something, or could not write."""
+    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"output: {nearest} is not a folder that you can write to: choose another")
+    job = folder / JOB
+    if job.exists() and not job.read_bytes().startswith(_JOB_HEADING.encode()):
+        raise InputError(f"output: your own {job} would be replaced: choose another folder")
+    present = [name for name in (RESULT, SUMMARY, REPORT, *names) if (folder / name).exists()]
+    if present and not overwrite:
+        raise InputError(
+            f"{folder} already holds results ({present[0]}): choose another output, or replace "
+            "them with --overwrite"
+        )
+
+
+def start_folder(folder: Path, job_text: str) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_text(folder / JOB, _JOB_HEADING + job_text)
