@@ -153,7 +153,9 @@ def _arithmetic(instruction: str) -> Callable[[Any, Any, Any], Any]:
 def _define(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:
     operation = _binary(_arithmetic(instruction))
     for symbol in operators:
-        overload(symbol)(lambda a, b: (lambda a, b: operation(a, b)) if _lanes_among(a, b) else None)
+        overload(symbol)(
+            lambda a, b: (lambda a, b: operation(a, b)) if _lanes_among(a, b) else None
+        )
 
 
 # Both give their second argument where the first is NaN, so a clipped index is always safe.

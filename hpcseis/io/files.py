@@ -14,4 +14,6 @@ def open_input(path: Path) -> BinaryIO:
             f"{path} does not exist: check the name (paths in a job are relative to the job file)"
         ) from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}): name a readable file") from None
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}): name a readable file"
+        ) from None

@@ -38,7 +38,9 @@ def read_spline(path: Path) -> SplineModel:
     entries = {key: quoted or bare for key, quoted, bare in _ENTRY.findall(text)}
     try:
         x, t = (
-            Axis(name, int(entries[f"n{k}"]), float(entries[f"d{k}"]), float(entries.get(f"o{k}", 0)))
+            Axis(
+                name, int(entries[f"n{k}"]), float(entries[f"d{k}"]), float(entries.get(f"o{k}", 0))
+            )
             for name, k in (("x", 2), ("t", 1))
         )
         parameter, binary = entries["spline"], path.parent / entries["in"]

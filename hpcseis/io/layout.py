@@ -35,7 +35,9 @@ class Layout:
     @property
     def record(self) -> np.dtype:
         stored = np.dtype("uint32" if self.sample_format == "ibm32" else self.sample_format)
-        return record_dtype("<" if self.byte_order == "little" else ">", stored.str[1:], self.samples)
+        return record_dtype(
+            "<" if self.byte_order == "little" else ">", stored.str[1:], self.samples
+        )
 
     @property
     def traces(self) -> int:

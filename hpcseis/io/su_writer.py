@@ -54,6 +54,8 @@ def write_su_pieces(path: Path, survey: Survey, pieces: Iterable[tuple[Integers,
         for traces, samples in pieces:
             records = np.zeros(len(traces), record)
             records[list(FIELDS)], records["samples"] = headers[traces], samples
-            for trace, row in zip(traces, records.view(np.uint8).reshape(len(traces), -1), strict=True):
+            for trace, row in zip(
+                traces, records.view(np.uint8).reshape(len(traces), -1), strict=True
+            ):
                 file.seek(int(trace) * record.itemsize)
                 file.write(row.data)

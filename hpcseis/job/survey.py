@@ -46,7 +46,11 @@ class SurveySettings(Settings):
 
     @model_validator(mode="after")
     def _one_form(self) -> "SurveySettings":
-        if (self.sources or self.receivers) if self.like else None in (self.sources, self.receivers, self.t):
+        if (
+            (self.sources or self.receivers)
+            if self.like
+            else None in (self.sources, self.receivers, self.t)
+        ):
             raise ValueError("give `sources`, `receivers` and `t`; or `like`, with `t` if you wish")
         return self
 

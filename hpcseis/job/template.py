@@ -32,7 +32,9 @@ def _entry(
         yield f"{name}:"
         given = shown if active and isinstance(shown, dict) else {}
         for key, inner in section.model_fields.items():
-            yield from _entry(key, inner, 1, given, key in given or (active and inner.is_required()))
+            yield from _entry(
+                key, inner, 1, given, key in given or (active and inner.is_required())
+            )
     else:
         plain = list(shown) if isinstance(shown, tuple) else shown
         yield f"{indent}{'' if active else '# '}{name}: {_inline(plain)}"

@@ -73,7 +73,9 @@ def _read(settings: VelocitySettings, path: Path) -> Field | SplineModel:
         return read_spline(path)
     field = read_field(path, settings.name or "velocity")
     if field.unit != "m/s" or [axis.name for axis in field.axes] not in (["x", "t"], ["x", "z"]):
-        raise InputError(f"'{settings.name}' in {path} is no velocity on x and t or z: name another")
+        raise InputError(
+            f"'{settings.name}' in {path} is no velocity on x and t or z: name another"
+        )
     return field
 
 

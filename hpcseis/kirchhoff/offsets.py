@@ -11,7 +11,7 @@ from hpcseis.core.survey import SAME_PLACE, Survey
 
 _FEWEST_CLASSES, _MOST_CLASSES = 24, 128
 _FADE = 0.1  # of the longest offset: about a Fresnel zone
-_WIDEST_GAP = 3  # in mean gaps; a wider one is a hole, and its edges do not stand in for it
+_WIDEST_GAP = 10  # in mean gaps; a wider one is a hole, and its edges do not stand in for it
 
 
 @dataclass(frozen=True, eq=False)

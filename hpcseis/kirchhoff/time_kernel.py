@@ -15,6 +15,7 @@ from hpcseis.core.jit import inlined, kernel
 from hpcseis.core.lanes import WIDTH, load, lookup, maximum, minimum, sqrt, store
 from hpcseis.kirchhoff.filter_bank import FilterBank, fill_bank
 
+_GUARD = 2  # positions count from this many zeros before a row's first sample
 _RAMP = (np.arange(WIDTH) / WIDTH).astype(np.float32)
 
 
@@ -30,7 +31,7 @@ class Traces(NamedTuple):
 
 class Columns(NamedTuple):
     x: Floats
-    reach: Floats  # no midpoint further away than this contributes
+    reach: Floats  # of the aperture at zero offset, at the end of the record
     half_time_squared: Floats  # (sample,)
     slowness_squared: Floats  # (column, sample)
     node_half_time: Floats  # (node,)
@@ -74,7 +75,8 @@ def migrate_traces(
         for column in range(len(columns.x)):
             to_source = traces.source_x[trace] - columns.x[column]
             to_receiver = traces.receiver_x[trace] - columns.x[column]
-            if abs(to_source + to_receiver) > 2 * columns.reach[column]:
+            # The midpoint is further off than hypot(reach, half offset), which bounds the aperture.
+            if to_source * to_receiver > columns.reach[column] ** 2:
                 continue
             first = max(live_from[column] - 1, 0) // WIDTH * WIDTH
             _weigh_nodes(
@@ -149,14 +151,15 @@ def _time_blocks(
     curve: _Curve,
 ) -> None:
     by_source, by_receiver = -source_squared / traces.tick**2, -receiver_squared / traces.tick**2
+    past_the_end = _GUARD + bank.rows.shape[1] - 2 * bank.margin
     for at in range(first * WIDTH, last * WIDTH, WIDTH):
         half_time_squared = load(columns.half_time_squared, at)
         slowness_squared = load(columns.slowness_squared, (column, at))
         down = sqrt(half_time_squared + source_squared * slowness_squared)
         up = sqrt(half_time_squared + receiver_squared * slowness_squared)
         # Times outside the record are clipped into the row's zero margins.
-        position = down + up + (bank.margin - traces.start)
-        store(curve.position, at, minimum(maximum(position, 0), bank.rows.shape[1] - 2))
+        position = down + up + (_GUARD - traces.start)
+        store(curve.position, at, minimum(maximum(position, 0), past_the_end))
         if with_moveout:
             store(curve.moveout, at, (by_source * up + by_receiver * down) / (down * up))
 
@@ -171,7 +174,7 @@ def _sum_blocks(
         block, after = np.uint64(signed_block), np.uint64(signed_block + 1)
         at = signed_block * WIDTH
         row = bank.row_for[np.uint32(curve.half_width[block] + curve.half_width[after])]
-        value, rate = lookup(bank.rows, (row, 0), load(curve.position, at))
+        value, rate = lookup(bank.rows, (row, bank.margin - _GUARD), load(curve.position, at))
         weight = curve.weight[block] + (curve.weight[after] - curve.weight[block]) * ramp
         image = (column, slot, 0, at)
         store(out, image, load(out, image) + weight * value)

@@ -156,7 +156,6 @@ class TimeMigration:
         sample_times = self.time.origin + self.time.step * np.arange(self.padded_samples)
         outer, inner = np.sin(np.radians(options.max_angle) * np.array([1, _UNTAPERED_APERTURE]))
         spacing = options.antialias * section.gap
-        longest_offset = np.abs(section.survey.offset).max()
         migrate_traces(
             Traces(
                 section.samples,
@@ -169,8 +168,7 @@ class TimeMigration:
             ),
             Columns(
                 self.x[columns],
-                # On the isochron of the last sample, no dip in the aperture lies further out.
-                np.hypot(outer * record.last * velocity.max(axis=1), longest_offset) / 2,
+                outer * record.last / 2 * velocity.max(axis=1),
                 half_times(sample_times) ** 2,
                 slowness_squared[columns],
                 half_times(self._node_times),

@@ -45,7 +45,7 @@ def fail_together(communicator: Any) -> Iterator[None]:
             if channel.rank != 0:
                 channel.isend((f"{message}\n(on rank {channel.rank})", status), dest=0).wait()
                 time.sleep(_WAIT_FOR_ROOT)
-            _abort(channel, message, status)
+            _abort(message, status)
         raise
     finally:
         finished.set()
@@ -66,14 +66,16 @@ def _all_arrive(channel: Any) -> bool:
 def _watch(channel: Any, finished: threading.Event) -> None:
     while not finished.wait(_POLL):
         if channel.iprobe():
-            _abort(channel, *channel.recv())
+            _abort(*channel.recv())
 
 
-def _abort(channel: Any, message: str, status: int) -> NoReturn:
+def _abort(message: str, status: int) -> NoReturn:
+    from mpi4py import MPI
+
     with _speaking:
         logging.getLogger("hpcseis").error(message, extra={"file_only": True})
         print(message, file=sys.stderr, flush=True)
         time.sleep(0.2)  # the launcher drops output that is in flight when it is told to abort
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own
-        channel.Abort(status)
+        MPI.COMM_WORLD.Abort(status)  # on a copy of it, MPICH loses the status
         os._exit(status)

@@ -8,9 +8,7 @@ from scipy import fft
 from hpcseis.core.arrays import Floats, smooth_step
 
 
-def filter_traces(
-    traces: Floats, step: float, response: Callable[[Floats], np.ndarray]
-) -> Floats:
+def filter_traces(traces: Floats, step: float, response: Callable[[Floats], np.ndarray]) -> Floats:
     """Multiply each trace's spectrum by response(frequency in hertz), without wrap-around."""
     count = traces.shape[-1]
     length = fft.next_fast_len(2 * count, real=True)

@@ -26,7 +26,7 @@ def estimate_band(traces: Floats, step: float) -> Band | None:
     balanced = traces[norms > 0] / norms[norms > 0, None]
     frequency = fft.rfftfreq(traces.shape[1], step)
     power = ndimage.gaussian_filter1d((np.abs(fft.rfft(balanced)) ** 2).mean(axis=0), 1)
-    signal = np.maximum(power - 1.5 * np.quantile(power, 0.1), 0)
+    signal = np.maximum(power - 1.2 * np.quantile(power, 0.1), 0)
     energy = np.cumsum(signal if signal.sum() > 0.01 * power.sum() else power)
     edges = np.interp([0.01, 0.5, 0.99], energy / energy[-1], frequency)
     return Band(*np.maximum(edges, frequency[1]).tolist())

@@ -104,10 +104,15 @@ class ModelPlan:
             write_su_pieces(self.job.output / DATA, self.survey, pieces())
         log.info("data: %s", self.job.output / DATA)
         figures = {"shots": len(shots), "traces": len(self.survey)}
-        return Outcome({}, figures, lambda: [Part("Shots", "", shots_figure(shown, self.survey.time))])
+        return Outcome(
+            {}, figures, lambda: [Part("Shots", "", shots_figure(shown, self.survey.time))]
+        )
 
     def _shot(self, number: int) -> Floats:
-        traces, settings = self.modelling.shot(self.survey[self.survey.shots[number]]), self.job.model
+        traces, settings = (
+            self.modelling.shot(self.survey[self.survey.shots[number]]),
+            self.job.model,
+        )
         if settings.noise:
             level = settings.noise * np.sqrt(np.mean(np.square(traces, dtype=float)))
             traces += np.random.default_rng([settings.seed, number]).normal(0, level, traces.shape)
@@ -125,7 +130,9 @@ def plan(job: ModelJob) -> ModelPlan:
     if wavelet.highest > 0.6 / survey.time.step:
         log.warning("the traces alias the wavelet: use a step of %.2g s", 0.5 / wavelet.highest)
     if velocity.top is None:
-        raise InputError("kind kirchhoff needs a linear velocity: give a number, or {top, gradient}")
+        raise InputError(
+            "kind kirchhoff needs a linear velocity: give a number, or {top, gradient}"
+        )
     reflectors = [Reflector(one.points, one.coefficient) for one in job.model.reflectors]
     depths = np.concatenate(
         [survey.source_z, survey.receiver_z, *([z for _, z in one.points] for one in reflectors)]

@@ -81,7 +81,9 @@ class TimeImaging:
             log.warning("time migration takes the surface as flat, and the line's elevation varies")
         log.info("image: %s; %s", x, t)
         log.info("gathers: every %g m; %s", stride * x.step, classes.axis)
-        options = MigrationOptions(job.data.source, pstm.max_angle, pstm.antialias, pstm.max_stretch)
+        options = MigrationOptions(
+            job.data.source, pstm.max_angle, pstm.antialias, pstm.max_stretch
+        )
         return cls(data, classes, x, t, options, stride)
 
     def resolved_sections(self, job: TimeJob) -> dict[str, Settings]:
@@ -123,7 +125,7 @@ class TimeImaging:
         """The stack and the gathers, on the root. `advance` hears of each share of work done."""
         migration = self.migration(self.x.values, self.t, velocity)
         kept = np.arange(self.x.n)[self.gather_columns]
-        stack = np.zeros((self.x.n, self.t.n))
+        stack: Floats = np.zeros((self.x.n, self.t.n))
         numbers = range(self.classes.axis.n) if team.is_root else [s.number for s in sections]
         gathers = np.zeros((len(kept), len(numbers), self.t.n), np.float32)
         for slot, columns, image in migration.images(sections, velocity, team.threads):

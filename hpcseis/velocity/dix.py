@@ -51,6 +51,8 @@ def rms_from_depth(velocity: Field, time: Axis) -> Field:
     speed = velocity.values.astype(float)
     times = 2 * (z.origin / speed[:, :1] + cumulative_trapezoid(1 / speed, dx=z.step, initial=0))
     from_surface = Axis.covering("t", 0, max(time.last, time.step), time.step)
-    interval = [np.interp(from_surface.values, *column) for column in zip(times, speed, strict=True)]
+    interval = [
+        np.interp(from_surface.values, *column) for column in zip(times, speed, strict=True)
+    ]
     rms = rms_from_interval(np.array(interval), from_surface)
     return Field(rms, (x, from_surface), "m/s").resampled(x, time)

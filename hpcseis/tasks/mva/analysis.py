@@ -5,6 +5,7 @@ and gradients are reduced. Every public method is collective, and answers on the
 """
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from hpcseis.velocity.splines import SplineModel
 
 _SMOOTHING_PERIODS = 0.125  # sigma along t
 _CLASSES_PER_PASS, _MOST_PASSES = 20, 5  # of smoothing along offset
-_BALANCING_PERIODS = 4  # sigma of the window in which energy is averaged
+_BALANCING_PERIODS, _SCAN_PERIODS = 2, 4  # sigmas of the windows in which energy is averaged
 _SCAN_GATHERS = 6
 
 
@@ -50,16 +51,16 @@ class Analysis:
         self._own = range(self._x.n)[self._team.own_rows(self._x.n)]
         self._coverage = classes.coverage(self._x.values)
 
-        period = sampling.period / self._t.step
-        self._window = _BALANCING_PERIODS * period
+        self._period = sampling.period / self._t.step
         self._smooth = GatherSmoothing(
             len(self._offsets),
             min(round(len(self._offsets) / _CLASSES_PER_PASS), _MOST_PASSES),
-            round(2 * (_SMOOTHING_PERIODS * period) ** 2),
+            round(2 * (_SMOOTHING_PERIODS * self._period) ** 2),
         )
         self._team.root_first(self._smooth.compile)
         self._migrated: Floats | None = None  # the coefficients that the blocks belong to
         self._scratch: Floats | None = None
+        self._blocks: list[Floats] = []  # from each rank, its offsets of this rank's gathers
 
     def freeze(self, model: SplineModel) -> None:
         """Fix weights, aperture, mutes and gain at `model`, so that muting cannot win."""
@@ -71,10 +72,10 @@ class Analysis:
         def weigh(gather: int) -> tuple[Floats, Floats]:
             coverage = self._coverage[gather][:, None]
             live = coverage * self._migration.live(self._offsets, gather)
-            gain = np.ones(self._t.n)
+            gain: Floats = np.ones(self._t.n)
             if self._balance:
                 image = self._smooth(coverage * self._own_gather(gather, 0))
-                gain = balancing_gain(image, live, self._window)
+                gain = balancing_gain(image, live, _BALANCING_PERIODS * self._period)
             return self._smooth.across(live), gain
 
         weights = thread_map(weigh, self._own, self._team.threads)
@@ -104,7 +105,9 @@ class Analysis:
             image, live, _ = self._conditioned(gather)
             return [measure(image, live)[0] for measure in MEASURES.values()]
 
-        values = np.reshape(list(thread_map(measured, self._own, self._team.threads)), (-1, len(MEASURES)))
+        values = np.reshape(
+            list(thread_map(measured, self._own, self._team.threads)), (-1, len(MEASURES))
+        )
         means = self._team.total(values.sum(axis=0)) / self._x.n
         return dict(zip(MEASURES, means.tolist(), strict=True))
 
@@ -114,7 +117,7 @@ class Analysis:
         classes, wanted = self._imaging.classes, range(self._x.n)[which]
         mine = [self._own_gather(g, 0).astype(np.float32) for g in wanted if g in self._own]
         values = np.zeros((len(wanted), classes.axis.n, self._t.n), np.float32)
-        for place, gather in enumerate(sum(self._team.gather(mine), [])):
+        for place, gather in enumerate(chain.from_iterable(self._team.gather(mine))):
             values[place, classes.filled] = gather
         return Field(values, (self._x[which].named("gather_x"), classes.axis, self._t))
 
@@ -130,7 +133,7 @@ class Analysis:
         def scored(column: int) -> Floats:
             image = self._assemble(blocks, column - own.start, 0)
             image = self._smooth(self._coverage[gathers[column]][:, None] * image)
-            return stack_coherence(image, self._window)
+            return stack_coherence(image, _SCAN_PERIODS * self._period)
 
         scores = np.zeros((len(gathers), self._t.n))
         for column, score in zip(own, thread_map(scored, own, self._team.threads), strict=True):

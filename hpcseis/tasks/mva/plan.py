@@ -40,8 +40,10 @@ class MvaPlan:
         return Estimate(self.imaging.migration_bytes(ranks) + gathers, work)
 
     def run(self, context: Context) -> Outcome | None:
-        analysis = Analysis(self.imaging, self.sampling, self.job.mva.balance, context)
-        return context.team.direct(analysis, lambda crew: self._lead(crew, context))
+        return context.team.direct(self.analysis(context), lambda crew: self._lead(crew, context))
+
+    def analysis(self, context: Context) -> Analysis:
+        return Analysis(self.imaging, self.sampling, self.job.mva.balance, context)
 
     def _lead(self, analysis: Analysis, context: Context) -> Outcome:
         x, t = self.imaging.x, self.imaging.t

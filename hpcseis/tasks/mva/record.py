@@ -39,7 +39,7 @@ class Record:
         """Measure and save a model; return its measures."""
         measures, entry = self._analysis.measures(model), len(self.stage_of_entry)
         # One measure throughout, so that entries of different stages compare.
-        objective = measures[self._job.mva.objective[-1]] * float(np.exp(min(penalty, 50)))
+        objective = measures[self._job.mva.objective[-1]]
         self.stage_of_entry.append(stage)
         for name, value in {"objective": objective, "penalty": penalty, **measures}.items():
             self.history.setdefault(name, []).append(value)

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _FIRST_STEP = 0.02  # share of the velocity
 _TRIALS_AT_ONCE = 10  # so that the scan needs no more memory than an iteration
 _PENALTY_PERIODS = 20  # the unit of time in which curvature is measured
-_PENALTY_WEIGHT = 1.0
+_PENALTY_WEIGHT = 0.1  # at mva.smoothness 1
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,9 @@ class Stages:
 
     def _penalty(self, model: SplineModel) -> tuple[float, Floats]:
         weight = _PENALTY_WEIGHT * self.job.mva.smoothness
-        value, gradient = model.roughness(self.sampling.spread, _PENALTY_PERIODS * self.sampling.period)
+        value, gradient = model.roughness(
+            self.sampling.spread, _PENALTY_PERIODS * self.sampling.period
+        )
         return weight * value, weight * gradient
 
     def _begin(self, stage: str, model: SplineModel) -> None:
@@ -78,7 +80,9 @@ class Stages:
                 progress.advance(len(rungs))
         trend = best_trend(np.concatenate(panel), ladder)
         log.info("scan: the best trend runs from %.0f to %.0f m/s", trend[0], trend[-1])
-        found = SplineModel.fit(Field(np.tile(trend, (x.n, 1)), (x, t)), start.x, start.t, start.parameter)
+        found = SplineModel.fit(
+            Field(np.tile(trend, (x.n, 1)), (x, t)), start.x, start.t, start.parameter
+        )
         found = found.with_coefficients(np.clip(found.coefficients, *bounds))
         if self.job.velocity is None:
             return found

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+# Open MPI would refuse two ranks on one core, or to run as root in a container.
+export OMPI_MCA_rmaps_base_oversubscribe := 1
+export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+
+.PHONY: demo test lint bench install
+
+demo: install
+	$(BIN)/hpcseis run inputs/model.yaml --overwrite
+	env mpiexec -n 2 $(BIN)/hpcseis run inputs/mva.yaml --overwrite
+
+test: $(VENV)/.test
+	$(BIN)/pytest -q
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench
+	for benchmark in drivers/bench/bench_*.py; do $(BIN)/python $$benchmark || exit; done
+
+install: $(VENV)/.installed
+
+# The mpich wheel is taken only where the machine has no MPI that works.
+$(VENV)/.installed: setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	(command -v mpiexec && $(BIN)/python -c 'from mpi4py import MPI') >/dev/null 2>&1 \
+		|| $(BIN)/pip install --quiet --editable '.[mpich]'
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,97 @@
+"""Analytic answers, small jobs and launchers that several test modules use."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy.special import hankel2
+
+from hpcseis import Axis, Survey
+
+ROOT = Path(__file__).parent.parent
+
+
+def ricker(t, frequency):
+    a = (np.pi * frequency * t) ** 2
+    return (1 - 2 * a) * np.exp(-a)
+
+
+def direct_wave(distance, velocity, time, frequency, source):
+    """The exact field of a Ricker source in a constant velocity, as (trace, time)."""
+    distance = np.atleast_1d(distance)[:, None]
+    if source == "point":
+        return ricker(time.values - distance / velocity, frequency) / (4 * np.pi * distance)
+    length = 8 * time.n
+    wavelet = np.fft.rfft(ricker(np.fft.fftfreq(length, 1 / length) * time.step, frequency))
+    omega = 2 * np.pi * np.maximum(np.fft.rfftfreq(length, time.step), 1e-9)
+    green = -0.25j * hankel2(0, omega * distance / velocity) * np.exp(1j * omega * time.origin)
+    return np.fft.irfft(wavelet * green, length)[:, : time.n]
+
+
+def plane_reflection(survey, velocity, depth, dip, frequency, source):
+    """From the mirror image of each source in the plane z = depth + x tan(dip)."""
+    normal = np.array([-np.sin(np.radians(dip)), np.cos(np.radians(dip))])
+    above = depth * normal[1] - survey.source_x * normal[0]
+    image_x, image_z = survey.source_x + 2 * above * normal[0], 2 * above * normal[1]
+    distance = np.hypot(image_x - survey.receiver_x, image_z)
+    return direct_wave(distance, velocity, survey.time, frequency, source)
+
+
+def streamer(shots, shot_step, offsets, samples=301, step=0.004):
+    source_x = np.repeat(np.arange(shots) * shot_step, len(offsets))
+    return Survey(source_x, source_x + np.tile(offsets, shots), Axis("t", samples, step))
+
+
+def gradient_rms(top, gradient, t):
+    growth = np.maximum(gradient * t, 1e-9)
+    return top * np.sqrt(np.expm1(growth) / growth)
+
+
+def misfit(found, expected):
+    expected = np.asarray(expected)
+    return np.linalg.norm(np.asarray(found) - expected) / np.linalg.norm(expected)
+
+
+def model_job(folder, *, top=1800, gradient=0.6, scale=1.0, ricker=20, channels=16, **model):
+    """`scale` multiplies every length, and `ricker` divides every time, of the same line."""
+    reflectors = [
+        {"points": [[-1500 * scale, z * scale], [4500 * scale, z * scale]], "coefficient": r}
+        for z, r in ((350, 0.1), (700, -0.1), (1050, 0.1))
+    ]
+    return {
+        "task": "model",
+        "output": folder,
+        "report": False,
+        "velocity": {"top": top, "gradient": gradient},
+        "wavelet": {"ricker": ricker},
+        "survey": {
+            "sources": {"x": {"n": 41, "step": 50 * scale}},
+            "receivers": {"offset": {"n": channels, "step": 75 * scale, "origin": 50 * scale}},
+            "t": {"n": 326, "step": 0.08 / ricker},
+        },
+        "model": {"kind": "kirchhoff", "reflectors": reflectors, **model},
+    }
+
+
+def write_job(path, job):
+    path.write_text(json.dumps(job, default=str))
+    return path
+
+
+def launch(ranks, *arguments, timeout=120):
+    """Run python with `arguments` on real ranks."""
+    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    command = [shutil.which("mpiexec", path=search), "-n", str(ranks), sys.executable]
+    # MPI, once started in this process, leaves variables that would confuse a new launch.
+    return subprocess.run(
+        [*command, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        env=dict(os.environ),
+        check=False,
+    )

@@ -1,0 +1,110 @@
+import io
+import json
+
+import numpy as np
+import pytest
+from support import ROOT, launch, misfit, model_job
+
+import hpcseis
+from hpcseis.tasks import progress
+from hpcseis.tasks.runner import load_job
+
+
+def migrate(data, folder, overwrite=False, **keys):
+    job = {"task": "pstm", "data": data, "output": folder, "velocity": 2000, "report": False}
+    return hpcseis.run(job | keys, quiet=True, overwrite=overwrite)
+
+
+def test_the_resolved_job_runs_again_to_the_same_result(line, tmp_path):
+    first = migrate(line, tmp_path / "a")
+    names = {path.name for path in first.folder.iterdir()}
+    assert names == {"result.h5", "summary.json", "job.yaml", "run.log"}
+    assert json.loads((first.folder / "summary.json").read_text())["seconds"]["migrate"] > 0
+    assert load_job(first.folder / "job.yaml").grid.x.n == first["image"].axes[0].n
+    second = hpcseis.run(first.folder / "job.yaml", overwrite=True, quiet=True)
+    np.testing.assert_array_equal(second["gathers"], first["gathers"])
+
+
+def test_the_task_and_the_array_function_agree(line, tmp_path):
+    result = migrate(line, tmp_path)
+    image, gathers = hpcseis.migrate_time(*hpcseis.read_traces(line), result["velocity"])
+    assert misfit(result["image"], image) < 1e-6
+    assert misfit(result["gathers"], gathers.resampled(*result["gathers"].axes)) < 1e-6
+
+
+def test_trace_order_does_not_matter(line, tmp_path):
+    traces, survey = hpcseis.read_traces(line)
+    order = np.random.default_rng(0).permutation(len(survey))
+    hpcseis.write_su(tmp_path / "mixed.su", traces[order], survey[order])
+    mixed, ordered = migrate(tmp_path / "mixed.su", tmp_path / "a"), migrate(line, tmp_path / "b")
+    np.testing.assert_array_equal(mixed["image"], ordered["image"])
+
+
+def test_a_wavelet_delay_is_taken_off_again(line, tmp_path):
+    delayed = {"ricker": 20, "delay": 0.06}
+    hpcseis.run(model_job(tmp_path / "line") | {"wavelet": delayed}, quiet=True)
+    late = migrate(tmp_path / "line/data.su", tmp_path / "a", wavelet=delayed)["image"]
+    assert (
+        misfit(late.values[:, :220], migrate(line, tmp_path / "b")["image"].values[:, :220]) < 0.01
+    )
+
+
+def test_conditioning_reaches_the_image(line, tmp_path):
+    plain = migrate(line, tmp_path / "a")["image"].values
+    muted = migrate({"file": line, "mute": {"velocity": 1500, "delay": 0.5}}, tmp_path / "b")
+    assert np.abs(muted["image"].values[:, 80:105]).max() < 0.05 * np.abs(plain[:, 80:105]).max()
+
+
+def test_modelled_noise_has_the_level_asked(line, tmp_path):
+    hpcseis.run(
+        model_job(tmp_path, noise=0.5) | {"survey": {"like": line}, "report": True}, quiet=True
+    )
+    noisy, clean = hpcseis.read_traces(tmp_path / "data.su")[0], hpcseis.read_traces(line)[0]
+    assert misfit(noisy, clean) == pytest.approx(0.5, rel=0.01)
+
+
+def test_results_and_users_files_are_not_replaced_unasked(line, tmp_path):
+    migrate(line, tmp_path / "a")
+    with pytest.raises(hpcseis.InputError, match="--overwrite"):
+        migrate(line, tmp_path / "a")
+    with pytest.raises(hpcseis.InputError, match="km/s"):
+        migrate(line, tmp_path / "a", overwrite=True, velocity=2)
+    assert hpcseis.open_result(tmp_path / "a")["velocity"].values.max() == 2000
+    (tmp_path / "job.yaml").write_text("mine")
+    with pytest.raises(hpcseis.InputError, match="your own"):
+        migrate(line, tmp_path, overwrite=True)
+
+
+def test_names_stay_text_in_the_report(line, tmp_path):
+    page = (migrate(line, tmp_path / "<b>$x_$&", report=True).folder / "report.html").read_text()
+    assert "&lt;b&gt;$x_$&amp;" in page and "<b>" not in page
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_tells_the_time_left(monkeypatch, caplog, terminal):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.setattr("sys.stderr", screen)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    with caplog.at_level("INFO"), progress.Progress("work", 4) as bar:
+        bar.advance()
+    assert ("left" in screen.getvalue(), "work: 25%, about" in caplog.text) == (
+        terminal,
+        not terminal,
+    )
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "inputs").glob("*.yaml")), ids=lambda path: path.stem
+)
+def test_example_jobs_are_valid(path):
+    assert load_job(path).output.parent == ROOT / "out"
+
+
+def test_the_objectives_driver_prints_its_table(line, tmp_path):
+    driver = ROOT / "drivers/objectives_table.py"
+    done = launch(2, driver, line, "--top=1800", "--iterations=2", "--output", tmp_path)
+    start, *rows = (row.split(" | ") for row in done.stdout.splitlines()[2:])
+    assert len(rows) == 8, done.stderr
+    for number, row in enumerate(rows):
+        assert float(row[2 + number % 4]) < float(start[2 + number % 4])
