@@ -36,7 +36,7 @@ class FilterBank(NamedTuple):
 
 def make_bank(samples: int, widest: float) -> FilterBank:
     """A bank for traces of `samples` samples, with half-widths up to `widest`."""
-    widest = min(widest, samples / 2)  # a wider triangle leaves nothing of the trace
+    widest = min(widest + 1, samples / 2)  # a wider triangle leaves nothing of the trace
     widths = list(range(1, _DIRECT + 1))
     while widths[-1 - _PER_OCTAVE] < widest:  # sharpening needs one octave more than is read
         widths.append(2 * widths[-_PER_OCTAVE])

@@ -113,6 +113,7 @@ def _weigh_nodes(
     curve: _Curve,
 ) -> None:
     point, outer, inner = weighting
+    steepest = 2 * np.sqrt(outer)
     for node in range(first, len(curve.weight), WIDTH):
         half_time = load(columns.node_half_time, node)
         slowness = load(columns.node_slowness, (column, node))
@@ -133,7 +134,7 @@ def _weigh_nodes(
         amplitude = half_time * (down_squared + up_squared) * inverse * spreading
         gain = trace_weight * load(columns.node_gain, (column, node))
         store(curve.weight, node, gain * taper * amplitude)
-        half_width = maximum(sines, 0 - sines) * slowness * alias_spacing
+        half_width = minimum(maximum(sines, 0 - sines), steepest) * slowness * alias_spacing
         store(curve.half_width, node, minimum(half_width + 0.5, widest) * 0.5)
 
 

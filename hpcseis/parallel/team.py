@@ -3,6 +3,7 @@
 import os
 import socket
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -89,11 +90,16 @@ class Team:
             raise outcome
         return cast(Value, outcome)
 
-    def root_first(self, work: Callable[[], None]) -> None:
-        """Let the root finish `work` before the others start, so that one rank fills a cache."""
-        self.on_root(work)
+    @contextmanager
+    def compiling(self, compile_kernels: Callable[[], None]) -> Iterator[None]:
+        """The root compiles before the block; the others load its cache after, and lose no time."""
+        if self.is_root:
+            self.on_root(compile_kernels)
+        yield
         if not self.is_root:
-            work()
+            self.on_root(compile_kernels)
+            compile_kernels()
+        self.all_gather(None)
 
     def own_rows(self, count: int) -> slice:
         """The rows of a `count`-row array that `exchange` brings to this rank."""

@@ -107,9 +107,7 @@ class TimeImaging:
     def load(self, context: Context, image_step: float) -> list[Section]:
         """This rank's share of the traces, ready to be summed."""
         team, data = context.team, self.data
-        with context.phase("compile"):
-            team.root_first(compile_kernels)
-        with context.phase("read"):
+        with context.phase("load"), team.compiling(compile_kernels):
             mine, source = self.shares(team.size)[team.rank], self.options.source
             return load_sections(
                 data.read, data.survey, self.classes, mine, source, image_step, team.threads

@@ -49,7 +49,6 @@ class Analysis:
         rows = np.searchsorted(classes.filled, [section.number for section in self._sections])
         self._rows_by_rank = self._team.all_gather(rows)
         self._own = range(self._x.n)[self._team.own_rows(self._x.n)]
-        self._coverage = classes.coverage(self._x.values)
 
         self._period = sampling.period / self._t.step
         self._smooth = GatherSmoothing(
@@ -57,7 +56,8 @@ class Analysis:
             min(round(len(self._offsets) / _CLASSES_PER_PASS), _MOST_PASSES),
             round(2 * (_SMOOTHING_PERIODS * self._period) ** 2),
         )
-        self._team.root_first(self._smooth.compile)
+        with self._team.compiling(self._smooth.compile):
+            self._coverage = classes.coverage(self._x.values)
         self._migrated: Floats | None = None  # the coefficients that the blocks belong to
         self._scratch: Floats | None = None
         self._blocks: list[Floats] = []  # from each rank, its offsets of this rank's gathers
