@@ -1,7 +1,7 @@
 """How far an image gather is from flat (Maciel 2011, section 2.3).
 
-A measure takes a gather and its mute, both (offset, t), and returns a value that is smaller for
-flatter events, with its gradient by the gather. No measure depends on the gather's scale.
+A measure takes gathers and their mutes, both (..., offset, t), and returns a value for each that is
+smaller for flatter events, with its gradient by the gather. None depends on a gather's scale.
 """
 
 from collections.abc import Callable
@@ -11,33 +11,33 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 
-Measure = Callable[[Floats, Floats], tuple[float, Floats]]
+Measure = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 EXTENDED_REACH = 4
 
 
-def classic(gather: Floats, live: Floats) -> tuple[float, Floats]:
+def classic(gather: Floats, live: Floats) -> tuple[Floats, Floats]:
     """One minus semblance: the share of the energy that a flat event, muted alike, cannot fit."""
-    fold = np.einsum("ht,ht->t", live, live)
-    flat = np.einsum("ht,ht->t", live, gather) / np.maximum(fold, 1e-30)
-    return _energy_ratio(gather, gather - live * flat)
+    fold = np.einsum("...ht,...ht->...t", live, live)
+    flat = np.einsum("...ht,...ht->...t", live, gather) / np.maximum(fold, 1e-30)
+    return _energy_ratio(gather, gather - live * flat[..., None, :])
 
 
-def differential(gather: Floats, live: Floats) -> tuple[float, Floats]:
+def differential(gather: Floats, live: Floats) -> tuple[Floats, Floats]:
     """Half the energy of the difference between neighbouring offsets."""
-    return _energy_ratio(gather, _difference_form(len(gather), (1,)) @ gather)
+    return _energy_ratio(gather, _difference_form(gather.shape[-2], (1,)) @ gather)
 
 
-def extended(gather: Floats, live: Floats) -> tuple[float, Floats]:
+def extended(gather: Floats, live: Floats) -> tuple[Floats, Floats]:
     """Half the energy of I[h + g] - I[h - g], averaged over g = 1 .. EXTENDED_REACH."""
-    lags = tuple(range(2, min(2 * EXTENDED_REACH + 1, len(gather)), 2)) or (1,)
-    return _energy_ratio(gather, _difference_form(len(gather), lags) @ gather)
+    lags = tuple(range(2, min(2 * EXTENDED_REACH + 1, gather.shape[-2]), 2)) or (1,)
+    return _energy_ratio(gather, _difference_form(gather.shape[-2], lags) @ gather)
 
 
-def product(gather: Floats, live: Floats) -> tuple[float, Floats]:
+def product(gather: Floats, live: Floats) -> tuple[Floats, Floats]:
     """Extended times classic."""
     (first, by_first), (second, by_second) = extended(gather, live), classic(gather, live)
-    return first * second, second * by_first + first * by_second
+    return first * second, second[..., None, None] * by_first + first[..., None, None] * by_second
 
 
 MEASURES: dict[str, Measure] = {
@@ -48,13 +48,14 @@ MEASURES: dict[str, Measure] = {
 }
 
 
-def _energy_ratio(gather: Floats, applied: Floats) -> tuple[float, Floats]:
-    """<I, Q I> / <I, I> and its gradient, given Q I for a symmetric Q."""
-    energy = float(np.vdot(gather, gather))
-    if energy == 0:
-        return 0.0, np.zeros_like(gather)
-    value = float(np.vdot(gather, applied)) / energy
-    return value, (applied - value * gather) * (2 / energy)
+def _energy_ratio(gather: Floats, applied: Floats) -> tuple[Floats, Floats]:
+    """<I, Q I> / <I, I> and its gradient, given Q I for a symmetric Q. That is overwritten."""
+    energy, form = (np.einsum("...ht,...ht->...", gather, other) for other in (gather, applied))
+    energy = np.where(energy > 0, energy, np.inf)  # an empty gather scores zero
+    value = np.asarray(form / energy)
+    applied -= value[..., None, None] * gather
+    applied *= 2 / energy[..., None, None]
+    return value, applied
 
 
 @cache

@@ -18,7 +18,8 @@ class GatherSmoothing:
         self._taps = np.polynomial.polynomial.polypow([0.25, 0.5, 0.25], time_passes, None)
 
     def __call__(self, gather: Floats) -> Floats:
-        return _convolve_rows(self.across(gather), self._taps)
+        rows = self.across(gather).reshape(-1, gather.shape[-1])
+        return _convolve_rows(rows, self._taps).reshape(gather.shape)
 
     def compile(self) -> None:
         self(np.zeros((len(self._across), 1)))

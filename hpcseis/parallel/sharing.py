@@ -9,7 +9,10 @@ from hpcseis.core.arrays import Floats, Integers
 
 def even_slices(count: int, parts: int) -> list[slice]:
     """`parts` runs that cover range(count) and differ in length by at most one."""
-    return [slice(*ends) for ends in pairwise(count * part // parts for part in range(parts + 1))]
+    return [
+        slice(*ends)
+        for ends in pairwise(count * part // max(parts, 1) for part in range(parts + 1))
+    ]
 
 
 def share_groups(group: Integers, place: Floats, cost: Floats, parts: int) -> list[Integers]:

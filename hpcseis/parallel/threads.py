@@ -6,6 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
+_LARGE_BLOCK = 16 << 20
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -24,6 +28,9 @@ def thread_map(
     if threads <= 1:
         yield from map(function, items)
         return
+    # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise every temporary
+    # array is mapped afresh, and threads queue for the page tables.
+    np.empty(_LARGE_BLOCK, np.uint8)
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[Value]] = deque()
     try:

@@ -16,6 +16,7 @@ from hpcseis.imaging.coherence import MEASURES
 from hpcseis.imaging.gather_filter import GatherSmoothing, balancing_gain
 from hpcseis.imaging.scan import stack_coherence
 from hpcseis.kirchhoff.time_migration import TimeMigration
+from hpcseis.parallel.sharing import even_slices
 from hpcseis.parallel.threads import thread_map
 from hpcseis.tasks.task import Context
 from hpcseis.tasks.time_imaging import TimeImaging
@@ -25,6 +26,7 @@ _SMOOTHING_PERIODS = 0.125  # sigma along t
 _CLASSES_PER_PASS, _MOST_PASSES = 20, 5  # of smoothing along offset
 _BALANCING_PERIODS, _SCAN_PERIODS = 2, 4  # sigmas of the windows in which energy is averaged
 _SCAN_GATHERS = 6
+_BATCH_SAMPLES = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -69,31 +71,32 @@ class Analysis:
         self._migrated = None
         self._update(model)
 
-        def weigh(gather: int) -> tuple[Floats, Floats]:
+        def weigh(gather: int) -> None:
             coverage = self._coverage[gather][:, None]
-            live = coverage * self._migration.live(self._offsets, gather)
-            gain: Floats = np.ones(self._t.n)
+            live, weight = coverage * self._migration.live(self._offsets, gather), coverage
             if self._balance:
-                image = self._smooth(coverage * self._own_gather(gather, 0))
-                gain = balancing_gain(image, live, _BALANCING_PERIODS * self._period)
-            return self._smooth.across(live), gain
+                image = self._smooth(coverage * self._own_gather(gather))
+                weight = coverage * balancing_gain(image, live, _BALANCING_PERIODS * self._period)
+            row = gather - self._own.start
+            self._live[row], self._weight[row] = self._smooth.across(live), weight
 
-        weights = thread_map(weigh, self._own, self._team.threads)
-        self._weights = dict(zip(self._own, weights, strict=True))
+        shape = (len(self._own), len(self._offsets), self._t.n)
+        self._live, self._weight = np.empty(shape, np.float32), np.empty(shape, np.float32)
+        list(thread_map(weigh, self._own, self._team.threads))
 
     def evaluate(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
         """The mean of a measure over the gathers, and its gradient by the coefficients."""
         self._update(model)
         by_rms = np.zeros((self._x.n, self._t.n))
 
-        def measured(gather: int) -> float:
-            image, live, weight = self._conditioned(gather)
-            value, by_image = MEASURES[measure](image, live)
-            adjoint_state = self._smooth(by_image) * weight
-            by_rms[gather] = np.einsum("ht,ht->t", adjoint_state, self._own_gather(gather, 1))
-            return value
+        def measured(rows: slice) -> float:
+            values, by_image = MEASURES[measure](*self._conditioned(rows))
+            adjoint_state = self._smooth(by_image) * self._weight[rows]
+            by_velocity = self._assemble(self._blocks, rows, 1)
+            by_rms[self._own.start :][rows] = np.einsum("ght,ght->gt", adjoint_state, by_velocity)
+            return float(values.sum())
 
-        value = sum(thread_map(measured, self._own, self._team.threads))
+        value = sum(thread_map(measured, self._batches(), self._team.threads))
         gradient = model.gradient(by_rms / model.rms(self._x, self._t) ** 3, self._x, self._t)
         mean = self._team.total(np.append(gradient, value)) / self._x.n
         return float(mean[-1]), mean[:-1].reshape(gradient.shape)
@@ -101,21 +104,20 @@ class Analysis:
     def measures(self, model: SplineModel) -> dict[str, float]:
         self._update(model)
 
-        def measured(gather: int) -> list[float]:
-            image, live, _ = self._conditioned(gather)
-            return [measure(image, live)[0] for measure in MEASURES.values()]
+        def measured(rows: slice) -> Floats:
+            conditioned = self._conditioned(rows)
+            return np.array([measure(*conditioned)[0].sum() for measure in MEASURES.values()])
 
-        values = np.reshape(
-            list(thread_map(measured, self._own, self._team.threads)), (-1, len(MEASURES))
+        sums = sum(
+            thread_map(measured, self._batches(), self._team.threads), np.zeros(len(MEASURES))
         )
-        means = self._team.total(values.sum(axis=0)) / self._x.n
-        return dict(zip(MEASURES, means.tolist(), strict=True))
+        return dict(zip(MEASURES, (self._team.total(sums) / self._x.n).tolist(), strict=True))
 
     def gathers(self, model: SplineModel, which: slice) -> Field:
         """Some of the measured gathers, muted but not yet balanced or smoothed."""
         self._update(model)
         classes, wanted = self._imaging.classes, range(self._x.n)[which]
-        mine = [self._own_gather(g, 0).astype(np.float32) for g in wanted if g in self._own]
+        mine = [self._own_gather(g).astype(np.float32) for g in wanted if g in self._own]
         values = np.zeros((len(wanted), classes.axis.n, self._t.n), np.float32)
         for place, gather in enumerate(chain.from_iterable(self._team.gather(mine))):
             values[place, classes.filled] = gather
@@ -148,7 +150,8 @@ class Analysis:
     def final_image(self, model: SplineModel) -> dict[str, Field]:
         """The stack and gathers on the job's grid. This ends the analysis and frees its memory."""
         imaging = self._imaging
-        self._blocks, self._weights, self._scratch = [], {}, None
+        self._blocks, self._scratch = [], None
+        del self._live, self._weight
         if imaging.t != self._t:
             self._sections.clear()
             self._sections = imaging.load(self._context, imaging.t.step)
@@ -172,18 +175,23 @@ class Analysis:
         )  # fmt: skip
         return self._team.exchange(self._scratch, [len(rows) for rows in self._rows_by_rank])
 
-    def _assemble(self, blocks: list[Floats], row: int, part: int) -> Floats:
-        gather = np.zeros((len(self._offsets), self._t.n))
-        for rows, block in zip(self._rows_by_rank, blocks, strict=True):
-            if len(rows):
-                gather[rows] += block[row, :, part, : self._t.n]
-        return gather
+    def _assemble(self, blocks: list[Floats], which: int | slice, part: int) -> Floats:
+        """One or several of this rank's gathers, joined from every rank's offsets."""
+        gathers = np.zeros((*blocks[0][which].shape[:-3], len(self._offsets), self._t.n))
+        for offsets, block in zip(self._rows_by_rank, blocks, strict=True):
+            gathers[..., offsets, :] += block[which, :, part, : self._t.n]
+        return gathers
 
-    def _own_gather(self, gather: int, part: int) -> Floats:
-        return self._assemble(self._blocks, gather - self._own.start, part)
+    def _own_gather(self, gather: int) -> Floats:
+        return self._assemble(self._blocks, gather - self._own.start, 0)
 
-    def _conditioned(self, gather: int) -> tuple[Floats, Floats, Floats]:
-        """The gather as it is measured, its mute, and the weight that went into it."""
-        live, gain = self._weights[gather]
-        weight = np.outer(self._coverage[gather], gain)
-        return self._smooth(weight * self._own_gather(gather, 0)), live, weight
+    def _batches(self) -> list[slice]:
+        """Runs of this rank's gathers, long enough that threads seldom wait for the interpreter."""
+        return even_slices(
+            len(self._own), min(self._weight.size // _BATCH_SAMPLES + 1, len(self._own))
+        )
+
+    def _conditioned(self, rows: slice) -> tuple[Floats, Floats]:
+        """Gathers as they are measured, and their mutes."""
+        weighted = self._weight[rows] * self._assemble(self._blocks, rows, 0)
+        return self._smooth(weighted), self._live[rows].astype(float)
