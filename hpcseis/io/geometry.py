@@ -13,6 +13,7 @@ from hpcseis.io.headers import scaled
 from hpcseis.io.layout import ByteOrder, Layout
 
 _FOOT = 0.3048
+_LONGEST_OFFSET = 300_000.0  # metres
 _WIDEST_LINE = 0.25  # spread of positions across the line over that along it
 
 
@@ -28,6 +29,8 @@ class Overrides:
 
 def time_axis(layout: Layout, headers: np.ndarray, overrides: Overrides) -> Axis:
     stated = {int(interval) for interval in (layout.interval, *np.unique(headers["dt"]))} - {0}
+    if layout.interval and layout.interval == headers["dt"][0]:
+        stated = {layout.interval}  # two witnesses agree; later trace headers are often stale
     if overrides.dt is None and len(stated) != 1:
         found = f"sample intervals of {sorted(stated)} microseconds" if stated else "no interval"
         raise InputError(f"{layout.path}: the headers give {found}. Set data.dt, in seconds")
@@ -57,8 +60,14 @@ def survey_from_headers(
             f"{name} has no source and receiver coordinates (headers sx and gx are the same "
             "everywhere): write the geometry into the headers first"
         )
+    distance = np.hypot(*(receiver - source).T)
     if overrides.coordinate_scalar is None:
-        _check_offsets(np.hypot(*(receiver - source).T), headers, name)
+        _check_offsets(distance, headers, name)
+    if unit * distance.max() > _LONGEST_OFFSET:
+        raise InputError(
+            f"{name}: a source and its receiver lie {unit * distance.max() / 1000:.0f} km apart. "
+            "Check that headers sx, sy, gx and gy are all filled in, and data.coordinate_scalar"
+        )
     source_x, receiver_x = np.split(_along_line(np.concatenate([source, receiver]), name), 2)
     height = {key: scaled(headers[key], headers["scalel"]) for key in ("sdepth", "selev", "gelev")}
     source_z, receiver_z = height["sdepth"] - height["selev"], 0 - height["gelev"]

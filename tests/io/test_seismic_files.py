@@ -102,6 +102,7 @@ def test_damage_ends_in_our_own_error_or_in_finite_traces(tmp_path_factory, cut,
         ({"samples": np.where(np.arange(9)[:, None] == 6, np.nan, TRACES)}, "trace 7 holds"),
         ({"gy": [0, 1500, -1500] * 3, "offset": 0}, "3-D"),
         ({"trid": 2}, "dead"),
+        ({"sy": 60_000_000, "offset": 0}, "6000 km apart"),
     ],
 )
 def test_faults_are_named(tmp_path, fields, message):
