@@ -7,10 +7,11 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from hpcseis.api import migrate_time, read_traces, write_su
+    from hpcseis.api import WaveOperator, migrate_time, read_traces, write_su
     from hpcseis.core.axis import Axis
     from hpcseis.core.field import Field
     from hpcseis.core.survey import Survey
+    from hpcseis.signal.wavelets import Ricker, SampledWavelet
     from hpcseis.tasks.output import Result, open_result
     from hpcseis.tasks.runner import run
 
@@ -19,7 +20,10 @@ __all__ = [
     "Field",
     "InputError",
     "Result",
+    "Ricker",
+    "SampledWavelet",
     "Survey",
+    "WaveOperator",
     "__version__",
     "migrate_time",
     "open_result",
@@ -32,6 +36,8 @@ _HOMES = {
     "Axis": "core.axis",
     "Field": "core.field",
     "Survey": "core.survey",
+    "Ricker": "signal.wavelets",
+    "SampledWavelet": "signal.wavelets",
     "Result": "tasks.output",
     "open_result": "tasks.output",
     "run": "tasks.runner",

@@ -13,6 +13,6 @@ def explain(error: BaseException) -> tuple[str, int]:
         return f"hpcseis: error: {error}", 2
     if isinstance(error, KeyboardInterrupt):
         return "hpcseis: interrupted", 1
-    if isinstance(error, OSError | MemoryError):
+    if isinstance(error, OSError | MemoryError | FloatingPointError):
         return f"hpcseis: error: {str(error) or 'out of memory'}", 1
     return "".join(traceback.format_exception(error)).rstrip(), 1

@@ -5,16 +5,19 @@ its precision, so a float64 literal cannot slow a float32 loop. LLVM maps the ve
 the processor has. Nothing is bounds-checked, and an array's last axis must be contiguous.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
+_CACHE_LINE = 64  # bytes
 
 # What an intrinsic's typing step returns: a signature and its code generator, or no match.
 Typed = tuple[Any, Callable[..., Any]] | None
@@ -122,6 +125,27 @@ def sqrt(_: Any, value: Any) -> Typed:
         return builder.call(root, arguments)
 
     return value(value), generate
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Typed:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, half = arguments[0], WIDTH // 2
+        while half:
+            vector = builder.fadd(vector, _pick(builder, vector, (i ^ half for i in range(WIDTH))))
+            half //= 2
+        return builder.extract_element(vector, _INDEX(0))
+
+    return value.dtype(value), generate
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """Zeros that start on a cache line, so that lanes at multiples of WIDTH never straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 def _lanes_among(*operands: Any) -> _LanesType | None:

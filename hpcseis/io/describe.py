@@ -49,6 +49,11 @@ def describe_geometry(survey: Survey) -> dict[str, Any]:
     }
 
 
+def survey_lines(survey: Survey) -> str:
+    lines = fact_lines({**describe_geometry(survey), "time": survey.time})
+    return "\n".join(f"  {line}" for line in lines)
+
+
 def fact_lines(facts: dict[str, Any]) -> list[str]:
     """The facts as aligned lines, with units."""
     lines = []

@@ -1,11 +1,9 @@
-"""The keys that every job has, and the small sections: axes, grids and the wavelet."""
+"""The keys that every job has, and the small sections: axes and grids."""
 
-from typing import Annotated
-
-from pydantic import Field as Key
 from pydantic import PositiveFloat, PositiveInt
 
 from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
 from hpcseis.job.settings import JobPath, Settings, example
 
 
@@ -38,8 +36,12 @@ class TimeGridSettings(Settings):
     """Two-way time, in seconds. Default: that of the data."""
 
 
-class WaveletSettings(Settings):
-    ricker: Annotated[float, Key(gt=0)] | None = example(20, None)
-    """Peak frequency in hertz, for tasks that model data."""
-    delay: float = 0.0
-    """The time of the wavelet's centre in the traces, in seconds."""
+class DepthGridSettings(Settings):
+    x: AxisSettings | None = example({"n": 401, "step": 10, "origin": 0}, None)
+    """Columns, in metres. Default: those of the velocity."""
+    z: AxisSettings | None = example({"n": 201, "step": 10}, None)
+    """Depths, in metres. Default: those of the velocity."""
+
+    @classmethod
+    def of(cls, model: Field) -> "DepthGridSettings":
+        return cls(x=AxisSettings.of(model.axes[0]), z=AxisSettings.of(model.axes[1]))

@@ -14,7 +14,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import SourceKind, Survey
-from hpcseis.io.describe import describe_geometry, fact_lines
+from hpcseis.io.describe import survey_lines
 from hpcseis.io.geometry import Overrides
 from hpcseis.io.layout import ByteOrder
 from hpcseis.io.line import Line, open_line
@@ -122,8 +122,7 @@ def open_data(settings: DataSettings, wavelet_delay: float) -> Data:
             "data: %s (%s, %s-endian %s), %d traces",
             layout.path, layout.format, layout.byte_order, layout.sample_format, layout.traces,
         )  # fmt: skip
-    for fact in [*fact_lines(describe_geometry(line.survey)), f"{'time':<18}{time}"]:
-        log.info("  %s", fact)
+    log.info("%s", survey_lines(line.survey))
     mute = None if settings.mute is None else Mute(**settings.mute.model_dump())
     survey = line.survey.timed(Axis("t", time.n, time.step, time.origin - wavelet_delay))
     return Data(survey, line, Conditioning(settings.bandpass, mute, settings.agc))

@@ -13,14 +13,16 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.grids import read_raw, read_spline
 from hpcseis.io.results import is_hdf5, read_field
-from hpcseis.job.common import AxisSettings
-from hpcseis.job.settings import JobPath, Settings, example
+from hpcseis.job.common import AxisSettings, DepthGridSettings
+from hpcseis.job.settings import JobPath, Settings, choices_hint, example
+from hpcseis.velocity.builtin import BUILTIN_MODELS, builtin_model
 from hpcseis.velocity.dix import rms_from_depth, rms_from_interval
 from hpcseis.velocity.models import check_velocity, smoothed
 from hpcseis.velocity.splines import Parameter, SplineModel
 
 log = logging.getLogger(__name__)
 
+_COMPANIONS = {"top": ("gradient",), "file": ("name", "x", "z", "t"), "builtin": ()}
 _SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds
 
 
@@ -31,6 +33,9 @@ class VelocitySettings(Settings):
     """Rise per second in time tasks, per metre in depth."""
     file: JobPath | None = example("velocity.bin", None)
     """Instead of `top`: a result.h5, a spline header, or raw float32 with its axes."""
+    builtin: str | None = example("basin", None)
+    """Instead of those: layers, camembert, salt, diffractors, syncline, anticline, basin or
+    solimoes."""
     name: str | None = example("velocity", None)
     """The dataset in a result.h5. Default: velocity."""
     x: AxisSettings | None = example({"n": 401, "step": 12.5}, None)
@@ -55,17 +60,25 @@ class VelocitySettings(Settings):
 
     @model_validator(mode="after")
     def _one_form(self) -> "VelocitySettings":
-        if (self.top is None) == (self.file is None):
-            raise ValueError("give a number, or `top` (with `gradient`), or `file`, and only one")
-        idle = ("name", "x", "z", "t") if self.file is None else ("gradient",)
-        if stray := [key for key in idle if getattr(self, key) is not None]:
-            raise ValueError(f"`{stray[0]}` does not go with `{'file' if self.file else 'top'}`")
+        given = {key for key, value in self if value is not None}
+        if len(forms := given & {"top", "file", "builtin"}) != 1:
+            raise ValueError(
+                "give a number, `top` (with `gradient`), `file` or `builtin`: only one"
+            )
+        (form,) = forms
+        if stray := given - {form, "type", "smooth", *_COMPANIONS[form]}:
+            raise ValueError(f"`{min(stray)}` does not go with `{form}`")
+        if self.builtin is not None and self.builtin not in BUILTIN_MODELS:
+            hint = choices_hint(self.builtin, list(BUILTIN_MODELS))
+            raise ValueError(f"there is no built-in model '{self.builtin}'. {hint}")
         if (self.x is not None) != (self.z is not None) + (self.t is not None):
             raise ValueError("a raw file needs the axis `x` and one of `z` and `t`")
         return self
 
 
-def _read(settings: VelocitySettings, path: Path) -> Field | SplineModel:
+def _read(settings: VelocitySettings) -> Field | SplineModel:
+    if (path := settings.file) is None:
+        return builtin_model(settings.builtin or "")
     if settings.x is not None:
         down = [axis.axis(name) for name, axis in (("z", settings.z), ("t", settings.t)) if axis]
         return read_raw(path, (settings.x.axis("x"), *down), "m/s")
@@ -82,11 +95,11 @@ def _read(settings: VelocitySettings, path: Path) -> Field | SplineModel:
 def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
     """The RMS velocity on a time task's grid."""
     kind = settings.type or ("interval" if settings.name == "interval_velocity" else "rms")
-    if settings.file is None:
-        column = (settings.top or 0) + (settings.gradient or 0) * t.values
+    if settings.top is not None:
+        column = settings.top + (settings.gradient or 0) * t.values
         model = Field(np.tile(column, (x.n, 1)), (x, t), "m/s")
     else:
-        stored = _read(settings, settings.file)
+        stored = _read(settings)
         across = stored.x if isinstance(stored, SplineModel) else stored.axes[0]
         _check_overlap(across, x)
         if isinstance(stored, SplineModel):
@@ -109,12 +122,38 @@ def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
     return Field(model.resampled(x, t).values.astype(np.float32), (x, t), "m/s")
 
 
+def depth_velocity(settings: VelocitySettings, grid: DepthGridSettings) -> Field:
+    """The velocity on a depth task's grid, which by default is its own."""
+    x, z = (None if axis is None else axis.axis(name) for name, axis in grid)
+    if settings.builtin is not None:
+        model = builtin_model(settings.builtin, x, z)
+    elif settings.top is not None:
+        if x is None or z is None:
+            raise InputError("a constant or linear velocity has no grid: give grid.x and grid.z")
+        column = settings.top + (settings.gradient or 0) * z.values
+        model = Field(np.tile(column, (x.n, 1)), (x, z), "m/s")
+    else:
+        stored = _read(settings)
+        if isinstance(stored, SplineModel) or stored.axes[1].name != "z":
+            raise InputError(f"{settings.file} is a velocity in time: give one on x and z")
+        model = stored
+    check_velocity(model)
+    if settings.smooth:
+        model = smoothed(model, settings.smooth)
+    axes = (x or model.axes[0], z or model.axes[1])
+    for own, wanted in zip(model.axes, axes, strict=True):
+        _check_overlap(own, wanted)
+    if axes != model.axes:  # in slowness, which keeps traveltimes
+        model = Field(1 / Field(1 / model.values, model.axes).resampled(*axes).values, axes)
+    return Field(model.values.astype(np.float32), axes, "m/s")
+
+
 def _check_overlap(model: Axis, image: Axis) -> None:
     if model.n == 1:
         return
     if model.last < image.origin or image.last < model.origin:
         raise InputError(
-            f"the velocity ({model}) lies wholly outside the image ({image}): check its origin"
+            f"the velocity ({model}) lies wholly outside the grid ({image}): check its origin"
         )
     if max(model.origin - image.origin, image.last - model.last) > model.step:
-        log.warning("the velocity (%s) is continued sideways to cover the image (%s)", model, image)
+        log.warning("the velocity (%s) keeps its edge values to cover the grid (%s)", model, image)

@@ -9,7 +9,7 @@ from scipy import fft
 from hpcseis.core.arrays import Floats
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.rays.linear import Arrival, linear_arrival
-from hpcseis.signal.wavelets import Ricker
+from hpcseis.signal.wavelets import Wavelet
 
 _ELEMENTS_PER_WAVELENGTH = 4  # of the shortest; two-way phase then turns under half a cycle each
 _SPIKES_PER_PERIOD = 16  # of the shortest: arrivals are placed on a time axis this fine
@@ -31,7 +31,7 @@ class KirchhoffModelling:
         top: float,
         gradient: float,
         reflectors: Sequence[Reflector],
-        wavelet: Ricker,
+        wavelet: Wavelet,
         source: SourceKind,
     ) -> None:
         self._top, self._gradient, self._wavelet, self._source = top, gradient, wavelet, source
@@ -62,7 +62,7 @@ class KirchhoffModelling:
         finer = int(np.ceil(_SPIKES_PER_PERIOD * wavelet.highest * time.step))
         step = time.step / finer
         # Arrivals this far outside the record still reach into it.
-        lead = int((3 / wavelet.frequency + abs(wavelet.delay)) / step) + 1
+        lead = int(max(map(abs, wavelet.span)) / step) + 1
         count = finer * time.n + 2 * lead
         length = fft.next_fast_len(count + 2 * lead, real=True)
         frequency = fft.rfftfreq(length, step)

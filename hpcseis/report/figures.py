@@ -40,9 +40,17 @@ def _grey(values: Floats) -> dict[str, Any]:
     return {"cmap": "gray", "vmin": -clip, "vmax": clip}
 
 
-def image_figure(image: Field) -> "Figure":
-    figure, plots = _canvas(1, 1, 6)
-    _draw(plots[0, 0], image.values, *image.axes, **_grey(image.values))
+def images_figure(images: Mapping[str, Field]) -> "Figure":
+    """Images in two columns, each on its own grey scale."""
+    columns = min(len(images), 2)
+    rows = -(-len(images) // columns)
+    figure, plots = _canvas(rows, columns, rows * 6 / columns, sharex=True, sharey=True)
+    for plot, (title, image) in zip(plots.flat, images.items(), strict=False):
+        _draw(plot, image.values, *image.axes, **_grey(image.values))
+        plot.set_title(title)
+        plot.label_outer()
+    for plot in plots.flat[len(images) :]:
+        plot.set_visible(False)
     return figure
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hpcseis.core.field import Field
 from hpcseis.job.settings import example
 from hpcseis.job.velocity import VelocitySettings, rms_velocity
-from hpcseis.report.figures import gathers_figure, image_figure, velocity_figure
+from hpcseis.report.figures import gathers_figure, images_figure, velocity_figure
 from hpcseis.report.page import Part
 from hpcseis.tasks.task import Context, Estimate, Outcome, Task
 from hpcseis.tasks.time_imaging import TimeImaging, TimeJob
@@ -49,7 +49,7 @@ def plan(job: PstmJob) -> PstmPlan:
 
 
 def _report(fields: Mapping[str, Field]) -> Iterator[Part]:
-    yield Part("Stack", "White is a rise in impedance.", image_figure(fields["image"]))
+    yield Part("Stack", "White is a rise in impedance.", images_figure({"": fields["image"]}))
     note = "Events that curve up with offset ask for a higher velocity, and down for a lower one."
     yield Part("Gathers", note, gathers_figure({"migrated": fields["gathers"]}))
     yield Part("Velocity", figure=velocity_figure({"RMS": fields["velocity"]}))

@@ -22,6 +22,10 @@ class Context:
     quiet: bool = False
     seconds: dict[str, float] = field(default_factory=dict)
 
+    def compile(self, compile_kernels: Callable[[], None]) -> None:
+        with self.phase("load"), self.team.compiling(compile_kernels):
+            pass
+
     def progress(self, label: str, total: float) -> Progress:
         return Progress(label, total, shown=self.team.is_root and not self.quiet)
 

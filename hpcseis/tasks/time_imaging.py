@@ -14,9 +14,10 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
-from hpcseis.job.common import AxisSettings, Job, TimeGridSettings, WaveletSettings
+from hpcseis.job.common import AxisSettings, Job, TimeGridSettings
 from hpcseis.job.data import Data, DataSettings, open_data
 from hpcseis.job.settings import Settings, example
+from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.kirchhoff.offsets import OffsetClasses, classify_offsets
 from hpcseis.kirchhoff.sections import Section, load_sections
 from hpcseis.kirchhoff.time_migration import MigrationOptions, TimeMigration, compile_kernels

@@ -4,7 +4,12 @@ from collections.abc import Iterator, Mapping
 
 from hpcseis.core.field import Field
 from hpcseis.imaging.coherence import MEASURES
-from hpcseis.report.figures import convergence_figure, gathers_figure, image_figure, velocity_figure
+from hpcseis.report.figures import (
+    convergence_figure,
+    gathers_figure,
+    images_figure,
+    velocity_figure,
+)
 from hpcseis.report.page import Part
 from hpcseis.tasks.mva.record import Record
 
@@ -16,7 +21,7 @@ def report(fields: Mapping[str, Field], record: Record) -> Iterator[Part]:
         "RMS": fields["velocity"],
         "interval": fields["interval_velocity"],
     }
-    yield Part("Stack", "White is a rise in impedance.", image_figure(fields["image"]))
+    yield Part("Stack", "White is a rise in impedance.", images_figure({"": fields["image"]}))
     yield Part(
         "Velocity",
         f"The start is {start}. Above the first reflector, below the last and at the ends of the "

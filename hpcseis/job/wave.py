@@ -1,0 +1,62 @@
+"""The `wave` section, and the engine that it describes."""
+
+import logging
+from typing import Annotated, Any
+
+from pydantic import ByteSize, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import Field as Key
+
+from hpcseis.core.field import Field
+from hpcseis.core.survey import Survey
+from hpcseis.job.settings import Settings, example
+from hpcseis.signal.wavelets import Wavelet
+from hpcseis.wave.discretization import Boundary, Scheme, WaveOptions
+from hpcseis.wave.engine import Engine
+
+log = logging.getLogger(__name__)
+
+_LEAST_MEMORY = 100_000  # bytes; a smaller bare number was meant in some larger unit
+
+
+class WaveSettings(Settings):
+    scheme: Scheme = "fd"
+    """fd: finite differences. rem: rapid expansion, stable at any time step but slower."""
+    order: Annotated[int, Key(ge=4, le=18, multiple_of=2)] | None = example(8, None)
+    """In space, 4 to 18. Default: the lowest of 8, 12 and 16 that the grid allows."""
+    step: PositiveFloat | None = example(0.001, None)
+    """Seconds. Default: near the longest that is stable; for rem, the traces' interval."""
+    boundary: Boundary = "pml"
+    """pml, or sponge, which is thicker and reflects low frequencies and grazing waves."""
+    free_surface: bool = False
+    """Zero pressure at the top of the grid, with its ghosts and multiples."""
+    aperture: NonNegativeFloat | None = example(2000, None)
+    """Metres of model kept each side of a shot's stations. Default: the model's depth."""
+    memory: ByteSize = example("2GB", ByteSize(2_000_000_000))
+    """Per rank, for source wavefields. What does not fit is recomputed from checkpoints."""
+
+    @field_validator("memory", mode="before")
+    @classmethod
+    def _with_unit(cls, value: Any) -> Any:
+        try:
+            size = float(value)
+        except (TypeError, ValueError):
+            return value
+        if not _LEAST_MEMORY <= size < 1e18:
+            raise ValueError(f"give a unit, as in {value}MB or {value}GB")
+        return int(size)
+
+    def engine(self, velocity: Field, survey: Survey, wavelet: Wavelet) -> Engine:
+        options = WaveOptions(**self.model_dump(exclude={"memory"}), memory=float(self.memory))
+        engine = Engine(velocity, survey, wavelet, options)
+        chosen, values = engine.options, velocity.values
+        log.info("model: %s; %s; %.0f to %.0f m/s", *velocity.axes, values.min(), values.max())
+        log.info(
+            "waves: %s of order %d, time step %g s (%d steps), %s, aperture %g m",
+            chosen.scheme, chosen.order, chosen.step, engine.clock.steps.n, chosen.boundary,
+            chosen.aperture,
+        )  # fmt: skip
+        return engine
+
+    def resolved_by(self, engine: Engine) -> "WaveSettings":
+        chosen = engine.options
+        return self.resolved(order=chosen.order, step=chosen.step, aperture=chosen.aperture)

@@ -1,0 +1,48 @@
+"""The `wavelet` section."""
+
+import logging
+
+from pydantic import PositiveFloat, model_validator
+
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.io.signature import read_signature
+from hpcseis.job.settings import JobPath, Settings, example
+from hpcseis.signal.wavelets import Ricker, SampledWavelet, Wavelet
+
+log = logging.getLogger(__name__)
+
+
+class WaveletSettings(Settings):
+    ricker: PositiveFloat | None = example(20, None)
+    """Peak frequency in hertz."""
+    file: JobPath | None = example("wavelet.su", None)
+    """Instead of `ricker`: one trace, as SU, SEG-Y, .npy, float32 (.bin) or text."""
+    dt: PositiveFloat | None = example(0.002, None)
+    """The file's sample interval. Default: what it says, else that of the traces."""
+    delay: float = 0.0
+    """The time of the wavelet's centre, the peak of its envelope, in the traces."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> "WaveletSettings":
+        if self.ricker and self.file:
+            raise ValueError("give `ricker` or `file`, and not both")
+        return self
+
+    def wavelet(self, record: Axis) -> Wavelet:
+        wavelet: Wavelet
+        if self.file is not None:
+            samples, step = read_signature(self.file, self.dt)
+            wavelet = SampledWavelet(samples, step or record.step, self.delay)
+        elif self.ricker is not None:
+            wavelet = Ricker(self.ricker, self.delay)
+        else:
+            raise InputError("this task needs a wavelet: set wavelet.ricker or wavelet.file")
+        log.info("wavelet: peak at %.3g Hz, up to %.3g Hz", wavelet.frequency, wavelet.highest)
+        if wavelet.highest > 0.6 / record.step:
+            log.warning("the traces alias the wavelet, which needs %.2g s", 0.5 / wavelet.highest)
+        if wavelet.span[0] > record.last:
+            raise InputError(
+                "the wavelet starts after the record ends: give wavelet.delay in seconds"
+            )
+        return wavelet

@@ -1,0 +1,7 @@
+"""Task model: synthetic shots, written as data.su."""
+
+from hpcseis.tasks.model.plan import DATA, plan
+from hpcseis.tasks.model.settings import ModelJob
+from hpcseis.tasks.task import Task
+
+TASK = Task(ModelJob, plan, writes=(DATA,))

@@ -1,0 +1,107 @@
+"""The ways in which a shot can be modelled."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.survey import Survey
+from hpcseis.job.common import DepthGridSettings
+from hpcseis.job.velocity import depth_velocity
+from hpcseis.kirchhoff.modelling import KirchhoffModelling, Reflector
+from hpcseis.signal.wavelets import Wavelet
+from hpcseis.tasks.model.settings import ModelJob
+from hpcseis.tasks.task import Estimate
+from hpcseis.velocity.models import check_velocity
+from hpcseis.wave.engine import Engine
+
+
+class Kind(Protocol):
+    def shot(self, number: int) -> Floats: ...
+
+    def compile(self) -> None: ...
+
+    def estimate(self) -> Estimate:
+        """With the memory of one thread."""
+
+    def fields(self) -> dict[str, Field]:
+        """For result.h5."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reflections:
+    survey: Survey
+    modelling: KirchhoffModelling
+
+    def shot(self, number: int) -> Floats:
+        return self.modelling.shot(self.survey[self.survey.shots[number]])
+
+    def compile(self) -> None:
+        """There are no kernels."""
+
+    def estimate(self) -> Estimate:
+        return Estimate(0, f"{len(self.survey)} traces")
+
+    def fields(self) -> dict[str, Field]:
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    engine: Engine
+    perturbation: Field | None
+    snapshot_times: Axis | None
+
+    def shot(self, number: int) -> Floats:
+        shot = self.engine.shot(number)
+        return shot.forward() if self.perturbation is None else shot.born(self.perturbation.values)
+
+    def compile(self) -> None:
+        self.engine.compile()
+
+    def estimate(self) -> Estimate:
+        fields = 1 if self.perturbation is None else 2
+        return Estimate(self.engine.working_bytes(fields), self.engine.work(fields))
+
+    def fields(self) -> dict[str, Field]:
+        fields, times = {"velocity": self.engine.velocity}, self.snapshot_times
+        if self.perturbation is not None:
+            fields["perturbation"] = self.perturbation
+        if times is not None:
+            snapshots = np.array(list(self.engine.snapshots(0, times)))
+            fields["snapshots"] = Field(snapshots, (times, *self.engine.velocity.axes))
+        return fields
+
+
+def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
+    top, gradient = job.velocity.top, job.velocity.gradient or 0.0
+    if top is None:
+        raise InputError(
+            "kind kirchhoff needs a linear velocity: give a number, or {top, gradient}"
+        )
+    reflectors = [Reflector(one.points, one.coefficient) for one in job.model.reflectors or ()]
+    depths = np.concatenate(
+        [survey.source_z, survey.receiver_z, *([z for _, z in one.points] for one in reflectors)]
+    )
+    ends = Axis("z", 2, np.ptp(depths) or 1, depths.min())
+    check_velocity(Field(top + gradient * ends.values, (ends,)))
+    source = job.model.source or "point"
+    modelling = KirchhoffModelling(top, gradient, reflectors, wavelet, source)
+    return job.resolved(model=job.model.resolved(source=source)), Reflections(survey, modelling)
+
+
+def plan_waves(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
+    velocity, settings = depth_velocity(job.velocity, job.grid), job.model
+    engine = job.wave.engine(velocity, survey, wavelet)
+    perturbation = settings.perturbation.perturbation(velocity) if settings.perturbation else None
+    times = settings.snapshots.axis("t") if settings.snapshots else None
+    if times is not None and times.last > survey.time.last + 1e-9:
+        raise InputError(
+            f"model.snapshots run to {times.last:g} s, past the record ({survey.time})"
+        )
+    job = job.resolved(grid=DepthGridSettings.of(velocity), wave=job.wave.resolved_by(engine))
+    return job, Waves(engine, perturbation, times)

@@ -1,0 +1,93 @@
+"""Test models, generated from their descriptions in the literature."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+
+Formula = Callable[[Floats, Floats], Floats]
+
+
+def _stack(z: Floats, top: float, layers: Sequence[tuple[Floats | float, float]]) -> Floats:
+    """Each (depth, velocity) fills everything from that depth down."""
+    velocity = np.full(z.shape, top, float)
+    for depth, speed in layers:
+        velocity = np.where(z >= depth, speed, velocity)
+    return velocity
+
+
+def _bump(x: Floats, centre: float, width: float) -> Floats:
+    return np.exp(-(((x - centre) / width) ** 2))
+
+
+def _layers(x: Floats, z: Floats) -> Floats:
+    return _stack(z, 1500, [(80, 2000), (600, 2500), (800, 2000)])
+
+
+def _camembert(x: Floats, z: Floats) -> Floats:
+    """After Gauthier, Virieux and Tarantola (1986): a disc 10% faster than its surroundings."""
+    return np.where(np.hypot(x - 2000, z - 1000) <= 500, 1650.0, 1500.0)
+
+
+def _salt(x: Floats, z: Floats) -> Floats:
+    sediments = np.where(z < 80, 1500, np.where(z < 1050, 1700 + 0.9 * z, 3500))
+    across, down = (x - 1250) / 550, (z - 520 + 90 * _bump(x, 1100, 250)) / 170
+    return np.where(across**2 + (down - 0.3 * across) ** 2 <= 1, 4500, sediments)
+
+
+def _diffractors(x: Floats, z: Floats) -> Floats:
+    near = np.abs(x[..., None] - np.linspace(450, 2050, 9)).min(axis=-1) <= 10
+    return _salt(x, z) * np.where(near & (np.abs(z - 900) <= 10), 1.2, 1)
+
+
+def _syncline(x: Floats, z: Floats) -> Floats:
+    """Tight enough to bury its focus, so that it reflects a bow tie."""
+    return _stack(z, 2000, [(800 + 500 * _bump(x, 2000, 450), 2500)])
+
+
+def _anticline(x: Floats, z: Floats) -> Floats:
+    return _stack(z, 1800, [(1300 - 450 * _bump(x, 2000, 700), 2200)]) + 0.4 * z
+
+
+def _basin(x: Floats, z: Floats) -> Floats:
+    """Under 200 m of water, folded beds that two normal faults drop."""
+    throw = 140 * (x > 1900 + 0.5 * z) - 110 * (x > 4900 - 0.6 * z)
+    bed = z - throw + np.clip(z / 1500, 0, 1) * (260 * _bump(x, 3400, 800) - 0.04 * (x - 3000))
+    speeds = (1850, 2100, 1980, 2400, 2700, 2500, 3050, 3400, 3200, 3900)
+    beds = _stack(bed, 1700, list(zip(np.linspace(380, 2100, len(speeds)), speeds, strict=True)))
+    return np.where(z < 200, 1500, beds)
+
+
+def _solimoes(x: Floats, z: Floats) -> Floats:
+    """Like the section in Ferreira (2007): flat cover over an anticline, cut by diabase sills."""
+    bed = z + 380 * _bump(x, 10000, 3000)
+    beds = [(1350, 4200), (1900, 4900), (2250, 4500), (2650, 4000), (2850, 4400), (3020, 5500)]
+    velocity = _stack(bed, 3500, beds)
+    jump = 130 * np.clip((x - 13000) / 400, 0, 1)  # the top sill changes level
+    for top, thickness in ((950 + jump, 110), (1280, 160), (1700, 90), (2100, 130)):
+        velocity = np.where((bed >= top) & (bed < top + thickness), 6000, velocity)
+    return np.where(z < 700, _stack(z, 1900, [(300, 2500)]), velocity)
+
+
+# name: (formula, points along x, points along z, spacing)
+BUILTIN_MODELS: dict[str, tuple[Formula, int, int, float]] = {
+    "layers": (_layers, 500, 226, 5),
+    "camembert": (_camembert, 401, 201, 10),
+    "salt": (_salt, 500, 226, 5),
+    "diffractors": (_diffractors, 500, 226, 5),
+    "syncline": (_syncline, 401, 201, 10),
+    "anticline": (_anticline, 401, 201, 10),
+    "basin": (_basin, 601, 241, 10),
+    "solimoes": (_solimoes, 2001, 351, 10),
+}
+
+
+def builtin_model(name: str, x: Axis | None = None, z: Axis | None = None) -> Field:
+    """A model on its own grid, or evaluated on the axes given."""
+    formula, columns, rows, spacing = BUILTIN_MODELS[name]
+    x, z = x or Axis("x", columns, spacing), z or Axis("z", rows, spacing)
+    across, down = np.meshgrid(x.values, z.values, indexing="ij")
+    return Field(formula(across, down).astype(np.float32), (x, z), "m/s")

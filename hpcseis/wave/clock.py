@@ -1,0 +1,103 @@
+"""Between the data's samples and the engine's steps, with the scheme's errors in time undone.
+
+Leapfrog steps of dt at angular frequency w solve the wave equation exactly for the frequency
+(2 / dt) sin(w dt / 2). Sources are mapped to the first frequency and records back to the second,
+so any stable step is also an accurate one. Rapid expansion needs no such mapping, but it takes a
+source that is injected once a step for too strong by w dt / sin(w dt).
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.core.axis import Axis
+from hpcseis.signal.wavelets import Wavelet
+from hpcseis.wave.discretization import BAND_EDGE, Scheme
+
+_TAIL_PERIODS = 3  # of the highest frequency: steps beyond each end, for the filters to settle
+_BLOCK = 48  # samples whose weights form one dense matrix
+_NEGLIGIBLE = 2e-5  # of the largest weight
+
+
+class Resampler:
+    """A banded matrix from (step, trace) to (trace, sample), and its transpose."""
+
+    def __init__(self, blocks: list[tuple[slice, slice, Floats]], steps: int) -> None:
+        self._blocks, self._steps = blocks, steps
+
+    def to_samples(self, series: Floats) -> Floats:
+        return np.hstack([series[steps].T @ weights.T for _, steps, weights in self._blocks])
+
+    def to_steps(self, traces: Floats) -> Floats:
+        series = np.zeros((self._steps, len(traces)), self._blocks[0][2].dtype)
+        traces = np.asarray(traces, series.dtype)
+        for samples, steps, weights in self._blocks:
+            series[steps] += weights.T @ traces[:, samples].T
+        return series
+
+
+class Clock:
+    def __init__(self, record: Axis, wavelet: Wavelet, step: float, scheme: Scheme, dtype: str):
+        tail = _TAIL_PERIODS / wavelet.highest
+        start = wavelet.span[0] - tail / 3
+        self.steps = Axis("t", max(math.ceil((record.last + tail - start) / step), 2), step, start)
+        self.record, self._dtype = record, dtype
+        lead = max(math.ceil((record.origin - wavelet.span[0]) / record.step), 0)
+        self.source_time = Axis(
+            "t", record.n + lead, record.step, record.origin - lead * record.step
+        )
+
+        # Long enough that nothing between the earliest and the latest time wraps around.
+        extent = max(self.steps.last, wavelet.span[1]) - min(start, record.origin)
+        self._length = fft.next_fast_len(math.ceil((extent + 8 * tail) / step), real=True)
+        half_turn = np.pi * step * fft.rfftfreq(self._length, step)
+        leapfrog = scheme == "fd"
+        frequency = (np.sin(half_turn) if leapfrog else half_turn) / (np.pi * step)
+        in_band = frequency < BAND_EDGE * wavelet.highest
+        self._frequency, half_turn = frequency[in_band], half_turn[in_band]
+        fade = (BAND_EDGE - self._frequency / wavelet.highest) / (BAND_EDGE - 1)
+        self._pass = smooth_step(smooth_step(fade))
+        self._stretch = np.cos(half_turn) if leapfrog else np.ones_like(half_turn)
+        self._injection = 1 if leapfrog else np.sinc(2 * half_turn / np.pi)
+
+        spectrum = wavelet.spectrum(self._frequency) * np.exp(2j * np.pi * self._frequency * start)
+        series = fft.irfft(spectrum * self._pass * self._injection / step, self._length)
+        self.wavelet = series[: self.steps.n, None].astype(dtype)
+
+    def resampler(self, time: Axis, response: np.ndarray | complex = 1) -> Resampler:
+        """To samples on `time`, through a filter whose `response` is given at `frequency`."""
+        blocks, gain = [], np.conj(self._pass * self._stretch * response)
+        floor = _NEGLIGIBLE * np.abs(gain).sum() * 2 / self._length
+        for first in range(0, time.n, _BLOCK):
+            elapsed = time.values[first : first + _BLOCK, None] - self.steps.origin
+            spectra = gain * np.exp(-2j * np.pi * self._frequency * elapsed)
+            weights = fft.irfft(spectra, self._length)[:, : self.steps.n]
+            used = np.flatnonzero(np.abs(weights).max(axis=0) > floor)
+            steps = slice(used[0], used[-1] + 1) if used.size else slice(0, 0)
+            blocks.append(
+                (slice(first, first + _BLOCK), steps, weights[:, steps].astype(self._dtype))
+            )
+        return Resampler(blocks, self.steps.n)
+
+    @property
+    def frequency(self) -> Floats:
+        return self._frequency
+
+    @cached_property
+    def recording(self) -> Resampler:
+        return self.resampler(self.record)
+
+    @cached_property
+    def born_recording(self) -> Resampler:
+        """With dt^2 d2/dt2. It commutes with propagation, and is cheaper here than on fields."""
+        turn = 2 * np.pi * self._frequency * self.steps.step
+        return self.resampler(self.record, -(turn**2) * self._injection)
+
+    @cached_property
+    def emission(self) -> Resampler:
+        """Its `to_steps` turns samples on `source_time` into what is injected."""
+        rate = self.record.step / self.steps.step
+        return self.resampler(self.source_time, rate * self._injection / self._stretch)

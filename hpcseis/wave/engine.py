@@ -1,0 +1,194 @@
+"""The four verbs, one shot at a time: forward, adjoint, born and born_adjoint."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.jit import kernel
+from hpcseis.core.survey import Survey
+from hpcseis.signal.wavelets import Wavelet
+from hpcseis.velocity.models import check_velocity
+from hpcseis.wave.absorbing import GAP, THICKNESS
+from hpcseis.wave.clock import Clock
+from hpcseis.wave.discretization import WaveOptions, check_positions, resolve
+from hpcseis.wave.domain import Domain
+from hpcseis.wave.storage import Replay
+from hpcseis.wave.wavefield import Wavefield
+
+
+_SNAPSHOT_STEPS_PER_PERIOD = 40  # of the highest frequency
+
+
+class Engine:
+    """What the shots of a survey share: the model, the discretization and the clock."""
+
+    def __init__(self, velocity: Field, survey: Survey, wavelet: Wavelet, options: WaveOptions):
+        if [axis.name for axis in velocity.axes] != ["x", "z"]:
+            raise InputError("wave propagation needs a velocity on axes named x and z")
+        check_velocity(velocity)
+        self.x, self.z = velocity.axes
+        check_positions(survey, self.x, self.z, options.free_surface)
+        self.velocity, self.survey, self.wavelet = velocity, survey, wavelet
+        self.fastest = float(velocity.values.max())
+        self.options = resolve(options, velocity, self.fastest, wavelet, survey.time)
+        assert self.options.step
+        step = self.options.step
+        self.clock = Clock(survey.time, wavelet, step, options.scheme, options.dtype)
+        # Two fields that end at f have a product that sums exactly at a rate above 2 f.
+        self.stride = 1 if options.every_step else max(int(0.5 / (wavelet.highest * step)), 1)
+
+    def shot(self, number: int) -> "Shot":
+        return Shot(self, number)
+
+    def snapshots(self, number: int, times: Axis) -> Iterator[Floats]:
+        """A shot's source wavefield at each time, on the whole model."""
+        # Only traces can be freed of time dispersion, so snapshots get a short step of their own.
+        step = min(self.clock.steps.step, 1 / (_SNAPSHOT_STEPS_PER_PERIOD * self.wavelet.highest))
+        survey, options = self.survey[self.survey.shots[number]], replace(self.options, step=step)
+        shot = Engine(self.velocity, survey, self.wavelet, options).shot(0)
+        field, steps = shot.source_field(), shot.clock.steps
+        for position in np.clip((times.values - steps.origin) / step, 0, steps.n):
+            field.advance_to(int(np.ceil(position)))
+            early = field.step - position
+            yield shot.on_model(field.scale * ((1 - early) * field.now() + early * field.before()))
+
+    def columns(self, number: int) -> slice:
+        """The part of the model that a shot works on."""
+        traces, survey, x = self.survey.shots[number], self.survey, self.x
+        stations = np.append(survey.receiver_x[traces], survey.source_x[traces[0]])
+        reach = self.options.aperture or 0
+        first, last = (
+            np.array([stations.min() - reach, stations.max() + reach]) - x.origin
+        ) / x.step
+        return slice(int(max(first, 0)), int(min(np.ceil(last) + 1, x.n)))
+
+    def cells(self) -> Floats:
+        """Of each shot's part of the model, boundaries included."""
+        rim = 2 * (THICKNESS[self.options.boundary] + GAP)
+        widths = [self.x[self.columns(number)].n for number in range(len(self.survey.shots))]
+        return (np.array(widths, float) + rim) * (self.z.n + rim)
+
+    def working_bytes(self, fields: int) -> float:
+        """For one shot with so many wavefields, without stored snapshots."""
+        series = 3 * self.clock.steps.n * max(map(len, self.survey.shots))
+        return 4 * (self.cells().max() * (3 + 5 * fields) + series)
+
+    def work(self, fields: int) -> str:
+        updates = fields * self.cells().sum() * self.clock.steps.n
+        return f"{len(self.survey.shots)} shots, at most {updates / 1e9:.3g} billion cell steps"
+
+    def compile(self) -> None:
+        self.shot(0).source_field().advance_to(0)
+        _ = self.clock.recording  # built once here, and not by every thread at a time
+
+
+class Shot:
+    """Traces are (receiver, time). A perturbation is dv/v on the whole model, as (x, z)."""
+
+    def __init__(self, engine: Engine, number: int) -> None:
+        self.engine, self.number, self.clock = engine, number, engine.clock
+        self.survey = survey = engine.survey[engine.survey.shots[number]]
+        self.domain = domain = Domain(
+            engine.velocity, engine.columns(number), engine.options, engine.fastest,
+            engine.wavelet.frequency,
+        )  # fmt: skip
+        self._source = domain.points(survey.source_x[:1], survey.source_z[:1])
+        self._receivers = domain.points(survey.receiver_x, survey.receiver_z)
+        self._per_area = 1 / (engine.x.step * engine.z.step)
+
+    def forward(self, source: Floats | None = None) -> Floats:
+        """The traces of the wavelet, or of `source`, sampled on the clock's `source_time`."""
+        field = self.source_field(source)
+        return self.clock.recording.to_samples(self._finished(field))
+
+    def adjoint(self, traces: Floats) -> Floats:
+        """The transpose of `forward`: from traces to a source."""
+        amplitudes = self.clock.recording.to_steps(traces)[::-1]
+        field = Wavefield(self.domain, self._receivers, amplitudes, self._source, transposed=True)
+        return self.clock.emission.to_samples(self._finished(field)[::-1])[0] * self._per_area
+
+    def born(self, perturbation: Floats) -> Floats:
+        """The derivative of `forward` along a perturbation."""
+        scatterer = 2 * perturbation[self.domain.columns]
+        size = float(np.abs(scatterer).max()) or 1.0
+        field = self.source_field(scatterer=scatterer / size)
+        return self.clock.born_recording.to_samples(self._finished(field)) * size
+
+    def born_adjoint(self, traces: Floats | Callable[[Floats], Floats]) -> Floats:
+        """The transpose of `born`. A function is given the modelled traces, and returns them."""
+        domain, source = self.domain, self.source_field()
+        image = np.zeros((domain.x.n, domain.z.n), domain.dtype)
+        replay = self.replay(source, image.shape, lambda field, out: np.copyto(out, field.now()))
+        if callable(traces):
+            traces = traces(self.clock.recording.to_samples(replay.traces))
+        receiver = self.receiver_field(self.clock.born_recording.to_steps(traces), transposed=True)
+        for step, snapshot in replay:
+            receiver.advance_to(receiver.steps - 1 - step)
+            _correlate(snapshot, receiver.now(), image)
+        self.check(receiver)
+        weight = 2 * self.engine.stride * source.scale * receiver.scale
+        courant = (
+            self.engine.velocity.values[domain.columns].astype(float) * self.clock.steps.step
+        ) ** 2
+        return self.on_model(weight * image / courant)
+
+    def source_field(
+        self, source: Floats | None = None, scatterer: Floats | None = None, with_rate: bool = False
+    ) -> Wavefield:
+        series = (
+            self.clock.wavelet if source is None else self.clock.emission.to_steps(source[None])
+        )
+        return Wavefield(
+            self.domain, self._source, series * self._per_area, self._receivers,
+            scatterer=scatterer, with_rate=with_rate,
+        )  # fmt: skip
+
+    def receiver_field(
+        self, series: Floats, transposed: bool = False, with_rate: bool = False
+    ) -> Wavefield:
+        """(step, receiver) amplitudes sent back in time: its step n is the clock's n-th last."""
+        return Wavefield(
+            self.domain, self._receivers, series[::-1], transposed=transposed, with_rate=with_rate
+        )
+
+    def replay(
+        self,
+        source: Wavefield,
+        shape: tuple[int, ...],
+        capture: Callable[[Wavefield, Floats], None],
+    ) -> Replay:
+        steps = range(0, source.steps, self.engine.stride)
+        replay = Replay(source, steps, shape, capture, self.engine.options.memory)
+        self.check(source)
+        return replay
+
+    def on_model(self, values: ArrayLike) -> Floats:
+        whole = np.zeros((self.engine.x.n, self.engine.z.n), self.domain.dtype)
+        whole[self.domain.columns] = values
+        return whole
+
+    def check(self, field: Wavefield) -> None:
+        if not field.is_finite:
+            raise FloatingPointError(
+                f"the wavefield of shot {self.number + 1}, at x = {self.survey.source_x[0]:.10g} "
+                "m, is no longer finite: try a shorter wave.step, and check the data's amplitudes"
+            )
+
+    def _finished(self, field: Wavefield) -> Floats:
+        series = field.finish()
+        self.check(field)
+        return series
+
+
+@kernel
+def _correlate(first: Floats, second: Floats, image: Floats) -> None:
+    for row in range(len(image)):
+        a, b, out = first[row], second[row], image[row]
+        for column in range(len(out)):
+            out[column] += a[column] * b[column]

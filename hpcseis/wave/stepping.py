@@ -1,0 +1,112 @@
+"""The time loop."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.denormals import flush_denormals, restore_mode
+from hpcseis.core.jit import kernel
+from hpcseis.core.lanes import WIDTH
+from hpcseis.wave.absorbing import Strips, match_layer, match_layer_transposed, soak
+from hpcseis.wave.expansion import Expansion, add_series
+from hpcseis.wave.stencil import Grid, Points, add_product, blend, inject, record, sweep
+
+
+class Medium(NamedTuple):
+    grid: Grid
+    strips: Strips
+    expansion: Expansion
+    whole: Integers  # the box of every cell that is computed
+    step: float
+    steps_per_check: int  # of the active box; no wave crosses WIDTH cells in so many
+
+
+class State(NamedTuple):
+    levels: Floats  # (2, cell): the field at even steps and at odd ones
+    rates: Floats  # (2, cell or 0): du/dt likewise, from rapid expansion
+    memory: Floats  # (2, strip cell) of the matched layer
+    box: Integers  # outside it the field is still negligible
+    work: Floats  # (scratch field, cell)
+
+
+class Drive(NamedTuple):
+    sources: Points
+    amplitudes: Floats  # (step, source)
+    receivers: Points
+    traces: Floats  # (step, receiver)
+    negligible: float
+    transposed: bool
+
+
+@kernel
+def advance(
+    medium: Medium,
+    state: State,
+    drive: Drive,
+    scatterer: Floats,
+    scattered: State,
+    first: int,
+    end: int,
+) -> None:
+    """Take steps `first` to `end`. With a `scatterer`, the field that it scatters is recorded."""
+    mode = flush_denormals()
+    grid, box, born = medium.grid, state.box, len(scatterer) > 0
+    for step in range(first, end):
+        now = step % 2
+        if step % medium.steps_per_check == 0:
+            _grow(box, medium.whole, state.levels[now].reshape(-1, grid.stride), drive.negligible)
+        heard = scattered if born else state
+        record(grid.stride, drive.receivers, heard.levels[now], drive.traces[step])
+        if born:
+            _step(medium, scattered, box, now, False)
+            add_product(grid.stride, box, scatterer, state.levels[now], scattered.levels[1 - now])
+        _step(medium, state, box, now, drive.transposed)
+        amplitudes = drive.amplitudes[step]
+        inject(grid.stride, grid.courant, drive.sources, amplitudes, 1.0, state.levels[1 - now])
+        if state.rates.size:
+            gain = 2 / medium.step
+            inject(grid.stride, grid.courant, drive.sources, amplitudes, gain, state.rates[1 - now])
+    restore_mode(mode)
+
+
+@kernel
+def _step(medium: Medium, state: State, box: Integers, now: int, transposed: bool) -> None:
+    grid, strips, expansion = medium.grid, medium.strips, medium.expansion
+    field, following, work = state.levels[now], state.levels[1 - now], state.work
+    if not len(expansion.field):
+        sweep(grid, box, field, following, 2.0, -1.0, 1.0)
+        if not strips.is_sponge:
+            match_layer(grid, strips, box, field, state.memory, work, following)
+    else:
+        terms, rate = work[4:6], state.rates[1 - now]
+        blend(grid.stride, box, field, following, 2.0, -1.0)
+        if transposed and not strips.is_sponge:
+            smoothed = work[6]
+            blend(grid.stride, box, field, terms[0], 1.0, 0.0)
+            blend(grid.stride, box, field, smoothed, 0.0, 0.0)
+            add_series(grid, expansion, box, terms, smoothed, rate[:0])
+            sweep(grid, box, smoothed, following, 0.0, 1.0, 1.0)
+            match_layer_transposed(grid, strips, box, smoothed, state.memory, work, following)
+        else:
+            sweep(grid, box, field, terms[0], 0.0, 0.0, 1.0)
+            if not strips.is_sponge:
+                match_layer(grid, strips, box, field, state.memory, work, terms[0])
+            add_series(grid, expansion, box, terms, following, rate)
+    if strips.is_sponge:
+        soak(grid.stride, strips, box, state.levels)
+
+
+@kernel
+def _grow(box: Integers, whole: Integers, field: Floats, negligible: float) -> None:
+    """Move out each side of the box that a wave is about to reach."""
+    for side in range(4):
+        if box[side] == whole[side]:
+            continue
+        outward = 1 if side % 2 else -1
+        line = box[side] - outward * WIDTH
+        values = field[line, box[2] : box[3]] if side < 2 else field[box[0] : box[1], line]
+        for value in values:
+            if np.abs(value) > negligible:
+                box[side] += outward * min(WIDTH, abs(whole[side] - box[side]))
+                break
