@@ -17,7 +17,7 @@ from hpcseis.wave.engine import Engine
 X, Z = hpcseis.Axis("x", 751, 10), hpcseis.Axis("z", 250, 10)
 STEP, STEPS, FREQUENCY, ORDER = 0.001, 3000, 10.0, 8
 BOUNDARY, STRIDE = 18, 16  # ours: cells around the model, and steps between snapshots
-VELOCITY = np.tile(1500 + 1.2 * Z.values, (X.n, 1)).astype(np.float32)
+VELOCITY = np.tile(1500 + Z.values, (X.n, 1)).astype(np.float32)
 SOURCE_X, DEPTH = 3750.0, 20.0
 WAVELET_PHASE = (np.pi * FREQUENCY * (STEP * np.arange(STEPS) - 0.15)) ** 2
 WAVELET = ((1 - 2 * WAVELET_PHASE) * np.exp(-WAVELET_PHASE)).astype(np.float32)
@@ -105,7 +105,6 @@ def with_deepwave() -> Runs:
             source_locations=torch.tensor([[[round(SOURCE_X / X.step), depth]]]),
             receiver_locations=torch.tensor([[[column, depth] for column in range(X.n)]]),
             model_gradient_sampling_interval=15,  # the nearest to ours that divides the steps
-            max_vel=4200.0,  # at its stricter limit it would otherwise halve the step
         )[-1]  # fmt: skip
         if gradient:
             (traces**2).sum().backward()
@@ -134,7 +133,7 @@ def main() -> None:
         job = {
             "task": "model",
             "output": Path(scratch) / "out",
-            "velocity": {"top": 1500, "gradient": 1.2},
+            "velocity": {"top": 1500, "gradient": 1},
             "grid": axes,
             "wavelet": {"ricker": FREQUENCY},
             "wave": {"order": ORDER, "step": STEP},

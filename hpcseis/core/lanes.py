@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
-_CACHE_LINE = 64  # bytes
+PAGE = 4096  # bytes
 
 # What an intrinsic's typing step returns: a signature and its code generator, or no match.
 Typed = tuple[Any, Callable[..., Any]] | None
@@ -141,11 +141,11 @@ def total(_: Any, value: Any) -> Typed:
     return value.dtype(value), generate
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """Zeros that start on a cache line, so that lanes at multiples of WIDTH never straddle two."""
+def aligned_zeros(shape: tuple[int, ...], dtype: Any, offset: int = 0) -> np.ndarray:
+    """Zeros that start `offset` bytes into a page, so that lanes need not straddle cache lines."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
+    raw = np.zeros(size + PAGE, np.uint8)
+    return raw[(offset - raw.ctypes.data) % PAGE :][:size].view(dtype).reshape(shape)
 
 
 def _lanes_among(*operands: Any) -> _LanesType | None:

@@ -79,37 +79,49 @@ def make_strips(
     return Strips(boxes, directions, profiles, starts, slopes, boundary == "sponge")
 
 
-class _Walk(NamedTuple):
-    """The active part of a strip, and how to index its profile and memory by row and column."""
+class _Line(NamedTuple):
+    """A run of lanes along a strip, at one depth into it, and so with one set of coefficients."""
 
-    rows: range
-    columns: range
-    step: int  # between neighbours across the strip
-    profile: tuple[int, int, int]  # offset, per row, per column
-    memory: tuple[int, int]  # offset, per row
+    cells: range
+    memory: int  # of its first lanes; the others follow
+    profile: int
 
 
 @inlined
-def _walk(strips: Strips, strip: int, box: Integers, stride: int) -> _Walk:
+def _depths(strips: Strips, strip: int, box: Integers) -> range:
+    """The rows of a side strip, or the columns of the top or bottom one, that are active."""
     top, bottom, left, right = strips.boxes[strip]
-    rows = range(max(top, box[0]), min(bottom, box[1]))
-    columns = range(max(left, box[2]), min(right, box[3]), WIDTH)
-    memory = (strips.memory_start[strip] - top * (right - left) - left, right - left)
     if strips.along_z[strip]:
-        return _Walk(rows, columns, 1, (-left, 0, 1), memory)
-    return _Walk(rows, columns, stride, (-top * WIDTH, WIDTH, 0), memory)
+        return range(max(left, box[2]), min(right, box[3]), WIDTH)
+    return range(max(top, box[0]), min(bottom, box[1]), 1)
+
+
+@inlined
+def _line(strips: Strips, strip: int, box: Integers, stride: int, depth: int) -> _Line:
+    top, bottom, left, right = strips.boxes[strip]
+    if strips.along_z[strip]:
+        cells = range(box[0] * stride + depth, box[1] * stride + depth, stride)
+        memory, profile = (depth - left) * (bottom - top) + (box[0] - top) * WIDTH, depth - left
+    else:
+        cells = range(depth * stride + box[2], depth * stride + box[3], WIDTH)
+        memory, profile = (depth - top) * (right - left) + box[2] - left, (depth - top) * WIDTH
+    return _Line(cells, strips.memory_start[strip] + memory, profile)
+
+
+@inlined
+def _coefficients(strips: Strips, strip: int, slot: int, line: _Line) -> tuple[Lanes, Lanes]:
+    gain = load(strips.profiles, (strip, slot, line.profile))
+    return gain, load(strips.profiles, (strip, slot + 1, line.profile))
 
 
 @inlined
 def _filter(
-    profile: Floats, memory: Floats, slot: int, walk: _Walk, row: int, column: int, value: Lanes
+    coefficients: tuple[Lanes, Lanes], memory: Floats, at: tuple[int, int], value: Lanes
 ) -> Lanes:
     """(1/s - 1) value, by the trapezoidal rule, which is stable for any sigma."""
-    cell = walk.profile[0] + row * walk.profile[1] + column * walk.profile[2]
-    kept = (slot // 2, walk.memory[0] + row * walk.memory[1] + column)
-    fresh = load(profile, (slot, cell)) * value
-    filtered = fresh + load(memory, kept)
-    store(memory, kept, fresh + load(profile, (slot + 1, cell)) * filtered)
+    fresh = coefficients[0] * value
+    filtered = fresh + load(memory, at)
+    store(memory, at, fresh + coefficients[1] * filtered)
     return filtered
 
 
@@ -133,22 +145,27 @@ def match_layer(
     """Add to `out` what the layer adds to (v dt)^2 laplacian(field)."""
     stride, courant = grid.stride, grid.courant
     for strip in range(len(strips.boxes)):
-        walk, direction = _walk(strips, strip, box, stride), strips.along_z[strip]
-        profile, flux, step = strips.profiles[strip], work[direction], walk.step
-        near, far = strips.slopes[direction]
-        weights = grid.along_z if direction else grid.along_x
-        for row in walk.rows:
-            for column in walk.columns:
-                at = row * stride + column
-                slope = _slope(field, at, step, near, far)
-                store(flux, at, _filter(profile, memory, _HALF, walk, row, column, slope))
-        for row in walk.rows:
-            for column in walk.columns:
-                at = row * stride + column
+        direction = strips.along_z[strip]
+        step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)
+        flux, (near, far) = work[direction], strips.slopes[direction]
+        for depth in _depths(strips, strip, box):
+            line = _line(strips, strip, box, stride, depth)
+            half, kept = _coefficients(strips, strip, _HALF, line), line.memory
+            for at in line.cells:
+                store(
+                    flux, at, _filter(half, memory, (1, kept), _slope(field, at, step, near, far))
+                )
+                kept += WIDTH
+        for depth in _depths(strips, strip, box):
+            line = _line(strips, strip, box, stride, depth)
+            node, kept = _coefficients(strips, strip, _NODE, line), line.memory
+            for at in line.cells:
                 inner = _slope(flux, at - step, step, near, far)
-                whole = inner + curvature(field, at, step, weights)
-                outer = _filter(profile, memory, _NODE, walk, row, column, whole)
+                outer = _filter(
+                    node, memory, (0, kept), inner + curvature(field, at, step, weights)
+                )
                 store(out, at, load(out, at) + load(courant, at) * (inner + outer))
+                kept += WIDTH
 
 
 @kernel
@@ -163,27 +180,23 @@ def match_layer_transposed(
 ) -> None:
     """The transpose of `match_layer`. Rapid expansion needs it: it does not commute with s."""
     stride, courant = grid.stride, grid.courant
-    for strip in range(len(strips.boxes)):
-        walk, direction = _walk(strips, strip, box, stride), strips.along_z[strip]
-        profile, flux, change = strips.profiles[strip], work[direction], work[2 + direction]
-        near, far = strips.slopes[direction]
-        for row in walk.rows:
-            for column in walk.columns:
-                at = row * stride + column
-                store(
-                    change, at, _filter(profile, memory, _NODE, walk, row, column, load(field, at))
-                )
-        for row in walk.rows:
-            for column in walk.columns:
-                at = row * stride + column
-                slope = _slope(field, at, walk.step, near, far) + _slope(
-                    change, at, walk.step, near, far
-                )
-                store(flux, at, _filter(profile, memory, _HALF, walk, row, column, slope))
     for direction in range(2):
-        flux, change, step = work[direction], work[2 + direction], 1 if direction else stride
-        near, far = strips.slopes[direction]
-        weights = grid.along_z if direction else grid.along_x
+        step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)
+        flux, change, (near, far) = work[direction], work[2 + direction], strips.slopes[direction]
+        for strip in np.flatnonzero(strips.along_z == direction):
+            for depth in _depths(strips, strip, box):
+                line = _line(strips, strip, box, stride, depth)
+                node, kept = _coefficients(strips, strip, _NODE, line), line.memory
+                for at in line.cells:
+                    store(change, at, _filter(node, memory, (0, kept), load(field, at)))
+                    kept += WIDTH
+            for depth in _depths(strips, strip, box):
+                line = _line(strips, strip, box, stride, depth)
+                half, kept = _coefficients(strips, strip, _HALF, line), line.memory
+                for at in line.cells:
+                    slope = _slope(field, at, step, near, far) + _slope(change, at, step, near, far)
+                    store(flux, at, _filter(half, memory, (1, kept), slope))
+                    kept += WIDTH
         for row in range(box[0], box[1]):
             for at in range(row * stride + box[2], row * stride + box[3], WIDTH):
                 added = _slope(flux, at - step, step, near, far) + curvature(
@@ -196,11 +209,9 @@ def match_layer_transposed(
 def soak(stride: int, strips: Strips, box: Integers, levels: Floats) -> None:
     """Multiply both time levels by the sponge."""
     for strip in range(len(strips.boxes)):
-        walk = _walk(strips, strip, box, stride)
-        for row in walk.rows:
-            for column in walk.columns:
-                cell = walk.profile[0] + row * walk.profile[1] + column * walk.profile[2]
-                factor = load(strips.profiles, (strip, _NODE, cell))
+        for depth in _depths(strips, strip, box):
+            line = _line(strips, strip, box, stride, depth)
+            factor = _coefficients(strips, strip, _NODE, line)[0]
+            for at in line.cells:
                 for level in range(2):
-                    at = (level, row * stride + column)
-                    store(levels, at, factor * load(levels, at))
+                    store(levels, (level, at), factor * load(levels, (level, at)))

@@ -18,7 +18,7 @@ from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.discretization import BAND_EDGE, Scheme
 
 _TAIL_PERIODS = 3  # of the highest frequency: steps beyond each end, for the filters to settle
-_BLOCK = 48  # samples whose weights form one dense matrix
+_BLOCK = 32  # samples whose weights form one dense matrix
 _NEGLIGIBLE = 2e-5  # of the largest weight
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, round_up
 from hpcseis.core.field import Field
-from hpcseis.core.lanes import WIDTH, aligned_zeros
+from hpcseis.core.lanes import PAGE, WIDTH, aligned_zeros
 from hpcseis.wave.absorbing import GAP, THICKNESS, make_strips
 from hpcseis.wave.discretization import WaveOptions, highest_mode, second_derivative
 from hpcseis.wave.expansion import NO_EXPANSION, expand
@@ -13,6 +13,7 @@ from hpcseis.wave.stepping import Medium
 
 _KAISER = 6.31  # the window that makes 8 sinc weights most accurate down to 4 cells a wavelength
 _CELLS_PER_CHECK = 3
+_HEAD_START = 1.05  # short waves on a grid can outrun the velocity
 
 
 class Domain:
@@ -39,7 +40,12 @@ class Domain:
 
         padding = ((side, side), (above, depth - above - self.z.n))
         speed = np.pad(velocity.values[columns].astype(float), padding, mode="edge")
-        courant = aligned_zeros(self.shape, self.dtype)
+        apart = _page_offset(self.shape[1] * self.dtype.itemsize, options.order // 2)
+        self._cells = self.shape[0] * self.shape[1]
+        self._padded_cells = self._cells + (apart // self.dtype.itemsize - self._cells) % (
+            PAGE // self.dtype.itemsize
+        )
+        courant = aligned_zeros(self.shape, self.dtype, PAGE // 2 + apart // 2)
         courant[halo:-halo, halo:-halo] = (speed * options.step) ** 2
         surface = halo if options.free_surface else 0
         courant[:, surface] = 0
@@ -58,17 +64,19 @@ class Domain:
         steps_per_check = int(_CELLS_PER_CHECK * min(spacings) / travel)
         # Skipping cells costs the last digits, which float64 is there to keep.
         self._skips = steps_per_check > 0 and self.dtype == np.float32
+        # The series of rapid expansion would spread what a shrinking box leaves behind.
+        self.may_shrink = self._skips and options.scheme == "fd"
         grid = Grid(self.shape[1], courant.ravel(), weights[0], weights[1], surface)
         self.medium = Medium(grid, strips, expansion, whole, options.step, max(steps_per_check, 1))
 
     def zeros(self, *leading: int) -> Floats:
-        return aligned_zeros((*leading, self.shape[0] * self.shape[1]), self.dtype)
+        return aligned_zeros((*leading, self._padded_cells), self.dtype)
 
     def interior(self, field: Floats, margin: int = 0) -> Floats:
         """A view of a flat field as (x, z) on the model's own cells, and `margin` more."""
         row, column = self._corner[0] - margin, self._corner[1] - margin
         rows, columns = self.x.n + 2 * margin, self.z.n + 2 * margin
-        return field.reshape(self.shape)[row : row + rows, column : column + columns]
+        return field[: self._cells].reshape(self.shape)[row : row + rows, column : column + columns]
 
     def points(self, x: Floats, z: Floats) -> Points:
         row, across = _sinc_weights((x - self.x.origin) / self.x.step, self.x.n)
@@ -88,9 +96,41 @@ class Domain:
         if not self._skips:
             return whole.copy()
         rows, columns = np.divmod(points.corner, self.shape[1])
-        first, last = columns.min() // WIDTH * WIDTH, round_up(columns.max(), WIDTH)
-        box = np.array([rows.min(), rows.max(), first, last]) + WIDTH * np.array([-2, 3, -2, 3])
-        return np.clip(box, whole[[0, 0, 2, 2]], whole[[1, 1, 3, 3]])
+        box = np.array([rows.min(), rows.max(), columns.min(), columns.max()]) + WIDTH * np.array(
+            [-2, 3, -2, 3]
+        )
+        return self._snapped(box)
+
+    def boxes_in_earshot(self, points: Points | None, steps: int) -> Integers:
+        """At each step, a box outside which nothing can reach `points` before the last step."""
+        boxes = np.tile(self.medium.whole, (steps, 1))
+        if points is None or not self.may_shrink:
+            return boxes
+        near = self.box_around(points)
+        metres_per_step = np.sqrt(self.medium.grid.courant).reshape(self.shape) * _HEAD_START
+        for axis, spacing in enumerate((self.x.step, self.z.step)):
+            crossing = spacing / np.maximum(metres_per_step.max(axis=1 - axis), 1e-9)
+            first, end = near[2 * axis : 2 * axis + 2]
+            for side, outward in enumerate((crossing[:first][::-1], crossing[end:])):
+                reached = np.searchsorted(np.cumsum(outward), np.arange(steps, 0, -1))
+                boxes[:, 2 * axis + side] = end + reached if side else first - reached
+        return self._snapped(boxes)
+
+    def _snapped(self, boxes: Integers) -> Integers:
+        """Widened to whole lanes, within the grid."""
+        unit, whole = np.array([1, 1, WIDTH, -WIDTH]), self.medium.whole
+        return np.clip(boxes // unit * unit, whole[[0, 0, 2, 2]], whole[[1, 1, 3, 3]])
+
+
+def _page_offset(row_bytes: int, reach: int) -> int:
+    """How far apart within a page to keep two time levels.
+
+    Processors compare only that part of two addresses at first, so a store to one level stalls
+    loads from the other if they nearly match. A bad offset costs up to 70%.
+    """
+    offsets = np.arange(0, PAGE // 2 + 1, 128)
+    apart = (offsets[:, None] - row_bytes * np.arange(-reach, reach + 2)) % PAGE
+    return int(offsets[np.minimum(apart, PAGE - apart).min(axis=1).argmax()])
 
 
 def _sinc_weights(position: Floats, cells: int) -> tuple[Integers, Floats]:

@@ -52,7 +52,7 @@ class Engine:
         step = min(self.clock.steps.step, 1 / (_SNAPSHOT_STEPS_PER_PERIOD * self.wavelet.highest))
         survey, options = self.survey[self.survey.shots[number]], replace(self.options, step=step)
         shot = Engine(self.velocity, survey, self.wavelet, options).shot(0)
-        field, steps = shot.source_field(), shot.clock.steps
+        field, steps = shot.source_field(everywhere=True), shot.clock.steps
         for position in np.clip((times.values - steps.origin) / step, 0, steps.n):
             field.advance_to(int(np.ceil(position)))
             early = field.step - position
@@ -127,7 +127,9 @@ class Shot:
         replay = self.replay(source, image.shape, lambda field, out: np.copyto(out, field.now()))
         if callable(traces):
             traces = traces(self.clock.recording.to_samples(replay.traces))
-        receiver = self.receiver_field(self.clock.born_recording.to_steps(traces), transposed=True)
+        receiver = self.receiver_field(
+            self.clock.born_recording.to_steps(traces), source, transposed=True
+        )
         for step, snapshot in replay:
             receiver.advance_to(receiver.steps - 1 - step)
             _correlate(snapshot, receiver.now(), image)
@@ -139,23 +141,34 @@ class Shot:
         return self.on_model(weight * image / courant)
 
     def source_field(
-        self, source: Floats | None = None, scatterer: Floats | None = None, with_rate: bool = False
+        self,
+        source: Floats | None = None,
+        scatterer: Floats | None = None,
+        everywhere: bool = False,
+        with_rate: bool = False,
     ) -> Wavefield:
+        """Unless it is wanted `everywhere`, it is right only where the receivers can still hear."""
         series = (
             self.clock.wavelet if source is None else self.clock.emission.to_steps(source[None])
         )
+        boxes = self.domain.boxes_in_earshot(None if everywhere else self._receivers, len(series))
         return Wavefield(
             self.domain, self._source, series * self._per_area, self._receivers,
-            scatterer=scatterer, with_rate=with_rate,
+            scatterer=scatterer, boxes=boxes, with_rate=with_rate,
         )  # fmt: skip
 
     def receiver_field(
-        self, series: Floats, transposed: bool = False, with_rate: bool = False
+        self, series: Floats, source: Wavefield, transposed: bool = False, with_rate: bool = False
     ) -> Wavefield:
-        """(step, receiver) amplitudes sent back in time: its step n is the clock's n-th last."""
+        """(step, receiver) amplitudes sent back in time, wherever they can meet `source`.
+
+        Its step n is the clock's n-th last.
+        """
+        boxes = source.boxes[::-1] if self.domain.may_shrink else None
         return Wavefield(
-            self.domain, self._receivers, series[::-1], transposed=transposed, with_rate=with_rate
-        )
+            self.domain, self._receivers, series[::-1],
+            boxes=boxes, transposed=transposed, with_rate=with_rate,
+        )  # fmt: skip
 
     def replay(
         self,

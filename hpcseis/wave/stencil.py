@@ -37,7 +37,7 @@ def curvature(field: Floats, at: int, step: int, weights: Weights) -> Lanes:
     return value
 
 
-@kernel
+@inlined
 def sweep(
     grid: Grid, box: Integers, field: Floats, out: Floats, own: float, kept: float, gain: float
 ) -> None:
@@ -49,19 +49,18 @@ def sweep(
             top = row * stride + surface
             for k in range(1, len(along_z)):
                 field[top - k] = -field[top + k]
-    scaled = courant.dtype.type(gain)
-    centre = along_x[0] + along_z[0]
+    # One set of weights serves both axes, so that they all stay in registers.
+    aspect, centre = along_z[1] / along_x[1], along_x[0] + along_z[0]
     for row in range(box[0], box[1]):
         for at in range(row * stride + first, row * stride + end, WIDTH):
             here = load(field, at)
-            across = along_x[1] * (load(field, at - stride) + load(field, at + stride))
-            down = centre * here
-            for k in range(2, len(along_x)):
-                across += along_x[k] * (load(field, at - k * stride) + load(field, at + k * stride))
-            for k in range(1, len(along_z)):
-                down += along_z[k] * (load(field, at - k) + load(field, at + k))
+            laplacian = centre * here
+            for k in range(1, len(along_x)):
+                across = load(field, at - k * stride) + load(field, at + k * stride)
+                down = load(field, at - k) + load(field, at + k)
+                laplacian += along_x[k] * (across + aspect * down)
             rest = own * here + kept * load(out, at)
-            store(out, at, rest + scaled * load(courant, at) * (across + down))
+            store(out, at, rest + gain * load(courant, at) * laplacian)
 
 
 @kernel

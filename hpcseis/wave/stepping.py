@@ -35,6 +35,7 @@ class Drive(NamedTuple):
     amplitudes: Floats  # (step, source)
     receivers: Points
     traces: Floats  # (step, receiver)
+    boxes: Integers  # (step, 4): what is worth computing; overwritten with what was computed
     negligible: float
     transposed: bool
 
@@ -51,11 +52,15 @@ def advance(
 ) -> None:
     """Take steps `first` to `end`. With a `scatterer`, the field that it scatters is recorded."""
     mode = flush_denormals()
-    grid, box, born = medium.grid, state.box, len(scatterer) > 0
+    grid, born = medium.grid, len(scatterer) > 0
     for step in range(first, end):
         now = step % 2
         if step % medium.steps_per_check == 0:
-            _grow(box, medium.whole, state.levels[now].reshape(-1, grid.stride), drive.negligible)
+            _grow(state.box, medium.whole, state.levels[now], grid.stride, drive.negligible)
+        box = drive.boxes[step]
+        for side in (0, 2):
+            box[side] = max(box[side], state.box[side])
+            box[side + 1] = max(min(box[side + 1], state.box[side + 1]), box[side])
         heard = scattered if born else state
         record(grid.stride, drive.receivers, heard.levels[now], drive.traces[step])
         if born:
@@ -98,15 +103,18 @@ def _step(medium: Medium, state: State, box: Integers, now: int, transposed: boo
 
 
 @kernel
-def _grow(box: Integers, whole: Integers, field: Floats, negligible: float) -> None:
+def _grow(box: Integers, whole: Integers, field: Floats, stride: int, negligible: float) -> None:
     """Move out each side of the box that a wave is about to reach."""
     for side in range(4):
         if box[side] == whole[side]:
             continue
         outward = 1 if side % 2 else -1
         line = box[side] - outward * WIDTH
-        values = field[line, box[2] : box[3]] if side < 2 else field[box[0] : box[1], line]
-        for value in values:
-            if np.abs(value) > negligible:
+        if side < 2:
+            cells = range(line * stride + box[2], line * stride + box[3], 1)
+        else:
+            cells = range(box[0] * stride + line, box[1] * stride + line, stride)
+        for at in cells:
+            if np.abs(field[at]) > negligible:
                 box[side] += outward * min(WIDTH, abs(whole[side] - box[side]))
                 break

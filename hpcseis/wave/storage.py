@@ -67,7 +67,7 @@ class Replay:
             field.advance_to(steps[earlier[number * len(earlier) // checkpoints].start])
             self._checkpoints.append(field.save())
         self._fill(self._runs[0])
-        self.traces = field.finish()
+        self.traces = field.finish()  # valid until the replay starts, which may record over it
 
     def _fill(self, run: range) -> None:
         for snapshot, index in zip(self._snapshots, run, strict=False):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.jit import kernel
 from hpcseis.core.lanes import aligned_zeros
 from hpcseis.wave.domain import Domain
@@ -11,14 +11,14 @@ from hpcseis.wave.stepping import Drive, State, advance
 
 Checkpoint = tuple[int, list[np.ndarray]]
 
-_NEGLIGIBLE = 1e-6  # of the most that is injected in one step
+_NEGLIGIBLE = 3e-6  # of the most that is injected in one step
 
 
 class Wavefield:
     """Driven by `amplitudes` (step, source), and recorded in `traces` (step, receiver).
 
     With a `scatterer` on the model's cells, the traces are those of the field that it scatters.
-    `with_rate` prepares for `rate`.
+    `boxes` confine each step to where the field will matter; afterwards they say where it was.
     """
 
     def __init__(
@@ -29,18 +29,22 @@ class Wavefield:
         receivers: Points | None = None,
         *,
         scatterer: Floats | None = None,
+        boxes: Integers | None = None,
         transposed: bool = False,
         with_rate: bool = False,
     ) -> None:
         self.domain, self.step, self.steps = domain, 0, len(amplitudes)
         receivers = receivers or domain.points(np.zeros(0), np.zeros(0))
         self.traces = np.zeros((self.steps, len(receivers.corner)), domain.dtype)
-        amplitudes = np.ascontiguousarray(amplitudes, domain.dtype)
         # The kernels flush tiny numbers to zero, so they work at a scale near 1.
-        strongest = float(np.abs(amplitudes).max()) * float(domain.medium.grid.courant.max())
+        strongest = float(max(amplitudes.max(), -amplitudes.min()))
+        strongest *= float(domain.medium.grid.courant.max())
         self.scale = 2.0 ** np.round(np.log2(strongest)) if 0 < strongest < np.inf else 1.0
-        amplitudes = amplitudes / domain.dtype.type(self.scale)
-        self._drive = Drive(sources, amplitudes, receivers, self.traces, _NEGLIGIBLE, transposed)
+        amplitudes = np.divide(amplitudes, self.scale, dtype=domain.dtype, order="C")
+        self.boxes = domain.boxes_in_earshot(None, self.steps) if boxes is None else boxes.copy()
+        self._drive = Drive(
+            sources, amplitudes, receivers, self.traces, self.boxes, _NEGLIGIBLE, transposed
+        )
 
         self._state = self._scattered = self._at_rest(sources, with_rate)
         self._scatterer = np.zeros(0, domain.dtype)
@@ -65,9 +69,10 @@ class Wavefield:
         self.step = step
 
     def finish(self) -> Floats:
-        """Run to the end, and return the traces at their true scale."""
+        """Run to the end, and return the traces at their true scale. Call it once."""
         self.advance_to(self.steps)
-        return self.traces * self.domain.dtype.type(self.scale)
+        self.traces *= self.domain.dtype.type(self.scale)
+        return self.traces
 
     @property
     def is_finite(self) -> bool:

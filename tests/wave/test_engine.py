@@ -154,6 +154,20 @@ def test_storage_hardly_changes_the_gradient(scheme):
         operator(memory=1e4).born_adjoint(residual)
 
 
+def test_skipping_quiet_and_unheard_cells_changes_nothing():
+    model = rough(260, 130)
+    model.values[:] += 8 * np.arange(130) - 900
+    survey = Survey(900, np.arange(1000, 1800, 40), RECORD, 15, 15)
+    skipping, whole = (
+        WaveOperator(model, survey, Ricker(12), dtype=d) for d in ("float32", "float64")
+    )
+    change = np.random.default_rng(0).normal(size=(260, 130))
+    assert misfit(skipping.forward(), whole.forward()) < 1e-4
+    residual = whole.born(change) * RECORD.values**2  # late arrivals are the ones at risk
+    assert misfit(skipping.born(change) * RECORD.values**2, residual) < 1e-3
+    assert misfit(skipping.born_adjoint(residual), whole.born_adjoint(residual)) < 1e-3
+
+
 @given(st.integers(1, 500), st.integers(1, 50), st.integers(1, 200), st.integers(250, 30000))
 def test_storage_stays_within_its_budget(count, snapshot, checkpoint, budget):
     held, checkpoints = plan_storage(count, snapshot, checkpoint, budget)
@@ -184,7 +198,7 @@ def test_sampled_sources_agree_with_the_formula(scheme):
 def test_the_time_derivative_matches_the_hankel_solution(scheme, step):
     survey = Survey(300, [600], RECORD[:100], 300, [400])
     shot = Engine(uniform(80, 60), survey, Ricker(15), WaveOptions(scheme, step=step)).shot(0)
-    field, steps = shot.source_field(with_rate=True), shot.clock.steps
+    field, steps = shot.source_field(everywhere=True, with_rate=True), shot.clock.steps
     pair, found = np.empty((2, 80, 60), np.float32), []
     for number in range(steps.n):
         field.advance_to(number)
