@@ -15,6 +15,7 @@ SourceKind = Literal["point", "line"]
 
 # Positions closer than this many metres are one position.
 SAME_PLACE = 1e-3
+_WIDEST_GAP = 10  # in mean gaps; a wider one is a hole, and its edges do not stand in for it
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -97,6 +98,17 @@ class Survey:
         if self.receiver_interval is None:
             return _usual_gap([self.midpoint]) or 1.0
         return min(self.receiver_interval, 2 * (self.source_interval or np.inf)) / 2
+
+
+def line_cells(x: Floats, lone_width: float) -> tuple[Floats, Floats]:
+    """The length of line that each position stands for, and the gap to its further neighbour."""
+    places, place, count = np.unique(
+        np.round(x / SAME_PLACE), return_inverse=True, return_counts=True
+    )
+    gaps = np.diff(places) * SAME_PLACE if len(places) > 1 else np.array([lone_width])
+    gaps = np.pad(np.minimum(gaps, _WIDEST_GAP * gaps.mean()), 1, mode="edge")
+    before, after = gaps[place], gaps[place + 1]
+    return (before + after) / 2 / count[place], np.maximum(before, after)
 
 
 def _usual_gap(groups: list[Floats]) -> float | None:

@@ -78,6 +78,11 @@ class DataSettings(Settings):
         return corners
 
 
+class LineSourceDataSettings(DataSettings):
+    source: SourceKind = "line"
+    """line: 2-D synthetics. point: field data, whose 3-D spreading is then turned into 2-D."""
+
+
 @dataclass(frozen=True, eq=False)
 class Data:
     """A line as tasks see it: conditioned, with time zero at the wavelet's centre."""
@@ -87,9 +92,12 @@ class Data:
     conditioning: Conditioning
 
     def read(self, traces: Integers) -> Floats:
+        return self.condition(self.line.read(traces), traces)
+
+    def condition(self, samples: Floats, traces: Integers) -> Floats:
         recorded = self.line.survey
         offset = recorded.receiver_x[traces] - recorded.source_x[traces]
-        return self.conditioning(self.line.read(traces), recorded.time, offset)
+        return self.conditioning(samples, recorded.time, offset)
 
     def band(self) -> Band:
         """From a seeded random choice of traces, since a regular one could fall on one channel."""

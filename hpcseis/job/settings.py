@@ -1,12 +1,19 @@
 """The base of every section of a job file, and how a mistake in one is told."""
 
 import difflib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
 import pydantic
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    model_validator,
+)
 
 from hpcseis.core.errors import InputError
 
@@ -82,6 +89,24 @@ def _suggestion(key: str, section: type[Settings]) -> str:
 def choices_hint(given: Any, choices: list[str]) -> str:
     close = difflib.get_close_matches(str(given).lower(), choices, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}"
+
+
+def one_or_more_of(choices: Collection[str]) -> BeforeValidator:
+    """For a key that takes one name, or a list of them."""
+
+    def listed(value: Any) -> list[Any]:
+        names = list(value) if isinstance(value, list | tuple) else [value]
+        for name in names or [""]:
+            if not isinstance(name, str) or name not in choices:
+                raise ValueError(f"there is no '{name}'. {choices_hint(name, list(choices))}")
+        return names
+
+    return BeforeValidator(listed)
+
+
+def switch_as_number(value: Any) -> Any:
+    words = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
+    return words.get(str(value).lower(), value)
 
 
 def validate(section: type[Section], values: Any, folder: Path, name: str) -> Section:

@@ -7,11 +7,10 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import SAME_PLACE, Survey
+from hpcseis.core.survey import Survey, line_cells
 
 _FEWEST_CLASSES, _MOST_CLASSES = 24, 128
 _FADE = 0.1  # of the longest offset: about a Fresnel zone
-_WIDEST_GAP = 10  # in mean gaps; a wider one is a hole, and its edges do not stand in for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +65,6 @@ def classify_offsets(survey: Survey, step: float | None = None) -> OffsetClasses
     extent = np.full((axis.n, 2), np.nan)
     for number in np.unique(index):
         members = np.flatnonzero(index == number)
-        cell[members], gap[members] = _cells(midpoint[members], survey.midpoint_interval)
+        cell[members], gap[members] = line_cells(midpoint[members], survey.midpoint_interval)
         extent[number] = midpoint[members].min(), midpoint[members].max()
     return OffsetClasses(axis, index, cell, gap, extent)
-
-
-def _cells(midpoint: Floats, lone_width: float) -> tuple[Floats, Floats]:
-    places, place, count = np.unique(
-        np.round(midpoint / SAME_PLACE), return_inverse=True, return_counts=True
-    )
-    gaps = np.diff(places) * SAME_PLACE if len(places) > 1 else np.array([lone_width])
-    gaps = np.pad(np.minimum(gaps, _WIDEST_GAP * gaps.mean()), 1, mode="edge")
-    before, after = gaps[place], gaps[place + 1]
-    return (before + after) / 2 / count[place], np.maximum(before, after)

@@ -67,6 +67,13 @@ def velocity_figure(models: Mapping[str, Field]) -> "Figure":
     return figure
 
 
+def illumination_figure(energy: Field) -> "Figure":
+    figure, plots = _canvas(1, 1, 4)
+    decibels = 10 * np.log10(np.maximum(energy.values / (energy.values.max() or 1), 1e-4))
+    figure.colorbar(_draw(plots[0, 0], decibels, *energy.axes, cmap="magma"), label="dB")
+    return figure
+
+
 def gathers_figure(sets: Mapping[str, Field]) -> "Figure":
     """One row for each set of (position, offset, vertical) gathers; a few positions of each."""
     chosen = spread_indices(next(iter(sets.values())).axes[0].n, _MOST_GATHERS)

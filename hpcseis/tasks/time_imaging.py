@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat
@@ -16,7 +16,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import AxisSettings, Job, TimeGridSettings
 from hpcseis.job.data import Data, DataSettings, open_data
-from hpcseis.job.settings import Settings, example
+from hpcseis.job.settings import Settings, example, switch_as_number
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.kirchhoff.offsets import OffsetClasses, classify_offsets
 from hpcseis.kirchhoff.sections import Section, load_sections
@@ -31,15 +31,10 @@ _GATHERS_PER_SPREAD = 24
 _MOST_GATHERS = 400  # by default; a short spread on a long line would otherwise keep every column
 
 
-def _switch_as_number(value: Any) -> Any:
-    words = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
-    return words.get(str(value).lower(), value)
-
-
 class PstmSettings(Settings):
     max_angle: Annotated[float, Key(gt=0, le=90)] = MigrationOptions.max_angle
     """The steepest dip imaged, in degrees. The taper starts at three quarters of it."""
-    antialias: Annotated[NonNegativeFloat, BeforeValidator(_switch_as_number)] = 1.0
+    antialias: Annotated[NonNegativeFloat, BeforeValidator(switch_as_number)] = 1.0
     """Strength of anti-aliasing: 1 or true is what the trace spacing asks, 0 or false is none."""
     max_stretch: PositiveFloat = MigrationOptions.max_stretch
     """Gathers are muted where a wavelet grows by this share. The taper starts at half of it."""

@@ -27,6 +27,10 @@ def _layers(x: Floats, z: Floats) -> Floats:
     return _stack(z, 1500, [(80, 2000), (600, 2500), (800, 2000)])
 
 
+def _two_layers(x: Floats, z: Floats) -> Floats:
+    return _stack(z, 2000, [(800, 2500)])
+
+
 def _camembert(x: Floats, z: Floats) -> Floats:
     """After Gauthier, Virieux and Tarantola (1986): a disc 10% faster than its surroundings."""
     return np.where(np.hypot(x - 2000, z - 1000) <= 500, 1650.0, 1500.0)
@@ -74,6 +78,7 @@ def _solimoes(x: Floats, z: Floats) -> Floats:
 
 # name: (formula, points along x, points along z, spacing)
 BUILTIN_MODELS: dict[str, tuple[Formula, int, int, float]] = {
+    "two_layers": (_two_layers, 301, 131, 10),
     "layers": (_layers, 500, 226, 5),
     "camembert": (_camembert, 401, 201, 10),
     "salt": (_salt, 500, 226, 5),

@@ -25,7 +25,7 @@ _NODE, _HALF = 0, 2  # where a profile holds the gain and the decay of each filt
 
 
 class Strips(NamedTuple):
-    boxes: Integers  # (strip, 4)
+    boxes: Integers  # (strip, 4): the two sides, the bottom, and the top unless it is free
     along_z: Integers  # (strip,) 1 for the top and the bottom
     profiles: Floats  # (strip, 4, cell); across a side strip each value fills WIDTH lanes
     memory_start: Integers  # (strip + 1,) into the filters' memory
@@ -183,7 +183,7 @@ def match_layer_transposed(
     for direction in range(2):
         step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)
         flux, change, (near, far) = work[direction], work[2 + direction], strips.slopes[direction]
-        for strip in np.flatnonzero(strips.along_z == direction):
+        for strip in range(2) if direction == 0 else range(2, len(strips.boxes)):
             for depth in _depths(strips, strip, box):
                 line = _line(strips, strip, box, stride, depth)
                 node, kept = _coefficients(strips, strip, _NODE, line), line.memory

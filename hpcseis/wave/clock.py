@@ -67,8 +67,8 @@ class Clock:
         series = fft.irfft(spectrum * self._pass * self._injection / step, self._length)
         self.wavelet = series[: self.steps.n, None].astype(dtype)
 
-    def resampler(self, time: Axis, response: np.ndarray | complex = 1) -> Resampler:
-        """To samples on `time`, through a filter whose `response` is given at `frequency`."""
+    def _resampler(self, time: Axis, response: np.ndarray | complex = 1) -> Resampler:
+        """To samples on `time`, through a filter whose `response` is given within the band."""
         blocks, gain = [], np.conj(self._pass * self._stretch * response)
         floor = _NEGLIGIBLE * np.abs(gain).sum() * 2 / self._length
         for first in range(0, time.n, _BLOCK):
@@ -82,22 +82,31 @@ class Clock:
             )
         return Resampler(blocks, self.steps.n)
 
-    @property
-    def frequency(self) -> Floats:
-        return self._frequency
-
     @cached_property
     def recording(self) -> Resampler:
-        return self.resampler(self.record)
+        return self._resampler(self.record)
 
     @cached_property
     def born_recording(self) -> Resampler:
         """With dt^2 d2/dt2. It commutes with propagation, and is cheaper here than on fields."""
         turn = 2 * np.pi * self._frequency * self.steps.step
-        return self.resampler(self.record, -(turn**2) * self._injection)
+        return self._resampler(self.record, -(turn**2) * self._injection)
 
     @cached_property
     def emission(self) -> Resampler:
         """Its `to_steps` turns samples on `source_time` into what is injected."""
-        rate = self.record.step / self.steps.step
-        return self.resampler(self.source_time, rate * self._injection / self._stretch)
+        return self._emitter(self.source_time, 1)
+
+    @cached_property
+    def playback(self) -> Resampler:
+        """The same for recorded traces."""
+        return self._emitter(self.record, 1)
+
+    @cached_property
+    def playback_rate(self) -> Resampler:
+        """The same for their derivative in reversed time."""
+        return self._emitter(self.record, 2j * np.pi * self._frequency)
+
+    def _emitter(self, time: Axis, response: np.ndarray | complex) -> Resampler:
+        rate = time.step / self.steps.step
+        return self._resampler(time, response * rate * self._injection / self._stretch)

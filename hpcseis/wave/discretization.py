@@ -86,15 +86,14 @@ def _widest_spacing(order: int, wavelength: float, error: float) -> float:
     return float(wavenumber[accurate][-1]) * wavelength / (2 * np.pi)
 
 
-def resolve(
-    options: WaveOptions, velocity: Field, fastest: float, wavelet: Wavelet, record: Axis
-) -> WaveOptions:
-    """The options with order, step and aperture chosen."""
-    x, z = velocity.axes
-    spacing = max(x.step, z.step)
+def _sampling(velocity: Field, wavelet: Wavelet) -> tuple[float, float]:
+    """The widest spacing, and the shortest wavelength that matters."""
     wavelength = float(velocity.values.min()) / (_TELLING_FREQUENCY * wavelet.highest)
-    fine = (n for n in _DEFAULT_ORDERS if spacing <= _widest_spacing(n, wavelength, _GOOD_SPEED))
-    order = options.order or next(fine, _DEFAULT_ORDERS[-1])
+    return max(axis.step for axis in velocity.axes), wavelength
+
+
+def warn_if_coarse(velocity: Field, wavelet: Wavelet, order: int) -> None:
+    spacing, wavelength = _sampling(velocity, wavelet)
     if spacing > _widest_spacing(order, wavelength, _POOR_SPEED):
         log.warning(
             "a spacing of %g m is too coarse for a %.3g Hz wavelet at %.0f m/s, and waves will "
@@ -102,6 +101,16 @@ def resolve(
             spacing, wavelet.frequency, velocity.values.min(), order,
             _widest_spacing(order, wavelength, _GOOD_SPEED),
         )  # fmt: skip
+
+
+def resolve(
+    options: WaveOptions, velocity: Field, fastest: float, wavelet: Wavelet, record: Axis
+) -> WaveOptions:
+    """The options with order, step and aperture chosen."""
+    x, z = velocity.axes
+    spacing, wavelength = _sampling(velocity, wavelet)
+    fine = (n for n in _DEFAULT_ORDERS if spacing <= _widest_spacing(n, wavelength, _GOOD_SPEED))
+    order = options.order or next(fine, _DEFAULT_ORDERS[-1])
 
     sampled = 1 / (_STEPS_PER_PERIOD[options.scheme] * wavelet.highest)
     stable = 2 / highest_mode(order, x, z, fastest) if options.scheme == "fd" else math.inf

@@ -36,7 +36,7 @@ class Domain:
         halo = round_up(options.order // 2, WIDTH)
         self.shape = (rows + 2 * halo, depth + 2 * halo)
         whole = np.array([halo, halo + rows, halo, halo + depth])
-        self._corner = (halo + side, halo + above)
+        self.corner = (halo + side, halo + above)
 
         padding = ((side, side), (above, depth - above - self.z.n))
         speed = np.pad(velocity.values[columns].astype(float), padding, mode="edge")
@@ -72,22 +72,27 @@ class Domain:
     def zeros(self, *leading: int) -> Floats:
         return aligned_zeros((*leading, self._padded_cells), self.dtype)
 
-    def interior(self, field: Floats, margin: int = 0) -> Floats:
-        """A view of a flat field as (x, z) on the model's own cells, and `margin` more."""
-        row, column = self._corner[0] - margin, self._corner[1] - margin
-        rows, columns = self.x.n + 2 * margin, self.z.n + 2 * margin
-        return field[: self._cells].reshape(self.shape)[row : row + rows, column : column + columns]
+    def plane(self, field: Floats) -> Floats:
+        """A view of a flat field as (row, column), with its boundaries and halos."""
+        return field[: self._cells].reshape(self.shape)
 
-    def points(self, x: Floats, z: Floats) -> Points:
+    def interior(self, field: Floats) -> Floats:
+        """A view of a flat field as (x, z) on the model's own cells."""
+        row, column = self.corner
+        return self.plane(field)[row : row + self.x.n, column : column + self.z.n]
+
+    def points(self, x: Floats, z: Floats, dipoles: bool = False) -> Points:
+        """Stations, or with `dipoles` their derivatives by depth."""
         row, across = _sinc_weights((x - self.x.origin) / self.x.step, self.x.n)
-        column, down = _sinc_weights((z - self.z.origin) / self.z.step, self.z.n)
+        column, down = _sinc_weights((z - self.z.origin) / self.z.step, self.z.n, dipoles)
+        down /= self.z.step if dipoles else 1
         if self.medium.grid.surface:
             # Weights above the surface fold back with the opposite sign, as the field does.
             cells, column = column[:, None] + np.arange(WIDTH), np.maximum(column, 0)
             folded, place = np.zeros_like(down), np.abs(cells) - column[:, None]
             np.add.at(folded, (np.arange(len(z))[:, None], place), np.sign(cells) * down)
             down = folded
-        corner = (row + self._corner[0]) * self.shape[1] + column + self._corner[1]
+        corner = (row + self.corner[0]) * self.shape[1] + column + self.corner[1]
         return Points(corner, across.astype(self.dtype), down.astype(self.dtype))
 
     def box_around(self, points: Points) -> Integers:
@@ -133,11 +138,18 @@ def _page_offset(row_bytes: int, reach: int) -> int:
     return int(offsets[np.minimum(apart, PAGE - apart).min(axis=1).argmax()])
 
 
-def _sinc_weights(position: Floats, cells: int) -> tuple[Integers, Floats]:
-    """The first of WIDTH cells around each position, and their weights."""
+def _windowed_sinc(distance: Floats) -> Floats:
+    inside = np.maximum(1 - (distance / (WIDTH // 2)) ** 2, 0)
+    return np.sinc(distance) * np.i0(_KAISER * np.sqrt(inside)) / np.i0(_KAISER)
+
+
+def _sinc_weights(position: Floats, cells: int, slope: bool = False) -> tuple[Integers, Floats]:
+    """The first of WIDTH cells around each position, and their weights (or the weights' slopes)."""
     position = np.clip(np.round(position, 9), 0, cells - 1)
     first = np.floor(position).astype(np.int64) - (WIDTH // 2 - 1)
     distance = first[:, None] + np.arange(WIDTH) - position[:, None]
-    window = np.i0(_KAISER * np.sqrt(1 - (distance / (WIDTH // 2)) ** 2)) / np.i0(_KAISER)
-    weights = np.sinc(distance) * window
+    weights = _windowed_sinc(distance)
+    if slope:
+        weights = (_windowed_sinc(distance - 1e-3) - _windowed_sinc(distance + 1e-3)) / 2e-3
+        weights -= weights.mean(axis=1, keepdims=True)
     return first, np.where(np.abs(weights) < 1e-12, 0, weights)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +17,11 @@ from hpcseis.signal.wavelets import Wavelet
 from hpcseis.velocity.models import check_velocity
 from hpcseis.wave.absorbing import GAP, THICKNESS
 from hpcseis.wave.clock import Clock
-from hpcseis.wave.discretization import WaveOptions, check_positions, resolve
+from hpcseis.wave.discretization import WaveOptions, check_positions, resolve, warn_if_coarse
 from hpcseis.wave.domain import Domain
-from hpcseis.wave.storage import Replay
+from hpcseis.wave.stencil import Points
+from hpcseis.wave.storage import Capture, Replay
 from hpcseis.wave.wavefield import Wavefield
-
 
 _SNAPSHOT_STEPS_PER_PERIOD = 40  # of the highest frequency
 
@@ -28,7 +29,14 @@ _SNAPSHOT_STEPS_PER_PERIOD = 40  # of the highest frequency
 class Engine:
     """What the shots of a survey share: the model, the discretization and the clock."""
 
-    def __init__(self, velocity: Field, survey: Survey, wavelet: Wavelet, options: WaveOptions):
+    def __init__(
+        self,
+        velocity: Field,
+        survey: Survey,
+        wavelet: Wavelet,
+        options: WaveOptions,
+        warn: bool = True,
+    ):
         if [axis.name for axis in velocity.axes] != ["x", "z"]:
             raise InputError("wave propagation needs a velocity on axes named x and z")
         check_velocity(velocity)
@@ -37,11 +45,20 @@ class Engine:
         self.velocity, self.survey, self.wavelet = velocity, survey, wavelet
         self.fastest = float(velocity.values.max())
         self.options = resolve(options, velocity, self.fastest, wavelet, survey.time)
-        assert self.options.step
+        assert self.options.step and self.options.order
+        if warn:
+            warn_if_coarse(velocity, wavelet, self.options.order)
         step = self.options.step
         self.clock = Clock(survey.time, wavelet, step, options.scheme, options.dtype)
         # Two fields that end at f have a product that sums exactly at a rate above 2 f.
         self.stride = 1 if options.every_step else max(int(0.5 / (wavelet.highest * step)), 1)
+
+    @cached_property
+    def typical_velocity(self) -> float:
+        return float(np.median(self.velocity.values))
+
+    def velocity_at(self, x: float, z: float) -> float:
+        return float(self.velocity.resampled(Axis("x", 1, 1, x), Axis("z", 1, 1, z)).values[0, 0])
 
     def shot(self, number: int) -> "Shot":
         return Shot(self, number)
@@ -51,7 +68,7 @@ class Engine:
         # Only traces can be freed of time dispersion, so snapshots get a short step of their own.
         step = min(self.clock.steps.step, 1 / (_SNAPSHOT_STEPS_PER_PERIOD * self.wavelet.highest))
         survey, options = self.survey[self.survey.shots[number]], replace(self.options, step=step)
-        shot = Engine(self.velocity, survey, self.wavelet, options).shot(0)
+        shot = Engine(self.velocity, survey, self.wavelet, options, warn=False).shot(0)
         field, steps = shot.source_field(everywhere=True), shot.clock.steps
         for position in np.clip((times.values - steps.origin) / step, 0, steps.n):
             field.advance_to(int(np.ceil(position)))
@@ -124,12 +141,16 @@ class Shot:
         """The transpose of `born`. A function is given the modelled traces, and returns them."""
         domain, source = self.domain, self.source_field()
         image = np.zeros((domain.x.n, domain.z.n), domain.dtype)
-        replay = self.replay(source, image.shape, lambda field, out: np.copyto(out, field.now()))
+        replay = self.replay(
+            source,
+            image.shape,
+            lambda field, out: np.copyto(out, field.now()),
+            self.engine.options.memory,
+        )
         if callable(traces):
             traces = traces(self.clock.recording.to_samples(replay.traces))
-        receiver = self.receiver_field(
-            self.clock.born_recording.to_steps(traces), source, transposed=True
-        )
+        series = self.clock.born_recording.to_steps(traces)
+        receiver = self._sent_back(self._receivers, series, source, transposed=True)
         for step, snapshot in replay:
             receiver.advance_to(receiver.steps - 1 - step)
             _correlate(snapshot, receiver.now(), image)
@@ -157,27 +178,37 @@ class Shot:
             scatterer=scatterer, boxes=boxes, with_rate=with_rate,
         )  # fmt: skip
 
-    def receiver_field(
-        self, series: Floats, source: Wavefield, transposed: bool = False, with_rate: bool = False
+    def extrapolated_field(
+        self, traces: Floats, source: Wavefield | None, with_rate: bool = False
     ) -> Wavefield:
-        """(step, receiver) amplitudes sent back in time, wherever they can meet `source`.
+        """The upgoing wave itself, continued downward, from traces times their metres of line.
 
-        Its step n is the clock's n-th last.
+        Vertical dipoles give it the right phase and amplitude at every angle. Under a free
+        surface the ghost makes dipoles of plain sources.
         """
-        boxes = source.boxes[::-1] if self.domain.may_shrink else None
+        survey = self.survey
+        if self.engine.options.free_surface:
+            speed = self.engine.velocity_at(survey.receiver_x[0], survey.receiver_z[0])
+            points, series = self._receivers, self.clock.playback_rate.to_steps(traces / speed)
+        else:
+            points = self.domain.points(survey.receiver_x, survey.receiver_z, dipoles=True)
+            series = self.clock.playback.to_steps(traces)
+        series *= 2 * self._per_area
+        return self._sent_back(points, series, source, with_rate=with_rate)
+
+    def _sent_back(
+        self, points: Points, series: Floats, source: Wavefield | None, **options: bool
+    ) -> Wavefield:
+        """A field whose step n is the clock's n-th last, computed where it can meet `source`."""
+        boxes = source.boxes[::-1] if source is not None and self.domain.may_shrink else None
         return Wavefield(
-            self.domain, self._receivers, series[::-1],
-            boxes=boxes, transposed=transposed, with_rate=with_rate,
-        )  # fmt: skip
+            self.domain, points, series[::-1], None, scatterer=None, boxes=boxes, **options
+        )
 
     def replay(
-        self,
-        source: Wavefield,
-        shape: tuple[int, ...],
-        capture: Callable[[Wavefield, Floats], None],
+        self, source: Wavefield, shape: tuple[int, ...], capture: Capture, budget: float
     ) -> Replay:
-        steps = range(0, source.steps, self.engine.stride)
-        replay = Replay(source, steps, shape, capture, self.engine.options.memory)
+        replay = Replay(source, range(0, source.steps, self.engine.stride), shape, capture, budget)
         self.check(source)
         return replay
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
+from hpcseis.core.lanes import aligned_zeros
 from hpcseis.wave.wavefield import Checkpoint, Wavefield
 
 Capture = Callable[[Wavefield, Floats], None]
@@ -91,5 +92,5 @@ def _take_buffer(size: int) -> np.ndarray:
     buffer, _spare.buffer = getattr(_spare, "buffer", None), None
     if buffer is None or len(buffer) < size:
         del buffer
-        buffer = np.empty(size, np.uint8)
+        buffer = aligned_zeros((size,), np.uint8)
     return buffer

@@ -3,10 +3,9 @@
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.jit import kernel
 from hpcseis.core.lanes import aligned_zeros
 from hpcseis.wave.domain import Domain
-from hpcseis.wave.stencil import Points
+from hpcseis.wave.stencil import Points, blend
 from hpcseis.wave.stepping import Drive, State, advance
 
 Checkpoint = tuple[int, list[np.ndarray]]
@@ -60,7 +59,7 @@ class Wavefield:
             rates=domain.zeros(2) if with_rate and expands else np.zeros((2, 0), domain.dtype),
             memory=aligned_zeros((2, domain.medium.strips.memory_start[-1]), domain.dtype),
             box=domain.box_around(sources),
-            work=domain.zeros(7 if expands else 2),
+            work=domain.zeros(7 if expands else 2 + with_rate),
         )
 
     def advance_to(self, step: int) -> None:
@@ -78,23 +77,40 @@ class Wavefield:
     def is_finite(self) -> bool:
         return bool(np.isfinite(self._state.levels).all())
 
-    def now(self, margin: int = 0) -> Floats:
+    def now(self) -> Floats:
         """A view of the field at this step on the model's cells, in units of `scale`."""
-        return self.domain.interior(self._state.levels[self.step % 2], margin)
+        return self.domain.interior(self._state.levels[self.step % 2])
 
-    def before(self, margin: int = 0) -> Floats:
-        return self.domain.interior(self._state.levels[1 - self.step % 2], margin)
+    def before(self) -> Floats:
+        return self.domain.interior(self._state.levels[1 - self.step % 2])
 
-    def with_rate(self, margin: int, out: Floats) -> None:
-        """Fill out[0] with the field and out[1] with du/dt at the same time, in units of `scale`.
+    def plane(self) -> Floats:
+        """Like `now`, on the whole padded plane."""
+        return self.domain.plane(self._state.levels[self.step % 2])
 
-        Rapid expansion gives both at this step; finite differences half a step earlier.
-        """
-        now, before = self.now(margin), self.before(margin)
-        if self._state.rates.size:
-            out[0], out[1] = now, self.domain.interior(self._state.rates[self.step % 2], margin)
-        else:
-            _centre(now, before, self.domain.dtype.type(1 / self.domain.medium.step), out)
+    def rate(self) -> Floats:
+        """du/dt on that plane: at this step from rapid expansion, else half a step earlier."""
+        state, medium, now = self._state, self.domain.medium, self.step % 2
+        if state.rates.size:
+            return self.domain.plane(state.rates[now])
+        for level, sign, kept in ((now, 1, 0.0), (1 - now, -1, 1.0)):
+            blend(
+                medium.grid.stride,
+                self.box,
+                state.levels[level],
+                state.work[2],
+                sign / medium.step,
+                kept,
+            )
+        return self.domain.plane(state.work[2])
+
+    def box_at(self, step: int) -> Integers:
+        """Where the field at `step`, which has been reached, was computed."""
+        return self.boxes[step - 1] if step else np.zeros(4, np.int64)
+
+    @property
+    def box(self) -> Integers:
+        return self.box_at(self.step)
 
     def save(self) -> Checkpoint:
         return self.step, [part.copy() for part in self._state[:-1]]
@@ -108,13 +124,3 @@ class Wavefield:
     @property
     def checkpoint_bytes(self) -> int:
         return sum(part.nbytes for part in self._state[:-1])
-
-
-@kernel
-def _centre(now: Floats, before: Floats, per_second: float, out: Floats) -> None:
-    half = out.dtype.type(0.5)
-    for row in range(now.shape[0]):
-        later, earlier, mean, rate = now[row], before[row], out[0, row], out[1, row]
-        for column in range(len(later)):
-            mean[column] = half * (later[column] + earlier[column])
-            rate[column] = per_second * (later[column] - earlier[column])

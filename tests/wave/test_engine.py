@@ -199,11 +199,10 @@ def test_the_time_derivative_matches_the_hankel_solution(scheme, step):
     survey = Survey(300, [600], RECORD[:100], 300, [400])
     shot = Engine(uniform(80, 60), survey, Ricker(15), WaveOptions(scheme, step=step)).shot(0)
     field, steps = shot.source_field(everywhere=True, with_rate=True), shot.clock.steps
-    pair, found = np.empty((2, 80, 60), np.float32), []
+    found = []
     for number in range(steps.n):
         field.advance_to(number)
-        field.with_rate(0, pair)
-        found.append(field.scale * pair[1, 60, 40])
+        found.append(field.scale * shot.domain.interior(field.rate().ravel())[60, 40])
     fine = Axis(
         "t", 20 * steps.n, steps.step / 20, steps.origin - (scheme == "fd") * steps.step / 2
     )

@@ -2,11 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field as Key
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
 from hpcseis.imaging.coherence import MEASURES
-from hpcseis.job.settings import Settings, choices_hint, example
+from hpcseis.job.settings import Settings, example, one_or_more_of
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.tasks.time_imaging import TimeJob
 from hpcseis.velocity.splines import Parameter
@@ -23,7 +22,7 @@ class KnotSettings(Settings):
 
 
 class MvaSettings(Settings):
-    objective: Annotated[tuple[str, ...], Key(min_length=1)] = ("differential", "product")
+    objective: Annotated[tuple[str, ...], one_or_more_of(MEASURES)] = ("differential", "product")
     """classic, differential, extended or product; a list runs one stage after another."""
     parameter: Parameter = "rms"
     """The velocity that the splines describe: rms or interval."""
@@ -47,19 +46,6 @@ class MvaSettings(Settings):
     """How many of the gathers are saved at each iteration."""
     save_images: bool = False
     """Also migrate and save the whole image at each iteration."""
-
-    @field_validator("objective", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
-
-    @field_validator("objective")
-    @classmethod
-    def _known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in names:
-            if name not in MEASURES:
-                raise ValueError(f"there is no '{name}'. {choices_hint(name, list(MEASURES))}")
-        return names
 
     @field_validator("bounds")
     @classmethod

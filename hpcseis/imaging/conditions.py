@@ -1,0 +1,78 @@
+"""RTM imaging conditions (Santos, Pestana and Araujo 2012; Albano 2018, chapter 2).
+
+Each makes one shot's image from the correlator's sums. Shots are added up, and the total is then
+divided by the total of the condition's illumination, if it has one.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.field import Field
+from hpcseis.wave.discretization import second_derivative
+
+Sums = Mapping[str, Floats]
+
+_LAPLACIAN_ORDER = 12  # an image holds twice the wavenumbers of its fields
+_STABILITY = 1e-3  # of the illumination's median
+
+
+class Condition(NamedTuple):
+    image: Callable[[Sums, Field], Floats]  # of the sums and the velocity on their cells
+    needs: tuple[str, ...]
+    illumination: str | None = None
+    unit: str = "1"
+
+
+def correlation(sums: Sums, velocity: Field) -> Floats:
+    return sums["plain"]
+
+
+def laplacian(sums: Sums, velocity: Field) -> Floats:
+    """Negated, since the Laplacian turns a peak into a trough."""
+    weights = second_derivative(_LAPLACIAN_ORDER)
+    stencil = np.concatenate([weights[:0:-1], weights])
+    # Continued in a straight line, so that the edges are not taken for reflectors.
+    reach = len(weights) - 1
+    padded = np.pad(sums["plain"], reach, mode="reflect", reflect_type="odd")
+    across, down = (
+        ndimage.correlate1d(padded, stencil / axis.step**2, index)
+        for index, axis in enumerate(velocity.axes)
+    )
+    return -(across + down)[reach:-reach, reach:-reach]
+
+
+def decomposition(sums: Sums, velocity: Field) -> Floats:
+    """Only waves that go opposite ways in depth are correlated."""
+    return (sums["plain"] - sums["hilbert"]) / 2
+
+
+def poynting(sums: Sums, velocity: Field) -> Floats:
+    return sums["downgoing"]
+
+
+def true_amplitude(sums: Sums, velocity: Field) -> Floats:
+    """Half the sum of S_t R_t - v^2 grad S . grad R, which needs no derivative of either field.
+
+    Both fields obey the wave equation, so summed over time that equals -v^2 laplacian(S R) / 4.
+    """
+    return velocity.values.astype(float) ** 2 / 4 * laplacian(sums, velocity)
+
+
+CONDITIONS = {
+    "correlation": Condition(correlation, ("plain",), unit="s"),
+    "illumination": Condition(correlation, ("plain",), "energy"),
+    "laplacian": Condition(laplacian, ("plain",), "energy", unit="1/m2"),
+    "decomposition": Condition(decomposition, ("plain", "hilbert"), unit="s"),
+    "poynting": Condition(poynting, ("downgoing",), unit="s"),
+    "true_amplitude": Condition(true_amplitude, ("plain",), "rate_energy"),
+}
+
+
+def compensated(image: Floats, illumination: Floats) -> Floats:
+    """The image over its illumination, with a floor that keeps shadows from filling with noise."""
+    lit = illumination[illumination > 1e-6 * illumination.max()]
+    return image / (illumination + _STABILITY * np.median(lit)) if lit.size else image

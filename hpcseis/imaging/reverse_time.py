@@ -1,0 +1,160 @@
+"""Reverse-time migration of one shot, and the sum over shots."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers, smooth_step
+from hpcseis.core.field import Field
+from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.imaging import shot_preparation as prepare
+from hpcseis.imaging.conditions import CONDITIONS, compensated
+from hpcseis.imaging.correlator import AngleGathers, Correlator
+from hpcseis.wave.engine import Engine, Shot
+
+DirectWave = Literal["keep", "subtract", "mute"]
+
+_EDGE_TAPER = 0.3  # of the aperture
+
+
+@dataclass(frozen=True)
+class RtmOptions:
+    conditions: tuple[str, ...]
+    source: SourceKind = "line"
+    direct_wave: DirectWave = "subtract"
+    spread_taper: float = 0.0
+    source_taper: float = 0.0
+    max_angle: float | None = None
+    gathers: AngleGathers | None = None
+
+    @property
+    def planes(self) -> int:
+        """In a snapshot: the field, and where they are needed the two parts of its direction."""
+        return 3 if "poynting" in self.conditions or self.max_angle or self.gathers else 1
+
+    @property
+    def illuminations(self) -> list[str]:
+        return sorted(
+            {"energy", *(CONDITIONS[name].illumination or "energy" for name in self.conditions)}
+        )
+
+
+# Each part of a shot's result by name, with the rows of the whole that it belongs to.
+ShotImages = dict[str, tuple[slice | Integers, Floats]]
+
+
+def migrate_shot(
+    shot: Shot,
+    traces: Floats,
+    options: RtmOptions,
+    budget: float,
+    condition: Callable[[Floats], Floats] = lambda traces: traces,
+) -> ShotImages:
+    """`traces` are as recorded; `condition` is applied once the direct wave has been dealt with."""
+    needs = {need for name in options.conditions for need in CONDITIONS[name].needs}
+    correlator = Correlator(
+        shot, needs.union(options.illuminations), options.max_angle, options.gathers
+    )
+    source = shot.source_field(everywhere=True, with_rate=correlator.needs_rate)
+    replay = shot.replay(source, correlator.snapshot_shape, correlator.capture, budget)
+    prepared = _prepared(shot, traces, replay.traces, options, condition)
+    # The Hilbert transform reads far past the source's wavefront.
+    confined_to = None if "hilbert" in needs else source
+    receiver = shot.extrapolated_field(prepared, confined_to, correlator.needs_rate)
+    for step, snapshot in replay:
+        receiver.advance_to(receiver.steps - 1 - step)
+        correlator.correlate(snapshot, source.box_at(step), receiver)
+    shot.check(receiver)
+
+    domain, sums = shot.domain, correlator.integrals(source, receiver)
+    velocity = Field(shot.engine.velocity.values[domain.columns], (domain.x, domain.z))
+    taper = _image_taper(shot, options.source_taper)
+    parts = {name: CONDITIONS[name].image(sums, velocity) for name in options.conditions}
+    parts |= {name: sums[name] for name in options.illuminations}
+    images: ShotImages = {name: (domain.columns, taper * part) for name, part in parts.items()}
+    if options.gathers is not None:
+        columns = np.arange(shot.engine.x.n)[options.gathers.columns][correlator.gather_numbers]
+        weight = taper[columns - domain.columns.start, None]
+        images["gathers"] = correlator.gather_numbers, weight * sums["gathers"]
+    return images
+
+
+def compile_kernels(engine: Engine, options: RtmOptions) -> None:
+    """Migrate a moment of silence on a corner of the model."""
+    x, z = (axis[:4] for axis in engine.velocity.axes)
+    corner = engine.velocity.resampled(x, z)
+    survey = Survey(x.origin, x.last, engine.survey.time[:2], z.last, z.last)
+    gathers = options.gathers and replace(options.gathers, columns=slice(0, 1))
+    shot = Engine(corner, survey, engine.wavelet, engine.options, warn=False).shot(0)
+    migrate_shot(shot, np.zeros((1, 2), np.float32), replace(options, gathers=gathers), np.inf)
+    engine.compile()
+
+
+def _prepared(
+    shot: Shot,
+    traces: Floats,
+    modelled_steps: Floats,
+    options: RtmOptions,
+    condition: Callable[[Floats], Floats],
+) -> Floats:
+    engine, survey = shot.engine, shot.survey
+    velocity = engine.velocity_at(survey.source_x[0], survey.source_z[0])
+    if options.source == "point":
+        traces = prepare.as_line_source(traces, survey.time, velocity, engine.wavelet)
+    if options.direct_wave != "keep":
+        window = prepare.direct_window(survey, velocity, engine.wavelet)
+        if options.direct_wave == "mute":
+            traces = traces * (1 - window)
+        else:
+            modelled = shot.clock.recording.to_samples(modelled_steps)
+            traces = prepare.without_modelled(traces, modelled, window)
+    weights = prepare.spread_weights(survey.receiver_x, engine.x.step, options.spread_taper)
+    return condition(traces) * weights[:, None]
+
+
+def _image_taper(shot: Shot, radius: float) -> Floats:
+    """Fades around the source, and at each side where the model was cut to the aperture."""
+    engine, x, z = shot.engine, shot.domain.x, shot.domain.z
+    taper = np.ones((x.n, z.n))
+    if radius > 0:
+        across, down = x.values - shot.survey.source_x[0], z.values - shot.survey.source_z[0]
+        taper *= smooth_step(np.hypot(across[:, None], down) / radius)
+    columns, fade = shot.domain.columns, _EDGE_TAPER * (engine.options.aperture or 0)
+    for is_cut, inside in (
+        (columns.start > 0, x.values - x.origin),
+        (columns.stop < engine.x.n, x.last - x.values),
+    ):
+        if is_cut and fade > 0:
+            taper *= smooth_step(inside / fade)[:, None]
+    return taper
+
+
+def empty_totals(engine: Engine, options: RtmOptions) -> dict[str, Floats]:
+    names = (*options.conditions, *options.illuminations)
+    totals: dict[str, Floats] = {name: np.zeros((engine.x.n, engine.z.n)) for name in names}
+    if options.gathers is not None:
+        totals["gathers"] = np.zeros(
+            (engine.x[options.gathers.columns].n, options.gathers.angle.n, engine.z.n)
+        )
+    return totals
+
+
+def finished(totals: dict[str, Floats], engine: Engine, options: RtmOptions) -> dict[str, Field]:
+    """The sums over all shots, as the datasets of a result."""
+    axes, fields = engine.velocity.axes, {}
+    for name in options.conditions:
+        image, condition = totals[name], CONDITIONS[name]
+        if condition.illumination is not None:
+            image = compensated(image, totals[condition.illumination])
+        fields[f"images/{name}"] = Field(image.astype(np.float32), axes, condition.unit)
+    fields["image"] = fields[f"images/{options.conditions[0]}"]
+    fields["illumination"] = Field(totals["energy"].astype(np.float32), axes, "s")
+    if options.gathers is not None:
+        columns, angle = options.gathers.columns, options.gathers.angle
+        gathers = compensated(totals["gathers"], totals["energy"][columns, None])
+        fields["gathers"] = Field(
+            gathers.astype(np.float32), (engine.x[columns].named("gather_x"), angle, engine.z)
+        )
+    return fields
