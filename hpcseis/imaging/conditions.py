@@ -17,6 +17,7 @@ from hpcseis.wave.discretization import second_derivative
 Sums = Mapping[str, Floats]
 
 _LAPLACIAN_ORDER = 12  # an image holds twice the wavenumbers of its fields
+_LEAST_SPECULAR = 0.15  # share of all the illumination
 _STABILITY = 1e-3  # of the illumination's median
 
 
@@ -68,11 +69,32 @@ CONDITIONS = {
     "laplacian": Condition(laplacian, ("plain",), "energy", unit="1/m2"),
     "decomposition": Condition(decomposition, ("plain", "hilbert"), unit="s"),
     "poynting": Condition(poynting, ("downgoing",), unit="s"),
-    "true_amplitude": Condition(true_amplitude, ("plain",), "rate_energy"),
+    "true_amplitude": Condition(
+        true_amplitude, ("plain", "early_rate_energy", "late_rate_energy"), "specular"
+    ),
 }
 
 
-def compensated(image: Floats, illumination: Floats) -> Floats:
+def rate_illuminations(sums: Sums, coverage: Floats) -> dict[str, Floats]:
+    """One shot's S_t^2: "rate" is all of it, and "specular" what a flat reflector would return.
+
+    Energy that comes back outside the spread or after the record adds nothing to the image.
+    Dividing by it too would weaken deep reflectors, most of all under a moving spread.
+    """
+    early = sums["early_rate_energy"]
+    return {"rate": early + sums["late_rate_energy"], "specular": coverage[:, None] * early}
+
+
+def illumination(totals: Sums, name: str) -> Floats:
+    # Dipping reflectors are imaged where no flat one would be.
+    return (
+        np.maximum(totals[name], _LEAST_SPECULAR * totals["rate"])
+        if name == "specular"
+        else totals[name]
+    )
+
+
+def compensated(image: Floats, energy: Floats) -> Floats:
     """The image over its illumination, with a floor that keeps shadows from filling with noise."""
-    lit = illumination[illumination > 1e-6 * illumination.max()]
-    return image / (illumination + _STABILITY * np.median(lit)) if lit.size else image
+    lit = energy[energy > 1e-6 * energy.max()]
+    return image / (energy + _STABILITY * np.median(lit)) if lit.size else image

@@ -27,7 +27,8 @@ class Correlator:
     """With S the source field and R the receiver field, the sums that can be `wanted` are
 
     plain: S R; hilbert: Hz[S] Hz[R]; downgoing: S R where both travel down, R in reversed time;
-    energy: S^2; rate_energy: (dS/dt)^2. Products of S and R are muted past `max_angle`.
+    energy: S^2; early_rate_energy and late_rate_energy: (dS/dt)^2 over each half of the record.
+    Products of S and R are muted past `max_angle`.
     """
 
     def __init__(
@@ -39,9 +40,14 @@ class Correlator:
     ) -> None:
         self._shot, self._domain, self._max_angle = shot, shot.domain, max_angle
         domain, engine = shot.domain, shot.engine
+        steps, halfway = (
+            shot.clock.steps,
+            (shot.survey.time.last + sum(engine.wavelet.span) / 2) / 2,
+        )
+        self._halfway = (halfway - steps.origin) / steps.step
         self._sums = {name: self._zeros() for name in wanted}
         self._directed = "downgoing" in wanted or max_angle is not None or gathers is not None
-        self.needs_rate = self._directed or "rate_energy" in wanted
+        self.needs_rate = self._directed or "early_rate_energy" in wanted
         self.snapshot_shape = (3 if self._directed else 1, *domain.shape)
         self._pair, self._flux, self._direction = self._zeros(2), self._zeros(2), self._zeros(2)
         self._weight = self._zeros() + 1 if self._directed or "hilbert" in wanted else None
@@ -75,7 +81,8 @@ class Correlator:
         field, box = source.plane(), source.box
         rate = source.rate() if self.needs_rate else field
         snapshot[0] = field
-        for name, part in (("energy", field), ("rate_energy", rate)):
+        half = "early" if source.step < self._halfway else "late"
+        for name, part in (("energy", field), (f"{half}_rate_energy", rate)):
             if name in self._sums:
                 products.accumulate(box, part, part, self._sums[name])
         if self._directed:
@@ -123,7 +130,7 @@ class Correlator:
         products.directions(box, field, rate, aspect, self._radii, self._flux, out)
 
     def integrals(self, source: Wavefield, receiver: Wavefield) -> dict[str, Floats]:
-        """The sums as integrals over time on the shot's cells, with "gathers" if they were asked."""
+        """The sums as integrals over time on the shot's cells, and any "gathers"."""
         domain, interval = self._domain, self._shot.engine.stride * self._shot.clock.steps.step
         parts = {name: domain.interior(total.ravel()) for name, total in self._sums.items()}
         if self._angle is not None:

@@ -10,12 +10,15 @@ from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.field import Field
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.imaging import shot_preparation as prepare
-from hpcseis.imaging.conditions import CONDITIONS, compensated
+from hpcseis.imaging.conditions import CONDITIONS, compensated, illumination, rate_illuminations
 from hpcseis.imaging.correlator import AngleGathers, Correlator
 from hpcseis.wave.engine import Engine, Shot
 
 DirectWave = Literal["keep", "subtract", "mute"]
 
+_RECEIVER_CELLS = 3  # blanked either side of the receivers, and as many again faded
+_BLUR = 0.7  # sigma, as a share of the Fresnel radius halfway down
+_CONE = (55, 75)  # degrees from the vertical, between which true amplitudes fade
 _EDGE_TAPER = 0.3  # of the aperture
 
 
@@ -36,9 +39,8 @@ class RtmOptions:
 
     @property
     def illuminations(self) -> list[str]:
-        return sorted(
-            {"energy", *(CONDITIONS[name].illumination or "energy" for name in self.conditions)}
-        )
+        specular = any(CONDITIONS[name].illumination == "specular" for name in self.conditions)
+        return ["energy", "rate", "specular"] if specular else ["energy"]
 
 
 # Each part of a shot's result by name, with the rows of the whole that it belongs to.
@@ -54,9 +56,7 @@ def migrate_shot(
 ) -> ShotImages:
     """`traces` are as recorded; `condition` is applied once the direct wave has been dealt with."""
     needs = {need for name in options.conditions for need in CONDITIONS[name].needs}
-    correlator = Correlator(
-        shot, needs.union(options.illuminations), options.max_angle, options.gathers
-    )
+    correlator = Correlator(shot, needs | {"energy"}, options.max_angle, options.gathers)
     source = shot.source_field(everywhere=True, with_rate=correlator.needs_rate)
     replay = shot.replay(source, correlator.snapshot_shape, correlator.capture, budget)
     prepared = _prepared(shot, traces, replay.traces, options, condition)
@@ -71,7 +71,15 @@ def migrate_shot(
     domain, sums = shot.domain, correlator.integrals(source, receiver)
     velocity = Field(shot.engine.velocity.values[domain.columns], (domain.x, domain.z))
     taper = _image_taper(shot, options.source_taper)
-    parts = {name: CONDITIONS[name].image(sums, velocity) for name in options.conditions}
+    clear = _clear_of_receivers(shot)
+    parts = {name: clear * CONDITIONS[name].image(sums, velocity) for name in options.conditions}
+    if "specular" in options.illuminations:
+        sums |= rate_illuminations(sums, _midpoint_coverage(shot, options.spread_taper))
+        cone = _below_source(shot)
+        for name in options.conditions:
+            parts[name] *= cone if CONDITIONS[name].illumination == "specular" else 1
+        sums["specular"] *= cone
+        sums["rate"] *= cone
     parts |= {name: sums[name] for name in options.illuminations}
     images: ShotImages = {name: (domain.columns, taper * part) for name, part in parts.items()}
     if options.gathers is not None:
@@ -131,6 +139,33 @@ def _image_taper(shot: Shot, radius: float) -> Floats:
     return taper
 
 
+def _midpoint_coverage(shot: Shot, spread_taper: float) -> Floats:
+    """How fully the spread records a flat reflector under each column, from 0 to 1."""
+    engine, x, receivers = shot.engine, shot.domain.x, shot.survey.receiver_x
+    lengths = prepare.spread_weights(receivers, x.step, spread_taper) / 2
+    fresnel = np.sqrt(
+        engine.typical_velocity / engine.wavelet.frequency * engine.z.n * engine.z.step / 8
+    )
+    sigma = max(_BLUR * fresnel, x.step, float(lengths.max()))
+    distance = (x.values[:, None] - shot.survey.midpoint) / sigma
+    return np.exp(-(distance**2) / 2) @ lengths / (sigma * np.sqrt(2 * np.pi))
+
+
+def _below_source(shot: Shot) -> Floats:
+    """Leaves out grazing waves, whose reflections are no longer linear in the contrast."""
+    across = np.abs(shot.domain.x.values - shot.survey.source_x[0])[:, None]
+    angle = np.degrees(np.arctan2(across, np.abs(shot.domain.z.values - shot.survey.source_z[0])))
+    return smooth_step((_CONE[1] - angle) / (_CONE[1] - _CONE[0]))
+
+
+def _clear_of_receivers(shot: Shot) -> Floats:
+    """The receiver field jumps across the line of receivers, which would image as a reflector."""
+    survey, x, z = shot.survey, shot.domain.x, shot.domain.z
+    order = np.argsort(survey.receiver_x)
+    level = np.interp(x.values, survey.receiver_x[order], survey.receiver_z[order])
+    return smooth_step(np.abs(z.values - level[:, None]) / (_RECEIVER_CELLS * z.step) - 1)
+
+
 def empty_totals(engine: Engine, options: RtmOptions) -> dict[str, Floats]:
     names = (*options.conditions, *options.illuminations)
     totals: dict[str, Floats] = {name: np.zeros((engine.x.n, engine.z.n)) for name in names}
@@ -147,7 +182,7 @@ def finished(totals: dict[str, Floats], engine: Engine, options: RtmOptions) -> 
     for name in options.conditions:
         image, condition = totals[name], CONDITIONS[name]
         if condition.illumination is not None:
-            image = compensated(image, totals[condition.illumination])
+            image = compensated(image, illumination(totals, condition.illumination))
         fields[f"images/{name}"] = Field(image.astype(np.float32), axes, condition.unit)
     fields["image"] = fields[f"images/{options.conditions[0]}"]
     fields["illumination"] = Field(totals["energy"].astype(np.float32), axes, "s")

@@ -71,7 +71,7 @@ def directions(
     flux: Floats,
     out: Floats,
 ) -> None:
-    """The unit Poynting vector, -u_t grad u averaged over a rectangle, as out[0] (x) and out[1] (z).
+    """The direction (x, z) of the Poynting vector -u_t grad u, averaged over a rectangle.
 
     `aspect` is dx / dz, and `flux` is scratch like `out`.
     """
@@ -133,7 +133,7 @@ def bin_by_angle(
     box: Integers, rows: Integers, source: Floats, receiver: Floats, first: Floats, second: Floats,
     step: float, gathers: Floats,
 ) -> None:  # fmt: skip
-    """Share each product on `rows` between the two nearest reflection angles, `step` radians apart."""
+    """Share each product on `rows` between the two nearest angles, `step` radians apart."""
     for gather, row in enumerate(rows):
         if not box[0] <= row < box[1]:
             continue
