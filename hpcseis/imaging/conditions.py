@@ -18,7 +18,7 @@ Sums = Mapping[str, Floats]
 
 _LAPLACIAN_ORDER = 12  # an image holds twice the wavenumbers of its fields
 _LEAST_SPECULAR = 0.15  # share of all the illumination
-_STABILITY = 1e-3  # of the illumination's median
+_STABILITY = 0.02  # of the illumination's median
 
 
 class Condition(NamedTuple):

@@ -54,8 +54,6 @@ def write_su_pieces(path: Path, survey: Survey, pieces: Iterable[tuple[Integers,
         for traces, samples in pieces:
             records = np.zeros(len(traces), record)
             records[list(FIELDS)], records["samples"] = headers[traces], samples
-            for trace, row in zip(
-                traces, records.view(np.uint8).reshape(len(traces), -1), strict=True
-            ):
-                file.seek(int(trace) * record.itemsize)
-                file.write(row.data)
+            for run in np.split(np.arange(len(traces)), np.flatnonzero(np.diff(traces) != 1) + 1):
+                file.seek(int(traces[run[0]]) * record.itemsize)
+                file.write(records[run[0] : run[-1] + 1].view(np.uint8).data)
