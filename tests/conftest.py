@@ -1,6 +1,6 @@
 import pytest
 from hypothesis import settings
-from support import model_job
+from support import lens, model_job, small_shots
 
 import hpcseis
 
@@ -14,3 +14,9 @@ def line(tmp_path_factory):
     folder = tmp_path_factory.mktemp("line")
     hpcseis.run(model_job(folder), quiet=True)
     return folder / "data.su"
+
+
+@pytest.fixture(scope="session")
+def lens_shots(tmp_path_factory):
+    """Five full-wave shots over `lens`."""
+    return small_shots(tmp_path_factory.mktemp("lens"), lens())

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import hankel2
 
-from hpcseis import Axis, Survey
+from hpcseis import Axis, Survey, run
 
 ROOT = Path(__file__).parent.parent
 
@@ -75,6 +75,37 @@ def model_job(folder, *, top=1800, gradient=0.6, scale=1.0, ricker=20, channels=
         },
         "model": {"kind": "kirchhoff", "reflectors": reflectors, **model},
     }
+
+
+SMALL_GRID = {"x": {"n": 81, "step": 25}, "z": {"n": 41, "step": 25}}
+
+
+def lens(strength=0.08):
+    """A fast lens in a gradient, on SMALL_GRID."""
+    x, z = np.meshgrid(25.0 * np.arange(81), 25.0 * np.arange(41), indexing="ij")
+    return (1800 + 1.2 * z) * (1 + strength * np.exp(-((x - 1000) ** 2 + (z - 400) ** 2) / 150**2))
+
+
+def small_medium(path, velocity):
+    """The keys of a job in a velocity on SMALL_GRID, which is stored at `path`."""
+    velocity.astype("<f4").tofile(path)
+    return {"velocity": {"file": path, **SMALL_GRID}, "wavelet": {"ricker": 8}, "report": False}
+
+
+def small_shots(folder, velocity, shots=5, **model):
+    """Model a fixed spread over a velocity on SMALL_GRID, and return the data's path."""
+    survey = {
+        "sources": {"x": {"n": shots, "step": 2000 / shots, "origin": 1000 / shots}, "z": 25},
+        "receivers": {"x": {"n": 41, "step": 50}, "z": 25},
+        "t": {"n": 188, "step": 0.008},
+    }
+    job = {"task": "model", "output": folder / "shots", "survey": survey, "model": model}
+    run(small_medium(folder / "modelled.bin", velocity) | job, quiet=True)
+    return folder / "shots/data.su"
+
+
+def correlation(first, second):
+    return np.corrcoef(np.ravel(first), np.ravel(second))[0, 1]
 
 
 def write_job(path, job):

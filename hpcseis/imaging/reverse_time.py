@@ -72,7 +72,9 @@ def migrate_shot(
     velocity = Field(shot.engine.velocity.values[domain.columns], (domain.x, domain.z))
     taper = _image_taper(shot, options.source_taper)
     clear = _clear_of_receivers(shot)
-    parts = {name: clear * CONDITIONS[name].image(sums, velocity) for name in options.conditions}
+    parts: dict[str, Floats] = {
+        name: clear * CONDITIONS[name].image(sums, velocity) for name in options.conditions
+    }
     if "specular" in options.illuminations:
         sums |= rate_illuminations(sums, _midpoint_coverage(shot, options.spread_taper))
         cone = _below_source(shot)

@@ -91,17 +91,39 @@ def choices_hint(given: Any, choices: list[str]) -> str:
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}"
 
 
+def _chosen(name: Any, choices: Collection[str]) -> str:
+    if not isinstance(name, str) or name not in choices:
+        raise ValueError(f"there is no '{name}'. {choices_hint(name, list(choices))}")
+    return name
+
+
+def one_of(choices: Collection[str]) -> BeforeValidator:
+    return BeforeValidator(lambda value: _chosen(value, choices))
+
+
 def one_or_more_of(choices: Collection[str]) -> BeforeValidator:
     """For a key that takes one name, or a list of them."""
 
-    def listed(value: Any) -> list[Any]:
+    def listed(value: Any) -> list[str]:
         names = list(value) if isinstance(value, list | tuple) else [value]
-        for name in names or [""]:
-            if not isinstance(name, str) or name not in choices:
-                raise ValueError(f"there is no '{name}'. {choices_hint(name, list(choices))}")
-        return names
+        return [_chosen(name, choices) for name in names or [""]]
 
     return BeforeValidator(listed)
+
+
+def rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError(f"give [least, greatest], not {list(pair)}")
+    return pair
+
+
+def _in_metres_per_second(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] < 20:
+        raise ValueError(f"give velocities in m/s, not {list(bounds)}")
+    return rising(bounds)
+
+
+VelocityBounds = Annotated[tuple[float, float], AfterValidator(_in_metres_per_second)]
 
 
 def switch_as_number(value: Any) -> Any:

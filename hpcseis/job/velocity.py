@@ -34,8 +34,8 @@ class VelocitySettings(Settings):
     file: JobPath | None = example("velocity.bin", None)
     """Instead of `top`: a result.h5, a spline header, or raw float32 with its axes."""
     builtin: str | None = example("basin", None)
-    """Instead of those: two_layers, layers, camembert, salt, diffractors, syncline, anticline,
-    basin or solimoes."""
+    """Instead of those: two_layers, layers, sea_floor, camembert, salt, diffractors, syncline,
+    anticline, basin or solimoes."""
     name: str | None = example("velocity", None)
     """The dataset in a result.h5. Default: velocity."""
     x: AxisSettings | None = example({"n": 401, "step": 12.5}, None)

@@ -45,9 +45,11 @@ class WaveSettings(Settings):
             raise ValueError(f"give a unit, as in {value}MB or {value}GB")
         return int(size)
 
-    def engine(self, velocity: Field, survey: Survey, wavelet: Wavelet) -> Engine:
+    def engine(
+        self, velocity: Field, survey: Survey, wavelet: Wavelet, fastest: float | None = None
+    ) -> Engine:
         options = WaveOptions(**self.model_dump(exclude={"memory"}), memory=float(self.memory))
-        engine = Engine(velocity, survey, wavelet, options)
+        engine = Engine(velocity, survey, wavelet, options, fastest)
         chosen, values = engine.options, velocity.values
         log.info("model: %s; %s; %.0f to %.0f m/s", *velocity.axes, values.min(), values.max())
         log.info(

@@ -1,24 +1,14 @@
 """L-BFGS-B, scaled so that its first step is safe, and stopped by the progress that it makes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
 
 from hpcseis.core.arrays import Floats
-
-Objective = Callable[[Floats], tuple[float, Floats]]
+from hpcseis.optimize.search import Minimum, Objective
 
 _PATIENCE = 3  # iterations over which progress is averaged; one short step proves nothing
-
-
-@dataclass(frozen=True, eq=False)
-class Minimum:
-    point: Floats
-    iterations: int
-    evaluations: int
-    reason: str
 
 
 def minimize_bounded(

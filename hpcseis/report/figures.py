@@ -54,16 +54,18 @@ def images_figure(images: Mapping[str, Field]) -> "Figure":
     return figure
 
 
-def velocity_figure(models: Mapping[str, Field]) -> "Figure":
-    """Models side by side, on one colour scale."""
-    figure, plots = _canvas(1, len(models), 4, sharey=True)
+def velocity_figure(models: Mapping[str, Field], stacked: bool = False) -> "Figure":
+    """Models side by side or `stacked`, on one colour scale."""
+    figure, plots = _canvas(
+        *((len(models), 1, 3 * len(models)) if stacked else (1, len(models), 4))
+    )
     least = min(float(model.values.min()) for model in models.values())
     most = max(float(model.values.max()) for model in models.values())
-    for plot, (title, model) in zip(plots[0], models.items(), strict=True):
+    for plot, (title, model) in zip(plots.flat, models.items(), strict=True):
         drawn = _draw(plot, model.values, *model.axes, cmap="viridis", vmin=least, vmax=most)
         plot.set_title(title)
         plot.label_outer()
-    figure.colorbar(drawn, ax=plots[0], label="m/s")
+    figure.colorbar(drawn, ax=plots, label="m/s")
     return figure
 
 
@@ -88,12 +90,46 @@ def gathers_figure(sets: Mapping[str, Field]) -> "Figure":
     return figure
 
 
-def shots_figure(shots: Mapping[str, Floats], time: Axis) -> "Figure":
+def shots_figure(shots: Mapping[str, Floats], time: Axis, like: Floats | None = None) -> "Figure":
+    """Each on its own grey scale, or all on that of `like`."""
     figure, plots = _canvas(1, len(shots), 6, sharey=True)
     for plot, (title, traces) in zip(plots[0], shots.items(), strict=True):
-        _draw(plot, traces, Axis("trace", len(traces), 1, 1), time, **_grey(traces))
+        _draw(
+            plot,
+            traces,
+            Axis("trace", len(traces), 1, 1),
+            time,
+            **_grey(traces if like is None else like),
+        )
         plot.set_title(title)
         plot.label_outer()
+    return figure
+
+
+def profiles_figure(models: Mapping[str, Field]) -> "Figure":
+    """The models against depth, at three places along the line."""
+    x, z = next(iter(models.values())).axes
+    columns = spread_indices(x.n, 3)
+    figure, plots = _canvas(1, len(columns), 5, sharex=True, sharey=True)
+    for plot, column in zip(plots[0], columns, strict=True):
+        for name, model in models.items():
+            plot.plot(model.values[column], z.values, label=name, linewidth=1)
+        unit = "" if model.unit == "1" else model.unit
+        plot.set(
+            title=f"x = {x.values[column]:.6g} m",
+            xlabel=unit,
+            ylabel=_label(z),
+            ylim=(z.last, z.origin),
+        )
+        plot.label_outer()
+    plots[0, 0].legend()
+    return figure
+
+
+def curve_figure(curve: Field, name: str) -> "Figure":
+    figure, plots = _canvas(1, 1, 3)
+    plots[0, 0].plot(curve.axes[0].values, curve.values, marker=".")
+    plots[0, 0].set(xlabel=_label(curve.axes[0]), ylabel=name)
     return figure
 
 

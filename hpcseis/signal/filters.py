@@ -11,19 +11,23 @@ from hpcseis.core.arrays import Floats, smooth_step
 def filter_traces(traces: Floats, step: float, response: Callable[[Floats], np.ndarray]) -> Floats:
     """Multiply each trace's spectrum by response(frequency in hertz), without wrap-around."""
     count = traces.shape[-1]
-    length = fft.next_fast_len(2 * count, real=True)
+    length = padded_length(count)
     spectrum = fft.rfft(traces, length)
     spectrum *= response(fft.rfftfreq(length, step)).astype(spectrum.dtype)
     return fft.irfft(spectrum, length, overwrite_x=True)[..., :count]
 
 
-def bandpass(traces: Floats, step: float, corners: Sequence[float]) -> Floats:
-    """Zero-phase band-pass: nothing below f1 or above f4, everything from f2 to f3."""
+def padded_length(count: int) -> int:
+    return int(fft.next_fast_len(2 * count, real=True))
+
+
+def bandpass_response(frequency: Floats, corners: Sequence[float]) -> Floats:
+    """Nothing below f1 or above f4, and everything from f2 to f3."""
     f1, f2, f3, f4 = corners
+    rise = smooth_step((frequency - f1) / (f2 - f1)) if f2 > f1 else frequency >= f1
+    fall = smooth_step((f4 - frequency) / (f4 - f3)) if f4 > f3 else frequency <= f4
+    return np.multiply(rise, fall, dtype=float)
 
-    def response(frequency: Floats) -> Floats:
-        rise = smooth_step((frequency - f1) / (f2 - f1)) if f2 > f1 else frequency >= f1
-        fall = smooth_step((f4 - frequency) / (f4 - f3)) if f4 > f3 else frequency <= f4
-        return np.multiply(rise, fall, dtype=float)
 
-    return filter_traces(traces, step, response)
+def bandpass(traces: Floats, step: float, corners: Sequence[float]) -> Floats:
+    return filter_traces(traces, step, lambda frequency: bandpass_response(frequency, corners))

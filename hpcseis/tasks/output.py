@@ -10,10 +10,10 @@ from typing import Any
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.atomic import write_text
-from hpcseis.io.results import read_fields
+from hpcseis.io.results import read_fields, write_fields
 
 RESULT, SUMMARY, REPORT = "result.h5", "summary.json", "report.html"
-JOB, LOG = "job.yaml", "run.log"
+JOB, LOG, ITERATIONS = "job.yaml", "run.log", "iterations"
 
 _JOB_HEADING = "# Written by hpcseis, with every setting resolved.\n"
 
@@ -66,3 +66,12 @@ def check_folder(folder: Path, names: tuple[str, ...], overwrite: bool) -> None:
 def start_folder(folder: Path, job_text: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_text(folder / JOB, _JOB_HEADING + job_text)
+
+
+def save_iteration(folder: Path, entry: int, fields: Mapping[str, Field], job_text: str) -> None:
+    """Entry 0 clears away the iterations of an earlier run."""
+    if entry == 0:
+        (folder / ITERATIONS).mkdir(exist_ok=True)
+        for stale in (folder / ITERATIONS).glob("[0-9][0-9][0-9][0-9].h5"):
+            stale.unlink()
+    write_fields(folder / ITERATIONS / f"{entry:04d}.h5", fields, job_text)

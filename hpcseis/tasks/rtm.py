@@ -22,12 +22,8 @@ from hpcseis.imaging.reverse_time import (
     finished,
     migrate_shot,
 )
-from hpcseis.job.common import DepthGridSettings, Job
-from hpcseis.job.data import Data, LineSourceDataSettings, open_data
+from hpcseis.job.data import Data
 from hpcseis.job.settings import Settings, example, one_or_more_of, switch_as_number
-from hpcseis.job.velocity import VelocitySettings, depth_velocity
-from hpcseis.job.wave import WaveSettings
-from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.parallel.threads import thread_map
 from hpcseis.report.figures import (
     gathers_figure,
@@ -36,6 +32,7 @@ from hpcseis.report.figures import (
     velocity_figure,
 )
 from hpcseis.report.page import Part
+from hpcseis.tasks.shot_imaging import ShotJob, open_inputs
 from hpcseis.tasks.task import Context, Estimate, Outcome, Task
 from hpcseis.wave.engine import Engine
 
@@ -78,19 +75,9 @@ class RtmSettings(Settings):
     """Metres over which a shot's image fades towards its source. Default: one wavelength."""
 
 
-class RtmJob(Job):
+class RtmJob(ShotJob):
     """Reverse-time migration: depth images under several conditions, and angle gathers."""
 
-    data: LineSourceDataSettings
-    """The shots."""
-    velocity: VelocitySettings = example({"builtin": "basin", "smooth": 60})
-    """The migration velocity, in depth. Smoothing it lessens backscatter."""
-    grid: DepthGridSettings = DepthGridSettings()
-    """Where waves are computed and imaged."""
-    wavelet: WaveletSettings = WaveletSettings()
-    """The source's signature. Default: a Ricker wavelet at the centre of the data's band."""
-    wave: WaveSettings = WaveSettings()
-    """The wave engine."""
     rtm: RtmSettings = RtmSettings()
     """The migration."""
 
@@ -104,9 +91,7 @@ class RtmPlan:
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         engine = self.engine
-        snapshots = (
-            4 * self.options.planes * engine.cells().max() * engine.clock.steps.n / engine.stride
-        )
+        snapshots = self.options.planes * engine.snapshot_bytes()
         held = threads * engine.working_bytes(5) + min(threads * snapshots, self.job.wave.memory)
         if threads * snapshots > self.job.wave.memory:
             wanted = threads * snapshots / 1e9
@@ -159,16 +144,8 @@ class RtmPlan:
 
 
 def plan(job: RtmJob) -> RtmPlan:
-    # The engine's wavelet carries the delay, so the traces keep their recorded times.
-    data, velocity, settings = (
-        open_data(job.data, 0),
-        depth_velocity(job.velocity, job.grid),
-        job.rtm,
-    )
-    signature = job.wavelet
-    if signature.ricker is None and signature.file is None:
-        signature = signature.resolved(ricker=float(f"{data.band().centre:.3g}"))
-    engine = job.wave.engine(velocity, data.survey, signature.wavelet(data.survey.time))
+    job, data, velocity, wavelet = open_inputs(job)
+    engine, settings = job.wave.engine(velocity, data.survey, wavelet), job.rtm
 
     survey, gathers, asked = data.survey, None, settings.angle_gathers
     wavelength = (
@@ -198,8 +175,6 @@ def plan(job: RtmJob) -> RtmPlan:
         spread_taper, source_taper, settings.max_angle, gathers,
     )  # fmt: skip
     job = job.resolved(
-        grid=DepthGridSettings.of(velocity),
-        wavelet=signature,
         wave=job.wave.resolved_by(engine),
         rtm=settings.resolved(
             angle_gathers=asked, spread_taper=spread_taper, source_taper=source_taper

@@ -27,6 +27,11 @@ def _layers(x: Floats, z: Floats) -> Floats:
     return _stack(z, 1500, [(80, 2000), (600, 2500), (800, 2000)])
 
 
+def _sea_floor(x: Floats, z: Floats) -> Floats:
+    """The layers without their fast one."""
+    return _stack(z, 1500, [(80, 2000)])
+
+
 def _two_layers(x: Floats, z: Floats) -> Floats:
     return _stack(z, 2000, [(800, 2500)])
 
@@ -80,6 +85,7 @@ def _solimoes(x: Floats, z: Floats) -> Floats:
 BUILTIN_MODELS: dict[str, tuple[Formula, int, int, float]] = {
     "two_layers": (_two_layers, 301, 131, 10),
     "layers": (_layers, 500, 226, 5),
+    "sea_floor": (_sea_floor, 500, 226, 5),
     "camembert": (_camembert, 401, 201, 10),
     "salt": (_salt, 500, 226, 5),
     "diffractors": (_diffractors, 500, 226, 5),

@@ -178,7 +178,10 @@ def match_layer_transposed(
     work: Floats,
     out: Floats,
 ) -> None:
-    """The transpose of `match_layer`. Rapid expansion needs it: it does not commute with s."""
+    """The transpose of `match_layer`.
+
+    Rapid expansion needs it, since it does not commute with s, and so does a gradient in the layer.
+    """
     stride, courant = grid.stride, grid.courant
     for direction in range(2):
         step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)
@@ -197,12 +200,21 @@ def match_layer_transposed(
                     slope = _slope(field, at, step, near, far) + _slope(change, at, step, near, far)
                     store(flux, at, _filter(half, memory, (1, kept), slope))
                     kept += WIDTH
+        # Between the strips, out of the stencil's reach, there is nothing to add.
+        if direction == 0:
+            quiet = strips.boxes[0, 1] + len(weights), strips.boxes[1, 0] - len(weights)
+        else:
+            top = strips.boxes[3, 3] + len(weights) if len(strips.boxes) > 3 else 0
+            quiet = top, strips.boxes[2, 2] - len(weights) - WIDTH
         for row in range(box[0], box[1]):
-            for at in range(row * stride + box[2], row * stride + box[3], WIDTH):
-                added = _slope(flux, at - step, step, near, far) + curvature(
-                    change, at, step, weights
-                )
-                store(out, at, load(out, at) + load(courant, at) * added)
+            if direction == 0 and quiet[0] <= row < quiet[1]:
+                continue
+            for column in range(box[2], box[3], WIDTH):
+                if direction == 0 or not quiet[0] <= column < quiet[1]:
+                    at = row * stride + column
+                    added = _slope(flux, at - step, step, near, far)
+                    added += curvature(change, at, step, weights)
+                    store(out, at, load(out, at) + load(courant, at) * added)
 
 
 @kernel

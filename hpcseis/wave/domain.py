@@ -81,6 +81,14 @@ class Domain:
         row, column = self.corner
         return self.plane(field)[row : row + self.x.n, column : column + self.z.n]
 
+    def folded(self, plane: Floats) -> Floats:
+        """A plane as (x, z), each boundary cell added to the cell whose velocity it has."""
+        plane = plane.astype(float)
+        plane[:, : self.medium.grid.surface] = 0  # only the mirror image of the field
+        for index, (first, axis) in enumerate(zip(self.corner, (self.x, self.z), strict=True)):
+            plane = np.add.reduceat(plane, [0, *range(first + 1, first + axis.n)], index)
+        return plane
+
     def points(self, x: Floats, z: Floats, dipoles: bool = False) -> Points:
         """Stations, or with `dipoles` their derivatives by depth."""
         row, across = _sinc_weights((x - self.x.origin) / self.x.step, self.x.n)

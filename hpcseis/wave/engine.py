@@ -1,5 +1,6 @@
 """The four verbs, one shot at a time: forward, adjoint, born and born_adjoint."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -35,6 +36,7 @@ class Engine:
         survey: Survey,
         wavelet: Wavelet,
         options: WaveOptions,
+        fastest: float | None = None,
         warn: bool = True,
     ):
         if [axis.name for axis in velocity.axes] != ["x", "z"]:
@@ -43,7 +45,7 @@ class Engine:
         self.x, self.z = velocity.axes
         check_positions(survey, self.x, self.z, options.free_surface)
         self.velocity, self.survey, self.wavelet = velocity, survey, wavelet
-        self.fastest = float(velocity.values.max())
+        self.fastest = fastest or float(velocity.values.max())  # that later models may reach
         self.options = resolve(options, velocity, self.fastest, wavelet, survey.time)
         assert self.options.step and self.options.order
         if warn:
@@ -59,6 +61,15 @@ class Engine:
 
     def velocity_at(self, x: float, z: float) -> float:
         return float(self.velocity.resampled(Axis("x", 1, 1, x), Axis("z", 1, 1, z)).values[0, 0])
+
+    def with_velocity(self, values: Floats) -> "Engine":
+        """Another model on the same grid, no faster than `fastest`, with the same steps."""
+        other = copy.copy(self)
+        other.velocity = replace(self.velocity, values=values)
+        return other
+
+    def with_wavelet(self, wavelet: Wavelet) -> "Engine":
+        return Engine(self.velocity, self.survey, wavelet, self.options, self.fastest, warn=False)
 
     def shot(self, number: int) -> "Shot":
         return Shot(self, number)
@@ -96,6 +107,10 @@ class Engine:
         series = 3 * self.clock.steps.n * max(map(len, self.survey.shots))
         return 4 * (self.cells().max() * (3 + 5 * fields) + series)
 
+    def snapshot_bytes(self) -> float:
+        """Of one shot's source wavefield, stored whole."""
+        return 4 * self.cells().max() * self.clock.steps.n / self.stride
+
     def work(self, fields: int) -> str:
         updates = fields * self.cells().sum() * self.clock.steps.n
         return f"{len(self.survey.shots)} shots, at most {updates / 1e9:.3g} billion cell steps"
@@ -117,6 +132,7 @@ class Shot:
         )  # fmt: skip
         self._source = domain.points(survey.source_x[:1], survey.source_z[:1])
         self._receivers = domain.points(survey.receiver_x, survey.receiver_z)
+        self._asymmetric = engine.options.scheme == "rem"
         self._per_area = 1 / (engine.x.step * engine.z.step)
 
     def forward(self, source: Floats | None = None) -> Floats:
@@ -127,7 +143,9 @@ class Shot:
     def adjoint(self, traces: Floats) -> Floats:
         """The transpose of `forward`: from traces to a source."""
         amplitudes = self.clock.recording.to_steps(traces)[::-1]
-        field = Wavefield(self.domain, self._receivers, amplitudes, self._source, transposed=True)
+        field = Wavefield(
+            self.domain, self._receivers, amplitudes, self._source, transposed=self._asymmetric
+        )
         return self.clock.emission.to_samples(self._finished(field)[::-1])[0] * self._per_area
 
     def born(self, perturbation: Floats) -> Floats:
@@ -137,29 +155,52 @@ class Shot:
         field = self.source_field(scatterer=scatterer / size)
         return self.clock.born_recording.to_samples(self._finished(field)) * size
 
-    def born_adjoint(self, traces: Floats | Callable[[Floats], Floats]) -> Floats:
-        """The transpose of `born`. A function is given the modelled traces, and returns them."""
+    def born_adjoint(
+        self,
+        traces: Floats | Callable[[Floats], Floats],
+        budget: float | None = None,
+        with_rim: bool = False,
+    ) -> Floats:
+        """The transpose of `born`. A function is given the modelled traces, and returns them.
+
+        The outermost cells' velocity also fills the boundaries. `with_rim` counts that part.
+        """
         domain, source = self.domain, self.source_field()
-        image = np.zeros((domain.x.n, domain.z.n), domain.dtype)
+        view = Wavefield.plane if with_rim else Wavefield.now
+        image = np.zeros(view(source).shape, domain.dtype)
         replay = self.replay(
             source,
             image.shape,
-            lambda field, out: np.copyto(out, field.now()),
-            self.engine.options.memory,
+            lambda field, out: _copy(view(field), out),
+            budget or self.engine.options.memory,
         )
         if callable(traces):
             traces = traces(self.clock.recording.to_samples(replay.traces))
         series = self.clock.born_recording.to_steps(traces)
-        receiver = self._sent_back(self._receivers, series, source, transposed=True)
+        transposed = self._asymmetric or with_rim
+        receiver = self._sent_back(self._receivers, series, source, transposed=transposed)
         for step, snapshot in replay:
             receiver.advance_to(receiver.steps - 1 - step)
-            _correlate(snapshot, receiver.now(), image)
+            _correlate(snapshot, view(receiver), image)
         self.check(receiver)
         weight = 2 * self.engine.stride * source.scale * receiver.scale
         courant = (
             self.engine.velocity.values[domain.columns].astype(float) * self.clock.steps.step
         ) ** 2
-        return self.on_model(weight * image / courant)
+        return self.on_model(weight * (domain.folded(image) if with_rim else image) / courant)
+
+    def acceleration_energy(self) -> Floats:
+        """The sum of u_tt^2 over time, from which the pseudo-Hessian is made."""
+        series = (
+            np.diff(self.clock.wavelet, 2, axis=0, prepend=0, append=0) / self.clock.steps.step**2
+        )
+        field = Wavefield(self.domain, self._source, series * self._per_area)
+        energy = np.zeros(self.domain.shape, self.domain.dtype)
+        for step in range(0, field.steps, self.engine.stride):
+            field.advance_to(step)
+            _correlate(field.plane(), field.plane(), energy)
+        whole = self.on_model(self.domain.folded(energy)).astype(float)
+        return whole * (self.engine.stride * field.scale**2)
 
     def source_field(
         self,
@@ -228,6 +269,14 @@ class Shot:
         series = field.finish()
         self.check(field)
         return series
+
+
+@kernel
+def _copy(field: Floats, snapshot: Floats) -> None:
+    for row in range(len(snapshot)):
+        source, out = field[row], snapshot[row]
+        for column in range(len(out)):
+            out[column] = source[column]
 
 
 @kernel

@@ -81,7 +81,9 @@ def _step(medium: Medium, state: State, box: Integers, now: int, transposed: boo
     field, following, work = state.levels[now], state.levels[1 - now], state.work
     if not len(expansion.field):
         sweep(grid, box, field, following, 2.0, -1.0, 1.0)
-        if not strips.is_sponge:
+        if transposed and not strips.is_sponge:
+            match_layer_transposed(grid, strips, box, field, state.memory, work, following)
+        elif not strips.is_sponge:
             match_layer(grid, strips, box, field, state.memory, work, following)
     else:
         terms, rate = work[4:6], state.rates[1 - now]

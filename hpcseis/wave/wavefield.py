@@ -59,7 +59,7 @@ class Wavefield:
             rates=domain.zeros(2) if with_rate and expands else np.zeros((2, 0), domain.dtype),
             memory=aligned_zeros((2, domain.medium.strips.memory_start[-1]), domain.dtype),
             box=domain.box_around(sources),
-            work=domain.zeros(7 if expands else 2 + with_rate),
+            work=domain.zeros(7 if expands else 4 if self._drive.transposed else 2 + with_rate),
         )
 
     def advance_to(self, step: int) -> None:

@@ -144,10 +144,12 @@ def test_angle_gathers_curve_as_the_velocity_errs(tmp_path, velocity, sign):
 
 def test_the_angle_mute_removes_wide_reflections(tmp_path):
     survey = fixed_spread(1)
-    whole, muted = (
-        migrate(tmp_path / str(angle), reflection(survey), survey, rtm={"conditions": "correlation", "max_angle": angle})["image"].values[:, 50]
-        for angle in (None, 20)
-    )  # fmt: skip
+
+    def image(angle):
+        settings = {"conditions": "correlation", "max_angle": angle}
+        return migrate(tmp_path / str(angle), reflection(survey), survey, rtm=settings)["image"]
+
+    whole, muted = (image(angle).values[:, 50] for angle in (None, 20))
     assert muted[80] == pytest.approx(whole[80], rel=0.02)
     assert abs(muted[105]) < 0.05 * whole[105]  # 27 degrees
 

@@ -8,15 +8,15 @@ import numpy as np
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.io.grids import write_spline
-from hpcseis.io.results import write_fields
-from hpcseis.optimize.bounded import Minimum
+from hpcseis.optimize.search import Minimum
 from hpcseis.tasks.mva.analysis import Analysis, Sampling
 from hpcseis.tasks.mva.settings import MvaJob
+from hpcseis.tasks.output import save_iteration
 from hpcseis.velocity.splines import SplineModel
 
 log = logging.getLogger(__name__)
 
-ITERATIONS, SPLINE = "iterations", "spline.rsf"
+SPLINE = "spline.rsf"
 
 _POOR_SEMBLANCE = 0.9  # of the classic measure: hardly better than noise
 
@@ -53,25 +53,13 @@ class Record:
         }
         if self._job.mva.save_images:
             self.latest["image"] = self._analysis.image(model)["image"]
-        folder = self._job.output / ITERATIONS
-        if entry == 0:
-            self.first = self.latest
-            folder.mkdir(exist_ok=True)
-            for stale in folder.glob("[0-9][0-9][0-9][0-9].h5"):
-                stale.unlink()
-        write_fields(folder / f"{entry:04d}.h5", self.latest, self._job_text)
+        self.first = self.first or self.latest
+        save_iteration(self._job.output, entry, self.latest, self._job_text)
         return measures
 
     def end_stage(self, measure: str, minimum: Minimum) -> None:
         log.info("%s: %d iterations, ended by %s", measure, minimum.iterations, minimum.reason)
-        self.stages.append(
-            {
-                "objective": measure,
-                "iterations": minimum.iterations,
-                "evaluations": minimum.evaluations,
-                "ended_by": minimum.reason,
-            }
-        )
+        self.stages.append({"objective": measure, **minimum.summary()})
 
     def finish(self, model: SplineModel) -> dict[str, Field]:
         """Write the spline files, and return the history and the splines as fields."""

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from hpcseis.imaging.coherence import MEASURES
-from hpcseis.job.settings import Settings, example, one_or_more_of
+from hpcseis.job.settings import Settings, VelocityBounds, example, one_or_more_of
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.tasks.time_imaging import TimeJob
 from hpcseis.velocity.splines import Parameter
@@ -36,7 +36,7 @@ class MvaSettings(Settings):
     """Open with a search over velocity trends. A starting velocity is kept if it stacks better."""
     gather_spacing: PositiveFloat | None = example(100, None)
     """Metres between the gathers measured. Default: as pstm.gather_spacing."""
-    bounds: tuple[PositiveFloat, PositiveFloat] = (300.0, 7500.0)
+    bounds: VelocityBounds = (300.0, 7500.0)
     """The least and the greatest velocity, in m/s, for the scan and for the splines."""
     smoothness: NonNegativeFloat = 1.0
     """Weight of the penalty on curvature. Raise it tenfold for a smoother model."""
@@ -46,13 +46,6 @@ class MvaSettings(Settings):
     """How many of the gathers are saved at each iteration."""
     save_images: bool = False
     """Also migrate and save the whole image at each iteration."""
-
-    @field_validator("bounds")
-    @classmethod
-    def _rising(cls, bounds: tuple[float, float]) -> tuple[float, float]:
-        if not 20 <= bounds[0] < bounds[1]:
-            raise ValueError(f"give [least, greatest] in m/s, not {list(bounds)}")
-        return bounds
 
 
 class MvaJob(TimeJob):

@@ -1,0 +1,55 @@
+"""Conjugate gradients for linear least squares. The data stay with whoever holds them."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.optimize.directions import Preconditioner
+from hpcseis.optimize.search import Minimum, Search
+
+
+class LinearProblem(Protocol):
+    """Half the energy of the residual r = A m - d, which the problem keeps."""
+
+    def probe(self, direction: Floats) -> tuple[float, float]:
+        """Compute q = A direction, and return <q, r> and <q, q>."""
+
+    def move(self, step: float) -> float:
+        """Add `step` q to r, and return the new value."""
+
+    def gradient(self) -> Floats:
+        """The transpose of A, applied to r."""
+
+
+def cgls(
+    problem: LinearProblem,
+    search: Search,
+    *,
+    precondition: Preconditioner,
+    iterations: int,
+    goal: float = 0.0,
+    on_iteration: Callable[[Search], None] = lambda search: None,
+) -> Minimum:
+    """Advance `search`, whose one pair is the last direction and the gradient that led to it."""
+    while search.iterations < iterations:
+        if search.value <= goal * search.first_value:
+            return search.ended("the tolerance")
+        if search.iterations:
+            search.gradient, search.evaluations = problem.gradient(), search.evaluations + 1
+        direction = -precondition(search.gradient)
+        if (size := -np.vdot(search.gradient, direction)) <= 0:
+            return search.ended("a zero gradient")
+        for previous, gradient in search.pairs:
+            direction += size / np.vdot(gradient, precondition(gradient)) * previous
+        # The step comes from the data, so it is the best one even if the adjoint is approximate.
+        slope, curvature = problem.probe(direction)
+        search.point = search.point - slope / curvature * direction
+        search.value, search.pairs = (
+            problem.move(-slope / curvature),
+            [[direction, search.gradient]],
+        )
+        search.iterations += 1
+        on_iteration(search)
+    return search.ended("the iteration limit")

@@ -1,0 +1,71 @@
+"""Preconditioned descent within bounds, for objectives that are expensive."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.optimize.directions import DIRECTIONS, Preconditioner
+from hpcseis.optimize.line_search import Trial, search_line, stationary_step
+from hpcseis.optimize.search import Minimum, Objective, Search
+
+_BOLDEST = 8  # first trials move no unknown by more than so many first changes
+
+
+def descend(
+    objective: Objective,
+    search: Search,
+    *,
+    method: str,
+    precondition: Preconditioner,
+    first_change: float,
+    iterations: int,
+    goal: float = 0.0,
+    bounds: tuple[float, float] = (-np.inf, np.inf),
+    on_iteration: Callable[[Search], None] = lambda search: None,
+) -> Minimum:
+    """Advance `search`, at most until its value is `goal` times the first.
+
+    The first trial moves no unknown by more than `first_change`.
+    """
+    guide, remembered = DIRECTIONS[method]
+
+    def attempt(direction: Floats, step: float) -> Trial:
+        search.evaluations += 1
+        free = search.point + step * direction
+        moved = np.clip(free, *bounds)
+        value, gradient = objective(moved)
+        slope = float(np.vdot(gradient, direction * (moved == free)))
+        return Trial(step, value, slope, moved, gradient)
+
+    def inward(vector: Floats) -> Floats:
+        """Without the parts that would push an unknown through its bound."""
+        low, high = search.point <= bounds[0], search.point >= bounds[1]
+        return vector * ~(low & (vector < 0) | high & (vector > 0))
+
+    while search.iterations < iterations:
+        if search.value <= goal * search.first_value:
+            return search.ended("the tolerance")
+        direction = inward(guide(-inward(-search.gradient), precondition, search.pairs))
+        slope = float(np.vdot(search.gradient, direction))
+        origin, accepted = Trial(0, search.value, slope, search.point, search.gradient), None
+        if slope < 0:
+            step = cautious = first_change / float(np.abs(direction).max())
+            if search.expected_fall is not None:
+                step = 1.0 if method == "lbfgs" and search.pairs else search.expected_fall / slope
+            step = min(step, _BOLDEST * cautious)
+            accepted = search_line(partial(attempt, direction), origin, step)
+        if accepted is None:
+            if search.expected_fall is None:
+                return search.ended("no lower value along the gradient")
+            search.pairs, search.expected_fall = [], None  # forget, and try again
+            continue
+        pair: list[Floats] = [accepted.point - search.point, accepted.gradient - search.gradient]
+        curved = remembered and np.vdot(*pair) > 0
+        search.pairs = [*search.pairs, pair][-remembered:] if curved else []
+        search.expected_fall = slope * min(stationary_step(origin, accepted), 2 * accepted.step)
+        _, search.value, _, search.point, search.gradient = accepted
+        search.iterations += 1
+        on_iteration(search)
+    return search.ended("the iteration limit")

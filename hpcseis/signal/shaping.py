@@ -1,0 +1,56 @@
+"""Filtering data and their wavelet alike, into a lower band."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.signal.filters import bandpass_response
+from hpcseis.signal.wavelets import Ricker, Wavelet
+
+_WHITENING = 0.01  # of the wavelet's peak amplitude: weaker frequencies are not restored
+
+
+@dataclass(frozen=True)
+class ShapedWavelet:
+    """`original` through a band-pass, and Wiener's filter to a Ricker that ends at `top`."""
+
+    original: Wavelet
+    top: float | None
+    corners: tuple[float, float, float, float] | None
+
+    @property
+    def changes_anything(self) -> bool:
+        return bool(self.top or self.corners)
+
+    @property
+    def _target(self) -> Wavelet:
+        return Ricker(self.top / 3, sum(self.original.span) / 2) if self.top else self.original
+
+    @property
+    def frequency(self) -> float:
+        peak = self._target.frequency
+        return float(np.clip(peak, *self.corners[1:3])) if self.corners else peak
+
+    @property
+    def highest(self) -> float:
+        return min(self._target.highest, self.corners[3] if self.corners else np.inf)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        ringing = (2 if self.corners else 0.5 if self.top else 0) / self.frequency
+        return self._target.span[0] - ringing, self._target.span[1] + ringing
+
+    def response(self, frequency: Floats) -> np.ndarray:
+        """The filter, which the data must pass too."""
+        response = np.ones(len(frequency), complex)
+        if self.corners:
+            response *= bandpass_response(frequency, self.corners)
+        if self.top:
+            have, peak = self.original.spectrum(frequency), np.array([self.original.frequency])
+            floor = (_WHITENING * np.abs(self.original.spectrum(peak))) ** 2
+            response *= self._target.spectrum(frequency) * have.conj() / (np.abs(have) ** 2 + floor)
+        return response
+
+    def spectrum(self, frequency: Floats) -> np.ndarray:
+        return self.response(frequency) * self.original.spectrum(frequency)

@@ -1,0 +1,1 @@
+"""What fwi and lsrtm share: the ranks that keep the shots, the record, and the report."""

@@ -1,0 +1,42 @@
+"""What the tasks that image shots with the wave engine share: their keys and their inputs."""
+
+from typing import TypeVar
+
+from hpcseis.core.field import Field
+from hpcseis.job.common import DepthGridSettings, Job
+from hpcseis.job.data import Data, LineSourceDataSettings, open_data
+from hpcseis.job.settings import example
+from hpcseis.job.velocity import VelocitySettings, depth_velocity
+from hpcseis.job.wave import WaveSettings
+from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.signal.wavelets import Wavelet
+
+
+class ShotJob(Job):
+    data: LineSourceDataSettings
+    """The shots."""
+    velocity: VelocitySettings = example({"builtin": "basin", "smooth": 60})
+    """The smooth velocity in depth that the task migrates in, or starts from."""
+    grid: DepthGridSettings = DepthGridSettings()
+    """Where waves are computed and imaged."""
+    wavelet: WaveletSettings = WaveletSettings()
+    """The source's signature. Default: a Ricker wavelet at the centre of the data's band."""
+    wave: WaveSettings = WaveSettings()
+    """The wave engine."""
+
+
+AnyShotJob = TypeVar("AnyShotJob", bound=ShotJob)
+
+
+def open_inputs(job: AnyShotJob) -> tuple[AnyShotJob, Data, Field, Wavelet]:
+    """The job with its grid and wavelet resolved, its data, its velocity and its wavelet."""
+    # The engine's wavelet carries the delay, so the traces keep their recorded times.
+    data, velocity, signature = (
+        open_data(job.data, 0),
+        depth_velocity(job.velocity, job.grid),
+        job.wavelet,
+    )
+    if signature.ricker is None and signature.file is None:
+        signature = signature.resolved(ricker=float(f"{data.band().centre:.3g}"))
+    job = job.resolved(grid=DepthGridSettings.of(velocity), wavelet=signature)
+    return job, data, velocity, signature.wavelet(data.survey.time)

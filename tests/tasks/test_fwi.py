@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+from support import SMALL_GRID, launch, lens, misfit, small_medium, write_job
+
+import hpcseis
+from hpcseis.imaging.misfits import MISFITS
+from hpcseis.parallel.team import Team
+from hpcseis.tasks.fwi.plan import plan
+from hpcseis.tasks.inversion.scaling import water_depth
+from hpcseis.tasks.runner import load_job
+from hpcseis.tasks.task import Context
+
+STAGES = [{"frequency": 10, "iterations": 6}, {"iterations": 6}]
+
+
+def fwi_job(folder, data, **settings):
+    job = {"task": "fwi", "output": folder / "out", "data": data, "fwi": settings}
+    return small_medium(folder / "start.bin", lens(0)) | job
+
+
+def error_left(result):
+    return np.linalg.norm(result["velocity"].values - lens()) / np.linalg.norm(lens(0) - lens())
+
+
+@pytest.mark.parametrize("name", MISFITS)
+def test_each_misfit_passes_a_taylor_test_through_the_whole_chain(lens_shots, tmp_path, name):
+    data = {"file": lens_shots, "bandpass": [1, 2, 12, 20], "mute": {"velocity": 5000}}
+    stages = [{"frequency": 14, "offsets": [300, 1500]}]
+    job = fwi_job(tmp_path, data, misfit=name, stages=stages, estimate_source="shot")
+    planned = plan(load_job(job))
+    crew = planned.crew(Context(Team(), ""))
+    engine, objective = planned.begin(crew, planned.engine.velocity, planned.job.fwi.stages[0])
+    start = 1 / engine.velocity.values
+    bumps = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=start.shape), 3)
+    direction = start * bumps / np.abs(bumps).max()
+    value, gradient = objective(start)
+    slope, steps = np.vdot(gradient, direction), 0.008 / 2 ** np.arange(3)
+    changes = np.array([objective(start + step * direction)[0] - value for step in steps])
+    remainders = np.abs(changes - steps * slope)
+    np.testing.assert_allclose(np.log2(remainders[:-1] / remainders[1:]), 2, atol=0.15)
+    behind = objective(start - steps[-1] * direction)[0] - value
+    assert (changes[-1] - behind) / (2 * steps[-1]) == pytest.approx(slope, rel=0.01)
+
+
+def test_the_lens_is_found_and_every_model_is_saved(lens_shots, tmp_path):
+    truth = small_medium(tmp_path / "true.bin", lens())["velocity"]
+    job = fwi_job(tmp_path, lens_shots, stages=STAGES, true_velocity=truth, fixed_above=100)
+    result = hpcseis.run(job | {"report": True}, quiet=True)
+    assert error_left(result) < 0.6
+    np.testing.assert_allclose(result["velocity"].values[:, :4], lens(0)[:, :4], rtol=1e-6)
+    assert result["shot_correlation"].values.min() > 0.999
+    errors = result["history/mean_error"].values
+    assert errors[0] == pytest.approx(np.abs(lens(0) - lens()).mean(), rel=1e-3)
+    last = hpcseis.open_result(result.folder / f"iterations/{len(errors) - 1:04d}.h5")
+    np.testing.assert_array_equal(last["velocity"], result["velocity"])
+
+
+@pytest.mark.parametrize(
+    "settings", [{"estimate_source": True}, {"estimate_source": "shot", "misfit": "huber"}]
+)
+def test_a_wrong_scale_and_phase_are_estimated_away(lens_shots, tmp_path, settings):
+    traces, survey = hpcseis.read_traces(lens_shots)
+    turned = signal.hilbert(traces, 512)[:, : survey.time.n] * 1000 * np.exp(1j * np.pi / 3)
+    hpcseis.write_su(tmp_path / "turned.su", turned.real, survey)
+    job = fwi_job(tmp_path, tmp_path / "turned.su", stages=STAGES, **settings)
+    assert error_left(hpcseis.run(job, quiet=True)) < 0.8
+
+
+def test_the_correlation_misfit_ignores_each_traces_gain(lens_shots, tmp_path):
+    traces, survey = hpcseis.read_traces(lens_shots)
+    gains = np.random.default_rng(0).uniform(100, 500, (len(survey), 1))
+    hpcseis.write_su(tmp_path / "gained.su", gains * traces, survey)
+    job = fwi_job(tmp_path, tmp_path / "gained.su", stages=STAGES, misfit="correlation")
+    assert error_left(hpcseis.run(job, quiet=True)) < 0.65
+
+
+def test_default_bands_widen_to_the_whole_wavelet(lens_shots, tmp_path):
+    *tops, last = (
+        s.frequency for s in plan(load_job(fwi_job(tmp_path, lens_shots))).job.fwi.stages
+    )
+    assert last is None and tops and tops == sorted(tops) and tops[0] < 15
+
+
+def test_only_a_uniform_layer_of_water_is_fixed_by_default():
+    axes = [hpcseis.Axis(name, **axis) for name, axis in SMALL_GRID.items()]
+    marine = np.where(axes[1].values < 150, 1500, lens())
+    depths = [water_depth(hpcseis.Field(v, axes)) for v in (marine, lens(), 0 * lens() + 1500)]
+    assert depths == [150, 0, 0]
+
+
+def test_one_and_three_ranks_find_the_same_gradient(lens_shots, tmp_path):
+    job = write_job(tmp_path / "job.yaml", fwi_job(tmp_path, lens_shots, estimate_source=True))
+    program = """
+import sys, numpy
+from hpcseis.parallel.team import Team, world
+from hpcseis.tasks.fwi.plan import plan
+from hpcseis.tasks.runner import load_job
+from hpcseis.tasks.task import Context
+team, planned = Team(world()), plan(load_job(sys.argv[1]))
+def lead(crew):
+    engine, objective = planned.begin(crew, planned.engine.velocity, planned.job.fwi.stages[0])
+    numpy.save(sys.argv[2], objective(1 / engine.velocity.values)[1])
+team.direct(planned.crew(Context(team, "")), lead)
+"""
+    for ranks in (1, 3):
+        done = launch(ranks, "-c", program, job, tmp_path / f"{ranks}.npy")
+        assert done.returncode == 0, done.stderr
+    assert misfit(np.load(tmp_path / "3.npy"), np.load(tmp_path / "1.npy")) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"bounds": [2000, 4000]}, "outside fwi.bounds"),
+        ({"stages": [{"offsets": [5000, 6000]}]}, "has no traces"),
+        ({"fixed_above": 5000}, "nothing of the model"),
+        ({"optimizer": "lbgfs"}, "Did you mean 'lbfgs'"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(lens_shots, tmp_path, settings, message):
+    with pytest.raises(hpcseis.InputError, match=message):
+        hpcseis.run(fwi_job(tmp_path, lens_shots, **settings))
