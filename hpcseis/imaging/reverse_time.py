@@ -1,6 +1,6 @@
 """Reverse-time migration of one shot, and the sum over shots."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,7 +10,13 @@ from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.field import Field
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.imaging import shot_preparation as prepare
-from hpcseis.imaging.conditions import CONDITIONS, compensated, illumination, rate_illuminations
+from hpcseis.imaging.conditions import (
+    CONDITIONS,
+    Sums,
+    compensated,
+    illumination,
+    rate_illuminations,
+)
 from hpcseis.imaging.correlator import AngleGathers, Correlator
 from hpcseis.wave.engine import Engine, Shot
 
@@ -53,42 +59,59 @@ def migrate_shot(
     options: RtmOptions,
     budget: float,
     condition: Callable[[Floats], Floats] = lambda traces: traces,
+    scatterers: Sequence[Floats] = (),
 ) -> ShotImages:
-    """`traces` are as recorded; `condition` is applied once the direct wave has been dealt with."""
+    """`traces` are as recorded; `condition` is applied once the direct wave has been dealt with.
+
+    What each of `scatterers` would record is migrated too, with the same source field. Its images
+    have its number after their names.
+    """
     needs = {need for name in options.conditions for need in CONDITIONS[name].needs}
     correlator = Correlator(shot, needs | {"energy"}, options.max_angle, options.gathers)
     source = shot.source_field(everywhere=True, with_rate=correlator.needs_rate)
     replay = shot.replay(source, correlator.snapshot_shape, correlator.capture, budget)
-    prepared = _prepared(shot, traces, replay.traces, options, condition)
+    records = [_prepared(shot, traces, replay.traces, options, condition)]
+    records += [_prepared(shot, shot.born(one), None, options, condition) for one in scatterers]
+    products = {need for need in needs if "energy" not in need}
+    correlators = [
+        correlator,
+        *(Correlator(shot, products, options.max_angle, None) for _ in scatterers),
+    ]
     # The Hilbert transform reads far past the source's wavefront.
     confined_to = None if "hilbert" in needs else source
-    receiver = shot.extrapolated_field(prepared, confined_to, correlator.needs_rate)
+    pairs = [
+        (one, shot.extrapolated_field(record, confined_to, one.needs_rate))
+        for one, record in zip(correlators, records, strict=True)
+    ]
     for step, snapshot in replay:
-        receiver.advance_to(receiver.steps - 1 - step)
-        correlator.correlate(snapshot, source.box_at(step), receiver)
-    shot.check(receiver)
-
-    domain, sums = shot.domain, correlator.integrals(source, receiver)
-    velocity = Field(shot.engine.velocity.values[domain.columns], (domain.x, domain.z))
-    taper = _image_taper(shot, options.source_taper)
-    clear = _clear_of_receivers(shot)
-    parts: dict[str, Floats] = {
-        name: clear * CONDITIONS[name].image(sums, velocity) for name in options.conditions
-    }
-    if "specular" in options.illuminations:
-        sums |= rate_illuminations(sums, _midpoint_coverage(shot, options.spread_taper))
-        cone = _below_source(shot)
-        for name in options.conditions:
-            parts[name] *= cone if CONDITIONS[name].illumination == "specular" else 1
-        sums["specular"] *= cone
-        sums["rate"] *= cone
-    parts |= {name: sums[name] for name in options.illuminations}
-    images: ShotImages = {name: (domain.columns, taper * part) for name, part in parts.items()}
+        for one, receiver in pairs:
+            receiver.advance_to(receiver.steps - 1 - step)
+            one.correlate(snapshot, source.box_at(step), receiver)
+    for _, receiver in pairs:
+        shot.check(receiver)
+    sums, *scattered = (one.integrals(source, receiver) for one, receiver in pairs)
+    images = _images(shot, sums, scattered, options)
     if options.gathers is not None:
         columns = np.arange(shot.engine.x.n)[options.gathers.columns][correlator.gather_numbers]
-        weight = taper[columns - domain.columns.start, None]
+        weight = _image_taper(shot, options.source_taper)[columns - shot.domain.columns.start, None]
         images["gathers"] = correlator.gather_numbers, weight * sums["gathers"]
     return images
+
+
+def _images(shot: Shot, sums: Sums, scattered: Sequence[Sums], options: RtmOptions) -> ShotImages:
+    domain, cone, clear = shot.domain, _below_source(shot), _clear_of_receivers(shot)
+    velocity = Field(shot.engine.velocity.values[domain.columns], (domain.x, domain.z))
+    parts: dict[str, Floats] = {"energy": sums["energy"]}
+    for name in options.conditions:
+        weight = clear * cone if CONDITIONS[name].illumination == "specular" else clear
+        parts[name] = weight * CONDITIONS[name].image(sums, velocity)
+        for number, its_sums in enumerate(scattered):
+            parts[f"{name} {number}"] = weight * CONDITIONS[name].image(its_sums, velocity)
+    if "specular" in options.illuminations:
+        rates = rate_illuminations(sums, _midpoint_coverage(shot, options.spread_taper))
+        parts |= {name: cone * rate for name, rate in rates.items()}
+    taper = _image_taper(shot, options.source_taper)
+    return {name: (domain.columns, taper * part) for name, part in parts.items()}
 
 
 def compile_kernels(engine: Engine, options: RtmOptions) -> None:
@@ -105,19 +128,20 @@ def compile_kernels(engine: Engine, options: RtmOptions) -> None:
 def _prepared(
     shot: Shot,
     traces: Floats,
-    modelled_steps: Floats,
+    modelled_steps: Floats | None,
     options: RtmOptions,
     condition: Callable[[Floats], Floats],
 ) -> Floats:
+    """Without `modelled_steps` the traces are Born's: of a line source, with no direct wave."""
     engine, survey = shot.engine, shot.survey
     velocity = engine.velocity_at(survey.source_x[0], survey.source_z[0])
-    if options.source == "point":
+    if options.source == "point" and modelled_steps is not None:
         traces = prepare.as_line_source(traces, survey.time, velocity, engine.wavelet)
     if options.direct_wave != "keep":
         window = prepare.direct_window(survey, velocity, engine.wavelet)
         if options.direct_wave == "mute":
             traces = traces * (1 - window)
-        else:
+        elif modelled_steps is not None:
             modelled = shot.clock.recording.to_samples(modelled_steps)
             traces = prepare.without_modelled(traces, modelled, window)
     weights = prepare.spread_weights(survey.receiver_x, engine.x.step, options.spread_taper)
@@ -168,8 +192,9 @@ def _clear_of_receivers(shot: Shot) -> Floats:
     return smooth_step(np.abs(z.values - level[:, None]) / (_RECEIVER_CELLS * z.step) - 1)
 
 
-def empty_totals(engine: Engine, options: RtmOptions) -> dict[str, Floats]:
-    names = (*options.conditions, *options.illuminations)
+def empty_totals(engine: Engine, options: RtmOptions, scatterers: int = 0) -> dict[str, Floats]:
+    names = [*options.conditions, *options.illuminations]
+    names += [f"{name} {number}" for name in options.conditions for number in range(scatterers)]
     totals: dict[str, Floats] = {name: np.zeros((engine.x.n, engine.z.n)) for name in names}
     if options.gathers is not None:
         totals["gathers"] = np.zeros(
@@ -178,14 +203,19 @@ def empty_totals(engine: Engine, options: RtmOptions) -> dict[str, Floats]:
     return totals
 
 
+def final_image(totals: Sums, name: str) -> Floats:
+    """`name` is a condition's, with a scatterer's number after it for that one's image."""
+    image, lit_by = totals[name], CONDITIONS[name.split()[0]].illumination
+    return (compensated(image, illumination(totals, lit_by)) if lit_by else image).astype(
+        np.float32
+    )
+
+
 def finished(totals: dict[str, Floats], engine: Engine, options: RtmOptions) -> dict[str, Field]:
     """The sums over all shots, as the datasets of a result."""
     axes, fields = engine.velocity.axes, {}
     for name in options.conditions:
-        image, condition = totals[name], CONDITIONS[name]
-        if condition.illumination is not None:
-            image = compensated(image, illumination(totals, condition.illumination))
-        fields[f"images/{name}"] = Field(image.astype(np.float32), axes, condition.unit)
+        fields[f"images/{name}"] = Field(final_image(totals, name), axes, CONDITIONS[name].unit)
     fields["image"] = fields[f"images/{options.conditions[0]}"]
     fields["illumination"] = Field(totals["energy"].astype(np.float32), axes, "s")
     if options.gathers is not None:

@@ -40,11 +40,12 @@ def _grey(values: Floats) -> dict[str, Any]:
     return {"cmap": "gray", "vmin": -clip, "vmax": clip}
 
 
-def images_figure(images: Mapping[str, Field]) -> "Figure":
-    """Images in two columns, each on its own grey scale."""
-    columns = min(len(images), 2)
+def images_figure(images: Mapping[str, Field], columns: int = 2) -> "Figure":
+    """Each on its own grey scale."""
+    columns = min(len(images), columns)
     rows = -(-len(images) // columns)
-    figure, plots = _canvas(rows, columns, rows * 6 / columns, sharex=True, sharey=True)
+    height = 6 if len(images) == 1 else rows * (4 if columns == 1 else 3)
+    figure, plots = _canvas(rows, columns, height, sharex=True, sharey=True)
     for plot, (title, image) in zip(plots.flat, images.items(), strict=False):
         _draw(plot, image.values, *image.axes, **_grey(image.values))
         plot.set_title(title)
@@ -122,6 +123,19 @@ def profiles_figure(models: Mapping[str, Field]) -> "Figure":
             ylim=(z.last, z.origin),
         )
         plot.label_outer()
+    plots[0, 0].legend()
+    return figure
+
+
+def spectra_figure(images: Mapping[str, Field]) -> "Figure":
+    """Mean amplitude spectra along the last axis, each relative to its peak."""
+    figure, plots = _canvas(1, 1, 3.5)
+    for name, image in images.items():
+        down = image.axes[-1]
+        power = np.mean(np.abs(np.fft.rfft(image.values * np.hanning(down.n))) ** 2, axis=0)
+        decibels = 10 * np.log10(np.maximum(power / (power.max() or 1), 1e-5))
+        plots[0, 0].plot(1000 * np.fft.rfftfreq(down.n, down.step), decibels, label=name)
+    plots[0, 0].set(xlabel="cycles per kilometre", ylabel="dB")
     plots[0, 0].legend()
     return figure
 

@@ -21,12 +21,12 @@ from hpcseis.optimize.search import Minimum, Search
 from hpcseis.report.figures import images_figure
 from hpcseis.report.page import Part
 from hpcseis.signal.shaping import ShapedWavelet
-from hpcseis.tasks.inversion.crew import Crew, estimate_inversion, refuse_gain
+from hpcseis.tasks.inversion.crew import Crew, estimate_inversion
 from hpcseis.tasks.inversion.record import Record
 from hpcseis.tasks.inversion.scaling import free_cells, preconditioner, water_depth
 from hpcseis.tasks.inversion.settings import InversionSettings
 from hpcseis.tasks.output import ITERATIONS
-from hpcseis.tasks.shot_imaging import ShotJob, open_inputs
+from hpcseis.tasks.shot_imaging import ShotJob, open_inputs, refuse_gain
 from hpcseis.tasks.task import Context, Estimate, Outcome, Task
 from hpcseis.wave.engine import Engine
 
@@ -118,7 +118,7 @@ class LsrtmPlan:
 
 
 def plan(job: LsrtmJob) -> LsrtmPlan:
-    refuse_gain(job.data)
+    refuse_gain(job)
     job, data, velocity, wavelet = open_inputs(job)
     settings, shaped = job.lsrtm, ShapedWavelet(wavelet, None, job.data.bandpass)
     engine = job.wave.engine(velocity, data.survey, wavelet).with_wavelet(shaped)

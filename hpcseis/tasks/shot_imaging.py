@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data import Data, LineSourceDataSettings, open_data
@@ -28,14 +29,18 @@ class ShotJob(Job):
 AnyShotJob = TypeVar("AnyShotJob", bound=ShotJob)
 
 
+def refuse_gain(job: ShotJob) -> None:
+    if job.data.agc is not None:
+        raise InputError(
+            "no wavefield can fit data.agc: leave it out (fwi has misfit: correlation)"
+        )
+
+
 def open_inputs(job: AnyShotJob) -> tuple[AnyShotJob, Data, Field, Wavelet]:
     """The job with its grid and wavelet resolved, its data, its velocity and its wavelet."""
     # The engine's wavelet carries the delay, so the traces keep their recorded times.
-    data, velocity, signature = (
-        open_data(job.data, 0),
-        depth_velocity(job.velocity, job.grid),
-        job.wavelet,
-    )
+    data, velocity = open_data(job.data, 0), depth_velocity(job.velocity, job.grid)
+    signature = job.wavelet
     if signature.ricker is None and signature.file is None:
         signature = signature.resolved(ricker=float(f"{data.band().centre:.3g}"))
     job = job.resolved(grid=DepthGridSettings.of(velocity), wavelet=signature)

@@ -20,10 +20,10 @@ from hpcseis.report.page import Part
 from hpcseis.signal.shaping import ShapedWavelet
 from hpcseis.tasks.fwi.settings import FwiJob, StageSettings
 from hpcseis.tasks.fwi.stages import on_coarser_grid, resolved_stages
-from hpcseis.tasks.inversion.crew import Crew, estimate_inversion, refuse_gain
+from hpcseis.tasks.inversion.crew import Crew, estimate_inversion
 from hpcseis.tasks.inversion.record import Record
 from hpcseis.tasks.inversion.scaling import free_cells, preconditioner, water_depth
-from hpcseis.tasks.shot_imaging import open_inputs
+from hpcseis.tasks.shot_imaging import open_inputs, refuse_gain
 from hpcseis.tasks.task import Context, Estimate, Outcome
 from hpcseis.wave.engine import Engine
 
@@ -130,7 +130,7 @@ class FwiPlan:
 
 
 def plan(job: FwiJob) -> FwiPlan:
-    refuse_gain(job.data)
+    refuse_gain(job)
     job, data, velocity, wavelet = open_inputs(job)
     settings, least, most = job.fwi, float(velocity.values.min()), float(velocity.values.max())
     bounds = settings.bounds or (float(round(_BOUNDS[0] * least)), float(round(_BOUNDS[1] * most)))

@@ -15,7 +15,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.imaging.comparison import Comparison, Selection, source_correction
 from hpcseis.imaging.misfits import MISFITS, least_squares
 from hpcseis.imaging.shot_preparation import as_line_source, without_modelled
-from hpcseis.job.data import Data, DataSettings
+from hpcseis.job.data import Data
 from hpcseis.parallel.threads import thread_map
 from hpcseis.tasks.task import Context, Estimate
 from hpcseis.wave.engine import Engine, Shot
@@ -23,13 +23,6 @@ from hpcseis.wave.engine import Engine, Shot
 _EXPLAINED = 0.5  # share of a shot's energy that the background must fit, or it is not in the data
 
 Value = TypeVar("Value")
-
-
-def refuse_gain(settings: DataSettings) -> None:
-    if settings.agc is not None:
-        raise InputError(
-            "no wavefield can fit data.agc: leave it out (fwi has misfit: correlation)"
-        )
 
 
 def estimate_inversion(engine: Engine, fields: int, ranks: int, threads: int) -> Estimate:

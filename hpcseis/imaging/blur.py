@@ -1,0 +1,135 @@
+"""The blur of modelling and migration, from its point-spread functions, and undoing it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.optimize.cgls import cgls
+from hpcseis.optimize.search import Search
+
+_SHADOW = 0.5  # of the median gain: dimmer places are damped as if they had that much
+_LEAST_DAMPING, _PER_UNEXPLAINED, _TRIAL_ITERATIONS = 0.02, 0.5, 10
+
+
+class Blur:
+    """H m = sum over nodes of function * (tent m), on a grid with `axes`.
+
+    That is bilinear interpolation between `functions` (node x, node z, lag x, lag z), which hold
+    beyond the outermost nodes. H is not symmetric.
+    """
+
+    def __init__(self, functions: Field, axes: tuple[Axis, ...], threads: int = 1) -> None:
+        self.axes, self._threads, self.dtype = axes, threads, functions.values.dtype
+        nodes, lags = functions.axes[:2], functions.axes[2:]
+        self._strides = [round(node.step / a.step) for node, a in zip(nodes, axes, strict=True)]
+        self._length = [
+            fft.next_fast_len(2 * stride + lag.n - 2, real=True)
+            for stride, lag in zip(self._strides, lags, strict=True)
+        ]
+        # More nodes, with the outermost functions, so that whole tents cover the grid.
+        padding, self._first_cell, self._first_lag = [], [], []
+        for node, lag, axis, stride in zip(nodes, lags, axes, self._strides, strict=True):
+            first = round((node.origin - axis.origin) / axis.step)
+            before, after = -(-first // stride), -((first + 1 - axis.n) // stride) + 1 - node.n
+            padding.append((before, max(after, 0)))
+            self._first_cell.append((before + 1) * stride - 1 - first)
+            self._first_lag.append(lag.n // 2)
+        spectra = fft.rfft2(functions.values, self._length)
+        self._spectra = np.pad(spectra, [*padding, (0, 0), (0, 0)], mode="edge")
+        tents = [1 - np.abs(np.arange(1 - stride, stride)) / stride for stride in self._strides]
+        self._tent = np.outer(*tents).astype(self.dtype)
+        gains = Field(np.abs(spectra).max(axis=(2, 3)), nodes)
+        self.gain = gains.resampled(*axes).values  # the most that any wavenumber is amplified
+
+    def forward(self, model: Floats) -> Floats:
+        patches = self._patches(model, self._tent.shape, blurred=False) * self._tent
+        return self._joined(self._filtered(patches, self._spectra), blurred=True)
+
+    def adjoint(self, image: Floats) -> Floats:
+        patches = self._filtered(self._patches(image, self._length, True), self._spectra.conj())
+        rows, columns = self._tent.shape
+        return self._joined(patches[..., :rows, :columns] * self._tent, blurred=False)
+
+    def _filtered(self, patches: Floats, spectra: np.ndarray) -> Floats:
+        product = fft.rfft2(patches, self._length, workers=self._threads)
+        product *= spectra
+        return fft.irfft2(product, self._length, workers=self._threads, overwrite_x=True)
+
+    def _canvas(self, blurred: bool) -> tuple[Floats, tuple[slice, ...]]:
+        """Zeros that hold every node's patch, and the grid's place in them."""
+        counts = self._spectra.shape[:2]
+        shape = np.multiply(counts, self._strides) + self._length
+        corner = np.add(self._first_cell, self._first_lag if blurred else 0)
+        place = tuple(slice(at, at + a.n) for at, a in zip(corner, self.axes, strict=True))
+        return np.zeros(shape, self.dtype), place
+
+    def _patches(self, values: Floats, size: Sequence[int], blurred: bool) -> Floats:
+        canvas, place = self._canvas(blurred)
+        canvas[place] = values
+        (rows, columns), (across, down) = self._spectra.shape[:2], self._strides
+        return sliding_window_view(canvas, tuple(size))[::across, ::down][:rows, :columns]
+
+    def _joined(self, patches: Floats, blurred: bool) -> Floats:
+        canvas, place = self._canvas(blurred)
+        (across, down), (width, height) = self._strides, patches.shape[2:]
+        for row, column in np.ndindex(patches.shape[:2]):
+            canvas[row * across :, column * down :][:width, :height] += patches[row, column]
+        return canvas[place]
+
+
+class Deblurring:
+    """|H m - image|^2 + |damping gain m|^2, over |image|^2, as a problem for `cgls`.
+
+    With each place's own gain, one damping suits every condition, depth and scale of data.
+    """
+
+    def __init__(self, blur: Blur, image: Floats, damping: float) -> None:
+        lit = blur.gain[blur.gain > 0]
+        self._gain = np.maximum(blur.gain, _SHADOW * np.median(lit) if lit.size else 1).astype(
+            float
+        )
+        self._blur, self._damping, self._size = blur, damping, float(np.linalg.norm(image)) or 1.0
+        self._residual = np.array([-image / self._size, 0 * image], float)
+
+    def solve(self, iterations: int) -> tuple[Floats, list[float]]:
+        """The model, and the objective from the start on."""
+        values = [float(np.vdot(self._residual, self._residual))]
+        search = Search.starting(np.zeros_like(self._gain), values[0], self.gradient())
+        found = cgls(
+            self, search, precondition=np.copy, iterations=iterations,
+            on_iteration=lambda search: values.append(search.value),
+        )  # fmt: skip
+        return found.point * self._size / self._gain, values
+
+    @property
+    def unexplained(self) -> float:
+        """The share of the image's amplitude that the model does not predict."""
+        return float(np.linalg.norm(self._residual[0]))
+
+    def probe(self, direction: Floats) -> tuple[float, float]:
+        blurred = self._blur.forward(direction / self._gain)
+        self._probed = np.array([blurred, self._damping * direction])
+        return float(np.vdot(self._probed, self._residual)), float(
+            np.vdot(self._probed, self._probed)
+        )
+
+    def move(self, step: float) -> float:
+        self._residual += step * self._probed
+        return float(np.vdot(self._residual, self._residual))
+
+    def gradient(self) -> Floats:
+        return (
+            self._blur.adjoint(self._residual[0]) / self._gain + self._damping * self._residual[1]
+        )
+
+
+def suitable_damping(blur: Blur, image: Floats) -> float:
+    """What a lightly damped solve cannot explain is noise, or error in the functions."""
+    trial = Deblurring(blur, image, _LEAST_DAMPING)
+    trial.solve(_TRIAL_ITERATIONS)
+    return float(f"{max(_PER_UNEXPLAINED * trial.unexplained, _LEAST_DAMPING):.2g}")
