@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hpcseis.core.axis import Axis
     from hpcseis.core.field import Field
     from hpcseis.core.survey import Survey
+    from hpcseis.rays.beams import GaussianBeams
     from hpcseis.signal.wavelets import Ricker, SampledWavelet
     from hpcseis.tasks.output import Result, open_result
     from hpcseis.tasks.runner import run
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Axis",
     "Field",
+    "GaussianBeams",
     "InputError",
     "Result",
     "Ricker",
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {
     "Axis": "core.axis",
     "Field": "core.field",
+    "GaussianBeams": "rays.beams",
     "Survey": "core.survey",
     "Ricker": "signal.wavelets",
     "SampledWavelet": "signal.wavelets",

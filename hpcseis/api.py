@@ -16,9 +16,10 @@ from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.io.geometry import Overrides
 from hpcseis.io.line import open_line
 from hpcseis.io.su_writer import write_su_pieces
+from hpcseis.kirchhoff.migration import MigrationOptions
 from hpcseis.kirchhoff.offsets import classify_offsets
 from hpcseis.kirchhoff.sections import load_sections
-from hpcseis.kirchhoff.time_migration import MigrationOptions, TimeMigration
+from hpcseis.kirchhoff.time_migration import TimeMigration
 from hpcseis.parallel.threads import available_cores, thread_map
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.velocity.models import check_velocity
@@ -67,7 +68,7 @@ def migrate_time(
     )
     migration = TimeMigration(x.values, t, velocity.values, options, survey.time.last)
     gathers = np.zeros((x.n, classes.axis.n, t.n), np.float32)
-    for slot, columns, image in migration.images(sections, velocity.values, threads):
+    for slot, columns, image in migration.images(sections, threads):
         gathers[columns, sections[slot].number] = image
     stack = migration.mean(gathers.sum(axis=1, dtype=float), classes.axis.values[classes.filled])
     return Field(stack, (x, t)), Field(gathers, (x, classes.axis, t))

@@ -16,6 +16,7 @@ from hpcseis.tasks.mva.plan import plan
 from hpcseis.tasks.mva.settings import MvaJob
 from hpcseis.tasks.runner import load_job
 from hpcseis.tasks.task import Context
+from hpcseis.tasks.time_imaging import time_migration
 
 VELOCITY = 2000.0
 
@@ -76,8 +77,11 @@ def gradient_price(job: dict[str, Any]) -> None:
         planned.sampling.t,
     )
     analysis.freeze(start)
-    sections, velocity = planned.imaging.load(context, t.step), start.rms(x, t)
-    migration = planned.imaging.migration(x.values, t, velocity)
+    sections, velocity = (
+        planned.imaging.load(np.arange(len(planned.imaging.data.survey)), t.step, 1),
+        start.rms(x, t),
+    )
+    migration = time_migration(planned.imaging, x.values, t, velocity)
     gathers, random = migration.gathers(sections, velocity), np.random.default_rng(0)
 
     def gradient() -> object:

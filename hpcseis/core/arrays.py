@@ -19,6 +19,15 @@ def round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
 
+def round_length(length: float) -> float:
+    """The nearest of 1, 1.25, 1.5, 2, 2.5, 4, 5 and 7.5, times a power of ten, at or below it."""
+    decade = 10.0 ** np.floor(np.log10(length))
+    lead = max(
+        lead for lead in (1, 1.25, 1.5, 2, 2.5, 4, 5, 7.5) if lead * decade <= length * 1.001
+    )
+    return float(f"{lead * decade:.3g}")
+
+
 def spread_indices(total: int, most: int) -> Integers:
     """At most `most` indices below `total`: the centres of equal parts."""
     count = min(most, total)

@@ -31,6 +31,11 @@ class Field:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
+    def at(self, *place: float) -> float:
+        """The value at one place, as `resampled` would give it."""
+        point = (Axis(axis.name, 1, 1, at) for axis, at in zip(self.axes, place, strict=True))
+        return float(self.resampled(*point).values.item())
+
     def resampled(self, *axes: Axis) -> "Field":
         """The field on other axes: linear between samples, constant beyond the ends."""
         values = self.values if self.values.dtype.kind == "f" else self.values.astype(float)

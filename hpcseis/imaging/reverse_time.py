@@ -134,7 +134,7 @@ def _prepared(
 ) -> Floats:
     """Without `modelled_steps` the traces are Born's: of a line source, with no direct wave."""
     engine, survey = shot.engine, shot.survey
-    velocity = engine.velocity_at(survey.source_x[0], survey.source_z[0])
+    velocity = engine.velocity.at(survey.source_x[0], survey.source_z[0])
     if options.source == "point" and modelled_steps is not None:
         traces = prepare.as_line_source(traces, survey.time, velocity, engine.wavelet)
     if options.direct_wave != "keep":

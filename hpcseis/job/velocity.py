@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeFloat, model_validator
+from scipy.special import exprel
 
+from hpcseis.core.arrays import round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.survey import Survey
 from hpcseis.io.grids import read_raw, read_spline
 from hpcseis.io.results import is_hdf5, read_field
 from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.settings import JobPath, Settings, choices_hint, example
+from hpcseis.signal.spectrum import Band
 from hpcseis.velocity.builtin import BUILTIN_MODELS, builtin_model
 from hpcseis.velocity.dix import rms_from_depth, rms_from_interval
 from hpcseis.velocity.models import check_velocity, smoothed
@@ -23,6 +27,7 @@ from hpcseis.velocity.splines import Parameter, SplineModel
 log = logging.getLogger(__name__)
 
 _COMPANIONS = {"top": ("gradient",), "file": ("name", "x", "z", "t"), "builtin": ()}
+_CELLS_PER_WAVELENGTH = 6  # of the shortest; an image has twice its wavenumber
 _SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds
 
 
@@ -140,10 +145,43 @@ def depth_velocity(settings: VelocitySettings, grid: DepthGridSettings) -> Field
     check_velocity(model)
     if settings.smooth:
         model = smoothed(model, settings.smooth)
-    axes = (x or model.axes[0], z or model.axes[1])
+    return on_grid(model, x or model.axes[0], z or model.axes[1])
+
+
+def own_depth_velocity(
+    settings: VelocitySettings, grid: DepthGridSettings, survey: Survey, band: Band
+) -> Field:
+    """The velocity on its own grid. A linear one gets the data's, as deep as the record reaches."""
+    if settings.top is None:
+        return depth_velocity(settings, DepthGridSettings())
+    stations = np.concatenate([survey.source_z, survey.receiver_z])
+    speed, gradient = (
+        settings.top + (settings.gradient or 0) * stations.min(),
+        settings.gradient or 0,
+    )
+    check_velocity(Field(np.array([speed]), (Axis("z", 1, 1, stations.min()),)))
+    step = round_length(speed / (_CELLS_PER_WAVELENGTH * band.high))
+    deepest = stations.max() + speed * survey.time.last / 2 * exprel(
+        min(gradient * survey.time.last / 2, 2)
+    )
+    top = min(0, step * np.floor(stations.min() / step))
+    x = Axis.covering("x", survey.midpoint.min(), survey.midpoint.max(), survey.midpoint_interval)
+    z = Axis.covering("z", top, deepest, step)
+    if grid.z is not None:
+        given = grid.z.axis("z")
+        z = Axis.covering(
+            "z", min(top, given.origin), given.last + given.step, min(step, given.step)
+        )
+    return depth_velocity(
+        settings, DepthGridSettings(x=grid.x or AxisSettings.of(x), z=AxisSettings.of(z))
+    )
+
+
+def on_grid(model: Field, *axes: Axis) -> Field:
+    """Interpolated in slowness, which keeps traveltimes."""
     for own, wanted in zip(model.axes, axes, strict=True):
         _check_overlap(own, wanted)
-    if axes != model.axes:  # in slowness, which keeps traveltimes
+    if axes != model.axes:
         model = Field(1 / Field(1 / model.values, model.axes).resampled(*axes).values, axes)
     return Field(model.values.astype(np.float32), axes, "m/s")
 

@@ -1,4 +1,4 @@
-"""Primary reflections by the Kirchhoff integral along reflectors, in v = top + gradient z."""
+"""Primary reflections by the Kirchhoff integral along reflectors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +8,12 @@ from scipy import fft
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.survey import SourceKind, Survey
-from hpcseis.rays.linear import Arrival, linear_arrival
+from hpcseis.rays.arrival import Arrival, Rays
 from hpcseis.signal.wavelets import Wavelet
 
 _ELEMENTS_PER_WAVELENGTH = 4  # of the shortest; two-way phase then turns under half a cycle each
 _SPIKES_PER_PERIOD = 16  # of the shortest: arrivals are placed on a time axis this fine
+_MOST_KEPT = 2_000_000  # stations times elements
 
 
 @dataclass(frozen=True)
@@ -28,20 +29,20 @@ class KirchhoffModelling:
 
     def __init__(
         self,
-        top: float,
-        gradient: float,
+        rays: Rays,
         reflectors: Sequence[Reflector],
         wavelet: Wavelet,
         source: SourceKind,
     ) -> None:
-        self._top, self._gradient, self._wavelet, self._source = top, gradient, wavelet, source
+        self._rays, self._wavelet, self._source = rays, wavelet, source
         elements = np.concatenate([self._elements(reflector) for reflector in reflectors], axis=1)
         self._x, self._z, self._normal_x, self._normal_z, self._strength = elements
+        self._arrivals: dict[tuple[float, float], Arrival] = {}
 
     def _elements(self, reflector: Reflector) -> Floats:
         """Rows of x, z, downward normal (zero for a diffractor) and coefficient times length."""
         points = np.array(reflector.points, dtype=float)
-        slowest = (self._top + self._gradient * points[:, 1]).min()
+        slowest = min(self._rays.velocity(x, z) for x, z in points)
         if len(points) == 1:
             length = slowest / self._wavelet.frequency / 4
             return np.array([[*points[0], 0, 0, reflector.coefficient * length]]).T
@@ -53,8 +54,13 @@ class KirchhoffModelling:
         length = np.hypot(run, drop)
         return np.array([x, z, -drop / length, run / length, reflector.coefficient * length])
 
-    def _arrival(self, x: Floats, z: Floats) -> Arrival:
-        return linear_arrival(self._top, self._gradient, x, z, self._x, self._z)
+    def _arrival(self, x: float, z: float) -> Arrival:
+        """Kept for the stations that later shots use again."""
+        if (arrival := self._arrivals.get((x, z))) is None:
+            if len(self._arrivals) * len(self._x) > _MOST_KEPT:
+                self._arrivals.clear()
+            arrival = self._arrivals[x, z] = self._rays.arrival((x, z), self._x, self._z)
+        return arrival
 
     def shot(self, survey: Survey) -> Floats:
         """The traces of one shot, as (trace, time)."""

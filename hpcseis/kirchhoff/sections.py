@@ -1,11 +1,12 @@
 """Common-offset sections: traces filtered for Kirchhoff summation, with their geometry."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step
+from hpcseis.core.axis import Axis
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.kirchhoff.offsets import OffsetClasses
 from hpcseis.parallel.threads import thread_map
@@ -25,6 +26,21 @@ class Section:
     survey: Survey
     cell: Floats
     gap: Floats
+    traces: Integers  # their numbers in the line
+
+    @classmethod
+    def silent(cls) -> "Section":
+        """One short trace, to compile kernels with."""
+        survey, one = Survey(0, 0, Axis("t", 8, 1)), np.ones(1)
+        return cls(0, 0.0, np.zeros((1, 8), np.float32), survey, one, one, np.arange(1))
+
+    def only(self, traces: Integers) -> "Section":
+        kept = np.flatnonzero(np.isin(self.traces, traces))
+        parts = {
+            name: getattr(self, name)[kept]
+            for name in ("samples", "survey", "cell", "gap", "traces")
+        }
+        return replace(self, **parts)
 
 
 def load_sections(
@@ -64,6 +80,8 @@ def load_sections(
             filtered = filter_traces(raw * fade, time.step, response)
             samples[first : first + batch] = filtered[:, ::keep_every]
         offset = float(classes.axis.values[number])
-        return Section(number, offset, samples, part, classes.cell[members], classes.gap[members])
+        return Section(
+            number, offset, samples, part, classes.cell[members], classes.gap[members], members
+        )
 
     return list(thread_map(load, np.unique(classes.index[traces]).tolist(), threads))

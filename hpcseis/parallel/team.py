@@ -105,6 +105,11 @@ class Team:
         """The rows of a `count`-row array that `exchange` brings to this rank."""
         return even_slices(count, self.size)[self.rank]
 
+    def share_rows(self, values: Floats) -> None:
+        """Each rank has filled its own rows; afterwards all have them all."""
+        for rank, rows in enumerate(even_slices(len(values), self.size) if self._comm else ()):
+            self._comm.Bcast(values[rows], root=rank)
+
     def exchange(self, block: Floats, widths: Sequence[int]) -> list[Floats]:
         """Rank r holds a (row, widths[r], ...) block; each gets its own rows of every block."""
         if self._comm is None:

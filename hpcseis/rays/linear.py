@@ -5,18 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-
-
-class Arrival(NamedTuple):
-    time: Floats
-    spread: Floats  # seconds; the line-source amplitude is 1 / sqrt(8 pi omega spread)
-    out_of_plane: Floats  # the integral of v along the ray
-    slowness_x: Floats  # at the ray's end
-    slowness_z: Floats
+from hpcseis.rays.arrival import Arrival
 
 
 def linear_arrival(
-    top: float, gradient: float, from_x: Floats, from_z: Floats, x: Floats, z: Floats
+    top: float, gradient: float, from_x: float, from_z: float, x: Floats, z: Floats
 ) -> Arrival:
     """The ray from (from_x, from_z) to (x, z) in v = top + gradient z. Arguments broadcast."""
     start, end = top + gradient * from_z, top + gradient * z
@@ -28,4 +21,17 @@ def linear_arrival(
     spread = straight * np.sqrt(1 + bend**2)
     sigma = start * end * spread
     slowness_z = (down - gradient * chord_squared / (2 * end)) / sigma
-    return Arrival(time, spread, sigma, across / sigma, slowness_z)
+    takeoff_z = (down + gradient * chord_squared / (2 * start)) / sigma
+    slowness_x = across / sigma
+    return Arrival(time, slowness_x, slowness_z, spread, sigma, slowness_x, takeoff_z, 0 * time)
+
+
+class LinearRays(NamedTuple):
+    top: float
+    gradient: float
+
+    def velocity(self, x: float, z: float) -> float:
+        return self.top + self.gradient * z
+
+    def arrival(self, source: tuple[float, float], x: Floats, z: Floats) -> Arrival:
+        return linear_arrival(self.top, self.gradient, *source, x, z)

@@ -10,8 +10,9 @@ from hpcseis.job.settings import example
 from hpcseis.job.velocity import VelocitySettings, rms_velocity
 from hpcseis.report.figures import gathers_figure, images_figure, velocity_figure
 from hpcseis.report.page import Part
+from hpcseis.tasks.section_imaging import SectionImaging
 from hpcseis.tasks.task import Context, Estimate, Outcome, Task
-from hpcseis.tasks.time_imaging import TimeImaging, TimeJob
+from hpcseis.tasks.time_imaging import TimeJob, migrate_line, resolved_sections, time_imaging
 
 
 class PstmJob(TimeJob):
@@ -24,17 +25,14 @@ class PstmJob(TimeJob):
 @dataclass(frozen=True, eq=False)
 class PstmPlan:
     job: PstmJob
-    imaging: TimeImaging
+    imaging: SectionImaging
     velocity: Field
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         return Estimate(self.imaging.migration_bytes(ranks), self.imaging.pairs(self.imaging.x.n))
 
     def run(self, context: Context) -> Outcome | None:
-        sections = self.imaging.load(context, self.imaging.t.step)
-        with context.phase("migrate"), context.progress("migrating", 1) as progress:
-            velocity = self.velocity.values
-            fields = self.imaging.migrate(context.team, sections, velocity, progress.advance)
+        fields = migrate_line(self.imaging, context, self.velocity.values)
         if not context.team.is_root:
             return None
         fields["velocity"] = self.velocity
@@ -43,9 +41,9 @@ class PstmPlan:
 
 
 def plan(job: PstmJob) -> PstmPlan:
-    imaging = TimeImaging.of(job, job.pstm.gather_spacing)
-    velocity = rms_velocity(job.velocity, imaging.x, imaging.t)
-    return PstmPlan(job.resolved(**imaging.resolved_sections(job)), imaging, velocity)
+    imaging = time_imaging(job, job.pstm.gather_spacing)
+    velocity = rms_velocity(job.velocity, imaging.x, imaging.down)
+    return PstmPlan(job.resolved(**resolved_sections(job, imaging)), imaging, velocity)
 
 
 def _report(fields: Mapping[str, Field]) -> Iterator[Part]:

@@ -29,7 +29,7 @@ from hpcseis.tasks.task import Context, Outcome, Plan, Task
 
 log = logging.getLogger(__name__)
 
-TASKS = ("model", "pstm", "mva", "rtm", "lsm", "lsrtm", "fwi")
+TASKS = ("model", "pstm", "mva", "psdm", "rtm", "lsm", "lsrtm", "fwi")
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -1,14 +1,16 @@
 """What rtm and lsm share: how shots are prepared, and their migration over ranks and threads."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Annotated, TypeVar
 
+import numpy as np
 from pydantic import Field as Key
 from pydantic import NonNegativeFloat
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.survey import SourceKind
 from hpcseis.imaging.correlator import AngleGathers
 from hpcseis.imaging.reverse_time import (
@@ -22,6 +24,7 @@ from hpcseis.imaging.reverse_time import (
 from hpcseis.job.data import Data
 from hpcseis.job.settings import Settings, example
 from hpcseis.parallel.threads import thread_map
+from hpcseis.tasks.accumulation import Piece, accumulate
 from hpcseis.tasks.task import Context, Estimate
 from hpcseis.wave.engine import Engine
 
@@ -44,7 +47,7 @@ class PreparationSettings(Settings):
     """Metres over which a shot's image fades towards its source. Default: one wavelength."""
 
     def with_tapers(self: Section, engine: Engine) -> Section:
-        speed = engine.velocity_at(engine.survey.source_x[0], engine.survey.source_z[0])
+        speed = engine.velocity.at(engine.survey.source_x[0], engine.survey.source_z[0])
         spread, source = (
             float(f"{count * speed / engine.wavelet.frequency:.3g}") if given is None else given
             for given, count in (
@@ -92,13 +95,16 @@ class ShotMigration:
 
     def totals(self, context: Context) -> dict[str, Floats]:
         """The sums over all shots, on the root."""
-        team, totals = context.team, empty_totals(self.engine, self.options, len(self.scatterers))
-        mine = range(len(self.engine.survey.shots))[team.rank :: team.size]
-        budget = self.engine.options.memory / max(min(team.threads, len(mine)), 1)
+        team, count = context.team, len(self.engine.survey.shots)
+        budget = self.engine.options.memory / min(team.threads, -(-count // team.size))
+
+        def migrated(todo: Integers, wanted: Callable[[], bool]) -> Iterator[Piece]:
+            mine = takewhile(lambda _: wanted(), todo[team.rank :: team.size])
+            with context.phase("migrate"):
+                yield from thread_map(
+                    lambda n: (np.array([n]), self._migrate(n, budget)), mine, team.threads
+                )
+
         context.compile(lambda: compile_kernels(self.engine, self.options))
-        with context.phase("migrate"), context.progress("migrating", len(mine)) as progress:
-            for images in thread_map(lambda n: self._migrate(n, budget), mine, team.threads):
-                for name, (rows, part) in images.items():
-                    totals[name][rows] += part
-                progress.advance()
-            return {name: team.total(total) for name, total in totals.items()}
+        zeros = empty_totals(self.engine, self.options, len(self.scatterers))
+        return accumulate(context, "migrating", count, zeros, migrated)

@@ -31,6 +31,12 @@ def check_velocity(velocity: Field) -> None:
         )
 
 
+def check_depth_velocity(velocity: Field) -> None:
+    if [axis.name for axis in velocity.axes] != ["x", "z"]:
+        raise InputError("a velocity in depth is needed, on axes named x and z")
+    check_velocity(velocity)
+
+
 def smoothed(velocity: Field, sigma: float) -> Field:
     """Slowness smoothed by a Gaussian of `sigma` metres; along t, at the mean velocity."""
     metres_per_second = float(velocity.values.mean()) / 2

@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.jit import kernel
 from hpcseis.core.survey import Survey
 from hpcseis.signal.wavelets import Wavelet
-from hpcseis.velocity.models import check_velocity
+from hpcseis.velocity.models import check_depth_velocity
 from hpcseis.wave.absorbing import GAP, THICKNESS
 from hpcseis.wave.clock import Clock
 from hpcseis.wave.discretization import WaveOptions, check_positions, resolve, warn_if_coarse
@@ -39,9 +38,7 @@ class Engine:
         fastest: float | None = None,
         warn: bool = True,
     ):
-        if [axis.name for axis in velocity.axes] != ["x", "z"]:
-            raise InputError("wave propagation needs a velocity on axes named x and z")
-        check_velocity(velocity)
+        check_depth_velocity(velocity)
         self.x, self.z = velocity.axes
         check_positions(survey, self.x, self.z, options.free_surface)
         self.velocity, self.survey, self.wavelet = velocity, survey, wavelet
@@ -58,9 +55,6 @@ class Engine:
     @cached_property
     def typical_velocity(self) -> float:
         return float(np.median(self.velocity.values))
-
-    def velocity_at(self, x: float, z: float) -> float:
-        return float(self.velocity.resampled(Axis("x", 1, 1, x), Axis("z", 1, 1, z)).values[0, 0])
 
     def with_velocity(self, values: Floats) -> "Engine":
         """Another model on the same grid, no faster than `fastest`, with the same steps."""
@@ -229,7 +223,7 @@ class Shot:
         """
         survey = self.survey
         if self.engine.options.free_surface:
-            speed = self.engine.velocity_at(survey.receiver_x[0], survey.receiver_z[0])
+            speed = self.engine.velocity.at(survey.receiver_x[0], survey.receiver_z[0])
             points, series = self._receivers, self.clock.playback_rate.to_steps(traces / speed)
         else:
             points = self.domain.points(survey.receiver_x, survey.receiver_z, dipoles=True)

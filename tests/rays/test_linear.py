@@ -18,4 +18,4 @@ def test_arrivals_match_integrated_rays(gradient):
     x, z, slowness_x, slowness_z, sigma = shoot(0.6)
     spread = np.hypot(*(shoot(0.6001) - shoot(0.5999))[:2]) / 2e-4 / (1500 + gradient * z)
     found = linear_arrival(1500, gradient, 0, 0, x, z)
-    np.testing.assert_allclose(found, [1.2, spread, sigma, slowness_x, slowness_z], rtol=1e-5)
+    np.testing.assert_allclose(found[:5], [1.2, slowness_x, slowness_z, spread, sigma], rtol=1e-5)

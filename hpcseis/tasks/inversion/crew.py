@@ -44,7 +44,7 @@ class Crew:
         with context.phase("load"), self._team.compiling(engine.compile):
             for number in self._mine:
                 rows = survey.shots[number]
-                speed = engine.velocity_at(survey.source_x[rows[0]], survey.source_z[rows[0]])
+                speed = engine.velocity.at(survey.source_x[rows[0]], survey.source_z[rows[0]])
                 traces = data.line.read(rows)
                 if point_source:
                     traces = as_line_source(traces, survey.time, speed, engine.wavelet)

@@ -13,6 +13,10 @@ from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.velocity import depth_velocity
 from hpcseis.kirchhoff.modelling import KirchhoffModelling, Reflector
+from hpcseis.rays.arrival import Rays
+from hpcseis.rays.eikonal import FirstRays
+from hpcseis.rays.linear import LinearRays
+from hpcseis.rays.medium import Medium
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.tasks.model.settings import ModelJob
 from hpcseis.tasks.task import Estimate
@@ -41,7 +45,7 @@ class Reflections:
         return self.modelling.shot(self.survey[self.survey.shots[number]])
 
     def compile(self) -> None:
-        """There are no kernels."""
+        self.modelling.shot(self.survey[:1])
 
     def estimate(self) -> Estimate:
         return Estimate(0, f"{len(self.survey)} traces")
@@ -78,19 +82,19 @@ class Waves:
 
 
 def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
-    top, gradient = job.velocity.top, job.velocity.gradient or 0.0
-    if top is None:
-        raise InputError(
-            "kind kirchhoff needs a linear velocity: give a number, or {top, gradient}"
-        )
     reflectors = [Reflector(one.points, one.coefficient) for one in job.model.reflectors or ()]
-    depths = np.concatenate(
-        [survey.source_z, survey.receiver_z, *([z for _, z in one.points] for one in reflectors)]
-    )
-    ends = Axis("z", 2, np.ptp(depths) or 1, depths.min())
-    check_velocity(Field(top + gradient * ends.values, (ends,)))
+    rays: Rays
+    if job.velocity.top is None:
+        velocity = depth_velocity(job.velocity, job.grid)
+        rays = FirstRays(Medium(velocity, float(np.median(velocity.values)) / wavelet.frequency))
+    else:
+        rays = LinearRays(job.velocity.top, job.velocity.gradient or 0.0)
+        points = ([z for _, z in one.points] for one in reflectors)
+        depths = np.concatenate([survey.source_z, survey.receiver_z, *points])
+        ends = Axis("z", 2, np.ptp(depths) or 1, depths.min())
+        check_velocity(Field(np.array([rays.velocity(0, z) for z in ends.values]), (ends,)))
     source = job.model.source or "point"
-    modelling = KirchhoffModelling(top, gradient, reflectors, wavelet, source)
+    modelling = KirchhoffModelling(rays, reflectors, wavelet, source)
     return job.resolved(model=job.model.resolved(source=source)), Reflections(survey, modelling)
 
 

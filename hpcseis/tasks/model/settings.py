@@ -32,7 +32,7 @@ class ReflectorSettings(Settings):
 class ModelSettings(Settings):
     kind: Literal["wave", "born", "kirchhoff"] = "wave"
     """wave: the full wavefield. born: what `perturbation` scatters once. kirchhoff: primaries of
-    `reflectors`, in a velocity that is linear in depth."""
+    `reflectors`, in a smooth velocity."""
     perturbation: PerturbationSettings | None = example({"points": [[2000, 900, 0.1]]}, None)
     """dv/v: `points` as [x, z, dv/v]; a `file` as for velocity; or the true `velocity`."""
     reflectors: Annotated[tuple[ReflectorSettings, ...], Key(min_length=1)] | None = example(

@@ -15,11 +15,12 @@ from hpcseis.core.field import Field
 from hpcseis.imaging.coherence import MEASURES
 from hpcseis.imaging.gather_filter import GatherSmoothing, balancing_gain
 from hpcseis.imaging.scan import stack_coherence
-from hpcseis.kirchhoff.time_migration import TimeMigration
+from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
 from hpcseis.parallel.sharing import even_slices
 from hpcseis.parallel.threads import thread_map
+from hpcseis.tasks.section_imaging import SectionImaging
 from hpcseis.tasks.task import Context
-from hpcseis.tasks.time_imaging import TimeImaging
+from hpcseis.tasks.time_imaging import migrate_line, time_migration
 from hpcseis.velocity.splines import SplineModel
 
 _SMOOTHING_PERIODS = 0.125  # sigma along t
@@ -41,11 +42,13 @@ class Sampling:
 
 class Analysis:
     def __init__(
-        self, imaging: TimeImaging, sampling: Sampling, balance: bool, context: Context
+        self, imaging: SectionImaging, sampling: Sampling, balance: bool, context: Context
     ) -> None:
         self._imaging, self._context, self._team = imaging, context, context.team
         self._x, self._t, self._balance = sampling.x, sampling.t, balance
-        self._sections = imaging.load(context, self._t.step)
+        mine = imaging.shares(self._team.size, np.arange(len(imaging.data.survey)))[self._team.rank]
+        with context.phase("load"), self._team.compiling(compile_kernels):
+            self._sections = imaging.load(mine, self._t.step, self._team.threads)
         classes = imaging.classes
         self._offsets = classes.axis.values[classes.filled]
         rows = np.searchsorted(classes.filled, [section.number for section in self._sections])
@@ -67,7 +70,7 @@ class Analysis:
     def freeze(self, model: SplineModel) -> None:
         """Fix weights, aperture, mutes and gain at `model`, so that muting cannot win."""
         reference = model.rms(self._x, self._t)
-        self._migration = self._imaging.migration(self._x.values, self._t, reference)
+        self._migration = time_migration(self._imaging, self._x.values, self._t, reference)
         self._migrated = None
         self._update(model)
 
@@ -128,7 +131,7 @@ class Analysis:
         chosen = spread_indices(self._x.n, _SCAN_GATHERS)
         velocity = np.broadcast_to(trials, (len(trials), self._x.n, self._t.n))[:, chosen]
         velocity, gathers = velocity.reshape(-1, self._t.n), np.tile(chosen, len(trials))
-        migration = self._imaging.migration(self._x.values[gathers], self._t, velocity)
+        migration = time_migration(self._imaging, self._x.values[gathers], self._t, velocity)
         blocks = self._exchanged(migration, velocity, derivative=False)
         own = range(len(gathers))[self._team.own_rows(len(gathers))]
 
@@ -144,20 +147,18 @@ class Analysis:
 
     def image(self, model: SplineModel) -> dict[str, Field]:
         """The stack, as pstm would make it on the analysis's time axis."""
-        coarse = replace(self._imaging, t=self._t)
-        return coarse.migrate(self._team, self._sections, model.rms(coarse.x, coarse.t))
+        coarse = replace(self._imaging, down=self._t)
+        return migrate_line(
+            coarse, Context(self._team, "", quiet=True), model.rms(coarse.x, self._t)
+        )
 
     def final_image(self, model: SplineModel) -> dict[str, Field]:
         """The stack and gathers on the job's grid. This ends the analysis and frees its memory."""
-        imaging = self._imaging
-        self._blocks, self._scratch = [], None
+        self._blocks, self._scratch, self._sections = [], None, []
         del self._live, self._weight
-        if imaging.t != self._t:
-            self._sections.clear()
-            self._sections = imaging.load(self._context, imaging.t.step)
-        with self._context.phase("migrate"), self._context.progress("migrating", 1) as progress:
-            velocity = model.rms(imaging.x, imaging.t)
-            return imaging.migrate(self._team, self._sections, velocity, progress.advance)
+        return migrate_line(
+            self._imaging, self._context, model.rms(self._imaging.x, self._imaging.down)
+        )
 
     def _update(self, model: SplineModel) -> None:
         if self._migrated is None or not np.array_equal(model.coefficients, self._migrated):

@@ -14,8 +14,9 @@ from hpcseis.tasks.mva.record import Record
 from hpcseis.tasks.mva.report import report
 from hpcseis.tasks.mva.settings import KnotSettings, MvaJob
 from hpcseis.tasks.mva.stages import Stages
+from hpcseis.tasks.section_imaging import SectionImaging
 from hpcseis.tasks.task import Context, Estimate, Outcome
-from hpcseis.tasks.time_imaging import TimeImaging
+from hpcseis.tasks.time_imaging import resolved_sections, time_imaging
 from hpcseis.velocity.splines import SplineModel
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ _MOST_TIME_KNOTS = 20
 @dataclass(frozen=True, eq=False)
 class MvaPlan:
     job: MvaJob
-    imaging: TimeImaging
+    imaging: SectionImaging
     sampling: Sampling
     start: SplineModel
 
@@ -46,7 +47,7 @@ class MvaPlan:
         return Analysis(self.imaging, self.sampling, self.job.mva.balance, context)
 
     def _lead(self, analysis: Analysis, context: Context) -> Outcome:
-        x, t = self.imaging.x, self.imaging.t
+        x, t = self.imaging.x, self.imaging.down
         record = Record(analysis, self.job, x, self.sampling, context.job_text)
         model = Stages(analysis, self.job, self.sampling, record, context).solve(self.start)
         fields = analysis.final_image(model)
@@ -60,9 +61,9 @@ def plan(job: MvaJob) -> MvaPlan:
     settings = job.mva
     if job.velocity is None and not settings.scan:
         raise InputError("with mva.scan off the job needs a starting `velocity`: add one")
-    imaging = TimeImaging.of(job, settings.gather_spacing or job.pstm.gather_spacing)
+    imaging = time_imaging(job, settings.gather_spacing or job.pstm.gather_spacing)
     sampling = _sampling(imaging)
-    x, t = sampling.x, imaging.t
+    x, t = sampling.x, imaging.down
     across = settings.knots.x or round((x.last - x.origin) / (sampling.spread / 2)) + 1
     periods = (t.last - t.origin) / sampling.period
     down = settings.knots.t or int(np.clip(periods / _PERIODS_PER_KNOT + 1.5, 3, _MOST_TIME_KNOTS))
@@ -82,7 +83,7 @@ def plan(job: MvaJob) -> MvaPlan:
 
     knots = KnotSettings(x=nodes[0].n, t=nodes[1].n)
     resolved = settings.resolved(knots=knots, gather_spacing=x.step)
-    job = job.resolved(mva=resolved, **imaging.resolved_sections(job))
+    job = job.resolved(mva=resolved, **resolved_sections(job, imaging))
     return MvaPlan(job, imaging, sampling, start)
 
 
@@ -91,8 +92,8 @@ def _nodes(span: Axis, count: int) -> Axis:
     return Axis(span.name, count, step, span.origin)
 
 
-def _sampling(imaging: TimeImaging) -> Sampling:
-    classes, t = imaging.classes, imaging.t
+def _sampling(imaging: SectionImaging) -> Sampling:
+    classes, t = imaging.classes, imaging.down
     if len(classes.filled) < 2:
         raise InputError(
             f"velocity analysis compares offsets, and these data have one class ({classes.axis}): "

@@ -1,0 +1,107 @@
+"""True-amplitude Kirchhoff depth migration of offset sections (Ferreira 2007, chapter 2).
+
+    I(x, z, h) = sum over traces of W D(ts + tr),   W = 2 |cs Sr + cr Ss| / sqrt(Ss Sr) dx,
+
+with S a ray's spread, c its slowness normal to the surface at its station, and dx the length of
+line that a trace stands for. For a point source W has the further factor sqrt(2 pi (ss + sr)), s
+the integral of v along a ray. Reflectors then image at their coefficients.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+from scipy.integrate import cumulative_trapezoid
+
+from hpcseis.core.arrays import Floats, interpolate
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.lanes import WIDTH
+from hpcseis.kirchhoff.depth_kernel import Columns, Stations, migrate_traces
+from hpcseis.kirchhoff.filter_bank import make_bank
+from hpcseis.kirchhoff.migration import Migration, MigrationOptions, node_axis
+from hpcseis.kirchhoff.sections import Section
+from hpcseis.rays.tables import SINE, Surface
+from hpcseis.signal.filters import filter_traces
+
+_MUTE_SMOOTHING = 4  # nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    surface: Surface
+    across: Axis
+    values: Floats  # (surface point, across, part, node)
+
+    def stations(self, x: Floats, z: Floats) -> Stations:
+        along, depths = self.surface.x, self.surface.z
+        slope = np.interp(x, along.values, np.gradient(depths, along.step))
+        return Stations(
+            self.values, (x - along.origin) / along.step, self.surface.height_over(x, z), slope
+        )
+
+
+class DepthMigration(Migration):
+    """In `velocity`, which is on the image's axes. `tables` are the sources' and the receivers'."""
+
+    def __init__(
+        self,
+        velocity: Field,
+        tables: tuple[Tables, Tables],
+        options: MigrationOptions,
+        aperture: float,
+        record_end: float,
+    ) -> None:
+        x, z = velocity.axes
+        super().__init__(x.values, z, options, record_end)
+        self._tables, self._aperture, self._nodes = tables, float(aperture), node_axis(z)
+        self._turned = any(part.values[:, :, SINE:].any() for part in tables)
+        self._slowest = float(velocity.values.min())
+
+        # The mute follows vertical rays from the surface, in a velocity without its detail.
+        sigmas = _MUTE_SMOOTHING * self._nodes.step / x.step, WIDTH / 2
+        smooth = ndimage.gaussian_filter(velocity.values.astype(float), sigmas, mode="nearest")
+        self._speed = interpolate(smooth, z.values, self._nodes.values, 1)
+        level = sum(np.interp(self.x, part.surface.x.values, part.surface.z) for part in tables) / 2
+        depth = np.maximum(self._nodes.values - np.reshape(level, (-1, 1)), 1e-3)
+        self._time, self._sigma = (
+            2 * (part[:, :1] * depth[:, :1] + cumulative_trapezoid(part, depth, initial=0))
+            for part in (1 / self._speed, self._speed)
+        )
+
+    def _flat_event(self, offset: Floats | float, columns: int | slice) -> tuple[Floats, Floats]:
+        time, rms_squared = self._time[columns], self._sigma[columns] / self._time[columns]
+        arrival = np.sqrt(time**2 + offset**2 / rms_squared)
+        sine = self._speed[columns] * offset / (rms_squared * arrival)
+        return arrival, 1 / np.sqrt(np.maximum(1 - sine**2, 1e-18)) - 1
+
+    def _add(self, section: Section, columns: slice, out: Floats) -> None:
+        survey, traces, across = section.survey, self._traces(section), self._tables[0].across
+        gain = self._mute(section.offset, columns).astype(np.float32)
+        gain[:, self.padded_samples // WIDTH + 1 :] = 0
+        grid = Columns(
+            self.x[columns], gain, self._nodes.step, self._aperture, across.origin, across.step
+        )
+        sources = self._tables[0].stations(survey.source_x, survey.source_z)
+        receivers = self._tables[1].stations(survey.receiver_x, survey.receiver_z)
+        bank = make_bank(
+            survey.time.n, 2 * traces.alias_spacing.max() / (self._slowest * traces.tick)
+        )
+        migrate_traces(traces, sources, receivers, grid, self.options.weighting, False, bank, out)
+        if self._turned:
+            # Each caustic multiplied the spectrum by i, and this takes one of them back.
+            turned = filter_traces(section.samples, survey.time.step, lambda f: -1j * np.sign(f))
+            traces = self._traces(replace(section, samples=np.ascontiguousarray(turned)))
+            migrate_traces(
+                traces, sources, receivers, grid, self.options.weighting, True, bank, out
+            )
+
+
+def compile_kernels() -> None:
+    """Migrate one silent trace, which compiles the kernels or loads them from the cache."""
+    x, z = Axis("x", 2, 1), Axis("z", WIDTH, 1)
+    tables = Tables(Surface(x, np.zeros(2)), x, np.zeros((2, 2, SINE + 1, WIDTH), np.float32))
+    migration = DepthMigration(
+        Field(np.ones((2, WIDTH)), (x, z)), (tables, tables), MigrationOptions(), 1.0, 1.0
+    )
+    list(migration.images([Section.silent()]))

@@ -1,0 +1,112 @@
+"""What time and depth migration share: their options, their mute, and their units of work."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, interpolate, round_up, smooth_step
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.lanes import WIDTH
+from hpcseis.core.survey import SourceKind
+from hpcseis.kirchhoff.filter_bank import OVERSAMPLING
+from hpcseis.kirchhoff.sections import Section
+from hpcseis.kirchhoff.summation import Traces, Weighting
+from hpcseis.parallel.sharing import even_slices
+from hpcseis.parallel.threads import thread_map
+
+_UNTAPERED_APERTURE = 0.75  # share of the largest dip
+_UNTAPERED_STRETCH = 0.5  # share of the largest stretch
+_END_TAPER = 0.02  # share of the record
+_COLUMNS_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class MigrationOptions:
+    source: SourceKind = "point"
+    max_angle: float = 70.0
+    antialias: float = 1.0
+    max_stretch: float = 0.7
+
+    def __post_init__(self) -> None:
+        angle, stretch = 0 < self.max_angle <= 90, self.max_stretch > 0
+        if not (self.source in ("point", "line") and angle and stretch and self.antialias >= 0):
+            raise InputError(
+                "migration needs source 'point' or 'line', 0 < max_angle <= 90, antialias >= 0 "
+                f"and max_stretch > 0; got {self}"
+            )
+
+    @property
+    def weighting(self) -> Weighting:
+        outer, inner = np.sin(np.radians(self.max_angle) * np.array([1, _UNTAPERED_APERTURE]))
+        return Weighting(float(self.source == "point"), outer**2, inner**2)
+
+
+def node_axis(down: Axis) -> Axis:
+    """Every WIDTH-th sample of an image's column, to past its end, in whole lanes."""
+    count = round_up(round_up(down.n, WIDTH) // WIDTH + 1, WIDTH)
+    return Axis(down.name, count, WIDTH * down.step, down.origin)
+
+
+class Migration(ABC):
+    """Onto columns at `x`, sampled on `down`. `record_end` is the time of the last sample."""
+
+    def __init__(self, x: Floats, down: Axis, options: MigrationOptions, record_end: float) -> None:
+        self.x, self.down, self.options = np.asarray(x, np.float64), down, options
+        self.padded_samples, self._record_end = round_up(down.n, WIDTH), record_end
+
+    @abstractmethod
+    def _flat_event(self, offset: Floats | float, columns: int | slice) -> tuple[Floats, Floats]:
+        """At the nodes: when a flat reflector's event arrives, and the share it is stretched by."""
+
+    @abstractmethod
+    def _add(self, section: Section, columns: slice, out: Floats) -> None:
+        """Migrate into (column, 1, 1, padded sample)."""
+
+    def images(
+        self, sections: Sequence[Section], threads: int = 1
+    ) -> Iterator[tuple[int, slice, Floats]]:
+        """Each section's image in pieces, never all in memory: (section, columns, image)."""
+
+        def migrate(unit: tuple[int, slice]) -> tuple[int, slice, Floats]:
+            slot, columns = unit
+            out = np.zeros((len(self.x[columns]), 1, 1, self.padded_samples), np.float32)
+            self._add(sections[slot], columns, out)
+            return slot, columns, out[:, 0, 0, : self.down.n]
+
+        return thread_map(migrate, self._units(len(sections), threads), threads)
+
+    def live(self, offsets: Floats, column: int) -> Floats:
+        """The mute of one column, as (offset, sample)."""
+        return self._at_samples(self._mute(offsets[:, None], column))
+
+    def mean(self, total: Floats, offsets: Floats) -> Floats:
+        """The stack: the sum of the images of `offsets`, over the number that are live."""
+        fold = np.asarray(sum(self._mute(offset, slice(None)) for offset in offsets))
+        return (total / np.maximum(self._at_samples(fold.astype(np.float32)), 1)).astype(np.float32)
+
+    def _units(self, sections: int, threads: int) -> list[tuple[int, slice]]:
+        """Runs of a section's columns: enough for all threads, and few enough to stay in cache."""
+        parts = max(-(-4 * (threads - 1) // max(sections, 1)), -(-len(self.x) // _COLUMNS_AT_ONCE))
+        parts = min(parts, len(self.x))
+        return [(slot, run) for slot in range(sections) for run in even_slices(len(self.x), parts)]
+
+    def _mute(self, offset: Floats | float, columns: int | slice) -> Floats:
+        """0 where a flat event is stretched too far or comes after the record, at the nodes."""
+        arrival, stretch = self._flat_event(offset, columns)
+        recorded = smooth_step((self._record_end - arrival) / (_END_TAPER * self._record_end))
+        kept = (1 - stretch / self.options.max_stretch) / (1 - _UNTAPERED_STRETCH)
+        return recorded * smooth_step(kept)
+
+    def _at_samples(self, at_nodes: Floats) -> Floats:
+        nodes = WIDTH * np.arange(at_nodes.shape[-1], dtype=float)
+        return interpolate(at_nodes, nodes, np.arange(self.down.n, dtype=float), -1)
+
+    def _traces(self, section: Section) -> Traces:
+        survey, tick = section.survey, section.survey.time.step / OVERSAMPLING
+        return Traces(
+            section.samples, survey.source_x, survey.receiver_x, section.cell,
+            self.options.antialias * section.gap, survey.time.origin / tick, tick,
+        )  # fmt: skip

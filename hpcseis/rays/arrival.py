@@ -1,0 +1,22 @@
+"""What ray theory says of a wave where it arrives."""
+
+from typing import NamedTuple, Protocol
+
+from hpcseis.core.arrays import Floats
+
+
+class Arrival(NamedTuple):
+    time: Floats
+    slowness_x: Floats  # at the ray's end
+    slowness_z: Floats
+    spread: Floats  # seconds; the line-source amplitude is 1 / sqrt(8 pi omega spread)
+    out_of_plane: Floats  # the integral of v along the ray
+    takeoff_x: Floats  # the slowness at the ray's start
+    takeoff_z: Floats
+    caustics: Floats  # passed on the way; each turns the phase by a quarter
+
+
+class Rays(Protocol):
+    def velocity(self, x: float, z: float) -> float: ...
+
+    def arrival(self, source: tuple[float, float], x: Floats, z: Floats) -> Arrival: ...

@@ -1,0 +1,190 @@
+"""First arrivals, by fast marching on the factored eikonal equation, to second order.
+
+The time is r tau, with r the distance from the source. tau is smooth there, so the source costs no
+accuracy. Spreading and take-off angles are factored likewise, and carried along in marching order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.jit import inlined, kernel
+from hpcseis.rays.arrival import Arrival
+from hpcseis.rays.medium import Medium
+
+SPREAD_RANGE = (0.2, 5.0)  # times a straight ray's; beyond it ray theory no longer holds
+
+_CELLS_PER_WAVELENGTH = 8
+_ROOM = 0.25  # of the points' extent in depth: for rays that dive under them and turn
+_RIM = 2  # cells that are never reached, and spare the kernels a test for the edge
+
+
+def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Floats) -> Arrival:
+    """At the points (x, z), which broadcast."""
+    across, down = np.broadcast_arrays(x - source[0], z - source[1])
+    own_x, own_z = medium.velocity.axes
+    step = medium.wavelength / _CELLS_PER_WAVELENGTH
+    step = float(np.clip(min(own_x.step, own_z.step), step, 2 * step))
+    deepest = max(min(down.max() + _ROOM * np.ptp(across), own_z.last - source[1]), down.max())
+    axes, centre = [], []
+    for name, at, span in zip(
+        "xz", source, ((across.min(), across.max()), (down.min(), deepest)), strict=True
+    ):
+        before, after = (int(max(end / step, 0)) + _RIM + 2 for end in (-span[0], span[1]))
+        axes.append(Axis(name, before + after + 1, step, at - before * step))
+        centre.append(before)
+    velocity = np.ascontiguousarray(medium.velocity.resampled(*axes).values, float)
+    curvatures = np.array([part.resampled(*axes).values for part in medium.curvatures]) * step**2
+    tau, order = _march(1 / velocity, *centre)
+    smooth = _transport(tau, order, velocity, curvatures, *centre)
+    cells = [across / step + centre[0], down / step + centre[1]]
+    tau, turn, takeoff, spread, mean_square = (
+        ndimage.map_coordinates(part, cells, order=1) for part in (tau, *smooth)
+    )
+    start, end = velocity[centre[0], centre[1]], ndimage.map_coordinates(velocity, cells, order=1)
+    time, straight = np.hypot(across, down) * tau, np.arctan2(across, down)
+    return Arrival(
+        time, np.sin(straight + turn) / end, np.cos(straight + turn) / end,
+        time * np.clip(spread / (start * end), *SPREAD_RANGE), time * mean_square,
+        np.sin(straight + takeoff) / start, np.cos(straight + takeoff) / start, np.zeros_like(time),
+    )  # fmt: skip
+
+
+class FirstRays(NamedTuple):
+    medium: Medium
+
+    def velocity(self, x: float, z: float) -> float:
+        return self.medium.velocity.at(x, z)
+
+    def arrival(self, source: tuple[float, float], x: Floats, z: Floats) -> Arrival:
+        return first_arrivals(self.medium, source, x, z)
+
+
+@kernel
+def _march(slowness: Floats, row: int, column: int) -> tuple[Floats, Integers]:
+    """tau in seconds per metre, and the cells in the order that the front passed them."""
+    rows, columns = slowness.shape
+    tau, known = slowness.copy().ravel(), np.full(slowness.size, np.inf)
+    is_open = np.zeros((rows, columns), np.bool_)
+    is_open[_RIM:-_RIM, _RIM:-_RIM] = True
+    waiting, order = is_open.ravel(), np.empty(is_open.sum(), np.int64)
+    times, cells = np.zeros(4 * slowness.size), np.zeros(4 * slowness.size, np.int64)
+    latest = np.zeros(slowness.size)  # a cell is queued anew each time that it is updated
+    cells[0], queued, passed = row * columns + column, 1, 0
+    while queued:
+        time, cell = times[0], cells[0]
+        queued -= 1
+        _sift_down(times, cells, queued)
+        if not waiting[cell] or time != latest[cell]:
+            continue
+        waiting[cell], known[cell], order[passed] = False, time, cell
+        passed += 1
+        i, j = divmod(cell, columns)
+        for di, dj in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+            near, across, down = cell + di * columns + dj, i + di - row, j + dj - column
+            if waiting[near]:
+                distance = np.sqrt(across * across + down * down)
+                first = _upwind(tau, known, near, columns, across / distance, distance)
+                second = _upwind(tau, known, near, 1, down / distance, distance)
+                tau[near] = _solve(first, second, slowness[i + di, j + dj])
+                latest[near] = max(tau[near] * distance, time)
+                _sift_up(times, cells, queued, latest[near], near)
+                queued += 1
+    return tau.reshape(rows, columns), order
+
+
+@inlined
+def _upwind(
+    tau: Floats, known: Floats, cell: int, stride: int, cosine: float, distance: float
+) -> tuple[float, float]:
+    """a and b, where a tau - b is the time's slope from the earlier neighbour along one axis."""
+    if known[cell + stride] < known[cell - stride]:
+        stride, cosine = -stride, -cosine
+    if known[cell - stride] == np.inf:
+        return 0.0, 0.0
+    if known[cell - 2 * stride] <= known[cell - stride]:
+        return cosine + 1.5 * distance, distance * (
+            2 * tau[cell - stride] - tau[cell - 2 * stride] / 2
+        )
+    return cosine + distance, distance * tau[cell - stride]
+
+
+@inlined
+def _solve(first: tuple[float, float], second: tuple[float, float], slowness: float) -> float:
+    (a, b), (c, d) = first, second
+    root = (a * a + c * c) * slowness**2 - (a * d - b * c) ** 2
+    if root >= 0:
+        tau = (a * b + c * d + np.sqrt(root)) / (a * a + c * c)
+        if a * tau >= b and c * tau >= d:
+            return tau
+    return min((b + slowness) / a if a > 0 else np.inf, (d + slowness) / c if c > 0 else np.inf)
+
+
+@inlined
+def _sift_up(times: Floats, cells: Integers, at: int, time: float, cell: int) -> None:
+    while at and times[(at - 1) // 2] > time:
+        parent = (at - 1) // 2
+        times[at], cells[at], at = times[parent], cells[parent], parent
+    times[at], cells[at] = time, cell
+
+
+@inlined
+def _sift_down(times: Floats, cells: Integers, size: int) -> None:
+    """Replace the heap's top by the entry just past its end."""
+    at = 0
+    while 2 * at + 1 < size:
+        left = 2 * at + 1
+        child = left + (times[left + 1] < times[left])
+        if times[child] >= times[size]:
+            break
+        times[at], cells[at], at = times[child], cells[child], child
+    times[at], cells[at] = times[size], cells[size]
+
+
+@kernel
+def _transport(
+    tau: Floats, order: Integers, velocity: Floats, curvatures: Floats, row: int, column: int
+) -> Floats:
+    """The ray's angle at its end and at its start, each less the straight line's; Q and the
+    out-of-plane spreading, each over the time. Q and P are those of dynamic ray tracing."""
+    found, passed = np.zeros((5, *tau.shape)), np.zeros(tau.shape, np.bool_)
+    turn, takeoff, q, mean_square, p = found[0], found[1], found[2], found[3], found[4]
+    q[:], mean_square[:], p[:] = velocity[row, column] ** 2, velocity[row, column] ** 2, 1
+    passed[row, column] = True
+    for cell in order[1:]:
+        i, j = divmod(cell, tau.shape[1])
+        across, down, v = i - row, j - column, velocity[i, j]
+        square = across * across + down * down
+        left, right = max(i - 1, _RIM), min(i + 1, tau.shape[0] - 1 - _RIM)
+        above, below = max(j - 1, _RIM), min(j + 1, tau.shape[1] - 1 - _RIM)
+        sine = across * tau[i, j] + square * (tau[right, j] - tau[left, j]) / (right - left)
+        cosine = down * tau[i, j] + square * (tau[i, below] - tau[i, above]) / (below - above)
+        size = np.sqrt(sine * sine + cosine * cosine)
+        sine, cosine = sine / size, cosine / size
+        aside = sine * down - cosine * across
+        turn[i, j] = np.arctan2(aside, sine * across + cosine * down)
+
+        beside, over = (i - 1 if sine > 0 else i + 1, j), (i, j - 1 if cosine > 0 else j + 1)
+        if not (passed[beside] or passed[over]):  # where two fronts meet
+            beside, over = (
+                (i - 1 if passed[i - 1, j] else i + 1, j),
+                (i, j - 1 if passed[i, j - 1] else j + 1),
+            )
+        first, second = (abs(sine) + 1e-9) * passed[beside], (abs(cosine) + 1e-9) * passed[over]
+        length = 1 / max(first + second, 0.5)  # of the step along the ray, in cells
+        share = first / (first + second)
+        for k in range(1, 5):
+            found[k, i, j] = share * found[k][beside] + (1 - share) * found[k][over]
+        takeoff[i, j] -= length * aside / square
+        time = np.sqrt(square) * tau[i, j]
+        bend = curvatures[0, i, j] * cosine**2 + curvatures[2, i, j] * sine**2
+        bend -= 2 * curvatures[1, i, j] * sine * cosine
+        p[i, j] = min(max(p[i, j] - length * bend / (v * v) * q[i, j] * time, -10), 10)
+        fresh = length / (length + time * v)
+        q[i, j] = max(q[i, j] + fresh * (v * v * p[i, j] - q[i, j]), 0)
+        mean_square[i, j] += fresh * (v * v - mean_square[i, j])
+        passed[i, j] = True
+    return found[:4]

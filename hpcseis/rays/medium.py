@@ -1,0 +1,96 @@
+"""A velocity as rays need it: with two smooth derivatives."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.field import Field
+from hpcseis.core.jit import inlined
+from hpcseis.velocity.models import smoothed
+
+log = logging.getLogger(__name__)
+
+_MARGIN = 8  # cells that continue the model in a straight line, so that its edges bend no ray
+_ROUGH = 1.0  # second derivative, in velocities per wavelength squared
+_SMOOTHING = 0.5  # wavelengths
+
+
+class Spline(NamedTuple):
+    """Cubic B-spline coefficients, the first at `x`, `z`."""
+
+    values: Floats
+    x: float
+    z: float
+    dx: float
+    dz: float
+
+
+class Medium:
+    """`velocity` as given, for first arrivals' times; the rest is of a smoothed one, if need be."""
+
+    def __init__(self, velocity: Field, wavelength: float) -> None:
+        self.velocity, self.wavelength, (x, z) = velocity, wavelength, velocity.axes
+        smooth = Field(velocity.values.astype(float), (x, z))
+        if np.abs(_curvatures(smooth) / smooth.values).max() * wavelength**2 > _ROUGH:
+            log.info(
+                "rays and amplitudes see the velocity smoothed by %.3g m", _SMOOTHING * wavelength
+            )
+            smooth = smoothed(smooth, _SMOOTHING * wavelength)
+        self.curvatures = [Field(part, (x, z)) for part in _curvatures(smooth)]  # xx, xz, zz
+        padded = np.pad(smooth.values, _MARGIN, mode="reflect", reflect_type="odd")
+        coefficients = ndimage.spline_filter(np.maximum(padded, smooth.values.min() / 2))
+        corner = x.origin - _MARGIN * x.step, z.origin - _MARGIN * z.step
+        self.spline = Spline(coefficients, *corner, x.step, z.step)
+
+
+def _curvatures(velocity: Field) -> Floats:
+    (x, z), v = velocity.axes, np.pad(velocity.values, 1, mode="reflect", reflect_type="odd")
+    mixed = (v[2:, 2:] - v[2:, :-2] - v[:-2, 2:] + v[:-2, :-2]) / (4 * x.step * z.step)
+    return np.array(
+        [np.diff(v, 2, 0)[:, 1:-1] / x.step**2, mixed, np.diff(v, 2, 1)[1:-1] / z.step**2]
+    )
+
+
+Four = tuple[float, float, float, float]
+
+
+@inlined
+def _basis(place: float, count: int, step: float) -> tuple[int, Four, Four, Four]:
+    """The first of four coefficients, their weights, and the weights' two derivatives."""
+    held = min(max(place, _MARGIN / 2), count - 1 - _MARGIN / 2)
+    cell = int(held)
+    u, w = held - cell, 1 - (held - cell)
+    by = 1 / step if held == place else 0.0  # beyond the margin the velocity is level
+    return (
+        cell - 1,
+        (w**3 / 6, 2 / 3 - u * u * (1 - u / 2), 2 / 3 - w * w * (1 - w / 2), u**3 / 6),
+        (-w * w / 2 * by, u * (1.5 * u - 2) * by, w * (2 - 1.5 * w) * by, u * u / 2 * by),
+        (w * by * by, (3 * u - 2) * by * by, (3 * w - 2) * by * by, u * by * by),
+    )
+
+
+@inlined
+def derivatives(
+    spline: Spline, x: float, z: float
+) -> tuple[float, float, float, float, float, float]:
+    """v, and its derivatives by x, z, xx, xz and zz."""
+    row, across, by_x, by_xx = _basis((x - spline.x) / spline.dx, spline.values.shape[0], spline.dx)
+    column, down, by_z, by_zz = _basis(
+        (z - spline.z) / spline.dz, spline.values.shape[1], spline.dz
+    )
+    v = vx = vz = vxx = vxz = vzz = 0.0
+    for i in range(4):
+        level = slope = bend = 0.0
+        for j in range(4):
+            value = spline.values[row + i, column + j]
+            level, slope, bend = (
+                level + down[j] * value,
+                slope + by_z[j] * value,
+                bend + by_zz[j] * value,
+            )
+        v, vx, vxx = v + across[i] * level, vx + by_x[i] * level, vxx + by_xx[i] * level
+        vz, vxz, vzz = vz + across[i] * slope, vxz + by_x[i] * slope, vzz + across[i] * bend
+    return v, vx, vz, vxx, vxz, vzz

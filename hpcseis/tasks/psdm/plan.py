@@ -1,0 +1,108 @@
+"""Choosing a depth migration's defaults from the data, and running it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Integers
+from hpcseis.core.field import Field
+from hpcseis.job.common import AxisSettings, DepthGridSettings
+from hpcseis.job.data import open_data
+from hpcseis.job.velocity import on_grid, own_depth_velocity
+from hpcseis.kirchhoff.depth_migration import DepthMigration, compile_kernels
+from hpcseis.kirchhoff.fresnel_stack import FresnelStack
+from hpcseis.kirchhoff.sections import Section
+from hpcseis.parallel.threads import thread_map
+from hpcseis.rays.medium import Medium
+from hpcseis.report.figures import gathers_figure, images_figure, velocity_figure
+from hpcseis.report.page import Part
+from hpcseis.tasks.psdm.settings import PsdmJob
+from hpcseis.tasks.psdm.tables import TablePlan
+from hpcseis.tasks.section_imaging import SectionImaging, image_columns
+from hpcseis.tasks.task import Context, Estimate, Outcome
+from hpcseis.velocity.dix import rms_from_depth
+
+_APERTURE = 1.5  # times the image's depth
+_LONGEST_WAVELENGTH = 0.08  # of the image's depth: tables are no coarser, whatever the band
+
+
+@dataclass(frozen=True, eq=False)
+class PsdmPlan:
+    job: PsdmJob
+    imaging: SectionImaging
+    velocity: Field  # on the image's axes
+    tables: TablePlan
+    beams: FresnelStack | None
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        held = self.imaging.migration_bytes(ranks) + self.tables.bytes
+        return Estimate(held, self.imaging.pairs(self.imaging.x.n))
+
+    def run(self, context: Context) -> Outcome | None:
+        context.compile(self._compile)
+        options, end = self.imaging.options, self.imaging.data.survey.time.last
+        tables = self.tables.tables(context)
+        migration = DepthMigration(self.velocity, tables, options, self.job.psdm.aperture or 0, end)
+        fields = self.imaging.migrate(
+            context, migration, lambda traces: self._load(traces, context.team.threads)
+        )
+        if not context.team.is_root:
+            return None
+        fields["velocity"] = self.velocity
+        figures = {"image_peak": float(np.abs(fields["image"].values).max())}
+        return Outcome(fields, figures, lambda: _report(fields))
+
+    def _compile(self) -> None:
+        self.tables.compile()
+        compile_kernels()
+        if self.beams is not None:
+            self.beams.compile()
+
+    def _load(self, traces: Integers, threads: int) -> list[Section]:
+        imaging, step = self.imaging, self.imaging.data.survey.time.step
+        if self.beams is None:
+            return imaging.load(traces, step, threads)
+        # A stack needs its whole class, even where another rank migrates part of it.
+        index = imaging.classes.index
+        sections = imaging.load(np.flatnonzero(np.isin(index, index[traces])), step, threads)
+        return [section.only(traces) for section in thread_map(self.beams, sections, threads)]
+
+
+def _report(fields: Mapping[str, Field]) -> Iterator[Part]:
+    yield Part("Stack", "White is a rise in impedance.", images_figure({"": fields["image"]}))
+    note = "Events that curve up with offset ask for a higher velocity, and down for a lower one."
+    yield Part("Gathers", note, gathers_figure({"migrated": fields["gathers"]}))
+    yield Part("Velocity", figure=velocity_figure({"": fields["velocity"]}))
+
+
+def plan(job: PsdmJob) -> PsdmPlan:
+    data, settings = open_data(job.data, job.wavelet.delay), job.psdm
+    survey, band = data.survey, data.band()
+    model = own_depth_velocity(job.velocity, job.grid, survey, band)
+    x = image_columns(job.grid.x or AxisSettings.of(model.axes[0]), survey)
+    z = model.axes[1] if job.grid.z is None else job.grid.z.axis("z")
+    velocity = on_grid(model, x, z)
+    imaging = SectionImaging.of(data, x, z, job.data.source, settings)
+
+    depth = max(z.last - float(survey.source_z.min()), z.step)
+    wavelength = min(float(np.median(velocity.values)) / band.centre, _LONGEST_WAVELENGTH * depth)
+    aperture = settings.aperture or float(f"{_APERTURE * depth:.3g}")
+    spacing = settings.table_spacing or float(f"{wavelength:.2g}")
+    tables = TablePlan.of(
+        Medium(model, wavelength), settings.traveltimes, survey, x, z, aperture, spacing
+    )
+    beams = None
+    if settings.method == "beams":
+        rms = rms_from_depth(velocity, survey.time)
+        beams = FresnelStack(
+            Field(rms.values.mean(axis=0), rms.axes[1:]), band, settings.radius_scale
+        )
+    settings = imaging.resolved(settings).resolved(aperture=aperture, table_spacing=spacing)
+    return PsdmPlan(
+        job.resolved(grid=DepthGridSettings.of(velocity), psdm=settings),
+        imaging,
+        velocity,
+        tables,
+        beams,
+    )
