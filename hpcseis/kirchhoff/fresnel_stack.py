@@ -23,7 +23,7 @@ _PERIODS = 8  # in a window of time; its frequencies are the bands
 _RADII = 4  # in a window of traces
 _NARROWEST = 8  # traces: fewer cannot tell slopes apart, and are left as they are
 _QUIET = 0.3  # share of the slopes that hold noise alone, at the least
-_THRESHOLD = 2.5  # times the noise's mean power
+_THRESHOLD = 1.6  # times the noise's mean power
 _HIGHEST = 1.3  # times the band's end; above it is noise alone
 _STEEPEST = 2.0  # the most by which an offset widens the radius
 
@@ -114,6 +114,9 @@ def _keep_coherent(stacks: np.ndarray, filled: Floats) -> None:
         rank = int(_QUIET * len(sample))
         floor = _THRESHOLD * np.partition(sample, rank)[rank] / -np.log(1 - _QUIET)
         for window in range(len(cell)):
+            before, after = power[max(window - 1, 0)], power[min(window + 1, len(cell) - 1)]
             for slope in range(cell.shape[1]):
-                share = floor / max(power[window, slope], floor, 1e-37)
+                # An event keeps its slope into the next window, and noise does not.
+                mean = (2 * power[window, slope] + before[slope] + after[slope]) / 4
+                share = floor / max(mean, floor, 1e-37)
                 cell[window, slope] *= 1 - share * share

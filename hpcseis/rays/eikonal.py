@@ -17,7 +17,7 @@ from hpcseis.rays.medium import Medium
 
 SPREAD_RANGE = (0.2, 5.0)  # times a straight ray's; beyond it ray theory no longer holds
 
-_CELLS_PER_WAVELENGTH = 8
+_CELLS_IF_SMOOTH, _CELLS_IF_ROUGH = 5, 8  # in a wavelength
 _ROOM = 0.25  # of the points' extent in depth: for rays that dive under them and turn
 _RIM = 2  # cells that are never reached, and spare the kernels a test for the edge
 
@@ -25,9 +25,8 @@ _RIM = 2  # cells that are never reached, and spare the kernels a test for the e
 def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Floats) -> Arrival:
     """At the points (x, z), which broadcast."""
     across, down = np.broadcast_arrays(x - source[0], z - source[1])
-    own_x, own_z = medium.velocity.axes
-    step = medium.wavelength / _CELLS_PER_WAVELENGTH
-    step = float(np.clip(min(own_x.step, own_z.step), step, 2 * step))
+    own_z = medium.velocity.axes[1]
+    step = medium.wavelength / (_CELLS_IF_ROUGH if medium.is_rough else _CELLS_IF_SMOOTH)
     deepest = max(min(down.max() + _ROOM * np.ptp(across), own_z.last - source[1]), down.max())
     axes, centre = [], []
     for name, at, span in zip(

@@ -34,7 +34,8 @@ class Medium:
     def __init__(self, velocity: Field, wavelength: float) -> None:
         self.velocity, self.wavelength, (x, z) = velocity, wavelength, velocity.axes
         smooth = Field(velocity.values.astype(float), (x, z))
-        if np.abs(_curvatures(smooth) / smooth.values).max() * wavelength**2 > _ROUGH:
+        self.is_rough = np.abs(_curvatures(smooth) / smooth.values).max() * wavelength**2 > _ROUGH
+        if self.is_rough:
             log.info(
                 "rays and amplitudes see the velocity smoothed by %.3g m", _SMOOTHING * wavelength
             )
