@@ -13,9 +13,9 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.survey import SourceKind, Survey
-from hpcseis.io.geometry import Overrides
 from hpcseis.io.line import open_line
-from hpcseis.io.su_writer import write_su_pieces
+from hpcseis.io.overrides import Overrides
+from hpcseis.io.trace_writer import survey_headers, write_records
 from hpcseis.kirchhoff.migration import MigrationOptions
 from hpcseis.kirchhoff.offsets import classify_offsets
 from hpcseis.kirchhoff.sections import load_sections
@@ -36,7 +36,7 @@ def read_traces(path: str | os.PathLike[str]) -> tuple[Floats, Survey]:
 def write_su(path: str | os.PathLike[str], traces: ArrayLike, survey: Survey) -> None:
     """Write (trace, time) samples as little-endian SU, with the survey in the headers."""
     samples = _checked(traces, _trace_axes(survey))
-    write_su_pieces(Path(path), survey, ((shot, samples[shot]) for shot in survey.shots))
+    write_records(Path(path), "su", survey_headers(survey), ((s, samples[s]) for s in survey.shots))
 
 
 def migrate_time(

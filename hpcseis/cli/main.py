@@ -41,6 +41,28 @@ def _info(arguments: argparse.Namespace) -> None:
     print(json.dumps(facts, indent=2) if arguments.json else "\n".join(fact_lines(facts)))
 
 
+def _convert(arguments: argparse.Namespace) -> None:
+    from hpcseis.cli.files import convert
+
+    convert(arguments)
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    from hpcseis.cli.files import plot
+
+    plot(arguments)
+
+
+def _axis(text: str) -> tuple[float, ...]:
+    try:
+        count, step, *origin = text.split(",")
+        if len(origin) < 2:
+            return int(count), float(step), *map(float, origin)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"give N,STEP or N,STEP,ORIGIN, not '{text}'")
+
+
 def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"give a whole number of at least 1, not '{text}'")
@@ -77,6 +99,38 @@ def _parser() -> argparse.ArgumentParser:
     info.add_argument("file", type=Path, metavar="FILE")
     info.add_argument("--json", action="store_true", help="for scripts")
     info.set_defaults(command=_info)
+
+    grid = argparse.ArgumentParser(add_help=False)
+    grid.add_argument(
+        "file", type=Path, metavar="FILE", help="SU, SEG-Y, RSF, raw, .npy, text or a result"
+    )
+    grid.add_argument("--name", help="the dataset in a result (default: its main one)")
+    for name, meaning in (
+        ("x", "slow axis"),
+        ("z", "fast axis in depth"),
+        ("t", "fast axis in time"),
+    ):
+        grid.add_argument(
+            f"--{name}", type=_axis, metavar="N,STEP[,ORIGIN]", help=f"a raw file's {meaning}"
+        )
+    grid.add_argument(
+        "--domain", type=str.lower, choices=("time", "depth"), help="of a file that does not say"
+    )
+    grid.add_argument(
+        "--byte-order", type=str.lower, choices=("little", "big"), help="default: detected"
+    )
+
+    convert = commands.add_parser("convert", parents=[grid], help="write a file in another format")
+    convert.add_argument("out", type=Path, metavar="OUT", help=".su, .sgy, .rsf, .npy, .h5 or .bin")
+    convert.add_argument(
+        "--dt", type=float, metavar="SECONDS", help="replaces the traces' interval"
+    )
+    convert.add_argument("--overwrite", action="store_true", help="replace OUT")
+    convert.set_defaults(command=_convert)
+
+    plot = commands.add_parser("plot", parents=[grid], help="draw a file")
+    plot.add_argument("-o", "--output", type=Path, help=".png, .pdf or .svg (default: FILE.png)")
+    plot.set_defaults(command=_plot)
     return parser
 
 

@@ -32,7 +32,9 @@ class Comparison:
 
     def __init__(self, shot: Survey, traces: Floats, selection: Selection, velocity: float) -> None:
         self._step, wavelet = shot.time.step, selection.wavelet
-        self._window = _window(shot, selection, velocity).astype(np.float32)
+        self._window = (
+            _window(shot, selection, velocity) * np.any(traces, axis=1, keepdims=True)
+        ).astype(np.float32)
         if wavelet.changes_anything:
             fade = smooth_step((shot.time.last - shot.time.values) * wavelet.original.frequency)
             traces = filter_traces(traces * fade, self._step, wavelet.response)

@@ -5,9 +5,10 @@ from typing import Any
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
-from hpcseis.io.geometry import Overrides, time_axis
 from hpcseis.io.layout import detect_layout
 from hpcseis.io.line import open_line
+from hpcseis.io.overrides import Overrides
+from hpcseis.io.timing import sample_interval, start_times
 from hpcseis.io.traces import read_headers
 
 
@@ -23,13 +24,12 @@ def describe_file(path: Path) -> dict[str, Any]:
         "traces": layout.traces,
         "samples": layout.samples,
         "dt": None,
-        "start": None,
+        "start": float(start_times(layout, headers)[0]),
         "geometry": None,
         "problem": None,
     }
     try:
-        time = time_axis(layout, headers, Overrides())
-        facts.update(dt=time.step, start=time.origin)
+        facts["dt"] = sample_interval(layout, headers)
         facts["geometry"] = describe_geometry(open_line([path], Overrides()).survey)
     except InputError as error:
         facts["problem"] = str(error)

@@ -1,5 +1,7 @@
 """The 240-byte trace header that SU and SEG-Y share, under Seismic Unix's field names."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
@@ -19,6 +21,7 @@ FIELDS = {
     "gelev": (41, "i4"),
     "selev": (45, "i4"),
     "sdepth": (49, "i4"),
+    "gdel": (53, "i4"),
     "scalel": (69, "i2"),
     "scalco": (71, "i2"),
     "sx": (73, "i4"),
@@ -32,18 +35,35 @@ FIELDS = {
     "scalt": (215, "i2"),
 }
 
-# The same fields with no gaps between them, for holding a whole line's headers.
-PACKED = np.dtype([(name, kind) for name, (_, kind) in FIELDS.items()])
+Fields = Mapping[str, tuple[int, str]]
+
+# The two formats part ways after byte 180.
+SEGY_FIELDS = {**FIELDS, "cdpx": (181, "i4"), "cdpy": (185, "i4")}
+SU_FIELDS = {**FIELDS, "d1": (181, "f4"), "f1": (185, "f4"), "d2": (189, "f4"), "f2": (193, "f4")}
+
+# The width of every number in a header, for changing its byte order.
+_COMMON_WIDTHS = [4] * 7 + [2] * 4 + [4] * 8 + [2] * 2 + [4] * 4 + [2] * 46
+WIDTHS = {
+    "su": _COMMON_WIDTHS + [4] * 7 + [2] * 16,
+    "segy": _COMMON_WIDTHS + [4] * 5 + [2, 2, 4] + [2] * 5 + [4, 2, 4, 2, 2] + [1] * 8,
+}
 
 
-def record_dtype(order: str, sample_type: str, samples: int) -> np.dtype:
+def packed(fields: Fields) -> np.dtype:
+    """The fields with no gaps between them, for holding a whole line's headers."""
+    return np.dtype([(name, kind) for name, (_, kind) in fields.items()])
+
+
+def record_dtype(
+    order: str, sample_type: str, samples: int, fields: Fields = FIELDS, header: int = HEADER_BYTES
+) -> np.dtype:
     """One trace on disk: the header's fields and "samples". `order` is "<" or ">"."""
     return np.dtype(
         {
-            "names": [*FIELDS, "samples"],
-            "formats": [order + kind for _, kind in FIELDS.values()]
+            "names": [*fields, "samples"],
+            "formats": [order + kind for _, kind in fields.values()]
             + [(order + sample_type, (samples,))],
-            "offsets": [byte - 1 for byte, _ in FIELDS.values()] + [HEADER_BYTES],
+            "offsets": [byte - 1 for byte, _ in fields.values()] + [header],
         }
     )
 

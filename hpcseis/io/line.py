@@ -9,14 +9,22 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
+from hpcseis.core.memory import check_fits
 from hpcseis.core.survey import Survey
-from hpcseis.io.geometry import Overrides, survey_from_headers, time_axis
+from hpcseis.io.geometry import survey_from_headers
+from hpcseis.io.headers import FIELDS
 from hpcseis.io.layout import Layout, detect_layout
+from hpcseis.io.overrides import Overrides
+from hpcseis.io.projection import Placement
+from hpcseis.io.timing import common_time, sample_interval, start_times
 from hpcseis.io.traces import read_headers, read_samples
 
 log = logging.getLogger(__name__)
 
-_NOT_SEISMIC = range(2, 11)  # trace codes: dead, dummy, time break, uphole, sweep, timing, guns
+# Trace codes: dead, dummy, time break, uphole, sweep, timing, water break, guns; vibrator signals.
+_NOT_SEISMIC = (*range(2, 11), *range(18, 22))
+_NULL = 1e29  # samples this large stand for missing ones
+_BYTES_PER_TRACE = 400  # while headers become a survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,49 +32,70 @@ class Line:
     """The live traces of one or more files."""
 
     survey: Survey
+    placement: Placement | None
     files: tuple[Layout, ...]
     file_of: Integers
     trace_in_file: Integers
+    first_sample: Integers  # on the survey's time axis
 
     def read(self, traces: Integers | None = None) -> Floats:
         """The samples of the given traces of `survey` (all by default), as (trace, time)."""
         traces = np.arange(len(self.survey)) if traces is None else np.asarray(traces)
-        samples = np.empty((len(traces), self.survey.time.n), np.float32)
-        for number in np.unique(self.file_of[traces]):
-            here = self.file_of[traces] == number
-            samples[here] = read_samples(self.files[number], self.trace_in_file[traces[here]])
-        broken = traces[~np.isfinite(samples).all(axis=1)]
-        if broken.size:
-            raise InputError(
-                f"{self.files[self.file_of[broken[0]]].path}: trace "
-                f"{self.trace_in_file[broken[0]] + 1} holds samples that are not finite. Mark it "
-                "dead (trid = 2), or set data.byte_order if the whole file is misread"
+        samples = np.zeros((len(traces), self.survey.time.n), np.float32)
+        files, firsts = self.file_of[traces], self.first_sample[traces]
+        for number, first in np.unique(np.c_[files, firsts], axis=0):
+            here, layout = (files == number) & (firsts == first), self.files[number]
+            samples[here, first : first + layout.samples] = read_samples(
+                layout, self.trace_in_file[traces[here]]
             )
         return samples
 
 
 def open_line(paths: Sequence[Path], overrides: Overrides) -> Line:
-    files = tuple(detect_layout(path, overrides.byte_order) for path in paths)
-    headers = [read_headers(layout) for layout in files]
-    live = [np.flatnonzero(~np.isin(part["trid"], _NOT_SEISMIC)) for part in headers]
-    headers = [part[kept] for part, kept in zip(headers, live, strict=True)]
-    times = []
-    for layout, part in zip(files, headers, strict=True):
-        if not len(part):
+    files, name = (
+        tuple(detect_layout(path, overrides.byte_order) for path in paths),
+        ", ".join(map(str, paths)),
+    )
+    count = sum(layout.traces for layout in files)
+    check_fits(_BYTES_PER_TRACE * count, f"the headers of {count} traces", "split the line")
+    live, headers = zip(*(_live_traces(layout, overrides) for layout in files), strict=True)
+    steps = [overrides.dt or sample_interval(*pair) for pair in zip(files, headers, strict=True)]
+    for layout, step in zip(files, steps, strict=True):
+        if step != steps[0] or (layout.feet != files[0].feet and not overrides.units):
             raise InputError(
-                f"{layout.path}: every trace is marked dead or auxiliary. Set header trid to 1 "
-                "on the seismic ones"
+                f"{layout.path} and {paths[0]} differ in sample interval ({step:g} and "
+                f"{steps[0]:g} s) or length unit: bring them to the same, or set data.dt or "
+                "data.units"
             )
-        times.append(time_axis(layout, part, overrides))
-        if (times[-1], layout.feet) != (times[0], files[0].feet):
-            raise InputError(
-                f"{layout.path} ({times[-1]}) and {paths[0]} ({times[0]}) differ in time axis or "
-                "length unit: bring the files of a line to the same"
-            )
-        if len(part) < layout.traces:
-            left_out = layout.traces - len(part)
-            log.info("%s: left out %d dead or auxiliary traces", layout.path.name, left_out)
-    name = ", ".join(map(str, paths))
-    survey = survey_from_headers(np.concatenate(headers), times[0], files[0].feet, overrides, name)
     file_of = np.repeat(np.arange(len(files)), [len(kept) for kept in live])
-    return Line(survey, files, file_of, np.concatenate(live))
+    starts = np.concatenate([start_times(*pair) for pair in zip(files, headers, strict=True)])
+    time, first_sample = common_time(
+        starts, np.array([layout.samples for layout in files])[file_of], steps[0], name
+    )
+    survey, placement = survey_from_headers(
+        np.concatenate(headers), time, files[0].feet, overrides, name
+    )
+    return Line(survey, placement, files, file_of, np.concatenate(live), first_sample)
+
+
+def _live_traces(layout: Layout, overrides: Overrides) -> tuple[Integers, np.ndarray]:
+    """Their numbers in the file, and their headers."""
+    headers = read_headers(layout, {**FIELDS, **overrides.header_bytes})
+    marked = np.isin(headers["trid"], _NOT_SEISMIC)
+    broken = ~marked & ~(headers["peak"] < _NULL)
+    live = np.flatnonzero(~marked & ~broken)
+    if not live.size:
+        raise InputError(
+            f"{layout.path}: every trace is marked dead or auxiliary, or is not finite. Set header "
+            "trid to 1 on the seismic ones, or data.byte_order if the file is misread"
+        )
+    if marked.any():
+        log.info("%s: left out %d dead or auxiliary traces", layout.path.name, marked.sum())
+    if broken.any():
+        log.warning(
+            "%s: left out %d traces with non-finite samples, from trace %d on",
+            layout.path.name, broken.sum(), broken.argmax() + 1,
+        )  # fmt: skip
+    if silent := np.count_nonzero(headers["peak"][live] == 0):
+        log.info("%s: %d traces are all zero, and count for nothing", layout.path.name, silent)
+    return live, headers[live]

@@ -5,15 +5,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.memory import check_fits
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_input
+from hpcseis.io.stored_grid import StoredGrid
 
 FORMAT_VERSION = 1
+
+_MAIN = ("perturbation", "image", "velocity")
 
 
 def write_fields(path: Path, fields: Mapping[str, Field], job: str) -> None:
@@ -54,13 +59,49 @@ def read_fields(path: Path) -> dict[str, Field]:
 
 def read_field(path: Path, name: str) -> Field:
     with _opened(path) as file:
-        if name not in (names := _names(file)):
-            raise InputError(f"{path} holds no '{name}': name one of {', '.join(names)}")
-        return _field(file[name])
+        return _field(file[_chosen(file, name)])
+
+
+def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:
+    """From a result or any other HDF5 file. With no name: the only grid, or a result's main one."""
+    with _opened(path, ours=False) as file:
+        dataset = file[_chosen(file, name)]
+        check_fits(40 * (dataset.size or 0), f"{dataset.name} in {path}", "use a smaller grid")
+        if "format_version" in file.attrs:
+            field, beside = (
+                _field(dataset),
+                {k: _field(file[k]) for k in ("map_x", "map_y") if k in file},
+            )
+            return StoredGrid(field.values, field.axes, field.unit, beside=beside)
+        if dataset.dtype.kind not in "fiu":
+            raise InputError(f"{dataset.name} in {path} holds no numbers: name another dataset")
+        unit = dataset.attrs.get("units")
+        unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
+        return StoredGrid(
+            np.asarray(dataset[()], np.float32), unit=unit if isinstance(unit, str) else None
+        )
+
+
+def _chosen(file: h5py.File, name: str | None) -> str:
+    names = _names(file)
+    grids = [one for one in names if file[one].ndim > 1]
+    if name is None:
+        name = grids[0] if len(grids) == 1 else next((one for one in _MAIN if one in names), "")
+    elif (
+        name == "velocity"
+        and name not in names
+        and len(grids) == 1
+        and "format_version" not in file.attrs
+    ):
+        name = grids[0]
+    if name.strip("/") not in names:
+        problem = f"no '{name}'" if name else "several datasets"
+        raise InputError(f"{file.filename} holds {problem}: name one of {', '.join(names)}")
+    return name
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
+def _opened(path: Path, ours: bool = True) -> Iterator[h5py.File]:
     if not is_hdf5(path):
         raise InputError(f"{path} is not an HDF5 file: name a result.h5")
     try:
@@ -69,9 +110,9 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path} is damaged ({error}): copy it again, or rerun its job") from None
     with file:
         version = file.attrs.get("format_version")
-        if version is None:
+        if version is None and ours:
             raise InputError(f"{path} was not written by hpcseis: name a result.h5")
-        if version > FORMAT_VERSION:
+        if (version or 0) > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format {version}, and this hpcseis reads up to {FORMAT_VERSION}: "
                 "upgrade hpcseis"

@@ -1,29 +1,47 @@
 """Reading the headers and samples of one SU or SEG-Y file, a small piece at a time."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import segyio
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.io.files import open_input
-from hpcseis.io.headers import FIELDS, PACKED
+from hpcseis.io.headers import FIELDS, Fields, packed
 from hpcseis.io.layout import Layout
 
 _PIECE_BYTES = 1 << 20
 
 
-def read_headers(layout: Layout) -> np.ndarray:
-    """The header fields of every trace, as a structured array."""
-    headers, record = np.empty(layout.traces, PACKED), layout.record
+def read_records(layout: Layout, fields: Fields = FIELDS) -> Iterator[np.ndarray]:
+    """The whole file, in runs of traces as they lie on disk."""
+    record = layout.record_with(fields)
     count = max(_PIECE_BYTES // record.itemsize, 1)
     with open_input(layout.path) as file:
         file.seek(layout.start)
         for first in range(0, layout.traces, count):
-            piece = np.frombuffer(file.read(count * record.itemsize), record)
-            headers[first : first + count] = piece[list(FIELDS)]
-    # In SEG-Y the file header rules, and trace headers are often stale.
-    odd = np.flatnonzero(headers["ns"] != layout.samples)
-    if layout.format == "su" and odd.size:
+            size = min(count, layout.traces - first) * record.itemsize
+            content = file.read(size)
+            if len(content) < size:
+                raise _shrunk(layout, first + len(content) // record.itemsize)
+            yield np.frombuffer(content, record)
+
+
+def read_headers(layout: Layout, fields: Fields = FIELDS) -> np.ndarray:
+    """The fields of every trace, as a structured array; and "peak", its largest absolute sample."""
+    headers, first = np.empty(layout.traces, packed({**fields, "peak": (0, "f4")})), 0
+    for piece in read_records(layout, fields):
+        rows, first = headers[first : first + len(piece)], first + len(piece)
+        rows[list(fields)], rows["peak"] = (
+            piece[list(fields)],
+            np.abs(decoded(layout, piece)).max(axis=1),
+        )
+    # In SEG-Y the file header rules, and trace headers are often stale or empty.
+    odd = np.flatnonzero(
+        (headers["ns"] != layout.samples) & ((headers["ns"] > 0) | (layout.format == "su"))
+    )
+    if odd.size and headers["ns"][0] == layout.samples:
         raise InputError(
             f"{layout.path}: trace {odd[0] + 1} claims {headers['ns'][odd[0]]} samples where the "
             f"first has {layout.samples}. The file is damaged there, or its traces differ in "
@@ -40,12 +58,19 @@ def read_samples(layout: Layout, traces: Integers) -> Floats:
         for row, trace in zip(buffer, traces.tolist(), strict=True):
             file.seek(layout.start + trace * record.itemsize)
             if file.readinto(row.data) != record.itemsize:  # type: ignore[attr-defined]
-                raise InputError(
-                    f"{layout.path} now ends before trace {trace + 1}: it changed while the job "
-                    "was running. Run again when it is complete"
-                )
-    samples = buffer.view(record)["samples"][:, 0]
+                raise _shrunk(layout, trace)
+    return decoded(layout, buffer.view(record)[:, 0])
+
+
+def decoded(layout: Layout, records: np.ndarray) -> Floats:
     if layout.sample_format == "ibm32":
-        return segyio.tools.native(np.ascontiguousarray(samples, ">u4").view(np.float32))
+        return segyio.tools.native(np.ascontiguousarray(records["samples"], ">u4").view(np.float32))
     with np.errstate(over="ignore", invalid="ignore"):
-        return samples.astype(np.float32)
+        return records["samples"].astype(np.float32)
+
+
+def _shrunk(layout: Layout, trace: int) -> InputError:
+    return InputError(
+        f"{layout.path} now ends before trace {trace + 1}: it changed while it was being read. "
+        "Run again when it is complete"
+    )

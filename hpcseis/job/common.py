@@ -1,10 +1,13 @@
 """The keys that every job has, and the small sections: axes and grids."""
 
+from typing import Annotated
+
 from pydantic import PositiveFloat, PositiveInt
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.job.settings import JobPath, Settings, example
+from hpcseis.io.layout import Format
+from hpcseis.job.settings import JobPath, Settings, example, one_or_more_of
 
 
 class Job(Settings):
@@ -14,6 +17,10 @@ class Job(Settings):
     """The folder for the results. Relative paths start at this file."""
     report: bool = True
     """false skips the figures and report.html."""
+    export: Annotated[tuple[Format, ...], one_or_more_of(("su", "segy"))] | None = example(
+        "segy", None
+    )
+    """su, segy or both: also write images, gathers and velocities in that format."""
 
 
 class AxisSettings(Settings):

@@ -2,6 +2,7 @@
 
 import glob
 import logging
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,16 +16,18 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.io.describe import survey_lines
-from hpcseis.io.geometry import Overrides
+from hpcseis.io.headers import FIELDS, HEADER_BYTES
 from hpcseis.io.layout import ByteOrder
 from hpcseis.io.line import Line, open_line
-from hpcseis.job.settings import JobPath, Settings, example, job_folder
+from hpcseis.io.overrides import Geometry, Overrides
+from hpcseis.job.settings import JobPath, Settings, example, job_folder, one_of
 from hpcseis.signal.conditioning import Conditioning, Mute
 from hpcseis.signal.spectrum import Band, estimate_band
 
 log = logging.getLogger(__name__)
 
 _SPECTRUM_TRACES = 200
+_MOVABLE = [name for name in FIELDS if name not in ("ns", "dt")]
 Corners = tuple[NonNegativeFloat, NonNegativeFloat, PositiveFloat, PositiveFloat]
 
 
@@ -32,6 +35,21 @@ class MuteSettings(Settings):
     velocity: PositiveFloat
     delay: float = 0.0
     taper: NonNegativeFloat = Mute.taper
+
+
+class HeaderSettings(Settings):
+    byte: Annotated[int, Key(ge=1, le=HEADER_BYTES - 1)]
+    type: Literal["int16", "int32", "float32"] | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"byte": value} if isinstance(value, str | int) else value
+
+    def place(self, name: str) -> tuple[int, str]:
+        kind = np.dtype(self.type or FIELDS[name][1])
+        if self.byte - 1 + kind.itemsize > HEADER_BYTES:
+            raise InputError(f"data.header_bytes.{name} runs past the header's end: check its byte")
+        return self.byte, kind.str[1:]
 
 
 class DataSettings(Settings):
@@ -47,6 +65,17 @@ class DataSettings(Settings):
     """little or big. Default: detected."""
     dt: PositiveFloat | None = example(0.004, None)
     """Replaces the headers' sample interval, in seconds."""
+    geometry: Geometry | None = example("cdp", None)
+    """coordinates: sx, sy, gx, gy. cdp: CDP numbers and offsets. Default: the first there is."""
+    cdp_spacing: PositiveFloat | None = example(12.5, None)
+    """For `geometry: cdp`, in the offsets' unit. Default: from the shots."""
+    header_bytes: dict[Annotated[str, one_of(_MOVABLE)], HeaderSettings] | None = example(
+        {"sx": 181, "gx": {"byte": 185, "type": "float32"}}, None
+    )
+    """Where headers lie in a file that does not follow the standard, counted from byte 1."""
+    datum: float | None = example(350, None)
+    """The elevation, in metres, of z = 0 and of time zero. Default: as header bytes 53-56 say, else
+    sea level; for time on land, the receivers' median."""
     bandpass: Corners | None = example([4, 8, 50, 70], None)
     """Corner frequencies of a zero-phase filter, in hertz."""
     mute: MuteSettings | None = example({"velocity": 1500, "delay": 0.1, "taper": 0.04}, None)
@@ -64,11 +93,16 @@ class DataSettings(Settings):
         folder, names = job_folder(info), []
         for name in value if isinstance(value, list | tuple) else [value]:
             matches = []
-            if isinstance(name, str) and not (folder / name).exists():
-                pattern = str(Path(name).expanduser())
+            if isinstance(name, str) and not os.path.exists(folder / name):  # noqa: PTH110
+                pattern = os.path.expanduser(name)  # noqa: PTH111
                 matches = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207
             names += matches or [name]
         return names
+
+    @field_validator("file")
+    @classmethod
+    def _once_each(cls, paths: tuple[Path, ...]) -> tuple[Path, ...]:
+        return tuple(dict.fromkeys(paths))
 
     @field_validator("bandpass")
     @classmethod
@@ -111,8 +145,10 @@ class Data:
 
 def open_data(settings: DataSettings, wavelet_delay: float) -> Data:
     overrides = Overrides(
-        settings.units, settings.coordinate_scalar, settings.byte_order, settings.dt
-    )
+        settings.units, settings.coordinate_scalar, settings.byte_order, settings.dt,
+        settings.geometry, settings.cdp_spacing, settings.datum,
+        {name: header.place(name) for name, header in (settings.header_bytes or {}).items()},
+    )  # fmt: skip
     line = open_line(settings.file, overrides)
     time = line.survey.time
     if time.n < 8 or time.last <= wavelet_delay:

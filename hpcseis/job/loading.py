@@ -9,8 +9,10 @@ import yaml
 
 from hpcseis.core.errors import InputError
 from hpcseis.io.files import open_input
+from hpcseis.io.text import DECIMAL_COMMA, decode_text
 
 _LARGEST_JOB = 1 << 20  # bytes
+_MOST_VALUES, _DEEPEST = 300_000, 20
 
 
 class _Loader(yaml.SafeLoader):
@@ -33,18 +35,57 @@ _Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(~|null|)$"
 _Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), ["<"])
 
 
-def _parse(text: bytes | str, name: str) -> Any:
+def _parse(text: str, name: str) -> Any:
     try:
-        return yaml.load(text, _Loader)
+        loader = _Loader(text)
+        if (root := loader.get_single_node()) is None:
+            return None
+        _check_nodes(root)
+        return loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         tab = "character '\\t'" in str(error.problem)
         problem = "YAML allows no tab here: use spaces" if tab else error.problem
+        if "escape" in str(problem):
+            problem = "a backslash between double quotes is an escape: use single quotes, or /"
         raise InputError(f"{name}, line {line}: {problem}") from None
     except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{name}, line {line}: this is not text. Name the YAML job file") from None
+    except RecursionError:
         raise InputError(
-            f"{name} is not Unicode text (at byte {error.position}): save it as UTF-8"
+            f"{name} is nested too deeply: a job has at most {_DEEPEST} levels"
         ) from None
+    except (ValueError, KeyError, AttributeError, IndexError) as error:
+        raise InputError(
+            f"{name}: a value does not fit its YAML tag ({error}): leave the tag out"
+        ) from None
+
+
+def _check_nodes(root: yaml.Node) -> None:
+    """Walks aliases as often as they are used, so that a small file cannot stand for a huge one."""
+    pending, count = [(root, 0)], 0
+    while pending:
+        node, depth = pending.pop()
+        count, problem = count + 1, ""
+        if count > _MOST_VALUES or depth > _DEEPEST:
+            problem = f"with its aliases the job passes {_MOST_VALUES} values or {_DEEPEST} levels"
+        elif isinstance(node, yaml.ScalarNode):
+            if not node.style and re.fullmatch(
+                r"[-+]?[\d.]*\d,\d[\d.]*([eE][-+]?\d+)?", node.value
+            ):
+                problem = f"'{node.value}' has a decimal comma: {DECIMAL_COMMA}"
+        elif isinstance(node, yaml.MappingNode):
+            for key, value in node.value:
+                pending += [(key, depth + 1), (value, depth + 1)]
+                # Between braces the comma ends the value, and the decimals become a key.
+                if node.flow_style and value.value == "" and re.match(r"\d", str(key.value)):
+                    node, problem = key, f"',{key.value}' follows a decimal comma: {DECIMAL_COMMA}"
+                    break
+        else:
+            pending += [(inner, depth + 1) for inner in node.value]
+        if problem:
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
 
 
 def read_job(path: Path) -> dict[str, Any]:
@@ -52,7 +93,7 @@ def read_job(path: Path) -> dict[str, Any]:
         text = file.read(_LARGEST_JOB + 1)
     if len(text) > _LARGEST_JOB:
         raise InputError(f"{path} is over 1 MB, too large for a job file: name the YAML file")
-    values = _parse(text, str(path))
+    values = _parse(decode_text(text, path).replace("\xa0", " "), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} holds no `key: value` lines: start from `hpcseis init TASK`")
     return values

@@ -5,8 +5,7 @@ from pydantic import model_validator
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.io.grids import read_raw
-from hpcseis.io.results import read_field
+from hpcseis.io.grids import read_grid
 from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.settings import JobPath, Settings
 from hpcseis.job.velocity import VelocitySettings, depth_velocity
@@ -40,17 +39,16 @@ class PerturbationSettings(Settings):
                     raise InputError(f"the point {place} is outside the model ({x}; {z}): move it")
                 values[tuple(cell)] += strength
             return Field(values, (x, z))
-        if self.x and self.z:
-            stored = read_raw(self.file, (self.x.axis("x"), self.z.axis("z")), "1")
-        else:
-            stored = read_field(self.file, self.name or "perturbation")
-        if [axis.name for axis in stored.axes] != ["x", "z"] or not np.abs(
-            stored.values
-        ).max() < 10:
+        given = (self.x.axis("x"), self.z.axis("z")) if self.x and self.z else ()
+        grid = read_grid(self.file, self.name or "perturbation", given)
+        axes = grid.axes or ()
+        axes = (*axes[:-1], grid.depth_axis) if grid.depth_axis else axes
+        if [axis.name for axis in axes] != ["x", "z"] or not np.abs(grid.values).max() < 10:
             raise InputError(
-                f"{self.file} is not a finite dv/v on x and z: for a velocity, write "
-                "perturbation: {velocity: {file: ...}}"
+                f"{self.file} is not a finite dv/v on x and z: give its axes, or for a velocity, "
+                "write perturbation: {velocity: {file: ...}}"
             )
+        stored = Field(grid.values, axes)
         inside = [
             (new.values > old.origin - old.step / 2) & (new.values < old.last + old.step / 2)
             for old, new in zip(stored.axes, (x, z), strict=True)

@@ -1,9 +1,10 @@
 """The base of every section of a job file, and how a mistake in one is told."""
 
 import difflib
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import pydantic
 from pydantic import (
@@ -16,6 +17,8 @@ from pydantic import (
 )
 
 from hpcseis.core.errors import InputError
+
+_SYNONYMS = {"meters": "metres", "m": "metres", "ft": "feet", "sgy": "segy", "seg-y": "segy"}
 
 
 class Settings(BaseModel):
@@ -39,11 +42,29 @@ class Settings(BaseModel):
         for key in value:
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {_suggestion(str(key), cls)}")
-        return {key: entry for key, entry in value.items() if entry is not None}
+        return {
+            key: _spelled(entry, cls.model_fields[key].annotation)
+            for key, entry in value.items()
+            if entry is not None
+        }
 
     def resolved(self: "Section", **chosen: Any) -> "Section":
         """A copy with defaults that were derived from the data filled in."""
         return self.model_copy(update=chosen)
+
+
+def _choices(annotation: Any) -> set[Any]:
+    inner = get_args(annotation)
+    return set(inner) if get_origin(annotation) is Literal else set().union(*map(_choices, inner))
+
+
+def _spelled(value: Any, annotation: Any) -> Any:
+    """A choice in any letter case, or by its other usual name."""
+    if not isinstance(value, str):
+        return value
+    word = value.strip().lower()
+    word = _SYNONYMS.get(word, word)
+    return word if word in _choices(annotation) else value
 
 
 Section = TypeVar("Section", bound=Settings)
@@ -59,7 +80,17 @@ def job_folder(info: ValidationInfo) -> Path:
 
 
 def _beside_job(path: Path, info: ValidationInfo) -> Path:
-    return (job_folder(info) / path.expanduser()).resolve()
+    try:
+        found = (job_folder(info) / path.expanduser()).resolve()
+        # Windows' separators, and accents as another system composes them, name the same file.
+        spellings = (
+            unicodedata.normalize(form, str(found).replace("\\", "/")) for form in ("NFC", "NFD")
+        )
+        return next((one for one in (found, *map(Path, spellings)) if one.exists()), found)
+    except (OSError, RuntimeError) as error:
+        raise ValueError(
+            f"{str(path)!r:.80} is not a usable path ({type(error).__name__})"
+        ) from None
 
 
 JobPath = Annotated[Path, AfterValidator(_beside_job)]
@@ -92,9 +123,10 @@ def choices_hint(given: Any, choices: list[str]) -> str:
 
 
 def _chosen(name: Any, choices: Collection[str]) -> str:
-    if not isinstance(name, str) or name not in choices:
+    word = str(name).strip().lower()
+    if (word := _SYNONYMS.get(word, word)) not in choices:
         raise ValueError(f"there is no '{name}'. {choices_hint(name, list(choices))}")
-    return name
+    return word
 
 
 def one_of(choices: Collection[str]) -> BeforeValidator:

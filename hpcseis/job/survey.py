@@ -3,11 +3,14 @@
 import numpy as np
 from pydantic import model_validator
 
+from hpcseis.core.memory import check_fits
 from hpcseis.core.survey import Survey
-from hpcseis.io.geometry import Overrides
 from hpcseis.io.line import open_line
+from hpcseis.io.overrides import Overrides
 from hpcseis.job.common import AxisSettings
 from hpcseis.job.settings import JobPath, Settings, example
+
+_BYTES_PER_TRACE = 300
 
 
 class SourceSettings(Settings):
@@ -61,6 +64,8 @@ class SurveySettings(Settings):
         assert self.sources and self.receivers and self.t
         spread = self.receivers.x or self.receivers.offset
         assert spread is not None
+        count = self.sources.x.n * spread.n
+        check_fits(_BYTES_PER_TRACE * count, f"a survey of {count} traces", "model fewer at a time")
         shots, channels = self.sources.x.axis("x").values, spread.axis("x").values
         source_x, receiver_x = np.repeat(shots, spread.n), np.tile(channels, len(shots))
         if self.receivers.x is None:

@@ -3,7 +3,7 @@
 import logging
 import numbers
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat, model_validator
@@ -13,11 +13,12 @@ from hpcseis.core.arrays import round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.memory import check_grid_fits
 from hpcseis.core.survey import Survey
-from hpcseis.io.grids import read_raw, read_spline
-from hpcseis.io.results import is_hdf5, read_field
+from hpcseis.io.layout import ByteOrder
 from hpcseis.job.common import AxisSettings, DepthGridSettings
-from hpcseis.job.settings import JobPath, Settings, choices_hint, example
+from hpcseis.job.settings import JobPath, Settings, example, one_of
+from hpcseis.job.velocity_file import SPEEDS, read_velocity
 from hpcseis.signal.spectrum import Band
 from hpcseis.velocity.builtin import BUILTIN_MODELS, builtin_model
 from hpcseis.velocity.dix import rms_from_depth, rms_from_interval
@@ -26,9 +27,12 @@ from hpcseis.velocity.splines import Parameter, SplineModel
 
 log = logging.getLogger(__name__)
 
-_COMPANIONS = {"top": ("gradient",), "file": ("name", "x", "z", "t"), "builtin": ()}
+_COMPANIONS = {
+    "top": ("gradient", "units"),
+    "file": ("name", "x", "z", "t", "domain", "units", "byte_order", "transpose"),
+    "builtin": (),
+}
 _CELLS_PER_WAVELENGTH = 6  # of the shortest; an image has twice its wavenumber
-_SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds
 
 
 class VelocitySettings(Settings):
@@ -37,18 +41,27 @@ class VelocitySettings(Settings):
     gradient: float | None = example(400, None)
     """Rise per second in time tasks, per metre in depth."""
     file: JobPath | None = example("velocity.bin", None)
-    """Instead of `top`: a result.h5, a spline header, or raw float32 with its axes."""
-    builtin: str | None = example("basin", None)
+    """Instead of `top`: a result, RSF, SU, SEG-Y, or picks as text rows of x, t and v. Raw float32,
+    .npy, other HDF5 and text grids also need their axes."""
+    builtin: Annotated[str, one_of(BUILTIN_MODELS)] | None = example("basin", None)
     """Instead of those: two_layers, layers, sea_floor, camembert, salt, diffractors, syncline,
     anticline, basin or solimoes."""
     name: str | None = example("velocity", None)
-    """The dataset in a result.h5. Default: velocity."""
+    """The dataset in an HDF5 file. Default: velocity."""
     x: AxisSettings | None = example({"n": 401, "step": 12.5}, None)
-    """The slow axis of a raw file."""
+    """The file's slow axis, in place of any that it states."""
     z: AxisSettings | None = example({"n": 201, "step": 12.5}, None)
     """Its fast axis, if that is depth. Time tasks convert along vertical rays."""
     t: AxisSettings | None = example({"n": 626, "step": 0.004}, None)
     """Its fast axis, if that is two-way time."""
+    domain: Literal["time", "depth"] | None = example("depth", None)
+    """Of a file that does not say. Default: time for picks; else depth, in a depth task."""
+    units: Literal["m/s", "km/s", "ft/s"] | None = example("km/s", None)
+    """Of the file's values, or of `top` and `gradient`. Default: as the file says, else m/s."""
+    byte_order: ByteOrder | None = example("big", None)
+    """little or big. Default: detected."""
+    transpose: bool | None = example(True, None)
+    """The file's fast axis is x."""
     type: Parameter | None = example("rms", None)
     """Of a velocity along t: rms or interval. Default: as the file says, else rms."""
     smooth: NonNegativeFloat | None = example(100, None)
@@ -73,38 +86,37 @@ class VelocitySettings(Settings):
         (form,) = forms
         if stray := given - {form, "type", "smooth", *_COMPANIONS[form]}:
             raise ValueError(f"`{min(stray)}` does not go with `{form}`")
-        if self.builtin is not None and self.builtin not in BUILTIN_MODELS:
-            hint = choices_hint(self.builtin, list(BUILTIN_MODELS))
-            raise ValueError(f"there is no built-in model '{self.builtin}'. {hint}")
         if (self.x is not None) != (self.z is not None) + (self.t is not None):
-            raise ValueError("a raw file needs the axis `x` and one of `z` and `t`")
+            raise ValueError("give the axis `x` together with one of `z` and `t`")
         return self
 
+    def axes(self) -> list[Axis]:
+        given = {"x": self.x, "z": self.z, "t": self.t}
+        return [axis.axis(name) for name, axis in given.items() if axis is not None]
 
-def _read(settings: VelocitySettings) -> Field | SplineModel:
-    if (path := settings.file) is None:
-        return builtin_model(settings.builtin or "")
-    if settings.x is not None:
-        down = [axis.axis(name) for name, axis in (("z", settings.z), ("t", settings.t)) if axis]
-        return read_raw(path, (settings.x.axis("x"), *down), "m/s")
-    if not is_hdf5(path):
-        return read_spline(path)
-    field = read_field(path, settings.name or "velocity")
-    if field.unit != "m/s" or [axis.name for axis in field.axes] not in (["x", "t"], ["x", "z"]):
-        raise InputError(
-            f"'{settings.name}' in {path} is no velocity on x and t or z: name another"
-        )
-    return field
+    @property
+    def linear(self) -> tuple[float, float]:
+        """`top` and `gradient` in m/s."""
+        unit = SPEEDS[self.units or "m/s"]
+        return unit * (self.top or 0), unit * (self.gradient or 0)
+
+    def linear_on(self, x: Axis, down: Axis) -> Field:
+        check_grid_fits(x, down)
+        top, gradient = self.linear
+        return Field(np.tile(top + gradient * down.values, (x.n, 1)), (x, down), "m/s")
 
 
 def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
     """The RMS velocity on a time task's grid."""
     kind = settings.type or ("interval" if settings.name == "interval_velocity" else "rms")
     if settings.top is not None:
-        column = settings.top + (settings.gradient or 0) * t.values
-        model = Field(np.tile(column, (x.n, 1)), (x, t), "m/s")
+        model = settings.linear_on(x, t)
     else:
-        stored = _read(settings)
+        stored = (
+            builtin_model(settings.builtin)
+            if settings.builtin
+            else read_velocity(settings, "t", x, t)
+        )
         across = stored.x if isinstance(stored, SplineModel) else stored.axes[0]
         _check_overlap(across, x)
         if isinstance(stored, SplineModel):
@@ -116,11 +128,6 @@ def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
     if settings.smooth:
         model = smoothed(model, settings.smooth)
     if model.axes[1].name == "z":
-        if model.axes[1].n > 1 and model.axes[1].last < _SHALLOWEST_MODEL:
-            raise InputError(
-                f"the velocity is only {model.axes[1].last:g} m deep: if its fast axis is time, "
-                "call it `t` instead of `z`"
-            )
         model = rms_from_depth(model, t)
     elif kind == "interval":
         model = Field(rms_from_interval(model.values, model.axes[1]), model.axes, "m/s")
@@ -135,10 +142,9 @@ def depth_velocity(settings: VelocitySettings, grid: DepthGridSettings) -> Field
     elif settings.top is not None:
         if x is None or z is None:
             raise InputError("a constant or linear velocity has no grid: give grid.x and grid.z")
-        column = settings.top + (settings.gradient or 0) * z.values
-        model = Field(np.tile(column, (x.n, 1)), (x, z), "m/s")
+        model = settings.linear_on(x, z)
     else:
-        stored = _read(settings)
+        stored = read_velocity(settings, "z", x, z)
         if isinstance(stored, SplineModel) or stored.axes[1].name != "z":
             raise InputError(f"{settings.file} is a velocity in time: give one on x and z")
         model = stored
@@ -155,10 +161,8 @@ def own_depth_velocity(
     if settings.top is None:
         return depth_velocity(settings, DepthGridSettings())
     stations = np.concatenate([survey.source_z, survey.receiver_z])
-    speed, gradient = (
-        settings.top + (settings.gradient or 0) * stations.min(),
-        settings.gradient or 0,
-    )
+    gradient = settings.linear[1]
+    speed = settings.linear[0] + gradient * stations.min()
     check_velocity(Field(np.array([speed]), (Axis("z", 1, 1, stations.min()),)))
     step = round_length(speed / (_CELLS_PER_WAVELENGTH * band.high))
     deepest = stations.max() + speed * survey.time.last / 2 * exprel(
@@ -179,6 +183,7 @@ def own_depth_velocity(
 
 def on_grid(model: Field, *axes: Axis) -> Field:
     """Interpolated in slowness, which keeps traveltimes."""
+    check_grid_fits(*axes)
     for own, wanted in zip(model.axes, axes, strict=True):
         _check_overlap(own, wanted)
     if axes != model.axes:

@@ -29,6 +29,7 @@ class MigrationOptions:
     max_angle: float = 70.0
     antialias: float = 1.0
     max_stretch: float = 0.7
+    replacement_velocity: float | None = None  # between the stations and time zero
 
     def __post_init__(self) -> None:
         angle, stretch = 0 < self.max_angle <= 90, self.max_stretch > 0
@@ -107,6 +108,7 @@ class Migration(ABC):
     def _traces(self, section: Section) -> Traces:
         survey, tick = section.survey, section.survey.time.step / OVERSAMPLING
         return Traces(
-            section.samples, survey.source_x, survey.receiver_x, section.cell,
+            section.samples, survey.source_x, survey.receiver_x, survey.source_z,
+            survey.receiver_z, section.cell,
             self.options.antialias * section.gap, survey.time.origin / tick, tick,
         )  # fmt: skip

@@ -21,6 +21,8 @@ class Traces(NamedTuple):
     samples: Floats  # (trace, time)
     source_x: Floats
     receiver_x: Floats
+    source_z: Floats
+    receiver_z: Floats
     weight: Floats
     alias_spacing: Floats  # metres
     start: float  # the time of the first sample

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.jit import inlined, kernel
-from hpcseis.core.lanes import WIDTH, load, maximum, minimum, sqrt, store
+from hpcseis.core.lanes import WIDTH, Lanes, load, maximum, minimum, sqrt, store
 from hpcseis.kirchhoff.filter_bank import FilterBank, fill_bank
 from hpcseis.kirchhoff.summation import (
     Curve,
@@ -24,11 +24,14 @@ from hpcseis.kirchhoff.summation import (
     sum_blocks,
 )
 
+_EARLIEST = 1e-3  # bank samples; keeps t = 0 from dividing by zero
+
 
 class Columns(NamedTuple):
     x: Floats
     reach: Floats  # of the aperture at zero offset, at the end of the record
-    half_time_squared: Floats  # (sample,)
+    top_slowness: Floats  # (column,) between the stations and the datum
+    half_time: Floats  # (sample,)
     slowness_squared: Floats  # (column, sample)
     node_half_time: Floats  # (node,)
     node_slowness: Floats  # (column, node), of the reference velocity
@@ -44,7 +47,7 @@ def migrate_traces(
     Where out[column, slot, 1] exists it gets V^3 times the derivative by velocity V.
     """
     blocks = out.shape[3] // WIDTH
-    curve = empty_curve(len(columns.node_half_time), len(columns.half_time_squared))
+    curve = empty_curve(len(columns.node_half_time), len(columns.half_time))
     widest = len(bank.row_for) - 1
     live_from = np.array([np.argmax(gain > 0) for gain in columns.node_gain])
     record_end = traces.start + bank.rows.shape[1] - 2 * bank.margin
@@ -57,8 +60,10 @@ def migrate_traces(
             if to_source * to_receiver > columns.reach[column] ** 2:
                 continue
             first = max(live_from[column] - 1, 0) // WIDTH * WIDTH
+            top = columns.top_slowness[column]
+            sunk = traces.source_z[trace] * top, traces.receiver_z[trace] * top
             _weigh_nodes(
-                columns, column, first, to_source, to_receiver, traces.weight[trace],
+                columns, column, first, to_source, to_receiver, sunk, traces.weight[trace],
                 traces.alias_spacing[trace], widest, weighting, record_end, curve,
             )  # fmt: skip
             first, last = live_blocks(curve, first, blocks)
@@ -66,10 +71,16 @@ def migrate_traces(
                 fill_bank(bank, traces.samples[trace])
                 filled = True
             _time_blocks(
-                columns, column, first, last, to_source**2, to_receiver**2, traces, bank,
+                columns, column, first, last, to_source**2, to_receiver**2, sunk, traces, bank,
                 out.shape[2] == 2, curve,
             )  # fmt: skip
             sum_blocks(curve, first, last, bank, out, column, slot)
+
+
+@inlined
+def _vertical_times(half_time: Lanes, sunk: tuple[float, float]) -> tuple[Lanes, Lanes]:
+    """From the source's level and from the receiver's, which lie `sunk` under the datum."""
+    return maximum(half_time - sunk[0], _EARLIEST), maximum(half_time - sunk[1], _EARLIEST)
 
 
 @inlined
@@ -79,6 +90,7 @@ def _weigh_nodes(
     first: int,
     to_source: float,
     to_receiver: float,
+    sunk: tuple[float, float],
     trace_weight: float,
     alias_spacing: float,
     widest: int,
@@ -89,19 +101,21 @@ def _weigh_nodes(
     point, outer, _ = weighting
     steepest = 2 * np.sqrt(outer)
     for node in range(first, len(curve.weight), WIDTH):
-        half_time = load(columns.node_half_time, node)
+        fall, rise = _vertical_times(load(columns.node_half_time, node), sunk)
         slowness = load(columns.node_slowness, (column, node))
         across_source, across_receiver = to_source * slowness, to_receiver * slowness
-        down_squared = half_time * half_time + across_source * across_source
-        up_squared = half_time * half_time + across_receiver * across_receiver
+        down_squared = fall * fall + across_source * across_source
+        up_squared = rise * rise + across_receiver * across_receiver
         down, up = sqrt(down_squared), sqrt(up_squared)
         time, inverse = down + up, 1 / (down * up)
 
         sines = (across_source * up + across_receiver * down) * inverse
-        taper = dip_taper(sines, half_time * time * inverse, weighting) * ramp(record_end - time)
+        taper = dip_taper(sines, (fall * up + rise * down) * inverse, weighting) * ramp(
+            record_end - time
+        )
 
         spreading = sqrt(inverse * (point * time + (1 - point)))
-        amplitude = half_time * (down_squared + up_squared) * inverse * spreading
+        amplitude = (fall * up_squared + rise * down_squared) * inverse * spreading
         gain = trace_weight * load(columns.node_gain, (column, node))
         store(curve.weight, node, gain * taper * amplitude)
         half_width = minimum(maximum(sines, 0 - sines), steepest) * slowness * alias_spacing
@@ -116,6 +130,7 @@ def _time_blocks(
     last: int,
     source_squared: float,
     receiver_squared: float,
+    sunk: tuple[float, float],
     traces: Traces,
     bank: FilterBank,
     with_moveout: bool,
@@ -123,10 +138,10 @@ def _time_blocks(
 ) -> None:
     by_source, by_receiver = -source_squared / traces.tick**2, -receiver_squared / traces.tick**2
     for at in range(first * WIDTH, last * WIDTH, WIDTH):
-        half_time_squared = load(columns.half_time_squared, at)
+        fall, rise = _vertical_times(load(columns.half_time, at), sunk)
         slowness_squared = load(columns.slowness_squared, (column, at))
-        down = sqrt(half_time_squared + source_squared * slowness_squared)
-        up = sqrt(half_time_squared + receiver_squared * slowness_squared)
+        down = sqrt(fall * fall + source_squared * slowness_squared)
+        up = sqrt(rise * rise + receiver_squared * slowness_squared)
         place(curve, at, down + up, traces, bank)
         if with_moveout:
             store(curve.moveout, at, (by_source * up + by_receiver * down) / (down * up))

@@ -20,8 +20,6 @@ from hpcseis.kirchhoff.sections import Section
 from hpcseis.kirchhoff.time_kernel import Columns, migrate_traces
 from hpcseis.parallel.threads import thread_map
 
-_EARLIEST = 1e-3  # bank samples; keeps t = 0 from dividing by zero
-
 
 class TimeMigration(Migration):
     """Weighted and muted as the `reference` velocity (x, t) asks. `images` migrates in it too."""
@@ -81,8 +79,9 @@ class TimeMigration(Migration):
         slowness_squared[:, down.n :] = slowness_squared[:, down.n - 1, None]
 
         def half_times(times: Floats) -> Floats:
-            return np.maximum(times / (2 * tick), _EARLIEST).astype(np.float32)
+            return (times / (2 * tick)).astype(np.float32)
 
+        top = np.full(len(gain), options.replacement_velocity or at_nodes[:, 0], float)
         sine = np.sin(np.radians(options.max_angle))
         steepest = 2 * sine / (self._node_velocity.min() * tick)
         migrate_traces(
@@ -90,7 +89,8 @@ class TimeMigration(Migration):
             Columns(
                 self.x[columns],
                 sine * record.last / 2 * at_nodes.max(axis=1),
-                half_times(down.origin + down.step * np.arange(self.padded_samples)) ** 2,
+                1 / (top * tick),
+                half_times(down.origin + down.step * np.arange(self.padded_samples)),
                 slowness_squared,
                 half_times(self._node_times),
                 (1 / (at_nodes * tick)).astype(np.float32),

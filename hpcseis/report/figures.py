@@ -66,7 +66,7 @@ def velocity_figure(models: Mapping[str, Field], stacked: bool = False) -> "Figu
         drawn = _draw(plot, model.values, *model.axes, cmap="viridis", vmin=least, vmax=most)
         plot.set_title(title)
         plot.label_outer()
-    figure.colorbar(drawn, ax=plots, label="m/s")
+    figure.colorbar(drawn, ax=plots, label=model.unit.replace("$", "") if model.unit != "1" else "")
     return figure
 
 
@@ -83,9 +83,13 @@ def gathers_figure(sets: Mapping[str, Field]) -> "Figure":
     figure, plots = _canvas(len(sets), len(chosen), 4.2 * len(sets), sharex=True, sharey=True)
     for row, (title, gathers) in zip(plots, sets.items(), strict=True):
         position, across, down = gathers.axes
+        name, unit = position.name.removeprefix("gather_"), position.unit.strip("1")
         for plot, index in zip(row, chosen, strict=True):
             _draw(plot, gathers.values[index], across, down, **_grey(gathers.values[index]))
-            plot.set_title(f"x = {position.values[index]:.6g} m", fontsize="medium")
+            plot.set_title(
+                f"{name} = {position.values[index]:.6g} {unit}",
+                fontsize="medium",
+            )
             plot.label_outer()
         row[0].set_ylabel(f"{title}\n{_label(down)}")
     return figure
@@ -161,4 +165,20 @@ def convergence_figure(curves: Mapping[str, Floats], stages: Sequence[str]) -> "
     plot.set(xlabel="iteration", ylabel="share of the start")
     plot.xaxis.get_major_locator().set_params(integer=True)
     plot.legend()
+    return figure
+
+
+def any_figure(field: Field, title: str) -> "Figure":
+    """A curve, a model, an image or gathers, whichever suits the field."""
+    field = Field(np.nan_to_num(field.values, nan=0, posinf=0, neginf=0), field.axes, field.unit)
+    if len(field.axes) > 3:
+        rows = Axis("trace", field.values.size // field.axes[-1].n, 1, 1)
+        field = Field(field.values.reshape(rows.n, -1), (rows, field.axes[-1]))
+    if len(field.axes) == 1:
+        figure = curve_figure(field, field.unit)
+    elif len(field.axes) == 3:
+        figure = gathers_figure({"": field})
+    else:
+        figure = (velocity_figure if field.values.min() > 0 else images_figure)({"": field})
+    figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
     return figure

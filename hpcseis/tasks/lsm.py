@@ -15,10 +15,11 @@ from hpcseis.imaging.blur import Blur, Deblurring, suitable_damping
 from hpcseis.imaging.conditions import CONDITIONS
 from hpcseis.imaging.point_spread import Lattices, Window, mosaic, windowed
 from hpcseis.imaging.reverse_time import final_image
-from hpcseis.io.results import read_field
+from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.settings import JobPath, Settings, example, one_of
 from hpcseis.report.figures import images_figure, spectra_figure
 from hpcseis.report.page import Part
+from hpcseis.tasks.output import open_result
 from hpcseis.tasks.shot_imaging import ShotJob, open_inputs, refuse_gain
 from hpcseis.tasks.shot_migration import PreparationSettings, ShotMigration
 from hpcseis.tasks.task import Context, Estimate, Outcome, Task
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 
 _SPACING = 1.5  # wavelengths at the wavelet's peak
 _FEWEST_CELLS = 3  # between functions
-_STORED = ("image", "functions", "velocity")
+_STORED = ("image", "functions", "velocity", "map_x", "map_y")
 
 
 class LsmSettings(Settings):
@@ -35,7 +36,9 @@ class LsmSettings(Settings):
     """The imaging condition, as in rtm, of the data and of the functions."""
     spacing: PositiveFloat | None = example(250, None)
     """Metres between the functions. Default: one and a half wavelengths."""
-    lattices: Annotated[Literal[1, 4], BeforeValidator(int)] = 4
+    lattices: Annotated[
+        Literal[1, 4], BeforeValidator(lambda count: {"1": 1, "4": 4}.get(str(count), count))
+    ] = 4
     """4 staggered ones, each twice as wide as `spacing`; or 1, which needs twice the spacing."""
     window: Window = "wide"
     """wide: tapered halfway to the next function of the lattice. nuttall: the paper's narrow
@@ -77,6 +80,8 @@ class LsmPlan:
             "functions": replace(self.lattices.cut(blobs), unit=unit),
             "velocity": velocity,
         }
+        if placement := self.migration.data.line.placement:
+            fields |= placement.fields(velocity.axes[0])
         return SolvePlan(self.job, fields).run(context)
 
 
@@ -124,7 +129,13 @@ def _report(fields: Mapping[str, Field], functions: Field) -> Iterator[Part]:
 def plan(job: LsmJob) -> LsmPlan | SolvePlan:
     if (stored := job.lsm.functions) is not None:
         log.info("image and functions: %s", stored)
-        return SolvePlan(job, {name: read_field(stored, name) for name in _STORED})
+        earlier = open_result(stored)
+        if "functions" not in earlier:
+            raise InputError(
+                f"{stored} holds no point-spread functions: name the result of an lsm job"
+            )
+        fields = {name: earlier[name] for name in _STORED if name in earlier}
+        return SolvePlan(job.resolved(grid=DepthGridSettings.of(fields["image"])), fields)
     refuse_gain(job)
     job, data, velocity, wavelet = open_inputs(job)
     engine, stagger = job.wave.engine(velocity, data.survey, wavelet), round(job.lsm.lattices**0.5)

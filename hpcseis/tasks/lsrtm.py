@@ -90,7 +90,9 @@ class LsrtmPlan:
                 crew.predict(found.values, True)
         fields = {"perturbation": found, "image": image, "velocity": self.engine.velocity}
         fields |= record.finish(crew, self.engine.survey)
-        return Outcome(fields, record.figures(), lambda: self._report(fields, record))
+        return Outcome(
+            fields, record.figures(), lambda: self._report(fields, record), self.data.line.placement
+        )
 
     def _optimizer(self, crew: Crew, start: Search) -> Callable[..., Minimum]:
         settings, velocity = self.job.lsrtm, self.engine.velocity

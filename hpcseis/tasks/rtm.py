@@ -81,7 +81,9 @@ class RtmPlan:
             "shots": len(engine.survey.shots),
             "image_peak": float(np.abs(fields["image"].values).max()),
         }
-        return Outcome(fields, figures, lambda: self._report(fields))
+        return Outcome(
+            fields, figures, lambda: self._report(fields), self.migration.data.line.placement
+        )
 
     def _report(self, fields: Mapping[str, Field]) -> Iterator[Part]:
         images = {name: fields[f"images/{name}"] for name in self.job.rtm.conditions}

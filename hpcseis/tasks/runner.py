@@ -14,6 +14,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from hpcseis.core.errors import InputError
+from hpcseis.core.memory import check_fits
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import write_fields
@@ -24,6 +25,7 @@ from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.team import Team, world
 from hpcseis.report.page import Part, render_page
 from hpcseis.tasks import output
+from hpcseis.tasks.export import check_export, export, exported_names
 from hpcseis.tasks.logs import JobLog, job_log
 from hpcseis.tasks.task import Context, Outcome, Plan, Task
 
@@ -35,7 +37,7 @@ JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def find_task(name: Any) -> Task:
-    if name not in TASKS:
+    if (name := name if name is None else str(name).strip().lower()) not in TASKS:
         problem = "`task` is needed" if name is None else f"there is no task '{name}'"
         raise InputError(f"{problem}. {choices_hint(name, list(TASKS))}")
     task: Task = import_module(f"hpcseis.tasks.{name}").TASK
@@ -48,7 +50,8 @@ def load_job(source: JobSource, assignments: Sequence[str] = ()) -> Job:
     else:
         values, folder, name = read_job(Path(source)), Path(source).absolute().parent, str(source)
     values = with_assignments(values, assignments)
-    return validate(find_task(values.get("task")).settings, values, folder, name)
+    settings = find_task(values.get("task")).settings
+    return validate(settings, values | {"task": values["task"].strip().lower()}, folder, name)
 
 
 def run(
@@ -96,11 +99,13 @@ def _plan(job: Job, team: Team) -> Plan:
     estimate = plan.estimate(team.size, team.threads)
     log.info("memory per rank: about %.0f MB beside Python's own", estimate.bytes_per_rank / 1e6)
     log.info("work: %s", estimate.work)
+    check_fits(estimate.bytes_per_rank, "rank 0", "use more ranks and nodes, or a smaller job")
+    check_export(plan.job)
     return plan
 
 
 def _begin(job: Job, team: Team, overwrite: bool, lines: JobLog) -> Plan:
-    output.check_folder(job.output, find_task(job.task).writes, overwrite)
+    output.check_folder(job.output, (*find_task(job.task).writes, *exported_names(job)), overwrite)
     plan = _plan(job, team)
     output.start_folder(job.output, _job_text(plan))
     lines.write_to(job.output / output.LOG)
@@ -125,8 +130,12 @@ def _finish(
     started: float,
 ) -> output.Result:
     folder = job.output
+    fields = dict(outcome.fields)
+    if outcome.placement is not None:
+        fields |= outcome.placement.fields(fields["velocity"].axes[0])
     with context.phase("write"):
-        write_fields(folder / output.RESULT, outcome.fields, context.job_text)
+        write_fields(folder / output.RESULT, fields, context.job_text)
+        export(job, fields)
     (folder / output.REPORT).unlink(missing_ok=True)  # an old one would describe another result
     if job.report:
         with context.phase("report"):
@@ -149,4 +158,4 @@ def _finish(
     log.info("done in %.1f s; results in %s", seconds["total"], folder)
     if job.report:
         log.info("report: %s", folder / output.REPORT)
-    return output.Result(folder, summary, outcome.fields)
+    return output.Result(folder, summary, fields)

@@ -14,6 +14,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.memory import check_grid_fits
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.job.common import AxisSettings
 from hpcseis.job.data import Data
@@ -80,6 +81,7 @@ class SectionImaging:
     def of(
         cls, data: Data, x: Axis, down: Axis, source: SourceKind, settings: KirchhoffSettings
     ) -> "SectionImaging":
+        check_grid_fits(x, down)
         classes = classify_offsets(data.survey, settings.offset_step)
         natural = max(classes.axis.last / _GATHERS_PER_SPREAD, x.n * x.step / _MOST_GATHERS)
         stride = min(max(round((settings.gather_spacing or natural) / x.step), 1), x.n)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from hpcseis.core.field import Field
+from hpcseis.io.projection import Placement
 from hpcseis.job.common import Job
 from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part
@@ -41,6 +42,7 @@ class Outcome:
     fields: Mapping[str, Field]
     figures: Mapping[str, Any]  # final numbers, for summary.json
     report: Callable[[], Iterable[Part]]  # called only if a report is wanted
+    placement: Placement | None = None  # of the line on the map
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.memory import check_grid_fits
 
 Formula = Callable[[Floats, Floats], Floats]
 
@@ -100,5 +101,6 @@ def builtin_model(name: str, x: Axis | None = None, z: Axis | None = None) -> Fi
     """A model on its own grid, or evaluated on the axes given."""
     formula, columns, rows, spacing = BUILTIN_MODELS[name]
     x, z = x or Axis("x", columns, spacing), z or Axis("z", rows, spacing)
+    check_grid_fits(x, z)
     across, down = np.meshgrid(x.values, z.values, indexing="ij")
     return Field(formula(across, down).astype(np.float32), (x, z), "m/s")

@@ -15,7 +15,7 @@ def check_velocity(velocity: Field) -> None:
     if np.isfinite(values).all() and values.min() > 0 and values.max() < _SLOWEST:
         raise InputError(
             f"the velocity runs from {values.min():g} to {values.max():g}, which looks like "
-            "km/s: give it in m/s"
+            "km/s: give it in m/s, or set velocity.units"
         )
     bad = ~((values >= _SLOWEST) & (values <= _FASTEST))
     if bad.any():
@@ -27,7 +27,7 @@ def check_velocity(velocity: Field) -> None:
         raise InputError(
             f"the velocity is {values[first]:g} m/s at {place}, and at {bad.sum()} points in all "
             f"it is not between {_SLOWEST:g} and {_FASTEST:g} m/s: check its values, and for a "
-            "raw file that it is little-endian float32"
+            "raw file that it is float32"
         )
 
 

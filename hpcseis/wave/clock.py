@@ -14,6 +14,7 @@ from scipy import fft
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.axis import Axis
+from hpcseis.core.memory import check_fits
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.discretization import BAND_EDGE, Scheme
 
@@ -44,6 +45,11 @@ class Clock:
         tail = _TAIL_PERIODS / wavelet.highest
         start = wavelet.span[0] - tail / 3
         self.steps = Axis("t", max(math.ceil((record.last + tail - start) / step), 2), step, start)
+        check_fits(
+            2000 * self.steps.n,
+            f"{self.steps.n} time steps",
+            "check wave.step and the record's length",
+        )
         self.record, self._dtype = record, dtype
         lead = max(math.ceil((record.origin - wavelet.span[0]) / record.step), 0)
         self.source_time = Axis(

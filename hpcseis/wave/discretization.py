@@ -145,7 +145,7 @@ def check_positions(survey: Survey, x: Axis, z: Axis, free_surface: bool) -> Non
             raise InputError(
                 f"the {name} at x = {positions[0][first]:.10g}, z = {positions[1][first]:g} m is "
                 f"outside the model ({x}; {z}), as are those of {outside.sum()} traces in all: "
-                "move them, or widen `grid`"
+                "move them, widen `grid`, or for their depths set data.datum"
             )
         if free_surface and (positions[1] < z.origin + SAME_PLACE).all():
             raise InputError(

@@ -4,8 +4,8 @@ import pytest
 
 from hpcseis import Axis, Field, InputError, open_result
 from hpcseis.io.atomic import replacing
-from hpcseis.io.grids import read_spline, write_spline
 from hpcseis.io.results import write_fields
+from hpcseis.io.rsf import read_spline, write_spline
 from hpcseis.velocity.splines import SplineModel
 
 AXES = Axis("x", 2, 12.5, 100), Axis("t", 3, 0.004)

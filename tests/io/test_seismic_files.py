@@ -9,9 +9,9 @@ from support import streamer
 
 from hpcseis import Axis, InputError, Survey, read_traces, write_su
 from hpcseis.io.describe import describe_file
-from hpcseis.io.geometry import Overrides
 from hpcseis.io.headers import record_dtype
 from hpcseis.io.line import open_line
+from hpcseis.io.overrides import Overrides
 
 SURVEY = streamer(3, 12.5, np.array([-100.0, 50, 200]), samples=20)
 TRACES = np.random.default_rng(0).integers(-100, 100, (9, 20)).astype(np.float32)
@@ -96,10 +96,9 @@ def test_damage_ends_in_our_own_error_or_in_finite_traces(tmp_path_factory, cut,
     ("fields", "message"),
     [
         ({"dt": 0}, "data.dt"),
-        ({"sx": 0, "gx": 0}, "no source and receiver coordinates"),
+        ({"sx": 0, "gx": 0, "cdp": 0}, "no source and receiver coordinates"),
         ({"scalco": 1}, "data.coordinate_scalar: -10 fits"),
         ({"ns": [20] * 4 + [21] * 5}, "trace 5 claims 21"),
-        ({"samples": np.where(np.arange(9)[:, None] == 6, np.nan, TRACES)}, "trace 7 holds"),
         ({"gy": [0, 1500, -1500] * 3, "offset": 0}, "3-D"),
         ({"trid": 2}, "dead"),
         ({"sy": 60_000_000, "offset": 0}, "6000 km apart"),

@@ -37,6 +37,16 @@ def load(folder, text, *assignments, encoding="utf-8"):
         (JOB.replace("mva", "mvaa"), "Did you mean 'mva'?"),
         (JOB.replace("mva", "pstm"), "velocity is needed"),
         ("", "hpcseis init"),
+        (JOB + "velocity: 1500,5", "line 4: '1500,5' has a decimal comma"),
+        (JOB + "grid: {x: {n: 9, step: 12,5}}", "line 4: ',5' follows a decimal comma"),
+        (JOB + "a: &a [*a]", "with its aliases"),
+        (
+            JOB
+            + "a0: &a0 x\n"
+            + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(9)),
+            "aliases",
+        ),
+        (JOB + "a: " + "[" * 5000, "nested too deeply"),
     ],
 )
 def test_mistakes_name_their_place_and_remedy(tmp_path, text, message):
@@ -44,9 +54,10 @@ def test_mistakes_name_their_place_and_remedy(tmp_path, text, message):
         load(tmp_path, text)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_values_take_their_type_from_the_setting(tmp_path, encoding):
-    text = "task: mva\ndata: são [1].su\noutput: 010\nmva: {tolerance: 1e-3, scan: off}"
+    text = "task: MVA\r\ndata: são [1].su\r\noutput: 010\n"
+    text += "mva: {tolerance: 1e-3, scan: off, parameter: RMS}"
     job = load(tmp_path, text, "pstm.antialias=false", "mva.knots=[9, 8]", encoding=encoding)
     assert (job.output, job.data.file) == (tmp_path / "010", (tmp_path / "são [1].su",))
     assert (job.mva.tolerance, job.mva.scan, job.pstm.antialias) == (0.001, False, 0)

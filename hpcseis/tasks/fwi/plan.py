@@ -62,7 +62,9 @@ class FwiPlan:
                 velocity = self._invert(crew, record, velocity, stage)
         fields = {"velocity": velocity, "start_velocity": self.engine.velocity}
         fields |= record.finish(crew, self.engine.survey)
-        return Outcome(fields, record.figures(), lambda: self._report(fields, record))
+        return Outcome(
+            fields, record.figures(), lambda: self._report(fields, record), self.data.line.placement
+        )
 
     def begin(self, crew: Crew, velocity: Field, stage: StageSettings) -> tuple[Engine, Objective]:
         """Set the crew to a stage. Returns its engine, and its objective of slowness."""

@@ -4,4 +4,4 @@ from hpcseis.tasks.model.plan import DATA, plan
 from hpcseis.tasks.model.settings import ModelJob
 from hpcseis.tasks.task import Task
 
-TASK = Task(ModelJob, plan, writes=(DATA,))
+TASK = Task(ModelJob, plan, writes=(DATA, "data.sgy"))

@@ -9,6 +9,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.memory import check_grid_fits
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.velocity import depth_velocity
@@ -88,7 +89,7 @@ def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[M
         velocity = depth_velocity(job.velocity, job.grid)
         rays = FirstRays(Medium(velocity, float(np.median(velocity.values)) / wavelet.frequency))
     else:
-        rays = LinearRays(job.velocity.top, job.velocity.gradient or 0.0)
+        rays = LinearRays(*job.velocity.linear)
         points = ([z for _, z in one.points] for one in reflectors)
         depths = np.concatenate([survey.source_z, survey.receiver_z, *points])
         ends = Axis("z", 2, np.ptp(depths) or 1, depths.min())
@@ -103,6 +104,8 @@ def plan_waves(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJo
     engine = job.wave.engine(velocity, survey, wavelet)
     perturbation = settings.perturbation.perturbation(velocity) if settings.perturbation else None
     times = settings.snapshots.axis("t") if settings.snapshots else None
+    if times is not None:
+        check_grid_fits(times, *velocity.axes)
     if times is not None and times.last > survey.time.last + 1e-9:
         raise InputError(
             f"model.snapshots run to {times.last:g} s, past the record ({survey.time})"

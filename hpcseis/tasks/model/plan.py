@@ -9,8 +9,10 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
+from hpcseis.io.conversion import copy_traces
 from hpcseis.io.describe import survey_lines
-from hpcseis.io.su_writer import su_headers, write_su_pieces
+from hpcseis.io.layout import detect_layout
+from hpcseis.io.trace_writer import survey_headers, write_records
 from hpcseis.report.figures import images_figure, shots_figure, velocity_figure
 from hpcseis.report.page import Part
 from hpcseis.tasks.model.kinds import Kind, plan_reflections, plan_waves
@@ -51,7 +53,11 @@ class ModelPlan:
             if not context.team.is_root:
                 list(pieces())
                 return None
-            write_su_pieces(self.job.output / DATA, self.survey, pieces())
+            write_records(self.job.output / DATA, "su", survey_headers(self.survey), pieces())
+            if "segy" in (self.job.export or ()):
+                copy_traces(
+                    detect_layout(self.job.output / DATA), self.job.output / "data.sgy", "segy"
+                )
         log.info("data: %s", self.job.output / DATA)
         fields, figures = self.kind.fields(), {"shots": len(shots), "traces": len(self.survey)}
         return Outcome(fields, figures, lambda: self._report(fields, shown))
@@ -80,7 +86,8 @@ class ModelPlan:
 
 def plan(job: ModelJob) -> ModelPlan:
     survey = job.survey.survey()
-    su_headers(survey)  # refuse now what could not be written at the end
+    for form in ("su", *(job.export or ())):
+        survey_headers(survey, form)  # refuse now what could not be written at the end
     log.info("survey:\n%s", survey_lines(survey))
     planner = plan_reflections if job.model.kind == "kirchhoff" else plan_waves
     job, kind = planner(job, survey, job.wavelet.wavelet(survey.time))

@@ -54,7 +54,12 @@ class MvaPlan:
         fields["velocity"] = Field(model.rms(x, t).astype(np.float32), (x, t), "m/s")
         fields["interval_velocity"] = Field(model.interval(x, t).astype(np.float32), (x, t), "m/s")
         fields |= record.finish(model)
-        return Outcome(fields, record.figures(), lambda: report(fields, record))
+        return Outcome(
+            fields,
+            record.figures(),
+            lambda: report(fields, record),
+            self.imaging.data.line.placement,
+        )
 
 
 def plan(job: MvaJob) -> MvaPlan:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.io.grids import write_spline
+from hpcseis.io.rsf import write_spline
 from hpcseis.optimize.search import Minimum
 from hpcseis.tasks.mva.analysis import Analysis, Sampling
 from hpcseis.tasks.mva.settings import MvaJob

@@ -1,5 +1,6 @@
 """Choosing a depth migration's defaults from the data, and running it."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ from hpcseis.tasks.psdm.tables import TablePlan
 from hpcseis.tasks.section_imaging import SectionImaging, image_columns
 from hpcseis.tasks.task import Context, Estimate, Outcome
 from hpcseis.velocity.dix import rms_from_depth
+
+log = logging.getLogger(__name__)
 
 _APERTURE = 1.5  # times the image's depth
 _LONGEST_WAVELENGTH = 0.08  # of the image's depth: tables are no coarser, whatever the band
@@ -51,7 +54,7 @@ class PsdmPlan:
             return None
         fields["velocity"] = self.velocity
         figures = {"image_peak": float(np.abs(fields["image"].values).max())}
-        return Outcome(fields, figures, lambda: _report(fields))
+        return Outcome(fields, figures, lambda: _report(fields), self.imaging.data.line.placement)
 
     def _compile(self) -> None:
         self.tables.compile()
@@ -83,6 +86,16 @@ def plan(job: PsdmJob) -> PsdmPlan:
     x = image_columns(job.grid.x or AxisSettings.of(model.axes[0]), survey)
     z = model.axes[1] if job.grid.z is None else job.grid.z.axis("z")
     velocity = on_grid(model, x, z)
+    if (
+        job.velocity.top is None
+        and (highest := min(survey.source_z.min(), survey.receiver_z.min()))
+        < model.axes[1].origin - 2 * model.axes[1].step
+    ):
+        log.warning(
+            "stations lie up to z = %g m, above the velocity (%s): check data.datum",
+            highest,
+            model.axes[1],
+        )
     imaging = SectionImaging.of(data, x, z, job.data.source, settings)
 
     depth = max(z.last - float(survey.source_z.min()), z.step)

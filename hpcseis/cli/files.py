@@ -1,0 +1,100 @@
+"""The commands convert and plot."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.io.atomic import replacing
+from hpcseis.io.conversion import ENDINGS, TRACE_ENDINGS, copy_traces, write_grid
+from hpcseis.io.grids import grid_format, read_grid
+from hpcseis.io.layout import detect_layout
+from hpcseis.io.stored_grid import StoredGrid
+from hpcseis.io.trace_grids import read_trace_grid, vertical_name
+from hpcseis.report.figures import any_figure
+
+_MOST_TRACES = 2000  # in a picture of prestack data
+
+
+def _given_axes(arguments: argparse.Namespace) -> list[Axis]:
+    axes = [Axis(name, *given) for name in "xzt" if (given := getattr(arguments, name))]
+    if axes and not (arguments.x and len(axes) == 2):
+        raise InputError("give --x together with one of --z and --t")
+    return axes
+
+
+def _holds_traces(arguments: argparse.Namespace) -> bool:
+    path = arguments.file
+    return not _given_axes(arguments) and not path.is_dir() and grid_format(path) == "traces"
+
+
+def _read(arguments: argparse.Namespace) -> tuple[Field, StoredGrid]:
+    """Axes that nothing states are counted in samples."""
+    grid = read_grid(arguments.file, arguments.name, _given_axes(arguments), arguments.byte_order)
+    if not (grid.values.ndim and grid.values.size):
+        raise InputError(f"{arguments.file} holds no array: check that it is the right file")
+    names = ("gather", "trace", "sample")[-grid.values.ndim :]
+    axes = grid.axes or tuple(
+        Axis(name, n, 1) for name, n in zip(names, grid.values.shape, strict=False)
+    )
+    if axes[-1].name == "down":
+        depth = grid.depth_axis if arguments.domain == "depth" else None
+        axes = (*axes[:-1], depth or axes[-1].named("t"))
+    return Field(grid.values, axes, grid.unit or "1"), grid
+
+
+def _check_target(path: Path, overwrite: bool) -> None:
+    if path.exists() and not (overwrite and path.is_file()):
+        raise InputError(f"{path} exists: choose another name, or replace it with --overwrite")
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist: make it first")
+
+
+def convert(arguments: argparse.Namespace) -> None:
+    target: Path = arguments.out
+    if (ending := target.suffix.lower()) not in ENDINGS:
+        raise InputError(f"{target}: end the name in one of {', '.join(ENDINGS)}")
+    _check_target(target, arguments.overwrite)
+    if ending in TRACE_ENDINGS and _holds_traces(arguments):
+        layout = detect_layout(arguments.file, arguments.byte_order)
+        if arguments.domain != "depth" and vertical_name(layout) != "z":
+            copy_traces(layout, target, TRACE_ENDINGS[ending], arguments.dt)
+            print(f"{target}: {layout.traces} traces of {layout.samples} samples")
+            return
+    field, grid = _read(arguments)
+    is_velocity = field.values.min() > 0
+    write_grid(
+        target, field, arguments.name or ("velocity" if is_velocity else "data"), grid.beside
+    )
+    print(f"{target}: {'; '.join(map(str, field.axes))}")
+
+
+def plot(arguments: argparse.Namespace) -> None:
+    source: Path = arguments.file
+    target: Path = arguments.output or source.absolute().with_name(f"{source.absolute().name}.png")
+    if (ending := target.suffix.lower()) not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{target}: end the name in .png, .pdf or .svg")
+    _check_target(target, overwrite=True)
+    field = _first_traces(arguments) or _read(arguments)[0]
+    figure = any_figure(field, f"{source.name} {arguments.name or ''}")
+    with replacing(target) as temporary:
+        figure.savefig(temporary, format=ending[1:], dpi=120)
+    print(target)
+
+
+def _first_traces(arguments: argparse.Namespace) -> Field | None:
+    """Of a file of shots or gathers, which may be far too long to draw."""
+    if not _holds_traces(arguments):
+        return None
+    layout = detect_layout(arguments.file, arguments.byte_order)
+    some = read_trace_grid(
+        replace(
+            layout, size=layout.start + min(layout.traces, _MOST_TRACES) * layout.record.itemsize
+        )
+    )
+    if some.axes is None or some.axes[0].name != "trace":
+        return None
+    down = some.axes[1]
+    return Field(some.values, (some.axes[0], down.named("t") if down.name == "down" else down))

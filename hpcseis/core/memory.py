@@ -1,0 +1,35 @@
+"""Refusing work that cannot fit in memory, before any of it is allocated."""
+
+import math
+import os
+from contextlib import suppress
+
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+
+_BYTES_PER_POINT = 40  # the fewest working copies that any task makes
+_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def machine_memory() -> int:
+    """Bytes: the physical memory, or a container's limit."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for name in _LIMIT_FILES:
+        with suppress(OSError, ValueError), open(name) as file:  # noqa: PTH123
+            limits.append(int(file.read()))
+    return min(limits)
+
+
+def check_fits(size: float, what: str, remedy: str) -> None:
+    if size > (available := machine_memory()):
+        raise InputError(
+            f"{what} would take about {min(size, 1e300) / 1e9:.3g} GB of memory, and this machine "
+            f"has {available / 1e9:.3g} GB: {remedy}"
+        )
+
+
+def check_grid_fits(*axes: Axis) -> None:
+    what = f"a grid of {' by '.join(str(axis.n) for axis in axes)} points"
+    check_fits(
+        _BYTES_PER_POINT * math.prod(axis.n for axis in axes), what, "use a coarser or smaller one"
+    )

@@ -1,0 +1,87 @@
+"""Writing traces or a grid in the format that a file name's ending asks for."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.io.atomic import replacing
+from hpcseis.io.files import open_input
+from hpcseis.io.headers import HEADER_BYTES, WIDTHS, record_dtype
+from hpcseis.io.layout import Format, Layout
+from hpcseis.io.results import write_fields
+from hpcseis.io.rsf import write_rsf
+from hpcseis.io.timing import sample_interval, start_times
+from hpcseis.io.trace_grids import write_trace_grid
+from hpcseis.io.trace_writer import ORDERS, file_header, sampling
+from hpcseis.io.traces import decoded, read_headers, read_records
+
+log = logging.getLogger(__name__)
+
+TRACE_ENDINGS: dict[str, Format] = {".su": "su", ".sgy": "segy", ".segy": "segy"}
+RAW_ENDINGS = (".bin", ".raw", ".f32", ".dat")
+ENDINGS = (*TRACE_ENDINGS, ".rsf", ".npy", ".h5", *RAW_ENDINGS)
+
+
+def write_grid(path: Path, field: Field, name: str, beside: Mapping[str, Field]) -> None:
+    ending = path.suffix.lower()
+    if ending in TRACE_ENDINGS:
+        write_trace_grid(path, TRACE_ENDINGS[ending], field, beside)
+    elif ending == ".rsf":
+        write_rsf(path, field)
+    elif ending == ".h5":
+        write_fields(path, {name: field, **beside}, "")
+    else:
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            values = field.values.astype("<f4")
+            np.save(file, values) if ending == ".npy" else values.tofile(file)
+
+
+def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = None) -> None:
+    """Every trace with its whole header, a piece at a time."""
+    headers = read_headers(layout)
+    if step is None and (layout.interval or headers["dt"].any() or kind == "segy"):
+        step = sample_interval(layout, headers)
+    starts, of_trace = np.unique(start_times(layout, headers), return_inverse=True)
+    timing = np.array(
+        [sampling(Axis("t", layout.samples, step or 1e-3, start), kind) for start in starts]
+    )
+    timing[:, 1] *= step is not None
+    if layout.feet and kind == "su":
+        log.warning("SU cannot say that lengths are in feet: jobs on %s need data.units", path)
+    # Past byte 180 the widths are those of whichever side is SEG-Y.
+    widths = WIDTHS["su" if layout.format == kind == "su" else "segy"]
+    swapped = np.concatenate(
+        [
+            np.arange(end - 1, end - w - 1, -1)
+            for end, w in zip(np.cumsum(widths), widths, strict=True)
+        ]
+    )
+    order = (
+        swapped if (layout.byte_order == "little") != (kind == "su") else np.arange(HEADER_BYTES)
+    )
+    record, first = record_dtype(ORDERS[kind], "f4", layout.samples), 0
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        if kind == "segy":
+            file.write(_file_header(layout, int(timing[0, 1])))
+        for piece in read_records(layout):
+            records = np.zeros(len(piece), record)
+            ours, theirs = (
+                part.view(np.uint8).reshape(len(piece), -1) for part in (records, piece)
+            )
+            ours[:, :HEADER_BYTES], records["samples"] = theirs[:, order], decoded(layout, piece)
+            records["ns"], records["dt"], records["delrt"], records["scalt"] = timing[
+                of_trace[first : first + len(piece)]
+            ].T
+            file.write(ours.data)
+            first += len(piece)
+
+
+def _file_header(layout: Layout, interval: int) -> bytes:
+    """With the text of the original, if it has one."""
+    header = file_header(layout.samples, interval, [], layout.feet)
+    with open_input(layout.path) as file:
+        return file.read(3200) + header[3200:] if layout.format == "segy" else header

@@ -1,0 +1,21 @@
+"""What the user knows better than the headers do."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from hpcseis.io.headers import Fields
+from hpcseis.io.layout import ByteOrder
+
+Geometry = Literal["coordinates", "cdp"]
+
+
+@dataclass(frozen=True)
+class Overrides:
+    units: Literal["metres", "feet"] | None = None
+    coordinate_scalar: int | None = None
+    byte_order: ByteOrder | None = None
+    dt: float | None = None
+    geometry: Geometry | None = None
+    cdp_spacing: float | None = None  # in the headers' unit
+    datum: float | None = None  # the elevation of z = 0, in metres
+    header_bytes: Fields = field(default_factory=dict)

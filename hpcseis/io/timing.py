@@ -1,0 +1,55 @@
+"""From headers to the sample interval and the time of each trace's first sample."""
+
+import logging
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.io.headers import scaled
+from hpcseis.io.layout import Layout
+
+log = logging.getLogger(__name__)
+
+_SIGN = 1 << 15  # an interval with this bit set may be a negative number
+
+
+def sample_interval(layout: Layout, headers: np.ndarray) -> float:
+    """In seconds."""
+    first = int(headers["dt"][0])
+    if layout.interval and (
+        not first or abs(first - layout.interval) < 1 or layout.interval >= 2 * _SIGN
+    ):
+        return layout.interval / 1e6  # later trace headers are often stale
+    stated = {int(interval) for interval in (layout.interval, *np.unique(headers["dt"]))} - {0}
+    if len(stated) == 2 and min(stated) < _SIGN <= max(stated) and layout.interval:
+        log.warning(
+            "%s: one header's sample interval is negative, so the other's is used", layout.path
+        )
+        return min(stated) / 1e6
+    if len(stated) != 1:
+        found = (
+            f"sample intervals of {sorted(stated)[:5]} microseconds" if stated else "no interval"
+        )
+        raise InputError(f"{layout.path}: the headers give {found}. Set data.dt, in seconds")
+    return stated.pop() / 1e6
+
+
+def start_times(layout: Layout, headers: np.ndarray) -> Floats:
+    # Bytes 215-216 scale times from SEG-Y revision 1 on; before, and in SU, they hold anything.
+    scalar = headers["scalt"].astype(int)
+    is_scalar = (layout.revision > 0) & np.isin(np.abs(scalar), (10, 100, 1000, 10000))
+    return scaled(headers["delrt"], scalar * is_scalar) / 1000
+
+
+def common_time(starts: Floats, samples: Integers, step: float, name: str) -> tuple[Axis, Integers]:
+    """An axis that holds every trace, and where on it each begins."""
+    first = (starts - starts.min()) / step
+    shifts = np.rint(first).astype(np.int64)
+    if np.abs(first - shifts).max() > 1e-3 or shifts.max() > 20 * samples.max():
+        raise InputError(
+            f"{name}: traces start from {starts.min():g} to {starts.max():g} s (header delrt), too "
+            "far apart or not by whole samples. Shift them to a common start"
+        )
+    return Axis("t", (shifts + samples).max(), step, starts.min()), shifts

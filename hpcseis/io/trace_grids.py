@@ -1,0 +1,129 @@
+"""Models, images and gathers as SU or SEG-Y, a trace for each column."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.memory import check_grid_fits
+from hpcseis.io.files import open_input
+from hpcseis.io.headers import SEGY_FIELDS, SU_FIELDS, packed, scaled
+from hpcseis.io.layout import Format, Layout
+from hpcseis.io.projection import FOOT
+from hpcseis.io.stored_grid import StoredGrid
+from hpcseis.io.timing import start_times
+from hpcseis.io.trace_writer import sampling, whole_lengths, write_records
+from hpcseis.io.traces import read_headers, read_records, read_samples
+
+_SU_DEPTH = 130  # Seismic Unix's trace code for depth
+_VERTICAL = {"z": "VERTICAL AXIS: DEPTH", "t": "VERTICAL AXIS: TIME"}
+
+
+def read_trace_grid(layout: Layout) -> StoredGrid:
+    """Columns that are not evenly spaced, such as shots, are numbered on an axis "trace"."""
+    check_grid_fits(Axis("x", layout.traces, 1), Axis("t", layout.samples, 1))
+    headers = read_headers(layout, SU_FIELDS if layout.format == "su" else SEGY_FIELDS)
+    values, unit = read_samples(layout, np.arange(layout.traces)), FOOT if layout.feet else 1
+    across, order = _columns(layout, headers, unit)
+    interval, start = layout.interval or int(headers["dt"][0]), start_times(layout, headers)[0]
+    name = vertical_name(layout)
+    if layout.format == "su" and 1e-9 < headers["d1"][0] < 1e6 and abs(headers["f1"][0]) < 1e9:
+        time = depth = Axis(
+            name, layout.samples, *(float(f"{headers[k][0]:.7g}") for k in ("d1", "f1"))
+        )
+        time = (
+            time.named("t")
+            if name == "down" and interval and abs(time.step * 1e6 - interval) < 0.5
+            else time
+        )
+    elif interval:
+        # Depth steps are written as thousandths, or by some programs as whole units.
+        step = interval / 1000 if interval >= 1000 or name == "z" else interval
+        time = Axis(name, layout.samples, interval / 1e6, start)
+        depth = Axis("z", layout.samples, unit * step, unit * 1000 * start)
+    else:
+        return StoredGrid(values[order])
+    return StoredGrid(
+        values[order], (across, depth if name == "z" else time), None, depth.named("z")
+    )
+
+
+def vertical_name(layout: Layout) -> str:
+    """z or t, where the file says which; else down."""
+    with open_input(layout.path) as file:
+        text = file.read(layout.start).decode("cp037")
+    if next(read_records(layout))["trid"][0] == _SU_DEPTH:
+        return "z"
+    return next((name for name, mark in _VERTICAL.items() if mark in text), "down")
+
+
+def _columns(layout: Layout, headers: np.ndarray, unit: float) -> tuple[Axis, slice]:
+    count, scalar = layout.traces, headers["scalco"]
+    if layout.format == "su" and 1e-9 < headers["d2"][0] < 1e6 and abs(headers["f2"][0]) < 1e9:
+        return Axis("x", count, *(float(f"{headers[k][0]:.7g}") for k in ("d2", "f2"))), slice(None)
+    for x, y in (("sx", "sy"), ("gx", "gy"), ("cdpx", "cdpy"))[: 2 + (layout.format == "segy")]:
+        along, aside = (unit * scaled(headers[key], scalar) for key in (x, y))
+        along = np.hypot(along - along[0], aside - aside[0]) if np.ptp(aside) else along
+        step = (along[-1] - along[0]) / max(count - 1, 1)
+        if step and np.abs(np.diff(along) - step).max() < 0.2 * abs(step):
+            return Axis("x", count, float(f"{abs(step):.6g}"), along.min()), slice(
+                None, None, int(np.sign(step))
+            )
+    return Axis("trace", count, 1, 1), slice(None)
+
+
+def grid_headers(axes: Sequence[Axis], kind: Format, beside: Mapping[str, Field]) -> np.ndarray:
+    """Of (x, vertical) or (x, offset or angle, vertical); an error if they cannot hold it."""
+    x, down = axes[0], axes[-1]
+    if len(axes) not in (2, 3) or down.name not in _VERTICAL:
+        names = ", ".join(axis.name for axis in axes)
+        raise InputError(
+            f"SU and SEG-Y hold traces along t or z, and this has the axes {names}: give --t or "
+            "--z, or use RSF"
+        )
+    fold = axes[1].n if len(axes) == 3 else 1
+    headers = np.zeros(x.n * fold, packed(SU_FIELDS if kind == "su" else SEGY_FIELDS))
+    headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(down, kind)
+    headers["tracl"] = headers["tracr"] = np.arange(1, len(headers) + 1)
+    headers["cdp"], headers["trid"], headers["counit"] = (
+        np.repeat(np.arange(1, x.n + 1), fold),
+        1,
+        1,
+    )
+    if len(axes) == 3:
+        headers["offset"] = np.tile(np.round(axes[1].values), x.n)
+    places: list[Floats] = [x.values, 0 * x.values]
+    if "map_x" in beside:
+        places = [
+            np.interp(x.values, beside[k].axes[0].values, beside[k].values)
+            for k in ("map_x", "map_y")
+        ]
+    headers["scalco"], (east, north) = whole_lengths(*(np.repeat(part, fold) for part in places))
+    headers["sx"], headers["sy"], headers["gx"], headers["gy"] = east, north, east, north
+    if kind == "segy":
+        headers["cdpx"], headers["cdpy"] = east, north
+        return headers
+    headers["trid"], headers["d1"], headers["f1"] = (
+        _SU_DEPTH if down.name == "z" else 1,
+        down.step,
+        down.origin,
+    )
+    if len(axes) == 2 and x.name != "trace":
+        headers["d2"], headers["f2"] = x.step, x.origin
+    return headers
+
+
+def write_trace_grid(path: Path, kind: Format, field: Field, beside: Mapping[str, Field]) -> None:
+    headers, down = grid_headers(field.axes, kind, beside), field.axes[-1]
+    notes = [_VERTICAL[down.name], *map(str, field.axes), f"SAMPLES IN UNITS OF {field.unit}"]
+    notes.append(
+        "CDP NUMBER IN BYTES 21-24, OFFSET OR ANGLE 37-40, POSITION 181-188 WITH SCALAR 71-72"
+    )
+    if "map_x" in beside:
+        notes.append(f"POSITIONS ARE ON THE MAP, IN {beside['map_x'].unit}")
+    pieces = [(np.arange(len(headers)), field.values.reshape(len(headers), -1))]
+    write_records(path, kind, headers, pieces, notes)

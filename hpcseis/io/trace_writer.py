@@ -1,0 +1,105 @@
+"""Writing traces as little-endian SU, or as SEG-Y revision 1 with IEEE floats."""
+
+import struct
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.survey import Survey
+from hpcseis.core.version import VERSION
+from hpcseis.io.atomic import replacing
+from hpcseis.io.headers import FIELDS, SEGY_FIELDS, SU_FIELDS, packed, record_dtype
+from hpcseis.io.layout import Format
+
+ORDERS = {"su": "<", "segy": ">"}
+
+
+def sampling(axis: Axis, kind: Format) -> tuple[int, int, int, int]:
+    """ns, dt, delrt and its scalar. Depth is written as if metres were milliseconds."""
+    per_unit = 1 if axis.name == "z" else 1000
+    interval, start = 1000 * per_unit * axis.step, per_unit * axis.origin
+    if kind == "su" and axis.name == "z" and axis.n < 2**16:  # d1 and f1 hold it exactly
+        return axis.n, round(interval) if interval < 2**16 else 0, 0, 0
+    most = 2**16 - 1 if kind == "su" else 2**15 - 1  # many SEG-Y readers take these as signed
+    for scale in (1,) if kind == "su" else (1, 10, 100, 1000):
+        whole = all(abs(value - round(value)) < 1e-6 for value in (interval, start * scale))
+        if whole and axis.n < 2**16 and 1 <= round(interval) <= most and abs(start * scale) < 2**15:
+            return axis.n, round(interval), round(start * scale), 0 if scale == 1 else -scale
+    fine, coarse = (
+        ("millimetres", "metres") if axis.name == "z" else ("microseconds", "milliseconds")
+    )
+    raise InputError(
+        f"{'SU' if kind == 'su' else 'SEG-Y'} headers cannot hold the axis {axis}: use at most "
+        f"65535 samples, a step of 1 to {most} whole {fine}, and an origin within 32767 whole "
+        f"{coarse}"
+    )
+
+
+def survey_headers(survey: Survey, kind: Format = "su") -> np.ndarray:
+    """The headers of a survey; an error if it has a value that they cannot hold."""
+    headers = np.zeros(len(survey), packed(FIELDS))
+    headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(survey.time, kind)
+    headers["tracl"] = headers["tracr"] = np.arange(1, len(survey) + 1)
+    headers["trid"] = headers["counit"] = 1
+    for number, shot in enumerate(survey.shots, start=1):
+        headers["fldr"][shot] = headers["ep"][shot] = number
+        headers["tracf"][shot] = np.arange(1, len(shot) + 1)
+    along = (survey.midpoint - survey.midpoint.min()) / survey.midpoint_interval
+    headers["cdp"], headers["offset"] = np.round(along) + 1, np.round(survey.offset)
+    headers["scalco"], (headers["sx"], headers["gx"]) = whole_lengths(
+        survey.source_x, survey.receiver_x
+    )
+    headers["scalel"], heights = whole_lengths(survey.source_z, -survey.receiver_z)
+    headers["sdepth"], headers["gelev"] = heights
+    return headers
+
+
+def whole_lengths(*lengths: Floats) -> tuple[int, Floats]:
+    """The SEG-Y scalar that keeps these lengths, to a millimetre if it can, and their integers."""
+    metres = np.array(lengths)
+    fitting = [scale for scale in (1, 10, 100, 1000) if np.abs(metres).max() * scale < 2**31 - 1]
+    if not fitting:
+        raise InputError("trace headers cannot hold positions beyond 2e9 m: move the origin")
+    exact = (s for s in fitting if np.abs(metres * s - np.round(metres * s)).max() < 1e-6)
+    scale = next(exact, fitting[-1])
+    return (1 if scale == 1 else -scale), np.round(metres * scale)
+
+
+def file_header(samples: int, interval: int, notes: Sequence[str], feet: bool = False) -> bytes:
+    """SEG-Y's text and binary headers."""
+    lines = [f"WRITTEN BY HPCSEIS {VERSION}", *notes][:38]
+    lines += [""] * (38 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
+    cards = (
+        f"C{n:2} {''.join(filter(str.isprintable, line)):76.76}" for n, line in enumerate(lines, 1)
+    )
+    binary = bytearray(400)
+    # Interval, samples, IEEE floats, length unit, revision, and traces of one length.
+    for byte, value in {17: interval, 21: samples, 25: 5, 55: 1 + feet, 301: 256, 303: 1}.items():
+        struct.pack_into(">H", binary, byte - 1, value)
+    return "".join(cards).encode("cp037", errors="replace") + binary
+
+
+def write_records(
+    path: Path,
+    kind: Format,
+    headers: np.ndarray,
+    pieces: Iterable[tuple[Integers, Floats]],
+    notes: Sequence[str] = (),
+) -> None:
+    """Write (trace numbers, samples) pieces as they come, each trace to its place in the file."""
+    count, names = int(headers["ns"][0]), list(headers.dtype.names or ())
+    record = record_dtype(ORDERS[kind], "f4", count, SU_FIELDS if kind == "su" else SEGY_FIELDS)
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        start = file.write(
+            file_header(count, int(headers["dt"][0]), notes) if kind == "segy" else b""
+        )
+        for traces, samples in pieces:
+            records = np.zeros(len(traces), record)
+            records[names], records["samples"] = headers[traces], samples
+            for run in np.split(np.arange(len(traces)), np.flatnonzero(np.diff(traces) != 1) + 1):
+                file.seek(start + int(traces[run[0]]) * record.itemsize)
+                file.write(records[run[0] : run[-1] + 1].view(np.uint8).data)

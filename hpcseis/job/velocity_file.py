@@ -1,0 +1,116 @@
+"""A velocity from a file, in m/s on named axes."""
+
+import logging
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.io.grids import grid_format, read_grid
+from hpcseis.io.picks import read_picks
+from hpcseis.io.projection import FOOT
+from hpcseis.io.rsf import read_entries, read_spline
+from hpcseis.io.stored_grid import StoredGrid
+from hpcseis.velocity.splines import SplineModel
+
+if TYPE_CHECKING:
+    from hpcseis.job.velocity import VelocitySettings
+
+log = logging.getLogger(__name__)
+
+SPEEDS = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT}
+
+_SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds or kilometres
+_FEET_PER_SECOND = (4500, 9000)  # a model whose least and greatest pass these is hardly in m/s
+
+
+def read_velocity(
+    settings: "VelocitySettings", wanted: str, x: Axis | None, down: Axis | None
+) -> Field | SplineModel:
+    """`wanted` is the task's vertical axis, "t" or "z". Picks are laid on `x` and `down`."""
+    path, given = settings.file, settings.axes()
+    assert path is not None
+    vertical = {"time": "t", "depth": "z"}.get(settings.domain or "")
+    kind = "hdf5" if given or path.is_dir() else grid_format(path)
+    if kind == "rsf" and "spline" in read_entries(path):
+        return read_spline(path)
+    if kind == "text":
+        picks, has_unit = read_picks(path, vertical)
+        return _in_metres_per_second(picks.on(x, down), "m/s" if has_unit else settings.units)
+    grid = read_grid(path, settings.name or "velocity", given, settings.byte_order)
+    if (
+        grid.unit
+        and grid.unit.lower() not in SPEEDS
+        and not settings.units
+        and (grid.unit != "1" or settings.name)
+    ):
+        raise InputError(
+            f"{path} holds values in '{grid.unit}', not a velocity: check `name`, or set `units`"
+        )
+    model = Field(grid.values, _axes(grid, settings, vertical or ("z" if wanted == "z" else None)))
+    if settings.transpose:
+        model = replace(model, values=model.values.reshape(model.values.shape[::-1]).T)
+    elif looks_transposed(model.values):
+        log.warning("%s looks transposed: if x is its fast axis, set velocity.transpose", path.name)
+    log.info("velocity: %s; %s; %s", path.name, *model.axes)
+    return _in_metres_per_second(model, settings.units or (grid.unit or "").lower())
+
+
+def _axes(
+    grid: StoredGrid, settings: "VelocitySettings", vertical: str | None
+) -> tuple[Axis, Axis]:
+    path = settings.file
+    if grid.axes is None or len(grid.axes) != 2 or grid.axes[0].name != "x":
+        shape = " x ".join(map(str, grid.values.shape))
+        raise InputError(
+            f"{path} holds {shape} values, but not their axes: give `x`, and `z` or `t`"
+        )
+    x, down = grid.axes
+    if down.name == "down":
+        if vertical is None:
+            raise InputError(
+                f"{path} does not say whether it runs in time or depth: set velocity.domain"
+            )
+        down = down.named("t") if vertical == "t" else grid.depth_axis or down.named("z")
+    own = not settings.axes() and grid.depth_axis is not None
+    if (
+        down.name == "z"
+        and down.n > 1
+        and down.last - down.origin < _SHALLOWEST_MODEL
+        and (own or vertical is None)
+    ):
+        raise InputError(
+            f"the velocity is only {down.last:g} m deep: give `x` and `z` in metres, or if its "
+            "fast axis is time, call it `t`"
+        )
+    return x, down
+
+
+def _in_metres_per_second(model: Field, unit: str | None) -> Field:
+    values = model.values
+    if (
+        unit not in SPEEDS
+        and values.min() > _FEET_PER_SECOND[0]
+        and values.max() > _FEET_PER_SECOND[1]
+    ):
+        raise InputError(
+            f"the velocity runs from {values.min():g} to {values.max():g}, which looks like ft/s: "
+            "set velocity.units to ft/s or m/s"
+        )
+    return Field(values * SPEEDS.get(unit or "", 1.0), model.axes, "m/s")
+
+
+def looks_transposed(values: Floats) -> bool:
+    """Much smoother with the other axis fastest, or layered sideways instead of downward."""
+    if min(values.shape) < 3 or not np.isfinite(values).all():
+        return False
+    other = values.reshape(values.shape[::-1]).T
+    ours, theirs = (
+        sum(np.abs(np.diff(v, axis=k)).mean(dtype=float) for k in (0, 1)) for v in (values, other)
+    )
+    sideways, downward = (values.mean(axis=k, dtype=float).std() for k in (1, 0))
+    return bool(theirs < 0.5 * ours or sideways > 4 * downward + 0.02 * abs(values.mean()))

@@ -1,0 +1,29 @@
+"""Results as SU and SEG-Y, beside result.h5."""
+
+from collections.abc import Mapping
+
+from hpcseis.core.field import Field
+from hpcseis.io.trace_grids import write_trace_grid
+from hpcseis.io.trace_writer import sampling
+from hpcseis.job.common import Job
+
+_DATASETS = ("image", "gathers", "velocity", "interval_velocity", "perturbation")
+_ENDINGS = {"su": ".su", "segy": ".sgy"}
+
+
+def exported_names(job: Job) -> list[str]:
+    """Every file that the job might export."""
+    return [name + _ENDINGS[kind] for name in _DATASETS for kind in job.export or ()]
+
+
+def check_export(job: Job) -> None:
+    """Refuse, before the run, a resolved grid that the headers could not hold."""
+    for name, axis in getattr(job, "grid", ()):
+        for kind in (job.export or ()) if axis is not None and name != "x" else ():
+            sampling(axis.axis(name), kind)
+
+
+def export(job: Job, fields: Mapping[str, Field]) -> None:
+    for name in fields.keys() & set(_DATASETS):
+        for kind in job.export or ():
+            write_trace_grid(job.output / (name + _ENDINGS[kind]), kind, fields[name], fields)
