@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hpcseis.core.errors import InputError
+from hpcseis.core.errors import InputError, Stopped
 from hpcseis.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ __all__ = [
     "Result",
     "Ricker",
     "SampledWavelet",
+    "Stopped",
     "Survey",
     "WaveOperator",
     "__version__",

@@ -12,9 +12,9 @@ from pylops.waveeqprocessing import Kirchhoff
 
 import hpcseis
 from hpcseis.parallel.team import Team
+from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.mva.plan import plan
 from hpcseis.tasks.mva.settings import MvaJob
-from hpcseis.tasks.runner import load_job
 from hpcseis.tasks.task import Context
 from hpcseis.tasks.time_imaging import time_migration
 
@@ -69,7 +69,7 @@ def modelled_line(folder: Path, shots: int, channels: int) -> Path:
 def gradient_price(job: dict[str, Any]) -> None:
     settings = load_job(job)
     assert isinstance(settings, MvaJob)
-    planned, context = plan(settings), Context(Team(threads=1), "")
+    planned, context = plan(settings), Context.unsaved(Team(threads=1))
     analysis, start, x, t = (
         planned.analysis(context),
         planned.start,

@@ -11,14 +11,16 @@ from pathlib import Path
 
 from hpcseis.core.errors import explain
 from hpcseis.core.version import VERSION
-
-_LAUNCHER_RANKS = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+from hpcseis.parallel.launch import launched_as
+from hpcseis.parallel.signals import noting_signals
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from hpcseis.tasks.runner import run_job
+    with noting_signals():  # already while the packages load
+        from hpcseis.tasks.runner import Options, run_job
 
-    run_job(arguments.job, arguments.set, arguments.overwrite, arguments.threads, quiet=False)
+        options = Options(arguments.resume, arguments.overwrite)
+        run_job(arguments.job, arguments.set, arguments.threads, options)
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -29,7 +31,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _init(arguments: argparse.Namespace) -> None:
     from hpcseis.job.template import job_template
-    from hpcseis.tasks.runner import find_task
+    from hpcseis.tasks.catalogue import find_task
 
     print(job_template(arguments.task, find_task(arguments.task).settings), end="")
 
@@ -86,6 +88,9 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", parents=[job], help="run a job, alone or under mpirun or srun")
     run.add_argument("--overwrite", action="store_true", help="replace existing results")
+    run.add_argument(
+        "--resume", action="store_true", help="go on from the checkpoint, if there is one"
+    )
     run.set_defaults(command=_run)
 
     check = commands.add_parser("check", parents=[job], help="validate a job and estimate its cost")
@@ -137,7 +142,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     # Before numpy loads: on a full node, a BLAS thread per core in every rank exhausts the limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    speaks = all(os.environ.get(name, "0") == "0" for name in _LAUNCHER_RANKS)
+    speaks = launched_as()[0] == 0 or "HPCSEIS_SEPARATE_JOBS" in os.environ
     with contextlib.nullcontext() if speaks else contextlib.redirect_stderr(io.StringIO()):
         arguments = _parser().parse_args(argv)
     try:

@@ -1,6 +1,10 @@
 """The one way that kernels are compiled."""
 
+import os
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,8 +19,21 @@ def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the interpreter lock while running."""
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba found nowhere to write its cache
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    except RuntimeError:  # numba can write neither beside the package nor in the home folder
+        pass
+    with suppress(OSError, RuntimeError):
+        numba.config.CACHE_DIR = _private_folder()
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _private_folder() -> str:
+    """A cache holds code, so nobody else may be able to write to it."""
+    folder = Path(tempfile.gettempdir()) / f"hpcseis-kernels-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.getuid() or folder.lstat().st_mode & 0o077:
+        raise PermissionError(folder)
+    return str(folder)
 
 
 def inlined(function: Function) -> Function:

@@ -92,6 +92,12 @@ class Survey:
         """The usual distance between the receivers of a shot; None if each has only one."""
         return _usual_gap([self.receiver_x[shot] for shot in self.shots])
 
+    @cached_property
+    def offset_interval(self) -> float | None:
+        """The same for absolute offsets, which the two sides of a split spread may interleave."""
+        distance, least = np.abs(self.offset), (self.receiver_interval or 0) / 3
+        return _usual_gap([distance[shot] for shot in self.shots], least) or self.receiver_interval
+
     @property
     def midpoint_interval(self) -> float:
         """The natural spacing of image columns."""
@@ -111,9 +117,9 @@ def line_cells(x: Floats, lone_width: float) -> tuple[Floats, Floats]:
     return (before + after) / 2 / count[place], np.maximum(before, after)
 
 
-def _usual_gap(groups: list[Floats]) -> float | None:
+def _usual_gap(groups: list[Floats], least: float = 0) -> float | None:
     gaps = np.concatenate([np.diff(np.sort(group)) for group in groups])
-    gaps = gaps[gaps > SAME_PLACE]
+    gaps = gaps[gaps > max(least, SAME_PLACE)]
     if not gaps.size:
         return None
     # Whole-metre headers turn 12.5 m into 12, 13, 12, ...: average the gaps near the median.

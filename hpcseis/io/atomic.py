@@ -1,19 +1,41 @@
 """Writing files so that a name never holds half a file."""
 
+import errno
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 
+def partial_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, keep_partial: bool = False) -> Iterator[Path]:
     """A temporary path that becomes `path` if the block ends well, and vanishes if not."""
-    temporary = path.with_name(f".{path.name}.partial")
+    temporary = partial_path(path)
     try:
         yield temporary
+        flush_to_disk(temporary)
         temporary.replace(path)
+    except OSError as error:
+        # numpy reports a short write with no number.
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, None):
+            raise
+        raise OSError(
+            f"{path} could not be written: the disk or your quota is full. Earlier files are "
+            "intact: make room, and run again (a job goes on with --resume)"
+        ) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        if not keep_partial:
+            temporary.unlink(missing_ok=True)
+
+
+def flush_to_disk(path: Path) -> None:
+    """Or a node that crashes could leave the new name on an empty file."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,5 +1,6 @@
 """result.h5: named fields with units and dimension scales."""
 
+import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,10 +22,21 @@ FORMAT_VERSION = 1
 _MAIN = ("perturbation", "image", "velocity")
 
 
+@contextmanager
+def creating(path: Path, job: str) -> Iterator[h5py.File]:
+    """Built in memory: HDF5 takes no lock then, and need not survive a full disk."""
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
+        text = job.encode(errors="backslashreplace").decode()
+        file.attrs.update(format_version=FORMAT_VERSION, hpcseis_version=VERSION, job=text)
+        yield file
+    with replacing(path) as temporary:
+        temporary.write_bytes(content.getbuffer())
+
+
 def write_fields(path: Path, fields: Mapping[str, Field], job: str) -> None:
     """A name may hold a group, as in "history/objective". `job` is the resolved job, as YAML."""
-    with replacing(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
-        file.attrs.update(format_version=FORMAT_VERSION, hpcseis_version=VERSION, job=job)
+    with creating(path, job) as file:
         for name, field in fields.items():
             dataset = file.create_dataset(name, data=field.values)
             dataset.attrs["units"] = field.unit
@@ -53,18 +65,18 @@ def is_hdf5(path: Path) -> bool:
 
 
 def read_fields(path: Path) -> dict[str, Field]:
-    with _opened(path) as file:
+    with opened(path) as file:
         return {name: _field(file[name]) for name in _names(file)}
 
 
 def read_field(path: Path, name: str) -> Field:
-    with _opened(path) as file:
+    with opened(path) as file:
         return _field(file[_chosen(file, name)])
 
 
 def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:
     """From a result or any other HDF5 file. With no name: the only grid, or a result's main one."""
-    with _opened(path, ours=False) as file:
+    with opened(path, ours=False) as file:
         dataset = file[_chosen(file, name)]
         check_fits(40 * (dataset.size or 0), f"{dataset.name} in {path}", "use a smaller grid")
         if "format_version" in file.attrs:
@@ -101,7 +113,7 @@ def _chosen(file: h5py.File, name: str | None) -> str:
 
 
 @contextmanager
-def _opened(path: Path, ours: bool = True) -> Iterator[h5py.File]:
+def opened(path: Path, ours: bool = True) -> Iterator[h5py.File]:
     if not is_hdf5(path):
         raise InputError(f"{path} is not an HDF5 file: name a result.h5")
     try:

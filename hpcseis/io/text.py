@@ -4,6 +4,7 @@ import codecs
 import logging
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -62,16 +63,21 @@ def read_table(path: Path) -> Table:
         check_fits(30 * file.seek(0, 2), f"the text of {path}", "convert it to float32")
         file.seek(0)
         text = decode_text(file.read(), path)
-    rows, lines, heading = [], [], ""
+    rows, lines, heading, width = [], [], "", 0
     for number, whole in enumerate(text.split("\n"), start=1):
         line = whole.replace('"', "").replace("'", "").partition("#")[0].strip()
         cells = _cells(line)
+        numbers = list(takewhile(lambda cell: not cell[:1].isalpha(), cells))
+        is_remark = len(numbers) > 2 and len(numbers) < len(_cells(heading))  # a headed text column
         try:
-            row = [float(cell.lower().replace("d", "e")) for cell in cells]
+            row = [
+                float(cell.lower().replace("d", "e")) for cell in (numbers if is_remark else cells)
+            ]
         except ValueError:
             row = []
         if row:
             rows.append(row)
+            width = len(cells)
             lines.append(number)
         elif cells and (rows or number > _LONGEST_TITLE or _is_data(cells)):
             raise InputError(f"{path}, line {number}: {_complaint(cells)}")
@@ -84,9 +90,9 @@ def read_table(path: Path) -> Table:
             np.concatenate(rows), [], [n for n, row in zip(lines, rows, strict=True) for _ in row]
         )
     names = [name.strip() for name in re.split("[,;\t|]", heading) if name.strip()]
-    if len(names) != len(rows[0]):
+    if len(names) != width:
         names = re.sub(r"\s+(?=[(\[])", "", heading).split()
-    return Table(np.array(rows), names if len(names) == len(rows[0]) else [], lines)
+    return Table(np.array(rows), names[: len(rows[0])] if len(names) == width else [], lines)
 
 
 def _cells(line: str) -> list[str]:

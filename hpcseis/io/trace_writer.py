@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -91,15 +92,20 @@ def write_records(
     notes: Sequence[str] = (),
 ) -> None:
     """Write (trace numbers, samples) pieces as they come, each trace to its place in the file."""
-    count, names = int(headers["ns"][0]), list(headers.dtype.names or ())
-    record = record_dtype(ORDERS[kind], "f4", count, SU_FIELDS if kind == "su" else SEGY_FIELDS)
+    head = file_header(int(headers["ns"][0]), int(headers["dt"][0]), notes)
     with replacing(path) as temporary, temporary.open("wb") as file:
-        start = file.write(
-            file_header(count, int(headers["dt"][0]), notes) if kind == "segy" else b""
-        )
+        start = file.write(head if kind == "segy" else b"")
         for traces, samples in pieces:
-            records = np.zeros(len(traces), record)
-            records[names], records["samples"] = headers[traces], samples
-            for run in np.split(np.arange(len(traces)), np.flatnonzero(np.diff(traces) != 1) + 1):
-                file.seek(start + int(traces[run[0]]) * record.itemsize)
-                file.write(records[run[0] : run[-1] + 1].view(np.uint8).data)
+            place_records(file, start, kind, headers, traces, samples)
+
+
+def place_records(
+    file: BinaryIO, start: int, kind: Format, headers: np.ndarray, traces: Integers, samples: Floats
+) -> None:
+    """Write some traces of a file whose first begins at byte `start`."""
+    fields = SU_FIELDS if kind == "su" else SEGY_FIELDS
+    records = np.zeros(len(traces), record_dtype(ORDERS[kind], "f4", samples.shape[1], fields))
+    records[list(headers.dtype.names or ())], records["samples"] = headers[traces], samples
+    for run in np.split(np.arange(len(traces)), np.flatnonzero(np.diff(traces) != 1) + 1):
+        file.seek(start + int(traces[run[0]]) * records.itemsize)
+        file.write(records[run[0] : run[-1] + 1].view(np.uint8).data)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import segyio
+import segyio._segyio  # tools.native uses it, but only opening a file would import it
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError

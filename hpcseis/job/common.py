@@ -1,13 +1,28 @@
 """The keys that every job has, and the small sections: axes and grids."""
 
-from typing import Annotated
+import re
+from typing import Annotated, Any
 
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, PositiveFloat, PositiveInt
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.io.layout import Format
 from hpcseis.job.settings import JobPath, Settings, example, one_or_more_of
+
+
+def _in_seconds(value: Any) -> Any:
+    """Also 90s, 30min, 2h, and as SLURM writes it: [days-]hours:minutes:seconds."""
+    text = str(value).strip().lower()
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+        return sum(
+            int(part or 0) * unit
+            for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
+        )
+    if ":" in text:
+        raise ValueError(f"'{value}' could be hours or minutes: write hours:minutes:seconds")
+    counted = re.fullmatch(r"(\d+\.?\d*) *(s|min|m|h)", text)
+    return float(counted[1]) * {"s": 1, "m": 60, "h": 3600}[counted[2][0]] if counted else value
 
 
 class Job(Settings):
@@ -21,6 +36,10 @@ class Job(Settings):
         "segy", None
     )
     """su, segy or both: also write images, gathers and velocities in that format."""
+    wall_time: Annotated[PositiveFloat, BeforeValidator(_in_seconds)] | None = example(
+        "11:50:00", None
+    )
+    """Seconds, or hours:minutes:seconds. The job stops before then, with a checkpoint."""
 
 
 class AxisSettings(Settings):

@@ -39,7 +39,7 @@ class OffsetClasses:
 def default_offset_step(survey: Survey) -> float:
     """Two shot intervals, which give a class every midpoint, if that leaves enough classes."""
     span = float(np.ptp(np.abs(survey.offset)))
-    receivers = survey.receiver_interval or max(span / _FEWEST_CLASSES, survey.midpoint_interval)
+    receivers = survey.offset_interval or max(span / _FEWEST_CLASSES, survey.midpoint_interval)
     channels = round(span / receivers) + 1
     full_fold = round(2 * (survey.source_interval or 0) / receivers)
     merged = max(min(full_fold, channels // _FEWEST_CLASSES), -(-channels // _MOST_CLASSES))
@@ -56,7 +56,7 @@ def classify_offsets(survey: Survey, step: float | None = None) -> OffsetClasses
             f"{distance.min():g} to {distance.max():g} m: use a wider one, or leave it out"
         )
     # Edges fall halfway between regular offsets, so that rounding cannot split one in two.
-    edge = distance.min() - min(survey.receiver_interval or step, step) / 2
+    edge = distance.min() - min(survey.offset_interval or step, step) / 2
     index = np.floor((distance - edge) / step + 1e-9).astype(np.int64)
     axis = Axis("offset", index.max() + 1, step, edge + step / 2)
 

@@ -1,6 +1,8 @@
 """L-BFGS-B, scaled so that its first step is safe, and stopped by the progress that it makes."""
 
 from collections.abc import Callable
+from itertools import count
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -9,6 +11,18 @@ from hpcseis.core.arrays import Floats
 from hpcseis.optimize.search import Minimum, Objective
 
 _PATIENCE = 3  # iterations over which progress is averaged; one short step proves nothing
+
+
+def _remembering(objective: Objective, known: list[Any]) -> Objective:
+    calls = count()
+
+    def remembered(point: Floats) -> tuple[float, Floats]:
+        call = next(calls)
+        if call >= len(known) or not np.allclose(known[call][0], point, rtol=1e-7, atol=0):
+            known[call:] = [[point, *objective(point)]]
+        return known[call][1], known[call][2]
+
+    return remembered
 
 
 def minimize_bounded(
@@ -20,13 +34,18 @@ def minimize_bounded(
     iterations: int,
     tolerance: float,
     on_iteration: Callable[[Floats], None] = lambda point: None,
+    known: list[Any] | None = None,
 ) -> Minimum:
     """Minimise from `start`, until an iteration gains less than `tolerance` on average.
 
     `first_step` is the most that each unknown may move in the first trial, and so also sets the
-    unknowns' scales.
+    unknowns' scales. Every [point, value, gradient] is added to `known`. Given those of an earlier
+    call, the search retraces it for free, and so regains all that it had learned.
     """
-    start = np.clip(start, *bounds)
+    start, objective = (
+        np.clip(start, *bounds),
+        _remembering(objective, [] if known is None else known),
+    )
     first = objective(start)
     steepness = float(np.abs(first[1] * first_step).max())
     if iterations == 0 or steepness == 0:

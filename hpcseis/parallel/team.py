@@ -1,36 +1,21 @@
 """The ranks of a job and the collective calls between them. One rank needs no MPI library."""
 
-import os
 import socket
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.errors import InputError
+from hpcseis.core.errors import InputError, Stopped
 from hpcseis.parallel.sharing import even_slices
-from hpcseis.parallel.threads import available_cores, thread_map
+from hpcseis.parallel.signals import stop_signal
+from hpcseis.parallel.threads import available_cores, granted_cores, thread_map
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-
-_LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-
-
-def world() -> Any:
-    """MPI's world communicator, or None where this process is alone."""
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        if any(os.environ.get(name, "1") != "1" for name in _LAUNCHER_SIZES):
-            raise InputError(
-                "several ranks were launched, but no MPI library can be loaded: load your "
-                "site's MPI module, or run `pip install mpich`"
-            ) from error
-        return None
-    return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
 
 
 class Team:
@@ -45,7 +30,10 @@ class Team:
         everyone = self.all_gather((host, cores))
         self.hosts = sorted({name for name, _ in everyone})
         sharing = sum(name == host and not cores.isdisjoint(mask) for name, mask in everyone)
-        self.threads = threads or max(len(cores) // sharing, 1)
+        neighbours = sum(name == host for name, _ in everyone)
+        self.cores = max(min(len(cores) // sharing, granted_cores(neighbours)), 1)
+        self.threads = threads or self.cores
+        self._directing = False  # the others are waiting for the root's next order
 
     def broadcast(self, value: Value) -> Value:
         return value if self._comm is None else cast(Value, self._comm.bcast(value))
@@ -132,24 +120,43 @@ class Team:
         for first in range(0, len(items), self.size):
             yield from cast(list[Value], self.gather(next(mine, None)))[: len(items) - first]
 
+    def stop_signal(self) -> str | None:
+        """The signal that any rank has received. A root that directs may ask on its own."""
+        if self._directing:
+            self.broadcast(("", ()))
+        return next(filter(None, self.all_gather(stop_signal())), None)
+
     def direct(self, crew: Item, plan: Callable[[Item], Value]) -> Value | None:
         """Run plan(crew) on the root; each method that it calls on `crew` runs on all ranks."""
-        if self.is_root:
-            value = plan(cast(Item, _Orders(self, crew)))
-            self.broadcast(None)
-            return value
-        while (order := self.broadcast(cast(Any, None))) is not None:
-            getattr(crew, order[0])(*order[1])
-        return None
+        if not self.is_root:
+            while isinstance(order := self.broadcast(cast(Any, None)), tuple):
+                (getattr(crew, order[0]) if order[0] else self.stop_signal)(*order[1])
+            if order is not None:
+                raise order
+            return None
+        self._directing = True
+        try:
+            value = plan(cast(Item, _Orders(partial(self._order, crew))))
+        except (Stopped, InputError) as error:
+            if self._directing:  # or it came from a method, where the others met it too
+                self.broadcast(error)
+            raise
+        finally:
+            self._directing = False
+        self.broadcast(None)
+        return value
+
+    def _order(self, crew: Any, name: str, *arguments: Any) -> Any:
+        self.broadcast((name, arguments))
+        self._directing = False
+        value = getattr(crew, name)(*arguments)
+        self._directing = True
+        return value
 
 
 class _Orders:
-    def __init__(self, team: Team, crew: Any) -> None:
-        self._team, self._crew = team, crew
+    def __init__(self, order: Callable[..., Any]) -> None:
+        self._order = order
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
-        def order(*arguments: Any) -> Any:
-            self._team.broadcast((name, arguments))
-            return getattr(self._crew, name)(*arguments)
-
-        return order
+        return partial(self._order, name)

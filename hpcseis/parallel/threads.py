@@ -4,6 +4,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +21,19 @@ def available_cores() -> frozenset[int]:
     if hasattr(os, "sched_getaffinity"):
         return frozenset(os.sched_getaffinity(0))
     return frozenset(range(os.cpu_count() or 1))
+
+
+def granted_cores(ranks_on_host: int) -> int:
+    """Limits that no affinity mask shows: SLURM's count for a task, and a container's quota."""
+    limits = [os.cpu_count() or 1]
+    if (per_task := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdecimal():
+        limits.append(int(per_task))
+    elif (per_node := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdecimal():
+        limits.append(int(per_node) // ranks_on_host)
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        limits.append(round(int(quota) / int(period)) // ranks_on_host)
+    return min(limits)
 
 
 def thread_map(

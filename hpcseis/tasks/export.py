@@ -9,6 +9,7 @@ from hpcseis.job.common import Job
 
 _DATASETS = ("image", "gathers", "velocity", "interval_velocity", "perturbation")
 _ENDINGS = {"su": ".su", "segy": ".sgy"}
+EXPORTABLE = [name + ending for name in _DATASETS for ending in _ENDINGS.values()]
 
 
 def exported_names(job: Job) -> list[str]:
@@ -23,7 +24,11 @@ def check_export(job: Job) -> None:
             sampling(axis.axis(name), kind)
 
 
-def export(job: Job, fields: Mapping[str, Field]) -> None:
-    for name in fields.keys() & set(_DATASETS):
+def export(job: Job, fields: Mapping[str, Field]) -> list[str]:
+    """Returns the files' names."""
+    written = []
+    for name in filter(fields.__contains__, _DATASETS):
         for kind in job.export or ():
-            write_trace_grid(job.output / (name + _ENDINGS[kind]), kind, fields[name], fields)
+            written.append(name + _ENDINGS[kind])
+            write_trace_grid(job.output / written[-1], kind, fields[name], fields)
+    return written

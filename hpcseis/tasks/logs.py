@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -22,9 +22,12 @@ class JobLog(logging.Handler):
         self._file: TextIO | None = None
         self.warnings: list[str] = []
 
-    def write_to(self, path: Path) -> None:
-        self._file = path.open("w", buffering=1, encoding="utf-8", errors="backslashreplace")
-        self._file.writelines(self._held)
+    def write_to(self, path: Path, append: bool) -> None:
+        self._file = path.open(
+            "a" if append else "w", buffering=1, encoding="utf-8", errors="backslashreplace"
+        )
+        with suppress(OSError):
+            self._file.writelines(self._held)
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
@@ -36,11 +39,13 @@ class JobLog(logging.Handler):
             tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), sys.stdout)
             sys.stdout.flush()
         line = f"{logging.Formatter().formatTime(record, '%H:%M:%S')} {text}\n"
-        (self._held.append if self._file is None else self._file.write)(line)
+        with suppress(OSError):  # a full disk is told of by the next file that matters
+            (self._held.append if self._file is None else self._file.write)(line)
 
     def close(self) -> None:
         if self._file is not None:
-            self._file.close()
+            with suppress(OSError):
+                self._file.close()
         super().close()
 
 

@@ -70,7 +70,7 @@ class LsmPlan:
         return self.migration.estimate(ranks, threads)
 
     def run(self, context: Context) -> Outcome | None:
-        totals, name = self.migration.totals(context), self.job.lsm.condition
+        totals, name = self.migration.totals(context, save_last=True), self.job.lsm.condition
         if not context.team.is_root:
             return None
         velocity, unit = self.migration.engine.velocity, CONDITIONS[name].unit
@@ -158,4 +158,4 @@ def plan(job: LsmJob) -> LsmPlan | SolvePlan:
     return LsmPlan(job, ShotMigration(data, engine, options, lattices.scatterers()), lattices)
 
 
-TASK = Task(LsmJob, plan)
+TASK = Task(LsmJob, plan, continued_from=("sums",))

@@ -80,11 +80,15 @@ class LsrtmPlan:
             if settings.direct_wave == "subtract":
                 crew.subtract_background()
             silence = crew.begin(self.engine, self.selection, "l2")
-            zero = np.zeros_like(self.free)
-            search = Search.starting(zero, *crew.evaluate_born(zero))
-            image, optimizer = model_of(-silence * search.gradient), self._optimizer(crew, search)
+            if (search := record.saved_search()) is None:
+                zero = np.zeros_like(self.free)
+                search = Search.starting(zero, *crew.evaluate_born(zero))
+            else:
+                crew.predict(search.point, True)
+            image = record.saved.get("image") or model_of(-silence * search.gradient)
+            optimizer = self._optimizer(crew, -image.values / silence)
             found = record.stage(
-                settings.optimizer, settings.iterations, search, optimizer, model_of
+                settings.optimizer, settings.iterations, search, optimizer, model_of, image=image
             )
             if settings.optimizer != "cgls":  # its last trial may have been refused
                 crew.predict(found.values, True)
@@ -94,7 +98,7 @@ class LsrtmPlan:
             fields, record.figures(), lambda: self._report(fields, record), self.data.line.placement
         )
 
-    def _optimizer(self, crew: Crew, start: Search) -> Callable[..., Minimum]:
+    def _optimizer(self, crew: Crew, first_gradient: Floats) -> Callable[..., Minimum]:
         settings, velocity = self.job.lsrtm, self.engine.velocity
         hessian = crew.pseudo_hessian() / velocity.values**4 if settings.precondition else None
         precondition = preconditioner(
@@ -104,9 +108,9 @@ class LsrtmPlan:
         if settings.optimizer == "cgls":
             return partial(cgls, crew, **common)
         # The data's scale is arbitrary, so only they can say how far to go first.
-        uphill = precondition(start.gradient)
-        slope, curvature = crew.probe(uphill)
-        first = slope / (curvature or 1) * float(np.abs(uphill).max())
+        uphill = precondition(first_gradient.astype(float))
+        step = float(np.vdot(first_gradient, uphill)) / (crew.probe(uphill)[1] or 1)
+        first = step * float(np.abs(uphill).max())
         return partial(
             descend, crew.evaluate_born, method=settings.optimizer, first_change=first, **common
         )
@@ -137,4 +141,4 @@ def plan(job: LsrtmJob) -> LsrtmPlan:
     return LsrtmPlan(job, data, engine, selection, free, truth)
 
 
-TASK = Task(LsrtmJob, plan, writes=(ITERATIONS,))
+TASK = Task(LsrtmJob, plan, writes=(ITERATIONS,), continued_from=("inversion",))

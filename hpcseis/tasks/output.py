@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import read_fields, write_fields
+from hpcseis.tasks.export import EXPORTABLE
 
 RESULT, SUMMARY, REPORT = "result.h5", "summary.json", "report.html"
-JOB, LOG, ITERATIONS = "job.yaml", "run.log", "iterations"
+JOB, LOG, ITERATIONS, CHECKPOINT = "job.yaml", "run.log", "iterations", "checkpoint.h5"
 
 _JOB_HEADING = "# Written by hpcseis, with every setting resolved.\n"
 
@@ -47,24 +49,34 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     return Result(path.parent, json.loads(summary.read_bytes()) if summary.exists() else {}, fields)
 
 
-def check_folder(folder: Path, names: tuple[str, ...], overwrite: bool) -> None:
-    """Refuse a folder where the job would destroy something, or could not write."""
+def check_folder(folder: Path) -> None:
+    """Refuse a folder where the job could not write, or would replace the user's own job file."""
     nearest = next(path for path in (folder, *folder.parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"output: {nearest} is not a folder that you can write to: choose another")
     job = folder / JOB
     if job.exists() and not job.read_bytes().startswith(_JOB_HEADING.encode()):
         raise InputError(f"output: your own {job} would be replaced: choose another folder")
+
+
+def refuse_results(folder: Path, names: Sequence[str]) -> None:
     present = [name for name in (RESULT, SUMMARY, REPORT, *names) if (folder / name).exists()]
-    if present and not overwrite:
+    if present:
+        unfinished = (folder / CHECKPOINT).exists() and not (folder / SUMMARY).exists()
+        remedy = "go on with --resume" if unfinished else "choose another output"
         raise InputError(
-            f"{folder} already holds results ({present[0]}): choose another output, or replace "
-            "them with --overwrite"
+            f"{folder} already holds results ({present[0]}): {remedy}, or replace them with "
+            "--overwrite"
         )
 
 
-def start_folder(folder: Path, job_text: str) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
+def start_folder(folder: Path, job_text: str, inputs: Sequence[Path]) -> None:
+    """The summary is written last, and so marks a finished run. Exports go with the old one."""
+    with suppress(OSError, ValueError, AttributeError):
+        for name in json.loads((folder / SUMMARY).read_bytes()).get("exported", ()):
+            if name in EXPORTABLE and (path := folder / name) not in inputs:
+                path.unlink(missing_ok=True)
+    (folder / SUMMARY).unlink(missing_ok=True)
     write_text(folder / JOB, _JOB_HEADING + job_text)
 
 

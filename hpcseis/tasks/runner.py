@@ -2,118 +2,127 @@
 
 import json
 import logging
-import os
+import math
 import resource
 import sys
 import time
-from collections.abc import Mapping, Sequence
-from importlib import import_module
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
-from hpcseis.core.errors import InputError
-from hpcseis.core.memory import check_fits
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import write_fields
 from hpcseis.job.common import Job
-from hpcseis.job.loading import read_job, to_yaml, with_assignments
-from hpcseis.job.settings import choices_hint, validate
 from hpcseis.parallel.failure import fail_together
-from hpcseis.parallel.team import Team, world
+from hpcseis.parallel.launch import world
+from hpcseis.parallel.signals import noting_signals
+from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part, render_page
 from hpcseis.tasks import output
-from hpcseis.tasks.export import check_export, export, exported_names
+from hpcseis.tasks.beginning import Beginning, begin, checked_plan, job_text, log_head
+from hpcseis.tasks.catalogue import JobSource, find_task, load_job
+from hpcseis.tasks.checkpoints import Checkpoints
+from hpcseis.tasks.export import export
 from hpcseis.tasks.logs import JobLog, job_log
-from hpcseis.tasks.task import Context, Outcome, Plan, Task
+from hpcseis.tasks.task import Context, Outcome, Plan
 
 log = logging.getLogger(__name__)
 
-TASKS = ("model", "pstm", "mva", "psdm", "rtm", "lsm", "lsrtm", "fwi")
 
-JobSource = str | os.PathLike[str] | Mapping[str, Any]
-
-
-def find_task(name: Any) -> Task:
-    if (name := name if name is None else str(name).strip().lower()) not in TASKS:
-        problem = "`task` is needed" if name is None else f"there is no task '{name}'"
-        raise InputError(f"{problem}. {choices_hint(name, list(TASKS))}")
-    task: Task = import_module(f"hpcseis.tasks.{name}").TASK
-    return task
-
-
-def load_job(source: JobSource, assignments: Sequence[str] = ()) -> Job:
-    if isinstance(source, Mapping):
-        values, folder, name = source, Path.cwd(), "job"
-    else:
-        values, folder, name = read_job(Path(source)), Path(source).absolute().parent, str(source)
-    values = with_assignments(values, assignments)
-    settings = find_task(values.get("task")).settings
-    return validate(settings, values | {"task": values["task"].strip().lower()}, folder, name)
+@dataclass(frozen=True)
+class Options:
+    resume: bool = False
+    overwrite: bool = False
+    quiet: bool = False
+    deadline: float = math.inf  # on this rank's monotonic clock
 
 
 def run(
-    job: JobSource, *, overwrite: bool = False, threads: int | None = None, quiet: bool = False
+    job: JobSource,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    threads: int | None = None,
+    quiet: bool = False,
 ) -> output.Result | None:
     """Run a job file, or the same keys as a mapping, and return its result.
 
     Under MPI every rank calls this; rank 0 gets the result and the others None. `threads` is per
-    rank, by default the cores that the ranks leave. `quiet` keeps the log to run.log.
+    rank, by default the cores that the ranks leave. `quiet` keeps the log to run.log. A signal or
+    `wall_time` raises Stopped, and `resume` goes on from there.
     """
-    return run_job(job, (), overwrite, threads, quiet)
+    return run_job(job, (), threads, Options(resume, overwrite, quiet))
 
 
 def run_job(
-    source: JobSource, assignments: Sequence[str], overwrite: bool, threads: int | None, quiet: bool
+    source: JobSource, assignments: Sequence[str], threads: int | None, options: Options
 ) -> output.Result | None:
-    started, communicator = time.perf_counter(), world()
-    is_root = communicator is None or communicator.rank == 0
-    with job_log(is_root and not quiet) as lines, fail_together(communicator):
-        team = Team(communicator, threads)
-        plan = team.on_root(lambda: _begin(load_job(source, assignments), team, overwrite, lines))
-        context = Context(team, _job_text(plan), quiet, {"plan": time.perf_counter() - started})
-        with threadpool_limits(1):  # our own threads fill the cores
-            outcome = plan.run(context)
-            peaks = team.gather(_peak_megabytes())
-            if outcome is None or not team.is_root:
-                return None
-            return _finish(plan.job, outcome, context, lines.warnings, peaks, started)
+    with noting_signals():
+        started, communicator = time.monotonic(), world()
+        is_root = communicator is None or communicator.rank == 0
+        # Our own threads fill the cores.
+        with (
+            job_log(is_root and not options.quiet) as lines,
+            fail_together(communicator),
+            threadpool_limits(1),
+        ):
+            team = Team(communicator, threads)
+            job = team.on_root(lambda: load_job(source, assignments))
+            if team.is_root:
+                log_head(job, team)
+            deadline = started + (job.wall_time or math.inf)
+            return execute(job, team, replace(options, deadline=deadline), lines)
 
 
 def check_job(source: JobSource, assignments: Sequence[str], threads: int | None) -> None:
+    def check() -> None:
+        job = load_job(source, assignments)
+        log_head(job, team)
+        checked_plan(job, team)
+
     communicator = world()
     team = Team(communicator, threads)
     with job_log(team.is_root), fail_together(communicator):
-        team.on_root(lambda: _plan(load_job(source, assignments), team).job)
+        team.on_root(check)
         log.info("the job is valid")
 
 
-def _plan(job: Job, team: Team) -> Plan:
-    log.info(
-        "hpcseis %s, task %s: %d rank(s) of %d thread(s) on %d host(s)",
-        VERSION, job.task, team.size, team.threads, len(team.hosts),
-    )  # fmt: skip
-    plan = find_task(job.task).plan(job)
-    estimate = plan.estimate(team.size, team.threads)
-    log.info("memory per rank: about %.0f MB beside Python's own", estimate.bytes_per_rank / 1e6)
-    log.info("work: %s", estimate.work)
-    check_fits(estimate.bytes_per_rank, "rank 0", "use more ranks and nodes, or a smaller job")
-    check_export(plan.job)
-    return plan
+def execute(job: Job, team: Team, options: Options, lines: JobLog) -> output.Result | None:
+    """Collective."""
+    started, beginnings = time.perf_counter(), []
 
+    def planned() -> Plan | None:
+        beginnings.append(beginning := begin(job, team, options.resume, options.overwrite, holding))
+        lines.write_to(job.output / output.LOG, append=beginning.states is not None)
+        return None if beginning.is_finished else beginning.plan
 
-def _begin(job: Job, team: Team, overwrite: bool, lines: JobLog) -> Plan:
-    output.check_folder(job.output, (*find_task(job.task).writes, *exported_names(job)), overwrite)
-    plan = _plan(job, team)
-    output.start_folder(job.output, _job_text(plan))
-    lines.write_to(job.output / output.LOG)
-    return plan
-
-
-def _job_text(plan: Plan) -> str:
-    return to_yaml(plan.job.model_dump(mode="json", exclude_none=True))
+    with ExitStack() as holding:
+        if (plan := team.on_root(planned)) is None:
+            log.info("already finished; results in %s", job.output)
+            return output.open_result(job.output) if team.is_root else None
+        (beginning,) = beginnings or [Beginning(plan, {}, None)]
+        checkpoints = Checkpoints(
+            team, beginning.states or {}, beginning.write_checkpoint, options.deadline
+        )
+        seconds = {"plan": time.perf_counter() - started}
+        context = Context(team, job_text(plan), checkpoints, options.quiet, seconds)
+        outcome = plan.run(context)
+        peaks = team.gather(_peak_megabytes())
+        if outcome is None or not team.is_root:
+            return None
+        result = _write_results(plan.job, outcome, context, lines.warnings, peaks, started)
+        kept = find_task(job.task).continued_from
+        beginning.write_checkpoint(
+            {k: state for k, state in checkpoints.states.items() if k in kept}
+        )
+        write_text(job.output / output.SUMMARY, json.dumps(result.summary, indent=2) + "\n")
+        log.info("done in %.1f s; results in %s", result.summary["seconds"]["total"], job.output)
+        if job.report:
+            log.info("report: %s", job.output / output.REPORT)
+        return result
 
 
 def _peak_megabytes() -> float:
@@ -121,7 +130,7 @@ def _peak_megabytes() -> float:
     return round(peak * (1 if sys.platform == "darwin" else 1024) / 1e6, 1)
 
 
-def _finish(
+def _write_results(
     job: Job,
     outcome: Outcome,
     context: Context,
@@ -129,14 +138,13 @@ def _finish(
     peaks: Sequence[float],
     started: float,
 ) -> output.Result:
-    folder = job.output
-    fields = dict(outcome.fields)
+    folder, fields = job.output, dict(outcome.fields)
     if outcome.placement is not None:
         fields |= outcome.placement.fields(fields["velocity"].axes[0])
+    (folder / output.REPORT).unlink(missing_ok=True)  # an old one would describe another result
     with context.phase("write"):
         write_fields(folder / output.RESULT, fields, context.job_text)
-        export(job, fields)
-    (folder / output.REPORT).unlink(missing_ok=True)  # an old one would describe another result
+        exported = export(job, fields)
     if job.report:
         with context.phase("report"):
             parts = [Part("Warning", warning) for warning in warnings]
@@ -152,10 +160,7 @@ def _finish(
         "seconds": {phase: round(spent, 4) for phase, spent in seconds.items()},
         "peak_memory_mb": list(peaks),
         "warnings": list(warnings),
+        "exported": exported,
         **outcome.figures,
     }
-    write_text(folder / output.SUMMARY, json.dumps(summary, indent=2) + "\n")
-    log.info("done in %.1f s; results in %s", seconds["total"], folder)
-    if job.report:
-        log.info("report: %s", folder / output.REPORT)
     return output.Result(folder, summary, fields)

@@ -130,9 +130,7 @@ class SectionImaging:
                     sums = self._sums(migration, sections, team.threads)
                 yield batch, {name: (slice(None), part) for name, part in sums.items()}
 
-        totals = accumulate(
-            context, "migrating", len(self.data.survey), {"stack": np.zeros(shape)}, migrated
-        )
+        totals = accumulate(context, len(self.data.survey), {"stack": np.zeros(shape)}, migrated)
         if not team.is_root:
             return {}
         gather_x = self.x[self.gather_columns].named("gather_x")

@@ -93,7 +93,7 @@ class ShotMigration:
             lambda samples: self.data.condition(samples, traces), self.scatterers,
         )  # fmt: skip
 
-    def totals(self, context: Context) -> dict[str, Floats]:
+    def totals(self, context: Context, save_last: bool = False) -> dict[str, Floats]:
         """The sums over all shots, on the root."""
         team, count = context.team, len(self.engine.survey.shots)
         budget = self.engine.options.memory / min(team.threads, -(-count // team.size))
@@ -107,4 +107,4 @@ class ShotMigration:
 
         context.compile(lambda: compile_kernels(self.engine, self.options))
         zeros = empty_totals(self.engine, self.options, len(self.scatterers))
-        return accumulate(context, "migrating", count, zeros, migrated)
+        return accumulate(context, count, zeros, migrated, save_last)

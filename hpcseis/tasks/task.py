@@ -11,6 +11,7 @@ from hpcseis.io.projection import Placement
 from hpcseis.job.common import Job
 from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part
+from hpcseis.tasks.checkpoints import Checkpoints, NoCheckpoints
 from hpcseis.tasks.progress import Progress
 
 
@@ -20,8 +21,14 @@ class Context:
 
     team: Team
     job_text: str  # the resolved job, for the files that the task writes
+    checkpoints: Checkpoints
     quiet: bool = False
     seconds: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def unsaved(cls, team: Team) -> "Context":
+        """For work that shows no progress and leaves no checkpoint."""
+        return cls(team, "", NoCheckpoints(team), quiet=True)
 
     def compile(self, compile_kernels: Callable[[], None]) -> None:
         with self.phase("load"), self.team.compiling(compile_kernels):
@@ -68,3 +75,4 @@ class Task:
     settings: type[Job]
     plan: Callable[[Any], Plan]
     writes: tuple[str, ...] = ()  # names in the output folder, beside those of every task
+    continued_from: tuple[str, ...] = ()  # the states that a finished run keeps, to go on from

@@ -5,7 +5,7 @@ import pytest
 import segyio
 from hypothesis import given
 from hypothesis import strategies as st
-from support import streamer
+from support import launch, streamer
 
 from hpcseis import Axis, InputError, Survey, read_traces, write_su
 from hpcseis.io.describe import describe_file
@@ -52,6 +52,9 @@ def test_segy_written_by_segyio(tmp_path, endian, sample_format):
     assert_is_the_line(*read_traces(tmp_path / "line.dat"))
     facts = describe_file(tmp_path / "line.dat")
     assert (facts["format"], facts["byte_order"]) == ("segy", endian)
+    if sample_format == 1:  # in a process where nothing else has used segyio
+        done = launch(1, "-m", "hpcseis", "info", tmp_path / "line.dat")
+        assert "ibm32" in done.stdout, done.stderr
 
 
 def test_segyio_reads_our_su(tmp_path):

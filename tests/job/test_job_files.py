@@ -10,7 +10,7 @@ from support import gradient_rms
 from hpcseis import Axis, InputError
 from hpcseis.job.template import job_template
 from hpcseis.job.velocity import rms_velocity
-from hpcseis.tasks.runner import TASKS, find_task, load_job
+from hpcseis.tasks.catalogue import TASKS, find_task, load_job
 
 JOB = "task: mva\ndata: {file: a.su}\noutput: out\n"
 

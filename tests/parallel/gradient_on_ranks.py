@@ -4,9 +4,10 @@ import sys
 
 import numpy as np
 
-from hpcseis.parallel.team import Team, world
+from hpcseis.parallel.launch import world
+from hpcseis.parallel.team import Team
+from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.mva.plan import plan
-from hpcseis.tasks.runner import load_job
 from hpcseis.tasks.task import Context
 
 team = Team(world(), threads=int(sys.argv[3]))
@@ -22,4 +23,4 @@ def lead(analysis):
     np.savez(sys.argv[2], scan=scan, value=value, gradient=gradient, saved=saved, **fields)
 
 
-team.direct(planned.analysis(Context(team, "", quiet=True)), lead)
+team.direct(planned.analysis(Context.unsaved(team)), lead)

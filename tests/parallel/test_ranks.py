@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +11,7 @@ from support import launch, misfit, model_job, write_job
 
 import hpcseis
 from hpcseis.parallel.sharing import share_groups
+from hpcseis.parallel.team import Team
 
 SCRIPT = Path(__file__).with_name("gradient_on_ranks.py")
 
@@ -75,3 +79,38 @@ def test_one_rank_runs_without_an_mpi_library(line, tmp_path):
     program = "import sys, hpcseis; sys.modules['mpi4py'] = None; hpcseis.run(sys.argv[1])"
     assert launch(1, "-c", program, write_job(tmp_path / "job.yaml", job)).returncode == 0
     assert hpcseis.open_result(tmp_path / "out")["image"].values.max() > 0.02
+
+
+def test_a_killed_worker_ends_the_job(line, tmp_path):
+    job = write_job(tmp_path / "job.yaml", {"task": "mva", "data": line, "output": "out"})
+    program = """
+import os, sys
+from mpi4py import MPI
+from hpcseis.cli.main import main
+from hpcseis.tasks.mva.analysis import Analysis
+if MPI.COMM_WORLD.rank == 1:
+    Analysis.evaluate = lambda *_: os.kill(os.getpid(), 9)
+sys.exit(main(["run", sys.argv[1]]))
+"""
+    assert launch(2, "-c", program, job, timeout=60).returncode != 0
+    assert not (tmp_path / "out/summary.json").exists()
+
+
+def test_ranks_that_the_library_does_not_join_are_refused(line, tmp_path):
+    job = write_job(tmp_path / "job.yaml", {"task": "mva", "data": line, "output": "out"})
+    as_srun = os.environ | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
+    command = [sys.executable, "-m", "hpcseis", "run", job]
+    done = subprocess.run(command, env=as_srun, capture_output=True, text=True, check=False)
+    assert done.returncode == 2 and "--mpi=pmi2" in done.stderr and not (tmp_path / "out").exists()
+
+
+def test_many_ranks_start_from_a_cold_cache(line, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    job = {"task": "pstm", "data": line, "output": "out", "velocity": 2000, "report": False}
+    done = launch(3, "-m", "hpcseis", "run", write_job(tmp_path / "job.yaml", job))
+    assert done.returncode == 0 and list((tmp_path / "cache").rglob("*.nbi")), done.stderr
+
+
+def test_threads_keep_to_the_cores_that_slurm_grants(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert Team().threads == 1

@@ -6,9 +6,9 @@ from support import SMALL_GRID, launch, lens, misfit, small_medium, write_job
 import hpcseis
 from hpcseis.imaging.misfits import MISFITS
 from hpcseis.parallel.team import Team
+from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.fwi.plan import plan
 from hpcseis.tasks.inversion.scaling import water_depth
-from hpcseis.tasks.runner import load_job
 from hpcseis.tasks.task import Context
 
 STAGES = [{"frequency": 10, "iterations": 6}, {"iterations": 6}]
@@ -29,7 +29,7 @@ def test_each_misfit_passes_a_taylor_test_through_the_whole_chain(lens_shots, tm
     stages = [{"frequency": 14, "offsets": [300, 1500]}]
     job = fwi_job(tmp_path, data, misfit=name, stages=stages, estimate_source="shot")
     planned = plan(load_job(job))
-    crew = planned.crew(Context(Team(), ""))
+    crew = planned.crew(Context.unsaved(Team()))
     engine, objective = planned.begin(crew, planned.engine.velocity, planned.job.fwi.stages[0])
     start = 1 / engine.velocity.values
     bumps = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=start.shape), 3)
@@ -93,15 +93,16 @@ def test_one_and_three_ranks_find_the_same_gradient(lens_shots, tmp_path):
     job = write_job(tmp_path / "job.yaml", fwi_job(tmp_path, lens_shots, estimate_source=True))
     program = """
 import sys, numpy
-from hpcseis.parallel.team import Team, world
+from hpcseis.parallel.launch import world
+from hpcseis.parallel.team import Team
 from hpcseis.tasks.fwi.plan import plan
-from hpcseis.tasks.runner import load_job
+from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.task import Context
 team, planned = Team(world()), plan(load_job(sys.argv[1]))
 def lead(crew):
     engine, objective = planned.begin(crew, planned.engine.velocity, planned.job.fwi.stages[0])
     numpy.save(sys.argv[2], objective(1 / engine.velocity.values)[1])
-team.direct(planned.crew(Context(team, "")), lead)
+team.direct(planned.crew(Context.unsaved(team)), lead)
 """
     for ranks in (1, 3):
         done = launch(ranks, "-c", program, job, tmp_path / f"{ranks}.npy")

@@ -5,9 +5,9 @@ from support import gradient_rms, misfit, model_job, ricker
 import hpcseis
 from hpcseis.imaging.coherence import MEASURES
 from hpcseis.parallel.team import Team
+from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.mva.plan import plan
 from hpcseis.tasks.mva.stages import Stages
-from hpcseis.tasks.runner import load_job
 from hpcseis.tasks.task import Context
 
 
@@ -33,7 +33,7 @@ def result(line, tmp_path_factory):
 def test_the_gradient_matches_differences(line, parameter, measure):
     job = {"task": "mva", "data": line, "output": "unused", "mva": {"parameter": parameter}}
     planned = plan(load_job({**job, "velocity": {"top": 1900, "gradient": 350}}))
-    context, random = Context(Team(), ""), np.random.default_rng(0)
+    context, random = Context.unsaved(Team()), np.random.default_rng(0)
     stages = Stages(planned.analysis(context), planned.job, planned.sampling, None, context)
     stages.analysis.freeze(planned.start)
     # Away from the frozen model, and rough enough for the penalty to count.

@@ -7,7 +7,7 @@ from support import ROOT, launch, misfit, model_job
 
 import hpcseis
 from hpcseis.tasks import progress
-from hpcseis.tasks.runner import load_job
+from hpcseis.tasks.catalogue import load_job
 
 
 def migrate(data, folder, overwrite=False, **keys):
@@ -18,7 +18,7 @@ def migrate(data, folder, overwrite=False, **keys):
 def test_the_resolved_job_runs_again_to_the_same_result(line, tmp_path):
     first = migrate(line, tmp_path / "a")
     names = {path.name for path in first.folder.iterdir()}
-    assert names == {"result.h5", "summary.json", "job.yaml", "run.log"}
+    assert names == {"result.h5", "summary.json", "job.yaml", "run.log", "checkpoint.h5"}
     assert json.loads((first.folder / "summary.json").read_text())["seconds"]["migrate"] > 0
     assert load_job(first.folder / "job.yaml").grid.x.n == first["image"].axes[0].n
     second = hpcseis.run(first.folder / "job.yaml", overwrite=True, quiet=True)

@@ -5,4 +5,4 @@ from hpcseis.tasks.fwi.settings import FwiJob
 from hpcseis.tasks.output import ITERATIONS
 from hpcseis.tasks.task import Task
 
-TASK = Task(FwiJob, plan, writes=(ITERATIONS,))
+TASK = Task(FwiJob, plan, writes=(ITERATIONS,), continued_from=("inversion",))

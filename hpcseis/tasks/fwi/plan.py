@@ -56,9 +56,10 @@ class FwiPlan:
         return Crew(self.data, self.engine, self.job.data.source == "point", context)
 
     def _lead(self, crew: Crew, context: Context) -> Outcome:
-        record, velocity = Record(self.job, context, "velocity", self.truth), self.engine.velocity
+        record = Record(self.job, context, "velocity", self.truth)
+        velocity = record.saved.get("start", self.engine.velocity)
         with context.phase("invert"):
-            for stage in self.job.fwi.stages or ():
+            for stage in (self.job.fwi.stages or ())[record.stages_done :]:
                 velocity = self._invert(crew, record, velocity, stage)
         fields = {"velocity": velocity, "start_velocity": self.engine.velocity}
         fields |= record.finish(crew, self.engine.survey)
@@ -113,14 +114,18 @@ class FwiPlan:
             first_change=_FIRST_CHANGE * float(start.mean()), goal=settings.tolerance,
             bounds=bounds,
         )  # fmt: skip
-        search = Search.starting(start, *objective(start))
+        search = record.saved_search() or Search.starting(start, *objective(start))
         if search.first_value > _HOPELESS and not settings.estimate_source:
             log.warning(
                 "stage %s began no better than silence: unless the wavelet has the data's scale "
                 "and phase, set fwi.estimate_source", stage.label,
             )  # fmt: skip
-        found = record.stage(stage.label, self._iterations(stage), search, optimizer, model_of)
-        if settings.stages and stage is settings.stages[-1]:  # its last trial may have been refused
+        found = record.stage(
+            stage.label, self._iterations(stage), search, optimizer, model_of, start=velocity
+        )
+        if settings.stages and record.stages_done == len(
+            settings.stages
+        ):  # its last trial may have been refused
             crew.predict(1 / search.point, False)
         return found
 

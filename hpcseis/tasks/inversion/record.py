@@ -26,9 +26,22 @@ class Record:
 
     def __init__(self, job: Job, context: Context, name: str, truth: Field | None) -> None:
         self._job, self._context, self._name, self._truth = job, context, name, truth
-        self._history: dict[str, list[float]] = {}
-        self._stage_of_entry: list[str] = []
-        self._stages: list[dict[str, Any]] = []
+        # Where an earlier run stopped: its stage's number, its search and what its task added.
+        self.saved: dict[str, Any] = context.checkpoints.states.get("inversion", {})
+        self._history: dict[str, list[float]] = self.saved.get("history", {})
+        self._stage_of_entry: list[str] = self.saved.get("stage_of_entry", [])
+        self._stages: list[dict[str, Any]] = list(self.saved.get("stages", []))
+        if self.saved:
+            log.info("resuming after entry %d", len(self._stage_of_entry) - 1)
+
+    @property
+    def stages_done(self) -> int:
+        return len(self._stages)
+
+    def saved_search(self) -> Search | None:
+        """Of the stage that comes next, if an earlier run stopped in it."""
+        is_next = self.saved and len(self.saved["stages"]) == self.stages_done
+        return Search(**self.saved["search"]) if is_next else None
 
     def stage(
         self,
@@ -37,15 +50,25 @@ class Record:
         search: Search,
         optimizer: Callable[..., Minimum],
         model_of: Callable[[Floats], Field],
+        **kept: Any,
     ) -> Field:
-        """Run one stage, and return the model that it ends with."""
+        """Run one stage, and return the model that it ends with. `kept` is saved with it."""
+
+        def safe_point() -> None:
+            history = {"history": self._history, "stage_of_entry": self._stage_of_entry}
+            state = {**kept, **history, "stages": list(self._stages), "search": vars(search)}
+            self._context.checkpoints.safe_point("inversion", state)
+
         if not self._stage_of_entry:  # a later stage starts at no new model
             self._add(label, model_of(search.point), search.value)
-        with self._context.progress(label, iterations) as progress:
+        if self.saved_search() is None:
+            safe_point()
+        with self._context.progress(label, max(iterations - search.iterations, 0)) as progress:
 
             def on_iteration(search: Search) -> None:
                 self._add(label, model_of(search.point), search.value)
                 progress.advance()
+                safe_point()
 
             minimum = optimizer(search, iterations=iterations, on_iteration=on_iteration)
         log.info("%s: %d iterations, ended by %s", label, minimum.iterations, minimum.reason)

@@ -1,18 +1,24 @@
 """Dealing shots over ranks and threads, and writing them as they arrive."""
 
 import logging
+import os
+import time
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import BinaryIO
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, Integers, spread_indices
+from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
+from hpcseis.io.atomic import replacing
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.describe import survey_lines
 from hpcseis.io.layout import detect_layout
-from hpcseis.io.trace_writer import survey_headers, write_records
+from hpcseis.io.trace_writer import place_records, survey_headers
+from hpcseis.io.traces import read_samples
 from hpcseis.report.figures import images_figure, shots_figure, velocity_figure
 from hpcseis.report.page import Part
 from hpcseis.tasks.model.kinds import Kind, plan_reflections, plan_waves
@@ -24,6 +30,7 @@ log = logging.getLogger(__name__)
 DATA = "data.su"
 
 _SHOTS_SHOWN, _SNAPSHOTS_SHOWN = 3, 6
+_FIRST_BATCH, _BATCH_SECONDS = 4, 10.0  # shots for each thread; and how long later batches take
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,29 +45,49 @@ class ModelPlan:
         return Estimate(held + threads * own.bytes_per_rank, own.work)
 
     def run(self, context: Context) -> Outcome | None:
-        shots, shown = self.survey.shots, {}
-        to_show = spread_indices(len(shots), _SHOTS_SHOWN)
-
-        def pieces() -> Iterator[tuple[Integers, Floats]]:
-            for number, traces in enumerate(context.team.stream(self._shot, range(len(shots)))):
-                if number in to_show:
-                    shown[f"shot at x = {self.survey.source_x[shots[number][0]]:g} m"] = traces
-                progress.advance()
-                yield shots[number], traces
-
         context.compile(self.kind.compile)
-        with context.phase("model"), context.progress("modelling", len(shots)) as progress:
-            if not context.team.is_root:
-                list(pieces())
-                return None
-            write_records(self.job.output / DATA, "su", survey_headers(self.survey), pieces())
-            if "segy" in (self.job.export or ()):
-                copy_traces(
-                    detect_layout(self.job.output / DATA), self.job.output / "data.sgy", "segy"
+        path = self.job.output / DATA
+        with context.phase("model"), ExitStack() as stack:
+            file, done = None, 0
+            if context.team.is_root:
+                partial = stack.enter_context(replacing(path, keep_partial=True))
+                done = context.checkpoints.states.get("shots", 0) if partial.exists() else 0
+                file = stack.enter_context(partial.open("rb+" if done else "wb"))
+            self._model(context, file, context.team.broadcast(done))
+        if not context.team.is_root:
+            return None
+        log.info("data: %s", path)
+        if "segy" in (self.job.export or ()):
+            copy_traces(detect_layout(path), path.with_suffix(".sgy"), "segy")
+        fields, figures = (
+            self.kind.fields(),
+            {"shots": len(self.survey.shots), "traces": len(self.survey)},
+        )
+        return Outcome(fields, figures, lambda: self._report(fields))
+
+    def _model(self, context: Context, file: BinaryIO | None, done: int) -> None:
+        """In batches, each followed by a safe point. Only the root has the file."""
+        team, shots, headers = context.team, self.survey.shots, survey_headers(self.survey)
+        workers = sum(team.all_gather(team.threads))
+        size = _FIRST_BATCH * workers
+        with context.progress("modelling", len(shots) - done) as progress:
+            while batch := range(done, min(done + size, len(shots))):
+                started, done = time.monotonic(), batch.stop
+                for number, traces in enumerate(team.stream(self._shot, batch), batch.start):
+                    assert file is not None
+                    place_records(file, 0, "su", headers, shots[number], traces)
+                    progress.advance()
+                if done == len(shots):
+                    return
+                if file is not None:
+                    file.flush()
+                    os.fsync(file.fileno())
+                    context.checkpoints.save("shots", done)
+                turns = int(size / workers * _BATCH_SECONDS / (time.monotonic() - started))
+                size, late = team.broadcast(
+                    (workers * max(turns, _FIRST_BATCH), context.checkpoints.must_stop())
                 )
-        log.info("data: %s", self.job.output / DATA)
-        fields, figures = self.kind.fields(), {"shots": len(shots), "traces": len(self.survey)}
-        return Outcome(fields, figures, lambda: self._report(fields, shown))
+                context.checkpoints.stop_if_asked(late)
 
     def _shot(self, number: int) -> Floats:
         traces, settings = self.kind.shot(number), self.job.model
@@ -69,7 +96,13 @@ class ModelPlan:
             traces += np.random.default_rng([settings.seed, number]).normal(0, level, traces.shape)
         return traces
 
-    def _report(self, fields: Mapping[str, Field], shots: Mapping[str, Floats]) -> Iterator[Part]:
+    def _report(self, fields: Mapping[str, Field]) -> Iterator[Part]:
+        layout, shots = detect_layout(self.job.output / DATA, "little"), {}
+        for number in spread_indices(len(self.survey.shots), _SHOTS_SHOWN):
+            traces = self.survey.shots[number]
+            shots[f"shot at x = {self.survey.source_x[traces[0]]:g} m"] = read_samples(
+                layout, traces
+            )
         yield Part("Shots", figure=shots_figure(shots, self.survey.time))
         if "velocity" in fields:
             yield Part("Model", figure=velocity_figure({"velocity": fields["velocity"]}))

@@ -6,4 +6,9 @@ from hpcseis.tasks.mva.settings import MvaJob
 from hpcseis.tasks.output import ITERATIONS
 from hpcseis.tasks.task import Task
 
-TASK = Task(MvaJob, plan, writes=(ITERATIONS, SPLINE, SPLINE.replace(".rsf", ".bin")))
+TASK = Task(
+    MvaJob,
+    plan,
+    writes=(ITERATIONS, SPLINE, SPLINE.replace(".rsf", ".bin")),
+    continued_from=("stages",),
+)

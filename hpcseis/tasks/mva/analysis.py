@@ -148,9 +148,7 @@ class Analysis:
     def image(self, model: SplineModel) -> dict[str, Field]:
         """The stack, as pstm would make it on the analysis's time axis."""
         coarse = replace(self._imaging, down=self._t)
-        return migrate_line(
-            coarse, Context(self._team, "", quiet=True), model.rms(coarse.x, self._t)
-        )
+        return migrate_line(coarse, Context.unsaved(self._team), model.rms(coarse.x, self._t))
 
     def final_image(self, model: SplineModel) -> dict[str, Field]:
         """The stack and gathers on the job's grid. This ends the analysis and frees its memory."""

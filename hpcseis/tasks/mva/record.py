@@ -1,5 +1,6 @@
 """The history of an analysis, in the log and on disk as it happens."""
 
+import copy
 import logging
 from typing import Any
 
@@ -34,6 +35,13 @@ class Record:
         self.history: dict[str, list[float]] = {}
         self.first: dict[str, Field] = {}
         self.latest: dict[str, Field] = {}
+
+    def state(self) -> dict[str, Any]:
+        parts = ("stage_of_entry", "stages", "history", "first", "latest")
+        return {name: copy.deepcopy(getattr(self, name)) for name in parts}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        vars(self).update(copy.deepcopy(state))
 
     def add(self, stage: str, model: SplineModel, penalty: float) -> dict[str, float]:
         """Measure and save a model; return its measures."""

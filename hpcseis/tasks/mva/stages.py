@@ -2,6 +2,8 @@
 
 import logging
 from dataclasses import dataclass
+from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -33,19 +35,30 @@ class Stages:
     context: Context
 
     def solve(self, model: SplineModel) -> SplineModel:
+        state = self.context.checkpoints.states.get("stages")
+        if state is None:
+            model, state = self._opening(model), {"stage": 0, "iterations": 0, "known": []}
+        else:
+            model = model.with_coefficients(state["start"])
+            self.record.restore(state["record"])
+            log.info("resuming after entry %d", len(self.record.stage_of_entry) - 1)
+            self.analysis.freeze(model)
+        with self.context.phase("optimize"):
+            for number in range(state["stage"], len(self.job.mva.objective)):
+                if number > state["stage"]:
+                    self.analysis.freeze(model)
+                    state = {"stage": number, "iterations": 0, "known": []}
+                model = self._optimize(model, state)
+        return model
+
+    def _opening(self, model: SplineModel) -> SplineModel:
         if self.job.velocity is not None:
             self._begin("start", model)
         if self.job.mva.scan:
             with self.context.phase("scan"):
-                scanned = self._scan(model)
-                if scanned is not model:
+                if (scanned := self._scan(model)) is not model:
                     model = scanned
                     self._begin("scan", model)
-        for number, measure in enumerate(self.job.mva.objective):
-            with self.context.phase("optimize"):
-                if number:
-                    self.analysis.freeze(model)
-                model = self._optimize(model, measure)
         return model
 
     def objective(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
@@ -92,23 +105,35 @@ class Stages:
         log.info("scan: the starting velocity stacks better, and is kept")
         return start
 
-    def _optimize(self, start: SplineModel, measure: str) -> SplineModel:
-        settings = self.job.mva
+    def _optimize(self, start: SplineModel, state: dict[str, Any]) -> SplineModel:
+        settings, iterations = self.job.mva, count(1)
+        measure = settings.objective[state["stage"]]
+
+        def safe_point() -> None:
+            state.update(start=start.coefficients, record=self.record.state())
+            self.context.checkpoints.safe_point("stages", state)
+
+        if "start" not in state:
+            safe_point()
         with self.context.progress(f"{measure} (to the limit)", settings.iterations) as progress:
 
             def on_iteration(coefficients: Floats) -> None:
-                model = start.with_coefficients(coefficients)
-                self.record.add(measure, model, self._penalty(model)[0])
                 progress.advance()
+                if next(iterations) > state["iterations"]:  # and is not being retraced
+                    model = start.with_coefficients(coefficients)
+                    self.record.add(measure, model, self._penalty(model)[0])
+                    state["iterations"] += 1
+                    safe_point()
 
             minimum = minimize_bounded(
                 lambda coefficients: self.objective(start.with_coefficients(coefficients), measure),
                 start.coefficients,
                 bounds=settings.bounds,
                 first_step=_FIRST_STEP * start.coefficients,
-                iterations=settings.iterations,
+                iterations=max(settings.iterations, state["iterations"]),
                 tolerance=settings.tolerance,
                 on_iteration=on_iteration,
+                known=state["known"],
             )
         self.record.end_stage(measure, minimum)
         return start.with_coefficients(minimum.point)

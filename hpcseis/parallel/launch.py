@@ -1,0 +1,56 @@
+"""Joining the ranks that a launcher started, and noticing when they have not been joined."""
+
+import os
+import sys
+import time
+from typing import Any
+
+from hpcseis.core.errors import InputError
+
+# Innermost first: an mpiexec inside a SLURM step has the last word.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+_TIME_TO_SPEAK = 2.0  # seconds; a launcher may end rank 0 as soon as another has failed
+
+
+def launched_as() -> tuple[int, int]:
+    """This process's rank and the number of ranks, by the launcher's word."""
+    for names in _LAUNCHERS:
+        rank, size = (os.environ.get(name, "") for name in names)
+        if size.isdecimal():
+            return int(rank) if rank.isdecimal() else 0, int(size)
+    return int(os.environ.get("PMIX_RANK") or 0), 1
+
+
+def world() -> Any:
+    """MPI's world communicator, or None where this process is alone."""
+    rank, size = launched_as()
+    try:
+        from mpi4py import MPI
+
+        if MPI.COMM_WORLD.size > 1:
+            return MPI.COMM_WORLD
+        problem = (
+            f"{library()} sees each of them alone, so they would all run the whole job. Launch "
+            "with that library's own mpiexec, or with srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open "
+            "MPI)"
+        )
+    except (ImportError, RuntimeError):
+        problem = (
+            "no MPI library can be loaded: load your site's MPI module, or `pip install mpich`"
+        )
+    if size == 1 or os.environ.get("HPCSEIS_SEPARATE_JOBS"):
+        return None
+    time.sleep(_TIME_TO_SPEAK if rank else 0)
+    raise InputError(f"{size} ranks were launched, but {problem}")
+
+
+def library() -> str:
+    """The name and version of the MPI library in use."""
+    if (mpi := sys.modules.get("mpi4py.MPI")) is None:
+        return "no MPI library"
+    name, version = mpi.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"

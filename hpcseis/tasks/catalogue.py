@@ -1,0 +1,35 @@
+"""The tasks by name, and a job file as its task's settings."""
+
+import os
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from hpcseis.core.errors import InputError
+from hpcseis.job.common import Job
+from hpcseis.job.loading import read_job, with_assignments
+from hpcseis.job.settings import choices_hint, validate
+from hpcseis.tasks.task import Task
+
+TASKS = ("model", "pstm", "mva", "psdm", "rtm", "lsm", "lsrtm", "fwi")
+
+JobSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def find_task(name: Any) -> Task:
+    if (name := name if name is None else str(name).strip().lower()) not in TASKS:
+        problem = "`task` is needed" if name is None else f"there is no task '{name}'"
+        raise InputError(f"{problem}. {choices_hint(name, list(TASKS))}")
+    task: Task = import_module(f"hpcseis.tasks.{name}").TASK
+    return task
+
+
+def load_job(source: JobSource, assignments: Sequence[str] = ()) -> Job:
+    if isinstance(source, Mapping):
+        values, folder, name = source, Path.cwd(), "job"
+    else:
+        values, folder, name = read_job(Path(source)), Path(source).absolute().parent, str(source)
+    values = with_assignments(values, assignments)
+    settings = find_task(values.get("task")).settings
+    return validate(settings, values | {"task": values["task"].strip().lower()}, folder, name)

@@ -1,0 +1,67 @@
+"""Safe points: where a task saves what it has done, and may be stopped."""
+
+import math
+import time
+from collections.abc import Callable
+from itertools import takewhile
+from typing import Any
+
+from hpcseis.core.errors import Stopped
+from hpcseis.parallel.signals import stop_signal
+from hpcseis.parallel.team import Team
+
+States = dict[str, Any]
+
+
+class Checkpoints:
+    """`states` are what an earlier run left, by name. Only the root has them, and can `write`.
+
+    `deadline` is on the monotonic clock.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        states: States,
+        write: Callable[[States], None],
+        deadline: float = math.inf,
+    ) -> None:
+        self._team, self.states, self._write, self.deadline = team, states, write, deadline
+        self._last_step, self._longest_step = math.inf, 0.0
+
+    def save(self, name: str, state: Any) -> None:
+        """On the root. States that were saved after this name's last are out of date, and go."""
+        earlier = takewhile(lambda pair: pair[0] != name, self.states.items())
+        self.states = {**dict(earlier), name: state}
+        self._write(self.states)
+
+    def must_stop(self) -> bool:
+        """On any rank, between two steps of work: whether another might come too late."""
+        now = time.monotonic()
+        self._longest_step, self._last_step = max(self._longest_step, now - self._last_step), now
+        return stop_signal() is not None or now + 2 * self._longest_step > self.deadline
+
+    def stop_if_asked(self, late: bool) -> None:
+        """Collective, or on a root that directs. `late` must be the same on every rank."""
+        if reason := self._team.stop_signal() or ("wall_time" if late else None):
+            raise Stopped(
+                f"stopped by {reason}, with a checkpoint: run again with --resume to go on"
+            )
+
+    def safe_point(self, name: str, state: Any) -> None:
+        """For a root that directs."""
+        self.save(name, state)
+        self.stop_if_asked(self.must_stop())
+
+
+class NoCheckpoints(Checkpoints):
+    """For work that is only a small part of a step."""
+
+    def __init__(self, team: Team) -> None:
+        super().__init__(team, {}, lambda states: None)
+
+    def must_stop(self) -> bool:
+        return False
+
+    def stop_if_asked(self, late: bool) -> None:
+        pass

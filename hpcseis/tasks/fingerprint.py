@@ -1,0 +1,50 @@
+"""What a checkpoint must share with the job that resumes it."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from hpcseis.io.files import checksum
+from hpcseis.job.common import Job
+
+_FREE = ("output", "wall_time", "memory")  # they change no result
+_CONTINUABLE = ("iterations", "report", "export")  # they change only what comes after a checkpoint
+_MOST_NAMED = 4
+
+
+def fingerprint(job: Job, inputs: Sequence[Path]) -> dict[str, Any]:
+    """Files count by their content, so that a job can move to another folder or machine."""
+    settings = dict(_flattened(job.model_dump(exclude_none=True), ""))
+    return {"settings": settings, "inputs": [[path.name, checksum(path)] for path in inputs]}
+
+
+def _flattened(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping):
+        for name, inner in value.items():
+            if name not in _FREE:
+                yield from _flattened(inner, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, list | tuple) and any(isinstance(one, Mapping | Path) for one in value):
+        yield f"{key} (count)", len(value)
+        for index, inner in enumerate(value):
+            yield from _flattened(inner, f"{key}[{index}]")
+    elif not isinstance(value, Path):
+        yield key, json.loads(json.dumps(value))
+
+
+def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+    """What forbids resuming; empty if nothing does."""
+    found = [
+        f"{name} has changed ({before} then, {after} now)"
+        for (_, before), (name, after) in zip(saved["inputs"], now["inputs"], strict=False)
+        if before != after
+    ]
+    if len(saved["inputs"]) != len(now["inputs"]):
+        found.append(
+            f"it had {len(saved['inputs'])} input files, and this job has {len(now['inputs'])}"
+        )
+    for key in {**saved["settings"], **now["settings"]}:
+        before, after = (one["settings"].get(key, "not set") for one in (saved, now))
+        if before != after and key.rpartition(".")[2] not in _CONTINUABLE:
+            found.append(f"{key} was {before!s:.60} and is now {after!s:.60}")
+    return "; ".join(found[:_MOST_NAMED]) + ("; and more" if len(found) > _MOST_NAMED else "")
