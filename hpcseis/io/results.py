@@ -82,7 +82,7 @@ def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:
         if "format_version" in file.attrs:
             field, beside = (
                 _field(dataset),
-                {k: _field(file[k]) for k in ("map_x", "map_y") if k in file},
+                {k: _field(file[k]) for k in ("map_x", "map_y", "time_zero") if k in file},
             )
             return StoredGrid(field.values, field.axes, field.unit, beside=beside)
         if dataset.dtype.kind not in "fiu":

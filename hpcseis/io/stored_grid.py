@@ -15,4 +15,4 @@ class StoredGrid:
     axes: tuple[Axis, ...] | None = None
     unit: str | None = None
     depth_axis: Axis | None = None  # what "down" is if it is depth; as it stands it is time
-    beside: dict[str, Field] = field(default_factory=dict)  # map positions, from a result
+    beside: dict[str, Field] = field(default_factory=dict)  # where a result lies: map and datum

@@ -64,9 +64,9 @@ class TimeGridSettings(Settings):
 
 class DepthGridSettings(Settings):
     x: AxisSettings | None = example({"n": 401, "step": 10, "origin": 0}, None)
-    """Columns, in metres. Default: those of the velocity."""
+    """Columns, in metres. Default: the velocity's; if it has none in depth, from the data."""
     z: AxisSettings | None = example({"n": 201, "step": 10}, None)
-    """Depths, in metres. Default: those of the velocity."""
+    """Depths, in metres. Default: likewise."""
 
     @classmethod
     def of(cls, model: Field) -> "DepthGridSettings":

@@ -14,6 +14,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, ValidationInfo, field_vali
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.io.describe import survey_lines
 from hpcseis.io.headers import FIELDS, HEADER_BYTES
@@ -124,6 +125,14 @@ class Data:
     survey: Survey
     line: Line
     conditioning: Conditioning
+    level: float = 0.0  # the z of the line's survey at which this one has zero
+
+    def whereabouts(self, x: Axis) -> dict[str, Field]:
+        """What places a result's columns on the map and against the datum, if anything does."""
+        fields = self.line.placement.fields(x) if self.line.placement else {}
+        return fields | (
+            {"time_zero": Field(np.full(x.n, self.level), (x,), "m")} if self.level else {}
+        )
 
     def read(self, traces: Integers) -> Floats:
         return self.condition(self.line.read(traces), traces)
@@ -134,12 +143,15 @@ class Data:
         return self.conditioning(samples, recorded.time, offset)
 
     def band(self) -> Band:
-        """From a seeded random choice of traces, since a regular one could fall on one channel."""
+        return estimate_band(self.some_traces(), self.survey.time.step)
+
+    def some_traces(self) -> Floats:
+        """A seeded random choice, not all silent; a regular one could fall on one channel."""
         order = np.lexsort((self.survey.receiver_x, self.survey.source_x))
         shuffled = np.random.default_rng(0).permutation(order)
         for some in np.array_split(shuffled, -(-len(order) // _SPECTRUM_TRACES)):
-            if band := estimate_band(self.read(some), self.survey.time.step):
-                return band
+            if np.ptp(traces := self.read(some), axis=1).any():
+                return traces
         raise InputError("every trace is zero: check data.file, data.mute and data.bandpass")
 
 

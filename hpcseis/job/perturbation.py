@@ -7,8 +7,9 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.grids import read_grid
 from hpcseis.job.common import AxisSettings, DepthGridSettings
+from hpcseis.job.depth_velocity import depth_velocity
 from hpcseis.job.settings import JobPath, Settings
-from hpcseis.job.velocity import VelocitySettings, depth_velocity
+from hpcseis.job.velocity import VelocitySettings
 
 
 class PerturbationSettings(Settings):

@@ -163,6 +163,12 @@ def switch_as_number(value: Any) -> Any:
     return words.get(str(value).lower(), value)
 
 
+def switch_as_section(value: Any) -> Any:
+    """true for a section with its defaults, and false for none."""
+    is_word = isinstance(value, str | bool)
+    return {1: {}, 0: None}.get(switch_as_number(value), value) if is_word else value
+
+
 def validate(section: type[Section], values: Any, folder: Path, name: str) -> Section:
     """Check `values`; relative paths in them are taken from `folder`."""
     try:

@@ -1,4 +1,4 @@
-"""The `velocity` section, and the model that it describes."""
+"""The `velocity` section, and the model in time that it describes."""
 
 import logging
 import numbers
@@ -7,19 +7,15 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat, model_validator
-from scipy.special import exprel
 
-from hpcseis.core.arrays import round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.memory import check_grid_fits
-from hpcseis.core.survey import Survey
 from hpcseis.io.layout import ByteOrder
-from hpcseis.job.common import AxisSettings, DepthGridSettings
+from hpcseis.job.common import AxisSettings
 from hpcseis.job.settings import JobPath, Settings, example, one_of
 from hpcseis.job.velocity_file import SPEEDS, read_velocity
-from hpcseis.signal.spectrum import Band
 from hpcseis.velocity.builtin import BUILTIN_MODELS, builtin_model
 from hpcseis.velocity.dix import rms_from_depth, rms_from_interval
 from hpcseis.velocity.models import check_velocity, smoothed
@@ -32,7 +28,6 @@ _COMPANIONS = {
     "file": ("name", "x", "z", "t", "domain", "units", "byte_order", "transpose"),
     "builtin": (),
 }
-_CELLS_PER_WAVELENGTH = 6  # of the shortest; an image has twice its wavenumber
 
 
 class VelocitySettings(Settings):
@@ -53,7 +48,7 @@ class VelocitySettings(Settings):
     z: AxisSettings | None = example({"n": 201, "step": 12.5}, None)
     """Its fast axis, if that is depth. Time tasks convert along vertical rays."""
     t: AxisSettings | None = example({"n": 626, "step": 0.004}, None)
-    """Its fast axis, if that is two-way time."""
+    """Its fast axis, if that is two-way time. Depth tasks convert along image rays."""
     domain: Literal["time", "depth"] | None = example("depth", None)
     """Of a file that does not say. Default: time for picks; else depth, in a depth task."""
     units: Literal["m/s", "km/s", "ft/s"] | None = example("km/s", None)
@@ -95,6 +90,10 @@ class VelocitySettings(Settings):
         return [axis.axis(name) for name, axis in given.items() if axis is not None]
 
     @property
+    def kind(self) -> Parameter:
+        return self.type or ("interval" if self.name == "interval_velocity" else "rms")
+
+    @property
     def linear(self) -> tuple[float, float]:
         """`top` and `gradient` in m/s."""
         unit = SPEEDS[self.units or "m/s"]
@@ -108,7 +107,7 @@ class VelocitySettings(Settings):
 
 def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
     """The RMS velocity on a time task's grid."""
-    kind = settings.type or ("interval" if settings.name == "interval_velocity" else "rms")
+    kind = settings.kind
     if settings.top is not None:
         model = settings.linear_on(x, t)
     else:
@@ -118,7 +117,7 @@ def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
             else read_velocity(settings, "t", x, t)
         )
         across = stored.x if isinstance(stored, SplineModel) else stored.axes[0]
-        _check_overlap(across, x)
+        check_overlap(across, x)
         if isinstance(stored, SplineModel):
             check_velocity(Field(stored.coefficients, (stored.x, stored.t)))
             model, kind = Field(stored.rms(x, t), (x, t), "m/s"), "rms"
@@ -134,69 +133,12 @@ def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
     return Field(model.resampled(x, t).values.astype(np.float32), (x, t), "m/s")
 
 
-def depth_velocity(settings: VelocitySettings, grid: DepthGridSettings) -> Field:
-    """The velocity on a depth task's grid, which by default is its own."""
-    x, z = (None if axis is None else axis.axis(name) for name, axis in grid)
-    if settings.builtin is not None:
-        model = builtin_model(settings.builtin, x, z)
-    elif settings.top is not None:
-        if x is None or z is None:
-            raise InputError("a constant or linear velocity has no grid: give grid.x and grid.z")
-        model = settings.linear_on(x, z)
-    else:
-        stored = read_velocity(settings, "z", x, z)
-        if isinstance(stored, SplineModel) or stored.axes[1].name != "z":
-            raise InputError(f"{settings.file} is a velocity in time: give one on x and z")
-        model = stored
-    check_velocity(model)
-    if settings.smooth:
-        model = smoothed(model, settings.smooth)
-    return on_grid(model, x or model.axes[0], z or model.axes[1])
-
-
-def own_depth_velocity(
-    settings: VelocitySettings, grid: DepthGridSettings, survey: Survey, band: Band
-) -> Field:
-    """The velocity on its own grid. A linear one gets the data's, as deep as the record reaches."""
-    if settings.top is None:
-        return depth_velocity(settings, DepthGridSettings())
-    stations = np.concatenate([survey.source_z, survey.receiver_z])
-    gradient = settings.linear[1]
-    speed = settings.linear[0] + gradient * stations.min()
-    check_velocity(Field(np.array([speed]), (Axis("z", 1, 1, stations.min()),)))
-    step = round_length(speed / (_CELLS_PER_WAVELENGTH * band.high))
-    deepest = stations.max() + speed * survey.time.last / 2 * exprel(
-        min(gradient * survey.time.last / 2, 2)
-    )
-    top = min(0, step * np.floor(stations.min() / step))
-    x = Axis.covering("x", survey.midpoint.min(), survey.midpoint.max(), survey.midpoint_interval)
-    z = Axis.covering("z", top, deepest, step)
-    if grid.z is not None:
-        given = grid.z.axis("z")
-        z = Axis.covering(
-            "z", min(top, given.origin), given.last + given.step, min(step, given.step)
-        )
-    return depth_velocity(
-        settings, DepthGridSettings(x=grid.x or AxisSettings.of(x), z=AxisSettings.of(z))
-    )
-
-
-def on_grid(model: Field, *axes: Axis) -> Field:
-    """Interpolated in slowness, which keeps traveltimes."""
-    check_grid_fits(*axes)
-    for own, wanted in zip(model.axes, axes, strict=True):
-        _check_overlap(own, wanted)
-    if axes != model.axes:
-        model = Field(1 / Field(1 / model.values, model.axes).resampled(*axes).values, axes)
-    return Field(model.values.astype(np.float32), axes, "m/s")
-
-
-def _check_overlap(model: Axis, image: Axis) -> None:
+def check_overlap(model: Axis, image: Axis, warn: bool = True) -> None:
     if model.n == 1:
         return
     if model.last < image.origin or image.last < model.origin:
         raise InputError(
             f"the velocity ({model}) lies wholly outside the grid ({image}): check its origin"
         )
-    if max(model.origin - image.origin, image.last - model.last) > model.step:
+    if warn and max(model.origin - image.origin, image.last - model.last) > model.step:
         log.warning("the velocity (%s) keeps its edge values to cover the grid (%s)", model, image)

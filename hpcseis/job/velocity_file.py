@@ -13,6 +13,7 @@ from hpcseis.core.field import Field
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.picks import read_picks
 from hpcseis.io.projection import FOOT
+from hpcseis.io.results import is_hdf5
 from hpcseis.io.rsf import read_entries, read_spline
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.velocity.splines import SplineModel
@@ -58,6 +59,15 @@ def read_velocity(
         log.warning("%s looks transposed: if x is its fast axis, set velocity.transpose", path.name)
     log.info("velocity: %s; %s; %s", path.name, *model.axes)
     return _in_metres_per_second(model, settings.units or (grid.unit or "").lower())
+
+
+def time_zero(settings: "VelocitySettings") -> float:
+    """The z at which a result's time axis starts; 0 for any other file."""
+    path = settings.file
+    if path is None or not (path.is_dir() or is_hdf5(path)):
+        return 0.0
+    level = read_grid(path, settings.name or "velocity").beside.get("time_zero")
+    return 0.0 if level is None else float(level.values[0])
 
 
 def _axes(

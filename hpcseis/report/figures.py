@@ -24,7 +24,8 @@ def _canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Fig
 
 
 def _label(axis: Axis) -> str:
-    return axis.name if axis.unit == "1" else f"{axis.name} ({axis.unit})"
+    name = axis.name.removeprefix("gather_")
+    return name if axis.unit == "1" else f"{name} ({axis.unit})"
 
 
 def _draw(plot: Any, values: Floats, across: Axis, down: Axis, **style: Any) -> Any:

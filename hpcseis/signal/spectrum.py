@@ -1,11 +1,14 @@
-"""The frequency band that data occupy."""
+"""The frequency band that data occupy, and the wavelet that it implies."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, smooth_step
+
+_PERIODS = 2  # of the band's centre, on each side of an estimated wavelet
+_FADE = 1.4  # times the band's end
 
 
 @dataclass(frozen=True)
@@ -17,16 +20,36 @@ class Band:
     high: float
 
 
-def estimate_band(traces: Floats, step: float) -> Band | None:
-    """The band of the signal above the white noise; None if the traces are silent."""
+def _signal_power(traces: Floats) -> Floats:
+    """The mean spectrum above the white noise, with a like say for every live trace."""
     traces = traces - traces.mean(axis=1, keepdims=True, dtype=float)
     norms = np.linalg.norm(traces, axis=1)
-    if not norms.any():
-        return None
     balanced = traces[norms > 0] / norms[norms > 0, None]
-    frequency = fft.rfftfreq(traces.shape[1], step)
     power = ndimage.gaussian_filter1d((np.abs(fft.rfft(balanced)) ** 2).mean(axis=0), 1)
     signal = np.maximum(power - 1.2 * np.quantile(power, 0.1), 0)
-    energy = np.cumsum(signal if signal.sum() > 0.01 * power.sum() else power)
+    return signal if signal.sum() > 0.01 * power.sum() else power
+
+
+def estimate_band(traces: Floats, step: float) -> Band:
+    frequency, energy = fft.rfftfreq(traces.shape[1], step), np.cumsum(_signal_power(traces))
     edges = np.interp([0.01, 0.5, 0.99], energy / energy[-1], frequency)
     return Band(*np.maximum(edges, frequency[1]).tolist())
+
+
+def estimate_wavelet(traces: Floats, step: float, line_source: bool) -> Floats:
+    """The zero-phase wavelet, of height 1, that white reflectivity would turn into these traces."""
+    count, band = traces.shape[1], estimate_band(traces, step)
+    frequency = fft.rfftfreq(count, step)
+    power = _signal_power(traces) * (
+        frequency if line_source else 1
+    )  # a line source half-integrates
+    # What lies past the band is mostly the ringing of cut-off ends.
+    amplitude = np.sqrt(power) * smooth_step(
+        (_FADE * band.high - frequency) / ((_FADE - 1) * band.high)
+    )
+    reach = min(max(round(_PERIODS / (band.centre * step)), 2), count // 2)
+    lags = np.arange(-reach, reach + 1)
+    taper = smooth_step(2 - 2 * np.abs(lags) / (reach + 1))
+    wavelet = fft.irfft(amplitude, count)[lags] * taper
+    wavelet -= taper * wavelet.sum() / taper.sum()
+    return wavelet / wavelet.max()

@@ -12,7 +12,7 @@ from hpcseis.job.loading import read_job, with_assignments
 from hpcseis.job.settings import choices_hint, validate
 from hpcseis.tasks.task import Task
 
-TASKS = ("model", "pstm", "mva", "psdm", "rtm", "lsm", "lsrtm", "fwi")
+TASKS = ("auto", "model", "pstm", "mva", "psdm", "rtm", "lsm", "lsrtm", "fwi")
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -20,6 +20,7 @@ class JobLog(logging.Handler):
         self._terminal = terminal
         self._held: list[str] = []
         self._file: TextIO | None = None
+        self._said: set[str] = set()
         self.warnings: list[str] = []
 
     def write_to(self, path: Path, append: bool) -> None:
@@ -31,6 +32,13 @@ class JobLog(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
+        # The steps of a job read the same inputs, and would say the same of them.
+        if record.levelno == logging.WARNING or record.name.startswith(
+            ("hpcseis.io", "hpcseis.job")
+        ):
+            if text in self._said:
+                return
+            self._said.add(text)
         if record.levelno == logging.WARNING:
             self.warnings.append(text)
             text = f"warning: {text}"

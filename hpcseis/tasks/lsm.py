@@ -80,8 +80,7 @@ class LsmPlan:
             "functions": replace(self.lattices.cut(blobs), unit=unit),
             "velocity": velocity,
         }
-        if placement := self.migration.data.line.placement:
-            fields |= placement.fields(velocity.axes[0])
+        fields |= self.migration.data.whereabouts(velocity.axes[0])
         return SolvePlan(self.job, fields).run(context)
 
 

@@ -94,9 +94,7 @@ class LsrtmPlan:
                 crew.predict(found.values, True)
         fields = {"perturbation": found, "image": image, "velocity": self.engine.velocity}
         fields |= record.finish(crew, self.engine.survey)
-        return Outcome(
-            fields, record.figures(), lambda: self._report(fields, record), self.data.line.placement
-        )
+        return Outcome(fields, record.figures(), lambda: self._report(fields, record), self.data)
 
     def _optimizer(self, crew: Crew, first_gradient: Floats) -> Callable[..., Minimum]:
         settings, velocity = self.job.lsrtm, self.engine.velocity

@@ -37,7 +37,7 @@ class PstmPlan:
             return None
         fields["velocity"] = self.velocity
         figures = {"image_peak": float(np.abs(fields["image"].values).max())}
-        return Outcome(fields, figures, lambda: _report(fields), self.imaging.data.line.placement)
+        return Outcome(fields, figures, lambda: _report(fields), self.imaging.data)
 
 
 def plan(job: PstmJob) -> PstmPlan:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, PositiveFloat
@@ -16,7 +16,7 @@ from hpcseis.imaging.correlator import AngleGathers
 from hpcseis.imaging.reverse_time import (
     finished,
 )
-from hpcseis.job.settings import Settings, example, one_or_more_of, switch_as_number
+from hpcseis.job.settings import Settings, example, one_or_more_of, switch_as_section
 from hpcseis.report.figures import (
     gathers_figure,
     illumination_figure,
@@ -39,19 +39,11 @@ class AngleGatherSettings(Settings):
     max: Annotated[float, Key(gt=0, le=90)] = 60.0
 
 
-def _switch_as_section(value: Any) -> Any:
-    return (
-        {1: {}, 0: None}.get(switch_as_number(value), value)
-        if isinstance(value, str | bool)
-        else value
-    )
-
-
 class RtmSettings(PreparationSettings):
     conditions: Annotated[tuple[str, ...], one_or_more_of(CONDITIONS)] = ("true_amplitude",)
     """Any of correlation, illumination, laplacian, decomposition, poynting and true_amplitude,
     from one pair of propagations. The first is also the dataset `image`."""
-    angle_gathers: Annotated[AngleGatherSettings | None, BeforeValidator(_switch_as_section)] = (
+    angle_gathers: Annotated[AngleGatherSettings | None, BeforeValidator(switch_as_section)] = (
         example({"spacing": 250, "step": 3, "max": 60}, None)
     )
     """true, or metres between gathers and their angles in degrees. Default: none."""
@@ -81,9 +73,7 @@ class RtmPlan:
             "shots": len(engine.survey.shots),
             "image_peak": float(np.abs(fields["image"].values).max()),
         }
-        return Outcome(
-            fields, figures, lambda: self._report(fields), self.migration.data.line.placement
-        )
+        return Outcome(fields, figures, lambda: self._report(fields), self.migration.data)
 
     def _report(self, fields: Mapping[str, Field]) -> Iterator[Part]:
         images = {name: fields[f"images/{name}"] for name in self.job.rtm.conditions}

@@ -108,7 +108,7 @@ def execute(job: Job, team: Team, options: Options, lines: JobLog) -> output.Res
             team, beginning.states or {}, beginning.write_checkpoint, options.deadline
         )
         seconds = {"plan": time.perf_counter() - started}
-        context = Context(team, job_text(plan), checkpoints, options.quiet, seconds)
+        context = Context(team, job_text(plan), checkpoints, options.quiet, options.resume, seconds)
         outcome = plan.run(context)
         peaks = team.gather(_peak_megabytes())
         if outcome is None or not team.is_root:
@@ -139,8 +139,8 @@ def _write_results(
     started: float,
 ) -> output.Result:
     folder, fields = job.output, dict(outcome.fields)
-    if outcome.placement is not None:
-        fields |= outcome.placement.fields(fields["velocity"].axes[0])
+    if outcome.data is not None:
+        fields |= outcome.data.whereabouts(fields["velocity"].axes[0])
     (folder / output.REPORT).unlink(missing_ok=True)  # an old one would describe another result
     with context.phase("write"):
         write_fields(folder / output.RESULT, fields, context.job_text)

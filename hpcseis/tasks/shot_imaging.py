@@ -6,8 +6,9 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data import Data, LineSourceDataSettings, open_data
+from hpcseis.job.depth_velocity import DataGrid, depth_velocity
 from hpcseis.job.settings import example
-from hpcseis.job.velocity import VelocitySettings, depth_velocity
+from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.signal.wavelets import Wavelet
@@ -39,9 +40,16 @@ def refuse_gain(job: ShotJob) -> None:
 def open_inputs(job: AnyShotJob) -> tuple[AnyShotJob, Data, Field, Wavelet]:
     """The job with its grid and wavelet resolved, its data, its velocity and its wavelet."""
     # The engine's wavelet carries the delay, so the traces keep their recorded times.
-    data, velocity = open_data(job.data, 0), depth_velocity(job.velocity, job.grid)
-    signature = job.wavelet
+    data, signature = open_data(job.data, 0), job.wavelet
     if signature.ricker is None and signature.file is None:
         signature = signature.resolved(ricker=float(f"{data.band().centre:.3g}"))
-    job = job.resolved(grid=DepthGridSettings.of(velocity), wavelet=signature)
-    return job, data, velocity, signature.wavelet(data.survey.time)
+    wavelet = signature.wavelet(data.survey.time)
+    velocity = depth_velocity(
+        job.velocity, job.grid, DataGrid(data.survey, wavelet.highest, for_waves=True)
+    )
+    return (
+        job.resolved(grid=DepthGridSettings.of(velocity), wavelet=signature),
+        data,
+        velocity,
+        wavelet,
+    )

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from hpcseis.core.field import Field
-from hpcseis.io.projection import Placement
 from hpcseis.job.common import Job
+from hpcseis.job.data import Data
 from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part
 from hpcseis.tasks.checkpoints import Checkpoints, NoCheckpoints
@@ -23,6 +23,7 @@ class Context:
     job_text: str  # the resolved job, for the files that the task writes
     checkpoints: Checkpoints
     quiet: bool = False
+    is_resumed: bool = False
     seconds: dict[str, float] = field(default_factory=dict)
 
     @classmethod
@@ -49,7 +50,7 @@ class Outcome:
     fields: Mapping[str, Field]
     figures: Mapping[str, Any]  # final numbers, for summary.json
     report: Callable[[], Iterable[Part]]  # called only if a report is wanted
-    placement: Placement | None = None  # of the line on the map
+    data: Data | None = None  # that the result lies under
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def _on_time_datum(data: Data, datum: float | None) -> Data:
         survey.source_z - level,
         survey.receiver_z - level,
     )
-    return replace(data, survey=moved)
+    return replace(data, survey=moved, level=level)
 
 
 def resolved_sections(job: TimeJob, imaging: SectionImaging) -> dict[str, Settings]:

@@ -1,7 +1,7 @@
 """The job scripts on a one-node SLURM of the test's own, on the loopback address.
 
 Opt in with HPCSEIS_TEST_SLURM=1. It needs root, two cores, the mpich wheel, and Debian's
-slurmctld, slurmd, slurm-client and munge; it takes about five minutes.
+slurmctld, slurmd, slurm-client and munge; it takes a few minutes.
 """
 
 import os

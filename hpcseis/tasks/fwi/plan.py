@@ -12,7 +12,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.imaging.comparison import Selection
 from hpcseis.job.data import Data
-from hpcseis.job.velocity import depth_velocity
+from hpcseis.job.depth_velocity import depth_velocity
 from hpcseis.optimize.descent import descend
 from hpcseis.optimize.search import Objective, Search
 from hpcseis.report.figures import velocity_figure
@@ -63,9 +63,7 @@ class FwiPlan:
                 velocity = self._invert(crew, record, velocity, stage)
         fields = {"velocity": velocity, "start_velocity": self.engine.velocity}
         fields |= record.finish(crew, self.engine.survey)
-        return Outcome(
-            fields, record.figures(), lambda: self._report(fields, record), self.data.line.placement
-        )
+        return Outcome(fields, record.figures(), lambda: self._report(fields, record), self.data)
 
     def begin(self, crew: Crew, velocity: Field, stage: StageSettings) -> tuple[Engine, Objective]:
         """Set the crew to a stage. Returns its engine, and its objective of slowness."""

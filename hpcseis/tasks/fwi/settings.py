@@ -35,6 +35,8 @@ class FwiSettings(InversionSettings):
     )
     """Each may give its band's upper end, its absolute offsets and its iterations. Default: bands
     that widen from the data's lowest frequencies to the whole wavelet."""
+    max_frequency: PositiveFloat | None = example(12, None)
+    """Where the default stages end. Time grows as its cube."""
     iterations: NonNegativeInt = 15
     """The most in a stage that does not say."""
     optimizer: Annotated[str, one_of(DIRECTIONS)] = "lbfgs"

@@ -19,7 +19,9 @@ _CELLS_PER_WAVELENGTH, _FEWEST_CELLS = 4, 30  # that a coarser grid keeps: of th
 
 def resolved_stages(settings: FwiSettings, data: Data, wavelet: Wavelet) -> list[StageSettings]:
     stages, distance = [], np.abs(data.survey.offset)
-    for stage in settings.stages or _default_stages(data, wavelet.highest):
+    for stage in settings.stages or _default_stages(
+        data, min(settings.max_frequency or np.inf, wavelet.highest)
+    ):
         near, far = stage.offsets or (0, np.inf)
         if not ((distance >= near) & (distance <= far)).any():
             raise InputError(
@@ -37,7 +39,10 @@ def _default_stages(data: Data, highest: float) -> Sequence[StageSettings]:
     first = max(_FIRST_TOP * data.band().low, _FEWEST_PERIODS / (time.n * time.step))
     steps = max(int(np.ceil(np.log(highest / first) / np.log(_BAND_GROWTH))), 0)
     tops = np.geomspace(first, highest, steps + 1)[:-1]
-    return [*(StageSettings(frequency=float(f"{top:.2g}")) for top in tops), StageSettings()]
+    return [
+        *(StageSettings(frequency=float(f"{top:.2g}")) for top in tops),
+        StageSettings(frequency=highest),
+    ]
 
 
 def on_coarser_grid(velocity: Field, slowest: float, highest: float) -> Field:

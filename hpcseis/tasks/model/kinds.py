@@ -12,7 +12,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.memory import check_grid_fits
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
-from hpcseis.job.velocity import depth_velocity
+from hpcseis.job.depth_velocity import depth_velocity
 from hpcseis.kirchhoff.modelling import KirchhoffModelling, Reflector
 from hpcseis.rays.arrival import Rays
 from hpcseis.rays.eikonal import FirstRays

@@ -58,7 +58,7 @@ class MvaPlan:
             fields,
             record.figures(),
             lambda: report(fields, record),
-            self.imaging.data.line.placement,
+            self.imaging.data,
         )
 
 

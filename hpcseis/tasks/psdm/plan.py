@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.core.arrays import Integers
+from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.data import open_data
-from hpcseis.job.velocity import on_grid, own_depth_velocity
+from hpcseis.job.depth_velocity import DataGrid, depth_velocity, on_grid
 from hpcseis.kirchhoff.depth_migration import DepthMigration, compile_kernels
 from hpcseis.kirchhoff.fresnel_stack import FresnelStack
 from hpcseis.kirchhoff.sections import Section
@@ -54,7 +55,7 @@ class PsdmPlan:
             return None
         fields["velocity"] = self.velocity
         figures = {"image_peak": float(np.abs(fields["image"].values).max())}
-        return Outcome(fields, figures, lambda: _report(fields), self.imaging.data.line.placement)
+        return Outcome(fields, figures, lambda: _report(fields), self.imaging.data)
 
     def _compile(self) -> None:
         self.tables.compile()
@@ -79,10 +80,23 @@ def _report(fields: Mapping[str, Field]) -> Iterator[Part]:
     yield Part("Velocity", figure=velocity_figure({"": fields["velocity"]}))
 
 
+def _own_velocity(job: PsdmJob, data: DataGrid) -> Field:
+    """On a grid that does not depend on the image's, except that a linear one must cover it."""
+    if job.velocity.top is None:
+        return depth_velocity(job.velocity, DepthGridSettings(), data)
+    grid = job.grid
+    if grid.z is not None:
+        z, survey = grid.z.axis("z"), data.survey
+        above = max(z.origin - min(survey.source_z.min(), survey.receiver_z.min()), 0)
+        first = z.origin - z.step * np.ceil(above / z.step)
+        grid = grid.resolved(z=AxisSettings.of(Axis.covering("z", first, z.last, z.step)))
+    return depth_velocity(job.velocity, grid, data)
+
+
 def plan(job: PsdmJob) -> PsdmPlan:
     data, settings = open_data(job.data, job.wavelet.delay), job.psdm
     survey, band = data.survey, data.band()
-    model = own_depth_velocity(job.velocity, job.grid, survey, band)
+    model = _own_velocity(job, DataGrid(survey, band.high, for_waves=False))
     x = image_columns(job.grid.x or AxisSettings.of(model.axes[0]), survey)
     z = model.axes[1] if job.grid.z is None else job.grid.z.axis("z")
     velocity = on_grid(model, x, z)

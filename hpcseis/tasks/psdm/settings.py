@@ -36,7 +36,7 @@ class PsdmJob(Job):
     velocity: VelocitySettings = example({"top": 1500, "gradient": 0.6})
     """The interval velocity."""
     grid: DepthGridSettings = DepthGridSettings()
-    """The image's axes. The velocity keeps its own, and a linear one leaves them to the data."""
+    """The image's axes. The velocity keeps its own, and if it has none the data choose."""
     wavelet: WaveletSettings = WaveletSettings()
     """Only `delay` matters to this task."""
     psdm: PsdmSettings = PsdmSettings()

@@ -1,0 +1,19 @@
+"""How flat migrated gathers are."""
+
+import numpy as np
+
+from hpcseis.core.field import Field
+from hpcseis.imaging.coherence import classic
+from hpcseis.imaging.gather_filter import balancing_gain
+
+_WINDOW = 0.03  # of a gather's length, over which weak and strong events are balanced
+
+
+def semblance(gathers: Field) -> Field:
+    """Of each gather: the share of its balanced energy that flat events explain, or 0."""
+    found = np.zeros(gathers.axes[0].n)
+    for number, gather in enumerate(gathers.values):
+        live = (gather != 0).astype(float)
+        balanced = gather * balancing_gain(gather.astype(float), live, _WINDOW * gather.shape[1])
+        found[number] = 1 - classic(balanced, live)[0] if live.any() else 0
+    return Field(found, gathers.axes[:1])

@@ -1,0 +1,48 @@
+"""The report of an auto job: the end result first, then each step."""
+
+from collections.abc import Iterator, Mapping
+
+from hpcseis.core.field import Field
+from hpcseis.report.figures import curve_figure, gathers_figure, images_figure, velocity_figure
+from hpcseis.report.page import Part
+from hpcseis.tasks.output import Result
+
+
+def report(
+    fields: Mapping[str, Field], steps: Mapping[str, Result], flatness: float
+) -> Iterator[Part]:
+    images = {"": fields["image"]}
+    if "perturbation" in fields:
+        images = {"migrated": fields["image"], "least squares (dv/v)": fields["perturbation"]}
+    yield Part("Depth image", "White is a rise in impedance.", images_figure(images, columns=1))
+    yield Part(
+        "Depth gathers",
+        "Events are flat where the velocity is right. They curve up with offset where it is too "
+        "low.",
+        gathers_figure({"migrated": fields["gathers"]}),
+    )
+    yield Part(
+        "Flatness",
+        "The share of each gather's energy that flat events explain; its median is "
+        f"{flatness:.2f}. Noise lowers it everywhere. Where it dips, trust the depths less.",
+        curve_figure(fields["semblance"], "semblance"),
+    )
+
+    analysis = steps["mva"]
+    models = {"RMS": analysis["velocity"], "interval": analysis["interval_velocity"]}
+    yield Part(
+        "Velocity analysis",
+        "In two-way time, from flattening the gathers.",
+        velocity_figure(models),
+    )
+    yield Part("Time image", figure=images_figure({"": analysis["image"]}))
+    converted = steps["fwi"]["start_velocity"] if "fwi" in steps else fields["velocity"]
+    note = "The interval velocity, moved along image rays."
+    yield Part("Conversion to depth", note, velocity_figure({"": converted}))
+    if "fwi" in steps:
+        stage = steps["fwi"].summary["stages"][-1]
+        note = f"The last stage, {stage['stage']}, leaves {stage['final']:.1%} unfitted."
+        yield Part("Waveform inversion", note, velocity_figure({"": steps["fwi"]["velocity"]}))
+    rows = [(name, step.summary["seconds"]["total"], step.folder) for name, step in steps.items()]
+    note = "Each folder holds that step's own result, report and job file."
+    yield Part("Steps", note, table=[("step", "seconds", "folder"), *rows])

@@ -1,0 +1,56 @@
+"""The keys of an auto job."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
+
+from hpcseis.job.common import DepthGridSettings, Job
+from hpcseis.job.data import DataSettings
+from hpcseis.job.settings import Settings, example, switch_as_section
+from hpcseis.job.velocity import VelocitySettings
+from hpcseis.job.wave import WaveSettings
+from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.tasks.fwi.settings import FwiSettings
+from hpcseis.tasks.lsm import LsmSettings
+from hpcseis.tasks.mva.settings import MvaSettings
+from hpcseis.tasks.psdm.settings import PsdmSettings
+from hpcseis.tasks.rtm import RtmSettings
+from hpcseis.tasks.time_imaging import PstmSettings
+
+_ON_REQUEST = BeforeValidator(switch_as_section)
+
+
+class AutoSettings(Settings):
+    fwi: bool | None = example(True, None)
+    """Refine the velocity by waveform inversion. Default: if there is an `fwi` section."""
+    migration: Literal["psdm", "rtm", "lsm"] | None = example("rtm", None)
+    """psdm, rtm or lsm. Default: lsm or rtm if there is such a section, else psdm."""
+
+
+class AutoJob(Job):
+    """From shots to a depth image: velocity analysis, FWI on request, and depth migration."""
+
+    data: DataSettings
+    """The line."""
+    auto: AutoSettings = AutoSettings()
+    """Which steps to take."""
+    velocity: VelocitySettings | None = None
+    """A starting RMS velocity, as for mva. Without one, the scan finds it."""
+    grid: DepthGridSettings = DepthGridSettings()
+    """Of the steps in depth."""
+    wavelet: WaveletSettings = WaveletSettings()
+    """For fwi, rtm and lsm. Default: zero-phase, from the data's spectrum."""
+    pstm: PstmSettings = PstmSettings()
+    """The time migration in the velocity analysis."""
+    mva: MvaSettings = MvaSettings()
+    """The velocity analysis."""
+    psdm: PsdmSettings = PsdmSettings()
+    """The Kirchhoff depth migration, which always runs, for its gathers."""
+    wave: WaveSettings = WaveSettings()
+    """The wave engine."""
+    fwi: Annotated[FwiSettings | None, _ON_REQUEST] = None
+    """The inversion. Here it estimates the source and ends at half its band, unless told."""
+    rtm: Annotated[RtmSettings | None, _ON_REQUEST] = None
+    """Reverse-time migration, also within lsm. Here the direct wave is muted, unless told."""
+    lsm: Annotated[LsmSettings | None, _ON_REQUEST] = None
+    """Least-squares migration."""
