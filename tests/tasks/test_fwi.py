@@ -23,11 +23,12 @@ def error_left(result):
     return np.linalg.norm(result["velocity"].values - lens()) / np.linalg.norm(lens(0) - lens())
 
 
+@pytest.mark.parametrize("source", [False, "shot", "survey"])
 @pytest.mark.parametrize("name", MISFITS)
-def test_each_misfit_passes_a_taylor_test_through_the_whole_chain(lens_shots, tmp_path, name):
+def test_each_misfit_passes_a_taylor_test_through_the_chain(lens_shots, tmp_path, name, source):
     data = {"file": lens_shots, "bandpass": [1, 2, 12, 20], "mute": {"velocity": 5000}}
     stages = [{"frequency": 14, "offsets": [300, 1500]}]
-    job = fwi_job(tmp_path, data, misfit=name, stages=stages, estimate_source="shot")
+    job = fwi_job(tmp_path, data, misfit=name, stages=stages, estimate_source=source)
     planned = plan(load_job(job))
     crew = planned.crew(Context.unsaved(Team()))
     engine, objective = planned.begin(crew, planned.engine.velocity, planned.job.fwi.stages[0])

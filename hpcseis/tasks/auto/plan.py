@@ -107,9 +107,8 @@ class AutoPlan:
             "semblance": semblance(steps["psdm"]["gathers"]),
         }
         fields["history/objective"] = steps.get("fwi", steps["mva"])["history/objective"]
-        flatness = float(
-            np.median(fields["semblance"].values[fields["semblance"].values > 0].tolist() or [0])
-        )
+        covered = self.analysis.sampling.x  # past it, gathers lack offsets
+        flatness = float(np.median(fields["semblance"].resampled(covered).values))
         log.info("the depth gathers have a median semblance of %.2f", flatness)
         figures = {
             "semblance": flatness,

@@ -46,7 +46,7 @@ class FwiSettings(InversionSettings):
     bounds: VelocityBounds | None = example([1400, 5500], None)
     """In m/s. The upper one sets the time step. Default: 0.8 and 1.35 times the start's."""
     estimate_source: Literal["survey", "shot"] | bool = False
-    """Correct the wavelet at each stage's start: survey (or true) for all shots, shot for each."""
+    """Correct the wavelet in every model: survey (or true) once for all shots, shot for each."""
     coarsen: bool = True
     """Run low bands on a coarser grid."""
     true_velocity: VelocitySettings | None = example({"builtin": "basin"}, None)

@@ -4,7 +4,7 @@ Every public method is collective, and answers on the root. Misfits are relative
 silence.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeVar
 
@@ -12,9 +12,10 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.imaging.comparison import Comparison, Selection, source_correction
+from hpcseis.imaging.comparison import Comparison, Selection
 from hpcseis.imaging.misfits import MISFITS, least_squares
 from hpcseis.imaging.shot_preparation import as_line_source, without_modelled
+from hpcseis.imaging.source_fit import SourceFit, whitening
 from hpcseis.job.data import Data
 from hpcseis.parallel.threads import thread_map
 from hpcseis.tasks.task import Context, Estimate
@@ -52,6 +53,8 @@ class Crew:
         self._comparisons: dict[int, Comparison] = {}
         self._modelled: dict[int, Floats] = {}  # as compared, in the latest model
         self._probed: dict[int, Floats] = {}
+        self._floors: dict[int, float] = {}  # of the shots whose source is estimated
+        self._shares_source = False
         self._values = np.zeros(len(survey.shots))
 
     def _each(self, work: Callable[[Shot], Value]) -> Iterator[Value]:
@@ -83,16 +86,16 @@ class Crew:
         return self._silence
 
     def estimate_source(self, per_shot: bool) -> None:
-        """Fit a filter to the wavelet in the stage's first model. It holds for the whole stage."""
+        """From now on, in every model. The stage's first sets how weak a frequency still counts."""
         found = self._each(
-            lambda shot: self._comparisons[shot.number].cross_spectra(shot.forward())
+            lambda shot: SourceFit(self._comparisons[shot.number], shot.forward()).sums()
         )
-        spectra = dict(zip(self._mine, found, strict=True))
-        everywhere = sum(self._team.all_gather(sum(spectra.values())))
-        for number, comparison in self._comparisons.items():
-            comparison.correction = source_correction(
-                spectra[number] if per_shot else np.asarray(everywhere)
-            )
+        sums = dict(zip(self._mine, found, strict=True))
+        everywhere, self._shares_source = self._everywhere(sums.values()), not per_shot
+        self._floors = {n: whitening(own if per_shot else everywhere) for n, own in sums.items()}
+
+    def _everywhere(self, parts: Iterable[np.ndarray]) -> np.ndarray:
+        return np.asarray(sum(self._team.all_gather(sum(parts))))
 
     def pseudo_hessian(self) -> Floats:
         return self._sum(Shot.acceleration_energy, self._engine.velocity.values.shape)
@@ -100,9 +103,12 @@ class Crew:
     def evaluate(self, velocity: Floats) -> tuple[float, Floats]:
         """The misfit of the full wavefield, and its gradient by dv/v."""
         self._engine = self._engine.with_velocity(velocity)
-        return self._fit(
-            lambda shot: shot.born_adjoint(partial(self._compare, shot), self._budget, True)
-        )
+        if not self._shares_source:
+            return self._fit(
+                lambda shot: shot.born_adjoint(partial(self._compare, shot), self._budget, True)
+            )
+        sources = self._compare_all()
+        return self._fit(lambda shot: shot.born_adjoint(sources[shot.number], self._budget, True))
 
     def evaluate_born(self, perturbation: Floats) -> tuple[float, Floats]:
         """The same for the field that a perturbation scatters."""
@@ -118,16 +124,41 @@ class Crew:
     def predict(self, model: Floats, born: bool) -> None:
         """Make a velocity, or with `born` a perturbation, the latest model."""
         self._engine = self._engine if born else self._engine.with_velocity(model)
-        list(self._each(lambda s: self._compare(s, s.born(model) if born else s.forward())))
+        if self._shares_source:
+            self._compare_all()
+        else:
+            list(self._each(lambda s: self._compare(s, s.born(model) if born else s.forward())))
 
     def _compare(self, shot: Shot, traces: Floats) -> Floats:
-        comparison = self._comparisons[shot.number]
+        """Returns the adjoint source."""
+        if shot.number not in self._floors:
+            return self._measure(shot.number, traces)
+        return self._compare_corrected({shot.number: traces}, lambda parts: next(iter(parts)))[
+            shot.number
+        ]
+
+    def _compare_all(self) -> dict[int, Floats]:
+        """One source for all shots needs all of their traces first: a propagation more."""
+        modelled = dict(zip(self._mine, self._each(Shot.forward), strict=True))
+        return self._compare_corrected(modelled, self._everywhere)
+
+    def _compare_corrected(
+        self, modelled: dict[int, Floats], total: Callable[[Iterable[np.ndarray]], np.ndarray]
+    ) -> dict[int, Floats]:
+        fits = {n: SourceFit(self._comparisons[n], traces) for n, traces in modelled.items()}
+        sums = total(fit.sums() for fit in fits.values())
+        pulls = {
+            n: self._measure(n, fit.corrected(sums, self._floors[n])) for n, fit in fits.items()
+        }
+        by_filter = total(fit.by_filter(pulls[n]) for n, fit in fits.items())
+        return {n: fit.by_modelled(pulls.pop(n), by_filter) for n, fit in fits.items()}
+
+    def _measure(self, number: int, traces: Floats) -> Floats:
+        comparison = self._comparisons[number]
         seen = comparison.seen(traces)
-        self._modelled[shot.number] = seen.astype(np.float32)
-        self._values[shot.number], adjoint_source = self._misfit(
-            seen, comparison.observed.astype(float)
-        )
-        return comparison.sent_back(adjoint_source / self._silence)
+        self._modelled[number] = seen.astype(np.float32)
+        self._values[number], adjoint_source = self._misfit(seen, comparison.observed.astype(float))
+        return comparison.seen(adjoint_source / self._silence)
 
     def _fit(self, gradient_of: Callable[[Shot], Floats]) -> tuple[float, Floats]:
         gradient = self._sum(gradient_of, self._engine.velocity.values.shape)
@@ -154,9 +185,7 @@ class Crew:
     def gradient(self) -> Floats:
         def migrated(shot: Shot) -> Floats:
             residual = self._residual(shot.number) / self._silence
-            return shot.born_adjoint(
-                self._comparisons[shot.number].sent_back(residual), self._budget
-            )
+            return shot.born_adjoint(self._comparisons[shot.number].seen(residual), self._budget)
 
         return self._sum(migrated, self._engine.velocity.values.shape)
 
