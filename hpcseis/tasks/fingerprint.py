@@ -8,14 +8,15 @@ from typing import Any
 from hpcseis.io.files import checksum
 from hpcseis.job.common import Job
 
-_FREE = ("output", "wall_time", "memory")  # they change no result
+_FREE = ("output", "after", "wall_time", "memory")  # they change no result
 _CONTINUABLE = ("iterations", "report", "export")  # they change only what comes after a checkpoint
 _MOST_NAMED = 4
 
 
 def fingerprint(job: Job, inputs: Sequence[Path]) -> dict[str, Any]:
     """Files count by their content, so that a job can move to another folder or machine."""
-    settings = dict(_flattened(job.model_dump(exclude_none=True), ""))
+    # Without defaults, so that a key which a later version adds is no difference.
+    settings = dict(_flattened(job.model_dump(exclude_defaults=True), ""))
     return {"settings": settings, "inputs": [[path.name, checksum(path)] for path in inputs]}
 
 
@@ -44,7 +45,7 @@ def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> str:
             f"it had {len(saved['inputs'])} input files, and this job has {len(now['inputs'])}"
         )
     for key in {**saved["settings"], **now["settings"]}:
-        before, after = (one["settings"].get(key, "not set") for one in (saved, now))
+        before, after = (one["settings"].get(key, "the default") for one in (saved, now))
         if before != after and key.rpartition(".")[2] not in _CONTINUABLE:
             found.append(f"{key} was {before!s:.60} and is now {after!s:.60}")
     return "; ".join(found[:_MOST_NAMED]) + ("; and more" if len(found) > _MOST_NAMED else "")

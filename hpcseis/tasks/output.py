@@ -82,8 +82,8 @@ def start_folder(folder: Path, job_text: str, inputs: Sequence[Path]) -> None:
 
 def save_iteration(folder: Path, entry: int, fields: Mapping[str, Field], job_text: str) -> None:
     """Entry 0 clears away the iterations of an earlier run."""
+    (folder / ITERATIONS).mkdir(exist_ok=True)
     if entry == 0:
-        (folder / ITERATIONS).mkdir(exist_ok=True)
         for stale in (folder / ITERATIONS).glob("[0-9][0-9][0-9][0-9].h5"):
             stale.unlink()
     write_fields(folder / ITERATIONS / f"{entry:04d}.h5", fields, job_text)
