@@ -11,7 +11,6 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 .PHONY: demo test lint bench install
 
 demo: install
-	$(BIN)/hpcseis run inputs/model.yaml --overwrite
 	env mpiexec -n 2 $(BIN)/hpcseis run inputs/mva.yaml --overwrite
 
 test: $(VENV)/.test

@@ -1,6 +1,7 @@
 # Full-waveform inversion of the shots that model_wave.yaml makes, from the smoothed basin.
 task: fwi
 output: ../out/fwi
+after: model_wave.yaml
 data: {file: ../out/model_wave/data.su}
 velocity: {builtin: basin, smooth: 200}
 grid: {x: {n: 301, step: 20}, z: {n: 121, step: 20}}

@@ -1,6 +1,7 @@
 # Time migration of the same line, on a finer grid, with the velocity that mva.yaml finds.
 task: pstm
 output: ../out/pstm
+after: mva.yaml
 data:
   file: ../out/model/data.su
   bandpass: [3, 6, 55, 75]

@@ -30,6 +30,8 @@ class Job(Settings):
     """What to do."""
     output: JobPath = example("out/result")
     """The folder for the results. Relative paths start at this file."""
+    after: JobPath | None = example("model.yaml", None)
+    """Another job file, which is run first unless its output folder holds finished results."""
     report: bool = True
     """false skips the figures and report.html."""
     export: Annotated[tuple[Format, ...], one_or_more_of(("su", "segy"))] | None = example(

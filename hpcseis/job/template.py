@@ -20,14 +20,21 @@ def job_template(task: str, job: type[Settings]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def documented_section(field: FieldInfo) -> type[Settings] | None:
+    """The section that a key holds, if each of its keys has a description."""
+    section = section_of(field.annotation)
+    return (
+        section if section and all(f.description for f in section.model_fields.values()) else None
+    )
+
+
 def _entry(
     name: str, field: FieldInfo, depth: int, filled: dict[str, Any], active: bool
 ) -> Iterator[str]:
-    indent, section = "  " * depth, section_of(field.annotation)
+    indent, section = "  " * depth, documented_section(field)
     yield from (f"{indent}# {line}" for line in textwrap.wrap(field.description or "", 94))
     shown = filled.get(name, field.examples[0] if field.examples else field.default)
-    documented = section and all(inner.description for inner in section.model_fields.values())
-    if section and documented and depth == 0:
+    if section and depth == 0:
         # An empty section means its defaults, so its heading can always stand.
         yield f"{name}:"
         given = shown if active and isinstance(shown, dict) else {}
@@ -36,13 +43,12 @@ def _entry(
                 key, inner, 1, given, key in given or (active and inner.is_required())
             )
     else:
-        plain = list(shown) if isinstance(shown, tuple) else shown
-        yield f"{indent}{'' if active else '# '}{name}: {_inline(plain)}"
+        yield f"{indent}{'' if active else '# '}{name}: {inline(shown)}"
 
 
-def _inline(value: Any) -> str:
+def inline(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_inline(entry)}" for key, entry in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_inline, value)) + "]"
+        return "{" + ", ".join(f"{key}: {inline(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(inline, value)) + "]"
     return to_yaml([value]).strip()[1:-1]

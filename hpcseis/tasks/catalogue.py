@@ -10,6 +10,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.job.common import Job
 from hpcseis.job.loading import read_job, with_assignments
 from hpcseis.job.settings import choices_hint, validate
+from hpcseis.tasks.output import SUMMARY
 from hpcseis.tasks.task import Task
 
 TASKS = ("auto", "model", "pstm", "mva", "psdm", "rtm", "lsm", "lsrtm", "fwi")
@@ -23,6 +24,19 @@ def find_task(name: Any) -> Task:
         raise InputError(f"{problem}. {choices_hint(name, list(TASKS))}")
     task: Task = import_module(f"hpcseis.tasks.{name}").TASK
     return task
+
+
+def unfinished_before(job: Job) -> list[Job]:
+    """The jobs that it comes `after` and that have not finished, in the order to run them."""
+    jobs, seen = [job], set()
+    while (path := jobs[0].after) is not None:
+        if path in seen:
+            raise InputError(f"{path} comes after itself: remove an `after` key")
+        seen.add(path)
+        if ((earlier := load_job(path)).output / SUMMARY).exists():
+            break
+        jobs.insert(0, earlier)
+    return jobs[:-1]
 
 
 def load_job(source: JobSource, assignments: Sequence[str] = ()) -> Job:

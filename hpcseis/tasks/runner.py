@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
+from hpcseis.core.errors import InputError
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import write_fields
@@ -23,7 +24,7 @@ from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part, render_page
 from hpcseis.tasks import output
 from hpcseis.tasks.beginning import Beginning, begin, checked_plan, job_text, log_head
-from hpcseis.tasks.catalogue import JobSource, find_task, load_job
+from hpcseis.tasks.catalogue import JobSource, find_task, load_job, unfinished_before
 from hpcseis.tasks.checkpoints import Checkpoints
 from hpcseis.tasks.export import export
 from hpcseis.tasks.logs import JobLog, job_log
@@ -71,9 +72,9 @@ def run_job(
         ):
             team = Team(communicator, threads)
             job = team.on_root(lambda: load_job(source, assignments))
-            if team.is_root:
-                log_head(job, team)
             deadline = started + (job.wall_time or math.inf)
+            for earlier in team.on_root(lambda: unfinished_before(job)):
+                execute_step(earlier, team, Options(True, False, options.quiet, deadline))
             return execute(job, team, replace(options, deadline=deadline), lines)
 
 
@@ -81,6 +82,11 @@ def check_job(source: JobSource, assignments: Sequence[str], threads: int | None
     def check() -> None:
         job = load_job(source, assignments)
         log_head(job, team)
+        if earlier := unfinished_before(job):
+            raise InputError(
+                f"the job's inputs are yet to be made in {earlier[-1].output}: run the job that "
+                "`after` names first"
+            )
         checked_plan(job, team)
 
     communicator = world()
@@ -90,11 +96,18 @@ def check_job(source: JobSource, assignments: Sequence[str], threads: int | None
         log.info("the job is valid")
 
 
+def execute_step(job: Job, team: Team, options: Options) -> output.Result | None:
+    """Within another job, whose log hears of it too."""
+    with job_log(terminal=False) as lines:
+        return execute(job, team, options, lines)
+
+
 def execute(job: Job, team: Team, options: Options, lines: JobLog) -> output.Result | None:
     """Collective."""
     started, beginnings = time.perf_counter(), []
 
     def planned() -> Plan | None:
+        log_head(job, team)
         beginnings.append(beginning := begin(job, team, options.resume, options.overwrite, holding))
         lines.write_to(job.output / output.LOG, append=beginning.states is not None)
         return None if beginning.is_finished else beginning.plan

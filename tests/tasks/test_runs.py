@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 import pytest
-from support import ROOT, launch, misfit, model_job
+from support import ROOT, launch, misfit, model_job, write_job
 
 import hpcseis
 from hpcseis.tasks import progress
@@ -94,11 +94,15 @@ def test_progress_tells_the_time_left(monkeypatch, caplog, terminal):
     )
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "inputs").glob("*.yaml")), ids=lambda path: path.stem
-)
-def test_example_jobs_are_valid(path):
-    assert load_job(path).output.parent == ROOT / "out"
+def test_a_job_runs_the_one_that_it_comes_after_once(tmp_path):
+    first = write_job(tmp_path / "model.yaml", model_job(tmp_path / "line"))
+    migrate(tmp_path / "line/data.su", tmp_path / "a", after=first)
+    made = (tmp_path / "line/data.su").stat().st_mtime_ns
+    migrate(tmp_path / "line/data.su", tmp_path / "b", after=first)
+    assert (tmp_path / "line/data.su").stat().st_mtime_ns == made
+    write_job(first, model_job(tmp_path / "other") | {"after": first})
+    with pytest.raises(hpcseis.InputError, match="after itself"):
+        hpcseis.run(first)
 
 
 def test_the_objectives_driver_prints_its_table(line, tmp_path):

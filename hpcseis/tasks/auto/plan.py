@@ -19,11 +19,10 @@ from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob, AutoSettings
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.fwi.settings import FwiSettings
-from hpcseis.tasks.logs import job_log
 from hpcseis.tasks.mva.plan import MvaPlan
 from hpcseis.tasks.output import RESULT, Result
 from hpcseis.tasks.rtm import RtmSettings
-from hpcseis.tasks.runner import Options, execute
+from hpcseis.tasks.runner import Options, execute_step
 from hpcseis.tasks.task import Context, Estimate, Outcome
 
 log = logging.getLogger(__name__)
@@ -69,10 +68,9 @@ class AutoPlan:
         job, steps, team = self.job, {}, context.team
 
         def take(task: str, **keys: Any) -> Path:
-            log.info("step %s:", task)
             options = Options(context.is_resumed, True, context.quiet, context.checkpoints.deadline)
-            with context.phase(task), job_log(False) as lines:
-                if (result := execute(_step(job, task, **keys), team, options, lines)) is not None:
+            with context.phase(task):
+                if (result := execute_step(_step(job, task, **keys), team, options)) is not None:
                     steps[task] = result
             return job.output / task / RESULT
 
@@ -127,6 +125,7 @@ def plan(job: AutoJob) -> AutoPlan:
     inverts = job.fwi is not None if job.auto.fwi is None else job.auto.fwi
     migration = job.auto.migration or ("lsm" if job.lsm else "rtm" if job.rtm else "psdm")
     log.info("steps: %s", ", ".join(dict.fromkeys(["mva", *["fwi"] * inverts, migration, "psdm"])))
+    job = job.resolved(mva=_by_default(job.mva, parameter="interval"))  # no Dix step to go wild
     analysis = mva.TASK.plan(_step(job, "mva"))
     assert isinstance(analysis, MvaPlan)
     job, data, estimated = (

@@ -23,8 +23,9 @@ def report(
     )
     yield Part(
         "Flatness",
-        "The share of each gather's energy that flat events explain; its median is "
-        f"{flatness:.2f}. Noise lowers it everywhere. Where it dips, trust the depths less.",
+        "The share of each gather's energy that flat events explain; under the full spread its "
+        f"median is {flatness:.2f}. Noise lowers it everywhere. Where it dips, trust the depths "
+        "less.",
         curve_figure(fields["semblance"], "semblance"),
     )
 

@@ -43,7 +43,7 @@ class AutoJob(Job):
     pstm: PstmSettings = PstmSettings()
     """The time migration in the velocity analysis."""
     mva: MvaSettings = MvaSettings()
-    """The velocity analysis."""
+    """The velocity analysis. Here its parameter is the interval velocity, unless told."""
     psdm: PsdmSettings = PsdmSettings()
     """The Kirchhoff depth migration, which always runs, for its gathers."""
     wave: WaveSettings = WaveSettings()

@@ -1,0 +1,12 @@
+# Least-squares RTM of the same shots.
+task: lsrtm
+output: ../../out/marmousi/lsrtm
+after: model_streamer.yaml
+data:
+  file: ../../out/marmousi/model_streamer/data.su
+  source: line
+  mute: {velocity: 1500, delay: 0.15}
+velocity: {file: vp.bin, x: {n: 2301, step: 4}, z: {n: 751, step: 4}, smooth: 100}
+grid: {x: {n: 767, step: 12}, z: {n: 251, step: 12}}
+wavelet: {ricker: 15}
+lsrtm: {iterations: 20, direct_wave: keep}

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from support import correlation, launch, misfit, ricker, write_job
+
+import hpcseis
+from hpcseis.signal.spectrum import estimate_wavelet
+
+
+def reflector_depths(image, x=1300):
+    """Of the line's three reflectors, by their signs."""
+    z = hpcseis.Axis("z", 1500, 1)
+    column = image.resampled(hpcseis.Axis("x", 1, 1, x), z).values[0]
+    expected = ((350, 1), (700, -1), (1050, 1))
+    return [np.argmax(sign * column * (np.abs(z.values - depth) < 60)) for depth, sign in expected]
+
+
+@pytest.fixture(scope="module")
+def result(line, tmp_path_factory):
+    return hpcseis.run(
+        {"task": "auto", "data": line, "output": tmp_path_factory.mktemp("auto")}, quiet=True
+    )
+
+
+def test_data_alone_give_the_depths_and_flat_gathers(result):
+    np.testing.assert_allclose(reflector_depths(result["image"]), [350, 700, 1050], atol=12)
+    assert result["velocity"].at(1300, 700) == pytest.approx(1800 + 0.6 * 700, rel=0.02)
+    assert result.summary["semblance"] > 0.7 and set(result.summary["steps"]) == {"mva", "psdm"}
+
+
+def test_ranks_resume_within_and_between_steps(line, result, tmp_path):
+    job = {"task": "auto", "data": line, "output": tmp_path / "out", "report": False}
+    path = write_job(tmp_path / "job.yaml", job)
+    assert launch(2, "-m", "hpcseis", "run", path, "--set", "wall_time=1e-6").returncode == 75
+    hpcseis.run(tmp_path / "out/mva/job.yaml", resume=True, quiet=True)
+    assert launch(2, "-m", "hpcseis", "run", path, "--resume").returncode == 0
+    assert "already finished" in (tmp_path / "out/run.log").read_text()
+    assert misfit(hpcseis.open_result(tmp_path / "out")["image"], result["image"]) < 0.01
+
+
+def test_wave_steps_get_a_grid_and_a_wavelet_from_the_data(line, tmp_path):
+    traces, survey = hpcseis.read_traces(line)
+    few = np.concatenate(survey.shots[8:32:2])
+    raised = hpcseis.Survey(survey.source_x[few], survey.receiver_x[few], survey.time, -200, -200)
+    hpcseis.write_su(tmp_path / "a.su", traces[few], raised)
+    job = {"task": "auto", "data": tmp_path / "a.su", "output": tmp_path / "out", "rtm": True}
+    found = hpcseis.run(job | {"report": False}, quiet=True)
+    image, (x, z) = found["image"].values, found["image"].axes
+    lowered = hpcseis.Field(image, (x, hpcseis.Axis("z", z.n, z.step, z.origin + 200)))
+    np.testing.assert_allclose(reflector_depths(lowered), [350, 700, 1050], atol=20)
+
+
+def test_the_wavelet_of_white_reflectivity_is_found():
+    spikes, t = np.random.default_rng(0).normal(size=(200, 500)), 0.004 * np.arange(-50, 51)
+    found = estimate_wavelet(
+        np.array([np.convolve(s, ricker(t, 25), "same") for s in spikes]), 0.004, False
+    )
+    assert correlation(found, ricker(0.004 * (np.arange(len(found)) - len(found) // 2), 25)) > 0.99

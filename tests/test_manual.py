@@ -1,0 +1,115 @@
+"""The manual's commands and the example jobs, run as a user would run them, but smaller."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import hpcseis
+from hpcseis.job.loading import read_job, with_assignments
+from hpcseis.job.reference import job_reference
+from hpcseis.tasks.catalogue import TASKS, find_task
+from hpcseis.velocity.builtin import builtin_model
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COARSE = "grid={x: {n: 154, step: 60}, z: {n: 50, step: 60}}"
+SMALL_BASIN = ("grid={x: {n: 151, step: 40}, z: {n: 61, step: 40}}", "wavelet.ricker=5")
+SMALL_MARMOUSI = (COARSE, "wavelet.ricker=3")
+# In the order in which they need each other, with what makes them smaller.
+EXAMPLES = {
+    "model": ["survey.sources.x.n=31"],
+    "mva": ["mva.iterations=3"],
+    "pstm": [],
+    "psdm": [],
+    "auto": ["mva.iterations=3"],
+    "model_wave": [*SMALL_BASIN, "survey.sources.x={n: 3, step: 2000, origin: 1000}"],
+    "rtm": [*SMALL_BASIN],
+    "lsm": [*SMALL_BASIN],
+    "lsrtm": [*SMALL_BASIN, "lsrtm.iterations=1"],
+    "fwi": [*SMALL_BASIN, "fwi.stages=[{frequency: 6, iterations: 1}]"],
+    "marmousi/model_streamer": [
+        *SMALL_MARMOUSI,
+        "survey.sources.x={n: 8, step: 200, origin: 4000}",
+    ],
+    "marmousi/model_fixed": [*SMALL_MARMOUSI, "survey.sources.x={n: 2, step: 3000, origin: 3000}"],
+    "marmousi/mva": ["mva.iterations=1"],
+    "marmousi/psdm": [COARSE],
+    "marmousi/rtm": [*SMALL_MARMOUSI],
+    "marmousi/lsm": [*SMALL_MARMOUSI],
+    "marmousi/lsrtm": [*SMALL_MARMOUSI, "lsrtm.iterations=1"],
+    "marmousi/fwi": [*SMALL_MARMOUSI, "fwi.iterations=1", "fwi.stages=[{frequency: 3}]"],
+}
+
+
+def test_every_example_job_runs(tmp_path, monkeypatch):
+    inputs = shutil.copytree(
+        ROOT / "inputs", tmp_path / "inputs", ignore=shutil.ignore_patterns("*.bin")
+    )
+    assert {str(p.relative_to(inputs).with_suffix("")) for p in inputs.rglob("*.yaml")} == set(
+        EXAMPLES
+    )
+    stand_in = builtin_model("basin", hpcseis.Axis("x", 2301, 4), hpcseis.Axis("z", 751, 4))
+    stand_in.values.tofile(inputs / "marmousi/vp.bin")
+    for name, settings in EXAMPLES.items():
+        monkeypatch.chdir((inputs / name).parent)
+        job = with_assignments(read_job(inputs / f"{name}.yaml"), [*settings, "report=false"])
+        result = hpcseis.run(job, quiet=True)
+        assert result.folder == tmp_path / "out" / name
+        assert all(np.isfinite(field.values).all() for field in result.values()), name
+        assert "image" not in result or result["image"].values.any(), name
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+def test_the_commands_run_as_printed(line, tmp_path, page):
+    """A YAML block that starts with a file's name is saved under it. make is CI's own business."""
+    shutil.copy(line, tmp_path / "shots.su")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    script = ""
+    for kind, text in blocks(page):
+        if kind == "yaml":
+            (tmp_path / re.match(r"# (\S+\.yaml)", text)[1]).write_text(text)
+        elif kind == "sh" and not text.startswith("make"):
+            script += text
+    if program := "".join(text for kind, text in blocks(page) if kind == "python"):
+        (tmp_path / "examples.py").write_text(program)
+        script += "python examples.py"
+    done = subprocess.run(
+        ["bash", "-ec", script],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    assert list(tmp_path.glob("out/*/result.h5"))
+
+
+def test_the_reference_is_that_of_the_settings():
+    text = job_reference({task: find_task(task).settings for task in TASKS})
+    assert (ROOT / "docs/reference.md").read_text().endswith(text), "run drivers/write_reference.py"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [title.lower().replace(" ", "-") for title in titles], anchor
+
+
+def test_the_python_page_names_the_whole_api():
+    page = (ROOT / "docs/python.md").read_text()
+    assert [name for name in hpcseis.__all__ if f"`{name}" not in page] == []
