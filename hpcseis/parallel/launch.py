@@ -1,8 +1,10 @@
 """Joining the ranks that a launcher started, and noticing when they have not been joined."""
 
+import atexit
 import os
 import sys
 import time
+import warnings
 from typing import Any
 
 from hpcseis.core.errors import InputError
@@ -29,8 +31,13 @@ def world() -> Any:
     """MPI's world communicator, or None where this process is alone."""
     rank, size = launched_as()
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings():  # every rank would repeat what is said below
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            from mpi4py import MPI
 
+        if not MPI.Is_initialized():  # another package, such as Devito, has put that off
+            MPI.Init_thread()
+            atexit.register(lambda: MPI.Is_finalized() or MPI.Finalize())
         if MPI.COMM_WORLD.size > 1:
             return MPI.COMM_WORLD
         problem = (

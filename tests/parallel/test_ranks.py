@@ -114,3 +114,13 @@ def test_many_ranks_start_from_a_cold_cache(line, tmp_path, monkeypatch):
 def test_threads_keep_to_the_cores_that_slurm_grants(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert Team().threads == 1
+
+
+def test_ranks_join_where_another_package_has_put_off_starting_mpi():
+    program = """
+import mpi4py
+mpi4py.rc(initialize=False)
+from hpcseis.parallel.launch import world
+assert world().size == 2
+"""
+    assert launch(2, "-c", program).returncode == 0
