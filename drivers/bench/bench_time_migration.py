@@ -117,7 +117,7 @@ def main() -> None:
             "data": line,
             "velocity": {"top": 1500, "gradient": 400},
         }
-        mva = {**pstm, "task": "mva", "mva": {"objective": "product", "iterations": 4}}
+        mva = {**pstm, "task": "mva", "mva": {"objective": "product", "iterations": 8}}
         gradient_price(mva)
         timing.show_scaling("pstm", pstm, "migrate")
         timing.show_scaling("mva iterations", mva, "optimize")

@@ -37,7 +37,7 @@ def world() -> Any:
 
         if not MPI.Is_initialized():  # another package, such as Devito, has put that off
             MPI.Init_thread()
-            atexit.register(lambda: MPI.Is_finalized() or MPI.Finalize())
+            atexit.register(lambda: None if MPI.Is_finalized() else MPI.Finalize())
         if MPI.COMM_WORLD.size > 1:
             return MPI.COMM_WORLD
         problem = (

@@ -12,6 +12,8 @@ from hpcseis.parallel.team import Team
 
 States = dict[str, Any]
 
+_WORK_PER_WRITE = 50  # at the least, in time
+
 
 class Checkpoints:
     """`states` are what an earlier run left, by name. Only the root has them, and can `write`.
@@ -28,12 +30,18 @@ class Checkpoints:
     ) -> None:
         self._team, self.states, self._write, self.deadline = team, states, write, deadline
         self._last_step, self._longest_step = math.inf, 0.0
+        self._next_write = -math.inf
 
     def save(self, name: str, state: Any) -> None:
         """On the root. States that were saved after this name's last are out of date, and go."""
+        self._keep(name, state)
+        started = time.monotonic()
+        self._write(self.states)
+        self._next_write = started + _WORK_PER_WRITE * (time.monotonic() - started)
+
+    def _keep(self, name: str, state: Any) -> None:
         earlier = takewhile(lambda pair: pair[0] != name, self.states.items())
         self.states = {**dict(earlier), name: state}
-        self._write(self.states)
 
     def must_stop(self) -> bool:
         """On any rank, between two steps of work: whether another might come too late."""
@@ -49,9 +57,13 @@ class Checkpoints:
             )
 
     def safe_point(self, name: str, state: Any) -> None:
-        """For a root that directs."""
-        self.save(name, state)
-        self.stop_if_asked(self.must_stop())
+        """For a root that directs. Quick iterations are not all written, unless it must stop."""
+        try:
+            self.stop_if_asked(self.must_stop())
+        except Stopped:
+            self.save(name, state)
+            raise
+        (self.save if time.monotonic() >= self._next_write else self._keep)(name, state)
 
 
 class NoCheckpoints(Checkpoints):
