@@ -10,7 +10,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
 from hpcseis.job.settings import Settings, example
 from hpcseis.signal.wavelets import Wavelet
-from hpcseis.wave.discretization import Boundary, Scheme, WaveOptions
+from hpcseis.wave.discretization import Boundary, Scheme, WaveOptions, warn_if_coarse
 from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -46,10 +46,17 @@ class WaveSettings(Settings):
         return int(size)
 
     def engine(
-        self, velocity: Field, survey: Survey, wavelet: Wavelet, fastest: float | None = None
+        self,
+        velocity: Field,
+        survey: Survey,
+        wavelet: Wavelet,
+        fastest: float | None = None,
+        fitted: Wavelet | None = None,
     ) -> Engine:
+        """Only the band that is `fitted`, by default the wavelet's, must suit the grid."""
         options = WaveOptions(**self.model_dump(exclude={"memory"}), memory=float(self.memory))
-        engine = Engine(velocity, survey, wavelet, options, fastest)
+        engine = Engine(velocity, survey, wavelet, options, fastest, warn=False)
+        warn_if_coarse(velocity, fitted or wavelet, engine.options.order or 0)
         chosen, values = engine.options, velocity.values
         log.info("model: %s; %s; %.0f to %.0f m/s", *velocity.axes, values.min(), values.max())
         log.info(

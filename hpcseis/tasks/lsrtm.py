@@ -125,7 +125,7 @@ def plan(job: LsrtmJob) -> LsrtmPlan:
     refuse_gain(job)
     job, data, velocity, wavelet = open_inputs(job)
     settings, shaped = job.lsrtm, ShapedWavelet(wavelet, None, job.data.bandpass)
-    engine = job.wave.engine(velocity, data.survey, wavelet).with_wavelet(shaped)
+    engine = job.wave.engine(velocity, data.survey, wavelet, fitted=shaped).with_wavelet(shaped)
     if settings.fixed_above is None:
         settings = settings.resolved(fixed_above=water_depth(velocity))
     free = free_cells(engine.x, engine.z, settings.fixed_above or 0)

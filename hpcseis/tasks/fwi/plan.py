@@ -143,10 +143,12 @@ def plan(job: FwiJob) -> FwiPlan:
         raise InputError(
             f"the velocity runs from {least:.0f} to {most:.0f} m/s, outside fwi.bounds: widen them"
         )
-    engine = job.wave.engine(velocity, data.survey, wavelet, bounds[1])
+    stages = tuple(resolved_stages(settings, data, wavelet))
+    bands = (ShapedWavelet(wavelet, stage.frequency, job.data.bandpass) for stage in stages)
+    widest = max(bands, key=lambda band: band.highest)
+    engine = job.wave.engine(velocity, data.survey, wavelet, bounds[1], widest)
     fixed_above = water_depth(velocity) if settings.fixed_above is None else settings.fixed_above
     free_cells(engine.x, engine.z, fixed_above)
-    stages = tuple(resolved_stages(settings, data, wavelet))
     log.info("stages: %s", "; ".join(stage.label for stage in stages))
     log.info("bounds: %g to %g m/s; fixed above %g m", *bounds, fixed_above)
     truth = depth_velocity(settings.true_velocity, job.grid) if settings.true_velocity else None
