@@ -46,10 +46,8 @@ def main() -> None:
             if (result := hpcseis.run(common | job, overwrite=True, quiet=True)) is not None:
                 start, final = result.summary["start"], result.summary["final"]
                 misfit, error = (final[key] / start[key] for key in ("objective", "relative_error"))
-                count, used = (
-                    result.summary["stages"][0]["evaluations"],
-                    ("no", "yes")[precondition],
-                )
+                count = result.summary["stages"][0]["evaluations"]
+                used = ("no", "yes")[precondition]
                 print(
                     f"| `{optimizer}` | {used} | {misfit:.4f} | {error:.3f} | {count} |", flush=True
                 )

@@ -12,11 +12,9 @@ from pylops.waveeqprocessing import Kirchhoff
 
 import hpcseis
 
-X, Z, RECORD = (
-    hpcseis.Axis("x", 400, 10),
-    hpcseis.Axis("z", 250, 10),
-    hpcseis.Axis("t", 1000, 0.004),
-)
+X = hpcseis.Axis("x", 400, 10)
+Z = hpcseis.Axis("z", 250, 10)
+RECORD = hpcseis.Axis("t", 1000, 0.004)
 SOURCES, RECEIVERS = np.arange(40) * 100.0, np.arange(100) * 40.0
 VELOCITY = 1600 + 0.6 * Z.values + 0.05 * X.values[:, None]
 

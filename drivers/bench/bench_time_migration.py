@@ -70,17 +70,13 @@ def gradient_price(job: dict[str, Any]) -> None:
     settings = load_job(job)
     assert isinstance(settings, MvaJob)
     planned, context = plan(settings), Context.unsaved(Team(threads=1))
-    analysis, start, x, t = (
-        planned.analysis(context),
-        planned.start,
-        planned.sampling.x,
-        planned.sampling.t,
-    )
+    analysis = planned.analysis(context)
+    start = planned.start
+    x = planned.sampling.x
+    t = planned.sampling.t
     analysis.freeze(start)
-    sections, velocity = (
-        planned.imaging.load(np.arange(len(planned.imaging.data.survey)), t.step, 1),
-        start.rms(x, t),
-    )
+    sections = planned.imaging.load(np.arange(len(planned.imaging.data.survey)), t.step, 1)
+    velocity = start.rms(x, t)
     migration = time_migration(planned.imaging, x.values, t, velocity)
     gathers, random = migration.gathers(sections, velocity), np.random.default_rng(0)
 

@@ -100,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("task", metavar="TASK", help="for instance mva, pstm or model")
     init.set_defaults(command=_init)
 
-    info = commands.add_parser("info", help="describe an SU or SEG-Y file")
+    info = commands.add_parser("info", help="describe SU, SEG-Y, RSF, .npy or a result")
     info.add_argument("file", type=Path, metavar="FILE")
     info.add_argument("--json", action="store_true", help="for scripts")
     info.set_defaults(command=_info)

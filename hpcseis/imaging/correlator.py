@@ -40,10 +40,8 @@ class Correlator:
     ) -> None:
         self._shot, self._domain, self._max_angle = shot, shot.domain, max_angle
         domain, engine = shot.domain, shot.engine
-        steps, halfway = (
-            shot.clock.steps,
-            (shot.survey.time.last + sum(engine.wavelet.span) / 2) / 2,
-        )
+        steps = shot.clock.steps
+        halfway = (shot.survey.time.last + sum(engine.wavelet.span) / 2) / 2
         self._halfway = (halfway - steps.origin) / steps.step
         self._sums = {name: self._zeros() for name in wanted}
         self._directed = "downgoing" in wanted or max_angle is not None or gathers is not None

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, Integers, smooth_step
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.field import Field
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.imaging import shot_preparation as prepare
@@ -18,14 +18,15 @@ from hpcseis.imaging.conditions import (
     rate_illuminations,
 )
 from hpcseis.imaging.correlator import AngleGathers, Correlator
+from hpcseis.imaging.shot_weights import (
+    below_source,
+    clear_of_receivers,
+    image_taper,
+    midpoint_coverage,
+)
 from hpcseis.wave.engine import Engine, Shot
 
 DirectWave = Literal["keep", "subtract", "mute"]
-
-_RECEIVER_CELLS = 3  # blanked either side of the receivers, and as many again faded
-_BLUR = 0.7  # sigma, as a share of the Fresnel radius halfway down
-_CONE = (55, 75)  # degrees from the vertical, between which true amplitudes fade
-_EDGE_TAPER = 0.3  # of the aperture
 
 
 @dataclass(frozen=True)
@@ -93,13 +94,13 @@ def migrate_shot(
     images = _images(shot, sums, scattered, options)
     if options.gathers is not None:
         columns = np.arange(shot.engine.x.n)[options.gathers.columns][correlator.gather_numbers]
-        weight = _image_taper(shot, options.source_taper)[columns - shot.domain.columns.start, None]
+        weight = image_taper(shot, options.source_taper)[columns - shot.domain.columns.start, None]
         images["gathers"] = correlator.gather_numbers, weight * sums["gathers"]
     return images
 
 
 def _images(shot: Shot, sums: Sums, scattered: Sequence[Sums], options: RtmOptions) -> ShotImages:
-    domain, cone, clear = shot.domain, _below_source(shot), _clear_of_receivers(shot)
+    domain, cone, clear = shot.domain, below_source(shot), clear_of_receivers(shot)
     velocity = Field(shot.engine.velocity.values[domain.columns], (domain.x, domain.z))
     parts: dict[str, Floats] = {"energy": sums["energy"]}
     for name in options.conditions:
@@ -108,9 +109,9 @@ def _images(shot: Shot, sums: Sums, scattered: Sequence[Sums], options: RtmOptio
         for number, its_sums in enumerate(scattered):
             parts[f"{name} {number}"] = weight * CONDITIONS[name].image(its_sums, velocity)
     if "specular" in options.illuminations:
-        rates = rate_illuminations(sums, _midpoint_coverage(shot, options.spread_taper))
+        rates = rate_illuminations(sums, midpoint_coverage(shot, options.spread_taper))
         parts |= {name: cone * rate for name, rate in rates.items()}
-    taper = _image_taper(shot, options.source_taper)
+    taper = image_taper(shot, options.source_taper)
     return {name: (domain.columns, taper * part) for name, part in parts.items()}
 
 
@@ -146,50 +147,6 @@ def _prepared(
             traces = prepare.without_modelled(traces, modelled, window)
     weights = prepare.spread_weights(survey.receiver_x, engine.x.step, options.spread_taper)
     return condition(traces) * weights[:, None]
-
-
-def _image_taper(shot: Shot, radius: float) -> Floats:
-    """Fades around the source, and at each side where the model was cut to the aperture."""
-    engine, x, z = shot.engine, shot.domain.x, shot.domain.z
-    taper = np.ones((x.n, z.n))
-    if radius > 0:
-        across, down = x.values - shot.survey.source_x[0], z.values - shot.survey.source_z[0]
-        taper *= smooth_step(np.hypot(across[:, None], down) / radius)
-    columns, fade = shot.domain.columns, _EDGE_TAPER * (engine.options.aperture or 0)
-    for is_cut, inside in (
-        (columns.start > 0, x.values - x.origin),
-        (columns.stop < engine.x.n, x.last - x.values),
-    ):
-        if is_cut and fade > 0:
-            taper *= smooth_step(inside / fade)[:, None]
-    return taper
-
-
-def _midpoint_coverage(shot: Shot, spread_taper: float) -> Floats:
-    """How fully the spread records a flat reflector under each column, from 0 to 1."""
-    engine, x, receivers = shot.engine, shot.domain.x, shot.survey.receiver_x
-    lengths = prepare.spread_weights(receivers, x.step, spread_taper) / 2
-    fresnel = np.sqrt(
-        engine.typical_velocity / engine.wavelet.frequency * engine.z.n * engine.z.step / 8
-    )
-    sigma = max(_BLUR * fresnel, x.step, float(lengths.max()))
-    distance = (x.values[:, None] - shot.survey.midpoint) / sigma
-    return np.exp(-(distance**2) / 2) @ lengths / (sigma * np.sqrt(2 * np.pi))
-
-
-def _below_source(shot: Shot) -> Floats:
-    """Leaves out grazing waves, whose reflections are no longer linear in the contrast."""
-    across = np.abs(shot.domain.x.values - shot.survey.source_x[0])[:, None]
-    angle = np.degrees(np.arctan2(across, np.abs(shot.domain.z.values - shot.survey.source_z[0])))
-    return smooth_step((_CONE[1] - angle) / (_CONE[1] - _CONE[0]))
-
-
-def _clear_of_receivers(shot: Shot) -> Floats:
-    """The receiver field jumps across the line of receivers, which would image as a reflector."""
-    survey, x, z = shot.survey, shot.domain.x, shot.domain.z
-    order = np.argsort(survey.receiver_x)
-    level = np.interp(x.values, survey.receiver_x[order], survey.receiver_z[order])
-    return smooth_step(np.abs(z.values - level[:, None]) / (_RECEIVER_CELLS * z.step) - 1)
 
 
 def empty_totals(engine: Engine, options: RtmOptions, scatterers: int = 0) -> dict[str, Floats]:

@@ -14,11 +14,9 @@ def positions_from_cdps(
     headers: np.ndarray, spacing: float | None, name: str
 ) -> tuple[Floats, Floats]:
     """The sources' and receivers' x, from the first station on, in the offsets' unit."""
-    cdp, offset, shot = (
-        headers["cdp"].astype(float),
-        headers["offset"].astype(float),
-        headers["fldr"],
-    )
+    cdp = headers["cdp"].astype(float)
+    offset = headers["offset"].astype(float)
+    shot = headers["fldr"]
     order = np.lexsort((cdp, shot))
     spacing = spacing or _spacing(cdp[order], offset[order], shot[order], name)
     log.info("positions come from CDP numbers %g apart, and offsets", spacing)

@@ -5,15 +5,33 @@ from typing import Any
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
+from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.layout import detect_layout
 from hpcseis.io.line import open_line
 from hpcseis.io.overrides import Overrides
+from hpcseis.io.results import read_fields
 from hpcseis.io.timing import sample_interval, start_times
 from hpcseis.io.traces import read_headers
 
 
 def describe_file(path: Path) -> dict[str, Any]:
     """What the headers leave open is None, and "problem" says why."""
+    if path.is_dir() or (kind := grid_format(path)) == "hdf5":
+        fields = read_fields(path / "result.h5" if path.is_dir() else path)
+        return {
+            "file": str(path),
+            "format": "hdf5",
+            **{k: "; ".join(map(str, f.axes)) for k, f in fields.items()},
+        }
+    if kind in ("npy", "rsf"):
+        grid = read_grid(path)
+        axes = "; ".join(map(str, grid.axes or ())) or None
+        return {
+            "file": str(path),
+            "format": kind,
+            "shape": " x ".join(map(str, grid.values.shape)),
+            "axes": axes,
+        }
     layout = detect_layout(path)
     headers = read_headers(layout)
     facts: dict[str, Any] = {
@@ -65,5 +83,5 @@ def fact_lines(facts: dict[str, Any]) -> list[str]:
                 value = f"{value[0]:.10g} to {value[1]:.10g} m"
             elif isinstance(value, float):
                 value = f"{value:g} {'s' if name in ('dt', 'start') else 'm'}"
-            lines.append(f"{name.replace('_', ' '):<18}{value}")
+            lines.append(f"{name.replace('_', ' '):<17} {value}")
     return lines

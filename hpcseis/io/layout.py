@@ -86,8 +86,8 @@ def _damage(file: BinaryIO, layout: Layout) -> InputError:
             doubt = "" if trace > 1 or layout.format == "segy" else "is neither SU nor SEG-Y, or "
             return InputError(
                 f"{path} {doubt}is damaged from trace {trace + 1} on, whose header is out of "
-                "place, or its traces differ in length: copy it again in binary mode, or bring "
-                "them to one"
+                "place, or its traces differ in length: copy it again in binary mode, or give "
+                "them one length"
             )
     return InputError(
         f"{path} breaks off in trace {layout.traces + 1}, after {layout.spare_bytes} of its "

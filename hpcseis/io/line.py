@@ -52,10 +52,8 @@ class Line:
 
 
 def open_line(paths: Sequence[Path], overrides: Overrides) -> Line:
-    files, name = (
-        tuple(detect_layout(path, overrides.byte_order) for path in paths),
-        ", ".join(map(str, paths)),
-    )
+    files = tuple(detect_layout(path, overrides.byte_order) for path in paths)
+    name = ", ".join(map(str, paths))
     count = sum(layout.traces for layout in files)
     check_fits(_BYTES_PER_TRACE * count, f"the headers of {count} traces", "split the line")
     live, headers = zip(*(_live_traces(layout, overrides) for layout in files), strict=True)

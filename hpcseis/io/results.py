@@ -69,21 +69,14 @@ def read_fields(path: Path) -> dict[str, Field]:
         return {name: _field(file[name]) for name in _names(file)}
 
 
-def read_field(path: Path, name: str) -> Field:
-    with opened(path) as file:
-        return _field(file[_chosen(file, name)])
-
-
 def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:
     """From a result or any other HDF5 file. With no name: the only grid, or a result's main one."""
     with opened(path, ours=False) as file:
         dataset = file[_chosen(file, name)]
         check_fits(40 * (dataset.size or 0), f"{dataset.name} in {path}", "use a smaller grid")
         if "format_version" in file.attrs:
-            field, beside = (
-                _field(dataset),
-                {k: _field(file[k]) for k in ("map_x", "map_y", "time_zero") if k in file},
-            )
+            field = _field(dataset)
+            beside = {k: _field(file[k]) for k in ("map_x", "map_y", "time_zero") if k in file}
             return StoredGrid(field.values, field.axes, field.unit, beside=beside)
         if dataset.dtype.kind not in "fiu":
             raise InputError(f"{dataset.name} in {path} holds no numbers: name another dataset")

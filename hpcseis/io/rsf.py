@@ -23,10 +23,8 @@ _ENTRY = re.compile(r"""(\w+)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|(\S+))""")
 _LONGEST_HEADER = 1 << 20
 _END = b"\x0c\x0c\x04"  # of a header whose samples follow it
 _FORMATS = {"native_float": "<f4", "xdr_float": ">f4", "native_double": "<f8", "native_int": "<i4"}
-_LENGTHS, _TIMES = (
-    {"m": 1, "km": 1000, "ft": FOOT, "kft": 1000 * FOOT},
-    {"s": 1, "sec": 1, "ms": 1e-3},
-)
+_LENGTHS = {"m": 1, "km": 1000, "ft": FOOT, "kft": 1000 * FOOT}
+_TIMES = {"s": 1, "sec": 1, "ms": 1e-3}
 
 
 def read_entries(path: Path) -> dict[str, str]:

@@ -89,11 +89,9 @@ def grid_headers(axes: Sequence[Axis], kind: Format, beside: Mapping[str, Field]
     headers = np.zeros(x.n * fold, packed(SU_FIELDS if kind == "su" else SEGY_FIELDS))
     headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(down, kind)
     headers["tracl"] = headers["tracr"] = np.arange(1, len(headers) + 1)
-    headers["cdp"], headers["trid"], headers["counit"] = (
-        np.repeat(np.arange(1, x.n + 1), fold),
-        1,
-        1,
-    )
+    headers["cdp"] = np.repeat(np.arange(1, x.n + 1), fold)
+    headers["trid"] = 1
+    headers["counit"] = 1
     if len(axes) == 3:
         headers["offset"] = np.tile(np.round(axes[1].values), x.n)
     places: list[Floats] = [x.values, 0 * x.values]
@@ -107,11 +105,9 @@ def grid_headers(axes: Sequence[Axis], kind: Format, beside: Mapping[str, Field]
     if kind == "segy":
         headers["cdpx"], headers["cdpy"] = east, north
         return headers
-    headers["trid"], headers["d1"], headers["f1"] = (
-        _SU_DEPTH if down.name == "z" else 1,
-        down.step,
-        down.origin,
-    )
+    headers["trid"] = _SU_DEPTH if down.name == "z" else 1
+    headers["d1"] = down.step
+    headers["f1"] = down.origin
     if len(axes) == 2 and x.name != "trace":
         headers["d2"], headers["f2"] = x.step, x.origin
     return headers

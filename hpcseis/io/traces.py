@@ -34,10 +34,8 @@ def read_headers(layout: Layout, fields: Fields = FIELDS) -> np.ndarray:
     headers, first = np.empty(layout.traces, packed({**fields, "peak": (0, "f4")})), 0
     for piece in read_records(layout, fields):
         rows, first = headers[first : first + len(piece)], first + len(piece)
-        rows[list(fields)], rows["peak"] = (
-            piece[list(fields)],
-            np.abs(decoded(layout, piece)).max(axis=1),
-        )
+        rows[list(fields)] = piece[list(fields)]
+        rows["peak"] = np.abs(decoded(layout, piece)).max(axis=1)
     # In SEG-Y the file header rules, and trace headers are often stale or empty.
     odd = np.flatnonzero(
         (headers["ns"] != layout.samples) & ((headers["ns"] > 0) | (layout.format == "su"))

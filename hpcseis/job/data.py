@@ -28,12 +28,13 @@ from hpcseis.signal.spectrum import Band, estimate_band
 log = logging.getLogger(__name__)
 
 _SPECTRUM_TRACES = 200
+_LONGEST_GAIN = 20.0  # seconds; a longer window was meant in milliseconds
 _MOVABLE = [name for name in FIELDS if name not in ("ns", "dt")]
 Corners = tuple[NonNegativeFloat, NonNegativeFloat, PositiveFloat, PositiveFloat]
 
 
 class MuteSettings(Settings):
-    velocity: PositiveFloat
+    velocity: Annotated[float, Key(gt=20)]  # m/s
     delay: float = 0.0
     taper: NonNegativeFloat = Mute.taper
 
@@ -104,6 +105,20 @@ class DataSettings(Settings):
     @classmethod
     def _once_each(cls, paths: tuple[Path, ...]) -> tuple[Path, ...]:
         return tuple(dict.fromkeys(paths))
+
+    @field_validator("dt")
+    @classmethod
+    def _in_seconds(cls, dt: float) -> float:
+        if dt >= 0.25:
+            raise ValueError(f"give seconds: {dt:g} ms is {dt / 1000:g}")
+        return dt
+
+    @field_validator("bandpass", mode="before")
+    @classmethod
+    def _four_corners(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple) or len(value) != 4:
+            raise ValueError("give four corner frequencies, as in [4, 8, 50, 70]")
+        return value
 
     @field_validator("bandpass")
     @classmethod
@@ -181,4 +196,8 @@ def open_data(settings: DataSettings, wavelet_delay: float) -> Data:
     log.info("%s", survey_lines(line.survey))
     mute = None if settings.mute is None else Mute(**settings.mute.model_dump())
     survey = line.survey.timed(Axis("t", time.n, time.step, time.origin - wavelet_delay))
+    if mute is not None and mute.delay + np.abs(survey.offset).min() / mute.velocity >= time.last:
+        raise InputError("data.mute leaves nothing of any trace: give it in m/s and seconds")
+    if (settings.agc or 0) > max(_LONGEST_GAIN, time.n * time.step):
+        raise InputError(f"data.agc is far longer than the traces ({time}): give it in seconds")
     return Data(survey, line, Conditioning(settings.bandpass, mute, settings.agc))

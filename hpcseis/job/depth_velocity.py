@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _WAVE_CELLS, _IMAGE_CELLS = 2.4, 5  # in the shortest wavelength
 _SPLINE_SAMPLES = 401
+_STEEPEST_GRADIENT = 100  # per second; a steeper one was meant along time
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,10 @@ def depth_velocity(
     if settings.builtin is not None:
         model = builtin_model(settings.builtin, x, z)
     elif settings.top is not None:
+        if abs(settings.linear[1]) > _STEEPEST_GRADIENT:
+            raise InputError(
+                "in a depth task velocity.gradient is in m/s per metre, and near 0.5: lower it"
+            )
         model = settings.linear_on(*_linear_axes(settings, x, z, data))
     else:
         stored = read_velocity(settings, "z", x, z)
@@ -86,11 +91,9 @@ def _linear_axes(
         return x, z
     if data is None:
         raise InputError("a constant or linear velocity has no grid: give grid.x and grid.z")
-    (top, gradient), level, time = (
-        settings.linear,
-        float(data.survey.source_z.min()),
-        data.survey.time.last / 2,
-    )
+    (top, gradient) = settings.linear
+    level = float(data.survey.source_z.min())
+    time = data.survey.time.last / 2
     speed = top + gradient * level
     check_velocity(Field(np.array([speed]), (Axis("z", 1, 1, level),)))
     own = data.axes(speed, level + speed * time * exprel(min(gradient * time, 2)))
@@ -118,10 +121,8 @@ def _from_time(
         if settings.kind == "rms":
             interval = Field(interval_from_rms(stored.values, stored.axes[1]), stored.axes)
     top, (across, t) = time_zero(settings), interval.axes
-    deepest, slowest = (
-        top + depth_reached(interval),
-        float(np.quantile(interval.values[:, : t.n // 4 + 1], 0.02)),
-    )
+    deepest = top + depth_reached(interval)
+    slowest = float(np.quantile(interval.values[:, : t.n // 4 + 1], 0.02))
     own = (
         data.axes(slowest, deepest, top)
         if data

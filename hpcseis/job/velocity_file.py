@@ -41,6 +41,13 @@ def read_velocity(
         return read_spline(path)
     if kind == "text":
         picks, has_unit = read_picks(path, vertical)
+        first, last = picks.x[0], picks.x[-1]
+        log.info("velocity: %d picks, from x = %.10g to %.10g m", len(picks.x), first, last)
+        if x is not None and 0 < last - first < 0.01 * (x.last - x.origin):
+            log.warning(
+                "the picks span only %g m of the line: for kilometres, head x as x(km)",
+                last - first,
+            )
         return _in_metres_per_second(picks.on(x, down), "m/s" if has_unit else settings.units)
     grid = read_grid(path, settings.name or "velocity", given, settings.byte_order)
     if (

@@ -170,10 +170,8 @@ def _weigh_nodes(
             _time(down, node, columns.across_step) + _time(up, node, columns.across_step)
         )
         source_x, source_z = _part(down, SLOWNESS_X, node), _part(down, SLOWNESS_Z, node)
-        across, normal = (
-            source_x + _part(up, SLOWNESS_X, node),
-            source_z + _part(up, SLOWNESS_Z, node),
-        )
+        across = source_x + _part(up, SLOWNESS_X, node)
+        normal = source_z + _part(up, SLOWNESS_Z, node)
         store(times, (0, node), time)
         store(times, (1, node), normal * (rate * columns.node_step))
 

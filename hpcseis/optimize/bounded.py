@@ -42,10 +42,8 @@ def minimize_bounded(
     unknowns' scales. Every [point, value, gradient] is added to `known`. Given those of an earlier
     call, the search retraces it for free, and so regains all that it had learned.
     """
-    start, objective = (
-        np.clip(start, *bounds),
-        _remembering(objective, [] if known is None else known),
-    )
+    start = np.clip(start, *bounds)
+    objective = _remembering(objective, [] if known is None else known)
     first = objective(start)
     steepness = float(np.abs(first[1] * first_step).max())
     if iterations == 0 or steepness == 0:

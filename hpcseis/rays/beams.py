@@ -66,14 +66,10 @@ class GaussianBeams:
         return _LONGEST * float(distance.max()) / self._slowest
 
     def _summed(self, angles: Floats, waist: float, x: ArrayLike, z: ArrayLike) -> np.ndarray:
-        points, step = (
-            np.array(np.broadcast_arrays(x, z), float),
-            1 / (_STEPS_PER_PERIOD * self._frequency),
-        )
-        ray, omega = (
-            np.empty((int(self._longest_time(x, z) / step) + 3, COLUMNS)),
-            2 * np.pi * self._frequency,
-        )
+        points = np.array(np.broadcast_arrays(x, z), float)
+        step = 1 / (_STEPS_PER_PERIOD * self._frequency)
+        ray = np.empty((int(self._longest_time(x, z) / step) + 3, COLUMNS))
+        omega = 2 * np.pi * self._frequency
         field = _sum_beams(
             self._spline, self._source, angles, step, ray, points.reshape(2, -1), waist, omega
         )

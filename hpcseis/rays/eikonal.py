@@ -168,10 +168,8 @@ def _transport(
 
         beside, over = (i - 1 if sine > 0 else i + 1, j), (i, j - 1 if cosine > 0 else j + 1)
         if not (passed[beside] or passed[over]):  # where two fronts meet
-            beside, over = (
-                (i - 1 if passed[i - 1, j] else i + 1, j),
-                (i, j - 1 if passed[i, j - 1] else j + 1),
-            )
+            beside = (i - 1 if passed[i - 1, j] else i + 1, j)
+            over = (i, j - 1 if passed[i, j - 1] else j + 1)
         first, second = (abs(sine) + 1e-9) * passed[beside], (abs(cosine) + 1e-9) * passed[over]
         length = 1 / max(first + second, 0.5)  # of the step along the ray, in cells
         share = first / (first + second)

@@ -87,11 +87,9 @@ def derivatives(
         level = slope = bend = 0.0
         for j in range(4):
             value = spline.values[row + i, column + j]
-            level, slope, bend = (
-                level + down[j] * value,
-                slope + by_z[j] * value,
-                bend + by_zz[j] * value,
-            )
+            level = level + down[j] * value
+            slope = slope + by_z[j] * value
+            bend = bend + by_zz[j] * value
         v, vx, vxx = v + across[i] * level, vx + by_x[i] * level, vxx + by_xx[i] * level
         vz, vxz, vzz = vz + across[i] * slope, vxz + by_x[i] * slope, vzz + across[i] * bend
     return v, vx, vz, vxx, vxz, vzz

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
-from hpcseis.core.errors import InputError
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import write_fields
@@ -81,12 +80,12 @@ def run_job(
 def check_job(source: JobSource, assignments: Sequence[str], threads: int | None) -> None:
     def check() -> None:
         job = load_job(source, assignments)
-        log_head(job, team)
         if earlier := unfinished_before(job):
-            raise InputError(
-                f"the job's inputs are yet to be made in {earlier[-1].output}: run the job that "
-                "`after` names first"
+            log.info(
+                "its keys are valid, but its inputs are yet to be made; checking the first job"
             )
+            job = earlier[0]
+        log_head(job, team)
         checked_plan(job, team)
 
     communicator = world()

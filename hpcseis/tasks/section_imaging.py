@@ -23,8 +23,10 @@ from hpcseis.kirchhoff.migration import Migration, MigrationOptions
 from hpcseis.kirchhoff.offsets import OffsetClasses, classify_offsets
 from hpcseis.kirchhoff.sections import Section, load_sections
 from hpcseis.parallel.sharing import share_groups
+from hpcseis.report.figures import gathers_figure, images_figure, velocity_figure
+from hpcseis.report.page import Part
 from hpcseis.tasks.accumulation import Piece, accumulate
-from hpcseis.tasks.task import Context
+from hpcseis.tasks.task import Context, Outcome
 
 log = logging.getLogger(__name__)
 
@@ -161,6 +163,21 @@ class SectionImaging:
             _CLASSES_AT_ONCE * threads
         )
         return [traces[rank == batch] for batch in np.unique(rank)]
+
+    def outcome(self, migrated: dict[str, Field], velocity: Field) -> Outcome:
+        def report() -> Iterator[Part]:
+            yield Part(
+                "Stack", "White is a rise in impedance.", images_figure({"": migrated["image"]})
+            )
+            note = (
+                "Events that curve up with offset ask for a higher velocity, and down for a lower."
+            )
+            yield Part("Gathers", note, gathers_figure({"migrated": migrated["gathers"]}))
+            kind = "RMS" if self.down.name == "t" else "interval"
+            yield Part("Velocity", figure=velocity_figure({kind: velocity}))
+
+        figures = {"image_peak": float(np.abs(migrated["image"].values).max())}
+        return Outcome(migrated | {"velocity": velocity}, figures, report, self.data)
 
     def migration_bytes(self, ranks: int) -> float:
         """What the root holds while it migrates: traces, working images and all the gathers."""

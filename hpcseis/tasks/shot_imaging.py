@@ -17,8 +17,8 @@ from hpcseis.signal.wavelets import Wavelet
 class ShotJob(Job):
     data: LineSourceDataSettings
     """The shots."""
-    velocity: VelocitySettings = example({"builtin": "basin", "smooth": 60})
-    """The smooth velocity in depth that the task migrates in, or starts from."""
+    velocity: VelocitySettings = example({"file": "out/mva/result.h5"})
+    """The smooth velocity that the task migrates in, or starts from."""
     grid: DepthGridSettings = DepthGridSettings()
     """Where waves are computed and imaged."""
     wavelet: WaveletSettings = WaveletSettings()

@@ -141,11 +141,17 @@ def check_positions(survey: Survey, x: Axis, z: Axis, free_surface: bool) -> Non
         for axis, position in zip((x, z), positions, strict=True):
             outside |= (position < axis.origin - SAME_PLACE) | (position > axis.last + SAME_PLACE)
         if outside.any():
-            first = outside.argmax()
+            first, along = outside.argmax(), np.concatenate([survey.source_x, survey.receiver_x])
+            origin = x.origin - x.step * math.ceil(max(x.origin - along.min(), 0) / x.step)
+            count = math.ceil((max(x.last, along.max()) - origin) / x.step) + 1
+            remedy = "widen `grid.z`, or set data.datum"
+            if count > x.n:
+                wider = f"{{n: {count}, step: {x.step:g}, origin: {origin:.10g}}}"
+                remedy = f"continue the model with grid.x: {wider}"
             raise InputError(
                 f"the {name} at x = {positions[0][first]:.10g}, z = {positions[1][first]:g} m is "
                 f"outside the model ({x}; {z}), as are those of {outside.sum()} traces in all: "
-                "move them, widen `grid`, or for their depths set data.datum"
+                f"move them, or {remedy}"
             )
         if free_surface and (positions[1] < z.origin + SAME_PLACE).all():
             raise InputError(

@@ -81,3 +81,8 @@ def test_what_could_not_be_written_or_held_is_refused_first(line, tmp_path, keys
     with pytest.raises(hpcseis.InputError, match=message):
         hpcseis.run(job | keys, quiet=True)
     assert not (tmp_path / "out").exists()
+
+
+def test_info_gives_a_results_axes(result, capsys):
+    assert main(["info", str(result.folder / "result.h5")]) == 0
+    assert "z -25 to 1225 m (101 every 12.5)" in capsys.readouterr().out

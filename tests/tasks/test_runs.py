@@ -112,3 +112,30 @@ def test_the_objectives_driver_prints_its_table(line, tmp_path):
     assert len(rows) == 8, done.stderr
     for number, row in enumerate(rows):
         assert float(row[2 + number % 4]) < float(start[2 + number % 4])
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"mute": {"velocity": 1500, "delay": 100}}, "leaves nothing"),
+        ({"dt": 4}, "4 ms is 0.004"),
+        ({"agc": 500}, "give it in seconds"),
+        ({"bandpass": [5, 60]}, "four corner"),
+    ],
+)
+def test_slips_of_unit_are_refused(line, tmp_path, data, message):
+    with pytest.raises(hpcseis.InputError, match=message):
+        migrate({"file": line, **data}, tmp_path)
+
+
+def test_a_depth_step_that_could_miss_a_peak_is_warned_of(line, tmp_path):
+    grid = {"x": {"n": 3, "step": 50}, "z": {"n": 30, "step": 40}}
+    (warning,) = migrate(line, tmp_path, task="psdm", grid=grid).summary["warnings"]
+    assert "too coarse" in warning
+
+
+def test_too_few_shots_for_velocity_analysis_are_warned_of(line, tmp_path):
+    traces, survey = hpcseis.read_traces(line)
+    hpcseis.write_su(tmp_path / "a.su", traces[:32], survey[:32])
+    result = migrate(tmp_path / "a.su", tmp_path / "out", task="mva", mva={"iterations": 0})
+    assert any("too few shots" in warning for warning in result.summary["warnings"])

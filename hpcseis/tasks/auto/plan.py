@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 WAVELET = "wavelet.txt"
 
 _INVERTED_BAND = 0.5  # of the wavelet's; the rest would cost seven times as much again
+_POOR_SEMBLANCE = 0.1
 _SECTIONS = {
     "mva": ("velocity", "pstm", "mva"),
     "fwi": ("grid", "wave", "fwi"),
@@ -108,6 +109,10 @@ class AutoPlan:
         covered = self.analysis.sampling.x  # past it, gathers lack offsets
         flatness = float(np.median(fields["semblance"].resampled(covered).values))
         log.info("the depth gathers have a median semblance of %.2f", flatness)
+        if flatness < _POOR_SEMBLANCE:
+            log.warning(
+                "the depth gathers are hardly flatter than noise: do not trust the velocity"
+            )
         figures = {
             "semblance": flatness,
             "steps": {name: step.summary for name, step in steps.items()},
@@ -128,11 +133,9 @@ def plan(job: AutoJob) -> AutoPlan:
     job = job.resolved(mva=_by_default(job.mva, parameter="interval"))  # no Dix step to go wild
     analysis = mva.TASK.plan(_step(job, "mva"))
     assert isinstance(analysis, MvaPlan)
-    job, data, estimated = (
-        job.resolved(auto=AutoSettings(fwi=inverts, migration=migration)),
-        analysis.imaging.data,
-        None,
-    )
+    job = job.resolved(auto=AutoSettings(fwi=inverts, migration=migration))
+    data = analysis.imaging.data
+    estimated = None
     if not inverts and migration == "psdm":
         return AutoPlan(job, analysis, None)
 

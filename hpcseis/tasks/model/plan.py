@@ -59,10 +59,8 @@ class ModelPlan:
         log.info("data: %s", path)
         if "segy" in (self.job.export or ()):
             copy_traces(detect_layout(path), path.with_suffix(".sgy"), "segy")
-        fields, figures = (
-            self.kind.fields(),
-            {"shots": len(self.survey.shots), "traces": len(self.survey)},
-        )
+        fields = self.kind.fields()
+        figures = {"shots": len(self.survey.shots), "traces": len(self.survey)}
         return Outcome(fields, figures, lambda: self._report(fields))
 
     def _model(self, context: Context, file: BinaryIO | None, done: int) -> None:

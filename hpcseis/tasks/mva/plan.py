@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _SAMPLES_PER_PERIOD = 3.5  # of the highest frequency; finer sampling only costs time
 _PERIODS_PER_KNOT = 6
 _MOST_TIME_KNOTS = 20
+_LEAST_FOLD = 0.25  # of the offset classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +111,11 @@ def _sampling(imaging: SectionImaging) -> Sampling:
     fold = classes.coverage(x.values).sum(axis=1)
     if fold.max() == 0:
         raise InputError(f"no gather ({x}) lies among the midpoints: move or refine grid.x")
+    if fold.max() < _LEAST_FOLD * len(classes.filled):
+        log.warning(
+            "no gather has more than %.0f of the %d offsets: the line is too short or has too few "
+            "shots for a velocity that can be trusted", fold.max(), len(classes.filled),
+        )  # fmt: skip
     well_covered = np.flatnonzero(fold >= fold.max() / 2)
     keep_every = max(int(1 / (_SAMPLES_PER_PERIOD * band.high * t.step)), 1)
     return Sampling(

@@ -1,13 +1,13 @@
 """Choosing a depth migration's defaults from the data, and running it."""
 
 import logging
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpcseis.core.arrays import Integers
+from hpcseis.core.arrays import Integers, round_length
 from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.data import open_data
@@ -17,8 +17,6 @@ from hpcseis.kirchhoff.fresnel_stack import FresnelStack
 from hpcseis.kirchhoff.sections import Section
 from hpcseis.parallel.threads import thread_map
 from hpcseis.rays.medium import Medium
-from hpcseis.report.figures import gathers_figure, images_figure, velocity_figure
-from hpcseis.report.page import Part
 from hpcseis.tasks.psdm.settings import PsdmJob
 from hpcseis.tasks.psdm.tables import TablePlan
 from hpcseis.tasks.section_imaging import SectionImaging, image_columns
@@ -51,11 +49,7 @@ class PsdmPlan:
         fields = self.imaging.migrate(
             context, migration, lambda traces: self._load(traces, context.team.threads)
         )
-        if not context.team.is_root:
-            return None
-        fields["velocity"] = self.velocity
-        figures = {"image_peak": float(np.abs(fields["image"].values).max())}
-        return Outcome(fields, figures, lambda: _report(fields), self.imaging.data)
+        return self.imaging.outcome(fields, self.velocity) if context.team.is_root else None
 
     def _compile(self) -> None:
         self.tables.compile()
@@ -73,11 +67,17 @@ class PsdmPlan:
         return [section.only(traces) for section in thread_map(self.beams, sections, threads)]
 
 
-def _report(fields: Mapping[str, Field]) -> Iterator[Part]:
-    yield Part("Stack", "White is a rise in impedance.", images_figure({"": fields["image"]}))
-    note = "Events that curve up with offset ask for a higher velocity, and down for a lower one."
-    yield Part("Gathers", note, gathers_figure({"migrated": fields["gathers"]}))
-    yield Part("Velocity", figure=velocity_figure({"": fields["velocity"]}))
+def _check_depths(z: Axis, wavelength: float) -> None:
+    """A reflector's image has half the data's wavelength."""
+    if z.n > 1 and z.last - z.origin < wavelength / 10:
+        raise InputError(
+            f"the image ({z}) is far thinner than a wavelength: give its axes in metres"
+        )
+    if z.step > wavelength / 4:
+        log.warning(
+            "a depth step of %g m is too coarse for these data, and can miss a reflector's peak: "
+            "set grid.z with a step of %g m or less", z.step, round_length(wavelength / 8),
+        )  # fmt: skip
 
 
 def _own_velocity(job: PsdmJob, data: DataGrid) -> Field:
@@ -110,6 +110,7 @@ def plan(job: PsdmJob) -> PsdmPlan:
             highest,
             model.axes[1],
         )
+    _check_depths(z, float(velocity.values.min()) / band.centre)
     imaging = SectionImaging.of(data, x, z, job.data.source, settings)
 
     depth = max(z.last - float(survey.source_z.min()), z.step)

@@ -74,10 +74,8 @@ class TablePlan:
         """Of the sources and of the receivers, on every rank."""
         team, found = context.team, []
         for surface in self.surfaces:
-            values, rows = (
-                np.empty((surface.x.n, *self.maker.shape), np.float32),
-                team.own_rows(surface.x.n),
-            )
+            values = np.empty((surface.x.n, *self.maker.shape), np.float32)
+            rows = team.own_rows(surface.x.n)
             points = list(
                 zip(surface.x.values[rows].tolist(), surface.z[rows].tolist(), strict=True)
             )
