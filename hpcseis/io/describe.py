@@ -9,15 +9,15 @@ from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.layout import detect_layout
 from hpcseis.io.line import open_line
 from hpcseis.io.overrides import Overrides
-from hpcseis.io.results import read_fields
+from hpcseis.io.results import read_fields, result_file
 from hpcseis.io.timing import sample_interval, start_times
 from hpcseis.io.traces import read_headers
 
 
 def describe_file(path: Path) -> dict[str, Any]:
     """What the headers leave open is None, and "problem" says why."""
-    if path.is_dir() or (kind := grid_format(path)) == "hdf5":
-        fields = read_fields(path / "result.h5" if path.is_dir() else path)
+    if (kind := grid_format(result_file(path))) == "hdf5":
+        fields = read_fields(result_file(path))
         return {
             "file": str(path),
             "format": "hdf5",

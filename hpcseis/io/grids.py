@@ -15,7 +15,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.memory import check_fits, check_grid_fits
 from hpcseis.io.files import open_input
 from hpcseis.io.layout import ByteOrder, detect_layout
-from hpcseis.io.results import read_hdf5_grid
+from hpcseis.io.results import read_hdf5_grid, result_file
 from hpcseis.io.rsf import read_rsf
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.io.text import looks_like_text, read_table
@@ -60,8 +60,7 @@ def read_grid(
     byte_order: ByteOrder | None = None,
 ) -> StoredGrid:
     """`axes` replace the file's own, and the values are then brought to their shape."""
-    if path.is_dir():
-        path = path / "result.h5"
+    path = result_file(path)
     shape = tuple(axis.n for axis in axes)
     check_grid_fits(*axes)
     kind = grid_format(path, shape)
@@ -77,15 +76,15 @@ def read_grid(
         grid = StoredGrid(_read_npy(path) if kind == "npy" else read_table(path).values)
     if not axes:
         return grid
-    return StoredGrid(_shaped(grid, shape, path), tuple(axes), grid.unit)
+    return StoredGrid(_shaped(grid, shape, path, kind == "text"), tuple(axes), grid.unit)
 
 
-def _shaped(grid: StoredGrid, shape: tuple[int, ...], path: Path) -> Floats:
+def _shaped(grid: StoredGrid, shape: tuple[int, ...], path: Path, is_text: bool) -> Floats:
     values = grid.values.squeeze() if grid.values.ndim > len(shape) else grid.values
     if values.shape != shape and values.shape == shape[::-1] and grid.axes is None:
         log.info("%s has a row for each depth or time, and is read that way", path.name)
         return np.ascontiguousarray(values.T)
-    is_list = values.ndim < 2 or 1 in values.shape or grid_format(path) == "text"
+    is_list = values.ndim < 2 or 1 in values.shape or is_text
     if values.shape != shape and not (is_list and values.size == math.prod(shape)):
         found, expected = (" x ".join(map(str, one)) for one in (values.shape, shape))
         raise InputError(

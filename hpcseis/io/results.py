@@ -18,6 +18,7 @@ from hpcseis.io.files import open_input
 from hpcseis.io.stored_grid import StoredGrid
 
 FORMAT_VERSION = 1
+RESULT = "result.h5"
 
 _MAIN = ("perturbation", "image", "velocity")
 
@@ -57,6 +58,11 @@ def _scale(group: h5py.Group, axis: Axis) -> h5py.Dataset:
 
 def _axis(scale: h5py.Dataset) -> Axis:
     return Axis(scale.name.rpartition("/")[2], len(scale), scale.attrs["step"], scale[0])
+
+
+def result_file(path: Path) -> Path:
+    """An output folder stands for the result in it."""
+    return path / RESULT if path.is_dir() else path
 
 
 def is_hdf5(path: Path) -> bool:

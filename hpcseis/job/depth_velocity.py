@@ -91,7 +91,7 @@ def _linear_axes(
         return x, z
     if data is None:
         raise InputError("a constant or linear velocity has no grid: give grid.x and grid.z")
-    (top, gradient) = settings.linear
+    top, gradient = settings.linear
     level = float(data.survey.source_z.min())
     time = data.survey.time.last / 2
     speed = top + gradient * level

@@ -13,7 +13,7 @@ from hpcseis.core.field import Field
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.picks import read_picks
 from hpcseis.io.projection import FOOT
-from hpcseis.io.results import is_hdf5
+from hpcseis.io.results import is_hdf5, result_file
 from hpcseis.io.rsf import read_entries, read_spline
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.velocity.splines import SplineModel
@@ -36,7 +36,7 @@ def read_velocity(
     path, given = settings.file, settings.axes()
     assert path is not None
     vertical = {"time": "t", "depth": "z"}.get(settings.domain or "")
-    kind = "hdf5" if given or path.is_dir() else grid_format(path)
+    kind = None if given else grid_format(result_file(path))  # given axes always mean a grid
     if kind == "rsf" and "spline" in read_entries(path):
         return read_spline(path)
     if kind == "text":
@@ -71,7 +71,7 @@ def read_velocity(
 def time_zero(settings: "VelocitySettings") -> float:
     """The z at which a result's time axis starts; 0 for any other file."""
     path = settings.file
-    if path is None or not (path.is_dir() or is_hdf5(path)):
+    if path is None or not is_hdf5(result_file(path)):
         return 0.0
     level = read_grid(path, settings.name or "velocity").beside.get("time_zero")
     return 0.0 if level is None else float(level.values[0])

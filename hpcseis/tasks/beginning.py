@@ -98,9 +98,8 @@ def begin(job: Job, team: Team, resume: bool, overwrite: bool, holding: ExitStac
 def _refuse_earlier_work(folder: Path, names: tuple[str, ...]) -> None:
     """A checkpoint counts once it holds some work."""
     output.refuse_results(folder, names)
-    if (folder / output.CHECKPOINT).exists() and read_checkpoint(folder / output.CHECKPOINT)[
-        "states"
-    ]:
+    checkpoint = folder / output.CHECKPOINT
+    if checkpoint.exists() and read_checkpoint(checkpoint)["states"]:
         output.refuse_results(folder, [output.CHECKPOINT])
 
 

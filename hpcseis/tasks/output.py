@@ -11,10 +11,10 @@ from typing import Any
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.atomic import write_text
-from hpcseis.io.results import read_fields, write_fields
+from hpcseis.io.results import RESULT, read_fields, result_file, write_fields
 from hpcseis.tasks.export import EXPORTABLE
 
-RESULT, SUMMARY, REPORT = "result.h5", "summary.json", "report.html"
+SUMMARY, REPORT = "summary.json", "report.html"
 JOB, LOG, ITERATIONS, CHECKPOINT = "job.yaml", "run.log", "iterations", "checkpoint.h5"
 
 _JOB_HEADING = "# Written by hpcseis, with every setting resolved.\n"
@@ -43,8 +43,7 @@ class Result(Mapping[str, Field]):
 
 def open_result(path: str | os.PathLike[str]) -> Result:
     """Read an output folder, or one HDF5 file that a job wrote."""
-    path = Path(path)
-    path = path / RESULT if path.is_dir() else path
+    path = result_file(Path(path))
     fields, summary = read_fields(path), path.with_name(SUMMARY)
     return Result(path.parent, json.loads(summary.read_bytes()) if summary.exists() else {}, fields)
 
