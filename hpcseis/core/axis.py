@@ -9,7 +9,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 
 # By the last word of an axis name, so that "gather_x" is measured like "x".
-_UNITS = {"x": "m", "z": "m", "offset": "m", "t": "s", "angle": "degrees"}
+_UNITS = {"x": "m", "z": "m", "offset": "m", "t": "s", "angle": "degrees", "velocity": "m/s"}
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 
 SourceKind = Literal["point", "line"]
+SPREADING = {"point": 1.0, "line": 0.5}  # the power of time by which amplitudes fall
 
 # Positions closer than this many metres are one position.
 SAME_PLACE = 1e-3

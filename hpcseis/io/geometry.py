@@ -19,23 +19,31 @@ _LONGEST_OFFSET = 300_000.0  # metres
 def survey_from_headers(
     headers: np.ndarray, time: Axis, feet: bool, overrides: Overrides, name: str
 ) -> tuple[Survey, Placement | None]:
-    feet = overrides.units == "feet" or (feet and overrides.units is None)
-    unit = FOOT if feet else 1.0
+    unit = length_unit(feet, overrides)
     source_x, receiver_x, placement = _along_line(headers, unit, overrides, name)
     height = {
-        key: unit * scaled(headers[key], headers["scalel"])
-        for key in ("sdepth", "selev", "gelev", "gdel")
+        key: unit * scaled(headers[key], headers["scalel"]) for key in ("sdepth", "selev", "gelev")
     }
-    stated = 0.0 if np.ptp(height["gdel"]) else height["gdel"][0]
-    datum = stated if overrides.datum is None else overrides.datum
+    datum = datum_elevation(headers, unit, overrides)
     source_z, receiver_z = datum - height["selev"] + height["sdepth"], datum - height["gelev"]
     survey = Survey(unit * source_x, unit * receiver_x, time, source_z, receiver_z)
-    return survey, placement and replace(placement, unit="ft" if feet else "m")
+    return survey, placement and replace(placement, unit="ft" if unit == FOOT else "m")
 
 
-def _along_line(
-    headers: np.ndarray, unit: float, overrides: Overrides, name: str
-) -> tuple[Floats, Floats, Placement | None]:
+def length_unit(feet: bool, overrides: Overrides) -> float:
+    """In metres. `feet` is what the file says."""
+    return FOOT if overrides.units == "feet" or (feet and overrides.units is None) else 1.0
+
+
+def datum_elevation(headers: np.ndarray, unit: float, overrides: Overrides) -> float:
+    if overrides.datum is not None:
+        return overrides.datum
+    stated = unit * scaled(headers["gdel"], headers["scalel"])
+    return 0.0 if np.ptp(stated) else float(stated[0])
+
+
+def map_coordinates(headers: np.ndarray, overrides: Overrides) -> tuple[Floats, Floats]:
+    """Of the sources and of the receivers, as (trace, 2) in the headers' unit."""
     scalar = headers["scalco"]
     if overrides.coordinate_scalar is not None:
         scalar = np.full(len(headers), overrides.coordinate_scalar)
@@ -43,6 +51,13 @@ def _along_line(
         np.stack([scaled(headers[key], scalar) for key in keys], axis=1)
         for keys in (("sx", "sy"), ("gx", "gy"))
     )
+    return source, receiver
+
+
+def _along_line(
+    headers: np.ndarray, unit: float, overrides: Overrides, name: str
+) -> tuple[Floats, Floats, Placement | None]:
+    source, receiver = map_coordinates(headers, overrides)
     if not np.isfinite([source, receiver]).all():
         raise InputError(f"{name} has coordinates that are not finite: check data.header_bytes")
     has_coordinates = np.ptp(np.concatenate([source, receiver]), axis=0).any()

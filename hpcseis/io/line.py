@@ -11,11 +11,12 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.core.memory import check_fits
 from hpcseis.core.survey import Survey
-from hpcseis.io.geometry import survey_from_headers
+from hpcseis.io.geometry import length_unit, survey_from_headers
 from hpcseis.io.headers import FIELDS
 from hpcseis.io.layout import Layout, detect_layout
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.projection import Placement
+from hpcseis.io.recording import Recording
 from hpcseis.io.timing import common_time, sample_interval, start_times
 from hpcseis.io.traces import read_headers, read_samples
 
@@ -37,6 +38,8 @@ class Line:
     file_of: Integers
     trace_in_file: Integers
     first_sample: Integers  # on the survey's time axis
+    is_muted: bool  # by the headers of most traces
+    recording: Recording | None  # on request
 
     def read(self, traces: Integers | None = None) -> Floats:
         """The samples of the given traces of `survey` (all by default), as (trace, time)."""
@@ -51,7 +54,7 @@ class Line:
         return samples
 
 
-def open_line(paths: Sequence[Path], overrides: Overrides) -> Line:
+def open_line(paths: Sequence[Path], overrides: Overrides, with_recording: bool = False) -> Line:
     files = tuple(detect_layout(path, overrides.byte_order) for path in paths)
     name = ", ".join(map(str, paths))
     count = sum(layout.traces for layout in files)
@@ -70,10 +73,15 @@ def open_line(paths: Sequence[Path], overrides: Overrides) -> Line:
     time, first_sample = common_time(
         starts, np.array([layout.samples for layout in files])[file_of], steps[0], name
     )
-    survey, placement = survey_from_headers(
-        np.concatenate(headers), time, files[0].feet, overrides, name
+    joined, feet = np.concatenate(headers), files[0].feet
+    survey, placement = survey_from_headers(joined, time, feet, overrides, name)
+    recording = None
+    if with_recording:
+        recording = Recording.of(joined, length_unit(feet, overrides), overrides, placement)
+    is_muted = bool(np.mean(joined["mute"] > 0) > 0.5)
+    return Line(
+        survey, placement, files, file_of, np.concatenate(live), first_sample, is_muted, recording
     )
-    return Line(survey, placement, files, file_of, np.concatenate(live), first_sample)
 
 
 def _live_traces(layout: Layout, overrides: Overrides) -> tuple[Integers, np.ndarray]:

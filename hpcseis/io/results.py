@@ -20,7 +20,7 @@ from hpcseis.io.stored_grid import StoredGrid
 FORMAT_VERSION = 1
 RESULT = "result.h5"
 
-_MAIN = ("perturbation", "image", "velocity")
+_MAIN = ("perturbation", "image", "stack", "velocity")
 
 
 @contextmanager

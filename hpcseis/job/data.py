@@ -8,8 +8,15 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    NonNegativeFloat,
+    PositiveFloat,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic import Field as Key
-from pydantic import NonNegativeFloat, PositiveFloat, ValidationInfo, field_validator
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
@@ -30,7 +37,25 @@ log = logging.getLogger(__name__)
 _SPECTRUM_TRACES = 200
 _LONGEST_GAIN = 20.0  # seconds; a longer window was meant in milliseconds
 _MOVABLE = [name for name in FIELDS if name not in ("ns", "dt")]
-Corners = tuple[NonNegativeFloat, NonNegativeFloat, PositiveFloat, PositiveFloat]
+
+
+def _four(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 4:
+        raise ValueError("give four corner frequencies, as in [4, 8, 50, 70]")
+    return value
+
+
+def _rising(corners: tuple[float, ...]) -> tuple[float, ...]:
+    if sorted(corners) != list(corners) or corners[0] == corners[3]:
+        raise ValueError(f"the four frequencies must rise, and {list(corners)} do not")
+    return corners
+
+
+Corners = Annotated[
+    tuple[NonNegativeFloat, NonNegativeFloat, PositiveFloat, PositiveFloat],
+    BeforeValidator(_four),
+    AfterValidator(_rising),
+]
 
 
 class MuteSettings(Settings):
@@ -113,20 +138,6 @@ class DataSettings(Settings):
             raise ValueError(f"give seconds: {dt:g} ms is {dt / 1000:g}")
         return dt
 
-    @field_validator("bandpass", mode="before")
-    @classmethod
-    def _four_corners(cls, value: Any) -> Any:
-        if not isinstance(value, list | tuple) or len(value) != 4:
-            raise ValueError("give four corner frequencies, as in [4, 8, 50, 70]")
-        return value
-
-    @field_validator("bandpass")
-    @classmethod
-    def _rising(cls, corners: Corners) -> Corners:
-        if sorted(corners) != list(corners) or corners[0] == corners[3]:
-            raise ValueError(f"the four frequencies must rise, and {list(corners)} do not")
-        return corners
-
 
 class LineSourceDataSettings(DataSettings):
     source: SourceKind = "line"
@@ -141,6 +152,15 @@ class Data:
     line: Line
     conditioning: Conditioning
     level: float = 0.0  # the z of the line's survey at which this one has zero
+
+    @property
+    def is_muted(self) -> bool:
+        return self.line.is_muted or self.conditioning.mute is not None
+
+    @property
+    def is_gained(self) -> bool:
+        """If so, a migration's weights undo spreading a second time, and its image needs balancing."""
+        return self.conditioning.agc is not None
 
     def whereabouts(self, x: Axis) -> dict[str, Field]:
         """What places a result's columns on the map and against the datum, if anything does."""
@@ -170,13 +190,13 @@ class Data:
         raise InputError("every trace is zero: check data.file, data.mute and data.bandpass")
 
 
-def open_data(settings: DataSettings, wavelet_delay: float) -> Data:
+def open_data(settings: DataSettings, wavelet_delay: float, with_recording: bool = False) -> Data:
     overrides = Overrides(
         settings.units, settings.coordinate_scalar, settings.byte_order, settings.dt,
         settings.geometry, settings.cdp_spacing, settings.datum,
         {name: header.place(name) for name, header in (settings.header_bytes or {}).items()},
     )  # fmt: skip
-    line = open_line(settings.file, overrides)
+    line = open_line(settings.file, overrides, with_recording)
     time = line.survey.time
     if time.n < 8 or time.last <= wavelet_delay:
         raise InputError(

@@ -158,6 +158,16 @@ def _in_metres_per_second(bounds: tuple[float, float]) -> tuple[float, float]:
 VelocityBounds = Annotated[tuple[float, float], AfterValidator(_in_metres_per_second)]
 
 
+def in_seconds(value: float) -> float:
+    """For a time that is well under a second, and that people think of in milliseconds."""
+    if abs(value) >= 2:
+        raise ValueError(f"give seconds: {value:g} ms is {value / 1000:g}")
+    return value
+
+
+ShortTime = Annotated[float, pydantic.Field(gt=0), AfterValidator(in_seconds)]
+
+
 def switch_as_number(value: Any) -> Any:
     words = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
     return words.get(str(value).lower(), value)

@@ -75,6 +75,9 @@ class DepthMigration(Migration):
         sine = self._speed[columns] * offset / (rms_squared * arrival)
         return arrival, 1 / np.sqrt(np.maximum(1 - sine**2, 1e-18)) - 1
 
+    def _spreading(self) -> Floats:
+        return self._sigma
+
     def _add(self, section: Section, columns: slice, out: Floats) -> None:
         survey, traces, across = section.survey, self._traces(section), self._tables[0].across
         gain = self._mute(section.offset, columns).astype(np.float32)

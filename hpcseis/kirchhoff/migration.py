@@ -10,7 +10,7 @@ from hpcseis.core.arrays import Floats, interpolate, round_up, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.lanes import WIDTH
-from hpcseis.core.survey import SourceKind
+from hpcseis.core.survey import SPREADING, SourceKind
 from hpcseis.kirchhoff.filter_bank import OVERSAMPLING
 from hpcseis.kirchhoff.sections import Section
 from hpcseis.kirchhoff.summation import Traces, Weighting
@@ -20,6 +20,7 @@ from hpcseis.parallel.threads import thread_map
 _UNTAPERED_APERTURE = 0.75  # share of the largest dip
 _UNTAPERED_STRETCH = 0.5  # share of the largest stretch
 _END_TAPER = 0.02  # share of the record
+_LEAST_SPREADING = 0.02  # of that at the bottom of the image
 _COLUMNS_AT_ONCE = 256
 
 
@@ -63,6 +64,10 @@ class Migration(ABC):
         """At the nodes: when a flat reflector's event arrives, and the share it is stretched by."""
 
     @abstractmethod
+    def _spreading(self) -> Floats:
+        """V^2 t along a vertical ray, as (column, node)."""
+
+    @abstractmethod
     def _add(self, section: Section, columns: slice, out: Floats) -> None:
         """Migrate into (column, 1, 1, padded sample)."""
 
@@ -87,6 +92,15 @@ class Migration(ABC):
         """The stack: the sum of the images of `offsets`, over the number that are live."""
         fold = np.asarray(sum(self._mute(offset, slice(None)) for offset in offsets))
         return (total / np.maximum(self._at_samples(fold.astype(np.float32)), 1)).astype(np.float32)
+
+    def balancing(self) -> Floats:
+        """The gain along a column that takes the spreading out of the weights again.
+
+        Events that gain control has made equally strong then image equally strongly.
+        """
+        spreading = self._at_samples(self._spreading().mean(axis=0))
+        spreading = np.maximum(spreading / (spreading[-1] or 1), _LEAST_SPREADING)
+        return (spreading ** -SPREADING[self.options.source]).astype(np.float32)
 
     def _units(self, sections: int, threads: int) -> list[tuple[int, slice]]:
         """Runs of a section's columns: enough for all threads, and few enough to stay in cache."""

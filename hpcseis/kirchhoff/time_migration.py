@@ -63,6 +63,9 @@ class TimeMigration(Migration):
         arrival = np.sqrt(times**2 + (offset / self._node_velocity[columns]) ** 2)
         return arrival, arrival / times - 1
 
+    def _spreading(self) -> Floats:
+        return self._node_velocity**2 * self._node_times
+
     def _add(self, section: Section, columns: slice, out: Floats) -> None:
         self._migrate(section, self._reference, columns, out, 0)
 

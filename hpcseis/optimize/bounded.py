@@ -29,35 +29,45 @@ def minimize_bounded(
     objective: Objective,
     start: Floats,
     *,
-    bounds: tuple[float, float],
+    bounds: tuple[Floats | float, Floats | float],
     first_step: Floats,
     iterations: int,
     tolerance: float,
     on_iteration: Callable[[Floats], None] = lambda point: None,
     known: list[Any] | None = None,
+    shaping: Callable[[Floats], Floats] | None = None,
 ) -> Minimum:
     """Minimise from `start`, until an iteration gains less than `tolerance` on average.
 
     `first_step` is the most that each unknown may move in the first trial, and so also sets the
     unknowns' scales. Every [point, value, gradient] is added to `known`. Given those of an earlier
     call, the search retraces it for free, and so regains all that it had learned.
+
+    `shaping` is a symmetric linear map that preconditions the steps. The bounds then no longer
+    form a box, so an unknown that passes one is clipped to it.
     """
     start = np.clip(start, *bounds)
     objective = _remembering(objective, [] if known is None else known)
     first = objective(start)
-    steepness = float(np.abs(first[1] * first_step).max())
+    shaped = shaping or (lambda steps: steps)
+    steepness = float(np.abs(shaped(shaped(first[1] * first_step))).max())
     if iterations == 0 or steepness == 0:
         return Minimum(start, 0, 1, "the gradient is zero" if iterations else "no iterations")
     values, points, evaluations = [first[0]], [start], 1
 
+    def unclipped(steps: Floats) -> Floats:
+        return start + shaped(steps.reshape(start.shape)) * first_step
+
     def unscaled(steps: Floats) -> Floats:
-        return np.clip(start + steps.reshape(start.shape) * first_step, *bounds)
+        return np.clip(unclipped(steps), *bounds)
 
     def scaled_objective(steps: Floats) -> tuple[float, Floats]:
         nonlocal evaluations
         evaluations += bool(steps.any())
-        value, gradient = objective(unscaled(steps)) if steps.any() else first
-        return value / steepness, (gradient * first_step).ravel() / steepness
+        value, gradient = objective(point := unscaled(steps)) if steps.any() else first
+        if shaping and steps.any():
+            gradient = gradient * (point == unclipped(steps))
+        return value / steepness, shaped(gradient * first_step).ravel() / steepness
 
     def stalled() -> bool:
         recent = values[-1 - _PATIENCE :]
@@ -70,12 +80,13 @@ def minimize_bounded(
         if stalled():
             raise StopIteration
 
+    box = optimize.Bounds(*(((bound - start) / first_step).ravel() for bound in bounds))
     optimize.minimize(
         scaled_objective,
         np.zeros(start.size),
         jac=True,
         method="L-BFGS-B",
-        bounds=optimize.Bounds(*(((bound - start) / first_step).ravel() for bound in bounds)),
+        bounds=None if shaping else box,
         callback=accept,
         options={"maxiter": iterations, "maxcor": 30, "maxls": 8, "ftol": 0, "gtol": 0},
     )

@@ -120,6 +120,14 @@ class Team:
         for first in range(0, len(items), self.size):
             yield from cast(list[Value], self.gather(next(mine, None)))[: len(items) - first]
 
+    def map(
+        self, work: Callable[[Item], Value], items: Sequence[Item], on_root: bool = False
+    ) -> list[Value]:
+        """Deal `items` over ranks and threads. All ranks get the values, or only the root does."""
+        mine = list(thread_map(work, items[self.rank :: self.size], self.threads))
+        shares = self.gather(mine) if on_root else self.all_gather(mine)
+        return [shares[n % self.size][n // self.size] for n in range(len(items)) if shares]
+
     def stop_signal(self) -> str | None:
         """The signal that any rank has received. A root that directs may ask on its own."""
         if self._directing:

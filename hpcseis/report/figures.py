@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH = 11.0  # inches
-_MOST_GATHERS = 8
+_MOST_GATHERS, _MOST_PANELS = 8, 6
 
 
 def _canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figure", Any]:
@@ -68,6 +68,25 @@ def velocity_figure(models: Mapping[str, Field], stacked: bool = False) -> "Figu
         plot.set_title(title)
         plot.label_outer()
     figure.colorbar(drawn, ax=plots, label=model.unit.replace("$", "") if model.unit != "1" else "")
+    return figure
+
+
+def semblance_figure(panels: Field, velocity: Field, uncertainty: Field | None = None) -> "Figure":
+    """A few (position, velocity, t) panels, under the velocity and twice its uncertainty."""
+    position, trial, t = panels.axes
+    chosen = spread_indices(position.n, _MOST_PANELS)
+    figure, plots = _canvas(1, len(chosen), 5.5, sharex=True, sharey=True)
+    for plot, index in zip(plots[0], chosen, strict=True):
+        here = position[index : index + 1], t
+        curve = velocity.resampled(*here).values[0]
+        _draw(plot, panels.values[index], trial, t, cmap="Greys", vmin=0)
+        plot.plot(curve, t.values, color="tab:red", linewidth=1)
+        if uncertainty is not None:
+            margin = 2 * uncertainty.resampled(*here).values[0]
+            plot.fill_betweenx(t.values, curve - margin, curve + margin, color="tab:red", alpha=0.2)
+        plot.set(xlabel="m/s", xlim=(trial.origin, trial.last))
+        plot.set_title(f"x = {position.values[index]:.6g} m", fontsize="medium")
+        plot.label_outer()
     return figure
 
 
@@ -139,17 +158,25 @@ def spectra_figure(images: Mapping[str, Field]) -> "Figure":
         down = image.axes[-1]
         power = np.mean(np.abs(np.fft.rfft(image.values * np.hanning(down.n))) ** 2, axis=0)
         decibels = 10 * np.log10(np.maximum(power / (power.max() or 1), 1e-5))
-        plots[0, 0].plot(1000 * np.fft.rfftfreq(down.n, down.step), decibels, label=name)
-    plots[0, 0].set(xlabel="cycles per kilometre", ylabel="dB")
+        scale, unit = (1, "Hz") if down.unit == "s" else (1000, "cycles per kilometre")
+        plots[0, 0].plot(scale * np.fft.rfftfreq(down.n, down.step), decibels, label=name)
+    plots[0, 0].set(xlabel=unit, ylabel="dB")
     plots[0, 0].legend()
     return figure
 
 
-def curve_figure(curve: Field, name: str) -> "Figure":
+def curves_figure(curves: Mapping[str, Field], unit: str) -> "Figure":
     figure, plots = _canvas(1, 1, 3)
-    plots[0, 0].plot(curve.axes[0].values, curve.values, marker=".")
-    plots[0, 0].set(xlabel=_label(curve.axes[0]), ylabel=name)
+    for name, curve in curves.items():
+        plots[0, 0].plot(curve.axes[0].values, curve.values, marker=".", label=name)
+    plots[0, 0].set(xlabel=_label(curve.axes[0]), ylabel=unit)
+    if len(curves) > 1:
+        plots[0, 0].legend()
     return figure
+
+
+def curve_figure(curve: Field, name: str) -> "Figure":
+    return curves_figure({name: curve}, name)
 
 
 def convergence_figure(curves: Mapping[str, Floats], stages: Sequence[str]) -> "Figure":

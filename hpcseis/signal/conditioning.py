@@ -1,6 +1,7 @@
 """What is done to traces before they are imaged: mute, band-pass and gain, in that order."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -8,6 +9,7 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.signal.filters import bandpass
+from hpcseis.signal.levelling import levelled
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,31 @@ class Mute:
 
 
 @dataclass(frozen=True)
+class Balancing:
+    """Mute, level, and restore a decay of t^-spreading, which a migration's weights will undo.
+
+    Its times count from the wavelet's centre, which is `delay` seconds into the record.
+    """
+
+    period: float
+    spreading: float
+    mute: Callable[[Axis, Floats], Floats] | None = None
+    delay: float = 0.0
+
+    def __call__(self, traces: Floats, record: Axis, offset: Floats) -> Floats:
+        time = replace(record, origin=record.origin - self.delay)
+        if self.mute is not None:
+            traces = traces * self.mute(time, offset)
+        decay = np.maximum(time.values, 2 * self.period) ** -self.spreading
+        return levelled(traces, self.period / time.step) * decay.astype(np.float32)
+
+
+@dataclass(frozen=True)
 class Conditioning:
     bandpass: tuple[float, float, float, float] | None = None
     mute: Mute | None = None
     agc: float | None = None
+    balancing: Balancing | None = None
 
     def __call__(self, traces: Floats, time: Axis, offset: Floats) -> Floats:
         # The mute comes first so that the filter cannot ring a strong arrival past it.
@@ -38,6 +61,8 @@ class Conditioning:
             traces = bandpass(traces, time.step, self.bandpass)
         if self.agc is not None:
             traces = automatic_gain(traces, time.step, self.agc)
+        if self.balancing is not None:
+            traces = self.balancing(traces, time, offset)
         return traces if live is None else traces * (live > 0)
 
 

@@ -13,7 +13,7 @@ from hpcseis.job.settings import choices_hint, validate
 from hpcseis.tasks.output import SUMMARY
 from hpcseis.tasks.task import Task
 
-TASKS = ("auto", "model", "pstm", "mva", "psdm", "rtm", "lsm", "lsrtm", "fwi")
+TASKS = ("auto", "model", "process", "pstm", "mva", "psdm", "rtm", "lsm", "lsrtm", "fwi")
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 

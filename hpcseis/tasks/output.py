@@ -83,6 +83,11 @@ def save_iteration(folder: Path, entry: int, fields: Mapping[str, Field], job_te
     """Entry 0 clears away the iterations of an earlier run."""
     (folder / ITERATIONS).mkdir(exist_ok=True)
     if entry == 0:
-        for stale in (folder / ITERATIONS).glob("[0-9][0-9][0-9][0-9].h5"):
-            stale.unlink()
+        remove_iterations(folder, 0)
     write_fields(folder / ITERATIONS / f"{entry:04d}.h5", fields, job_text)
+
+
+def remove_iterations(folder: Path, first: int) -> None:
+    for stale in (folder / ITERATIONS).glob("[0-9][0-9][0-9][0-9].h5"):
+        if int(stale.stem) >= first:
+            stale.unlink()

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -24,6 +24,7 @@ from hpcseis.report.figures import (
     velocity_figure,
 )
 from hpcseis.report.page import Part
+from hpcseis.signal.levelling import vertical_gain
 from hpcseis.tasks.shot_imaging import ShotJob, open_inputs
 from hpcseis.tasks.shot_migration import PreparationSettings, ShotMigration
 from hpcseis.tasks.task import Context, Estimate, Outcome, Task
@@ -68,7 +69,10 @@ class RtmPlan:
         totals, engine = self.migration.totals(context), self.migration.engine
         if not context.team.is_root:
             return None
-        fields = finished(totals, engine, self.migration.options) | {"velocity": engine.velocity}
+        fields = finished(totals, engine, self.migration.options)
+        if self.migration.data.is_gained:
+            fields |= _balanced(fields)
+        fields["velocity"] = engine.velocity
         figures = {
             "shots": len(engine.survey.shots),
             "image_peak": float(np.abs(fields["image"].values).max()),
@@ -86,6 +90,15 @@ class RtmPlan:
         yield Part("Velocity", figure=velocity_figure({"": fields["velocity"]}))
         note = "The sources' energy. Amplitudes are least certain where it is weak."
         yield Part("Illumination", note, illumination_figure(fields["illumination"]))
+
+
+def _balanced(fields: Mapping[str, Field]) -> dict[str, Field]:
+    """Each image by its own gain, and the gathers by that of the first."""
+    return {
+        name: replace(field, values=field.values * vertical_gain(fields[like].values))
+        for name, field in fields.items()
+        if (like := name.replace("gathers", "image")).startswith("image")
+    }
 
 
 def plan(job: RtmJob) -> RtmPlan:

@@ -134,6 +134,8 @@ def execute(job: Job, team: Team, options: Options, lines: JobLog) -> output.Res
         log.info("done in %.1f s; results in %s", result.summary["seconds"]["total"], job.output)
         if job.report:
             log.info("report: %s", job.output / output.REPORT)
+        if outcome.verdict is not None:
+            log.info("verdict: %s", "\n  ".join(outcome.verdict.sentences))
         return result
 
 
@@ -150,7 +152,7 @@ def _write_results(
     peaks: Sequence[float],
     started: float,
 ) -> output.Result:
-    folder, fields = job.output, dict(outcome.fields)
+    folder, fields, verdict = job.output, dict(outcome.fields), outcome.verdict
     if outcome.data is not None:
         fields |= outcome.data.whereabouts(fields["velocity"].axes[0])
     (folder / output.REPORT).unlink(missing_ok=True)  # an old one would describe another result
@@ -159,7 +161,8 @@ def _write_results(
         exported = export(job, fields)
     if job.report:
         with context.phase("report"):
-            parts = [Part("Warning", warning) for warning in warnings]
+            parts = [Part("Verdict", " ".join(verdict.sentences))] if verdict else []
+            parts += [Part("Warning", warning) for warning in warnings]
             parts += [*outcome.report(), Part("Job", listing=context.job_text)]
             title = f"hpcseis {job.task}: {folder.name}"
             write_text(folder / output.REPORT, render_page(title, parts))
@@ -173,6 +176,7 @@ def _write_results(
         "peak_memory_mb": list(peaks),
         "warnings": list(warnings),
         "exported": exported,
+        **({"verdict": verdict.summary()} if verdict else {}),
         **outcome.figures,
     }
     return output.Result(folder, summary, fields)

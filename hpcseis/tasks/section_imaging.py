@@ -140,6 +140,10 @@ class SectionImaging:
         for number in self.classes.filled:
             gathers[:, number] = totals.pop(f"gathers {number}")
         stack = migration.mean(totals["stack"], self.classes.axis.values[self.classes.filled])
+        if self.data.is_gained:
+            gain = migration.balancing()
+            stack *= gain
+            gathers *= gain
         return {
             "image": Field(stack, (self.x, self.down)),
             "gathers": Field(gathers, (gather_x, self.classes.axis, self.down)),

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.field import Field
 from hpcseis.job.common import Job
 from hpcseis.job.data import Data
@@ -51,6 +52,7 @@ class Outcome:
     figures: Mapping[str, Any]  # final numbers, for summary.json
     report: Callable[[], Iterable[Part]]  # called only if a report is wanted
     data: Data | None = None  # that the result lies under
+    verdict: Verdict | None = None  # on a velocity that was found
 
 
 @dataclass(frozen=True)

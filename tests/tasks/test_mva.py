@@ -3,7 +3,7 @@ import pytest
 from support import gradient_rms, misfit, model_job, ricker
 
 import hpcseis
-from hpcseis.imaging.coherence import MEASURES
+from hpcseis.analysis.coherence import MEASURES
 from hpcseis.parallel.team import Team
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.mva.plan import plan

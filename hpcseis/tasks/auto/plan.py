@@ -7,22 +7,29 @@ from typing import Any
 
 import numpy as np
 
+from hpcseis.analysis.flatness import semblance
+from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.arrays import Floats
-from hpcseis.imaging.flatness import semblance
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
 from hpcseis.io.atomic import write_text
+from hpcseis.io.trace_writer import sampling
 from hpcseis.job.common import DepthGridSettings, Job
+from hpcseis.job.data import DataSettings, open_data
 from hpcseis.job.settings import Section
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.signal.wavelets import SampledWavelet, Wavelet
 from hpcseis.tasks import mva
 from hpcseis.tasks.auto.report import report
-from hpcseis.tasks.auto.settings import AutoJob, AutoSettings
+from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.fwi.settings import FwiSettings
 from hpcseis.tasks.mva.plan import MvaPlan
 from hpcseis.tasks.output import RESULT, Result
+from hpcseis.tasks.process.writing import WAVEFORMS
 from hpcseis.tasks.rtm import RtmSettings
 from hpcseis.tasks.runner import Options, execute_step
+from hpcseis.tasks.shot_writing import DATA
 from hpcseis.tasks.task import Context, Estimate, Outcome
 
 log = logging.getLogger(__name__)
@@ -31,7 +38,10 @@ WAVELET = "wavelet.txt"
 
 _INVERTED_BAND = 0.5  # of the wavelet's; the rest would cost seven times as much again
 _POOR_SEMBLANCE = 0.1
+_RAW_STEPS = ("gain", "surface_waves", "residual_statics")  # only field data need these
+_GAIN_PERIODS = 12
 _SECTIONS = {
+    "process": ("process",),
     "mva": ("velocity", "pstm", "mva"),
     "fwi": ("grid", "wave", "fwi"),
     "rtm": ("grid", "wave", "rtm"),
@@ -48,16 +58,20 @@ def _step(job: AutoJob, task: str, **keys: Any) -> Job:
         sections["rtm"] = {
             k: v for k, v in sections["rtm"].items() if k not in ("conditions", "angle_gathers")
         }
-    if task in ("fwi", "lsm"):  # no wavefield can fit a gain
+    if task in ("process", "fwi", "lsm"):  # no wavefield can fit a gain
         sections["data"].pop("agc", None)
+    if task == "process" and job.auto.fwi:
+        sections["process"]["waveforms"] = True
+    if task == "fwi" and job.auto.process:
+        sections["data"]["file"] = job.output / "process" / WAVEFORMS
     return load_job({**sections, "task": task, "output": job.output / task, **keys})
 
 
 @dataclass(frozen=True, eq=False)
 class AutoPlan:
     job: AutoJob
-    analysis: MvaPlan
-    wavelet: Floats | None  # estimated, at the traces' interval
+    analysis: MvaPlan  # on the raw line
+    wavelet: Floats | None  # estimated, as rows of time and amplitude
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         first = self.analysis.estimate(ranks, threads)
@@ -66,7 +80,7 @@ class AutoPlan:
         )
 
     def run(self, context: Context) -> Outcome | None:
-        job, steps, team = self.job, {}, context.team
+        job, wavelet, steps, team = self.job, self.wavelet, {}, context.team
 
         def take(task: str, **keys: Any) -> Path:
             options = Options(context.is_resumed, True, context.quiet, context.checkpoints.deadline)
@@ -75,7 +89,10 @@ class AutoPlan:
                     steps[task] = result
             return job.output / task / RESULT
 
-        waves = team.on_root(self._wavelet_keys)
+        if job.auto.process:
+            take("process")
+            job, wavelet = team.on_root(lambda: _with_waves(_on_processed(job, steps["process"])))
+        waves = team.on_root(lambda: _wavelet_keys(job, wavelet))
         velocity = take("mva")
         if job.auto.fwi:
             velocity = take("fwi", velocity=velocity, **waves)
@@ -86,21 +103,10 @@ class AutoPlan:
         take("psdm", velocity=velocity, grid=grid.model_dump())
         return self._outcome(steps, steps[migration]) if team.is_root else None
 
-    def _wavelet_keys(self) -> dict[str, Any]:
-        if self.wavelet is None:
-            return {}
-        times = self.analysis.imaging.data.survey.time.step * (
-            np.arange(len(self.wavelet)) - len(self.wavelet) // 2
-        )
-        rows = (
-            f"{time:.9g} {sample:.7g}\n" for time, sample in zip(times, self.wavelet, strict=True)
-        )
-        write_text(self.job.output / WAVELET, "".join(["# seconds amplitude\n", *rows]))
-        return {"wavelet": {"file": self.job.output / WAVELET, "delay": self.job.wavelet.delay}}
-
     def _outcome(self, steps: dict[str, Result], final: Result) -> Outcome:
-        kept = ("image", "perturbation", "velocity", "map_x", "map_y")
-        fields = {name: final[name] for name in kept if name in final}
+        fields = {n: final[n] for n in ("image", "perturbation", "velocity") if n in final}
+        if placement := self.analysis.imaging.data.line.placement:  # in the raw file's own unit
+            fields |= placement.fields(final["velocity"].axes[0])
         fields |= {
             "gathers": steps["psdm"]["gathers"],
             "semblance": semblance(steps["psdm"]["gathers"]),
@@ -113,11 +119,46 @@ class AutoPlan:
             log.warning(
                 "the depth gathers are hardly flatter than noise: do not trust the velocity"
             )
+        for (
+            step
+        ) in steps.values():  # a step that an earlier run finished has not spoken in this one
+            for warning in step.summary["warnings"]:
+                log.warning("%s", warning)
         figures = {
             "semblance": flatness,
             "steps": {name: step.summary for name, step in steps.items()},
         }
-        return Outcome(fields, figures, lambda: report(fields, steps, flatness))
+        verdict = steps["mva"].summary.get("verdict")
+        return Outcome(
+            fields,
+            figures,
+            lambda: report(fields, steps, flatness),
+            verdict=verdict and Verdict.of_summary(verdict),
+        )
+
+
+def _on_processed(job: AutoJob, processed: Result) -> AutoJob:
+    """The job as its later steps see it. Field data get a gain, which `_step` keeps from fits."""
+    agc, summary = job.data.agc, processed.summary
+    if agc is None and (
+        summary["spiked"] or any(summary["steps"][s]["applied"] for s in _RAW_STEPS)
+    ):
+        agc = float(f"{_GAIN_PERIODS * summary['period']:.2g}")
+        log.info(
+            "the data are raw, so the images are made of traces with %g s of gain control", agc
+        )
+    data = DataSettings(
+        file=(processed.folder / DATA,), source=job.data.source, datum=job.data.datum, agc=agc
+    )
+    return job.resolved(data=data)
+
+
+def _wavelet_keys(job: AutoJob, wavelet: Floats | None) -> dict[str, Any]:
+    if wavelet is None:
+        return {}
+    rows = (f"{time:.9g} {sample:.7g}\n" for time, sample in wavelet)
+    write_text(job.output / WAVELET, "".join(["# seconds amplitude\n", *rows]))
+    return {"wavelet": {"file": job.output / WAVELET, "delay": job.wavelet.delay}}
 
 
 def _by_default(settings: Section, **defaults: Any) -> Section:
@@ -126,32 +167,56 @@ def _by_default(settings: Section, **defaults: Any) -> Section:
     )
 
 
-def plan(job: AutoJob) -> AutoPlan:
-    inverts = job.fwi is not None if job.auto.fwi is None else job.auto.fwi
-    migration = job.auto.migration or ("lsm" if job.lsm else "rtm" if job.rtm else "psdm")
-    log.info("steps: %s", ", ".join(dict.fromkeys(["mva", *["fwi"] * inverts, migration, "psdm"])))
-    job = job.resolved(mva=_by_default(job.mva, parameter="interval"))  # no Dix step to go wild
-    analysis = mva.TASK.plan(_step(job, "mva"))
-    assert isinstance(analysis, MvaPlan)
-    job = job.resolved(auto=AutoSettings(fwi=inverts, migration=migration))
-    data = analysis.imaging.data
-    estimated = None
-    if not inverts and migration == "psdm":
-        return AutoPlan(job, analysis, None)
-
+def _with_waves(job: AutoJob) -> tuple[AutoJob, Floats | None]:
+    """The job with the defaults of its wave steps, and their wavelet if that is estimated."""
+    if not job.auto.fwi and job.auto.migration == "psdm":
+        return job, None
+    data, estimated = open_data(job.data, job.wavelet.delay), None
+    step = data.survey.time.step
     wavelet: Wavelet
     if job.wavelet.ricker or job.wavelet.file:
         wavelet = job.wavelet.wavelet(data.survey.time)
     else:
-        estimated = estimate_wavelet(
-            data.some_traces(), data.survey.time.step, job.data.source == "line"
-        )
-        wavelet = SampledWavelet(estimated, data.survey.time.step)
-    if migration != "psdm":
+        samples = estimate_wavelet(data.some_traces(), step, job.data.source == "line")
+        wavelet = SampledWavelet(samples, step)
+        estimated = np.c_[step * (np.arange(len(samples)) - len(samples) // 2), samples]
+    if job.auto.migration != "psdm":
         job = job.resolved(rtm=_by_default(job.rtm or RtmSettings(), direct_wave="mute"))
-    if inverts:
+    if job.auto.fwi:
         top = float(f"{_INVERTED_BAND * wavelet.highest:.2g}")
         job = job.resolved(
             fwi=_by_default(job.fwi or FwiSettings(), estimate_source="survey", max_frequency=top)
         )
-    return AutoPlan(job, analysis, estimated)
+    return job, estimated
+
+
+def plan(job: AutoJob) -> AutoPlan:
+    inverts = job.fwi is not None if job.auto.fwi is None else job.auto.fwi
+    migration = job.auto.migration or ("lsm" if job.lsm else "rtm" if job.rtm else "psdm")
+    job = job.resolved(
+        auto=job.auto.resolved(fwi=inverts, migration=migration),
+        mva=_by_default(job.mva, parameter="interval"),  # no Dix step to go wild
+    )
+    job = job.resolved(mva=job.mva.with_safeguards())
+    # The analysis is planned on the raw line too, so that its faults are told before any work.
+    analysis = mva.TASK.plan(_step(job, "mva"))
+    assert isinstance(analysis, MvaPlan)
+    line = analysis.imaging.data.line
+    if job.auto.process and not _fits_su(line.survey.time):
+        log.warning("the shots are not processed, since SU headers cannot hold their time axis")
+        job = job.resolved(auto=job.auto.resolved(process=False))
+    steps = [*["process"] * job.auto.process, "mva", *["fwi"] * inverts, migration, "psdm"]
+    log.info("steps: %s", ", ".join(dict.fromkeys(steps)))
+    if not job.auto.process:
+        job, wavelet = _with_waves(job)
+        return AutoPlan(job, analysis, wavelet)
+    if job.wavelet.file and (inverts or migration != "psdm"):
+        job.wavelet.wavelet(line.survey.time)  # refuse a bad one now
+    return AutoPlan(job, analysis, None)
+
+
+def _fits_su(time: Axis) -> bool:
+    try:
+        return bool(sampling(time, "su"))
+    except InputError:
+        return False

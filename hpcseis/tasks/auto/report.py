@@ -3,7 +3,13 @@
 from collections.abc import Iterator, Mapping
 
 from hpcseis.core.field import Field
-from hpcseis.report.figures import curve_figure, gathers_figure, images_figure, velocity_figure
+from hpcseis.report.figures import (
+    curve_figure,
+    gathers_figure,
+    images_figure,
+    semblance_figure,
+    velocity_figure,
+)
 from hpcseis.report.page import Part
 from hpcseis.tasks.output import Result
 
@@ -29,6 +35,11 @@ def report(
         curve_figure(fields["semblance"], "semblance"),
     )
 
+    if "process" in steps:
+        found = steps["process"].summary["steps"]
+        rows = [(name, step["finding"]) for name, step in found.items()]
+        note = "The report in the folder `process` shows the shots before and after each step."
+        yield Part("Processing", note, table=[("step", "what it found and did"), *rows])
     analysis = steps["mva"]
     models = {"RMS": analysis["velocity"], "interval": analysis["interval_velocity"]}
     yield Part(
@@ -36,6 +47,10 @@ def report(
         "In two-way time, from flattening the gathers.",
         velocity_figure(models),
     )
+    if "uncertainty" in analysis:
+        note = "The RMS velocity over the semblance, with a band of twice its uncertainty."
+        drawn = (analysis[name] for name in ("semblance", "velocity", "uncertainty"))
+        yield Part("Semblance", note, semblance_figure(*drawn))
     yield Part("Time image", figure=images_figure({"": analysis["image"]}))
     converted = steps["fwi"]["start_velocity"] if "fwi" in steps else fields["velocity"]
     note = "The interval velocity, moved along image rays."
@@ -44,6 +59,8 @@ def report(
         stage = steps["fwi"].summary["stages"][-1]
         note = f"The last stage, {stage['stage']}, leaves {stage['final']:.1%} unfitted."
         yield Part("Waveform inversion", note, velocity_figure({"": steps["fwi"]["velocity"]}))
-    rows = [(name, step.summary["seconds"]["total"], step.folder) for name, step in steps.items()]
+    folders = [
+        (name, step.summary["seconds"]["total"], step.folder) for name, step in steps.items()
+    ]
     note = "Each folder holds that step's own result, report and job file."
-    yield Part("Steps", note, table=[("step", "seconds", "folder"), *rows])
+    yield Part("Steps", note, table=[("step", "seconds", "folder"), *folders])

@@ -13,6 +13,7 @@ from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.tasks.fwi.settings import FwiSettings
 from hpcseis.tasks.lsm import LsmSettings
 from hpcseis.tasks.mva.settings import MvaSettings
+from hpcseis.tasks.process.settings import ProcessSettings
 from hpcseis.tasks.psdm.settings import PsdmSettings
 from hpcseis.tasks.rtm import RtmSettings
 from hpcseis.tasks.time_imaging import PstmSettings
@@ -21,6 +22,8 @@ _ON_REQUEST = BeforeValidator(switch_as_section)
 
 
 class AutoSettings(Settings):
+    process: bool = True
+    """Begin with task process, which leaves clean data as they are."""
     fwi: bool | None = example(True, None)
     """Refine the velocity by waveform inversion. Default: if there is an `fwi` section."""
     migration: Literal["psdm", "rtm", "lsm"] | None = example("rtm", None)
@@ -28,12 +31,14 @@ class AutoSettings(Settings):
 
 
 class AutoJob(Job):
-    """From shots to a depth image: velocity analysis, FWI on request, and depth migration."""
+    """From raw shots to a depth image: processing, velocity analysis, FWI on request, migration."""
 
     data: DataSettings
     """The line."""
     auto: AutoSettings = AutoSettings()
     """Which steps to take."""
+    process: ProcessSettings = ProcessSettings()
+    """The processing of the raw shots."""
     velocity: VelocitySettings | None = None
     """A starting RMS velocity, as for mva. Without one, the scan finds it."""
     grid: DepthGridSettings = DepthGridSettings()

@@ -1,36 +1,31 @@
-"""Dealing shots over ranks and threads, and writing them as they arrive."""
+"""Planning the shots of a model job, and writing them."""
 
 import logging
-import os
-import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import BinaryIO
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
-from hpcseis.io.atomic import replacing
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.describe import survey_lines
 from hpcseis.io.layout import detect_layout
-from hpcseis.io.trace_writer import place_records, survey_headers
+from hpcseis.io.trace_writer import survey_headers
 from hpcseis.io.traces import read_samples
+from hpcseis.processing.spoiling import Faults, Spoiling
+from hpcseis.processing.surface_consistent import SurfaceModel
 from hpcseis.report.figures import images_figure, shots_figure, velocity_figure
 from hpcseis.report.page import Part
 from hpcseis.tasks.model.kinds import Kind, plan_reflections, plan_waves
 from hpcseis.tasks.model.settings import ModelJob
+from hpcseis.tasks.shot_writing import DATA, ShotFile
 from hpcseis.tasks.task import Context, Estimate, Outcome
 
 log = logging.getLogger(__name__)
 
-DATA = "data.su"
-
 _SHOTS_SHOWN, _SNAPSHOTS_SHOWN = 3, 6
-_FIRST_BATCH, _BATCH_SECONDS = 4, 10.0  # shots for each thread; and how long later batches take
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +33,7 @@ class ModelPlan:
     job: ModelJob
     survey: Survey
     kind: Kind
+    spoiling: Spoiling | None
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         shot, own = 4 * self.survey.time.n * max(map(len, self.survey.shots)), self.kind.estimate()
@@ -47,51 +43,31 @@ class ModelPlan:
     def run(self, context: Context) -> Outcome | None:
         context.compile(self.kind.compile)
         path = self.job.output / DATA
-        with context.phase("model"), ExitStack() as stack:
-            file, done = None, 0
-            if context.team.is_root:
-                partial = stack.enter_context(replacing(path, keep_partial=True))
-                done = context.checkpoints.states.get("shots", 0) if partial.exists() else 0
-                file = stack.enter_context(partial.open("rb+" if done else "wb"))
-            self._model(context, file, context.team.broadcast(done))
+        with context.phase("model"):
+            file = ShotFile(path, survey_headers(self.survey), self.survey.shots, "shots")
+            file.write(context, "modelling", self._shot)
         if not context.team.is_root:
             return None
         log.info("data: %s", path)
         if "segy" in (self.job.export or ()):
             copy_traces(detect_layout(path), path.with_suffix(".sgy"), "segy")
         fields = self.kind.fields()
+        if (spoiling := self.spoiling) is not None:
+            is_reversed = np.zeros(len(spoiling.model.sources), bool), spoiling.is_reversed
+            fields |= spoiling.model.fields(spoiling.delays, spoiling.log_gains, is_reversed)
         figures = {"shots": len(self.survey.shots), "traces": len(self.survey)}
         return Outcome(fields, figures, lambda: self._report(fields))
 
-    def _model(self, context: Context, file: BinaryIO | None, done: int) -> None:
-        """In batches, each followed by a safe point. Only the root has the file."""
-        team, shots, headers = context.team, self.survey.shots, survey_headers(self.survey)
-        workers = sum(team.all_gather(team.threads))
-        size = _FIRST_BATCH * workers
-        with context.progress("modelling", len(shots) - done) as progress:
-            while batch := range(done, min(done + size, len(shots))):
-                started, done = time.monotonic(), batch.stop
-                for number, traces in enumerate(team.stream(self._shot, batch), batch.start):
-                    assert file is not None
-                    place_records(file, 0, "su", headers, shots[number], traces)
-                    progress.advance()
-                if done == len(shots):
-                    return
-                if file is not None:
-                    file.flush()
-                    os.fsync(file.fileno())
-                    context.checkpoints.save("shots", done)
-                turns = int(size / workers * _BATCH_SECONDS / (time.monotonic() - started))
-                size, late = team.broadcast(
-                    (workers * max(turns, _FIRST_BATCH), context.checkpoints.must_stop())
-                )
-                context.checkpoints.stop_if_asked(late)
-
     def _shot(self, number: int) -> Floats:
         traces, settings = self.kind.shot(number), self.job.model
+        members, peak = self.survey.shots[number], float(np.abs(traces).max())
+        level = settings.noise * np.sqrt(np.mean(np.square(traces, dtype=float)))
+        if self.spoiling:
+            traces = self.spoiling(traces, members)
         if settings.noise:
-            level = settings.noise * np.sqrt(np.mean(np.square(traces, dtype=float)))
             traces += np.random.default_rng([settings.seed, number]).normal(0, level, traces.shape)
+        if self.spoiling:
+            self.spoiling.record(traces, members, peak)
         return traces
 
     def _report(self, fields: Mapping[str, Field]) -> Iterator[Part]:
@@ -121,5 +97,8 @@ def plan(job: ModelJob) -> ModelPlan:
         survey_headers(survey, form)  # refuse now what could not be written at the end
     log.info("survey:\n%s", survey_lines(survey))
     planner = plan_reflections if job.model.kind == "kirchhoff" else plan_waves
-    job, kind = planner(job, survey, job.wavelet.wavelet(survey.time))
-    return ModelPlan(job, survey, kind)
+    wavelet, spoiling = job.wavelet.wavelet(survey.time), None
+    job, kind = planner(job, survey, wavelet)
+    if (faults := job.spoil.faults()) != Faults():
+        spoiling = Spoiling(SurfaceModel.of(survey), wavelet, faults, job.model.seed)
+    return ModelPlan(job, survey, kind, spoiling)

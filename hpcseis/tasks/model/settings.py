@@ -1,20 +1,28 @@
 """The keys of a model job."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field as Key
-from pydantic import NonNegativeFloat, NonNegativeInt, field_validator, model_validator
+from pydantic import (
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
 from hpcseis.core.survey import SourceKind
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
 from hpcseis.job.perturbation import PerturbationSettings
-from hpcseis.job.settings import Settings, example
+from hpcseis.job.settings import Settings, ShortTime, example
 from hpcseis.job.survey import SURVEY_EXAMPLE, SurveySettings
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.processing.spoiling import Faults
 
 
 class ReflectorSettings(Settings):
@@ -27,6 +35,57 @@ class ReflectorSettings(Settings):
         if any(left[0] >= right[0] for left, right in pairwise(points)):
             raise ValueError("give [x, z] pairs with x rising")
         return points
+
+
+Share = Annotated[float, Key(ge=0, le=1)]
+
+
+class LinearWaveSettings(Settings):
+    velocity: Annotated[float, Key(gt=20)]
+    amplitude: NonNegativeFloat = 5.0
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, Mapping | cls) else {"velocity": value}
+
+
+class ReverberationSettings(Settings):
+    lag: ShortTime
+    strength: Annotated[float, Key(gt=-1, lt=1)] = -0.5
+
+
+class SpoilSettings(Settings):
+    statics: Annotated[float, Key(ge=0, lt=0.5)] = 0.0
+    """The standard deviation of each station's delay, in seconds."""
+    gains: Annotated[float, Key(ge=0, le=40)] = 0.0
+    """The standard deviation of each station's gain, in decibels."""
+    first_arrival: LinearWaveSettings | None = example({"velocity": 1800, "amplitude": 5}, None)
+    """A straight event. Amplitudes are at a tenth of the spread, over the largest reflection."""
+    ground_roll: LinearWaveSettings | None = example({"velocity": 400, "amplitude": 20}, None)
+    """A dispersive wave, at about half the wavelet's frequency."""
+    air_blast: NonNegativeFloat = 0.0
+    """The amplitude of a wave at 340 m/s, and about twice the wavelet's frequency."""
+    reverberation: ReverberationSettings | None = example({"lag": 0.05, "strength": -0.5}, None)
+    """Every event comes again after `lag` seconds, times `strength`, and so on."""
+    minimum_phase: bool = False
+    """Make the wavelet causal, as that of dynamite or a hammer is."""
+    hum: PositiveFloat | None = example(50, None)
+    """The frequency of a power line over a few of the receivers."""
+    reversed: Share = 0.0
+    """The share of the receivers that are wired the wrong way round."""
+    wild: Share = 0.0
+    """The share of the traces that hold only loud noise."""
+    dead: Share = 0.0
+    """The share of the traces that are zero."""
+    spikes: Share = 0.0
+    """The share of the traces that have a spike."""
+
+    def faults(self) -> Faults:
+        keys: dict[str, Any] = {
+            key: tuple(value.model_dump().values()) if isinstance(value, Settings) else value
+            for key, value in self
+        }
+        return Faults(**keys)
 
 
 class ModelSettings(Settings):
@@ -46,7 +105,7 @@ class ModelSettings(Settings):
     noise: NonNegativeFloat = 0.0
     """White noise, as a share of each shot's RMS."""
     seed: NonNegativeInt = 0
-    """Of the noise."""
+    """Of the noise, and of the faults in `spoil`."""
 
     @field_validator("snapshots", mode="before")
     @classmethod
@@ -86,3 +145,5 @@ class ModelJob(Job):
     """The wave engine."""
     model: ModelSettings = ModelSettings()
     """How to model."""
+    spoil: SpoilSettings = SpoilSettings()
+    """The faults of field data, for trying task process."""

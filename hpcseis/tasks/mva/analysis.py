@@ -4,17 +4,19 @@ Ranks migrate their own offset classes, then exchange so that each owns whole ga
 and gradients are reduced. Every public method is collective, and answers on the root.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, spread_indices
-from hpcseis.core.axis import Axis
+from hpcseis.analysis.coherence import MEASURES
+from hpcseis.analysis.gather_filter import GatherSmoothing, balancing_gain
+from hpcseis.analysis.residual_moveout import parabola_sums
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.analysis.scan import coherence_by_layer, time_window
+from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
-from hpcseis.imaging.coherence import MEASURES
-from hpcseis.imaging.gather_filter import GatherSmoothing, balancing_gain
-from hpcseis.imaging.scan import stack_coherence
+from hpcseis.job.data import Data
 from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
 from hpcseis.parallel.sharing import even_slices
 from hpcseis.parallel.threads import thread_map
@@ -25,30 +27,29 @@ from hpcseis.velocity.splines import SplineModel
 
 _SMOOTHING_PERIODS = 0.125  # sigma along t
 _CLASSES_PER_PASS, _MOST_PASSES = 20, 5  # of smoothing along offset
-_BALANCING_PERIODS, _SCAN_PERIODS = 2, 4  # sigmas of the windows in which energy is averaged
-_SCAN_GATHERS = 6
+_BALANCING_PERIODS = 2  # sigma of the window in which energy is averaged
 _BATCH_SAMPLES = 1 << 17
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """Where gathers are measured, and the survey's own scales."""
-
-    x: Axis
-    t: Axis
-    period: float  # at the centre of the band
-    spread: float  # the longest offset
-
-
 class Analysis:
+    """`measured` is the line as the measures see it, whose traces may be balanced."""
+
     def __init__(
-        self, imaging: SectionImaging, sampling: Sampling, balance: bool, context: Context
+        self,
+        imaging: SectionImaging,
+        measured: Data,
+        sampling: Sampling,
+        balance: bool,
+        context: Context,
     ) -> None:
+        self._sampling = sampling
         self._imaging, self._context, self._team = imaging, context, context.team
         self._x, self._t, self._balance = sampling.x, sampling.t, balance
         mine = imaging.shares(self._team.size, np.arange(len(imaging.data.survey)))[self._team.rank]
         with context.phase("load"), self._team.compiling(compile_kernels):
-            self._sections = imaging.load(mine, self._t.step, self._team.threads)
+            self._sections = replace(imaging, data=measured).load(
+                mine, self._t.step, self._team.threads
+            )
         classes = imaging.classes
         self._offsets = classes.axis.values[classes.filled]
         rows = np.searchsorted(classes.filled, [section.number for section in self._sections])
@@ -67,8 +68,9 @@ class Analysis:
         self._scratch: Floats | None = None
         self._blocks: list[Floats] = []  # from each rank, its offsets of this rank's gathers
 
-    def freeze(self, model: SplineModel) -> None:
-        """Fix weights, aperture, mutes and gain at `model`, so that muting cannot win."""
+    def freeze(self, model: SplineModel, times: tuple[float, float] | None = None) -> None:
+        """Fix weights, aperture, mutes and gain at `model`. Only `times` are measured, if given."""
+        window = 1.0 if times is None else time_window(self._sampling, *times)
         reference = model.rms(self._x, self._t)
         self._migration = time_migration(self._imaging, self._x.values, self._t, reference)
         self._migrated = None
@@ -81,7 +83,7 @@ class Analysis:
                 image = self._smooth(coverage * self._own_gather(gather))
                 weight = coverage * balancing_gain(image, live, _BALANCING_PERIODS * self._period)
             row = gather - self._own.start
-            self._live[row], self._weight[row] = self._smooth.across(live), weight
+            self._live[row], self._weight[row] = self._smooth.across(live), weight * window
 
         shape = (len(self._own), len(self._offsets), self._t.n)
         self._live, self._weight = np.empty(shape, np.float32), np.empty(shape, np.float32)
@@ -127,8 +129,11 @@ class Analysis:
         return Field(values, (self._x[which].named("gather_x"), classes.axis, self._t))
 
     def coherence(self, trials: Floats) -> Floats:
-        """How well a few gathers stack, as (trial, t), in RMS velocities (trial, x or 1, t)."""
-        chosen = spread_indices(self._x.n, _SCAN_GATHERS)
+        """How well the scanned gathers stack, as (trial, gather, layer).
+
+        The trials are RMS velocities, as (trial, x or 1, t or 1).
+        """
+        chosen = np.arange(self._x.n)[self._sampling.scanned]
         velocity = np.broadcast_to(trials, (len(trials), self._x.n, self._t.n))[:, chosen]
         velocity, gathers = velocity.reshape(-1, self._t.n), np.tile(chosen, len(trials))
         migration = time_migration(self._imaging, self._x.values[gathers], self._t, velocity)
@@ -137,13 +142,27 @@ class Analysis:
 
         def scored(column: int) -> Floats:
             image = self._assemble(blocks, column - own.start, 0)
-            image = self._smooth(self._coverage[gathers[column]][:, None] * image)
-            return stack_coherence(image, _SCAN_PERIODS * self._period)
+            image = self._smooth.along(self._coverage[gathers[column]][:, None] * image)
+            energy = np.einsum("ht,ht->t", image, image)
+            cross = image.sum(axis=0) ** 2 - energy
+            return coherence_by_layer(cross, energy, len(image), self._sampling)
 
-        scores = np.zeros((len(gathers), self._t.n))
+        scores = np.zeros((len(gathers), self._sampling.layers.n))
         for column, score in zip(own, thread_map(scored, own, self._team.threads), strict=True):
             scores[column] = score
-        return self._team.total(scores.reshape(len(trials), len(chosen), -1).mean(axis=1))
+        return self._team.total(scores.reshape(len(trials), len(chosen), -1))
+
+    def parabola_sums(self, model: SplineModel) -> Floats:
+        """Of every gather, weighted afresh at `model`, as (gather, row, layer)."""
+        self.freeze(model)
+
+        def summed(gather: int) -> Floats:
+            row = gather - self._own.start
+            image = self._smooth.along(self._weight[row] * self._own_gather(gather))
+            return parabola_sums(image, self._live[row], self._offsets, self._sampling)
+
+        mine = list(thread_map(summed, self._own, self._team.threads))
+        return np.array(list(chain.from_iterable(self._team.gather(mine))))
 
     def image(self, model: SplineModel) -> dict[str, Field]:
         """The stack, as pstm would make it on the analysis's time axis."""

@@ -1,20 +1,28 @@
 """Choosing an analysis's defaults from the data, and running it from end to end."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.survey import SPREADING, SourceKind
+from hpcseis.job.data import Data
 from hpcseis.job.velocity import rms_velocity
-from hpcseis.tasks.mva.analysis import Analysis, Sampling
+from hpcseis.processing.first_arrivals import find_first_arrivals
+from hpcseis.processing.shot import dominant_period
+from hpcseis.signal.conditioning import Balancing
+from hpcseis.tasks.mva.analysis import Analysis
+from hpcseis.tasks.mva.assessment import assess
 from hpcseis.tasks.mva.record import Record
 from hpcseis.tasks.mva.report import report
-from hpcseis.tasks.mva.settings import KnotSettings, MvaJob
+from hpcseis.tasks.mva.settings import PLAIN_BOUNDS, KnotSettings, MvaJob
 from hpcseis.tasks.mva.stages import Stages
 from hpcseis.tasks.section_imaging import SectionImaging
+from hpcseis.tasks.shot_reading import ShotReader
 from hpcseis.tasks.task import Context, Estimate, Outcome
 from hpcseis.tasks.time_imaging import resolved_sections, time_imaging
 from hpcseis.velocity.splines import SplineModel
@@ -24,6 +32,7 @@ log = logging.getLogger(__name__)
 _SAMPLES_PER_PERIOD = 3.5  # of the highest frequency; finer sampling only costs time
 _PERIODS_PER_KNOT = 6
 _MOST_TIME_KNOTS = 20
+_SLOWEST = 20.0  # m/s
 _LEAST_FOLD = 0.25  # of the offset classes
 
 
@@ -31,6 +40,7 @@ _LEAST_FOLD = 0.25  # of the offset classes
 class MvaPlan:
     job: MvaJob
     imaging: SectionImaging
+    measured: Data
     sampling: Sampling
     start: SplineModel
 
@@ -45,13 +55,18 @@ class MvaPlan:
         return context.team.direct(self.analysis(context), lambda crew: self._lead(crew, context))
 
     def analysis(self, context: Context) -> Analysis:
-        return Analysis(self.imaging, self.sampling, self.job.mva.balance, context)
+        return Analysis(self.imaging, self.measured, self.sampling, self.job.mva.balance, context)
 
     def _lead(self, analysis: Analysis, context: Context) -> Outcome:
         x, t = self.imaging.x, self.imaging.down
         record = Record(analysis, self.job, x, self.sampling, context.job_text)
-        model = Stages(analysis, self.job, self.sampling, record, context).solve(self.start)
-        fields = analysis.final_image(model)
+        stages = Stages(analysis, self.job, self.sampling, record, context)
+        model = stages.solve(self.start)
+        with context.phase("assess"):
+            verdict, fields = assess(
+                analysis, model, stages.opening, self.sampling, (x, t), context
+            )
+        fields |= analysis.final_image(model)
         fields["velocity"] = Field(model.rms(x, t).astype(np.float32), (x, t), "m/s")
         fields["interval_velocity"] = Field(model.interval(x, t).astype(np.float32), (x, t), "m/s")
         fields |= record.finish(model)
@@ -60,15 +75,19 @@ class MvaPlan:
             record.figures(),
             lambda: report(fields, record),
             self.imaging.data,
+            verdict,
         )
 
 
 def plan(job: MvaJob) -> MvaPlan:
-    settings = job.mva
+    settings = job.mva.with_safeguards()
     if job.velocity is None and not settings.scan:
         raise InputError("with mva.scan off the job needs a starting `velocity`: add one")
     imaging = time_imaging(job, settings.gather_spacing or job.pstm.gather_spacing)
-    sampling = _sampling(imaging)
+    measured = imaging.data
+    if settings.safeguards and settings.balance:
+        measured = _balanced(measured, job.data.source)
+    sampling = _sampling(imaging, measured)
     x, t = sampling.x, imaging.down
     across = settings.knots.x or round((x.last - x.origin) / (sampling.spread / 2)) + 1
     periods = (t.last - t.origin) / sampling.period
@@ -78,11 +97,12 @@ def plan(job: MvaJob) -> MvaPlan:
     log.info("analysis: %d gathers, %s; %s", x.n, x, sampling.t)
     log.info("splines of %s velocity on %s; %s", settings.parameter, *nodes)
 
-    coefficients = np.full((nodes[0].n, nodes[1].n), np.mean(settings.bounds))
+    coefficients = np.full((nodes[0].n, nodes[1].n), np.mean(settings.bounds or PLAIN_BOUNDS))
     start = SplineModel(coefficients, *nodes, settings.parameter)
     if job.velocity is not None:
         start = SplineModel.fit(rms_velocity(job.velocity, x, t), *nodes, settings.parameter)
-        inside = np.clip(start.coefficients, *settings.bounds)
+        unset = (_SLOWEST, np.inf) if settings.safeguards else PLAIN_BOUNDS
+        inside = np.clip(start.coefficients, *(settings.bounds or unset))
         if not np.allclose(inside, start.coefficients):
             log.warning("the starting velocity was clipped to mva.bounds")
         start = start.with_coefficients(inside)
@@ -90,7 +110,7 @@ def plan(job: MvaJob) -> MvaPlan:
     knots = KnotSettings(x=nodes[0].n, t=nodes[1].n)
     resolved = settings.resolved(knots=knots, gather_spacing=x.step)
     job = job.resolved(mva=resolved, **resolved_sections(job, imaging))
-    return MvaPlan(job, imaging, sampling, start)
+    return MvaPlan(job, imaging, measured, sampling, start)
 
 
 def _nodes(span: Axis, count: int) -> Axis:
@@ -98,14 +118,26 @@ def _nodes(span: Axis, count: int) -> Axis:
     return Axis(span.name, count, step, span.origin)
 
 
-def _sampling(imaging: SectionImaging) -> Sampling:
+def _balanced(data: Data, source: SourceKind) -> Data:
+    """The line as the measures are to see it: levelled, and without its first arrivals."""
+    sample = ShotReader(data).sample()
+    period = dominant_period(sample)
+    mute = None if data.is_muted else find_first_arrivals(sample, period)
+    if mute is not None:
+        log.info("first arrivals at %.0f m/s are left out of the measures", mute.velocity)
+    spreading, delay = SPREADING[source], data.line.survey.time.origin - data.survey.time.origin
+    balancing = Balancing(period, spreading, mute.weights if mute else None, delay)
+    return replace(data, conditioning=replace(data.conditioning, balancing=balancing))
+
+
+def _sampling(imaging: SectionImaging, measured: Data) -> Sampling:
     classes, t = imaging.classes, imaging.down
     if len(classes.filled) < 2:
         raise InputError(
             f"velocity analysis compares offsets, and these data have one class ({classes.axis}): "
             "use prestack data, or a narrower pstm.offset_step"
         )
-    band = imaging.data.band()
+    band = measured.band()
     log.info("band: %.3g to %.3g Hz, centred on %.3g Hz", band.low, band.high, band.centre)
     x = imaging.x[imaging.gather_columns]
     fold = classes.coverage(x.values).sum(axis=1)

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from hpcseis.analysis.coherence import MEASURES
+from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.io.rsf import write_spline
 from hpcseis.optimize.search import Minimum
-from hpcseis.tasks.mva.analysis import Analysis, Sampling
+from hpcseis.tasks.mva.analysis import Analysis
 from hpcseis.tasks.mva.settings import MvaJob
-from hpcseis.tasks.output import save_iteration
+from hpcseis.tasks.output import remove_iterations, save_iteration
 from hpcseis.velocity.splines import SplineModel
 
 log = logging.getLogger(__name__)
 
 SPLINE = "spline.rsf"
-
-_POOR_SEMBLANCE = 0.9  # of the classic measure: hardly better than noise
 
 
 class Record:
@@ -45,15 +45,37 @@ class Record:
 
     def add(self, stage: str, model: SplineModel, penalty: float) -> dict[str, float]:
         """Measure and save a model; return its measures."""
-        measures, entry = self._analysis.measures(model), len(self.stage_of_entry)
-        # One measure throughout, so that entries of different stages compare.
-        objective = measures[self._job.mva.objective[-1]]
+        measures, entry = self._measures(model), len(self.stage_of_entry)
         self.stage_of_entry.append(stage)
-        for name, value in {"objective": objective, "penalty": penalty, **measures}.items():
+        for name, value in {**measures, "penalty": penalty}.items():
             self.history.setdefault(name, []).append(value)
-        values = "  ".join(f"{name} {value:<#9.4g}" for name, value in measures.items())
+        values = "  ".join(f"{name} {measures[name]:<#9.4g}" for name in MEASURES)
         log.info("%3d %-12s  %s", entry, stage, values.rstrip())
+        self._save(model)
+        return measures
 
+    def renew(self, model: SplineModel) -> None:
+        """Measure the last entry's model again, after its weights have been frozen anew."""
+        for name, value in self._measures(model).items():
+            self.history[name][-1] = value
+        self._save(model)
+
+    def take_back(self, entries: int, model: SplineModel) -> None:
+        """Forget the last entries. `model` is that of the one before them."""
+        for values in (self.stage_of_entry, *self.history.values()):
+            del values[-entries:]
+        self._save(model)
+
+    def opening_measure(self, name: str) -> float:
+        """Of the model that the stages began with."""
+        return self.history[name][sum(one not in MEASURES for one in self.stage_of_entry) - 1]
+
+    def _measures(self, model: SplineModel) -> dict[str, float]:
+        measures = self._analysis.measures(model)
+        # One measure throughout, so that entries of different stages compare.
+        return {"objective": measures[self._job.mva.objective[-1]], **measures}
+
+    def _save(self, model: SplineModel) -> None:
         self.latest = {
             "velocity": Field(model.rms(*self._axes).astype(np.float32), self._axes, "m/s"),
             "gathers": self._analysis.gathers(model, self._saved),
@@ -62,8 +84,7 @@ class Record:
         if self._job.mva.save_images:
             self.latest["image"] = self._analysis.image(model)["image"]
         self.first = self.first or self.latest
-        save_iteration(self._job.output, entry, self.latest, self._job_text)
-        return measures
+        save_iteration(self._job.output, len(self.stage_of_entry) - 1, self.latest, self._job_text)
 
     def end_stage(self, measure: str, minimum: Minimum) -> None:
         log.info("%s: %d iterations, ended by %s", measure, minimum.iterations, minimum.reason)
@@ -71,10 +92,7 @@ class Record:
 
     def finish(self, model: SplineModel) -> dict[str, Field]:
         """Write the spline files, and return the history and the splines as fields."""
-        if np.isclose(model.coefficients[..., None], self._job.mva.bounds).any():
-            log.warning("the model touches mva.bounds: widen them, or raise mva.smoothness")
-        if self.history["classic"][-1] > _POOR_SEMBLANCE:
-            log.warning("the gathers stack poorly, so trust the velocity only where they look flat")
+        remove_iterations(self._job.output, len(self.stage_of_entry))
         write_spline(self._job.output / SPLINE, model)
         entries = (Axis("iteration", len(self.stage_of_entry), 1),)
         history = {f"history/{k}": Field(np.array(v), entries) for k, v in self.history.items()}

@@ -2,20 +2,27 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
+from hpcseis.analysis.coherence import MEASURES
 from hpcseis.core.field import Field
-from hpcseis.imaging.coherence import MEASURES
 from hpcseis.report.figures import (
     convergence_figure,
     gathers_figure,
     images_figure,
+    semblance_figure,
     velocity_figure,
 )
 from hpcseis.report.page import Part
 from hpcseis.tasks.mva.record import Record
 
+_MOST_PERCENT = 10
+
 
 def report(fields: Mapping[str, Field], record: Record) -> Iterator[Part]:
-    start = "the scan's trend" if record.stage_of_entry[0] == "scan" else "the starting velocity"
+    start = (
+        "the scan's best path" if record.stage_of_entry[0] == "scan" else "the starting velocity"
+    )
     models = {
         "RMS, start": record.first["velocity"],
         "RMS": fields["velocity"],
@@ -29,6 +36,19 @@ def report(fields: Mapping[str, Field], record: Record) -> Iterator[Part]:
         velocity_figure(models),
     )
     yield Part(
+        "Semblance",
+        "Dark is where the gathers stack well. The line is the RMS velocity, which should pass "
+        "through the peaks, and the band around it is twice its uncertainty.",
+        semblance_figure(fields["semblance"], fields["velocity"], fields["uncertainty"]),
+    )
+    percent = 100 * fields["uncertainty"].values / fields["velocity"].values
+    shown = Field(np.minimum(percent, _MOST_PERCENT), fields["velocity"].axes, "%")
+    yield Part(
+        "Uncertainty",
+        f"One standard deviation of the RMS velocity, shown up to {_MOST_PERCENT}%.",
+        velocity_figure({"": shown}),
+    )
+    yield Part(
         "Gathers",
         "Events are flat where the velocity is right. They curve up where it is too low.",
         gathers_figure({"before": record.first["gathers"], "after": record.latest["gathers"]}),
@@ -36,7 +56,7 @@ def report(fields: Mapping[str, Field], record: Record) -> Iterator[Part]:
     curves = {name: fields[f"history/{name}"].values for name in MEASURES}
     yield Part(
         "Convergence",
-        "Every measure is lower for flatter gathers. Mutes and weights are renewed between stages.",
+        "Every measure is lower for flatter gathers. Mutes and weights are renewed between rounds.",
         convergence_figure(curves, record.stage_of_entry),
         table=[("measure", "start", "final", "ratio")]
         + [(name, v[0], v[-1], v[-1] / (v[0] or 1)) for name, v in curves.items()],

@@ -18,7 +18,10 @@ class GatherSmoothing:
         self._taps = np.polynomial.polynomial.polypow([0.25, 0.5, 0.25], time_passes, None)
 
     def __call__(self, gather: Floats) -> Floats:
-        rows = self.across(gather).reshape(-1, gather.shape[-1])
+        return self.along(self.across(gather))
+
+    def along(self, gather: Floats) -> Floats:
+        rows = gather.reshape(-1, gather.shape[-1])
         return _convolve_rows(rows, self._taps).reshape(gather.shape)
 
     def compile(self) -> None:

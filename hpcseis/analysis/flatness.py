@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hpcseis.analysis.coherence import classic
+from hpcseis.analysis.gather_filter import balancing_gain
 from hpcseis.core.field import Field
-from hpcseis.imaging.coherence import classic
-from hpcseis.imaging.gather_filter import balancing_gain
 
 _WINDOW = 0.03  # of a gather's length, over which weak and strong events are balanced
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hpcseis.imaging.coherence import MEASURES
-from hpcseis.imaging.gather_filter import GatherSmoothing
-from hpcseis.imaging.scan import best_trend, velocity_ladder
+from hpcseis.analysis.coherence import MEASURES
+from hpcseis.analysis.gather_filter import GatherSmoothing
+from hpcseis.analysis.scan import best_trend, velocity_ladder
 
 RANDOM = np.random.default_rng(0)
 LIVE = (np.arange(30) >= 2 * np.arange(12)[:, None]) * 1.0

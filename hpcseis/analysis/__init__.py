@@ -1,0 +1,1 @@
+"""Velocity analysis: coherence measures, the scan, and how far to trust the result."""

@@ -1,0 +1,113 @@
+"""What holds a velocity model where the data do not: a penalty on its interval velocity.
+
+It is taken from the RMS velocity by Dix's formula, and so is the same under either parameter.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from hpcseis.analysis.constrained_dix import FASTEST_ROCK
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.velocity.splines import SplineModel
+
+UNIT_PERIODS = 20  # the unit of time in which derivatives are measured
+CURVATURE_WEIGHT = 0.1  # at a smoothness of 1
+
+_SLOPE_WEIGHTS = (0.3, 0.01)  # along x and along t, at a smoothness of 1
+_RESOLVED = 0.7  # of the spread: the depth below which moveout tells ever less of the velocity
+_STIFFEST = 6.0  # spreads
+_DATA_CURVATURE = 10.0  # roughly that of the objective without its penalty, by log velocity
+_ANCHOR_WEIGHT = 0.3
+_LIMIT_WEIGHT = 300.0
+_LEAST_SHARE = 0.6  # of the RMS velocity, below which an interval velocity is resisted
+_LINEAR_BELOW = 0.1  # of the squared RMS velocity: the logarithm goes on as a straight line there
+_LAYERS_PER_KNOT = 3
+
+
+@dataclass(frozen=True, eq=False)
+class IntervalPenalty:
+    """Roughness, distance from `start` if that is `anchored`, and unphysical values."""
+
+    start: SplineModel
+    sampling: Sampling
+    smoothness: float
+    anchored: bool
+
+    @cached_property
+    def _edges(self) -> Axis:
+        """The times between the layers."""
+        t, count = self.sampling.t, _LAYERS_PER_KNOT * max(self.start.t.n - 1, 1)
+        return Axis("t", count + 1, (t.last - t.origin or t.step) / count, t.origin)
+
+    @cached_property
+    def _anchor(self) -> Floats:
+        return self._log_interval(self.start.rms(self.start.x, self._edges))[0]
+
+    @cached_property
+    def _lateral_unit(self) -> Floats:
+        """For each layer: the spread, or where that is short for the depth, a longer way."""
+        depth = np.sqrt(self._reference_squared.mean(axis=0)) * self._edges.values[1:] / 2
+        return self.sampling.spread * np.clip(
+            (depth / (_RESOLVED * self.sampling.spread)) ** 2, 1, _STIFFEST
+        )
+
+    def _log_interval(self, rms: Floats) -> tuple[Floats, Floats]:
+        """Each layer's log velocity, and the derivative of that by its squared velocity."""
+        squared = np.diff(rms**2 * self._edges.values, axis=1) / self._edges.step
+        safe = np.maximum(squared, _LINEAR_BELOW * self._reference_squared)
+        return (np.log(safe) + squared / safe - 1) / 2, 0.5 / safe
+
+    @cached_property
+    def _reference_squared(self) -> Floats:
+        return self.start.rms(self.start.x, self._edges)[:, :-1] ** 2
+
+    def __call__(self, model: SplineModel) -> tuple[float, Floats]:
+        """The penalty, and its gradient by the coefficients."""
+        x, edges = model.x, self._edges
+        rms = model.rms(x, edges)
+        logarithm, by_squared = self._log_interval(rms)
+        value, by_logarithm = self._roughness(logarithm, x.step)
+        too_slow = np.minimum(logarithm - np.log(_LEAST_SHARE * rms[:, :-1]), 0)
+        too_fast = np.maximum(logarithm - np.log(FASTEST_ROCK), 0)
+        for weight, excess in (
+            (_ANCHOR_WEIGHT * self.anchored, logarithm - self._anchor),
+            (_LIMIT_WEIGHT, too_slow),
+            (_LIMIT_WEIGHT, too_fast),
+        ):
+            value += weight * float(np.mean(excess**2))
+            by_logarithm += 2 * weight * excess / excess.size
+        by_integral = -np.diff(by_logarithm * by_squared, prepend=0, append=0) / edges.step
+        by_rms = 2 * rms * edges.values * by_integral
+        by_rms[:, :-1] -= 2 * _LIMIT_WEIGHT * too_slow / too_slow.size / rms[:, :-1]
+        return value, model.gradient(by_rms, x, edges)
+
+    def shaping(self, steps: Floats) -> Floats:
+        """Shorten the wiggles along x in steps of the coefficients, as the penalty is stiff there."""
+        x, t = self.start.x, self.start.t
+        unit = np.interp(t.values, self._edges.values[1:], self._lateral_unit)
+        slope = (2 * np.sin(np.pi * np.arange(x.n)[:, None] / (2 * x.n)) * unit / x.step) ** 2
+        stiffness = self.smoothness * (_SLOPE_WEIGHTS[0] * slope + CURVATURE_WEIGHT * slope**2)
+        modes = fft.dct(steps, axis=0, norm="ortho") / np.sqrt(1 + stiffness / _DATA_CURVATURE)
+        return fft.idct(modes, axis=0, norm="ortho")
+
+    def _roughness(self, logarithm: Floats, x_step: float) -> tuple[float, Floats]:
+        per_x = self._lateral_unit / x_step
+        per_t = UNIT_PERIODS * self.sampling.period / self._edges.step
+        terms = [(2, 0, 1), (1, 1, 2), (0, 2, 1)]
+        weights = {(in_x, in_t): CURVATURE_WEIGHT * count for in_x, in_t, count in terms}
+        weights |= {(1, 0): _SLOPE_WEIGHTS[0], (0, 1): _SLOPE_WEIGHTS[1]}
+        value, gradient = 0.0, np.zeros_like(logarithm)
+        for (in_x, in_t), weight in weights.items():
+            across = np.diff(np.eye(logarithm.shape[0]), in_x, axis=0)
+            down = np.diff(np.eye(logarithm.shape[1]), in_t, axis=0) * per_t**in_t
+            lateral = per_x[in_t:] ** in_x
+            derivative = lateral * (across @ logarithm @ down.T)
+            scale = self.smoothness * weight / logarithm.size
+            value += scale * float(np.sum(derivative**2))
+            gradient += 2 * scale * across.T @ (lateral * derivative) @ down
+        return value, gradient

@@ -1,0 +1,57 @@
+"""From the scan's paths to a spline model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcseis.analysis.penalty import IntervalPenalty
+from hpcseis.analysis.scan import Path
+from hpcseis.core.arrays import Floats, interpolate
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.optimize.bounded import minimize_bounded
+from hpcseis.velocity.splines import SplineModel
+
+_UNSEEN = 0.02  # the weight of a layer with no reflection, beside 1 for the strongest
+_MISFIT_WEIGHT = 1000.0  # against the penalty: an error of 1% then costs 0.1
+_ITERATIONS = 60
+
+
+def fit_paths(
+    paths: Sequence[Path], places: Floats, like: SplineModel, smoothness: float
+) -> SplineModel:
+    """Splines on the nodes of `like` that follow the paths most closely at their reflections."""
+    sampling, x = paths[0].sampling, like.x
+    t = Axis.covering("t", like.t.origin, max(sampling.t.last, like.t.last), sampling.layers.origin)
+
+    def on_grid(rows: list[Floats]) -> Floats:
+        along = interpolate(np.array(rows), places, x.values, 0)
+        return interpolate(along, sampling.layers.values, t.values, 1)
+
+    wanted = on_grid([path.rms for path in paths])
+    weight = on_grid([path.evidence**2 + _UNSEEN for path in paths])
+    weight *= _MISFIT_WEIGHT / weight.sum()
+    first = SplineModel.fit(Field(wanted, (x, t)), like.x, like.t, like.parameter)
+    bounds = wanted.min() / 2, 4 * wanted.max()
+    first = first.with_coefficients(np.clip(first.coefficients, *bounds))
+    penalty = IntervalPenalty(first, sampling, smoothness, anchored=False)
+
+    def objective(coefficients: Floats) -> tuple[float, Floats]:
+        model = first.with_coefficients(coefficients)
+        rms, (value, gradient) = model.rms(x, t), penalty(model)
+        error = np.log(rms / wanted)
+        return (
+            value + float(np.sum(weight * error**2)),
+            gradient + model.gradient(2 * weight * error / rms, x, t),
+        )
+
+    minimum = minimize_bounded(
+        objective,
+        first.coefficients,
+        bounds=bounds,
+        first_step=first.coefficients / 50,
+        iterations=_ITERATIONS,
+        tolerance=1e-6,
+        shaping=penalty.shaping,
+    )
+    return first.with_coefficients(minimum.point)

@@ -1,0 +1,72 @@
+"""The uncertainty of an RMS velocity that was found by flattening time-migrated gathers."""
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.analysis.constrained_dix import rms_deviation
+from hpcseis.analysis.residual_moveout import ResidualMoveout
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+
+_TIMING = (0.04, 0.2)  # periods: the error of far-offset moveout at a semblance of 1, and of 0
+_LAYERS_PER_EVENT = 2
+_NEARBY_LAYERS = 4  # sigma of the window in which errors are averaged
+_SMALL_ERROR = 0.03  # a residual that is known no better than this counts for half
+_LATERAL_SHARE = 1.0  # of the velocity's sideways changes within a spread
+_DRIFT = 0.03  # of the velocity, for each spread's length past the last gather
+_LARGEST = 0.5
+
+
+def relative_uncertainty(
+    residual: ResidualMoveout, rms: Floats, interval: Floats, sampling: Sampling
+) -> Floats:
+    """One standard deviation of log RMS velocity. All arrays are (gather, layer).
+
+    It joins four independent errors: what noise and gaps between reflections leave open, the
+    moveout that remains, the hyperbola's own bias, and sideways change within a spread.
+    """
+    times = sampling.layers.values
+    sensitivity = (residual.offset / rms) ** 2 / times  # seconds of moveout for each unit of log V
+    timing = sampling.period * np.interp(residual.semblance, (0, 1), _TIMING[::-1])
+    information = residual.evidence * (sensitivity / timing) ** 2 / _LAYERS_PER_EVENT
+    open_part = np.array([rms_deviation(*pair) for pair in zip(interval, information, strict=True)])
+
+    def nearby(values: Floats) -> Floats:
+        return ndimage.gaussian_filter1d(values, _NEARBY_LAYERS, mode="constant")
+
+    # Clear events rule, or a faint multiple between two flat primaries would.
+    clearest = ndimage.maximum_filter1d(residual.semblance, 2 * _NEARBY_LAYERS + 1)
+    say = residual.evidence * (residual.semblance / np.maximum(clearest, 1e-9)) ** 2 / timing**2
+    remaining = nearby(say * residual.moveout**2) / (
+        nearby(say * sensitivity**2) + _SMALL_ERROR**-2 / _NEARBY_LAYERS
+    )
+    bias = _hyperbola_bias(residual.offset, rms, interval, times)
+    variance = open_part**2 + remaining + bias**2 + _lateral_change(rms, sampling)
+    return np.minimum(np.sqrt(variance), _LARGEST)
+
+
+def _hyperbola_bias(offset: Floats, rms: Floats, interval: Floats, times: Floats) -> Floats:
+    """By how much the best hyperbola is too fast, from the fourth-order term of moveout."""
+    count = np.arange(1, len(times) + 1)
+    second, fourth = (np.cumsum(interval**power, axis=1) / count for power in (2, 4))
+    return (fourth / second**2 - 1) * np.minimum(offset / (rms * times), 1.5) ** 2 / 9
+
+
+def _lateral_change(rms: Floats, sampling: Sampling) -> Floats:
+    """The variance of log velocity about its trend, along a spread. Time migration has no such."""
+    sigma, logarithm = sampling.spread / 3 / sampling.x.step, np.log(rms)
+    reach = min(int(4 * sigma) + 1, len(rms) - 1)
+    extended = np.pad(logarithm, ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
+    trend = ndimage.gaussian_filter1d(extended, sigma, axis=0)[reach : reach + len(rms)]
+    return ndimage.gaussian_filter1d((_LATERAL_SHARE * (logarithm - trend)) ** 2, sigma, axis=0)
+
+
+def uncertainty_field(relative: Floats, sampling: Sampling, velocity: Field) -> Field:
+    """In m/s on the velocity's axes. It grows past the ends of the measured gathers."""
+    x: Axis = velocity.axes[0]
+    inside = Field(relative, (sampling.x, sampling.layers)).resampled(*velocity.axes).values
+    beyond = np.maximum(np.maximum(sampling.x.origin - x.values, x.values - sampling.x.last), 0)
+    share = np.minimum(np.hypot(inside, _DRIFT * beyond[:, None] / sampling.spread), _LARGEST)
+    return Field((share * velocity.values).astype(np.float32), velocity.axes, "m/s")

@@ -1,0 +1,155 @@
+"""Where a velocity can be believed, in sentences, and what to try where it cannot."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.analysis.residual_moveout import ResidualMoveout
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.core.arrays import Floats
+
+WELL, ROUGHLY = 0.025, 0.08  # the greatest relative uncertainty of each grade
+
+_LEAST_SHARE = 0.04  # of the gathers' area; chance can determine less
+_MOST = 0.7  # of the area between the first and the last reflection
+_SHORTEST_RUN = 0.4  # of the usual run of determined times, for a gather to count
+_CURVED = 0.25  # periods of residual moveout
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Region:
+    x: tuple[float, float]
+    t: tuple[float, float]
+
+    def __str__(self) -> str:
+        return "from {:.2f} to {:.2f} s at x = {:.0f} to {:.0f} m".format(*self.t, *self.x)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Literal["good", "partial", "failed"]
+    well_determined: tuple[Region, ...]
+    roughly_determined: tuple[Region, ...]
+    advice: tuple[str, ...]
+
+    @property
+    def headline(self) -> str:
+        if self.status == "failed":
+            return "The velocity analysis failed: do not trust the velocity or the image."
+        well, rough = (
+            f"(to {100 * grade:g}% or better) {_listed(regions)}"
+            for grade, regions in ((WELL, self.well_determined), (ROUGHLY, self.roughly_determined))
+        )
+        if self.status == "good":
+            return f"The velocity is well determined {well}."
+        if self.well_determined:
+            return f"The velocity is well determined only {well}, and roughly {rough}."
+        return f"The velocity is nowhere well determined, and only roughly {rough}."
+
+    @property
+    def sentences(self) -> list[str]:
+        return [self.headline, *self.advice]
+
+    def summary(self) -> dict[str, Any]:
+        """As plain mappings and lists, from which `of_summary` makes it again."""
+        return dict(json.loads(json.dumps(asdict(self))), text=" ".join(self.sentences))
+
+    @classmethod
+    def of_summary(cls, summary: Mapping[str, Any]) -> "Verdict":
+        well, rough = (
+            tuple(Region(tuple(one["x"]), tuple(one["t"])) for one in summary[grade])
+            for grade in ("well_determined", "roughly_determined")
+        )
+        return cls(summary["status"], well, rough, tuple(summary["advice"]))
+
+
+def _listed(regions: tuple[Region, ...]) -> str:
+    more = len(regions) - _MOST_NAMED
+    return "; ".join(map(str, regions[:_MOST_NAMED])) + f"; and in {more} more places" * (more > 0)
+
+
+def judge(
+    uncertainty: Floats, residual: ResidualMoveout, sampling: Sampling, doubts: tuple[str, ...] = ()
+) -> Verdict:
+    """From the relative uncertainty on (gather, layer). Any of `doubts` forbids a good verdict."""
+    heard = residual.evidence >= 0.5
+    between = np.maximum.accumulate(heard, 1) & np.maximum.accumulate(heard[:, ::-1], 1)[:, ::-1]
+    well, rough = (between & (uncertainty <= grade) for grade in (WELL, ROUGHLY))
+    if rough.mean() < _LEAST_SHARE or (heard & rough).mean() < _LEAST_SHARE / 2:
+        return Verdict("failed", (), (), (_failure_advice(heard.mean()), *doubts))
+    regions = _regions(well, sampling) if well.mean() >= _LEAST_SHARE else ()
+    is_good = regions and well.sum() >= _MOST * between.sum() and not doubts
+    advice = (*doubts, *_advice(between & ~well, between, residual, sampling))
+    return Verdict("good" if is_good else "partial", regions, _regions(rough, sampling), advice)
+
+
+def _failure_advice(heard_share: float) -> str:
+    if heard_share < _LEAST_SHARE:
+        return (
+            "No reflection stands out from the noise at any velocity. Look at the shots with "
+            "`hpcseis plot`, and check the offsets, data.units and data.dt. Raw shots need task "
+            "process or auto."
+        )
+    return (
+        "Events line up, but their moveout fits no velocity. Check that the offsets belong to "
+        "their traces, that no NMO was applied, and that the spread is not far shorter than the "
+        "reflectors are deep."
+    )
+
+
+def _regions(determined: np.ndarray, sampling: Sampling) -> tuple[Region, ...]:
+    """Runs of gathers, each with the times that three in four of them have without a break."""
+    x, layers = sampling.x.values, sampling.layers.values
+    first, last = np.array([_longest_run(column) for column in determined]).T
+    counts = last - first + 1
+    runs = ndimage.label(counts >= max(_SHORTEST_RUN * np.quantile(counts, 0.9), 1))[0]
+    regions = []
+    for (run,) in ndimage.find_objects(runs):
+        ends = sorted([np.quantile(layers[first[run]], 0.75), np.quantile(layers[last[run]], 0.25)])
+        regions.append(
+            Region((float(x[run][0]), float(x[run][-1])), (float(ends[0]), float(ends[1])))
+        )
+    return tuple(regions)
+
+
+def _longest_run(flags: np.ndarray) -> tuple[int, int]:
+    runs = [run for (run,) in ndimage.find_objects(ndimage.label(flags)[0])]
+    longest = max(runs, key=lambda run: run.stop - run.start, default=slice(0, 0))
+    return longest.start, longest.stop - 1
+
+
+def _advice(
+    poor: np.ndarray, between: np.ndarray, residual: ResidualMoveout, sampling: Sampling
+) -> list[str]:
+    advice = []
+    if poor.sum() > 0.1 * between.sum():
+        weights = residual.evidence[poor]
+        curved = np.abs(residual.moveout[poor]) > _CURVED * sampling.period
+        if weights.mean() < 0.3:
+            advice.append(
+                "Where it is less sure, few reflections stand out from the noise. Raw shots need "
+                "task process or auto; after those, try a narrower process.bandpass."
+            )
+        elif np.average(curved, weights=weights) > 0.25:
+            advice.append(
+                "Where it is less sure, events are still curved. Try more mva.knots or a lower "
+                "mva.smoothness. If they stay curved, suspect multiples, statics, or a velocity "
+                "that changes sideways too quickly for time migration."
+            )
+        else:
+            advice.append(
+                "Where it is less sure, events are flat but say little: they are weak or far "
+                "apart, the spread is short for their depth, or the velocity changes quickly. "
+                "Longer offsets, or a starting `velocity` from a well, would help."
+            )
+    times = sampling.layers.values[between.mean(axis=0) >= between.mean(axis=0).max() / 2]
+    advice.append(
+        f"Above {times[0]:.2f} s, below {times[-1]:.2f} s and outside x = {sampling.x.origin:.0f} "
+        f"to {sampling.x.last:.0f} m nothing was measured, and the velocity is extrapolated."
+    )
+    return advice

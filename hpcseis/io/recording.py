@@ -1,0 +1,60 @@
+"""What a line's headers say beyond its survey, and the headers of a processed copy of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.survey import Survey
+from hpcseis.io.geometry import datum_elevation, map_coordinates
+from hpcseis.io.headers import scaled
+from hpcseis.io.overrides import Overrides
+from hpcseis.io.projection import Placement
+from hpcseis.io.trace_writer import survey_headers, whole_lengths
+
+_NUMBERS = ["fldr", "tracf", "ep"]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Arrays are by trace, in metres and seconds."""
+
+    numbers: np.ndarray  # of the field record, the channel and the source point
+    hole_depth: Floats
+    uphole_time: Floats
+    datum: float  # the elevation of z = 0
+    on_map: Floats | None  # (source or receiver, trace, x or y), if the line has a place there
+    direction: tuple[float, float]
+
+    @classmethod
+    def of(
+        cls, headers: np.ndarray, unit: float, overrides: Overrides, placement: Placement | None
+    ) -> "Recording":
+        return cls(
+            headers[_NUMBERS].astype([(name, "i4") for name in _NUMBERS]),
+            unit * scaled(headers["sdepth"], headers["scalel"]),
+            headers["sut"] / 1000,
+            datum_elevation(headers, unit, overrides),
+            unit * np.array(map_coordinates(headers, overrides)) if placement else None,
+            placement.direction if placement else (1, 0),
+        )
+
+    @property
+    def receiver_place(self) -> Floats | None:
+        """Along the line. Unlike the survey's x it does not depend on the source."""
+        return None if self.on_map is None else self.on_map[1] @ self.direction
+
+    def headers(self, survey: Survey) -> np.ndarray:
+        """For the same traces at this survey's heights. They are read back with no settings."""
+        headers = survey_headers(survey)
+        for name in _NUMBERS:
+            if self.numbers[name].any():
+                headers[name] = self.numbers[name]
+        if self.on_map is not None:
+            headers["scalco"], lengths = whole_lengths(*self.on_map[0].T, *self.on_map[1].T)
+            headers["sx"], headers["sy"], headers["gx"], headers["gy"] = lengths
+        depth = np.maximum(survey.source_z, 0)
+        heights = (depth - survey.source_z, -survey.receiver_z, np.zeros(len(survey)))
+        headers["scalel"], lengths = whole_lengths(depth, *(self.datum + h for h in heights))
+        headers["sdepth"], headers["selev"], headers["gelev"], headers["gdel"] = lengths
+        return headers

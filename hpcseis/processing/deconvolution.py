@@ -1,0 +1,202 @@
+"""Predictive and spiking deconvolution, by Wiener prediction-error filters.
+
+Imaging takes the wavelet for zero phase, with its centre at the reflection's time. Predictive
+deconvolution here removes reverberations and leaves the wavelet as it is. Spiking deconvolution
+takes the wavelet for minimum phase, and turns it into a zero-phase one at its onset; on a wavelet
+that is zero phase already it would move every reflector, so the phase is judged first.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+
+from hpcseis.core.arrays import Floats
+from hpcseis.processing.shot import Shot, live_traces
+from hpcseis.signal.filters import padded_length
+from hpcseis.signal.levelling import levelled
+
+Phase = Literal["minimum", "zero"]
+
+WHITE_NOISE = 0.01  # of the zero-lag autocorrelation
+SPIKING_PERIODS = 3.0  # the operator's length
+
+_SLOW_GAIN = 3  # periods in a block of levelling, so that the gain does not reshape a wavelet
+_LAGS = (0.6, 5.0)  # periods: the reverberations that are looked for
+_STRENGTHS = np.linspace(-0.8, 0.8, 33)
+_LEAST_STRENGTH = 0.15
+_EXPLAINED = 0.5  # share of the spectrum's ripple that a reverberation must explain
+_BAND_FLOOR = 3e-3  # of the peak power
+_CLEAR_PHASE = 0.03  # the change of sparseness that settles a wavelet's phase
+_LATE_ONSET = -0.5  # periods; a wavelet that is centred on time zero starts earlier than this
+
+
+@dataclass(frozen=True, eq=False)
+class Predictive:
+    """One operator for the line. `gap` and `length` are in seconds."""
+
+    operator: Floats
+    gap: float
+    length: float
+
+    def __call__(self, shot: Shot) -> Shot:
+        return _filtered(shot, fft.rfft(self.operator, padded_length(shot.time.n)))
+
+
+@dataclass(frozen=True)
+class Spiking:
+    """An operator for each shot, from the mean autocorrelation of its traces."""
+
+    period: float
+    length: float
+    phase: Phase = "minimum"  # of the wavelet in the data
+    white_noise: float = WHITE_NOISE
+
+    def __call__(self, shot: Shot) -> Shot:
+        if not shot.traces.any():
+            return shot
+        step = shot.time.step
+        power = _mean_power(levelled(shot.traces, _SLOW_GAIN * self.period / step))
+        return _filtered(shot, self.response(power, shot.time.n, step))
+
+    def response(self, power: Floats, samples: int, step: float) -> np.ndarray:
+        """The filter's spectrum. It leaves the data's energy as it was."""
+        length = min(max(round(self.length / step), 2), samples - 1)
+        operator = _prediction_error(power, samples, 1, length, self.white_noise)
+        response = fft.rfft(operator, padded_length(samples))
+        response /= np.sqrt(np.average(np.abs(response) ** 2, weights=power))
+        return response if self.phase == "minimum" else np.abs(response)
+
+
+def _filtered(shot: Shot, response: np.ndarray) -> Shot:
+    length = padded_length(shot.time.n)
+    spectra = fft.rfft(shot.traces, length) * response.astype(np.complex64)
+    return shot.filtered(fft.irfft(spectra, length, overwrite_x=True)[:, : shot.time.n])
+
+
+def _mean_power(traces: Floats) -> Floats:
+    spectra = fft.rfft(traces, padded_length(traces.shape[1]))
+    return np.mean(spectra.real**2 + spectra.imag**2, axis=0, dtype=float)
+
+
+def _prediction_error(power: Floats, samples: int, gap: int, length: int, white: float) -> Floats:
+    """The filter that subtracts what `length` samples, `gap` and more back, can predict."""
+    correlation = fft.irfft(power, padded_length(samples))
+    column = correlation[:length] * np.append(1 + white, np.ones(length - 1))
+    prediction = linalg.solve_toeplitz(column, correlation[gap : gap + length])
+    return np.concatenate([[1.0], np.zeros(gap - 1), -prediction])
+
+
+@dataclass(frozen=True, eq=False)
+class Reverberation:
+    """Each event comes again after `lag` seconds, times `strength`, and so on."""
+
+    lag: float
+    strength: float
+    explained: float  # share of the spectrum's ripple
+    ripple: Floats  # the power spectrum over that of the wavelet alone
+
+
+def _fit_reverberation(power: Floats, frequency: Floats, period: float) -> Reverberation:
+    """Fit a smooth wavelet and one reverberation together, to the logarithm of the spectrum."""
+    signal = power - np.quantile(power, 0.1)
+    envelope = ndimage.maximum_filter1d(signal, max(round(0.3 / period / frequency[1]), 1))
+    weight = np.clip(signal / (_BAND_FLOOR * signal.max()) - 1, 0, 10) ** 0.5
+    weight *= np.clip(signal / power, 0, 1) ** 2 * (frequency > 0) * (signal > 0.01 * envelope)
+    band = np.flatnonzero(weight > 0)
+    if len(band) < 12:
+        return Reverberation(period, 0, 0, np.ones_like(power))
+    band = band[:: len(band) // 200 + 1]
+    rows, logarithm = weight[band], np.log(signal[band])
+
+    def smooth_basis(f: Floats) -> Floats:
+        cycles = np.maximum(f * period, 1e-3)
+        return np.stack([np.ones_like(f), np.log(cycles), cycles, cycles**2], axis=-1)
+
+    basis = rows[:, None] * smooth_basis(frequency[band])
+    inverse = np.linalg.pinv(basis)
+    lags = period * np.arange(*_LAGS, 0.02)
+    cosines = np.cos(2 * np.pi * lags[:, None, None] * frequency[band])
+    strengths = _STRENGTHS[:, None]
+    left = rows * (logarithm + np.log(1 + strengths**2 - 2 * strengths * cosines))
+    smooth = left @ inverse.T
+    misfit = np.sum((left - smooth @ basis.T) ** 2, axis=-1)
+    lag, strength = np.unravel_index(misfit.argmin(), misfit.shape)
+    with_none = misfit[0, len(_STRENGTHS) // 2]
+    wavelet = np.exp(np.clip(smooth_basis(frequency) @ smooth[lag, strength], -200, 200))
+    trust = weight / weight.max()
+    ripple = np.where(trust > 0, np.maximum(signal, 1e-300) / wavelet, 1) ** np.minimum(
+        2 * trust, 1
+    )
+    explained = 1 - misfit.min() / with_none if with_none > 0 else 0
+    return Reverberation(float(lags[lag]), float(_STRENGTHS[strength]), explained, ripple)
+
+
+def _design_traces(shots: Sequence[Shot], period: float) -> Floats:
+    return levelled(live_traces(shots, 600), _SLOW_GAIN * period / shots[0].time.step)
+
+
+def find_reverberation(shots: Sequence[Shot], period: float) -> Reverberation | None:
+    """One that the early and the late half of the traces both have, unlike a thin bed."""
+    traces, time = _design_traces(shots, period), shots[0].time
+    frequency = fft.rfftfreq(padded_length(time.n), time.step)
+    energy = np.cumsum(np.square(traces), axis=1)
+    early = ndimage.uniform_filter1d(
+        (energy < energy[:, -1:] / 2).astype(np.float32), max(round(3 * period / time.step), 1)
+    )
+    whole, *halves = (
+        _fit_reverberation(_mean_power(traces * part), frequency, period)
+        for part in (1, early, 1 - early)
+    )
+    agree = all(
+        abs(half.lag - whole.lag) < 0.15 * period
+        and half.strength * np.sign(whole.strength) >= _LEAST_STRENGTH
+        for half in halves
+    )
+    return whole if agree and whole.explained > _EXPLAINED else None
+
+
+def predictive_filter(
+    shots: Sequence[Shot], period: float, gap: float, length: float
+) -> Predictive:
+    """Designed on the spectrum's ripple alone, or it would also predict the wavelet's own tail."""
+    time = shots[0].time
+    frequency = fft.rfftfreq(padded_length(time.n), time.step)
+    ripple = _fit_reverberation(
+        _mean_power(_design_traces(shots, period)), frequency, period
+    ).ripple
+    first = int(np.clip(round(gap / time.step), 1, time.n // 2))
+    count = int(np.clip(round(length / time.step), 1, time.n // 2))
+    operator = _prediction_error(ripple, time.n, first, count, WHITE_NOISE)
+    return Predictive(operator, first * time.step, count * time.step)
+
+
+def sparseness_gain(shots: Sequence[Shot], period: float) -> float:
+    """How much sparser the traces are if spiked as minimum phase than as zero phase: a share."""
+    traces, time = _design_traces(shots, period), shots[0].time
+    length = padded_length(time.n)
+    response = Spiking(period, SPIKING_PERIODS * period).response(
+        _mean_power(traces), time.n, time.step
+    )
+    # Half of the whitening shows the phase, and leaves most of the noise down.
+    spectra = fft.rfft(traces, length) / np.sqrt(np.abs(response)).astype(np.float32)
+
+    def kurtosis(response: np.ndarray) -> float:
+        """Of the envelope, which no constant turn of phase changes."""
+        power = np.abs(fft.ifft(spectra * response.astype(np.complex64), length)) ** 2
+        return float(np.median(np.sum(power**2, axis=1) / np.sum(power, axis=1) ** 2))
+
+    return kurtosis(response) / kurtosis(np.abs(response)) - 1
+
+
+def wavelet_phase(shots: Sequence[Shot], period: float, lateness: float | None) -> Phase:
+    """`lateness` is that of the first arrivals' onset, in periods.
+
+    A late onset may also be a refraction's intercept, so sparseness must not speak against it.
+    """
+    is_late = lateness is not None and lateness > _LATE_ONSET
+    return (
+        "minimum" if sparseness_gain(shots, period) > (0 if is_late else _CLEAR_PHASE) else "zero"
+    )

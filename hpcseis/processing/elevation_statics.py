@@ -1,0 +1,76 @@
+"""Statics that move the stations to a datum, from their elevations and the uphole times."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.survey import Survey
+from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
+
+Datum = Literal["flat", "floating"]
+
+_LEVEL = 0.02  # periods: stations whose heights differ by less time than this are level
+_GENTLE = 0.03  # of the spread: smooth relief that a flat datum can take without bending moveout
+_SMOOTHING = 0.5  # of the spread: sigma of the floating datum
+_UPHOLE_SPEEDS = (80.0, 7000.0)  # m/s; a header outside these is no uphole time
+
+
+@dataclass(frozen=True, eq=False)
+class ElevationStatics:
+    delays: StationTerms  # seconds by which each station is later than if it stood on the datum
+    survey: Survey  # with the stations on the datum
+    datum: Datum
+    velocity: float
+    upholes: int  # the number of shots whose uphole time was used
+
+
+def has_relief(survey: Survey, velocity: float, period: float) -> bool:
+    """Sources at one depth and receivers at another, as at sea, are left for migration to place."""
+    return bool(
+        max(np.ptp(survey.source_z), np.ptp(survey.receiver_z)) > _LEVEL * period * velocity
+    )
+
+
+def usable_upholes(hole_depth: Floats, uphole_time: Floats) -> np.ndarray:
+    slowest, fastest = _UPHOLE_SPEEDS
+    return (hole_depth > slowest * uphole_time) & (hole_depth < fastest * uphole_time)
+
+
+def elevation_statics(
+    model: SurfaceModel,
+    level: float,
+    velocity: float,
+    hole_depth: Floats,
+    uphole_time: Floats,
+    datum: Datum | None = None,
+) -> ElevationStatics:
+    """To a flat datum at z = `level`, or to the smoothed surface, by a replacement `velocity`.
+
+    Sources in holes lie under the weathered layer. A receiver is later by the time through that
+    layer, which is interpolated between the holes' uphole times.
+    """
+    survey, sources, receivers = model.survey, model.sources, model.receivers
+    source_z, receiver_z = sources.mean(survey.source_z), receivers.mean(survey.receiver_z)
+    spread = float(np.abs(survey.offset).max())
+    step = np.median(np.diff(receivers.x)) if len(receivers) > 1 else 1.0
+    smooth = ndimage.gaussian_filter1d(receiver_z, _SMOOTHING * spread / step + 1, mode="nearest")
+    datum = datum or ("flat" if np.abs(smooth - level).max() < _GENTLE * spread else "floating")
+    surface = smooth if datum == "floating" else np.full(len(receivers), level)
+    under_sources = np.interp(sources.x, receivers.x, surface)
+    receiver_delay = (surface - receiver_z) / velocity
+    depth, uphole = sources.mean(hole_depth), sources.mean(uphole_time)
+    if (holes := usable_upholes(depth, uphole)).any():
+        weathering = uphole[holes] - depth[holes] / velocity
+        receiver_delay += np.interp(receivers.x, sources.x[holes], weathering)
+    moved = Survey(
+        survey.source_x,
+        survey.receiver_x,
+        survey.time,
+        under_sources[sources.index],
+        surface[receivers.index],
+    )
+    delays = StationTerms((under_sources - source_z) / velocity, receiver_delay)
+    return ElevationStatics(delays, moved, datum, velocity, int(holes.sum()))

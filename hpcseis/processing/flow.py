@@ -1,0 +1,187 @@
+"""The steps that work on one shot at a time, each designed on what the steps before it leave."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from hpcseis.core.errors import InputError
+from hpcseis.processing import deconvolution
+from hpcseis.processing.band import BandPass, find_band
+from hpcseis.processing.editing import Editing
+from hpcseis.processing.first_arrivals import FirstArrivalMute, find_first_arrivals
+from hpcseis.processing.hum import HumRemoval
+from hpcseis.processing.shot import Shot, dominant_period
+from hpcseis.processing.surface_waves import find_surface_waves, given_surface_waves
+
+Step = Callable[[Shot], Shot]
+# A step's settings: None lets the data decide, False is off, and a mapping is on.
+Wish = Mapping[str, Any] | bool | None
+
+_GAP, _LENGTH = 0.65, 1.8  # of a reverberation's lag
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """The steps that were chosen, by name, and a sentence on every step."""
+
+    period: float
+    steps: Mapping[str, Sequence[Step]] = field(default_factory=dict)
+    findings: Mapping[str, str] = field(default_factory=dict)
+    first_arrivals: FirstArrivalMute | None = None  # found, whether or not they are muted
+    is_centred: bool = False
+    band: BandPass | None = None  # found before deconvolution, which changes no coherence
+    has_noise_outside_band: bool = False
+
+    def __call__(self, shot: Shot, names: Collection[str] | None = None) -> Shot:
+        """Take all the steps, or those that are named."""
+        for name, steps in self.steps.items():
+            for step in steps if names is None or name in names else ():
+                shot = step(shot)
+        return shot
+
+    def with_first_arrivals(self, shot: Shot) -> Shot:
+        """For waveform inversion: free of noise, but with its first arrivals and its wavelet."""
+        edited = self(shot, ("hum", "edit"))
+        muted = self(edited, ("mute",))
+        return edited.changed(edited.traces - muted.traces + self(muted, ("surface_waves",)).traces)
+
+    @property
+    def is_spiked(self) -> bool:
+        steps = self.steps.get("deconvolution", ())
+        return any(isinstance(step, deconvolution.Spiking) for step in steps)
+
+
+# From the shots so far, the flow so far and the settings, if any: the steps, and what was found.
+Design = Callable[[Sequence[Shot], Flow, Mapping[str, Any] | None], tuple[list[Step], str]]
+
+
+def _hum(
+    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+) -> tuple[list[Step], str]:
+    return [HumRemoval(flow.period, **(given or {}))], "each shot is searched for steady sinusoids"
+
+
+def _edit(
+    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+) -> tuple[list[Step], str]:
+    return [Editing(flow.period, **(given or {}))], "each trace is compared with its neighbours"
+
+
+def _mute(
+    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+) -> tuple[list[Step], str]:
+    mute = FirstArrivalMute.straight(**given) if given else flow.first_arrivals
+    if mute is None:
+        return [], "the shots show no direct or refracted wave"
+    return [mute], (
+        f"first arrivals at {mute.velocity:.0f} m/s are muted, to {mute.times[0]:.3f} s at an "
+        f"offset of {mute.offsets[0]:.0f} m and {mute.times[-1]:.3f} s at {mute.offsets[-1]:.0f} m"
+    )
+
+
+def _surface_waves(
+    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+) -> tuple[list[Step], str]:
+    first = flow.first_arrivals.slowest_velocity if flow.first_arrivals else None
+    removal = find_surface_waves(shots, flow.period, first)
+    if given or (given is not None and removal is None):
+        removal = given_surface_waves(shots[0], flow.period, first, **given)
+    if removal is None:
+        return [], "no slow wave stands out from the reflections"
+    return [removal], "suppressed at {:.0f} to {:.0f} m/s and {:.0f} to {:.0f} Hz".format(
+        *removal.velocities, *removal.frequencies
+    )
+
+
+def _deconvolution(
+    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+) -> tuple[list[Step], str]:
+    keys, period = given or {}, flow.period
+    kind = keys.get("kind", "predictive" if "gap" in keys else None)
+    steps: list[Step] = []
+    said = []
+    echo = None if kind == "spiking" else deconvolution.find_reverberation(shots, period)
+    if echo or kind == "predictive":
+        gap = keys.get("gap", _GAP * echo.lag if echo else _GAP * period)
+        length = keys.get("length", _LENGTH * echo.lag if echo else 4 * period)
+        predictive = deconvolution.predictive_filter(shots, period, gap, length)
+        steps, shots = [predictive], [predictive(shot) for shot in shots]
+        said.append(
+            f"predictive, with a gap of {1000 * predictive.gap:.0f} ms"
+            + (f", against a reverberation of {1000 * echo.lag:.0f} ms" if echo else "")
+        )
+    lateness = flow.first_arrivals.lateness if flow.first_arrivals else None
+    phase = keys.get("phase", "zero" if flow.is_centred else None)
+    phase = phase or deconvolution.wavelet_phase(shots, period, lateness)
+    is_asked = given is not None and not steps and set(keys) != {"phase"}
+    if kind == "spiking" or (kind is None and (phase == "minimum" or is_asked)):
+        length = keys.get("length", deconvolution.SPIKING_PERIODS * period)
+        white_noise = keys.get("white_noise", deconvolution.WHITE_NOISE)
+        steps.append(deconvolution.Spiking(period, length, phase, white_noise))
+        said.append(
+            f"spiking, over {1000 * length:.0f} ms: the wavelet is taken for {phase} phase, and "
+            "comes out zero phase"
+        )
+    else:
+        said += [] if steps else ["there is no reverberation"]
+        said.append(f"the wavelet is taken for {phase} phase, and is left as it is")
+    return steps, "; ".join(said)
+
+
+def _bandpass(
+    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+) -> tuple[list[Step], str]:
+    band = BandPass(**given) if given else flow.band
+    # Spiking raises the noise at the band's edges.
+    if band is None or not (given is not None or flow.has_noise_outside_band or flow.is_spiked):
+        return [], "no noise lies outside a band in which neighbouring traces agree"
+    said = "the corners are {:g}, {:g}, {:g} and {:g} Hz".format(*band.corners)
+    late = ", and the last two fall to {:g} and {:g} Hz".format(*band.late[2:]) if band.late else ""
+    return [band], said + late
+
+
+DESIGNS: dict[str, Design] = {
+    "hum": _hum,
+    "edit": _edit,
+    "mute": _mute,
+    "surface_waves": _surface_waves,
+    "deconvolution": _deconvolution,
+    "bandpass": _bandpass,
+}
+
+
+def design_flow(
+    shots: Sequence[Shot],
+    wishes: Mapping[str, Wish],
+    is_muted: bool = False,
+    is_centred: bool = False,
+) -> tuple[Flow, Sequence[Shot]]:
+    """The flow for a line, from a sample of its shots; and that sample as the flow leaves it.
+
+    No first arrivals are looked for in a line that `is_muted`. One whose wavelet `is_centred` on a
+    known time is taken for zero phase.
+    """
+    flow = Flow(dominant_period(shots), is_centred=is_centred)
+    for name, design in DESIGNS.items():
+        if name == "mute" and not is_muted:
+            flow = replace(flow, first_arrivals=find_first_arrivals(shots, flow.period))
+        if name == "deconvolution":
+            band, is_noisy = find_band(shots, flow.period)
+            flow = replace(flow, band=band, has_noise_outside_band=is_noisy)
+        if (wish := wishes.get(name)) is False:
+            flow = replace(flow, findings={**flow.findings, name: "switched off"})
+            continue
+        steps, finding = design(shots, flow, {} if wish is True else wish)
+        finding = finding if steps else f"not needed: {finding}"
+        flow = replace(flow, findings={**flow.findings, name: finding})
+        if steps:
+            flow = replace(flow, steps={**flow.steps, name: steps})
+            shots = [done for shot in shots if (done := flow(shot, (name,))).traces.any()]
+            if not shots:
+                raise InputError(
+                    f"process.{name} leaves nothing of the shots: check that its values are in "
+                    "m/s, seconds and hertz"
+                )
+            if name != "deconvolution":  # whose output is white until it has been filtered
+                flow = replace(flow, period=dominant_period(shots))
+    return flow, shots

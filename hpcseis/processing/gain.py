@@ -1,0 +1,70 @@
+"""Surface-consistent gain, and the decay of amplitude with time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.survey import SPREADING, SourceKind
+from hpcseis.processing.shot import Shot, block_power, live_traces
+from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
+from hpcseis.signal.shifting import advanced
+
+UNEVEN = 0.04  # the roughness of log amplitude that calls for a correction
+
+_BLOCKS = 8
+_LEAST_EXCESS, _MOST_EXCESS = 0.3, 2.0  # powers of time
+
+
+def trace_amplitude(shot: Shot) -> Floats:
+    """Each trace's RMS, with spreading undone so that all its times count."""
+    gained = shot.traces * np.maximum(shot.time.values, 0).astype(np.float32)
+    live = np.maximum(np.count_nonzero(gained, axis=1), 1)
+    return np.sqrt(np.einsum("rt,rt->r", gained, gained, dtype=float) / live)
+
+
+def station_gains(model: SurfaceModel, amplitude: Floats) -> StationTerms:
+    """The natural logarithm of each station's gain, about a mean of zero."""
+    is_live = amplitude > 0
+    logarithm = np.log(np.where(is_live, amplitude, 1))
+    return model.split(logarithm - np.median(logarithm[is_live]), is_live.astype(float))
+
+
+def excess_decay(shots: Sequence[Shot], source: SourceKind) -> float:
+    """The power of time by which traces decay faster than by geometrical spreading alone.
+
+    Migration undoes that spreading itself. The rest is absorption and transmission loss.
+    """
+    traces, time = live_traces(shots), shots[0].time
+    block = max(time.n // _BLOCKS, 1)
+    power, whole = block_power(traces, block), block_power(traces != 0, block) > 0.99
+    middles = time.origin + time.step * block * (np.arange(power.shape[1]) + 0.5)
+    pairs = whole[:, 2:] & whole[:, :-2] & (middles[:-2] > 0)
+    if not pairs.any():
+        return 0.0
+    rows, first = np.nonzero(pairs)
+    slopes = np.log(power[rows, first] / power[rows, first + 2]) / 2
+    decay = np.median(slopes / np.log(middles[first + 2] / middles[first]))
+    excess = round(float(decay) - SPREADING[source], 1)
+    return min(excess, _MOST_EXCESS) if excess >= _LEAST_EXCESS else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class TraceCorrections:
+    """A factor and a static delay for each trace of a line, and a power of time for them all."""
+
+    time: Axis
+    scale: Floats
+    delay: Floats
+    spreading: float
+
+    def __call__(self, samples: Floats, traces: Integers) -> Floats:
+        """Correct the (trace, time) samples of the traces with these numbers."""
+        time, samples = self.time, samples * self.scale[traces, None].astype(np.float32)
+        if self.spreading:
+            relative = np.maximum(time.values, time.step) / (time.last / 2)
+            samples *= (relative**self.spreading).astype(np.float32)
+        delay = self.delay[traces]
+        return advanced(samples, delay / time.step) if delay.any() else samples

@@ -1,0 +1,90 @@
+"""Hum: steady sinusoids, from power lines or machines, found and subtracted trace by trace.
+
+Subtraction leaves the signal at those frequencies, which a notch filter would not.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from hpcseis.core.arrays import Floats
+from hpcseis.processing.shot import Shot, block_power, block_samples
+from hpcseis.signal.filters import padded_length
+from hpcseis.signal.levelling import levelled
+
+_BAND = 32  # frequencies of a padded spectrum that share a background level
+_LINE, _TRACE = 30.0, 10.0  # over the background: a line in a shot, and that line in a trace
+_FAINTEST = 2e-3  # share of a levelled trace's energy
+_MOST_LINES = 8
+_QUIET = 1e-6  # of a trace's greatest power
+
+
+@dataclass(frozen=True)
+class HumRemoval:
+    period: float
+    frequencies: tuple[float, ...] | None = None  # found in each shot if not given
+
+    def __call__(self, shot: Shot) -> Shot:
+        step, traces = shot.time.step, shot.traces
+        hum = np.zeros(len(traces))  # the frequency of each trace's strongest line
+        if self.frequencies is None:
+            lines = _spectral_lines(levelled(traces, self.period / step), step)
+        else:
+            lines = [(frequency, np.flatnonzero(shot.is_live)) for frequency in self.frequencies]
+        for frequency, rows in lines:
+            block = max(round(2 * self.period / step), 4)
+            fitted, is_steady = _sinusoids(traces[rows], frequency * step, block)
+            rows = rows[is_steady]
+            traces = traces.copy() if traces is shot.traces else traces
+            traces[rows] -= fitted[is_steady]
+            hum[rows] = np.where(hum[rows] > 0, hum[rows], frequency)
+        return shot.changed(traces, hum=hum)
+
+
+def _spectral_lines(traces: Floats, step: float) -> list[tuple[float, np.ndarray]]:
+    """Narrow peaks, strongest first: each one's frequency, and the traces that have it."""
+    length = padded_length(traces.shape[1])
+    spectrum = fft.rfft(traces, length)
+    power = spectrum.real**2 + spectrum.imag**2
+    bands = power.shape[1] // _BAND
+    if bands < 3:
+        return []
+    level = np.sort(power[:, : bands * _BAND : 2].reshape(len(power), bands, -1))[..., _BAND // 4]
+    # The louder of the bands on either side, so that the edge of the signal's band is no peak.
+    level[:, 1:-1] = np.maximum(np.maximum(level[:, :-2], level[:, 2:]), level[:, 1:-1])
+    floor = _FAINTEST / _TRACE * power.sum(axis=1, keepdims=True) + 1e-30
+    ratio = power / block_samples(np.maximum(level, floor), _BAND, power.shape[1])
+    ratio[:, :_BAND] = ratio[:, -2:] = 0
+    lines, strongest = [], ratio.max(axis=0)
+    while len(lines) < _MOST_LINES and strongest.max() > _LINE:
+        at = int(strongest.argmax())
+        rows = np.flatnonzero(ratio[:, at] > _TRACE)
+        before, peak, after = np.sqrt(power[rows, at - 1 : at + 2].sum(axis=0))
+        shift = np.clip((before - after) / min(2 * (before - 2 * peak + after), -1e-30), -1, 1)
+        lines.append((float(at + shift) / (length * step), rows))
+        strongest[max(at - _BAND // 4, 0) : at + _BAND // 4] = 0
+    return lines
+
+
+def _sinusoids(traces: Floats, cycles: float, block: int) -> tuple[Floats, np.ndarray]:
+    """The sinusoid of `cycles` a sample that fits each trace, and whether it is steady.
+
+    Quiet times weigh most. Its amplitude may drift, which also takes up an error of frequency.
+    """
+    count = traces.shape[1]
+    phase, drift = 2 * np.pi * cycles * np.arange(count), np.linspace(-1, 1, count)
+    basis = np.array([np.cos(phase), np.sin(phase), drift * np.cos(phase), drift * np.sin(phase)])
+    products, heard = (basis[:, None] * basis).reshape(16, count), traces != 0
+    fitted = np.zeros(traces.shape)
+    for _ in range(2):
+        power = block_power(traces - fitted, block)
+        power += _QUIET * power.max(axis=1, keepdims=True) + 1e-300
+        weight = heard * block_samples(power.min(axis=1, keepdims=True) / power, block, count)
+        normal = (weight @ products.T).reshape(-1, 4, 4) + 1e-6 * np.eye(4)
+        amplitudes = np.linalg.solve(normal, ((weight * traces) @ basis.T)[..., None])[..., 0]
+        fitted = heard * (amplitudes @ basis)
+    steady, drifting = np.hypot(*amplitudes[:, :2].T), np.hypot(*amplitudes[:, 2:].T)
+    share = np.sum(weight * fitted**2, axis=1) / (np.sum(weight * traces**2.0, axis=1) + 1e-300)
+    is_audible = steady**2 > _FAINTEST * np.median(power, axis=1)
+    return fitted.astype(np.float32), (drifting < steady) & (share > _FAINTEST) & is_audible

@@ -1,0 +1,62 @@
+"""A shot gather on its way through the processing steps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.signal.levelling import levelled
+from hpcseis.signal.spectrum import estimate_band
+
+_SPECTRUM_TRACES = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """Float32 (trace, time) samples, in order of signed offset.
+
+    `flags` say by name which traces a step has found something in.
+    """
+
+    traces: Floats
+    offset: Floats
+    time: Axis
+    flags: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def changed(self, traces: Floats, **flags: np.ndarray) -> "Shot":
+        return replace(self, traces=traces, flags={**self.flags, **flags})
+
+    def filtered(self, traces: Floats) -> "Shot":
+        """With traces that a filter has spread into what was zero, and that are cut back."""
+        return self.changed(np.where(self.traces != 0, traces, np.float32(0)))
+
+    @property
+    def is_live(self) -> np.ndarray:
+        return self.traces.any(axis=1)
+
+
+def live_traces(shots: Sequence[Shot], most: int = _SPECTRUM_TRACES) -> Floats:
+    """A seeded choice from all the shots' live traces."""
+    traces = np.concatenate([shot.traces[shot.is_live] for shot in shots])
+    return traces[np.sort(np.random.default_rng(0).permutation(len(traces))[:most])]
+
+
+def dominant_period(shots: Sequence[Shot]) -> float:
+    """In seconds. The traces are levelled first, so that ground roll does not decide it."""
+    traces, step = live_traces(shots), shots[0].time.step
+    rough = 1 / estimate_band(traces, step).centre
+    return 1 / estimate_band(levelled(traces, rough / step), step).centre
+
+
+def block_power(traces: Floats, block: int) -> Floats:
+    """The mean square of each run of `block` samples, as (trace, block), in float64."""
+    starts = np.arange(0, max(traces.shape[1] - block // 2, 1), block)
+    sums = np.add.reduceat(np.square(traces, dtype=float), starts, axis=1)
+    return sums / np.diff(starts, append=traces.shape[1])
+
+
+def block_samples(values: Floats, block: int, samples: int) -> Floats:
+    """Each block's value at each of its samples."""
+    return values[:, np.minimum(np.arange(samples) // block, values.shape[1] - 1)]

@@ -1,0 +1,198 @@
+"""Splitting a number for each trace into a part of its source and a part of its receiver.
+
+Geology and offset get smooth terms of their own, so that they are not laid on the stations.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import splu
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.survey import SAME_PLACE, Survey
+
+_SAME_STATION = 0.25  # of the station interval
+_MIDPOINTS_PER_KNOT = 6
+_OFFSET_KNOTS = 12
+_FREE = 1e-4  # the damping of the smooth terms, which only keeps the system regular
+_CAUTION = 4.0  # errors of neighbouring traces are alike, so they count for less than their number
+_LOCAL = 1 / 12  # of the spread: sigma of the trend that `scatter` leaves out
+_SIGNIFICANT = 1.7  # times the scatter that noise alone would give
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    x: Floats
+    index: Integers  # (trace,)
+
+    @classmethod
+    def of(cls, x: Floats, interval: float) -> "Stations":
+        """Positions that nearly agree are one station. Where they never do, they are binned."""
+        places, place = np.unique(x, return_inverse=True)
+        starts = np.diff(places, prepend=-np.inf) > max(_SAME_STATION * interval, SAME_PLACE)
+        number = np.cumsum(starts) - 1
+        if (places - places[starts][number]).max() > interval:
+            number = np.unique(np.rint((places - places[0]) / interval), return_inverse=True)[1]
+        index = number[place]
+        return cls(np.bincount(index, x) / np.bincount(index), index)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def total(self, values: Floats) -> Floats:
+        return np.bincount(self.index, values, len(self))
+
+    def mean(self, values: Floats) -> Floats:
+        return self.total(values) / np.bincount(self.index)
+
+
+@dataclass(frozen=True, eq=False)
+class StationTerms:
+    source: Floats
+    receiver: Floats
+    # Each of these is 0 unless it is more than noise would give.
+    scatter: float = 0.0  # RMS about a smooth trend along the line
+    roughness: float = 0.0  # the usual step from station to station, or a lone station's over ten
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceModel:
+    """value = source + receiver + f(midpoint) + g(midpoint) offset^2 + h(offset)."""
+
+    survey: Survey
+    sources: Stations
+    receivers: Stations
+
+    @classmethod
+    def of(cls, survey: Survey, receiver_place: Floats | None = None) -> "SurfaceModel":
+        """On a crooked line `receiver_place` is the one position of each trace's receiver."""
+        interval = survey.receiver_interval or 2 * survey.midpoint_interval
+        return cls(
+            survey,
+            Stations.of(survey.source_x, min(survey.source_interval or interval, interval)),
+            Stations.of(survey.receiver_x if receiver_place is None else receiver_place, interval),
+        )
+
+    def zeros(self) -> StationTerms:
+        return StationTerms(np.zeros(len(self.sources)), np.zeros(len(self.receivers)))
+
+    def by_trace(self, terms: StationTerms) -> Floats:
+        return terms.source[self.sources.index] + terms.receiver[self.receivers.index]
+
+    @property
+    def spread(self) -> float:
+        return max(float(np.abs(self.survey.offset).max()), self.survey.midpoint_interval)
+
+    @cached_property
+    def _design(self) -> sparse.csr_array:
+        survey, rows = self.survey, np.arange(len(self.survey))
+        distance = np.abs(survey.offset) / self.spread
+
+        def picking(stations: Stations) -> sparse.csr_array:
+            return sparse.csr_array((np.ones(len(rows)), (rows, stations.index)))
+
+        def linear(place: Floats, step: float, factor: Floats | float = 1.0) -> sparse.csr_array:
+            share, knot = np.modf((place - place.min()) / step)
+            columns = np.concatenate([knot, knot + 1]).astype(int)
+            weights = np.concatenate([factor * (1 - share), factor * share])
+            return sparse.csr_array((weights, (np.tile(rows, 2), columns)))
+
+        terms = [
+            picking(self.sources),
+            picking(self.receivers),
+            linear(survey.midpoint, _MIDPOINTS_PER_KNOT * survey.midpoint_interval),
+            linear(survey.midpoint, self.spread, distance**2),
+            linear(distance, 1 / _OFFSET_KNOTS),
+        ]
+        return sparse.hstack(terms, format="csr")
+
+    def split(
+        self, values: Floats, weights: Floats, guess: StationTerms | None = None
+    ) -> StationTerms:
+        """By damped least squares, in which traces that fit badly lose their weight.
+
+        A `guess` that is close to the answer saves one solution.
+        """
+        if not weights.any():
+            return self.zeros()
+        design, count = self._design, len(self.sources) + len(self.receivers)
+        weights = weights / weights[weights > 0].mean()
+
+        def solve(weights: Floats, damping: float) -> Floats:
+            weighted = design.multiply(weights[:, None]).tocsr().T
+            diagonal = np.where(np.arange(design.shape[1]) < count, damping, _FREE)
+            normal = (weighted @ design + sparse.diags_array(diagonal)).tocsc()
+            factors = splu(normal, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            return factors.solve(weighted @ values)
+
+        if guess is None:
+            terms = solve(weights, 1.0)
+            misfit, stations = values - design @ terms, terms[:count]
+        else:
+            misfit, stations = (
+                values - self.by_trace(guess),
+                np.append(guess.source, guess.receiver),
+            )
+        noise = 1.5 * np.median(np.abs(misfit[weights > 0])) + 1e-12
+        weights = weights / (1 + (misfit / (3 * noise)) ** 2)
+        damping = _CAUTION * noise**2 / max(np.mean(stations**2), noise**2)
+        source, receiver = np.split(solve(weights, max(damping, 0.05))[:count], [len(self.sources)])
+        parts = (self.sources, source), (self.receivers, receiver)
+        sizes = np.max([self._unevenness(*part, weights, noise) for part in parts], axis=0)
+        return StationTerms(source, receiver, *sizes.tolist())
+
+    def _unevenness(
+        self, stations: Stations, terms: Floats, weights: Floats, noise: float
+    ) -> tuple[float, float]:
+        """The scatter and the roughness."""
+        fold = stations.total(weights)
+        if len(stations) < 3:
+            return 0.0, 0.0
+        chance = _SIGNIFICANT * noise / np.sqrt(fold.mean())
+        sigma = max(_LOCAL * self.spread / np.median(np.diff(stations.x)), 1)
+        local = terms - ndimage.gaussian_filter1d(terms, sigma, mode="nearest")
+        scatter = float(np.sqrt(np.average(local**2, weights=fold)))
+        usual = 0.6 * float(np.median(np.abs(np.diff(terms, 2))))  # 1 for independent unit terms
+        apart = np.abs(terms - ndimage.median_filter(terms, 5, mode="nearest"))
+        lone = float(apart[fold >= np.median(fold) / 2].max())
+        return scatter * (scatter > chance), max(
+            usual * (usual > chance), lone / 10 * (lone > 4 * chance)
+        )
+
+    def fields(
+        self, delays: StationTerms, log_gains: StationTerms, is_reversed: Sequence[np.ndarray]
+    ) -> dict[str, Field]:
+        """The groups `statics`, `gain` and `polarity` of a result. `is_reversed` has both sides.
+
+        All lie on one x that passes through the stations, and between two hold the nearer's value.
+        """
+        x, fields = self._station_axis(), {}
+        for side, stations, delay, gain, turned in zip(
+            ("source", "receiver"),
+            (self.sources, self.receivers),
+            (delays.source, delays.receiver),
+            (log_gains.source, log_gains.receiver),
+            is_reversed,
+            strict=True,
+        ):
+            nearest = np.searchsorted((stations.x[1:] + stations.x[:-1]) / 2, x.values)
+            fields[f"statics/{side}"] = Field(delay[nearest], (x,), "s")
+            fields[f"gain/{side}"] = Field(np.exp(gain[nearest]), (x,))
+            fields[f"polarity/{side}"] = Field(1.0 - 2 * turned[nearest], (x,))
+        return fields
+
+    def _station_axis(self) -> Axis:
+        places = np.concatenate([self.sources.x, self.receivers.x])
+        interval = self.survey.receiver_interval or 2 * self.survey.midpoint_interval
+        for parts in (1, 2, 3, 4, 5, 6, 8):
+            steps = max(round(np.ptp(places) / interval * parts), 1)
+            x = Axis("x", steps + 1, np.ptp(places) / steps or interval, places.min())
+            position = (places - x.origin) / x.step
+            if np.abs(position - np.rint(position)).max() < 0.02:
+                break
+        return x

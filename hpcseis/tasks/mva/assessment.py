@@ -1,0 +1,61 @@
+"""How an analysis closes: the uncertainty of its velocity, and the verdict."""
+
+import logging
+
+import numpy as np
+
+from hpcseis.analysis import scan
+from hpcseis.analysis.residual_moveout import residual_moveout
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.analysis.uncertainty import relative_uncertainty, uncertainty_field
+from hpcseis.analysis.verdict import Verdict, judge
+from hpcseis.core.arrays import Floats, interpolate
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.tasks.mva.analysis import Analysis
+from hpcseis.tasks.mva.opening import Opening, semblance_panels
+from hpcseis.tasks.task import Context
+from hpcseis.velocity.splines import SplineModel
+
+log = logging.getLogger(__name__)
+
+
+def assess(
+    analysis: Analysis,
+    model: SplineModel,
+    opening: Opening,
+    sampling: Sampling,
+    axes: tuple[Axis, Axis],
+    context: Context,
+) -> tuple[Verdict, dict[str, Field]]:
+    """The verdict, and the fields `uncertainty`, on `axes`, and `semblance`."""
+    x, t, layers = sampling.x, sampling.t, sampling.layers
+    rms, interval = (
+        Field(values, (x, t)).resampled(x, layers).values
+        for values in (model.rms(x, t), model.interval(x, t))
+    )
+    ladder, panels = opening.ladder, opening.panels
+    if ladder is None or panels is None:
+        ladder = scan.velocity_ladder(*scan.bounds_around(rms), scan.COARSE_RUNG)
+        panels = semblance_panels(analysis, ladder, context)
+    residual = residual_moveout(analysis.parabola_sums(model), rms, sampling)
+    relative = relative_uncertainty(residual, rms, interval, sampling)
+    doubts = []
+    if np.isclose(model.coefficients[..., None], opening.bounds).any():
+        log.warning("the model touches mva.bounds: widen them, or raise mva.smoothness")
+    verdict = judge(relative, residual, sampling, tuple(doubts))
+    if verdict.status != "good":
+        log.warning("%s", verdict.headline[0].lower() + verdict.headline[1:-1])
+    return verdict, {
+        "uncertainty": uncertainty_field(relative, sampling, Field(model.rms(*axes), axes)),
+        "semblance": _on_regular_axes(panels, ladder, sampling, axes[1]),
+    }
+
+
+def _on_regular_axes(panels: Floats, ladder: Floats, sampling: Sampling, t: Axis) -> Field:
+    velocity = Axis(
+        "trial_velocity", 2 * len(ladder), np.ptp(ladder) / (2 * len(ladder) - 1), ladder[0]
+    )
+    values = interpolate(np.maximum(panels, 0).astype(np.float32), ladder, velocity.values, 1)
+    places = sampling.x[sampling.scanned].named("panel_x")
+    return Field(values, (places, velocity, sampling.layers)).resampled(places, velocity, t)

@@ -1,0 +1,105 @@
+"""How an analysis opens: the scan, and the choice of a starting model and of its limits."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcseis.analysis import scan
+from hpcseis.analysis.constrained_dix import FASTEST_ROCK
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.analysis.starting_model import fit_paths
+from hpcseis.core.arrays import Floats
+from hpcseis.tasks.mva.analysis import Analysis
+from hpcseis.tasks.mva.settings import PLAIN_BOUNDS, MvaJob
+from hpcseis.tasks.task import Context
+from hpcseis.velocity.splines import SplineModel
+
+log = logging.getLogger(__name__)
+
+_TRIALS_AT_ONCE = 10  # so that the scan needs no more memory than an iteration
+_LATERAL_GAIN = 1.05  # a path for each place fits noise too, so it must stack this much better
+_INTERVAL_MARGINS = (0.6, 1.5)  # on the start's least and greatest interval velocity
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """What is settled before the first stage. A checkpoint keeps it as a mapping."""
+
+    coefficients: Floats  # of the model that the stages start from
+    bounds: tuple[float, float]  # on the coefficients
+    useful_times: tuple[float, float] | None = None
+    is_scanned: bool = False  # or else the given velocity was kept
+    ladder: Floats | None = None
+    panels: Floats | None = None  # (place, rung, layer)
+
+
+def semblance_panels(analysis: Analysis, ladder: Floats, context: Context) -> Floats:
+    """Coherence at each constant velocity, as (place, rung, layer)."""
+    panels = []
+    with context.progress("scanning", len(ladder)) as progress:
+        for rungs in np.array_split(ladder, -(-len(ladder) // _TRIALS_AT_ONCE)):
+            panels.append(analysis.coherence(rungs[:, None, None]))
+            progress.advance(len(rungs))
+    return np.concatenate(panels).swapaxes(0, 1)
+
+
+def open_analysis(
+    analysis: Analysis, job: MvaJob, sampling: Sampling, start: SplineModel, context: Context
+) -> Opening:
+    settings = job.mva
+    if not settings.scan:
+        return Opening(start.coefficients, settings.bounds or _bounds_of_start(start, job))
+    widest = settings.bounds or scan.widest_bounds(sampling)
+    ladder = scan.velocity_ladder(*widest, scan.COARSE_RUNG)
+    panels = semblance_panels(analysis, ladder, context)
+    path = scan.best_path(panels.mean(axis=0), ladder, sampling)
+    closer = np.clip(scan.bounds_around(path.rms), *widest)
+    if path.is_found and closer[0] < closer[1]:
+        ladder = scan.velocity_ladder(*closer, scan.FINE_RUNG)
+        panels = semblance_panels(analysis, ladder, context)
+        path = scan.best_path(panels.mean(axis=0), ladder, sampling)
+    if not path.is_found:
+        log.warning("the scan found no reflection between %.0f and %.0f m/s", *widest)
+        level = start if job.velocity else fit_paths([path], np.zeros(1), start, 1)
+        bounds = settings.bounds or _bounds_around(level)
+        return Opening(level.coefficients, bounds, None, not job.velocity, ladder, panels)
+
+    places = sampling.x.values[sampling.scanned]
+    local = [
+        scan.best_path(scan.pooled(panels, places, place, sampling.spread), ladder, sampling)
+        for place in places
+    ]
+    models = [
+        fit_paths([path], places[:1], start, settings.smoothness),
+        fit_paths(
+            [one if one.is_found else path for one in local], places, start, settings.smoothness
+        ),
+    ]
+    models = [m.with_coefficients(np.clip(m.coefficients, *widest)) for m in models]
+    if job.velocity is not None:
+        models.append(start)
+    trials = np.array([model.rms(sampling.x, sampling.t) for model in models])
+    scores = analysis.coherence(trials).sum(axis=(1, 2))
+    scores[1] /= _LATERAL_GAIN
+    best = models[scores.argmax()]
+    useful, bounds = path.useful_times(), settings.bounds or _bounds_around(best)
+    ends = np.interp(useful, sampling.layers.values, path.rms)
+    log.info("scan: reflections from %.2f to %.2f s, at %.0f to %.0f m/s", *useful, *ends)
+    if best is start:
+        log.info("scan: the starting velocity stacks better, and is kept")
+    log.info("bounds: %.0f to %.0f m/s", *bounds)
+    opening = Opening(best.coefficients, bounds, useful, best is not start, ladder, panels)
+    return opening if settings.safeguards else replace(opening, useful_times=None)
+
+
+def _bounds_around(model: SplineModel) -> tuple[float, float]:
+    values = model.coefficients
+    greatest = min(_INTERVAL_MARGINS[1] * values.max(), max(FASTEST_ROCK, values.max()))
+    return float(_INTERVAL_MARGINS[0] * values.min()), float(greatest)
+
+
+def _bounds_of_start(start: SplineModel, job: MvaJob) -> tuple[float, float]:
+    """With no scan the start may be far off, so these are wide."""
+    least, greatest = _bounds_around(start) if job.mva.safeguards else PLAIN_BOUNDS
+    return min(least, PLAIN_BOUNDS[0]), max(greatest, PLAIN_BOUNDS[1])

@@ -1,0 +1,145 @@
+"""Stacking velocity and statics, found in turn. Ranks and threads share blocks of midpoints."""
+
+import logging
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hpcseis.analysis import scan
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.analysis.stacking_velocity import nmo_panel, nmo_sampling, stacking_velocity
+from hpcseis.core.arrays import Floats
+from hpcseis.core.field import Field
+from hpcseis.processing import residual_statics
+from hpcseis.processing.elevation_statics import ElevationStatics
+from hpcseis.processing.moveout import Corrections, MidpointGathers
+from hpcseis.processing.residual_statics import ResidualStatics, Statics
+from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.tasks.process.settings import ProcessSettings
+from hpcseis.tasks.task import Context
+
+log = logging.getLogger(__name__)
+
+_PASSES = 8
+_RESCAN_AFTER = (2, 4)  # passes
+_COARSE_PLACES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    """A checkpoint keeps it as a mapping."""
+
+    velocity: Field
+    bounds: tuple[float, float] | None  # of the scan; None if it found no reflection
+    top_velocity: float  # at the first reflection
+    statics: Statics
+    is_shifted: bool = False  # whether the residual statics are to be applied
+
+    def state(self) -> dict[str, Any]:
+        return vars(self) | {"statics": asdict(self.statics)}
+
+    @classmethod
+    def of_state(cls, state: dict[str, Any]) -> "Aligned":
+        return cls(**state | {"statics": Statics(**state["statics"])})
+
+
+class Alignment:
+    """Every method is collective, and answers on all ranks."""
+
+    def __init__(
+        self, gathers: MidpointGathers, model: SurfaceModel, level: float, context: Context
+    ) -> None:
+        self._gathers, self._model, self._level, self._context = gathers, model, level, context
+        self._team, self._sampling = context.team, nmo_sampling(gathers)
+        self.elevation: ElevationStatics | None = None
+
+    def corrections(self, aligned: Aligned) -> Corrections:
+        model, elevation = self._model, self.elevation
+        survey = elevation.survey if elevation else model.survey
+        delay = model.by_trace(aligned.statics.delays)
+        return Corrections(
+            delay + model.by_trace(elevation.delays) if elevation else delay,
+            (survey.source_z + survey.receiver_z - 2 * self._level) / aligned.top_velocity,
+            aligned.statics.polarity(model),
+        )
+
+    def first_velocity(self, top_velocity: float | None) -> Aligned:
+        """By a coarse scan of all velocities, then a fine one."""
+        sampling, none = self._sampling, Statics.none(self._model)
+        ladder = scan.velocity_ladder(*scan.widest_bounds(sampling), scan.COARSE_RUNG)
+        level = Field(np.full((1, 1), scan.USUAL_VELOCITY), (sampling.x[:1], sampling.t[:1]))
+        aligned = Aligned(level, None, top_velocity or np.inf, none)
+        few = replace(sampling, x=sampling.x[:: max(sampling.x.n // _COARSE_PLACES, 1)])
+        path = scan.best_path(self._panels(few, ladder, aligned).mean(axis=0), ladder, sampling)
+        if not path.is_found:
+            return replace(aligned, top_velocity=top_velocity or scan.USUAL_VELOCITY)
+        top = float(np.interp(path.useful_times()[0], sampling.layers.values, path.rms))
+        bounds = scan.bounds_around(path.rms)
+        return self.rescanned(replace(aligned, bounds=bounds, top_velocity=top_velocity or top))
+
+    def rescanned(self, aligned: Aligned) -> Aligned:
+        if aligned.bounds is None:
+            return aligned
+        ladder = scan.velocity_ladder(*aligned.bounds, scan.FINE_RUNG)
+        panels = self._panels(self._sampling, ladder, aligned)
+        return replace(
+            aligned, velocity=stacking_velocity(panels, ladder, self._sampling, self._team.map)
+        )
+
+    def _panels(self, sampling: Sampling, ladder: Floats, aligned: Aligned) -> Floats:
+        corrections = self.corrections(aligned)
+        return np.array(
+            self._team.map(
+                lambda x: nmo_panel(self._gathers, x, ladder, corrections, sampling),
+                list(sampling.x.values),
+            )
+        )
+
+    def iterate(self, aligned: Aligned, settings: ProcessSettings) -> Aligned:
+        """Residual statics and polarity, with a safe point after each pass."""
+        wish, keys = settings.wish("residual_statics"), settings.keys("residual_statics")
+        may_turn, period = settings.wish("edit") is not False, self._gathers.period
+        if aligned.bounds is None or (wish is False and not may_turn):
+            return aligned
+        max_shift = keys.get("max_shift", residual_statics.MAX_SHIFT * period)
+        method = ResidualStatics(self._gathers, self._model, max_shift)
+
+        def goes_on(statics: Statics) -> bool:
+            if statics.passes >= keys.get("iterations", _PASSES) or statics.is_converged:
+                return False
+            return statics.passes < 2 or bool(wish) or statics.is_needed
+
+        while goes_on(aligned.statics):
+            if aligned.statics.passes in _RESCAN_AFTER:
+                aligned = self.rescanned(aligned)
+            aligned = replace(aligned, statics=self._one_pass(method, aligned, may_turn))
+            self._safe_point(aligned)
+        if wish or (wish is None and aligned.statics.is_needed):
+            return self.rescanned(replace(aligned, is_shifted=True))
+        return replace(aligned, statics=aligned.statics.without_delays(period))
+
+    def _one_pass(self, method: ResidualStatics, aligned: Aligned, may_turn: bool) -> Statics:
+        corrections = self.corrections(aligned)
+        blocks = self._team.map(
+            lambda columns: method.correlate(columns, corrections, aligned.velocity),
+            self._gathers.blocks(),
+            on_root=True,
+        )
+        return self._team.on_root(lambda: method.improved(aligned.statics, blocks, may_turn))
+
+    def _safe_point(self, aligned: Aligned) -> None:
+        checkpoints = self._context.checkpoints
+        if self._team.is_root:
+            checkpoints.save("alignment", aligned.state())
+        checkpoints.stop_if_asked(self._team.broadcast(checkpoints.must_stop()))
+
+    def stack(self, aligned: Aligned) -> Field | None:
+        """At the data's own sampling, on the root."""
+        gathers, corrections = replace(self._gathers, is_coarse=False), self.corrections(aligned)
+        parts = self._team.map(
+            lambda columns: gathers.stack(columns, corrections, aligned.velocity),
+            gathers.blocks(),
+            on_root=True,
+        )
+        return Field(np.concatenate(parts), (gathers.x, gathers.t)) if parts else None

@@ -1,0 +1,148 @@
+"""What each step found and did, for the log, the summary and the report."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.field import Field
+from hpcseis.processing.elevation_statics import ElevationStatics
+from hpcseis.processing.flow import Flow
+from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
+from hpcseis.tasks.process.alignment import Aligned
+from hpcseis.tasks.process.settings import ProcessSettings
+
+log = logging.getLogger(__name__)
+
+_MOST_NAMED = 12
+_MANY_LOST = 0.2  # share of the traces
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    settings: ProcessSettings
+    flow: Flow
+    model: SurfaceModel
+    notes: dict[str, Floats]
+    gains: StationTerms | None
+    spreading: float
+    elevation: ElevationStatics | None
+    aligned: Aligned
+
+    @cached_property
+    def steps(self) -> dict[str, tuple[bool, str]]:
+        """Whether each step changed the data, and a sentence on it."""
+        steps = {name: (name in self.flow.steps, said) for name, said in self.flow.findings.items()}
+        for name, said, otherwise in (
+            ("hum", self._hum(), "no trace has a steady sinusoid"),
+            ("edit", self._edit(), "every trace is in keeping with its neighbours"),
+            ("gain", self._gain(), "sources and receivers are even"),
+            ("statics", self._statics(), "the stations are level, and no shot has an uphole time"),
+            ("residual_statics", self._residual(), self._why_no_residual()),
+        ):
+            is_off = self.settings.wish(name) is False
+            steps[name] = (
+                bool(said),
+                said or ("switched off" if is_off else f"not needed: {otherwise}"),
+            )
+        return steps
+
+    def _hum(self) -> str:
+        hum = self.notes["hum"][self.notes["hum"] > 0]
+        if not hum.size:
+            return ""
+        lines, counts = np.unique(hum.round(), return_counts=True)
+        return f"subtracted from {hum.size} traces, most often at {lines[counts.argmax()]:.0f} Hz"
+
+    @cached_property
+    def edits(self) -> dict[str, Any]:
+        statics, model = self.aligned.statics, self.model
+        return {
+            "dead_traces": int(self.notes["dead"].sum()),
+            "wild_traces": int(self.notes["wild"].sum()),
+            "bursts": int(self.notes["bursts"].sum()),
+            "spikes": int(self.notes["spikes"].sum()),
+            "reversed_traces": int(statics.reversed_traces.sum()),
+            "reversed_sources": model.sources.x[statics.reversed_sources].round(3).tolist(),
+            "reversed_receivers": model.receivers.x[statics.reversed_receivers].round(3).tolist(),
+        }
+
+    def _edit(self) -> str:
+        parts = []
+        for name, found in self.edits.items():
+            if found and isinstance(found, list):
+                places = ", ".join(f"{x:.10g}" for x in found[:_MOST_NAMED])
+                found = f"{len(found)}, at x = {places}{', ...' * (len(found) > _MOST_NAMED)} m"
+            parts += [f"{name.replace('_', ' ')}: {found}"] if found else []
+        return "; ".join(parts)
+
+    def _gain(self) -> str:
+        if self.gains is None:
+            return ""
+        source, receiver = (
+            20 / np.log(10) * np.std(t) for t in (self.gains.source, self.gains.receiver)
+        )
+        return f"sources differed by {source:.1f} dB RMS and receivers by {receiver:.1f} dB" + (
+            f"; samples are multiplied by t^{self.spreading:g}" if self.spreading else ""
+        )
+
+    def _statics(self) -> str:
+        if (found := self.elevation) is None:
+            return ""
+        delay = 1000 * self.model.by_trace(found.delays)
+        datum = (
+            f"z = {found.survey.receiver_z[0]:.1f} m"
+            if found.datum == "flat"
+            else "a floating datum"
+        )
+        return (
+            f"delays of {delay.min():.1f} to {delay.max():.1f} ms, to {datum}, at "
+            f"{found.velocity:.0f} m/s"
+            + f", with {found.upholes} uphole times"
+            * (found.upholes > 0)
+        )
+
+    def _residual(self) -> str:
+        statics = self.aligned.statics
+        if not self.aligned.is_shifted:
+            return ""
+        return (
+            f"{1000 * np.std(statics.source):.1f} ms RMS at the sources and "
+            f"{1000 * np.std(statics.receiver):.1f} ms at the receivers, in {statics.passes} passes"
+        )
+
+    def _why_no_residual(self) -> str:
+        if self.aligned.bounds is None:
+            return "there is no reflection to align"
+        return "no station is earlier or later than its neighbours"
+
+    def tell(self) -> None:
+        for name in ("hum", "edit", "gain", "statics", "residual_statics"):
+            log.info("%s: %s", name, self.steps[name][1])
+        if self.aligned.bounds is None:
+            log.warning("no reflection stands out at any velocity, so the stack means nothing")
+        if (lost := np.mean(self.notes["wild"] + self.notes["dead"] > 0)) > _MANY_LOST:
+            log.warning(
+                "%.0f%% of the traces are dead or wild: look at the report's shots, and raise "
+                "process.edit.threshold if they are good", 100 * lost,
+            )  # fmt: skip
+
+    def fields(self) -> dict[str, Field]:
+        model, statics = self.model, self.aligned.statics
+        fixed = self.elevation.delays if self.elevation else model.zeros()
+        delays = StationTerms(fixed.source + statics.source, fixed.receiver + statics.receiver)
+        is_reversed = statics.reversed_sources, statics.reversed_receivers
+        return model.fields(delays, self.gains or model.zeros(), is_reversed)
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "steps": {
+                k: {"applied": done, "finding": said} for k, (done, said) in self.steps.items()
+            },
+            "edits": self.edits,
+            "period": self.flow.period,
+            "spiked": self.flow.is_spiked,
+        }

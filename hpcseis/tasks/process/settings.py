@@ -1,0 +1,180 @@
+"""The keys of a process job."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    model_serializer,
+    model_validator,
+)
+from pydantic import Field as Key
+
+from hpcseis.job.common import Job
+from hpcseis.job.data import Corners, DataSettings
+from hpcseis.job.settings import (
+    Settings,
+    ShortTime,
+    VelocityBounds,
+    example,
+    in_seconds,
+    rising,
+    switch_as_number,
+)
+from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.processing.deconvolution import Phase
+from hpcseis.processing.elevation_statics import Datum
+from hpcseis.processing.flow import Wish
+
+Speed = Annotated[float, Key(gt=20)]
+
+
+class StepSettings(Settings):
+    """A step that the job asks for, as true or with settings, or switches off, as false."""
+
+    enabled: bool = True
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        switch = switch_as_number(value) if isinstance(value, str | int) else None
+        if switch in (0, 1):
+            return {"enabled": bool(switch)}
+        if not isinstance(value, Mapping | cls):
+            raise ValueError(f"give true, false or its settings, not {value!r:.60}")
+        return value
+
+    @property
+    def wish(self) -> Wish:
+        given = {key: value for key, value in self if value is not None and key != "enabled"}
+        return self.enabled and (given or True)
+
+    @model_serializer
+    def _as_in_a_job_file(self) -> Any:
+        return self.wish
+
+
+class EditStep(StepSettings):
+    threshold: Annotated[float, Key(gt=1)] | None = None
+
+
+class HumStep(StepSettings):
+    frequencies: Annotated[tuple[PositiveFloat, ...], Key(min_length=1)] | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if isinstance(value, int | float) and value > 1:
+            value = [value]
+        return super().expand({"frequencies": value} if isinstance(value, list | tuple) else value)
+
+
+class MuteStep(StepSettings):
+    velocity: Speed | None = None
+    delay: Annotated[float, AfterValidator(in_seconds)] | None = None
+    taper: Annotated[NonNegativeFloat, AfterValidator(in_seconds)] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_velocity(self) -> "MuteStep":
+        if self.velocity is None and (self.delay, self.taper) != (None, None):
+            raise ValueError("`delay` and `taper` need a `velocity`: add one")
+        return self
+
+
+class SurfaceWaveStep(StepSettings):
+    velocities: VelocityBounds | None = None
+    frequencies: Annotated[tuple[NonNegativeFloat, float], AfterValidator(rising)] | None = None
+
+
+class DeconvolutionStep(StepSettings):
+    kind: Literal["spiking", "predictive"] | None = None
+    phase: Phase | None = None
+    gap: ShortTime | None = None
+    length: ShortTime | None = None
+    white_noise: Annotated[float, Key(gt=0, lt=1)] | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        is_kind = str(value).strip().lower() in ("spiking", "predictive")
+        return super().expand({"kind": value} if is_kind else value)
+
+    @model_validator(mode="after")
+    def _fits_the_kind(self) -> "DeconvolutionStep":
+        if self.kind == "spiking" and self.gap is not None:
+            raise ValueError("spiking has no `gap`: leave it out, or set `kind: predictive`")
+        return self
+
+
+class BandpassStep(StepSettings):
+    corners: Corners | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return super().expand({"corners": value} if isinstance(value, list | tuple) else value)
+
+
+class GainStep(StepSettings):
+    spreading: Annotated[float, Key(ge=0, le=4)] | None = None
+
+
+class StaticsStep(StepSettings):
+    velocity: Speed | None = None
+    datum: Datum | None = None
+
+
+class ResidualStaticsStep(StepSettings):
+    max_shift: ShortTime | None = None
+    iterations: PositiveInt | None = None
+
+
+class ProcessSettings(Settings):
+    hum: HumStep | None = example({"frequencies": [50, 150]}, None)
+    """Subtracts steady sinusoids. Every step is true, false or its settings; if it is left out,
+    the data decide."""
+    edit: EditStep | None = example({"threshold": 4}, None)
+    """Mends spikes, bursts and reversed polarity, and zeroes dead traces and those that are
+    `threshold` times as noisy as their neighbours."""
+    mute: MuteStep | None = example({"velocity": 1800, "delay": 0.1, "taper": 0.04}, None)
+    """Zeroes the first arrivals; with settings, as data.mute does."""
+    surface_waves: SurfaceWaveStep | None = example(
+        {"velocities": [150, 700], "frequencies": [0, 25]}, None
+    )
+    """Suppresses ground roll and air blast, at these apparent velocities and frequencies."""
+    deconvolution: DeconvolutionStep | None = example(
+        {"kind": "spiking", "phase": "minimum", "length": 0.12, "white_noise": 0.01}, None
+    )
+    """spiking, or predictive with a `gap`, in seconds. `phase`, minimum or zero, is that of the
+    wavelet in the data."""
+    bandpass: BandpassStep | None = example([8, 14, 55, 70], None)
+    """A zero-phase filter, by its four corners in hertz."""
+    gain: GainStep | None = example({"spreading": 0.5}, None)
+    """Evens out sources and receivers, and multiplies by time to the power `spreading`. Migration
+    undoes geometrical spreading itself, so the default is only the decay beyond that."""
+    statics: StaticsStep | None = example({"velocity": 1800, "datum": "flat"}, None)
+    """Elevation and uphole statics, by a replacement velocity, to a flat or a floating datum."""
+    residual_statics: ResidualStaticsStep | None = example(
+        {"max_shift": 0.03, "iterations": 8}, None
+    )
+    """Surface-consistent. `max_shift` is the most, in seconds, that a station moves at a time."""
+    waveforms: bool = False
+    """Also write waveforms.su for FWI: it keeps its first arrivals, wavelet and elevations."""
+
+    def wish(self, name: str) -> Wish:
+        step = getattr(self, name)
+        return None if step is None else step.wish
+
+    def keys(self, name: str) -> Mapping[str, Any]:
+        """The settings that the job gives a step."""
+        return wish if isinstance(wish := self.wish(name), Mapping) else {}
+
+
+class ProcessJob(Job):
+    """From raw shots to data.su, ready for any task, with statics, a velocity and a stack."""
+
+    data: DataSettings
+    """The raw line."""
+    wavelet: WaveletSettings = WaveletSettings()
+    """Only `delay` matters to this task, and it holds for data.su too."""
+    process: ProcessSettings = ProcessSettings()
+    """The steps, in the order in which they are taken."""
