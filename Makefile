@@ -11,7 +11,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 .PHONY: demo test lint bench install
 
 demo: install
-	env mpiexec -n 2 $(BIN)/hpcseis run inputs/mva.yaml --overwrite
+	env mpiexec -n 2 $(BIN)/hpcseis run inputs/auto.yaml --overwrite
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q

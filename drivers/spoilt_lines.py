@@ -14,6 +14,10 @@ import hpcseis
 from hpcseis import Axis, Field, Result
 
 DEPTHS = (0.17, 0.32, 0.47, 0.68, 0.88)  # of the depth that the record reaches
+COLUMNS = (
+    "line", "velocity error", "uncertainty", "within twice that", "statics error, ms",
+    "worst depth", "reversed found", "verdict",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -143,11 +147,12 @@ def measure(line: Line, folder: Path, seed: int) -> list[str]:
         {place for place in np.unique(survey.receiver_x) if one["polarity/receiver"].at(place) < 0}
         for one in (truth, processed)
     )
+    true_statics = 1000 * line.statics / line.ricker
     return [
         f"{np.mean(error / line.rms(t.values)):.2%}",
         f"{np.median(uncertainty / line.rms(t.values)):.1%}",
         f"{np.mean(error < 2 * uncertainty):.0%}",
-        f"{1000 * static_error(processed, truth, survey):.2f} of {1000 * line.statics / line.ricker:.1f}",
+        f"{1000 * static_error(processed, truth, survey):.2f} of {true_statics:.1f}",
         f"{depth_error(result['image'], line):.1%}",
         f"{len(found & turned)} of {len(turned)}"
         + f", {len(found - turned)} false" * bool(found - turned),
@@ -161,10 +166,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--output", type=Path, default=Path("out/spoilt"))
     arguments = parser.parse_args()
-    print(
-        "| line | velocity error | uncertainty | within twice that | statics error, ms | worst depth | reversed found | verdict |"
-    )
-    print("|" + "---|" * 8)
+    print("|", " | ".join(COLUMNS), "|")
+    print("|" + "---|" * len(COLUMNS))
     for name in arguments.names or LINES:
         seed = 100 * arguments.seed + list(LINES).index(name)
         cells = measure(LINES[name], arguments.output / name, seed)

@@ -27,6 +27,8 @@ EXAMPLES = {
     "mva": ["mva.iterations=3"],
     "pstm": [],
     "psdm": [],
+    "model_raw": ["survey.sources.x.n=31"],
+    "process": [],
     "auto": ["mva.iterations=3"],
     "model_wave": [*SMALL_BASIN, "survey.sources.x={n: 3, step: 2000, origin: 1000}"],
     "rtm": [*SMALL_BASIN],

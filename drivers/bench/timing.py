@@ -37,15 +37,17 @@ def launch(job: Mapping[str, Any], ranks: int, threads: int) -> dict[str, Any]:
     return json.loads((Path(job["output"]) / "summary.json").read_text())
 
 
-def show_scaling(label: str, job: Mapping[str, Any], phase: str, repeats: int = 3) -> None:
+def show_scaling(label: str, job: Mapping[str, Any], *phases: str, repeats: int = 3) -> None:
     teams = {"one core": (1, 1), "two ranks": (2, 1), "two threads": (1, 2)}
     runs = [
-        {name: launch(job, *team)["seconds"][phase] for name, team in teams.items()}
+        {name: launch(job, *team)["seconds"] for name, team in teams.items()}
         for _ in range(repeats)
     ]
-    best = {name: min(run[name] for run in runs) for name in teams}
-    for name in ("two ranks", "two threads"):
-        show(f"{label}: one core / {name}", best["one core"], best[name])
+    for phase in phases:
+        best = {name: min(run[name][phase] for run in runs) for name in teams}
+        title = f"{label}, {phase}" if len(phases) > 1 else label
+        for name in ("two ranks", "two threads"):
+            show(f"{title}: one core / {name}", best["one core"], best[name])
 
 
 def show(label: str, first: float, second: float, unit: str = "s") -> None:

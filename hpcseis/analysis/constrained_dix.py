@@ -12,6 +12,7 @@ from hpcseis.core.arrays import Floats
 FASTEST_ROCK = 7500.0  # m/s
 
 _WALK = 0.5  # the standard deviation of log interval velocity from the record's top to its end
+_GAP = 10  # layers from one reflection to the next, as a rule
 _STEPS = 8  # of Gauss-Newton
 _LONGEST_STEP = 0.3  # in log velocity
 
@@ -24,10 +25,12 @@ def _rms_and_jacobian(interval: Floats) -> tuple[Floats, Floats]:
     return np.sqrt(integral / (np.arange(count) + 0.5)), parts / integral[:, None]
 
 
-def _walk_precision(count: int) -> Floats:
+def _walk_precision(count: int, further_variance: Floats | float = 0.0) -> Floats:
     differences = np.diff(np.eye(count), axis=0)
     # The small diagonal leaves the mean level all but free.
-    return differences.T @ differences * count / _WALK**2 + np.eye(count) / count
+    return (
+        differences.T / (_WALK**2 / count + further_variance) @ differences + np.eye(count) / count
+    )
 
 
 def constrained_dix(rms: Floats, information: Floats) -> Floats:
@@ -57,5 +60,7 @@ def layered_rms(interval: Floats) -> Floats:
 def rms_deviation(interval: Floats, information: Floats) -> Floats:
     """The standard deviation of log RMS velocity that the information leaves in each layer."""
     jacobian = _rms_and_jacobian(interval)[1]
-    posterior = (jacobian.T * information) @ jacobian + _walk_precision(len(interval))
+    # Where the velocity changes quickly it may as well jump, anywhere between two reflections.
+    jumps = _GAP * np.diff(np.log(interval)) ** 2
+    posterior = (jacobian.T * information) @ jacobian + _walk_precision(len(interval), jumps)
     return np.sqrt(np.einsum("ij,ji->i", jacobian, np.linalg.solve(posterior, jacobian.T)))

@@ -16,9 +16,9 @@ from hpcseis.core.axis import Axis
 from hpcseis.velocity.splines import SplineModel
 
 UNIT_PERIODS = 20  # the unit of time in which derivatives are measured
-CURVATURE_WEIGHT = 0.1  # at a smoothness of 1
 
-_SLOPE_WEIGHTS = (0.3, 0.01)  # along x and along t, at a smoothness of 1
+# Of the derivatives, by their order in x and in t, at a smoothness of 1.
+_WEIGHTS = {(1, 0): 0.3, (2, 0): 0.1, (1, 1): 0.2, (0, 1): 0.02, (0, 2): 0.01}
 _RESOLVED = 0.7  # of the spread: the depth below which moveout tells ever less of the velocity
 _STIFFEST = 6.0  # spreads
 _DATA_CURVATURE = 10.0  # roughly that of the objective without its penalty, by log velocity
@@ -87,22 +87,19 @@ class IntervalPenalty:
         return value, model.gradient(by_rms, x, edges)
 
     def shaping(self, steps: Floats) -> Floats:
-        """Shorten the wiggles along x in steps of the coefficients, as the penalty is stiff there."""
+        """A preconditioner: it damps wiggles along x, against which the penalty is stiff."""
         x, t = self.start.x, self.start.t
         unit = np.interp(t.values, self._edges.values[1:], self._lateral_unit)
         slope = (2 * np.sin(np.pi * np.arange(x.n)[:, None] / (2 * x.n)) * unit / x.step) ** 2
-        stiffness = self.smoothness * (_SLOPE_WEIGHTS[0] * slope + CURVATURE_WEIGHT * slope**2)
+        stiffness = self.smoothness * (_WEIGHTS[1, 0] * slope + _WEIGHTS[2, 0] * slope**2)
         modes = fft.dct(steps, axis=0, norm="ortho") / np.sqrt(1 + stiffness / _DATA_CURVATURE)
         return fft.idct(modes, axis=0, norm="ortho")
 
     def _roughness(self, logarithm: Floats, x_step: float) -> tuple[float, Floats]:
         per_x = self._lateral_unit / x_step
         per_t = UNIT_PERIODS * self.sampling.period / self._edges.step
-        terms = [(2, 0, 1), (1, 1, 2), (0, 2, 1)]
-        weights = {(in_x, in_t): CURVATURE_WEIGHT * count for in_x, in_t, count in terms}
-        weights |= {(1, 0): _SLOPE_WEIGHTS[0], (0, 1): _SLOPE_WEIGHTS[1]}
         value, gradient = 0.0, np.zeros_like(logarithm)
-        for (in_x, in_t), weight in weights.items():
+        for (in_x, in_t), weight in _WEIGHTS.items():
             across = np.diff(np.eye(logarithm.shape[0]), in_x, axis=0)
             down = np.diff(np.eye(logarithm.shape[1]), in_t, axis=0) * per_t**in_t
             lateral = per_x[in_t:] ** in_x

@@ -26,6 +26,7 @@ _PATH_STEP = 0.004  # in log velocity
 _INTERVAL_LIMITS = (0.6, 6.0)  # of interval over RMS velocity; a water table can reach the upper
 _USUAL_EXCESS = 0.1  # of log interval over log RMS velocity
 _INVERSION_COST = 4.0  # how much less likely a slow layer is than an equally fast one
+_REUSE = 0.5  # from the derivative of a hyperbola's time by its apex time
 _WINDOW_PERIODS = 4  # sigma of the window in which energy is averaged
 _QUIET = 0.3  # of a gather's mean energy
 _SIGNIFICANT = 4.0  # standard deviations of a panel's noise
@@ -101,7 +102,9 @@ def best_path(panel: Floats, ladder: Floats, sampling: Sampling) -> Path:
     typical = np.maximum(fine, 0).max(axis=0).mean()
     if not typical > 0:
         return _no_path(ladder, sampling)
-    rungs = _viterbi(np.ascontiguousarray(fine.T / typical), grid, max(FASTEST_ROCK, ladder[-1]))
+    live = np.minimum(sampling.spread / (grid * times[:, None]), 1)  # offset over V t, at the most
+    fastest = max(FASTEST_ROCK, ladder[-1])
+    rungs = _viterbi(np.ascontiguousarray(fine.T / typical), _REUSE * live**2, grid, fastest)
     rms, coherence = grid[rungs], fine[rungs, np.arange(len(times))]
     # Only noise makes this coherence negative, so the negative values tell its level.
     noise = np.sqrt(np.mean(panel[panel < 0] ** 2)) if (panel < 0).any() else 0.0
@@ -127,8 +130,13 @@ def _between_rungs(panel: Floats, count: int) -> Floats:
 
 
 @kernel
-def _viterbi(reward: Floats, grid: Floats, fastest: float) -> Integers:
-    """The rung in each layer. A step costs by how unusual its Dix interval velocity is."""
+def _viterbi(reward: Floats, reuse: Floats, grid: Floats, fastest: float) -> Integers:
+    """The rung in each layer. A step costs by how unusual its Dix interval velocity is.
+
+    Where the velocity rises steeply, neighbouring layers read the same samples at far offsets. A
+    path could thus collect one straight event many times, so its reward fades once `reuse` says
+    that more than half of the samples are old.
+    """
     layers, rungs = reward.shape
     step = np.log(grid[1] / grid[0])
     best, came_from = reward[0].copy(), np.zeros((layers, rungs), np.int64)
@@ -142,11 +150,12 @@ def _viterbi(reward: Floats, grid: Floats, fastest: float) -> Integers:
             cost = (np.log(ratio) - _USUAL_EXCESS) ** 2
             cost += _INVERSION_COST * min(np.log(ratio), 0) ** 2
             for above in range(max(-rise, 0), min(rungs - rise, rungs)):
-                is_physical = rise <= 0 or ratio * grid[above] <= fastest
-                if is_physical and best[above] - cost > reached[above + rise]:
-                    reached[above + rise] = best[above] - cost
-                    came_from[layer, above + rise] = above
-        best = reached + reward[layer]
+                rung = above + rise
+                fresh = min(max(2 * (1 - reuse[layer, rung] * (squared - 1)), 0), 1)
+                total = best[above] - cost + fresh * reward[layer, rung]
+                if total > reached[rung] and (rise <= 0 or ratio * grid[above] <= fastest):
+                    reached[rung], came_from[layer, rung] = total, above
+        best = reached
     path = np.empty(layers, np.int64)
     path[-1] = np.argmax(best)
     for layer in range(layers - 1, 0, -1):
@@ -161,4 +170,4 @@ def pooled(panels: Floats, x: Floats, place: float, spread: float) -> Floats:
 
 
 def compile_kernels() -> None:
-    _viterbi(np.zeros((2, 2)), np.array([1.0, 1.1]), 2.0)
+    _viterbi(np.zeros((2, 2)), np.zeros((2, 2)), np.array([1.0, 1.1]), 2.0)

@@ -14,8 +14,11 @@ _TIMING = (0.04, 0.2)  # periods: the error of far-offset moveout at a semblance
 _LAYERS_PER_EVENT = 2
 _NEARBY_LAYERS = 4  # sigma of the window in which errors are averaged
 _SMALL_ERROR = 0.03  # a residual that is known no better than this counts for half
-_LATERAL_SHARE = 1.0  # of the velocity's sideways changes within a spread
 _DRIFT = 0.03  # of the velocity, for each spread's length past the last gather
+_MULTIPLE_ERROR, _MULTIPLE_RAMP = (
+    0.15,
+    0.3,
+)  # of the velocity; and of the time over which it sets in
 _LARGEST = 0.5
 
 
@@ -60,7 +63,13 @@ def _lateral_change(rms: Floats, sampling: Sampling) -> Floats:
     reach = min(int(4 * sigma) + 1, len(rms) - 1)
     extended = np.pad(logarithm, ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
     trend = ndimage.gaussian_filter1d(extended, sigma, axis=0)[reach : reach + len(rms)]
-    return ndimage.gaussian_filter1d((_LATERAL_SHARE * (logarithm - trend)) ** 2, sigma, axis=0)
+    return ndimage.gaussian_filter1d((logarithm - trend) ** 2, sigma, axis=0)
+
+
+def under_multiples(relative: Floats, generator: float, sampling: Sampling) -> Floats:
+    """Raise the uncertainty below the time of a reflector whose multiples have been followed."""
+    below = np.clip((sampling.layers.values / generator - 1) / _MULTIPLE_RAMP, 0, 1)
+    return np.maximum(relative, _MULTIPLE_ERROR * below)
 
 
 def uncertainty_field(relative: Floats, sampling: Sampling, velocity: Field) -> Field:

@@ -12,9 +12,13 @@ from hpcseis.analysis.residual_moveout import ResidualMoveout
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats
 
-WELL, ROUGHLY = 0.025, 0.08  # the greatest relative uncertainty of each grade
+Status = Literal["good", "partial", "failed"]
 
-_LEAST_SHARE = 0.04  # of the gathers' area; chance can determine less
+WELL, ROUGHLY = 0.025, 0.12  # the greatest relative uncertainty of each grade
+
+_LEAST_GATHERS = 0.25  # share of them that must hold a flat reflection
+_LEAST_FLAT = 0.2  # share of the events that stand out from the noise
+_NEAR_BOUND = 0.03
 _MOST = 0.7  # of the area between the first and the last reflection
 _SHORTEST_RUN = 0.4  # of the usual run of determined times, for a gather to count
 _CURVED = 0.25  # periods of residual moveout
@@ -27,12 +31,17 @@ class Region:
     t: tuple[float, float]
 
     def __str__(self) -> str:
-        return "from {:.2f} to {:.2f} s at x = {:.0f} to {:.0f} m".format(*self.t, *self.x)
+        places = " to ".join(dict.fromkeys(map(_metres, self.x)))
+        return f"from {self.t[0]:.3g} to {self.t[1]:.3g} s at x = {places} m"
+
+
+def _metres(x: float) -> str:
+    return f"{x:.0f}" if abs(x) >= 100 else f"{x:.3g}"
 
 
 @dataclass(frozen=True)
 class Verdict:
-    status: Literal["good", "partial", "failed"]
+    status: Status
     well_determined: tuple[Region, ...]
     roughly_determined: tuple[Region, ...]
     advice: tuple[str, ...]
@@ -74,31 +83,49 @@ def _listed(regions: tuple[Region, ...]) -> str:
 
 
 def judge(
-    uncertainty: Floats, residual: ResidualMoveout, sampling: Sampling, doubts: tuple[str, ...] = ()
+    uncertainty: Floats,
+    residual: ResidualMoveout,
+    rms: Floats,
+    bounds: tuple[float, float],
+    multiples_below: float | None,
+    sampling: Sampling,
 ) -> Verdict:
-    """From the relative uncertainty on (gather, layer). Any of `doubts` forbids a good verdict."""
+    """From the relative uncertainty and the RMS velocity, both on (gather, layer)."""
     heard = residual.evidence >= 0.5
+    is_flat = heard & (np.abs(residual.moveout) < _CURVED * sampling.period)
+    is_free = (rms > (1 + _NEAR_BOUND) * bounds[0]) & (rms < (1 - _NEAR_BOUND) * bounds[1])
     between = np.maximum.accumulate(heard, 1) & np.maximum.accumulate(heard[:, ::-1], 1)[:, ::-1]
-    well, rough = (between & (uncertainty <= grade) for grade in (WELL, ROUGHLY))
-    if rough.mean() < _LEAST_SHARE or (heard & rough).mean() < _LEAST_SHARE / 2:
-        return Verdict("failed", (), (), (_failure_advice(heard.mean()), *doubts))
-    regions = _regions(well, sampling) if well.mean() >= _LEAST_SHARE else ()
-    is_good = regions and well.sum() >= _MOST * between.sum() and not doubts
-    advice = (*doubts, *_advice(between & ~well, between, residual, sampling))
-    return Verdict("good" if is_good else "partial", regions, _regions(rough, sampling), advice)
+    well, rough = (between & is_free & (uncertainty <= grade) for grade in (WELL, ROUGHLY))
+
+    def is_common(flags: np.ndarray) -> bool:
+        return bool(flags.any(axis=1).mean() >= _LEAST_GATHERS)
+
+    if not (is_common(rough & is_flat) and is_flat.sum() >= _LEAST_FLAT * heard.sum()):
+        return Verdict("failed", (), (), (_failure_advice(is_common(is_flat)),))
+    regions = _regions(well, sampling) if is_common(well & is_flat) else ()
+    advice = _advice(between & ~well, between, residual, sampling)
+    if multiples_below is not None:
+        advice[:-1] = [
+            f"The reflection at {multiples_below:.2f} s comes again at twice that time with the "
+            "same velocity, as a multiple does. Below it the velocity may be far too low: remove "
+            "the multiples, or give a starting `velocity` with `mva.scan: false`."
+        ]
+    is_good = regions and well.sum() >= _MOST * between.sum() and multiples_below is None
+    status: Status = "good" if is_good else "partial"
+    return Verdict(status, regions, _regions(rough, sampling), tuple(advice))
 
 
-def _failure_advice(heard_share: float) -> str:
-    if heard_share < _LEAST_SHARE:
+def _failure_advice(has_flat_events: bool) -> str:
+    if not has_flat_events:
         return (
-            "No reflection stands out from the noise at any velocity. Look at the shots with "
-            "`hpcseis plot`, and check the offsets, data.units and data.dt. Raw shots need task "
-            "process or auto."
+            "No reflection lies flat and stands out from the noise. Look at the shots with "
+            "`hpcseis plot`, and check that the offsets belong to their traces, and data.units, "
+            "data.dt and mva.bounds. Raw shots need task process or auto."
         )
     return (
-        "Events line up, but their moveout fits no velocity. Check that the offsets belong to "
-        "their traces, that no NMO was applied, and that the spread is not far shorter than the "
-        "reflectors are deep."
+        "Events line up, but their moveout fits no velocity within mva.bounds. Check that "
+        "the offsets belong to their traces, that no NMO was applied, and that the spread is not "
+        "far shorter than the reflectors are deep."
     )
 
 

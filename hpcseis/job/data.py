@@ -159,7 +159,7 @@ class Data:
 
     @property
     def is_gained(self) -> bool:
-        """If so, a migration's weights undo spreading a second time, and its image needs balancing."""
+        """If so, a migration's weights undo spreading twice, and its image needs balancing."""
         return self.conditioning.agc is not None
 
     def whereabouts(self, x: Axis) -> dict[str, Field]:

@@ -39,7 +39,7 @@ class Editing:
             amplitude = np.sqrt(block_power(traces[live], block))
             usual, gain = _against_neighbours(amplitude)
             dead[live], wild[live] = usual < _DEAD, usual > self.threshold * gain
-            for row in np.flatnonzero((usual > self.threshold) & ~wild[live]):
+            for row in np.flatnonzero((usual > self.threshold) & ~wild[live]).tolist():
                 wild[live[row]] = _likeness(traces, live, row, period) < _ALIKE
             kept = ~(dead | wild)[live]
             if kept.sum() >= _FEWEST_TRACES:
@@ -47,7 +47,9 @@ class Editing:
                 scale = self._burst_scale(amplitude[kept] / gain[kept, None], shot.offset[rows])
                 bursts[rows] = hit = (scale < 1).any(axis=1)
                 middles = block * (np.arange(scale.shape[1]) + 0.5)
-                traces[rows[hit]] *= interpolate(scale[hit], middles, np.arange(shot.time.n), 1)
+                traces[rows[hit]] *= interpolate(
+                    scale[hit], middles, np.arange(float(shot.time.n)), 1
+                )
         traces[dead | wild] = 0
         return shot.changed(traces, dead=dead, wild=wild, bursts=bursts, spikes=spikes * ~wild)
 

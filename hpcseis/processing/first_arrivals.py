@@ -28,7 +28,7 @@ _LONGEST_TAIL = 2.5  # periods after the peak
 
 @dataclass(frozen=True, eq=False)
 class FirstArrivalMute:
-    """Zero before `times`, which are given at absolute `offsets`, then a ramp of `taper` seconds."""
+    """Zero before `times`, given at absolute `offsets`, then a ramp of `taper` seconds."""
 
     offsets: Floats
     times: Floats

@@ -56,7 +56,8 @@ def _spectral_lines(traces: Floats, step: float) -> list[tuple[float, np.ndarray
     floor = _FAINTEST / _TRACE * power.sum(axis=1, keepdims=True) + 1e-30
     ratio = power / block_samples(np.maximum(level, floor), _BAND, power.shape[1])
     ratio[:, :_BAND] = ratio[:, -2:] = 0
-    lines, strongest = [], ratio.max(axis=0)
+    lines: list[tuple[float, np.ndarray]] = []
+    strongest = ratio.max(axis=0)
     while len(lines) < _MOST_LINES and strongest.max() > _LINE:
         at = int(strongest.argmax())
         rows = np.flatnonzero(ratio[:, at] > _TRACE)

@@ -29,7 +29,7 @@ _GATHER_TRACES, _GATHERS_IN_PANEL = 24, 7  # midpoints are joined until a gather
 
 
 class Traces(NamedTuple):
-    """Times are in samples, and each row of `samples` has a zero at its start and two at its end."""
+    """Times are in samples, and each row has a zero at its start and two at its end."""
 
     samples: Floats
     offset: Floats
@@ -49,7 +49,7 @@ class Corrections:
 
 @dataclass(frozen=True, eq=False)
 class MidpointGathers:
-    """A line binned on `x`, whose traces are read through `read` and levelled, a block at a time."""
+    """A line binned on `x`, whose traces are read and levelled a block at a time."""
 
     survey: Survey
     x: Axis
@@ -96,7 +96,7 @@ class MidpointGathers:
         record, every, step = self.survey.time, self._keep_every, self.t.step
         count, raw = record.n // every, self.read(numbers)
         if every > 1:
-            raw = sum(raw[:, first : count * every : every] for first in range(every))
+            raw = np.sum([raw[:, first : count * every : every] for first in range(every)], axis=0)
         samples = np.zeros((len(numbers), count + 3), np.float32)
         samples[:, 1:-2] = levelled(raw, _LEVELLING_PERIODS * self.period / step)
         samples *= corrections.polarity[numbers, None].astype(np.float32)

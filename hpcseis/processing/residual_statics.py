@@ -25,11 +25,13 @@ _SETTLED = 0.03  # share of the stations that may still jump
 _CONVERGED = 0.004  # periods of RMS change
 _RELUCTANCE = 0.12  # share of its height that a peak loses at a period's lag
 _REVERSED = 1.05  # of the deepest trough over the highest peak
+_MARGIN = 0.05  # by which the trough must win as well, times the root of the fold
+_AS_GOOD = 0.6  # of the usual station's correlation
 _LEAST_CORRELATION = 0.3  # times the root of a station's fold, for it to jump or turn
 _LAST_JUMP = 5  # passes; a station that jumps later would only jump back
 # Periods that call for a correction. Velocity that changes sideways gives smooth delays too.
-_SCATTER, _ROUGHNESS = 0.05, 0.008
-_ON_TIME = 0.1  # periods
+_SCATTER, _ROUGHNESS = 0.04, 0.008
+_ON_TIME = 0.05  # periods
 _SURE = 0.5  # correlation of a single trace
 
 
@@ -62,10 +64,10 @@ class Statics:
     @classmethod
     def none(cls, model: SurfaceModel) -> "Statics":
         zeros = model.zeros()
-        flags = (
-            np.zeros(len(part), bool) for part in (model.sources, model.receivers, model.survey)
+        sources, receivers = zeros.source != 0, zeros.receiver != 0
+        return cls(
+            zeros.source, zeros.receiver, sources, receivers, np.zeros(len(model.survey), bool)
         )
-        return cls(zeros.source, zeros.receiver, *flags)
 
     @property
     def delays(self) -> StationTerms:
@@ -116,7 +118,7 @@ class ResidualStatics:
         for stations in (self.model.sources, self.model.receivers):
             present, row = np.unique(stations.index[numbers], return_inverse=True)
             summed = [np.bincount(row, column, len(present)) for column in curves.T]
-            sums.append((present, np.transpose(summed)))
+            sums.append((present, np.array(summed, float).T))
         at_zero = curves[:, len(lags) // 2]
         is_opposed = -at_zero > np.maximum(1.2 * curves.max(axis=1), _SURE)
         return Correlations(numbers, lag, height, at_zero, is_opposed, sums)
@@ -182,10 +184,15 @@ class ResidualStatics:
         curves = np.zeros((len(stations), len(lags)))
         for present, summed in parts:
             curves[present] += summed
-        curves /= np.sqrt(np.maximum(stations.total(is_live.astype(float)), 1))[:, None]
+        root_fold = np.sqrt(np.maximum(stations.total(is_live.astype(float)), 1))
+        curves /= root_fold[:, None] ** 2
         score = curves * (1 - _RELUCTANCE * np.abs(lags) / period)
-        is_clear = may_jump & (np.abs(score).max(axis=1) > _LEAST_CORRELATION)
-        turn = may_turn & is_clear & (-score.min(axis=1) > _REVERSED * score.max(axis=1))
+        highest, deepest = score.max(axis=1), -score.min(axis=1)
+        best = np.maximum(highest, deepest)
+        is_clear = may_jump & (best * root_fold > _LEAST_CORRELATION)
+        # Turned, a reversed station fits as well as the others do; a merely poor one does not.
+        turn = may_turn & is_clear & (deepest > _AS_GOOD * np.median(best))
+        turn &= (deepest - _REVERSED * highest) * root_fold > _MARGIN
         sign = np.where(turn, -1, 1)[:, None]
         allowed = is_clear[:, None] | (np.abs(lags) <= _NEAR * period)
         lag, height = _peaks(sign * curves, lags, np.where(allowed, sign * score, -np.inf))

@@ -34,7 +34,7 @@ class Shot:
 
     @property
     def is_live(self) -> np.ndarray:
-        return self.traces.any(axis=1)
+        return np.asarray(self.traces.any(axis=1))
 
 
 def live_traces(shots: Sequence[Shot], most: int = _SPECTRUM_TRACES) -> Floats:
@@ -44,10 +44,13 @@ def live_traces(shots: Sequence[Shot], most: int = _SPECTRUM_TRACES) -> Floats:
 
 
 def dominant_period(shots: Sequence[Shot]) -> float:
-    """In seconds. The traces are levelled first, so that ground roll does not decide it."""
+    """In seconds: the shorter of that of the traces as they are, and of the traces levelled.
+
+    Ground roll would lengthen the first, and ambient noise the second.
+    """
     traces, step = live_traces(shots), shots[0].time.step
-    rough = 1 / estimate_band(traces, step).centre
-    return 1 / estimate_band(levelled(traces, rough / step), step).centre
+    plain = estimate_band(traces, step).centre
+    return 1 / max(plain, estimate_band(levelled(traces, 1 / plain / step), step).centre)
 
 
 def block_power(traces: Floats, block: int) -> Floats:

@@ -48,7 +48,9 @@ class Spoiling:
 
     def _normal(self, stream: int, deviation: float) -> StationTerms:
         random, zeros = np.random.default_rng([self.seed, stream, 1]), self.model.zeros()
-        return StationTerms(*(random.normal(z, deviation) for z in (zeros.source, zeros.receiver)))
+        return StationTerms(
+            random.normal(zeros.source, deviation), random.normal(zeros.receiver, deviation)
+        )
 
     @cached_property
     def delays(self) -> StationTerms:

@@ -22,6 +22,7 @@ _OFFSET_KNOTS = 12
 _FREE = 1e-4  # the damping of the smooth terms, which only keeps the system regular
 _CAUTION = 4.0  # errors of neighbouring traces are alike, so they count for less than their number
 _LOCAL = 1 / 12  # of the spread: sigma of the trend that `scatter` leaves out
+_LONE = 4.0  # times as far from its neighbours as any station near it
 _SIGNIFICANT = 1.7  # times the scatter that noise alone would give
 
 
@@ -45,7 +46,7 @@ class Stations:
         return len(self.x)
 
     def total(self, values: Floats) -> Floats:
-        return np.bincount(self.index, values, len(self))
+        return np.bincount(self.index, values, len(self)).astype(float)
 
     def mean(self, values: Floats) -> Floats:
         return self.total(values) / np.bincount(self.index)
@@ -56,7 +57,7 @@ class StationTerms:
     source: Floats
     receiver: Floats
     # Each of these is 0 unless it is more than noise would give.
-    scatter: float = 0.0  # RMS about a smooth trend along the line
+    scatter: float = 0.0  # about a smooth trend along the line
     roughness: float = 0.0  # the usual step from station to station, or a lone station's over ten
 
 
@@ -156,10 +157,11 @@ class SurfaceModel:
         chance = _SIGNIFICANT * noise / np.sqrt(fold.mean())
         sigma = max(_LOCAL * self.spread / np.median(np.diff(stations.x)), 1)
         local = terms - ndimage.gaussian_filter1d(terms, sigma, mode="nearest")
-        scatter = float(np.sqrt(np.average(local**2, weights=fold)))
+        scatter = 1.5 * float(np.median(np.abs(local)))
         usual = 0.6 * float(np.median(np.abs(np.diff(terms, 2))))  # 1 for independent unit terms
         apart = np.abs(terms - ndimage.median_filter(terms, 5, mode="nearest"))
-        lone = float(apart[fold >= np.median(fold) / 2].max())
+        is_lone = apart > _LONE * ndimage.rank_filter(apart, -2, 9, mode="nearest")
+        lone = float(apart[is_lone & (fold >= np.median(fold) / 2)].max(initial=0))
         return scatter * (scatter > chance), max(
             usual * (usual > chance), lone / 10 * (lone > 4 * chance)
         )

@@ -18,7 +18,10 @@ _WINDOW_PERIODS = 6
 _VELOCITIES = np.geomspace(20, 3000, 48)  # m/s
 _FASTEST = 0.6  # of the first arrival's velocity, which no Rayleigh wave exceeds
 _FASTEST_UNSEEN = 1200.0  # m/s, where there is no first arrival to go by
-_LOUD, _STILL_LOUD = 4.0, 2.0  # over the reference power: a fan's core, and its edge
+_LOUD = 4.0  # times the reference power, in a fan's core; its edge is where that has halved
+# In soil, Love waves follow the first arrival closely, and fill so much of a shot that they
+# raise the reference too.
+_SOIL, _FASTEST_IN_SOIL, _LOUD_IN_SOIL = 1000.0, 0.9, 2.0
 _AUDIBLE = 0.05  # of the reference power at the strongest frequency
 _FEWEST_OFFSETS = 4
 _SMOOTHING = 7  # frames
@@ -83,14 +86,20 @@ def find_surface_waves(
             # A reflection only crosses a ray, whereas a surface wave stays on it, near and far.
             is_near = apart < np.median(places)
             loudness[number] = np.minimum(*(np.median(on_ray[h], 0) for h in (is_near, ~is_near)))
-    if loudness.max() < _LOUD:
+    loud = _LOUD_IN_SOIL if _is_soil(first_arrival) else _LOUD
+    if loudness.max() < loud:
         return None
-    fan = ndimage.binary_propagation(loudness > _LOUD, mask=loudness > _STILL_LOUD)
+    fan = ndimage.binary_propagation(loudness > loud, mask=loudness > loud / 2)
     return SurfaceWaveRemoval(transform, ndimage.binary_dilation(fan, np.ones((3, 3))))
 
 
+def _is_soil(first_arrival: float | None) -> bool:
+    return first_arrival is not None and first_arrival < _SOIL
+
+
 def _fastest(first_arrival: float | None) -> float:
-    return _FASTEST * first_arrival if first_arrival else _FASTEST_UNSEEN
+    share = _FASTEST_IN_SOIL if _is_soil(first_arrival) else _FASTEST
+    return share * first_arrival if first_arrival else _FASTEST_UNSEEN
 
 
 def given_surface_waves(

@@ -23,7 +23,12 @@ _WORK_PER_PAUSE = 30  # a round lasts so many times as long as its checkpoint he
 
 
 def accumulate(
-    context: Context, count: int, totals: dict[str, Floats], work: Work, save_last: bool = False
+    context: Context,
+    count: int,
+    totals: dict[str, Floats],
+    work: Work,
+    save_last: bool = False,
+    phase: str = "migrate",
 ) -> dict[str, Floats]:
     """The sums over `count` items, on the root, in rounds with a checkpoint after each.
 
@@ -34,8 +39,10 @@ def accumulate(
     saved = checkpoints.states.get("sums", {"done": np.zeros(count, bool), "totals": totals})
     done, totals, length = team.broadcast(saved["done"]), saved["totals"], _SHORTEST_ROUND
     if done.any():
-        log.info("resuming with %d of %d already migrated", done.sum(), count)
-    with context.progress("migrating", (count - done.sum()) / team.size) as progress:
+        log.info("resuming with %d of %d already done", done.sum(), count)
+    with context.progress(
+        f"{phase.removesuffix('e')}ing", (count - done.sum()) / team.size
+    ) as progress:
         while not done.all():
             mine, turn = [np.zeros(0, int)], _Turn(checkpoints, length)
             for items, parts in work(np.flatnonzero(~done), turn.wanted):
@@ -44,7 +51,7 @@ def accumulate(
                 mine.append(items)
                 progress.advance(len(items))
             paused = time.monotonic()
-            with context.phase("migrate"):
+            with context.phase(phase):
                 items, late = zip(*team.all_gather((np.concatenate(mine), turn.late)), strict=True)
                 done[np.concatenate(items)] = True
                 totals = _reduced(team, totals, shared)

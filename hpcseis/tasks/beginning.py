@@ -2,6 +2,7 @@
 
 import logging
 import platform
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -36,9 +37,10 @@ class Beginning:
     fingerprint: dict[str, Any]
     states: States | None  # of the run that is resumed
     is_finished: bool = False
+    held_off: tuple[str, ...] = ()  # switches that the run began without
 
     def write_checkpoint(self, states: States) -> None:
-        content = {"fingerprint": self.fingerprint, "states": states}
+        content = {"fingerprint": self.fingerprint, "states": states, "held_off": self.held_off}
         write_checkpoint(self.plan.job.output / output.CHECKPOINT, content, job_text(self.plan))
 
 
@@ -80,16 +82,14 @@ def begin(job: Job, team: Team, resume: bool, overwrite: bool, holding: ExitStac
     names = (*find_task(job.task).writes, *exported_names(job))
     if not (resume or overwrite):
         _refuse_earlier_work(folder, names)
-    with noting_inputs() as inputs:
-        plan = checked_plan(job, team)
-    beginning = Beginning(plan, fingerprint(plan.job, inputs), None)
+    beginning, inputs = _resumed(job, team, overwrite) if resume else (None, [])
+    if beginning is None:
+        beginning, inputs = _planned(job, team)
     if not existed:
         folder.mkdir(parents=True, exist_ok=True)
         holding.enter_context(locked(folder))
-    if resume:
-        beginning = _resumed(beginning, overwrite)
     if not beginning.is_finished:
-        output.start_folder(folder, job_text(plan), inputs)
+        output.start_folder(folder, job_text(beginning.plan), inputs)
         if beginning.states is None:
             beginning.write_checkpoint({})
     return beginning
@@ -103,17 +103,44 @@ def _refuse_earlier_work(folder: Path, names: tuple[str, ...]) -> None:
         output.refuse_results(folder, [output.CHECKPOINT])
 
 
-def _resumed(fresh: Beginning, or_afresh: bool) -> Beginning:
-    folder = fresh.plan.job.output
-    saved = read_checkpoint(folder / output.CHECKPOINT)
+def _planned(job: Job, team: Team) -> tuple[Beginning, list[Path]]:
+    with noting_inputs() as inputs:
+        plan = checked_plan(job, team)
+    return Beginning(plan, fingerprint(plan.job, inputs), None), inputs
+
+
+def _read_checkpoint(job: Job) -> dict[str, Any]:
+    """A run that the first release began had none of the later switches, and goes on without."""
+    saved = read_checkpoint(job.output / output.CHECKPOINT)
+    if "held_off" not in saved:
+        saved["held_off"] = find_task(job.task).later_switches
+        saved["fingerprint"]["settings"] |= dict.fromkeys(saved["held_off"], False)
+    return saved
+
+
+def _switched_off(job: Job, switches: Sequence[str]) -> Job:
+    """Those that the job does not set itself."""
+    for name, key in (switch.split(".") for switch in switches):
+        if key not in (section := getattr(job, name)).model_fields_set:
+            job = job.resolved(**{name: section.resolved(**{key: False})})
+    return job
+
+
+def _resumed(job: Job, team: Team, or_afresh: bool) -> tuple[Beginning | None, list[Path]]:
+    """None if the job is to start afresh, and must be planned again for that."""
+    folder, saved = job.output, _read_checkpoint(job)
+    held_off = tuple(saved["held_off"])
+    fresh, inputs = _planned(_switched_off(job, held_off), team)
     if changed := differences(saved["fingerprint"], fresh.fingerprint):
         if or_afresh:
             log.info("starting afresh, since %s", changed)
-            return fresh
+            return None if held_off else fresh, inputs
         raise InputError(
             f"the checkpoint in {folder} is of another job: {changed}. Undo that, or start afresh "
             "with --overwrite"
         )
     is_whole = all((folder / name).exists() for name in (output.RESULT, output.SUMMARY))
     is_same = saved["fingerprint"]["settings"] == fresh.fingerprint["settings"]
-    return replace(fresh, states=saved["states"], is_finished=is_whole and is_same)
+    return replace(
+        fresh, states=saved["states"], is_finished=is_whole and is_same, held_off=held_off
+    ), inputs

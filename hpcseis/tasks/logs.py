@@ -74,3 +74,15 @@ def job_log(terminal: bool) -> Iterator[JobLog]:
         logger.setLevel(level)
         logger.propagate = propagate
         handler.close()
+
+
+@contextmanager
+def only_warnings(name: str) -> Iterator[None]:
+    """Within the block, the modules under this name say nothing else."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

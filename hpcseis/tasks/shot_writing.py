@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -31,47 +31,24 @@ class ShotFile:
 
     def write(self, context: Context, label: str, work: Callable[[int], Floats]) -> None:
         """Collective. `work` gives the traces of a shot, by its number."""
-        self.write_with_notes(context, label, lambda number: (work(number), None), None)
-
-    def write_with_notes(
-        self,
-        context: Context,
-        label: str,
-        work: Callable[[int], tuple[Floats, Any]],
-        notes: np.ndarray | None,
-    ) -> None:
-        """`work` also gives a row for each trace, and those fill `notes` on the root."""
         with ExitStack() as stack:
             file, done = None, 0
             if context.team.is_root:
-                done = self._resumed(context.checkpoints.states.get(self.state, 0), notes)
+                done = context.checkpoints.states.get(self.state, 0)
+                is_whole = done == len(self.shots)
+                done *= (self.path if is_whole else partial_path(self.path)).exists()
                 if done < len(self.shots):
                     partial = stack.enter_context(replacing(self.path, keep_partial=True))
                     file = stack.enter_context(partial.open("rb+" if done else "wb"))
-            self._stream(context, label, work, notes, file, context.team.broadcast(done))
+            self._stream(context, label, work, file, context.team.broadcast(done))
         if file is not None:
-            self._save(context, len(self.shots), notes)
-        context.team.all_gather(None)  # the file has its name before any rank opens it
-
-    def _resumed(self, saved: Any, notes: np.ndarray | None) -> int:
-        """The number of shots that an earlier run has left on disk."""
-        done = saved if isinstance(saved, int) else saved["done"]
-        if not (self.path if done == len(self.shots) else partial_path(self.path)).exists():
-            return 0
-        if done and notes is not None:
-            notes[:] = saved["notes"]
-        return int(done)
-
-    def _save(self, context: Context, done: int, notes: np.ndarray | None) -> None:
-        state = done if notes is None else {"done": done, "notes": notes}
-        context.checkpoints.save(self.state, state)
+            context.checkpoints.save(self.state, len(self.shots))
 
     def _stream(
         self,
         context: Context,
         label: str,
-        work: Callable[[int], tuple[Floats, Any]],
-        notes: np.ndarray | None,
+        work: Callable[[int], Floats],
         file: BinaryIO | None,
         done: int,
     ) -> None:
@@ -82,18 +59,16 @@ class ShotFile:
         with context.progress(label, len(shots) - done) as progress:
             while batch := range(done, min(done + size, len(shots))):
                 started, done = time.monotonic(), batch.stop
-                for number, (traces, rows) in enumerate(team.stream(work, batch), batch.start):
+                for number, traces in enumerate(team.stream(work, batch), batch.start):
                     assert file is not None
                     place_records(file, 0, "su", self.headers, shots[number], traces)
-                    if notes is not None:
-                        notes[shots[number]] = rows
                     progress.advance()
                 if done == len(shots):
                     return
                 if file is not None:
                     file.flush()
                     os.fsync(file.fileno())
-                    self._save(context, done, notes)
+                    context.checkpoints.save(self.state, done)
                 turns = int(size / workers * _BATCH_SECONDS / (time.monotonic() - started))
                 size, late = team.broadcast(
                     (workers * max(turns, _FIRST_BATCH), context.checkpoints.must_stop())

@@ -79,3 +79,5 @@ class Task:
     plan: Callable[[Any], Plan]
     writes: tuple[str, ...] = ()  # names in the output folder, beside those of every task
     continued_from: tuple[str, ...] = ()  # the states that a finished run keeps, to go on from
+    # Switches, as "section.key", that were added since the first release and are on by default.
+    later_switches: tuple[str, ...] = ()

@@ -3,7 +3,6 @@ import pytest
 
 from hpcseis.analysis.coherence import MEASURES
 from hpcseis.analysis.gather_filter import GatherSmoothing
-from hpcseis.analysis.scan import best_trend, velocity_ladder
 
 RANDOM = np.random.default_rng(0)
 LIVE = (np.arange(30) >= 2 * np.arange(12)[:, None]) * 1.0
@@ -38,9 +37,3 @@ def test_gradients_match_differences_and_flat_scores_zero(measure):
 def test_smoothing_is_its_own_adjoint(time_passes):
     smooth, other = GatherSmoothing(12, 3, time_passes), RANDOM.normal(size=GATHER.shape)
     assert np.vdot(smooth(GATHER), other) == pytest.approx(np.vdot(GATHER, smooth(other)))
-
-
-def test_the_best_trend_runs_through_the_peaks():
-    ladder, truth = velocity_ladder(1000, 6000), np.linspace(1700, 3300, 200)
-    panel = np.exp(-((np.log(ladder[:, None] / truth) / 0.04) ** 2))
-    np.testing.assert_allclose(best_trend(panel, ladder), truth, rtol=0.02)

@@ -24,14 +24,18 @@ def result(line, tmp_path_factory):
 def test_data_alone_give_the_depths_and_flat_gathers(result):
     np.testing.assert_allclose(reflector_depths(result["image"]), [350, 700, 1050], atol=12)
     assert result["velocity"].at(1300, 700) == pytest.approx(1800 + 0.6 * 700, rel=0.02)
-    assert result.summary["semblance"] > 0.7 and set(result.summary["steps"]) == {"mva", "psdm"}
+    assert result.summary["semblance"] > 0.7 and set(result.summary["steps"]) == {
+        "process",
+        "mva",
+        "psdm",
+    }
 
 
 def test_ranks_resume_within_and_between_steps(line, result, tmp_path):
     job = {"task": "auto", "data": line, "output": tmp_path / "out", "report": False}
     path = write_job(tmp_path / "job.yaml", job)
     assert launch(2, "-m", "hpcseis", "run", path, "--set", "wall_time=1e-6").returncode == 75
-    hpcseis.run(tmp_path / "out/mva/job.yaml", resume=True, quiet=True)
+    hpcseis.run(tmp_path / "out/process/job.yaml", resume=True, quiet=True)
     assert launch(2, "-m", "hpcseis", "run", path, "--resume").returncode == 0
     assert "already finished" in (tmp_path / "out/run.log").read_text()
     assert misfit(hpcseis.open_result(tmp_path / "out")["image"], result["image"]) < 0.01

@@ -6,6 +6,7 @@ import hpcseis
 from hpcseis.analysis.coherence import MEASURES
 from hpcseis.parallel.team import Team
 from hpcseis.tasks.catalogue import load_job
+from hpcseis.tasks.mva.opening import Opening
 from hpcseis.tasks.mva.plan import plan
 from hpcseis.tasks.mva.stages import Stages
 from hpcseis.tasks.task import Context
@@ -30,12 +31,15 @@ def result(line, tmp_path_factory):
 
 @pytest.mark.parametrize("parameter", ["rms", "interval"])
 @pytest.mark.parametrize("measure", MEASURES)
-def test_the_gradient_matches_differences(line, parameter, measure):
-    job = {"task": "mva", "data": line, "output": "unused", "mva": {"parameter": parameter}}
+@pytest.mark.parametrize("safeguards", [True, False])
+def test_the_gradient_matches_differences(line, parameter, measure, safeguards):
+    settings = {"parameter": parameter, "safeguards": safeguards}
+    job = {"task": "mva", "data": line, "output": "unused", "mva": settings}
     planned = plan(load_job({**job, "velocity": {"top": 1900, "gradient": 350}}))
     context, random = Context.unsaved(Team()), np.random.default_rng(0)
     stages = Stages(planned.analysis(context), planned.job, planned.sampling, None, context)
-    stages.analysis.freeze(planned.start)
+    stages.begin_at(Opening(planned.start.coefficients, (300, 7500)), planned.start)
+    stages.analysis.freeze(planned.start, (0.3, 1.0))
     # Away from the frozen model, and rough enough for the penalty to count.
     point = planned.start.coefficients * random.uniform(
         0.98, 1.02, planned.start.coefficients.shape
@@ -124,7 +128,7 @@ def test_bounds_hold_and_are_reported(line, tmp_path):
 
 def test_the_report_has_its_figures(result):
     page = (result.folder / "report.html").read_text()
-    assert page.count("data:image/png;base64") == 4
+    assert page.count("data:image/png;base64") == 6
     assert all(f"<td>{name}</td>" in page for name in MEASURES)
 
 

@@ -4,4 +4,9 @@ from hpcseis.tasks.auto.plan import WAVELET, plan
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.task import Task
 
-TASK = Task(AutoJob, plan, writes=("process", "mva", "fwi", "psdm", "rtm", "lsm", WAVELET))
+TASK = Task(
+    AutoJob,
+    plan,
+    writes=("process", "mva", "fwi", "psdm", "rtm", "lsm", WAVELET),
+    later_switches=("auto.process", "mva.safeguards"),
+)

@@ -24,8 +24,10 @@ from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.fwi.settings import FwiSettings
+from hpcseis.tasks.logs import only_warnings
 from hpcseis.tasks.mva.plan import MvaPlan
 from hpcseis.tasks.output import RESULT, Result
+from hpcseis.tasks.process.plan import check_settings
 from hpcseis.tasks.process.writing import WAVEFORMS
 from hpcseis.tasks.rtm import RtmSettings
 from hpcseis.tasks.runner import Options, execute_step
@@ -198,8 +200,10 @@ def plan(job: AutoJob) -> AutoPlan:
         mva=_by_default(job.mva, parameter="interval"),  # no Dix step to go wild
     )
     job = job.resolved(mva=job.mva.with_safeguards())
-    # The analysis is planned on the raw line too, so that its faults are told before any work.
-    analysis = mva.TASK.plan(_step(job, "mva"))
+    # The steps are planned now so that their faults are told before any work. Each says later
+    # what it chose.
+    with only_warnings("hpcseis.tasks"):
+        analysis = mva.TASK.plan(_step(job, "mva"))
     assert isinstance(analysis, MvaPlan)
     line = analysis.imaging.data.line
     if job.auto.process and not _fits_su(line.survey.time):
@@ -210,6 +214,7 @@ def plan(job: AutoJob) -> AutoPlan:
     if not job.auto.process:
         job, wavelet = _with_waves(job)
         return AutoPlan(job, analysis, wavelet)
+    check_settings(job.process, line.survey.time)
     if job.wavelet.file and (inverts or migration != "psdm"):
         job.wavelet.wavelet(line.survey.time)  # refuse a bad one now
     return AutoPlan(job, analysis, None)

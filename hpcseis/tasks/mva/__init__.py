@@ -10,5 +10,6 @@ TASK = Task(
     MvaJob,
     plan,
     writes=(ITERATIONS, SPLINE, SPLINE.replace(".rsf", ".bin")),
+    later_switches=("mva.safeguards",),
     continued_from=("stages",),
 )

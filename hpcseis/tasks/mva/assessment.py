@@ -5,9 +5,10 @@ import logging
 import numpy as np
 
 from hpcseis.analysis import scan
+from hpcseis.analysis.multiples import multiple_generator
 from hpcseis.analysis.residual_moveout import residual_moveout
 from hpcseis.analysis.sampling import Sampling
-from hpcseis.analysis.uncertainty import relative_uncertainty, uncertainty_field
+from hpcseis.analysis.uncertainty import relative_uncertainty, uncertainty_field, under_multiples
 from hpcseis.analysis.verdict import Verdict, judge
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
@@ -40,10 +41,12 @@ def assess(
         panels = semblance_panels(analysis, ladder, context)
     residual = residual_moveout(analysis.parabola_sums(model), rms, sampling)
     relative = relative_uncertainty(residual, rms, interval, sampling)
-    doubts = []
+    generator = multiple_generator(panels, ladder, rms[sampling.scanned], sampling)
+    if generator is not None:
+        relative = under_multiples(relative, generator, sampling)
     if np.isclose(model.coefficients[..., None], opening.bounds).any():
         log.warning("the model touches mva.bounds: widen them, or raise mva.smoothness")
-    verdict = judge(relative, residual, sampling, tuple(doubts))
+    verdict = judge(relative, residual, rms, opening.bounds, generator, sampling)
     if verdict.status != "good":
         log.warning("%s", verdict.headline[0].lower() + verdict.headline[1:-1])
     return verdict, {
@@ -54,7 +57,7 @@ def assess(
 
 def _on_regular_axes(panels: Floats, ladder: Floats, sampling: Sampling, t: Axis) -> Field:
     velocity = Axis(
-        "trial_velocity", 2 * len(ladder), np.ptp(ladder) / (2 * len(ladder) - 1), ladder[0]
+        "trial_velocity", 2 * len(ladder), float(np.ptp(ladder)) / (2 * len(ladder) - 1), ladder[0]
     )
     values = interpolate(np.maximum(panels, 0).astype(np.float32), ladder, velocity.values, 1)
     places = sampling.x[sampling.scanned].named("panel_x")

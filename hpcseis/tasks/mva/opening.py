@@ -54,9 +54,9 @@ def open_analysis(
     ladder = scan.velocity_ladder(*widest, scan.COARSE_RUNG)
     panels = semblance_panels(analysis, ladder, context)
     path = scan.best_path(panels.mean(axis=0), ladder, sampling)
-    closer = np.clip(scan.bounds_around(path.rms), *widest)
-    if path.is_found and closer[0] < closer[1]:
-        ladder = scan.velocity_ladder(*closer, scan.FINE_RUNG)
+    slowest, fastest = np.clip(scan.bounds_around(path.rms), *widest)
+    if path.is_found and slowest < fastest:
+        ladder = scan.velocity_ladder(slowest, fastest, scan.FINE_RUNG)
         panels = semblance_panels(analysis, ladder, context)
         path = scan.best_path(panels.mean(axis=0), ladder, sampling)
     if not path.is_found:

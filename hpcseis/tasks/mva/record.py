@@ -62,7 +62,8 @@ class Record:
 
     def take_back(self, entries: int, model: SplineModel) -> None:
         """Forget the last entries. `model` is that of the one before them."""
-        for values in (self.stage_of_entry, *self.history.values()):
+        del self.stage_of_entry[-entries:]
+        for values in self.history.values():
             del values[-entries:]
         self._save(model)
 

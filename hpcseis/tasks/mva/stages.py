@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcseis.analysis.penalty import CURVATURE_WEIGHT, UNIT_PERIODS, IntervalPenalty
+from hpcseis.analysis.penalty import UNIT_PERIODS, IntervalPenalty
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
@@ -29,6 +29,7 @@ from hpcseis.velocity.splines import SplineModel
 log = logging.getLogger(__name__)
 
 _FIRST_STEP = 0.02  # share of the velocity
+_PLAIN_WEIGHT = 0.1  # of the penalty on curvature, with no safeguards and a smoothness of 1
 _ROUND = 10  # iterations
 _FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.06, 0.01, 0.12  # shares of the velocity
 _SHRINKING, _GROWTH = 3.0, 1.5
@@ -103,7 +104,7 @@ class Stages:
     def _penalty(self, model: SplineModel) -> tuple[float, Floats]:
         if self._job.mva.safeguards:
             return self._interval_penalty(model)
-        weight = CURVATURE_WEIGHT * self._job.mva.smoothness
+        weight = _PLAIN_WEIGHT * self._job.mva.smoothness
         value, gradient = model.roughness(
             self._sampling.spread, UNIT_PERIODS * self._sampling.period
         )

@@ -98,7 +98,7 @@ class Alignment:
 
     def iterate(self, aligned: Aligned, settings: ProcessSettings) -> Aligned:
         """Residual statics and polarity, with a safe point after each pass."""
-        wish, keys = settings.wish("residual_statics"), settings.keys("residual_statics")
+        wish, keys = settings.wish("residual_statics"), settings.given("residual_statics")
         may_turn, period = settings.wish("edit") is not False, self._gathers.period
         if aligned.bounds is None or (wish is False and not may_turn):
             return aligned

@@ -29,7 +29,7 @@ from hpcseis.signal.shifting import advanced
 from hpcseis.tasks.process.alignment import Aligned, Alignment
 from hpcseis.tasks.process.findings import Findings
 from hpcseis.tasks.process.report import report
-from hpcseis.tasks.process.settings import ProcessJob
+from hpcseis.tasks.process.settings import ProcessJob, ProcessSettings
 from hpcseis.tasks.process.writing import WAVEFORMS, ShotFiles
 from hpcseis.tasks.section_imaging import image_columns
 from hpcseis.tasks.shot_reading import ShotReader
@@ -62,17 +62,16 @@ class ProcessPlan:
         team, survey, settings = context.team, self.model.survey, self.job.process
         context.compile(_compile_kernels)
         files = ShotFiles(self.job.output, self.reader, self.flow, context)
-        with context.phase("clean"):
-            notes = files.clean()
-            gains = team.on_root(lambda: self._gains(notes["amplitude"]))
-        gathers = MidpointGathers(survey, self.x, self.flow.period, files.cleaned_reader())
+        notes = files.clean()
+        gains = team.on_root(lambda: self._gains(notes["amplitude"]))
+        gathers = MidpointGathers(survey, self.x, self.flow.period, files.cleaned.read)
         alignment = Alignment(gathers, self.model, self.level, context)
         with context.phase("statics"):
             aligned = alignment.iterate(self._first_alignment(alignment, context), settings)
         with context.phase("stack"):
             stack = alignment.stack(aligned)
 
-        spreading = settings.keys("gain").get("spreading", self.excess_decay) if gains else 0.0
+        spreading = settings.given("gain").get("spreading", self.excess_decay) if gains else 0.0
         corrections = alignment.corrections(aligned)
         scale = corrections.polarity * np.exp(-self.model.by_trace(gains or self.model.zeros()))
         final = TraceCorrections(survey.time, scale, corrections.delay, spreading)
@@ -83,7 +82,7 @@ class ProcessPlan:
                 files.write_waveforms(replace(final, delay=residual))
         if stack is None:
             return None
-        files.remove_cleaned()
+        files.cleaned.path.unlink()
         findings = Findings(
             settings, self.flow, self.model, notes, gains, spreading, alignment.elevation, aligned
         )
@@ -98,13 +97,13 @@ class ProcessPlan:
         return gains if wish or gains.roughness > gain.UNEVEN else None
 
     def _first_alignment(self, alignment: Alignment, context: Context) -> Aligned:
-        """The velocity before residual statics, or what a checkpoint holds; and elevation statics."""
+        """Find the elevation statics and a first velocity, or take up what a checkpoint holds."""
         if saved := context.team.broadcast(context.checkpoints.states.get("alignment")):
             aligned = Aligned.of_state(saved)
             alignment.elevation = self._elevation(aligned.top_velocity)
             return aligned
         arrivals = self.flow.first_arrivals
-        known = self.job.process.keys("statics").get("velocity", arrivals and arrivals.velocity)
+        known = self.job.process.given("statics").get("velocity", arrivals and arrivals.velocity)
         if known:
             alignment.elevation = self._elevation(known)
             return alignment.first_velocity(known)
@@ -119,7 +118,7 @@ class ProcessPlan:
         if (wish := settings.wish("statics")) is None:
             wish = has_relief(self.model.survey, velocity, self.flow.period)
             wish = wish or bool(usable_upholes(*holes).any())
-        datum = settings.keys("statics").get("datum")
+        datum = settings.given("statics").get("datum")
         return elevation_statics(self.model, self.level, velocity, *holes, datum) if wish else None
 
     def _outcome(
@@ -152,6 +151,21 @@ def _compile_kernels() -> None:
     advanced(np.zeros((1, 1)), np.zeros(1))
 
 
+def check_settings(settings: ProcessSettings, time: Axis) -> None:
+    """Refuse frequencies that the traces cannot hold."""
+    lowest = {
+        "hum": max(settings.given("hum").get("frequencies", [0])),
+        "bandpass": settings.given("bandpass").get("corners", [0])[0],
+        "surface_waves": settings.given("surface_waves").get("frequencies", [0])[0],
+    }
+    for name, frequency in lowest.items():
+        if frequency >= 0.5 / time.step:
+            raise InputError(
+                f"process.{name} asks for {frequency:g} Hz, but the data end at "
+                f"{0.5 / time.step:g} Hz: lower it"
+            )
+
+
 def plan(job: ProcessJob) -> ProcessPlan:
     data = open_data(job.data, job.wavelet.delay, with_recording=True)
     survey, recording, settings = data.survey, data.line.recording, job.process
@@ -161,9 +175,7 @@ def plan(job: ProcessJob) -> ProcessPlan:
     for name in (DATA, "data.sgy", WAVEFORMS):
         if job.output / name in job.data.file:
             raise InputError(f"output: your input {name} would be replaced: choose another folder")
-    nyquist = 0.5 / survey.time.step
-    if max(settings.keys("hum").get("frequencies", [0])) >= nyquist:
-        raise InputError(f"process.hum: the data end at {nyquist:g} Hz: give lower frequencies")
+    check_settings(settings, survey.time)
     wishes = {name: settings.wish(name) for name in DESIGNS}
     reader = ShotReader(data)
     is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)

@@ -164,7 +164,7 @@ class ProcessSettings(Settings):
         step = getattr(self, name)
         return None if step is None else step.wish
 
-    def keys(self, name: str) -> Mapping[str, Any]:
+    def given(self, name: str) -> Mapping[str, Any]:
         """The settings that the job gives a step."""
         return wish if isinstance(wish := self.wish(name), Mapping) else {}
 

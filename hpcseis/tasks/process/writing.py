@@ -1,19 +1,22 @@
 """The files of shots that a process job writes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.survey import Survey
-from hpcseis.io.layout import detect_layout
-from hpcseis.io.traces import read_samples
+from hpcseis.io.atomic import flush_to_disk
+from hpcseis.io.scratch import ScratchTraces
+from hpcseis.parallel.threads import thread_map
 from hpcseis.processing.first_arrivals import FirstArrivalMute
 from hpcseis.processing.flow import Flow
 from hpcseis.processing.gain import TraceCorrections, trace_amplitude
+from hpcseis.tasks.accumulation import Piece, accumulate
 from hpcseis.tasks.shot_reading import ShotReader
 from hpcseis.tasks.shot_writing import DATA, ShotFile
 from hpcseis.tasks.task import Context
@@ -21,7 +24,7 @@ from hpcseis.tasks.task import Context
 WAVEFORMS = "waveforms.su"
 NOTES = ("amplitude", "hum", "dead", "wild", "bursts", "spikes")  # kept of every trace
 
-_CLEANED = ".cleaned.su"  # the shots between the two passes over them
+_CLEANED = ".cleaned.partial"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,8 @@ class ShotFiles:
     context: Context
 
     def _file(self, name: str, survey: Survey, is_muted: bool) -> ShotFile:
-        headers, line = np.zeros(0), self.reader.data.line
+        headers: np.ndarray = np.zeros(0)
+        line = self.reader.data.line
         if self.context.team.is_root:
             assert line.recording is not None
             headers = line.recording.headers(survey.timed(line.survey.time))
@@ -48,30 +52,45 @@ class ShotFiles:
             return np.clip(1000 * mute.start(survey.offset), 1, 2**15 - 1)
         return int(self.reader.data.is_muted)
 
+    @cached_property
+    def cleaned(self) -> ScratchTraces:
+        """The shots between the flow and the corrections that need the whole line."""
+        samples = self.reader.data.survey.time.n
+        return ScratchTraces.of(self.folder / _CLEANED, self.reader.shots, samples)
+
     def clean(self) -> dict[str, Floats]:
         """Take each shot through the flow. The root gets what was noted of every trace."""
-        survey = self.reader.data.survey
-
-        def cleaned(number: int) -> tuple[Floats, Floats]:
-            shot = self.flow(self.reader.read(number))
-            noted = {**shot.flags, "amplitude": trace_amplitude(shot)}
-            return shot.traces, np.transpose([noted.get(n, 0 * shot.offset) for n in NOTES])
-
-        notes = np.zeros((len(survey) * self.context.team.is_root, len(NOTES)), np.float32)
-        self._file(_CLEANED, survey, False).write_with_notes(
-            self.context, "cleaning", cleaned, notes
+        context, team, shots, scratch = (
+            self.context,
+            self.context.team,
+            self.reader.shots,
+            self.cleaned,
         )
-        return dict(zip(NOTES, notes.T.astype(float), strict=True))
+        if team.is_root and not (context.checkpoints.states and scratch.path.exists()):
+            context.checkpoints.states = {}
+            scratch.create()
 
-    def cleaned_reader(self) -> Callable[[Integers], Floats]:
-        return partial(read_samples, detect_layout(self.folder / _CLEANED, "little"))
+        def cleaned(number: int) -> Piece:
+            shot = self.flow(self.reader.read(number))
+            scratch.write_shot(shots[number], shot.traces)
+            noted = {**shot.flags, "amplitude": trace_amplitude(shot)}
+            rows = np.transpose([noted.get(name, 0 * shot.offset) for name in NOTES])
+            return np.array([number]), {"notes": (shots[number], rows)}
+
+        def work(todo: Integers, wanted: Callable[[], bool]) -> Iterator[Piece]:
+            with context.phase("clean"):
+                mine = takewhile(lambda _: wanted(), todo[team.rank :: team.size].tolist())
+                yield from thread_map(cleaned, mine, team.threads)
+                flush_to_disk(scratch.path)
+
+        zeros: dict[str, Floats] = {"notes": np.zeros((len(self.reader.data.survey), len(NOTES)))}
+        totals = accumulate(context, len(shots), zeros, work, save_last=True, phase="clean")
+        return dict(zip(NOTES, totals["notes"].T, strict=True))
 
     def write_data(self, survey: Survey, corrections: TraceCorrections) -> None:
-        read = self.cleaned_reader()
-
         def corrected(number: int) -> Floats:
             traces = self.reader.shots[number]
-            return corrections(read(traces), traces)
+            return corrections(self.cleaned.read(traces), traces)
 
         self._file(DATA, survey, True).write(self.context, "writing", corrected)
 
@@ -82,6 +101,3 @@ class ShotFiles:
 
         file = self._file(WAVEFORMS, self.reader.data.survey, False)
         file.write(self.context, "writing waveforms", corrected)
-
-    def remove_cleaned(self) -> None:
-        (self.folder / _CLEANED).unlink()

@@ -1,0 +1,47 @@
+"""Noticing a velocity that follows multiples, which flatten as well as primaries do."""
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.core.arrays import Floats
+
+_CLEAR, _FAINT = 0.15, 0.08  # of a panel's strongest event
+_SAME, _FASTER = 0.04, 0.15  # in log velocity
+_WATER = (1420.0, 1570.0)  # m/s
+_MISS = 1.5  # layers by which a multiple may miss twice its primary's time
+_PLACES = 1 / 3  # share of the panels that must agree
+
+
+def multiple_generator(
+    panels: Floats, ladder: Floats, rms: Floats, sampling: Sampling
+) -> float | None:
+    """The time of a reflector whose first multiple the velocity seems to follow, if there is one.
+
+    `panels` are (place, velocity, layer), and `rms` is the model as (place, layer). A multiple
+    comes at twice the time with the same velocity. So does a primary in even rock, and therefore
+    that velocity must be water's, or faster events must lie beside it.
+    """
+    found = [_in_panel(*pair, ladder) for pair in zip(panels, rms, strict=True)]
+    layers = [layer for layer in found if layer is not None]
+    if len(layers) < _PLACES * len(panels):
+        return None
+    return float(np.median(sampling.layers.values[layers]))
+
+
+def _in_panel(panel: Floats, rms: Floats, ladder: Floats) -> int | None:
+    excess = np.log(ladder[:, None] / rms)
+    followed = np.where(np.abs(excess) < _SAME, panel, 0).max(axis=0)
+    is_event = (followed == ndimage.maximum_filter1d(followed, 3)) & (
+        followed > _CLEAR * panel.max()
+    )
+    is_peak = (panel == ndimage.maximum_filter(panel, 5)) & (panel > _FAINT * panel.max())
+    has_rival = (is_peak & (excess > _FASTER)).any(axis=0)
+    events = np.flatnonzero(is_event)
+    for first in events:
+        echoes = events[(np.abs(events - (2 * first + 0.5)) <= _MISS) & (events > first + _MISS)]
+        is_water = _WATER[0] < rms[first] < _WATER[1]
+        repeats = (np.abs(np.log(rms[echoes] / rms[first])) < _SAME).any()
+        if repeats and (is_water or has_rival[first:].any()):
+            return int(first)
+    return None

@@ -1,0 +1,55 @@
+"""A working copy of a line's samples, which every rank may write its own shots to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+
+# Each shot starts on a page of its own, since network file systems write whole pages.
+_PAGE = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class ScratchTraces:
+    """Float32 samples with no headers."""
+
+    path: Path
+    samples: int  # in a trace
+    first_byte: Integers  # of each trace
+
+    @classmethod
+    def of(cls, path: Path, shots: Sequence[Integers], samples: int) -> "ScratchTraces":
+        first_byte, start = np.empty(sum(map(len, shots)), np.int64), 0
+        for traces in shots:
+            first_byte[traces] = start + 4 * samples * np.arange(len(traces))
+            start += -(-4 * samples * len(traces) // _PAGE) * _PAGE
+        return cls(path, samples, first_byte)
+
+    def create(self) -> None:
+        with self.path.open("wb") as file:
+            file.truncate(int(self.first_byte.max()) + 4 * self.samples)
+
+    def write_shot(self, traces: Integers, samples: Floats) -> None:
+        """All of one shot, with its traces in the order that the file was laid out for."""
+        with self.path.open("rb+") as file:
+            file.seek(int(self.first_byte[traces[0]]))
+            file.write(np.ascontiguousarray(samples, np.float32).data)
+
+    def read(self, traces: Integers) -> Floats:
+        """Neighbours on disk are read together."""
+        order = np.argsort(self.first_byte[traces])
+        starts, samples = (
+            self.first_byte[traces[order]],
+            np.empty((len(traces), self.samples), "f4"),
+        )
+        edges = np.flatnonzero(np.diff(starts, prepend=-1, append=-1) != 4 * self.samples).tolist()
+        with self.path.open("rb") as file:
+            for first, stop in pairwise(edges):
+                file.seek(int(starts[first]))
+                if file.readinto(run := samples[first:stop].data) != run.nbytes:
+                    raise OSError(f"{self.path} has been cut short: run again with --overwrite")
+        return samples[np.argsort(order)]

@@ -1,0 +1,7 @@
+# Processing of the raw line that model_raw.yaml makes. Each step decides whether it is needed.
+task: process
+output: ../out/process
+after: model_raw.yaml
+data: {file: ../out/model_raw/data.su}
+# Any step can be set, or switched off:
+# process: {bandpass: [8, 14, 55, 70], deconvolution: false}
