@@ -18,7 +18,7 @@ from hpcseis.velocity.splines import SplineModel
 UNIT_PERIODS = 20  # the unit of time in which derivatives are measured
 
 # Of the derivatives, by their order in x and in t, at a smoothness of 1.
-_WEIGHTS = {(1, 0): 0.3, (2, 0): 0.1, (1, 1): 0.2, (0, 1): 0.02, (0, 2): 0.01}
+_WEIGHTS = {(1, 0): 0.3, (2, 0): 0.1, (1, 1): 0.2, (0, 1): 0.02, (0, 2): 0.025}
 _RESOLVED = 0.7  # of the spread: the depth below which moveout tells ever less of the velocity
 _STIFFEST = 6.0  # spreads
 _DATA_CURVATURE = 10.0  # roughly that of the objective without its penalty, by log velocity

@@ -12,7 +12,7 @@ from hpcseis.core.field import Field
 from hpcseis.optimize.bounded import minimize_bounded
 from hpcseis.velocity.splines import SplineModel
 
-_UNSEEN = 0.02  # the weight of a layer with no reflection, beside 1 for the strongest
+_UNSEEN = 0.003  # the weight of a layer with no reflection, beside 1 for the strongest
 _MISFIT_WEIGHT = 1000.0  # against the penalty: an error of 1% then costs 0.1
 _ITERATIONS = 60
 

@@ -94,7 +94,8 @@ def judge(
     heard = residual.evidence >= 0.5
     is_flat = heard & (np.abs(residual.moveout) < _CURVED * sampling.period)
     is_free = (rms > (1 + _NEAR_BOUND) * bounds[0]) & (rms < (1 - _NEAR_BOUND) * bounds[1])
-    between = np.maximum.accumulate(heard, 1) & np.maximum.accumulate(heard[:, ::-1], 1)[:, ::-1]
+    above, below = (np.maximum.accumulate(is_flat[:, ::way], 1)[:, ::way] for way in (1, -1))
+    between = above & below
     well, rough = (between & is_free & (uncertainty <= grade) for grade in (WELL, ROUGHLY))
 
     def is_common(flags: np.ndarray) -> bool:
@@ -176,7 +177,8 @@ def _advice(
             )
     times = sampling.layers.values[between.mean(axis=0) >= between.mean(axis=0).max() / 2]
     advice.append(
-        f"Above {times[0]:.2f} s, below {times[-1]:.2f} s and outside x = {sampling.x.origin:.0f} "
-        f"to {sampling.x.last:.0f} m nothing was measured, and the velocity is extrapolated."
+        f"Above {times[0]:.3g} s, below {times[-1]:.3g} s and outside x = "
+        f"{_metres(sampling.x.origin)} to {_metres(sampling.x.last)} m no reflection holds the "
+        "velocity, and it is extrapolated."
     )
     return advice
