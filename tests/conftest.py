@@ -1,6 +1,6 @@
 import pytest
 from hypothesis import settings
-from support import lens, model_job, small_shots
+from support import lens, model_job, raw_job, small_shots
 
 import hpcseis
 
@@ -20,3 +20,9 @@ def line(tmp_path_factory):
 def lens_shots(tmp_path_factory):
     """Five full-wave shots over `lens`."""
     return small_shots(tmp_path_factory.mktemp("lens"), lens())
+
+
+@pytest.fixture(scope="session")
+def raw_line(tmp_path_factory):
+    """The result of a model job that spoils such a line: its folder holds data.su."""
+    return hpcseis.run(raw_job(tmp_path_factory.mktemp("raw")), quiet=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import hankel2
 
-from hpcseis import Axis, Survey, run
+from hpcseis import Axis, Stopped, Survey, run
 
 ROOT = Path(__file__).parent.parent
 
@@ -126,3 +126,35 @@ def launch(ranks, *arguments, timeout=120):
         env=dict(os.environ),
         check=False,
     )
+
+
+def raw_job(folder, **spoil):
+    """The line of `model_job`, with more channels and the faults of field data."""
+    job = model_job(folder, noise=0.3)
+    job["survey"]["receivers"] = {"offset": {"n": 30, "step": 50, "origin": 50}}
+    faults = {
+        "statics": 0.006,
+        "gains": 4,
+        "first_arrival": 2050,
+        "ground_roll": {"velocity": 450, "amplitude": 20},
+        "reverberation": {"lag": 0.05},
+        "hum": 50,
+        **dict.fromkeys(("reversed", "wild", "dead", "spikes"), 0.03),
+    }
+    return job | {"spoil": faults | spoil}
+
+
+def hyperbolas(survey, events, frequency=25):
+    """Ricker wavelets at (zero-offset time, RMS velocity, amplitude), as (trace, time)."""
+    t, offset = survey.time.values, survey.offset[:, None]
+    return sum(a * ricker(t - np.hypot(t0, offset / v), frequency) for t0, v, a in events)
+
+
+def stopped_at_every_safe_point(job):
+    """The result, and how often the job stopped."""
+    for stops in range(100):
+        try:
+            return run(job | {"wall_time": 1e-6}, resume=True, quiet=True, threads=1), stops
+        except Stopped:
+            assert not (job["output"] / "summary.json").exists()
+    raise AssertionError("the job makes no headway")

@@ -6,8 +6,8 @@ from scipy import ndimage
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats
 
-_CLEAR, _FAINT = 0.15, 0.08  # of a panel's strongest event
-_SAME, _FASTER = 0.04, 0.15  # in log velocity
+_CLEAR, _RIVAL = 0.15, 0.35  # of a panel's strongest event
+_ON_PATH, _SAME, _FASTER = 0.04, 0.03, 0.15  # in log velocity
 _WATER = (1420.0, 1570.0)  # m/s
 _MISS = 1.5  # layers by which a multiple may miss twice its primary's time
 _PLACES = 1 / 3  # share of the panels that must agree
@@ -31,11 +31,11 @@ def multiple_generator(
 
 def _in_panel(panel: Floats, rms: Floats, ladder: Floats) -> int | None:
     excess = np.log(ladder[:, None] / rms)
-    followed = np.where(np.abs(excess) < _SAME, panel, 0).max(axis=0)
+    followed = np.where(np.abs(excess) < _ON_PATH, panel, 0).max(axis=0)
     is_event = (followed == ndimage.maximum_filter1d(followed, 3)) & (
         followed > _CLEAR * panel.max()
     )
-    is_peak = (panel == ndimage.maximum_filter(panel, 5)) & (panel > _FAINT * panel.max())
+    is_peak = (panel == ndimage.maximum_filter(panel, 5)) & (panel > _RIVAL * panel.max())
     has_rival = (is_peak & (excess > _FASTER)).any(axis=0)
     events = np.flatnonzero(is_event)
     for first in events:

@@ -36,7 +36,7 @@ def parabola_sums(gather: Floats, live: Floats, offsets: Floats, sampling: Sampl
     """Of one (offset, t) gather, what `residual_moveout` needs, as (row, layer).
 
     The rows are each trial's cross-products, their variance in noise, their value for perfect
-    coherence, the energy, and the energy times offset squared.
+    coherence, the energy, and the energy times the far offset squared.
     """
     power, period = gather**2, sampling.period / sampling.t.step
     energy, moment = power.sum(axis=0), offsets**2 @ power
@@ -45,7 +45,9 @@ def parabola_sums(gather: Floats, live: Floats, offsets: Floats, sampling: Sampl
     cross = _cross_products(gather, offsets**2, period / far_squared, TRIALS)
     fold = np.maximum(live.sum(axis=0) ** 2 / np.maximum((live**2).sum(axis=0), 1e-30), 1)
     variance = 2 * (energy**2 - (power**2).sum(axis=0)) * period / 2
-    return sampling.by_layer(np.vstack([cross, variance, (fold - 1) * energy, energy, moment]))
+    return sampling.by_layer(
+        np.vstack([cross, variance, (fold - 1) * energy, energy, far_squared * energy])
+    )
 
 
 @kernel
@@ -83,7 +85,12 @@ def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualM
     bend = np.minimum(before - 2 * peak + after, -1e-30)
     moveout = TRIALS[best] + np.clip((before - after) / (2 * bend), -1, 1) * (TRIALS[1] - TRIALS[0])
     far = np.abs(TRIALS[:, None, None] - moveout) > _FAR_TRIALS
-    contrast = peak - np.maximum((cross * far).sum(axis=0) / far.sum(axis=0), 0)
+    background = (cross * far).sum(axis=0) / far.sum(axis=0)
+    contrast = peak - np.maximum(background, 0)
+    # Noise that is the same in every gather does not average out. Poor parabolas show its level.
+    seen = ((cross - background) ** 2 * far).sum(axis=0) / far.sum(axis=0)
+    seen, scale = (ndimage.uniform_filter1d(part, _NEARBY_LAYERS) for part in (seen, perfect**2))
+    variance = np.maximum(variance, seen / np.maximum(scale, 1e-300) * perfect**2)
     least, sure = _SIGNIFICANT
     evidence = (contrast / np.sqrt(variance + 1e-300) - least) / (sure - least)
     # Faint artefacts can be coherent too, so an event must hold its share of the energy nearby.
@@ -92,7 +99,7 @@ def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualM
     semblance = np.clip((1 + _FAINT) * contrast / np.maximum(perfect, 1e-300), 0, 1)
     return ResidualMoveout(
         moveout * sampling.period,
-        np.sqrt(3 * moment / np.maximum(energy, 1e-300)),
+        np.sqrt(moment / np.maximum(energy, 1e-300)),
         semblance,
         np.clip(evidence, 0, 1) * np.clip(semblance / _LEAST_SEMBLANCE - 1, 0, 1),
     )

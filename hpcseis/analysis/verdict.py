@@ -18,8 +18,9 @@ WELL, ROUGHLY = 0.025, 0.12  # the greatest relative uncertainty of each grade
 
 _LEAST_GATHERS = 0.25  # share of them that must hold a flat reflection
 _LEAST_FLAT = 0.2  # share of the events that stand out from the noise
+_CLEAR = 0.22  # semblance; among all the velocities that were tried, chance can give less
 _NEAR_BOUND = 0.03
-_MOST = 0.7  # of the area between the first and the last reflection
+_MOST = 0.7  # of the gathers, and of the area between the first and the last reflection
 _SHORTEST_RUN = 0.4  # of the usual run of determined times, for a gather to count
 _CURVED = 0.25  # periods of residual moveout
 _MOST_NAMED = 4
@@ -101,19 +102,25 @@ def judge(
     def is_common(flags: np.ndarray) -> bool:
         return bool(flags.any(axis=1).mean() >= _LEAST_GATHERS)
 
-    if not (is_common(rough & is_flat) and is_flat.sum() >= _LEAST_FLAT * heard.sum()):
-        return Verdict("failed", (), (), (_failure_advice(is_common(is_flat)),))
+    is_clear = is_flat & (residual.semblance > _CLEAR)
+    multiples = [] if multiples_below is None else [_multiples_advice(multiples_below)]
+    if not (is_common(rough & is_clear) and is_flat.sum() >= _LEAST_FLAT * heard.sum()):
+        return Verdict("failed", (), (), tuple(multiples or [_failure_advice(is_common(is_clear))]))
     regions = _regions(well, sampling) if is_common(well & is_flat) else ()
     advice = _advice(between & ~well, between, residual, sampling)
-    if multiples_below is not None:
-        advice[:-1] = [
-            f"The reflection at {multiples_below:.2f} s comes again at twice that time with the "
-            "same velocity, as a multiple does. Below it the velocity may be far too low: remove "
-            "the multiples, or give a starting `velocity` with `mva.scan: false`."
-        ]
-    is_good = regions and well.sum() >= _MOST * between.sum() and multiples_below is None
+    advice[:-1] = multiples or advice[:-1]
+    is_wide = well.any(axis=1).mean() >= _MOST and well.sum() >= _MOST * between.sum()
+    is_good = regions and is_wide and not multiples
     status: Status = "good" if is_good else "partial"
     return Verdict(status, regions, _regions(rough, sampling), tuple(advice))
+
+
+def _multiples_advice(time: float) -> str:
+    return (
+        f"The reflection at {time:.3g} s comes again at twice that time with the same velocity, as "
+        "a multiple does. Below it the velocity may be far too low: remove the multiples, or give "
+        "a starting `velocity` with `mva.scan: false`."
+    )
 
 
 def _failure_advice(has_flat_events: bool) -> str:

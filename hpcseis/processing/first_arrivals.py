@@ -19,7 +19,10 @@ from hpcseis.signal.spectrum import estimate_band
 _MOST_OFFSETS, _FEWEST_OFFSETS = 40, 6
 _OVER_NOISE = 8.0  # the power at which an onset is picked
 _OF_PEAK = (1e-3, 0.25)  # the same; the second is tried if faint arrivals confuse the first
-_SOUND = 340.0  # m/s
+_SILENT = 1e-6  # of the peak power
+_PRECURSOR = 3.0  # periods before an onset, where any energy belongs to another wave
+_SOUND, _WATER = 340.0, 1400.0  # m/s
+_LEAST_PITCH = 0.8  # of the dominant frequency; ground roll is lower
 _SLOWNESSES = np.linspace(0.9, 1.45, 56)  # of the strongest arrival, over that of the first
 _PROMINENT = 30.0  # of an arrival's power over that of the periods that follow it
 _TAIL = 0.1  # of an arrival's peak power
@@ -75,8 +78,12 @@ def find_first_arrivals(shots: Sequence[Shot], period: float) -> FirstArrivalMut
         onsets = time.values[loud[picked].argmax(axis=1)]
         if _is_direct_or_refracted(offsets[picked], onsets, period):
             mute = _mute_behind(onsets, offsets[picked], power[picked], shots, period)
-            is_first = share == _OF_PEAK[0]
-            return mute if is_first or (mute and _is_body_wave(mute, shots, period)) else None
+            earlier = time.values < onsets[:, None] - _PRECURSOR * period
+            heard = power > np.maximum(noise, _SILENT * power.max(axis=1, keepdims=True))
+            is_preceded = share != _OF_PEAK[0] or (earlier & heard[picked]).any(axis=1).mean() > 0.4
+            return (
+                mute if mute and (not is_preceded or _is_body_wave(mute, shots, period)) else None
+            )
     return None
 
 
@@ -85,9 +92,9 @@ def _is_body_wave(mute: FirstArrivalMute, shots: Sequence[Shot], period: float) 
     time = shots[0].time
     removed = [shot.changed(shot.traces * (1 - mute.weights(time, shot.offset))) for shot in shots]
     return (
-        mute.times[-1] < time.last / 2
+        (mute.times[-1] < time.last / 2 or mute.velocity > _WATER)
         and abs(mute.velocity / _SOUND - 1) > 0.1
-        and estimate_band(live_traces(removed), time.step).centre * period > 1
+        and estimate_band(live_traces(removed), time.step).centre * period > _LEAST_PITCH
     )
 
 

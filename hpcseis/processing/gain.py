@@ -41,7 +41,7 @@ def excess_decay(shots: Sequence[Shot], source: SourceKind) -> float:
     block = max(time.n // _BLOCKS, 1)
     power, whole = block_power(traces, block), block_power(traces != 0, block) > 0.99
     middles = time.origin + time.step * block * (np.arange(power.shape[1]) + 0.5)
-    pairs = whole[:, 2:] & whole[:, :-2] & (middles[:-2] > 0)
+    pairs = whole[:, 2:] & whole[:, :-2] & (middles[:-2] > block * time.step)
     if not pairs.any():
         return 0.0
     rows, first = np.nonzero(pairs)

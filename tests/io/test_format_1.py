@@ -28,3 +28,20 @@ def test_a_stored_checkpoint_is_resumed_to_its_result(tmp_path, task, name):
     result = hpcseis.run(folder / f"{task}.yaml", resume=True, quiet=True)
     assert "resuming" in (folder / "out/run.log").read_text()
     assert misfit(result[name], hpcseis.open_result(folder / f"{task}.result.h5")[name]) < 1e-3
+
+
+def test_a_stored_auto_run_goes_on_without_the_later_steps_through_further_stops(tmp_path):
+    folder = shutil.copytree(FIXTURES, tmp_path / "copy")
+    (folder / "out/mva").mkdir(parents=True)
+    shutil.copy(folder / "auto.checkpoint.h5", folder / "out/checkpoint.h5")
+    shutil.copy(folder / "auto.mva.checkpoint.h5", folder / "out/mva/checkpoint.h5")
+    hurried = folder / "hurried.yaml"
+    hurried.write_text((folder / "auto.yaml").read_text() + "wall_time: 1.0e-6\n")
+    with pytest.raises(hpcseis.Stopped):
+        hpcseis.run(hurried, resume=True, quiet=True)
+    result = hpcseis.run(folder / "auto.yaml", resume=True, quiet=True)
+    assert "afresh" not in (folder / "out/run.log").read_text()
+    assert set(result.summary["steps"]) == {"mva", "psdm"}
+    stored = hpcseis.open_result(folder / "auto.result.h5")
+    assert misfit(result["velocity"], stored["velocity"]) < 1e-3
+    assert hpcseis.run(folder / "auto.yaml", resume=True, quiet=True).summary == result.summary

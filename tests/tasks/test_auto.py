@@ -4,6 +4,7 @@ from support import correlation, launch, misfit, ricker, write_job
 
 import hpcseis
 from hpcseis.signal.spectrum import estimate_wavelet
+from hpcseis.tasks.catalogue import load_job
 
 
 def reflector_depths(image, x=1300):
@@ -59,3 +60,29 @@ def test_the_wavelet_of_white_reflectivity_is_found():
         np.array([np.convolve(s, ricker(t, 25), "same") for s in spikes]), 0.004, False
     )
     assert correlation(found, ricker(0.004 * (np.arange(len(found)) - len(found) // 2), 25)) > 0.99
+
+
+def test_a_raw_line_gives_the_depths_in_a_balanced_image(raw_line, tmp_path):
+    job = {"task": "auto", "data": raw_line.folder / "data.su", "output": tmp_path}
+    found = hpcseis.run(job, quiet=True)
+    np.testing.assert_allclose(reflector_depths(found["image"]), [350, 700, 1050], rtol=0.02)
+    heights = [abs(found["image"].at(1300, z)) for z in reflector_depths(found["image"])]
+    assert max(heights) < 2 * min(heights)
+    assert found.summary["verdict"]["status"] == "good"
+    assert (tmp_path / "report.html").read_text().split("<h2>")[1].startswith("Verdict")
+
+
+def test_fits_get_true_amplitudes_and_first_arrivals(raw_line, tmp_path):
+    grid = {"x": {"n": 60, "step": 60}, "z": {"n": 24, "step": 60}}
+    keys = {"fwi": {"stages": [{"frequency": 6}], "iterations": 1}, "lsm": True, "grid": grid}
+    job = {"task": "auto", "data": raw_line.folder / "data.su", "output": tmp_path, "report": False}
+    hpcseis.run(job | keys | {"wavelet": {"ricker": 4}, "mva": {"iterations": 0}}, quiet=True)
+    data = {
+        step: load_job(tmp_path / step / "job.yaml").data for step in ("mva", "fwi", "lsm", "psdm")
+    }
+    assert [one.file[0].name for one in data.values()] == [
+        "data.su",
+        "waveforms.su",
+        *["data.su"] * 2,
+    ]
+    assert [one.agc is None for one in data.values()] == [False, True, True, False]

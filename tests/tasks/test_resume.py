@@ -8,7 +8,15 @@ import time
 
 import numpy as np
 import pytest
-from support import launch, lens, misfit, model_job, small_medium, write_job
+from support import (
+    launch,
+    lens,
+    misfit,
+    model_job,
+    small_medium,
+    stopped_at_every_safe_point,
+    write_job,
+)
 
 import hpcseis
 from hpcseis.io import lock
@@ -38,16 +46,6 @@ def jobs(line, lens_shots, tmp_path):
 
 def run(job, **options):
     return hpcseis.run(job, quiet=True, threads=1, **options)
-
-
-def stopped_at_every_safe_point(job):
-    """The result, and how often the job stopped."""
-    for stops in range(40):
-        try:
-            return run(job | {"wall_time": 1e-6}, resume=True), stops
-        except hpcseis.Stopped:
-            assert not (job["output"] / "summary.json").exists()
-    raise AssertionError("the job makes no headway")
 
 
 def assert_same(found, expected):

@@ -139,3 +139,13 @@ def test_too_few_shots_for_velocity_analysis_are_warned_of(line, tmp_path):
     hpcseis.write_su(tmp_path / "a.su", traces[:32], survey[:32])
     result = migrate(tmp_path / "a.su", tmp_path / "out", task="mva", mva={"iterations": 0})
     assert any("too few shots" in warning for warning in result.summary["warnings"])
+
+
+@pytest.mark.parametrize("task", ["pstm", "psdm"])
+def test_images_of_gained_data_are_balanced(line, tmp_path, task):
+    velocity = {"top": 1800, "gradient": 290 if task == "pstm" else 0.6}
+    image = migrate({"file": line, "agc": 0.2}, tmp_path, task=task, velocity=velocity)["image"]
+    down, column = image.axes[1].values, np.abs(image.values[image.axes[0].n // 2])
+    places = (0.37, 0.7, 1.0) if task == "pstm" else (350, 700, 1050)
+    heights = [column[np.abs(down - place) < 0.1 * places[1]].max() for place in places]
+    assert max(heights) < 1.35 * min(heights)

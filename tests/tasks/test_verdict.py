@@ -1,0 +1,89 @@
+"""Velocity analysis on lines that could lead it astray, and what it then says of itself."""
+
+import numpy as np
+import pytest
+from support import gradient_rms, hyperbolas, ricker, streamer
+
+import hpcseis
+from hpcseis.signal.filters import bandpass
+
+SURVEY = streamer(41, 50, 50.0 * np.arange(2, 34), samples=401)
+WATER, ROCK = [(0.4, 1500, 1.0)], [(0.85, 1950, 0.2), (1.1, 2110, 0.2), (1.35, 2260, 0.2)]
+
+
+def analyse(folder, traces, survey=SURVEY, **keys):
+    hpcseis.write_su(folder / "a.su", traces, survey)
+    job = {"task": "mva", "data": folder / "a.su", "output": folder / "out", "report": False}
+    return hpcseis.run(job | keys, quiet=True)
+
+
+@pytest.mark.parametrize("parameter", ["rms", "interval"])
+def test_a_hard_sea_floor_a_direct_wave_and_wild_traces_do_not_rule(tmp_path, parameter):
+    traces = hyperbolas(SURVEY, WATER + ROCK)
+    traces += 5 * ricker(SURVEY.time.values - SURVEY.offset[:, None] / 1500, 25)
+    traces[::37] = np.random.default_rng(0).normal(0, 100, traces[::37].shape)
+    result = analyse(tmp_path, traces, mva={"parameter": parameter})
+    for t, velocity, _ in WATER + ROCK:
+        assert result["velocity"].at(1400, t) == pytest.approx(velocity, rel=0.02)
+    interval = result["interval_velocity"].values
+    assert 1100 < interval.min() < interval.max() < 3600
+    classic = result["history/classic"].values
+    assert classic[-1] <= classic[0]
+
+
+def test_soil_is_found_below_any_usual_bound(tmp_path):
+    survey, events = (
+        streamer(41, 1, 1.0 * np.arange(1, 33), 401, 0.002),
+        [(0.2, 110, 1), (0.5, 150, 1)],
+    )
+    result = analyse(tmp_path, hyperbolas(survey, events, 50), survey)
+    for t, velocity, _ in events:
+        assert result["velocity"].at(28, t) == pytest.approx(velocity, rel=0.02)
+
+
+def test_the_uncertainty_holds_the_error_and_grows_where_nothing_is_seen(line, tmp_path):
+    result = analyse(tmp_path, *hpcseis.read_traces(line), report=True)
+    velocity, uncertainty = result["velocity"], result["uncertainty"]
+    error = np.abs(velocity.values - gradient_rms(1800, 0.6, velocity.axes[1].values))
+    assert np.mean(error < 2 * uncertainty.values) > 0.9
+    assert uncertainty.at(1300, 0.7) < 25 and uncertainty.at(1300, 0) > 75
+    verdict = result.summary["verdict"]
+    assert verdict["status"] == "good" and not result.summary["warnings"]
+    assert verdict["well_determined"][0]["t"] == pytest.approx([0.37, 1.0], abs=0.08)
+    log = (result.folder / "run.log").read_text().splitlines()
+    assert "verdict: The velocity is well determined" in log[-1 - len(verdict["advice"])]
+    assert (result.folder / "report.html").read_text().split("<h2>")[1].startswith("Verdict")
+    panels = result["semblance"]
+    peak = panels.values[2, :, round(0.7 / 0.004)].argmax()
+    assert panels.axes[1].values[peak] == pytest.approx(gradient_rms(1800, 0.6, 0.7), rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["noise", "scrambled", "channels swapped", "corrected"])
+def test_data_with_no_velocity_fail(tmp_path, kind):
+    random, traces = np.random.default_rng(0), hyperbolas(SURVEY, ROCK)
+    if kind == "noise":
+        traces = bandpass(random.normal(size=traces.shape), 0.004, (5, 10, 35, 50))
+    elif kind == "scrambled":
+        traces = traces[np.concatenate([random.permutation(shot) for shot in SURVEY.shots])]
+    elif kind == "channels swapped":
+        traces = np.tile(traces[random.permutation(32)], (41, 1))
+    else:
+        traces = hyperbolas(SURVEY, [(t, 1e9, a) for t, _, a in ROCK])
+    summary = analyse(tmp_path, traces, mva={"iterations": 10}).summary
+    assert summary["verdict"]["status"] == "failed"
+    assert any("do not trust" in warning for warning in summary["warnings"])
+
+
+def test_a_velocity_that_follows_multiples_is_not_called_good(tmp_path):
+    multiples = [(0.8, 1500, -0.7), (1.2, 1500, 0.5)]
+    result = analyse(tmp_path, hyperbolas(SURVEY, WATER + multiples), mva={"iterations": 5})
+    verdict = result.summary["verdict"]
+    assert verdict["status"] == "partial" and "as a multiple does" in verdict["text"]
+    assert result["uncertainty"].at(1400, 0.8) > 200
+
+
+def test_a_start_that_is_stuck_far_off_is_not_called_good(line, tmp_path):
+    keys = {"velocity": 1400, "mva": {"scan": False, "objective": "classic", "iterations": 2}}
+    result = analyse(tmp_path, *hpcseis.read_traces(line), **keys)
+    assert result.summary["verdict"]["status"] == "failed"
+    assert "safeguards: false" in (result.folder / "job.yaml").read_text()
