@@ -14,7 +14,7 @@ demo: install
 	env mpiexec -n 2 $(BIN)/hpcseis run inputs/auto.yaml --overwrite
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

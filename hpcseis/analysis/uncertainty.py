@@ -14,6 +14,7 @@ _TIMING = (0.04, 0.2)  # periods: the error of far-offset moveout at a semblance
 _LAYERS_PER_EVENT = 2
 _NEARBY_LAYERS = 4  # sigma of the window in which errors are averaged
 _SMALL_ERROR = 0.03  # a residual that is known no better than this counts for half
+_SLOPE_ERROR = 0.25  # of the sideways change of the velocity over the reach of its rays
 _DRIFT = 0.03  # of the velocity, for each spread's length past the last gather
 _MULTIPLE_ERROR, _MULTIPLE_RAMP = (
     0.15,
@@ -58,12 +59,19 @@ def _hyperbola_bias(offset: Floats, rms: Floats, interval: Floats, times: Floats
 
 
 def _lateral_change(rms: Floats, sampling: Sampling) -> Floats:
-    """The variance of log velocity about its trend, along a spread. Time migration has no such."""
+    """The variance that sideways change brings, since time migration takes each column alone.
+
+    It comes from the bends of log velocity within a spread, and from its slope over the rays'
+    reach. Statics of long wavelength show as both, and cannot be told from them.
+    """
     sigma, logarithm = sampling.spread / 3 / sampling.x.step, np.log(rms)
     reach = min(int(4 * sigma) + 1, len(rms) - 1)
     extended = np.pad(logarithm, ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
     trend = ndimage.gaussian_filter1d(extended, sigma, axis=0)[reach : reach + len(rms)]
-    return ndimage.gaussian_filter1d((logarithm - trend) ** 2, sigma, axis=0)
+    slope = np.gradient(logarithm, sampling.x.step, axis=0) if len(rms) > 1 else 0
+    ray_reach = np.maximum(rms * sampling.layers.values / 2, sampling.spread / 2)
+    variance = (logarithm - trend) ** 2 + (_SLOPE_ERROR * slope * ray_reach) ** 2
+    return ndimage.gaussian_filter1d(variance, sigma, axis=0)
 
 
 def under_multiples(relative: Floats, generator: float, sampling: Sampling) -> Floats:

@@ -16,9 +16,9 @@ Status = Literal["good", "partial", "failed"]
 
 WELL, ROUGHLY = 0.025, 0.12  # the greatest relative uncertainty of each grade
 
-_LEAST_GATHERS = 0.25  # share of them that must hold a flat reflection
+_LEAST_GATHERS = 0.4  # share of them that must hold a flat reflection
 _LEAST_FLAT = 0.2  # share of the events that stand out from the noise
-_CLEAR = 0.22  # semblance; among all the velocities that were tried, chance can give less
+_CLEAR = 0.3  # semblance; among all the velocities that were tried, chance can give less
 _NEAR_BOUND = 0.03
 _MOST = 0.7  # of the gathers, and of the area between the first and the last reflection
 _SHORTEST_RUN = 0.4  # of the usual run of determined times, for a gather to count
@@ -32,8 +32,8 @@ class Region:
     t: tuple[float, float]
 
     def __str__(self) -> str:
-        places = " to ".join(dict.fromkeys(map(_metres, self.x)))
-        return f"from {self.t[0]:.3g} to {self.t[1]:.3g} s at x = {places} m"
+        times = " to ".join(dict.fromkeys(f"{t:.3g}" for t in self.t))
+        return f"at t = {times} s and x = {' to '.join(dict.fromkeys(map(_metres, self.x)))} m"
 
 
 def _metres(x: float) -> str:
@@ -52,7 +52,7 @@ class Verdict:
         if self.status == "failed":
             return "The velocity analysis failed: do not trust the velocity or the image."
         well, rough = (
-            f"(to {100 * grade:g}% or better) {_listed(regions)}"
+            f"(uncertainty under {100 * grade:g}%) {_listed(regions)}"
             for grade, regions in ((WELL, self.well_determined), (ROUGHLY, self.roughly_determined))
         )
         if self.status == "good":

@@ -154,6 +154,11 @@ class Data:
     level: float = 0.0  # the z of the line's survey at which this one has zero
 
     @property
+    def delay(self) -> float:
+        """The recorded time of the wavelet's centre."""
+        return self.line.survey.time.origin - self.survey.time.origin
+
+    @property
     def is_muted(self) -> bool:
         return self.line.is_muted or self.conditioning.mute is not None
 

@@ -17,8 +17,9 @@ Corners = tuple[float, float, float, float]
 
 _WINDOW_PERIODS = 8
 _CORE = (0.45, 0.7, 1.4, 2.0)  # times the dominant frequency: the band in which dips are measured
-_COHERENT = 0.35  # correlation between neighbouring traces
+_COHERENT, _COHERENT_IF_WHITENED = 0.15, 0.35  # correlation between neighbouring traces
 _STEADY, _DECAYING = 4.0, 40.0  # early over late power: of ambient noise, and of a source's waves
+_AMBIENT = 0.5  # of the dominant frequency; above it, ambient noise is not coherent
 _BLEND = (0.25, 0.65)  # shares of the record between which early becomes late
 _NARROWER = 0.9
 _RAMPS = (0.6, 1.3)  # the outer corners over the inner ones
@@ -51,13 +52,39 @@ def _lateness(times: Floats, record: Axis) -> Floats:
     return smooth_step((times / record.last - _BLEND[0]) / (_BLEND[1] - _BLEND[0]))
 
 
-def find_band(shots: Sequence[Shot], period: float) -> tuple[BandPass | None, bool]:
-    """The filter, if any band is coherent, and whether enough noise lies outside it to matter."""
+@dataclass(frozen=True, eq=False)
+class Coherence:
+    """The product of neighbouring traces once each window is aligned, and its size.
+
+    Both are (early or late, frequency). The product is zero where the data are ambient noise.
+    """
+
+    frequency: Floats
+    cross: Floats
+    power: Floats
+
+
+def measure_coherence(shots: Sequence[Shot], period: float) -> Coherence:
     frequency, cross, power = _cross_spectra(shots, period)
-    is_steady = np.zeros(len(frequency), bool)
-    if (decay := _decay(shots, period)).max() > _DECAYING:
-        is_steady = decay < _STEADY
-    early, late = (_corners(frequency, *pair, is_steady) for pair in zip(cross, power, strict=True))
+    decay = _decay(shots, period)
+    if (
+        np.average(decay > _DECAYING, weights=bandpass_response(frequency * period, _CORE) + 1e-9)
+        > 0.3
+    ):
+        cross = cross * ((decay >= _STEADY) | (frequency * period > _AMBIENT))
+    return Coherence(frequency, cross, power)
+
+
+def find_band(coherence: Coherence, is_whitened: bool) -> tuple[BandPass | None, bool]:
+    """The filter, if any band is coherent, and whether enough noise lies outside it to matter.
+
+    Whitening raises the band's edges to full strength, so they must then be more coherent.
+    """
+    frequency, power = coherence.frequency, coherence.power
+    least = _COHERENT_IF_WHITENED if is_whitened else _COHERENT
+    early, late = (
+        _corners(frequency, *pair, least) for pair in zip(coherence.cross, power, strict=True)
+    )
     if (corners := early or late) is None:
         return None, False
     # A late band matters only as a narrower one. Where it is not within the early one it is noise.
@@ -69,13 +96,11 @@ def find_band(shots: Sequence[Shot], period: float) -> tuple[BandPass | None, bo
     return BandPass(corners, late), bool(np.average(kept, weights=power) < 1 - _LEAST_REMOVED)
 
 
-def _corners(
-    frequency: Floats, cross: Floats, power: Floats, is_steady: np.ndarray
-) -> Corners | None:
+def _corners(frequency: Floats, cross: Floats, power: Floats, least: float) -> Corners | None:
     """Of the run of coherent frequencies that holds the most signal."""
-    coherence = cross / np.maximum(power, 1e-300) * ~is_steady
+    coherence = cross / np.maximum(power, 1e-300)
     fine = np.linspace(0, frequency[-1], 8 * len(frequency))
-    runs = ndimage.label(np.interp(fine, frequency, coherence) > _COHERENT)[0]
+    runs = ndimage.label(np.interp(fine, frequency, coherence) > least)[0]
     if not runs.any():
         return None
     signal = np.bincount(runs, np.interp(fine, frequency, cross))
@@ -102,10 +127,6 @@ def _decay(shots: Sequence[Shot], period: float) -> Floats:
 
 
 def _cross_spectra(shots: Sequence[Shot], period: float) -> tuple[Floats, Floats, Floats]:
-    """Frequencies; the product of neighbours once each window is aligned, and its size.
-
-    Both are (early or late, frequency).
-    """
     transform = ShortTimeTransform(shots[0].time, _WINDOW_PERIODS * period)
     frequency = transform.frequencies
     core = bandpass_response(frequency * period, _CORE)

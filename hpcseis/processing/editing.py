@@ -1,4 +1,4 @@
-"""Trace editing: spikes, dead and wild traces, and bursts of noise, each against its neighbours."""
+"""Trace editing: bias, spikes, dead and wild traces, and bursts of noise."""
 
 from dataclasses import dataclass
 
@@ -20,6 +20,7 @@ _DEAD = 0.03  # of the neighbours' amplitude
 _ALIKE = 0.35  # correlation with a neighbour that proves a loud trace to be signal
 _BURST_REACH = 3  # blocks of two periods, by which an event may move between neighbours
 _SPIKE = 5.0  # times the roughness of the samples around it
+_BIAS_SAMPLES = 150
 _SPIKE_REACH = 8  # samples
 
 
@@ -31,7 +32,9 @@ class Editing:
     def __call__(self, shot: Shot) -> Shot:
         traces, period = shot.traces.copy(), self.period / shot.time.step
         dead = np.ptp(traces, axis=1) == 0
-        spikes = _remove_spikes(traces)
+        bias = _bias(traces) * ~dead
+        traces -= bias[:, None] * (traces != 0)
+        spikes = _remove_spikes(traces, _SILENT * float(np.median(np.ptp(traces, axis=1))))
         wild, bursts = np.zeros((2, len(traces)), bool)
         live = np.flatnonzero(~dead)
         if len(live) >= _FEWEST_TRACES:
@@ -51,7 +54,9 @@ class Editing:
                     scale[hit], middles, np.arange(float(shot.time.n)), 1
                 )
         traces[dead | wild] = 0
-        return shot.changed(traces, dead=dead, wild=wild, bursts=bursts, spikes=spikes * ~wild)
+        return shot.changed(
+            traces, dead=dead, wild=wild, bias=bias != 0, bursts=bursts, spikes=spikes * ~wild
+        )
 
     def _burst_scale(self, amplitude: Floats, offset: Floats) -> Floats:
         """For each block: 1, or what brings it down to its neighbours."""
@@ -59,10 +64,20 @@ class Editing:
         # The third loudest of eight: an event is shared by that many, and bad channels seldom are.
         reference = np.sort(nearby[_neighbours(len(nearby))], axis=1)[:, -3]
         reference += 10 * _SILENT * np.median(amplitude.max(axis=1))
-        is_burst = amplitude > self.threshold * reference
+        # At the edge of a mute, the neighbours may only have lost an event that this trace keeps.
+        is_cut = ndimage.maximum_filter1d(amplitude == 0, 3)[_neighbours(len(nearby))].mean(axis=1)
+        is_burst = (amplitude > self.threshold * reference) & (is_cut < 0.5)
         is_burst[np.argsort(np.abs(offset))[:3], :_BURST_REACH] = False  # the source is loud there
         scale = np.divide(reference, amplitude, out=np.ones_like(amplitude), where=is_burst)
         return ndimage.minimum_filter1d(scale, 3)
+
+
+def _bias(traces: Floats) -> Floats:
+    """Each trace's constant offset from zero, where that is large beside its usual samples."""
+    few = traces[:, :: traces.shape[1] // _BIAS_SAMPLES + 1]
+    middle = np.median(few, axis=1)
+    usual = np.median(np.abs(few - middle[:, None]), axis=1)
+    return middle * (np.abs(middle) > np.maximum(usual, _SILENT * np.abs(few).max(axis=1)))
 
 
 def _neighbours(count: int) -> Integers:
@@ -103,7 +118,7 @@ def _likeness(traces: Floats, live: Integers, row: int, period: float) -> float:
 
 
 @kernel
-def _remove_spikes(traces: Floats) -> Integers:
+def _remove_spikes(traces: Floats, smallest: float) -> Integers:
     """Replace lone samples that no band-limited wave could hold, and count them in each trace."""
     count, found = traces.shape[1], np.zeros(len(traces), np.int64)
     rough = np.zeros(count, np.float32)
@@ -112,7 +127,7 @@ def _remove_spikes(traces: Floats) -> Integers:
         for at in range(1, count - 1):
             rough[at] = abs(trace[at] - np.float32(0.5) * (trace[at - 1] + trace[at + 1]))
             total += rough[at]
-        least = _SPIKE * total / count
+        least = max(_SPIKE * total / count, smallest)
         for at in range(2, count - 2):
             if rough[at] <= least or rough[at] < max(rough[at - 1], rough[at + 1]):
                 continue
@@ -128,4 +143,4 @@ def _remove_spikes(traces: Floats) -> Integers:
 
 
 def compile_kernels() -> None:
-    _remove_spikes(levelled(np.zeros((1, 8), np.float32), 2))
+    _remove_spikes(levelled(np.zeros((1, 8), np.float32), 2), 0.0)

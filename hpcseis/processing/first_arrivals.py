@@ -19,6 +19,8 @@ from hpcseis.signal.spectrum import estimate_band
 _MOST_OFFSETS, _FEWEST_OFFSETS = 40, 6
 _OVER_NOISE = 8.0  # the power at which an onset is picked
 _OF_PEAK = (1e-3, 0.25)  # the same; the second is tried if faint arrivals confuse the first
+_CONVEX = 0.78  # of a slope further out: a lesser one nearer the source is a reflection's
+_RISE = 0.8  # periods from an onset to the peak
 _SILENT = 1e-6  # of the peak power
 _PRECURSOR = 3.0  # periods before an onset, where any energy belongs to another wave
 _SOUND, _WATER = 340.0, 1400.0  # m/s
@@ -175,12 +177,25 @@ def _is_direct_or_refracted(offsets: Floats, onsets: Floats, period: float) -> b
     line = intercept + slowness * offsets
     near_slowness, near_intercept = _robust_line(*_nearest_third(offsets, onsets))
     moveout = slowness * np.ptp(offsets)
-    is_hyperbola = near_slowness < 0.75 * slowness or (
-        onsets[0] > max(period, near_intercept + near_slowness * offsets[0] + 0.6 * period)
-    )
+    is_hyperbola = near_slowness < _CONVEX * slowness or _is_hyperbola(offsets, onsets, period)
     return bool(
         moveout > 1.5 * period
         and np.mean(np.abs(onsets - line) < period + 0.08 * moveout) > 0.6
         and near_intercept < max(2 * period, 0.25 * line[-1])
         and not is_hyperbola
     )
+
+
+def _is_hyperbola(offsets: Floats, onsets: Floats, period: float) -> bool:
+    """Refractions only ever get faster with offset, whereas a reflection's moveout steepens."""
+    third = max(len(offsets) // 3, 3)
+    parts = (slice(first, first + third) for first in range(len(offsets) - third + 1))
+    slopes = [_robust_line(offsets[part], onsets[part])[0] for part in parts]
+    is_convex = min(slopes[: len(slopes) // 2]) < _CONVEX * np.quantile(
+        slopes[len(slopes) // 2 :], 0.75
+    )
+    x, t = _nearest_third(offsets, onsets + _RISE * period)
+    curvature, apex_squared = _robust_line(x**2, t**2)
+    off_line = np.abs(t - np.polyval(_robust_line(x, t), x)).mean()
+    off_hyperbola = np.abs(t - np.sqrt(np.maximum(apex_squared + curvature * x**2, 0))).mean()
+    return bool(is_convex or (apex_squared > period**2 and off_hyperbola < off_line / 2))

@@ -6,7 +6,7 @@ from typing import Any
 
 from hpcseis.core.errors import InputError
 from hpcseis.processing import deconvolution
-from hpcseis.processing.band import BandPass, find_band
+from hpcseis.processing.band import BandPass, Coherence, find_band, measure_coherence
 from hpcseis.processing.editing import Editing
 from hpcseis.processing.first_arrivals import FirstArrivalMute, find_first_arrivals
 from hpcseis.processing.hum import HumRemoval
@@ -29,8 +29,7 @@ class Flow:
     findings: Mapping[str, str] = field(default_factory=dict)
     first_arrivals: FirstArrivalMute | None = None  # found, whether or not they are muted
     is_centred: bool = False
-    band: BandPass | None = None  # found before deconvolution, which changes no coherence
-    has_noise_outside_band: bool = False
+    coherence: Coherence | None = None  # measured before deconvolution, which does not change it
 
     def __call__(self, shot: Shot, names: Collection[str] | None = None) -> Shot:
         """Take all the steps, or those that are named."""
@@ -72,7 +71,7 @@ def _mute(
 ) -> tuple[list[Step], str]:
     mute = FirstArrivalMute.straight(**given) if given else flow.first_arrivals
     if mute is None:
-        return [], "the shots show no direct or refracted wave"
+        return [], "the shots show no direct or refracted wave, or are muted already"
     return [mute], (
         f"first arrivals at {mute.velocity:.0f} m/s are muted, to {mute.times[0]:.3f} s at an "
         f"offset of {mute.offsets[0]:.0f} m and {mute.times[-1]:.3f} s at {mute.offsets[-1]:.0f} m"
@@ -131,9 +130,11 @@ def _deconvolution(
 def _bandpass(
     shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
 ) -> tuple[list[Step], str]:
-    band = BandPass(**given) if given else flow.band
-    # Spiking raises the noise at the band's edges.
-    if band is None or not (given is not None or flow.has_noise_outside_band or flow.is_spiked):
+    assert flow.coherence is not None
+    band, is_noisy = (
+        (BandPass(**given), True) if given else find_band(flow.coherence, flow.is_spiked)
+    )
+    if band is None or not (is_noisy or given is not None or flow.is_spiked):
         return [], "no noise lies outside a band in which neighbouring traces agree"
     said = "the corners are {:g}, {:g}, {:g} and {:g} Hz".format(*band.corners)
     late = ", and the last two fall to {:g} and {:g} Hz".format(*band.late[2:]) if band.late else ""
@@ -166,8 +167,7 @@ def design_flow(
         if name == "mute" and not is_muted:
             flow = replace(flow, first_arrivals=find_first_arrivals(shots, flow.period))
         if name == "deconvolution":
-            band, is_noisy = find_band(shots, flow.period)
-            flow = replace(flow, band=band, has_noise_outside_band=is_noisy)
+            flow = replace(flow, coherence=measure_coherence(shots, flow.period))
         if (wish := wishes.get(name)) is False:
             flow = replace(flow, findings={**flow.findings, name: "switched off"})
             continue

@@ -26,19 +26,18 @@ class HumRemoval:
     frequencies: tuple[float, ...] | None = None  # found in each shot if not given
 
     def __call__(self, shot: Shot) -> Shot:
-        step, traces = shot.time.step, shot.traces
+        step, traces = shot.time.step, shot.traces.copy()
         hum = np.zeros(len(traces))  # the frequency of each trace's strongest line
-        if self.frequencies is None:
-            lines = _spectral_lines(levelled(traces, self.period / step), step)
-        else:
-            lines = [(frequency, np.flatnonzero(shot.is_live)) for frequency in self.frequencies]
-        for frequency, rows in lines:
-            block = max(round(2 * self.period / step), 4)
-            fitted, is_steady = _sinusoids(traces[rows], frequency * step, block)
-            rows = rows[is_steady]
-            traces = traces.copy() if traces is shot.traces else traces
-            traces[rows] -= fitted[is_steady]
-            hum[rows] = np.where(hum[rows] > 0, hum[rows], frequency)
+        searched, block = np.flatnonzero(shot.is_live), max(round(2 * self.period / step), 4)
+        for _ in range(1 if self.frequencies else 2):  # a strong line can hide a weak one
+            lines = [(frequency, np.arange(len(searched))) for frequency in self.frequencies or ()]
+            lines = lines or _spectral_lines(levelled(traces[searched], self.period / step), step)
+            for frequency, found in lines:
+                fitted, is_steady = _sinusoids(traces[searched[found]], frequency * step, block)
+                rows = searched[found][is_steady]
+                traces[rows] -= fitted[is_steady]
+                hum[rows] = np.where(hum[rows] > 0, hum[rows], frequency)
+            searched = np.flatnonzero(hum)
         return shot.changed(traces, hum=hum)
 
 
@@ -48,7 +47,7 @@ def _spectral_lines(traces: Floats, step: float) -> list[tuple[float, np.ndarray
     spectrum = fft.rfft(traces, length)
     power = spectrum.real**2 + spectrum.imag**2
     bands = power.shape[1] // _BAND
-    if bands < 3:
+    if bands < 3 or not len(traces):
         return []
     level = np.sort(power[:, : bands * _BAND : 2].reshape(len(power), bands, -1))[..., _BAND // 4]
     # The louder of the bands on either side, so that the edge of the signal's band is no peak.

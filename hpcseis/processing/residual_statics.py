@@ -32,6 +32,7 @@ _LAST_JUMP = 5  # passes; a station that jumps later would only jump back
 # Periods that call for a correction. Velocity that changes sideways gives smooth delays too.
 _SCATTER, _ROUGHNESS = 0.04, 0.008
 _ON_TIME = 0.05  # periods
+_SIGNIFICANT, _LEAST_SIGNAL = 6.0, 0.02  # standard errors of the mean correlation, and its least
 _SURE = 0.5  # correlation of a single trace
 
 
@@ -57,6 +58,7 @@ class Statics:
     reversed_receivers: np.ndarray
     reversed_traces: np.ndarray  # beside those of reversed stations
     passes: int = 0
+    has_signal: bool = True  # whether the traces resemble their pilot at all
     is_needed: bool = False
     is_settled: bool = False
     is_converged: bool = False
@@ -131,6 +133,8 @@ class ResidualStatics:
             np.concatenate([getattr(block, name) for block in blocks])[order]
             for name in ("lag", "height", "at_zero", "is_opposed")
         )
+        if not statics.passes and not _is_signal(at_zero[height != 0]):
+            return replace(statics, has_signal=False)
         may_jump = statics.passes < _LAST_JUMP
         may_turn = may_turn and may_jump and statics.passes > 0
         (source_lag, turn_source), (receiver_lag, turn_receiver) = (
@@ -149,9 +153,7 @@ class ResidualStatics:
             values = np.where(jumps, model.by_trace(delays), model.by_trace(statics.delays) + lag)
             sure = np.clip(np.where(jumps, np.median(height), height), 0, 0.9) ** 2
             delays = model.split(values, sure / (1 - sure), delays)
-            # One trace is turned only where the others of its shot leave no doubt.
-            turn_trace = is_opposed & ~jumps & may_turn
-            turn_trace &= (model.sources.mean(at_zero) > _SURE)[model.sources.index]
+            turn_trace = is_opposed & ~jumps & may_turn & self._has_sure_neighbours(at_zero)
         change = model.by_trace(delays) - model.by_trace(statics.delays)
         is_still = np.sqrt(np.mean(change**2)) < _CONVERGED * period
         return replace(
@@ -170,6 +172,12 @@ class ResidualStatics:
             is_settled=bool(is_settled),
             is_converged=bool(statics.is_settled and is_still and not turn_trace.any()),
         )
+
+    def _has_sure_neighbours(self, at_zero: Floats) -> np.ndarray:
+        """Whether the traces on both sides in the shot fit the pilot, so that this one should."""
+        order = np.lexsort((self.model.receivers.index, self.model.sources.index))
+        is_sure, shot = at_zero[order] > _SURE, self.model.sources.index[order]
+        return np.pad(is_sure[:-2] & is_sure[2:] & (shot[:-2] == shot[2:]), 1)[np.argsort(order)]
 
     def _station_peaks(
         self,
@@ -193,10 +201,19 @@ class ResidualStatics:
         # Turned, a reversed station fits as well as the others do; a merely poor one does not.
         turn = may_turn & is_clear & (deepest > _AS_GOOD * np.median(best))
         turn &= (deepest - _REVERSED * highest) * root_fold > _MARGIN
+        turn &= turn.mean() < 0.6  # they are then only taking each other's place in the pilot
         sign = np.where(turn, -1, 1)[:, None]
         allowed = is_clear[:, None] | (np.abs(lags) <= _NEAR * period)
         lag, height = _peaks(sign * curves, lags, np.where(allowed, sign * score, -np.inf))
         return np.where(height > 0, lag, 0), turn
+
+
+def _is_signal(correlations: Floats) -> bool:
+    """Noise gives a little too, since the velocity was chosen to stack it best."""
+    if len(correlations) < 2:
+        return False
+    chance = _SIGNIFICANT * correlations.std() / np.sqrt(len(correlations))
+    return bool(correlations.mean() > max(chance, _LEAST_SIGNAL))
 
 
 def _peaks(curves: Floats, lags: Floats, score: Floats) -> tuple[Floats, Floats]:

@@ -151,7 +151,7 @@ class SurfaceModel:
         self, stations: Stations, terms: Floats, weights: Floats, noise: float
     ) -> tuple[float, float]:
         """The scatter and the roughness."""
-        fold = stations.total(weights)
+        fold, count = stations.total(weights), stations.total(np.sign(weights))
         if len(stations) < 3:
             return 0.0, 0.0
         chance = _SIGNIFICANT * noise / np.sqrt(fold.mean())
@@ -161,7 +161,7 @@ class SurfaceModel:
         usual = 0.6 * float(np.median(np.abs(np.diff(terms, 2))))  # 1 for independent unit terms
         apart = np.abs(terms - ndimage.median_filter(terms, 5, mode="nearest"))
         is_lone = apart > _LONE * ndimage.rank_filter(apart, -2, 9, mode="nearest")
-        lone = float(apart[is_lone & (fold >= np.median(fold) / 2)].max(initial=0))
+        lone = float(apart[is_lone & (count >= np.median(count) / 2)].max(initial=0))
         return scatter * (scatter > chance), max(
             usual * (usual > chance), lone / 10 * (lone > 4 * chance)
         )

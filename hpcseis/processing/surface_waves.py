@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
 from hpcseis.processing.shot import Shot
 from hpcseis.signal.short_time import ShortTimeTransform
 
@@ -23,6 +24,7 @@ _LOUD = 4.0  # times the reference power, in a fan's core; its edge is where tha
 # raise the reference too.
 _SOIL, _FASTEST_IN_SOIL, _LOUD_IN_SOIL = 1000.0, 0.9, 2.0
 _AUDIBLE = 0.05  # of the reference power at the strongest frequency
+_SILENT = 1e-4  # of a trace's peak; until it first passes this, nothing has arrived
 _FEWEST_OFFSETS = 4
 _SMOOTHING = 7  # frames
 _QUANTILE = 0.35  # over the traces, most of which lie outside the fan
@@ -49,9 +51,10 @@ class SurfaceWaveRemoval:
         spectra = transform.forward(shot.traces)
         noisy = spectra[..., :top]
         power = _power(noisy, shot)
-        reference = _reference(power, _live_frames(shot, transform))
+        live, reached = _live_frames(shot, transform), self._reached(shot.offset, top)
+        reference = _at_the_apex(_reference(power, live), live, reached, transform.frames)
         kept = np.minimum(_KEPT * reference / np.maximum(power, np.float32(1e-30)), 1)
-        noisy *= np.where(self._reached(shot.offset, top), kept, np.float32(1))
+        noisy *= np.where(reached, kept, np.float32(1))
         return shot.filtered(transform.inverse(spectra))
 
     def _reached(self, offset: Floats, top: int) -> np.ndarray:
@@ -135,7 +138,9 @@ def _power(spectra: np.ndarray, shot: Shot) -> Floats:
 def _live_frames(shot: Shot, transform: ShortTimeTransform) -> np.ndarray:
     time = shot.time
     middles = np.clip(np.rint((transform.frames.values - time.origin) / time.step), 0, time.n - 1)
-    return shot.traces[:, middles.astype(int)] != 0
+    size = np.abs(shot.traces)
+    first = (size > _SILENT * size.max(axis=1, keepdims=True)).argmax(axis=1)
+    return (size[:, middles.astype(int)] > 0) & (middles >= first[:, None])
 
 
 def _reference(power: Floats, live: np.ndarray) -> Floats:
@@ -146,3 +151,16 @@ def _reference(power: Floats, live: np.ndarray) -> Floats:
     rank = (_QUANTILE * live.sum(axis=0)).astype(int)
     reference = smooth[rank, np.arange(len(rank))]
     return np.where(np.isfinite(reference), reference, power.max())
+
+
+def _at_the_apex(reference: Floats, live: np.ndarray, reached: np.ndarray, frames: Axis) -> Floats:
+    """At early times the fan holds nearly every live trace, and so raises the reference.
+
+    There it is capped by that of the first frame with clean traces, as spreading would have it.
+    """
+    in_fan = (reached.any(axis=2) & live).sum(axis=0) / np.maximum(live.sum(axis=0), 1)
+    is_clean = live.any(axis=0) & (in_fan < 1 - _QUANTILE)
+    first = min(int(is_clean.argmax()) + _SMOOTHING // 2, frames.n - 1) if is_clean.any() else 0
+    times = np.maximum(frames.values, frames.step)
+    cap = reference[first] * (times[first] / times[:first, None]).astype(np.float32) ** 2
+    return np.concatenate([np.minimum(reference[:first], cap), reference[first:]])

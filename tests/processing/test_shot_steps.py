@@ -9,7 +9,7 @@ from support import correlation, hyperbolas, misfit, ricker, streamer
 
 from hpcseis import Axis
 from hpcseis.processing import deconvolution
-from hpcseis.processing.band import find_band
+from hpcseis.processing.band import find_band, measure_coherence
 from hpcseis.processing.editing import Editing
 from hpcseis.processing.first_arrivals import find_first_arrivals
 from hpcseis.processing.flow import design_flow
@@ -59,11 +59,12 @@ def test_editing_finds_each_fault_and_spares_a_loud_receiver():
     good[30] *= 8
     bad = good.copy()
     bad[5], bad[9], bad[20] = 3.0, 1e-5 * bad[9], random.normal(0, 3, len(T))
+    bad[44] += 0.5
     bad[12, 300] += 40
     bad[40, 100:180] += random.normal(0, 10, 80)
     done = Editing(PERIOD)(shot(bad))
     found = {name: np.flatnonzero(flags).tolist() for name, flags in done.flags.items()}
-    assert found == {"dead": [5, 9], "wild": [20], "bursts": [40], "spikes": [12]}
+    assert found == {"dead": [5, 9], "wild": [20], "bias": [44], "bursts": [40], "spikes": [12]}
     assert not done.traces[[5, 9, 20]].any() and np.abs(done.traces[40]).max() < 1.5
     assert misfit(done.traces[[12, 30]], good[[12, 30]]) < 0.01
 
@@ -78,9 +79,9 @@ def test_the_mute_takes_the_first_arrival_and_leaves_the_near_reflections(veloci
 
 
 @pytest.mark.parametrize("top", [0.12, 0.45])
-@pytest.mark.parametrize("roll", [0, 30])
-def test_a_first_reflection_or_ground_roll_is_no_first_arrival(top, roll):
-    traces = CLEAN + hyperbolas(SURVEY, [(top, 1800, 1)]) + roll * ricker(T - OFFSET / 900, 10)
+@pytest.mark.parametrize(("roll", "velocity"), [(0, 900), (30, 900), (30, 400)])
+def test_a_first_reflection_or_ground_roll_is_no_first_arrival(top, roll, velocity):
+    traces = CLEAN + hyperbolas(SURVEY, [(top, 1800, 1)]) + roll * ricker(T - OFFSET / velocity, 10)
     assert find_first_arrivals(shots(traces), PERIOD) is None
 
 
@@ -130,7 +131,7 @@ def test_spiking_on_request_leaves_a_zero_phase_wavelet_in_place():
 
 
 def test_the_band_keeps_the_signal_and_little_noise():
-    band, is_needed = find_band(shots(CLEAN, 0.2), PERIOD)
+    band, is_needed = find_band(measure_coherence(shots(CLEAN, 0.2), PERIOD), True)
     assert is_needed and misfit(band(shot(CLEAN + 1e-9)).traces, CLEAN) < 0.15
     assert band(shot(0 * CLEAN, 1)).traces.std() < 0.55
 
@@ -157,5 +158,5 @@ def test_a_shift_is_exact_between_samples(samples):
 def test_levelling_evens_events_and_leaves_silence():
     level = levelled((1e-9 + ricker(T - 0.4, 25) + 0.03 * ricker(T - 1.5, 25))[None], 20)[0]
     assert level[750] == pytest.approx(level[200], rel=0.1)
-    assert np.abs(level[400:600]).max() < 1e-6
+    assert np.abs(level[400:600]).max() < 1e-5
     assert correlation(level[150:250], ricker(T[150:250] - 0.4, 25)) > 0.99

@@ -72,17 +72,14 @@ def test_a_raw_line_gives_the_depths_in_a_balanced_image(raw_line, tmp_path):
     assert (tmp_path / "report.html").read_text().split("<h2>")[1].startswith("Verdict")
 
 
-def test_fits_get_true_amplitudes_and_first_arrivals(raw_line, tmp_path):
+def test_fits_get_true_amplitudes_first_arrivals_and_the_users_filters(raw_line, tmp_path):
     grid = {"x": {"n": 60, "step": 60}, "z": {"n": 24, "step": 60}}
     keys = {"fwi": {"stages": [{"frequency": 6}], "iterations": 1}, "lsm": True, "grid": grid}
-    job = {"task": "auto", "data": raw_line.folder / "data.su", "output": tmp_path, "report": False}
+    data = {"file": raw_line.folder / "data.su", "mute": {"velocity": 2050, "delay": 0.1}}
+    job = {"task": "auto", "data": data, "output": tmp_path, "report": False}
     hpcseis.run(job | keys | {"wavelet": {"ricker": 4}, "mva": {"iterations": 0}}, quiet=True)
-    data = {
-        step: load_job(tmp_path / step / "job.yaml").data for step in ("mva", "fwi", "lsm", "psdm")
-    }
-    assert [one.file[0].name for one in data.values()] == [
-        "data.su",
-        "waveforms.su",
-        *["data.su"] * 2,
-    ]
-    assert [one.agc is None for one in data.values()] == [False, True, True, False]
+    given = [load_job(tmp_path / step / "job.yaml").data for step in ("mva", "fwi", "lsm", "psdm")]
+    assert [one.file[0].stem for one in given] == ["data", "waveforms", "data", "data"]
+    assert [one.agc is None for one in given] == [False, True, True, False]
+    assert all(one.mute.velocity == 2050 for one in given)
+    assert hpcseis.read_traces(given[1].file[0])[0][:, :20].any()

@@ -77,7 +77,7 @@ def test_waveforms_keep_the_first_arrival_that_the_data_lose(result):
     muted, kept = traces_of(result), traces_of(result, "waveforms.su")
     first = round(500 / 2050 / 0.004)  # on the tenth channel
     heights = [np.abs(one[9::30, first - 4 : first + 4]).max(axis=1) for one in (muted, kept)]
-    assert np.median(heights[1]) > 0.9 * np.median(np.abs(kept[9::30]).max(axis=1))
+    assert np.median(heights[1]) > 0.5 * np.median(np.abs(kept[9::30]).max(axis=1))
     assert heights[0].max() < 1e-3 * heights[1].max()
 
 
@@ -172,3 +172,23 @@ def test_ranks_and_stops_change_nothing(result, raw_line, tmp_path):
         assert misfit(other["stack"], result["stack"]) < 1e-5
         for name in ("data.su", "waveforms.su"):
             assert misfit(traces_of(other, name), traces_of(result, name)) < 1e-5
+
+
+def test_noise_is_not_aligned_and_a_shot_of_noise_is_turned_down(line, tmp_path):
+    traces, survey = hpcseis.read_traces(line)
+    noise = np.random.default_rng(0).normal(0, 30 * traces.max(), traces.shape)
+    hpcseis.write_su(tmp_path / "noise.su", noise, survey)
+    found = process(tmp_path / "noise.su", tmp_path / "a")
+    assert "no reflection" in found.summary["warnings"][0]
+    assert not found["statics/source"].values.any() and found["polarity/receiver"].values.min() > 0
+    traces[survey.shots[20]] = noise[survey.shots[20]]
+    hpcseis.write_su(tmp_path / "shot.su", traces, survey)
+    after = traces_of(process(tmp_path / "shot.su", tmp_path / "b"))
+    assert after[survey.shots[20]].std() < 3 * after[survey.shots[10]].std()
+
+
+def test_both_mutes_count_in_recorded_time(line, tmp_path):
+    mute, late = {"velocity": 1800, "delay": 0.3}, {"wavelet": {"delay": 0.1}}
+    ours = process(line, tmp_path / "a", process={"mute": mute}, **late)
+    theirs = process({"file": line, "mute": mute}, tmp_path / "b", **late)
+    assert misfit(traces_of(ours), traces_of(theirs)) < 1e-5

@@ -87,3 +87,15 @@ def test_a_start_that_is_stuck_far_off_is_not_called_good(line, tmp_path):
     result = analyse(tmp_path, *hpcseis.read_traces(line), **keys)
     assert result.summary["verdict"]["status"] == "failed"
     assert "safeguards: false" in (result.folder / "job.yaml").read_text()
+
+
+def test_statics_of_long_wavelength_widen_the_uncertainty(tmp_path):
+    survey, t = SURVEY, SURVEY.time.values
+    delay = sum(0.006 * np.sin(x / 400) for x in (survey.source_x, survey.receiver_x))
+    clean = hyperbolas(survey, ROCK)
+    result = analyse(tmp_path, [np.interp(t - d, t, c) for d, c in zip(delay, clean, strict=True)])
+    x = hpcseis.Axis("x", 30, 50, 700)
+    for t0, velocity, _ in ROCK:
+        here = x, hpcseis.Axis("t", 1, 1, t0)
+        error = np.abs(result["velocity"].resampled(*here).values - velocity)
+        assert np.mean(error < 2 * result["uncertainty"].resampled(*here).values) >= 0.9

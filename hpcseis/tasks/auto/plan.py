@@ -62,8 +62,9 @@ def _step(job: AutoJob, task: str, **keys: Any) -> Job:
         }
     if task in ("process", "fwi", "lsm"):  # no wavefield can fit a gain
         sections["data"].pop("agc", None)
-    if task == "process" and job.auto.fwi:
-        sections["process"]["waveforms"] = True
+    if task == "process":  # the later steps filter, since those that model must do so alike
+        sections["data"].pop("bandpass", None)
+        sections["process"]["waveforms"] |= bool(job.auto.fwi)
     if task == "fwi" and job.auto.process:
         sections["data"]["file"] = job.output / "process" / WAVEFORMS
     return load_job({**sections, "task": task, "output": job.output / task, **keys})
@@ -149,9 +150,8 @@ def _on_processed(job: AutoJob, processed: Result) -> AutoJob:
         log.info(
             "the data are raw, so the images are made of traces with %g s of gain control", agc
         )
-    data = DataSettings(
-        file=(processed.folder / DATA,), source=job.data.source, datum=job.data.datum, agc=agc
-    )
+    kept = job.data.model_dump(include={"source", "datum", "mute", "bandpass"})
+    data = DataSettings(file=(processed.folder / DATA,), agc=agc, **kept)
     return job.resolved(data=data)
 
 

@@ -125,8 +125,7 @@ def _balanced(data: Data, source: SourceKind) -> Data:
     mute = None if data.is_muted else find_first_arrivals(sample, period)
     if mute is not None:
         log.info("first arrivals at %.0f m/s are left out of the measures", mute.velocity)
-    spreading, delay = SPREADING[source], data.line.survey.time.origin - data.survey.time.origin
-    balancing = Balancing(period, spreading, mute.weights if mute else None, delay)
+    balancing = Balancing(period, SPREADING[source], mute.weights if mute else None, data.delay)
     return replace(data, conditioning=replace(data.conditioning, balancing=balancing))
 
 

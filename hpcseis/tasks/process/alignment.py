@@ -114,6 +114,8 @@ class Alignment:
             if aligned.statics.passes in _RESCAN_AFTER:
                 aligned = self.rescanned(aligned)
             aligned = replace(aligned, statics=self._one_pass(method, aligned, may_turn))
+            if not aligned.statics.has_signal:
+                return replace(aligned, bounds=None)
             self._safe_point(aligned)
         if wish or (wish is None and aligned.statics.is_needed):
             return self.rescanned(replace(aligned, is_shifted=True))

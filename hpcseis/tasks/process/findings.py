@@ -63,6 +63,7 @@ class Findings:
         return {
             "dead_traces": int(self.notes["dead"].sum()),
             "wild_traces": int(self.notes["wild"].sum()),
+            "biased_traces": int(self.notes["bias"].sum()),
             "bursts": int(self.notes["bursts"].sum()),
             "spikes": int(self.notes["spikes"].sum()),
             "reversed_traces": int(statics.reversed_traces.sum()),

@@ -177,6 +177,8 @@ def plan(job: ProcessJob) -> ProcessPlan:
             raise InputError(f"output: your input {name} would be replaced: choose another folder")
     check_settings(settings, survey.time)
     wishes = {name: settings.wish(name) for name in DESIGNS}
+    if mute := settings.given("mute"):  # in recorded time, as data.mute is
+        wishes["mute"] = {**mute, "delay": mute.get("delay", 0) - data.delay}
     reader = ShotReader(data)
     is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
     flow, sample = design_flow(reader.sample(), wishes, data.is_muted, is_centred)

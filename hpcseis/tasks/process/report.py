@@ -28,7 +28,7 @@ _REMOVING = ("hum", "edit", "mute", "surface_waves", "bandpass")  # the others r
 def report(
     fields: Mapping[str, Field], findings: Findings, reader: ShotReader, final: TraceCorrections
 ) -> Iterator[Part]:
-    rows = [(name, said) for name, (_, said) in findings.steps.items()]
+    model, rows = findings.model, [(name, said) for name, (_, said) in findings.steps.items()]
     yield Part("Steps", table=[("step", "what it found and did"), *rows])
     note = "The traces are levelled, corrected for normal moveout and summed at each midpoint."
     yield Part("Stack", note, images_figure({"": fields["stack"]}))
@@ -39,9 +39,13 @@ def report(
         ("Statics", "The delay of each station, which has been taken off.", "ms", 1000),
         ("Gain", "The gain of each station, which has been divided out.", "factor", 1),
     ):
-        curves = {side: fields[f"{title.lower()}/{side}"] for side in ("source", "receiver")}
-        scaled = {k: Field(factor * curve.values, curve.axes) for k, curve in curves.items()}
-        yield Part(title, note, curves_figure(scaled, unit))
+        curves = {}
+        for side, stations in (("source", model.sources), ("receiver", model.receivers)):
+            curve = fields[f"{title.lower()}/{side}"]
+            x = curve.axes[0]
+            is_beyond = np.abs(x.values - np.clip(x.values, *stations.x[[0, -1]])) > x.step / 2
+            curves[side] = Field(np.where(is_beyond, np.nan, factor * curve.values), curve.axes)
+        yield Part(title, note, curves_figure(curves, unit))
 
 
 def _shot_parts(findings: Findings, reader: ShotReader, final: TraceCorrections) -> Iterator[Part]:
@@ -85,5 +89,5 @@ def _step_part(
     return Part(
         f"Step {name}",
         f"{said[0].upper()}{said[1:]}. This is the shot at x = {x:.6g} m, multiplied by time.",
-        shots_figure(shown, before.time, like=shown["after"]),
+        shots_figure(shown, before.time, like=findings.flow(reader.read(number)).traces * gain),
     )

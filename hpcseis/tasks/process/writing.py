@@ -1,7 +1,7 @@
 """The files of shots that a process job writes."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
 from hpcseis.io.atomic import flush_to_disk
 from hpcseis.io.scratch import ScratchTraces
@@ -16,13 +17,14 @@ from hpcseis.parallel.threads import thread_map
 from hpcseis.processing.first_arrivals import FirstArrivalMute
 from hpcseis.processing.flow import Flow
 from hpcseis.processing.gain import TraceCorrections, trace_amplitude
+from hpcseis.signal.conditioning import Conditioning
 from hpcseis.tasks.accumulation import Piece, accumulate
 from hpcseis.tasks.shot_reading import ShotReader
 from hpcseis.tasks.shot_writing import DATA, ShotFile
 from hpcseis.tasks.task import Context
 
 WAVEFORMS = "waveforms.su"
-NOTES = ("amplitude", "hum", "dead", "wild", "bursts", "spikes")  # kept of every trace
+NOTES = ("amplitude", "hum", "dead", "wild", "bias", "bursts", "spikes")  # kept of every trace
 
 _CLEANED = ".cleaned.partial"
 
@@ -49,7 +51,9 @@ class ShotFiles:
         """For the header, so that no later step mutes again; 1 stands for a mute of the user's."""
         for mute in self.flow.steps.get("mute", ()):
             assert isinstance(mute, FirstArrivalMute)
-            return np.clip(1000 * mute.start(survey.offset), 1, 2**15 - 1)
+            return np.clip(
+                1000 * (mute.start(survey.offset) + self.reader.data.delay), 1, 2**15 - 1
+            )
         return int(self.reader.data.is_muted)
 
     @cached_property
@@ -69,6 +73,12 @@ class ShotFiles:
         if team.is_root and not (context.checkpoints.states and scratch.path.exists()):
             context.checkpoints.states = {}
             scratch.create()
+        team.all_gather(None)
+        if not all(team.all_gather(scratch.path.exists())):
+            raise InputError(
+                f"output: every rank must see {self.folder} to process shots: choose a folder on a "
+                "shared file system, or set auto.process: false"
+            )
 
         def cleaned(number: int) -> Piece:
             shot = self.flow(self.reader.read(number))
@@ -95,8 +105,11 @@ class ShotFiles:
         self._file(DATA, survey, True).write(self.context, "writing", corrected)
 
     def write_waveforms(self, corrections: TraceCorrections) -> None:
+        """Without data.mute, bandpass and agc: an inversion must apply those to its own shots too."""
+        reader = ShotReader(replace(self.reader.data, conditioning=Conditioning()))
+
         def corrected(number: int) -> Floats:
-            shot = self.flow.with_first_arrivals(self.reader.read(number))
+            shot = self.flow.with_first_arrivals(reader.read(number))
             return corrections(shot.traces, self.reader.shots[number])
 
         file = self._file(WAVEFORMS, self.reader.data.survey, False)
