@@ -50,7 +50,7 @@ def main() -> None:
         small, large = (timing.launch(job, 1, 1) for job in (short, long))
         rate = 4 * SHOTS * CHANNELS / large["seconds"]["total"]
         timing.show("process: traces a second on one core / wanted", rate, WANTED_RATE, "")
-        timing.show_scaling("process", long, "clean", "statics", "total")
+        timing.show_scaling("process", long, "clean", "statics", "total", repeats=2)
         timing.show(
             f"process: peak memory, {4 * SHOTS} shots / {SHOTS}",
             large["peak_memory_mb"][0],

@@ -83,9 +83,9 @@ def find_first_arrivals(shots: Sequence[Shot], period: float) -> FirstArrivalMut
             earlier = time.values < onsets[:, None] - _PRECURSOR * period
             heard = power > np.maximum(noise, _SILENT * power.max(axis=1, keepdims=True))
             is_preceded = share != _OF_PEAK[0] or (earlier & heard[picked]).any(axis=1).mean() > 0.4
-            return (
-                mute if mute and (not is_preceded or _is_body_wave(mute, shots, period)) else None
-            )
+            if mute and is_preceded and not _is_body_wave(mute, shots, period):
+                return None
+            return mute
     return None
 
 

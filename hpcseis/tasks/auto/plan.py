@@ -122,9 +122,8 @@ class AutoPlan:
             log.warning(
                 "the depth gathers are hardly flatter than noise: do not trust the velocity"
             )
-        for (
-            step
-        ) in steps.values():  # a step that an earlier run finished has not spoken in this one
+        # A step that an earlier run finished has not spoken in this one.
+        for step in steps.values():
             for warning in step.summary["warnings"]:
                 log.warning("%s", warning)
         figures = {
