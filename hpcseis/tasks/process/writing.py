@@ -105,7 +105,7 @@ class ShotFiles:
         self._file(DATA, survey, True).write(self.context, "writing", corrected)
 
     def write_waveforms(self, corrections: TraceCorrections) -> None:
-        """Without data.mute, bandpass and agc: an inversion must apply those to its own shots too."""
+        """Without data.mute, bandpass and agc, which an inversion applies to its own shots too."""
         reader = ShotReader(replace(self.reader.data, conditioning=Conditioning()))
 
         def corrected(number: int) -> Floats:
