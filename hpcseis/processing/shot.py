@@ -49,8 +49,9 @@ def dominant_period(shots: Sequence[Shot]) -> float:
     Ground roll would lengthen the first, and ambient noise the second.
     """
     traces, step = live_traces(shots), shots[0].time.step
-    plain = estimate_band(traces, step).centre
-    return 1 / max(plain, estimate_band(levelled(traces, 1 / plain / step), step).centre)
+    plain = estimate_band(traces, step)
+    level = estimate_band(levelled(traces, 1 / plain.centre / step), step)
+    return 1 / max(plain.centre, level.unless_drowned(plain).centre)
 
 
 def block_power(traces: Floats, block: int) -> Floats:

@@ -9,6 +9,7 @@ from hpcseis.core.arrays import Floats, smooth_step
 
 _PERIODS = 2  # of the band's centre, on each side of an estimated wavelet
 _FADE = 1.4  # times the band's end
+_CLEAR = 0.1  # share of the power above the white noise, from which a band can be believed
 
 
 @dataclass(frozen=True)
@@ -18,31 +19,42 @@ class Band:
     low: float
     centre: float
     high: float
+    signal_share: float = 1.0  # of the power, that stands above the white noise
+
+    def unless_drowned(self, other: "Band") -> "Band":
+        """This band, or `other` if white noise hides this one and hides that one less.
+
+        Levelling raises the noise between events, and can drown the band of the traces as given.
+        """
+        return other if self.signal_share < min(_CLEAR, other.signal_share) else self
 
 
-def _signal_power(traces: Floats) -> Floats:
-    """The mean spectrum above the white noise, with a like say for every live trace."""
+def _signal_power(traces: Floats) -> tuple[Floats, float]:
+    """The mean spectrum above the white noise, and its share. Every live trace has a like say."""
     traces = traces - traces.mean(axis=1, keepdims=True, dtype=float)
     norms = np.linalg.norm(traces, axis=1)
     balanced = traces[norms > 0] / norms[norms > 0, None]
     power = ndimage.gaussian_filter1d((np.abs(fft.rfft(balanced)) ** 2).mean(axis=0), 1)
     signal = np.maximum(power - 1.2 * np.quantile(power, 0.1), 0)
-    return signal if signal.sum() > 0.01 * power.sum() else power
+    share = float(signal.sum() / power.sum())
+    return signal if share > 0.01 else power, share
 
 
 def estimate_band(traces: Floats, step: float) -> Band:
-    frequency, energy = fft.rfftfreq(traces.shape[1], step), np.cumsum(_signal_power(traces))
+    power, share = _signal_power(traces)
+    frequency, energy = fft.rfftfreq(traces.shape[1], step), np.cumsum(power)
     edges = np.interp([0.01, 0.5, 0.99], energy / energy[-1], frequency)
-    return Band(*np.maximum(edges, frequency[1]).tolist())
+    low, centre, high = np.maximum(edges, frequency[1]).tolist()
+    return Band(low, centre, high, share)
 
 
 def estimate_wavelet(traces: Floats, step: float, line_source: bool) -> Floats:
     """The zero-phase wavelet, of height 1, that white reflectivity would turn into these traces."""
     count, band = traces.shape[1], estimate_band(traces, step)
     frequency = fft.rfftfreq(count, step)
-    power = _signal_power(traces) * (
-        frequency if line_source else 1
-    )  # a line source half-integrates
+    power = _signal_power(traces)[0]
+    if line_source:  # it half-integrates the wavelet
+        power = power * frequency
     # What lies past the band is mostly the ringing of cut-off ends.
     amplitude = np.sqrt(power) * smooth_step(
         (_FADE * band.high - frequency) / ((_FADE - 1) * band.high)

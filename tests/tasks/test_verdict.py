@@ -1,5 +1,7 @@
 """Velocity analysis on lines that could lead it astray, and what it then says of itself."""
 
+import re
+
 import numpy as np
 import pytest
 from support import gradient_rms, hyperbolas, ricker, streamer
@@ -39,6 +41,15 @@ def test_soil_is_found_below_any_usual_bound(tmp_path):
     result = analyse(tmp_path, hyperbolas(survey, events, 50), survey)
     for t, velocity, _ in events:
         assert result["velocity"].at(28, t) == pytest.approx(velocity, rel=0.02)
+
+
+def test_white_noise_between_the_events_does_not_hide_the_band(tmp_path):
+    traces = hyperbolas(SURVEY, [(0.4, 1800, 1.0), (0.8, 2000, 0.03), (1.2, 2200, 0.03)])
+    traces += np.random.default_rng(0).normal(0, 0.15, traces.shape)
+    result = analyse(tmp_path, traces)
+    centre = re.search(r"centred on (\S+) Hz", (result.folder / "run.log").read_text())[1]
+    assert float(centre) == pytest.approx(26, rel=0.1)
+    assert result.summary["verdict"]["status"] != "failed"
 
 
 def test_the_uncertainty_holds_the_error_and_grows_where_nothing_is_seen(line, tmp_path):

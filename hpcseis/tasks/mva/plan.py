@@ -136,7 +136,7 @@ def _sampling(imaging: SectionImaging, measured: Data) -> Sampling:
             f"velocity analysis compares offsets, and these data have one class ({classes.axis}): "
             "use prestack data, or a narrower pstm.offset_step"
         )
-    band = measured.band()
+    band = measured.band().unless_drowned(imaging.data.band())
     log.info("band: %.3g to %.3g Hz, centred on %.3g Hz", band.low, band.high, band.centre)
     x = imaging.x[imaging.gather_columns]
     fold = classes.coverage(x.values).sum(axis=1)

@@ -41,7 +41,7 @@ class Aligned:
 
     @classmethod
     def of_state(cls, state: dict[str, Any]) -> "Aligned":
-        return cls(**state | {"statics": Statics(**state["statics"])})
+        return replace(cls(**state), statics=Statics(**state["statics"]))
 
 
 class Alignment:
