@@ -98,7 +98,7 @@ class WaveOperator:
     @property
     def source_time(self) -> Axis:
         """The survey's time axis, begun early enough to hold the wavelet."""
-        return self._engine.clock.source_time
+        return self._engine.time_axis.source_time
 
     def forward(self, source: ArrayLike | None = None) -> Floats:
         """The traces of the wavelet, or of `source`, sampled on `source_time`, within its band."""

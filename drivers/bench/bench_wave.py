@@ -30,7 +30,7 @@ def ours() -> Runs:
     survey = hpcseis.Survey(SOURCE_X, X.values, hpcseis.Axis("t", 686, 0.004), DEPTH, DEPTH)
     model, wavelet = hpcseis.Field(VELOCITY, (X, Z)), hpcseis.Ricker(FREQUENCY)
     engine = Engine(model, survey, wavelet, WaveOptions(order=ORDER, step=STEP))
-    assert engine.clock.steps.n >= STEPS and engine.stride == STRIDE
+    assert engine.time_axis.steps.n >= STEPS and engine.snapshot_stride == STRIDE
     return lambda: engine.shot(0).forward(), lambda: engine.shot(0).born_adjoint(lambda d: d)
 
 

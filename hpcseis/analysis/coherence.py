@@ -36,8 +36,13 @@ def extended(gather: Floats, live: Floats) -> tuple[Floats, Floats]:
 
 def product(gather: Floats, live: Floats) -> tuple[Floats, Floats]:
     """Extended times classic."""
-    (first, by_first), (second, by_second) = extended(gather, live), classic(gather, live)
-    return first * second, second[..., None, None] * by_first + first[..., None, None] * by_second
+    (first, first_gradient), (second, second_gradient) = (
+        extended(gather, live),
+        classic(gather, live),
+    )
+    return first * second, second[..., None, None] * first_gradient + first[
+        ..., None, None
+    ] * second_gradient
 
 
 MEASURES: dict[str, Measure] = {

@@ -14,7 +14,7 @@ _PLACES = 1 / 3  # share of the panels that must agree
 
 
 def multiple_generator(
-    panels: Floats, ladder: Floats, rms: Floats, sampling: Sampling
+    panels: Floats, velocities: Floats, rms: Floats, sampling: Sampling
 ) -> float | None:
     """The time of a reflector whose first multiple the velocity seems to follow, if there is one.
 
@@ -22,15 +22,15 @@ def multiple_generator(
     comes at twice the time with the same velocity. So does a primary in even rock, and therefore
     that velocity must be water's, or faster events must lie beside it.
     """
-    found = [_in_panel(*pair, ladder) for pair in zip(panels, rms, strict=True)]
+    found = [_in_panel(*pair, velocities) for pair in zip(panels, rms, strict=True)]
     layers = [layer for layer in found if layer is not None]
     if len(layers) < _PLACES * len(panels):
         return None
     return float(np.median(sampling.layers.values[layers]))
 
 
-def _in_panel(panel: Floats, rms: Floats, ladder: Floats) -> int | None:
-    excess = np.log(ladder[:, None] / rms)
+def _in_panel(panel: Floats, rms: Floats, velocities: Floats) -> int | None:
+    excess = np.log(velocities[:, None] / rms)
     followed = np.where(np.abs(excess) < _ON_PATH, panel, 0).max(axis=0)
     is_event = (followed == ndimage.maximum_filter1d(followed, 3)) & (
         followed > _CLEAR * panel.max()

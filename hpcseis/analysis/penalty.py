@@ -70,8 +70,8 @@ class IntervalPenalty:
         """The penalty, and its gradient by the coefficients."""
         x, edges = model.x, self._edges
         rms = model.rms(x, edges)
-        logarithm, by_squared = self._log_interval(rms)
-        value, by_logarithm = self._roughness(logarithm, x.step)
+        logarithm, log_slope = self._log_interval(rms)
+        value, log_gradient = self._roughness(logarithm, x.step)
         too_slow = np.minimum(logarithm - np.log(_LEAST_SHARE * rms[:, :-1]), 0)
         too_fast = np.maximum(logarithm - np.log(FASTEST_ROCK), 0)
         for weight, excess in (
@@ -80,11 +80,11 @@ class IntervalPenalty:
             (_LIMIT_WEIGHT, too_fast),
         ):
             value += weight * float(np.mean(excess**2))
-            by_logarithm += 2 * weight * excess / excess.size
-        by_integral = -np.diff(by_logarithm * by_squared, prepend=0, append=0) / edges.step
-        by_rms = 2 * rms * edges.values * by_integral
-        by_rms[:, :-1] -= 2 * _LIMIT_WEIGHT * too_slow / too_slow.size / rms[:, :-1]
-        return value, model.gradient(by_rms, x, edges)
+            log_gradient += 2 * weight * excess / excess.size
+        integral_gradient = -np.diff(log_gradient * log_slope, prepend=0, append=0) / edges.step
+        rms_gradient = 2 * rms * edges.values * integral_gradient
+        rms_gradient[:, :-1] -= 2 * _LIMIT_WEIGHT * too_slow / too_slow.size / rms[:, :-1]
+        return value, model.gradient(rms_gradient, x, edges)
 
     def shaping(self, steps: Floats) -> Floats:
         """A preconditioner: it damps wiggles along x, against which the penalty is stiff."""

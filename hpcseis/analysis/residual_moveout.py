@@ -88,9 +88,11 @@ def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualM
     background = (cross * far).sum(axis=0) / far.sum(axis=0)
     contrast = peak - np.maximum(background, 0)
     # Noise that is the same in every gather does not average out. Poor parabolas show its level.
-    seen = ((cross - background) ** 2 * far).sum(axis=0) / far.sum(axis=0)
-    seen, scale = (ndimage.uniform_filter1d(part, _NEARBY_LAYERS) for part in (seen, perfect**2))
-    variance = np.maximum(variance, seen / np.maximum(scale, 1e-300) * perfect**2)
+    scatter = ((cross - background) ** 2 * far).sum(axis=0) / far.sum(axis=0)
+    scatter, scale = (
+        ndimage.uniform_filter1d(part, _NEARBY_LAYERS) for part in (scatter, perfect**2)
+    )
+    variance = np.maximum(variance, scatter / np.maximum(scale, 1e-300) * perfect**2)
     least, sure = _SIGNIFICANT
     evidence = (contrast / np.sqrt(variance + 1e-300) - least) / (sure - least)
     # Faint artefacts can be coherent too, so an event must hold its share of the energy nearby.

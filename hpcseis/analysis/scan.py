@@ -1,7 +1,7 @@
 """The velocity scan: the best path through a panel of semblance against velocity and time.
 
 A migrated sample depends on the velocity at that sample alone, and so does one corrected for normal
-moveout (NMO). Gathers at a ladder of constant velocities therefore hold the semblance of every
+moveout (NMO). Gathers at a range of constant velocities therefore hold the semblance of every
 velocity function, and dynamic programming finds the best one whose interval velocity is physical.
 """
 
@@ -16,7 +16,7 @@ from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.jit import kernel
 
-COARSE_RUNG, FINE_RUNG = 1.04, 1.02  # ratios between neighbouring velocities of a ladder
+COARSE_RATIO, FINE_RATIO = 1.04, 1.02  # ratios between neighbouring velocities of a scan
 USUAL_VELOCITY = 2000.0  # m/s; stands in where the data show no reflection at all
 
 _SLOWEST_SOIL = 25.0  # m/s
@@ -36,8 +36,8 @@ _BEST_TIMING = 0.03  # periods: how well the strongest event's moveout is known
 _FADE_PERIODS = 4  # beyond the useful times
 
 
-def velocity_ladder(slowest: float, fastest: float, rung: float) -> Floats:
-    return np.geomspace(slowest, fastest, int(np.log(fastest / slowest) / np.log(rung)) + 2)
+def trial_velocities(slowest: float, fastest: float, ratio: float) -> Floats:
+    return np.geomspace(slowest, fastest, int(np.log(fastest / slowest) / np.log(ratio)) + 2)
 
 
 def widest_bounds(sampling: Sampling) -> tuple[float, float]:
@@ -93,24 +93,24 @@ def time_window(sampling: Sampling, first: float, last: float) -> Floats:
     return smooth_step(1.5 - outside / (_FADE_PERIODS * sampling.period))
 
 
-def best_path(panel: Floats, ladder: Floats, sampling: Sampling) -> Path:
+def best_path(panel: Floats, velocities: Floats, sampling: Sampling) -> Path:
     """The velocity function that gathers most of a (velocity, layer) panel of coherence."""
     times = sampling.layers.values
-    count = int(np.log(ladder[-1] / ladder[0]) / _PATH_STEP) + 2
-    grid = np.geomspace(ladder[0], ladder[-1], count)
-    fine = _between_rungs(panel, count)
+    count = int(np.log(velocities[-1] / velocities[0]) / _PATH_STEP) + 2
+    grid = np.geomspace(velocities[0], velocities[-1], count)
+    fine = _between_trials(panel, count)
     typical = np.maximum(fine, 0).max(axis=0).mean()
     if not typical > 0:
-        return _no_path(ladder, sampling)
+        return _no_path(velocities, sampling)
     live = np.minimum(sampling.spread / (grid * times[:, None]), 1)  # offset over V t, at the most
-    fastest = max(FASTEST_ROCK, ladder[-1])
-    rungs = _viterbi(np.ascontiguousarray(fine.T / typical), _REUSE * live**2, grid, fastest)
-    rms, coherence = grid[rungs], fine[rungs, np.arange(len(times))]
+    fastest = max(FASTEST_ROCK, velocities[-1])
+    indices = _viterbi(np.ascontiguousarray(fine.T / typical), _REUSE * live**2, grid, fastest)
+    rms, coherence = grid[indices], fine[indices, np.arange(len(times))]
     # Only noise makes this coherence negative, so the negative values tell its level.
     noise = np.sqrt(np.mean(panel[panel < 0] ** 2)) if (panel < 0).any() else 0.0
     evidence = np.maximum(coherence - _SIGNIFICANT * noise, 0)
     if not evidence.any():
-        return _no_path(ladder, sampling)
+        return _no_path(velocities, sampling)
     live_spread = np.minimum(sampling.spread, rms * times)  # what the stretch mute leaves
     evidence /= np.maximum(live_spread / sampling.spread, _LEAST_LIVE)
     evidence /= evidence.max()
@@ -119,42 +119,42 @@ def best_path(panel: Floats, ladder: Floats, sampling: Sampling) -> Path:
     return Path(sampling, constrained_dix(rms, information), evidence)
 
 
-def _no_path(ladder: Floats, sampling: Sampling) -> Path:
-    level = np.full(sampling.layers.n, np.clip(USUAL_VELOCITY, ladder[0], ladder[-1]))
+def _no_path(velocities: Floats, sampling: Sampling) -> Path:
+    level = np.full(sampling.layers.n, np.clip(USUAL_VELOCITY, velocities[0], velocities[-1]))
     return Path(sampling, level, np.zeros_like(level))
 
 
-def _between_rungs(panel: Floats, count: int) -> Floats:
-    """Cubic interpolation to `count` rungs, so that a peak may lie between two."""
+def _between_trials(panel: Floats, count: int) -> Floats:
+    """Cubic interpolation to `count` velocities, so that a peak may lie between two."""
     return CubicSpline(np.linspace(0, 1, len(panel)), panel)(np.linspace(0, 1, count))
 
 
 @kernel
 def _viterbi(reward: Floats, reuse: Floats, grid: Floats, fastest: float) -> Integers:
-    """The rung in each layer. A step costs by how unusual its Dix interval velocity is.
+    """The velocity's index in each layer. A step costs by how unusual its interval velocity is.
 
     Where the velocity rises steeply, neighbouring layers read the same samples at far offsets. A
     path could thus collect one straight event many times, so its reward fades once `reuse` says
     that more than half of the samples are old.
     """
-    layers, rungs = reward.shape
+    layers, count = reward.shape
     step = np.log(grid[1] / grid[0])
-    best, came_from = reward[0].copy(), np.zeros((layers, rungs), np.int64)
+    best, came_from = reward[0].copy(), np.zeros((layers, count), np.int64)
     for layer in range(1, layers):
-        reached = np.full(rungs, -np.inf)
-        for rise in range(1 - rungs, rungs):
+        reached = np.full(count, -np.inf)
+        for rise in range(1 - count, count):
             squared = np.exp(2 * rise * step) * (layer + 0.5) - (layer - 0.5)
             if not _INTERVAL_LIMITS[0] ** 2 <= squared <= _INTERVAL_LIMITS[1] ** 2:
                 continue
             ratio = np.sqrt(squared)
             cost = (np.log(ratio) - _USUAL_EXCESS) ** 2
             cost += _INVERSION_COST * min(np.log(ratio), 0) ** 2
-            for above in range(max(-rise, 0), min(rungs - rise, rungs)):
-                rung = above + rise
-                fresh = min(max(2 * (1 - reuse[layer, rung] * (squared - 1)), 0), 1)
-                total = best[above] - cost + fresh * reward[layer, rung]
-                if total > reached[rung] and (rise <= 0 or ratio * grid[above] <= fastest):
-                    reached[rung], came_from[layer, rung] = total, above
+            for above in range(max(-rise, 0), min(count - rise, count)):
+                trial = above + rise
+                fresh = min(max(2 * (1 - reuse[layer, trial] * (squared - 1)), 0), 1)
+                total = best[above] - cost + fresh * reward[layer, trial]
+                if total > reached[trial] and (rise <= 0 or ratio * grid[above] <= fastest):
+                    reached[trial], came_from[layer, trial] = total, above
         best = reached
     path = np.empty(layers, np.int64)
     path[-1] = np.argmax(best)

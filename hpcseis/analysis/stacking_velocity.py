@@ -25,16 +25,20 @@ def nmo_sampling(gathers: MidpointGathers) -> Sampling:
 
 
 def nmo_panel(
-    gathers: MidpointGathers, x: float, ladder: Floats, corrections: Corrections, sampling: Sampling
+    gathers: MidpointGathers,
+    x: float,
+    velocities: Floats,
+    corrections: Corrections,
+    sampling: Sampling,
 ) -> Floats:
     """The coherence of the gathers around `x`, as (velocity, layer)."""
-    cross, energy, fold = gathers.scan(x, ladder, corrections)
+    cross, energy, fold = gathers.scan(x, velocities, corrections)
     return scan.coherence_by_layer(cross, energy, fold, sampling)
 
 
 def stacking_velocity(
     panels: Floats,
-    ladder: Floats,
+    velocities: Floats,
     sampling: Sampling,
     share: Callable[[Callable[[Any], Floats], Sequence[Any]], list[Floats]],
 ) -> Field:
@@ -42,7 +46,7 @@ def stacking_velocity(
     x = sampling.x.values
 
     def best(place: float) -> Floats:
-        path = scan.best_path(scan.pooled(panels, x, place, sampling.spread), ladder, sampling)
-        return (path if path.is_found else scan.best_path(panels.mean(0), ladder, sampling)).rms
+        path = scan.best_path(scan.pooled(panels, x, place, sampling.spread), velocities, sampling)
+        return (path if path.is_found else scan.best_path(panels.mean(0), velocities, sampling)).rms
 
     return Field(np.array(share(best, list(x))), (sampling.x, sampling.layers), "m/s")

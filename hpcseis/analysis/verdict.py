@@ -92,8 +92,8 @@ def judge(
     sampling: Sampling,
 ) -> Verdict:
     """From the relative uncertainty and the RMS velocity, both on (gather, layer)."""
-    heard = residual.evidence >= 0.5
-    is_flat = heard & (np.abs(residual.moveout) < _CURVED * sampling.period)
+    is_event = residual.evidence >= 0.5
+    is_flat = is_event & (np.abs(residual.moveout) < _CURVED * sampling.period)
     is_free = (rms > (1 + _NEAR_BOUND) * bounds[0]) & (rms < (1 - _NEAR_BOUND) * bounds[1])
     above, below = (np.maximum.accumulate(is_flat[:, ::way], 1)[:, ::way] for way in (1, -1))
     between = above & below
@@ -104,7 +104,7 @@ def judge(
 
     is_clear = is_flat & (residual.semblance > _CLEAR)
     multiples = [] if multiples_below is None else [_multiples_advice(multiples_below)]
-    if not (is_common(rough & is_clear) and is_flat.sum() >= _LEAST_FLAT * heard.sum()):
+    if not (is_common(rough & is_clear) and is_flat.sum() >= _LEAST_FLAT * is_event.sum()):
         return Verdict("failed", (), (), tuple(multiples or [_failure_advice(is_common(is_clear))]))
     regions = _regions(well, sampling) if is_common(well & is_flat) else ()
     advice = _advice(between & ~well, between, residual, sampling)

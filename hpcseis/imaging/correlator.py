@@ -40,7 +40,7 @@ class Correlator:
     ) -> None:
         self._shot, self._domain, self._max_angle = shot, shot.domain, max_angle
         domain, engine = shot.domain, shot.engine
-        steps = shot.clock.steps
+        steps = shot.time_axis.steps
         halfway = (shot.survey.time.last + sum(engine.wavelet.span) / 2) / 2
         self._halfway = (halfway - steps.origin) / steps.step
         self._sums = {name: self._zeros() for name in wanted}
@@ -129,7 +129,10 @@ class Correlator:
 
     def integrals(self, source: Wavefield, receiver: Wavefield) -> dict[str, Floats]:
         """The sums as integrals over time on the shot's cells, and any "gathers"."""
-        domain, interval = self._domain, self._shot.engine.stride * self._shot.clock.steps.step
+        domain, interval = (
+            self._domain,
+            self._shot.engine.snapshot_stride * self._shot.time_axis.steps.step,
+        )
         parts = {name: domain.interior(total.ravel()) for name, total in self._sums.items()}
         if self._angle is not None:
             parts["gathers"] = self._gathers[..., domain.corner[1] :][..., : domain.z.n]

@@ -1,4 +1,4 @@
-"""Point-spread functions: the lattices that make them, and cutting and windowing them.
+"""Point-spread functions (PSFs): the lattices that make them, and cutting and windowing them.
 
 After Albano (2018), chapter 3.
 """
@@ -65,37 +65,37 @@ class Lattices:
             Axis(f"lag_{a.name}", 2 * r + 1, a.step, -r * a.step)
             for a, r in zip(self.axes, reach, strict=True)
         ]
-        functions = np.zeros([axis.n for axis in (*nodes, *lags)], np.float32)
+        psfs = np.zeros([axis.n for axis in (*nodes, *lags)], np.float32)
         for image, members in zip(images, self._members(), strict=True):
-            around = sliding_window_view(np.pad(image, np.c_[reach, reach]), functions.shape[2:])
-            functions[members] = around[tuple(self._nodes)][members]
-        return Field(functions, (*nodes, *lags))
+            around = sliding_window_view(np.pad(image, np.c_[reach, reach]), psfs.shape[2:])
+            psfs[members] = around[tuple(self._nodes)][members]
+        return Field(psfs, (*nodes, *lags))
 
 
-def windowed(functions: Field, window: Window) -> Field:
+def windowed(psfs: Field, window: Window) -> Field:
     """wide: tapered to the edge of the cut. The others are the paper's, on the cut's inner half."""
-    across, down = functions.axes[2:]
+    across, down = psfs.axes[2:]
     x, z = across.values[:, None], down.values
     if window == "wide":
         radius = np.hypot(x / (across.last + across.step), z / (down.last + down.step))
-        taper = smooth_step((1 - radius) / (1 - _FLAT)).astype(functions.values.dtype)
-        return Field(functions.values * taper, functions.axes)
+        taper = smooth_step((1 - radius) / (1 - _FLAT)).astype(psfs.values.dtype)
+        return Field(psfs.values * taper, psfs.axes)
     inner = (np.abs(x) <= across.last / 2) & (np.abs(z) <= down.last / 2)
-    values, radius = functions.values * inner, np.hypot(x, z)
+    values, radius = psfs.values * inner, np.hypot(x, z)
     if window == "nuttall":
         size, cell = np.abs(values) * (radius > 0), min(across.step, down.step)
         near = np.sum(size / np.maximum(radius, cell), axis=(2, 3), keepdims=True)
         sigma = np.sum(size, axis=(2, 3), keepdims=True) / np.where(near > 0, near, 1)
         phase = np.pi * np.minimum(radius / (cell * np.maximum(np.ceil(2 * sigma / cell), 1)), 1)
         values = values * sum(share * np.cos(k * phase) for k, share in enumerate(_NUTTALL))
-    return Field(values.astype(functions.values.dtype), functions.axes)
+    return Field(values.astype(psfs.values.dtype), psfs.axes)
 
 
-def mosaic(functions: Field) -> Field:
-    """The functions' centres side by side, each around its node."""
-    tiles, axes = functions.values, []
+def mosaic(psfs: Field) -> Field:
+    """The PSFs' centres side by side, each around its node."""
+    tiles, axes = psfs.values, []
     for index in (0, 1):
-        node, lag = functions.axes[index], functions.axes[2 + index]
+        node, lag = psfs.axes[index], psfs.axes[2 + index]
         width = min(round(node.step / lag.step), lag.n)
         tiles = tiles.take(np.arange(width) + lag.n // 2 - width // 2, 2 + index)
         axes.append(

@@ -143,7 +143,7 @@ def _prepared(
         if options.direct_wave == "mute":
             traces = traces * (1 - window)
         elif modelled_steps is not None:
-            modelled = shot.clock.recording.to_samples(modelled_steps)
+            modelled = shot.time_axis.recording.to_samples(modelled_steps)
             traces = prepare.without_modelled(traces, modelled, window)
     weights = prepare.spread_weights(survey.receiver_x, engine.x.step, options.spread_taper)
     return condition(traces) * weights[:, None]

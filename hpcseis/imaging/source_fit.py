@@ -11,11 +11,11 @@ from hpcseis.core.arrays import Floats
 from hpcseis.imaging.comparison import Comparison
 from hpcseis.signal.filters import padded_length
 
-_WHITENING = 1e-4  # of the modelled power's peak
+_WATER_LEVEL = 1e-4  # of the modelled power's peak
 
 
 def whitening(sums: np.ndarray) -> float:
-    return _WHITENING * float(sums[1].real.max()) or 1.0
+    return _WATER_LEVEL * float(sums[1].real.max()) or 1.0
 
 
 class SourceFit:

@@ -61,7 +61,7 @@ class WaveSettings(Settings):
         log.info("model: %s; %s; %.0f to %.0f m/s", *velocity.axes, values.min(), values.max())
         log.info(
             "waves: %s of order %d, time step %g s (%d steps), %s, aperture %g m",
-            chosen.scheme, chosen.order, chosen.step, engine.clock.steps.n, chosen.boundary,
+            chosen.scheme, chosen.order, chosen.step, engine.time_axis.steps.n, chosen.boundary,
             chosen.aperture,
         )  # fmt: skip
         return engine

@@ -182,14 +182,14 @@ def _weigh_nodes(
             record_end - time + load(times, (1, node))
         )
 
-        by_source = _part(down, TAKEOFF_Z, node) * _part(up, SPREAD, node)
-        by_receiver = _part(up, TAKEOFF_Z, node) * _part(down, SPREAD, node)
-        amplitude = by_source + by_receiver
+        source_term = _part(down, TAKEOFF_Z, node) * _part(up, SPREAD, node)
+        receiver_term = _part(up, TAKEOFF_Z, node) * _part(down, SPREAD, node)
+        amplitude = source_term + receiver_term
         if down.table.shape[1] > COSINE:
             a, b = _part(down, COSINE, node), _part(down, SINE, node)
             c, d = _part(up, COSINE, node), _part(up, SINE, node)
             # Past a caustic, a ray turns the other way as its station moves.
-            amplitude = by_source * (a * a - b * b) + by_receiver * (c * c - d * d)
+            amplitude = source_term * (a * a - b * b) + receiver_term * (c * c - d * d)
             amplitude = maximum(amplitude, 0 - amplitude)
             amplitude *= a * d + b * c if quadrature else a * c - b * d
         sideways = _part(down, OUT_OF_PLANE, node) + _part(up, OUT_OF_PLANE, node)

@@ -82,9 +82,9 @@ class KirchhoffModelling:
         for trace, x, z in zip(traces, survey.receiver_x, survey.receiver_z, strict=True):
             up = self._arrival(x, z)
             position = (down.time + up.time - time.origin) / step + lead
-            heard = (position >= 0) & (position < count)
-            amplitude = self._amplitude(down, up)[heard]
-            fraction, sample = np.modf(position[heard])
+            in_record = (position >= 0) & (position < count)
+            amplitude = self._amplitude(down, up)[in_record]
+            fraction, sample = np.modf(position[in_record])
             spikes = np.bincount(sample.astype(int), amplitude * (1 - fraction), length)
             spikes += np.bincount(sample.astype(int) + 1, amplitude * fraction, length)
             trace[:] = fft.irfft(fft.rfft(spikes) * response, length)[lead::finer][: time.n]

@@ -61,9 +61,9 @@ def migrate_traces(
                 continue
             first = max(live_from[column] - 1, 0) // WIDTH * WIDTH
             top = columns.top_slowness[column]
-            sunk = traces.source_z[trace] * top, traces.receiver_z[trace] * top
+            below_datum = traces.source_z[trace] * top, traces.receiver_z[trace] * top
             _weigh_nodes(
-                columns, column, first, to_source, to_receiver, sunk, traces.weight[trace],
+                columns, column, first, to_source, to_receiver, below_datum, traces.weight[trace],
                 traces.alias_spacing[trace], widest, weighting, record_end, curve,
             )  # fmt: skip
             first, last = live_blocks(curve, first, blocks)
@@ -71,16 +71,18 @@ def migrate_traces(
                 fill_bank(bank, traces.samples[trace])
                 filled = True
             _time_blocks(
-                columns, column, first, last, to_source**2, to_receiver**2, sunk, traces, bank,
+                columns, column, first, last, to_source**2, to_receiver**2, below_datum, traces, bank,
                 out.shape[2] == 2, curve,
             )  # fmt: skip
             sum_blocks(curve, first, last, bank, out, column, slot)
 
 
 @inlined
-def _vertical_times(half_time: Lanes, sunk: tuple[float, float]) -> tuple[Lanes, Lanes]:
-    """From the source's level and from the receiver's, which lie `sunk` under the datum."""
-    return maximum(half_time - sunk[0], _EARLIEST), maximum(half_time - sunk[1], _EARLIEST)
+def _vertical_times(half_time: Lanes, below_datum: tuple[float, float]) -> tuple[Lanes, Lanes]:
+    """From the source's level and from the receiver's, which lie these times below the datum."""
+    return maximum(half_time - below_datum[0], _EARLIEST), maximum(
+        half_time - below_datum[1], _EARLIEST
+    )
 
 
 @inlined
@@ -90,7 +92,7 @@ def _weigh_nodes(
     first: int,
     to_source: float,
     to_receiver: float,
-    sunk: tuple[float, float],
+    below_datum: tuple[float, float],
     trace_weight: float,
     alias_spacing: float,
     widest: int,
@@ -101,7 +103,7 @@ def _weigh_nodes(
     point, outer, _ = weighting
     steepest = 2 * np.sqrt(outer)
     for node in range(first, len(curve.weight), WIDTH):
-        fall, rise = _vertical_times(load(columns.node_half_time, node), sunk)
+        fall, rise = _vertical_times(load(columns.node_half_time, node), below_datum)
         slowness = load(columns.node_slowness, (column, node))
         across_source, across_receiver = to_source * slowness, to_receiver * slowness
         down_squared = fall * fall + across_source * across_source
@@ -130,18 +132,21 @@ def _time_blocks(
     last: int,
     source_squared: float,
     receiver_squared: float,
-    sunk: tuple[float, float],
+    below_datum: tuple[float, float],
     traces: Traces,
     bank: FilterBank,
     with_moveout: bool,
     curve: Curve,
 ) -> None:
-    by_source, by_receiver = -source_squared / traces.tick**2, -receiver_squared / traces.tick**2
+    source_term, receiver_term = (
+        -source_squared / traces.tick**2,
+        -receiver_squared / traces.tick**2,
+    )
     for at in range(first * WIDTH, last * WIDTH, WIDTH):
-        fall, rise = _vertical_times(load(columns.half_time, at), sunk)
+        fall, rise = _vertical_times(load(columns.half_time, at), below_datum)
         slowness_squared = load(columns.slowness_squared, (column, at))
         down = sqrt(fall * fall + source_squared * slowness_squared)
         up = sqrt(rise * rise + receiver_squared * slowness_squared)
         place(curve, at, down + up, traces, bank)
         if with_moveout:
-            store(curve.moveout, at, (by_source * up + by_receiver * down) / (down * up))
+            store(curve.moveout, at, (source_term * up + receiver_term * down) / (down * up))

@@ -15,7 +15,7 @@ from hpcseis.processing.surface_waves import find_surface_waves, given_surface_w
 
 Step = Callable[[Shot], Shot]
 # A step's settings: None lets the data decide, False is off, and a mapping is on.
-Wish = Mapping[str, Any] | bool | None
+StepChoice = Mapping[str, Any] | bool | None
 
 _GAP, _LENGTH = 0.65, 1.8  # of a reverberation's lag
 
@@ -153,7 +153,7 @@ DESIGNS: dict[str, Design] = {
 
 def design_flow(
     shots: Sequence[Shot],
-    wishes: Mapping[str, Wish],
+    choices: Mapping[str, StepChoice],
     is_muted: bool = False,
     is_centred: bool = False,
 ) -> tuple[Flow, Sequence[Shot]]:
@@ -168,10 +168,10 @@ def design_flow(
             flow = replace(flow, first_arrivals=find_first_arrivals(shots, flow.period))
         if name == "deconvolution":
             flow = replace(flow, coherence=measure_coherence(shots, flow.period))
-        if (wish := wishes.get(name)) is False:
+        if (choice := choices.get(name)) is False:
             flow = replace(flow, findings={**flow.findings, name: "switched off"})
             continue
-        steps, finding = design(shots, flow, {} if wish is True else wish)
+        steps, finding = design(shots, flow, {} if choice is True else choice)
         finding = finding if steps else f"not needed: {finding}"
         flow = replace(flow, findings={**flow.findings, name: finding})
         if steps:

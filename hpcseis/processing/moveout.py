@@ -33,7 +33,7 @@ class Traces(NamedTuple):
 
     samples: Floats
     offset: Floats
-    sunk: Floats
+    below_datum: Floats
     shift: Floats  # the delay, less the time of the row's first sample
     column: Integers  # of the midpoint, counted from the first in this block
 
@@ -43,7 +43,7 @@ class Corrections:
     """For each trace: its static delay and its stations' time under time zero, and its polarity."""
 
     delay: Floats
-    sunk: Floats
+    below_datum: Floats
     polarity: Floats
 
 
@@ -104,7 +104,7 @@ class MidpointGathers:
         return numbers, Traces(
             samples,
             np.abs(offset[numbers]),
-            corrections.sunk[numbers] / step,
+            corrections.below_datum[numbers] / step,
             (corrections.delay[numbers] - first) / step,
             self.column[numbers] - columns.start,
         )
@@ -121,11 +121,11 @@ class MidpointGathers:
         return (total / np.sqrt(np.maximum(fold, 1)))[:, : self.t.n]
 
     def scan(
-        self, x: float, ladder: Floats, corrections: Corrections
+        self, x: float, velocities: Floats, corrections: Corrections
     ) -> tuple[Floats, Floats, int]:
         """The cross-products and the energy of a few gathers around `x`, and their fold.
 
-        Both sums are (velocity, t), after NMO at each constant velocity of the ladder.
+        Both sums are (velocity, t), after NMO at each constant velocity that is tried.
         """
         middle = round((x - self.x.origin) / self.x.step)
         usual = max(self.fold[max(middle - 4, 0) : middle + 5].mean(), 1)
@@ -134,9 +134,9 @@ class MidpointGathers:
         columns = range(first, min(first + joined * _GATHERS_IN_PANEL, self.x.n))
         traces = self.load(columns, corrections)[1]
         traces = traces._replace(column=traces.column // joined)
-        shape = (_GATHERS_IN_PANEL, len(ladder), round_up(self.t.n, WIDTH))
+        shape = (_GATHERS_IN_PANEL, len(velocities), round_up(self.t.n, WIDTH))
         stack, energy = np.zeros((2, *shape), np.float32)
-        _scan(traces, 1 / (ladder * self.t.step), _sample_numbers(shape[-1]), stack, energy)
+        _scan(traces, 1 / (velocities * self.t.step), _sample_numbers(shape[-1]), stack, energy)
         energy = energy.sum(axis=0)
         cross = np.einsum("gvt,gvt->vt", stack, stack) - energy
         return cross[:, : self.t.n], energy[:, : self.t.n], max(round(usual * joined), 2)
@@ -169,7 +169,7 @@ def pilot_correlations(
 @inlined
 def _nmo(traces: Traces, row: int, time: Lanes, slowness: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The samples after NMO and mute, their places in the trace, and the mute."""
-    vertical, across = maximum(time - traces.sunk[row], 1e-3), slowness * traces.offset[row]
+    vertical, across = maximum(time - traces.below_datum[row], 1e-3), slowness * traces.offset[row]
     arrival = sqrt(vertical * vertical + across * across)
     kept = (1 + _MAX_STRETCH - arrival / vertical) * (2 / _MAX_STRETCH)
     end = traces.samples.shape[1] - 2
@@ -190,16 +190,18 @@ def _stack(traces: Traces, slowness: Floats, times: Floats, total: Floats, fold:
 
 @kernel
 def _scan(traces: Traces, slownesses: Floats, times: Floats, stack: Floats, energy: Floats) -> None:
-    for rung, slowness in enumerate(slownesses):
+    for trial, slowness in enumerate(slownesses):
         for row, gather in enumerate(traces.column):
             muted = traces.offset[row] * slowness / np.sqrt((1 + _MAX_STRETCH) ** 2 - 1)
             for at in range(
-                max(int(muted + traces.sunk[row]), 0) // WIDTH * WIDTH, len(times), WIDTH
+                max(int(muted + traces.below_datum[row]), 0) // WIDTH * WIDTH, len(times), WIDTH
             ):
                 time = load(times, at)
                 value = _nmo(traces, row, time, 0 * time + slowness)[0]
-                store(stack, (gather, rung, at), load(stack, (gather, rung, at)) + value)
-                store(energy, (gather, rung, at), load(energy, (gather, rung, at)) + value * value)
+                store(stack, (gather, trial, at), load(stack, (gather, trial, at)) + value)
+                store(
+                    energy, (gather, trial, at), load(energy, (gather, trial, at)) + value * value
+                )
 
 
 @kernel

@@ -78,8 +78,10 @@ def derivatives(
     spline: Spline, x: float, z: float
 ) -> tuple[float, float, float, float, float, float]:
     """v, and its derivatives by x, z, xx, xz and zz."""
-    row, across, by_x, by_xx = _basis((x - spline.x) / spline.dx, spline.values.shape[0], spline.dx)
-    column, down, by_z, by_zz = _basis(
+    row, across, slope_x, curvature_x = _basis(
+        (x - spline.x) / spline.dx, spline.values.shape[0], spline.dx
+    )
+    column, down, slope_z, curvature_z = _basis(
         (z - spline.z) / spline.dz, spline.values.shape[1], spline.dz
     )
     v = vx = vz = vxx = vxz = vzz = 0.0
@@ -88,8 +90,8 @@ def derivatives(
         for j in range(4):
             value = spline.values[row + i, column + j]
             level = level + down[j] * value
-            slope = slope + by_z[j] * value
-            bend = bend + by_zz[j] * value
-        v, vx, vxx = v + across[i] * level, vx + by_x[i] * level, vxx + by_xx[i] * level
-        vz, vxz, vzz = vz + across[i] * slope, vxz + by_x[i] * slope, vzz + across[i] * bend
+            slope = slope + slope_z[j] * value
+            bend = bend + curvature_z[j] * value
+        v, vx, vxx = v + across[i] * level, vx + slope_x[i] * level, vxx + curvature_x[i] * level
+        vz, vxz, vzz = vz + across[i] * slope, vxz + slope_x[i] * slope, vzz + across[i] * bend
     return v, vx, vz, vxx, vxz, vzz

@@ -8,7 +8,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.signal.filters import bandpass_response
 from hpcseis.signal.wavelets import Ricker, Wavelet
 
-_WHITENING = 0.01  # of the wavelet's peak amplitude: weaker frequencies are not restored
+_WATER_LEVEL = 0.01  # of the wavelet's peak amplitude: weaker frequencies are not restored
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class ShapedWavelet:
             response *= bandpass_response(frequency, self.corners)
         if self.top:
             have, peak = self.original.spectrum(frequency), np.array([self.original.frequency])
-            floor = (_WHITENING * np.abs(self.original.spectrum(peak))) ** 2
+            floor = (_WATER_LEVEL * np.abs(self.original.spectrum(peak))) ** 2
             response *= self._target.spectrum(frequency) * have.conj() / (np.abs(have) ** 2 + floor)
         return response
 

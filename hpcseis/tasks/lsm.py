@@ -11,8 +11,8 @@ from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PositiveI
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.imaging.blur import Blur, Deblurring, suitable_damping
 from hpcseis.imaging.conditions import CONDITIONS
+from hpcseis.imaging.hessian import Hessian, HessianInversion, suitable_damping
 from hpcseis.imaging.point_spread import Lattices, Window, mosaic, windowed
 from hpcseis.imaging.reverse_time import final_image
 from hpcseis.job.common import DepthGridSettings
@@ -99,10 +99,10 @@ class SolvePlan:
         settings, image = self.job.lsm, self.fields["image"]
         with context.phase("solve"):
             functions = windowed(self.fields["functions"], settings.window)
-            blur = Blur(functions, image.axes, context.team.threads)
+            hessian = Hessian(functions, image.axes, context.team.threads)
             damping = settings.damping
-            damping = suitable_damping(blur, image.values) if damping is None else damping
-            problem = Deblurring(blur, image.values, damping)
+            damping = suitable_damping(hessian, image.values) if damping is None else damping
+            problem = HessianInversion(hessian, image.values, damping)
             model, values = problem.solve(settings.iterations)
         log.info(
             "damping %g leaves %.0f%% of the image unexplained", damping, 100 * problem.unexplained

@@ -26,16 +26,16 @@ def rms_from_interval(interval: Floats, time: Axis) -> Floats:
     return np.sqrt(integral / elapsed)
 
 
-def interval_gradient(by_rms: Floats, interval: Floats, time: Axis) -> Floats:
+def interval_gradient(rms_gradient: Floats, interval: Floats, time: Axis) -> Floats:
     """Carry a gradient by RMS velocity back through `rms_from_interval`."""
     above, elapsed = _elapsed(time)
-    by_integral = by_rms / (2 * rms_from_interval(interval, time) * elapsed)
-    below = np.cumsum(by_integral[..., :0:-1], axis=-1)[..., ::-1]
-    by_squared = np.zeros_like(by_integral)
-    by_squared[..., 0] = above * by_integral.sum(axis=-1)
-    by_squared[..., 1:] += time.step / 2 * below
-    by_squared[..., :-1] += time.step / 2 * below
-    return 2 * interval * by_squared
+    integral_gradient = rms_gradient / (2 * rms_from_interval(interval, time) * elapsed)
+    below = np.cumsum(integral_gradient[..., :0:-1], axis=-1)[..., ::-1]
+    squared_gradient = np.zeros_like(integral_gradient)
+    squared_gradient[..., 0] = above * integral_gradient.sum(axis=-1)
+    squared_gradient[..., 1:] += time.step / 2 * below
+    squared_gradient[..., :-1] += time.step / 2 * below
+    return 2 * interval * squared_gradient
 
 
 def interval_from_rms(rms: Floats, time: Axis) -> Floats:

@@ -60,11 +60,11 @@ class SplineModel:
         surface = self._surface(x, t)
         return interval_from_rms(surface, t) if self.parameter == "rms" else surface
 
-    def gradient(self, by_rms: Floats, x: Axis, t: Axis) -> Floats:
+    def gradient(self, rms_gradient: Floats, x: Axis, t: Axis) -> Floats:
         """Carry a gradient by the RMS velocity on (x, t) back to the coefficients."""
         if self.parameter == "interval":
-            by_rms = interval_gradient(by_rms, self._surface(x, t), t)
-        return basis(self.x, x).T @ by_rms @ basis(self.t, t)
+            rms_gradient = interval_gradient(rms_gradient, self._surface(x, t), t)
+        return basis(self.x, x).T @ rms_gradient @ basis(self.t, t)
 
     def roughness(self, length: float, duration: float) -> tuple[float, Floats]:
         """Mean squared second derivative of log velocity, and its gradient by the coefficients.

@@ -13,14 +13,14 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.jit import inlined, kernel
 from hpcseis.core.lanes import WIDTH, Lanes, load, store
 from hpcseis.wave.discretization import Boundary
-from hpcseis.wave.stencil import Grid, curvature
+from hpcseis.wave.stencil import Grid, second_difference
 
 THICKNESS = {"pml": 16, "sponge": 48}  # cells
 GAP = 2  # cells between model and strip, so that a station's footprint is never damped
 
 _POWER, _STRENGTH = 4, 24.0  # of the layer's profile; its peak is _STRENGTH v / spacing
 _SHIFT = 0.1  # alpha over the peak frequency: it keeps static fields from growing
-_SPONGE_CELLS, _SPONGE_RATE, _SPONGE_COURANT = 45, 0.0053, 0.5
+_SPONGE_CELLS, _SPONGE_RATE, _SPONGE_CFL = 45, 0.0053, 0.5
 _NODE, _HALF = 0, 2  # where a profile holds the gain and the decay of each filter
 
 
@@ -53,7 +53,7 @@ def make_strips(
         box[2 * direction : 2 * direction + 2] = (
             (end - thickness, end) if far else (first, first + thickness)
         )
-        courant = travel / spacings[direction]
+        cfl = travel / spacings[direction]
         for slot, shift in ((_NODE, 0.0), (_HALF, 0.5)):
             cell = np.arange(thickness) + shift
             depth = cell if far else thickness - 1 - cell
@@ -61,11 +61,9 @@ def make_strips(
                 exponent = (
                     _SPONGE_RATE * np.maximum(depth - (thickness - 1 - _SPONGE_CELLS), 0)
                 ) ** 2
-                values = [np.exp(-exponent * courant / _SPONGE_COURANT)]
+                values = [np.exp(-exponent * cfl / _SPONGE_CFL)]
             else:
-                damping = (
-                    _STRENGTH * courant / 2 * (np.maximum(depth - 0.5, 0) / thickness) ** _POWER
-                )
+                damping = _STRENGTH * cfl / 2 * (np.maximum(depth - 0.5, 0) / thickness) ** _POWER
                 loss = damping + _SHIFT * cycles / 2
                 values = [-damping / (1 + loss), (1 - loss) / (1 + loss)]
             filled = np.repeat(values, 1 if direction else WIDTH, axis=1)
@@ -133,7 +131,7 @@ def _slope(field: Floats, at: int, step: int, near: float, far: float) -> Lanes:
 
 
 @kernel
-def match_layer(
+def add_pml(
     grid: Grid,
     strips: Strips,
     box: Integers,
@@ -143,7 +141,7 @@ def match_layer(
     out: Floats,
 ) -> None:
     """Add to `out` what the layer adds to (v dt)^2 laplacian(field)."""
-    stride, courant = grid.stride, grid.courant
+    stride, vdt_squared = grid.stride, grid.vdt_squared
     for strip in range(len(strips.boxes)):
         direction = strips.along_z[strip]
         step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)
@@ -162,14 +160,14 @@ def match_layer(
             for at in line.cells:
                 inner = _slope(flux, at - step, step, near, far)
                 outer = _filter(
-                    node, memory, (0, kept), inner + curvature(field, at, step, weights)
+                    node, memory, (0, kept), inner + second_difference(field, at, step, weights)
                 )
-                store(out, at, load(out, at) + load(courant, at) * (inner + outer))
+                store(out, at, load(out, at) + load(vdt_squared, at) * (inner + outer))
                 kept += WIDTH
 
 
 @kernel
-def match_layer_transposed(
+def add_pml_transposed(
     grid: Grid,
     strips: Strips,
     box: Integers,
@@ -178,11 +176,11 @@ def match_layer_transposed(
     work: Floats,
     out: Floats,
 ) -> None:
-    """The transpose of `match_layer`.
+    """The transpose of `add_pml`.
 
     Rapid expansion needs it, since it does not commute with s, and so does a gradient in the layer.
     """
-    stride, courant = grid.stride, grid.courant
+    stride, vdt_squared = grid.stride, grid.vdt_squared
     for direction in range(2):
         step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)
         flux, change, (near, far) = work[direction], work[2 + direction], strips.slopes[direction]
@@ -213,12 +211,12 @@ def match_layer_transposed(
                 if direction == 0 or not quiet[0] <= column < quiet[1]:
                     at = row * stride + column
                     added = _slope(flux, at - step, step, near, far)
-                    added += curvature(change, at, step, weights)
-                    store(out, at, load(out, at) + load(courant, at) * added)
+                    added += second_difference(change, at, step, weights)
+                    store(out, at, load(out, at) + load(vdt_squared, at) * added)
 
 
 @kernel
-def soak(stride: int, strips: Strips, box: Integers, levels: Floats) -> None:
+def apply_sponge(stride: int, strips: Strips, box: Integers, levels: Floats) -> None:
     """Multiply both time levels by the sponge."""
     for strip in range(len(strips.boxes)):
         for depth in _depths(strips, strip, box):

@@ -65,7 +65,7 @@ def second_derivative(order: int) -> Floats:
     return np.array([-2 * sum(sides), *sides])
 
 
-def _seen_wavenumber(order: int, wavenumber: Floats) -> Floats:
+def _numerical_wavenumber(order: int, wavenumber: Floats) -> Floats:
     """What the stencil takes a wavenumber for, in radians per cell."""
     sides = second_derivative(order)[1:]
     return np.sqrt(4 * np.sin(np.outer(wavenumber, np.arange(1, len(sides) + 1)) / 2) ** 2 @ sides)
@@ -75,14 +75,14 @@ def highest_mode(order: int, x: Axis, z: Axis, fastest: float) -> float:
     """R: no angular frequency on the grid is higher."""
     return (
         fastest
-        * float(_seen_wavenumber(order, np.array([np.pi]))[0])
+        * float(_numerical_wavenumber(order, np.array([np.pi]))[0])
         * math.hypot(1 / x.step, 1 / z.step)
     )
 
 
 def _widest_spacing(order: int, wavelength: float, error: float) -> float:
     wavenumber = np.linspace(0.05, np.pi, 400)
-    accurate = 1 - _seen_wavenumber(order, wavenumber) / wavenumber < error
+    accurate = 1 - _numerical_wavenumber(order, wavenumber) / wavenumber < error
     return float(wavenumber[accurate][-1]) * wavelength / (2 * np.pi)
 
 

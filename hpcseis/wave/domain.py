@@ -45,10 +45,10 @@ class Domain:
         self._padded_cells = self._cells + (apart // self.dtype.itemsize - self._cells) % (
             PAGE // self.dtype.itemsize
         )
-        courant = aligned_zeros(self.shape, self.dtype, PAGE // 2 + apart // 2)
-        courant[halo:-halo, halo:-halo] = (speed * options.step) ** 2
+        vdt_squared = aligned_zeros(self.shape, self.dtype, PAGE // 2 + apart // 2)
+        vdt_squared[halo:-halo, halo:-halo] = (speed * options.step) ** 2
         surface = halo if options.free_surface else 0
-        courant[:, surface] = 0
+        vdt_squared[:, surface] = 0
 
         spacings, travel = (self.x.step, self.z.step), fastest * options.step
         weights = [
@@ -66,7 +66,7 @@ class Domain:
         self._skips = steps_per_check > 0 and self.dtype == np.float32
         # The series of rapid expansion would spread what a shrinking box leaves behind.
         self.may_shrink = self._skips and options.scheme == "fd"
-        grid = Grid(self.shape[1], courant.ravel(), weights[0], weights[1], surface)
+        grid = Grid(self.shape[1], vdt_squared.ravel(), weights[0], weights[1], surface)
         self.medium = Medium(grid, strips, expansion, whole, options.step, max(steps_per_check, 1))
 
     def zeros(self, *leading: int) -> Floats:
@@ -114,13 +114,13 @@ class Domain:
         )
         return self._snapped(box)
 
-    def boxes_in_earshot(self, points: Points | None, steps: int) -> Integers:
+    def active_regions(self, points: Points | None, steps: int) -> Integers:
         """At each step, a box outside which nothing can reach `points` before the last step."""
         boxes = np.tile(self.medium.whole, (steps, 1))
         if points is None or not self.may_shrink:
             return boxes
         near = self.box_around(points)
-        metres_per_step = np.sqrt(self.medium.grid.courant).reshape(self.shape) * _HEAD_START
+        metres_per_step = np.sqrt(self.medium.grid.vdt_squared).reshape(self.shape) * _HEAD_START
         for axis, spacing in enumerate((self.x.step, self.z.step)):
             crossing = spacing / np.maximum(metres_per_step.max(axis=1 - axis), 1e-9)
             first, end = near[2 * axis : 2 * axis + 2]

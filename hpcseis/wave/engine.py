@@ -16,18 +16,18 @@ from hpcseis.core.survey import Survey
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.velocity.models import check_depth_velocity
 from hpcseis.wave.absorbing import GAP, THICKNESS
-from hpcseis.wave.clock import Clock
 from hpcseis.wave.discretization import WaveOptions, check_positions, resolve, warn_if_coarse
 from hpcseis.wave.domain import Domain
 from hpcseis.wave.stencil import Points
 from hpcseis.wave.storage import Capture, Replay
+from hpcseis.wave.time_axis import TimeAxis
 from hpcseis.wave.wavefield import Wavefield
 
 _SNAPSHOT_STEPS_PER_PERIOD = 40  # of the highest frequency
 
 
 class Engine:
-    """What the shots of a survey share: the model, the discretization and the clock."""
+    """What the shots of a survey share: the model, the discretization and the time axis."""
 
     def __init__(
         self,
@@ -48,9 +48,11 @@ class Engine:
         if warn:
             warn_if_coarse(velocity, wavelet, self.options.order)
         step = self.options.step
-        self.clock = Clock(survey.time, wavelet, step, options.scheme, options.dtype)
+        self.time_axis = TimeAxis(survey.time, wavelet, step, options.scheme, options.dtype)
         # Two fields that end at f have a product that sums exactly at a rate above 2 f.
-        self.stride = 1 if options.every_step else max(int(0.5 / (wavelet.highest * step)), 1)
+        self.snapshot_stride = (
+            1 if options.every_step else max(int(0.5 / (wavelet.highest * step)), 1)
+        )
 
     @cached_property
     def typical_velocity(self) -> float:
@@ -71,10 +73,12 @@ class Engine:
     def snapshots(self, number: int, times: Axis) -> Iterator[Floats]:
         """A shot's source wavefield at each time, on the whole model."""
         # Only traces can be freed of time dispersion, so snapshots get a short step of their own.
-        step = min(self.clock.steps.step, 1 / (_SNAPSHOT_STEPS_PER_PERIOD * self.wavelet.highest))
+        step = min(
+            self.time_axis.steps.step, 1 / (_SNAPSHOT_STEPS_PER_PERIOD * self.wavelet.highest)
+        )
         survey, options = self.survey[self.survey.shots[number]], replace(self.options, step=step)
         shot = Engine(self.velocity, survey, self.wavelet, options, warn=False).shot(0)
-        field, steps = shot.source_field(everywhere=True), shot.clock.steps
+        field, steps = shot.source_field(everywhere=True), shot.time_axis.steps
         for position in np.clip((times.values - steps.origin) / step, 0, steps.n):
             field.advance_to(int(np.ceil(position)))
             early = field.step - position
@@ -92,33 +96,33 @@ class Engine:
 
     def cells(self) -> Floats:
         """Of each shot's part of the model, boundaries included."""
-        rim = 2 * (THICKNESS[self.options.boundary] + GAP)
+        boundary = 2 * (THICKNESS[self.options.boundary] + GAP)
         widths = [self.x[self.columns(number)].n for number in range(len(self.survey.shots))]
-        return (np.array(widths, float) + rim) * (self.z.n + rim)
+        return (np.array(widths, float) + boundary) * (self.z.n + boundary)
 
     def working_bytes(self, fields: int) -> float:
         """For one shot with so many wavefields, without stored snapshots."""
-        series = 3 * self.clock.steps.n * max(map(len, self.survey.shots))
+        series = 3 * self.time_axis.steps.n * max(map(len, self.survey.shots))
         return 4 * (self.cells().max() * (3 + 5 * fields) + series)
 
     def snapshot_bytes(self) -> float:
         """Of one shot's source wavefield, stored whole."""
-        return 4 * self.cells().max() * self.clock.steps.n / self.stride
+        return 4 * self.cells().max() * self.time_axis.steps.n / self.snapshot_stride
 
     def work(self, fields: int) -> str:
-        updates = fields * self.cells().sum() * self.clock.steps.n
+        updates = fields * self.cells().sum() * self.time_axis.steps.n
         return f"{len(self.survey.shots)} shots, at most {updates / 1e9:.3g} billion cell steps"
 
     def compile(self) -> None:
         self.shot(0).source_field().advance_to(0)
-        _ = self.clock.recording  # built once here, and not by every thread at a time
+        _ = self.time_axis.recording  # built once here, and not by every thread at a time
 
 
 class Shot:
     """Traces are (receiver, time). A perturbation is dv/v on the whole model, as (x, z)."""
 
     def __init__(self, engine: Engine, number: int) -> None:
-        self.engine, self.number, self.clock = engine, number, engine.clock
+        self.engine, self.number, self.time_axis = engine, number, engine.time_axis
         self.survey = survey = engine.survey[engine.survey.shots[number]]
         self.domain = domain = Domain(
             engine.velocity, engine.columns(number), engine.options, engine.fastest,
@@ -130,37 +134,37 @@ class Shot:
         self._per_area = 1 / (engine.x.step * engine.z.step)
 
     def forward(self, source: Floats | None = None) -> Floats:
-        """The traces of the wavelet, or of `source`, sampled on the clock's `source_time`."""
+        """The traces of the wavelet, or of `source`, sampled on the time axis's `source_time`."""
         field = self.source_field(source)
-        return self.clock.recording.to_samples(self._finished(field))
+        return self.time_axis.recording.to_samples(self._finished(field))
 
     def adjoint(self, traces: Floats) -> Floats:
         """The transpose of `forward`: from traces to a source."""
-        amplitudes = self.clock.recording.to_steps(traces)[::-1]
+        amplitudes = self.time_axis.recording.to_steps(traces)[::-1]
         field = Wavefield(
             self.domain, self._receivers, amplitudes, self._source, transposed=self._asymmetric
         )
-        return self.clock.emission.to_samples(self._finished(field)[::-1])[0] * self._per_area
+        return self.time_axis.emission.to_samples(self._finished(field)[::-1])[0] * self._per_area
 
     def born(self, perturbation: Floats) -> Floats:
         """The derivative of `forward` along a perturbation."""
         scatterer = 2 * perturbation[self.domain.columns]
         size = float(np.abs(scatterer).max()) or 1.0
         field = self.source_field(scatterer=scatterer / size)
-        return self.clock.born_recording.to_samples(self._finished(field)) * size
+        return self.time_axis.born_recording.to_samples(self._finished(field)) * size
 
     def born_adjoint(
         self,
         traces: Floats | Callable[[Floats], Floats],
         budget: float | None = None,
-        with_rim: bool = False,
+        with_boundary: bool = False,
     ) -> Floats:
         """The transpose of `born`. A function is given the modelled traces, and returns them.
 
-        The outermost cells' velocity also fills the boundaries. `with_rim` counts that part.
+        The outermost cells' velocity also fills the boundaries. `with_boundary` counts that part.
         """
         domain, source = self.domain, self.source_field()
-        view = Wavefield.plane if with_rim else Wavefield.now
+        view = Wavefield.plane if with_boundary else Wavefield.now
         image = np.zeros(view(source).shape, domain.dtype)
         replay = self.replay(
             source,
@@ -169,32 +173,35 @@ class Shot:
             budget or self.engine.options.memory,
         )
         if callable(traces):
-            traces = traces(self.clock.recording.to_samples(replay.traces))
-        series = self.clock.born_recording.to_steps(traces)
-        transposed = self._asymmetric or with_rim
+            traces = traces(self.time_axis.recording.to_samples(replay.traces))
+        series = self.time_axis.born_recording.to_steps(traces)
+        transposed = self._asymmetric or with_boundary
         receiver = self._sent_back(self._receivers, series, source, transposed=transposed)
         for step, snapshot in replay:
             receiver.advance_to(receiver.steps - 1 - step)
             _correlate(snapshot, view(receiver), image)
         self.check(receiver)
-        weight = 2 * self.engine.stride * source.scale * receiver.scale
-        courant = (
-            self.engine.velocity.values[domain.columns].astype(float) * self.clock.steps.step
+        weight = 2 * self.engine.snapshot_stride * source.scale * receiver.scale
+        vdt_squared = (
+            self.engine.velocity.values[domain.columns].astype(float) * self.time_axis.steps.step
         ) ** 2
-        return self.on_model(weight * (domain.folded(image) if with_rim else image) / courant)
+        return self.on_model(
+            weight * (domain.folded(image) if with_boundary else image) / vdt_squared
+        )
 
     def acceleration_energy(self) -> Floats:
         """The sum of u_tt^2 over time, from which the pseudo-Hessian is made."""
         series = (
-            np.diff(self.clock.wavelet, 2, axis=0, prepend=0, append=0) / self.clock.steps.step**2
+            np.diff(self.time_axis.wavelet, 2, axis=0, prepend=0, append=0)
+            / self.time_axis.steps.step**2
         )
         field = Wavefield(self.domain, self._source, series * self._per_area)
         energy = np.zeros(self.domain.shape, self.domain.dtype)
-        for step in range(0, field.steps, self.engine.stride):
+        for step in range(0, field.steps, self.engine.snapshot_stride):
             field.advance_to(step)
             _correlate(field.plane(), field.plane(), energy)
         whole = self.on_model(self.domain.folded(energy)).astype(float)
-        return whole * (self.engine.stride * field.scale**2)
+        return whole * (self.engine.snapshot_stride * field.scale**2)
 
     def source_field(
         self,
@@ -205,9 +212,11 @@ class Shot:
     ) -> Wavefield:
         """Unless it is wanted `everywhere`, it is right only where the receivers can still hear."""
         series = (
-            self.clock.wavelet if source is None else self.clock.emission.to_steps(source[None])
+            self.time_axis.wavelet
+            if source is None
+            else self.time_axis.emission.to_steps(source[None])
         )
-        boxes = self.domain.boxes_in_earshot(None if everywhere else self._receivers, len(series))
+        boxes = self.domain.active_regions(None if everywhere else self._receivers, len(series))
         return Wavefield(
             self.domain, self._source, series * self._per_area, self._receivers,
             scatterer=scatterer, boxes=boxes, with_rate=with_rate,
@@ -224,17 +233,17 @@ class Shot:
         survey = self.survey
         if self.engine.options.free_surface:
             speed = self.engine.velocity.at(survey.receiver_x[0], survey.receiver_z[0])
-            points, series = self._receivers, self.clock.playback_rate.to_steps(traces / speed)
+            points, series = self._receivers, self.time_axis.playback_rate.to_steps(traces / speed)
         else:
             points = self.domain.points(survey.receiver_x, survey.receiver_z, dipoles=True)
-            series = self.clock.playback.to_steps(traces)
+            series = self.time_axis.playback.to_steps(traces)
         series *= 2 * self._per_area
         return self._sent_back(points, series, source, with_rate=with_rate)
 
     def _sent_back(
         self, points: Points, series: Floats, source: Wavefield | None, **options: bool
     ) -> Wavefield:
-        """A field whose step n is the clock's n-th last, computed where it can meet `source`."""
+        """A field whose step n is the time axis's n-th last, computed where it can meet `source`."""
         boxes = source.boxes[::-1] if source is not None and self.domain.may_shrink else None
         return Wavefield(
             self.domain, points, series[::-1], None, scatterer=None, boxes=boxes, **options
@@ -243,7 +252,9 @@ class Shot:
     def replay(
         self, source: Wavefield, shape: tuple[int, ...], capture: Capture, budget: float
     ) -> Replay:
-        replay = Replay(source, range(0, source.steps, self.engine.stride), shape, capture, budget)
+        replay = Replay(
+            source, range(0, source.steps, self.engine.snapshot_stride), shape, capture, budget
+        )
         self.check(source)
         return replay
 

@@ -2,7 +2,7 @@
 
 With L^2 = -v^2 laplacian, u(t + dt) + u(t - dt) = 2 cos(L dt) u(t) holds for any dt. It is
 written here as a leapfrog step whose acceleration is first smoothed by sinc^2(L dt / 2), so that
-the matched layer is part of what is smoothed and stays stable at long steps.
+the PML is part of what is smoothed and stays stable at long steps.
 """
 
 from typing import NamedTuple

@@ -15,7 +15,7 @@ Weights = tuple[float, ...]  # a tuple, so that its length is compiled in and lo
 
 class Grid(NamedTuple):
     stride: int
-    courant: Floats  # (v dt)^2; zero in the halos and on a free surface
+    vdt_squared: Floats  # (v dt)^2; zero in the halos and on a free surface
     along_x: Weights  # of the second derivative: centre, then neighbours
     along_z: Weights
     surface: int  # the column of the free surface, or 0
@@ -30,7 +30,7 @@ class Points(NamedTuple):
 
 
 @inlined
-def curvature(field: Floats, at: int, step: int, weights: Weights) -> Lanes:
+def second_difference(field: Floats, at: int, step: int, weights: Weights) -> Lanes:
     value = weights[0] * load(field, at)
     for k in range(1, len(weights)):
         value += weights[k] * (load(field, at - k * step) + load(field, at + k * step))
@@ -42,7 +42,7 @@ def sweep(
     grid: Grid, box: Integers, field: Floats, out: Floats, own: float, kept: float, gain: float
 ) -> None:
     """out = own field + kept out + gain (v dt)^2 laplacian(field). A leapfrog step: 2, -1, 1."""
-    stride, courant, along_x, along_z, surface = grid
+    stride, vdt_squared, along_x, along_z, surface = grid
     first, end = box[2], box[3]
     if surface:
         for row in range(box[0], box[1]):
@@ -60,7 +60,7 @@ def sweep(
                 down = load(field, at - k) + load(field, at + k)
                 laplacian += along_x[k] * (across + aspect * down)
             rest = own * here + kept * load(out, at)
-            store(out, at, rest + gain * load(courant, at) * laplacian)
+            store(out, at, rest + gain * load(vdt_squared, at) * laplacian)
 
 
 @kernel
@@ -80,7 +80,7 @@ def add_product(stride: int, box: Integers, first: Floats, second: Floats, out: 
 
 @kernel
 def inject(
-    stride: int, courant: Floats, points: Points, amplitudes: Floats, gain: float, field: Floats
+    stride: int, vdt_squared: Floats, points: Points, amplitudes: Floats, gain: float, field: Floats
 ) -> None:
     for point in range(len(points.corner)):
         down = amplitudes[point] * load(points.down, (point, 0)) * gain
@@ -88,7 +88,7 @@ def inject(
             weight = points.across[point, row]
             if weight != 0:
                 at = points.corner[point] + row * stride
-                store(field, at, load(field, at) + weight * down * load(courant, at))
+                store(field, at, load(field, at) + weight * down * load(vdt_squared, at))
 
 
 @kernel

@@ -8,7 +8,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.denormals import flush_denormals, restore_mode
 from hpcseis.core.jit import kernel
 from hpcseis.core.lanes import WIDTH
-from hpcseis.wave.absorbing import Strips, match_layer, match_layer_transposed, soak
+from hpcseis.wave.absorbing import Strips, add_pml, add_pml_transposed, apply_sponge
 from hpcseis.wave.expansion import Expansion, add_series
 from hpcseis.wave.stencil import Grid, Points, add_product, blend, inject, record, sweep
 
@@ -25,7 +25,7 @@ class Medium(NamedTuple):
 class State(NamedTuple):
     levels: Floats  # (2, cell): the field at even steps and at odd ones
     rates: Floats  # (2, cell or 0): du/dt likewise, from rapid expansion
-    memory: Floats  # (2, strip cell) of the matched layer
+    memory: Floats  # (2, strip cell) of the PML
     box: Integers  # outside it the field is still negligible
     work: Floats  # (scratch field, cell)
 
@@ -61,17 +61,19 @@ def advance(
         for side in (0, 2):
             box[side] = max(box[side], state.box[side])
             box[side + 1] = max(min(box[side + 1], state.box[side + 1]), box[side])
-        heard = scattered if born else state
-        record(grid.stride, drive.receivers, heard.levels[now], drive.traces[step])
+        recorded = scattered if born else state
+        record(grid.stride, drive.receivers, recorded.levels[now], drive.traces[step])
         if born:
             _step(medium, scattered, box, now, False)
             add_product(grid.stride, box, scatterer, state.levels[now], scattered.levels[1 - now])
         _step(medium, state, box, now, drive.transposed)
         amplitudes = drive.amplitudes[step]
-        inject(grid.stride, grid.courant, drive.sources, amplitudes, 1.0, state.levels[1 - now])
+        inject(grid.stride, grid.vdt_squared, drive.sources, amplitudes, 1.0, state.levels[1 - now])
         if state.rates.size:
             gain = 2 / medium.step
-            inject(grid.stride, grid.courant, drive.sources, amplitudes, gain, state.rates[1 - now])
+            inject(
+                grid.stride, grid.vdt_squared, drive.sources, amplitudes, gain, state.rates[1 - now]
+            )
     restore_mode(mode)
 
 
@@ -82,9 +84,9 @@ def _step(medium: Medium, state: State, box: Integers, now: int, transposed: boo
     if not len(expansion.field):
         sweep(grid, box, field, following, 2.0, -1.0, 1.0)
         if transposed and not strips.is_sponge:
-            match_layer_transposed(grid, strips, box, field, state.memory, work, following)
+            add_pml_transposed(grid, strips, box, field, state.memory, work, following)
         elif not strips.is_sponge:
-            match_layer(grid, strips, box, field, state.memory, work, following)
+            add_pml(grid, strips, box, field, state.memory, work, following)
     else:
         terms, rate = work[4:6], state.rates[1 - now]
         blend(grid.stride, box, field, following, 2.0, -1.0)
@@ -94,14 +96,14 @@ def _step(medium: Medium, state: State, box: Integers, now: int, transposed: boo
             blend(grid.stride, box, field, smoothed, 0.0, 0.0)
             add_series(grid, expansion, box, terms, smoothed, rate[:0])
             sweep(grid, box, smoothed, following, 0.0, 1.0, 1.0)
-            match_layer_transposed(grid, strips, box, smoothed, state.memory, work, following)
+            add_pml_transposed(grid, strips, box, smoothed, state.memory, work, following)
         else:
             sweep(grid, box, field, terms[0], 0.0, 0.0, 1.0)
             if not strips.is_sponge:
-                match_layer(grid, strips, box, field, state.memory, work, terms[0])
+                add_pml(grid, strips, box, field, state.memory, work, terms[0])
             add_series(grid, expansion, box, terms, following, rate)
     if strips.is_sponge:
-        soak(grid.stride, strips, box, state.levels)
+        apply_sponge(grid.stride, strips, box, state.levels)
 
 
 @kernel

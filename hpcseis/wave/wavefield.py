@@ -37,10 +37,10 @@ class Wavefield:
         self.traces = np.zeros((self.steps, len(receivers.corner)), domain.dtype)
         # The kernels flush tiny numbers to zero, so they work at a scale near 1.
         strongest = float(max(amplitudes.max(), -amplitudes.min()))
-        strongest *= float(domain.medium.grid.courant.max())
+        strongest *= float(domain.medium.grid.vdt_squared.max())
         self.scale = 2.0 ** np.round(np.log2(strongest)) if 0 < strongest < np.inf else 1.0
         amplitudes = np.divide(amplitudes, self.scale, dtype=domain.dtype, order="C")
-        self.boxes = domain.boxes_in_earshot(None, self.steps) if boxes is None else boxes.copy()
+        self.boxes = domain.active_regions(None, self.steps) if boxes is None else boxes.copy()
         self._drive = Drive(
             sources, amplitudes, receivers, self.traces, self.boxes, _NEGLIGIBLE, transposed
         )

@@ -7,33 +7,33 @@ from hpcseis.analysis.constrained_dix import constrained_dix, layered_rms, rms_d
 from hpcseis.analysis.penalty import IntervalPenalty
 from hpcseis.analysis.residual_moveout import parabola_sums, residual_moveout
 from hpcseis.analysis.sampling import Sampling
-from hpcseis.analysis.scan import FINE_RUNG, best_path, velocity_ladder
+from hpcseis.analysis.scan import FINE_RATIO, best_path, trial_velocities
 from hpcseis.velocity.splines import SplineModel
 
 SAMPLING = Sampling(Axis("x", 9, 100), Axis("t", 501, 0.004), period=0.04, spread=2000)
 TIMES = SAMPLING.layers.values
 
 
-def panel_of(ladder, picks):
-    panel = np.random.default_rng(0).normal(0, 0.01, (len(ladder), len(TIMES)))
+def panel_of(velocities, picks):
+    panel = np.random.default_rng(0).normal(0, 0.01, (len(velocities), len(TIMES)))
     for layer, velocity, height in picks:
-        panel[:, layer] += height * np.exp(-((np.log(ladder / velocity) / 0.03) ** 2))
+        panel[:, layer] += height * np.exp(-((np.log(velocities / velocity) / 0.03) ** 2))
     return panel
 
 
 @pytest.mark.parametrize("scale", [0.08, 1])
 def test_the_path_takes_a_kink_and_passes_an_unphysical_peak(scale):
     truth = scale * layered_rms(np.where(TIMES < 0.6, 1500, 2600 + 400 * TIMES))
-    ladder, layers = velocity_ladder(60, 7000, FINE_RUNG), [14, 20, 28, 36, 45]
+    velocities, layers = trial_velocities(60, 7000, FINE_RATIO), [14, 20, 28, 36, 45]
     picks = [(n, truth[n], 1) for n in layers] + [(32, 0.5 * truth[32], 1.5)]
-    path = best_path(panel_of(ladder, picks), ladder, SAMPLING)
+    path = best_path(panel_of(velocities, picks), velocities, SAMPLING)
     np.testing.assert_allclose(path.rms[layers], truth[layers], rtol=0.015)
     assert path.useful_times() == pytest.approx((0.56, 1.84))
 
 
 def test_noise_has_no_path():
-    ladder = velocity_ladder(1000, 5000, FINE_RUNG)
-    assert not best_path(panel_of(ladder, []), ladder, SAMPLING).is_found
+    velocities = trial_velocities(1000, 5000, FINE_RATIO)
+    assert not best_path(panel_of(velocities, []), velocities, SAMPLING).is_found
 
 
 def test_the_stated_deviation_is_that_of_random_earths():

@@ -4,7 +4,7 @@ from scipy import signal
 from support import correlation, lens, misfit, small_medium, small_shots
 
 import hpcseis
-from hpcseis.imaging.blur import Blur
+from hpcseis.imaging.hessian import Hessian
 from hpcseis.imaging.point_spread import windowed
 
 POINTS = [(29, 17), (52, 24)]  # cells, off the lattice
@@ -28,9 +28,9 @@ def solved(shots):
 
 
 def test_the_blur_predicts_the_image_of_points_off_the_lattice(shots, solved):
-    blur = Blur(windowed(solved["functions"], "wide"), solved["image"].axes)
+    hessian = Hessian(windowed(solved["functions"], "wide"), solved["image"].axes)
     true = hpcseis.open_result(shots.parent)["perturbation"].values
-    assert correlation(blur.forward(true), solved["image"]) > 0.9
+    assert correlation(hessian.forward(true), solved["image"]) > 0.9
 
 
 def width(envelope, centre):

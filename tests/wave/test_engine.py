@@ -198,7 +198,7 @@ def test_sampled_sources_agree_with_the_formula(scheme):
 def test_the_time_derivative_matches_the_hankel_solution(scheme, step):
     survey = Survey(300, [600], RECORD[:100], 300, [400])
     shot = Engine(uniform(80, 60), survey, Ricker(15), WaveOptions(scheme, step=step)).shot(0)
-    field, steps = shot.source_field(everywhere=True, with_rate=True), shot.clock.steps
+    field, steps = shot.source_field(everywhere=True, with_rate=True), shot.time_axis.steps
     found = []
     for number in range(steps.n):
         field.advance_to(number)

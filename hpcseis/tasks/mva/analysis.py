@@ -92,17 +92,19 @@ class Analysis:
     def evaluate(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
         """The mean of a measure over the gathers, and its gradient by the coefficients."""
         self._update(model)
-        by_rms = np.zeros((self._x.n, self._t.n))
+        rms_gradient = np.zeros((self._x.n, self._t.n))
 
         def measured(rows: slice) -> float:
             values, by_image = MEASURES[measure](*self._conditioned(rows))
             adjoint_state = self._smooth(by_image) * self._weight[rows]
             by_velocity = self._assemble(self._blocks, rows, 1)
-            by_rms[self._own.start :][rows] = np.einsum("ght,ght->gt", adjoint_state, by_velocity)
+            rms_gradient[self._own.start :][rows] = np.einsum(
+                "ght,ght->gt", adjoint_state, by_velocity
+            )
             return float(values.sum())
 
         value = sum(thread_map(measured, self._batches(), self._team.threads))
-        gradient = model.gradient(by_rms / model.rms(self._x, self._t) ** 3, self._x, self._t)
+        gradient = model.gradient(rms_gradient / model.rms(self._x, self._t) ** 3, self._x, self._t)
         mean = self._team.total(np.append(gradient, value)) / self._x.n
         return float(mean[-1]), mean[:-1].reshape(gradient.shape)
 

@@ -35,13 +35,13 @@ def assess(
         Field(values, (x, t)).resampled(x, layers).values
         for values in (model.rms(x, t), model.interval(x, t))
     )
-    ladder, panels = opening.ladder, opening.panels
-    if ladder is None or panels is None:
-        ladder = scan.velocity_ladder(*scan.bounds_around(rms), scan.COARSE_RUNG)
-        panels = semblance_panels(analysis, ladder, context)
+    velocities, panels = opening.velocities, opening.panels
+    if velocities is None or panels is None:
+        velocities = scan.trial_velocities(*scan.bounds_around(rms), scan.COARSE_RATIO)
+        panels = semblance_panels(analysis, velocities, context)
     residual = residual_moveout(analysis.parabola_sums(model), rms, sampling)
     relative = relative_uncertainty(residual, rms, interval, sampling)
-    generator = multiple_generator(panels, ladder, rms[sampling.scanned], sampling)
+    generator = multiple_generator(panels, velocities, rms[sampling.scanned], sampling)
     if generator is not None:
         relative = under_multiples(relative, generator, sampling)
     if np.isclose(model.coefficients[..., None], opening.bounds).any():
@@ -51,14 +51,17 @@ def assess(
         log.warning("%s", verdict.headline[0].lower() + verdict.headline[1:-1])
     return verdict, {
         "uncertainty": uncertainty_field(relative, sampling, Field(model.rms(*axes), axes)),
-        "semblance": _on_regular_axes(panels, ladder, sampling, axes[1]),
+        "semblance": _on_regular_axes(panels, velocities, sampling, axes[1]),
     }
 
 
-def _on_regular_axes(panels: Floats, ladder: Floats, sampling: Sampling, t: Axis) -> Field:
+def _on_regular_axes(panels: Floats, velocities: Floats, sampling: Sampling, t: Axis) -> Field:
     velocity = Axis(
-        "trial_velocity", 2 * len(ladder), float(np.ptp(ladder)) / (2 * len(ladder) - 1), ladder[0]
+        "trial_velocity",
+        2 * len(velocities),
+        float(np.ptp(velocities)) / (2 * len(velocities) - 1),
+        velocities[0],
     )
-    values = interpolate(np.maximum(panels, 0).astype(np.float32), ladder, velocity.values, 1)
+    values = interpolate(np.maximum(panels, 0).astype(np.float32), velocities, velocity.values, 1)
     places = sampling.x[sampling.scanned].named("panel_x")
     return Field(values, (places, velocity, sampling.layers)).resampled(places, velocity, t)

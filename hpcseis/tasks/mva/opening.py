@@ -30,17 +30,17 @@ class Opening:
     bounds: tuple[float, float]  # on the coefficients
     useful_times: tuple[float, float] | None = None
     is_scanned: bool = False  # or else the given velocity was kept
-    ladder: Floats | None = None
-    panels: Floats | None = None  # (place, rung, layer)
+    velocities: Floats | None = None
+    panels: Floats | None = None  # (place, trial, layer)
 
 
-def semblance_panels(analysis: Analysis, ladder: Floats, context: Context) -> Floats:
-    """Coherence at each constant velocity, as (place, rung, layer)."""
+def semblance_panels(analysis: Analysis, velocities: Floats, context: Context) -> Floats:
+    """Coherence at each constant velocity, as (place, trial, layer)."""
     panels = []
-    with context.progress("scanning", len(ladder)) as progress:
-        for rungs in np.array_split(ladder, -(-len(ladder) // _TRIALS_AT_ONCE)):
-            panels.append(analysis.coherence(rungs[:, None, None]))
-            progress.advance(len(rungs))
+    with context.progress("scanning", len(velocities)) as progress:
+        for indices in np.array_split(velocities, -(-len(velocities) // _TRIALS_AT_ONCE)):
+            panels.append(analysis.coherence(indices[:, None, None]))
+            progress.advance(len(indices))
     return np.concatenate(panels).swapaxes(0, 1)
 
 
@@ -51,23 +51,23 @@ def open_analysis(
     if not settings.scan:
         return Opening(start.coefficients, settings.bounds or _bounds_of_start(start, job))
     widest = settings.bounds or scan.widest_bounds(sampling)
-    ladder = scan.velocity_ladder(*widest, scan.COARSE_RUNG)
-    panels = semblance_panels(analysis, ladder, context)
-    path = scan.best_path(panels.mean(axis=0), ladder, sampling)
+    velocities = scan.trial_velocities(*widest, scan.COARSE_RATIO)
+    panels = semblance_panels(analysis, velocities, context)
+    path = scan.best_path(panels.mean(axis=0), velocities, sampling)
     slowest, fastest = np.clip(scan.bounds_around(path.rms), *widest)
     if path.is_found and slowest < fastest:
-        ladder = scan.velocity_ladder(slowest, fastest, scan.FINE_RUNG)
-        panels = semblance_panels(analysis, ladder, context)
-        path = scan.best_path(panels.mean(axis=0), ladder, sampling)
+        velocities = scan.trial_velocities(slowest, fastest, scan.FINE_RATIO)
+        panels = semblance_panels(analysis, velocities, context)
+        path = scan.best_path(panels.mean(axis=0), velocities, sampling)
     if not path.is_found:
         log.warning("the scan found no reflection between %.0f and %.0f m/s", *widest)
         level = start if job.velocity else fit_paths([path], np.zeros(1), start, 1)
         bounds = settings.bounds or _bounds_around(level)
-        return Opening(level.coefficients, bounds, None, not job.velocity, ladder, panels)
+        return Opening(level.coefficients, bounds, None, not job.velocity, velocities, panels)
 
     places = sampling.x.values[sampling.scanned]
     local = [
-        scan.best_path(scan.pooled(panels, places, place, sampling.spread), ladder, sampling)
+        scan.best_path(scan.pooled(panels, places, place, sampling.spread), velocities, sampling)
         for place in places
     ]
     models = [
@@ -89,7 +89,7 @@ def open_analysis(
     if best is start:
         log.info("scan: the starting velocity stacks better, and is kept")
     log.info("bounds: %.0f to %.0f m/s", *bounds)
-    opening = Opening(best.coefficients, bounds, useful, best is not start, ladder, panels)
+    opening = Opening(best.coefficients, bounds, useful, best is not start, velocities, panels)
     return opening if settings.safeguards else replace(opening, useful_times=None)
 
 

@@ -67,11 +67,13 @@ class Alignment:
     def first_velocity(self, top_velocity: float | None) -> Aligned:
         """By a coarse scan of all velocities, then a fine one."""
         sampling, none = self._sampling, Statics.none(self._model)
-        ladder = scan.velocity_ladder(*scan.widest_bounds(sampling), scan.COARSE_RUNG)
+        velocities = scan.trial_velocities(*scan.widest_bounds(sampling), scan.COARSE_RATIO)
         level = Field(np.full((1, 1), scan.USUAL_VELOCITY), (sampling.x[:1], sampling.t[:1]))
         aligned = Aligned(level, None, top_velocity or np.inf, none)
         few = replace(sampling, x=sampling.x[:: max(sampling.x.n // _COARSE_PLACES, 1)])
-        path = scan.best_path(self._panels(few, ladder, aligned).mean(axis=0), ladder, sampling)
+        path = scan.best_path(
+            self._panels(few, velocities, aligned).mean(axis=0), velocities, sampling
+        )
         if not path.is_found:
             return replace(aligned, top_velocity=top_velocity or scan.USUAL_VELOCITY)
         top = float(np.interp(path.useful_times()[0], sampling.layers.values, path.rms))
@@ -81,26 +83,26 @@ class Alignment:
     def rescanned(self, aligned: Aligned) -> Aligned:
         if aligned.bounds is None:
             return aligned
-        ladder = scan.velocity_ladder(*aligned.bounds, scan.FINE_RUNG)
-        panels = self._panels(self._sampling, ladder, aligned)
+        velocities = scan.trial_velocities(*aligned.bounds, scan.FINE_RATIO)
+        panels = self._panels(self._sampling, velocities, aligned)
         return replace(
-            aligned, velocity=stacking_velocity(panels, ladder, self._sampling, self._team.map)
+            aligned, velocity=stacking_velocity(panels, velocities, self._sampling, self._team.map)
         )
 
-    def _panels(self, sampling: Sampling, ladder: Floats, aligned: Aligned) -> Floats:
+    def _panels(self, sampling: Sampling, velocities: Floats, aligned: Aligned) -> Floats:
         corrections = self.corrections(aligned)
         return np.array(
             self._team.map(
-                lambda x: nmo_panel(self._gathers, x, ladder, corrections, sampling),
+                lambda x: nmo_panel(self._gathers, x, velocities, corrections, sampling),
                 list(sampling.x.values),
             )
         )
 
     def iterate(self, aligned: Aligned, settings: ProcessSettings) -> Aligned:
         """Residual statics and polarity, with a safe point after each pass."""
-        wish, keys = settings.wish("residual_statics"), settings.given("residual_statics")
-        may_turn, period = settings.wish("edit") is not False, self._gathers.period
-        if aligned.bounds is None or (wish is False and not may_turn):
+        choice, keys = settings.choice("residual_statics"), settings.given("residual_statics")
+        may_turn, period = settings.choice("edit") is not False, self._gathers.period
+        if aligned.bounds is None or (choice is False and not may_turn):
             return aligned
         max_shift = keys.get("max_shift", residual_statics.MAX_SHIFT * period)
         method = ResidualStatics(self._gathers, self._model, max_shift)
@@ -108,7 +110,7 @@ class Alignment:
         def goes_on(statics: Statics) -> bool:
             if statics.passes >= keys.get("iterations", _PASSES) or statics.is_converged:
                 return False
-            return statics.passes < 2 or bool(wish) or statics.is_needed
+            return statics.passes < 2 or bool(choice) or statics.is_needed
 
         while goes_on(aligned.statics):
             if aligned.statics.passes in _RESCAN_AFTER:
@@ -117,7 +119,7 @@ class Alignment:
             if not aligned.statics.has_signal:
                 return replace(aligned, bounds=None)
             self._safe_point(aligned)
-        if wish or (wish is None and aligned.statics.is_needed):
+        if choice or (choice is None and aligned.statics.is_needed):
             return self.rescanned(replace(aligned, is_shifted=True))
         return replace(aligned, statics=aligned.statics.without_delays(period))
 

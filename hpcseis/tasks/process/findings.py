@@ -43,7 +43,7 @@ class Findings:
             ("statics", self._statics(), "the stations are level, and no shot has an uphole time"),
             ("residual_statics", self._residual(), self._why_no_residual()),
         ):
-            is_off = self.settings.wish(name) is False
+            is_off = self.settings.choice(name) is False
             steps[name] = (
                 bool(said),
                 said or ("switched off" if is_off else f"not needed: {otherwise}"),

@@ -91,10 +91,10 @@ class ProcessPlan:
     def _gains(self, amplitude: Floats) -> StationTerms | None:
         if not amplitude.any():
             raise InputError("processing leaves nothing of any trace: check the `process` section")
-        if (wish := self.job.process.wish("gain")) is False:
+        if (choice := self.job.process.choice("gain")) is False:
             return None
         gains = gain.station_gains(self.model, amplitude)
-        return gains if wish or gains.roughness > gain.UNEVEN else None
+        return gains if choice or gains.roughness > gain.UNEVEN else None
 
     def _first_alignment(self, alignment: Alignment, context: Context) -> Aligned:
         """Find the elevation statics and a first velocity, or take up what a checkpoint holds."""
@@ -115,11 +115,13 @@ class ProcessPlan:
         settings, recording = self.job.process, self.reader.data.line.recording
         assert recording is not None
         holes = recording.hole_depth, recording.uphole_time
-        if (wish := settings.wish("statics")) is None:
-            wish = has_relief(self.model.survey, velocity, self.flow.period)
-            wish = wish or bool(usable_upholes(*holes).any())
+        if (choice := settings.choice("statics")) is None:
+            choice = has_relief(self.model.survey, velocity, self.flow.period)
+            choice = choice or bool(usable_upholes(*holes).any())
         datum = settings.given("statics").get("datum")
-        return elevation_statics(self.model, self.level, velocity, *holes, datum) if wish else None
+        return (
+            elevation_statics(self.model, self.level, velocity, *holes, datum) if choice else None
+        )
 
     def _outcome(
         self, findings: Findings, stack: Field, gathers: MidpointGathers, final: TraceCorrections
@@ -176,12 +178,12 @@ def plan(job: ProcessJob) -> ProcessPlan:
         if job.output / name in job.data.file:
             raise InputError(f"output: your input {name} would be replaced: choose another folder")
     check_settings(settings, survey.time)
-    wishes = {name: settings.wish(name) for name in DESIGNS}
+    choices = {name: settings.choice(name) for name in DESIGNS}
     if mute := settings.given("mute"):  # in recorded time, as data.mute is
-        wishes["mute"] = {**mute, "delay": mute.get("delay", 0) - data.delay}
+        choices["mute"] = {**mute, "delay": mute.get("delay", 0) - data.delay}
     reader = ShotReader(data)
     is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
-    flow, sample = design_flow(reader.sample(), wishes, data.is_muted, is_centred)
+    flow, sample = design_flow(reader.sample(), choices, data.is_muted, is_centred)
     for name, finding in flow.findings.items():
         if name not in ("hum", "edit"):  # those two tell of the whole line, at the end
             log.info("%s: %s", name, finding)

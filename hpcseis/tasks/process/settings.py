@@ -27,7 +27,7 @@ from hpcseis.job.settings import (
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.processing.deconvolution import Phase
 from hpcseis.processing.elevation_statics import Datum
-from hpcseis.processing.flow import Wish
+from hpcseis.processing.flow import StepChoice
 
 Speed = Annotated[float, Key(gt=20)]
 
@@ -47,13 +47,13 @@ class StepSettings(Settings):
         return value
 
     @property
-    def wish(self) -> Wish:
+    def choice(self) -> StepChoice:
         given = {key: value for key, value in self if value is not None and key != "enabled"}
         return self.enabled and (given or True)
 
     @model_serializer
     def _as_in_a_job_file(self) -> Any:
-        return self.wish
+        return self.choice
 
 
 class EditStep(StepSettings):
@@ -160,13 +160,13 @@ class ProcessSettings(Settings):
     waveforms: bool = False
     """Also write waveforms.su for FWI: it keeps its first arrivals, wavelet and elevations."""
 
-    def wish(self, name: str) -> Wish:
+    def choice(self, name: str) -> StepChoice:
         step = getattr(self, name)
-        return None if step is None else step.wish
+        return None if step is None else step.choice
 
     def given(self, name: str) -> Mapping[str, Any]:
         """The settings that the job gives a step."""
-        return wish if isinstance(wish := self.wish(name), Mapping) else {}
+        return choice if isinstance(choice := self.choice(name), Mapping) else {}
 
 
 class ProcessJob(Job):

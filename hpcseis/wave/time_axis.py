@@ -40,7 +40,7 @@ class Resampler:
         return series
 
 
-class Clock:
+class TimeAxis:
     def __init__(self, record: Axis, wavelet: Wavelet, step: float, scheme: Scheme, dtype: str):
         tail = _TAIL_PERIODS / wavelet.highest
         start = wavelet.span[0] - tail / 3

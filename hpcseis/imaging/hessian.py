@@ -1,4 +1,4 @@
-"""The blur of modelling and migration, from its point-spread functions, and undoing it."""
+"""The Hessian of least-squares migration, from point-spread functions (PSFs), and its inverse."""
 
 from collections.abc import Sequence
 
@@ -16,22 +16,22 @@ _SHADOW = 0.5  # of the median gain: dimmer places are damped as if they had tha
 _LEAST_DAMPING, _PER_UNEXPLAINED, _TRIAL_ITERATIONS = 0.02, 0.5, 10
 
 
-class Blur:
-    """H m = sum over nodes of function * (tent m), on a grid with `axes`.
+class Hessian:
+    """H m = sum over nodes of PSF * (tent m), on a grid with `axes`.
 
-    That is bilinear interpolation between `functions` (node x, node z, lag x, lag z), which hold
+    That is bilinear interpolation between `psfs` (node x, node z, lag x, lag z), which hold
     beyond the outermost nodes. H is not symmetric.
     """
 
-    def __init__(self, functions: Field, axes: tuple[Axis, ...], threads: int = 1) -> None:
-        self.axes, self._threads, self.dtype = axes, threads, functions.values.dtype
-        nodes, lags = functions.axes[:2], functions.axes[2:]
+    def __init__(self, psfs: Field, axes: tuple[Axis, ...], threads: int = 1) -> None:
+        self.axes, self._threads, self.dtype = axes, threads, psfs.values.dtype
+        nodes, lags = psfs.axes[:2], psfs.axes[2:]
         self._strides = [round(node.step / a.step) for node, a in zip(nodes, axes, strict=True)]
         self._length = [
             fft.next_fast_len(2 * stride + lag.n - 2, real=True)
             for stride, lag in zip(self._strides, lags, strict=True)
         ]
-        # More nodes, with the outermost functions, so that whole tents cover the grid.
+        # More nodes, with the outermost PSFs, so that whole tents cover the grid.
         padding, self._first_cell, self._first_lag = [], [], []
         for node, lag, axis, stride in zip(nodes, lags, axes, self._strides, strict=True):
             first = round((node.origin - axis.origin) / axis.step)
@@ -39,7 +39,7 @@ class Blur:
             padding.append((before, max(after, 0)))
             self._first_cell.append((before + 1) * stride - 1 - first)
             self._first_lag.append(lag.n // 2)
-        spectra = fft.rfft2(functions.values, self._length)
+        spectra = fft.rfft2(psfs.values, self._length)
         self._spectra = np.pad(spectra, [*padding, (0, 0), (0, 0)], mode="edge")
         tents = [1 - np.abs(np.arange(1 - stride, stride)) / stride for stride in self._strides]
         self._tent = np.outer(*tents).astype(self.dtype)
@@ -82,18 +82,22 @@ class Blur:
         return canvas[place]
 
 
-class Deblurring:
+class HessianInversion:
     """|H m - image|^2 + |damping gain m|^2, over |image|^2, as a problem for `cgls`.
 
     With each place's own gain, one damping suits every condition, depth and scale of data.
     """
 
-    def __init__(self, blur: Blur, image: Floats, damping: float) -> None:
-        lit = blur.gain[blur.gain > 0]
-        self._gain = np.maximum(blur.gain, _SHADOW * np.median(lit) if lit.size else 1).astype(
+    def __init__(self, hessian: Hessian, image: Floats, damping: float) -> None:
+        lit = hessian.gain[hessian.gain > 0]
+        self._gain = np.maximum(hessian.gain, _SHADOW * np.median(lit) if lit.size else 1).astype(
             float
         )
-        self._blur, self._damping, self._size = blur, damping, float(np.linalg.norm(image)) or 1.0
+        self._blur, self._damping, self._size = (
+            hessian,
+            damping,
+            float(np.linalg.norm(image)) or 1.0,
+        )
         self._residual = np.array([-image / self._size, 0 * image], float)
 
     def solve(self, iterations: int) -> tuple[Floats, list[float]]:
@@ -128,8 +132,8 @@ class Deblurring:
         )
 
 
-def suitable_damping(blur: Blur, image: Floats) -> float:
-    """What a lightly damped solve cannot explain is noise, or error in the functions."""
-    trial = Deblurring(blur, image, _LEAST_DAMPING)
+def suitable_damping(hessian: Hessian, image: Floats) -> float:
+    """What a lightly damped solve cannot explain is noise, or error in the PSFs."""
+    trial = HessianInversion(hessian, image, _LEAST_DAMPING)
     trial.solve(_TRIAL_ITERATIONS)
     return float(f"{max(_PER_UNEXPLAINED * trial.unexplained, _LEAST_DAMPING):.2g}")
