@@ -70,7 +70,7 @@ def main() -> None:
             }
             for condition, level in levels.items():
                 print(f"{condition:<16}{levels['correlation'] - level:5.1f} dB less backscatter")
-        print(result.folder / "report.html")
+        print(f"the report is in {result.folder}")
 
 
 if __name__ == "__main__":

@@ -137,7 +137,9 @@ def measure(line: Line, folder: Path, seed: int) -> list[str]:
     job = {"task": "auto", "data": data, "output": folder / "auto", "report": False}
     result = hpcseis.run(job, **options)
     assert truth is not None and result is not None
-    processed, analysis = (hpcseis.open_result(result.folder / step) for step in ("process", "mva"))
+    processed, analysis = (
+        hpcseis.open_result(folder / "auto" / step) for step in ("process", "mva")
+    )
     x = Axis.covering("x", 0.25 * line.length, 0.9 * line.length, line.interval)
     t = Axis.covering("t", line.time(line.depths[0]), line.time(line.depths[-1]), line.step)
     error = np.abs(analysis["velocity"].resampled(x, t).values - line.rms(t.values))

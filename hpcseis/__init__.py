@@ -1,4 +1,4 @@
-"""Seismic imaging of 2-D lines. The names in `__all__` are the whole public API."""
+"""Seismic imaging of 2-D lines. The names in `__all__` and `hpcseis.torch` are the public API."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,20 +7,26 @@ from hpcseis.core.errors import InputError, Stopped
 from hpcseis.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from hpcseis.api import WaveOperator, migrate_time, read_traces, write_su
+    from hpcseis.api.analysis import analyse_velocity
+    from hpcseis.api.files import open_result, read_traces, write_su
+    from hpcseis.api.kirchhoff import migrate_depth, migrate_time
+    from hpcseis.api.kirchhoff_operator import KirchhoffOperator
+    from hpcseis.api.wave_operator import WaveOperator
+    from hpcseis.api.waves import invert_waveforms, migrate_rtm
     from hpcseis.core.axis import Axis
     from hpcseis.core.field import Field
+    from hpcseis.core.result import Result
     from hpcseis.core.survey import Survey
     from hpcseis.rays.beams import GaussianBeams
     from hpcseis.signal.wavelets import Ricker, SampledWavelet
-    from hpcseis.tasks.output import Result, open_result
-    from hpcseis.tasks.runner import run
+    from hpcseis.tasks.jobs import run
 
 __all__ = [
     "Axis",
     "Field",
     "GaussianBeams",
     "InputError",
+    "KirchhoffOperator",
     "Result",
     "Ricker",
     "SampledWavelet",
@@ -28,6 +34,10 @@ __all__ = [
     "Survey",
     "WaveOperator",
     "__version__",
+    "analyse_velocity",
+    "invert_waveforms",
+    "migrate_depth",
+    "migrate_rtm",
     "migrate_time",
     "open_result",
     "read_traces",
@@ -39,20 +49,31 @@ _HOMES = {
     "Axis": "core.axis",
     "Field": "core.field",
     "GaussianBeams": "rays.beams",
-    "Survey": "core.survey",
+    "KirchhoffOperator": "api.kirchhoff_operator",
+    "Result": "core.result",
     "Ricker": "signal.wavelets",
     "SampledWavelet": "signal.wavelets",
-    "Result": "tasks.output",
-    "open_result": "tasks.output",
-    "run": "tasks.runner",
+    "Survey": "core.survey",
+    "WaveOperator": "api.wave_operator",
+    "analyse_velocity": "api.analysis",
+    "invert_waveforms": "api.waves",
+    "migrate_depth": "api.kirchhoff",
+    "migrate_rtm": "api.waves",
+    "migrate_time": "api.kirchhoff",
+    "open_result": "api.files",
+    "read_traces": "api.files",
+    "run": "tasks.jobs",
+    "write_su": "api.files",
 }
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `hpcseis info` does not wait for numba."""
-    if name not in __all__:
+    if name == "torch":
+        return import_module("hpcseis.torch")
+    if name not in _HOMES:
         raise AttributeError(f"module 'hpcseis' has no attribute '{name}'")
-    return getattr(import_module(f"hpcseis.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"hpcseis.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -11,12 +11,12 @@ import numpy as np
 from pylops.waveeqprocessing import Kirchhoff
 
 import hpcseis
+from hpcseis.kirchhoff.time_imaging import time_migration
+from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.mva.plan import plan
 from hpcseis.tasks.mva.settings import MvaJob
-from hpcseis.tasks.task import Context
-from hpcseis.tasks.time_imaging import time_migration
 
 VELOCITY = 2000.0
 
@@ -69,8 +69,8 @@ def modelled_line(folder: Path, shots: int, channels: int) -> Path:
 def gradient_price(job: dict[str, Any]) -> None:
     settings = load_job(job)
     assert isinstance(settings, MvaJob)
-    planned, context = plan(settings), Context.unsaved(Team(threads=1))
-    analysis = planned.analysis(context)
+    planned, context = plan(settings).analysis, Context(Team(threads=1))
+    analysis = planned.gathers(context)
     start = planned.start
     x = planned.sampling.x
     t = planned.sampling.t

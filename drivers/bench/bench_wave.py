@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import hpcseis
+from hpcseis.velocity.model import Model as WaveModel
 from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
 
@@ -29,9 +30,11 @@ def ours() -> Runs:
     # With the wavelet's lead and the filters' tail, this record takes the 3000 steps.
     survey = hpcseis.Survey(SOURCE_X, X.values, hpcseis.Axis("t", 686, 0.004), DEPTH, DEPTH)
     model, wavelet = hpcseis.Field(VELOCITY, (X, Z)), hpcseis.Ricker(FREQUENCY)
-    engine = Engine(model, survey, wavelet, WaveOptions(order=ORDER, step=STEP))
+    engine = Engine(WaveModel(model), survey, wavelet, WaveOptions(order=ORDER, step=STEP))
     assert engine.time_axis.steps.n >= STEPS and engine.snapshot_stride == STRIDE
-    return lambda: engine.shot(0).forward(), lambda: engine.shot(0).born_adjoint(lambda d: d)
+    return lambda: engine.shot(0).forward(), lambda: engine.shot(0).misfit_gradient(
+        lambda d: d, 1e9
+    )
 
 
 def with_devito() -> Runs:

@@ -11,7 +11,8 @@ import argparse
 import math
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,20 +35,26 @@ class Measured:
 
     def watch(self) -> Callable[[], None]:
         """Count what Team would send; returns the way to stop."""
-        total, order = Team.total, Team._order
+        total, order = Team.total, Team._ordering
 
         def counted(team: Team, values: Any) -> Any:
             self.calls, self.bytes = self.calls + 1, self.bytes + 8 * values.size
             return total(team, values)
 
-        def timed(team: Team, *arguments: Any) -> Any:
-            start, value = time.perf_counter(), order(team, *arguments)
-            self.ordered, self.calls = self.ordered + time.perf_counter() - start, self.calls + 1
-            self.bytes += sum(getattr(one, "nbytes", 0) for one in arguments)
-            return value
+        @contextmanager
+        def timed(team: Team, message: Any) -> Iterator[None]:
+            start, is_sent = time.perf_counter(), team._directed is not None
+            with order(team, message):
+                yield
+            if is_sent:
+                self.ordered, self.calls = (
+                    self.ordered + time.perf_counter() - start,
+                    self.calls + 1,
+                )
+                self.bytes += sum(getattr(one, "nbytes", 0) for one in message.arguments)
 
         def install(*methods: Any) -> None:
-            for name, method in zip(("total", "_order"), methods, strict=True):
+            for name, method in zip(("total", "_ordering"), methods, strict=True):
                 setattr(Team, name, method)
 
         install(counted, timed)

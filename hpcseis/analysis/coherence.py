@@ -1,4 +1,4 @@
-"""How far an image gather is from flat (Maciel 2011, section 2.3).
+"""How far a common-image gather (CIG) is from flat (Maciel 2011, section 2.3).
 
 A measure takes gathers and their mutes, both (..., offset, t), and returns a value for each that is
 smaller for flatter events, with its gradient by the gather. None depends on a gather's scale.
@@ -6,10 +6,13 @@ smaller for flatter events, with its gradient by the gather. None depends on a g
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.errors import InputError
+from hpcseis.optimize.search import value_and_gradient
 
 Measure = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
@@ -68,3 +71,24 @@ def _difference_form(offsets: int, lags: tuple[int, ...]) -> Floats:
     identity = np.eye(offsets)
     differences = np.concatenate([identity[lag:] - identity[:-lag] for lag in lags])
     return differences.T @ differences / (2 * len(lags))
+
+
+def own_measure(function: Callable[[Floats, Floats], Any]) -> Measure:
+    """A measure from a user's function of one (offset, t) gather, with its answers checked."""
+
+    def measure(gathers: Floats, live: Floats) -> tuple[Floats, Floats]:
+        values, gradients = np.zeros(gathers.shape[:-2]), np.zeros(gathers.shape)
+        for index in np.ndindex(values.shape):
+            if gathers[index].any():  # an empty gather scores zero
+                answer = function(gathers[index].copy(), live[index].copy())
+                values[index], gradients[index] = value_and_gradient(
+                    answer, gathers.shape[-2:], "a coherence measure"
+                )
+        if not (np.isfinite(values).all() and np.isfinite(gradients).all() and np.all(values >= 0)):
+            raise InputError(
+                "a coherence measure must be finite and not negative, since its logarithm is "
+                "minimised: for a semblance, return one minus it"
+            )
+        return values, gradients
+
+    return measure

@@ -13,6 +13,7 @@ from hpcseis.analysis.constrained_dix import FASTEST_ROCK
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.optimize.directions import Preconditioner
 from hpcseis.velocity.splines import SplineModel
 
 UNIT_PERIODS = 20  # the unit of time in which derivatives are measured
@@ -86,14 +87,19 @@ class IntervalPenalty:
         rms_gradient[:, :-1] -= 2 * _LIMIT_WEIGHT * too_slow / too_slow.size / rms[:, :-1]
         return value, model.gradient(rms_gradient, x, edges)
 
-    def shaping(self, steps: Floats) -> Floats:
-        """A preconditioner: it damps wiggles along x, against which the penalty is stiff."""
+    def preconditioner(self, scale: Floats) -> Preconditioner:
+        """For steps in proportion to `scale`. It damps wiggles along x, which cost most."""
         x, t = self.start.x, self.start.t
         unit = np.interp(t.values, self._edges.values[1:], self._lateral_unit)
         slope = (2 * np.sin(np.pi * np.arange(x.n)[:, None] / (2 * x.n)) * unit / x.step) ** 2
         stiffness = self.smoothness * (_WEIGHTS[1, 0] * slope + _WEIGHTS[2, 0] * slope**2)
-        modes = fft.dct(steps, axis=0, norm="ortho") / np.sqrt(1 + stiffness / _DATA_CURVATURE)
-        return fft.idct(modes, axis=0, norm="ortho")
+        damping = 1 / (1 + stiffness / _DATA_CURVATURE)
+
+        def precondition(gradient: Floats) -> Floats:
+            modes = damping * fft.dct(scale * gradient, axis=0, norm="ortho")
+            return scale * fft.idct(modes, axis=0, norm="ortho")
+
+        return precondition
 
     def _roughness(self, logarithm: Floats, x_step: float) -> tuple[float, Floats]:
         per_x = self._lateral_unit / x_step

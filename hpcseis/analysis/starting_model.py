@@ -9,8 +9,11 @@ from hpcseis.analysis.scan import Path
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.optimize.bounded import minimize_bounded
+from hpcseis.optimize.descent import descend
+from hpcseis.optimize.search import Search
 from hpcseis.velocity.splines import SplineModel
+
+LBFGS_MEMORY = 30  # steps; a spline model has so few unknowns that a long memory costs nothing
 
 _UNSEEN = 0.003  # the weight of a layer with no reflection, beside 1 for the strongest
 _MISFIT_WEIGHT = 1000.0  # against the penalty: an error of 1% then costs 0.1
@@ -45,13 +48,15 @@ def fit_paths(
             gradient + model.gradient(2 * weight * error / rms, x, t),
         )
 
-    minimum = minimize_bounded(
+    start = first.coefficients
+    minimum = descend(
         objective,
-        first.coefficients,
-        bounds=bounds,
-        first_step=first.coefficients / 50,
+        Search.starting(start, *objective(start)),
+        precondition=penalty.preconditioner(start),
+        first_change=start / 50,
         iterations=_ITERATIONS,
-        tolerance=1e-6,
-        shaping=penalty.shaping,
+        memory=LBFGS_MEMORY,
+        least_gain=1e-6,
+        bounds=bounds,
     )
     return first.with_coefficients(minimum.point)

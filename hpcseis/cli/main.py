@@ -17,14 +17,15 @@ from hpcseis.parallel.signals import noting_signals
 
 def _run(arguments: argparse.Namespace) -> None:
     with noting_signals():  # already while the packages load
-        from hpcseis.tasks.runner import Options, run_job
+        from hpcseis.runner.context import RunOptions
+        from hpcseis.tasks.jobs import run_job
 
-        options = Options(arguments.resume, arguments.overwrite)
+        options = RunOptions(arguments.resume, arguments.overwrite)
         run_job(arguments.job, arguments.set, arguments.threads, options)
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    from hpcseis.tasks.runner import check_job
+    from hpcseis.tasks.jobs import check_job
 
     check_job(arguments.job, arguments.set, arguments.threads)
 

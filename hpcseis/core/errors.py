@@ -1,14 +1,35 @@
-"""The errors that are no fault of ours, and how any error is told to them."""
+"""The errors that a user can cause, and how any error is told."""
 
 import traceback
 
 
 class InputError(ValueError):
-    """A bad job, file or argument. The message names the cause and the remedy."""
+    """A bad job, file or argument. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import hpcseis
+    >>> try:
+    ...     hpcseis.Ricker(-5)
+    ... except hpcseis.InputError as error:
+    ...     print(error)
+    a Ricker wavelet needs a positive frequency, not -5
+    """
 
 
 class Stopped(Exception):
-    """A job was asked to stop, and has left a checkpoint to resume from."""
+    """A signal or `wall_time` has stopped a job, which has left a checkpoint to resume from.
+
+    Examples
+    --------
+    >>> import hpcseis
+    >>> def run_to_the_end(job):
+    ...     while True:
+    ...         try:
+    ...             return hpcseis.run(job, resume=True)
+    ...         except hpcseis.Stopped as stop:
+    ...             print(stop)
+    """
 
 
 def explain(error: BaseException) -> tuple[str, int]:

@@ -12,19 +12,19 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the interpreter lock while running."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:  # numba can write neither beside the package nor in the home folder
         pass
     with suppress(OSError, RuntimeError):
         numba.config.CACHE_DIR = _private_folder()
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+    return cast(Function, numba.njit(**OPTIONS)(function))
 
 
 def _private_folder() -> str:
@@ -38,4 +38,4 @@ def _private_folder() -> str:
 
 def inlined(function: Function) -> Function:
     """A part of a kernel, merged into its caller's loop."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **OPTIONS)(function))

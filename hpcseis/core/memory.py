@@ -3,12 +3,21 @@
 import math
 import os
 from contextlib import suppress
+from dataclasses import dataclass
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 
 _BYTES_PER_POINT = 40  # the fewest working copies that any task makes
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a plan will take: its memory, and its work in words."""
+
+    bytes_per_rank: float
+    work: str
 
 
 def machine_memory() -> int:

@@ -1,6 +1,6 @@
 """Where every trace of a 2-D line was shot and recorded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -21,9 +21,29 @@ _WIDEST_GAP = 10  # in mean gaps; a wider one is a hole, and its edges do not st
 
 @dataclass(frozen=True, eq=False, init=False)
 class Survey:
-    """One source and one receiver position per trace, in metres, and the traces' time axis.
+    """The source and the receiver of every trace of a 2-D line, and the traces' time axis.
 
-    x runs along the line and z down. A number stands for the same value in every trace.
+    x runs along the line and z down, in metres. A number stands for the same value in every
+    trace. Indexing by a slice, a mask or trace numbers gives the survey of those traces.
+
+    Parameters
+    ----------
+    source_x, receiver_x : (trace,) array
+        The positions along the line.
+    time : Axis
+        The times of the samples, in seconds.
+    source_z, receiver_z : (trace,) array
+        The depths.
+    source_kind : "point" or "line", optional
+        Whether the traces have the spreading of three dimensions, as field data do, or of two.
+        `read_traces` sets it for a file that says, and it is then the default of `source`.
+
+    Examples
+    --------
+    >>> from hpcseis import Axis, Survey
+    >>> survey = Survey([0, 0, 50, 50], [100, 125, 150, 175], Axis("t", 500, 0.004))
+    >>> len(survey), len(survey.shots), survey.receiver_interval
+    (4, 2, 25.0)
     """
 
     source_x: Floats
@@ -31,6 +51,7 @@ class Survey:
     time: Axis
     source_z: Floats
     receiver_z: Floats
+    source_kind: SourceKind | None = None
 
     def __init__(
         self,
@@ -39,6 +60,7 @@ class Survey:
         time: Axis,
         source_z: ArrayLike = 0.0,
         receiver_z: ArrayLike = 0.0,
+        source_kind: SourceKind | None = None,
     ) -> None:
         given = [np.atleast_1d(part) for part in (source_x, receiver_x, source_z, receiver_z)]
         try:
@@ -48,8 +70,10 @@ class Survey:
             raise InputError(f"a survey needs one position per trace; got {shapes}") from None
         if positions.ndim != 2 or not positions.size or not np.isfinite(positions).all():
             raise InputError("a survey needs flat, non-empty lists of finite positions")
+        if source_kind not in (None, *SPREADING):
+            raise InputError(f"the kind of source is 'point' or 'line', not {source_kind!r}")
         names = ("source_x", "receiver_x", "source_z", "receiver_z")
-        self.__dict__.update(zip(names, positions, strict=True), time=time)
+        self.__dict__.update(zip(names, positions, strict=True), time=time, source_kind=source_kind)
 
     def __len__(self) -> int:
         return len(self.source_x)
@@ -61,18 +85,32 @@ class Survey:
             self.time,
             self.source_z[traces],
             self.receiver_z[traces],
+            self.source_kind,
         )
 
     def timed(self, time: Axis) -> "Survey":
-        """The same positions with another time axis."""
-        return Survey(self.source_x, self.receiver_x, time, self.source_z, self.receiver_z)
+        """The same positions with another time axis.
+
+        Parameters
+        ----------
+        time : Axis
+            The new times of the samples.
+
+        Returns
+        -------
+        Survey
+            Of as many traces.
+        """
+        return replace(self, time=time)
 
     @property
     def offset(self) -> Floats:
+        """The receiver's x less the source's, for each trace."""
         return self.receiver_x - self.source_x
 
     @property
     def midpoint(self) -> Floats:
+        """The x halfway between source and receiver, for each trace."""
         return (self.source_x + self.receiver_x) / 2
 
     @cached_property
@@ -95,7 +133,7 @@ class Survey:
 
     @cached_property
     def offset_interval(self) -> float | None:
-        """The same for absolute offsets, which the two sides of a split spread may interleave."""
+        """The usual step in absolute offset; the two sides of a split spread may interleave."""
         distance, least = np.abs(self.offset), (self.receiver_interval or 0) / 3
         return _usual_gap([distance[shot] for shot in self.shots], least) or self.receiver_interval
 
@@ -105,6 +143,14 @@ class Survey:
         if self.receiver_interval is None:
             return _usual_gap([self.midpoint]) or 1.0
         return min(self.receiver_interval, 2 * (self.source_interval or np.inf)) / 2
+
+
+def regular_survey(
+    shots: Axis, channels: Axis, is_moving: bool, time: Axis, depths: tuple[float, float]
+) -> Survey:
+    """Every shot into every channel. The channels of a spread that `is_moving` are offsets."""
+    source_x, receiver_x = np.repeat(shots.values, channels.n), np.tile(channels.values, shots.n)
+    return Survey(source_x, receiver_x + is_moving * source_x, time, *depths)
 
 
 def line_cells(x: Floats, lone_width: float) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
@@ -21,19 +22,33 @@ _LEAST_SPECULAR = 0.15  # share of all the illumination
 _STABILITY = 0.02  # of the illumination's median
 
 
+# From the source and the receiver wavefields at one time, as (x, z), that time's part of an image.
+Product = Callable[[Floats, Floats], ArrayLike]
+
+
 class Condition(NamedTuple):
+    """How an image is made of the correlator's sums, and what it is divided by."""
+
     image: Callable[[Sums, Field], Floats]  # of the sums and the velocity on their cells
     needs: tuple[str, ...]
     illumination: str | None = None
     unit: str = "1"
+    product: Product | None = None  # a user's own, whose sum is the one that it needs
+
+    @classmethod
+    def of_product(cls, name: str, product: Product) -> "Condition":
+        """The condition whose image is a user's product, integrated over time."""
+        key = f"product of {name}"
+        return cls(lambda sums, velocity: sums[key], (key,), product=product)
 
 
 def correlation(sums: Sums, velocity: Field) -> Floats:
+    """The cross-correlation of the two wavefields at zero lag."""
     return sums["plain"]
 
 
 def laplacian(sums: Sums, velocity: Field) -> Floats:
-    """Negated, since the Laplacian turns a peak into a trough."""
+    """The Laplacian of the correlation, negated since it turns a peak into a trough."""
     weights = second_derivative(_LAPLACIAN_ORDER)
     stencil = np.concatenate([weights[:0:-1], weights])
     # Continued in a straight line, so that the edges are not taken for reflectors.
@@ -52,6 +67,7 @@ def decomposition(sums: Sums, velocity: Field) -> Floats:
 
 
 def poynting(sums: Sums, velocity: Field) -> Floats:
+    """Only waves whose Poynting vectors both point down are correlated."""
     return sums["downgoing"]
 
 
@@ -86,7 +102,7 @@ def rate_illuminations(sums: Sums, coverage: Floats) -> dict[str, Floats]:
 
 
 def illumination(totals: Sums, name: str) -> Floats:
-    # Dipping reflectors are imaged where no flat one would be.
+    """The named illumination. The specular one has a floor, for reflectors that dip."""
     return (
         np.maximum(totals[name], _LEAST_SPECULAR * totals["rate"])
         if name == "specular"

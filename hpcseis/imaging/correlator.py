@@ -1,17 +1,23 @@
 """Summing over time, for one shot, the products of two wavefields that imaging conditions need."""
 
-from collections.abc import Collection
+import logging
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
 from hpcseis.core.lanes import aligned_zeros
 from hpcseis.imaging import wave_products as products
+from hpcseis.imaging.conditions import Product
 from hpcseis.wave.engine import Shot
 from hpcseis.wave.wavefield import Wavefield
 
+log = logging.getLogger(__name__)
+
+_GATHERS = 40  # across the model, by default
 _HILBERT_WAVELENGTHS = 2.5  # the filter's reach
 _POYNTING_WAVELENGTHS = 0.25  # the radius of the average
 _UNTAPERED_ANGLE = 0.8  # share of the largest
@@ -19,8 +25,17 @@ _UNTAPERED_ANGLE = 0.8  # share of the largest
 
 @dataclass(frozen=True)
 class AngleGathers:
+    """Where angle-domain common-image gathers (CIGs) are kept, and at which angles."""
+
     columns: slice  # of the model
     angle: Axis
+
+    @classmethod
+    def along(cls, x: Axis, spacing: float | None, angle: Axis) -> "AngleGathers":
+        """About `spacing` metres apart, or by default forty of them."""
+        stride = max(round(spacing / x.step if spacing else x.n / _GATHERS), 1)
+        log.info("gathers: every %g m; %s", stride * x.step, angle)
+        return cls(slice(0, None, stride), angle)
 
 
 class Correlator:
@@ -28,7 +43,7 @@ class Correlator:
 
     plain: S R; hilbert: Hz[S] Hz[R]; downgoing: S R where both travel down, R in reversed time;
     energy: S^2; early_rate_energy and late_rate_energy: (dS/dt)^2 over each half of the record.
-    Products of S and R are muted past `max_angle`.
+    Products of S and R are muted past `max_angle`. A user's `own_products` are summed too.
     """
 
     def __init__(
@@ -37,13 +52,16 @@ class Correlator:
         wanted: Collection[str],
         max_angle: float | None,
         gathers: AngleGathers | None,
+        own_products: Mapping[str, Product],
     ) -> None:
         self._shot, self._domain, self._max_angle = shot, shot.domain, max_angle
         domain, engine = shot.domain, shot.engine
         steps = shot.time_axis.steps
         halfway = (shot.survey.time.last + sum(engine.wavelet.span) / 2) / 2
         self._halfway = (halfway - steps.origin) / steps.step
-        self._sums = {name: self._zeros() for name in wanted}
+        self._sums = {name: self._zeros() for name in wanted if name not in own_products}
+        self._own_products = own_products
+        self._own_sums = {name: np.zeros(domain.model.shape) for name in own_products}
         self._directed = "downgoing" in wanted or max_angle is not None or gathers is not None
         self.needs_rate = self._directed or "early_rate_energy" in wanted
         self.snapshot_shape = (3 if self._directed else 1, *domain.shape)
@@ -51,7 +69,7 @@ class Correlator:
         self._weight = self._zeros() + 1 if self._directed or "hilbert" in wanted else None
 
         # From the whole model, so that every shot is filtered alike.
-        wavelength = engine.typical_velocity / engine.wavelet.frequency
+        wavelength = engine.model.median_velocity / engine.wavelet.frequency
         self._taps = products.hilbert_taps(
             int(_HILBERT_WAVELENGTHS * wavelength / domain.z.step) + 1
         )
@@ -86,7 +104,11 @@ class Correlator:
         if self._directed:
             self._find_directions(box, field, rate, snapshot[1:])
 
-    def correlate(self, snapshot: Floats, source_box: Integers, receiver: Wavefield) -> None:
+    def correlate(
+        self, step: int, snapshot: Floats, source_field: Wavefield, receiver: Wavefield
+    ) -> None:
+        """Add the products at one step, of the source field's snapshot and the receiver field."""
+        source_box = source_field.box_at(step)
         box = np.where(
             [True, False] * 2,
             np.maximum(source_box, receiver.box),
@@ -101,6 +123,9 @@ class Correlator:
         if weight is not None and self._max_angle is not None:
             outer, inner = np.cos(2 * np.radians(self._max_angle) * np.array([1, _UNTAPERED_ANGLE]))
             products.weigh_angles(box, first, second, outer, inner, weight)
+
+        if self._own_products:
+            self._add_own(source_field.scale, source, receiver)
 
         def add(name: str, a: Floats, b: Floats) -> None:
             if weight is None or self._max_angle is None:
@@ -123,6 +148,20 @@ class Correlator:
                 box, self._gather_rows, source, field, first, second, step, self._gathers
             )
 
+    def _add_own(self, source_scale: float, source: Floats, receiver: Wavefield) -> None:
+        interior = self._domain.interior
+        mute = 1 if self._weight is None else interior(self._weight.ravel())
+        for name, product in self._own_products.items():
+            # Each function gets arrays of its own, in float64 since true amplitudes can be tiny.
+            down, up = interior(source.ravel()).astype(float), receiver.now().astype(float)
+            part = np.asarray(product(source_scale * down, receiver.scale * up), float)
+            if part.shape != down.shape or not np.isfinite(part).all():
+                raise InputError(
+                    f"an imaging condition must return finite values of its arguments' shape, "
+                    f"{down.shape}. Both wavefields are zero in places, so guard any division"
+                )
+            self._own_sums[name] += mute * part
+
     def _find_directions(self, box: Integers, field: Floats, rate: Floats, out: Floats) -> None:
         aspect = self._domain.x.step / self._domain.z.step
         products.directions(box, field, rate, aspect, self._radii, self._flux, out)
@@ -136,7 +175,8 @@ class Correlator:
         parts = {name: domain.interior(total.ravel()) for name, total in self._sums.items()}
         if self._angle is not None:
             parts["gathers"] = self._gathers[..., domain.corner[1] :][..., : domain.z.n]
-        return {
+        own = {name: total * interval for name, total in self._own_sums.items()}
+        return own | {
             name: part.astype(float)
             * interval
             * source.scale

@@ -47,6 +47,7 @@ class Hessian:
         self.gain = gains.resampled(*axes).values  # the most that any wavenumber is amplified
 
     def forward(self, model: Floats) -> Floats:
+        """The image that migration would make of a perturbation."""
         patches = self._patches(model, self._tent.shape, blurred=False) * self._tent
         return self._joined(self._filtered(patches, self._spectra), blurred=True)
 

@@ -1,20 +1,17 @@
-"""Reverse-time migration of one shot, and the sum over shots."""
+"""Reverse-time migration (RTM) of one shot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.field import Field
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.imaging import shot_preparation as prepare
 from hpcseis.imaging.conditions import (
-    CONDITIONS,
+    Condition,
     Sums,
-    compensated,
-    illumination,
     rate_illuminations,
 )
 from hpcseis.imaging.correlator import AngleGathers, Correlator
@@ -31,7 +28,9 @@ DirectWave = Literal["keep", "subtract", "mute"]
 
 @dataclass(frozen=True)
 class RtmOptions:
-    conditions: tuple[str, ...]
+    """The keys of a job's `rtm` section, with the conditions looked up and the tapers chosen."""
+
+    conditions: Mapping[str, Condition]
     source: SourceKind = "line"
     direct_wave: DirectWave = "subtract"
     spread_taper: float = 0.0
@@ -46,7 +45,8 @@ class RtmOptions:
 
     @property
     def illuminations(self) -> list[str]:
-        specular = any(CONDITIONS[name].illumination == "specular" for name in self.conditions)
+        """The sums of the source's energy that the conditions are divided by."""
+        specular = any(one.illumination == "specular" for one in self.conditions.values())
         return ["energy", "rate", "specular"] if specular else ["energy"]
 
 
@@ -64,11 +64,12 @@ def migrate_shot(
 ) -> ShotImages:
     """`traces` are as recorded; `condition` is applied once the direct wave has been dealt with.
 
-    What each of `scatterers` would record is migrated too, with the same source field. Its images
-    have its number after their names.
+    What each of `scatterers` would record is migrated too, with the same source field and under
+    the first condition. Those images are the part "scattered", as (x, scatterer, z).
     """
-    needs = {need for name in options.conditions for need in CONDITIONS[name].needs}
-    correlator = Correlator(shot, needs | {"energy"}, options.max_angle, options.gathers)
+    needs = {need for one in options.conditions.values() for need in one.needs}
+    own = {one.needs[0]: one.product for one in options.conditions.values() if one.product}
+    correlator = Correlator(shot, needs | {"energy"}, options.max_angle, options.gathers, own)
     source = shot.source_field(everywhere=True, with_rate=correlator.needs_rate)
     replay = shot.replay(source, correlator.snapshot_shape, correlator.capture, budget)
     records = [_prepared(shot, traces, replay.traces, options, condition)]
@@ -76,7 +77,7 @@ def migrate_shot(
     products = {need for need in needs if "energy" not in need}
     correlators = [
         correlator,
-        *(Correlator(shot, products, options.max_angle, None) for _ in scatterers),
+        *(Correlator(shot, products, options.max_angle, None, own) for _ in scatterers),
     ]
     # The Hilbert transform reads far past the source's wavefront.
     confined_to = None if "hilbert" in needs else source
@@ -87,7 +88,7 @@ def migrate_shot(
     for step, snapshot in replay:
         for one, receiver in pairs:
             receiver.advance_to(receiver.steps - 1 - step)
-            one.correlate(snapshot, source.box_at(step), receiver)
+            one.correlate(step, snapshot, source, receiver)
     for _, receiver in pairs:
         shot.check(receiver)
     sums, *scattered = (one.integrals(source, receiver) for one, receiver in pairs)
@@ -101,28 +102,34 @@ def migrate_shot(
 
 def _images(shot: Shot, sums: Sums, scattered: Sequence[Sums], options: RtmOptions) -> ShotImages:
     domain, cone, clear = shot.domain, below_source(shot), clear_of_receivers(shot)
-    velocity = Field(shot.engine.velocity.values[domain.columns], (domain.x, domain.z))
-    parts: dict[str, Floats] = {"energy": sums["energy"]}
-    for name in options.conditions:
-        weight = clear * cone if CONDITIONS[name].illumination == "specular" else clear
-        parts[name] = weight * CONDITIONS[name].image(sums, velocity)
-        for number, its_sums in enumerate(scattered):
-            parts[f"{name} {number}"] = weight * CONDITIONS[name].image(its_sums, velocity)
+
+    def image(condition: Condition, of: Sums) -> Floats:
+        weight = clear * cone if condition.illumination == "specular" else clear
+        return weight * condition.image(of, domain.model.velocity)
+
+    parts = {f"images/{name}": image(one, sums) for name, one in options.conditions.items()}
+    parts["energy"] = sums["energy"]
     if "specular" in options.illuminations:
         rates = rate_illuminations(sums, midpoint_coverage(shot, options.spread_taper))
         parts |= {name: cone * rate for name, rate in rates.items()}
     taper = image_taper(shot, options.source_taper)
-    return {name: (domain.columns, taper * part) for name, part in parts.items()}
+    parts = {name: taper * part for name, part in parts.items()}
+    if scattered:
+        first = next(iter(options.conditions.values()))
+        parts["scattered"] = np.stack([taper * image(first, one) for one in scattered], axis=1)
+    return {name: (domain.columns, part) for name, part in parts.items()}
 
 
 def compile_kernels(engine: Engine, options: RtmOptions) -> None:
     """Migrate a moment of silence on a corner of the model."""
-    x, z = (axis[:4] for axis in engine.velocity.axes)
-    corner = engine.velocity.resampled(x, z)
+    corner = engine.model.part(slice(4), slice(4))
+    x, z = corner.axes
     survey = Survey(x.origin, x.last, engine.survey.time[:2], z.last, z.last)
     gathers = options.gathers and replace(options.gathers, columns=slice(0, 1))
-    shot = Engine(corner, survey, engine.wavelet, engine.options, warn=False).shot(0)
-    migrate_shot(shot, np.zeros((1, 2), np.float32), replace(options, gathers=gathers), np.inf)
+    shot = Engine(corner, survey, engine.wavelet, engine.options).shot(0)
+    compiled = {name: one for name, one in options.conditions.items() if not one.product}
+    options = replace(options, conditions=compiled, gathers=gathers)
+    migrate_shot(shot, np.zeros((1, 2), np.float32), options, np.inf)
     engine.compile()
 
 
@@ -147,38 +154,3 @@ def _prepared(
             traces = prepare.without_modelled(traces, modelled, window)
     weights = prepare.spread_weights(survey.receiver_x, engine.x.step, options.spread_taper)
     return condition(traces) * weights[:, None]
-
-
-def empty_totals(engine: Engine, options: RtmOptions, scatterers: int = 0) -> dict[str, Floats]:
-    names = [*options.conditions, *options.illuminations]
-    names += [f"{name} {number}" for name in options.conditions for number in range(scatterers)]
-    totals: dict[str, Floats] = {name: np.zeros((engine.x.n, engine.z.n)) for name in names}
-    if options.gathers is not None:
-        totals["gathers"] = np.zeros(
-            (engine.x[options.gathers.columns].n, options.gathers.angle.n, engine.z.n)
-        )
-    return totals
-
-
-def final_image(totals: Sums, name: str) -> Floats:
-    """`name` is a condition's, with a scatterer's number after it for that one's image."""
-    image, lit_by = totals[name], CONDITIONS[name.split()[0]].illumination
-    return (compensated(image, illumination(totals, lit_by)) if lit_by else image).astype(
-        np.float32
-    )
-
-
-def finished(totals: dict[str, Floats], engine: Engine, options: RtmOptions) -> dict[str, Field]:
-    """The sums over all shots, as the datasets of a result."""
-    axes, fields = engine.velocity.axes, {}
-    for name in options.conditions:
-        fields[f"images/{name}"] = Field(final_image(totals, name), axes, CONDITIONS[name].unit)
-    fields["image"] = fields[f"images/{options.conditions[0]}"]
-    fields["illumination"] = Field(totals["energy"].astype(np.float32), axes, "s")
-    if options.gathers is not None:
-        columns, angle = options.gathers.columns, options.gathers.angle
-        gathers = compensated(totals["gathers"], totals["energy"][columns, None])
-        fields["gathers"] = Field(
-            gathers.astype(np.float32), (engine.x[columns].named("gather_x"), angle, engine.z)
-        )
-    return fields

@@ -34,7 +34,7 @@ def midpoint_coverage(shot: Shot, spread_taper: float) -> Floats:
     engine, x, receivers = shot.engine, shot.domain.x, shot.survey.receiver_x
     lengths = spread_weights(receivers, x.step, spread_taper) / 2
     fresnel = np.sqrt(
-        engine.typical_velocity / engine.wavelet.frequency * engine.z.n * engine.z.step / 8
+        engine.model.median_velocity / engine.wavelet.frequency * engine.z.n * engine.z.step / 8
     )
     sigma = max(_BLUR * fresnel, x.step, float(lengths.max()))
     distance = (x.values[:, None] - shot.survey.midpoint) / sigma

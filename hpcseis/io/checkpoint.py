@@ -10,11 +10,11 @@ import numpy as np
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.io.results import creating, opened
+from hpcseis.io.results import NEWEST_FORMAT, creating, opened
 
 
 def write_checkpoint(path: Path, content: dict[str, Any], job: str) -> None:
-    with creating(path, job) as file:
+    with creating(path, job, NEWEST_FORMAT) as file:
         arrays = file.create_group("arrays")
 
         def encode(value: Any) -> Any:
@@ -32,6 +32,7 @@ def write_checkpoint(path: Path, content: dict[str, Any], job: str) -> None:
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
+    """The content as it was written, and under "format" the version that it was written in."""
     try:
         with opened(path) as file:
 
@@ -41,7 +42,8 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
                     return Field(values, tuple(Axis(*axis) for axis in axes), unit)
                 return file["arrays"][mapping["$array"]][()] if "$array" in mapping else mapping
 
-            return dict(json.loads(file["content"][()], object_hook=decode))
+            content = json.loads(file["content"][()], object_hook=decode)
+            return {**content, "format": int(file.attrs["format_version"])}
     except (OSError, KeyError, ValueError) as error:
         raise InputError(
             f"{path} cannot be resumed from ({error}): start afresh with --overwrite"

@@ -8,10 +8,11 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
+from hpcseis.core.units import FOOT
 from hpcseis.io.cdp_geometry import positions_from_cdps
-from hpcseis.io.headers import scaled
+from hpcseis.io.headers import SOURCE_MARKS, scaled
 from hpcseis.io.overrides import Overrides
-from hpcseis.io.projection import FOOT, Placement, project
+from hpcseis.io.projection import Placement, project
 
 _LONGEST_OFFSET = 300_000.0  # metres
 
@@ -26,7 +27,10 @@ def survey_from_headers(
     }
     datum = datum_elevation(headers, unit, overrides)
     source_z, receiver_z = datum - height["selev"] + height["sdepth"], datum - height["gelev"]
-    survey = Survey(unit * source_x, unit * receiver_x, time, source_z, receiver_z)
+    marked = (kind for kind, mark in SOURCE_MARKS.items() if (headers["source_kind"] == mark).all())
+    survey = Survey(
+        unit * source_x, unit * receiver_x, time, source_z, receiver_z, next(marked, None)
+    )
     return survey, placement and replace(placement, unit="ft" if unit == FOOT else "m")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.survey import SourceKind
 
 HEADER_BYTES = 240
 
@@ -35,6 +36,13 @@ FIELDS = {
     "ns": (115, "u2"),
     "dt": (117, "u2"),
     "scalt": (215, "i2"),
+    "source_kind": (237, "i4"),  # unassigned in both formats
+}
+
+# Four equal letters, which read the same in either byte order.
+SOURCE_MARKS: dict[SourceKind, int] = {
+    "point": int.from_bytes(b"PPPP", "big"),
+    "line": int.from_bytes(b"LLLL", "big"),
 }
 
 Fields = Mapping[str, tuple[int, str]]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcseis.core.errors import InputError
-from hpcseis.io.projection import FOOT
+from hpcseis.core.units import FOOT
 from hpcseis.io.text import DECIMAL_COMMA, Table, read_table
 from hpcseis.velocity.picks import Picks
 

@@ -9,10 +9,9 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.units import FOOT
 
 log = logging.getLogger(__name__)
-
-FOOT = 0.3048
 
 _ALONG_X = 1e-3  # y's range over x's, under which x is kept as it is
 _WIDEST_LINE = 0.25  # spread of positions across the line over that along it

@@ -17,19 +17,20 @@ from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_input
 from hpcseis.io.stored_grid import StoredGrid
 
-FORMAT_VERSION = 1
-RESULT = "result.h5"
+# Results and checkpoints count their formats together. Format 2 changed only checkpoints.
+RESULT_FORMAT, NEWEST_FORMAT = 1, 2
+RESULT, SUMMARY = "result.h5", "summary.json"
 
 _MAIN = ("perturbation", "image", "stack", "velocity")
 
 
 @contextmanager
-def creating(path: Path, job: str) -> Iterator[h5py.File]:
+def creating(path: Path, job: str, version: int = RESULT_FORMAT) -> Iterator[h5py.File]:
     """Built in memory: HDF5 takes no lock then, and need not survive a full disk."""
     content = io.BytesIO()
     with h5py.File(content, "w") as file:
         text = job.encode(errors="backslashreplace").decode()
-        file.attrs.update(format_version=FORMAT_VERSION, hpcseis_version=VERSION, job=text)
+        file.attrs.update(format_version=version, hpcseis_version=VERSION, job=text)
         yield file
     with replacing(path) as temporary:
         temporary.write_bytes(content.getbuffer())
@@ -123,9 +124,9 @@ def opened(path: Path, ours: bool = True) -> Iterator[h5py.File]:
         version = file.attrs.get("format_version")
         if version is None and ours:
             raise InputError(f"{path} was not written by hpcseis: name a result.h5")
-        if (version or 0) > FORMAT_VERSION:
+        if (version or 0) > NEWEST_FORMAT:
             raise InputError(
-                f"{path} has format {version}, and this hpcseis reads up to {FORMAT_VERSION}: "
+                f"{path} has format {version}, and this hpcseis reads up to {NEWEST_FORMAT}: "
                 "upgrade hpcseis"
             )
         yield file

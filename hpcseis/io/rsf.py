@@ -12,9 +12,9 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.memory import check_grid_fits
+from hpcseis.core.units import FOOT
 from hpcseis.io.atomic import replacing, write_text
 from hpcseis.io.files import open_input
-from hpcseis.io.projection import FOOT
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.io.text import decode_text
 from hpcseis.velocity.splines import Parameter, SplineModel

@@ -10,10 +10,10 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.memory import check_grid_fits
+from hpcseis.core.units import FOOT
 from hpcseis.io.files import open_input
 from hpcseis.io.headers import SEGY_FIELDS, SU_FIELDS, packed, scaled
 from hpcseis.io.layout import Format, Layout
-from hpcseis.io.projection import FOOT
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.io.timing import start_times
 from hpcseis.io.trace_writer import sampling, whole_lengths, write_records

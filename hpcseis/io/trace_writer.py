@@ -13,7 +13,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import replacing
-from hpcseis.io.headers import FIELDS, SEGY_FIELDS, SU_FIELDS, packed, record_dtype
+from hpcseis.io.headers import FIELDS, SEGY_FIELDS, SOURCE_MARKS, SU_FIELDS, packed, record_dtype
 from hpcseis.io.layout import Format
 
 ORDERS = {"su": "<", "segy": ">"}
@@ -46,6 +46,7 @@ def survey_headers(survey: Survey, kind: Format = "su") -> np.ndarray:
     headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(survey.time, kind)
     headers["tracl"] = headers["tracr"] = np.arange(1, len(survey) + 1)
     headers["trid"] = headers["counit"] = 1
+    headers["source_kind"] = SOURCE_MARKS[survey.source_kind] if survey.source_kind else 0
     for number, shot in enumerate(survey.shots, start=1):
         headers["fldr"][shot] = headers["ep"][shot] = number
         headers["tracf"][shot] = np.arange(1, len(shot) + 1)

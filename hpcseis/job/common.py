@@ -57,14 +57,28 @@ class AxisSettings(Settings):
         return Axis(name, self.n, self.step, self.origin)
 
 
-class TimeGridSettings(Settings):
+class GridSettings(Settings):
+    """Two axes, either of which may be left to the data."""
+
+    def axes(self) -> tuple[Axis | None, Axis | None]:
+        """The columns, and the vertical axis."""
+        x, down = (None if axis is None else axis.axis(name) for name, axis in self)
+        return x, down
+
+
+class TimeGridSettings(GridSettings):
     x: AxisSettings | None = example({"n": 401, "step": 12.5, "origin": 0}, None)
     """Columns, in metres. Default: every midpoint."""
     t: AxisSettings | None = example({"n": 626, "step": 0.004}, None)
     """Two-way time, in seconds. Default: that of the data."""
 
+    @classmethod
+    def of(cls, x: Axis, t: Axis) -> "TimeGridSettings":
+        """The section that states these axes."""
+        return cls(x=AxisSettings.of(x), t=AxisSettings.of(t))
 
-class DepthGridSettings(Settings):
+
+class DepthGridSettings(GridSettings):
     x: AxisSettings | None = example({"n": 401, "step": 10, "origin": 0}, None)
     """Columns, in metres. Default: the velocity's; if it has none in depth, from the data."""
     z: AxisSettings | None = example({"n": 201, "step": 10}, None)

@@ -18,10 +18,8 @@ from pydantic import (
 )
 from pydantic import Field as Key
 
-from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.field import Field
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.io.describe import survey_lines
 from hpcseis.io.headers import FIELDS, HEADER_BYTES
@@ -30,13 +28,11 @@ from hpcseis.io.line import Line, open_line
 from hpcseis.io.overrides import Geometry, Overrides
 from hpcseis.job.settings import JobPath, Settings, example, job_folder, one_of
 from hpcseis.signal.conditioning import Conditioning, Mute
-from hpcseis.signal.spectrum import Band, estimate_band
+from hpcseis.signal.data import Data, source_kind
 
 log = logging.getLogger(__name__)
 
-_SPECTRUM_TRACES = 200
-_LONGEST_GAIN = 20.0  # seconds; a longer window was meant in milliseconds
-_MOVABLE = [name for name in FIELDS if name not in ("ns", "dt")]
+_MOVABLE = [name for name in FIELDS if name not in ("ns", "dt", "source_kind")]
 
 
 def _four(value: Any) -> Any:
@@ -64,6 +60,22 @@ class MuteSettings(Settings):
     taper: NonNegativeFloat = Mute.taper
 
 
+class ConditioningSettings(Settings):
+    """The keys of `data` that also apply to traces in an array."""
+
+    source: SourceKind | None = None
+    bandpass: Corners | None = None
+    mute: MuteSettings | None = None
+    agc: PositiveFloat | None = None
+
+    def conditioning(self, recorded: Survey) -> Conditioning:
+        """The mute, filter and gain, checked against the traces that they are for."""
+        mute = None if self.mute is None else Mute(**self.mute.model_dump())
+        conditioning = Conditioning(self.bandpass, mute, self.agc)
+        conditioning.check(recorded)
+        return conditioning
+
+
 class HeaderSettings(Settings):
     byte: Annotated[int, Key(ge=1, le=HEADER_BYTES - 1)]
     type: Literal["int16", "int32", "float32"] | None = None
@@ -83,7 +95,8 @@ class DataSettings(Settings):
     file: Annotated[tuple[JobPath, ...], Key(min_length=1)] = example("shots.su")
     """SU or SEG-Y, in any trace order: a name, a pattern or a list."""
     source: SourceKind = "point"
-    """point: field data, with 3-D spreading. line: 2-D synthetics."""
+    """point: field data, with 3-D spreading. line: 2-D synthetics. A file that hpcseis wrote says
+    which it is, and that is then the default."""
     units: Literal["metres", "feet"] | None = example("metres", None)
     """Of lengths in the headers: metres or feet. Default: as the file says, else metres."""
     coordinate_scalar: int | None = example(-100, None)
@@ -138,80 +151,49 @@ class DataSettings(Settings):
             raise ValueError(f"give seconds: {dt:g} ms is {dt / 1000:g}")
         return dt
 
+    def open_line(self, with_recording: bool = False) -> Line:
+        """Read the files' headers, as these keys correct them."""
+        overrides = Overrides(
+            self.units, self.coordinate_scalar, self.byte_order, self.dt, self.geometry,
+            self.cdp_spacing, self.datum,
+            {name: header.place(name) for name, header in (self.header_bytes or {}).items()},
+        )  # fmt: skip
+        return open_line(self.file, overrides, with_recording)
+
+    def conditioning(self, recorded: Survey) -> Conditioning:
+        """The mute, filter and gain, checked against the traces that they are for."""
+        keys = ConditioningSettings(bandpass=self.bandpass, mute=self.mute, agc=self.agc)
+        return keys.conditioning(recorded)
+
+    @property
+    def given_source(self) -> SourceKind | None:
+        """The kind of source, if the job names it."""
+        return self.source if "source" in self.model_fields_set else None
+
 
 class LineSourceDataSettings(DataSettings):
     source: SourceKind = "line"
-    """line: 2-D synthetics. point: field data, whose 3-D spreading is then turned into 2-D."""
+    """line: 2-D synthetics. point: field data, whose 3-D spreading is then turned into 2-D. A file
+    that hpcseis wrote says which it is, and that is then the default."""
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
-    """A line as tasks see it: conditioned, with time zero at the wavelet's centre."""
+class FileData(Data):
+    """Data whose traces are in files, which also say where the line lies on the map."""
 
-    survey: Survey
-    line: Line
-    conditioning: Conditioning
-    level: float = 0.0  # the z of the line's survey at which this one has zero
-
-    @property
-    def delay(self) -> float:
-        """The recorded time of the wavelet's centre."""
-        return self.line.survey.time.origin - self.survey.time.origin
-
-    @property
-    def is_muted(self) -> bool:
-        return self.line.is_muted or self.conditioning.mute is not None
-
-    @property
-    def is_gained(self) -> bool:
-        """If so, a migration's weights undo spreading twice, and its image needs balancing."""
-        return self.conditioning.agc is not None
-
-    def whereabouts(self, x: Axis) -> dict[str, Field]:
-        """What places a result's columns on the map and against the datum, if anything does."""
-        fields = self.line.placement.fields(x) if self.line.placement else {}
-        return fields | (
-            {"time_zero": Field(np.full(x.n, self.level), (x,), "m")} if self.level else {}
-        )
-
-    def read(self, traces: Integers) -> Floats:
-        return self.condition(self.line.read(traces), traces)
-
-    def condition(self, samples: Floats, traces: Integers) -> Floats:
-        recorded = self.line.survey
-        offset = recorded.receiver_x[traces] - recorded.source_x[traces]
-        return self.conditioning(samples, recorded.time, offset)
-
-    def band(self) -> Band:
-        return estimate_band(self.some_traces(), self.survey.time.step)
-
-    def some_traces(self) -> Floats:
-        """A seeded random choice, not all silent; a regular one could fall on one channel."""
-        order = np.lexsort((self.survey.receiver_x, self.survey.source_x))
-        shuffled = np.random.default_rng(0).permutation(order)
-        for some in np.array_split(shuffled, -(-len(order) // _SPECTRUM_TRACES)):
-            if np.ptp(traces := self.read(some), axis=1).any():
-                return traces
-        raise InputError("every trace is zero: check data.file, data.mute and data.bandpass")
+    recorded: Line
 
 
-def open_data(settings: DataSettings, wavelet_delay: float, with_recording: bool = False) -> Data:
-    overrides = Overrides(
-        settings.units, settings.coordinate_scalar, settings.byte_order, settings.dt,
-        settings.geometry, settings.cdp_spacing, settings.datum,
-        {name: header.place(name) for name, header in (settings.header_bytes or {}).items()},
-    )  # fmt: skip
-    line = open_line(settings.file, overrides, with_recording)
+def open_data(
+    settings: DataSettings, wavelet_delay: float, with_recording: bool = False
+) -> FileData:
+    """The line of a `data` section, with time zero `wavelet_delay` seconds into the record."""
+    line = settings.open_line(with_recording)
     time = line.survey.time
     if time.n < 8 or time.last <= wavelet_delay:
         raise InputError(
             f"the traces ({time}) are too short, or end before wavelet.delay: check data.dt, and "
             "that wavelet.delay is in seconds"
-        )
-    if settings.bandpass and settings.bandpass[0] >= 0.5 / time.step:
-        raise InputError(
-            f"data.bandpass starts at {settings.bandpass[0]:g} Hz, but the data end at "
-            f"{0.5 / time.step:g} Hz: lower it"
         )
     for layout in line.files:
         log.info(
@@ -219,10 +201,6 @@ def open_data(settings: DataSettings, wavelet_delay: float, with_recording: bool
             layout.path, layout.format, layout.byte_order, layout.sample_format, layout.traces,
         )  # fmt: skip
     log.info("%s", survey_lines(line.survey))
-    mute = None if settings.mute is None else Mute(**settings.mute.model_dump())
     survey = line.survey.timed(Axis("t", time.n, time.step, time.origin - wavelet_delay))
-    if mute is not None and mute.delay + np.abs(survey.offset).min() / mute.velocity >= time.last:
-        raise InputError("data.mute leaves nothing of any trace: give it in m/s and seconds")
-    if (settings.agc or 0) > max(_LONGEST_GAIN, time.n * time.step):
-        raise InputError(f"data.agc is far longer than the traces ({time}): give it in seconds")
-    return Data(survey, line, Conditioning(settings.bandpass, mute, settings.agc))
+    source = source_kind(settings.given_source, survey, settings.source)
+    return FileData(survey, line, source, settings.conditioning(line.survey))

@@ -7,9 +7,10 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.grids import read_grid
 from hpcseis.job.common import AxisSettings, DepthGridSettings
-from hpcseis.job.depth_velocity import depth_velocity
 from hpcseis.job.settings import JobPath, Settings
 from hpcseis.job.velocity import VelocitySettings
+from hpcseis.job.velocity_model import depth_velocity
+from hpcseis.velocity.perturbations import embedded, point_scatterers, relative_change
 
 
 class PerturbationSettings(Settings):
@@ -31,15 +32,9 @@ class PerturbationSettings(Settings):
         x, z = background.axes
         if self.velocity is not None:
             true = depth_velocity(self.velocity, DepthGridSettings.of(background))
-            return Field(true.values / background.values - 1, (x, z))
+            return relative_change(true, background)
         if self.file is None:
-            values = np.zeros((x.n, z.n), np.float32)
-            for *place, strength in self.points or ():
-                cell = [round((p - a.origin) / a.step) for p, a in zip(place, (x, z), strict=True)]
-                if not (0 <= cell[0] < x.n and 0 <= cell[1] < z.n):
-                    raise InputError(f"the point {place} is outside the model ({x}; {z}): move it")
-                values[tuple(cell)] += strength
-            return Field(values, (x, z))
+            return point_scatterers(self.points or (), x, z)
         given = (self.x.axis("x"), self.z.axis("z")) if self.x and self.z else ()
         grid = read_grid(self.file, self.name or "perturbation", given)
         axes = grid.axes or ()
@@ -49,9 +44,4 @@ class PerturbationSettings(Settings):
                 f"{self.file} is not a finite dv/v on x and z: give its axes, or for a velocity, "
                 "write perturbation: {velocity: {file: ...}}"
             )
-        stored = Field(grid.values, axes)
-        inside = [
-            (new.values > old.origin - old.step / 2) & (new.values < old.last + old.step / 2)
-            for old, new in zip(stored.axes, (x, z), strict=True)
-        ]
-        return Field(stored.resampled(x, z).values * np.outer(*inside), (x, z))
+        return embedded(Field(grid.values, axes), x, z)

@@ -203,3 +203,14 @@ def _problem(detail: Any) -> str:
     else:
         message = f"{detail['msg'].removeprefix('Input ')}, not {detail['input']!r:.60}"
     return f"{place}: {message}" if place else message
+
+
+def _in_degrees(angle: float) -> float:
+    if angle < 2:
+        raise ValueError(
+            f"{angle:g} degrees would leave next to nothing of an image: give degrees, not radians"
+        )
+    return angle
+
+
+WidestAngle = Annotated[float, pydantic.Field(gt=0, le=90), AfterValidator(_in_degrees)]

@@ -1,10 +1,9 @@
 """The `survey` section: where to shoot and record modelled data."""
 
-import numpy as np
 from pydantic import model_validator
 
 from hpcseis.core.memory import check_fits
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, regular_survey
 from hpcseis.io.line import open_line
 from hpcseis.io.overrides import Overrides
 from hpcseis.job.common import AxisSettings
@@ -66,8 +65,10 @@ class SurveySettings(Settings):
         assert spread is not None
         count = self.sources.x.n * spread.n
         check_fits(_BYTES_PER_TRACE * count, f"a survey of {count} traces", "model fewer at a time")
-        shots, channels = self.sources.x.axis("x").values, spread.axis("x").values
-        source_x, receiver_x = np.repeat(shots, spread.n), np.tile(channels, len(shots))
-        if self.receivers.x is None:
-            receiver_x = receiver_x + source_x
-        return Survey(source_x, receiver_x, self.t.axis("t"), self.sources.z, self.receivers.z)
+        return regular_survey(
+            self.sources.x.axis("x"),
+            spread.axis("x"),
+            self.receivers.x is None,
+            self.t.axis("t"),
+            (self.sources.z, self.receivers.z),
+        )

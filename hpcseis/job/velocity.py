@@ -1,27 +1,20 @@
-"""The `velocity` section, and the model in time that it describes."""
+"""The `velocity` section."""
 
-import logging
 import numbers
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 
 from hpcseis.core.axis import Axis
-from hpcseis.core.errors import InputError
-from hpcseis.core.field import Field
-from hpcseis.core.memory import check_grid_fits
+from hpcseis.core.units import FOOT
 from hpcseis.io.layout import ByteOrder
 from hpcseis.job.common import AxisSettings
 from hpcseis.job.settings import JobPath, Settings, example, one_of
-from hpcseis.job.velocity_file import SPEEDS, read_velocity
-from hpcseis.velocity.builtin import BUILTIN_MODELS, builtin_model
-from hpcseis.velocity.dix import rms_from_depth, rms_from_interval
-from hpcseis.velocity.models import check_velocity, smoothed
-from hpcseis.velocity.splines import Parameter, SplineModel
+from hpcseis.velocity.builtin import BUILTIN_MODELS
+from hpcseis.velocity.splines import Parameter
 
-log = logging.getLogger(__name__)
+SPEEDS = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT}
 
 _COMPANIONS = {
     "top": ("gradient", "units"),
@@ -98,47 +91,3 @@ class VelocitySettings(Settings):
         """`top` and `gradient` in m/s."""
         unit = SPEEDS[self.units or "m/s"]
         return unit * (self.top or 0), unit * (self.gradient or 0)
-
-    def linear_on(self, x: Axis, down: Axis) -> Field:
-        check_grid_fits(x, down)
-        top, gradient = self.linear
-        return Field(np.tile(top + gradient * down.values, (x.n, 1)), (x, down), "m/s")
-
-
-def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
-    """The RMS velocity on a time task's grid."""
-    kind = settings.kind
-    if settings.top is not None:
-        model = settings.linear_on(x, t)
-    else:
-        stored = (
-            builtin_model(settings.builtin)
-            if settings.builtin
-            else read_velocity(settings, "t", x, t)
-        )
-        across = stored.x if isinstance(stored, SplineModel) else stored.axes[0]
-        check_overlap(across, x)
-        if isinstance(stored, SplineModel):
-            check_velocity(Field(stored.coefficients, (stored.x, stored.t)))
-            model, kind = Field(stored.rms(x, t), (x, t), "m/s"), "rms"
-        else:
-            model = stored
-    check_velocity(model)
-    if settings.smooth:
-        model = smoothed(model, settings.smooth)
-    if model.axes[1].name == "z":
-        model = rms_from_depth(model, t)
-    elif kind == "interval":
-        model = Field(rms_from_interval(model.values, model.axes[1]), model.axes, "m/s")
-    return Field(model.resampled(x, t).values.astype(np.float32), (x, t), "m/s")
-
-
-def check_overlap(model: Axis, image: Axis, warn: bool = True) -> None:
-    if model.n == 1:
-        return
-    if model.last < image.origin or image.last < model.origin:
-        raise InputError(
-            f"the velocity ({model}) lies wholly outside the grid ({image}): check its origin"
-        )
-    if warn and max(model.origin - image.origin, image.last - model.last) > model.step:
-        log.warning("the velocity (%s) keeps its edge values to cover the grid (%s)", model, image)

@@ -2,35 +2,27 @@
 
 import logging
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-import numpy as np
-
-from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.picks import read_picks
-from hpcseis.io.projection import FOOT
 from hpcseis.io.results import is_hdf5, result_file
 from hpcseis.io.rsf import read_entries, read_spline
 from hpcseis.io.stored_grid import StoredGrid
+from hpcseis.job.velocity import SPEEDS, VelocitySettings
+from hpcseis.velocity.checks import looks_transposed
 from hpcseis.velocity.splines import SplineModel
 
-if TYPE_CHECKING:
-    from hpcseis.job.velocity import VelocitySettings
-
 log = logging.getLogger(__name__)
-
-SPEEDS = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT}
 
 _SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds or kilometres
 _FEET_PER_SECOND = (4500, 9000)  # a model whose least and greatest pass these is hardly in m/s
 
 
 def read_velocity(
-    settings: "VelocitySettings", wanted: str, x: Axis | None, down: Axis | None
+    settings: VelocitySettings, wanted: str, x: Axis | None, down: Axis | None
 ) -> Field | SplineModel:
     """`wanted` is the task's vertical axis, "t" or "z". Picks are laid on `x` and `down`."""
     path, given = settings.file, settings.axes()
@@ -68,7 +60,7 @@ def read_velocity(
     return _in_metres_per_second(model, settings.units or (grid.unit or "").lower())
 
 
-def time_zero(settings: "VelocitySettings") -> float:
+def time_zero(settings: VelocitySettings) -> float:
     """The z at which a result's time axis starts; 0 for any other file."""
     path = settings.file
     if path is None or not is_hdf5(result_file(path)):
@@ -77,9 +69,7 @@ def time_zero(settings: "VelocitySettings") -> float:
     return 0.0 if level is None else float(level.values[0])
 
 
-def _axes(
-    grid: StoredGrid, settings: "VelocitySettings", vertical: str | None
-) -> tuple[Axis, Axis]:
+def _axes(grid: StoredGrid, settings: VelocitySettings, vertical: str | None) -> tuple[Axis, Axis]:
     path = settings.file
     if grid.axes is None or len(grid.axes) != 2 or grid.axes[0].name != "x":
         shape = " x ".join(map(str, grid.values.shape))
@@ -119,15 +109,3 @@ def _in_metres_per_second(model: Field, unit: str | None) -> Field:
             "set velocity.units to ft/s or m/s"
         )
     return Field(values * SPEEDS.get(unit or "", 1.0), model.axes, "m/s")
-
-
-def looks_transposed(values: Floats) -> bool:
-    """Much smoother with the other axis fastest, or layered sideways instead of downward."""
-    if min(values.shape) < 3 or not np.isfinite(values).all():
-        return False
-    other = values.reshape(values.shape[::-1]).T
-    ours, theirs = (
-        sum(np.abs(np.diff(v, axis=k)).mean(dtype=float) for k in (0, 1)) for v in (values, other)
-    )
-    sideways, downward = (values.mean(axis=k, dtype=float).std() for k in (1, 0))
-    return bool(theirs < 0.5 * ours or sideways > 4 * downward + 0.02 * abs(values.mean()))

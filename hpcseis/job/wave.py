@@ -1,19 +1,13 @@
-"""The `wave` section, and the engine that it describes."""
+"""The `wave` section."""
 
-import logging
 from typing import Annotated, Any
 
 from pydantic import ByteSize, NonNegativeFloat, PositiveFloat, field_validator
 from pydantic import Field as Key
 
-from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
 from hpcseis.job.settings import Settings, example
-from hpcseis.signal.wavelets import Wavelet
-from hpcseis.wave.discretization import Boundary, Scheme, WaveOptions, warn_if_coarse
+from hpcseis.wave.discretization import Boundary, Scheme, WaveOptions
 from hpcseis.wave.engine import Engine
-
-log = logging.getLogger(__name__)
 
 _LEAST_MEMORY = 100_000  # bytes; a smaller bare number was meant in some larger unit
 
@@ -45,26 +39,9 @@ class WaveSettings(Settings):
             raise ValueError(f"give a unit, as in {value}MB or {value}GB")
         return int(size)
 
-    def engine(
-        self,
-        velocity: Field,
-        survey: Survey,
-        wavelet: Wavelet,
-        fastest: float | None = None,
-        fitted: Wavelet | None = None,
-    ) -> Engine:
-        """Only the band that is `fitted`, by default the wavelet's, must suit the grid."""
-        options = WaveOptions(**self.model_dump(exclude={"memory"}), memory=float(self.memory))
-        engine = Engine(velocity, survey, wavelet, options, fastest, warn=False)
-        warn_if_coarse(velocity, fitted or wavelet, engine.options.order or 0)
-        chosen, values = engine.options, velocity.values
-        log.info("model: %s; %s; %.0f to %.0f m/s", *velocity.axes, values.min(), values.max())
-        log.info(
-            "waves: %s of order %d, time step %g s (%d steps), %s, aperture %g m",
-            chosen.scheme, chosen.order, chosen.step, engine.time_axis.steps.n, chosen.boundary,
-            chosen.aperture,
-        )  # fmt: skip
-        return engine
+    def options(self) -> WaveOptions:
+        """The same keys as the engine takes them."""
+        return WaveOptions(**self.model_dump(exclude={"memory"}), memory=float(self.memory))
 
     def resolved_by(self, engine: Engine) -> "WaveSettings":
         chosen = engine.options

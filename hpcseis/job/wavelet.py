@@ -1,16 +1,12 @@
 """The `wavelet` section."""
 
-import logging
-
 from pydantic import PositiveFloat, model_validator
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.io.signature import read_signature
 from hpcseis.job.settings import JobPath, Settings, example
-from hpcseis.signal.wavelets import Ricker, SampledWavelet, Wavelet
-
-log = logging.getLogger(__name__)
+from hpcseis.signal.wavelets import Ricker, SampledWavelet, Wavelet, check_wavelet
 
 
 class WaveletSettings(Settings):
@@ -38,11 +34,4 @@ class WaveletSettings(Settings):
             wavelet = Ricker(self.ricker, self.delay)
         else:
             raise InputError("this task needs a wavelet: set wavelet.ricker or wavelet.file")
-        log.info("wavelet: peak at %.3g Hz, up to %.3g Hz", wavelet.frequency, wavelet.highest)
-        if wavelet.highest > 0.6 / record.step:
-            log.warning("the traces alias the wavelet, which needs %.2g s", 0.5 / wavelet.highest)
-        if wavelet.span[0] > record.last:
-            raise InputError(
-                "the wavelet starts after the record ends: give wavelet.delay in seconds"
-            )
-        return wavelet
+        return check_wavelet(wavelet, record)

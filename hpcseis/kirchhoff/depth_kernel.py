@@ -11,17 +11,21 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.jit import inlined, kernel
 from hpcseis.core.lanes import WIDTH, Lanes, load, maximum, minimum, sqrt, store
-from hpcseis.kirchhoff.filter_bank import FilterBank, fill_bank
+from hpcseis.kirchhoff.filter_bank import FilterBank
 from hpcseis.kirchhoff.summation import (
     RAMP,
     Curve,
     Traces,
     Weighting,
+    close_trace,
+    demigration_weight,
     dip_taper,
     empty_curve,
     live_blocks,
+    open_trace,
     place,
     ramp,
+    spread_blocks,
     sum_blocks,
 )
 from hpcseis.rays.tables import (
@@ -78,13 +82,16 @@ def migrate_traces(
     bank: FilterBank,
     out: Floats,
 ) -> None:
-    """Add the traces to out[column, 0, 0], or with `quadrature` only what caustics have turned."""
+    """Add the traces to out[column, 0, 0], or for demigration that image to the traces.
+
+    With `quadrature` only what caustics have turned is added.
+    """
     nodes = columns.node_gain.shape[1]
     curve, times = empty_curve(nodes, out.shape[3]), np.zeros((2, nodes), np.float32)
     down, up = np.empty_like(sources.tables[0]), np.empty_like(receivers.tables[0])
     live_from = np.array([np.argmax(gain > 0) for gain in columns.node_gain])
     for trace in range(len(traces.samples)):
-        source_x, receiver_x, filled = traces.source_x[trace], traces.receiver_x[trace], False
+        source_x, receiver_x, is_open = traces.source_x[trace], traces.receiver_x[trace], False
         midpoint = (source_x + receiver_x) / 2
         near = np.searchsorted(columns.x, midpoint - columns.aperture)
         far = np.searchsorted(columns.x, midpoint + columns.aperture)
@@ -104,11 +111,16 @@ def migrate_traces(
                 traces.alias_spacing[trace], traces, bank, weighting, quadrature, curve, times,
             )  # fmt: skip
             first, last = live_blocks(curve, first, out.shape[3] // WIDTH)
-            if first < last and not filled:
-                fill_bank(bank, traces.samples[trace])
-                filled = True
+            if first < last and not is_open:
+                open_trace(bank, traces.samples[trace], weighting)
+                is_open = True
             _time_blocks(times, first, last, traces, bank, curve)
-            sum_blocks(curve, first, last, bank, out, column, 0)
+            if weighting.demigration.spreads:
+                spread_blocks(curve, first, last, bank, out, column, 0)
+            else:
+                sum_blocks(curve, first, last, bank, out, column, 0)
+        if is_open:
+            close_trace(bank, traces.samples[trace], weighting)
 
 
 @inlined
@@ -175,32 +187,50 @@ def _weigh_nodes(
         store(times, (0, node), time)
         store(times, (1, node), normal * (rate * columns.node_step))
 
-        opening = (across * across + normal * normal) / (source_x * source_x + source_z * source_z)
+        slowness_squared = source_x * source_x + source_z * source_z
+        opening = (across * across + normal * normal) / slowness_squared
         taper = dip_taper(across, maximum(normal, 1e-9), weighting)
         # A block fades out by its last node, so that node may lie past the record's end.
         taper *= ramp(opening * (1 / (4 * _WIDEST**2)) - 1) * ramp(
             record_end - time + load(times, (1, node))
         )
 
-        source_term = _part(down, TAKEOFF_Z, node) * _part(up, SPREAD, node)
-        receiver_term = _part(up, TAKEOFF_Z, node) * _part(down, SPREAD, node)
-        amplitude = source_term + receiver_term
-        if down.table.shape[1] > COSINE:
-            a, b = _part(down, COSINE, node), _part(down, SINE, node)
-            c, d = _part(up, COSINE, node), _part(up, SINE, node)
-            # Past a caustic, a ray turns the other way as its station moves.
-            amplitude = source_term * (a * a - b * b) + receiver_term * (c * c - d * d)
-            amplitude = maximum(amplitude, 0 - amplitude)
-            amplitude *= a * d + b * c if quadrature else a * c - b * d
         sideways = _part(down, OUT_OF_PLANE, node) + _part(up, OUT_OF_PLANE, node)
-        spreads = maximum(_part(down, SPREAD, node) * _part(up, SPREAD, node), 1e-12)
-        amplitude *= sqrt((2 * np.pi * point * sideways + (1 - point)) / spreads)
-        gain = 2 * trace_weight * load(columns.node_gain, (column, node))
+        if weighting.demigration.is_on:
+            slowness = sqrt(across * across + normal * normal)
+            spreads = _part(down, SPREAD, node), _part(up, SPREAD, node)
+            sideways = maximum(sideways, weighting.demigration.nearest / slowness_squared)
+            amplitude = demigration_weight(slowness, spreads, sideways, weighting)
+            vertical = normal * (weighting.demigration.antialias * columns.node_step / WIDTH)
+            slope = maximum(maximum(across, 0 - across) * alias_spacing, vertical) * rate
+        else:
+            amplitude = 2 * _migration_weight(spots, node, sideways, point, quadrature)
+            takeoff = _part(down, TAKEOFF_X, node) + _part(up, TAKEOFF_X, node)
+            slope = takeoff * (rate * alias_spacing)
+        gain = trace_weight * load(columns.node_gain, (column, node))
         store(curve.weight, node, gain * taper * amplitude)
-
-        slope = (_part(down, TAKEOFF_X, node) + _part(up, TAKEOFF_X, node)) * (rate * alias_spacing)
         half_width = minimum(maximum(slope, 0 - slope) + 0.5, len(bank.row_for) - 1)
         store(curve.half_width, node, half_width * 0.5)
+
+
+@inlined
+def _migration_weight(
+    spots: tuple[_Spot, _Spot], node: int, out_of_plane: Lanes, point: float, quadrature: bool
+) -> Lanes:
+    """Half of the true-amplitude weight W, without the length of line."""
+    down, up = spots
+    source_term = _part(down, TAKEOFF_Z, node) * _part(up, SPREAD, node)
+    receiver_term = _part(up, TAKEOFF_Z, node) * _part(down, SPREAD, node)
+    amplitude = source_term + receiver_term
+    if down.table.shape[1] > COSINE:
+        a, b = _part(down, COSINE, node), _part(down, SINE, node)
+        c, d = _part(up, COSINE, node), _part(up, SINE, node)
+        # Past a caustic, a ray turns the other way as its station moves.
+        amplitude = source_term * (a * a - b * b) + receiver_term * (c * c - d * d)
+        amplitude = maximum(amplitude, 0 - amplitude)
+        amplitude *= a * d + b * c if quadrature else a * c - b * d
+    spreads = maximum(_part(down, SPREAD, node) * _part(up, SPREAD, node), 1e-12)
+    return amplitude * sqrt((2 * np.pi * point * out_of_plane + (1 - point)) / spreads)
 
 
 @inlined

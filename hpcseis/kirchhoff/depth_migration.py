@@ -7,7 +7,7 @@ line that a trace stands for. For a point source W has the further factor sqrt(2
 the integral of v along a ray. Reflectors then image at their coefficients.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -21,6 +21,7 @@ from hpcseis.kirchhoff.depth_kernel import Columns, Stations, migrate_traces
 from hpcseis.kirchhoff.filter_bank import make_bank
 from hpcseis.kirchhoff.migration import Migration, MigrationOptions, node_axis
 from hpcseis.kirchhoff.sections import Section
+from hpcseis.kirchhoff.summation import Traces, Weighting
 from hpcseis.rays.tables import SINE, Surface
 from hpcseis.signal.filters import filter_traces
 
@@ -78,26 +79,41 @@ class DepthMigration(Migration):
     def _spreading(self) -> Floats:
         return self._sigma
 
+    def cell_geometry(self) -> tuple[Floats, Floats, float]:
+        """The tables hold all of the spreading, so the gain is 1."""
+        ones = np.ones_like(self._speed)
+        return ones, self.down.step * ones, 2 * self.down.step / float(np.median(self._speed))
+
     def _add(self, section: Section, columns: slice, out: Floats) -> None:
-        survey, traces, across = section.survey, self._traces(section), self._tables[0].across
-        gain = self._mute(section.offset, columns).astype(np.float32)
-        gain[:, self.padded_samples // WIDTH + 1 :] = 0
-        grid = Columns(
-            self.x[columns], gain, self._nodes.step, self._aperture, across.origin, across.step
-        )
-        sources = self._tables[0].stations(survey.source_x, survey.source_z)
-        receivers = self._tables[1].stations(survey.receiver_x, survey.receiver_z)
-        bank = make_bank(
-            survey.time.n, 2 * traces.alias_spacing.max() / (self._slowest * traces.tick)
-        )
-        migrate_traces(traces, sources, receivers, grid, self.options.weighting, False, bank, out)
+        traces, gain = self._traces(section), self._mute(section.offset, columns)
+        self.sweep(traces, gain, self.options.weighting, columns, out)
         if self._turned:
             # Each caustic multiplied the spectrum by i, and this takes one of them back.
-            turned = filter_traces(section.samples, survey.time.step, lambda f: -1j * np.sign(f))
-            traces = self._traces(replace(section, samples=np.ascontiguousarray(turned)))
-            migrate_traces(
-                traces, sources, receivers, grid, self.options.weighting, True, bank, out
-            )
+            step = section.survey.time.step
+            turned = filter_traces(section.samples, step, lambda f: -1j * np.sign(f))
+            traces = traces._replace(samples=np.ascontiguousarray(turned))
+            self.sweep(traces, gain, self.options.weighting, columns, out, quadrature=True)
+
+    def sweep(
+        self,
+        traces: Traces,
+        gain: Floats,
+        weighting: Weighting,
+        columns: slice,
+        image: Floats,
+        quadrature: bool = False,
+    ) -> None:
+        """With `quadrature`, only the part of each arrival that caustics have turned."""
+        across, nodes = self._tables[0].across, self._nodes
+        grid = Columns(
+            self.x[columns], self._node_gain(gain), nodes.step, self._aperture, across.origin,
+            across.step,
+        )  # fmt: skip
+        sources = self._tables[0].stations(traces.source_x, traces.source_z)
+        receivers = self._tables[1].stations(traces.receiver_x, traces.receiver_z)
+        spacing = max(traces.alias_spacing.max(), weighting.demigration.antialias * self.down.step)
+        bank = make_bank(traces.samples.shape[1], 2 * spacing / (self._slowest * traces.tick))
+        migrate_traces(traces, sources, receivers, grid, weighting, quadrature, bank, image)
 
 
 def compile_kernels() -> None:

@@ -55,6 +55,7 @@ def make_bank(samples: int, widest: float) -> FilterBank:
 
 @kernel
 def fill_bank(bank: FilterBank, trace: Floats) -> None:
+    """Fill every row with its smoothed copy of a trace."""
     rows, start = bank.rows, bank.margin
     stop = rows.shape[1] - start
     _oversample(trace, bank.padded_trace, rows[1], rows[0, start:stop])
@@ -77,6 +78,49 @@ def fill_bank(bank: FilterBank, trace: Floats) -> None:
         for at in range(start, stop, WIDTH):
             sharp = 4 / 3 * load(rows, (row, at)) - 1 / 3 * load(rows, (double, at))
             store(rows, (row, at), sharp)
+
+
+@kernel
+def drain_bank(bank: FilterBank, trace: Floats) -> None:
+    """The transpose of `fill_bank`: add the rows, each through its filter, to a trace."""
+    rows, start = bank.rows, bank.margin
+    stop = rows.shape[1] - start
+    rows[:, :start], rows[:, stop:] = 0, 0
+    for row in range(len(rows) - _PER_OCTAVE - 1, -1, -1):
+        double = min(2 * row + 1, row + _PER_OCTAVE)
+        for at in range(start, stop, WIDTH):
+            sharp = load(rows, (row, at))
+            store(rows, (double, at), load(rows, (double, at)) - 1 / 3 * sharp)
+            store(rows, (row, at), 4 / 3 * sharp)
+
+    for row in range(len(rows) - 1, _DIRECT - 1, -1):
+        half = row - _PER_OCTAVE
+        lag = bank.half_widths[half]
+        for at in range(start, stop, WIDTH):
+            sides = load(rows, (row, at - lag)) + load(rows, (row, at + lag))
+            smooth = 0.5 * load(rows, (row, at)) + 0.25 * sides
+            store(rows, (half, at), load(rows, (half, at)) + smooth)
+    # Row k becomes what all the triangles together send k samples to either side.
+    for at in range(start, stop, WIDTH):
+        box = triangle = 0 * load(rows, (0, at))
+        for row in range(_DIRECT - 1, -1, -1):
+            box += load(rows, (row, at)) * (1 / (row + 1) ** 2)
+            triangle += box
+            store(rows, (row, at), triangle)
+    for at in range(start, stop, WIDTH):
+        total = load(rows, (0, at))
+        for row in range(1, _DIRECT):
+            total += load(rows, (row, at - row)) + load(rows, (row, at + row))
+        store(rows, (0, at), total)
+
+    fine, halfway = rows[0, start:stop], bank.padded_trace
+    for at in range(len(fine) // 2):
+        halfway[_REACH + at] = fine[2 * at + 1]
+    for at in range(len(trace)):
+        value = fine[2 * at]
+        for tap in range(2 * _REACH):
+            value += _HALFWAY[tap] * halfway[at + tap]
+        trace[at] += value
 
 
 @kernel

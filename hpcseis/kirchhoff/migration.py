@@ -8,9 +8,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, interpolate, round_up, smooth_step
 from hpcseis.core.axis import Axis
-from hpcseis.core.errors import InputError
 from hpcseis.core.lanes import WIDTH
-from hpcseis.core.survey import SPREADING, SourceKind
+from hpcseis.core.survey import SPREADING, SourceKind, Survey
 from hpcseis.kirchhoff.filter_bank import OVERSAMPLING
 from hpcseis.kirchhoff.sections import Section
 from hpcseis.kirchhoff.summation import Traces, Weighting
@@ -26,22 +25,19 @@ _COLUMNS_AT_ONCE = 256
 
 @dataclass(frozen=True)
 class MigrationOptions:
+    """The keys that a job's `pstm` and `psdm` sections share, and the kind of source."""
+
     source: SourceKind = "point"
     max_angle: float = 70.0
     antialias: float = 1.0
     max_stretch: float = 0.7
     replacement_velocity: float | None = None  # between the stations and time zero
-
-    def __post_init__(self) -> None:
-        angle, stretch = 0 < self.max_angle <= 90, self.max_stretch > 0
-        if not (self.source in ("point", "line") and angle and stretch and self.antialias >= 0):
-            raise InputError(
-                "migration needs source 'point' or 'line', 0 < max_angle <= 90, antialias >= 0 "
-                f"and max_stretch > 0; got {self}"
-            )
+    gather_spacing: float | None = None
+    offset_step: float | None = None
 
     @property
     def weighting(self) -> Weighting:
+        """What the kernels need of them."""
         outer, inner = np.sin(np.radians(self.max_angle) * np.array([1, _UNTAPERED_APERTURE]))
         return Weighting(float(self.source == "point"), outer**2, inner**2)
 
@@ -66,6 +62,23 @@ class Migration(ABC):
     @abstractmethod
     def _spreading(self) -> Floats:
         """V^2 t along a vertical ray, as (column, node)."""
+
+    @abstractmethod
+    def sweep(
+        self, traces: Traces, gain: Floats, weighting: Weighting, columns: slice, image: Floats
+    ) -> None:
+        """Run the kernel between the traces and a (column, 1, 1, padded sample) image.
+
+        `gain` is what the weights are multiplied by, as (column, node).
+        """
+
+    @abstractmethod
+    def cell_geometry(self) -> tuple[Floats, Floats, float]:
+        """What demigration needs to know of the image's cells.
+
+        That is a gain and a sample's height in metres, both as (column, node), and a typical
+        two-way time from one sample to the next.
+        """
 
     @abstractmethod
     def _add(self, section: Section, columns: slice, out: Floats) -> None:
@@ -120,9 +133,20 @@ class Migration(ABC):
         return interpolate(at_nodes, nodes, np.arange(self.down.n, dtype=float), -1)
 
     def _traces(self, section: Section) -> Traces:
-        survey, tick = section.survey, section.survey.time.step / OVERSAMPLING
-        return Traces(
-            section.samples, survey.source_x, survey.receiver_x, survey.source_z,
-            survey.receiver_z, section.cell,
-            self.options.antialias * section.gap, survey.time.origin / tick, tick,
-        )  # fmt: skip
+        alias_spacing = self.options.antialias * section.gap
+        return kernel_traces(section.samples, section.survey, section.cell, alias_spacing)
+
+    def _node_gain(self, gain: Floats) -> Floats:
+        """In float32, and zero at the nodes that only fill a lane."""
+        gain = gain.astype(np.float32, order="C")
+        gain[:, self.padded_samples // WIDTH + 1 :] = 0
+        return gain
+
+
+def kernel_traces(samples: Floats, survey: Survey, weight: Floats, alias_spacing: Floats) -> Traces:
+    """Traces with their geometry, as the kernels take them."""
+    tick = survey.time.step / OVERSAMPLING
+    return Traces(
+        samples, survey.source_x, survey.receiver_x, survey.source_z, survey.receiver_z, weight,
+        alias_spacing, survey.time.origin / tick, tick,
+    )  # fmt: skip

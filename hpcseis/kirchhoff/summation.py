@@ -1,4 +1,4 @@
-"""Summing one trace into one column, as time and depth migration both do.
+"""Summing one trace into one column, as time and depth migration both do, and its transpose.
 
 Times are counted in samples of the filter bank. Weights, tapers and the anti-alias filter vary
 slowly, so they are computed at nodes, one every `WIDTH` samples of the image.
@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.jit import inlined
-from hpcseis.core.lanes import WIDTH, Lanes, load, lookup, maximum, minimum, store
-from hpcseis.kirchhoff.filter_bank import FilterBank
+from hpcseis.core.jit import inlined, kernel
+from hpcseis.core.lanes import WIDTH, Lanes, load, lookup, maximum, minimum, sqrt, store
+from hpcseis.kirchhoff.filter_bank import FilterBank, drain_bank, fill_bank
 
 GUARD = 2  # positions count from this many zeros before a row's first sample
 RAMP = (np.arange(WIDTH) / WIDTH).astype(np.float32)
@@ -29,10 +29,23 @@ class Traces(NamedTuple):
     tick: float  # seconds per bank sample
 
 
+class Demigration(NamedTuple):
+    """What makes a kernel weigh as demigration does, and sum in either direction."""
+
+    is_on: bool = False
+    spreads: bool = False  # the image into the traces; otherwise this is the transpose
+    holds_wavelet: float = 0.0  # 1 for an image, and 0 for reflection coefficients
+    nearest: float = 0.0  # seconds; no ray's spread counts as less, or its weight would soar
+    antialias: float = 0.0  # its strength down a column, whose samples can alias as traces do
+
+
 class Weighting(NamedTuple):
+    """The constants of the weights."""
+
     point_source: float  # 1 or 0
     outer_sine_squared: float  # of the dip where the aperture taper ends
     inner_sine_squared: float  # and where it starts
+    demigration: Demigration = Demigration()
 
 
 class Curve(NamedTuple):
@@ -58,11 +71,42 @@ def ramp(value: Lanes) -> Lanes:
 @inlined
 def dip_taper(across: Lanes, down: Lanes, weighting: Weighting) -> Lanes:
     """For the reflector that is normal to (across, down), the sum of the two rays' directions."""
-    _, outer, inner = weighting
+    outer, inner = weighting.outer_sine_squared, weighting.inner_sine_squared
     taper = ramp(
         (outer - across * across / (across * across + down * down)) * (1 / (outer - inner))
     )
     return taper * taper * (3 - 2 * taper)
+
+
+@inlined
+def demigration_weight(
+    slowness: Lanes, spreads: tuple[Lanes, Lanes], out_of_plane: Lanes, weighting: Weighting
+) -> Lanes:
+    """Of the Kirchhoff integral over a reflector, for a line source or a point, in SI units.
+
+    `slowness` is the length of the sum of the two rays' slowness vectors. An image that holds the
+    wavelet has it squeezed by that much, and so takes the factor twice.
+    """
+    point, (_, _, holds_wavelet, nearest, _) = weighting.point_source, weighting.demigration
+    in_plane = maximum(spreads[0], nearest) * maximum(spreads[1], nearest)
+    spreading = 8 * np.pi * sqrt(in_plane * (2 * np.pi * point * out_of_plane + (1 - point)))
+    return slowness * (holds_wavelet * slowness + (1 - holds_wavelet)) / spreading
+
+
+@inlined
+def open_trace(bank: FilterBank, trace: Floats, weighting: Weighting) -> None:
+    """Make the bank ready for a trace's first column."""
+    if weighting.demigration.spreads:
+        bank.rows[:] = 0
+    else:
+        fill_bank(bank, trace)
+
+
+@inlined
+def close_trace(bank: FilterBank, trace: Floats, weighting: Weighting) -> None:
+    """After its last column, add to the trace what has been spread into the bank."""
+    if weighting.demigration.spreads:
+        drain_bank(bank, trace)
 
 
 @inlined
@@ -86,6 +130,7 @@ def place(curve: Curve, at: int, time: Lanes, traces: Traces, bank: FilterBank) 
 def sum_blocks(
     curve: Curve, first: int, last: int, bank: FilterBank, out: Floats, column: int, slot: int
 ) -> None:
+    """Add the trace along its curve to a column, and its derivative too if `out` has room."""
     rise = load(RAMP, 0)
     for signed_block in range(first, last):
         # Unsigned indices spare numba's test for negative ones.
@@ -99,3 +144,26 @@ def sum_blocks(
         if out.shape[2] == 2:
             derivative = (column, slot, 1, at)
             store(out, derivative, load(out, derivative) + weight * rate * load(curve.moveout, at))
+
+
+@kernel
+def spread_blocks(
+    curve: Curve, first: int, last: int, bank: FilterBank, image: Floats, column: int, slot: int
+) -> None:
+    """The transpose of `sum_blocks`: add a column along its curve to the bank."""
+    samples, weight, rows, lead = (
+        image[column, slot, 0],
+        curve.weight,
+        bank.rows,
+        bank.margin - GUARD,
+    )
+    for signed_block in range(first, last):
+        block, after = np.uint64(signed_block), np.uint64(signed_block + 1)
+        row = np.uint64(bank.row_for[np.uint32(curve.half_width[block] + curve.half_width[after])])
+        start, rise = weight[block], weight[after] - weight[block]
+        for lane in range(WIDTH):
+            at = np.uint64(signed_block * WIDTH + lane)
+            value, below = samples[at] * (start + rise * RAMP[lane]), np.int32(curve.position[at])
+            upper = value * (curve.position[at] - np.float32(below))
+            rows[row, np.uint64(lead + below)] += value - upper
+            rows[row, np.uint64(lead + below + 1)] += upper

@@ -11,16 +11,20 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.jit import inlined, kernel
 from hpcseis.core.lanes import WIDTH, Lanes, load, maximum, minimum, sqrt, store
-from hpcseis.kirchhoff.filter_bank import FilterBank, fill_bank
+from hpcseis.kirchhoff.filter_bank import FilterBank
 from hpcseis.kirchhoff.summation import (
     Curve,
     Traces,
     Weighting,
+    close_trace,
+    demigration_weight,
     dip_taper,
     empty_curve,
     live_blocks,
+    open_trace,
     place,
     ramp,
+    spread_blocks,
     sum_blocks,
 )
 
@@ -42,7 +46,7 @@ class Columns(NamedTuple):
 def migrate_traces(
     traces: Traces, columns: Columns, weighting: Weighting, bank: FilterBank, out: Floats, slot: int
 ) -> None:
-    """Add the traces to out[column, slot, 0].
+    """Add the traces to out[column, slot, 0], or for demigration that image to the traces.
 
     Where out[column, slot, 1] exists it gets V^3 times the derivative by velocity V.
     """
@@ -52,7 +56,7 @@ def migrate_traces(
     live_from = np.array([np.argmax(gain > 0) for gain in columns.node_gain])
     record_end = traces.start + bank.rows.shape[1] - 2 * bank.margin
     for trace in range(len(traces.samples)):
-        filled = False
+        is_open = False
         for column in range(len(columns.x)):
             to_source = traces.source_x[trace] - columns.x[column]
             to_receiver = traces.receiver_x[trace] - columns.x[column]
@@ -64,22 +68,27 @@ def migrate_traces(
             below_datum = traces.source_z[trace] * top, traces.receiver_z[trace] * top
             _weigh_nodes(
                 columns, column, first, to_source, to_receiver, below_datum, traces.weight[trace],
-                traces.alias_spacing[trace], widest, weighting, record_end, curve,
+                traces.alias_spacing[trace], widest, weighting, record_end, traces.tick, curve,
             )  # fmt: skip
             first, last = live_blocks(curve, first, blocks)
-            if first < last and not filled:
-                fill_bank(bank, traces.samples[trace])
-                filled = True
+            if first < last and not is_open:
+                open_trace(bank, traces.samples[trace], weighting)
+                is_open = True
             _time_blocks(
-                columns, column, first, last, to_source**2, to_receiver**2, below_datum, traces, bank,
-                out.shape[2] == 2, curve,
+                columns, column, first, last, to_source**2, to_receiver**2, below_datum, traces,
+                bank, out.shape[2] == 2, curve,
             )  # fmt: skip
-            sum_blocks(curve, first, last, bank, out, column, slot)
+            if weighting.demigration.spreads:
+                spread_blocks(curve, first, last, bank, out, column, slot)
+            else:
+                sum_blocks(curve, first, last, bank, out, column, slot)
+        if is_open:
+            close_trace(bank, traces.samples[trace], weighting)
 
 
 @inlined
 def _vertical_times(half_time: Lanes, below_datum: tuple[float, float]) -> tuple[Lanes, Lanes]:
-    """From the source's level and from the receiver's, which lie these times below the datum."""
+    """From the source's level and from the receiver's, at these times below the datum."""
     return maximum(half_time - below_datum[0], _EARLIEST), maximum(
         half_time - below_datum[1], _EARLIEST
     )
@@ -98,10 +107,11 @@ def _weigh_nodes(
     widest: int,
     weighting: Weighting,
     record_end: float,
+    tick: float,
     curve: Curve,
 ) -> None:
-    point, outer, _ = weighting
-    steepest = 2 * np.sqrt(outer)
+    point, demigration = weighting.point_source, weighting.demigration
+    steepest = 2 * np.sqrt(weighting.outer_sine_squared)
     for node in range(first, len(curve.weight), WIDTH):
         fall, rise = _vertical_times(load(columns.node_half_time, node), below_datum)
         slowness = load(columns.node_slowness, (column, node))
@@ -112,15 +122,22 @@ def _weigh_nodes(
         time, inverse = down + up, 1 / (down * up)
 
         sines = (across_source * up + across_receiver * down) * inverse
-        taper = dip_taper(sines, (fall * up + rise * down) * inverse, weighting) * ramp(
-            record_end - time
-        )
+        cosines = (fall * up + rise * down) * inverse
+        taper = dip_taper(sines, cosines, weighting) * ramp(record_end - time)
 
-        spreading = sqrt(inverse * (point * time + (1 - point)))
-        amplitude = (fall * up_squared + rise * down_squared) * inverse * spreading
+        half_width = minimum(maximum(sines, 0 - sines), steepest) * slowness * alias_spacing
+        if demigration.is_on:
+            in_si, half_step = slowness * tick, columns.half_time[1] - columns.half_time[0]
+            amplitude = demigration_weight(
+                sqrt(sines * sines + cosines * cosines) * in_si, (down * tick, up * tick),
+                maximum(time * tick, demigration.nearest) / (in_si * in_si), weighting,
+            )  # fmt: skip
+            half_width = maximum(half_width, cosines * (half_step * demigration.antialias))
+        else:
+            spreading = sqrt(inverse * (point * time + (1 - point)))
+            amplitude = (fall * up_squared + rise * down_squared) * inverse * spreading
         gain = trace_weight * load(columns.node_gain, (column, node))
         store(curve.weight, node, gain * taper * amplitude)
-        half_width = minimum(maximum(sines, 0 - sines), steepest) * slowness * alias_spacing
         store(curve.half_width, node, minimum(half_width + 0.5, widest) * 0.5)
 
 

@@ -14,9 +14,10 @@ import numpy as np
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.lanes import WIDTH
-from hpcseis.kirchhoff.filter_bank import make_bank
+from hpcseis.kirchhoff.filter_bank import OVERSAMPLING, make_bank
 from hpcseis.kirchhoff.migration import Migration, MigrationOptions, node_axis
 from hpcseis.kirchhoff.sections import Section
+from hpcseis.kirchhoff.summation import Traces, Weighting
 from hpcseis.kirchhoff.time_kernel import Columns, migrate_traces
 from hpcseis.parallel.threads import thread_map
 
@@ -66,17 +67,37 @@ class TimeMigration(Migration):
     def _spreading(self) -> Floats:
         return self._node_velocity**2 * self._node_times
 
+    def cell_geometry(self) -> tuple[Floats, Floats, float]:
+        """The gain V0 / V stands for the spreading that layers add."""
+        velocity, step = self._node_velocity, self.down.step
+        return self._surface / velocity, velocity * step / 2, step
+
     def _add(self, section: Section, columns: slice, out: Floats) -> None:
         self._migrate(section, self._reference, columns, out, 0)
 
     def _migrate(
         self, section: Section, velocity: Floats, columns: slice, out: Floats, slot: int
     ) -> None:
-        options, record, traces = self.options, section.survey.time, self._traces(section)
+        traces, gain = self._traces(section), self._mute(section.offset, columns) / self._surface
+        is_point, at_nodes = self.options.source == "point", self._node_velocity[columns]
+        gain *= 2 * np.sqrt(2 * np.pi * traces.tick) * at_nodes if is_point else 2
+        self.sweep(traces, gain, self.options.weighting, columns, out, slot, velocity)
+
+    def sweep(
+        self,
+        traces: Traces,
+        gain: Floats,
+        weighting: Weighting,
+        columns: slice,
+        image: Floats,
+        slot: int = 0,
+        velocity: Floats | None = None,
+    ) -> None:
+        """Along the traveltimes of `velocity`, by default the reference, into one `slot`."""
+        options, velocity = self.options, self._reference if velocity is None else velocity
         tick, at_nodes, down = traces.tick, self._node_velocity[columns], self.down
-        gain = self._mute(section.offset, columns) / self._surface
-        gain *= 2 * np.sqrt(2 * np.pi * tick) * at_nodes if options.source == "point" else 2
-        gain[:, self.padded_samples // WIDTH + 1 :] = 0
+        samples = traces.samples.shape[1]
+        record_end = tick * (traces.start + OVERSAMPLING * (samples - 1))
         slowness_squared = np.empty((len(gain), self.padded_samples), np.float32)
         slowness_squared[:, : down.n] = 1 / np.square(velocity[columns] * tick)
         slowness_squared[:, down.n :] = slowness_squared[:, down.n - 1, None]
@@ -87,21 +108,22 @@ class TimeMigration(Migration):
         top = np.full(len(gain), options.replacement_velocity or at_nodes[:, 0], float)
         sine = np.sin(np.radians(options.max_angle))
         steepest = 2 * sine / (self._node_velocity.min() * tick)
+        vertical = weighting.demigration.antialias * down.step / tick
         migrate_traces(
             traces,
             Columns(
                 self.x[columns],
-                sine * record.last / 2 * at_nodes.max(axis=1),
+                sine * record_end / 2 * at_nodes.max(axis=1),
                 1 / (top * tick),
                 half_times(down.origin + down.step * np.arange(self.padded_samples)),
                 slowness_squared,
                 half_times(self._node_times),
                 (1 / (at_nodes * tick)).astype(np.float32),
-                gain.astype(np.float32),
+                self._node_gain(gain),
             ),
-            options.weighting,
-            make_bank(record.n, steepest * traces.alias_spacing.max()),
-            out,
+            weighting,
+            make_bank(samples, max(steepest * traces.alias_spacing.max(), vertical)),
+            image,
             slot,
         )
 

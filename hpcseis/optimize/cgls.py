@@ -32,24 +32,21 @@ def cgls(
     goal: float = 0.0,
     on_iteration: Callable[[Search], None] = lambda search: None,
 ) -> Minimum:
-    """Advance `search`, whose one pair is the last direction and the gradient that led to it."""
+    """Advance `search` by preconditioned CGLS, until its value is `goal` times the first."""
     while search.iterations < iterations:
-        if search.value <= goal * search.first_value:
+        if search.has_reached(goal):
             return search.ended("the tolerance")
         if search.iterations:
             search.gradient, search.evaluations = problem.gradient(), search.evaluations + 1
         direction = -precondition(search.gradient)
         if (size := -np.vdot(search.gradient, direction)) <= 0:
             return search.ended("a zero gradient")
-        for previous, gradient in search.pairs:
-            direction += size / np.vdot(gradient, precondition(gradient)) * previous
+        if search.conjugate is not None:
+            direction += size * search.conjugate
         # The step comes from the data, so it is the best one even if the adjoint is approximate.
         slope, curvature = problem.probe(direction)
         search.point = search.point - slope / curvature * direction
-        search.value, search.pairs = (
-            problem.move(-slope / curvature),
-            [[direction, search.gradient]],
-        )
+        search.value, search.conjugate = problem.move(-slope / curvature), direction / size
         search.iterations += 1
         on_iteration(search)
     return search.ended("the iteration limit")

@@ -1,4 +1,4 @@
-"""Preconditioned descent within bounds, for objectives that are expensive."""
+"""Preconditioned L-BFGS, conjugate gradients or steepest descent, within bounds."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,19 +17,23 @@ def descend(
     objective: Objective,
     search: Search,
     *,
-    method: str,
     precondition: Preconditioner,
-    first_change: float,
+    first_change: Floats | float,
     iterations: int,
+    method: str = "lbfgs",
+    memory: int | None = None,
     goal: float = 0.0,
-    bounds: tuple[float, float] = (-np.inf, np.inf),
+    least_gain: float = 0.0,
+    bounds: tuple[Floats | float, Floats | float] = (-np.inf, np.inf),
     on_iteration: Callable[[Search], None] = lambda search: None,
 ) -> Minimum:
-    """Advance `search`, at most until its value is `goal` times the first.
+    """Advance `search` until its value is `goal` times the first, or it gains too little.
 
-    The first trial moves no unknown by more than `first_change`.
+    The first trial moves no unknown by more than its `first_change`. `memory` is the number of
+    steps that L-BFGS remembers, if not the usual.
     """
-    guide, remembered = DIRECTIONS[method]
+    guide, usual_memory = DIRECTIONS[method]
+    remembered = memory or usual_memory
 
     def attempt(direction: Floats, step: float) -> Trial:
         search.evaluations += 1
@@ -45,13 +49,13 @@ def descend(
         return vector * ~(low & (vector < 0) | high & (vector > 0))
 
     while search.iterations < iterations:
-        if search.value <= goal * search.first_value:
+        if search.has_reached(goal) or search.has_stalled(least_gain):
             return search.ended("the tolerance")
         direction = inward(guide(-inward(-search.gradient), precondition, search.pairs))
         slope = float(np.vdot(search.gradient, direction))
         origin, accepted = Trial(0, search.value, slope, search.point, search.gradient), None
         if slope < 0:
-            step = cautious = first_change / float(np.abs(direction).max())
+            step = cautious = 1 / float(np.abs(direction / first_change).max())
             if search.expected_fall is not None:
                 step = 1.0 if method == "lbfgs" and search.pairs else search.expected_fall / slope
             step = min(step, _BOLDEST * cautious)
@@ -65,6 +69,7 @@ def descend(
         curved = remembered and np.vdot(*pair) > 0
         search.pairs = [*search.pairs, pair][-remembered:] if curved else []
         search.expected_fall = slope * min(stationary_step(origin, accepted), 2 * accepted.step)
+        search.earlier_values = [*search.earlier_values, search.value]
         _, search.value, _, search.point, search.gradient = accepted
         search.iterations += 1
         on_iteration(search)

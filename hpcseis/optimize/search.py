@@ -2,8 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.errors import InputError
+
+_PATIENCE = 3  # iterations over which progress is averaged; one short step proves nothing
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
@@ -19,11 +25,24 @@ class Search:
     iterations: int = 0
     evaluations: int = 1
     expected_fall: float | None = None  # along the next search line, by its first slope
-    pairs: list[list[Floats]] = field(default_factory=list)
+    pairs: list[list[Floats]] = field(default_factory=list)  # moves, and changes of gradient
+    conjugate: Floats | None = None  # of CGLS: its last direction, over that gradient's size
+    earlier_values: list[float] = field(default_factory=list)
 
     @classmethod
     def starting(cls, point: Floats, value: float, gradient: Floats) -> "Search":
         return cls(point, value, gradient, value)
+
+    def has_reached(self, goal: float) -> bool:
+        """Whether the value has fallen to `goal` times the first."""
+        return 0 <= self.value <= goal * self.first_value
+
+    def has_stalled(self, least_gain: float) -> bool:
+        """Whether the last few iterations have each gained less than `least_gain`, on average."""
+        earlier = self.earlier_values
+        return (
+            len(earlier) >= _PATIENCE and earlier[-_PATIENCE] - self.value < _PATIENCE * least_gain
+        )
 
     def ended(self, reason: str) -> "Minimum":
         return Minimum(self.point, self.iterations, self.evaluations, reason)
@@ -42,3 +61,14 @@ class Minimum:
             "evaluations": self.evaluations,
             "ended_by": self.reason,
         }
+
+
+def value_and_gradient(answer: Any, shape: tuple[int, ...], what: str) -> tuple[float, Floats]:
+    """What a user's function returned, if that is a number and a gradient of this shape."""
+    is_pair = isinstance(answer, tuple | list) and len(answer) == 2
+    if not (is_pair and np.size(answer[0]) == 1 and np.shape(answer[1]) == shape):
+        raise InputError(
+            f"{what} must return two things: its value, and its gradient by its first argument, "
+            f"which has the shape {shape}"
+        )
+    return float(np.asarray(answer[0]).item()), np.asarray(answer[1], float)

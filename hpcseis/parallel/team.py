@@ -3,12 +3,14 @@
 import socket
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
-from typing import Any, TypeVar, cast
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError, Stopped
 from hpcseis.parallel.sharing import even_slices
 from hpcseis.parallel.signals import stop_signal
@@ -16,6 +18,7 @@ from hpcseis.parallel.threads import available_cores, granted_cores, thread_map
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+Parameters = ParamSpec("Parameters")
 
 
 class Team:
@@ -33,7 +36,7 @@ class Team:
         neighbours = sum(name == host for name, _ in everyone)
         self.cores = max(min(len(cores) // sharing, granted_cores(neighbours)), 1)
         self.threads = threads or self.cores
-        self._directing = False  # the others are waiting for the root's next order
+        self._directed: Worker | None = None  # while the others wait for the root's next order
 
     def broadcast(self, value: Value) -> Value:
         return value if self._comm is None else cast(Value, self._comm.bcast(value))
@@ -64,6 +67,29 @@ class Team:
 
             self._comm.Reduce(*((MPI.IN_PLACE, values) if self.is_root else (values, None)))
         return values
+
+    def total_on_all(self, values: Floats) -> Floats:
+        """The same sum on every rank, to the last bit, so that solvers on all stay in step."""
+        values = self.total(values)
+        if self._comm is not None:
+            self._comm.Bcast(values)
+        return values
+
+    def assembled(
+        self,
+        parts: Iterable[tuple[Integers | int, Floats]],
+        shape: tuple[int, ...],
+        dtype: DTypeLike,
+    ) -> Floats:
+        """An array on every rank, from the (rows, values) parts that each has of it."""
+        whole = np.zeros(shape, dtype)
+        for rows, values in parts:
+            whole[rows] = values
+        if self._comm is not None:
+            from mpi4py import MPI
+
+            self._comm.Allreduce(MPI.IN_PLACE, whole)
+        return whole
 
     def on_root(self, work: Callable[[], Value]) -> Value:
         """Do `work` on the root alone; every rank gets its value, or its complaint."""
@@ -130,41 +156,76 @@ class Team:
 
     def stop_signal(self) -> str | None:
         """The signal that any rank has received. A root that directs may ask on its own."""
-        if self._directing:
-            self.broadcast(("", ()))
-        return next(filter(None, self.all_gather(stop_signal())), None)
+        with self._ordering(_Order(False, "stop_signal")):
+            return next(filter(None, self.all_gather(stop_signal())), None)
 
-    def direct(self, crew: Item, plan: Callable[[Item], Value]) -> Value | None:
-        """Run plan(crew) on the root; each method that it calls on `crew` runs on all ranks."""
+    def direct(self, worker: "Worker", lead: Callable[[], Value]) -> Value | None:
+        """Run `lead` on the root, while the other ranks wait to follow it.
+
+        Each `collective` method of `worker` that the root calls then runs on all ranks.
+        """
         if not self.is_root:
-            while isinstance(order := self.broadcast(cast(Any, None)), tuple):
-                (getattr(crew, order[0]) if order[0] else self.stop_signal)(*order[1])
-            if order is not None:
-                raise order
+            self._follow(worker)
             return None
-        self._directing = True
+        self._directed = worker
         try:
-            value = plan(cast(Item, _Orders(partial(self._order, crew))))
+            value = lead()
         except (Stopped, InputError) as error:
-            if self._directing:  # or it came from a method, where the others met it too
+            if self._directed is not None:  # or it came from a method, where all met it
                 self.broadcast(error)
             raise
         finally:
-            self._directing = False
+            self._directed = None
         self.broadcast(None)
         return value
 
-    def _order(self, crew: Any, name: str, *arguments: Any) -> Any:
-        self.broadcast((name, arguments))
-        self._directing = False
-        value = getattr(crew, name)(*arguments)
-        self._directing = True
-        return value
+    def _follow(self, worker: "Worker") -> None:
+        message: _Order | Exception | None = None
+        while isinstance(message := self.broadcast(message), _Order):
+            target = worker if message.is_for_worker else self
+            getattr(target, message.method)(*message.arguments, **message.keywords)
+        if message is not None:
+            raise message
+
+    @contextmanager
+    def _ordering(self, order: "_Order") -> Iterator[None]:
+        """A root that directs tells the others to make the same call, but not the calls within."""
+        directed, self._directed = self._directed, None
+        if directed is not None:
+            self.broadcast(order)
+        yield
+        self._directed = directed
 
 
-class _Orders:
-    def __init__(self, order: Callable[..., Any]) -> None:
-        self._order = order
+class Worker(Protocol):
+    """An object that every rank has made alike, and that holds that rank's share of some work."""
 
-    def __getattr__(self, name: str) -> Callable[..., Any]:
-        return partial(self._order, name)
+    @property
+    def team(self) -> Team:
+        """The ranks that share the work."""
+
+
+@dataclass(frozen=True)
+class _Order:
+    is_for_worker: bool
+    method: str
+    arguments: tuple[Any, ...] = ()
+    keywords: dict[str, Any] = field(default_factory=dict)
+
+
+AnyWorker = TypeVar("AnyWorker", bound=Worker)
+
+
+def collective(
+    method: Callable[Concatenate[AnyWorker, Parameters], Value],
+) -> Callable[Concatenate[AnyWorker, Parameters], Value]:
+    """Mark a worker's method that all ranks must run together, as `Team.direct` sees to."""
+
+    @wraps(method)
+    def ordered(
+        worker: AnyWorker, /, *arguments: Parameters.args, **keywords: Parameters.kwargs
+    ) -> Value:
+        with worker.team._ordering(_Order(True, method.__name__, arguments, keywords)):
+            return method(worker, *arguments, **keywords)
+
+    return ordered

@@ -20,6 +20,21 @@ StepChoice = Mapping[str, Any] | bool | None
 _GAP, _LENGTH = 0.65, 1.8  # of a reverberation's lag
 
 
+@dataclass(frozen=True)
+class StepChoices:
+    """What the user has chosen for each step, by its name."""
+
+    chosen: Mapping[str, StepChoice] = field(default_factory=dict)
+
+    def choice(self, name: str) -> StepChoice:
+        """None if the data are to decide, False if the step is off, and otherwise true."""
+        return self.chosen.get(name)
+
+    def given(self, name: str) -> Mapping[str, Any]:
+        """The settings that a step has been given."""
+        return choice if isinstance(choice := self.choice(name), Mapping) else {}
+
+
 @dataclass(frozen=True, eq=False)
 class Flow:
     """The steps that were chosen, by name, and a sentence on every step."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
 from hpcseis.core.survey import SPREADING, SourceKind
 from hpcseis.processing.shot import Shot, block_power, live_traces
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
@@ -30,6 +31,21 @@ def station_gains(model: SurfaceModel, amplitude: Floats) -> StationTerms:
     is_live = amplitude > 0
     logarithm = np.log(np.where(is_live, amplitude, 1))
     return model.split(logarithm - np.median(logarithm[is_live]), is_live.astype(float))
+
+
+def chosen_gains(model: SurfaceModel, amplitude: Floats, choice: object) -> StationTerms | None:
+    """The stations' gains if they are to be divided out: by `choice`, or if None, if uneven."""
+    if not amplitude.any():
+        raise InputError("processing leaves nothing of any trace: check the `process` section")
+    if choice is False:
+        return None
+    gains = station_gains(model, amplitude)
+    return gains if choice or gains.roughness > UNEVEN else None
+
+
+def trace_factors(model: SurfaceModel, gains: StationTerms | None, polarity: Floats) -> Floats:
+    """What each trace is multiplied by, to undo its stations' gains and its polarity."""
+    return polarity * np.exp(-model.by_trace(gains or model.zeros()))
 
 
 def excess_decay(shots: Sequence[Shot], source: SourceKind) -> float:

@@ -121,6 +121,27 @@ class Spoiling:
         shot[random.random(count) < faults.dead] = 0
 
 
+def as_recorded(
+    shot: Floats,
+    traces: Integers,
+    spoiling: Spoiling | None,
+    noise: float,
+    random: np.random.Generator,
+) -> Floats:
+    """A modelled shot with the faults of the ground, white noise, and those of the recorder.
+
+    `traces` are its numbers in the line, and `noise` is a share of its RMS.
+    """
+    peak, level = float(np.abs(shot).max()), noise * np.sqrt(np.mean(np.square(shot, dtype=float)))
+    if spoiling:
+        shot = spoiling(shot, traces)
+    if noise:
+        shot += random.normal(0, level, shot.shape)
+    if spoiling:
+        spoiling.record(shot, traces, peak)
+    return shot
+
+
 def _minimum_phase(amplitude: Floats) -> np.ndarray:
     """The all-pass filter that makes a zero-phase wavelet of this spectrum causal."""
     cepstrum = fft.irfft(np.log(amplitude + _PHASE_FLOOR * amplitude.max()))

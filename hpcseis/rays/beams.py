@@ -22,7 +22,7 @@ from hpcseis.rays.tracing import (
     Z,
     trace_ray,
 )
-from hpcseis.velocity.models import check_depth_velocity
+from hpcseis.velocity.model import Model
 
 _STEPS_PER_PERIOD = 8
 _BEAMS_PER_WIDTH = 6  # of the angle into which a beam spreads
@@ -31,14 +31,32 @@ _LONGEST = 1.5  # times the time along a straight line in the slowest rock
 
 
 class GaussianBeams:
-    """Beams of one `frequency` from `source` = (x, z), in a velocity on (x, z).
+    """Gaussian beams of one frequency from one source, and their sum as a Green's function.
 
-    Fields are spectra in numpy's convention, so that a delay T is the factor exp(-2 pi i f T).
-    The points (x, z) at which they are wanted broadcast.
+    Fields are spectra in NumPy's convention, so that a delay T is the factor exp(-2 pi i f T).
+    The method is that of Ferreira (2007).
+
+    Parameters
+    ----------
+    velocity : Field on (x, z)
+        The medium. Rays see it smoothed if it is rough.
+    source : pair of float
+        Its x and z, in metres.
+    frequency : float
+        In hertz.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hpcseis import Axis, Field, GaussianBeams
+    >>> velocity = Field(np.full((41, 41), 2000), (Axis("x", 41, 25), Axis("z", 41, 25)), "m/s")
+    >>> green = GaussianBeams(velocity, source=(500, 0), frequency=20).green(500, 800)
+    >>> bool(np.isclose(abs(green), 1 / np.sqrt(8 * np.pi * 2 * np.pi * 20 * 0.4), rtol=0.02))
+    True
     """
 
     def __init__(self, velocity: Field, source: tuple[float, float], frequency: float) -> None:
-        check_depth_velocity(velocity)
+        velocity = Model.of(velocity).velocity
         if not 0 < frequency < np.inf:
             raise InputError(f"beams need a positive frequency, not {frequency}")
         self._source, self._frequency = (float(source[0]), float(source[1])), frequency
@@ -46,8 +64,22 @@ class GaussianBeams:
         self._spline = Medium(velocity, self._slowest / frequency).spline
 
     def beam(self, angle: float, width: float, x: ArrayLike, z: ArrayLike) -> np.ndarray:
-        """The beam that leaves `angle` degrees from straight down towards +x, with a plane front
-        and an amplitude of 1 that falls to 1/e `width` metres aside."""
+        """One beam, which leaves the source with a plane front and an amplitude of 1.
+
+        Parameters
+        ----------
+        angle : float
+            Its direction, in degrees from straight down towards rising x.
+        width : float
+            The metres aside at which its amplitude at the source has fallen to 1/e.
+        x, z : array
+            The points at which it is wanted. They broadcast.
+
+        Returns
+        -------
+        complex array
+            The beam at those points.
+        """
         if not 0 < width < np.inf:
             raise InputError(f"a beam needs a positive width, not {width}")
         return self._summed(np.radians([angle]), np.pi * self._frequency * width**2, x, z)
@@ -56,6 +88,16 @@ class GaussianBeams:
         """The sum of all beams: the far field of (omega/v)^2 G + laplacian(G) = -delta.
 
         Each beam has a plane front where it passes the point, which holds best near caustics.
+
+        Parameters
+        ----------
+        x, z : array
+            The points at which it is wanted. They broadcast.
+
+        Returns
+        -------
+        complex array
+            G at those points.
         """
         radians = 2 * np.pi * self._frequency * self._longest_time(x, z)
         count = int(2 * np.pi * _BEAMS_PER_WIDTH * np.sqrt(1 + radians))

@@ -9,7 +9,7 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.core.jit import inlined
-from hpcseis.velocity.models import smoothed
+from hpcseis.velocity.regridding import smoothed
 
 log = logging.getLogger(__name__)
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
+from hpcseis.core.drawing import MOST_GATHERS, axis_label, draw_section, grey_scale
 from hpcseis.core.field import Field
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH = 11.0  # inches
-_MOST_GATHERS, _MOST_PANELS = 8, 6
+_MOST_PANELS = 6
 
 
 def _canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figure", Any]:
@@ -23,24 +24,6 @@ def _canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Fig
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
-def _label(axis: Axis) -> str:
-    name = axis.name.removeprefix("gather_")
-    return name if axis.unit == "1" else f"{name} ({axis.unit})"
-
-
-def _draw(plot: Any, values: Floats, across: Axis, down: Axis, **style: Any) -> Any:
-    left, right = across.origin - across.step / 2, across.last + across.step / 2
-    extent = (left, right, down.last + down.step / 2, down.origin - down.step / 2)
-    plot.set(xlabel=_label(across), ylabel=_label(down))
-    return plot.imshow(values.T, extent=extent, aspect="auto", **style)
-
-
-def _grey(values: Floats) -> dict[str, Any]:
-    """White is positive. The strongest 1% is clipped."""
-    clip = float(np.percentile(np.abs(values), 99) or np.abs(values).max() or 1)
-    return {"cmap": "gray", "vmin": -clip, "vmax": clip}
-
-
 def images_figure(images: Mapping[str, Field], columns: int = 2) -> "Figure":
     """Each on its own grey scale."""
     columns = min(len(images), columns)
@@ -48,7 +31,7 @@ def images_figure(images: Mapping[str, Field], columns: int = 2) -> "Figure":
     height = 6 if len(images) == 1 else rows * (4 if columns == 1 else 3)
     figure, plots = _canvas(rows, columns, height, sharex=True, sharey=True)
     for plot, (title, image) in zip(plots.flat, images.items(), strict=False):
-        _draw(plot, image.values, *image.axes, **_grey(image.values))
+        draw_section(plot, image.values, *image.axes, **grey_scale(image.values))
         plot.set_title(title)
         plot.label_outer()
     for plot in plots.flat[len(images) :]:
@@ -64,7 +47,7 @@ def velocity_figure(models: Mapping[str, Field], stacked: bool = False) -> "Figu
     least = min(float(model.values.min()) for model in models.values())
     most = max(float(model.values.max()) for model in models.values())
     for plot, (title, model) in zip(plots.flat, models.items(), strict=True):
-        drawn = _draw(plot, model.values, *model.axes, cmap="viridis", vmin=least, vmax=most)
+        drawn = draw_section(plot, model.values, *model.axes, cmap="viridis", vmin=least, vmax=most)
         plot.set_title(title)
         plot.label_outer()
     figure.colorbar(drawn, ax=plots, label=model.unit.replace("$", "") if model.unit != "1" else "")
@@ -79,7 +62,7 @@ def semblance_figure(panels: Field, velocity: Field, uncertainty: Field | None =
     for plot, index in zip(plots[0], chosen, strict=True):
         here = position[index : index + 1], t
         curve = velocity.resampled(*here).values[0]
-        _draw(plot, panels.values[index], trial, t, cmap="Greys", vmin=0)
+        draw_section(plot, panels.values[index], trial, t, cmap="Greys", vmin=0)
         plot.plot(curve, t.values, color="tab:red", linewidth=1)
         if uncertainty is not None:
             margin = 2 * uncertainty.resampled(*here).values[0]
@@ -93,25 +76,27 @@ def semblance_figure(panels: Field, velocity: Field, uncertainty: Field | None =
 def illumination_figure(energy: Field) -> "Figure":
     figure, plots = _canvas(1, 1, 4)
     decibels = 10 * np.log10(np.maximum(energy.values / (energy.values.max() or 1), 1e-4))
-    figure.colorbar(_draw(plots[0, 0], decibels, *energy.axes, cmap="magma"), label="dB")
+    figure.colorbar(draw_section(plots[0, 0], decibels, *energy.axes, cmap="magma"), label="dB")
     return figure
 
 
 def gathers_figure(sets: Mapping[str, Field]) -> "Figure":
     """One row for each set of (position, offset, vertical) gathers; a few positions of each."""
-    chosen = spread_indices(next(iter(sets.values())).axes[0].n, _MOST_GATHERS)
+    chosen = spread_indices(next(iter(sets.values())).axes[0].n, MOST_GATHERS)
     figure, plots = _canvas(len(sets), len(chosen), 4.2 * len(sets), sharex=True, sharey=True)
     for row, (title, gathers) in zip(plots, sets.items(), strict=True):
         position, across, down = gathers.axes
         name, unit = position.name.removeprefix("gather_"), position.unit.strip("1")
         for plot, index in zip(row, chosen, strict=True):
-            _draw(plot, gathers.values[index], across, down, **_grey(gathers.values[index]))
+            draw_section(
+                plot, gathers.values[index], across, down, **grey_scale(gathers.values[index])
+            )
             plot.set_title(
                 f"{name} = {position.values[index]:.6g} {unit}",
                 fontsize="medium",
             )
             plot.label_outer()
-        row[0].set_ylabel(f"{title}\n{_label(down)}")
+        row[0].set_ylabel(f"{title}\n{axis_label(down)}")
     return figure
 
 
@@ -119,12 +104,12 @@ def shots_figure(shots: Mapping[str, Floats], time: Axis, like: Floats | None = 
     """Each on its own grey scale, or all on that of `like`."""
     figure, plots = _canvas(1, len(shots), 6, sharey=True)
     for plot, (title, traces) in zip(plots[0], shots.items(), strict=True):
-        _draw(
+        draw_section(
             plot,
             traces,
             Axis("trace", len(traces), 1, 1),
             time,
-            **_grey(traces if like is None else like),
+            **grey_scale(traces if like is None else like),
         )
         plot.set_title(title)
         plot.label_outer()
@@ -143,7 +128,7 @@ def profiles_figure(models: Mapping[str, Field]) -> "Figure":
         plot.set(
             title=f"x = {x.values[column]:.6g} m",
             xlabel=unit,
-            ylabel=_label(z),
+            ylabel=axis_label(z),
             ylim=(z.last, z.origin),
         )
         plot.label_outer()
@@ -169,7 +154,7 @@ def curves_figure(curves: Mapping[str, Field], unit: str) -> "Figure":
     figure, plots = _canvas(1, 1, 3)
     for name, curve in curves.items():
         plots[0, 0].plot(curve.axes[0].values, curve.values, marker=".", label=name)
-    plots[0, 0].set(xlabel=_label(curve.axes[0]), ylabel=unit)
+    plots[0, 0].set(xlabel=axis_label(curve.axes[0]), ylabel=unit)
     if len(curves) > 1:
         plots[0, 0].legend()
     return figure

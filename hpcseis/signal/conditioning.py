@@ -8,8 +8,12 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.survey import Survey
 from hpcseis.signal.filters import bandpass
 from hpcseis.signal.levelling import levelled
+
+_LONGEST_GAIN = 20.0  # seconds; a longer window was meant in milliseconds
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,19 @@ class Conditioning:
     mute: Mute | None = None
     agc: float | None = None
     balancing: Balancing | None = None
+
+    def check(self, recorded: Survey) -> None:
+        """Refuse values that cannot have been meant for these traces."""
+        time, mute, nearest = recorded.time, self.mute, np.abs(recorded.offset).min()
+        if self.bandpass and self.bandpass[0] >= 0.5 / time.step:
+            raise InputError(
+                f"data.bandpass starts at {self.bandpass[0]:g} Hz, but the data end at "
+                f"{0.5 / time.step:g} Hz: lower it"
+            )
+        if mute is not None and mute.delay + nearest / mute.velocity >= time.last:
+            raise InputError("data.mute leaves nothing of any trace: give it in m/s and seconds")
+        if (self.agc or 0) > max(_LONGEST_GAIN, time.n * time.step):
+            raise InputError(f"data.agc is far longer than the traces ({time}): give it in seconds")
 
     def __call__(self, traces: Floats, time: Axis, offset: Floats) -> Floats:
         # The mute comes first so that the filter cannot ring a strong arrival past it.

@@ -1,1 +1,1 @@
-"""One module per task: its settings, and the wiring from inputs to results."""
+"""A folder for each task: its `settings`, a `plan` that calls a method, and its `report`."""

@@ -104,3 +104,9 @@ def builtin_model(name: str, x: Axis | None = None, z: Axis | None = None) -> Fi
     check_grid_fits(x, z)
     across, down = np.meshgrid(x.values, z.values, indexing="ij")
     return Field(formula(across, down).astype(np.float32), (x, z), "m/s")
+
+
+def linear_model(top: float, gradient: float, x: Axis, down: Axis) -> Field:
+    """A velocity that is `top` at time or depth zero, and rises by `gradient` along `down`."""
+    check_grid_fits(x, down)
+    return Field(np.tile(top + gradient * down.values, (x.n, 1)), (x, down), "m/s")

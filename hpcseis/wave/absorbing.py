@@ -1,24 +1,25 @@
-"""Absorbing strips around the model: a perfectly matched layer, or a sponge.
+"""Absorbing strips around the model: a perfectly matched layer (PML), or a sponge.
 
-The layer replaces u_xx by (1/s) d/dx((1/s) du/dx), with s = 1 + sigma / (alpha + d/dt), and
+The PML replaces u_xx by (1/s) d/dx((1/s) du/dx), with s = 1 + sigma / (alpha + d/dt), and
 likewise along z. Multiplied by s, that operator is symmetric. Sources and receivers lie where
 s = 1, so for finite differences the adjoint of a run is the same run on reversed traces.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.jit import inlined, kernel
 from hpcseis.core.lanes import WIDTH, Lanes, load, store
-from hpcseis.wave.discretization import Boundary
 from hpcseis.wave.stencil import Grid, second_difference
+
+Boundary = Literal["pml", "sponge"]
 
 THICKNESS = {"pml": 16, "sponge": 48}  # cells
 GAP = 2  # cells between model and strip, so that a station's footprint is never damped
 
-_POWER, _STRENGTH = 4, 24.0  # of the layer's profile; its peak is _STRENGTH v / spacing
+_POWER, _STRENGTH = 4, 24.0  # of the PML's profile; its peak is _STRENGTH v / spacing
 _SHIFT = 0.1  # alpha over the peak frequency: it keeps static fields from growing
 _SPONGE_CELLS, _SPONGE_RATE, _SPONGE_CFL = 45, 0.0053, 0.5
 _NODE, _HALF = 0, 2  # where a profile holds the gain and the decay of each filter
@@ -140,7 +141,9 @@ def add_pml(
     work: Floats,
     out: Floats,
 ) -> None:
-    """Add to `out` what the layer adds to (v dt)^2 laplacian(field)."""
+    """Add to `out` what the PML adds to (v dt)^2 laplacian(field). A sponge adds nothing."""
+    if strips.is_sponge:
+        return
     stride, vdt_squared = grid.stride, grid.vdt_squared
     for strip in range(len(strips.boxes)):
         direction = strips.along_z[strip]
@@ -178,8 +181,10 @@ def add_pml_transposed(
 ) -> None:
     """The transpose of `add_pml`.
 
-    Rapid expansion needs it, since it does not commute with s, and so does a gradient in the layer.
+    Rapid expansion needs it, since it does not commute with s, and so does a gradient in the PML.
     """
+    if strips.is_sponge:
+        return
     stride, vdt_squared = grid.stride, grid.vdt_squared
     for direction in range(2):
         step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)

@@ -1,4 +1,4 @@
-"""Choosing the order and the time step, and refusing what cannot work."""
+"""Choosing the order and the time step within the CFL limit, and refusing what cannot work."""
 
 import logging
 import math
@@ -10,14 +10,18 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.field import Field
 from hpcseis.core.survey import SAME_PLACE, Survey
 from hpcseis.signal.wavelets import Wavelet
+from hpcseis.velocity.model import Model
+from hpcseis.wave.absorbing import Boundary
+from hpcseis.wave.leapfrog import Leapfrog
+from hpcseis.wave.propagator import Propagator
+from hpcseis.wave.rapid_expansion import RapidExpansion
 
 log = logging.getLogger(__name__)
 
 Scheme = Literal["fd", "rem"]
-Boundary = Literal["pml", "sponge"]
+PROPAGATORS: dict[str, Propagator] = {"fd": Leapfrog(), "rem": RapidExpansion()}
 
 ORDERS = range(4, 19, 2)
 BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter has fallen to zero
@@ -25,12 +29,12 @@ BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter h
 _DEFAULT_ORDERS = (8, 12, 16)
 _TELLING_FREQUENCY = 0.75  # of the highest: the spectrum is still a tenth of its peak there
 _GOOD_SPEED, _POOR_SPEED = 0.002, 0.01  # relative errors in phase velocity at that frequency
-_STABILITY_MARGIN = 0.95
-_STEPS_PER_PERIOD = {"fd": 6.0, "rem": 3.0}  # of the highest frequency, at the least
 
 
 @dataclass(frozen=True)
 class WaveOptions:
+    """The keys of a job's `wave` section, and two for tests of exactness."""
+
     scheme: Scheme = "fd"
     order: int | None = None
     step: float | None = None
@@ -43,7 +47,7 @@ class WaveOptions:
 
     def __post_init__(self) -> None:
         for name, choices in (
-            ("scheme", ("fd", "rem")),
+            ("scheme", tuple(PROPAGATORS)),
             ("boundary", ("pml", "sponge")),
             ("order", (None, *ORDERS)),
             ("dtype", ("float32", "float64")),
@@ -53,6 +57,11 @@ class WaveOptions:
                 raise InputError(f"wave.{name} is {getattr(self, name)!r}: choose from {listed}")
         if not (self.step is None or self.step > 0) or (self.aperture or 0) < 0:
             raise InputError("wave.step must be positive, and wave.aperture must not be negative")
+
+    @property
+    def propagator(self) -> Propagator:
+        """The equation and its scheme in time."""
+        return PROPAGATORS[self.scheme]
 
 
 def second_derivative(order: int) -> Floats:
@@ -86,41 +95,45 @@ def _widest_spacing(order: int, wavelength: float, error: float) -> float:
     return float(wavenumber[accurate][-1]) * wavelength / (2 * np.pi)
 
 
-def _sampling(velocity: Field, wavelet: Wavelet) -> tuple[float, float]:
-    """The widest spacing, and the shortest wavelength that matters."""
-    wavelength = float(velocity.values.min()) / (_TELLING_FREQUENCY * wavelet.highest)
-    return max(axis.step for axis in velocity.axes), wavelength
+def _shortest_wavelength(velocity: float, wavelet: Wavelet) -> float:
+    return velocity / (_TELLING_FREQUENCY * wavelet.highest)
 
 
-def warn_if_coarse(velocity: Field, wavelet: Wavelet, order: int) -> None:
-    spacing, wavelength = _sampling(velocity, wavelet)
+def default_order(model: Model, slowest: float, wavelet: Wavelet) -> int:
+    """The lowest usual order that keeps waves as slow as `slowest` from dispersing on this grid."""
+    spacing, wavelength = max(model.x.step, model.z.step), _shortest_wavelength(slowest, wavelet)
+    fine = (n for n in _DEFAULT_ORDERS if spacing <= _widest_spacing(n, wavelength, _GOOD_SPEED))
+    return next(fine, _DEFAULT_ORDERS[-1])
+
+
+def warn_if_coarse(model: Model, wavelet: Wavelet, order: int) -> None:
+    """Warn of numerical dispersion, and name the spacing that would avoid it."""
+    spacing = max(model.x.step, model.z.step)
+    wavelength = _shortest_wavelength(model.min_velocity, wavelet)
     if spacing > _widest_spacing(order, wavelength, _POOR_SPEED):
         log.warning(
             "a spacing of %g m is too coarse for a %.3g Hz wavelet at %.0f m/s, and waves will "
             "disperse: order %d needs %.3g m",
-            spacing, wavelet.frequency, velocity.values.min(), order,
+            spacing, wavelet.frequency, model.min_velocity, order,
             _widest_spacing(order, wavelength, _GOOD_SPEED),
         )  # fmt: skip
 
 
 def resolve(
-    options: WaveOptions, velocity: Field, fastest: float, wavelet: Wavelet, record: Axis
+    options: WaveOptions, model: Model, fastest: float, wavelet: Wavelet, record: Axis
 ) -> WaveOptions:
-    """The options with order, step and aperture chosen."""
-    x, z = velocity.axes
-    spacing, wavelength = _sampling(velocity, wavelet)
-    fine = (n for n in _DEFAULT_ORDERS if spacing <= _widest_spacing(n, wavelength, _GOOD_SPEED))
-    order = options.order or next(fine, _DEFAULT_ORDERS[-1])
-
-    sampled = 1 / (_STEPS_PER_PERIOD[options.scheme] * wavelet.highest)
-    stable = 2 / highest_mode(order, x, z, fastest) if options.scheme == "fd" else math.inf
+    """The options with order, step and aperture chosen, for velocities up to `fastest`."""
+    (x, z), propagator = model.axes, options.propagator
+    order = options.order or default_order(model, model.min_velocity, wavelet)
+    mode = highest_mode(order, x, z, fastest)
+    sampled = 1 / (propagator.steps_per_period * wavelet.highest)
     if options.step is None:
-        longest = _STABILITY_MARGIN * stable if options.scheme == "fd" else record.step
-        step = float(f"{min(longest, sampled):.3g}")
-    elif (step := options.step) >= stable:
+        step = float(f"{min(propagator.default_step(mode, record), sampled):.3g}")
+    elif (step := options.step) >= (cfl_limit := propagator.cfl_limit(mode)):
         raise InputError(
-            f"wave.step = {step:g} s is unstable: order {order} on {x.step:g} by {z.step:g} m at "
-            f"{fastest:.0f} m/s needs less than {stable:.4g} s. Leave it out, or use scheme rem"
+            f"wave.step = {step:g} s is unstable: by the CFL limit, order {order} on {x.step:g} by "
+            f"{z.step:g} m at {fastest:.0f} m/s needs less than {cfl_limit:.4g} s. Leave it out, "
+            "or use scheme rem"
         )
     elif step > 1.1 * sampled:
         raise InputError(

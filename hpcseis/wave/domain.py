@@ -3,11 +3,10 @@
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, round_up
-from hpcseis.core.field import Field
 from hpcseis.core.lanes import PAGE, WIDTH, aligned_zeros
+from hpcseis.velocity.model import Model
 from hpcseis.wave.absorbing import GAP, THICKNESS, make_strips
 from hpcseis.wave.discretization import WaveOptions, highest_mode, second_derivative
-from hpcseis.wave.expansion import NO_EXPANSION, expand
 from hpcseis.wave.stencil import Grid, Points
 from hpcseis.wave.stepping import Medium
 
@@ -17,19 +16,20 @@ _HEAD_START = 1.05  # short waves on a grid can outrun the velocity
 
 
 class Domain:
-    """`options` are resolved. `fastest` sets the boundaries, so it must not follow the model."""
+    """`options` are resolved. `max_velocity` sets the boundaries, so it must not follow `model`."""
 
     def __init__(
         self,
-        velocity: Field,
+        model: Model,
         columns: slice,
         options: WaveOptions,
-        fastest: float,
+        max_velocity: float,
         frequency: float,
     ) -> None:
         assert options.order and options.step
         self.columns, self.dtype = columns, np.dtype(options.dtype)
-        self.x, self.z = velocity.axes[0][columns], velocity.axes[1]
+        self.model, self.propagator = model.part(columns), options.propagator
+        self.x, self.z = self.model.axes
         side = THICKNESS[options.boundary] + GAP
         above = 0 if options.free_surface else side
         rows, depth = self.x.n + 2 * side, round_up(above + self.z.n + side, WIDTH)
@@ -39,7 +39,7 @@ class Domain:
         self.corner = (halo + side, halo + above)
 
         padding = ((side, side), (above, depth - above - self.z.n))
-        speed = np.pad(velocity.values[columns].astype(float), padding, mode="edge")
+        speed = np.pad(self.model.velocity.values.astype(float), padding, mode="edge")
         apart = _page_offset(self.shape[1] * self.dtype.itemsize, options.order // 2)
         self._cells = self.shape[0] * self.shape[1]
         self._padded_cells = self._cells + (apart // self.dtype.itemsize - self._cells) % (
@@ -50,13 +50,12 @@ class Domain:
         surface = halo if options.free_surface else 0
         vdt_squared[:, surface] = 0
 
-        spacings, travel = (self.x.step, self.z.step), fastest * options.step
+        spacings, travel = (self.x.step, self.z.step), max_velocity * options.step
         weights = [
             tuple((second_derivative(options.order) / h**2).astype(self.dtype)) for h in spacings
         ]
-        expansion = NO_EXPANSION
-        if options.scheme == "rem":
-            expansion = expand(highest_mode(options.order, self.x, self.z, fastest), options.step)
+        mode = highest_mode(options.order, self.x, self.z, max_velocity)
+        self.stepper = self.propagator.stepper(mode, options.step)
         strips = make_strips(
             whole, options.boundary, options.free_surface, options.order, spacings, travel,
             frequency * options.step, options.dtype,
@@ -64,10 +63,9 @@ class Domain:
         steps_per_check = int(_CELLS_PER_CHECK * min(spacings) / travel)
         # Skipping cells costs the last digits, which float64 is there to keep.
         self._skips = steps_per_check > 0 and self.dtype == np.float32
-        # The series of rapid expansion would spread what a shrinking box leaves behind.
-        self.may_shrink = self._skips and options.scheme == "fd"
+        self.may_shrink = self._skips and self.propagator.is_local
         grid = Grid(self.shape[1], vdt_squared.ravel(), weights[0], weights[1], surface)
-        self.medium = Medium(grid, strips, expansion, whole, options.step, max(steps_per_check, 1))
+        self.medium = Medium(grid, strips, whole, options.step, max(steps_per_check, 1))
 
     def zeros(self, *leading: int) -> Floats:
         return aligned_zeros((*leading, self._padded_cells), self.dtype)
@@ -90,7 +88,7 @@ class Domain:
         return plane
 
     def points(self, x: Floats, z: Floats, dipoles: bool = False) -> Points:
-        """Stations, or with `dipoles` their derivatives by depth."""
+        """Stations as windowed sincs, or with `dipoles` their derivatives by depth."""
         row, across = _sinc_weights((x - self.x.origin) / self.x.step, self.x.n)
         column, down = _sinc_weights((z - self.z.origin) / self.z.step, self.z.n, dipoles)
         down /= self.z.step if dipoles else 1
@@ -104,7 +102,7 @@ class Domain:
         return Points(corner, across.astype(self.dtype), down.astype(self.dtype))
 
     def box_around(self, points: Points) -> Integers:
-        """The active box to start from."""
+        """The active region to start from."""
         whole = self.medium.whole
         if not self._skips:
             return whole.copy()

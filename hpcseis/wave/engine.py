@@ -1,20 +1,22 @@
 """The four verbs, one shot at a time: forward, adjoint, born and born_adjoint."""
 
 import copy
+import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.jit import kernel
+from hpcseis.core.memory import check_grid_fits
 from hpcseis.core.survey import Survey
-from hpcseis.signal.wavelets import Wavelet
-from hpcseis.velocity.models import check_depth_velocity
+from hpcseis.signal.wavelets import Wavelet, wavelet_of_shot
+from hpcseis.velocity.model import Model
 from hpcseis.wave.absorbing import GAP, THICKNESS
 from hpcseis.wave.discretization import WaveOptions, check_positions, resolve, warn_if_coarse
 from hpcseis.wave.domain import Domain
@@ -23,61 +25,102 @@ from hpcseis.wave.storage import Capture, Replay
 from hpcseis.wave.time_axis import TimeAxis
 from hpcseis.wave.wavefield import Wavefield
 
+log = logging.getLogger(__name__)
+
 _SNAPSHOT_STEPS_PER_PERIOD = 40  # of the highest frequency
+_EXACT_BAND = 1.5  # times the highest frequency: past the filters' edge, with its time dispersion
 
 
 class Engine:
-    """What the shots of a survey share: the model, the discretization and the time axis."""
+    """What the shots of a survey share: the model, the discretization and the time axis.
+
+    `max_velocity` is the most that later models may reach. It sets the time step and the PML.
+    """
 
     def __init__(
         self,
-        velocity: Field,
+        model: Model,
         survey: Survey,
         wavelet: Wavelet,
         options: WaveOptions,
-        fastest: float | None = None,
-        warn: bool = True,
-    ):
-        check_depth_velocity(velocity)
-        self.x, self.z = velocity.axes
+        max_velocity: float | None = None,
+    ) -> None:
+        self.x, self.z = model.axes
         check_positions(survey, self.x, self.z, options.free_surface)
-        self.velocity, self.survey, self.wavelet = velocity, survey, wavelet
-        self.fastest = fastest or float(velocity.values.max())  # that later models may reach
-        self.options = resolve(options, velocity, self.fastest, wavelet, survey.time)
-        assert self.options.step and self.options.order
-        if warn:
-            warn_if_coarse(velocity, wavelet, self.options.order)
+        self.model, self.survey, self.wavelet = model, survey, wavelet
+        self.max_velocity = max_velocity or model.max_velocity
+        self.options = resolve(options, model, self.max_velocity, wavelet, survey.time)
         step = self.options.step
-        self.time_axis = TimeAxis(survey.time, wavelet, step, options.scheme, options.dtype)
-        # Two fields that end at f have a product that sums exactly at a rate above 2 f.
-        self.snapshot_stride = (
-            1 if options.every_step else max(int(0.5 / (wavelet.highest * step)), 1)
-        )
+        assert step is not None
+        self.time_axis = TimeAxis(survey.time, wavelet, step, options.propagator, options.dtype)
+        self.snapshot_stride = self._stride_for(wavelet.highest)
 
-    @cached_property
-    def typical_velocity(self) -> float:
-        return float(np.median(self.velocity.values))
+    def _stride_for(self, frequency: float) -> int:
+        """Two fields that end at f have a product that sums exactly at a rate above 2 f."""
+        nyquist = int(0.5 / (frequency * self.time_axis.steps.step))
+        return 1 if self.options.every_step else max(nyquist, 1)
+
+    @property
+    def velocity(self) -> Field:
+        """The model's velocity."""
+        return self.model.velocity
+
+    def describe(self, fitted: Wavelet | None = None) -> "Engine":
+        """Log what was chosen, and warn if the grid is too coarse for the band that is `fitted`."""
+        model, chosen = self.model, self.options
+        warn_if_coarse(model, fitted or self.wavelet, chosen.order or 0)
+        log.info(
+            "model: %s; %s; %.0f to %.0f m/s", *model.axes, model.min_velocity, model.max_velocity
+        )
+        log.info(
+            "waves: %s of order %d, time step %g s (%d steps), %s, aperture %g m",
+            chosen.scheme, chosen.order, chosen.step, self.time_axis.steps.n, chosen.boundary,
+            chosen.aperture,
+        )  # fmt: skip
+        return self
 
     def with_velocity(self, values: Floats) -> "Engine":
-        """Another model on the same grid, no faster than `fastest`, with the same steps."""
+        """Another velocity on the same grid, within `max_velocity`, with the same steps."""
         other = copy.copy(self)
-        other.velocity = replace(self.velocity, values=values)
+        other.model = self.model.with_velocity(values)
         return other
 
     def with_wavelet(self, wavelet: Wavelet) -> "Engine":
-        return Engine(self.velocity, self.survey, wavelet, self.options, self.fastest, warn=False)
+        """Another wavelet, with the same order and time step."""
+        return Engine(self.model, self.survey, wavelet, self.options, self.max_velocity)
+
+    def with_exact_adjoint(self) -> "Engine":
+        """With snapshots close enough for the faint edge of the band too, as a dot test needs."""
+        other = copy.copy(self)
+        other.snapshot_stride = self._stride_for(_EXACT_BAND * self.wavelet.highest)
+        return other
 
     def shot(self, number: int) -> "Shot":
+        """One shot, ready for the four verbs. Shots count from 0, as `survey.shots` has them."""
         return Shot(self, number)
 
-    def snapshots(self, number: int, times: Axis) -> Iterator[Floats]:
-        """A shot's source wavefield at each time, on the whole model."""
+    def check_snapshots(self, times: Axis) -> None:
+        """Refuse times that the record does not reach, and more of them than fit in memory."""
+        check_grid_fits(times, self.x, self.z)
+        if times.last > self.survey.time.last + 1e-9:
+            raise InputError(
+                f"the snapshots run to {times.last:g} s, past the record ({self.survey.time}): "
+                "give their times in seconds"
+            )
+
+    def snapshots(self, number: int, times: Axis) -> Field:
+        """A shot's source wavefield on (t, x, z)."""
+        self.check_snapshots(times)
+        return Field(np.array(list(self._wavefields(number, times))), (times, self.x, self.z))
+
+    def _wavefields(self, number: int, times: Axis) -> Iterator[Floats]:
         # Only traces can be freed of time dispersion, so snapshots get a short step of their own.
         step = min(
             self.time_axis.steps.step, 1 / (_SNAPSHOT_STEPS_PER_PERIOD * self.wavelet.highest)
         )
         survey, options = self.survey[self.survey.shots[number]], replace(self.options, step=step)
-        shot = Engine(self.velocity, survey, self.wavelet, options, warn=False).shot(0)
+        wavelet = wavelet_of_shot(self.wavelet, number)
+        shot = Engine(self.model, survey, wavelet, options, self.max_velocity).shot(0)
         field, steps = shot.source_field(everywhere=True), shot.time_axis.steps
         for position in np.clip((times.values - steps.origin) / step, 0, steps.n):
             field.advance_to(int(np.ceil(position)))
@@ -125,12 +168,12 @@ class Shot:
         self.engine, self.number, self.time_axis = engine, number, engine.time_axis
         self.survey = survey = engine.survey[engine.survey.shots[number]]
         self.domain = domain = Domain(
-            engine.velocity, engine.columns(number), engine.options, engine.fastest,
+            engine.model, engine.columns(number), engine.options, engine.max_velocity,
             engine.wavelet.frequency,
         )  # fmt: skip
         self._source = domain.points(survey.source_x[:1], survey.source_z[:1])
         self._receivers = domain.points(survey.receiver_x, survey.receiver_z)
-        self._asymmetric = engine.options.scheme == "rem"
+        self._asymmetric = not engine.options.propagator.is_self_adjoint
         self._per_area = 1 / (engine.x.step * engine.z.step)
 
     def forward(self, source: Floats | None = None) -> Floats:
@@ -153,28 +196,48 @@ class Shot:
         field = self.source_field(scatterer=scatterer / size)
         return self.time_axis.born_recording.to_samples(self._finished(field)) * size
 
-    def born_adjoint(
-        self,
-        traces: Floats | Callable[[Floats], Floats],
-        budget: float | None = None,
-        with_boundary: bool = False,
-    ) -> Floats:
-        """The transpose of `born`. A function is given the modelled traces, and returns them.
+    def born_adjoint(self, traces: Floats, budget: float) -> Floats:
+        """The transpose of `born`, with `budget` bytes for the source wavefield."""
+        return self._correlated(
+            self.source_field(), lambda modelled: traces, budget, with_boundary=False
+        )
 
-        The outermost cells' velocity also fills the boundaries. `with_boundary` counts that part.
+    def misfit_gradient(
+        self,
+        adjoint_source: Callable[[Floats], Floats],
+        budget: float,
+        source: Floats | None = None,
+    ) -> Floats:
+        """The gradient of a misfit by dv/v, by the adjoint-state method: the FWI gradient.
+
+        `adjoint_source` is given the modelled traces, and returns the misfit's gradient by them.
+        The outermost cells' velocity also fills the boundaries. Unlike `born_adjoint`, this counts
+        that part, and so is exact for changes that reach the model's edges.
         """
-        domain, source = self.domain, self.source_field()
+
+        def of_steps(series: Floats) -> Floats:
+            return adjoint_source(self.time_axis.recording.to_samples(series))
+
+        return self._correlated(self.source_field(source), of_steps, budget, with_boundary=True)
+
+    def _correlated(
+        self,
+        source: Wavefield,
+        adjoint_source: Callable[[Floats], Floats],
+        budget: float,
+        with_boundary: bool,
+    ) -> Floats:
+        """The source wavefield's correlation with the adjoint wavefield, at zero lag."""
+        domain = self.domain
         view = Wavefield.plane if with_boundary else Wavefield.now
         image = np.zeros(view(source).shape, domain.dtype)
         replay = self.replay(
             source,
             image.shape,
             lambda field, out: _copy(view(field), out),
-            budget or self.engine.options.memory,
+            budget,
         )
-        if callable(traces):
-            traces = traces(self.time_axis.recording.to_samples(replay.traces))
-        series = self.time_axis.born_recording.to_steps(traces)
+        series = self.time_axis.born_recording.to_steps(adjoint_source(replay.traces))
         transposed = self._asymmetric or with_boundary
         receiver = self._sent_back(self._receivers, series, source, transposed=transposed)
         for step, snapshot in replay:
@@ -182,17 +245,14 @@ class Shot:
             _correlate(snapshot, view(receiver), image)
         self.check(receiver)
         weight = 2 * self.engine.snapshot_stride * source.scale * receiver.scale
-        vdt_squared = (
-            self.engine.velocity.values[domain.columns].astype(float) * self.time_axis.steps.step
-        ) ** 2
-        return self.on_model(
-            weight * (domain.folded(image) if with_boundary else image) / vdt_squared
-        )
+        vdt_squared = (domain.model.velocity.values.astype(float) * domain.medium.dt) ** 2
+        image = domain.folded(image) if with_boundary else image
+        return self.on_model(weight * image / vdt_squared)
 
     def acceleration_energy(self) -> Floats:
         """The sum of u_tt^2 over time, from which the pseudo-Hessian is made."""
         series = (
-            np.diff(self.time_axis.wavelet, 2, axis=0, prepend=0, append=0)
+            np.diff(self._wavelet_series(), 2, axis=0, prepend=0, append=0)
             / self.time_axis.steps.step**2
         )
         field = Wavefield(self.domain, self._source, series * self._per_area)
@@ -210,9 +270,9 @@ class Shot:
         everywhere: bool = False,
         with_rate: bool = False,
     ) -> Wavefield:
-        """Unless it is wanted `everywhere`, it is right only where the receivers can still hear."""
+        """The source wavefield. Unless wanted `everywhere`, only what can reach a receiver."""
         series = (
-            self.time_axis.wavelet
+            self._wavelet_series()
             if source is None
             else self.time_axis.emission.to_steps(source[None])
         )
@@ -240,10 +300,13 @@ class Shot:
         series *= 2 * self._per_area
         return self._sent_back(points, series, source, with_rate=with_rate)
 
+    def _wavelet_series(self) -> Floats:
+        return self.time_axis.injected(wavelet_of_shot(self.engine.wavelet, self.number))
+
     def _sent_back(
         self, points: Points, series: Floats, source: Wavefield | None, **options: bool
     ) -> Wavefield:
-        """A field whose step n is the time axis's n-th last, computed where it can meet `source`."""
+        """A field that runs backward in time, computed where it can meet `source`."""
         boxes = source.boxes[::-1] if source is not None and self.domain.may_shrink else None
         return Wavefield(
             self.domain, points, series[::-1], None, scatterer=None, boxes=boxes, **options

@@ -1,32 +1,31 @@
-"""The time loop."""
+"""The time loop, which is the same for every propagator."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numba.extending import overload
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.denormals import flush_denormals, restore_mode
-from hpcseis.core.jit import kernel
+from hpcseis.core.jit import OPTIONS, kernel
 from hpcseis.core.lanes import WIDTH
-from hpcseis.wave.absorbing import Strips, add_pml, add_pml_transposed, apply_sponge
-from hpcseis.wave.expansion import Expansion, add_series
-from hpcseis.wave.stencil import Grid, Points, add_product, blend, inject, record, sweep
+from hpcseis.wave.absorbing import Strips, apply_sponge
+from hpcseis.wave.stencil import Grid, Points, add_product, inject, record
 
 
 class Medium(NamedTuple):
     grid: Grid
     strips: Strips
-    expansion: Expansion
     whole: Integers  # the box of every cell that is computed
-    step: float
+    dt: float
     steps_per_check: int  # of the active box; no wave crosses WIDTH cells in so many
 
 
 class State(NamedTuple):
     levels: Floats  # (2, cell): the field at even steps and at odd ones
-    rates: Floats  # (2, cell or 0): du/dt likewise, from rapid expansion
+    rates: Floats  # (2, cell or 0): du/dt likewise, if the propagator steps it
     memory: Floats  # (2, strip cell) of the PML
-    box: Integers  # outside it the field is still negligible
+    box: Integers  # the active region: outside it the field is still negligible
     work: Floats  # (scratch field, cell)
 
 
@@ -40,8 +39,28 @@ class Drive(NamedTuple):
     transposed: bool
 
 
+class Stepper(Protocol):
+    """A named tuple of a propagator's constants, whose method is compiled into the time loop."""
+
+    def step(self, medium: Medium, state: State, box: Integers, now: int, transposed: bool) -> None:
+        """Within `box`, overwrite the time level before `now` with the one after it."""
+
+
+def _call_stepper(stepper: Stepper, *arguments: Any) -> None:
+    stepper.step(*arguments)
+
+
+@overload(_call_stepper, jit_options=OPTIONS, strict=False)
+def _compile_stepper(
+    stepper: Any, medium: Medium, state: State, box: Integers, now: int, transposed: bool
+) -> Any:
+    """Have numba compile the method of whichever stepper the loop is given."""
+    return stepper.instance_class.step
+
+
 @kernel
 def advance(
+    stepper: Stepper,
     medium: Medium,
     state: State,
     drive: Drive,
@@ -64,13 +83,13 @@ def advance(
         recorded = scattered if born else state
         record(grid.stride, drive.receivers, recorded.levels[now], drive.traces[step])
         if born:
-            _step(medium, scattered, box, now, False)
+            _step(stepper, medium, scattered, box, now, False)
             add_product(grid.stride, box, scatterer, state.levels[now], scattered.levels[1 - now])
-        _step(medium, state, box, now, drive.transposed)
+        _step(stepper, medium, state, box, now, drive.transposed)
         amplitudes = drive.amplitudes[step]
         inject(grid.stride, grid.vdt_squared, drive.sources, amplitudes, 1.0, state.levels[1 - now])
         if state.rates.size:
-            gain = 2 / medium.step
+            gain = 2 / medium.dt
             inject(
                 grid.stride, grid.vdt_squared, drive.sources, amplitudes, gain, state.rates[1 - now]
             )
@@ -78,37 +97,17 @@ def advance(
 
 
 @kernel
-def _step(medium: Medium, state: State, box: Integers, now: int, transposed: bool) -> None:
-    grid, strips, expansion = medium.grid, medium.strips, medium.expansion
-    field, following, work = state.levels[now], state.levels[1 - now], state.work
-    if not len(expansion.field):
-        sweep(grid, box, field, following, 2.0, -1.0, 1.0)
-        if transposed and not strips.is_sponge:
-            add_pml_transposed(grid, strips, box, field, state.memory, work, following)
-        elif not strips.is_sponge:
-            add_pml(grid, strips, box, field, state.memory, work, following)
-    else:
-        terms, rate = work[4:6], state.rates[1 - now]
-        blend(grid.stride, box, field, following, 2.0, -1.0)
-        if transposed and not strips.is_sponge:
-            smoothed = work[6]
-            blend(grid.stride, box, field, terms[0], 1.0, 0.0)
-            blend(grid.stride, box, field, smoothed, 0.0, 0.0)
-            add_series(grid, expansion, box, terms, smoothed, rate[:0])
-            sweep(grid, box, smoothed, following, 0.0, 1.0, 1.0)
-            add_pml_transposed(grid, strips, box, smoothed, state.memory, work, following)
-        else:
-            sweep(grid, box, field, terms[0], 0.0, 0.0, 1.0)
-            if not strips.is_sponge:
-                add_pml(grid, strips, box, field, state.memory, work, terms[0])
-            add_series(grid, expansion, box, terms, following, rate)
-    if strips.is_sponge:
-        apply_sponge(grid.stride, strips, box, state.levels)
+def _step(
+    stepper: Stepper, medium: Medium, state: State, box: Integers, now: int, transposed: bool
+) -> None:
+    _call_stepper(stepper, medium, state, box, now, transposed)
+    if medium.strips.is_sponge:
+        apply_sponge(medium.grid.stride, medium.strips, box, state.levels)
 
 
 @kernel
 def _grow(box: Integers, whole: Integers, field: Floats, stride: int, negligible: float) -> None:
-    """Move out each side of the box that a wave is about to reach."""
+    """Move out each side of the active region that a wave is about to reach."""
     for side in range(4):
         if box[side] == whole[side]:
             continue

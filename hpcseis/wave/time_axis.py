@@ -1,9 +1,8 @@
-"""Between the data's samples and the engine's steps, with the scheme's errors in time undone.
+"""The engine's time axis, and the time-dispersion correction between it and the data's.
 
-Leapfrog steps of dt at angular frequency w solve the wave equation exactly for the frequency
-(2 / dt) sin(w dt / 2). Sources are mapped to the first frequency and records back to the second,
-so any stable step is also an accurate one. Rapid expansion needs no such mapping, but it takes a
-source that is injected once a step for too strong by w dt / sin(w dt).
+Steps at one frequency solve the wave equation exactly for a slightly different one, which the
+propagator names. Sources are mapped to the first frequency and records back to the second, so any
+stable step is also an accurate one.
 """
 
 import math
@@ -16,7 +15,8 @@ from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.memory import check_fits
 from hpcseis.signal.wavelets import Wavelet
-from hpcseis.wave.discretization import BAND_EDGE, Scheme
+from hpcseis.wave.discretization import BAND_EDGE
+from hpcseis.wave.propagator import Propagator
 
 _TAIL_PERIODS = 3  # of the highest frequency: steps beyond each end, for the filters to settle
 _BLOCK = 32  # samples whose weights form one dense matrix
@@ -41,7 +41,11 @@ class Resampler:
 
 
 class TimeAxis:
-    def __init__(self, record: Axis, wavelet: Wavelet, step: float, scheme: Scheme, dtype: str):
+    """The `steps` that a `record` of a wavelet takes, and the resampling from and to them."""
+
+    def __init__(
+        self, record: Axis, wavelet: Wavelet, step: float, propagator: Propagator, dtype: str
+    ) -> None:
         tail = _TAIL_PERIODS / wavelet.highest
         start = wavelet.span[0] - tail / 3
         self.steps = Axis("t", max(math.ceil((record.last + tail - start) / step), 2), step, start)
@@ -60,18 +64,20 @@ class TimeAxis:
         extent = max(self.steps.last, wavelet.span[1]) - min(start, record.origin)
         self._length = fft.next_fast_len(math.ceil((extent + 8 * tail) / step), real=True)
         half_turn = np.pi * step * fft.rfftfreq(self._length, step)
-        leapfrog = scheme == "fd"
-        frequency = (np.sin(half_turn) if leapfrog else half_turn) / (np.pi * step)
+        dispersion = propagator.time_dispersion(half_turn)
+        frequency = dispersion.half_turn / (np.pi * step)
         in_band = frequency < BAND_EDGE * wavelet.highest
-        self._frequency, half_turn = frequency[in_band], half_turn[in_band]
+        self._frequency = frequency[in_band]
         fade = (BAND_EDGE - self._frequency / wavelet.highest) / (BAND_EDGE - 1)
         self._pass = smooth_step(smooth_step(fade))
-        self._stretch = np.cos(half_turn) if leapfrog else np.ones_like(half_turn)
-        self._injection = 1 if leapfrog else np.sinc(2 * half_turn / np.pi)
+        self._stretch, self._injection = dispersion.slope[in_band], dispersion.injection[in_band]
 
-        spectrum = wavelet.spectrum(self._frequency) * np.exp(2j * np.pi * self._frequency * start)
-        series = fft.irfft(spectrum * self._pass * self._injection / step, self._length)
-        self.wavelet = series[: self.steps.n, None].astype(dtype)
+    def injected(self, wavelet: Wavelet) -> Floats:
+        """What is injected for a wavelet within this axis's band and span, as (step, 1)."""
+        delay = np.exp(2j * np.pi * self._frequency * self.steps.origin)
+        spectrum = wavelet.spectrum(self._frequency) * delay * self._pass * self._injection
+        series = fft.irfft(spectrum / self.steps.step, self._length)
+        return series[: self.steps.n, None].astype(self._dtype)
 
     def _resampler(self, time: Axis, response: np.ndarray | complex = 1) -> Resampler:
         """To samples on `time`, through a filter whose `response` is given within the band."""

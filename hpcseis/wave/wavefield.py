@@ -38,7 +38,7 @@ class Wavefield:
         # The kernels flush tiny numbers to zero, so they work at a scale near 1.
         strongest = float(max(amplitudes.max(), -amplitudes.min()))
         strongest *= float(domain.medium.grid.vdt_squared.max())
-        self.scale = 2.0 ** np.round(np.log2(strongest)) if 0 < strongest < np.inf else 1.0
+        self.scale = 2.0 ** round(np.log2(strongest)) if 0 < strongest < np.inf else 1.0
         amplitudes = np.divide(amplitudes, self.scale, dtype=domain.dtype, order="C")
         self.boxes = domain.active_regions(None, self.steps) if boxes is None else boxes.copy()
         self._drive = Drive(
@@ -53,18 +53,19 @@ class Wavefield:
 
     def _at_rest(self, sources: Points, with_rate: bool) -> State:
         domain = self.domain
-        expands = len(domain.medium.expansion.field) > 0
+        steps_rate = with_rate and domain.propagator.steps_rate
+        scratch = domain.propagator.scratch_fields(self._drive.transposed)
         return State(
             levels=domain.zeros(2),
-            rates=domain.zeros(2) if with_rate and expands else np.zeros((2, 0), domain.dtype),
+            rates=domain.zeros(2) if steps_rate else np.zeros((2, 0), domain.dtype),
             memory=aligned_zeros((2, domain.medium.strips.memory_start[-1]), domain.dtype),
             box=domain.box_around(sources),
-            work=domain.zeros(7 if expands else 4 if self._drive.transposed else 2 + with_rate),
+            work=domain.zeros(max(scratch, 3 * with_rate)),  # `rate` takes differences in the third
         )
 
     def advance_to(self, step: int) -> None:
         arguments = (self._state, self._drive, self._scatterer, self._scattered, self.step, step)
-        advance(self.domain.medium, *arguments)
+        advance(self.domain.stepper, self.domain.medium, *arguments)
         self.step = step
 
     def finish(self) -> Floats:
@@ -89,7 +90,7 @@ class Wavefield:
         return self.domain.plane(self._state.levels[self.step % 2])
 
     def rate(self) -> Floats:
-        """du/dt on that plane: at this step from rapid expansion, else half a step earlier."""
+        """du/dt on that plane: at this step if it is stepped, else half a step earlier."""
         state, medium, now = self._state, self.domain.medium, self.step % 2
         if state.rates.size:
             return self.domain.plane(state.rates[now])
@@ -99,7 +100,7 @@ class Wavefield:
                 self.box,
                 state.levels[level],
                 state.work[2],
-                sign / medium.step,
+                sign / medium.dt,
                 kept,
             )
         return self.domain.plane(state.work[2])

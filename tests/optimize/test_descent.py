@@ -81,3 +81,28 @@ def test_cgls_is_exact_after_as_many_steps_as_unknowns():
     search = Search.starting(np.zeros(6), *quadratic(np.zeros(6)))
     found = cgls(Problem(), search, precondition=jacobi, iterations=6)
     np.testing.assert_allclose(found.point, SOLUTION, atol=1e-9)
+
+
+def test_each_unknown_has_its_own_bounds_and_first_change():
+    target, weight, tried = np.array([1500.0, 9000, 30]), np.array([1e-9, 3e-8, 1e-5]), []
+
+    def objective(point):
+        tried.append(point)
+        return np.sum(weight * (point - target) ** 2), 2 * weight * (point - target)
+
+    start, bounds = np.array([2000.0, 2000, 20]), (np.array([1000, 1000, 10]), 5000)
+    found = minimize(
+        objective,
+        start,
+        bounds=bounds,
+        first_change=start / 50,
+        precondition=lambda g: start**2 * g,
+    )
+    np.testing.assert_allclose(found.point, [1500, 5000, 30], rtol=1e-4)
+    assert np.abs(tried[1] / start - 1).max() == pytest.approx(1 / 50)
+    assert found.evaluations == len(tried)
+
+
+def test_a_search_that_gains_too_little_ends():
+    found = minimize(quadratic, np.zeros(6), method="descent", least_gain=0.05)
+    assert found.reason == "the tolerance" and 3 <= found.iterations < 60

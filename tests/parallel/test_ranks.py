@@ -63,9 +63,9 @@ def test_a_fault_on_any_rank_ends_the_job_with_one_message(line, tmp_path, faili
 import sys
 from mpi4py import MPI
 from hpcseis.cli.main import main
-from hpcseis.tasks.mva.analysis import Analysis
+from hpcseis.analysis.image_gathers import ImageGathers
 if MPI.COMM_WORLD.rank in {failing}:
-    Analysis.coherence = lambda *_: 1 / 0
+    ImageGathers.coherence = lambda *_: 1 / 0
 sys.exit(main(["run", sys.argv[1]]))
 """
     done = launch(3, "-c", program, job, timeout=60)
@@ -87,9 +87,9 @@ def test_a_killed_worker_ends_the_job(line, tmp_path):
 import os, sys
 from mpi4py import MPI
 from hpcseis.cli.main import main
-from hpcseis.tasks.mva.analysis import Analysis
+from hpcseis.analysis.image_gathers import ImageGathers
 if MPI.COMM_WORLD.rank == 1:
-    Analysis.evaluate = lambda *_: os.kill(os.getpid(), 9)
+    ImageGathers.evaluate = lambda *_: os.kill(os.getpid(), 9)
 sys.exit(main(["run", sys.argv[1]]))
 """
     assert launch(2, "-c", program, job, timeout=60).returncode != 0

@@ -1,15 +1,13 @@
 import numpy as np
 import pytest
 from scipy import ndimage, signal
-from support import SMALL_GRID, launch, lens, misfit, small_medium, write_job
+from support import launch, lens, misfit, small_medium, write_job
 
 import hpcseis
-from hpcseis.imaging.misfits import MISFITS
-from hpcseis.parallel.team import Team
+from hpcseis.inversion.misfits import MISFITS
+from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.fwi.plan import plan
-from hpcseis.tasks.inversion.scaling import water_depth
-from hpcseis.tasks.task import Context
 
 STAGES = [{"frequency": 10, "iterations": 6}, {"iterations": 6}]
 
@@ -29,9 +27,10 @@ def test_each_misfit_passes_a_taylor_test_through_the_chain(lens_shots, tmp_path
     data = {"file": lens_shots, "bandpass": [1, 2, 12, 20], "mute": {"velocity": 5000}}
     stages = [{"frequency": 14, "offsets": [300, 1500]}]
     job = fwi_job(tmp_path, data, misfit=name, stages=stages, estimate_source=source)
-    planned = plan(load_job(job))
-    crew = planned.crew(Context.unsaved(Team()))
-    engine, objective = planned.begin(crew, planned.engine.velocity, planned.job.fwi.stages[0])
+    planned = plan(load_job(job)).inversion
+    engine, objective = planned.begin_stage(
+        planned.objective(Context()), planned.engine.velocity, planned.options.stages[0]
+    )
     start = 1 / engine.velocity.values
     bumps = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=start.shape), 3)
     direction = start * bumps / np.abs(bumps).max()
@@ -83,13 +82,6 @@ def test_default_bands_widen_to_the_whole_wavelet(lens_shots, tmp_path):
     assert last is None and tops and tops == sorted(tops) and tops[0] < 15
 
 
-def test_only_a_uniform_layer_of_water_is_fixed_by_default():
-    axes = [hpcseis.Axis(name, **axis) for name, axis in SMALL_GRID.items()]
-    marine = np.where(axes[1].values < 150, 1500, lens())
-    depths = [water_depth(hpcseis.Field(v, axes)) for v in (marine, lens(), 0 * lens() + 1500)]
-    assert depths == [150, 0, 0]
-
-
 def test_one_and_three_ranks_find_the_same_gradient(lens_shots, tmp_path):
     job = write_job(tmp_path / "job.yaml", fwi_job(tmp_path, lens_shots, estimate_source=True))
     program = """
@@ -98,12 +90,14 @@ from hpcseis.parallel.launch import world
 from hpcseis.parallel.team import Team
 from hpcseis.tasks.fwi.plan import plan
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.task import Context
-team, planned = Team(world()), plan(load_job(sys.argv[1]))
-def lead(crew):
-    engine, objective = planned.begin(crew, planned.engine.velocity, planned.job.fwi.stages[0])
+from hpcseis.parallel.context import Context
+team, planned = Team(world()), plan(load_job(sys.argv[1])).inversion
+shots = planned.objective(Context(team))
+def lead():
+    start, stage = planned.engine.velocity, planned.options.stages[0]
+    engine, objective = planned.begin_stage(shots, start, stage)
     numpy.save(sys.argv[2], objective(1 / engine.velocity.values)[1])
-team.direct(planned.crew(Context.unsaved(team)), lead)
+team.direct(shots, lead)
 """
     for ranks in (1, 3):
         done = launch(ranks, "-c", program, job, tmp_path / f"{ranks}.npy")

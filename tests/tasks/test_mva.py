@@ -4,12 +4,11 @@ from support import gradient_rms, misfit, model_job, ricker
 
 import hpcseis
 from hpcseis.analysis.coherence import MEASURES
-from hpcseis.parallel.team import Team
+from hpcseis.analysis.first_model import FirstModel
+from hpcseis.analysis.flattening import Flattening
+from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.mva.opening import Opening
 from hpcseis.tasks.mva.plan import plan
-from hpcseis.tasks.mva.stages import Stages
-from hpcseis.tasks.task import Context
 
 
 def analyse(data, folder, **keys):
@@ -35,11 +34,11 @@ def result(line, tmp_path_factory):
 def test_the_gradient_matches_differences(line, parameter, measure, safeguards):
     settings = {"parameter": parameter, "safeguards": safeguards}
     job = {"task": "mva", "data": line, "output": "unused", "mva": settings}
-    planned = plan(load_job({**job, "velocity": {"top": 1900, "gradient": 350}}))
-    context, random = Context.unsaved(Team()), np.random.default_rng(0)
-    stages = Stages(planned.analysis(context), planned.job, planned.sampling, None, context)
-    stages.begin_at(Opening(planned.start.coefficients, (300, 7500)), planned.start)
-    stages.analysis.freeze(planned.start, (0.3, 1.0))
+    planned = plan(load_job({**job, "velocity": {"top": 1900, "gradient": 350}})).analysis
+    gathers, random = planned.gathers(Context()), np.random.default_rng(0)
+    stages = Flattening(gathers, planned.options, planned.sampling, None, Context())
+    stages.begin_at(FirstModel(planned.start.coefficients, (300, 7500)), planned.start)
+    gathers.freeze(planned.start, (0.3, 1.0))
     # Away from the frozen model, and rough enough for the penalty to count.
     point = planned.start.coefficients * random.uniform(
         0.98, 1.02, planned.start.coefficients.shape

@@ -1,12 +1,13 @@
 import io
 import json
+from contextlib import closing
 
 import numpy as np
 import pytest
 from support import ROOT, launch, misfit, model_job, write_job
 
 import hpcseis
-from hpcseis.tasks import progress
+from hpcseis.runner import progress
 from hpcseis.tasks.catalogue import load_job
 
 
@@ -86,7 +87,7 @@ def test_progress_tells_the_time_left(monkeypatch, caplog, terminal):
     screen.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", screen)
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    with caplog.at_level("INFO"), progress.Progress("work", 4) as bar:
+    with caplog.at_level("INFO"), closing(progress.ShownProgress("work", 4)) as bar:
         bar.advance()
     assert ("left" in screen.getvalue(), "work: 25%, about" in caplog.text) == (
         terminal,

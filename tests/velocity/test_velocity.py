@@ -3,8 +3,8 @@ import pytest
 from support import gradient_rms
 
 from hpcseis import Axis, Field, InputError
+from hpcseis.velocity.checks import check_velocity
 from hpcseis.velocity.dix import interval_from_rms, rms_from_depth, rms_from_interval
-from hpcseis.velocity.models import check_velocity
 from hpcseis.velocity.splines import SplineModel, basis
 
 X, T = Axis("x", 21, 100), Axis("t", 501, 0.004)

@@ -1,7 +1,7 @@
 """The steps of an auto job. Each is a job of its own task, in a folder of that name."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,27 +12,29 @@ from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
+from hpcseis.core.memory import Estimate
+from hpcseis.core.result import Result
 from hpcseis.io.atomic import write_text
+from hpcseis.io.results import RESULT
 from hpcseis.io.trace_writer import sampling
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data import DataSettings, open_data
-from hpcseis.job.settings import Section
+from hpcseis.job.inversion import FwiSettings
+from hpcseis.job.rtm import RtmSettings
+from hpcseis.job.settings import Section, validate
+from hpcseis.runner.context import JobContext
+from hpcseis.runner.execution import execute_step
+from hpcseis.runner.logs import only_of_inputs
+from hpcseis.runner.shot_writing import DATA
+from hpcseis.runner.task import Outcome
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.signal.wavelets import SampledWavelet, Wavelet
-from hpcseis.tasks import mva
+from hpcseis.tasks import fwi, lsm, mva, process, psdm, rtm
 from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob
-from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.fwi.settings import FwiSettings
-from hpcseis.tasks.logs import only_warnings
 from hpcseis.tasks.mva.plan import MvaPlan
-from hpcseis.tasks.output import RESULT, Result
-from hpcseis.tasks.process.plan import check_settings
+from hpcseis.tasks.process.plan import check_choices
 from hpcseis.tasks.process.writing import WAVEFORMS
-from hpcseis.tasks.rtm import RtmSettings
-from hpcseis.tasks.runner import Options, execute_step
-from hpcseis.tasks.shot_writing import DATA
-from hpcseis.tasks.task import Context, Estimate, Outcome
 
 log = logging.getLogger(__name__)
 
@@ -42,20 +44,22 @@ _INVERTED_BAND = 0.5  # of the wavelet's; the rest would cost seven times as muc
 _POOR_SEMBLANCE = 0.1
 _RAW_STEPS = ("gain", "surface_waves", "residual_statics")  # only field data need these
 _GAIN_PERIODS = 12
-_SECTIONS = {
-    "process": ("process",),
-    "mva": ("velocity", "pstm", "mva"),
-    "fwi": ("grid", "wave", "fwi"),
-    "rtm": ("grid", "wave", "rtm"),
-    "lsm": ("grid", "wave", "rtm", "lsm"),
-    "psdm": ("grid", "psdm"),
+# Each step's task, and the sections that it takes from the job.
+_STEPS = {
+    "process": (process.TASK, ("process",)),
+    "mva": (mva.TASK, ("velocity", "pstm", "mva")),
+    "fwi": (fwi.TASK, ("grid", "wave", "fwi")),
+    "rtm": (rtm.TASK, ("grid", "wave", "rtm")),
+    "lsm": (lsm.TASK, ("grid", "wave", "rtm", "lsm")),
+    "psdm": (psdm.TASK, ("grid", "psdm")),
 }
 
 
 def _step(job: AutoJob, task: str, **keys: Any) -> Job:
     sections = job.model_dump(
-        include={"data", "wavelet", "report", *_SECTIONS[task]}, exclude_none=True
+        include={"data", "wavelet", "report", *_STEPS[task][1]}, exclude_none=True
     )
+    sections["data"]["source"] = job.data.given_source
     if task == "lsm":
         sections["rtm"] = {
             k: v for k, v in sections["rtm"].items() if k not in ("conditions", "angle_gathers")
@@ -67,28 +71,29 @@ def _step(job: AutoJob, task: str, **keys: Any) -> Job:
         sections["process"]["waveforms"] |= bool(job.auto.fwi)
     if task == "fwi" and job.auto.process:
         sections["data"]["file"] = job.output / "process" / WAVEFORMS
-    return load_job({**sections, "task": task, "output": job.output / task, **keys})
+    sections |= {"task": task, "output": job.output / task, **keys}
+    return validate(_STEPS[task][0].settings, sections, Path.cwd(), "job")
 
 
 @dataclass(frozen=True, eq=False)
 class AutoPlan:
     job: AutoJob
-    analysis: MvaPlan  # on the raw line
+    mva: MvaPlan  # on the raw line
     wavelet: Floats | None  # estimated, as rows of time and amplitude
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
-        first = self.analysis.estimate(ranks, threads)
+        first = self.mva.estimate(ranks, threads)
         return Estimate(
             first.bytes_per_rank, f"{first.work}; later steps are sized by its velocity"
         )
 
-    def run(self, context: Context) -> Outcome | None:
+    def run(self, context: JobContext) -> Outcome | None:
         job, wavelet, steps, team = self.job, self.wavelet, {}, context.team
 
         def take(task: str, **keys: Any) -> Path:
-            options = Options(context.is_resumed, True, context.quiet, context.checkpoints.deadline)
+            options, step = replace(context.options, overwrite=True), _step(job, task, **keys)
             with context.phase(task):
-                if (result := execute_step(_step(job, task, **keys), team, options)) is not None:
+                if (result := execute_step(_STEPS[task][0], step, team, options)) is not None:
                     steps[task] = result
             return job.output / task / RESULT
 
@@ -108,14 +113,12 @@ class AutoPlan:
 
     def _outcome(self, steps: dict[str, Result], final: Result) -> Outcome:
         fields = {n: final[n] for n in ("image", "perturbation", "velocity") if n in final}
-        if placement := self.analysis.imaging.data.line.placement:  # in the raw file's own unit
-            fields |= placement.fields(final["velocity"].axes[0])
         fields |= {
             "gathers": steps["psdm"]["gathers"],
             "semblance": semblance(steps["psdm"]["gathers"]),
         }
         fields["history/objective"] = steps.get("fwi", steps["mva"])["history/objective"]
-        covered = self.analysis.sampling.x  # past it, gathers lack offsets
+        covered = self.mva.analysis.sampling.x  # past it, gathers lack offsets
         flatness = float(np.median(fields["semblance"].resampled(covered).values))
         log.info("the depth gathers have a median semblance of %.2f", flatness)
         if flatness < _POOR_SEMBLANCE:
@@ -126,16 +129,17 @@ class AutoPlan:
         for step in steps.values():
             for warning in step.summary["warnings"]:
                 log.warning("%s", warning)
-        figures = {
+        metrics = {
             "semblance": flatness,
             "steps": {name: step.summary for name, step in steps.items()},
         }
         verdict = steps["mva"].summary.get("verdict")
         return Outcome(
             fields,
-            figures,
+            metrics,
             lambda: report(fields, steps, flatness),
-            verdict=verdict and Verdict.of_summary(verdict),
+            self.mva.placement,  # in the raw file's own unit
+            verdict and Verdict.of_summary(verdict),
         )
 
 
@@ -150,7 +154,7 @@ def _on_processed(job: AutoJob, processed: Result) -> AutoJob:
             "the data are raw, so the images are made of traces with %g s of gain control", agc
         )
     kept = job.data.model_dump(include={"source", "datum", "mute", "bandpass"})
-    data = DataSettings(file=(processed.folder / DATA,), agc=agc, **kept)
+    data = DataSettings(file=(job.output / "process" / DATA,), agc=agc, **kept)
     return job.resolved(data=data)
 
 
@@ -201,10 +205,11 @@ def plan(job: AutoJob) -> AutoPlan:
     job = job.resolved(mva=job.mva.with_safeguards())
     # The steps are planned now so that their faults are told before any work. Each says later
     # what it chose.
-    with only_warnings("hpcseis.tasks"):
+    with only_of_inputs():
         analysis = mva.TASK.plan(_step(job, "mva"))
     assert isinstance(analysis, MvaPlan)
-    line = analysis.imaging.data.line
+    job = job.resolved(data=job.data.resolved(source=analysis.job.data.source))
+    line = analysis.analysis.imaging.data.recorded
     if job.auto.process and not _fits_su(line.survey.time):
         log.warning("the shots are not processed, since SU headers cannot hold their time axis")
         job = job.resolved(auto=job.auto.resolved(process=False))
@@ -213,7 +218,7 @@ def plan(job: AutoJob) -> AutoPlan:
     if not job.auto.process:
         job, wavelet = _with_waves(job)
         return AutoPlan(job, analysis, wavelet)
-    check_settings(job.process, line.survey.time)
+    check_choices(job.process.choices(), line.survey.time)
     if job.wavelet.file and (inverts or migration != "psdm"):
         job.wavelet.wavelet(line.survey.time)  # refuse a bad one now
     return AutoPlan(job, analysis, None)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from hpcseis.core.field import Field
+from hpcseis.core.result import Result
 from hpcseis.report.figures import (
     curve_figure,
     gathers_figure,
@@ -11,7 +12,6 @@ from hpcseis.report.figures import (
     velocity_figure,
 )
 from hpcseis.report.page import Part
-from hpcseis.tasks.output import Result
 
 
 def report(

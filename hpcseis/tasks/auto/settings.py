@@ -6,17 +6,16 @@ from pydantic import BeforeValidator
 
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data import DataSettings
+from hpcseis.job.inversion import FwiSettings
+from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
+from hpcseis.job.mva import MvaSettings
+from hpcseis.job.rtm import RtmSettings
 from hpcseis.job.settings import Settings, example, switch_as_section
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
-from hpcseis.tasks.fwi.settings import FwiSettings
-from hpcseis.tasks.lsm import LsmSettings
-from hpcseis.tasks.mva.settings import MvaSettings
+from hpcseis.tasks.lsm.settings import LsmSettings
 from hpcseis.tasks.process.settings import ProcessSettings
-from hpcseis.tasks.psdm.settings import PsdmSettings
-from hpcseis.tasks.rtm import RtmSettings
-from hpcseis.tasks.time_imaging import PstmSettings
 
 _ON_REQUEST = BeforeValidator(switch_as_section)
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import check_grid_fits
+from hpcseis.core.memory import Estimate
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
-from hpcseis.job.depth_velocity import depth_velocity
+from hpcseis.job.velocity_model import depth_velocity
 from hpcseis.kirchhoff.modelling import KirchhoffModelling, Reflector
 from hpcseis.rays.arrival import Rays
 from hpcseis.rays.eikonal import FirstRays
@@ -20,8 +19,8 @@ from hpcseis.rays.linear import LinearRays
 from hpcseis.rays.medium import Medium
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.tasks.model.settings import ModelJob
-from hpcseis.tasks.task import Estimate
-from hpcseis.velocity.models import check_velocity
+from hpcseis.velocity.checks import check_velocity
+from hpcseis.velocity.model import Model
 from hpcseis.wave.engine import Engine
 
 
@@ -77,8 +76,7 @@ class Waves:
         if self.perturbation is not None:
             fields["perturbation"] = self.perturbation
         if times is not None:
-            snapshots = np.array(list(self.engine.snapshots(0, times)))
-            fields["snapshots"] = Field(snapshots, (times, *self.engine.velocity.axes))
+            fields["snapshots"] = self.engine.snapshots(0, times)
         return fields
 
 
@@ -101,14 +99,10 @@ def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[M
 
 def plan_waves(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
     velocity, settings = depth_velocity(job.velocity, job.grid), job.model
-    engine = job.wave.engine(velocity, survey, wavelet)
+    engine = Engine(Model(velocity), survey, wavelet, job.wave.options()).describe()
     perturbation = settings.perturbation.perturbation(velocity) if settings.perturbation else None
     times = settings.snapshots.axis("t") if settings.snapshots else None
     if times is not None:
-        check_grid_fits(times, *velocity.axes)
-    if times is not None and times.last > survey.time.last + 1e-9:
-        raise InputError(
-            f"model.snapshots run to {times.last:g} s, past the record ({survey.time})"
-        )
+        engine.check_snapshots(times)
     job = job.resolved(grid=DepthGridSettings.of(velocity), wave=job.wave.resolved_by(engine))
     return job, Waves(engine, perturbation, times)

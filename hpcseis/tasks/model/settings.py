@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field as Key
 from pydantic import (
     NonNegativeFloat,
@@ -14,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from hpcseis.core.axis import axis_through
 from hpcseis.core.survey import SourceKind
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
 from hpcseis.job.perturbation import PerturbationSettings
@@ -112,11 +112,7 @@ class ModelSettings(Settings):
     def _list_as_axis(cls, value: Any) -> Any:
         if not isinstance(value, list | tuple):
             return value
-        times = np.array([float(str(time)) for time in value])
-        step = float(np.diff(times).mean()) if len(times) > 1 else 1.0
-        if not len(times) or step <= 0 or not np.allclose(np.diff(times), step):
-            raise ValueError("give times that rise in equal steps")
-        return {"n": len(times), "step": step, "origin": times[0]}
+        return AxisSettings.of(axis_through("t", [float(str(time)) for time in value]))
 
     @model_validator(mode="after")
     def _fits_the_kind(self) -> "ModelSettings":

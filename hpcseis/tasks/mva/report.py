@@ -1,10 +1,11 @@
 """The report of an analysis."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from hpcseis.analysis.coherence import MEASURES
+from hpcseis.analysis.velocity_analysis import Analysed
 from hpcseis.core.field import Field
 from hpcseis.report.figures import (
     convergence_figure,
@@ -14,17 +15,16 @@ from hpcseis.report.figures import (
     velocity_figure,
 )
 from hpcseis.report.page import Part
-from hpcseis.tasks.mva.record import Record
 
 _MOST_PERCENT = 10
 
 
-def report(fields: Mapping[str, Field], record: Record) -> Iterator[Part]:
-    start = (
-        "the scan's best path" if record.stage_of_entry[0] == "scan" else "the starting velocity"
-    )
+def report(found: Analysed) -> Iterator[Part]:
+    """The image, the velocity and its uncertainty, the gathers, and how they became flat."""
+    fields, history = found.fields, found.history
+    start = "the scan's best path" if history.labels[0] == "scan" else "the starting velocity"
     models = {
-        "RMS, start": record.first["velocity"],
+        "RMS, start": found.first["velocity"],
         "RMS": fields["velocity"],
         "interval": fields["interval_velocity"],
     }
@@ -51,15 +51,15 @@ def report(fields: Mapping[str, Field], record: Record) -> Iterator[Part]:
     yield Part(
         "Gathers",
         "Events are flat where the velocity is right. They curve up where it is too low.",
-        gathers_figure({"before": record.first["gathers"], "after": record.latest["gathers"]}),
+        gathers_figure({"before": found.first["gathers"], "after": found.latest["gathers"]}),
     )
     curves = {name: fields[f"history/{name}"].values for name in MEASURES}
     yield Part(
         "Convergence",
         "Every measure is lower for flatter gathers. Mutes and weights are renewed between rounds.",
-        convergence_figure(curves, record.stage_of_entry),
+        convergence_figure(curves, history.labels),
         table=[("measure", "start", "final", "ratio")]
         + [(name, v[0], v[-1], v[-1] / (v[0] or 1)) for name, v in curves.items()],
     )
     heading = ("objective", "iterations", "evaluations", "ended by")
-    yield Part("Stages", table=[heading, *(tuple(stage.values()) for stage in record.stages)])
+    yield Part("Stages", table=[heading, *(tuple(stage.values()) for stage in history.stages)])

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from hpcseis.analysis.alignment import Aligned
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.processing.elevation_statics import ElevationStatics
-from hpcseis.processing.flow import Flow
+from hpcseis.processing.flow import Flow, StepChoices
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
-from hpcseis.tasks.process.alignment import Aligned
-from hpcseis.tasks.process.settings import ProcessSettings
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +22,7 @@ _MANY_LOST = 0.2  # share of the traces
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    settings: ProcessSettings
+    choices: StepChoices
     flow: Flow
     model: SurfaceModel
     notes: dict[str, Floats]
@@ -43,7 +42,7 @@ class Findings:
             ("statics", self._statics(), "the stations are level, and no shot has an uphole time"),
             ("residual_statics", self._residual(), self._why_no_residual()),
         ):
-            is_off = self.settings.choice(name) is False
+            is_off = self.choices.choice(name) is False
             steps[name] = (
                 bool(said),
                 said or ("switched off" if is_off else f"not needed: {otherwise}"),
@@ -138,7 +137,7 @@ class Findings:
         is_reversed = statics.reversed_sources, statics.reversed_receivers
         return model.fields(delays, self.gains or model.zeros(), is_reversed)
 
-    def figures(self) -> dict[str, Any]:
+    def metrics(self) -> dict[str, Any]:
         return {
             "steps": {
                 k: {"applied": done, "finding": said} for k, (done, said) in self.steps.items()

@@ -6,36 +6,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.analysis import scan
-from hpcseis.core.arrays import Floats
+from hpcseis.analysis.alignment import Alignment
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.memory import Estimate
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.layout import detect_layout
+from hpcseis.io.line import Line
 from hpcseis.io.trace_writer import sampling
 from hpcseis.job.data import open_data
+from hpcseis.parallel.context import Context
 from hpcseis.processing import editing, gain, moveout
-from hpcseis.processing.elevation_statics import (
-    ElevationStatics,
-    elevation_statics,
-    has_relief,
-    usable_upholes,
-)
-from hpcseis.processing.flow import DESIGNS, Flow, design_flow
+from hpcseis.processing.flow import Flow, StepChoices, design_flow
 from hpcseis.processing.gain import TraceCorrections
 from hpcseis.processing.moveout import MidpointGathers
-from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
+from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.runner.shot_writing import DATA
+from hpcseis.runner.task import Outcome
+from hpcseis.signal.data import time_datum
 from hpcseis.signal.shifting import advanced
-from hpcseis.tasks.process.alignment import Aligned, Alignment
 from hpcseis.tasks.process.findings import Findings
 from hpcseis.tasks.process.report import report
-from hpcseis.tasks.process.settings import ProcessJob, ProcessSettings
+from hpcseis.tasks.process.settings import ProcessJob
 from hpcseis.tasks.process.writing import WAVEFORMS, ShotFiles
-from hpcseis.tasks.section_imaging import image_columns
-from hpcseis.tasks.shot_reading import ShotReader
-from hpcseis.tasks.shot_writing import DATA
-from hpcseis.tasks.task import Context, Estimate, Outcome
-from hpcseis.tasks.time_imaging import time_datum
+from hpcseis.velocity.grid_design import midpoint_axis
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +42,7 @@ _WORKING_TRACES = 12_000  # for each thread, in blocks of midpoints and their co
 @dataclass(frozen=True, eq=False)
 class ProcessPlan:
     job: ProcessJob
+    line: Line
     reader: ShotReader
     flow: Flow
     model: SurfaceModel
@@ -59,69 +56,42 @@ class ProcessPlan:
         return Estimate(4 * samples + _BYTES_PER_TRACE * len(survey), f"{len(survey)} traces")
 
     def run(self, context: Context) -> Outcome | None:
-        team, survey, settings = context.team, self.model.survey, self.job.process
+        survey, choices, recording = (
+            self.model.survey,
+            self.job.process.choices(),
+            self.line.recording,
+        )
+        assert recording is not None
         context.compile(_compile_kernels)
-        files = ShotFiles(self.job.output, self.reader, self.flow, context)
+        files = ShotFiles(self.job.output, self.reader, self.line, self.flow, context)
         notes = files.clean()
-        gains = team.on_root(lambda: self._gains(notes["amplitude"]))
+        gains = context.team.on_root(
+            lambda: gain.chosen_gains(self.model, notes["amplitude"], choices.choice("gain"))
+        )
         gathers = MidpointGathers(survey, self.x, self.flow.period, files.cleaned.read)
-        alignment = Alignment(gathers, self.model, self.level, context)
+        holes, arrivals = (recording.hole_depth, recording.uphole_time), self.flow.first_arrivals
+        alignment = Alignment(gathers, self.model, self.level, holes, choices, context)
         with context.phase("statics"):
-            aligned = alignment.iterate(self._first_alignment(alignment, context), settings)
+            aligned = alignment.solve(arrivals.velocity if arrivals else None)
         with context.phase("stack"):
             stack = alignment.stack(aligned)
 
-        spreading = settings.given("gain").get("spreading", self.excess_decay) if gains else 0.0
+        spreading = choices.given("gain").get("spreading", self.excess_decay) if gains else 0.0
         corrections = alignment.corrections(aligned)
-        scale = corrections.polarity * np.exp(-self.model.by_trace(gains or self.model.zeros()))
+        scale = gain.trace_factors(self.model, gains, corrections.polarity)
         final = TraceCorrections(survey.time, scale, corrections.delay, spreading)
         with context.phase("write"):
             files.write_data(alignment.elevation.survey if alignment.elevation else survey, final)
-            if settings.waveforms:
+            if self.job.process.waveforms:
                 residual = self.model.by_trace(aligned.statics.delays)
                 files.write_waveforms(replace(final, delay=residual))
         if stack is None:
             return None
         files.cleaned.path.unlink()
         findings = Findings(
-            settings, self.flow, self.model, notes, gains, spreading, alignment.elevation, aligned
+            choices, self.flow, self.model, notes, gains, spreading, alignment.elevation, aligned
         )
         return self._outcome(findings, stack, gathers, final)
-
-    def _gains(self, amplitude: Floats) -> StationTerms | None:
-        if not amplitude.any():
-            raise InputError("processing leaves nothing of any trace: check the `process` section")
-        if (choice := self.job.process.choice("gain")) is False:
-            return None
-        gains = gain.station_gains(self.model, amplitude)
-        return gains if choice or gains.roughness > gain.UNEVEN else None
-
-    def _first_alignment(self, alignment: Alignment, context: Context) -> Aligned:
-        """Find the elevation statics and a first velocity, or take up what a checkpoint holds."""
-        if saved := context.team.broadcast(context.checkpoints.states.get("alignment")):
-            aligned = Aligned.of_state(saved)
-            alignment.elevation = self._elevation(aligned.top_velocity)
-            return aligned
-        arrivals = self.flow.first_arrivals
-        known = self.job.process.given("statics").get("velocity", arrivals and arrivals.velocity)
-        if known:
-            alignment.elevation = self._elevation(known)
-            return alignment.first_velocity(known)
-        aligned = alignment.first_velocity(None)
-        alignment.elevation = self._elevation(aligned.top_velocity)
-        return alignment.rescanned(aligned) if alignment.elevation else aligned
-
-    def _elevation(self, velocity: float) -> ElevationStatics | None:
-        settings, recording = self.job.process, self.reader.data.line.recording
-        assert recording is not None
-        holes = recording.hole_depth, recording.uphole_time
-        if (choice := settings.choice("statics")) is None:
-            choice = has_relief(self.model.survey, velocity, self.flow.period)
-            choice = choice or bool(usable_upholes(*holes).any())
-        datum = settings.given("statics").get("datum")
-        return (
-            elevation_statics(self.model, self.level, velocity, *holes, datum) if choice else None
-        )
 
     def _outcome(
         self, findings: Findings, stack: Field, gathers: MidpointGathers, final: TraceCorrections
@@ -138,12 +108,13 @@ class ProcessPlan:
             "velocity": velocity.resampled(*stack.axes),
             "fold": Field(gathers.fold.astype(float), (self.x,)),
             **findings.fields(),
+            **replace(self.reader.data, level=self.level).datum_fields(self.x),
         }
         return Outcome(
             fields,
-            findings.figures(),
+            findings.metrics(),
             lambda: report(fields, findings, self.reader, final),
-            replace(self.reader.data, level=self.level),
+            self.line.placement,
         )
 
 
@@ -153,12 +124,12 @@ def _compile_kernels() -> None:
     advanced(np.zeros((1, 1)), np.zeros(1))
 
 
-def check_settings(settings: ProcessSettings, time: Axis) -> None:
+def check_choices(choices: StepChoices, time: Axis) -> None:
     """Refuse frequencies that the traces cannot hold."""
     lowest = {
-        "hum": max(settings.given("hum").get("frequencies", [0])),
-        "bandpass": settings.given("bandpass").get("corners", [0])[0],
-        "surface_waves": settings.given("surface_waves").get("frequencies", [0])[0],
+        "hum": max(choices.given("hum").get("frequencies", [0])),
+        "bandpass": choices.given("bandpass").get("corners", [0])[0],
+        "surface_waves": choices.given("surface_waves").get("frequencies", [0])[0],
     }
     for name, frequency in lowest.items():
         if frequency >= 0.5 / time.step:
@@ -170,29 +141,30 @@ def check_settings(settings: ProcessSettings, time: Axis) -> None:
 
 def plan(job: ProcessJob) -> ProcessPlan:
     data = open_data(job.data, job.wavelet.delay, with_recording=True)
-    survey, recording, settings = data.survey, data.line.recording, job.process
+    survey, recording, choices = data.survey, data.recorded.recording, job.process.choices()
     assert recording is not None
     for form in ("su", *(job.export or ())):
-        sampling(data.line.survey.time, form)  # refuse now what could not be written at the end
+        sampling(data.recorded.survey.time, form)  # refuse now what could not be written at the end
     for name in (DATA, "data.sgy", WAVEFORMS):
         if job.output / name in job.data.file:
             raise InputError(f"output: your input {name} would be replaced: choose another folder")
-    check_settings(settings, survey.time)
-    choices = {name: settings.choice(name) for name in DESIGNS}
-    if mute := settings.given("mute"):  # in recorded time, as data.mute is
-        choices["mute"] = {**mute, "delay": mute.get("delay", 0) - data.delay}
+    check_choices(choices, survey.time)
+    of_shots = dict(choices.chosen)
+    if mute := choices.given("mute"):  # in recorded time, as data.mute is
+        of_shots["mute"] = {**mute, "delay": mute.get("delay", 0) - data.delay}
     reader = ShotReader(data)
     is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
-    flow, sample = design_flow(reader.sample(), choices, data.is_muted, is_centred)
+    flow, sample = design_flow(reader.sample(), of_shots, data.is_muted, is_centred)
     for name, finding in flow.findings.items():
         if name not in ("hum", "edit"):  # those two tell of the whole line, at the end
             log.info("%s: %s", name, finding)
     return ProcessPlan(
-        job,
+        job.resolved(data=job.data.resolved(source=data.source)),
+        data.recorded,
         reader,
         flow,
         SurfaceModel.of(survey, recording.receiver_place),
-        image_columns(None, survey),
+        midpoint_axis(survey),
         time_datum(survey) if job.data.datum is None else 0.0,
-        gain.excess_decay(sample, job.data.source),
+        gain.excess_decay(sample, data.source),
     )

@@ -10,6 +10,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.processing.gain import TraceCorrections
 from hpcseis.processing.shot import Shot
+from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.report.figures import (
     curve_figure,
     curves_figure,
@@ -20,7 +21,6 @@ from hpcseis.report.figures import (
 )
 from hpcseis.report.page import Part
 from hpcseis.tasks.process.findings import Findings
-from hpcseis.tasks.shot_reading import ShotReader
 
 _REMOVING = ("hum", "edit", "mute", "surface_waves", "bandpass")  # the others reshape or move
 

@@ -27,7 +27,7 @@ from hpcseis.job.settings import (
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.processing.deconvolution import Phase
 from hpcseis.processing.elevation_statics import Datum
-from hpcseis.processing.flow import StepChoice
+from hpcseis.processing.flow import StepChoice, StepChoices
 
 Speed = Annotated[float, Key(gt=20)]
 
@@ -160,13 +160,9 @@ class ProcessSettings(Settings):
     waveforms: bool = False
     """Also write waveforms.su for FWI: it keeps its first arrivals, wavelet and elevations."""
 
-    def choice(self, name: str) -> StepChoice:
-        step = getattr(self, name)
-        return None if step is None else step.choice
-
-    def given(self, name: str) -> Mapping[str, Any]:
-        """The settings that the job gives a step."""
-        return choice if isinstance(choice := self.choice(name), Mapping) else {}
+    def choices(self) -> StepChoices:
+        """The same keys as the steps take them."""
+        return StepChoices({k: step.choice for k, step in self if isinstance(step, StepSettings)})
 
 
 class ProcessJob(Job):

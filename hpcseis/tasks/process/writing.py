@@ -12,16 +12,17 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
 from hpcseis.io.atomic import flush_to_disk
+from hpcseis.io.line import Line
 from hpcseis.io.scratch import ScratchTraces
+from hpcseis.parallel.accumulation import Piece, accumulate
+from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
 from hpcseis.processing.first_arrivals import FirstArrivalMute
 from hpcseis.processing.flow import Flow
 from hpcseis.processing.gain import TraceCorrections, trace_amplitude
+from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.runner.shot_writing import DATA, ShotFile
 from hpcseis.signal.conditioning import Conditioning
-from hpcseis.tasks.accumulation import Piece, accumulate
-from hpcseis.tasks.shot_reading import ShotReader
-from hpcseis.tasks.shot_writing import DATA, ShotFile
-from hpcseis.tasks.task import Context
 
 WAVEFORMS = "waveforms.su"
 NOTES = ("amplitude", "hum", "dead", "wild", "bias", "bursts", "spikes")  # kept of every trace
@@ -35,15 +36,18 @@ class ShotFiles:
 
     folder: Path
     reader: ShotReader
+    line: Line
     flow: Flow
     context: Context
 
     def _file(self, name: str, survey: Survey, is_muted: bool) -> ShotFile:
         headers: np.ndarray = np.zeros(0)
-        line = self.reader.data.line
+        line, source = self.line, self.reader.data.source
         if self.context.team.is_root:
             assert line.recording is not None
-            headers = line.recording.headers(survey.timed(line.survey.time))
+            headers = line.recording.headers(
+                replace(survey, time=line.survey.time, source_kind=source)
+            )
             headers["mute"] = is_muted * self._mute_milliseconds(survey)
         return ShotFile(self.folder / name, headers, self.reader.shots, name)
 
@@ -85,7 +89,7 @@ class ShotFiles:
             scratch.write_shot(shots[number], shot.traces)
             noted = {**shot.flags, "amplitude": trace_amplitude(shot)}
             rows = np.transpose([noted.get(name, 0 * shot.offset) for name in NOTES])
-            return np.array([number]), {"notes": (shots[number], rows)}
+            return Piece(np.array([number]), {"notes": (shots[number], rows)})
 
         def work(todo: Integers, wanted: Callable[[], bool]) -> Iterator[Piece]:
             with context.phase("clean"):
@@ -94,8 +98,8 @@ class ShotFiles:
                 flush_to_disk(scratch.path)
 
         zeros: dict[str, Floats] = {"notes": np.zeros((len(self.reader.data.survey), len(NOTES)))}
-        totals = accumulate(context, len(shots), zeros, work, save_last=True, phase="clean")
-        return dict(zip(NOTES, totals["notes"].T, strict=True))
+        sums = accumulate(context, len(shots), zeros, work, save_last=True, phase="clean")
+        return dict(zip(NOTES, sums.totals["notes"].T, strict=True))
 
     def write_data(self, survey: Survey, corrections: TraceCorrections) -> None:
         def corrected(number: int) -> Floats:

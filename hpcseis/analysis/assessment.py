@@ -1,0 +1,67 @@
+"""How an analysis ends: the uncertainty of its velocity, and the verdict."""
+
+import logging
+
+import numpy as np
+
+from hpcseis.analysis import scan
+from hpcseis.analysis.first_model import FirstModel, semblance_panels
+from hpcseis.analysis.image_gathers import ImageGathers
+from hpcseis.analysis.multiples import multiple_generator
+from hpcseis.analysis.residual_moveout import residual_moveout
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.analysis.uncertainty import relative_uncertainty, uncertainty_field, under_multiples
+from hpcseis.analysis.verdict import Verdict, judge
+from hpcseis.core.arrays import Floats, interpolate
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.parallel.context import Context
+from hpcseis.velocity.splines import SplineModel
+
+log = logging.getLogger(__name__)
+
+
+def assess(
+    gathers: ImageGathers,
+    model: SplineModel,
+    first: FirstModel,
+    sampling: Sampling,
+    axes: tuple[Axis, Axis],
+    context: Context,
+) -> tuple[Verdict, dict[str, Field]]:
+    """The verdict, and the fields `uncertainty`, on `axes`, and `semblance`."""
+    x, t, layers = sampling.x, sampling.t, sampling.layers
+    rms, interval = (
+        Field(values, (x, t)).resampled(x, layers).values
+        for values in (model.rms(x, t), model.interval(x, t))
+    )
+    velocities, panels = first.velocities, first.panels
+    if velocities is None or panels is None:
+        velocities = scan.trial_velocities(*scan.bounds_around(rms), scan.COARSE_RATIO)
+        panels = semblance_panels(gathers, velocities, context)
+    residual = residual_moveout(gathers.parabola_sums(model), rms, sampling)
+    relative = relative_uncertainty(residual, rms, interval, sampling)
+    generator = multiple_generator(panels, velocities, rms[sampling.scanned], sampling)
+    if generator is not None:
+        relative = under_multiples(relative, generator, sampling)
+    if np.isclose(model.coefficients[..., None], first.bounds).any():
+        log.warning("the model touches mva.bounds: widen them, or raise mva.smoothness")
+    verdict = judge(relative, residual, rms, first.bounds, generator, sampling)
+    if verdict.status != "good":
+        log.warning("%s", verdict.headline[0].lower() + verdict.headline[1:-1])
+    return verdict, {
+        "uncertainty": uncertainty_field(relative, sampling, Field(model.rms(*axes), axes)),
+        "semblance": _on_regular_axes(panels, velocities, sampling, axes[1]),
+    }
+
+
+def _on_regular_axes(panels: Floats, velocities: Floats, sampling: Sampling, t: Axis) -> Field:
+    velocity = Axis(
+        "trial_velocity",
+        2 * len(velocities),
+        float(np.ptp(velocities)) / (2 * len(velocities) - 1),
+        velocities[0],
+    )
+    values = interpolate(np.maximum(panels, 0).astype(np.float32), velocities, velocity.values, 1)
+    places = sampling.x[sampling.scanned].named("panel_x")
+    return Field(values, (places, velocity, sampling.layers)).resampled(places, velocity, t)

@@ -1,0 +1,111 @@
+"""How an analysis begins: the scan, and the choice of a starting model and of its limits."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcseis.analysis import scan
+from hpcseis.analysis.constrained_dix import FASTEST_ROCK
+from hpcseis.analysis.image_gathers import ImageGathers
+from hpcseis.analysis.options import PLAIN_BOUNDS, MvaOptions
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.analysis.starting_model import fit_paths
+from hpcseis.core.arrays import Floats
+from hpcseis.parallel.context import Context
+from hpcseis.velocity.splines import SplineModel
+
+log = logging.getLogger(__name__)
+
+_TRIALS_AT_ONCE = 10  # so that the scan needs no more memory than an iteration
+_LATERAL_GAIN = 1.05  # a path for each place fits noise too, so it must stack this much better
+_INTERVAL_MARGINS = (0.6, 1.5)  # on the start's least and greatest interval velocity
+
+
+@dataclass(frozen=True, eq=False)
+class FirstModel:
+    """What is settled before the first stage. A checkpoint keeps it as a mapping."""
+
+    coefficients: Floats  # of the model that the stages start from
+    bounds: tuple[float, float]  # on the coefficients
+    useful_times: tuple[float, float] | None = None
+    is_scanned: bool = False  # or else the given velocity was kept
+    velocities: Floats | None = None
+    panels: Floats | None = None  # (place, trial, layer)
+
+
+def semblance_panels(gathers: ImageGathers, velocities: Floats, context: Context) -> Floats:
+    """Coherence at each constant velocity, as (place, trial, layer)."""
+    panels = []
+    with context.progress("scanning", len(velocities)) as progress:
+        for indices in np.array_split(velocities, -(-len(velocities) // _TRIALS_AT_ONCE)):
+            panels.append(gathers.coherence(indices[:, None, None]))
+            progress.advance(len(indices))
+    return np.concatenate(panels).swapaxes(0, 1)
+
+
+def find_first_model(
+    gathers: ImageGathers,
+    options: MvaOptions,
+    sampling: Sampling,
+    start: SplineModel,
+    context: Context,
+) -> FirstModel:
+    """By the scan if there is one, keeping a `start` that was given if it stacks better."""
+    if not options.scan:
+        return FirstModel(start.coefficients, options.bounds or _bounds_of_start(start, options))
+    widest = options.bounds or scan.widest_bounds(sampling)
+    velocities = scan.trial_velocities(*widest, scan.COARSE_RATIO)
+    panels = semblance_panels(gathers, velocities, context)
+    path = scan.best_path(panels.mean(axis=0), velocities, sampling)
+    slowest, fastest = np.clip(scan.bounds_around(path.rms), *widest)
+    if path.is_found and slowest < fastest:
+        velocities = scan.trial_velocities(slowest, fastest, scan.FINE_RATIO)
+        panels = semblance_panels(gathers, velocities, context)
+        path = scan.best_path(panels.mean(axis=0), velocities, sampling)
+    if not path.is_found:
+        log.warning("the scan found no reflection between %.0f and %.0f m/s", *widest)
+        level = start if options.has_start else fit_paths([path], np.zeros(1), start, 1)
+        bounds = options.bounds or _bounds_around(level)
+        return FirstModel(
+            level.coefficients, bounds, None, not options.has_start, velocities, panels
+        )
+
+    places = sampling.x.values[sampling.scanned]
+    local = [
+        scan.best_path(scan.pooled(panels, places, place, sampling.spread), velocities, sampling)
+        for place in places
+    ]
+    models = [
+        fit_paths([path], places[:1], start, options.smoothness),
+        fit_paths(
+            [one if one.is_found else path for one in local], places, start, options.smoothness
+        ),
+    ]
+    models = [m.with_coefficients(np.clip(m.coefficients, *widest)) for m in models]
+    if options.has_start:
+        models.append(start)
+    trials = np.array([model.rms(sampling.x, sampling.t) for model in models])
+    scores = gathers.coherence(trials).sum(axis=(1, 2))
+    scores[1] /= _LATERAL_GAIN
+    best = models[scores.argmax()]
+    useful, bounds = path.useful_times(), options.bounds or _bounds_around(best)
+    ends = np.interp(useful, sampling.layers.values, path.rms)
+    log.info("scan: reflections from %.2f to %.2f s, at %.0f to %.0f m/s", *useful, *ends)
+    if best is start:
+        log.info("scan: the starting velocity stacks better, and is kept")
+    log.info("bounds: %.0f to %.0f m/s", *bounds)
+    first = FirstModel(best.coefficients, bounds, useful, best is not start, velocities, panels)
+    return first if options.safeguards else replace(first, useful_times=None)
+
+
+def _bounds_around(model: SplineModel) -> tuple[float, float]:
+    values = model.coefficients
+    greatest = min(_INTERVAL_MARGINS[1] * values.max(), max(FASTEST_ROCK, values.max()))
+    return float(_INTERVAL_MARGINS[0] * values.min()), float(greatest)
+
+
+def _bounds_of_start(start: SplineModel, options: MvaOptions) -> tuple[float, float]:
+    """With no scan the start may be far off, so these are wide."""
+    least, greatest = _bounds_around(start) if options.safeguards else PLAIN_BOUNDS
+    return min(least, PLAIN_BOUNDS[0]), max(greatest, PLAIN_BOUNDS[1])

@@ -1,0 +1,218 @@
+"""Flattening the gathers: one optimization for each objective, in guarded rounds, led by the root.
+
+The gradient is exact only near the model at which the weights were frozen. Far from it the
+optimizer can win by smearing a strong event, or by pushing it out of the mute. So a round keeps to
+a trust region, and counts only if the gathers, weighted afresh, have become flatter.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcseis.analysis.first_model import FirstModel, find_first_model
+from hpcseis.analysis.image_gathers import ImageGathers
+from hpcseis.analysis.options import MvaOptions
+from hpcseis.analysis.penalty import UNIT_PERIODS, IntervalPenalty
+from hpcseis.analysis.record import ModelRecorder
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.analysis.starting_model import LBFGS_MEMORY
+from hpcseis.core.arrays import Floats
+from hpcseis.core.errors import InputError
+from hpcseis.optimize.descent import descend
+from hpcseis.optimize.search import Minimum, Search
+from hpcseis.parallel.context import Context
+from hpcseis.velocity.splines import SplineModel
+
+log = logging.getLogger(__name__)
+
+_FIRST_STEP = 0.02  # share of the velocity
+_PLAIN_WEIGHT = 0.1  # of the penalty on curvature, with no safeguards and a smoothness of 1
+_ROUND = 10  # iterations
+_FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.06, 0.01, 0.12  # shares of the velocity
+_SHRINKING, _GROWTH = 3.0, 1.5
+
+
+@dataclass(eq=False)
+class _Progress:
+    """Where the stages stand. A checkpoint keeps it as a mapping."""
+
+    start: Floats  # the coefficients at which the round began
+    stage: int = 0
+    search: Search | None = None  # of the round
+    radius: float = _FIRST_RADIUS
+    tried: int = 0  # iterations of the stage's earlier rounds
+    kept: int = 0  # those of them that counted
+    evaluations: int = 0
+
+
+class Flattening:
+    """From a first model to the one whose gathers are flattest."""
+
+    def __init__(
+        self,
+        gathers: ImageGathers,
+        options: MvaOptions,
+        sampling: Sampling,
+        recorder: ModelRecorder,
+        context: Context,
+    ) -> None:
+        self._gathers, self._options, self._sampling = gathers, options, sampling
+        self._recorder, self._context = recorder, context
+
+    def solve(self, start: SplineModel) -> SplineModel:
+        """Scan and run every stage, or go on from where a checkpoint says."""
+        if (saved := self._context.checkpoints.states.get("stages")) is None:
+            progress = self._begin(start)
+        else:
+            progress = self._resume(start, saved)
+        with self._context.phase("optimize"):
+            while True:
+                model = self._stage(progress)
+                if progress.stage + 1 == len(self._options.objective):
+                    return model
+                progress = _Progress(model.coefficients, progress.stage + 1)
+                self._freeze(model)
+
+    def begin_at(self, first: FirstModel, like: SplineModel) -> None:
+        """Take a first model, on the nodes of `like`, as the one that the penalty holds to."""
+        self.first, self._anchor = first, like.with_coefficients(first.coefficients)
+        self._interval_penalty = IntervalPenalty(
+            self._anchor, self._sampling, self._options.smoothness, self._options.scan
+        )
+
+    def _begin(self, start: SplineModel) -> _Progress:
+        options, context = self._options, self._context
+        with context.phase("scan"):
+            first = find_first_model(self._gathers, options, self._sampling, start, context)
+        self.begin_at(first, start)
+        if options.has_start:
+            self._first_entry("start", start)
+        if first.is_scanned:
+            self._first_entry("scan", self._anchor)
+        return _Progress(first.coefficients)
+
+    def _resume(self, like: SplineModel, saved: dict[str, Any]) -> _Progress:
+        self._recorder.restore(saved["record"])
+        self.begin_at(FirstModel(**saved["first_model"]), like)
+        progress = _Progress(**saved["progress"])
+        progress.search = saved["progress"]["search"] and Search(**saved["progress"]["search"])
+        self._freeze(like.with_coefficients(progress.start))
+        return progress
+
+    def objective(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
+        """log(measure) + penalty, and its gradient. In logarithms one weight suits all."""
+        value, gradient = self._gathers.evaluate(model, measure)
+        penalty, penalty_gradient = self._penalty(model)
+        value = max(value, np.finfo(float).tiny)
+        return np.log(value) + penalty, gradient / value + penalty_gradient
+
+    def _penalty(self, model: SplineModel) -> tuple[float, Floats]:
+        if self._options.safeguards:
+            return self._interval_penalty(model)
+        weight = _PLAIN_WEIGHT * self._options.smoothness
+        value, gradient = model.roughness(
+            self._sampling.spread, UNIT_PERIODS * self._sampling.period
+        )
+        return weight * value, weight * gradient
+
+    def _freeze(self, model: SplineModel) -> None:
+        self._gathers.freeze(model, self.first.useful_times)
+
+    def _first_entry(self, stage: str, model: SplineModel) -> None:
+        self._freeze(model)
+        is_empty = not any(self._recorder.add(stage, model, self._penalty(model)[0]).values())
+        if is_empty and (stage == "scan" or not self.first.is_scanned):
+            raise InputError(
+                "the gathers are empty: everything is muted, or falls outside the grid. Check "
+                "the velocity, data.mute, pstm.max_stretch and grid"
+            )
+
+    def _stage(self, progress: _Progress) -> SplineModel:
+        options = self._options
+        measure = options.objective[progress.stage]
+        with self._context.progress(f"{measure} (to the limit)", options.iterations) as bar:
+            if options.safeguards:
+                reason = None
+                while reason is None:
+                    reason = self._judge(self._round(progress, bar.advance), progress)
+                minimum = Minimum(progress.start, progress.kept, progress.evaluations, reason)
+            else:
+                minimum = self._round(progress, bar.advance)
+        self._recorder.history.end_stage(measure, minimum, objective=measure)
+        return self._anchor.with_coefficients(minimum.point)
+
+    def _round(self, progress: _Progress, advance: Callable[[], None]) -> Minimum:
+        options, start, penalty = self._options, progress.start, self._interval_penalty
+        measure, model = options.objective[progress.stage], self._anchor.with_coefficients
+
+        def objective(coefficients: Floats) -> tuple[float, Floats]:
+            return self.objective(model(coefficients), measure)
+
+        def safe_point() -> None:
+            state = {"progress": asdict(progress), "first_model": vars(self.first)}
+            state["record"] = self._recorder.state()
+            self._context.checkpoints.safe_point("stages", state)
+
+        def on_iteration(search: Search) -> None:
+            advance()
+            self._recorder.add(measure, model(search.point), self._penalty(model(search.point))[0])
+            safe_point()
+
+        if progress.search is None:
+            inside = np.clip(start, *self.first.bounds)
+            progress.search = Search.starting(inside, *objective(inside))
+            safe_point()
+        least, greatest = (np.full(start.shape, bound) for bound in self.first.bounds)
+        limit, first_step = options.iterations, _FIRST_STEP
+        if options.safeguards:
+            least = np.maximum(least, start / (1 + progress.radius))
+            greatest = np.minimum(greatest, start * (1 + progress.radius))
+            limit = min(limit - progress.tried, _ROUND)
+            first_step = min(first_step, progress.radius / 2)
+        scaling = penalty.preconditioner(start) if options.safeguards else lambda g: start**2 * g
+        return descend(
+            objective,
+            progress.search,
+            precondition=scaling,
+            first_change=first_step * start,
+            iterations=limit,
+            memory=LBFGS_MEMORY,
+            least_gain=options.tolerance,
+            bounds=(least, greatest),
+            on_iteration=on_iteration,
+        )
+
+    def _judge(self, minimum: Minimum, progress: _Progress) -> str | None:
+        """Keep the round or take it back, and make ready for the next. Says why a stage ends."""
+        options, record, start = self._options, self._recorder, progress.start
+        progress.evaluations += minimum.evaluations
+        if not minimum.iterations:
+            return minimum.reason
+        before, model = -1 - minimum.iterations, self._anchor.with_coefficients(minimum.point)
+        self._freeze(model)
+        classic, penalty = self._gathers.measures(model)["classic"], self._penalty(model)[0]
+        gain = np.log(record.history.curves["classic"][before] / max(classic, np.finfo(float).tiny))
+        gain += record.history.curves["penalty"][before] - penalty
+        progress.search = None
+        progress.tried += minimum.iterations
+        moved, reason = float(np.expm1(np.abs(np.log(minimum.point / start)).max())), None
+        if gain > 0 and classic <= record.first_measure("classic"):
+            record.renew(model)
+            progress.start, progress.kept = minimum.point, progress.kept + minimum.iterations
+            if moved > 0.99 * progress.radius:
+                progress.radius = min(_GROWTH * progress.radius, _GREATEST_RADIUS)
+            elif minimum.iterations < _ROUND:
+                reason = minimum.reason
+            if gain < options.tolerance * minimum.iterations:
+                reason = "the tolerance"
+        else:
+            log.info("those %d iterations left the gathers no flatter", minimum.iterations)
+            self._freeze(model := self._anchor.with_coefficients(start))
+            record.take_back(minimum.iterations, model)
+            progress.radius = min(progress.radius, moved) / _SHRINKING
+            if progress.radius < _LEAST_RADIUS:
+                reason = "no flatter gathers"
+        return "the iteration limit" if progress.tried >= options.iterations else reason

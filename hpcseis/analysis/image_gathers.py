@@ -1,0 +1,229 @@
+"""Common-image gathers (CIGs), their coherence and its gradient by the velocity, over all ranks.
+
+Ranks migrate their own offset classes, then exchange so that each owns whole gathers. Only values
+and gradients are reduced. Every collective method answers on the root.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from hpcseis.analysis.coherence import Measure
+from hpcseis.analysis.gather_filter import GatherSmoothing, balancing_gain
+from hpcseis.analysis.residual_moveout import parabola_sums
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.analysis.scan import coherence_by_layer, time_window
+from hpcseis.core.arrays import Floats
+from hpcseis.core.field import Field
+from hpcseis.kirchhoff.section_imaging import SectionImaging
+from hpcseis.kirchhoff.time_imaging import migrate_line, time_migration
+from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
+from hpcseis.parallel.context import Context
+from hpcseis.parallel.sharing import even_slices
+from hpcseis.parallel.team import collective
+from hpcseis.parallel.threads import thread_map
+from hpcseis.signal.data import Data
+from hpcseis.velocity.splines import SplineModel
+
+_SMOOTHING_PERIODS = 0.125  # sigma along t
+_CLASSES_PER_PASS, _MOST_PASSES = 20, 5  # of smoothing along offset
+_BALANCING_PERIODS = 2  # sigma of the window in which energy is averaged
+_BATCH_SAMPLES = 1 << 17
+
+
+class ImageGathers:
+    """The gathers of `measured`: the line as the measures see it, whose traces may be balanced."""
+
+    def __init__(
+        self,
+        imaging: SectionImaging,
+        measured: Data,
+        sampling: Sampling,
+        measures: Mapping[str, Measure],
+        balance: bool,
+        context: Context,
+    ) -> None:
+        self._sampling, self._measures = sampling, measures
+        self._imaging, self._context, self.team = imaging, context, context.team
+        self._x, self._t, self._balance = sampling.x, sampling.t, balance
+        mine = imaging.shares(self.team.size, np.arange(len(imaging.data.survey)))[self.team.rank]
+        with context.phase("load"), self.team.compiling(compile_kernels):
+            self._sections = replace(imaging, data=measured).load(
+                mine, self._t.step, self.team.threads
+            )
+        classes = imaging.classes
+        self._offsets = classes.axis.values[classes.filled]
+        rows = np.searchsorted(classes.filled, [section.number for section in self._sections])
+        self._rows_by_rank = self.team.all_gather(rows)
+        self._own = range(self._x.n)[self.team.own_rows(self._x.n)]
+
+        self._period = sampling.period / self._t.step
+        self._smooth = GatherSmoothing(
+            len(self._offsets),
+            min(round(len(self._offsets) / _CLASSES_PER_PASS), _MOST_PASSES),
+            round(2 * (_SMOOTHING_PERIODS * self._period) ** 2),
+        )
+        with self.team.compiling(self._smooth.compile):
+            self._coverage = classes.coverage(self._x.values)
+        self._migrated: Floats | None = None  # the coefficients that the blocks belong to
+        self._scratch: Floats | None = None
+        self._blocks: list[Floats] = []  # from each rank, its offsets of this rank's gathers
+
+    @collective
+    def freeze(self, model: SplineModel, times: tuple[float, float] | None = None) -> None:
+        """Fix weights, aperture, mutes and gain at `model`. Only `times` are measured, if given."""
+        window = 1.0 if times is None else time_window(self._sampling, *times)
+        reference = model.rms(self._x, self._t)
+        self._migration = time_migration(self._imaging, self._x.values, self._t, reference)
+        self._migrated = None
+        self._update(model)
+
+        def weigh(gather: int) -> None:
+            coverage = self._coverage[gather][:, None]
+            live, weight = coverage * self._migration.live(self._offsets, gather), coverage
+            if self._balance:
+                image = self._smooth(coverage * self._own_gather(gather))
+                weight = coverage * balancing_gain(image, live, _BALANCING_PERIODS * self._period)
+            row = gather - self._own.start
+            self._live[row], self._weight[row] = self._smooth.across(live), weight * window
+
+        shape = (len(self._own), len(self._offsets), self._t.n)
+        self._live, self._weight = np.empty(shape, np.float32), np.empty(shape, np.float32)
+        list(thread_map(weigh, self._own, self.team.threads))
+
+    @collective
+    def evaluate(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
+        """The mean of a measure over the gathers, and its gradient by the coefficients."""
+        self._update(model)
+        rms_gradient = np.zeros((self._x.n, self._t.n))
+
+        def measured(rows: slice) -> float:
+            values, image_gradient = self._measures[measure](*self._conditioned(rows))
+            adjoint_state = self._smooth(image_gradient) * self._weight[rows]
+            image_derivative = self._assemble(self._blocks, rows, 1)
+            rms_gradient[self._own.start :][rows] = np.einsum(
+                "ght,ght->gt", adjoint_state, image_derivative
+            )
+            return float(values.sum())
+
+        value = sum(thread_map(measured, self._batches(), self.team.threads))
+        gradient = model.gradient(rms_gradient / model.rms(self._x, self._t) ** 3, self._x, self._t)
+        mean = self.team.total(np.append(gradient, value)) / self._x.n
+        return float(mean[-1]), mean[:-1].reshape(gradient.shape)
+
+    @collective
+    def measures(self, model: SplineModel) -> dict[str, float]:
+        """The mean of every measure over the gathers."""
+        self._update(model)
+
+        def measured(rows: slice) -> Floats:
+            conditioned = self._conditioned(rows)
+            return np.array([measure(*conditioned)[0].sum() for measure in self._measures.values()])
+
+        sums = sum(
+            thread_map(measured, self._batches(), self.team.threads), np.zeros(len(self._measures))
+        )
+        return dict(zip(self._measures, (self.team.total(sums) / self._x.n).tolist(), strict=True))
+
+    @collective
+    def gathers(self, model: SplineModel, which: slice) -> Field:
+        """Some of the measured gathers, muted but not yet balanced or smoothed."""
+        self._update(model)
+        classes, wanted = self._imaging.classes, range(self._x.n)[which]
+        mine = [self._own_gather(g).astype(np.float32) for g in wanted if g in self._own]
+        values = np.zeros((len(wanted), classes.axis.n, self._t.n), np.float32)
+        for place, gather in enumerate(chain.from_iterable(self.team.gather(mine))):
+            values[place, classes.filled] = gather
+        return Field(values, (self._x[which].named("gather_x"), classes.axis, self._t))
+
+    @collective
+    def coherence(self, trials: Floats) -> Floats:
+        """How well the scanned gathers stack, as (trial, gather, layer).
+
+        The trials are RMS velocities, as (trial, x or 1, t or 1).
+        """
+        chosen = np.arange(self._x.n)[self._sampling.scanned]
+        velocity = np.broadcast_to(trials, (len(trials), self._x.n, self._t.n))[:, chosen]
+        velocity, gathers = velocity.reshape(-1, self._t.n), np.tile(chosen, len(trials))
+        migration = time_migration(self._imaging, self._x.values[gathers], self._t, velocity)
+        blocks = self._exchanged(migration, velocity, derivative=False)
+        own = range(len(gathers))[self.team.own_rows(len(gathers))]
+
+        def scored(column: int) -> Floats:
+            image = self._assemble(blocks, column - own.start, 0)
+            image = self._smooth.along(self._coverage[gathers[column]][:, None] * image)
+            energy = np.einsum("ht,ht->t", image, image)
+            cross = image.sum(axis=0) ** 2 - energy
+            return coherence_by_layer(cross, energy, len(image), self._sampling)
+
+        scores = np.zeros((len(gathers), self._sampling.layers.n))
+        for column, score in zip(own, thread_map(scored, own, self.team.threads), strict=True):
+            scores[column] = score
+        return self.team.total(scores.reshape(len(trials), len(chosen), -1))
+
+    @collective
+    def parabola_sums(self, model: SplineModel) -> Floats:
+        """Of every gather, weighted afresh at `model`, as (gather, row, layer)."""
+        self.freeze(model)
+
+        def summed(gather: int) -> Floats:
+            row = gather - self._own.start
+            image = self._smooth.along(self._weight[row] * self._own_gather(gather))
+            return parabola_sums(image, self._live[row], self._offsets, self._sampling)
+
+        mine = list(thread_map(summed, self._own, self.team.threads))
+        return np.array(list(chain.from_iterable(self.team.gather(mine))))
+
+    @collective
+    def image(self, model: SplineModel) -> dict[str, Field]:
+        """The stack, as pstm would make it on the analysis's time axis."""
+        coarse = replace(self._imaging, down=self._t)
+        return migrate_line(coarse, Context(self.team), model.rms(coarse.x, self._t))
+
+    @collective
+    def final_image(self, model: SplineModel) -> dict[str, Field]:
+        """The stack and gathers on the job's grid. This ends the analysis and frees its memory."""
+        self._blocks, self._scratch, self._sections = [], None, []
+        del self._live, self._weight
+        return migrate_line(
+            self._imaging, self._context, model.rms(self._imaging.x, self._imaging.down)
+        )
+
+    def _update(self, model: SplineModel) -> None:
+        if self._migrated is None or not np.array_equal(model.coefficients, self._migrated):
+            self._blocks = []
+            self._blocks = self._exchanged(self._migration, model.rms(self._x, self._t), True)
+            self._migrated = model.coefficients
+
+    def _exchanged(
+        self, migration: TimeMigration, velocity: Floats, derivative: bool
+    ) -> list[Floats]:
+        self._migrated = None  # the blocks may be views of the scratch space
+        self._scratch = migration.gathers(
+            self._sections, velocity, derivative=derivative, threads=self.team.threads,
+            out=self._scratch,
+        )  # fmt: skip
+        return self.team.exchange(self._scratch, [len(rows) for rows in self._rows_by_rank])
+
+    def _assemble(self, blocks: list[Floats], which: int | slice, part: int) -> Floats:
+        """One or several of this rank's gathers, joined from every rank's offsets."""
+        gathers = np.zeros((*blocks[0][which].shape[:-3], len(self._offsets), self._t.n))
+        for offsets, block in zip(self._rows_by_rank, blocks, strict=True):
+            gathers[..., offsets, :] += block[which, :, part, : self._t.n]
+        return gathers
+
+    def _own_gather(self, gather: int) -> Floats:
+        return self._assemble(self._blocks, gather - self._own.start, 0)
+
+    def _batches(self) -> list[slice]:
+        """Runs of this rank's gathers, long enough that threads seldom wait for the interpreter."""
+        return even_slices(
+            len(self._own), min(self._weight.size // _BATCH_SAMPLES + 1, len(self._own))
+        )
+
+    def _conditioned(self, rows: slice) -> tuple[Floats, Floats]:
+        """Gathers as they are measured, and their mutes."""
+        weighted = self._weight[rows] * self._assemble(self._blocks, rows, 0)
+        return self._smooth(weighted), self._live[rows].astype(float)

@@ -1,0 +1,88 @@
+"""Entering each model of an analysis in the history, with a few of its gathers."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcseis.analysis.image_gathers import ImageGathers
+from hpcseis.analysis.options import MvaOptions
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.optimize.history import History
+from hpcseis.parallel.context import Context
+from hpcseis.velocity.splines import SplineModel
+
+
+class ModelRecorder:
+    """`first` and `latest` are the saved fields of the history's first and last entries."""
+
+    def __init__(
+        self,
+        gathers: ImageGathers,
+        options: MvaOptions,
+        x: Axis,
+        sampling: Sampling,
+        context: Context,
+    ) -> None:
+        self._gathers, self._options, self._context = gathers, options, context
+        self._axes = x, sampling.t
+        stride = -(-sampling.x.n // options.saved_gathers)
+        self._saved = slice((sampling.x.n - 1) % stride // 2, None, stride)
+        self.history = History()
+        self.first: dict[str, Field] = {}
+        self.latest: dict[str, Field] = {}
+
+    def state(self) -> dict[str, Any]:
+        """What a checkpoint keeps of it."""
+        return {"history": self.history.state(), "first": self.first, "latest": self.latest}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Go on from a checkpoint."""
+        self.history = History.resumed(state["history"])
+        self.first, self.latest = state["first"], state["latest"]
+
+    def add(self, label: str, model: SplineModel, penalty: float) -> dict[str, float]:
+        """Measure and save a model, and return its measures."""
+        measures = self._gathers.measures(model)
+        self.history.add(
+            label, measures, unlogged={**self._objective(measures), "penalty": penalty}
+        )
+        self._save(model)
+        return measures
+
+    def renew(self, model: SplineModel) -> None:
+        """Measure the last entry's model again, after its weights have been frozen anew."""
+        measures = self._gathers.measures(model)
+        self.history.revise(measures | self._objective(measures))
+        self._save(model)
+
+    def take_back(self, entries: int, model: SplineModel) -> None:
+        """Forget the last entries. `model` is that of the one before them."""
+        self.history.take_back(entries)
+        self._save(model)
+
+    def first_measure(self, name: str) -> float:
+        """A measure of the model that the stages began with."""
+        before = sum(label not in self._options.measures for label in self.history.labels)
+        return self.history.curves[name][before - 1]
+
+    def _objective(self, measures: dict[str, float]) -> dict[str, float]:
+        """One measure throughout, so that entries of different stages compare."""
+        return {"objective": measures[self._options.objective[-1]]}
+
+    def _save(self, model: SplineModel) -> None:
+        self.latest = {
+            "velocity": Field(model.rms(*self._axes).astype(np.float32), self._axes, "m/s"),
+            "gathers": self._gathers.gathers(model, self._saved),
+            **spline_fields(model),
+        }
+        if self._options.save_images:
+            self.latest["image"] = self._gathers.image(model)["image"]
+        self.first = self.first or self.latest
+        self._context.save_iteration(self.history.last_entry, self.latest)
+
+
+def spline_fields(model: SplineModel) -> dict[str, Field]:
+    """A model's coefficients, as the dataset "spline/rms" or "spline/interval"."""
+    return {f"spline/{model.parameter}": Field(model.coefficients, (model.x, model.t), "m/s")}

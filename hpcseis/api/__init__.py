@@ -1,0 +1,1 @@
+"""The public functions and operators on arrays. They run the same methods as the tasks do."""

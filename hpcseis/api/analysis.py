@@ -1,0 +1,111 @@
+"""Velocity analysis of arrays."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcseis.analysis.coherence import MEASURES, own_measure
+from hpcseis.analysis.velocity_analysis import VelocityAnalysis
+from hpcseis.api.arguments import checked_grid, split_functions, validated
+from hpcseis.api.calls import calling
+from hpcseis.api.inputs import array_data
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.result import Result
+from hpcseis.core.survey import Survey
+from hpcseis.job.data import ConditioningSettings
+from hpcseis.job.kirchhoff import PstmSettings
+from hpcseis.job.mva import MvaSettings
+from hpcseis.kirchhoff.time_imaging import plan_time_imaging
+from hpcseis.velocity.builtin import linear_model
+from hpcseis.velocity.checks import as_velocity
+from hpcseis.velocity.conversion import rms_on_grid
+
+Objective = str | Callable[..., Any]
+
+
+def analyse_velocity(
+    traces: ArrayLike,
+    survey: Survey,
+    velocity: Field | float | None = None,
+    *,
+    objective: Objective | Sequence[Objective] | None = None,
+    grid: Sequence[Axis] | None = None,
+    time_zero: float | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+    **settings: Any,
+) -> Result:
+    """Find the velocity that flattens time-migrated gathers: task `mva`, on arrays.
+
+    A semblance scan gives a first model. L-BFGS then moves its B-spline coefficients to minimise
+    log(mean of the measure over the gathers) plus a penalty on roughness, after Maciel (2011).
+
+    Parameters
+    ----------
+    traces : (trace, time) array
+        The samples, with the wavelet's centre at time zero.
+    survey : Survey
+        Their geometry.
+    velocity : Field or float, optional
+        A start, which is kept if it stacks better than the scan's: an RMS velocity on (x, t), an
+        interval velocity on (x, z), or a constant in m/s.
+    objective : str or function, or a list of those, optional
+        The measure of each stage: "classic", "differential", "extended" or "product". A function
+        takes one gather and its mute, both (offset, t). It returns a value that is positive, is
+        lower for flatter events and does not depend on the gather's scale, and its gradient by the
+        gather. The default is ["differential", "product"].
+    grid : sequence of Axis, optional
+        The image's x, its t, or both. By default they are every midpoint, and the record's times.
+    time_zero : float, optional
+        The z at which time starts. By default it is 0 at sea, and on land the receivers' median.
+    threads : int, optional
+        For each rank. By default they fill the cores that the ranks leave.
+    comm : mpi4py communicator, optional
+        Ranks to share the work. All of them make the same call, and all get the result.
+    **settings
+        The keys of a job's `mva` and `pstm` sections, such as `parameter`, `bounds` and
+        `iterations`, and `source`, `mute`, `bandpass` and `agc` of its `data`.
+
+    Returns
+    -------
+    Result
+        The task's datasets, among them `velocity` (RMS), `interval_velocity`, `uncertainty` and
+        `image` on (x, t), and `gathers`. Its summary's "verdict" says how far to trust them.
+
+    Examples
+    --------
+    >>> import hpcseis
+    >>> result = hpcseis.analyse_velocity(*hpcseis.read_traces("shots.su"), iterations=5)
+    >>> round(result["velocity"].at(1300, 0.7), -2), result.summary["verdict"]["status"]
+    (2000.0, 'good')
+    """
+    names, functions = split_functions(objective, MEASURES) if objective is not None else ([], {})
+    if objective is not None:  # a function stands as any built-in measure while keys are checked
+        settings["objective"] = ["classic" if name in functions else name for name in names]
+    with calling(comm, threads) as call:
+        keys, mva, pstm = validated(
+            "analyse_velocity", settings, ConditioningSettings, MvaSettings, PstmSettings
+        )
+        data = array_data(traces, survey, keys, "point").on_time_datum(time_zero)
+        migration = pstm.resolved(gather_spacing=mva.gather_spacing).options(data.source)
+        imaging = plan_time_imaging(data, *checked_grid(grid, "t"), migration)
+        measures = MEASURES | {name: own_measure(one) for name, one in functions.items()}
+        options = replace(mva.options(), objective=tuple(names or mva.objective), measures=measures)
+        start_on = None if velocity is None else partial(_start_on, velocity)
+        analysis = VelocityAnalysis.plan(imaging, start_on, options)
+        call.check_fits(analysis.estimate(call.team.size, call.team.threads))
+        if (found := analysis.run(call)) is None:
+            return call.result(None, {})
+        metrics = {"verdict": found.verdict.summary(), **found.history.summary()}
+        return call.result(found.fields, metrics)
+
+
+def _start_on(velocity: Field | float, x: Axis, t: Axis) -> Field:
+    if isinstance(velocity, int | float | np.number):
+        velocity = linear_model(float(velocity), 0, x, t)
+    return rms_on_grid(as_velocity(velocity, ["t", "z"]), "rms", x, t)

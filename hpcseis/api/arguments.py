@@ -1,0 +1,103 @@
+"""Checking the arrays, wavelets and settings that the public functions are given."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.survey import Survey
+from hpcseis.signal.wavelets import ShotWavelets, Wavelet
+
+Grid = tuple[Axis | None, Axis | None]
+
+_CHECKED_AT_ONCE = 4096  # traces
+
+
+def checked_array(values: ArrayLike, axes: Sequence[Axis], dtype: DTypeLike = "float32") -> Floats:
+    """Finite values of the axes' shape. A field whose axes are in the other order is turned."""
+    names = [axis.name for axis in axes]
+    if isinstance(values, Field) and [axis.name for axis in values.axes[::-1]] == names:
+        values = values.T
+    array = Field(np.asarray(values, dtype), tuple(axes)).values
+    if not np.isfinite(array).all():
+        raise InputError("the array holds values that are not finite: remove or zero them")
+    return array
+
+
+def checked_traces(traces: ArrayLike, survey: Survey) -> np.ndarray:
+    """Finite (trace, time) samples of a survey. They are not copied, since they may be on disk."""
+    samples = Field(np.asarray(traces), (Axis("trace", len(survey), 1), survey.time)).values
+    for first in range(0, len(samples), _CHECKED_AT_ONCE):
+        if not np.isfinite(samples[first : first + _CHECKED_AT_ONCE]).all():
+            raise InputError("the traces hold values that are not finite: remove or zero them")
+    return samples
+
+
+def checked_survey(survey: Survey) -> Survey:
+    """Arguments in the wrong order are a common slip."""
+    if not isinstance(survey, Survey):
+        raise InputError(f"`survey` must be a Survey, not {type(survey).__name__}: check the order")
+    return survey
+
+
+def checked_wavelet(wavelet: Wavelet | Sequence[Wavelet], shots: int | None) -> Wavelet:
+    """One wavelet, or where the number of `shots` is given, one for each of them."""
+    given = tuple(wavelet) if isinstance(wavelet, Sequence) and shots else (wavelet,)
+    members = tuple(one for one in given if isinstance(one, Wavelet))
+    if len(members) < len(given):
+        raise InputError(
+            "a wavelet must be Ricker(frequency) or SampledWavelet(samples, step)"
+            + ", or a list of those" * bool(shots)
+        )
+    if not isinstance(wavelet, Sequence):
+        return wavelet
+    if len(members) != shots:
+        raise InputError(
+            f"the survey has {shots} shots: give one wavelet or {shots}, not {len(members)}"
+        )
+    return ShotWavelets(members)
+
+
+def checked_grid(grid: Sequence[Axis] | None, vertical: str) -> Grid:
+    """The axes named x and `vertical` among those given, in that order."""
+    given = (grid,) if isinstance(grid, Axis) else grid or ()
+    axes = {getattr(axis, "name", None): axis for axis in given if axis is not None}
+    if not set(axes) <= {"x", vertical}:
+        raise InputError(f"`grid` takes an Axis named x, one named {vertical}, or both")
+    return axes.get("x"), axes.get(vertical)
+
+
+def split_functions(
+    given: Any, builtin: Collection[str]
+) -> tuple[list[str], dict[str, Callable[..., Any]]]:
+    """Of one or a list of names and functions: all their names, and the functions by name."""
+    names, functions = [], dict[str, Callable[..., Any]]()
+    for one in given if isinstance(given, list | tuple) else [given]:
+        name = getattr(one, "__name__", "") if callable(one) else str(one).strip().lower()
+        if callable(one):
+            name = name if name.isidentifier() else "own"
+            while name in {*builtin, *functions, "objective", "penalty", "start", "scan"}:
+                name += "_"
+            functions[name] = one
+        names.append(name)
+    return names, functions
+
+
+def validated(function: str, settings: Mapping[str, Any], *sections: Any) -> list[Any]:
+    """Keywords as the sections of a job that they belong to, checked as a job's would be."""
+    from hpcseis.job.settings import choices_hint, validate  # pydantic is slow to import
+
+    remaining, found = dict(settings), []
+    for section in sections:
+        own = {key: remaining.pop(key) for key in section.model_fields if key in remaining}
+        found.append(validate(section, own, Path.cwd(), function))
+    for key in remaining:
+        known = [name for section in sections for name in section.model_fields]
+        raise InputError(f"{function} has no setting '{key}'. {choices_hint(key, known)}")
+    return found

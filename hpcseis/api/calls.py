@@ -1,0 +1,74 @@
+"""Running a method for a public function, on one rank or on those of a communicator."""
+
+import logging
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.memory import Estimate, check_fits
+from hpcseis.core.result import Result
+from hpcseis.parallel.context import Context
+from hpcseis.parallel.failure import fail_together
+from hpcseis.parallel.team import Team
+
+
+class Call(Context):
+    """The context of one call. It notes the warnings, and gives every rank the result."""
+
+    def __init__(self, team: Team) -> None:
+        super().__init__(team)
+        self.warnings: list[str] = []
+        self._started = time.perf_counter()
+
+    def check_fits(self, estimate: Estimate) -> None:
+        """Refuse work that this machine has no memory for."""
+        check_fits(estimate.bytes_per_rank, "a rank", "use more ranks and nodes, or a smaller grid")
+
+    def result(self, fields: Mapping[str, Field] | None, metrics: Mapping[str, Any]) -> Result:
+        """The root's fields and metrics, on every rank."""
+        seconds = {**self.seconds, "total": time.perf_counter() - self._started}
+        summary = {"seconds": seconds, "warnings": self.warnings, **metrics}
+        return self.team.broadcast(Result(None, summary, fields or {}))
+
+
+class _Warnings(logging.Handler):
+    """Notes warnings, and shows them as Python would if the program has no logging of its own."""
+
+    def __init__(self, noted: list[str], is_shown: bool) -> None:
+        super().__init__(logging.WARNING)
+        self._noted, self._is_shown = noted, is_shown
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.WARNING and record.getMessage() not in self._noted:
+            self._noted.append(record.getMessage())
+            if self._is_shown and logging.lastResort:
+                logging.lastResort.handle(record)
+
+
+def team_of(comm: Any, threads: int | None) -> Team:
+    """The ranks of an mpi4py communicator, or without one this process alone."""
+    if comm is not None and not hasattr(comm, "Bcast"):
+        raise InputError("`comm` must be an mpi4py communicator, such as MPI.COMM_WORLD")
+    if threads is not None and threads < 0:
+        raise InputError(f"`threads` must be positive, not {threads}")
+    return Team(comm, threads)
+
+
+@contextmanager
+def calling(comm: Any, threads: int | None) -> Iterator[Call]:
+    """Only the root logs, and an error on some of the ranks ends them all."""
+    call, logger = Call(team_of(comm, threads)), logging.getLogger("hpcseis")
+    handler, level = _Warnings(call.warnings, is_shown=not logger.hasHandlers()), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(level if call.team.is_root else logging.CRITICAL)
+    try:
+        with fail_together(comm), threadpool_limits(1):  # our own threads fill the cores
+            yield call
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

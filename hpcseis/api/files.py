@@ -1,0 +1,106 @@
+"""Reading and writing traces, and reading results."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcseis.api.arguments import checked_survey, checked_traces, validated
+from hpcseis.core.arrays import Floats
+from hpcseis.core.result import Result
+from hpcseis.core.survey import Survey
+from hpcseis.io.results import SUMMARY, read_fields, result_file
+from hpcseis.io.trace_writer import survey_headers, write_records
+
+PathLike = str | os.PathLike[str]
+
+
+def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[Floats, Survey]:
+    """Read the live traces of a line in SU or SEG-Y, and their geometry.
+
+    Parameters
+    ----------
+    path : path, or a list of them
+        The file or files. A name may be a pattern, such as "shot*.sgy".
+    **settings
+        The keys of a job's `data` section: `units`, `coordinate_scalar`, `byte_order`, `dt`,
+        `geometry`, `cdp_spacing`, `header_bytes`, `datum`, `source`, `mute`, `bandpass` and `agc`.
+
+    Returns
+    -------
+    traces : (trace, time) array of float32
+        The samples, in the files' order.
+    survey : Survey
+        Their positions along the line in metres, and their times.
+
+    Examples
+    --------
+    >>> import hpcseis
+    >>> traces, survey = hpcseis.read_traces("shots.su", bandpass=[4, 8, 40, 60])
+    >>> traces.shape == (len(survey), survey.time.n)
+    True
+    """
+    from hpcseis.job.data import DataSettings  # it needs numba, which reading results does not
+
+    given = [path] if isinstance(path, str | os.PathLike) else path
+    names = [name if isinstance(name, str) else Path(name) for name in given]
+    (keys,) = validated("read_traces", {**settings, "file": names}, DataSettings)
+    line = keys.open_line()
+    survey = line.survey
+    traces = keys.conditioning(survey)(line.read(), survey.time, survey.offset)
+    kind = keys.given_source or survey.source_kind
+    return np.ascontiguousarray(traces, np.float32), replace(survey, source_kind=kind)
+
+
+def write_su(path: PathLike, traces: ArrayLike, survey: Survey) -> None:
+    """Write traces as little-endian SU, with their survey in the headers.
+
+    Parameters
+    ----------
+    path : path
+        The file, which is replaced only once the new one is whole.
+    traces : (trace, time) array
+        The samples, which are stored as float32.
+    survey : Survey
+        Their geometry, which is kept to a millimetre, and their `source_kind` if it has one.
+
+    Examples
+    --------
+    >>> import hpcseis
+    >>> traces, survey = hpcseis.read_traces("shots.su")
+    >>> near = abs(survey.offset) < 500
+    >>> hpcseis.write_su("near.su", traces[near], survey[near])
+    """
+    samples = checked_traces(np.asarray(traces, np.float32), checked_survey(survey))
+    write_records(Path(path), "su", survey_headers(survey), ((s, samples[s]) for s in survey.shots))
+
+
+def open_result(path: PathLike) -> Result:
+    """Read what a job has written.
+
+    Parameters
+    ----------
+    path : path
+        An output folder, or one HDF5 file from it, such as a saved iteration.
+
+    Returns
+    -------
+    Result
+        Its datasets as fields, and the summary that lies beside them.
+
+    Examples
+    --------
+    >>> import hpcseis
+    >>> job = {"task": "pstm", "data": "shots.su", "velocity": 2000, "output": "out"}
+    >>> _ = hpcseis.run(job | {"report": False}, quiet=True)
+    >>> sorted(hpcseis.open_result("out"))
+    ['gathers', 'image', 'velocity']
+    """
+    path = result_file(Path(path))
+    fields, summary = read_fields(path), path.with_name(SUMMARY)
+    return Result(path.parent, json.loads(summary.read_bytes()) if summary.exists() else {}, fields)

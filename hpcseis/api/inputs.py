@@ -1,0 +1,42 @@
+"""From arrays to the data and the models that the methods take, as a job gets them from files."""
+
+from numpy.typing import ArrayLike
+
+from hpcseis.api.arguments import Grid, checked_survey, checked_traces, checked_wavelet
+from hpcseis.core.field import Field
+from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.job.data import ConditioningSettings
+from hpcseis.signal.data import ArrayTraces, Data, source_kind, time_datum
+from hpcseis.signal.wavelets import Ricker, Wavelet, check_wavelet
+from hpcseis.velocity.checks import as_velocity
+from hpcseis.velocity.conversion import converted_to_depth
+from hpcseis.velocity.grid_design import GridDesign
+from hpcseis.velocity.model import Model
+from hpcseis.velocity.regridding import on_grid
+
+
+def array_data(
+    traces: ArrayLike, survey: Survey, keys: ConditioningSettings, default: SourceKind
+) -> Data:
+    """Traces in memory, whose kind of source is by `default` that of the method's task."""
+    recorded = ArrayTraces(checked_traces(traces, checked_survey(survey)), survey)
+    source = source_kind(keys.source, survey, default)
+    return Data(survey, recorded, source, keys.conditioning(survey))
+
+
+def depth_model(velocity: Field, grid: Grid, design: GridDesign) -> Model:
+    """On `grid`, by default its own. An RMS velocity in time is converted along image rays."""
+    velocity = as_velocity(velocity, ["z", "t"])
+    if velocity.axes[1].name == "t":
+        velocity = converted_to_depth(velocity, "rms", time_datum(design.survey), grid, design)
+    return Model(on_grid(velocity, grid[0] or velocity.axes[0], grid[1] or velocity.axes[1]))
+
+
+def wave_inputs(
+    data: Data, velocity: Field, wavelet: Wavelet | None, grid: Grid
+) -> tuple[Model, Wavelet]:
+    """The model and the wavelet for the wave engine, with the defaults of the wave tasks."""
+    wavelet = Ricker(data.ricker_frequency()) if wavelet is None else checked_wavelet(wavelet, None)
+    check_wavelet(wavelet, data.survey.time)
+    design = GridDesign(data.survey, wavelet.highest, for_waves=True)
+    return depth_model(velocity, grid, design), wavelet

@@ -1,0 +1,172 @@
+"""Kirchhoff migration of arrays, in time and in depth."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcseis.api.arguments import checked_grid, validated
+from hpcseis.api.calls import calling
+from hpcseis.api.inputs import array_data, depth_model
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.job.data import ConditioningSettings
+from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
+from hpcseis.kirchhoff.depth_imaging import DepthImaging, warn_of_high_stations
+from hpcseis.kirchhoff.migration import MigrationOptions
+from hpcseis.kirchhoff.section_imaging import SectionImaging
+from hpcseis.kirchhoff.time_imaging import migrate_line
+from hpcseis.velocity.checks import as_velocity
+from hpcseis.velocity.grid_design import GridDesign
+
+_NO_MUTE = 1e30  # a stretch that stands for infinity, which a setting cannot be
+
+
+def migrate_time(
+    traces: ArrayLike,
+    survey: Survey,
+    velocity: Field,
+    *,
+    source: SourceKind | None = None,
+    max_angle: float = MigrationOptions.max_angle,
+    antialias: float = MigrationOptions.antialias,
+    max_stretch: float = MigrationOptions.max_stretch,
+    offset_step: float | None = None,
+    time_zero: float | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+    **settings: Any,
+) -> tuple[Field, Field]:
+    """Prestack Kirchhoff time migration with true amplitudes: task `pstm`, on arrays.
+
+    Each offset class is summed along t = ts + tr, with ts = sqrt(t0^2 / 4 + (xs - x)^2 / V^2) and
+    tr likewise, as in Maciel (2011, chapter 2). A reflector images as the wavelet times its
+    reflection coefficient.
+
+    Parameters
+    ----------
+    traces : (trace, time) array
+        The samples, with the wavelet's centre at time zero.
+    survey : Survey
+        Their geometry.
+    velocity : Field on (x, t)
+        The RMS velocity. Its axes are the image's.
+    source : "point" or "line", optional
+        The traces' spreading. By default it is the survey's `source_kind`, or else "point".
+    max_angle : float
+        The steepest dip that is imaged, in degrees.
+    antialias : float
+        The strength of anti-aliasing: 1 is what the trace spacing asks for, and 0 is none.
+    max_stretch : float
+        Gathers are muted where a wavelet grows by this share.
+    offset_step : float, optional
+        The width of an offset class, in metres.
+    time_zero : float, optional
+        The z at which time starts. By default it is 0 at sea, and on land the receivers' median.
+    threads : int, optional
+        For each rank. By default they fill the cores that the ranks leave.
+    comm : mpi4py communicator, optional
+        Ranks to share the work. All of them make the same call, and all get the result.
+    **settings
+        The other keys of a job's `pstm` section, `replacement_velocity` and `gather_spacing`,
+        and `mute`, `bandpass` and `agc` of its `data`.
+
+    Returns
+    -------
+    image : Field on (x, t)
+        The stack.
+    gathers : Field on (x, offset, t)
+        The common-image gathers (CIGs): at every column, unless `gather_spacing` is given.
+
+    Examples
+    --------
+    >>> import numpy as np, hpcseis
+    >>> traces, survey = hpcseis.read_traces("shots.su")
+    >>> x, t = hpcseis.Axis("x", 41, 25, 800), survey.time
+    >>> velocity = hpcseis.Field(np.tile(1800 + 300 * t.values, (x.n, 1)), (x, t), "m/s")
+    >>> image, gathers = hpcseis.migrate_time(traces, survey, velocity, max_angle=60)
+    >>> [axis.name for axis in gathers.axes]
+    ['x', 'offset', 't']
+    """
+    settings |= {"source": source, "max_angle": max_angle, "antialias": antialias}
+    settings |= {"max_stretch": min(max_stretch, _NO_MUTE), "offset_step": offset_step}
+    with calling(comm, threads) as call:
+        keys, pstm = validated("migrate_time", settings, ConditioningSettings, PstmSettings)
+        data = array_data(traces, survey, keys, "point").on_time_datum(time_zero)
+        velocity = as_velocity(velocity, ["t"])
+        x, t = velocity.axes
+        options = pstm.resolved(gather_spacing=pstm.gather_spacing or x.step).options(data.source)
+        imaging = SectionImaging.of(data, x, t, options)
+        call.check_fits(imaging.estimate(call.team.size))
+        fields = migrate_line(imaging, call, velocity.values.astype(np.float32))
+        return _stack_and_gathers(call.team.broadcast(fields))
+
+
+def migrate_depth(
+    traces: ArrayLike,
+    survey: Survey,
+    velocity: Field,
+    *,
+    grid: Sequence[Axis] | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+    **settings: Any,
+) -> tuple[Field, Field]:
+    """Prestack Kirchhoff depth migration with true amplitudes: task `psdm`, on arrays.
+
+    Traveltimes and weights come from eikonal or ray tables, and `method="beams"` first stacks over
+    Fresnel zones, as in Ferreira (2007). A reflector images as the wavelet times its reflection
+    coefficient.
+
+    Parameters
+    ----------
+    traces : (trace, time) array
+        The samples, with the wavelet's centre at time zero.
+    survey : Survey
+        Their geometry.
+    velocity : Field on (x, z) or on (x, t)
+        The interval velocity in depth; or an RMS velocity, which is converted along image rays.
+    grid : sequence of Axis, optional
+        The image's x, its z, or both. By default they are the velocity's.
+    threads : int, optional
+        For each rank. By default they fill the cores that the ranks leave.
+    comm : mpi4py communicator, optional
+        Ranks to share the work. All of them make the same call, and all get the result.
+    **settings
+        The keys of a job's `psdm` section, such as `method`, `traveltimes` and `aperture`, and
+        `source`, `mute`, `bandpass` and `agc` of its `data`.
+
+    Returns
+    -------
+    image : Field on (x, z)
+        The stack.
+    gathers : Field on (x, offset, z)
+        The common-image gathers (CIGs): at every column, unless `gather_spacing` is given.
+
+    Examples
+    --------
+    >>> import numpy as np, hpcseis
+    >>> traces, survey = hpcseis.read_traces("shots.su")
+    >>> x, z = hpcseis.Axis("x", 129, 25), hpcseis.Axis("z", 121, 10)
+    >>> velocity = hpcseis.Field(np.tile(1800 + 0.6 * z.values, (x.n, 1)), (x, z), "m/s")
+    >>> image, gathers = hpcseis.migrate_depth(traces, survey, velocity)
+    >>> float(z.values[image[52].argmin()]), round(image.at(1300, 700), 1)
+    (700.0, -0.1)
+    """
+    with calling(comm, threads) as call:
+        keys, psdm = validated("migrate_depth", settings, ConditioningSettings, PsdmSettings)
+        data, axes = array_data(traces, survey, keys, "point"), checked_grid(grid, "z")
+        band = data.band()
+        model = depth_model(velocity, (None, None), GridDesign(survey, band.high, for_waves=False))
+        warn_of_high_stations(model, survey)
+        psdm = psdm.resolved(gather_spacing=psdm.gather_spacing or (axes[0] or model.x).step)
+        migration = DepthImaging.plan(data, band, model, axes, psdm.options(data.source))
+        call.check_fits(migration.estimate(call.team.size, call.team.threads))
+        return _stack_and_gathers(call.team.broadcast(migration.run(call)))
+
+
+def _stack_and_gathers(fields: Mapping[str, Field]) -> tuple[Field, Field]:
+    gathers = fields["gathers"]
+    return fields["image"], Field(gathers.values, (gathers.axes[0].named("x"), *gathers.axes[1:]))

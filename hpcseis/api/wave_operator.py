@@ -1,0 +1,329 @@
+"""The wave engine as an operator: modelling, Born modelling, their adjoints, and gradients."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from hpcseis.api.arguments import checked_array, checked_survey, checked_traces, checked_wavelet
+from hpcseis.api.calls import team_of
+from hpcseis.api.linear import linear_operator
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis, axis_through
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.survey import Survey
+from hpcseis.inversion.misfits import Misfit, find_misfit
+from hpcseis.parallel.failure import fail_together
+from hpcseis.signal.wavelets import Wavelet
+from hpcseis.velocity.model import Model
+from hpcseis.wave.discretization import WaveOptions, default_order
+from hpcseis.wave.engine import Engine, Shot
+from hpcseis.wave.shot_loop import ShotLoop
+
+_SLOWEST_SHARE = 0.25  # of max_velocity: the order suits rock as slow as this, whatever the model
+_ROUNDING = 1e-5  # by which a velocity may pass max_velocity, as one on that bound may in float32
+
+
+class WaveOperator:
+    """Acoustic waves for every shot of a survey, by finite differences with exact adjoints.
+
+    The equation is (1 / v^2) u_tt - laplacian(u) = w(t) delta(x - xs), in two dimensions. Stations
+    may lie anywhere in the model, and a perfectly matched layer (PML) surrounds it.
+
+    Parameters
+    ----------
+    velocity : Field on (x, z)
+        The medium.
+    survey : Survey
+        The geometry of the traces.
+    wavelet : Ricker or SampledWavelet, or a list of those
+        The signature w of every shot, or one for each in the order of `survey.shots`.
+    max_velocity : float, optional
+        The most that any later model may reach, in m/s. It fixes the time step, the order and
+        the PML, so that traces and misfits change smoothly from one model to the next.
+    threads : int, optional
+        For each rank. By default they fill the cores that the ranks leave.
+    comm : mpi4py communicator, optional
+        Ranks to share the shots. All of them make the same calls, and all get the results.
+    **settings
+        The keys of a job's `wave` section, with `memory` in bytes for each thread. Also `dtype`,
+        which is "float32" or "float64"; and `every_step`, which keeps the source wavefield at
+        every time step, and so makes adjoints exact to rounding.
+
+    Examples
+    --------
+    >>> import numpy as np, hpcseis
+    >>> x, z = hpcseis.Axis("x", 81, 10), hpcseis.Axis("z", 41, 10)
+    >>> velocity = hpcseis.Field(np.full((x.n, z.n), 2000.0), (x, z), "m/s")
+    >>> survey = hpcseis.Survey(400, x.values, hpcseis.Axis("t", 120, 0.004))
+    >>> waves = hpcseis.WaveOperator(velocity, survey, hpcseis.Ricker(15), max_velocity=2500)
+    >>> observed = waves.with_velocity(velocity + 50).forward()
+    >>> misfit, gradient = waves.misfit_gradient(observed)
+    >>> observed.shape, gradient.shape, bool(gradient.sum() < 0)
+    ((81, 120), (81, 41), True)
+    """
+
+    def __init__(
+        self,
+        velocity: Field,
+        survey: Survey,
+        wavelet: Wavelet | Sequence[Wavelet],
+        *,
+        max_velocity: float | None = None,
+        threads: int | None = None,
+        comm: Any = None,
+        **settings: Any,
+    ) -> None:
+        model, options, shots = (
+            Model.of(velocity),
+            WaveOptions(**settings),
+            checked_survey(survey).shots,
+        )
+        wavelet = checked_wavelet(wavelet, len(shots))
+        if max_velocity is not None:
+            _check_within(model, max_velocity)
+            order = default_order(model, _SLOWEST_SHARE * max_velocity, wavelet)
+            options = replace(options, order=options.order or order)
+        self._engine = Engine(model, survey, wavelet, options, max_velocity)
+        self._comm, self._team = comm, team_of(comm, threads)
+        self._loop = ShotLoop(self._team, len(shots))
+        if self._team.is_root:
+            self._engine.describe()
+
+    @property
+    def source_time(self) -> Axis:
+        """The survey's time axis, begun early enough to hold the wavelet."""
+        return self._engine.time_axis.source_time
+
+    def with_velocity(self, velocity: ArrayLike) -> "WaveOperator":
+        """The operator of another velocity, with the same time step, order and PML.
+
+        Parameters
+        ----------
+        velocity : (x, z) array, or Field
+            On the same grid, and no faster than `max_velocity`. An array is in m/s.
+
+        Returns
+        -------
+        WaveOperator
+            A new one. This one stays as it is.
+        """
+        if isinstance(velocity, Field):
+            velocity = Model.of(velocity).velocity
+        axes, other = self._engine.model.axes, copy.copy(self)
+        model = Model.of(Field(checked_array(velocity, axes, float).copy(), axes))
+        _check_within(model, self._engine.max_velocity)
+        other._engine = self._engine.with_velocity(model.velocity.values)
+        return other
+
+    def forward(self, source: ArrayLike | None = None) -> Floats:
+        """Model every shot.
+
+        Parameters
+        ----------
+        source : (time,) or (shot, time) array, optional
+            In place of the wavelet: samples on `source_time`, for all shots or for each. What lies
+            outside the wavelet's band is left out.
+
+        Returns
+        -------
+        (trace, time) array
+            The pressure at the receivers, in the survey's order.
+        """
+        sources = self._sources(source)
+        return self._traces(lambda shot: shot.forward(sources[shot.number]))
+
+    def adjoint(self, traces: ArrayLike, per_shot: bool = False) -> Floats:
+        """Apply the transpose of `forward`, as a map from the source to the traces.
+
+        Parameters
+        ----------
+        traces : (trace, time) array
+            In the survey's order.
+        per_shot : bool
+            Whether each shot has a source of its own, or all share one.
+
+        Returns
+        -------
+        (time,) or (shot, time) array
+            Samples on `source_time`.
+        """
+        of_shot, loop = self._of_shot(traces), self._loop
+        with fail_together(self._comm):
+            parts = loop.by_shot(self._engine, lambda shot: shot.adjoint(of_shot(shot)))
+            shape = len(self._engine.survey.shots), self.source_time.n
+            sources = self._team.assembled(parts.items(), shape, float)
+        return sources if per_shot else sources.sum(axis=0)
+
+    def born(self, perturbation: ArrayLike) -> Floats:
+        """Model the field that a perturbation scatters once: the derivative of `forward`.
+
+        Parameters
+        ----------
+        perturbation : (x, z) array
+            dv/v. It is zero outside the grid, and scatters with the source 2 (dv / v^3) u_tt.
+
+        Returns
+        -------
+        (trace, time) array
+            The scattered pressure at the receivers.
+        """
+        values = checked_array(perturbation, self._engine.model.axes, self._engine.options.dtype)
+        return self._traces(lambda shot: shot.born(values))
+
+    def born_adjoint(self, traces: ArrayLike) -> Floats:
+        """Apply the transpose of `born`, which migrates the traces.
+
+        Of a residual this is not quite the gradient of its energy, since the velocity of an edge
+        cell also fills the PML beside it. `misfit_gradient` counts that part too.
+
+        Parameters
+        ----------
+        traces : (trace, time) array
+            In the survey's order.
+
+        Returns
+        -------
+        (x, z) array
+            An image with the phase of dv/v.
+        """
+        return self._migrated(self._engine, traces)
+
+    def misfit_gradient(
+        self, observed: ArrayLike, misfit: str | Misfit = "l2"
+    ) -> tuple[float, Field]:
+        """The data misfit and its gradient by the velocity, by the adjoint-state method.
+
+        The gradient is that of the discrete `forward`, at the edges of the model too.
+
+        Parameters
+        ----------
+        observed : (trace, time) array
+            The recorded pressure, in the survey's order.
+        misfit : str or function
+            "l2", which is half the sum of the squared residuals; "huber" or "correlation". A
+            function takes one shot's modelled and observed traces, both (trace, time), and returns
+            its value and its gradient by the modelled ones.
+
+        Returns
+        -------
+        value : float
+            The sum of the misfit over the shots.
+        gradient : Field on (x, z)
+            Its change for each m/s in each cell.
+        """
+        function, of_shot = find_misfit(misfit), self._of_shot(observed)
+        values = np.zeros(len(self._engine.survey.shots))
+
+        def adjoint_source(shot: Shot, modelled: Floats) -> Floats:
+            values[shot.number], gradient = function(modelled.astype(float), of_shot(shot))
+            return gradient
+
+        gradient = self._velocity_gradient(adjoint_source)
+        return float(self._team.total_on_all(values).sum()), Field(
+            gradient, self._engine.model.axes
+        )
+
+    def snapshots(self, times: Axis | ArrayLike, shot: int = 0) -> Field:
+        """The wavefield of one shot at some times.
+
+        Parameters
+        ----------
+        times : Axis, a number, or an evenly spaced list
+            In seconds, within the record.
+        shot : int
+            Its place in `survey.shots`.
+
+        Returns
+        -------
+        Field on (t, x, z)
+            The pressure, which is zero outside the shot's `aperture`.
+
+        Examples
+        --------
+        >>> import numpy as np, hpcseis
+        >>> x, z = hpcseis.Axis("x", 61, 10), hpcseis.Axis("z", 61, 10)
+        >>> velocity = hpcseis.Field(np.full((x.n, z.n), 2000.0), (x, z), "m/s")
+        >>> survey = hpcseis.Survey(300, 400, hpcseis.Axis("t", 100, 0.004))
+        >>> movie = hpcseis.WaveOperator(velocity, survey, hpcseis.Ricker(15)).snapshots([0.1, 0.2])
+        >>> movie.shape, float(z.values[movie[1, 30].argmax()])
+        ((2, 61, 61), 390.0)
+        """
+        axis = times.named("t") if isinstance(times, Axis) else axis_through("t", times)
+        engine, count = self._engine, len(self._engine.survey.shots)
+        if not -count <= shot < count:
+            raise InputError(f"the survey has {count} shot(s), counted from 0: there is no {shot}")
+        return engine.snapshots(shot % count, axis)
+
+    def as_linear_operator(self) -> LinearOperator:
+        """Give `born` and its adjoint to the solvers of SciPy or PyLops.
+
+        The source wavefield is kept a little more often than in `born_adjoint`, so that the two
+        pass a dot test on any vectors.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            From flat dv/v to flat traces.
+        """
+        engine = self._engine.with_exact_adjoint()
+        shapes = engine.model.shape, (len(engine.survey), engine.survey.time.n)
+        return linear_operator(
+            self.born, lambda traces: self._migrated(engine, traces), *shapes, engine.options.dtype
+        )
+
+    def _velocity_gradient(
+        self, adjoint_source: Callable[[Shot, Floats], Floats], source: ArrayLike | None = None
+    ) -> Floats:
+        """By m/s, from each shot's adjoint source as a function of its modelled traces."""
+        engine, sources = self._engine.with_exact_adjoint(), self._sources(source)
+
+        def of_shot(shot: Shot) -> Floats:
+            return shot.misfit_gradient(
+                lambda modelled: adjoint_source(shot, modelled),
+                engine.options.memory,
+                sources[shot.number],
+            )
+
+        return self._image(engine, of_shot) / engine.velocity.values
+
+    def _migrated(self, engine: Engine, traces: ArrayLike) -> Floats:
+        of_shot = self._of_shot(traces)
+        return self._image(engine, lambda s: s.born_adjoint(of_shot(s), engine.options.memory))
+
+    def _sources(self, source: ArrayLike | None) -> Sequence[Floats | None]:
+        shots = Axis("shot", len(self._engine.survey.shots), 1)
+        if source is None:
+            return [None] * shots.n
+        axes = (shots, self.source_time) if np.ndim(source) == 2 else (self.source_time,)
+        samples = checked_array(source, axes, self._engine.options.dtype)
+        return list(np.broadcast_to(samples, (shots.n, self.source_time.n)))
+
+    def _of_shot(self, traces: ArrayLike) -> Callable[[Shot], Floats]:
+        survey = self._engine.survey
+        samples = checked_traces(traces, survey)
+        return lambda shot: samples[survey.shots[shot.number]].astype(float)
+
+    def _traces(self, work: Callable[[Shot], Floats]) -> Floats:
+        engine, survey = self._engine, self._engine.survey
+        rows = (survey.shots[number] for number in self._loop.numbers)
+        with fail_together(self._comm):
+            parts = zip(rows, self._loop.each(engine, work), strict=True)
+            return self._team.assembled(parts, (len(survey), survey.time.n), engine.options.dtype)
+
+    def _image(self, engine: Engine, work: Callable[[Shot], Floats]) -> Floats:
+        with fail_together(self._comm):
+            return self._team.total_on_all(self._loop.sum(engine, work, engine.model.shape))
+
+
+def _check_within(model: Model, max_velocity: float) -> None:
+    if not model.max_velocity <= max_velocity * (1 + _ROUNDING) < np.inf:
+        raise InputError(
+            f"the velocity reaches {model.max_velocity:.6g} m/s, but the time step was chosen for "
+            f"{max_velocity:.6g} m/s: give WaveOperator a higher max_velocity, in m/s"
+        )

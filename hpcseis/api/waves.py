@@ -1,0 +1,180 @@
+"""Reverse-time migration and waveform inversion of arrays."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hpcseis.api.arguments import checked_grid, split_functions, validated
+from hpcseis.api.calls import calling
+from hpcseis.api.inputs import array_data, wave_inputs
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.result import Result
+from hpcseis.core.survey import Survey
+from hpcseis.imaging.conditions import CONDITIONS, Condition, Product
+from hpcseis.imaging.line_migration import ReverseTimeMigration
+from hpcseis.inversion.fwi import WaveformInversion
+from hpcseis.inversion.misfits import Misfit, find_misfit
+from hpcseis.job.data import ConditioningSettings
+from hpcseis.job.inversion import FwiSettings
+from hpcseis.job.rtm import RtmSettings
+from hpcseis.job.wave import WaveSettings
+from hpcseis.signal.wavelets import Wavelet
+from hpcseis.velocity.model import Model
+from hpcseis.velocity.regridding import on_grid
+from hpcseis.wave.engine import Engine
+
+
+def migrate_rtm(
+    traces: ArrayLike,
+    survey: Survey,
+    velocity: Field,
+    wavelet: Wavelet | None = None,
+    *,
+    conditions: str | Product | Sequence[str | Product] = "true_amplitude",
+    grid: Sequence[Axis] | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+    **settings: Any,
+) -> Result:
+    """Reverse-time migration (RTM): task `rtm`, on arrays.
+
+    Each shot's source wavefield S meets its recorded wavefield R, continued downward, under the
+    imaging conditions of Santos, Pestana and Araujo (2012) and Albano (2018).
+
+    Parameters
+    ----------
+    traces : (trace, time) array
+        The recorded pressure.
+    survey : Survey
+        Its geometry.
+    velocity : Field on (x, z) or on (x, t)
+        A smooth interval velocity; or an RMS velocity, which is converted along image rays.
+    wavelet : Ricker or SampledWavelet, optional
+        The source's signature. By default it is a Ricker wavelet at the centre of the data's band.
+    conditions : str or function, or a list of those
+        Any of "correlation", "illumination", "laplacian", "decomposition", "poynting" and
+        "true_amplitude". A function takes S and R at one time, as (x, z) arrays on the shot's part
+        of the model, and returns what is to be integrated over time and summed over shots:
+        `lambda s, r: s * r` is "correlation". It is called at the Nyquist rate of the wavelet.
+    grid : sequence of Axis, optional
+        The x, the z, or both, on which waves are computed. By default they are the velocity's.
+    threads : int, optional
+        For each rank. By default they fill the cores that the ranks leave.
+    comm : mpi4py communicator, optional
+        Ranks to share the shots. All of them make the same call, and all get the result.
+    **settings
+        The keys of a job's `rtm` and `wave` sections, such as `direct_wave`, `angle_gathers` and
+        `free_surface`, and `source`, `mute`, `bandpass` and `agc` of its `data`.
+
+    Returns
+    -------
+    Result
+        `image` on (x, z), under the first condition; `images/NAME` under each, where a function
+        goes by its own name; `illumination`, `velocity`, and on request angle `gathers`.
+
+    Examples
+    --------
+    >>> import numpy as np, hpcseis
+    >>> x, z = hpcseis.Axis("x", 61, 20), hpcseis.Axis("z", 31, 20)
+    >>> smooth = hpcseis.Field(np.full((x.n, z.n), 2000.0), (x, z), "m/s")
+    >>> true, wavelet = smooth + 200 * (z.values >= 400), hpcseis.Ricker(10)
+    >>> survey = hpcseis.Survey(600, x.values, hpcseis.Axis("t", 120, 0.008))
+    >>> traces = hpcseis.WaveOperator(true, survey, wavelet).forward()
+    >>> image = hpcseis.migrate_rtm(traces, survey, smooth, wavelet)["image"]
+    >>> bool(abs(z.values[image[30].argmax()] - 390) <= 10)
+    True
+    """
+    names, functions = split_functions(conditions, CONDITIONS)
+    # A function stands as any built-in condition while the keys are checked.
+    settings["conditions"] = ["correlation" if name in functions else name for name in names]
+    with calling(comm, threads) as call:
+        keys, rtm, wave = validated(
+            "migrate_rtm", settings, ConditioningSettings, RtmSettings, WaveSettings
+        )
+        data = array_data(traces, survey, keys, "line")
+        model, wavelet = wave_inputs(data, velocity, wavelet, checked_grid(grid, "z"))
+        engine = Engine(model, survey, wavelet, wave.options()).describe()
+        known = CONDITIONS | {n: Condition.of_product(n, one) for n, one in functions.items()}
+        options = rtm.options({name: known[name] for name in names}, data.source, engine)
+        migration = ReverseTimeMigration(data, engine, options)
+        call.check_fits(migration.estimate(call.team.size, call.team.threads))
+        return call.result(migration.run(call), {"shots": len(survey.shots)})
+
+
+def invert_waveforms(
+    traces: ArrayLike,
+    survey: Survey,
+    velocity: Field,
+    wavelet: Wavelet | None = None,
+    *,
+    misfit: str | Misfit = "l2",
+    true_velocity: Field | None = None,
+    grid: Sequence[Axis] | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+    **settings: Any,
+) -> Result:
+    """Full-waveform inversion (FWI): task `fwi`, on arrays.
+
+    In stages of widening bands, the slowness is changed until the wave equation reproduces the
+    traces. The gradient comes from the adjoint-state method, and the pseudo-Hessian preconditions
+    it. The start must predict the lowest band to within half a period.
+
+    Parameters
+    ----------
+    traces : (trace, time) array
+        The recorded pressure.
+    survey : Survey
+        Its geometry.
+    velocity : Field on (x, z) or on (x, t)
+        The start: an interval velocity, or an RMS velocity, which is converted along image rays.
+    wavelet : Ricker or SampledWavelet, optional
+        The source's signature. By default it is a Ricker wavelet at the centre of the data's band.
+    misfit : str or function
+        "l2", "huber" or "correlation". A function takes one shot's modelled and observed traces,
+        both (trace, time), and returns its value and its gradient by the modelled ones.
+    true_velocity : Field on (x, z), optional
+        If it is given, the history holds each model's error against it.
+    grid : sequence of Axis, optional
+        The x, the z, or both, on which waves are computed. By default they are the velocity's.
+    threads : int, optional
+        For each rank. By default they fill the cores that the ranks leave.
+    comm : mpi4py communicator, optional
+        Ranks to share the shots. All of them make the same call, and all get the result.
+    **settings
+        The keys of a job's `fwi` and `wave` sections, such as `stages`, `iterations`, `bounds` and
+        `estimate_source`, and `source`, `mute` and `bandpass` of its `data`.
+
+    Returns
+    -------
+    Result
+        `velocity` and `start_velocity` on (x, z), `history/objective` and `shot_correlation`.
+
+    Examples
+    --------
+    >>> import numpy as np, hpcseis
+    >>> x, z = hpcseis.Axis("x", 41, 25), hpcseis.Axis("z", 21, 25)
+    >>> start = hpcseis.Field(np.tile(1800 + z.values, (x.n, 1)), (x, z), "m/s")
+    >>> survey = hpcseis.Survey(0, x.values, hpcseis.Axis("t", 120, 0.008))
+    >>> wavelet, stages = hpcseis.Ricker(8), [{"iterations": 8}]
+    >>> traces = hpcseis.WaveOperator(1.02 * start, survey, wavelet).forward()
+    >>> result = hpcseis.invert_waveforms(traces, survey, start, wavelet, stages=stages)
+    >>> result.summary["final"]["objective"] < result.summary["start"]["objective"] / 10
+    True
+    """
+    with calling(comm, threads) as call:
+        keys, fwi, wave = validated(
+            "invert_waveforms", settings, ConditioningSettings, FwiSettings, WaveSettings
+        )
+        data = array_data(traces, survey, keys, "line")
+        start, wavelet = wave_inputs(data, velocity, wavelet, checked_grid(grid, "z"))
+        options = replace(fwi.options(), misfit=find_misfit(misfit))
+        inversion = WaveformInversion.plan(data, start, wavelet, wave.options(), options)
+        call.check_fits(inversion.estimate(call.team.size, call.team.threads))
+        truth = true_velocity and on_grid(Model.of(true_velocity).velocity, *start.axes)
+        if (found := inversion.run(call, truth)) is None:
+            return call.result(None, {})
+        return call.result(found.fields, found.history.summary())

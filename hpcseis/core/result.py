@@ -1,0 +1,49 @@
+"""What a job or an array function gives: named fields, and a summary."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hpcseis.core.field import Field
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Mapping[str, Field]):
+    """A mapping from the names of datasets, such as "image" or "history/objective", to fields.
+
+    Attributes
+    ----------
+    folder : Path or None
+        The job's output folder. A result that was computed on arrays has none.
+    summary : dict
+        What summary.json holds: the seconds by phase, the warnings and the final figures.
+
+    Examples
+    --------
+    >>> import hpcseis
+    >>> survey = {"sources": {"x": {"n": 1, "step": 1}}, "t": {"n": 100, "step": 0.004},
+    ...           "receivers": {"offset": {"n": 10, "step": 20}}}
+    >>> grid = {"x": {"n": 30, "step": 10}, "z": {"n": 20, "step": 10}}
+    >>> job = {"task": "model", "output": "shot", "velocity": 2000, "grid": grid,
+    ...        "survey": survey, "wavelet": {"ricker": 15}, "report": False}
+    >>> result = hpcseis.run(job, quiet=True)
+    >>> list(result), result.summary["traces"]
+    (['velocity'], 10)
+    """
+
+    folder: Path | None
+    summary: dict[str, Any]
+    _fields: Mapping[str, Field]
+
+    def __getitem__(self, name: str) -> Field:
+        return self._fields[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __repr__(self) -> str:
+        return f"<Result{f' in {self.folder}' if self.folder else ''}: {', '.join(self)}>"

@@ -1,0 +1,1 @@
+"""Fitting shots with the wave engine: full-waveform inversion (FWI) and least-squares RTM."""

@@ -1,0 +1,63 @@
+"""Bringing a shot's modelled and observed traces to where they can be compared."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.core.survey import Survey
+from hpcseis.imaging.shot_preparation import direct_window
+from hpcseis.signal.conditioning import Mute
+from hpcseis.signal.filters import filter_traces
+from hpcseis.signal.shaping import ShapedWavelet
+
+_OFFSET_TAPER = 0.1  # of a window's width
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The part of the data that a stage fits."""
+
+    wavelet: ShapedWavelet
+    offsets: tuple[float, float] | None = None
+    mute: Mute | None = None
+    mutes_direct: bool = False
+    estimates_source: bool = False
+
+
+class DataWindow:
+    """One shot's `observed` traces in a stage's band, and the window that both kinds pass."""
+
+    def __init__(self, shot: Survey, traces: Floats, selection: Selection, velocity: float) -> None:
+        wavelet, live = selection.wavelet, np.any(traces, axis=1, keepdims=True)
+        self._weights = (_window(shot, selection, velocity) * live).astype(np.float32)
+        if wavelet.changes_anything:
+            fade = smooth_step((shot.time.last - shot.time.values) * wavelet.original.frequency)
+            traces = filter_traces(traces * fade, shot.time.step, wavelet.response)
+        self.observed = (self._weights * traces).astype(np.float32)
+
+    def windowed(self, modelled: Floats) -> Floats:
+        """Modelled traces within the window. The operation is its own transpose."""
+        return self._weights * modelled.astype(float)
+
+
+def _window(shot: Survey, selection: Selection, velocity: float) -> Floats:
+    """(trace, 1 or time) weights."""
+    window, time, wavelet = np.ones((len(shot), 1)), shot.time, selection.wavelet
+    if selection.offsets is not None:
+        (near, far), distance = selection.offsets, np.abs(shot.offset)[:, None]
+        fade = _OFFSET_TAPER * (min(far, distance.max()) - near)
+        outside = np.maximum(near - distance, distance - far)
+        window = window * (smooth_step(1 - outside / fade) if fade > 0 else outside <= 0)
+    if selection.mute is not None:
+        window = window * selection.mute.weights(time, shot.offset)
+    if selection.mutes_direct:
+        window = window * (1 - direct_window(shot, velocity, wavelet.original))
+    if wavelet.changes_anything or selection.estimates_source:
+        # A filter would need the part of a wave that falls before or after the record.
+        travel = np.hypot(shot.offset, shot.receiver_z - shot.source_z)[:, None] / velocity
+        onset = travel + wavelet.original.span[0] - time.origin
+        window = window * smooth_step(1 + 2 * onset * wavelet.original.frequency)
+        reach = min(1 / wavelet.frequency, (time.last - time.origin) / 6)
+        window = window * smooth_step((time.last - time.values) / reach - 0.5)
+    return window

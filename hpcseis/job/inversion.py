@@ -1,0 +1,67 @@
+"""The `fwi` section, and the keys that it shares with `lsrtm`."""
+
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import Field as Key
+
+from hpcseis.inversion.fwi import FwiOptions
+from hpcseis.inversion.misfits import MISFITS
+from hpcseis.inversion.multiscale import Stage
+from hpcseis.inversion.preconditioning import InversionOptions
+from hpcseis.job.settings import Settings, VelocityBounds, example, one_of, rising
+from hpcseis.job.velocity import VelocitySettings
+from hpcseis.optimize.directions import DIRECTIONS
+
+
+class InversionSettings(Settings):
+    tolerance: Annotated[float, Key(ge=0, lt=1)] = InversionOptions.tolerance
+    """A stage ends when the misfit falls under this share of its start."""
+    precondition: bool = True
+    """Divide the gradient by the pseudo-Hessian, which lifts the poorly lit depths."""
+    fixed_above: float | None = example(200, None)
+    """Nothing above this depth changes, such as water. Default: the sea floor in each column."""
+    smooth: NonNegativeFloat | None = example(30, None)
+    """Sigma of the gradient's smoothing in metres. Default: fwi, a tenth of each stage's
+    wavelength; lsrtm, none."""
+
+
+class StageSettings(Settings):
+    frequency: PositiveFloat | None = None
+    offsets: Annotated[tuple[NonNegativeFloat, PositiveFloat], AfterValidator(rising)] | None = None
+    iterations: NonNegativeInt | None = None
+
+
+class FwiSettings(InversionSettings):
+    stages: Annotated[tuple[StageSettings, ...], Key(min_length=1)] | None = example(
+        [{"frequency": 6, "iterations": 20}, {"frequency": 12, "offsets": [0, 3000]}], None
+    )
+    """Each may give its band's upper end, its absolute offsets and its iterations. Default: bands
+    that widen from the data's lowest frequencies to the whole wavelet."""
+    max_frequency: PositiveFloat | None = example(12, None)
+    """Where the default stages end. Time grows as its cube."""
+    iterations: NonNegativeInt = FwiOptions.iterations
+    """The most in a stage that does not say."""
+    optimizer: Annotated[str, one_of(DIRECTIONS)] = "lbfgs"
+    """lbfgs, cg (Dai-Yuan) or descent."""
+    misfit: Annotated[str, one_of(MISFITS)] = "l2"
+    """l2; huber, which bears spikes; or correlation, which ignores each trace's amplitude."""
+    bounds: VelocityBounds | None = example([1400, 5500], None)
+    """In m/s. The upper one sets the time step. Default: 0.8 and 1.35 times the start's."""
+    estimate_source: Literal["survey", "shot"] | bool = False
+    """Correct the wavelet in every model: survey (or true) once for all shots, shot for each."""
+    coarsen: bool = True
+    """Run low bands on a coarser grid."""
+    true_velocity: VelocitySettings | None = example({"builtin": "basin"}, None)
+    """To report errors against."""
+
+    def options(self) -> FwiOptions:
+        """The same keys as the inversion takes them."""
+        stages = tuple(Stage(**dict(stage)) for stage in self.stages or ()) or None
+        return FwiOptions(**self.model_dump(exclude={"stages", "true_velocity"}), stages=stages)
+
+    def resolved_by(self, chosen: FwiOptions) -> "FwiSettings":
+        """With the defaults that a plan has chosen."""
+        stages = tuple(StageSettings(**asdict(stage)) for stage in chosen.stages or ())
+        return self.resolved(stages=stages, bounds=chosen.bounds, fixed_above=chosen.fixed_above)

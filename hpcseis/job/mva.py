@@ -1,0 +1,62 @@
+"""The `mva` section."""
+
+from typing import Annotated, Any
+
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from hpcseis.analysis.coherence import MEASURES
+from hpcseis.analysis.options import MvaOptions
+from hpcseis.job.settings import Settings, VelocityBounds, example, one_or_more_of
+from hpcseis.velocity.splines import Parameter
+
+
+class KnotSettings(Settings):
+    x: PositiveInt | None = None
+    t: PositiveInt | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        pair = isinstance(value, list | tuple) and len(value) == 2
+        return dict(zip("xt", value, strict=True)) if pair else value
+
+
+class MvaSettings(Settings):
+    objective: Annotated[tuple[str, ...], one_or_more_of(MEASURES)] = MvaOptions.objective
+    """classic, differential, extended or product; a list runs one stage after another."""
+    parameter: Parameter = "rms"
+    """The velocity that the splines describe: rms or interval."""
+    knots: KnotSettings = example({"x": 9, "t": 8}, KnotSettings())
+    """Spline nodes along each axis. Default: every half spread, and every six periods."""
+    iterations: NonNegativeInt = MvaOptions.iterations
+    """The most in each stage."""
+    tolerance: NonNegativeFloat = MvaOptions.tolerance
+    """A stage ends when iterations lower the objective by less than this share each."""
+    scan: bool = True
+    """Open with a search over all velocities. A starting velocity is kept if it stacks better."""
+    safeguards: bool | None = example(False, None)
+    """Balance the traces, penalise the interval velocity, and keep only steps that flatten the
+    gathers. Default: true, unless the job names an `objective` and turns off the `scan`, which
+    is the method as Maciel (2011) has it."""
+    gather_spacing: PositiveFloat | None = example(100, None)
+    """Metres between the gathers measured. Default: as pstm.gather_spacing."""
+    bounds: VelocityBounds | None = example([1400, 5000], None)
+    """The least and the greatest velocity, in m/s, for the scan and for the splines. Default: from
+    the scan; without one, 300 to 7500."""
+    smoothness: NonNegativeFloat = MvaOptions.smoothness
+    """Weight of the penalty on roughness. Raise it tenfold for a smoother model."""
+    balance: bool = True
+    """Give weak and strong events a like say in the measures."""
+    saved_gathers: PositiveInt = MvaOptions.saved_gathers
+    """How many of the gathers are saved at each iteration."""
+    save_images: bool = False
+    """Also migrate and save the whole image at each iteration."""
+
+    def with_safeguards(self) -> "MvaSettings":
+        """With the default of `safeguards` filled in."""
+        by_default = self.scan or "objective" not in self.model_fields_set
+        return self if self.safeguards is not None else self.resolved(safeguards=by_default)
+
+    def options(self) -> MvaOptions:
+        """The same keys as the analysis takes them. The gathers' spacing is the migration's."""
+        keys = self.with_safeguards().model_dump(exclude={"knots", "gather_spacing"})
+        return MvaOptions(**keys, knots=(self.knots.x, self.knots.t))

@@ -1,0 +1,49 @@
+"""What the tasks that image shots with the wave engine share: their keys and their inputs."""
+
+from typing import TypeVar
+
+from hpcseis.job.common import DepthGridSettings, Job
+from hpcseis.job.data import FileData, LineSourceDataSettings, open_data
+from hpcseis.job.settings import example
+from hpcseis.job.velocity import VelocitySettings
+from hpcseis.job.velocity_model import depth_velocity
+from hpcseis.job.wave import WaveSettings
+from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.signal.wavelets import Wavelet
+from hpcseis.velocity.grid_design import GridDesign
+from hpcseis.velocity.model import Model
+
+
+class ShotJob(Job):
+    """The keys of every job that images shots with the wave engine."""
+
+    data: LineSourceDataSettings
+    """The shots."""
+    velocity: VelocitySettings = example({"file": "out/mva/result.h5"})
+    """The smooth velocity that the task migrates in, or starts from."""
+    grid: DepthGridSettings = DepthGridSettings()
+    """Where waves are computed and imaged."""
+    wavelet: WaveletSettings = WaveletSettings()
+    """The source's signature. Default: a Ricker wavelet at the centre of the data's band."""
+    wave: WaveSettings = WaveSettings()
+    """The wave engine."""
+
+
+AnyShotJob = TypeVar("AnyShotJob", bound=ShotJob)
+
+
+def open_inputs(job: AnyShotJob) -> tuple[AnyShotJob, FileData, Model, Wavelet]:
+    """The job with its source, grid and wavelet resolved; its data, its model and its wavelet."""
+    # The engine's wavelet carries the delay, so the traces keep their recorded times.
+    data, signature = open_data(job.data, 0), job.wavelet
+    if signature.ricker is None and signature.file is None:
+        signature = signature.resolved(ricker=data.ricker_frequency())
+    wavelet = signature.wavelet(data.survey.time)
+    design = GridDesign(data.survey, wavelet.highest, for_waves=True)
+    velocity = depth_velocity(job.velocity, job.grid, design)
+    job = job.resolved(
+        data=job.data.resolved(source=data.source),
+        grid=DepthGridSettings.of(velocity),
+        wavelet=signature,
+    )
+    return job, data, Model(velocity), wavelet

@@ -1,0 +1,43 @@
+"""What the tasks that image in time share: their keys, and the line on its grid."""
+
+from typing import TypeVar
+
+from hpcseis.job.common import Job, TimeGridSettings
+from hpcseis.job.data import DataSettings, FileData, open_data
+from hpcseis.job.kirchhoff import PstmSettings
+from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.kirchhoff.section_imaging import SectionImaging
+from hpcseis.kirchhoff.time_imaging import plan_time_imaging
+
+
+class TimeJob(Job):
+    """The keys of every job that migrates in time."""
+
+    data: DataSettings
+    """The line."""
+    grid: TimeGridSettings = TimeGridSettings()
+    """The image's axes."""
+    wavelet: WaveletSettings = WaveletSettings()
+    """Only `delay` matters to this task."""
+    pstm: PstmSettings = PstmSettings()
+    """The migration."""
+
+
+AnyTimeJob = TypeVar("AnyTimeJob", bound=TimeJob)
+
+
+def open_time_imaging(
+    job: AnyTimeJob, gather_spacing: float | None = None
+) -> tuple[AnyTimeJob, FileData, SectionImaging]:
+    """The job with its source, grid and migration resolved; its data, and their imaging."""
+    data = open_data(job.data, job.wavelet.delay)
+    settings = job.pstm.resolved(gather_spacing=gather_spacing or job.pstm.gather_spacing)
+    # A datum that the job names has been made z = 0 already.
+    on_datum = data.on_time_datum(None if job.data.datum is None else 0.0)
+    imaging = plan_time_imaging(on_datum, *job.grid.axes(), settings.options(data.source))
+    job = job.resolved(
+        data=job.data.resolved(source=data.source),
+        grid=TimeGridSettings.of(imaging.x, imaging.down),
+        pstm=settings.resolved_by(imaging.options),
+    )
+    return job, data, imaging

@@ -1,0 +1,174 @@
+"""Depth migration of a whole line: choosing its aperture and tables, and running it."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from hpcseis.core.arrays import Integers, round_length
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.memory import Estimate
+from hpcseis.core.survey import Survey
+from hpcseis.kirchhoff.depth_migration import DepthMigration, compile_kernels
+from hpcseis.kirchhoff.fresnel_stack import FresnelStack
+from hpcseis.kirchhoff.migration import MigrationOptions
+from hpcseis.kirchhoff.section_imaging import SectionImaging, image_columns
+from hpcseis.kirchhoff.sections import Section
+from hpcseis.kirchhoff.table_plan import TablePlan
+from hpcseis.parallel.context import Context
+from hpcseis.parallel.threads import thread_map
+from hpcseis.rays.medium import Medium
+from hpcseis.rays.tables import Traveltimes
+from hpcseis.signal.data import Data
+from hpcseis.signal.spectrum import Band
+from hpcseis.velocity.dix import rms_from_depth
+from hpcseis.velocity.model import Model
+from hpcseis.velocity.regridding import on_grid
+
+log = logging.getLogger(__name__)
+
+_APERTURE = 1.5  # times the image's depth
+_LONGEST_WAVELENGTH = 0.08  # of the image's depth: tables are no coarser, whatever the band
+
+
+@dataclass(frozen=True)
+class DepthOptions(MigrationOptions):
+    """The keys of a job's `psdm` section."""
+
+    max_stretch: float = 1.0
+    method: Literal["kirchhoff", "beams"] = "kirchhoff"
+    traveltimes: Traveltimes = "eikonal"
+    radius_scale: float = 1.0
+    aperture: float | None = None
+    table_spacing: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class DepthRays:
+    """The traveltime tables that an image needs, and the `options` with their defaults."""
+
+    velocity: Field  # on the image's axes
+    tables: TablePlan
+    options: DepthOptions
+
+    @classmethod
+    def plan(
+        cls, model: Model, velocity: Field, survey: Survey, frequency: float, options: DepthOptions
+    ) -> "DepthRays":
+        """Rays see the `model` on its own grid, at the data's dominant `frequency`."""
+        x, z = velocity.axes
+        depth = max(z.last - float(survey.source_z.min()), z.step)
+        wavelength = float(np.median(velocity.values)) / frequency
+        check_aperture(options.aperture, wavelength)
+        wavelength = min(wavelength, _LONGEST_WAVELENGTH * depth)
+        aperture = options.aperture or float(f"{_APERTURE * depth:.3g}")
+        spacing = options.table_spacing or float(f"{wavelength:.2g}")
+        medium = Medium(model.velocity, wavelength)
+        tables = TablePlan.of(medium, options.traveltimes, survey, x, z, aperture, spacing)
+        return cls(velocity, tables, replace(options, aperture=aperture, table_spacing=spacing))
+
+    def migration(self, context: Context, record_end: float) -> DepthMigration:
+        """Compute the tables, on all ranks together."""
+        context.compile(self._compile)
+        tables, options = self.tables.tables(context), self.options
+        return DepthMigration(self.velocity, tables, options, options.aperture or 0, record_end)
+
+    def _compile(self) -> None:
+        self.tables.compile()
+        compile_kernels()
+
+
+@dataclass(frozen=True, eq=False)
+class DepthImaging:
+    """A line's Kirchhoff depth migration, plain or with the inner stack of Gaussian beams."""
+
+    imaging: SectionImaging
+    rays: DepthRays
+    beams: FresnelStack | None
+
+    @classmethod
+    def plan(
+        cls,
+        data: Data,
+        band: Band,
+        model: Model,
+        grid: tuple[Axis | None, Axis | None],
+        options: DepthOptions,
+    ) -> "DepthImaging":
+        """Onto the axes of `grid`, which are by default the model's."""
+        survey = data.survey
+        x, z = image_columns(grid[0] or model.x, survey), grid[1] or model.z
+        velocity = on_grid(model.velocity, x, z)
+        _check_depths(z, float(velocity.values.min()) / band.centre)
+        imaging = SectionImaging.of(data, x, z, options)
+        chosen = imaging.options
+        options = replace(
+            options, gather_spacing=chosen.gather_spacing, offset_step=chosen.offset_step
+        )
+        beams = None
+        if options.method == "beams":
+            rms = rms_from_depth(velocity, survey.time)
+            mean = Field(rms.values.mean(axis=0), rms.axes[1:])
+            beams = FresnelStack(mean, band, options.radius_scale)
+        return cls(imaging, DepthRays.plan(model, velocity, survey, band.centre, options), beams)
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory, with all the tables on every rank, and the work."""
+        held = self.imaging.migration_bytes(ranks) + self.rays.tables.bytes
+        return Estimate(held, self.imaging.work(self.imaging.x.n))
+
+    def run(self, context: Context) -> dict[str, Field]:
+        """The stack, the gathers and the velocity, on the root."""
+        if self.beams is not None:
+            context.compile(self.beams.compile)
+        migration = self.rays.migration(context, self.imaging.data.survey.time.last)
+        fields = self.imaging.migrate(
+            context, migration, lambda traces: self._load(traces, context.team.threads)
+        )
+        return fields | {"velocity": self.rays.velocity}
+
+    def _load(self, traces: Integers, threads: int) -> list[Section]:
+        imaging, step = self.imaging, self.imaging.data.survey.time.step
+        if self.beams is None:
+            return imaging.load(traces, step, threads)
+        # A stack needs its whole class, even where another rank migrates part of it.
+        index = imaging.classes.index
+        sections = imaging.load(np.flatnonzero(np.isin(index, index[traces])), step, threads)
+        return [section.only(traces) for section in thread_map(self.beams, sections, threads)]
+
+
+def check_aperture(aperture: float | None, wavelength: float) -> None:
+    """Refuse an aperture that is far narrower than any Fresnel zone, and so images nothing."""
+    if aperture is not None and aperture < wavelength / 2:
+        raise InputError(
+            f"psdm.aperture = {aperture:g} m is under half of the data's wavelength, "
+            f"{wavelength:.3g} m, and no reflection can form: give it in metres, near the "
+            "image's depth, or leave it out"
+        )
+
+
+def warn_of_high_stations(model: Model, survey: Survey) -> None:
+    """Stations above a model that came with its own grid are a sign of another datum."""
+    highest = min(survey.source_z.min(), survey.receiver_z.min())
+    if highest < model.z.origin - 2 * model.z.step:
+        log.warning(
+            "stations lie up to z = %g m, above the velocity (%s): check data.datum",
+            highest,
+            model.z,
+        )
+
+
+def _check_depths(z: Axis, wavelength: float) -> None:
+    """A reflector's image has half the data's wavelength."""
+    if z.n > 1 and z.last - z.origin < wavelength / 10:
+        raise InputError(
+            f"the image ({z}) is far thinner than a wavelength: give its axes in metres"
+        )
+    if z.step > wavelength / 4:
+        log.warning(
+            "a depth step of %g m is too coarse for these data, and can miss a reflector's peak: "
+            "set grid.z with a step of %g m or less", z.step, round_length(wavelength / 8),
+        )  # fmt: skip

@@ -1,0 +1,62 @@
+"""A job's safe points, at which it writes a checkpoint and may be stopped."""
+
+import math
+import time
+from collections.abc import Callable
+from itertools import takewhile
+from typing import Any
+
+from hpcseis.core.errors import Stopped
+from hpcseis.parallel.context import Checkpoints, States
+from hpcseis.parallel.signals import stop_signal
+from hpcseis.parallel.team import Team
+
+_WORK_PER_WRITE = 50  # at the least, in time
+
+
+class JobCheckpoints(Checkpoints):
+    """Only the root has `states`, and can `write` them. `deadline` is on the monotonic clock."""
+
+    def __init__(
+        self,
+        team: Team,
+        states: States,
+        write: Callable[[States], None],
+        deadline: float = math.inf,
+    ) -> None:
+        self._team, self.states, self._write, self.deadline = team, states, write, deadline
+        self._last_step, self._longest_step = math.inf, 0.0
+        self._next_write = -math.inf
+
+    def save(self, name: str, state: Any) -> None:
+        """On the root. States that were saved after this name's last are out of date, and go."""
+        self._keep(name, state)
+        started = time.monotonic()
+        self._write(self.states)
+        self._next_write = started + _WORK_PER_WRITE * (time.monotonic() - started)
+
+    def _keep(self, name: str, state: Any) -> None:
+        earlier = takewhile(lambda pair: pair[0] != name, self.states.items())
+        self.states = {**dict(earlier), name: state}
+
+    def must_stop(self) -> bool:
+        """On any rank, between two steps of work: whether another might come too late."""
+        now = time.monotonic()
+        self._longest_step, self._last_step = max(self._longest_step, now - self._last_step), now
+        return stop_signal() is not None or now + 2 * self._longest_step > self.deadline
+
+    def stop_if_asked(self, late: bool) -> None:
+        """Collective, or on a root that directs. `late` must be the same on every rank."""
+        if reason := self._team.stop_signal() or ("wall_time" if late else None):
+            raise Stopped(
+                f"stopped by {reason}, with a checkpoint: run again with --resume to go on"
+            )
+
+    def safe_point(self, name: str, state: Any) -> None:
+        """For a root that directs. Quick iterations are not all written, unless it must stop."""
+        try:
+            self.stop_if_asked(self.must_stop())
+        except Stopped:
+            self.save(name, state)
+            raise
+        (self.save if time.monotonic() >= self._next_write else self._keep)(name, state)

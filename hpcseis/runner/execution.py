@@ -1,0 +1,116 @@
+"""Taking a task's job from its plan to its output folder."""
+
+import json
+import logging
+import resource
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from hpcseis.api.files import open_result
+from hpcseis.core.result import Result
+from hpcseis.core.version import VERSION
+from hpcseis.io.atomic import write_text
+from hpcseis.io.results import RESULT, SUMMARY, write_fields
+from hpcseis.job.common import Job
+from hpcseis.parallel.team import Team
+from hpcseis.report.page import Part, render_page
+from hpcseis.runner import output
+from hpcseis.runner.beginning import Beginning, begin, job_text, log_head
+from hpcseis.runner.checkpoints import JobCheckpoints
+from hpcseis.runner.context import JobContext, RunOptions
+from hpcseis.runner.export import export
+from hpcseis.runner.logs import JobLog, job_log
+from hpcseis.runner.task import Outcome, Plan, Task
+
+log = logging.getLogger(__name__)
+
+
+def execute_step(task: Task, job: Job, team: Team, options: RunOptions) -> Result | None:
+    """Execute a job within another, whose log hears of it too."""
+    with job_log(terminal=False) as lines:
+        return execute(task, job, team, options, lines)
+
+
+def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog) -> Result | None:
+    """Plan a job on the root, run it on every rank, and write its results, which the root gets."""
+    started, beginnings = time.perf_counter(), []
+
+    def planned() -> Plan | None:
+        log_head(job, team)
+        beginnings.append(
+            beginning := begin(task, job, team, options.resume, options.overwrite, holding)
+        )
+        lines.write_to(job.output / output.LOG, append=beginning.states is not None)
+        return None if beginning.is_finished else beginning.plan
+
+    with ExitStack() as holding:
+        if (plan := team.on_root(planned)) is None:
+            log.info("already finished; results in %s", job.output)
+            return open_result(job.output) if team.is_root else None
+        (beginning,) = beginnings or [Beginning(plan, {}, None)]
+        checkpoints = JobCheckpoints(
+            team, beginning.states or {}, beginning.write_checkpoint, options.deadline
+        )
+        context = JobContext(team, checkpoints, job.output, job_text(plan), options)
+        context.seconds["plan"] = time.perf_counter() - started
+        outcome = plan.run(context)
+        peaks = team.gather(_peak_megabytes())
+        if outcome is None or not team.is_root:
+            return None
+        result = _write_results(plan.job, outcome, context, lines.warnings, peaks, started)
+        kept = task.continued_from
+        beginning.write_checkpoint(
+            {k: state for k, state in checkpoints.states.items() if k in kept}
+        )
+        write_text(job.output / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
+        log.info("done in %.1f s; results in %s", result.summary["seconds"]["total"], job.output)
+        if job.report:
+            log.info("report: %s", job.output / output.REPORT)
+        if outcome.verdict is not None:
+            log.info("verdict: %s", "\n  ".join(outcome.verdict.sentences))
+        return result
+
+
+def _peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return round(peak * (1 if sys.platform == "darwin" else 1024) / 1e6, 1)
+
+
+def _write_results(
+    job: Job,
+    outcome: Outcome,
+    context: JobContext,
+    warnings: Sequence[str],
+    peaks: Sequence[float],
+    started: float,
+) -> Result:
+    folder, fields, verdict = job.output, dict(outcome.fields), outcome.verdict
+    if outcome.placement is not None:
+        fields |= outcome.placement.fields(fields["velocity"].axes[0])
+    (folder / output.REPORT).unlink(missing_ok=True)  # an old one would describe another result
+    with context.phase("write"):
+        write_fields(folder / RESULT, fields, context.job_text)
+        exported = export(job, fields)
+    if job.report:
+        with context.phase("report"):
+            parts = [Part("Verdict", " ".join(verdict.sentences))] if verdict else []
+            parts += [Part("Warning", warning) for warning in warnings]
+            parts += [*outcome.report(), Part("Job", listing=context.job_text)]
+            title = f"hpcseis {job.task}: {folder.name}"
+            write_text(folder / output.REPORT, render_page(title, parts))
+    seconds = {**context.seconds, "total": time.perf_counter() - started}
+    summary = {
+        "task": job.task,
+        "version": VERSION,
+        "ranks": context.team.size,
+        "threads": context.team.threads,
+        "seconds": {phase: round(spent, 4) for phase, spent in seconds.items()},
+        "peak_memory_mb": list(peaks),
+        "warnings": list(warnings),
+        "exported": exported,
+        **({"verdict": verdict.summary()} if verdict else {}),
+        **outcome.metrics,
+    }
+    return Result(folder, summary, fields)

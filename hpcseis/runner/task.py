@@ -1,0 +1,48 @@
+"""What a task is: settings, a plan made on the root, and a run on every rank."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from hpcseis.analysis.verdict import Verdict
+from hpcseis.core.field import Field
+from hpcseis.core.memory import Estimate
+from hpcseis.io.projection import Placement
+from hpcseis.job.common import Job
+from hpcseis.report.page import Part
+from hpcseis.runner.context import JobContext
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a task gives the runner to write."""
+
+    fields: Mapping[str, Field]
+    metrics: Mapping[str, Any]  # final numbers, for summary.json
+    report: Callable[[], Iterable[Part]]  # called only if a report is wanted
+    placement: Placement | None = None  # which gives the result its map coordinates
+    verdict: Verdict | None = None  # on a velocity that was found
+
+
+class Plan(Protocol):
+    """A job whose inputs are checked and whose defaults are chosen. It is sent to every rank."""
+
+    @property
+    def job(self) -> Job:
+        """The job, with the defaults filled in."""
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory and the work on so many ranks and threads."""
+
+    def run(self, context: JobContext) -> Outcome | None:
+        """Do the work, on every rank. Only the root's outcome is used."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """The keys of a task's jobs, and the function that plans one."""
+
+    settings: type[Job]
+    plan: Callable[[Any], Plan]
+    writes: tuple[str, ...] = ()  # names in the output folder, beside those of every task
+    continued_from: tuple[str, ...] = ()  # the states that a finished run keeps, to go on from

@@ -1,0 +1,110 @@
+"""Bringing the content of a checkpoint of format 1 to today's format."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+_NOT_IMAGES = ("stack", "gathers", "energy", "rate", "specular")  # among the sums of a migration
+
+
+def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
+    """The checkpoint as today's version would have written it."""
+    if saved["format"] > 1:
+        return saved
+    settings, states = saved["fingerprint"]["settings"], dict(saved["states"])
+    former = _former_defaults(settings)
+    if "sums" in states:
+        states["sums"] = _sums(states["sums"])
+    if "inversion" in states:
+        by_cgls = settings["task"] == "lsrtm" and "lsrtm.optimizer" not in settings
+        states["inversion"] = _inversion(states["inversion"], by_cgls)
+    if "stages" in states:
+        states["stages"] = _velocity_analysis(states["stages"], former["mva.bounds"])
+    fingerprint = {**saved["fingerprint"], "settings": settings | former}
+    return {"fingerprint": fingerprint, "states": states, "former_defaults": former}
+
+
+def _former_defaults(settings: dict[str, Any]) -> dict[str, Any]:
+    """The values that the run began with, of keys that it did not have or whose default is new."""
+    task = settings["task"]
+    if task in ("fwi", "lsrtm"):
+        return {f"{task}.fixed_above": settings[f"{task}.fixed_above"]}
+    if task not in ("mva", "auto"):
+        return {}
+    former = {"mva.safeguards": False, "mva.bounds": settings.get("mva.bounds", [300.0, 7500.0])}
+    return former | {"auto.process": False} if task == "auto" else former
+
+
+def _sums(state: dict[str, Any]) -> dict[str, Any]:
+    """Names held the number of an offset class or of a lattice, after a space."""
+    totals, numbered, scattered = {}, [], {}
+    for key, total in state["totals"].items():
+        name, _, number = key.partition(" ")
+        if not number:
+            totals[name if name in _NOT_IMAGES else f"images/{name}"] = total
+        elif name == "gathers":
+            numbered.append((int(number), total))
+        else:
+            scattered[int(number)] = total
+    if scattered:
+        totals["scattered"] = np.stack([scattered[n] for n in sorted(scattered)], axis=1)
+    return {"done": state["done"], "totals": totals, "numbered": numbered}
+
+
+def _history(state: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "labels": state["stage_of_entry"],
+        "curves": state["history"],
+        "stages": state["stages"],
+    }
+
+
+def _inversion(state: dict[str, Any], by_cgls: bool) -> dict[str, Any]:
+    """CGLS kept its last direction, and the gradient that led to it, as a pair."""
+    search = dict(state["search"])
+    if by_cgls and search["pairs"]:
+        ((direction, gradient),) = search.pop("pairs")
+        search["conjugate"] = direction / -np.vdot(gradient, direction)
+    kept: dict[str, Any] = {name: state[name] for name in ("start", "image") if name in state}
+    return {**kept, "history": _history(state), "search": search}
+
+
+def _velocity_analysis(state: dict[str, Any], bounds: list[float]) -> dict[str, Any]:
+    record = state["record"]
+    search = _search(state["known"], state["iterations"], record) if state["known"] else None
+    return {
+        "progress": {"start": state["start"], "stage": state["stage"], "search": search},
+        "first_model": {"coefficients": state["start"], "bounds": bounds},
+        "record": {
+            "history": _history(record),
+            "first": record["first"],
+            "latest": record["latest"],
+        },
+    }
+
+
+def _search(evaluations: list[Any], iterations: int, record: dict[str, Any]) -> dict[str, Any]:
+    """In place of its memory, L-BFGS kept every [point, value, gradient] that it had tried.
+
+    The ones that it accepted are those whose value is in the history.
+    """
+    curves, measure = record["history"], record["stage_of_entry"][-1]
+    values = np.array([value for _, value, _ in evaluations])
+    accepted = [evaluations[0]]
+    for entry in range(-iterations, 0):
+        value = np.log(curves[measure][entry]) + curves["penalty"][entry]
+        accepted.append(evaluations[np.abs(values - value).argmin()])
+    steps = [[after[0] - before[0], after[2] - before[2]] for before, after in pairwise(accepted)]
+    (point, value, gradient), earlier = accepted[-1], [value for _, value, _ in accepted[:-1]]
+    return {
+        "point": point,
+        "value": value,
+        "gradient": gradient,
+        "first_value": accepted[0][1],
+        "iterations": iterations,
+        "evaluations": len(evaluations),
+        "expected_fall": value - earlier[-1] if earlier else None,
+        "pairs": [pair for pair in steps if np.vdot(*pair) > 0],
+        "earlier_values": earlier,
+    }

@@ -1,0 +1,150 @@
+"""A line as the methods see it: its survey, and traces that are conditioned as they are read."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.signal.conditioning import Conditioning
+from hpcseis.signal.spectrum import Band, estimate_band
+
+log = logging.getLogger(__name__)
+
+_SPECTRUM_TRACES = 200
+_DEEPEST_TOW = 50.0  # metres
+_KINDS = {"point": "as in field data", "line": "as in 2-D synthetics"}
+
+
+class RecordedTraces(Protocol):
+    """Traces as they were recorded, in files or in memory."""
+
+    @property
+    def survey(self) -> Survey:
+        """Their positions and their recorded times."""
+
+    @property
+    def is_muted(self) -> bool:
+        """Whether their first arrivals are known to have been removed."""
+
+    def read(self, traces: Integers) -> Floats:
+        """A new float32 (trace, time) array of some of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayTraces:
+    """Traces in an array. If that is mapped from a file, a rank reads only its own."""
+
+    samples: np.ndarray
+    survey: Survey
+    is_muted: bool = False
+
+    def read(self, traces: Integers) -> Floats:
+        """A new float32 (trace, time) array of some of them."""
+        return np.asarray(self.samples[traces], np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """In `survey`, time zero is the wavelet's centre and z = 0 is the recorded z = `level`."""
+
+    survey: Survey
+    recorded: RecordedTraces
+    source: SourceKind
+    conditioning: Conditioning
+    level: float = 0.0
+
+    @property
+    def delay(self) -> float:
+        """The recorded time of the wavelet's centre."""
+        return self.recorded.survey.time.origin - self.survey.time.origin
+
+    @property
+    def is_muted(self) -> bool:
+        """Whether the first arrivals are gone from what `read` gives."""
+        return self.recorded.is_muted or self.conditioning.mute is not None
+
+    @property
+    def is_gained(self) -> bool:
+        """Whether it has AGC. A migration then undoes spreading twice, and needs balancing."""
+        return self.conditioning.agc is not None
+
+    def read(self, traces: Integers) -> Floats:
+        """Some traces, conditioned, as (trace, time)."""
+        return self.condition(self.recorded.read(traces), traces)
+
+    def condition(self, samples: Floats, traces: Integers) -> Floats:
+        """Mute, filter and gain samples that stand for these traces."""
+        recorded = self.recorded.survey
+        offset = recorded.receiver_x[traces] - recorded.source_x[traces]
+        return self.conditioning(samples, recorded.time, offset)
+
+    def band(self) -> Band:
+        """The frequencies that the conditioned traces hold."""
+        return estimate_band(self.some_traces(), self.survey.time.step)
+
+    def ricker_frequency(self) -> float:
+        """The peak of the Ricker wavelet that stands in if no wavelet is given."""
+        return float(f"{self.band().centre:.3g}")
+
+    def some_traces(self) -> Floats:
+        """A seeded random choice, not all silent; a regular one could fall on one channel."""
+        order = np.lexsort((self.survey.receiver_x, self.survey.source_x))
+        shuffled = np.random.default_rng(0).permutation(order)
+        for some in np.array_split(shuffled, -(-len(order) // _SPECTRUM_TRACES)):
+            if np.ptp(traces := self.read(some), axis=1).any():
+                return traces
+        raise InputError("every trace is zero: check the data, and data.mute and data.bandpass")
+
+    def on_time_datum(self, level: float | None) -> "Data":
+        """With depths counted from the z of time zero, which is by default `time_datum`."""
+        survey, level = on_time_datum(self.survey, level)
+        return replace(self, survey=survey, level=level)
+
+    def datum_fields(self, x: Axis) -> dict[str, Field]:
+        """The dataset "time_zero" of a result in time, unless that is z = 0."""
+        return {"time_zero": Field(np.full(x.n, self.level), (x,), "m")} if self.level else {}
+
+    def refuse_gain(self) -> None:
+        """For methods that fit the traces' amplitudes."""
+        if self.is_gained:
+            raise InputError(
+                "no wavefield can fit data.agc: leave it out (fwi has misfit: correlation)"
+            )
+
+
+def time_datum(survey: Survey) -> float:
+    """The z of time zero if no datum is named: 0 at sea, and on land the receivers' median."""
+    shallowest = min(np.median(survey.source_z), np.median(survey.receiver_z))
+    return 0.0 if 0 <= shallowest <= _DEEPEST_TOW else float(np.median(survey.receiver_z))
+
+
+def on_time_datum(survey: Survey, level: float | None) -> tuple[Survey, float]:
+    """The survey with depths counted from z = `level`, by default `time_datum`; and that level."""
+    if level is None:
+        level = time_datum(survey)
+        if level:
+            log.info("time zero is at the receivers' median level, z = %g m", level)
+    source_z, receiver_z = survey.source_z - level, survey.receiver_z - level
+    return replace(survey, source_z=source_z, receiver_z=receiver_z), level
+
+
+def source_kind(given: SourceKind | None, survey: Survey, default: SourceKind) -> SourceKind:
+    """What the user says, else what the data say, else the default. The log tells which."""
+    stated = survey.source_kind
+    kind = given or stated or default
+    if given and stated and given != stated:
+        log.warning(
+            "data.source is %s, but the data were written for a %s source: one of the two turns "
+            "the image's phase by 45 degrees", given, stated,
+        )  # fmt: skip
+    if given or stated:
+        log.info("source: %s, as %s", kind, "given" if given else "the data say")
+    else:
+        log.info("source: %s is assumed, %s; data.source can say otherwise", kind, _KINDS[kind])
+    return kind

@@ -1,1 +1,0 @@
-"""What fwi and lsrtm share: the ranks that keep the shots, the record, and the report."""

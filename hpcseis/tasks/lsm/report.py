@@ -1,0 +1,19 @@
+"""The report of an lsm job."""
+
+from collections.abc import Iterator
+
+from hpcseis.core.field import Field
+from hpcseis.imaging.least_squares import Deblurred
+from hpcseis.imaging.point_spread import mosaic
+from hpcseis.report.figures import images_figure, spectra_figure
+from hpcseis.report.page import Part
+
+
+def report(image: Field, found: Deblurred) -> Iterator[Part]:
+    """The image before and after, the point-spread functions, and both spectra."""
+    images = {"migrated": image, "least squares": found.perturbation}
+    note = "The migration shows steps in velocity; least squares shows dv/v, white where faster."
+    yield Part("Images", note, images_figure(images, columns=1))
+    note = "How a point is imaged at each node, after windowing. Broad ones mark poor resolution."
+    yield Part("Point-spread functions", note, images_figure({"": mosaic(found.psfs)}))
+    yield Part("Vertical spectra", figure=spectra_figure(images))

@@ -1,0 +1,47 @@
+"""From an lsrtm job to its inversion."""
+
+from dataclasses import dataclass
+
+from hpcseis.core.field import Field
+from hpcseis.core.memory import Estimate
+from hpcseis.inversion.lsrtm import LeastSquaresRtm
+from hpcseis.io.projection import Placement
+from hpcseis.job.shot_job import open_inputs
+from hpcseis.parallel.context import Context
+from hpcseis.runner.task import Outcome
+from hpcseis.tasks.lsrtm.report import report
+from hpcseis.tasks.lsrtm.settings import LsrtmJob
+
+
+@dataclass(frozen=True, eq=False)
+class LsrtmPlan:
+    """A line's least-squares RTM, and the true perturbation if the job gives it."""
+
+    job: LsrtmJob
+    inversion: LeastSquaresRtm
+    truth: Field | None
+    placement: Placement | None
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory and the work."""
+        return self.inversion.estimate(ranks, threads)
+
+    def run(self, context: Context) -> Outcome | None:
+        """Invert on every rank."""
+        if (found := self.inversion.run(context, self.truth)) is None:
+            return None
+        metrics = found.history.summary()
+        return Outcome(found.fields, metrics, lambda: report(found, self.truth), self.placement)
+
+
+def plan(job: LsrtmJob) -> LsrtmPlan:
+    """Open the shots and the velocity, and choose the discretization and the fixed cells."""
+    job, data, model, wavelet = open_inputs(job)
+    inversion = LeastSquaresRtm.plan(data, model, wavelet, job.wave.options(), job.lsrtm.options())
+    given = job.lsrtm.true_perturbation
+    job = job.resolved(
+        wave=job.wave.resolved_by(inversion.engine),
+        lsrtm=job.lsrtm.resolved(fixed_above=inversion.options.fixed_above),
+    )
+    truth = given.perturbation(model.velocity) if given else None
+    return LsrtmPlan(job, inversion, truth, data.recorded.placement)

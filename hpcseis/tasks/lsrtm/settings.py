@@ -1,0 +1,37 @@
+"""The keys of an lsrtm job."""
+
+from typing import Literal
+
+from pydantic import NonNegativeInt
+
+from hpcseis.imaging.reverse_time import DirectWave
+from hpcseis.inversion.lsrtm import LsrtmOptions
+from hpcseis.job.inversion import InversionSettings
+from hpcseis.job.perturbation import PerturbationSettings
+from hpcseis.job.settings import example
+from hpcseis.job.shot_job import ShotJob
+
+
+class LsrtmSettings(InversionSettings):
+    iterations: NonNegativeInt = LsrtmOptions.iterations
+    """The most. Each costs about two migrations."""
+    optimizer: Literal["cgls", "lbfgs", "cg", "descent"] = "cgls"
+    """cgls needs no line search; the others are those of fwi."""
+    direct_wave: DirectWave = "subtract"
+    """subtract: the background's traces, scaled to fit, from shots that hold them. mute: leave
+    the direct wave's time out of the fit, for field data. keep: nothing."""
+    true_perturbation: PerturbationSettings | None = example(
+        {"velocity": {"builtin": "basin"}}, None
+    )
+    """To report errors against, given as model.perturbation is."""
+
+    def options(self) -> LsrtmOptions:
+        """The same keys as the migration takes them."""
+        return LsrtmOptions(**self.model_dump(exclude={"true_perturbation"}))
+
+
+class LsrtmJob(ShotJob):
+    """Least-squares RTM: the perturbation dv/v whose scattered field fits the shots."""
+
+    lsrtm: LsrtmSettings = LsrtmSettings()
+    """The inversion."""

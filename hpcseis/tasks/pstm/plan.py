@@ -1,0 +1,45 @@
+"""From a pstm job to its migration."""
+
+from dataclasses import dataclass
+
+from hpcseis.core.field import Field
+from hpcseis.core.memory import Estimate
+from hpcseis.io.projection import Placement
+from hpcseis.job.time_job import open_time_imaging
+from hpcseis.job.velocity_model import rms_velocity
+from hpcseis.kirchhoff.section_imaging import SectionImaging
+from hpcseis.kirchhoff.time_imaging import migrate_line
+from hpcseis.parallel.context import Context
+from hpcseis.runner.task import Outcome
+from hpcseis.tasks.pstm.report import report
+from hpcseis.tasks.pstm.settings import PstmJob
+
+
+@dataclass(frozen=True, eq=False)
+class PstmPlan:
+    """A line on its grid, and the RMS velocity there."""
+
+    job: PstmJob
+    imaging: SectionImaging
+    velocity: Field
+    placement: Placement | None
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory and the work."""
+        return self.imaging.estimate(ranks)
+
+    def run(self, context: Context) -> Outcome | None:
+        """Migrate on every rank."""
+        fields = migrate_line(self.imaging, context, self.velocity.values)
+        if not context.team.is_root:
+            return None
+        fields["velocity"] = self.velocity
+        metrics = {"image_peak": float(abs(fields["image"].values).max())}
+        return Outcome(fields, metrics, lambda: report(fields), self.placement)
+
+
+def plan(job: PstmJob) -> PstmPlan:
+    """Open the line and the velocity, and choose the grid and the offset classes."""
+    job, data, imaging = open_time_imaging(job)
+    velocity = rms_velocity(job.velocity, imaging.x, imaging.down)
+    return PstmPlan(job, imaging, velocity, data.recorded.placement)

@@ -1,0 +1,14 @@
+"""The report of a pstm job."""
+
+from collections.abc import Iterator, Mapping
+
+from hpcseis.core.field import Field
+from hpcseis.report.figures import velocity_figure
+from hpcseis.report.page import Part
+from hpcseis.report.parts import kirchhoff_parts
+
+
+def report(fields: Mapping[str, Field]) -> Iterator[Part]:
+    """The stack, the gathers and the velocity."""
+    yield from kirchhoff_parts(fields)
+    yield Part("Velocity", figure=velocity_figure({"RMS": fields["velocity"]}))

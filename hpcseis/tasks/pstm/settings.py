@@ -1,0 +1,12 @@
+"""The keys of a pstm job."""
+
+from hpcseis.job.settings import example
+from hpcseis.job.time_job import TimeJob
+from hpcseis.job.velocity import VelocitySettings
+
+
+class PstmJob(TimeJob):
+    """Prestack Kirchhoff time migration: a stack and offset gathers from an RMS velocity."""
+
+    velocity: VelocitySettings = example({"top": 1500, "gradient": 400})
+    """The RMS velocity."""

@@ -1,0 +1,56 @@
+"""From an rtm job to its migration."""
+
+import logging
+from dataclasses import dataclass
+
+from hpcseis.core.memory import Estimate
+from hpcseis.imaging.conditions import CONDITIONS
+from hpcseis.imaging.line_migration import ReverseTimeMigration
+from hpcseis.io.projection import Placement
+from hpcseis.job.shot_job import open_inputs
+from hpcseis.parallel.context import Context
+from hpcseis.runner.task import Outcome
+from hpcseis.tasks.rtm.report import report
+from hpcseis.tasks.rtm.settings import RtmJob
+from hpcseis.wave.engine import Engine
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class RtmPlan:
+    """A line's reverse-time migration."""
+
+    job: RtmJob
+    migration: ReverseTimeMigration
+    placement: Placement | None
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory and the work."""
+        return self.migration.estimate(ranks, threads)
+
+    def run(self, context: Context) -> Outcome | None:
+        """Migrate on every rank."""
+        if (fields := self.migration.run(context)) is None:
+            return None
+        metrics = {
+            "shots": len(self.migration.data.survey.shots),
+            "image_peak": float(abs(fields["image"].values).max()),
+        }
+        conditions = self.job.rtm.conditions
+        return Outcome(fields, metrics, lambda: report(fields, conditions), self.placement)
+
+
+def plan(job: RtmJob) -> RtmPlan:
+    """Open the shots and the velocity, and choose the discretization and the tapers."""
+    job, data, model, wavelet = open_inputs(job)
+    engine = Engine(model, data.survey, wavelet, job.wave.options()).describe()
+    conditions = {name: CONDITIONS[name] for name in job.rtm.conditions}
+    log.info("conditions: %s", ", ".join(conditions))
+    options = job.rtm.options(conditions, data.source, engine)
+    settings = job.rtm.resolved_by(options)
+    if settings.angle_gathers and options.gathers:
+        spacing = engine.x[options.gathers.columns].step
+        settings = settings.resolved(angle_gathers=settings.angle_gathers.resolved(spacing=spacing))
+    job = job.resolved(wave=job.wave.resolved_by(engine), rtm=settings)
+    return RtmPlan(job, ReverseTimeMigration(data, engine, options), data.recorded.placement)

@@ -1,0 +1,90 @@
+"""Wave modelling as a function that PyTorch's autograd can differentiate."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcseis.api.wave_operator import WaveOperator
+
+try:
+    import torch
+except ImportError as error:
+    raise ImportError("hpcseis.torch needs PyTorch: install it with `pip install torch`") from error
+
+__all__ = ["model_waves"]
+
+
+def model_waves(
+    operator: WaveOperator, velocity: torch.Tensor, source: torch.Tensor | None = None
+) -> torch.Tensor:
+    """Model every shot in a velocity, so that any loss of the traces can be differentiated.
+
+    The gradients come from the adjoint-state method, and are exact at the model's edges too. The
+    backward pass models the shots again, so no wavefield is kept between the two. The waves are
+    computed on the CPU, and there is no second derivative.
+
+    Parameters
+    ----------
+    operator : WaveOperator
+        It gives the grid, the survey and the wavelet. Its `max_velocity` must be one that
+        `velocity` never passes.
+    velocity : (x, z) tensor
+        In m/s.
+    source : (time,) or (shot, time) tensor, optional
+        In place of the wavelet: samples on `operator.source_time`, which can be learnt too.
+
+    Returns
+    -------
+    (trace, time) tensor
+        The pressure at the receivers, with the type and on the device of `velocity`.
+
+    Examples
+    --------
+    >>> import numpy as np, torch, hpcseis
+    >>> from hpcseis.torch import model_waves
+    >>> x, z = hpcseis.Axis("x", 41, 20), hpcseis.Axis("z", 21, 20)
+    >>> start = hpcseis.Field(np.full((x.n, z.n), 2000.0), (x, z), "m/s")
+    >>> survey = hpcseis.Survey(400, x.values, hpcseis.Axis("t", 60, 0.008))
+    >>> operator = hpcseis.WaveOperator(start, survey, hpcseis.Ricker(8), max_velocity=2500)
+    >>> velocity = torch.tensor(start.values, requires_grad=True)
+    >>> model_waves(operator, velocity).square().sum().backward()
+    >>> velocity.grad.shape
+    torch.Size([41, 21])
+    """
+    return _WaveModelling.apply(operator, velocity, source)
+
+
+class _WaveModelling(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        context: Any, operator: WaveOperator, velocity: torch.Tensor, source: torch.Tensor | None
+    ) -> torch.Tensor:
+        context.operator = operator.with_velocity(_array(velocity))
+        context.save_for_backward(velocity, source)
+        traces = context.operator.forward(None if source is None else _array(source))
+        return _tensor(traces, like=velocity)
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(context: Any, traces_gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        operator, (velocity, source) = context.operator, context.saved_tensors
+        _, wants_velocity, wants_source = context.needs_input_grad
+        adjoint_source, gradients = _array(traces_gradient), [None, None, None]
+        if wants_velocity:
+            of_shot = operator._of_shot(adjoint_source)
+            samples = None if source is None else _array(source)
+            gradient = operator._velocity_gradient(lambda shot, _: of_shot(shot), samples)
+            gradients[1] = _tensor(gradient, like=velocity)
+        if wants_source:
+            gradient = operator.adjoint(adjoint_source, per_shot=source.ndim == 2)
+            gradients[2] = _tensor(gradient, like=source)
+        return tuple(gradients)
+
+
+def _array(tensor: torch.Tensor) -> np.ndarray:
+    return tensor.detach().to("cpu", torch.float64).numpy()
+
+
+def _tensor(array: np.ndarray, like: torch.Tensor) -> torch.Tensor:
+    dtype = like.dtype if like.is_floating_point() else None
+    return torch.from_numpy(array).to(like.device, dtype)

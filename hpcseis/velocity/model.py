@@ -1,0 +1,71 @@
+"""The medium in depth that waves and rays travel through."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.velocity.checks import as_velocity
+from hpcseis.velocity.regridding import coarsened
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The parameters of the medium on one (x, z) grid, in SI units: for acoustics, its velocity."""
+
+    velocity: Field
+
+    @classmethod
+    def of(cls, velocity: Field) -> "Model":
+        """The model of a velocity in any unit and order of axes, which is checked."""
+        return cls(as_velocity(velocity, ["z"]))
+
+    @property
+    def x(self) -> Axis:
+        """The columns."""
+        return self.velocity.axes[0]
+
+    @property
+    def z(self) -> Axis:
+        """The depths."""
+        return self.velocity.axes[1]
+
+    @property
+    def axes(self) -> tuple[Axis, Axis]:
+        """Both, in the order of every array on the model."""
+        return self.x, self.z
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of every array on the model."""
+        return self.x.n, self.z.n
+
+    @property
+    def min_velocity(self) -> float:
+        """The least velocity, which sets the shortest wavelength."""
+        return float(self.velocity.values.min())
+
+    @property
+    def max_velocity(self) -> float:
+        """The greatest velocity, which sets the CFL limit."""
+        return float(self.velocity.values.max())
+
+    @cached_property
+    def median_velocity(self) -> float:
+        """The velocity that typical wavelengths are measured in."""
+        return float(np.median(self.velocity.values))
+
+    def with_velocity(self, values: Floats) -> "Model":
+        """The same grid and other parameters, with another velocity."""
+        return replace(self, velocity=replace(self.velocity, values=values))
+
+    def part(self, columns: slice, depths: slice = slice(None)) -> "Model":
+        """Some of the columns and depths, which are not copied."""
+        return Model(self.velocity[columns, depths])
+
+    def coarsened(self, factors: tuple[int, ...]) -> "Model":
+        """Averaged onto cells that are so many times as large along each axis."""
+        return Model(coarsened(self.velocity, factors))

@@ -1,0 +1,57 @@
+"""Smoothing a velocity, and moving it to another grid. Both are done to the slowness."""
+
+import logging
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.memory import check_grid_fits
+
+log = logging.getLogger(__name__)
+
+
+def coarsened(velocity: Field, factors: tuple[int, ...]) -> Field:
+    """Averaged onto every `factor`-th cell, with one more where the end would be lost."""
+    axes = [
+        Axis(axis.name, -(-(axis.n - 1) // factor) + 1, axis.step * factor, axis.origin)
+        for axis, factor in zip(velocity.axes, factors, strict=True)
+    ]
+    sigmas = np.sqrt((np.square(factors) - 1) / 12)  # of a mean over one coarse cell
+    slowness = ndimage.gaussian_filter(1 / velocity.values, sigmas, mode="nearest")
+    return Field(1 / Field(slowness, velocity.axes).resampled(*axes).values, tuple(axes), "m/s")
+
+
+def smoothed(velocity: Field, sigma: float) -> Field:
+    """Slowness smoothed by a Gaussian of `sigma` metres; along t, at the mean velocity."""
+    metres_per_second = float(velocity.values.mean()) / 2
+    widths = [
+        min(sigma / (axis.step * (metres_per_second if axis.unit == "s" else 1)), 10 * axis.n)
+        for axis in velocity.axes
+    ]
+    slowness = ndimage.gaussian_filter(1 / velocity.values, widths, mode="nearest")
+    return Field(1 / slowness, velocity.axes, velocity.unit)
+
+
+def on_grid(model: Field, *axes: Axis) -> Field:
+    """Interpolated in slowness, which keeps traveltimes."""
+    check_grid_fits(*axes)
+    for own, wanted in zip(model.axes, axes, strict=True):
+        check_overlap(own, wanted)
+    if axes != model.axes:
+        model = Field(1 / Field(1 / model.values, model.axes).resampled(*axes).values, axes)
+    return Field(model.values.astype(np.float32), axes, "m/s")
+
+
+def check_overlap(model: Axis, image: Axis, warn: bool = True) -> None:
+    """Refuse a model that misses the image along an axis, and warn of one that falls short."""
+    if model.n == 1:
+        return
+    if model.last < image.origin or image.last < model.origin:
+        raise InputError(
+            f"the velocity ({model}) lies wholly outside the grid ({image}): check its origin"
+        )
+    if warn and max(model.origin - image.origin, image.last - model.last) > model.step:
+        log.warning("the velocity (%s) keeps its edge values to cover the grid (%s)", model, image)

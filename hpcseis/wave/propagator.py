@@ -1,0 +1,50 @@
+"""What the engine needs of a wave equation and its scheme in time.
+
+A propagator says how long a time step may be, what error in frequency its steps make, and how one
+step is taken. Shots, stations, storage and the four verbs are the same for all. A new one is a
+subclass, and a line in `discretization.PROPAGATORS`.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.wave.stepping import Stepper
+
+
+class TimeDispersion(NamedTuple):
+    """How steps of dt answer at each angular frequency w, given as w dt / 2."""
+
+    half_turn: Floats  # w' dt / 2, for the frequency w' at which they solve the equation exactly
+    slope: Floats  # dw' / dw
+    injection: Floats  # by which a source that is injected once a step must be multiplied
+
+
+class Propagator(ABC):
+    """`highest_mode` is always the greatest angular frequency that the grid can hold."""
+
+    steps_per_period: ClassVar[float]  # of the wavelet's highest frequency, at the least
+    is_self_adjoint: ClassVar[bool]  # a run on reversed traces is then the adjoint run
+    is_local: ClassVar[bool]  # a step reads no further than the stencil, so regions may shrink
+    steps_rate: ClassVar[bool]  # it can step du/dt beside u
+
+    @abstractmethod
+    def cfl_limit(self, highest_mode: float) -> float:
+        """The time step at which the scheme becomes unstable."""
+
+    @abstractmethod
+    def default_step(self, highest_mode: float, record: Axis) -> float:
+        """The time step to take, unless the wavelet needs a shorter one."""
+
+    @abstractmethod
+    def time_dispersion(self, half_turn: Floats) -> TimeDispersion:
+        """The error of its steps, which the engine takes out of sources and traces."""
+
+    @abstractmethod
+    def scratch_fields(self, transposed: bool) -> int:
+        """How many fields a step needs to work in."""
+
+    @abstractmethod
+    def stepper(self, highest_mode: float, step: float) -> Stepper:
+        """The constants of a time step, with the kernel that takes it."""
