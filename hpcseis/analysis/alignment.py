@@ -42,10 +42,12 @@ class Aligned:
     is_shifted: bool = False  # whether the residual statics are to be applied
 
     def state(self) -> dict[str, Any]:
+        """As a checkpoint keeps it."""
         return vars(self) | {"statics": asdict(self.statics)}
 
     @classmethod
     def of_state(cls, state: dict[str, Any]) -> "Aligned":
+        """From what a checkpoint has kept."""
         return replace(cls(**state), statics=Statics(**state["statics"]))
 
 

@@ -18,16 +18,20 @@ class GatherSmoothing:
         self._taps = np.polynomial.polynomial.polypow([0.25, 0.5, 0.25], time_passes, None)
 
     def __call__(self, gather: Floats) -> Floats:
+        """Smooth (..., offset, t) gathers along both axes."""
         return self.along(self.across(gather))
 
     def along(self, gather: Floats) -> Floats:
+        """Smooth (..., t) along time only."""
         rows = gather.reshape(-1, gather.shape[-1])
         return _convolve_rows(rows, self._taps).reshape(gather.shape)
 
     def compile(self) -> None:
+        """Compile the kernel, or load it from the cache."""
         self(np.zeros((len(self._across), 1)))
 
     def across(self, gather: Floats) -> Floats:
+        """Smooth (..., offset, t) along offset only."""
         return self._across @ gather
 
 

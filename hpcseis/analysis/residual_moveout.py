@@ -108,4 +108,5 @@ def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualM
 
 
 def compile_kernels() -> None:
+    """Compile the kernel, or load it from the cache."""
     _cross_products(np.zeros((1, 2)), np.ones(1), np.ones(2), TRIALS)

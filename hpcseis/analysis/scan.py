@@ -37,6 +37,7 @@ _FADE_PERIODS = 4  # beyond the useful times
 
 
 def trial_velocities(slowest: float, fastest: float, ratio: float) -> Floats:
+    """The constant velocities of a scan, each at most `ratio` times the one before."""
     return np.geomspace(slowest, fastest, int(np.log(fastest / slowest) / np.log(ratio)) + 2)
 
 
@@ -74,10 +75,12 @@ class Path:
 
     @property
     def rms(self) -> Floats:
+        """The RMS velocity in each layer."""
         return layered_rms(self.interval)
 
     @property
     def is_found(self) -> bool:
+        """Whether any reflection bears it out."""
         return bool(self.evidence.any())
 
     def useful_times(self) -> tuple[float, float]:
@@ -170,4 +173,5 @@ def pooled(panels: Floats, x: Floats, place: float, spread: float) -> Floats:
 
 
 def compile_kernels() -> None:
+    """Compile the kernel, or load it from the cache."""
     _viterbi(np.zeros((2, 2)), np.zeros((2, 2)), np.array([1.0, 1.1]), 2.0)

@@ -28,6 +28,8 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True)
 class Region:
+    """A range of positions and one of times, over which a velocity is determined."""
+
     x: tuple[float, float]
     t: tuple[float, float]
 
@@ -42,6 +44,8 @@ def _metres(x: float) -> str:
 
 @dataclass(frozen=True)
 class Verdict:
+    """Whether a velocity can be believed, where it can, and what to try elsewhere."""
+
     status: Status
     well_determined: tuple[Region, ...]
     roughly_determined: tuple[Region, ...]
@@ -49,6 +53,7 @@ class Verdict:
 
     @property
     def headline(self) -> str:
+        """The verdict in one sentence."""
         if self.status == "failed":
             return "The velocity analysis failed: do not trust the velocity or the image."
         well, rough = (
@@ -63,6 +68,7 @@ class Verdict:
 
     @property
     def sentences(self) -> list[str]:
+        """The headline, and then the advice."""
         return [self.headline, *self.advice]
 
     def summary(self) -> dict[str, Any]:
@@ -71,6 +77,7 @@ class Verdict:
 
     @classmethod
     def of_summary(cls, summary: Mapping[str, Any]) -> "Verdict":
+        """The verdict that a summary.json holds."""
         well, rough = (
             tuple(Region(tuple(one["x"]), tuple(one["t"])) for one in summary[grade])
             for grade in ("well_determined", "roughly_determined")

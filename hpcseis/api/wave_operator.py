@@ -90,6 +90,7 @@ class WaveOperator:
             order = default_order(model, _SLOWEST_SHARE * max_velocity, wavelet)
             options = replace(options, order=options.order or order)
         self._engine = Engine(model, survey, wavelet, options, max_velocity)
+        self._every_step: bool | None = settings.get("every_step")
         self._comm, self._team = comm, team_of(comm, threads)
         self._loop = ShotLoop(self._team, len(shots))
         if self._team.is_root:
@@ -199,7 +200,9 @@ class WaveOperator:
     ) -> tuple[float, Field]:
         """The data misfit and its gradient by the velocity, by the adjoint-state method.
 
-        The gradient is that of the discrete `forward`, at the edges of the model too.
+        The gradient is that of the discrete `forward`, at the edges of the model too. In float64
+        `every_step` is true unless it was given, and the gradient is then right to five digits.
+        Otherwise it is right to about three, as it also is with the sponge or rapid expansion.
 
         Parameters
         ----------
@@ -263,15 +266,15 @@ class WaveOperator:
     def as_linear_operator(self) -> LinearOperator:
         """Give `born` and its adjoint to the solvers of SciPy or PyLops.
 
-        The source wavefield is kept a little more often than in `born_adjoint`, so that the two
-        pass a dot test on any vectors.
+        Solvers rely on an exact adjoint, so here `every_step` is true unless it was given as false.
+        Without it the adjoint is a few times faster, and right to about one part in a thousand.
 
         Returns
         -------
         scipy.sparse.linalg.LinearOperator
             From flat dv/v to flat traces.
         """
-        engine = self._engine.with_exact_adjoint()
+        engine = self._exact_unless_told(True)
         shapes = engine.model.shape, (len(engine.survey), engine.survey.time.n)
         return linear_operator(
             self.born, lambda traces: self._migrated(engine, traces), *shapes, engine.options.dtype
@@ -281,7 +284,8 @@ class WaveOperator:
         self, adjoint_source: Callable[[Shot, Floats], Floats], source: ArrayLike | None = None
     ) -> Floats:
         """By m/s, from each shot's adjoint source as a function of its modelled traces."""
-        engine, sources = self._engine.with_exact_adjoint(), self._sources(source)
+        engine = self._exact_unless_told(self._engine.options.dtype == "float64")
+        sources = self._sources(source)
 
         def of_shot(shot: Shot) -> Floats:
             return shot.misfit_gradient(
@@ -291,6 +295,11 @@ class WaveOperator:
             )
 
         return self._image(engine, of_shot) / engine.velocity.values
+
+    def _exact_unless_told(self, is_exact: bool) -> Engine:
+        """The engine, with a snapshot at every step if that is the default and none was given."""
+        by_default = is_exact and self._every_step is None
+        return self._engine.with_every_step() if by_default else self._engine
 
     def _migrated(self, engine: Engine, traces: ArrayLike) -> Floats:
         of_shot = self._of_shot(traces)

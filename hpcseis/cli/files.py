@@ -53,6 +53,7 @@ def _check_target(path: Path, overwrite: bool) -> None:
 
 
 def convert(arguments: argparse.Namespace) -> None:
+    """Write a file in the format that the new name's ending asks for."""
     target: Path = arguments.out
     if (ending := target.suffix.lower()) not in ENDINGS:
         raise InputError(f"{target}: end the name in one of {', '.join(ENDINGS)}")
@@ -72,6 +73,7 @@ def convert(arguments: argparse.Namespace) -> None:
 
 
 def plot(arguments: argparse.Namespace) -> None:
+    """Draw a file, or one dataset of a result, as a picture."""
     source: Path = arguments.file
     target: Path = arguments.output or source.absolute().with_name(f"{source.absolute().name}.png")
     if (ending := target.suffix.lower()) not in (".png", ".pdf", ".svg"):

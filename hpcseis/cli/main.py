@@ -141,6 +141,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return the exit status. An error becomes one message."""
     # Before numpy loads: on a full node, a BLAS thread per core in every rank exhausts the limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     speaks = launched_as()[0] == 0 or "HPCSEIS_SEPARATE_JOBS" in os.environ

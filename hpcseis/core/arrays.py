@@ -16,6 +16,7 @@ def smooth_step(u: Floats) -> Floats:
 
 
 def round_up(count: int, multiple: int) -> int:
+    """The least multiple of `multiple` that is not under `count`."""
     return -(-count // multiple) * multiple
 
 

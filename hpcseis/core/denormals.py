@@ -44,6 +44,8 @@ def flush_denormals(_: Any) -> Typed:
 
 @intrinsic
 def restore_mode(_: Any, mode: Any) -> Typed:
+    """Go back to the mode that `flush_denormals` returned."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         _call(builder, "ldmxcsr", arguments[0])
 

@@ -116,6 +116,8 @@ def lookup(_: Any, table: Any, index: Any, position: Any) -> Typed:
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Typed:
+    """The square root of each lane."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0].type
         name = f"llvm.sqrt.v{WIDTH}f{value.dtype.bitwidth}"

@@ -30,6 +30,7 @@ def machine_memory() -> int:
 
 
 def check_fits(size: float, what: str, remedy: str) -> None:
+    """Refuse `what`, with the `remedy`, if its `size` in bytes is more than the machine has."""
     if size > (available := machine_memory()):
         raise InputError(
             f"{what} would take about {min(size, 1e300) / 1e9:.3g} GB of memory, and this machine "
@@ -38,6 +39,7 @@ def check_fits(size: float, what: str, remedy: str) -> None:
 
 
 def check_grid_fits(*axes: Axis) -> None:
+    """Refuse a grid that no task could hold in this machine's memory."""
     what = f"a grid of {' by '.join(str(axis.n) for axis in axes)} points"
     check_fits(
         _BYTES_PER_POINT * math.prod(axis.n for axis in axes), what, "use a coarser or smaller one"

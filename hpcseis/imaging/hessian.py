@@ -52,6 +52,7 @@ class Hessian:
         return self._joined(self._filtered(patches, self._spectra), blurred=True)
 
     def adjoint(self, image: Floats) -> Floats:
+        """The transpose of `forward`."""
         patches = self._filtered(self._patches(image, self._length, True), self._spectra.conj())
         rows, columns = self._tent.shape
         return self._joined(patches[..., :rows, :columns] * self._tent, blurred=False)
@@ -117,6 +118,7 @@ class HessianInversion:
         return float(np.linalg.norm(self._residual[0]))
 
     def probe(self, direction: Floats) -> tuple[float, float]:
+        """Apply the damped operator to a direction, and return <q, r> and <q, q>."""
         blurred = self._blur.forward(direction / self._gain)
         self._probed = np.array([blurred, self._damping * direction])
         return float(np.vdot(self._probed, self._residual)), float(
@@ -124,10 +126,12 @@ class HessianInversion:
         )
 
     def move(self, step: float) -> float:
+        """Go so far along the probed direction, and return the new objective."""
         self._residual += step * self._probed
         return float(np.vdot(self._residual, self._residual))
 
     def gradient(self) -> Floats:
+        """The transpose of the damped operator, applied to the residual."""
         return (
             self._blur.adjoint(self._residual[0]) / self._gain + self._damping * self._residual[1]
         )

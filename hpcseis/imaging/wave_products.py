@@ -18,6 +18,7 @@ def _ramp(value: Lanes) -> Lanes:
 
 @kernel
 def accumulate(box: Integers, first: Floats, second: Floats, total: Floats) -> None:
+    """Add the product of two planes to `total`, within the box."""
     for row in range(box[0], box[1]):
         for column in range(box[2], box[3], WIDTH):
             at = (row, column)
@@ -28,6 +29,7 @@ def accumulate(box: Integers, first: Floats, second: Floats, total: Floats) -> N
 def accumulate_weighted(
     box: Integers, first: Floats, second: Floats, weight: Floats, total: Floats
 ) -> None:
+    """Add the weighted product of two planes to `total`, within the box."""
     for row in range(box[0], box[1]):
         for column in range(box[2], box[3], WIDTH):
             at = (row, column)
@@ -44,6 +46,7 @@ def hilbert_taps(reach: int) -> Floats:
 
 @kernel
 def hilbert_in_depth(box: Integers, field: Floats, taps: Floats, out: Floats) -> None:
+    """The Hilbert transform of a plane along z, within the box."""
     reach = 2 * len(taps)
     padded = np.zeros(field.shape[1] + 2 * reach + WIDTH, field.dtype)
     for row in range(box[0], box[1]):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 
 def partial_path(path: Path) -> Path:
+    """The hidden name under which a file is written until it is whole."""
     return path.with_name(f".{path.name}.partial")
 
 
@@ -39,5 +40,6 @@ def flush_to_disk(path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Replace a text file in one step, as UTF-8."""
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")

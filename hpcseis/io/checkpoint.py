@@ -14,6 +14,7 @@ from hpcseis.io.results import NEWEST_FORMAT, creating, opened
 
 
 def write_checkpoint(path: Path, content: dict[str, Any], job: str) -> None:
+    """Replace a checkpoint in one step. `job` is the resolved job, as YAML."""
     with creating(path, job, NEWEST_FORMAT) as file:
         arrays = file.create_group("arrays")
 

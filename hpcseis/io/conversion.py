@@ -27,6 +27,7 @@ ENDINGS = (*TRACE_ENDINGS, ".rsf", ".npy", ".h5", *RAW_ENDINGS)
 
 
 def write_grid(path: Path, field: Field, name: str, beside: Mapping[str, Field]) -> None:
+    """Write a field. Formats that can hold them also get its `name` and the fields `beside`."""
     ending = path.suffix.lower()
     if ending in TRACE_ENDINGS:
         write_trace_grid(path, TRACE_ENDINGS[ending], field, beside)

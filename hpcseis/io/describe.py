@@ -68,6 +68,7 @@ def describe_geometry(survey: Survey) -> dict[str, Any]:
 
 
 def survey_lines(survey: Survey) -> str:
+    """A survey's counts and ranges, as indented lines for the log."""
     lines = fact_lines({**describe_geometry(survey), "time": survey.time})
     return "\n".join(f"  {line}" for line in lines)
 

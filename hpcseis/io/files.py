@@ -24,6 +24,7 @@ def noting_inputs() -> Iterator[list[Path]]:
 
 
 def checksum(path: Path) -> str:
+    """A file's size and CRC, which tell whether it has changed."""
     total = 0
     with open_input(path) as file:
         while piece := file.read(1 << 20):
@@ -32,6 +33,7 @@ def checksum(path: Path) -> str:
 
 
 def open_input(path: Path) -> BinaryIO:
+    """Open a file to read, with a clear error if that fails, and note it as an input."""
     if (paths := _opened.get()) is not None and path not in paths:
         paths.append(path)
     try:

@@ -20,6 +20,7 @@ _LONGEST_OFFSET = 300_000.0  # metres
 def survey_from_headers(
     headers: np.ndarray, time: Axis, feet: bool, overrides: Overrides, name: str
 ) -> tuple[Survey, Placement | None]:
+    """The survey of these traces, and where their line lies on the map if it does."""
     unit = length_unit(feet, overrides)
     source_x, receiver_x, placement = _along_line(headers, unit, overrides, name)
     height = {
@@ -40,6 +41,7 @@ def length_unit(feet: bool, overrides: Overrides) -> float:
 
 
 def datum_elevation(headers: np.ndarray, unit: float, overrides: Overrides) -> float:
+    """The elevation of z = 0 in metres: as given, else as the headers agree, else 0."""
     if overrides.datum is not None:
         return overrides.datum
     stated = unit * scaled(headers["gdel"], headers["scalel"])

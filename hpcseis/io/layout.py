@@ -24,6 +24,8 @@ _SAMPLE_FORMATS = {
 
 @dataclass(frozen=True)
 class Layout:
+    """Where the traces of an SU or SEG-Y file lie, and how their numbers are stored."""
+
     path: Path
     format: Format
     byte_order: ByteOrder
@@ -38,19 +40,23 @@ class Layout:
 
     @property
     def record(self) -> np.dtype:
+        """The type of one trace on disk, with the usual header fields."""
         return self.record_with(FIELDS)
 
     def record_with(self, fields: Fields) -> np.dtype:
+        """The type of one trace on disk, with these header fields."""
         stored = np.dtype("uint32" if self.sample_format == "ibm32" else self.sample_format)
         order = "<" if self.byte_order == "little" else ">"
         return record_dtype(order, stored.str[1:], self.samples, fields, self.header_bytes)
 
     @property
     def traces(self) -> int:
+        """The number of whole traces."""
         return (self.size - self.start) // self.record.itemsize
 
     @property
     def spare_bytes(self) -> int:
+        """What is left after the last whole trace."""
         return (self.size - self.start) % self.record.itemsize
 
 

@@ -55,6 +55,7 @@ class Line:
 
 
 def open_line(paths: Sequence[Path], overrides: Overrides, with_recording: bool = False) -> Line:
+    """Read the headers of the files that make up a line, and find its geometry."""
     files = tuple(detect_layout(path, overrides.byte_order) for path in paths)
     name = ", ".join(map(str, paths))
     count = sum(layout.traces for layout in files)

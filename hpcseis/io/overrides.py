@@ -11,6 +11,8 @@ Geometry = Literal["coordinates", "cdp"]
 
 @dataclass(frozen=True)
 class Overrides:
+    """The keys of a job's `data` section that correct the headers."""
+
     units: Literal["metres", "feet"] | None = None
     coordinate_scalar: int | None = None
     byte_order: ByteOrder | None = None

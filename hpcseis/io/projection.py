@@ -27,6 +27,7 @@ class Placement:
     unit: str = "m"
 
     def fields(self, x: Axis) -> dict[str, Field]:
+        """The map coordinates of these columns, as the datasets "map_x" and "map_y"."""
         parts = zip(("map_x", "map_y"), self.origin, self.direction, strict=True)
         along = x.values / (FOOT if self.unit == "ft" else 1)
         return {name: Field(start + share * along, (x,), self.unit) for name, start, share in parts}

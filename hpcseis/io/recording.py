@@ -30,6 +30,7 @@ class Recording:
     def of(
         cls, headers: np.ndarray, unit: float, overrides: Overrides, placement: Placement | None
     ) -> "Recording":
+        """From a line's headers, whose lengths are `unit` metres each."""
         return cls(
             headers[_NUMBERS].astype([(name, "i4") for name in _NUMBERS]),
             unit * scaled(headers["sdepth"], headers["scalel"]),

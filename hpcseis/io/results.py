@@ -67,11 +67,13 @@ def result_file(path: Path) -> Path:
 
 
 def is_hdf5(path: Path) -> bool:
+    """Whether a file begins as HDF5 files do."""
     with open_input(path) as file:
         return file.read(4) == b"\x89HDF"
 
 
 def read_fields(path: Path) -> dict[str, Field]:
+    """Every dataset of a result, by name."""
     with opened(path) as file:
         return {name: _field(file[name]) for name in _names(file)}
 
@@ -114,6 +116,7 @@ def _chosen(file: h5py.File, name: str | None) -> str:
 
 @contextmanager
 def opened(path: Path, ours: bool = True) -> Iterator[h5py.File]:
+    """An HDF5 file to read, of a known format. Unless it must be `ours`, any will do."""
     if not is_hdf5(path):
         raise InputError(f"{path} is not an HDF5 file: name a result.h5")
     try:

@@ -49,6 +49,7 @@ def _axis(entries: Mapping[str, str], k: int, name: str) -> Axis:
 
 
 def read_rsf(path: Path) -> StoredGrid:
+    """Read a grid in Madagascar's format, from the path of its header."""
     entries = read_entries(path)
     try:
         names = ("down", "x") if int(entries.get("n3", 1)) == 1 else ("down", "offset", "x")
@@ -79,6 +80,7 @@ def read_rsf(path: Path) -> StoredGrid:
 
 
 def write_rsf(path: Path, field: Field, binary: Path | None = None, more: str = "") -> None:
+    """Write a header and its `binary` of float32. `more` is added to the header."""
     binary = binary or path.with_name(f"{path.name}@")
     if re.search('["\n]', binary.name):
         raise InputError(
@@ -97,6 +99,7 @@ def write_rsf(path: Path, field: Field, binary: Path | None = None, more: str = 
 
 
 def read_spline(path: Path) -> SplineModel:
+    """Read the coefficients of a spline model, from the path of their RSF header."""
     parameter, grid = read_entries(path)["spline"].lower(), read_rsf(path)
     assert grid.axes is not None
     if parameter not in ("rms", "interval") or len(grid.axes) != 2:

@@ -23,6 +23,7 @@ class ScratchTraces:
 
     @classmethod
     def of(cls, path: Path, shots: Sequence[Integers], samples: int) -> "ScratchTraces":
+        """The layout of a file for these shots, each of which starts on a page of its own."""
         first_byte, start = np.empty(sum(map(len, shots)), np.int64), 0
         for traces in shots:
             first_byte[traces] = start + 4 * samples * np.arange(len(traces))
@@ -30,6 +31,7 @@ class ScratchTraces:
         return cls(path, samples, first_byte)
 
     def create(self) -> None:
+        """Make the file at its full size, for all ranks to write into."""
         with self.path.open("wb") as file:
             file.truncate(int(self.first_byte.max()) + 4 * self.samples)
 

@@ -36,6 +36,7 @@ def _encoding(content: bytes) -> str:
 
 
 def looks_like_text(head: bytes) -> bool:
+    """Whether the first bytes of a file are free of control characters."""
     return bool(head) and not _CONTROL.search(head.decode(_encoding(head), errors="replace"))
 
 
@@ -52,6 +53,8 @@ def decode_text(content: bytes, name: object) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """The numbers in a text file, and the names that its heading gives their columns."""
+
     values: Floats  # (row, column), or flat where rows differ in length
     names: list[str]  # in lower case; empty unless a heading names every column
     lines: list[int]  # of each row in the file

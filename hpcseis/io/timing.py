@@ -37,6 +37,7 @@ def sample_interval(layout: Layout, headers: np.ndarray) -> float:
 
 
 def start_times(layout: Layout, headers: np.ndarray) -> Floats:
+    """The time of each trace's first sample, in seconds."""
     # Bytes 215-216 scale times from SEG-Y revision 1 on; before, and in SU, they hold anything.
     scalar = headers["scalt"].astype(int)
     is_scalar = (layout.revision > 0) & np.isin(np.abs(scalar), (10, 100, 1000, 10000))

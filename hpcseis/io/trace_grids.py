@@ -53,7 +53,7 @@ def read_trace_grid(layout: Layout) -> StoredGrid:
 
 
 def vertical_name(layout: Layout) -> str:
-    """z or t, where the file says which; else down."""
+    """The name of the vertical axis: "z" or "t" where the file says which, and else "down"."""
     with open_input(layout.path) as file:
         text = file.read(layout.start).decode("cp037")
     if next(read_records(layout))["trid"][0] == _SU_DEPTH:
@@ -114,6 +114,7 @@ def grid_headers(axes: Sequence[Axis], kind: Format, beside: Mapping[str, Field]
 
 
 def write_trace_grid(path: Path, kind: Format, field: Field, beside: Mapping[str, Field]) -> None:
+    """Write a field as traces, which are placed on the map if `beside` has "map_x"."""
     headers, down = grid_headers(field.axes, kind, beside), field.axes[-1]
     notes = [_VERTICAL[down.name], *map(str, field.axes), f"SAMPLES IN UNITS OF {field.unit}"]
     notes.append(

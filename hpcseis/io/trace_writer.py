@@ -1,5 +1,6 @@
 """Writing traces as little-endian SU, or as SEG-Y revision 1 with IEEE floats."""
 
+import math
 import struct
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -17,6 +18,8 @@ from hpcseis.io.headers import FIELDS, SEGY_FIELDS, SOURCE_MARKS, SU_FIELDS, pac
 from hpcseis.io.layout import Format
 
 ORDERS = {"su": "<", "segy": ">"}
+
+_LONGEST_DEPTH_STEP = 25_000  # millimetres: a round number that fits in 15 bits
 
 
 def sampling(axis: Axis, kind: Format) -> tuple[int, int, int, int]:
@@ -38,6 +41,21 @@ def sampling(axis: Axis, kind: Format) -> tuple[int, int, int, int]:
         f"65535 samples, a step of 1 to {most} whole {fine}, and an origin within 32767 whole "
         f"{coarse}"
     )
+
+
+def can_hold(axis: Axis, kind: Format) -> bool:
+    """Whether the headers of a format can state an axis."""
+    try:
+        return bool(sampling(axis, kind))
+    except InputError:
+        return False
+
+
+def storable_depths(z: Axis) -> Axis:
+    """The same depths at least as finely, in whole millimetres from a whole metre, for SEG-Y."""
+    step = min(max(math.floor(1000 * z.step), 1), _LONGEST_DEPTH_STEP) / 1000
+    origin = math.floor(z.origin)
+    return Axis("z", math.ceil((z.last - origin) / step) + 1, step, origin)
 
 
 def survey_headers(survey: Survey, kind: Format = "su") -> np.ndarray:

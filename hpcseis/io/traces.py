@@ -62,6 +62,7 @@ def read_samples(layout: Layout, traces: Integers) -> Floats:
 
 
 def decoded(layout: Layout, records: np.ndarray) -> Floats:
+    """The samples of traces as they lie on disk, as float32 (trace, time)."""
     if layout.sample_format == "ibm32":
         return segyio.tools.native(np.ascontiguousarray(records["samples"], ">u4").view(np.float32))
     with np.errstate(over="ignore", invalid="ignore"):

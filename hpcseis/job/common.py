@@ -26,6 +26,8 @@ def _in_seconds(value: Any) -> Any:
 
 
 class Job(Settings):
+    """The keys that every job has."""
+
     task: str
     """What to do."""
     output: JobPath = example("out/result")
@@ -45,15 +47,19 @@ class Job(Settings):
 
 
 class AxisSettings(Settings):
+    """An axis as a job gives it. Its key gives it its name."""
+
     n: PositiveInt
     step: PositiveFloat
     origin: float = 0.0
 
     @classmethod
     def of(cls, axis: Axis) -> "AxisSettings":
+        """The keys that state an axis."""
         return cls(n=axis.n, step=axis.step, origin=axis.origin)
 
     def axis(self, name: str) -> Axis:
+        """The axis, under this name."""
         return Axis(name, self.n, self.step, self.origin)
 
 
@@ -67,6 +73,8 @@ class GridSettings(Settings):
 
 
 class TimeGridSettings(GridSettings):
+    """The `grid` section of a task in time."""
+
     x: AxisSettings | None = example({"n": 401, "step": 12.5, "origin": 0}, None)
     """Columns, in metres. Default: every midpoint."""
     t: AxisSettings | None = example({"n": 626, "step": 0.004}, None)
@@ -79,6 +87,8 @@ class TimeGridSettings(GridSettings):
 
 
 class DepthGridSettings(GridSettings):
+    """The `grid` section of a task in depth."""
+
     x: AxisSettings | None = example({"n": 401, "step": 10, "origin": 0}, None)
     """Columns, in metres. Default: the velocity's; if it has none in depth, from the data."""
     z: AxisSettings | None = example({"n": 201, "step": 10}, None)
@@ -86,4 +96,5 @@ class DepthGridSettings(GridSettings):
 
     @classmethod
     def of(cls, model: Field) -> "DepthGridSettings":
+        """The section that states a field's axes."""
         return cls(x=AxisSettings.of(model.axes[0]), z=AxisSettings.of(model.axes[1]))

@@ -55,6 +55,8 @@ Corners = Annotated[
 
 
 class MuteSettings(Settings):
+    """A mute along a straight line in offset and time."""
+
     velocity: Annotated[float, Key(gt=20)]  # m/s
     delay: float = 0.0
     taper: NonNegativeFloat = Mute.taper
@@ -77,14 +79,18 @@ class ConditioningSettings(Settings):
 
 
 class HeaderSettings(Settings):
+    """Where one header field lies, and how it is stored."""
+
     byte: Annotated[int, Key(ge=1, le=HEADER_BYTES - 1)]
     type: Literal["int16", "int32", "float32"] | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """A bare number is the byte."""
         return {"byte": value} if isinstance(value, str | int) else value
 
     def place(self, name: str) -> tuple[int, str]:
+        """The first byte and the type of the named field."""
         kind = np.dtype(self.type or FIELDS[name][1])
         if self.byte - 1 + kind.itemsize > HEADER_BYTES:
             raise InputError(f"data.header_bytes.{name} runs past the header's end: check its byte")
@@ -92,6 +98,8 @@ class HeaderSettings(Settings):
 
 
 class DataSettings(Settings):
+    """The `data` section."""
+
     file: Annotated[tuple[JobPath, ...], Key(min_length=1)] = example("shots.su")
     """SU or SEG-Y, in any trace order: a name, a pattern or a list."""
     source: SourceKind = "point"
@@ -125,6 +133,7 @@ class DataSettings(Settings):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """A bare name, or a list of them, is the `file`."""
         return {"file": value} if isinstance(value, str | Path | list | tuple) else value
 
     @field_validator("file", mode="before")
@@ -172,6 +181,8 @@ class DataSettings(Settings):
 
 
 class LineSourceDataSettings(DataSettings):
+    """The `data` section of the wave tasks, whose default source is a line."""
+
     source: SourceKind = "line"
     """line: 2-D synthetics. point: field data, whose 3-D spreading is then turned into 2-D. A file
     that hpcseis wrote says which it is, and that is then the default."""

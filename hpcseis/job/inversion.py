@@ -16,6 +16,8 @@ from hpcseis.optimize.directions import DIRECTIONS
 
 
 class InversionSettings(Settings):
+    """The keys that the `fwi` and `lsrtm` sections share."""
+
     tolerance: Annotated[float, Key(ge=0, lt=1)] = InversionOptions.tolerance
     """A stage ends when the misfit falls under this share of its start."""
     precondition: bool = True
@@ -28,12 +30,16 @@ class InversionSettings(Settings):
 
 
 class StageSettings(Settings):
+    """One of the `stages` of an inversion."""
+
     frequency: PositiveFloat | None = None
     offsets: Annotated[tuple[NonNegativeFloat, PositiveFloat], AfterValidator(rising)] | None = None
     iterations: NonNegativeInt | None = None
 
 
 class FwiSettings(InversionSettings):
+    """The `fwi` section."""
+
     stages: Annotated[tuple[StageSettings, ...], Key(min_length=1)] | None = example(
         [{"frequency": 6, "iterations": 20}, {"frequency": 12, "offsets": [0, 3000]}], None
     )

@@ -44,6 +44,8 @@ class PstmSettings(KirchhoffSettings):
 
 
 class PsdmSettings(KirchhoffSettings):
+    """The `psdm` section."""
+
     max_stretch: PositiveFloat = DepthOptions.max_stretch
     """Gathers are muted where a wavelet grows by this share. The taper starts at half of it."""
     method: Literal["kirchhoff", "beams"] = "kirchhoff"

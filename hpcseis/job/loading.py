@@ -89,6 +89,7 @@ def _check_nodes(root: yaml.Node) -> None:
 
 
 def read_job(path: Path) -> dict[str, Any]:
+    """The keys of a job file. Their values are still text."""
     with open_input(path) as file:
         text = file.read(_LARGEST_JOB + 1)
     if len(text) > _LARGEST_JOB:
@@ -120,6 +121,7 @@ def with_assignments(values: Mapping[str, Any], assignments: Sequence[str]) -> d
 
 
 def to_yaml(values: Any) -> str:
+    """Plain values as the text of a job file."""
     return yaml.safe_dump(
         values, sort_keys=False, allow_unicode=True, default_flow_style=None, width=1000
     )

@@ -11,16 +11,21 @@ from hpcseis.velocity.splines import Parameter
 
 
 class KnotSettings(Settings):
+    """The number of spline nodes along each axis."""
+
     x: PositiveInt | None = None
     t: PositiveInt | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """A pair is the numbers along x and t."""
         pair = isinstance(value, list | tuple) and len(value) == 2
         return dict(zip("xt", value, strict=True)) if pair else value
 
 
 class MvaSettings(Settings):
+    """The `mva` section."""
+
     objective: Annotated[tuple[str, ...], one_or_more_of(MEASURES)] = MvaOptions.objective
     """classic, differential, extended or product; a list runs one stage after another."""
     parameter: Parameter = "rms"

@@ -14,6 +14,8 @@ from hpcseis.velocity.perturbations import embedded, point_scatterers, relative_
 
 
 class PerturbationSettings(Settings):
+    """A perturbation, as a true velocity, as points or as a file."""
+
     velocity: VelocitySettings | None = None
     points: tuple[tuple[float, float, float], ...] | None = None
     file: JobPath | None = None
@@ -29,6 +31,7 @@ class PerturbationSettings(Settings):
         return self
 
     def perturbation(self, background: Field) -> Field:
+        """The perturbation dv/v, on the grid of the background velocity."""
         x, z = background.axes
         if self.velocity is not None:
             true = depth_velocity(self.velocity, DepthGridSettings.of(background))

@@ -50,12 +50,16 @@ class PreparationSettings(Settings):
 
 
 class AngleGatherSettings(Settings):
+    """The metres between angle gathers, and the step and the end of their angles."""
+
     spacing: PositiveFloat | None = None
     step: Annotated[float, Key(ge=0.1, le=45)] = 3.0
     max: Annotated[float, Key(gt=0, le=90)] = 60.0
 
 
 class RtmSettings(PreparationSettings):
+    """The `rtm` section."""
+
     conditions: Annotated[tuple[str, ...], one_or_more_of(CONDITIONS)] = ("true_amplitude",)
     """Any of correlation, illumination, laplacian, decomposition, poynting and true_amplitude,
     from one pair of propagations. The first is also the dataset `image`."""

@@ -76,6 +76,7 @@ def example(value: Any, default: Any = ...) -> Any:
 
 
 def job_folder(info: ValidationInfo) -> Path:
+    """The folder at which the relative paths of the job in hand start."""
     return (info.context or {}).get("folder", Path.cwd())
 
 
@@ -118,6 +119,7 @@ def _suggestion(key: str, section: type[Settings]) -> str:
 
 
 def choices_hint(given: Any, choices: list[str]) -> str:
+    """A sentence that names the choice nearest to what was given, or else all of them."""
     close = difflib.get_close_matches(str(given).lower(), choices, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}"
 
@@ -130,6 +132,7 @@ def _chosen(name: Any, choices: Collection[str]) -> str:
 
 
 def one_of(choices: Collection[str]) -> BeforeValidator:
+    """For a key that takes one name, in any letter case."""
     return BeforeValidator(lambda value: _chosen(value, choices))
 
 
@@ -144,6 +147,7 @@ def one_or_more_of(choices: Collection[str]) -> BeforeValidator:
 
 
 def rising(pair: tuple[float, float]) -> tuple[float, float]:
+    """For a key that takes [least, greatest]."""
     if pair[0] >= pair[1]:
         raise ValueError(f"give [least, greatest], not {list(pair)}")
     return pair
@@ -169,12 +173,13 @@ ShortTime = Annotated[float, pydantic.Field(gt=0), AfterValidator(in_seconds)]
 
 
 def switch_as_number(value: Any) -> Any:
+    """1 or 0 for a word such as true or off. Any other value stays as it is."""
     words = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
     return words.get(str(value).lower(), value)
 
 
 def switch_as_section(value: Any) -> Any:
-    """true for a section with its defaults, and false for none."""
+    """Take true for a section with its defaults, and false for none."""
     is_word = isinstance(value, str | bool)
     return {1: {}, 0: None}.get(switch_as_number(value), value) if is_word else value
 

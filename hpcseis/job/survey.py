@@ -13,11 +13,15 @@ _BYTES_PER_TRACE = 300
 
 
 class SourceSettings(Settings):
+    """Shots at even steps and one depth."""
+
     x: AxisSettings
     z: float = 0.0
 
 
 class ReceiverSettings(Settings):
+    """A fixed or a moving spread at one depth."""
+
     x: AxisSettings | None = None
     offset: AxisSettings | None = None
     z: float = 0.0
@@ -37,6 +41,8 @@ SURVEY_EXAMPLE = {
 
 
 class SurveySettings(Settings):
+    """The `survey` section."""
+
     sources: SourceSettings | None = None
     """Shot positions and their depth."""
     receivers: ReceiverSettings | None = None
@@ -57,6 +63,7 @@ class SurveySettings(Settings):
         return self
 
     def survey(self) -> Survey:
+        """The geometry that these keys describe."""
         if self.like is not None:
             survey = open_line([self.like], Overrides()).survey
             return survey if self.t is None else survey.timed(self.t.axis("t"))

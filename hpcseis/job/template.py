@@ -47,6 +47,7 @@ def _entry(
 
 
 def inline(value: Any) -> str:
+    """A value as YAML on one line."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {inline(entry)}" for key, entry in value.items()) + "}"
     if isinstance(value, list | tuple):

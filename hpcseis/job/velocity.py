@@ -24,6 +24,8 @@ _COMPANIONS = {
 
 
 class VelocitySettings(Settings):
+    """The `velocity` section."""
+
     top: float | None = example(1500, None)
     """m/s at time or depth zero. A bare number for the whole section means the same."""
     gradient: float | None = example(400, None)
@@ -57,6 +59,7 @@ class VelocitySettings(Settings):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """A bare number is `top`, and a bare name is the `file`."""
         if not isinstance(value, numbers.Real | str | Path):
             return value
         try:
@@ -79,11 +82,13 @@ class VelocitySettings(Settings):
         return self
 
     def axes(self) -> list[Axis]:
+        """The axes that the job gives the file, if it does."""
         given = {"x": self.x, "z": self.z, "t": self.t}
         return [axis.axis(name) for name, axis in given.items() if axis is not None]
 
     @property
     def kind(self) -> Parameter:
+        """Whether a velocity along t is the RMS or the interval one."""
         return self.type or ("interval" if self.name == "interval_velocity" else "rms")
 
     @property

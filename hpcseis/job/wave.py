@@ -13,6 +13,8 @@ _LEAST_MEMORY = 100_000  # bytes; a smaller bare number was meant in some larger
 
 
 class WaveSettings(Settings):
+    """The `wave` section."""
+
     scheme: Scheme = "fd"
     """fd: finite differences. rem: rapid expansion, stable at any time step but slower."""
     order: Annotated[int, Key(ge=4, le=18, multiple_of=2)] | None = example(8, None)
@@ -44,5 +46,6 @@ class WaveSettings(Settings):
         return WaveOptions(**self.model_dump(exclude={"memory"}), memory=float(self.memory))
 
     def resolved_by(self, engine: Engine) -> "WaveSettings":
+        """With the order, the step and the aperture that an engine has chosen."""
         chosen = engine.options
         return self.resolved(order=chosen.order, step=chosen.step, aperture=chosen.aperture)

@@ -10,6 +10,8 @@ from hpcseis.signal.wavelets import Ricker, SampledWavelet, Wavelet, check_wavel
 
 
 class WaveletSettings(Settings):
+    """The `wavelet` section."""
+
     ricker: PositiveFloat | None = example(20, None)
     """Peak frequency in hertz."""
     file: JobPath | None = example("wavelet.su", None)
@@ -26,6 +28,7 @@ class WaveletSettings(Settings):
         return self
 
     def wavelet(self, record: Axis) -> Wavelet:
+        """The wavelet that these keys describe, checked against the record."""
         wavelet: Wavelet
         if self.file is not None:
             samples, step = read_signature(self.file, self.dt)

@@ -8,11 +8,13 @@ half-differentiated. Traveltimes, tapers and anti-aliasing are those of migratio
 run here in both directions with these weights.
 """
 
+import math
 from functools import partial
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.arrays import Floats, Integers, smooth_step
+from hpcseis.core.axis import Axis
 from hpcseis.core.lanes import WIDTH
 from hpcseis.core.survey import Survey
 from hpcseis.kirchhoff.migration import Migration, kernel_traces
@@ -23,6 +25,8 @@ from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.wavelets import Wavelet
 
 _TRACES_AT_ONCE = 128
+_FADE = 0.2  # of the traces' band, over which an image's frequencies are cut off
+_MARGIN = 4 * WIDTH  # samples of the image, by whose time the record is lengthened
 
 
 class LineDemigration:
@@ -40,8 +44,7 @@ class LineDemigration:
         wavelet: Wavelet | None,
         team: Team,
     ) -> None:
-        self._migration, self._x_step, self._survey = migration, x_step, survey
-        self._wavelet, self._team = wavelet, team
+        self._migration, self._x_step, self._wavelet, self._team = migration, x_step, wavelet, team
         gain, height, time_step = migration.cell_geometry()
         self._gain = x_step * gain * (height if wavelet is None else 1)
         self._demigration = Demigration(
@@ -50,6 +53,18 @@ class LineDemigration:
             nearest=WIDTH * time_step / 2,
             antialias=float(migration.options.antialias),
         )
+        # Sums that stopped at the record's ends would leave a false event there.
+        time, span = survey.time, (0, 0) if wavelet is None else wavelet.span
+        margin = math.ceil((_MARGIN * time_step + max(map(abs, span))) / time.step)
+        lead = min(margin, max(math.ceil(time.origin / time.step), 0))
+        # With no wavelet to filter it out, the noise of interpolation needs finer samples.
+        finer, self._nyquist = 1 if wavelet else 2, 0.5 / time.step
+        longer = Axis(
+            "t", finer * (lead + time.n + margin), time.step / finer, time.origin - lead * time.step
+        )
+        self._survey = survey.timed(longer)
+        self._recorded = slice(finer * lead, finer * (lead + time.n), finer)
+        self._shape = len(survey), time.n
         batches = np.array_split(np.arange(len(survey)), -(-len(survey) // _TRACES_AT_ONCE))
         self._batches = batches[team.rank :: team.size]
 
@@ -61,18 +76,19 @@ class LineDemigration:
         def spread(batch: Integers) -> Floats:
             samples = np.zeros((len(batch), time.n), np.float32)
             self._sweep(samples, batch, padded, spreads=True)
-            return filter_traces(samples, time.step, self._response)
+            return filter_traces(samples, time.step, self._response)[:, self._recorded]
 
         parts = thread_map(spread, self._batches, self._team.threads)
-        shape = len(self._survey), time.n
-        return self._team.assembled(zip(self._batches, parts, strict=True), shape, np.float32)
+        return self._team.assembled(zip(self._batches, parts, strict=True), self._shape, np.float32)
 
     def adjoint(self, traces: Floats) -> Floats:
         """The transpose of `forward`."""
-        step, response = self._survey.time.step, partial(self._response, conjugate=True)
+        time, response = self._survey.time, partial(self._response, conjugate=True)
 
         def summed(batch: Integers) -> Floats:
-            samples = filter_traces(np.asarray(traces[batch], np.float32), step, response)
+            samples = np.zeros((len(batch), time.n), np.float32)
+            samples[:, self._recorded] = traces[batch]
+            samples = filter_traces(samples, time.step, response)
             self._sweep(np.ascontiguousarray(samples), batch, image := self._empty_image(), False)
             return image[:, 0, 0, : self._migration.down.n]
 
@@ -95,7 +111,9 @@ class LineDemigration:
     def _response(self, frequency: Floats, conjugate: bool = False) -> np.ndarray:
         """The filter that turns spikes, each one sample wide, into arrivals."""
         response = np.full(len(frequency), 1 / self._survey.time.step, complex)
-        if self._wavelet is not None:
+        if self._wavelet is None:
+            response *= smooth_step((1 - frequency / self._nyquist) / _FADE)
+        else:
             response *= self._wavelet.spectrum(frequency)
         if self._migration.options.source == "point":
             response *= np.sqrt(2j * np.pi * frequency)

@@ -55,6 +55,8 @@ class Stations(NamedTuple):
 
 
 class Columns(NamedTuple):
+    """The image's columns, and how the tables lie across them."""
+
     x: Floats
     node_gain: Floats  # (column, node)
     node_step: float  # metres

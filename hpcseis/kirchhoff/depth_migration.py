@@ -30,11 +30,14 @@ _MUTE_SMOOTHING = 4  # nodes
 
 @dataclass(frozen=True, eq=False)
 class Tables:
+    """The traveltime tables of the points on one surface."""
+
     surface: Surface
     across: Axis
     values: Floats  # (surface point, across, part, node)
 
     def stations(self, x: Floats, z: Floats) -> Stations:
+        """Stations at these positions, against the tables."""
         along, depths = self.surface.x, self.surface.z
         slope = np.interp(x, along.values, np.gradient(depths, along.step))
         return Stations(

@@ -30,6 +30,8 @@ _STEEPEST = 2.0  # the most by which an offset widens the radius
 
 @dataclass(frozen=True, eq=False)
 class FresnelStack:
+    """Called on a section, it stacks over `scale` times the Fresnel radius."""
+
     rms: Field  # on t alone
     band: Band
     scale: float = 1.0
@@ -41,9 +43,11 @@ class FresnelStack:
         return self.scale * velocity / (2 * cosine) * np.sqrt(time / frequency)
 
     def compile(self) -> None:
+        """Compile the kernel, or load it from the cache."""
         _coherent(np.zeros((1, 1), np.complex64), _NARROWEST)
 
     def __call__(self, section: Section) -> Section:
+        """The section with only what stacks along some slope."""
         survey, time, count = section.survey, section.survey.time, len(section.samples)
         hop = fft.next_fast_len(
             max(round(_PERIODS / 2 / (self.band.centre * time.step)), 4), real=True

@@ -35,6 +35,7 @@ class Section:
         return cls(0, 0.0, np.zeros((1, 8), np.float32), survey, one, one, np.arange(1))
 
     def only(self, traces: Integers) -> "Section":
+        """The part of the section that is among these traces of the line."""
         kept = np.flatnonzero(np.isin(self.traces, traces))
         parts = {
             name: getattr(self, name)[kept]

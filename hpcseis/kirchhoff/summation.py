@@ -18,6 +18,8 @@ RAMP = (np.arange(WIDTH) / WIDTH).astype(np.float32)
 
 
 class Traces(NamedTuple):
+    """Traces and their geometry, as the kernels take them."""
+
     samples: Floats  # (trace, time)
     source_x: Floats
     receiver_x: Floats
@@ -59,12 +61,14 @@ class Curve(NamedTuple):
 
 @inlined
 def empty_curve(nodes: int, samples: int) -> Curve:
+    """Scratch space for one curve at a time."""
     by_node, by_sample = np.zeros((2, nodes), np.float32), np.zeros((2, samples), np.float32)
     return Curve(by_node[0], by_node[1], by_sample[0], by_sample[1])
 
 
 @inlined
 def ramp(value: Lanes) -> Lanes:
+    """The value, clipped to between 0 and 1."""
     return minimum(maximum(value, 0), 1)
 
 
@@ -111,6 +115,7 @@ def close_trace(bank: FilterBank, trace: Floats, weighting: Weighting) -> None:
 
 @inlined
 def live_blocks(curve: Curve, first: int, last: int) -> tuple[int, int]:
+    """The blocks from `first` to `last`, less those at either end that have no weight."""
     weight = curve.weight
     while first < last and weight[first] == 0 and weight[first + 1] == 0:
         first += 1

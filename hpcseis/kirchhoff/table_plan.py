@@ -22,6 +22,8 @@ _SAME_SURFACE = 0.2  # wavelengths by which sources and receivers may differ in 
 
 @dataclass(frozen=True, eq=False)
 class TablePlan:
+    """The surface points that get tables, and how each table is made."""
+
     maker: TableMaker
     surfaces: list[Surface]  # the sources' and the receivers', or one for both
 
@@ -36,6 +38,7 @@ class TablePlan:
         aperture: float,
         spacing: float,
     ) -> "TablePlan":
+        """Points `spacing` apart along the stations, with tables as wide as the aperture asks."""
         stations = (survey.source_x, survey.source_z), (survey.receiver_x, survey.receiver_z)
         along, depth = np.concatenate(stations, axis=1)
         surfaces = [Surface.through(*part, spacing) for part in stations]
@@ -64,9 +67,11 @@ class TablePlan:
 
     @property
     def bytes(self) -> float:
+        """The memory of all the tables."""
         return 4 * float(np.prod(self.maker.shape)) * sum(surface.x.n for surface in self.surfaces)
 
     def compile(self) -> None:
+        """Make one tiny table, which compiles the kernels or loads them from the cache."""
         point = self.surfaces[0].x.origin, float(self.surfaces[0].z[0])
         replace(self.maker, across=Axis("x", 2, self.maker.across.step)).table(point)
 

@@ -32,6 +32,8 @@ _EARLIEST = 1e-3  # bank samples; keeps t = 0 from dividing by zero
 
 
 class Columns(NamedTuple):
+    """The image's columns and their velocities. Times are in samples of the filter bank."""
+
     x: Floats
     reach: Floats  # of the aperture at zero offset, at the end of the record
     top_slowness: Floats  # (column,) between the stations and the datum

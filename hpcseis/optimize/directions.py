@@ -12,6 +12,7 @@ Pairs = Sequence[Sequence[Floats]]
 
 
 def steepest(gradient: Floats, precondition: Preconditioner, pairs: Pairs) -> Floats:
+    """Steepest descent, which remembers nothing."""
     return -precondition(gradient)
 
 

@@ -12,6 +12,8 @@ _MOST_TRIALS = 6
 
 
 class Trial(NamedTuple):
+    """The objective at one step along the search line, and its slope along that line."""
+
     step: float
     value: float
     slope: float

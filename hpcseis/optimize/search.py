@@ -31,6 +31,7 @@ class Search:
 
     @classmethod
     def starting(cls, point: Floats, value: float, gradient: Floats) -> "Search":
+        """A search that has only evaluated its first point."""
         return cls(point, value, gradient, value)
 
     def has_reached(self, goal: float) -> bool:
@@ -45,17 +46,21 @@ class Search:
         )
 
     def ended(self, reason: str) -> "Minimum":
+        """Where the search stands, with the reason why it goes no further."""
         return Minimum(self.point, self.iterations, self.evaluations, reason)
 
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
+    """The point at which a search ended, what it cost, and why it ended."""
+
     point: Floats
     iterations: int
     evaluations: int
     reason: str
 
     def summary(self) -> dict[str, int | str]:
+        """As summary.json has it."""
         return {
             "iterations": self.iterations,
             "evaluations": self.evaluations,

@@ -25,6 +25,7 @@ _speaking = threading.Lock()
 
 @contextmanager
 def fail_together(communicator: Any) -> Iterator[None]:
+    """Within the block, an error on any rank of the communicator ends all of them."""
     if communicator is None:
         yield
         return

@@ -19,7 +19,7 @@ _TIME_TO_SPEAK = 2.0  # seconds; a launcher may end rank 0 as soon as another ha
 
 
 def launched_as() -> tuple[int, int]:
-    """This process's rank and the number of ranks, by the launcher's word."""
+    """The rank of this process and the number of ranks, by the launcher's word."""
     for names in _LAUNCHERS:
         rank, size = (os.environ.get(name, "") for name in names)
         if size.isdecimal():

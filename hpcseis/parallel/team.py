@@ -39,9 +39,11 @@ class Team:
         self._directed: Worker | None = None  # while the others wait for the root's next order
 
     def broadcast(self, value: Value) -> Value:
+        """The root's value, on every rank."""
         return value if self._comm is None else cast(Value, self._comm.bcast(value))
 
     def all_gather(self, value: Value) -> list[Value]:
+        """Every rank's value, on every rank."""
         return [value] if self._comm is None else self._comm.allgather(value)
 
     def gather(self, value: Value) -> list[Value]:

@@ -34,6 +34,7 @@ class BandPass:
     late: Corners | None = None
 
     def __call__(self, shot: Shot) -> Shot:
+        """The shot, filtered."""
         time, length = shot.time, padded_length(shot.time.n)
         spectra, frequency = fft.rfft(shot.traces, length), fft.rfftfreq(length, time.step)
 
@@ -65,6 +66,7 @@ class Coherence:
 
 
 def measure_coherence(shots: Sequence[Shot], period: float) -> Coherence:
+    """How well neighbouring traces of the shots agree, by frequency."""
     frequency, cross, power = _cross_spectra(shots, period)
     decay = _decay(shots, period)
     if (

@@ -42,6 +42,7 @@ class Predictive:
     length: float
 
     def __call__(self, shot: Shot) -> Shot:
+        """The shot, deconvolved."""
         return _filtered(shot, fft.rfft(self.operator, padded_length(shot.time.n)))
 
 
@@ -55,6 +56,7 @@ class Spiking:
     white_noise: float = WHITE_NOISE
 
     def __call__(self, shot: Shot) -> Shot:
+        """The shot, deconvolved."""
         if not shot.traces.any():
             return shot
         step = shot.time.step

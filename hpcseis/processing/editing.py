@@ -26,10 +26,13 @@ _SPIKE_REACH = 8  # samples
 
 @dataclass(frozen=True)
 class Editing:
+    """The step that mends biases, spikes and bursts, and zeroes dead and wild traces."""
+
     period: float
     threshold: float = THRESHOLD
 
     def __call__(self, shot: Shot) -> Shot:
+        """The edited shot, with flags for what was found in each trace."""
         traces, period = shot.traces.copy(), self.period / shot.time.step
         dead = np.ptp(traces, axis=1) == 0
         bias = _bias(traces) * ~dead
@@ -143,4 +146,5 @@ def _remove_spikes(traces: Floats, smallest: float) -> Integers:
 
 
 def compile_kernels() -> None:
+    """Compile the kernels, or load them from the cache."""
     _remove_spikes(levelled(np.zeros((1, 8), np.float32), 2), 0.0)

@@ -20,6 +20,8 @@ _UPHOLE_SPEEDS = (80.0, 7000.0)  # m/s; a header outside these is no uphole time
 
 @dataclass(frozen=True, eq=False)
 class ElevationStatics:
+    """Field statics: the delays that move the stations to a datum."""
+
     delays: StationTerms  # seconds by which each station is later than if it stood on the datum
     survey: Survey  # with the stations on the datum
     datum: Datum
@@ -35,6 +37,7 @@ def has_relief(survey: Survey, velocity: float, period: float) -> bool:
 
 
 def usable_upholes(hole_depth: Floats, uphole_time: Floats) -> np.ndarray:
+    """Which uphole times give their holes a velocity that is possible."""
     slowest, fastest = _UPHOLE_SPEEDS
     return (hole_depth > slowest * uphole_time) & (hole_depth < fastest * uphole_time)
 

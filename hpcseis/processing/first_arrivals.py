@@ -45,6 +45,7 @@ class FirstArrivalMute:
     def straight(
         cls, velocity: float, delay: float = 0.0, taper: float = Mute.taper
     ) -> "FirstArrivalMute":
+        """The mute along delay + offset / velocity."""
         offsets = np.array([0.0, velocity])
         return cls(offsets, delay + offsets / velocity, taper, velocity)
 
@@ -56,19 +57,23 @@ class FirstArrivalMute:
         )
 
     def start(self, offset: Floats) -> Floats:
+        """The time at which the mute begins to let through, at each offset."""
         distance = np.abs(offset)
         beyond = distance - np.clip(distance, self.offsets[0], self.offsets[-1])
         return np.interp(distance, self.offsets, self.times) + beyond / self.velocity
 
     def weights(self, time: Axis, offset: Floats) -> Floats:
+        """The mute as (trace, time) factors."""
         after = time.values.astype(np.float32) - self.start(offset).astype(np.float32)[:, None]
         return smooth_step(after / np.float32(max(self.taper, 1e-9)))
 
     def __call__(self, shot: Shot) -> Shot:
+        """The shot, muted."""
         return shot.changed(shot.traces * self.weights(shot.time, shot.offset))
 
 
 def find_first_arrivals(shots: Sequence[Shot], period: float) -> FirstArrivalMute | None:
+    """The mute of the shots' direct and refracted waves; None if they show none."""
     time = shots[0].time
     offsets, power = _power_by_offset(shots, period)
     noise = _OVER_NOISE * np.quantile(power, 0.1, axis=1, keepdims=True)

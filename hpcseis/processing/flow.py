@@ -61,6 +61,7 @@ class Flow:
 
     @property
     def is_spiked(self) -> bool:
+        """Whether the flow has spiking deconvolution."""
         steps = self.steps.get("deconvolution", ())
         return any(isinstance(step, deconvolution.Spiking) for step in steps)
 

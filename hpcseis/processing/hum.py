@@ -22,10 +22,13 @@ _QUIET = 1e-6  # of a trace's greatest power
 
 @dataclass(frozen=True)
 class HumRemoval:
+    """The step that subtracts steady sinusoids, such as those of power lines."""
+
     period: float
     frequencies: tuple[float, ...] | None = None  # found in each shot if not given
 
     def __call__(self, shot: Shot) -> Shot:
+        """The shot without hum, with the frequency of each trace's strongest line as a flag."""
         step, traces = shot.time.step, shot.traces.copy()
         hum = np.zeros(len(traces))  # the frequency of each trace's strongest line
         searched, block = np.flatnonzero(shot.is_live), max(round(2 * self.period / step), 4)

@@ -70,11 +70,13 @@ class MidpointGathers:
 
     @cached_property
     def column(self) -> Integers:
+        """The midpoint bin of each trace."""
         place = np.floor((self.survey.midpoint - self.x.origin) / self.x.step + 0.501)
         return np.clip(place, 0, self.x.n - 1).astype(np.int64)
 
     @cached_property
     def fold(self) -> Integers:
+        """The number of traces in each bin."""
         return np.bincount(self.column, minlength=self.x.n)
 
     @cached_property
@@ -239,6 +241,7 @@ def _correlate(
 
 
 def compile_kernels() -> None:
+    """Compile the kernels, or load them from the cache."""
     survey, one = Survey(0, 1, Axis("t", WIDTH, 1)), np.ones(1)
     gathers = MidpointGathers(survey, Axis("x", 1, 1), 4, lambda _: np.ones((1, WIDTH), np.float32))
     gathers.scan(0, one, corrections := Corrections(one, one, one))

@@ -65,6 +65,7 @@ class Statics:
 
     @classmethod
     def none(cls, model: SurfaceModel) -> "Statics":
+        """No delay, and nothing reversed."""
         zeros = model.zeros()
         sources, receivers = zeros.source != 0, zeros.receiver != 0
         return cls(
@@ -73,6 +74,7 @@ class Statics:
 
     @property
     def delays(self) -> StationTerms:
+        """The delays of the sources and of the receivers, in seconds."""
         return StationTerms(self.source, self.receiver)
 
     def without_delays(self, period: float) -> "Statics":
@@ -87,12 +89,15 @@ class Statics:
         )
 
     def polarity(self, model: SurfaceModel) -> Floats:
+        """The factor, 1 or -1, that turns each trace the right way up."""
         turned = self.reversed_sources[model.sources.index] ^ self.reversed_traces
         return 1.0 - 2 * (turned ^ self.reversed_receivers[model.receivers.index])
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualStatics:
+    """Surface-consistent residual statics, from correlations with a pilot stack."""
+
     gathers: MidpointGathers
     model: SurfaceModel
     max_shift: float  # seconds
@@ -103,6 +108,7 @@ class ResidualStatics:
         return self.gathers.t.step * np.arange(-reach, reach + 1)
 
     def correlate(self, columns: range, corrections: Corrections, velocity: Field) -> Correlations:
+        """Correlate the traces of these midpoints with their pilots, after NMO."""
         gathers, lags = self.gathers, self._lags
         mixed = int(np.clip(_PILOT_TRACES / gathers.fold.mean() - 1, 1, _MOST_MIXED))
         wide = range(max(columns.start - mixed, 0), min(columns.stop + mixed, gathers.x.n))

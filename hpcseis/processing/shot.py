@@ -26,6 +26,7 @@ class Shot:
     flags: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def changed(self, traces: Floats, **flags: np.ndarray) -> "Shot":
+        """The same shot with other samples, and with more flags."""
         return replace(self, traces=traces, flags={**self.flags, **flags})
 
     def filtered(self, traces: Floats) -> "Shot":
@@ -34,6 +35,7 @@ class Shot:
 
     @property
     def is_live(self) -> np.ndarray:
+        """Which traces are not all zero."""
         return np.asarray(self.traces.any(axis=1))
 
 

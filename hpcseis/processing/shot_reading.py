@@ -16,6 +16,8 @@ _FEWEST_SHOTS, _MOST_SHOTS = 4, 24
 
 @dataclass(frozen=True, eq=False)
 class ShotReader:
+    """A line's conditioned traces, as shot gathers."""
+
     data: Data
 
     @cached_property
@@ -26,6 +28,7 @@ class ShotReader:
         return [traces[np.argsort(survey.receiver_x[traces], kind="stable")] for traces in shots]
 
     def read(self, number: int) -> Shot:
+        """One of the `shots`."""
         survey, traces = self.data.survey, self.shots[number]
         offset = survey.receiver_x[traces] - survey.source_x[traces]
         return Shot(self.data.read(traces), offset, survey.time)

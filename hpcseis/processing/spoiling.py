@@ -54,10 +54,12 @@ class Spoiling:
 
     @cached_property
     def delays(self) -> StationTerms:
+        """The static delay that each station is given, in seconds."""
         return self._normal(0, self.faults.statics)
 
     @cached_property
     def log_gains(self) -> StationTerms:
+        """The natural logarithm of the gain that each station is given."""
         return self._normal(1, self.faults.gains * np.log(10) / 20)
 
     @cached_property

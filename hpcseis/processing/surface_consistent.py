@@ -28,6 +28,8 @@ _SIGNIFICANT = 1.7  # times the scatter that noise alone would give
 
 @dataclass(frozen=True, eq=False)
 class Stations:
+    """The positions of the sources or of the receivers, and the one that each trace has."""
+
     x: Floats
     index: Integers  # (trace,)
 
@@ -46,14 +48,18 @@ class Stations:
         return len(self.x)
 
     def total(self, values: Floats) -> Floats:
+        """The sum over each station's traces."""
         return np.bincount(self.index, values, len(self)).astype(float)
 
     def mean(self, values: Floats) -> Floats:
+        """The mean over each station's traces."""
         return self.total(values) / np.bincount(self.index)
 
 
 @dataclass(frozen=True, eq=False)
 class StationTerms:
+    """A value, such as a delay, for each source and for each receiver."""
+
     source: Floats
     receiver: Floats
     # Each of these is 0 unless it is more than noise would give.
@@ -80,13 +86,16 @@ class SurfaceModel:
         )
 
     def zeros(self) -> StationTerms:
+        """Zero for every station."""
         return StationTerms(np.zeros(len(self.sources)), np.zeros(len(self.receivers)))
 
     def by_trace(self, terms: StationTerms) -> Floats:
+        """The sum of each trace's source term and receiver term."""
         return terms.source[self.sources.index] + terms.receiver[self.receivers.index]
 
     @property
     def spread(self) -> float:
+        """The longest offset."""
         return max(float(np.abs(self.survey.offset).max()), self.survey.midpoint_interval)
 
     @cached_property

@@ -33,20 +33,25 @@ _KEPT = 3.0  # times the reference power
 
 @dataclass(frozen=True, eq=False)
 class SurfaceWaveRemoval:
+    """The step that turns down ground roll and air blast within a fan."""
+
     transform: ShortTimeTransform
     fan: np.ndarray  # (velocity, frequency): where the noise is
 
     @property
     def velocities(self) -> tuple[float, float]:
+        """The least and the greatest apparent velocity of the fan."""
         found = _VELOCITIES[self.fan.any(axis=1)]
         return float(found[0]), float(found[-1])
 
     @property
     def frequencies(self) -> tuple[float, float]:
+        """The lowest and the highest frequency of the fan."""
         found = self.transform.frequencies[self.fan.any(axis=0)]
         return float(found[0]), float(found[-1])
 
     def __call__(self, shot: Shot) -> Shot:
+        """The shot, with the loud windows of the fan turned down."""
         transform, top = self.transform, np.flatnonzero(self.fan.any(axis=0))[-1] + 1
         spectra = transform.forward(shot.traces)
         noisy = spectra[..., :top]

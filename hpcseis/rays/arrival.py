@@ -6,6 +6,8 @@ from hpcseis.core.arrays import Floats
 
 
 class Arrival(NamedTuple):
+    """The traveltime of a ray, its directions at both ends, and its geometrical spreading."""
+
     time: Floats
     slowness_x: Floats  # at the ray's end
     slowness_z: Floats
@@ -17,6 +19,10 @@ class Arrival(NamedTuple):
 
 
 class Rays(Protocol):
-    def velocity(self, x: float, z: float) -> float: ...
+    """A medium that can tell of the arrival from a source at any points."""
 
-    def arrival(self, source: tuple[float, float], x: Floats, z: Floats) -> Arrival: ...
+    def velocity(self, x: float, z: float) -> float:
+        """The velocity at one point."""
+
+    def arrival(self, source: tuple[float, float], x: Floats, z: Floats) -> Arrival:
+        """The arrival from a source at (x, z) points."""

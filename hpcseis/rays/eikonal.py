@@ -53,18 +53,22 @@ def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Fl
 
 
 class FirstRays(NamedTuple):
+    """The first arrivals in any medium, from the eikonal equation."""
+
     medium: Medium
 
     def velocity(self, x: float, z: float) -> float:
+        """The velocity at one point."""
         return self.medium.velocity.at(x, z)
 
     def arrival(self, source: tuple[float, float], x: Floats, z: Floats) -> Arrival:
+        """The first arrival from a source at (x, z) points."""
         return first_arrivals(self.medium, source, x, z)
 
 
 @kernel
 def _march(slowness: Floats, row: int, column: int) -> tuple[Floats, Integers]:
-    """tau in seconds per metre, and the cells in the order that the front passed them."""
+    """The factor tau in seconds per metre, and the cells in the order that the front met them."""
     rows, columns = slowness.shape
     tau, known = slowness.copy().ravel(), np.full(slowness.size, np.inf)
     is_open = np.zeros((rows, columns), np.bool_)
@@ -99,7 +103,7 @@ def _march(slowness: Floats, row: int, column: int) -> tuple[Floats, Integers]:
 def _upwind(
     tau: Floats, known: Floats, cell: int, stride: int, cosine: float, distance: float
 ) -> tuple[float, float]:
-    """a and b, where a tau - b is the time's slope from the earlier neighbour along one axis."""
+    """The pair a, b for which a tau - b is the time's slope from the earlier neighbour."""
     if known[cell + stride] < known[cell - stride]:
         stride, cosine = -stride, -cosine
     if known[cell - stride] == np.inf:
@@ -147,8 +151,11 @@ def _sift_down(times: Floats, cells: Integers, size: int) -> None:
 def _transport(
     tau: Floats, order: Integers, velocity: Floats, curvatures: Floats, row: int, column: int
 ) -> Floats:
-    """The ray's angle at its end and at its start, each less the straight line's; Q and the
-    out-of-plane spreading, each over the time. Q and P are those of dynamic ray tracing."""
+    """Carry each ray's angles and spreading along with the front.
+
+    Those are its angle at its end and at its start, each less the straight line's; and Q and the
+    out-of-plane spreading, each over the time. Q and P are those of dynamic ray tracing.
+    """
     found, passed = np.zeros((5, *tau.shape)), np.zeros(tau.shape, np.bool_)
     turn, takeoff, q, mean_square, p = found[0], found[1], found[2], found[3], found[4]
     q[:], mean_square[:], p[:] = velocity[row, column] ** 2, velocity[row, column] ** 2, 1

@@ -27,11 +27,15 @@ def linear_arrival(
 
 
 class LinearRays(NamedTuple):
+    """The rays of the velocity top + gradient z, which are known in closed form."""
+
     top: float
     gradient: float
 
     def velocity(self, x: float, z: float) -> float:
+        """The velocity at one point."""
         return self.top + self.gradient * z
 
     def arrival(self, source: tuple[float, float], x: Floats, z: Floats) -> Arrival:
+        """The arrival from a source at (x, z) points."""
         return linear_arrival(self.top, self.gradient, *source, x, z)

@@ -37,11 +37,14 @@ class Surface:
         return cls(axis, np.interp(axis.values, x[order], z[order]))
 
     def height_over(self, x: Floats, z: Floats) -> Floats:
+        """The metres by which the surface lies above each (x, z)."""
         return z - np.interp(x, self.x.values, self.z)
 
 
 @dataclass(frozen=True, eq=False)
 class TableMaker:
+    """How the table of any surface point is laid out and computed."""
+
     medium: Medium
     method: Traveltimes
     across: Axis  # from a table's point
@@ -50,6 +53,7 @@ class TableMaker:
 
     @property
     def shape(self) -> tuple[int, int, int]:
+        """That of one table: (across, part, depth)."""
         return self.across.n, SINE + 1 if self.method == "rays" else COSINE, self.depths.n
 
     def table(self, point: tuple[float, float]) -> Floats:

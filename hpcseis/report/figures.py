@@ -74,6 +74,7 @@ def semblance_figure(panels: Field, velocity: Field, uncertainty: Field | None =
 
 
 def illumination_figure(energy: Field) -> "Figure":
+    """The sources' energy, in decibels under its peak."""
     figure, plots = _canvas(1, 1, 4)
     decibels = 10 * np.log10(np.maximum(energy.values / (energy.values.max() or 1), 1e-4))
     figure.colorbar(draw_section(plots[0, 0], decibels, *energy.axes, cmap="magma"), label="dB")
@@ -151,6 +152,7 @@ def spectra_figure(images: Mapping[str, Field]) -> "Figure":
 
 
 def curves_figure(curves: Mapping[str, Field], unit: str) -> "Figure":
+    """Named curves along one axis, whose values are in `unit`."""
     figure, plots = _canvas(1, 1, 3)
     for name, curve in curves.items():
         plots[0, 0].plot(curve.axes[0].values, curve.values, marker=".", label=name)
@@ -161,6 +163,7 @@ def curves_figure(curves: Mapping[str, Field], unit: str) -> "Figure":
 
 
 def curve_figure(curve: Field, name: str) -> "Figure":
+    """One curve, whose `name` labels its values."""
     return curves_figure({name: curve}, name)
 
 

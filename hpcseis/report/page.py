@@ -32,6 +32,7 @@ class Part:
 
 
 def render_page(title: str, parts: Iterable[Part]) -> str:
+    """One self-contained HTML page, with the figures in it as PNG."""
     head = (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

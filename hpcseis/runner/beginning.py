@@ -34,6 +34,8 @@ _HOSTS_NAMED = 8
 
 @dataclass(frozen=True, eq=False)
 class Beginning:
+    """A job's plan, and what an earlier run of it has left."""
+
     plan: Plan
     fingerprint: dict[str, Any]
     states: States | None  # of the run that is resumed
@@ -42,16 +44,19 @@ class Beginning:
     former_defaults: Mapping[str, Any] = field(default_factory=dict)
 
     def write_checkpoint(self, states: States) -> None:
+        """Write these states, with what a later run needs to recognise the job."""
         content: dict[str, Any] = {"fingerprint": self.fingerprint, "states": states}
         content["former_defaults"] = self.former_defaults
         write_checkpoint(self.plan.job.output / output.CHECKPOINT, content, job_text(self.plan))
 
 
 def job_text(plan: Plan) -> str:
+    """The resolved job, as YAML."""
     return to_yaml(plan.job.model_dump(mode="json", exclude_none=True))
 
 
 def log_head(job: Job, team: Team) -> None:
+    """Log the versions, the ranks and the hosts."""
     hosts = ", ".join(team.hosts[:_HOSTS_NAMED]) + ", ..." * (len(team.hosts) > _HOSTS_NAMED)
     log.info(
         "hpcseis %s, task %s: %d rank(s) of %d thread(s) on %d host(s): %s",
@@ -66,6 +71,7 @@ def log_head(job: Job, team: Team) -> None:
 
 
 def checked_plan(task: Task, job: Job, team: Team) -> Plan:
+    """Plan a job, log its memory and its work, and refuse what could not finish."""
     plan = task.plan(job)
     estimate = plan.estimate(team.size, team.threads)
     log.info("memory per rank: about %.0f MB beside Python's own", estimate.bytes_per_rank / 1e6)

@@ -27,6 +27,7 @@ class JobLog(logging.Handler):
         self.warnings: list[str] = []
 
     def write_to(self, path: Path, append: bool) -> None:
+        """Write the lines so far to a file, and every later one as it comes."""
         self._file = path.open(
             "a" if append else "w", buffering=1, encoding="utf-8", errors="backslashreplace"
         )
@@ -34,6 +35,7 @@ class JobLog(logging.Handler):
             self._file.writelines(self._held)
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Write one line, unless it only repeats a warning or what was said of an input."""
         text = record.getMessage()
         # The steps of a job read the same inputs, and would say the same of them.
         if record.levelno == logging.WARNING or record.name.startswith(_OF_INPUTS):
@@ -52,6 +54,7 @@ class JobLog(logging.Handler):
             (self._held.append if self._file is None else self._file.write)(line)
 
     def close(self) -> None:
+        """Close the file."""
         if self._file is not None:
             with suppress(OSError):
                 self._file.close()
@@ -60,6 +63,7 @@ class JobLog(logging.Handler):
 
 @contextmanager
 def job_log(terminal: bool) -> Iterator[JobLog]:
+    """Within the block, all that the package logs goes to a job's log, and errors too."""
     logger, handler = logging.getLogger("hpcseis"), JobLog(terminal)
     level, propagate = logger.level, logger.propagate
     logger.addHandler(handler)

@@ -29,6 +29,7 @@ def check_folder(folder: Path) -> None:
 
 
 def refuse_results(folder: Path, names: Sequence[str]) -> None:
+    """Refuse a folder that holds a result, or any file of these names."""
     present = [name for name in (RESULT, SUMMARY, REPORT, *names) if (folder / name).exists()]
     if present:
         unfinished = (folder / CHECKPOINT).exists() and not (folder / SUMMARY).exists()

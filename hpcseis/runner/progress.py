@@ -25,6 +25,7 @@ class ShownProgress(Progress):
             self._bar = tqdm(desc=label, total=total, bar_format=layout, leave=False)
 
     def advance(self, amount: float = 1) -> None:
+        """Count so much more as done, and show it."""
         self._done += amount
         now = time.monotonic()
         if self._bar is not None:

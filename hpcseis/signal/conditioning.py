@@ -25,6 +25,7 @@ class Mute:
     taper: float = 0.04
 
     def weights(self, time: Axis, offset: Floats) -> Floats:
+        """The mute as (trace, time) factors."""
         after = time.values - (self.delay + np.abs(offset)[:, None] / self.velocity)
         return smooth_step(after / max(self.taper, 1e-9)).astype(np.float32)
 
@@ -42,6 +43,7 @@ class Balancing:
     delay: float = 0.0
 
     def __call__(self, traces: Floats, record: Axis, offset: Floats) -> Floats:
+        """The balanced (trace, time) samples."""
         time = replace(record, origin=record.origin - self.delay)
         if self.mute is not None:
             traces = traces * self.mute(time, offset)
@@ -51,6 +53,8 @@ class Balancing:
 
 @dataclass(frozen=True)
 class Conditioning:
+    """Called on traces, it applies those of its steps that are set."""
+
     bandpass: tuple[float, float, float, float] | None = None
     mute: Mute | None = None
     agc: float | None = None
@@ -70,6 +74,7 @@ class Conditioning:
             raise InputError(f"data.agc is far longer than the traces ({time}): give it in seconds")
 
     def __call__(self, traces: Floats, time: Axis, offset: Floats) -> Floats:
+        """The conditioned (trace, time) samples."""
         # The mute comes first so that the filter cannot ring a strong arrival past it.
         live = None if self.mute is None else self.mute.weights(time, offset)
         if live is not None:

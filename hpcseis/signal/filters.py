@@ -18,6 +18,7 @@ def filter_traces(traces: Floats, step: float, response: Callable[[Floats], np.n
 
 
 def padded_length(count: int) -> int:
+    """A fast length of transform that leaves room against wrap-around."""
     return int(fft.next_fast_len(2 * count, real=True))
 
 
@@ -30,4 +31,5 @@ def bandpass_response(frequency: Floats, corners: Sequence[float]) -> Floats:
 
 
 def bandpass(traces: Floats, step: float, corners: Sequence[float]) -> Floats:
+    """A zero-phase band-pass filter with four corners in hertz, along the last axis."""
     return filter_traces(traces, step, lambda frequency: bandpass_response(frequency, corners))

@@ -21,6 +21,7 @@ class ShapedWavelet:
 
     @property
     def changes_anything(self) -> bool:
+        """Whether there is any filter."""
         return bool(self.top or self.corners)
 
     @property
@@ -29,15 +30,18 @@ class ShapedWavelet:
 
     @property
     def frequency(self) -> float:
+        """The frequency of the filtered spectrum's peak."""
         peak = self._target.frequency
         return float(np.clip(peak, *self.corners[1:3])) if self.corners else peak
 
     @property
     def highest(self) -> float:
+        """The frequency past which the filtered spectrum is negligible."""
         return min(self._target.highest, self.corners[3] if self.corners else np.inf)
 
     @property
     def span(self) -> tuple[float, float]:
+        """The times between which the wavelet lies, with the filters' ringing."""
         ringing = (2 if self.corners else 0.5 if self.top else 0) / self.frequency
         return self._target.span[0] - ringing, self._target.span[1] + ringing
 
@@ -53,4 +57,5 @@ class ShapedWavelet:
         return response
 
     def spectrum(self, frequency: Floats) -> np.ndarray:
+        """The original's spectrum, through the filter."""
         return self.response(frequency) * self.original.spectrum(frequency)

@@ -38,6 +38,7 @@ class ShortTimeTransform:
 
     @property
     def frequencies(self) -> Floats:
+        """Those of each window's spectrum, in hertz."""
         return fft.rfftfreq(len(self._window), self.time.step)
 
     def forward(self, traces: Floats) -> np.ndarray:
@@ -49,6 +50,7 @@ class ShortTimeTransform:
         return fft.rfft(pieces * self._window, overwrite_x=True)
 
     def inverse(self, spectra: np.ndarray) -> Floats:
+        """From (trace, frame, frequency) back to (trace, time)."""
         scale = self._hop / np.sum(self._window**2)
         pieces = fft.irfft(spectra, len(self._window)) * (scale * self._window)
         pieces = pieces.reshape(len(spectra), self.frames.n, _OVERLAP, self._hop)

@@ -22,7 +22,7 @@ class Band:
     signal_share: float = 1.0  # of the power, that stands above the white noise
 
     def unless_drowned(self, other: "Band") -> "Band":
-        """This band, or `other` if white noise hides this one and hides that one less.
+        """The band itself, or `other` if white noise hides this one and hides that one less.
 
         Levelling raises the noise between events, and can drown the band of the traces as given.
         """
@@ -41,6 +41,7 @@ def _signal_power(traces: Floats) -> tuple[Floats, float]:
 
 
 def estimate_band(traces: Floats, step: float) -> Band:
+    """The band of (trace, time) samples that are `step` seconds apart."""
     power, share = _signal_power(traces)
     frequency, energy = fft.rfftfreq(traces.shape[1], step), np.cumsum(power)
     edges = np.interp([0.01, 0.5, 0.99], energy / energy[-1], frequency)

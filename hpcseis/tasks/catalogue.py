@@ -19,6 +19,7 @@ JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def find_task(name: Any) -> Task:
+    """The task of a name in any letter case. Its code is imported only now."""
     if (name := name if name is None else str(name).strip().lower()) not in TASKS:
         problem = "`task` is needed" if name is None else f"there is no task '{name}'"
         raise InputError(f"{problem}. {choices_hint(name, list(TASKS))}")
@@ -40,6 +41,7 @@ def unfinished_before(job: Job) -> list[Job]:
 
 
 def load_job(source: JobSource, assignments: Sequence[str] = ()) -> Job:
+    """A job file or a mapping as checked settings, with the `assignments` of --set."""
     if isinstance(source, Mapping):
         values, folder, name = source, Path.cwd(), "job"
     else:

@@ -20,6 +20,7 @@ def _elapsed(time: Axis) -> tuple[float, Floats]:
 
 
 def rms_from_interval(interval: Floats, time: Axis) -> Floats:
+    """The RMS velocity of an interval velocity whose last axis is `time`."""
     above, elapsed = _elapsed(time)
     squared = np.square(interval, dtype=float)
     integral = above * squared[..., :1] + cumulative_trapezoid(squared, dx=time.step, initial=0)

@@ -26,7 +26,7 @@ def depth_reached(interval: Field) -> float:
 
 
 def image_rays(interval: Field) -> tuple[Floats, Floats]:
-    """x and the depth under time zero, each as (ray, time)."""
+    """The rays' x and their depth under time zero, each as (ray, time)."""
     (x, t), speed = interval.axes, interval.values.astype(float)
     bending = ndimage.gaussian_filter1d(
         speed, _SMOOTHING * depth_reached(interval) / x.step + 0.1, axis=0, mode="nearest"

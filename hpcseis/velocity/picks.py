@@ -21,6 +21,7 @@ class Picks:
     vertical: str  # "t" or "z"
 
     def on(self, x: Axis | None, down: Axis | None) -> Field:
+        """The picks on a grid. An axis that is not given is made to span them."""
         if x is None:
             x = (
                 Axis("x", _SAMPLES, float(np.ptp(self.x)) / (_SAMPLES - 1), self.x[0])

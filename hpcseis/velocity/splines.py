@@ -47,16 +47,19 @@ class SplineModel:
         return cls(across @ target @ down.T, x, t, parameter)
 
     def with_coefficients(self, coefficients: Floats) -> "SplineModel":
+        """Another model on the same nodes."""
         return replace(self, coefficients=coefficients)
 
     def _surface(self, x: Axis, t: Axis) -> Floats:
         return basis(self.x, x) @ self.coefficients @ basis(self.t, t).T
 
     def rms(self, x: Axis, t: Axis) -> Floats:
+        """The RMS velocity on (x, t)."""
         surface = self._surface(x, t)
         return surface if self.parameter == "rms" else rms_from_interval(surface, t)
 
     def interval(self, x: Axis, t: Axis) -> Floats:
+        """The interval velocity on (x, t)."""
         surface = self._surface(x, t)
         return interval_from_rms(surface, t) if self.parameter == "rms" else surface
 

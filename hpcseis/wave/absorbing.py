@@ -26,6 +26,8 @@ _NODE, _HALF = 0, 2  # where a profile holds the gain and the decay of each filt
 
 
 class Strips(NamedTuple):
+    """The PML or the sponge on every side of a shot's grid, as the kernels take it."""
+
     boxes: Integers  # (strip, 4): the two sides, the bottom, and the top unless it is free
     along_z: Integers  # (strip,) 1 for the top and the bottom
     profiles: Floats  # (strip, 4, cell); across a side strip each value fills WIDTH lanes

@@ -145,6 +145,7 @@ def resolve(
 
 
 def check_positions(survey: Survey, x: Axis, z: Axis, free_surface: bool) -> None:
+    """Refuse stations outside the model, and a whole line of them on a free surface."""
     stations = {
         "source": (survey.source_x, survey.source_z),
         "receiver": (survey.receiver_x, survey.receiver_z),

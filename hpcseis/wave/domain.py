@@ -68,6 +68,7 @@ class Domain:
         self.medium = Medium(grid, strips, whole, options.step, max(steps_per_check, 1))
 
     def zeros(self, *leading: int) -> Floats:
+        """Flat fields at rest, each aligned as the kernels like it."""
         return aligned_zeros((*leading, self._padded_cells), self.dtype)
 
     def plane(self, field: Floats) -> Floats:

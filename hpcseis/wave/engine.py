@@ -28,7 +28,6 @@ from hpcseis.wave.wavefield import Wavefield
 log = logging.getLogger(__name__)
 
 _SNAPSHOT_STEPS_PER_PERIOD = 40  # of the highest frequency
-_EXACT_BAND = 1.5  # times the highest frequency: past the filters' edge, with its time dispersion
 
 
 class Engine:
@@ -53,12 +52,9 @@ class Engine:
         step = self.options.step
         assert step is not None
         self.time_axis = TimeAxis(survey.time, wavelet, step, options.propagator, options.dtype)
-        self.snapshot_stride = self._stride_for(wavelet.highest)
-
-    def _stride_for(self, frequency: float) -> int:
-        """Two fields that end at f have a product that sums exactly at a rate above 2 f."""
-        nyquist = int(0.5 / (frequency * self.time_axis.steps.step))
-        return 1 if self.options.every_step else max(nyquist, 1)
+        # Two fields that end at f have a product that sums exactly at a rate above 2 f.
+        nyquist = max(int(0.5 / (wavelet.highest * step)), 1)
+        self.snapshot_stride = 1 if options.every_step else nyquist
 
     @property
     def velocity(self) -> Field:
@@ -89,10 +85,10 @@ class Engine:
         """Another wavelet, with the same order and time step."""
         return Engine(self.model, self.survey, wavelet, self.options, self.max_velocity)
 
-    def with_exact_adjoint(self) -> "Engine":
-        """With snapshots close enough for the faint edge of the band too, as a dot test needs."""
+    def with_every_step(self) -> "Engine":
+        """With a snapshot at every step, which makes `born_adjoint` exact to rounding."""
         other = copy.copy(self)
-        other.snapshot_stride = self._stride_for(_EXACT_BAND * self.wavelet.highest)
+        other.snapshot_stride = 1
         return other
 
     def shot(self, number: int) -> "Shot":
@@ -153,10 +149,12 @@ class Engine:
         return 4 * self.cells().max() * self.time_axis.steps.n / self.snapshot_stride
 
     def work(self, fields: int) -> str:
+        """The work in words, if each shot computes so many wavefields."""
         updates = fields * self.cells().sum() * self.time_axis.steps.n
         return f"{len(self.survey.shots)} shots, at most {updates / 1e9:.3g} billion cell steps"
 
     def compile(self) -> None:
+        """Compile the kernels, or load them from the cache."""
         self.shot(0).source_field().advance_to(0)
         _ = self.time_axis.recording  # built once here, and not by every thread at a time
 
@@ -315,6 +313,7 @@ class Shot:
     def replay(
         self, source: Wavefield, shape: tuple[int, ...], capture: Capture, budget: float
     ) -> Replay:
+        """Run the source wavefield to its end, keeping what `capture` takes of its snapshots."""
         replay = Replay(
             source, range(0, source.steps, self.engine.snapshot_stride), shape, capture, budget
         )
@@ -322,11 +321,13 @@ class Shot:
         return replay
 
     def on_model(self, values: ArrayLike) -> Floats:
+        """Values on the shot's columns, with zeros on the rest of the model."""
         whole = np.zeros((self.engine.x.n, self.engine.z.n), self.domain.dtype)
         whole[self.domain.columns] = values
         return whole
 
     def check(self, field: Wavefield) -> None:
+        """Raise an error that names the shot if a wavefield has blown up."""
         if not field.is_finite:
             raise FloatingPointError(
                 f"the wavefield of shot {self.number + 1}, at x = {self.survey.source_x[0]:.10g} "

@@ -14,6 +14,8 @@ Weights = tuple[float, ...]  # a tuple, so that its length is compiled in and lo
 
 
 class Grid(NamedTuple):
+    """The layout of a field, with the medium and the stencils on it."""
+
     stride: int
     vdt_squared: Floats  # (v dt)^2; zero in the halos and on a free surface
     along_x: Weights  # of the second derivative: centre, then neighbours
@@ -31,6 +33,7 @@ class Points(NamedTuple):
 
 @inlined
 def second_difference(field: Floats, at: int, step: int, weights: Weights) -> Lanes:
+    """The second derivative along the axis whose cells are `step` apart."""
     value = weights[0] * load(field, at)
     for k in range(1, len(weights)):
         value += weights[k] * (load(field, at - k * step) + load(field, at + k * step))
@@ -41,7 +44,7 @@ def second_difference(field: Floats, at: int, step: int, weights: Weights) -> La
 def sweep(
     grid: Grid, box: Integers, field: Floats, out: Floats, own: float, kept: float, gain: float
 ) -> None:
-    """out = own field + kept out + gain (v dt)^2 laplacian(field). A leapfrog step: 2, -1, 1."""
+    """Set out = own field + kept out + gain (v dt)^2 laplacian(field). Leapfrog is 2, -1, 1."""
     stride, vdt_squared, along_x, along_z, surface = grid
     first, end = box[2], box[3]
     if surface:
@@ -65,7 +68,7 @@ def sweep(
 
 @kernel
 def blend(stride: int, box: Integers, field: Floats, out: Floats, own: float, kept: float) -> None:
-    """out = own field + kept out."""
+    """Set out = own field + kept out."""
     for row in range(box[0], box[1]):
         for at in range(row * stride + box[2], row * stride + box[3], WIDTH):
             store(out, at, own * load(field, at) + kept * load(out, at))
@@ -73,6 +76,7 @@ def blend(stride: int, box: Integers, field: Floats, out: Floats, own: float, ke
 
 @kernel
 def add_product(stride: int, box: Integers, first: Floats, second: Floats, out: Floats) -> None:
+    """Add the product of two fields to `out`."""
     for row in range(box[0], box[1]):
         for at in range(row * stride + box[2], row * stride + box[3], WIDTH):
             store(out, at, load(out, at) + load(first, at) * load(second, at))
@@ -82,6 +86,7 @@ def add_product(stride: int, box: Integers, first: Floats, second: Floats, out: 
 def inject(
     stride: int, vdt_squared: Floats, points: Points, amplitudes: Floats, gain: float, field: Floats
 ) -> None:
+    """Add `gain` times each point's amplitude to a field, as a source term."""
     for point in range(len(points.corner)):
         down = amplitudes[point] * load(points.down, (point, 0)) * gain
         for row in range(WIDTH):
@@ -93,6 +98,7 @@ def inject(
 
 @kernel
 def record(stride: int, points: Points, field: Floats, out: Floats) -> None:
+    """Interpolate a field at each point."""
     for point in range(len(points.corner)):
         corner = points.corner[point]
         column = points.across[point, 0] * load(field, corner)

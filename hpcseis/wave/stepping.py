@@ -14,6 +14,8 @@ from hpcseis.wave.stencil import Grid, Points, add_product, inject, record
 
 
 class Medium(NamedTuple):
+    """What stays the same through a run: the grid, its boundaries and the time step."""
+
     grid: Grid
     strips: Strips
     whole: Integers  # the box of every cell that is computed
@@ -22,6 +24,8 @@ class Medium(NamedTuple):
 
 
 class State(NamedTuple):
+    """What changes from step to step."""
+
     levels: Floats  # (2, cell): the field at even steps and at odd ones
     rates: Floats  # (2, cell or 0): du/dt likewise, if the propagator steps it
     memory: Floats  # (2, strip cell) of the PML
@@ -30,6 +34,8 @@ class State(NamedTuple):
 
 
 class Drive(NamedTuple):
+    """What a run injects and records, and where it is worth computing."""
+
     sources: Points
     amplitudes: Floats  # (step, source)
     receivers: Points

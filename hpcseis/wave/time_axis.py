@@ -30,9 +30,11 @@ class Resampler:
         self._blocks, self._steps = blocks, steps
 
     def to_samples(self, series: Floats) -> Floats:
+        """From (step, trace) to (trace, sample)."""
         return np.hstack([series[steps].T @ weights.T for _, steps, weights in self._blocks])
 
     def to_steps(self, traces: Floats) -> Floats:
+        """The transpose of `to_samples`."""
         series = np.zeros((self._steps, len(traces)), self._blocks[0][2].dtype)
         traces = np.asarray(traces, series.dtype)
         for samples, steps, weights in self._blocks:
@@ -96,6 +98,7 @@ class TimeAxis:
 
     @cached_property
     def recording(self) -> Resampler:
+        """From what receivers record at each step to the data's samples."""
         return self._resampler(self.record)
 
     @cached_property

@@ -64,6 +64,7 @@ class Wavefield:
         )
 
     def advance_to(self, step: int) -> None:
+        """Take time steps up to this one."""
         arguments = (self._state, self._drive, self._scatterer, self._scattered, self.step, step)
         advance(self.domain.stepper, self.domain.medium, *arguments)
         self.step = step
@@ -76,6 +77,7 @@ class Wavefield:
 
     @property
     def is_finite(self) -> bool:
+        """Whether the field has stayed finite."""
         return bool(np.isfinite(self._state.levels).all())
 
     def now(self) -> Floats:
@@ -83,6 +85,7 @@ class Wavefield:
         return self.domain.interior(self._state.levels[self.step % 2])
 
     def before(self) -> Floats:
+        """Like `now`, one step earlier."""
         return self.domain.interior(self._state.levels[1 - self.step % 2])
 
     def plane(self) -> Floats:
@@ -111,12 +114,15 @@ class Wavefield:
 
     @property
     def box(self) -> Integers:
+        """The active region at this step."""
         return self.box_at(self.step)
 
     def save(self) -> Checkpoint:
+        """A copy of the state, from which `restore` goes on."""
         return self.step, [part.copy() for part in self._state[:-1]]
 
     def restore(self, checkpoint: Checkpoint) -> None:
+        """Go back to a saved step."""
         self.step = checkpoint[0]
         for part, saved in zip(self._state, checkpoint[1], strict=False):
             part[:] = saved
@@ -124,4 +130,5 @@ class Wavefield:
 
     @property
     def checkpoint_bytes(self) -> int:
+        """The memory that `save` takes."""
         return sum(part.nbytes for part in self._state[:-1])

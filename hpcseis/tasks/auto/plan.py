@@ -10,20 +10,19 @@ import numpy as np
 from hpcseis.analysis.flatness import semblance
 from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.arrays import Floats
-from hpcseis.core.axis import Axis
-from hpcseis.core.errors import InputError
 from hpcseis.core.memory import Estimate
 from hpcseis.core.result import Result
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import RESULT
-from hpcseis.io.trace_writer import sampling
-from hpcseis.job.common import DepthGridSettings, Job
+from hpcseis.io.trace_writer import can_hold, storable_depths
+from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
 from hpcseis.job.data import DataSettings, open_data
 from hpcseis.job.inversion import FwiSettings
 from hpcseis.job.rtm import RtmSettings
 from hpcseis.job.settings import Section, validate
 from hpcseis.runner.context import JobContext
 from hpcseis.runner.execution import execute_step
+from hpcseis.runner.export import check_export
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.runner.shot_writing import DATA
 from hpcseis.runner.task import Outcome
@@ -77,17 +76,21 @@ def _step(job: AutoJob, task: str, **keys: Any) -> Job:
 
 @dataclass(frozen=True, eq=False)
 class AutoPlan:
+    """A job whose steps are chosen. Each is planned when the one before it has ended."""
+
     job: AutoJob
     mva: MvaPlan  # on the raw line
     wavelet: Floats | None  # estimated, as rows of time and amplitude
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
+        """That of the velocity analysis, on which the later steps depend."""
         first = self.mva.estimate(ranks, threads)
         return Estimate(
             first.bytes_per_rank, f"{first.work}; later steps are sized by its velocity"
         )
 
     def run(self, context: JobContext) -> Outcome | None:
+        """Take each step on every rank, or skip it if an earlier run has finished it."""
         job, wavelet, steps, team = self.job, self.wavelet, {}, context.team
 
         def take(task: str, **keys: Any) -> Path:
@@ -101,11 +104,14 @@ class AutoPlan:
             take("process")
             job, wavelet = team.on_root(lambda: _with_waves(_on_processed(job, steps["process"])))
         waves = team.on_root(lambda: _wavelet_keys(job, wavelet))
-        velocity = take("mva")
+        velocity, migration = take("mva"), job.auto.migration or "psdm"
+        if job.export and job.grid.z is None:
+            first = "fwi" if job.auto.fwi else migration
+            job = team.on_root(lambda: _exportable(job, first, velocity=velocity, **waves))
         if job.auto.fwi:
             velocity = take("fwi", velocity=velocity, **waves)
         grid = job.grid
-        if (migration := job.auto.migration or "psdm") != "psdm":
+        if migration != "psdm":
             take(migration, velocity=velocity, **waves)
             grid = team.on_root(lambda: DepthGridSettings.of(steps[migration]["image"]))
         take("psdm", velocity=velocity, grid=grid.model_dump())
@@ -158,6 +164,19 @@ def _on_processed(job: AutoJob, processed: Result) -> AutoJob:
     return job.resolved(data=data)
 
 
+def _exportable(job: AutoJob, first_in_depth: str, **keys: Any) -> AutoJob:
+    """The job with depths that its exports can hold, if those that the data choose are not such."""
+    with only_of_inputs():
+        planned = _STEPS[first_in_depth][0].plan(_step(job, first_in_depth, **keys)).job
+    z = dict(planned)["grid"].axes()[1]
+    if all(can_hold(z, kind) for kind in job.export or ()):
+        return job
+    log.info("the depths become %s, which SEG-Y can hold", z := storable_depths(z))
+    job = job.resolved(grid=job.grid.resolved(z=AxisSettings.of(z)))
+    check_export(job)
+    return job
+
+
 def _wavelet_keys(job: AutoJob, wavelet: Floats | None) -> dict[str, Any]:
     if wavelet is None:
         return {}
@@ -196,6 +215,7 @@ def _with_waves(job: AutoJob) -> tuple[AutoJob, Floats | None]:
 
 
 def plan(job: AutoJob) -> AutoPlan:
+    """Choose the steps, and check all that can be checked before the first of them."""
     inverts = job.fwi is not None if job.auto.fwi is None else job.auto.fwi
     migration = job.auto.migration or ("lsm" if job.lsm else "rtm" if job.rtm else "psdm")
     job = job.resolved(
@@ -210,7 +230,7 @@ def plan(job: AutoJob) -> AutoPlan:
     assert isinstance(analysis, MvaPlan)
     job = job.resolved(data=job.data.resolved(source=analysis.job.data.source))
     line = analysis.analysis.imaging.data.recorded
-    if job.auto.process and not _fits_su(line.survey.time):
+    if job.auto.process and not can_hold(line.survey.time, "su"):
         log.warning("the shots are not processed, since SU headers cannot hold their time axis")
         job = job.resolved(auto=job.auto.resolved(process=False))
     steps = [*["process"] * job.auto.process, "mva", *["fwi"] * inverts, migration, "psdm"]
@@ -222,10 +242,3 @@ def plan(job: AutoJob) -> AutoPlan:
     if job.wavelet.file and (inverts or migration != "psdm"):
         job.wavelet.wavelet(line.survey.time)  # refuse a bad one now
     return AutoPlan(job, analysis, None)
-
-
-def _fits_su(time: Axis) -> bool:
-    try:
-        return bool(sampling(time, "su"))
-    except InputError:
-        return False

@@ -17,6 +17,7 @@ from hpcseis.report.page import Part
 def report(
     fields: Mapping[str, Field], steps: Mapping[str, Result], flatness: float
 ) -> Iterator[Part]:
+    """The image and its gathers, and then how each step contributed."""
     images = {"": fields["image"]}
     if "perturbation" in fields:
         images = {"migrated": fields["image"], "least squares (dv/v)": fields["perturbation"]}

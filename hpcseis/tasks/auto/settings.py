@@ -21,6 +21,8 @@ _ON_REQUEST = BeforeValidator(switch_as_section)
 
 
 class AutoSettings(Settings):
+    """The `auto` section."""
+
     process: bool = True
     """Begin with task process, which leaves clean data as they are."""
     fwi: bool | None = example(True, None)

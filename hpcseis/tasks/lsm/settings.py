@@ -12,6 +12,8 @@ from hpcseis.job.shot_job import ShotJob
 
 
 class LsmSettings(Settings):
+    """The `lsm` section."""
+
     condition: Annotated[str, one_of(CONDITIONS)] = "true_amplitude"
     """The imaging condition, as in rtm, of the data and of the functions."""
     spacing: PositiveFloat | None = example(250, None)

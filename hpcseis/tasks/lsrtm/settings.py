@@ -13,6 +13,8 @@ from hpcseis.job.shot_job import ShotJob
 
 
 class LsrtmSettings(InversionSettings):
+    """The `lsrtm` section."""
+
     iterations: NonNegativeInt = LsrtmOptions.iterations
     """The most. Each costs about two migrations."""
     optimizer: Literal["cgls", "lbfgs", "cg", "descent"] = "cgls"

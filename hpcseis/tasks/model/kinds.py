@@ -25,9 +25,13 @@ from hpcseis.wave.engine import Engine
 
 
 class Kind(Protocol):
-    def shot(self, number: int) -> Floats: ...
+    """A way to model shots."""
 
-    def compile(self) -> None: ...
+    def shot(self, number: int) -> Floats:
+        """The (trace, time) samples of one shot."""
+
+    def compile(self) -> None:
+        """Compile the kernels, or load them from the cache."""
 
     def estimate(self) -> Estimate:
         """With the memory of one thread."""
@@ -38,40 +42,52 @@ class Kind(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Reflections:
+    """Primary reflections, by the Kirchhoff integral."""
+
     survey: Survey
     modelling: KirchhoffModelling
 
     def shot(self, number: int) -> Floats:
+        """The (trace, time) samples of one shot."""
         return self.modelling.shot(self.survey[self.survey.shots[number]])
 
     def compile(self) -> None:
+        """Model one trace, which compiles the kernels."""
         self.modelling.shot(self.survey[:1])
 
     def estimate(self) -> Estimate:
+        """The work. Its memory is negligible."""
         return Estimate(0, f"{len(self.survey)} traces")
 
     def fields(self) -> dict[str, Field]:
+        """There is no grid to store."""
         return {}
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
+    """The full wavefield, or with a `perturbation` what that scatters once."""
+
     engine: Engine
     perturbation: Field | None
     snapshot_times: Axis | None
 
     def shot(self, number: int) -> Floats:
+        """The (trace, time) samples of one shot."""
         shot = self.engine.shot(number)
         return shot.forward() if self.perturbation is None else shot.born(self.perturbation.values)
 
     def compile(self) -> None:
+        """Compile the kernels, or load them from the cache."""
         self.engine.compile()
 
     def estimate(self) -> Estimate:
+        """The work, and the memory of one thread."""
         fields = 1 if self.perturbation is None else 2
         return Estimate(self.engine.working_bytes(fields), self.engine.work(fields))
 
     def fields(self) -> dict[str, Field]:
+        """The velocity, and any perturbation and snapshots."""
         fields, times = {"velocity": self.engine.velocity}, self.snapshot_times
         if self.perturbation is not None:
             fields["perturbation"] = self.perturbation
@@ -81,6 +97,7 @@ class Waves:
 
 
 def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
+    """Kirchhoff modelling of the job's reflectors, and the job with its defaults."""
     reflectors = [Reflector(one.points, one.coefficient) for one in job.model.reflectors or ()]
     rays: Rays
     if job.velocity.top is None:
@@ -98,6 +115,7 @@ def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[M
 
 
 def plan_waves(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
+    """Full-wave or Born modelling, and the job with its grid and discretization."""
     velocity, settings = depth_velocity(job.velocity, job.grid), job.model
     engine = Engine(Model(velocity), survey, wavelet, job.wave.options()).describe()
     perturbation = settings.perturbation.perturbation(velocity) if settings.perturbation else None

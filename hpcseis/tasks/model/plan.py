@@ -26,17 +26,21 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class ModelPlan:
+    """A survey, the way in which its shots are modelled, and the faults that they get."""
+
     job: ModelJob
     survey: Survey
     kind: Kind
     spoiling: Spoiling | None
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory and the work."""
         shot, own = 4 * self.survey.time.n * max(map(len, self.survey.shots)), self.kind.estimate()
         held = shot * (ranks + 4 * threads) + 100 * len(self.survey)
         return Estimate(held + threads * own.bytes_per_rank, own.work)
 
     def run(self, context: Context) -> Outcome | None:
+        """Model on every rank, while the root writes the shots."""
         context.compile(self.kind.compile)
         path = self.job.output / DATA
         with context.phase("model"):
@@ -61,6 +65,7 @@ class ModelPlan:
 
 
 def plan(job: ModelJob) -> ModelPlan:
+    """Lay out the survey, and prepare the medium."""
     survey = job.survey.survey()
     for form in ("su", *(job.export or ())):
         survey_headers(survey, form)  # refuse now what could not be written at the end

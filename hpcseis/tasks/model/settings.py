@@ -26,6 +26,8 @@ from hpcseis.processing.spoiling import Faults
 
 
 class ReflectorSettings(Settings):
+    """One of the `reflectors`: its points, and its reflection coefficient."""
+
     points: Annotated[tuple[tuple[float, float], ...], Key(min_length=1)]
     coefficient: float = 0.1
 
@@ -41,20 +43,27 @@ Share = Annotated[float, Key(ge=0, le=1)]
 
 
 class LinearWaveSettings(Settings):
+    """A wave along the surface: its velocity, and its amplitude."""
+
     velocity: Annotated[float, Key(gt=20)]
     amplitude: NonNegativeFloat = 5.0
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """A bare number is the velocity."""
         return value if isinstance(value, Mapping | cls) else {"velocity": value}
 
 
 class ReverberationSettings(Settings):
+    """An echo that follows every event."""
+
     lag: ShortTime
     strength: Annotated[float, Key(gt=-1, lt=1)] = -0.5
 
 
 class SpoilSettings(Settings):
+    """The `spoil` section."""
+
     statics: Annotated[float, Key(ge=0, lt=0.5)] = 0.0
     """The standard deviation of each station's delay, in seconds."""
     gains: Annotated[float, Key(ge=0, le=40)] = 0.0
@@ -81,6 +90,7 @@ class SpoilSettings(Settings):
     """The share of the traces that have a spike."""
 
     def faults(self) -> Faults:
+        """The same keys as the spoiling takes them."""
         keys: dict[str, Any] = {
             key: tuple(value.model_dump().values()) if isinstance(value, Settings) else value
             for key, value in self
@@ -89,6 +99,8 @@ class SpoilSettings(Settings):
 
 
 class ModelSettings(Settings):
+    """The `model` section."""
+
     kind: Literal["wave", "born", "kirchhoff"] = "wave"
     """wave: the full wavefield. born: what `perturbation` scatters once. kirchhoff: primaries of
     `reflectors`, in a smooth velocity."""

@@ -22,6 +22,8 @@ _MANY_LOST = 0.2  # share of the traces
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """What the steps have found of the whole line. `notes` hold a value for each trace."""
+
     choices: StepChoices
     flow: Flow
     model: SurfaceModel
@@ -58,6 +60,7 @@ class Findings:
 
     @cached_property
     def edits(self) -> dict[str, Any]:
+        """How many traces had each fault, and where the reversed stations lie."""
         statics, model = self.aligned.statics, self.model
         return {
             "dead_traces": int(self.notes["dead"].sum()),
@@ -120,6 +123,7 @@ class Findings:
         return "no station is earlier or later than its neighbours"
 
     def tell(self) -> None:
+        """Log the steps that needed the whole line, and warn of what looks wrong."""
         for name in ("hum", "edit", "gain", "statics", "residual_statics"):
             log.info("%s: %s", name, self.steps[name][1])
         if self.aligned.bounds is None:
@@ -131,6 +135,7 @@ class Findings:
             )  # fmt: skip
 
     def fields(self) -> dict[str, Field]:
+        """The stations' statics, gains and polarities, as datasets."""
         model, statics = self.model, self.aligned.statics
         fixed = self.elevation.delays if self.elevation else model.zeros()
         delays = StationTerms(fixed.source + statics.source, fixed.receiver + statics.receiver)
@@ -138,6 +143,7 @@ class Findings:
         return model.fields(delays, self.gains or model.zeros(), is_reversed)
 
     def metrics(self) -> dict[str, Any]:
+        """The same findings for summary.json."""
         return {
             "steps": {
                 k: {"applied": done, "finding": said} for k, (done, said) in self.steps.items()

@@ -41,6 +41,8 @@ _WORKING_TRACES = 12_000  # for each thread, in blocks of midpoints and their co
 
 @dataclass(frozen=True, eq=False)
 class ProcessPlan:
+    """A raw line, and the steps that a sample of its shots has been found to need."""
+
     job: ProcessJob
     line: Line
     reader: ShotReader
@@ -51,11 +53,13 @@ class ProcessPlan:
     excess_decay: float
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory and the work."""
         survey = self.model.survey
         samples = (threads * min(_WORKING_TRACES, 6 * len(survey)) + 3 * self.x.n) * survey.time.n
         return Estimate(4 * samples + _BYTES_PER_TRACE * len(survey), f"{len(survey)} traces")
 
     def run(self, context: Context) -> Outcome | None:
+        """Clean the shots, find their gains and statics, stack them and write them."""
         survey, choices, recording = (
             self.model.survey,
             self.job.process.choices(),
@@ -140,6 +144,7 @@ def check_choices(choices: StepChoices, time: Axis) -> None:
 
 
 def plan(job: ProcessJob) -> ProcessPlan:
+    """Open the line, and design the steps that work on one shot at a time."""
     data = open_data(job.data, job.wavelet.delay, with_recording=True)
     survey, recording, choices = data.survey, data.recorded.recording, job.process.choices()
     assert recording is not None

@@ -28,6 +28,7 @@ _REMOVING = ("hum", "edit", "mute", "surface_waves", "bandpass")  # the others r
 def report(
     fields: Mapping[str, Field], findings: Findings, reader: ShotReader, final: TraceCorrections
 ) -> Iterator[Part]:
+    """What each step did, the stack, shots before and after, and the stations' terms."""
     model, rows = findings.model, [(name, said) for name, (_, said) in findings.steps.items()]
     yield Part("Steps", table=[("step", "what it found and did"), *rows])
     note = "The traces are levelled, corrected for normal moveout and summed at each midpoint."

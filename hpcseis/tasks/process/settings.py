@@ -39,6 +39,7 @@ class StepSettings(Settings):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """A bare true or false switches the step."""
         switch = switch_as_number(value) if isinstance(value, str | int) else None
         if switch in (0, 1):
             return {"enabled": bool(switch)}
@@ -48,6 +49,7 @@ class StepSettings(Settings):
 
     @property
     def choice(self) -> StepChoice:
+        """False, True, or the settings that are given."""
         given = {key: value for key, value in self if value is not None and key != "enabled"}
         return self.enabled and (given or True)
 
@@ -57,20 +59,27 @@ class StepSettings(Settings):
 
 
 class EditStep(StepSettings):
+    """The settings of trace editing."""
+
     threshold: Annotated[float, Key(gt=1)] | None = None
 
 
 class HumStep(StepSettings):
+    """The settings of hum removal."""
+
     frequencies: Annotated[tuple[PositiveFloat, ...], Key(min_length=1)] | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """A bare frequency, or a list of them, is `frequencies`."""
         if isinstance(value, int | float) and value > 1:
             value = [value]
         return super().expand({"frequencies": value} if isinstance(value, list | tuple) else value)
 
 
 class MuteStep(StepSettings):
+    """The settings of the first-arrival mute."""
+
     velocity: Speed | None = None
     delay: Annotated[float, AfterValidator(in_seconds)] | None = None
     taper: Annotated[NonNegativeFloat, AfterValidator(in_seconds)] | None = None
@@ -83,11 +92,15 @@ class MuteStep(StepSettings):
 
 
 class SurfaceWaveStep(StepSettings):
+    """The settings of surface-wave removal."""
+
     velocities: VelocityBounds | None = None
     frequencies: Annotated[tuple[NonNegativeFloat, float], AfterValidator(rising)] | None = None
 
 
 class DeconvolutionStep(StepSettings):
+    """The settings of deconvolution."""
+
     kind: Literal["spiking", "predictive"] | None = None
     phase: Phase | None = None
     gap: ShortTime | None = None
@@ -96,6 +109,7 @@ class DeconvolutionStep(StepSettings):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """A bare word is the `kind`."""
         is_kind = str(value).strip().lower() in ("spiking", "predictive")
         return super().expand({"kind": value} if is_kind else value)
 
@@ -107,28 +121,39 @@ class DeconvolutionStep(StepSettings):
 
 
 class BandpassStep(StepSettings):
+    """The settings of the band-pass filter."""
+
     corners: Corners | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        """A bare list is the `corners`."""
         return super().expand({"corners": value} if isinstance(value, list | tuple) else value)
 
 
 class GainStep(StepSettings):
+    """The settings of surface-consistent gain."""
+
     spreading: Annotated[float, Key(ge=0, le=4)] | None = None
 
 
 class StaticsStep(StepSettings):
+    """The settings of elevation and uphole statics."""
+
     velocity: Speed | None = None
     datum: Datum | None = None
 
 
 class ResidualStaticsStep(StepSettings):
+    """The settings of residual statics."""
+
     max_shift: ShortTime | None = None
     iterations: PositiveInt | None = None
 
 
 class ProcessSettings(Settings):
+    """The `process` section."""
+
     hum: HumStep | None = example({"frequencies": [50, 150]}, None)
     """Subtracts steady sinusoids. Every step is true, false or its settings; if it is left out,
     the data decide."""

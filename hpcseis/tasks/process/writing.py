@@ -102,6 +102,8 @@ class ShotFiles:
         return dict(zip(NOTES, sums.totals["notes"].T, strict=True))
 
     def write_data(self, survey: Survey, corrections: TraceCorrections) -> None:
+        """Write the cleaned shots, corrected, with their stations where `survey` says."""
+
         def corrected(number: int) -> Floats:
             traces = self.reader.shots[number]
             return corrections(self.cleaned.read(traces), traces)
