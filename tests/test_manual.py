@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT
+from matplotlib import pyplot
+from support import ROOT, correlation
 
 import hpcseis
 from hpcseis.job.loading import read_job, with_assignments
@@ -115,3 +117,23 @@ def test_links_lead_somewhere(page):
 def test_the_python_page_names_the_whole_api():
     page = (ROOT / "docs/python.md").read_text()
     assert [name for name in hpcseis.__all__ if f"`{name}" not in page] == []
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.stem)
+def test_every_example_script_finds_its_model(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(script))
+    pyplot.close("all")
+    assert (tmp_path / f"{script.stem}.png").exists()
+    if "start" in names:
+        found, true = (names[name] - names["start"] for name in ("velocity", "true"))
+        assert correlation(found, true) > 0.6 and found.at(750, 275) > 0.5 * true.at(750, 275)
+    elif "inverted" in names:
+        found, plain = (
+            correlation(names[name], names["true"]) for name in ("inverted", "migrated")
+        )
+        assert found > max(plain + 0.25, 0.8)
+    else:
+        assert [names["image"].at(1300, z) for z in (350, 700, 1050)] == pytest.approx(
+            [0.1] * 3, rel=0.15
+        )

@@ -4,6 +4,7 @@ import pytest
 from support import ROOT, misfit
 
 import hpcseis
+from hpcseis.io.checkpoint import read_checkpoint
 
 FIXTURES = ROOT / "tests/fixtures/format1"
 
@@ -18,16 +19,24 @@ def test_a_stored_result_opens_whole():
     assert velocity.at(600, 0.5) == pytest.approx(2000, rel=0.03)
 
 
-@pytest.mark.parametrize(
-    ("task", "name"), [("mva", "velocity"), ("rtm", "image"), ("fwi", "velocity")]
-)
-def test_a_stored_checkpoint_is_resumed_to_its_result(tmp_path, task, name):
-    folder = shutil.copytree(FIXTURES, tmp_path / "copy")
+STORED = [
+    *((1, task) for task in ("pstm", "mva", "rtm", "lsm", "lsrtm", "fwi")),
+    *((2, task) for task in ("process", "pstm", "mva", "rtm", "lsrtm", "fwi")),
+]
+
+
+@pytest.mark.parametrize(("version", "task"), STORED)
+def test_a_stored_checkpoint_is_resumed_to_its_result(tmp_path, version, task):
+    folder = shutil.copytree(FIXTURES.parent, tmp_path / "copy") / f"format{version}"
     (folder / "out").mkdir()
     shutil.copy(folder / f"{task}.checkpoint.h5", folder / "out/checkpoint.h5")
+    assert read_checkpoint(folder / "out/checkpoint.h5")["format"] == version
     result = hpcseis.run(folder / f"{task}.yaml", resume=True, quiet=True)
-    assert "resuming" in (folder / "out/run.log").read_text()
-    assert misfit(result[name], hpcseis.open_result(folder / f"{task}.result.h5")[name]) < 1e-3
+    # Task process kept its cleaned shots in a working file, without which it starts again.
+    assert task == "process" or "resuming" in (folder / "out/run.log").read_text()
+    stored = hpcseis.open_result(folder / f"{task}.result.h5")
+    for name in {"velocity", "image", "perturbation", "stack"} & set(stored):
+        assert misfit(result[name], stored[name]) < 1e-3, name
 
 
 def test_a_stored_auto_run_goes_on_without_the_later_steps_through_further_stops(tmp_path):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from support import correlation, launch, misfit, ricker, write_job
+import segyio
+from support import correlation, launch, misfit, model_job, ricker, write_job
 
 import hpcseis
 from hpcseis.signal.spectrum import estimate_wavelet
@@ -77,9 +78,28 @@ def test_fits_get_true_amplitudes_first_arrivals_and_the_users_filters(raw_line,
     keys = {"fwi": {"stages": [{"frequency": 6}], "iterations": 1}, "lsm": True, "grid": grid}
     data = {"file": raw_line.folder / "data.su", "mute": {"velocity": 2050, "delay": 0.1}}
     job = {"task": "auto", "data": data, "output": tmp_path, "report": False}
-    hpcseis.run(job | keys | {"wavelet": {"ricker": 4}, "mva": {"iterations": 0}}, quiet=True)
+    keys |= {"wavelet": {"ricker": 4}, "mva": {"iterations": 0}}
+    found = hpcseis.run(job | keys, quiet=True)
+    inverted, sharpened = (hpcseis.open_result(tmp_path / step) for step in ("fwi", "lsm"))
+    assert inverted["history/objective"].values[1] < inverted["history/objective"].values[0]
+    assert misfit(found["velocity"], inverted["velocity"]) < 1e-6
+    assert misfit(found["velocity"], inverted["start_velocity"]) > 1e-3
+    assert (found["perturbation"] == sharpened["perturbation"]).all()
+    assert sharpened["history/objective"].values[-1] < 0.5
     given = [load_job(tmp_path / step / "job.yaml").data for step in ("mva", "fwi", "lsm", "psdm")]
     assert [one.file[0].stem for one in given] == ["data", "waveforms", "data", "data"]
     assert [one.agc is None for one in given] == [False, True, True, False]
     assert all(one.mute.velocity == 2050 for one in given)
     assert hpcseis.read_traces(given[1].file[0])[0][:, :20].any()
+
+
+def test_depths_that_the_data_choose_are_ones_that_the_export_can_hold(tmp_path):
+    hpcseis.run(
+        model_job(tmp_path / "line", top=6000, gradient=0.05, scale=16, ricker=4), quiet=True
+    )
+    job = {"task": "auto", "data": tmp_path / "line/data.su", "output": tmp_path / "out"}
+    keys = {"export": "segy", "report": False, "auto": {"process": False}, "mva": {"iterations": 0}}
+    result = hpcseis.run(job | keys, quiet=True)
+    assert "which SEG-Y can hold" in (tmp_path / "out/run.log").read_text()
+    with segyio.open(tmp_path / "out/image.sgy", ignore_geometry=True) as file:
+        np.testing.assert_allclose(file.samples, result["image"].axes[1].values)

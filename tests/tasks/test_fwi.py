@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage, signal
-from support import launch, lens, misfit, small_medium, write_job
+from support import launch, lens, misfit, small_medium, small_shots, write_job
 
 import hpcseis
 from hpcseis.inversion.misfits import MISFITS
@@ -47,7 +47,7 @@ def test_the_lens_is_found_and_every_model_is_saved(lens_shots, tmp_path):
     truth = small_medium(tmp_path / "true.bin", lens())["velocity"]
     job = fwi_job(tmp_path, lens_shots, stages=STAGES, true_velocity=truth, fixed_above=100)
     result = hpcseis.run(job | {"report": True}, quiet=True)
-    assert error_left(result) < 0.6
+    assert error_left(result) < 0.6 and not result.summary["warnings"]
     np.testing.assert_allclose(result["velocity"].values[:, :4], lens(0)[:, :4], rtol=1e-6)
     assert result["shot_correlation"].values.min() > 0.999
     errors = result["history/mean_error"].values
@@ -80,6 +80,47 @@ def test_default_bands_widen_to_the_whole_wavelet(lens_shots, tmp_path):
         s.frequency for s in plan(load_job(fwi_job(tmp_path, lens_shots))).job.fwi.stages
     )
     assert last is None and tops and tops == sorted(tops) and tops[0] < 15
+
+
+def test_a_lens_that_waves_cross_from_all_sides_is_recovered():
+    """Transmission determines it, so an error in any part of the chain would leave much of it."""
+    axes = [hpcseis.Axis(name, 41, 25) for name in "xz"]
+    distance = np.hypot(axes[0].values[:, None] - 550, axes[1].values - 450)
+    start = hpcseis.Field(np.full((41, 41), 2000.0), axes)
+    true = start + 200 * np.exp(-((distance / 150) ** 2))
+    ring = 500 + 500j + 480 * np.exp(2j * np.pi * np.arange(32) / 32)
+    source, receiver = (part.ravel() for part in np.meshgrid(ring[::4], ring, indexing="ij"))
+    time = hpcseis.Axis("t", 100, 0.008)
+    survey = hpcseis.Survey(source.real, receiver.real, time, source.imag, receiver.imag)
+    traces = hpcseis.WaveOperator(true, survey, hpcseis.Ricker(8)).forward()
+    for keys, factor, left in (({}, 1, 0.05), ({"estimate_source": True}, -300, 0.1)):
+        found = hpcseis.invert_waveforms(
+            factor * traces,
+            survey,
+            start,
+            hpcseis.Ricker(8),
+            stages=[{"frequency": 12}, {}],
+            **keys,
+        )
+        assert np.linalg.norm(found["velocity"] - true) < left * np.linalg.norm(start - true)
+
+
+def test_ending_on_a_bound_is_warned_of(lens_shots, tmp_path):
+    start = small_medium(tmp_path / "slow.bin", 0.9 * lens(0))
+    job = fwi_job(tmp_path, lens_shots, stages=[{"frequency": 8, "iterations": 3}]) | start
+    job["fwi"]["bounds"] = [1500, 2701]
+    (warning,) = (w for w in hpcseis.run(job, quiet=True).summary["warnings"] if "upper" in w)
+    assert "fwi.bounds, 2701 m/s" in warning
+
+
+def test_water_stays_down_to_a_sloping_sea_floor(tmp_path):
+    is_water = 25 * np.arange(41) < np.linspace(100, 400, 81)[:, None]
+    true, start = (np.where(is_water, 1500, lens(strength)) for strength in (0.08, 0))
+    job = fwi_job(tmp_path, small_shots(tmp_path, true, shots=2), stages=[{"iterations": 2}])
+    found = hpcseis.run(job | small_medium(tmp_path / "start.bin", start), quiet=True)
+    change = np.abs(found["velocity"].values - start)
+    assert change[is_water].max() < 1e-3 and change[~is_water][:10].min() > 1e-3
+    assert load_job(tmp_path / "out/job.yaml").fwi.fixed_above is None
 
 
 def test_one_and_three_ranks_find_the_same_gradient(lens_shots, tmp_path):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import signal
-from support import direct_wave, launch, misfit, plane_reflection, streamer
+from support import direct_wave, launch, misfit, plane_reflection, ricker, streamer
 
 import hpcseis
 from hpcseis import Axis, Survey
@@ -112,3 +112,37 @@ def test_ranks_that_split_a_class_stack_the_same_beams(tmp_path):
     assert done.returncode == 0, done.stderr
     for name in ("image", "gathers"):
         assert misfit(hpcseis.open_result(alone.folder / "three")[name], alone[name]) < 1e-5
+
+
+@pytest.mark.parametrize("traveltimes", ["eikonal", "rays"])
+def test_a_flat_bed_is_flat_where_the_velocity_changes_sideways(traveltimes):
+    """In v = 1800 + 0.25 x + 0.4 z rays are circles, whose times are known in closed form."""
+    survey, slope = streamer(121, 25, [100.0, 500.0, 900.0], 351), np.hypot(0.25, 0.4)
+
+    def speed(x, z):
+        return 1800 + 0.25 * x + 0.4 * z
+
+    def time(station, bed):
+        squared = (station[:, None] - bed) ** 2 + 900**2
+        ends = speed(station[:, None], 0) * speed(bed, 900)
+        return np.arccosh(1 + slope**2 * squared / (2 * ends)) / slope
+
+    bed = np.arange(-1000, 5000, 2.0)
+    arrival = (time(survey.source_x, bed) + time(survey.receiver_x, bed)).min(axis=1)
+    traces = ricker(survey.time.values - arrival[:, None], 20)
+    x, z = Axis("x", 201, 20), Axis("z", 126, 10)
+    velocity = hpcseis.Field(speed(x.values[:, None], z.values), (x, z))
+    grid = Axis("x", 3, 700, 1000), Axis("z", 101, 4, 700)
+    _, gathers = hpcseis.migrate_depth(traces, survey, velocity, grid=grid, traveltimes=traveltimes)
+    for column in gathers.values.reshape(-1, 101):
+        assert peak(column, grid[1])[1] == pytest.approx(900, abs=1.5)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [({"aperture": 3}, "give it in metres"), ({"max_angle": 1.2}, "degrees, not radians")],
+)
+def test_an_aperture_or_angle_that_images_nothing_is_refused(line, tmp_path, keys, message):
+    with pytest.raises(hpcseis.InputError, match=message):
+        migrate(tmp_path, *hpcseis.read_traces(line), **keys)
+    assert not (tmp_path / "out").exists()

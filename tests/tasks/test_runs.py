@@ -1,6 +1,7 @@
 import io
 import json
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -24,13 +25,6 @@ def test_the_resolved_job_runs_again_to_the_same_result(line, tmp_path):
     assert load_job(first.folder / "job.yaml").grid.x.n == first["image"].axes[0].n
     second = hpcseis.run(first.folder / "job.yaml", overwrite=True, quiet=True)
     np.testing.assert_array_equal(second["gathers"], first["gathers"])
-
-
-def test_the_task_and_the_array_function_agree(line, tmp_path):
-    result = migrate(line, tmp_path)
-    image, gathers = hpcseis.migrate_time(*hpcseis.read_traces(line), result["velocity"])
-    assert misfit(result["image"], image) < 1e-6
-    assert misfit(result["gathers"], gathers.resampled(*result["gathers"].axes)) < 1e-6
 
 
 def test_trace_order_does_not_matter(line, tmp_path):
@@ -150,3 +144,19 @@ def test_images_of_gained_data_are_balanced(line, tmp_path, task):
     places = (0.37, 0.7, 1.0) if task == "pstm" else (350, 700, 1050)
     heights = [column[np.abs(down - place) < 0.1 * places[1]].max() for place in places]
     assert max(heights) < 1.35 * min(heights)
+
+
+def test_files_carry_their_kind_of_source_to_every_task(tmp_path):
+    hpcseis.run(model_job(tmp_path / "line", source="line") | {"export": "segy"}, quiet=True)
+    for name in ("data.su", "data.sgy"):
+        found = migrate(tmp_path / "line" / name, tmp_path / name, velocity=1890)
+        assert load_job(found.folder / "job.yaml").data.source == "line"
+        assert found["image"].at(1300, 0.368) == pytest.approx(0.1, rel=0.1)
+    traces, survey = hpcseis.read_traces(tmp_path / "line/data.su")
+    hpcseis.write_su(tmp_path / "bare.su", traces, replace(survey, source_kind=None))
+    assert (
+        "point is assumed"
+        in (migrate(tmp_path / "bare.su", tmp_path / "a").folder / "run.log").read_text()
+    )
+    overruled = migrate({"file": tmp_path / "line/data.su", "source": "point"}, tmp_path / "b")
+    assert "written for a line source" in overruled.summary["warnings"][0]

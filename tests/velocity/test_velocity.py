@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 from support import gradient_rms
 
+import hpcseis
 from hpcseis import Axis, Field, InputError
 from hpcseis.velocity.checks import check_velocity
 from hpcseis.velocity.dix import interval_from_rms, rms_from_depth, rms_from_interval
+from hpcseis.velocity.model import Model
 from hpcseis.velocity.splines import SplineModel, basis
+from hpcseis.velocity.water import sea_floor
 
 X, T = Axis("x", 21, 100), Axis("t", 501, 0.004)
 NODES = Axis("x", 4, 2000 / 3), Axis("t", 6, 0.4)
@@ -48,3 +51,22 @@ def test_gradients_match_differences(parameter, t):
 def test_impossible_velocities_are_named(values, message):
     with pytest.raises(InputError, match=message):
         check_velocity(Field(np.array(values), (Axis("z", 2, 10),)))
+
+
+def floor_of(values, step=10):
+    axes = [hpcseis.Axis(name, n, step) for name, n in zip("xz", values.shape, strict=True)]
+    return sea_floor(Model(hpcseis.Field(values, axes)))
+
+
+def test_the_sea_floor_is_found_in_each_column():
+    z, floor = 10.0 * np.arange(100), np.linspace(100, 600, 51)
+    for water in (1500 + 0 * z, 1500 * (1 + 0.01 * z / 500), 1530 - 0.1 * np.minimum(z, 400)):
+        np.testing.assert_array_equal(
+            floor_of(np.where(z < floor[:, None], water, 1650 + z)), floor
+        )
+
+
+def test_land_a_guess_and_a_gradient_have_no_sea():
+    z = np.tile(10.0 * np.arange(100), (5, 1))
+    depths = [floor_of(values).max() for values in (1800 + 0 * z, 1500 + 0 * z, 1500 + 0.5 * z)]
+    assert depths == [0, 0, 10]

@@ -1,0 +1,42 @@
+"""What has been released stays, and all of it is documented by examples that run."""
+
+import doctest
+import inspect
+import re
+import shutil
+
+import pytest
+from interface import interface_lines, parameters, pinned_lines, public_objects
+
+PUBLIC = public_objects()
+
+
+def test_released_signatures_keys_and_flags_stay():
+    assert sorted(pinned_lines() - interface_lines(each_section_once=False)) == []
+
+
+def test_what_is_new_has_been_pinned():
+    assert sorted(interface_lines() - pinned_lines()) == [], "run python tests/interface.py"
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_docstring_explains_every_parameter_and_its_example_runs(
+    name, line, tmp_path, monkeypatch
+):
+    value, is_member = PUBLIC[name], "." in name.removeprefix("torch.")
+    text = inspect.getdoc(value)
+    headings = re.findall(r"^([*\w, ]+?)(?: : .*)?$", text.partition("Returns\n")[0], re.M)
+    explained = {word.strip(" *") for heading in headings for word in heading.split(",")}
+    assert [one.name for one in parameters(value) if one.name not in explained] == []
+    if (
+        callable(value)
+        and inspect.isroutine(value)
+        and inspect.signature(value).return_annotation is not None
+    ):
+        assert "Returns\n-------" in text
+    assert is_member or ">>>" in text
+
+    shutil.copy(line, tmp_path / "shots.su")
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
+    assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
