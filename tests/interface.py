@@ -10,6 +10,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
+from pydantic import BeforeValidator
+
 import hpcseis
 from hpcseis.cli.main import _parser
 from hpcseis.job.settings import section_of
@@ -60,7 +62,14 @@ def _python_lines():
 
 def _choices(annotation):
     inner = get_args(annotation)
+    if isinstance(annotation, BeforeValidator):
+        return tuple(getattr(annotation.func, "keywords", {}).get("choices", ()))
     return inner if get_origin(annotation) is Literal else sum(map(_choices, inner), ())
+
+
+def choices_of(field):
+    """The names that a key takes."""
+    return sum(map(_choices, [field.annotation, *field.metadata]), ())
 
 
 def _key_lines(section, path, seen):
@@ -69,7 +78,7 @@ def _key_lines(section, path, seen):
         key, inner = f"{path}{name}", section_of(field.annotation)
         is_plain = not (inner or field.is_required() or field.default is None)
         yield f"job {key}" + " is needed" * field.is_required() + f" = {field.default}" * is_plain
-        yield from (f"job {key} may be {choice}" for choice in _choices(field.annotation))
+        yield from (f"job {key} may be {choice}" for choice in choices_of(field))
         if inner and inner not in (seen or ()):
             if seen is not None:
                 seen.add(inner)

@@ -42,12 +42,12 @@ class Aligned:
     is_shifted: bool = False  # whether the residual statics are to be applied
 
     def state(self) -> dict[str, Any]:
-        """As a checkpoint keeps it."""
+        """The result as the mapping that a checkpoint keeps."""
         return vars(self) | {"statics": asdict(self.statics)}
 
     @classmethod
     def of_state(cls, state: dict[str, Any]) -> "Aligned":
-        """From what a checkpoint has kept."""
+        """Rebuild the result from the mapping that a checkpoint has kept."""
         return replace(cls(**state), statics=Statics(**state["statics"]))
 
 
@@ -107,7 +107,7 @@ class Alignment:
         )
 
     def _first_velocity(self, top_velocity: float | None) -> Aligned:
-        """By a coarse scan of all velocities, then a fine one."""
+        """Find a stacking velocity by a coarse scan of all velocities, then a fine one."""
         sampling, none = self._sampling, Statics.none(self._model)
         velocities = scan.trial_velocities(*scan.widest_bounds(sampling), scan.COARSE_RATIO)
         level = Field(np.full((1, 1), scan.USUAL_VELOCITY), (sampling.x[:1], sampling.t[:1]))
@@ -182,7 +182,7 @@ class Alignment:
         checkpoints.stop_if_asked(self._team.broadcast(checkpoints.must_stop()))
 
     def stack(self, aligned: Aligned) -> Field | None:
-        """At the data's own sampling, on the root."""
+        """The stack at the data's own sampling, on the root."""
         gathers, corrections = replace(self._gathers, is_coarse=False), self.corrections(aligned)
         parts = self._team.map(
             lambda columns: gathers.stack(columns, corrections, aligned.velocity),

@@ -1,7 +1,8 @@
 """How far a common-image gather (CIG) is from flat (Maciel 2011, section 2.3).
 
 A measure takes gathers and their mutes, both (..., offset, t), and returns a value for each that is
-smaller for flatter events, with its gradient by the gather. None depends on a gather's scale.
+smaller for flatter events, with its gradient with respect to the gather. None depends on a gather's
+scale.
 """
 
 from collections.abc import Callable

@@ -51,7 +51,7 @@ def find_first_model(
     start: SplineModel,
     context: Context,
 ) -> FirstModel:
-    """By the scan if there is one, keeping a `start` that was given if it stacks better."""
+    """The scan's model if there is a scan, or a `start` that was given if it stacks better."""
     if not options.scan:
         return FirstModel(start.coefficients, options.bounds or _bounds_of_start(start, options))
     widest = options.bounds or scan.widest_bounds(sampling)
@@ -106,6 +106,6 @@ def _bounds_around(model: SplineModel) -> tuple[float, float]:
 
 
 def _bounds_of_start(start: SplineModel, options: MvaOptions) -> tuple[float, float]:
-    """With no scan the start may be far off, so these are wide."""
+    """Velocity bounds around a start. With no scan it may be far off, so they are wide."""
     least, greatest = _bounds_around(start) if options.safeguards else PLAIN_BOUNDS
     return min(least, PLAIN_BOUNDS[0]), max(greatest, PLAIN_BOUNDS[1])

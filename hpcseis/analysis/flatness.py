@@ -10,7 +10,7 @@ _WINDOW = 0.03  # of a gather's length, over which weak and strong events are ba
 
 
 def semblance(gathers: Field) -> Field:
-    """Of each gather: the share of its balanced energy that flat events explain, or 0."""
+    """Each gather's semblance: the share of its balanced energy that flat events explain, or 0."""
     found = np.zeros(gathers.axes[0].n)
     for number, gather in enumerate(gathers.values):
         live = (gather != 0).astype(float)

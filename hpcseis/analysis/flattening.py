@@ -1,4 +1,4 @@
-"""Flattening the gathers: one optimization for each objective, in guarded rounds, led by the root.
+"""Flattening the gathers: for each objective, rounds of iterations within a trust region.
 
 The gradient is exact only near the model at which the weights were frozen. Far from it the
 optimizer can win by smearing a strong event, or by pushing it out of the mute. So a round keeps to
@@ -49,7 +49,7 @@ class _Progress:
 
 
 class Flattening:
-    """From a first model to the one whose gathers are flattest."""
+    """The optimization that leads from a first model to the one whose gathers are flattest."""
 
     def __init__(
         self,
@@ -78,9 +78,9 @@ class Flattening:
 
     def begin_at(self, first: FirstModel, like: SplineModel) -> None:
         """Take a first model, on the nodes of `like`, as the one that the penalty holds to."""
-        self.first, self._anchor = first, like.with_coefficients(first.coefficients)
+        self.first, self._prior_model = first, like.with_coefficients(first.coefficients)
         self._interval_penalty = IntervalPenalty(
-            self._anchor, self._sampling, self._options.smoothness, self._options.scan
+            self._prior_model, self._sampling, self._options.smoothness, self._options.scan
         )
 
     def _begin(self, start: SplineModel) -> _Progress:
@@ -91,7 +91,7 @@ class Flattening:
         if options.has_start:
             self._first_entry("start", start)
         if first.is_scanned:
-            self._first_entry("scan", self._anchor)
+            self._first_entry("scan", self._prior_model)
         return _Progress(first.coefficients)
 
     def _resume(self, like: SplineModel, saved: dict[str, Any]) -> _Progress:
@@ -103,7 +103,10 @@ class Flattening:
         return progress
 
     def objective(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
-        """log(measure) + penalty, and its gradient. In logarithms one weight suits all."""
+        """log(measure) + penalty, and its gradient.
+
+        The logarithm makes the penalty's weight independent of the measure's scale.
+        """
         value, gradient = self._gathers.evaluate(model, measure)
         penalty, penalty_gradient = self._penalty(model)
         value = max(value, np.finfo(float).tiny)
@@ -133,20 +136,20 @@ class Flattening:
     def _stage(self, progress: _Progress) -> SplineModel:
         options = self._options
         measure = options.objective[progress.stage]
-        with self._context.progress(f"{measure} (to the limit)", options.iterations) as bar:
+        with self._context.progress(f"{measure} (at most)", options.iterations) as bar:
             if options.safeguards:
                 reason = None
                 while reason is None:
-                    reason = self._judge(self._round(progress, bar.advance), progress)
+                    reason = self._accept_or_reject(self._round(progress, bar.advance), progress)
                 minimum = Minimum(progress.start, progress.kept, progress.evaluations, reason)
             else:
                 minimum = self._round(progress, bar.advance)
         self._recorder.history.end_stage(measure, minimum, objective=measure)
-        return self._anchor.with_coefficients(minimum.point)
+        return self._prior_model.with_coefficients(minimum.point)
 
     def _round(self, progress: _Progress, advance: Callable[[], None]) -> Minimum:
         options, start, penalty = self._options, progress.start, self._interval_penalty
-        measure, model = options.objective[progress.stage], self._anchor.with_coefficients
+        measure, model = options.objective[progress.stage], self._prior_model.with_coefficients
 
         def objective(coefficients: Floats) -> tuple[float, Floats]:
             return self.objective(model(coefficients), measure)
@@ -185,32 +188,34 @@ class Flattening:
             on_iteration=on_iteration,
         )
 
-    def _judge(self, minimum: Minimum, progress: _Progress) -> str | None:
+    def _accept_or_reject(self, minimum: Minimum, progress: _Progress) -> str | None:
         """Keep the round or take it back, and make ready for the next. Says why a stage ends."""
         options, record, start = self._options, self._recorder, progress.start
         progress.evaluations += minimum.evaluations
         if not minimum.iterations:
             return minimum.reason
-        before, model = -1 - minimum.iterations, self._anchor.with_coefficients(minimum.point)
+        before, model = -1 - minimum.iterations, self._prior_model.with_coefficients(minimum.point)
         self._freeze(model)
         classic, penalty = self._gathers.measures(model)["classic"], self._penalty(model)[0]
-        gain = np.log(record.history.curves["classic"][before] / max(classic, np.finfo(float).tiny))
-        gain += record.history.curves["penalty"][before] - penalty
+        decrease = np.log(
+            record.history.curves["classic"][before] / max(classic, np.finfo(float).tiny)
+        )
+        decrease += record.history.curves["penalty"][before] - penalty
         progress.search = None
         progress.tried += minimum.iterations
         moved, reason = float(np.expm1(np.abs(np.log(minimum.point / start)).max())), None
-        if gain > 0 and classic <= record.first_measure("classic"):
+        if decrease > 0 and classic <= record.first_measure("classic"):
             record.renew(model)
             progress.start, progress.kept = minimum.point, progress.kept + minimum.iterations
             if moved > 0.99 * progress.radius:
                 progress.radius = min(_GROWTH * progress.radius, _GREATEST_RADIUS)
             elif minimum.iterations < _ROUND:
                 reason = minimum.reason
-            if gain < options.tolerance * minimum.iterations:
+            if decrease < options.tolerance * minimum.iterations:
                 reason = "the tolerance"
         else:
             log.info("those %d iterations left the gathers no flatter", minimum.iterations)
-            self._freeze(model := self._anchor.with_coefficients(start))
+            self._freeze(model := self._prior_model.with_coefficients(start))
             record.take_back(minimum.iterations, model)
             progress.radius = min(progress.radius, moved) / _SHRINKING
             if progress.radius < _LEAST_RADIUS:

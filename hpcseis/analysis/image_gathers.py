@@ -1,4 +1,4 @@
-"""Common-image gathers (CIGs), their coherence and its gradient by the velocity, over all ranks.
+"""Common-image gathers (CIGs), their coherence and its velocity gradient, over all ranks.
 
 Ranks migrate their own offset classes, then exchange so that each owns whole gathers. Only values
 and gradients are reduced. Every collective method answers on the root.
@@ -95,7 +95,7 @@ class ImageGathers:
 
     @collective
     def evaluate(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
-        """The mean of a measure over the gathers, and its gradient by the coefficients."""
+        """A measure's mean over the gathers, and its gradient with respect to the coefficients."""
         self._update(model)
         rms_gradient = np.zeros((self._x.n, self._t.n))
 
@@ -165,7 +165,7 @@ class ImageGathers:
 
     @collective
     def parabola_sums(self, model: SplineModel) -> Floats:
-        """Of every gather, weighted afresh at `model`, as (gather, row, layer)."""
+        """Every gather's moveout sums, weighted afresh at `model`, as (gather, row, layer)."""
         self.freeze(model)
 
         def summed(gather: int) -> Floats:

@@ -51,7 +51,7 @@ class IntervalPenalty:
 
     @cached_property
     def _lateral_unit(self) -> Floats:
-        """For each layer: the spread, or where that is short for the depth, a longer way."""
+        """Each layer's unit of distance: the spread, or more where that is short for the depth."""
         depth = np.sqrt(self._reference_squared.mean(axis=0)) * self._edges.values[1:] / 2
         return self.sampling.spread * np.clip(
             (depth / (_RESOLVED * self.sampling.spread)) ** 2, 1, _STIFFEST
@@ -68,7 +68,7 @@ class IntervalPenalty:
         return self.start.rms(self.start.x, self._edges)[:, :-1] ** 2
 
     def __call__(self, model: SplineModel) -> tuple[float, Floats]:
-        """The penalty, and its gradient by the coefficients."""
+        """The penalty, and its gradient with respect to the coefficients."""
         x, edges = model.x, self._edges
         rms = model.rms(x, edges)
         logarithm, log_slope = self._log_interval(rms)
@@ -88,7 +88,7 @@ class IntervalPenalty:
         return value, model.gradient(rms_gradient, x, edges)
 
     def preconditioner(self, scale: Floats) -> Preconditioner:
-        """For steps in proportion to `scale`. It damps wiggles along x, which cost most."""
+        """A preconditioner for steps in proportion to `scale`. It damps wiggles along x."""
         x, t = self.start.x, self.start.t
         unit = np.interp(t.values, self._edges.values[1:], self._lateral_unit)
         slope = (2 * np.sin(np.pi * np.arange(x.n)[:, None] / (2 * x.n)) * unit / x.step) ** 2

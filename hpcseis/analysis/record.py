@@ -15,7 +15,7 @@ from hpcseis.velocity.splines import SplineModel
 
 
 class ModelRecorder:
-    """`first` and `latest` are the saved fields of the history's first and last entries."""
+    """The history of models, with the saved fields of its `first` and its `latest` entry."""
 
     def __init__(
         self,

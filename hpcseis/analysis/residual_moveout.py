@@ -33,7 +33,7 @@ class ResidualMoveout:
 
 
 def parabola_sums(gather: Floats, live: Floats, offsets: Floats, sampling: Sampling) -> Floats:
-    """Of one (offset, t) gather, what `residual_moveout` needs, as (row, layer).
+    """The sums that `residual_moveout` needs of one (offset, t) gather, as (row, layer).
 
     The rows are each trial's cross-products, their variance in noise, their value for perfect
     coherence, the energy, and the energy times the far offset squared.
@@ -71,7 +71,7 @@ def _cross_products(gather: Floats, squared: Floats, curvature: Floats, trials: 
 
 
 def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualMoveout:
-    """From every gather's `parabola_sums`, and the RMS velocity as (gather, layer)."""
+    """Residual moveout, from every gather's `parabola_sums` and RMS velocity (gather, layer)."""
     x = sampling.x
     distance = (x.values[:, None] - x.values) / max(_POOLED_SPREAD * sampling.spread, x.step)
     weights = np.exp(-0.5 * distance**2)

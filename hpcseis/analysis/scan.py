@@ -84,7 +84,7 @@ class Path:
         return bool(self.evidence.any())
 
     def useful_times(self) -> tuple[float, float]:
-        """From the first reflection to the last; the whole record if there is none."""
+        """The times of the first reflection and of the last; the whole record if there is none."""
         layers = self.sampling.layers
         times = layers.values[self.evidence > _USEFUL] if self.is_found else layers.values
         return float(times[0] - layers.origin), float(times[-1] + layers.origin)

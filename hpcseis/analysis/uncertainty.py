@@ -52,7 +52,7 @@ def relative_uncertainty(
 
 
 def _hyperbola_bias(offset: Floats, rms: Floats, interval: Floats, times: Floats) -> Floats:
-    """By how much the best hyperbola is too fast, from the fourth-order term of moveout."""
+    """The share by which the best hyperbola is too fast, from the fourth-order term of moveout."""
     count = np.arange(1, len(times) + 1)
     second, fourth = (np.cumsum(interval**power, axis=1) / count for power in (2, 4))
     return (fourth / second**2 - 1) * np.minimum(offset / (rms * times), 1.5) ** 2 / 9
@@ -81,7 +81,7 @@ def under_multiples(relative: Floats, generator: float, sampling: Sampling) -> F
 
 
 def uncertainty_field(relative: Floats, sampling: Sampling, velocity: Field) -> Field:
-    """In m/s on the velocity's axes. It grows past the ends of the measured gathers."""
+    """The uncertainty in m/s on the velocity's axes. It grows past the outermost gathers."""
     x: Axis = velocity.axes[0]
     inside = Field(relative, (sampling.x, sampling.layers)).resampled(*velocity.axes).values
     beyond = np.maximum(np.maximum(sampling.x.origin - x.values, x.values - sampling.x.last), 0)

@@ -95,14 +95,14 @@ class VelocityAnalysis:
     def run(self, context: Context) -> Analysed | None:
         """Analyse on all ranks, and answer on the root."""
         gathers = self.gathers(context)
-        return context.team.direct(gathers, lambda: self._lead(gathers, context))
+        return context.team.direct(gathers, lambda: self._run_on_root(gathers, context))
 
     def gathers(self, context: Context) -> ImageGathers:
         """Read each rank's offset classes."""
         measures, balance = self.options.measures, self.options.balance
         return ImageGathers(self.imaging, self.measured, self.sampling, measures, balance, context)
 
-    def _lead(self, gathers: ImageGathers, context: Context) -> Analysed:
+    def _run_on_root(self, gathers: ImageGathers, context: Context) -> Analysed:
         axes, sampling = (self.imaging.x, self.imaging.down), self.sampling
         recorder = ModelRecorder(gathers, self.options, axes[0], sampling, context)
         flattening = Flattening(gathers, self.options, sampling, recorder, context)

@@ -72,7 +72,7 @@ class Verdict:
         return [self.headline, *self.advice]
 
     def summary(self) -> dict[str, Any]:
-        """As plain mappings and lists, from which `of_summary` makes it again."""
+        """The verdict as plain mappings and lists, from which `of_summary` makes it again."""
         return dict(json.loads(json.dumps(asdict(self))), text=" ".join(self.sentences))
 
     @classmethod
@@ -98,7 +98,7 @@ def judge(
     multiples_below: float | None,
     sampling: Sampling,
 ) -> Verdict:
-    """From the relative uncertainty and the RMS velocity, both on (gather, layer)."""
+    """The verdict on a relative uncertainty and an RMS velocity, both on (gather, layer)."""
     is_event = residual.evidence >= 0.5
     is_flat = is_event & (np.abs(residual.moveout) < _CURVED * sampling.period)
     is_free = (rms > (1 + _NEAR_BOUND) * bounds[0]) & (rms < (1 - _NEAR_BOUND) * bounds[1])

@@ -57,8 +57,8 @@ def analyse_velocity(
     objective : str or function, or a list of those, optional
         The measure of each stage: "classic", "differential", "extended" or "product". A function
         takes one gather and its mute, both (offset, t). It returns a value that is positive, is
-        lower for flatter events and does not depend on the gather's scale, and its gradient by the
-        gather. The default is ["differential", "product"].
+        lower for flatter events and does not depend on the gather's scale, and its gradient with
+        respect to the gather. The default is ["differential", "product"].
     grid : sequence of Axis, optional
         The image's x, its t, or both. By default they are every midpoint, and the record's times.
     time_zero : float, optional

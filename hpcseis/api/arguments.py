@@ -76,7 +76,7 @@ def checked_grid(grid: Sequence[Axis] | None, vertical: str) -> Grid:
 def split_functions(
     given: Any, builtin: Collection[str]
 ) -> tuple[list[str], dict[str, Callable[..., Any]]]:
-    """Of one or a list of names and functions: all their names, and the functions by name."""
+    """Split one or a list of names and functions into all names, and the functions by name."""
     names, functions = [], dict[str, Callable[..., Any]]()
     for one in given if isinstance(given, list | tuple) else [given]:
         name = getattr(one, "__name__", "") if callable(one) else str(one).strip().lower()

@@ -61,7 +61,7 @@ def team_of(comm: Any, threads: int | None) -> Team:
 
 @contextmanager
 def calling(comm: Any, threads: int | None) -> Iterator[Call]:
-    """Only the root logs, and an error on some of the ranks ends them all."""
+    """Set up a public call, in which only the root logs, and an error on any rank ends them all."""
     call, logger = Call(team_of(comm, threads)), logging.getLogger("hpcseis")
     handler, level = _Warnings(call.warnings, is_shown=not logger.hasHandlers()), logger.level
     logger.addHandler(handler)

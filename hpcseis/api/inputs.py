@@ -25,7 +25,7 @@ def array_data(
 
 
 def depth_model(velocity: Field, grid: Grid, design: GridDesign) -> Model:
-    """On `grid`, by default its own. An RMS velocity in time is converted along image rays."""
+    """The model on `grid`, by default its own. An RMS velocity is converted along image rays."""
     velocity = as_velocity(velocity, ["z", "t"])
     if velocity.axes[1].name == "t":
         velocity = converted_to_depth(velocity, "rms", time_datum(design.survey), grid, design)

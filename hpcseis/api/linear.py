@@ -17,7 +17,7 @@ def linear_operator(
     data_shape: tuple[int, ...],
     dtype: DTypeLike,
 ) -> LinearOperator:
-    """Between flat vectors, which hold arrays of these shapes with their last axis fastest."""
+    """A SciPy operator on flat vectors, which hold arrays of these shapes, last axis fastest."""
 
     def flat(
         method: Callable[[Floats], ArrayLike], shape: tuple[int, ...]

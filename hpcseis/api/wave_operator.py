@@ -22,7 +22,7 @@ from hpcseis.parallel.failure import fail_together
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.velocity.model import Model
 from hpcseis.wave.discretization import WaveOptions, default_order
-from hpcseis.wave.engine import Engine, Shot
+from hpcseis.wave.engine import Engine, ShotSolver
 from hpcseis.wave.shot_loop import ShotLoop
 
 _SLOWEST_SHARE = 0.25  # of max_velocity: the order suits rock as slow as this, whatever the model
@@ -198,7 +198,7 @@ class WaveOperator:
     def misfit_gradient(
         self, observed: ArrayLike, misfit: str | Misfit = "l2"
     ) -> tuple[float, Field]:
-        """The data misfit and its gradient by the velocity, by the adjoint-state method.
+        """The data misfit and its gradient with respect to velocity, by the adjoint-state method.
 
         The gradient is that of the discrete `forward`, at the edges of the model too. In float64
         `every_step` is true unless it was given, and the gradient is then right to five digits.
@@ -211,19 +211,20 @@ class WaveOperator:
         misfit : str or function
             "l2", which is half the sum of the squared residuals; "huber" or "correlation". A
             function takes one shot's modelled and observed traces, both (trace, time), and returns
-            its value and its gradient by the modelled ones.
+            its value and its gradient with respect to the modelled ones.
 
         Returns
         -------
         value : float
             The sum of the misfit over the shots.
         gradient : Field on (x, z)
-            Its change for each m/s in each cell.
+            Its change for each m/s in each cell. It carries no unit, so that a multiple of it can
+            be added to a velocity in m/s.
         """
         function, of_shot = find_misfit(misfit), self._of_shot(observed)
         values = np.zeros(len(self._engine.survey.shots))
 
-        def adjoint_source(shot: Shot, modelled: Floats) -> Floats:
+        def adjoint_source(shot: ShotSolver, modelled: Floats) -> Floats:
             values[shot.number], gradient = function(modelled.astype(float), of_shot(shot))
             return gradient
 
@@ -281,13 +282,15 @@ class WaveOperator:
         )
 
     def _velocity_gradient(
-        self, adjoint_source: Callable[[Shot, Floats], Floats], source: ArrayLike | None = None
+        self,
+        adjoint_source: Callable[[ShotSolver, Floats], Floats],
+        source: ArrayLike | None = None,
     ) -> Floats:
-        """By m/s, from each shot's adjoint source as a function of its modelled traces."""
+        """The gradient per m/s, given each shot's adjoint source as a function of its traces."""
         engine = self._exact_unless_told(self._engine.options.dtype == "float64")
         sources = self._sources(source)
 
-        def of_shot(shot: Shot) -> Floats:
+        def of_shot(shot: ShotSolver) -> Floats:
             return shot.misfit_gradient(
                 lambda modelled: adjoint_source(shot, modelled),
                 engine.options.memory,
@@ -313,19 +316,19 @@ class WaveOperator:
         samples = checked_array(source, axes, self._engine.options.dtype)
         return list(np.broadcast_to(samples, (shots.n, self.source_time.n)))
 
-    def _of_shot(self, traces: ArrayLike) -> Callable[[Shot], Floats]:
+    def _of_shot(self, traces: ArrayLike) -> Callable[[ShotSolver], Floats]:
         survey = self._engine.survey
         samples = checked_traces(traces, survey)
         return lambda shot: samples[survey.shots[shot.number]].astype(float)
 
-    def _traces(self, work: Callable[[Shot], Floats]) -> Floats:
+    def _traces(self, work: Callable[[ShotSolver], Floats]) -> Floats:
         engine, survey = self._engine, self._engine.survey
         rows = (survey.shots[number] for number in self._loop.numbers)
         with fail_together(self._comm):
             parts = zip(rows, self._loop.each(engine, work), strict=True)
             return self._team.assembled(parts, (len(survey), survey.time.n), engine.options.dtype)
 
-    def _image(self, engine: Engine, work: Callable[[Shot], Floats]) -> Floats:
+    def _image(self, engine: Engine, work: Callable[[ShotSolver], Floats]) -> Floats:
         with fail_together(self._comm):
             return self._team.total_on_all(self._loop.sum(engine, work, engine.model.shape))
 

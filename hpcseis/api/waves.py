@@ -135,7 +135,8 @@ def invert_waveforms(
         The source's signature. By default it is a Ricker wavelet at the centre of the data's band.
     misfit : str or function
         "l2", "huber" or "correlation". A function takes one shot's modelled and observed traces,
-        both (trace, time), and returns its value and its gradient by the modelled ones.
+        both (trace, time), and returns its value and its gradient with respect to the modelled
+        ones.
     true_velocity : Field on (x, z), optional
         If it is given, the history holds each model's error against it.
     grid : sequence of Axis, optional

@@ -87,7 +87,7 @@ def plot(arguments: argparse.Namespace) -> None:
 
 
 def _first_traces(arguments: argparse.Namespace) -> Field | None:
-    """Of a file of shots or gathers, which may be far too long to draw."""
+    """The first traces of a file of shots or gathers, which may be far too long to draw."""
     if not _holds_traces(arguments):
         return None
     layout = detect_layout(arguments.file, arguments.byte_order)

@@ -62,12 +62,12 @@ def laplacian(sums: Sums, velocity: Field) -> Floats:
 
 
 def decomposition(sums: Sums, velocity: Field) -> Floats:
-    """Only waves that go opposite ways in depth are correlated."""
+    """The image of the waves that go opposite ways in depth."""
     return (sums["plain"] - sums["hilbert"]) / 2
 
 
 def poynting(sums: Sums, velocity: Field) -> Floats:
-    """Only waves whose Poynting vectors both point down are correlated."""
+    """The image of the waves whose Poynting vectors both point down."""
     return sums["downgoing"]
 
 

@@ -12,7 +12,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.lanes import aligned_zeros
 from hpcseis.imaging import wave_products as products
 from hpcseis.imaging.conditions import Product
-from hpcseis.wave.engine import Shot
+from hpcseis.wave.engine import ShotSolver
 from hpcseis.wave.wavefield import Wavefield
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ class Correlator:
 
     def __init__(
         self,
-        shot: Shot,
+        shot: ShotSolver,
         wanted: Collection[str],
         max_angle: float | None,
         gathers: AngleGathers | None,

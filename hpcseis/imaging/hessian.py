@@ -117,7 +117,7 @@ class HessianInversion:
         """The share of the image's amplitude that the model does not predict."""
         return float(np.linalg.norm(self._residual[0]))
 
-    def probe(self, direction: Floats) -> tuple[float, float]:
+    def model_direction(self, direction: Floats) -> tuple[float, float]:
         """Apply the damped operator to a direction, and return <q, r> and <q, q>."""
         blurred = self._blur.forward(direction / self._gain)
         self._probed = np.array([blurred, self._damping * direction])
@@ -125,7 +125,7 @@ class HessianInversion:
             np.vdot(self._probed, self._probed)
         )
 
-    def move(self, step: float) -> float:
+    def take_step(self, step: float) -> float:
         """Go so far along the probed direction, and return the new objective."""
         self._residual += step * self._probed
         return float(np.vdot(self._residual, self._residual))

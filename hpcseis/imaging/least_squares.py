@@ -21,7 +21,7 @@ _FEWEST_CELLS = 3  # between PSFs
 
 
 def design_lattices(engine: Engine, count: int, spacing: float | None) -> tuple[Lattices, float]:
-    """`count` lattices of point scatterers, and the metres between their PSFs."""
+    """Design `count` lattices of point scatterers, and give the metres between their PSFs."""
     axes, stagger = engine.model.axes, round(count**0.5)
     natural = _SPACING * engine.model.median_velocity / engine.wavelet.frequency * 2 / stagger
     shortest = min(axis.last - axis.origin for axis in axes)
@@ -40,7 +40,7 @@ def design_lattices(engine: Engine, count: int, spacing: float | None) -> tuple[
 def image_and_psfs(
     migration: ReverseTimeMigration, lattices: Lattices, context: Context
 ) -> tuple[Field, Field] | None:
-    """On the root, from a migration with one condition whose scatterers are the lattices'."""
+    """The image and its PSFs, on the root, from a migration that also scatters off the lattices."""
     totals = migration.totals(context, save_last=True)
     if not context.team.is_root:
         return None

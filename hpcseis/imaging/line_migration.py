@@ -77,12 +77,12 @@ class ReverseTimeMigration:
     def totals(self, context: Context, save_last: bool = False) -> dict[str, Floats]:
         """The sums over all shots, on the root."""
         team, engine, count = context.team, self.engine, len(self.engine.survey.shots)
-        budget = engine.options.memory / min(team.threads, -(-count // team.size))
+        memory = engine.options.memory / min(team.threads, -(-count // team.size))
 
         def migrated(number: int) -> ShotImages:
             traces = engine.survey.shots[number]
             return migrate_shot(
-                engine.shot(number), self.data.recorded.read(traces), self.options, budget,
+                engine.shot(number), self.data.recorded.read(traces), self.options, memory,
                 lambda samples: self.data.condition(samples, traces), self.scatterers,
             )  # fmt: skip
 

@@ -56,7 +56,7 @@ class Lattices:
         return list(models)
 
     def cut(self, images: Sequence[Floats]) -> Field:
-        """From the lattices' images, each node's function up to halfway to the next in its own."""
+        """Cut each node's PSF out of its lattice's image, halfway to that lattice's next node."""
         reach = [stride * self.stagger // 2 for stride in self.strides]
         nodes = [
             a[part].named(f"node_{a.name}") for a, part in zip(self.axes, self._nodes, strict=True)

@@ -21,7 +21,7 @@ from hpcseis.imaging.shot_weights import (
     image_taper,
     midpoint_coverage,
 )
-from hpcseis.wave.engine import Engine, Shot
+from hpcseis.wave.engine import Engine, ShotSolver
 
 DirectWave = Literal["keep", "subtract", "mute"]
 
@@ -40,7 +40,7 @@ class RtmOptions:
 
     @property
     def planes(self) -> int:
-        """In a snapshot: the field, and where they are needed the two parts of its direction."""
+        """A snapshot's planes: the field, and if needed the two parts of its direction."""
         return 3 if "poynting" in self.conditions or self.max_angle or self.gathers else 1
 
     @property
@@ -55,14 +55,14 @@ ShotImages = dict[str, tuple[slice | Integers, Floats]]
 
 
 def migrate_shot(
-    shot: Shot,
+    shot: ShotSolver,
     traces: Floats,
     options: RtmOptions,
-    budget: float,
+    memory: float,
     condition: Callable[[Floats], Floats] = lambda traces: traces,
     scatterers: Sequence[Floats] = (),
 ) -> ShotImages:
-    """`traces` are as recorded; `condition` is applied once the direct wave has been dealt with.
+    """Migrate one shot's recorded `traces`, applying `condition` after the direct wave has gone.
 
     What each of `scatterers` would record is migrated too, with the same source field and under
     the first condition. Those images are the part "scattered", as (x, scatterer, z).
@@ -71,7 +71,9 @@ def migrate_shot(
     own = {one.needs[0]: one.product for one in options.conditions.values() if one.product}
     correlator = Correlator(shot, needs | {"energy"}, options.max_angle, options.gathers, own)
     source = shot.source_field(everywhere=True, with_rate=correlator.needs_rate)
-    replay = shot.replay(source, correlator.snapshot_shape, correlator.capture, budget)
+    replay = shot.store_source_wavefield(
+        source, correlator.snapshot_shape, correlator.capture, memory
+    )
     records = [_prepared(shot, traces, replay.traces, options, condition)]
     records += [_prepared(shot, shot.born(one), None, options, condition) for one in scatterers]
     products = {need for need in needs if "energy" not in need}
@@ -90,7 +92,7 @@ def migrate_shot(
             receiver.advance_to(receiver.steps - 1 - step)
             one.correlate(step, snapshot, source, receiver)
     for _, receiver in pairs:
-        shot.check(receiver)
+        shot.check_finite(receiver)
     sums, *scattered = (one.integrals(source, receiver) for one, receiver in pairs)
     images = _images(shot, sums, scattered, options)
     if options.gathers is not None:
@@ -100,7 +102,9 @@ def migrate_shot(
     return images
 
 
-def _images(shot: Shot, sums: Sums, scattered: Sequence[Sums], options: RtmOptions) -> ShotImages:
+def _images(
+    shot: ShotSolver, sums: Sums, scattered: Sequence[Sums], options: RtmOptions
+) -> ShotImages:
     domain, cone, clear = shot.domain, below_source(shot), clear_of_receivers(shot)
 
     def image(condition: Condition, of: Sums) -> Floats:
@@ -134,13 +138,13 @@ def compile_kernels(engine: Engine, options: RtmOptions) -> None:
 
 
 def _prepared(
-    shot: Shot,
+    shot: ShotSolver,
     traces: Floats,
     modelled_steps: Floats | None,
     options: RtmOptions,
     condition: Callable[[Floats], Floats],
 ) -> Floats:
-    """Without `modelled_steps` the traces are Born's: of a line source, with no direct wave."""
+    """The traces to send back. With no `modelled_steps` they are Born's, with no direct wave."""
     engine, survey = shot.engine, shot.survey
     velocity = engine.velocity.at(survey.source_x[0], survey.source_z[0])
     if options.source == "point" and modelled_steps is not None:

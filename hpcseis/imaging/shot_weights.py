@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.imaging.shot_preparation import spread_weights
-from hpcseis.wave.engine import Shot
+from hpcseis.wave.engine import ShotSolver
 
 _RECEIVER_CELLS = 3  # blanked either side of the receivers, and as many again faded
 _BLUR = 0.7  # sigma, as a share of the Fresnel radius halfway down
@@ -12,7 +12,7 @@ _CONE = (55, 75)  # degrees from the vertical, between which true amplitudes fad
 _EDGE_TAPER = 0.3  # of the aperture
 
 
-def image_taper(shot: Shot, radius: float) -> Floats:
+def image_taper(shot: ShotSolver, radius: float) -> Floats:
     """Fades around the source, and at each side where the model was cut to the aperture."""
     engine, x, z = shot.engine, shot.domain.x, shot.domain.z
     taper = np.ones((x.n, z.n))
@@ -29,7 +29,7 @@ def image_taper(shot: Shot, radius: float) -> Floats:
     return taper
 
 
-def midpoint_coverage(shot: Shot, spread_taper: float) -> Floats:
+def midpoint_coverage(shot: ShotSolver, spread_taper: float) -> Floats:
     """How fully the spread records a flat reflector under each column, from 0 to 1."""
     engine, x, receivers = shot.engine, shot.domain.x, shot.survey.receiver_x
     lengths = spread_weights(receivers, x.step, spread_taper) / 2
@@ -41,14 +41,14 @@ def midpoint_coverage(shot: Shot, spread_taper: float) -> Floats:
     return np.exp(-(distance**2) / 2) @ lengths / (sigma * np.sqrt(2 * np.pi))
 
 
-def below_source(shot: Shot) -> Floats:
+def below_source(shot: ShotSolver) -> Floats:
     """Leaves out grazing waves, whose reflections are no longer linear in the contrast."""
     across = np.abs(shot.domain.x.values - shot.survey.source_x[0])[:, None]
     angle = np.degrees(np.arctan2(across, np.abs(shot.domain.z.values - shot.survey.source_z[0])))
     return smooth_step((_CONE[1] - angle) / (_CONE[1] - _CONE[0]))
 
 
-def clear_of_receivers(shot: Shot) -> Floats:
+def clear_of_receivers(shot: ShotSolver) -> Floats:
     """The receiver field jumps across the line of receivers, which would image as a reflector."""
     survey, x, z = shot.survey, shot.domain.x, shot.domain.z
     order = np.argsort(survey.receiver_x)

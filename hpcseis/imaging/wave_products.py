@@ -123,7 +123,7 @@ def weigh_angles(
 def weigh_downgoing(
     box: Integers, first: Floats, second: Floats, weight: Floats, out: Floats
 ) -> None:
-    """`weight` where both directions point down, and 0 where either is level or points up."""
+    """Write `weight` where both directions point down, and 0 where either is level or points up."""
     for row in range(box[0], box[1]):
         for column in range(box[2], box[3], WIDTH):
             at = (1, row, column)

@@ -5,13 +5,13 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.inversion.objective import DistributedObjective
 from hpcseis.parallel.team import collective
-from hpcseis.wave.engine import Shot
+from hpcseis.wave.engine import ShotSolver
 
 
 class BornObjective(DistributedObjective):
     """Half the residual's energy, as a function of dv/v. It is also a linear problem for CGLS."""
 
-    _probed: dict[int, Floats]
+    _of_direction: dict[int, Floats]
 
     @collective
     def subtract_background(self) -> None:
@@ -22,51 +22,53 @@ class BornObjective(DistributedObjective):
     def evaluate(self, perturbation: Floats) -> tuple[float, Floats]:
         """The misfit of the field that a perturbation scatters, and its gradient."""
         gradient = self._total(
-            lambda shot: shot.born_adjoint(self._measured(shot, perturbation), self._budget)
+            lambda shot: shot.born_adjoint(self._adjoint_source(shot, perturbation), self._memory)
         )
         return self.fit.value(), gradient
 
     @collective
     def predict(self, perturbation: Floats) -> None:
         """Make a perturbation the latest model, whose traces the fit holds."""
-        for _ in self._loop.each(self._engine, lambda shot: self._measured(shot, perturbation)):
+        for _ in self._loop.each(
+            self._engine, lambda shot: self._adjoint_source(shot, perturbation)
+        ):
             pass
 
     @collective
-    def probe(self, direction: Floats) -> tuple[float, float]:
+    def model_direction(self, direction: Floats) -> tuple[float, float]:
         """Model a direction's traces q, and return <q, r> for the residual r, and <q, q>."""
-        self._probed = {}
+        self._of_direction = {}
 
-        def products(shot: Shot) -> Floats:
-            probed = self.fit.windows[shot.number].windowed(shot.born(direction))
-            self._probed[shot.number] = probed.astype(np.float32)
+        def products(shot: ShotSolver) -> Floats:
+            modelled = self.fit.windows[shot.number].windowed(shot.born(direction))
+            self._of_direction[shot.number] = modelled.astype(np.float32)
             residual = self.fit.residual(shot.number)
-            return np.array([np.vdot(probed, residual), np.vdot(probed, probed)])
+            return np.array([np.vdot(modelled, residual), np.vdot(modelled, modelled)])
 
-        slope, curvature = self._total(products, (2,)) / self.fit.data_energy
+        slope, curvature = self._total(products, (2,)) / self.fit.zero_data_misfit
         return slope, curvature
 
     @collective
-    def move(self, step: float) -> float:
-        """Add `step` times the probed traces to the modelled ones, and return the new misfit."""
+    def take_step(self, step: float) -> float:
+        """Add `step` times the direction's traces to the modelled ones. Returns the new misfit."""
         energy = 0.0
         for number in self._loop.numbers:
-            self.fit.modelled[number] += step * self._probed[number].astype(float)
+            self.fit.modelled[number] += step * self._of_direction[number].astype(float)
             energy += float(np.sum(self.fit.residual(number) ** 2))
-        return float(self.team.total(np.array([energy / 2]))[0]) / self.fit.data_energy
+        return float(self.team.total(np.array([energy / 2]))[0]) / self.fit.zero_data_misfit
 
     @collective
     def gradient(self) -> Floats:
         """The migration of the latest residual."""
 
-        def migrated(shot: Shot) -> Floats:
-            residual = self.fit.residual(shot.number) / self.fit.data_energy
-            return shot.born_adjoint(self.fit.windows[shot.number].windowed(residual), self._budget)
+        def migrated(shot: ShotSolver) -> Floats:
+            residual = self.fit.residual(shot.number) / self.fit.zero_data_misfit
+            return shot.born_adjoint(self.fit.windows[shot.number].windowed(residual), self._memory)
 
         return self._total(migrated)
 
-    def _measured(self, shot: Shot, perturbation: Floats) -> Floats:
-        """Measure a shot, and return its adjoint source."""
+    def _adjoint_source(self, shot: ShotSolver, perturbation: Floats) -> Floats:
+        """Evaluate a shot's misfit, and return its adjoint source."""
         silent = np.zeros_like(self.fit.modelled[shot.number])
         traces = shot.born(perturbation) if perturbation.any() else silent
         return self.fit.adjoint_source(shot.number, traces)

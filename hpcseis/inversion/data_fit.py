@@ -12,10 +12,10 @@ from hpcseis.parallel.team import Team
 
 
 class DataFit:
-    """It is made on all ranks together. Misfits are relative to `data_energy`.
+    """The misfit of this rank's shots. All ranks construct it together.
 
-    That is the misfit of traces that are all zero, so 1 means that nothing is explained. A user's
-    misfit that has no positive value there is left as it is.
+    Values are relative to the misfit of modelled traces that are all zero, so 1 means that nothing
+    is explained. A user's misfit that has no positive value there is left as it is.
     """
 
     def __init__(
@@ -34,26 +34,26 @@ class DataFit:
         with np.errstate(all="ignore"):
             energy = sum(team.all_gather(sum(misfit(0 * one, one)[0] for one in observed)))
         self.is_relative = bool(0 < energy < np.inf)
-        self.data_energy = float(energy) if self.is_relative else 1.0
+        self.zero_data_misfit = float(energy) if self.is_relative else 1.0
 
     def adjoint_source(self, number: int, modelled: Floats) -> Floats:
-        """Measure a shot's modelled traces, and return the misfit's gradient by them."""
+        """Evaluate a shot's misfit, and return its gradient with respect to the modelled traces."""
         window = self.windows[number]
         windowed = window.windowed(modelled)
         self.modelled[number] = windowed.astype(np.float32)
         self._values[number], gradient = self._misfit(windowed, window.observed.astype(float))
-        return window.windowed(gradient / self.data_energy)
+        return window.windowed(gradient / self.zero_data_misfit)
 
     def residual(self, number: int) -> Floats:
         """A shot's latest modelled traces less the observed ones."""
         return self.modelled[number].astype(float) - self.windows[number].observed
 
     def value(self) -> float:
-        """The misfit of all the shots as they were last measured, on the root. Collective."""
-        return float(self.team.total(self._values.copy()).sum()) / self.data_energy
+        """The misfit of all the shots as they were last evaluated, on the root. Collective."""
+        return float(self.team.total(self._values.copy()).sum()) / self.zero_data_misfit
 
     def correlations(self) -> Floats:
-        """Of each shot's observed traces with the latest modelled ones, on the root. Collective."""
+        """The correlation of each shot's observed and latest modelled traces, on the root."""
         found = np.zeros(len(self._values))
         for number in self.windows:
             observed, modelled = (traces.astype(float) for traces in self._pair(number))

@@ -26,7 +26,7 @@ class Selection:
 
 
 class DataWindow:
-    """One shot's `observed` traces in a stage's band, and the window that both kinds pass."""
+    """One shot's `observed` traces in a stage's band, and the window for them and modelled ones."""
 
     def __init__(self, shot: Survey, traces: Floats, selection: Selection, velocity: float) -> None:
         wavelet, live = selection.wavelet, np.any(traces, axis=1, keepdims=True)
@@ -42,7 +42,7 @@ class DataWindow:
 
 
 def _window(shot: Survey, selection: Selection, velocity: float) -> Floats:
-    """(trace, 1 or time) weights."""
+    """The window's weights, as (trace, 1) or (trace, time)."""
     window, time, wavelet = np.ones((len(shot), 1)), shot.time, selection.wavelet
     if selection.offsets is not None:
         (near, far), distance = selection.offsets, np.abs(shot.offset)[:, None]

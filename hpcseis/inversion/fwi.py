@@ -101,7 +101,7 @@ class WaveformInversion:
     def run(self, context: Context, truth: Field | None = None) -> Inverted | None:
         """Invert on all ranks, and answer on the root. The history has errors against `truth`."""
         objective = self.objective(context)
-        return context.team.direct(objective, lambda: self._lead(objective, context, truth))
+        return context.team.direct(objective, lambda: self._run_on_root(objective, context, truth))
 
     def objective(self, context: Context) -> FwiObjective:
         """Read each rank's shots."""
@@ -134,7 +134,9 @@ class WaveformInversion:
     def _iterations(self, stage: Stage) -> int:
         return self.options.iterations if stage.iterations is None else stage.iterations
 
-    def _lead(self, objective: FwiObjective, context: Context, truth: Field | None) -> Inverted:
+    def _run_on_root(
+        self, objective: FwiObjective, context: Context, truth: Field | None
+    ) -> Inverted:
         recorder = StageRecorder(context, "velocity", truth)
         velocity = recorder.saved.get("start", self.engine.velocity)
         with context.phase("invert"):
@@ -155,7 +157,7 @@ class WaveformInversion:
         free = free_cells(self.engine.model, self.fixed_above)
 
         def model_of(point: Floats) -> Field:
-            """Only the change comes back from a coarser grid, so the finer detail stays."""
+            """The velocity on the fine grid. Only the change is resampled, so fine detail stays."""
             change = Field(point - start, axes).resampled(*velocity.axes).values
             slowness = np.clip(1 / velocity.values.astype(float) + free * change, *bounds)
             return replace(velocity, values=(1 / slowness).astype(np.float32))
@@ -169,7 +171,7 @@ class WaveformInversion:
         )
         optimizer = partial(
             descend, of_slowness, method=options.optimizer, precondition=precondition,
-            first_change=_FIRST_CHANGE * float(start.mean()), goal=options.tolerance,
+            first_change=_FIRST_CHANGE * float(start.mean()), tolerance=options.tolerance,
             bounds=bounds,
         )  # fmt: skip
         search = recorder.saved_search() or Search.starting(start, *of_slowness(start))
@@ -183,7 +185,7 @@ class WaveformInversion:
             stage.label, self._iterations(stage), search, optimizer, model_of, start=velocity
         )
         if len(recorder.history.stages) == len(options.stages):
-            objective.predict(1 / search.point)  # the last trial may have been refused
+            objective.predict(1 / search.point)  # the line search may have rejected its last step
         return found
 
     def _warn_of_bounds(self, velocity: Field) -> None:

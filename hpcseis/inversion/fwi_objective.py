@@ -1,7 +1,7 @@
 """The objective of full-waveform inversion, and its gradient by the adjoint-state method.
 
-One shot's gradient is `Shot.misfit_gradient`. Here the shots get their adjoint sources, and are
-summed over threads and ranks.
+One shot's gradient is `ShotSolver.misfit_gradient`. Here the shots get their adjoint sources, and
+are summed over threads and ranks.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.inversion.objective import DistributedObjective
 from hpcseis.inversion.source_estimation import SourceEstimation, SourceFit
 from hpcseis.parallel.team import collective
-from hpcseis.wave.engine import Shot
+from hpcseis.wave.engine import ShotSolver
 
 
 class FwiObjective(DistributedObjective):
@@ -21,7 +21,7 @@ class FwiObjective(DistributedObjective):
 
     @collective
     def estimate_source(self, is_shared: bool) -> None:
-        """For the rest of a stage, fit the source of each shot or of all in every model."""
+        """Estimate the source, of each shot or of all, in every further model of the stage."""
         spectra = self._loop.by_shot(
             self._engine,
             lambda shot: SourceFit(self.fit.windows[shot.number], shot.forward()).spectra(),
@@ -30,10 +30,10 @@ class FwiObjective(DistributedObjective):
 
     @collective
     def evaluate(self, velocity: Floats) -> tuple[float, Floats]:
-        """The misfit in a velocity, and its gradient by dv/v."""
+        """The misfit in a velocity, and its gradient with respect to dv/v."""
         adjoint_source = self._adjoint_sources(velocity)
         gradient = self._total(
-            lambda shot: shot.misfit_gradient(partial(adjoint_source, shot.number), self._budget)
+            lambda shot: shot.misfit_gradient(partial(adjoint_source, shot.number), self._memory)
         )
         return self.fit.value(), gradient
 
@@ -53,5 +53,5 @@ class FwiObjective(DistributedObjective):
         if not source.is_shared:
             return lambda number, traces: source.adjoint_sources({number: traces})[number]
         # One source for all shots needs all of their traces first, which costs a propagation.
-        sources = source.adjoint_sources(self._loop.by_shot(self._engine, Shot.forward))
+        sources = source.adjoint_sources(self._loop.by_shot(self._engine, ShotSolver.forward))
         return lambda number, traces: sources[number]

@@ -76,9 +76,11 @@ class LeastSquaresRtm:
         """Invert on all ranks, and answer on the root. The history has errors against `truth`."""
         unfiltered = self.engine.with_wavelet(self.selection.wavelet.original)
         objective = BornObjective(self.data, unfiltered, least_squares, context)
-        return context.team.direct(objective, lambda: self._lead(objective, context, truth))
+        return context.team.direct(objective, lambda: self._run_on_root(objective, context, truth))
 
-    def _lead(self, objective: BornObjective, context: Context, truth: Field | None) -> Inverted:
+    def _run_on_root(
+        self, objective: BornObjective, context: Context, truth: Field | None
+    ) -> Inverted:
         options, recorder = self.options, StageRecorder(context, "perturbation", truth)
 
         def model_of(point: Floats) -> Field:
@@ -93,28 +95,28 @@ class LeastSquaresRtm:
                 search = Search.starting(zero, *objective.evaluate(zero))
             else:
                 objective.predict(search.point)
-            energy = objective.fit.data_energy
+            energy = objective.fit.zero_data_misfit
             image = recorder.saved.get("image") or model_of(-energy * search.gradient)
             optimizer = self._optimizer(objective, -image.values / energy)
             found = recorder.run_stage(
                 options.optimizer, options.iterations, search, optimizer, model_of, image=image
             )
             if options.optimizer != "cgls":
-                objective.predict(found.values)  # the last trial may have been refused
+                objective.predict(found.values)  # the line search may have rejected its last step
         fields = {"perturbation": found, "image": image, "velocity": self.engine.velocity}
         return recorder.finish(fields, objective, self.engine.survey)
 
     def _optimizer(self, objective: BornObjective, first: Floats) -> Callable[..., Minimum]:
-        """`first` is the gradient at the start."""
+        """The optimizer with its preconditioner. `first` is the gradient at the start."""
         options, velocity = self.options, self.engine.velocity
         hessian = objective.pseudo_hessian() / velocity.values**4 if options.precondition else None
         precondition = preconditioner(Field(self.free, velocity.axes), hessian, options.smooth or 0)
-        common: dict[str, Any] = {"precondition": precondition, "goal": options.tolerance}
+        common: dict[str, Any] = {"precondition": precondition, "tolerance": options.tolerance}
         if options.optimizer == "cgls":
             return partial(cgls, objective, **common)
-        # The data's scale is arbitrary, so only they can say how far to go first.
+        # The data's scale is arbitrary, so the first step comes from an exact line search.
         uphill = precondition(first.astype(float))
-        step = float(np.vdot(first, uphill)) / (objective.probe(uphill)[1] or 1)
+        step = float(np.vdot(first, uphill)) / (objective.model_direction(uphill)[1] or 1)
         change = step * float(np.abs(uphill).max())
         return partial(
             descend, objective.evaluate, method=options.optimizer, first_change=change, **common

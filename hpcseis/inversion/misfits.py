@@ -1,7 +1,8 @@
 """Misfits between one shot's modelled and observed (trace, time) samples.
 
-Each returns its value, and its gradient by the modelled samples: the adjoint source. A new one is a
-function here and a line in `MISFITS`, where jobs, the Python functions and the tests all find it.
+Each returns its value, and the adjoint source: its gradient with respect to the modelled samples.
+Each is also called once with modelled samples that are all zero, to scale its values.
+docs/architecture.md says how to add one.
 """
 
 from collections.abc import Callable
@@ -33,12 +34,12 @@ def huber(modelled: Floats, observed: Floats) -> tuple[float, Floats]:
 
 def correlation(modelled: Floats, observed: Floats) -> tuple[float, Floats]:
     """One minus each trace's normalised correlation, which no trace's amplitude affects."""
-    (ours, norm), (theirs, _) = _normalised(modelled), _normalised(observed)
-    match = np.sum(ours * theirs, axis=1, keepdims=True)
-    value = float(np.vdot(theirs, theirs) - match.sum())
+    (unit_modelled, norm), (unit_observed, _) = _normalised(modelled), _normalised(observed)
+    match = np.sum(unit_modelled * unit_observed, axis=1, keepdims=True)
+    value = float(np.vdot(unit_observed, unit_observed) - match.sum())
     # The floor in each norm depends on every trace.
     shared = _FAINT_TRACE**2 / len(modelled) * np.sum(match / norm**2) * modelled
-    return value, (match * ours - theirs) / norm + shared
+    return value, (match * unit_modelled - unit_observed) / norm + shared
 
 
 def _normalised(traces: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,8 @@ from hpcseis.velocity.model import Model
 _BAND_GROWTH = 1.6  # at most, from one default stage to the next
 _FIRST_TOP = 2.4  # times the data's lowest frequency
 _FEWEST_PERIODS = 18  # of a band's upper end in the record: six of its peak
-_CELLS_PER_WAVELENGTH, _FEWEST_CELLS = 4, 30  # that a coarser grid keeps: of the band's end; in all
+_CELLS_PER_WAVELENGTH = 4  # that a coarser grid keeps at the band's upper end
+_FEWEST_CELLS = 30  # that a coarser grid keeps along each axis
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Stage:
 
     @property
     def label(self) -> str:
-        """Its name in the log and the report."""
+        """The stage's name in the log and the report."""
         band = f"to {self.frequency:g} Hz" if self.frequency else "whole band"
         return f"{band}, {self.offsets[0]:g}-{self.offsets[1]:g} m" if self.offsets else band
 
@@ -61,7 +62,7 @@ def _default_stages(data: Data, highest: float) -> Sequence[Stage]:
 
 
 def on_coarser_grid(model: Model, slowest: float, highest: float) -> Model:
-    """On the coarsest grid of whole cells that carries frequencies up to `highest`."""
+    """The model on the coarsest grid of whole cells that carries frequencies up to `highest`."""
     spacing = slowest / (_CELLS_PER_WAVELENGTH * highest)
     factors = tuple(
         max(min(int(spacing / axis.step), axis.n // _FEWEST_CELLS), 1) for axis in model.axes

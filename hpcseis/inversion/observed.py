@@ -5,14 +5,14 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.imaging.shot_preparation import as_line_source, without_modelled
 from hpcseis.signal.data import Data
-from hpcseis.wave.engine import Engine, Shot
+from hpcseis.wave.engine import Engine, ShotSolver
 from hpcseis.wave.shot_loop import ShotLoop
 
 _EXPLAINED = 0.5  # share of a shot's energy that the background must fit, or it is not in the data
 
 
 class ObservedShots:
-    """By shot number: `traces` as a line source would give them, and the velocity at the source."""
+    """Each shot's `traces` as a line source would give them, and the velocity at its source."""
 
     def __init__(self, data: Data, engine: Engine, loop: ShotLoop) -> None:
         self._engine, self._loop, survey = engine, loop, data.survey
@@ -29,7 +29,7 @@ class ObservedShots:
     def subtract_background(self) -> None:
         """Take the first model's own traces, scaled to fit, from the shots that hold them."""
 
-        def scattered(shot: Shot) -> Floats:
+        def scattered(shot: ShotSolver) -> Floats:
             traces = self.traces[shot.number]
             rest = without_modelled(traces, shot.forward(), np.ones(1))
             energy = np.sum(np.square(traces, dtype=float))

@@ -27,7 +27,7 @@ class Inverted:
 
 
 class StageRecorder:
-    """`name` is the dataset that is solved for, and `truth`, if known, what it should become."""
+    """The history of the dataset `name`, with its errors against `truth` if that is known."""
 
     def __init__(self, context: Context, name: str, truth: Field | None) -> None:
         self._context, self._name, self._truth = context, name, truth
@@ -36,7 +36,7 @@ class StageRecorder:
         self.history = History.resumed(self.saved["history"]) if self.saved else History()
 
     def saved_search(self) -> Search | None:
-        """That of the stage that comes next, if an earlier run stopped in it."""
+        """The optimizer's state, if an earlier run stopped within the stage that comes next."""
         is_next = self.saved and self.saved["history"]["stages"] == self.history.stages
         return Search(**self.saved["search"]) if is_next else None
 

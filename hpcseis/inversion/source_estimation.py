@@ -70,8 +70,8 @@ class SourceFit:
 
     def spectra(self) -> np.ndarray:
         """The cross-spectrum and the modelled power."""
-        ours, theirs = self._pair()
-        return np.array([np.sum(ours.conj() * other, axis=0) for other in (theirs, ours)])
+        modelled, observed = self._pair()
+        return np.array([np.sum(modelled.conj() * other, axis=0) for other in (observed, modelled)])
 
     def corrected(self, spectra: np.ndarray, water_level: float) -> Floats:
         """The modelled traces through the Wiener filter of these spectra."""
@@ -80,16 +80,16 @@ class SourceFit:
         return self._traces(self._filter * self._spectrum(self._modelled))
 
     def filter_gradient(self, adjoint_source: Floats) -> np.ndarray:
-        """From a gradient by the corrected traces, that by the filter."""
+        """Turn the gradient with respect to the corrected traces into that for the filter."""
         return np.sum(
             self._spectrum(adjoint_source).conj() * self._spectrum(self._modelled), axis=0
         )
 
     def modelled_gradient(self, adjoint_source: Floats, filter_gradient: np.ndarray) -> Floats:
-        """The gradient by the modelled traces, which also move the filter."""
-        ours, theirs = self._pair()
+        """The gradient with respect to the modelled traces, which also move the filter."""
+        modelled, observed = self._pair()
         moved = (
-            filter_gradient * theirs - 2 * (filter_gradient * self._filter).real * ours
+            filter_gradient * observed - 2 * (filter_gradient * self._filter).real * modelled
         ) / self._power
         direct = self._traces(self._filter.conj() * self._spectrum(adjoint_source))
         return direct + self._window.windowed(self._traces(moved))

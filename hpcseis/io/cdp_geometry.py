@@ -35,7 +35,7 @@ def positions_from_cdps(
 
 
 def _spacing(cdp: Floats, offset: Floats, shot: np.ndarray, name: str) -> float:
-    """Within a shot, a midpoint moves half as far as its receiver."""
+    """The spacing of midpoints. Within a shot, a midpoint moves half as far as its receiver."""
     usable = (np.diff(shot) == 0) & (np.diff(cdp) > 0)
     gaps = np.abs(np.diff(offset))[usable] / (2 * np.diff(cdp)[usable])
     usual = np.abs(gaps - np.median(gaps)) < 0.2 * np.median(gaps) if gaps.size else gaps

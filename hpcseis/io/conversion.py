@@ -82,7 +82,7 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
 
 
 def _file_header(layout: Layout, interval: int) -> bytes:
-    """With the text of the original, if it has one."""
+    """A SEG-Y file header, with the text of the original if that has one."""
     header = file_header(layout.samples, interval, [], layout.feet)
     with open_input(layout.path) as file:
         return file.read(3200) + header[3200:] if layout.format == "segy" else header

@@ -36,7 +36,7 @@ def survey_from_headers(
 
 
 def length_unit(feet: bool, overrides: Overrides) -> float:
-    """In metres. `feet` is what the file says."""
+    """The headers' unit of length, in metres. `feet` is what the file says."""
     return FOOT if overrides.units == "feet" or (feet and overrides.units is None) else 1.0
 
 
@@ -49,7 +49,7 @@ def datum_elevation(headers: np.ndarray, unit: float, overrides: Overrides) -> f
 
 
 def map_coordinates(headers: np.ndarray, overrides: Overrides) -> tuple[Floats, Floats]:
-    """Of the sources and of the receivers, as (trace, 2) in the headers' unit."""
+    """The sources' and the receivers' map coordinates, as (trace, 2) in the headers' unit."""
     scalar = headers["scalco"]
     if overrides.coordinate_scalar is not None:
         scalar = np.full(len(headers), overrides.coordinate_scalar)

@@ -59,7 +59,7 @@ def read_grid(
     axes: Sequence[Axis] = (),
     byte_order: ByteOrder | None = None,
 ) -> StoredGrid:
-    """`axes` replace the file's own, and the values are then brought to their shape."""
+    """Read a grid file. `axes` replace its own, and the values are then brought to their shape."""
     path = result_file(path)
     shape = tuple(axis.n for axis in axes)
     check_grid_fits(*axes)

@@ -86,7 +86,7 @@ def open_line(paths: Sequence[Path], overrides: Overrides, with_recording: bool 
 
 
 def _live_traces(layout: Layout, overrides: Overrides) -> tuple[Integers, np.ndarray]:
-    """Their numbers in the file, and their headers."""
+    """The live traces' numbers in the file, and their headers."""
     headers = read_headers(layout, {**FIELDS, **overrides.header_bytes})
     marked = np.isin(headers["trid"], _NOT_SEISMIC)
     broken = ~marked & ~(headers["peak"] < _NULL)

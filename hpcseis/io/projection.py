@@ -36,7 +36,7 @@ class Placement:
 def project(
     source: Floats, receiver: Floats, shot_numbers: Integers, name: str
 ) -> tuple[Floats, Floats, Placement | None]:
-    """Of (trace, 2) map positions, the sources' and receivers' x.
+    """Project (trace, 2) map positions on a line, giving the sources' and the receivers' x.
 
     Each receiver keeps its true distance from its source, on which its traveltimes depend.
     """

@@ -30,7 +30,7 @@ class Recording:
     def of(
         cls, headers: np.ndarray, unit: float, overrides: Overrides, placement: Placement | None
     ) -> "Recording":
-        """From a line's headers, whose lengths are `unit` metres each."""
+        """Take what is to be kept from a line's headers, whose lengths are `unit` metres each."""
         return cls(
             headers[_NUMBERS].astype([(name, "i4") for name in _NUMBERS]),
             unit * scaled(headers["sdepth"], headers["scalel"]),
@@ -46,7 +46,7 @@ class Recording:
         return None if self.on_map is None else self.on_map[1] @ self.direction
 
     def headers(self, survey: Survey) -> np.ndarray:
-        """For the same traces at this survey's heights. They are read back with no settings."""
+        """Headers for the same traces at this survey's heights, which need no settings to read."""
         headers = survey_headers(survey)
         for name in _NUMBERS:
             if self.numbers[name].any():

@@ -79,7 +79,7 @@ def read_fields(path: Path) -> dict[str, Field]:
 
 
 def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:
-    """From a result or any other HDF5 file. With no name: the only grid, or a result's main one."""
+    """Read a grid from a result or other HDF5 file: by default the only one, or the main one."""
     with opened(path, ours=False) as file:
         dataset = file[_chosen(file, name)]
         check_fits(40 * (dataset.size or 0), f"{dataset.name} in {path}", "use a smaller grid")

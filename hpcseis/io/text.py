@@ -41,7 +41,7 @@ def looks_like_text(head: bytes) -> bool:
 
 
 def decode_text(content: bytes, name: object) -> str:
-    """By its byte-order mark, else as UTF-8, else as Windows' Western code page."""
+    """Decode text by its byte-order mark, else as UTF-8, else as Windows' Western code page."""
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:

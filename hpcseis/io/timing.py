@@ -16,7 +16,7 @@ _SIGN = 1 << 15  # an interval with this bit set may be a negative number
 
 
 def sample_interval(layout: Layout, headers: np.ndarray) -> float:
-    """In seconds."""
+    """The sample interval, in seconds."""
     first = int(headers["dt"][0])
     if layout.interval and (
         not first or abs(first - layout.interval) < 1 or layout.interval >= 2 * _SIGN

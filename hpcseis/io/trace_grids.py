@@ -77,7 +77,7 @@ def _columns(layout: Layout, headers: np.ndarray, unit: float) -> tuple[Axis, sl
 
 
 def grid_headers(axes: Sequence[Axis], kind: Format, beside: Mapping[str, Field]) -> np.ndarray:
-    """Of (x, vertical) or (x, offset or angle, vertical); an error if they cannot hold it."""
+    """Trace headers for (x, vertical) or (x, offset or angle, vertical), if they can hold it."""
     x, down = axes[0], axes[-1]
     if len(axes) not in (2, 3) or down.name not in _VERTICAL:
         names = ", ".join(axis.name for axis in axes)

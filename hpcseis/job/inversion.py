@@ -52,7 +52,7 @@ class FwiSettings(InversionSettings):
     optimizer: Annotated[str, one_of(DIRECTIONS)] = "lbfgs"
     """lbfgs, cg (Dai-Yuan) or descent."""
     misfit: Annotated[str, one_of(MISFITS)] = "l2"
-    """l2; huber, which bears spikes; or correlation, which ignores each trace's amplitude."""
+    """l2; huber, which is robust to spikes; or correlation, which ignores traces' amplitudes."""
     bounds: VelocityBounds | None = example([1400, 5500], None)
     """In m/s. The upper one sets the time step. Default: 0.8 and 1.35 times the start's."""
     estimate_source: Literal["survey", "shot"] | bool = False
@@ -68,6 +68,6 @@ class FwiSettings(InversionSettings):
         return FwiOptions(**self.model_dump(exclude={"stages", "true_velocity"}), stages=stages)
 
     def resolved_by(self, chosen: FwiOptions) -> "FwiSettings":
-        """With the defaults that a plan has chosen."""
+        """These settings, with the defaults that a plan has chosen."""
         stages = tuple(StageSettings(**asdict(stage)) for stage in chosen.stages or ())
         return self.resolved(stages=stages, bounds=chosen.bounds, fixed_above=chosen.fixed_above)

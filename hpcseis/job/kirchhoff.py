@@ -28,7 +28,7 @@ class KirchhoffSettings(Settings):
     """Width of an offset class. Default: two shot intervals, if that leaves 24 to 128 classes."""
 
     def resolved_by(self: Section, chosen: MigrationOptions) -> Section:
-        """With the defaults that a plan has chosen."""
+        """These settings, with the defaults that a plan has chosen."""
         return self.resolved(**{key: getattr(chosen, key) for key, _ in self})
 
 

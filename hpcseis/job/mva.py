@@ -57,7 +57,7 @@ class MvaSettings(Settings):
     """Also migrate and save the whole image at each iteration."""
 
     def with_safeguards(self) -> "MvaSettings":
-        """With the default of `safeguards` filled in."""
+        """These settings, with the default of `safeguards` filled in."""
         by_default = self.scan or "objective" not in self.model_fields_set
         return self if self.safeguards is not None else self.resolved(safeguards=by_default)
 

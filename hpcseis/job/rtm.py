@@ -42,7 +42,7 @@ class PreparationSettings(Settings):
         )  # fmt: skip
 
     def resolved_by(self: Section, chosen: RtmOptions) -> Section:
-        """With the tapers that were chosen."""
+        """These settings, with the tapers that were chosen."""
         return self.resolved(spread_taper=chosen.spread_taper, source_taper=chosen.source_taper)
 
     def _gathers(self, x: Axis) -> AngleGathers | None:

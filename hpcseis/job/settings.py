@@ -3,6 +3,7 @@
 import difflib
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
@@ -131,23 +132,23 @@ def _chosen(name: Any, choices: Collection[str]) -> str:
     return word
 
 
+def _all_chosen(value: Any, choices: Collection[str]) -> list[str]:
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    return [_chosen(name, choices) for name in names or [""]]
+
+
 def one_of(choices: Collection[str]) -> BeforeValidator:
-    """For a key that takes one name, in any letter case."""
-    return BeforeValidator(lambda value: _chosen(value, choices))
+    """A validator for a key that takes one name, in any letter case."""
+    return BeforeValidator(partial(_chosen, choices=choices))
 
 
 def one_or_more_of(choices: Collection[str]) -> BeforeValidator:
-    """For a key that takes one name, or a list of them."""
-
-    def listed(value: Any) -> list[str]:
-        names = list(value) if isinstance(value, list | tuple) else [value]
-        return [_chosen(name, choices) for name in names or [""]]
-
-    return BeforeValidator(listed)
+    """A validator for a key that takes one name, or a list of them."""
+    return BeforeValidator(partial(_all_chosen, choices=choices))
 
 
 def rising(pair: tuple[float, float]) -> tuple[float, float]:
-    """For a key that takes [least, greatest]."""
+    """Validate a key that takes [least, greatest]."""
     if pair[0] >= pair[1]:
         raise ValueError(f"give [least, greatest], not {list(pair)}")
     return pair
@@ -163,7 +164,7 @@ VelocityBounds = Annotated[tuple[float, float], AfterValidator(_in_metres_per_se
 
 
 def in_seconds(value: float) -> float:
-    """For a time that is well under a second, and that people think of in milliseconds."""
+    """Validate a time that is well under a second, and that people think of in milliseconds."""
     if abs(value) >= 2:
         raise ValueError(f"give seconds: {value:g} ms is {value / 1000:g}")
     return value

@@ -93,6 +93,6 @@ class VelocitySettings(Settings):
 
     @property
     def linear(self) -> tuple[float, float]:
-        """`top` and `gradient` in m/s."""
+        """The values of `top` and `gradient`, converted to m/s."""
         unit = SPEEDS[self.units or "m/s"]
         return unit * (self.top or 0), unit * (self.gradient or 0)

@@ -24,7 +24,7 @@ _FEET_PER_SECOND = (4500, 9000)  # a model whose least and greatest pass these i
 def read_velocity(
     settings: VelocitySettings, wanted: str, x: Axis | None, down: Axis | None
 ) -> Field | SplineModel:
-    """`wanted` is the task's vertical axis, "t" or "z". Picks are laid on `x` and `down`."""
+    """Read a velocity for a task whose vertical axis is `wanted`. Picks go on `x` and `down`."""
     path, given = settings.file, settings.axes()
     assert path is not None
     vertical = {"time": "t", "depth": "z"}.get(settings.domain or "")

@@ -46,6 +46,6 @@ class WaveSettings(Settings):
         return WaveOptions(**self.model_dump(exclude={"memory"}), memory=float(self.memory))
 
     def resolved_by(self, engine: Engine) -> "WaveSettings":
-        """With the order, the step and the aperture that an engine has chosen."""
+        """These settings, with the order, the step and the aperture that an engine has chosen."""
         chosen = engine.options
         return self.resolved(order=chosen.order, step=chosen.step, aperture=chosen.aperture)

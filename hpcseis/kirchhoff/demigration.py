@@ -30,7 +30,7 @@ _MARGIN = 4 * WIDTH  # samples of the image, by whose time the record is lengthe
 
 
 class LineDemigration:
-    """Between the image of `migration`, with columns `x_step` apart, and a survey's traces.
+    """Demigration from the image of `migration`, with columns `x_step` apart, to a survey.
 
     Without a wavelet the image is taken to hold it already, as a migrated one does. Both
     directions are collective, and answer on every rank.

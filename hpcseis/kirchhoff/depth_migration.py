@@ -46,7 +46,7 @@ class Tables:
 
 
 class DepthMigration(Migration):
-    """In `velocity`, which is on the image's axes. `tables` are the sources' and the receivers'."""
+    """Migration in `velocity`, on the image's axes, with the sources' and receivers' `tables`."""
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class DepthMigration(Migration):
         image: Floats,
         quadrature: bool = False,
     ) -> None:
-        """With `quadrature`, only the part of each arrival that caustics have turned."""
+        """Sum traces into the image; with `quadrature`, only the part that caustics have turned."""
         across, nodes = self._tables[0].across, self._nodes
         grid = Columns(
             self.x[columns], self._node_gain(gain), nodes.step, self._aperture, across.origin,

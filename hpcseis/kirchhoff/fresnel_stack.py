@@ -93,7 +93,7 @@ def _gaussians(width: int) -> tuple[Floats, Floats]:
 
 
 def _coherent(values: np.ndarray, width: int) -> np.ndarray:
-    """Of (time and band, trace) spectra, the part that stacks along some slope."""
+    """The part of (time and band, trace) spectra that stacks along some slope."""
     width = 2 * fft.next_fast_len(int(width) // 2)
     (analysis, synthesis), hop, count = _gaussians(width), width // 2, values.shape[1]
     padded = np.pad(values, ((0, 0), (hop, hop + -count % hop)))

@@ -57,7 +57,7 @@ class Migration(ABC):
 
     @abstractmethod
     def _flat_event(self, offset: Floats | float, columns: int | slice) -> tuple[Floats, Floats]:
-        """At the nodes: when a flat reflector's event arrives, and the share it is stretched by."""
+        """When a flat reflector's event arrives at each node, and the share it is stretched by."""
 
     @abstractmethod
     def _spreading(self) -> Floats:
@@ -137,7 +137,7 @@ class Migration(ABC):
         return kernel_traces(section.samples, section.survey, section.cell, alias_spacing)
 
     def _node_gain(self, gain: Floats) -> Floats:
-        """In float32, and zero at the nodes that only fill a lane."""
+        """The gain at each node, in float32. It is zero at the nodes that only fill a lane."""
         gain = gain.astype(np.float32, order="C")
         gain[:, self.padded_samples // WIDTH + 1 :] = 0
         return gain

@@ -25,7 +25,7 @@ class Reflector:
 
 
 class KirchhoffModelling:
-    """Under (1/v^2) u_tt - laplacian(u) = w(t) delta(x - xs), in three dimensions or in two."""
+    """Reflections of (1/v^2) u_tt - laplacian(u) = w(t) delta(x - xs), in 3-D or in 2-D."""
 
     def __init__(
         self,

@@ -29,7 +29,7 @@ class OffsetClasses:
         return np.flatnonzero(~np.isnan(self.extent[:, 0]))
 
     def coverage(self, x: Floats) -> Floats:
-        """(x, filled class): 1 well within the class's midpoints, fading to 0 past their ends."""
+        """Weights on (x, filled class): 1 well within the class's midpoints, fading past them."""
         first, last = self.extent[self.filled].T
         inside = np.minimum(x[:, None] - first, last - x[:, None]) + np.median(self.gap)
         fade = np.minimum(_FADE * self.axis.last, (last - first) / 4) + np.median(self.gap)

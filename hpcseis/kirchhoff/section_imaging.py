@@ -57,7 +57,7 @@ class SectionImaging:
 
     @classmethod
     def of(cls, data: Data, x: Axis, down: Axis, options: MigrationOptions) -> "SectionImaging":
-        """With the offset classes and the gathers' spacing chosen, and filled into the options."""
+        """Choose the offset classes and the gathers' spacing, and fill them into the options."""
         check_grid_fits(x, down)
         classes = classify_offsets(data.survey, options.offset_step)
         natural = max(classes.axis.last / _GATHERS_PER_SPREAD, x.n * x.step / _MOST_GATHERS)

@@ -74,7 +74,7 @@ def ramp(value: Lanes) -> Lanes:
 
 @inlined
 def dip_taper(across: Lanes, down: Lanes, weighting: Weighting) -> Lanes:
-    """For the reflector that is normal to (across, down), the sum of the two rays' directions."""
+    """The taper for a reflector normal to (across, down), the sum of the two rays' directions."""
     outer, inner = weighting.outer_sine_squared, weighting.inner_sine_squared
     taper = ramp(
         (outer - across * across / (across * across + down * down)) * (1 / (outer - inner))
@@ -86,7 +86,7 @@ def dip_taper(across: Lanes, down: Lanes, weighting: Weighting) -> Lanes:
 def demigration_weight(
     slowness: Lanes, spreads: tuple[Lanes, Lanes], out_of_plane: Lanes, weighting: Weighting
 ) -> Lanes:
-    """Of the Kirchhoff integral over a reflector, for a line source or a point, in SI units.
+    """The weight of the Kirchhoff integral over a reflector, for a line or a point source.
 
     `slowness` is the length of the sum of the two rays' slowness vectors. An image that holds the
     wavelet has it squeezed by that much, and so takes the factor twice.

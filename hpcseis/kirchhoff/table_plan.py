@@ -76,7 +76,7 @@ class TablePlan:
         replace(self.maker, across=Axis("x", 2, self.maker.across.step)).table(point)
 
     def tables(self, context: Context) -> tuple[Tables, Tables]:
-        """Of the sources and of the receivers, on every rank."""
+        """The tables of the sources and of the receivers, on every rank."""
         team, found = context.team, []
         for surface in self.surfaces:
             values = np.empty((surface.x.n, *self.maker.shape), np.float32)

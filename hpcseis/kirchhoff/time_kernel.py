@@ -50,7 +50,7 @@ def migrate_traces(
 ) -> None:
     """Add the traces to out[column, slot, 0], or for demigration that image to the traces.
 
-    Where out[column, slot, 1] exists it gets V^3 times the derivative by velocity V.
+    Where out[column, slot, 1] exists it gets V^3 times the derivative with respect to velocity V.
     """
     blocks = out.shape[3] // WIDTH
     curve = empty_curve(len(columns.node_half_time), len(columns.half_time))
@@ -90,7 +90,7 @@ def migrate_traces(
 
 @inlined
 def _vertical_times(half_time: Lanes, below_datum: tuple[float, float]) -> tuple[Lanes, Lanes]:
-    """From the source's level and from the receiver's, at these times below the datum."""
+    """One-way vertical times from the source's and the receiver's levels to these image times."""
     return maximum(half_time - below_datum[0], _EARLIEST), maximum(
         half_time - below_datum[1], _EARLIEST
     )

@@ -13,10 +13,10 @@ from hpcseis.optimize.search import Minimum, Search
 class LinearProblem(Protocol):
     """Half the energy of the residual r = A m - d, which the problem keeps."""
 
-    def probe(self, direction: Floats) -> tuple[float, float]:
+    def model_direction(self, direction: Floats) -> tuple[float, float]:
         """Compute q = A direction, and return <q, r> and <q, q>."""
 
-    def move(self, step: float) -> float:
+    def take_step(self, step: float) -> float:
         """Add `step` q to r, and return the new value."""
 
     def gradient(self) -> Floats:
@@ -29,12 +29,12 @@ def cgls(
     *,
     precondition: Preconditioner,
     iterations: int,
-    goal: float = 0.0,
+    tolerance: float = 0.0,
     on_iteration: Callable[[Search], None] = lambda search: None,
 ) -> Minimum:
-    """Advance `search` by preconditioned CGLS, until its value is `goal` times the first."""
+    """Advance `search` by preconditioned CGLS, until its value is `tolerance` times the first."""
     while search.iterations < iterations:
-        if search.has_reached(goal):
+        if search.has_reached(tolerance):
             return search.ended("the tolerance")
         if search.iterations:
             search.gradient, search.evaluations = problem.gradient(), search.evaluations + 1
@@ -44,9 +44,9 @@ def cgls(
         if search.conjugate is not None:
             direction += size * search.conjugate
         # The step comes from the data, so it is the best one even if the adjoint is approximate.
-        slope, curvature = problem.probe(direction)
+        slope, curvature = problem.model_direction(direction)
         search.point = search.point - slope / curvature * direction
-        search.value, search.conjugate = problem.move(-slope / curvature), direction / size
+        search.value, search.conjugate = problem.take_step(-slope / curvature), direction / size
         search.iterations += 1
         on_iteration(search)
     return search.ended("the iteration limit")

@@ -22,12 +22,12 @@ def descend(
     iterations: int,
     method: str = "lbfgs",
     memory: int | None = None,
-    goal: float = 0.0,
+    tolerance: float = 0.0,
     least_gain: float = 0.0,
     bounds: tuple[Floats | float, Floats | float] = (-np.inf, np.inf),
     on_iteration: Callable[[Search], None] = lambda search: None,
 ) -> Minimum:
-    """Advance `search` until its value is `goal` times the first, or it gains too little.
+    """Advance `search` until its value is `tolerance` times the first, or it gains too little.
 
     The first trial moves no unknown by more than its `first_change`. `memory` is the number of
     steps that L-BFGS remembers, if not the usual.
@@ -44,12 +44,12 @@ def descend(
         return Trial(step, value, slope, moved, gradient)
 
     def inward(vector: Floats) -> Floats:
-        """Without the parts that would push an unknown through its bound."""
+        """The vector without the parts that would push an unknown through its bound."""
         low, high = search.point <= bounds[0], search.point >= bounds[1]
         return vector * ~(low & (vector < 0) | high & (vector > 0))
 
     while search.iterations < iterations:
-        if search.has_reached(goal) or search.has_stalled(least_gain):
+        if search.has_reached(tolerance) or search.has_stalled(least_gain):
             return search.ended("the tolerance")
         direction = inward(guide(-inward(-search.gradient), precondition, search.pairs))
         slope = float(np.vdot(search.gradient, direction))

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class History:
-    """`labels` name the stage of each entry, and `curves` hold each metric's value at each."""
+    """An optimization's record: the stage of each entry in `labels`, and metrics in `curves`."""
 
     labels: list[str] = field(default_factory=list)
     curves: dict[str, list[float]] = field(default_factory=dict)

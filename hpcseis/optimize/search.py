@@ -34,9 +34,9 @@ class Search:
         """A search that has only evaluated its first point."""
         return cls(point, value, gradient, value)
 
-    def has_reached(self, goal: float) -> bool:
-        """Whether the value has fallen to `goal` times the first."""
-        return 0 <= self.value <= goal * self.first_value
+    def has_reached(self, tolerance: float) -> bool:
+        """Whether the value has fallen to `tolerance` times the first."""
+        return 0 <= self.value <= tolerance * self.first_value
 
     def has_stalled(self, least_gain: float) -> bool:
         """Whether the last few iterations have each gained less than `least_gain`, on average."""
@@ -60,7 +60,7 @@ class Minimum:
     reason: str
 
     def summary(self) -> dict[str, int | str]:
-        """As summary.json has it."""
+        """The counts and the reason for stopping, as summary.json has them."""
         return {
             "iterations": self.iterations,
             "evaluations": self.evaluations,
@@ -73,7 +73,8 @@ def value_and_gradient(answer: Any, shape: tuple[int, ...], what: str) -> tuple[
     is_pair = isinstance(answer, tuple | list) and len(answer) == 2
     if not (is_pair and np.size(answer[0]) == 1 and np.shape(answer[1]) == shape):
         raise InputError(
-            f"{what} must return two things: its value, and its gradient by its first argument, "
+            f"{what} must return two things: its value, and its gradient with respect to its "
+            "first argument, "
             f"which has the shape {shape}"
         )
     return float(np.asarray(answer[0]).item()), np.asarray(answer[1], float)

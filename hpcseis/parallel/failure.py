@@ -25,7 +25,7 @@ _speaking = threading.Lock()
 
 @contextmanager
 def fail_together(communicator: Any) -> Iterator[None]:
-    """Within the block, an error on any rank of the communicator ends all of them."""
+    """Make an error on any rank of the communicator end all of them, within the block."""
     if communicator is None:
         yield
         return

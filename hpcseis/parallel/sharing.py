@@ -8,7 +8,7 @@ from hpcseis.core.arrays import Floats, Integers
 
 
 def even_slices(count: int, parts: int) -> list[slice]:
-    """`parts` runs that cover range(count) and differ in length by at most one."""
+    """Cut range(count) into `parts` runs that differ in length by at most one."""
     return [
         slice(*ends)
         for ends in pairwise(count * part // max(parts, 1) for part in range(parts + 1))

@@ -23,7 +23,7 @@ def _note(number: int, frame: FrameType | None) -> None:
 
 @contextmanager
 def noting_signals() -> Iterator[None]:
-    """Within the block, SIGTERM, SIGUSR1 and a first Ctrl-C are only noted."""
+    """Note SIGTERM, SIGUSR1 and a first Ctrl-C within the block, and do not act on them."""
     if threading.current_thread() is not threading.main_thread():  # only that one can have handlers
         yield
         return

@@ -39,7 +39,7 @@ def granted_cores(ranks_on_host: int) -> int:
 def thread_map(
     function: Callable[[Item], Value], items: Iterable[Item], threads: int
 ) -> Iterator[Value]:
-    """`map` on threads, in order, never more than a few results ahead of the consumer."""
+    """Map a function on threads, in order, never more than a few results ahead of the consumer."""
     if threads <= 1:
         yield from map(function, items)
         return

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.axis import Axis
-from hpcseis.processing.shot import Shot, live_traces
+from hpcseis.processing.shot import ShotGather, live_traces
 from hpcseis.signal.filters import bandpass_response, padded_length
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.short_time import ShortTimeTransform
@@ -33,7 +33,7 @@ class BandPass:
     corners: Corners
     late: Corners | None = None
 
-    def __call__(self, shot: Shot) -> Shot:
+    def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot, filtered."""
         time, length = shot.time, padded_length(shot.time.n)
         spectra, frequency = fft.rfft(shot.traces, length), fft.rfftfreq(length, time.step)
@@ -65,7 +65,7 @@ class Coherence:
     power: Floats
 
 
-def measure_coherence(shots: Sequence[Shot], period: float) -> Coherence:
+def measure_coherence(shots: Sequence[ShotGather], period: float) -> Coherence:
     """How well neighbouring traces of the shots agree, by frequency."""
     frequency, cross, power = _cross_spectra(shots, period)
     decay = _decay(shots, period)
@@ -99,7 +99,7 @@ def find_band(coherence: Coherence, is_whitened: bool) -> tuple[BandPass | None,
 
 
 def _corners(frequency: Floats, cross: Floats, power: Floats, least: float) -> Corners | None:
-    """Of the run of coherent frequencies that holds the most signal."""
+    """The corners of the run of coherent frequencies that holds the most signal."""
     coherence = cross / np.maximum(power, 1e-300)
     fine = np.linspace(0, frequency[-1], 8 * len(frequency))
     runs = ndimage.label(np.interp(fine, frequency, coherence) > least)[0]
@@ -113,8 +113,8 @@ def _corners(frequency: Floats, cross: Floats, power: Floats, least: float) -> C
     return f1, f2, f3, f4
 
 
-def _decay(shots: Sequence[Shot], period: float) -> Floats:
-    """At each frequency, the power in the first third of a trace over that in the last fifth."""
+def _decay(shots: Sequence[ShotGather], period: float) -> Floats:
+    """The spectrum of a trace's first third over that of its last fifth, in power."""
     transform = ShortTimeTransform(shots[0].time, _WINDOW_PERIODS * period)
     traces, time, frames = live_traces(shots), shots[0].time, transform.frames.values
     traces = traces / np.abs(traces).max(axis=1, keepdims=True)
@@ -128,7 +128,7 @@ def _decay(shots: Sequence[Shot], period: float) -> Floats:
     return np.median((early + 1e-20) / (late + 1e-20), axis=0)
 
 
-def _cross_spectra(shots: Sequence[Shot], period: float) -> tuple[Floats, Floats, Floats]:
+def _cross_spectra(shots: Sequence[ShotGather], period: float) -> tuple[Floats, Floats, Floats]:
     transform = ShortTimeTransform(shots[0].time, _WINDOW_PERIODS * period)
     frequency = transform.frequencies
     core = bandpass_response(frequency * period, _CORE)

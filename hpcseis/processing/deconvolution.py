@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft, linalg, ndimage
 
 from hpcseis.core.arrays import Floats
-from hpcseis.processing.shot import Shot, live_traces
+from hpcseis.processing.shot import ShotGather, live_traces
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.levelling import levelled
 
@@ -41,7 +41,7 @@ class Predictive:
     gap: float
     length: float
 
-    def __call__(self, shot: Shot) -> Shot:
+    def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot, deconvolved."""
         return _filtered(shot, fft.rfft(self.operator, padded_length(shot.time.n)))
 
@@ -55,7 +55,7 @@ class Spiking:
     phase: Phase = "minimum"  # of the wavelet in the data
     white_noise: float = WHITE_NOISE
 
-    def __call__(self, shot: Shot) -> Shot:
+    def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot, deconvolved."""
         if not shot.traces.any():
             return shot
@@ -72,7 +72,7 @@ class Spiking:
         return response if self.phase == "minimum" else np.abs(response)
 
 
-def _filtered(shot: Shot, response: np.ndarray) -> Shot:
+def _filtered(shot: ShotGather, response: np.ndarray) -> ShotGather:
     length = padded_length(shot.time.n)
     spectra = fft.rfft(shot.traces, length) * response.astype(np.complex64)
     return shot.filtered(fft.irfft(spectra, length, overwrite_x=True)[:, : shot.time.n])
@@ -136,11 +136,11 @@ def _fit_reverberation(power: Floats, frequency: Floats, period: float) -> Rever
     return Reverberation(float(lags[lag]), float(_STRENGTHS[strength]), explained, ripple)
 
 
-def _design_traces(shots: Sequence[Shot], period: float) -> Floats:
+def _design_traces(shots: Sequence[ShotGather], period: float) -> Floats:
     return levelled(live_traces(shots, 600), _SLOW_GAIN * period / shots[0].time.step)
 
 
-def find_reverberation(shots: Sequence[Shot], period: float) -> Reverberation | None:
+def find_reverberation(shots: Sequence[ShotGather], period: float) -> Reverberation | None:
     """One that the early and the late half of the traces both have, unlike a thin bed."""
     traces, time = _design_traces(shots, period), shots[0].time
     frequency = fft.rfftfreq(padded_length(time.n), time.step)
@@ -161,7 +161,7 @@ def find_reverberation(shots: Sequence[Shot], period: float) -> Reverberation | 
 
 
 def predictive_filter(
-    shots: Sequence[Shot], period: float, gap: float, length: float
+    shots: Sequence[ShotGather], period: float, gap: float, length: float
 ) -> Predictive:
     """Designed on the spectrum's ripple alone, or it would also predict the wavelet's own tail."""
     time = shots[0].time
@@ -175,7 +175,7 @@ def predictive_filter(
     return Predictive(operator, first * time.step, count * time.step)
 
 
-def sparseness_gain(shots: Sequence[Shot], period: float) -> float:
+def sparseness_gain(shots: Sequence[ShotGather], period: float) -> float:
     """How much sparser the traces are if spiked as minimum phase than as zero phase: a share."""
     traces, time = _design_traces(shots, period), shots[0].time
     length = padded_length(time.n)
@@ -186,15 +186,15 @@ def sparseness_gain(shots: Sequence[Shot], period: float) -> float:
     spectra = fft.rfft(traces, length) / np.sqrt(np.abs(response)).astype(np.float32)
 
     def kurtosis(response: np.ndarray) -> float:
-        """Of the envelope, which no constant turn of phase changes."""
+        """The kurtosis of the envelope, which no constant turn of phase changes."""
         power = np.abs(fft.ifft(spectra * response.astype(np.complex64), length)) ** 2
         return float(np.median(np.sum(power**2, axis=1) / np.sum(power, axis=1) ** 2))
 
     return kurtosis(response) / kurtosis(np.abs(response)) - 1
 
 
-def wavelet_phase(shots: Sequence[Shot], period: float, lateness: float | None) -> Phase:
-    """`lateness` is that of the first arrivals' onset, in periods.
+def wavelet_phase(shots: Sequence[ShotGather], period: float, lateness: float | None) -> Phase:
+    """Tell the wavelet's phase. `lateness` is that of the first arrivals' onset, in periods.
 
     A late onset may also be a refraction's intercept, so sparseness must not speak against it.
     """

@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from hpcseis.core.arrays import Floats, Integers, interpolate
 from hpcseis.core.jit import kernel
-from hpcseis.processing.shot import Shot, block_power
+from hpcseis.processing.shot import ShotGather, block_power
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.levelling import levelled
 
@@ -31,7 +31,7 @@ class Editing:
     period: float
     threshold: float = THRESHOLD
 
-    def __call__(self, shot: Shot) -> Shot:
+    def __call__(self, shot: ShotGather) -> ShotGather:
         """The edited shot, with flags for what was found in each trace."""
         traces, period = shot.traces.copy(), self.period / shot.time.step
         dead = np.ptp(traces, axis=1) == 0
@@ -62,7 +62,7 @@ class Editing:
         )
 
     def _burst_scale(self, amplitude: Floats, offset: Floats) -> Floats:
-        """For each block: 1, or what brings it down to its neighbours."""
+        """The scale for each block: 1, or what brings it down to its neighbours."""
         nearby = ndimage.maximum_filter1d(amplitude, 2 * _BURST_REACH + 1)
         # The third loudest of eight: an event is shared by that many, and bad channels seldom are.
         reference = np.sort(nearby[_neighbours(len(nearby))], axis=1)[:, -3]
@@ -84,7 +84,7 @@ def _bias(traces: Floats) -> Floats:
 
 
 def _neighbours(count: int) -> Integers:
-    """Of each trace, as (trace, neighbour). At the spread's ends they are mirrored."""
+    """Each trace's neighbours, as (trace, neighbour). At the spread's ends they are mirrored."""
     own = np.arange(count)[:, None]
     index = own + _NEIGHBOURS
     return np.clip(np.where((index < 0) | (index >= count), own - _NEIGHBOURS, index), 0, count - 1)

@@ -50,7 +50,7 @@ def elevation_statics(
     uphole_time: Floats,
     datum: Datum | None = None,
 ) -> ElevationStatics:
-    """To a flat datum at z = `level`, or to the smoothed surface, by a replacement `velocity`.
+    """Statics to a flat datum at z = `level` or to the smoothed surface, at a given `velocity`.
 
     Sources in holes lie under the weathered layer. A receiver is later by the time through that
     layer, which is interpolated between the holes' uphole times.

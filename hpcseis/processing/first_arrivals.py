@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.axis import Axis
-from hpcseis.processing.shot import Shot, live_traces
+from hpcseis.processing.shot import ShotGather, live_traces
 from hpcseis.signal.conditioning import Mute
 from hpcseis.signal.spectrum import estimate_band
 
@@ -51,7 +51,7 @@ class FirstArrivalMute:
 
     @property
     def slowest_velocity(self) -> float:
-        """Of the arrivals that are muted."""
+        """The least apparent velocity of the arrivals that are muted."""
         return float(
             np.ptp(self.offsets) / max(np.ptp(self.times), np.ptp(self.offsets) / self.velocity)
         )
@@ -67,12 +67,12 @@ class FirstArrivalMute:
         after = time.values.astype(np.float32) - self.start(offset).astype(np.float32)[:, None]
         return smooth_step(after / np.float32(max(self.taper, 1e-9)))
 
-    def __call__(self, shot: Shot) -> Shot:
+    def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot, muted."""
         return shot.changed(shot.traces * self.weights(shot.time, shot.offset))
 
 
-def find_first_arrivals(shots: Sequence[Shot], period: float) -> FirstArrivalMute | None:
+def find_first_arrivals(shots: Sequence[ShotGather], period: float) -> FirstArrivalMute | None:
     """The mute of the shots' direct and refracted waves; None if they show none."""
     time = shots[0].time
     offsets, power = _power_by_offset(shots, period)
@@ -94,7 +94,7 @@ def find_first_arrivals(shots: Sequence[Shot], period: float) -> FirstArrivalMut
     return None
 
 
-def _is_body_wave(mute: FirstArrivalMute, shots: Sequence[Shot], period: float) -> bool:
+def _is_body_wave(mute: FirstArrivalMute, shots: Sequence[ShotGather], period: float) -> bool:
     """Whether a strong arrival, with weak ones before it, is neither ground roll nor air blast."""
     time = shots[0].time
     removed = [shot.changed(shot.traces * (1 - mute.weights(time, shot.offset))) for shot in shots]
@@ -106,7 +106,7 @@ def _is_body_wave(mute: FirstArrivalMute, shots: Sequence[Shot], period: float) 
 
 
 def _mute_behind(
-    onsets: Floats, offsets: Floats, power: Floats, shots: Sequence[Shot], period: float
+    onsets: Floats, offsets: Floats, power: Floats, shots: Sequence[ShotGather], period: float
 ) -> FirstArrivalMute | None:
     """The mute that covers the onsets, the strongest straight arrival near them, and its tail."""
     time, (slowness, intercept) = shots[0].time, _robust_line(offsets, onsets)
@@ -140,7 +140,7 @@ def _mute_behind(
     return FirstArrivalMute(offsets, times, period, 1 / slowness, source_time / period)
 
 
-def _starts_late(shots: Sequence[Shot], offsets: Floats, times: Floats) -> bool:
+def _starts_late(shots: Sequence[ShotGather], offsets: Floats, times: Floats) -> bool:
     """Whether most traces are exactly zero until these times."""
     late = [
         shot.time.values[(shot.traces != 0).argmax(axis=1)]
@@ -150,8 +150,8 @@ def _starts_late(shots: Sequence[Shot], offsets: Floats, times: Floats) -> bool:
     return bool(np.concatenate(late).mean() > 0.5)
 
 
-def _power_by_offset(shots: Sequence[Shot], period: float) -> tuple[Floats, Floats]:
-    """In classes of absolute offset: the offset, and the median of the traces' relative power."""
+def _power_by_offset(shots: Sequence[ShotGather], period: float) -> tuple[Floats, Floats]:
+    """Each class of absolute offset, and the median of its traces' relative power."""
     distance = np.concatenate([np.abs(shot.offset[shot.is_live]) for shot in shots])
     traces = np.concatenate([shot.traces[shot.is_live] for shot in shots])
     power = np.square(traces / np.abs(traces).max(axis=1, keepdims=True))

@@ -10,10 +10,10 @@ from hpcseis.processing.band import BandPass, Coherence, find_band, measure_cohe
 from hpcseis.processing.editing import Editing
 from hpcseis.processing.first_arrivals import FirstArrivalMute, find_first_arrivals
 from hpcseis.processing.hum import HumRemoval
-from hpcseis.processing.shot import Shot, dominant_period
+from hpcseis.processing.shot import ShotGather, dominant_period
 from hpcseis.processing.surface_waves import find_surface_waves, given_surface_waves
 
-Step = Callable[[Shot], Shot]
+Step = Callable[[ShotGather], ShotGather]
 # A step's settings: None lets the data decide, False is off, and a mapping is on.
 StepChoice = Mapping[str, Any] | bool | None
 
@@ -46,15 +46,15 @@ class Flow:
     is_centred: bool = False
     coherence: Coherence | None = None  # measured before deconvolution, which does not change it
 
-    def __call__(self, shot: Shot, names: Collection[str] | None = None) -> Shot:
+    def __call__(self, shot: ShotGather, names: Collection[str] | None = None) -> ShotGather:
         """Take all the steps, or those that are named."""
         for name, steps in self.steps.items():
             for step in steps if names is None or name in names else ():
                 shot = step(shot)
         return shot
 
-    def with_first_arrivals(self, shot: Shot) -> Shot:
-        """For waveform inversion: free of noise, but with its first arrivals and its wavelet."""
+    def with_first_arrivals(self, shot: ShotGather) -> ShotGather:
+        """The shot for waveform inversion: free of noise, but with first arrivals and wavelet."""
         edited = self(shot, ("hum", "edit"))
         muted = self(edited, ("mute",))
         return edited.changed(edited.traces - muted.traces + self(muted, ("surface_waves",)).traces)
@@ -67,23 +67,23 @@ class Flow:
 
 
 # From the shots so far, the flow so far and the settings, if any: the steps, and what was found.
-Design = Callable[[Sequence[Shot], Flow, Mapping[str, Any] | None], tuple[list[Step], str]]
+Design = Callable[[Sequence[ShotGather], Flow, Mapping[str, Any] | None], tuple[list[Step], str]]
 
 
 def _hum(
-    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+    shots: Sequence[ShotGather], flow: Flow, given: Mapping[str, Any] | None
 ) -> tuple[list[Step], str]:
     return [HumRemoval(flow.period, **(given or {}))], "each shot is searched for steady sinusoids"
 
 
 def _edit(
-    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+    shots: Sequence[ShotGather], flow: Flow, given: Mapping[str, Any] | None
 ) -> tuple[list[Step], str]:
     return [Editing(flow.period, **(given or {}))], "each trace is compared with its neighbours"
 
 
 def _mute(
-    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+    shots: Sequence[ShotGather], flow: Flow, given: Mapping[str, Any] | None
 ) -> tuple[list[Step], str]:
     mute = FirstArrivalMute.straight(**given) if given else flow.first_arrivals
     if mute is None:
@@ -95,7 +95,7 @@ def _mute(
 
 
 def _surface_waves(
-    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+    shots: Sequence[ShotGather], flow: Flow, given: Mapping[str, Any] | None
 ) -> tuple[list[Step], str]:
     first = flow.first_arrivals.slowest_velocity if flow.first_arrivals else None
     removal = find_surface_waves(shots, flow.period, first)
@@ -109,7 +109,7 @@ def _surface_waves(
 
 
 def _deconvolution(
-    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+    shots: Sequence[ShotGather], flow: Flow, given: Mapping[str, Any] | None
 ) -> tuple[list[Step], str]:
     keys, period = given or {}, flow.period
     kind = keys.get("kind", "predictive" if "gap" in keys else None)
@@ -144,7 +144,7 @@ def _deconvolution(
 
 
 def _bandpass(
-    shots: Sequence[Shot], flow: Flow, given: Mapping[str, Any] | None
+    shots: Sequence[ShotGather], flow: Flow, given: Mapping[str, Any] | None
 ) -> tuple[list[Step], str]:
     assert flow.coherence is not None
     band, is_noisy = (
@@ -168,11 +168,11 @@ DESIGNS: dict[str, Design] = {
 
 
 def design_flow(
-    shots: Sequence[Shot],
+    shots: Sequence[ShotGather],
     choices: Mapping[str, StepChoice],
     is_muted: bool = False,
     is_centred: bool = False,
-) -> tuple[Flow, Sequence[Shot]]:
+) -> tuple[Flow, Sequence[ShotGather]]:
     """The flow for a line, from a sample of its shots; and that sample as the flow leaves it.
 
     No first arrivals are looked for in a line that `is_muted`. One whose wavelet `is_centred` on a

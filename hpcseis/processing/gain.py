@@ -9,7 +9,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import SPREADING, SourceKind
-from hpcseis.processing.shot import Shot, block_power, live_traces
+from hpcseis.processing.shot import ShotGather, block_power, live_traces
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
 from hpcseis.signal.shifting import advanced
 
@@ -19,7 +19,7 @@ _BLOCKS = 8
 _LEAST_EXCESS, _MOST_EXCESS = 0.3, 2.0  # powers of time
 
 
-def trace_amplitude(shot: Shot) -> Floats:
+def trace_amplitude(shot: ShotGather) -> Floats:
     """Each trace's RMS, with spreading undone so that all its times count."""
     gained = shot.traces * np.maximum(shot.time.values, 0).astype(np.float32)
     live = np.maximum(np.count_nonzero(gained, axis=1), 1)
@@ -48,7 +48,7 @@ def trace_factors(model: SurfaceModel, gains: StationTerms | None, polarity: Flo
     return polarity * np.exp(-model.by_trace(gains or model.zeros()))
 
 
-def excess_decay(shots: Sequence[Shot], source: SourceKind) -> float:
+def excess_decay(shots: Sequence[ShotGather], source: SourceKind) -> float:
     """The power of time by which traces decay faster than by geometrical spreading alone.
 
     Migration undoes that spreading itself. The rest is absorption and transmission loss.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats
-from hpcseis.processing.shot import Shot, block_power, block_samples
+from hpcseis.processing.shot import ShotGather, block_power, block_samples
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.levelling import levelled
 
@@ -27,7 +27,7 @@ class HumRemoval:
     period: float
     frequencies: tuple[float, ...] | None = None  # found in each shot if not given
 
-    def __call__(self, shot: Shot) -> Shot:
+    def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot without hum, with the frequency of each trace's strongest line as a flag."""
         step, traces = shot.time.step, shot.traces.copy()
         hum = np.zeros(len(traces))  # the frequency of each trace's strongest line

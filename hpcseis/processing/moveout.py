@@ -40,7 +40,7 @@ class Traces(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Corrections:
-    """For each trace: its static delay and its stations' time under time zero, and its polarity."""
+    """Each trace's static delay, its stations' time under time zero, and its polarity."""
 
     delay: Floats
     below_datum: Floats
@@ -112,13 +112,13 @@ class MidpointGathers:
         )
 
     def slowness(self, velocity: Field, columns: range) -> Floats:
-        """In samples for each metre, as (column, t), padded to whole lanes."""
+        """The slowness in samples for each metre, as (column, t), padded to whole lanes."""
         t = Axis("t", round_up(self.t.n, WIDTH), self.t.step)
         values = velocity.resampled(self.x[columns.start : columns.stop], t).values
         return np.ascontiguousarray(1 / (values * t.step), np.float32)
 
     def stack(self, columns: range, corrections: Corrections, velocity: Field) -> Floats:
-        """Over the root of the live fold, which keeps the noise level even, as (column, t)."""
+        """The stack over the root of the live fold, which keeps noise even, as (column, t)."""
         total, fold = nmo_sums(self.load(columns, corrections)[1], self.slowness(velocity, columns))
         return (total / np.sqrt(np.maximum(fold, 1)))[:, : self.t.n]
 
@@ -158,7 +158,7 @@ def nmo_sums(traces: Traces, slowness: Floats) -> tuple[Floats, Floats]:
 def pilot_correlations(
     traces: Traces, slowness: Floats, pilot: Floats, rows: range, reach: int
 ) -> Floats:
-    """Of some traces with their columns' pilot, as (trace, lag) for lags up to `reach` samples.
+    """Correlate traces with their columns' pilot, as (trace, lag) up to `reach` samples.
 
     The pilot is a sum that holds the trace itself, which is taken out. A lag is a shift before
     NMO, as a static is, so that stretch does not enlarge it.

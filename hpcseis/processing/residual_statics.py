@@ -38,7 +38,7 @@ _SURE = 0.5  # correlation of a single trace
 
 @dataclass(frozen=True, eq=False)
 class Correlations:
-    """Of one block of midpoints."""
+    """The correlations of one block of midpoints with their pilot traces."""
 
     traces: Integers
     lag: Floats  # (trace,) seconds, at the peak nearest to zero
@@ -78,7 +78,7 @@ class Statics:
         return StationTerms(self.source, self.receiver)
 
     def without_delays(self, period: float) -> "Statics":
-        """On a line with no statics, a station is reversed only if that brings it on time."""
+        """The statics of a line that has none. A station is reversed only if that times it."""
         return replace(
             self,
             source=0 * self.source,

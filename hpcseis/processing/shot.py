@@ -14,7 +14,7 @@ _SPECTRUM_TRACES = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
+class ShotGather:
     """Float32 (trace, time) samples, in order of signed offset.
 
     `flags` say by name which traces a step has found something in.
@@ -25,12 +25,12 @@ class Shot:
     time: Axis
     flags: Mapping[str, np.ndarray] = field(default_factory=dict)
 
-    def changed(self, traces: Floats, **flags: np.ndarray) -> "Shot":
+    def changed(self, traces: Floats, **flags: np.ndarray) -> "ShotGather":
         """The same shot with other samples, and with more flags."""
         return replace(self, traces=traces, flags={**self.flags, **flags})
 
-    def filtered(self, traces: Floats) -> "Shot":
-        """With traces that a filter has spread into what was zero, and that are cut back."""
+    def filtered(self, traces: Floats) -> "ShotGather":
+        """The shot with filtered traces, cut back where the filter spread into what was zero."""
         return self.changed(np.where(self.traces != 0, traces, np.float32(0)))
 
     @property
@@ -39,14 +39,14 @@ class Shot:
         return np.asarray(self.traces.any(axis=1))
 
 
-def live_traces(shots: Sequence[Shot], most: int = _SPECTRUM_TRACES) -> Floats:
+def live_traces(shots: Sequence[ShotGather], most: int = _SPECTRUM_TRACES) -> Floats:
     """A seeded choice from all the shots' live traces."""
     traces = np.concatenate([shot.traces[shot.is_live] for shot in shots])
     return traces[np.sort(np.random.default_rng(0).permutation(len(traces))[:most])]
 
 
-def dominant_period(shots: Sequence[Shot]) -> float:
-    """In seconds: the shorter of that of the traces as they are, and of the traces levelled.
+def dominant_period(shots: Sequence[ShotGather]) -> float:
+    """The shorter dominant period, in seconds, of the traces as they are and as levelled.
 
     Ground roll would lengthen the first, and ambient noise the second.
     """

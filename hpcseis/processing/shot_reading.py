@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Integers, spread_indices
 from hpcseis.core.errors import InputError
-from hpcseis.processing.shot import Shot
+from hpcseis.processing.shot import ShotGather
 from hpcseis.signal.data import Data
 
 _SAMPLE_TRACES = 700  # about as many are read to design the steps
@@ -27,13 +27,13 @@ class ShotReader:
         shots = sorted(survey.shots, key=lambda traces: survey.source_x[traces[0]])
         return [traces[np.argsort(survey.receiver_x[traces], kind="stable")] for traces in shots]
 
-    def read(self, number: int) -> Shot:
+    def read(self, number: int) -> ShotGather:
         """One of the `shots`."""
         survey, traces = self.data.survey, self.shots[number]
         offset = survey.receiver_x[traces] - survey.source_x[traces]
-        return Shot(self.data.read(traces), offset, survey.time)
+        return ShotGather(self.data.read(traces), offset, survey.time)
 
-    def sample(self) -> list[Shot]:
+    def sample(self) -> list[ShotGather]:
         """A few shots that are not silent, spread along the line."""
         wanted = _SAMPLE_TRACES * len(self.shots) // len(self.data.survey)
         for count in (int(np.clip(wanted, _FEWEST_SHOTS, _MOST_SHOTS)), 10 * _MOST_SHOTS):

@@ -64,7 +64,7 @@ class Spoiling:
 
     @cached_property
     def is_reversed(self) -> np.ndarray:
-        """Of each receiver."""
+        """Whether each receiver's polarity is reversed."""
         ranks = self._normal(2, 1).receiver.argsort()
         return ranks < round(self.faults.reversed * len(ranks))
 
@@ -89,7 +89,7 @@ class Spoiling:
         return fft.irfft(spectra, length)[:, : time.n].astype(np.float32)
 
     def _linear_waves(self, distance: Floats, frequency: Floats) -> np.ndarray:
-        """Their spectra, as (trace, frequency). Each has its amplitude at a tenth of the spread."""
+        """Spectra of linear noise, (trace, frequency), scaled at a tenth of the spread."""
         faults, time, peak = self.faults, self.model.survey.time, self.wavelet.frequency
         slowing = 1 + _DISPERSION * (np.tanh(frequency / (2 * _ROLL_FREQUENCY * peak)) - 0.5)
         waves = [  # velocity and amplitude; frequency over the wavelet's; dispersion; decay

@@ -77,7 +77,7 @@ class SurfaceModel:
 
     @classmethod
     def of(cls, survey: Survey, receiver_place: Floats | None = None) -> "SurfaceModel":
-        """On a crooked line `receiver_place` is the one position of each trace's receiver."""
+        """Find the stations. On a crooked line `receiver_place` fixes each trace's receiver."""
         interval = survey.receiver_interval or 2 * survey.midpoint_interval
         return cls(
             survey,
@@ -124,7 +124,7 @@ class SurfaceModel:
     def split(
         self, values: Floats, weights: Floats, guess: StationTerms | None = None
     ) -> StationTerms:
-        """By damped least squares, in which traces that fit badly lose their weight.
+        """Split values into station terms by least squares, in which outliers lose weight.
 
         A `guess` that is close to the answer saves one solution.
         """

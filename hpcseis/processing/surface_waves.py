@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.processing.shot import Shot
+from hpcseis.processing.shot import ShotGather
 from hpcseis.signal.short_time import ShortTimeTransform
 
 _WINDOW_PERIODS = 6
@@ -50,7 +50,7 @@ class SurfaceWaveRemoval:
         found = self.transform.frequencies[self.fan.any(axis=0)]
         return float(found[0]), float(found[-1])
 
-    def __call__(self, shot: Shot) -> Shot:
+    def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot, with the loud windows of the fan turned down."""
         transform, top = self.transform, np.flatnonzero(self.fan.any(axis=0))[-1] + 1
         spectra = transform.forward(shot.traces)
@@ -73,9 +73,9 @@ class SurfaceWaveRemoval:
 
 
 def find_surface_waves(
-    shots: Sequence[Shot], period: float, first_arrival: float | None
+    shots: Sequence[ShotGather], period: float, first_arrival: float | None
 ) -> SurfaceWaveRemoval | None:
-    """`first_arrival` is that wave's velocity, if the shots have one."""
+    """Find the shots' surface waves. `first_arrival` is that wave's velocity, if they have one."""
     transform = ShortTimeTransform(shots[0].time, _WINDOW_PERIODS * period)
     times, excess, rays, distances = transform.frames.values, [], [], []
     for shot in shots:
@@ -111,13 +111,13 @@ def _fastest(first_arrival: float | None) -> float:
 
 
 def given_surface_waves(
-    shot: Shot,
+    shot: ShotGather,
     period: float,
     first_arrival: float | None,
     velocities: tuple[float, float] | None = None,
     frequencies: tuple[float, float] | None = None,
 ) -> SurfaceWaveRemoval:
-    """In the fan that is given; by default, at every slow velocity and every frequency."""
+    """Remove the fan that is given; by default, every slow velocity at every frequency."""
     velocities = velocities or (_VELOCITIES[0], _fastest(first_arrival))
     frequencies = frequencies or (0, 0.5 / shot.time.step)
     transform = ShortTimeTransform(shot.time, _WINDOW_PERIODS * period)
@@ -135,12 +135,12 @@ def _velocity_index(offset: Floats, times: Floats) -> np.ndarray:
     return np.clip(np.rint(place), 0, len(_VELOCITIES) - 1).astype(int)
 
 
-def _power(spectra: np.ndarray, shot: Shot) -> Floats:
+def _power(spectra: np.ndarray, shot: ShotGather) -> Floats:
     """Relative to the shot's peak, so that float32 holds it whatever the recorder's unit."""
     return np.square(np.abs(spectra) / (np.abs(shot.traces).max() or 1))
 
 
-def _live_frames(shot: Shot, transform: ShortTimeTransform) -> np.ndarray:
+def _live_frames(shot: ShotGather, transform: ShortTimeTransform) -> np.ndarray:
     time = shot.time
     middles = np.clip(np.rint((transform.frames.values - time.origin) / time.step), 0, time.n - 1)
     size = np.abs(shot.traces)
@@ -159,7 +159,7 @@ def _reference(power: Floats, live: np.ndarray) -> Floats:
 
 
 def _at_the_apex(reference: Floats, live: np.ndarray, reached: np.ndarray, frames: Axis) -> Floats:
-    """At early times the fan holds nearly every live trace, and so raises the reference.
+    """Cap the reference at early times, where the fan holds nearly every live trace.
 
     There it is capped by that of the first frame with clean traces, as spreading would have it.
     """

@@ -129,7 +129,7 @@ def _sum_beams(
     waist: float,
     omega: float,
 ) -> np.ndarray:
-    """`waist` is pi f width^2 at the source, or 0 for beams that are plane at each point."""
+    """Sum beams whose `waist` is pi f width^2 at the source, or 0 if plane at each point."""
     field = np.zeros(points.shape[1], np.complex128)
     for angle in angles:
         length = trace_ray(spline, source, angle, step, (-np.inf, np.inf, -np.inf, np.inf), ray)

@@ -23,7 +23,7 @@ _RIM = 2  # cells that are never reached, and spare the kernels a test for the e
 
 
 def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Floats) -> Arrival:
-    """At the points (x, z), which broadcast."""
+    """The first arrivals at the points (x, z), which broadcast."""
     across, down = np.broadcast_arrays(x - source[0], z - source[1])
     own_z = medium.velocity.axes[1]
     step = medium.wavelength / (_CELLS_IF_ROUGH if medium.is_rough else _CELLS_IF_SMOOTH)

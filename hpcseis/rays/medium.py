@@ -29,7 +29,7 @@ class Spline(NamedTuple):
 
 
 class Medium:
-    """`velocity` as given, for first arrivals' times; the rest is of a smoothed one, if need be."""
+    """A `velocity` for first arrivals' times, and a smoothed one for all else if need be."""
 
     def __init__(self, velocity: Field, wavelength: float) -> None:
         self.velocity, self.wavelength, (x, z) = velocity, wavelength, velocity.axes

@@ -29,7 +29,7 @@ _STRONGER = 0.7  # a later arrival must have this share of the first's spread, o
 
 
 def strongest_arrivals(medium: Medium, source: tuple[float, float], x: Axis, z: Axis) -> Arrival:
-    """On the grid (x, z). Shadows that no ray enters get the first arrival."""
+    """The strongest arrivals on the grid (x, z). Shadows that no ray enters get the first."""
     first = np.array(first_arrivals(medium, source, x.values[:, None], z.values))
     step = _STEP * medium.wavelength / float(np.median(medium.velocity.values))
     room = 2 * medium.wavelength

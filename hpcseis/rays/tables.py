@@ -53,11 +53,11 @@ class TableMaker:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """That of one table: (across, part, depth)."""
+        """The shape of one table: (across, part, depth)."""
         return self.across.n, SINE + 1 if self.method == "rays" else COSINE, self.depths.n
 
     def table(self, point: tuple[float, float]) -> Floats:
-        """(across, part, depth)."""
+        """One station's table, as (across, part, depth)."""
         x = Axis("x", self.across.n, self.across.step, self.across.origin + point[0])
         z = self.depths[: int((self.deepest - self.depths.origin) / self.depths.step) + 1]
         if self.method == "rays":

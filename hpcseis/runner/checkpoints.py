@@ -15,7 +15,7 @@ _WORK_PER_WRITE = 50  # at the least, in time
 
 
 class JobCheckpoints(Checkpoints):
-    """Only the root has `states`, and can `write` them. `deadline` is on the monotonic clock."""
+    """A job's checkpoints, which only the root holds. `deadline` is on the monotonic clock."""
 
     def __init__(
         self,
@@ -29,7 +29,7 @@ class JobCheckpoints(Checkpoints):
         self._next_write = -math.inf
 
     def save(self, name: str, state: Any) -> None:
-        """On the root. States that were saved after this name's last are out of date, and go."""
+        """Write a state, on the root. Any saved after this name's last are out of date, and go."""
         self._keep(name, state)
         started = time.monotonic()
         self._write(self.states)
@@ -40,7 +40,7 @@ class JobCheckpoints(Checkpoints):
         self.states = {**dict(earlier), name: state}
 
     def must_stop(self) -> bool:
-        """On any rank, between two steps of work: whether another might come too late."""
+        """Whether another step of work might end too late. Any rank may ask, between steps."""
         now = time.monotonic()
         self._longest_step, self._last_step = max(self._longest_step, now - self._last_step), now
         return stop_signal() is not None or now + 2 * self._longest_step > self.deadline
@@ -53,7 +53,7 @@ class JobCheckpoints(Checkpoints):
             )
 
     def safe_point(self, name: str, state: Any) -> None:
-        """For a root that directs. Quick iterations are not all written, unless it must stop."""
+        """Keep a state on a root that directs. Quick iterations are not all written."""
         try:
             self.stop_if_asked(self.must_stop())
         except Stopped:

@@ -24,7 +24,7 @@ class RunOptions:
 
 
 class JobContext(Context):
-    """`job_text` is the resolved job, which every file in the `folder` carries."""
+    """The context of a job. `job_text` is the resolved job, which every output file carries."""
 
     def __init__(
         self, team: Team, checkpoints: Checkpoints, folder: Path, job_text: str, options: RunOptions

@@ -63,7 +63,7 @@ class JobLog(logging.Handler):
 
 @contextmanager
 def job_log(terminal: bool) -> Iterator[JobLog]:
-    """Within the block, all that the package logs goes to a job's log, and errors too."""
+    """Send all that the package logs within the block to a job's log, and errors too."""
     logger, handler = logging.getLogger("hpcseis"), JobLog(terminal)
     level, propagate = logger.level, logger.propagate
     logger.addHandler(handler)
@@ -83,7 +83,7 @@ def job_log(terminal: bool) -> Iterator[JobLog]:
 
 @contextmanager
 def only_of_inputs() -> Iterator[None]:
-    """Within the block the log hears only warnings, and what is said of the inputs."""
+    """Let the log hear only warnings, and what is said of the inputs, within the block."""
 
     def is_heard(record: logging.LogRecord) -> bool:
         return record.levelno >= logging.WARNING or record.name.startswith(_OF_INPUTS)

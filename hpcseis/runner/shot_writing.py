@@ -22,7 +22,7 @@ _FIRST_BATCH, _BATCH_SECONDS = 4, 10.0  # shots for each thread; and how long la
 
 @dataclass(frozen=True, eq=False)
 class ShotFile:
-    """`shots` hold each shot's trace numbers. `state` is the name of its checkpoint."""
+    """A file that is written shot by shot. `state` is the name of its checkpoint."""
 
     path: Path
     headers: np.ndarray
@@ -52,7 +52,7 @@ class ShotFile:
         file: BinaryIO | None,
         done: int,
     ) -> None:
-        """In batches, each followed by a safe point. Only the root has the file."""
+        """Write the shots in batches, each followed by a safe point. Only the root has the file."""
         team, shots = context.team, self.shots
         workers = sum(team.all_gather(team.threads))
         size = _FIRST_BATCH * workers

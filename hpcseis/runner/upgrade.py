@@ -85,7 +85,7 @@ def _velocity_analysis(state: dict[str, Any], bounds: list[float]) -> dict[str, 
 
 
 def _search(evaluations: list[Any], iterations: int, record: dict[str, Any]) -> dict[str, Any]:
-    """In place of its memory, L-BFGS kept every [point, value, gradient] that it had tried.
+    """Convert format 1's L-BFGS state, which was every [point, value, gradient] it had tried.
 
     The ones that it accepted are those whose value is in the history.
     """

@@ -26,7 +26,7 @@ class RecordedTraces(Protocol):
 
     @property
     def survey(self) -> Survey:
-        """Their positions and their recorded times."""
+        """The traces' positions and their recorded times."""
 
     @property
     def is_muted(self) -> bool:
@@ -51,7 +51,7 @@ class ArrayTraces:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """In `survey`, time zero is the wavelet's centre and z = 0 is the recorded z = `level`."""
+    """A line's traces. In `survey`, time zero is the wavelet's centre and z = 0 is `level`."""
 
     survey: Survey
     recorded: RecordedTraces
@@ -102,7 +102,7 @@ class Data:
         raise InputError("every trace is zero: check the data, and data.mute and data.bandpass")
 
     def on_time_datum(self, level: float | None) -> "Data":
-        """With depths counted from the z of time zero, which is by default `time_datum`."""
+        """The data with depths counted from the z of time zero, by default `time_datum`."""
         survey, level = on_time_datum(self.survey, level)
         return replace(self, survey=survey, level=level)
 
@@ -111,7 +111,7 @@ class Data:
         return {"time_zero": Field(np.full(x.n, self.level), (x,), "m")} if self.level else {}
 
     def refuse_gain(self) -> None:
-        """For methods that fit the traces' amplitudes."""
+        """Refuse automatic gain, for methods that fit the traces' amplitudes."""
         if self.is_gained:
             raise InputError(
                 "no wavefield can fit data.agc: leave it out (fwi has misfit: correlation)"

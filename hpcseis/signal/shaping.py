@@ -13,7 +13,7 @@ _WATER_LEVEL = 0.01  # of the wavelet's peak amplitude: weaker frequencies are n
 
 @dataclass(frozen=True)
 class ShapedWavelet:
-    """`original` through a band-pass, and Wiener's filter to a Ricker that ends at `top`."""
+    """A wavelet through a band-pass, and through Wiener's filter to a Ricker that ends at `top`."""
 
     original: Wavelet
     top: float | None

@@ -15,7 +15,7 @@ _OVERLAP = 3
 
 @dataclass(frozen=True)
 class ShortTimeTransform:
-    """For traces on `time`, in windows of about `duration` seconds."""
+    """The Fourier transform of traces on `time`, in windows of about `duration` seconds."""
 
     time: Axis
     duration: float
@@ -38,11 +38,11 @@ class ShortTimeTransform:
 
     @property
     def frequencies(self) -> Floats:
-        """Those of each window's spectrum, in hertz."""
+        """The frequencies of each window's spectrum, in hertz."""
         return fft.rfftfreq(len(self._window), self.time.step)
 
     def forward(self, traces: Floats) -> np.ndarray:
-        """From (trace, time) to (trace, frame, frequency)."""
+        """Transform (trace, time) to (trace, frame, frequency)."""
         lead = (_OVERLAP - 1) * self._hop
         padded = np.zeros((len(traces), self.frames.n * self._hop + lead), np.float32)
         padded[:, lead : lead + self.time.n] = traces
@@ -50,7 +50,7 @@ class ShortTimeTransform:
         return fft.rfft(pieces * self._window, overwrite_x=True)
 
     def inverse(self, spectra: np.ndarray) -> Floats:
-        """From (trace, frame, frequency) back to (trace, time)."""
+        """Transform (trace, frame, frequency) back to (trace, time)."""
         scale = self._hop / np.sum(self._window**2)
         pieces = fft.irfft(spectra, len(self._window)) * (scale * self._window)
         pieces = pieces.reshape(len(spectra), self.frames.n, _OVERLAP, self._hop)

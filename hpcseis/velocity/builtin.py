@@ -63,7 +63,7 @@ def _anticline(x: Floats, z: Floats) -> Floats:
 
 
 def _basin(x: Floats, z: Floats) -> Floats:
-    """Under 200 m of water, folded beds that two normal faults drop."""
+    """Folded beds that two normal faults drop, under 200 m of water."""
     throw = 140 * (x > 1900 + 0.5 * z) - 110 * (x > 4900 - 0.6 * z)
     bed = z - throw + np.clip(z / 1500, 0, 1) * (260 * _bump(x, 3400, 800) - 0.04 * (x - 3000))
     speeds = (1850, 2100, 1980, 2400, 2700, 2500, 3050, 3400, 3200, 3900)

@@ -28,7 +28,7 @@ def rms_from_interval(interval: Floats, time: Axis) -> Floats:
 
 
 def interval_gradient(rms_gradient: Floats, interval: Floats, time: Axis) -> Floats:
-    """Carry a gradient by RMS velocity back through `rms_from_interval`."""
+    """Carry a gradient with respect to RMS velocity back through `rms_from_interval`."""
     above, elapsed = _elapsed(time)
     integral_gradient = rms_gradient / (2 * rms_from_interval(interval, time) * elapsed)
     below = np.cumsum(integral_gradient[..., :0:-1], axis=-1)[..., ::-1]

@@ -16,7 +16,7 @@ _WAVE_CELLS, _IMAGE_CELLS = 2.4, 5  # in the shortest wavelength
 
 @dataclass(frozen=True, eq=False)
 class GridDesign:
-    """For data up to the `highest` frequency. Waves need square cells, and room for stations."""
+    """Grids for data up to the `highest` frequency. Waves need square cells, and a margin."""
 
     survey: Survey
     highest: float

@@ -17,7 +17,7 @@ _SMOOTHING = 0.1  # of the depth reached; finer changes bend no wave
 
 
 def depth_reached(interval: Field) -> float:
-    """By the middle one of the vertical rays, at the last time."""
+    """The depth that the middle one of the vertical rays reaches at the last time."""
     t = interval.axes[1]
     return float(
         np.median(interval.values[:, 0] * t.origin + interval.values[:, 1:].sum(axis=1) * t.step)
@@ -53,7 +53,7 @@ def image_rays(interval: Field) -> tuple[Floats, Floats]:
 
 
 def to_depth(interval: Field, x: Axis, z: Axis, time_zero: float = 0.0) -> Field:
-    """`time_zero` is the z of time zero. Beyond the rays the velocity keeps its last values."""
+    """Convert to depth below z = `time_zero`. Beyond the rays the velocity keeps its last value."""
     across, down = image_rays(interval)
     places, speeds = (
         np.array([np.interp(z.values - time_zero, *ray) for ray in zip(down, part, strict=True)])

@@ -64,13 +64,13 @@ class SplineModel:
         return interval_from_rms(surface, t) if self.parameter == "rms" else surface
 
     def gradient(self, rms_gradient: Floats, x: Axis, t: Axis) -> Floats:
-        """Carry a gradient by the RMS velocity on (x, t) back to the coefficients."""
+        """Carry a gradient with respect to RMS velocity on (x, t) back to the coefficients."""
         if self.parameter == "interval":
             rms_gradient = interval_gradient(rms_gradient, self._surface(x, t), t)
         return basis(self.x, x).T @ rms_gradient @ basis(self.t, t)
 
     def roughness(self, length: float, duration: float) -> tuple[float, Floats]:
-        """Mean squared second derivative of log velocity, and its gradient by the coefficients.
+        """Mean squared second derivative of log velocity, and its gradient in the coefficients.
 
         x counts in units of `length` and t in units of `duration`, so the value depends neither
         on the node spacing nor on the scale of the survey.

@@ -46,7 +46,7 @@ def make_strips(
     cycles: float,
     dtype: str,
 ) -> Strips:
-    """`travel` is the most metres, and `cycles` the peak frequency's cycles, in one step."""
+    """The boundary's strips, for at most `travel` metres and `cycles` peak periods in one step."""
     thickness = THICKNESS[boundary]
     sides = [(0, False), (0, True), (1, True)] + [(1, False)] * (not free_surface)
     boxes = np.tile(whole, (len(sides), 1))

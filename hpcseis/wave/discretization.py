@@ -80,8 +80,8 @@ def _numerical_wavenumber(order: int, wavenumber: Floats) -> Floats:
     return np.sqrt(4 * np.sin(np.outer(wavenumber, np.arange(1, len(sides) + 1)) / 2) ** 2 @ sides)
 
 
-def highest_mode(order: int, x: Axis, z: Axis, fastest: float) -> float:
-    """R: no angular frequency on the grid is higher."""
+def omega_max(order: int, x: Axis, z: Axis, fastest: float) -> float:
+    """The highest angular frequency on the grid: v k sqrt(1/dx^2 + 1/dz^2), k the stencil's."""
     return (
         fastest
         * float(_numerical_wavenumber(order, np.array([np.pi]))[0])
@@ -125,7 +125,7 @@ def resolve(
     """The options with order, step and aperture chosen, for velocities up to `fastest`."""
     (x, z), propagator = model.axes, options.propagator
     order = options.order or default_order(model, model.min_velocity, wavelet)
-    mode = highest_mode(order, x, z, fastest)
+    mode = omega_max(order, x, z, fastest)
     sampled = 1 / (propagator.steps_per_period * wavelet.highest)
     if options.step is None:
         step = float(f"{min(propagator.default_step(mode, record), sampled):.3g}")

@@ -6,7 +6,7 @@ from hpcseis.core.arrays import Floats, Integers, round_up
 from hpcseis.core.lanes import PAGE, WIDTH, aligned_zeros
 from hpcseis.velocity.model import Model
 from hpcseis.wave.absorbing import GAP, THICKNESS, make_strips
-from hpcseis.wave.discretization import WaveOptions, highest_mode, second_derivative
+from hpcseis.wave.discretization import WaveOptions, omega_max, second_derivative
 from hpcseis.wave.stencil import Grid, Points
 from hpcseis.wave.stepping import Medium
 
@@ -16,7 +16,7 @@ _HEAD_START = 1.05  # short waves on a grid can outrun the velocity
 
 
 class Domain:
-    """`options` are resolved. `max_velocity` sets the boundaries, so it must not follow `model`."""
+    """One shot's padded grid. `max_velocity` sets the boundaries, so must not follow `model`."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class Domain:
         weights = [
             tuple((second_derivative(options.order) / h**2).astype(self.dtype)) for h in spacings
         ]
-        mode = highest_mode(options.order, self.x, self.z, max_velocity)
+        mode = omega_max(options.order, self.x, self.z, max_velocity)
         self.stepper = self.propagator.stepper(mode, options.step)
         strips = make_strips(
             whole, options.boundary, options.free_surface, options.order, spacings, travel,
@@ -114,7 +114,7 @@ class Domain:
         return self._snapped(box)
 
     def active_regions(self, points: Points | None, steps: int) -> Integers:
-        """At each step, a box outside which nothing can reach `points` before the last step."""
+        """A box for each step, outside which nothing can reach `points` before the last step."""
         boxes = np.tile(self.medium.whole, (steps, 1))
         if points is None or not self.may_shrink:
             return boxes

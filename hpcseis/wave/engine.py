@@ -1,4 +1,4 @@
-"""The four verbs, one shot at a time: forward, adjoint, born and born_adjoint."""
+"""The wave operators of one shot: modelling, Born modelling, their adjoints, the FWI gradient."""
 
 import copy
 import logging
@@ -52,7 +52,7 @@ class Engine:
         step = self.options.step
         assert step is not None
         self.time_axis = TimeAxis(survey.time, wavelet, step, options.propagator, options.dtype)
-        # Two fields that end at f have a product that sums exactly at a rate above 2 f.
+        # Fields with no frequency above f correlate exactly at any sampling rate above 2 f.
         nyquist = max(int(0.5 / (wavelet.highest * step)), 1)
         self.snapshot_stride = 1 if options.every_step else nyquist
 
@@ -86,14 +86,14 @@ class Engine:
         return Engine(self.model, self.survey, wavelet, self.options, self.max_velocity)
 
     def with_every_step(self) -> "Engine":
-        """With a snapshot at every step, which makes `born_adjoint` exact to rounding."""
+        """The engine with a snapshot at every step, which makes `born_adjoint` exact."""
         other = copy.copy(self)
         other.snapshot_stride = 1
         return other
 
-    def shot(self, number: int) -> "Shot":
-        """One shot, ready for the four verbs. Shots count from 0, as `survey.shots` has them."""
-        return Shot(self, number)
+    def shot(self, number: int) -> "ShotSolver":
+        """The solver of one shot. Shots count from 0, as `survey.shots` has them."""
+        return ShotSolver(self, number)
 
     def check_snapshots(self, times: Axis) -> None:
         """Refuse times that the record does not reach, and more of them than fit in memory."""
@@ -126,26 +126,26 @@ class Engine:
     def columns(self, number: int) -> slice:
         """The part of the model that a shot works on."""
         traces, survey, x = self.survey.shots[number], self.survey, self.x
-        stations = np.append(survey.receiver_x[traces], survey.source_x[traces[0]])
+        positions = np.append(survey.receiver_x[traces], survey.source_x[traces[0]])
         reach = self.options.aperture or 0
         first, last = (
-            np.array([stations.min() - reach, stations.max() + reach]) - x.origin
+            np.array([positions.min() - reach, positions.max() + reach]) - x.origin
         ) / x.step
         return slice(int(max(first, 0)), int(min(np.ceil(last) + 1, x.n)))
 
     def cells(self) -> Floats:
-        """Of each shot's part of the model, boundaries included."""
+        """The number of grid cells for each shot, boundaries included."""
         boundary = 2 * (THICKNESS[self.options.boundary] + GAP)
         widths = [self.x[self.columns(number)].n for number in range(len(self.survey.shots))]
         return (np.array(widths, float) + boundary) * (self.z.n + boundary)
 
     def working_bytes(self, fields: int) -> float:
-        """For one shot with so many wavefields, without stored snapshots."""
+        """The memory of one shot with so many wavefields, without stored snapshots."""
         series = 3 * self.time_axis.steps.n * max(map(len, self.survey.shots))
         return 4 * (self.cells().max() * (3 + 5 * fields) + series)
 
     def snapshot_bytes(self) -> float:
-        """Of one shot's source wavefield, stored whole."""
+        """The memory of one shot's source wavefield, stored whole."""
         return 4 * self.cells().max() * self.time_axis.steps.n / self.snapshot_stride
 
     def work(self, fields: int) -> str:
@@ -159,8 +159,8 @@ class Engine:
         _ = self.time_axis.recording  # built once here, and not by every thread at a time
 
 
-class Shot:
-    """Traces are (receiver, time). A perturbation is dv/v on the whole model, as (x, z)."""
+class ShotSolver:
+    """The wave operators of one shot, on (receiver, time) traces and on dv/v as (x, z)."""
 
     def __init__(self, engine: Engine, number: int) -> None:
         self.engine, self.number, self.time_axis = engine, number, engine.time_axis
@@ -194,21 +194,23 @@ class Shot:
         field = self.source_field(scatterer=scatterer / size)
         return self.time_axis.born_recording.to_samples(self._finished(field)) * size
 
-    def born_adjoint(self, traces: Floats, budget: float) -> Floats:
-        """The transpose of `born`, with `budget` bytes for the source wavefield."""
+    def born_adjoint(self, traces: Floats, memory: float) -> Floats:
+        """The transpose of `born`, with `memory` bytes for the source wavefield."""
         return self._correlated(
-            self.source_field(), lambda modelled: traces, budget, with_boundary=False
+            self.source_field(), lambda modelled: traces, memory, with_boundary=False
         )
 
     def misfit_gradient(
         self,
         adjoint_source: Callable[[Floats], Floats],
-        budget: float,
+        memory: float,
         source: Floats | None = None,
     ) -> Floats:
-        """The gradient of a misfit by dv/v, by the adjoint-state method: the FWI gradient.
+        """The FWI gradient: a misfit's gradient with respect to dv/v, by the adjoint-state method.
 
-        `adjoint_source` is given the modelled traces, and returns the misfit's gradient by them.
+        `adjoint_source` is given the modelled traces, and returns the misfit's gradient with
+        respect to them.
+
         The outermost cells' velocity also fills the boundaries. Unlike `born_adjoint`, this counts
         that part, and so is exact for changes that reach the model's edges.
         """
@@ -216,39 +218,39 @@ class Shot:
         def of_steps(series: Floats) -> Floats:
             return adjoint_source(self.time_axis.recording.to_samples(series))
 
-        return self._correlated(self.source_field(source), of_steps, budget, with_boundary=True)
+        return self._correlated(self.source_field(source), of_steps, memory, with_boundary=True)
 
     def _correlated(
         self,
         source: Wavefield,
         adjoint_source: Callable[[Floats], Floats],
-        budget: float,
+        memory: float,
         with_boundary: bool,
     ) -> Floats:
         """The source wavefield's correlation with the adjoint wavefield, at zero lag."""
         domain = self.domain
         view = Wavefield.plane if with_boundary else Wavefield.now
         image = np.zeros(view(source).shape, domain.dtype)
-        replay = self.replay(
+        replay = self.store_source_wavefield(
             source,
             image.shape,
             lambda field, out: _copy(view(field), out),
-            budget,
+            memory,
         )
         series = self.time_axis.born_recording.to_steps(adjoint_source(replay.traces))
         transposed = self._asymmetric or with_boundary
-        receiver = self._sent_back(self._receivers, series, source, transposed=transposed)
+        receiver = self._back_propagated(self._receivers, series, source, transposed=transposed)
         for step, snapshot in replay:
             receiver.advance_to(receiver.steps - 1 - step)
             _correlate(snapshot, view(receiver), image)
-        self.check(receiver)
+        self.check_finite(receiver)
         weight = 2 * self.engine.snapshot_stride * source.scale * receiver.scale
         vdt_squared = (domain.model.velocity.values.astype(float) * domain.medium.dt) ** 2
         image = domain.folded(image) if with_boundary else image
         return self.on_model(weight * image / vdt_squared)
 
-    def acceleration_energy(self) -> Floats:
-        """The sum of u_tt^2 over time, from which the pseudo-Hessian is made."""
+    def pseudo_hessian(self) -> Floats:
+        """The source wavefield's u_tt^2 summed over time, which callers scale to their unknown."""
         series = (
             np.diff(self._wavelet_series(), 2, axis=0, prepend=0, append=0)
             / self.time_axis.steps.step**2
@@ -283,7 +285,7 @@ class Shot:
     def extrapolated_field(
         self, traces: Floats, source: Wavefield | None, with_rate: bool = False
     ) -> Wavefield:
-        """The upgoing wave itself, continued downward, from traces times their metres of line.
+        """The receiver wavefield, from traces that are weighted by the receiver spacing.
 
         Vertical dipoles give it the right phase and amplitude at every angle. Under a free
         surface the ghost makes dipoles of plain sources.
@@ -296,12 +298,12 @@ class Shot:
             points = self.domain.points(survey.receiver_x, survey.receiver_z, dipoles=True)
             series = self.time_axis.playback.to_steps(traces)
         series *= 2 * self._per_area
-        return self._sent_back(points, series, source, with_rate=with_rate)
+        return self._back_propagated(points, series, source, with_rate=with_rate)
 
     def _wavelet_series(self) -> Floats:
         return self.time_axis.injected(wavelet_of_shot(self.engine.wavelet, self.number))
 
-    def _sent_back(
+    def _back_propagated(
         self, points: Points, series: Floats, source: Wavefield | None, **options: bool
     ) -> Wavefield:
         """A field that runs backward in time, computed where it can meet `source`."""
@@ -310,14 +312,14 @@ class Shot:
             self.domain, points, series[::-1], None, scatterer=None, boxes=boxes, **options
         )
 
-    def replay(
-        self, source: Wavefield, shape: tuple[int, ...], capture: Capture, budget: float
+    def store_source_wavefield(
+        self, source: Wavefield, shape: tuple[int, ...], capture: Capture, memory: float
     ) -> Replay:
         """Run the source wavefield to its end, keeping what `capture` takes of its snapshots."""
         replay = Replay(
-            source, range(0, source.steps, self.engine.snapshot_stride), shape, capture, budget
+            source, range(0, source.steps, self.engine.snapshot_stride), shape, capture, memory
         )
-        self.check(source)
+        self.check_finite(source)
         return replay
 
     def on_model(self, values: ArrayLike) -> Floats:
@@ -326,7 +328,7 @@ class Shot:
         whole[self.domain.columns] = values
         return whole
 
-    def check(self, field: Wavefield) -> None:
+    def check_finite(self, field: Wavefield) -> None:
         """Raise an error that names the shot if a wavefield has blown up."""
         if not field.is_finite:
             raise FloatingPointError(
@@ -336,7 +338,7 @@ class Shot:
 
     def _finished(self, field: Wavefield) -> Floats:
         series = field.finish()
-        self.check(field)
+        self.check_finite(field)
         return series
 
 

@@ -17,25 +17,25 @@ _CFL_SHARE = 0.95  # of the limit, by default
 class Leapfrog(Propagator):
     """u(t + dt) = 2 u(t) - u(t - dt) + (v dt)^2 laplacian(u)."""
 
-    steps_per_period, is_self_adjoint, is_local, steps_rate = 6.0, True, True, False
+    steps_per_period, is_self_adjoint, is_local, has_time_derivative = 6.0, True, True, False
 
-    def cfl_limit(self, highest_mode: float) -> float:
-        """The Courant-Friedrichs-Lewy (CFL) condition: no mode may turn by 2 radians in a step."""
-        return 2 / highest_mode
+    def cfl_limit(self, omega_max: float) -> float:
+        """The Courant-Friedrichs-Lewy (CFL) condition: stable while dt < 2 / omega_max."""
+        return 2 / omega_max
 
-    def default_step(self, highest_mode: float, record: Axis) -> float:
-        """Just under the CFL limit, since time dispersion is corrected."""
-        return _CFL_SHARE * self.cfl_limit(highest_mode)
+    def default_step(self, omega_max: float, record: Axis) -> float:
+        """A step just under the CFL limit, since time dispersion is corrected."""
+        return _CFL_SHARE * self.cfl_limit(omega_max)
 
-    def time_dispersion(self, half_turn: Floats) -> TimeDispersion:
+    def time_dispersion(self, half_phase: Floats) -> TimeDispersion:
         """Steps at frequency w solve the equation exactly for (2 / dt) sin(w dt / 2)."""
-        return TimeDispersion(np.sin(half_turn), np.cos(half_turn), np.ones_like(half_turn))
+        return TimeDispersion(np.sin(half_phase), np.cos(half_phase), np.ones_like(half_phase))
 
     def scratch_fields(self, transposed: bool) -> int:
-        """Those of the PML."""
+        """The number of fields that the PML works in."""
         return 4 if transposed else 2
 
-    def stepper(self, highest_mode: float, step: float) -> "LeapfrogStep":
+    def stepper(self, omega_max: float, step: float) -> "LeapfrogStep":
         """The step needs no constants beyond the grid's."""
         return LeapfrogStep()
 

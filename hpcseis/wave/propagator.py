@@ -1,8 +1,8 @@
 """What the engine needs of a wave equation and its scheme in time.
 
 A propagator says how long a time step may be, what error in frequency its steps make, and how one
-step is taken. Shots, stations, storage and the four verbs are the same for all. A new one is a
-subclass, and a line in `discretization.PROPAGATORS`.
+step is taken. Sources, receivers, storage and the operators are the same for all. A new one is
+a subclass, and a line in `discretization.PROPAGATORS`.
 """
 
 from abc import ABC, abstractmethod
@@ -14,31 +14,31 @@ from hpcseis.wave.stepping import Stepper
 
 
 class TimeDispersion(NamedTuple):
-    """How steps of dt answer at each angular frequency w, given as w dt / 2."""
+    """The frequency response of time steps dt, at angular frequencies w given as w dt / 2."""
 
-    half_turn: Floats  # w' dt / 2, for the frequency w' at which they solve the equation exactly
+    half_phase: Floats  # w' dt / 2, for the frequency w' at which they solve the equation exactly
     slope: Floats  # dw' / dw
     injection: Floats  # by which a source that is injected once a step must be multiplied
 
 
 class Propagator(ABC):
-    """`highest_mode` is always the greatest angular frequency that the grid can hold."""
+    """A time-stepping scheme. `omega_max` is the greatest angular frequency on the grid."""
 
     steps_per_period: ClassVar[float]  # of the wavelet's highest frequency, at the least
     is_self_adjoint: ClassVar[bool]  # a run on reversed traces is then the adjoint run
     is_local: ClassVar[bool]  # a step reads no further than the stencil, so regions may shrink
-    steps_rate: ClassVar[bool]  # it can step du/dt beside u
+    has_time_derivative: ClassVar[bool]  # it can step du/dt beside u
 
     @abstractmethod
-    def cfl_limit(self, highest_mode: float) -> float:
+    def cfl_limit(self, omega_max: float) -> float:
         """The time step at which the scheme becomes unstable."""
 
     @abstractmethod
-    def default_step(self, highest_mode: float, record: Axis) -> float:
+    def default_step(self, omega_max: float, record: Axis) -> float:
         """The time step to take, unless the wavelet needs a shorter one."""
 
     @abstractmethod
-    def time_dispersion(self, half_turn: Floats) -> TimeDispersion:
+    def time_dispersion(self, half_phase: Floats) -> TimeDispersion:
         """The error of its steps, which the engine takes out of sources and traces."""
 
     @abstractmethod
@@ -46,5 +46,5 @@ class Propagator(ABC):
         """How many fields a step needs to work in."""
 
     @abstractmethod
-    def stepper(self, highest_mode: float, step: float) -> Stepper:
+    def stepper(self, omega_max: float, step: float) -> Stepper:
         """The constants of a time step, with the kernel that takes it."""

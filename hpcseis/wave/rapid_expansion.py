@@ -25,27 +25,27 @@ _SMALLEST_TERM = 1e-9  # a larger error could lift |cos| over 1, and the field w
 class RapidExpansion(Propagator):
     """Acoustic waves by a Chebyshev series in time, which is stable at any step."""
 
-    steps_per_period, is_self_adjoint, is_local, steps_rate = 3.0, False, False, True
+    steps_per_period, is_self_adjoint, is_local, has_time_derivative = 3.0, False, False, True
 
-    def cfl_limit(self, highest_mode: float) -> float:
+    def cfl_limit(self, omega_max: float) -> float:
         """There is none: a longer step only takes more terms."""
         return np.inf
 
-    def default_step(self, highest_mode: float, record: Axis) -> float:
+    def default_step(self, omega_max: float, record: Axis) -> float:
         """The traces' own interval."""
         return record.step
 
-    def time_dispersion(self, half_turn: Floats) -> TimeDispersion:
+    def time_dispersion(self, half_phase: Floats) -> TimeDispersion:
         """Frequencies are exact, but a source is taken for too strong by w dt / sin(w dt)."""
-        return TimeDispersion(half_turn, np.ones_like(half_turn), np.sinc(2 * half_turn / np.pi))
+        return TimeDispersion(half_phase, np.ones_like(half_phase), np.sinc(2 * half_phase / np.pi))
 
     def scratch_fields(self, transposed: bool) -> int:
         """Four for the PML, two for the series' terms, and one for its sum."""
         return 7
 
-    def stepper(self, highest_mode: float, step: float) -> "Expansion":
+    def stepper(self, omega_max: float, step: float) -> "Expansion":
         """The weights of the series, which are Bessel functions of R dt."""
-        return _expansion(highest_mode, step)
+        return _expansion(omega_max, step)
 
 
 class Expansion(NamedTuple):
@@ -74,8 +74,8 @@ class Expansion(NamedTuple):
             _add_series(grid, self, box, terms, following, rate)
 
 
-def _expansion(highest_mode: float, step: float) -> Expansion:
-    turn = highest_mode * step
+def _expansion(omega_max: float, step: float) -> Expansion:
+    turn = omega_max * step
     orders = 2 * np.arange(int(turn) + 20)
     orders = orders[
         : max(np.flatnonzero(np.abs(special.jv(orders, turn)) > _SMALLEST_TERM)[-1], 2) + 1
@@ -85,7 +85,7 @@ def _expansion(highest_mode: float, step: float) -> Expansion:
     minus_turn_squared = turn**2 / 2 * np.array([-1, 1])
     field = chebyshev.chebdiv(2 * twice * special.jv(orders, turn), minus_turn_squared)[0]
     rate = chebyshev.chebdiv(2 * twice * special.jvp(orders, turn), minus_turn_squared)[0]
-    return Expansion(field, rate * highest_mode, (2 / turn) ** 2)
+    return Expansion(field, rate * omega_max, (2 / turn) ** 2)
 
 
 @kernel

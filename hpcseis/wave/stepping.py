@@ -49,7 +49,7 @@ class Stepper(Protocol):
     """A named tuple of a propagator's constants, whose method is compiled into the time loop."""
 
     def step(self, medium: Medium, state: State, box: Integers, now: int, transposed: bool) -> None:
-        """Within `box`, overwrite the time level before `now` with the one after it."""
+        """Overwrite the time level before `now` with the one after it, within `box`."""
 
 
 def _call_stepper(stepper: Stepper, *arguments: Any) -> None:

@@ -30,7 +30,7 @@ class Resampler:
         self._blocks, self._steps = blocks, steps
 
     def to_samples(self, series: Floats) -> Floats:
-        """From (step, trace) to (trace, sample)."""
+        """Resample (step, trace) to (trace, sample)."""
         return np.hstack([series[steps].T @ weights.T for _, steps, weights in self._blocks])
 
     def to_steps(self, traces: Floats) -> Floats:
@@ -65,9 +65,9 @@ class TimeAxis:
         # Long enough that nothing between the earliest and the latest time wraps around.
         extent = max(self.steps.last, wavelet.span[1]) - min(start, record.origin)
         self._length = fft.next_fast_len(math.ceil((extent + 8 * tail) / step), real=True)
-        half_turn = np.pi * step * fft.rfftfreq(self._length, step)
-        dispersion = propagator.time_dispersion(half_turn)
-        frequency = dispersion.half_turn / (np.pi * step)
+        half_phase = np.pi * step * fft.rfftfreq(self._length, step)
+        dispersion = propagator.time_dispersion(half_phase)
+        frequency = dispersion.half_phase / (np.pi * step)
         in_band = frequency < BAND_EDGE * wavelet.highest
         self._frequency = frequency[in_band]
         fade = (BAND_EDGE - self._frequency / wavelet.highest) / (BAND_EDGE - 1)
@@ -82,7 +82,7 @@ class TimeAxis:
         return series[: self.steps.n, None].astype(self._dtype)
 
     def _resampler(self, time: Axis, response: np.ndarray | complex = 1) -> Resampler:
-        """To samples on `time`, through a filter whose `response` is given within the band."""
+        """A resampler to `time`, through a filter whose `response` is given within the band."""
         blocks, gain = [], np.conj(self._pass * self._stretch * response)
         floor = _NEGLIGIBLE * np.abs(gain).sum() * 2 / self._length
         for first in range(0, time.n, _BLOCK):
@@ -98,18 +98,18 @@ class TimeAxis:
 
     @cached_property
     def recording(self) -> Resampler:
-        """From what receivers record at each step to the data's samples."""
+        """The resampler from what receivers record at each step to the data's samples."""
         return self._resampler(self.record)
 
     @cached_property
     def born_recording(self) -> Resampler:
-        """With dt^2 d2/dt2. It commutes with propagation, and is cheaper here than on fields."""
+        """`recording` times dt^2 d2/dt2, which is cheaper to apply here than to fields."""
         turn = 2 * np.pi * self._frequency * self.steps.step
         return self._resampler(self.record, -(turn**2) * self._injection)
 
     @cached_property
     def emission(self) -> Resampler:
-        """Its `to_steps` turns samples on `source_time` into what is injected."""
+        """The resampler whose `to_steps` turns samples on `source_time` into what is injected."""
         return self._emitter(self.source_time, 1)
 
     @cached_property

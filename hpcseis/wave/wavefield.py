@@ -53,11 +53,11 @@ class Wavefield:
 
     def _at_rest(self, sources: Points, with_rate: bool) -> State:
         domain = self.domain
-        steps_rate = with_rate and domain.propagator.steps_rate
+        has_time_derivative = with_rate and domain.propagator.has_time_derivative
         scratch = domain.propagator.scratch_fields(self._drive.transposed)
         return State(
             levels=domain.zeros(2),
-            rates=domain.zeros(2) if steps_rate else np.zeros((2, 0), domain.dtype),
+            rates=domain.zeros(2) if has_time_derivative else np.zeros((2, 0), domain.dtype),
             memory=aligned_zeros((2, domain.medium.strips.memory_start[-1]), domain.dtype),
             box=domain.box_around(sources),
             work=domain.zeros(max(scratch, 3 * with_rate)),  # `rate` takes differences in the third

@@ -32,7 +32,7 @@ def dot_error(operator):
 
 def assert_second_order(objective, gradient, change):
     """What the gradient leaves unexplained falls fourfold when the step is halved."""
-    steps, slope = 2 / 2 ** np.arange(5), np.vdot(gradient, change)
+    steps, slope = 0.5 ** np.arange(1, 5), np.vdot(gradient, change)
     left = np.abs(
         [objective(step * change) - objective(0 * change) - step * slope for step in steps]
     )

@@ -4,9 +4,18 @@ import doctest
 import inspect
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 from interface import interface_lines, parameters, pinned_lines, public_objects
+
+import hpcseis
+from hpcseis.analysis.coherence import MEASURES
+from hpcseis.imaging.conditions import CONDITIONS
+from hpcseis.inversion.misfits import MISFITS
+from hpcseis.job.inversion import FwiSettings
+from hpcseis.job.mva import MvaSettings
+from hpcseis.job.rtm import RtmSettings
 
 PUBLIC = public_objects()
 
@@ -40,3 +49,30 @@ def test_a_docstring_explains_every_parameter_and_its_example_runs(
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
     assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
+
+
+@pytest.mark.parametrize(
+    ("names", "key", "functions", "page"),
+    [
+        (
+            MISFITS,
+            FwiSettings.model_fields["misfit"],
+            [hpcseis.invert_waveforms, hpcseis.WaveOperator.misfit_gradient],
+            "fwi.md",
+        ),
+        (
+            MEASURES,
+            MvaSettings.model_fields["objective"],
+            [hpcseis.analyse_velocity],
+            "time-migration.md",
+        ),
+        (CONDITIONS, RtmSettings.model_fields["conditions"], [], "rtm.md"),
+    ],
+    ids=["misfits", "measures", "conditions"],
+)
+def test_every_choice_is_named_where_users_look(names, key, functions, page):
+    texts = {"the key's docstring": key.description}
+    texts |= {function.__qualname__: function.__doc__ for function in functions}
+    texts[page] = (Path(__file__).parents[2] / "docs" / page).read_text()
+    missing = [(name, place) for place, text in texts.items() for name in names if name not in text]
+    assert not missing

@@ -43,7 +43,7 @@ def test_lbfgs_follows_rosenbrocks_valley():
 
 
 def test_lbfgs_maps_the_latest_change_of_gradient_to_its_move():
-    pairs = [(move, MATRIX.T @ MATRIX @ move) for move in RANDOM.normal(size=(3, 6))]
+    pairs = [(take_step, MATRIX.T @ MATRIX @ take_step) for take_step in RANDOM.normal(size=(3, 6))]
     np.testing.assert_allclose(lbfgs(-pairs[-1][1], jacobi, pairs), pairs[-1][0])
 
 
@@ -60,18 +60,18 @@ def test_a_wrong_gradient_ends_the_search_where_it_began():
 
 
 def test_the_goal_stops_a_search():
-    assert minimize(lambda p: (p @ p, 2 * p), np.ones(3), goal=0.5).reason == "the tolerance"
+    assert minimize(lambda p: (p @ p, 2 * p), np.ones(3), tolerance=0.5).reason == "the tolerance"
 
 
 def test_cgls_is_exact_after_as_many_steps_as_unknowns():
     class Problem:
         residual = -DATA
 
-        def probe(self, direction):
+        def model_direction(self, direction):
             self.probed = MATRIX @ direction
             return self.probed @ self.residual, self.probed @ self.probed
 
-        def move(self, step):
+        def take_step(self, step):
             self.residual = self.residual + step * self.probed
             return self.residual @ self.residual / 2
 

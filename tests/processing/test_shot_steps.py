@@ -15,7 +15,7 @@ from hpcseis.processing.first_arrivals import find_first_arrivals
 from hpcseis.processing.flow import design_flow
 from hpcseis.processing.gain import excess_decay
 from hpcseis.processing.hum import HumRemoval
-from hpcseis.processing.shot import Shot
+from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.surface_waves import find_surface_waves
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.shifting import advanced
@@ -30,7 +30,7 @@ CLEAN = hyperbolas(SURVEY, EVENTS)
 
 def shot(traces, noise=0.0, seed=0):
     noisy = traces + np.random.default_rng(seed).normal(0, noise, traces.shape)
-    return Shot(noisy.astype(np.float32), SURVEY.offset, SURVEY.time)
+    return ShotGather(noisy.astype(np.float32), SURVEY.offset, SURVEY.time)
 
 
 def shots(traces, noise=0.02):

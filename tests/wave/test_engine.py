@@ -105,7 +105,7 @@ def test_nothing_grows_in_a_long_run(scheme, free_surface):
 @SCHEMES
 @pytest.mark.parametrize("boundary", ["pml", "sponge"])
 @pytest.mark.parametrize("free_surface", [False, True])
-def test_both_pairs_of_verbs_are_transposes(scheme, boundary, free_surface):
+def test_both_pairs_of_operators_are_transposes(scheme, boundary, free_surface):
     operator = WaveOperator(
         rough(), SMALL, Ricker(14), scheme=scheme, boundary=boundary, free_surface=free_surface,
         dtype="float64", every_step=True, aperture=0,

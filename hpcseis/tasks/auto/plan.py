@@ -83,7 +83,7 @@ class AutoPlan:
     wavelet: Floats | None  # estimated, as rows of time and amplitude
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
-        """That of the velocity analysis, on which the later steps depend."""
+        """The velocity analysis's estimate, since the later steps depend on its result."""
         first = self.mva.estimate(ranks, threads)
         return Estimate(
             first.bytes_per_rank, f"{first.work}; later steps are sized by its velocity"

@@ -34,10 +34,10 @@ class Kind(Protocol):
         """Compile the kernels, or load them from the cache."""
 
     def estimate(self) -> Estimate:
-        """With the memory of one thread."""
+        """The work, and the memory of one thread."""
 
     def fields(self) -> dict[str, Field]:
-        """For result.h5."""
+        """The fields for result.h5."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.processing.gain import TraceCorrections
-from hpcseis.processing.shot import Shot
+from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.report.figures import (
     curve_figure,
@@ -80,7 +80,12 @@ def _shot_parts(findings: Findings, reader: ShotReader, final: TraceCorrections)
 
 
 def _step_part(
-    name: str, findings: Findings, reader: ShotReader, number: int, before: Shot, after: Floats
+    name: str,
+    findings: Findings,
+    reader: ShotReader,
+    number: int,
+    before: ShotGather,
+    after: Floats,
 ) -> Part:
     panels = {"before": before.traces, "after": after}
     panels["removed" if name in _REMOVING else "difference"] = before.traces - after

@@ -52,7 +52,7 @@ class ShotFiles:
         return ShotFile(self.folder / name, headers, self.reader.shots, name)
 
     def _mute_milliseconds(self, survey: Survey) -> Floats | int:
-        """For the header, so that no later step mutes again; 1 stands for a mute of the user's."""
+        """The mute time for the header, so that no later step mutes again; 1 for a user's mute."""
         for mute in self.flow.steps.get("mute", ()):
             assert isinstance(mute, FirstArrivalMute)
             return np.clip(
@@ -111,7 +111,7 @@ class ShotFiles:
         self._file(DATA, survey, True).write(self.context, "writing", corrected)
 
     def write_waveforms(self, corrections: TraceCorrections) -> None:
-        """Without data.mute, bandpass and agc, which an inversion applies to its own shots too."""
+        """Write shots without data.mute, bandpass and agc, which an inversion applies itself."""
         reader = ShotReader(replace(self.reader.data, conditioning=Conditioning()))
 
         def corrected(number: int) -> Floats:

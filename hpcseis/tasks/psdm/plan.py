@@ -52,7 +52,7 @@ def plan(job: PsdmJob) -> PsdmPlan:
 
 
 def _model(job: PsdmJob, design: GridDesign) -> Model:
-    """On a grid that does not depend on the image's, except that a linear one must cover it."""
+    """The model on a grid of its own, except that a linear one must cover the image's."""
     if job.velocity.top is None:
         model = Model(depth_velocity(job.velocity, DepthGridSettings(), design))
         warn_of_high_stations(model, design.survey)
