@@ -16,6 +16,7 @@ from hpcseis.velocity.water import sea_floor
 log = logging.getLogger(__name__)
 
 _DAMPING = 0.1  # of the pseudo-Hessian's median
+_MOST_WATER = 0.75  # of a model's cells, before a warning
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ def fixed_depths(model: Model, fixed_above: float | None) -> Field:
         raise InputError(
             f"nothing of the model ({model.z}) is free to change: set `fixed_above` higher up"
         )
+    if fixed_above is None and (share := np.mean(model.z.values < depths[:, None])) > _MOST_WATER:
+        log.warning(
+            "%.0f%% of the model looks like water, and will not change: if it is not water, set "
+            "`fixed_above`", 100 * share,
+        )  # fmt: skip
     return Field(depths, (model.x,), "m")
 
 

@@ -66,6 +66,19 @@ def test_the_sea_floor_is_found_in_each_column():
         )
 
 
+def test_a_thermocline_and_a_sea_deeper_than_the_model_are_water():
+    z, floor = 10.0 * np.arange(100), np.array([100, 300, 500, 800] + [1000] * 6)
+    water = np.interp(z, [0, 100], [1535, 1500])
+    np.testing.assert_array_equal(floor_of(np.where(z < floor[:, None], water, 1700)), floor)
+
+
+def test_a_gentle_gradient_and_a_lens_are_no_sea_floor():
+    x, z = np.meshgrid(10.0 * np.arange(40), 10.0 * np.arange(100), indexing="ij")
+    assert floor_of(1500 + 0.1 * z).max() == 20
+    assert floor_of(1450 + 0.14 * z).max() == 20
+    assert floor_of(1500 + 200 * (np.hypot(x - 200, z - 300) <= 100)).max() == 200
+
+
 def test_land_a_guess_and_a_gradient_have_no_sea():
     z = np.tile(10.0 * np.arange(100), (5, 1))
     depths = [floor_of(values).max() for values in (1800 + 0 * z, 1500 + 0 * z, 1500 + 0.5 * z)]
