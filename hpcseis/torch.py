@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 
 from hpcseis.api.wave_operator import WaveOperator
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.units import is_si
 
 try:
     import torch
@@ -51,7 +54,8 @@ def model_waves(
     >>> velocity.grad.shape
     torch.Size([41, 21])
     """
-    return _WaveModelling.apply(operator, velocity, source)
+    source = None if source is None else _as_tensor(source)
+    return _WaveModelling.apply(operator, _as_tensor(velocity), source)
 
 
 class _WaveModelling(torch.autograd.Function):
@@ -71,14 +75,18 @@ class _WaveModelling(torch.autograd.Function):
         _, wants_velocity, wants_source = context.needs_input_grad
         adjoint_source, gradients = _array(traces_gradient), [None, None, None]
         if wants_velocity:
-            of_shot = operator._of_shot(adjoint_source)
             samples = None if source is None else _array(source)
-            gradient = operator._velocity_gradient(lambda shot, _: of_shot(shot), samples)
-            gradients[1] = _tensor(gradient, like=velocity)
+            gradients[1] = _tensor(operator._pulled_back(adjoint_source, samples), like=velocity)
         if wants_source:
             gradient = operator.adjoint(adjoint_source, per_shot=source.ndim == 2)
             gradients[2] = _tensor(gradient, like=source)
         return tuple(gradients)
+
+
+def _as_tensor(values: Any) -> torch.Tensor:
+    if isinstance(values, Field) and not is_si(values.unit):
+        raise InputError(f"the field is in {values.unit}: give a tensor in m/s")
+    return values if isinstance(values, torch.Tensor) else torch.tensor(np.asarray(values))
 
 
 def _array(tensor: torch.Tensor) -> np.ndarray:

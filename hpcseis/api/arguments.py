@@ -1,5 +1,6 @@
 """Checking the arrays, wavelets and settings that the public functions are given."""
 
+import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,21 +10,30 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.axis_matching import aligned
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
 from hpcseis.signal.wavelets import ShotWavelets, Wavelet
+
+log = logging.getLogger(__name__)
 
 Grid = tuple[Axis | None, Axis | None]
 
 _CHECKED_AT_ONCE = 4096  # traces
 
 
-def checked_array(values: ArrayLike, axes: Sequence[Axis], dtype: DTypeLike = "float32") -> Floats:
-    """Finite values of the axes' shape. A field whose axes are in the other order is turned."""
-    names = [axis.name for axis in axes]
-    if isinstance(values, Field) and [axis.name for axis in values.axes[::-1]] == names:
-        values = values.T
+def checked_array(
+    values: ArrayLike, axes: Sequence[Axis], dtype: DTypeLike = "float32", lenient: bool = False
+) -> Floats:
+    """Finite values on the axes. A field on other axes is refused, or if `lenient` warned of."""
+    if isinstance(values, Field):
+        try:
+            values = aligned(values.values, values.axes, axes)
+        except InputError as error:
+            if not lenient:
+                raise
+            log.warning("%s. Its samples are taken as they are", error)
     array = Field(np.asarray(values, dtype), tuple(axes)).values
     if not np.isfinite(array).all():
         raise InputError("the array holds values that are not finite: remove or zero them")
@@ -33,6 +43,8 @@ def checked_array(values: ArrayLike, axes: Sequence[Axis], dtype: DTypeLike = "f
 def checked_traces(traces: ArrayLike, survey: Survey) -> np.ndarray:
     """Finite (trace, time) samples of a survey. They are not copied, since they may be on disk."""
     samples = Field(np.asarray(traces), (Axis("trace", len(survey), 1), survey.time)).values
+    if samples.dtype.kind not in "fiu":
+        samples = samples.astype(np.float32)
     for first in range(0, len(samples), _CHECKED_AT_ONCE):
         if not np.isfinite(samples[first : first + _CHECKED_AT_ONCE]).all():
             raise InputError("the traces hold values that are not finite: remove or zero them")

@@ -2,10 +2,12 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hpcseis.core.errors import InputError
@@ -15,6 +17,8 @@ from hpcseis.core.result import Result
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.team import Team
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class Call(Context):
@@ -72,3 +76,21 @@ def calling(comm: Any, threads: int | None) -> Iterator[Call]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+def fails_together(method: Method) -> Method:
+    """Make an error in an operator's method, or in its arguments, end all ranks of its `_comm`."""
+
+    @wraps(method)
+    def guarded(operator: Any, *arguments: Any, **keywords: Any) -> Any:
+        with fail_together(operator._comm):
+            return method(operator, *arguments, **keywords)
+
+    return cast(Method, guarded)
+
+
+def check_same_velocity(team: Team, velocity: Field) -> None:
+    """Refuse velocities that differ between the ranks by more than rounding. Collective."""
+    sums = team.all_gather(float(velocity.values.sum(dtype=float)))
+    if not np.allclose(sums, sums[0], rtol=1e-7):
+        raise InputError("the ranks have given different velocities: all must give the same one")

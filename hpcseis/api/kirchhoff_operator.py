@@ -13,7 +13,7 @@ from hpcseis.api.arguments import (
     checked_wavelet,
     validated,
 )
-from hpcseis.api.calls import calling
+from hpcseis.api.calls import calling, check_same_velocity, fails_together
 from hpcseis.api.linear import linear_operator
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
@@ -25,7 +25,6 @@ from hpcseis.kirchhoff.demigration import LineDemigration
 from hpcseis.kirchhoff.depth_imaging import DepthRays, warn_of_high_stations
 from hpcseis.kirchhoff.migration import Migration
 from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
-from hpcseis.parallel.failure import fail_together
 from hpcseis.signal.data import on_time_datum, source_kind
 from hpcseis.signal.wavelets import Wavelet, check_wavelet
 from hpcseis.velocity.checks import as_velocity
@@ -98,6 +97,7 @@ class KirchhoffOperator:
         with calling(comm, threads) as call:
             velocity = as_velocity(velocity, ["t", "z"])
             self._axes, self._survey, self._comm = velocity.axes, checked_survey(survey), comm
+            check_same_velocity(call.team, velocity)
             (x, down), end = velocity.axes, survey.time.last
             if wavelet is not None:
                 wavelet = check_wavelet(checked_wavelet(wavelet, None), survey.time)
@@ -123,6 +123,7 @@ class KirchhoffOperator:
                 migration = rays.migration(call, end)
             self._demigration = LineDemigration(migration, x.step, survey, wavelet, call.team)
 
+    @fails_together
     def forward(self, image: ArrayLike) -> Floats:
         """Demigrate an image.
 
@@ -136,10 +137,9 @@ class KirchhoffOperator:
         (trace, time) array of float32
             The primary reflections.
         """
-        values = checked_array(image, self._axes)
-        with fail_together(self._comm):
-            return self._demigration.forward(values)
+        return self._demigration.forward(checked_array(image, self._axes))
 
+    @fails_together
     def adjoint(self, traces: ArrayLike) -> Field:
         """Apply the transpose of `forward`.
 
@@ -154,8 +154,7 @@ class KirchhoffOperator:
             An image on the velocity's axes.
         """
         samples = checked_traces(traces, self._survey)
-        with fail_together(self._comm):
-            return Field(self._demigration.adjoint(samples), self._axes)
+        return Field(self._demigration.adjoint(samples), self._axes)
 
     def as_linear_operator(self) -> LinearOperator:
         """Give `forward` and `adjoint` to the solvers of SciPy or PyLops.

@@ -2,15 +2,21 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from hpcseis.api.arguments import checked_array, checked_survey, checked_traces, checked_wavelet
-from hpcseis.api.calls import team_of
+from hpcseis.api.arguments import (
+    checked_array,
+    checked_survey,
+    checked_traces,
+    checked_wavelet,
+    validated,
+)
+from hpcseis.api.calls import check_same_velocity, fails_together, team_of
 from hpcseis.api.linear import linear_operator
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis, axis_through
@@ -79,20 +85,20 @@ class WaveOperator:
         comm: Any = None,
         **settings: Any,
     ) -> None:
-        model, options, shots = (
-            Model.of(velocity),
-            WaveOptions(**settings),
-            checked_survey(survey).shots,
-        )
-        wavelet = checked_wavelet(wavelet, len(shots))
-        if max_velocity is not None:
-            _check_within(model, max_velocity)
-            order = default_order(model, _SLOWEST_SHARE * max_velocity, wavelet)
-            options = replace(options, order=options.order or order)
-        self._engine = Engine(model, survey, wavelet, options, max_velocity)
-        self._every_step: bool | None = settings.get("every_step")
         self._comm, self._team = comm, team_of(comm, threads)
-        self._loop = ShotLoop(self._team, len(shots))
+        with fail_together(comm):
+            model, options = Model.of(velocity), _options(settings)
+            model = model.with_velocity(model.velocity.values.copy())
+            shots = len(checked_survey(survey).shots)
+            wavelet = checked_wavelet(wavelet, shots)
+            if max_velocity is not None:
+                _check_within(model, max_velocity)
+                order = default_order(model, _SLOWEST_SHARE * max_velocity, wavelet)
+                options = replace(options, order=options.order or order)
+            self._engine = Engine(model, survey, wavelet, options, max_velocity)
+            check_same_velocity(self._team, model.velocity)
+        self._every_step: bool | None = settings.get("every_step")
+        self._loop = ShotLoop(self._team, shots)
         if self._team.is_root:
             self._engine.describe()
 
@@ -101,6 +107,7 @@ class WaveOperator:
         """The survey's time axis, begun early enough to hold the wavelet."""
         return self._engine.time_axis.source_time
 
+    @fails_together
     def with_velocity(self, velocity: ArrayLike) -> "WaveOperator":
         """The operator of another velocity, with the same time step, order and PML.
 
@@ -119,9 +126,11 @@ class WaveOperator:
         axes, other = self._engine.model.axes, copy.copy(self)
         model = Model.of(Field(checked_array(velocity, axes, float).copy(), axes))
         _check_within(model, self._engine.max_velocity)
+        check_same_velocity(self._team, model.velocity)
         other._engine = self._engine.with_velocity(model.velocity.values)
         return other
 
+    @fails_together
     def forward(self, source: ArrayLike | None = None) -> Floats:
         """Model every shot.
 
@@ -139,6 +148,7 @@ class WaveOperator:
         sources = self._sources(source)
         return self._traces(lambda shot: shot.forward(sources[shot.number]))
 
+    @fails_together
     def adjoint(self, traces: ArrayLike, per_shot: bool = False) -> Floats:
         """Apply the transpose of `forward`, as a map from the source to the traces.
 
@@ -155,12 +165,12 @@ class WaveOperator:
             Samples on `source_time`.
         """
         of_shot, loop = self._of_shot(traces), self._loop
-        with fail_together(self._comm):
-            parts = loop.by_shot(self._engine, lambda shot: shot.adjoint(of_shot(shot)))
-            shape = len(self._engine.survey.shots), self.source_time.n
-            sources = self._team.assembled(parts.items(), shape, float)
+        parts = loop.by_shot(self._engine, lambda shot: shot.adjoint(of_shot(shot)))
+        shape = len(self._engine.survey.shots), self.source_time.n
+        sources = self._team.assembled(parts.items(), shape, float)
         return sources if per_shot else sources.sum(axis=0)
 
+    @fails_together
     def born(self, perturbation: ArrayLike) -> Floats:
         """Model the field that a perturbation scatters once: the derivative of `forward`.
 
@@ -174,7 +184,8 @@ class WaveOperator:
         (trace, time) array
             The scattered pressure at the receivers.
         """
-        values = checked_array(perturbation, self._engine.model.axes, self._engine.options.dtype)
+        axes, dtype = self._engine.model.axes, self._engine.options.dtype
+        values = checked_array(perturbation, axes, dtype, lenient=True)
         return self._traces(lambda shot: shot.born(values))
 
     def born_adjoint(self, traces: ArrayLike) -> Floats:
@@ -195,6 +206,7 @@ class WaveOperator:
         """
         return self._migrated(self._engine, traces)
 
+    @fails_together
     def misfit_gradient(
         self, observed: ArrayLike, misfit: str | Misfit = "l2"
     ) -> tuple[float, Field]:
@@ -229,9 +241,8 @@ class WaveOperator:
             return gradient
 
         gradient = self._velocity_gradient(adjoint_source)
-        return float(self._team.total_on_all(values).sum()), Field(
-            gradient, self._engine.model.axes
-        )
+        value = float(self._team.total_on_all(values).sum())
+        return value, Field(gradient, self._engine.model.axes)
 
     def snapshots(self, times: Axis | ArrayLike, shot: int = 0) -> Field:
         """The wavefield of one shot at some times.
@@ -281,6 +292,12 @@ class WaveOperator:
             self.born, lambda traces: self._migrated(engine, traces), *shapes, engine.options.dtype
         )
 
+    @fails_together
+    def _pulled_back(self, traces_gradient: ArrayLike, source: ArrayLike | None) -> Floats:
+        """Turn a gradient with respect to the traces of `source` into one per m/s, for autograd."""
+        of_shot = self._of_shot(traces_gradient)
+        return self._velocity_gradient(lambda shot, _: of_shot(shot), source)
+
     def _velocity_gradient(
         self,
         adjoint_source: Callable[[ShotSolver, Floats], Floats],
@@ -288,7 +305,10 @@ class WaveOperator:
     ) -> Floats:
         """The gradient per m/s, given each shot's adjoint source as a function of its traces."""
         engine = self._exact_unless_told(self._engine.options.dtype == "float64")
-        sources = self._sources(source)
+        engine, sources = (
+            engine if source is None else engine.for_any_source(),
+            self._sources(source),
+        )
 
         def of_shot(shot: ShotSolver) -> Floats:
             return shot.misfit_gradient(
@@ -304,6 +324,7 @@ class WaveOperator:
         by_default = is_exact and self._every_step is None
         return self._engine.with_every_step() if by_default else self._engine
 
+    @fails_together
     def _migrated(self, engine: Engine, traces: ArrayLike) -> Floats:
         of_shot = self._of_shot(traces)
         return self._image(engine, lambda s: s.born_adjoint(of_shot(s), engine.options.memory))
@@ -313,7 +334,7 @@ class WaveOperator:
         if source is None:
             return [None] * shots.n
         axes = (shots, self.source_time) if np.ndim(source) == 2 else (self.source_time,)
-        samples = checked_array(source, axes, self._engine.options.dtype)
+        samples = checked_array(source, axes, self._engine.options.dtype, lenient=True)
         return list(np.broadcast_to(samples, (shots.n, self.source_time.n)))
 
     def _of_shot(self, traces: ArrayLike) -> Callable[[ShotSolver], Floats]:
@@ -324,13 +345,29 @@ class WaveOperator:
     def _traces(self, work: Callable[[ShotSolver], Floats]) -> Floats:
         engine, survey = self._engine, self._engine.survey
         rows = (survey.shots[number] for number in self._loop.numbers)
-        with fail_together(self._comm):
-            parts = zip(rows, self._loop.each(engine, work), strict=True)
-            return self._team.assembled(parts, (len(survey), survey.time.n), engine.options.dtype)
+        parts = zip(rows, self._loop.each(engine, work), strict=True)
+        return self._team.assembled(parts, (len(survey), survey.time.n), engine.options.dtype)
 
     def _image(self, engine: Engine, work: Callable[[ShotSolver], Floats]) -> Floats:
-        with fail_together(self._comm):
-            return self._team.total_on_all(self._loop.sum(engine, work, engine.model.shape))
+        return self._team.total_on_all(self._loop.sum(engine, work, engine.model.shape))
+
+
+def _options(settings: dict[str, Any]) -> WaveOptions:
+    """The engine's options. Text and unknown keys are read as a job's `wave` section reads them."""
+    known = {field.name for field in fields(WaveOptions)}
+    dtype = settings.get("dtype", "float32")
+    own: dict[str, Any] = {"dtype": getattr(dtype, "__name__", str(dtype))}
+    as_in_a_job = {
+        key: value
+        for key, value in settings.items()
+        if key not in known or (isinstance(value, str) and key not in ("dtype", "every_step"))
+    }
+    if as_in_a_job:
+        from hpcseis.job.wave import WaveSettings  # pydantic is slow to import
+
+        (section,) = validated("WaveOperator", as_in_a_job, WaveSettings)
+        own |= {key: getattr(section, key) for key in as_in_a_job}
+    return WaveOptions(**settings | own)
 
 
 def _check_within(model: Model, max_velocity: float) -> None:

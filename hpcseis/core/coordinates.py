@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.units import NO_UNIT, required_factor
+from hpcseis.core.units import NO_UNIT, conversion_factor, required_factor
 
 _UNEVEN = 0.01  # of a step; coordinates stored as float32 are that far from regular
 
@@ -24,7 +24,10 @@ def axis_of_coordinate(array: Any, name: str) -> Axis:
         values, unit = values / np.timedelta64(1, "s"), "s"
     if values.dtype.kind not in "fiu":
         raise InputError(f"coordinate {name} does not hold numbers: replace it by assign_coords")
-    factor = 1.0 if counted.unit == NO_UNIT else required_factor(unit, counted.unit)
+    if counted.unit == NO_UNIT:
+        factor = conversion_factor(unit, "m") or conversion_factor(unit, "s") or 1.0
+    else:
+        factor = required_factor(unit, counted.unit)
     values = factor * values.astype(float)
     # A stated step is exact, but is left behind when the array is thinned.
     measured = np.ptp(values) / (len(values) - 1) if len(values) > 1 else 1.0

@@ -36,6 +36,8 @@ def grey_scale(values: Floats) -> dict[str, Any]:
 def draw_field(plot: Any, values: Floats, axes: Sequence[Axis], unit: str, **style: Any) -> None:
     """Draw one axis as a curve, two as an image, and more as a few panels side by side."""
     label = "" if unit == NO_UNIT else unit.replace("$", "")
+    if np.iscomplexobj(values):
+        values, label = np.abs(values), f"magnitude {label}".strip()
     if len(axes) < 2:
         plot.plot(axes[0].values if axes else 0, values, **style)
         plot.set(xlabel=axis_label(axes[0]) if axes else "", ylabel=label)

@@ -5,7 +5,7 @@ import html
 import io
 import numbers
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +14,11 @@ from numpy.typing import DTypeLike
 
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
+from hpcseis.core.axis_matching import aligned, names_of, places_among
 from hpcseis.core.coordinates import axis_of_coordinate
 from hpcseis.core.drawing import draw_field
 from hpcseis.core.errors import InputError
-from hpcseis.core.units import NO_UNIT, conversion_factor, product_unit, required_factor
+from hpcseis.core.units import NO_UNIT, conversion_factor, is_si, product_unit, required_factor
 
 # What a field takes from its array as it is. These give plain numbers and arrays.
 _OF_THE_ARRAY = frozenset(
@@ -52,8 +53,8 @@ class Field:
     It behaves as its array does, with `shape`, `dtype`, `min`, `max`, `mean` and the like.
     Indexing by numbers and slices gives a field, and so does arithmetic that begins with a field
     or a Python number. Two fields are matched by the names of their axes, and converted to the
-    unit of the first. Comparisons, masks and NumPy's functions give plain arrays. A notebook shows
-    a field as a picture.
+    unit of the first. Comparisons, masks and NumPy's functions give plain arrays, in the field's
+    own unit. `+=` makes a new field. A notebook shows a field as a picture.
 
     Parameters
     ----------
@@ -83,11 +84,12 @@ class Field:
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", np.asarray(self.values))
         object.__setattr__(self, "axes", tuple(self.axes))
+        object.__setattr__(self, "unit", NO_UNIT if self.unit is None else self.unit)
         shape = tuple(axis.n for axis in self.axes)
         if self.values.shape != shape:
             raise InputError(
                 f"an array of shape {self.values.shape} does not fit the axes "
-                f"({_listed(self.axes)}) of shape {shape}"
+                f"({names_of(self.axes)}) of shape {shape}"
             )
 
     def at(self, *place: float) -> float:
@@ -127,7 +129,7 @@ class Field:
         >>> field.resampled(Axis("z", 1, 1, 0.5), Axis("x", 3, 5)).values
         array([[ 5., 15., 25.]])
         """
-        places = self._places_of(axes)
+        places = places_among(self.axes, axes, by_position=True)
         values = self.values if self.values.dtype.kind == "f" else self.values.astype(float)
         wanted = list(self.axes)
         for place, new in zip(places, axes, strict=True):
@@ -308,32 +310,44 @@ class Field:
 
     def __setitem__(self, index: Any, new: Any) -> None:
         target = self[index]
-        self.values[index] = target._in_own_unit(new)[0] if isinstance(target, Field) else new
+        if isinstance(new, Field):
+            like = target if isinstance(target, Field) else Field(new.values, new.axes, self.unit)
+            new = like._in_own_unit(new)[0]
+        self.values[index] = new
 
     def __add__(self, other: Any) -> "Field":
-        values, unit = self._in_own_unit(other)
-        return Field(self.values + values, self.axes, unit)
+        field = self._spread_over(other)
+        values, unit = field._in_own_unit(other)
+        return Field(field.values + values, field.axes, unit)
 
     def __sub__(self, other: Any) -> "Field":
-        values, unit = self._in_own_unit(other)
-        return Field(self.values - values, self.axes, unit)
+        field = self._spread_over(other)
+        values, unit = field._in_own_unit(other)
+        return Field(field.values - values, field.axes, unit)
 
     def __rsub__(self, other: Any) -> "Field":
         return Field(other - self.values, self.axes, self.unit)
 
     def __mul__(self, other: Any) -> "Field":
-        values, unit = self._as_factor(other)
-        return Field(self.values * values, self.axes, self._unit_times(unit, 1))
+        field = self._spread_over(other)
+        values, unit = field._as_factor(other)
+        return Field(field.values * values, field.axes, self._unit_times(unit, 1))
 
     def __truediv__(self, other: Any) -> "Field":
-        values, unit = self._as_factor(other)
-        return Field(self.values / values, self.axes, self._unit_times(unit, -1))
+        field = self._spread_over(other)
+        values, unit = field._as_factor(other)
+        return Field(field.values / values, field.axes, self._unit_times(unit, -1))
 
     def __rtruediv__(self, other: Any) -> "Field":
         return Field(other / self.values, self.axes, product_unit((self.unit, -1)))
 
-    def __pow__(self, exponent: float) -> "Field":
-        return Field(self.values**exponent, self.axes, product_unit((self.unit, exponent)))
+    def __pow__(self, exponent: Any) -> "Field":
+        if np.ndim(exponent) == 0:
+            return Field(self.values**exponent, self.axes, product_unit((self.unit, exponent)))
+        return Field(self.values ** self._as_factor(exponent)[0], self.axes)
+
+    def __rpow__(self, base: Any) -> "Field":
+        return Field(base**self.values, self.axes)
 
     def __neg__(self) -> "Field":
         return Field(-self.values, self.axes, self.unit)
@@ -342,8 +356,8 @@ class Field:
         return Field(np.abs(self.values), self.axes, self.unit)
 
     def __eq__(self, other: Any) -> Any:
-        if not isinstance(other, Field):
-            return self.values == other if isinstance(other, numbers.Number) else NotImplemented
+        if not isinstance(other, Field | numbers.Number):
+            return NotImplemented
         try:
             return np.asarray(self.values == self._in_own_unit(other)[0]).view(_Equality)
         except InputError:
@@ -360,45 +374,35 @@ class Field:
     def _unit_times(self, unit: str, exponent: int) -> str:
         return self.unit if unit == NO_UNIT else product_unit((self.unit, 1), (unit, exponent))
 
+    def _spread_over(self, other: Any) -> "Field":
+        """The field, repeated along any further axes that the other one has."""
+        if not isinstance(other, Field) or len(other.axes) <= len(self.axes):
+            return self
+        values = np.broadcast_to(aligned(self.values, self.axes, other.axes), other.values.shape)
+        return Field(values, other.axes, self.unit)
+
     def _in_own_unit(self, other: Any) -> tuple[Any, str]:
-        """A term to add or compare, and the unit of the sum. No unit goes with any unit."""
+        """A term to add or compare, and the unit of the sum. No unit goes with any SI unit."""
         if not isinstance(other, Field):
             return other, self.unit
-        if NO_UNIT in (self.unit, other.unit):
-            return self._aligned(other), other.unit if self.unit == NO_UNIT else self.unit
-        return self._aligned(other.to(self.unit)), self.unit
+        if NO_UNIT not in (self.unit, other.unit):
+            other = other.to(self.unit)
+        elif not (is_si(self.unit) and is_si(other.unit)):
+            raise InputError(
+                f"the fields are in '{self.unit}' and in '{other.unit}', which is no unit: give "
+                "both a unit, or convert the one that has it to metres and seconds"
+            )
+        unit = other.unit if self.unit == NO_UNIT else self.unit
+        return aligned(other.values, other.axes, self.axes), unit
 
     def _as_factor(self, other: Any) -> tuple[Any, str]:
-        """A factor and its unit, which is this field's if it is of the same quantity."""
+        """A factor and its unit, which is this field's or its inverse wherever it can be."""
         if not isinstance(other, Field):
             return other, NO_UNIT
-        if conversion_factor(other.unit, self.unit) is not None:
-            other = other.to(self.unit)
-        return self._aligned(other), other.unit
-
-    def _aligned(self, other: "Field") -> Floats:
-        """Another field's values, arranged so that they broadcast against these."""
-        places = self._places_of(other.axes)
-        for place, axis in zip(places, other.axes, strict=True):
-            own = self.axes[place]
-            if own.n != axis.n or np.abs(own.values - axis.values).max() > 1e-6 * own.step:
-                raise InputError(f"the fields lie on different axes ({own}; {axis}): use resampled")
-        missing = tuple(sorted(set(range(len(self.axes))) - set(places)))
-        return np.expand_dims(other.values.transpose(np.argsort(places)), missing)
-
-    def _places_of(self, axes: Sequence[Axis]) -> list[int]:
-        """Which of the field's own axes each of these stands for."""
-        for name_of in (lambda axis: axis.name, lambda axis: axis.name.rpartition("_")[2]):
-            own, names = [name_of(axis) for axis in self.axes], [name_of(axis) for axis in axes]
-            if all(own.count(name) == 1 == names.count(name) for name in names):
-                return [own.index(name) for name in names]
-        units = ({ours.unit, theirs.unit} for ours, theirs in zip(self.axes, axes, strict=False))
-        if len(axes) != len(self.axes) or any(len(pair - {NO_UNIT}) > 1 for pair in units):
-            raise InputError(
-                f"the axes ({_listed(axes)}) do not match the field's ({_listed(self.axes)}): "
-                "use the same names"
-            )
-        return list(range(len(axes)))
+        for unit in (self.unit, product_unit((self.unit, -1))):
+            if conversion_factor(other.unit, unit) is not None:
+                other = other.to(unit)
+        return aligned(other.values, other.axes, self.axes), other.unit
 
 
 def _keeps_axes(part: Any) -> bool:
@@ -406,7 +410,3 @@ def _keeps_axes(part: Any) -> bool:
     if isinstance(part, slice):
         return (part.step or 1) > 0
     return part is ... or (isinstance(part, numbers.Integral) and not isinstance(part, bool))
-
-
-def _listed(axes: Sequence[Axis]) -> str:
-    return ", ".join(axis.name for axis in axes)

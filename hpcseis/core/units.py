@@ -50,6 +50,11 @@ def required_factor(unit: str, wanted: str) -> float:
     return factor
 
 
+def is_si(unit: str) -> bool:
+    """Whether a unit's lengths are metres, and its times seconds."""
+    return _in_si(unit)[1] == 1
+
+
 def product_unit(*factors: tuple[str, float]) -> str:
     """The unit of a product, from the unit of each factor and the power that it is raised to."""
     powers: dict[str, float] = defaultdict(float)

@@ -83,7 +83,8 @@ def job_folder(info: ValidationInfo) -> Path:
 
 def _beside_job(path: Path, info: ValidationInfo) -> Path:
     try:
-        found = (job_folder(info) / path.expanduser()).resolve()
+        as_typed = job_folder(info) / path
+        found = (as_typed if as_typed.exists() else job_folder(info) / path.expanduser()).resolve()
         # Windows' separators, and accents as another system composes them, name the same file.
         spellings = (
             unicodedata.normalize(form, str(found).replace("\\", "/")) for form in ("NFC", "NFD")

@@ -1,5 +1,6 @@
 """Where a minimisation stands, and how it ended."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -71,10 +72,9 @@ class Minimum:
 def value_and_gradient(answer: Any, shape: tuple[int, ...], what: str) -> tuple[float, Floats]:
     """What a user's function returned, if that is a number and a gradient of this shape."""
     is_pair = isinstance(answer, tuple | list) and len(answer) == 2
-    if not (is_pair and np.size(answer[0]) == 1 and np.shape(answer[1]) == shape):
+    if not (is_pair and math.prod(np.shape(answer[0])) == 1 and np.shape(answer[1]) == shape):
         raise InputError(
             f"{what} must return two things: its value, and its gradient with respect to its "
-            "first argument, "
-            f"which has the shape {shape}"
+            f"first argument, which has the shape {shape}"
         )
     return float(np.asarray(answer[0]).item()), np.asarray(answer[1], float)

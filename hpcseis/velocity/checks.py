@@ -47,6 +47,8 @@ def as_velocity(field: Field, verticals: Sequence[str]) -> Field:
         )
     field = field if names[0] == "x" else field.T
     factor = conversion_factor(field.unit, "m/s")
+    if conversion_factor(field.unit, "s/m") is not None:
+        raise InputError(f"the field is a slowness, in {field.unit}: give its inverse, 1 / field")
     if factor is None and field.unit not in ("", NO_UNIT):
         log.warning(
             "the velocity's unit '%s' is not one of speed, and is taken for m/s", field.unit

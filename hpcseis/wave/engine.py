@@ -18,7 +18,13 @@ from hpcseis.core.survey import Survey
 from hpcseis.signal.wavelets import Wavelet, wavelet_of_shot
 from hpcseis.velocity.model import Model
 from hpcseis.wave.absorbing import GAP, THICKNESS
-from hpcseis.wave.discretization import WaveOptions, check_positions, resolve, warn_if_coarse
+from hpcseis.wave.discretization import (
+    BAND_EDGE,
+    WaveOptions,
+    check_positions,
+    resolve,
+    warn_if_coarse,
+)
 from hpcseis.wave.domain import Domain
 from hpcseis.wave.stencil import Points
 from hpcseis.wave.storage import Capture, Replay
@@ -89,6 +95,12 @@ class Engine:
         """The engine with a snapshot at every step, which makes `born_adjoint` exact."""
         other = copy.copy(self)
         other.snapshot_stride = 1
+        return other
+
+    def for_any_source(self) -> "Engine":
+        """The engine with snapshots close enough for a source that fills the band to its edge."""
+        other = copy.copy(self)
+        other.snapshot_stride = max(int(self.snapshot_stride / BAND_EDGE), 1)
         return other
 
     def shot(self, number: int) -> "ShotSolver":

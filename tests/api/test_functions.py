@@ -123,6 +123,13 @@ def test_an_own_measure_drives_an_analysis(line):
         hpcseis.analyse_velocity(*shots, 2000, objective=lambda g, m: (-1, g), **keys)
 
 
+def test_a_file_whose_name_begins_with_a_tilde_reads_back(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    survey = hpcseis.Survey(0, [10, 20], hpcseis.Axis("t", 3, 0.004))
+    hpcseis.write_su("~b.su", np.ones((2, 3), object), survey)
+    assert hpcseis.read_traces("~b.su")[0].sum() == 6
+
+
 def test_read_traces_takes_the_keys_of_data(line):
     traces, survey = hpcseis.read_traces(line)
     muted, other = hpcseis.read_traces(

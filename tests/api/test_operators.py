@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 from scipy import ndimage
-from support import direct_wave, gradient_rms, misfit, plane_reflection, ricker, streamer
+from support import direct_wave, gradient_rms, launch, misfit, plane_reflection, ricker, streamer
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, KirchhoffOperator, Ricker, Survey, WaveOperator
@@ -105,6 +105,59 @@ def test_autograd_gives_the_gradient_of_a_source_and_of_the_velocity_under_it(sh
         )
         found = (ahead.square().sum() - behind.square().sum()).item() / 0.1
         assert found == pytest.approx((given[which].grad * change).sum().item(), rel=1e-3)
+
+
+def test_a_source_that_fills_the_band_gets_its_velocity_gradient_in_float32():
+    def gradient(**keys):
+        operator = waves(dtype="float32", **keys)
+        velocity = torch.tensor(ROUGH.values, requires_grad=True)
+        noise = np.random.default_rng(4).normal(size=operator.source_time.n)
+        model_waves(operator, velocity, noise).square().sum().backward()
+        return velocity.grad.numpy()
+
+    assert misfit(gradient(), gradient(every_step=True)) < 5e-3
+
+
+def test_keywords_are_read_as_a_jobs_keys_and_the_velocity_is_copied():
+    velocity = ROUGH.copy()
+    operator = waves(velocity, free_surface="false", memory="1GB", dtype=np.float64)
+    velocity[:] = 2000
+    np.testing.assert_array_equal(operator.forward(), waves().forward())
+    assert operator.born_adjoint(operator.forward()).any()
+    with pytest.raises(InputError, match="Did you mean 'aperture'"):
+        waves(apperture=100)
+
+
+def test_a_field_on_another_grid_and_a_slowness_are_not_taken_in_silence(caplog):
+    elsewhere = Field(ROUGH.values, (Axis("x", X.n, 50), Z))
+    with pytest.raises(InputError, match="different axes"):
+        waves().with_velocity(elsewhere)
+    waves().born(elsewhere)
+    assert "different axes" in caplog.text
+    with pytest.raises(InputError, match="is a slowness"):
+        waves((1 / ROUGH).to("us/ft"))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        ("waves(2000).born_adjoint(np.full((1, 20), np.nan if rank else 0))", "not finite"),
+        ("waves(-1 if rank else 2000)", "not between"),
+        ("waves(2000 + rank)", "different velocities"),
+    ],
+)
+def test_a_bad_argument_on_one_rank_ends_all(call, message, tmp_path):
+    script = tmp_path / "slip.py"
+    script.write_text(
+        "import numpy as np\nfrom mpi4py import MPI\nfrom hpcseis import *\n"
+        "rank, axes = MPI.COMM_WORLD.rank, (Axis('x', 20, 10), Axis('z', 20, 10))\n"
+        "survey = Survey(50, 100, Axis('t', 20, 0.004))\n"
+        "def waves(speed):\n"
+        "    velocity = Field(np.full((20, 20), speed), axes)\n"
+        "    return WaveOperator(velocity, survey, Ricker(15), comm=MPI.COMM_WORLD)\n" + call
+    )
+    done = launch(2, script, timeout=60)
+    assert done.returncode and message in done.stderr
 
 
 def test_max_velocity_keeps_a_misfit_smooth_where_each_model_would_choose_anew():

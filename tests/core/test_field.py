@@ -117,3 +117,34 @@ def test_a_notebook_shows_any_field_and_its_unit_stays_text(shape):
     axes = [Axis(name, n, 1) for name, n in zip("abxz", shape, strict=False)]
     shown = Field(np.full(shape, np.nan), axes, "<b>$\\x$")._repr_html_()
     assert "&lt;b&gt;" in shown and "<b>" not in shown and "image/png;base64" in shown
+
+
+def test_units_are_never_mixed_in_silence():
+    in_km, bare, written = VELOCITY.to("km/s"), Field(VELOCITY.values, (X, Z)), VELOCITY.copy()
+    written[::-1] = in_km
+    np.testing.assert_allclose(written, VELOCITY.values[::-1])
+    product = VELOCITY * (1 / in_km)
+    assert product.unit == "1" and np.allclose(product, 1)
+    assert (bare - VELOCITY).unit == "m/s"
+    with pytest.raises(InputError, match="give both a unit"):
+        bare - in_km
+
+
+def test_axes_pair_off_by_name_before_position():
+    along = Axis("distance", 2, 10, 100)
+    np.testing.assert_allclose(VELOCITY.resampled(Z, along), VELOCITY.values[:2].T)
+    np.testing.assert_allclose(VELOCITY[0] * VELOCITY, VELOCITY * VELOCITY[0])
+    with pytest.raises(InputError, match="do not match"):
+        Field([1, 2], [Axis("x", 2, 1)]) + Field([1, 2], [Axis("z", 2, 1)])
+
+
+def test_a_field_can_be_an_exponent_a_member_of_a_list_and_complex():
+    small = Field([1, 2], [Axis("x", 2, 1)], None)
+    assert (small**small).tolist() == [1, 4] and (3**small).tolist() == [3, 9]
+    assert small in [None, 3, small] and small != 0
+    assert "image/png" in (1j * VELOCITY)._repr_html_()
+
+
+def test_a_coordinate_of_any_name_is_converted():
+    array = xarray.DataArray([1, 2], {"depth": ("depth", [0.1, 0.2], {"units": "km"})})
+    assert Field.from_xarray(array).axes[0].values == pytest.approx([100, 200])
