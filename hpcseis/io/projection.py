@@ -65,7 +65,7 @@ def project(
     )
     if np.abs(aside).max() > _CROOKED * distance.max():
         log.warning(
-            "the line is crooked: stations lie up to %.0f from it, and dips across it will hessian",
+            "the line is crooked: stations lie up to %.0f from it, and dips across it will blur",
             np.abs(aside).max(),
         )
     placement = Placement((origin[0], origin[1]), (direction[0], direction[1]))
