@@ -22,6 +22,9 @@ GAP = 2  # cells between model and strip, so that a station's footprint is never
 _POWER, _STRENGTH = 4, 24.0  # of the PML's profile; its peak is _STRENGTH v / spacing
 _SHIFT = 0.1  # alpha over the peak frequency: it keeps static fields from growing
 _SPONGE_CELLS, _SPONGE_RATE, _SPONGE_CFL = 45, 0.0053, 0.5
+Box = Integers | tuple[int, int, int, int]  # first row, end row, first column, end column
+
+_CACHED_ROWS = 32  # the top and bottom strips take so many at a time, which stay in the cache
 _NODE, _HALF = 0, 2  # where a profile holds the gain and the decay of each filter
 
 
@@ -89,7 +92,7 @@ class _Line(NamedTuple):
 
 
 @inlined
-def _depths(strips: Strips, strip: int, box: Integers) -> range:
+def _depths(strips: Strips, strip: int, box: Box) -> range:
     """The rows of a side strip, or the columns of the top or bottom one, that are active."""
     top, bottom, left, right = strips.boxes[strip]
     if strips.along_z[strip]:
@@ -98,7 +101,7 @@ def _depths(strips: Strips, strip: int, box: Integers) -> range:
 
 
 @inlined
-def _line(strips: Strips, strip: int, box: Integers, stride: int, depth: int) -> _Line:
+def _line(strips: Strips, strip: int, box: Box, stride: int, depth: int) -> _Line:
     top, bottom, left, right = strips.boxes[strip]
     if strips.along_z[strip]:
         cells = range(box[0] * stride + depth, box[1] * stride + depth, stride)
@@ -146,29 +149,37 @@ def add_pml(
     """Add to `out` what the PML adds to (v dt)^2 laplacian(field). A sponge adds nothing."""
     if strips.is_sponge:
         return
-    stride, vdt_squared = grid.stride, grid.vdt_squared
-    for strip in range(len(strips.boxes)):
-        direction = strips.along_z[strip]
-        step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)
-        flux, (near, far) = work[direction], strips.slopes[direction]
-        for depth in _depths(strips, strip, box):
-            line = _line(strips, strip, box, stride, depth)
-            half, kept = _coefficients(strips, strip, _HALF, line), line.memory
-            for at in line.cells:
-                store(
-                    flux, at, _filter(half, memory, (1, kept), _slope(field, at, step, near, far))
-                )
-                kept += WIDTH
-        for depth in _depths(strips, strip, box):
-            line = _line(strips, strip, box, stride, depth)
-            node, kept = _coefficients(strips, strip, _NODE, line), line.memory
-            for at in line.cells:
-                inner = _slope(flux, at - step, step, near, far)
-                outer = _filter(
-                    node, memory, (0, kept), inner + second_difference(field, at, step, weights)
-                )
-                store(out, at, load(out, at) + load(vdt_squared, at) * (inner + outer))
-                kept += WIDTH
+    for strip in range(2):
+        _add_strip(grid, strips, strip, (box[0], box[1], box[2], box[3]), field, memory, work, out)
+    for row in range(box[0], box[1], _CACHED_ROWS):
+        part = row, min(row + _CACHED_ROWS, box[1]), box[2], box[3]
+        for strip in range(2, len(strips.boxes)):
+            _add_strip(grid, strips, strip, part, field, memory, work, out)
+
+
+@inlined
+def _add_strip(
+    grid: Grid, strips: Strips, strip: int, box: Box, field: Floats, memory: Floats, work: Floats,
+    out: Floats,
+) -> None:  # fmt: skip
+    direction, stride, vdt_squared = strips.along_z[strip], grid.stride, grid.vdt_squared
+    step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)
+    flux, near, far = work[direction], strips.slopes[direction, 0], strips.slopes[direction, 1]
+    for depth in _depths(strips, strip, box):
+        line = _line(strips, strip, box, stride, depth)
+        half, kept = _coefficients(strips, strip, _HALF, line), line.memory
+        for at in line.cells:
+            store(flux, at, _filter(half, memory, (1, kept), _slope(field, at, step, near, far)))
+            kept += WIDTH
+    for depth in _depths(strips, strip, box):
+        line = _line(strips, strip, box, stride, depth)
+        node, kept = _coefficients(strips, strip, _NODE, line), line.memory
+        for at in line.cells:
+            inner = _slope(flux, at - step, step, near, far)
+            curvature = second_difference(field, at, step, weights)
+            outer = _filter(node, memory, (0, kept), inner + curvature)
+            store(out, at, load(out, at) + load(vdt_squared, at) * (inner + outer))
+            kept += WIDTH
 
 
 @kernel
@@ -187,39 +198,62 @@ def add_pml_transposed(
     """
     if strips.is_sponge:
         return
-    stride, vdt_squared = grid.stride, grid.vdt_squared
-    for direction in range(2):
-        step, weights = (1, grid.along_z) if direction else (stride, grid.along_x)
-        flux, change, (near, far) = work[direction], work[2 + direction], strips.slopes[direction]
-        for strip in range(2) if direction == 0 else range(2, len(strips.boxes)):
-            for depth in _depths(strips, strip, box):
-                line = _line(strips, strip, box, stride, depth)
-                node, kept = _coefficients(strips, strip, _NODE, line), line.memory
-                for at in line.cells:
-                    store(change, at, _filter(node, memory, (0, kept), load(field, at)))
-                    kept += WIDTH
-            for depth in _depths(strips, strip, box):
-                line = _line(strips, strip, box, stride, depth)
-                half, kept = _coefficients(strips, strip, _HALF, line), line.memory
-                for at in line.cells:
-                    slope = _slope(field, at, step, near, far) + _slope(change, at, step, near, far)
-                    store(flux, at, _filter(half, memory, (1, kept), slope))
-                    kept += WIDTH
-        # Between the strips, out of the stencil's reach, there is nothing to add.
-        if direction == 0:
-            quiet = strips.boxes[0, 1] + len(weights), strips.boxes[1, 0] - len(weights)
-        else:
-            top = strips.boxes[3, 3] + len(weights) if len(strips.boxes) > 3 else 0
-            quiet = top, strips.boxes[2, 2] - len(weights) - WIDTH
-        for row in range(box[0], box[1]):
-            if direction == 0 and quiet[0] <= row < quiet[1]:
-                continue
-            for column in range(box[2], box[3], WIDTH):
-                if direction == 0 or not quiet[0] <= column < quiet[1]:
-                    at = row * stride + column
-                    added = _slope(flux, at - step, step, near, far)
-                    added += second_difference(change, at, step, weights)
-                    store(out, at, load(out, at) + load(vdt_squared, at) * added)
+    count = len(strips.boxes)
+    reach = len(grid.along_x)  # of the stencil, past a strip
+    for strip in range(2):
+        _filter_transposed(grid, strips, strip, box, field, memory, work)
+    rows = strips.boxes[0, 1] + reach, strips.boxes[1, 0] - reach
+    for first, end in ((box[0], rows[0]), (max(rows), box[1])):
+        part = max(first, box[0]), min(end, box[1]), box[2], box[3]
+        _add_transposed(grid, strips, 0, part, work, out)
+    top = -(-(strips.boxes[3, 3] + reach) // WIDTH) * WIDTH if count > 3 else 0
+    bottom = max((strips.boxes[2, 2] - reach) // WIDTH * WIDTH, top)
+    for row in range(box[0], box[1], _CACHED_ROWS):
+        last = min(row + _CACHED_ROWS, box[1])
+        for strip in range(2, count):
+            _filter_transposed(
+                grid, strips, strip, (row, last, box[2], box[3]), field, memory, work
+            )
+        _add_transposed(grid, strips, 1, (row, last, box[2], min(top, box[3])), work, out)
+        _add_transposed(grid, strips, 1, (row, last, max(bottom, box[2]), box[3]), work, out)
+
+
+@inlined
+def _filter_transposed(
+    grid: Grid, strips: Strips, strip: int, box: Box, field: Floats, memory: Floats, work: Floats
+) -> None:
+    """Fill `work` with one strip's filtered field, and with its filtered slope."""
+    direction, stride = strips.along_z[strip], grid.stride
+    step, flux, change = 1 if direction else stride, work[direction], work[2 + direction]
+    near, far = strips.slopes[direction, 0], strips.slopes[direction, 1]
+    for depth in _depths(strips, strip, box):
+        line = _line(strips, strip, box, stride, depth)
+        node, kept = _coefficients(strips, strip, _NODE, line), line.memory
+        for at in line.cells:
+            store(change, at, _filter(node, memory, (0, kept), load(field, at)))
+            kept += WIDTH
+    for depth in _depths(strips, strip, box):
+        line = _line(strips, strip, box, stride, depth)
+        half, kept = _coefficients(strips, strip, _HALF, line), line.memory
+        for at in line.cells:
+            slope = _slope(field, at, step, near, far) + _slope(change, at, step, near, far)
+            store(flux, at, _filter(half, memory, (1, kept), slope))
+            kept += WIDTH
+
+
+@inlined
+def _add_transposed(
+    grid: Grid, strips: Strips, direction: int, box: Box, work: Floats, out: Floats
+) -> None:
+    """Add the derivatives of what `_filter_transposed` has left, along one direction."""
+    step, weights = (1, grid.along_z) if direction else (grid.stride, grid.along_x)
+    flux, change, vdt_squared = work[direction], work[2 + direction], grid.vdt_squared
+    near, far = strips.slopes[direction, 0], strips.slopes[direction, 1]
+    for row in range(box[0], box[1]):
+        for at in range(row * grid.stride + box[2], row * grid.stride + box[3], WIDTH):
+            added = _slope(flux, at - step, step, near, far)
+            added += second_difference(change, at, step, weights)
+            store(out, at, load(out, at) + load(vdt_squared, at) * added)
 
 
 @kernel
