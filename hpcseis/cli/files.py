@@ -1,7 +1,6 @@
 """The commands convert and plot."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 from hpcseis.core.axis import Axis
@@ -91,11 +90,7 @@ def _first_traces(arguments: argparse.Namespace) -> Field | None:
     if not _holds_traces(arguments):
         return None
     layout = detect_layout(arguments.file, arguments.byte_order)
-    some = read_trace_grid(
-        replace(
-            layout, size=layout.start + min(layout.traces, _MOST_TRACES) * layout.record.itemsize
-        )
-    )
+    some = read_trace_grid(layout.first_traces(_MOST_TRACES))
     if some.axes is None or some.axes[0].name != "trace":
         return None
     down = some.axes[1]

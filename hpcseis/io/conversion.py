@@ -6,24 +6,29 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcseis.core.arrays import Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.io.atomic import replacing
-from hpcseis.io.files import open_input
-from hpcseis.io.headers import HEADER_BYTES, WIDTHS, record_dtype
+from hpcseis.io.files import open_unpacked
+from hpcseis.io.headers import HEADER_BYTES, WIDTHS, record_dtype, scaled
 from hpcseis.io.layout import Format, Layout
 from hpcseis.io.results import write_fields
 from hpcseis.io.rsf import write_rsf
-from hpcseis.io.timing import sample_interval, start_times
+from hpcseis.io.timing import sample_interval, start_times, time_scalars
 from hpcseis.io.trace_grids import write_trace_grid
 from hpcseis.io.trace_writer import ORDERS, file_header, sampling
-from hpcseis.io.traces import decoded, read_headers, read_records
+from hpcseis.io.traces import decoded, is_weighted, read_headers, read_records
 
 log = logging.getLogger(__name__)
 
 TRACE_ENDINGS: dict[str, Format] = {".su": "su", ".sgy": "segy", ".segy": "segy"}
 RAW_ENDINGS = (".bin", ".raw", ".f32", ".dat")
 ENDINGS = (*TRACE_ENDINGS, ".rsf", ".npy", ".h5", *RAW_ENDINGS)
+# (offset, width) of each number in bytes 3201-3260 that does not say how the samples are stored.
+_SURVEY_FACTS = [(3200, 4), (3204, 4), (3208, 4)] + [
+    (start, 2) for start in range(3212, 3260, 2) if start not in (3216, 3220, 3224)
+]
 
 
 def write_grid(path: Path, field: Field, name: str, beside: Mapping[str, Field]) -> None:
@@ -51,6 +56,13 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
         [sampling(Axis("t", layout.samples, step or 1e-3, start), kind) for start in starts]
     )
     timing[:, 1] *= step is not None
+    scalars = time_scalars(layout, headers)
+    if kind == "segy" and len(np.unique(scalars)) == 1 and scalars[0]:
+        timing[:, 2], timing[:, 3] = np.round(scaled(1000 * starts, -scalars[:1])), scalars[0]
+    if kind == "su" and (scalars < 0).any():
+        log.warning("SU has no scalar for times: statics and mutes are rounded to milliseconds")
+    if layout.positions is not None:
+        log.warning("the auxiliary traces of another length are left out of %s", path)
     if layout.feet and kind == "su":
         log.warning("SU cannot say that lengths are in feet: jobs on %s need data.units", path)
     # Past byte 180 the widths are those of whichever side is SEG-Y.
@@ -74,15 +86,36 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
                 part.view(np.uint8).reshape(len(piece), -1) for part in (records, piece)
             )
             ours[:, :HEADER_BYTES], records["samples"] = theirs[:, order], decoded(layout, piece)
+            rows = slice(first, first + len(piece))
+            _rescale_times(ours, kind, scalars[rows], timing[of_trace[rows], 3])
             records["ns"], records["dt"], records["delrt"], records["scalt"] = timing[
-                of_trace[first : first + len(piece)]
+                of_trace[rows]
             ].T
+            if is_weighted(layout):
+                records["trwf"] = 0  # the floats have it in them
             file.write(ours.data)
             first += len(piece)
 
 
+def _rescale_times(records: np.ndarray, kind: Format, old: Integers, new: Integers) -> None:
+    """Bring the ten times in bytes 95-114 of (trace, byte) records from one scalar to another."""
+    times = records[:, 94:114].view(f"{ORDERS[kind]}i2")
+    exact = scaled(times, old[:, None]) / scaled(np.ones((len(new), 1), int), new[:, None])
+    times[:] = np.clip(np.round(exact), -(2**15), 2**15 - 1)
+
+
 def _file_header(layout: Layout, interval: int) -> bytes:
-    """A SEG-Y file header, with the text of the original if that has one."""
-    header = file_header(layout.samples, interval, [], layout.feet)
-    with open_input(layout.path) as file:
-        return file.read(3200) + header[3200:] if layout.format == "segy" else header
+    """A SEG-Y file header, with the original's text and its facts of the survey if it has those."""
+    header = bytearray(file_header(layout.samples, interval, [], layout.feet))
+    if layout.format != "segy":
+        return bytes(header)
+    with open_unpacked(layout.path) as file:
+        file.seek(layout.label_bytes)
+        original = file.read(layout.start - layout.label_bytes)
+    header[:3200] = original[:3200]
+    for start, width in _SURVEY_FACTS:
+        number = int.from_bytes(original[start : start + width], layout.byte_order)
+        header[start : start + width] = number.to_bytes(width, "big")
+    extended = (len(original) - len(header)) // 3200
+    header[3504:3506] = extended.to_bytes(2, "big")
+    return bytes(header) + original[len(header) : len(header) + 3200 * extended]

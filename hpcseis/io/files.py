@@ -1,15 +1,21 @@
 """Opening the files that users name."""
 
+import gzip
+import shutil
+import tempfile
+import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from hpcseis.core.errors import InputError
 
 _opened: ContextVar[list[Path] | None] = ContextVar("opened", default=None)
+_unpacking = threading.Lock()
 
 
 @contextmanager
@@ -42,7 +48,36 @@ def open_input(path: Path) -> BinaryIO:
         raise InputError(
             f"{path} does not exist: check the name (paths in a job are relative to the job file)"
         ) from None
-    except OSError as error:
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{path!s:.500} cannot be read ({reason}): name a readable file") from None
+
+
+def open_unpacked(path: Path) -> BinaryIO:
+    """Like `open_input`, but a gzip file is unpacked, once in each process, to a temporary one."""
+    file = open_input(path)
+    if file.read(3) != b"\x1f\x8b\x08":
+        file.seek(0)
+        return file
+    file.close()
+    status = path.stat()
+    with _unpacking:
+        return Path(_unpacked(path, status.st_mtime_ns, status.st_size).name).open("rb")
+
+
+@cache
+def _unpacked(path: Path, *version: int) -> IO[bytes]:
+    """The unpacked copy, which is deleted when the program ends."""
+    copy = tempfile.NamedTemporaryFile(prefix="hpcseis-")  # noqa: SIM115
+    try:
+        with gzip.open(path) as packed:
+            shutil.copyfileobj(packed, copy)
+        copy.flush()
+    except (OSError, EOFError, zlib.error) as error:
+        with suppress(OSError):
+            copy.close()
         raise InputError(
-            f"{path} cannot be read ({error.strerror}): name a readable file"
+            f"{path} could not be unpacked into {tempfile.gettempdir()} ({error}): copy it again, "
+            "or unpack it with gunzip where there is room"
         ) from None
+    return copy

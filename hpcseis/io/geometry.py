@@ -1,5 +1,6 @@
 """From trace headers to positions along the line, and depths under its datum."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -10,19 +11,25 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
 from hpcseis.core.units import FOOT
 from hpcseis.io.cdp_geometry import positions_from_cdps
+from hpcseis.io.geographic import local_metres, resolution
 from hpcseis.io.headers import SOURCE_MARKS, scaled
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.projection import Placement, project
+
+log = logging.getLogger(__name__)
 
 _LONGEST_OFFSET = 300_000.0  # metres
 
 
 def survey_from_headers(
-    headers: np.ndarray, time: Axis, feet: bool, overrides: Overrides, name: str
+    headers: np.ndarray, time: Axis, feet: bool, overrides: Overrides, name: str, stacked: bool
 ) -> tuple[Survey, Placement | None]:
     """The survey of these traces, and where their line lies on the map if it does."""
     unit = length_unit(feet, overrides)
     source_x, receiver_x, placement = _along_line(headers, unit, overrides, name)
+    if stacked and (source_x != receiver_x).any():
+        log.info("%s is a stack, so each trace lies at its midpoint with no offset", name)
+        source_x = receiver_x = (source_x + receiver_x) / 2
     height = {
         key: unit * scaled(headers[key], headers["scalel"]) for key in ("sdepth", "selev", "gelev")
     }
@@ -33,6 +40,13 @@ def survey_from_headers(
         unit * source_x, unit * receiver_x, time, source_z, receiver_z, next(marked, None)
     )
     return survey, placement and replace(placement, unit="ft" if unit == FOOT else "m")
+
+
+def is_stack(headers: np.ndarray, by_sorting_code: bool) -> bool:
+    """Whether each trace is the sum of a CMP, though it may have kept one trace's positions."""
+    is_summed = by_sorting_code or np.median(headers["nhs"]) > 1
+    one_each = len(np.unique(headers["cdp"])) == len(headers)
+    return bool(is_summed and one_each and not headers["offset"].any())
 
 
 def length_unit(feet: bool, overrides: Overrides) -> float:
@@ -76,6 +90,10 @@ def _along_line(
             f"{name} has no source and receiver coordinates (sx, gx), or CDP numbers with offsets, "
             "to use: write them into the headers, or say where they are with data.header_bytes"
         )
+    code = int(np.median(headers["counit"]))
+    local = local_metres(np.array([source, receiver]), code, unit * headers["offset"], unit)
+    if local is not None:
+        source, receiver = local / unit
     distance = np.hypot(*(receiver - source).T)
     if unit * distance.max() > _LONGEST_OFFSET and not (source.any() and receiver.any()):
         raise InputError(
@@ -89,7 +107,15 @@ def _along_line(
             f"{name}: a source and its receiver lie {unit * distance.max() / 1000:.0f} km apart. "
             "Check that headers sx, sy, gx and gy are all filled in, and data.coordinate_scalar"
         )
-    return project(source, receiver, headers["fldr"], name)
+    source_x, receiver_x, placement = project(source, receiver, headers["fldr"], name)
+    if local is None:
+        return source_x, receiver_x, placement
+    # Angles are often stored more coarsely than the offsets, on which the traveltimes depend.
+    count = resolution(code, float(scaled(np.ones(1), headers["scalco"][:1])[0])) / unit
+    stated = np.abs(headers["offset"].astype(float))
+    if count > 1 and (np.abs(stated - distance) < 2 * count + 0.01 * stated).all():
+        receiver_x = source_x + np.copysign(stated, receiver_x - source_x)
+    return source_x, receiver_x, None  # that plane is no map
 
 
 def _check_offsets(distance: Floats, headers: np.ndarray, name: str) -> None:

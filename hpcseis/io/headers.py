@@ -18,11 +18,13 @@ FIELDS = {
     "ep": (17, "i4"),
     "cdp": (21, "i4"),
     "trid": (29, "i2"),
+    "nhs": (33, "i2"),
     "offset": (37, "i4"),
     "gelev": (41, "i4"),
     "selev": (45, "i4"),
     "sdepth": (49, "i4"),
     "gdel": (53, "i4"),
+    "sdel": (57, "i4"),
     "scalel": (69, "i2"),
     "scalco": (71, "i2"),
     "sx": (73, "i4"),
@@ -31,10 +33,14 @@ FIELDS = {
     "gy": (85, "i4"),
     "counit": (89, "i2"),
     "sut": (95, "i2"),
+    "sstat": (99, "i2"),
+    "gstat": (101, "i2"),
+    "tstat": (103, "i2"),
     "delrt": (109, "i2"),
     "mute": (113, "i2"),
     "ns": (115, "u2"),
     "dt": (117, "u2"),
+    "trwf": (169, "i2"),
     "scalt": (215, "i2"),
     "source_kind": (237, "i4"),  # unassigned in both formats
 }
@@ -78,7 +84,7 @@ def record_dtype(
     )
 
 
-def scaled(values: Integers, scalar: Integers) -> Floats:
+def scaled(values: Integers | Floats, scalar: Integers) -> Floats:
     """Apply a SEG-Y scalar: a factor if positive, a divisor if negative, and 1 if zero."""
     size = np.maximum(np.abs(scalar.astype(float)), 1)
     return np.where(scalar < 0, values / size, values * size)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from hpcseis.io.headers import Fields
-from hpcseis.io.layout import ByteOrder
+from hpcseis.io.layout import ByteOrder, SampleFormat
+from hpcseis.io.trace_codes import Component
 
 Geometry = Literal["coordinates", "cdp"]
 
@@ -21,3 +22,6 @@ class Overrides:
     cdp_spacing: float | None = None  # in the headers' unit
     datum: float | None = None  # the elevation of z = 0, in metres
     header_bytes: Fields = field(default_factory=dict)
+    sample_format: SampleFormat | None = None
+    component: Component | None = None
+    apply_statics: bool = False

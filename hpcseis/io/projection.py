@@ -32,6 +32,12 @@ class Placement:
         along = x.values / (FOOT if self.unit == "ft" else 1)
         return {name: Field(start + share * along, (x,), self.unit) for name, start, share in parts}
 
+    def along(self, east: Field, north: Field) -> tuple[Floats, Floats]:
+        """The x of places on the map, and how far beside the line they lie, in metres."""
+        unit = FOOT if self.unit == "ft" else 1
+        places = np.c_[east.to("m").values, north.to("m").values] - unit * np.array(self.origin)
+        return places @ self.direction, np.abs(places @ (-self.direction[1], self.direction[0]))
+
 
 def project(
     source: Floats, receiver: Floats, shot_numbers: Integers, name: str
@@ -53,7 +59,7 @@ def project(
     along, aside = (points - centre) @ direction, (points - centre) @ directions[:, 0]
     (source_x, receiver_x), count = np.split(along - along.min(), 2), len(source)
     if variances[0] > _WIDEST_LINE**2 * variances[1] or _has_rows(
-        source, receiver_x, aside[count:]
+        source if (source != receiver).any() else 0 * source, receiver_x, aside[count:]
     ):
         raise InputError(
             f"{name}: sources and receivers cover an area, as in a 3-D survey. Extract a 2-D line"
@@ -73,7 +79,10 @@ def project(
 
 
 def _has_rows(source: Floats, along: Floats, aside: Floats) -> bool:
-    """Whether the next receiver of a shot usually lies beside the last, and not beyond it."""
+    """Whether the next receiver of a shot usually lies beside the last, and not beyond it.
+
+    The traces of a stack are given as one shot.
+    """
     order = np.lexsort((along, source[:, 1], source[:, 0]))
     same_shot = ~np.diff(source[order], axis=0).any(axis=1)
     beside = np.abs(np.diff(aside[order])) > 2 * np.diff(along[order])

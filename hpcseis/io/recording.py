@@ -28,13 +28,18 @@ class Recording:
 
     @classmethod
     def of(
-        cls, headers: np.ndarray, unit: float, overrides: Overrides, placement: Placement | None
+        cls,
+        headers: np.ndarray,
+        unit: float,
+        seconds: Floats,
+        overrides: Overrides,
+        placement: Placement | None,
     ) -> "Recording":
-        """Take what is to be kept from a line's headers, whose lengths are `unit` metres each."""
+        """Take what is to be kept from headers with lengths of `unit` and times of `seconds`."""
         return cls(
             headers[_NUMBERS].astype([(name, "i4") for name in _NUMBERS]),
             unit * scaled(headers["sdepth"], headers["scalel"]),
-            headers["sut"] / 1000,
+            headers["sut"] * seconds,
             datum_elevation(headers, unit, overrides),
             unit * np.array(map_coordinates(headers, overrides)) if placement else None,
             placement.direction if placement else (1, 0),

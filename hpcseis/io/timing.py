@@ -38,10 +38,14 @@ def sample_interval(layout: Layout, headers: np.ndarray) -> float:
 
 def start_times(layout: Layout, headers: np.ndarray) -> Floats:
     """The time of each trace's first sample, in seconds."""
-    # Bytes 215-216 scale times from SEG-Y revision 1 on; before, and in SU, they hold anything.
+    return scaled(headers["delrt"], time_scalars(layout, headers)) / 1000
+
+
+def time_scalars(layout: Layout, headers: np.ndarray) -> Integers:
+    """The scalar of each trace's times, which are in bytes 95-114; 0 if it has none."""
+    # Bytes 215-216 hold it from SEG-Y revision 1 on; before, and in SU, they hold anything.
     scalar = headers["scalt"].astype(int)
-    is_scalar = (layout.revision > 0) & np.isin(np.abs(scalar), (10, 100, 1000, 10000))
-    return scaled(headers["delrt"], scalar * is_scalar) / 1000
+    return scalar * ((layout.revision > 0) & np.isin(np.abs(scalar), (10, 100, 1000, 10000)))
 
 
 def common_time(starts: Floats, samples: Integers, step: float, name: str) -> tuple[Axis, Integers]:

@@ -1,6 +1,10 @@
 """Reading the headers and samples of one SU or SEG-Y file, a small piece at a time."""
 
+import logging
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import BinaryIO
 
 import numpy as np
 import segyio
@@ -8,25 +12,24 @@ import segyio._segyio  # tools.native uses it, but only opening a file would imp
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
-from hpcseis.io.files import open_input
+from hpcseis.io.files import open_unpacked
 from hpcseis.io.headers import FIELDS, Fields, packed
 from hpcseis.io.layout import Layout
 
+log = logging.getLogger(__name__)
+
 _PIECE_BYTES = 1 << 20
+_FEWEST_WORDS = 500  # different ones, to tell the kind of float by
 
 
 def read_records(layout: Layout, fields: Fields = FIELDS) -> Iterator[np.ndarray]:
     """The whole file, in runs of traces as they lie on disk."""
     record = layout.record_with(fields)
     count = max(_PIECE_BYTES // record.itemsize, 1)
-    with open_input(layout.path) as file:
-        file.seek(layout.start)
+    with open_unpacked(layout.path) as file:
         for first in range(0, layout.traces, count):
-            size = min(count, layout.traces - first) * record.itemsize
-            content = file.read(size)
-            if len(content) < size:
-                raise _shrunk(layout, first + len(content) // record.itemsize)
-            yield np.frombuffer(content, record)
+            traces = np.arange(first, min(first + count, layout.traces))
+            yield _read(file, layout, traces).view(record)[:, 0]
 
 
 def read_headers(layout: Layout, fields: Fields = FIELDS) -> np.ndarray:
@@ -51,22 +54,60 @@ def read_headers(layout: Layout, fields: Fields = FIELDS) -> np.ndarray:
 
 def read_samples(layout: Layout, traces: Integers) -> Floats:
     """The samples of the given traces, as float32 (trace, time)."""
-    record = layout.record
-    buffer = np.empty((len(traces), record.itemsize), np.uint8)
-    with open_input(layout.path) as file:
-        for row, trace in zip(buffer, traces.tolist(), strict=True):
-            file.seek(layout.start + trace * record.itemsize)
-            if file.readinto(row.data) != record.itemsize:  # type: ignore[attr-defined]
-                raise _shrunk(layout, trace)
-    return decoded(layout, buffer.view(record)[:, 0])
+    with open_unpacked(layout.path) as file:
+        return decoded(layout, _read(file, layout, traces).view(layout.record)[:, 0])
+
+
+def _read(file: BinaryIO, layout: Layout, traces: Integers) -> np.ndarray:
+    """The bytes of these traces, as (trace, byte). Neighbours on disk are read at once."""
+    length, starts = layout.record.itemsize, layout.first_bytes(traces)
+    buffer = np.empty((len(traces), length), np.uint8)
+    ends = [0, *(np.flatnonzero(np.diff(starts) != length) + 1).tolist(), len(traces)]
+    for first, end in pairwise(ends if len(traces) else ()):
+        file.seek(starts[first])
+        if (size := file.readinto(buffer[first:end].data)) < (end - first) * length:  # type: ignore[attr-defined]
+            raise _shrunk(layout, int(traces[first + size // length]))
+    return buffer
 
 
 def decoded(layout: Layout, records: np.ndarray) -> Floats:
     """The samples of traces as they lie on disk, as float32 (trace, time)."""
+    stored = records["samples"]
     if layout.sample_format == "ibm32":
-        return segyio.tools.native(np.ascontiguousarray(records["samples"], ">u4").view(np.float32))
+        return segyio.tools.native(np.ascontiguousarray(stored, ">u4").view(np.float32))
+    if layout.sample_format.endswith("int24"):
+        parts = np.ascontiguousarray(stored).view(np.uint8).reshape(*stored.shape, 3)
+        stored = parts @ np.array([65536, 256, 1][:: 1 if layout.byte_order == "big" else -1])
+        stored -= (stored >> 23 << 24) * (layout.sample_format == "int24")
     with np.errstate(over="ignore", invalid="ignore"):
-        return records["samples"].astype(np.float32)
+        if is_weighted(layout):
+            return np.ldexp(stored.astype(np.float32), -records["trwf"].astype(np.int32)[:, None])
+        return stored.astype(np.float32)
+
+
+def is_weighted(layout: Layout) -> bool:
+    """Whether the samples are integers, whose last bit is worth 2 to the power -`trwf`."""
+    return "int" in layout.sample_format
+
+
+def warn_of_wrong_floats(layout: Layout) -> None:
+    """Warn if the bits of a SEG-Y file's floats belie its format code.
+
+    An IBM float's fraction never begins with four zeros. In IEEE floats, about one in ten does.
+    """
+    if layout.format != "segy" or layout.sample_format not in ("ibm32", "float32"):
+        return
+    words = np.unique(next(read_records(replace(layout, sample_format="uint32")))["samples"])
+    if len(words) < _FEWEST_WORDS:
+        return
+    share, is_ibm = np.mean(words & 0xF00000 == 0), layout.sample_format == "ibm32"
+    is_spread = len(np.unique(words >> 24 & 0x7F)) > 2  # or any share could be chance
+    if is_spread and (0.03 < share < 0.2 if is_ibm else share < 0.002):
+        log.warning(
+            "%s says that it holds %s floats, but they look like %s ones: if amplitudes look "
+            "wrong, set data.sample_format to %s", layout.path.name,
+            *(("IBM", "IEEE", "float32") if is_ibm else ("IEEE", "IBM", "ibm32")),
+        )  # fmt: skip
 
 
 def _shrunk(layout: Layout, trace: int) -> InputError:

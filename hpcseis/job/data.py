@@ -23,16 +23,17 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.io.describe import survey_lines
 from hpcseis.io.headers import FIELDS, HEADER_BYTES
-from hpcseis.io.layout import ByteOrder
+from hpcseis.io.layout import ByteOrder, SampleFormat
 from hpcseis.io.line import Line, open_line
 from hpcseis.io.overrides import Geometry, Overrides
+from hpcseis.io.trace_codes import Component
 from hpcseis.job.settings import JobPath, Settings, example, job_folder, one_of
 from hpcseis.signal.conditioning import Conditioning, Mute
 from hpcseis.signal.data import Data, source_kind
 
 log = logging.getLogger(__name__)
 
-_MOVABLE = [name for name in FIELDS if name not in ("ns", "dt", "source_kind")]
+_MOVABLE = [name for name in FIELDS if name not in ("ns", "dt", "trwf", "source_kind")]
 
 
 def _four(value: Any) -> Any:
@@ -111,6 +112,13 @@ class DataSettings(Settings):
     """Replaces the headers' scalar; a negative one divides."""
     byte_order: ByteOrder | None = example("big", None)
     """little or big. Default: detected."""
+    sample_format: SampleFormat | None = example("float32", None)
+    """Replaces a wrong format code: ibm32, float32 (IEEE) or int32."""
+    component: Component | None = example("vertical", None)
+    """Of several: pressure, vertical, rotated_vertical, inline, radial, crossline or transverse.
+    Default: the first of those that the traces' codes name."""
+    apply_statics: bool = False
+    """Add the statics in bytes 99-102 to the traces' times, less those that 103-104 say were."""
     dt: PositiveFloat | None = example(0.004, None)
     """Replaces the headers' sample interval, in seconds."""
     geometry: Geometry | None = example("cdp", None)
@@ -166,6 +174,7 @@ class DataSettings(Settings):
             self.units, self.coordinate_scalar, self.byte_order, self.dt, self.geometry,
             self.cdp_spacing, self.datum,
             {name: header.place(name) for name, header in (self.header_bytes or {}).items()},
+            self.sample_format, self.component, self.apply_statics,
         )  # fmt: skip
         return open_line(self.file, overrides, with_recording)
 

@@ -1,0 +1,53 @@
+"""Static corrections in trace headers: those that were applied, and those that are asked for."""
+
+import logging
+
+import numpy as np
+from scipy import fft
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_FOLLOWS_ELEVATION = 0.5  # the least correlation of a datum static with its stations' heights
+
+
+def statics_to_apply(headers: np.ndarray, seconds: Floats, name: str) -> Floats:
+    """What is left to add to each trace's times. `seconds` is the unit of its header's times."""
+    if not (headers["sstat"].any() or headers["gstat"].any()):
+        raise InputError(f"{name} has no statics in bytes 99-102: leave out data.apply_statics")
+    total = headers["sstat"].astype(float) + headers["gstat"]
+    shifts = seconds * (total - headers["tstat"])
+    log.info("statics of %.4g to %.4g ms are applied", 1000 * shifts.min(), 1000 * shifts.max())
+    return shifts
+
+
+def move_to_datum(headers: np.ndarray, applies_statics: bool, name: str) -> None:
+    """Put sources and receivers on their datum, if statics have moved the traces there.
+
+    Residual statics alone move no station. They name no datum, and do not follow the elevations.
+    """
+    stated = headers["sstat"].astype(float) + headers["gstat"]
+    statics = stated if applies_statics else headers["tstat"].astype(float)
+    if not statics.any():
+        if stated.any():
+            log.info("%s has statics that were not applied: data.apply_statics applies them", name)
+        return
+    heights = headers["selev"].astype(float) - headers["sdepth"] + headers["gelev"]
+    both_vary = np.ptp(heights) > 0 and np.ptp(statics) > 0
+    follows = both_vary and abs(np.corrcoef(heights, statics)[0, 1]) > _FOLLOWS_ELEVATION
+    if follows or headers["gdel"].any() or headers["sdel"].any():
+        log.info("statics have moved the traces to a datum, so the stations are taken to lie on it")
+        headers["gelev"] = headers["gdel"]
+        headers["selev"] = headers["sdel"] if headers["sdel"].any() else headers["gdel"]
+        headers["sdepth"] = headers["sut"] = 0
+
+
+def delayed(samples: Floats, shifts: Floats) -> Floats:
+    """(trace, time) samples, each trace made later by a number of samples, whole or not."""
+    count = samples.shape[1]
+    shifts = np.clip(shifts, -count, count)
+    length = fft.next_fast_len(count + int(np.abs(shifts).max(initial=0)) + 32, real=True)
+    turn = np.exp(-2j * np.pi * np.outer(shifts, fft.rfftfreq(length)))
+    return fft.irfft(fft.rfft(samples, length) * turn, length)[:, :count].astype(np.float32)

@@ -1,0 +1,218 @@
+"""Files whose headers change what their samples, times or positions mean."""
+
+import gzip
+import logging
+import struct
+
+import numpy as np
+import pytest
+import segyio
+from support import ricker
+
+from hpcseis import InputError, read_traces
+from hpcseis.io.conversion import copy_traces
+from hpcseis.io.layout import detect_layout
+
+TIMES = 0.004 * np.arange(150)
+SOURCE, OFFSET = np.repeat(50 * np.arange(4), 12), np.tile(50 + 25 * np.arange(12), 4)
+TRACES = ricker(TIMES - np.hypot(0.3, OFFSET / 2000)[:, None], 20).astype(np.float32)
+COUNT = len(TRACES)
+
+
+def segy(samples=TRACES, binary=None, fields=None, stored=">f4", further=b""):
+    """A line's bytes. Both mappings are {(first byte, struct format): value}."""
+    head = bytearray(" ".encode("cp037") * 3200 + bytes(400))
+    usual = {(3217, "h"): 4000, (3221, "h"): len(TIMES), (3225, "h"): 5, (3501, "h"): 0x100}
+    for (byte, kind), value in (usual | (binary or {})).items():
+        struct.pack_into(f">{kind}", head, byte - 1, value)
+    usual = {(9, "i"): SOURCE // 50 + 1, (29, "h"): 1, (37, "i"): OFFSET, (73, "i"): SOURCE}
+    usual |= {(81, "i"): SOURCE + OFFSET, (115, "h"): len(TIMES), (117, "h"): 4000}
+    for number, trace in enumerate(samples):
+        header = bytearray(240)
+        for (byte, kind), values in (usual | (fields or {})).items():
+            value = np.resize(values, len(samples))[number]
+            struct.pack_into(f">{kind}", header, byte - 1, round(value))
+        head += header + further + (trace if stored is None else trace.astype(stored).tobytes())
+    return bytes(head)
+
+
+@pytest.fixture
+def read(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "hpcseis")
+
+    def written_and_read(*contents, **keys):
+        paths = [tmp_path / f"{number}.sgy" for number in range(len(contents))]
+        for path, content in zip(paths, contents, strict=True):
+            path.write_bytes(content)
+        return read_traces(paths, **keys)
+
+    return written_and_read
+
+
+def assert_is_the_line(found, atol=0, slack=1e-6):
+    np.testing.assert_allclose(found[0], TRACES, atol=atol)
+    np.testing.assert_allclose(found[1].offset, OFFSET, atol=slack)
+
+
+def with_short_trace():
+    header = bytearray(240)
+    struct.pack_into(">h", header, 28, 4)
+    struct.pack_into(">h", header, 114, 50)
+    return segy()[:3600] + bytes(header) + bytes(200) + segy()[3600:]
+
+
+def in_three_bytes():
+    words = np.round(TRACES * 2**20).astype(">i4").view(np.uint8).reshape(COUNT, -1, 4)
+    traces = [trace[:, 1:].tobytes() for trace in words]
+    return segy(traces, {(3225, "h"): 7}, {(169, "h"): 20}, stored=None)
+
+
+REVISION_2, LATE = {(3501, "h"): 0x200}, {(3521, "Q"): 4096}
+FORMS = {
+    "revision 2.1": lambda: segy(
+        binary={(3501, "h"): 0x201, (3507, "h"): 1, (3509, "h"): 3}, further=bytes(240)
+    ),
+    "revision 2.0": lambda: segy(binary=REVISION_2 | {(3507, "i"): 1}, further=bytes(240)),
+    "late first trace": lambda: segy(binary=REVISION_2 | LATE)[:3600] + bytes(496) + segy()[3600:],
+    "unknown trailer": lambda: segy(binary=REVISION_2 | {(3529, "i"): -1}) + b" " * 6400,
+    "trailer after a count": lambda: (
+        segy(binary=REVISION_2 | {(3529, "i"): -1, (3513, "Q"): COUNT}) + b" " * 3200
+    ),
+    "tape label": lambda: b"   1SY1.0RECORD".ljust(128) + segy(),
+    "short auxiliary trace": with_short_trace,
+    "three bytes": in_three_bytes,
+    "gzip": lambda: gzip.compress(segy()),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_valid_form_is_read(read, form):
+    assert_is_the_line(read(FORMS[form]()), atol=1e-6)
+
+
+def test_a_damaged_archive_and_other_formats_are_named(read):
+    with pytest.raises(InputError, match="could not be unpacked"):
+        read(gzip.compress(segy())[:-200])
+    with pytest.raises(InputError, match="is SEG-D"):
+        read(bytes.fromhex("0001805800000000000026135310300001").ljust(5000, b"\x07"))
+    with pytest.raises(InputError, match="format 4"):
+        read(segy(binary={(3225, "h"): 4}))
+
+
+def test_integers_are_weighted_once_even_through_a_conversion(read, tmp_path):
+    weights = 10 + np.arange(COUNT) % 5
+    counts = np.round(TRACES * 2.0 ** weights[:, None])
+    assert_is_the_line(read(segy(counts, {(3225, "h"): 3}, {(169, "h"): weights}, ">i2")), 1e-3)
+    copy_traces(detect_layout(tmp_path / "0.sgy"), tmp_path / "copy.sgy", "segy")
+    assert_is_the_line(read_traces(tmp_path / "copy.sgy"), 1e-3)
+
+
+def test_one_component_is_chosen(read, caplog):
+    codes = np.repeat([14, 12, 13], COUNT)
+    content = segy(np.vstack([2 * TRACES, TRACES, 0 * TRACES]), fields={(29, "h"): codes})
+    assert_is_the_line(read(content))
+    assert "the vertical traces are used" in caplog.text
+    np.testing.assert_array_equal(read(content, component="inline")[0], 2 * TRACES)
+    with pytest.raises(InputError, match="no pressure component"):
+        read(content, component="pressure")
+
+
+@pytest.mark.parametrize("code", [-1, 1])
+def test_an_auxiliary_trace_is_left_out_by_its_code_or_its_place(read, caplog, code):
+    fields = {(29, "h"): [1] * COUNT + [code], (73, "i"): [*SOURCE + 500_000, 0]}
+    fields[81, "i"] = [*SOURCE + OFFSET + 500_000, 0]
+    assert_is_the_line(read(segy(np.vstack([TRACES, 1000 * TRACES[:1]]), fields=fields)))
+    assert "left out 1 " in caplog.text
+
+
+@pytest.mark.parametrize(("code", "name"), [(130, "depth"), (111, "spectra"), (201, "packed")])
+def test_traces_that_are_not_in_time_are_refused_by_name(read, code, name):
+    with pytest.raises(InputError, match=f"holds {name}"):
+        read(segy(fields={(29, "h"): code}))
+
+
+def test_a_stack_that_kept_positions_has_no_offsets(read):
+    cdp = np.arange(COUNT)
+    fields = {(21, "i"): cdp + 1, (33, "h"): 6, (37, "i"): 0}
+    fields |= {(73, "i"): 10 * cdp - OFFSET, (81, "i"): 10 * cdp + OFFSET}
+    survey = read(segy(fields=fields))[1]
+    np.testing.assert_allclose([survey.source_x, survey.receiver_x], [10 * cdp] * 2)
+
+
+def test_a_stacked_cube_is_known_as_3d(read):
+    east, north = 25 * np.mgrid[:100, :10].reshape(2, -1)
+    fields = {(37, "i"): 0, (73, "i"): east, (81, "i"): east, (77, "i"): north, (85, "i"): north}
+    with pytest.raises(InputError, match="3-D"):
+        read(segy(np.resize(TRACES, (1000, len(TIMES))), fields=fields))
+
+
+@pytest.mark.parametrize(
+    ("code", "scalar", "per_degree", "offsets"),
+    [(2, -1000, 3600, 0), (3, -10000, 1, OFFSET), (4, -1000, 3600, 0)],
+)
+def test_longitudes_and_latitudes_are_projected(read, code, scalar, per_degree, offsets):
+    # A degree of latitude at 60 degrees north is 111,412 m.
+    start = 600_000 if code == 4 else 60 * per_degree
+    source, receiver = (
+        -scalar * (start + per_degree * x / 111_412) for x in (SOURCE, SOURCE + OFFSET)
+    )
+    fields = {(71, "h"): scalar, (89, "h"): code, (37, "i"): offsets, (73, "i"): 1000}
+    fields |= {(81, "i"): 1000, (77, "i"): source, (85, "i"): receiver}
+    assert_is_the_line(read(segy(fields=fields)), slack=0.05)
+
+
+def test_lengths_that_are_called_angles_stay_lengths(read):
+    assert_is_the_line(read(segy(fields={(89, "h"): 2, (77, "i"): 700, (85, "i"): 700})))
+
+
+def test_files_of_opposite_polarity_get_one(read):
+    negative, positive = (segy(s * TRACES, {(3257, "h"): code}) for s, code in ((-1, 1), (1, 2)))
+    np.testing.assert_array_equal(read(negative, positive)[0], np.vstack([TRACES, TRACES]))
+
+
+def test_a_wrong_kind_of_float_is_noticed_and_can_be_overridden(read, caplog):
+    noisy = np.random.default_rng(0).normal(size=TRACES.shape).astype(np.float32)
+    read(segy(noisy))
+    assert "look like" not in caplog.text
+    read(mislabelled := segy(noisy, {(3225, "h"): 1}))
+    assert "look like IEEE" in caplog.text
+    np.testing.assert_array_equal(read(mislabelled, sample_format="float32")[0], noisy)
+
+
+HEIGHTS = {(45, "i"): 400 + SOURCE / 5, (41, "i"): 340 + (SOURCE + OFFSET) / 5}
+STATICS = (300 - HEIGHTS[45, "i"]) / 2, np.round((300 - HEIGHTS[41, "i"]) / 2)
+ON_HILLS = HEIGHTS | {(53, "i"): 300, (57, "i"): 300, (99, "h"): STATICS[0], (101, "h"): STATICS[1]}
+
+
+def test_statics_that_were_applied_put_the_stations_on_the_datum(read):
+    for keys in ({}, {"apply_statics": True}):
+        traces, survey = read(segy(fields=ON_HILLS | {(103, "h"): sum(STATICS)}), **keys)
+        np.testing.assert_allclose(traces, TRACES, atol=1e-6)
+        assert not survey.source_z.any() and not survey.receiver_z.any()
+
+
+def test_statics_that_were_not_applied_can_be(read):
+    late = ricker(TIMES - (np.hypot(0.3, OFFSET / 2000) - sum(STATICS) / 1000)[:, None], 20)
+    assert read(segy(late, fields=ON_HILLS))[1].source_z.max() == -100
+    traces, survey = read(segy(late, fields=ON_HILLS), apply_statics=True)
+    np.testing.assert_allclose(traces, TRACES, atol=1e-3)
+    assert not survey.source_z.any()
+
+
+def test_residual_statics_move_no_station(read):
+    residual = np.random.default_rng(1).integers(-5, 6, COUNT)
+    assert read(segy(fields=HEIGHTS | {(103, "h"): residual}))[1].source_z.max() == -400
+
+
+def test_a_conversion_keeps_scaled_times_and_the_facts_of_the_survey(read, tmp_path):
+    binary = {(3205, "i"): 77, (3229, "h"): 1, (3257, "h"): 1, (3505, "h"): 1}
+    content = segy(binary=binary, fields={(215, "h"): -10, (113, "h"): 3000, (99, "h"): 120})
+    read(content[:3600] + b"A" * 3200 + content[3600:])
+    for name, kind in (("copy.sgy", "segy"), ("copy.su", "su")):
+        copy_traces(detect_layout(tmp_path / "0.sgy"), tmp_path / name, kind)
+    with segyio.open(tmp_path / "copy.sgy", ignore_geometry=True) as file:
+        assert [file.bin[byte] for byte, _ in binary] == list(binary.values())
+        assert [file.header[5][byte] for byte in (215, 113, 99)] == [-10, 3000, 120]
+    assert (tmp_path / "copy.sgy").read_bytes()[3600:6800] == b"A" * 3200
+    with segyio.su.open(tmp_path / "copy.su", endian="little", ignore_geometry=True) as file:
+        assert [file.header[5][byte] for byte in (113, 99)] == [300, 12]
