@@ -1,9 +1,10 @@
-"""Regular axes from the coordinates of an xarray."""
+"""Regular axes from the coordinates of an xarray or a file."""
 
 from typing import Any
 
 import numpy as np
 
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.units import NO_UNIT, conversion_factor, required_factor
@@ -28,10 +29,13 @@ def axis_of_coordinate(array: Any, name: str) -> Axis:
         factor = conversion_factor(unit, "m") or conversion_factor(unit, "s") or 1.0
     else:
         factor = required_factor(unit, counted.unit)
-    values = factor * values.astype(float)
-    # A stated step is exact, but is left behind when the array is thinned.
-    measured = np.ptp(values) / (len(values) - 1) if len(values) > 1 else 1.0
-    for step in (factor * attributes.get("step", 0), measured):
+    return regular_axis(name, factor * values.astype(float), factor * attributes.get("step", 0))
+
+
+def regular_axis(name: str, values: Floats, stated_step: float) -> Axis:
+    """The axis through rising values. A stated step is exact unless the values were thinned."""
+    measured = float(np.ptp(values)) / (len(values) - 1) if len(values) > 1 else 1.0
+    for step in (stated_step, measured):
         regular = values[0] + step * np.arange(len(values))
         if step > 0 and np.abs(values - regular).max() <= _UNEVEN * step:
             return Axis(name, len(values), step, values[0])

@@ -139,4 +139,5 @@ def _read_npy(path: Path) -> Floats:
     if stored.dtype.kind not in "fiu":
         raise InputError(f"{path} holds {stored.dtype} values: save real numbers")
     check_fits(10 * stored.nbytes, str(path), "use a coarser or smaller grid")
-    return np.array(stored, np.float32)
+    with np.errstate(over="ignore"):
+        return np.array(stored, np.float32)

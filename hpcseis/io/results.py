@@ -9,13 +9,15 @@ import h5py
 import numpy as np
 
 from hpcseis.core.axis import Axis
+from hpcseis.core.coordinates import regular_axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.memory import check_fits
+from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_input
-from hpcseis.io.stored_grid import StoredGrid
+from hpcseis.io.stored_grid import StoredGrid, axis_name
 
 # Results and checkpoints count their formats together. Format 2 changed only checkpoints.
 RESULT_FORMAT, NEWEST_FORMAT = 1, 2
@@ -58,7 +60,20 @@ def _scale(group: h5py.Group, axis: Axis) -> h5py.Dataset:
 
 
 def _axis(scale: h5py.Dataset) -> Axis:
-    return Axis(scale.name.rpartition("/")[2], len(scale), scale.attrs["step"], scale[0])
+    name, values = scale.name.rpartition("/")[2], scale[()]
+    return regular_axis(name, values.astype(float), float(_number(scale, "step", 0)))
+
+
+def _number(dataset: h5py.Dataset, key: str, default: float) -> float:
+    """An attribute that netCDF stores as an array of one."""
+    stated = np.ravel(dataset.attrs.get(key, default))
+    return stated[0] if stated.size and stated.dtype.kind in "fiu" else default
+
+
+def _text(dataset: h5py.Dataset, key: str) -> str | None:
+    stated = dataset.attrs.get(key)
+    stated = stated.decode(errors="replace") if isinstance(stated, bytes) else stated
+    return stated if isinstance(stated, str) else None
 
 
 def result_file(path: Path) -> Path:
@@ -89,11 +104,42 @@ def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:
             return StoredGrid(field.values, field.axes, field.unit, beside=beside)
         if dataset.dtype.kind not in "fiu":
             raise InputError(f"{dataset.name} in {path} holds no numbers: name another dataset")
-        unit = dataset.attrs.get("units")
-        unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
-        return StoredGrid(
-            np.asarray(dataset[()], np.float32), unit=unit if isinstance(unit, str) else None
-        )
+        return _foreign_grid(dataset)
+
+
+def _foreign_grid(dataset: h5py.Dataset) -> StoredGrid:
+    """Another program's grid, with its axes if it has x and either z or t as coordinates."""
+    values, unit, axes = _unpacked(dataset).astype(np.float32), _text(dataset, "units"), []
+    for place, dimension in enumerate(dataset.dims):
+        scale = dimension[0] if len(dimension) else None
+        name = scale is not None and axis_name(scale.name.rpartition("/")[2])
+        if not name or scale is None or scale.dtype.kind not in "fiu" or scale.ndim != 1:
+            break
+        own = Axis(name, 1, 1).unit
+        positions = scale[()] * (conversion_factor(_text(scale, "units") or own, own) or np.nan)
+        falls = positions[-1] < positions[0]
+        try:
+            axes.append((regular_axis(name, positions[:: -1 if falls else 1], 0), place, falls))
+        except InputError:
+            break
+    if len(axes) != values.ndim or sorted(a.name for a, *_ in axes) not in (["x", "z"], ["t", "x"]):
+        return StoredGrid(values, unit=unit)
+    turned = np.flip(values, tuple(place for _, place, falls in axes if falls))
+    field = Field(turned, tuple(axis for axis, *_ in axes))
+    field = field if field.axes[0].name == "x" else field.T
+    return StoredGrid(np.ascontiguousarray(field.values), field.axes, unit)
+
+
+def _unpacked(dataset: h5py.Dataset) -> np.ndarray:
+    """The values that netCDF's attributes stand for. Missing ones are not a number."""
+    stored = np.asarray(dataset[()])
+    scale, offset = _number(dataset, "scale_factor", 1), _number(dataset, "add_offset", 0)
+    missing = np.isin(
+        stored, [_number(dataset, k, np.nan) for k in ("_FillValue", "missing_value")]
+    )
+    if scale == 1 and offset == 0 and not missing.any():
+        return stored
+    return np.where(missing, np.nan, stored * float(scale) + offset)
 
 
 def _chosen(file: h5py.File, name: str | None) -> str:
@@ -120,11 +166,11 @@ def opened(path: Path, ours: bool = True) -> Iterator[h5py.File]:
     if not is_hdf5(path):
         raise InputError(f"{path} is not an HDF5 file: name a result.h5")
     try:
-        file = h5py.File(path, "r", locking=False)
+        file = _open_unlocked(path)
     except OSError as error:
         raise InputError(f"{path} is damaged ({error}): copy it again, or rerun its job") from None
     with file:
-        version = file.attrs.get("format_version")
+        version = np.ravel(file.attrs.get("format_version"))[0]
         if version is None and ours:
             raise InputError(f"{path} was not written by hpcseis: name a result.h5")
         if (version or 0) > NEWEST_FORMAT:
@@ -135,6 +181,16 @@ def opened(path: Path, ours: bool = True) -> Iterator[h5py.File]:
         yield file
 
 
+def _open_unlocked(path: Path) -> h5py.File:
+    """Some file systems have no locks. But a file that is open already must be opened alike."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")
+
+
 def _names(file: h5py.File) -> list[str]:
     names: list[str] = []
     file.visit(names.append)
@@ -143,4 +199,4 @@ def _names(file: h5py.File) -> list[str]:
 
 def _field(dataset: h5py.Dataset) -> Field:
     axes = tuple(_axis(dimension[0]) for dimension in dataset.dims)
-    return Field(dataset[()], axes, dataset.attrs["units"])
+    return Field(_unpacked(dataset), axes, _text(dataset, "units") or NO_UNIT)

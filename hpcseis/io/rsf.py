@@ -1,6 +1,7 @@
 """Madagascar's RSF: a text header that names a binary file. Spline models take that form too."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,23 +9,25 @@ from typing import cast
 
 import numpy as np
 
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import check_grid_fits
-from hpcseis.core.units import FOOT
+from hpcseis.core.memory import check_fits, check_grid_fits
+from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.io.atomic import replacing, write_text
 from hpcseis.io.files import open_input
-from hpcseis.io.stored_grid import StoredGrid
+from hpcseis.io.stored_grid import StoredGrid, axis_name
 from hpcseis.io.text import decode_text
 from hpcseis.velocity.splines import Parameter, SplineModel
 
-_ENTRY = re.compile(r"""(\w+)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|(\S+))""")
+# A key starts a word and is short, so that the search takes a time linear in the header's length.
+_ENTRY = re.compile(r"""(?<!\w)(\w{1,64})[ \t]*=[ \t]*(?:"([^"\n]*)"|'([^'\n]*)'|(\S+))""")
 _LONGEST_HEADER = 1 << 20
 _END = b"\x0c\x0c\x04"  # of a header whose samples follow it
-_FORMATS = {"native_float": "<f4", "xdr_float": ">f4", "native_double": "<f8", "native_int": "<i4"}
-_LENGTHS = {"m": 1, "km": 1000, "ft": FOOT, "kft": 1000 * FOOT}
-_TIMES = {"s": 1, "sec": 1, "ms": 1e-3}
+_ENCODINGS = {"native": "<", "xdr": ">", "ascii": "<"}
+_TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "uchar": "u1", "char": "i1"}
+_MOST_AXES = 9
 
 
 def read_entries(path: Path) -> dict[str, str]:
@@ -35,48 +38,82 @@ def read_entries(path: Path) -> dict[str, str]:
     return entries | {"start": str(len(header) + len(_END))}
 
 
-def _axis(entries: Mapping[str, str], k: int, name: str) -> Axis:
-    label, unit = (entries.get(f"{key}{k}", "").lower() for key in ("label", "unit"))
-    if name == "down" and (unit in _LENGTHS or label in ("z", "depth")):
-        name = "z"
-    elif name == "down" and (unit in _TIMES or label in ("t", "time")):
-        name = "t"
-    elif label in ("offset", "angle", "trace", "gather_x"):
-        name = label
-    count, scale = int(entries.get(f"n{k}", 1)), {**_LENGTHS, **_TIMES}.get(unit, 1)
-    step = entries[f"d{k}"] if count > 1 else entries.get(f"d{k}", 1)
-    return Axis(name, count, float(step) * scale, float(entries.get(f"o{k}", 0)) * scale)
+def _stored_axis(entries: Mapping[str, str], k: int, name: str, path: Path) -> tuple[Axis, bool]:
+    """One axis in metres or seconds, rising, and whether it falls in the file."""
+    label, unit = (entries.get(f"{key}{k}", "").lower().strip() for key in ("label", "unit"))
+    metres, seconds = conversion_factor(unit, "m"), conversion_factor(unit, "s")
+    name = axis_name(label) or name
+    if name == "down" and (metres or seconds):
+        name = "z" if metres else "t"
+    if name in ("x", "z", "t", "down") and not (metres or seconds) and unit not in ("", NO_UNIT):
+        raise InputError(f"{path}: unit{k} is '{unit:.40}'. Give m, km, ft, s or ms")
+    count, scale = int(entries.get(f"n{k}", 1)), metres or seconds or 1
+    step = scale * float(entries[f"d{k}"] if count > 1 else entries.get(f"d{k}", 1))
+    origin = scale * float(entries.get(f"o{k}", 0))
+    return Axis(name, count, abs(step), origin + min(step, 0) * (count - 1)), step < 0
 
 
 def read_rsf(path: Path) -> StoredGrid:
     """Read a grid in Madagascar's format, from the path of its header."""
     entries = read_entries(path)
     try:
-        names = ("down", "x") if int(entries.get("n3", 1)) == 1 else ("down", "offset", "x")
-        axes = tuple(_axis(entries, k, name) for k, name in enumerate(names, start=1))[::-1]
-        kind, named = np.dtype(_FORMATS[entries.get("data_format", "native_float")]), entries["in"]
-    except (KeyError, ValueError) as error:
+        used = [k for k in range(1, _MOST_AXES + 1) if k == 1 or int(entries.get(f"n{k}", 1)) != 1]
+        used = used if len(used) > 1 else [1, 2]
+        if len(used) > 3:
+            raise ValueError(f"it has {len(used)} axes")
+        names = ("down", "x") if len(used) == 2 else ("down", "offset", "x")
+        if len(used) == 2 and axis_name(entries.get(f"label{used[1]}", "")) in ("z", "t"):
+            names = names[::-1]
+        stored = [_stored_axis(entries, *pair, path) for pair in zip(used, names, strict=True)]
+        encoding, _, kind = entries.get("data_format", "native_float").partition("_")
+        dtype, named = np.dtype(_ENCODINGS[encoding] + _TYPES[kind]), entries["in"]
+    except (KeyError, ValueError, OverflowError) as error:
         problem = f"it lacks, or cannot use, {error}" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{path} is not a usable RSF header ({problem}): that needs n1, d1, n2, d2, in, and "
-            "binary floats"
+            f"{path} is not a usable RSF header ({problem!s:.150}): that needs n1, d1, n2, d2, in, "
+            "and real numbers"
         ) from None
+    axes, falls = zip(*stored[::-1], strict=True)
     check_grid_fits(*axes)
     binary, start = path.parent / named, 0
     if named == "stdin":
         binary, start = path, int(entries["start"])
-    elif not binary.exists():  # both were moved
+    elif not os.path.exists(binary):  # noqa: PTH110 (both were moved; Path raises on a long name)
         binary = path.parent / binary.name
     shape = [axis.n for axis in axes]
+    values = _read_values(binary, start, None if encoding == "ascii" else dtype, shape, path)
+    values = np.flip(values, tuple(np.flatnonzero(falls).tolist()))
+    if names[0] == "x":
+        values, axes = values.T, axes[::-1]
+    has_unit = conversion_factor(entries.get(f"unit{used[names.index('down')]}", ""), "m")
+    as_depth = None if has_unit else axes[-1].named("z")
+    return StoredGrid(np.ascontiguousarray(values), axes, entries.get("unit"), as_depth)
+
+
+def _read_values(
+    binary: Path, start: int, dtype: np.dtype | None, shape: list[int], header: Path
+) -> Floats:
+    """The samples from byte `start` on, which are text if they have no `dtype`."""
     with open_input(binary) as file:
-        if (size := file.seek(0, 2) - start) != math.prod(shape) * kind.itemsize:
-            raise InputError(
-                f"{binary} has {size} bytes, but {' x '.join(map(str, shape))} values take "
-                f"{math.prod(shape) * kind.itemsize}: check n1 and n2 in {path.name}"
-            )
+        size = file.seek(0, 2) - start
         file.seek(start)
-        values = np.fromfile(file, kind).reshape(shape).astype(np.float32)
-    return StoredGrid(values, axes, entries.get("unit"), axes[-1].named("z"))
+        if dtype is None:
+            check_fits(30 * size, f"the text of {binary}", "convert it to float32")
+            try:
+                values = np.array(file.read().split(), float)
+            except ValueError:
+                raise InputError(f"{binary} is not all numbers: check data_format") from None
+            found, expected, counted = len(values), math.prod(shape), "numbers"
+        else:
+            found, expected, counted = size, math.prod(shape) * dtype.itemsize, "bytes"
+        if found != expected:
+            raise InputError(
+                f"{binary} has {found} {counted}, but {' x '.join(map(str, shape))} values take "
+                f"{expected}: check n1 and n2 in {header.name}"
+            )
+        values = values if dtype is None else np.fromfile(file, dtype)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return values.reshape(shape).astype(np.float32)
 
 
 def write_rsf(path: Path, field: Field, binary: Path | None = None, more: str = "") -> None:

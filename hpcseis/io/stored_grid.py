@@ -1,10 +1,27 @@
 """A grid as a file gives it, which may leave its axes open."""
 
+import re
 from dataclasses import dataclass, field
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+
+_LABELS = {
+    "x": "x|distance|midpoint|lateral|position|cmp_?x|cdp_?x",
+    "z": "z|depth",
+    "t": "t|time|twt|two-way time",
+    "offset": "offset",
+    "angle": "angle",
+    "trace": "trace",
+    "gather_x": "gather_x",
+}
+
+
+def axis_name(label: str) -> str | None:
+    """Our name for the axis that another program has given this label, if we know the label."""
+    word = label.strip().lower()
+    return next((name for name, pattern in _LABELS.items() if re.fullmatch(pattern, word)), None)
 
 
 @dataclass(frozen=True, eq=False)

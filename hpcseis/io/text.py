@@ -24,6 +24,7 @@ _MARKS = (
 )  # fmt: skip
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _COMMA_IN_NUMBER = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*([eE][-+]?\d+)?")
+_DECIMAL_COMMA = re.compile(r"(?<![^;])(\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)(?![^;])")
 _LONGEST_TITLE = 50  # lines
 
 
@@ -94,7 +95,7 @@ def read_table(path: Path) -> Table:
         )
     names = [name.strip() for name in re.split("[,;\t|]", heading) if name.strip()]
     if len(names) != width:
-        names = re.sub(r"\s+(?=[(\[])", "", heading).split()
+        names = re.sub(r"(?<!\s)\s+(?=[(\[])", "", heading).split()
     return Table(np.array(rows), names[: len(rows[0])] if len(names) == width else [], lines)
 
 
@@ -102,12 +103,14 @@ def _cells(line: str) -> list[str]:
     """A comma separates cells only where nothing else does."""
     for separator in ";|\t":
         if separator in line:
+            # Between semicolons a comma can only be the decimal mark.
+            line = _DECIMAL_COMMA.sub(r"\1.\2", line) if separator == ";" else line
             return [
                 cell.strip()
                 for cell in line.strip(separator + " ").split(separator)
                 if line.strip(separator)
             ]
-    bare = re.sub(r"\s*,\s*", ",", line).strip(",")
+    bare = re.sub(r"(?<!\s)\s*,\s*|,\s*", ",", line).strip(",")
     return bare.split() if re.search(r"\s", bare) or not bare else bare.split(",")
 
 
@@ -117,6 +120,6 @@ def _is_data(cells: list[str]) -> bool:
 
 def _complaint(cells: list[str]) -> str:
     for cell in cells:
-        if _COMMA_IN_NUMBER.fullmatch(cell):
+        if len(cell) < 50 and _COMMA_IN_NUMBER.fullmatch(cell):
             return f"'{cell}' has a decimal comma: {DECIMAL_COMMA}"
     return f"'{' '.join(cells):.60}' is not all numbers: correct it, or start the line with #"

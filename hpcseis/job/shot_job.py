@@ -40,7 +40,7 @@ def open_inputs(job: AnyShotJob) -> tuple[AnyShotJob, FileData, Model, Wavelet]:
         signature = signature.resolved(ricker=data.ricker_frequency())
     wavelet = signature.wavelet(data.survey.time)
     design = GridDesign(data.survey, wavelet.highest, for_waves=True)
-    velocity = depth_velocity(job.velocity, job.grid, design)
+    velocity = depth_velocity(job.velocity, job.grid, design, data.recorded.placement)
     job = job.resolved(
         data=job.data.resolved(source=data.source),
         grid=DepthGridSettings.of(velocity),

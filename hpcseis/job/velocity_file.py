@@ -3,11 +3,16 @@
 import logging
 from dataclasses import replace
 
+import numpy as np
+
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.units import conversion_factor
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.picks import read_picks
+from hpcseis.io.projection import Placement
 from hpcseis.io.results import is_hdf5, result_file
 from hpcseis.io.rsf import read_entries, read_spline
 from hpcseis.io.stored_grid import StoredGrid
@@ -18,11 +23,17 @@ from hpcseis.velocity.splines import SplineModel
 log = logging.getLogger(__name__)
 
 _SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds or kilometres
+_COARSEST_TIME = 0.008  # seconds; a model that would be sampled more coarsely is hardly in time
+_SAME_COLUMN, _BESIDE = 0.01, 0.25  # shares of a model's step in x, and of its length
 _FEET_PER_SECOND = (4500, 9000)  # a model whose least and greatest pass these is hardly in m/s
 
 
 def read_velocity(
-    settings: VelocitySettings, wanted: str, x: Axis | None, down: Axis | None
+    settings: VelocitySettings,
+    wanted: str,
+    x: Axis | None,
+    down: Axis | None,
+    placement: Placement | None = None,
 ) -> Field | SplineModel:
     """Read a velocity for a task whose vertical axis is `wanted`. Picks go on `x` and `down`."""
     path, given = settings.file, settings.axes()
@@ -42,9 +53,10 @@ def read_velocity(
             )
         return _in_metres_per_second(picks.on(x, down), "m/s" if has_unit else settings.units)
     grid = read_grid(path, settings.name or "velocity", given, settings.byte_order)
+    unit = _speed(grid.unit or "")
     if (
         grid.unit
-        and grid.unit.lower() not in SPEEDS
+        and unit not in SPEEDS
         and not settings.units
         and (grid.unit != "1" or settings.name)
     ):
@@ -56,8 +68,31 @@ def read_velocity(
         model = replace(model, values=model.values.reshape(model.values.shape[::-1]).T)
     elif looks_transposed(model.values):
         log.warning("%s looks transposed: if x is its fast axis, set velocity.transpose", path.name)
+    if placement is not None and "map_x" in grid.beside and not settings.transpose:
+        model = _on_the_line(model, *placement.along(grid.beside["map_x"], grid.beside["map_y"]))
     log.info("velocity: %s; %s; %s", path.name, *model.axes)
-    return _in_metres_per_second(model, settings.units or (grid.unit or "").lower())
+    return _in_metres_per_second(model, settings.units or unit)
+
+
+def _speed(unit: str) -> str:
+    """The usual spelling of a unit such as "feet/sec" or "m s-1"."""
+    return next((name for name in SPEEDS if conversion_factor(unit, name) == 1), unit)
+
+
+def _on_the_line(model: Field, along: Floats, aside: Floats) -> Field:
+    """A model on the data's own x axis, from where its columns lie along and beside their line."""
+    x, down = model.axes
+    if len(along) != x.n or x.n < 2 or np.abs(along - x.values).max() < _SAME_COLUMN * x.step:
+        return model
+    length, step = x.last - x.origin, (along[-1] - along[0]) / (x.n - 1)
+    if aside.max() > _BESIDE * length:
+        log.warning(
+            "the velocity's columns lie up to %.0f m beside the line, and keep their own x: check "
+            "that both are on one map and in one unit, or give the velocity's `x`", aside.max(),
+        )  # fmt: skip
+        return model
+    axis = Axis("x", x.n, float(f"{abs(step):.6g}"), round(float(along.min()), 2))
+    return Field(model.values[:: int(np.sign(step))], (axis, down), model.unit)
 
 
 def time_zero(settings: VelocitySettings) -> float:
@@ -82,6 +117,11 @@ def _axes(grid: StoredGrid, settings: VelocitySettings, vertical: str | None) ->
             raise InputError(
                 f"{path} does not say whether it runs in time or depth: set velocity.domain"
             )
+        if settings.domain is None and down.step <= _COARSEST_TIME:
+            log.warning(
+                "%s does not say whether it runs in time or depth, and is taken for depth: set "
+                "velocity.domain", path,
+            )  # fmt: skip
         down = down.named("t") if vertical == "t" else grid.depth_axis or down.named("z")
     own = not settings.axes() and grid.depth_axis is not None
     if (

@@ -3,6 +3,7 @@
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.io.projection import Placement
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.velocity_file import read_velocity, time_zero
@@ -16,7 +17,9 @@ from hpcseis.velocity.splines import SplineModel
 _STEEPEST_GRADIENT = 100  # per second; a steeper one was meant along time
 
 
-def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
+def rms_velocity(
+    settings: VelocitySettings, x: Axis, t: Axis, placement: Placement | None = None
+) -> Field:
     """The RMS velocity on a time task's grid."""
     given: Field | SplineModel
     if settings.top is not None:
@@ -24,12 +27,15 @@ def rms_velocity(settings: VelocitySettings, x: Axis, t: Axis) -> Field:
     elif settings.builtin is not None:
         given = builtin_model(settings.builtin)
     else:
-        given = read_velocity(settings, "t", x, t)
+        given = read_velocity(settings, "t", x, t, placement)
     return rms_on_grid(given, settings.kind, x, t, settings.smooth)
 
 
 def depth_velocity(
-    settings: VelocitySettings, grid: DepthGridSettings, design: GridDesign | None = None
+    settings: VelocitySettings,
+    grid: DepthGridSettings,
+    design: GridDesign | None = None,
+    placement: Placement | None = None,
 ) -> Field:
     """The velocity on `grid`, whose axes are by default the velocity's own, or else the data's."""
     x, z = grid.axes()
@@ -38,7 +44,7 @@ def depth_velocity(
     elif settings.top is not None:
         velocity = _linear_in_depth(*settings.linear, x, z, design)
     else:
-        stored = read_velocity(settings, "z", x, z)
+        stored = read_velocity(settings, "z", x, z, placement)
         if isinstance(stored, Field) and stored.axes[1].name == "z":
             velocity = stored
         else:

@@ -8,6 +8,8 @@ from hpcseis.io.signature import read_signature
 from hpcseis.job.settings import JobPath, Settings, example
 from hpcseis.signal.wavelets import Ricker, SampledWavelet, Wavelet, check_wavelet
 
+_COARSEST = 50  # times the traces' interval; a wavelet's is then in another unit
+
 
 class WaveletSettings(Settings):
     """The `wavelet` section."""
@@ -32,6 +34,12 @@ class WaveletSettings(Settings):
         wavelet: Wavelet
         if self.file is not None:
             samples, step = read_signature(self.file, self.dt)
+            if step and step > _COARSEST * record.step and not self.dt:
+                raise InputError(
+                    f"{self.file} has a sample every {step:g} s, and the traces every "
+                    f"{record.step:g} s. If its times are milliseconds, set wavelet.dt to "
+                    f"{step / 1000:g}"
+                )
             wavelet = SampledWavelet(samples, step or record.step, self.delay)
         elif self.ricker is not None:
             wavelet = Ricker(self.ricker, self.delay)

@@ -124,7 +124,7 @@ def test_picks_are_interpolated_however_they_were_saved(tmp_path, text, encoding
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("0;0;1500\n0;0,5;1800\n", "line 2: '0,5' has a decimal comma"),
+        ("0;0;1500\n0;1;1.800,5\n", "line 2: '1.800,5' has a decimal comma"),
         ("0 0,5 1800\n", "line 1: '0,5' has a decimal comma"),
         ("0,0,1500\n0,0,5,1800\n", "line 2: picks need x, t and v"),
         ("0 0 1500\n0 800 1800\n", "line 2: this pick has no time in seconds"),

@@ -39,7 +39,8 @@ def plan(job: FwiJob) -> FwiPlan:
     """Open the shots and the start, and choose the stages and the bounds."""
     job, data, start, wavelet = open_inputs(job)
     inversion = WaveformInversion.plan(data, start, wavelet, job.wave.options(), job.fwi.options())
-    truth = depth_velocity(job.fwi.true_velocity, job.grid) if job.fwi.true_velocity else None
+    true, placement = job.fwi.true_velocity, data.recorded.placement
+    truth = depth_velocity(true, job.grid, None, placement) if true else None
     # Order and step stay open in the job, since each stage chooses its own.
     job = job.resolved(fwi=job.fwi.resolved_by(inversion.options))
-    return FwiPlan(job, inversion, truth, data.recorded.placement)
+    return FwiPlan(job, inversion, truth, placement)

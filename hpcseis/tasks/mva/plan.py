@@ -42,10 +42,11 @@ class MvaPlan:
 def plan(job: MvaJob) -> MvaPlan:
     """Open the line and any starting velocity, and choose the gathers and the splines."""
     job, data, imaging = open_time_imaging(job, job.mva.gather_spacing)
-    start_on = None if job.velocity is None else partial(rms_velocity, job.velocity)
+    placement = data.recorded.placement
+    start_on = partial(rms_velocity, job.velocity, placement=placement) if job.velocity else None
     analysis = VelocityAnalysis.plan(imaging, start_on, job.mva.options())
     settings = job.mva.with_safeguards().resolved(
         knots=KnotSettings(x=analysis.start.x.n, t=analysis.start.t.n),
         gather_spacing=analysis.sampling.x.step,
     )
-    return MvaPlan(job.resolved(mva=settings), analysis, data.recorded.placement)
+    return MvaPlan(job.resolved(mva=settings), analysis, placement)

@@ -41,7 +41,9 @@ def plan(job: PsdmJob) -> PsdmPlan:
     """Open the line and the velocity, and choose the grid, the aperture and the tables."""
     data = open_data(job.data, job.wavelet.delay)
     band = data.band()
-    model = _model(job, GridDesign(data.survey, band.high, for_waves=False))
+    model = _model(
+        job, GridDesign(data.survey, band.high, for_waves=False), data.recorded.placement
+    )
     migration = DepthImaging.plan(data, band, model, job.grid.axes(), job.psdm.options(data.source))
     job = job.resolved(
         data=job.data.resolved(source=data.source),
@@ -51,10 +53,10 @@ def plan(job: PsdmJob) -> PsdmPlan:
     return PsdmPlan(job, migration, data.recorded.placement)
 
 
-def _model(job: PsdmJob, design: GridDesign) -> Model:
+def _model(job: PsdmJob, design: GridDesign, placement: Placement | None) -> Model:
     """The model on a grid of its own, except that a linear one must cover the image's."""
     if job.velocity.top is None:
-        model = Model(depth_velocity(job.velocity, DepthGridSettings(), design))
+        model = Model(depth_velocity(job.velocity, DepthGridSettings(), design, placement))
         warn_of_high_stations(model, design.survey)
         return model
     grid = job.grid

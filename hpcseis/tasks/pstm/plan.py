@@ -41,5 +41,5 @@ class PstmPlan:
 def plan(job: PstmJob) -> PstmPlan:
     """Open the line and the velocity, and choose the grid and the offset classes."""
     job, data, imaging = open_time_imaging(job)
-    velocity = rms_velocity(job.velocity, imaging.x, imaging.down)
+    velocity = rms_velocity(job.velocity, imaging.x, imaging.down, data.recorded.placement)
     return PstmPlan(job, imaging, velocity, data.recorded.placement)
