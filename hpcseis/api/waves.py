@@ -14,7 +14,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.result import Result
 from hpcseis.core.survey import Survey
 from hpcseis.imaging.conditions import CONDITIONS, Condition, Product
-from hpcseis.imaging.line_migration import ReverseTimeMigration
+from hpcseis.imaging.exploding_reflector import plan_rtm
 from hpcseis.inversion.fwi import WaveformInversion
 from hpcseis.inversion.misfits import Misfit, find_misfit
 from hpcseis.job.data import ConditioningSettings
@@ -99,7 +99,7 @@ def migrate_rtm(
         engine = Engine(model, survey, wavelet, wave.options()).describe()
         known = CONDITIONS | {n: Condition.of_product(n, one) for n, one in functions.items()}
         options = rtm.options({name: known[name] for name in names}, data.source, engine)
-        migration = ReverseTimeMigration(data, engine, options)
+        migration = plan_rtm(data, engine, options)
         call.check_fits(migration.estimate(call.team.size, call.team.threads))
         return call.result(migration.run(call), {"shots": len(survey.shots)})
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hpcseis.core.memory import Estimate
 from hpcseis.imaging.conditions import CONDITIONS
+from hpcseis.imaging.exploding_reflector import ExplodingReflectors, plan_rtm
 from hpcseis.imaging.line_migration import ReverseTimeMigration
 from hpcseis.io.projection import Placement
 from hpcseis.job.shot_job import open_inputs
@@ -22,7 +23,7 @@ class RtmPlan:
     """A line's reverse-time migration."""
 
     job: RtmJob
-    migration: ReverseTimeMigration
+    migration: ReverseTimeMigration | ExplodingReflectors
     placement: Placement | None
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
@@ -53,4 +54,4 @@ def plan(job: RtmJob) -> RtmPlan:
         spacing = engine.x[options.gathers.columns].step
         settings = settings.resolved(angle_gathers=settings.angle_gathers.resolved(spacing=spacing))
     job = job.resolved(wave=job.wave.resolved_by(engine), rtm=settings)
-    return RtmPlan(job, ReverseTimeMigration(data, engine, options), data.recorded.placement)
+    return RtmPlan(job, plan_rtm(data, engine, options), data.recorded.placement)

@@ -1,0 +1,138 @@
+"""Reverse-time migration of a stacked section, in one propagation (Baysal and others 1983).
+
+A zero-offset section is what reflectors would send up if all fired at time zero, in half the
+velocity. Sent back down, it is the image at the time of the wavelet.
+"""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import integrate
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.memory import Estimate
+from hpcseis.core.survey import SAME_PLACE, Survey
+from hpcseis.imaging.line_migration import ReverseTimeMigration
+from hpcseis.imaging.reverse_time import RtmOptions
+from hpcseis.imaging.shot_preparation import spread_weights
+from hpcseis.parallel.context import Context
+from hpcseis.signal.data import Data
+from hpcseis.signal.filters import filter_traces
+from hpcseis.signal.levelling import vertical_gain
+from hpcseis.velocity.model import Model
+from hpcseis.wave.discretization import WaveOptions
+from hpcseis.wave.engine import Engine
+
+log = logging.getLogger(__name__)
+
+_CELLS_PER_WAVELENGTH = 2.4  # the shortest, as in the default grid of shots
+_QUIET = 1e-4  # of the wavelet's peak
+
+
+def _can_explode(survey: Survey, options: RtmOptions, wave: WaveOptions) -> bool:
+    """Whether the traces are a stack, and nothing is asked for that needs a source wavefield."""
+    apart = np.hypot(survey.offset, survey.source_z - survey.receiver_z)
+    is_plain = list(options.conditions) == ["true_amplitude"] and options.planes == 1
+    is_stack = len(survey.shots) > 1 and apart.max() < SAME_PLACE
+    return bool(is_stack and is_plain and not wave.free_surface)
+
+
+@dataclass(frozen=True, eq=False)
+class ExplodingReflectors:
+    """A stack's migration in `model`. The `engine` has half its velocity, on a grid to suit."""
+
+    data: Data
+    model: Model
+    engine: Engine
+    options: RtmOptions
+
+    @classmethod
+    def plan(cls, data: Data, of_shots: Engine, options: RtmOptions) -> "ExplodingReflectors":
+        """Halve the velocity of an engine for shots, and make all the traces one shot."""
+        model, survey, wavelet = of_shots.model, data.survey, of_shots.wavelet
+        spacing = model.min_velocity / 2 / (_CELLS_PER_WAVELENGTH * wavelet.highest)
+        parts = (math.ceil(0.95 * axis.step / spacing) for axis in model.axes)
+        axes = (
+            Axis(axis.name, (axis.n - 1) * count + 1, axis.step / count, axis.origin)
+            for axis, count in zip(model.axes, parts, strict=True)
+        )
+        first = survey.receiver_x[0], survey.receiver_z[0]
+        one_shot = Survey(first[0], survey.receiver_x, survey.time, first[1], survey.receiver_z)
+        log.info("the traces have no offset, and are migrated at once as exploding reflectors")
+        wave = replace(of_shots.options, order=None, step=None, aperture=model.x.n * model.x.step)
+        engine = Engine(Model(model.velocity.resampled(*axes) / 2), one_shot, wavelet, wave)
+        return cls(data, model, engine.describe(), options)
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory and the work, which are the root's alone."""
+        return Estimate(self.engine.working_bytes(2), self.engine.work(1))
+
+    def run(self, context: Context) -> dict[str, Field] | None:
+        """The image, with the illumination and the velocity, on the root."""
+        if not context.team.is_root:
+            return None
+        with context.phase("migrate"):
+            shot, axes = self.engine.shot(0), self.model.axes
+            pulse = shot.time_axis.injected(self.engine.wavelet)[:, 0].astype(float)
+            centre = float(np.average(shot.time_axis.steps.values, weights=pulse**2))
+            upgoing = shot.extrapolated_field(self._plane_waves(centre), None)
+            total = np.zeros(self.engine.model.shape)
+            for step in np.flatnonzero(np.abs(pulse) > _QUIET * np.abs(pulse).max())[::-1]:
+                upgoing.advance_to(upgoing.steps - 1 - step)
+                total += pulse[step] * upgoing.now()
+            shot.check_finite(upgoing)
+        found = Field(total * upgoing.scale / (pulse @ pulse), self.engine.model.axes)
+        # A plane wave's amplitude grows with the root of the velocity.
+        values = found.resampled(*axes).values * np.sqrt(self._top / self.model.velocity.values)
+        values = values * (vertical_gain(values) if self.data.is_gained else 1)
+        image = Field(
+            values.astype(np.float32), axes, self.options.conditions["true_amplitude"].unit
+        )
+        energy = np.full(values.shape, pulse @ pulse * shot.time_axis.steps.step, np.float32)
+        fields = {"image": image, "images/true_amplitude": image, "velocity": self.model.velocity}
+        return fields | {"illumination": Field(energy, axes, "s")}
+
+    @property
+    def _top(self) -> float:
+        """The velocity at the stations."""
+        survey = self.data.survey
+        level = Axis("z", 1, 1, float(np.median(survey.receiver_z)))
+        return float(self.model.velocity.resampled(level).values.mean())
+
+    def _plane_waves(self, centre: float) -> Floats:
+        """The traces without the source's spreading, times the length of line of each.
+
+        `centre` is the time of the wavelet.
+        """
+        survey, z = self.data.survey, self.model.z
+        traces = self.data.read(np.arange(len(survey))).astype(float)
+        below = z.values >= min(float(np.median(survey.receiver_z)), z.last)
+        profile = self.model.velocity.values.mean(axis=0)[below]
+        times, paths = (
+            2 * integrate.cumulative_trapezoid(profile**power, dx=z.step, initial=0)
+            for power in (-1.0, 1.0)
+        )
+        # Newman's (1973) spreading of a vertical ray, which goes on linearly below the model.
+        elapsed = np.maximum(survey.time.values - centre, 0)
+        beyond = np.maximum(elapsed - times[-1], 0) * profile[-1] ** 2
+        radius = (np.interp(elapsed, times, paths) + beyond) / self._top
+        if self.data.source == "point":
+            traces *= 4 * np.pi * radius
+        else:
+            traces = filter_traces(traces, survey.time.step, lambda f: np.sqrt(2j * np.pi * f))
+            traces *= np.sqrt(8 * np.pi * radius / self._top)
+        taper = self.options.spread_taper
+        return traces * spread_weights(survey.receiver_x, self.engine.x.step, taper)[:, None]
+
+
+def plan_rtm(
+    data: Data, engine: Engine, options: RtmOptions
+) -> ReverseTimeMigration | ExplodingReflectors:
+    """The reverse-time migration of a line: of a stack at once, and of shots one by one."""
+    if _can_explode(data.survey, options, engine.options):
+        return ExplodingReflectors.plan(data, engine, options)
+    return ReverseTimeMigration(data, engine, options)
