@@ -21,15 +21,15 @@ PathLike = str | os.PathLike[str]
 
 
 def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[Floats, Survey]:
-    """Read the live traces of a line in SU or SEG-Y, and their geometry.
+    """Read the live traces of a line in SU, SEG-Y or SEG-2, and their geometry.
 
     Parameters
     ----------
     path : path, or a list of them
-        The file or files. A name may be a pattern, such as "shot*.sgy".
+        The file or files. A name may be a folder, or a pattern such as "shot*.sgy".
     **settings
-        The keys of a job's `data` section: `units`, `coordinate_scalar`, `byte_order`, `dt`,
-        `geometry`, `cdp_spacing`, `header_bytes`, `datum`, `source`, `mute`, `bandpass` and `agc`.
+        The keys of a job's `data` section, which correct the headers (`units`, `dt`), give the
+        geometry (`sps`, `tables`), select (`shots`, `times`) or condition (`mute`, `bandpass`).
 
     Returns
     -------

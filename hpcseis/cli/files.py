@@ -3,13 +3,16 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
+
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.atomic import replacing
-from hpcseis.io.conversion import ENDINGS, TRACE_ENDINGS, copy_traces, write_grid
+from hpcseis.io.conversion import ENDINGS, TRACE_ENDINGS, copy_depth_traces, copy_traces, write_grid
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.layout import detect_layout
+from hpcseis.io.seg2 import is_seg2, open_seg2
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.io.trace_grids import read_trace_grid, vertical_name
 from hpcseis.report.figures import any_figure
@@ -63,6 +66,11 @@ def convert(arguments: argparse.Namespace) -> None:
             copy_traces(layout, target, TRACE_ENDINGS[ending], arguments.dt)
             print(f"{target}: {layout.traces} traces of {layout.samples} samples")
             return
+        axes = read_trace_grid(layout.first_traces(_MOST_TRACES)).axes
+        if axes is not None and axes[0].name == "trace":
+            copy_depth_traces(layout, target, TRACE_ENDINGS[ending])
+            print(f"{target}: {layout.traces} traces of {layout.samples} samples")
+            return
     field, grid = _read(arguments)
     is_velocity = field.values.min() > 0
     write_grid(
@@ -87,6 +95,10 @@ def plot(arguments: argparse.Namespace) -> None:
 
 def _first_traces(arguments: argparse.Namespace) -> Field | None:
     """The first traces of a file of shots or gathers, which may be far too long to draw."""
+    if arguments.file.is_file() and is_seg2(arguments.file):
+        shot = open_seg2(arguments.file, converts_units=False)
+        time = Axis("t", shot.samples, shot.interval / 1e6 or 1, shot.headers["delrt"][0] / 1000)
+        return Field(shot.read(np.arange(shot.traces)), (Axis("trace", shot.traces, 1, 1), time))
     if not _holds_traces(arguments):
         return None
     layout = detect_layout(arguments.file, arguments.byte_order)

@@ -16,6 +16,8 @@ SPREADING = {"point": 1.0, "line": 0.5}  # the power of time by which amplitudes
 
 # Positions closer than this many metres are one position.
 SAME_PLACE = 1e-3
+_SAME_SHARE, _FINEST_PLACE = 1e-4, 1e-6  # of a line's length; and in metres
+_MOST_BINS = 100_000
 _WIDEST_GAP = 10  # in mean gaps; a wider one is a hole, and its edges do not stand in for it
 
 
@@ -116,7 +118,8 @@ class Survey:
     @cached_property
     def shots(self) -> list[Integers]:
         """The traces of each source position, in order of first appearance."""
-        places = np.round((self.source_x + 1j * self.source_z) / SAME_PLACE)
+        unit = _same_place(np.append(self.source_x, self.receiver_x))
+        places = np.round((self.source_x + 1j * self.source_z) / unit)
         _, first, shot = np.unique(places, return_index=True, return_inverse=True)
         groups = np.split(np.argsort(shot, kind="stable"), np.cumsum(np.bincount(shot))[:-1])
         return [groups[index] for index in np.argsort(first)]
@@ -153,12 +156,24 @@ def regular_survey(
     return Survey(source_x, receiver_x + is_moving * source_x, time, *depths)
 
 
+def midpoint_fold(survey: Survey) -> tuple[Axis, Integers]:
+    """The line's natural midpoint bins, and the number of traces in each."""
+    midpoint = survey.midpoint
+    step = max(survey.midpoint_interval, float(np.ptp(midpoint)) / _MOST_BINS)
+    fold = np.bincount(np.round((midpoint - midpoint.min()) / step).astype(int))
+    return Axis("x", len(fold), step, midpoint.min()), fold
+
+
+def _same_place(x: Floats) -> float:
+    """The distance within which positions are one. It is finer on a line of laboratory size."""
+    return float(np.clip(_SAME_SHARE * np.ptp(x), _FINEST_PLACE, SAME_PLACE))
+
+
 def line_cells(x: Floats, lone_width: float) -> tuple[Floats, Floats]:
     """The length of line that each position stands for, and the gap to its further neighbour."""
-    places, place, count = np.unique(
-        np.round(x / SAME_PLACE), return_inverse=True, return_counts=True
-    )
-    gaps = np.diff(places) * SAME_PLACE if len(places) > 1 else np.array([lone_width])
+    unit = _same_place(x)
+    places, place, count = np.unique(np.round(x / unit), return_inverse=True, return_counts=True)
+    gaps = np.diff(places) * unit if len(places) > 1 else np.array([lone_width])
     gaps = np.pad(np.minimum(gaps, _WIDEST_GAP * gaps.mean()), 1, mode="edge")
     before, after = gaps[place], gaps[place + 1]
     return (before + after) / 2 / count[place], np.maximum(before, after)
@@ -166,7 +181,7 @@ def line_cells(x: Floats, lone_width: float) -> tuple[Floats, Floats]:
 
 def _usual_gap(groups: list[Floats], least: float = 0) -> float | None:
     gaps = np.concatenate([np.diff(np.sort(group)) for group in groups])
-    gaps = gaps[gaps > max(least, SAME_PLACE)]
+    gaps = gaps[gaps > max(least, _same_place(np.concatenate(groups)))]
     if not gaps.size:
         return None
     # Whole-metre headers turn 12.5 m into 12, 13, 12, ...: average the gaps near the median.

@@ -11,13 +11,21 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_unpacked
-from hpcseis.io.headers import HEADER_BYTES, WIDTHS, record_dtype, scaled
+from hpcseis.io.headers import (
+    FIELDS,
+    FINE_TIME,
+    HEADER_BYTES,
+    SU_FIELDS,
+    WIDTHS,
+    record_dtype,
+    scaled,
+)
 from hpcseis.io.layout import Format, Layout
 from hpcseis.io.results import write_fields
 from hpcseis.io.rsf import write_rsf
 from hpcseis.io.timing import sample_interval, start_times, time_scalars
-from hpcseis.io.trace_grids import write_trace_grid
-from hpcseis.io.trace_writer import ORDERS, file_header, sampling
+from hpcseis.io.trace_grids import read_trace_grid, write_trace_grid
+from hpcseis.io.trace_writer import ORDERS, file_header, fine_time, sampling
 from hpcseis.io.traces import decoded, is_weighted, read_headers, read_records
 
 log = logging.getLogger(__name__)
@@ -25,6 +33,7 @@ log = logging.getLogger(__name__)
 TRACE_ENDINGS: dict[str, Format] = {".su": "su", ".sgy": "segy", ".segy": "segy"}
 RAW_ENDINGS = (".bin", ".raw", ".f32", ".dat")
 ENDINGS = (*TRACE_ENDINGS, ".rsf", ".npy", ".h5", *RAW_ENDINGS)
+_KEPT_IN_DEPTH = ["fldr", "tracf", "ep", "cdp", "offset", "scalco", "sx", "sy", "gx", "gy"]
 # (offset, width) of each number in bytes 3201-3260 that does not say how the samples are stored.
 _SURVEY_FACTS = [(3200, 4), (3204, 4), (3208, 4)] + [
     (start, 2) for start in range(3212, 3260, 2) if start not in (3216, 3220, 3224)
@@ -48,7 +57,7 @@ def write_grid(path: Path, field: Field, name: str, beside: Mapping[str, Field])
 
 def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = None) -> None:
     """Every trace with its whole header, a piece at a time."""
-    headers = read_headers(layout)
+    headers = read_headers(layout, {**FIELDS, **FINE_TIME})
     if step is None and (layout.interval or headers["dt"].any() or kind == "segy"):
         step = sample_interval(layout, headers)
     starts, of_trace = np.unique(start_times(layout, headers), return_inverse=True)
@@ -76,10 +85,11 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
     order = (
         swapped if (layout.byte_order == "little") != (kind == "su") else np.arange(HEADER_BYTES)
     )
-    record, first = record_dtype(ORDERS[kind], "f4", layout.samples), 0
+    record, first = record_dtype(ORDERS[kind], "f4", layout.samples, SU_FIELDS), 0
+    fine = fine_time(Axis("t", 1, step, starts[0])) if step else {}
     with replacing(path) as temporary, temporary.open("wb") as file:
         if kind == "segy":
-            file.write(_file_header(layout, int(timing[0, 1])))
+            file.write(_file_header(layout, 1e6 * (step or 0)))
         for piece in read_records(layout):
             records = np.zeros(len(piece), record)
             ours, theirs = (
@@ -91,10 +101,21 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
             records["ns"], records["dt"], records["delrt"], records["scalt"] = timing[
                 of_trace[rows]
             ].T
+            if kind == "su" or layout.format == "su":  # in SEG-Y these bytes are a position
+                for name, value in fine.items():
+                    records[name] = value * (kind == "su")
             if is_weighted(layout):
                 records["trwf"] = 0  # the floats have it in them
             file.write(ours.data)
             first += len(piece)
+
+
+def copy_depth_traces(layout: Layout, path: Path, kind: Format) -> None:
+    """Write traces in depth that form no grid, such as gathers, with numbers and positions."""
+    grid, original = read_trace_grid(layout), read_headers(layout)
+    assert grid.axes is not None
+    field = Field(grid.values, (grid.axes[0], grid.depth_axis or grid.axes[1]))
+    write_trace_grid(path, kind, field, {}, original[_KEPT_IN_DEPTH])
 
 
 def _rescale_times(records: np.ndarray, kind: Format, old: Integers, new: Integers) -> None:
@@ -104,7 +125,7 @@ def _rescale_times(records: np.ndarray, kind: Format, old: Integers, new: Intege
     times[:] = np.clip(np.round(exact), -(2**15), 2**15 - 1)
 
 
-def _file_header(layout: Layout, interval: int) -> bytes:
+def _file_header(layout: Layout, interval: float) -> bytes:
     """A SEG-Y file header, with the original's text and its facts of the survey if it has those."""
     header = bytearray(file_header(layout.samples, interval, [], layout.feet))
     if layout.format != "segy":

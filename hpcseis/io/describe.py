@@ -4,19 +4,20 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, midpoint_fold
 from hpcseis.io.grids import grid_format, read_grid
-from hpcseis.io.layout import detect_layout
 from hpcseis.io.line import open_line
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.results import read_fields, result_file
+from hpcseis.io.seg2 import is_seg2
 from hpcseis.io.timing import sample_interval, start_times
-from hpcseis.io.traces import read_headers
+from hpcseis.io.trace_files import headers_of, open_trace_file
 
 
 def describe_file(path: Path) -> dict[str, Any]:
     """What the headers leave open is None, and "problem" says why."""
-    if (kind := grid_format(result_file(path))) == "hdf5":
+    is_shot = path.is_file() and is_seg2(path)
+    if (kind := "traces" if is_shot else grid_format(result_file(path))) == "hdf5":
         fields = read_fields(result_file(path))
         return {
             "file": str(path),
@@ -32,8 +33,8 @@ def describe_file(path: Path) -> dict[str, Any]:
             "shape": " x ".join(map(str, grid.values.shape)),
             "axes": axes,
         }
-    layout = detect_layout(path)
-    headers = read_headers(layout)
+    layout = open_trace_file(path, Overrides())
+    headers = headers_of(layout, Overrides())
     facts: dict[str, Any] = {
         "file": str(path),
         "format": layout.format,
@@ -61,6 +62,7 @@ def describe_geometry(survey: Survey) -> dict[str, Any]:
     return {
         "live_traces": len(survey),
         "shots": len(survey.shots),
+        "greatest_fold": int(midpoint_fold(survey)[1].max()),
         "source_interval": survey.source_interval,
         "receiver_interval": survey.receiver_interval,
         **{name: [float(part.min()), float(part.max())] for name, part in positions.items()},

@@ -88,7 +88,8 @@ def _along_line(
     if wanted == "cdp" or not has_coordinates:
         raise InputError(
             f"{name} has no source and receiver coordinates (sx, gx), or CDP numbers with offsets, "
-            "to use: write them into the headers, or say where they are with data.header_bytes"
+            "to use: give data.sps, data.tables or data.pattern, or say where the headers have "
+            "them with data.header_bytes"
         )
     code = int(np.median(headers["counit"]))
     local = local_metres(np.array([source, receiver]), code, unit * headers["offset"], unit)

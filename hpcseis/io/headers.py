@@ -55,7 +55,8 @@ Fields = Mapping[str, tuple[int, str]]
 
 # The two formats part ways after byte 180.
 SEGY_FIELDS = {**FIELDS, "cdpx": (181, "i4"), "cdpy": (185, "i4")}
-SU_FIELDS = {**FIELDS, "d1": (181, "f4"), "f1": (185, "f4"), "d2": (189, "f4"), "f2": (193, "f4")}
+FINE_TIME = {"d1": (181, "f4"), "f1": (185, "f4")}  # SU's interval and start, as floats
+SU_FIELDS = {**FIELDS, **FINE_TIME, "d2": (189, "f4"), "f2": (193, "f4")}
 
 # The width of every number in a header, for changing its byte order.
 _COMMON_WIDTHS = [4] * 7 + [2] * 4 + [4] * 8 + [2] * 2 + [4] * 4 + [2] * 46
@@ -68,6 +69,21 @@ WIDTHS = {
 def packed(fields: Fields) -> np.dtype:
     """The fields with no gaps between them, for holding a whole line's headers."""
     return np.dtype([(name, kind) for name, (_, kind) in fields.items()])
+
+
+def wide_headers(count: int) -> np.ndarray:
+    """Empty headers of floats, which hold any position exactly, with the receiver's "station"."""
+    return np.zeros(count, [(name, "f8") for name in (*FIELDS, *FINE_TIME, "peak", "station")])
+
+
+def widened(headers: np.ndarray) -> np.ndarray:
+    """A copy as `wide_headers`. A receiver's station is its channel, unless the headers have it."""
+    wide = wide_headers(len(headers))
+    wide["station"] = headers["tracf"]
+    with np.errstate(invalid="ignore"):
+        for name in headers.dtype.names or ():
+            wide[name] = headers[name]
+    return wide
 
 
 def record_dtype(

@@ -146,8 +146,10 @@ def _refuse_other_formats(path: Path, head: bytes) -> None:
     """Name a format that is not read, so that its file is not called damaged."""
     is_decimal = head[:2].hex().isdigit() and head[10:16].hex().isdigit()  # file number and date
     if head[:2] in (b"\x55\x3a", b"\x3a\x55"):
-        name = "SEG-2"
-    elif len(head) > 32 and is_decimal and head[2] in (0, 0x80) and head[3] in _SEGD_FORMATS:
+        raise InputError(f"{path} begins as SEG-2, which is read only as shots: name it in `data`")
+    if re.search(rb"(?m)^(H00 SPS|H26 |[SRX].{45}[ \d.]{19})", head[:2000]) and head.isascii():
+        raise InputError(f"{path} is SPS, which holds positions and no traces: name it in data.sps")
+    if len(head) > 32 and is_decimal and head[2] in (0, 0x80) and head[3] in _SEGD_FORMATS:
         name = "SEG-D"
     elif _number(head, 3225, "big") == _FIXED_POINT_WITH_GAIN:
         name = "SEG-Y of sample format 4, fixed point with gain"

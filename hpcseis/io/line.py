@@ -2,110 +2,191 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.memory import check_fits
 from hpcseis.core.survey import Survey
 from hpcseis.io.geometry import is_stack, length_unit, map_coordinates, survey_from_headers
+from hpcseis.io.given_geometry import with_geometry
 from hpcseis.io.header_statics import delayed, move_to_datum, statics_to_apply
-from hpcseis.io.headers import FIELDS, scaled
-from hpcseis.io.layout import Layout, detect_layout
+from hpcseis.io.headers import scaled, widened
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.projection import Placement
 from hpcseis.io.recording import Recording
+from hpcseis.io.repeats import Repeats, find_repeats
+from hpcseis.io.selection import TraceSelection, on_times
 from hpcseis.io.timing import common_time, sample_interval, start_times, time_scalars
-from hpcseis.io.trace_codes import OTHER, is_auxiliary, of_one_component, refuse_other_domains
-from hpcseis.io.traces import read_headers, read_samples, warn_of_wrong_floats
+from hpcseis.io.trace_codes import of_one_component
+from hpcseis.io.trace_files import TraceFile, files_in, live_traces, open_trace_file, samples_of
 
 log = logging.getLogger(__name__)
 
-_NULL = 1e29  # samples this large stand for missing ones
 _FAR_FROM_ZERO = 10  # times a line's size: a position of (0, 0) is then a missing one
 _BYTES_PER_TRACE = 400  # while headers become a survey
 
 
 @dataclass(frozen=True, eq=False)
+class StoredTraces:
+    """Some traces of one or more files, on a `time` axis that holds them all."""
+
+    files: tuple[TraceFile, ...]
+    time: Axis
+    file_of: Integers
+    trace_in_file: Integers
+    first_sample: Integers
+    signs: tuple[int, ...]  # that bring each file to one polarity
+    statics: Floats | None  # in samples, if those of the headers are to be applied
+
+    def read(self, traces: Integers) -> Floats:
+        """The samples of the given traces, as (trace, time)."""
+        samples = np.zeros((len(traces), self.time.n), np.float32)
+        files, firsts = self.file_of[traces], self.first_sample[traces]
+        for number, first in np.unique(np.c_[files, firsts], axis=0):
+            here, file = (files == number) & (firsts == first), self.files[number]
+            part = samples_of(file, self.trace_in_file[traces[here]])
+            samples[here, first : first + file.samples] = -part if self.signs[number] < 0 else part
+        return samples if self.statics is None else delayed(samples, self.statics[traces])
+
+    def part(self, kept: np.ndarray) -> "StoredTraces":
+        """Only the traces for which `kept` is true."""
+        return replace(
+            self, file_of=self.file_of[kept], trace_in_file=self.trace_in_file[kept],
+            first_sample=self.first_sample[kept],
+            statics=None if self.statics is None else self.statics[kept],
+        )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
 class Line:
-    """The live traces of one or more files."""
+    """The live and selected traces of one or more files."""
 
     survey: Survey
     placement: Placement | None
-    files: tuple[Layout, ...]
-    file_of: Integers
-    trace_in_file: Integers
-    first_sample: Integers  # on the survey's time axis
+    stored: StoredTraces
+    repeats: Repeats | None
+    shot_records: Floats  # the record number of each of the survey's shots
     is_muted: bool  # by the headers of most traces
     recording: Recording | None  # on request
-    signs: tuple[int, ...]  # that bring each file to one polarity
-    statics: Floats | None  # in samples, if those of the headers are to be applied
+
+    @property
+    def files(self) -> tuple[TraceFile, ...]:
+        """The files that hold the traces."""
+        return self.stored.files
 
     def read(self, traces: Integers | None = None) -> Floats:
         """The samples of the given traces of `survey` (all by default), as (trace, time)."""
         traces = np.arange(len(self.survey)) if traces is None else np.asarray(traces)
-        samples = np.zeros((len(traces), self.survey.time.n), np.float32)
-        files, firsts = self.file_of[traces], self.first_sample[traces]
-        for number, first in np.unique(np.c_[files, firsts], axis=0):
-            here, layout = (files == number) & (firsts == first), self.files[number]
-            samples[here, first : first + layout.samples] = read_samples(
-                layout, self.trace_in_file[traces[here]]
-            )
-            if self.signs[number] < 0:
-                samples[here] *= -1
-        return samples if self.statics is None else delayed(samples, self.statics[traces])
+        stored, repeats = self.stored, self.repeats
+        samples = stored.read(traces) if repeats is None else repeats.read(stored.read, traces)
+        return on_times(samples, stored.time, self.survey.time)
 
 
-def open_line(paths: Sequence[Path], overrides: Overrides, with_recording: bool = False) -> Line:
+def open_line(
+    paths: Sequence[Path],
+    overrides: Overrides,
+    with_recording: bool = False,
+    selection: TraceSelection | None = None,
+) -> Line:
     """Read the headers of the files that make up a line, and find its geometry."""
-    files = tuple(
-        detect_layout(path, overrides.byte_order, overrides.sample_format) for path in paths
-    )
-    name = ", ".join(map(str, paths))
-    count = sum(layout.traces for layout in files)
+    paths = [one for path in paths for one in (files_in(path) if path.is_dir() else [path])]
+    name = ", ".join(map(str, paths)) if len(paths) < 4 else f"{paths[0]} and the other files"
+    files = tuple(open_trace_file(path, overrides) for path in paths)
+    stored, headers, seconds = _usable_traces(files, overrides, name)
+    feet, selection = files[0].feet and overrides.positions is None, selection or TraceSelection()
+    stacked = is_stack(headers, all(file.is_stack for file in files))
+    time = selection.time(stored.time)
+    survey, placement = survey_from_headers(headers, time, feet, overrides, name, stacked)
+
+    records, channels = _numbers(headers, survey)
+    if not (kept := selection.traces(survey, records, channels)).all():
+        survey, stored = survey[kept], stored.part(kept)
+        headers, seconds, records = headers[kept], seconds[kept], records[kept]
+    rule = overrides.repeats or ("auto" if files[0].format == "seg2" else "keep")
+    blows = np.unique(stored.file_of + 1j * records, return_inverse=True)[1]
+    if (repeats := find_repeats(survey, records, blows, rule, stored.read)) is not None:
+        first = repeats.firsts
+        survey, headers, seconds, records = (
+            survey[first],
+            headers[first],
+            seconds[first],
+            records[first],
+        )
+
+    recording = None
+    if with_recording:
+        unit = length_unit(feet, overrides)
+        recording = Recording.of(headers, unit, seconds, overrides, placement)
+    shot_records = records[[shot[0] for shot in survey.shots]]
+    is_muted = bool(np.mean(headers["mute"] > 0) > 0.5)
+    return Line(survey, placement, stored, repeats, shot_records, is_muted, recording)
+
+
+def _usable_traces(
+    files: tuple[TraceFile, ...], overrides: Overrides, name: str
+) -> tuple[StoredTraces, np.ndarray, Floats]:
+    """The live, placed traces of one component; their headers; and their time unit."""
+    count = sum(file.traces for file in files)
     check_fits(_BYTES_PER_TRACE * count, f"the headers of {count} traces", "split the line")
-    live, headers = zip(*(_live_traces(layout, overrides) for layout in files), strict=True)
-    steps = [overrides.dt or sample_interval(*pair) for pair in zip(files, headers, strict=True)]
-    for layout, step in zip(files, steps, strict=True):
-        if step != steps[0] or (layout.feet != files[0].feet and not overrides.units):
+    live, parts = zip(*(live_traces(file, overrides) for file in files), strict=True)
+    pairs = list(zip(files, parts, strict=True))
+    step = _common_step(pairs, overrides)
+    file_of = np.repeat(np.arange(len(files)), [len(kept) for kept in live])
+    starts = np.concatenate([start_times(*pair) for pair in pairs])
+    seconds = scaled(np.ones(len(starts)), np.concatenate([time_scalars(*p) for p in pairs])) / 1000
+    is_mixed = len({part.dtype for part in parts}) > 1
+    headers = np.concatenate([widened(part) for part in parts] if is_mixed else parts)
+
+    kept = of_one_component(headers["trid"], overrides.component, name)
+    headers = headers[kept]
+    if overrides.positions is None:
+        is_placed = _have_positions(headers, overrides, name)
+    else:
+        unit = length_unit(files[0].feet, overrides) / length_unit(False, overrides)
+        headers, is_placed = with_geometry(headers, overrides.positions, unit, name)
+    kept[kept] = is_placed
+    headers, file_of, seconds = headers[is_placed], file_of[kept], seconds[kept]
+
+    starts = starts[kept] if overrides.start is None else np.full(len(headers), overrides.start)
+    lengths = np.array([file.samples for file in files])[file_of]
+    time, first_sample = common_time(starts, lengths, step, name)
+    statics = statics_to_apply(headers, seconds, name) / step if overrides.apply_statics else None
+    move_to_datum(headers, overrides.apply_statics, name)
+    in_file = np.concatenate(live)[kept]
+    stored = StoredTraces(files, time, file_of, in_file, first_sample, _signs(files), statics)
+    return stored, headers, seconds
+
+
+def _common_step(pairs: Sequence[tuple[TraceFile, np.ndarray]], overrides: Overrides) -> float:
+    steps, first = [overrides.dt or sample_interval(*pair) for pair in pairs], pairs[0][0]
+    for (file, _), step in zip(pairs, steps, strict=True):
+        if step != steps[0] or (file.feet != first.feet and not overrides.units):
             raise InputError(
-                f"{layout.path} and {paths[0]} differ in sample interval ({step:g} and "
+                f"{file.path} and {first.path} differ in sample interval ({step:g} and "
                 f"{steps[0]:g} s) or length unit: bring them to the same, or set data.dt or "
                 "data.units"
             )
-    file_of = np.repeat(np.arange(len(files)), [len(kept) for kept in live])
-    starts = np.concatenate([start_times(*pair) for pair in zip(files, headers, strict=True)])
-    scalars = np.concatenate([time_scalars(*pair) for pair in zip(files, headers, strict=True)])
-    joined, in_file, feet = np.concatenate(headers), np.concatenate(live), files[0].feet
-    kept = of_one_component(joined["trid"], overrides.component, name)
-    kept[kept] = _have_positions(joined[kept], overrides, name)
-    joined, file_of, in_file = joined[kept], file_of[kept], in_file[kept]
-    time, first_sample = common_time(
-        starts[kept], np.array([layout.samples for layout in files])[file_of], steps[0], name
-    )
-    seconds = scaled(np.ones(len(joined), int), scalars[kept]) / 1000
-    statics = (
-        statics_to_apply(joined, seconds, name) / time.step if overrides.apply_statics else None
-    )
-    move_to_datum(joined, overrides.apply_statics, name)
-    stacked = is_stack(joined, all(layout.is_stack for layout in files))
-    survey, placement = survey_from_headers(joined, time, feet, overrides, name, stacked)
-    recording = None
-    if with_recording:
-        recording = Recording.of(
-            joined, length_unit(feet, overrides), seconds, overrides, placement
-        )
-    is_muted = bool(np.mean(joined["mute"] > 0) > 0.5)
-    return Line(
-        survey, placement, files, file_of, in_file, first_sample, is_muted, recording,
-        _signs(files), statics,
-    )  # fmt: skip
+    return steps[0]
 
 
-def _signs(files: Sequence[Layout]) -> tuple[int, ...]:
+def _numbers(headers: np.ndarray, survey: Survey) -> tuple[Floats, Floats]:
+    """Each trace's record and channel. Where the headers have none, they are counted from 1."""
+    records, channels = headers["fldr"].astype(float), headers["tracf"].astype(float)
+    counts_records, counts_channels = not records.any(), not channels.any()
+    for number, shot in enumerate(survey.shots, start=1):
+        if counts_records:
+            records[shot] = number
+        if counts_channels:
+            channels[shot] = np.arange(1, len(shot) + 1)
+    return records, channels
+
+
+def _signs(files: Sequence[TraceFile]) -> tuple[int, ...]:
     """Where files state opposite polarities, -1 for those in which compression is negative."""
     is_mixed = {1, 2} <= {layout.polarity for layout in files}
     signs = tuple(-1 if is_mixed and layout.polarity == 1 else 1 for layout in files)
@@ -130,33 +211,3 @@ def _have_positions(headers: np.ndarray, overrides: Overrides, name: str) -> np.
         name, np.count_nonzero(~placed), headers["fldr"][first], headers["tracf"][first],
     )  # fmt: skip
     return placed
-
-
-def _live_traces(layout: Layout, overrides: Overrides) -> tuple[Integers, np.ndarray]:
-    """The live traces' numbers in the file, and their headers."""
-    headers = read_headers(layout, {**FIELDS, **overrides.header_bytes})
-    refuse_other_domains(headers["trid"], layout.revision, layout.path)
-    if overrides.sample_format is None:
-        warn_of_wrong_floats(layout)
-    if layout.positions is not None:
-        log.info("%s: left out auxiliary traces of another length", layout.path.name)
-    marked = is_auxiliary(headers["trid"])
-    if marked.all():  # then "other" is just what the writer calls seismic traces
-        marked &= headers["trid"] != OTHER
-    broken = ~marked & ~(headers["peak"] < _NULL)
-    live = np.flatnonzero(~marked & ~broken)
-    if not live.size:
-        raise InputError(
-            f"{layout.path}: every trace is marked dead or auxiliary, or is not finite. Set header "
-            "trid to 1 on the seismic ones, or data.byte_order if the file is misread"
-        )
-    if marked.any():
-        log.info("%s: left out %d dead or auxiliary traces", layout.path.name, marked.sum())
-    if broken.any():
-        log.warning(
-            "%s: left out %d traces with non-finite samples, from trace %d on",
-            layout.path.name, broken.sum(), broken.argmax() + 1,
-        )  # fmt: skip
-    if silent := np.count_nonzero(headers["peak"][live] == 0):
-        log.info("%s: %d traces are all zero, and count for nothing", layout.path.name, silent)
-    return live, headers[live]

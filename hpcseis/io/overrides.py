@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from hpcseis.io.given_geometry import GivenGeometry
 from hpcseis.io.headers import Fields
 from hpcseis.io.layout import ByteOrder, SampleFormat
+from hpcseis.io.repeats import RepeatRule
 from hpcseis.io.trace_codes import Component
 
 Geometry = Literal["coordinates", "cdp"]
@@ -25,3 +27,6 @@ class Overrides:
     sample_format: SampleFormat | None = None
     component: Component | None = None
     apply_statics: bool = False
+    start: float | None = None
+    repeats: RepeatRule | None = None
+    positions: GivenGeometry | None = None

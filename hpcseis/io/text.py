@@ -52,6 +52,14 @@ def decode_text(content: bytes, name: object) -> str:
     return re.sub("\r+\n?", "\n", text)
 
 
+def read_text(path: Path) -> str:
+    """The whole of a text file, in whichever encoding it has."""
+    with open_input(path) as file:
+        check_fits(30 * file.seek(0, 2), f"the text of {path}", "use a binary format")
+        file.seek(0)
+        return decode_text(file.read(), path)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """The numbers in a text file, and the names that its heading gives their columns."""
@@ -63,10 +71,7 @@ class Table:
 
 def read_table(path: Path) -> Table:
     """Numbers between spaces, tabs, commas or semicolons, under any title; # starts a comment."""
-    with open_input(path) as file:
-        check_fits(30 * file.seek(0, 2), f"the text of {path}", "convert it to float32")
-        file.seek(0)
-        text = decode_text(file.read(), path)
+    text = read_text(path)
     rows, lines, heading, width = [], [], "", 0
     for number, whole in enumerate(text.split("\n"), start=1):
         line = whole.replace('"', "").replace("'", "").partition("#")[0].strip()

@@ -45,7 +45,8 @@ def refuse_other_domains(codes: Integers, revision: int, name: object) -> None:
             if (found := np.isin(codes, marks)).any():
                 raise InputError(
                     f"{name} holds {kind} (trace {found.argmax() + 1} has trid "
-                    f"{codes[found.argmax()]}): give traces in time, or set trid to 1 if they are"
+                    f"{codes[found.argmax()]:.0f}): give traces in time, or "
+                    "set trid to 1 if they are"
                 )
 
 

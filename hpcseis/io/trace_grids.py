@@ -132,9 +132,24 @@ def grid_headers(axes: Sequence[Axis], kind: Format, beside: Mapping[str, Field]
     return headers
 
 
-def write_trace_grid(path: Path, kind: Format, field: Field, beside: Mapping[str, Field]) -> None:
-    """Write a field as traces, which are placed on the map if `beside` has "map_x"."""
+def write_trace_grid(
+    path: Path,
+    kind: Format,
+    field: Field,
+    beside: Mapping[str, Field],
+    kept: np.ndarray | None = None,
+) -> None:
+    """Write a field as traces, which are placed on the map if `beside` has "map_x".
+
+    The headers that are `kept` from another file replace those that the axes give.
+    """
     headers, down = grid_headers(field.axes, kind, beside), field.axes[-1]
+    if kept is not None:
+        headers[list(kept.dtype.names or ())] = kept
+        if kind == "segy":
+            headers["cdpx"], headers["cdpy"] = (
+                (kept[f"s{k}"].astype(np.int64) + kept[f"g{k}"]) // 2 for k in "xy"
+            )
     notes = [_VERTICAL[down.name], *map(str, field.axes), f"SAMPLES IN UNITS OF {field.unit}"]
     notes.append(
         "CDP NUMBER IN BYTES 21-24, OFFSET OR ANGLE 37-40, POSITION 181-188 WITH SCALAR 71-72"
@@ -142,4 +157,4 @@ def write_trace_grid(path: Path, kind: Format, field: Field, beside: Mapping[str
     if "map_x" in beside:
         notes.append("POSITIONS ARE ON THE MAP, IN METRES")
     pieces = [(np.arange(len(headers)), field.values.reshape(len(headers), -1))]
-    write_records(path, kind, headers, pieces, notes)
+    write_records(path, kind, headers, pieces, notes, 1e6 * down.step * (down.name == "t"))

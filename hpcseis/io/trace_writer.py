@@ -14,11 +14,20 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import replacing
-from hpcseis.io.headers import FIELDS, SEGY_FIELDS, SOURCE_MARKS, SU_FIELDS, packed, record_dtype
+from hpcseis.io.headers import (
+    FIELDS,
+    FINE_TIME,
+    SEGY_FIELDS,
+    SOURCE_MARKS,
+    SU_FIELDS,
+    packed,
+    record_dtype,
+)
 from hpcseis.io.layout import Format
 
 ORDERS = {"su": "<", "segy": ">"}
 
+_LABORATORY = 10.0  # metres; shorter lengths are kept to a tenth of a millimetre
 _LONGEST_DEPTH_STEP = 25_000  # millimetres: a round number that fits in 15 bits
 
 
@@ -29,10 +38,14 @@ def sampling(axis: Axis, kind: Format) -> tuple[int, int, int, int]:
     if kind == "su" and axis.name == "z" and axis.n < 2**16:  # d1 and f1 hold it exactly
         return axis.n, round(interval) if interval < 2**16 else 0, 0, 0
     most = 2**16 - 1 if kind == "su" else 2**15 - 1  # many SEG-Y readers take these as signed
-    for scale in (1,) if kind == "su" else (1, 10, 100, 1000):
-        whole = all(abs(value - round(value)) < 1e-6 for value in (interval, start * scale))
-        if whole and axis.n < 2**16 and 1 <= round(interval) <= most and abs(start * scale) < 2**15:
-            return axis.n, round(interval), round(start * scale), 0 if scale == 1 else -scale
+    is_time = axis.name != "z"  # then floats hold what these headers round
+    if axis.n < 2**16 and round(interval) <= most:
+        if kind == "su" and is_time and abs(start) < 2**15 - 1:
+            return axis.n, max(round(interval), 1), round(start), 0
+        for scale in (1,) if kind == "su" else (1, 10, 100, 1000, 10_000):
+            is_held = _is_whole(start * scale) and abs(start * scale) < 2**15
+            if is_held and (is_time or (_is_whole(interval) and interval > 0.5)):
+                return axis.n, max(round(interval), 1), round(start * scale), -scale * (scale > 1)
     fine, coarse = (
         ("millimetres", "metres") if axis.name == "z" else ("microseconds", "milliseconds")
     )
@@ -41,6 +54,16 @@ def sampling(axis: Axis, kind: Format) -> tuple[int, int, int, int]:
         f"65535 samples, a step of 1 to {most} whole {fine}, and an origin within 32767 whole "
         f"{coarse}"
     )
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value - round(value)) < 1e-6
+
+
+def fine_time(time: Axis) -> dict[str, float]:
+    """SU's d1 and f1 for a time axis that whole microseconds and milliseconds cannot state."""
+    is_plain = _is_whole(1e6 * time.step) and time.step > 5e-7 and _is_whole(1e3 * time.origin)
+    return {} if is_plain else {"d1": time.step, "f1": time.origin}
 
 
 def can_hold(axis: Axis, kind: Format) -> bool:
@@ -60,7 +83,10 @@ def storable_depths(z: Axis) -> Axis:
 
 def survey_headers(survey: Survey, kind: Format = "su") -> np.ndarray:
     """The headers of a survey; an error if it has a value that they cannot hold."""
-    headers = np.zeros(len(survey), packed(FIELDS))
+    fine = fine_time(survey.time) if kind == "su" else {}
+    headers = np.zeros(len(survey), packed({**FIELDS, **FINE_TIME} if fine else FIELDS))
+    for name, value in fine.items():
+        headers[name] = value
     headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(survey.time, kind)
     headers["tracl"] = headers["tracr"] = np.arange(1, len(survey) + 1)
     headers["trid"] = headers["counit"] = 1
@@ -81,7 +107,8 @@ def survey_headers(survey: Survey, kind: Format = "su") -> np.ndarray:
 def whole_lengths(*lengths: Floats) -> tuple[int, Floats]:
     """The SEG-Y scalar that keeps these lengths, to a millimetre if it can, and their integers."""
     metres = np.array(lengths)
-    fitting = [scale for scale in (1, 10, 100, 1000) if np.abs(metres).max() * scale < 2**31 - 1]
+    scales = (1, 10, 100, 1000, 10_000)[: 5 if np.abs(metres).max() < _LABORATORY else 4]
+    fitting = [scale for scale in scales if np.abs(metres).max() * scale < 2**31 - 1]
     if not fitting:
         raise InputError("trace headers cannot hold positions beyond 2e9 m: move the origin")
     exact = (s for s in fitting if np.abs(metres * s - np.round(metres * s)).max() < 1e-6)
@@ -89,17 +116,25 @@ def whole_lengths(*lengths: Floats) -> tuple[int, Floats]:
     return (1 if scale == 1 else -scale), np.round(metres * scale)
 
 
-def file_header(samples: int, interval: int, notes: Sequence[str], feet: bool = False) -> bytes:
-    """SEG-Y's text and binary headers."""
+def file_header(samples: int, interval: float, notes: Sequence[str], feet: bool = False) -> bytes:
+    """SEG-Y's text and binary headers: of revision 2 if `interval` is no whole microseconds."""
+    revision = 1 if _is_whole(interval) else 2
     lines = [f"WRITTEN BY HPCSEIS {VERSION}", *notes][:38]
-    lines += [""] * (38 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
+    lines += [""] * (38 - len(lines)) + [
+        "SEG Y REV1" if revision == 1 else "SEG-Y_REV2.0",
+        "END TEXTUAL HEADER",
+    ]
     cards = (
         f"C{n:2} {''.join(filter(str.isprintable, line)):76.76}" for n, line in enumerate(lines, 1)
     )
     binary = bytearray(400)
     # Interval, samples, IEEE floats, length unit, revision, and traces of one length.
-    for byte, value in {17: interval, 21: samples, 25: 5, 55: 1 + feet, 301: 256, 303: 1}.items():
+    facts = {17: math.ceil(interval) if interval < 1 else round(interval), 21: samples, 25: 5}
+    for byte, value in (facts | {55: 1 + feet, 301: 256 * revision, 303: 1}).items():
         struct.pack_into(">H", binary, byte - 1, value)
+    if revision == 2:
+        struct.pack_into(">d", binary, 72, interval)
+        struct.pack_into(">I", binary, 96, 0x01020304)  # which tells the byte order
     return "".join(cards).encode("cp037", errors="replace") + binary
 
 
@@ -109,9 +144,10 @@ def write_records(
     headers: np.ndarray,
     pieces: Iterable[tuple[Integers, Floats]],
     notes: Sequence[str] = (),
+    interval: float | None = None,
 ) -> None:
     """Write (trace numbers, samples) pieces as they come, each trace to its place in the file."""
-    head = file_header(int(headers["ns"][0]), int(headers["dt"][0]), notes)
+    head = file_header(int(headers["ns"][0]), interval or int(headers["dt"][0]), notes)
     with replacing(path) as temporary, temporary.open("wb") as file:
         start = file.write(head if kind == "segy" else b"")
         for traces, samples in pieces:

@@ -15,24 +15,33 @@ from pydantic import (
     PositiveFloat,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 from pydantic import Field as Key
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.core.units import FOOT
 from hpcseis.io.describe import survey_lines
+from hpcseis.io.given_geometry import GivenGeometry
 from hpcseis.io.headers import FIELDS, HEADER_BYTES
 from hpcseis.io.layout import ByteOrder, SampleFormat
 from hpcseis.io.line import Line, open_line
 from hpcseis.io.overrides import Geometry, Overrides
+from hpcseis.io.repeats import RepeatRule
+from hpcseis.io.selection import TraceSelection
+from hpcseis.io.sps import read_sps
 from hpcseis.io.trace_codes import Component
+from hpcseis.job.given_geometry import PatternSettings, TablesSettings
 from hpcseis.job.settings import JobPath, Settings, example, job_folder, one_of
+from hpcseis.processing.geometry_check import Arrivals
 from hpcseis.signal.conditioning import Conditioning, Mute
 from hpcseis.signal.data import Data, source_kind
 
 log = logging.getLogger(__name__)
 
+_MOST_LISTED = 5  # files, in the log
 _MOVABLE = [name for name in FIELDS if name not in ("ns", "dt", "trwf", "source_kind")]
 
 
@@ -53,6 +62,15 @@ Corners = Annotated[
     BeforeValidator(_four),
     AfterValidator(_rising),
 ]
+
+
+def _in_order(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"give [first, last], not {list(span)}")
+    return span
+
+
+Span = Annotated[tuple[float, float], AfterValidator(_in_order)]
 
 
 class MuteSettings(Settings):
@@ -102,7 +120,7 @@ class DataSettings(Settings):
     """The `data` section."""
 
     file: Annotated[tuple[JobPath, ...], Key(min_length=1)] = example("shots.su")
-    """SU or SEG-Y, in any trace order: a name, a pattern or a list."""
+    """SU, SEG-Y or SEG-2, in any trace order: a name, a pattern, a folder or a list."""
     source: SourceKind = "point"
     """point: field data, with 3-D spreading. line: 2-D synthetics. A file that hpcseis wrote says
     which it is, and that is then the default."""
@@ -121,6 +139,19 @@ class DataSettings(Settings):
     """Add the statics in bytes 99-102 to the traces' times, less those that 103-104 say were."""
     dt: PositiveFloat | None = example(0.004, None)
     """Replaces the headers' sample interval, in seconds."""
+    start: float | None = example(-0.2, None)
+    """Replaces the headers' delay: the first sample's time after the shot, in seconds."""
+    sps: Annotated[tuple[JobPath, ...], Key(min_length=1)] | None = example(
+        ["line.sps", "line.rps", "line.xps"], None
+    )
+    """SPS files, which place the traces by record and channel, and give their statics."""
+    tables: TablesSettings | None = example({"sources": "s.csv", "receivers": "r.csv"}, None)
+    """Tables of the stations' positions; or `traces`, with a row for each record and channel."""
+    pattern: PatternSettings | None = example(
+        {"first_shot": 0, "shot_step": 25, "first_offset": -100, "receiver_step": -12.5}, None
+    )
+    """Even steps from the first record and from channel 1. A fixed spread has `first_receiver` in
+    place of `first_offset`. It also takes `source_depth` and `receiver_depth`."""
     geometry: Geometry | None = example("cdp", None)
     """coordinates: sx, sy, gx, gy. cdp: CDP numbers and offsets. Default: the first there is."""
     cdp_spacing: PositiveFloat | None = example(12.5, None)
@@ -132,6 +163,21 @@ class DataSettings(Settings):
     datum: float | None = example(350, None)
     """The elevation, in metres, of z = 0 and of time zero. Default: as header bytes 53-56 say, else
     sea level; for time on land, the receivers' median."""
+    shots: Span | None = example([101, 140], None)
+    """The first and the last record to use."""
+    skip_shots: tuple[int, ...] | None = example([106], None)
+    """Records to leave out."""
+    channels: Span | None = example([1, 48], None)
+    """The first and the last channel to use."""
+    offsets: Span | None = example([0, 2000], None)
+    """The least and the greatest absolute offset to use, in metres."""
+    times: Span | None = example([0, 2.5], None)
+    """The first and the last time to use, in seconds."""
+    resample: PositiveFloat | None = example(0.004, None)
+    """A new sample interval, in seconds. Frequencies that it would alias are filtered out."""
+    repeats: RepeatRule | None = example("stack", None)
+    """For shots at one place: stack, subtract every second one, keep, or auto, which stacks and
+    reverses opposite shear blows. Default: auto for SEG-2, and else keep."""
     bandpass: Corners | None = example([4, 8, 50, 70], None)
     """Corner frequencies of a zero-phase filter, in hertz."""
     mute: MuteSettings | None = example({"velocity": 1500, "delay": 0.1, "taper": 0.04}, None)
@@ -161,10 +207,18 @@ class DataSettings(Settings):
     def _once_each(cls, paths: tuple[Path, ...]) -> tuple[Path, ...]:
         return tuple(dict.fromkeys(paths))
 
-    @field_validator("dt")
+    @model_validator(mode="after")
+    def _one_geometry(self) -> "DataSettings":
+        outside = [key for key in ("sps", "tables", "pattern") if getattr(self, key)]
+        inside = [k for k in ("geometry", "cdp_spacing", "coordinate_scalar") if getattr(self, k)]
+        if outside and len(given := outside + inside) > 1:
+            raise ValueError(f"positions come from one place: give only one of {', '.join(given)}")
+        return self
+
+    @field_validator("dt", "resample")
     @classmethod
     def _in_seconds(cls, dt: float) -> float:
-        if dt >= 0.25:
+        if dt and dt >= 0.25:
             raise ValueError(f"give seconds: {dt:g} ms is {dt / 1000:g}")
         return dt
 
@@ -174,9 +228,24 @@ class DataSettings(Settings):
             self.units, self.coordinate_scalar, self.byte_order, self.dt, self.geometry,
             self.cdp_spacing, self.datum,
             {name: header.place(name) for name, header in (self.header_bytes or {}).items()},
-            self.sample_format, self.component, self.apply_statics,
+            self.sample_format, self.component, self.apply_statics, self.start, self.repeats,
+            self._given_geometry(),
         )  # fmt: skip
-        return open_line(self.file, overrides, with_recording)
+        selection = TraceSelection(
+            self.shots, self.skip_shots, self.channels, self.offsets, self.times, self.resample
+        )
+        line = open_line(self.file, overrides, with_recording, selection)
+        is_raw = with_recording or overrides.positions is not None or line.files[0].format == "seg2"
+        if is_raw and not line.is_muted:
+            Arrivals.pick(line.survey, line.read).warn(line.shot_records)
+        return line
+
+    def _given_geometry(self) -> GivenGeometry | None:
+        if self.tables is not None:
+            return self.tables.geometry(FOOT if self.units == "feet" else 1.0)
+        if self.pattern is not None:
+            return self.pattern.geometry()
+        return read_sps(self.sps) if self.sps else None
 
     def conditioning(self, recorded: Survey) -> Conditioning:
         """The mute, filter and gain, checked against the traces that they are for."""
@@ -215,11 +284,13 @@ def open_data(
             f"the traces ({time}) are too short, or end before wavelet.delay: check data.dt, and "
             "that wavelet.delay is in seconds"
         )
-    for layout in line.files:
+    for layout in line.files[:_MOST_LISTED]:
         log.info(
             "data: %s (%s, %s-endian %s), %d traces",
             layout.path, layout.format, layout.byte_order, layout.sample_format, layout.traces,
         )  # fmt: skip
+    if len(line.files) > _MOST_LISTED:
+        log.info("data: and %d more files", len(line.files) - _MOST_LISTED)
     log.info("%s", survey_lines(line.survey))
     survey = line.survey.timed(Axis("t", time.n, time.step, time.origin - wavelet_delay))
     source = source_kind(settings.given_source, survey, settings.source)

@@ -9,9 +9,12 @@ import pytest
 import segyio
 from support import ricker
 
-from hpcseis import InputError, read_traces
+from hpcseis import Axis, Field, InputError, read_traces
+from hpcseis.cli.main import main
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.layout import detect_layout
+from hpcseis.io.trace_grids import read_trace_grid, write_trace_grid
+from hpcseis.io.traces import read_headers
 
 TIMES = 0.004 * np.arange(150)
 SOURCE, OFFSET = np.repeat(50 * np.arange(4), 12), np.tile(50 + 25 * np.arange(12), 4)
@@ -216,3 +219,14 @@ def test_a_conversion_keeps_scaled_times_and_the_facts_of_the_survey(read, tmp_p
     assert (tmp_path / "copy.sgy").read_bytes()[3600:6800] == b"A" * 3200
     with segyio.su.open(tmp_path / "copy.su", endian="little", ignore_geometry=True) as file:
         assert [file.header[5][byte] for byte in (113, 99)] == [300, 12]
+
+
+@pytest.mark.parametrize(("kind", "name"), [("su", "g.sgy"), ("segy", "g.su")])
+def test_depth_gathers_keep_their_headers_through_a_conversion(tmp_path, kind, name):
+    axes = Axis("gather_x", 3, 100, 50), Axis("offset", 2, 25, 75), Axis("z", 8, 2.5)
+    write_trace_grid(tmp_path / "g", kind, Field(np.ones((3, 2, 8)), axes), {})
+    assert not main(["convert", str(tmp_path / "g"), str(tmp_path / name)])
+    layout = detect_layout(tmp_path / name)
+    found = read_headers(layout)[["cdp", "offset", "sx"]].tolist()
+    assert found == [(n + 1, offset, 50 + 100 * n) for n in range(3) for offset in (75, 100)]
+    assert read_trace_grid(layout).axes[1] == axes[2]

@@ -117,7 +117,7 @@ class ProcessPlan:
         return Outcome(
             fields,
             findings.metrics(),
-            lambda: report(fields, findings, self.reader, final),
+            lambda: report(fields, findings, self.reader, final, self.line),
             self.line.placement,
         )
 

@@ -1,0 +1,83 @@
+"""Shots that were fired again at one place into the same spread."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.survey import Survey
+
+log = logging.getLogger(__name__)
+
+RepeatRule = Literal["auto", "stack", "subtract", "keep"]
+Reader = Callable[[Integers], Floats]
+
+_ALIKE = 0.3  # the least correlation of two blows at one place
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """Each recorded trace goes with a weight into one trace of the line."""
+
+    into: Integers
+    weights: Floats
+
+    @property
+    def firsts(self) -> Integers:
+        """The first recorded trace of each of the line's."""
+        return np.unique(self.into, return_index=True)[1]
+
+    def read(self, recorded: Reader, traces: Integers) -> Floats:
+        """Some traces of the line, each the weighted sum of its recorded ones."""
+        wanted, order = np.unique(traces, return_inverse=True)
+        parts = np.flatnonzero(np.isin(self.into, wanted))
+        samples = recorded(parts) * self.weights[parts, None].astype(np.float32)
+        total = np.zeros((len(wanted), samples.shape[1]), np.float32)
+        np.add.at(total, np.searchsorted(wanted, self.into[parts]), samples)
+        return total[order]
+
+
+def find_repeats(
+    survey: Survey, records: Floats, blows: Integers, rule: RepeatRule, recorded: Reader
+) -> Repeats | None:
+    """How to average the repeats, if there are any. `blows` tell one firing from another."""
+    if rule == "keep":
+        return None
+    places = np.c_[survey.source_x, survey.source_z, survey.receiver_x, survey.receiver_z]
+    _, first, group = np.unique(places, axis=0, return_index=True, return_inverse=True)
+    first = first[group.ravel()]
+    first = np.where(blows[first] == blows, np.arange(len(first)), first)  # not within one blow
+    into = np.unique(first, return_inverse=True)[1]
+    if into.max() + 1 == len(into):
+        return None
+    signs = np.ones(len(into))
+    for shot in survey.shots:
+        for count, blow in enumerate(np.unique(blows[shot])):
+            own = shot[blows[shot] == blow]
+            again = own[first[own] != own]
+            if rule == "subtract":
+                signs[own] = (-1) ** count
+            elif rule == "auto" and len(again):
+                earlier = signs[first[again], None] * recorded(first[again])
+                signs[own] = _sign(recorded(again), earlier, records[own[0]])
+    log.info(
+        "%d traces of repeated shots are averaged into the others, %d of them reversed",
+        len(into) - into.max() - 1, np.count_nonzero(signs < 0),
+    )  # fmt: skip
+    return Repeats(into, signs / np.bincount(into)[into])
+
+
+def _sign(traces: Floats, earlier: Floats, record: float) -> int:
+    """-1 for a shear blow in the opposite direction, by the median of the traces' correlations."""
+    one, other = (x - x.mean(axis=1, keepdims=True, dtype=float) for x in (traces, earlier))
+    sizes = np.linalg.norm(one, axis=1) * np.linalg.norm(other, axis=1)
+    likeness = float(np.median(np.sum(one * other, axis=1) / np.maximum(sizes, 1e-300)))
+    if abs(likeness) < _ALIKE:
+        log.warning(
+            "record %.0f is unlike the first shot at its place (correlation %.2f), and may be "
+            "mistriggered: data.skip_shots leaves it out", record, likeness,
+        )  # fmt: skip
+    return -1 if likeness < 0 else 1

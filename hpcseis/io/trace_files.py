@@ -1,0 +1,87 @@
+"""Opening one file of traces, in whichever format it is, and finding its live traces."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.errors import InputError
+from hpcseis.io.files import noting_inputs
+from hpcseis.io.headers import FIELDS, FINE_TIME
+from hpcseis.io.layout import Layout, detect_layout
+from hpcseis.io.overrides import Overrides
+from hpcseis.io.seg2 import Seg2File, is_seg2, open_seg2
+from hpcseis.io.trace_codes import OTHER, is_auxiliary, refuse_other_domains
+from hpcseis.io.traces import read_headers, read_samples, warn_of_wrong_floats
+
+log = logging.getLogger(__name__)
+
+TraceFile = Layout | Seg2File
+
+_NULL = 1e29  # samples this large stand for missing ones
+_ENDING = re.compile(r"\.(su|sgy|segy|sg2|seg2)(\.gz)?$", re.IGNORECASE)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """A folder's files of traces, in the order of the numbers in their names."""
+    paths = (path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
+    found = [path for path in paths if _ENDING.search(path.name) or _begins_as_seg2(path)]
+    if not found:
+        raise InputError(f"the folder {folder} holds no SEG-2, .su or .sgy file: name the files")
+    return sorted(found, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name))
+
+
+def _begins_as_seg2(path: Path) -> bool:
+    with noting_inputs():  # a file that is only looked at is no input of the job
+        return is_seg2(path)
+
+
+def open_trace_file(path: Path, overrides: Overrides) -> TraceFile:
+    """Find where a file's traces lie."""
+    if is_seg2(path):
+        return open_seg2(path, converts_units=overrides.units is None)
+    return detect_layout(path, overrides.byte_order, overrides.sample_format)
+
+
+def samples_of(file: TraceFile, traces: Integers) -> Floats:
+    """The samples of some of a file's traces, as float32 (trace, time)."""
+    return file.read(traces) if isinstance(file, Seg2File) else read_samples(file, traces)
+
+
+def headers_of(file: TraceFile, overrides: Overrides) -> np.ndarray:
+    """The headers of all of a file's traces."""
+    if isinstance(file, Seg2File):
+        return file.headers
+    return read_headers(file, {**FIELDS, **FINE_TIME, **overrides.header_bytes})
+
+
+def live_traces(layout: TraceFile, overrides: Overrides) -> tuple[Integers, np.ndarray]:
+    """The live traces' numbers in the file, and their headers."""
+    headers = headers_of(layout, overrides)
+    refuse_other_domains(headers["trid"], layout.revision, layout.path)
+    if isinstance(layout, Layout) and overrides.sample_format is None:
+        warn_of_wrong_floats(layout)
+    if isinstance(layout, Layout) and layout.positions is not None:
+        log.info("%s: left out auxiliary traces of another length", layout.path.name)
+    marked = is_auxiliary(headers["trid"])
+    if marked.all():  # then "other" is just what the writer calls seismic traces
+        marked &= headers["trid"] != OTHER
+    broken = ~marked & ~(headers["peak"] < _NULL)
+    live = np.flatnonzero(~marked & ~broken)
+    if not live.size:
+        raise InputError(
+            f"{layout.path}: every trace is marked dead or auxiliary, or is not finite. Set header "
+            "trid to 1 on the seismic ones, or data.byte_order if the file is misread"
+        )
+    if marked.any():
+        log.info("%s: left out %d dead or auxiliary traces", layout.path.name, marked.sum())
+    if broken.any():
+        log.warning(
+            "%s: left out %d traces with non-finite samples, from trace %d on",
+            layout.path.name, broken.sum(), broken.argmax() + 1,
+        )  # fmt: skip
+    if silent := np.count_nonzero(headers["peak"][live] == 0):
+        log.info("%s: %d traces are all zero, and count for nothing", layout.path.name, silent)
+    return live, headers[live]

@@ -1,0 +1,262 @@
+"""SEG-2 shots, geometry from outside the headers, and the selection of traces."""
+
+import contextlib
+import struct
+
+import numpy as np
+import pytest
+import segyio
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ricker
+
+import hpcseis
+from hpcseis import Axis, InputError, Survey, read_traces, write_su
+from hpcseis.io.conversion import copy_traces
+from hpcseis.io.describe import describe_file
+from hpcseis.io.headers import record_dtype, wide_headers
+from hpcseis.io.layout import detect_layout
+from hpcseis.io.sps import read_sps
+from hpcseis.io.station_tables import StationTables
+
+TIME, RECEIVERS = Axis("t", 400, 0.0005, -0.01), 2.0 * np.arange(24)
+
+
+def hammer(source, delay=0):
+    distance = np.abs(RECEIVERS - source)[:, None]
+    return ricker(TIME.values - 0.008 - delay - distance / 400, 120) / (1 + distance)
+
+
+def seg2(traces, source, order="<", code=4, shared=("UNITS METERS",), own=(), data=None):
+    """`own` keywords are given to every trace, with {channel} and {x} filled in."""
+
+    def block(strings):
+        texts = (text.encode() + b"\0" for text in strings)
+        content = b"".join(struct.pack(f"{order}H", len(t) + 2) + t for t in texts) + bytes(2)
+        return content + bytes(-len(content) % 4)
+
+    usual = ["SAMPLE_INTERVAL 0.0005", "DELAY -0.01", f"SOURCE_LOCATION {source}"]
+    usual += ["RECEIVER_LOCATION {x}", "CHANNEL_NUMBER {channel}"]
+    parts = []
+    for number, trace in enumerate(traces):
+        words = block(text.format(channel=number + 1, x=2 * number) for text in (*usual, *own))
+        stored = data or trace.astype(order + {1: "i2", 2: "i4", 4: "f4", 5: "f8"}[code]).tobytes()
+        head = struct.pack(f"{order}HHIIB", 0x4422, 32 + len(words), len(stored), len(trace), code)
+        parts.append(head.ljust(32, b"\0") + words + stored)
+    count = len(parts)
+    head = struct.pack(f"{order}4H3B", 0x3A55, 1, 4 * count, count, 1, 0, 0).ljust(32, b"\0")
+    starts = 32 + 4 * count + len(block(shared)) + np.cumsum([0, *map(len, parts[:-1])])
+    return head + starts.astype(f"{order}u4").tobytes() + block(shared) + b"".join(parts)
+
+
+def folder_of(path, shots):
+    for number, content in shots.items():
+        (path / f"{number}.dat").write_bytes(content)
+    (path / "notes.dat").write_text("not a shot")
+    return path
+
+
+@given(st.sampled_from("<>"), st.sampled_from([1, 2, 4, 5]), st.integers(1, 30), st.integers(0, 99))
+def test_seg2_comes_back_in_every_format(tmp_path_factory, order, code, samples, seed):
+    traces = np.random.default_rng(seed).integers(-999, 999, (3, samples))
+    content = seg2(traces, 7, order, code, own=["DESCALING_FACTOR 2.5E-001"])
+    found, survey = read_traces(folder_of(tmp_path_factory.mktemp("s"), {1: content}))
+    np.testing.assert_array_equal(found, traces / 4)
+    assert survey.offset.tolist() == [-7, -5, -3] and survey.time == TIME[:samples]
+
+
+def test_seg2_floats_of_twenty_bits(tmp_path):
+    data = struct.pack("<H4h", 0xF210, 5, -6, 7, 1)  # -6 is -5 in one's complement
+    folder_of(tmp_path, {1: seg2(np.zeros((2, 4)), 0, code=3, data=data)})
+    assert read_traces(tmp_path)[0][0].tolist() == [5, -10, 28, 2**15]
+
+
+def test_seg2_units_heights_components_and_delays(tmp_path):
+    own = ["RECEIVER_LOCATION {x} 0 10", "RECEIVER VERTICAL_GEOPHONE 1", "DELAY 0,2"]
+    shared = ["UNITS FEET", "INSTRUMENT SUMMIT X One"]
+    folder_of(tmp_path, {1: seg2(hammer(4), "4 0 20", shared=shared, own=own)})
+    survey = read_traces(tmp_path, component="vertical")[1]
+    np.testing.assert_allclose(survey.offset, 0.3048 * (RECEIVERS - 4))
+    assert (survey.source_z[0], survey.receiver_z[0]) == pytest.approx((-6.096, -3.048))
+    assert survey.time.origin == -0.2 and read_traces(tmp_path, start=0.2)[1].time.origin == 0.2
+    assert describe_file(tmp_path / "1.dat")["format"] == "seg2"
+
+
+def test_a_folder_is_read_in_order_and_bad_shots_are_named(tmp_path, caplog):
+    shots = {n: seg2(hammer(4 * n, 0.02 * (n == 3)), 4 * n) for n in (1, 2, 3, 4, 5, 10)}
+    shots[11] = seg2(hammer(12), 44)
+    survey = read_traces(folder_of(tmp_path, shots))[1]
+    assert survey.source_x[::24].tolist() == [4, 8, 12, 16, 20, 40, 44]
+    assert "of record 3 (+20 ms) are" in caplog.text
+    assert "of record 11 (at x = 12 m, not 44) is" in caplog.text
+    caplog.clear()
+    assert len(read_traces(tmp_path, skip_shots=[3, 11])[1].shots) == 5 and not caplog.text
+
+
+def test_repeats_are_stacked_and_opposite_blows_subtracted(tmp_path):
+    shear, pressure = hammer(10), 0.3 * hammer(10, 0.05)
+    blows = {1: pressure + shear, 2: pressure - shear}
+    folder_of(tmp_path, {n: seg2(traces, 10) for n, traces in blows.items()})
+    for rule, expected in (("auto", shear), ("subtract", shear), ("stack", pressure)):
+        np.testing.assert_allclose(read_traces(tmp_path, repeats=rule)[0], expected, atol=1e-6)
+    assert len(read_traces(tmp_path, repeats="keep")[1]) == 48
+
+
+@given(st.lists(st.tuples(st.integers(0, 700), st.integers(0, 255)), max_size=5), st.integers(0, 9))
+def test_damaged_seg2_is_read_or_refused(tmp_path_factory, changes, cut):
+    content = bytearray(seg2(hammer(0)[:4, :20], 0))
+    for place, value in changes:
+        content[place] = value
+    path = tmp_path_factory.mktemp("s") / "1.sg2"
+    path.write_bytes(content[: len(content) - 100 * (cut > 7) * cut // 2])
+    with contextlib.suppress(InputError):
+        assert np.isfinite(read_traces(path)[0]).all()
+
+
+SOURCES, SPREAD = 100 + 50.0 * np.arange(5), 25.0 * np.arange(1, 9)
+LINE = Survey(np.repeat(SOURCES, 8), np.add.outer(SOURCES, SPREAD).ravel(), Axis("t", 150, 0.004))
+TRACES = ricker(LINE.time.values - np.hypot(0.3, LINE.offset / 2000)[:, None], 20)
+
+
+@pytest.fixture
+def stripped(tmp_path):
+    """The line with nothing in its headers but record, channel and sampling."""
+    write_su(path := tmp_path / "line.su", TRACES, LINE)
+    records = np.fromfile(path, record_dtype("<", "f4", 150))
+    for name in ("sx", "gx", "offset", "cdp", "ep"):
+        records[name] = 0
+    records.tofile(path)
+    return path
+
+
+def sps_files(folder, revision, line=100, first=1001):
+    """Stations 25 m apart from (500000, 6000000) towards (0.6, 0.8), with statics of -8 ms."""
+
+    def point(kind, number):
+        x = 25 * (number - first)
+        start = f"{line:<16}{number:8d}1G1{-8:4d} 0.0   0 0 0.0"
+        if revision:
+            start = f"{line:10.2f}{number:10.2f}  1G1{-8:4d} 0.0   0 0   0.0"
+        return f"{kind}{start}{500_000 + 0.6 * x:9.1f}{6_000_000 + 0.8 * x:10.1f}{12:6.1f}"
+
+    def relation(record, at):
+        if revision:
+            source = f"{record:8d}11{line:10.2f}{at:10.2f}1{1:5d}{8:5d}1"
+            return f"X     1{source}{line:10.2f}{at + 1:10.2f}{at + 8:10.2f}1"
+        return f"X1     {record:4d}11{line:<16}{at:8d}1   1   81{line:<16}{at + 1:8d}{at + 8:8d}1"
+
+    shots = (first + SOURCES // 25).astype(int)
+    records = {
+        "x": [relation(record, at) for record, at in enumerate(shots, start=1)],
+        "s": [point("S", at) for at in shots],
+        "r": [point("R", at) for at in range(first, first + 30)],
+    }
+    for name, lines in records.items():
+        (folder / name).write_text("\r\n".join(["Survey of 2026", "H26 a remark", *lines]))
+    return [folder / name for name in records]
+
+
+@given(st.integers(0, 1), st.integers(1, 9999), st.integers(1, 9000))
+def test_sps_places_every_channel(tmp_path_factory, revision, line, first):
+    headers = wide_headers(40)
+    headers["fldr"], headers["tracf"] = np.mgrid[1:6, 1:9].reshape(2, -1)
+    found = read_sps(sps_files(tmp_path_factory.mktemp("s"), revision, line, first))(headers)
+    np.testing.assert_allclose(found["gy"] - 6_000_000, 0.8 * LINE.receiver_x)
+    np.testing.assert_allclose(found["sx"] - 500_000, 0.6 * LINE.source_x)
+    assert (found["gelev"] == 12).all() and (found["sstat"] == -8).all()
+
+
+def test_sps_gives_positions_and_statics_and_names_what_it_lacks(stripped, tmp_path, caplog):
+    files = sps_files(tmp_path, 1)
+    traces, survey = read_traces(stripped, sps=files, apply_statics=True)
+    np.testing.assert_allclose(survey.offset, LINE.offset, atol=1e-6)
+    np.testing.assert_allclose(traces[:, :-4], TRACES[:, 4:], atol=1e-5)
+    files[0].write_text(files[0].read_text().rpartition("\n")[0])
+    assert len(read_traces(stripped, sps=files)[1]) == 32
+    assert "8 traces" in caplog.text and "record 5, 8 channels from 1 to 8" in caplog.text
+    with pytest.raises(InputError, match="no X records"):
+        read_traces(stripped, sps=files[1:])
+    with pytest.raises(InputError, match=r"name it in data\.sps"):
+        read_traces(files[1])
+
+
+@given(
+    st.sampled_from([("\t", "."), (" ", "."), (",", "."), (";", ","), (";", "."), (" | ", ".")]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["", "Profil Süd\n\n", "# levelled\n"]),
+    st.sampled_from(
+        [None, ["Station", "X", "Y", "Z"], ["No", "Easting(m)", "Northing(m)", "Elev"]]
+    ),
+)
+def test_a_table_reads_the_same_however_it_is_saved(
+    tmp_path_factory, marks, encoding, title, names
+):
+    rows = [["2", "10.5", "0", "-1.25"], ["1", "0.0", "0", "3"]]
+    lines = (marks[0].join(row).replace(".", marks[1]) for row in [names] * bool(names) + rows)
+    path = tmp_path_factory.mktemp("s") / "t.csv"
+    path.write_text(title + "\r\n".join(lines), encoding)
+    headers = wide_headers(2)
+    headers["fldr"], headers["station"] = 1, [2, 3]
+    found = StationTables(path, path, 1)(headers)
+    np.testing.assert_array_equal([found["gx"], found["gelev"]], [[10.5, np.nan], [-1.25, np.nan]])
+    assert found["selev"].tolist() == [3, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 0 5\n2 1 5\n", "does not say what its 3 columns are"),
+        ("1 0,5\n2 1,5\n", "decimal comma"),
+        ("1 0\n1 5\n", "repeats an earlier row"),
+        ("1 0 0 0\n2 5 0\n", "line 2: this row has another length"),
+        ("71 0\n72 5\n", "no trace of"),
+    ],
+)
+def test_a_table_that_cannot_be_used_names_the_cause(stripped, tmp_path, text, message):
+    (table := tmp_path / "t.txt").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_traces(stripped, tables={"sources": table, "receivers": table})
+
+
+def test_a_table_of_traces_and_a_pattern_give_the_same_image(stripped, tmp_path):
+    rows = np.c_[LINE.receiver_x / 0.3048, np.mgrid[1:6, 1:9].reshape(2, -1).T, LINE.source_x]
+    np.savetxt(tmp_path / "t.csv", rows[::-1], delimiter=",", header="gx (ft),FFID,Channel,sx")
+    write_su(tmp_path / "whole.su", TRACES, LINE)
+    pattern = {"first_shot": 100, "shot_step": 50, "first_offset": 25, "receiver_step": 25}
+    sections = [
+        {"file": tmp_path / "whole.su"},
+        {"file": stripped, "tables": {"traces": tmp_path / "t.csv"}},
+        {"file": stripped, "pattern": pattern},
+    ]
+    job = {"task": "pstm", "velocity": 2000, "report": False, "output": tmp_path / "out"}
+    whole, *joined = (
+        hpcseis.run(job | {"data": data}, overwrite=True, quiet=True)["image"] for data in sections
+    )
+    for image in joined:
+        np.testing.assert_allclose(image, whole, atol=1e-4 * whole.max())
+
+
+def test_a_part_of_a_line_is_selected_and_resampled(tmp_path):
+    write_su(path := tmp_path / "line.su", TRACES + 0.2 * np.cos(np.pi * np.arange(150)), LINE)
+    keys = {"shots": [2, 3], "channels": [2, 8], "offsets": [0, 100], "times": [0.1, 0.45]}
+    traces, survey = read_traces(path, resample=0.006, **keys)
+    assert survey.source_x.tolist() == [150] * 3 + [200] * 3 and survey.offset.min() == 50
+    assert (survey.time.origin, survey.time.last) == pytest.approx((0.102, 0.45))
+    expected = ricker(survey.time.values - np.hypot(0.3, survey.offset / 2000)[:, None], 20)
+    np.testing.assert_allclose(traces, expected, atol=2e-3)
+    with pytest.raises(InputError, match="shots 1 to 5"):
+        read_traces(path, shots=[7, 9])
+
+
+@pytest.mark.parametrize("step", [1 / 48_000, 5e-7])
+def test_laboratory_sampling_and_spacing_come_back(tmp_path, step):
+    sources = 0.0003 * np.arange(64)
+    survey = Survey(sources, sources + 0.01, Axis("t", 20, step))
+    write_su(tmp_path / "a.su", np.ones((64, 20)), survey)
+    copy_traces(detect_layout(tmp_path / "a.su"), tmp_path / "a.sgy", "segy")
+    for name in ("a.su", "a.sgy"):
+        found = read_traces(tmp_path / name)[1]
+        assert len(found.shots) == 64 and found.time.step == pytest.approx(step, rel=1e-6)
+        np.testing.assert_allclose(found.source_x, sources, atol=1e-9)
+    with segyio.open(tmp_path / "a.sgy", ignore_geometry=True) as file:
+        assert file.tracecount == 64
