@@ -37,7 +37,12 @@ def local_metres(points: Floats, code: int, offsets: Floats, unit: float) -> Flo
         )
         if as_lengths < as_angles:
             return None
-    log.info("positions are longitudes and latitudes, and are projected on a local plane")
+        log.info("positions are longitudes and latitudes, and are projected on a local plane")
+    else:
+        log.warning(
+            "header counit says that positions are longitudes and latitudes, and no offsets "
+            "confirm it: if they are lengths, data.coordinate_scalar takes them as such"
+        )
     return metres
 
 

@@ -46,7 +46,8 @@ def is_stack(headers: np.ndarray, by_sorting_code: bool) -> bool:
     """Whether each trace is the sum of a CMP, though it may have kept one trace's positions."""
     is_summed = by_sorting_code or np.median(headers["nhs"]) > 1
     one_each = len(np.unique(headers["cdp"])) == len(headers)
-    return bool(is_summed and one_each and not headers["offset"].any())
+    is_one_shot = not (np.ptp(headers["sx"]) or np.ptp(headers["sy"]))
+    return bool(is_summed and one_each and not is_one_shot and not headers["offset"].any())
 
 
 def length_unit(feet: bool, overrides: Overrides) -> float:
@@ -92,7 +93,9 @@ def _along_line(
             "them with data.header_bytes"
         )
     code = int(np.median(headers["counit"]))
-    local = local_metres(np.array([source, receiver]), code, unit * headers["offset"], unit)
+    local = None
+    if overrides.coordinate_scalar is None:  # or the user has said that they are lengths
+        local = local_metres(np.array([source, receiver]), code, unit * headers["offset"], unit)
     if local is not None:
         source, receiver = local / unit
     distance = np.hypot(*(receiver - source).T)

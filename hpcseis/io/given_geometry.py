@@ -50,15 +50,18 @@ class Pattern:
 
 
 def with_geometry(
-    headers: np.ndarray, geometry: GivenGeometry, header_unit: float, name: str
+    headers: np.ndarray, geometry: GivenGeometry, header_unit: float, seconds: Floats, name: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Headers with the given positions, and which traces have one.
 
-    `header_unit` is the headers' unit of length, in that of the given positions.
+    `header_unit` is the headers' unit of length, in that of the given positions. Their times, in
+    units of `seconds`, become milliseconds.
     """
     headers = widened(headers)
     for key in _HEIGHTS:
         headers[key] = header_unit * scaled(headers[key], headers["scalel"])
+    for key in ("sut", "sstat", "gstat", "tstat"):
+        headers[key] *= 1000 * seconds
     headers["scalel"] = headers["scalco"] = headers["counit"] = 1
     headers["offset"] = headers["cdp"] = 0
     found = geometry(headers)

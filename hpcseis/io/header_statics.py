@@ -7,9 +7,12 @@ from scipy import fft
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
+from hpcseis.io.headers import scaled
+from hpcseis.io.overrides import Overrides
 
 log = logging.getLogger(__name__)
 
+_FASTEST = 8000.0  # m/s, that a datum static may stand for
 _FOLLOWS_ELEVATION = 0.5  # the least correlation of a datum static with its stations' heights
 
 
@@ -23,25 +26,41 @@ def statics_to_apply(headers: np.ndarray, seconds: Floats, name: str) -> Floats:
     return shifts
 
 
-def move_to_datum(headers: np.ndarray, applies_statics: bool, name: str) -> None:
+def move_to_datum(
+    headers: np.ndarray, seconds: Floats, unit: float, overrides: Overrides, name: str
+) -> None:
     """Put sources and receivers on their datum, if statics have moved the traces there.
 
-    Residual statics alone move no station. They name no datum, and do not follow the elevations.
+    The datum is the headers', else the job's, else the elevation at which a static is zero.
+    Residual statics move no station: they are too small, or do not follow the elevations.
     """
     stated = headers["sstat"].astype(float) + headers["gstat"]
-    statics = stated if applies_statics else headers["tstat"].astype(float)
+    statics = seconds * (stated if overrides.apply_statics else headers["tstat"])
     if not statics.any():
         if stated.any():
             log.info("%s has statics that were not applied: data.apply_statics applies them", name)
         return
-    heights = headers["selev"].astype(float) - headers["sdepth"] + headers["gelev"]
+    metres = unit * scaled(np.ones(len(headers)), headers["scalel"])
+    heights = metres * (headers["selev"].astype(float) - headers["sdepth"] + headers["gelev"]) / 2
     both_vary = np.ptp(heights) > 0 and np.ptp(statics) > 0
     follows = both_vary and abs(np.corrcoef(heights, statics)[0, 1]) > _FOLLOWS_ELEVATION
-    if follows or headers["gdel"].any() or headers["sdel"].any():
-        log.info("statics have moved the traces to a datum, so the stations are taken to lie on it")
-        headers["gelev"] = headers["gdel"]
-        headers["selev"] = headers["sdel"] if headers["sdel"].any() else headers["gdel"]
-        headers["sdepth"] = headers["sut"] = 0
+    if headers["gdel"].any() or headers["sdel"].any():
+        datum = metres * (headers["gdel"] if headers["gdel"].any() else headers["sdel"])
+    elif not follows:
+        return
+    elif overrides.datum is not None:
+        datum = np.full(len(headers), overrides.datum)
+    else:
+        slope, at_sea_level = np.polyfit(heights, statics, 1)
+        datum = np.full(len(headers), -at_sea_level / slope)
+    if _FASTEST * np.abs(statics).mean() < 2 * np.abs(heights - datum).mean():
+        return
+    log.info(
+        "statics have moved the traces to an elevation of %.1f m, with their stations", datum.mean()
+    )
+    level = datum / metres if headers.dtype["gelev"].kind == "f" else np.round(datum / metres)
+    headers["selev"] = headers["sdel"] if headers["sdel"].any() else level
+    headers["gelev"], headers["sdepth"], headers["sut"] = level, 0, 0
 
 
 def delayed(samples: Floats, shifts: Floats) -> Floats:

@@ -142,13 +142,16 @@ def _usable_traces(
     is_mixed = len({part.dtype for part in parts}) > 1
     headers = np.concatenate([widened(part) for part in parts] if is_mixed else parts)
 
+    if all(file.format == "seg2" for file in files):
+        _number_records_once(headers, file_of)
     kept = of_one_component(headers["trid"], overrides.component, name)
     headers = headers[kept]
     if overrides.positions is None:
         is_placed = _have_positions(headers, overrides, name)
     else:
         unit = length_unit(files[0].feet, overrides) / length_unit(False, overrides)
-        headers, is_placed = with_geometry(headers, overrides.positions, unit, name)
+        headers, is_placed = with_geometry(headers, overrides.positions, unit, seconds[kept], name)
+        seconds[:] = 1e-3
     kept[kept] = is_placed
     headers, file_of, seconds = headers[is_placed], file_of[kept], seconds[kept]
 
@@ -156,10 +159,21 @@ def _usable_traces(
     lengths = np.array([file.samples for file in files])[file_of]
     time, first_sample = common_time(starts, lengths, step, name)
     statics = statics_to_apply(headers, seconds, name) / step if overrides.apply_statics else None
-    move_to_datum(headers, overrides.apply_statics, name)
+    unit = length_unit(files[0].feet and overrides.positions is None, overrides)
+    move_to_datum(headers, seconds, unit, overrides, name)
     in_file = np.concatenate(live)[kept]
     stored = StoredTraces(files, time, file_of, in_file, first_sample, _signs(files), statics)
     return stored, headers, seconds
+
+
+def _number_records_once(headers: np.ndarray, file_of: Integers) -> None:
+    """Count one-shot files from 1, if some of them share a record's number and its channels."""
+    numbers = np.c_[headers["fldr"], headers["tracf"], file_of]
+    if len(np.unique(numbers[:, :2], axis=0)) < len(np.unique(numbers, axis=0)):
+        log.warning(
+            "some files share a record number, so records are counted from 1 in their order"
+        )
+        headers["fldr"] = file_of + 1
 
 
 def _common_step(pairs: Sequence[tuple[TraceFile, np.ndarray]], overrides: Overrides) -> float:

@@ -80,4 +80,10 @@ def _sign(traces: Floats, earlier: Floats, record: float) -> int:
             "record %.0f is unlike the first shot at its place (correlation %.2f), and may be "
             "mistriggered: data.skip_shots leaves it out", record, likeness,
         )  # fmt: skip
+    elif likeness < 0:
+        log.warning(
+            "record %.0f is opposite to the first shot at its place, and is reversed as a shear "
+            "blow: if it is none, check its position and its trigger. data.repeats chooses without "
+            "this warning", record,
+        )  # fmt: skip
     return -1 if likeness < 0 else 1

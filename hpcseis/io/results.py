@@ -113,10 +113,18 @@ def _foreign_grid(dataset: h5py.Dataset) -> StoredGrid:
     for place, dimension in enumerate(dataset.dims):
         scale = dimension[0] if len(dimension) else None
         name = scale is not None and axis_name(scale.name.rpartition("/")[2])
-        if not name or scale is None or scale.dtype.kind not in "fiu" or scale.ndim != 1:
+        if (
+            not name
+            or scale is None
+            or scale.dtype.kind not in "fiu"
+            or scale.shape != values.shape[place : place + 1]
+            or not scale.size
+        ):
             break
         own = Axis(name, 1, 1).unit
         positions = scale[()] * (conversion_factor(_text(scale, "units") or own, own) or np.nan)
+        if name == "z" and (_text(scale, "positive") or "").lower() == "up":
+            positions = 0 - positions
         falls = positions[-1] < positions[0]
         try:
             axes.append((regular_axis(name, positions[:: -1 if falls else 1], 0), place, falls))

@@ -1,5 +1,6 @@
 """Madagascar's RSF: a text header that names a binary file. Spline models take that form too."""
 
+import logging
 import math
 import os
 import re
@@ -20,6 +21,8 @@ from hpcseis.io.files import open_input
 from hpcseis.io.stored_grid import StoredGrid, axis_name
 from hpcseis.io.text import decode_text
 from hpcseis.velocity.splines import Parameter, SplineModel
+
+log = logging.getLogger(__name__)
 
 # A key starts a word and is short, so that the search takes a time linear in the header's length.
 _ENTRY = re.compile(r"""(?<!\w)(\w{1,64})[ \t]*=[ \t]*(?:"([^"\n]*)"|'([^'\n]*)'|(\S+))""")
@@ -43,10 +46,10 @@ def _stored_axis(entries: Mapping[str, str], k: int, name: str, path: Path) -> t
     label, unit = (entries.get(f"{key}{k}", "").lower().strip() for key in ("label", "unit"))
     metres, seconds = conversion_factor(unit, "m"), conversion_factor(unit, "s")
     name = axis_name(label) or name
-    if name == "down" and (metres or seconds):
+    if name in ("down", "z", "t") and (metres or seconds):
         name = "z" if metres else "t"
     if name in ("x", "z", "t", "down") and not (metres or seconds) and unit not in ("", NO_UNIT):
-        raise InputError(f"{path}: unit{k} is '{unit:.40}'. Give m, km, ft, s or ms")
+        log.warning("%s: unit%d is '%.40s', and is taken for metres or seconds", path.name, k, unit)
     count, scale = int(entries.get(f"n{k}", 1)), metres or seconds or 1
     step = scale * float(entries[f"d{k}"] if count > 1 else entries.get(f"d{k}", 1))
     origin = scale * float(entries.get(f"o{k}", 0))

@@ -191,6 +191,7 @@ def _unit(keywords: Mapping[str, str], path: Path) -> float:
 def _numbers(keywords: Mapping[str, str], key: str, path: Path) -> list[float]:
     """A keyword's first three numbers. Some recorders write them with decimal commas."""
     words = keywords.get(key, "").split(None, 3)[:3]
+    words = words[:1] + [word for word in words[1:] if not word.isalpha()]  # a unit may follow
     try:
         numbers = [float(word.rstrip(",;").replace(",", ".")) for word in words]
     except ValueError:

@@ -1,5 +1,6 @@
 """Positions from tables in text or CSV: one row for each station, or for each trace."""
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,11 +13,13 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.units import conversion_factor
 from hpcseis.io.text import read_table
 
+log = logging.getLogger(__name__)
+
 _STATION_HEADINGS = {
     "station": "station|stn|sta|point|peg|id|no|nr|number|shot|source|receiver|geophone|channel",
     "x": "x|east|easting|distance|position|chainage",
     "y": "y|north|northing",
-    "elevation": "z|elev|elevation|height|altitude",
+    "elevation": "z|elev|elevation|height|altitude|rl",
     "depth": "depth",
 }
 _TRACE_HEADINGS = {
@@ -53,6 +56,8 @@ class StationTables:
             found["gelev"] = receiver["elevation"] - receiver.get("depth", 0)
         elif "elevation" in source or "elevation" in receiver:
             raise InputError("only one of data.tables has elevations: give them in both")
+        elif "depth" in receiver:
+            found["gelev"] = headers["gelev"] - receiver["depth"]
         return found | ({"sdepth": source["depth"]} if "depth" in source else {})
 
     def _of_stations(self, path: Path, numbers: Floats) -> dict[str, Floats]:
@@ -88,17 +93,28 @@ def _columns(
     if not (np.abs(table.values) < _FARTHEST).all():
         line = table.lines[(~(np.abs(table.values) < _FARTHEST)).any(axis=1).argmax()]
         raise InputError(f"{path}, line {line}: a value is missing or too large. Correct it")
-    columns = {}
+    columns: dict[str, Floats] = {}
+    unused = []
     for heading, column in zip(table.names, table.values.T, strict=False):
         word, _, stated = re.sub(r"[\[(]", "(", heading[:80]).rstrip(")]").partition("(")
-        word = re.sub(r"[ _](no|nr|number|id|m)$", "", word.strip(" .#")).replace(" ", "_")
+        word = re.sub(r"[ _](no|nr|number|id|coord|coordinate)$", "", word.strip(" .#"))
+        if suffix := re.fullmatch(r"(.+)[ _](m|km|cm|ft|feet)", word):
+            word, stated = suffix.groups()
+        word = word.replace(" ", "_")
         name = next((k for k, pattern in headings.items() if re.fullmatch(pattern, word)), None)
-        if name is not None and name not in columns:
+        if name is None or name in columns:
+            unused.append(heading[:40])
+        else:
             metres = conversion_factor(stated, "m") if stated else unit
             if metres is None:
                 raise InputError(f"{path}: the column '{heading:.40}' is no length. Give metres")
             columns[name] = column * (metres / unit)
     if all(name in columns for name in needed):
+        if unused:
+            log.warning(
+                "%s: the column %s is not used. Those that are have the headings %s",
+                path.name, ", ".join(unused[:5]), ", ".join(headings),
+            )  # fmt: skip
         return columns
     if columns or (width := table.values.shape[1]) not in usual:
         raise InputError(

@@ -72,12 +72,12 @@ class Table:
 def read_table(path: Path) -> Table:
     """Numbers between spaces, tabs, commas or semicolons, under any title; # starts a comment."""
     text = read_text(path)
-    rows, lines, heading, width = [], [], "", 0
+    rows, lines, heading, headed, width = [], [], "", 0, 0
     for number, whole in enumerate(text.split("\n"), start=1):
         line = whole.replace('"', "").replace("'", "").partition("#")[0].strip()
         cells = _cells(line)
         numbers = list(takewhile(lambda cell: not cell[:1].isalpha(), cells))
-        is_remark = len(numbers) > 2 and len(numbers) < len(_cells(heading))  # a headed text column
+        is_remark = len(numbers) > 2 and len(numbers) < headed  # a headed text column
         try:
             row = [
                 float(cell.lower().replace("d", "e")) for cell in (numbers if is_remark else cells)
@@ -92,6 +92,7 @@ def read_table(path: Path) -> Table:
             raise InputError(f"{path}, line {number}: {_complaint(cells)}")
         elif not rows and re.search(r"\w", whole):
             heading = whole.replace('"', "").strip(" #").lower()
+            headed = len(_cells(heading))
     if not rows:
         raise InputError(f"{path} holds no rows of numbers: check that it is the right file")
     if len({len(row) for row in rows}) > 1:
@@ -110,11 +111,9 @@ def _cells(line: str) -> list[str]:
         if separator in line:
             # Between semicolons a comma can only be the decimal mark.
             line = _DECIMAL_COMMA.sub(r"\1.\2", line) if separator == ";" else line
-            return [
-                cell.strip()
-                for cell in line.strip(separator + " ").split(separator)
-                if line.strip(separator)
-            ]
+            return [cell.strip() for cell in line.strip(separator + " ").split(separator)] * bool(
+                line.strip(separator)
+            )
     bare = re.sub(r"(?<!\s)\s*,\s*|,\s*", ",", line).strip(",")
     return bare.split() if re.search(r"\s", bare) or not bare else bare.split(",")
 

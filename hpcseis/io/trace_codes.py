@@ -19,6 +19,7 @@ _COMPONENTS: dict[Component, tuple[int, ...]] = {
     "pressure": (11,), "vertical": (12, 143), "rotated_vertical": (15,), "inline": (14, 144),
     "radial": (17, 146), "crossline": (13, 145), "transverse": (16, 147),
 }  # fmt: skip
+_USUAL = ("pressure", "vertical", "rotated_vertical")
 OTHER = -1
 # Dead, dummy, time break, uphole, sweep, timing, water break, guns; and vibrator signals.
 _AUXILIARY = (OTHER, *range(2, 11), *range(18, 22))
@@ -51,7 +52,7 @@ def refuse_other_domains(codes: Integers, revision: int, name: object) -> None:
 
 
 def of_one_component(codes: Integers, wanted: Component | None, name: object) -> np.ndarray:
-    """Which traces to keep: by default those of no component, or else the first that there is."""
+    """Which traces to keep: those of the component that is `wanted`, or of the first there is."""
     found = {
         key: rows for key, marks in _COMPONENTS.items() if (rows := np.isin(codes, marks)).any()
     }
@@ -61,8 +62,12 @@ def of_one_component(codes: Integers, wanted: Component | None, name: object) ->
             + (f"choose from {', '.join(found)}" if found else "leave out data.component")
         )
     plain = ~np.any([np.zeros(len(codes), bool), *found.values()], axis=0)
-    chosen = wanted or (None if plain.any() else next(iter(found)))
-    kept = plain if chosen is None else found[chosen]
+    chosen = wanted or next(iter(found), None)
+    # Unlabelled traces are the usual kind: they go with a usual sensor, and before any other.
+    if chosen is None or (wanted is None and plain.any() and chosen not in _USUAL):
+        chosen, kept = None, plain
+    else:
+        kept = found[chosen] | (plain & (wanted is None))
     if not kept.all():
         log.info(
             "%s: the %s traces are used, and %d others left out; data.component can choose from %s",

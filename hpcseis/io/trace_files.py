@@ -28,6 +28,7 @@ def files_in(folder: Path) -> list[Path]:
     """A folder's files of traces, in the order of the numbers in their names."""
     paths = (path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
     found = [path for path in paths if _ENDING.search(path.name) or _begins_as_seg2(path)]
+    found = [path for path in found if path.suffix != ".gz" or not path.with_suffix("").exists()]
     if not found:
         raise InputError(f"the folder {folder} holds no SEG-2, .su or .sgy file: name the files")
     return sorted(found, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name))

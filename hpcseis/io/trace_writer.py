@@ -46,12 +46,10 @@ def sampling(axis: Axis, kind: Format) -> tuple[int, int, int, int]:
             is_held = _is_whole(start * scale) and abs(start * scale) < 2**15
             if is_held and (is_time or (_is_whole(interval) and interval > 0.5)):
                 return axis.n, max(round(interval), 1), round(start * scale), -scale * (scale > 1)
-    fine, coarse = (
-        ("millimetres", "metres") if axis.name == "z" else ("microseconds", "milliseconds")
-    )
+    fine, coarse = ("microseconds", "milliseconds") if is_time else ("whole millimetres", "metres")
     raise InputError(
         f"{'SU' if kind == 'su' else 'SEG-Y'} headers cannot hold the axis {axis}: use at most "
-        f"65535 samples, a step of 1 to {most} whole {fine}, and an origin within 32767 whole "
+        f"65535 samples, a step of up to {most} {fine}, and an origin within 32767 whole "
         f"{coarse}"
     )
 

@@ -19,6 +19,7 @@ from hpcseis.io.layout import Layout
 log = logging.getLogger(__name__)
 
 _PIECE_BYTES = 1 << 20
+_MOST_BITS = 64  # a greater weighting factor is no such thing, but another use of its bytes
 _FEWEST_WORDS = 500  # different ones, to tell the kind of float by
 
 
@@ -81,7 +82,8 @@ def decoded(layout: Layout, records: np.ndarray) -> Floats:
         stored -= (stored >> 23 << 24) * (layout.sample_format == "int24")
     with np.errstate(over="ignore", invalid="ignore"):
         if is_weighted(layout):
-            return np.ldexp(stored.astype(np.float32), -records["trwf"].astype(np.int32)[:, None])
+            power = records["trwf"].astype(np.int32)[:, None]
+            return np.ldexp(stored.astype(np.float32), -power * (np.abs(power) <= _MOST_BITS))
         return stored.astype(np.float32)
 
 

@@ -60,7 +60,7 @@ class Arrivals:
         for number, shot in self._picked().items():
             x, nearest = self.survey.receiver_x[shot], np.abs(self.survey.offset[shot]).argmin()
             times, strengths = (
-                ndimage.median_filter(one[shot], 3, mode="nearest")
+                ndimage.median_filter(one[shot], 5, mode="nearest")
                 for one in (self.times, self.strengths)
             )
             earliest = int(np.median(np.flatnonzero(times == times.min())))

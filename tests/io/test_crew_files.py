@@ -260,3 +260,27 @@ def test_laboratory_sampling_and_spacing_come_back(tmp_path, step):
         np.testing.assert_allclose(found.source_x, sources, atol=1e-9)
     with segyio.open(tmp_path / "a.sgy", ignore_geometry=True) as file:
         assert file.tracecount == 64
+
+
+def test_files_that_share_a_record_number_stay_separate_shots(tmp_path):
+    folder_of(tmp_path, {f"shot{n}_20240512": seg2(hammer(4 * n), "0 m") for n in range(3)})
+    pattern = {"shot_step": 4, "first_receiver": 0, "receiver_step": 2}
+    assert read_traces(tmp_path, pattern=pattern)[1].source_x[::24].tolist() == [0, 4, 8]
+
+
+def test_headings_give_units_and_depths_and_an_unused_one_is_named(tmp_path, caplog):
+    (path := tmp_path / "t.csv").write_text("station,x_ft,y_coord,depth,tide\n1,10,7,8,2\n")
+    headers = wide_headers(1)
+    headers["fldr"] = headers["station"] = 1
+    found = StationTables(path, path, 1)(headers)
+    assert [found[key][0] for key in ("gx", "gy", "gelev")] == pytest.approx([3.048, 7, -8])
+    assert "tide is not used" in caplog.text
+
+
+def test_sps_statics_are_milliseconds_whatever_the_headers_scalar(stripped, tmp_path):
+    copy_traces(detect_layout(stripped), path := tmp_path / "line.sgy", "segy")
+    with segyio.open(path, "r+", ignore_geometry=True) as file:
+        for header in file.header:
+            header[215] = -10
+    traces = read_traces(path, sps=sps_files(tmp_path, 0), apply_statics=True)[0]
+    np.testing.assert_allclose(traces[:, :-4], TRACES[:, 4:], atol=1e-5)

@@ -230,3 +230,24 @@ def test_depth_gathers_keep_their_headers_through_a_conversion(tmp_path, kind, n
     found = read_headers(layout)[["cdp", "offset", "sx"]].tolist()
     assert found == [(n + 1, offset, 50 + 100 * n) for n in range(3) for offset in (75, 100)]
     assert read_trace_grid(layout).axes[1] == axes[2]
+
+
+def test_statics_with_no_stated_datum_show_it_and_small_ones_are_residual(read):
+    applied = segy(fields=HEIGHTS | {(103, "h"): sum(STATICS)})
+    np.testing.assert_allclose(read(applied)[1].receiver_z, -300, atol=2)
+    assert not read(applied, datum=300)[1].source_z.any()
+    assert read(segy(fields=ON_HILLS | {(103, "h"): [1, -1]}))[1].source_z.max() == -100
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lambda: segy(fields={(29, "h"): [1] + [11] * 11}),
+        lambda: segy(100 * TRACES, {(3225, "h"): 2}, {(169, "h"): 1000}, ">i4"),
+        lambda: segy(fields={(33, "h"): 6, (21, "i"): range(COUNT), (37, "i"): 0, (73, "i"): 0}),
+    ],
+    ids=["a few unlabelled traces", "junk for a weight", "one summed shot"],
+)
+def test_odd_headers_lose_no_trace_and_no_offset(read, content):
+    traces, survey = read(content())
+    assert len(traces) == COUNT and traces.any() and survey.offset.all()

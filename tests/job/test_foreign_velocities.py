@@ -49,19 +49,21 @@ def test_rsf_is_read_by_its_units_and_labels(tmp_path, form):
     assert_is_the_model(velocity(tmp_path / "v.rsf"), down, scale)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [(PLAIN + "unit1=cubits in=v", "unit1 is 'cubits'"), ("n1=6 " + "a" * 900_000, "not a usable")],
-    ids=["unit", "long word"],
-)
-def test_an_rsf_header_that_cannot_be_used_is_refused(tmp_path, text, message):
-    (tmp_path / "v.rsf").write_text(text)
-    with pytest.raises(InputError, match=message):
+def test_an_unknown_unit_gets_a_warning_and_a_long_word_a_refusal(tmp_path, caplog):
+    VALUES.tofile(tmp_path / "v.bin")
+    (tmp_path / "v.rsf").write_text(PLAIN + "unit1=cubits in=v.bin")
+    assert_is_the_model(velocity(tmp_path / "v.rsf"))
+    assert "unit1 is 'cubits'" in caplog.text
+    (tmp_path / "v.rsf").write_text("n1=6 " + "a" * 900_000)
+    with pytest.raises(InputError, match="not a usable"):
         velocity(tmp_path / "v.rsf")
 
 
 def test_packed_netcdf_is_unpacked_onto_its_coordinates(tmp_path):
-    coordinates = {"depth": ("depth", Z.values / 1000, {"units": "km"}), "x": X.values[::-1]}
+    coordinates = {
+        "depth": ("depth", -Z.values / 1000, {"units": "km", "positive": "up"}),
+        "x": X.values[::-1],
+    }
     array = xarray.DataArray(VALUES.T[:, ::-1], coordinates, name="vp")
     packing = {"dtype": "int16", "scale_factor": 0.5, "add_offset": 1000, "_FillValue": -1}
     array.to_netcdf(tmp_path / "v.h5", engine="h5netcdf", encoding={"vp": packing})

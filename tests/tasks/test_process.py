@@ -83,7 +83,12 @@ def test_waveforms_keep_the_first_arrival_that_the_data_lose(result):
 
 def test_the_report_shows_each_step_and_others_can_read_the_data(result):
     page = (result.folder / "report.html").read_text()
-    titles = [f"Step {name}" for name in applied(result)] + ["Spectra", "Fold", "Statics", "Stack"]
+    titles = [f"Step {name}" for name in applied(result)] + [
+        "Spectra",
+        "Geometry",
+        "Statics",
+        "Stack",
+    ]
     assert [title for title in titles if f"<h2>{title}</h2>" not in page] == []
     with segyio.open(result.folder / "data.sgy", ignore_geometry=True) as file:
         np.testing.assert_array_equal(file.trace.raw[:], traces_of(result))
