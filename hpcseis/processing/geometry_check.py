@@ -17,6 +17,7 @@ _ONSET = 0.15  # of a trace's greatest amplitude
 _DIRECT = 0.3  # the most that a shot's earliest onset is of its latest, if they are first breaks
 _NEAR = 7  # traces, whose arrivals time a shot
 _SAME_PLACE = 2  # receivers
+_RISING = 0.4  # the least rank correlation of onsets with the distance from their source
 _FEWEST_SHOTS = 4  # against which one can stand out
 _OUTLYING = 6  # times the scatter of the other shots' times
 _MOST_NAMED = 8
@@ -67,7 +68,11 @@ class Arrivals:
             is_later = times[nearest] - times[earliest] > 2 * self.survey.time.step
             places = earliest, strengths.argmax()
             is_aside = min(abs(place - nearest) for place in places) > _SAME_PLACE
-            if is_later and is_aside and np.ptp(places) <= 2 * _SAME_PLACE:
+            if not (is_later and is_aside and np.ptp(places) <= 2 * _SAME_PLACE and np.ptp(x)):
+                continue
+            # In a shot of noise the onsets do not grow with the distance from any place.
+            ranks = np.argsort(np.argsort([np.abs(x - x[earliest]), self.times[shot]]))
+            if np.corrcoef(ranks[0], ranks[1])[0, 1] > _RISING:
                 found[number] = float(x[earliest])
         return found
 
