@@ -1,6 +1,8 @@
 """Opening the files that users name."""
 
 import gzip
+import io
+import os
 import shutil
 import tempfile
 import threading
@@ -10,7 +12,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import IO, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from hpcseis.core.errors import InputError
 
@@ -62,13 +64,38 @@ def open_unpacked(path: Path) -> BinaryIO:
     file.close()
     status = path.stat()
     with _unpacking:
-        return Path(_unpacked(path, status.st_mtime_ns, status.st_size).name).open("rb")
+        return io.BufferedReader(
+            _View(_unpacked(path, status.st_mtime_ns, status.st_size).fileno())
+        )
+
+
+class _View(io.RawIOBase):
+    """An open file with a position of its own, so that several threads can read it at once."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor, self._position = descriptor, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._position = offset + (0, self._position, os.fstat(self._descriptor).st_size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        content = os.pread(self._descriptor, len(buffer), self._position)
+        buffer[: len(content)] = content
+        self._position += len(content)
+        return len(content)
 
 
 @cache
 def _unpacked(path: Path, *version: int) -> IO[bytes]:
-    """The unpacked copy, which is deleted when the program ends."""
-    copy = tempfile.NamedTemporaryFile(prefix="hpcseis-")  # noqa: SIM115
+    """The unpacked copy, which has no name, and so goes however the program ends."""
+    copy = tempfile.TemporaryFile()  # noqa: SIM115
     try:
         with gzip.open(path) as packed:
             shutil.copyfileobj(packed, copy)

@@ -17,6 +17,7 @@ from hpcseis.io.files import open_input
 from hpcseis.io.layout import ByteOrder, detect_layout
 from hpcseis.io.results import read_hdf5_grid, result_file
 from hpcseis.io.rsf import read_rsf
+from hpcseis.io.seg2 import is_seg2
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.io.text import looks_like_text, read_table
 from hpcseis.io.trace_grids import read_trace_grid
@@ -47,7 +48,7 @@ def grid_format(path: Path, shape: Sequence[int] = ()) -> str:
     try:
         detect_layout(path)
     except InputError:
-        if path.suffix.lower() in (".su", ".sgy", ".segy"):
+        if path.suffix.lower() in (".su", ".sgy", ".segy") or is_seg2(path):
             raise
         return "raw"
     return "traces"

@@ -111,9 +111,8 @@ def _cells(line: str) -> list[str]:
         if separator in line:
             # Between semicolons a comma can only be the decimal mark.
             line = _DECIMAL_COMMA.sub(r"\1.\2", line) if separator == ";" else line
-            return [cell.strip() for cell in line.strip(separator + " ").split(separator)] * bool(
-                line.strip(separator)
-            )
+            cells = line.strip(separator + " ").split(separator) if line.strip(separator) else []
+            return [cell.strip() for cell in cells]
     bare = re.sub(r"(?<!\s)\s*,\s*|,\s*", ",", line).strip(",")
     return bare.split() if re.search(r"\s", bare) or not bare else bare.split(",")
 
