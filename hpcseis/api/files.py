@@ -45,12 +45,16 @@ def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[F
     >>> traces.shape == (len(survey), survey.time.n)
     True
     """
-    from hpcseis.job.data import DataSettings  # it needs numba, which reading results does not
+    # These need numba, which reading results does not.
+    from hpcseis.job.acquisition import Acquisition
+    from hpcseis.job.data import DataSettings
 
     given = [path] if isinstance(path, str | os.PathLike) else path
     names = [name if isinstance(name, str) else Path(name) for name in given]
     (keys,) = validated("read_traces", {**settings, "file": names}, DataSettings)
     line = keys.open_line()
+    if line.files[0].format == "seg2" or keys.sps or keys.tables or keys.pattern:
+        Acquisition.checked(line)
     survey = line.survey
     traces = keys.conditioning(survey)(line.read(), survey.time, survey.offset)
     kind = keys.given_source or survey.source_kind

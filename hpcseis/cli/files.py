@@ -1,7 +1,9 @@
 """The commands convert and plot."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +11,25 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.atomic import replacing
-from hpcseis.io.conversion import ENDINGS, TRACE_ENDINGS, copy_depth_traces, copy_traces, write_grid
+from hpcseis.io.conversion import (
+    ENDINGS,
+    TRACE_ENDINGS,
+    copy_depth_traces,
+    copy_seg2,
+    copy_traces,
+    write_grid,
+)
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.layout import detect_layout
-from hpcseis.io.seg2 import is_seg2, open_seg2
+from hpcseis.io.results import RESULT
+from hpcseis.io.seg2 import Seg2File, is_seg2, open_seg2
 from hpcseis.io.stored_grid import StoredGrid
+from hpcseis.io.trace_files import files_in
 from hpcseis.io.trace_grids import read_trace_grid, vertical_name
 from hpcseis.report.figures import any_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_TRACES = 2000  # in a picture of prestack data
 
@@ -30,6 +44,17 @@ def _given_axes(arguments: argparse.Namespace) -> list[Axis]:
 def _holds_traces(arguments: argparse.Namespace) -> bool:
     path = arguments.file
     return not _given_axes(arguments) and not path.is_dir() and grid_format(path) == "traces"
+
+
+def _seg2_shots(arguments: argparse.Namespace) -> list[Seg2File]:
+    """The SEG-2 file that is named, or those of a folder that is no result."""
+    path = arguments.file
+    if path.is_dir() and not (path / RESULT).exists():
+        paths = files_in(path)
+    else:
+        paths = [path] * path.is_file()
+    shots = [open_seg2(one) for one in paths if is_seg2(one)]
+    return [replace(shot, interval=1e6 * arguments.dt) for shot in shots] if arguments.dt else shots
 
 
 def _read(arguments: argparse.Namespace) -> tuple[Field, StoredGrid]:
@@ -60,6 +85,10 @@ def convert(arguments: argparse.Namespace) -> None:
     if (ending := target.suffix.lower()) not in ENDINGS:
         raise InputError(f"{target}: end the name in one of {', '.join(ENDINGS)}")
     _check_target(target, arguments.overwrite)
+    if ending in TRACE_ENDINGS and (shots := _seg2_shots(arguments)):
+        copy_seg2(shots, target, TRACE_ENDINGS[ending])
+        print(f"{target}: {sum(s.traces for s in shots)} traces of {shots[0].samples} samples")
+        return
     if ending in TRACE_ENDINGS and _holds_traces(arguments):
         layout = detect_layout(arguments.file, arguments.byte_order)
         if arguments.domain != "depth" and vertical_name(layout) != "z":
@@ -83,13 +112,22 @@ def plot(arguments: argparse.Namespace) -> None:
     """Draw a file, or one dataset of a result, as a picture."""
     source: Path = arguments.file
     target: Path = arguments.output or source.absolute().with_name(f"{source.absolute().name}.png")
-    if (ending := target.suffix.lower()) not in (".png", ".pdf", ".svg"):
+    check_picture(target)
+    field = _first_traces(arguments) or _read(arguments)[0]
+    save_picture(any_figure(field, f"{source.name} {arguments.name or ''}"), target)
+
+
+def check_picture(target: Path) -> None:
+    """Refuse a name under which no picture can be saved."""
+    if target.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{target}: end the name in .png, .pdf or .svg")
     _check_target(target, overwrite=True)
-    field = _first_traces(arguments) or _read(arguments)[0]
-    figure = any_figure(field, f"{source.name} {arguments.name or ''}")
+
+
+def save_picture(figure: "Figure", target: Path) -> None:
+    """Save a figure in the format of the name's ending, and print the name."""
     with replacing(target) as temporary:
-        figure.savefig(temporary, format=ending[1:], dpi=120)
+        figure.savefig(temporary, format=target.suffix.lower()[1:], dpi=120)
     print(target)
 
 

@@ -7,6 +7,7 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from hpcseis.core.errors import explain
@@ -25,9 +26,14 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
+    from hpcseis.cli.files import check_picture, save_picture
     from hpcseis.tasks.jobs import check_job
 
-    check_job(arguments.job, arguments.set, arguments.threads)
+    draw = None
+    if arguments.geometry is not None:
+        check_picture(arguments.geometry)
+        draw = partial(save_picture, target=arguments.geometry)
+    check_job(arguments.job, arguments.set, arguments.threads, draw)
 
 
 def _init(arguments: argparse.Namespace) -> None:
@@ -95,6 +101,10 @@ def _parser() -> argparse.ArgumentParser:
     run.set_defaults(command=_run)
 
     check = commands.add_parser("check", parents=[job], help="validate a job and estimate its cost")
+    check.add_argument(
+        "--geometry", type=Path, metavar="FILE.png",
+        help="draw the stations, the fold, and the first arrivals against offset",
+    )  # fmt: skip
     check.set_defaults(command=_check)
 
     init = commands.add_parser("init", help="print a commented job file")
@@ -108,7 +118,7 @@ def _parser() -> argparse.ArgumentParser:
 
     grid = argparse.ArgumentParser(add_help=False)
     grid.add_argument(
-        "file", type=Path, metavar="FILE", help="SU, SEG-Y, RSF, raw, .npy, text or a result"
+        "file", type=Path, metavar="FILE", help="SU, SEG-Y, SEG-2, RSF, raw, .npy, text or a result"
     )
     grid.add_argument("--name", help="the dataset in a result (default: its main one)")
     for name, meaning in (

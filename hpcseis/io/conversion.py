@@ -1,20 +1,24 @@
 """Writing traces or a grid in the format that a file name's ending asks for."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from hpcseis.core.arrays import Integers
 from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_unpacked
+from hpcseis.io.header_extension import read_extended_headers
 from hpcseis.io.headers import (
+    COORDINATES,
     FIELDS,
     FINE_TIME,
     HEADER_BYTES,
+    HEIGHTS,
     SU_FIELDS,
     WIDTHS,
     record_dtype,
@@ -23,10 +27,18 @@ from hpcseis.io.headers import (
 from hpcseis.io.layout import Format, Layout
 from hpcseis.io.results import write_fields
 from hpcseis.io.rsf import write_rsf
+from hpcseis.io.seg2 import Seg2File
 from hpcseis.io.timing import sample_interval, start_times, time_scalars
 from hpcseis.io.trace_grids import read_trace_grid, write_trace_grid
-from hpcseis.io.trace_writer import ORDERS, file_header, fine_time, sampling
-from hpcseis.io.traces import decoded, is_weighted, read_headers, read_records
+from hpcseis.io.trace_writer import (
+    ORDERS,
+    file_header,
+    fine_time,
+    sampling,
+    whole_headers,
+    write_records,
+)
+from hpcseis.io.traces import decoded, has_transduction, is_weighted, read_headers, read_records
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +46,7 @@ TRACE_ENDINGS: dict[str, Format] = {".su": "su", ".sgy": "segy", ".segy": "segy"
 RAW_ENDINGS = (".bin", ".raw", ".f32", ".dat")
 ENDINGS = (*TRACE_ENDINGS, ".rsf", ".npy", ".h5", *RAW_ENDINGS)
 _KEPT_IN_DEPTH = ["fldr", "tracf", "ep", "cdp", "offset", "scalco", "sx", "sy", "gx", "gy"]
+_EXTENDED = ["fldr", "cdp", "offset", "scalco", "scalel", *COORDINATES, *HEIGHTS]
 # (offset, width) of each number in bytes 3201-3260 that does not say how the samples are stored.
 _SURVEY_FACTS = [(3200, 4), (3204, 4), (3208, 4)] + [
     (start, 2) for start in range(3212, 3260, 2) if start not in (3216, 3220, 3224)
@@ -57,7 +70,8 @@ def write_grid(path: Path, field: Field, name: str, beside: Mapping[str, Field])
 
 def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = None) -> None:
     """Every trace with its whole header, a piece at a time."""
-    headers = read_headers(layout, {**FIELDS, **FINE_TIME})
+    headers = read_extended_headers(layout, {**FIELDS, **FINE_TIME})
+    extended = whole_headers(headers)[_EXTENDED] if headers.dtype["sx"].kind == "f" else None
     if step is None and (layout.interval or headers["dt"].any() or kind == "segy"):
         step = sample_interval(layout, headers)
     starts, of_trace = np.unique(start_times(layout, headers), return_inverse=True)
@@ -106,8 +120,41 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
                     records[name] = value * (kind == "su")
             if is_weighted(layout):
                 records["trwf"] = 0  # the floats have it in them
+            records["transduction"][has_transduction(layout, piece)] = 0
+            if extended is not None:
+                records[_EXTENDED] = extended[rows]
             file.write(ours.data)
             first += len(piece)
+
+
+def copy_seg2(shots: Sequence[Seg2File], path: Path, kind: Format) -> None:
+    """Every trace of some SEG-2 files, descaled, with its keywords as a trace header."""
+    first, wide = shots[0], np.concatenate([shot.headers for shot in shots])
+    for shot in shots:
+        if (shot.samples, shot.interval) != (first.samples, first.interval) or not shot.interval:
+            raise InputError(
+                f"{shot.path} has no SAMPLE_INTERVAL, or differs from {first.path} in its "
+                "sampling: convert only files of one sampling together"
+            )
+    headers = whole_headers(wide)
+    for delay in np.unique(wide["delrt"]):
+        rows, time = (
+            wide["delrt"] == delay,
+            Axis("t", first.samples, first.interval / 1e6, delay / 1e3),
+        )
+        timing = dict(zip(("ns", "dt", "delrt", "scalt"), sampling(time, kind), strict=True))
+        for name, value in (timing | fine_time(time)).items():
+            headers[name][rows] = value
+    headers["tracl"] = headers["tracr"] = np.arange(1, len(headers) + 1)
+    headers["offset"] = np.round(np.hypot(wide["gx"] - wide["sx"], wide["gy"] - wide["sy"]))
+    headers["offset"] *= np.where(wide["gx"] < wide["sx"], -1, 1)
+    ends = np.cumsum([shot.traces for shot in shots])
+    pieces = (
+        (np.arange(end - shot.traces, end), shot.read(np.arange(shot.traces)))
+        for shot, end in zip(shots, ends, strict=True)
+    )
+    kept = headers if kind == "su" else headers[list(FIELDS)]
+    write_records(path, kind, kept, pieces, interval=first.interval)
 
 
 def copy_depth_traces(layout: Layout, path: Path, kind: Format) -> None:

@@ -22,10 +22,10 @@ _LONGEST_OFFSET = 300_000.0  # metres
 
 
 def survey_from_headers(
-    headers: np.ndarray, time: Axis, feet: bool, overrides: Overrides, name: str, stacked: bool
+    headers: np.ndarray, time: Axis, overrides: Overrides, name: str, stacked: bool
 ) -> tuple[Survey, Placement | None]:
     """The survey of these traces, and where their line lies on the map if it does."""
-    unit = length_unit(feet, overrides)
+    unit = overrides.length_unit
     source_x, receiver_x, placement = _along_line(headers, unit, overrides, name)
     if stacked and (source_x != receiver_x).any():
         log.info("%s is a stack, so each trace lies at its midpoint with no offset", name)
@@ -33,7 +33,7 @@ def survey_from_headers(
     height = {
         key: unit * scaled(headers[key], headers["scalel"]) for key in ("sdepth", "selev", "gelev")
     }
-    datum = datum_elevation(headers, unit, overrides)
+    datum = datum_elevation(headers, overrides)
     source_z, receiver_z = datum - height["selev"] + height["sdepth"], datum - height["gelev"]
     marked = (kind for kind, mark in SOURCE_MARKS.items() if (headers["source_kind"] == mark).all())
     survey = Survey(
@@ -50,16 +50,11 @@ def is_stack(headers: np.ndarray, by_sorting_code: bool) -> bool:
     return bool(is_summed and one_each and not is_one_shot and not headers["offset"].any())
 
 
-def length_unit(feet: bool, overrides: Overrides) -> float:
-    """The headers' unit of length, in metres. `feet` is what the file says."""
-    return FOOT if overrides.units == "feet" or (feet and overrides.units is None) else 1.0
-
-
-def datum_elevation(headers: np.ndarray, unit: float, overrides: Overrides) -> float:
+def datum_elevation(headers: np.ndarray, overrides: Overrides) -> float:
     """The elevation of z = 0 in metres: as given, else as the headers agree, else 0."""
     if overrides.datum is not None:
         return overrides.datum
-    stated = unit * scaled(headers["gdel"], headers["scalel"])
+    stated = overrides.length_unit * scaled(headers["gdel"], headers["scalel"])
     return 0.0 if np.ptp(stated) else float(stated[0])
 
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.io.headers import scaled, widened
+from hpcseis.io.headers import HEIGHTS, unscale, widened
 
 log = logging.getLogger(__name__)
 
 # From wide headers to new values for some of their fields, which are NaN for unknown traces.
 GivenGeometry = Callable[[np.ndarray], dict[str, Floats]]
 
-_HEIGHTS = ("selev", "gelev", "sdepth", "sdel", "gdel")
 _MOST_NAMED = 5
 
 
@@ -50,19 +49,19 @@ class Pattern:
 
 
 def with_geometry(
-    headers: np.ndarray, geometry: GivenGeometry, header_unit: float, seconds: Floats, name: str
+    headers: np.ndarray, geometry: GivenGeometry, header_unit: float, name: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Headers with the given positions, and which traces have one.
 
-    `header_unit` is the headers' unit of length, in that of the given positions. Their times, in
-    units of `seconds`, become milliseconds.
+    `header_unit` is the headers' unit of length, in that of the given positions. Their times become
+    milliseconds.
     """
     headers = widened(headers)
-    for key in _HEIGHTS:
-        headers[key] = header_unit * scaled(headers[key], headers["scalel"])
-    for key in ("sut", "sstat", "gstat", "tstat"):
-        headers[key] *= 1000 * seconds
-    headers["scalel"] = headers["scalco"] = headers["counit"] = 1
+    unscale(headers, HEIGHTS, "scalel")
+    unscale(headers, ("sut", "sstat", "gstat", "tstat", "delrt"), "scalt")
+    for key in HEIGHTS:
+        headers[key] *= header_unit
+    headers["scalco"] = headers["counit"] = 1
     headers["offset"] = headers["cdp"] = 0
     found = geometry(headers)
     is_matched = np.asarray(np.isfinite(list(found.values())).all(axis=0))

@@ -7,7 +7,7 @@ from scipy import fft
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.io.headers import scaled
+from hpcseis.io.headers import scaled, time_unit
 from hpcseis.io.overrides import Overrides
 
 log = logging.getLogger(__name__)
@@ -16,31 +16,29 @@ _FASTEST = 8000.0  # m/s, that a datum static may stand for
 _FOLLOWS_ELEVATION = 0.5  # the least correlation of a datum static with its stations' heights
 
 
-def statics_to_apply(headers: np.ndarray, seconds: Floats, name: str) -> Floats:
-    """What is left to add to each trace's times. `seconds` is the unit of its header's times."""
+def statics_to_apply(headers: np.ndarray, name: str) -> Floats:
+    """What is left to add to each trace's times, in seconds."""
     if not (headers["sstat"].any() or headers["gstat"].any()):
         raise InputError(f"{name} has no statics in bytes 99-102: leave out data.apply_statics")
     total = headers["sstat"].astype(float) + headers["gstat"]
-    shifts = seconds * (total - headers["tstat"])
+    shifts = time_unit(headers) * (total - headers["tstat"])
     log.info("statics of %.4g to %.4g ms are applied", 1000 * shifts.min(), 1000 * shifts.max())
     return shifts
 
 
-def move_to_datum(
-    headers: np.ndarray, seconds: Floats, unit: float, overrides: Overrides, name: str
-) -> None:
+def move_to_datum(headers: np.ndarray, overrides: Overrides, name: str) -> None:
     """Put sources and receivers on their datum, if statics have moved the traces there.
 
     The datum is the headers', else the job's, else the elevation at which a static is zero.
     Residual statics move no station: they are too small, or do not follow the elevations.
     """
     stated = headers["sstat"].astype(float) + headers["gstat"]
-    statics = seconds * (stated if overrides.apply_statics else headers["tstat"])
+    statics = time_unit(headers) * (stated if overrides.apply_statics else headers["tstat"])
     if not statics.any():
         if stated.any():
             log.info("%s has statics that were not applied: data.apply_statics applies them", name)
         return
-    metres = unit * scaled(np.ones(len(headers)), headers["scalel"])
+    metres = overrides.length_unit * scaled(np.ones(len(headers)), headers["scalel"])
     heights = metres * (headers["selev"].astype(float) - headers["sdepth"] + headers["gelev"]) / 2
     both_vary = np.ptp(heights) > 0 and np.ptp(statics) > 0
     follows = both_vary and abs(np.corrcoef(heights, statics)[0, 1]) > _FOLLOWS_ELEVATION

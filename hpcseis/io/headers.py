@@ -1,6 +1,6 @@
 """The 240-byte trace header that SU and SEG-Y share, under Seismic Unix's field names."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ FIELDS = {
     "cdp": (21, "i4"),
     "trid": (29, "i2"),
     "nhs": (33, "i2"),
+    "duse": (35, "i2"),
     "offset": (37, "i4"),
     "gelev": (41, "i4"),
     "selev": (45, "i4"),
@@ -36,14 +37,29 @@ FIELDS = {
     "sstat": (99, "i2"),
     "gstat": (101, "i2"),
     "tstat": (103, "i2"),
+    "laga": (105, "i2"),
+    "lagb": (107, "i2"),
     "delrt": (109, "i2"),
     "mute": (113, "i2"),
     "ns": (115, "u2"),
     "dt": (117, "u2"),
+    "igc": (121, "i2"),
+    "corr": (125, "i2"),
+    "slen": (131, "i2"),
     "trwf": (169, "i2"),
+    "transduction": (205, "i4"),
+    "transduction_power": (209, "i2"),
+    "transduction_unit": (211, "i2"),
     "scalt": (215, "i2"),
     "source_kind": (237, "i4"),  # unassigned in both formats
 }
+
+# A job cannot say that these lie elsewhere.
+FIXED_FIELDS = (
+    "duse", "laga", "lagb", "ns", "dt", "igc", "corr", "slen", "trwf", "transduction",
+    "transduction_power", "transduction_unit", "source_kind",
+)  # fmt: skip
+COORDINATES, HEIGHTS = ("sx", "sy", "gx", "gy"), ("gelev", "selev", "sdepth", "gdel", "sdel")
 
 # Four equal letters, which read the same in either byte order.
 SOURCE_MARKS: dict[SourceKind, int] = {
@@ -104,3 +120,15 @@ def scaled(values: Integers | Floats, scalar: Integers) -> Floats:
     """Apply a SEG-Y scalar: a factor if positive, a divisor if negative, and 1 if zero."""
     size = np.maximum(np.abs(scalar.astype(float)), 1)
     return np.where(scalar < 0, values / size, values * size)
+
+
+def time_unit(headers: np.ndarray) -> Floats:
+    """The seconds in one count of each trace's times, once `scalt` is known to be their scalar."""
+    return scaled(np.full(len(headers), 1e-3), headers["scalt"])
+
+
+def unscale(wide: np.ndarray, names: Sequence[str], scalar: str) -> None:
+    """Multiply some fields of wide headers by their scalar, which becomes 1."""
+    for name in names:
+        wide[name] = scaled(wide[name], wide[scalar])
+    wide[scalar] = 1

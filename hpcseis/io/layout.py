@@ -27,6 +27,7 @@ _SAMPLE_FORMATS = {
 }  # fmt: skip
 _STORED_AS = {"ibm32": "u4", "int24": "V3", "uint24": "V3"}
 _FIXED_POINT_WITH_GAIN = 4
+_SWAPPED_IN_PAIRS = (b"\x02\x01\x04\x03", b"\x03\x04\x01\x02")
 _SEGD_FORMATS = (0x15, 0x22, 0x24, 0x36, 0x38, 0x42, 0x44, 0x48, 0x58, 0x80)
 
 
@@ -48,6 +49,9 @@ class Layout:
     label_bytes: int = 0  # of a tape label, before the text header
     polarity: int = 0  # 1 if a rise in pressure is negative, 2 if positive, 0 if not stated
     is_stack: bool = False  # by the file header's sorting code
+    uncorrelated_sweep: float = 0  # its length in seconds, if the file header says so
+    recovery: int = 0  # the code of the gain that has been applied
+    has_own_layout: bool = False  # whether a text stanza rearranges the trace header
     # Where each trace begins, if auxiliary traces of other lengths lie between them.
     positions: Integers | None = field(default=None, compare=False)
 
@@ -96,6 +100,11 @@ def detect_layout(
     orders: tuple[ByteOrder, ...] = (byte_order,) if byte_order else ("big", "little")
     with open_unpacked(path) as file:
         head, size = file.read(_LABEL_BYTES + _FILE_HEADER_BYTES), file.seek(0, 2)
+        if head[3296:3300] in _SWAPPED_IN_PAIRS:
+            raise InputError(
+                f"{path} is SEG-Y with its bytes swapped in pairs (byte 3297), which is not read: "
+                "swap them back with dd conv=swab"
+            )
         readings = [one for order in orders for one in _readings(file, path, head, size, order)]
         ranked = [(_evidence(file, one), one) for one in readings if _is_possible(one)]
         layout = max(ranked, key=lambda pair: pair[0])[1] if ranked else None
@@ -110,6 +119,8 @@ def detect_layout(
                     "trace: check that it is the right file and was copied whole"
                 )
             layout = walked
+        if layout.revision == 2:
+            layout = replace(layout, has_own_layout=_has_layout_stanza(file, layout))
     if sample_format is None:
         return layout
     if layout.record["samples"].base.itemsize != 4:
@@ -122,6 +133,15 @@ def detect_layout(
 
 def _is_possible(layout: Layout) -> bool:
     return 0 < layout.samples < min(layout.size, _MOST_SAMPLES) and layout.traces > 0
+
+
+def _has_layout_stanza(file: BinaryIO, layout: Layout) -> bool:
+    first = file.seek(layout.label_bytes + _FILE_HEADER_BYTES)
+    texts = file.read(min(layout.start - first, _MOST_TEXT_HEADERS * _TEXT_BYTES))
+    return any(
+        "((seg:layout" in texts.decode(code).lower().replace(" ", "")
+        for code in ("cp037", "latin-1")
+    )
 
 
 def _walked(file: BinaryIO, layout: Layout) -> Layout | None:
@@ -146,7 +166,10 @@ def _refuse_other_formats(path: Path, head: bytes) -> None:
     """Name a format that is not read, so that its file is not called damaged."""
     is_decimal = head[:2].hex().isdigit() and head[10:16].hex().isdigit()  # file number and date
     if head[:2] in (b"\x55\x3a", b"\x3a\x55"):
-        raise InputError(f"{path} begins as SEG-2, which is read only as shots: name it in `data`")
+        raise InputError(
+            f"{path} begins as SEG-2, which is read only as shots: name it in `data`, or convert "
+            "it to .su or .sgy"
+        )
     if re.search(rb"(?m)^(H00 SPS|H26 |[SRX].{45}[ \d.]{19})", head[:2000]) and head.isascii():
         raise InputError(f"{path} is SPS, which holds positions and no traces: name it in data.sps")
     if len(head) > 32 and is_decimal and head[2] in (0, 0x80) and head[3] in _SEGD_FORMATS:
@@ -199,7 +222,9 @@ def _readings(file: BinaryIO, path: Path, head: bytes, size: int, order: ByteOrd
             path, "segy", order, sample_format, _number(header, 3221, order), first, size,
             _number(header, 3217, order), _number(header, 3255, order) == 2, revision,
             label_bytes=label, polarity=_number(header, 3257, order),
-            is_stack=_number(header, 3229, order) == 4,
+            is_stack=_number(header, 3229, order) == 4, recovery=_number(header, 3253, order),
+            uncorrelated_sweep=_number(header, 3237, order) / 1000
+            * (_number(header, 3249, order) == 1),
         )  # fmt: skip
         starts = [_after_text_headers(file, header, order, first), first]
         stated = label + _number(header, 3521, order, 8)

@@ -12,16 +12,19 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.memory import check_fits
 from hpcseis.core.survey import Survey
-from hpcseis.io.geometry import is_stack, length_unit, map_coordinates, survey_from_headers
+from hpcseis.core.units import FOOT
+from hpcseis.io.geometry import is_stack, map_coordinates, survey_from_headers
 from hpcseis.io.given_geometry import with_geometry
 from hpcseis.io.header_statics import delayed, move_to_datum, statics_to_apply
-from hpcseis.io.headers import scaled, widened
+from hpcseis.io.headers import widened
+from hpcseis.io.layout import Layout
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.projection import Placement
 from hpcseis.io.recording import Recording
+from hpcseis.io.recording_flags import check_flags
 from hpcseis.io.repeats import Repeats, find_repeats
 from hpcseis.io.selection import TraceSelection, on_times
-from hpcseis.io.timing import common_time, sample_interval, start_times, time_scalars
+from hpcseis.io.timing import common_time, sample_interval, start_times
 from hpcseis.io.trace_codes import of_one_component
 from hpcseis.io.trace_files import TraceFile, files_in, live_traces, open_trace_file, samples_of
 
@@ -68,6 +71,7 @@ class Line:
 
     survey: Survey
     placement: Placement | None
+    stations: tuple[Floats, Floats] | None  # the sources and receivers on the map, in metres
     stored: StoredTraces
     repeats: Repeats | None
     shot_records: Floats  # the record number of each of the survey's shots
@@ -97,48 +101,63 @@ def open_line(
     paths = [one for path in paths for one in (files_in(path) if path.is_dir() else [path])]
     name = ", ".join(map(str, paths)) if len(paths) < 4 else f"{paths[0]} and the other files"
     files = tuple(open_trace_file(path, overrides) for path in paths)
-    stored, headers, seconds = _usable_traces(files, overrides, name)
-    feet, selection = files[0].feet and overrides.positions is None, selection or TraceSelection()
+    if overrides.units is None and overrides.positions is None and _in_feet(files):
+        overrides = replace(overrides, units="feet")
+    stored, headers = _usable_traces(files, overrides, name)
+    selection = selection or TraceSelection()
     stacked = is_stack(headers, all(file.is_stack for file in files))
     time = selection.time(stored.time)
-    survey, placement = survey_from_headers(headers, time, feet, overrides, name, stacked)
+    survey, placement = survey_from_headers(headers, time, overrides, name, stacked)
 
     records, channels = _numbers(headers, survey)
     if not (kept := selection.traces(survey, records, channels)).all():
-        survey, stored = survey[kept], stored.part(kept)
-        headers, seconds, records = headers[kept], seconds[kept], records[kept]
+        survey, headers, records = survey[kept], headers[kept], records[kept]
+        stored = stored.part(kept)
     rule = overrides.repeats or ("auto" if files[0].format == "seg2" else "keep")
     blows = np.unique(stored.file_of + 1j * records, return_inverse=True)[1]
     if (repeats := find_repeats(survey, records, blows, rule, stored.read)) is not None:
         first = repeats.firsts
-        survey, headers, seconds, records = (
-            survey[first],
-            headers[first],
-            seconds[first],
-            records[first],
-        )
+        survey, headers, records = survey[first], headers[first], records[first]
 
-    recording = None
-    if with_recording:
-        unit = length_unit(feet, overrides)
-        recording = Recording.of(headers, unit, seconds, overrides, placement)
+    stations = _stations(headers, overrides) if placement else None
+    recording = Recording.of(headers, overrides, placement) if with_recording else None
     shot_records = records[[shot[0] for shot in survey.shots]]
     is_muted = bool(np.mean(headers["mute"] > 0) > 0.5)
-    return Line(survey, placement, stored, repeats, shot_records, is_muted, recording)
+    return Line(survey, placement, stations, stored, repeats, shot_records, is_muted, recording)
+
+
+def _in_feet(files: Sequence[TraceFile]) -> bool:
+    for file in files:
+        if file.feet != files[0].feet:
+            raise InputError(
+                f"{file.path} and {files[0].path} differ in length unit: bring them to the same, "
+                "or set data.units"
+            )
+    return files[0].feet
+
+
+def _stations(headers: np.ndarray, overrides: Overrides) -> tuple[Floats, Floats]:
+    sources, receivers = (
+        overrides.length_unit * np.unique(ends @ [1, 1j]).view(float).reshape(-1, 2)
+        for ends in map_coordinates(headers, overrides)
+    )
+    return sources, receivers
 
 
 def _usable_traces(
     files: tuple[TraceFile, ...], overrides: Overrides, name: str
-) -> tuple[StoredTraces, np.ndarray, Floats]:
-    """The live, placed traces of one component; their headers; and their time unit."""
+) -> tuple[StoredTraces, np.ndarray]:
+    """The live, placed traces of one component, and their headers."""
     count = sum(file.traces for file in files)
     check_fits(_BYTES_PER_TRACE * count, f"the headers of {count} traces", "split the line")
     live, parts = zip(*(live_traces(file, overrides) for file in files), strict=True)
     pairs = list(zip(files, parts, strict=True))
     step = _common_step(pairs, overrides)
+    for file, part in pairs:
+        if isinstance(file, Layout):
+            check_flags(file, part, step, overrides)
     file_of = np.repeat(np.arange(len(files)), [len(kept) for kept in live])
     starts = np.concatenate([start_times(*pair) for pair in pairs])
-    seconds = scaled(np.ones(len(starts)), np.concatenate([time_scalars(*p) for p in pairs])) / 1000
     is_mixed = len({part.dtype for part in parts}) > 1
     headers = np.concatenate([widened(part) for part in parts] if is_mixed else parts)
 
@@ -149,21 +168,19 @@ def _usable_traces(
     if overrides.positions is None:
         is_placed = _have_positions(headers, overrides, name)
     else:
-        unit = length_unit(files[0].feet, overrides) / length_unit(False, overrides)
-        headers, is_placed = with_geometry(headers, overrides.positions, unit, seconds[kept], name)
-        seconds[:] = 1e-3
+        unit = FOOT if overrides.units is None and _in_feet(files) else 1.0
+        headers, is_placed = with_geometry(headers, overrides.positions, unit, name)
     kept[kept] = is_placed
-    headers, file_of, seconds = headers[is_placed], file_of[kept], seconds[kept]
+    headers, file_of = headers[is_placed], file_of[kept]
 
     starts = starts[kept] if overrides.start is None else np.full(len(headers), overrides.start)
     lengths = np.array([file.samples for file in files])[file_of]
     time, first_sample = common_time(starts, lengths, step, name)
-    statics = statics_to_apply(headers, seconds, name) / step if overrides.apply_statics else None
-    unit = length_unit(files[0].feet and overrides.positions is None, overrides)
-    move_to_datum(headers, seconds, unit, overrides, name)
+    statics = statics_to_apply(headers, name) / step if overrides.apply_statics else None
+    move_to_datum(headers, overrides, name)
     in_file = np.concatenate(live)[kept]
     stored = StoredTraces(files, time, file_of, in_file, first_sample, _signs(files), statics)
-    return stored, headers, seconds
+    return stored, headers
 
 
 def _number_records_once(headers: np.ndarray, file_of: Integers) -> None:
@@ -179,11 +196,10 @@ def _number_records_once(headers: np.ndarray, file_of: Integers) -> None:
 def _common_step(pairs: Sequence[tuple[TraceFile, np.ndarray]], overrides: Overrides) -> float:
     steps, first = [overrides.dt or sample_interval(*pair) for pair in pairs], pairs[0][0]
     for (file, _), step in zip(pairs, steps, strict=True):
-        if step != steps[0] or (file.feet != first.feet and not overrides.units):
+        if step != steps[0]:
             raise InputError(
                 f"{file.path} and {first.path} differ in sample interval ({step:g} and "
-                f"{steps[0]:g} s) or length unit: bring them to the same, or set data.dt or "
-                "data.units"
+                f"{steps[0]:g} s): bring them to the same, or set data.dt"
             )
     return steps[0]
 

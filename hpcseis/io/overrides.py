@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from hpcseis.core.units import FOOT
 from hpcseis.io.given_geometry import GivenGeometry
 from hpcseis.io.headers import Fields
 from hpcseis.io.layout import ByteOrder, SampleFormat
@@ -30,3 +31,9 @@ class Overrides:
     start: float | None = None
     repeats: RepeatRule | None = None
     positions: GivenGeometry | None = None
+    correlated: bool = False
+
+    @property
+    def length_unit(self) -> float:
+        """The metres in one of `units`."""
+        return FOOT if self.units == "feet" else 1.0

@@ -7,7 +7,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.survey import Survey
 from hpcseis.io.geometry import datum_elevation, map_coordinates
-from hpcseis.io.headers import scaled
+from hpcseis.io.headers import scaled, time_unit
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.projection import Placement
 from hpcseis.io.trace_writer import survey_headers, whole_lengths
@@ -28,19 +28,15 @@ class Recording:
 
     @classmethod
     def of(
-        cls,
-        headers: np.ndarray,
-        unit: float,
-        seconds: Floats,
-        overrides: Overrides,
-        placement: Placement | None,
+        cls, headers: np.ndarray, overrides: Overrides, placement: Placement | None
     ) -> "Recording":
-        """Take what is to be kept from headers with lengths of `unit` and times of `seconds`."""
+        """Take what is to be kept from a line's headers."""
+        unit = overrides.length_unit
         return cls(
             headers[_NUMBERS].astype([(name, "i4") for name in _NUMBERS]),
             unit * scaled(headers["sdepth"], headers["scalel"]),
-            headers["sut"] * seconds,
-            datum_elevation(headers, unit, overrides),
+            headers["sut"] * time_unit(headers),
+            datum_elevation(headers, overrides),
             unit * np.array(map_coordinates(headers, overrides)) if placement else None,
             placement.direction if placement else (1, 0),
         )

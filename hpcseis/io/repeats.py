@@ -78,7 +78,8 @@ def _sign(traces: Floats, earlier: Floats, record: float) -> int:
     if abs(likeness) < _ALIKE:
         log.warning(
             "record %.0f is unlike the first shot at its place (correlation %.2f), and may be "
-            "mistriggered: data.skip_shots leaves it out", record, likeness,
+            "mistriggered or have been fired elsewhere: check its position, or leave it out with "
+            "data.skip_shots", record, likeness,
         )  # fmt: skip
     elif likeness < 0:
         log.warning(

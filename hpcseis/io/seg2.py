@@ -1,5 +1,6 @@
 """SEG-2 (Pullan 1990), in which engineering seismographs write one file for each shot."""
 
+import logging
 import math
 import re
 import struct
@@ -18,6 +19,8 @@ from hpcseis.core.units import FOOT
 from hpcseis.io.files import open_input
 from hpcseis.io.headers import wide_headers
 from hpcseis.io.layout import ByteOrder
+
+log = logging.getLogger(__name__)
 
 _ORDERS: dict[bytes, ByteOrder] = {b"\x55\x3a": "little", b"\x3a\x55": "big"}
 _TRACE_MARK, _FIXED_BYTES, _LONGEST_BLOCK = 0x4422, 32, 1 << 16
@@ -112,6 +115,8 @@ def open_seg2(path: Path, converts_units: bool = True) -> Seg2File:
         * (-1 if _number(one, "POLARITY", 1, path) < 0 else 1)
         for one in keywords
     ]
+    if max(abs(_number(one, "SKEW", 0, path)) for one in keywords) > min(intervals) > 0:
+        log.warning("%s has a SKEW of over one sample, which is not applied", path.name)
     unit = _unit(shared, path) if converts_units else 1.0
     headers = _headers(keywords, unit, path)
     opened = Seg2File(

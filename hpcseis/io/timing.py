@@ -20,6 +20,8 @@ def sample_interval(layout: Layout | Seg2File, headers: np.ndarray) -> float:
     """The sample interval, in seconds."""
     if _has_fine_time(layout, headers):
         return _as_typed(headers["d1"][0])
+    if headers["dt"][0] % 1 and not np.ptp(headers["dt"]):  # from a header extension
+        return float(headers["dt"][0]) / 1e6
     first = int(headers["dt"][0])
     if layout.interval and (
         not first or abs(first - layout.interval) < 1 or layout.interval >= 2 * _SIGN

@@ -9,12 +9,15 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.io.files import noting_inputs
+from hpcseis.io.header_extension import read_extended_headers
 from hpcseis.io.headers import FIELDS, FINE_TIME
 from hpcseis.io.layout import Layout, detect_layout
 from hpcseis.io.overrides import Overrides
+from hpcseis.io.recording_flags import is_test
 from hpcseis.io.seg2 import Seg2File, is_seg2, open_seg2
+from hpcseis.io.timing import time_scalars
 from hpcseis.io.trace_codes import OTHER, is_auxiliary, refuse_other_domains
-from hpcseis.io.traces import read_headers, read_samples, warn_of_wrong_floats
+from hpcseis.io.traces import read_samples, warn_of_wrong_floats
 
 log = logging.getLogger(__name__)
 
@@ -55,12 +58,13 @@ def headers_of(file: TraceFile, overrides: Overrides) -> np.ndarray:
     """The headers of all of a file's traces."""
     if isinstance(file, Seg2File):
         return file.headers
-    return read_headers(file, {**FIELDS, **FINE_TIME, **overrides.header_bytes})
+    return read_extended_headers(file, {**FIELDS, **FINE_TIME, **overrides.header_bytes})
 
 
 def live_traces(layout: TraceFile, overrides: Overrides) -> tuple[Integers, np.ndarray]:
     """The live traces' numbers in the file, and their headers."""
     headers = headers_of(layout, overrides)
+    headers["scalt"] = time_scalars(layout, headers)
     refuse_other_domains(headers["trid"], layout.revision, layout.path)
     if isinstance(layout, Layout) and overrides.sample_format is None:
         warn_of_wrong_floats(layout)
@@ -69,6 +73,7 @@ def live_traces(layout: TraceFile, overrides: Overrides) -> tuple[Integers, np.n
     marked = is_auxiliary(headers["trid"])
     if marked.all():  # then "other" is just what the writer calls seismic traces
         marked &= headers["trid"] != OTHER
+    marked |= is_test(headers)
     broken = ~marked & ~(headers["peak"] < _NULL)
     live = np.flatnonzero(~marked & ~broken)
     if not live.size:
@@ -77,7 +82,7 @@ def live_traces(layout: TraceFile, overrides: Overrides) -> tuple[Integers, np.n
             "trid to 1 on the seismic ones, or data.byte_order if the file is misread"
         )
     if marked.any():
-        log.info("%s: left out %d dead or auxiliary traces", layout.path.name, marked.sum())
+        log.info("%s: left out %d dead, auxiliary or test traces", layout.path.name, marked.sum())
     if broken.any():
         log.warning(
             "%s: left out %d traces with non-finite samples, from trace %d on",

@@ -15,8 +15,10 @@ from hpcseis.core.survey import Survey
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import replacing
 from hpcseis.io.headers import (
+    COORDINATES,
     FIELDS,
     FINE_TIME,
+    HEIGHTS,
     SEGY_FIELDS,
     SOURCE_MARKS,
     SU_FIELDS,
@@ -112,6 +114,20 @@ def whole_lengths(*lengths: Floats) -> tuple[int, Floats]:
     exact = (s for s in fitting if np.abs(metres * s - np.round(metres * s)).max() < 1e-6)
     scale = next(exact, fitting[-1])
     return (1 if scale == 1 else -scale), np.round(metres * scale)
+
+
+def whole_headers(wide: np.ndarray) -> np.ndarray:
+    """The numbers and true lengths of wide headers, as a file's integers and scalars."""
+    headers = np.zeros(len(wide), packed({**FIELDS, **FINE_TIME}))
+    for name in ("fldr", "tracf", "ep", "cdp", "trid", "offset"):
+        if np.abs(wide[name]).max() >= 2**31:
+            raise InputError(f"header {name} is too large for its four bytes: number it from 1")
+        headers[name] = np.round(wide[name])
+    for names, scalar in ((COORDINATES, "scalco"), (HEIGHTS, "scalel")):
+        headers[scalar], lengths = whole_lengths(*(wide[name] for name in names))
+        for name, length in zip(names, lengths, strict=True):
+            headers[name] = length
+    return headers
 
 
 def file_header(samples: int, interval: float, notes: Sequence[str], feet: bool = False) -> bytes:

@@ -73,6 +73,23 @@ def _read(file: BinaryIO, layout: Layout, traces: Integers) -> np.ndarray:
 
 def decoded(layout: Layout, records: np.ndarray) -> Floats:
     """The samples of traces as they lie on disk, as float32 (trace, time)."""
+    samples = _as_floats(layout, records)
+    if (is_scaled := has_transduction(layout, records)).any():
+        rows = records[is_scaled]
+        factors = rows["transduction"] * 10.0 ** rows["transduction_power"]
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples[is_scaled] *= factors[:, None]
+    return samples
+
+
+def has_transduction(layout: Layout, headers: np.ndarray) -> np.ndarray:
+    """Which traces have a constant that turns their samples into a unit of the standard's."""
+    unit, power = headers["transduction_unit"], headers["transduction_power"]
+    is_stated = (layout.revision in (1, 2)) & (headers["transduction"] != 0)
+    return np.asarray(is_stated & (unit >= 1) & (unit <= 9) & (power > -25) & (power < 10))
+
+
+def _as_floats(layout: Layout, records: np.ndarray) -> Floats:
     stored = records["samples"]
     if layout.sample_format == "ibm32":
         return segyio.tools.native(np.ascontiguousarray(stored, ">u4").view(np.float32))

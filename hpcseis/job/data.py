@@ -3,7 +3,7 @@
 import glob
 import logging
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -25,7 +25,7 @@ from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.core.units import FOOT
 from hpcseis.io.describe import survey_lines
 from hpcseis.io.given_geometry import GivenGeometry
-from hpcseis.io.headers import FIELDS, HEADER_BYTES
+from hpcseis.io.headers import FIELDS, FIXED_FIELDS, HEADER_BYTES
 from hpcseis.io.layout import ByteOrder, SampleFormat
 from hpcseis.io.line import Line, open_line
 from hpcseis.io.overrides import Geometry, Overrides
@@ -33,16 +33,16 @@ from hpcseis.io.repeats import RepeatRule
 from hpcseis.io.selection import TraceSelection
 from hpcseis.io.sps import read_sps
 from hpcseis.io.trace_codes import Component
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.given_geometry import PatternSettings, TablesSettings
 from hpcseis.job.settings import JobPath, Settings, example, job_folder, one_of
-from hpcseis.processing.geometry_check import Arrivals
 from hpcseis.signal.conditioning import Conditioning, Mute
 from hpcseis.signal.data import Data, source_kind
 
 log = logging.getLogger(__name__)
 
 _MOST_LISTED = 5  # files, in the log
-_MOVABLE = [name for name in FIELDS if name not in ("ns", "dt", "trwf", "source_kind")]
+_MOVABLE = [name for name in FIELDS if name not in FIXED_FIELDS]
 
 
 def _four(value: Any) -> Any:
@@ -137,6 +137,8 @@ class DataSettings(Settings):
     Default: the first of those that the traces' codes name."""
     apply_statics: bool = False
     """Add the statics in bytes 99-102 to the traces' times, less those that 103-104 say were."""
+    correlated: bool = False
+    """true: the traces of a vibroseis line are correlated, though their headers say not."""
     dt: PositiveFloat | None = example(0.004, None)
     """Replaces the headers' sample interval, in seconds."""
     start: float | None = example(-0.2, None)
@@ -229,16 +231,12 @@ class DataSettings(Settings):
             self.cdp_spacing, self.datum,
             {name: header.place(name) for name, header in (self.header_bytes or {}).items()},
             self.sample_format, self.component, self.apply_statics, self.start, self.repeats,
-            self._given_geometry(),
+            self._given_geometry(), self.correlated,
         )  # fmt: skip
         selection = TraceSelection(
             self.shots, self.skip_shots, self.channels, self.offsets, self.times, self.resample
         )
-        line = open_line(self.file, overrides, with_recording, selection)
-        is_raw = with_recording or overrides.positions is not None or line.files[0].format == "seg2"
-        if is_raw and not line.is_muted:
-            Arrivals.pick(line.survey, line.read).warn(line.shot_records)
-        return line
+        return open_line(self.file, overrides, with_recording, selection)
 
     def _given_geometry(self) -> GivenGeometry | None:
         if self.tables is not None:
@@ -271,6 +269,7 @@ class FileData(Data):
     """Data whose traces are in files, which also say where the line lies on the map."""
 
     recorded: Line
+    acquisition: Acquisition = field(kw_only=True)
 
 
 def open_data(
@@ -294,4 +293,5 @@ def open_data(
     log.info("%s", survey_lines(line.survey))
     survey = line.survey.timed(Axis("t", time.n, time.step, time.origin - wavelet_delay))
     source = source_kind(settings.given_source, survey, settings.source)
-    return FileData(survey, line, source, settings.conditioning(line.survey))
+    conditioning = settings.conditioning(line.survey)
+    return FileData(survey, line, source, conditioning, acquisition=Acquisition.checked(line))

@@ -17,7 +17,7 @@ _ONSET = 0.15  # of a trace's greatest amplitude
 _DIRECT = 0.3  # the most that a shot's earliest onset is of its latest, if they are first breaks
 _NEAR = 7  # traces, whose arrivals time a shot
 _SAME_PLACE = 2  # receivers
-_RISING = 0.4  # the least rank correlation of onsets with the distance from their source
+_RISING = 0.75  # the least rank correlation of near onsets with the distance from their source
 _FEWEST_SHOTS = 4  # against which one can stand out
 _OUTLYING = 6  # times the scatter of the other shots' times
 _MOST_NAMED = 8
@@ -39,7 +39,7 @@ class Arrivals:
         for number in spread_indices(len(survey.shots), max(int(share * len(survey.shots)), 1)):
             shot = survey.shots[number]
             traces = read(shot)
-            size = np.abs(traces - np.median(traces, axis=1, keepdims=True))
+            size = np.abs(traces - np.median(traces[:, ::7], axis=1, keepdims=True))
             peak = size.max(axis=1)
             onsets = survey.time.values[(size > _ONSET * peak[:, None]).argmax(axis=1)]
             times[shot], strengths[shot] = np.where(peak > 0, [onsets, peak], np.nan)
@@ -71,7 +71,9 @@ class Arrivals:
             if not (is_later and is_aside and np.ptp(places) <= 2 * _SAME_PLACE and np.ptp(x)):
                 continue
             # In a shot of noise the onsets do not grow with the distance from any place.
-            ranks = np.argsort(np.argsort([np.abs(x - x[earliest]), self.times[shot]]))
+            distance = np.abs(x - x[earliest])
+            near = np.argsort(distance, kind="stable")[: 2 * _NEAR + 1]
+            ranks = np.argsort(np.argsort([distance[near], self.times[shot[near]]]))
             if np.corrcoef(ranks[0], ranks[1])[0, 1] > _RISING:
                 found[number] = float(x[earliest])
         return found

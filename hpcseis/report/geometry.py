@@ -13,19 +13,22 @@ if TYPE_CHECKING:
 _MOST_POINTS = 20_000
 
 
-def geometry_figure(survey: Survey, on_map: Floats | None, onsets: Floats) -> "Figure":
+def geometry_figure(
+    survey: Survey, on_map: tuple[Floats, Floats] | None, onsets: Floats
+) -> "Figure":
     """The stations, on the map if they have a place there; the fold; and onsets against offset."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 7), layout="constrained")
     plots = figure.subplot_mosaic([["stations", "onsets"], ["fold", "onsets"]])
     some = spread_indices(len(survey), _MOST_POINTS)
-    in_section = np.array(
-        [[survey.source_x, survey.source_z], [survey.receiver_x, survey.receiver_z]]
+    places = on_map or (
+        np.c_[survey.source_x, survey.source_z],
+        np.c_[survey.receiver_x, survey.receiver_z],
     )
-    places = in_section if on_map is None else on_map.transpose(0, 2, 1)
     for end, style, label in ((1, ".", "receivers"), (0, "r*", "sources")):
-        plots["stations"].plot(*np.unique(places[end], axis=1), style, markersize=4, label=label)
+        stations = np.unique(places[end] @ [1, 1j])
+        plots["stations"].plot(stations.real, stations.imag, style, markersize=4, label=label)
     plots["stations"].legend()
     if on_map is None:
         plots["stations"].set(xlabel="x (m)", ylabel="z (m)")

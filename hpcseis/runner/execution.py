@@ -87,8 +87,9 @@ def _write_results(
     started: float,
 ) -> Result:
     folder, fields, verdict = job.output, dict(outcome.fields), outcome.verdict
-    if outcome.placement is not None:
-        fields |= outcome.placement.fields(fields["velocity"].axes[0])
+    acquisition = outcome.acquisition
+    if acquisition is not None and acquisition.placement is not None:
+        fields |= acquisition.placement.fields(fields["velocity"].axes[0])
     (folder / output.REPORT).unlink(missing_ok=True)  # an old one would describe another result
     with context.phase("write"):
         write_fields(folder / RESULT, fields, context.job_text)
@@ -97,7 +98,8 @@ def _write_results(
         with context.phase("report"):
             parts = [Part("Verdict", " ".join(verdict.sentences))] if verdict else []
             parts += [Part("Warning", warning) for warning in warnings]
-            parts += [*outcome.report(), Part("Job", listing=context.job_text)]
+            parts += [*outcome.report(), *([acquisition.part()] if acquisition else [])]
+            parts.append(Part("Job", listing=context.job_text))
             title = f"hpcseis {job.task}: {folder.name}"
             write_text(folder / output.REPORT, render_page(title, parts))
     seconds = {**context.seconds, "total": time.perf_counter() - started}

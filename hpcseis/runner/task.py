@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.field import Field
 from hpcseis.core.memory import Estimate
-from hpcseis.io.projection import Placement
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import Job
 from hpcseis.report.page import Part
 from hpcseis.runner.context import JobContext
@@ -20,7 +20,7 @@ class Outcome:
     fields: Mapping[str, Field]
     metrics: Mapping[str, Any]  # final numbers, for summary.json
     report: Callable[[], Iterable[Part]]  # called only if a report is wanted
-    placement: Placement | None = None  # which gives the result its map coordinates
+    acquisition: Acquisition | None = None  # of the data, which gives the map coordinates
     verdict: Verdict | None = None  # on a velocity that was found
 
 

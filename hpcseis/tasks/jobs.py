@@ -3,12 +3,17 @@
 import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
+from hpcseis.core.errors import InputError
 from hpcseis.core.result import Result
+from hpcseis.job.acquisition import Acquisition
+from hpcseis.job.common import Job
+from hpcseis.job.data import DataSettings
 from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.launch import world
 from hpcseis.parallel.signals import noting_signals
@@ -18,6 +23,9 @@ from hpcseis.runner.context import RunOptions
 from hpcseis.runner.execution import execute, execute_step
 from hpcseis.runner.logs import job_log
 from hpcseis.tasks.catalogue import JobSource, find_task, load_job, unfinished_before
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -89,8 +97,13 @@ def run_job(
             return execute(find_task(job.task), job, team, options, lines)
 
 
-def check_job(source: JobSource, assignments: Sequence[str], threads: int | None) -> None:
-    """Plan a job and log what it would take, without running it."""
+def check_job(
+    source: JobSource,
+    assignments: Sequence[str],
+    threads: int | None,
+    draw: Callable[["Figure"], None] | None = None,
+) -> None:
+    """Plan a job and log what it would take. `draw` is given the figure of its data's geometry."""
 
     def check() -> None:
         job = load_job(source, assignments)
@@ -100,6 +113,8 @@ def check_job(source: JobSource, assignments: Sequence[str], threads: int | None
             )
             job = earlier[0]
         log_head(job, team)
+        if draw is not None:  # first, since it may show why the job cannot be planned
+            draw(_geometry_of(job))
         checked_plan(find_task(job.task), job, team)
 
     communicator = world()
@@ -107,3 +122,13 @@ def check_job(source: JobSource, assignments: Sequence[str], threads: int | None
     with job_log(team.is_root), fail_together(communicator):
         team.on_root(check)
         log.info("the job is valid")
+
+
+def _geometry_of(job: Job) -> "Figure":
+    if not isinstance(data := getattr(job, "data", None), DataSettings):
+        raise InputError(f"this {job.task} job reads no traces: leave out --geometry")
+    logging.disable(logging.WARNING)  # the plan reads the line again, and says it all then
+    try:
+        return Acquisition.checked(data.open_line()).figure()
+    finally:
+        logging.disable(logging.NOTSET)

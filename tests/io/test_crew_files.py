@@ -8,10 +8,11 @@ import pytest
 import segyio
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ricker
+from support import ricker, write_job
 
 import hpcseis
 from hpcseis import Axis, InputError, Survey, read_traces, write_su
+from hpcseis.cli.main import main
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.describe import describe_file
 from hpcseis.io.headers import record_dtype, wide_headers
@@ -284,3 +285,27 @@ def test_sps_statics_are_milliseconds_whatever_the_headers_scalar(stripped, tmp_
             header[215] = -10
     traces = read_traces(path, sps=sps_files(tmp_path, 0), apply_statics=True)[0]
     np.testing.assert_allclose(traces[:, :-4], TRACES[:, 4:], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["line.su", "line.sgy"])
+def test_a_folder_of_seg2_is_converted(tmp_path, name):
+    (shots := tmp_path / "shots").mkdir()
+    folder_of(shots, {n: seg2(hammer(4 * n), f"{4.25 * n} 0 3.5") for n in (1, 2, 10)})
+    assert main(["convert", str(shots), str(tmp_path / name)]) == 0
+    (traces, survey), (expected, original) = read_traces(tmp_path / name), read_traces(shots)
+    np.testing.assert_array_equal(traces, expected)
+    assert survey.time == TIME and survey.source_z[0] == -3.5
+    np.testing.assert_array_equal(survey.offset, original.offset)
+
+
+def test_any_task_checks_and_draws_the_geometry_of_plain_su(tmp_path):
+    fired, stated = [4, 12, 20, 28, 12], [4, 12, 20, 28, 44]
+    survey = Survey(np.repeat(stated, 24), np.tile(RECEIVERS, 5), TIME)
+    write_su(tmp_path / "line.su", np.vstack([hammer(x) for x in fired]), survey)
+    job = {"task": "pstm", "data": tmp_path / "line.su", "velocity": 400, "output": tmp_path / "o"}
+    path, picture = write_job(tmp_path / "job.yaml", job), tmp_path / "geometry.png"
+    assert main(["check", str(path), "--geometry", str(picture)]) == 0
+    assert picture.read_bytes().startswith(b"\x89PNG")
+    warnings = hpcseis.run(job, quiet=True).summary["warnings"]
+    assert any("record 5 (at x = 12 m, not 44)" in warning for warning in warnings)
+    assert "<h2>Geometry</h2>" in (tmp_path / "o/report.html").read_text()

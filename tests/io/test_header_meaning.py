@@ -251,3 +251,85 @@ def test_statics_with_no_stated_datum_show_it_and_small_ones_are_residual(read):
 def test_odd_headers_lose_no_trace_and_no_offset(read, content):
     traces, survey = read(content())
     assert len(traces) == COUNT and traces.any() and survey.offset.all()
+
+
+def extended(**fields):
+    """A line of revision 2, with {name: (first byte, struct format, values)} in its extension."""
+    plain = segy(binary=REVISION_2 | {(3507, "i"): 1}, fields={(71, "h"): -10}, further=bytes(240))
+    content = bytearray(plain)
+    for trace in range(COUNT):
+        start = 3600 + trace * (480 + 4 * len(TIMES)) + 240
+        content[start + 232 : start + 240] = b"SEG00001"
+        for byte, kind, values in fields.values():
+            struct.pack_into(f">{kind}", content, start + byte - 1, np.resize(values, COUNT)[trace])
+    return bytes(content)
+
+
+def test_the_header_extension_replaces_positions_and_sampling_also_in_a_copy(read, tmp_path):
+    content = extended(
+        sx=(97, "d", SOURCE + 0.125), gx=(113, "d", SOURCE + OFFSET + 0.125), gelev=(33, "d", 7.5),
+        burial=(41, "d", 2), dt=(145, "d", 4000.25), ns=(137, "I", len(TIMES)),
+    )  # fmt: skip
+    original = read(content)
+    copy_traces(detect_layout(tmp_path / "0.sgy"), tmp_path / "copy.su", "su")
+    for found in original, read_traces(tmp_path / "copy.su"):
+        assert_is_the_line(found)
+        assert (found[1].source_x[0], found[1].receiver_z[0]) == (0.125, -5.5)
+        assert found[1].time.step == pytest.approx(0.00400025, rel=1e-7)
+    with pytest.raises(InputError, match="claims 99 samples"):
+        read(extended(ns=(137, "I", 99)))
+    with pytest.raises(InputError, match="not finite"):
+        read(extended(sx=(97, "d", np.nan)))
+
+
+def test_a_transduction_constant_is_applied_once(read, tmp_path):
+    constants = 1 + np.arange(COUNT) % 4
+    fields = {(205, "i"): constants, (209, "h"): -3, (211, "h"): 1}
+    assert_is_the_line(read(segy(1000 * TRACES / constants[:, None], fields=fields)), 1e-6)
+    for name, kind in (("copy.sgy", "segy"), ("copy.su", "su")):
+        copy_traces(detect_layout(tmp_path / "0.sgy"), tmp_path / name, kind)
+        assert_is_the_line(read_traces(tmp_path / name), 1e-6)
+    assert_is_the_line(read(segy(binary={(3501, "h"): 0}, fields=fields)))
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [{"binary": {(3249, "h"): 1, (3237, "h"): 400}}, {"fields": {(125, "h"): 1, (131, "h"): 400}}],
+)
+def test_uncorrelated_vibroseis_is_refused(read, flags):
+    with pytest.raises(InputError, match=r"sweep of 0\.4 s"):
+        read(segy(**flags))
+    assert_is_the_line(read(segy(**flags), correlated=True))
+    assert_is_the_line(read(segy(fields={(125, "h"): 1, (131, "h"): 8000})))  # the flag is stale
+
+
+def test_test_traces_are_left_out_unless_all_are_such(read):
+    assert len(read(segy(fields={(35, "h"): 1 + (SOURCE == 0)}))[1]) == COUNT - 12
+    assert_is_the_line(read(segy(fields={(35, "h"): 2})))
+
+
+def with_layout_stanza():
+    content = segy(binary=REVISION_2 | {(3505, "h"): 1})
+    return content[:3600] + b"((SEG: Layout: text/xml))".ljust(3200) + content[3600:]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (lambda: segy(fields={(105, "h"): 30, (107, "h"): 10}), "first sample at -0.04 s"),
+        (lambda: segy(fields={(121, "h"): [24, 36]}), "gains of 24 to 36 dB"),
+        (lambda: segy(binary={(3253, "h"): 2}), "spherical divergence"),
+        (with_layout_stanza, "Layout stanza"),
+    ],
+)
+def test_what_is_stated_but_not_applied_is_named(read, caplog, content, words):
+    assert_is_the_line(read(segy()))
+    assert not [record for record in caplog.records if record.levelno > logging.INFO]
+    assert_is_the_line(read(content()))
+    assert words in caplog.text
+
+
+def test_bytes_swapped_in_pairs_are_named(read):
+    content = segy(binary=REVISION_2 | {(3297, "I"): 0x01020304})
+    with pytest.raises(InputError, match="swapped in pairs"):
+        read(np.frombuffer(content, "u2").byteswap().tobytes())

@@ -28,3 +28,23 @@ def test_a_dipping_plane_gets_its_place_and_its_coefficient(tmp_path, task, sour
     assert column.axes[0].values[column.argmax()] == pytest.approx(0.5 if task == "pstm" else 500)
     assert column.max() == pytest.approx(0.1, rel=0.1)
     assert ("exploding" in (tmp_path / "out/run.log").read_text()) == (task == "rtm")
+
+
+@pytest.mark.parametrize("source", ["point", "line"])
+def test_exploding_reflectors_keep_their_coefficients_in_a_gradient(tmp_path, source):
+    top, gradient, time = 1500, 1.5, Axis("t", 250, 0.004)
+    traces = 0
+    for depth in (300, 700):
+        bottom = top + gradient * depth
+        twoway, radius = 2 * np.log(bottom / top) / gradient, depth * (top + bottom) / top
+        # Newman's spreading: a wave as from that radius, which comes at the ray's time.
+        earlier = Axis("t", time.n, time.step, radius / top - twoway)
+        traces = traces + 0.1 * direct_wave(np.full(len(X), radius), top, earlier, 20, source)
+    hpcseis.write_su(tmp_path / "stack.su", traces, Survey(X, X, time))
+    job = {"task": "rtm", "output": tmp_path / "out", "report": False, "wavelet": {"ricker": 20}}
+    job["data"] = {"file": tmp_path / "stack.su", "source": source}
+    job["velocity"] = {"top": top, "gradient": gradient}
+    job["grid"] = {"x": {"n": 161, "step": 10}, "z": {"n": 91, "step": 10}}
+    column = hpcseis.run(job, quiet=True)["image"].values[80]
+    assert (column[:50].argmax(), 50 + column[50:].argmax()) == (30, 70)
+    np.testing.assert_allclose(column[[30, 70]], 0.1, rtol=0.1)

@@ -144,7 +144,7 @@ class AutoPlan:
             fields,
             metrics,
             lambda: report(fields, steps, flatness),
-            self.mva.placement,  # in the raw file's own unit
+            self.mva.acquisition,  # in the raw file's own unit
             verdict and Verdict.of_summary(verdict),
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from hpcseis.core.field import Field
 from hpcseis.core.memory import Estimate
 from hpcseis.inversion.fwi import WaveformInversion
-from hpcseis.io.projection import Placement
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.shot_job import open_inputs
 from hpcseis.job.velocity_model import depth_velocity
 from hpcseis.parallel.context import Context
@@ -21,7 +21,7 @@ class FwiPlan:
     job: FwiJob
     inversion: WaveformInversion
     truth: Field | None
-    placement: Placement | None
+    acquisition: Acquisition
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
@@ -32,7 +32,7 @@ class FwiPlan:
         if (found := self.inversion.run(context, self.truth)) is None:
             return None
         metrics = found.history.summary()
-        return Outcome(found.fields, metrics, lambda: report(found, self.truth), self.placement)
+        return Outcome(found.fields, metrics, lambda: report(found, self.truth), self.acquisition)
 
 
 def plan(job: FwiJob) -> FwiPlan:
@@ -43,4 +43,4 @@ def plan(job: FwiJob) -> FwiPlan:
     truth = depth_velocity(true, job.grid, None, placement) if true else None
     # Order and step stay open in the job, since each stage chooses its own.
     job = job.resolved(fwi=job.fwi.resolved_by(inversion.options))
-    return FwiPlan(job, inversion, truth, placement)
+    return FwiPlan(job, inversion, truth, data.acquisition)

@@ -13,7 +13,7 @@ from hpcseis.imaging.conditions import CONDITIONS
 from hpcseis.imaging.least_squares import deblur, design_lattices, image_and_psfs
 from hpcseis.imaging.line_migration import ReverseTimeMigration
 from hpcseis.imaging.point_spread import Lattices
-from hpcseis.io.projection import Placement
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.shot_job import open_inputs
 from hpcseis.parallel.context import Context
@@ -34,7 +34,7 @@ class LsmPlan:
     job: LsmJob
     migration: ReverseTimeMigration
     lattices: Lattices
-    placement: Placement | None
+    acquisition: Acquisition
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
@@ -46,7 +46,7 @@ class LsmPlan:
             return None
         image, psfs = migrated
         fields = {"image": image, "functions": psfs, "velocity": self.migration.engine.velocity}
-        return SolvePlan(self.job, fields, self.placement).run(context)
+        return SolvePlan(self.job, fields, self.acquisition).run(context)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class SolvePlan:
 
     job: LsmJob
     fields: Mapping[str, Field]
-    placement: Placement | None = None
+    acquisition: Acquisition | None = None
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
@@ -75,7 +75,7 @@ class SolvePlan:
         fields = {"perturbation": found.perturbation, "history/objective": found.objective}
         metrics = {"damping": found.damping, "unexplained": found.unexplained}
         return Outcome(
-            {**self.fields, **fields}, metrics, lambda: report(image, found), self.placement
+            {**self.fields, **fields}, metrics, lambda: report(image, found), self.acquisition
         )
 
 
@@ -95,7 +95,7 @@ def plan(job: LsmJob) -> LsmPlan | SolvePlan:
         lsm=job.lsm.resolved(spacing=spacing),
     )
     migration = ReverseTimeMigration(data, engine, options, lattices.scatterers())
-    return LsmPlan(job, migration, lattices, data.recorded.placement)
+    return LsmPlan(job, migration, lattices, data.acquisition)
 
 
 def _plan_solve(job: LsmJob, stored: Path) -> SolvePlan:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from hpcseis.core.field import Field
 from hpcseis.core.memory import Estimate
 from hpcseis.inversion.lsrtm import LeastSquaresRtm
-from hpcseis.io.projection import Placement
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.shot_job import open_inputs
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
@@ -20,7 +20,7 @@ class LsrtmPlan:
     job: LsrtmJob
     inversion: LeastSquaresRtm
     truth: Field | None
-    placement: Placement | None
+    acquisition: Acquisition
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
@@ -31,7 +31,7 @@ class LsrtmPlan:
         if (found := self.inversion.run(context, self.truth)) is None:
             return None
         metrics = found.history.summary()
-        return Outcome(found.fields, metrics, lambda: report(found, self.truth), self.placement)
+        return Outcome(found.fields, metrics, lambda: report(found, self.truth), self.acquisition)
 
 
 def plan(job: LsrtmJob) -> LsrtmPlan:
@@ -44,4 +44,4 @@ def plan(job: LsrtmJob) -> LsrtmPlan:
         lsrtm=job.lsrtm.resolved(fixed_above=inversion.options.fixed_above),
     )
     truth = given.perturbation(model.velocity) if given else None
-    return LsrtmPlan(job, inversion, truth, data.recorded.placement)
+    return LsrtmPlan(job, inversion, truth, data.acquisition)

@@ -5,8 +5,8 @@ from functools import partial
 
 from hpcseis.analysis.velocity_analysis import VelocityAnalysis
 from hpcseis.core.memory import Estimate
-from hpcseis.io.projection import Placement
 from hpcseis.io.rsf import write_spline
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.mva import KnotSettings
 from hpcseis.job.time_job import open_time_imaging
 from hpcseis.job.velocity_model import rms_velocity
@@ -24,7 +24,7 @@ class MvaPlan:
 
     job: MvaJob
     analysis: VelocityAnalysis
-    placement: Placement | None
+    acquisition: Acquisition
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
@@ -36,7 +36,9 @@ class MvaPlan:
             return None
         write_spline(self.job.output / SPLINE, found.model)
         metrics = found.history.summary()
-        return Outcome(found.fields, metrics, lambda: report(found), self.placement, found.verdict)
+        return Outcome(
+            found.fields, metrics, lambda: report(found), self.acquisition, found.verdict
+        )
 
 
 def plan(job: MvaJob) -> MvaPlan:
@@ -49,4 +51,4 @@ def plan(job: MvaJob) -> MvaPlan:
         knots=KnotSettings(x=analysis.start.x.n, t=analysis.start.t.n),
         gather_spacing=analysis.sampling.x.step,
     )
-    return MvaPlan(job.resolved(mva=settings), analysis, placement)
+    return MvaPlan(job.resolved(mva=settings), analysis, data.acquisition)

@@ -13,8 +13,8 @@ from hpcseis.core.field import Field
 from hpcseis.core.memory import Estimate
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.layout import detect_layout
-from hpcseis.io.line import Line
 from hpcseis.io.trace_writer import sampling
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.data import open_data
 from hpcseis.parallel.context import Context
 from hpcseis.processing import editing, gain, moveout
@@ -44,7 +44,7 @@ class ProcessPlan:
     """A raw line, and the steps that a sample of its shots has been found to need."""
 
     job: ProcessJob
-    line: Line
+    acquisition: Acquisition
     reader: ShotReader
     flow: Flow
     model: SurfaceModel
@@ -63,11 +63,11 @@ class ProcessPlan:
         survey, choices, recording = (
             self.model.survey,
             self.job.process.choices(),
-            self.line.recording,
+            self.acquisition.line.recording,
         )
         assert recording is not None
         context.compile(_compile_kernels)
-        files = ShotFiles(self.job.output, self.reader, self.line, self.flow, context)
+        files = ShotFiles(self.job.output, self.reader, self.acquisition.line, self.flow, context)
         notes = files.clean()
         gains = context.team.on_root(
             lambda: gain.chosen_gains(self.model, notes["amplitude"], choices.choice("gain"))
@@ -117,8 +117,8 @@ class ProcessPlan:
         return Outcome(
             fields,
             findings.metrics(),
-            lambda: report(fields, findings, self.reader, final, self.line),
-            self.line.placement,
+            lambda: report(fields, findings, self.reader, final),
+            self.acquisition,
         )
 
 
@@ -165,7 +165,7 @@ def plan(job: ProcessJob) -> ProcessPlan:
             log.info("%s: %s", name, finding)
     return ProcessPlan(
         job.resolved(data=job.data.resolved(source=data.source)),
-        data.recorded,
+        data.acquisition,
         reader,
         flow,
         SurfaceModel.of(survey, recording.receiver_place),

@@ -8,9 +8,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.io.line import Line
 from hpcseis.processing.gain import TraceCorrections
-from hpcseis.processing.geometry_check import Arrivals
 from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.report.figures import (
@@ -20,7 +18,6 @@ from hpcseis.report.figures import (
     spectra_figure,
     velocity_figure,
 )
-from hpcseis.report.geometry import geometry_figure
 from hpcseis.report.page import Part
 from hpcseis.tasks.process.findings import Findings
 
@@ -32,7 +29,6 @@ def report(
     findings: Findings,
     reader: ShotReader,
     final: TraceCorrections,
-    line: Line,
 ) -> Iterator[Part]:
     """What each step did, the stack, shots before and after, and the stations' terms."""
     model, rows = findings.model, [(name, said) for name, (_, said) in findings.steps.items()]
@@ -41,10 +37,6 @@ def report(
     yield Part("Stack", note, images_figure({"": fields["stack"]}))
     yield from _shot_parts(findings, reader, final)
     yield Part("Stacking velocity", figure=velocity_figure({"": fields["velocity"]}))
-    note = "With the right positions and triggers, all shots' first arrivals rise from offset zero."
-    onsets = Arrivals.pick(line.survey, line.read).times
-    on_map = None if line.recording is None else line.recording.on_map
-    yield Part("Geometry", note, geometry_figure(line.survey, on_map, onsets))
     for title, note, unit, factor in (
         ("Statics", "The delay of each station, which has been taken off.", "ms", 1000),
         ("Gain", "The gain of each station, which has been divided out.", "factor", 1),

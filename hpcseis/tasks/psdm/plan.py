@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from hpcseis.core.memory import Estimate
 from hpcseis.io.projection import Placement
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.data import open_data
 from hpcseis.job.velocity_model import depth_velocity
@@ -22,7 +23,7 @@ class PsdmPlan:
 
     job: PsdmJob
     migration: DepthImaging
-    placement: Placement | None
+    acquisition: Acquisition
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
@@ -34,7 +35,7 @@ class PsdmPlan:
         if not context.team.is_root:
             return None
         metrics = {"image_peak": float(abs(fields["image"].values).max())}
-        return Outcome(fields, metrics, lambda: report(fields), self.placement)
+        return Outcome(fields, metrics, lambda: report(fields), self.acquisition)
 
 
 def plan(job: PsdmJob) -> PsdmPlan:
@@ -50,7 +51,7 @@ def plan(job: PsdmJob) -> PsdmPlan:
         grid=DepthGridSettings.of(migration.rays.velocity),
         psdm=job.psdm.resolved_by(migration.rays.options),
     )
-    return PsdmPlan(job, migration, data.recorded.placement)
+    return PsdmPlan(job, migration, data.acquisition)
 
 
 def _model(job: PsdmJob, design: GridDesign, placement: Placement | None) -> Model:

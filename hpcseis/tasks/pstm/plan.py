@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hpcseis.core.field import Field
 from hpcseis.core.memory import Estimate
-from hpcseis.io.projection import Placement
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.time_job import open_time_imaging
 from hpcseis.job.velocity_model import rms_velocity
 from hpcseis.kirchhoff.section_imaging import SectionImaging
@@ -22,7 +22,7 @@ class PstmPlan:
     job: PstmJob
     imaging: SectionImaging
     velocity: Field
-    placement: Placement | None
+    acquisition: Acquisition
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
@@ -35,11 +35,11 @@ class PstmPlan:
             return None
         fields["velocity"] = self.velocity
         metrics = {"image_peak": float(abs(fields["image"].values).max())}
-        return Outcome(fields, metrics, lambda: report(fields), self.placement)
+        return Outcome(fields, metrics, lambda: report(fields), self.acquisition)
 
 
 def plan(job: PstmJob) -> PstmPlan:
     """Open the line and the velocity, and choose the grid and the offset classes."""
     job, data, imaging = open_time_imaging(job)
     velocity = rms_velocity(job.velocity, imaging.x, imaging.down, data.recorded.placement)
-    return PstmPlan(job, imaging, velocity, data.recorded.placement)
+    return PstmPlan(job, imaging, velocity, data.acquisition)

@@ -7,7 +7,7 @@ from hpcseis.core.memory import Estimate
 from hpcseis.imaging.conditions import CONDITIONS
 from hpcseis.imaging.exploding_reflector import ExplodingReflectors, plan_rtm
 from hpcseis.imaging.line_migration import ReverseTimeMigration
-from hpcseis.io.projection import Placement
+from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.shot_job import open_inputs
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
@@ -24,7 +24,7 @@ class RtmPlan:
 
     job: RtmJob
     migration: ReverseTimeMigration | ExplodingReflectors
-    placement: Placement | None
+    acquisition: Acquisition
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
@@ -39,7 +39,7 @@ class RtmPlan:
             "image_peak": float(abs(fields["image"].values).max()),
         }
         conditions = self.job.rtm.conditions
-        return Outcome(fields, metrics, lambda: report(fields, conditions), self.placement)
+        return Outcome(fields, metrics, lambda: report(fields, conditions), self.acquisition)
 
 
 def plan(job: RtmJob) -> RtmPlan:
@@ -54,4 +54,4 @@ def plan(job: RtmJob) -> RtmPlan:
         spacing = engine.x[options.gathers.columns].step
         settings = settings.resolved(angle_gathers=settings.angle_gathers.resolved(spacing=spacing))
     job = job.resolved(wave=job.wave.resolved_by(engine), rtm=settings)
-    return RtmPlan(job, plan_rtm(data, engine, options), data.recorded.placement)
+    return RtmPlan(job, plan_rtm(data, engine, options), data.acquisition)

@@ -1,0 +1,62 @@
+"""Header fields that say how traces were recorded, where that bears on times or amplitudes."""
+
+import logging
+
+import numpy as np
+
+from hpcseis.core.errors import InputError
+from hpcseis.io.headers import time_unit
+from hpcseis.io.layout import Layout
+from hpcseis.io.overrides import Overrides
+
+log = logging.getLogger(__name__)
+
+_TEST = 2  # the code of data use
+_NOT_CORRELATED = 1
+_GREATEST_GAIN = 140  # dB; a greater number is another use of its bytes
+_RECOVERIES = {2: "spherical divergence", 3: "automatic gain control"}
+
+
+def is_test(headers: np.ndarray) -> np.ndarray:
+    """Which traces are marked as tests, in a file that has others for production."""
+    marked = headers["duse"] == _TEST
+    return np.asarray(marked & np.isin(headers["duse"], (0, 1)).any())
+
+
+def check_flags(layout: Layout, headers: np.ndarray, step: float, overrides: Overrides) -> None:
+    """Refuse uncorrelated sweeps, and warn of what is stated but cannot safely be applied."""
+    name = layout.path.name
+    sweep = layout.uncorrelated_sweep
+    if (headers["corr"] == _NOT_CORRELATED).all():
+        sweep = sweep or float(np.median(headers["slen"])) / 1000
+    # Correlation shortens a record by its sweep, and often leaves the flag as it was.
+    if 0 < sweep < step * layout.samples and not overrides.correlated:
+        raise InputError(
+            f"{layout.path} says that it is vibroseis with a sweep of {sweep:g} s, and is not "
+            "correlated (bytes 3249 or 125): correlate it with its sweep, or set data.correlated "
+            "to true if that has been done"
+        )
+    lags = time_unit(headers) * (headers["laga"].astype(float) + headers["lagb"])
+    lag = float(np.median(lags))
+    if abs(lag) > step / 2 and not headers["delrt"].any() and overrides.start is None:
+        log.warning(
+            "%s has no delay, but its lag times (bytes 105-108) put the first sample at %g s: it "
+            "is taken as 0, and data.start chooses either", name, -lag,
+        )  # fmt: skip
+    gains = headers["igc"]
+    if np.ptp(gains.astype(float)) and np.abs(gains).max() <= _GREATEST_GAIN:
+        log.warning(
+            "%s has instrument gains of %d to %d dB (byte 121), which are not divided out: the "
+            "gain step of task process evens the traces", name, gains.min(), gains.max(),
+        )  # fmt: skip
+    if layout.recovery in _RECOVERIES:
+        log.warning(
+            "%s says that its amplitudes are corrected by %s (byte 3253). Migration undoes "
+            "spreading itself, so the image will be too strong at depth",
+            name, _RECOVERIES[layout.recovery],
+        )  # fmt: skip
+    if layout.has_own_layout and not overrides.header_bytes:
+        log.warning(
+            "%s describes its own trace headers in a Layout stanza, which is not read: name the "
+            "fields that it moves in data.header_bytes", name,
+        )  # fmt: skip
