@@ -54,6 +54,8 @@ def _seg2_shots(arguments: argparse.Namespace) -> list[Seg2File]:
     else:
         paths = [path] * path.is_file()
     shots = [open_seg2(one) for one in paths if is_seg2(one)]
+    if 0 < len(shots) < len(paths):
+        raise InputError(f"{path} holds SEG-2 and other traces: convert each kind on its own")
     return [replace(shot, interval=1e6 * arguments.dt) for shot in shots] if arguments.dt else shots
 
 

@@ -25,9 +25,10 @@ from hpcseis.io.headers import (
     scaled,
 )
 from hpcseis.io.layout import Format, Layout
+from hpcseis.io.recording_flags import uncorrelated_sweep
 from hpcseis.io.results import write_fields
 from hpcseis.io.rsf import write_rsf
-from hpcseis.io.seg2 import Seg2File
+from hpcseis.io.seg2 import Seg2File, number_records_once
 from hpcseis.io.timing import sample_interval, start_times, time_scalars
 from hpcseis.io.trace_grids import read_trace_grid, write_trace_grid
 from hpcseis.io.trace_writer import (
@@ -86,6 +87,17 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
         log.warning("SU has no scalar for times: statics and mutes are rounded to milliseconds")
     if layout.positions is not None:
         log.warning("the auxiliary traces of another length are left out of %s", path)
+    if extended is not None and np.isin(headers["counit"], (2, 3, 4)).any():
+        raise InputError(
+            f"{layout.path} has angles in its header extension, which the usual header would "
+            "round: use the file as it is"
+        )
+    if (
+        kind == "su"
+        and layout.uncorrelated_sweep
+        and uncorrelated_sweep(layout, headers, step or 0)
+    ):
+        log.warning("SU has no file header to say that these traces are not yet correlated")
     if layout.feet and kind == "su":
         log.warning("SU cannot say that lengths are in feet: jobs on %s need data.units", path)
     # Past byte 180 the widths are those of whichever side is SEG-Y.
@@ -131,11 +143,18 @@ def copy_seg2(shots: Sequence[Seg2File], path: Path, kind: Format) -> None:
     """Every trace of some SEG-2 files, descaled, with its keywords as a trace header."""
     first, wide = shots[0], np.concatenate([shot.headers for shot in shots])
     for shot in shots:
-        if (shot.samples, shot.interval) != (first.samples, first.interval) or not shot.interval:
+        if not shot.interval:
+            raise InputError(f"{shot.path} has no SAMPLE_INTERVAL: give it with --dt")
+        if (shot.samples, shot.interval) != (first.samples, first.interval):
             raise InputError(
-                f"{shot.path} has no SAMPLE_INTERVAL, or differs from {first.path} in its "
-                "sampling: convert only files of one sampling together"
+                f"{shot.path} differs from {first.path} in its sampling: convert them one by one"
             )
+    number_records_once(wide, np.repeat(np.arange(len(shots)), [shot.traces for shot in shots]))
+    if (wide["station"] != wide["tracf"]).any():
+        log.warning(
+            "trace headers cannot keep the receivers' station numbers, which differ from the "
+            "channels: use data.tables with the SEG-2 files themselves, and not with %s", path,
+        )  # fmt: skip
     headers = whole_headers(wide)
     for delay in np.unique(wide["delrt"]):
         rows, time = (

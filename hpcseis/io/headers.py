@@ -132,3 +132,14 @@ def unscale(wide: np.ndarray, names: Sequence[str], scalar: str) -> None:
     for name in names:
         wide[name] = scaled(wide[name], wide[scalar])
     wide[scalar] = 1
+
+
+def displaced_by(moved: Fields) -> frozenset[str]:
+    """The optional fields whose bytes hold something else, now that some have been `moved`."""
+
+    def bytes_of(place: tuple[int, str]) -> set[int]:
+        return set(range(place[0], place[0] + np.dtype(place[1]).itemsize))
+
+    taken = set().union(*map(bytes_of, moved.values()))
+    optional = set(FIXED_FIELDS) - {"ns", "dt"}
+    return frozenset(name for name in optional if bytes_of(FIELDS[name]) & taken)

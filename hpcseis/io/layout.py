@@ -50,6 +50,8 @@ class Layout:
     polarity: int = 0  # 1 if a rise in pressure is negative, 2 if positive, 0 if not stated
     is_stack: bool = False  # by the file header's sorting code
     uncorrelated_sweep: float = 0  # its length in seconds, if the file header says so
+    is_correlated: bool = False  # by the file header
+    displaced: frozenset[str] = frozenset()  # usual fields whose bytes a job has given to others
     recovery: int = 0  # the code of the gain that has been applied
     has_own_layout: bool = False  # whether a text stanza rearranges the trace header
     # Where each trace begins, if auxiliary traces of other lengths lie between them.
@@ -223,6 +225,7 @@ def _readings(file: BinaryIO, path: Path, head: bytes, size: int, order: ByteOrd
             _number(header, 3217, order), _number(header, 3255, order) == 2, revision,
             label_bytes=label, polarity=_number(header, 3257, order),
             is_stack=_number(header, 3229, order) == 4, recovery=_number(header, 3253, order),
+            is_correlated=_number(header, 3249, order) == 2,
             uncorrelated_sweep=_number(header, 3237, order) / 1000
             * (_number(header, 3249, order) == 1),
         )  # fmt: skip

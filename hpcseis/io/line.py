@@ -23,6 +23,7 @@ from hpcseis.io.projection import Placement
 from hpcseis.io.recording import Recording
 from hpcseis.io.recording_flags import check_flags
 from hpcseis.io.repeats import Repeats, find_repeats
+from hpcseis.io.seg2 import number_records_once
 from hpcseis.io.selection import TraceSelection, on_times
 from hpcseis.io.timing import common_time, sample_interval, start_times
 from hpcseis.io.trace_codes import of_one_component
@@ -162,7 +163,7 @@ def _usable_traces(
     headers = np.concatenate([widened(part) for part in parts] if is_mixed else parts)
 
     if all(file.format == "seg2" for file in files):
-        _number_records_once(headers, file_of)
+        number_records_once(headers, file_of)
     kept = of_one_component(headers["trid"], overrides.component, name)
     headers = headers[kept]
     if overrides.positions is None:
@@ -181,16 +182,6 @@ def _usable_traces(
     in_file = np.concatenate(live)[kept]
     stored = StoredTraces(files, time, file_of, in_file, first_sample, _signs(files), statics)
     return stored, headers
-
-
-def _number_records_once(headers: np.ndarray, file_of: Integers) -> None:
-    """Count one-shot files from 1, if some of them share a record's number and its channels."""
-    numbers = np.c_[headers["fldr"], headers["tracf"], file_of]
-    if len(np.unique(numbers[:, :2], axis=0)) < len(np.unique(numbers, axis=0)):
-        log.warning(
-            "some files share a record number, so records are counted from 1 in their order"
-        )
-        headers["fldr"] = file_of + 1
 
 
 def _common_step(pairs: Sequence[tuple[TraceFile, np.ndarray]], overrides: Overrides) -> float:

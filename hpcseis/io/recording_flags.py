@@ -8,11 +8,13 @@ from hpcseis.core.errors import InputError
 from hpcseis.io.headers import time_unit
 from hpcseis.io.layout import Layout
 from hpcseis.io.overrides import Overrides
+from hpcseis.io.traces import has_transduction
 
 log = logging.getLogger(__name__)
 
 _TEST = 2  # the code of data use
-_NOT_CORRELATED = 1
+_NOT_CORRELATED, _CORRELATED = 1, 2
+_SHORTEST_SWEEP = 0.1  # seconds
 _GREATEST_GAIN = 140  # dB; a greater number is another use of its bytes
 _RECOVERIES = {2: "spherical divergence", 3: "automatic gain control"}
 
@@ -23,19 +25,32 @@ def is_test(headers: np.ndarray) -> np.ndarray:
     return np.asarray(marked & np.isin(headers["duse"], (0, 1)).any())
 
 
-def check_flags(layout: Layout, headers: np.ndarray, step: float, overrides: Overrides) -> None:
-    """Refuse uncorrelated sweeps, and warn of what is stated but cannot safely be applied."""
-    name = layout.path.name
+def uncorrelated_sweep(layout: Layout, headers: np.ndarray, step: float) -> float:
+    """The sweep's length in seconds, if the traces are vibroseis that is not correlated; else 0."""
+    if layout.is_correlated or (headers["corr"] == _CORRELATED).all():
+        return 0.0
     sweep = layout.uncorrelated_sweep
     if (headers["corr"] == _NOT_CORRELATED).all():
         sweep = sweep or float(np.median(headers["slen"])) / 1000
     # Correlation shortens a record by its sweep, and often leaves the flag as it was.
-    if 0 < sweep < step * layout.samples and not overrides.correlated:
+    return sweep if _SHORTEST_SWEEP < sweep < step * layout.samples else 0.0
+
+
+def check_flags(layout: Layout, headers: np.ndarray, step: float, overrides: Overrides) -> None:
+    """Refuse uncorrelated sweeps, and warn of what is stated but cannot safely be applied."""
+    name = layout.path.name
+    sweep = uncorrelated_sweep(layout, headers, step)
+    if sweep and not overrides.correlated:
         raise InputError(
             f"{layout.path} says that it is vibroseis with a sweep of {sweep:g} s, and is not "
             "correlated (bytes 3249 or 125): correlate it with its sweep, or set data.correlated "
             "to true if that has been done"
         )
+    if 0 < has_transduction(layout, headers).sum() < len(headers):
+        log.warning(
+            "only some traces of %s have a transduction constant (bytes 205-212), so the others "
+            "may be on another scale: the gain step of task process evens them", name,
+        )  # fmt: skip
     lags = time_unit(headers) * (headers["laga"].astype(float) + headers["lagb"])
     lag = float(np.median(lags))
     if abs(lag) > step / 2 and not headers["delrt"].any() and overrides.start is None:

@@ -6,6 +6,7 @@ import re
 import struct
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, ClassVar
@@ -115,8 +116,9 @@ def open_seg2(path: Path, converts_units: bool = True) -> Seg2File:
         * (-1 if _number(one, "POLARITY", 1, path) < 0 else 1)
         for one in keywords
     ]
-    if max(abs(_number(one, "SKEW", 0, path)) for one in keywords) > min(intervals) > 0:
-        log.warning("%s has a SKEW of over one sample, which is not applied", path.name)
+    with suppress(InputError):  # it is not needed, and so may hold anything
+        if max(abs(_number(one, "SKEW", 0, path)) for one in keywords) > min(intervals) > 0:
+            log.warning("%s has a SKEW of over one sample, which is not applied", path.name)
     unit = _unit(shared, path) if converts_units else 1.0
     headers = _headers(keywords, unit, path)
     opened = Seg2File(
@@ -189,7 +191,9 @@ def _unit(keywords: Mapping[str, str], path: Path) -> float:
     stated = keywords.get("UNITS", "").upper()
     metres = next((size for name, size in _METRES.items() if stated.startswith(name)), None)
     if metres is None and stated not in ("", "NONE", "M"):
-        raise InputError(f"{path} has lengths in '{stated:.30}': set data.units")
+        raise InputError(
+            f"{path} has lengths in '{stated:.30}': name it in a job, and set data.units"
+        )
     return metres or 1.0
 
 
@@ -239,3 +243,13 @@ def _damaged(path: Path, reason: str) -> InputError:
     return InputError(
         f"{path} is SEG-2 but damaged, since {reason}: copy it again from the recorder"
     )
+
+
+def number_records_once(headers: np.ndarray, file_of: Integers) -> None:
+    """Count one-shot files from 1, if some of them share a record's number and its channels."""
+    numbers = np.c_[headers["fldr"], headers["tracf"], file_of]
+    if len(np.unique(numbers[:, :2], axis=0)) < len(np.unique(numbers, axis=0)):
+        log.warning(
+            "some files share a record number, so records are counted from 1 in their order"
+        )
+        headers["fldr"] = file_of + 1

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.io.files import noting_inputs
 from hpcseis.io.header_extension import read_extended_headers
-from hpcseis.io.headers import FIELDS, FINE_TIME
+from hpcseis.io.headers import FIELDS, FINE_TIME, displaced_by
 from hpcseis.io.layout import Layout, detect_layout
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.recording_flags import is_test
@@ -32,6 +33,10 @@ def files_in(folder: Path) -> list[Path]:
     paths = (path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
     found = [path for path in paths if _ENDING.search(path.name) or _begins_as_seg2(path)]
     found = [path for path in found if path.suffix != ".gz" or not path.with_suffix("").exists()]
+    endings = {path.suffix for path in found}
+    for path in sorted(set(folder.iterdir()) - set(found)):
+        if path.suffix in endings and path.suffix and re.fullmatch(r"[^.].*\d|\d", path.stem):
+            log.warning("%s is named like the shots, but is no SEG-2 file, and is left out", path)
     if not found:
         raise InputError(f"the folder {folder} holds no SEG-2, .su or .sgy file: name the files")
     return sorted(found, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name))
@@ -46,7 +51,8 @@ def open_trace_file(path: Path, overrides: Overrides) -> TraceFile:
     """Find where a file's traces lie."""
     if is_seg2(path):
         return open_seg2(path, converts_units=overrides.units is None)
-    return detect_layout(path, overrides.byte_order, overrides.sample_format)
+    layout = detect_layout(path, overrides.byte_order, overrides.sample_format)
+    return replace(layout, displaced=displaced_by(overrides.header_bytes))
 
 
 def samples_of(file: TraceFile, traces: Integers) -> Floats:
@@ -58,7 +64,10 @@ def headers_of(file: TraceFile, overrides: Overrides) -> np.ndarray:
     """The headers of all of a file's traces."""
     if isinstance(file, Seg2File):
         return file.headers
-    return read_extended_headers(file, {**FIELDS, **FINE_TIME, **overrides.header_bytes})
+    headers = read_extended_headers(file, {**FIELDS, **FINE_TIME, **overrides.header_bytes})
+    for name in file.displaced:
+        headers[name] = 0
+    return headers
 
 
 def live_traces(layout: TraceFile, overrides: Overrides) -> tuple[Integers, np.ndarray]:

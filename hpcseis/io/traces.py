@@ -85,7 +85,8 @@ def decoded(layout: Layout, records: np.ndarray) -> Floats:
 def has_transduction(layout: Layout, headers: np.ndarray) -> np.ndarray:
     """Which traces have a constant that turns their samples into a unit of the standard's."""
     unit, power = headers["transduction_unit"], headers["transduction_power"]
-    is_stated = (layout.revision in (1, 2)) & (headers["transduction"] != 0)
+    is_free = not any(name.startswith("transduction") for name in layout.displaced)
+    is_stated = is_free & (layout.revision in (1, 2)) & (headers["transduction"] != 0)
     return np.asarray(is_stated & (unit >= 1) & (unit <= 9) & (power > -25) & (power < 10))
 
 
@@ -106,7 +107,7 @@ def _as_floats(layout: Layout, records: np.ndarray) -> Floats:
 
 def is_weighted(layout: Layout) -> bool:
     """Whether the samples are integers, whose last bit is worth 2 to the power -`trwf`."""
-    return "int" in layout.sample_format
+    return "int" in layout.sample_format and "trwf" not in layout.displaced
 
 
 def warn_of_wrong_floats(layout: Layout) -> None:

@@ -14,36 +14,43 @@ log = logging.getLogger(__name__)
 
 _MOST_SAMPLES = 2e7  # that are read; of a longer line, only some shots are
 _ONSET = 0.15  # of a trace's greatest amplitude
+_OVER_NOISE = 7.0  # times its median amplitude
 _DIRECT = 0.3  # the most that a shot's earliest onset is of its latest, if they are first breaks
 _NEAR = 7  # traces, whose arrivals time a shot
 _SAME_PLACE = 2  # receivers
 _RISING = 0.75  # the least rank correlation of near onsets with the distance from their source
 _FEWEST_SHOTS = 4  # against which one can stand out
 _OUTLYING = 6  # times the scatter of the other shots' times
+_EVEN = 0.15  # of a delay: the most by which it may differ between near traces
 _MOST_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """The onset and the strength of each trace of some shots. Both are NaN for other traces."""
+    """The onset, the time of the peak and its strength, for each trace of some shots.
+
+    All are NaN for other traces, and for those in which nothing stands out from the noise.
+    """
 
     survey: Survey
     times: Floats
+    peak_times: Floats
     strengths: Floats
 
     @classmethod
     def pick(cls, survey: Survey, read: Callable[[Integers], Floats]) -> "Arrivals":
         """Pick where each trace first reaches a share of its greatest amplitude."""
-        times, strengths = np.full((2, len(survey)), np.nan)
+        picks, t = np.full((3, len(survey)), np.nan), survey.time.values
         share = _MOST_SAMPLES / (len(survey) * survey.time.n)
         for number in spread_indices(len(survey.shots), max(int(share * len(survey.shots)), 1)):
             shot = survey.shots[number]
             traces = read(shot)
             size = np.abs(traces - np.median(traces[:, ::7], axis=1, keepdims=True))
-            peak = size.max(axis=1)
-            onsets = survey.time.values[(size > _ONSET * peak[:, None]).argmax(axis=1)]
-            times[shot], strengths[shot] = np.where(peak > 0, [onsets, peak], np.nan)
-        return cls(survey, times, strengths)
+            peak, noise = size.max(axis=1), np.median(size[:, ::3], axis=1)
+            least = np.maximum(_ONSET * peak, _OVER_NOISE * noise)
+            found = t[(size > least[:, None]).argmax(axis=1)], t[size.argmax(axis=1)], peak
+            picks[:, shot] = np.where(peak > least, found, np.nan)
+        return cls(survey, *picks)
 
     def _picked(self) -> dict[int, Integers]:
         """Each shot's picked traces in the order of their receivers, if they can be judged."""
@@ -74,13 +81,16 @@ class Arrivals:
             distance = np.abs(x - x[earliest])
             near = np.argsort(distance, kind="stable")[: 2 * _NEAR + 1]
             ranks = np.argsort(np.argsort([distance[near], self.times[shot[near]]]))
-            if np.corrcoef(ranks[0], ranks[1])[0, 1] > _RISING:
+            # A reflection's apex comes late and is flat, whereas a direct wave's is sharp.
+            is_sharp = times[earliest] < times[near].max() - times[earliest]
+            if is_sharp and np.corrcoef(ranks[0], ranks[1])[0, 1] > _RISING:
                 found[number] = float(x[earliest])
         return found
 
     def mistriggered(self) -> dict[int, float]:
         """The shots whose near arrivals are out of step with the others', with their delays."""
-        distance, misplaced = np.abs(self.survey.offset), self.misplaced()
+        survey, misplaced = self.survey, self.misplaced()
+        distance = np.hypot(survey.offset, survey.source_z - survey.receiver_z)
         near = {
             number: shot[np.argsort(distance[shot], kind="stable")[:_NEAR]]
             for number, shot in self._picked().items()
@@ -88,18 +98,21 @@ class Arrivals:
         }
         if len(near) < _FEWEST_SHOTS:
             return {}
-        every = np.concatenate(list(near.values()))
-        every = every[np.argsort(distance[every], kind="stable")]
-        usual = ndimage.median_filter(self.times[every], len(near) | 1, mode="reflect")
-        delays = np.array(
-            [
-                np.median(self.times[shot] - np.interp(distance[shot], distance[every], usual))
-                for shot in near.values()
-            ]
+        rows = np.array(list(near.values()))
+        lags = _lags(self.times[rows], distance[rows])
+        delays = np.median(lags, axis=1)
+        scatter = max(1.48 * float(np.median(np.abs(delays))), survey.time.step)
+        # A false trigger moves all of a record alike. Other ground, or noise, does not.
+        peak_delays = np.median(_lags(self.peak_times[rows], distance[rows]), axis=1)
+        unevenness = np.maximum(
+            np.median(np.abs(lags.T - delays), axis=0), np.abs(peak_delays - delays) / 2
         )
-        scatter = max(1.48 * float(np.median(np.abs(delays))), self.survey.time.step)
-        pairs = zip(near, delays.tolist(), strict=True)
-        return {number: delay for number, delay in pairs if abs(delay) > _OUTLYING * scatter}
+        is_shifted = np.abs(delays) > np.maximum(_OUTLYING * scatter, unevenness / _EVEN)
+        return {
+            n: float(delay)
+            for n, delay, named in zip(near, delays, is_shifted, strict=True)
+            if named
+        }
 
     def warn(self, records: Floats) -> None:
         """Name the shots that are mistriggered or misplaced, by their `records`' numbers."""
@@ -119,6 +132,13 @@ class Arrivals:
                 "the earliest arrival of record %s is not at the shot's stated place: check the "
                 "positions, and the order of the channels", _named(moved),
             )  # fmt: skip
+
+
+def _lags(times: Floats, distance: Floats) -> Floats:
+    """How much later the (shot, trace) times are than most at their distance."""
+    order = np.argsort(distance, axis=None, kind="stable")
+    usual = ndimage.median_filter(times.flat[order], len(times) | 1, mode="reflect")
+    return times - np.interp(distance, distance.flat[order], usual)
 
 
 def _named(shots: list[str]) -> str:

@@ -2,13 +2,14 @@
 
 import contextlib
 import struct
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import segyio
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ricker, write_job
+from support import ricker, streamer, write_job
 
 import hpcseis
 from hpcseis import Axis, InputError, Survey, read_traces, write_su
@@ -19,6 +20,7 @@ from hpcseis.io.headers import record_dtype, wide_headers
 from hpcseis.io.layout import detect_layout
 from hpcseis.io.sps import read_sps
 from hpcseis.io.station_tables import StationTables
+from hpcseis.processing.geometry_check import Arrivals
 
 TIME, RECEIVERS = Axis("t", 400, 0.0005, -0.01), 2.0 * np.arange(24)
 
@@ -309,3 +311,19 @@ def test_any_task_checks_and_draws_the_geometry_of_plain_su(tmp_path):
     warnings = hpcseis.run(job, quiet=True).summary["warnings"]
     assert any("record 5 (at x = 12 m, not 44)" in warning for warning in warnings)
     assert "<h2>Geometry</h2>" in (tmp_path / "o/report.html").read_text()
+
+
+@pytest.mark.parametrize("cause", ["noise", "outcrop", "holes"])
+def test_healthy_shots_that_differ_are_not_named(cause):
+    survey, random = streamer(20, 20, 10.0 * np.arange(1, 25), 400, 0.001), np.random.default_rng(1)
+    is_odd = survey.source_x > 300
+    survey = replace(survey, source_z=50.0 * is_odd * (cause == "holes"))
+    velocity = np.where(is_odd & (cause == "outcrop"), 2500, 800)
+    distance = np.hypot(survey.offset, survey.source_z)[:, None]
+    traces = ricker(survey.time.values - 0.02 - distance / velocity[:, None], 50) * 10 / distance
+    level = 0.015 * np.repeat(random.lognormal(0, 0.5, 20), 24) * (cause == "noise")
+    traces += level[:, None] * random.standard_normal(traces.shape)
+    traces[48:72] = np.roll(traces[48:72], 40, axis=1)
+    arrivals = Arrivals.pick(survey, lambda shot: traces[shot])
+    assert arrivals.mistriggered() == {2: pytest.approx(0.04, abs=0.003)}
+    assert not arrivals.misplaced()

@@ -301,6 +301,9 @@ def test_uncorrelated_vibroseis_is_refused(read, flags):
         read(segy(**flags))
     assert_is_the_line(read(segy(**flags), correlated=True))
     assert_is_the_line(read(segy(fields={(125, "h"): 1, (131, "h"): 8000})))  # the flag is stale
+    assert_is_the_line(
+        read(segy(binary={(3249, "h"): 1, (3237, "h"): 400}, fields={(125, "h"): 2}))
+    )
 
 
 def test_test_traces_are_left_out_unless_all_are_such(read):
@@ -319,6 +322,7 @@ def with_layout_stanza():
         (lambda: segy(fields={(105, "h"): 30, (107, "h"): 10}), "first sample at -0.04 s"),
         (lambda: segy(fields={(121, "h"): [24, 36]}), "gains of 24 to 36 dB"),
         (lambda: segy(binary={(3253, "h"): 2}), "spherical divergence"),
+        (lambda: segy(fields={(205, "i"): [0, 1], (211, "h"): 1}), "only some traces"),
         (with_layout_stanza, "Layout stanza"),
     ],
 )
@@ -333,3 +337,8 @@ def test_bytes_swapped_in_pairs_are_named(read):
     content = segy(binary=REVISION_2 | {(3297, "I"): 0x01020304})
     with pytest.raises(InputError, match="swapped in pairs"):
         read(np.frombuffer(content, "u2").byteswap().tobytes())
+
+
+def test_bytes_that_a_job_gives_to_another_field_scale_nothing(read):
+    fields = {(205, "i"): 100 + SOURCE, (209, "i"): 1 + SOURCE // 50}
+    assert_is_the_line(read(segy(fields=fields), header_bytes={"ep": 205, "fldr": 209}))
