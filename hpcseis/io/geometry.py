@@ -8,7 +8,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import SAME_PLACE, Survey
 from hpcseis.core.units import FOOT
 from hpcseis.io.cdp_geometry import positions_from_cdps
 from hpcseis.io.geographic import local_metres, resolution
@@ -121,12 +121,12 @@ def _check_offsets(distance: Floats, headers: np.ndarray, name: str) -> None:
     """A wrong scalar would give a plausible image with every velocity out by a power of ten."""
     stated = np.abs(headers["offset"].astype(float))
     slack = 3 + 0.3 * stated  # for rounding, and for offsets that are nominal or in-line
-    wrong = (stated > 0) & (np.abs(distance - stated) > slack + 0.05 * stated.max())
+    wrong = (stated > SAME_PLACE) & (np.abs(distance - stated) > slack + 0.05 * stated.max())
     if not wrong.any():
         return
     ratio = float(np.median(distance[wrong] / stated[wrong]))
     now = float(np.median(scaled(np.ones(wrong.sum(), int), headers["scalco"][wrong])))
-    fitting = 10.0 ** round(np.log10(now / (ratio or 1)))
+    fitting = 10.0 ** round(np.log10(now / (ratio if ratio > 1e-12 else 1)))
     problem = (
         f"{name}: in {wrong.sum()} of {len(wrong)} traces, source and receiver lie about "
         f"{ratio:.3g} times as far apart as the offset header says."
