@@ -15,6 +15,7 @@ from hpcseis.io.layout import Layout
 from hpcseis.io.traces import read_headers
 
 _NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
+_NONE = 1e-9  # a smaller number is no length, but stray bits
 _FIELDS = {
     "fldr": (17, "i8"), "cdp": (25, "i8"), "gelev": (33, "f8"), "receiver_depth": (41, "f8"),
     "selev": (49, "f8"), "sdepth": (57, "f8"), "gdel": (65, "f8"), "sdel": (73, "f8"),
@@ -38,6 +39,7 @@ def read_extended_headers(layout: Layout, fields: Fields) -> np.ndarray:
             f"{layout.path} has numbers that are not finite in its trace header extension "
             "SEG00001: export it again"
         )
+    stated = {name: values * (np.abs(values) > _NONE) for name, values in stated.items()}
     if (odd := ~np.isin(stated["ns"], (0, layout.samples))).any():
         raise InputError(
             f"{layout.path}: the header extension of trace {odd.argmax() + 1} claims "
