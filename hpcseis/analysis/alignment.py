@@ -1,12 +1,14 @@
 """Stacking velocity and statics, found in turn. Ranks and threads share blocks of midpoints."""
 
 import logging
+from copy import copy
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hpcseis.analysis import scan
+from hpcseis.analysis.competing_multiples import without_multiples
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.stacking_velocity import nmo_panel, nmo_sampling, stacking_velocity
 from hpcseis.core.arrays import Floats
@@ -22,7 +24,9 @@ from hpcseis.processing.elevation_statics import (
 from hpcseis.processing.flow import StepChoices
 from hpcseis.processing.moveout import Corrections, MidpointGathers
 from hpcseis.processing.residual_statics import ResidualStatics, Statics
+from hpcseis.processing.shot_reading import Reader
 from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.velocity.water import WaterLayer
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +44,7 @@ class Aligned:
     top_velocity: float  # at the first reflection
     statics: Statics
     is_shifted: bool = False  # whether the residual statics are to be applied
+    multiples_from: float | None = None  # the time from which multiples compete with primaries
 
     def state(self) -> dict[str, Any]:
         """The result as the mapping that a checkpoint keeps."""
@@ -64,31 +69,39 @@ class Alignment:
         level: float,
         holes: tuple[Floats, Floats],
         choices: StepChoices,
+        water: WaterLayer | None,
         context: Context,
     ) -> None:
-        self._gathers, self._model, self._level, self._context = gathers, model, level, context
+        self._water = water
+        self.gathers, self._model, self._level, self._context = gathers, model, level, context
         self._holes, self._choices = holes, choices
-        self._team, self._sampling = context.team, nmo_sampling(gathers)
+        self.team, self.sampling = context.team, nmo_sampling(gathers)
         self.elevation: ElevationStatics | None = None
+
+    def reading(self, read: Reader) -> "Alignment":
+        """The same for other samples of the line's traces. This is not collective."""
+        other = copy(self)
+        other.gathers = replace(self.gathers, read=read)
+        return other
 
     def solve(self, first_arrival_velocity: float | None) -> Aligned:
         """Elevation statics, a velocity and residual statics, from a checkpoint if there is one."""
         known = self._choices.given("statics").get("velocity", first_arrival_velocity)
-        if saved := self._team.broadcast(self._context.checkpoints.states.get("alignment")):
+        if saved := self.team.broadcast(self._context.checkpoints.states.get("alignment")):
             aligned = Aligned.of_state(saved)
             self.elevation = self._elevation(aligned.top_velocity)
         elif known:
             self.elevation = self._elevation(known)
-            aligned = self._first_velocity(known)
+            aligned = self.first_velocity(known)
         else:
-            aligned = self._first_velocity(None)
+            aligned = self.first_velocity(None)
             self.elevation = self._elevation(aligned.top_velocity)
             aligned = self._rescanned(aligned) if self.elevation else aligned
         return self._iterate(aligned)
 
     def _elevation(self, velocity: float) -> ElevationStatics | None:
         if (choice := self._choices.choice("statics")) is None:
-            choice = has_relief(self._model.survey, velocity, self._gathers.period)
+            choice = has_relief(self._model.survey, velocity, self.gathers.period)
             choice = choice or bool(usable_upholes(*self._holes).any())
         if not choice:
             return None
@@ -106,16 +119,15 @@ class Alignment:
             aligned.statics.polarity(model),
         )
 
-    def _first_velocity(self, top_velocity: float | None) -> Aligned:
+    def first_velocity(self, top_velocity: float | None) -> Aligned:
         """Find a stacking velocity by a coarse scan of all velocities, then a fine one."""
-        sampling, none = self._sampling, Statics.none(self._model)
+        sampling, none = self.sampling, Statics.none(self._model)
         velocities = scan.trial_velocities(*scan.widest_bounds(sampling), scan.COARSE_RATIO)
         level = Field(np.full((1, 1), scan.USUAL_VELOCITY), (sampling.x[:1], sampling.t[:1]))
         aligned = Aligned(level, None, top_velocity or np.inf, none)
         few = replace(sampling, x=sampling.x[:: max(sampling.x.n // _COARSE_PLACES, 1)])
-        path = scan.best_path(
-            self._panels(few, velocities, aligned).mean(axis=0), velocities, sampling
-        )
+        panels = self._primaries(few, velocities, aligned)[0]
+        path = scan.best_path(panels.mean(axis=0), velocities, sampling)
         if not path.is_found:
             return replace(aligned, top_velocity=top_velocity or scan.USUAL_VELOCITY)
         top = float(np.interp(path.useful_times()[0], sampling.layers.values, path.rms))
@@ -126,16 +138,22 @@ class Alignment:
         if aligned.bounds is None:
             return aligned
         velocities = scan.trial_velocities(*aligned.bounds, scan.FINE_RATIO)
-        panels = self._panels(self._sampling, velocities, aligned)
-        return replace(
-            aligned, velocity=stacking_velocity(panels, velocities, self._sampling, self._team.map)
-        )
+        panels, multiples = self._primaries(self.sampling, velocities, aligned)
+        velocity = stacking_velocity(panels, velocities, self.sampling, self.team.map)
+        return replace(aligned, velocity=velocity, multiples_from=multiples)
 
-    def _panels(self, sampling: Sampling, velocities: Floats, aligned: Aligned) -> Floats:
+    def _primaries(
+        self, sampling: Sampling, velocities: Floats, aligned: Aligned
+    ) -> tuple[Floats, float | None]:
+        panels = self.panels(sampling, velocities, aligned)
+        return without_multiples(panels, velocities, sampling, sampling.x.values, self._water)
+
+    def panels(self, sampling: Sampling, velocities: Floats, aligned: Aligned) -> Floats:
+        """The semblance at the places of a `sampling`, as (place, velocity, layer)."""
         corrections = self.corrections(aligned)
         return np.array(
-            self._team.map(
-                lambda x: nmo_panel(self._gathers, x, velocities, corrections, sampling),
+            self.team.map(
+                lambda x: nmo_panel(self.gathers, x, velocities, corrections, sampling),
                 list(sampling.x.values),
             )
         )
@@ -144,11 +162,11 @@ class Alignment:
         """Residual statics and polarity, with a safe point after each pass."""
         choices = self._choices
         choice, keys = choices.choice("residual_statics"), choices.given("residual_statics")
-        may_turn, period = choices.choice("edit") is not False, self._gathers.period
+        may_turn, period = choices.choice("edit") is not False, self.gathers.period
         if aligned.bounds is None or (choice is False and not may_turn):
             return aligned
         max_shift = keys.get("max_shift", residual_statics.MAX_SHIFT * period)
-        method = ResidualStatics(self._gathers, self._model, max_shift)
+        method = ResidualStatics(self.gathers, self._model, max_shift)
 
         def goes_on(statics: Statics) -> bool:
             if statics.passes >= keys.get("iterations", _PASSES) or statics.is_converged:
@@ -168,23 +186,23 @@ class Alignment:
 
     def _one_pass(self, method: ResidualStatics, aligned: Aligned, may_turn: bool) -> Statics:
         corrections = self.corrections(aligned)
-        blocks = self._team.map(
+        blocks = self.team.map(
             lambda columns: method.correlate(columns, corrections, aligned.velocity),
-            self._gathers.blocks(),
+            self.gathers.blocks(),
             on_root=True,
         )
-        return self._team.on_root(lambda: method.improved(aligned.statics, blocks, may_turn))
+        return self.team.on_root(lambda: method.improved(aligned.statics, blocks, may_turn))
 
     def _safe_point(self, aligned: Aligned) -> None:
         checkpoints = self._context.checkpoints
-        if self._team.is_root:
+        if self.team.is_root:
             checkpoints.save("alignment", aligned.state())
-        checkpoints.stop_if_asked(self._team.broadcast(checkpoints.must_stop()))
+        checkpoints.stop_if_asked(self.team.broadcast(checkpoints.must_stop()))
 
     def stack(self, aligned: Aligned) -> Field | None:
         """The stack at the data's own sampling, on the root."""
-        gathers, corrections = replace(self._gathers, is_coarse=False), self.corrections(aligned)
-        parts = self._team.map(
+        gathers, corrections = replace(self.gathers, is_coarse=False), self.corrections(aligned)
+        parts = self.team.map(
             lambda columns: gathers.stack(columns, corrections, aligned.velocity),
             gathers.blocks(),
             on_root=True,

@@ -46,7 +46,18 @@ def assess(
         relative = under_multiples(relative, generator, sampling)
     if np.isclose(model.coefficients[..., None], first.bounds).any():
         log.warning("the model touches mva.bounds: widen them, or raise mva.smoothness")
-    verdict = judge(relative, residual, rms, first.bounds, generator, sampling)
+    # The bounds hold the splines, and not the water above them.
+    bounds = (
+        (min(first.bounds[0], 0.9 * model.water.velocity), first.bounds[1])
+        if model.water
+        else first.bounds
+    )
+    verdict = judge(relative, residual, rms, bounds, generator, first.multiples_from, sampling)
+    if first.multiples_from is not None:
+        log.warning(
+            "multiples remain from %.3g s on, and the scan has passed them over",
+            first.multiples_from,
+        )
     if verdict.status != "good":
         log.warning("%s", verdict.headline[0].lower() + verdict.headline[1:-1])
     return verdict, {

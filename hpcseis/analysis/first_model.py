@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.analysis import scan
+from hpcseis.analysis.competing_multiples import without_multiples
 from hpcseis.analysis.constrained_dix import FASTEST_ROCK
 from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.options import PLAIN_BOUNDS, MvaOptions
@@ -32,6 +33,7 @@ class FirstModel:
     is_scanned: bool = False  # or else the given velocity was kept
     velocities: Floats | None = None
     panels: Floats | None = None  # (place, trial, layer)
+    multiples_from: float | None = None  # the time from which the scan had to pass them over
 
 
 def semblance_panels(gathers: ImageGathers, velocities: Floats, context: Context) -> Floats:
@@ -56,13 +58,21 @@ def find_first_model(
         return FirstModel(start.coefficients, options.bounds or _bounds_of_start(start, options))
     widest = options.bounds or scan.widest_bounds(sampling)
     velocities = scan.trial_velocities(*widest, scan.COARSE_RATIO)
-    panels = semblance_panels(gathers, velocities, context)
-    path = scan.best_path(panels.mean(axis=0), velocities, sampling)
+    places = sampling.x.values[sampling.scanned]
+
+    def scanned(velocities: Floats) -> tuple[Floats, Floats, float | None]:
+        panels = semblance_panels(gathers, velocities, context)
+        if not options.safeguards:
+            return panels, panels, None
+        return panels, *without_multiples(panels, velocities, sampling, places, start.water)
+
+    panels, primaries, multiples = scanned(velocities)
+    path = scan.best_path(primaries.mean(axis=0), velocities, sampling)
     slowest, fastest = np.clip(scan.bounds_around(path.rms), *widest)
     if path.is_found and slowest < fastest:
         velocities = scan.trial_velocities(slowest, fastest, scan.FINE_RATIO)
-        panels = semblance_panels(gathers, velocities, context)
-        path = scan.best_path(panels.mean(axis=0), velocities, sampling)
+        panels, primaries, multiples = scanned(velocities)
+        path = scan.best_path(primaries.mean(axis=0), velocities, sampling)
     if not path.is_found:
         log.warning("the scan found no reflection between %.0f and %.0f m/s", *widest)
         level = start if options.has_start else fit_paths([path], np.zeros(1), start, 1)
@@ -71,9 +81,8 @@ def find_first_model(
             level.coefficients, bounds, None, not options.has_start, velocities, panels
         )
 
-    places = sampling.x.values[sampling.scanned]
     local = [
-        scan.best_path(scan.pooled(panels, places, place, sampling.spread), velocities, sampling)
+        scan.best_path(scan.pooled(primaries, places, place, sampling.spread), velocities, sampling)
         for place in places
     ]
     models = [
@@ -95,7 +104,9 @@ def find_first_model(
     if best is start:
         log.info("scan: the starting velocity stacks better, and is kept")
     log.info("bounds: %.0f to %.0f m/s", *bounds)
-    first = FirstModel(best.coefficients, bounds, useful, best is not start, velocities, panels)
+    first = FirstModel(
+        best.coefficients, bounds, useful, best is not start, velocities, panels, multiples
+    )
     return first if options.safeguards else replace(first, useful_times=None)
 
 

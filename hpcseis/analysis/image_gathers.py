@@ -14,7 +14,7 @@ from hpcseis.analysis.coherence import Measure
 from hpcseis.analysis.gather_filter import GatherSmoothing, balancing_gain
 from hpcseis.analysis.residual_moveout import parabola_sums
 from hpcseis.analysis.sampling import Sampling
-from hpcseis.analysis.scan import coherence_by_layer, time_window
+from hpcseis.analysis.scan import coherence_by_layer, time_window, under_water
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.kirchhoff.section_imaging import SectionImaging
@@ -74,7 +74,11 @@ class ImageGathers:
     @collective
     def freeze(self, model: SplineModel, times: tuple[float, float] | None = None) -> None:
         """Fix weights, aperture, mutes and gain at `model`. Only `times` are measured, if given."""
-        window = 1.0 if times is None else time_window(self._sampling, *times)
+        window = np.ones((self._x.n, 1))
+        if times is not None:
+            window = time_window(self._sampling, *times) * under_water(
+                model.water, self._x, self._t, self._sampling.period
+            )
         reference = model.rms(self._x, self._t)
         self._migration = time_migration(self._imaging, self._x.values, self._t, reference)
         self._migrated = None
@@ -87,7 +91,7 @@ class ImageGathers:
                 image = self._smooth(coverage * self._own_gather(gather))
                 weight = coverage * balancing_gain(image, live, _BALANCING_PERIODS * self._period)
             row = gather - self._own.start
-            self._live[row], self._weight[row] = self._smooth.across(live), weight * window
+            self._live[row], self._weight[row] = self._smooth.across(live), weight * window[gather]
 
         shape = (len(self._own), len(self._offsets), self._t.n)
         self._live, self._weight = np.empty(shape, np.float32), np.empty(shape, np.float32)

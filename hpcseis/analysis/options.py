@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hpcseis.analysis.coherence import MEASURES, Measure
+from hpcseis.processing.flow import StepChoice
 from hpcseis.velocity.splines import Parameter
 
 PLAIN_BOUNDS = (300.0, 7500.0)  # m/s, where no scan finds closer ones
@@ -23,6 +24,7 @@ class MvaOptions:
     bounds: tuple[float, float] | None = None
     smoothness: float = 1.0
     balance: bool = True
+    water: StepChoice = None
     saved_gathers: int = 8
     save_images: bool = False
     has_start: bool = False  # whether a starting velocity is given

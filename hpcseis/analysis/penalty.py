@@ -47,7 +47,7 @@ class IntervalPenalty:
 
     @cached_property
     def _anchor(self) -> Floats:
-        return self._log_interval(self.start.rms(self.start.x, self._edges))[0]
+        return self._log_interval(self.start.dry.rms(self.start.x, self._edges))[0]
 
     @cached_property
     def _lateral_unit(self) -> Floats:
@@ -65,11 +65,11 @@ class IntervalPenalty:
 
     @cached_property
     def _reference_squared(self) -> Floats:
-        return self.start.rms(self.start.x, self._edges)[:, :-1] ** 2
+        return self.start.dry.rms(self.start.x, self._edges)[:, :-1] ** 2
 
     def __call__(self, model: SplineModel) -> tuple[float, Floats]:
         """The penalty, and its gradient with respect to the coefficients."""
-        x, edges = model.x, self._edges
+        model, x, edges = model.dry, model.x, self._edges  # the sea floor is no roughness
         rms = model.rms(x, edges)
         logarithm, log_slope = self._log_interval(rms)
         value, log_gradient = self._roughness(logarithm, x.step)

@@ -14,7 +14,9 @@ from scipy.interpolate import CubicSpline
 from hpcseis.analysis.constrained_dix import FASTEST_ROCK, constrained_dix, layered_rms
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats, Integers, smooth_step
+from hpcseis.core.axis import Axis
 from hpcseis.core.jit import kernel
+from hpcseis.velocity.water import WaterLayer
 
 COARSE_RATIO, FINE_RATIO = 1.04, 1.02  # ratios between neighbouring velocities of a scan
 USUAL_VELOCITY = 2000.0  # m/s; stands in where the data show no reflection at all
@@ -33,6 +35,7 @@ _SIGNIFICANT = 4.0  # standard deviations of a panel's noise
 _LEAST_LIVE = 0.3  # share of the spread
 _USEFUL = 0.08  # of the strongest event's coherence
 _BEST_TIMING = 0.03  # periods: how well the strongest event's moveout is known
+_FLOOR_WEIGHT = 0.02
 _FADE_PERIODS = 4  # beyond the useful times
 
 
@@ -94,6 +97,18 @@ def time_window(sampling: Sampling, first: float, last: float) -> Floats:
     """1 from `first` to `last` seconds, fading to 0 over a few periods on either side."""
     outside = np.maximum(first - sampling.t.values, sampling.t.values - last)
     return smooth_step(1.5 - outside / (_FADE_PERIODS * sampling.period))
+
+
+def under_water(water: WaterLayer | None, x: Axis, t: Axis, period: float) -> Floats:
+    """Weights on (x, t) that all but leave out the sea floor's reflection.
+
+    The water holds it already, and its wavelet's tail would pull the sediment towards the water.
+    """
+    if water is None:
+        return np.ones((x.n, t.n))
+    return np.maximum(
+        smooth_step((t.values - water.time_at(x.values)[:, None]) / period - 1), _FLOOR_WEIGHT
+    )
 
 
 def best_path(panel: Floats, velocities: Floats, sampling: Sampling) -> Path:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcseis.analysis.penalty import IntervalPenalty
-from hpcseis.analysis.scan import Path
+from hpcseis.analysis.scan import Path, under_water
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
@@ -32,9 +32,12 @@ def fit_paths(
         return interpolate(along, sampling.layers.values, t.values, 1)
 
     wanted = on_grid([path.rms for path in paths])
-    weight = on_grid([path.evidence**2 + _UNSEEN for path in paths])
+    weight = on_grid([path.evidence**2 for path in paths])
+    # Between reflections a path rounds off the sea floor's step, and is not to be followed there.
+    weight += _UNSEEN if like.water is None else _UNSEEN / 10
+    weight *= under_water(like.water, x, t, sampling.period) ** 2
     weight *= _MISFIT_WEIGHT / weight.sum()
-    first = SplineModel.fit(Field(wanted, (x, t)), like.x, like.t, like.parameter)
+    first = SplineModel.fit(Field(wanted, (x, t)), like.x, like.t, like.parameter, like.water)
     bounds = wanted.min() / 2, 4 * wanted.max()
     first = first.with_coefficients(np.clip(first.coefficients, *bounds))
     penalty = IntervalPenalty(first, sampling, smoothness, anchored=False)

@@ -19,6 +19,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.memory import Estimate
 from hpcseis.core.survey import SPREADING
 from hpcseis.kirchhoff.section_imaging import SectionImaging
+from hpcseis.marine.sea import chosen_sea
 from hpcseis.optimize.history import History
 from hpcseis.parallel.context import Context
 from hpcseis.processing.first_arrivals import find_first_arrivals
@@ -27,6 +28,7 @@ from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.signal.conditioning import Balancing
 from hpcseis.signal.data import Data
 from hpcseis.velocity.splines import SplineModel
+from hpcseis.velocity.water import WaterLayer
 
 log = logging.getLogger(__name__)
 
@@ -65,8 +67,12 @@ class VelocityAnalysis:
         imaging: SectionImaging,
         start_on: Callable[[Axis, Axis], Field] | None,
         options: MvaOptions,
+        sounded: WaterLayer | None = None,
     ) -> "VelocityAnalysis":
-        """Choose the gathers and the splines. `start_on` gives a starting RMS velocity on axes."""
+        """Choose the gathers and the splines.
+
+        `start_on` gives a starting RMS velocity on axes. `sounded` is the water of the headers.
+        """
         if start_on is None and not options.scan:
             raise InputError("with mva.scan off the analysis needs a starting `velocity`: add one")
         measured = imaging.data
@@ -81,7 +87,8 @@ class VelocityAnalysis:
         nodes = _nodes(x, min(across, x.n)), _nodes(t, min(down, t.n))
         log.info("analysis: %d gathers, %s; %s", x.n, x, sampling.t)
         log.info("splines of %s velocity on %s; %s", options.parameter, *nodes)
-        start = _start(start_on(x, t) if start_on else None, nodes, options)
+        water = _water(imaging.data, options, sounded)
+        start = _start(start_on(x, t) if start_on else None, nodes, options, water)
         return cls(imaging, measured, sampling, start, replace(options, has_start=bool(start_on)))
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
@@ -112,21 +119,34 @@ class VelocityAnalysis:
         fields |= gathers.final_image(model)
         for name, values in (("velocity", model.rms), ("interval_velocity", model.interval)):
             fields[name] = Field(values(*axes).astype(np.float32), axes, "m/s")
+        if model.water is not None:
+            fields["water_depth"] = Field(model.water.depth_at(axes[0].values), axes[:1], "m")
         fields |= recorder.history.fields() | spline_fields(model)
         return Analysed(fields, model, verdict, recorder.history, recorder.first, recorder.latest)
 
 
-def _start(given: Field | None, nodes: tuple[Axis, Axis], options: MvaOptions) -> SplineModel:
+def _start(
+    given: Field | None, nodes: tuple[Axis, Axis], options: MvaOptions, water: WaterLayer | None
+) -> SplineModel:
     """The splines of a given RMS velocity; without one, a constant for the scan to replace."""
     if given is None:
         level = np.full((nodes[0].n, nodes[1].n), np.mean(options.bounds or PLAIN_BOUNDS))
-        return SplineModel(level, *nodes, options.parameter)
-    start = SplineModel.fit(given, *nodes, options.parameter)
+        return SplineModel(level, *nodes, options.parameter, water)
+    start = SplineModel.fit(given, *nodes, options.parameter, water)
     unset = (_SLOWEST, np.inf) if options.safeguards else PLAIN_BOUNDS
     inside = np.clip(start.coefficients, *(options.bounds or unset))
     if not np.allclose(inside, start.coefficients):
         log.warning("the starting velocity was clipped to mva.bounds")
     return start.with_coefficients(inside)
+
+
+def _water(data: Data, options: MvaOptions, sounded: WaterLayer | None) -> WaterLayer | None:
+    """The water layer that the model is to hold, if the line is at sea."""
+    if options.water is False or (options.water is None and not options.safeguards):
+        return None
+    ungained = replace(data, conditioning=replace(data.conditioning, agc=None))
+    sea = chosen_sea(ShotReader(ungained), options.water, sounded, "mva")
+    return sea.water if sea else None
 
 
 def _nodes(span: Axis, count: int) -> Axis:

@@ -96,9 +96,14 @@ def judge(
     rms: Floats,
     bounds: tuple[float, float],
     multiples_below: float | None,
+    multiples_from: float | None,
     sampling: Sampling,
 ) -> Verdict:
-    """The verdict on a relative uncertainty and an RMS velocity, both on (gather, layer)."""
+    """The verdict on a relative uncertainty and an RMS velocity, both on (gather, layer).
+
+    The velocity seems to follow the multiples of a reflection at the time `multiples_below`. It has
+    passed over those that begin at `multiples_from`.
+    """
     is_event = residual.evidence >= 0.5
     is_flat = is_event & (np.abs(residual.moveout) < _CURVED * sampling.period)
     is_free = (rms > (1 + _NEAR_BOUND) * bounds[0]) & (rms < (1 - _NEAR_BOUND) * bounds[1])
@@ -111,6 +116,8 @@ def judge(
 
     is_clear = is_flat & (residual.semblance > _CLEAR)
     multiples = [] if multiples_below is None else [_multiples_advice(multiples_below)]
+    if multiples_from is not None and not multiples:
+        multiples = [_remaining_advice(multiples_from)]
     if not (is_common(rough & is_clear) and is_flat.sum() >= _LEAST_FLAT * is_event.sum()):
         return Verdict("failed", (), (), tuple(multiples or [_failure_advice(is_common(is_clear))]))
     regions = _regions(well, sampling) if is_common(well & is_flat) else ()
@@ -125,8 +132,16 @@ def judge(
 def _multiples_advice(time: float) -> str:
     return (
         f"The reflection at {time:.3g} s comes again at twice that time with the same velocity, as "
-        "a multiple does. Below it the velocity may be far too low: remove the multiples, or give "
-        "a starting `velocity` with `mva.scan: false`."
+        "a multiple does. Below it the velocity may be far too low: remove the multiples with task "
+        "process, or give a starting `velocity` with `mva.scan: false`."
+    )
+
+
+def _remaining_advice(time: float) -> str:
+    return (
+        f"Multiples remain from {time:.3g} s on. The velocity follows the faster primaries, but "
+        "the multiples pull at it and show in the image: remove them with task process, or if that "
+        "is done, set process.radon to true."
     )
 
 

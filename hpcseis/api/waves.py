@@ -96,12 +96,13 @@ def migrate_rtm(
         )
         data = array_data(traces, survey, keys, "line")
         model, wavelet = wave_inputs(data, velocity, wavelet, checked_grid(grid, "z"))
-        engine = Engine(model, survey, wavelet, wave.options()).describe()
+        data = replace(data, survey=wave.propagated(data.survey))
+        engine = Engine(model, data.survey, wavelet, wave.options()).describe()
         known = CONDITIONS | {n: Condition.of_product(n, one) for n, one in functions.items()}
         options = rtm.options({name: known[name] for name in names}, data.source, engine)
         migration = plan_rtm(data, engine, options)
         call.check_fits(migration.estimate(call.team.size, call.team.threads))
-        return call.result(migration.run(call), {"shots": len(survey.shots)})
+        return call.result(migration.run(call), {"shots": len(data.survey.shots)})
 
 
 def invert_waveforms(
@@ -172,6 +173,7 @@ def invert_waveforms(
         )
         data = array_data(traces, survey, keys, "line")
         start, wavelet = wave_inputs(data, velocity, wavelet, checked_grid(grid, "z"))
+        data = replace(data, survey=wave.propagated(data.survey, fwi.by_shot))
         options = replace(fwi.options(), misfit=find_misfit(misfit))
         inversion = WaveformInversion.plan(data, start, wavelet, wave.options(), options)
         call.check_fits(inversion.estimate(call.team.size, call.team.threads))

@@ -19,6 +19,7 @@ _NONE = 1e-9  # a smaller number is no length, but stray bits
 _FIELDS = {
     "fldr": (17, "i8"), "cdp": (25, "i8"), "gelev": (33, "f8"), "receiver_depth": (41, "f8"),
     "selev": (49, "f8"), "sdepth": (57, "f8"), "gdel": (65, "f8"), "sdel": (73, "f8"),
+    "swdep": (81, "f8"), "gwdep": (89, "f8"),
     "sx": (97, "f8"), "sy": (105, "f8"), "gx": (113, "f8"), "gy": (121, "f8"),
     "offset": (129, "f8"), "ns": (137, "u4"), "dt": (145, "f8"), "name": (233, "S8"),
 }  # fmt: skip

@@ -26,6 +26,8 @@ FIELDS = {
     "sdepth": (49, "i4"),
     "gdel": (53, "i4"),
     "sdel": (57, "i4"),
+    "swdep": (61, "i4"),
+    "gwdep": (65, "i4"),
     "scalel": (69, "i2"),
     "scalco": (71, "i2"),
     "sx": (73, "i4"),
@@ -33,6 +35,7 @@ FIELDS = {
     "gx": (81, "i4"),
     "gy": (85, "i4"),
     "counit": (89, "i2"),
+    "wevel": (91, "i2"),
     "sut": (95, "i2"),
     "sstat": (99, "i2"),
     "gstat": (101, "i2"),
@@ -59,7 +62,10 @@ FIXED_FIELDS = (
     "duse", "laga", "lagb", "ns", "dt", "igc", "corr", "slen", "trwf", "transduction",
     "transduction_power", "transduction_unit", "source_kind",
 )  # fmt: skip
-COORDINATES, HEIGHTS = ("sx", "sy", "gx", "gy"), ("gelev", "selev", "sdepth", "gdel", "sdel")
+COORDINATES, HEIGHTS = (
+    ("sx", "sy", "gx", "gy"),
+    ("gelev", "selev", "sdepth", "gdel", "sdel", "swdep", "gwdep"),
+)
 
 # Four equal letters, which read the same in either byte order.
 SOURCE_MARKS: dict[SourceKind, int] = {

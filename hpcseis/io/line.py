@@ -25,9 +25,11 @@ from hpcseis.io.recording_flags import check_flags
 from hpcseis.io.repeats import Repeats, find_repeats
 from hpcseis.io.seg2 import number_records_once
 from hpcseis.io.selection import TraceSelection, on_times
+from hpcseis.io.soundings import sounded_water
 from hpcseis.io.timing import common_time, sample_interval, start_times
 from hpcseis.io.trace_codes import of_one_component
 from hpcseis.io.trace_files import TraceFile, files_in, live_traces, open_trace_file, samples_of
+from hpcseis.velocity.water import WaterLayer
 
 log = logging.getLogger(__name__)
 
@@ -77,6 +79,7 @@ class Line:
     repeats: Repeats | None
     shot_records: Floats  # the record number of each of the survey's shots
     is_muted: bool  # by the headers of most traces
+    water: WaterLayer | None  # as the headers state it
     recording: Recording | None  # on request
 
     @property
@@ -124,7 +127,10 @@ def open_line(
     recording = Recording.of(headers, overrides, placement) if with_recording else None
     shot_records = records[[shot[0] for shot in survey.shots]]
     is_muted = bool(np.mean(headers["mute"] > 0) > 0.5)
-    return Line(survey, placement, stations, stored, repeats, shot_records, is_muted, recording)
+    water = sounded_water(headers, survey, overrides.length_unit)
+    return Line(
+        survey, placement, stations, stored, repeats, shot_records, is_muted, water, recording
+    )
 
 
 def _in_feet(files: Sequence[TraceFile]) -> bool:

@@ -11,6 +11,7 @@ from hpcseis.io.headers import scaled, time_unit
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.projection import Placement
 from hpcseis.io.trace_writer import survey_headers, whole_lengths
+from hpcseis.velocity.water import WaterLayer
 
 _NUMBERS = ["fldr", "tracf", "ep"]
 
@@ -46,7 +47,7 @@ class Recording:
         """Along the line. Unlike the survey's x it does not depend on the source."""
         return None if self.on_map is None else self.on_map[1] @ self.direction
 
-    def headers(self, survey: Survey) -> np.ndarray:
+    def headers(self, survey: Survey, water: WaterLayer | None) -> np.ndarray:
         """Headers for the same traces at this survey's heights, which need no settings to read."""
         headers = survey_headers(survey)
         for name in _NUMBERS:
@@ -57,6 +58,15 @@ class Recording:
             headers["sx"], headers["sy"], headers["gx"], headers["gy"] = lengths
         depth = np.maximum(survey.source_z, 0)
         heights = (depth - survey.source_z, -survey.receiver_z, np.zeros(len(survey)))
-        headers["scalel"], lengths = whole_lengths(depth, *(self.datum + h for h in heights))
-        headers["sdepth"], headers["selev"], headers["gelev"], headers["gdel"] = lengths
+        floor = [
+            water.depth_at(x) if water else 0 * x for x in (survey.source_x, survey.receiver_x)
+        ]
+        headers["scalel"], lengths = whole_lengths(
+            depth, *(self.datum + h for h in heights), *np.round(floor, 2)
+        )
+        for name, length in zip(
+            ("sdepth", "selev", "gelev", "gdel", "swdep", "gwdep"), lengths, strict=True
+        ):
+            headers[name] = length
+        headers["wevel"] = round(water.velocity) if water else 0
         return headers

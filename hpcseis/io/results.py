@@ -20,7 +20,7 @@ from hpcseis.io.files import open_input
 from hpcseis.io.stored_grid import StoredGrid, axis_name
 
 # Results and checkpoints count their formats together. Format 2 changed only checkpoints.
-RESULT_FORMAT, NEWEST_FORMAT = 1, 2
+RESULT_FORMAT, NEWEST_FORMAT = 1, 3
 RESULT, SUMMARY = "result.h5", "summary.json"
 
 _MAIN = ("perturbation", "image", "stack", "velocity")

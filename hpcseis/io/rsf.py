@@ -5,12 +5,13 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
@@ -21,6 +22,7 @@ from hpcseis.io.files import open_input
 from hpcseis.io.stored_grid import StoredGrid, axis_name
 from hpcseis.io.text import decode_text
 from hpcseis.velocity.splines import Parameter, SplineModel
+from hpcseis.velocity.water import WaterLayer
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +32,7 @@ _LONGEST_HEADER = 1 << 20
 _END = b"\x0c\x0c\x04"  # of a header whose samples follow it
 _ENCODINGS = {"native": "<", "xdr": ">", "ascii": "<"}
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "uchar": "u1", "char": "i1"}
-_MOST_AXES = 9
+_MOST_AXES, _MOST_SOUNDINGS = 9, 10_000
 
 
 def read_entries(path: Path) -> dict[str, str]:
@@ -140,18 +142,42 @@ def write_rsf(path: Path, field: Field, binary: Path | None = None, more: str = 
 
 def read_spline(path: Path) -> SplineModel:
     """Read the coefficients of a spline model, from the path of their RSF header."""
-    parameter, grid = read_entries(path)["spline"].lower(), read_rsf(path)
+    entries, grid = read_entries(path), read_rsf(path)
+    parameter = entries["spline"].lower()
     assert grid.axes is not None
     if parameter not in ("rms", "interval") or len(grid.axes) != 2:
         raise InputError(
             f"{path}: a spline model needs two axes, and spline=rms or spline=interval"
         )
-    return SplineModel(
-        grid.values, grid.axes[0], grid.axes[1].named("t"), cast(Parameter, parameter)
+    axes = grid.axes[0], grid.axes[1].named("t")
+    return SplineModel(grid.values, *axes, cast(Parameter, parameter), _water(entries, path))
+
+
+def _water(entries: Mapping[str, str], path: Path) -> WaterLayer | None:
+    if "water_velocity" not in entries:
+        return None
+    with suppress(KeyError, ValueError):
+        velocity = float(entries["water_velocity"])
+        x, depth = (np.array(entries[key].split(","), float) for key in ("floor_x", "floor_z"))
+        numbers = np.concatenate([[velocity], depth, np.diff(x)])
+        if (
+            len(x) == len(depth)
+            and velocity > 0
+            and np.isfinite(x).all()
+            and ((numbers >= 0) & (numbers < 1e7)).all()
+        ):
+            return WaterLayer(velocity, x, depth)
+    raise InputError(
+        f"{path}: water needs water_velocity in m/s, and floor_x and floor_z as lists of one "
+        "length, with commas between their numbers and with x rising"
     )
 
 
 def write_spline(path: Path, model: SplineModel) -> None:
     """The header at `path`, and the coefficients beside it with the ending .bin."""
-    field = Field(model.coefficients, (model.x, model.t), "m/s")
-    write_rsf(path, field, path.with_suffix(".bin"), f"spline={model.parameter}")
+    field, more = Field(model.coefficients, (model.x, model.t), "m/s"), f"spline={model.parameter}"
+    if (water := model.water) is not None:
+        some = spread_indices(len(water.x), _MOST_SOUNDINGS)
+        x, z = (",".join(f"{value:.3f}" for value in one[some]) for one in (water.x, water.depth))
+        more += f"\nwater_velocity={water.velocity:g}\nfloor_x={x}\nfloor_z={z}"
+    write_rsf(path, field, path.with_suffix(".bin"), more)

@@ -41,6 +41,13 @@ class ScratchTraces:
             file.seek(int(self.first_byte[traces[0]]))
             file.write(np.ascontiguousarray(samples, np.float32).data)
 
+    def write_traces(self, traces: Integers, samples: Floats) -> None:
+        """Any traces. No other process may write their shots meanwhile."""
+        with self.path.open("rb+") as file:
+            for start, trace in zip(self.first_byte[traces].tolist(), samples, strict=True):
+                file.seek(start)
+                file.write(np.ascontiguousarray(trace, np.float32).data)
+
     def read(self, traces: Integers) -> Floats:
         """Neighbours on disk are read together."""
         order = np.argsort(self.first_byte[traces])

@@ -62,6 +62,11 @@ class FwiSettings(InversionSettings):
     true_velocity: VelocitySettings | None = example({"builtin": "basin"}, None)
     """To report errors against."""
 
+    @property
+    def by_shot(self) -> str | None:
+        """The key that needs each shot to be modelled as such, if there is one."""
+        return "fwi.estimate_source: shot" if self.estimate_source == "shot" else None
+
     def options(self) -> FwiOptions:
         """The same keys as the inversion takes them."""
         stages = tuple(Stage(**dict(stage)) for stage in self.stages or ()) or None

@@ -7,6 +7,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 from hpcseis.analysis.coherence import MEASURES
 from hpcseis.analysis.options import MvaOptions
 from hpcseis.job.settings import Settings, VelocityBounds, example, one_or_more_of
+from hpcseis.job.steps import WaterStep
 from hpcseis.velocity.splines import Parameter
 
 
@@ -51,6 +52,9 @@ class MvaSettings(Settings):
     """Weight of the penalty on roughness. Raise it tenfold for a smoother model."""
     balance: bool = True
     """Give weak and strong events a like say in the measures."""
+    water: WaterStep | None = example({"velocity": 1490, "depth": 80}, None)
+    """Whether the model holds a layer of water with a sharp floor: true, false, or its velocity and
+    depth. Default: with `safeguards`, if the shots or their headers show one."""
     saved_gathers: PositiveInt = MvaOptions.saved_gathers
     """How many of the gathers are saved at each iteration."""
     save_images: bool = False
@@ -63,5 +67,9 @@ class MvaSettings(Settings):
 
     def options(self) -> MvaOptions:
         """The same keys as the analysis takes them. The gathers' spacing is the migration's."""
-        keys = self.with_safeguards().model_dump(exclude={"knots", "gather_spacing"})
-        return MvaOptions(**keys, knots=(self.knots.x, self.knots.t))
+        keys = self.with_safeguards().model_dump(exclude={"knots", "gather_spacing", "water"})
+        return MvaOptions(
+            **keys,
+            knots=(self.knots.x, self.knots.t),
+            water=self.water.choice if self.water else None,
+        )

@@ -1,5 +1,6 @@
 """What the tasks that image shots with the wave engine share: their keys and their inputs."""
 
+from dataclasses import replace
 from typing import TypeVar
 
 from hpcseis.job.common import DepthGridSettings, Job
@@ -32,8 +33,13 @@ class ShotJob(Job):
 AnyShotJob = TypeVar("AnyShotJob", bound=ShotJob)
 
 
-def open_inputs(job: AnyShotJob) -> tuple[AnyShotJob, FileData, Model, Wavelet]:
-    """The job with its source, grid and wavelet resolved; its data, its model and its wavelet."""
+def open_inputs(
+    job: AnyShotJob, by_shot: str | None = None
+) -> tuple[AnyShotJob, FileData, Model, Wavelet]:
+    """The job with its source, grid and wavelet resolved; its data, its model and its wavelet.
+
+    `by_shot` is a key of the job that forbids reciprocity.
+    """
     # The engine's wavelet carries the delay, so the traces keep their recorded times.
     data, signature = open_data(job.data, 0), job.wavelet
     if signature.ricker is None and signature.file is None:
@@ -46,4 +52,5 @@ def open_inputs(job: AnyShotJob) -> tuple[AnyShotJob, FileData, Model, Wavelet]:
         grid=DepthGridSettings.of(velocity),
         wavelet=signature,
     )
+    data = replace(data, survey=job.wave.propagated(data.survey, by_shot))
     return job, data, Model(velocity), wavelet

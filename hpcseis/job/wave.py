@@ -5,9 +5,12 @@ from typing import Annotated, Any
 from pydantic import ByteSize, NonNegativeFloat, PositiveFloat, field_validator
 from pydantic import Field as Key
 
+from hpcseis.core.errors import InputError
+from hpcseis.core.survey import Survey
 from hpcseis.job.settings import Settings, example
 from hpcseis.wave.discretization import Boundary, Scheme, WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.reciprocity import exchanged
 
 _LEAST_MEMORY = 100_000  # bytes; a smaller bare number was meant in some larger unit
 
@@ -27,6 +30,9 @@ class WaveSettings(Settings):
     """Zero pressure at the top of the grid, with its ghosts and multiples."""
     aperture: NonNegativeFloat | None = example(2000, None)
     """Metres of model kept each side of a shot's stations. Default: the model's depth."""
+    reciprocity: bool | None = example(True, None)
+    """Propagate from each receiver in place of each shot. Default: if there are over two shots to a
+    receiver, and nothing is asked of single shots."""
     memory: ByteSize = example("2GB", ByteSize(2_000_000_000))
     """Per rank, for source wavefields. What does not fit is recomputed from checkpoints."""
 
@@ -43,7 +49,15 @@ class WaveSettings(Settings):
 
     def options(self) -> WaveOptions:
         """The same keys as the engine takes them."""
-        return WaveOptions(**self.model_dump(exclude={"memory"}), memory=float(self.memory))
+        return WaveOptions(
+            **self.model_dump(exclude={"memory", "reciprocity"}), memory=float(self.memory)
+        )
+
+    def propagated(self, survey: Survey, by_shot: str | None = None) -> Survey:
+        """The survey as the engine is to see it. `by_shot` is a key that needs true shots."""
+        if by_shot and self.reciprocity:
+            raise InputError(f"{by_shot} needs the shots themselves: leave out wave.reciprocity")
+        return exchanged(survey, False if by_shot else self.reciprocity)
 
     def resolved_by(self, engine: Engine) -> "WaveSettings":
         """These settings, with the order, the step and the aperture that an engine has chosen."""

@@ -126,7 +126,7 @@ class Team:
         for rank, rows in enumerate(even_slices(len(values), self.size) if self._comm else ()):
             self._comm.Bcast(values[rows], root=rank)
 
-    def exchange(self, block: Floats, widths: Sequence[int]) -> list[Floats]:
+    def exchange(self, block: np.ndarray, widths: Sequence[int]) -> list[np.ndarray]:
         """Rank r holds a (row, widths[r], ...) block; each gets its own rows of every block."""
         if self._comm is None:
             return [block]

@@ -43,7 +43,8 @@ class Flow:
     steps: Mapping[str, Sequence[Step]] = field(default_factory=dict)
     findings: Mapping[str, str] = field(default_factory=dict)
     first_arrivals: FirstArrivalMute | None = None  # found, whether or not they are muted
-    is_centred: bool = False
+    is_centred: bool = False  # whether the wavelet is, on a known time, and so is zero phase
+    is_muted: bool = False  # whether the shots come without their first arrivals
     coherence: Coherence | None = None  # measured before deconvolution, which does not change it
 
     def __call__(self, shot: ShotGather, names: Collection[str] | None = None) -> ShotGather:
@@ -55,9 +56,14 @@ class Flow:
 
     def with_first_arrivals(self, shot: ShotGather) -> ShotGather:
         """The shot for waveform inversion: free of noise, but with first arrivals and wavelet."""
-        edited = self(shot, ("hum", "edit"))
+        edited = self(shot, ("hum", "swell", "edit"))
         muted = self(edited, ("mute",))
         return edited.changed(edited.traces - muted.traces + self(muted, ("surface_waves",)).traces)
+
+    def then(self, later: "Flow") -> "Flow":
+        """The flow followed by another, which has the last word on the data."""
+        steps, findings = {**self.steps, **later.steps}, {**self.findings, **later.findings}
+        return replace(later, steps=steps, findings=findings)
 
     @property
     def is_spiked(self) -> bool:
@@ -108,14 +114,16 @@ def _surface_waves(
     )
 
 
-def _deconvolution(
-    shots: Sequence[ShotGather], flow: Flow, given: Mapping[str, Any] | None
+def design_deconvolution(
+    shots: Sequence[ShotGather], flow: Flow, given: Mapping[str, Any] | None, may_ring: bool = True
 ) -> tuple[list[Step], str]:
+    """A reverberation is looked for only if the shots `may_ring`, or the user asks."""
     keys, period = given or {}, flow.period
     kind = keys.get("kind", "predictive" if "gap" in keys else None)
     steps: list[Step] = []
     said = []
-    echo = None if kind == "spiking" else deconvolution.find_reverberation(shots, period)
+    is_sought = kind == "predictive" or (kind is None and may_ring)
+    echo = deconvolution.find_reverberation(shots, period) if is_sought else None
     if echo or kind == "predictive":
         gap = keys.get("gap", _GAP * echo.lag if echo else _GAP * period)
         length = keys.get("length", _LENGTH * echo.lag if echo else 4 * period)
@@ -162,7 +170,7 @@ DESIGNS: dict[str, Design] = {
     "edit": _edit,
     "mute": _mute,
     "surface_waves": _surface_waves,
-    "deconvolution": _deconvolution,
+    "deconvolution": design_deconvolution,
     "bandpass": _bandpass,
 }
 
@@ -170,16 +178,13 @@ DESIGNS: dict[str, Design] = {
 def design_flow(
     shots: Sequence[ShotGather],
     choices: Mapping[str, StepChoice],
+    designs: Mapping[str, Design] = DESIGNS,
     is_muted: bool = False,
     is_centred: bool = False,
 ) -> tuple[Flow, Sequence[ShotGather]]:
-    """The flow for a line, from a sample of its shots; and that sample as the flow leaves it.
-
-    No first arrivals are looked for in a line that `is_muted`. One whose wavelet `is_centred` on a
-    known time is taken for zero phase.
-    """
-    flow = Flow(dominant_period(shots), is_centred=is_centred)
-    for name, design in DESIGNS.items():
+    """The flow of these `designs`, from a sample of shots; and the sample as it leaves it."""
+    flow = Flow(dominant_period(shots), is_centred=is_centred, is_muted=is_muted)
+    for name, design in designs.items():
         if name == "mute" and not is_muted:
             flow = replace(flow, first_arrivals=find_first_arrivals(shots, flow.period))
         if name == "deconvolution":

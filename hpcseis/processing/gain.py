@@ -9,7 +9,9 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import SPREADING, SourceKind
+from hpcseis.parallel.team import Team
 from hpcseis.processing.shot import ShotGather, block_power, live_traces
+from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
 from hpcseis.signal.shifting import advanced
 
@@ -84,3 +86,13 @@ class TraceCorrections:
             samples *= (relative**self.spreading).astype(np.float32)
         delay = self.delay[traces]
         return advanced(samples, delay / time.step) if delay.any() else samples
+
+
+def line_amplitudes(reader: ShotReader, team: Team) -> Floats:
+    """Every trace's `trace_amplitude`, on the root."""
+    amplitude, numbers = np.zeros(len(reader.data.survey)), range(len(reader.shots))
+    for number, found in enumerate(
+        team.map(lambda n: trace_amplitude(reader.read(n)), numbers, True)
+    ):
+        amplitude[reader.shots[number]] = found
+    return amplitude

@@ -91,10 +91,14 @@ class MidpointGathers:
         edges = np.unique([0, *ends, self.x.n]).tolist()
         return [range(*pair) for pair in pairwise(edges)]
 
+    def numbers(self, columns: range) -> Integers:
+        """These columns' traces, each column's in order of offset."""
+        order, starts, _ = self._sorted
+        return order[starts[columns.start] : starts[columns.stop]]
+
     def load(self, columns: range, corrections: Corrections) -> tuple[Integers, Traces]:
         """The numbers of these columns' traces, and the traces."""
-        order, starts, offset = self._sorted
-        numbers = order[starts[columns.start] : starts[columns.stop]]
+        numbers, offset = self.numbers(columns), self._sorted[2]
         record, every, step = self.survey.time, self._keep_every, self.t.step
         count, raw = record.n // every, self.read(numbers)
         if every > 1:

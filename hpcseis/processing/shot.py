@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.survey import Survey
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.spectrum import estimate_band
 
@@ -24,6 +25,7 @@ class ShotGather:
     offset: Floats
     time: Axis
     flags: Mapping[str, np.ndarray] = field(default_factory=dict)
+    stations: Survey | None = None  # for the steps that need more than offsets
 
     def changed(self, traces: Floats, **flags: np.ndarray) -> "ShotGather":
         """The same shot with other samples, and with more flags."""

@@ -1,14 +1,17 @@
 """Reading a line a shot at a time, and a sample of its shots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from hpcseis.core.arrays import Integers, spread_indices
+from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.errors import InputError
 from hpcseis.processing.shot import ShotGather
 from hpcseis.signal.data import Data
+
+Reader = Callable[[Integers], Floats]
 
 _SAMPLE_TRACES = 700  # about as many are read to design the steps
 _FEWEST_SHOTS, _MOST_SHOTS = 4, 24
@@ -16,9 +19,10 @@ _FEWEST_SHOTS, _MOST_SHOTS = 4, 24
 
 @dataclass(frozen=True, eq=False)
 class ShotReader:
-    """A line's conditioned traces, as shot gathers."""
+    """A line's conditioned traces as shot gathers; or those that a pass has `stored`."""
 
     data: Data
+    stored: Reader | None = None
 
     @cached_property
     def shots(self) -> list[Integers]:
@@ -27,17 +31,20 @@ class ShotReader:
         shots = sorted(survey.shots, key=lambda traces: survey.source_x[traces[0]])
         return [traces[np.argsort(survey.receiver_x[traces], kind="stable")] for traces in shots]
 
+    def traces(self, numbers: Integers) -> Floats:
+        """Any of the traces."""
+        return (self.stored or self.data.read)(numbers)
+
     def read(self, number: int) -> ShotGather:
         """One of the `shots`."""
-        survey, traces = self.data.survey, self.shots[number]
-        offset = survey.receiver_x[traces] - survey.source_x[traces]
-        return ShotGather(self.data.read(traces), offset, survey.time)
+        stations = self.data.survey[traces := self.shots[number]]
+        return ShotGather(self.traces(traces), stations.offset, stations.time, stations=stations)
 
-    def sample(self) -> list[ShotGather]:
-        """A few shots that are not silent, spread along the line."""
+    def sample(self, read: Callable[[int], ShotGather] | None = None) -> list[ShotGather]:
+        """A few shots that are not silent, spread along the line, as `read` gives them."""
         wanted = _SAMPLE_TRACES * len(self.shots) // len(self.data.survey)
         for count in (int(np.clip(wanted, _FEWEST_SHOTS, _MOST_SHOTS)), 10 * _MOST_SHOTS):
-            shots = map(self.read, spread_indices(len(self.shots), count))
+            shots = map(read or self.read, spread_indices(len(self.shots), count))
             if live := [shot for shot in shots if np.ptp(shot.traces, axis=1).any()]:
                 return live
         raise InputError("every trace is zero: check data.file, data.mute and data.bandpass")

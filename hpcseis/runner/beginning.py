@@ -125,7 +125,7 @@ def _with_defaults(job: Job, defaults: Mapping[str, Any]) -> Job:
     for path, value in defaults.items():
         name, key = path.split(".")
         if key not in (section := getattr(job, name)).model_fields_set:
-            value = tuple(value) if isinstance(value, list) else value
+            value = getattr(type(section).model_validate({key: value}), key)
             job = job.resolved(**{name: section.resolved(**{key: value})})
     return job
 

@@ -1,4 +1,4 @@
-"""Bringing the content of a checkpoint of format 1 to today's format."""
+"""Bringing the content of a checkpoint of an earlier format to today's format."""
 
 from itertools import pairwise
 from typing import Any
@@ -6,12 +6,36 @@ from typing import Any
 import numpy as np
 
 _NOT_IMAGES = ("stack", "gathers", "energy", "rate", "specular")  # among the sums of a migration
+# Steps that now switch themselves on, and that a run which began without them must not meet.
+_NEW_IN_FORMAT_3 = {
+    "process": ("process.water", "process.radon"),
+    "mva": ("mva.water",),
+    "auto": ("process.water", "process.radon", "mva.water", "wave.reciprocity"),
+    **dict.fromkeys(("model", "rtm", "lsm", "lsrtm", "fwi"), ("wave.reciprocity",)),
+}
 
 
 def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     """The checkpoint as today's version would have written it."""
-    if saved["format"] > 1:
-        return saved
+    version = saved["format"]
+    if version < 2:
+        saved = _from_format_1(saved)
+    if version < 3:
+        task = saved["fingerprint"]["settings"]["task"]
+        saved = _with_former(saved, dict.fromkeys(_NEW_IN_FORMAT_3.get(task, ()), False))
+    return saved
+
+
+def _with_former(saved: dict[str, Any], former: dict[str, Any]) -> dict[str, Any]:
+    """The checkpoint of a run that goes on with these values for keys that it did not have."""
+    fingerprint = saved["fingerprint"] | {"settings": saved["fingerprint"]["settings"] | former}
+    return saved | {
+        "fingerprint": fingerprint,
+        "former_defaults": saved.get("former_defaults", {}) | former,
+    }
+
+
+def _from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
     settings, states = saved["fingerprint"]["settings"], dict(saved["states"])
     former = _former_defaults(settings)
     if "sums" in states:
@@ -21,8 +45,7 @@ def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
         states["inversion"] = _inversion(states["inversion"], by_cgls)
     if "stages" in states:
         states["stages"] = _velocity_analysis(states["stages"], former["mva.bounds"])
-    fingerprint = {**saved["fingerprint"], "settings": settings | former}
-    return {"fingerprint": fingerprint, "states": states, "former_defaults": former}
+    return _with_former({"fingerprint": saved["fingerprint"], "states": states}, former)
 
 
 def _former_defaults(settings: dict[str, Any]) -> dict[str, Any]:

@@ -33,3 +33,11 @@ def bandpass_response(frequency: Floats, corners: Sequence[float]) -> Floats:
 def bandpass(traces: Floats, step: float, corners: Sequence[float]) -> Floats:
     """A zero-phase band-pass filter with four corners in hertz, along the last axis."""
     return filter_traces(traces, step, lambda frequency: bandpass_response(frequency, corners))
+
+
+def analytic(traces: Floats, step: float, period: float) -> np.ndarray:
+    """The complex traces, in a band around a dominant period. Their size is the envelope."""
+    length = padded_length(traces.shape[-1])
+    band = 2 * bandpass_response(fft.rfftfreq(length, step) * period, (0.2, 0.6, 2, 3))
+    spectra = fft.rfft(traces, length) * band.astype(np.float32)
+    return fft.ifft(spectra, length)[..., : traces.shape[-1]]

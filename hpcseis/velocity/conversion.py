@@ -67,11 +67,12 @@ def converted_to_depth(
 def _interval_velocity(given: Field | SplineModel, kind: Parameter) -> Field:
     if isinstance(given, SplineModel):
         check_velocity(Field(given.coefficients, (given.x, given.t)))
+        floor = given.water.x if given.water else np.zeros(0)  # which may reach past the nodes
         x, t = (
             Axis(
-                a.name, _SPLINE_SAMPLES, (a.last - a.origin or 1) / (_SPLINE_SAMPLES - 1), a.origin
+                name, _SPLINE_SAMPLES, float(np.ptp(ends) or 1) / (_SPLINE_SAMPLES - 1), ends.min()
             )
-            for a in (given.x, given.t)
+            for name, ends in (("x", np.append(given.x.values, floor)), ("t", given.t.values))
         )
         return Field(given.interval(x, t), (x, t))
     check_velocity(given)

@@ -1,14 +1,68 @@
-"""Finding the water layer of a model."""
+"""The water layer: as a line shows it, and as a model in depth holds it."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.survey import Survey
 from hpcseis.velocity.model import Model
+
+USUAL_VELOCITY = 1500.0  # m/s
 
 _WATER = (1400, 1560)  # m/s
 _STEEPEST = 0.15  # per second: a steeper rise with depth than water has
 _WIDEST_CHANGE = 0.04  # of the velocity at the surface
 _UNIFORM = 1e-3  # of the same
+
+
+def is_water(velocity: float) -> bool:
+    """Whether a velocity is one that water has."""
+    return _WATER[0] < velocity < _WATER[1]
+
+
+@dataclass(frozen=True, eq=False)
+class WaterLayer:
+    """Water of one velocity, from z = 0 down to a sea floor that lies at `depth` under each `x`."""
+
+    velocity: float
+    x: Floats
+    depth: Floats
+
+    def __str__(self) -> str:
+        depths = dict.fromkeys(f"{depth:.4g}" for depth in (self.depth.min(), self.depth.max()))
+        return f"{self.velocity:.0f} m/s, down to a floor at {' to '.join(depths)} m"
+
+    def depth_at(self, x: Floats) -> Floats:
+        """The floor's depth. It is level beyond its ends."""
+        return np.interp(x, self.x, self.depth)
+
+    def carried_on(self, first: float, last: float) -> "WaterLayer":
+        """With a floor that reaches these places, at the slope that it has near its ends."""
+        x, depth = self.x, self.depth
+        for end, place in ((0, min(first, x[0])), (-1, max(last, x[-1]))):
+            near = np.abs(self.x - self.x[end]) <= abs(place - self.x[end])
+            if near.sum() > 4 and np.ptp(self.x[near]) > 0:
+                slope = np.polyfit(self.x[near] - place, self.depth[near], 1)[0]
+                found = max(self.depth[end] + slope * (place - self.x[end]), self.depth[end] / 2)
+                at = len(x) * -end
+                x, depth = np.insert(x, at, place), np.insert(depth, at, found)
+        return WaterLayer(self.velocity, x, depth)
+
+    def time_at(self, x: Floats) -> Floats:
+        """The vertical two-way time to the floor."""
+        return 2 * self.depth_at(x) / self.velocity
+
+    def reflection_time(self, stations: Survey) -> Floats:
+        """When the floor's reflection reaches each trace, if the floor is plane under it."""
+        source, receiver = (
+            np.maximum(self.depth_at(x) - z, 0)
+            for x, z in (
+                (stations.source_x, stations.source_z),
+                (stations.receiver_x, stations.receiver_z),
+            )
+        )
+        return np.sqrt(stations.offset**2 + 4 * source * receiver) / self.velocity
 
 
 def sea_floor(model: Model) -> Floats:
@@ -22,13 +76,13 @@ def sea_floor(model: Model) -> Floats:
     change = np.abs(velocity / velocity[:, :1] - 1)
     rise = np.diff(velocity, axis=1, prepend=velocity[:, :1]) / z.step
     could_be = (velocity > _WATER[0]) & (velocity < _WATER[1]) & (change < _WIDEST_CHANGE)
-    is_water = could_be & (rise < _STEEPEST)
-    rows, columns = is_water.argmin(axis=1), np.arange(len(velocity))
+    is_wet = could_be & (rise < _STEEPEST)
+    rows, columns = is_wet.argmin(axis=1), np.arange(len(velocity))
     is_sharp = np.abs(rise[columns, rows]) >= _STEEPEST
-    has_floor = (rows > 0) & is_sharp & ~is_water[:, -1]
-    uniform = (is_water & (change < _UNIFORM)).argmin(axis=1)
+    has_floor = (rows > 0) & is_sharp & ~is_wet[:, -1]
+    uniform = (is_wet & (change < _UNIFORM)).argmin(axis=1)
     if has_floor.any():
-        rows = np.select([has_floor, is_water.all(axis=1)], [rows, z.n], uniform)
+        rows = np.select([has_floor, is_wet.all(axis=1)], [rows, z.n], uniform)
     else:
-        rows[:] = (is_water & (change < _UNIFORM)).all(axis=0).argmin()
+        rows[:] = (is_wet & (change < _UNIFORM)).all(axis=0).argmin()
     return z.origin + z.step * rows

@@ -18,6 +18,7 @@ from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.process.settings import ProcessSettings
 
 STEPS = [name for name in ProcessSettings.model_fields if name != "waveforms"]
+AT_SEA = ("water", "swell", "debubble", "multiples", "deghost")
 EVENTS = [(0.4, 1900, 1), (0.7, 2100, -1), (1.0, 2300, 1)]
 
 
@@ -52,7 +53,7 @@ def test_a_clean_line_is_left_as_it_is(line, tmp_path):
 
 
 def test_the_faults_of_a_raw_line_are_found(result, raw_line):
-    assert applied(result) == set(STEPS) - {"statics"}
+    assert applied(result) == set(STEPS) - {"statics", *AT_SEA, "radon"}
     for side, inner in (("source", slice(0, 41)), ("receiver", slice(5, -5))):
         error = (result[f"statics/{side}"].values - raw_line[f"statics/{side}"].values)[inner]
         x = np.arange(len(error))

@@ -68,6 +68,8 @@ def _step(job: AutoJob, task: str, **keys: Any) -> Job:
     if task == "process":  # the later steps filter, since those that model must do so alike
         sections["data"].pop("bandpass", None)
         sections["process"]["waveforms"] |= bool(job.auto.fwi)
+    if task == "mva" and job.mva.water is None and job.process.water is not None:
+        sections["mva"]["water"] = job.process.water.choice
     if task == "fwi" and job.auto.process:
         sections["data"]["file"] = job.output / "process" / WAVEFORMS
     sections |= {"task": task, "output": job.output / task, **keys}
@@ -109,7 +111,8 @@ class AutoPlan:
             first = "fwi" if job.auto.fwi else migration
             job = team.on_root(lambda: _exportable(job, first, velocity=velocity, **waves))
         if job.auto.fwi:
-            velocity = take("fwi", velocity=velocity, **waves)
+            wave = team.on_root(lambda: _for_raw_waves(job, steps.get("process")))
+            velocity = take("fwi", velocity=velocity, wave=wave, **waves)
         grid = job.grid
         if migration != "psdm":
             take(migration, velocity=velocity, **waves)
@@ -162,6 +165,13 @@ def _on_processed(job: AutoJob, processed: Result) -> AutoJob:
     kept = job.data.model_dump(include={"source", "datum", "mute", "bandpass"})
     data = DataSettings(file=(job.output / "process" / DATA,), agc=agc, **kept)
     return job.resolved(data=data)
+
+
+def _for_raw_waves(job: AutoJob, processed: Result | None) -> dict[str, Any]:
+    """The `wave` section of FWI, whose shots keep the ghosts and multiples that `process` found."""
+    steps = processed.summary["steps"] if processed else {}
+    has_surface = any(name in steps and steps[name]["applied"] for name in ("multiples", "deghost"))
+    return _by_default(job.wave, free_surface=has_surface).model_dump(exclude_none=True)
 
 
 def _exportable(job: AutoJob, first_in_depth: str, **keys: Any) -> AutoJob:

@@ -37,7 +37,7 @@ class FwiPlan:
 
 def plan(job: FwiJob) -> FwiPlan:
     """Open the shots and the start, and choose the stages and the bounds."""
-    job, data, start, wavelet = open_inputs(job)
+    job, data, start, wavelet = open_inputs(job, job.fwi.by_shot)
     inversion = WaveformInversion.plan(data, start, wavelet, job.wave.options(), job.fwi.options())
     true, placement = job.fwi.true_velocity, data.recorded.placement
     truth = depth_velocity(true, job.grid, None, placement) if true else None

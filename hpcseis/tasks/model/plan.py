@@ -1,11 +1,12 @@
 """Planning the shots of a model job, and writing them."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.memory import Estimate
 from hpcseis.core.survey import Survey
 from hpcseis.io.conversion import copy_traces
@@ -30,12 +31,13 @@ class ModelPlan:
 
     job: ModelJob
     survey: Survey
+    gathers: Sequence[Integers]  # the traces that are modelled at once: a shot's, or a receiver's
     kind: Kind
     spoiling: Spoiling | None
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
-        shot, own = 4 * self.survey.time.n * max(map(len, self.survey.shots)), self.kind.estimate()
+        shot, own = 4 * self.survey.time.n * max(map(len, self.gathers)), self.kind.estimate()
         held = shot * (ranks + 4 * threads) + 100 * len(self.survey)
         return Estimate(held + threads * own.bytes_per_rank, own.work)
 
@@ -44,7 +46,7 @@ class ModelPlan:
         context.compile(self.kind.compile)
         path = self.job.output / DATA
         with context.phase("model"):
-            file = ShotFile(path, survey_headers(self.survey), self.survey.shots, "shots")
+            file = ShotFile(path, survey_headers(self.survey), self.gathers, "shots")
             file.write(context, "modelling", self._shot)
         if not context.team.is_root:
             return None
@@ -59,7 +61,7 @@ class ModelPlan:
         return Outcome(fields, metrics, lambda: report(fields, self.survey, path))
 
     def _shot(self, number: int) -> Floats:
-        settings, members = self.job.model, self.survey.shots[number]
+        settings, members = self.job.model, self.gathers[number]
         random = np.random.default_rng([settings.seed, number])
         return as_recorded(self.kind.shot(number), members, self.spoiling, settings.noise, random)
 
@@ -70,9 +72,19 @@ def plan(job: ModelJob) -> ModelPlan:
     for form in ("su", *(job.export or ())):
         survey_headers(survey, form)  # refuse now what could not be written at the end
     log.info("survey:\n%s", survey_lines(survey))
-    planner = plan_reflections if job.model.kind == "kirchhoff" else plan_waves
-    wavelet, spoiling = job.wavelet.wavelet(survey.time), None
-    job, kind = planner(job, survey, wavelet)
-    if (faults := job.spoil.faults()) != Faults():
+    wavelet, faults, spoiling = job.wavelet.wavelet(survey.time), job.spoil.faults(), None
+    modelled = survey
+    if job.model.kind == "kirchhoff":
+        job, kind = plan_reflections(job, survey, wavelet)
+    else:
+        of_shots = {
+            "spoil": faults != Faults(),
+            "model.noise": job.model.noise,
+            "model.snapshots": job.model.snapshots,
+        }
+        modelled = job.wave.propagated(survey, next(filter(of_shots.get, of_shots), None))
+        job, kind = plan_waves(job, modelled, wavelet)
+    if faults != Faults():
         spoiling = Spoiling(SurfaceModel.of(survey), wavelet, faults, job.model.seed)
-    return ModelPlan(job, replace(survey, source_kind=job.model.source or "line"), kind, spoiling)
+    survey = replace(survey, source_kind=job.model.source or "line")
+    return ModelPlan(job, survey, modelled.shots, kind, spoiling)

@@ -46,7 +46,7 @@ def plan(job: MvaJob) -> MvaPlan:
     job, data, imaging = open_time_imaging(job, job.mva.gather_spacing)
     placement = data.recorded.placement
     start_on = partial(rms_velocity, job.velocity, placement=placement) if job.velocity else None
-    analysis = VelocityAnalysis.plan(imaging, start_on, job.mva.options())
+    analysis = VelocityAnalysis.plan(imaging, start_on, job.mva.options(), data.recorded.water)
     settings = job.mva.with_safeguards().resolved(
         knots=KnotSettings(x=analysis.start.x.n, t=analysis.start.t.n),
         gather_spacing=analysis.sampling.x.step,

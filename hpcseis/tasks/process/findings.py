@@ -13,9 +13,15 @@ from hpcseis.core.field import Field
 from hpcseis.processing.elevation_statics import ElevationStatics
 from hpcseis.processing.flow import Flow, StepChoices
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
+from hpcseis.velocity.water import WaterLayer
 
 log = logging.getLogger(__name__)
 
+_ORDER = (
+    "water", "swell", "hum", "edit", "debubble", "multiples", "deghost", "mute", "surface_waves",
+    "deconvolution", "bandpass", "gain", "statics", "residual_statics", "radon",
+)  # fmt: skip
+_ON_LAND = "the line is not at sea"
 _MOST_NAMED = 12
 _MANY_LOST = 0.2  # share of the traces
 
@@ -32,6 +38,9 @@ class Findings:
     spreading: float
     elevation: ElevationStatics | None
     aligned: Aligned
+    water: WaterLayer | None
+    multiples: str  # how they were predicted, if they were
+    radon_moveout: float | None
 
     @cached_property
     def steps(self) -> dict[str, tuple[bool, str]]:
@@ -39,6 +48,13 @@ class Findings:
         steps = {name: (name in self.flow.steps, said) for name, said in self.flow.findings.items()}
         for name, said, otherwise in (
             ("hum", self._hum(), "no trace has a steady sinusoid"),
+            ("water", str(self.water or ""), "the shots show no sea floor"),
+            (
+                "multiples",
+                self.multiples,
+                "none that are predicted show in the shots" if self.water else _ON_LAND,
+            ),
+            ("radon", self._radon(), "no slower events compete with the primaries"),
             ("edit", self._edit(), "every trace is in keeping with its neighbours"),
             ("gain", self._gain(), "sources and receivers are even"),
             ("statics", self._statics(), "the stations are level, and no shot has an uphole time"),
@@ -49,7 +65,12 @@ class Findings:
                 bool(said),
                 said or ("switched off" if is_off else f"not needed: {otherwise}"),
             )
-        return steps
+        return {name: steps.get(name, (False, f"not needed: {_ON_LAND}")) for name in _ORDER}
+
+    def _radon(self) -> str:
+        if self.radon_moveout is None:
+            return ""
+        return f"what normal moveout leaves over {1000 * self.radon_moveout:.0f} ms late is removed"
 
     def _hum(self) -> str:
         hum = self.notes["hum"][self.notes["hum"] > 0]
@@ -122,10 +143,12 @@ class Findings:
             return "there is no reflection to align"
         return "no station is earlier or later than its neighbours"
 
-    def tell(self) -> None:
-        """Log the steps that needed the whole line, and warn of what looks wrong."""
-        for name in ("hum", "edit", "gain", "statics", "residual_statics"):
-            log.info("%s: %s", name, self.steps[name][1])
+    def tell(self, planned: Flow) -> None:
+        """Log the steps that the `planned` flow could not tell of, and warn of what looks wrong."""
+        for name, (_, said) in self.steps.items():
+            is_told = name in planned.findings and name not in ("hum", "edit")
+            if not (is_told or said.endswith(_ON_LAND) or (name == "water" and not self.water)):
+                log.info("%s: %s", name, said)
         if self.aligned.bounds is None:
             log.warning("no reflection stands out at any velocity, so the stack means nothing")
         if (lost := np.mean(self.notes["wild"] + self.notes["dead"] > 0)) > _MANY_LOST:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.analysis import scan
-from hpcseis.analysis.alignment import Alignment
+from hpcseis.analysis.alignment import Aligned, Alignment
+from hpcseis.analysis.comparison import Comparison, compare
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
@@ -16,22 +17,32 @@ from hpcseis.io.layout import detect_layout
 from hpcseis.io.trace_writer import sampling
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.data import open_data
+from hpcseis.marine.demultiple import convolution_for
+from hpcseis.marine.flows import designs_before_multiples
+from hpcseis.marine.ghosts import find_ghosts
+from hpcseis.marine.sea import chosen_sea
 from hpcseis.parallel.context import Context
 from hpcseis.processing import editing, gain, moveout
-from hpcseis.processing.flow import Flow, StepChoices, design_flow
+from hpcseis.processing.flow import DESIGNS, Flow, StepChoices, design_flow
 from hpcseis.processing.gain import TraceCorrections
 from hpcseis.processing.moveout import MidpointGathers
-from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.processing.passes import Passes
+from hpcseis.processing.radon import ParabolicRadon
+from hpcseis.processing.radon_demultiple import LEAST_MOVEOUT, RadonDemultiple
+from hpcseis.processing.shot_reading import Reader, ShotReader
 from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.runner.scratch_passes import ScratchPasses
 from hpcseis.runner.shot_writing import DATA
 from hpcseis.runner.task import Outcome
 from hpcseis.signal.data import time_datum
-from hpcseis.signal.shifting import advanced
+from hpcseis.signal.shifting import advanced, sampled
+from hpcseis.tasks.process.at_sea import AtSea, Finished, with_multiples
 from hpcseis.tasks.process.findings import Findings
-from hpcseis.tasks.process.report import report
+from hpcseis.tasks.process.report import ShownShots, report
 from hpcseis.tasks.process.settings import ProcessJob
 from hpcseis.tasks.process.writing import WAVEFORMS, ShotFiles
 from hpcseis.velocity.grid_design import midpoint_axis
+from hpcseis.velocity.water import WaterLayer
 
 log = logging.getLogger(__name__)
 
@@ -51,57 +62,121 @@ class ProcessPlan:
     x: Axis
     level: float  # the z of time zero
     excess_decay: float
+    at_sea: AtSea | None
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
         survey = self.model.survey
         samples = (threads * min(_WORKING_TRACES, 6 * len(survey)) + 3 * self.x.n) * survey.time.n
-        return Estimate(4 * samples + _BYTES_PER_TRACE * len(survey), f"{len(survey)} traces")
+        held = 4 * samples + _BYTES_PER_TRACE * len(survey)
+        if self.at_sea is not None and self.job.process.choices().choice("multiples") is not False:
+            held = max(
+                held, int(convolution_for(self.reader, self.at_sea.sea).bytes_per_rank(ranks))
+            )
+        return Estimate(held, f"{len(survey)} traces")
 
     def run(self, context: Context) -> Outcome | None:
         """Clean the shots, find their gains and statics, stack them and write them."""
-        survey, choices, recording = (
-            self.model.survey,
-            self.job.process.choices(),
-            self.acquisition.line.recording,
-        )
-        assert recording is not None
+        choices, survey = self.job.process.choices(), self.model.survey
         context.compile(_compile_kernels)
-        files = ShotFiles(self.job.output, self.reader, self.acquisition.line, self.flow, context)
+        files = ShotFiles(
+            self.job.output, self.reader, self.acquisition.line, self.flow, None, context
+        )
         notes = files.clean()
+        passes = ScratchPasses(files.cleaned, self.reader.shots, context)
+        line = cleaned = replace(self.reader, stored=files.cleaned.read)
+        finished, decay = None, self.excess_decay
+        if self.at_sea is not None:
+            finished = self._finished(self.at_sea, cleaned, passes, context)
+            line, decay = finished.reader, gain.excess_decay(finished.sample, line.data.source)
+            files = replace(files, flow=self.flow.then(finished.later), water=finished.water)
+            notes["amplitude"] = gain.line_amplitudes(line, context.team)
+        flow, water = files.flow, files.water
         gains = context.team.on_root(
             lambda: gain.chosen_gains(self.model, notes["amplitude"], choices.choice("gain"))
         )
-        gathers = MidpointGathers(survey, self.x, self.flow.period, files.cleaned.read)
-        holes, arrivals = (recording.hole_depth, recording.uphole_time), self.flow.first_arrivals
-        alignment = Alignment(gathers, self.model, self.level, holes, choices, context)
+        alignment = self._alignment(line.traces, flow.period, water, context)
         with context.phase("statics"):
-            aligned = alignment.solve(arrivals.velocity if arrivals else None)
+            first = water or flow.first_arrivals
+            aligned = alignment.solve(first.velocity if first else None)
+        corrections = alignment.corrections(aligned)
+        if (radon := self._radon(alignment, aligned, water)) is not None:
+            with context.phase("radon"):
+                filtered = passes.by_traces("radon", "filtering gathers", radon.blocks(), radon)
+            alignment = alignment.reading(filtered)
         with context.phase("stack"):
             stack = alignment.stack(aligned)
 
-        spreading = choices.given("gain").get("spreading", self.excess_decay) if gains else 0.0
-        corrections = alignment.corrections(aligned)
+        spreading = choices.given("gain").get("spreading", decay) if gains else 0.0
         scale = gain.trace_factors(self.model, gains, corrections.polarity)
         final = TraceCorrections(survey.time, scale, corrections.delay, spreading)
         with context.phase("write"):
-            files.write_data(alignment.elevation.survey if alignment.elevation else survey, final)
+            moved = alignment.elevation.survey if alignment.elevation else survey
+            files.write_data(alignment.gathers.read, moved, final)
             if self.job.process.waveforms:
                 residual = self.model.by_trace(aligned.statics.delays)
                 files.write_waveforms(replace(final, delay=residual))
+        multiples, compared = finished.multiples if finished else None, None
+        if self.job.report and (multiples or radon):
+            with context.phase("compare"):
+                before = with_multiples(cleaned, finished) if finished else line.traces
+                compared = compare(alignment.reading(before), alignment, aligned)
         if stack is None:
             return None
-        files.cleaned.path.unlink()
         findings = Findings(
-            choices, self.flow, self.model, notes, gains, spreading, alignment.elevation, aligned
-        )
-        return self._outcome(findings, stack, gathers, final)
+            choices, flow, self.model, notes, gains, spreading, alignment.elevation, aligned,
+            water, multiples.finding if multiples else "", radon.least_moveout if radon else None,
+        )  # fmt: skip
+        shown = ShownShots.of(self.reader, line, findings, multiples) if self.job.report else None
+        passes.discard_all()
+        return self._outcome(findings, stack, alignment.gathers, final, shown, compared)
+
+    def _finished(
+        self, at_sea: AtSea, cleaned: ShotReader, passes: Passes, context: Context
+    ) -> Finished:
+        def velocity_of(read: Reader) -> Field:
+            sea = at_sea.sea
+            alignment = self._alignment(read, sea.period, sea.water, context)
+            return alignment.first_velocity(sea.water.velocity).velocity
+
+        return at_sea.finish(cleaned, self.flow, velocity_of, passes, context)
+
+    def _alignment(
+        self, read: Reader, period: float, water: WaterLayer | None, context: Context
+    ) -> Alignment:
+        recording = self.acquisition.line.recording
+        assert recording is not None
+        gathers = MidpointGathers(self.model.survey, self.x, period, read)
+        holes, choices = (recording.hole_depth, recording.uphole_time), self.job.process.choices()
+        return Alignment(gathers, self.model, self.level, holes, choices, water, context)
+
+    def _radon(
+        self, alignment: Alignment, aligned: Aligned, water: WaterLayer | None
+    ) -> RadonDemultiple | None:
+        """The Radon filter, if the job asks for it or multiples compete with the primaries."""
+        choices = self.job.process.choices()
+        choice, multiples = choices.choice("radon"), choices.choice("multiples")
+        if choice is None and multiples is not False:
+            choice = aligned.multiples_from is not None or bool(multiples and water is None)
+        if not choice or aligned.bounds is None:
+            return None
+        gathers = replace(alignment.gathers, is_coarse=False)
+        least = choices.given("radon").get("least_moveout", LEAST_MOVEOUT * gathers.period)
+        start = 2 * water.time_at(self.x.values) if water else np.zeros(self.x.n)
+        corrections = alignment.corrections(aligned)
+        return RadonDemultiple(gathers, corrections, aligned.velocity, start, least)
 
     def _outcome(
-        self, findings: Findings, stack: Field, gathers: MidpointGathers, final: TraceCorrections
+        self,
+        findings: Findings,
+        stack: Field,
+        gathers: MidpointGathers,
+        final: TraceCorrections,
+        shown: ShownShots | None,
+        compared: Comparison | None,
     ) -> Outcome:
         path = self.job.output / DATA
-        findings.tell()
+        findings.tell(self.flow)
         log.info("data: %s", path)
         if "segy" in (self.job.export or ()):
             copy_traces(detect_layout(path, "little"), path.with_suffix(".sgy"), "segy")
@@ -114,10 +189,12 @@ class ProcessPlan:
             **findings.fields(),
             **replace(self.reader.data, level=self.level).datum_fields(self.x),
         }
+        if findings.water is not None:
+            fields["water_depth"] = Field(findings.water.depth_at(self.x.values), (self.x,), "m")
         return Outcome(
             fields,
             findings.metrics(),
-            lambda: report(fields, findings, self.reader, final),
+            lambda: report(fields, findings, shown, final, compared) if shown else (),
             self.acquisition,
         )
 
@@ -126,6 +203,8 @@ def _compile_kernels() -> None:
     for module in (editing, moveout, scan):
         module.compile_kernels()
     advanced(np.zeros((1, 1)), np.zeros(1))
+    sampled(np.zeros((1, 1)), np.zeros((1, 1)))
+    ParabolicRadon(np.ones(1), np.zeros(1), 1).forward(np.zeros((1, 1)))
 
 
 def check_choices(choices: StepChoices, time: Axis) -> None:
@@ -141,6 +220,33 @@ def check_choices(choices: StepChoices, time: Axis) -> None:
                 f"process.{name} asks for {frequency:g} Hz, but the data end at "
                 f"{0.5 / time.step:g} Hz: lower it"
             )
+
+
+def _at_sea(reader: ShotReader, choices: StepChoices, sounded: WaterLayer | None) -> AtSea | None:
+    """The line's sea. A step that only a line at sea can take says that there is one."""
+    asked = [name for name in ("swell", "debubble", "deghost") if choices.choice(name)]
+    asked += ["multiples"] * bool(choices.given("multiples"))
+    if asked and choices.choice("water") is False:
+        raise InputError(f"process.{asked[0]} is for a line at sea: leave out it or process.water")
+    choice = choices.choice("water")
+    if (
+        sea := chosen_sea(reader, True if asked and not choice else choice, sounded, "process")
+    ) is None:
+        return None
+    given = choices.given("deghost") if choices.choice("deghost") else None
+    ghosts = find_ghosts(sea, reader.data.survey, given)
+    if ghosts is None and given is not None:
+        raise InputError(
+            "neither the headers nor the spectrum give the ghosts' depths: give process.deghost a "
+            "source_depth and a receiver_depth"
+        )
+    is_ghosted = sea.direct_wave and sea.direct_wave.is_ghosted
+    if ghosts is None and is_ghosted and choices.choice("deghost") is None:
+        log.warning(
+            "the shots have ghosts, which reverse their polarity, but the depths are not known: "
+            "give process.deghost a source_depth and a receiver_depth"
+        )
+    return AtSea(sea, ghosts, choices.chosen)
 
 
 def plan(job: ProcessJob) -> ProcessPlan:
@@ -159,7 +265,9 @@ def plan(job: ProcessJob) -> ProcessPlan:
         of_shots["mute"] = {**mute, "delay": mute.get("delay", 0) - data.delay}
     reader = ShotReader(data)
     is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
-    flow, sample = design_flow(reader.sample(), of_shots, data.is_muted, is_centred)
+    at_sea = _at_sea(reader, StepChoices(of_shots), data.recorded.water)
+    designs = designs_before_multiples(at_sea.sea) if at_sea else DESIGNS
+    flow, sample = design_flow(reader.sample(), of_shots, designs, data.is_muted, is_centred)
     for name, finding in flow.findings.items():
         if name not in ("hum", "edit"):  # those two tell of the whole line, at the end
             log.info("%s: %s", name, finding)
@@ -172,4 +280,5 @@ def plan(job: ProcessJob) -> ProcessPlan:
         midpoint_axis(survey),
         time_datum(survey) if job.data.datum is None else 0.0,
         gain.excess_decay(sample, data.source),
+        at_sea,
     )

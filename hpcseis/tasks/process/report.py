@@ -1,41 +1,85 @@
 """The report of a process job."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from hpcseis.analysis.comparison import Comparison
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.marine.demultiple import Multiples
+from hpcseis.marine.flows import BEFORE_MULTIPLES
+from hpcseis.processing.flow import Step
 from hpcseis.processing.gain import TraceCorrections
 from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.report.figures import (
+    curve_figure,
     curves_figure,
     images_figure,
     shots_figure,
     spectra_figure,
     velocity_figure,
 )
+from hpcseis.report.multiples import multiples_parts
 from hpcseis.report.page import Part
 from hpcseis.tasks.process.findings import Findings
 
-_REMOVING = ("hum", "edit", "mute", "surface_waves", "bandpass")  # the others reshape or move
+_REMOVING = (
+    "hum",
+    "swell",
+    "edit",
+    "multiples",
+    "mute",
+    "surface_waves",
+    "bandpass",
+)  # the others reshape or move
+
+
+@dataclass(frozen=True, eq=False)
+class ShownShots:
+    """The raw line, and what the working files held of its middle shot, since those go."""
+
+    reader: ShotReader
+    multiples: Floats | None
+    processed: ShotGather
+
+    @classmethod
+    def of(
+        cls, raw: ShotReader, processed: ShotReader, findings: Findings, multiples: Multiples | None
+    ) -> "ShownShots":
+        """Keep the middle shot and its multiples."""
+        middle, names = len(raw.shots) // 2, list(findings.flow.steps)
+        found = None
+        if multiples is not None:
+            cleaned = findings.flow(raw.read(middle), [n for n in names if n in BEFORE_MULTIPLES])
+            found = multiples.matched(cleaned.traces, raw.shots[middle])
+        return cls(raw, found, processed.read(middle))
 
 
 def report(
     fields: Mapping[str, Field],
     findings: Findings,
-    reader: ShotReader,
+    shown: ShownShots,
     final: TraceCorrections,
+    compared: Comparison | None,
 ) -> Iterator[Part]:
     """What each step did, the stack, shots before and after, and the stations' terms."""
     model, rows = findings.model, [(name, said) for name, (_, said) in findings.steps.items()]
     yield Part("Steps", table=[("step", "what it found and did"), *rows])
     note = "The traces are levelled, corrected for normal moveout and summed at each midpoint."
     yield Part("Stack", note, images_figure({"": fields["stack"]}))
-    yield from _shot_parts(findings, reader, final)
+    yield from _shot_parts(findings, shown, final)
+    if compared is not None:
+        yield from multiples_parts(compared, fields["velocity"])
+    if "water_depth" in fields:
+        depth = fields["water_depth"]
+        yield Part(
+            "Sea floor", figure=curve_figure(Field(-depth.values, depth.axes), "elevation (m)")
+        )
     yield Part("Stacking velocity", figure=velocity_figure({"": fields["velocity"]}))
     for title, note, unit, factor in (
         ("Statics", "The delay of each station, which has been taken off.", "ms", 1000),
@@ -50,23 +94,27 @@ def report(
         yield Part(title, note, curves_figure(curves, unit))
 
 
-def _shot_parts(findings: Findings, reader: ShotReader, final: TraceCorrections) -> Iterator[Part]:
+def _shot_parts(findings: Findings, shown: ShownShots, final: TraceCorrections) -> Iterator[Part]:
     """Each step that changed the data, on the middle shot or the one that it changed most."""
+    reader = shown.reader
     flow, middle, notes = findings.flow, len(reader.shots) // 2, findings.notes
     edited = notes["wild"] + notes["bursts"] + notes["spikes"] + notes["dead"] / 10
     worst = {
         name: int(np.argmax([found[traces].sum() for traces in reader.shots]))
         for name, found in (("hum", notes["hum"] > 0), ("edit", edited))
     }
-    names = list(flow.steps)
-    for index, name in enumerate(names):
+    steps: dict[str, Step] = {name: partial(flow, names=(name,)) for name in flow.steps}
+    if (multiples := shown.multiples) is not None:
+        early = {name: step for name, step in steps.items() if name in BEFORE_MULTIPLES}
+        steps = early | {"multiples": lambda shot: shot.changed(shot.traces - multiples)} | steps
+    for index, (name, step) in enumerate(steps.items()):
         if findings.steps[name][0]:
-            number = worst.get(name, middle)
-            before = flow(reader.read(number), names[:index])
-            yield _step_part(name, findings, reader, number, before, flow(before, (name,)).traces)
+            before = reader.read(number := worst.get(name, middle))
+            for earlier in list(steps.values())[:index]:
+                before = earlier(before)
+            yield _step_part(name, findings, reader, number, before, step(before).traces)
 
-    raw, traces = reader.read(middle), reader.shots[middle]
-    shot = flow(raw)
+    raw, traces, shot = reader.read(middle), reader.shots[middle], shown.processed
     ones, zeros = np.ones_like(final.scale), np.zeros_like(final.delay)
     gained = replace(final, delay=zeros)(shot.traces, traces)
     if findings.steps["gain"][0]:
@@ -93,8 +141,10 @@ def _step_part(
     gain = np.maximum(before.time.values, 0)
     shown = {title: traces * gain for title, traces in panels.items()}
     x, said = reader.data.survey.source_x[reader.shots[number][0]], findings.steps[name][1]
+    # At sea, deghosting changes the scale.
+    like = after if findings.water else findings.flow(reader.read(number)).traces
     return Part(
         f"Step {name}",
         f"{said[0].upper()}{said[1:]}. This is the shot at x = {x:.6g} m, multiplied by time.",
-        shots_figure(shown, before.time, like=findings.flow(reader.read(number)).traces * gain),
+        shots_figure(shown, before.time, like=like * gain),
     )

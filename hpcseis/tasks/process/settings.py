@@ -1,6 +1,5 @@
 """The keys of a process job."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -8,7 +7,6 @@ from pydantic import (
     NonNegativeFloat,
     PositiveFloat,
     PositiveInt,
-    model_serializer,
     model_validator,
 )
 from pydantic import Field as Key
@@ -22,40 +20,12 @@ from hpcseis.job.settings import (
     example,
     in_seconds,
     rising,
-    switch_as_number,
 )
+from hpcseis.job.steps import Speed, StepSettings, WaterStep
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.processing.deconvolution import Phase
 from hpcseis.processing.elevation_statics import Datum
-from hpcseis.processing.flow import StepChoice, StepChoices
-
-Speed = Annotated[float, Key(gt=20)]
-
-
-class StepSettings(Settings):
-    """A step that the job asks for, as true or with settings, or switches off, as false."""
-
-    enabled: bool = True
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        """A bare true or false switches the step."""
-        switch = switch_as_number(value) if isinstance(value, str | int) else None
-        if switch in (0, 1):
-            return {"enabled": bool(switch)}
-        if not isinstance(value, Mapping | cls):
-            raise ValueError(f"give true, false or its settings, not {value!r:.60}")
-        return value
-
-    @property
-    def choice(self) -> StepChoice:
-        """False, True, or the settings that are given."""
-        given = {key: value for key, value in self if value is not None and key != "enabled"}
-        return self.enabled and (given or True)
-
-    @model_serializer
-    def _as_in_a_job_file(self) -> Any:
-        return self.choice
+from hpcseis.processing.flow import StepChoices
 
 
 class EditStep(StepSettings):
@@ -151,15 +121,59 @@ class ResidualStaticsStep(StepSettings):
     iterations: PositiveInt | None = None
 
 
+class SwellStep(StepSettings):
+    """The settings of the removal of swell noise."""
+
+    highest: PositiveFloat | None = None
+    threshold: Annotated[float, Key(gt=1)] | None = None
+
+
+class DebubbleStep(StepSettings):
+    """The settings of debubbling."""
+
+    period: ShortTime | None = None
+
+
+class MultiplesStep(StepSettings):
+    """The settings of the prediction of surface multiples."""
+
+    method: Literal["srme", "sea_floor"] | None = None
+    iterations: Annotated[int, Key(ge=1, le=10)] | None = None
+
+
+class DeghostStep(StepSettings):
+    """The settings of deghosting."""
+
+    source_depth: Annotated[float, Key(gt=0, le=100)] | None = None
+    receiver_depth: Annotated[float, Key(gt=0, le=100)] | None = None
+
+
+class RadonStep(StepSettings):
+    """The settings of the parabolic Radon filter."""
+
+    least_moveout: ShortTime | None = None
+
+
 class ProcessSettings(Settings):
     """The `process` section."""
 
+    water: WaterStep | None = example({"velocity": 1490, "depth": 80}, None)
+    """Whether the line is at sea, with its water's velocity and a level floor's depth in metres.
+    Every step is true, false or its settings; if it is left out, the data decide."""
+    swell: SwellStep | None = example({"highest": 15, "threshold": 3}, None)
+    """At sea: turns down bursts under `highest` hertz of `threshold` times the usual."""
     hum: HumStep | None = example({"frequencies": [50, 150]}, None)
-    """Subtracts steady sinusoids. Every step is true, false or its settings; if it is left out,
-    the data decide."""
+    """Subtracts steady sinusoids."""
     edit: EditStep | None = example({"threshold": 4}, None)
     """Mends spikes, bursts and reversed polarity, and zeroes dead traces and those that are
     `threshold` times as noisy as their neighbours."""
+    debubble: DebubbleStep | None = example({"period": 0.11}, None)
+    """At sea: takes off an air gun's bubble, whose period is in seconds."""
+    multiples: MultiplesStep | None = example({"method": "srme", "iterations": 2}, None)
+    """At sea: predicts surface multiples, by srme or from the sea_floor, and subtracts them. On
+    land, true switches `radon` on. false switches it off too."""
+    deghost: DeghostStep | None = example({"source_depth": 6, "receiver_depth": 9}, None)
+    """At sea: takes off both ghosts. The depths, in metres, replace those of the headers."""
     mute: MuteStep | None = example({"velocity": 1800, "delay": 0.1, "taper": 0.04}, None)
     """Zeroes the first arrivals; with settings, as data.mute does."""
     surface_waves: SurfaceWaveStep | None = example(
@@ -182,6 +196,9 @@ class ProcessSettings(Settings):
         {"max_shift": 0.03, "iterations": 8}, None
     )
     """Surface-consistent. `max_shift` is the most, in seconds, that a station moves at a time."""
+    radon: RadonStep | None = example({"least_moveout": 0.06}, None)
+    """Takes out of the midpoint gathers what normal moveout leaves `least_moveout` seconds late at
+    the greatest offset: multiples on land, and those that remain at sea."""
     waveforms: bool = False
     """Also write waveforms.su for FWI: it keeps its first arrivals, wavelet and elevations."""
 

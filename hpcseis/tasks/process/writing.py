@@ -14,15 +14,17 @@ from hpcseis.core.survey import Survey
 from hpcseis.io.atomic import flush_to_disk
 from hpcseis.io.line import Line
 from hpcseis.io.scratch import ScratchTraces
+from hpcseis.marine.water_mute import WaterMute
 from hpcseis.parallel.accumulation import Piece, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
 from hpcseis.processing.first_arrivals import FirstArrivalMute
 from hpcseis.processing.flow import Flow
 from hpcseis.processing.gain import TraceCorrections, trace_amplitude
-from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.processing.shot_reading import Reader, ShotReader
 from hpcseis.runner.shot_writing import DATA, ShotFile
 from hpcseis.signal.conditioning import Conditioning
+from hpcseis.velocity.water import WaterLayer
 
 WAVEFORMS = "waveforms.su"
 NOTES = ("amplitude", "hum", "dead", "wild", "bias", "bursts", "spikes")  # kept of every trace
@@ -38,6 +40,7 @@ class ShotFiles:
     reader: ShotReader
     line: Line
     flow: Flow
+    water: WaterLayer | None
     context: Context
 
     def _file(self, name: str, survey: Survey, is_muted: bool) -> ShotFile:
@@ -46,7 +49,7 @@ class ShotFiles:
         if self.context.team.is_root:
             assert line.recording is not None
             headers = line.recording.headers(
-                replace(survey, time=line.survey.time, source_kind=source)
+                replace(survey, time=line.survey.time, source_kind=source), self.water
             )
             headers["mute"] = is_muted * self._mute_milliseconds(survey)
         return ShotFile(self.folder / name, headers, self.reader.shots, name)
@@ -54,10 +57,9 @@ class ShotFiles:
     def _mute_milliseconds(self, survey: Survey) -> Floats | int:
         """The mute time for the header, so that no later step mutes again; 1 for a user's mute."""
         for mute in self.flow.steps.get("mute", ()):
-            assert isinstance(mute, FirstArrivalMute)
-            return np.clip(
-                1000 * (mute.start(survey.offset) + self.reader.data.delay), 1, 2**15 - 1
-            )
+            assert isinstance(mute, FirstArrivalMute | WaterMute)
+            start = mute.start(survey) if isinstance(mute, WaterMute) else mute.start(survey.offset)
+            return np.clip(1000 * (start + self.reader.data.delay), 1, 2**15 - 1)
         return int(self.reader.data.is_muted)
 
     @cached_property
@@ -101,12 +103,12 @@ class ShotFiles:
         sums = accumulate(context, len(shots), zeros, work, save_last=True, phase="clean")
         return dict(zip(NOTES, sums.totals["notes"].T, strict=True))
 
-    def write_data(self, survey: Survey, corrections: TraceCorrections) -> None:
-        """Write the cleaned shots, corrected, with their stations where `survey` says."""
+    def write_data(self, read: Reader, survey: Survey, corrections: TraceCorrections) -> None:
+        """Write the processed shots, corrected, with their stations where `survey` says."""
 
         def corrected(number: int) -> Floats:
             traces = self.reader.shots[number]
-            return corrections(self.cleaned.read(traces), traces)
+            return corrections(read(traces), traces)
 
         self._file(DATA, survey, True).write(self.context, "writing", corrected)
 

@@ -1,0 +1,41 @@
+"""A line's gather, semblance and stack, before and after its multiples were removed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcseis.analysis import scan
+from hpcseis.analysis.alignment import Aligned, Alignment
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+
+_TRIALS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Each has the keys "before" and "after". The gathers and the panels are of one place."""
+
+    gathers: dict[str, Field]
+    panels: dict[str, Field]
+    stacks: dict[str, Field]
+
+
+def compare(before: Alignment, after: Alignment, aligned: Aligned) -> Comparison | None:
+    """Collective, and on the root. The place is the middle of the line."""
+    gathers, middle = after.gathers, after.sampling.x.n // 2
+    sampling = replace(after.sampling, x=after.sampling.x[middle : middle + 1])
+    slowest, fastest = scan.bounds_around(aligned.velocity.values)
+    trials = Axis("trial_velocity", _TRIALS, (fastest - slowest) / (_TRIALS - 1), slowest)
+    column = round((sampling.x.origin - gathers.x.origin) / gathers.x.step)
+    numbers = gathers.numbers(range(max(column - 1, 0), min(column + 1, gathers.x.n)))
+    numbers = numbers[np.argsort(np.abs(gathers.survey.offset[numbers]), kind="stable")]
+    found = Comparison({}, {}, {})
+    for name, line in (("before", before), ("after", after)):
+        panel, stack = line.panels(sampling, trials.values, aligned), line.stack(aligned)
+        if stack is not None and len(numbers):
+            axes = Axis("trace", len(numbers), 1, 1), gathers.survey.time
+            found.gathers[name] = Field(line.gathers.read(numbers), axes)
+            found.panels[name] = Field(np.maximum(panel, 0), (sampling.x, trials, sampling.layers))
+            found.stacks[name] = stack
+    return found if found.stacks else None

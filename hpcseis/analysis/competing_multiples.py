@@ -1,0 +1,134 @@
+"""Telling multiples from primaries in semblance panels, so that the scan follows the primaries.
+
+A surface multiple's time is the sum of two earlier events' times, and so is its V^2 t. A primary
+can fit that too, so the event must also be too slow for one, or have the water's velocity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.velocity.water import WaterLayer
+
+_SIGNIFICANT, _FAINTEST = 4.0, 0.03  # times a panel's noise, and of its strongest event
+_COMPETING, _CLEAR = 0.25, 0.15  # of the same: a multiple that matters, and an event that makes one
+_SAME, _SLOWER = 0.04, 0.05  # in log velocity
+_MISS = 1.2  # layers
+_IMPLAUSIBLE = 1.9  # interval over RMS velocity
+_GREATEST_FALL = 0.93  # of the primaries' RMS velocity, under the greatest above them
+_PLACES = 1 / 3  # share of the panels that must agree
+
+
+class _Event(NamedTuple):
+    t: float
+    velocity: float
+    strength: float  # as a share of the strongest
+
+
+def without_multiples(
+    panels: Floats, velocities: Floats, sampling: Sampling, x: Floats, water: WaterLayer | None
+) -> tuple[Floats, float | None]:
+    """The (place, velocity, layer) panels at `x` less their multiples, and when those begin.
+
+    Multiples that do not compete with the primaries have no time. On land they then stay.
+    """
+    cleared, starts = [], []
+    for panel, place in zip(panels, x, strict=True):
+        floor = _Event(float(water.time_at(place)), water.velocity, 1) if water else None
+        primaries, multiples = _sorted_out(_events(panel, velocities, sampling), floor, sampling)
+        least = _least_velocity(primaries, multiples, sampling)
+        cleared.append(
+            np.minimum(
+                panel,
+                panel * smooth_step(np.log(velocities[:, None] / least) / 0.02 + 0.5) * (panel > 0),
+            )
+        )
+        starts += [one.t for one in multiples if one.strength > _COMPETING][:1]
+    if len(starts) < _PLACES * len(panels):
+        return np.array(cleared) if water else panels, None
+    return np.array(cleared), float(np.median(starts))
+
+
+def _events(panel: Floats, velocities: Floats, sampling: Sampling) -> list[_Event]:
+    """A panel's peaks, from the top down."""
+    noise = np.sqrt(np.mean(panel[panel < 0] ** 2)) if (panel < 0).any() else 0.0
+    width = round(2 * _SAME / np.log(velocities[1] / velocities[0])) | 1
+    is_peak = panel == ndimage.maximum_filter(panel, (max(width, 3), 3))
+    is_peak &= panel > max(_SIGNIFICANT * noise, _FAINTEST * panel.max(), 0)
+    is_peak[[0, -1]] = False
+    events = []
+    for layer, trial in np.argwhere(is_peak.T):
+        around = slice(max(layer - 1, 0), layer + 2)
+        t = np.average(sampling.layers.values[around], weights=np.maximum(panel[trial, around], 0))
+        events.append(_Event(float(t), velocities[trial], panel[trial, layer] / panel.max()))
+    return events
+
+
+def _sorted_out(
+    events: list[_Event], floor: _Event | None, sampling: Sampling
+) -> tuple[list[_Event], list[_Event]]:
+    """The primaries, and the multiples."""
+    miss, sources = _MISS * sampling.layers.step, [floor] if floor else []
+    echoes: list[_Event] = []
+    others: list[_Event] = []
+    for event in events:
+        generators = sources + [one for one in others if one.strength > _CLEAR]
+        is_echo = any(
+            _is_sum(event, first, second, miss)
+            for first in generators
+            for second in (*generators, *echoes)
+        )
+        (echoes if is_echo else others).append(event)
+    multiples = [
+        echo
+        for echo in echoes
+        if (
+            floor
+            and abs(np.log(echo.velocity / floor.velocity)) < _SAME / 2
+            and echo.t > floor.t + 2 * miss
+        )
+        or any(_outruns(rival, echo) for rival in others)
+    ]
+    if multiples:  # then others, which fit no sum of two peaks, are known by their slowness
+        multiples += [
+            event
+            for event in others
+            if event.t > multiples[0].t
+            and any(rival.t < event.t and _outruns(rival, event) for rival in others)
+        ]
+    return [event for event in events if event not in multiples], multiples
+
+
+def _is_sum(event: _Event, first: _Event, second: _Event, miss: float) -> bool:
+    t = first.t + second.t
+    velocity = np.sqrt((first.velocity**2 * first.t + second.velocity**2 * second.t) / t)
+    return abs(event.t - t) < miss and abs(np.log(event.velocity / velocity)) < _SAME
+
+
+def _outruns(rival: _Event, event: _Event) -> bool:
+    """Whether two events can hardly both be primaries, since the rival is so much the faster."""
+    if (
+        rival.strength < _CLEAR * event.strength
+        or np.log(rival.velocity / event.velocity) < _SLOWER
+    ):
+        return False
+    gained = rival.velocity**2 * rival.t - event.velocity**2 * event.t
+    return rival.t <= event.t or gained > (_IMPLAUSIBLE * event.velocity) ** 2 * (rival.t - event.t)
+
+
+def _least_velocity(primaries: list[_Event], multiples: list[_Event], sampling: Sampling) -> Floats:
+    """The velocity in each layer under which all is taken for multiples."""
+    t, least = sampling.layers.values, np.ones(sampling.layers.n)
+    for event in multiples:
+        near = np.abs(t - event.t) < 2 * sampling.layers.step
+        # A peak is broad where the spread is short, so it all goes unless a primary is near.
+        is_alone = all(abs(one.t - event.t) > 3 * sampling.layers.step for one in primaries)
+        least[near] = np.maximum(least[near], event.velocity * np.exp(_SLOWER + is_alone))
+    for event in primaries if multiples else ():
+        if event.strength > _CLEAR:
+            below = t > max(event.t, multiples[0].t)
+            least[below] = np.maximum(least[below], _GREATEST_FALL * event.velocity)
+    return least

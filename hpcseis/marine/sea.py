@@ -1,0 +1,219 @@
+"""Telling a line at sea from one on land, and finding its water's velocity and its floor.
+
+A line is at sea if its stations are level, and its first reflection has the moveout of water. Over
+a floor so shallow that its reflection merges with the direct wave, the water's echo tells instead.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats, spread_indices
+from hpcseis.core.errors import InputError
+from hpcseis.core.survey import Survey
+from hpcseis.marine.direct_wave import DirectWave, complex_at, find_direct_wave
+from hpcseis.marine.guided_waves import guided_slowness
+from hpcseis.marine.near_section import NearSection
+from hpcseis.processing.flow import StepChoice
+from hpcseis.processing.shot import ShotGather
+from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.velocity.water import USUAL_VELOCITY, WaterLayer
+
+log = logging.getLogger(__name__)
+
+_WATER = (1425.0, 1560.0)  # m/s
+_TRIALS = np.geomspace(1200, 1900, 185)
+_DEEPEST_TOW, _SHALLOWEST_TOW, _LEVEL = 50.0, 0.5, 2.0  # metres
+_APART = 1.2  # periods after the direct wave, from which a reflection is an event of its own
+_STEEPEST = 1.3  # offset over depth; further out the reflection's phase may turn
+_WIDEST_NEAR = 1.3  # the least offset over the depth, up to which near offsets can be filled in
+_FEWEST_TRACES, _MOST_SHOTS = 7, 16
+_COHERENT = 0.75
+_ECHO = -0.12  # the autocorrelation that shows the water's reverberation
+
+
+@dataclass(frozen=True, eq=False)
+class Sea:
+    """What the raw shots of a line at sea show."""
+
+    water: WaterLayer
+    section: NearSection
+    direct_wave: DirectWave | None
+    guided_slowness: float  # at the end of the waves that the water guides
+
+    @property
+    def period(self) -> float:
+        """The dominant period of the near traces."""
+        return self.section.period
+
+    @property
+    def is_shallow(self) -> bool:
+        """Whether the floor's reflection is recorded only at angles too wide to predict from."""
+        return bool(
+            np.median(self.section.distance / self.water.depth_at(self.section.midpoint))
+            > _WIDEST_NEAR
+        )
+
+    def echo(self) -> tuple[float, float]:
+        """The ratio of the water's reverberation to the floor's time, and its autocorrelation."""
+        lags = self.water.time_at(self.section.midpoint)
+        floor = np.hypot(lags, self.section.distance / self.water.velocity)
+        # In shallow water the floor's own multiples come at angles that shorten their lags.
+        return self.section.echo(lags, floor + 2 * lags * self.is_shallow)
+
+    @property
+    def reverberates(self) -> bool:
+        """Whether events come again, reversed, after about the floor's time."""
+        ratio, correlation = self.echo()
+        return abs(ratio - 1) < 0.15 and correlation < _ECHO
+
+
+def is_submerged(survey: Survey) -> bool:
+    """Whether sources and receivers are both under z = 0."""
+    return bool(min(np.median(survey.source_z), np.median(survey.receiver_z)) > _SHALLOWEST_TOW)
+
+
+def is_towed(survey: Survey) -> bool:
+    """Whether the stations could be those of a streamer: level, and near under z = 0."""
+    depths = np.quantile(np.append(survey.source_z, survey.receiver_z), [0.02, 0.98])
+    is_level = np.ptp(np.quantile(survey.source_z, [0.1, 0.9])) < _LEVEL
+    has_spread = max(map(len, survey.shots)) >= _FEWEST_TRACES
+    return bool(is_level and has_spread and depths[0] >= 0 and depths[1] <= _DEEPEST_TOW)
+
+
+def chosen_sea(
+    reader: ShotReader, choice: StepChoice, sounded: WaterLayer | None, section: str
+) -> Sea | None:
+    """The sea that the key `water` of a job's `section` asks for or leaves to the data."""
+    if choice is False:
+        return None
+    given = {} if choice is True else choice
+    if (sea := find_sea(reader, given, sounded)) is not None:
+        log.info("water: %s", sea.water)
+    elif given is not None and not is_towed(reader.data.survey):
+        raise InputError(
+            f"{section}.water is for streamers, whose stations are level and 0 to "
+            f"{_DEEPEST_TOW:g} m deep: leave it out, or set data.datum to the water's elevation"
+        )
+    elif given is not None:
+        raise InputError(
+            f"no sea floor can be found in the shots: give {section}.water a `depth` or a "
+            "`velocity`, or leave it out"
+        )
+    return sea
+
+
+def find_sea(
+    reader: ShotReader, given: Mapping[str, Any] | None, sounded: WaterLayer | None
+) -> Sea | None:
+    """The sea, if the line is at sea.
+
+    `given` is None unless the user says that it is, and may hold its "velocity" and "depth". The
+    floor that the headers have `sounded` serves where the traces show none.
+    """
+    survey, keys = reader.data.survey, given or {}
+    if not is_towed(survey):
+        return None
+    velocity = keys.get("velocity", sounded.velocity if sounded else USUAL_VELOCITY)
+    if (section := NearSection.of(reader, velocity)) is None:
+        return None
+    shots = [reader.read(n) for n in spread_indices(len(reader.shots), _MOST_SHOTS)]
+    is_sure = given is not None or is_submerged(survey) or sounded is not None
+    water: WaterLayer | None = sounded if reader.data.is_muted else None
+    if "depth" in keys:
+        water = WaterLayer(velocity, section.midpoint[:1], np.array([keys["depth"]]))
+    if water is None and is_sure and not reader.data.is_muted:
+        water = _shallow_floor(section, velocity)
+    is_picked = water is None
+    if (
+        water := water or _reflecting_floor(section, shots, keys.get("velocity")) or sounded
+    ) is None:
+        return None
+    direct = find_direct_wave(shots, water, section.period)
+    if is_picked and direct and direct.velocity and "velocity" not in keys:
+        water = _reflecting_floor(section, shots, direct.velocity) or water
+    water = water.carried_on(float(survey.midpoint.min()), float(survey.midpoint.max()))
+    sea = Sea(water, section, direct, guided_slowness(shots, water, section.period))
+    return sea if is_sure or (direct and direct.is_seen) or sea.reverberates else None
+
+
+def floor_again(sea: Sea, reader: ShotReader) -> WaterLayer:
+    """The sea's floor as processed shots show it, with no ghost or late wavelet to deepen it."""
+    section = None if sea.is_shallow else NearSection.of(reader, sea.water.velocity)
+    shots = [reader.read(len(reader.shots) // 2)]
+    found = section and _reflecting_floor(section, shots, sea.water.velocity)
+    if (
+        found
+        and np.median(np.abs(found.time_at(found.x) - sea.water.time_at(found.x))) < sea.period
+    ):
+        return found.carried_on(sea.water.x[0], sea.water.x[-1])
+    return sea.water
+
+
+def _tracked(section: NearSection, picks: Floats) -> Floats | None:
+    """The picks without gaps and outliers, if most stacks have one."""
+    if (is_picked := np.isfinite(picks)).mean() < 0.6:
+        return None
+    picks = np.interp(section.midpoint, section.midpoint[is_picked], picks[is_picked])
+    usual = ndimage.median_filter(picks, 7, mode="nearest")
+    picks = np.where(np.abs(picks - usual) < section.period / 2, picks, usual)
+    padded = np.pad(picks, 4, mode="reflect", reflect_type="odd")
+    return ndimage.gaussian_filter1d(padded, 1)[4:-4]
+
+
+def _shallow_floor(section: NearSection, velocity: float) -> WaterLayer | None:
+    """A floor whose reflection merges with the direct wave, if the water's echo bears it out."""
+    direct = section.distance / velocity
+    if (picks := _tracked(section, section.first_peaks(direct - section.period / 2))) is None:
+        return None
+    if not 0.1 < np.median(picks - direct) / section.period < _APART:
+        return None
+    lags = np.sqrt(np.maximum(picks**2 - direct**2, section.period**2 / 4))
+    lags = ndimage.gaussian_filter1d(lags, 3, mode="nearest")
+    ratio, correlation = section.echo(lags, picks + 2 * lags)
+    if correlation > _ECHO:
+        return None
+    return WaterLayer(velocity, section.midpoint, ratio * lags * velocity / 2)
+
+
+def _reflecting_floor(
+    section: NearSection, shots: Sequence[ShotGather], given_velocity: float | None
+) -> WaterLayer | None:
+    """The first reflection, if it has the moveout of water."""
+    direct = section.distance / (given_velocity or USUAL_VELOCITY)
+    if (picks := _tracked(section, section.first_peaks(direct + _APART * section.period))) is None:
+        return None
+    x = section.midpoint + 1e-6 * np.arange(len(picks))
+    vertical = np.sqrt(np.maximum(picks**2 - direct**2, 1e-12))
+    slope = ndimage.gaussian_filter1d(np.gradient(vertical, x), 4) if len(x) > 1 else 0 * x
+    sine = np.clip(slope * USUAL_VELOCITY / 2, -0.5, 0.5)
+    coherence = []
+    for shot in shots:
+        assert shot.stations is not None
+        distance, midpoint = np.abs(shot.offset), shot.stations.midpoint
+        near, least, dip = (np.interp(midpoint, x, one) for one in (picks, section.distance, sine))
+        widest = max(
+            _STEEPEST * USUAL_VELOCITY * near.min() / 2, np.sort(distance)[:_FEWEST_TRACES][-1]
+        )
+        used = shot.is_live & (distance <= widest) & (midpoint == np.clip(midpoint, x[0], x[-1]))
+        if used.sum() >= _FEWEST_TRACES - 2:
+            further = ((distance**2 - least**2) * (1 - dip**2))[used, None] / _TRIALS**2
+            found = complex_at(
+                shot, used, np.sqrt(np.abs(near[used, None] ** 2 + further)), section.period
+            )
+            coherence.append(np.abs(found.sum(axis=0)) / (np.abs(found).max(axis=1).sum() + 1e-30))
+    if not coherence:
+        return None
+    mean = np.mean(coherence, axis=0)
+    velocity = given_velocity or float(_TRIALS[mean.argmax()].round())
+    if not given_velocity and not (_WATER[0] < velocity < _WATER[1] and mean.max() > _COHERENT):
+        return None
+    # The normal ray from each midpoint meets the floor up its dip.
+    cosine = np.sqrt(1 - sine**2)
+    path = np.sqrt(np.maximum((velocity * picks) ** 2 - (section.distance * cosine) ** 2, 0)) / 2
+    places = np.maximum.accumulate(x - path * sine)
+    return WaterLayer(velocity, places, path * cosine + section.depths / 2)

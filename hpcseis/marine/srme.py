@@ -1,0 +1,48 @@
+"""Surface-related multiple elimination (SRME; Verschuur, Berkhout and Wapenaar 1992).
+
+A surface multiple is a primary that the sea surface has sent down again. At each frequency the
+multiples are therefore the primaries' matrix times the data's, up to a filter for the source.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from hpcseis.core.arrays import Floats, smooth_step
+
+_STEEPEST = (0.9, 1.0)  # sines of the angle at the surface, between which waves fade
+_EDGE = 0.08  # of a window's length, over which it fades at each end
+_NOTCH = 0.1  # the floor under a ghost's power, beside 4 at its peak
+
+
+@dataclass(frozen=True)
+class SurfaceBounce:
+    """The product that predicts multiples, in water of this `velocity`.
+
+    Data with the ghosts of stations at `depths` have them twice in the product, so it takes their
+    change with angle off once. A depth of zero stands for one too small to know.
+    """
+
+    velocity: float
+    start: float  # the time of the first sample
+    depths: tuple[float, ...]
+
+    def __call__(
+        self, frequency: float, x: Floats, rows: slice, matrices: Sequence[np.ndarray]
+    ) -> np.ndarray:
+        """Some rows of the multiples, from the matrices of the data and of their primaries."""
+        length = fft.next_fast_len(len(x) + len(x) // 4)
+        sine = np.abs(fft.fftfreq(length, x[1] - x[0])) * self.velocity / max(frequency, 1e-9)
+        cosine = np.sqrt(np.maximum(1 - sine**2, 0.01))
+        response = cosine * smooth_step((_STEEPEST[1] - sine) / (_STEEPEST[1] - _STEEPEST[0]))
+        for depth in self.depths:
+            angle = max(2 * np.pi * frequency * depth / self.velocity, 1e-6)
+            vertical, slanted = 2 * np.sin(angle), 2 * np.sin(angle * cosine)
+            floor = _NOTCH * min(angle / np.pi, 1) ** 4
+            response *= (vertical * slanted + floor) / (slanted**2 + floor)
+        response = response * np.exp(-2j * np.pi * frequency * self.start)
+        down = fft.ifft(fft.fft(matrices[-1][rows], length) * response.astype(np.complex64))
+        inside = np.minimum(x - x[0], x[-1] - x) / (_EDGE * (x[-1] - x[0]))
+        return down[:, : len(x)] * smooth_step(inside).astype(np.float32) @ matrices[0]

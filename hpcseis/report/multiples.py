@@ -1,0 +1,43 @@
+"""What the removal of multiples did to a line."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcseis.analysis.comparison import Comparison
+from hpcseis.core.drawing import draw_section
+from hpcseis.core.field import Field
+from hpcseis.report.figures import images_figure, shots_figure
+from hpcseis.report.page import Part
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def multiples_parts(compared: Comparison, velocity: Field) -> Iterator[Part]:
+    """A midpoint gather, its semblance and the stack, each before and after."""
+    time, x = compared.gathers["after"].axes[1], compared.panels["after"].axes[0].origin
+    gathers = {
+        name: one.values * np.maximum(time.values, 0) for name, one in compared.gathers.items()
+    }
+    note = f"The midpoint at x = {x:.6g} m, in order of offset and multiplied by time."
+    yield Part("Multiples: gather", note, shots_figure(gathers, time))
+    note = "Multiples lie to the left of the primaries' velocity, which is the red line."
+    yield Part("Multiples: semblance", note, _panels_figure(compared, velocity))
+    note = "Both are stacked with the primaries' velocity. At sea the first still has its ghosts."
+    yield Part("Multiples: stack", note, images_figure(compared.stacks, columns=1))
+
+
+def _panels_figure(compared: Comparison, velocity: Field) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 6), layout="constrained")
+    plots = figure.subplots(1, 2, sharey=True)
+    for plot, (title, panel) in zip(plots, compared.panels.items(), strict=True):
+        x, trials, t = panel.axes
+        draw_section(plot, panel.values[0], trials, t, cmap="Greys", vmin=0)
+        plot.plot(velocity.resampled(x, t).values[0], t.values, color="tab:red", linewidth=1)
+        plot.set(title=title, xlabel="m/s")
+        plot.label_outer()
+    return figure

@@ -1,0 +1,116 @@
+"""Passes over a line that keep their shots in working files in the output folder."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar, cast
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.io.atomic import flush_to_disk
+from hpcseis.io.scratch import ScratchTraces
+from hpcseis.parallel.context import Context
+from hpcseis.parallel.team import Team
+from hpcseis.processing.shot_reading import Reader
+
+Value = TypeVar("Value")
+
+_ENDING = ".pass.partial"
+
+
+@dataclass(frozen=True, eq=False)
+class ScratchPasses:
+    """Files that are laid out `like` one, beside it. There is a safe point after each block."""
+
+    like: ScratchTraces
+    shots: Sequence[Integers]
+    context: Context
+
+    @property
+    def team(self) -> Team:
+        """The ranks that share the work."""
+        return self.context.team
+
+    def blocks(self, name: str, count: int, each: int) -> list[range]:
+        """Runs of items, which stay the same if a job is resumed on other ranks."""
+        size = self.remembered(
+            f"{name} block", lambda: each * sum(self.team.all_gather(self.team.threads))
+        )
+        return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+    def by_blocks(
+        self,
+        name: str,
+        label: str,
+        blocks: Sequence[range],
+        work: Callable[[range], Iterable[tuple[int, Floats]]],
+    ) -> Reader:
+        """Keep shots, which each rank writes itself."""
+
+        def write(scratch: ScratchTraces, block: range) -> None:
+            for number, traces in work(block):
+                scratch.write_shot(self.shots[number], traces)
+
+        return self._pass(name, label, [partial(write, block=block) for block in blocks])
+
+    def by_traces(
+        self,
+        name: str,
+        label: str,
+        blocks: Sequence[range],
+        work: Callable[[range], tuple[Integers, Floats]],
+    ) -> Reader:
+        """Keep traces. The root writes them all, since ranks must not share a page of the file."""
+
+        def write(scratch: ScratchTraces, batch: Sequence[range]) -> None:
+            for numbers, traces in self.team.stream(work, batch):
+                scratch.write_traces(numbers, traces)
+
+        batches = (blocks[run.start : run.stop] for run in self.blocks(name, len(blocks), 8))
+        return self._pass(name, label, [partial(write, batch=batch) for batch in batches])
+
+    def _pass(
+        self, name: str, label: str, steps: Sequence[Callable[[ScratchTraces], None]]
+    ) -> Reader:
+        scratch, team, checkpoints = (
+            replace(self.like, path=self._path(name)),
+            self.team,
+            self.context.checkpoints,
+        )
+        done = team.broadcast(checkpoints.states.get(name, 0))
+        if not done:
+            team.on_root(scratch.create)
+        with self.context.progress(label, len(steps) - done) as progress:
+            for number, step in enumerate(steps[done:], done + 1):
+                step(scratch)
+                flush_to_disk(scratch.path)
+                late = any(team.all_gather(checkpoints.must_stop()))
+                if team.is_root:
+                    checkpoints.save(name, number)
+                progress.advance()
+                checkpoints.stop_if_asked(late)
+        return scratch.read
+
+    def remembered(self, name: str, work: Callable[[], Value]) -> Value:
+        """The value that a checkpoint has kept, or else that of the work, which it then keeps."""
+        checkpoints = self.context.checkpoints
+        if (kept := self.team.broadcast(checkpoints.states.get(name))) is not None:
+            return cast(Value, kept)
+        value = work()
+        if self.team.is_root:
+            checkpoints.save(name, value)
+        return value
+
+    def discard(self, name: str) -> None:
+        """Remove a pass's file."""
+        self.team.all_gather(None)
+        if self.team.is_root:
+            self._path(name).unlink(missing_ok=True)
+
+    def discard_all(self) -> None:
+        """Remove every working file, on the root alone."""
+        for path in (self.like.path, *self.like.path.parent.glob(f".*{_ENDING}")):
+            path.unlink(missing_ok=True)
+
+    def _path(self, name: str) -> Path:
+        return self.like.path.with_name(f".{name}{_ENDING}")

@@ -1,0 +1,31 @@
+"""Modelling receiver gathers in place of shots, where there are far fewer of them.
+
+The pressure is the same if a source and a receiver change places. Each receiver then takes one
+propagation, with every source that it heard as its spread.
+"""
+
+import logging
+
+from hpcseis.core.survey import Survey
+
+log = logging.getLogger(__name__)
+
+_FEWER = 2  # shots to a receiver, from which the exchange is worth while
+
+
+def exchanged(survey: Survey, choice: bool | None) -> Survey:
+    """The survey with each trace's ends exchanged: by `choice`, or if None, if that saves time."""
+    if choice is False:
+        return survey
+    other = Survey(
+        survey.receiver_x, survey.source_x, survey.time, survey.receiver_z, survey.source_z,
+        survey.source_kind,
+    )  # fmt: skip
+    if choice is None and len(survey.shots) <= _FEWER * len(other.shots):
+        return survey
+    log.info(
+        "by reciprocity, %d receivers stand in for the %d shots",
+        len(other.shots),
+        len(survey.shots),
+    )
+    return other

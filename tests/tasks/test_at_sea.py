@@ -1,0 +1,134 @@
+"""Lines at sea through the tasks, against exact shots with no sea surface."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from layered_sea import LayeredSea
+from support import launch, misfit, stopped_at_every_safe_point, write_job
+
+import hpcseis
+from hpcseis import Axis, InputError
+from hpcseis.io.rsf import read_spline
+from hpcseis.velocity.model import Model
+from hpcseis.velocity.splines import SplineModel
+from hpcseis.velocity.water import WaterLayer, sea_floor
+
+SEA = LayeredSea()
+
+
+def job_for(line, folder, **process):
+    folder.mkdir(exist_ok=True)
+    hpcseis.write_su(folder / "line.su", line.traces, line.survey)
+    job = {"task": "process", "data": folder / "line.su", "output": folder / "out"}
+    return job | {"process": process, "report": False}
+
+
+def applied(result):
+    return {name for name, step in result.summary["steps"].items() if step["applied"]}
+
+
+def traces_of(folder):
+    return hpcseis.read_traces(folder / "data.su")[0]
+
+
+def error_under_the_floor(line, traces, after):
+    """Against the line with no surface, on a middle shot's near traces."""
+    near, late = slice(14 * 32, 14 * 32 + 12), line.survey.time.values > after
+    late[-30:] = False
+    return misfit(traces[near][:, late], replace(line, free_surface=False).traces[near][:, late])
+
+
+@pytest.fixture(scope="module")
+def chain(tmp_path_factory):
+    job = job_for(SEA, tmp_path_factory.mktemp("sea")) | {"task": "auto", "report": True}
+    return hpcseis.run(job, quiet=True)
+
+
+def test_ghosts_and_multiples_go(chain, tmp_path):
+    folder = chain.folder / "process"
+    assert applied(hpcseis.open_result(folder)) == {"water", "multiples", "deghost", "mute"}
+    kept = hpcseis.run(job_for(SEA, tmp_path, multiples=False), quiet=True).folder
+    before, after = (error_under_the_floor(SEA, traces_of(one), 0.45) for one in (kept, folder))
+    assert after < 0.15 and after < 0.15 * before
+    page = (folder / "report.html").read_text()
+    assert all(title in page for title in ("Step multiples", "Multiples: stack", "Step deghost"))
+    assert not list(folder.glob(".*"))
+
+
+def test_the_water_keeps_its_sharp_floor_in_time_and_in_depth(chain):
+    analysis = hpcseis.open_result(chain.folder / "mva")
+    assert analysis["water_depth"].at(600) == pytest.approx(200, abs=2)
+    above, below = (analysis["interval_velocity"].at(600, t) for t in (0.26, 0.28))
+    assert above == pytest.approx(1490, rel=0.005) and below == pytest.approx(2000, rel=0.04)
+    assert np.median(sea_floor(Model(chain["velocity"]))) == pytest.approx(200, abs=8)
+    splines = read_spline(chain.folder / "mva/spline.rsf")
+    assert misfit(splines.rms(*analysis["velocity"].axes), analysis["velocity"]) < 1e-4
+
+
+def test_processed_shots_need_nothing_more(chain, tmp_path):
+    job = {"task": "process", "data": chain.folder / "process/data.su", "output": tmp_path}
+    assert applied(hpcseis.run(job | {"report": False}, quiet=True)) == {"water"}
+
+
+def test_a_line_with_no_surface_is_only_muted(tmp_path):
+    line = replace(SEA, free_surface=False)
+    result = hpcseis.run(job_for(line, tmp_path), quiet=True)
+    assert applied(result) == {"water", "mute"}
+    assert error_under_the_floor(line, traces_of(result.folder), 0.5) == 0
+
+
+def test_shallow_water_is_predicted_from_its_floor(tmp_path):
+    line = LayeredSea(55)
+    result = hpcseis.run(job_for(line, tmp_path), quiet=True)
+    assert "from the sea floor" in result.summary["steps"]["multiples"]["finding"]
+    kept = hpcseis.run(
+        job_for(line, tmp_path / "kept", multiples=False, deghost=True, deconvolution=False),
+        quiet=True,
+    )
+    before, after = (
+        error_under_the_floor(line, traces_of(one.folder), 0.5) for one in (kept, result)
+    )
+    assert after < 0.4 * before
+
+
+def test_ranks_agree_and_a_stopped_job_goes_on(tmp_path):
+    job = job_for(replace(SEA, shots=12), tmp_path, multiples={"iterations": 2}, radon=True)
+    expected = traces_of(hpcseis.run(job, quiet=True).folder)
+    path = write_job(tmp_path / "job.yaml", job | {"output": tmp_path / "three", "report": True})
+    done = launch(3, "-m", "hpcseis", "run", path)
+    assert done.returncode == 0, done.stderr
+    assert misfit(traces_of(tmp_path / "three"), expected) < 1e-4
+    result, stops = stopped_at_every_safe_point(job | {"output": tmp_path / "stopped"})
+    assert stops > 4 and misfit(traces_of(result.folder), expected) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("depth", "keys", "words"),
+    [
+        (0, {"deghost": True}, "source_depth and a receiver_depth"),
+        (120, {"water": True}, "is for streamers"),
+        (7, {"water": False, "swell": True}, "for a line at sea"),
+    ],
+)
+def test_steps_that_cannot_be_taken_are_refused(tmp_path, depth, keys, words):
+    job = job_for(SEA, tmp_path, **keys)
+    hpcseis.write_su(job["data"], SEA.traces, replace(SEA.survey, source_z=depth, receiver_z=depth))
+    with pytest.raises(InputError, match=words):
+        hpcseis.run(job, quiet=True)
+
+
+@pytest.mark.parametrize("parameter", ["rms", "interval"])
+def test_splines_under_water_have_their_gradient_and_their_rms(parameter):
+    random, x, t = np.random.default_rng(0), Axis("x", 7, 100), Axis("t", 400, 0.004)
+    water = WaterLayer(1500, np.array([0, 600.0]), np.array([150, 400.0]))
+    nodes = Axis("x", 3, 300), Axis("t", 4, 0.53)
+    model = SplineModel(random.uniform(2200, 2400, (3, 4)), *nodes, parameter, water)
+    squares = np.cumsum(model.interval(x, t) ** 2, axis=1)
+    assert misfit(model.rms(x, t), np.sqrt(squares / np.arange(1, 401))) < 0.002
+    weights, change = random.standard_normal((7, 400)), random.standard_normal((3, 4))
+    moved = [
+        model.with_coefficients(model.coefficients + way * change).rms(x, t) for way in (1, -1)
+    ]
+    expected = np.vdot(weights, moved[0] - moved[1]) / 2
+    assert np.vdot(model.gradient(weights, x, t), change) == pytest.approx(expected, rel=1e-4)
