@@ -184,15 +184,21 @@ class Truth:
         return np.take_along_axis(errors, at, 1).mean(axis=0)
 
     def depth_errors(self, image: Field) -> np.ndarray:
-        z = Axis.covering("z", 0, image.axes[1].last, 1)
+        z = Axis.covering("z", 0, image.axes[1].last, 0.25)
         near = np.abs(z.values - self.depths[..., None]) < 0.04 * self.depths[..., None] + 15
         fine = CubicSpline(image.axes[1].values, image.resampled(self.x).values, axis=1)(z.values)
         peaks = np.where(near, fine[:, None], -np.inf).argmax(axis=2)
         return np.median(z.values[peaks] / self.depths - 1, axis=0)
 
     def images(self, lines: list[np.ndarray], survey: Survey, period: float) -> list[np.ndarray]:
-        """Time images in the true velocity. All get a mute that begins where the second's ends."""
-        start = survey.time.values[np.argmax(lines[1] != 0, axis=1)][:, None] + period
+        """Time images in the true velocity, under one mute that covers all that `process` fades."""
+        start = survey.time.values[np.argmax(lines[1] != 0, axis=1)]
+        floor = np.interp(survey.midpoint, self.x.values, self.times[:, 0])
+        direct = np.abs(survey.offset) / self.rms.values[0, 0]
+        start = np.where(
+            direct > 0.45 * floor, np.maximum(start, np.hypot(floor, direct) + period), start
+        )
+        start = start[:, None] + period
         mute = smooth_step(2 * (survey.time.values - start) / period)
         return [hpcseis.migrate_time(line * mute, survey, self.rms)[0].values for line in lines]
 

@@ -158,9 +158,10 @@ class Deghosting:
         cosines = np.linspace(
             _LEAST_COSINE, 1, int(np.clip(lag / angles.period / _COSINE_STEP, 5, 60))
         )
-        cosine = _LEAST_COSINE + (angles.cosines(stations) - _LEAST_COSINE) * self.mute.weights(
-            stations
+        is_reflected = smooth_step(
+            (time.values - self.mute.start(stations)[:, None]) / angles.period
         )
+        cosine = _LEAST_COSINE + (angles.cosines(stations) - _LEAST_COSINE) * is_reflected
         place = np.interp(cosine, cosines, np.arange(len(cosines))).astype(np.float32)
         # Near a notch the filter rings, so there a sample's own angle must choose it. At low
         # frequencies a window would cut the wavelet, so there the output's angle does.

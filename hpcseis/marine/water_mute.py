@@ -11,7 +11,7 @@ from hpcseis.processing.shot import ShotGather
 from hpcseis.velocity.water import WaterLayer
 
 _TAIL, _LEAD = 1.0, 2.8  # periods after the direct wave's peak, and before the floor's
-_WIDE = (30.0, 48.0)  # degrees, between which the floor's reflection is muted
+_WIDE = (28.0, 42.0)  # degrees, between which the floor's reflection is muted
 _ROUGH = 0.97  # a rough floor's reflection may come at this share of a plane one's time
 
 
@@ -35,18 +35,22 @@ class WaterMute:
         )
 
     def start(self, stations: Survey) -> Floats:
-        """The time at which each trace begins to be let through.
+        """The time at which each trace begins to be let through."""
+        before, after, kept = self._around_floor(stations)
+        return np.where(kept > 0, before, after)
 
-        Near its critical angle the floor's reflection is far the strongest event, and would be
-        imaged as a smear under the floor. It therefore goes with the refractions.
+    def _around_floor(self, stations: Survey) -> tuple[Floats, Floats, Floats]:
+        """The times before and after the floor's reflection, and the share of it that is kept.
+
+        Near its critical angle it is far the strongest event, and would be imaged as a smear
+        under the floor. It therefore fades out with angle.
         """
         floor, distance = self.water.reflection_time(stations), np.abs(stations.offset)
-        angle = np.degrees(
-            np.arcsin(distance / np.maximum(self.water.velocity * floor, distance + 1e-9))
-        )
-        is_wide = smooth_step((angle - _WIDE[0]) / (_WIDE[1] - _WIDE[0]))
-        before, after = _ROUGH * floor - _LEAD * self.period, floor + _TAIL * self.period
-        return np.maximum(before + is_wide * (after - before), self._after_direct(distance))
+        sine = distance / np.maximum(self.water.velocity * floor, distance + 1e-9)
+        kept = smooth_step((_WIDE[1] - np.degrees(np.arcsin(sine))) / (_WIDE[1] - _WIDE[0]))
+        ends = _ROUGH * floor - _LEAD * self.period, floor + _TAIL * self.period
+        before, after = np.maximum(ends, self._after_direct(distance))
+        return before, after, kept.astype(np.float32)
 
     def _after_direct(self, distance: Floats) -> Floats:
         if self.direct_delay is None:
@@ -62,7 +66,9 @@ class WaterMute:
 
     def weights(self, stations: Survey) -> Floats:
         """The mute as (trace, time) factors."""
-        return self._weights(stations, self.start(stations))
+        before, after, kept = self._around_floor(stations)
+        later = self._weights(stations, after)
+        return later + kept[:, None] * (self._weights(stations, before) - later)
 
     def _weights(self, stations: Survey, start: Floats) -> Floats:
         after = stations.time.values.astype(np.float32) - start.astype(np.float32)[:, None]

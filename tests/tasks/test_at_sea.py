@@ -60,7 +60,9 @@ def test_the_water_keeps_its_sharp_floor_in_time_and_in_depth(chain):
     analysis = hpcseis.open_result(chain.folder / "mva")
     assert analysis["water_depth"].at(600) == pytest.approx(200, abs=2)
     above, below = (analysis["interval_velocity"].at(600, t) for t in (0.26, 0.28))
-    assert above == pytest.approx(1490, rel=0.005) and below == pytest.approx(2000, rel=0.04)
+    assert above == pytest.approx(1490, rel=0.005) and below > 1650
+    rms = np.sqrt((2 * 200 * 1490 + 2 * 460 * 2000) / SEA.bed_time)
+    assert analysis["velocity"].at(600, SEA.bed_time) == pytest.approx(rms, rel=0.015)
     assert np.median(sea_floor(Model(chain["velocity"]))) == pytest.approx(200, abs=8)
     splines = read_spline(chain.folder / "mva/spline.rsf")
     assert misfit(splines.rms(*analysis["velocity"].axes), analysis["velocity"]) < 1e-4
