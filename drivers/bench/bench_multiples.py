@@ -74,9 +74,13 @@ def prediction(folder: Path) -> None:
     )
     timing.launch(short | {"process": steps | {"multiples": False}}, 1, 1)  # compiles the kernels
     small, large = timing.launch(short, 1, 1), timing.launch(long, 1, 1)
-    rtm: dict[str, Any] = {"task": "rtm", "output": folder / "rtm", "data": short["data"]}
+    rtm: dict[str, Any] = {
+        "task": "rtm",
+        "output": folder / "rtm",
+        "data": {"file": short["data"], "shots": [115, 126]},
+    }
     rtm |= {"velocity": {"top": 1500, "gradient": 0.6}, "wavelet": {"ricker": 17}}
-    migrated = timing.launch(rtm, 1, 1)["seconds"]["migrate"]
+    migrated = timing.launch(rtm, 1, 1)["seconds"]["migrate"] * SHOTS / 12
     timing.show("SRME, three iterations / RTM", small["seconds"]["multiples"], migrated)
     timing.show(
         "SRME: one core / two ranks",
