@@ -15,11 +15,13 @@ from hpcseis.velocity.water import WaterLayer
 
 _SIGNIFICANT, _FAINTEST = 4.0, 0.03  # times a panel's noise, and of its strongest event
 _COMPETING, _CLEAR = 0.25, 0.15  # of the same: a multiple that matters, and an event that makes one
-_SAME, _SLOWER = 0.04, 0.05  # in log velocity
+_SAME, _SLOWER, _UNRELATED = 0.04, 0.05, 0.6  # in log velocity
 _MISS = 1.2  # layers
 _IMPLAUSIBLE = 1.9  # interval over RMS velocity
 _GREATEST_FALL = 0.93  # of the primaries' RMS velocity, under the greatest above them
-_PLACES = 1 / 3  # share of the panels that must agree
+_FEWEST_ON_LAND = 2  # one slow event may be a primary under a slow bed
+_PLACES = (1 / 3, 0.6)  # share of the panels that must agree, at sea and on land
+_SAME_TIME = 0.15
 
 
 class _Event(NamedTuple):
@@ -46,8 +48,12 @@ def without_multiples(
                 panel * smooth_step(np.log(velocities[:, None] / least) / 0.02 + 0.5) * (panel > 0),
             )
         )
-        starts += [one.t for one in multiples if one.strength > _COMPETING][:1]
-    if len(starts) < _PLACES * len(panels):
+        competing = [one.t for one in multiples if one.strength > _COMPETING]
+        starts += competing[:1]
+    if starts and not water:  # among many peaks some fit by chance, but not at one time everywhere
+        usual = np.median(starts)
+        starts = [start for start in starts if abs(start / usual - 1) < _SAME_TIME]
+    if len(starts) < _PLACES[water is None] * len(panels):
         return np.array(cleared) if water else panels, None
     return np.array(cleared), float(np.median(starts))
 
@@ -90,8 +96,10 @@ def _sorted_out(
             and abs(np.log(echo.velocity / floor.velocity)) < _SAME / 2
             and echo.t > floor.t + 2 * miss
         )
-        or any(_outruns(rival, echo) for rival in others)
+        or any(_outruns(rival, echo) and (floor or rival.t <= echo.t) for rival in others)
     ]
+    if floor is None and sum(one.strength > _COMPETING for one in multiples) < _FEWEST_ON_LAND:
+        return events, []
     if multiples:  # then others, which fit no sum of two peaks, are known by their slowness
         multiples += [
             event
@@ -110,10 +118,8 @@ def _is_sum(event: _Event, first: _Event, second: _Event, miss: float) -> bool:
 
 def _outruns(rival: _Event, event: _Event) -> bool:
     """Whether two events can hardly both be primaries, since the rival is so much the faster."""
-    if (
-        rival.strength < _CLEAR * event.strength
-        or np.log(rival.velocity / event.velocity) < _SLOWER
-    ):
+    faster = np.log(rival.velocity / event.velocity)
+    if rival.strength < _CLEAR * event.strength or not _SLOWER < faster < _UNRELATED:
         return False
     gained = rival.velocity**2 * rival.t - event.velocity**2 * event.t
     return rival.t <= event.t or gained > (_IMPLAUSIBLE * event.velocity) ** 2 * (rival.t - event.t)
@@ -128,7 +134,8 @@ def _least_velocity(primaries: list[_Event], multiples: list[_Event], sampling: 
         is_alone = all(abs(one.t - event.t) > 3 * sampling.layers.step for one in primaries)
         least[near] = np.maximum(least[near], event.velocity * np.exp(_SLOWER + is_alone))
     for event in primaries if multiples else ():
-        if event.strength > _CLEAR:
+        is_related = np.log(event.velocity / max(one.velocity for one in multiples)) < _UNRELATED
+        if event.strength > _CLEAR and is_related:
             below = t > max(event.t, multiples[0].t)
             least[below] = np.maximum(least[below], _GREATEST_FALL * event.velocity)
     return least

@@ -52,7 +52,8 @@ def robust_fit(
         amounts = np.linalg.solve(normal, weighted @ data.ravel())
         left = data - (amounts.astype(np.float32) @ flat).reshape(data.shape)
     say = weight / (smoothed_power(data, period) + floor)
-    return amounts, 1 - float(np.sum(say * left**2) / (np.sum(say * data**2) + 1e-30))
+    whole = float(np.sum(say * data**2))
+    return amounts, 1 - float(np.sum(say * left**2)) / whole if whole > 0 else 0.0
 
 
 def matching_filter(
@@ -77,7 +78,7 @@ def matching_filter(
 
 def _amplitudes(traces: Floats, period: float) -> Floats:
     length = padded_length(traces.shape[1])
-    power = np.mean(np.abs(fft.rfft(traces, length)) ** 2, axis=0)
+    power = np.mean(np.abs(fft.rfft(traces, length)) ** 2, axis=0, dtype=float)
     return np.sqrt(ndimage.gaussian_filter1d(power, _SMOOTHING * length / period))
 
 
@@ -88,7 +89,8 @@ def whitening_filter(signal: Floats, noise: Floats, period: float) -> Floats:
     interpolation spread there. Deghosting lifts the low edge, which therefore counts in full.
     `noise` is its power at each frequency over the data's peak, and is not lifted.
     """
-    amplitude = _amplitudes(signal, period)
+    amplitude = _amplitudes(signal.astype(float), period)
+    size = float(np.abs(signal).max()) or 1.0  # products of float32 need samples near 1
     amplitude /= amplitude.max() or 1
     is_low = np.arange(len(amplitude)) < amplitude.argmax()
     # A notch must not be filled, or the traces would ring.
@@ -98,7 +100,7 @@ def whitening_filter(signal: Floats, noise: Floats, period: float) -> Floats:
     low, high = (
         np.sqrt(amplitude**2 + floor**2 + _NOISE_MARGIN * noise) for floor in _WHITE_FLOORS
     )
-    return np.where(is_low, 1 / low, high**-0.5)
+    return np.where(is_low, 1 / low, high**-0.5) / size
 
 
 def whitened(traces: Floats, whitening: Floats, period: float) -> Floats:

@@ -34,10 +34,11 @@ ITERATIONS = 3
 
 _BAND = 1.35  # times the frequency under which 99% of the energy lies
 _TRIAL_SHOTS, _DESIGN_TRACES = 12, 600
+_SPARSE = 0.55  # wavelengths between shots
 _WIDEST = 1.3  # the least time of a sample that is fitted, over that of the direct wave
-# The share of the balanced data that a prediction must explain: where ghosts prove that there is a
-# sea surface, and elsewhere, since a primary may lie where a multiple would.
-_SIGNIFICANT = (0.08, 0.28)
+# The share of the balanced data that a prediction must explain. It is greater where less else shows
+# a sea surface, since a primary may lie where a multiple would.
+_WITH_GHOSTS, _WITH_ECHO, _ALONE, _BY_FLOOR = 0.005, 0.08, 0.28, 0.03
 
 
 def convolution_for(reader: ShotReader, sea: Sea) -> SurfaceConvolution:
@@ -59,6 +60,7 @@ class Multiples:
     explained: float  # the share of the balanced data, where they are strong
     method: str
     water: WaterLayer  # as the multiples bear it out
+    is_aliased: bool = False  # whether the shots lie too far apart to predict all of them
 
     @property
     def finding(self) -> str:
@@ -102,8 +104,11 @@ class Demultiple:
         if keys.get("method", "sea_floor" if self.sea.is_shallow else "srme") == "sea_floor":
             if given is None and not self.sea.reverberates:
                 return None
-            return self._from_floor(*self._floor(angles()))
-        least = _SIGNIFICANT[0 if self.ghosts and self.ghosts.evidence else 1]
+            floor, explained = self._floor(angles())
+            is_shown = explained > _BY_FLOOR
+            return self._from_floor(floor, explained) if is_shown or given is not None else None
+        has_ghosts = self.ghosts and self.ghosts.evidence
+        least = _WITH_GHOSTS if has_ghosts else _WITH_ECHO if self.sea.reverberates else _ALONE
         if given is None and self.passes.remembered("SRME tried", self._tried) < least:
             return None
         return self._by_srme(keys.get("iterations", ITERATIONS))
@@ -195,9 +200,10 @@ class Demultiple:
             passes.discard(f"multiples{iteration - 1}")
             predicted = self._through(raw, response[0] + 1j * response[1])
             inputs = [self._whitened, self._without(predicted)]
-        method = f"by SRME in {iterations} iterations"
+        method, grid = f"by SRME in {iterations} iterations", self.convolution.grid
+        is_aliased = grid.shot_interval > _SPARSE * self.sea.water.velocity * self.sea.period
         return Multiples(
-            predicted, self._whitening, self._period, explained, method, self.sea.water
+            predicted, self._whitening, self._period, explained, method, self.sea.water, is_aliased
         )
 
     def _matcher(self, raw: Reader) -> Callable[[], tuple[Floats, float]]:

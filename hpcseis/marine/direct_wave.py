@@ -11,7 +11,7 @@ from hpcseis.signal.filters import analytic
 from hpcseis.signal.shifting import sampled
 from hpcseis.velocity.water import WaterLayer
 
-_DELAYS = np.linspace(-0.5, 1, 31)  # periods
+_DELAYS = np.linspace(-0.5, 1.5, 41)  # periods
 _RATIOS = np.linspace(0.96, 1.04, 81)  # of its velocity to the water's
 _ROOM = 2.2  # periods before the floor's reflection
 _FEWEST_TRACES = 4
@@ -60,12 +60,22 @@ def _measured(
         down = np.hypot(source, receiver) if with_ghost else source - receiver
         travel = np.hypot(shot.offset, down) / water.velocity
         room = water.reflection_time(shot.stations) - travel
-        used = shot.is_live & (room > _ROOM * period) & (travel > period)
+        used = (
+            shot.is_live
+            & (room > _ROOM * period)
+            & (travel > max(shot.time.origin + period / 2, 0) + period / 2)
+        )
         used &= travel < 6 * travel[used].min(initial=np.inf)
         if used.sum() >= _FEWEST_TRACES:
             times = travel[used, None, None] / _RATIOS[:, None] + period * _DELAYS
             found = complex_at(shot, used, times, period)
-            peaks = np.abs(found).max(axis=(1, 2)) + 1e-30
+            nearby = np.abs(found)[:, len(_RATIOS) // 2]
+            peaks = (
+                nearby[
+                    :, np.abs(_DELAYS - _DELAYS[nearby[travel[used].argmin()].argmax()]) < 0.3
+                ].max(axis=1)
+                + 1e-30
+            )
             found *= np.sqrt(travel[used, None, None])
             stacks.append(np.abs(found.sum(axis=0)))
             sizes.append(np.abs(found).sum(axis=0))

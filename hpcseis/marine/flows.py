@@ -8,7 +8,7 @@ from hpcseis.marine.ambient_noise import ambient_noise
 from hpcseis.marine.angles import ArrivalAngles
 from hpcseis.marine.bubble import bubble_filter, find_bubble
 from hpcseis.marine.ghosts import Deghosting, Ghosts
-from hpcseis.marine.sea import Sea
+from hpcseis.marine.sea import Sea, is_submerged
 from hpcseis.marine.swell import SwellRemoval
 from hpcseis.marine.water_mute import WaterMute
 from hpcseis.processing.flow import DESIGNS, Design, Flow, Step, design_deconvolution
@@ -89,6 +89,8 @@ def _mute(sea: Sea, shots: Sequence[ShotGather], flow: Flow, given: Given) -> De
 
 
 def _surface_waves(shots: Sequence[ShotGather], flow: Flow, given: Given) -> Designed:
-    if given is None:
+    assert shots[0].stations is not None
+    # Wet ground can pass for water, if the headers do not put the stations under it.
+    if given is None and is_submerged(shots[0].stations):
         return [], "the line is at sea"
     return DESIGNS["surface_waves"](shots, flow, given)

@@ -78,7 +78,7 @@ def find_ghosts(sea: Sea, survey: Survey, given: Mapping[str, Any] | None) -> Gh
             chosen[0], chosen[1], "the job" if given is not None else "the notches in the spectrum"
         )
     is_ghosted = sea.direct_wave.is_ghosted if sea.direct_wave else None
-    if is_ghosted is False or max(known) > 1.3 * shallowest:  # a notch would have shown
+    if max(known) > 1.3 * shallowest:  # a notch would have shown
         return None
     return Ghosts(chosen[0], chosen[1], "the direct wave's decay" if is_ghosted else "")
 

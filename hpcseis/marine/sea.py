@@ -29,7 +29,9 @@ _WATER = (1425.0, 1560.0)  # m/s
 _TRIALS = np.geomspace(1200, 1900, 185)
 _DEEPEST_TOW, _SHALLOWEST_TOW, _LEVEL = 50.0, 0.5, 2.0  # metres
 _APART = 1.2  # periods after the direct wave, from which a reflection is an event of its own
+_LATEST = 1.5  # periods after its time, by which the direct wave may peak
 _STEEPEST = 1.3  # offset over depth; further out the reflection's phase may turn
+_TOO_WIDE = 0.75  # the least offset over the depth, from which the floor tells no velocity
 _WIDEST_NEAR = 1.3  # the least offset over the depth, up to which near offsets can be filled in
 _FEWEST_TRACES, _MOST_SHOTS = 7, 16
 _COHERENT = 0.75
@@ -126,16 +128,12 @@ def find_sea(
     water: WaterLayer | None = sounded if reader.data.is_muted else None
     if "depth" in keys:
         water = WaterLayer(velocity, section.midpoint[:1], np.array([keys["depth"]]))
-    if water is None and is_sure and not reader.data.is_muted:
-        water = _shallow_floor(section, velocity)
-    is_picked = water is None
-    if (
-        water := water or _reflecting_floor(section, shots, keys.get("velocity")) or sounded
-    ) is None:
+    if water is None:
+        may_be_shallow = is_sure and not reader.data.is_muted
+        water = _picked_floor(section, shots, keys.get("velocity"), may_be_shallow) or sounded
+    if water is None:
         return None
     direct = find_direct_wave(shots, water, section.period)
-    if is_picked and direct and direct.velocity and "velocity" not in keys:
-        water = _reflecting_floor(section, shots, direct.velocity) or water
     water = water.carried_on(float(survey.midpoint.min()), float(survey.midpoint.max()))
     sea = Sea(water, section, direct, guided_slowness(shots, water, section.period))
     return sea if is_sure or (direct and direct.is_seen) or sea.reverberates else None
@@ -145,13 +143,38 @@ def floor_again(sea: Sea, reader: ShotReader) -> WaterLayer:
     """The sea's floor as processed shots show it, with no ghost or late wavelet to deepen it."""
     section = None if sea.is_shallow else NearSection.of(reader, sea.water.velocity)
     shots = [reader.read(len(reader.shots) // 2)]
-    found = section and _reflecting_floor(section, shots, sea.water.velocity)
+    found = section and _reflecting_floor(section, shots, sea.water.velocity, 0, 0)
     if (
         found
         and np.median(np.abs(found.time_at(found.x) - sea.water.time_at(found.x))) < sea.period
     ):
         return found.carried_on(sea.water.x[0], sea.water.x[-1])
     return sea.water
+
+
+def _picked_floor(
+    section: NearSection, shots: Sequence[ShotGather], velocity: float | None, may_be_shallow: bool
+) -> WaterLayer | None:
+    """The floor that the traces show. The direct wave tells how late the wavelet peaks."""
+    usual, period = velocity or USUAL_VELOCITY, section.period
+    travel = section.distance / usual
+    first = _tracked(section, section.first_peaks(travel - period / 2))
+    late = 0.0 if first is None else float(np.median(first - travel))
+    is_direct = late < _LATEST * period
+    late = max(late, 0) * is_direct
+    floor = _reflecting_floor(section, shots, usual, late, late)
+    direct = floor and find_direct_wave(shots, floor, period)
+    if direct and direct.is_seen:
+        floor = _reflecting_floor(section, shots, velocity, direct.delay, late)
+        if floor and direct.velocity and not velocity:
+            floor = _reflecting_floor(section, shots, direct.velocity, direct.delay, late)
+        return floor
+    floor = _reflecting_floor(section, shots, velocity, late, late)
+    if floor and not velocity and np.median(section.distance / floor.depth) > _TOO_WIDE:
+        floor = _reflecting_floor(section, shots, usual, late, late)
+    if first is None or not may_be_shallow or (floor and not 0.1 < late / period < _LATEST):
+        return floor
+    return _shallow_floor(section, first, usual) or floor
 
 
 def _tracked(section: NearSection, picks: Floats) -> Floats | None:
@@ -165,12 +188,10 @@ def _tracked(section: NearSection, picks: Floats) -> Floats | None:
     return ndimage.gaussian_filter1d(padded, 1)[4:-4]
 
 
-def _shallow_floor(section: NearSection, velocity: float) -> WaterLayer | None:
-    """A floor whose reflection merges with the direct wave, if the water's echo bears it out."""
+def _shallow_floor(section: NearSection, picks: Floats, velocity: float) -> WaterLayer | None:
+    """The floor whose reflection is the first arrival, if the water's echo bears that out."""
     direct = section.distance / velocity
-    if (picks := _tracked(section, section.first_peaks(direct - section.period / 2))) is None:
-        return None
-    if not 0.1 < np.median(picks - direct) / section.period < _APART:
+    if not 0.1 < np.median(picks - direct) / section.period < 2 * _APART:
         return None
     lags = np.sqrt(np.maximum(picks**2 - direct**2, section.period**2 / 4))
     lags = ndimage.gaussian_filter1d(lags, 3, mode="nearest")
@@ -181,12 +202,21 @@ def _shallow_floor(section: NearSection, velocity: float) -> WaterLayer | None:
 
 
 def _reflecting_floor(
-    section: NearSection, shots: Sequence[ShotGather], given_velocity: float | None
+    section: NearSection,
+    shots: Sequence[ShotGather],
+    given_velocity: float | None,
+    delay: float,
+    late: float,
 ) -> WaterLayer | None:
-    """The first reflection, if it has the moveout of water."""
+    """The first reflection, if it has the moveout of water.
+
+    The wavelet peaks `delay` after its time, and the first arrival `late` after the direct wave's.
+    """
     direct = section.distance / (given_velocity or USUAL_VELOCITY)
-    if (picks := _tracked(section, section.first_peaks(direct + _APART * section.period))) is None:
+    after = direct + late + _APART * section.period
+    if (picks := _tracked(section, section.first_peaks(after))) is None:
         return None
+    picks = picks - delay
     x = section.midpoint + 1e-6 * np.arange(len(picks))
     vertical = np.sqrt(np.maximum(picks**2 - direct**2, 1e-12))
     slope = ndimage.gaussian_filter1d(np.gradient(vertical, x), 4) if len(x) > 1 else 0 * x
@@ -199,11 +229,13 @@ def _reflecting_floor(
         widest = max(
             _STEEPEST * USUAL_VELOCITY * near.min() / 2, np.sort(distance)[:_FEWEST_TRACES][-1]
         )
-        used = shot.is_live & (distance <= widest) & (midpoint == np.clip(midpoint, x[0], x[-1]))
+        used = shot.is_live & (distance <= widest)
+        if len(x) >= _FEWEST_TRACES:  # or else the floor must be taken as level
+            used &= midpoint == np.clip(midpoint, x[0], x[-1])
         if used.sum() >= _FEWEST_TRACES - 2:
             further = ((distance**2 - least**2) * (1 - dip**2))[used, None] / _TRIALS**2
             found = complex_at(
-                shot, used, np.sqrt(np.abs(near[used, None] ** 2 + further)), section.period
+                shot, used, delay + np.sqrt(np.abs(near[used, None] ** 2 + further)), section.period
             )
             coherence.append(np.abs(found.sum(axis=0)) / (np.abs(found).max(axis=1).sum() + 1e-30))
     if not coherence:

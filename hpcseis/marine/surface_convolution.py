@@ -134,7 +134,7 @@ class SurfaceConvolution:
         def transform(number: int) -> None:
             shot, source_x = self.shots[number], self.source_x[number]
             recorded = [read(shot) for read in inputs]
-            if (is_live := recorded[0].any(axis=1)).sum() < len(shot) / 2:
+            if (is_live := recorded[0].any(axis=1)).sum() < len(shot) / 4:
                 return
             offset = self.survey.receiver_x[shot[is_live]] - source_x
             missing = self._near.missing(offset)

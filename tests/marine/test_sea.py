@@ -36,7 +36,14 @@ def test_the_water_and_its_ghosts_are_found(free_surface, scale):
     sea = find_sea(reader_of(scale * line.traces, line.survey), None, None)
     assert sea.water.velocity == pytest.approx(1490, rel=0.005)
     assert sea.water.depth_at(400) == pytest.approx(300 + 7 * free_surface, abs=3)
-    assert (find_ghosts(sea, line.survey, None) is not None) == free_surface
+    assert bool(find_ghosts(sea, line.survey, None).evidence) == free_surface
+
+
+def test_a_late_wavelet_moves_neither_the_velocity_nor_the_floor():
+    line = LayeredSea(300, free_surface=False)
+    sea = find_sea(reader_of(np.roll(line.traces, 9, axis=1), line.survey), None, None)
+    assert sea.water.velocity == pytest.approx(1490, rel=0.005)
+    assert sea.water.depth_at(400) == pytest.approx(300, abs=4)
 
 
 def test_a_shallow_floor_is_found_by_its_echo():

@@ -94,6 +94,21 @@ def test_shallow_water_is_predicted_from_its_floor(tmp_path):
     assert after < 0.4 * before
 
 
+@pytest.mark.parametrize("fault", ["tiny", "short", "gap", "late"])
+def test_awkward_lines_lose_their_ghosts(tmp_path, fault):
+    line = LayeredSea(500 if fault == "short" else 200, shots=12)
+    traces, survey, scale = line.traces, line.survey, 1e-12 if fault == "tiny" else 1
+    first = 30 * (fault == "late")
+    along = 2000.0 * (survey.source_x > 130) * (fault == "gap")
+    survey = replace(survey, source_x=survey.source_x + along, receiver_x=survey.receiver_x + along)
+    job = job_for(line, tmp_path)
+    hpcseis.write_su(job["data"], scale * traces[:, first:], survey.timed(survey.time[first:]))
+    result = hpcseis.run(job, quiet=True)
+    floor = np.abs(survey.time.values[first:] - 2 * line.depth / 1490) < 0.06
+    wanted = replace(line, free_surface=False).traces[64, first:]
+    assert misfit(traces_of(result.folder)[64, floor] / scale, wanted[floor]) < 0.15
+
+
 def test_ranks_agree_and_a_stopped_job_goes_on(tmp_path):
     job = job_for(replace(SEA, shots=12), tmp_path, multiples={"iterations": 2}, radon=True)
     expected = traces_of(hpcseis.run(job, quiet=True).folder)

@@ -1,5 +1,6 @@
 """The passes that only a line at sea takes, between its cleaning and its gains."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -19,6 +20,9 @@ from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.shot_reading import Reader, ShotReader
 from hpcseis.velocity.water import WaterLayer
 
+log = logging.getLogger(__name__)
+
+_LATE = 0.3  # periods
 _BLOCK_SHOTS = 32  # for each thread
 
 
@@ -54,7 +58,8 @@ class AtSea:
         multiples: Multiples | None = None
 
         def roughly(traces: Integers) -> Floats:
-            data = cleaned.traces(traces)
+            if not len(data := cleaned.traces(traces)):
+                return data
             data -= multiples.rough(data, traces) if multiples else 0
             mute = WaterMute.of(self.sea, self.sea.period)
             return data * mute.weights(cleaned.data.survey[traces])
@@ -96,9 +101,31 @@ class AtSea:
             reader = replace(
                 cleaned, stored=passes.by_blocks("finished", "finishing", blocks, finished)
             )
+        if team.is_root:
+            self._warn(later, cleaned.data.recorded.is_muted)
         is_given = "depth" in choices.given("water")
         water = sea.water if is_given else team.on_root(lambda: floor_again(sea, reader))
         return Finished(reader, later, sample, water, multiples)
+
+    def _warn(self, later: Flow, is_processed: bool) -> None:
+        """Name what the steps have had to leave."""
+        direct = self.sea.direct_wave
+        if (
+            direct
+            and direct.is_seen
+            and direct.delay > _LATE * self.sea.period
+            and not later.is_spiked
+        ):
+            log.warning(
+                "the direct wave peaks %.0f ms after its time, and so does every event: set "
+                "wavelet.delay, or process.deconvolution to spiking", 1000 * direct.delay,
+            )  # fmt: skip
+        is_open = self.ghosts and "deghost" not in later.steps and "deghost" not in self.choices
+        if is_open and not is_processed and not (direct and direct.is_ghosted is False):
+            log.warning(
+                "the shots do not show whether they have ghosts, and any are left: set "
+                "process.deghost to true for raw field data, and otherwise to false"
+            )
 
 
 def with_multiples(cleaned: ShotReader, finished: Finished) -> Reader:

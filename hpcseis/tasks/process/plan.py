@@ -20,7 +20,7 @@ from hpcseis.job.data import open_data
 from hpcseis.marine.demultiple import convolution_for
 from hpcseis.marine.flows import designs_before_multiples
 from hpcseis.marine.ghosts import find_ghosts
-from hpcseis.marine.sea import chosen_sea
+from hpcseis.marine.sea import chosen_sea, is_submerged
 from hpcseis.parallel.context import Context
 from hpcseis.processing import editing, gain, moveout
 from hpcseis.processing.flow import DESIGNS, Flow, StepChoices, design_flow
@@ -42,7 +42,7 @@ from hpcseis.tasks.process.report import ShownShots, report
 from hpcseis.tasks.process.settings import ProcessJob
 from hpcseis.tasks.process.writing import WAVEFORMS, ShotFiles
 from hpcseis.velocity.grid_design import midpoint_axis
-from hpcseis.velocity.water import WaterLayer
+from hpcseis.velocity.water import WaterLayer, is_water
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +100,7 @@ class ProcessPlan:
             first = water or flow.first_arrivals
             aligned = alignment.solve(first.velocity if first else None)
         corrections = alignment.corrections(aligned)
-        if (radon := self._radon(alignment, aligned, water)) is not None:
+        if (radon := self._radon(alignment, aligned, water, finished)) is not None:
             with context.phase("radon"):
                 filtered = passes.by_traces("radon", "filtering gathers", radon.blocks(), radon)
             alignment = alignment.reading(filtered)
@@ -151,15 +151,27 @@ class ProcessPlan:
         return Alignment(gathers, self.model, self.level, holes, choices, water, context)
 
     def _radon(
-        self, alignment: Alignment, aligned: Aligned, water: WaterLayer | None
+        self,
+        alignment: Alignment,
+        aligned: Aligned,
+        water: WaterLayer | None,
+        finished: Finished | None,
     ) -> RadonDemultiple | None:
-        """The Radon filter, if the job asks for it or multiples compete with the primaries."""
+        """The Radon filter, if the job asks for it or multiples are likely to be left."""
         choices = self.job.process.choices()
         choice, multiples = choices.choice("radon"), choices.choice("multiples")
         if choice is None and multiples is not False:
             choice = aligned.multiples_from is not None or bool(multiples and water is None)
+            choice = choice or bool(
+                finished and finished.multiples and finished.multiples.is_aliased
+            )
         if not choice or aligned.bounds is None:
             return None
+        if water is None and not (choices.choice("radon") or multiples):
+            log.warning(
+                "slow events from %.3g s on are taken for multiples, and removed: if they are "
+                "primaries, set process.radon to false", aligned.multiples_from,
+            )  # fmt: skip
         gathers = replace(alignment.gathers, is_coarse=False)
         least = choices.given("radon").get("least_moveout", LEAST_MOVEOUT * gathers.period)
         start = 2 * water.time_at(self.x.values) if water else np.zeros(self.x.n)
@@ -268,6 +280,13 @@ def plan(job: ProcessJob) -> ProcessPlan:
     at_sea = _at_sea(reader, StepChoices(of_shots), data.recorded.water)
     designs = designs_before_multiples(at_sea.sea) if at_sea else DESIGNS
     flow, sample = design_flow(reader.sample(), of_shots, designs, data.is_muted, is_centred)
+    first = flow.first_arrivals
+    is_unexplained = first and is_water(first.velocity) and is_submerged(survey) and not at_sea
+    if is_unexplained and choices.choice("water") is None:
+        log.warning(
+            "the line looks as if at sea, but shows no sea floor, and is processed as on land: "
+            "give process.water its depth, or set it to false"
+        )
     for name, finding in flow.findings.items():
         if name not in ("hum", "edit"):  # those two tell of the whole line, at the end
             log.info("%s: %s", name, finding)
