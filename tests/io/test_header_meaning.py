@@ -276,7 +276,8 @@ def test_the_header_extension_replaces_positions_and_sampling_also_in_a_copy(rea
         assert_is_the_line(found)
         assert (found[1].source_x[0], found[1].receiver_z[0]) == (0.125, -5.5)
         assert found[1].time.step == pytest.approx(0.00400025, rel=1e-7)
-    assert len(read(extended(offset=(129, "d", 1e-320)))[1]) == COUNT
+    stray = extended(sx=(97, "d", SOURCE), gx=(113, "d", SOURCE + OFFSET), h=(129, "d", 1e-320))
+    assert_is_the_line(read(stray))
     with pytest.raises(InputError, match="claims 99 samples"):
         read(extended(ns=(137, "I", 99)))
     with pytest.raises(InputError, match="not finite"):

@@ -65,7 +65,13 @@ class Findings:
                 bool(said),
                 said or ("switched off" if is_off else f"not needed: {otherwise}"),
             )
-        return {name: steps.get(name, (False, f"not needed: {_ON_LAND}")) for name in _ORDER}
+        on_land = False, f"not needed: {_ON_LAND}"
+        return {
+            name: steps.get(
+                name, (False, "switched off") if self.choices.choice(name) is False else on_land
+            )
+            for name in _ORDER
+        }
 
     def _radon(self) -> str:
         if self.radon_moveout is None:
