@@ -29,10 +29,12 @@ EXAMPLES = {
     "mva": ["mva.iterations=3"],
     "pstm": [],
     "psdm": [],
+    "tomography": ["tomography.iterations=1"],
     "model_raw": ["survey.sources.x.n=31"],
     "process": [],
     "auto": ["mva.iterations=3"],
     "model_wave": [*SMALL_BASIN, "survey.sources.x={n: 3, step: 2000, origin: 1000}"],
+    "refraction": ["refraction.iterations=2"],
     "rtm": [*SMALL_BASIN],
     "lsm": [*SMALL_BASIN],
     "lsrtm": [*SMALL_BASIN, "lsrtm.iterations=1"],
@@ -65,7 +67,8 @@ def test_every_example_job_runs(tmp_path, monkeypatch):
         job = with_assignments(read_job(inputs / f"{name}.yaml"), [*settings, "report=false"])
         result = hpcseis.run(job, quiet=True)
         assert result.folder == tmp_path / "out" / name
-        assert all(np.isfinite(field.values).all() for field in result.values()), name
+        whole = (field for key, field in result.items() if key != "first_breaks")
+        assert all(np.isfinite(field.values).all() for field in whole), name
         assert "image" not in result or result["image"].values.any(), name
 
 

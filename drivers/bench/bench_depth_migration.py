@@ -39,23 +39,26 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         hpcseis.write_su(folder / "shots.su", traces, survey)
+        hpcseis.write_su(folder / "white.su", white.astype(np.float32), survey)
         VELOCITY.astype("<f4").tofile(folder / "v.bin")
         axes = {axis.name: {"n": axis.n, "step": axis.step} for axis in (X, Z)}
 
-        def ours(**settings: object) -> object:
+        def ours(name: str = "shots.su", **settings: object) -> object:
             psdm = {"max_angle": 90, "max_stretch": 1e6, "aperture": 1e4, **settings}
             job = {"task": "psdm", "output": folder / "out", "report": False, "psdm": psdm}
-            inputs = {"data": folder / "shots.su", "velocity": {"file": folder / "v.bin", **axes}}
+            inputs = {"data": folder / name, "velocity": {"file": folder / "v.bin", **axes}}
             return hpcseis.run(job | inputs, overwrite=True, threads=1, quiet=True)
 
         rivals = {
             "kirchhoff": partial(ours),
+            "white": partial(ours, "white.su"),
             "beams": partial(ours, method="beams"),
             "rays": partial(ours, traveltimes="rays"),
             "peer": partial(with_pylops, traces),
         }
         best = timing.best_times(rivals, repeats=2)
     timing.show("PyLops dynamic Kirchhoff / psdm", best["peer"], best["kirchhoff"])
+    timing.show("the same on white noise", best["peer"], best["white"])
     timing.show("beams / kirchhoff", best["beams"], best["kirchhoff"])
     timing.show("with ray tables / with eikonal ones", best["rays"], best["kirchhoff"])
 

@@ -26,6 +26,7 @@ from hpcseis.processing.moveout import Corrections, MidpointGathers
 from hpcseis.processing.residual_statics import ResidualStatics, Statics
 from hpcseis.processing.shot_reading import Reader
 from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.velocity.near_surface import Weathering
 from hpcseis.velocity.water import WaterLayer
 
 log = logging.getLogger(__name__)
@@ -71,8 +72,9 @@ class Alignment:
         choices: StepChoices,
         water: WaterLayer | None,
         context: Context,
+        weathering: Weathering | None = None,
     ) -> None:
-        self._water = water
+        self._water, self._weathering = water, weathering
         self.gathers, self._model, self._level, self._context = gathers, model, level, context
         self._holes, self._choices = holes, choices
         self.team, self.sampling = context.team, nmo_sampling(gathers)
@@ -86,7 +88,8 @@ class Alignment:
 
     def solve(self, first_arrival_velocity: float | None) -> Aligned:
         """Elevation statics, a velocity and residual statics, from a checkpoint if there is one."""
-        known = self._choices.given("statics").get("velocity", first_arrival_velocity)
+        refractor = self._weathering.refractor if self._weathering else first_arrival_velocity
+        known = self._choices.given("statics").get("velocity", refractor)
         if saved := self.team.broadcast(self._context.checkpoints.states.get("alignment")):
             aligned = Aligned.of_state(saved)
             self.elevation = self._elevation(aligned.top_velocity)
@@ -106,7 +109,9 @@ class Alignment:
         if not choice:
             return None
         datum = self._choices.given("statics").get("datum")
-        return elevation_statics(self._model, self._level, velocity, *self._holes, datum)
+        return elevation_statics(
+            self._model, self._level, velocity, *self._holes, datum, self._weathering
+        )
 
     def corrections(self, aligned: Aligned) -> Corrections:
         """Each trace's whole delay, its time below the datum and its polarity."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.analysis.assessment import assess
+from hpcseis.analysis.balancing import balanced
 from hpcseis.analysis.flattening import Flattening
 from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.options import PLAIN_BOUNDS, MvaOptions
@@ -17,15 +18,11 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.memory import Estimate
-from hpcseis.core.survey import SPREADING
 from hpcseis.kirchhoff.section_imaging import SectionImaging
 from hpcseis.marine.sea import chosen_sea
 from hpcseis.optimize.history import History
 from hpcseis.parallel.context import Context
-from hpcseis.processing.first_arrivals import find_first_arrivals
-from hpcseis.processing.shot import dominant_period
 from hpcseis.processing.shot_reading import ShotReader
-from hpcseis.signal.conditioning import Balancing
 from hpcseis.signal.data import Data
 from hpcseis.velocity.splines import SplineModel
 from hpcseis.velocity.water import WaterLayer
@@ -77,7 +74,7 @@ class VelocityAnalysis:
             raise InputError("with mva.scan off the analysis needs a starting `velocity`: add one")
         measured = imaging.data
         if options.safeguards and options.balance:
-            measured = _balanced(measured)
+            measured = balanced(measured)
         sampling = _sampling(imaging, measured)
         x, t = sampling.x, imaging.down
         across = options.knots[0] or round((x.last - x.origin) / (sampling.spread / 2)) + 1
@@ -152,19 +149,6 @@ def _water(data: Data, options: MvaOptions, sounded: WaterLayer | None) -> Water
 def _nodes(span: Axis, count: int) -> Axis:
     step = (span.last - span.origin) / (count - 1) if count > 1 else span.step
     return Axis(span.name, count, step, span.origin)
-
-
-def _balanced(data: Data) -> Data:
-    """The line as the measures are to see it: levelled, and without its first arrivals."""
-    sample = ShotReader(data).sample()
-    period = dominant_period(sample)
-    mute = None if data.is_muted else find_first_arrivals(sample, period)
-    if mute is not None:
-        log.info("first arrivals at %.0f m/s are left out of the measures", mute.velocity)
-    balancing = Balancing(
-        period, SPREADING[data.source], mute.weights if mute else None, data.delay
-    )
-    return replace(data, conditioning=replace(data.conditioning, balancing=balancing))
 
 
 def _sampling(imaging: SectionImaging, measured: Data) -> Sampling:

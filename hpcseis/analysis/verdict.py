@@ -28,14 +28,16 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True)
 class Region:
-    """A range of positions and one of times, over which a velocity is determined."""
+    """A range of positions, and one of times or of depths, over which a velocity is determined."""
 
     x: tuple[float, float]
-    t: tuple[float, float]
+    t: tuple[float, float] | None = None
+    z: tuple[float, float] | None = None
 
     def __str__(self) -> str:
-        times = " to ".join(dict.fromkeys(f"{t:.3g}" for t in self.t))
-        return f"at t = {times} s and x = {' to '.join(dict.fromkeys(map(_metres, self.x)))} m"
+        x, z = (" to ".join(dict.fromkeys(map(_metres, ends))) for ends in (self.x, self.z or ()))
+        times = " to ".join(dict.fromkeys(f"{t:.3g}" for t in self.t or ()))
+        return f"at t = {times} s and x = {x} m" if times else f"at z = {z} m and x = {x} m"
 
 
 def _metres(x: float) -> str:
@@ -57,7 +59,7 @@ class Verdict:
         if self.status == "failed":
             return "The velocity analysis failed: do not trust the velocity or the image."
         well, rough = (
-            f"(uncertainty under {100 * grade:g}%) {_listed(regions)}"
+            f"(uncertainty under {100 * grade:g}%) {listed(regions)}"
             for grade, regions in ((WELL, self.well_determined), (ROUGHLY, self.roughly_determined))
         )
         if self.status == "good":
@@ -73,19 +75,24 @@ class Verdict:
 
     def summary(self) -> dict[str, Any]:
         """The verdict as plain mappings and lists, from which `of_summary` makes it again."""
-        return dict(json.loads(json.dumps(asdict(self))), text=" ".join(self.sentences))
+        given = asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None})
+        return dict(json.loads(json.dumps(given)), text=" ".join(self.sentences))
 
     @classmethod
     def of_summary(cls, summary: Mapping[str, Any]) -> "Verdict":
         """The verdict that a summary.json holds."""
         well, rough = (
-            tuple(Region(tuple(one["x"]), tuple(one["t"])) for one in summary[grade])
+            tuple(
+                Region(**{name: tuple(ends) for name, ends in one.items()})
+                for one in summary[grade]
+            )
             for grade in ("well_determined", "roughly_determined")
         )
         return cls(summary["status"], well, rough, tuple(summary["advice"]))
 
 
-def _listed(regions: tuple[Region, ...]) -> str:
+def listed(regions: tuple[Region, ...]) -> str:
+    """The first few regions, as part of a sentence."""
     more = len(regions) - _MOST_NAMED
     return "; ".join(map(str, regions[:_MOST_NAMED])) + f"; and in {more} more places" * (more > 0)
 

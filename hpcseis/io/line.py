@@ -87,6 +87,14 @@ class Line:
         """The files that hold the traces."""
         return self.stored.files
 
+    def in_file_order(self, values: Floats) -> Floats:
+        """A value for each trace of the files, given one for each of `survey`; else NaN."""
+        starts = np.cumsum([0, *(file.traces for file in self.files)])
+        places = starts[self.stored.file_of] + self.stored.trace_in_file
+        found = np.full(starts[-1], np.nan)
+        found[places if self.repeats is None else places[self.repeats.firsts]] = values
+        return found
+
     def read(self, traces: Integers | None = None) -> Floats:
         """The samples of the given traces of `survey` (all by default), as (trace, time)."""
         traces = np.arange(len(self.survey)) if traces is None else np.asarray(traces)

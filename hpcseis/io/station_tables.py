@@ -46,10 +46,7 @@ class StationTables:
     def __call__(self, headers: np.ndarray) -> dict[str, Floats]:
         """Each trace's positions, by its source's and its receiver's number; NaN if it has none."""
         shots = headers["ep"] if headers["ep"].any() else headers["fldr"]
-        source, receiver = (
-            self._of_stations(path, numbers)
-            for path, numbers in ((self.sources, shots), (self.receivers, headers["station"]))
-        )
+        source, receiver = self.rows(shots, headers["station"])
         found = {"sx": source["x"], "sy": source["y"], "gx": receiver["x"], "gy": receiver["y"]}
         if "elevation" in source and "elevation" in receiver:
             found["selev"] = source["elevation"]
@@ -59,6 +56,10 @@ class StationTables:
         elif "depth" in receiver:
             found["gelev"] = headers["gelev"] - receiver["depth"]
         return found | ({"sdepth": source["depth"]} if "depth" in source else {})
+
+    def rows(self, shots: Floats, receivers: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """The tables' columns for these numbers; NaN for one that they lack."""
+        return self._of_stations(self.sources, shots), self._of_stations(self.receivers, receivers)
 
     def _of_stations(self, path: Path, numbers: Floats) -> dict[str, Floats]:
         table = _columns(path, _STATION_HEADINGS, _STATION_COLUMNS, self.unit)

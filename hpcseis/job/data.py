@@ -231,14 +231,15 @@ class DataSettings(Settings):
             self.cdp_spacing, self.datum,
             {name: header.place(name) for name, header in (self.header_bytes or {}).items()},
             self.sample_format, self.component, self.apply_statics, self.start, self.repeats,
-            self._given_geometry(), self.correlated,
+            self.given_geometry(), self.correlated,
         )  # fmt: skip
         selection = TraceSelection(
             self.shots, self.skip_shots, self.channels, self.offsets, self.times, self.resample
         )
         return open_line(self.file, overrides, with_recording, selection)
 
-    def _given_geometry(self) -> GivenGeometry | None:
+    def given_geometry(self) -> GivenGeometry | None:
+        """The positions that come from outside the headers, if any do."""
         if self.tables is not None:
             return self.tables.geometry(FOOT if self.units == "feet" else 1.0)
         if self.pattern is not None:

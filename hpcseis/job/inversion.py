@@ -10,7 +10,7 @@ from hpcseis.inversion.fwi import FwiOptions
 from hpcseis.inversion.misfits import MISFITS
 from hpcseis.inversion.multiscale import Stage
 from hpcseis.inversion.preconditioning import InversionOptions
-from hpcseis.job.settings import Settings, VelocityBounds, example, one_of, rising
+from hpcseis.job.settings import JobPath, Settings, VelocityBounds, example, one_of, rising
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.optimize.directions import DIRECTIONS
 
@@ -59,6 +59,8 @@ class FwiSettings(InversionSettings):
     """Correct the wavelet in every model: survey (or true) once for all shots, shot for each."""
     coarsen: bool = True
     """Run low bands on a coarser grid."""
+    near_surface: JobPath | None = example("out/refraction/result.h5", None)
+    """A result of task refraction, which replaces the start as deep as its rays go."""
     true_velocity: VelocitySettings | None = example({"builtin": "basin"}, None)
     """To report errors against."""
 
@@ -70,7 +72,9 @@ class FwiSettings(InversionSettings):
     def options(self) -> FwiOptions:
         """The same keys as the inversion takes them."""
         stages = tuple(Stage(**dict(stage)) for stage in self.stages or ()) or None
-        return FwiOptions(**self.model_dump(exclude={"stages", "true_velocity"}), stages=stages)
+        return FwiOptions(
+            **self.model_dump(exclude={"stages", "near_surface", "true_velocity"}), stages=stages
+        )
 
     def resolved_by(self, chosen: FwiOptions) -> "FwiSettings":
         """These settings, with the defaults that a plan has chosen."""

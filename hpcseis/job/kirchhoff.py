@@ -57,7 +57,8 @@ class PsdmSettings(KirchhoffSettings):
     aperture: PositiveFloat | None = example(3000, None)
     """Metres from its midpoint that a trace reaches. Default: 1.5 times the image's depth."""
     table_spacing: PositiveFloat | None = example(100, None)
-    """Metres between the surface points that get tables. Default: one wavelength."""
+    """Metres between the surface points that get tables. Default: the length over which the
+    velocity is smooth, and at least a wavelength."""
 
     def options(self, source: SourceKind) -> DepthOptions:
         """The same keys as the migration takes them."""

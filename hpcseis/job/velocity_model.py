@@ -4,13 +4,15 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.projection import Placement
-from hpcseis.job.common import DepthGridSettings
+from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.velocity_file import read_velocity, time_zero
+from hpcseis.kirchhoff.depth_imaging import warn_of_high_stations
 from hpcseis.velocity.builtin import builtin_model, linear_model
 from hpcseis.velocity.checks import check_velocity
 from hpcseis.velocity.conversion import converted_to_depth, rms_on_grid
-from hpcseis.velocity.grid_design import GridDesign
+from hpcseis.velocity.grid_design import GridDesign, raised_to_stations
+from hpcseis.velocity.model import Model
 from hpcseis.velocity.regridding import on_grid, smoothed
 from hpcseis.velocity.splines import SplineModel
 
@@ -55,6 +57,22 @@ def depth_velocity(
     if settings.smooth:
         velocity = smoothed(velocity, settings.smooth)
     return on_grid(velocity, x or velocity.axes[0], z or velocity.axes[1])
+
+
+def ray_model(
+    settings: VelocitySettings,
+    grid: DepthGridSettings,
+    design: GridDesign,
+    placement: Placement | None,
+) -> Model:
+    """The model on a grid of its own, except that a linear one must cover the image's `grid`."""
+    if settings.top is None:
+        model = Model(depth_velocity(settings, DepthGridSettings(), design, placement))
+        warn_of_high_stations(model, design.survey)
+        return model
+    if grid.z is not None:
+        grid = grid.resolved(z=AxisSettings.of(raised_to_stations(grid.z.axis("z"), design.survey)))
+    return Model(depth_velocity(settings, grid, design))
 
 
 def _linear_in_depth(

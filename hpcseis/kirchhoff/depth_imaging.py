@@ -20,7 +20,7 @@ from hpcseis.kirchhoff.sections import Section
 from hpcseis.kirchhoff.table_plan import TablePlan
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
-from hpcseis.rays.medium import Medium
+from hpcseis.rays.medium import Medium, detail_length
 from hpcseis.rays.tables import Traveltimes
 from hpcseis.signal.data import Data
 from hpcseis.signal.spectrum import Band
@@ -63,7 +63,7 @@ class DepthRays:
         depth = max(z.last - float(survey.source_z.min()), z.step)
         wavelength = float(np.median(velocity.values)) / frequency
         check_aperture(options.aperture, wavelength)
-        wavelength = min(wavelength, _LONGEST_WAVELENGTH * depth)
+        wavelength = detail_length(model.velocity, wavelength, _LONGEST_WAVELENGTH * depth)
         aperture = options.aperture or float(f"{_APERTURE * depth:.3g}")
         spacing = options.table_spacing or float(f"{wavelength:.2g}")
         medium = Medium(model.velocity, wavelength)
@@ -113,7 +113,10 @@ class DepthImaging:
             rms = rms_from_depth(velocity, survey.time)
             mean = Field(rms.values.mean(axis=0), rms.axes[1:])
             beams = FresnelStack(mean, band, options.radius_scale)
-        return cls(imaging, DepthRays.plan(model, velocity, survey, band.centre, options), beams)
+        rays = DepthRays.plan(model, velocity, survey, band.centre, options)
+        rays.tables.describe()
+        log.info("aperture: %g m", rays.options.aperture)
+        return cls(imaging, rays, beams)
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory, with all the tables on every rank, and the work."""

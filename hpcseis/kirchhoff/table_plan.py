@@ -54,16 +54,16 @@ class TablePlan:
         maker = TableMaker(
             medium, method, Axis("x", 2 * half + 1, step, -half * step), nodes, z.last + nodes.step
         )
-        planned = cls(maker, surfaces)
-        count = sum(surface.x.n for surface in surfaces)
-        log.info(
-            "tables: %s from %d points, %.3g MB; aperture %g m",
-            method,
-            count,
-            planned.bytes / 1e6,
-            aperture,
-        )
-        return planned
+        return cls(maker, surfaces)
+
+    def describe(self) -> None:
+        """Log the tables' number and size."""
+        maker, count = self.maker, sum(surface.x.n for surface in self.surfaces)
+        if maker.medium.is_rough:
+            log.info(
+                "rays and amplitudes see the velocity smoothed by %.3g m", maker.medium.smoothing
+            )
+        log.info("tables: %s from %d points, %.3g MB", maker.method, count, self.bytes / 1e6)
 
     @property
     def bytes(self) -> float:

@@ -9,6 +9,7 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats
 from hpcseis.core.survey import Survey
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
+from hpcseis.velocity.near_surface import Weathering
 
 Datum = Literal["flat", "floating"]
 
@@ -27,6 +28,7 @@ class ElevationStatics:
     datum: Datum
     velocity: float
     upholes: int  # the number of shots whose uphole time was used
+    has_weathering: bool  # from first breaks
 
 
 def has_relief(survey: Survey, velocity: float, period: float) -> bool:
@@ -49,11 +51,13 @@ def elevation_statics(
     hole_depth: Floats,
     uphole_time: Floats,
     datum: Datum | None = None,
+    weathering: Weathering | None = None,
 ) -> ElevationStatics:
     """Statics to a flat datum at z = `level` or to the smoothed surface, at a given `velocity`.
 
     Sources in holes lie under the weathered layer. A receiver is later by the time through that
-    layer, which is interpolated between the holes' uphole times.
+    layer, which is interpolated between the holes' uphole times. A model of the `weathering`
+    takes their place, for sources and receivers alike.
     """
     survey, sources, receivers = model.survey, model.sources, model.receivers
     source_z, receiver_z = sources.mean(survey.source_z), receivers.mean(survey.receiver_z)
@@ -65,9 +69,14 @@ def elevation_statics(
     under_sources = np.interp(sources.x, receivers.x, surface)
     receiver_delay = (surface - receiver_z) / velocity
     depth, uphole = sources.mean(hole_depth), sources.mean(uphole_time)
-    if (holes := usable_upholes(depth, uphole)).any():
-        weathering = uphole[holes] - depth[holes] / velocity
-        receiver_delay += np.interp(receivers.x, sources.x[holes], weathering)
+    source_delay = (under_sources - source_z) / velocity
+    holes = usable_upholes(depth, uphole) & (weathering is None)
+    if weathering is not None:
+        source_delay += weathering.delays(sources.x, source_z)
+        receiver_delay += weathering.delays(receivers.x, receiver_z)
+    elif holes.any():
+        in_layer = uphole[holes] - depth[holes] / velocity
+        receiver_delay += np.interp(receivers.x, sources.x[holes], in_layer)
     moved = Survey(
         survey.source_x,
         survey.receiver_x,
@@ -75,5 +84,7 @@ def elevation_statics(
         under_sources[sources.index],
         surface[receivers.index],
     )
-    delays = StationTerms((under_sources - source_z) / velocity, receiver_delay)
-    return ElevationStatics(delays, moved, datum, velocity, int(holes.sum()))
+    delays = StationTerms(source_delay, receiver_delay)
+    return ElevationStatics(
+        delays, moved, datum, velocity, int(holes.sum()), weathering is not None
+    )

@@ -19,7 +19,7 @@ SPREAD_RANGE = (0.2, 5.0)  # times a straight ray's; beyond it ray theory no lon
 
 _CELLS_IF_SMOOTH, _CELLS_IF_ROUGH = 5, 8  # in a wavelength
 _ROOM = 0.25  # of the points' extent in depth: for rays that dive under them and turn
-_RIM = 2  # cells that are never reached, and spare the kernels a test for the edge
+RIM = 2  # cells that are never reached, and spare the kernels a test for the edge
 
 
 def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Floats) -> Arrival:
@@ -32,12 +32,12 @@ def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Fl
     for name, at, span in zip(
         "xz", source, ((across.min(), across.max()), (down.min(), deepest)), strict=True
     ):
-        before, after = (int(max(end / step, 0)) + _RIM + 2 for end in (-span[0], span[1]))
+        before, after = (int(max(end / step, 0)) + RIM + 2 for end in (-span[0], span[1]))
         axes.append(Axis(name, before + after + 1, step, at - before * step))
         centre.append(before)
     velocity = np.ascontiguousarray(medium.velocity.resampled(*axes).values, float)
     curvatures = np.array([part.resampled(*axes).values for part in medium.curvatures]) * step**2
-    tau, order = _march(1 / velocity, *centre)
+    tau, order = march(1 / velocity, *centre)
     smooth = _transport(tau, order, velocity, curvatures, *centre)
     cells = [across / step + centre[0], down / step + centre[1]]
     tau, turn, takeoff, spread, mean_square = (
@@ -67,12 +67,12 @@ class FirstRays(NamedTuple):
 
 
 @kernel
-def _march(slowness: Floats, row: int, column: int) -> tuple[Floats, Integers]:
+def march(slowness: Floats, row: int, column: int) -> tuple[Floats, Integers]:
     """The factor tau in seconds per metre, and the cells in the order that the front met them."""
     rows, columns = slowness.shape
     tau, known = slowness.copy().ravel(), np.full(slowness.size, np.inf)
     is_open = np.zeros((rows, columns), np.bool_)
-    is_open[_RIM:-_RIM, _RIM:-_RIM] = True
+    is_open[RIM:-RIM, RIM:-RIM] = True
     waiting, order = is_open.ravel(), np.empty(is_open.sum(), np.int64)
     times, cells = np.zeros(4 * slowness.size), np.zeros(4 * slowness.size, np.int64)
     latest = np.zeros(slowness.size)  # a cell is queued anew each time that it is updated
@@ -164,8 +164,8 @@ def _transport(
         i, j = divmod(cell, tau.shape[1])
         across, down, v = i - row, j - column, velocity[i, j]
         square = across * across + down * down
-        left, right = max(i - 1, _RIM), min(i + 1, tau.shape[0] - 1 - _RIM)
-        above, below = max(j - 1, _RIM), min(j + 1, tau.shape[1] - 1 - _RIM)
+        left, right = max(i - 1, RIM), min(i + 1, tau.shape[0] - 1 - RIM)
+        above, below = max(j - 1, RIM), min(j + 1, tau.shape[1] - 1 - RIM)
         sine = across * tau[i, j] + square * (tau[right, j] - tau[left, j]) / (right - left)
         cosine = down * tau[i, j] + square * (tau[i, below] - tau[i, above]) / (below - above)
         size = np.sqrt(sine * sine + cosine * cosine)

@@ -1,6 +1,5 @@
 """A velocity as rays need it: with two smooth derivatives."""
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,10 @@ from hpcseis.core.field import Field
 from hpcseis.core.jit import inlined
 from hpcseis.velocity.regridding import smoothed
 
-log = logging.getLogger(__name__)
-
 _MARGIN = 8  # cells that continue the model in a straight line, so that its edges bend no ray
 _ROUGH = 1.0  # second derivative, in velocities per wavelength squared
+_SMOOTH = 0.1  # the same, under which a longer length serves as well
+_CELLS_IN_DETAIL = 8
 _SMOOTHING = 0.5  # wavelengths
 
 
@@ -36,15 +35,26 @@ class Medium:
         smooth = Field(velocity.values.astype(float), (x, z))
         self.is_rough = np.abs(_curvatures(smooth) / smooth.values).max() * wavelength**2 > _ROUGH
         if self.is_rough:
-            log.info(
-                "rays and amplitudes see the velocity smoothed by %.3g m", _SMOOTHING * wavelength
-            )
             smooth = smoothed(smooth, _SMOOTHING * wavelength)
+        self.smoothing = _SMOOTHING * wavelength * self.is_rough
         self.curvatures = [Field(part, (x, z)) for part in _curvatures(smooth)]  # xx, xz, zz
         padded = np.pad(smooth.values, _MARGIN, mode="reflect", reflect_type="odd")
         coefficients = ndimage.spline_filter(np.maximum(padded, smooth.values.min() / 2))
         corner = x.origin - _MARGIN * x.step, z.origin - _MARGIN * z.step
         self.spline = Spline(coefficients, *corner, x.step, z.step)
+
+
+def detail_length(velocity: Field, wavelength: float, longest: float) -> float:
+    """The length that tables must resolve, up to `longest`.
+
+    That is the length over which the velocity is smooth. Where it is rough, it is the data's
+    `wavelength`, unless the velocity's own grid is too coarse to hold such detail.
+    """
+    plain = Field(velocity.values.astype(float), velocity.axes)
+    curvature = float(np.abs(_curvatures(plain) / plain.values).max())
+    smooth = np.sqrt(_SMOOTH / max(curvature, 1e-30))
+    held = _CELLS_IN_DETAIL * min(axis.step if axis.n > 1 else np.inf for axis in velocity.axes)
+    return float(min(max(wavelength, smooth, held), longest))
 
 
 def _curvatures(velocity: Field) -> Floats:

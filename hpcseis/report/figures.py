@@ -17,7 +17,8 @@ _WIDTH = 11.0  # inches
 _MOST_PANELS = 6
 
 
-def _canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figure", Any]:
+def canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figure", Any]:
+    """A figure of the page's width, and its (row, column) plots."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(_WIDTH, height), layout="constrained")
@@ -29,7 +30,7 @@ def images_figure(images: Mapping[str, Field], columns: int = 2) -> "Figure":
     columns = min(len(images), columns)
     rows = -(-len(images) // columns)
     height = 6 if len(images) == 1 else rows * (4 if columns == 1 else 3)
-    figure, plots = _canvas(rows, columns, height, sharex=True, sharey=True)
+    figure, plots = canvas(rows, columns, height, sharex=True, sharey=True)
     for plot, (title, image) in zip(plots.flat, images.items(), strict=False):
         draw_section(plot, image.values, *image.axes, **grey_scale(image.values))
         plot.set_title(title)
@@ -41,9 +42,7 @@ def images_figure(images: Mapping[str, Field], columns: int = 2) -> "Figure":
 
 def velocity_figure(models: Mapping[str, Field], stacked: bool = False) -> "Figure":
     """Models side by side or `stacked`, on one colour scale."""
-    figure, plots = _canvas(
-        *((len(models), 1, 3 * len(models)) if stacked else (1, len(models), 4))
-    )
+    figure, plots = canvas(*((len(models), 1, 3 * len(models)) if stacked else (1, len(models), 4)))
     least = min(float(model.values.min()) for model in models.values())
     most = max(float(model.values.max()) for model in models.values())
     for plot, (title, model) in zip(plots.flat, models.items(), strict=True):
@@ -58,7 +57,7 @@ def semblance_figure(panels: Field, velocity: Field, uncertainty: Field | None =
     """A few (position, velocity, t) panels, under the velocity and twice its uncertainty."""
     position, trial, t = panels.axes
     chosen = spread_indices(position.n, _MOST_PANELS)
-    figure, plots = _canvas(1, len(chosen), 5.5, sharex=True, sharey=True)
+    figure, plots = canvas(1, len(chosen), 5.5, sharex=True, sharey=True)
     for plot, index in zip(plots[0], chosen, strict=True):
         here = position[index : index + 1], t
         curve = velocity.resampled(*here).values[0]
@@ -75,7 +74,7 @@ def semblance_figure(panels: Field, velocity: Field, uncertainty: Field | None =
 
 def illumination_figure(energy: Field) -> "Figure":
     """The sources' energy, in decibels under its peak."""
-    figure, plots = _canvas(1, 1, 4)
+    figure, plots = canvas(1, 1, 4)
     decibels = 10 * np.log10(np.maximum(energy.values / (energy.values.max() or 1), 1e-4))
     figure.colorbar(draw_section(plots[0, 0], decibels, *energy.axes, cmap="magma"), label="dB")
     return figure
@@ -84,7 +83,7 @@ def illumination_figure(energy: Field) -> "Figure":
 def gathers_figure(sets: Mapping[str, Field]) -> "Figure":
     """One row for each set of (position, offset, vertical) gathers; a few positions of each."""
     chosen = spread_indices(next(iter(sets.values())).axes[0].n, MOST_GATHERS)
-    figure, plots = _canvas(len(sets), len(chosen), 4.2 * len(sets), sharex=True, sharey=True)
+    figure, plots = canvas(len(sets), len(chosen), 4.2 * len(sets), sharex=True, sharey=True)
     for row, (title, gathers) in zip(plots, sets.items(), strict=True):
         position, across, down = gathers.axes
         name, unit = position.name.removeprefix("gather_"), position.unit.strip("1")
@@ -103,7 +102,7 @@ def gathers_figure(sets: Mapping[str, Field]) -> "Figure":
 
 def shots_figure(shots: Mapping[str, Floats], time: Axis, like: Floats | None = None) -> "Figure":
     """Each on its own grey scale, or all on that of `like`."""
-    figure, plots = _canvas(1, len(shots), 6, sharey=True)
+    figure, plots = canvas(1, len(shots), 6, sharey=True)
     for plot, (title, traces) in zip(plots[0], shots.items(), strict=True):
         draw_section(
             plot,
@@ -121,7 +120,7 @@ def profiles_figure(models: Mapping[str, Field]) -> "Figure":
     """The models against depth, at three places along the line."""
     x, z = next(iter(models.values())).axes
     columns = spread_indices(x.n, 3)
-    figure, plots = _canvas(1, len(columns), 5, sharex=True, sharey=True)
+    figure, plots = canvas(1, len(columns), 5, sharex=True, sharey=True)
     for plot, column in zip(plots[0], columns, strict=True):
         for name, model in models.items():
             plot.plot(model.values[column], z.values, label=name, linewidth=1)
@@ -139,7 +138,7 @@ def profiles_figure(models: Mapping[str, Field]) -> "Figure":
 
 def spectra_figure(images: Mapping[str, Field]) -> "Figure":
     """Mean amplitude spectra along the last axis, each relative to its peak."""
-    figure, plots = _canvas(1, 1, 3.5)
+    figure, plots = canvas(1, 1, 3.5)
     for name, image in images.items():
         down = image.axes[-1]
         power = np.mean(np.abs(np.fft.rfft(image.values * np.hanning(down.n))) ** 2, axis=0)
@@ -153,7 +152,7 @@ def spectra_figure(images: Mapping[str, Field]) -> "Figure":
 
 def curves_figure(curves: Mapping[str, Field], unit: str) -> "Figure":
     """Named curves along one axis, whose values are in `unit`."""
-    figure, plots = _canvas(1, 1, 3)
+    figure, plots = canvas(1, 1, 3)
     for name, curve in curves.items():
         plots[0, 0].plot(curve.axes[0].values, curve.values, marker=".", label=name)
     plots[0, 0].set(xlabel=axis_label(curve.axes[0]), ylabel=unit)
@@ -169,7 +168,7 @@ def curve_figure(curve: Field, name: str) -> "Figure":
 
 def convergence_figure(curves: Mapping[str, Floats], stages: Sequence[str]) -> "Figure":
     """Curves relative to their first values; `stages` names the stage of each entry."""
-    figure, plots = _canvas(1, 1, 4)
+    figure, plots = canvas(1, 1, 4)
     plot = plots[0, 0]
     for name, values in curves.items():
         plot.semilogy(values / (values[0] or 1), marker=".", label=name)

@@ -10,7 +10,14 @@ _NOT_IMAGES = ("stack", "gathers", "energy", "rate", "specular")  # among the su
 _NEW_IN_FORMAT_3 = {
     "process": ("process.water", "process.radon"),
     "mva": ("mva.water",),
-    "auto": ("process.water", "process.radon", "mva.water", "wave.reciprocity"),
+    "auto": (
+        "process.water",
+        "process.radon",
+        "mva.water",
+        "wave.reciprocity",
+        "auto.tomography",
+        "auto.refraction",
+    ),
     **dict.fromkeys(("model", "rtm", "lsm", "lsrtm", "fwi"), ("wave.reciprocity",)),
 }
 

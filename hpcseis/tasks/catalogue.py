@@ -13,7 +13,20 @@ from hpcseis.job.loading import read_job, with_assignments
 from hpcseis.job.settings import choices_hint, validate
 from hpcseis.runner.task import Task
 
-TASKS = ("auto", "model", "process", "pstm", "mva", "psdm", "rtm", "lsm", "lsrtm", "fwi")
+TASKS = (
+    "auto",
+    "model",
+    "process",
+    "refraction",
+    "pstm",
+    "mva",
+    "tomography",
+    "psdm",
+    "rtm",
+    "lsm",
+    "lsrtm",
+    "fwi",
+)
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 

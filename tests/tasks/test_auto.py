@@ -29,6 +29,7 @@ def test_data_alone_give_the_depths_and_flat_gathers(result):
     assert result.summary["semblance"] > 0.7 and set(result.summary["steps"]) == {
         "process",
         "mva",
+        "tomography",
         "psdm",
     }
 

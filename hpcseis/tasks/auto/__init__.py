@@ -7,5 +7,5 @@ from hpcseis.tasks.auto.settings import AutoJob
 TASK = Task(
     AutoJob,
     plan,
-    writes=("process", "mva", "fwi", "psdm", "rtm", "lsm", WAVELET),
+    writes=("refraction", "process", "mva", "tomography", "fwi", "psdm", "rtm", "lsm", WAVELET),
 )

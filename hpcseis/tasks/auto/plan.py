@@ -20,6 +20,7 @@ from hpcseis.job.data import DataSettings, open_data
 from hpcseis.job.inversion import FwiSettings
 from hpcseis.job.rtm import RtmSettings
 from hpcseis.job.settings import Section, validate
+from hpcseis.refraction.inversion import TooFewPicks
 from hpcseis.runner.context import JobContext
 from hpcseis.runner.execution import execute_step
 from hpcseis.runner.export import check_export
@@ -28,12 +29,14 @@ from hpcseis.runner.shot_writing import DATA
 from hpcseis.runner.task import Outcome
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.signal.wavelets import SampledWavelet, Wavelet
-from hpcseis.tasks import fwi, lsm, mva, process, psdm, rtm
+from hpcseis.tasks import fwi, lsm, mva, process, psdm, refraction, rtm, tomography
+from hpcseis.tasks.auto.near_surface import has_first_breaks, with_weathering
 from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.mva.plan import MvaPlan
 from hpcseis.tasks.process.plan import check_choices
 from hpcseis.tasks.process.writing import WAVEFORMS
+from hpcseis.tomography.reflection import TooFewOffsets
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +48,10 @@ _RAW_STEPS = ("gain", "surface_waves", "residual_statics")  # only field data ne
 _GAIN_PERIODS = 12
 # Each step's task, and the sections that it takes from the job.
 _STEPS = {
+    "refraction": (refraction.TASK, ("refraction",)),
     "process": (process.TASK, ("process",)),
     "mva": (mva.TASK, ("velocity", "pstm", "mva")),
+    "tomography": (tomography.TASK, ("psdm", "tomography")),
     "fwi": (fwi.TASK, ("grid", "wave", "fwi")),
     "rtm": (rtm.TASK, ("grid", "wave", "rtm")),
     "lsm": (lsm.TASK, ("grid", "wave", "rtm", "lsm")),
@@ -63,8 +68,10 @@ def _step(job: AutoJob, task: str, **keys: Any) -> Job:
         sections["rtm"] = {
             k: v for k, v in sections["rtm"].items() if k not in ("conditions", "angle_gathers")
         }
-    if task in ("process", "fwi", "lsm"):  # no wavefield can fit a gain
+    if task in ("refraction", "process", "fwi", "lsm"):  # no wavefield can fit a gain
         sections["data"].pop("agc", None)
+    if task == "refraction":  # a zero-phase filter rings before the first break
+        sections["data"].pop("bandpass", None)
     if task == "process":  # the later steps filter, since those that model must do so alike
         sections["data"].pop("bandpass", None)
         sections["process"]["waveforms"] |= bool(job.auto.fwi)
@@ -82,6 +89,7 @@ class AutoPlan:
 
     job: AutoJob
     mva: MvaPlan  # on the raw line
+    refracts: bool
     wavelet: Floats | None  # estimated, as rows of time and amplitude
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
@@ -102,11 +110,23 @@ class AutoPlan:
                     steps[task] = result
             return job.output / task / RESULT
 
+        if self.refracts:
+            try:
+                take("refraction")
+                job = team.on_root(lambda: self._with_weathering(job, steps["refraction"]))
+            except TooFewPicks as fault:  # every rank has the same picks
+                if job.auto.refraction:
+                    raise
+                log.info("there are no refraction statics: %s", fault)
         if job.auto.process:
             take("process")
             job, wavelet = team.on_root(lambda: _with_waves(_on_processed(job, steps["process"])))
         waves = team.on_root(lambda: _wavelet_keys(job, wavelet))
         velocity, migration = take("mva"), job.auto.migration or "psdm"
+        if team.on_root(lambda: _allows_tomography(job, steps["mva"], velocity)):
+            in_depth = take("tomography", velocity=velocity)
+            if team.on_root(lambda: _status(steps["tomography"]) != "failed"):
+                velocity = in_depth
         if job.export and job.grid.z is None:
             first = "fwi" if job.auto.fwi else migration
             job = team.on_root(lambda: _exportable(job, first, velocity=velocity, **waves))
@@ -119,6 +139,11 @@ class AutoPlan:
             grid = team.on_root(lambda: DepthGridSettings.of(steps[migration]["image"]))
         take("psdm", velocity=velocity, grid=grid.model_dump())
         return self._outcome(steps, steps[migration]) if team.is_root else None
+
+    def _with_weathering(self, job: AutoJob, found: Result) -> AutoJob:
+        data = self.mva.analysis.imaging.data
+        spread = float(np.abs(data.survey.offset).max())
+        return with_weathering(job, found, spread, 1 / data.band().centre)
 
     def _outcome(self, steps: dict[str, Result], final: Result) -> Outcome:
         fields = {n: final[n] for n in ("image", "perturbation", "velocity") if n in final}
@@ -142,14 +167,47 @@ class AutoPlan:
             "semblance": flatness,
             "steps": {name: step.summary for name, step in steps.items()},
         }
-        verdict = steps["mva"].summary.get("verdict")
         return Outcome(
             fields,
             metrics,
             lambda: report(fields, steps, flatness),
             self.mva.acquisition,  # in the raw file's own unit
-            verdict and Verdict.of_summary(verdict),
+            _verdict(steps),
         )
+
+
+def _status(step: Result) -> str | None:
+    return step.summary.get("verdict", {}).get("status")
+
+
+def _verdict(steps: dict[str, Result]) -> Verdict | None:
+    """That of the velocity analysis, with the tomography's after it."""
+    if _status(steps["mva"]) is None:
+        return None
+    verdict = Verdict.of_summary(steps["mva"].summary["verdict"])
+    if "tomography" not in steps:
+        return verdict
+    text = steps["tomography"].summary["verdict"]["text"]
+    if _status(steps["tomography"]) == "failed":
+        text = "The tomography could not flatten the depth gathers, and its velocity is not used."
+        verdict = replace(verdict, status="partial")
+    return replace(verdict, advice=(*verdict.advice, text))
+
+
+def _allows_tomography(job: AutoJob, analysis: Result, velocity: Path) -> bool:
+    """Whether it is wanted, and has a start and gathers to work on."""
+    if not job.auto.tomography:
+        return False
+    if _status(analysis) == "failed":
+        log.info("there is no tomography, since the velocity analysis gives it no start")
+        return False
+    try:
+        with only_of_inputs():
+            tomography.TASK.plan(_step(job, "tomography", velocity=velocity))
+    except TooFewOffsets as fault:
+        log.info("there is no tomography: %s", fault)
+        return False
+    return True
 
 
 def _on_processed(job: AutoJob, processed: Result) -> AutoJob:
@@ -243,12 +301,16 @@ def plan(job: AutoJob) -> AutoPlan:
     if job.auto.process and not can_hold(line.survey.time, "su"):
         log.warning("the shots are not processed, since SU headers cannot hold their time axis")
         job = job.resolved(auto=job.auto.resolved(process=False))
-    steps = [*["process"] * job.auto.process, "mva", *["fwi"] * inverts, migration, "psdm"]
+    if (refracts := job.auto.refraction) is None:
+        with only_of_inputs():
+            refracts = has_first_breaks(job, analysis.acquisition)
+    steps = [*["refraction"] * refracts, *["process"] * job.auto.process, "mva"]
+    steps += [*["tomography"] * job.auto.tomography, *["fwi"] * inverts, migration, "psdm"]
     log.info("steps: %s", ", ".join(dict.fromkeys(steps)))
     if not job.auto.process:
         job, wavelet = _with_waves(job)
-        return AutoPlan(job, analysis, wavelet)
+        return AutoPlan(job, analysis, refracts, wavelet)
     check_choices(job.process.choices(), line.survey.time)
     if job.wavelet.file and (inverts or migration != "psdm"):
         job.wavelet.wavelet(line.survey.time)  # refuse a bad one now
-    return AutoPlan(job, analysis, None)
+    return AutoPlan(job, analysis, refracts, None)

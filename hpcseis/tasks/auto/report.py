@@ -12,6 +12,7 @@ from hpcseis.report.figures import (
     velocity_figure,
 )
 from hpcseis.report.page import Part
+from hpcseis.report.tomography import near_surface_part, tomogram_parts
 
 
 def report(
@@ -36,6 +37,8 @@ def report(
         curve_figure(fields["semblance"], "semblance"),
     )
 
+    if "refraction" in steps:
+        yield near_surface_part(steps["refraction"])
     if "process" in steps:
         found = steps["process"].summary["steps"]
         rows = [(name, step["finding"]) for name, step in found.items()]
@@ -53,9 +56,12 @@ def report(
         drawn = (analysis[name] for name in ("semblance", "velocity", "uncertainty"))
         yield Part("Semblance", note, semblance_figure(*drawn))
     yield Part("Time image", figure=images_figure({"": analysis["image"]}))
-    converted = steps["fwi"]["start_velocity"] if "fwi" in steps else fields["velocity"]
+    starts = (steps[name]["start_velocity"] for name in ("tomography", "fwi") if name in steps)
+    converted = next(starts, fields["velocity"])
     note = "The interval velocity, moved along image rays."
     yield Part("Conversion to depth", note, velocity_figure({"": converted}))
+    if "tomography" in steps:
+        yield from tomogram_parts(steps["tomography"])
     if "fwi" in steps:
         stage = steps["fwi"].summary["stages"][-1]
         note = f"The last stage, {stage['stage']}, leaves {stage['final']:.1%} unfitted."

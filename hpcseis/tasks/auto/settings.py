@@ -16,6 +16,8 @@ from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.tasks.lsm.settings import LsmSettings
 from hpcseis.tasks.process.settings import ProcessSettings
+from hpcseis.tasks.refraction.settings import RefractionSettings
+from hpcseis.tasks.tomography.settings import TomographySettings
 
 _ON_REQUEST = BeforeValidator(switch_as_section)
 
@@ -23,8 +25,13 @@ _ON_REQUEST = BeforeValidator(switch_as_section)
 class AutoSettings(Settings):
     """The `auto` section."""
 
+    refraction: bool | None = example(True, None)
+    """Find the near surface from first breaks, for statics and for the top of the models. Default:
+    on land, if the shots show head waves and no uphole times give the statics."""
     process: bool = True
     """Begin with task process, which leaves clean data as they are."""
+    tomography: bool = True
+    """Refine the velocity in depth by reflection tomography, where the data allow it."""
     fwi: bool | None = example(True, None)
     """Refine the velocity by waveform inversion. Default: if there is an `fwi` section."""
     migration: Literal["psdm", "rtm", "lsm"] | None = example("rtm", None)
@@ -32,12 +39,14 @@ class AutoSettings(Settings):
 
 
 class AutoJob(Job):
-    """From raw shots to a depth image: processing, velocity analysis, FWI on request, migration."""
+    """From raw shots to a depth image: processing, velocity in time and in depth, migration."""
 
     data: DataSettings
     """The line."""
     auto: AutoSettings = AutoSettings()
     """Which steps to take."""
+    refraction: RefractionSettings = RefractionSettings()
+    """The first breaks and their inversion."""
     process: ProcessSettings = ProcessSettings()
     """The processing of the raw shots."""
     velocity: VelocitySettings | None = None
@@ -50,6 +59,8 @@ class AutoJob(Job):
     """The time migration in the velocity analysis."""
     mva: MvaSettings = MvaSettings()
     """The velocity analysis. Here its parameter is the interval velocity, unless told."""
+    tomography: TomographySettings = TomographySettings()
+    """The reflection tomography."""
     psdm: PsdmSettings = PsdmSettings()
     """The Kirchhoff depth migration, which always runs, for its gathers."""
     wave: WaveSettings = WaveSettings()

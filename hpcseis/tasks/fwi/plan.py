@@ -6,6 +6,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.memory import Estimate
 from hpcseis.inversion.fwi import WaveformInversion
 from hpcseis.job.acquisition import Acquisition
+from hpcseis.job.near_surface import with_near_surface
 from hpcseis.job.shot_job import open_inputs
 from hpcseis.job.velocity_model import depth_velocity
 from hpcseis.parallel.context import Context
@@ -38,6 +39,7 @@ class FwiPlan:
 def plan(job: FwiJob) -> FwiPlan:
     """Open the shots and the start, and choose the stages and the bounds."""
     job, data, start, wavelet = open_inputs(job, job.fwi.by_shot)
+    start = with_near_surface(start, job.fwi.near_surface)
     inversion = WaveformInversion.plan(data, start, wavelet, job.wave.options(), job.fwi.options())
     true, placement = job.fwi.true_velocity, data.recorded.placement
     truth = depth_velocity(true, job.grid, None, placement) if true else None

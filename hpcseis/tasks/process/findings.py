@@ -128,11 +128,11 @@ class Findings:
             if found.datum == "flat"
             else "a floating datum"
         )
+        upholes = f", with {found.upholes} uphole times" * (found.upholes > 0)
+        weathering = ", with the weathering that first breaks give" * found.has_weathering
         return (
             f"delays of {delay.min():.1f} to {delay.max():.1f} ms, to {datum}, at "
-            f"{found.velocity:.0f} m/s"
-            + f", with {found.upholes} uphole times"
-            * (found.upholes > 0)
+            f"{found.velocity:.0f} m/s{upholes}{weathering}"
         )
 
     def _residual(self) -> str:

@@ -17,6 +17,7 @@ from hpcseis.io.layout import detect_layout
 from hpcseis.io.trace_writer import sampling
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.data import open_data
+from hpcseis.job.near_surface import open_weathering
 from hpcseis.marine.demultiple import convolution_for
 from hpcseis.marine.flows import designs_before_multiples
 from hpcseis.marine.ghosts import find_ghosts
@@ -42,6 +43,7 @@ from hpcseis.tasks.process.report import ShownShots, report
 from hpcseis.tasks.process.settings import ProcessJob
 from hpcseis.tasks.process.writing import WAVEFORMS, ShotFiles
 from hpcseis.velocity.grid_design import midpoint_axis
+from hpcseis.velocity.near_surface import Weathering
 from hpcseis.velocity.water import WaterLayer, is_water
 
 log = logging.getLogger(__name__)
@@ -63,6 +65,7 @@ class ProcessPlan:
     level: float  # the z of time zero
     excess_decay: float
     at_sea: AtSea | None
+    weathering: Weathering | None
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
         """The memory and the work."""
@@ -148,7 +151,9 @@ class ProcessPlan:
         assert recording is not None
         gathers = MidpointGathers(self.model.survey, self.x, period, read)
         holes, choices = (recording.hole_depth, recording.uphole_time), self.job.process.choices()
-        return Alignment(gathers, self.model, self.level, holes, choices, water, context)
+        return Alignment(
+            gathers, self.model, self.level, holes, choices, water, context, self.weathering
+        )
 
     def _radon(
         self,
@@ -272,6 +277,9 @@ def plan(job: ProcessJob) -> ProcessPlan:
         if job.output / name in job.data.file:
             raise InputError(f"output: your input {name} would be replaced: choose another folder")
     check_choices(choices, survey.time)
+    path = job.process.statics.refraction if job.process.statics else None
+    if weathering := open_weathering(path) if path else None:
+        weathering.check_line(survey.receiver_x)
     of_shots = dict(choices.chosen)
     if mute := choices.given("mute"):  # in recorded time, as data.mute is
         of_shots["mute"] = {**mute, "delay": mute.get("delay", 0) - data.delay}
@@ -300,4 +308,5 @@ def plan(job: ProcessJob) -> ProcessPlan:
         time_datum(survey) if job.data.datum is None else 0.0,
         gain.excess_decay(sample, data.source),
         at_sea,
+        weathering,
     )

@@ -14,6 +14,7 @@ from pydantic import Field as Key
 from hpcseis.job.common import Job
 from hpcseis.job.data import Corners, DataSettings
 from hpcseis.job.settings import (
+    JobPath,
     Settings,
     ShortTime,
     VelocityBounds,
@@ -108,10 +109,11 @@ class GainStep(StepSettings):
 
 
 class StaticsStep(StepSettings):
-    """The settings of elevation and uphole statics."""
+    """The settings of elevation, uphole and refraction statics."""
 
     velocity: Speed | None = None
     datum: Datum | None = None
+    refraction: JobPath | None = None
 
 
 class ResidualStaticsStep(StepSettings):
@@ -191,7 +193,8 @@ class ProcessSettings(Settings):
     """Evens out sources and receivers, and multiplies by time to the power `spreading`. Migration
     undoes geometrical spreading itself, so the default is only the decay beyond that."""
     statics: StaticsStep | None = example({"velocity": 1800, "datum": "flat"}, None)
-    """Elevation and uphole statics, by a replacement velocity, to a flat or a floating datum."""
+    """Elevation and uphole statics, by a replacement velocity, to a flat or a floating datum.
+    `refraction` names a result of that task, whose weathering takes the place of the upholes."""
     residual_statics: ResidualStaticsStep | None = example(
         {"max_shift": 0.03, "iterations": 8}, None
     )

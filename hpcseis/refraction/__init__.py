@@ -1,0 +1,1 @@
+"""First breaks: picking them, and inverting them for the velocity near the surface."""

@@ -1,0 +1,66 @@
+"""First breaks with their stations, and the checks that need no model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.survey import Survey
+
+_SAME_STATION = 0.3  # of the receivers' interval
+_NOT_RECIPROCAL = 4.0  # times a pick's error
+_FEWEST_PAIRS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class FirstBreaks:
+    """For each trace of a survey a time or NaN, its likely error, and a confidence from 0 to 1."""
+
+    survey: Survey
+    time: Floats
+    error: Floats
+    confidence: Floats
+
+    @property
+    def is_picked(self) -> np.ndarray:
+        """Which traces have a time."""
+        return np.isfinite(self.time)
+
+    @property
+    def distance(self) -> Floats:
+        """From each source to its receiver."""
+        return np.hypot(self.survey.offset, self.survey.receiver_z - self.survey.source_z)
+
+    def without(self, rejected: np.ndarray) -> "FirstBreaks":
+        """The same, less some picks."""
+        return replace(self, time=np.where(rejected, np.nan, self.time))
+
+    def rows_at(self, source_x: Floats, receiver_x: Floats) -> Integers:
+        """The row with each of these pairs of stations, or -1."""
+        own, near = self.survey, _SAME_STATION * (self.survey.receiver_interval or 1)
+        tree = KDTree(np.c_[own.source_x, own.receiver_x])
+        gaps, rows = tree.query(np.c_[source_x, receiver_x], distance_upper_bound=near)
+        return np.where(np.isfinite(gaps), rows, -1)
+
+    def reciprocal_misfit(self) -> Floats:
+        """Each time less that with source and receiver exchanged, or NaN if there is none."""
+        survey = self.survey
+        other = self.rows_at(survey.receiver_x, survey.source_x)
+        is_level = np.abs(survey.source_z - survey.receiver_z[other]) < 0.02 * self.distance
+        is_pair = (other >= 0) & (other != np.arange(len(other))) & is_level
+        return np.where(is_pair, self.time - self.time[other], np.nan)
+
+    def not_reciprocal(self) -> np.ndarray:
+        """Which picks reciprocity refutes.
+
+        A shot that disagrees with most others was mistriggered, and is refuted whole. Of any other
+        pair that disagrees, both picks are.
+        """
+        misfit, refuted = self.reciprocal_misfit(), np.zeros(len(self.time), bool)
+        for shot in self.survey.shots:
+            if (known := shot[np.isfinite(misfit[shot])]).size >= _FEWEST_PAIRS:
+                lag = abs(np.median(misfit[known]))
+                refuted[shot] = lag > _NOT_RECIPROCAL * np.median(self.error[known])
+        misfit = self.without(refuted).reciprocal_misfit()
+        return (refuted | (np.abs(misfit) > _NOT_RECIPROCAL * self.error)) & self.is_picked

@@ -1,0 +1,120 @@
+"""From a refraction job to its picks and their inversion."""
+
+import logging
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.memory import Estimate
+from hpcseis.io.first_breaks import read_picks, write_picks
+from hpcseis.io.line import Line
+from hpcseis.io.station_tables import StationTables
+from hpcseis.job.acquisition import Acquisition
+from hpcseis.job.data import open_data
+from hpcseis.parallel.context import Context
+from hpcseis.refraction.near_surface import from_picks, from_shots
+from hpcseis.refraction.picks import FirstBreaks
+from hpcseis.runner.task import Outcome
+from hpcseis.signal.data import Data
+from hpcseis.tasks.refraction.report import report
+from hpcseis.tasks.refraction.settings import RefractionJob
+
+log = logging.getLogger(__name__)
+
+PICKS = "picks.txt"
+
+_BYTES_PER_RAY = 8000  # on the root, in the copies of its derivatives
+
+
+@dataclass(frozen=True, eq=False)
+class RefractionPlan:
+    """A line, and its first breaks if the job gives them."""
+
+    job: RefractionJob
+    data: Data
+    given: FirstBreaks | None
+    acquisition: Acquisition
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory and the work."""
+        survey = (self.given or self.data).survey
+        shot = 100 * max(map(len, survey.shots)) * survey.time.n
+        return Estimate(
+            _BYTES_PER_RAY * len(survey) + threads * shot, f"{len(survey)} first breaks"
+        )
+
+    def run(self, context: Context) -> Outcome | None:
+        """Pick and invert on every rank, and write the picks."""
+        options, team, survey = self.job.refraction.options(), context.team, self.data.survey
+        with context.phase("refraction"):
+            if self.given is None:
+                found = from_shots(self.data, options, team)
+            else:
+                found = from_picks(self.given, options, team)
+        if not team.is_root:
+            return None
+        picks, count = found.picks, int(found.picks.is_picked.sum())
+        write_picks(self.job.output / PICKS, picks)
+        log.info(
+            "%d picks are fitted to %.3g ms RMS, and %d more were rejected",
+            count,
+            1e3 * found.rms,
+            found.rejected,
+        )
+        rows: Integers = np.arange(len(survey))
+        if self.given is not None:
+            rows = picks.rows_at(survey.source_x, survey.receiver_x)
+        picked, predicted, confidence = (
+            np.where(rows >= 0, one[rows], np.nan)
+            for one in (picks.time, found.predicted, picks.confidence * picks.is_picked)
+        )
+        fields = found.fields | {
+            "first_breaks": self._by_trace(picked, "s"),
+            "predicted_breaks": self._by_trace(predicted, "s"),
+            "confidence": self._by_trace(confidence, "1"),
+        }
+        metrics = {"picks": count, "rejected": found.rejected, "rms": found.rms}
+        parts = partial(report, found, self.data, picked, predicted)
+        return Outcome(fields, metrics, parts, self.acquisition, found.verdict)
+
+    def _by_trace(self, values: Floats, unit: str) -> Field:
+        values = self.acquisition.line.in_file_order(values)
+        return Field(values, (Axis("trace", len(values), 1, 1),), unit)
+
+
+def _located(job: RefractionJob, line: Line, shots: Floats, receivers: Floats) -> Floats:
+    """The positions of numbered stations, as (source x, receiver x, source z, receiver z)."""
+    survey, recording, tables = line.survey, line.recording, job.data.given_geometry()
+    assert recording is not None
+    if not isinstance(tables, StationTables):
+        numbers = recording.numbers
+        row_of = {pair: row for row, pair in enumerate(numbers[["fldr", "tracf"]].tolist())}
+        rows = np.array([row_of.get(pair, -1) for pair in zip(shots, receivers, strict=True)])
+        places = np.array([survey.source_x, survey.receiver_x, survey.source_z, survey.receiver_z])
+        return np.where(rows >= 0, places[:, rows], np.nan)
+    x, z, index = [], [], (Axis("trace", len(shots), 1),)
+    for station in tables.rows(shots, receivers):
+        east, north = (Field(station[name], index, "m") for name in "xy")
+        x.append(line.placement.along(east, north)[0] if line.placement else east.values)
+        ground = recording.datum - station.get("elevation", recording.datum + 0 * east.values)
+        z.append(ground + station.get("depth", 0))
+    return np.array(x + z)
+
+
+def plan(job: RefractionJob) -> RefractionPlan:
+    """Open the line, and any picks."""
+    data, given = open_data(job.data, job.wavelet.delay, with_recording=True), None
+    if (path := job.refraction.picks) is not None:
+        if path == job.output / PICKS:
+            raise InputError(f"output: your input {PICKS} would be replaced: choose another folder")
+        given = read_picks(path, partial(_located, job, data.recorded), data.survey.time)
+    elif data.is_muted:
+        raise InputError("the first arrivals are muted: give the raw shots, without data.mute")
+    if (given or data).survey.receiver_interval is None:
+        raise InputError("task refraction needs shots with several receivers, and not a stack")
+    return RefractionPlan(job, data, given, data.acquisition)

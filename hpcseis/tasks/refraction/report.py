@@ -1,0 +1,49 @@
+"""The report of a refraction job."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, spread_indices
+from hpcseis.core.field import Field
+from hpcseis.refraction.near_surface import NearSurface
+from hpcseis.report.figures import curve_figure
+from hpcseis.report.page import Part
+from hpcseis.report.tomography import (
+    PickedShot,
+    coverage_part,
+    near_surface_part,
+    picks_figure,
+    times_figure,
+)
+from hpcseis.signal.data import Data
+
+_SHOWN_SHOTS = 4
+
+
+def report(found: NearSurface, data: Data, picked: Floats, predicted: Floats) -> Iterator[Part]:
+    """The model, and the picks on their shots. `picked` and `predicted` are by trace."""
+    fields, survey = found.fields, data.survey
+    yield near_surface_part(fields)
+    t, latest, shots = survey.time, float(found.predicted.max()), []
+    first, last = np.searchsorted(t.values, [-0.2 * latest, 1.5 * latest]).tolist()
+    shown = slice(min(first, t.n - 2), max(last, first + 2))
+    for number in spread_indices(len(survey.shots), _SHOWN_SHOTS):
+        shot = survey.shots[number][np.argsort(survey.receiver_x[survey.shots[number]])]
+        title, traces = f"shot at {survey.source_x[shot[0]]:g} m", data.read(shot)[:, shown]
+        shots.append(PickedShot(title, traces, t[shown], picked[shot], predicted[shot]))
+    yield Part(
+        "Picks", "The dots are picks, and the line is the model's times.", picks_figure(shots)
+    )
+    note = f"The model fits to {1e3 * found.rms:.3g} ms RMS. {found.rejected} picks were rejected."
+    yield Part(
+        "Fit", note, times_figure(found.picks.survey.receiver_x, found.picks.time, found.predicted)
+    )
+    yield coverage_part(fields["coverage"])
+    delay, surface = fields["weathering_delay"], fields["surface"]
+    at_ground = [
+        1e3 * delay.at(*place) for place in zip(surface.axes[0].values, surface.values, strict=True)
+    ]
+    speed = fields["refractor_velocity"].values[0]
+    note = f"The time by which a station on the ground is later than on rock of {speed:.0f} m/s."
+    yield Part("Weathering", note, curve_figure(Field(np.array(at_ground), surface.axes), "ms"))

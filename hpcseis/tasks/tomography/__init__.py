@@ -1,0 +1,7 @@
+"""Task tomography: the velocity in depth that flattens the reflections in depth gathers."""
+
+from hpcseis.runner.task import Task
+from hpcseis.tasks.tomography.plan import plan
+from hpcseis.tasks.tomography.settings import TomographyJob
+
+TASK = Task(TomographyJob, plan)

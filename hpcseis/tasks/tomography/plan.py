@@ -1,0 +1,53 @@
+"""From a tomography job to its iterations."""
+
+from dataclasses import dataclass
+
+from hpcseis.core.memory import Estimate
+from hpcseis.job.acquisition import Acquisition
+from hpcseis.job.data import open_data
+from hpcseis.job.near_surface import with_near_surface
+from hpcseis.job.velocity_model import ray_model
+from hpcseis.parallel.context import Context
+from hpcseis.runner.task import Outcome
+from hpcseis.tasks.tomography.report import report
+from hpcseis.tasks.tomography.settings import TomographyJob
+from hpcseis.tomography.reflection import ReflectionTomography
+from hpcseis.velocity.grid_design import GridDesign
+
+
+@dataclass(frozen=True, eq=False)
+class TomographyPlan:
+    """A line's reflection tomography."""
+
+    job: TomographyJob
+    tomography: ReflectionTomography
+    acquisition: Acquisition
+
+    def estimate(self, ranks: int, threads: int) -> Estimate:
+        """The memory and the work."""
+        return self.tomography.estimate(ranks, threads)
+
+    def run(self, context: Context) -> Outcome | None:
+        """Iterate and migrate, on every rank."""
+        if (found := self.tomography.run(context)) is None:
+            return None
+        metrics = found.history.summary() | {"iterations": found.history.last_entry}
+        return Outcome(
+            found.fields, metrics, lambda: report(found), self.acquisition, found.verdict
+        )
+
+
+def plan(job: TomographyJob) -> TomographyPlan:
+    """Open the line and the start, and choose the gathers and the smoothing."""
+    data = open_data(job.data, job.wavelet.delay)
+    design = GridDesign(data.survey, data.band().high, for_waves=False)
+    start = ray_model(job.velocity, job.grid, design, data.recorded.placement)
+    start = with_near_surface(start, job.tomography.near_surface)
+    migration, options = job.psdm.options(data.source), job.tomography.options()
+    tomography = ReflectionTomography.plan(data, start, job.grid.axes(), migration, options)
+    chosen = tomography.options
+    job = job.resolved(
+        data=job.data.resolved(source=data.source),
+        tomography=job.tomography.resolved(smoothing=chosen.smoothing, bounds=chosen.bounds),
+    )
+    return TomographyPlan(job, tomography, data.acquisition)

@@ -1,0 +1,63 @@
+"""A model of the near surface: its statics, and its place on top of a deeper model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+
+_TAPER = 0.4  # of the depth that the rays reach: the part in which the deep model takes over
+
+
+@dataclass(frozen=True, eq=False)
+class Weathering:
+    """A `velocity` that holds from the z of its `surface` to that of its `base`.
+
+    `delay` is the vertical time under each point, beyond that at the `refractor`'s velocity.
+    """
+
+    velocity: Field
+    surface: Field
+    base: Field
+    delay: Field
+    refractor: float
+
+    @classmethod
+    def of(cls, fields: Mapping[str, Field]) -> "Weathering":
+        """Take it from the datasets of task refraction."""
+        velocity, surface, base = (fields[name] for name in ("velocity", "surface", "base"))
+        refractor = float(fields["refractor_velocity"].values[0])
+        return cls(velocity, surface, base, fields["weathering_delay"], refractor)
+
+    def delays(self, x: Floats, z: Floats) -> Floats:
+        """Those of stations."""
+        self.check_line(x)
+        across, down = self.delay.axes
+        cells = [(x - across.origin) / across.step, (z - down.origin) / down.step]
+        return ndimage.map_coordinates(self.delay.values, cells, order=1, mode="nearest")
+
+    def check_line(self, x: Floats) -> None:
+        """Refuse positions that lie mostly outside the model."""
+        own = self.surface.axes[0]
+        shared = min(own.last, x.max()) - max(own.origin, x.min())
+        if shared < 0.5 * min(float(np.ptp(x)), own.last - own.origin):
+            raise InputError(
+                f"the near surface spans x = {own.origin:g} to {own.last:g} m, and this line "
+                f"{x.min():g} to {x.max():g} m: name the result of task refraction on the same line"
+            )
+
+    def over(self, deep: Field) -> Floats:
+        """The values of a `deep` model, with this velocity in place of its top."""
+        (x, z), own = deep.axes, self.velocity.axes
+        self.check_line(x.values)
+        top, bottom = (one.resampled(x).values[:, None] for one in (self.surface, self.base))
+        share = smooth_step((bottom - z.values) / np.maximum(_TAPER * (bottom - top), 1e-9))
+        # A cell holds the mean slowness of the finer ones in it, which keeps vertical times.
+        cells = [max(round(a.step / b.step), 1) for a, b in zip(deep.axes, own, strict=True)]
+        slowness = Field(ndimage.uniform_filter(1 / self.velocity.values, cells), own)
+        blend = share * slowness.resampled(x, z).values + (1 - share) / deep.values
+        return (1 / blend).astype(np.float32)

@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from support import launch, write_job
+
+import hpcseis
+from hpcseis import Axis, Field, InputError, Survey
+from hpcseis.io.first_breaks import read_picks, write_picks
+from hpcseis.job.near_surface import open_weathering
+from hpcseis.refraction.diving_rays import Mesh, traced
+from hpcseis.refraction.picks import FirstBreaks
+
+SOIL, ROCK, LATE_SHOT = 600, 1800, 4
+
+
+def thickness(x):
+    return 6 + 3 * np.sin(2 * np.pi * x / 240)
+
+
+def breaks(survey):
+    distance, vertical = np.abs(survey.offset), np.sqrt(SOIL**-2 - ROCK**-2)
+    delay = vertical * (thickness(survey.source_x) + thickness(survey.receiver_x))
+    return np.minimum(distance / SOIL, distance / ROCK + delay)
+
+
+@pytest.fixture(scope="module")
+def shots(tmp_path_factory):
+    """A weak first arrival before a strong, slow wave. One shot is late, and one trace is dead."""
+    source, receiver = np.meshgrid(np.arange(13) * 20.0, np.arange(61) * 4.0, indexing="ij")
+    survey = Survey(source.ravel(), receiver.ravel(), Axis("t", 600, 0.0005, -0.02))
+    late, traces = 0.03 * (survey.source_x == 20 * LATE_SHOT), 0
+    for time, size in ((breaks(survey), 1), (np.abs(survey.offset) / 300 + 0.01, 8)):
+        t = np.maximum(survey.time.values - (time + late)[:, None], 0)
+        traces += size * np.sin(2 * np.pi * 60 * t) * np.exp(-80 * t)
+    traces += 0.01 * np.random.default_rng(0).standard_normal(traces.shape)
+    traces[100] = 0
+    path = tmp_path_factory.mktemp("refraction") / "shots.su"
+    hpcseis.write_su(path, traces, survey)
+    return path, survey
+
+
+@pytest.fixture(scope="module")
+def result(shots):
+    job = {"task": "refraction", "data": shots[0], "output": shots[0].parent / "out"}
+    return hpcseis.run(job, quiet=True)
+
+
+def test_picks_are_the_onsets_and_a_late_shot_is_rejected(shots, result):
+    picked, survey = result["first_breaks"].values, shots[1]
+    assert np.isnan(picked[survey.shots[LATE_SHOT]]).all() and np.isnan(picked[100])
+    assert np.mean(np.abs(picked - breaks(survey)) < 0.001) > 0.85
+    assert np.nanstd(result["predicted_breaks"].values - breaks(survey)) < 0.001
+    assert result.summary["verdict"]["status"] == "good"
+
+
+def test_process_takes_the_weathering_for_statics(shots, result, tmp_path):
+    steps = {"statics": {"refraction": result.folder}, "residual_statics": False}
+    job = {"task": "process", "data": shots[0], "output": tmp_path, "process": steps}
+    statics = hpcseis.run(job | {"report": False}, quiet=True)["statics/receiver"]
+    x = Axis.covering("x", 30, 210, 10)
+    expected = thickness(x.values) * (1 / SOIL - 1 / ROCK)
+    np.testing.assert_allclose(statics.resampled(x).values, expected, atol=0.0015)
+
+
+def test_the_near_surface_replaces_only_the_top_of_a_model(result):
+    axes = Axis("x", 61, 4), Axis("z", 100, 1)
+    weathering = open_weathering(result.folder)
+    merged = weathering.over(Field(np.full((61, 100), 3000.0), axes))
+    assert merged[15, 1] == pytest.approx(SOIL, rel=0.2) and merged[15, -1] == 3000
+    with pytest.raises(InputError, match="the same line"):
+        weathering.over(Field(merged, (Axis("x", 61, 4, 5000), axes[1])))
+
+
+def test_written_picks_give_the_same_model_on_ranks(shots, result, tmp_path):
+    job = {"task": "refraction", "data": shots[0], "output": tmp_path / "out", "report": False}
+    job["refraction"] = {"picks": result.folder / "picks.txt"}
+    assert launch(2, "-m", "hpcseis", "run", write_job(tmp_path / "j.yaml", job)).returncode == 0
+    again = hpcseis.open_result(tmp_path / "out")
+    np.testing.assert_allclose(again["first_breaks"], result["first_breaks"], atol=1e-6)
+    assert np.nanstd(again["predicted_breaks"].values - result["predicted_breaks"].values) < 3e-4
+
+
+def test_noise_gives_no_model_that_is_trusted(shots, tmp_path):
+    noise = np.random.default_rng(1).standard_normal((len(shots[1]), shots[1].time.n))
+    hpcseis.write_su(tmp_path / "noise.su", noise, shots[1])
+    job = {"task": "refraction", "data": tmp_path / "noise.su", "output": tmp_path / "out"}
+    try:
+        assert hpcseis.run(job, quiet=True).summary["verdict"]["status"] == "failed"
+    except InputError as refusal:
+        assert "first breaks can be used" in str(refusal)
+
+
+def test_times_in_a_gradient_under_a_slope_are_analytic_with_their_derivatives():
+    ends, slope, top, gradient = np.array([0.0, 100]), 0.1, 500, 30
+    mesh = Mesh(0.0, 5.0, 21, 20, 40.0, 0.4, ends, slope * ends)
+    model, x = np.tile(-np.log(top + gradient * mesh.depths), (21, 1)), np.arange(10.0, 100, 10)
+    times, rows = traced(mesh, model, (0.0, 0.0), x, slope * x)
+    across = np.hypot(1, slope)  # the gradient and the distances, in axes along the slope
+    exact = 2 / (gradient * across) * np.arcsinh(gradient * across**2 * x / (2 * top))
+    np.testing.assert_allclose(times, exact, rtol=0.01)
+    change = 0.01 * np.outer(1 + np.sin(np.arange(21) / 4), np.linspace(1, 2, 20))
+    moved = traced(mesh, model + change, (0.0, 0.0), x, slope * x)[0]
+    np.testing.assert_allclose(moved - times, rows @ change.ravel(), rtol=0.05)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_picks_read_back_as_they_were_written(tmp_path, seed):
+    rng, record = np.random.default_rng(seed), Axis("t", 500, 0.004)
+    places = rng.uniform(-1e4, 1e4, (4, 20))
+    picks = FirstBreaks(Survey(*places[:2], record, *places[2:]), *rng.uniform(0.1, 1, (3, 20)))
+    write_picks(tmp_path / "picks.txt", picks)
+    again = read_picks(tmp_path / "picks.txt", None, record)
+    np.testing.assert_allclose(again.time, picks.time, atol=1e-6)
+    np.testing.assert_allclose(again.distance, picks.distance, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("1 2 35\n1 3 41\n", "milliseconds"),
+        ("1 2 .03\n1 99 .04\n", "line 2"),
+        ("1 2\n", "every row"),
+    ],
+)
+def test_bad_picks_are_refused(shots, tmp_path, text, complaint):
+    (tmp_path / "picks.dat").write_text(text)
+    job = {"task": "refraction", "data": shots[0], "output": tmp_path / "out"}
+    with pytest.raises(InputError, match=complaint):
+        hpcseis.run(job | {"refraction": {"picks": tmp_path / "picks.dat"}}, quiet=True)
