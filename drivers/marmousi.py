@@ -1,6 +1,6 @@
 """The manual's figures for depth imaging and inversion in the Marmousi model (Versteeg 1994).
 
-    mpiexec -n 2 python drivers/marmousi.py FOLDER [migration] [least_squares] [fwi]
+    mpiexec -n 2 python drivers/marmousi.py FOLDER [migration] [least_squares] [fwi] [auto]
 
 The folder holds the model as float32 with depth fastest: vp_24m.bin, vp_12m.bin, and the latter
 smoothed by 100 m as vp_smooth_12m.bin. Its streamer.sgy is the Born data of the difference between
@@ -23,6 +23,7 @@ FINE = Axis("x", 767, 12), Axis("z", 243, 12)
 COARSE = Axis("x", 384, 24), Axis("z", 122, 24)
 WINDOW = np.s_[250:667, 25:226]  # x = 3 to 8 km, z = 0.3 to 2.7 km
 FWI_WINDOW = np.s_[63:321, :92]  # x = 1.5 to 7.7 km, z to 2.2 km
+TOMOGRAPHY_WINDOW = np.s_[250:626, 17:168]  # x = 3 to 7.5 km, z = 0.2 to 2 km
 FREQUENCY, WORLD = 15.0, MPI.COMM_WORLD
 
 
@@ -108,10 +109,28 @@ def fwi(folder: Path) -> None:
         show(name, error, f"{found.summary['seconds']['total']:.0f} s")
 
 
+def auto(folder: Path, output: Path, smooth: Field, perturbation: np.ndarray) -> None:
+    def run(name: str, **keys: Any) -> hpcseis.Result | None:
+        data = {"file": folder / name, "source": "line"}
+        job = {"task": "auto", "data": data, "output": output / Path(name).stem, **keys}
+        return hpcseis.run(job, overwrite=True, quiet=True)
+
+    if found := run("streamer.sgy"):
+        error = found["velocity"].resampled(*FINE).values / smooth.values - 1
+        likeness = correlation(
+            found["image"].resampled(*FINE), under_the_wavelet(perturbation, smooth)
+        )
+        percent = 100 * float(np.abs(error[TOMOGRAPHY_WINDOW]).mean())
+        show("auto", percent, likeness, f"{found.summary['seconds']['total']:.0f} s")
+    if found := run("lowfreq.su", fwi=True):
+        miss = found["velocity"].resampled(*COARSE) - read_model(folder / "vp_24m.bin", COARSE)
+        show("auto with FWI", float(abs(miss)[FWI_WINDOW].mean()))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("parts", nargs="*", default=["migration", "least_squares", "fwi"])
+    parser.add_argument("parts", nargs="*", default=["migration", "least_squares", "fwi", "auto"])
     parser.add_argument("--output", type=Path, default=Path("out/marmousi_figures"))
     arguments = parser.parse_args()
     true, smooth = (
@@ -124,6 +143,8 @@ def main() -> None:
         least_squares(arguments.folder, arguments.output, perturbation)
     if "fwi" in arguments.parts:
         fwi(arguments.folder)
+    if "auto" in arguments.parts:
+        auto(arguments.folder, arguments.output, smooth, perturbation)
 
 
 if __name__ == "__main__":

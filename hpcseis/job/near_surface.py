@@ -1,23 +1,37 @@
 """A result of task refraction, as other tasks take it."""
 
+import json
+import logging
 from pathlib import Path
 
 from hpcseis.core.errors import InputError
-from hpcseis.io.results import read_fields, result_file
+from hpcseis.core.survey import Survey
+from hpcseis.io.results import SUMMARY, read_fields, result_file
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.near_surface import Weathering
 
+log = logging.getLogger(__name__)
 
-def open_weathering(path: Path) -> Weathering:
-    """The near surface in a result, given as its file or its folder."""
-    fields = read_fields(result_file(path))
+
+def open_weathering(path: Path, survey: Survey) -> Weathering:
+    """The near surface of a line, from a result's file or folder."""
+    fields, summary = read_fields(result_file(path)), result_file(path).with_name(SUMMARY)
     if "weathering_delay" not in fields:
         raise InputError(f"{path} is no result of task refraction: run that, and name its result")
-    return Weathering.of(fields)
+    status = json.loads(summary.read_bytes())["verdict"]["status"] if summary.exists() else None
+    if status == "failed":
+        raise InputError(
+            f"the refraction tomography in {path} failed: mend its picks, or leave it out"
+        )
+    if status == "partial":
+        log.warning("the near surface in %s fits its first breaks only roughly", path)
+    weathering = Weathering.of(fields)
+    weathering.check_line(survey)
+    return weathering
 
 
-def with_near_surface(model: Model, path: Path | None) -> Model:
+def with_near_surface(model: Model, path: Path | None, survey: Survey) -> Model:
     """The model whose shallow part is that of the result at `path`, if there is one."""
-    return (
-        model if path is None else model.with_velocity(open_weathering(path).over(model.velocity))
-    )
+    if path is None:
+        return model
+    return model.with_velocity(open_weathering(path, survey).over(model.velocity))

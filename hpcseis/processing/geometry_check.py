@@ -22,7 +22,6 @@ _RISING = 0.75  # the least rank correlation of near onsets with the distance fr
 _FEWEST_SHOTS = 4  # against which one can stand out
 _OUTLYING = 6  # times the scatter of the other shots' times
 _EVEN = 0.15  # of a delay: the most by which it may differ between near traces
-_STRAIGHT = 1.12  # the most that a slope at middle offsets is of that at far ones
 _MOST_NAMED = 8
 
 
@@ -64,18 +63,9 @@ class Arrivals:
         return shots if 2 * sum(are_direct) > len(shots) else {}
 
     @property
-    def are_head_waves(self) -> bool:
-        """Whether the onsets are first breaks that lie on straight lines at the farther offsets."""
-        bends = []
-        for shot in self._picked().values():
-            distance, times = np.abs(self.survey.offset[shot]), self.times[shot]
-            order = np.argsort(distance)[len(shot) // 4 :]
-            x, t = (
-                np.diff([np.median(part) for part in np.array_split(one[order], 3)])
-                for one in (distance, times)
-            )
-            bends.append(t[0] * x[1] < _STRAIGHT * t[1] * x[0])
-        return 2 * sum(bends) > len(bends)
+    def are_first_breaks(self) -> bool:
+        """Whether the onsets are those of direct and refracted waves."""
+        return bool(self._picked())
 
     def misplaced(self) -> dict[int, float]:
         """The shots whose earliest and strongest arrivals both lie elsewhere, with that x."""

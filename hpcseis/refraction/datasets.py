@@ -20,7 +20,8 @@ def datasets(mesh: Mesh, fit: Fit, is_picked: np.ndarray) -> dict[str, Field]:
     width = mesh.dx * (mesh.columns - 1)
     x = Axis.covering("x", mesh.x, mesh.x + width, max(mesh.dx / 2, width / _MOST_COLUMNS))
     surface = mesh.surface(x.values)
-    z = Axis.covering("z", surface.min(), surface.max() + mesh.depth, mesh.cell / 2)
+    step = max(round(mesh.cell / 2, 3), 0.001)  # SEG-Y holds millimetres, from a whole metre
+    z = Axis.covering("z", np.floor(surface.min()), surface.max() + mesh.depth, min(step, 32.0))
     velocity = np.exp(-fit.model)
     lengths = (fit.rows.T @ is_picked.astype(float)).reshape(velocity.shape) * velocity
     order = np.argsort(velocity, axis=None)

@@ -67,9 +67,12 @@ class RefractionInversion:
             np.append(survey.receiver_z, survey.source_z),
         )
         spread, interval = float(self.picks.distance.max()), survey.receiver_interval or 1.0
-        # Sources among the receivers may be in holes, and so say nothing of the ground.
-        is_ground = (np.arange(len(x)) < len(survey)) | (x < survey.receiver_x.min() - interval / 2)
-        is_ground |= x > survey.receiver_x.max() + interval / 2
+        # Sources may be in holes. Those beyond the receivers are taken to be as deep as the rest.
+        order, is_source = np.argsort(survey.receiver_x), np.arange(len(x)) >= len(survey)
+        ends = survey.receiver_x[order[[0, -1]]] + [-interval / 2, interval / 2]
+        is_ground = ~is_source | (x < ends[0]) | (x > ends[1])
+        holes = (z - np.interp(x, survey.receiver_x[order], survey.receiver_z[order]))[~is_ground]
+        z = z - is_source * (np.median(holes) if len(holes) else 0)
         places, place = np.unique(np.round(x[is_ground] / interval, 1), return_inverse=True)
         ground = np.bincount(place, z[is_ground]) / np.bincount(place)
         columns = int(np.clip(np.ptp(x) / max(interval, spread / 60), 3, _MOST_COLUMNS)) + 1

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 _ERROR = 0.04  # periods, of a sure pick
 _LEAST_CONFIDENCE = 0.15
 _OUTLYING = 5.0  # errors
+_SLOW = 1.6  # times the slowness at middle offsets
 _CENTRED = 0.15  # periods: the most by which a centred wavelet's peak misses time zero
 
 
@@ -55,6 +56,22 @@ def first_period(data: Data) -> float:
         ]
         period = max(float(np.median(periods)), 4 * survey.time.step)
     return period
+
+
+def shows_slow_layer(data: Data) -> bool:
+    """A quick look at a few shots: whether near first breaks are much slower than later ones."""
+    survey, period, votes = data.survey, first_period(data), []
+    for number in spread_indices(len(survey.shots), 5):
+        shot = survey.shots[number]
+        times, confidence = pick_shot(data.read(shot), survey.offset[shot], survey.time, period)
+        distance, is_sure = np.abs(survey.offset[shot]), confidence > _LEAST_CONFIDENCE
+        is_middle = is_sure & (np.abs(distance / (distance.max() or 1) - 0.5) < 0.25)
+        near = np.argsort(np.where(is_sure & (distance > 0), distance, np.inf))[:4]
+        if len(np.unique(distance[is_middle])) > 2:
+            slope = np.polyfit(distance[is_middle], times[is_middle], 1)[0]
+            # A centred wavelet's onset is about half a period early.
+            votes.append(np.median(times[near] + period / 2 - _SLOW * slope * distance[near]) > 0)
+    return bool(2 * sum(votes) > len(votes))
 
 
 def picked(data: Data, period: float, team: Team, guide: Floats | None = None) -> FirstBreaks:

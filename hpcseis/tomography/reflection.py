@@ -145,6 +145,8 @@ class ReflectionTomography:
         log.info("smoothing: from %g down to %g m", *sorted(options.smoothing or (), reverse=True))
         if is_fixed.any():
             log.info("the model is fixed above z = %g to %g m", floor.min(), floor.max())
+        bounded = np.where(is_fixed, speeds, np.clip(speeds, *bounds)).astype(np.float32)
+        start = start.with_velocity(bounded)
         held = is_fixed.astype(float)
         aperture = min(final.rays.options.aperture or np.inf, _APERTURE * (z.last - z.origin))
         migration = replace(migration, aperture=migration.aperture or aperture)
@@ -184,8 +186,7 @@ class ReflectionTomography:
             system, _, fits = linearize(gathers, migrated, model.velocity, self._grid)
             coverage = Field(system.coverage().reshape([a.n for a in self._grid]), self._grid)
             after = gathers.field(migrated, self._shown(gathers))
-        has_ended = progress.has_converged or progress.width <= min(self.options.smoothing or [0])
-        verdict = judge(gathers.x, migrated.flatness, fits, has_ended)
+        verdict = judge(gathers.x, migrated.flatness, fits, progress.has_converged)
         del gathers, system
         rays, history = self.final.rays, progress.history
         velocity, survey = on_grid(model.velocity, *rays.velocity.axes), self.imaging.data.survey

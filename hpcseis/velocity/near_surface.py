@@ -9,6 +9,7 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.survey import Survey
 
 _TAPER = 0.4  # of the depth that the rays reach: the part in which the deep model takes over
 
@@ -35,27 +36,33 @@ class Weathering:
 
     def delays(self, x: Floats, z: Floats) -> Floats:
         """Those of stations."""
-        self.check_line(x)
         across, down = self.delay.axes
         cells = [(x - across.origin) / across.step, (z - down.origin) / down.step]
         return ndimage.map_coordinates(self.delay.values, cells, order=1, mode="nearest")
 
-    def check_line(self, x: Floats) -> None:
-        """Refuse positions that lie mostly outside the model."""
-        own = self.surface.axes[0]
-        shared = min(own.last, x.max()) - max(own.origin, x.min())
-        if shared < 0.5 * min(float(np.ptp(x)), own.last - own.origin):
+    def check_line(self, survey: Survey) -> None:
+        """Refuse a line whose receivers do not stand on this surface."""
+        own, x = self.surface.axes[0], survey.receiver_x
+        inside = np.abs(x - np.clip(x, own.origin, own.last)) <= own.step
+        if inside.mean() < 0.5:
             raise InputError(
                 f"the near surface spans x = {own.origin:g} to {own.last:g} m, and this line "
                 f"{x.min():g} to {x.max():g} m: name the result of task refraction on the same line"
+            )
+        under = survey.receiver_z - np.interp(x, own.values, self.surface.values)
+        if (gap := np.median(np.abs(under[inside]))) > self.velocity.axes[1].step:
+            raise InputError(
+                f"the receivers lie {gap:.3g} m from the ground of the near surface: use the same "
+                "data.datum as task refraction did, and shots that no statics have moved"
             )
 
     def over(self, deep: Field) -> Floats:
         """The values of a `deep` model, with this velocity in place of its top."""
         (x, z), own = deep.axes, self.velocity.axes
-        self.check_line(x.values)
         top, bottom = (one.resampled(x).values[:, None] for one in (self.surface, self.base))
         share = smooth_step((bottom - z.values) / np.maximum(_TAPER * (bottom - top), 1e-9))
+        outside = np.abs(x.values - np.clip(x.values, own[0].origin, own[0].last))[:, None]
+        share = share * smooth_step(2 - outside / (own[1].last - own[1].origin))
         # A cell holds the mean slowness of the finer ones in it, which keeps vertical times.
         cells = [max(round(a.step / b.step), 1) for a, b in zip(deep.axes, own, strict=True)]
         slowness = Field(ndimage.uniform_filter(1 / self.velocity.values, cells), own)

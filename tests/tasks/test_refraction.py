@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import launch, write_job
@@ -61,13 +63,27 @@ def test_process_takes_the_weathering_for_statics(shots, result, tmp_path):
     np.testing.assert_allclose(statics.resampled(x).values, expected, atol=0.0015)
 
 
-def test_the_near_surface_replaces_only_the_top_of_a_model(result):
-    axes = Axis("x", 61, 4), Axis("z", 100, 1)
-    weathering = open_weathering(result.folder)
-    merged = weathering.over(Field(np.full((61, 100), 3000.0), axes))
-    assert merged[15, 1] == pytest.approx(SOIL, rel=0.2) and merged[15, -1] == 3000
+def test_the_near_surface_replaces_only_the_top_of_its_own_line(shots, result):
+    survey, axes = shots[1], (Axis("x", 200, 4), Axis("z", 100, 1))
+    merged = open_weathering(result.folder, survey).over(Field(np.full((200, 100), 3000.0), axes))
+    assert merged[15, 1] == pytest.approx(SOIL, rel=0.2) and merged[15, -1] == merged[-1, 1] == 3000
     with pytest.raises(InputError, match="the same line"):
-        weathering.over(Field(merged, (Axis("x", 61, 4, 5000), axes[1])))
+        open_weathering(result.folder, replace(survey, receiver_x=survey.receiver_x + 5000))
+    with pytest.raises(InputError, match="datum"):
+        open_weathering(result.folder, replace(survey, receiver_z=survey.receiver_z + 3))
+
+
+def test_numbered_picks_follow_the_delay_the_selection_and_their_gaps(shots, tmp_path):
+    survey = shots[1]
+    times = np.where(np.abs(survey.offset) > 200, 0, breaks(survey) + 0.01)
+    np.savetxt(tmp_path / "picks.dat", np.c_[np.indices((13, 61)).reshape(2, -1).T + 1, times])
+    data = {"file": shots[0], "skip_shots": [3]}
+    job = {"task": "refraction", "data": data, "output": tmp_path / "out", "report": False}
+    job |= {"refraction": {"picks": tmp_path / "picks.dat"}, "wavelet": {"delay": 0.01}}
+    result = hpcseis.run(job | {"export": "segy"}, quiet=True)
+    picked = result["first_breaks"].values
+    np.testing.assert_array_equal(np.isnan(picked), (times == 0) | (survey.source_x == 40))
+    assert np.nanmax(np.abs(picked - breaks(survey))) < 1e-6 and result.summary["exported"]
 
 
 def test_written_picks_give_the_same_model_on_ranks(shots, result, tmp_path):
@@ -106,7 +122,9 @@ def test_times_in_a_gradient_under_a_slope_are_analytic_with_their_derivatives()
 def test_picks_read_back_as_they_were_written(tmp_path, seed):
     rng, record = np.random.default_rng(seed), Axis("t", 500, 0.004)
     places = rng.uniform(-1e4, 1e4, (4, 20))
-    picks = FirstBreaks(Survey(*places[:2], record, *places[2:]), *rng.uniform(0.1, 1, (3, 20)))
+    picks = FirstBreaks(
+        Survey(*places[:2], record, *places[2:]), *rng.uniform(0.1, 1, (3, 20)) * [[1], [0.01], [1]]
+    )
     write_picks(tmp_path / "picks.txt", picks)
     again = read_picks(tmp_path / "picks.txt", None, record)
     np.testing.assert_allclose(again.time, picks.time, atol=1e-6)
@@ -117,7 +135,9 @@ def test_picks_read_back_as_they_were_written(tmp_path, seed):
     ("text", "complaint"),
     [
         ("1 2 35\n1 3 41\n", "milliseconds"),
-        ("1 2 .03\n1 99 .04\n", "line 2"),
+        ("1 2 .03 1\n1 3 .04 1\n", "milliseconds"),
+        ("1 99 .04\n", "no position"),
+        ("5000 5010 0 0 .01 .001 1\n", "not those of the traces"),
         ("1 2\n", "every row"),
     ],
 )

@@ -1,15 +1,19 @@
 """When an auto job inverts first breaks, and what its later steps take from them."""
 
 import logging
+from collections.abc import Mapping
 
 import numpy as np
 
 from hpcseis.core.result import Result
 from hpcseis.io.results import RESULT
 from hpcseis.job.acquisition import Acquisition
+from hpcseis.job.data import open_data
 from hpcseis.job.inversion import FwiSettings
 from hpcseis.marine.sea import is_submerged
 from hpcseis.processing.elevation_statics import usable_upholes
+from hpcseis.refraction.near_surface import shows_slow_layer
+from hpcseis.runner.logs import only_of_inputs
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.process.settings import StaticsStep
 from hpcseis.velocity.near_surface import Weathering
@@ -23,16 +27,40 @@ _UNEVEN = 0.15  # periods: delays that vary by less are left to residual statics
 
 
 def has_first_breaks(job: AutoJob, acquisition: Acquisition) -> bool:
-    """Whether the line is one on land whose first arrivals are the best guide to its statics."""
+    """Whether the line has first arrivals from which its statics or its FWI would gain."""
     line = acquisition.line
     if job.refraction.picks is not None:
         return True
-    if line.is_muted or job.data.mute or line.water or is_submerged(line.survey):
+    if line.is_muted or job.data.mute or line.water or len(line.survey.shots) < _FEWEST_SHOTS:
         return False
-    if len(line.survey.shots) < _FEWEST_SHOTS or not acquisition.arrivals.are_head_waves:
+    if job.auto.fwi or not acquisition.arrivals.are_first_breaks:
+        return acquisition.arrivals.are_first_breaks
+    with only_of_inputs():
+        raw = job.data.resolved(bandpass=None, agc=None)
+        return lacks_statics(job, acquisition) and shows_slow_layer(
+            open_data(raw, job.wavelet.delay)
+        )
+
+
+def lacks_statics(job: AutoJob, acquisition: Acquisition) -> bool:
+    """Whether the line is on land, and has no uphole times that give its weathering."""
+    if is_submerged(acquisition.line.survey):
         return False
-    recording = job.data.open_line(with_recording=True).recording
+    with only_of_inputs():
+        recording = job.data.open_line(with_recording=True).recording
     return not (recording and usable_upholes(recording.hole_depth, recording.uphole_time).any())
+
+
+def with_fwi_top(job: AutoJob, steps: Mapping[str, Result]) -> AutoJob:
+    """The job whose FWI starts from a good model of the first breaks, unless it is under water."""
+    fwi = job.fwi or FwiSettings()
+    if "refraction" not in steps or "water_depth" in steps["mva"] or fwi.near_surface:
+        return job
+    status = steps["refraction"].summary["verdict"]["status"]
+    if status == "good" or (status == "partial" and job.auto.refraction):
+        log.info("the waveform inversion starts from the first breaks' model, as deep as that goes")
+        return job.resolved(fwi=fwi.resolved(near_surface=job.output / "refraction" / RESULT))
+    return job
 
 
 def with_weathering(job: AutoJob, found: Result, spread: float, period: float) -> AutoJob:
@@ -49,8 +77,6 @@ def with_weathering(job: AutoJob, found: Result, spread: float, period: float) -
     ):
         log.info("the first breaks show no sure and uneven weathered layer, and give no statics")
         return job
-    if job.auto.fwi and (fwi := job.fwi or FwiSettings()).near_surface is None:
-        job = job.resolved(fwi=fwi.resolved(near_surface=path))
     statics = job.process.statics or StaticsStep()
     if job.auto.process and statics.enabled:  # which take the layer out of the reflections
         statics = statics.resolved(refraction=statics.refraction or path)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from hpcseis.analysis.flatness import semblance
-from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.arrays import Floats
 from hpcseis.core.memory import Estimate
 from hpcseis.core.result import Result
@@ -30,9 +29,15 @@ from hpcseis.runner.task import Outcome
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.signal.wavelets import SampledWavelet, Wavelet
 from hpcseis.tasks import fwi, lsm, mva, process, psdm, refraction, rtm, tomography
-from hpcseis.tasks.auto.near_surface import has_first_breaks, with_weathering
+from hpcseis.tasks.auto.near_surface import (
+    has_first_breaks,
+    lacks_statics,
+    with_fwi_top,
+    with_weathering,
+)
 from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob
+from hpcseis.tasks.auto.verdict import status_of, verdict_of
 from hpcseis.tasks.mva.plan import MvaPlan
 from hpcseis.tasks.process.plan import check_choices
 from hpcseis.tasks.process.writing import WAVEFORMS
@@ -125,12 +130,13 @@ class AutoPlan:
         velocity, migration = take("mva"), job.auto.migration or "psdm"
         if team.on_root(lambda: _allows_tomography(job, steps["mva"], velocity)):
             in_depth = take("tomography", velocity=velocity)
-            if team.on_root(lambda: _status(steps["tomography"]) != "failed"):
+            if team.on_root(lambda: status_of(steps["tomography"]) != "failed"):
                 velocity = in_depth
         if job.export and job.grid.z is None:
             first = "fwi" if job.auto.fwi else migration
             job = team.on_root(lambda: _exportable(job, first, velocity=velocity, **waves))
         if job.auto.fwi:
+            job = team.on_root(lambda: with_fwi_top(job, steps))
             wave = team.on_root(lambda: _for_raw_waves(job, steps.get("process")))
             velocity = take("fwi", velocity=velocity, wave=wave, **waves)
         grid = job.grid
@@ -138,14 +144,16 @@ class AutoPlan:
             take(migration, velocity=velocity, **waves)
             grid = team.on_root(lambda: DepthGridSettings.of(steps[migration]["image"]))
         take("psdm", velocity=velocity, grid=grid.model_dump())
-        return self._outcome(steps, steps[migration]) if team.is_root else None
+        return self._outcome(job, steps, steps[migration]) if team.is_root else None
 
     def _with_weathering(self, job: AutoJob, found: Result) -> AutoJob:
+        if not (job.auto.refraction or lacks_statics(job, self.mva.acquisition)):
+            return job
         data = self.mva.analysis.imaging.data
         spread = float(np.abs(data.survey.offset).max())
         return with_weathering(job, found, spread, 1 / data.band().centre)
 
-    def _outcome(self, steps: dict[str, Result], final: Result) -> Outcome:
+    def _outcome(self, job: AutoJob, steps: dict[str, Result], final: Result) -> Outcome:
         fields = {n: final[n] for n in ("image", "perturbation", "velocity") if n in final}
         fields |= {
             "gathers": steps["psdm"]["gathers"],
@@ -172,33 +180,15 @@ class AutoPlan:
             metrics,
             lambda: report(fields, steps, flatness),
             self.mva.acquisition,  # in the raw file's own unit
-            _verdict(steps),
+            verdict_of(job, steps),
         )
-
-
-def _status(step: Result) -> str | None:
-    return step.summary.get("verdict", {}).get("status")
-
-
-def _verdict(steps: dict[str, Result]) -> Verdict | None:
-    """That of the velocity analysis, with the tomography's after it."""
-    if _status(steps["mva"]) is None:
-        return None
-    verdict = Verdict.of_summary(steps["mva"].summary["verdict"])
-    if "tomography" not in steps:
-        return verdict
-    text = steps["tomography"].summary["verdict"]["text"]
-    if _status(steps["tomography"]) == "failed":
-        text = "The tomography could not flatten the depth gathers, and its velocity is not used."
-        verdict = replace(verdict, status="partial")
-    return replace(verdict, advice=(*verdict.advice, text))
 
 
 def _allows_tomography(job: AutoJob, analysis: Result, velocity: Path) -> bool:
     """Whether it is wanted, and has a start and gathers to work on."""
     if not job.auto.tomography:
         return False
-    if _status(analysis) == "failed":
+    if status_of(analysis) == "failed":
         log.info("there is no tomography, since the velocity analysis gives it no start")
         return False
     try:
@@ -302,8 +292,7 @@ def plan(job: AutoJob) -> AutoPlan:
         log.warning("the shots are not processed, since SU headers cannot hold their time axis")
         job = job.resolved(auto=job.auto.resolved(process=False))
     if (refracts := job.auto.refraction) is None:
-        with only_of_inputs():
-            refracts = has_first_breaks(job, analysis.acquisition)
+        refracts = has_first_breaks(job, analysis.acquisition)
     steps = [*["refraction"] * refracts, *["process"] * job.auto.process, "mva"]
     steps += [*["tomography"] * job.auto.tomography, *["fwi"] * inverts, migration, "psdm"]
     log.info("steps: %s", ", ".join(dict.fromkeys(steps)))

@@ -26,8 +26,8 @@ class AutoSettings(Settings):
     """The `auto` section."""
 
     refraction: bool | None = example(True, None)
-    """Find the near surface from first breaks, for statics and for the top of the models. Default:
-    on land, if the shots show head waves and no uphole times give the statics."""
+    """Find the near surface from first breaks, for statics and for the start of FWI. Default: if
+    there is FWI, or the shots of a land line show a slow layer and have no uphole times."""
     process: bool = True
     """Begin with task process, which leaves clean data as they are."""
     tomography: bool = True

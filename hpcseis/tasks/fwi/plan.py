@@ -39,7 +39,7 @@ class FwiPlan:
 def plan(job: FwiJob) -> FwiPlan:
     """Open the shots and the start, and choose the stages and the bounds."""
     job, data, start, wavelet = open_inputs(job, job.fwi.by_shot)
-    start = with_near_surface(start, job.fwi.near_surface)
+    start = with_near_surface(start, job.fwi.near_surface, data.survey)
     inversion = WaveformInversion.plan(data, start, wavelet, job.wave.options(), job.fwi.options())
     true, placement = job.fwi.true_velocity, data.recorded.placement
     truth = depth_velocity(true, job.grid, None, placement) if true else None

@@ -278,8 +278,7 @@ def plan(job: ProcessJob) -> ProcessPlan:
             raise InputError(f"output: your input {name} would be replaced: choose another folder")
     check_choices(choices, survey.time)
     path = job.process.statics.refraction if job.process.statics else None
-    if weathering := open_weathering(path) if path else None:
-        weathering.check_line(survey.receiver_x)
+    weathering = open_weathering(path, survey) if path else None
     of_shots = dict(choices.chosen)
     if mute := choices.given("mute"):  # in recorded time, as data.mute is
         of_shots["mute"] = {**mute, "delay": mute.get("delay", 0) - data.delay}

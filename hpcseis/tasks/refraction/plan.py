@@ -11,6 +11,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.memory import Estimate
+from hpcseis.core.survey import Survey
 from hpcseis.io.first_breaks import read_picks, write_picks
 from hpcseis.io.line import Line
 from hpcseis.io.station_tables import StationTables
@@ -106,13 +107,30 @@ def _located(job: RefractionJob, line: Line, shots: Floats, receivers: Floats) -
     return np.array(x + z)
 
 
+def _of_line(picks: FirstBreaks, job: RefractionJob, survey: Survey) -> FirstBreaks:
+    """Check given picks against the traces. A selection of the traces holds for them too."""
+    rows = picks.rows_at(survey.source_x, survey.receiver_x)
+    gaps = np.abs(picks.survey.receiver_z[rows] - survey.receiver_z)[rows >= 0]
+    if not len(gaps) or np.median(gaps) > 0.1 * (survey.receiver_interval or 1):
+        raise InputError(
+            f"the stations in {job.refraction.picks} are not those of the traces: give this "
+            "line's picks, with the data.datum and data.units that they were made with"
+        )
+    if not any(getattr(job.data, key) for key in ("shots", "skip_shots", "channels", "offsets")):
+        return picks
+    return picks.without(~np.isin(np.arange(len(picks.time)), rows))
+
+
 def plan(job: RefractionJob) -> RefractionPlan:
     """Open the line, and any picks."""
     data, given = open_data(job.data, job.wavelet.delay, with_recording=True), None
     if (path := job.refraction.picks) is not None:
         if path == job.output / PICKS:
             raise InputError(f"output: your input {PICKS} would be replaced: choose another folder")
-        given = read_picks(path, partial(_located, job, data.recorded), data.survey.time)
+        given = read_picks(
+            path, partial(_located, job, data.recorded), data.survey.time, data.delay
+        )
+        given = _of_line(given, job, data.survey)
     elif data.is_muted:
         raise InputError("the first arrivals are muted: give the raw shots, without data.mute")
     if (given or data).survey.receiver_interval is None:

@@ -42,7 +42,7 @@ def plan(job: TomographyJob) -> TomographyPlan:
     data = open_data(job.data, job.wavelet.delay)
     design = GridDesign(data.survey, data.band().high, for_waves=False)
     start = ray_model(job.velocity, job.grid, design, data.recorded.placement)
-    start = with_near_surface(start, job.tomography.near_surface)
+    start = with_near_surface(start, job.tomography.near_surface, data.survey)
     migration, options = job.psdm.options(data.source), job.tomography.options()
     tomography = ReflectionTomography.plan(data, start, job.grid.axes(), migration, options)
     chosen = tomography.options
