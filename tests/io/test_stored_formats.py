@@ -22,6 +22,7 @@ def test_a_stored_result_opens_whole():
 STORED = [
     *((1, task) for task in ("pstm", "mva", "rtm", "lsm", "lsrtm", "fwi")),
     *((2, task) for task in ("process", "pstm", "mva", "rtm", "lsrtm", "fwi")),
+    *((3, task) for task in ("process", "mva", "tomography", "rtm", "fwi")),
 ]
 
 

@@ -15,7 +15,7 @@ from hpcseis.processing.elevation_statics import usable_upholes
 from hpcseis.refraction.near_surface import shows_slow_layer
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.tasks.auto.settings import AutoJob
-from hpcseis.tasks.process.settings import StaticsStep
+from hpcseis.tasks.process.settings import ResidualStaticsStep, StaticsStep
 from hpcseis.velocity.near_surface import Weathering
 
 log = logging.getLogger(__name__)
@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 _FEWEST_SHOTS = 5
 _CONTRAST = 0.75  # the most that a weathered layer's velocity is of the refractor's
 _THIN = 0.08  # of the spread: the depth by which a layer that statics can stand for has ended
+_EXPLAINED = 0.04  # periods: the RMS misfit of first breaks that have no statics
+_WIDER = 1.4  # times the default band of FWI, from a start that fits the first breaks
 _UNEVEN = 0.15  # periods: delays that vary by less are left to residual statics
 
 
@@ -51,27 +53,44 @@ def lacks_statics(job: AutoJob, acquisition: Acquisition) -> bool:
     return not (recording and usable_upholes(recording.hole_depth, recording.uphole_time).any())
 
 
-def with_fwi_top(job: AutoJob, steps: Mapping[str, Result]) -> AutoJob:
-    """The job whose FWI starts from a good model of the first breaks, unless it is under water."""
+def with_fwi_top(job: AutoJob, steps: Mapping[str, Result], given: FwiSettings | None) -> AutoJob:
+    """The job whose FWI starts from a good model of the first breaks, unless it is under water.
+
+    `given` is the section as the user wrote it.
+    """
     fwi = job.fwi or FwiSettings()
     if "refraction" not in steps or "water_depth" in steps["mva"] or fwi.near_surface:
         return job
     status = steps["refraction"].summary["verdict"]["status"]
     if status == "good" or (status == "partial" and job.auto.refraction):
         log.info("the waveform inversion starts from the first breaks' model, as deep as that goes")
+        if fwi.max_frequency and not (given and given.max_frequency):
+            fwi = fwi.resolved(max_frequency=float(f"{_WIDER * fwi.max_frequency:.2g}"))
         return job.resolved(fwi=fwi.resolved(near_surface=job.output / "refraction" / RESULT))
     return job
 
 
-def with_weathering(job: AutoJob, found: Result, spread: float, period: float) -> AutoJob:
+def with_weathering(
+    job: AutoJob, found: Result, acquisition: Acquisition, period: float
+) -> AutoJob:
     """The job whose steps use a result of task refraction, if that shows an uneven slow layer."""
     weathering, path = Weathering.of(found), job.output / "refraction" / RESULT
+    spread = float(np.abs(acquisition.line.survey.offset).max())
     x, ground = weathering.surface.axes[0].values, weathering.surface.values
     delays, deeper = (weathering.delays(x, ground + depth) for depth in (0, _THIN * spread))
     on_top = np.median([weathering.velocity.at(*place) for place in zip(x, ground, strict=True)])
     is_layer = on_top < _CONTRAST * weathering.refractor and deeper.mean() < 0.3 * delays.mean()
     is_uneven = np.ptp(np.quantile(delays, [0.05, 0.95])) > _UNEVEN * period
     status = found.summary["verdict"]["status"]
+    is_explained = status == "good" and found.summary["rms"] < _EXPLAINED * period
+    is_plain = not is_layer or is_submerged(acquisition.line.survey)
+    if job.auto.fwi and is_explained and is_plain and job.process.residual_statics is None:
+        # Structure can pass for statics in a stack, and FWI cannot fit shots that they have moved.
+        log.info("a smooth model explains the first breaks, so there are no residual statics")
+        none = ResidualStaticsStep(enabled=False)
+        job = job.resolved(process=job.process.resolved(residual_statics=none))
+    if not (job.auto.refraction or lacks_statics(job, acquisition)):
+        return job
     if status == "failed" or not (
         job.auto.refraction or (status == "good" and is_layer and is_uneven)
     ):

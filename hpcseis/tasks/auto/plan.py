@@ -31,7 +31,6 @@ from hpcseis.signal.wavelets import SampledWavelet, Wavelet
 from hpcseis.tasks import fwi, lsm, mva, process, psdm, refraction, rtm, tomography
 from hpcseis.tasks.auto.near_surface import (
     has_first_breaks,
-    lacks_statics,
     with_fwi_top,
     with_weathering,
 )
@@ -95,6 +94,7 @@ class AutoPlan:
     job: AutoJob
     mva: MvaPlan  # on the raw line
     refracts: bool
+    given_fwi: FwiSettings | None
     wavelet: Floats | None  # estimated, as rows of time and amplitude
 
     def estimate(self, ranks: int, threads: int) -> Estimate:
@@ -136,7 +136,7 @@ class AutoPlan:
             first = "fwi" if job.auto.fwi else migration
             job = team.on_root(lambda: _exportable(job, first, velocity=velocity, **waves))
         if job.auto.fwi:
-            job = team.on_root(lambda: with_fwi_top(job, steps))
+            job = team.on_root(lambda: with_fwi_top(job, steps, self.given_fwi))
             wave = team.on_root(lambda: _for_raw_waves(job, steps.get("process")))
             velocity = take("fwi", velocity=velocity, wave=wave, **waves)
         grid = job.grid
@@ -147,11 +147,8 @@ class AutoPlan:
         return self._outcome(job, steps, steps[migration]) if team.is_root else None
 
     def _with_weathering(self, job: AutoJob, found: Result) -> AutoJob:
-        if not (job.auto.refraction or lacks_statics(job, self.mva.acquisition)):
-            return job
-        data = self.mva.analysis.imaging.data
-        spread = float(np.abs(data.survey.offset).max())
-        return with_weathering(job, found, spread, 1 / data.band().centre)
+        period = 1 / self.mva.analysis.imaging.data.band().centre
+        return with_weathering(job, found, self.mva.acquisition, period)
 
     def _outcome(self, job: AutoJob, steps: dict[str, Result], final: Result) -> Outcome:
         fields = {n: final[n] for n in ("image", "perturbation", "velocity") if n in final}
@@ -274,6 +271,7 @@ def _with_waves(job: AutoJob) -> tuple[AutoJob, Floats | None]:
 
 def plan(job: AutoJob) -> AutoPlan:
     """Choose the steps, and check all that can be checked before the first of them."""
+    given_fwi = job.fwi
     inverts = job.fwi is not None if job.auto.fwi is None else job.auto.fwi
     migration = job.auto.migration or ("lsm" if job.lsm else "rtm" if job.rtm else "psdm")
     job = job.resolved(
@@ -298,8 +296,8 @@ def plan(job: AutoJob) -> AutoPlan:
     log.info("steps: %s", ", ".join(dict.fromkeys(steps)))
     if not job.auto.process:
         job, wavelet = _with_waves(job)
-        return AutoPlan(job, analysis, refracts, wavelet)
+        return AutoPlan(job, analysis, refracts, given_fwi, wavelet)
     check_choices(job.process.choices(), line.survey.time)
     if job.wavelet.file and (inverts or migration != "psdm"):
         job.wavelet.wavelet(line.survey.time)  # refuse a bad one now
-    return AutoPlan(job, analysis, refracts, None)
+    return AutoPlan(job, analysis, refracts, given_fwi, None)

@@ -66,7 +66,7 @@ class AutoJob(Job):
     wave: WaveSettings = WaveSettings()
     """The wave engine."""
     fwi: Annotated[FwiSettings | None, _ON_REQUEST] = None
-    """The inversion. Here it estimates the source and ends at half its band, unless told."""
+    """The inversion. Here it estimates the source and ends within its band, unless told."""
     rtm: Annotated[RtmSettings | None, _ON_REQUEST] = None
     """Reverse-time migration, also within lsm. Here the direct wave is muted, unless told."""
     lsm: Annotated[LsmSettings | None, _ON_REQUEST] = None
