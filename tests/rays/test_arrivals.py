@@ -7,7 +7,7 @@ import hpcseis
 from hpcseis import Axis, Field
 from hpcseis.rays.eikonal import first_arrivals
 from hpcseis.rays.linear import linear_arrival
-from hpcseis.rays.medium import Medium
+from hpcseis.rays.medium import Medium, detail_length
 from hpcseis.rays.strongest import strongest_arrivals
 
 X, Z = Axis("x", 301, 20), Axis("z", 151, 20)
@@ -73,3 +73,10 @@ def test_the_beam_sum_follows_finite_differences_through_a_caustic():
     spectrum = traces @ np.exp(-2j * np.pi * frequency * time.values) * time.step
     found = hpcseis.GaussianBeams(SLOW_LENS, (3000, 0), 15).green(x, z)
     assert misfit(found, spectrum / wavelet.spectrum(frequency)) < 0.15
+
+
+def test_tables_resolve_the_wavelength_only_in_a_rough_velocity():
+    axes = Axis("x", 200, 2), Axis("z", 200, 2)
+    smooth = np.tile(1500 + axes[1].values, (200, 1))
+    assert detail_length(Field(smooth, axes), 20, 100) == 100
+    assert detail_length(Field(smooth + 500 * (axes[1].values > 200), axes), 20, 100) == 20

@@ -86,6 +86,14 @@ def test_numbered_picks_follow_the_delay_the_selection_and_their_gaps(shots, tmp
     assert np.nanmax(np.abs(picked - breaks(survey))) < 1e-6 and result.summary["exported"]
 
 
+def test_auto_finds_the_weathering_and_takes_its_statics(shots, tmp_path):
+    job = {"task": "auto", "data": shots[0], "output": tmp_path, "report": False}
+    steps = hpcseis.run(job | {"mva": {"iterations": 1}}, quiet=True).summary["steps"]
+    assert (
+        "the weathering that first breaks give" in steps["process"]["steps"]["statics"]["finding"]
+    )
+
+
 def test_written_picks_give_the_same_model_on_ranks(shots, result, tmp_path):
     job = {"task": "refraction", "data": shots[0], "output": tmp_path / "out", "report": False}
     job["refraction"] = {"picks": result.folder / "picks.txt"}
