@@ -38,7 +38,13 @@ def main() -> None:
         "without": {},
         "with": {"fwi": {"iterations": arguments.iterations}},
     }.items():
-        chain = {"task": "auto", "output": arguments.output / name, "data": data, **keys}
+        chain = {
+            "task": "auto",
+            "auto": {"tomography": False},
+            "output": arguments.output / name,
+            "data": data,
+            **keys,
+        }
         result = hpcseis.run(chain, overwrite=True, quiet=True)
         if result is not None and model is not None:
             window = hpcseis.Axis("x", 301, 10, 1000), hpcseis.Axis("z", 181, 10)

@@ -233,7 +233,13 @@ def measure(folder: Path, truth: Truth, shots: Shots, primaries: Shots) -> list[
     """A row of the table."""
     folder.mkdir(parents=True, exist_ok=True)
     hpcseis.write_su(folder / "line.su", *shots)
-    job = {"task": "auto", "data": folder / "line.su", "output": folder / "auto", "report": False}
+    job = {
+        "task": "auto",
+        "auto": {"tomography": False},
+        "data": folder / "line.su",
+        "output": folder / "auto",
+        "report": False,
+    }
     result = hpcseis.run(job, quiet=True, overwrite=True)
     assert result is not None
     summary, velocity = result.summary["steps"]["process"], hpcseis.open_result(folder / "auto/mva")

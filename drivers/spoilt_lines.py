@@ -134,7 +134,13 @@ def measure(line: Line, folder: Path, seed: int) -> list[str]:
     options: dict[str, Any] = {"overwrite": True, "quiet": True}
     truth = hpcseis.run(line.job(folder / "model", seed) | {"report": False}, **options)
     data = folder / "model/data.su"
-    job = {"task": "auto", "data": data, "output": folder / "auto", "report": False}
+    job = {
+        "task": "auto",
+        "auto": {"tomography": False},
+        "data": data,
+        "output": folder / "auto",
+        "report": False,
+    }
     result = hpcseis.run(job, **options)
     assert truth is not None and result is not None
     processed, analysis = (
