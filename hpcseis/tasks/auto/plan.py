@@ -128,13 +128,16 @@ class AutoPlan:
             job, wavelet = team.on_root(lambda: _with_waves(_on_processed(job, steps["process"])))
         waves = team.on_root(lambda: _wavelet_keys(job, wavelet))
         velocity, migration = take("mva"), job.auto.migration or "psdm"
+        first = "fwi" if job.auto.fwi else migration
+        if job.export and job.grid.z is None:
+            job = team.on_root(lambda: _exportable(job, first, velocity=velocity, **waves))
         if team.on_root(lambda: _allows_tomography(job, steps["mva"], velocity)):
             in_depth = take("tomography", velocity=velocity)
             if team.on_root(lambda: status_of(steps["tomography"]) != "failed"):
+                if first != "psdm":  # the tomogram's grid is an image's, and no grid for waves
+                    keys = {"velocity": velocity, **waves}
+                    job = job.resolved(grid=team.on_root(lambda: _own_grid(job, first, **keys)))
                 velocity = in_depth
-        if job.export and job.grid.z is None:
-            first = "fwi" if job.auto.fwi else migration
-            job = team.on_root(lambda: _exportable(job, first, velocity=velocity, **waves))
         if job.auto.fwi:
             job = team.on_root(lambda: with_fwi_top(job, steps, self.given_fwi))
             wave = team.on_root(lambda: _for_raw_waves(job, steps.get("process")))
@@ -219,11 +222,17 @@ def _for_raw_waves(job: AutoJob, processed: Result | None) -> dict[str, Any]:
     return _by_default(job.wave, free_surface=has_surface).model_dump(exclude_none=True)
 
 
+def _own_grid(job: AutoJob, task: str, **keys: Any) -> DepthGridSettings:
+    """The grid that a step would choose."""
+    with only_of_inputs():
+        grid: DepthGridSettings = dict(_STEPS[task][0].plan(_step(job, task, **keys)).job)["grid"]
+    return grid
+
+
 def _exportable(job: AutoJob, first_in_depth: str, **keys: Any) -> AutoJob:
     """The job with depths that its exports can hold, if those that the data choose are not such."""
-    with only_of_inputs():
-        planned = _STEPS[first_in_depth][0].plan(_step(job, first_in_depth, **keys)).job
-    z = dict(planned)["grid"].axes()[1]
+    z = _own_grid(job, first_in_depth, **keys).axes()[1]
+    assert z is not None
     if all(can_hold(z, kind) for kind in job.export or ()):
         return job
     log.info("the depths become %s, which SEG-Y can hold", z := storable_depths(z))
