@@ -1,10 +1,10 @@
 """Common-image gathers (CIGs), their coherence and its velocity gradient, over all ranks.
 
-Ranks migrate their own offset classes, then exchange so that each owns whole gathers. Only values
-and gradients are reduced. Every collective method answers on the root.
+Each rank measures its own gathers, and only values and gradients are reduced. Every
+collective method answers on the root.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -12,12 +12,14 @@ import numpy as np
 
 from hpcseis.analysis.coherence import Measure
 from hpcseis.analysis.gather_filter import GatherSmoothing, balancing_gain
+from hpcseis.analysis.gather_sharing import GatherSharing
 from hpcseis.analysis.residual_moveout import parabola_sums
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.scan import coherence_by_layer, time_window, under_water
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.kirchhoff.section_imaging import SectionImaging
+from hpcseis.kirchhoff.sections import Section
 from hpcseis.kirchhoff.time_imaging import migrate_line, time_migration
 from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
 from hpcseis.parallel.context import Context
@@ -34,7 +36,10 @@ _BATCH_SAMPLES = 1 << 17
 
 
 class ImageGathers:
-    """The gathers of `measured`: the line as the measures see it, whose traces may be balanced."""
+    """The gathers of `measured`: the line as the measures see it, whose traces may be balanced.
+
+    A rank has `room` for so many bytes of its traces, and puts the others aside.
+    """
 
     def __init__(
         self,
@@ -43,21 +48,22 @@ class ImageGathers:
         sampling: Sampling,
         measures: Mapping[str, Measure],
         balance: bool,
+        room: float,
         context: Context,
     ) -> None:
         self._sampling, self._measures = sampling, measures
         self._imaging, self._context, self.team = imaging, context, context.team
         self._x, self._t, self._balance = sampling.x, sampling.t, balance
-        mine = imaging.shares(self.team.size, np.arange(len(imaging.data.survey)))[self.team.rank]
-        with context.phase("load"), self.team.compiling(compile_kernels):
-            self._sections = replace(imaging, data=measured).load(
-                mine, self._t.step, self.team.threads
-            )
         classes = imaging.classes
         self._offsets = classes.axis.values[classes.filled]
-        rows = np.searchsorted(classes.filled, [section.number for section in self._sections])
-        self._rows_by_rank = self.team.all_gather(rows)
-        self._own = range(self._x.n)[self.team.own_rows(self._x.n)]
+        self._sharing = sharing = GatherSharing(self.team, len(self._offsets), self._x.n)
+        self._own, self._stretch = sharing.own, _as_slice(sharing.stretch)
+        traces = np.arange(len(imaging.data.survey))
+        mine = imaging.shares(sharing.group.size, traces, interleaved=True)[sharing.group.rank]
+        with context.phase("load"), self.team.compiling(compile_kernels):
+            kept = replace(imaging, data=measured).keep(mine, self._t.step, room, context)
+        self._sections: Sequence[Section] = kept
+        sharing.announce(np.searchsorted(classes.filled, kept.numbers))
 
         self._period = sampling.period / self._t.step
         self._smooth = GatherSmoothing(
@@ -67,8 +73,9 @@ class ImageGathers:
         )
         with self.team.compiling(self._smooth.compile):
             self._coverage = classes.coverage(self._x.values)
+        shape = (2, len(self._own), len(self._offsets), self._t.n)
+        self._live, self._weight = np.empty(shape, np.float32)
         self._migrated: Floats | None = None  # the coefficients that the blocks belong to
-        self._scratch: Floats | None = None
         self._blocks: list[Floats] = []  # from each rank, its offsets of this rank's gathers
 
     @collective
@@ -80,40 +87,43 @@ class ImageGathers:
                 model.water, self._x, self._t, self._sampling.period
             )
         reference = model.rms(self._x, self._t)
-        self._migration = time_migration(self._imaging, self._x.values, self._t, reference)
+        surface, x = float(reference[:, 0].mean(dtype=float)), self._x.values[self._stretch]
+        self._migration = time_migration(
+            self._imaging, x, self._t, reference[self._stretch], surface
+        )
         self._migrated = None
         self._update(model)
 
         def weigh(gather: int) -> None:
             coverage = self._coverage[gather][:, None]
-            live, weight = coverage * self._migration.live(self._offsets, gather), coverage
+            mute = self._migration.live(self._offsets, gather - self._stretch.start)
+            live, weight = coverage * mute, coverage
             if self._balance:
                 image = self._smooth(coverage * self._own_gather(gather))
                 weight = coverage * balancing_gain(image, live, _BALANCING_PERIODS * self._period)
             row = gather - self._own.start
             self._live[row], self._weight[row] = self._smooth.across(live), weight * window[gather]
 
-        shape = (len(self._own), len(self._offsets), self._t.n)
-        self._live, self._weight = np.empty(shape, np.float32), np.empty(shape, np.float32)
         list(thread_map(weigh, self._own, self.team.threads))
 
     @collective
     def evaluate(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
         """A measure's mean over the gathers, and its gradient with respect to the coefficients."""
         self._update(model)
-        rms_gradient = np.zeros((self._x.n, self._t.n))
+        rms_gradient = np.zeros((len(self._own), self._t.n))
 
         def measured(rows: slice) -> float:
             values, image_gradient = self._measures[measure](*self._conditioned(rows))
             adjoint_state = self._smooth(image_gradient) * self._weight[rows]
             image_derivative = self._assemble(self._blocks, rows, 1)
-            rms_gradient[self._own.start :][rows] = np.einsum(
-                "ght,ght->gt", adjoint_state, image_derivative
-            )
+            rms_gradient[rows] = np.einsum("ght,ght->gt", adjoint_state, image_derivative)
             return float(values.sum())
 
         value = sum(thread_map(measured, self._batches(), self.team.threads))
-        gradient = model.gradient(rms_gradient / model.rms(self._x, self._t) ** 3, self._x, self._t)
+        gradient: Floats = np.zeros(model.coefficients.shape)
+        if self._own:
+            x = self._x[_as_slice(self._own)]
+            gradient = model.gradient(rms_gradient / model.rms(x, self._t) ** 3, x, self._t)
         mean = self.team.total(np.append(gradient, value)) / self._x.n
         return float(mean[-1]), mean[:-1].reshape(gradient.shape)
 
@@ -137,8 +147,9 @@ class ImageGathers:
         self._update(model)
         classes, wanted = self._imaging.classes, range(self._x.n)[which]
         mine = [self._own_gather(g).astype(np.float32) for g in wanted if g in self._own]
+        others = self.team.collect(mine, np.unique(self._sharing.owner[which]).tolist())
         values = np.zeros((len(wanted), classes.axis.n, self._t.n), np.float32)
-        for place, gather in enumerate(chain.from_iterable(self.team.gather(mine))):
+        for place, gather in enumerate(chain(mine if self.team.is_root else (), others)):
             values[place, classes.filled] = gather
         return Field(values, (self._x[which].named("gather_x"), classes.axis, self._t))
 
@@ -149,11 +160,16 @@ class ImageGathers:
         The trials are RMS velocities, as (trial, x or 1, t or 1).
         """
         chosen = np.arange(self._x.n)[self._sampling.scanned]
-        velocity = np.broadcast_to(trials, (len(trials), self._x.n, self._t.n))[:, chosen]
-        velocity, gathers = velocity.reshape(-1, self._t.n), np.tile(chosen, len(trials))
+        scores = np.zeros((len(trials), len(chosen), self._sampling.layers.n))
+        # No weights are kept for these, so the groups take them in turn, wherever they lie.
+        trial, place = np.divmod(self._sharing.in_turn(len(trials) * len(chosen)), len(chosen))
+        if not len(trial):
+            return self.team.total(scores)
+        gathers = chosen[place]
+        velocity = np.broadcast_to(trials, (len(trials), self._x.n, self._t.n))[trial, gathers]
         migration = time_migration(self._imaging, self._x.values[gathers], self._t, velocity)
         blocks = self._exchanged(migration, velocity, derivative=False)
-        own = range(len(gathers))[self.team.own_rows(len(gathers))]
+        own = range(len(gathers))[self._sharing.group.own_rows(len(gathers))]
 
         def scored(column: int) -> Floats:
             image = self._assemble(blocks, column - own.start, 0)
@@ -162,10 +178,9 @@ class ImageGathers:
             cross = image.sum(axis=0) ** 2 - energy
             return coherence_by_layer(cross, energy, len(image), self._sampling)
 
-        scores = np.zeros((len(gathers), self._sampling.layers.n))
         for column, score in zip(own, thread_map(scored, own, self.team.threads), strict=True):
-            scores[column] = score
-        return self.team.total(scores.reshape(len(trials), len(chosen), -1))
+            scores[trial[column], place[column]] = score
+        return self.team.total(scores)
 
     @collective
     def parabola_sums(self, model: SplineModel) -> Floats:
@@ -178,7 +193,8 @@ class ImageGathers:
             return parabola_sums(image, self._live[row], self._offsets, self._sampling)
 
         mine = list(thread_map(summed, self._own, self.team.threads))
-        return np.array(list(chain.from_iterable(self.team.gather(mine))))
+        others = self.team.collect(mine, np.unique(self._sharing.owner).tolist())
+        return np.array([*mine, *others])
 
     @collective
     def image(self, model: SplineModel) -> dict[str, Field]:
@@ -189,34 +205,31 @@ class ImageGathers:
     @collective
     def final_image(self, model: SplineModel) -> dict[str, Field]:
         """The stack and gathers on the job's grid. This ends the analysis and frees its memory."""
-        self._blocks, self._scratch, self._sections = [], None, []
+        self._blocks, self._sections = [], []
         del self._live, self._weight
+        self._sharing.group.disband()
         return migrate_line(
             self._imaging, self._context, model.rms(self._imaging.x, self._imaging.down)
         )
 
     def _update(self, model: SplineModel) -> None:
         if self._migrated is None or not np.array_equal(model.coefficients, self._migrated):
-            self._blocks = []
-            self._blocks = self._exchanged(self._migration, model.rms(self._x, self._t), True)
+            velocity = model.rms(self._x[self._stretch], self._t)
+            self._blocks = self._exchanged(self._migration, velocity, derivative=True)
             self._migrated = model.coefficients
 
     def _exchanged(
         self, migration: TimeMigration, velocity: Floats, derivative: bool
     ) -> list[Floats]:
-        self._migrated = None  # the blocks may be views of the scratch space
-        self._scratch = migration.gathers(
-            self._sections, velocity, derivative=derivative, threads=self.team.threads,
-            out=self._scratch,
-        )  # fmt: skip
-        return self.team.exchange(self._scratch, [len(rows) for rows in self._rows_by_rank])
+        self._migrated, self._blocks = None, []  # so that there is never more than one set
+        images = migration.gathers(
+            self._sections, velocity, derivative=derivative, threads=self.team.threads
+        )
+        return self._sharing.exchanged(images)
 
     def _assemble(self, blocks: list[Floats], which: int | slice, part: int) -> Floats:
         """One or several of this rank's gathers, joined from every rank's offsets."""
-        gathers = np.zeros((*blocks[0][which].shape[:-3], len(self._offsets), self._t.n))
-        for offsets, block in zip(self._rows_by_rank, blocks, strict=True):
-            gathers[..., offsets, :] += block[which, :, part, : self._t.n]
-        return gathers
+        return self._sharing.assembled(blocks, which, part, self._t.n)
 
     def _own_gather(self, gather: int) -> Floats:
         return self._assemble(self._blocks, gather - self._own.start, 0)
@@ -231,3 +244,7 @@ class ImageGathers:
         """Gathers as they are measured, and their mutes."""
         weighted = self._weight[rows] * self._assemble(self._blocks, rows, 0)
         return self._smooth(weighted), self._live[rows].astype(float)
+
+
+def _as_slice(run: range) -> slice:
+    return slice(run.start, run.stop)

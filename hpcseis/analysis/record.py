@@ -13,6 +13,8 @@ from hpcseis.optimize.history import History
 from hpcseis.parallel.context import Context
 from hpcseis.velocity.splines import SplineModel
 
+_MOST_POINTS = 1_000_000  # of a saved velocity; all ranks wait while it is written
+
 
 class ModelRecorder:
     """The history of models, with the saved fields of its `first` and its `latest` entry."""
@@ -26,7 +28,7 @@ class ModelRecorder:
         context: Context,
     ) -> None:
         self._gathers, self._options, self._context = gathers, options, context
-        self._axes = x, sampling.t
+        self._axes = x[:: -(-x.n * sampling.t.n // _MOST_POINTS)], sampling.t
         stride = -(-sampling.x.n // options.saved_gathers)
         self._saved = slice((sampling.x.n - 1) % stride // 2, None, stride)
         self.history = History()

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate, check_fits
+from hpcseis.core.resources import Estimate, Resources
 from hpcseis.core.result import Result
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.failure import fail_together
@@ -29,9 +29,9 @@ class Call(Context):
         self.warnings: list[str] = []
         self._started = time.perf_counter()
 
-    def check_fits(self, estimate: Estimate) -> None:
-        """Refuse work that this machine has no memory for."""
-        check_fits(estimate.bytes_per_rank, "a rank", "use more ranks and nodes, or a smaller grid")
+    def check_fits(self, estimate: Callable[[Resources], Estimate]) -> None:
+        """Refuse work that the ranks have no memory for."""
+        self.team.resources.check(estimate(self.team.resources))
 
     def result(self, fields: Mapping[str, Field] | None, metrics: Mapping[str, Any]) -> Result:
         """The root's fields and metrics, on every rank."""

@@ -99,7 +99,7 @@ def migrate_time(
         x, t = velocity.axes
         options = pstm.resolved(gather_spacing=pstm.gather_spacing or x.step).options(data.source)
         imaging = SectionImaging.of(data, x, t, options)
-        call.check_fits(imaging.estimate(call.team.size))
+        call.check_fits(imaging.estimate)
         fields = migrate_line(imaging, call, velocity.values.astype(np.float32))
         return _stack_and_gathers(call.team.broadcast(fields))
 
@@ -163,7 +163,7 @@ def migrate_depth(
         warn_of_high_stations(model, survey)
         psdm = psdm.resolved(gather_spacing=psdm.gather_spacing or (axes[0] or model.x).step)
         migration = DepthImaging.plan(data, band, model, axes, psdm.options(data.source))
-        call.check_fits(migration.estimate(call.team.size, call.team.threads))
+        call.check_fits(migration.estimate)
         return _stack_and_gathers(call.team.broadcast(migration.run(call)))
 
 

@@ -22,6 +22,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis, axis_through
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.resources import Estimate
 from hpcseis.core.survey import Survey
 from hpcseis.inversion.misfits import Misfit, find_misfit
 from hpcseis.parallel.failure import fail_together
@@ -31,6 +32,7 @@ from hpcseis.wave.discretization import WaveOptions, default_order
 from hpcseis.wave.engine import Engine, ShotSolver
 from hpcseis.wave.shot_loop import ShotLoop
 
+_OWN_SHARE, _LEAST_MEMORY = 0.5, 1e8  # of the spare memory, since the caller needs some; bytes
 _SLOWEST_SHARE = 0.25  # of max_velocity: the order suits rock as slow as this, whatever the model
 _ROUNDING = 1e-5  # by which a velocity may pass max_velocity, as one on that bound may in float32
 
@@ -99,6 +101,8 @@ class WaveOperator:
             check_same_velocity(self._team, model.velocity)
         self._every_step: bool | None = settings.get("every_step")
         self._loop = ShotLoop(self._team, shots)
+        spare = self._team.resources.spare(Estimate(0, "")) / self._loop.threads
+        self._memory = options.memory or max(_OWN_SHARE * spare, _LEAST_MEMORY)
         if self._team.is_root:
             self._engine.describe()
 
@@ -313,7 +317,7 @@ class WaveOperator:
         def of_shot(shot: ShotSolver) -> Floats:
             return shot.misfit_gradient(
                 lambda modelled: adjoint_source(shot, modelled),
-                engine.options.memory,
+                self._memory,
                 sources[shot.number],
             )
 
@@ -327,7 +331,7 @@ class WaveOperator:
     @fails_together
     def _migrated(self, engine: Engine, traces: ArrayLike) -> Floats:
         of_shot = self._of_shot(traces)
-        return self._image(engine, lambda s: s.born_adjoint(of_shot(s), engine.options.memory))
+        return self._image(engine, lambda s: s.born_adjoint(of_shot(s), self._memory))
 
     def _sources(self, source: ArrayLike | None) -> Sequence[Floats | None]:
         shots = Axis("shot", len(self._engine.survey.shots), 1)

@@ -101,7 +101,7 @@ def migrate_rtm(
         known = CONDITIONS | {n: Condition.of_product(n, one) for n, one in functions.items()}
         options = rtm.options({name: known[name] for name in names}, data.source, engine)
         migration = plan_rtm(data, engine, options)
-        call.check_fits(migration.estimate(call.team.size, call.team.threads))
+        call.check_fits(migration.estimate)
         return call.result(migration.run(call), {"shots": len(data.survey.shots)})
 
 
@@ -176,7 +176,7 @@ def invert_waveforms(
         data = replace(data, survey=wave.propagated(data.survey, fwi.by_shot))
         options = replace(fwi.options(), misfit=find_misfit(misfit))
         inversion = WaveformInversion.plan(data, start, wavelet, wave.options(), options)
-        call.check_fits(inversion.estimate(call.team.size, call.team.threads))
+        call.check_fits(inversion.estimate)
         truth = true_velocity and on_grid(Model.of(true_velocity).velocity, *start.axes)
         if (found := inversion.run(call, truth)) is None:
             return call.result(None, {})

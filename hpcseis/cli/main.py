@@ -5,14 +5,15 @@ import contextlib
 import io
 import json
 import os
+import re
 import sys
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from hpcseis.core.errors import explain
+from hpcseis.core.errors import InputError, explain
 from hpcseis.core.version import VERSION
-from hpcseis.parallel.launch import launched_as
+from hpcseis.parallel.launch import are_separate_jobs, launched_as
 from hpcseis.parallel.signals import noting_signals
 
 
@@ -27,13 +28,17 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     from hpcseis.cli.files import check_picture, save_picture
+    from hpcseis.runner.forecast import Nodes
     from hpcseis.tasks.jobs import check_job
 
     draw = None
     if arguments.geometry is not None:
         check_picture(arguments.geometry)
         draw = partial(save_picture, target=arguments.geometry)
-    check_job(arguments.job, arguments.set, arguments.threads, draw)
+    if arguments.node is None and arguments.nodes is not None:
+        raise InputError("--nodes counts the nodes that --node describes: add --node CORES,MEMORY")
+    nodes = arguments.node and Nodes(arguments.node[0], arguments.node[1], arguments.nodes or 1)
+    check_job(arguments.job, arguments.set, arguments.threads, draw, nodes, not arguments.no_trial)
 
 
 def _init(arguments: argparse.Namespace) -> None:
@@ -72,6 +77,15 @@ def _axis(text: str) -> tuple[float, ...]:
     raise argparse.ArgumentTypeError(f"give N,STEP or N,STEP,ORIGIN, not '{text}'")
 
 
+def _node(text: str) -> tuple[int, float]:
+    """Cores and bytes. As in SLURM, a bare G is 1024 M."""
+    stated = re.fullmatch(r"(\d+) *[, x] *(\d+\.?\d*) *([mgt])(i?b)?", text.strip().lower())
+    if not (stated and int(stated[1]) and float(stated[2])):
+        raise argparse.ArgumentTypeError(f"give CORES,MEMORY, as in 128,256GB, not '{text}'")
+    unit = (1000 if stated[4] == "b" else 1024) ** (2 + "mgt".index(stated[3]))
+    return int(stated[1]), float(stated[2]) * unit
+
+
 def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"give a whole number of at least 1, not '{text}'")
@@ -105,6 +119,13 @@ def _parser() -> argparse.ArgumentParser:
         "--geometry", type=Path, metavar="FILE.png",
         help="draw the stations, the fold, and the first arrivals against offset",
     )  # fmt: skip
+    trial = check.add_mutually_exclusive_group()
+    trial.add_argument(
+        "--node", type=_node, metavar="CORES,MEMORY",
+        help="suggest ranks, threads, memory and time for such a node, as in 128,256GB",
+    )  # fmt: skip
+    trial.add_argument("--no-trial", action="store_true", help="leave out the timed trial")
+    check.add_argument("--nodes", type=_count, metavar="N", help="so many such nodes (default: 1)")
     check.set_defaults(command=_check)
 
     init = commands.add_parser("init", help="print a commented job file")
@@ -154,7 +175,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status. An error becomes one message."""
     # Before numpy loads: on a full node, a BLAS thread per core in every rank exhausts the limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    speaks = launched_as()[0] == 0 or "HPCSEIS_SEPARATE_JOBS" in os.environ
+    speaks = launched_as()[0] == 0 or are_separate_jobs()
     with contextlib.nullcontext() if speaks else contextlib.redirect_stderr(io.StringIO()):
         arguments = _parser().parse_args(argv)
     try:

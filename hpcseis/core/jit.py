@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from hpcseis.core.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
@@ -17,14 +19,14 @@ OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_mod
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the interpreter lock while running."""
+    compiled = numba.njit(**OPTIONS)(function)
     try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+        compiled._cache = KernelCache(function)
     except RuntimeError:  # numba can write neither beside the package nor in the home folder
-        pass
-    with suppress(OSError, RuntimeError):
-        numba.config.CACHE_DIR = _private_folder()
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
-    return cast(Function, numba.njit(**OPTIONS)(function))
+        with suppress(OSError, RuntimeError):
+            numba.config.CACHE_DIR = _private_folder()
+            compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def _private_folder() -> str:

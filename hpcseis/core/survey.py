@@ -140,7 +140,7 @@ class Survey:
         distance, least = np.abs(self.offset), (self.receiver_interval or 0) / 3
         return _usual_gap([distance[shot] for shot in self.shots], least) or self.receiver_interval
 
-    @property
+    @cached_property
     def midpoint_interval(self) -> float:
         """The natural spacing of image columns."""
         if self.receiver_interval is None:

@@ -11,6 +11,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.optimize.cgls import cgls
 from hpcseis.optimize.search import Search
+from hpcseis.parallel.context import Checkpoints
 
 _SHADOW = 0.5  # of the median gain: dimmer places are damped as if they had that much
 _LEAST_DAMPING, _PER_UNEXPLAINED, _TRIAL_ITERATIONS = 0.02, 0.5, 10
@@ -102,14 +103,25 @@ class HessianInversion:
         )
         self._residual = np.array([-image / self._size, 0 * image], float)
 
-    def solve(self, iterations: int) -> tuple[Floats, list[float]]:
-        """The model, and the objective from the start on."""
-        values = [float(np.vdot(self._residual, self._residual))]
-        search = Search.starting(np.zeros_like(self._gain), values[0], self.gradient())
+    def solve(
+        self, iterations: int, checkpoints: Checkpoints, state: str
+    ) -> tuple[Floats, list[float]]:
+        """The model, and the objective from the start on. Each iteration is a safe point."""
+        if saved := checkpoints.states.get(state):
+            self._residual, values = saved["residual"], list(saved["values"])
+            search = Search(**saved["search"])
+        else:
+            values = [float(np.vdot(self._residual, self._residual))]
+            search = Search.starting(np.zeros_like(self._gain), values[0], self.gradient())
+
+        def on_iteration(search: Search) -> None:
+            values.append(search.value)
+            kept = {"residual": self._residual, "values": values, "search": vars(search)}
+            checkpoints.safe_point(state, kept)
+
         found = cgls(
-            self, search, precondition=np.copy, iterations=iterations,
-            on_iteration=lambda search: values.append(search.value),
-        )  # fmt: skip
+            self, search, precondition=np.copy, iterations=iterations, on_iteration=on_iteration
+        )
         return found.point * self._size / self._gain, values
 
     @property
@@ -137,8 +149,8 @@ class HessianInversion:
         )
 
 
-def suitable_damping(hessian: Hessian, image: Floats) -> float:
+def suitable_damping(hessian: Hessian, image: Floats, checkpoints: Checkpoints) -> float:
     """What a lightly damped solve cannot explain is noise, or error in the PSFs."""
     trial = HessianInversion(hessian, image, _LEAST_DAMPING)
-    trial.solve(_TRIAL_ITERATIONS)
+    trial.solve(_TRIAL_ITERATIONS, checkpoints, "trial solve")
     return float(f"{max(_PER_UNEXPLAINED * trial.unexplained, _LEAST_DAMPING):.2g}")

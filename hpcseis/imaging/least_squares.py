@@ -65,14 +65,20 @@ class Deblurred:
 
 
 def deblur(
-    image: Field, psfs: Field, window: Window, damping: float | None, iterations: int, threads: int
+    image: Field,
+    psfs: Field,
+    window: Window,
+    damping: float | None,
+    iterations: int,
+    context: Context,
 ) -> Deblurred:
-    """Solve H m = image by CGLS, with the Hessian H that the PSFs sample."""
+    """Solve H m = image by CGLS, on a root that directs. The PSFs sample the Hessian H."""
     psfs = windowed(psfs, window)
-    hessian = Hessian(psfs, image.axes, threads)
-    damping = suitable_damping(hessian, image.values) if damping is None else damping
+    hessian = Hessian(psfs, image.axes, context.team.threads)
+    if damping is None:
+        damping = suitable_damping(hessian, image.values, context.checkpoints)
     problem = HessianInversion(hessian, image.values, damping)
-    model, values = problem.solve(iterations)
+    model, values = problem.solve(iterations, context.checkpoints, "solve")
     log.info(
         "damping %g leaves %.0f%% of the image unexplained", damping, 100 * problem.unexplained
     )

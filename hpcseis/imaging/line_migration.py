@@ -1,20 +1,23 @@
 """Reverse-time migration of a whole line, over ranks and threads."""
 
 import logging
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
-from hpcseis.imaging.conditions import Condition, Sums, compensated, illumination
+from hpcseis.core.resources import Estimate, Resources, Timing
+from hpcseis.imaging.conditions import Condition, compensated, illumination
 from hpcseis.imaging.reverse_time import RtmOptions, ShotImages, compile_kernels, migrate_shot
-from hpcseis.parallel.accumulation import accumulate_shots
+from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 from hpcseis.signal.levelling import vertical_gain
+from hpcseis.wave.budget import ShotBudget
 from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -42,18 +45,27 @@ class ReverseTimeMigration:
     options: RtmOptions
     scatterers: Sequence[Floats] = ()
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work. The log says if source wavefields will not fit."""
-        engine, extra, memory = self.engine, len(self.scatterers), self.engine.options.memory
-        snapshots = threads * self.options.planes * engine.snapshot_bytes()
-        if snapshots > memory:
-            log.info(
-                "source fields will be recomputed; wave.memory: %.2gGB would hold them",
-                snapshots / 1e9,
-            )
-        held = threads * engine.working_bytes(5 + 3 * extra) + min(snapshots, memory)
-        totals = sum(total.nbytes for total in self._zeros().values())
-        return Estimate(held + totals, engine.work(2 + 3 * extra))
+        return self._budget(resources).describe().estimate
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take, from one shot."""
+        compile_kernels(self.engine, self.options)
+        budget, count = self._budget(resources), len(self.engine.survey.shots)
+        migrated = partial(self._migrated, budget.memory)
+        return Timing(budget.time_shots(self.engine, migrated, self._fields), count)
+
+    @property
+    def _fields(self) -> int:
+        """The wavefields that each shot computes."""
+        return 2 + 3 * len(self.scatterers)
+
+    def _budget(self, resources: Resources) -> ShotBudget:
+        engine, totals = self.engine, 8 * sum(map(math.prod, self._shapes().values()))
+        others = Estimate(totals, engine.work(self._fields), root_bytes=totals)
+        working = engine.working_bytes(self._fields + 3)
+        return ShotBudget.of(engine, resources, others, working, self._fields, self.options.planes)
 
     def run(self, context: Context) -> dict[str, Field] | None:
         """The images, the illumination, any angle gathers and the velocity, on the root."""
@@ -76,20 +88,28 @@ class ReverseTimeMigration:
 
     def totals(self, context: Context, save_last: bool = False) -> dict[str, Floats]:
         """The sums over all shots, on the root."""
-        team, engine, count = context.team, self.engine, len(self.engine.survey.shots)
-        memory = engine.options.memory / min(team.threads, -(-count // team.size))
+        budget, cells = self._budget(context.team.resources), self.engine.cells
+        context.compile(lambda: compile_kernels(self.engine, self.options))
+        zeros: dict[str, Floats] = {name: np.zeros(shape) for name, shape in self._shapes().items()}
+        with context.phase("migrate"):
+            return accumulate(
+                context,
+                "migrating",
+                Sums(np.zeros(len(cells), bool), zeros),
+                lambda shot: Piece(shot, self._migrated(budget.memory, int(shot[0]))),
+                threads=budget.threads,
+                batches=lambda todo: list(todo[np.argsort(-cells[todo], kind="stable"), None]),
+                save_last=save_last,
+            ).totals
 
-        def migrated(number: int) -> ShotImages:
-            traces = engine.survey.shots[number]
-            return migrate_shot(
-                engine.shot(number), self.data.recorded.read(traces), self.options, memory,
-                lambda samples: self.data.condition(samples, traces), self.scatterers,
-            )  # fmt: skip
+    def _migrated(self, memory: float, number: int) -> ShotImages:
+        traces = self.engine.survey.shots[number]
+        return migrate_shot(
+            self.engine.shot(number), self.data.recorded.read(traces), self.options, memory,
+            lambda samples: self.data.condition(samples, traces), self.scatterers,
+        )  # fmt: skip
 
-        context.compile(lambda: compile_kernels(engine, self.options))
-        return accumulate_shots(context, count, self._zeros(), migrated, save_last)
-
-    def _zeros(self) -> dict[str, Floats]:
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
         options, (x, z) = self.options, self.engine.model.axes
         names = [*(f"images/{name}" for name in options.conditions), *options.illuminations]
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(names, (x.n, z.n))
@@ -97,10 +117,10 @@ class ReverseTimeMigration:
             shapes["scattered"] = x.n, len(self.scatterers), z.n
         if options.gathers is not None:
             shapes["gathers"] = x[options.gathers.columns].n, options.gathers.angle.n, z.n
-        return {name: np.zeros(shape) for name, shape in shapes.items()}
+        return shapes
 
 
-def final_image(total: Floats, condition: Condition, totals: Sums) -> Floats:
+def final_image(total: Floats, condition: Condition, totals: Mapping[str, Floats]) -> Floats:
     """A condition's sum over the shots, divided by its illumination if it has one."""
     if condition.illumination:
         total = compensated(total, illumination(totals, condition.illumination))

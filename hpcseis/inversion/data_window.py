@@ -1,10 +1,12 @@
 """Bringing a shot's modelled and observed traces to where they can be compared."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.survey import Survey
 from hpcseis.imaging.shot_preparation import direct_window
 from hpcseis.signal.conditioning import Mute
@@ -25,20 +27,47 @@ class Selection:
     estimates_source: bool = False
 
 
+@dataclass(frozen=True, eq=False)
 class DataWindow:
-    """One shot's `observed` traces in a stage's band, and the window for them and modelled ones."""
+    """One shot's observed `traces` in a stage's band, and the window for them and modelled ones."""
 
-    def __init__(self, shot: Survey, traces: Floats, selection: Selection, velocity: float) -> None:
+    traces: Floats
+    weights: Floats  # (trace, 1) or (trace, time)
+
+    @classmethod
+    def of(
+        cls, shot: Survey, traces: Floats, selection: Selection, velocity: float
+    ) -> "DataWindow":
+        """Filter a shot's traces. The `velocity` is that at its source."""
         wavelet, live = selection.wavelet, np.any(traces, axis=1, keepdims=True)
-        self._weights = (_window(shot, selection, velocity) * live).astype(np.float32)
+        weights = (_window(shot, selection, velocity) * live).astype(np.float32)
         if wavelet.changes_anything:
             fade = smooth_step((shot.time.last - shot.time.values) * wavelet.original.frequency)
             traces = filter_traces(traces * fade, shot.time.step, wavelet.response)
-        self.observed = (self._weights * traces).astype(np.float32)
+        return cls(traces.astype(np.float32), weights)
+
+    @classmethod
+    def encoded(cls, shots: Sequence["DataWindow"], signs: Floats, rows: Integers) -> "DataWindow":
+        """A supershot, from these `rows` of each shot. What any of them leaves out, it does too."""
+        traces = [
+            sign * shot.traces[own] for shot, sign, own in zip(shots, signs, rows, strict=True)
+        ]
+        weights = (shot.weights[own] for shot, own in zip(shots, rows, strict=True))
+        return cls(np.sum(traces, axis=0), reduce(np.minimum, weights))
+
+    @property
+    def observed(self) -> Floats:
+        """The observed traces within the window."""
+        return self.windowed(self.traces)
+
+    @property
+    def nbytes(self) -> int:
+        """Its memory."""
+        return self.traces.nbytes + self.weights.nbytes
 
     def windowed(self, modelled: Floats) -> Floats:
         """Modelled traces within the window. The operation is its own transpose."""
-        return self._weights * modelled.astype(float)
+        return self.weights * modelled.astype(float)
 
 
 def _window(shot: Survey, selection: Selection, velocity: float) -> Floats:

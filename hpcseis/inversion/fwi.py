@@ -1,6 +1,7 @@
 """Full-waveform inversion (FWI): stages of widening bands, each a descent in slowness."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -10,12 +11,12 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.inversion.data_window import Selection
 from hpcseis.inversion.fwi_objective import FwiObjective
 from hpcseis.inversion.misfits import Misfit, find_misfit
 from hpcseis.inversion.multiscale import Stage, on_coarser_grid, resolved_stages
-from hpcseis.inversion.objective import estimate_inversion
+from hpcseis.inversion.observed import ObservedShots
 from hpcseis.inversion.preconditioning import (
     InversionOptions,
     fixed_depths,
@@ -24,13 +25,16 @@ from hpcseis.inversion.preconditioning import (
     preconditioner,
 )
 from hpcseis.inversion.record import Inverted, StageRecorder
-from hpcseis.optimize.descent import descend
+from hpcseis.inversion.shot_groups import Draw, ShotGroups
+from hpcseis.optimize.batches import descent
+from hpcseis.optimize.line_search import USUAL_TRIALS
 from hpcseis.optimize.search import Objective, Search
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 from hpcseis.signal.shaping import ShapedWavelet
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.velocity.model import Model
+from hpcseis.wave.budget import ShotBudget
 from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
 
@@ -66,6 +70,7 @@ class WaveformInversion:
     wave: WaveOptions  # as given, since each stage chooses its own order and step
     options: FwiOptions
     fixed_above: Field  # on x
+    groups: ShotGroups
 
     @classmethod
     def plan(
@@ -91,12 +96,47 @@ class WaveformInversion:
         log.info("bounds: %g to %g m/s", *bounds)
         fixed = fixed_depths(start, options.fixed_above)
         options = replace(options, stages=stages, bounds=bounds, fixed_above=level_of(fixed))
-        return cls(data, engine, wave, options, fixed)
+        groups = ShotGroups.of(data.survey, options.encoding, options.batch)
+        if groups.are_encoded and options.estimate_source == "shot":
+            raise InputError(
+                "a supershot has no source of each shot: set fwi.estimate_source to survey, or use "
+                "fwi.batch in place of fwi.encoding"
+            )
+        return cls(data, engine, wave, options, fixed, groups)
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
-        """The memory, and the work if every stage runs to its limit."""
-        iterations = sum(map(self._iterations, self.options.stages or ()))
-        return estimate_inversion(self.engine, 2 * iterations, ranks, threads)
+    def estimate(self, resources: Resources) -> Estimate:
+        """The memory of the widest band, and the work if every stage runs to its limit."""
+        stages = self.options.stages or ()
+        widest = max(stages, key=lambda stage: stage.frequency or np.inf)
+        budget = self._budget(self._stage_engine(self.engine.velocity, widest), resources)
+        share = self.groups.per_iteration / len(self.data.survey.shots) * self._evaluations
+        work = self.engine.work(2 * share * sum(map(self._iterations, stages)))
+        return replace(budget.describe().estimate, work=work)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take if every stage ran to its limit, from a gradient in each."""
+        options, groups, spent = self.options, self.groups, 0.0
+        share = groups.per_iteration / len(self.data.survey.shots)
+        fields = 3 if options.estimate_source in (True, "survey") else 2
+        for stage in options.stages or ():
+            engine = self._stage_engine(self.engine.velocity, stage)
+            budget = self._budget(engine, resources)
+            engine.compile()
+
+            def gradient(n: int, engine: Engine = engine, memory: float = budget.memory) -> None:
+                engine.shot(n).misfit_gradient(np.copy, memory)
+
+            evaluations = self._evaluations * self._iterations(stage) + 2
+            spent += budget.time_shots(engine, gradient, 2) * share * evaluations * fields / 2
+        return Timing(spent, groups.per_iteration, remark="if every stage runs to its limit")
+
+    @property
+    def _evaluations(self) -> float:
+        """How many an iteration usually takes."""
+        return USUAL_TRIALS + self.groups.are_random
+
+    def _budget(self, engine: Engine, resources: Resources) -> ShotBudget:
+        return FwiObjective.budget(engine, self.groups, resources)[0]
 
     def run(self, context: Context, truth: Field | None = None) -> Inverted | None:
         """Invert on all ranks, and answer on the root. The history has errors against `truth`."""
@@ -104,20 +144,27 @@ class WaveformInversion:
         return context.team.direct(objective, lambda: self._run_on_root(objective, context, truth))
 
     def objective(self, context: Context) -> FwiObjective:
-        """Read each rank's shots."""
-        return FwiObjective(self.data, self.engine, find_misfit(self.options.misfit), context)
+        """Make the ranks ready to take shots."""
+        observed = ObservedShots(self.data, self.engine)
+        return FwiObjective(observed, self.groups, find_misfit(self.options.misfit), context)
+
+    def _stage_engine(self, velocity: Field, stage: Stage) -> Engine:
+        whole = self.engine
+        wavelet = ShapedWavelet(whole.wavelet, stage.frequency, self.data.conditioning.bandpass)
+        model = whole.model.with_velocity(velocity.values.astype(float))
+        if self.options.coarsen and stage.frequency:
+            model = on_coarser_grid(model, whole.model.min_velocity, wavelet.highest)
+        return Engine(model, whole.survey, wavelet, self.wave, whole.max_velocity)
 
     def begin_stage(
         self, objective: FwiObjective, velocity: Field, stage: Stage
-    ) -> tuple[Engine, Objective]:
-        """Set the ranks to a stage. Returns its engine, and its objective of slowness."""
-        options, whole, conditioning = self.options, self.engine, self.data.conditioning
-        wavelet = ShapedWavelet(whole.wavelet, stage.frequency, conditioning.bandpass)
-        model = whole.model.with_velocity(velocity.values.astype(float))
-        if options.coarsen and stage.frequency:
-            model = on_coarser_grid(model, whole.model.min_velocity, wavelet.highest)
+    ) -> tuple[Engine, Callable[..., Objective]]:
+        """Set the ranks to a stage. Returns its engine, and each seed's objective of slowness."""
+        options, conditioning = self.options, self.data.conditioning
         log.info("stage %s:", stage.label)
-        engine = Engine(model, whole.survey, wavelet, self.wave, whole.max_velocity).describe()
+        engine = self._stage_engine(velocity, stage).describe()
+        wavelet = engine.wavelet
+        assert isinstance(wavelet, ShapedWavelet)
         estimated = bool(options.estimate_source)
         objective.begin_stage(
             engine, Selection(wavelet, stage.offsets, conditioning.mute, estimates_source=estimated)
@@ -125,11 +172,11 @@ class WaveformInversion:
         if estimated:
             objective.estimate_source(is_shared=options.estimate_source != "shot")
 
-        def of_slowness(slowness: Floats) -> tuple[float, Floats]:
-            value, gradient = objective.evaluate(1 / slowness)
+        def of_slowness(draw: Draw, slowness: Floats) -> tuple[float, Floats]:
+            value, gradient = objective.evaluate(1 / slowness, draw)
             return value, -gradient / slowness  # since dv/v = -ds/s
 
-        return engine, of_slowness
+        return engine, lambda *seed: partial(of_slowness, self.groups.drawn(*seed))
 
     def _iterations(self, stage: Stage) -> int:
         return self.options.iterations if stage.iterations is None else stage.iterations
@@ -137,21 +184,24 @@ class WaveformInversion:
     def _run_on_root(
         self, objective: FwiObjective, context: Context, truth: Field | None
     ) -> Inverted:
-        recorder = StageRecorder(context, "velocity", truth)
+        recorder = StageRecorder(context, objective.passes, "velocity", truth)
         velocity = recorder.saved.get("start", self.engine.velocity)
         with context.phase("invert"):
             for stage in (self.options.stages or ())[len(recorder.history.stages) :]:
-                velocity = self._invert(objective, recorder, velocity, stage)
+                velocity, slowness = self._invert(objective, recorder, velocity, stage)
+            fits = objective.fits(1 / slowness)
         self._warn_of_bounds(velocity)
         fields = {"velocity": velocity, "start_velocity": self.engine.velocity}
-        return recorder.finish(fields, objective, self.engine.survey)
+        return recorder.finish(fields, fits, self.engine.survey.time)
 
     def _invert(
         self, objective: FwiObjective, recorder: StageRecorder, velocity: Field, stage: Stage
-    ) -> Field:
+    ) -> tuple[Field, Floats]:
+        """The velocity that a stage ends with, and its slowness on the stage's own grid."""
         options = self.options
         assert options.bounds and options.stages
-        engine, of_slowness = self.begin_stage(objective, velocity, stage)
+        engine, of_seed = self.begin_stage(objective, velocity, stage)
+        objective_of = partial(of_seed, len(recorder.history.stages))
         start, axes = 1 / engine.velocity.values, engine.model.axes
         bounds = 1 / options.bounds[1], 1 / options.bounds[0]
         free = free_cells(self.engine.model, self.fixed_above)
@@ -170,12 +220,12 @@ class WaveformInversion:
             _SMOOTHING * wavelength if options.smooth is None else options.smooth,
         )
         optimizer = partial(
-            descend, of_slowness, method=options.optimizer, precondition=precondition,
-            first_change=_FIRST_CHANGE * float(start.mean()), tolerance=options.tolerance,
-            bounds=bounds,
+            descent(objective_of, self.groups.are_random), method=options.optimizer,
+            precondition=precondition, first_change=_FIRST_CHANGE * float(start.mean()),
+            tolerance=options.tolerance, bounds=bounds,
         )  # fmt: skip
-        search = recorder.saved_search() or Search.starting(start, *of_slowness(start))
-        explains_nothing = objective.fit.is_relative and search.first_value > _HOPELESS
+        search = recorder.saved_search() or Search.starting(start, *objective_of(0)(start))
+        explains_nothing = objective.is_relative and search.first_value > _HOPELESS
         if explains_nothing and not options.estimate_source:
             log.warning(
                 "stage %s began by explaining next to nothing of the data: unless the wavelet has "
@@ -184,9 +234,7 @@ class WaveformInversion:
         found = recorder.run_stage(
             stage.label, self._iterations(stage), search, optimizer, model_of, start=velocity
         )
-        if len(recorder.history.stages) == len(options.stages):
-            objective.predict(1 / search.point)  # the line search may have rejected its last step
-        return found
+        return found, search.point
 
     def _warn_of_bounds(self, velocity: Field) -> None:
         for side, bound in zip(("lower", "upper"), self.options.bounds or (), strict=True):

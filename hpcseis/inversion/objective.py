@@ -1,59 +1,203 @@
-"""What the objectives of FWI and LSRTM share: shots that are dealt over ranks, and their fit."""
+"""What the objectives of FWI and LSRTM share: shots that are dealt over ranks, and their fit.
 
-from collections.abc import Callable
+Any rank can take any shot in any pass. What it keeps of them in between only saves time.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.memory import Estimate
-from hpcseis.inversion.data_fit import DataFit
-from hpcseis.inversion.data_window import Selection
+from hpcseis.core.errors import InputError
+from hpcseis.core.resources import Estimate, Resources
+from hpcseis.inversion.data_window import DataWindow, Selection
 from hpcseis.inversion.misfits import Misfit
-from hpcseis.inversion.observed import ObservedShots
+from hpcseis.inversion.observed import ObservedShots, ShotCache
+from hpcseis.inversion.passes import ShotPasses
+from hpcseis.inversion.shot_groups import Draw, ShotGroups
+from hpcseis.parallel.accumulation import Parts
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import collective
-from hpcseis.signal.data import Data
-from hpcseis.wave.engine import Engine, ShotSolver
-from hpcseis.wave.shot_loop import ShotLoop
+from hpcseis.wave.budget import ShotBudget
+from hpcseis.wave.engine import Engine, ShotSolver, Supershot
+
+_ROOM_FOR_SHOTS = 0.3  # of the spare memory; source wavefields save far more time with the rest
+_WITH_OTHERS = 1.25  # times its share: a rank also takes shots that slower ones have left
+_IN_WINDOW, _WORKING_COPIES = 2, 10  # of a shot's traces
+_MODELS_ON_RANK, _MODELS_ON_ROOT = 6, 24  # in float64; the root has the optimizer's
+
+
+@dataclass(frozen=True, eq=False)
+class Gather:
+    """A shot or a supershot: its wave operators, and its observed traces."""
+
+    solver: ShotSolver
+    window: DataWindow
+
+
+@dataclass(frozen=True, eq=False)
+class ShotFits:
+    """Every shot's correlation with a model's traces, and the middle shot's own traces."""
+
+    correlations: Floats
+    observed: Floats
+    modelled: Floats
 
 
 class DistributedObjective:
-    """Each rank keeps its own shots. Every collective method answers on the root."""
+    """Every collective method answers on the root.
 
-    fit: DataFit
+    Values are relative to the misfit of modelled traces that are all zero, so 1 means that nothing
+    is explained. A user's misfit that has no positive value there is left as it is.
+    """
 
-    def __init__(self, data: Data, engine: Engine, misfit: Misfit, context: Context) -> None:
-        self.team, self._engine, self._misfit = context.team, engine, misfit
-        self._loop = ShotLoop(self.team, len(data.survey.shots))
-        self._memory = engine.options.memory / self._loop.threads
-        with context.phase("load"), self.team.compiling(engine.compile):
-            self._observed = ObservedShots(data, engine, self._loop)
+    # The wavefields of one evaluation, and the copies of modelled traces that are worth keeping.
+    fields_per_shot, kept_per_shot = 2, 1
+
+    def __init__(
+        self, observed: ObservedShots, groups: ShotGroups, misfit: Misfit, context: Context
+    ) -> None:
+        self.team, self.groups, self._observed, self._misfit = (
+            context.team,
+            groups,
+            observed,
+            misfit,
+        )
+        self.passes = ShotPasses(context, len(groups.members))
+        context.compile(observed.engine.compile)
+
+    @classmethod
+    def budget(
+        cls, engine: Engine, groups: ShotGroups, resources: Resources
+    ) -> tuple[ShotBudget, float]:
+        """A rank's memory for its shots, and the room for each copy of their traces."""
+        model, survey = 8 * engine.velocity.values.size, engine.survey
+        others = Estimate(_MODELS_ON_RANK * model, "", root_bytes=_MODELS_ON_ROOT * model)
+        copies, share = _IN_WINDOW + cls.kept_per_shot, min(_WITH_OTHERS / resources.ranks, 1)
+        room = min(
+            4 * len(survey) * survey.time.n * share,
+            _ROOM_FOR_SHOTS * resources.spare(others) / copies,
+        )
+        others = replace(others, bytes_per_rank=others.bytes_per_rank + copies * room)
+        traces = 8 * _WORKING_COPIES * max(map(len, survey.shots)) * survey.time.n
+        working, shots = engine.working_bytes(2) + traces + model, groups.per_iteration
+        return ShotBudget.of(
+            engine, resources, others, working, cls.fields_per_shot, 1, shots
+        ), room
 
     @collective
     def begin_stage(self, engine: Engine, selection: Selection) -> None:
         """Model with this engine from now on, and fit this part of the data."""
-        self._engine = engine
-        self.fit = DataFit(self._observed, engine.survey, selection, self._misfit, self.team)
+        self._engine, self._selection = engine, selection
+        self._budget, self._room = self.budget(engine, self.groups, self.team.resources)
+        self._windows = ShotCache[DataWindow](_IN_WINDOW * self._room)
+        band = selection.wavelet.highest, selection.offsets
+        self.passes.begin_stage(self._budget.threads, *band, engine.velocity.values)
+
+        def measured(group: int) -> Parts:
+            windows = [self._window(number) for number in self.groups.members[group]]
+            sums = [sum(map(self._energy, windows)), sum(one.observed.any() for one in windows)]
+            return {"energy": (slice(None), np.array(sums, float))}
+
+        sample = self.groups.sample().groups
+        sums = self.passes.total(["energy"], sample, {"energy": (2,)}, measured, is_lasting=True)
+        energy, live = self.team.broadcast(sums["energy"])
+        if not live:
+            raise InputError("no data are left to fit: check data.mute, data.bandpass and offsets")
+        self.is_relative = bool(0 < energy < np.inf)
+        self.zero_data_misfit = float(energy) if self.is_relative else 1.0
 
     @collective
     def pseudo_hessian(self) -> Floats:
         """The sum of u_tt^2 over time and shots, as (x, z)."""
-        return self._total(ShotSolver.pseudo_hessian)
+        return self._total(
+            ["pseudo-Hessian"],
+            self.groups.sample(),
+            {"sum": self._engine.model.shape},
+            lambda gather: {"sum": gather.solver.pseudo_hessian()},
+            is_lasting=True,
+        )["sum"]
 
-    @collective
-    def fit_of_shots(self, shown: int) -> tuple[Floats, list[Floats]]:
-        """Every shot's correlation with the latest model, and the traces of one of them."""
-        return self.fit.correlations(), self.fit.shot_pair(shown)
+    def _fitted(self, window: DataWindow, modelled: Floats) -> tuple[float, Floats]:
+        """The misfit of modelled traces, and its gradient by them: the adjoint source."""
+        value, gradient = self._misfit(window.windowed(modelled), window.observed)
+        return value / self.zero_data_misfit, window.windowed(gradient / self.zero_data_misfit)
 
-    def _total(self, work: Callable[[ShotSolver], Floats], shape: tuple[int, ...] = ()) -> Floats:
-        return self.team.total(
-            self._loop.sum(self._engine, work, shape or self._engine.model.shape)
-        )
+    def _energy(self, window: DataWindow) -> float:
+        with np.errstate(all="ignore"):
+            return self._misfit(0 * (observed := window.observed), observed)[0]
 
+    def _evaluated(
+        self, name: str, model: Floats, draw: Draw, work: Callable[[Gather], tuple[float, Floats]]
+    ) -> tuple[float, Floats]:
+        """The sum of the gathers' values and gradients, relative to their own energy."""
+        value, gradient, energy = self._summed(name, model, draw, work)
+        return value / (energy or 1), gradient / (energy or 1)
 
-def estimate_inversion(engine: Engine, fields: int, ranks: int, threads: int) -> Estimate:
-    """The memory and work of an inversion in which each shot computes so many wavefields."""
-    traces = 5 * 4 * len(engine.survey) * engine.survey.time.n / ranks
-    snapshots = min(threads * engine.snapshot_bytes(), engine.options.memory)
-    models = 20 * 8 * engine.velocity.values.size
-    return Estimate(
-        traces + snapshots + models + threads * engine.working_bytes(2), engine.work(fields)
-    )
+    def _summed(
+        self, name: str, model: Floats, draw: Draw, work: Callable[[Gather], tuple[float, Floats]]
+    ) -> tuple[float, Floats, float]:
+        """The gathers' value and gradient; and their energy, if that changes from draw to draw."""
+        has_own = self.is_relative and self.groups.are_random
+
+        def parts(gather: Gather) -> dict[str, Floats]:
+            value, gradient = work(gather)
+            energy = self._energy(gather.window) / self.zero_data_misfit if has_own else 0.0
+            return {"values": np.array([value, energy]), "gradient": gradient}
+
+        shapes = {"values": (2,), "gradient": self._engine.model.shape}
+        sums = self._total([name, model], draw, shapes, parts)
+        return float(sums["values"][0]), sums["gradient"], float(sums["values"][1])
+
+    def _fits(self, model: Floats, predict: Callable[[Gather], Floats]) -> ShotFits:
+        """How well each shot is fitted by the traces that `predict` gives for it."""
+        shots = self._engine.survey.shots
+        shown = len(shots) // 2
+        shapes = {
+            "each": (len(shots),),
+            "shown": (2, len(shots[shown]), self._engine.survey.time.n),
+        }
+
+        def parts(gather: Gather) -> dict[str, Floats]:
+            pair = np.array([gather.window.observed, gather.window.windowed(predict(gather))])
+            each, size = np.zeros(len(shots)), np.linalg.norm(pair[0]) * np.linalg.norm(pair[1])
+            each[gather.solver.number] = np.vdot(*pair) / (size or 1)
+            return {"each": each} | ({"shown": pair} if gather.solver.number == shown else {})
+
+        sums = self._total(["fits", model], self.groups.every_shot(), shapes, parts)
+        return ShotFits(sums["each"], *sums["shown"].astype(np.float32))
+
+    def _total(
+        self,
+        identity: Sequence[Any],
+        draw: Draw,
+        shapes: Mapping[str, tuple[int, ...]],
+        work: Callable[[Gather], Mapping[str, Floats]],
+        **manner: bool,
+    ) -> dict[str, Floats]:
+        """The sums over the gathers of a draw, of which the largest are dealt first."""
+
+        def of_group(group: int) -> Parts:
+            sums: dict[str, Floats] = {}
+            for gather in self._gathers(group, draw):
+                for name, part in work(gather).items():
+                    sums[name] = sums[name] + part.astype(float) if name in sums else part
+            return {name: (slice(None), part) for name, part in sums.items()}
+
+        cells, members = self._engine.cells, self.groups.members
+        groups = sorted(draw.groups, key=lambda group: -cells[members[group][0]])
+        return self.passes.total([*identity, draw.signs], groups, shapes, of_group, **manner)
+
+    def _gathers(self, group: int, draw: Draw) -> Iterator[Gather]:
+        shots, engine = self.groups.members[group].tolist(), self._engine
+        if draw.signs is None:
+            yield from (Gather(engine.shot(n), self._window(n)) for n in shots)
+        elif (rows := self.groups.shared_rows(group)).size:
+            fired = Supershot(shots, draw.signs[shots], engine.survey.shots[shots[0]][rows[0]])
+            window = DataWindow.encoded([*map(self._window, shots)], fired.signs, rows)
+            yield Gather(ShotSolver(engine, fired), window)
+
+    def _window(self, number: int) -> DataWindow:
+        return self._windows.get(number, lambda: self._observed.window(number, self._selection))

@@ -1,45 +1,72 @@
-"""The observed shots that one rank reads once, and keeps through an inversion."""
+"""An inversion's observed shots, which a rank keeps while it has room, and else reads again."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.imaging.shot_preparation import as_line_source, without_modelled
+from hpcseis.inversion.data_window import DataWindow, Selection
 from hpcseis.signal.data import Data
-from hpcseis.wave.engine import Engine, ShotSolver
-from hpcseis.wave.shot_loop import ShotLoop
+from hpcseis.wave.engine import Engine
 
 _EXPLAINED = 0.5  # share of a shot's energy that the background must fit, or it is not in the data
 
 
+@dataclass(frozen=True, eq=False)
 class ObservedShots:
-    """Each shot's `traces` as a line source would give them, and the velocity at its source."""
+    """A line's shots as a line source would give them. `engine` has the first model."""
 
-    def __init__(self, data: Data, engine: Engine, loop: ShotLoop) -> None:
-        self._engine, self._loop, survey = engine, loop, data.survey
-        self.traces: dict[int, Floats] = {}
-        self.source_velocity: dict[int, float] = {}
-        for number in loop.numbers:
-            rows = survey.shots[number]
-            speed = engine.velocity.at(survey.source_x[rows[0]], survey.source_z[rows[0]])
-            traces = data.recorded.read(rows)
-            if data.source == "point":
-                traces = as_line_source(traces, survey.time, speed, engine.wavelet)
-            self.traces[number], self.source_velocity[number] = traces, speed
+    data: Data
+    engine: Engine
+    subtracts_background: bool = False
 
-    def subtract_background(self) -> None:
-        """Take the first model's own traces, scaled to fit, from the shots that hold them."""
+    def window(self, number: int, selection: Selection) -> DataWindow:
+        """Read a shot, and bring it into a stage's band and window."""
+        survey, engine = self.data.survey, self.engine
+        rows = survey.shots[number]
+        speed = engine.velocity.at(survey.source_x[rows[0]], survey.source_z[rows[0]])
+        traces = self.data.recorded.read(rows)
+        if self.data.source == "point":
+            traces = as_line_source(traces, survey.time, speed, engine.wavelet)
+        if self.subtracts_background:
+            traces = _scattered(traces, engine.shot(number).forward())
+        return DataWindow.of(survey[rows], traces, selection, speed)
 
-        def scattered(shot: ShotSolver) -> Floats:
-            traces = self.traces[shot.number]
-            rest = without_modelled(traces, shot.forward(), np.ones(1))
-            energy = np.sum(np.square(traces, dtype=float))
-            return (
-                rest.astype(np.float32)
-                if np.vdot(rest, rest) < (1 - _EXPLAINED) * energy
-                else traces
-            )
 
-        for number, traces in zip(
-            self._loop.numbers, self._loop.each(self._engine, scattered), strict=True
-        ):
-            self.traces[number] = traces
+def _scattered(traces: Floats, background: Floats) -> Floats:
+    """The traces less the background's, scaled to fit, if they hold those."""
+    rest = without_modelled(traces, background, np.ones(1))
+    is_held = np.vdot(rest, rest) < (1 - _EXPLAINED) * np.sum(np.square(traces, dtype=float))
+    return rest.astype(np.float32) if is_held else traces
+
+
+class _Sized(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+Value = TypeVar("Value", bound=_Sized)
+
+
+class ShotCache(Generic[Value]):
+    """Keeps what is made for shots until its `room`, in bytes, is full.
+
+    Nothing is ever evicted: shots come round in turn, so the oldest would be the next one wanted.
+    """
+
+    def __init__(self, room: float) -> None:
+        self._room, self._adding = room, threading.Lock()
+        self._kept: dict[int, Value] = {}
+
+    def get(self, number: int, make: Callable[[], Value]) -> Value:
+        """The value that has been kept for a shot, or else a new one."""
+        if (value := self._kept.get(number)) is None:
+            value = make()
+            with self._adding:
+                if value.nbytes <= self._room:
+                    self._kept[number], self._room = value, self._room - value.nbytes
+        return value

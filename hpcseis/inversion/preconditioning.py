@@ -27,6 +27,8 @@ class InversionOptions:
     precondition: bool = True
     fixed_above: float | None = None
     smooth: float | None = None
+    batch: int | None = None
+    encoding: int | None = None
 
 
 def fixed_depths(model: Model, fixed_above: float | None) -> Field:

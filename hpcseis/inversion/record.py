@@ -9,8 +9,8 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
-from hpcseis.inversion.objective import DistributedObjective
+from hpcseis.inversion.objective import ShotFits
+from hpcseis.inversion.passes import ShotPasses
 from hpcseis.optimize.history import History
 from hpcseis.optimize.search import Minimum, Search
 from hpcseis.parallel.context import Context
@@ -29,7 +29,10 @@ class Inverted:
 class StageRecorder:
     """The history of the dataset `name`, with its errors against `truth` if that is known."""
 
-    def __init__(self, context: Context, name: str, truth: Field | None) -> None:
+    def __init__(
+        self, context: Context, passes: ShotPasses, name: str, truth: Field | None
+    ) -> None:
+        self._passes = passes
         self._context, self._name, self._truth = context, name, truth
         # Where an earlier run stopped: its history, its search and what its method added.
         self.saved: dict[str, Any] = context.checkpoints.states.get("inversion", {})
@@ -53,6 +56,7 @@ class StageRecorder:
 
         def safe_point() -> None:
             state = {**kept, "history": self.history.state(), "search": vars(search)}
+            self._passes.forget()
             self._context.checkpoints.safe_point("inversion", state)
 
         if not self.history.labels:  # a later stage starts at no new model
@@ -81,13 +85,13 @@ class StageRecorder:
         self.history.add(label, metrics, unlogged={"stage": len(self.history.stages) + 1})
         self._context.save_iteration(self.history.last_entry, {self._name: model})
 
-    def finish(
-        self, fields: dict[str, Field], objective: DistributedObjective, survey: Survey
-    ) -> Inverted:
+    def finish(self, fields: dict[str, Field], fits: ShotFits, time: Axis) -> Inverted:
         """Join the models in `fields` with the history, and with how each shot is fitted."""
-        correlations, pair = objective.fit_of_shots(shown=len(survey.shots) // 2)
         units = {"mean_error": self._truth.unit} if self._truth else {}
         fields = fields | self.history.fields(units)
-        fields["shot_correlation"] = Field(correlations, (Axis("shot", len(correlations), 1, 1),))
-        axes = Axis("trace", len(pair[0]), 1, 1), survey.time
-        return Inverted(fields, self.history, Field(pair[0], axes), Field(pair[1], axes))
+        shots = Axis("shot", len(fits.correlations), 1, 1)
+        fields["shot_correlation"] = Field(fits.correlations, (shots,))
+        axes = Axis("trace", len(fits.observed), 1, 1), time
+        return Inverted(
+            fields, self.history, Field(fits.observed, axes), Field(fits.modelled, axes)
+        )

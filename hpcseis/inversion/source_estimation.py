@@ -4,51 +4,24 @@ A filter that was held fixed would keep the delay of the model that it was fitte
 inversion would then explain that delay by a wrong velocity.
 """
 
-from collections.abc import Iterable, Mapping
-
 import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats
-from hpcseis.inversion.data_fit import DataFit
 from hpcseis.inversion.data_window import DataWindow
 from hpcseis.signal.filters import padded_length
 
 _WATER_LEVEL = 1e-4  # of the modelled power's peak
 
 
-class SourceEstimation:
-    """The source of each shot, or one that all shots share, fitted before a misfit is taken.
+def frequency_count(samples: int) -> int:
+    """The length of the spectra of traces with so many samples."""
+    return padded_length(samples) // 2 + 1
 
-    It is made on all ranks together, from the `spectra` of a stage's first model, which set how
-    weak a frequency may be and still count.
-    """
 
-    def __init__(self, fit: DataFit, spectra: Mapping[int, np.ndarray], is_shared: bool) -> None:
-        self._fit, self.is_shared = fit, is_shared
-        shared = self._total(spectra.values()) if is_shared else None
-        self._water_levels = {
-            number: _WATER_LEVEL * float((own if shared is None else shared)[1].real.max()) or 1.0
-            for number, own in spectra.items()
-        }
-
-    def adjoint_sources(self, modelled: Mapping[int, Floats]) -> dict[int, Floats]:
-        """Measure the shots that have one source, and return their adjoint sources.
-
-        Those are all of this rank's shots if the source is shared, and otherwise a single one.
-        """
-        fits = {n: SourceFit(self._fit.windows[n], traces) for n, traces in modelled.items()}
-        spectra = self._total(fit.spectra() for fit in fits.values())
-        sources = {
-            n: self._fit.adjoint_source(n, fit.corrected(spectra, self._water_levels[n]))
-            for n, fit in fits.items()
-        }
-        gradient = self._total(fit.filter_gradient(sources[n]) for n, fit in fits.items())
-        return {n: fit.modelled_gradient(sources.pop(n), gradient) for n, fit in fits.items()}
-
-    def _total(self, parts: Iterable[np.ndarray]) -> np.ndarray:
-        own = sum(parts)
-        return np.asarray(sum(self._fit.team.all_gather(own)) if self.is_shared else own)
+def water_level(spectra: np.ndarray) -> float:
+    """The modelled power under which a frequency hardly counts."""
+    return _WATER_LEVEL * float(spectra[1].real.max()) or 1.0
 
 
 class SourceFit:
@@ -73,10 +46,15 @@ class SourceFit:
         modelled, observed = self._pair()
         return np.array([np.sum(modelled.conj() * other, axis=0) for other in (observed, modelled)])
 
-    def corrected(self, spectra: np.ndarray, water_level: float) -> Floats:
-        """The modelled traces through the Wiener filter of these spectra."""
-        self._power = spectra[1].real + water_level
+    def fitted(self, level: float, spectra: np.ndarray | None = None) -> "SourceFit":
+        """Find the Wiener filter of some `spectra`, by default the shot's own, at a water level."""
+        spectra = self.spectra() if spectra is None else spectra
+        self._power = spectra[1].real + level
         self._filter = spectra[0] / self._power
+        return self
+
+    def corrected(self) -> Floats:
+        """The modelled traces through that filter."""
         return self._traces(self._filter * self._spectrum(self._modelled))
 
     def filter_gradient(self, adjoint_source: Floats) -> np.ndarray:
@@ -85,8 +63,15 @@ class SourceFit:
             self._spectrum(adjoint_source).conj() * self._spectrum(self._modelled), axis=0
         )
 
-    def modelled_gradient(self, adjoint_source: Floats, filter_gradient: np.ndarray) -> Floats:
-        """The gradient with respect to the modelled traces, which also move the filter."""
+    def modelled_gradient(
+        self, adjoint_source: Floats, filter_gradient: np.ndarray | None
+    ) -> Floats:
+        """The gradient with respect to the modelled traces, which also move the filter.
+
+        The `filter_gradient` is that of all the shots which share the filter, if any others do.
+        """
+        if filter_gradient is None:
+            filter_gradient = self.filter_gradient(adjoint_source)
         modelled, observed = self._pair()
         moved = (
             filter_gradient * observed - 2 * (filter_gradient * self._filter).real * modelled

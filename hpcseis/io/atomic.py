@@ -17,20 +17,34 @@ def replacing(path: Path, keep_partial: bool = False) -> Iterator[Path]:
     """A temporary path that becomes `path` if the block ends well, and vanishes if not."""
     temporary = partial_path(path)
     try:
-        yield temporary
-        flush_to_disk(temporary)
-        temporary.replace(path)
+        with telling_of_full_disk(path):
+            yield temporary
+            flush_to_disk(temporary)
+            temporary.replace(path)
+    finally:
+        if not keep_partial:
+            temporary.unlink(missing_ok=True)
+
+
+class DiskFull(OSError):
+    """A file could not be written, for lack of room."""
+
+
+@contextmanager
+def telling_of_full_disk(path: Path) -> Iterator[None]:
+    """Give the cause and the remedy if the block runs out of room for a file."""
+    try:
+        yield
+    except DiskFull:
+        raise
     except OSError as error:
         # numpy reports a short write with no number.
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, None):
             raise
-        raise OSError(
+        raise DiskFull(
             f"{path} could not be written: the disk or your quota is full. Earlier files are "
             "intact: make room, and run again (a job goes on with --resume)"
         ) from error
-    finally:
-        if not keep_partial:
-            temporary.unlink(missing_ok=True)
 
 
 def flush_to_disk(path: Path) -> None:

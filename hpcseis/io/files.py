@@ -16,6 +16,8 @@ from typing import IO, Any, BinaryIO
 
 from hpcseis.core.errors import InputError
 
+_GZIP = b"\x1f\x8b\x08"
+
 _opened: ContextVar[list[Path] | None] = ContextVar("opened", default=None)
 _unpacking = threading.Lock()
 
@@ -29,15 +31,6 @@ def noting_inputs() -> Iterator[list[Path]]:
         yield paths
     finally:
         _opened.reset(token)
-
-
-def checksum(path: Path) -> str:
-    """A file's size and CRC, which tell whether it has changed."""
-    total = 0
-    with open_input(path) as file:
-        while piece := file.read(1 << 20):
-            total = zlib.crc32(piece, total)
-        return f"{file.tell()} bytes, CRC {total:08x}"
 
 
 def open_input(path: Path) -> BinaryIO:
@@ -55,10 +48,16 @@ def open_input(path: Path) -> BinaryIO:
         raise InputError(f"{path!s:.500} cannot be read ({reason}): name a readable file") from None
 
 
+def is_packed(path: Path) -> bool:
+    """Whether a file begins as gzip files do."""
+    with open_input(path) as file:
+        return file.read(len(_GZIP)) == _GZIP
+
+
 def open_unpacked(path: Path) -> BinaryIO:
     """Like `open_input`, but a gzip file is unpacked, once in each process, to a temporary one."""
     file = open_input(path)
-    if file.read(3) != b"\x1f\x8b\x08":
+    if file.read(len(_GZIP)) != _GZIP:
         file.seek(0)
         return file
     file.close()

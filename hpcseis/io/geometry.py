@@ -45,7 +45,7 @@ def survey_from_headers(
 def is_stack(headers: np.ndarray, by_sorting_code: bool) -> bool:
     """Whether each trace is the sum of a CMP, though it may have kept one trace's positions."""
     is_summed = by_sorting_code or np.median(headers["nhs"]) > 1
-    one_each = len(np.unique(headers["cdp"])) == len(headers)
+    one_each = is_summed and len(np.unique(headers["cdp"])) == len(headers)
     is_one_shot = not (np.ptp(headers["sx"]) or np.ptp(headers["sy"]))
     return bool(is_summed and one_each and not is_one_shot and not headers["offset"].any())
 
@@ -76,7 +76,7 @@ def _along_line(
     source, receiver = map_coordinates(headers, overrides)
     if not np.isfinite([source, receiver]).all():
         raise InputError(f"{name} has coordinates that are not finite: check data.header_bytes")
-    has_coordinates = np.ptp(np.concatenate([source, receiver]), axis=0).any()
+    has_coordinates = (np.concatenate([source, receiver]) != source[0]).any()
     has_cdps = headers["cdp"].any() and headers["offset"].any()
     wanted = overrides.geometry or ("cdp" if overrides.cdp_spacing or not has_coordinates else None)
     if wanted == "cdp" and has_cdps:

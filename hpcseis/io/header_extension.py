@@ -25,9 +25,11 @@ _FIELDS = {
 }  # fmt: skip
 
 
-def read_extended_headers(layout: Layout, fields: Fields) -> np.ndarray:
+def read_extended_headers(
+    layout: Layout, fields: Fields, scanned: np.ndarray | None = None
+) -> np.ndarray:
     """The headers of every trace, as wide ones in true lengths if they have the extension."""
-    headers = read_headers(layout, fields)
+    headers = read_headers(layout, fields, scanned)
     if layout.header_bytes == HEADER_BYTES:
         return headers
     further = {name: (HEADER_BYTES + byte, kind) for name, (byte, kind) in _FIELDS.items()}

@@ -93,6 +93,11 @@ def packed(fields: Fields) -> np.dtype:
     return np.dtype([(name, kind) for name, (_, kind) in fields.items()])
 
 
+def rows_of(headers: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The headers for which `kept` is true. If that is all of them, they are not copied."""
+    return headers if kept.all() else headers.compress(kept)
+
+
 def wide_headers(count: int) -> np.ndarray:
     """Empty headers of floats, which hold any position exactly, with the receiver's "station"."""
     return np.zeros(count, [(name, "f8") for name in (*FIELDS, *FINE_TIME, "peak", "station")])
@@ -124,6 +129,12 @@ def record_dtype(
 
 def scaled(values: Integers | Floats, scalar: Integers) -> Floats:
     """Apply a SEG-Y scalar: a factor if positive, a divisor if negative, and 1 if zero."""
+    if (
+        scalar.size > 1
+        and np.shape(values)[-1:] == scalar.shape
+        and not (scalar != scalar[0]).any()
+    ):
+        scalar = scalar[:1]
     size = np.maximum(np.abs(scalar.astype(float)), 1)
     return np.where(scalar < 0, values / size, values * size)
 

@@ -3,6 +3,7 @@
 import re
 import struct
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, Literal
 
@@ -57,7 +58,7 @@ class Layout:
     # Where each trace begins, if auxiliary traces of other lengths lie between them.
     positions: Integers | None = field(default=None, compare=False)
 
-    @property
+    @cached_property
     def record(self) -> np.dtype:
         """The type of one trace on disk, with the usual header fields."""
         return self.record_with(FIELDS)

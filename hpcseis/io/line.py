@@ -15,8 +15,9 @@ from hpcseis.core.survey import Survey
 from hpcseis.core.units import FOOT
 from hpcseis.io.geometry import is_stack, map_coordinates, survey_from_headers
 from hpcseis.io.given_geometry import with_geometry
+from hpcseis.io.header_index import indexed_headers
 from hpcseis.io.header_statics import delayed, move_to_datum, statics_to_apply
-from hpcseis.io.headers import widened
+from hpcseis.io.headers import rows_of, widened
 from hpcseis.io.layout import Layout
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.projection import Placement
@@ -28,7 +29,14 @@ from hpcseis.io.selection import TraceSelection, on_times
 from hpcseis.io.soundings import sounded_water
 from hpcseis.io.timing import common_time, sample_interval, start_times
 from hpcseis.io.trace_codes import of_one_component
-from hpcseis.io.trace_files import TraceFile, files_in, live_traces, open_trace_file, samples_of
+from hpcseis.io.trace_files import (
+    TraceFile,
+    files_in,
+    header_fields,
+    live_traces,
+    open_trace_file,
+    samples_of,
+)
 from hpcseis.velocity.water import WaterLayer
 
 log = logging.getLogger(__name__)
@@ -165,7 +173,11 @@ def _usable_traces(
     """The live, placed traces of one component, and their headers."""
     count = sum(file.traces for file in files)
     check_fits(_BYTES_PER_TRACE * count, f"the headers of {count} traces", "split the line")
-    live, parts = zip(*(live_traces(file, overrides) for file in files), strict=True)
+    layouts = [file for file in files if isinstance(file, Layout)]
+    scanned = indexed_headers(layouts, header_fields(overrides))
+    live, parts = zip(
+        *(live_traces(file, overrides, scanned.pop(file.path, None)) for file in files), strict=True
+    )
     pairs = list(zip(files, parts, strict=True))
     step = _common_step(pairs, overrides)
     for file, part in pairs:
@@ -174,19 +186,20 @@ def _usable_traces(
     file_of = np.repeat(np.arange(len(files)), [len(kept) for kept in live])
     starts = np.concatenate([start_times(*pair) for pair in pairs])
     is_mixed = len({part.dtype for part in parts}) > 1
-    headers = np.concatenate([widened(part) for part in parts] if is_mixed else parts)
+    parts = tuple(map(widened, parts)) if is_mixed else parts
+    headers = np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     if all(file.format == "seg2" for file in files):
         number_records_once(headers, file_of)
     kept = of_one_component(headers["trid"], overrides.component, name)
-    headers = headers[kept]
+    headers = rows_of(headers, kept)
     if overrides.positions is None:
         is_placed = _have_positions(headers, overrides, name)
     else:
         unit = FOOT if overrides.units is None and _in_feet(files) else 1.0
         headers, is_placed = with_geometry(headers, overrides.positions, unit, name)
     kept[kept] = is_placed
-    headers, file_of = headers[is_placed], file_of[kept]
+    headers, file_of = rows_of(headers, is_placed), file_of[kept]
 
     starts = starts[kept] if overrides.start is None else np.full(len(headers), overrides.start)
     lengths = np.array([file.samples for file in files])[file_of]
@@ -233,11 +246,11 @@ def _signs(files: Sequence[TraceFile]) -> tuple[int, ...]:
 
 def _have_positions(headers: np.ndarray, overrides: Overrides, name: str) -> np.ndarray:
     """False for a few traces with an end at (0, 0), where the others lie far from there."""
-    ends = np.array(map_coordinates(headers, overrides))
-    placed = np.asarray(ends.any(axis=2).all(axis=0))
+    is_set = {name: headers[name] != 0 for name in ("sx", "sy", "gx", "gy")}
+    placed = np.asarray((is_set["sx"] | is_set["sy"]) & (is_set["gx"] | is_set["gy"]))
     if placed.all() or placed.mean() <= 0.5 or overrides.geometry == "cdp":
         return np.ones_like(placed)
-    points = ends[:, placed].reshape(-1, 2)
+    points = np.array(map_coordinates(headers, overrides))[:, placed].reshape(-1, 2)
     if not np.hypot(*points.T).min() > _FAR_FROM_ZERO * np.ptp(points, axis=0).max():
         return np.ones_like(placed)
     first = placed.argmin()

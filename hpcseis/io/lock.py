@@ -8,8 +8,8 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
+from typing import BinaryIO
 
 from hpcseis.core.errors import InputError
 
@@ -17,48 +17,99 @@ _BEAT = 3.0  # seconds between the holder's signs of life
 _MISSED_BEATS = 4
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """A killed holder never blocks the next: its lock dies with it, and its beats stop."""
-    path, host = folder / ".lock", socket.gethostname()
-    with path.open("a+b", buffering=0) as file:
-        holder = path.read_bytes()
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # The last holder may have removed the file since it was opened here.
-            taken = not (path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno())))
-            taken = taken or (not holder.startswith(f"{host} ".encode()) and _beats(path, holder))
-        except OSError as error:
-            taken = error.errno in (errno.EAGAIN, errno.EACCES) or _beats(path, holder)
-        if taken:
-            who = holder.decode(errors="replace").partition("\n")[0] or "another process"
-            raise InputError(
-                f"{folder} is in use by a running job ({who}): wait for it, or choose another "
-                "output"
-            )
-        finished = threading.Event()
+class FolderInUse(InputError):
+    """Another job is running in the output folder."""
 
-        def sign(beat: int) -> None:
-            with suppress(OSError):
-                file.truncate(0)
-                file.write(f"{host} process {os.getpid()}\n{beat}".encode())
-                os.fsync(file.fileno())
+
+class Lock:
+    """A lock file that this process holds, and signs at every beat."""
+
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        self._path, self._file, self._signing = path, file, threading.Lock()
+        self._name = f"{socket.gethostname()} process {os.getpid()}\n".encode()
+        self._beats, self._signed_at, self.is_lost = 0, time.time(), False
+
+    def sign(self) -> None:
+        """Give a sign of life, unless another job has taken the folder since the last."""
+        with self._signing:
+            self.is_lost = self.is_lost or (self._beats > 0 and self._has_other_holder())
+            if not self.is_lost:
+                with suppress(OSError):
+                    self._file.truncate(0)
+                    self._file.write(self._name + str(self._beats).encode())
+                    os.fsync(self._file.fileno())
+                self._beats, self._signed_at = self._beats + 1, time.time()
+
+    def check(self) -> None:
+        """Raise an error if the folder has been lost. Call it before writing there."""
+        if abs(time.time() - self._signed_at) > 2 * _BEAT:  # this process has been suspended
+            self.sign()
+        if self.is_lost:
+            raise InputError(
+                f"{self._path.parent} has been taken by another job while this one was suspended, "
+                "or its .lock has been removed. This job has written nothing more: if no other is "
+                "running there, go on with --resume"
+            )
+
+    def _has_other_holder(self) -> bool:
+        try:
+            holder = self._path.read_bytes()  # which a full disk may have left empty
+            is_same_file = os.path.samestat(self._path.stat(), os.fstat(self._file.fileno()))
+        except OSError as error:
+            return error.errno in (errno.ENOENT, errno.ESTALE)
+        return not (is_same_file and self._name.startswith(holder[: len(self._name)]))
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[Lock]:
+    """A killed holder never blocks the next: its lock dies with it, and its beats stop."""
+    path = folder / ".lock"
+    with path.open("a+b", buffering=0) as file:
+        _take(path, file)
+        lock, finished = Lock(path, file), threading.Event()
 
         def keep_signing() -> None:
-            for beat in count(1):
-                if finished.wait(_BEAT):
-                    return
-                sign(beat)
+            while not finished.wait(_BEAT):
+                lock.sign()
 
-        sign(0)
+        lock.sign()
         signer = threading.Thread(target=keep_signing, daemon=True)
         signer.start()
         try:
-            yield
+            yield lock
         finally:
             finished.set()
             signer.join()
-            path.unlink(missing_ok=True)
+            lock.sign()
+            if not lock.is_lost:
+                path.unlink(missing_ok=True)
+
+
+def is_locked(folder: Path) -> bool:
+    """Whether a running job holds a folder."""
+    try:
+        with locked(folder):
+            return False
+    except FolderInUse:
+        return True
+
+
+def _take(path: Path, file: BinaryIO) -> None:
+    file.seek(0)
+    holder, host = file.read(), socket.gethostname()
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # The last holder may have removed the file since it was opened here.
+        taken = not (path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno())))
+        taken = taken or (not holder.startswith(f"{host} ".encode()) and _beats(path, holder))
+    except OSError as error:
+        taken = error.errno in (errno.EAGAIN, errno.EACCES) or _beats(path, holder)
+    if taken:
+        who = holder.decode(errors="replace").partition("\n")[0] or "another process"
+        raise FolderInUse(
+            f"{path.parent} is in use by a running job ({who}): wait for it, or choose another "
+            "output"
+        )
 
 
 def _beats(path: Path, seen: bytes) -> bool:

@@ -47,7 +47,7 @@ def project(
     Each receiver keeps its true distance from its source, on which its traveltimes depend.
     """
     points = np.concatenate([source, receiver])
-    width, height = np.ptp(points, axis=0)
+    width, height = (np.ptp(column) for column in points.T)
     if height <= _ALONG_X * width:
         y = float(np.median(points[:, 1]))
         return source[:, 0], receiver[:, 0], Placement((0, y), (1, 0)) if y else None

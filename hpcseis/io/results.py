@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -19,23 +20,47 @@ from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_input
 from hpcseis.io.stored_grid import StoredGrid, axis_name
 
-# Results and checkpoints count their formats together. Format 2 changed only checkpoints.
-RESULT_FORMAT, NEWEST_FORMAT = 1, 3
+# Results and checkpoints count their formats together. Formats 2 to 4 changed only the latter.
+RESULT_FORMAT, NEWEST_FORMAT = 1, 4
 RESULT, SUMMARY = "result.h5", "summary.json"
 
 _MAIN = ("perturbation", "image", "stack", "velocity")
 
 
+class _PatientFile(io.FileIO):
+    """A file that keeps a failed write for later, since HDF5 cannot recover from one."""
+
+    failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        rest = whole = memoryview(content).cast("B")
+        try:
+            while rest and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
 @contextmanager
 def creating(path: Path, job: str, version: int = RESULT_FORMAT) -> Iterator[h5py.File]:
-    """Built in memory: HDF5 takes no lock then, and need not survive a full disk."""
-    content = io.BytesIO()
-    with h5py.File(content, "w") as file:
-        text = job.encode(errors="backslashreplace").decode()
-        file.attrs.update(format_version=version, hpcseis_version=VERSION, job=text)
-        yield file
-    with replacing(path) as temporary:
-        temporary.write_bytes(content.getbuffer())
+    """Arrays go straight to the disk, through a file of Python's on which HDF5 takes no lock."""
+    with replacing(path) as temporary, _PatientFile(temporary, "w+") as content:
+        try:
+            with h5py.File(content, "w") as file:
+                text = job.encode(errors="backslashreplace").decode()
+                file.attrs.update(format_version=version, hpcseis_version=VERSION, job=text)
+                yield file
+        finally:
+            if content.failure is not None:
+                raise content.failure
 
 
 def write_fields(path: Path, fields: Mapping[str, Field], job: str) -> None:

@@ -1,6 +1,10 @@
-"""A working copy of a line's samples, which every rank may write its own shots to."""
+"""Working files: a copy of a line's samples that all ranks write to, and each rank's overflow."""
 
-from collections.abc import Sequence
+import os
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -8,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.io.atomic import telling_of_full_disk
 
 # Each shot starts on a page of its own, since network file systems write whole pages.
 _PAGE = 1 << 16
@@ -62,3 +67,30 @@ class ScratchTraces:
                 if file.readinto(run := samples[first:stop].data) != run.nbytes:
                     raise OSError(f"{self.path} has been cut short: run again with --overwrite")
         return samples[np.argsort(order)]
+
+
+class SpillFile:
+    """Arrays that one process has no memory for, in a file that has no name and goes with it."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder if folder.is_dir() else Path(tempfile.gettempdir())
+        self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+        self._turn = threading.Lock()
+        weakref.finalize(self, self._file.close)
+
+    def add(self, values: Floats) -> Callable[[], Floats]:
+        """Write an array. The function reads it back, on any thread."""
+        shape, kind = values.shape, values.dtype
+        with self._turn, telling_of_full_disk(self._folder / "a working file"):
+            start = self._file.seek(0, os.SEEK_END)
+            self._file.write(np.ascontiguousarray(values).data)
+            self._file.flush()
+
+        def read() -> Floats:
+            found = np.empty(shape, kind)
+            with self._turn:
+                self._file.seek(start)
+                self._file.readinto(found.data)
+            return found
+
+        return read

@@ -11,7 +11,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.io.files import noting_inputs
 from hpcseis.io.header_extension import read_extended_headers
-from hpcseis.io.headers import FIELDS, FINE_TIME, displaced_by
+from hpcseis.io.headers import FIELDS, FINE_TIME, Fields, displaced_by, rows_of
 from hpcseis.io.layout import Layout, detect_layout
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.recording_flags import is_test
@@ -60,19 +60,28 @@ def samples_of(file: TraceFile, traces: Integers) -> Floats:
     return file.read(traces) if isinstance(file, Seg2File) else read_samples(file, traces)
 
 
-def headers_of(file: TraceFile, overrides: Overrides) -> np.ndarray:
-    """The headers of all of a file's traces."""
+def header_fields(overrides: Overrides) -> Fields:
+    """The fields that are read, and where they lie."""
+    return {**FIELDS, **FINE_TIME, **overrides.header_bytes}
+
+
+def headers_of(
+    file: TraceFile, overrides: Overrides, scanned: np.ndarray | None = None
+) -> np.ndarray:
+    """The headers of all of a file's traces, which are read unless they have been `scanned`."""
     if isinstance(file, Seg2File):
         return file.headers
-    headers = read_extended_headers(file, {**FIELDS, **FINE_TIME, **overrides.header_bytes})
+    headers = read_extended_headers(file, header_fields(overrides), scanned)
     for name in file.displaced:
         headers[name] = 0
     return headers
 
 
-def live_traces(layout: TraceFile, overrides: Overrides) -> tuple[Integers, np.ndarray]:
+def live_traces(
+    layout: TraceFile, overrides: Overrides, scanned: np.ndarray | None = None
+) -> tuple[Integers, np.ndarray]:
     """The live traces' numbers in the file, and their headers."""
-    headers = headers_of(layout, overrides)
+    headers = headers_of(layout, overrides, scanned)
     headers["scalt"] = time_scalars(layout, headers)
     refuse_other_domains(headers["trid"], layout.revision, layout.path)
     if isinstance(layout, Layout) and overrides.sample_format is None:
@@ -99,4 +108,4 @@ def live_traces(layout: TraceFile, overrides: Overrides) -> tuple[Integers, np.n
         )  # fmt: skip
     if silent := np.count_nonzero(headers["peak"][live] == 0):
         log.info("%s: %d traces are all zero, and count for nothing", layout.path.name, silent)
-    return live, headers[live]
+    return live, rows_of(headers, ~marked & ~broken)

@@ -1,6 +1,7 @@
 """Reading the headers and samples of one SU or SEG-Y file, a small piece at a time."""
 
 import logging
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -26,20 +27,38 @@ _FEWEST_WORDS = 500  # different ones, to tell the kind of float by
 def read_records(layout: Layout, fields: Fields = FIELDS) -> Iterator[np.ndarray]:
     """The whole file, in runs of traces as they lie on disk."""
     record = layout.record_with(fields)
-    count = max(_PIECE_BYTES // record.itemsize, 1)
+    return (piece.view(record)[:, 0] for piece in _pieces(layout, range(layout.traces)))
+
+
+def _pieces(layout: Layout, traces: range) -> Iterator[np.ndarray]:
+    count = max(_PIECE_BYTES // layout.record.itemsize, 1)
     with open_unpacked(layout.path) as file:
-        for first in range(0, layout.traces, count):
-            traces = np.arange(first, min(first + count, layout.traces))
-            yield _read(file, layout, traces).view(record)[:, 0]
+        for first in traces[::count]:
+            yield _read(file, layout, np.arange(first, min(first + count, traces.stop)))
 
 
-def read_headers(layout: Layout, fields: Fields = FIELDS) -> np.ndarray:
-    """The fields of every trace, as a structured array; and "peak", its largest absolute sample."""
-    headers, first = np.empty(layout.traces, packed({**fields, "peak": (0, "f4")})), 0
-    for piece in read_records(layout, fields):
+def header_type(fields: Fields) -> np.dtype:
+    """The fields of one trace, and "peak", its largest absolute sample."""
+    return packed({**fields, "peak": (0, "f4")})
+
+
+def scan_traces(layout: Layout, fields: Fields, traces: range) -> tuple[np.ndarray, int]:
+    """The headers of a run of traces, and the CRC of all of their bytes."""
+    headers, record = np.empty(len(traces), header_type(fields)), layout.record_with(fields)
+    first = crc = 0
+    for content in _pieces(layout, traces):
+        piece, crc = content.view(record)[:, 0], zlib.crc32(content.data, crc)
         rows, first = headers[first : first + len(piece)], first + len(piece)
         rows[list(fields)] = piece[list(fields)]
         rows["peak"] = np.abs(decoded(layout, piece)).max(axis=1)
+    return headers, crc
+
+
+def read_headers(
+    layout: Layout, fields: Fields = FIELDS, scanned: np.ndarray | None = None
+) -> np.ndarray:
+    """The checked headers of every trace, which are read unless they have been `scanned`."""
+    headers = scan_traces(layout, fields, range(layout.traces))[0] if scanned is None else scanned
     # In SEG-Y the file header rules, and trace headers are often stale or empty.
     odd = np.flatnonzero(
         (headers["ns"] != layout.samples) & ((headers["ns"] > 0) | (layout.format == "su"))

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from pydantic import Field as Key
 
 from hpcseis.inversion.fwi import FwiOptions
@@ -27,6 +27,10 @@ class InversionSettings(Settings):
     smooth: NonNegativeFloat | None = example(30, None)
     """Sigma of the gradient's smoothing in metres. Default: fwi, a tenth of each stage's
     wavelength; lsrtm, none."""
+    batch: PositiveInt | None = example(20, None)
+    """Each iteration takes so many shots or supershots, at random along the line. Default: all."""
+    encoding: PositiveInt | None = example(4, None)
+    """Fire so many neighbouring shots at once, with new random signs in each iteration."""
 
 
 class StageSettings(Settings):

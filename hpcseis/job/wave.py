@@ -33,8 +33,9 @@ class WaveSettings(Settings):
     reciprocity: bool | None = example(True, None)
     """Propagate from each receiver in place of each shot. Default: if there are over two shots to a
     receiver, and nothing is asked of single shots."""
-    memory: ByteSize = example("2GB", ByteSize(2_000_000_000))
-    """Per rank, for source wavefields. What does not fit is recomputed from checkpoints."""
+    memory: ByteSize | None = example("2GB", None)
+    """Per rank, for source wavefields. What does not fit is recomputed from checkpoints. Default:
+    most of the rank's share of the memory that is free."""
 
     @field_validator("memory", mode="before")
     @classmethod
@@ -50,7 +51,8 @@ class WaveSettings(Settings):
     def options(self) -> WaveOptions:
         """The same keys as the engine takes them."""
         return WaveOptions(
-            **self.model_dump(exclude={"memory", "reciprocity"}), memory=float(self.memory)
+            **self.model_dump(exclude={"memory", "reciprocity"}),
+            memory=self.memory and float(self.memory),
         )
 
     def propagated(self, survey: Survey, by_shot: str | None = None) -> Survey:

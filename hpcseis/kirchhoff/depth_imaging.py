@@ -10,7 +10,7 @@ from hpcseis.core.arrays import Integers, round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.core.survey import Survey
 from hpcseis.kirchhoff.depth_migration import DepthMigration, compile_kernels
 from hpcseis.kirchhoff.fresnel_stack import FresnelStack
@@ -76,6 +76,15 @@ class DepthRays:
         tables, options = self.tables.tables(context), self.options
         return DepthMigration(self.velocity, tables, options, options.aperture or 0, record_end)
 
+    def stand_in(self, record_end: float) -> tuple[DepthMigration, float]:
+        """A migration that costs as much but has only one table; and the seconds of all tables."""
+        self._compile()
+        (one, spent), options = self.tables.stand_in(), self.options
+        migration = DepthMigration(
+            self.velocity, (one, one), options, options.aperture or 0, record_end
+        )
+        return migration, spent
+
     def _compile(self) -> None:
         self.tables.compile()
         compile_kernels()
@@ -118,10 +127,23 @@ class DepthImaging:
         log.info("aperture: %g m", rays.options.aperture)
         return cls(imaging, rays, beams)
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
-        """The memory, with all the tables on every rank, and the work."""
-        held = self.imaging.migration_bytes(ranks) + self.rays.tables.bytes
-        return Estimate(held, self.imaging.work(self.imaging.x.n))
+    def estimate(self, resources: Resources) -> Estimate:
+        """The memory, with the tables once on each node, and the work."""
+        return replace(self.imaging.estimate(resources), shared_bytes=self.rays.tables.bytes)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take, from one table and a few of the traces."""
+        migration, of_tables = self.rays.stand_in(self.imaging.data.survey.time.last)
+        step, beams = self.imaging.data.survey.time.step, self.beams
+        if beams is not None:
+            beams.compile()
+
+        def migrate(traces: Integers) -> None:
+            sections = self.imaging.load(traces, step, 1)
+            list(migration.images([*map(beams, sections)] if beams else sections))
+
+        found = self.imaging.timing(migrate)
+        return replace(found, shared=found.shared + of_tables)
 
     def run(self, context: Context) -> dict[str, Field]:
         """The stack, the gathers and the velocity, on the root."""
@@ -129,7 +151,10 @@ class DepthImaging:
             context.compile(self.beams.compile)
         migration = self.rays.migration(context, self.imaging.data.survey.time.last)
         fields = self.imaging.migrate(
-            context, migration, lambda traces: self._load(traces, context.team.threads)
+            context,
+            migration,
+            lambda traces: self._load(traces, context.team.threads),
+            cuts_classes=self.beams is None,
         )
         return fields | {"velocity": self.rays.velocity}
 

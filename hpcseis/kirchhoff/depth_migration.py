@@ -87,6 +87,9 @@ class DepthMigration(Migration):
         ones = np.ones_like(self._speed)
         return ones, self.down.step * ones, 2 * self.down.step / float(np.median(self._speed))
 
+    def _reach(self, offset: float) -> float:
+        return self._aperture
+
     def _add(self, section: Section, columns: slice, out: Floats) -> None:
         traces, gain = self._traces(section), self._mute(section.offset, columns)
         self.sweep(traces, gain, self.options.weighting, columns, out)

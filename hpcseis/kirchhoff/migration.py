@@ -14,6 +14,7 @@ from hpcseis.kirchhoff.filter_bank import OVERSAMPLING
 from hpcseis.kirchhoff.sections import Section
 from hpcseis.kirchhoff.summation import Traces, Weighting
 from hpcseis.parallel.sharing import even_slices
+from hpcseis.parallel.team import Team
 from hpcseis.parallel.threads import thread_map
 
 _UNTAPERED_APERTURE = 0.75  # share of the largest dip
@@ -81,6 +82,10 @@ class Migration(ABC):
         """
 
     @abstractmethod
+    def _reach(self, offset: float) -> float:
+        """How far from its midpoint a trace of this offset can add to the image."""
+
+    @abstractmethod
     def _add(self, section: Section, columns: slice, out: Floats) -> None:
         """Migrate into (column, 1, 1, padded sample)."""
 
@@ -95,16 +100,34 @@ class Migration(ABC):
             self._add(sections[slot], columns, out)
             return slot, columns, out[:, 0, 0, : self.down.n]
 
-        return thread_map(migrate, self._units(len(sections), threads), threads)
+        return thread_map(migrate, self._units([*map(self.window, sections)], threads), threads)
+
+    def window(self, section: Section) -> slice:
+        """The columns that a section can reach."""
+        midpoint, reach = section.survey.midpoint, self._reach(np.abs(section.survey.offset).max())
+        (near,) = np.nonzero(
+            (self.x >= midpoint.min() - reach) & (self.x <= midpoint.max() + reach)
+        )
+        return slice(near[0], near[-1] + 1) if near.size else slice(0, 0)
 
     def live(self, offsets: Floats, column: int) -> Floats:
         """The mute of one column, as (offset, sample)."""
         return self._at_samples(self._mute(offsets[:, None], column))
 
-    def mean(self, total: Floats, offsets: Floats) -> Floats:
-        """The stack: the sum of the images of `offsets`, over the number that are live."""
-        fold = np.asarray(sum(self._mute(offset, slice(None)) for offset in offsets))
-        return (total / np.maximum(self._at_samples(fold.astype(np.float32)), 1)).astype(np.float32)
+    def fold(self, offsets: Floats, team: Team) -> Floats:
+        """How many of the `offsets` are live, as (column, node), on the root. Collective."""
+        own, fold = team.own_rows(len(self.x)), np.zeros((len(self.x), node_axis(self.down).n))
+
+        def count(columns: slice) -> None:
+            fold[columns] = sum(self._mute(offset, columns) for offset in offsets)
+
+        list(thread_map(count, [run for _, run in self._units([own], team.threads)], team.threads))
+        return team.total(fold)
+
+    def mean(self, total: Floats, fold: Floats) -> Floats:
+        """The stack: the sum of the offsets' images, over their `fold`."""
+        live = np.maximum(self._at_samples(fold.astype(np.float32)), 1)
+        return np.divide(total, live, out=live, casting="same_kind")
 
     def balancing(self) -> Floats:
         """The gain along a column that takes the spreading out of the weights again.
@@ -115,11 +138,14 @@ class Migration(ABC):
         spreading = np.maximum(spreading / (spreading[-1] or 1), _LEAST_SPREADING)
         return (spreading ** -SPREADING[self.options.source]).astype(np.float32)
 
-    def _units(self, sections: int, threads: int) -> list[tuple[int, slice]]:
-        """Runs of a section's columns: enough for all threads, and few enough to stay in cache."""
-        parts = max(-(-4 * (threads - 1) // max(sections, 1)), -(-len(self.x) // _COLUMNS_AT_ONCE))
-        parts = min(parts, len(self.x))
-        return [(slot, run) for slot in range(sections) for run in even_slices(len(self.x), parts)]
+    def _units(self, windows: Sequence[slice], threads: int) -> list[tuple[int, slice]]:
+        """Runs of each window's columns: enough for all threads, and short enough for the cache."""
+        units, least = [], -(-4 * (threads - 1) // max(len(windows), 1))
+        for slot, window in enumerate(windows):
+            count = window.stop - window.start
+            for run in even_slices(count, min(max(least, -(-count // _COLUMNS_AT_ONCE)), count)):
+                units.append((slot, slice(window.start + run.start, window.start + run.stop)))
+        return units
 
     def _mute(self, offset: Floats | float, columns: int | slice) -> Floats:
         """0 where a flat event is stretched too far or comes after the record, at the nodes."""

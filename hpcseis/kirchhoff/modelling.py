@@ -7,12 +7,14 @@ import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.memory import check_fits
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.rays.arrival import Arrival, Rays
 from hpcseis.signal.wavelets import Wavelet
 
 _ELEMENTS_PER_WAVELENGTH = 4  # of the shortest; two-way phase then turns under half a cycle each
 _SPIKES_PER_PERIOD = 16  # of the shortest: arrivals are placed on a time axis this fine
+_BYTES_PER_ELEMENT = 400  # with its arrivals from a source and from a receiver
 _MOST_KEPT = 2_000_000  # stations times elements
 
 
@@ -48,6 +50,11 @@ class KirchhoffModelling:
             return np.array([[*points[0], 0, 0, reflector.coefficient * length]]).T
         along = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
         count = along[-1] * self._wavelet.highest * _ELEMENTS_PER_WAVELENGTH / slowest
+        check_fits(
+            _BYTES_PER_ELEMENT * count,
+            f"a reflector {along[-1]:.3g} m long",
+            "give its points in metres, and end it near the line",
+        )
         cuts = np.linspace(0, along[-1], int(count) + 2)
         ends = np.array([np.interp(cuts, along, coordinate) for coordinate in points.T])
         (x, z), (run, drop) = (ends[:, 1:] + ends[:, :-1]) / 2, np.diff(ends)

@@ -1,6 +1,6 @@
 """Common-offset sections: traces filtered for Kirchhoff summation, with their geometry."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +42,36 @@ class Section:
             for name in ("samples", "survey", "cell", "gap", "traces")
         }
         return replace(self, **parts)
+
+
+class KeptSections(Sequence[Section]):
+    """Sections that stay in memory while there is `room`, in bytes. The rest are `put_aside`."""
+
+    def __init__(self, room: float, put_aside: Callable[[Floats], Callable[[], Floats]]) -> None:
+        self._room, self._put_aside = room, put_aside
+        self._kept: list[tuple[Section, Callable[[], Floats] | None]] = []
+
+    @property
+    def numbers(self) -> list[int]:
+        """The offset class of each."""
+        return [section.number for section, _ in self._kept]
+
+    def append(self, section: Section) -> None:
+        """Keep one more."""
+        self._room -= section.samples.nbytes
+        if self._room >= 0:
+            self._kept.append((section, None))
+        else:
+            self._kept.append(
+                (replace(section, samples=np.zeros(0)), self._put_aside(section.samples))
+            )
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def __getitem__(self, slot: int) -> Section:  # type: ignore[override]
+        section, fetch = self._kept[slot]
+        return section if fetch is None else replace(section, samples=fetch())
 
 
 def load_sections(

@@ -1,6 +1,7 @@
 """Choosing the traveltime tables of a line, and computing them over ranks and threads."""
 
 import logging
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from hpcseis.core.survey import Survey
 from hpcseis.kirchhoff.depth_migration import Tables
 from hpcseis.kirchhoff.migration import node_axis
 from hpcseis.parallel.context import Context
+from hpcseis.parallel.node_memory import filled_together
 from hpcseis.parallel.threads import thread_map
 from hpcseis.rays.medium import Medium
 from hpcseis.rays.tables import Surface, TableMaker, Traveltimes
@@ -76,20 +78,30 @@ class TablePlan:
         replace(self.maker, across=Axis("x", 2, self.maker.across.step)).table(point)
 
     def tables(self, context: Context) -> tuple[Tables, Tables]:
-        """The tables of the sources and of the receivers, on every rank."""
-        team, found = context.team, []
-        for surface in self.surfaces:
-            values = np.empty((surface.x.n, *self.maker.shape), np.float32)
-            rows = team.own_rows(surface.x.n)
-            points = list(
-                zip(surface.x.values[rows].tolist(), surface.z[rows].tolist(), strict=True)
-            )
-            with context.phase("tables"), context.progress("tables", len(points)) as progress:
-                for row, table in zip(
-                    values[rows], thread_map(self.maker.table, points, team.threads), strict=True
-                ):
-                    row[:] = table
-                    progress.advance()
-                team.share_rows(values)
-            found.append(Tables(surface, self.maker.across, values))
+        """The tables of the sources and of the receivers, once on each node."""
+        found = [self._tables_of(surface, context) for surface in self.surfaces]
         return found[0], found[-1]
+
+    def _tables_of(self, surface: Surface, context: Context) -> Tables:
+        team, shape = context.team, (surface.x.n, *self.maker.shape)
+        rows = team.own_rows(surface.x.n)
+        points = list(zip(surface.x.values[rows].tolist(), surface.z[rows].tolist(), strict=True))
+        with (
+            context.phase("tables"),
+            filled_together(team, shape, np.float32) as values,
+            context.progress("tables", len(points)) as progress,
+        ):
+            made = thread_map(self.maker.table, points, team.threads)
+            for row, table in zip(values[rows], made, strict=True):
+                row[:] = table
+                progress.advance()
+        return Tables(surface, self.maker.across, values)
+
+    def stand_in(self) -> tuple[Tables, float]:
+        """The middle point's table in place of every other, and the seconds that all would take."""
+        x, z = self.surfaces[0].x, self.surfaces[0].z
+        started = time.perf_counter()
+        table = self.maker.table((float(x.values[x.n // 2]), float(z[x.n // 2])))
+        spent = (time.perf_counter() - started) * sum(surface.x.n for surface in self.surfaces)
+        ends = Surface(Axis("x", 2, x.last - x.origin, x.origin), z[[0, -1]])
+        return Tables(ends, self.maker.across, np.array([table, table])), spent

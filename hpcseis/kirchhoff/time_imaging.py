@@ -4,6 +4,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.resources import Timing
 from hpcseis.kirchhoff.migration import MigrationOptions
 from hpcseis.kirchhoff.section_imaging import SectionImaging, image_columns
 from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
@@ -25,9 +26,20 @@ def plan_time_imaging(
     return SectionImaging.of(data, image_columns(x, data.survey), t, options)
 
 
-def time_migration(imaging: SectionImaging, x: Floats, t: Axis, velocity: Floats) -> TimeMigration:
+def time_migration(
+    imaging: SectionImaging, x: Floats, t: Axis, velocity: Floats, surface: float | None = None
+) -> TimeMigration:
     """The line's migration onto any columns and times, in an RMS velocity there."""
-    return TimeMigration(x, t, velocity, imaging.options, imaging.data.survey.time.last)
+    return TimeMigration(x, t, velocity, imaging.options, imaging.data.survey.time.last, surface)
+
+
+def time_line(imaging: SectionImaging, velocity: Floats) -> Timing:
+    """How long `migrate_line` would take, from a few of the traces."""
+    compile_kernels()
+    migration = time_migration(imaging, imaging.x.values, imaging.down, velocity)
+    return imaging.timing(
+        lambda traces: list(migration.images(imaging.load(traces, imaging.down.step, 1)))
+    )
 
 
 def migrate_line(imaging: SectionImaging, context: Context, velocity: Floats) -> dict[str, Field]:

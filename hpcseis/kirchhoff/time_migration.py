@@ -23,7 +23,10 @@ from hpcseis.parallel.threads import thread_map
 
 
 class TimeMigration(Migration):
-    """Weighted and muted as the `reference` velocity (x, t) asks. `images` migrates in it too."""
+    """Weighted and muted as the `reference` velocity (x, t) asks. `images` migrates in it too.
+
+    The velocity at the `surface` is by default the mean of the reference's.
+    """
 
     def __init__(
         self,
@@ -32,11 +35,13 @@ class TimeMigration(Migration):
         reference: Floats,
         options: MigrationOptions,
         record_end: float,
+        surface: float | None = None,
     ) -> None:
         super().__init__(x, time, options, record_end)
         self._node_times, self._reference = np.maximum(node_axis(time).values, 0), reference
         self._node_velocity = interpolate(reference, time.values, self._node_times, 1).astype(float)
-        self._surface = float(reference[:, 0].mean(dtype=float))
+        self._slowest, self._fastest = self._node_velocity.min(), self._node_velocity.max()
+        self._surface = surface or float(reference[:, 0].mean(dtype=float))
 
     def gathers(
         self,
@@ -56,7 +61,8 @@ class TimeMigration(Migration):
             gathers[columns, slot] = 0
             self._migrate(sections[slot], velocity, columns, gathers[columns], slot)
 
-        list(thread_map(migrate, self._units(len(sections), threads), threads))
+        units = self._units([slice(0, len(self.x))] * len(sections), threads)
+        list(thread_map(migrate, units, threads))
         return gathers
 
     def _flat_event(self, offset: Floats | float, columns: int | slice) -> tuple[Floats, Floats]:
@@ -71,6 +77,12 @@ class TimeMigration(Migration):
         """The gain V0 / V stands for the spreading that layers add."""
         velocity, step = self._node_velocity, self.down.step
         return self._surface / velocity, velocity * step / 2, step
+
+    def _reach(self, offset: float) -> float:
+        longest = self._record_end * self._fastest / 2
+        return float(
+            np.hypot(1.01 * np.sin(np.radians(self.options.max_angle)) * longest, offset / 2)
+        )
 
     def _add(self, section: Section, columns: slice, out: Floats) -> None:
         self._migrate(section, self._reference, columns, out, 0)
@@ -107,7 +119,7 @@ class TimeMigration(Migration):
 
         top = np.full(len(gain), options.replacement_velocity or at_nodes[:, 0], float)
         sine = np.sin(np.radians(options.max_angle))
-        steepest = 2 * sine / (self._node_velocity.min() * tick)
+        steepest = 2 * sine / (self._slowest * tick)
         vertical = weighting.demigration.antialias * down.step / tick
         migrate_traces(
             traces,

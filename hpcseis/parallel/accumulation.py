@@ -1,19 +1,24 @@
-"""One pass over shots or traces, summed over ranks."""
+"""One pass over shots or traces, summed over ranks, with checkpoints along the way."""
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.parallel.context import Checkpoints, Context
+from hpcseis.parallel.context import Context, Progress
+from hpcseis.parallel.dealing import Dealer, Overseer
 from hpcseis.parallel.team import Team
-from hpcseis.parallel.threads import thread_map
 
 log = logging.getLogger(__name__)
+
+_SHORTEST_ROUND, _LONGEST_ROUND = 5.0, 900.0  # seconds between checkpoints
+_WORK_PER_PAUSE = 30  # a round lasts so many times as long as the checkpoint before it
+
+Parts = Mapping[str, tuple[slice | Integers, Floats]]  # each with its rows of a total
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +26,7 @@ class Piece:
     """What some shots or traces add to the sums."""
 
     items: Integers  # their numbers
-    parts: Mapping[str, tuple[slice | Integers, Floats]]  # each with its rows of a total
+    parts: Parts
     numbered: Mapping[int, Floats] = field(default_factory=dict)
 
 
@@ -29,22 +34,36 @@ class Piece:
 class Sums:
     """Every rank adds to the `totals`. Few ranks have each `numbered` array, which goes alone."""
 
-    totals: dict[str, Floats]
+    done: np.ndarray  # whether each shot or trace is in the sums
+    totals: dict[str, Floats]  # in float64
     numbered: dict[int, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of_state(cls, state: Mapping[str, Any], count: int) -> "Sums":
+        """The sums over `count` items that a checkpoint has kept."""
+        done = np.pad(state["done"], (0, count - len(state["done"])))
+        return cls(done, state["totals"], dict(state["numbered"]))
+
+    def state(self) -> dict[str, Any]:
+        """The mapping that a checkpoint keeps."""
+        return {"done": self.done, "totals": self.totals, "numbered": list(self.numbered.items())}
 
     def add(self, piece: Piece) -> None:
         """Add a piece of this rank's."""
+        self.done[piece.items] = True
         for name, (rows, part) in piece.parts.items():
             self.totals[name][rows] += part
         self._add_numbered(piece.numbered.items())
 
     def reduce(self, team: Team) -> None:
         """Bring everything to the root, and leave zeros on the other ranks."""
+        self.done = team.total(self.done.astype(float)) > 0
         for name in sorted(self.totals):
             team.total(self.totals[name])
-        self._add_numbered(team.collect(self.numbered.items()))
+        if team.total_on_all(np.array([len(self.numbered) * (not team.is_root)], float))[0]:
+            self._add_numbered(team.collect(self.numbered.items()))
         if not team.is_root:
-            self.totals = {name: np.zeros_like(total) for name, total in self.totals.items()}
+            self.totals = {name: np.zeros(total.shape) for name, total in self.totals.items()}
             self.numbered = {}
 
     def _add_numbered(self, parts: Iterable[tuple[int, Floats]]) -> None:
@@ -55,83 +74,92 @@ class Sums:
                 self.numbered[number] = part
 
 
-# From the items still to do, this rank's pieces. It starts another only while that is wanted.
-Work = Callable[[Integers, Callable[[], bool]], Iterator[Piece]]
+@dataclass(eq=False)
+class Accumulation(Overseer):
+    """Adds pieces to `sums`, which the root has `save` keep at every pause, and before a stop."""
 
-_SHORTEST_ROUND, _LONGEST_ROUND = 5.0, 900.0  # seconds
-_WORK_PER_PAUSE = 30  # a round lasts so many times as long as its checkpoint held up any rank
+    context: Context
+    sums: Sums
+    save: Callable[[], None]
+    flush: Callable[[], None] = lambda: None  # on every rank, before its pieces count as done
+    progress: Progress = field(default_factory=Progress)
+    stops_from: float = 0.0  # on the monotonic clock
+
+    def run(
+        self,
+        dealer: Dealer,
+        numbers: Sequence[int],
+        work: Callable[[int], Piece],
+        stay_put: bool = False,
+    ) -> None:
+        """Deal the pieces that have the root's `numbers`, and bring their sums to the root."""
+        self._next_pause, self._is_late = time.monotonic() + _SHORTEST_ROUND, False
+        dealer.deal(numbers, work, lambda _, piece: self.sums.add(piece), self, stay_put)
+        self._reduce()
+        if self.context.team.broadcast(self._is_late and not self.sums.done.all()):
+            if self.context.team.is_root:
+                self.save()
+            self.context.checkpoints.stop_if_asked(late=True)
+
+    def finished(self, item: int) -> None:
+        """Show the progress of all ranks."""
+        self.progress.advance()
+
+    def must_stop(self, step: float, is_signalled: bool) -> bool:
+        """Whether a signal has come, or another step might end after `wall_time`."""
+        is_due = self.context.checkpoints.must_stop(step, is_signalled)
+        self._is_late |= is_due and time.monotonic() >= self.stops_from
+        return self._is_late
+
+    def wants_pause(self) -> bool:
+        """Whether a round has ended."""
+        return time.monotonic() > self._next_pause
+
+    def pause(self) -> None:
+        """Write a checkpoint of the pieces that have been finished."""
+        started = time.monotonic()
+        self._reduce()
+        if self.context.team.is_root:
+            self.save()
+        length = _WORK_PER_PAUSE * (time.monotonic() - started)
+        self._next_pause = time.monotonic() + min(max(length, _SHORTEST_ROUND), _LONGEST_ROUND)
+
+    def _reduce(self) -> None:
+        self.flush()
+        self.sums.reduce(self.context.team)
 
 
 def accumulate(
     context: Context,
-    count: int,
-    zeros: dict[str, Floats],
-    work: Work,
+    label: str,
+    sums: Sums,
+    work: Callable[[Integers], Piece],
+    *,
+    threads: int,
+    batches: Callable[[Integers], Sequence[Integers]] = lambda todo: list(todo[:, None]),
+    state: str = "sums",
     save_last: bool = False,
-    phase: str = "migrate",
+    flush: Callable[[], None] = lambda: None,
 ) -> Sums:
-    """The sums over `count` items, on the root, in rounds with a checkpoint after each.
+    """Add to empty `sums`, or go on with those of a checkpoint's `state`. The root gets them.
 
-    `zeros` are the totals to begin with, in float64.
+    `batches` divides the items that are still to do, by default into single ones. Batch n goes to
+    rank n, counted round and round, unless another is free first. `work` runs on so many `threads`.
     """
-    team, checkpoints, length = context.team, context.checkpoints, _SHORTEST_ROUND
-    done, sums = np.zeros(count, bool), Sums(zeros)
-    if saved := checkpoints.states.get("sums"):
-        done, sums = saved["done"], Sums(saved["totals"], dict(saved["numbered"]))
-    done = team.broadcast(done)
-    if done.any():
-        log.info("resuming with %d of %d already done", done.sum(), count)
-    with context.progress(
-        f"{phase.removesuffix('e')}ing", (count - done.sum()) / team.size
-    ) as progress:
-        while not done.all():
-            mine, turn = [np.zeros(0, int)], _Turn(checkpoints, length)
-            for piece in work(np.flatnonzero(~done), turn.wanted):
-                sums.add(piece)
-                mine.append(piece.items)
-                progress.advance(len(piece.items))
-            paused = time.monotonic()
-            with context.phase(phase):
-                items, late = zip(*team.all_gather((np.concatenate(mine), turn.late)), strict=True)
-                done[np.concatenate(items)] = True
-                sums.reduce(team)
-            if team.is_root and (save_last or not done.all()):
-                numbered = list(sums.numbered.items())
-                checkpoints.save(
-                    "sums", {"done": done, "totals": sums.totals, "numbered": numbered}
-                )
-            if not done.all():
-                checkpoints.stop_if_asked(any(late))
-                pause = max(team.all_gather(time.monotonic() - paused))
-                length = float(np.clip(_WORK_PER_PAUSE * pause, _SHORTEST_ROUND, _LONGEST_ROUND))
+    team, checkpoints = context.team, context.checkpoints
+    if saved := checkpoints.states.get(state):
+        sums = Sums.of_state(saved, len(sums.done))
+        log.info("resuming with %d of %d already done", sums.done.sum(), len(sums.done))
+    todo = np.flatnonzero(~team.broadcast(sums.done))
+    dealt = batches(todo) if len(todo) else []
+    numbers = [number for number, batch in enumerate(dealt) if len(batch)]
+
+    def save() -> None:
+        checkpoints.save(state, sums.state())
+
+    with context.progress(label, len(numbers)) as progress:
+        accumulation = Accumulation(context, sums, save, flush, progress)
+        accumulation.run(Dealer(team, threads), numbers, lambda number: work(dealt[number]))
+    if save_last and numbers and team.is_root:
+        save()
     return sums
-
-
-class _Turn:
-    """One rank's part in a round. It always gets to start one piece."""
-
-    def __init__(self, checkpoints: Checkpoints, length: float) -> None:
-        self._checkpoints, self._end = checkpoints, time.monotonic() + length
-        self._started = self.late = False
-
-    def wanted(self) -> bool:
-        first, self._started, self.late = not self._started, True, self._checkpoints.must_stop()
-        return first or not (self.late or time.monotonic() > self._end)
-
-
-def accumulate_shots(
-    context: Context,
-    count: int,
-    zeros: dict[str, Floats],
-    work: Callable[[int], Mapping[str, tuple[slice | Integers, Floats]]],
-    save_last: bool = False,
-) -> dict[str, Floats]:
-    """The same for shots, which are dealt in turn over the ranks and then their threads."""
-    team = context.team
-
-    def pieces(todo: Integers, wanted: Callable[[], bool]) -> Iterator[Piece]:
-        mine = takewhile(lambda _: wanted(), todo[team.rank :: team.size].tolist())
-        with context.phase("migrate"):
-            yield from thread_map(lambda n: Piece(np.array([n]), work(n)), mine, team.threads)
-
-    return accumulate(context, count, zeros, pieces, save_last).totals

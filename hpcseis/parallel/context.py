@@ -7,8 +7,9 @@ with subclasses that write checkpoints and draw a progress bar.
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
+from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.parallel.team import Team
 
@@ -28,8 +29,23 @@ class Checkpoints:
     def save(self, name: str, state: Any) -> None:
         """Keep a state, on the root. Those that were saved after this name's last one go."""
 
-    def must_stop(self) -> bool:
-        """Say, on any rank between two steps of work, whether another might come too late."""
+    def ledger(self, name: str) -> States:
+        """A state that its owner changes in place, and that no other state's saving outdates."""
+        self.states = {name: self.states.get(name, {}), **self.states}
+        return cast(States, self.states[name])
+
+    def check_lock(self) -> None:
+        """Raise an error if another job has taken the place where these are kept."""
+
+    def write(self) -> None:
+        """Keep the states as they are now, on the root."""
+
+    def must_stop(self, step: float | None = None, is_signalled: bool = False) -> bool:
+        """Say, between two steps of work, whether another might come too late.
+
+        A `step` took so many seconds, by default those since the last call. Another rank may have
+        told that it `is_signalled`.
+        """
         return False
 
     def stop_if_asked(self, late: bool) -> None:
@@ -69,6 +85,10 @@ class Context:
     def progress(self, label: str, total: float) -> Iterator[Progress]:
         """Follow a piece of work that is done when it has advanced by `total`."""
         yield Progress()
+
+    def put_aside(self, values: Floats) -> Callable[[], Floats]:
+        """Move an array out of memory, if there is a folder for it. The function brings it back."""
+        return lambda: values
 
     def save_iteration(self, entry: int, fields: Mapping[str, Field]) -> None:
         """Keep the model of an entry in the history, on the root, in place of any later ones."""

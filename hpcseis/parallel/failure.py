@@ -2,7 +2,7 @@
 
 An error that every rank meets is raised on every rank. Otherwise the healthy ranks would wait in
 a collective call for ever, so the failed rank tells the root, where a watcher thread prints the
-first message to arrive and aborts the job.
+first message to arrive and aborts the job. If MPI allows no such thread, the failed rank does so.
 """
 
 import logging
@@ -12,15 +12,26 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
-from hpcseis.core.errors import explain
+from hpcseis.core.errors import Stopped, explain
+from hpcseis.parallel.waiting import completes
 
 _POLL = 0.1  # seconds
 _WAIT_FOR_ALL = 1.5  # for the other ranks to meet the same error
+_WAIT_IF_SHARED = 600.0  # for those that are known to have met it, and are only slow to tidy up
 _WAIT_FOR_ROOT = 4.0  # for the root to abort, before a worker does it instead
+_TURN, _MOST_TURNS = 0.5, 8
+
+Error = TypeVar("Error", bound=Exception)
 
 _speaking = threading.Lock()
+
+
+def shared(error: Error) -> Error:
+    """Mark an error that is being raised on every rank."""
+    error.__dict__["is_shared"] = True
+    return error
 
 
 @contextmanager
@@ -34,18 +45,22 @@ def fail_together(communicator: Any) -> Iterator[None]:
     channel = communicator.Dup()
     finished = threading.Event()
     watcher = threading.Thread(target=_watch, args=(channel, finished), daemon=True)
-    watching = channel.rank == 0 and MPI.Query_thread() == MPI.THREAD_MULTIPLE
-    if watching:
+    is_watched = MPI.Query_thread() == MPI.THREAD_MULTIPLE
+    if watching := is_watched and channel.rank == 0:
         watcher.start()
     try:
         yield
-        communicator.Barrier()  # the watcher must outlast the slowest rank
+        completes(communicator.Ibarrier())  # the watcher must outlast the slowest rank
     except BaseException as error:
-        if not _all_arrive(channel):
+        is_shared = isinstance(error, Stopped) or hasattr(error, "is_shared")
+        if not completes(channel.Ibarrier(), _WAIT_IF_SHARED if is_shared else _WAIT_FOR_ALL):
             message, status = explain(error)
             if channel.rank != 0:
-                channel.isend((f"{message}\n(on rank {channel.rank})", status), dest=0).wait()
-                time.sleep(_WAIT_FOR_ROOT)
+                message += f"\n(on rank {channel.rank})"
+                if is_watched:
+                    completes(channel.isend((message, status), dest=0), _WAIT_FOR_ROOT)
+                # Of several that have failed, the lowest is to speak first.
+                time.sleep(_WAIT_FOR_ROOT * is_watched + _TURN * min(channel.rank, _MOST_TURNS))
             _abort(message, status)
         raise
     finally:
@@ -53,15 +68,6 @@ def fail_together(communicator: Any) -> Iterator[None]:
         if watching:
             watcher.join()
         channel.Free()
-
-
-def _all_arrive(channel: Any) -> bool:
-    arrival, deadline = channel.Ibarrier(), time.monotonic() + _WAIT_FOR_ALL
-    while not arrival.Test():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.002)
-    return True
 
 
 def _watch(channel: Any, finished: threading.Event) -> None:

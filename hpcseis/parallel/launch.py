@@ -15,6 +15,7 @@ _LAUNCHERS = (
     ("PMI_RANK", "PMI_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+_LOCAL_COUNTS = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
 _TIME_TO_SPEAK = 2.0  # seconds; a launcher may end rank 0 as soon as another has failed
 
 
@@ -27,8 +28,26 @@ def launched_as() -> tuple[int, int]:
     return int(os.environ.get("PMIX_RANK") or 0), 1
 
 
+def are_separate_jobs() -> bool:
+    """Whether the user has said that each process of the launcher runs a job of its own."""
+    return os.environ.get("HPCSEIS_SEPARATE_JOBS", "").lower() not in ("", "0", "false", "no")
+
+
+def separate_jobs_here() -> int:
+    """How many such jobs a launcher has put on this node, which then share its memory."""
+    counts = (os.environ.get(name, "") for name in _LOCAL_COUNTS if are_separate_jobs())
+    return next((int(count) for count in counts if count.isdecimal()), 1)
+
+
+def is_under_open_mpi() -> bool:
+    """Whether Open MPI's mpirun has started this process."""
+    return "OMPI_COMM_WORLD_SIZE" in os.environ
+
+
 def world() -> Any:
     """MPI's world communicator, or None where this process is alone."""
+    if are_separate_jobs():
+        return None
     rank, size = launched_as()
     try:
         with warnings.catch_warnings():  # every rank would repeat what is said below
@@ -49,7 +68,7 @@ def world() -> Any:
         problem = (
             "no MPI library can be loaded: load your site's MPI module, or `pip install mpich`"
         )
-    if size == 1 or os.environ.get("HPCSEIS_SEPARATE_JOBS"):
+    if size == 1:
         return None
     time.sleep(_TIME_TO_SPEAK if rank else 0)
     raise InputError(f"{size} ranks were launched, but {problem}")

@@ -1,7 +1,7 @@
 """The ranks of a job and the collective calls between them. One rank needs no MPI library."""
 
 import socket
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import wraps
@@ -12,69 +12,105 @@ from numpy.typing import DTypeLike
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError, Stopped
+from hpcseis.core.limits import free_memory, node_memory, process_memory
+from hpcseis.core.resources import Estimate, Resources
+from hpcseis.parallel.failure import shared
+from hpcseis.parallel.launch import separate_jobs_here
 from hpcseis.parallel.sharing import even_slices
 from hpcseis.parallel.signals import stop_signal
 from hpcseis.parallel.threads import available_cores, granted_cores, thread_map
+from hpcseis.parallel.waiting import completes
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 Parameters = ParamSpec("Parameters")
+
+_MESSAGE_BYTES = 1 << 24
+_COLLECTED = 30_000  # a tag
 
 
 class Team:
     """Every method is collective: all ranks call it, in the same order. Rank 0 is the root."""
 
     def __init__(self, communicator: Any = None, threads: int | None = None) -> None:
-        self._comm = communicator
+        self.communicator = communicator
         self.rank: int = 0 if communicator is None else communicator.rank
         self.size: int = 1 if communicator is None else communicator.size
         self.is_root = self.rank == 0
+        self._is_crowded = False
         host, cores = socket.gethostname(), available_cores()
         everyone = self.all_gather((host, cores))
         self.hosts = sorted({name for name, _ in everyone})
-        sharing = sum(name == host and not cores.isdisjoint(mask) for name, mask in everyone)
-        neighbours = sum(name == host for name, _ in everyone)
-        self.cores = max(min(len(cores) // sharing, granted_cores(neighbours)), 1)
+        masks = [mask for name, mask in everyone if name == host] * separate_jobs_here()
+        sharing = sum(not cores.isdisjoint(mask) for mask in masks)
+        self.cores = max(min(len(cores) // sharing, granted_cores(len(masks))), 1)
+        self.node_cores = len(cores.union(*masks))  # that the node's ranks may use between them
         self.threads = threads or self.cores
+        own = Resources(
+            self.size, self.threads, len(masks), node_memory(), free_memory(), process_memory()
+        )
+        nodes, crowded = zip(*self.all_gather((own, sharing > len(cores))), strict=True)
+        self.resources: Resources = min(nodes, key=lambda one: one.spare(Estimate(0, "")))
+        self._is_crowded = any(crowded)
         self._directed: Worker | None = None  # while the others wait for the root's next order
 
+    @property
+    def _comm(self) -> Any:
+        """The communicator, for a collective call.
+
+        MPI waits by spinning. Where ranks outnumber cores, they first sleep until all have come.
+        """
+        if self._is_crowded:
+            completes(self.communicator.Ibarrier())
+        return self.communicator
+
     def broadcast(self, value: Value) -> Value:
-        """The root's value, on every rank."""
-        return value if self._comm is None else cast(Value, self._comm.bcast(value))
+        """The root's value, of any size, on every rank."""
+        return value if self.size == 1 else cast(Value, _any_size(self._comm).bcast(value))
 
     def all_gather(self, value: Value) -> list[Value]:
-        """Every rank's value, on every rank."""
-        return [value] if self._comm is None else self._comm.allgather(value)
+        """Every rank's value, which must be small, on every rank."""
+        return [value] if self.size == 1 else self._comm.allgather(value)
 
     def gather(self, value: Value) -> list[Value]:
         """Every rank's value on the root; an empty list elsewhere."""
-        return [value] if self._comm is None else self._comm.gather(value) or []
+        return [value] if self.size == 1 else _any_size(self._comm).gather(value) or []
 
-    def collect(self, values: Iterable[Value]) -> Iterator[Value]:
-        """The other ranks' values, on the root and one at a time, so that few are in memory."""
-        if not self.is_root:
-            for value in values:
-                self._comm.send([value], dest=0)
-            self._comm.send([], dest=0)
+    def collect(
+        self, values: Iterable[Value], senders: Collection[int] | None = None
+    ) -> Iterator[Value]:
+        """The other ranks' values, on the root and one at a time, so that few are in memory.
+
+        If all ranks know the `senders`, the rest are not asked.
+        """
+        if self.size == 1:
             return
-        for rank in range(1, self.size):
-            while message := self._comm.recv(source=rank):
-                yield message[0]
+        channel, senders = _any_size(self._comm), range(self.size) if senders is None else senders
+        if self.is_root:
+            for rank in filter(None, senders):
+                while message := channel.recv(source=rank, tag=_COLLECTED):
+                    yield message[0]
+        elif self.rank in senders:
+            for value in values:
+                channel.send([value], dest=0, tag=_COLLECTED)
+            channel.send([], dest=0, tag=_COLLECTED)
 
     def total(self, values: Floats) -> Floats:
         """The sum over ranks in float64, on the root. A float64 argument is summed in place."""
         values = np.ascontiguousarray(values, np.float64)
-        if self._comm is not None:
+        if self.size > 1:
             from mpi4py import MPI
 
-            self._comm.Reduce(*((MPI.IN_PLACE, values) if self.is_root else (values, None)))
+            communicator = self._comm
+            for part in in_messages(values):
+                communicator.Reduce(*((MPI.IN_PLACE, part) if self.is_root else (part, None)))
         return values
 
     def total_on_all(self, values: Floats) -> Floats:
         """The same sum on every rank, to the last bit, so that solvers on all stay in step."""
         values = self.total(values)
-        if self._comm is not None:
-            self._comm.Bcast(values)
+        for part in in_messages(values) if self.size > 1 else ():
+            self._comm.Bcast(part)
         return values
 
     def assembled(
@@ -87,10 +123,11 @@ class Team:
         whole = np.zeros(shape, dtype)
         for rows, values in parts:
             whole[rows] = values
-        if self._comm is not None:
+        if self.size > 1:
             from mpi4py import MPI
 
-            self._comm.Allreduce(MPI.IN_PLACE, whole)
+            for part in in_messages(whole):
+                self._comm.Allreduce(MPI.IN_PLACE, part)
         return whole
 
     def on_root(self, work: Callable[[], Value]) -> Value:
@@ -103,7 +140,7 @@ class Team:
                 outcome = error
         outcome = self.broadcast(outcome)
         if isinstance(outcome, InputError):
-            raise outcome
+            raise shared(outcome)
         return cast(Value, outcome)
 
     @contextmanager
@@ -117,18 +154,22 @@ class Team:
             compile_kernels()
         self.all_gather(None)
 
+    def split(self, group: int) -> "Team":
+        """The team of the ranks that name the same `group`. It is to be disbanded after use."""
+        return Team(None if self.size == 1 else self._comm.Split(group, self.rank), self.threads)
+
+    def disband(self) -> None:
+        """Free a team that `split` has made."""
+        if self.communicator is not None:
+            self.communicator.Free()
+
     def own_rows(self, count: int) -> slice:
         """The rows of a `count`-row array that `exchange` brings to this rank."""
         return even_slices(count, self.size)[self.rank]
 
-    def share_rows(self, values: Floats) -> None:
-        """Each rank has filled its own rows; afterwards all have them all."""
-        for rank, rows in enumerate(even_slices(len(values), self.size) if self._comm else ()):
-            self._comm.Bcast(values[rows], root=rank)
-
     def exchange(self, block: np.ndarray, widths: Sequence[int]) -> list[np.ndarray]:
         """Rank r holds a (row, widths[r], ...) block; each gets its own rows of every block."""
-        if self._comm is None:
+        if self.size == 1:
             return [block]
         rows = [run.stop - run.start for run in even_slices(len(block), self.size)]
         cell = int(np.prod(block.shape[2:]))
@@ -153,7 +194,7 @@ class Team:
     ) -> list[Value]:
         """Deal `items` over ranks and threads. All ranks get the values, or only the root does."""
         mine = list(thread_map(work, items[self.rank :: self.size], self.threads))
-        shares = self.gather(mine) if on_root else self.all_gather(mine)
+        shares = self.gather(mine) if on_root else self.broadcast(self.gather(mine))
         return [shares[n % self.size][n // self.size] for n in range(len(items)) if shares]
 
     def stop_signal(self) -> str | None:
@@ -174,7 +215,7 @@ class Team:
             value = lead()
         except (Stopped, InputError) as error:
             if self._directed is not None:  # or it came from a method, where all met it
-                self.broadcast(error)
+                self.broadcast(shared(error))
             raise
         finally:
             self._directed = None
@@ -197,6 +238,19 @@ class Team:
             self.broadcast(order)
         yield
         self._directed = directed
+
+
+def in_messages(values: np.ndarray) -> list[np.ndarray]:
+    """Views of a contiguous array, each small enough for MPI's counts and its working copies."""
+    flat = values.reshape(-1)
+    return [flat[run] for run in even_slices(flat.size, flat.nbytes // _MESSAGE_BYTES + 1)]
+
+
+def _any_size(communicator: Any) -> Any:
+    """A communicator that sends Python objects past 2 GiB too, and copies none of their arrays."""
+    from mpi4py.util import pkl5
+
+    return pkl5.Intracomm(communicator)
 
 
 class Worker(Protocol):

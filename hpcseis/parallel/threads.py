@@ -5,10 +5,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+
+from hpcseis.core.limits import cgroup_folders
 
 _LARGE_BLOCK = 16 << 20
 
@@ -30,10 +31,21 @@ def granted_cores(ranks_on_host: int) -> int:
         limits.append(int(per_task))
     elif (per_node := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdecimal():
         limits.append(int(per_node) // ranks_on_host)
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        limits.append(round(int(quota) / int(period)) // ranks_on_host)
+    for folder in cgroup_folders("cpu"):
+        for names in (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us")):
+            with suppress(OSError, ValueError):
+                quota, period = " ".join((folder / name).read_text() for name in names).split()
+                if int(quota) > 0:
+                    limits.append(round(int(quota) / int(period)) // ranks_on_host)
     return min(limits)
+
+
+def thread_pool(threads: int) -> ThreadPoolExecutor:
+    """Threads for work on arrays."""
+    # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise every temporary
+    # array is mapped afresh, and threads queue for the page tables.
+    np.empty(_LARGE_BLOCK, np.uint8)
+    return ThreadPoolExecutor(threads)
 
 
 def thread_map(
@@ -43,10 +55,7 @@ def thread_map(
     if threads <= 1:
         yield from map(function, items)
         return
-    # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise every temporary
-    # array is mapped afresh, and threads queue for the page tables.
-    np.empty(_LARGE_BLOCK, np.uint8)
-    pool = ThreadPoolExecutor(threads)
+    pool = thread_pool(threads)
     pending: deque[Future[Value]] = deque()
     try:
         for item in items:

@@ -2,32 +2,37 @@
 
 import logging
 import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from hpcseis.core.errors import InputError
-from hpcseis.core.memory import check_fits
+from hpcseis.core.resources import Resources
 from hpcseis.core.version import VERSION
 from hpcseis.io.checkpoint import read_checkpoint, write_checkpoint
 from hpcseis.io.files import noting_inputs
-from hpcseis.io.lock import locked
+from hpcseis.io.header_index import reading_in_parts
+from hpcseis.io.lock import FolderInUse, Lock, locked
 from hpcseis.io.results import RESULT, SUMMARY
 from hpcseis.job.common import Job
 from hpcseis.job.loading import to_yaml
 from hpcseis.parallel.context import States
-from hpcseis.parallel.launch import library
-from hpcseis.parallel.team import Team
+from hpcseis.parallel.launch import is_under_open_mpi, library
+from hpcseis.parallel.team import Team, collective
+from hpcseis.parallel.threads import granted_cores
 from hpcseis.runner import output
 from hpcseis.runner.export import check_export, exported_names
 from hpcseis.runner.fingerprint import differences, fingerprint
+from hpcseis.runner.forecast import memory_line, whole_estimate
 from hpcseis.runner.task import Plan, Task
 from hpcseis.runner.upgrade import upgraded
 
 log = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
 
 _HOSTS_NAMED = 8
 
@@ -42,6 +47,7 @@ class Beginning:
     is_finished: bool = False
     # Keys, as "section.key", whose defaults have changed since an earlier release began the run.
     former_defaults: Mapping[str, Any] = field(default_factory=dict)
+    lock: Lock | None = None
 
     def write_checkpoint(self, states: States) -> None:
         """Write these states, with what a later run needs to recognise the job."""
@@ -68,15 +74,45 @@ def log_head(job: Job, team: Team) -> None:
         log.warning(
             "%d threads share a rank's %d core(s): leave --threads out", team.threads, team.cores
         )
+    if is_under_open_mpi():
+        _advise_on_open_mpi(team)
 
 
-def checked_plan(task: Task, job: Job, team: Team) -> Plan:
-    """Plan a job, log its memory and its work, and refuse what could not finish."""
+def _advise_on_open_mpi(team: Team) -> None:
+    log.info("mpirun kills ranks on Ctrl-C and SIGTERM: to stop with a checkpoint, send it SIGUSR1")
+    ranks, granted = team.resources.ranks_per_node, granted_cores(1)
+    if team.threads == team.cores and 2 * team.node_cores <= granted and 2 * ranks <= granted:
+        log.warning(
+            "Open MPI has bound this node's %d rank(s) to %d of its %d cores: to let threads use "
+            "the others, give mpirun --bind-to none", ranks, team.node_cores, granted,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Readers:
+    """The other ranks, which read parts of the data while the root plans."""
+
+    team: Team
+
+    @collective
+    def map(self, work: Callable[[Any], Any], parts: Sequence[Any]) -> list[Any]:
+        return self.team.map(work, parts, on_root=True)
+
+
+def with_readers(team: Team, planning: Callable[[], Value]) -> Value | None:
+    """Plan on the root, while all ranks share the reading of headers. Only the root is answered."""
+    with reading_in_parts((readers := _Readers(team)).map):
+        return team.direct(readers, planning)
+
+
+def checked_plan(task: Task, job: Job, resources: Resources, refuses: bool = True) -> Plan:
+    """Plan a job and log its memory and its work. It `refuses` one that would not fit."""
     plan = task.plan(job)
-    estimate = plan.estimate(team.size, team.threads)
-    log.info("memory per rank: about %.0f MB beside Python's own", estimate.bytes_per_rank / 1e6)
+    estimate = whole_estimate(plan, resources)
+    log.info("%s", memory_line(estimate, resources))
     log.info("work: %s", estimate.work)
-    check_fits(estimate.bytes_per_rank, "rank 0", "use more ranks and nodes, or a smaller job")
+    if refuses:
+        resources.check(estimate)
     check_export(plan.job)
     return plan
 
@@ -87,8 +123,7 @@ def begin(
     """Nothing is written until the job has passed every check. `holding` keeps the lock."""
     folder = job.output
     output.check_folder(folder)
-    if existed := folder.exists():
-        holding.enter_context(locked(folder))
+    lock = holding.enter_context(locked(folder)) if folder.exists() else None
     resume = resume and (folder / output.CHECKPOINT).exists()
     names = (*task.writes, *exported_names(job))
     if not (resume or overwrite):
@@ -96,14 +131,17 @@ def begin(
     beginning, inputs = _resumed(task, job, team, overwrite) if resume else (None, [])
     if beginning is None:
         beginning, inputs = _planned(task, job, team)
-    if not existed:
+    if lock is None:
         folder.mkdir(parents=True, exist_ok=True)
-        holding.enter_context(locked(folder))
+        lock = holding.enter_context(locked(folder))
+        if (folder / output.CHECKPOINT).exists():
+            raise FolderInUse(f"another job has just run in {folder}: choose another output")
+    lock.check()
     if not beginning.is_finished:
         output.start_folder(folder, job_text(beginning.plan), inputs)
         if beginning.states is None:
             beginning.write_checkpoint({})
-    return beginning
+    return replace(beginning, lock=lock)
 
 
 def _refuse_earlier_work(folder: Path, names: tuple[str, ...]) -> None:
@@ -116,7 +154,7 @@ def _refuse_earlier_work(folder: Path, names: tuple[str, ...]) -> None:
 
 def _planned(task: Task, job: Job, team: Team) -> tuple[Beginning, list[Path]]:
     with noting_inputs() as inputs:
-        plan = checked_plan(task, job, team)
+        plan = checked_plan(task, job, team.resources)
     return Beginning(plan, fingerprint(plan.job, inputs), None), inputs
 
 

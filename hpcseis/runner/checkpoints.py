@@ -7,6 +7,7 @@ from itertools import takewhile
 from typing import Any
 
 from hpcseis.core.errors import Stopped
+from hpcseis.io.lock import Lock
 from hpcseis.parallel.context import Checkpoints, States
 from hpcseis.parallel.signals import stop_signal
 from hpcseis.parallel.team import Team
@@ -23,7 +24,9 @@ class JobCheckpoints(Checkpoints):
         states: States,
         write: Callable[[States], None],
         deadline: float = math.inf,
+        lock: Lock | None = None,
     ) -> None:
+        self._lock = lock
         self._team, self.states, self._write, self.deadline = team, states, write, deadline
         self._last_step, self._longest_step = math.inf, 0.0
         self._next_write = -math.inf
@@ -31,6 +34,16 @@ class JobCheckpoints(Checkpoints):
     def save(self, name: str, state: Any) -> None:
         """Write a state, on the root. Any saved after this name's last are out of date, and go."""
         self._keep(name, state)
+        self.write()
+
+    def check_lock(self) -> None:
+        """Raise an error if another job has taken the output folder."""
+        if self._lock is not None:
+            self._lock.check()
+
+    def write(self) -> None:
+        """Write the states as they are now, on the root."""
+        self.check_lock()
         started = time.monotonic()
         self._write(self.states)
         self._next_write = started + _WORK_PER_WRITE * (time.monotonic() - started)
@@ -39,11 +52,15 @@ class JobCheckpoints(Checkpoints):
         earlier = takewhile(lambda pair: pair[0] != name, self.states.items())
         self.states = {**dict(earlier), name: state}
 
-    def must_stop(self) -> bool:
+    def must_stop(self, step: float | None = None, is_signalled: bool = False) -> bool:
         """Whether another step of work might end too late. Any rank may ask, between steps."""
+        self.check_lock()
         now = time.monotonic()
-        self._longest_step, self._last_step = max(self._longest_step, now - self._last_step), now
-        return stop_signal() is not None or now + 2 * self._longest_step > self.deadline
+        self._longest_step = max(
+            self._longest_step, now - self._last_step if step is None else step
+        )
+        self._last_step = now
+        return is_signalled or bool(stop_signal()) or now + 2 * self._longest_step > self.deadline
 
     def stop_if_asked(self, late: bool) -> None:
         """Collective, or on a root that directs. `late` must be the same on every rank."""

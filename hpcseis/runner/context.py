@@ -1,12 +1,15 @@
 """The surroundings of a method that runs as a job: its folder, checkpoints and progress bar."""
 
 import math
-from collections.abc import Iterator, Mapping
+import weakref
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
+from hpcseis.io.scratch import SpillFile
 from hpcseis.parallel.context import Checkpoints, Context, Progress
 from hpcseis.parallel.team import Team
 from hpcseis.runner.output import save_iteration
@@ -31,6 +34,7 @@ class JobContext(Context):
     ) -> None:
         super().__init__(team, checkpoints)
         self.folder, self.job_text, self.options = folder, job_text, options
+        self._spill: Callable[[], SpillFile | None] = lambda: None  # it goes with its last array
 
     @contextmanager
     def progress(self, label: str, total: float) -> Iterator[Progress]:
@@ -41,6 +45,14 @@ class JobContext(Context):
         with closing(ShownProgress(label, total)) as progress:
             yield progress
 
+    def put_aside(self, values: Floats) -> Callable[[], Floats]:
+        """Write it to a working file in the output folder."""
+        if (spill := self._spill()) is None:
+            spill = SpillFile(self.folder)
+            self._spill = weakref.ref(spill)
+        return spill.add(values)
+
     def save_iteration(self, entry: int, fields: Mapping[str, Field]) -> None:
         """Write it to the folder `iterations`."""
+        self.checkpoints.check_lock()
         save_iteration(self.folder, entry, fields, self.job_text)

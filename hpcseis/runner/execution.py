@@ -2,27 +2,28 @@
 
 import json
 import logging
-import resource
-import sys
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 from hpcseis.api.files import open_result
+from hpcseis.core.limits import peak_memory
 from hpcseis.core.result import Result
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import RESULT, SUMMARY, write_fields
 from hpcseis.job.common import Job
+from hpcseis.parallel.node_memory import shared_from_root
 from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part, render_page
 from hpcseis.runner import output
-from hpcseis.runner.beginning import Beginning, begin, job_text, log_head
+from hpcseis.runner.beginning import Beginning, begin, job_text, log_head, with_readers
 from hpcseis.runner.checkpoints import JobCheckpoints
 from hpcseis.runner.context import JobContext, RunOptions
 from hpcseis.runner.export import export
 from hpcseis.runner.logs import JobLog, job_log
-from hpcseis.runner.task import Outcome, Plan, Task
+from hpcseis.runner.task import Outcome, Task
 
 log = logging.getLogger(__name__)
 
@@ -35,32 +36,36 @@ def execute_step(task: Task, job: Job, team: Team, options: RunOptions) -> Resul
 
 def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog) -> Result | None:
     """Plan a job on the root, run it on every rank, and write its results, which the root gets."""
-    started, beginnings = time.perf_counter(), []
+    started = time.perf_counter()
 
-    def planned() -> Plan | None:
+    def begun() -> Beginning:
         log_head(job, team)
-        beginnings.append(
-            beginning := begin(task, job, team, options.resume, options.overwrite, holding)
-        )
+        beginning = begin(task, job, team, options.resume, options.overwrite, holding)
         lines.write_to(job.output / output.LOG, append=beginning.states is not None)
-        return None if beginning.is_finished else beginning.plan
+        return beginning
 
     with ExitStack() as holding:
-        if (plan := team.on_root(planned)) is None:
+        beginning = with_readers(team, begun)
+        planned = None if beginning is None or beginning.is_finished else beginning.plan
+        if (plan := shared_from_root(team, planned)) is None:
             log.info("already finished; results in %s", job.output)
             return open_result(job.output) if team.is_root else None
-        (beginning,) = beginnings or [Beginning(plan, {}, None)]
+        del planned  # the root too goes on with its node's copy
+        beginning = replace(beginning, plan=plan) if beginning else Beginning(plan, {}, None)
         checkpoints = JobCheckpoints(
-            team, beginning.states or {}, beginning.write_checkpoint, options.deadline
-        )
+            team, beginning.states or {}, beginning.write_checkpoint, options.deadline,
+            beginning.lock,
+        )  # fmt: skip
         context = JobContext(team, checkpoints, job.output, job_text(plan), options)
         context.seconds["plan"] = time.perf_counter() - started
         outcome = plan.run(context)
-        peaks = team.gather(_peak_megabytes())
+        peaks = team.gather(peak_memory())
         if outcome is None or not team.is_root:
             return None
+        checkpoints.check_lock()
         result = _write_results(plan.job, outcome, context, lines.warnings, peaks, started)
         kept = task.continued_from
+        checkpoints.check_lock()
         beginning.write_checkpoint(
             {k: state for k, state in checkpoints.states.items() if k in kept}
         )
@@ -71,11 +76,6 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         if outcome.verdict is not None:
             log.info("verdict: %s", "\n  ".join(outcome.verdict.sentences))
         return result
-
-
-def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return round(peak * (1 if sys.platform == "darwin" else 1024) / 1e6, 1)
 
 
 def _write_results(
@@ -109,7 +109,7 @@ def _write_results(
         "ranks": context.team.size,
         "threads": context.team.threads,
         "seconds": {phase: round(spent, 4) for phase, spent in seconds.items()},
-        "peak_memory_mb": list(peaks),
+        "peak_memory_mb": [round(peak / 1e6, 1) for peak in (peak_memory(), *peaks[1:])],
         "warnings": list(warnings),
         "exported": exported,
         **({"verdict": verdict.summary()} if verdict else {}),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hpcseis.io.files import checksum
+from hpcseis.io.checksum import checksum
 from hpcseis.job.common import Job
 
 _FREE = ("output", "after", "wall_time", "memory")  # they change no result

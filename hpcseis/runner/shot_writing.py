@@ -1,23 +1,28 @@
-"""Dealing shots over ranks and threads, and writing them to an SU file as they arrive."""
+"""Dealing shots over ranks and threads, each of which writes its own into one SU file."""
 
-import os
-import time
+import fcntl
+import threading
+import uuid
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.io.atomic import partial_path, replacing
+from hpcseis.io.atomic import flush_to_disk, partial_path, replacing, telling_of_full_disk
+from hpcseis.io.headers import HEADER_BYTES
 from hpcseis.io.trace_writer import place_records
+from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
+from hpcseis.parallel.node_memory import shared_from_root
+from hpcseis.parallel.team import Team
 
 DATA = "data.su"
 
-_FIRST_BATCH, _BATCH_SECONDS = 4, 10.0  # shots for each thread; and how long later batches take
+_writing = threading.Lock()  # closing a file drops all of a process's locks on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,52 +30,89 @@ class ShotFile:
     """A file that is written shot by shot. `state` is the name of its checkpoint."""
 
     path: Path
-    headers: np.ndarray
+    headers: Callable[[], np.ndarray]  # of every trace; only the root is asked
     shots: Sequence[Integers]
     state: str
 
     def write(self, context: Context, label: str, work: Callable[[int], Floats]) -> None:
         """Collective. `work` gives the traces of a shot, by its number."""
+        team = context.team
+        if team.on_root(lambda: self._is_written(context)):
+            return
+        headers: Any = shared_from_root(team, self.headers() if team.is_root else None)
         with ExitStack() as stack:
-            file, done = None, 0
-            if context.team.is_root:
-                done = context.checkpoints.states.get(self.state, 0)
-                is_whole = done == len(self.shots)
-                done *= (self.path if is_whole else partial_path(self.path)).exists()
-                if done < len(self.shots):
-                    partial = stack.enter_context(replacing(self.path, keep_partial=True))
-                    file = stack.enter_context(partial.open("rb+" if done else "wb"))
-            self._stream(context, label, work, file, context.team.broadcast(done))
-        if file is not None:
-            context.checkpoints.save(self.state, len(self.shots))
+            if team.is_root:
+                stack.enter_context(replacing(self.path, keep_partial=True))
+            with telling_of_full_disk(self.path):
+                if team.is_root:  # at its full size, so that no rank's write has to lengthen it
+                    with partial_path(self.path).open("ab") as file:
+                        file.truncate(len(headers) * (HEADER_BYTES + 4 * int(headers["ns"][0])))
+                write = self._by_all if _is_seen_by_all(self.path.parent, team) else self._by_root
+                write(context, label, work, headers)
+        if team.is_root:
+            whole = Sums(np.ones(len(self.shots), bool), {})
+            context.checkpoints.save(self.state, whole.state())
 
-    def _stream(
-        self,
-        context: Context,
-        label: str,
-        work: Callable[[int], Floats],
-        file: BinaryIO | None,
-        done: int,
+    def _is_written(self, context: Context) -> bool:
+        """Whether an earlier run has finished the file. What it claims of a lost one is dropped."""
+        states = context.checkpoints.states
+        done = states[self.state]["done"].sum() if self.state in states else 0
+        if done == len(self.shots) and self.path.exists():
+            return True
+        if done == len(self.shots) or not (done and partial_path(self.path).exists()):
+            states.pop(self.state, None)
+            partial_path(self.path).unlink(missing_ok=True)
+        return False
+
+    def _by_all(
+        self, context: Context, label: str, work: Callable[[int], Floats], headers: np.ndarray
     ) -> None:
-        """Write the shots in batches, each followed by a safe point. Only the root has the file."""
-        team, shots = context.team, self.shots
-        workers = sum(team.all_gather(team.threads))
-        size = _FIRST_BATCH * workers
-        with context.progress(label, len(shots) - done) as progress:
-            while batch := range(done, min(done + size, len(shots))):
-                started, done = time.monotonic(), batch.stop
-                for number, traces in enumerate(team.stream(work, batch), batch.start):
-                    assert file is not None
-                    place_records(file, 0, "su", self.headers, shots[number], traces)
+        def written(batch: Integers) -> Piece:
+            self._place(headers, int(batch[0]), work(int(batch[0])))
+            return Piece(batch, {})
+
+        accumulate(
+            context, label, Sums(np.zeros(len(self.shots), bool), {}), written,
+            threads=context.team.threads, state=self.state,
+            flush=lambda: flush_to_disk(partial_path(self.path)),
+        )  # fmt: skip
+
+    def _by_root(
+        self, context: Context, label: str, work: Callable[[int], Floats], headers: np.ndarray
+    ) -> None:
+        """The shots go through the root in batches, each followed by a safe point."""
+        team, checkpoints, count = context.team, context.checkpoints, len(self.shots)
+        saved = team.broadcast(checkpoints.states.get(self.state))
+        sums = Sums.of_state(saved, count) if saved else Sums(np.zeros(count, bool), {})
+        todo, size = np.flatnonzero(~sums.done).tolist(), 4 * sum(team.all_gather(team.threads))
+        with context.progress(label, len(todo)) as progress:
+            while batch := todo[:size]:
+                for place, traces in enumerate(team.stream(work, batch)):
+                    self._place(headers, batch[place], traces)
                     progress.advance()
-                if done == len(shots):
-                    return
-                if file is not None:
-                    file.flush()
-                    os.fsync(file.fileno())
-                    context.checkpoints.save(self.state, done)
-                turns = int(size / workers * _BATCH_SECONDS / (time.monotonic() - started))
-                size, late = team.broadcast(
-                    (workers * max(turns, _FIRST_BATCH), context.checkpoints.must_stop())
-                )
-                context.checkpoints.stop_if_asked(late)
+                sums.done[batch], todo = True, todo[size:]
+                if todo:
+                    if team.is_root:
+                        flush_to_disk(partial_path(self.path))
+                        checkpoints.save(self.state, sums.state())
+                    checkpoints.stop_if_asked(team.broadcast(checkpoints.must_stop()))
+
+    def _place(self, headers: np.ndarray, number: int, samples: Floats) -> None:
+        traces, length = self.shots[number], HEADER_BYTES + 4 * samples.shape[1]
+        with _writing, partial_path(self.path).open("rb+") as file:
+            # Under a lock NFS writes these bytes alone, and not the whole pages that they share.
+            with suppress(OSError):
+                span = int(np.ptp(traces) + 1) * length, int(traces.min()) * length
+                fcntl.lockf(file, fcntl.LOCK_EX, *span)
+            place_records(file, 0, "su", headers, traces, samples)
+
+
+def _is_seen_by_all(folder: Path, team: Team) -> bool:
+    """Whether every rank sees the root's folder, and not one of the same name on its own node."""
+    if team.size == 1:
+        return True
+    probe = folder / team.broadcast(f".{uuid.uuid4().hex}")
+    team.on_root(probe.touch)
+    is_seen = all(team.all_gather(probe.exists()))
+    team.on_root(probe.unlink)
+    return is_seen

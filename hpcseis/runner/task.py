@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import Job
 from hpcseis.report.page import Part
@@ -31,8 +31,11 @@ class Plan(Protocol):
     def job(self) -> Job:
         """The job, with the defaults filled in."""
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
-        """The memory and the work on so many ranks and threads."""
+    def estimate(self, resources: Resources) -> Estimate:
+        """The memory and the work on these ranks and threads."""
+
+    def timing(self, resources: Resources) -> Timing | None:
+        """How long it would take, from a short trial on this rank; None if it cannot be told."""
 
     def run(self, context: JobContext) -> Outcome | None:
         """Do the work, on every rank. Only the root's outcome is used."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 _NOT_IMAGES = ("stack", "gathers", "energy", "rate", "specular")  # among the sums of a migration
+_SHOT_FILES = ("shots", "data.su", "waveforms.su")  # the states of files that are being written
 # Steps that now switch themselves on, and that a run which began without them must not meet.
 _NEW_IN_FORMAT_3 = {
     "process": ("process.water", "process.radon"),
@@ -30,7 +31,19 @@ def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     if version < 3:
         task = saved["fingerprint"]["settings"]["task"]
         saved = _with_former(saved, dict.fromkeys(_NEW_IN_FORMAT_3.get(task, ()), False))
+    if version < 4:
+        saved = saved | {"states": _from_format_3(saved["states"])}
     return saved
+
+
+def _from_format_3(states: dict[str, Any]) -> dict[str, Any]:
+    """Shots were written in order, and their number was all that was kept."""
+    return {
+        name: {"done": np.ones(state, bool), "totals": {}, "numbered": []}
+        if name in _SHOT_FILES
+        else state
+        for name, state in states.items()
+    }
 
 
 def _with_former(saved: dict[str, Any], former: dict[str, Any]) -> dict[str, Any]:

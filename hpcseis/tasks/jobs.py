@@ -5,12 +5,15 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.result import Result
+from hpcseis.io.lock import FolderInUse, is_locked
+from hpcseis.io.results import SUMMARY
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import Job
 from hpcseis.job.data import DataSettings
@@ -18,16 +21,21 @@ from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.launch import world
 from hpcseis.parallel.signals import noting_signals
 from hpcseis.parallel.team import Team
-from hpcseis.runner.beginning import checked_plan, log_head
+from hpcseis.runner.beginning import checked_plan, log_head, with_readers
+from hpcseis.runner.checkpoints import JobCheckpoints
 from hpcseis.runner.context import RunOptions
 from hpcseis.runner.execution import execute, execute_step
-from hpcseis.runner.logs import job_log
+from hpcseis.runner.forecast import Forecast, Nodes
+from hpcseis.runner.logs import job_log, only_of_inputs
+from hpcseis.runner.task import Plan
 from hpcseis.tasks.catalogue import JobSource, find_task, load_job, unfinished_before
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
+
+_WAITING_POLL = 1.0  # seconds
 
 
 def run(
@@ -91,10 +99,29 @@ def run_job(
             team = Team(communicator, threads)
             job = team.on_root(lambda: load_job(source, assignments))
             options = replace(options, deadline=started + (job.wall_time or math.inf))
-            for earlier in team.on_root(lambda: unfinished_before(job)):
-                resuming = replace(options, resume=True, overwrite=False)
-                execute_step(find_task(earlier.task), earlier, team, resuming)
+            _run_earlier(job, team, replace(options, resume=True, overwrite=False))
             return execute(find_task(job.task), job, team, options, lines)
+
+
+def _run_earlier(job: Job, team: Team, options: RunOptions) -> None:
+    """Finish the jobs that it comes after. One that is running elsewhere is waited for."""
+    while earlier := team.on_root(lambda: unfinished_before(job)):
+        try:
+            for one in earlier:
+                execute_step(find_task(one.task), one, team, options)
+            return
+        except FolderInUse:
+            log.info("waiting for the job that is running in %s", one.output)
+            _wait_for(one.output, team, options.deadline)
+
+
+def _wait_for(folder: Path, team: Team, deadline: float) -> None:
+    checkpoints = JobCheckpoints(team, {}, lambda states: None, deadline)
+    while True:
+        time.sleep(_WAITING_POLL)
+        checkpoints.stop_if_asked(team.broadcast(checkpoints.must_stop()))
+        if team.on_root(lambda: (folder / SUMMARY).exists() or not is_locked(folder)):
+            return
 
 
 def check_job(
@@ -102,8 +129,13 @@ def check_job(
     assignments: Sequence[str],
     threads: int | None,
     draw: Callable[["Figure"], None] | None = None,
+    nodes: Nodes | None = None,
+    with_trial: bool = True,
 ) -> None:
-    """Plan a job and log what it would take. `draw` is given the figure of its data's geometry."""
+    """Plan a job and log what it would take, here or on some `nodes`.
+
+    `draw` is given the figure of its data's geometry.
+    """
 
     def check() -> None:
         job = load_job(source, assignments)
@@ -115,13 +147,30 @@ def check_job(
         log_head(job, team)
         if draw is not None:  # first, since it may show why the job cannot be planned
             draw(_geometry_of(job))
-        checked_plan(find_task(job.task), job, team)
+        started = time.perf_counter()
+        plan = checked_plan(find_task(job.task), job, team.resources, refuses=nodes is None)
+        if with_trial:
+            _forecast(plan, time.perf_counter() - started, team, nodes)
 
     communicator = world()
     team = Team(communicator, threads)
-    with job_log(team.is_root), fail_together(communicator):
-        team.on_root(check)
+    with job_log(team.is_root), fail_together(communicator), threadpool_limits(1):
+        with_readers(team, check)
         log.info("the job is valid")
+
+
+def _forecast(plan: Plan, planning: float, team: Team, nodes: Nodes | None) -> None:
+    alone = replace(team.resources, ranks=1, threads=1, ranks_per_node=1)
+    with only_of_inputs():
+        timing = plan.timing(alone)
+    if timing is None:
+        log.info("the time of this task cannot be told beforehand")
+        return
+    forecast, cores = Forecast(plan, timing, planning), len(team.hosts) * team.node_cores
+    if nodes is None:
+        forecast.tell(team.resources, cores)
+    else:
+        forecast.suggest(nodes)
 
 
 def _geometry_of(job: Job) -> "Figure":

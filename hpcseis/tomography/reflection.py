@@ -16,7 +16,7 @@ from hpcseis.core.arrays import Floats, round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.kirchhoff.depth_imaging import DepthImaging, DepthOptions, DepthRays
 from hpcseis.kirchhoff.section_imaging import SectionImaging
 from hpcseis.optimize.history import History
@@ -39,6 +39,7 @@ _SAMPLES = 3.2  # in the shortest wavelength
 _ASPECT = 3.0  # of the smoothing: its width over its height
 _WIDEST, _FINEST = 0.2, 0.6  # of the spread, and wavelengths
 _GREATEST_CHANGE = 0.08
+_ITERATION_COST = 0.8  # in migrations of the last image
 _APERTURE = 0.7  # of the model's height
 _SHOWN_GATHERS = 8
 _MOST_AT_WIDTH = 5  # iterations, but for the finest
@@ -152,15 +153,20 @@ class ReflectionTomography:
         migration = replace(migration, aperture=migration.aperture or aperture)
         return cls(start, imaging, migration, final, band, wavelength, held, options)
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory, and the work if every iteration is taken."""
-        imaging = self.imaging
-        held = max(
-            self.final.estimate(ranks, threads).bytes_per_rank,
-            3 * imaging.migration_bytes(ranks) + self.final.rays.tables.bytes,
-        )
-        work = imaging.work(round(0.6 * imaging.x.n))
-        return Estimate(held, f"up to {self.options.iterations} iterations, each of {work}")
+        imaging, final = self.imaging, self.final.estimate(resources)
+        survey, each = imaging.data.survey, imaging.estimate(resources).bytes_per_rank
+        each += (4 * len(survey) * survey.time.n + 4 * imaging.gather_bytes) / resources.ranks
+        once = imaging.work(round(0.6 * imaging.x.n))
+        work = f"up to {self.options.iterations} iterations, each of {once}"
+        return replace(final, bytes_per_rank=max(each, final.bytes_per_rank), work=work)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take if every iteration were taken, from the last migration's trial."""
+        last = self.final.timing(resources)
+        shared = last.shared * (1 + _ITERATION_COST * self.options.iterations)
+        return replace(last, shared=shared, remark="roughly, and if every iteration is taken")
 
     @cached_property
     def _grid(self) -> tuple[Axis, Axis]:

@@ -41,7 +41,7 @@ class WaveOptions:
     boundary: Boundary = "pml"
     free_surface: bool = False
     aperture: float | None = None
-    memory: float = 1e9  # bytes, for one shot's source wavefield
+    memory: float | None = None  # bytes for source wavefields; by default, what is spare
     every_step: bool = False  # store it at every step, not at the band's Nyquist rate
     dtype: str = "float32"
 

@@ -2,13 +2,14 @@
 
 import copy
 import logging
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
@@ -34,6 +35,15 @@ from hpcseis.wave.wavefield import Wavefield
 log = logging.getLogger(__name__)
 
 _SNAPSHOT_STEPS_PER_PERIOD = 40  # of the highest frequency
+
+
+@dataclass(frozen=True, eq=False)
+class Supershot:
+    """Shots that are fired at once, each with a sign, into the receivers of some traces."""
+
+    shots: Sequence[int]
+    signs: Floats
+    traces: Integers
 
 
 class Engine:
@@ -105,7 +115,7 @@ class Engine:
 
     def shot(self, number: int) -> "ShotSolver":
         """The solver of one shot. Shots count from 0, as `survey.shots` has them."""
-        return ShotSolver(self, number)
+        return ShotSolver(self, Supershot([number], np.ones(1), self.survey.shots[number]))
 
     def check_snapshots(self, times: Axis) -> None:
         """Refuse times that the record does not reach, and more of them than fit in memory."""
@@ -145,6 +155,7 @@ class Engine:
         ) / x.step
         return slice(int(max(first, 0)), int(min(np.ceil(last) + 1, x.n)))
 
+    @cached_property
     def cells(self) -> Floats:
         """The number of grid cells for each shot, boundaries included."""
         boundary = 2 * (THICKNESS[self.options.boundary] + GAP)
@@ -154,15 +165,16 @@ class Engine:
     def working_bytes(self, fields: int) -> float:
         """The memory of one shot with so many wavefields, without stored snapshots."""
         series = 3 * self.time_axis.steps.n * max(map(len, self.survey.shots))
-        return 4 * (self.cells().max() * (3 + 5 * fields) + series)
+        return 4 * (self.cells.max() * (3 + 5 * fields) + series)
 
-    def snapshot_bytes(self) -> float:
-        """The memory of one shot's source wavefield, stored whole."""
-        return 4 * self.cells().max() * self.time_axis.steps.n / self.snapshot_stride
+    @property
+    def snapshot_count(self) -> int:
+        """The number of snapshots in one shot's source wavefield."""
+        return -(-self.time_axis.steps.n // self.snapshot_stride)
 
-    def work(self, fields: int) -> str:
+    def work(self, fields: float) -> str:
         """The work in words, if each shot computes so many wavefields."""
-        updates = fields * self.cells().sum() * self.time_axis.steps.n
+        updates = fields * self.cells.sum() * self.time_axis.steps.n
         return f"{len(self.survey.shots)} shots, at most {updates / 1e9:.3g} billion cell steps"
 
     def compile(self) -> None:
@@ -172,16 +184,18 @@ class Engine:
 
 
 class ShotSolver:
-    """The wave operators of one shot, on (receiver, time) traces and on dv/v as (x, z)."""
+    """The wave operators of a shot or supershot, on (receiver, time) traces and (x, z) dv/v."""
 
-    def __init__(self, engine: Engine, number: int) -> None:
-        self.engine, self.number, self.time_axis = engine, number, engine.time_axis
-        self.survey = survey = engine.survey[engine.survey.shots[number]]
+    def __init__(self, engine: Engine, fired: Supershot) -> None:
+        self.engine, self.number, self.time_axis = engine, fired.shots[0], engine.time_axis
+        self._fired, self.survey = fired, (survey := engine.survey[fired.traces])
+        spans = [engine.columns(number) for number in fired.shots]
+        columns = slice(min(span.start for span in spans), max(span.stop for span in spans))
         self.domain = domain = Domain(
-            engine.model, engine.columns(number), engine.options, engine.max_velocity,
-            engine.wavelet.frequency,
-        )  # fmt: skip
-        self._source = domain.points(survey.source_x[:1], survey.source_z[:1])
+            engine.model, columns, engine.options, engine.max_velocity, engine.wavelet.frequency
+        )
+        first = [engine.survey.shots[number][0] for number in fired.shots]
+        self._source = domain.points(engine.survey.source_x[first], engine.survey.source_z[first])
         self._receivers = domain.points(survey.receiver_x, survey.receiver_z)
         self._asymmetric = not engine.options.propagator.is_self_adjoint
         self._per_area = 1 / (engine.x.step * engine.z.step)
@@ -313,7 +327,9 @@ class ShotSolver:
         return self._back_propagated(points, series, source, with_rate=with_rate)
 
     def _wavelet_series(self) -> Floats:
-        return self.time_axis.injected(wavelet_of_shot(self.engine.wavelet, self.number))
+        wavelets = (wavelet_of_shot(self.engine.wavelet, number) for number in self._fired.shots)
+        series = np.hstack([self.time_axis.injected(wavelet) for wavelet in wavelets])
+        return series * self._fired.signs.astype(series.dtype)
 
     def _back_propagated(
         self, points: Points, series: Floats, source: Wavefield | None, **options: bool

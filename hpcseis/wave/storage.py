@@ -2,6 +2,7 @@
 
 import math
 import threading
+from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -41,6 +42,22 @@ def plan_storage(count: int, snapshot: int, checkpoint: int, budget: float) -> t
     )
 
 
+def times_computed(count: int, held: int, checkpoints: int) -> float:
+    """How often a `Replay` with this plan computes the source wavefield, on average."""
+    earlier = _runs(count, held)[:0:-1]
+    saved = [run.start for run in _checkpointed(earlier, checkpoints)]
+    return 1 + sum(run.stop - saved[bisect(saved, run.start) - 1] for run in earlier) / count
+
+
+def _runs(count: int, held: int) -> list[range]:
+    """The snapshots that are held together, last first."""
+    return [range(max(end - held, 0), end) for end in range(count, 0, -held)]
+
+
+def _checkpointed(runs: Sequence[range], checkpoints: int) -> list[range]:
+    return [runs[number * len(runs) // checkpoints] for number in range(checkpoints)]
+
+
 class Replay:
     """Runs `field` to its end, then yields what `capture` takes of it at `steps`, last first.
 
@@ -58,14 +75,13 @@ class Replay:
         self._field, self._steps, self._capture = field, steps, capture
         size = math.prod(shape) * field.domain.dtype.itemsize
         held, checkpoints = plan_storage(len(steps), size, field.checkpoint_bytes, budget)
-        self._runs = [range(max(end - held, 0), end) for end in range(len(steps), 0, -held)]
+        self._runs = _runs(len(steps), held)
         self._buffer = _take_buffer(held * size)
         self._snapshots = self._buffer[: held * size].view(field.domain.dtype).reshape(held, *shape)
 
         self._checkpoints: list[Checkpoint] = []
-        earlier = self._runs[:0:-1]
-        for number in range(checkpoints):
-            field.advance_to(steps[earlier[number * len(earlier) // checkpoints].start])
+        for run in _checkpointed(self._runs[:0:-1], checkpoints):
+            field.advance_to(steps[run.start])
             self._checkpoints.append(field.save())
         self._fill(self._runs[0])
         self.traces = field.finish()  # valid until the replay starts, which may record over it

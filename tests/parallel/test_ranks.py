@@ -108,7 +108,7 @@ def test_many_ranks_start_from_a_cold_cache(line, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     job = {"task": "pstm", "data": line, "output": "out", "velocity": 2000, "report": False}
     done = launch(3, "-m", "hpcseis", "run", write_job(tmp_path / "job.yaml", job))
-    assert done.returncode == 0 and list((tmp_path / "cache").rglob("*.nbi")), done.stderr
+    assert done.returncode == 0 and list((tmp_path / "cache").rglob("*.kernel")), done.stderr
 
 
 def test_threads_keep_to_the_cores_that_slurm_grants(monkeypatch):

@@ -28,10 +28,10 @@ def test_each_misfit_passes_a_taylor_test_through_the_chain(lens_shots, tmp_path
     stages = [{"frequency": 14, "offsets": [300, 1500]}]
     job = fwi_job(tmp_path, data, misfit=name, stages=stages, estimate_source=source)
     planned = plan(load_job(job)).inversion
-    engine, objective = planned.begin_stage(
+    engine, of_seed = planned.begin_stage(
         planned.objective(Context()), planned.engine.velocity, planned.options.stages[0]
     )
-    start = 1 / engine.velocity.values
+    start, objective = 1 / engine.velocity.values, of_seed(0)
     bumps = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=start.shape), 3)
     direction = start * bumps / np.abs(bumps).max()
     value, gradient = objective(start)
@@ -136,8 +136,8 @@ team, planned = Team(world()), plan(load_job(sys.argv[1])).inversion
 shots = planned.objective(Context(team))
 def lead():
     start, stage = planned.engine.velocity, planned.options.stages[0]
-    engine, objective = planned.begin_stage(shots, start, stage)
-    numpy.save(sys.argv[2], objective(1 / engine.velocity.values)[1])
+    engine, of_seed = planned.begin_stage(shots, start, stage)
+    numpy.save(sys.argv[2], of_seed(0)(1 / engine.velocity.values)[1])
 team.direct(shots, lead)
 """
     for ranks in (1, 3):

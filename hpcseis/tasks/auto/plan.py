@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcseis.analysis.flatness import semblance
 from hpcseis.core.arrays import Floats
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.core.result import Result
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import RESULT
@@ -97,12 +97,17 @@ class AutoPlan:
     given_fwi: FwiSettings | None
     wavelet: Floats | None  # estimated, as rows of time and amplitude
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The velocity analysis's estimate, since the later steps depend on its result."""
-        first = self.mva.estimate(ranks, threads)
-        return Estimate(
-            first.bytes_per_rank, f"{first.work}; later steps are sized by its velocity"
+        first = self.mva.estimate(resources)
+        return replace(first, work=f"{first.work}; later steps are sized by its velocity")
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long the velocity analysis would take. The other steps depend on what is found."""
+        remark = (
+            "for the velocity analysis alone; the other steps usually take as long again, or more"
         )
+        return replace(self.mva.timing(resources), remark=remark)
 
     def run(self, context: JobContext) -> Outcome | None:
         """Take each step on every rank, or skip it if an earlier run has finished it."""

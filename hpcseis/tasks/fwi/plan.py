@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.inversion.fwi import WaveformInversion
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.near_surface import with_near_surface
@@ -24,9 +24,13 @@ class FwiPlan:
     truth: Field | None
     acquisition: Acquisition
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.inversion.estimate(ranks, threads)
+        return self.inversion.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take."""
+        return self.inversion.timing(resources)
 
     def run(self, context: Context) -> Outcome | None:
         """Invert on every rank."""

@@ -8,8 +8,9 @@ from pathlib import Path
 from hpcseis.api.files import open_result
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing, seconds
 from hpcseis.imaging.conditions import CONDITIONS
+from hpcseis.imaging.hessian import Hessian
 from hpcseis.imaging.least_squares import deblur, design_lattices, image_and_psfs
 from hpcseis.imaging.line_migration import ReverseTimeMigration
 from hpcseis.imaging.point_spread import Lattices
@@ -36,16 +37,19 @@ class LsmPlan:
     lattices: Lattices
     acquisition: Acquisition
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.migration.estimate(ranks, threads)
+        return self.migration.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take."""
+        return self.migration.timing(resources)
 
     def run(self, context: Context) -> Outcome | None:
         """Migrate on every rank, and solve on the root."""
-        if (migrated := image_and_psfs(self.migration, self.lattices, context)) is None:
-            return None
-        image, psfs = migrated
-        fields = {"image": image, "functions": psfs, "velocity": self.migration.engine.velocity}
+        fields = {"velocity": self.migration.engine.velocity}
+        if (migrated := image_and_psfs(self.migration, self.lattices, context)) is not None:
+            fields = {"image": migrated[0], "functions": migrated[1], **fields}
         return SolvePlan(self.job, fields, self.acquisition).run(context)
 
 
@@ -57,21 +61,28 @@ class SolvePlan:
     fields: Mapping[str, Field]
     acquisition: Acquisition | None = None
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
         work = f"{self.job.lsm.iterations} iterations on stored point-spread functions"
-        return Estimate(30 * self.fields["functions"].values.nbytes, work)
+        return Estimate(0, work, root_bytes=30 * self.fields["functions"].values.nbytes)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take, from one iteration."""
+        image, psfs, settings = self.fields["image"], self.fields["functions"], self.job.lsm
+        hessian = Hessian(psfs, image.axes)
+        once = seconds(lambda: hessian.adjoint(hessian.forward(image.values)))
+        return Timing(0, 1, once * (settings.iterations + 10 * (settings.damping is None)))
 
     def run(self, context: Context) -> Outcome | None:
         """Solve on the root."""
-        if not context.team.is_root:
-            return None
+        return context.team.direct(context, lambda: self._solved(context))
+
+    def _solved(self, context: Context) -> Outcome:
         settings, image, psfs = self.job.lsm, self.fields["image"], self.fields["functions"]
         with context.phase("solve"):
             found = deblur(
-                image, psfs, settings.window, settings.damping, settings.iterations,
-                context.team.threads,
-            )  # fmt: skip
+                image, psfs, settings.window, settings.damping, settings.iterations, context
+            )
         fields = {"perturbation": found.perturbation, "history/objective": found.objective}
         metrics = {"damping": found.damping, "unexplained": found.unexplained}
         return Outcome(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.inversion.lsrtm import LeastSquaresRtm
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.shot_job import open_inputs
@@ -22,9 +22,13 @@ class LsrtmPlan:
     truth: Field | None
     acquisition: Acquisition
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.inversion.estimate(ranks, threads)
+        return self.inversion.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take."""
+        return self.inversion.timing(resources)
 
     def run(self, context: Context) -> Outcome | None:
         """Invert on every rank."""
@@ -41,7 +45,9 @@ def plan(job: LsrtmJob) -> LsrtmPlan:
     given = job.lsrtm.true_perturbation
     job = job.resolved(
         wave=job.wave.resolved_by(inversion.engine),
-        lsrtm=job.lsrtm.resolved(fixed_above=inversion.options.fixed_above),
+        lsrtm=job.lsrtm.resolved(
+            fixed_above=inversion.options.fixed_above, optimizer=inversion.options.optimizer
+        ),
     )
     truth = given.perturbation(model.velocity) if given else None
     return LsrtmPlan(job, inversion, truth, data.acquisition)

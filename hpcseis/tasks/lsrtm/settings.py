@@ -18,7 +18,8 @@ class LsrtmSettings(InversionSettings):
     iterations: NonNegativeInt = LsrtmOptions.iterations
     """The most. Each costs about two migrations."""
     optimizer: Literal["cgls", "lbfgs", "cg", "descent"] = "cgls"
-    """cgls needs no line search; the others are those of fwi."""
+    """cgls needs no line search; the others are those of fwi. With `batch` or `encoding` the
+    default is lbfgs."""
     direct_wave: DirectWave = "subtract"
     """subtract: the background's traces, scaled to fit, from shots that hold them. mute: leave
     the direct wave's time out of the fit, for field data. keep: nothing."""
@@ -29,7 +30,10 @@ class LsrtmSettings(InversionSettings):
 
     def options(self) -> LsrtmOptions:
         """The same keys as the migration takes them."""
-        return LsrtmOptions(**self.model_dump(exclude={"true_perturbation"}))
+        keys = self.model_dump(exclude={"true_perturbation"})
+        if (self.batch or (self.encoding or 1) > 1) and "optimizer" not in self.model_fields_set:
+            keys["optimizer"] = "lbfgs"
+        return LsrtmOptions(**keys)
 
 
 class LsrtmJob(ShotJob):

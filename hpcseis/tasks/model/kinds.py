@@ -8,7 +8,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.velocity_model import depth_velocity

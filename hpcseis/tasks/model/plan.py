@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing, seconds
 from hpcseis.core.survey import Survey
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.describe import survey_lines
@@ -24,6 +25,8 @@ from hpcseis.tasks.model.settings import ModelJob
 
 log = logging.getLogger(__name__)
 
+_SHOT_COPIES, _HEADER_BYTES = 20, 120  # while a shot is spoilt; and of each trace
+
 
 @dataclass(frozen=True, eq=False)
 class ModelPlan:
@@ -35,18 +38,25 @@ class ModelPlan:
     kind: Kind
     spoiling: Spoiling | None
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
         shot, own = 4 * self.survey.time.n * max(map(len, self.gathers)), self.kind.estimate()
-        held = shot * (ranks + 4 * threads) + 100 * len(self.survey)
-        return Estimate(held + threads * own.bytes_per_rank, own.work)
+        each = resources.threads * (_SHOT_COPIES * shot + own.bytes_per_rank)
+        return Estimate(each, own.work, shared_bytes=_HEADER_BYTES * len(self.survey))
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take, from the middle shot."""
+        self.kind.compile()
+        count = len(self.gathers)
+        once = min(seconds(partial(self._shot, number)) for number in (count // 2, count // 3))
+        return Timing(count * once, count)
 
     def run(self, context: Context) -> Outcome | None:
-        """Model on every rank, while the root writes the shots."""
+        """Model on every rank, which also writes its shots."""
         context.compile(self.kind.compile)
         path = self.job.output / DATA
         with context.phase("model"):
-            file = ShotFile(path, survey_headers(self.survey), self.gathers, "shots")
+            file = ShotFile(path, lambda: survey_headers(self.survey), self.gathers, "shots")
             file.write(context, "modelling", self._shot)
         if not context.team.is_root:
             return None

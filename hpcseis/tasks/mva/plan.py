@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from hpcseis.analysis.velocity_analysis import VelocityAnalysis
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.io.rsf import write_spline
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.mva import KnotSettings
@@ -26,9 +26,13 @@ class MvaPlan:
     analysis: VelocityAnalysis
     acquisition: Acquisition
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.analysis.estimate(ranks, threads)
+        return self.analysis.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take."""
+        return self.analysis.timing(resources)
 
     def run(self, context: Context) -> Outcome | None:
         """Analyse on every rank, and write the splines."""

@@ -11,7 +11,7 @@ from hpcseis.analysis.comparison import Comparison, compare
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.layout import detect_layout
 from hpcseis.io.trace_writer import sampling
@@ -67,9 +67,9 @@ class ProcessPlan:
     at_sea: AtSea | None
     weathering: Weathering | None
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        survey = self.model.survey
+        survey, ranks, threads = self.model.survey, resources.ranks, resources.threads
         samples = (threads * min(_WORKING_TRACES, 6 * len(survey)) + 3 * self.x.n) * survey.time.n
         held = 4 * samples + _BYTES_PER_TRACE * len(survey)
         if self.at_sea is not None and self.job.process.choices().choice("multiples") is not False:
@@ -77,6 +77,10 @@ class ProcessPlan:
                 held, int(convolution_for(self.reader, self.at_sea.sea).bytes_per_rank(ranks))
             )
         return Estimate(held, f"{len(survey)} traces")
+
+    def timing(self, resources: Resources) -> Timing:
+        """TODO"""
+        return Timing(1, 1)
 
     def run(self, context: Context) -> Outcome | None:
         """Clean the shots, find their gains and statics, stack them and write them."""

@@ -1,9 +1,7 @@
 """The files of shots that a process job writes."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +13,8 @@ from hpcseis.io.atomic import flush_to_disk
 from hpcseis.io.line import Line
 from hpcseis.io.scratch import ScratchTraces
 from hpcseis.marine.water_mute import WaterMute
-from hpcseis.parallel.accumulation import Piece, accumulate
+from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
-from hpcseis.parallel.threads import thread_map
 from hpcseis.processing.first_arrivals import FirstArrivalMute
 from hpcseis.processing.flow import Flow
 from hpcseis.processing.gain import TraceCorrections, trace_amplitude
@@ -44,14 +41,16 @@ class ShotFiles:
     context: Context
 
     def _file(self, name: str, survey: Survey, is_muted: bool) -> ShotFile:
-        headers: np.ndarray = np.zeros(0)
         line, source = self.line, self.reader.data.source
-        if self.context.team.is_root:
+
+        def headers() -> np.ndarray:
             assert line.recording is not None
-            headers = line.recording.headers(
+            found = line.recording.headers(
                 replace(survey, time=line.survey.time, source_kind=source), self.water
             )
-            headers["mute"] = is_muted * self._mute_milliseconds(survey)
+            found["mute"] = is_muted * self._mute_milliseconds(survey)
+            return found
+
         return ShotFile(self.folder / name, headers, self.reader.shots, name)
 
     def _mute_milliseconds(self, survey: Survey) -> Floats | int:
@@ -86,21 +85,20 @@ class ShotFiles:
                 "shared file system, or set auto.process: false"
             )
 
-        def cleaned(number: int) -> Piece:
+        def cleaned(batch: Integers) -> Piece:
+            (number,) = batch
             shot = self.flow(self.reader.read(number))
             scratch.write_shot(shots[number], shot.traces)
             noted = {**shot.flags, "amplitude": trace_amplitude(shot)}
             rows = np.transpose([noted.get(name, 0 * shot.offset) for name in NOTES])
-            return Piece(np.array([number]), {"notes": (shots[number], rows)})
-
-        def work(todo: Integers, wanted: Callable[[], bool]) -> Iterator[Piece]:
-            with context.phase("clean"):
-                mine = takewhile(lambda _: wanted(), todo[team.rank :: team.size].tolist())
-                yield from thread_map(cleaned, mine, team.threads)
-                flush_to_disk(scratch.path)
+            return Piece(batch, {"notes": (shots[number], rows)})
 
         zeros: dict[str, Floats] = {"notes": np.zeros((len(self.reader.data.survey), len(NOTES)))}
-        sums = accumulate(context, len(shots), zeros, work, save_last=True, phase="clean")
+        with context.phase("clean"):
+            sums = accumulate(
+                context, "cleaning", Sums(np.zeros(len(shots), bool), zeros), cleaned,
+                threads=team.threads, save_last=True, flush=lambda: flush_to_disk(scratch.path),
+            )  # fmt: skip
         return dict(zip(NOTES, sums.totals["notes"].T, strict=True))
 
     def write_data(self, read: Reader, survey: Survey, corrections: TraceCorrections) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.data import open_data
@@ -23,9 +23,13 @@ class PsdmPlan:
     migration: DepthImaging
     acquisition: Acquisition
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.migration.estimate(ranks, threads)
+        return self.migration.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take."""
+        return self.migration.timing(resources)
 
     def run(self, context: Context) -> Outcome | None:
         """Make the tables and migrate, on every rank."""

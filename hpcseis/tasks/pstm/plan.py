@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.time_job import open_time_imaging
 from hpcseis.job.velocity_model import rms_velocity
 from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.kirchhoff.time_imaging import migrate_line
+from hpcseis.kirchhoff.time_imaging import migrate_line, time_line
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.pstm.report import report
@@ -24,9 +24,13 @@ class PstmPlan:
     velocity: Field
     acquisition: Acquisition
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.imaging.estimate(ranks)
+        return self.imaging.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take."""
+        return time_line(self.imaging, self.velocity.values)
 
     def run(self, context: Context) -> Outcome | None:
         """Migrate on every rank."""

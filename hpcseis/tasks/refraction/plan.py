@@ -10,7 +10,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources
 from hpcseis.core.survey import Survey
 from hpcseis.io.first_breaks import read_picks, write_picks
 from hpcseis.io.line import Line
@@ -41,13 +41,15 @@ class RefractionPlan:
     given: FirstBreaks | None
     acquisition: Acquisition
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
         survey = (self.given or self.data).survey
         shot = 100 * max(map(len, survey.shots)) * survey.time.n
-        return Estimate(
-            _BYTES_PER_RAY * len(survey) + threads * shot, f"{len(survey)} first breaks"
-        )
+        work = f"{len(survey)} first breaks"
+        return Estimate(resources.threads * shot, work, root_bytes=_BYTES_PER_RAY * len(survey))
+
+    def timing(self, resources: Resources) -> None:
+        """There is no trial, since the grid and the iterations depend on the picks."""
 
     def run(self, context: Context) -> Outcome | None:
         """Pick and invert on every rank, and write the picks."""

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.imaging.conditions import CONDITIONS
 from hpcseis.imaging.exploding_reflector import ExplodingReflectors, plan_rtm
 from hpcseis.imaging.line_migration import ReverseTimeMigration
@@ -26,9 +26,13 @@ class RtmPlan:
     migration: ReverseTimeMigration | ExplodingReflectors
     acquisition: Acquisition
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.migration.estimate(ranks, threads)
+        return self.migration.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take."""
+        return self.migration.timing(resources)
 
     def run(self, context: Context) -> Outcome | None:
         """Migrate on every rank."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hpcseis.core.memory import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.data import open_data
 from hpcseis.job.near_surface import with_near_surface
@@ -23,9 +23,13 @@ class TomographyPlan:
     tomography: ReflectionTomography
     acquisition: Acquisition
 
-    def estimate(self, ranks: int, threads: int) -> Estimate:
+    def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.tomography.estimate(ranks, threads)
+        return self.tomography.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take."""
+        return self.tomography.timing(resources)
 
     def run(self, context: Context) -> Outcome | None:
         """Iterate and migrate, on every rank."""

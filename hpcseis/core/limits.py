@@ -1,0 +1,83 @@
+"""The memory that this process may use, by the word of the system, of its cgroups and of SLURM."""
+
+import math
+import os
+import re
+import resource
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+_PROC = Path("/proc")
+_SLURM_MEGABYTE = 1 << 20
+
+
+def node_memory() -> float:
+    """The bytes that the job's ranks on this node have between them."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), _slurm_memory()]
+    for folder in cgroup_folders("memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((folder / name).read_text()))
+    return min(limits)
+
+
+def free_memory() -> float:
+    """The part of `node_memory` that other programs do not hold now."""
+    return min(node_memory(), _stated(_PROC / "meminfo").get("MemAvailable", math.inf))
+
+
+def process_memory() -> float:
+    """The resident bytes that `ulimit -v` and `ulimit -d` leave to this process.
+
+    Those count libraries and stacks that are mapped and never touched, which is taken off.
+    """
+    used, limits = _stated(_PROC / "self/status"), [math.inf]
+    for kind, counted in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limits.append(limit - max(used.get(counted, 0) - used.get("VmRSS", 0), 0))
+    return min(limits)
+
+
+def peak_memory() -> float:
+    """The most bytes that this process has had resident."""
+    if peak := _stated(_PROC / "self/status").get("VmHWM"):  # the other count includes a parent's
+        return peak
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # macOS counts it in bytes
+
+
+def cgroup_folders(controller: str) -> Iterator[Path]:
+    """The process's cgroup and all above it, in either version. Any of them may hold a limit."""
+    try:
+        groups = [line.split(":", 2) for line in (_PROC / "self/cgroup").read_text().splitlines()]
+        mounts = [line.split() for line in (_PROC / "self/mountinfo").read_text().splitlines()]
+    except (OSError, ValueError):
+        return
+    for _, controllers, group in groups:
+        for _, _, _, root, point, *_, kind, _, options in mounts:
+            is_first_version = controller in controllers.split(",") and kind == "cgroup"
+            if (is_first_version and controller in options.split(",")) or (
+                kind == "cgroup2" and not controllers
+            ):
+                inner = (
+                    Path(group).relative_to(root) if Path(group).is_relative_to(root) else Path()
+                )
+                yield from (point / folder for folder in (inner, *inner.parents))
+
+
+def _slurm_memory() -> float:
+    """What --mem or --mem-per-cpu has granted. Some sites enforce it without a cgroup."""
+
+    def number(name: str) -> int:
+        return int(text) if (text := os.environ.get(name, "")).isdecimal() else 0
+
+    by_cores = number("SLURM_MEM_PER_CPU") * number("SLURM_CPUS_ON_NODE")
+    return _SLURM_MEGABYTE * (number("SLURM_MEM_PER_NODE") or by_cores or math.inf)
+
+
+def _stated(path: Path) -> dict[str, int]:
+    """The sizes that a file of Linux's lists, in bytes."""
+    with suppress(OSError):
+        found = re.findall(rb"^(\w+):\s+(\d+) kB", path.read_bytes(), re.MULTILINE)
+        return {name.decode(): 1024 * int(size) for name, size in found}
+    return {}

@@ -1,0 +1,103 @@
+"""Which shots an iteration models: all or a random batch, singly or encoded into supershots."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.errors import InputError
+from hpcseis.core.survey import Survey
+
+log = logging.getLogger(__name__)
+
+_SAME_RECEIVER = 0.02  # of the receiver interval
+_LEAST_SHARED = 0.5  # of the traces, that supershots must keep
+_BATCHES_IN_SAMPLE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """The groups of one evaluation. If there is a sign for each shot, they are supershots."""
+
+    groups: list[int]
+    signs: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ShotGroups:
+    """Runs of neighbouring shots, of which each iteration takes a `batch`, or all."""
+
+    survey: Survey
+    members: Sequence[Integers]  # the shots of each group, with the groups in order along the line
+    batch: int | None
+
+    @classmethod
+    def of(cls, survey: Survey, encoding: int | None, batch: int | None) -> "ShotGroups":
+        """Groups of up to `encoding` shots, which must share most of their receivers."""
+        order = np.argsort([survey.source_x[shot[0]] for shot in survey.shots], kind="stable")
+        members = np.array_split(order, -(-len(order) // (encoding or 1)))
+        groups = cls(survey, members, batch if batch and batch < len(members) else None)
+        if groups.are_encoded:
+            kept = sum(groups.shared_rows(group).size for group in range(len(members))) / len(
+                survey
+            )
+            if kept < _LEAST_SHARED:
+                raise InputError(
+                    f"with encoding: {encoding}, only {kept:.0%} of the traces have a receiver "
+                    "that all shots of their supershot share: lower it, or use `batch` instead"
+                )
+            log.info(
+                "encoding: %d supershots, which keep %.0f%% of the traces", len(members), 100 * kept
+            )
+        if groups.batch:
+            log.info("each iteration takes %d of %d at random", groups.batch, len(members))
+        return groups
+
+    @property
+    def are_encoded(self) -> bool:
+        """Whether any group has several shots."""
+        return len(self.members) < len(self.survey.shots)
+
+    @property
+    def are_random(self) -> bool:
+        """Whether the objective changes from one iteration to the next."""
+        return self.are_encoded or self.batch is not None
+
+    @property
+    def per_iteration(self) -> int:
+        """The number of shots or supershots in one evaluation."""
+        return self.batch or len(self.members)
+
+    def every_shot(self) -> Draw:
+        """All of the shots, each on its own."""
+        return Draw(list(range(len(self.members))))
+
+    def drawn(self, *seed: int) -> Draw:
+        """An iteration's draw. A batch has one group from each of its equal parts of the line."""
+        return self._drawn(self.per_iteration, seed)
+
+    def sample(self) -> Draw:
+        """Enough of the line to set a stage's weights by."""
+        return self._drawn(min(_BATCHES_IN_SAMPLE * self.per_iteration, len(self.members)), ())
+
+    def _drawn(self, count: int, seed: tuple[int, ...]) -> Draw:
+        random = np.random.default_rng([len(seed), *seed])
+        edges = len(self.members) * np.arange(count + 1) // count
+        groups = random.integers(edges[:-1], edges[1:]).tolist()
+        signs = random.choice([-1.0, 1.0], len(self.survey.shots))
+        return Draw(groups, signs if self.are_encoded else None)
+
+    def shared_rows(self, group: int) -> Integers:
+        """Where each of a group's shots has the receivers that all have, as (shot, receiver)."""
+        survey = self.survey
+        first, *_ = shots = [survey.shots[number] for number in self.members[group]]
+        wanted = survey.receiver_x[first] + 1j * survey.receiver_z[first]
+        apart = [
+            np.abs(wanted[:, None] - survey.receiver_x[shot] - 1j * survey.receiver_z[shot])
+            for shot in shots
+        ]
+        tolerance = _SAME_RECEIVER * (survey.receiver_interval or survey.midpoint_interval)
+        is_shared = np.all([one.min(axis=1) <= tolerance for one in apart], axis=0)
+        return np.array([one.argmin(axis=1)[is_shared] for one in apart])

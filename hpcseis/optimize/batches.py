@@ -1,0 +1,36 @@
+"""Descent on an objective that is a new random sample at every iteration.
+
+Each step is searched for, and its change of gradient is taken, on one and the same sample. What
+L-BFGS learns is then curvature, and not the difference between two samples.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from hpcseis.optimize.descent import descend
+from hpcseis.optimize.search import Minimum, Objective, Search
+
+
+def descent(objective_of: Callable[[int], Objective], is_random: bool) -> Callable[..., Minimum]:
+    """`descend` on the objective of each iteration, or on the first if all are the same."""
+    return (
+        partial(descend_on_batches, objective_of)
+        if is_random
+        else partial(descend, objective_of(0))
+    )
+
+
+def descend_on_batches(
+    objective_of: Callable[[int], Objective], search: Search, *, iterations: int, **settings: Any
+) -> Minimum:
+    """Advance a search that began on `objective_of(0)`. The settings are those of `descend`."""
+    while (iteration := search.iterations) < iterations:
+        objective = objective_of(iteration)
+        if iteration:
+            search.value, search.gradient = objective(search.point)
+            search.evaluations, search.earlier_values = search.evaluations + 1, []
+        minimum = descend(objective, search, iterations=iteration + 1, **settings)
+        if search.iterations == iteration:
+            return minimum
+    return search.ended("the iteration limit")

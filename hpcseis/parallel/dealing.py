@@ -1,0 +1,210 @@
+"""Handing out shots, or other items of work, as ranks and their threads come free.
+
+Kernels run on threads of their own, so a rank's main thread is always free for MPI. That of the
+root answers requests. It can also call a pause, in which all ranks save their sums while the
+kernels run on, so that none waits for another's shot.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hpcseis.parallel.signals import stop_signal
+from hpcseis.parallel.team import Team
+from hpcseis.parallel.threads import thread_pool
+from hpcseis.parallel.waiting import nap
+
+Value = TypeVar("Value")
+
+_PAUSE, _NO_MORE = -1, -2  # answers, beside the numbers of items
+_REQUEST, _ANSWER = 30_001, 30_002  # tags, which a user's own messages are unlikely to have
+_AHEAD = 3  # items for each thread that may wait for an earlier one, since they are taken in order
+_CLEARLY_SLOWER = 1.2
+
+
+class Overseer:
+    """What a deal tells and asks. All but `pause` are called on the root alone."""
+
+    def finished(self, item: int) -> None:
+        """Note that a rank has finished an item."""
+
+    def must_stop(self, step: float, is_signalled: bool) -> bool:
+        """Whether to hand out no more, now that an item has taken `step` seconds."""
+        return False
+
+    def wants_pause(self) -> bool:
+        """Whether it is time for `pause`."""
+        return False
+
+    def pause(self) -> None:
+        """Do something on all ranks together."""
+
+
+class Dealer:
+    """Deals to `threads` threads of each rank. An item goes back to its last rank if it can."""
+
+    def __init__(self, team: Team, threads: int) -> None:
+        self.team, self.threads = team, threads
+        self._last_rank: dict[int, int] = {}
+        self._pool = thread_pool(threads)
+
+    def deal(
+        self,
+        items: Sequence[int],
+        work: Callable[[int], Value],
+        take: Callable[[int, Value], None],
+        overseer: Overseer,
+        stay_put: bool = False,
+    ) -> None:
+        """Do the `work` of the root's `items`, and `take` each value on the rank that found it.
+
+        Collective, and another collective call must come before the next deal. With `stay_put`,
+        every item waits for the rank that had it last.
+        """
+        team = self.team
+        source: _Stock | _Customer = _Customer(team, overseer)
+        if team.is_root:
+            source = _Stock(team, self.threads, items, self._last_rank, overseer, stay_put)
+        begun: deque[tuple[int, Future[Value]]] = deque()
+        running: dict[Future[Value], int] = {}
+        quiet_since = time.monotonic()
+        while source.is_open or begun:
+            for future in [future for future in running if future.done()]:
+                future.result()  # an error is not to wait for its turn
+                source.finished(running.pop(future))
+                quiet_since = time.monotonic()
+            while len(running) < self.threads and len(begun) < _AHEAD * self.threads:
+                if (item := source.next()) is None:
+                    break
+                begun.append((item, self._begin(work, item)))
+                running[begun[-1][1]] = item
+            if begun and begun[0][1] not in running:
+                item, future = begun.popleft()
+                take(item, future.result())
+            elif source.attend():
+                quiet_since = time.monotonic()
+            elif running:
+                timeout = nap(time.monotonic() - quiet_since) if team.size > 1 else None
+                wait(running, timeout, FIRST_COMPLETED)
+            elif source.is_open:
+                time.sleep(nap(time.monotonic() - quiet_since))
+
+    def _begin(self, work: Callable[[int], Value], item: int) -> "Future[Value]":
+        if self.team.size > 1 or self.threads > 1:
+            return self._pool.submit(work, item)
+        future: Future[Value] = Future()
+        future.set_result(work(item))
+        return future
+
+
+class _Stock:
+    """The root's items. A rank gets its own from the front, and then others' from the back."""
+
+    def __init__(
+        self,
+        team: Team,
+        threads: int,
+        items: Sequence[int],
+        last_rank: dict[int, int],
+        overseer: Overseer,
+        stay_put: bool,
+    ) -> None:
+        self._team, self._threads, self._overseer = team, threads, overseer
+        self._left, self._last_rank, self._stay_put = dict.fromkeys(items), last_rank, stay_put
+        self._own: list[deque[int]] = [deque() for _ in range(team.size)]
+        for item in items:
+            self._own[last_rank.get(item, item % team.size)].append(item)
+        self._is_served = np.ones(team.size, bool)
+        self._given_at: dict[int, float] = {}
+        self._latest = np.full(team.size, np.nan)  # when each rank was last given an item
+        self._spent, self._count = np.zeros((2, team.size))
+        self._is_stopping = False
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._is_served.any())
+
+    def finished(self, item: int, rank: int = 0, is_signalled: bool = False) -> None:
+        step = time.monotonic() - self._given_at.pop(item)
+        self._spent[rank] += step
+        self._count[rank] += 1
+        self._overseer.finished(item)
+        self._is_stopping |= self._overseer.must_stop(step, is_signalled)
+
+    def next(self, rank: int = 0) -> int | None:
+        own = self._own[rank]
+        while own and own[0] not in self._left:
+            own.popleft()
+        may_take = bool(own or (self._left and not self._stay_put))
+        if not (self._is_served[rank] and may_take) or self._is_stopping or self._is_slow(rank):
+            self._is_served[rank] = False
+            return None
+        item = own.popleft() if own else next(reversed(self._left))
+        del self._left[item]
+        self._last_rank[item] = rank
+        self._given_at[item] = self._latest[rank] = time.monotonic()
+        return item
+
+    def _is_slow(self, rank: int) -> bool:
+        """Whether the other ranks would finish all that is left before this one finished one."""
+        if self._stay_put or not self._count[rank]:
+            return False
+        known = self._is_served & (self._count > 0)
+        usual = self._spent[known] / self._count[known]
+        busy = np.maximum(self._latest[known] + usual - time.monotonic(), 0)
+        own = self._spent[rank] / self._count[rank] / _CLEARLY_SLOWER
+        return bool(self._threads * np.maximum((own - busy) // usual, 0).sum() >= len(self._left))
+
+    def attend(self) -> bool:
+        """Answer a request or call a pause, and say whether there was either."""
+        team = self._team
+        if team.size > 1 and (message := team.communicator.improbe(tag=_REQUEST)):
+            rank, finished, is_signalled = message.recv()
+            for item in finished:
+                self.finished(item, rank, is_signalled)
+            answer = self.next(rank)
+            team.communicator.send(_NO_MORE if answer is None else answer, rank, _ANSWER)
+            return True
+        # A rank that has been sent away no longer listens.
+        if not (self._is_served.all() and self._left and self._overseer.wants_pause()):
+            return False
+        for rank in range(1, team.size):
+            team.communicator.send(_PAUSE, rank, _ANSWER)
+        self._overseer.pause()
+        return True
+
+
+class _Customer:
+    """Another rank's side of the deal. It asks for one item at a time."""
+
+    def __init__(self, team: Team, overseer: Overseer) -> None:
+        self._team, self._overseer, self.is_open = team, overseer, True
+        self._finished: list[int] = []
+        self._request: Any = None
+        self._item: int | None = None
+
+    def finished(self, item: int) -> None:
+        self._finished.append(item)
+
+    def next(self) -> int | None:
+        item, self._item = self._item, None
+        if item is None and self.is_open and self._request is None:
+            news = self._team.rank, self._finished, stop_signal() is not None
+            self._request, self._finished = self._team.communicator.isend(news, 0, _REQUEST), []
+        return item
+
+    def attend(self) -> bool:
+        """Act on a message from the root, and say whether there was one."""
+        if not (self.is_open and (message := self._team.communicator.improbe(0, _ANSWER))):
+            return False
+        if (answer := message.recv()) == _PAUSE:
+            self._overseer.pause()
+            return True
+        self._request.wait()
+        self._request, self.is_open = None, answer != _NO_MORE
+        self._item = answer if self.is_open else None
+        return True

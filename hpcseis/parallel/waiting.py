@@ -1,0 +1,22 @@
+"""Waiting for other ranks without holding a core, as MPI's own blocking calls would."""
+
+import math
+import time
+from typing import Any
+
+_SHORTEST_NAP, _LONGEST_NAP = 5e-5, 5e-3  # seconds
+
+
+def completes(request: Any, within: float = math.inf) -> bool:
+    """Sleep until an MPI request is complete, and say whether it was `within` so many seconds."""
+    started = time.monotonic()
+    while not request.Test():
+        if (waited := time.monotonic() - started) > within:
+            return False
+        time.sleep(nap(waited))
+    return True
+
+
+def nap(waited: float) -> float:
+    """The seconds to sleep before looking again: a small part of the wait so far."""
+    return min(max(waited / 8, _SHORTEST_NAP), _LONGEST_NAP)

@@ -1,0 +1,119 @@
+"""What a planned job is expected to take, and how to ask a cluster for it."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+
+from hpcseis.core.memory import gigabytes
+from hpcseis.core.resources import PYTHON_BYTES, Estimate, Resources, Timing
+from hpcseis.parallel.node_memory import array_bytes
+from hpcseis.runner.logs import only_of_inputs
+from hpcseis.runner.task import Plan
+
+log = logging.getLogger(__name__)
+
+_THREAD_EFFICIENCY = 0.87  # beside as many ranks
+_REPORT_SECONDS, _REPORT_BYTES = 3.0, 100e6
+_AS_QUICK = 1.05  # of the best time; among such choices, that with the most ranks is suggested
+_MEMORY_MARGIN, _TIME_MARGIN, _LEAST_MINUTES = 1.35, 2.0, 10
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """So many nodes of a cluster, each with these cores and bytes."""
+
+    cores: int
+    memory: float
+    count: int = 1
+
+
+def whole_estimate(plan: Plan, resources: Resources) -> Estimate:
+    """The plan's estimate, with the plan itself and the report."""
+    estimate = plan.estimate(resources)
+    return replace(
+        estimate,
+        root_bytes=estimate.root_bytes + _REPORT_BYTES * plan.job.report,
+        shared_bytes=estimate.shared_bytes + array_bytes(plan),
+    )
+
+
+def memory_line(estimate: Estimate, resources: Resources) -> str:
+    """An estimate of memory, for the log."""
+    line = f"memory per rank: about {estimate.on_root / 1e6:.0f} MB"
+    if resources.ranks == 1:
+        return line
+    node = estimate.on_node(resources.ranks_per_node)
+    others = PYTHON_BYTES + estimate.bytes_per_rank + estimate.shared_bytes
+    return (
+        f"{line} on rank 0 and {others / 1e6:.0f} MB on the others, of which a node's ranks share "
+        f"{estimate.shared_bytes / 1e6:.0f} MB; {gigabytes(node)} on a node"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A plan that took `planning` seconds to make, and the timing of its trial."""
+
+    plan: Plan
+    timing: Timing
+    planning: float
+
+    def seconds(self, resources: Resources, cores: int) -> float:
+        """The wall time on these ranks and threads, which have so many cores between them."""
+        timing = replace(
+            self.timing, shared=self.timing.shared * self._estimate(resources).slowdown
+        )
+        if resources.threads > 1:
+            timing = replace(timing, shared=timing.shared / _THREAD_EFFICIENCY)
+        wall = timing.wall(min(resources.ranks * resources.threads, cores))
+        return self.planning + wall + _REPORT_SECONDS * self.plan.job.report
+
+    def _estimate(self, resources: Resources) -> Estimate:
+        with only_of_inputs():
+            return whole_estimate(self.plan, resources)
+
+    def tell(self, resources: Resources, cores: int) -> None:
+        """Log the wall time on the ranks that are at hand."""
+        remark = f", {self.timing.remark}" * bool(self.timing.remark)
+        log.info("time: about %s%s", _in_words(self.seconds(resources, cores)), remark)
+
+    def suggest(self, nodes: Nodes) -> None:
+        """Log the ranks, the threads, the memory and the time to ask for on some nodes."""
+        count = min(nodes.count, -(-self.timing.pieces // nodes.cores))
+        cores = min(nodes.cores, -(-self.timing.pieces // count))
+        if count * cores < nodes.count * nodes.cores:
+            log.info("the job has work for no more than %d cores", self.timing.pieces)
+        choices = [
+            Resources(count * ranks, cores // ranks, ranks, nodes.memory / _MEMORY_MARGIN)
+            for ranks in range(cores, 0, -1)
+        ]
+        widest = {one.threads: one for one in reversed(choices)}.values()
+        times = {
+            one: self.seconds(one, count * cores)
+            for one in widest
+            if self._estimate(one).on_node(one.ranks_per_node) <= one.node_bytes
+        }
+        if not times:
+            least = self._estimate(choices[-1]).on_node(1) * _MEMORY_MARGIN
+            log.warning(
+                "the job does not fit on nodes of %s: with a thread on every core it needs %s",
+                gigabytes(nodes.memory), gigabytes(least),
+            )  # fmt: skip
+            return
+        quick = (one for one in times if times[one] <= _AS_QUICK * min(times.values()))
+        best = max(quick, key=lambda one: one.ranks)
+        memory = self._estimate(best).on_node(best.ranks_per_node) * _MEMORY_MARGIN
+        minutes = math.ceil(_TIME_MARGIN * times[best] / 60) + _LEAST_MINUTES
+        log.info(
+            "on %d node(s) of %d cores and %s it would take about %s, with\n  sbatch --nodes=%d "
+            "--ntasks-per-node=%d --cpus-per-task=%d --mem=%dM --time=%d:%02d:00 "
+            "jobscripts/hybrid.sbatch JOB.yaml",
+            count, nodes.cores, gigabytes(nodes.memory), _in_words(times[best]), count,
+            best.ranks_per_node, best.threads, memory / 2**20, *divmod(minutes, 60),
+        )  # fmt: skip
+
+
+def _in_words(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
