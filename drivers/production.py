@@ -20,6 +20,7 @@ from hpcseis.rays.linear import LinearRays
 
 SHOTS, FREQUENCY, TOP, GRADIENT = 2000, 20.0, 1800.0, 0.5
 DEPTHS = (600, 1200, 2000, 3000, 4500, 6500)
+FILE_BYTES = SHOTS * 240 * (240 + 4 * 1500)
 
 _CHANNELS, _TIME = Axis("offset", 240, 25, 50), Axis("t", 1500, 0.004)
 _FAULTS = Faults(statics=0.005, gains=3, first_arrival=(1900, 5), ground_roll=(450, 10), wild=0.01)

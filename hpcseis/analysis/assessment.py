@@ -26,10 +26,10 @@ def assess(
     model: SplineModel,
     first: FirstModel,
     sampling: Sampling,
-    axes: tuple[Axis, Axis],
+    velocity: Field,
     context: Context,
 ) -> tuple[Verdict, dict[str, Field]]:
-    """The verdict, and the fields `uncertainty`, on `axes`, and `semblance`."""
+    """The verdict, and the fields `uncertainty`, of the model's `velocity`, and `semblance`."""
     x, t, layers = sampling.x, sampling.t, sampling.layers
     rms, interval = (
         Field(values, (x, t)).resampled(x, layers).values
@@ -61,8 +61,8 @@ def assess(
     if verdict.status != "good":
         log.warning("%s", verdict.headline[0].lower() + verdict.headline[1:-1])
     return verdict, {
-        "uncertainty": uncertainty_field(relative, sampling, Field(model.rms(*axes), axes)),
-        "semblance": _on_regular_axes(panels, velocities, sampling, axes[1]),
+        "uncertainty": uncertainty_field(relative, sampling, velocity),
+        "semblance": _on_regular_axes(panels, velocities, sampling, velocity.axes[1]),
     }
 
 

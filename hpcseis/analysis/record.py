@@ -1,5 +1,6 @@
 """Entering each model of an analysis in the history, with a few of its gathers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,16 @@ import numpy as np
 from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.options import MvaOptions
 from hpcseis.analysis.sampling import Sampling
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.optimize.history import History
 from hpcseis.parallel.context import Context
+from hpcseis.parallel.sharing import even_slices
 from hpcseis.velocity.splines import SplineModel
 
 _MOST_POINTS = 1_000_000  # of a saved velocity; all ranks wait while it is written
+_POINTS_AT_ONCE = 100_000
 
 
 class ModelRecorder:
@@ -75,7 +79,7 @@ class ModelRecorder:
 
     def _save(self, model: SplineModel) -> None:
         self.latest = {
-            "velocity": Field(model.rms(*self._axes).astype(np.float32), self._axes, "m/s"),
+            "velocity": velocity_field(model.rms, *self._axes),
             "gathers": self._gathers.gathers(model, self._saved),
             **spline_fields(model),
         }
@@ -83,6 +87,14 @@ class ModelRecorder:
             self.latest["image"] = self._gathers.image(model)["image"]
         self.first = self.first or self.latest
         self._context.save_iteration(self.history.last_entry, self.latest)
+
+
+def velocity_field(velocity_on: Callable[[Axis, Axis], Floats], x: Axis, t: Axis) -> Field:
+    """A velocity in single precision, a few columns at a time so that they stay in the cache."""
+    values = np.empty((x.n, t.n), np.float32)
+    for columns in even_slices(x.n, min(values.size // _POINTS_AT_ONCE + 1, x.n)):
+        values[columns] = velocity_on(x[columns], t)
+    return Field(values, (x, t), "m/s")
 
 
 def spline_fields(model: SplineModel) -> dict[str, Field]:

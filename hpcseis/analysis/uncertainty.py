@@ -7,7 +7,6 @@ from hpcseis.analysis.constrained_dix import rms_deviation
 from hpcseis.analysis.residual_moveout import ResidualMoveout
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats
-from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 
 _TIMING = (0.04, 0.2)  # periods: the error of far-offset moveout at a semblance of 1, and of 0
@@ -82,8 +81,9 @@ def under_multiples(relative: Floats, generator: float, sampling: Sampling) -> F
 
 def uncertainty_field(relative: Floats, sampling: Sampling, velocity: Field) -> Field:
     """The uncertainty in m/s on the velocity's axes. It grows past the outermost gathers."""
-    x: Axis = velocity.axes[0]
-    inside = Field(relative, (sampling.x, sampling.layers)).resampled(*velocity.axes).values
+    x, layers = velocity.axes[0], sampling.layers
+    inside = Field(relative, (sampling.x, layers)).resampled(x, layers).values
     beyond = np.maximum(np.maximum(sampling.x.origin - x.values, x.values - sampling.x.last), 0)
     share = np.minimum(np.hypot(inside, _DRIFT * beyond[:, None] / sampling.spread), _LARGEST)
-    return Field((share * velocity.values).astype(np.float32), velocity.axes, "m/s")
+    fine = Field(share.astype(np.float32), (x, layers)).resampled(*velocity.axes).values
+    return Field((fine * velocity.values).astype(np.float32, copy=False), velocity.axes, "m/s")

@@ -15,7 +15,7 @@ from hpcseis.analysis.flattening import Flattening
 from hpcseis.analysis.gather_sharing import group_sizes
 from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.options import PLAIN_BOUNDS, MvaOptions
-from hpcseis.analysis.record import ModelRecorder, spline_fields
+from hpcseis.analysis.record import ModelRecorder, spline_fields, velocity_field
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.arrays import Floats, Integers
@@ -44,8 +44,8 @@ _SLOWEST = 20.0  # m/s
 _LEAST_FOLD = 0.25  # of the offset classes
 
 # For estimates of memory and time.
-_WORKING_GATHERS, _FINAL_FIELDS = 16, 8
-_USUAL_ITERATIONS, _EVALUATIONS = 10, 1.5  # in a stage; and migrations for each of them
+_WORKING_GATHERS, _FINAL_FIELDS = 16, 3
+_USUAL_ITERATIONS, _EVALUATIONS = 15, 1.5  # in a stage; and migrations for each of them
 _SCANNED_VELOCITIES, _MEASURING = 130, 2.0
 _USUAL_TOP, _USUAL_RISE = 1800.0, 350.0  # RMS velocity in m/s, and its rise in each second
 _ROOT_SECONDS = 1.0
@@ -125,7 +125,7 @@ class VelocityAnalysis:
         working = resources.threads * (2 * line / classes + _WORKING_GATHERS * 8 * classes * t.n)
         passes = options.iterations * len(options.objective)
         work = f"up to {passes} iterations, each of {self.imaging.work(x.n)}"
-        saved = 4 * 4 * options.saved_gathers * classes * t.n
+        saved = 4 * 4 * options.saved_gathers * classes * t.n + self._fields
         traces = line / min(group_sizes(ranks, classes, x.n))
         return Estimate(gathers + working, work, saved), traces
 
@@ -190,10 +190,10 @@ class VelocityAnalysis:
         flattening = Flattening(gathers, self.options, sampling, recorder, context)
         model = flattening.solve(self.start)
         with context.phase("assess"):
-            verdict, fields = assess(gathers, model, flattening.first, sampling, axes, context)
+            velocity = velocity_field(model.rms, *axes)
+            verdict, fields = assess(gathers, model, flattening.first, sampling, velocity, context)
         fields |= gathers.final_image(model)
-        for name, values in (("velocity", model.rms), ("interval_velocity", model.interval)):
-            fields[name] = Field(values(*axes).astype(np.float32), axes, "m/s")
+        fields |= {"velocity": velocity, "interval_velocity": velocity_field(model.interval, *axes)}
         if model.water is not None:
             fields["water_depth"] = Field(model.water.depth_at(axes[0].values), axes[:1], "m")
         fields |= recorder.history.fields() | spline_fields(model)

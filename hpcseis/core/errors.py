@@ -40,6 +40,9 @@ def explain(error: BaseException) -> tuple[str, int]:
         return f"hpcseis: {error}", 75
     if isinstance(error, KeyboardInterrupt):
         return "hpcseis: interrupted", 1
-    if isinstance(error, OSError | MemoryError | FloatingPointError):
-        return f"hpcseis: error: {str(error) or 'out of memory'}", 1
+    if isinstance(error, MemoryError):
+        remedy = "give each rank more, or use more nodes, and go on with --resume"
+        return f"hpcseis: error: out of memory ({str(error) or 'in Python'}): {remedy}", 1
+    if isinstance(error, OSError | FloatingPointError):
+        return f"hpcseis: error: {error}", 1
     return "".join(traceback.format_exception(error)).rstrip(), 1

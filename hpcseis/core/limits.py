@@ -1,5 +1,6 @@
 """The memory that this process may use, by the word of the system, of its cgroups and of SLURM."""
 
+import ctypes
 import math
 import os
 import re
@@ -10,6 +11,7 @@ from pathlib import Path
 
 _PROC = Path("/proc")
 _SLURM_MEGABYTE = 1 << 20
+_M_ARENA_MAX = -8
 
 
 def node_memory() -> float:
@@ -37,6 +39,13 @@ def process_memory() -> float:
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             limits.append(limit - max(used.get(counted, 0) - used.get("VmRSS", 0), 0))
     return min(limits)
+
+
+def spare_addresses() -> None:
+    """Under `ulimit -v`, keep glibc from reserving a heap of 64 MB for every thread."""
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def peak_memory() -> float:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.memory import gigabytes
@@ -12,7 +12,7 @@ PYTHON_BYTES = 230e6  # of a rank that has loaded its libraries and kernels
 DISK_SPEED = 4e8  # bytes a second that one process is assumed to write
 
 _SPARE = 0.7  # of the memory that is left; estimates are not exact
-_THREAD_ADDRESSES = 80e6  # that a thread's stack and heap reserve, which `ulimit -v` counts
+_THREAD_ADDRESSES = 20e6  # that a thread's stack reserves, which `ulimit -v` counts
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,14 @@ class Resources:
         node = min(self.node_bytes, self.free_bytes) - needed.on_node(self.ranks_per_node)
         process = self.process_bytes - needed.on_root - _THREAD_ADDRESSES * self.threads
         return _SPARE * max(min(node / self.ranks_per_node, process), 0)
+
+    def without(self, shared: float) -> "Resources":
+        """What is left once so many bytes lie in each node's shared memory."""
+        return replace(
+            self,
+            free_bytes=min(self.node_bytes, self.free_bytes) - shared,
+            process_bytes=self.process_bytes - shared,
+        )
 
     def check(self, estimate: Estimate) -> None:
         """Refuse, with the numbers, a plan that does not fit."""

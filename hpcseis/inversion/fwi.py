@@ -26,8 +26,7 @@ from hpcseis.inversion.preconditioning import (
 )
 from hpcseis.inversion.record import Inverted, StageRecorder
 from hpcseis.inversion.shot_groups import Draw, ShotGroups
-from hpcseis.optimize.batches import descent
-from hpcseis.optimize.line_search import USUAL_TRIALS
+from hpcseis.optimize.batches import descent, usual_evaluations
 from hpcseis.optimize.search import Objective, Search
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
@@ -133,7 +132,7 @@ class WaveformInversion:
     @property
     def _evaluations(self) -> float:
         """How many an iteration usually takes."""
-        return USUAL_TRIALS + self.groups.are_random
+        return usual_evaluations(self.groups.are_random)
 
     def _budget(self, engine: Engine, resources: Resources) -> ShotBudget:
         return FwiObjective.budget(engine, self.groups, resources)[0]

@@ -25,9 +25,8 @@ from hpcseis.inversion.preconditioning import (
 )
 from hpcseis.inversion.record import Inverted, StageRecorder
 from hpcseis.inversion.shot_groups import ShotGroups
-from hpcseis.optimize.batches import descent
+from hpcseis.optimize.batches import descent, usual_evaluations
 from hpcseis.optimize.cgls import cgls
-from hpcseis.optimize.line_search import USUAL_TRIALS
 from hpcseis.optimize.search import Minimum, Search
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
@@ -101,7 +100,9 @@ class LeastSquaresRtm:
     @property
     def _passes(self) -> float:
         """The work, in passes of Born modelling and its adjoint over all shots."""
-        trials = 1 if self.options.optimizer == "cgls" else USUAL_TRIALS + self.groups.are_random
+        trials = (
+            1 if self.options.optimizer == "cgls" else usual_evaluations(self.groups.are_random)
+        )
         share = self.groups.per_iteration / len(self.data.survey.shots)
         return _PASSES_AROUND + share * trials * self.options.iterations
 

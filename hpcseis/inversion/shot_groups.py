@@ -62,7 +62,7 @@ class ShotGroups:
 
     @property
     def are_random(self) -> bool:
-        """Whether the objective changes from one iteration to the next."""
+        """Whether the objective changes as the iterations go on."""
         return self.are_encoded or self.batch is not None
 
     @property
@@ -75,7 +75,7 @@ class ShotGroups:
         return Draw(list(range(len(self.members))))
 
     def drawn(self, *seed: int) -> Draw:
-        """An iteration's draw. A batch has one group from each of its equal parts of the line."""
+        """The draw of a seed. A batch has one group from each of its equal parts of the line."""
         return self._drawn(self.per_iteration, seed)
 
     def sample(self) -> Draw:

@@ -129,14 +129,12 @@ def record_dtype(
 
 def scaled(values: Integers | Floats, scalar: Integers) -> Floats:
     """Apply a SEG-Y scalar: a factor if positive, a divisor if negative, and 1 if zero."""
-    if (
-        scalar.size > 1
-        and np.shape(values)[-1:] == scalar.shape
-        and not (scalar != scalar[0]).any()
-    ):
-        scalar = scalar[:1]
-    size = np.maximum(np.abs(scalar.astype(float)), 1)
-    return np.where(scalar < 0, values / size, values * size)
+    factor = scalar.astype(float)
+    if factor.shape == np.shape(values) and factor.size and factor.min() == factor.max():
+        apply = np.divide if factor.flat[0] < 0 else np.multiply  # as in most files, and quicker
+        return apply(values, max(abs(factor.flat[0]), 1), dtype=float)
+    size = np.maximum(np.abs(factor), 1)
+    return np.where(factor < 0, values / size, values * size)
 
 
 def time_unit(headers: np.ndarray) -> Floats:

@@ -250,8 +250,9 @@ def _have_positions(headers: np.ndarray, overrides: Overrides, name: str) -> np.
     placed = np.asarray((is_set["sx"] | is_set["sy"]) & (is_set["gx"] | is_set["gy"]))
     if placed.all() or placed.mean() <= 0.5 or overrides.geometry == "cdp":
         return np.ones_like(placed)
-    points = np.array(map_coordinates(headers, overrides))[:, placed].reshape(-1, 2)
-    if not np.hypot(*points.T).min() > _FAR_FROM_ZERO * np.ptp(points, axis=0).max():
+    ends = map_coordinates(headers, overrides)
+    x, y = (np.concatenate([end[:, axis][placed] for end in ends]) for axis in (0, 1))
+    if not np.sqrt(np.min(x**2 + y**2)) > _FAR_FROM_ZERO * max(np.ptp(x), np.ptp(y)):
         return np.ones_like(placed)
     first = placed.argmin()
     log.warning(

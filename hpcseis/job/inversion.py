@@ -28,9 +28,9 @@ class InversionSettings(Settings):
     """Sigma of the gradient's smoothing in metres. Default: fwi, a tenth of each stage's
     wavelength; lsrtm, none."""
     batch: PositiveInt | None = example(20, None)
-    """Each iteration takes so many shots or supershots, at random along the line. Default: all."""
+    """Model only so many shots or supershots, drawn anew every third iteration. Default: all."""
     encoding: PositiveInt | None = example(4, None)
-    """Fire so many neighbouring shots at once, with new random signs in each iteration."""
+    """Fire so many neighbouring shots at once, with new random signs every third iteration."""
 
 
 class StageSettings(Settings):

@@ -11,7 +11,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from hpcseis.core.arrays import Integers, spread_indices
+from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
@@ -139,6 +139,10 @@ class SectionImaging:
             fold = migration.fold(self.classes.axis.values[self.classes.filled], team)
         if not team.is_root:
             return {}
+        with team.serial():
+            return self._fields(sums, fold, migration)
+
+    def _fields(self, sums: Sums, fold: Floats, migration: Migration) -> dict[str, Field]:
         gather_x = self.x[self.gather_columns].named("gather_x")
         gathers = np.zeros((gather_x.n, self.classes.axis.n, self.down.n), np.float32)
         for number in self.classes.filled:

@@ -1,4 +1,4 @@
-"""Descent on an objective that is a new random sample at every iteration.
+"""Descent on an objective that is a new random sample after every few iterations.
 
 Each step is searched for, and its change of gradient is taken, on one and the same sample. What
 L-BFGS learns is then curvature, and not the difference between two samples.
@@ -11,9 +11,17 @@ from typing import Any
 from hpcseis.optimize.descent import descend
 from hpcseis.optimize.search import Minimum, Objective, Search
 
+_ITERATIONS_PER_SAMPLE = 3  # a new one costs an evaluation more
+_USUAL_TRIALS = 1.1  # in one line search
+
+
+def usual_evaluations(is_random: bool) -> float:
+    """How many an iteration usually takes."""
+    return _USUAL_TRIALS + is_random / _ITERATIONS_PER_SAMPLE
+
 
 def descent(objective_of: Callable[[int], Objective], is_random: bool) -> Callable[..., Minimum]:
-    """`descend` on the objective of each iteration, or on the first if all are the same."""
+    """`descend` on the objective of each sample, or on the first if all are the same."""
     return (
         partial(descend_on_batches, objective_of)
         if is_random
@@ -26,10 +34,11 @@ def descend_on_batches(
 ) -> Minimum:
     """Advance a search that began on `objective_of(0)`. The settings are those of `descend`."""
     while (iteration := search.iterations) < iterations:
-        objective = objective_of(iteration)
-        if iteration:
+        sample, is_later = divmod(iteration, _ITERATIONS_PER_SAMPLE)
+        objective, search.earlier_values = objective_of(sample), []
+        if sample and not is_later:
             search.value, search.gradient = objective(search.point)
-            search.evaluations, search.earlier_values = search.evaluations + 1, []
+            search.evaluations += 1
         minimum = descend(objective, search, iterations=iteration + 1, **settings)
         if search.iterations == iteration:
             return minimum

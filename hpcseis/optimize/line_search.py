@@ -7,8 +7,6 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 
-USUAL_TRIALS = 1.15  # in one search
-
 _SUFFICIENT, _CURVATURE = 1e-4, 0.9
 _MOST_TRIALS = 6
 

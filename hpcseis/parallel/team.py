@@ -1,6 +1,7 @@
 """The ranks of a job and the collective calls between them. One rank needs no MPI library."""
 
 import socket
+import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -37,7 +38,7 @@ class Team:
         self.rank: int = 0 if communicator is None else communicator.rank
         self.size: int = 1 if communicator is None else communicator.size
         self.is_root = self.rank == 0
-        self._is_crowded = False
+        self._is_crowded, self.serial_seconds = False, 0.0
         host, cores = socket.gethostname(), available_cores()
         everyone = self.all_gather((host, cores))
         self.hosts = sorted({name for name, _ in everyone})
@@ -135,13 +136,21 @@ class Team:
         outcome: Any = None
         if self.is_root:
             try:
-                outcome = work()
+                with self.serial():
+                    outcome = work()
             except InputError as error:
                 outcome = error
         outcome = self.broadcast(outcome)
         if isinstance(outcome, InputError):
             raise shared(outcome)
         return cast(Value, outcome)
+
+    @contextmanager
+    def serial(self) -> Iterator[None]:
+        """Count a block in which the root works alone, and which more ranks would not shorten."""
+        started = time.perf_counter()
+        yield
+        self.serial_seconds += time.perf_counter() - started
 
     @contextmanager
     def compiling(self, compile_kernels: Callable[[], None]) -> Iterator[None]:
@@ -212,7 +221,8 @@ class Team:
             return None
         self._directed = worker
         try:
-            value = lead()
+            with self.serial():
+                value = lead()
         except (Stopped, InputError) as error:
             if self._directed is not None:  # or it came from a method, where all met it
                 self.broadcast(shared(error))
@@ -236,8 +246,10 @@ class Team:
         directed, self._directed = self._directed, None
         if directed is not None:
             self.broadcast(order)
+        started = time.perf_counter()
         yield
         self._directed = directed
+        self.serial_seconds -= (time.perf_counter() - started) * (directed is not None)
 
 
 def in_messages(values: np.ndarray) -> list[np.ndarray]:

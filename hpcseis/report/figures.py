@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _WIDTH = 11.0  # inches
 _MOST_PANELS = 6
+_MOST_PIXELS = 1400  # along an axis
 
 
 def canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figure", Any]:
@@ -25,6 +26,18 @@ def canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figu
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
+def draw_thinned(plot: Any, values: Floats, across: Axis, down: Axis, **style: Any) -> Any:
+    """Draw a section, averaged down to what a figure can show. matplotlib keeps many copies."""
+    axes = [across, down]
+    for index, axis in enumerate(axes):
+        if (joined := -(-axis.n // _MOST_PIXELS)) > 1:
+            count, middle = axis.n // joined, axis.origin + (joined - 1) / 2 * axis.step
+            rows = np.moveaxis(values, index, 0)[: count * joined]
+            values = np.moveaxis(rows.reshape(count, joined, -1).mean(axis=1), 0, index)
+            axes[index] = Axis(axis.name, count, joined * axis.step, middle)
+    return draw_section(plot, values, *axes, **style)
+
+
 def images_figure(images: Mapping[str, Field], columns: int = 2) -> "Figure":
     """Each on its own grey scale."""
     columns = min(len(images), columns)
@@ -32,7 +45,7 @@ def images_figure(images: Mapping[str, Field], columns: int = 2) -> "Figure":
     height = 6 if len(images) == 1 else rows * (4 if columns == 1 else 3)
     figure, plots = canvas(rows, columns, height, sharex=True, sharey=True)
     for plot, (title, image) in zip(plots.flat, images.items(), strict=False):
-        draw_section(plot, image.values, *image.axes, **grey_scale(image.values))
+        draw_thinned(plot, image.values, *image.axes, **grey_scale(image.values))
         plot.set_title(title)
         plot.label_outer()
     for plot in plots.flat[len(images) :]:
@@ -46,7 +59,7 @@ def velocity_figure(models: Mapping[str, Field], stacked: bool = False) -> "Figu
     least = min(float(model.values.min()) for model in models.values())
     most = max(float(model.values.max()) for model in models.values())
     for plot, (title, model) in zip(plots.flat, models.items(), strict=True):
-        drawn = draw_section(plot, model.values, *model.axes, cmap="viridis", vmin=least, vmax=most)
+        drawn = draw_thinned(plot, model.values, *model.axes, cmap="viridis", vmin=least, vmax=most)
         plot.set_title(title)
         plot.label_outer()
     figure.colorbar(drawn, ax=plots, label=model.unit.replace("$", "") if model.unit != "1" else "")
@@ -61,7 +74,7 @@ def semblance_figure(panels: Field, velocity: Field, uncertainty: Field | None =
     for plot, index in zip(plots[0], chosen, strict=True):
         here = position[index : index + 1], t
         curve = velocity.resampled(*here).values[0]
-        draw_section(plot, panels.values[index], trial, t, cmap="Greys", vmin=0)
+        draw_thinned(plot, panels.values[index], trial, t, cmap="Greys", vmin=0)
         plot.plot(curve, t.values, color="tab:red", linewidth=1)
         if uncertainty is not None:
             margin = 2 * uncertainty.resampled(*here).values[0]
@@ -76,7 +89,7 @@ def illumination_figure(energy: Field) -> "Figure":
     """The sources' energy, in decibels under its peak."""
     figure, plots = canvas(1, 1, 4)
     decibels = 10 * np.log10(np.maximum(energy.values / (energy.values.max() or 1), 1e-4))
-    figure.colorbar(draw_section(plots[0, 0], decibels, *energy.axes, cmap="magma"), label="dB")
+    figure.colorbar(draw_thinned(plots[0, 0], decibels, *energy.axes, cmap="magma"), label="dB")
     return figure
 
 
@@ -88,7 +101,7 @@ def gathers_figure(sets: Mapping[str, Field]) -> "Figure":
         position, across, down = gathers.axes
         name, unit = position.name.removeprefix("gather_"), position.unit.strip("1")
         for plot, index in zip(row, chosen, strict=True):
-            draw_section(
+            draw_thinned(
                 plot, gathers.values[index], across, down, **grey_scale(gathers.values[index])
             )
             plot.set_title(
@@ -104,7 +117,7 @@ def shots_figure(shots: Mapping[str, Floats], time: Axis, like: Floats | None = 
     """Each on its own grey scale, or all on that of `like`."""
     figure, plots = canvas(1, len(shots), 6, sharey=True)
     for plot, (title, traces) in zip(plots[0], shots.items(), strict=True):
-        draw_section(
+        draw_thinned(
             plot,
             traces,
             Axis("trace", len(traces), 1, 1),

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcseis.analysis.comparison import Comparison
-from hpcseis.core.drawing import draw_section
 from hpcseis.core.field import Field
-from hpcseis.report.figures import images_figure, shots_figure
+from hpcseis.report.figures import draw_thinned, images_figure, shots_figure
 from hpcseis.report.page import Part
 
 if TYPE_CHECKING:
@@ -36,7 +35,7 @@ def _panels_figure(compared: Comparison, velocity: Field) -> "Figure":
     plots = figure.subplots(1, 2, sharey=True)
     for plot, (title, panel) in zip(plots, compared.panels.items(), strict=True):
         x, trials, t = panel.axes
-        draw_section(plot, panel.values[0], trials, t, cmap="Greys", vmin=0)
+        draw_thinned(plot, panel.values[0], trials, t, cmap="Greys", vmin=0)
         plot.plot(velocity.resampled(x, t).values[0], t.values, color="tab:red", linewidth=1)
         plot.set(title=title, xlabel="m/s")
         plot.label_outer()

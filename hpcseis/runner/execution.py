@@ -14,7 +14,7 @@ from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import RESULT, SUMMARY, write_fields
 from hpcseis.job.common import Job
-from hpcseis.parallel.node_memory import shared_from_root
+from hpcseis.parallel.node_memory import array_bytes, shared_from_root
 from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part, render_page
 from hpcseis.runner import output
@@ -36,7 +36,7 @@ def execute_step(task: Task, job: Job, team: Team, options: RunOptions) -> Resul
 
 def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog) -> Result | None:
     """Plan a job on the root, run it on every rank, and write its results, which the root gets."""
-    started = time.perf_counter()
+    started, serial_before = time.perf_counter(), team.serial_seconds
 
     def begun() -> Beginning:
         log_head(job, team)
@@ -58,12 +58,15 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         )  # fmt: skip
         context = JobContext(team, checkpoints, job.output, job_text(plan), options)
         context.seconds["plan"] = time.perf_counter() - started
+        holding.callback(setattr, team, "resources", team.resources)
+        team.resources = team.resources.without(array_bytes(plan))
         outcome = plan.run(context)
         peaks = team.gather(peak_memory())
         if outcome is None or not team.is_root:
             return None
         checkpoints.check_lock()
-        result = _write_results(plan.job, outcome, context, lines.warnings, peaks, started)
+        serial = team.serial_seconds - serial_before
+        result = _write_results(plan.job, outcome, context, lines.warnings, peaks, started, serial)
         kept = task.continued_from
         checkpoints.check_lock()
         beginning.write_checkpoint(
@@ -85,7 +88,9 @@ def _write_results(
     warnings: Sequence[str],
     peaks: Sequence[float],
     started: float,
+    serial: float,
 ) -> Result:
+    writing = time.perf_counter()
     folder, fields, verdict = job.output, dict(outcome.fields), outcome.verdict
     acquisition = outcome.acquisition
     if acquisition is not None and acquisition.placement is not None:
@@ -109,6 +114,7 @@ def _write_results(
         "ranks": context.team.size,
         "threads": context.team.threads,
         "seconds": {phase: round(spent, 4) for phase, spent in seconds.items()},
+        "serial_seconds": round(serial + time.perf_counter() - writing, 4),
         "peak_memory_mb": [round(peak / 1e6, 1) for peak in (peak_memory(), *peaks[1:])],
         "warnings": list(warnings),
         "exported": exported,

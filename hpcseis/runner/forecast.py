@@ -29,11 +29,11 @@ class Nodes:
 
 def whole_estimate(plan: Plan, resources: Resources) -> Estimate:
     """The plan's estimate, with the plan itself and the report."""
-    estimate = plan.estimate(resources)
+    estimate = plan.estimate(resources.without(own := array_bytes(plan)))
     return replace(
         estimate,
         root_bytes=estimate.root_bytes + _REPORT_BYTES * plan.job.report,
-        shared_bytes=estimate.shared_bytes + array_bytes(plan),
+        shared_bytes=estimate.shared_bytes + own,
     )
 
 

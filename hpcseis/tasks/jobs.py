@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from hpcseis.core.errors import InputError
+from hpcseis.core.limits import spare_addresses
 from hpcseis.core.result import Result
 from hpcseis.io.lock import FolderInUse, is_locked
 from hpcseis.io.results import SUMMARY
@@ -87,6 +88,7 @@ def run_job(
     source: JobSource, assignments: Sequence[str], threads: int | None, options: RunOptions
 ) -> Result | None:
     """Run a job with the `assignments` of --set, after any unfinished ones that it needs."""
+    spare_addresses()
     with noting_signals():
         started, communicator = time.monotonic(), world()
         is_root = communicator is None or communicator.rank == 0
@@ -152,6 +154,7 @@ def check_job(
         if with_trial:
             _forecast(plan, time.perf_counter() - started, team, nodes)
 
+    spare_addresses()
     communicator = world()
     team = Team(communicator, threads)
     with job_log(team.is_root), fail_together(communicator), threadpool_limits(1):

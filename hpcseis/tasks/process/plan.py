@@ -39,6 +39,7 @@ from hpcseis.signal.data import time_datum
 from hpcseis.signal.shifting import advanced, sampled
 from hpcseis.tasks.process.at_sea import AtSea, Finished, with_multiples
 from hpcseis.tasks.process.findings import Findings
+from hpcseis.tasks.process.forecast import estimate_processing, time_processing
 from hpcseis.tasks.process.report import ShownShots, report
 from hpcseis.tasks.process.settings import ProcessJob
 from hpcseis.tasks.process.writing import WAVEFORMS, ShotFiles
@@ -47,9 +48,6 @@ from hpcseis.velocity.near_surface import Weathering
 from hpcseis.velocity.water import WaterLayer, is_water
 
 log = logging.getLogger(__name__)
-
-_BYTES_PER_TRACE = 600  # of headers, notes and the surface-consistent system
-_WORKING_TRACES = 12_000  # for each thread, in blocks of midpoints and their copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +67,18 @@ class ProcessPlan:
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        survey, ranks, threads = self.model.survey, resources.ranks, resources.threads
-        samples = (threads * min(_WORKING_TRACES, 6 * len(survey)) + 3 * self.x.n) * survey.time.n
-        held = 4 * samples + _BYTES_PER_TRACE * len(survey)
-        if self.at_sea is not None and self.job.process.choices().choice("multiples") is not False:
-            held = max(
-                held, int(convolution_for(self.reader, self.at_sea.sea).bytes_per_rank(ranks))
-            )
-        return Estimate(held, f"{len(survey)} traces")
+        estimate = estimate_processing(self.model.survey, self.x, resources)
+        if self.at_sea is None or self.job.process.choices().choice("multiples") is False:
+            return estimate
+        held = convolution_for(self.reader, self.at_sea.sea).bytes_per_rank(resources.ranks)
+        return replace(estimate, bytes_per_rank=max(estimate.bytes_per_rank, held))
 
     def timing(self, resources: Resources) -> Timing:
-        """TODO"""
-        return Timing(1, 1)
+        """How long it would take, from a trial of each pass."""
+        _compile_kernels()
+        found = time_processing(self.reader, self.flow, self.model, self.x)
+        remark = "without the ghosts and the multiples, which can take several times as long"
+        return replace(found, remark=remark) if self.at_sea else found
 
     def run(self, context: Context) -> Outcome | None:
         """Clean the shots, find their gains and statics, stack them and write them."""
