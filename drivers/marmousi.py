@@ -10,6 +10,7 @@ the last two, at 15 Hz, and its lowfreq.su is full-wave data at 5 Hz.
 import argparse
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from mpi4py import MPI
@@ -18,6 +19,7 @@ from scipy import ndimage, signal
 import hpcseis
 from hpcseis import Axis, Field
 from hpcseis.imaging.conditions import CONDITIONS
+from hpcseis.wave.wavefield import Wavefield
 
 FINE = Axis("x", 767, 12), Axis("z", 243, 12)
 COARSE = Axis("x", 384, 24), Axis("z", 122, 24)
@@ -101,12 +103,26 @@ def fwi(folder: Path) -> None:
     analytic = signal.hilbert(traces, 4 * survey.time.n)[:, : survey.time.n]
     turned = (1000 * np.exp(1j * np.pi / 3) * analytic).real
     show("start", float(abs(start - true)[FWI_WINDOW].mean()))
-    for name, data in (("as they are", traces), ("scaled and turned", turned)):
-        found = hpcseis.invert_waveforms(
-            data, survey, start, hpcseis.Ricker(5), estimate_source=data is turned, comm=WORLD
-        )
+    runs: dict[str, tuple[Any, dict[str, Any]]] = {
+        "as they are": (traces, {}),
+        "scaled and turned": (turned, {"estimate_source": True}),
+        "in batches": (traces, {"batch": 4, "iterations": 28}),
+        "encoded": (traces, {"encoding": 4, "batch": 2, "iterations": 60}),
+    }
+    propagations, begin = [], Wavefield.__init__
+
+    def counted(*arguments: Any, **keywords: Any) -> None:
+        begin(*arguments, **keywords)
+        propagations.append(1)
+
+    for name, (data, keys) in runs.items():
+        propagations.clear()
+        with mock.patch.object(Wavefield, "__init__", counted):
+            wavelet = hpcseis.Ricker(5)
+            found = hpcseis.invert_waveforms(data, survey, start, wavelet, comm=WORLD, **keys)
         error = float(abs(found["velocity"] - true)[FWI_WINDOW].mean())
-        show(name, error, f"{found.summary['seconds']['total']:.0f} s")
+        total = WORLD.allreduce(len(propagations))
+        show(name, error, f"{total} propagations", f"{found.summary['seconds']['total']:.0f} s")
 
 
 def auto(folder: Path, output: Path, smooth: Field, perturbation: np.ndarray) -> None:

@@ -3,16 +3,16 @@
 #   sbatch --array=0-2 jobscripts/array.sbatch job.yaml FOLDER mva.smoothness 0.1 1 10
 #SBATCH --job-name=hpcseis
 #SBATCH --ntasks=8
+#SBATCH --mem-per-cpu=2G
 #SBATCH --time=04:00:00
 #SBATCH --signal=USR1@300
 set -euo pipefail
 
 # Load your site's MPI module and activate the environment first, or do it here.
-# SLURM_MPI_TYPE must suit the library: pmi2 for MPICH and Intel MPI, pmix for Open MPI.
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}
+# srun uses the site's default way to start MPI. docs/cluster.md says what to set if that fails.
 
 job=$1 folder=$2 key=$3 values=("${@:4}")
 value=${values[SLURM_ARRAY_TASK_ID]:?--array must run from 0 to one less than the number of values}
 quote="'"
-srun --wait=5 hpcseis run "$job" --resume --set "$key=$value" \
+srun --wait=30 --kill-on-bad-exit=0 hpcseis run "$job" --resume --set "$key=$value" \
     --set "output='${folder//$quote/$quote$quote}/$SLURM_ARRAY_TASK_ID'"

@@ -3,13 +3,13 @@
 #SBATCH --job-name=hpcseis
 #SBATCH --ntasks=32
 #SBATCH --cpus-per-task=1
+#SBATCH --mem-per-cpu=2G
 #SBATCH --time=04:00:00
 #SBATCH --signal=USR1@300
 set -euo pipefail
 
 # Load your site's MPI module and activate the environment first, or do it here.
-# SLURM_MPI_TYPE must suit the library: pmi2 for MPICH and Intel MPI, pmix for Open MPI.
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}
+# srun uses the site's default way to start MPI. docs/cluster.md says what to set if that fails.
 
-# --wait ends the other ranks soon after one has died.
-srun --wait=5 hpcseis run "$@" --resume
+# --wait ends the other ranks soon after one has died, but leaves them time to stop cleanly.
+srun --wait=30 --kill-on-bad-exit=0 hpcseis run "$@" --resume

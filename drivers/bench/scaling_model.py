@@ -1,142 +1,201 @@
-"""A model of the speed-up on many ranks, from times and message sizes measured on one.
+"""A model of the efficiency on many ranks, calibrated on the line of production size.
 
-    T(P) = serial + unit * ceil(units / P) + 2 log2(P) (latency * calls + bytes / bandwidth)
-           + funnelled bytes / bandwidth
+    python drivers/bench/scaling_model.py FOLDER
 
-The network's figures are assumed. The line is Marmousi's size: 240 shots of 96 traces over 767 by
-243 points. Wave tasks are measured on a few of its shots.
+The folder is that of drivers/production_line.py, whose runs give the times of mva and psdm. Task
+pstm is timed by its trial, and the wave tasks on one shot over the whole line's grid. Then
+
+    T(P) = serial + work * ceil(pieces / P) / pieces + what every rank repeats + messages
+
+The network's figures are assumed, and so is a file system that keeps up with the reading.
 """
 
+import timing  # isort: skip
+
 import argparse
+import json
 import math
-import tempfile
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
+
+import numpy as np
 
 import hpcseis
+from hpcseis.analysis.coherence import MEASURES
+from hpcseis.analysis.gather_sharing import group_sizes
+from hpcseis.core.resources import seconds
+from hpcseis.kirchhoff.migration import Migration
+from hpcseis.kirchhoff.section_imaging import SectionImaging
+from hpcseis.kirchhoff.time_imaging import time_migration
+from hpcseis.kirchhoff.time_migration import TimeMigration
 from hpcseis.parallel.team import Team
+from hpcseis.tasks.catalogue import find_task, load_job
 
-SHOTS, CHANNELS, MEASURED_SHOTS, RANKS = 240, 96, 4, (10, 30, 100, 300, 1000)
-GRID = {"x": {"n": 767, "step": 12}, "z": {"n": 243, "step": 12}}
-WAVES = {"velocity": {"builtin": "basin", "smooth": 100}, "grid": GRID, "wavelet": {"ricker": 15}}
-
-
-@dataclass
-class Measured:
-    """Of one run on one core."""
-
-    ordered: float = 0.0  # seconds in the methods that the root calls on every rank
-    calls: int = 0
-    bytes: int = 0
-
-    def watch(self) -> Callable[[], None]:
-        """Count what Team would send; returns the way to stop."""
-        total, order = Team.total, Team._ordering
-
-        def counted(team: Team, values: Any) -> Any:
-            self.calls, self.bytes = self.calls + 1, self.bytes + 8 * values.size
-            return total(team, values)
-
-        @contextmanager
-        def timed(team: Team, message: Any) -> Iterator[None]:
-            start, is_sent = time.perf_counter(), team._directed is not None
-            with order(team, message):
-                yield
-            if is_sent:
-                self.ordered, self.calls = (
-                    self.ordered + time.perf_counter() - start,
-                    self.calls + 1,
-                )
-                self.bytes += sum(getattr(one, "nbytes", 0) for one in message.arguments)
-
-        def install(*methods: Any) -> None:
-            for name, method in zip(("total", "_ordering"), methods, strict=True):
-                setattr(Team, name, method)
-
-        install(counted, timed)
-        return lambda: install(total, order)
+RANKS, SHOTS = (30, 100, 300, 1000), 2000
+WAVES = {
+    "velocity": {"top": 1800, "gradient": 0.5},
+    "grid": {"x": {"n": 4481, "step": 12.5}, "z": {"n": 561, "step": 12.5}},
+    "wavelet": {"ricker": 20},
+}
+BATCHES, LAST_BATCH = 4, 0.07  # of a rank in Kirchhoff migration, and the last one's share
+ITERATIONS, MEASURED_ITERATIONS = 20, 2  # of the inversions
 
 
-def survey(shots: int) -> dict[str, Any]:
-    return {
-        "sources": {"x": {"n": shots, "step": 6000 / shots, "origin": 3000}},
-        "receivers": {"offset": {"n": CHANNELS, "step": 25, "origin": -2525}},
-        "t": {"n": 751, "step": 0.004},
-    }
+@dataclass(frozen=True)
+class Network:
+    latency: float
+    bandwidth: float
+
+    def reduce(self, size: float, ranks: int) -> float:
+        """A sum or a broadcast. Large ones go in pieces, so each byte crosses a link twice."""
+        return 2 * (self.latency * math.log2(ranks) + size / self.bandwidth)
 
 
-def run(job: dict[str, Any]) -> hpcseis.Result:
+@dataclass(frozen=True)
+class Model:
+    """Seconds on one core. `on_ranks` gives those of the work, with all that sharing it costs."""
+
+    serial: float
+    work: float
+    on_ranks: Callable[[int], float]
+
+    def row(self, task: str) -> str:
+        whole = ((self.serial + self.work) / (n * (self.serial + self.on_ranks(n))) for n in RANKS)
+        cells = " | ".join(f"{share:.0%}" for share in whole)
+        wall = self.serial + self.on_ranks(300)
+        return f"| `{task}` | {self.work:.0f} | {self.serial:.1f} | {cells} | {wall:.1f} |"
+
+
+def planned(job: dict[str, Any] | Path) -> Any:
+    return find_task((settings := load_job(job)).task).plan(settings)
+
+
+def run(job: dict[str, Any]) -> dict[str, Any]:
     result = hpcseis.run(job | {"report": False}, overwrite=True, threads=1, quiet=True)
     assert result is not None
-    return result
+    return result.summary
 
 
-def row(job: dict[str, Any], latency: float, bandwidth: float) -> str:
-    run(job)  # loads the kernels
-    stop = (measured := Measured()).watch()
-    result, task = run(job), job["task"]
-    stop()
-    seconds, by_shots = result.summary["seconds"], task not in ("pstm", "mva", "psdm")
-    shared = seconds["load"] * (not by_shots) + (measured.ordered or seconds["migrate"])
-    shared += seconds.get("tables", 0)
-    serial = seconds["total"] - shared
-    shared *= SHOTS / MEASURED_SHOTS if by_shots else 1
-    units = SHOTS if by_shots else SHOTS * CHANNELS
-    funnelled = 0 if by_shots else result["gathers"].values.nbytes
+def serial_and_work(summary: dict[str, Any]) -> tuple[float, float]:
+    serial, spent = summary["serial_seconds"], summary["seconds"]
+    return serial - spent.get("report", 0), (spent["total"] - serial) * summary["ranks"]
 
-    def wall(ranks: int) -> float:
-        sent = latency * measured.calls + measured.bytes / bandwidth
-        # In velocity analysis every rank sends to every other, once for each evaluation.
-        sent_by_all = latency * measured.calls * ranks if task == "mva" else 0
-        work = shared / units * math.ceil(units / ranks)
-        return float(
-            serial + work + 2 * math.log2(ranks) * sent + sent_by_all + funnelled / bandwidth
-        )
 
-    speeds = " | ".join(f"{wall(1) / wall(ranks):.0f}" for ranks in RANKS)
-    return f"| `{task}` | {shared:.0f} | {serial:.2f} | {measured.bytes / 1e6:.1f} | {speeds} |"
+def sharing_cost(
+    imaging: SectionImaging, make: Callable[[], Migration], network: Network
+) -> Callable[[float, int], float]:
+    """The seconds of a migration with so much work, on so many ranks."""
+    traces, migration = np.arange(len(imaging.data.survey)), make()
+    one = imaging.load(traces[len(traces) // 2, None], imaging.data.survey.time.step, 1)
+    batch = partial(imaging._migrated, traces[:1], migration, one, 1)
+    best = timing.best_times({"batch": batch, "shares": partial(imaging.shares, 300, traces), "make": make}, 1)
+    repeated = best["make"] + best["shares"] + BATCHES * best["batch"]
+    image, classes = 8 * imaging.x.n * imaging.down.n, len(imaging.classes.filled)
+    gathers = np.zeros(int(imaging.gather_bytes / classes / 4), np.float32)
+    adding = timing.best_times({"": lambda: gathers + gathers})[""]
+
+    def on_ranks(work: float, ranks: int) -> float:
+        # Every rank sends rank 0 the gathers of each class that it has had a part of.
+        funnel = (ranks + classes) * (gathers.nbytes / network.bandwidth + adding)
+        sent = network.reduce(image * 9 / 8 + 100 * len(traces), ranks) + funnel
+        return work / ranks * (1 + LAST_BATCH / 2) + repeated + sent
+
+    return on_ranks
+
+
+def kirchhoff_models(folder: Path, network: Network) -> dict[str, Model]:
+    job = {"task": "pstm", "data": folder / "process/data.su", "output": folder / "pstm"}
+    job["velocity"] = {"file": folder / "mva/result.h5"}
+    pstm, psdm = planned(job), planned(folder / "psdm.yaml").migration
+    imaging, work = pstm.imaging, pstm.timing(Team().resources).shared
+    with mock.patch.object(TimeMigration, "_add"):  # everything but the sums themselves
+        serial = serial_and_work(run(job))[0]
+    make = partial(time_migration, imaging, imaging.x.values, imaging.down, pstm.velocity.values)
+    in_time = sharing_cost(imaging, make, network)
+    models = {"pstm": Model(serial, work, partial(in_time, work))}
+    models["mva"] = analysis_model(folder, network, models["pstm"])
+
+    serial, work = serial_and_work(json.loads((folder / "psdm/summary.json").read_text()))
+    end = imaging.data.survey.time.last
+    in_depth = sharing_cost(psdm.imaging, lambda: psdm.rays.stand_in(end)[0], network)
+    tables = psdm.rays.tables.bytes
+    models["psdm"] = Model(serial, work, lambda n: in_depth(work, n) + network.reduce(tables, n))
+    return models
+
+
+def analysis_model(folder: Path, network: Network, last: Model) -> Model:
+    summary = json.loads((folder / "mva/summary.json").read_text())
+    serial, work = serial_and_work(summary)
+    evaluations = sum(stage["evaluations"] for stage in summary["stages"])
+    analysis = planned(folder / "mva.yaml").analysis
+    imaging, x, t = analysis.imaging, analysis.sampling.x, analysis.sampling.t
+    velocity = hpcseis.open_result(folder / "mva")["velocity"].resampled(x, t).values
+    classes = len(imaging.classes.filled)
+    section = imaging.load(np.flatnonzero(imaging.classes.index == classes // 2), t.step, 1)
+    gather = np.random.default_rng(0).normal(size=(classes, t.n))
+    measuring = 2 * sum(seconds(partial(one, gather, gather)) for one in MEASURES.values())
+
+    def one_class(groups: int) -> float:
+        """Its slowest stretch, times the groups. Each filters anew the traces that reach it."""
+        parts = np.array_split(np.arange(x.n), groups)
+        migrations = (time_migration(imaging, x.values[p], t, velocity[p]) for p in parts)
+        rivals = {
+            str(n): partial(one.gathers, section, velocity[parts[n]], derivative=True)
+            for n, one in enumerate(migrations)
+        }
+        return groups * max(timing.best_times(rivals, 1).values())
+
+    def on_ranks(ranks: int) -> float:
+        sizes = group_sizes(ranks, classes, x.n)
+        repeating = one_class(len(sizes)) / one_class(1) if len(sizes) > 1 else 1
+        own = math.ceil(x.n / ranks)
+        exchange = max(sizes) * network.latency + 8 * own * classes * t.n / network.bandwidth
+        each = exchange + 6 * network.reduce(0, ranks) + measuring * (own - x.n / ranks)
+        return (work - last.work) / ranks * repeating + evaluations * each + last.on_ranks(ranks)
+
+    return Model(serial, work, on_ranks)
+
+
+def wave_model(folder: Path, task: str, network: Network, planning: float) -> Model:
+    data = {"file": folder / "process/data.su", "shots": [SHOTS // 2] * 2}
+    job, passes = WAVES | {"task": task, "data": data, "output": folder / task}, 1
+    few = {"iterations": MEASURED_ITERATIONS, "tolerance": 0}
+    job |= {"lsrtm": {"lsrtm": few}, "fwi": {"fwi": few | {"stages": [{}]}}}.get(task, {})
+    summary = run(job)
+    serial, work = serial_and_work(summary)
+    serial -= summary["seconds"]["plan"]
+    if task in ("lsrtm", "fwi"):
+        passes, scale = ITERATIONS, ITERATIONS / MEASURED_ITERATIONS
+        serial, work = serial * scale, work * scale
+    size = 8 * 4481 * 561 * 4  # a model there, and up to three sums back
+
+    def on_ranks(ranks: int) -> float:
+        return work * math.ceil(SHOTS / ranks) + passes * network.reduce(size, ranks)
+
+    return Model(serial + planning, work * SHOTS, on_ranks)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("tasks", nargs="*", default=["kirchhoff", "rtm", "lsm", "lsrtm", "fwi"])
     parser.add_argument("--latency", type=float, default=5e-6, help="seconds")
     parser.add_argument("--bandwidth", type=float, default=5e9, help="bytes a second")
-    network = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        beds = [{"points": [[0, z], [9200, 1.1 * z]]} for z in (500, 1200, 2000)]
-        rays = {
-            "velocity": {"top": 1500, "gradient": 0.7},
-            "model": {"kind": "kirchhoff", "reflectors": beds},
-        }
-        for name, shots, keys in (
-            ("all", SHOTS, rays),
-            ("few", MEASURED_SHOTS, {"velocity": {"builtin": "basin"}}),
-        ):
-            run(
-                {**WAVES, "task": "model", "output": folder / name, "survey": survey(shots), **keys}
-            )
-        whole, few = {"data": folder / "all/data.su"}, {**WAVES, "data": folder / "few/data.su"}
-        jobs: dict[str, dict[str, Any]] = {
-            "pstm": {**whole, "velocity": {"top": 1500, "gradient": 400}},
-            "mva": {**whole, "mva": {"iterations": 10}},
-            "psdm": {**WAVES, **whole},
-            "rtm": few,
-            "lsm": few,
-            "lsrtm": {**few, "lsrtm": {"iterations": 2}},
-            "fwi": {**few, "fwi": {"stages": [{"iterations": 2}]}},
-        }
-        print(
-            f"| task | shared (s) | serial (s) | sent (MB) | {' | '.join(map(str, RANKS))} ranks |"
-        )
-        print("|---" * (4 + len(RANKS)) + "|")
-        for task, keys in jobs.items():
-            job = {"task": task, "output": folder / task, **keys}
-            print(row(job, network.latency, network.bandwidth), flush=True)
+    given = parser.parse_args()
+    folder, network = given.folder.resolve(), Network(given.latency, given.bandwidth)
+    print(f"| task | work (s) | serial (s) | {' | '.join(map(str, RANKS))} ranks | on 300 (s) |")
+    whole = WAVES | {"task": "rtm", "data": folder / "process/data.su", "output": folder / "rtm"}
+    planning = timing.best_times({"": partial(planned, whole)}, 1)[""]
+    for task in given.tasks:
+        if task == "kirchhoff":
+            models = kirchhoff_models(folder, network)
+        else:
+            models = {task: wave_model(folder, task, network, planning)}
+        print(*(model.row(name) for name, model in models.items()), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

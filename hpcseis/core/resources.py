@@ -53,7 +53,7 @@ class Resources:
         return _SPARE * max(min(node / self.ranks_per_node, process), 0)
 
     def without(self, shared: float) -> "Resources":
-        """What is left once so many bytes lie in each node's shared memory."""
+        """What is left once so many bytes are taken on each node, in every rank's view."""
         return replace(
             self,
             free_bytes=min(self.node_bytes, self.free_bytes) - shared,

@@ -14,7 +14,7 @@ from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import RESULT, SUMMARY, write_fields
 from hpcseis.job.common import Job
-from hpcseis.parallel.node_memory import array_bytes, shared_from_root
+from hpcseis.parallel.node_memory import shared_from_root
 from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part, render_page
 from hpcseis.runner import output
@@ -22,6 +22,7 @@ from hpcseis.runner.beginning import Beginning, begin, job_text, log_head, with_
 from hpcseis.runner.checkpoints import JobCheckpoints
 from hpcseis.runner.context import JobContext, RunOptions
 from hpcseis.runner.export import export
+from hpcseis.runner.forecast import left_for_work
 from hpcseis.runner.logs import JobLog, job_log
 from hpcseis.runner.task import Outcome, Task
 
@@ -59,7 +60,7 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         context = JobContext(team, checkpoints, job.output, job_text(plan), options)
         context.seconds["plan"] = time.perf_counter() - started
         holding.callback(setattr, team, "resources", team.resources)
-        team.resources = team.resources.without(array_bytes(plan))
+        team.resources = left_for_work(plan, team.resources)
         outcome = plan.run(context)
         peaks = team.gather(peak_memory())
         if outcome is None or not team.is_root:

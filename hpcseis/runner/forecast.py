@@ -27,13 +27,18 @@ class Nodes:
     count: int = 1
 
 
+def left_for_work(plan: Plan, resources: Resources) -> Resources:
+    """The resources without the memory of the plan itself and of the report."""
+    return resources.without(array_bytes(plan) + _REPORT_BYTES * plan.job.report)
+
+
 def whole_estimate(plan: Plan, resources: Resources) -> Estimate:
     """The plan's estimate, with the plan itself and the report."""
-    estimate = plan.estimate(resources.without(own := array_bytes(plan)))
+    estimate = plan.estimate(left_for_work(plan, resources))
     return replace(
         estimate,
         root_bytes=estimate.root_bytes + _REPORT_BYTES * plan.job.report,
-        shared_bytes=estimate.shared_bytes + own,
+        shared_bytes=estimate.shared_bytes + array_bytes(plan),
     )
 
 

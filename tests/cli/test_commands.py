@@ -1,6 +1,8 @@
 import json
+import re
 
-from support import write_job
+import pytest
+from support import lens, model_job, small_medium, write_job
 
 from hpcseis.cli.main import main
 
@@ -16,8 +18,23 @@ def test_check_reports_and_writes_nothing(line, tmp_path, capsys):
     job = write_job(tmp_path / "job.yaml", {"task": "mva", "data": line, "output": "out"})
     assert main(["check", str(job)]) == 0
     printed = capsys.readouterr().out
-    assert all(word in printed for word in ("shots", "every 0.004", "memory per rank", "work:"))
+    assert all(word in printed for word in ("shots", "every 0.004", "memory per rank", "work:", "time: about"))
     assert list(tmp_path.iterdir()) == [job]
+
+
+@pytest.mark.parametrize(
+    "task", ["model", "process", "pstm", "psdm", "tomography", "rtm", "lsm", "lsrtm", "fwi", "auto"]
+)
+def test_check_suggests_what_fits_the_nodes(line, lens_shots, tmp_path, capsys, task):
+    waves = small_medium(tmp_path / "v.bin", lens(0)) | {"data": lens_shots}
+    keys = {"model": model_job("out"), "process": {"data": line}, "auto": {"data": line}}
+    keys |= dict.fromkeys(("pstm", "psdm", "tomography"), {"data": line, "velocity": 2000})  # noqa: RUF024
+    job = write_job(tmp_path / "job.yaml", keys.get(task, waves) | {"task": task, "output": "out"})
+    assert main(["check", str(job), "--node", "16,2GB", "--nodes", "2"]) == 0
+    suggested = r"nodes=(\d) --ntasks-per-node=(\d+) --cpus-per-task=(\d+) --mem=(\d+)M"
+    nodes, ranks, threads, memory = map(int, re.search(suggested, capsys.readouterr().out).groups())
+    assert ranks * 230 < memory <= 2e9 / 2**20 and ranks * threads <= 16
+    assert (nodes, ranks * threads) == ((2, 16) if task in keys else (1, 5))
 
 
 def test_the_template_runs_once_it_names_the_data(line, tmp_path, capsys):

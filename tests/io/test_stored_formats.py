@@ -1,5 +1,6 @@
 import shutil
 
+import numpy as np
 import pytest
 from support import ROOT, misfit
 
@@ -23,6 +24,7 @@ STORED = [
     *((1, task) for task in ("pstm", "mva", "rtm", "lsm", "lsrtm", "fwi")),
     *((2, task) for task in ("process", "pstm", "mva", "rtm", "lsrtm", "fwi")),
     *((3, task) for task in ("process", "mva", "tomography", "rtm", "fwi")),
+    *((4, task) for task in ("lsm", "lsrtm", "fwi")),
 ]
 
 
@@ -38,6 +40,20 @@ def test_a_stored_checkpoint_is_resumed_to_its_result(tmp_path, version, task):
     stored = hpcseis.open_result(folder / f"{task}.result.h5")
     for name in {"velocity", "image", "perturbation", "stack"} & set(stored):
         assert misfit(result[name], stored[name]) < 1e-3, name
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_stored_file_of_shots_is_finished(tmp_path, version):
+    folder = shutil.copytree(FIXTURES.parent / f"format{version}", tmp_path / "copy")
+    (folder / "out").mkdir()
+    shutil.copy(folder / "model.checkpoint.h5", folder / "out/checkpoint.h5")
+    shutil.copy(folder / "model.partial.su", folder / "out/.data.su.partial")
+    hpcseis.run(folder / "model.yaml", resume=True, quiet=True)
+    assert "resuming with" in (folder / "out/run.log").read_text()
+    resumed = (folder / "out/data.su").read_bytes()
+    hpcseis.run(folder / "model.yaml", overwrite=True, quiet=True)
+    whole = (folder / "out/data.su").read_bytes()
+    assert misfit(*(np.frombuffer(one, "<f4").reshape(12, -1)[:, 60:] for one in (resumed, whole))) < 1e-5
 
 
 def test_a_stored_auto_run_goes_on_without_the_later_steps_through_further_stops(tmp_path):

@@ -5,6 +5,7 @@ slurmctld, slurmd, slurm-client and munge; it takes a few minutes.
 """
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from support import ROOT, write_job
+from support import ROOT, model_job, write_job
 
 import hpcseis
 
@@ -35,12 +36,14 @@ SlurmdPidFile={folder}/slurmd.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
+MpiDefault=pmi2
+KillOnBadExit=1
 SchedulerParameters=sched_interval=2,batch_sched_delay=0
 SlurmdParameters=config_overrides
 ReturnToService=2
 MailProg=/bin/true
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=all Nodes=ALL Default=YES State=UP
 """
 
@@ -111,7 +114,7 @@ def job(line, tmp_path):
 
 @pytest.mark.parametrize(
     ("script", "options", "team"),
-    [("mpi", "-n2", (2, 1)), ("hybrid", "-N1 --ntasks-per-node=1 -c2", (1, 2))],
+    [("mpi", "-n2", (2, 1)), ("hybrid", "-N1 --ntasks-per-node=1 -c2 --mem=2G", (1, 2))],
 )
 def test_ranks_and_threads_fill_the_allocation(slurm, job, tmp_path, script, options, team):
     printed = submit(slurm, tmp_path, script, options, job)
@@ -119,7 +122,22 @@ def test_ranks_and_threads_fill_the_allocation(slurm, job, tmp_path, script, opt
     assert (summary["ranks"], summary["threads"]) == team, printed
 
 
-def test_an_array_runs_each_value(slurm, job, tmp_path):
+def test_a_job_that_has_asked_for_too_little_memory_is_refused(slurm, job, tmp_path):
+    printed = submit(slurm, tmp_path, "mpi", "-n2 --mem-per-cpu=200M", job)
+    assert "the job has 0.419 GB there" in printed and not (tmp_path / "out").exists(), printed
+
+
+def test_the_suggested_command_runs(slurm, job, tmp_path):
+    suggested = slurm("hpcseis", "check", job, "--node", "2,7G").stdout
+    options = re.search(r"sbatch (.*) jobscripts/hybrid", suggested)[1]
+    printed = submit(slurm, tmp_path, "hybrid", options, job)
+    assert hpcseis.open_result(tmp_path / "out").summary["ranks"] == 2, printed
+
+
+def test_an_array_runs_each_value_after_one_shared_job(slurm, tmp_path):
+    write_job(tmp_path / "model.yaml", model_job("model"))
+    keys = {"task": "pstm", "data": "model/data.su", "after": "model.yaml", "report": False}
+    job = write_job(tmp_path / "job.yaml", keys | {"output": "out"})
     submit(slurm, tmp_path, "array", "-n1 --array=0-1", job, "it's: #1", "velocity", 1900, 2100)
     results = (hpcseis.open_result(tmp_path / f"it's: #1/{n}") for n in (0, 1))
     assert [result["velocity"].values.max() for result in results] == [1900, 2100]

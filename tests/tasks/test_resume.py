@@ -19,6 +19,7 @@ from support import (
 )
 
 import hpcseis
+from hpcseis.core.resources import Resources
 from hpcseis.io import lock
 from hpcseis.io.checkpoint import read_checkpoint
 
@@ -35,7 +36,7 @@ def jobs(line, lens_shots, tmp_path):
         "psdm": kirchhoff,
         "mva": kirchhoff | {"mva": {"iterations": 4}},
         "rtm": waves | {"rtm": {"angle_gathers": True}},
-        "lsm": waves,
+        "lsm": waves | {"lsm": {"iterations": 4}},
         "lsrtm": waves | {"lsrtm": {"iterations": 4}},
         "lsrtm by L-BFGS": waves | {"lsrtm": {"iterations": 3, "optimizer": "lbfgs"}},
         "fwi": waves | {"fwi": {"stages": STAGES, "estimate_source": True}},
@@ -59,6 +60,22 @@ def test_a_job_that_is_stopped_over_and_over_ends_the_same(jobs, tmp_path, task)
     result, stops = stopped_at_every_safe_point(jobs[task])
     assert stops >= 3
     assert_same(result, run(jobs[task] | {"output": tmp_path / "whole"}))
+
+
+def test_the_solve_of_least_squares_migration_has_safe_points(jobs, tmp_path):
+    whole = run(jobs["lsm"])
+    keys = {"task": "lsm", "output": tmp_path / "solve", "report": False}
+    solve = {"functions": whole.folder, "iterations": 4, "damping": whole.summary["damping"]}
+    result, stops = stopped_at_every_safe_point(keys | {"lsm": solve})
+    assert stops == 4 and misfit(result["perturbation"], whole["perturbation"]) < 1e-5
+
+
+def test_an_analysis_whose_traces_do_not_fit_reads_them_from_disk(jobs, tmp_path, monkeypatch):
+    kept = run(jobs["mva"])
+    monkeypatch.setattr(Resources, "spare", lambda *_: 2e5)
+    spilt = run(jobs["mva"] | {"output": tmp_path / "spilt"})
+    assert "traces will wait on disk" in (spilt.folder / "run.log").read_text()
+    assert_same(spilt, kept)
 
 
 def test_modelling_resumes_into_the_same_file(tmp_path):

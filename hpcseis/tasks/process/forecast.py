@@ -19,7 +19,7 @@ from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.processing.surface_consistent import SurfaceModel
 
 _WORKING_TRACES = 12_000  # for each thread, in blocks of midpoints and their copies
-_BYTES_PER_TRACE, _ON_ROOT = 180, 550  # of notes and corrections; of the surface-consistent system
+_BYTES_PER_TRACE, _ON_ROOT = 150, 400  # of notes and corrections; of the surface-consistent system
 _USUAL_PASSES, _USUAL_VELOCITIES = 5, 200  # of residual statics; and of all the scans together
 _TIMED_SHOTS = 3
 

@@ -1,0 +1,104 @@
+"""Jobs that meet each other, a slow rank 0, or an MPI library with no threads."""
+
+import fcntl
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from support import launch, model_job, write_job
+
+import hpcseis
+from hpcseis.io import lock
+
+
+def pstm_job(line, output, **keys):
+    return {"task": "pstm", "data": line, "velocity": 2000, "output": output, "report": False} | keys
+
+
+def test_separate_jobs_of_one_launch_both_run(line, tmp_path, monkeypatch):
+    monkeypatch.setenv("HPCSEIS_SEPARATE_JOBS", "1")
+    first, second = (write_job(tmp_path / f"{name}.yaml", pstm_job(line, name)) for name in "ab")
+    command = "-m", "hpcseis", "run"
+    done = launch(1, *command, first, ":", "-n", 1, sys.executable, *command, second)
+    assert done.returncode == 0, done.stderr
+    assert [hpcseis.open_result(tmp_path / name).summary["ranks"] for name in "ab"] == [1, 1]
+
+
+def test_a_job_waits_for_an_earlier_one_that_is_running_elsewhere(tmp_path):
+    earlier = write_job(tmp_path / "model.yaml", model_job(tmp_path / "model"))
+    job = pstm_job(tmp_path / "model/data.su", tmp_path / "out", after=earlier)
+    (tmp_path / "model").mkdir()
+    holder = lock.locked(tmp_path / "model")
+    holder.__enter__()
+    with pytest.raises(hpcseis.Stopped, match="wall_time"):
+        hpcseis.run(job | {"wall_time": 0.5}, quiet=True)
+    threading.Timer(0.5, holder.__exit__, (None,) * 3).start()  # it dies unfinished
+    assert hpcseis.run(job, quiet=True)["image"].values.max() > 0.02
+    assert "waiting for the job" in (tmp_path / "out/run.log").read_text()
+
+
+def test_a_stop_keeps_its_status_however_slow_rank_0_is_to_unlock(line, tmp_path):
+    job = write_job(tmp_path / "job.yaml", pstm_job(line, "out", wall_time=1e-6))
+    program = """
+import sys, time
+from hpcseis.cli.main import main
+from hpcseis.io.lock import Lock
+from hpcseis.parallel import failure
+failure._WAIT_FOR_ALL, failure._abort = 0.1, lambda *_: sys.exit(9)
+sign = Lock.sign
+Lock.sign = lambda lock: (time.sleep(0.7 * bool(lock._beats)), sign(lock))
+sys.exit(main(["run", sys.argv[1]]))
+"""
+    done = launch(2, "-c", program, job)
+    assert (done.returncode, done.stderr.count("--resume")) == (75, 1), done.stderr
+
+
+LONG_FAULT = """
+import sys, mpi4py
+mpi4py.rc.thread_level = "funneled"
+from hpcseis.parallel.failure import fail_together
+from hpcseis.parallel.launch import world
+with fail_together(ranks := world()):
+    if ranks.rank:
+        raise ValueError("long " * 20_000)
+    ranks.Barrier()
+"""
+
+
+def test_a_long_message_ends_a_job_whose_library_allows_no_threads():
+    done = launch(2, "-c", LONG_FAULT, timeout=30)
+    assert (done.returncode, done.stderr.count("ValueError: long")) == (1, 1)
+
+
+@pytest.mark.parametrize("has_finished", [False, True])
+def test_a_holder_that_was_suspended_notices_its_successor(line, tmp_path, monkeypatch, has_finished):
+    program = """
+import os, signal, sys
+from hpcseis.cli.main import main
+from hpcseis.io import lock
+from hpcseis.kirchhoff import time_imaging
+lock._BEAT = 0.05
+time_imaging.compile_kernels = lambda: os.kill(os.getpid(), signal.SIGSTOP)
+sys.exit(main(["run", sys.argv[1]]))
+"""
+    command = [sys.executable, "-c", program, write_job(tmp_path / "a.yaml", pstm_job(line, "out"))]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, env=dict(os.environ)) as first:
+        os.waitpid(first.pid, os.WUNTRACED)
+        monkeypatch.setattr(fcntl, "flock", lambda *_: None)  # as if it were on another node
+        monkeypatch.setattr(lock.socket, "gethostname", lambda: "elsewhere")
+        monkeypatch.setattr(lock, "_BEAT", 0.05)
+        successor = lock.locked(tmp_path / "out")
+        held = successor.__enter__()
+        if has_finished:
+            successor.__exit__(None, None, None)
+        first.send_signal(signal.SIGCONT)
+        assert first.wait(60) == 2 and "taken by another job" in first.stderr.read().decode()
+    assert not (tmp_path / "out/result.h5").exists()
+    if not has_finished:
+        time.sleep(0.15)
+        held.check()
+        successor.__exit__(None, None, None)
