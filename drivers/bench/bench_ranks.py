@@ -72,23 +72,30 @@ def slowed(job: str) -> None:
         rate = sum(len(share) / sum(share) for share in shares)
         lost = result.summary["seconds"]["migrate"] - sum(map(len, shares)) / rate
         timing.show("shots of the quick rank / of the slow one", len(shares[0]), len(shares[1]), "")
-        timing.show("RTM's time over that with no waiting / a quick shot", lost, float(np.mean(spent)))
+        timing.show(
+            "RTM's time over that with no waiting / a quick shot", lost, float(np.mean(spent))
+        )
 
 
 def on_ranks(ranks: int, measurement: str, job: dict[str, Any]) -> None:
     path = job["output"].with_suffix(".yaml")
     path.write_text(json.dumps(job, default=str))
-    subprocess.run(["mpiexec", "-n", str(ranks), sys.executable, __file__, measurement, path], check=True)
+    subprocess.run(
+        ["mpiexec", "-n", str(ranks), sys.executable, __file__, measurement, path], check=True
+    )
     alone = hpcseis.run(job | {"output": path.with_suffix(".alone")}, quiet=True)
     assert alone is not None
     expected, found = alone["image"].values, hpcseis.open_result(job["output"])["image"].values
-    print(f"  difference from one rank: {np.linalg.norm(found - expected) / np.linalg.norm(expected):.1e}")
+    difference = np.linalg.norm(found - expected) / np.linalg.norm(expected)
+    print(f"  difference from one rank: {difference:.1e}")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder, common = Path(scratch), MEDIUM | {"report": False}
-        hpcseis.run(common | {"task": "model", "survey": SURVEY, "output": folder / "model"}, quiet=True)
+        hpcseis.run(
+            common | {"task": "model", "survey": SURVEY, "output": folder / "model"}, quiet=True
+        )
         common["data"] = folder / "model/data.su"
         fine = {"psdm": {"table_spacing": 15}}
         on_ranks(RANKS, "tables", common | fine | {"task": "psdm", "output": folder / "psdm"})

@@ -16,7 +16,7 @@ import argparse
 import json
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -92,7 +92,9 @@ def sharing_cost(
     traces, migration = np.arange(len(imaging.data.survey)), make()
     one = imaging.load(traces[len(traces) // 2, None], imaging.data.survey.time.step, 1)
     batch = partial(imaging._migrated, traces[:1], migration, one, 1)
-    best = timing.best_times({"batch": batch, "shares": partial(imaging.shares, 300, traces), "make": make}, 1)
+    best = timing.best_times(
+        {"batch": batch, "shares": partial(imaging.shares, 300, traces), "make": make}, 1
+    )
     repeated = best["make"] + best["shares"] + BATCHES * best["batch"]
     image, classes = 8 * imaging.x.n * imaging.down.n, len(imaging.classes.filled)
     gathers = np.zeros(int(imaging.gather_bytes / classes / 4), np.float32)

@@ -1,32 +1,24 @@
 """Automatic migration velocity analysis (Maciel 2011): its defaults, and the whole of it."""
 
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from hpcseis.analysis.assessment import assess
 from hpcseis.analysis.balancing import balanced
-from hpcseis.analysis.coherence import MEASURES
 from hpcseis.analysis.flattening import Flattening
-from hpcseis.analysis.gather_sharing import group_sizes
+from hpcseis.analysis.forecast import AnalysisForecast
 from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.options import PLAIN_BOUNDS, MvaOptions
 from hpcseis.analysis.record import ModelRecorder, spline_fields, velocity_field
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.verdict import Verdict
-from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.memory import gigabytes
-from hpcseis.core.resources import Estimate, Resources, Timing, seconds
 from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.kirchhoff.time_imaging import time_line, time_migration
-from hpcseis.kirchhoff.time_migration import compile_kernels
 from hpcseis.marine.sea import chosen_sea
 from hpcseis.optimize.history import History
 from hpcseis.parallel.context import Context
@@ -42,13 +34,6 @@ _PERIODS_PER_KNOT = 6
 _MOST_TIME_KNOTS = 20
 _SLOWEST = 20.0  # m/s
 _LEAST_FOLD = 0.25  # of the offset classes
-
-# For estimates of memory and time.
-_WORKING_GATHERS, _FINAL_FIELDS = 16, 3
-_USUAL_ITERATIONS, _EVALUATIONS = 15, 1.5  # in a stage; and migrations for each of them
-_SCANNED_VELOCITIES, _MEASURING = 130, 2.0
-_USUAL_TOP, _USUAL_RISE = 1800.0, 350.0  # RMS velocity in m/s, and its rise in each second
-_ROOT_SECONDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,72 +88,12 @@ class VelocityAnalysis:
         start = _start(start_on(x, t) if start_on else None, nodes, options, water)
         return cls(imaging, measured, sampling, start, replace(options, has_start=bool(start_on)))
 
-    def estimate(self, resources: Resources) -> Estimate:
-        """The memory, and the work if every stage runs to its limit."""
-        needed, traces = self._needs(resources)
-        held = min(traces, resources.spare(needed))
-        if held < traces:
-            log.info("%s of each rank's traces will wait on disk", gigabytes(traces - held))
-        # The last image is made after the traces and the gathers have gone.
-        last = self.imaging.estimate(resources)
-        each = max(needed.bytes_per_rank + held, last.bytes_per_rank)
-        root = max(needed.root_bytes, last.bytes_per_rank + last.root_bytes + self._fields - each)
-        return Estimate(each, needed.work, root)
-
-    def _needs(self, resources: Resources) -> tuple[Estimate, float]:
-        """What the iterations need without their traces, and the bytes of a rank's traces."""
-        x, t, options, survey = self.sampling.x, self.sampling.t, self.options, self.measured.survey
-        classes, ranks = len(self.imaging.classes.filled), resources.ranks
-        line = 4 * len(survey) * survey.time.n * min(survey.time.step / t.step, 1)
-        # A gather has two weights, and its image and derivative before and after the exchange.
-        gathers = 4 * (4 if ranks == 1 else 6) * x.n * classes * t.n / ranks
-        working = resources.threads * (2 * line / classes + _WORKING_GATHERS * 8 * classes * t.n)
-        passes = options.iterations * len(options.objective)
-        work = f"up to {passes} iterations, each of {self.imaging.work(x.n)}"
-        saved = 4 * 4 * options.saved_gathers * classes * t.n + self._fields
-        traces = line / min(group_sizes(ranks, classes, x.n))
-        return Estimate(gathers + working, work, saved), traces
-
     @property
-    def _fields(self) -> float:
-        """The bytes of the velocities and the uncertainty, with their working copies."""
-        return 4 * _FINAL_FIELDS * self.imaging.x.n * self.imaging.down.n
-
-    def timing(self, resources: Resources) -> Timing:
-        """How long it would take, from a few traces and with the usual number of iterations."""
-        imaging, options, x, t = self.imaging, self.options, self.sampling.x, self.sampling.t
-        compile_kernels()
-        migration = time_migration(imaging, x.values, t, velocity := self._likely_rms(x, t))
-        measured, spent = replace(imaging, data=self.measured), []
-
-        def migrate(traces: Integers) -> None:
-            started = time.perf_counter()
-            sections = measured.load(traces, t.step, 1)
-            spent.append((time.perf_counter() - started) / len(traces))
-            migration.gathers(sections, velocity, derivative=True)
-
-        once, loading = imaging.timing(migrate).shared, min(spent) * len(imaging.data.survey)
-        gather = np.random.default_rng(0).normal(size=(len(imaging.classes.filled), t.n))
-        measuring = x.n * sum(seconds(partial(one, gather, gather)) for one in MEASURES.values())
-        once += _MEASURING * measuring - loading
-        usual, most = (
-            _EVALUATIONS * min(options.iterations, limit) * len(options.objective)
-            for limit in (_USUAL_ITERATIONS, options.iterations)
+    def forecast(self) -> AnalysisForecast:
+        """What the analysis will take."""
+        return AnalysisForecast(
+            self.imaging, self.measured, self.sampling, self.start, self.options
         )
-        scan = (_SCANNED_VELOCITIES if options.scan else _SCANNED_VELOCITIES / 4) * (
-            x[self.sampling.scanned].n / x.n
-        )
-        last = time_line(imaging, self._likely_rms(imaging.x, imaging.down))
-        shared = loading + (usual + scan + 2) * once + last.shared
-        longer = 1 + (most - usual) * once / shared
-        remark = f"with the usual iterations, and {longer:.1f} times as long at their limit"
-        return Timing(shared, last.pieces, last.serial + _ROOT_SECONDS * (1 + usual / 20), remark)
-
-    def _likely_rms(self, x: Axis, t: Axis) -> Floats:
-        """The start, or else the velocity of a usual basin. The aperture grows with it."""
-        if self.options.has_start:
-            return self.start.rms(x, t)
-        return np.tile(_USUAL_TOP + _USUAL_RISE * t.values, (x.n, 1))
 
     def run(self, context: Context) -> Analysed | None:
         """Analyse on all ranks, and answer on the root."""
@@ -178,8 +103,7 @@ class VelocityAnalysis:
     def gathers(self, context: Context) -> ImageGathers:
         """Read each rank's offset classes."""
         measures, balance = self.options.measures, self.options.balance
-        resources = context.team.resources
-        room = resources.spare(self._needs(resources)[0])
+        room = self.forecast.room_for_traces(context.team.resources)
         return ImageGathers(
             self.imaging, self.measured, self.sampling, measures, balance, room, context
         )

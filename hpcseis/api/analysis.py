@@ -98,7 +98,7 @@ def analyse_velocity(
         options = replace(mva.options(), objective=tuple(names or mva.objective), measures=measures)
         start_on = None if velocity is None else partial(_start_on, velocity)
         analysis = VelocityAnalysis.plan(imaging, start_on, options)
-        call.check_fits(analysis.estimate)
+        call.check_fits(lambda resources: analysis.forecast.estimate(resources, has_folder=False))
         if (found := analysis.run(call)) is None:
             return call.result(None, {})
         metrics = {"verdict": found.verdict.summary(), **found.history.summary()}

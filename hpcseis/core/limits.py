@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+PYTHON_BYTES = 230e6  # of a rank that has loaded its libraries and kernels
+
 _PROC = Path("/proc")
 _SLURM_MEGABYTE = 1 << 20
 _M_ARENA_MAX = -8
@@ -24,9 +26,14 @@ def node_memory() -> float:
     return min(limits)
 
 
-def free_memory() -> float:
-    """The part of `node_memory` that other programs do not hold now."""
-    return min(node_memory(), _stated(_PROC / "meminfo").get("MemAvailable", math.inf))
+def free_memory(ranks: int) -> float:
+    """The part of `node_memory` that is left by other programs, and by a caller's own arrays.
+
+    The node's other `ranks` are taken to hold as much as this one.
+    """
+    held = max(_stated(_PROC / "self/status").get("VmRSS", 0) - PYTHON_BYTES, 0)
+    available = _stated(_PROC / "meminfo").get("MemAvailable", math.inf)
+    return min(node_memory() - ranks * held, available)
 
 
 def process_memory() -> float:

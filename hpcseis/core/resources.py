@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from hpcseis.core.errors import InputError
+from hpcseis.core.limits import PYTHON_BYTES
 from hpcseis.core.memory import gigabytes
 
-PYTHON_BYTES = 230e6  # of a rank that has loaded its libraries and kernels
 DISK_SPEED = 4e8  # bytes a second that one process is assumed to write
 
 _SPARE = 0.7  # of the memory that is left; estimates are not exact

@@ -14,7 +14,7 @@ from scipy import integrate
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.resources import Estimate, Resources, Timing, seconds
+from hpcseis.core.resources import Estimate, Resources
 from hpcseis.core.survey import SAME_PLACE, Survey
 from hpcseis.imaging.line_migration import ReverseTimeMigration
 from hpcseis.imaging.reverse_time import RtmOptions
@@ -71,10 +71,8 @@ class ExplodingReflectors:
         """The memory and the work, which are the root's alone."""
         return Estimate(self.engine.working_bytes(2), self.engine.work(1))
 
-    def timing(self, resources: Resources) -> Timing:
-        """How long it would take, which is one propagation on the root."""
-        self.engine.compile()
-        return Timing(0, 1, seconds(lambda: self.run(Context())))
+    def timing(self, resources: Resources) -> None:
+        """There is no trial, since the whole job is one propagation."""
 
     def run(self, context: Context) -> dict[str, Field] | None:
         """The image, with the illumination and the velocity, on the root."""

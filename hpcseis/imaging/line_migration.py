@@ -19,6 +19,7 @@ from hpcseis.signal.data import Data
 from hpcseis.signal.levelling import vertical_gain
 from hpcseis.wave.budget import ShotBudget
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.storage import release_buffer
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +93,7 @@ class ReverseTimeMigration:
         context.compile(lambda: compile_kernels(self.engine, self.options))
         zeros: dict[str, Floats] = {name: np.zeros(shape) for name, shape in self._shapes().items()}
         with context.phase("migrate"):
-            return accumulate(
+            sums = accumulate(
                 context,
                 "migrating",
                 Sums(np.zeros(len(cells), bool), zeros),
@@ -100,7 +101,9 @@ class ReverseTimeMigration:
                 threads=budget.threads,
                 batches=lambda todo: list(todo[np.argsort(-cells[todo], kind="stable"), None]),
                 save_last=save_last,
-            ).totals
+            )
+        release_buffer()
+        return sums.totals
 
     def _migrated(self, memory: float, number: int) -> ShotImages:
         traces = self.engine.survey.shots[number]

@@ -61,6 +61,11 @@ class DataWindow:
         return self.windowed(self.traces)
 
     @property
+    def live_samples(self) -> float:
+        """The number of samples within the window."""
+        return float(self.weights.mean()) * self.traces.size
+
+    @property
     def nbytes(self) -> int:
         """Its memory."""
         return self.traces.nbytes + self.weights.nbytes

@@ -125,8 +125,8 @@ class WaveformInversion:
             def gradient(n: int, engine: Engine = engine, memory: float = budget.memory) -> None:
                 engine.shot(n).misfit_gradient(np.copy, memory)
 
-            evaluations = self._evaluations * self._iterations(stage) + 2
-            spent += budget.time_shots(engine, gradient, 2) * share * evaluations * fields / 2
+            passes = share * (self._evaluations * self._iterations(stage) + 2) * fields / 2
+            spent += budget.time_shots(engine, gradient, 2) * passes * groups.widening(engine)
         return Timing(spent, groups.per_iteration, remark="if every stage runs to its limit")
 
     @property

@@ -104,6 +104,7 @@ class LeastSquaresRtm:
             1 if self.options.optimizer == "cgls" else usual_evaluations(self.groups.are_random)
         )
         share = self.groups.per_iteration / len(self.data.survey.shots)
+        share *= self.groups.widening(self.engine)
         return _PASSES_AROUND + share * trials * self.options.iterations
 
     def _budget(self, resources: Resources) -> ShotBudget:

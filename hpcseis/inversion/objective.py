@@ -16,12 +16,13 @@ from hpcseis.inversion.data_window import DataWindow, Selection
 from hpcseis.inversion.misfits import Misfit
 from hpcseis.inversion.observed import ObservedShots, ShotCache
 from hpcseis.inversion.passes import ShotPasses
-from hpcseis.inversion.shot_groups import Draw, ShotGroups
+from hpcseis.inversion.shot_groups import Draw, ShotGroups, check_encoded_share
 from hpcseis.parallel.accumulation import Parts
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import collective
 from hpcseis.wave.budget import ShotBudget
 from hpcseis.wave.engine import Engine, ShotSolver, Supershot
+from hpcseis.wave.storage import release_buffer
 
 _ROOM_FOR_SHOTS = 0.3  # of the spare memory; source wavefields save far more time with the rest
 _WITH_OTHERS = 1.25  # times its share: a rank also takes shots that slower ones have left
@@ -82,9 +83,10 @@ class DistributedObjective:
         )
         others = replace(others, bytes_per_rank=others.bytes_per_rank + copies * room)
         traces = 8 * _WORKING_COPIES * max(map(len, survey.shots)) * survey.time.n
-        working, shots = engine.working_bytes(2) + traces + model, groups.per_iteration
+        widening = groups.widening(engine)
+        working, shots = widening * engine.working_bytes(2) + traces + model, groups.per_iteration
         return ShotBudget.of(
-            engine, resources, others, working, cls.fields_per_shot, 1, shots
+            engine, resources, others, working, cls.fields_per_shot, widening, shots
         ), room
 
     @collective
@@ -98,14 +100,21 @@ class DistributedObjective:
 
         def measured(group: int) -> Parts:
             windows = [self._window(number) for number in self.groups.members[group]]
-            sums = [sum(map(self._energy, windows)), sum(one.observed.any() for one in windows)]
-            return {"energy": (slice(None), np.array(sums, float))}
+            live = kept = sum(one.live_samples for one in windows if one.observed.any())
+            if sample.signs is not None:
+                encoded = self._encoded(group, sample.signs)
+                kept = len(encoded[0].shots) * encoded[1].live_samples if encoded else 0
+            sums = sum(map(self._energy, windows)), live, kept
+            return {"sums": (slice(None), np.array(sums, float))}
 
-        sample = self.groups.sample().groups
-        sums = self.passes.total(["energy"], sample, {"energy": (2,)}, measured, is_lasting=True)
-        energy, live = self.team.broadcast(sums["energy"])
+        sample = self.groups.sample()
+        sums = self.passes.total(
+            ["energy"], sample.groups, {"sums": (3,)}, measured, is_lasting=True
+        )
+        energy, live, kept = self.team.broadcast(sums["sums"])
         if not live:
             raise InputError("no data are left to fit: check data.mute, data.bandpass and offsets")
+        check_encoded_share(kept / live)
         self.is_relative = bool(0 < energy < np.inf)
         self.zero_data_misfit = float(energy) if self.is_relative else 1.0
 
@@ -167,6 +176,7 @@ class DistributedObjective:
             return {"each": each} | ({"shown": pair} if gather.solver.number == shown else {})
 
         sums = self._total(["fits", model], self.groups.every_shot(), shapes, parts)
+        release_buffer()
         return ShotFits(sums["each"], *sums["shown"].astype(np.float32))
 
     def _total(
@@ -191,13 +201,20 @@ class DistributedObjective:
         return self.passes.total([*identity, draw.signs], groups, shapes, of_group, **manner)
 
     def _gathers(self, group: int, draw: Draw) -> Iterator[Gather]:
-        shots, engine = self.groups.members[group].tolist(), self._engine
         if draw.signs is None:
-            yield from (Gather(engine.shot(n), self._window(n)) for n in shots)
-        elif (rows := self.groups.shared_rows(group)).size:
-            fired = Supershot(shots, draw.signs[shots], engine.survey.shots[shots[0]][rows[0]])
-            window = DataWindow.encoded([*map(self._window, shots)], fired.signs, rows)
-            yield Gather(ShotSolver(engine, fired), window)
+            for number in self.groups.members[group].tolist():
+                yield Gather(self._engine.shot(number), self._window(number))
+        elif encoded := self._encoded(group, draw.signs):
+            yield Gather(ShotSolver(self._engine, encoded[0]), encoded[1])
+
+    def _encoded(self, group: int, signs: Floats) -> tuple[Supershot, DataWindow] | None:
+        """A group's supershot and its data. A silent shot is not fired: it would mute the rest."""
+        windows = {number: self._window(number) for number in self.groups.members[group].tolist()}
+        shots = [number for number, window in windows.items() if window.live_samples]
+        if not shots or not (rows := self.groups.shared_rows(shots)).size:
+            return None
+        fired = Supershot(shots, signs[shots], self._engine.survey.shots[shots[0]][rows[0]])
+        return fired, DataWindow.encoded([windows[number] for number in shots], fired.signs, rows)
 
     def _window(self, number: int) -> DataWindow:
         return self._windows.get(number, lambda: self._observed.window(number, self._selection))

@@ -58,7 +58,7 @@ class ShotPasses:
             self._ledger[key] = sums.state()
             self._context.checkpoints.write()
 
-        Accumulation(self._context, sums, save, stops_from=self._stops_from).run(
+        Accumulation(self._context, sums, save, stops_from=self._stops_from, stops_at_end=True).run(
             self._dealer,
             [item for item in items if not sums.done[item]],
             lambda item: Piece(np.array([item]), work(item)),

@@ -55,7 +55,7 @@ class StageRecorder:
         """Advance `search`, and return the model that it ends with. `kept` is saved with it."""
 
         def safe_point() -> None:
-            state = {**kept, "history": self.history.state(), "search": vars(search)}
+            state = {**kept, "history": self.history.state(), "search": vars(search).copy()}
             self._passes.forget()
             self._context.checkpoints.safe_point("inversion", state)
 

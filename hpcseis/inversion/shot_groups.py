@@ -9,11 +9,13 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
+from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
 
 _SAME_RECEIVER = 0.02  # of the receiver interval
 _LEAST_SHARED = 0.5  # of the traces, that supershots must keep
+_LEAST_LIVE = 0.1  # of the samples that a stage fits
 _BATCHES_IN_SAMPLE = 4
 
 
@@ -40,9 +42,7 @@ class ShotGroups:
         members = np.array_split(order, -(-len(order) // (encoding or 1)))
         groups = cls(survey, members, batch if batch and batch < len(members) else None)
         if groups.are_encoded:
-            kept = sum(groups.shared_rows(group).size for group in range(len(members))) / len(
-                survey
-            )
+            kept = sum(groups.shared_rows(one.tolist()).size for one in members) / len(survey)
             if kept < _LEAST_SHARED:
                 raise InputError(
                     f"with encoding: {encoding}, only {kept:.0%} of the traces have a receiver "
@@ -89,10 +89,16 @@ class ShotGroups:
         signs = random.choice([-1.0, 1.0], len(self.survey.shots))
         return Draw(groups, signs if self.are_encoded else None)
 
-    def shared_rows(self, group: int) -> Integers:
-        """Where each of a group's shots has the receivers that all have, as (shot, receiver)."""
+    def widening(self, engine: Engine) -> float:
+        """How much more of the model a supershot works on than one of its shots."""
+        spans = [*map(engine.columns, self.members[len(self.members) // 2].tolist())]
+        width = max(span.stop for span in spans) - min(span.start for span in spans)
+        return width / max(span.stop - span.start for span in spans)
+
+    def shared_rows(self, numbers: Sequence[int]) -> Integers:
+        """Where each of some shots has the receivers that all have, as (shot, receiver)."""
         survey = self.survey
-        first, *_ = shots = [survey.shots[number] for number in self.members[group]]
+        first, *_ = shots = [survey.shots[number] for number in numbers]
         wanted = survey.receiver_x[first] + 1j * survey.receiver_z[first]
         apart = [
             np.abs(wanted[:, None] - survey.receiver_x[shot] - 1j * survey.receiver_z[shot])
@@ -101,3 +107,15 @@ class ShotGroups:
         tolerance = _SAME_RECEIVER * (survey.receiver_interval or survey.midpoint_interval)
         is_shared = np.all([one.min(axis=1) <= tolerance for one in apart], axis=0)
         return np.array([one.argmin(axis=1)[is_shared] for one in apart])
+
+
+def check_encoded_share(share: float) -> None:
+    """Refuse, or warn of, supershots that keep only a `share` of a stage's samples."""
+    problem = (
+        f"the supershots keep only {share:.0%} of the data, since each loses what a mute, a dead "
+        "trace or the stage's offsets take from any of its shots: lower `encoding`, or use `batch`"
+    )
+    if share < _LEAST_LIVE:
+        raise InputError(problem)
+    if share < _LEAST_SHARED:
+        log.warning("%s", problem)

@@ -52,7 +52,8 @@ def reading_in_parts(share: Map) -> Iterator[None]:
 
 def indexed_headers(layouts: Sequence[Layout], fields: Fields) -> dict[Path, np.ndarray]:
     """The headers of those files that gain by an index. Their checksums are noted on the way."""
-    layouts = [one for one in layouts if one.positions is None and not is_packed(one.path)]
+    plain = {one.path: one for one in layouts if one.positions is None and not is_packed(one.path)}
+    layouts = list(plain.values())
     if sum(layout.size for layout in layouts) < _LEAST_BYTES:
         return {}
     versions = [version_of(layout.path) for layout in layouts]

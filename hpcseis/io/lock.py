@@ -15,6 +15,7 @@ from hpcseis.core.errors import InputError
 
 _BEAT = 3.0  # seconds between the holder's signs of life
 _MISSED_BEATS = 4
+_SIGNATURE_BYTES = 128
 
 
 class FolderInUse(InputError):
@@ -35,8 +36,9 @@ class Lock:
             self.is_lost = self.is_lost or (self._beats > 0 and self._has_other_holder())
             if not self.is_lost:
                 with suppress(OSError):
-                    self._file.truncate(0)
-                    self._file.write(self._name + str(self._beats).encode())
+                    # Never empty in between, which a reader on another node could mistake.
+                    signature = (self._name + str(self._beats).encode()).ljust(_SIGNATURE_BYTES)
+                    os.pwrite(self._file.fileno(), signature, 0)
                     os.fsync(self._file.fileno())
                 self._beats, self._signed_at = self._beats + 1, time.time()
 
@@ -64,8 +66,12 @@ class Lock:
 def locked(folder: Path) -> Iterator[Lock]:
     """A killed holder never blocks the next: its lock dies with it, and its beats stop."""
     path = folder / ".lock"
-    with path.open("a+b", buffering=0) as file:
-        _take(path, file)
+    try:
+        descriptor, is_new = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
+    except FileExistsError:
+        descriptor, is_new = os.open(path, os.O_RDWR | os.O_CREAT, 0o666), False
+    with os.fdopen(descriptor, "rb+", buffering=0) as file:
+        _take(path, file, is_new)
         lock, finished = Lock(path, file), threading.Event()
 
         def keep_signing() -> None:
@@ -85,25 +91,24 @@ def locked(folder: Path) -> Iterator[Lock]:
                 path.unlink(missing_ok=True)
 
 
-def is_locked(folder: Path) -> bool:
-    """Whether a running job holds a folder."""
+def has_holder(folder: Path) -> bool:
+    """Whether a running job holds a folder. It takes a beat or more to tell, and writes nothing."""
     try:
-        with locked(folder):
-            return False
-    except FolderInUse:
-        return True
+        return _beats(folder / ".lock", (folder / ".lock").read_bytes())
+    except FileNotFoundError:
+        return False
 
 
-def _take(path: Path, file: BinaryIO) -> None:
-    file.seek(0)
+def _take(path: Path, file: BinaryIO, is_new: bool) -> None:
     holder, host = file.read(), socket.gethostname()
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         # The last holder may have removed the file since it was opened here.
         taken = not (path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno())))
-        taken = taken or (not holder.startswith(f"{host} ".encode()) and _beats(path, holder))
+        is_free = is_new or holder.startswith(f"{host} ".encode())
+        taken = taken or (not is_free and _beats(path, holder))
     except OSError as error:
-        taken = error.errno in (errno.EAGAIN, errno.EACCES) or _beats(path, holder)
+        taken = error.errno in (errno.EAGAIN, errno.EACCES) or (not is_new and _beats(path, holder))
     if taken:
         who = holder.decode(errors="replace").partition("\n")[0] or "another process"
         raise FolderInUse(
@@ -114,7 +119,7 @@ def _take(path: Path, file: BinaryIO) -> None:
 
 def _beats(path: Path, seen: bytes) -> bool:
     """Judged by change and not by age, since the nodes' clocks may differ."""
-    for _ in range(_MISSED_BEATS if seen else 0):
+    for _ in range(_MISSED_BEATS):
         time.sleep(_BEAT)
         with suppress(FileNotFoundError):
             if path.read_bytes() == seen:

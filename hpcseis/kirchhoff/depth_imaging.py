@@ -21,7 +21,7 @@ from hpcseis.kirchhoff.table_plan import TablePlan
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
 from hpcseis.rays.medium import Medium, detail_length
-from hpcseis.rays.tables import Traveltimes
+from hpcseis.rays.tables import Surface, Traveltimes
 from hpcseis.signal.data import Data
 from hpcseis.signal.spectrum import Band
 from hpcseis.velocity.dix import rms_from_depth
@@ -32,6 +32,9 @@ log = logging.getLogger(__name__)
 
 _APERTURE = 1.5  # times the image's depth
 _LONGEST_WAVELENGTH = 0.08  # of the image's depth: tables are no coarser, whatever the band
+_LARGE_TABLES, _WIDENINGS = 2.5e8, (4, 3, 2)  # bytes, past which tables may lie further apart
+_TIME_ERROR = 3e-4  # of the deepest traveltime, that this may cost
+_LEVEL = 0.05  # wavelengths by which stations may then miss the line between two tables
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,16 @@ class DepthRays:
         tables = TablePlan.of(medium, options.traveltimes, survey, x, z, aperture, spacing)
         return cls(velocity, tables, replace(options, aperture=aperture, table_spacing=spacing))
 
+    def widened(self, survey: Survey) -> "DepthRays":
+        """The same with fewer tables, if they are large and little changes along the line."""
+        medium, usual = self.tables.maker.medium, self.options.table_spacing or 0
+        if self.tables.bytes < _LARGE_TABLES:
+            return self
+        spacing, aperture = _widest_spacing(medium, survey, usual), self.options.aperture or 0
+        x, z = self.velocity.axes
+        tables = TablePlan.of(medium, self.options.traveltimes, survey, x, z, aperture, spacing)
+        return replace(self, tables=tables, options=replace(self.options, table_spacing=spacing))
+
     def migration(self, context: Context, record_end: float) -> DepthMigration:
         """Compute the tables, on all ranks together."""
         context.compile(self._compile)
@@ -106,8 +119,12 @@ class DepthImaging:
         model: Model,
         grid: tuple[Axis | None, Axis | None],
         options: DepthOptions,
+        is_start: bool = False,
     ) -> "DepthImaging":
-        """Onto the axes of `grid`, which are by default the model's."""
+        """Onto the axes of `grid`, which are by default the model's.
+
+        If the model `is_start`, the tables must also suit later ones that have more detail.
+        """
         survey = data.survey
         x, z = image_columns(grid[0] or model.x, survey), grid[1] or model.z
         velocity = on_grid(model.velocity, x, z)
@@ -123,6 +140,8 @@ class DepthImaging:
             mean = Field(rms.values.mean(axis=0), rms.axes[1:])
             beams = FresnelStack(mean, band, options.radius_scale)
         rays = DepthRays.plan(model, velocity, survey, band.centre, options)
+        if options.table_spacing is None and not is_start:
+            rays = rays.widened(survey)
         rays.tables.describe()
         log.info("aperture: %g m", rays.options.aperture)
         return cls(imaging, rays, beams)
@@ -166,6 +185,19 @@ class DepthImaging:
         index = imaging.classes.index
         sections = imaging.load(np.flatnonzero(np.isin(index, index[traces])), step, threads)
         return [section.only(traces) for section in thread_map(self.beams, sections, threads)]
+
+
+def _widest_spacing(medium: Medium, survey: Survey, usual: float) -> float:
+    """How far apart tables may lie where the velocity and the ground hardly change sideways."""
+    stations = (survey.source_x, survey.source_z), (survey.receiver_x, survey.receiver_z)
+    for factor in () if medium.is_rough else _WIDENINGS:
+        wider = float(f"{factor * usual:.2g}")
+        relief = max(
+            np.abs(Surface.through(*one, wider).height_over(*one)).max() for one in stations
+        )
+        if relief < _LEVEL * medium.wavelength and medium.interpolation_error(wider) < _TIME_ERROR:
+            return wider
+    return usual
 
 
 def check_aperture(aperture: float | None, wavelength: float) -> None:

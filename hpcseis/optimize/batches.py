@@ -12,6 +12,7 @@ from hpcseis.optimize.descent import descend
 from hpcseis.optimize.search import Minimum, Objective, Search
 
 _ITERATIONS_PER_SAMPLE = 3  # a new one costs an evaluation more
+_MOST_FAILURES = 4  # samples in a row that give no step
 _USUAL_TRIALS = 1.1  # in one line search
 
 
@@ -33,13 +34,19 @@ def descend_on_batches(
     objective_of: Callable[[int], Objective], search: Search, *, iterations: int, **settings: Any
 ) -> Minimum:
     """Advance a search that began on `objective_of(0)`. The settings are those of `descend`."""
+    failures = 0
     while (iteration := search.iterations) < iterations:
         sample, is_later = divmod(iteration, _ITERATIONS_PER_SAMPLE)
-        objective, search.earlier_values = objective_of(sample), []
-        if sample and not is_later:
+        objective, search.earlier_values = objective_of(sample + search.passed_over), []
+        if failures or (sample and not is_later):
             search.value, search.gradient = objective(search.point)
+            search.first_value = search.first_value or search.value
             search.evaluations += 1
         minimum = descend(objective, search, iterations=iteration + 1, **settings)
-        if search.iterations == iteration:
+        if search.iterations > iteration:
+            failures = 0
+        elif (failures := failures + 1) == _MOST_FAILURES:
             return minimum
+        else:  # this sample may be fitted already, or hold no data
+            search.passed_over += 1
     return search.ended("the iteration limit")

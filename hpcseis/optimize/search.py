@@ -29,6 +29,7 @@ class Search:
     pairs: list[list[Floats]] = field(default_factory=list)  # moves, and changes of gradient
     conjugate: Floats | None = None  # of CGLS: its last direction, over that gradient's size
     earlier_values: list[float] = field(default_factory=list)
+    passed_over: int = 0  # random samples that gave no step
 
     @classmethod
     def starting(cls, point: Floats, value: float, gradient: Floats) -> "Search":

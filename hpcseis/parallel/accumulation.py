@@ -84,6 +84,7 @@ class Accumulation(Overseer):
     flush: Callable[[], None] = lambda: None  # on every rank, before its pieces count as done
     progress: Progress = field(default_factory=Progress)
     stops_from: float = 0.0  # on the monotonic clock
+    stops_at_end: bool = False  # also if nothing is left, as when another pass follows at once
 
     def run(
         self,
@@ -93,10 +94,11 @@ class Accumulation(Overseer):
         stay_put: bool = False,
     ) -> None:
         """Deal the pieces that have the root's `numbers`, and bring their sums to the root."""
-        self._next_pause, self._is_late = time.monotonic() + _SHORTEST_ROUND, False
+        self._paused_at, self._is_late = time.monotonic(), False
         dealer.deal(numbers, work, lambda _, piece: self.sums.add(piece), self, stay_put)
         self._reduce()
-        if self.context.team.broadcast(self._is_late and not self.sums.done.all()):
+        is_stopping = self._is_late and (self.stops_at_end or not self.sums.done.all())
+        if self.context.team.broadcast(is_stopping):
             if self.context.team.is_root:
                 self.save()
             self.context.checkpoints.stop_if_asked(late=True)
@@ -113,7 +115,10 @@ class Accumulation(Overseer):
 
     def wants_pause(self) -> bool:
         """Whether a round has ended."""
-        return time.monotonic() > self._next_pause
+        length = _WORK_PER_PAUSE * self.context.pause_seconds
+        return time.monotonic() - self._paused_at > min(
+            max(length, _SHORTEST_ROUND), _LONGEST_ROUND
+        )
 
     def pause(self) -> None:
         """Write a checkpoint of the pieces that have been finished."""
@@ -121,8 +126,8 @@ class Accumulation(Overseer):
         self._reduce()
         if self.context.team.is_root:
             self.save()
-        length = _WORK_PER_PAUSE * (time.monotonic() - started)
-        self._next_pause = time.monotonic() + min(max(length, _SHORTEST_ROUND), _LONGEST_ROUND)
+        self._paused_at = time.monotonic()
+        self.context.pause_seconds = self._paused_at - started
 
     def _reduce(self) -> None:
         self.flush()

@@ -68,6 +68,7 @@ class Context:
     def __init__(self, team: Team | None = None, checkpoints: Checkpoints | None = None) -> None:
         self.team, self.checkpoints = team or Team(), checkpoints or Checkpoints()
         self.seconds: dict[str, float] = {}
+        self.pause_seconds = 0.0  # that the latest checkpoint of sums has taken
 
     def compile(self, compile_kernels: Callable[[], None]) -> None:
         """Compile on the root, and load from its cache on the other ranks."""

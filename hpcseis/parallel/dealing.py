@@ -77,15 +77,15 @@ class Dealer:
                 future.result()  # an error is not to wait for its turn
                 source.finished(running.pop(future))
                 quiet_since = time.monotonic()
+            while begun and begun[0][1] not in running:
+                take(begun[0][0], begun.popleft()[1].result())
+            was_called = source.attend()
             while len(running) < self.threads and len(begun) < _AHEAD * self.threads:
                 if (item := source.next()) is None:
                     break
                 begun.append((item, self._begin(work, item)))
                 running[begun[-1][1]] = item
-            if begun and begun[0][1] not in running:
-                item, future = begun.popleft()
-                take(item, future.result())
-            elif source.attend():
+            if was_called:
                 quiet_since = time.monotonic()
             elif running:
                 timeout = nap(time.monotonic() - quiet_since) if team.size > 1 else None

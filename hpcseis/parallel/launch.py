@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import re
 import sys
 import time
 import warnings
@@ -15,7 +16,7 @@ _LAUNCHERS = (
     ("PMI_RANK", "PMI_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
-_LOCAL_COUNTS = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
+_LOCAL_COUNTS = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "SLURM_STEP_TASKS_PER_NODE")
 _TIME_TO_SPEAK = 2.0  # seconds; a launcher may end rank 0 as soon as another has failed
 
 
@@ -35,8 +36,11 @@ def are_separate_jobs() -> bool:
 
 def separate_jobs_here() -> int:
     """How many such jobs a launcher has put on this node, which then share its memory."""
-    counts = (os.environ.get(name, "") for name in _LOCAL_COUNTS if are_separate_jobs())
-    return next((int(count) for count in counts if count.isdecimal()), 1)
+    for name in _LOCAL_COUNTS if are_separate_jobs() else ():
+        # SLURM lists every node's, as in "4(x2),3".
+        if counts := re.findall(r"(?:^|,)(\d+)", os.environ.get(name, "")):
+            return max(1, *map(int, counts))
+    return 1
 
 
 def is_under_open_mpi() -> bool:

@@ -75,6 +75,13 @@ def shared_from_root(team: Team, value: Value) -> Value:
     return cast(Value, pickle.loads(team.broadcast(rest), buffers=places))
 
 
+def unshared(values: np.ndarray) -> np.ndarray:
+    """The array, or a copy if it lies in shared memory, which goes when MPI is finalized."""
+    contents = (content() for _, content in _windows)
+    is_shared = any(one is not None and np.may_share_memory(one, values) for one in contents)
+    return values.copy() if is_shared else values
+
+
 def array_bytes(value: Any) -> int:
     """The memory of the arrays within a value."""
     return sum(map(len, _taken_apart(value)[1]))

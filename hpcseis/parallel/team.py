@@ -1,5 +1,6 @@
 """The ranks of a job and the collective calls between them. One rank needs no MPI library."""
 
+import os
 import socket
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -42,14 +43,14 @@ class Team:
         host, cores = socket.gethostname(), available_cores()
         everyone = self.all_gather((host, cores))
         self.hosts = sorted({name for name, _ in everyone})
-        masks = [mask for name, mask in everyone if name == host] * separate_jobs_here()
-        sharing = sum(not cores.isdisjoint(mask) for mask in masks)
-        self.cores = max(min(len(cores) // sharing, granted_cores(len(masks))), 1)
+        masks, jobs = [mask for name, mask in everyone if name == host], separate_jobs_here()
+        sharing, neighbours = sum(not cores.isdisjoint(mask) for mask in masks), len(masks) * jobs
+        granted = min(granted_cores(neighbours), (os.cpu_count() or 1) // jobs)
+        self.cores = max(min(len(cores) // sharing, granted), 1)
         self.node_cores = len(cores.union(*masks))  # that the node's ranks may use between them
         self.threads = threads or self.cores
-        own = Resources(
-            self.size, self.threads, len(masks), node_memory(), free_memory(), process_memory()
-        )
+        limits = node_memory(), free_memory(neighbours), process_memory()
+        own = Resources(self.size, self.threads, neighbours, *limits)
         nodes, crowded = zip(*self.all_gather((own, sharing > len(cores))), strict=True)
         self.resources: Resources = min(nodes, key=lambda one: one.spare(Estimate(0, "")))
         self._is_crowded = any(crowded)

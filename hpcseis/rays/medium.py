@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.jit import inlined
 from hpcseis.velocity.regridding import smoothed
@@ -15,6 +16,8 @@ _ROUGH = 1.0  # second derivative, in velocities per wavelength squared
 _SMOOTH = 0.1  # the same, under which a longer length serves as well
 _CELLS_IN_DETAIL = 8
 _SMOOTHING = 0.5  # wavelengths
+_LARGE_MODEL = 2_000_000  # cells
+_DEPTHS_TRIED = 200
 
 
 class Spline(NamedTuple):
@@ -33,15 +36,30 @@ class Medium:
     def __init__(self, velocity: Field, wavelength: float) -> None:
         self.velocity, self.wavelength, (x, z) = velocity, wavelength, velocity.axes
         smooth = Field(velocity.values.astype(float), (x, z))
-        self.is_rough = np.abs(_curvatures(smooth) / smooth.values).max() * wavelength**2 > _ROUGH
+        curvatures = _curvatures(smooth)
+        self.is_rough = _sharpest(curvatures, smooth) * wavelength**2 > _ROUGH
         if self.is_rough:
             smooth = smoothed(smooth, _SMOOTHING * wavelength)
+            curvatures = _curvatures(smooth)
         self.smoothing = _SMOOTHING * wavelength * self.is_rough
-        self.curvatures = [Field(part, (x, z)) for part in _curvatures(smooth)]  # xx, xz, zz
-        padded = np.pad(smooth.values, _MARGIN, mode="reflect", reflect_type="odd")
+        # A large model is kept only as finely as rays can feel it.
+        finest = wavelength / _CELLS_IN_DETAIL * (smooth.values.size > _LARGE_MODEL)
+        kept = tuple(slice(None, None, max(int(finest / axis.step), 1)) for axis in (x, z))
+        axes = x, z = x[kept[0]], z[kept[1]]
+        self.curvatures = [Field(part[kept].copy(), axes) for part in curvatures]  # xx, xz, zz
+        padded = np.pad(smooth.values[kept], _MARGIN, mode="reflect", reflect_type="odd")
         coefficients = ndimage.spline_filter(np.maximum(padded, smooth.values.min() / 2))
         corner = x.origin - _MARGIN * x.step, z.origin - _MARGIN * z.step
         self.spline = Spline(coefficients, *corner, x.step, z.step)
+
+    def interpolation_error(self, spacing: float) -> float:
+        """The worst relative error of a vertical time that is taken halfway between two others."""
+        x, z = self.velocity.axes
+        across = Axis.covering("x", x.origin, x.last, spacing / 8)
+        slowness = 1 / self.velocity.resampled(across, z[:: z.n // _DEPTHS_TRIED + 1]).values
+        times = np.cumsum(slowness, axis=1, dtype=float)
+        missed = np.abs((times[:-8] + times[8:]) / 2 - times[4:-4])
+        return float(missed.max(initial=0) / times[:, -1].mean())
 
 
 def detail_length(velocity: Field, wavelength: float, longest: float) -> float:
@@ -51,18 +69,20 @@ def detail_length(velocity: Field, wavelength: float, longest: float) -> float:
     `wavelength`, unless the velocity's own grid is too coarse to hold such detail.
     """
     plain = Field(velocity.values.astype(float), velocity.axes)
-    curvature = float(np.abs(_curvatures(plain) / plain.values).max())
+    curvature = _sharpest(_curvatures(plain), plain)
     smooth = np.sqrt(_SMOOTH / max(curvature, 1e-30))
     held = _CELLS_IN_DETAIL * min(axis.step if axis.n > 1 else np.inf for axis in velocity.axes)
     return float(min(max(wavelength, smooth, held), longest))
 
 
-def _curvatures(velocity: Field) -> Floats:
+def _curvatures(velocity: Field) -> list[Floats]:
     (x, z), v = velocity.axes, np.pad(velocity.values, 1, mode="reflect", reflect_type="odd")
     mixed = (v[2:, 2:] - v[2:, :-2] - v[:-2, 2:] + v[:-2, :-2]) / (4 * x.step * z.step)
-    return np.array(
-        [np.diff(v, 2, 0)[:, 1:-1] / x.step**2, mixed, np.diff(v, 2, 1)[1:-1] / z.step**2]
-    )
+    return [np.diff(v, 2, 0)[:, 1:-1] / x.step**2, mixed, np.diff(v, 2, 1)[1:-1] / z.step**2]
+
+
+def _sharpest(curvatures: list[Floats], velocity: Field) -> float:
+    return max(float(np.abs(part / velocity.values).max()) for part in curvatures)
 
 
 Four = tuple[float, float, float, float]

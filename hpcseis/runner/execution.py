@@ -14,7 +14,7 @@ from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import RESULT, SUMMARY, write_fields
 from hpcseis.job.common import Job
-from hpcseis.parallel.node_memory import shared_from_root
+from hpcseis.parallel.node_memory import shared_from_root, unshared
 from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part, render_page
 from hpcseis.runner import output
@@ -122,4 +122,5 @@ def _write_results(
         **({"verdict": verdict.summary()} if verdict else {}),
         **outcome.metrics,
     }
+    fields = {name: replace(one, values=unshared(one.values)) for name, one in fields.items()}
     return Result(folder, summary, fields)

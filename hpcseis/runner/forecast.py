@@ -4,8 +4,9 @@ import logging
 import math
 from dataclasses import dataclass, replace
 
+from hpcseis.core.limits import PYTHON_BYTES
 from hpcseis.core.memory import gigabytes
-from hpcseis.core.resources import PYTHON_BYTES, Estimate, Resources, Timing
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.parallel.node_memory import array_bytes
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.runner.task import Plan

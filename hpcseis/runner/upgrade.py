@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 _NOT_IMAGES = ("stack", "gathers", "energy", "rate", "specular")  # among the sums of a migration
+_KEPT_FROM_3 = ("psdm.table_spacing",)  # whose default has changed, for very large tables
 _SHOT_FILES = ("shots", "data.su", "waveforms.su")  # the states of files that are being written
 # Steps that now switch themselves on, and that a run which began without them must not meet.
 _NEW_IN_FORMAT_3 = {
@@ -33,6 +34,8 @@ def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
         saved = _with_former(saved, dict.fromkeys(_NEW_IN_FORMAT_3.get(task, ()), False))
     if version < 4:
         saved = saved | {"states": _from_format_3(saved["states"])}
+        settings = saved["fingerprint"]["settings"]
+        saved = _with_former(saved, {key: settings[key] for key in _KEPT_FROM_3 if key in settings})
     return saved
 
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from hpcseis.core.errors import InputError
 from hpcseis.core.limits import spare_addresses
 from hpcseis.core.result import Result
-from hpcseis.io.lock import FolderInUse, is_locked
+from hpcseis.io.lock import FolderInUse, has_holder
 from hpcseis.io.results import SUMMARY
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import Job
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_WAITING_POLL = 1.0  # seconds
+_TRIAL_BYTES = 3e9  # at the most, since `check` often runs on a login node
 
 
 def run(
@@ -119,11 +119,8 @@ def _run_earlier(job: Job, team: Team, options: RunOptions) -> None:
 
 def _wait_for(folder: Path, team: Team, deadline: float) -> None:
     checkpoints = JobCheckpoints(team, {}, lambda states: None, deadline)
-    while True:
-        time.sleep(_WAITING_POLL)
+    while team.on_root(lambda: not (folder / SUMMARY).exists() and has_holder(folder)):
         checkpoints.stop_if_asked(team.broadcast(checkpoints.must_stop()))
-        if team.on_root(lambda: (folder / SUMMARY).exists() or not is_locked(folder)):
-            return
 
 
 def check_job(
@@ -164,10 +161,11 @@ def check_job(
 
 def _forecast(plan: Plan, planning: float, team: Team, nodes: Nodes | None) -> None:
     alone = replace(team.resources, ranks=1, threads=1, ranks_per_node=1)
+    alone = replace(alone, free_bytes=min(alone.free_bytes, _TRIAL_BYTES))
     with only_of_inputs():
         timing = plan.timing(alone)
     if timing is None:
-        log.info("the time of this task cannot be told beforehand")
+        log.info("the time of this job cannot be told beforehand")
         return
     forecast, cores = Forecast(plan, timing, planning), len(team.hosts) * team.node_cores
     if nodes is None:

@@ -111,7 +111,7 @@ class ReflectionTomography:
     ) -> "ReflectionTomography":
         """Choose the gathers, the smoothing and the bounds. `axes` are those of the result."""
         survey, measured, (x, z) = data.survey, balanced(data), start.axes
-        final = DepthImaging.plan(data, data.band(), start, axes, migration)
+        final = DepthImaging.plan(data, data.band(), start, axes, migration, is_start=True)
         band = measured.band().unless_drowned(data.band())
         spread, speeds = float(np.abs(survey.offset).max()), start.velocity.values
         if len(final.imaging.classes.filled) < 4 or min(start.shape) < 4:

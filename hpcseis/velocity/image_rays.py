@@ -5,7 +5,7 @@ are traced down together, each with its own column's velocity.
 """
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
@@ -28,9 +28,7 @@ def depth_reached(interval: Field) -> float:
 def image_rays(interval: Field) -> tuple[Floats, Floats]:
     """The rays' x and their depth under time zero, each as (ray, time)."""
     (x, t), speed = interval.axes, interval.values.astype(float)
-    bending = ndimage.gaussian_filter1d(
-        speed, _SMOOTHING * depth_reached(interval) / x.step + 0.1, axis=0, mode="nearest"
-    )
+    bending = _smoothed_across(speed, _SMOOTHING * depth_reached(interval) / x.step + 0.1)
     across, down = np.empty((2, t.n, x.n))
     across[0], down[0] = x.values, speed[:, 0] * t.origin / 2
     angle, bends = np.zeros(x.n), np.full(x.n, x.n > 1)
@@ -50,6 +48,16 @@ def image_rays(interval: Field) -> tuple[Floats, Floats]:
             bends &= ~crossing
         down[n] = down[n - 1] + length * np.cos(angle * bends)
     return across.T, down.T
+
+
+def _smoothed_across(values: Floats, sigma: float) -> Floats:
+    """A Gaussian along the first axis, by FFT, since it may span hundreds of columns."""
+    reach = int(4 * sigma + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    padded = np.pad(values.T - values[0, :, None], ((0, 0), (reach, reach)), mode="edge")
+    length = fft.next_fast_len(padded.shape[1], real=True)
+    spectra = fft.rfft(padded, length) * fft.rfft(weights / weights.sum(), length)
+    return fft.irfft(spectra, length)[:, 2 * reach : 2 * reach + len(values)].T + values[0]
 
 
 def to_depth(interval: Field, x: Axis, z: Axis, time_zero: float = 0.0) -> Field:

@@ -37,7 +37,7 @@ class ShotBudget:
         others: Estimate,
         working_bytes: float,
         fields: int,
-        planes: int = 1,
+        planes: float = 1,
         shots: int | None = None,
     ) -> "ShotBudget":
         """The quickest use of `wave.memory`, or of the memory that the `others` leave.
@@ -47,7 +47,7 @@ class ShotBudget:
         """
         most = min(resources.threads, -(-(shots or len(engine.survey.shots)) // resources.ranks))
         plane, count = 4 * int(engine.cells.max()), engine.snapshot_count
-        snapshot, checkpoint = planes * plane, _PLANES_IN_CHECKPOINT * plane
+        snapshot, checkpoint = int(planes * plane), _PLANES_IN_CHECKPOINT * plane
         least = math.sqrt(count * snapshot * checkpoint) + snapshot + checkpoint
 
         def on(threads: int) -> "ShotBudget":

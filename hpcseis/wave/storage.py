@@ -103,6 +103,11 @@ class Replay:
         _spare.buffer = self._buffer
 
 
+def release_buffer() -> None:
+    """Give back the memory that the calling thread has kept for its next replay."""
+    _spare.buffer = None
+
+
 def _take_buffer(size: int) -> np.ndarray:
     """A replay owns the buffer until it has been played, so two of them cannot share one."""
     buffer, _spare.buffer = getattr(_spare, "buffer", None), None

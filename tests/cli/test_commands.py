@@ -18,7 +18,10 @@ def test_check_reports_and_writes_nothing(line, tmp_path, capsys):
     job = write_job(tmp_path / "job.yaml", {"task": "mva", "data": line, "output": "out"})
     assert main(["check", str(job)]) == 0
     printed = capsys.readouterr().out
-    assert all(word in printed for word in ("shots", "every 0.004", "memory per rank", "work:", "time: about"))
+    assert all(
+        word in printed
+        for word in ("shots", "every 0.004", "memory per rank", "work:", "time: about")
+    )
     assert list(tmp_path.iterdir()) == [job]
 
 

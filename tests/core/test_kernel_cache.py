@@ -25,7 +25,12 @@ def package(tmp_path):
     (core := tmp_path / "hpcseis/core").mkdir(parents=True)
     for name in ("jit.py", "kernel_cache.py", "__init__.py"):
         shutil.copy(ROOT / "hpcseis/core" / name, core)
-    texts = {"__init__": "", "caller": CALLER, "callee": CALLEE.format(2), "constants": "OFFSET = 0"}
+    texts = {
+        "__init__": "",
+        "caller": CALLER,
+        "callee": CALLEE.format(2),
+        "constants": "OFFSET = 0",
+    }
     for name, text in texts.items():
         (core.parent / f"{name}.py").write_text(text)
     return core.parent

@@ -14,7 +14,11 @@ GB = 1e9
     ("group", "mount", "name"),
     [
         ("0::/slurm/job_7/task_0", "/ {} rw - cgroup2 cgroup2 rw", "memory.max"),
-        ("4:memory:/slurm/job_7/task_0", "/ {} rw - cgroup none rw,memory", "memory.limit_in_bytes"),
+        (
+            "4:memory:/slurm/job_7/task_0",
+            "/ {} rw - cgroup none rw,memory",
+            "memory.limit_in_bytes",
+        ),
         ("0::/pod/slurm/job_7/task_0", "/pod {} rw shared:9 - cgroup2 cgroup2 rw", "memory.max"),
     ],
 )
@@ -49,7 +53,9 @@ def test_a_job_is_refused_under_ulimit(line, tmp_path, monkeypatch):
     used, usual = limits._stated(limits._PROC / "self/status"), resource.getrlimit
     limit = used["VmSize"] - used["VmRSS"] + 10**9
     monkeypatch.setattr(
-        resource, "getrlimit", lambda kind: (limit,) * 2 if kind == resource.RLIMIT_DATA else usual(kind)
+        resource,
+        "getrlimit",
+        lambda kind: (limit,) * 2 if kind == resource.RLIMIT_DATA else usual(kind),
     )
     grid = {"x": {"n": 6000, "step": 0.4}}
     job = {"task": "pstm", "data": line, "velocity": 2000, "output": tmp_path / "out", "grid": grid}

@@ -53,7 +53,10 @@ def test_a_stored_file_of_shots_is_finished(tmp_path, version):
     resumed = (folder / "out/data.su").read_bytes()
     hpcseis.run(folder / "model.yaml", overwrite=True, quiet=True)
     whole = (folder / "out/data.su").read_bytes()
-    assert misfit(*(np.frombuffer(one, "<f4").reshape(12, -1)[:, 60:] for one in (resumed, whole))) < 1e-5
+    assert (
+        misfit(*(np.frombuffer(one, "<f4").reshape(12, -1)[:, 60:] for one in (resumed, whole)))
+        < 1e-5
+    )
 
 
 def test_a_stored_auto_run_goes_on_without_the_later_steps_through_further_stops(tmp_path):

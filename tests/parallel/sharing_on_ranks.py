@@ -88,7 +88,8 @@ def every_rank_reads_a_part_of_the_headers():
     header_index._LEAST_BYTES, header_index._PART_BYTES, node_memory._SMALL_TOTAL = 0, 50_000, 0
     read, usual = [], header_index.scan_traces
     header_index.scan_traces = lambda *given: read.append(len(given[2])) or usual(*given)
-    run_job(folder / "psdm.yaml", (), 1, RunOptions(quiet=True))
+    for field in (run_job(folder / "psdm.yaml", (), 1, RunOptions(quiet=True)) or {}).values():
+        assert node_memory.unshared(field.values) is field.values
     counts = team.all_gather(sum(read))
     assert sum(counts) == 656 and min(counts) > 120, counts
 

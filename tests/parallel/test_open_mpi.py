@@ -82,7 +82,9 @@ def test_the_advised_signal_stops_a_job_that_then_goes_on(lens_shots, tmp_path):
         time.sleep(0.01)
     process.send_signal(signal.SIGUSR1)
     status, printed = finish(process)
-    assert status == 75 and "send it SIGUSR1" in printed and "stopped by SIGUSR1" in printed, printed
+    assert status == 75 and "send it SIGUSR1" in printed and "stopped by SIGUSR1" in printed, (
+        printed
+    )
     status, printed = finish(start("-n 2", *command, "--set", "fwi.iterations=3"))
     assert status == 0 and "resuming after entry" in printed, printed
 

@@ -13,10 +13,18 @@ from support import launch, model_job, write_job
 
 import hpcseis
 from hpcseis.io import lock
+from hpcseis.parallel import accumulation
+from hpcseis.runner.checkpoints import JobCheckpoints
 
 
 def pstm_job(line, output, **keys):
-    return {"task": "pstm", "data": line, "velocity": 2000, "output": output, "report": False} | keys
+    return {
+        "task": "pstm",
+        "data": line,
+        "velocity": 2000,
+        "output": output,
+        "report": False,
+    } | keys
 
 
 def test_separate_jobs_of_one_launch_both_run(line, tmp_path, monkeypatch):
@@ -28,7 +36,8 @@ def test_separate_jobs_of_one_launch_both_run(line, tmp_path, monkeypatch):
     assert [hpcseis.open_result(tmp_path / name).summary["ranks"] for name in "ab"] == [1, 1]
 
 
-def test_a_job_waits_for_an_earlier_one_that_is_running_elsewhere(tmp_path):
+def test_a_job_waits_for_an_earlier_one_that_is_running_elsewhere(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_BEAT", 0.1)
     earlier = write_job(tmp_path / "model.yaml", model_job(tmp_path / "model"))
     job = pstm_job(tmp_path / "model/data.su", tmp_path / "out", after=earlier)
     (tmp_path / "model").mkdir()
@@ -57,6 +66,24 @@ sys.exit(main(["run", sys.argv[1]]))
     assert (done.returncode, done.stderr.count("--resume")) == (75, 1), done.stderr
 
 
+def test_one_rank_on_one_thread_saves_between_its_batches(line, tmp_path, monkeypatch):
+    monkeypatch.setattr(accumulation, "_LONGEST_ROUND", 0)
+    saved = []
+    monkeypatch.setattr(
+        JobCheckpoints, "save", lambda _, name, state: saved.append(state["done"].sum())
+    )
+    hpcseis.run(pstm_job(line, tmp_path / "out"), quiet=True, threads=1)
+    assert set(saved) >= set(range(82, 656, 82))
+
+
+def test_a_lock_that_has_not_been_signed_yet_is_respected(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_BEAT", 0.1)
+    (tmp_path / ".lock").touch()
+    threading.Timer(0.15, (tmp_path / ".lock").write_text, ["elsewhere process 1\n0"]).start()
+    with pytest.raises(lock.FolderInUse):
+        lock.locked(tmp_path).__enter__()
+
+
 LONG_FAULT = """
 import sys, mpi4py
 mpi4py.rc.thread_level = "funneled"
@@ -75,7 +102,9 @@ def test_a_long_message_ends_a_job_whose_library_allows_no_threads():
 
 
 @pytest.mark.parametrize("has_finished", [False, True])
-def test_a_holder_that_was_suspended_notices_its_successor(line, tmp_path, monkeypatch, has_finished):
+def test_a_holder_that_was_suspended_notices_its_successor(
+    line, tmp_path, monkeypatch, has_finished
+):
     program = """
 import os, signal, sys
 from hpcseis.cli.main import main

@@ -51,7 +51,9 @@ def test_the_mean_over_all_signs_is_the_gradient_of_the_single_shots(tmp_path):
 )
 def test_a_quarter_of_the_shots_finds_the_lens(many_shots, tmp_path, keys):
     stages = [{"frequency": 12}, {}]
-    settings = job(tmp_path, many_shots, "fwi", stages=stages, iterations=9, fixed_above=100, **keys)
+    settings = job(
+        tmp_path, many_shots, "fwi", stages=stages, iterations=9, fixed_above=100, **keys
+    )
     result = hpcseis.run(settings, quiet=True)
     assert misfit(result["velocity"].values - lens(0), lens() - lens(0)) < 0.7
     assert result["shot_correlation"].values.min() > 0.99
@@ -75,10 +77,10 @@ def test_batches_cover_the_line_evenly():
 
 def test_a_moving_spread_is_encoded_where_its_receivers_coincide():
     survey = streamer(6, 50, 100 + 25 * np.arange(20))
-    rows = ShotGroups.of(survey, 3, None).shared_rows(1)
+    rows = ShotGroups.of(survey, 3, None).shared_rows([3, 4, 5])
     x = np.array([survey.receiver_x[survey.shots[3 + n][own]] for n, own in enumerate(rows)])
     assert x.shape == (3, 16) and not np.ptp(x, axis=0).any()
-    with pytest.raises(hpcseis.InputError, match="only 0% of the traces .* use `batch`"):
+    with pytest.raises(hpcseis.InputError, match=r"only 0% of the traces .* use `batch`"):
         ShotGroups.of(streamer(6, 40, 100 + 25 * np.arange(20)), 3, None)
 
 
@@ -92,6 +94,24 @@ def test_a_moving_spread_is_encoded_where_its_receivers_coincide():
 def test_what_cannot_work_with_them_is_refused(lens_shots, tmp_path, task, keys, message):
     with pytest.raises(hpcseis.InputError, match=message):
         hpcseis.run(job(tmp_path, lens_shots, task, **keys))
+
+
+@pytest.mark.parametrize("keys", [{"batch": 1}, {"encoding": 5}])
+def test_silent_shots_do_not_end_a_stage(lens_shots, tmp_path, keys):
+    traces, survey = hpcseis.read_traces(lens_shots)
+    first = ShotGroups.of(survey, None, 1).drawn(0, 0).groups[0]
+    traces[survey.shots[first]] = 0
+    hpcseis.write_su(tmp_path / "holed.su", traces, survey)
+    settings = job(tmp_path, tmp_path / "holed.su", "fwi", stages=[{}], iterations=6, **keys)
+    result = hpcseis.run(settings, quiet=True)
+    assert result.summary["iterations"] == 6
+    assert correlation(result["velocity"].values - lens(0), lens() - lens(0)) > 0.2
+
+
+def test_supershots_that_a_window_empties_are_refused(lens_shots, tmp_path):
+    settings = job(tmp_path, lens_shots, "fwi", stages=[{"offsets": [0, 400]}], encoding=5)
+    with pytest.raises(hpcseis.InputError, match="supershots keep only 0% of the data"):
+        hpcseis.run(settings, quiet=True)
 
 
 SHORT = [

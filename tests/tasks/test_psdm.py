@@ -5,6 +5,9 @@ from support import direct_wave, launch, misfit, plane_reflection, ricker, strea
 
 import hpcseis
 from hpcseis import Axis, Survey
+from hpcseis.kirchhoff import depth_imaging
+from hpcseis.rays import medium
+from hpcseis.tasks.catalogue import load_job
 
 GRID = {"x": {"n": 41, "step": 10, "origin": 1800}, "z": {"n": 301, "step": 4}}
 
@@ -146,3 +149,25 @@ def test_an_aperture_or_angle_that_images_nothing_is_refused(line, tmp_path, key
     with pytest.raises(hpcseis.InputError, match=message):
         migrate(tmp_path, *hpcseis.read_traces(line), **keys)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("ripple", "widening"), [(0.0, 4), (0.02, 1)])
+def test_large_tables_lie_further_apart_where_that_changes_nothing(
+    line, tmp_path, monkeypatch, ripple, widening
+):
+    x, z = np.meshgrid(10.0 * np.arange(330), 10.0 * np.arange(130), indexing="ij")
+    velocity = (1800 + 0.6 * z) * (1 + 2e-5 * x + ripple * np.sin(x / 100))
+    velocity.astype("<f4").tofile(tmp_path / "v.bin")
+    axes = {"x": {"n": 330, "step": 10}, "z": {"n": 130, "step": 10}}
+    job = {"task": "psdm", "data": line, "velocity": {"file": tmp_path / "v.bin", **axes}}
+    job |= {"output": tmp_path / "out", "report": False}
+
+    def migrated():
+        image = hpcseis.run(job, quiet=True, overwrite=True)["image"]
+        return image, load_job(tmp_path / "out/job.yaml").psdm.table_spacing
+
+    image, spacing = migrated()
+    monkeypatch.setattr(depth_imaging, "_LARGE_TABLES", 0)
+    monkeypatch.setattr(medium, "_LARGE_MODEL", 0)
+    other, wider = migrated()
+    assert round(wider / spacing) == widening and misfit(other, image) < 0.02

@@ -28,11 +28,11 @@ class MvaPlan:
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.analysis.estimate(resources)
+        return self.analysis.forecast.estimate(resources)
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take."""
-        return self.analysis.timing(resources)
+        return self.analysis.forecast.timing()
 
     def run(self, context: Context) -> Outcome | None:
         """Analyse on every rank, and write the splines."""

@@ -30,7 +30,7 @@ class RtmPlan:
         """The memory and the work."""
         return self.migration.estimate(resources)
 
-    def timing(self, resources: Resources) -> Timing:
+    def timing(self, resources: Resources) -> Timing | None:
         """How long it would take."""
         return self.migration.timing(resources)
 

@@ -1,0 +1,122 @@
+"""The memory that a velocity analysis will take, and its time from a trial on a few traces."""
+
+import logging
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hpcseis.analysis.coherence import MEASURES
+from hpcseis.analysis.gather_sharing import group_sizes
+from hpcseis.analysis.options import MvaOptions
+from hpcseis.analysis.sampling import Sampling
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.memory import gigabytes
+from hpcseis.core.resources import Estimate, Resources, Timing, seconds
+from hpcseis.kirchhoff.section_imaging import SectionImaging
+from hpcseis.kirchhoff.time_imaging import time_line, time_migration
+from hpcseis.kirchhoff.time_migration import compile_kernels
+from hpcseis.signal.data import Data
+from hpcseis.velocity.splines import SplineModel
+
+log = logging.getLogger(__name__)
+
+_WORKING_GATHERS = 16  # in float64, on each thread that measures
+_FINAL_FIELDS = 3  # both velocities and the uncertainty
+_USUAL_ITERATIONS, _MIGRATIONS = 15, 1.5  # in a stage; and for each of them
+_SCANNED_VELOCITIES = 130
+_MEASURINGS = 2  # of a gather by every measure, for each migration
+_USUAL_TOP, _USUAL_RISE = 1800.0, 350.0  # RMS velocity in m/s, and its rise in each second
+_ROOT_SECONDS, _SAVING_SECONDS = 1.0, 0.05  # for the scan's paths and the verdict; for each model
+
+
+@dataclass(frozen=True, eq=False)
+class AnalysisForecast:
+    """The parts of a `VelocityAnalysis` that its cost depends on."""
+
+    imaging: SectionImaging
+    measured: Data
+    sampling: Sampling
+    start: SplineModel
+    options: MvaOptions
+
+    def room_for_traces(self, resources: Resources) -> float:
+        """The bytes of its traces that a rank may keep in memory."""
+        return resources.spare(self._without_traces(resources))
+
+    def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
+        """The memory, and the work at the most. Traces can wait on disk if it `has_folder`."""
+        needed, classes = self._without_traces(resources), len(self.imaging.classes.filled)
+        traces = self._trace_bytes / min(group_sizes(resources.ranks, classes, self.sampling.x.n))
+        held = min(traces, resources.spare(needed)) if has_folder else traces
+        if held < traces:
+            log.info("%s of each rank's traces will wait on disk", gigabytes(traces - held))
+        # The last image is made after the traces and the gathers have gone.
+        last = self.imaging.estimate(resources)
+        each = max(needed.bytes_per_rank + held, last.bytes_per_rank)
+        at_last = last.bytes_per_rank + last.root_bytes + self._field_bytes
+        return Estimate(each, needed.work, max(needed.root_bytes, at_last - each))
+
+    def _without_traces(self, resources: Resources) -> Estimate:
+        x, options, classes = self.sampling.x, self.options, len(self.imaging.classes.filled)
+        gather = 4 * classes * self.sampling.t.n
+        # A gather has two weights, and its image and derivative before and after the exchange.
+        gathers = (4 if resources.ranks == 1 else 6) * x.n * gather / resources.ranks
+        working = 2 * resources.threads * (self._trace_bytes / classes + _WORKING_GATHERS * gather)
+        passes = options.iterations * len(options.objective)
+        work = f"up to {passes} iterations, each of {self.imaging.work(x.n)}"
+        saved = 4 * options.saved_gathers * gather
+        return Estimate(gathers + working, work, saved + self._field_bytes)
+
+    @property
+    def _trace_bytes(self) -> float:
+        survey = self.measured.survey
+        return 4 * len(survey) * survey.time.n * min(survey.time.step / self.sampling.t.step, 1)
+
+    @property
+    def _field_bytes(self) -> float:
+        return 4 * _FINAL_FIELDS * self.imaging.x.n * self.imaging.down.n
+
+    def timing(self) -> Timing:
+        """How long it would take with the usual number of iterations."""
+        imaging, options, x = self.imaging, self.options, self.sampling.x
+        loading, once = self._trial()
+        usual, most = (
+            _MIGRATIONS * min(options.iterations, limit) * len(options.objective)
+            for limit in (_USUAL_ITERATIONS, options.iterations)
+        )
+        scan = (
+            _SCANNED_VELOCITIES * (1 if options.scan else 0.25) * x[self.sampling.scanned].n / x.n
+        )
+        last = time_line(imaging, self._likely_rms(imaging.x, imaging.down))
+        shared = loading + (usual + scan + 2) * once + last.shared
+        longer = 1 + (most - usual) * once / shared
+        remark = f"with the usual iterations, and {longer:.1f} times as long at their limit"
+        serial = last.serial + _ROOT_SECONDS + _SAVING_SECONDS * usual
+        return Timing(shared, last.pieces, serial, remark * (most > usual))
+
+    def _trial(self) -> tuple[float, float]:
+        """The seconds of loading the line, and of migrating and measuring the gathers once."""
+        imaging, x, t = replace(self.imaging, data=self.measured), self.sampling.x, self.sampling.t
+        compile_kernels()
+        velocity, per_trace = self._likely_rms(x, t), []
+        migration = time_migration(imaging, x.values, t, velocity)
+
+        def migrate(traces: Integers) -> None:
+            started = time.perf_counter()
+            sections = imaging.load(traces, t.step, 1)
+            per_trace.append((time.perf_counter() - started) / len(traces))
+            migration.gathers(sections, velocity, derivative=True)
+
+        both, loading = imaging.timing(migrate).shared, min(per_trace) * len(imaging.data.survey)
+        gather = np.random.default_rng(0).normal(size=(len(imaging.classes.filled), t.n))
+        measuring = sum(seconds(partial(one, gather, gather)) for one in MEASURES.values())
+        return loading, max(both - loading, 0) + _MEASURINGS * x.n * measuring
+
+    def _likely_rms(self, x: Axis, t: Axis) -> Floats:
+        """The start, or else the velocity of a usual basin. The aperture grows with it."""
+        if self.options.has_start:
+            return self.start.rms(x, t)
+        return np.tile(_USUAL_TOP + _USUAL_RISE * t.values, (x.n, 1))
