@@ -31,6 +31,7 @@ def main() -> None:
         settings = {"objective": objective, "parameter": parameter, "scan": False}
         job = {
             "task": "mva",
+            "report": False,
             "output": arguments.output / f"{objective}_{parameter}",
             "data": {"file": arguments.data, "source": arguments.source},
             "velocity": {"top": arguments.top, "gradient": arguments.gradient},

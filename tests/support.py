@@ -1,16 +1,19 @@
 """Analytic answers, small jobs and launchers that several test modules use."""
 
+import itertools
 import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy.special import hankel2
 
 from hpcseis import Axis, Stopped, Survey, run
+from hpcseis.runner.checkpoints import JobCheckpoints
 
 ROOT = Path(__file__).parent.parent
 
@@ -150,11 +153,13 @@ def hyperbolas(survey, events, frequency=25):
     return sum(a * ricker(t - np.hypot(t0, offset / v), frequency) for t0, v, a in events)
 
 
-def stopped_at_every_safe_point(job):
-    """The result, and how often the job stopped."""
-    for stops in range(100):
-        try:
-            return run(job | {"wall_time": 1e-6}, resume=True, quiet=True, threads=1), stops
-        except Stopped:
-            assert not (job["output"] / "summary.json").exists()
+def stopped_at_every_safe_point(job, every=1):
+    """The result, and how often the job stopped. With many safe points, `every` skips some."""
+    chances = itertools.count(1)
+    with mock.patch.object(JobCheckpoints, "must_stop", lambda *_: next(chances) % every == 0):
+        for stops in range(150):
+            try:
+                return run(job, resume=True, quiet=True, threads=1), stops
+            except Stopped:
+                assert not (job["output"] / "summary.json").exists()
     raise AssertionError("the job makes no headway")

@@ -114,7 +114,9 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles], anchor
+            assert anchor in [
+                re.sub(r"[,:]", "", one.lower()).replace(" ", "-") for one in titles
+            ], anchor
 
 
 def test_the_python_page_names_the_whole_api():

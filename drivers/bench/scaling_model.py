@@ -166,11 +166,12 @@ def wave_model(folder: Path, task: str, network: Network, planning: float) -> Mo
     data = {"file": folder / "process/data.su", "shots": [SHOTS // 2] * 2}
     job, passes = WAVES | {"task": task, "data": data, "output": folder / task}, 1
     few = {"iterations": MEASURED_ITERATIONS, "tolerance": 0}
-    job |= {"lsrtm": {"lsrtm": few}, "fwi": {"fwi": few | {"stages": [{}]}}}.get(task, {})
+    sections: dict[str, Any] = {"lsrtm": few, "fwi": {**few, "stages": [{}]}}
+    job |= {task: sections[task]} if task in sections else {}
     summary = run(job)
     serial, work = serial_and_work(summary)
     serial -= summary["seconds"]["plan"]
-    if task in ("lsrtm", "fwi"):
+    if task in sections:
         passes, scale = ITERATIONS, ITERATIONS / MEASURED_ITERATIONS
         serial, work = serial * scale, work * scale
     size = 8 * 4481 * 561 * 4  # a model there, and up to three sums back

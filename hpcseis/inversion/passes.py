@@ -52,7 +52,8 @@ class ShotPasses:
         if self._context.team.is_root:
             key = _digest([self._stage, np.array(items), *identity])
             self._lasting |= {key} if is_lasting else set()
-            sums = Sums.of_state(self._ledger[key], self._count) if key in self._ledger else sums
+            if key in self._ledger:
+                sums.restore(self._ledger[key])
 
         def save() -> None:
             self._ledger[key] = sums.state()

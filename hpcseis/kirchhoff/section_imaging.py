@@ -133,6 +133,9 @@ class SectionImaging:
                 return self._migrated(traces, migration, sections, team.threads)
 
         sums = Sums(np.zeros(len(self.data.survey), bool), {"stack": np.zeros(shape)})
+        if team.is_root:  # each class's gathers go straight to their place in the result
+            size = self.x[self.gather_columns].n, self.classes.axis.n, self.down.n
+            sums.places = np.zeros(size, np.float32).swapaxes(0, 1)
         batches = partial(self._batches, team=team, cuts_classes=cuts_classes)
         sums = accumulate(context, "migrating", sums, migrated, threads=1, batches=batches)
         with context.phase("migrate"):
@@ -144,9 +147,8 @@ class SectionImaging:
 
     def _fields(self, sums: Sums, fold: Floats, migration: Migration) -> dict[str, Field]:
         gather_x = self.x[self.gather_columns].named("gather_x")
-        gathers = np.zeros((gather_x.n, self.classes.axis.n, self.down.n), np.float32)
-        for number in self.classes.filled:
-            gathers[:, number] = sums.numbered.pop(number)
+        assert sums.places is not None
+        gathers = sums.places.swapaxes(0, 1)
         stack = migration.mean(sums.totals["stack"], fold)
         if self.data.is_gained:
             gain = migration.balancing()
@@ -191,7 +193,7 @@ class SectionImaging:
         image, gathers = 4 * self.x.n * self.down.n, self.gather_bytes
         each = 4 * at_once * len(survey) * survey.time.n + _WORKING_IMAGES * image
         each += min(gathers / resources.ranks, 2 * at_once * gathers)
-        return Estimate(each, self.work(self.x.n), root_bytes=1.5 * gathers)
+        return Estimate(each, self.work(self.x.n), root_bytes=gathers)
 
     @property
     def gather_bytes(self) -> float:

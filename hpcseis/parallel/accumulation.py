@@ -37,12 +37,12 @@ class Sums:
     done: np.ndarray  # whether each shot or trace is in the sums
     totals: dict[str, Floats]  # in float64
     numbered: dict[int, Floats] = field(default_factory=dict)
+    places: Floats | None = None  # zeros, whose rows are to hold the numbered arrays
 
-    @classmethod
-    def of_state(cls, state: Mapping[str, Any], count: int) -> "Sums":
-        """The sums over `count` items that a checkpoint has kept."""
-        done = np.pad(state["done"], (0, count - len(state["done"])))
-        return cls(done, state["totals"], dict(state["numbered"]))
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Make empty sums those that a checkpoint has kept."""
+        self.done[: len(state["done"])], self.totals = state["done"], state["totals"]
+        self._add_numbered(state["numbered"])
 
     def state(self) -> dict[str, Any]:
         """The mapping that a checkpoint keeps."""
@@ -68,6 +68,8 @@ class Sums:
 
     def _add_numbered(self, parts: Iterable[tuple[int, Floats]]) -> None:
         for number, part in parts:
+            if self.places is not None:
+                self.numbered.setdefault(number, self.places[number])
             if number in self.numbered:
                 self.numbered[number] += part
             else:
@@ -153,7 +155,8 @@ def accumulate(
     """
     team, checkpoints = context.team, context.checkpoints
     if saved := checkpoints.states.get(state):
-        sums = Sums.of_state(saved, len(sums.done))
+        sums.restore(saved)
+        checkpoints.states[state] = sums.state()  # or they would be in memory twice
         log.info("resuming with %d of %d already done", sums.done.sum(), len(sums.done))
     todo = np.flatnonzero(~team.broadcast(sums.done))
     dealt = batches(todo) if len(todo) else []

@@ -92,11 +92,11 @@ class Forecast:
         choices = [
             Resources(count * ranks, cores // ranks, ranks, nodes.memory / _MEMORY_MARGIN)
             for ranks in range(cores, 0, -1)
+            if cores % ranks == 0
         ]
-        widest = {one.threads: one for one in reversed(choices)}.values()
         times = {
             one: self.seconds(one, count * cores)
-            for one in widest
+            for one in choices
             if self._estimate(one).on_node(one.ranks_per_node) <= one.node_bytes
         }
         if not times:

@@ -82,8 +82,9 @@ class ShotFile:
     ) -> None:
         """The shots go through the root in batches, each followed by a safe point."""
         team, checkpoints, count = context.team, context.checkpoints, len(self.shots)
-        saved = team.broadcast(checkpoints.states.get(self.state))
-        sums = Sums.of_state(saved, count) if saved else Sums(np.zeros(count, bool), {})
+        sums = Sums(np.zeros(count, bool), {})
+        if saved := team.broadcast(checkpoints.states.get(self.state)):
+            sums.restore(saved)
         todo, size = np.flatnonzero(~sums.done).tolist(), 4 * sum(team.all_gather(team.threads))
         with context.progress(label, len(todo)) as progress:
             while batch := todo[:size]:

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from hpcseis import Axis, Field
 from hpcseis.imaging.hessian import Hessian, HessianInversion
 from hpcseis.imaging.point_spread import Lattices, windowed
+from hpcseis.parallel.context import Checkpoints
 
 SIZES = st.tuples(st.integers(14, 40), st.integers(14, 30))
 STRIDES = st.tuples(st.integers(3, 9), st.integers(3, 9))
@@ -45,7 +46,9 @@ def test_the_solve_matches_dense_damped_least_squares():
     normal = matrix.T @ matrix + np.diag((0.2 * hessian.gain.ravel()) ** 2)
     expected = np.linalg.solve(normal, matrix.T @ image.ravel())
     np.testing.assert_allclose(
-        HessianInversion(hessian, image, 0.2).solve(60)[0].ravel(), expected, atol=1e-7
+        HessianInversion(hessian, image, 0.2).solve(60, Checkpoints(), "")[0].ravel(),
+        expected,
+        atol=1e-7,
     )
 
 

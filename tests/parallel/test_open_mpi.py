@@ -37,7 +37,8 @@ def finish(process):
 
 def test_a_long_message_ends_a_job_without_thread_multiple():
     program = """
-import mpi4py
+import logging, mpi4py
+logging.disable()
 mpi4py.rc.thread_level = "funneled"
 from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.launch import world

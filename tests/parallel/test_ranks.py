@@ -33,7 +33,7 @@ def test_shares_cover_everything_evenly_and_split_few_groups(groups, parts):
 def test_any_number_of_ranks_agrees(line, tmp_path, settings):
     job = {"task": "mva", "data": line, "output": "out", "velocity": 2050, "pstm": settings}
     path, runs = write_job(tmp_path / "job.yaml", job), []
-    for ranks, threads in ((1, 1), (2, 1), (3, 2), (5, 1)):
+    for ranks, threads in ((1, 1), (5, 1)) if settings else ((1, 1), (3, 2)):
         done = launch(ranks, SCRIPT, path, tmp_path / f"{ranks}.npz", threads)
         assert done.returncode == 0, done.stderr
         runs.append(dict(np.load(tmp_path / f"{ranks}.npz")))

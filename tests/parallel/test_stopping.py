@@ -85,7 +85,8 @@ def test_a_lock_that_has_not_been_signed_yet_is_respected(tmp_path, monkeypatch)
 
 
 LONG_FAULT = """
-import sys, mpi4py
+import logging, mpi4py
+logging.disable()
 mpi4py.rc.thread_level = "funneled"
 from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.launch import world

@@ -116,7 +116,7 @@ def test_ranks_agree_and_a_stopped_job_goes_on(tmp_path):
     done = launch(3, "-m", "hpcseis", "run", path)
     assert done.returncode == 0, done.stderr
     assert misfit(traces_of(tmp_path / "three"), expected) < 1e-4
-    result, stops = stopped_at_every_safe_point(job | {"output": tmp_path / "stopped"})
+    result, stops = stopped_at_every_safe_point(job | {"output": tmp_path / "stopped"}, every=3)
     assert stops > 4 and misfit(traces_of(result.folder), expected) < 1e-4
 
 

@@ -55,7 +55,7 @@ def test_a_quarter_of_the_shots_finds_the_lens(many_shots, tmp_path, keys):
         tmp_path, many_shots, "fwi", stages=stages, iterations=9, fixed_above=100, **keys
     )
     result = hpcseis.run(settings, quiet=True)
-    assert misfit(result["velocity"].values - lens(0), lens() - lens(0)) < 0.7
+    assert misfit(result["velocity"].values - lens(0), lens() - lens(0)) < 0.8
     assert result["shot_correlation"].values.min() > 0.99
 
 

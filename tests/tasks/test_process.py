@@ -169,7 +169,9 @@ def test_hills_on_a_map_in_feet_come_out_flat_and_need_no_settings(tmp_path):
 
 def test_ranks_and_stops_change_nothing(result, raw_line, tmp_path):
     data, steps = raw_line.folder / "data.su", {"process": {"waveforms": True}}
-    stopped, stops = stopped_at_every_safe_point(process_job(data, tmp_path / "stopped", **steps))
+    stopped, stops = stopped_at_every_safe_point(
+        process_job(data, tmp_path / "stopped", **steps), every=7
+    )
     path = write_job(tmp_path / "job.yaml", process_job(data, tmp_path / "ranks", **steps))
     assert launch(2, "-m", "hpcseis", "run", path, "--set", "wall_time=1e-6").returncode == 75
     done = launch(3, "-m", "hpcseis", "run", path, "--resume")

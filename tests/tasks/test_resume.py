@@ -64,7 +64,7 @@ def test_a_job_that_is_stopped_over_and_over_ends_the_same(jobs, tmp_path, task)
 
 def test_the_solve_of_least_squares_migration_has_safe_points(jobs, tmp_path):
     whole = run(jobs["lsm"])
-    keys = {"task": "lsm", "output": tmp_path / "solve", "report": False}
+    keys = jobs["lsm"] | {"output": tmp_path / "solve"}
     solve = {"functions": whole.folder, "iterations": 4, "damping": whole.summary["damping"]}
     result, stops = stopped_at_every_safe_point(keys | {"lsm": solve})
     assert stops == 4 and misfit(result["perturbation"], whole["perturbation"]) < 1e-5
@@ -79,7 +79,7 @@ def test_an_analysis_whose_traces_do_not_fit_reads_them_from_disk(jobs, tmp_path
 
 
 def test_modelling_resumes_into_the_same_file(tmp_path):
-    assert stopped_at_every_safe_point(model_job(tmp_path / "a", noise=0.5))[1] >= 1
+    assert stopped_at_every_safe_point(model_job(tmp_path / "a", noise=0.5), every=9)[1] >= 3
     run(model_job(tmp_path / "b", noise=0.5))
     assert (tmp_path / "a/data.su").read_bytes() == (tmp_path / "b/data.su").read_bytes()
 
