@@ -42,6 +42,7 @@ WAVES = {
     "wavelet": {"ricker": 20},
 }
 BATCHES, LAST_BATCH = 4, 0.07  # of a rank in Kirchhoff migration, and the last one's share
+SOLVE_PASSES, SOLVE_RANKS = 60, 15  # of lsm; the ranks that gain, since each also copies the image
 ITERATIONS, MEASURED_ITERATIONS = 20, 2  # of the inversions
 
 
@@ -174,12 +175,18 @@ def wave_model(folder: Path, task: str, network: Network, planning: float) -> Mo
     if task in sections:
         passes, scale = ITERATIONS, ITERATIONS / MEASURED_ITERATIONS
         serial, work = serial * scale, work * scale
+    solve = max(summary["seconds"].get("solve", 0) - serial, 0)  # its shared part
+    work, passes = work - solve, passes + SOLVE_PASSES * bool(solve)
     size = 8 * 4481 * 561 * 4  # a model there, and up to three sums back
 
     def on_ranks(ranks: int) -> float:
-        return work * math.ceil(SHOTS / ranks) + passes * network.reduce(size, ranks)
+        return (
+            work * math.ceil(SHOTS / ranks)
+            + solve / min(ranks, SOLVE_RANKS)
+            + passes * network.reduce(size, ranks)
+        )
 
-    return Model(serial + planning, work * SHOTS, on_ranks)
+    return Model(serial + planning, work * SHOTS + solve, on_ranks)
 
 
 def main() -> None:

@@ -175,6 +175,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status. An error becomes one message."""
     # Before numpy loads: on a full node, a BLAS thread per core in every rank exhausts the limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Open MPI's UCX component prints errors over the shared windows that it is not even asked for.
+    os.environ.setdefault("OMPI_MCA_osc", "^ucx")
     speaks = launched_as()[0] == 0 or are_separate_jobs()
     with contextlib.nullcontext() if speaks else contextlib.redirect_stderr(io.StringIO()):
         arguments = _parser().parse_args(argv)

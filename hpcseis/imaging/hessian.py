@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import DTypeLike
 from scipy import fft
 
 from hpcseis.core.arrays import Floats
@@ -12,6 +13,7 @@ from hpcseis.core.field import Field
 from hpcseis.optimize.cgls import cgls
 from hpcseis.optimize.search import Search
 from hpcseis.parallel.context import Checkpoints
+from hpcseis.parallel.team import Team, collective
 
 _SHADOW = 0.5  # of the median gain: dimmer places are damped as if they had that much
 _LEAST_DAMPING, _PER_UNEXPLAINED, _TRIAL_ITERATIONS = 0.02, 0.5, 10
@@ -21,11 +23,12 @@ class Hessian:
     """H m = sum over nodes of PSF * (tent m), on a grid with `axes`.
 
     That is bilinear interpolation between `psfs` (node x, node z, lag x, lag z), which hold
-    beyond the outermost nodes. H is not symmetric.
+    beyond the outermost nodes. H is not symmetric. Each rank of the `team` has some rows of nodes,
+    and both directions answer on the root.
     """
 
-    def __init__(self, psfs: Field, axes: tuple[Axis, ...], threads: int = 1) -> None:
-        self.axes, self._threads, self.dtype = axes, threads, psfs.values.dtype
+    def __init__(self, psfs: Field, axes: tuple[Axis, ...], team: Team | None = None) -> None:
+        self.axes, self.team, self.dtype = axes, team or Team(threads=1), psfs.values.dtype
         nodes, lags = psfs.axes[:2], psfs.axes[2:]
         self._strides = [round(node.step / a.step) for node, a in zip(nodes, axes, strict=True)]
         self._length = [
@@ -40,18 +43,27 @@ class Hessian:
             padding.append((before, max(after, 0)))
             self._first_cell.append((before + 1) * stride - 1 - first)
             self._first_lag.append(lag.n // 2)
-        spectra = fft.rfft2(psfs.values, self._length)
-        self._spectra = np.pad(spectra, [*padding, (0, 0), (0, 0)], mode="edge")
+        rows, columns = (
+            np.pad(np.arange(node.n), ends, mode="edge")
+            for node, ends in zip(nodes, padding, strict=True)
+        )
+        self._counts, self._rows = (len(rows), len(columns)), self.team.own_rows(len(rows))
+        self._spectra = fft.rfft2(psfs.values[rows[self._rows]], self._length)[:, columns]
         tents = [1 - np.abs(np.arange(1 - stride, stride)) / stride for stride in self._strides]
         self._tent = np.outer(*tents).astype(self.dtype)
-        gains = Field(np.abs(spectra).max(axis=(2, 3)), nodes)
-        self.gain = gains.resampled(*axes).values  # the most that any wavenumber is amplified
+        gains = np.zeros(self._counts)
+        gains[self._rows] = np.abs(self._spectra).max(axis=(2, 3))
+        own = tuple(slice(first, first + n.n) for (first, _), n in zip(padding, nodes, strict=True))
+        gains = self.team.total(gains)[own].astype(self.dtype)
+        self.gain = Field(gains, nodes).resampled(*axes).values  # the most at any wavenumber
 
+    @collective
     def forward(self, model: Floats) -> Floats:
         """The image that migration would make of a perturbation."""
         patches = self._patches(model, self._tent.shape, blurred=False) * self._tent
         return self._joined(self._filtered(patches, self._spectra), blurred=True)
 
+    @collective
     def adjoint(self, image: Floats) -> Floats:
         """The transpose of `forward`."""
         patches = self._filtered(self._patches(image, self._length, True), self._spectra.conj())
@@ -59,30 +71,30 @@ class Hessian:
         return self._joined(patches[..., :rows, :columns] * self._tent, blurred=False)
 
     def _filtered(self, patches: Floats, spectra: np.ndarray) -> Floats:
-        product = fft.rfft2(patches, self._length, workers=self._threads)
+        product = fft.rfft2(patches, self._length, workers=self.team.threads)
         product *= spectra
-        return fft.irfft2(product, self._length, workers=self._threads, overwrite_x=True)
+        return fft.irfft2(product, self._length, workers=self.team.threads, overwrite_x=True)
 
-    def _canvas(self, blurred: bool) -> tuple[Floats, tuple[slice, ...]]:
+    def _canvas(self, blurred: bool, dtype: DTypeLike) -> tuple[Floats, tuple[slice, ...]]:
         """Zeros that hold every node's patch, and the grid's place in them."""
-        counts = self._spectra.shape[:2]
-        shape = np.multiply(counts, self._strides) + self._length
+        shape = np.multiply(self._counts, self._strides) + self._length
         corner = np.add(self._first_cell, self._first_lag if blurred else 0)
         place = tuple(slice(at, at + a.n) for at, a in zip(corner, self.axes, strict=True))
-        return np.zeros(shape, self.dtype), place
+        return np.zeros(shape, dtype), place
 
     def _patches(self, values: Floats, size: Sequence[int], blurred: bool) -> Floats:
-        canvas, place = self._canvas(blurred)
+        canvas, place = self._canvas(blurred, self.dtype)
         canvas[place] = values
-        (rows, columns), (across, down) = self._spectra.shape[:2], self._strides
-        return sliding_window_view(canvas, tuple(size))[::across, ::down][:rows, :columns]
+        (across, down), columns = self._strides, self._counts[1]
+        return sliding_window_view(canvas, tuple(size))[::across, ::down][self._rows, :columns]
 
     def _joined(self, patches: Floats, blurred: bool) -> Floats:
-        canvas, place = self._canvas(blurred)
+        canvas, place = self._canvas(blurred, float)  # so that the ranks' order does not matter
         (across, down), (width, height) = self._strides, patches.shape[2:]
         for row, column in np.ndindex(patches.shape[:2]):
-            canvas[row * across :, column * down :][:width, :height] += patches[row, column]
-        return canvas[place]
+            corner = canvas[(self._rows.start + row) * across :, column * down :]
+            corner[:width, :height] += patches[row, column]
+        return self.team.total(canvas[place]).astype(self.dtype, copy=False)
 
 
 class HessianInversion:

@@ -71,10 +71,23 @@ def deblur(
     damping: float | None,
     iterations: int,
     context: Context,
-) -> Deblurred:
-    """Solve H m = image by CGLS, on a root that directs. The PSFs sample the Hessian H."""
+) -> Deblurred | None:
+    """Solve H m = image by CGLS on all ranks, and answer on the root. The PSFs sample H."""
     psfs = windowed(psfs, window)
-    hessian = Hessian(psfs, image.axes, context.team.threads)
+    hessian = Hessian(psfs, image.axes, context.team)
+    return context.team.direct(
+        hessian, lambda: _solved(hessian, image, psfs, damping, iterations, context)
+    )
+
+
+def _solved(
+    hessian: Hessian,
+    image: Field,
+    psfs: Field,
+    damping: float | None,
+    iterations: int,
+    context: Context,
+) -> Deblurred:
     if damping is None:
         damping = suitable_damping(hessian, image.values, context.checkpoints)
     problem = HessianInversion(hessian, image.values, damping)

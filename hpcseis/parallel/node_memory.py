@@ -40,10 +40,11 @@ def filled_together(team: Team, shape: tuple[int, ...], dtype: DTypeLike) -> Ite
     size, everyone = math.prod(shape) * np.dtype(dtype).itemsize, team.communicator
     node = everyone.Split_type(MPI.COMM_TYPE_SHARED, team.rank)
     if not all(team.all_gather(_has_room(size))):
-        log.warning(
-            "%s has no room for %.0f MB, so every rank keeps its own copy: enlarge it (in Docker "
-            "with --shm-size)", _BACKING, size / 1e6,
-        )  # fmt: skip
+        if team.is_root:
+            log.warning(
+                "%s has no room for %.0f MB, so every rank keeps its own copy: enlarge it (in "
+                "Docker with --shm-size)", _BACKING, size / 1e6,
+            )  # fmt: skip
         node.Free()
         node = MPI.COMM_SELF.Dup()
     holders = everyone.Split(0 if node.rank == 0 else MPI.UNDEFINED, team.rank)

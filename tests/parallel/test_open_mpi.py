@@ -64,7 +64,9 @@ assert [len(one) for one in team.collect([sent])] == [len(sent)] * team.is_root
     assert status == 0, printed
 
 
-@pytest.mark.parametrize(("options", "threads"), [("-n 1", 1), ("-n 1 --bind-to none", 2)])
+@pytest.mark.parametrize(
+    ("options", "threads"), [("-n 1 --bind-to hwthread", 1), ("-n 1 --bind-to none", 2)]
+)
 def test_binding_to_one_core_is_warned_of(line, tmp_path, options, threads):
     job = {"task": "psdm", "data": line, "velocity": 2000, "output": "out", "report": False}
     status, printed = finish(start(options, "-m", "hpcseis", "run", write_job(tmp_path / "a", job)))
@@ -93,6 +95,6 @@ def test_the_advised_signal_stops_a_job_that_then_goes_on(lens_shots, tmp_path):
 def test_tables_in_shared_memory_give_one_ranks_image(line, tmp_path):
     job = {"task": "psdm", "data": line, "velocity": 2000, "output": "out", "report": False}
     status, printed = finish(start("-n 2", "-m", "hpcseis", "run", write_job(tmp_path / "a", job)))
-    assert status == 0, printed
+    assert status == 0 and "Error" not in printed, printed
     alone = hpcseis.run(job | {"output": tmp_path / "alone"}, quiet=True)
     assert misfit(hpcseis.open_result(tmp_path / "out")["image"], alone["image"]) < 1e-6

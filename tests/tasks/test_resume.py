@@ -84,7 +84,7 @@ def test_modelling_resumes_into_the_same_file(tmp_path):
     assert (tmp_path / "a/data.su").read_bytes() == (tmp_path / "b/data.su").read_bytes()
 
 
-@pytest.mark.parametrize("task", ["mva", "rtm", "fwi"])
+@pytest.mark.parametrize("task", ["mva", "lsm", "fwi"])
 def test_other_ranks_go_on_from_a_stop(jobs, tmp_path, task):
     path = write_job(tmp_path / "job.yaml", jobs[task])
     done = launch(2, "-m", "hpcseis", "run", path, "--set", "wall_time=1e-6")
@@ -92,7 +92,7 @@ def test_other_ranks_go_on_from_a_stop(jobs, tmp_path, task):
     assert launch(3, "-m", "hpcseis", "run", path, "--resume").returncode == 0
     whole, name = (
         run(jobs[task] | {"output": tmp_path / "whole"}),
-        "image" if task == "rtm" else "velocity",
+        "perturbation" if task == "lsm" else "velocity",
     )
     assert misfit(hpcseis.open_result(tmp_path / "out")[name], whole[name]) < 1e-5
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 from hpcseis.api.files import open_result
 from hpcseis.core.errors import InputError
@@ -18,6 +19,7 @@ from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.shot_job import open_inputs
 from hpcseis.parallel.context import Context
+from hpcseis.parallel.node_memory import shared_from_root
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.lsm.report import report
 from hpcseis.tasks.lsm.settings import LsmJob
@@ -46,10 +48,10 @@ class LsmPlan:
         return self.migration.timing(resources)
 
     def run(self, context: Context) -> Outcome | None:
-        """Migrate on every rank, and solve on the root."""
-        fields = {"velocity": self.migration.engine.velocity}
-        if (migrated := image_and_psfs(self.migration, self.lattices, context)) is not None:
-            fields = {"image": migrated[0], "functions": migrated[1], **fields}
+        """Migrate and solve on every rank."""
+        migrated = image_and_psfs(self.migration, self.lattices, context)
+        image, psfs = cast(tuple[Field, Field], shared_from_root(context.team, migrated))
+        fields = {"image": image, "functions": psfs, "velocity": self.migration.engine.velocity}
         return SolvePlan(self.job, fields, self.acquisition).run(context)
 
 
@@ -64,25 +66,27 @@ class SolvePlan:
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
         work = f"{self.job.lsm.iterations} iterations on stored point-spread functions"
-        return Estimate(0, work, root_bytes=30 * self.fields["functions"].values.nbytes)
+        size = self.fields["functions"].values.nbytes
+        return Estimate(size * (3 + 27 / resources.ranks), work)
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take, from one iteration."""
         image, psfs, settings = self.fields["image"], self.fields["functions"], self.job.lsm
         hessian = Hessian(psfs, image.axes)
         once = seconds(lambda: hessian.adjoint(hessian.forward(image.values)))
-        return Timing(0, 1, once * (settings.iterations + 10 * (settings.damping is None)))
+        return Timing(
+            once * (settings.iterations + 10 * (settings.damping is None)), psfs.axes[0].n
+        )
 
     def run(self, context: Context) -> Outcome | None:
-        """Solve on the root."""
-        return context.team.direct(context, lambda: self._solved(context))
-
-    def _solved(self, context: Context) -> Outcome:
+        """Solve on every rank."""
         settings, image, psfs = self.job.lsm, self.fields["image"], self.fields["functions"]
         with context.phase("solve"):
             found = deblur(
                 image, psfs, settings.window, settings.damping, settings.iterations, context
             )
+        if found is None:
+            return None
         fields = {"perturbation": found.perturbation, "history/objective": found.objective}
         metrics = {"damping": found.damping, "unexplained": found.unexplained}
         return Outcome(
