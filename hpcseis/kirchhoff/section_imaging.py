@@ -129,16 +129,15 @@ class SectionImaging:
         def migrated(traces: Integers) -> Piece:
             with context.phase("load"):
                 sections = load(traces)
-            with context.phase("migrate"):
-                return self._migrated(traces, migration, sections, team.threads)
+            return self._migrated(traces, migration, sections, team.threads)
 
         sums = Sums(np.zeros(len(self.data.survey), bool), {"stack": np.zeros(shape)})
         if team.is_root:  # each class's gathers go straight to their place in the result
             size = self.x[self.gather_columns].n, self.classes.axis.n, self.down.n
             sums.places = np.zeros(size, np.float32).swapaxes(0, 1)
         batches = partial(self._batches, team=team, cuts_classes=cuts_classes)
-        sums = accumulate(context, "migrating", sums, migrated, threads=1, batches=batches)
-        with context.phase("migrate"):
+        with context.phase("migrate", without="load"):
+            sums = accumulate(context, "migrating", sums, migrated, threads=1, batches=batches)
             fold = migration.fold(self.classes.axis.values[self.classes.filled], team)
         if not team.is_root:
             return {}

@@ -76,11 +76,12 @@ class Context:
             pass
 
     @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        """Count the block's time towards a phase."""
-        start = time.perf_counter()
+    def phase(self, name: str, without: str = "") -> Iterator[None]:
+        """Count the block's time towards a phase, `without` that of another within it."""
+        start = time.perf_counter() - self.seconds.get(without, 0)
         yield
-        self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start
+        spent = time.perf_counter() - self.seconds.get(without, 0) - start
+        self.seconds[name] = self.seconds.get(name, 0) + spent
 
     @contextmanager
     def progress(self, label: str, total: float) -> Iterator[Progress]:

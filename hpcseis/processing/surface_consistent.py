@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, sparse
+from scipy.linalg import blas
 from scipy.sparse.linalg import splu
 
 from hpcseis.core.arrays import Floats, Integers
@@ -137,8 +138,7 @@ class SurfaceModel:
             weighted = design.multiply(weights[:, None]).tocsr().T
             diagonal = np.where(np.arange(design.shape[1]) < count, damping, _FREE)
             normal = (weighted @ design + sparse.diags_array(diagonal)).tocsc()
-            factors = splu(normal, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-            return factors.solve(weighted @ values)
+            return _solved(normal, weighted @ values)
 
         if guess is None:
             terms = solve(weights, 1.0)
@@ -207,3 +207,11 @@ class SurfaceModel:
             if np.abs(position - np.rint(position)).max() < 0.02:
                 break
         return x
+
+
+def _solved(normal: sparse.csc_array, right_side: Floats) -> Floats:
+    """The solution of a symmetric positive system."""
+    # SuperLU reserves all the addresses that `ulimit -v` leaves. OpenBLAS would then try for ever
+    # to get its own buffer, so it is made to get that first.
+    blas.dtrsv(np.eye(1), np.ones(1))
+    return splu(normal, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(right_side)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from support import hyperbolas, streamer
@@ -74,3 +77,19 @@ def test_nmo_and_stack_match_a_plain_interpolation(origin):
     np.testing.assert_allclose(gathers.t.values[stack.argmax(axis=1)], 0.7, atol=1e-9)
     np.testing.assert_allclose(stack[:, 174], stack[:, 176], rtol=0.05)
     assert sorted(n for block in gathers.blocks() for n in block) == list(range(x.n))
+
+
+def test_the_solve_ends_when_few_addresses_are_left():
+    program = """
+import resource, numpy as np
+from scipy import sparse
+from hpcseis.core.limits import _PROC, _stated
+from hpcseis.processing import surface_consistent as module
+normal, factorise = sparse.csc_array(np.eye(60) + 1), module.splu
+def with_few_left(*arguments, **keywords):
+    resource.setrlimit(resource.RLIMIT_AS, (_stated(_PROC / "self/status")["VmSize"] + 10**7,) * 2)
+    return factorise(*arguments, **keywords)
+module.splu = with_few_left
+assert np.allclose(module._solved(normal, np.full(60, 61.0)), 1)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=20)
