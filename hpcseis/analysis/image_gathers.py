@@ -1,7 +1,7 @@
 """Common-image gathers (CIGs), their coherence and its velocity gradient, over all ranks.
 
-Each rank measures its own gathers, and only values and gradients are reduced. Every
-collective method answers on the root.
+Each rank measures its own gathers, and only values and gradients are reduced. Every collective
+method answers on the root.
 """
 
 from collections.abc import Mapping, Sequence

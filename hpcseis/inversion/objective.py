@@ -60,12 +60,8 @@ class DistributedObjective:
     def __init__(
         self, observed: ObservedShots, groups: ShotGroups, misfit: Misfit, context: Context
     ) -> None:
-        self.team, self.groups, self._observed, self._misfit = (
-            context.team,
-            groups,
-            observed,
-            misfit,
-        )
+        self.team, self.groups = context.team, groups
+        self._observed, self._misfit = observed, misfit
         self.passes = ShotPasses(context, len(groups.members))
         context.compile(observed.engine.compile)
 
@@ -85,9 +81,8 @@ class DistributedObjective:
         traces = 8 * _WORKING_COPIES * max(map(len, survey.shots)) * survey.time.n
         widening = groups.widening(engine)
         working, shots = widening * engine.working_bytes(2) + traces + model, groups.per_iteration
-        return ShotBudget.of(
-            engine, resources, others, working, cls.fields_per_shot, widening, shots
-        ), room
+        fields = cls.fields_per_shot
+        return ShotBudget.of(engine, resources, others, working, fields, widening, shots), room
 
     @collective
     def begin_stage(self, engine: Engine, selection: Selection) -> None:

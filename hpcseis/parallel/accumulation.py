@@ -117,10 +117,8 @@ class Accumulation(Overseer):
 
     def wants_pause(self) -> bool:
         """Whether a round has ended."""
-        length = _WORK_PER_PAUSE * self.context.pause_seconds
-        return time.monotonic() - self._paused_at > min(
-            max(length, _SHORTEST_ROUND), _LONGEST_ROUND
-        )
+        length = max(_WORK_PER_PAUSE * self.context.pause_seconds, _SHORTEST_ROUND)
+        return time.monotonic() - self._paused_at > min(length, _LONGEST_ROUND)
 
     def pause(self) -> None:
         """Write a checkpoint of the pieces that have been finished."""
