@@ -6,6 +6,7 @@ from support import model_job
 import hpcseis
 from hpcseis.core import limits
 from hpcseis.core.resources import Estimate, Resources
+from hpcseis.parallel.team import Team
 
 GB = 1e9
 
@@ -39,6 +40,22 @@ def test_slurms_grant_counts_without_a_cgroup(monkeypatch):
     assert limits.node_memory() == 300 * 2**20
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "200")
     assert limits.node_memory() == 200 * 2**20
+
+
+def test_separate_jobs_of_one_step_share_its_memory(monkeypatch):
+    grant = {"SLURM_MEM_PER_NODE": "16000", "SLURM_STEP_TASKS_PER_NODE": "8(x2),3"}
+    for name, value in (grant | {"HPCSEIS_SEPARATE_JOBS": "1"}).items():
+        monkeypatch.setenv(name, value)
+    resources = Team().resources
+    assert resources.ranks_per_node == 8 and resources.spare(Estimate(0, "")) < 2 * GB
+
+
+def test_what_a_caller_holds_is_not_free(tmp_path, monkeypatch):
+    (tmp_path / "self").mkdir()
+    (tmp_path / "self/status").write_text("VmRSS:\t 1000000 kB\n")
+    monkeypatch.setattr(limits, "_PROC", tmp_path)
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "2000")
+    assert limits.free_memory(2) == 2000 * 2**20 - 2 * (1.024 * GB - limits.PYTHON_BYTES)
 
 
 def test_ranks_that_fit_one_by_one_are_refused_together():

@@ -16,6 +16,7 @@ import hpcseis
 from hpcseis.core.resources import Resources
 from hpcseis.inversion import observed, passes
 from hpcseis.inversion.shot_groups import Draw, ShotGroups
+from hpcseis.io.checkpoint import read_checkpoint
 from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.fwi.plan import plan
@@ -135,6 +136,17 @@ def test_a_stop_after_every_shot_loses_none(lens_shots, tmp_path, monkeypatch, t
     assert stops > needed / 2 and len(gradients) == 2 * needed
     for name in whole:
         assert misfit(result[name], whole[name]) < 1e-4, name
+
+
+def test_a_pass_whose_shots_all_began_at_once_is_followed_by_the_stop(
+    lens_shots, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(passes, "_GRACE", 0)
+    with pytest.raises(hpcseis.Stopped):
+        hpcseis.run(job(tmp_path, lens_shots, "fwi") | {"wall_time": 1e-6}, quiet=True, threads=5)
+    states = read_checkpoint(tmp_path / "out/checkpoint.h5")["states"]
+    assert list(states) == ["passes"]
+    assert [one["done"].all() for one in states["passes"].values()] == [True]
 
 
 @pytest.mark.parametrize(("task", "keys"), SHORT[::2])
