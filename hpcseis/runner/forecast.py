@@ -64,14 +64,14 @@ class Forecast:
     timing: Timing
     planning: float
 
-    def seconds(self, resources: Resources, cores: int) -> float:
+    def _seconds(self, estimate: Estimate, resources: Resources, cores: int) -> float:
         """The wall time on these ranks and threads, which have so many cores between them."""
-        timing = replace(
-            self.timing, shared=self.timing.shared * self._estimate(resources).slowdown
-        )
+        shared = self.timing.shared * estimate.slowdown
         if resources.threads > 1:
-            timing = replace(timing, shared=timing.shared / _THREAD_EFFICIENCY)
-        wall = timing.wall(min(resources.ranks * resources.threads, cores))
+            shared /= _THREAD_EFFICIENCY
+        wall = replace(self.timing, shared=shared).wall(
+            min(resources.ranks * resources.threads, cores)
+        )
         return self.planning + wall + _REPORT_SECONDS * self.plan.job.report
 
     def _estimate(self, resources: Resources) -> Estimate:
@@ -81,7 +81,8 @@ class Forecast:
     def tell(self, resources: Resources, cores: int) -> None:
         """Log the wall time on the ranks that are at hand."""
         remark = f", {self.timing.remark}" * bool(self.timing.remark)
-        log.info("time: about %s%s", _in_words(self.seconds(resources, cores)), remark)
+        seconds = self._seconds(self._estimate(resources), resources, cores)
+        log.info("time: about %s%s", _in_words(seconds), remark)
 
     def suggest(self, nodes: Nodes) -> None:
         """Log the ranks, the threads, the memory and the time to ask for on some nodes."""
@@ -94,13 +95,14 @@ class Forecast:
             for ranks in range(cores, 0, -1)
             if cores % ranks == 0
         ]
+        estimates = {one: self._estimate(one) for one in choices}
         times = {
-            one: self.seconds(one, count * cores)
-            for one in choices
-            if self._estimate(one).on_node(one.ranks_per_node) <= one.node_bytes
+            one: self._seconds(estimate, one, count * cores)
+            for one, estimate in estimates.items()
+            if estimate.on_node(one.ranks_per_node) <= one.node_bytes
         }
         if not times:
-            least = self._estimate(choices[-1]).on_node(1) * _MEMORY_MARGIN
+            least = estimates[choices[-1]].on_node(1) * _MEMORY_MARGIN
             log.warning(
                 "the job does not fit on nodes of %s: with a thread on every core it needs %s",
                 gigabytes(nodes.memory), gigabytes(least),
@@ -108,7 +110,7 @@ class Forecast:
             return
         quick = (one for one in times if times[one] <= _AS_QUICK * min(times.values()))
         best = max(quick, key=lambda one: one.ranks)
-        memory = self._estimate(best).on_node(best.ranks_per_node) * _MEMORY_MARGIN
+        memory = estimates[best].on_node(best.ranks_per_node) * _MEMORY_MARGIN
         minutes = math.ceil(_TIME_MARGIN * times[best] / 60) + _LEAST_MINUTES
         log.info(
             "on %d node(s) of %d cores and %s it would take about %s, with\n  sbatch --nodes=%d "
