@@ -30,7 +30,7 @@ def write_line(path: Path, shots: int = SHOTS) -> Path:
     """Write the raw shots, unless the file is there already."""
     if path.exists():
         return path
-    survey = regular_survey(Axis("x", shots, 25), _CHANNELS, True, _TIME, (0, 0))
+    survey = regular_survey(Axis("x", shots, 25).values, _CHANNELS.values, True, _TIME, (0, 0))
     beds = [Reflector([(-8000, z), (14000, z)], 0.1) for z in DEPTHS]
     modelling = KirchhoffModelling(LinearRays(TOP, GRADIENT), beds, Ricker(FREQUENCY), "point")
     clean = modelling.shot(survey[survey.shots[0]])

@@ -1,4 +1,4 @@
-"""Seismic imaging of 2-D lines. The names in `__all__` and `hpcseis.torch` are the public API."""
+"""Seismic imaging in 2-D and 3-D. The names in `__all__` and `hpcseis.torch` are the public API."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

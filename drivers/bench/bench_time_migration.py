@@ -72,20 +72,20 @@ def gradient_price(job: dict[str, Any]) -> None:
     planned, context = plan(settings).analysis, Context(Team(threads=1))
     analysis = planned.gathers(context)
     start = planned.start
-    x = planned.sampling.x
+    grid = planned.sampling.grid
     t = planned.sampling.t
     analysis.freeze(start)
     sections = planned.imaging.load(np.arange(len(planned.imaging.data.survey)), t.step, 1)
-    velocity = start.rms(x, t)
-    migration = time_migration(planned.imaging, x.values, t, velocity)
-    gathers, random = migration.gathers(sections, velocity), np.random.default_rng(0)
+    velocity = start.rms(grid, t)
+    migration = time_migration(planned.imaging, grid.places, t, velocity)
+    random = np.random.default_rng(0)
 
     def gradient() -> object:
         moved = start.with_coefficients(start.coefficients + random.random())  # or it is cached
         return analysis.evaluate(moved, "product")
 
     best = timing.best_times(
-        {"gradient": gradient, "plain": lambda: migration.gathers(sections, velocity, out=gathers)}
+        {"gradient": gradient, "plain": lambda: migration.gathers(sections, velocity)}
     )
     timing.show("objective and gradient / migration", best["gradient"], best["plain"])
 

@@ -97,7 +97,7 @@ def sharing_cost(
         {"batch": batch, "shares": partial(imaging.shares, 300, traces), "make": make}, 1
     )
     repeated = best["make"] + best["shares"] + BATCHES * best["batch"]
-    image, classes = 8 * imaging.x.n * imaging.down.n, len(imaging.classes.filled)
+    image, classes = 8 * imaging.grid.n * imaging.down.n, len(imaging.classes.filled)
     gathers = np.zeros(int(imaging.gather_bytes / classes / 4), np.float32)
     adding = timing.best_times({"": lambda: gathers + gathers})[""]
 
@@ -117,7 +117,13 @@ def kirchhoff_models(folder: Path, network: Network) -> dict[str, Model]:
     imaging, work = pstm.imaging, pstm.timing(Team().resources).shared
     with mock.patch.object(TimeMigration, "_add"):  # everything but the sums themselves
         serial = serial_and_work(run(job))[0]
-    make = partial(time_migration, imaging, imaging.x.values, imaging.down, pstm.velocity.values)
+    make = partial(
+        time_migration,
+        imaging,
+        imaging.grid.places,
+        imaging.down,
+        pstm.velocity_on(imaging.grid, imaging.down),
+    )
     in_time = sharing_cost(imaging, make, network)
     models = {"pstm": Model(serial, work, partial(in_time, work))}
     models["mva"] = analysis_model(folder, network, models["pstm"])
@@ -135,7 +141,7 @@ def analysis_model(folder: Path, network: Network, last: Model) -> Model:
     serial, work = serial_and_work(summary)
     evaluations = sum(stage["evaluations"] for stage in summary["stages"])
     analysis = planned(folder / "mva.yaml").analysis
-    imaging, x, t = analysis.imaging, analysis.sampling.x, analysis.sampling.t
+    imaging, x, t = analysis.imaging, analysis.sampling.grid.x, analysis.sampling.t
     velocity = hpcseis.open_result(folder / "mva")["velocity"].resampled(x, t).values
     classes = len(imaging.classes.filled)
     section = imaging.load(np.flatnonzero(imaging.classes.index == classes // 2), t.step, 1)

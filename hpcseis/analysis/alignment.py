@@ -10,7 +10,12 @@ import numpy as np
 from hpcseis.analysis import scan
 from hpcseis.analysis.competing_multiples import without_multiples
 from hpcseis.analysis.sampling import Sampling
-from hpcseis.analysis.stacking_velocity import nmo_panel, nmo_sampling, stacking_velocity
+from hpcseis.analysis.stacking_velocity import (
+    nmo_panel,
+    nmo_sampling,
+    stacking_velocity,
+    usual_velocity,
+)
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.parallel.context import Context
@@ -128,9 +133,10 @@ class Alignment:
         """Find a stacking velocity by a coarse scan of all velocities, then a fine one."""
         sampling, none = self.sampling, Statics.none(self._model)
         velocities = scan.trial_velocities(*scan.widest_bounds(sampling), scan.COARSE_RATIO)
-        level = Field(np.full((1, 1), scan.USUAL_VELOCITY), (sampling.x[:1], sampling.t[:1]))
+        level = usual_velocity(sampling)
         aligned = Aligned(level, None, top_velocity or np.inf, none)
-        few = replace(sampling, x=sampling.x[:: max(sampling.x.n // _COARSE_PLACES, 1)])
+        most = round(_COARSE_PLACES ** (1 / len(sampling.grid.axes)))
+        few = replace(sampling, grid=sampling.grid.mapped(lambda a: a[:: max(a.n // most, 1)]))
         panels = self._primaries(few, velocities, aligned)[0]
         path = scan.best_path(panels.mean(axis=0), velocities, sampling)
         if not path.is_found:
@@ -151,15 +157,15 @@ class Alignment:
         self, sampling: Sampling, velocities: Floats, aligned: Aligned
     ) -> tuple[Floats, float | None]:
         panels = self.panels(sampling, velocities, aligned)
-        return without_multiples(panels, velocities, sampling, sampling.x.values, self._water)
+        return without_multiples(panels, velocities, sampling, sampling.grid.places, self._water)
 
     def panels(self, sampling: Sampling, velocities: Floats, aligned: Aligned) -> Floats:
         """The semblance at the places of a `sampling`, as (place, velocity, layer)."""
         corrections = self.corrections(aligned)
         return np.array(
             self.team.map(
-                lambda x: nmo_panel(self.gathers, x, velocities, corrections, sampling),
-                list(sampling.x.values),
+                lambda place: nmo_panel(self.gathers, place, velocities, corrections, sampling),
+                list(sampling.grid.places),
             )
         )
 
@@ -212,4 +218,4 @@ class Alignment:
             gathers.blocks(),
             on_root=True,
         )
-        return Field(np.concatenate(parts), (gathers.x, gathers.t)) if parts else None
+        return gathers.grid.field(np.concatenate(parts), gathers.t) if parts else None

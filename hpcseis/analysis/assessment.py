@@ -1,6 +1,7 @@
 """How an analysis ends: the uncertainty of its velocity, and the verdict."""
 
 import logging
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.multiples import multiple_generator
 from hpcseis.analysis.residual_moveout import residual_moveout
 from hpcseis.analysis.sampling import Sampling
-from hpcseis.analysis.uncertainty import relative_uncertainty, uncertainty_field, under_multiples
+from hpcseis.analysis.uncertainty import relative_uncertainty, uncertainty_on, under_multiples
 from hpcseis.analysis.verdict import Verdict, judge
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import AnyField, LazyField, held
 from hpcseis.parallel.context import Context
 from hpcseis.velocity.splines import SplineModel
 
@@ -26,14 +29,14 @@ def assess(
     model: SplineModel,
     first: FirstModel,
     sampling: Sampling,
-    velocity: Field,
+    image: tuple[LateralGrid, Axis],
     context: Context,
-) -> tuple[Verdict, dict[str, Field]]:
-    """The verdict, and the fields `uncertainty`, of the model's `velocity`, and `semblance`."""
-    x, t, layers = sampling.x, sampling.t, sampling.layers
+) -> tuple[Verdict, dict[str, AnyField]]:
+    """The verdict, and the fields `uncertainty`, on the `image`'s axes, and `semblance`."""
+    grid, t, layers = sampling.grid, sampling.t, sampling.layers
     rms, interval = (
-        Field(values, (x, t)).resampled(x, layers).values
-        for values in (model.rms(x, t), model.interval(x, t))
+        interpolate(values, t.values, layers.values, 1)
+        for values in (model.rms(grid, t), model.interval(grid, t))
     )
     velocities, panels = first.velocities, first.panels
     if velocities is None or panels is None:
@@ -41,7 +44,9 @@ def assess(
         panels = semblance_panels(gathers, velocities, context)
     residual = residual_moveout(gathers.parabola_sums(model), rms, sampling)
     relative = relative_uncertainty(residual, rms, interval, sampling)
-    generator = multiple_generator(panels, velocities, rms[sampling.scanned], sampling)
+    generator = multiple_generator(
+        panels, velocities, rms[grid.numbers(sampling.scanned)], sampling
+    )
     if generator is not None:
         relative = under_multiples(relative, generator, sampling)
     if np.isclose(model.coefficients[..., None], first.bounds).any():
@@ -60,9 +65,10 @@ def assess(
         )
     if verdict.status != "good":
         log.warning("%s", verdict.headline[0].lower() + verdict.headline[1:-1])
+    uncertainty = partial(uncertainty_on, relative, sampling, model.rms)
     return verdict, {
-        "uncertainty": uncertainty_field(relative, sampling, velocity),
-        "semblance": _on_regular_axes(panels, velocities, sampling, velocity.axes[1]),
+        "uncertainty": held(LazyField.computed(uncertainty, *image, "m/s")),
+        "semblance": _on_regular_axes(panels, velocities, sampling, image[1]),
     }
 
 
@@ -74,5 +80,5 @@ def _on_regular_axes(panels: Floats, velocities: Floats, sampling: Sampling, t: 
         velocities[0],
     )
     values = interpolate(np.maximum(panels, 0).astype(np.float32), velocities, velocity.values, 1)
-    places = sampling.x[sampling.scanned].named("panel_x")
-    return Field(values, (places, velocity, sampling.layers)).resampled(places, velocity, t)
+    places = sampling.grid[sampling.scanned].prefixed("panel")
+    return places.field(interpolate(values, sampling.layers.values, t.values, 2), velocity, t)

@@ -23,12 +23,12 @@ class Comparison:
 
 def compare(before: Alignment, after: Alignment, aligned: Aligned) -> Comparison | None:
     """Collective, and on the root. The place is the middle of the line."""
-    gathers, middle = after.gathers, after.sampling.x.n // 2
-    sampling = replace(after.sampling, x=after.sampling.x[middle : middle + 1])
+    gathers, middle = after.gathers, after.sampling.grid.n // 2
+    sampling = replace(after.sampling, grid=after.sampling.grid[(slice(middle, middle + 1),)])
     slowest, fastest = scan.bounds_around(aligned.velocity.values)
     trials = Axis("trial_velocity", _TRIALS, (fastest - slowest) / (_TRIALS - 1), slowest)
-    column = round((sampling.x.origin - gathers.x.origin) / gathers.x.step)
-    numbers = gathers.numbers(range(max(column - 1, 0), min(column + 1, gathers.x.n)))
+    column = int(gathers.grid.nearest(sampling.grid.places)[0])
+    numbers = gathers.numbers(range(max(column - 1, 0), min(column + 1, gathers.grid.n)))
     numbers = numbers[np.argsort(np.abs(gathers.survey.offset[numbers]), kind="stable")]
     found = Comparison({}, {}, {})
     for name, line in (("before", before), ("after", after)):
@@ -36,6 +36,6 @@ def compare(before: Alignment, after: Alignment, aligned: Aligned) -> Comparison
         if stack is not None and len(numbers):
             axes = Axis("trace", len(numbers), 1, 1), gathers.survey.time
             found.gathers[name] = Field(line.gathers.read(numbers), axes)
-            found.panels[name] = Field(np.maximum(panel, 0), (sampling.x, trials, sampling.layers))
+            found.panels[name] = sampling.grid.field(np.maximum(panel, 0), trials, sampling.layers)
             found.stacks[name] = stack
     return found if found.stacks else None

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.core.lateral import Places
 from hpcseis.velocity.water import WaterLayer
 
 _SIGNIFICANT, _FAINTEST = 4.0, 0.03  # times a panel's noise, and of its strongest event
@@ -31,15 +32,16 @@ class _Event(NamedTuple):
 
 
 def without_multiples(
-    panels: Floats, velocities: Floats, sampling: Sampling, x: Floats, water: WaterLayer | None
+    panels: Floats, velocities: Floats, sampling: Sampling, places: Places, water: WaterLayer | None
 ) -> tuple[Floats, float | None]:
-    """The (place, velocity, layer) panels at `x` less their multiples, and when those begin.
+    """The (place, velocity, layer) panels less their multiples, and when those begin.
 
     Multiples that do not compete with the primaries have no time. On land they then stay.
     """
     cleared, starts = [], []
-    for panel, place in zip(panels, x, strict=True):
-        floor = _Event(float(water.time_at(place)), water.velocity, 1) if water else None
+    floors = water.time_at(places) if water else np.zeros(len(places))
+    for panel, time in zip(panels, floors.tolist(), strict=True):
+        floor = _Event(time, water.velocity, 1) if water else None
         primaries, multiples = _sorted_out(_events(panel, velocities, sampling), floor, sampling)
         least = _least_velocity(primaries, multiples, sampling)
         cleared.append(

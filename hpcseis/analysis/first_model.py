@@ -58,7 +58,8 @@ def find_first_model(
         return FirstModel(start.coefficients, options.bounds or _bounds_of_start(start, options))
     widest = options.bounds or scan.widest_bounds(sampling)
     velocities = scan.trial_velocities(*widest, scan.COARSE_RATIO)
-    places = sampling.x.values[sampling.scanned]
+    grid = sampling.grid[sampling.scanned]
+    places, anywhere = grid.places, grid.mapped(lambda axis: axis[:1])
 
     def scanned(velocities: Floats) -> tuple[Floats, Floats, float | None]:
         panels = semblance_panels(gathers, velocities, context)
@@ -75,7 +76,7 @@ def find_first_model(
         path = scan.best_path(primaries.mean(axis=0), velocities, sampling)
     if not path.is_found:
         log.warning("the scan found no reflection between %.0f and %.0f m/s", *widest)
-        level = start if options.has_start else fit_paths([path], np.zeros(1), start, 1)
+        level = start if options.has_start else fit_paths([path], anywhere, start, 1)
         bounds = options.bounds or _bounds_around(level)
         return FirstModel(
             level.coefficients, bounds, None, not options.has_start, velocities, panels
@@ -86,15 +87,15 @@ def find_first_model(
         for place in places
     ]
     models = [
-        fit_paths([path], places[:1], start, options.smoothness),
+        fit_paths([path], anywhere, start, options.smoothness),
         fit_paths(
-            [one if one.is_found else path for one in local], places, start, options.smoothness
+            [one if one.is_found else path for one in local], grid, start, options.smoothness
         ),
     ]
     models = [m.with_coefficients(np.clip(m.coefficients, *widest)) for m in models]
     if options.has_start:
         models.append(start)
-    trials = np.array([model.rms(sampling.x, sampling.t) for model in models])
+    trials = np.array([model.rms(sampling.grid, sampling.t) for model in models])
     scores = gathers.coherence(trials).sum(axis=(1, 2))
     scores[1] /= _LATERAL_GAIN
     best = models[scores.argmax()]

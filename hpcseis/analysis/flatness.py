@@ -5,15 +5,19 @@ import numpy as np
 from hpcseis.analysis.coherence import classic
 from hpcseis.analysis.gather_filter import balancing_gain
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import AnyField, slabs
 
 _WINDOW = 0.03  # of a gather's length, over which weak and strong events are balanced
 
 
-def semblance(gathers: Field) -> Field:
+def semblance(gathers: AnyField) -> Field:
     """Each gather's semblance: the share of its balanced energy that flat events explain, or 0."""
-    found = np.zeros(gathers.axes[0].n)
-    for number, gather in enumerate(gathers.values):
+    grid = LateralGrid.leading(gathers.axes)
+    found = np.zeros(grid.n)
+    each = (one for _, slab in slabs(gathers) for one in slab.reshape(-1, *slab.shape[-2:]))
+    for number, gather in enumerate(each):
         live = (gather != 0).astype(float)
         balanced = gather * balancing_gain(gather.astype(float), live, _WINDOW * gather.shape[1])
         found[number] = 1 - classic(balanced, live)[0] if live.any() else 0
-    return Field(found, gathers.axes[:1])
+    return grid.field(found)

@@ -13,10 +13,13 @@ from hpcseis.analysis.options import MvaOptions
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import is_large
 from hpcseis.core.memory import gigabytes
 from hpcseis.core.resources import Estimate, Resources, Timing, seconds
+from hpcseis.kirchhoff.image_blocks import estimate_image
 from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.kirchhoff.time_imaging import time_line, time_migration
+from hpcseis.kirchhoff.time_imaging import time_migration, time_survey
 from hpcseis.kirchhoff.time_migration import compile_kernels
 from hpcseis.signal.data import Data
 from hpcseis.velocity.splines import SplineModel
@@ -49,24 +52,26 @@ class AnalysisForecast:
     def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
         """The memory, and the work at the most. Traces can wait on disk if it `has_folder`."""
         needed, classes = self._without_traces(resources), len(self.imaging.classes.filled)
-        traces = self._trace_bytes / min(group_sizes(resources.ranks, classes, self.sampling.x.n))
+        traces = self._trace_bytes / min(
+            group_sizes(resources.ranks, classes, self.sampling.grid.n)
+        )
         held = min(traces, resources.spare(needed)) if has_folder else traces
         if held < traces:
             log.info("%s of each rank's traces will wait on disk", gigabytes(traces - held))
         # The last image is made after the traces and the gathers have gone.
-        last = self.imaging.estimate(resources)
+        last = estimate_image(self.imaging, resources, has_folder)
         each = max(needed.bytes_per_rank + held, last.bytes_per_rank)
         at_last = last.bytes_per_rank + last.root_bytes + self._field_bytes
         return Estimate(each, needed.work, max(needed.root_bytes, at_last - each))
 
     def _without_traces(self, resources: Resources) -> Estimate:
-        x, options, classes = self.sampling.x, self.options, len(self.imaging.classes.filled)
+        grid, options, classes = self.sampling.grid, self.options, len(self.imaging.classes.filled)
         gather = 4 * classes * self.sampling.t.n
         # A gather has two weights, and its image and derivative before and after the exchange.
-        gathers = (4 if resources.ranks == 1 else 6) * x.n * gather / resources.ranks
+        gathers = (4 if resources.ranks == 1 else 6) * grid.n * gather / resources.ranks
         working = 2 * resources.threads * (self._trace_bytes / classes + _WORKING_GATHERS * gather)
         passes = options.iterations * len(options.objective)
-        work = f"up to {passes} iterations, each of {self.imaging.work(x.n)}"
+        work = f"up to {passes} iterations, each of {self.imaging.work(grid.n)}"
         saved = 4 * options.saved_gathers * gather
         return Estimate(gathers + working, work, saved + self._field_bytes)
 
@@ -77,20 +82,24 @@ class AnalysisForecast:
 
     @property
     def _field_bytes(self) -> float:
-        return 4 * _FINAL_FIELDS * self.imaging.x.n * self.imaging.down.n
+        grid, t = self.imaging.grid, self.imaging.down
+        return 4 * _FINAL_FIELDS * grid.n * t.n * (not is_large(*grid.axes, t))
 
-    def timing(self) -> Timing:
+    def timing(self, resources: Resources) -> Timing:
         """How long it would take with the usual number of iterations."""
-        imaging, options, x = self.imaging, self.options, self.sampling.x
+        imaging, options, grid = self.imaging, self.options, self.sampling.grid
         loading, once = self._trial()
         usual, most = (
             _MIGRATIONS * min(options.iterations, limit) * len(options.objective)
             for limit in (_USUAL_ITERATIONS, options.iterations)
         )
         scan = (
-            _SCANNED_VELOCITIES * (1 if options.scan else 0.25) * x[self.sampling.scanned].n / x.n
+            _SCANNED_VELOCITIES
+            * (1 if options.scan else 0.25)
+            * grid[self.sampling.scanned].n
+            / grid.n
         )
-        last = time_line(imaging, self._likely_rms(imaging.x, imaging.down))
+        last = time_survey(imaging, self._likely_rms, resources)
         shared = loading + (usual + scan + 2) * once + last.shared
         longer = 1 + (most - usual) * once / shared
         remark = f"with the usual iterations, and {longer:.1f} times as long at their limit"
@@ -99,10 +108,14 @@ class AnalysisForecast:
 
     def _trial(self) -> tuple[float, float]:
         """The seconds of loading the line, and of migrating and measuring the gathers once."""
-        imaging, x, t = replace(self.imaging, data=self.measured), self.sampling.x, self.sampling.t
-        compile_kernels()
-        velocity, per_trace = self._likely_rms(x, t), []
-        migration = time_migration(imaging, x.values, t, velocity)
+        imaging, grid, t = (
+            replace(self.imaging, data=self.measured),
+            self.sampling.grid,
+            self.sampling.t,
+        )
+        compile_kernels(grid.is_3d)
+        velocity, per_trace = self._likely_rms(grid, t), []
+        migration = time_migration(imaging, grid.places, t, velocity)
 
         def migrate(traces: Integers) -> None:
             started = time.perf_counter()
@@ -113,10 +126,10 @@ class AnalysisForecast:
         both, loading = imaging.timing(migrate).shared, min(per_trace) * len(imaging.data.survey)
         gather = np.random.default_rng(0).normal(size=(len(imaging.classes.filled), t.n))
         measuring = sum(seconds(partial(one, gather, gather)) for one in MEASURES.values())
-        return loading, max(both - loading, 0) + _MEASURINGS * x.n * measuring
+        return loading, max(both - loading, 0) + _MEASURINGS * grid.n * measuring
 
-    def _likely_rms(self, x: Axis, t: Axis) -> Floats:
+    def _likely_rms(self, grid: LateralGrid, t: Axis) -> Floats:
         """The start, or else the velocity of a usual basin. The aperture grows with it."""
         if self.options.has_start:
-            return self.start.rms(x, t)
-        return np.tile(_USUAL_TOP + _USUAL_RISE * t.values, (x.n, 1))
+            return self.start.rms(grid, t)
+        return np.tile(_USUAL_TOP + _USUAL_RISE * t.values, (grid.n, 1))

@@ -6,6 +6,7 @@ method answers on the root.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -18,9 +19,11 @@ from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.scan import coherence_by_layer, time_window, under_water
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import Slices
+from hpcseis.core.lazy_field import AnyField
 from hpcseis.kirchhoff.section_imaging import SectionImaging
 from hpcseis.kirchhoff.sections import Section
-from hpcseis.kirchhoff.time_imaging import migrate_line, time_migration
+from hpcseis.kirchhoff.time_imaging import migrate_survey, time_migration
 from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.sharing import even_slices
@@ -53,14 +56,14 @@ class ImageGathers:
     ) -> None:
         self._sampling, self._measures = sampling, measures
         self._imaging, self._context, self.team = imaging, context, context.team
-        self._x, self._t, self._balance = sampling.x, sampling.t, balance
+        self._grid, self._t, self._balance = sampling.grid, sampling.t, balance
         classes = imaging.classes
         self._offsets = classes.axis.values[classes.filled]
-        self._sharing = sharing = GatherSharing(self.team, len(self._offsets), self._x.n)
+        self._sharing = sharing = GatherSharing(self.team, len(self._offsets), self._grid.n)
         self._own, self._stretch = sharing.own, _as_slice(sharing.stretch)
         traces = np.arange(len(imaging.data.survey))
         mine = imaging.shares(sharing.group.size, traces, interleaved=True)[sharing.group.rank]
-        with context.phase("load"), self.team.compiling(compile_kernels):
+        with context.phase("load"), self.team.compiling(partial(compile_kernels, self._grid.is_3d)):
             kept = replace(imaging, data=measured).keep(mine, self._t.step, room, context)
         self._sections: Sequence[Section] = kept
         sharing.announce(np.searchsorted(classes.filled, kept.numbers))
@@ -72,7 +75,8 @@ class ImageGathers:
             round(2 * (_SMOOTHING_PERIODS * self._period) ** 2),
         )
         with self.team.compiling(self._smooth.compile):
-            self._coverage = classes.coverage(self._x.values)
+            self._coverage = classes.coverage(self._grid) * sampling.measured[:, None]
+            self._gain = self._coverage * classes.gain(self._grid)
         shape = (2, len(self._own), len(self._offsets), self._t.n)
         self._live, self._weight = np.empty(shape, np.float32)
         self._migrated: Floats | None = None  # the coefficients that the blocks belong to
@@ -81,26 +85,27 @@ class ImageGathers:
     @collective
     def freeze(self, model: SplineModel, times: tuple[float, float] | None = None) -> None:
         """Fix weights, aperture, mutes and gain at `model`. Only `times` are measured, if given."""
-        window = np.ones((self._x.n, 1))
+        window = np.ones((self._grid.n, 1))
         if times is not None:
             window = time_window(self._sampling, *times) * under_water(
-                model.water, self._x, self._t, self._sampling.period
+                model.water, self._grid, self._t, self._sampling.period
             )
-        reference = model.rms(self._x, self._t)
-        surface, x = float(reference[:, 0].mean(dtype=float)), self._x.values[self._stretch]
+        reference = model.rms(self._grid, self._t)
+        places = self._grid.places[self._stretch]
+        surface = None if self._grid.is_3d else reference[:, 0].mean(dtype=float)
         self._migration = time_migration(
-            self._imaging, x, self._t, reference[self._stretch], surface
+            self._imaging, places, self._t, reference[self._stretch], surface
         )
         self._migrated = None
         self._update(model)
 
         def weigh(gather: int) -> None:
-            coverage = self._coverage[gather][:, None]
+            weight = gain = self._gain[gather][:, None]
             mute = self._migration.live(self._offsets, gather - self._stretch.start)
-            live, weight = coverage * mute, coverage
+            live = self._coverage[gather][:, None] * mute
             if self._balance:
-                image = self._smooth(coverage * self._own_gather(gather))
-                weight = coverage * balancing_gain(image, live, _BALANCING_PERIODS * self._period)
+                image = self._smooth(gain * self._own_gather(gather))
+                weight = gain * balancing_gain(image, live, _BALANCING_PERIODS * self._period)
             row = gather - self._own.start
             self._live[row], self._weight[row] = self._smooth.across(live), weight * window[gather]
 
@@ -122,9 +127,11 @@ class ImageGathers:
         value = sum(thread_map(measured, self._batches(), self.team.threads))
         gradient: Floats = np.zeros(model.coefficients.shape)
         if self._own:
-            x = self._x[_as_slice(self._own)]
-            gradient = model.gradient(rms_gradient / model.rms(x, self._t) ** 3, x, self._t)
-        mean = self.team.total(np.append(gradient, value)) / self._x.n
+            grid, own = self._grid.holding(self._own)
+            by_rms = np.zeros((grid.n, self._t.n))
+            by_rms[own] = rms_gradient / model.rms(grid, self._t)[own] ** 3
+            gradient = model.gradient(by_rms, grid, self._t)
+        mean = self.team.total(np.append(gradient, value)) / self._grid.n
         return float(mean[-1]), mean[:-1].reshape(gradient.shape)
 
     @collective
@@ -139,41 +146,43 @@ class ImageGathers:
         sums = sum(
             thread_map(measured, self._batches(), self.team.threads), np.zeros(len(self._measures))
         )
-        return dict(zip(self._measures, (self.team.total(sums) / self._x.n).tolist(), strict=True))
+        return dict(
+            zip(self._measures, (self.team.total(sums) / self._grid.n).tolist(), strict=True)
+        )
 
     @collective
-    def gathers(self, model: SplineModel, which: slice) -> Field:
+    def gathers(self, model: SplineModel, which: Slices) -> Field:
         """Some of the measured gathers, muted but not yet balanced or smoothed."""
         self._update(model)
-        classes, wanted = self._imaging.classes, range(self._x.n)[which]
+        classes, wanted = self._imaging.classes, self._grid.numbers(which).tolist()
         mine = [self._own_gather(g).astype(np.float32) for g in wanted if g in self._own]
-        others = self.team.collect(mine, np.unique(self._sharing.owner[which]).tolist())
+        others = self.team.collect(mine, np.unique(self._sharing.owner[wanted]).tolist())
         values = np.zeros((len(wanted), classes.axis.n, self._t.n), np.float32)
         for place, gather in enumerate(chain(mine if self.team.is_root else (), others)):
             values[place, classes.filled] = gather
-        return Field(values, (self._x[which].named("gather_x"), classes.axis, self._t))
+        return self._grid[which].prefixed("gather").field(values, classes.axis, self._t)
 
     @collective
     def coherence(self, trials: Floats) -> Floats:
         """How well the scanned gathers stack, as (trial, gather, layer).
 
-        The trials are RMS velocities, as (trial, x or 1, t or 1).
+        The trials are RMS velocities, as (trial, gather or 1, t or 1).
         """
-        chosen = np.arange(self._x.n)[self._sampling.scanned]
+        chosen = self._grid.numbers(self._sampling.scanned)
         scores = np.zeros((len(trials), len(chosen), self._sampling.layers.n))
         # No weights are kept for these, so the groups take them in turn, wherever they lie.
         trial, place = np.divmod(self._sharing.in_turn(len(trials) * len(chosen)), len(chosen))
         if not len(trial):
             return self.team.total(scores)
         gathers = chosen[place]
-        velocity = np.broadcast_to(trials, (len(trials), self._x.n, self._t.n))[trial, gathers]
-        migration = time_migration(self._imaging, self._x.values[gathers], self._t, velocity)
+        velocity = np.broadcast_to(trials, (len(trials), self._grid.n, self._t.n))[trial, gathers]
+        migration = time_migration(self._imaging, self._grid.places[gathers], self._t, velocity)
         blocks = self._exchanged(migration, velocity, derivative=False)
         own = range(len(gathers))[self._sharing.group.own_rows(len(gathers))]
 
         def scored(column: int) -> Floats:
             image = self._assemble(blocks, column - own.start, 0)
-            image = self._smooth.along(self._coverage[gathers[column]][:, None] * image)
+            image = self._smooth.along(self._gain[gathers[column]][:, None] * image)
             energy = np.einsum("ht,ht->t", image, image)
             cross = image.sum(axis=0) ** 2 - energy
             return coherence_by_layer(cross, energy, len(image), self._sampling)
@@ -197,24 +206,23 @@ class ImageGathers:
         return np.array([*mine, *others])
 
     @collective
-    def image(self, model: SplineModel) -> dict[str, Field]:
+    def image(self, model: SplineModel) -> dict[str, AnyField]:
         """The stack, as pstm would make it on the analysis's time axis."""
         coarse = replace(self._imaging, down=self._t)
-        return migrate_line(coarse, Context(self.team), model.rms(coarse.x, self._t))
+        return migrate_survey(coarse, Context(self.team), model.rms)
 
     @collective
-    def final_image(self, model: SplineModel) -> dict[str, Field]:
+    def final_image(self, model: SplineModel) -> dict[str, AnyField]:
         """The stack and gathers on the job's grid. This ends the analysis and frees its memory."""
         self._blocks, self._sections = [], []
         del self._live, self._weight
         self._sharing.group.disband()
-        return migrate_line(
-            self._imaging, self._context, model.rms(self._imaging.x, self._imaging.down)
-        )
+        return migrate_survey(self._imaging, self._context, model.rms)
 
     def _update(self, model: SplineModel) -> None:
         if self._migrated is None or not np.array_equal(model.coefficients, self._migrated):
-            velocity = model.rms(self._x[self._stretch], self._t)
+            grid, stretch = self._grid.holding(self._sharing.stretch)
+            velocity = model.rms(grid, self._t)[stretch]
             self._blocks = self._exchanged(self._migration, velocity, derivative=True)
             self._migrated = model.coefficients
 

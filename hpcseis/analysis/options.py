@@ -16,7 +16,7 @@ class MvaOptions:
 
     objective: tuple[str, ...] = ("differential", "product")
     parameter: Parameter = "rms"
-    knots: tuple[int | None, int | None] = (None, None)
+    knots: Mapping[str, int | None] = field(default_factory=dict)  # by the names of the axes
     iterations: int = 40
     tolerance: float = 3e-4
     scan: bool = True

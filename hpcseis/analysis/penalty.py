@@ -18,7 +18,7 @@ from hpcseis.velocity.splines import SplineModel
 
 UNIT_PERIODS = 20  # the unit of time in which derivatives are measured
 
-# Of the derivatives, by their order in x and in t, at a smoothness of 1.
+# Of the derivatives, by their order sideways and in t, at a smoothness of 1.
 _WEIGHTS = {(1, 0): 0.3, (2, 0): 0.1, (1, 1): 0.2, (0, 1): 0.02, (0, 2): 0.025}
 _RESOLVED = 0.7  # of the spread: the depth below which moveout tells ever less of the velocity
 _STIFFEST = 6.0  # spreads
@@ -47,7 +47,7 @@ class IntervalPenalty:
 
     @cached_property
     def _anchor(self) -> Floats:
-        return self._log_interval(self.start.dry.rms(self.start.x, self._edges))[0]
+        return self._log_interval(self.start.dry.rms(self.start.nodes, self._edges))[0]
 
     @cached_property
     def _lateral_unit(self) -> Floats:
@@ -65,14 +65,14 @@ class IntervalPenalty:
 
     @cached_property
     def _reference_squared(self) -> Floats:
-        return self.start.dry.rms(self.start.x, self._edges)[:, :-1] ** 2
+        return self.start.dry.rms(self.start.nodes, self._edges)[:, :-1] ** 2
 
     def __call__(self, model: SplineModel) -> tuple[float, Floats]:
         """The penalty, and its gradient with respect to the coefficients."""
-        model, x, edges = model.dry, model.x, self._edges  # the sea floor is no roughness
-        rms = model.rms(x, edges)
+        model, nodes, edges = model.dry, model.nodes, self._edges  # the sea floor is no roughness
+        rms = model.rms(nodes, edges)
         logarithm, log_slope = self._log_interval(rms)
-        value, log_gradient = self._roughness(logarithm, x.step)
+        value, log_gradient = self._roughness(logarithm)
         too_slow = np.minimum(logarithm - np.log(_LEAST_SHARE * rms[:, :-1]), 0)
         too_fast = np.maximum(logarithm - np.log(FASTEST_ROCK), 0)
         for weight, excess in (
@@ -85,32 +85,34 @@ class IntervalPenalty:
         integral_gradient = -np.diff(log_gradient * log_slope, prepend=0, append=0) / edges.step
         rms_gradient = 2 * rms * edges.values * integral_gradient
         rms_gradient[:, :-1] -= 2 * _LIMIT_WEIGHT * too_slow / too_slow.size / rms[:, :-1]
-        return value, model.gradient(rms_gradient, x, edges)
+        return value, model.gradient(rms_gradient, nodes, edges)
 
     def preconditioner(self, scale: Floats) -> Preconditioner:
-        """A preconditioner for steps in proportion to `scale`. It damps wiggles along x."""
-        x, t = self.start.x, self.start.t
+        """A preconditioner for steps in proportion to `scale`. It damps sideways wiggles."""
+        nodes, t = self.start.nodes, self.start.t
         unit = np.interp(t.values, self._edges.values[1:], self._lateral_unit)
-        slope = (2 * np.sin(np.pi * np.arange(x.n)[:, None] / (2 * x.n)) * unit / x.step) ** 2
+        angles = np.ix_(*(np.pi * np.arange(axis.n) / (2 * axis.n) for axis in nodes.axes))
+        pairs = zip(angles, nodes.axes, strict=True)
+        slope = sum((2 * np.sin(angle[..., None]) * unit / axis.step) ** 2 for angle, axis in pairs)
         stiffness = self.smoothness * (_WEIGHTS[1, 0] * slope + _WEIGHTS[2, 0] * slope**2)
-        damping = 1 / (1 + stiffness / _DATA_CURVATURE)
+        damping, lateral = 1 / (1 + stiffness / _DATA_CURVATURE), range(len(nodes.axes))
 
         def precondition(gradient: Floats) -> Floats:
-            modes = damping * fft.dct(scale * gradient, axis=0, norm="ortho")
-            return scale * fft.idct(modes, axis=0, norm="ortho")
+            modes = fft.dctn(nodes.unflattened(scale * gradient), axes=lateral, norm="ortho")
+            return scale * nodes.flattened(fft.idctn(damping * modes, axes=lateral, norm="ortho"))
 
         return precondition
 
-    def _roughness(self, logarithm: Floats, x_step: float) -> tuple[float, Floats]:
-        per_x = self._lateral_unit / x_step
-        per_t = UNIT_PERIODS * self.sampling.period / self._edges.step
+    def _roughness(self, logarithm: Floats) -> tuple[float, Floats]:
+        per_t, splines = UNIT_PERIODS * self.sampling.period / self._edges.step, self.start
         value, gradient = 0.0, np.zeros_like(logarithm)
-        for (in_x, in_t), weight in _WEIGHTS.items():
-            across = np.diff(np.eye(logarithm.shape[0]), in_x, axis=0)
+        for (sideways, in_t), weight in _WEIGHTS.items():
             down = np.diff(np.eye(logarithm.shape[1]), in_t, axis=0) * per_t**in_t
-            lateral = per_x[in_t:] ** in_x
-            derivative = lateral * (across @ logarithm @ down.T)
             scale = self.smoothness * weight / logarithm.size
-            value += scale * float(np.sum(derivative**2))
-            gradient += 2 * scale * across.T @ (lateral * derivative) @ down
+            for orders, factor in splines.lateral_derivatives(sideways):
+                lateral = factor * self._lateral_unit[in_t:] ** sideways
+                derivative = lateral * (splines.differences(logarithm, orders) @ down.T)
+                value += scale * float(np.sum(derivative**2))
+                pull = splines.differences(lateral * derivative, orders, transposed=True)
+                gradient += 2 * scale * pull @ down
         return value, gradient

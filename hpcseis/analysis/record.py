@@ -1,23 +1,18 @@
 """Entering each model of an analysis in the history, with a few of its gathers."""
 
-from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.options import MvaOptions
 from hpcseis.analysis.sampling import Sampling
-from hpcseis.core.arrays import Floats
-from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import LazyField, whole
 from hpcseis.optimize.history import History
 from hpcseis.parallel.context import Context
-from hpcseis.parallel.sharing import even_slices
 from hpcseis.velocity.splines import SplineModel
 
 _MOST_POINTS = 1_000_000  # of a saved velocity; all ranks wait while it is written
-_POINTS_AT_ONCE = 100_000
 
 
 class ModelRecorder:
@@ -27,14 +22,14 @@ class ModelRecorder:
         self,
         gathers: ImageGathers,
         options: MvaOptions,
-        x: Axis,
+        grid: LateralGrid,
         sampling: Sampling,
         context: Context,
     ) -> None:
         self._gathers, self._options, self._context = gathers, options, context
-        self._axes = x[:: -(-x.n * sampling.t.n // _MOST_POINTS)], sampling.t
-        stride = -(-sampling.x.n // options.saved_gathers)
-        self._saved = slice((sampling.x.n - 1) % stride // 2, None, stride)
+        strides = grid.strides_for(_MOST_POINTS / sampling.t.n)
+        self._axes = grid[tuple(slice(None, None, stride) for stride in strides)], sampling.t
+        self._saved = sampling.grid.every(sampling.grid.strides_for(options.saved_gathers))
         self.history = History()
         self.first: dict[str, Field] = {}
         self.latest: dict[str, Field] = {}
@@ -79,24 +74,16 @@ class ModelRecorder:
 
     def _save(self, model: SplineModel) -> None:
         self.latest = {
-            "velocity": velocity_field(model.rms, *self._axes),
+            "velocity": whole(LazyField.computed(model.rms, *self._axes, "m/s")),
             "gathers": self._gathers.gathers(model, self._saved),
             **spline_fields(model),
         }
         if self._options.save_images:
-            self.latest["image"] = self._gathers.image(model)["image"]
+            self.latest["image"] = whole(self._gathers.image(model)["image"])
         self.first = self.first or self.latest
         self._context.save_iteration(self.history.last_entry, self.latest)
 
 
-def velocity_field(velocity_on: Callable[[Axis, Axis], Floats], x: Axis, t: Axis) -> Field:
-    """A velocity in single precision, a few columns at a time so that they stay in the cache."""
-    values = np.empty((x.n, t.n), np.float32)
-    for columns in even_slices(x.n, min(values.size // _POINTS_AT_ONCE + 1, x.n)):
-        values[columns] = velocity_on(x[columns], t)
-    return Field(values, (x, t), "m/s")
-
-
 def spline_fields(model: SplineModel) -> dict[str, Field]:
     """A model's coefficients, as the dataset "spline/rms" or "spline/interval"."""
-    return {f"spline/{model.parameter}": Field(model.coefficients, (model.x, model.t), "m/s")}
+    return {f"spline/{model.parameter}": model.field}

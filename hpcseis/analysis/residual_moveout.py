@@ -15,7 +15,7 @@ from hpcseis.core.jit import kernel
 
 TRIALS = np.linspace(-2, 2, 33)  # moveout at the far offset, in periods
 
-_POOLED_SPREAD = 1 / 8  # sigma along the line
+_POOLED_SPREAD = 1 / 8  # sigma sideways
 _FAR_TRIALS = 1.0  # periods from the peak, beyond which a reflection no longer stacks
 _FAINT, _NEARBY_LAYERS = 0.15, 11
 _LEAST_SEMBLANCE = 0.06  # evidence begins here, and is whole at twice this
@@ -72,14 +72,15 @@ def _cross_products(gather: Floats, squared: Floats, curvature: Floats, trials: 
 
 def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualMoveout:
     """Residual moveout, from every gather's `parabola_sums` and RMS velocity (gather, layer)."""
-    x = sampling.x
-    distance = (x.values[:, None] - x.values) / max(_POOLED_SPREAD * sampling.spread, x.step)
+    grid, places = sampling.grid, sampling.grid.places
+    distance = np.abs(places[:, None] - places) / max(_POOLED_SPREAD * sampling.spread, grid.x.step)
     weights = np.exp(-0.5 * distance**2)
     cross, (variance, perfect, energy, moment) = np.split(
         np.moveaxis(np.tensordot(weights, sums, 1), 1, 0), [len(TRIALS)]
     )
     # Migration spreads noise over about a wavelength, so nearer gathers are not independent.
-    variance = weights**2 @ sums[:, len(TRIALS)] * np.maximum(rms * sampling.period / x.step, 1)
+    alike = np.prod([np.maximum(rms * sampling.period / axis.step, 1) for axis in grid.axes], 0)
+    variance = weights**2 @ sums[:, len(TRIALS)] * alike
     best = np.clip(cross.argmax(axis=0), 1, len(TRIALS) - 2)
     before, peak, after = (np.take_along_axis(cross, best[None] + k, 0)[0] for k in (-1, 0, 1))
     bend = np.minimum(before - 2 * peak + after, -1e-30)

@@ -7,28 +7,38 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.lateral import LateralGrid, Slices
 
 _FEWEST_LAYERS, _MOST_LAYERS = 4, 160
-_FEWEST_SCANNED, _MOST_SCANNED = 6, 40
+_SCANNED_ALONG_AXIS = (6, 40), (3, 12)  # the fewest and the most, on a line and over an area
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sampling:
     """The gathers' positions and times, with the data's dominant period and longest offset."""
 
-    x: Axis
+    grid: LateralGrid
     t: Axis
     period: float
     spread: float
+    covered: np.ndarray | None = None  # in 3-D, which gathers have enough offsets to be measured
 
     @property
-    def scanned(self) -> slice:
+    def measured(self) -> np.ndarray:
+        """Whether each gather is measured. The outline of a 3-D survey can leave some empty."""
+        return np.ones(self.grid.n, bool) if self.covered is None else self.covered
+
+    @property
+    def scanned(self) -> Slices:
         """The gathers that the scan looks at: about two in the length of a spread."""
-        wanted = round(2 * self.x.n * self.x.step / self.spread)
-        stride = max(self.x.n // int(np.clip(wanted, _FEWEST_SCANNED, _MOST_SCANNED)), 1)
-        count = self.x.n // stride
-        first = (self.x.n - 1 - (count - 1) * stride) // 2
-        return slice(first, first + count * stride, stride)
+        limits, part = _SCANNED_ALONG_AXIS[self.grid.is_3d], []
+        for axis in self.grid.axes:
+            wanted = round(2 * axis.n * axis.step / self.spread)
+            stride = max(axis.n // int(np.clip(wanted, *limits)), 1)
+            count = axis.n // stride
+            first = (axis.n - 1 - (count - 1) * stride) // 2
+            part.append(slice(first, first + count * stride, stride))
+        return tuple(part)
 
     @cached_property
     def layers(self) -> Axis:

@@ -16,6 +16,7 @@ from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.jit import kernel
+from hpcseis.core.lateral import LateralGrid, Places
 from hpcseis.velocity.water import WaterLayer
 
 COARSE_RATIO, FINE_RATIO = 1.04, 1.02  # ratios between neighbouring velocities of a scan
@@ -99,15 +100,15 @@ def time_window(sampling: Sampling, first: float, last: float) -> Floats:
     return smooth_step(1.5 - outside / (_FADE_PERIODS * sampling.period))
 
 
-def under_water(water: WaterLayer | None, x: Axis, t: Axis, period: float) -> Floats:
-    """Weights on (x, t) that all but leave out the sea floor's reflection.
+def under_water(water: WaterLayer | None, grid: LateralGrid, t: Axis, period: float) -> Floats:
+    """Weights on (column, t) that all but leave out the sea floor's reflection.
 
     The water holds it already, and its wavelet's tail would pull the sediment towards the water.
     """
     if water is None:
-        return np.ones((x.n, t.n))
+        return np.ones((grid.n, t.n))
     return np.maximum(
-        smooth_step((t.values - water.time_at(x.values)[:, None]) / period - 1), _FLOOR_WEIGHT
+        smooth_step((t.values - water.time_at(grid.places)[:, None]) / period - 1), _FLOOR_WEIGHT
     )
 
 
@@ -181,9 +182,9 @@ def _viterbi(reward: Floats, reuse: Floats, grid: Floats, fastest: float) -> Int
     return path
 
 
-def pooled(panels: Floats, x: Floats, place: float, spread: float) -> Floats:
-    """The mean of the (x, velocity, layer) panels near one place, with a little of them all."""
-    weights = np.exp(-0.5 * ((x - place) / (spread / 3)) ** 2) + 0.3 / len(x)
+def pooled(panels: Floats, places: Places, place: complex, spread: float) -> Floats:
+    """The mean of the (place, velocity, layer) panels near one place, with a little of them all."""
+    weights = np.exp(-0.5 * (np.abs(places - place) / (spread / 3)) ** 2) + 0.3 / len(places)
     return np.tensordot(weights / weights.sum(), panels, 1)
 
 

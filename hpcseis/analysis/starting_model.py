@@ -8,7 +8,7 @@ from hpcseis.analysis.penalty import IntervalPenalty
 from hpcseis.analysis.scan import Path, under_water
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
-from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.optimize.descent import descend
 from hpcseis.optimize.search import Search
 from hpcseis.velocity.splines import SplineModel
@@ -21,34 +21,34 @@ _ITERATIONS = 60
 
 
 def fit_paths(
-    paths: Sequence[Path], places: Floats, like: SplineModel, smoothness: float
+    paths: Sequence[Path], places: LateralGrid, like: SplineModel, smoothness: float
 ) -> SplineModel:
     """Splines on the nodes of `like` that follow the paths most closely at their reflections."""
-    sampling, x = paths[0].sampling, like.x
+    sampling, nodes = paths[0].sampling, like.nodes
     t = Axis.covering("t", like.t.origin, max(sampling.t.last, like.t.last), sampling.layers.origin)
 
     def on_grid(rows: list[Floats]) -> Floats:
-        along = interpolate(np.array(rows), places, x.values, 0)
+        along = places.resampled(np.array(rows), nodes)
         return interpolate(along, sampling.layers.values, t.values, 1)
 
     wanted = on_grid([path.rms for path in paths])
     weight = on_grid([path.evidence**2 for path in paths])
     # Between reflections a path rounds off the sea floor's step, and is not to be followed there.
     weight += _UNSEEN if like.water is None else _UNSEEN / 10
-    weight *= under_water(like.water, x, t, sampling.period) ** 2
+    weight *= under_water(like.water, nodes, t, sampling.period) ** 2
     weight *= _MISFIT_WEIGHT / weight.sum()
-    first = SplineModel.fit(Field(wanted, (x, t)), like.x, like.t, like.parameter, like.water)
+    first = SplineModel.fit(nodes.field(wanted, t), nodes, like.t, like.parameter, like.water)
     bounds = wanted.min() / 2, 4 * wanted.max()
     first = first.with_coefficients(np.clip(first.coefficients, *bounds))
     penalty = IntervalPenalty(first, sampling, smoothness, anchored=False)
 
     def objective(coefficients: Floats) -> tuple[float, Floats]:
         model = first.with_coefficients(coefficients)
-        rms, (value, gradient) = model.rms(x, t), penalty(model)
+        rms, (value, gradient) = model.rms(nodes, t), penalty(model)
         error = np.log(rms / wanted)
         return (
             value + float(np.sum(weight * error**2)),
-            gradient + model.gradient(2 * weight * error / rms, x, t),
+            gradient + model.gradient(2 * weight * error / rms, nodes, t),
         )
 
     start = first.coefficients

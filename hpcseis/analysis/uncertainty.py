@@ -6,8 +6,10 @@ from scipy import ndimage
 from hpcseis.analysis.constrained_dix import rms_deviation
 from hpcseis.analysis.residual_moveout import ResidualMoveout
 from hpcseis.analysis.sampling import Sampling
-from hpcseis.core.arrays import Floats
-from hpcseis.core.field import Field
+from hpcseis.core.arrays import Floats, interpolate
+from hpcseis.core.axis import Axis
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import ValuesOn
 
 _TIMING = (0.04, 0.2)  # periods: the error of far-offset moveout at a semblance of 1, and of 0
 _LAYERS_PER_EVENT = 2
@@ -63,14 +65,20 @@ def _lateral_change(rms: Floats, sampling: Sampling) -> Floats:
     It comes from the bends of log velocity within a spread, and from its slope over the rays'
     reach. Statics of long wavelength show as both, and cannot be told from them.
     """
-    sigma, logarithm = sampling.spread / 3 / sampling.x.step, np.log(rms)
-    reach = min(int(4 * sigma) + 1, len(rms) - 1)
-    extended = np.pad(logarithm, ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
-    trend = ndimage.gaussian_filter1d(extended, sigma, axis=0)[reach : reach + len(rms)]
-    slope = np.gradient(logarithm, sampling.x.step, axis=0) if len(rms) > 1 else 0
-    ray_reach = np.maximum(rms * sampling.layers.values / 2, sampling.spread / 2)
-    variance = (logarithm - trend) ** 2 + (_SLOPE_ERROR * slope * ray_reach) ** 2
-    return ndimage.gaussian_filter1d(variance, sigma, axis=0)
+    grid = sampling.grid
+    trend = logarithm = grid.unflattened(np.log(rms))
+    sigmas, slope_squared = [sampling.spread / 3 / axis.step for axis in grid.axes], 0 * logarithm
+    for k, (axis, sigma) in enumerate(zip(grid.axes, sigmas, strict=True)):
+        reach = min(int(4 * sigma) + 1, axis.n - 1)
+        ends = [(reach * (j == k),) * 2 for j in range(trend.ndim)]
+        extended = np.pad(trend, ends, mode="reflect", reflect_type="odd")
+        trend = ndimage.gaussian_filter1d(extended, sigma, axis=k).take(
+            range(reach, reach + axis.n), k
+        )
+        slope_squared += np.gradient(logarithm, axis.step, axis=k) ** 2 if axis.n > 1 else 0
+    ray_reach = np.maximum(grid.unflattened(rms) * sampling.layers.values / 2, sampling.spread / 2)
+    variance = (logarithm - trend) ** 2 + slope_squared * (_SLOPE_ERROR * ray_reach) ** 2
+    return grid.flattened(ndimage.gaussian_filter(variance, [*sigmas, 0]))
 
 
 def under_multiples(relative: Floats, generator: float, sampling: Sampling) -> Floats:
@@ -79,11 +87,14 @@ def under_multiples(relative: Floats, generator: float, sampling: Sampling) -> F
     return np.maximum(relative, _MULTIPLE_ERROR * below)
 
 
-def uncertainty_field(relative: Floats, sampling: Sampling, velocity: Field) -> Field:
-    """The uncertainty in m/s on the velocity's axes. It grows past the outermost gathers."""
-    x, layers = velocity.axes[0], sampling.layers
-    inside = Field(relative, (sampling.x, layers)).resampled(x, layers).values
-    beyond = np.maximum(np.maximum(sampling.x.origin - x.values, x.values - sampling.x.last), 0)
+def uncertainty_on(
+    relative: Floats, sampling: Sampling, velocity_on: ValuesOn, grid: LateralGrid, t: Axis
+) -> Floats:
+    """The uncertainty in m/s, as (column, t). It grows past the outermost gathers."""
+    inside, beyond = (
+        sampling.grid.resampled(relative, grid),
+        sampling.grid.distance_outside(grid.places),
+    )
     share = np.minimum(np.hypot(inside, _DRIFT * beyond[:, None] / sampling.spread), _LARGEST)
-    fine = Field(share.astype(np.float32), (x, layers)).resampled(*velocity.axes).values
-    return Field((fine * velocity.values).astype(np.float32, copy=False), velocity.axes, "m/s")
+    fine = interpolate(share.astype(np.float32), sampling.layers.values, t.values, 1)
+    return fine * velocity_on(grid, t).astype(np.float32)

@@ -12,14 +12,16 @@ from hpcseis.analysis.flattening import Flattening
 from hpcseis.analysis.forecast import AnalysisForecast
 from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.options import PLAIN_BOUNDS, MvaOptions
-from hpcseis.analysis.record import ModelRecorder, spline_fields, velocity_field
+from hpcseis.analysis.record import ModelRecorder, spline_fields
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, held
 from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.marine.sea import chosen_sea
+from hpcseis.marine.sea import chosen_sea, water_over_area
 from hpcseis.optimize.history import History
 from hpcseis.parallel.context import Context
 from hpcseis.processing.shot_reading import ShotReader
@@ -33,6 +35,7 @@ _SAMPLES_PER_PERIOD = 3.5  # of the highest frequency; finer sampling only costs
 _PERIODS_PER_KNOT = 6
 _MOST_TIME_KNOTS = 20
 _SLOWEST = 20.0  # m/s
+_FEWEST_AREA_KNOTS, _SPREAD_QUANTILE = 3, 0.95  # in 3-D; the first along each axis
 _LEAST_FOLD = 0.25  # of the offset classes
 
 
@@ -40,7 +43,7 @@ _LEAST_FOLD = 0.25  # of the offset classes
 class Analysed:
     """What an analysis has found, with the saved fields of its `first` and `latest` models."""
 
-    fields: dict[str, Field]
+    fields: dict[str, AnyField]
     model: SplineModel
     verdict: Verdict
     history: History
@@ -62,13 +65,13 @@ class VelocityAnalysis:
     def plan(
         cls,
         imaging: SectionImaging,
-        start_on: Callable[[Axis, Axis], Field] | None,
+        start_on: Callable[[LateralGrid, Axis], ValuesOn] | None,
         options: MvaOptions,
         sounded: WaterLayer | None = None,
     ) -> "VelocityAnalysis":
         """Choose the gathers and the splines.
 
-        `start_on` gives a starting RMS velocity on axes. `sounded` is the water of the headers.
+        `start_on` gives a starting RMS velocity for a grid. `sounded` is the water of the headers.
         """
         if start_on is None and not options.scan:
             raise InputError("with mva.scan off the analysis needs a starting `velocity`: add one")
@@ -76,16 +79,23 @@ class VelocityAnalysis:
         if options.safeguards and options.balance:
             measured = balanced(measured)
         sampling = _sampling(imaging, measured)
-        x, t = sampling.x, imaging.down
-        across = options.knots[0] or round((x.last - x.origin) / (sampling.spread / 2)) + 1
+        grid, t = sampling.grid, imaging.down
+        if options.knots.get("y") and not grid.is_3d:
+            raise InputError("mva.knots has y, but the data are a 2-D line: leave it out")
+
+        def across(axis: Axis) -> Axis:
+            count = round((axis.last - axis.origin) / (sampling.spread / 2)) + 1
+            count = max(count, _FEWEST_AREA_KNOTS) if grid.is_3d else count
+            return _nodes(axis, options.knots.get(axis.name) or count)
+
         knots = (t.last - t.origin) / sampling.period / _PERIODS_PER_KNOT + 1.5
-        down = options.knots[1] or int(np.clip(knots, 3, _MOST_TIME_KNOTS))
+        down = options.knots.get("t") or int(np.clip(knots, 3, _MOST_TIME_KNOTS))
         # Nodes past the last gather would have no data, so the model is level beyond it.
-        nodes = _nodes(x, min(across, x.n)), _nodes(t, min(down, t.n))
-        log.info("analysis: %d gathers, %s; %s", x.n, x, sampling.t)
+        nodes = grid.mapped(across), _nodes(t, down)
+        log.info("analysis: %d gathers, %s; %s", sampling.measured.sum(), grid, sampling.t)
         log.info("splines of %s velocity on %s; %s", options.parameter, *nodes)
-        water = _water(imaging.data, options, sounded)
-        start = _start(start_on(x, t) if start_on else None, nodes, options, water)
+        given = grid.field(start_on(grid, t)(grid, t), t) if start_on else None
+        start = _start(given, nodes, options, _water(imaging.data, options, sounded))
         return cls(imaging, measured, sampling, start, replace(options, has_start=bool(start_on)))
 
     @property
@@ -109,23 +119,26 @@ class VelocityAnalysis:
         )
 
     def _run_on_root(self, gathers: ImageGathers, context: Context) -> Analysed:
-        axes, sampling = (self.imaging.x, self.imaging.down), self.sampling
+        axes, sampling = (self.imaging.grid, self.imaging.down), self.sampling
         recorder = ModelRecorder(gathers, self.options, axes[0], sampling, context)
         flattening = Flattening(gathers, self.options, sampling, recorder, context)
         model = flattening.solve(self.start)
         with context.phase("assess"):
-            velocity = velocity_field(model.rms, *axes)
-            verdict, fields = assess(gathers, model, flattening.first, sampling, velocity, context)
+            verdict, fields = assess(gathers, model, flattening.first, sampling, axes, context)
         fields |= gathers.final_image(model)
-        fields |= {"velocity": velocity, "interval_velocity": velocity_field(model.interval, *axes)}
+        for name, velocity_on in (("velocity", model.rms), ("interval_velocity", model.interval)):
+            fields[name] = held(LazyField.computed(velocity_on, *axes, "m/s"))
         if model.water is not None:
-            fields["water_depth"] = Field(model.water.depth_at(axes[0].values), axes[:1], "m")
+            fields["water_depth"] = axes[0].field(model.water.depth_at(axes[0].places), unit="m")
         fields |= recorder.history.fields() | spline_fields(model)
         return Analysed(fields, model, verdict, recorder.history, recorder.first, recorder.latest)
 
 
 def _start(
-    given: Field | None, nodes: tuple[Axis, Axis], options: MvaOptions, water: WaterLayer | None
+    given: Field | None,
+    nodes: tuple[LateralGrid, Axis],
+    options: MvaOptions,
+    water: WaterLayer | None,
 ) -> SplineModel:
     """The splines of a given RMS velocity; without one, a constant for the scan to replace."""
     if given is None:
@@ -143,12 +156,15 @@ def _water(data: Data, options: MvaOptions, sounded: WaterLayer | None) -> Water
     """The water layer that the model is to hold, if the line is at sea."""
     if options.water is False or (options.water is None and not options.safeguards):
         return None
+    if data.survey.is_3d:
+        return water_over_area(data.survey, options.water, sounded, "mva")
     ungained = replace(data, conditioning=replace(data.conditioning, agc=None))
     sea = chosen_sea(ShotReader(ungained), options.water, sounded, "mva")
     return sea.water if sea else None
 
 
 def _nodes(span: Axis, count: int) -> Axis:
+    count = min(count, span.n)
     step = (span.last - span.origin) / (count - 1) if count > 1 else span.step
     return Axis(span.name, count, step, span.origin)
 
@@ -162,20 +178,24 @@ def _sampling(imaging: SectionImaging, measured: Data) -> Sampling:
         )
     band = measured.band().unless_drowned(imaging.data.band())
     log.info("band: %.3g to %.3g Hz, centred on %.3g Hz", band.low, band.high, band.centre)
-    x = imaging.x[imaging.gather_columns]
-    fold = classes.coverage(x.values).sum(axis=1)
+    grid, survey = imaging.gather_grid, imaging.data.survey
+    fold = classes.coverage(grid).sum(axis=1)
     if fold.max() == 0:
-        raise InputError(f"no gather ({x}) lies among the midpoints: move or refine grid.x")
+        raise InputError(f"no gather ({grid}) lies among the midpoints: move or refine the grid")
     if fold.max() < _LEAST_FOLD * len(classes.filled):
         log.warning(
-            "no gather has more than %.0f of the %d offsets: the line is too short or has too few "
-            "shots for a velocity that can be trusted", fold.max(), len(classes.filled),
+            "no gather has more than %.0f of the %d offsets: the survey is too small or has too "
+            "few shots for a velocity that can be trusted", fold.max(), len(classes.filled),
         )  # fmt: skip
-    well_covered = np.flatnonzero(fold >= fold.max() / 2)
+    is_covered = fold >= fold.max() / 2
+    part = grid.around(is_covered)
     keep_every = max(int(1 / (_SAMPLES_PER_PERIOD * band.high * t.step)), 1)
-    return Sampling(
-        x=x[well_covered[0] : well_covered[-1] + 1],
-        t=t[::keep_every],
-        period=1 / band.centre,
-        spread=float(np.abs(imaging.data.survey.offset).max()),
+    if not grid.is_3d:
+        spread = float(np.abs(survey.offset).max())
+        return Sampling(grid[part], t[::keep_every], 1 / band.centre, spread)
+    # The longest offsets, from corner to corner, are few.
+    spread, covered = (
+        float(np.quantile(survey.offset, _SPREAD_QUANTILE)),
+        is_covered[grid.numbers(part)],
     )
+    return Sampling(grid[part], t[::keep_every], 1 / band.centre, spread, covered)

@@ -1,7 +1,7 @@
 """Where a velocity can be believed, in sentences, and what to try where it cannot."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ from scipy import ndimage
 from hpcseis.analysis.residual_moveout import ResidualMoveout
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats
+from hpcseis.core.lateral import Slices
 
 Status = Literal["good", "partial", "failed"]
 
@@ -23,6 +24,7 @@ _NEAR_BOUND = 0.03
 _MOST = 0.7  # of the gathers, and of the area between the first and the last reflection
 _SHORTEST_RUN = 0.4  # of the usual run of determined times, for a gather to count
 _CURVED = 0.25  # periods of residual moveout
+_FILLED = 0.9  # of a region that is named
 _MOST_NAMED = 4
 
 
@@ -33,11 +35,18 @@ class Region:
     x: tuple[float, float]
     t: tuple[float, float] | None = None
     z: tuple[float, float] | None = None
+    y: tuple[float, float] | None = None
 
     def __str__(self) -> str:
-        x, z = (" to ".join(dict.fromkeys(map(_metres, ends))) for ends in (self.x, self.z or ()))
         times = " to ".join(dict.fromkeys(f"{t:.3g}" for t in self.t or ()))
-        return f"at t = {times} s and x = {x} m" if times else f"at z = {z} m and x = {x} m"
+        down = f"t = {times} s" if times else f"z = {_span(self.z or ())} m"
+        if self.y is None:
+            return f"at {down} and x = {_span(self.x)} m"
+        return f"at {down}, x = {_span(self.x)} m and y = {_span(self.y)} m"
+
+
+def _span(ends: Iterable[float]) -> str:
+    return " to ".join(dict.fromkeys(map(_metres, ends)))
 
 
 def _metres(x: float) -> str:
@@ -111,7 +120,8 @@ def judge(
     The velocity seems to follow the multiples of a reflection at the time `multiples_below`. It has
     passed over those that begin at `multiples_from`.
     """
-    is_event = residual.evidence >= 0.5
+    measured = sampling.measured
+    is_event = (residual.evidence >= 0.5) & measured[:, None]
     is_flat = is_event & (np.abs(residual.moveout) < _CURVED * sampling.period)
     is_free = (rms > (1 + _NEAR_BOUND) * bounds[0]) & (rms < (1 - _NEAR_BOUND) * bounds[1])
     above, below = (np.maximum.accumulate(is_flat[:, ::way], 1)[:, ::way] for way in (1, -1))
@@ -119,7 +129,7 @@ def judge(
     well, rough = (between & is_free & (uncertainty <= grade) for grade in (WELL, ROUGHLY))
 
     def is_common(flags: np.ndarray) -> bool:
-        return bool(flags.any(axis=1).mean() >= _LEAST_GATHERS)
+        return bool(flags[measured].any(axis=1).mean() >= _LEAST_GATHERS)
 
     is_clear = is_flat & (residual.semblance > _CLEAR)
     multiples = [] if multiples_below is None else [_multiples_advice(multiples_below)]
@@ -130,7 +140,7 @@ def judge(
     regions = _regions(well, sampling) if is_common(well & is_flat) else ()
     advice = _advice(between & ~well, between, residual, sampling)
     advice[:-1] = multiples or advice[:-1]
-    is_wide = well.any(axis=1).mean() >= _MOST and well.sum() >= _MOST * between.sum()
+    is_wide = well[measured].any(axis=1).mean() >= _MOST and well.sum() >= _MOST * between.sum()
     is_good = regions and is_wide and not multiples
     status: Status = "good" if is_good else "partial"
     return Verdict(status, regions, _regions(rough, sampling), tuple(advice))
@@ -167,18 +177,37 @@ def _failure_advice(has_flat_events: bool) -> str:
 
 
 def _regions(determined: np.ndarray, sampling: Sampling) -> tuple[Region, ...]:
-    """Runs of gathers, each with the times that three in four of them have without a break."""
-    x, layers = sampling.x.values, sampling.layers.values
+    """Runs or rectangles of gathers, each with the unbroken times that three in four have."""
+    grid, layers = sampling.grid, sampling.layers.values
     first, last = np.array([_longest_run(column) for column in determined]).T
     counts = last - first + 1
-    runs = ndimage.label(counts >= max(_SHORTEST_RUN * np.quantile(counts, 0.9), 1))[0]
-    regions = []
-    for (run,) in ndimage.find_objects(runs):
-        ends = sorted([np.quantile(layers[first[run]], 0.75), np.quantile(layers[last[run]], 0.25)])
-        regions.append(
-            Region((float(x[run][0]), float(x[run][-1])), (float(ends[0]), float(ends[1])))
+    is_long = grid.unflattened(counts >= max(_SHORTEST_RUN * np.quantile(counts, 0.9), 1))
+    regions, labels = [], ndimage.label(is_long)[0]
+    for label, around in enumerate(ndimage.find_objects(labels), start=1):
+        part = _trimmed(labels == label, around)
+        own = grid.numbers(part)[is_long[part].ravel()]
+        early, late = sorted(
+            [np.quantile(layers[first[own]], 0.75), np.quantile(layers[last[own]], 0.25)]
         )
+        spans = [
+            (float(a.values[run][0]), float(a.values[run][-1]))
+            for a, run in zip(grid.axes, part, strict=True)
+        ]
+        regions.append(Region(spans[0], (float(early), float(late)), None, *spans[1:]))
     return tuple(regions)
+
+
+def _trimmed(flags: np.ndarray, part: Slices) -> Slices:
+    """A rectangle less its emptiest edges, until nearly all of it has its flag set."""
+    while flags[part].mean() < _FILLED:
+        smaller = (
+            (*part[:k], slice(run.start + first, run.stop - 1 + first), *part[k + 1 :])
+            for k, run in enumerate(part)
+            for first in (0, 1)
+            if run.stop - run.start > 1
+        )
+        part = max(smaller, key=lambda one: flags[one].mean())
+    return part
 
 
 def _longest_run(flags: np.ndarray) -> tuple[int, int]:
@@ -212,9 +241,9 @@ def _advice(
                 "Longer offsets, or a starting `velocity` from a well, would help."
             )
     times = sampling.layers.values[between.mean(axis=0) >= between.mean(axis=0).max() / 2]
+    spans = (f"{a.name} = {_metres(a.origin)} to {_metres(a.last)} m" for a in sampling.grid.axes)
     advice.append(
-        f"Above {times[0]:.3g} s, below {times[-1]:.3g} s and outside x = "
-        f"{_metres(sampling.x.origin)} to {_metres(sampling.x.last)} m no reflection holds the "
-        "velocity, and it is extrapolated."
+        f"Above {times[0]:.3g} s, below {times[-1]:.3g} s and outside {' or '.join(spans)} no "
+        "reflection holds the velocity, and it is extrapolated."
     )
     return advice

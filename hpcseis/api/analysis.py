@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from hpcseis.analysis.coherence import MEASURES, own_measure
 from hpcseis.analysis.velocity_analysis import VelocityAnalysis
-from hpcseis.api.arguments import checked_grid, split_functions, validated
+from hpcseis.api.arguments import given_axes, split_functions, validated
 from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.core.result import Result
 from hpcseis.core.survey import Survey
 from hpcseis.job.data import ConditioningSettings
@@ -23,7 +25,7 @@ from hpcseis.job.mva import MvaSettings
 from hpcseis.kirchhoff.time_imaging import plan_time_imaging
 from hpcseis.velocity.builtin import linear_model
 from hpcseis.velocity.checks import as_velocity
-from hpcseis.velocity.conversion import rms_on_grid
+from hpcseis.velocity.conversion import rms_for_grid
 
 Objective = str | Callable[..., Any]
 
@@ -53,14 +55,14 @@ def analyse_velocity(
         Their geometry.
     velocity : Field or float, optional
         A start, which is kept if it stacks better than the scan's: an RMS velocity on (x, t), an
-        interval velocity on (x, z), or a constant in m/s.
+        interval velocity on (x, z), or a constant in m/s. In 3-D it may have y after x.
     objective : str or function, or a list of those, optional
         The measure of each stage: "classic", "differential", "extended" or "product". A function
         takes one gather and its mute, both (offset, t). It returns a value that is positive, is
         lower for flatter events and does not depend on the gather's scale, and its gradient with
         respect to the gather. The default is ["differential", "product"].
     grid : sequence of Axis, optional
-        The image's x, its t, or both. By default they are every midpoint, and the record's times.
+        Any of the image's x, y and t. By default they are every midpoint, and the record's times.
     time_zero : float, optional
         The z at which time starts. By default it is 0 at sea, and on land the receivers' median.
     threads : int, optional
@@ -75,7 +77,8 @@ def analyse_velocity(
     -------
     Result
         The task's datasets, among them `velocity` (RMS), `interval_velocity`, `uncertainty` and
-        `image` on (x, t), and `gathers`. Its summary's "verdict" says how far to trust them.
+        `image` on (x, t) or (x, y, t), and `gathers`. Its summary's "verdict" says how far to trust
+        them.
 
     Examples
     --------
@@ -93,7 +96,7 @@ def analyse_velocity(
         )
         data = array_data(traces, survey, keys, "point").on_time_datum(time_zero)
         migration = pstm.resolved(gather_spacing=mva.gather_spacing).options(data.source)
-        imaging = plan_time_imaging(data, *checked_grid(grid, "t"), migration)
+        imaging = plan_time_imaging(data, given_axes(grid, "t"), migration)
         measures = MEASURES | {name: own_measure(one) for name, one in functions.items()}
         options = replace(mva.options(), objective=tuple(names or mva.objective), measures=measures)
         start_on = None if velocity is None else partial(_start_on, velocity)
@@ -105,7 +108,7 @@ def analyse_velocity(
         return call.result(found.fields, metrics)
 
 
-def _start_on(velocity: Field | float, x: Axis, t: Axis) -> Field:
+def _start_on(velocity: Field | float, grid: LateralGrid, t: Axis) -> ValuesOn:
     if isinstance(velocity, int | float | np.number):
-        velocity = linear_model(float(velocity), 0, x, t)
-    return rms_on_grid(as_velocity(velocity, ["t", "z"]), "rms", x, t)
+        velocity = linear_model(float(velocity), 0, grid.x, t)
+    return rms_for_grid(as_velocity(velocity, ["t", "z"], grid.is_3d), "rms", grid, t)

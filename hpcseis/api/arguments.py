@@ -13,6 +13,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.axis_matching import aligned
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import GivenAxes
 from hpcseis.core.survey import Survey
 from hpcseis.signal.wavelets import ShotWavelets, Wavelet
 
@@ -76,13 +77,22 @@ def checked_wavelet(wavelet: Wavelet | Sequence[Wavelet], shots: int | None) -> 
     return ShotWavelets(members)
 
 
-def checked_grid(grid: Sequence[Axis] | None, vertical: str) -> Grid:
-    """The axes named x and `vertical` among those given, in that order."""
+def given_axes(grid: Sequence[Axis] | None, vertical: str) -> GivenAxes:
+    """The axes named x, y and `vertical` among those given."""
     given = (grid,) if isinstance(grid, Axis) else grid or ()
     axes = {getattr(axis, "name", None): axis for axis in given if axis is not None}
-    if not set(axes) <= {"x", vertical}:
-        raise InputError(f"`grid` takes an Axis named x, one named {vertical}, or both")
-    return axes.get("x"), axes.get(vertical)
+    if not set(axes) <= {"x", "y", vertical}:
+        raise InputError(
+            f"`grid` takes an Axis named x, one named {vertical}, or both; in 3-D y too"
+        )
+    return GivenAxes(axes.get("x"), axes.get(vertical), axes.get("y"))
+
+
+def checked_grid(grid: Sequence[Axis] | None, vertical: str) -> Grid:
+    """The x and the vertical axis of a line."""
+    if (axes := given_axes(grid, vertical)).y is not None:
+        raise InputError("`grid` has an axis y, but the survey is a 2-D line: leave it out")
+    return axes.x, axes.down
 
 
 def split_functions(

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.resources import Estimate, Resources
 from hpcseis.core.result import Result
 from hpcseis.parallel.context import Context
@@ -33,11 +34,12 @@ class Call(Context):
         """Refuse work that the ranks have no memory for."""
         self.team.resources.check(estimate(self.team.resources))
 
-    def result(self, fields: Mapping[str, Field] | None, metrics: Mapping[str, Any]) -> Result:
+    def result(self, fields: Mapping[str, AnyField] | None, metrics: Mapping[str, Any]) -> Result:
         """The root's fields and metrics, on every rank."""
         seconds = {**self.seconds, "total": time.perf_counter() - self._started}
+        in_memory: dict[str, AnyField] = {k: whole(one) for k, one in (fields or {}).items()}
         summary = {"seconds": seconds, "warnings": self.warnings, **metrics}
-        return self.team.broadcast(Result(None, summary, fields or {}))
+        return self.team.broadcast(Result(None, summary, in_memory))
 
 
 class _Warnings(logging.Handler):

@@ -21,7 +21,7 @@ PathLike = str | os.PathLike[str]
 
 
 def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[Floats, Survey]:
-    """Read the live traces of a line in SU, SEG-Y or SEG-2, and their geometry.
+    """Read the live traces of a line or a 3-D survey in SU, SEG-Y or SEG-2, and their geometry.
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[F
     traces : (trace, time) array of float32
         The samples, in the files' order.
     survey : Survey
-        Their positions along the line in metres, and their times.
+        Their positions in metres, along the line or on x and y, and their times.
 
     Examples
     --------

@@ -1,25 +1,33 @@
 """Kirchhoff migration of arrays, in time and in depth."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcseis.api.arguments import checked_grid, validated
+from hpcseis.api.arguments import given_axes, validated
 from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data, depth_model
 from hpcseis.core.axis import Axis
+from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import sampled
+from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.job.data import ConditioningSettings
 from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
-from hpcseis.kirchhoff.depth_imaging import DepthImaging, warn_of_high_stations
+from hpcseis.kirchhoff.depth_imaging import warn_of_high_stations
 from hpcseis.kirchhoff.migration import MigrationOptions
 from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.kirchhoff.time_imaging import migrate_line
+from hpcseis.kirchhoff.time_imaging import migrate_survey
+from hpcseis.kirchhoff.volume_imaging import plan_depth_imaging
+from hpcseis.signal.data import time_datum
 from hpcseis.velocity.checks import as_velocity
+from hpcseis.velocity.conversion import volume_in_depth
 from hpcseis.velocity.grid_design import GridDesign
+from hpcseis.velocity.model import Model
 
 _NO_MUTE = 1e30  # a stretch that stands for infinity, which a setting cannot be
 
@@ -51,7 +59,7 @@ def migrate_time(
         The samples, with the wavelet's centre at time zero.
     survey : Survey
         Their geometry.
-    velocity : Field on (x, t)
+    velocity : Field on (x, t), or for a 3-D survey on (x, y, t)
         The RMS velocity. Its axes are the image's.
     source : "point" or "line", optional
         The traces' spreading. By default it is the survey's `source_kind`, or else "point".
@@ -75,10 +83,11 @@ def migrate_time(
 
     Returns
     -------
-    image : Field on (x, t)
+    image : Field on (x, t), or (x, y, t)
         The stack.
-    gathers : Field on (x, offset, t)
-        The common-image gathers (CIGs): at every column, unless `gather_spacing` is given.
+    gathers : Field on (x, offset, t), or (x, y, offset, t)
+        The common-image gathers (CIGs): on a line at every column, unless `gather_spacing` is
+        given.
 
     Examples
     --------
@@ -95,12 +104,14 @@ def migrate_time(
     with calling(comm, threads) as call:
         keys, pstm = validated("migrate_time", settings, ConditioningSettings, PstmSettings)
         data = array_data(traces, survey, keys, "point").on_time_datum(time_zero)
-        velocity = as_velocity(velocity, ["t"])
-        x, t = velocity.axes
-        options = pstm.resolved(gather_spacing=pstm.gather_spacing or x.step).options(data.source)
-        imaging = SectionImaging.of(data, x, t, options)
+        rms = as_velocity(velocity, ["t"], survey.is_3d)
+        axes = given_axes(velocity.axes, "t")
+        grid, t = axes.lateral(midpoint_bins(survey)), rms.axes[-1]
+        if not survey.is_3d:
+            pstm = pstm.resolved(gather_spacing=pstm.gather_spacing or grid.x.step)
+        imaging = SectionImaging.of(data, grid, t, pstm.options(data.source))
         call.check_fits(imaging.estimate)
-        fields = migrate_line(imaging, call, velocity.values.astype(np.float32))
+        fields = migrate_survey(imaging, call, partial(sampled, rms.astype(np.float32)))
         return _stack_and_gathers(call.team.broadcast(fields))
 
 
@@ -126,10 +137,10 @@ def migrate_depth(
         The samples, with the wavelet's centre at time zero.
     survey : Survey
         Their geometry.
-    velocity : Field on (x, z) or on (x, t)
+    velocity : Field on (x, z) or on (x, t), for a 3-D survey with y after x
         The interval velocity in depth; or an RMS velocity, which is converted along image rays.
     grid : sequence of Axis, optional
-        The image's x, its z, or both. By default they are the velocity's.
+        Any of the image's x, y and z. By default they are the velocity's.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -140,10 +151,11 @@ def migrate_depth(
 
     Returns
     -------
-    image : Field on (x, z)
+    image : Field on (x, z), or (x, y, z)
         The stack.
-    gathers : Field on (x, offset, z)
-        The common-image gathers (CIGs): at every column, unless `gather_spacing` is given.
+    gathers : Field on (x, offset, z), or (x, y, offset, z)
+        The common-image gathers (CIGs): on a line at every column, unless `gather_spacing` is
+        given.
 
     Examples
     --------
@@ -157,16 +169,23 @@ def migrate_depth(
     """
     with calling(comm, threads) as call:
         keys, psdm = validated("migrate_depth", settings, ConditioningSettings, PsdmSettings)
-        data, axes = array_data(traces, survey, keys, "point"), checked_grid(grid, "z")
+        data, axes = array_data(traces, survey, keys, "point"), given_axes(grid, "z")
         band = data.band()
-        model = depth_model(velocity, (None, None), GridDesign(survey, band.high, for_waves=False))
+        design = GridDesign(survey, band.high, for_waves=False)
+        if survey.is_3d:
+            velocity = as_velocity(velocity, ["z", "t"], is_3d=True)
+            velocity, axes = volume_in_depth(velocity, "rms", time_datum(survey), axes, design)
+            model = Model(velocity.astype(np.float32))
+        else:
+            model = depth_model(velocity, (None, None), design)
+            psdm = psdm.resolved(gather_spacing=psdm.gather_spacing or (axes.x or model.x).step)
         warn_of_high_stations(model, survey)
-        psdm = psdm.resolved(gather_spacing=psdm.gather_spacing or (axes[0] or model.x).step)
-        migration = DepthImaging.plan(data, band, model, axes, psdm.options(data.source))
-        call.check_fits(migration.estimate)
+        migration = plan_depth_imaging(data, band, model, axes, psdm.options(data.source))
+        call.check_fits(partial(migration.estimate, has_folder=False))
         return _stack_and_gathers(call.team.broadcast(migration.run(call)))
 
 
-def _stack_and_gathers(fields: Mapping[str, Field]) -> tuple[Field, Field]:
-    gathers = fields["gathers"]
-    return fields["image"], Field(gathers.values, (gathers.axes[0].named("x"), *gathers.axes[1:]))
+def _stack_and_gathers(fields: Mapping[str, AnyField]) -> tuple[Field, Field]:
+    gathers = whole(fields["gathers"])
+    axes = tuple(axis.named(axis.name.removeprefix("gather_")) for axis in gathers.axes)
+    return whole(fields["image"]), Field(gathers.values, axes)

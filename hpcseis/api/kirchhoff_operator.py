@@ -18,12 +18,12 @@ from hpcseis.api.linear import linear_operator
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.core.survey import SourceKind, Survey, refuse_3d
 from hpcseis.job.data import ConditioningSettings
 from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
 from hpcseis.kirchhoff.demigration import LineDemigration
 from hpcseis.kirchhoff.depth_imaging import DepthRays, warn_of_high_stations
-from hpcseis.kirchhoff.migration import Migration
+from hpcseis.kirchhoff.migration import Reversible
 from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
 from hpcseis.signal.data import on_time_datum, source_kind
 from hpcseis.signal.wavelets import Wavelet, check_wavelet
@@ -93,10 +93,11 @@ class KirchhoffOperator:
         comm: Any = None,
         **settings: Any,
     ) -> None:
-        migration: Migration
+        migration: Reversible
         with calling(comm, threads) as call:
+            refuse_3d(checked_survey(survey), "KirchhoffOperator")
             velocity = as_velocity(velocity, ["t", "z"])
-            self._axes, self._survey, self._comm = velocity.axes, checked_survey(survey), comm
+            self._axes, self._survey, self._comm = velocity.axes, survey, comm
             check_same_velocity(call.team, velocity)
             (x, down), end = velocity.axes, survey.time.last
             if wavelet is not None:

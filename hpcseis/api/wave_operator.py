@@ -23,7 +23,7 @@ from hpcseis.core.axis import Axis, axis_through
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.resources import Estimate
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.inversion.misfits import Misfit, find_misfit
 from hpcseis.parallel.failure import fail_together
 from hpcseis.signal.wavelets import Wavelet
@@ -91,7 +91,8 @@ class WaveOperator:
         with fail_together(comm):
             model, options = Model.of(velocity), _options(settings)
             model = model.with_velocity(model.velocity.values.copy())
-            shots = len(checked_survey(survey).shots)
+            refuse_3d(checked_survey(survey), "WaveOperator")
+            shots = len(survey.shots)
             wavelet = checked_wavelet(wavelet, shots)
             if max_velocity is not None:
                 _check_within(model, max_velocity)

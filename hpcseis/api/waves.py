@@ -6,13 +6,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hpcseis.api.arguments import checked_grid, split_functions, validated
+from hpcseis.api.arguments import checked_grid, checked_survey, split_functions, validated
 from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data, wave_inputs
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.result import Result
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.imaging.conditions import CONDITIONS, Condition, Product
 from hpcseis.imaging.exploding_reflector import plan_rtm
 from hpcseis.inversion.fwi import WaveformInversion
@@ -94,6 +94,7 @@ def migrate_rtm(
         keys, rtm, wave = validated(
             "migrate_rtm", settings, ConditioningSettings, RtmSettings, WaveSettings
         )
+        refuse_3d(checked_survey(survey), "migrate_rtm")
         data = array_data(traces, survey, keys, "line")
         model, wavelet = wave_inputs(data, velocity, wavelet, checked_grid(grid, "z"))
         data = replace(data, survey=wave.propagated(data.survey))
@@ -171,6 +172,7 @@ def invert_waveforms(
         keys, fwi, wave = validated(
             "invert_waveforms", settings, ConditioningSettings, FwiSettings, WaveSettings
         )
+        refuse_3d(checked_survey(survey), "invert_waveforms")
         data = array_data(traces, survey, keys, "line")
         start, wavelet = wave_inputs(data, velocity, wavelet, checked_grid(grid, "z"))
         data = replace(data, survey=wave.propagated(data.survey, fwi.by_shot))

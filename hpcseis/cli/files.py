@@ -10,6 +10,7 @@ import numpy as np
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lazy_field import AnyField
 from hpcseis.io.atomic import replacing
 from hpcseis.io.conversion import (
     ENDINGS,
@@ -21,11 +22,11 @@ from hpcseis.io.conversion import (
 )
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.layout import detect_layout
-from hpcseis.io.results import RESULT
+from hpcseis.io.results import RESULT, is_hdf5, is_ours, result_file, stored_field
 from hpcseis.io.seg2 import Seg2File, is_seg2, open_seg2
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.io.trace_files import files_in
-from hpcseis.io.trace_grids import read_trace_grid, vertical_name
+from hpcseis.io.trace_grids import is_cube, read_trace_grid, vertical_name
 from hpcseis.report.figures import any_figure
 
 if TYPE_CHECKING:
@@ -35,9 +36,9 @@ _MOST_TRACES = 2000  # in a picture of prestack data
 
 
 def _given_axes(arguments: argparse.Namespace) -> list[Axis]:
-    axes = [Axis(name, *given) for name in "xzt" if (given := getattr(arguments, name))]
-    if axes and not (arguments.x and len(axes) == 2):
-        raise InputError("give --x together with one of --z and --t")
+    axes = [Axis(name, *given) for name in "xyzt" if (given := getattr(arguments, name))]
+    if axes and not (arguments.x and len(axes) == 2 + bool(arguments.y)):
+        raise InputError("give --x together with one of --z and --t, and for a cube --y")
     return axes
 
 
@@ -98,7 +99,7 @@ def convert(arguments: argparse.Namespace) -> None:
             print(f"{target}: {layout.traces} traces of {layout.samples} samples")
             return
         axes = read_trace_grid(layout.first_traces(_MOST_TRACES)).axes
-        if axes is not None and axes[0].name == "trace":
+        if axes is not None and axes[0].name == "trace" and not is_cube(layout):
             copy_depth_traces(layout, target, TRACE_ENDINGS[ending])
             print(f"{target}: {layout.traces} traces of {layout.samples} samples")
             return
@@ -115,8 +116,16 @@ def plot(arguments: argparse.Namespace) -> None:
     source: Path = arguments.file
     target: Path = arguments.output or source.absolute().with_name(f"{source.absolute().name}.png")
     check_picture(target)
-    field = _first_traces(arguments) or _read(arguments)[0]
-    save_picture(any_figure(field, f"{source.name} {arguments.name or ''}"), target)
+    field = _first_traces(arguments) or _of_result(arguments) or _read(arguments)[0]
+    save_picture(any_figure(field, f"{source.name} {arguments.name or ''}", arguments.at), target)
+
+
+def _of_result(arguments: argparse.Namespace) -> AnyField | None:
+    """A result's dataset, which may be a volume that is too large to read whole."""
+    path = result_file(arguments.file)
+    if _given_axes(arguments) or not (is_hdf5(path) and is_ours(path)):
+        return None
+    return stored_field(path, arguments.name)
 
 
 def check_picture(target: Path) -> None:
@@ -143,7 +152,7 @@ def _first_traces(arguments: argparse.Namespace) -> Field | None:
         return None
     layout = detect_layout(arguments.file, arguments.byte_order)
     some = read_trace_grid(layout.first_traces(_MOST_TRACES))
-    if some.axes is None or some.axes[0].name != "trace":
+    if some.axes is None or some.axes[0].name != "trace" or is_cube(layout):
         return None
     down = some.axes[1]
     return Field(some.values, (some.axes[0], down.named("t") if down.name == "down" else down))

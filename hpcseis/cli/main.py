@@ -92,8 +92,15 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _place(text: str) -> list[float]:
+    with contextlib.suppress(ValueError):
+        if len(place := [float(word) for word in text.split(",")]) in (2, 3):
+            return place
+    raise argparse.ArgumentTypeError(f"give two or three numbers, as in 900,1200,0.8, not '{text}'")
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="hpcseis", description="Seismic imaging of 2-D lines.")
+    parser = argparse.ArgumentParser(prog="hpcseis", description="Seismic imaging in 2-D and 3-D.")
     parser.add_argument("--version", action="version", version=f"hpcseis {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -144,6 +151,7 @@ def _parser() -> argparse.ArgumentParser:
     grid.add_argument("--name", help="the dataset in a result (default: its main one)")
     for name, meaning in (
         ("x", "slow axis"),
+        ("y", "middle axis, if it is a cube"),
         ("z", "fast axis in depth"),
         ("t", "fast axis in time"),
     ):
@@ -167,6 +175,10 @@ def _parser() -> argparse.ArgumentParser:
 
     plot = commands.add_parser("plot", parents=[grid], help="draw a file")
     plot.add_argument("-o", "--output", type=Path, help=".png, .pdf or .svg (default: FILE.png)")
+    plot.add_argument(
+        "--at", type=_place, default=(), metavar="X,Y[,T or Z]",
+        help="where to cut a cube (default: its middle, and its strongest level)",
+    )  # fmt: skip
     plot.set_defaults(command=_plot)
     return parser
 

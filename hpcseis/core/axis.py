@@ -10,7 +10,8 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 
 # By the last word of an axis name, so that "gather_x" is measured like "x".
-_UNITS = {"x": "m", "z": "m", "offset": "m", "t": "s", "angle": "degrees", "velocity": "m/s"}
+_UNITS = dict.fromkeys(("x", "y", "z", "offset"), "m")
+_UNITS |= {"t": "s", "angle": "degrees", "velocity": "m/s"}
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Axis:
     Parameters
     ----------
     name : str
-        It sets the unit: metres for "x", "z" and "offset", seconds for "t", degrees for "angle".
+        It sets the unit: metres for "x", "y", "z" and "offset", seconds for "t", and degrees for
+        "angle".
     n : int
         The number of samples.
     step : float

@@ -34,7 +34,10 @@ def grey_scale(values: Floats) -> dict[str, Any]:
 
 
 def draw_field(plot: Any, values: Floats, axes: Sequence[Axis], unit: str, **style: Any) -> None:
-    """Draw one axis as a curve, two as an image, and more as a few panels side by side."""
+    """Draw one axis as a curve, two as an image, and more as a few panels side by side.
+
+    The panels of a cube are crosslines. A map has y upward.
+    """
     label = "" if unit == NO_UNIT else unit.replace("$", "")
     if np.iscomplexobj(values):
         values, label = np.abs(values), f"magnitude {label}".strip()
@@ -51,6 +54,8 @@ def draw_field(plot: Any, values: Floats, axes: Sequence[Axis], unit: str, **sty
     if len(axes) > 2:
         across = Axis(axes[0].name, len(shown), 1 / across.n, 0.5 / across.n)
     plot.figure.colorbar(draw_section(plot, shown, across, down, **style), ax=plot, label=label)
+    if down.name.rpartition("_")[2] == "y":
+        plot.invert_yaxis()
     if len(axes) > 2:
         places = axes[0].values[chosen * axes[0].n // len(panels)]
         plot.set_xticks(np.arange(len(chosen)) + 0.5, [f"{place:.6g}" for place in places])

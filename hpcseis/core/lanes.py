@@ -77,6 +77,20 @@ def load(_: Any, array: Any, index: Any) -> Typed:
 
 
 @intrinsic
+def load_as_floats(_: Any, array: Any, index: Any) -> Typed:
+    """The same from an array of signed integers, as float32."""
+    lanes = _LanesType(types.float32)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        stored = ir.VectorType(context.get_value_type(array.dtype), WIDTH)
+        whole = builder.load(builder.bitcast(address, stored.as_pointer()), align=1)
+        return builder.sitofp(whole, context.get_value_type(lanes))
+
+    return lanes(array, index), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
     """Write lanes, or `WIDTH` copies of a number, from array[index] on."""
 

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.core.field import Field
+from hpcseis.core.lazy_field import AnyField, whole
 
 
 @dataclass(frozen=True, eq=False)
 class Result(Mapping[str, Field]):
     """A mapping from the names of datasets, such as "image" or "history/objective", to fields.
+
+    A volume of more than 64 MB stays in result.h5, until it is first asked for.
 
     Attributes
     ----------
@@ -34,10 +37,14 @@ class Result(Mapping[str, Field]):
 
     folder: Path | None
     summary: dict[str, Any]
-    _fields: Mapping[str, Field]
+    _fields: dict[str, AnyField]
 
     def __getitem__(self, name: str) -> Field:
-        return self._fields[name]
+        self._fields[name] = field = whole(self._fields[name])
+        return field
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._fields
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._fields)
@@ -47,3 +54,8 @@ class Result(Mapping[str, Field]):
 
     def __repr__(self) -> str:
         return f"<Result{f' in {self.folder}' if self.folder else ''}: {', '.join(self)}>"
+
+
+def unread(result: Result) -> Mapping[str, AnyField]:
+    """A result's datasets, of which large volumes are still in their file."""
+    return result._fields

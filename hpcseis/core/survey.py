@@ -1,4 +1,4 @@
-"""Where every trace of a 2-D line was shot and recorded."""
+"""Where every trace of a 2-D line or a 3-D survey was shot and recorded."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,9 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
+from hpcseis.core.lateral import Places
+from hpcseis.core.spacing import station_intervals
 
 SourceKind = Literal["point", "line"]
 SPREADING = {"point": 1.0, "line": 0.5}  # the power of time by which amplitudes fall
@@ -17,16 +19,17 @@ SPREADING = {"point": 1.0, "line": 0.5}  # the power of time by which amplitudes
 # Positions closer than this many metres are one position.
 SAME_PLACE = 1e-3
 _SAME_SHARE, _FINEST_PLACE = 1e-4, 1e-6  # of a line's length; and in metres
-_MOST_BINS = 100_000
+_MEASURED_SHOTS = 8  # whose receivers tell the intervals of a 3-D survey
 _WIDEST_GAP = 10  # in mean gaps; a wider one is a hole, and its edges do not stand in for it
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Survey:
-    """The source and the receiver of every trace of a 2-D line, and the traces' time axis.
+    """The source and the receiver of every trace, and the traces' time axis.
 
-    x runs along the line and z down, in metres. A number stands for the same value in every
-    trace. Indexing by a slice, a mask or trace numbers gives the survey of those traces.
+    x runs along the line and z down, in metres. A 3-D survey has y as well. A number stands for
+    the same value in every trace. Indexing by a slice, a mask or trace numbers gives the survey of
+    those traces.
 
     Parameters
     ----------
@@ -39,6 +42,8 @@ class Survey:
     source_kind : "point" or "line", optional
         Whether the traces have the spreading of three dimensions, as field data do, or of two.
         `read_traces` sets it for a file that says, and it is then the default of `source`.
+    source_y, receiver_y : (trace,) array, optional
+        The positions across x, which make it a 3-D survey. On a 2-D line both are None.
 
     Examples
     --------
@@ -46,6 +51,8 @@ class Survey:
     >>> survey = Survey([0, 0, 50, 50], [100, 125, 150, 175], Axis("t", 500, 0.004))
     >>> len(survey), len(survey.shots), survey.receiver_interval
     (4, 2, 25.0)
+    >>> Survey(0, [30, 60], survey.time, source_y=0, receiver_y=[40, 80]).offset
+    array([ 50., 100.])
     """
 
     source_x: Floats
@@ -54,6 +61,8 @@ class Survey:
     source_z: Floats
     receiver_z: Floats
     source_kind: SourceKind | None = None
+    source_y: Floats | None = None
+    receiver_y: Floats | None = None
 
     def __init__(
         self,
@@ -63,8 +72,15 @@ class Survey:
         source_z: ArrayLike = 0.0,
         receiver_z: ArrayLike = 0.0,
         source_kind: SourceKind | None = None,
+        source_y: ArrayLike | None = None,
+        receiver_y: ArrayLike | None = None,
     ) -> None:
-        given = [np.atleast_1d(part) for part in (source_x, receiver_x, source_z, receiver_z)]
+        across = [part for part in (source_y, receiver_y) if part is not None]
+        if len(across) == 1:
+            raise InputError("a 3-D survey needs both source_y and receiver_y: give the other too")
+        given = [
+            np.atleast_1d(one) for one in (source_x, receiver_x, source_z, receiver_z, *across)
+        ]
         try:
             positions = np.array(np.broadcast_arrays(*given), dtype=np.float64)
         except ValueError:
@@ -74,8 +90,10 @@ class Survey:
             raise InputError("a survey needs flat, non-empty lists of finite positions")
         if source_kind not in (None, *SPREADING):
             raise InputError(f"the kind of source is 'point' or 'line', not {source_kind!r}")
-        names = ("source_x", "receiver_x", "source_z", "receiver_z")
-        self.__dict__.update(zip(names, positions, strict=True), time=time, source_kind=source_kind)
+        names = ("source_x", "receiver_x", "source_z", "receiver_z", "source_y", "receiver_y")
+        self.__dict__.update(
+            zip(names, positions, strict=False), time=time, source_kind=source_kind
+        )
 
     def __len__(self) -> int:
         return len(self.source_x)
@@ -88,6 +106,7 @@ class Survey:
             self.source_z[traces],
             self.receiver_z[traces],
             self.source_kind,
+            *(None if y is None else y[traces] for y in (self.source_y, self.receiver_y)),
         )
 
     def timed(self, time: Axis) -> "Survey":
@@ -107,19 +126,26 @@ class Survey:
 
     @property
     def offset(self) -> Floats:
-        """The receiver's x less the source's, for each trace."""
-        return self.receiver_x - self.source_x
+        """The receiver's x less the source's, for each trace; in 3-D, the distance between them."""
+        return offsets_of(self, slice(None))
 
     @property
     def midpoint(self) -> Floats:
         """The x halfway between source and receiver, for each trace."""
         return (self.source_x + self.receiver_x) / 2
 
+    @property
+    def is_3d(self) -> bool:
+        """Whether the stations have y."""
+        return self.source_y is not None
+
     @cached_property
     def shots(self) -> list[Integers]:
         """The traces of each source position, in order of first appearance."""
         unit = _same_place(np.append(self.source_x, self.receiver_x))
-        places = np.round((self.source_x + 1j * self.source_z) / unit)
+        places: Places = np.round((self.source_x + 1j * self.source_z) / unit)
+        if self.source_y is not None:
+            places = np.unique(places, return_inverse=True)[1] + 1j * np.round(self.source_y / unit)
         _, first, shot = np.unique(places, return_index=True, return_inverse=True)
         groups = np.split(np.argsort(shot, kind="stable"), np.cumsum(np.bincount(shot))[:-1])
         return [groups[index] for index in np.argsort(first)]
@@ -127,41 +153,107 @@ class Survey:
     @cached_property
     def source_interval(self) -> float | None:
         """The usual distance between sources; None if there is only one."""
-        return _usual_gap([self.source_x])
+        return _least(self._intervals[0]) if self.is_3d else _usual_gap([self.source_x])
 
     @cached_property
     def receiver_interval(self) -> float | None:
         """The usual distance between the receivers of a shot; None if each has only one."""
+        if self.is_3d:
+            return _least(self._intervals[1])
         return _usual_gap([self.receiver_x[shot] for shot in self.shots])
 
     @cached_property
     def offset_interval(self) -> float | None:
         """The usual step in absolute offset; the two sides of a split spread may interleave."""
+        if self.is_3d:
+            return self.receiver_interval
         distance, least = np.abs(self.offset), (self.receiver_interval or 0) / 3
         return _usual_gap([distance[shot] for shot in self.shots], least) or self.receiver_interval
 
     @cached_property
     def midpoint_interval(self) -> float:
-        """The natural spacing of image columns."""
+        """The natural spacing of image columns along x."""
+        if self.is_3d:
+            return bin_sizes(self)[0]
         if self.receiver_interval is None:
             return _usual_gap([self.midpoint]) or 1.0
         return min(self.receiver_interval, 2 * (self.source_interval or np.inf)) / 2
 
+    @cached_property
+    def _intervals(self) -> list[tuple[float | None, float | None]]:
+        shots = [self.shots[n] for n in spread_indices(len(self.shots), _MEASURED_SHOTS)]
+        groups = [sources_of(self)], [receivers_of(self, shot) for shot in shots]
+        return [station_intervals(group) for group in groups]
+
+
+Chosen = Integers | slice
+_ALL = slice(None)
+
+
+def sources_of(survey: Survey, traces: Chosen = _ALL) -> Places:
+    """The places of some traces' sources."""
+    x, y = survey.source_x[traces], survey.source_y
+    return x if y is None else x + 1j * y[traces]
+
+
+def receivers_of(survey: Survey, traces: Chosen = _ALL) -> Places:
+    """The places of some traces' receivers."""
+    x, y = survey.receiver_x[traces], survey.receiver_y
+    return x if y is None else x + 1j * y[traces]
+
+
+def midpoints_of(survey: Survey, traces: Chosen = _ALL) -> Places:
+    """The places of some traces' midpoints."""
+    return (sources_of(survey, traces) + receivers_of(survey, traces)) / 2
+
+
+def offsets_of(survey: Survey, traces: Chosen) -> Floats:
+    """The `offset` of some traces."""
+    vectors = receivers_of(survey, traces) - sources_of(survey, traces)
+    return np.abs(vectors) if survey.is_3d else vectors
+
+
+def intervals_of(survey: Survey) -> list[tuple[float | None, float | None]]:
+    """The steps along x and y between a 3-D survey's sources, and between a shot's receivers."""
+    return survey._intervals
+
+
+def survey_at(
+    sources: Places, receivers: Places, time: Axis, depths: tuple[ArrayLike, ArrayLike]
+) -> Survey:
+    """The survey of these places, which is 3-D if they have y."""
+    is_3d = np.iscomplexobj(sources) or np.iscomplexobj(receivers)
+    across = (sources.imag, receivers.imag) if is_3d else (None, None)
+    return Survey(sources.real, receivers.real, time, *depths, None, *across)
+
 
 def regular_survey(
-    shots: Axis, channels: Axis, is_moving: bool, time: Axis, depths: tuple[float, float]
+    shots: Places, channels: Places, is_moving: bool, time: Axis, depths: tuple[float, float]
 ) -> Survey:
     """Every shot into every channel. The channels of a spread that `is_moving` are offsets."""
-    source_x, receiver_x = np.repeat(shots.values, channels.n), np.tile(channels.values, shots.n)
-    return Survey(source_x, receiver_x + is_moving * source_x, time, *depths)
+    sources, receivers = np.repeat(shots, len(channels)), np.tile(channels, len(shots))
+    return survey_at(sources, receivers + is_moving * sources, time, depths)
 
 
-def midpoint_fold(survey: Survey) -> tuple[Axis, Integers]:
-    """The line's natural midpoint bins, and the number of traces in each."""
-    midpoint = survey.midpoint
-    step = max(survey.midpoint_interval, float(np.ptp(midpoint)) / _MOST_BINS)
-    fold = np.bincount(np.round((midpoint - midpoint.min()) / step).astype(int))
-    return Axis("x", len(fold), step, midpoint.min()), fold
+def refuse_3d(survey: Survey, what: str) -> None:
+    """Refuse a 3-D survey for something that works on lines alone."""
+    if survey.is_3d:
+        raise InputError(
+            f"{what} works on 2-D lines only, and these data are a 3-D survey: leave it out, or "
+            "select one line. In 3-D there are process, pstm, mva, psdm and auto"
+        )
+
+
+def bin_sizes(survey: Survey) -> tuple[float, float]:
+    """The natural bins of a 3-D survey: half the finer of the stations' steps along each axis."""
+    (source_x, source_y), (receiver_x, receiver_y) = intervals_of(survey)
+    share = 0.5 if receiver_x or receiver_y else 1  # in a stack, both ends move together
+    x, y = _least((source_x, receiver_x)), _least((source_y, receiver_y))
+    return share * (x or y or 1), share * (y or x or 1)
+
+
+def _least(intervals: tuple[float | None, float | None]) -> float | None:
+    return min(filter(None, intervals), default=None)
 
 
 def _same_place(x: Floats) -> float:

@@ -3,15 +3,19 @@
 from pathlib import Path
 from typing import Any
 
+from hpcseis.core.binning import midpoint_fold
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey, midpoint_fold
+from hpcseis.core.survey import Survey, bin_sizes
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.line import open_line
 from hpcseis.io.overrides import Overrides
+from hpcseis.io.projection import UNMOVED
 from hpcseis.io.results import read_fields, result_file
 from hpcseis.io.seg2 import is_seg2
 from hpcseis.io.timing import sample_interval, start_times
 from hpcseis.io.trace_files import headers_of, open_trace_file
+
+_UNITS = {"dt": "s", "start": "s", "azimuth": "degrees"}  # the other facts are in metres
 
 
 def describe_file(path: Path) -> dict[str, Any]:
@@ -49,7 +53,10 @@ def describe_file(path: Path) -> dict[str, Any]:
     }
     try:
         facts["dt"] = sample_interval(layout, headers)
-        facts["geometry"] = describe_geometry(open_line([path], Overrides()).survey)
+        line = open_line([path], Overrides())
+        facts["geometry"] = describe_geometry(line.survey)
+        if line.survey.is_3d:
+            facts["geometry"]["azimuth"] = round((line.placement or UNMOVED).azimuth, 3)
     except InputError as error:
         facts["problem"] = str(error)
     return facts
@@ -57,14 +64,20 @@ def describe_file(path: Path) -> dict[str, Any]:
 
 def describe_geometry(survey: Survey) -> dict[str, Any]:
     """Counts, and ranges as [least, greatest] in metres."""
-    names = ("source_x", "receiver_x", "midpoint", "offset", "source_z", "receiver_z")
+    names = ["source_x", "receiver_x", "midpoint", "offset", "source_z", "receiver_z"]
+    bins = {}
+    if survey.is_3d:
+        names = ["source_x", "source_y", "receiver_x", "receiver_y", *names[3:]]
+        bins = dict(zip(("bin_x", "bin_y"), bin_sizes(survey), strict=True))
     positions = {name: getattr(survey, name) for name in names}
     return {
+        "dimensions": 3 if survey.is_3d else 2,
         "live_traces": len(survey),
         "shots": len(survey.shots),
         "greatest_fold": int(midpoint_fold(survey)[1].max()),
         "source_interval": survey.source_interval,
         "receiver_interval": survey.receiver_interval,
+        **bins,
         **{name: [float(part.min()), float(part.max())] for name, part in positions.items()},
     }
 
@@ -85,6 +98,6 @@ def fact_lines(facts: dict[str, Any]) -> list[str]:
             if isinstance(value, list):
                 value = f"{value[0]:.10g} to {value[1]:.10g} m"
             elif isinstance(value, float):
-                value = f"{value:g} {'s' if name in ('dt', 'start') else 'm'}"
+                value = f"{value:g} {_UNITS.get(name, 'm')}"
             lines.append(f"{name.replace('_', ' '):<17} {value}")
     return lines

@@ -1,4 +1,4 @@
-"""From trace headers to positions along the line, and depths under its datum."""
+"""From trace headers to places along a line or over an area, and depths under the datum."""
 
 import logging
 from dataclasses import replace
@@ -8,7 +8,8 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import SAME_PLACE, Survey
+from hpcseis.core.lateral import Places
+from hpcseis.core.survey import SAME_PLACE, Survey, survey_at
 from hpcseis.core.units import FOOT
 from hpcseis.io.cdp_geometry import positions_from_cdps
 from hpcseis.io.geographic import local_metres, resolution
@@ -26,19 +27,18 @@ def survey_from_headers(
 ) -> tuple[Survey, Placement | None]:
     """The survey of these traces, and where their line lies on the map if it does."""
     unit = overrides.length_unit
-    source_x, receiver_x, placement = _along_line(headers, unit, overrides, name)
-    if stacked and (source_x != receiver_x).any():
+    sources, receivers, placement = _places(headers, unit, overrides, name)
+    if stacked and (sources != receivers).any():
         log.info("%s is a stack, so each trace lies at its midpoint with no offset", name)
-        source_x = receiver_x = (source_x + receiver_x) / 2
+        sources = receivers = (sources + receivers) / 2
     height = {
         key: unit * scaled(headers[key], headers["scalel"]) for key in ("sdepth", "selev", "gelev")
     }
     datum = datum_elevation(headers, overrides)
     source_z, receiver_z = datum - height["selev"] + height["sdepth"], datum - height["gelev"]
     marked = (kind for kind, mark in SOURCE_MARKS.items() if (headers["source_kind"] == mark).all())
-    survey = Survey(
-        unit * source_x, unit * receiver_x, time, source_z, receiver_z, next(marked, None)
-    )
+    survey = survey_at(unit * sources, unit * receivers, time, (source_z, receiver_z))
+    survey = replace(survey, source_kind=next(marked, None))
     return survey, placement and replace(placement, unit="ft" if unit == FOOT else "m")
 
 
@@ -70,15 +70,20 @@ def map_coordinates(headers: np.ndarray, overrides: Overrides) -> tuple[Floats, 
     return source, receiver
 
 
-def _along_line(
+def _places(
     headers: np.ndarray, unit: float, overrides: Overrides, name: str
-) -> tuple[Floats, Floats, Placement | None]:
+) -> tuple[Places, Places, Placement | None]:
     source, receiver = map_coordinates(headers, overrides)
     if not np.isfinite([source, receiver]).all():
         raise InputError(f"{name} has coordinates that are not finite: check data.header_bytes")
     has_coordinates = (np.concatenate([source, receiver]) != source[0]).any()
     has_cdps = headers["cdp"].any() and headers["offset"].any()
     wanted = overrides.geometry or ("cdp" if overrides.cdp_spacing or not has_coordinates else None)
+    if wanted == "cdp" and overrides.azimuth is not None:
+        raise InputError(
+            f"data.azimuth is for a 3-D survey, which needs coordinates, and {name} is placed by "
+            "CDP numbers: leave it out, or give data.sps or data.tables"
+        )
     if wanted == "cdp" and has_cdps:
         return *positions_from_cdps(headers, overrides.cdp_spacing, name), None
     if wanted == "cdp" or not has_coordinates:
@@ -96,7 +101,7 @@ def _along_line(
     distance = np.hypot(*(receiver - source).T)
     if unit * distance.max() > _LONGEST_OFFSET and not (source.any() and receiver.any()):
         raise InputError(
-            f"{name} has positions for only one end of each trace, as a stack or a 3-D volume has: "
+            f"{name} has positions for only one end of each trace, as a stack has: "
             "imaging needs a prestack line with sx and gx, or data.geometry: cdp"
         )
     if overrides.coordinate_scalar is None:
@@ -106,9 +111,11 @@ def _along_line(
             f"{name}: a source and its receiver lie {unit * distance.max() / 1000:.0f} km apart. "
             "Check that headers sx, sy, gx and gy are all filled in, and data.coordinate_scalar"
         )
-    source_x, receiver_x, placement = project(source, receiver, headers["fldr"], name)
+    source_x, receiver_x, placement = project(source, receiver, headers["fldr"], overrides.azimuth)
     if local is None:
         return source_x, receiver_x, placement
+    if np.iscomplexobj(source_x):
+        return source_x, receiver_x, None
     # Angles are often stored more coarsely than the offsets, on which the traveltimes depend.
     count = resolution(code, float(scaled(np.ones(1), headers["scalco"][:1])[0])) / unit
     stated = np.abs(headers["offset"].astype(float))

@@ -77,6 +77,7 @@ Fields = Mapping[str, tuple[int, str]]
 
 # The two formats part ways after byte 180.
 SEGY_FIELDS = {**FIELDS, "cdpx": (181, "i4"), "cdpy": (185, "i4")}
+SEGY_FIELDS |= {"iline": (189, "i4"), "xline": (193, "i4")}
 FINE_TIME = {"d1": (181, "f4"), "f1": (185, "f4")}  # SU's interval and start, as floats
 SU_FIELDS = {**FIELDS, **FINE_TIME, "d2": (189, "f4"), "f2": (193, "f4")}
 

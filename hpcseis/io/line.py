@@ -1,4 +1,4 @@
-"""A seismic line on disk: its geometry in memory, its samples read when asked for."""
+"""A line or a 3-D survey on disk: its geometry in memory, its samples read when asked for."""
 
 import logging
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.memory import check_fits
 from hpcseis.core.survey import Survey
 from hpcseis.core.units import FOOT
+from hpcseis.io.cubes import with_both_ends
 from hpcseis.io.geometry import is_stack, map_coordinates, survey_from_headers
 from hpcseis.io.given_geometry import with_geometry
 from hpcseis.io.header_index import indexed_headers
@@ -194,6 +195,7 @@ def _usable_traces(
     kept = of_one_component(headers["trid"], overrides.component, name)
     headers = rows_of(headers, kept)
     if overrides.positions is None:
+        headers = with_both_ends(headers)
         is_placed = _have_positions(headers, overrides, name)
     else:
         unit = FOOT if overrides.units is None and _in_feet(files) else 1.0

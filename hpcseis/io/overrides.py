@@ -32,6 +32,7 @@ class Overrides:
     repeats: RepeatRule | None = None
     positions: GivenGeometry | None = None
     correlated: bool = False
+    azimuth: float | None = None  # of x in a 3-D survey, in degrees clockwise from north
 
     @property
     def length_unit(self) -> float:

@@ -1,4 +1,4 @@
-"""Tables of picked velocities: rows of x, time or depth, and velocity."""
+"""Tables of picked velocities: rows of x, in 3-D also y, time or depth, and velocity."""
 
 import re
 from pathlib import Path
@@ -11,29 +11,32 @@ from hpcseis.io.text import DECIMAL_COMMA, Table, read_table
 from hpcseis.velocity.picks import Picks
 
 _ROLES = {
-    "x": "x|dist|pos|loc|cdp|cmp", "t": "t$|t[^a-z]|twt|time|tempo|tnmo",
-    "z": "z$|z[^a-z]|depth|prof", "v": "v|rms|speed",
+    "y": "y$|y[^a-z]|c[dm]p_?y", "x": "x|dist|pos|loc|cdp|cmp",
+    "t": "t$|t[^a-z]|twt|time|tempo|tnmo", "z": "z$|z[^a-z]|depth|prof", "v": "v|rms|speed",
 }  # fmt: skip
 _SCALES = {"ms": 1e-3, "msec": 1e-3, "km": 1000, "km/s": 1000, "ft": FOOT, "ft/s": FOOT}
 _LATEST = 60  # seconds
 
 
-def read_picks(path: Path, vertical: str | None) -> tuple[Picks, bool]:
-    """And whether the heading gave the velocity's unit. `vertical` is "t" or "z", if known."""
+def read_picks(path: Path, vertical: str | None, is_3d: bool = False) -> tuple[Picks, bool]:
+    """And whether the heading gave the velocity's unit. `vertical` is "t" or "z", if known.
+
+    A column y counts only for a survey that `is_3d`.
+    """
     table = read_table(path)
     values = table.values
-    if values.ndim != 2 or (values.shape[1] not in (2, 3) and not table.names):
+    if values.ndim != 2 or (values.shape[1] not in (2, 3, 3 + is_3d) and not table.names):
         raise InputError(
             f"{path}{_odd_row(table)}: picks need x, t and v on every line; {DECIMAL_COMMA}. For a "
             "grid, give its axes"
         )
     columns = _named_columns(table, path)
     if not columns:
-        columns = dict(
-            zip(("x", vertical or "t", "v")[3 - values.shape[1] :], values.T, strict=True)
-        )
+        names = [*"xy"[: values.shape[1] - 2], vertical or "t", "v"]
+        columns = dict(zip(names, values.T, strict=True))
     name = "z" if "z" in columns else "t"
     x, down, velocity = columns.get("x", np.zeros(len(values))), columns[name], columns["v"]
+    x = x + 1j * columns["y"] if is_3d and "y" in columns else x
     order = np.lexsort((down, x))
     repeated = np.zeros(len(x), bool)
     repeated[order[1:]] = (

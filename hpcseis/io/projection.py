@@ -1,4 +1,4 @@
-"""From map coordinates to positions along a straight line."""
+"""From map coordinates to positions along a straight line, or on the grid of a 3-D survey."""
 
 import logging
 from dataclasses import dataclass
@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.axis import Axis
-from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Places
 from hpcseis.core.units import FOOT
+from hpcseis.io.orientation import grid_direction
 
 log = logging.getLogger(__name__)
 
@@ -20,32 +20,54 @@ _CROOKED = 0.1  # of the longest offset
 
 @dataclass(frozen=True)
 class Placement:
-    """Where a line lies on the map, in the headers' own `unit`."""
+    """Where x = 0 lies on the map, in the headers' own `unit`, and the way that x runs.
+
+    y runs a quarter turn anticlockwise from x.
+    """
 
     origin: tuple[float, float]
     direction: tuple[float, float]
     unit: str = "m"
 
-    def fields(self, x: Axis) -> dict[str, Field]:
-        """The map coordinates of these columns, as the datasets "map_x" and "map_y"."""
-        parts = zip(("map_x", "map_y"), self.origin, self.direction, strict=True)
-        along = x.values / (FOOT if self.unit == "ft" else 1)
-        return {name: Field(start + share * along, (x,), self.unit) for name, start, share in parts}
+    @property
+    def azimuth(self) -> float:
+        """That of x, in degrees clockwise from north."""
+        return float(np.degrees(np.arctan2(*self.direction)) % 360)
 
-    def along(self, east: Field, north: Field) -> tuple[Floats, Floats]:
-        """The x of places on the map, and how far beside the line they lie, in metres."""
-        unit = FOOT if self.unit == "ft" else 1
-        places = np.c_[east.to("m").values, north.to("m").values] - unit * np.array(self.origin)
-        return places @ self.direction, np.abs(places @ (-self.direction[1], self.direction[0]))
+    @property
+    def _metres(self) -> float:
+        return FOOT if self.unit == "ft" else 1
+
+    def fields(self, grid: LateralGrid) -> dict[str, Field]:
+        """The map coordinates of these columns, as the datasets "map_x" and "map_y"."""
+        places = self._on_map(grid.places / self._metres)
+        parts = {"map_x": places.real, "map_y": places.imag}
+        return {name: grid.field(part.copy(), unit=self.unit) for name, part in parts.items()}
+
+    def _on_map(self, places: Places) -> Places:
+        return complex(*self.origin) + complex(*self.direction) * places
+
+    def places(self, east: Field, north: Field) -> Places:
+        """The x and y of places on the map, in metres."""
+        on_map = east.to("m").values + 1j * north.to("m").values
+        return (on_map - self._metres * complex(*self.origin)) * complex(
+            *self.direction
+        ).conjugate()
+
+
+UNMOVED = Placement((0, 0), (1, 0))  # of a survey whose x and y are the map's
 
 
 def project(
-    source: Floats, receiver: Floats, shot_numbers: Integers, name: str
-) -> tuple[Floats, Floats, Placement | None]:
-    """Project (trace, 2) map positions on a line, giving the sources' and the receivers' x.
+    source: Floats, receiver: Floats, shot_numbers: Integers, azimuth: float | None
+) -> tuple[Places, Places, Placement | None]:
+    """The places of the sources and the receivers, from their (trace, 2) map positions.
 
-    Each receiver keeps its true distance from its source, on which its traveltimes depend.
+    They are a 3-D survey if they cover an area, or if the `azimuth` of x is given. On a line each
+    receiver keeps its true distance from its source, on which its traveltimes depend.
     """
+    if azimuth is not None:
+        return _over_area(source, receiver, azimuth)
     points = np.concatenate([source, receiver])
     width, height = (np.ptp(column) for column in points.T)
     if height <= _ALONG_X * width:
@@ -61,21 +83,41 @@ def project(
     if variances[0] > _WIDEST_LINE**2 * variances[1] or _has_rows(
         source if (source != receiver).any() else 0 * source, receiver_x, aside[count:]
     ):
-        raise InputError(
-            f"{name}: sources and receivers cover an area, as in a 3-D survey. Extract a 2-D line"
-        )
+        return _over_area(source, receiver, None)
     distance, origin = np.hypot(*(receiver - source).T), centre + along.min() * direction
-    azimuth = np.degrees(np.arctan2(*direction)) % 360
-    log.info(
-        "x runs from (%.10g, %.10g) on the map, at an azimuth of %.1f degrees", *origin, azimuth
-    )
+    placement = _told(Placement((origin[0], origin[1]), (direction[0], direction[1])))
     if np.abs(aside).max() > _CROOKED * distance.max():
         log.warning(
             "the line is crooked: stations lie up to %.0f from it, and dips across it will blur",
             np.abs(aside).max(),
         )
-    placement = Placement((origin[0], origin[1]), (direction[0], direction[1]))
     return source_x, source_x + np.copysign(distance, receiver_x - source_x), placement
+
+
+def _over_area(
+    source: Floats, receiver: Floats, azimuth: float | None
+) -> tuple[Places, Places, Placement | None]:
+    """Where x is not the map's, it and y count from the first stations."""
+    sources, receivers = source @ np.array([1, 1j]), receiver @ np.array([1, 1j])
+    if azimuth is None:
+        direction = grid_direction(sources, receivers)
+    else:
+        direction = complex(np.exp(1j * np.radians(90 - azimuth % 360)))
+    if direction == 1:
+        return sources, receivers, None
+    turned = np.array([sources, receivers]) * direction.conjugate()
+    corner = complex(turned.real.min(), turned.imag.min())
+    origin = corner * direction
+    placement = Placement((origin.real, origin.imag), (direction.real, direction.imag))
+    return turned[0] - corner, turned[1] - corner, _told(placement)
+
+
+def _told(placement: Placement) -> Placement:
+    log.info(
+        "x runs from (%.10g, %.10g) on the map, at an azimuth of %.1f degrees",
+        *placement.origin, placement.azimuth,
+    )  # fmt: skip
+    return placement
 
 
 def _has_rows(source: Floats, along: Floats, aside: Floats) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, receivers_of, sources_of
 from hpcseis.io.geometry import datum_elevation, map_coordinates
 from hpcseis.io.headers import scaled, time_unit
 from hpcseis.io.overrides import Overrides
@@ -58,9 +58,8 @@ class Recording:
             headers["sx"], headers["sy"], headers["gx"], headers["gy"] = lengths
         depth = np.maximum(survey.source_z, 0)
         heights = (depth - survey.source_z, -survey.receiver_z, np.zeros(len(survey)))
-        floor = [
-            water.depth_at(x) if water else 0 * x for x in (survey.source_x, survey.receiver_x)
-        ]
+        ends = sources_of(survey), receivers_of(survey)
+        floor = [water.depth_at(places) if water else np.zeros(len(survey)) for places in ends]
         headers["scalel"], lengths = whole_lengths(
             depth, *(self.datum + h for h in heights), *np.round(floor, 2)
         )

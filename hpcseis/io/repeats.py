@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.survey import Survey
+from hpcseis.core.lateral import coordinates
+from hpcseis.core.survey import Survey, receivers_of, sources_of
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +47,8 @@ def find_repeats(
     """How to average the repeats, if there are any. `blows` tell one firing from another."""
     if rule == "keep":
         return None
-    places = np.c_[survey.source_x, survey.source_z, survey.receiver_x, survey.receiver_z]
+    ends = (*coordinates(sources_of(survey)), *coordinates(receivers_of(survey)))
+    places = np.transpose([*ends, survey.source_z, survey.receiver_z])
     _, first, group = np.unique(places, axis=0, return_index=True, return_inverse=True)
     first = first[group.ravel()]
     first = np.where(blows[first] == blows, np.arange(len(first)), first)  # not within one blow

@@ -1,8 +1,10 @@
 """result.h5: named fields with units and dimension scales."""
 
 import io
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.coordinates import regular_axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Slices
+from hpcseis.core.lazy_field import AnyField, LazyField, is_large, slabs
 from hpcseis.core.memory import check_fits
 from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.core.version import VERSION
@@ -24,6 +28,7 @@ from hpcseis.io.stored_grid import StoredGrid, axis_name
 RESULT_FORMAT, NEWEST_FORMAT = 1, 4
 RESULT, SUMMARY = "result.h5", "summary.json"
 
+_THINNED_SAMPLES = 4e6
 _MAIN = ("perturbation", "image", "stack", "velocity")
 
 
@@ -63,11 +68,16 @@ def creating(path: Path, job: str, version: int = RESULT_FORMAT) -> Iterator[h5p
                 raise content.failure
 
 
-def write_fields(path: Path, fields: Mapping[str, Field], job: str) -> None:
+def write_fields(path: Path, fields: Mapping[str, AnyField], job: str) -> None:
     """A name may hold a group, as in "history/objective". `job` is the resolved job, as YAML."""
     with creating(path, job) as file:
         for name, field in fields.items():
-            dataset = file.create_dataset(name, data=field.values)
+            if isinstance(field, Field):
+                dataset = file.create_dataset(name, data=field.values)
+            else:
+                dataset = file.create_dataset(name, [axis.n for axis in field.axes], np.float32)
+                for rows, slab in slabs(field):
+                    dataset[rows] = slab
             dataset.attrs["units"] = field.unit
             for dimension, axis in zip(dataset.dims, field.axes, strict=True):
                 dimension.attach_scale(_scale(dataset.parent, axis))
@@ -112,10 +122,59 @@ def is_hdf5(path: Path) -> bool:
         return file.read(4) == b"\x89HDF"
 
 
-def read_fields(path: Path) -> dict[str, Field]:
-    """Every dataset of a result, by name."""
+def is_ours(path: Path) -> bool:
+    """Whether an HDF5 file was written by hpcseis."""
+    with opened(path, ours=False) as file:
+        return "format_version" in file.attrs
+
+
+def read_fields(path: Path) -> dict[str, AnyField]:
+    """Every dataset of a result, by name. A large volume stays in the file until it is read."""
     with opened(path) as file:
-        return {name: _field(file[name]) for name in _names(file)}
+        return {name: _stored_field(path, file[name]) for name in _names(file)}
+
+
+def stored_field(path: Path, name: str | None) -> AnyField:
+    """One dataset of a result, which likewise stays in the file if it is a large volume."""
+    with opened(path) as file:
+        return _stored_field(path, file[_chosen(file, name)])
+
+
+def _stored_field(path: Path, dataset: h5py.Dataset) -> AnyField:
+    axes = tuple(_axis(dimension[0]) for dimension in dataset.dims)
+    if not is_large(*axes):
+        return _field(dataset)
+    unit = _text(dataset, "units") or NO_UNIT
+    return LazyField(axes, unit, partial(_read_part, path.absolute(), dataset.name))
+
+
+def _read_part(path: Path, name: str, part: Slices) -> np.ndarray:
+    with opened(path) as file:
+        return np.asarray(file[name][part])
+
+
+def read_thinned_volume(path: Path, name: str) -> StoredGrid | None:
+    """Some columns of a result's large volume in time. Any other dataset gives None."""
+    with opened(path) as file:
+        dataset = file[_chosen(file, name)]
+        axes = [_axis(dimension[0]) for dimension in dataset.dims]
+        if not is_large(*axes) or axes[-1].name != "t":
+            return None
+        grid = LateralGrid.leading(axes)
+        part = grid.every(grid.strides_for(_THINNED_SAMPLES / axes[-1].n))
+        field = _stored_field(path, dataset)[part]
+        beside = {key: one[part] for key, one in _beside(file).items()}
+        return StoredGrid(field.values, field.axes, field.unit, beside=beside)
+
+
+def read_beside(path: Path) -> dict[str, Field]:
+    """The datasets of a result that place it on the map and under the datum."""
+    with opened(path) as file:
+        return _beside(file)
+
+
+def _beside(file: h5py.File) -> dict[str, Field]:
+    return {k: _field(file[k]) for k in ("map_x", "map_y", "time_zero") if k in file}
 
 
 def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:
@@ -125,15 +184,14 @@ def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:
         check_fits(40 * (dataset.size or 0), f"{dataset.name} in {path}", "use a smaller grid")
         if "format_version" in file.attrs:
             field = _field(dataset)
-            beside = {k: _field(file[k]) for k in ("map_x", "map_y", "time_zero") if k in file}
-            return StoredGrid(field.values, field.axes, field.unit, beside=beside)
+            return StoredGrid(field.values, field.axes, field.unit, beside=_beside(file))
         if dataset.dtype.kind not in "fiu":
             raise InputError(f"{dataset.name} in {path} holds no numbers: name another dataset")
         return _foreign_grid(dataset)
 
 
 def _foreign_grid(dataset: h5py.Dataset) -> StoredGrid:
-    """Another program's grid, with its axes if it has x and either z or t as coordinates."""
+    """Another program's grid, with its axes if its coordinates are x, any y, and z or t."""
     values, unit, axes = _unpacked(dataset).astype(np.float32), _text(dataset, "units"), []
     for place, dimension in enumerate(dataset.dims):
         scale = dimension[0] if len(dimension) else None
@@ -155,12 +213,12 @@ def _foreign_grid(dataset: h5py.Dataset) -> StoredGrid:
             axes.append((regular_axis(name, positions[:: -1 if falls else 1], 0), place, falls))
         except InputError:
             break
-    if len(axes) != values.ndim or sorted(a.name for a, *_ in axes) not in (["x", "z"], ["t", "x"]):
+    axes.sort(key=lambda found: "xyzt".find(found[0].name))
+    if len(axes) != values.ndim or not re.fullmatch("xy?[zt]", "".join(a.name for a, *_ in axes)):
         return StoredGrid(values, unit=unit)
     turned = np.flip(values, tuple(place for _, place, falls in axes if falls))
-    field = Field(turned, tuple(axis for axis, *_ in axes))
-    field = field if field.axes[0].name == "x" else field.T
-    return StoredGrid(np.ascontiguousarray(field.values), field.axes, unit)
+    ordered = np.ascontiguousarray(turned.transpose([place for _, place, _ in axes]))
+    return StoredGrid(ordered, tuple(axis for axis, *_ in axes), unit)
 
 
 def _unpacked(dataset: h5py.Dataset) -> np.ndarray:

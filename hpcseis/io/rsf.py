@@ -15,6 +15,7 @@ from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, coordinates
 from hpcseis.core.memory import check_fits, check_grid_fits
 from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.io.atomic import replacing, write_text
@@ -69,6 +70,8 @@ def read_rsf(path: Path) -> StoredGrid:
         names = ("down", "x") if len(used) == 2 else ("down", "offset", "x")
         if len(used) == 2 and axis_name(entries.get(f"label{used[1]}", "")) in ("z", "t"):
             names = names[::-1]
+        if len(used) == 3 and axis_name(entries.get(f"label{used[2]}", "")) == "y":
+            names = "down", "x", "y"
         stored = [_stored_axis(entries, *pair, path) for pair in zip(used, names, strict=True)]
         encoding, _, kind = entries.get("data_format", "native_float").partition("_")
         dtype, named = np.dtype(_ENCODINGS[encoding] + _TYPES[kind]), entries["in"]
@@ -145,12 +148,14 @@ def read_spline(path: Path) -> SplineModel:
     entries, grid = read_entries(path), read_rsf(path)
     parameter = entries["spline"].lower()
     assert grid.axes is not None
-    if parameter not in ("rms", "interval") or len(grid.axes) != 2:
+    nodes = LateralGrid.leading(grid.axes)
+    if parameter not in ("rms", "interval") or len(grid.axes) != len(nodes.axes) + 1:
         raise InputError(
-            f"{path}: a spline model needs two axes, and spline=rms or spline=interval"
+            f"{path}: a spline model needs two axes, or x, y and t, and spline=rms or "
+            "spline=interval"
         )
-    axes = grid.axes[0], grid.axes[1].named("t")
-    return SplineModel(grid.values, *axes, cast(Parameter, parameter), _water(entries, path))
+    t, water = grid.axes[-1].named("t"), _water(entries, path)
+    return SplineModel(nodes.flattened(grid.values), nodes, t, cast(Parameter, parameter), water)
 
 
 def _water(entries: Mapping[str, str], path: Path) -> WaterLayer | None:
@@ -159,7 +164,10 @@ def _water(entries: Mapping[str, str], path: Path) -> WaterLayer | None:
     with suppress(KeyError, ValueError):
         velocity = float(entries["water_velocity"])
         x, depth = (np.array(entries[key].split(","), float) for key in ("floor_x", "floor_z"))
-        numbers = np.concatenate([[velocity], depth, np.diff(x)])
+        rises = np.diff(x)
+        if "floor_y" in entries:
+            x, rises = x + 1j * np.array(entries["floor_y"].split(","), float), rises[:0]
+        numbers = np.concatenate([[velocity], depth, rises])
         if (
             len(x) == len(depth)
             and velocity > 0
@@ -175,9 +183,10 @@ def _water(entries: Mapping[str, str], path: Path) -> WaterLayer | None:
 
 def write_spline(path: Path, model: SplineModel) -> None:
     """The header at `path`, and the coefficients beside it with the ending .bin."""
-    field, more = Field(model.coefficients, (model.x, model.t), "m/s"), f"spline={model.parameter}"
+    field, more = model.field, f"spline={model.parameter}"
     if (water := model.water) is not None:
         some = spread_indices(len(water.x), _MOST_SOUNDINGS)
-        x, z = (",".join(f"{value:.3f}" for value in one[some]) for one in (water.x, water.depth))
-        more += f"\nwater_velocity={water.velocity:g}\nfloor_x={x}\nfloor_z={z}"
+        more += f"\nwater_velocity={water.velocity:g}"
+        for name, values in (*zip("xy", coordinates(water.x), strict=False), ("z", water.depth)):
+            more += f"\nfloor_{name}=" + ",".join(f"{value:.3f}" for value in values[some])
     write_rsf(path, field, path.with_suffix(".bin"), more)

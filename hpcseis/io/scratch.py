@@ -1,21 +1,27 @@
-"""Working files: a copy of a line's samples that all ranks write to, and each rank's overflow."""
+"""Working files: a line's samples and large arrays that all ranks write, and a rank's overflow."""
 
+import fcntl
+import math
 import os
 import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.io.atomic import telling_of_full_disk
+from hpcseis.core.lateral import Slices
+from hpcseis.io.atomic import flush_to_disk, telling_of_full_disk
 
 # Each shot starts on a page of its own, since network file systems write whole pages.
 _PAGE = 1 << 16
+writing_turn = threading.Lock()  # closing a file drops all of a process's locks on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +73,62 @@ class ScratchTraces:
                 if file.readinto(run := samples[first:stop].data) != run.nbytes:
                     raise OSError(f"{self.path} has been cut short: run again with --overwrite")
         return samples[np.argsort(order)]
+
+
+@dataclass(frozen=True)
+class ScratchArray:
+    """An array in C order. A part of it is a slice along each of its first two axes."""
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def _cell(self) -> int:
+        return math.prod(self.shape[2:]) * self.dtype.itemsize
+
+    @property
+    def size(self) -> int:
+        """The file's bytes."""
+        return self.shape[0] * self.shape[1] * self._cell
+
+    def create(self) -> None:
+        """Make the file at its full size, for all ranks to write into."""
+        with telling_of_full_disk(self.path), self.path.open("wb") as file:
+            file.truncate(self.size)
+
+    def write(self, part: Slices, values: np.ndarray) -> None:
+        """Replace a part that has no gaps."""
+        rows, columns = (range(n)[run] for n, run in zip(self.shape, part, strict=False))
+        with telling_of_full_disk(self.path), writing_turn, self.path.open("rb+") as file:
+            for row, cells in zip(rows, values, strict=True):
+                start = (row * self.shape[1] + columns.start) * self._cell
+                lock_bytes(file, start, len(columns) * self._cell)
+                file.seek(start)
+                file.write(np.ascontiguousarray(cells, self.dtype).data)
+
+    def read(self, part: Slices) -> np.ndarray:
+        """Some of its values."""
+        rows, columns = (range(n)[run] for n, run in zip(self.shape, part, strict=False))
+        found = np.empty((len(rows), len(columns), *self.shape[2:]), self.dtype)
+        run = np.empty((columns[-1] + 1 - columns.start, *self.shape[2:]), self.dtype)
+        with self.path.open("rb") as file:
+            for row, cells in zip(rows, found, strict=True):
+                file.seek((row * self.shape[1] + columns.start) * self._cell)
+                if file.readinto(run.data) != run.nbytes:
+                    raise OSError(f"{self.path} has been cut short: run again with --overwrite")
+                cells[:] = run[:: columns.step]
+        return found
+
+    def flush(self) -> None:
+        """Make sure that what this process has written is on the disk."""
+        flush_to_disk(self.path)
+
+
+def lock_bytes(file: BinaryIO, start: int, count: int) -> None:
+    """Under a lock NFS writes these bytes alone, and not the whole pages that they share."""
+    with suppress(OSError):
+        fcntl.lockf(file, fcntl.LOCK_EX, count, start)
 
 
 class SpillFile:

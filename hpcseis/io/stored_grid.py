@@ -9,12 +9,14 @@ from hpcseis.core.field import Field
 
 _LABELS = {
     "x": "x|distance|midpoint|lateral|position|cmp_?x|cdp_?x",
+    "y": "y|cmp_?y|cdp_?y",
     "z": "z|depth",
     "t": "t|time|twt|two-way time",
     "offset": "offset",
     "angle": "angle",
     "trace": "trace",
     "gather_x": "gather_x",
+    "gather_y": "gather_y",
 }
 
 

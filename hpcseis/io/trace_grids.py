@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Places
+from hpcseis.core.lazy_field import AnyField, slabs
 from hpcseis.core.memory import check_grid_fits
 from hpcseis.core.units import FOOT
+from hpcseis.io.cubes import Cube, find_cube
 from hpcseis.io.files import open_unpacked
 from hpcseis.io.headers import SEGY_FIELDS, SU_FIELDS, packed, scaled
 from hpcseis.io.layout import Format, Layout
@@ -21,7 +24,7 @@ from hpcseis.io.trace_codes import SU_DEPTH
 from hpcseis.io.trace_writer import sampling, whole_lengths, write_records
 from hpcseis.io.traces import read_headers, read_records, read_samples
 
-_OWN_X = re.compile(r"C 3 x (-?\d+(?:\.\d+)?) to (-?\d+(?:\.\d+)?) m \((\d+) every")
+_OWN_AXIS = re.compile(r"C [34] ([xy]) (-?\d+(?:\.\d+)?) to (-?\d+(?:\.\d+)?) m \((\d+) every")
 _VERTICAL = {"z": "VERTICAL AXIS: DEPTH", "t": "VERTICAL AXIS: TIME"}
 
 
@@ -30,7 +33,12 @@ def read_trace_grid(layout: Layout) -> StoredGrid:
     check_grid_fits(Axis("x", layout.traces, 1), Axis("t", layout.samples, 1))
     headers = read_headers(layout, SU_FIELDS if layout.format == "su" else SEGY_FIELDS)
     values, unit = read_samples(layout, np.arange(layout.traces)), FOOT if layout.feet else 1
-    across, order, beside = _columns(layout, headers, unit)
+    order: slice | np.ndarray
+    if (cube := _cube(layout, headers)) is None:
+        x, order, beside = _columns(layout, headers, unit)
+        across: tuple[Axis, ...] = (x,)
+    else:
+        across, order, beside = cube.grid.axes, cube.traces, dict(cube.beside)
     interval, start = layout.interval or int(headers["dt"][0]), start_times(layout, headers)[0]
     name = vertical_name(layout)
     if layout.format == "su" and 1e-9 < headers["d1"][0] < 1e6 and abs(headers["f1"][0]) < 1e9:
@@ -49,7 +57,7 @@ def read_trace_grid(layout: Layout) -> StoredGrid:
         depth = Axis("z", layout.samples, unit * step, unit * 1000 * start)
     else:
         return StoredGrid(values[order])
-    axes = across, depth if name == "z" else time
+    axes = *across, depth if name == "z" else time
     return StoredGrid(values[order], axes, None, depth.named("z"), beside)
 
 
@@ -64,6 +72,32 @@ def vertical_name(layout: Layout) -> str:
 def _text_header(layout: Layout) -> str:
     with open_unpacked(layout.path) as file:
         return file.read(layout.start).decode("cp037")
+
+
+def is_cube(layout: Layout) -> bool:
+    """Whether a file's traces are the columns of a grid over an area."""
+    first = next(read_records(layout))
+    if np.ptp(first["offset"]):  # as in shots, whose headers need then not all be read
+        return False
+    fields = SU_FIELDS if layout.format == "su" else SEGY_FIELDS
+    return _cube(layout, read_headers(layout, fields)) is not None
+
+
+def _cube(layout: Layout, headers: np.ndarray) -> Cube | None:
+    own, unit = _own_axes(layout), FOOT if layout.feet else 1
+    stated = LateralGrid(own["x"], own["y"]) if len(own) == 2 else None
+    if np.ptp(headers["offset"]):
+        return None
+    for keys in (("cdpx", "cdpy"), ("sx", "sy"), ("gx", "gy"))[layout.format == "su" :]:
+        east, north = (unit * scaled(headers[key], headers["scalco"]) for key in keys)
+        if cube := find_cube(east + 1j * north, stated):
+            return cube
+    if layout.format == "su":
+        return None
+    # With no coordinates, its axes are the numbers of its lines.
+    cube = find_cube(headers["xline"] + 1j * headers["iline"], None)
+    names = iter(("crossline", "inline"))
+    return cube and replace(cube, grid=cube.grid.mapped(lambda axis: axis.named(next(names))))
 
 
 def _columns(
@@ -87,55 +121,71 @@ def _stated_axis(layout: Layout, headers: np.ndarray) -> Axis | None:
     """The x axis in SU's d2 and f2, or in a text header that hpcseis wrote."""
     if layout.format == "su" and 1e-9 < headers["d2"][0] < 1e6 and abs(headers["f2"][0]) < 1e9:
         return Axis("x", layout.traces, *(float(f"{headers[k][0]:.7g}") for k in ("d2", "f2")))
-    text = _text_header(layout)
-    found = _OWN_X.search(text) if "WRITTEN BY HPCSEIS" in text else None
-    if found is None or not 1 < int(found[3]) == layout.traces:
-        return None
-    first, last = float(found[1]), float(found[2])
-    return Axis("x", layout.traces, float(f"{(last - first) / (layout.traces - 1):.9g}"), first)
+    x = _own_axes(layout).get("x")
+    return x if x is not None and 1 < x.n == layout.traces else None
+
+
+def _own_axes(layout: Layout) -> dict[str, Axis]:
+    """The lateral axes in a text header that hpcseis wrote."""
+    text, axes = _text_header(layout), {}
+    for name, first, last, count in _OWN_AXIS.findall(text * ("WRITTEN BY HPCSEIS" in text)):
+        step = (float(last) - float(first)) / max(int(count) - 1, 1)
+        axes[name] = Axis(name, int(count), float(f"{step:.9g}") or 1, float(first))
+    return axes
 
 
 def grid_headers(axes: Sequence[Axis], kind: Format, beside: Mapping[str, Field]) -> np.ndarray:
-    """Trace headers for (x, vertical) or (x, offset or angle, vertical), if they can hold it."""
-    x, down = axes[0], axes[-1]
-    if len(axes) not in (2, 3) or down.name not in _VERTICAL:
+    """Trace headers for the columns of a line or a cube, and for any offsets or angles at each.
+
+    A cube's inlines run along x, so that their number counts y. Both numbers count from 1.
+    """
+    grid, down = LateralGrid.leading(axes), axes[-1]
+    between = axes[len(grid.axes) : -1]
+    if len(axes) < 2 or len(between) > 1 or down.name not in _VERTICAL:
         names = ", ".join(axis.name for axis in axes)
         raise InputError(
             f"SU and SEG-Y hold traces along t or z, and this has the axes {names}: give --t or "
             "--z, or use RSF"
         )
-    fold = axes[1].n if len(axes) == 3 else 1
-    headers = np.zeros(x.n * fold, packed(SU_FIELDS if kind == "su" else SEGY_FIELDS))
+    fold = between[0].n if between else 1
+    headers = np.zeros(grid.n * fold, packed(SU_FIELDS if kind == "su" else SEGY_FIELDS))
     headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(down, kind)
     headers["tracl"] = headers["tracr"] = np.arange(1, len(headers) + 1)
-    headers["cdp"] = np.repeat(np.arange(1, x.n + 1), fold)
+    column = np.repeat(np.arange(grid.n), fold)
+    headers["cdp"] = column + 1
     headers["trid"] = 1
     headers["counit"] = 1
-    if len(axes) == 3:
-        headers["offset"] = np.tile(np.round(axes[1].values), x.n)
-    places: list[Floats] = [x.values, 0 * x.values]
-    if "map_x" in beside:
-        places = [
-            np.interp(x.values, beside[k].axes[0].values, beside[k].to("m").values)
-            for k in ("map_x", "map_y")
-        ]
-    headers["scalco"], (east, north) = whole_lengths(*(np.repeat(part, fold) for part in places))
+    if between:
+        headers["offset"] = np.tile(np.round(between[0].values), grid.n)
+    places = _on_map(grid, beside)[column]
+    headers["scalco"], (east, north) = whole_lengths(places.real, places.imag)
     headers["sx"], headers["sy"], headers["gx"], headers["gy"] = east, north, east, north
+    if grid.y is not None:
+        # SU has no place for these numbers, and takes them as its record and its channel.
+        crossline, inline = ("xline", "iline") if kind == "segy" else ("fldr", "tracf")
+        headers[crossline], headers[inline] = column // grid.y.n + 1, column % grid.y.n + 1
     if kind == "segy":
         headers["cdpx"], headers["cdpy"] = east, north
         return headers
     headers["trid"] = SU_DEPTH if down.name == "z" else 1
     headers["d1"] = down.step
     headers["f1"] = down.origin
-    if len(axes) == 2 and x.name != "trace":
-        headers["d2"], headers["f2"] = x.step, x.origin
+    if len(axes) == 2 and grid.x.name != "trace":
+        headers["d2"], headers["f2"] = grid.x.step, grid.x.origin
     return headers
+
+
+def _on_map(grid: LateralGrid, beside: Mapping[str, Field]) -> Places:
+    if "map_x" not in beside:
+        return grid.places
+    east, north = (beside[key].to("m").resampled(*grid.axes).values for key in ("map_x", "map_y"))
+    return (east + 1j * north).ravel()
 
 
 def write_trace_grid(
     path: Path,
     kind: Format,
-    field: Field,
+    field: AnyField,
     beside: Mapping[str, Field],
     kept: np.ndarray | None = None,
 ) -> None:
@@ -154,7 +204,10 @@ def write_trace_grid(
     notes.append(
         "CDP NUMBER IN BYTES 21-24, OFFSET OR ANGLE 37-40, POSITION 181-188 WITH SCALAR 71-72"
     )
+    if LateralGrid.leading(field.axes).is_3d:
+        notes.append("INLINE NUMBER, ALONG Y, IN BYTES 189-192; CROSSLINE, ALONG X, IN 193-196")
     if "map_x" in beside:
         notes.append("POSITIONS ARE ON THE MAP, IN METRES")
-    pieces = [(np.arange(len(headers)), field.values.reshape(len(headers), -1))]
+    numbers = np.arange(len(headers)).reshape(field.axes[0].n, -1)
+    pieces = ((numbers[rows].ravel(), slab.reshape(-1, down.n)) for rows, slab in slabs(field))
     write_records(path, kind, headers, pieces, notes, 1e6 * down.step * (down.name == "t"))

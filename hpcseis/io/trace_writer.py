@@ -10,8 +10,9 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
+from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, midpoints_of, receivers_of, sources_of
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import replacing
 from hpcseis.io.headers import (
@@ -94,11 +95,15 @@ def survey_headers(survey: Survey, kind: Format = "su") -> np.ndarray:
     for number, shot in enumerate(survey.shots, start=1):
         headers["fldr"][shot] = headers["ep"][shot] = number
         headers["tracf"][shot] = np.arange(1, len(shot) + 1)
-    along = (survey.midpoint - survey.midpoint.min()) / survey.midpoint_interval
-    headers["cdp"], headers["offset"] = np.round(along) + 1, np.round(survey.offset)
-    headers["scalco"], (headers["sx"], headers["gx"]) = whole_lengths(
-        survey.source_x, survey.receiver_x
-    )
+    headers["offset"] = np.round(survey.offset)
+    if survey.is_3d:
+        headers["cdp"] = midpoint_bins(survey).nearest(midpoints_of(survey)) + 1
+    else:
+        along = (survey.midpoint - survey.midpoint.min()) / survey.midpoint_interval
+        headers["cdp"] = np.round(along) + 1
+    ends = sources_of(survey), receivers_of(survey)
+    headers["scalco"], lengths = whole_lengths(*(x for end in ends for x in (end.real, end.imag)))
+    headers["sx"], headers["sy"], headers["gx"], headers["gy"] = lengths
     headers["scalel"], heights = whole_lengths(survey.source_z, -survey.receiver_z)
     headers["sdepth"], headers["gelev"] = heights
     return headers

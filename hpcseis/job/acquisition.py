@@ -1,12 +1,16 @@
 """Where a job's line lies, and what its first arrivals say of that."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+from hpcseis.core.binning import bin_maps
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.line import Line
 from hpcseis.io.projection import Placement
 from hpcseis.processing.geometry_check import Arrivals
-from hpcseis.report.geometry import geometry_figure
+from hpcseis.report.geometry import area_figure, geometry_figure
 from hpcseis.report.page import Part
 
 if TYPE_CHECKING:
@@ -33,9 +37,22 @@ class Acquisition:
         """The line's place on the map, if it has one."""
         return self.line.placement
 
+    @cached_property
+    def maps(self) -> dict[str, Field]:
+        """The fold, the offsets and the azimuths in a 3-D survey's bins. A line has none."""
+        return bin_maps(self.line.survey) if self.line.survey.is_3d else {}
+
+    def fields(self, grid: LateralGrid) -> dict[str, Field]:
+        """The datasets that place a result's columns on the map, and the group `maps`."""
+        placed = self.placement.fields(grid) if self.placement else {}
+        return placed | {f"maps/{name}": field for name, field in self.maps.items()}
+
     def figure(self) -> "Figure":
         """The stations, the fold, and the onsets against offset."""
-        return geometry_figure(self.line.survey, self.line.stations, self.arrivals.times)
+        survey, stations, onsets = self.line.survey, self.line.stations, self.arrivals.times
+        if survey.is_3d:
+            return area_figure(survey, stations, onsets, self.maps)
+        return geometry_figure(survey, stations, onsets)
 
     def part(self) -> Part:
         """That figure, for a report."""

@@ -1,14 +1,18 @@
 """The keys that every job has, and the small sections: axes and grids."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, PositiveFloat, PositiveInt
 
 from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import GivenAxes
 from hpcseis.io.layout import Format
 from hpcseis.job.settings import JobPath, Settings, example, one_or_more_of
+
+Grid = TypeVar("Grid", bound="GridSettings")
 
 
 def _in_seconds(value: Any) -> Any:
@@ -64,26 +68,34 @@ class AxisSettings(Settings):
 
 
 class GridSettings(Settings):
-    """Two axes, either of which may be left to the data."""
+    """The axes of an image, any of which may be left to the data."""
+
+    @classmethod
+    def through(cls: type[Grid], *axes: Axis) -> Grid:
+        """The section that states these axes."""
+        return cls(**{axis.name: AxisSettings.of(axis) for axis in axes})
+
+    def given(self) -> GivenAxes:
+        """The axes that the job gives."""
+        x, y, down = (None if axis is None else axis.axis(name) for name, axis in self)
+        return GivenAxes(x, down, y)
 
     def axes(self) -> tuple[Axis | None, Axis | None]:
-        """The columns, and the vertical axis."""
-        x, down = (None if axis is None else axis.axis(name) for name, axis in self)
-        return x, down
+        """The columns and the vertical axis of a task on a line."""
+        if (given := self.given()).y is not None:
+            raise InputError("grid.y is for 3-D surveys, and this job is 2-D: leave it out")
+        return given.x, given.down
 
 
 class TimeGridSettings(GridSettings):
     """The `grid` section of a task in time."""
 
     x: AxisSettings | None = example({"n": 401, "step": 12.5, "origin": 0}, None)
-    """Columns, in metres. Default: every midpoint."""
+    """Columns, in metres. Default: every midpoint, or in 3-D every bin."""
+    y: AxisSettings | None = example({"n": 3, "step": 25, "origin": 1000}, None)
+    """The inlines of a 3-D survey, in metres. Default: every bin."""
     t: AxisSettings | None = example({"n": 626, "step": 0.004}, None)
     """Two-way time, in seconds. Default: that of the data."""
-
-    @classmethod
-    def of(cls, x: Axis, t: Axis) -> "TimeGridSettings":
-        """The section that states these axes."""
-        return cls(x=AxisSettings.of(x), t=AxisSettings.of(t))
 
 
 class DepthGridSettings(GridSettings):
@@ -91,10 +103,12 @@ class DepthGridSettings(GridSettings):
 
     x: AxisSettings | None = example({"n": 401, "step": 10, "origin": 0}, None)
     """Columns, in metres. Default: the velocity's; if it has none in depth, from the data."""
+    y: AxisSettings | None = example({"n": 3, "step": 25, "origin": 1000}, None)
+    """The inlines of a 3-D survey, in metres. Default: likewise."""
     z: AxisSettings | None = example({"n": 201, "step": 10}, None)
     """Depths, in metres. Default: likewise."""
 
     @classmethod
     def of(cls, model: Field) -> "DepthGridSettings":
         """The section that states a field's axes."""
-        return cls(x=AxisSettings.of(model.axes[0]), z=AxisSettings.of(model.axes[1]))
+        return cls.through(*model.axes)

@@ -158,6 +158,9 @@ class DataSettings(Settings):
     """coordinates: sx, sy, gx, gy. cdp: CDP numbers and offsets. Default: the first there is."""
     cdp_spacing: PositiveFloat | None = example(12.5, None)
     """For `geometry: cdp`, in the offsets' unit. Default: from the shots."""
+    azimuth: Annotated[float, Key(ge=-360, le=360)] | None = example(60, None)
+    """Of a 3-D survey's x, in degrees clockwise from north. Default: 90 if its lines follow the
+    map's axes, and else along the receiver lines."""
     header_bytes: dict[Annotated[str, one_of(_MOVABLE)], HeaderSettings] | None = example(
         {"sx": 181, "gx": {"byte": 185, "type": "float32"}}, None
     )
@@ -231,7 +234,7 @@ class DataSettings(Settings):
             self.cdp_spacing, self.datum,
             {name: header.place(name) for name, header in (self.header_bytes or {}).items()},
             self.sample_format, self.component, self.apply_statics, self.start, self.repeats,
-            self.given_geometry(), self.correlated,
+            self.given_geometry(), self.correlated, self.azimuth,
         )  # fmt: skip
         selection = TraceSelection(
             self.shots, self.skip_shots, self.channels, self.offsets, self.times, self.resample

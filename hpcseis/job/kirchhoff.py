@@ -23,9 +23,10 @@ class KirchhoffSettings(Settings):
     max_stretch: PositiveFloat = MigrationOptions.max_stretch
     """Gathers are muted where a wavelet grows by this share. The taper starts at half of it."""
     gather_spacing: PositiveFloat | None = example(100, None)
-    """Metres between the gathers kept. Default: 1/24 of the longest offset."""
+    """Metres between the gathers kept. Default: 1/24 of the longest offset; in 3-D, 1/8."""
     offset_step: PositiveFloat | None = example(50, None)
-    """Width of an offset class. Default: two shot intervals, if that leaves 24 to 128 classes."""
+    """Width of an offset class. Default: two shot intervals, if that leaves 24 to 128 classes;
+    in 3-D, a quarter of an offset-vector tile or more."""
 
     def resolved_by(self: Section, chosen: MigrationOptions) -> Section:
         """These settings, with the defaults that a plan has chosen."""
@@ -58,7 +59,7 @@ class PsdmSettings(KirchhoffSettings):
     """Metres from its midpoint that a trace reaches. Default: 1.5 times the image's depth."""
     table_spacing: PositiveFloat | None = example(100, None)
     """Metres between the surface points that get tables. Default: the length over which the
-    velocity is smooth, and at least a wavelength."""
+    velocity is smooth, and at least a wavelength; in 3-D, as far as the traveltimes allow."""
 
     def options(self, source: SourceKind) -> DepthOptions:
         """The same keys as the migration takes them."""

@@ -15,13 +15,14 @@ class KnotSettings(Settings):
     """The number of spline nodes along each axis."""
 
     x: PositiveInt | None = None
+    y: PositiveInt | None = None
     t: PositiveInt | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        """A pair is the numbers along x and t."""
-        pair = isinstance(value, list | tuple) and len(value) == 2
-        return dict(zip("xt", value, strict=True)) if pair else value
+        """A pair is the numbers along x and t, and three are those along x, y and t."""
+        names = {2: "xt", 3: "xyt"}.get(len(value)) if isinstance(value, list | tuple) else None
+        return dict(zip(names, value, strict=True)) if names else value
 
 
 class MvaSettings(Settings):
@@ -32,7 +33,7 @@ class MvaSettings(Settings):
     parameter: Parameter = "rms"
     """The velocity that the splines describe: rms or interval."""
     knots: KnotSettings = example({"x": 9, "t": 8}, KnotSettings())
-    """Spline nodes along each axis. Default: every half spread, and every six periods."""
+    """Spline nodes along x, t and in 3-D y. Default: every half spread, and every six periods."""
     iterations: NonNegativeInt = MvaOptions.iterations
     """The most in each stage."""
     tolerance: NonNegativeFloat = MvaOptions.tolerance
@@ -54,7 +55,8 @@ class MvaSettings(Settings):
     """Give weak and strong events a like say in the measures."""
     water: WaterStep | None = example({"velocity": 1490, "depth": 80}, None)
     """Whether the model holds a layer of water with a sharp floor: true, false, or its velocity and
-    depth. Default: with `safeguards`, if the shots or their headers show one."""
+    depth. Default: with `safeguards`, if the shots or their headers show one. In 3-D only the
+    headers can."""
     saved_gathers: PositiveInt = MvaOptions.saved_gathers
     """How many of the gathers are saved at each iteration."""
     save_images: bool = False
@@ -70,6 +72,6 @@ class MvaSettings(Settings):
         keys = self.with_safeguards().model_dump(exclude={"knots", "gather_spacing", "water"})
         return MvaOptions(
             **keys,
-            knots=(self.knots.x, self.knots.t),
+            knots=dict(self.knots),
             water=self.water.choice if self.water else None,
         )

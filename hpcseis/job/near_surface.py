@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 
 from hpcseis.core.errors import InputError
+from hpcseis.core.lazy_field import whole
 from hpcseis.core.survey import Survey
 from hpcseis.io.results import SUMMARY, read_fields, result_file
 from hpcseis.velocity.model import Model
@@ -25,7 +26,7 @@ def open_weathering(path: Path, survey: Survey) -> Weathering:
         )
     if status == "partial":
         log.warning("the near surface in %s fits its first breaks only roughly", path)
-    weathering = Weathering.of(fields)
+    weathering = Weathering.of({name: whole(field) for name, field in fields.items()})
     weathering.check_line(survey)
     return weathering
 

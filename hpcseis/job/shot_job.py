@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TypeVar
 
+from hpcseis.core.survey import refuse_3d
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data import FileData, LineSourceDataSettings, open_data
 from hpcseis.job.settings import example
@@ -42,6 +43,7 @@ def open_inputs(
     """
     # The engine's wavelet carries the delay, so the traces keep their recorded times.
     data, signature = open_data(job.data, 0), job.wavelet
+    refuse_3d(data.survey, f"task {job.task}")
     if signature.ricker is None and signature.file is None:
         signature = signature.resolved(ricker=data.ricker_frequency())
     wavelet = signature.wavelet(data.survey.time)

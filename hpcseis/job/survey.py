@@ -2,6 +2,7 @@
 
 from pydantic import model_validator
 
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.memory import check_fits
 from hpcseis.core.survey import Survey, regular_survey
 from hpcseis.io.line import open_line
@@ -16,6 +17,7 @@ class SourceSettings(Settings):
     """Shots at even steps and one depth."""
 
     x: AxisSettings
+    y: AxisSettings | None = None
     z: float = 0.0
 
 
@@ -24,6 +26,7 @@ class ReceiverSettings(Settings):
 
     x: AxisSettings | None = None
     offset: AxisSettings | None = None
+    y: AxisSettings | None = None
     z: float = 0.0
 
     @model_validator(mode="after")
@@ -44,9 +47,11 @@ class SurveySettings(Settings):
     """The `survey` section."""
 
     sources: SourceSettings | None = None
-    """Shot positions and their depth."""
+    """Shot positions and their depth. With `y` too, the survey is 3-D, and has a shot at every
+    pair of x and y."""
     receivers: ReceiverSettings | None = None
-    """`offset` for a spread that moves with the shot, or `x` for a fixed one; and the depth."""
+    """`offset` for a spread that moves with the shot, or `x` for a fixed one; and the depth. In
+    3-D also `y`, which moves with the shot if the spread does."""
     t: AxisSettings | None = None
     """The traces' time axis."""
     like: JobPath | None = example("shots.su", None)
@@ -70,11 +75,13 @@ class SurveySettings(Settings):
         assert self.sources and self.receivers and self.t
         spread = self.receivers.x or self.receivers.offset
         assert spread is not None
-        count = self.sources.x.n * spread.n
+        ends = (self.sources.x, self.sources.y), (spread, self.receivers.y)
+        shots, channels = (LateralGrid(x.axis("x"), y.axis("y") if y else None) for x, y in ends)
+        count = shots.n * channels.n
         check_fits(_BYTES_PER_TRACE * count, f"a survey of {count} traces", "model fewer at a time")
         return regular_survey(
-            self.sources.x.axis("x"),
-            spread.axis("x"),
+            shots.places,
+            channels.places,
             self.receivers.x is None,
             self.t.axis("t"),
             (self.sources.z, self.receivers.z),

@@ -14,7 +14,7 @@ class TimeJob(Job):
     """The keys of every job that migrates in time."""
 
     data: DataSettings
-    """The line."""
+    """The line, or the 3-D survey."""
     grid: TimeGridSettings = TimeGridSettings()
     """The image's axes."""
     wavelet: WaveletSettings = WaveletSettings()
@@ -34,10 +34,10 @@ def open_time_imaging(
     settings = job.pstm.resolved(gather_spacing=gather_spacing or job.pstm.gather_spacing)
     # A datum that the job names has been made z = 0 already.
     on_datum = data.on_time_datum(None if job.data.datum is None else 0.0)
-    imaging = plan_time_imaging(on_datum, *job.grid.axes(), settings.options(data.source))
+    imaging = plan_time_imaging(on_datum, job.grid.given(), settings.options(data.source))
     job = job.resolved(
         data=job.data.resolved(source=data.source),
-        grid=TimeGridSettings.of(imaging.x, imaging.down),
+        grid=TimeGridSettings.through(*imaging.grid.axes, imaging.down),
         pstm=settings.resolved_by(imaging.options),
     )
     return job, data, imaging

@@ -18,7 +18,7 @@ SPEEDS = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT}
 
 _COMPANIONS = {
     "top": ("gradient", "units"),
-    "file": ("name", "x", "z", "t", "domain", "units", "byte_order", "transpose"),
+    "file": ("name", "x", "y", "z", "t", "domain", "units", "byte_order", "transpose"),
     "builtin": (),
 }
 
@@ -31,8 +31,8 @@ class VelocitySettings(Settings):
     gradient: float | None = example(400, None)
     """Rise per second in time tasks, per metre in depth."""
     file: JobPath | None = example("velocity.bin", None)
-    """Instead of `top`: a result, RSF, SU, SEG-Y, or picks as text rows of x, t and v. Raw float32,
-    .npy, other HDF5 and text grids also need their axes."""
+    """Instead of `top`: a result, RSF, SU, SEG-Y, or picks as text rows of x, (y,) t and v. Raw
+    float32, .npy, other HDF5 and text grids also need their axes."""
     builtin: Annotated[str, one_of(BUILTIN_MODELS)] | None = example("basin", None)
     """Instead of those: two_layers, layers, sea_floor, camembert, salt, diffractors, syncline,
     anticline, basin or solimoes."""
@@ -40,6 +40,8 @@ class VelocitySettings(Settings):
     """The dataset in an HDF5 file. Default: velocity."""
     x: AxisSettings | None = example({"n": 401, "step": 12.5}, None)
     """The file's slow axis, in place of any that it states."""
+    y: AxisSettings | None = example({"n": 81, "step": 25}, None)
+    """Its middle axis, if it is a volume. A velocity without y is the same all along y."""
     z: AxisSettings | None = example({"n": 201, "step": 12.5}, None)
     """Its fast axis, if that is depth. Time tasks convert along vertical rays."""
     t: AxisSettings | None = example({"n": 626, "step": 0.004}, None)
@@ -77,13 +79,15 @@ class VelocitySettings(Settings):
         (form,) = forms
         if stray := given - {form, "type", "smooth", *_COMPANIONS[form]}:
             raise ValueError(f"`{min(stray)}` does not go with `{form}`")
-        if (self.x is not None) != (self.z is not None) + (self.t is not None):
-            raise ValueError("give the axis `x` together with one of `z` and `t`")
+        if (self.x is not None) != (self.z is not None) + (self.t is not None) or (
+            self.y and not self.x
+        ):
+            raise ValueError("give the axis `x` together with one of `z` and `t`, and in 3-D `y`")
         return self
 
     def axes(self) -> list[Axis]:
         """The axes that the job gives the file, if it does."""
-        given = {"x": self.x, "z": self.z, "t": self.t}
+        given = {"x": self.x, "y": self.y, "z": self.z, "t": self.t}
         return [axis.axis(name) for name, axis in given.items() if axis is not None]
 
     @property

@@ -4,16 +4,19 @@ import logging
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
-from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.memory import check_grid_fits
+from hpcseis.core.spacing import as_points
 from hpcseis.core.units import conversion_factor
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.picks import read_picks
-from hpcseis.io.projection import Placement
-from hpcseis.io.results import is_hdf5, result_file
+from hpcseis.io.projection import UNMOVED, Placement
+from hpcseis.io.results import is_hdf5, is_ours, read_beside, read_thinned_volume, result_file
 from hpcseis.io.rsf import read_entries, read_spline
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.job.velocity import SPEEDS, VelocitySettings
@@ -25,6 +28,8 @@ log = logging.getLogger(__name__)
 _SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds or kilometres
 _COARSEST_TIME = 0.008  # seconds; a model that would be sampled more coarsely is hardly in time
 _SAME_COLUMN, _BESIDE = 0.01, 0.25  # shares of a model's step in x, and of its length
+_SAME_PLACE = 0.1  # the same in 3-D
+_Y_SLOWEST = (["y", "x"], ["x", "offset"])  # as Madagascar has a volume, with labels and without
 _FEET_PER_SECOND = (4500, 9000)  # a model whose least and greatest pass these is hardly in m/s
 
 
@@ -34,6 +39,7 @@ def read_velocity(
     x: Axis | None,
     down: Axis | None,
     placement: Placement | None = None,
+    is_3d: bool = False,
 ) -> Field | SplineModel:
     """Read a velocity for a task whose vertical axis is `wanted`. Picks go on `x` and `down`."""
     path, given = settings.file, settings.axes()
@@ -43,8 +49,8 @@ def read_velocity(
     if kind == "rsf" and "spline" in read_entries(path):
         return read_spline(path)
     if kind == "text":
-        picks, has_unit = read_picks(path, vertical)
-        first, last = picks.x[0], picks.x[-1]
+        picks, has_unit = read_picks(path, vertical, is_3d)
+        first, last = picks.x[0].real, picks.x[-1].real
         log.info("velocity: %d picks, from x = %.10g to %.10g m", len(picks.x), first, last)
         if x is not None and 0 < last - first < 0.01 * (x.last - x.origin):
             log.warning(
@@ -52,7 +58,11 @@ def read_velocity(
                 last - first,
             )
         return _in_metres_per_second(picks.on(x, down), "m/s" if has_unit else settings.units)
-    grid = read_grid(path, settings.name or "velocity", given, settings.byte_order)
+    name = settings.name or "velocity"
+    # A velocity in time is smooth, so a large one need not be read whole.
+    is_result = kind == "hdf5" and is_ours(result_file(path))
+    grid = read_thinned_volume(result_file(path), name) if is_result else None
+    grid = grid or read_grid(path, name, given, settings.byte_order)
     unit = _speed(grid.unit or "")
     if (
         grid.unit
@@ -63,14 +73,26 @@ def read_velocity(
         raise InputError(
             f"{path} holds values in '{grid.unit}', not a velocity: check `name`, or set `units`"
         )
+    if grid.axes is not None and [axis.name for axis in grid.axes[:2]] in _Y_SLOWEST:
+        y, x_axis, fast = grid.axes
+        axes = x_axis.named("x"), y.named("y"), fast
+        grid = replace(grid, values=np.ascontiguousarray(grid.values.swapaxes(0, 1)), axes=axes)
     model = Field(grid.values, _axes(grid, settings, vertical or ("z" if wanted == "z" else None)))
     if settings.transpose:
         model = replace(model, values=model.values.reshape(model.values.shape[::-1]).T)
     elif looks_transposed(model.values):
         log.warning("%s looks transposed: if x is its fast axis, set velocity.transpose", path.name)
-    if placement is not None and "map_x" in grid.beside and not settings.transpose:
-        model = _on_the_line(model, *placement.along(grid.beside["map_x"], grid.beside["map_y"]))
-    log.info("velocity: %s; %s; %s", path.name, *model.axes)
+    own, on_map = LateralGrid.leading(model.axes), None
+    if "map_x" in grid.beside and not settings.transpose:
+        on_map = grid.beside["map_x"], grid.beside["map_y"]
+    elif own.is_3d and placement is not None and kind == "traces":  # its axes are the map's
+        east, north = UNMOVED.fields(own).values()
+        on_map = east, north
+    if on_map and own.is_3d and is_3d:
+        model = _on_the_survey(model, (placement or UNMOVED).places(*on_map))
+    elif on_map and placement is not None and not own.is_3d:
+        model = _on_the_line(model, placement.places(*on_map))
+    log.info("velocity: %s; %s", path.name, "; ".join(map(str, model.axes)))
     return _in_metres_per_second(model, settings.units or unit)
 
 
@@ -79,9 +101,26 @@ def _speed(unit: str) -> str:
     return next((name for name in SPEEDS if conversion_factor(unit, name) == 1), unit)
 
 
-def _on_the_line(model: Field, along: Floats, aside: Floats) -> Field:
+def _on_the_survey(model: Field, places: Places) -> Field:
+    """A volume on the x and y of a 3-D survey, from the places of its columns there."""
+    own, down = LateralGrid.leading(model.axes), model.axes[-1]
+    step = min(axis.step for axis in own.axes)
+    if min(own.shape) < 2 or np.abs(places.ravel() - own.places).max() < _SAME_PLACE * step:
+        return model
+    log.info("the velocity lies otherwise on the map, and is interpolated onto the survey's axes")
+    ends = zip("xy", coordinates(places), strict=True)
+    grid = LateralGrid(*(Axis.covering(name, one.min(), one.max(), step) for name, one in ends))
+    check_grid_fits(*grid.axes, down)
+    moves = as_points(np.array([np.diff(places, axis=k).mean() for k in (0, 1)]))
+    cells = np.linalg.solve(moves.T, as_points(grid.places - places[0, 0]).T)
+    levels = np.moveaxis(model.values, 2, 0)
+    values = [ndimage.map_coordinates(level, cells, order=1, mode="nearest") for level in levels]
+    return grid.field(np.stack(values, axis=1), down, unit=model.unit)
+
+
+def _on_the_line(model: Field, places: Places) -> Field:
     """A model on the data's own x axis, from where its columns lie along and beside their line."""
-    x, down = model.axes
+    (x, down), along, aside = model.axes, places.real, np.abs(places.imag)
     if len(along) != x.n or x.n < 2 or np.abs(along - x.values).max() < _SAME_COLUMN * x.step:
         return model
     length, step = x.last - x.origin, (along[-1] - along[0]) / (x.n - 1)
@@ -98,20 +137,20 @@ def _on_the_line(model: Field, along: Floats, aside: Floats) -> Field:
 def time_zero(settings: VelocitySettings) -> float:
     """The z at which a result's time axis starts; 0 for any other file."""
     path = settings.file
-    if path is None or not is_hdf5(result_file(path)):
+    if path is None or not (is_hdf5(result_file(path)) and is_ours(result_file(path))):
         return 0.0
-    level = read_grid(path, settings.name or "velocity").beside.get("time_zero")
-    return 0.0 if level is None else float(level.values[0])
+    level = read_beside(result_file(path)).get("time_zero")
+    return 0.0 if level is None else float(level.values.flat[0])
 
 
-def _axes(grid: StoredGrid, settings: VelocitySettings, vertical: str | None) -> tuple[Axis, Axis]:
+def _axes(grid: StoredGrid, settings: VelocitySettings, vertical: str | None) -> tuple[Axis, ...]:
     path = settings.file
-    if grid.axes is None or len(grid.axes) != 2 or grid.axes[0].name != "x":
+    if grid.axes is None or [axis.name for axis in grid.axes[:-1]] not in (["x"], ["x", "y"]):
         shape = " x ".join(map(str, grid.values.shape))
         raise InputError(
-            f"{path} holds {shape} values, but not their axes: give `x`, and `z` or `t`"
+            f"{path} holds {shape} values, but not their axes: give `x`, in 3-D `y`, and `z` or `t`"
         )
-    x, down = grid.axes
+    *lateral, down = grid.axes
     if down.name == "down":
         if vertical is None:
             raise InputError(
@@ -134,7 +173,7 @@ def _axes(grid: StoredGrid, settings: VelocitySettings, vertical: str | None) ->
             f"the velocity is only {down.last:g} m deep: give `x` and `z` in metres, or if its "
             "fast axis is time, call it `t`"
         )
-    return x, down
+    return *lateral, down
 
 
 def _in_metres_per_second(model: Field, unit: str | None) -> Field:

@@ -1,8 +1,12 @@
 """The velocity that a `velocity` section describes, in time or in depth."""
 
+import numpy as np
+
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import GivenAxes, LateralGrid
+from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.io.projection import Placement
 from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.velocity import VelocitySettings
@@ -10,27 +14,31 @@ from hpcseis.job.velocity_file import read_velocity, time_zero
 from hpcseis.kirchhoff.depth_imaging import warn_of_high_stations
 from hpcseis.velocity.builtin import builtin_model, linear_model
 from hpcseis.velocity.checks import check_velocity
-from hpcseis.velocity.conversion import converted_to_depth, rms_on_grid
+from hpcseis.velocity.conversion import converted_to_depth, rms_for_grid, volume_in_depth
 from hpcseis.velocity.grid_design import GridDesign, raised_to_stations
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.regridding import on_grid, smoothed
 from hpcseis.velocity.splines import SplineModel
 
 _STEEPEST_GRADIENT = 100  # per second; a steeper one was meant along time
+_ANYWHERE = Axis("x", 1, 1)  # of a velocity that does not change sideways
 
 
 def rms_velocity(
-    settings: VelocitySettings, x: Axis, t: Axis, placement: Placement | None = None
-) -> Field:
-    """The RMS velocity on a time task's grid."""
+    settings: VelocitySettings, grid: LateralGrid, t: Axis, placement: Placement | None = None
+) -> ValuesOn:
+    """The function that gives the RMS velocity on any part of a time task's grid."""
     given: Field | SplineModel
-    if settings.top is not None:
-        given = linear_model(*settings.linear, x, t)
+    if settings.top is not None and grid.is_3d:
+        from_zero = Axis.covering("t", 0, t.last + t.step, t.step)
+        given = linear_model(*settings.linear, _ANYWHERE, from_zero)
+    elif settings.top is not None:
+        given = linear_model(*settings.linear, grid.x, t)
     elif settings.builtin is not None:
         given = builtin_model(settings.builtin)
     else:
-        given = read_velocity(settings, "t", x, t, placement)
-    return rms_on_grid(given, settings.kind, x, t, settings.smooth)
+        given = read_velocity(settings, "t", grid.x, t, placement, grid.is_3d)
+    return rms_for_grid(given, settings.kind, grid, t, settings.smooth)
 
 
 def depth_velocity(
@@ -64,15 +72,47 @@ def ray_model(
     grid: DepthGridSettings,
     design: GridDesign,
     placement: Placement | None,
-) -> Model:
-    """The model on a grid of its own, except that a linear one must cover the image's `grid`."""
+) -> tuple[Model, GivenAxes]:
+    """The model on a grid of its own, and those axes of the image that are not to be the model's.
+
+    A linear velocity is made to cover the image's `grid`.
+    """
+    wanted, survey = grid.given(), design.survey
+    if settings.top is not None and grid.z is not None:
+        grid = grid.resolved(z=AxisSettings.of(raised_to_stations(grid.z.axis("z"), survey)))
+    if survey.is_3d:
+        velocity, wanted = _volume(settings, grid.given().down, wanted, design, placement)
+    else:
+        own = grid if settings.top is not None else DepthGridSettings()
+        velocity = depth_velocity(settings, own, design, placement)
     if settings.top is None:
-        model = Model(depth_velocity(settings, DepthGridSettings(), design, placement))
-        warn_of_high_stations(model, design.survey)
-        return model
-    if grid.z is not None:
-        grid = grid.resolved(z=AxisSettings.of(raised_to_stations(grid.z.axis("z"), design.survey)))
-    return Model(depth_velocity(settings, grid, design))
+        warn_of_high_stations(Model(velocity), survey)
+    return Model(velocity), wanted
+
+
+def volume_velocity(settings: VelocitySettings, design: GridDesign) -> Field:
+    """The velocity in depth of a 3-D survey that is modelled, on a grid of its own."""
+    return _volume(settings, None, GivenAxes(), design, None)[0]
+
+
+def _volume(
+    settings: VelocitySettings,
+    z: Axis | None,
+    wanted: GivenAxes,
+    design: GridDesign,
+    placement: Placement | None,
+) -> tuple[Field, GivenAxes]:
+    given: Field | SplineModel
+    if settings.builtin is not None:
+        given = builtin_model(settings.builtin)
+    elif settings.top is not None:
+        given = _linear_in_depth(*settings.linear, _ANYWHERE, z, design)
+    else:
+        given = read_velocity(settings, "z", None, None, placement, is_3d=True)
+    velocity, wanted = volume_in_depth(given, settings.kind, time_zero(settings), wanted, design)
+    check_velocity(velocity)
+    velocity = smoothed(velocity, settings.smooth) if settings.smooth else velocity
+    return velocity.astype(np.float32), wanted
 
 
 def _linear_in_depth(

@@ -17,7 +17,7 @@ from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.lanes import WIDTH
 from hpcseis.core.survey import Survey
-from hpcseis.kirchhoff.migration import Migration, kernel_traces
+from hpcseis.kirchhoff.migration import Reversible, kernel_traces
 from hpcseis.kirchhoff.summation import Demigration
 from hpcseis.parallel.team import Team
 from hpcseis.parallel.threads import thread_map
@@ -38,7 +38,7 @@ class LineDemigration:
 
     def __init__(
         self,
-        migration: Migration,
+        migration: Reversible,
         x_step: float,
         survey: Survey,
         wavelet: Wavelet | None,

@@ -10,6 +10,8 @@ from hpcseis.core.arrays import Integers, round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import GivenAxes
+from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.core.survey import Survey
 from hpcseis.kirchhoff.depth_migration import DepthMigration, compile_kernels
@@ -65,9 +67,8 @@ class DepthRays:
         x, z = velocity.axes
         depth = max(z.last - float(survey.source_z.min()), z.step)
         wavelength = float(np.median(velocity.values)) / frequency
-        check_aperture(options.aperture, wavelength)
+        aperture = chosen_aperture(options.aperture, z, survey, wavelength)
         wavelength = detail_length(model.velocity, wavelength, _LONGEST_WAVELENGTH * depth)
-        aperture = options.aperture or float(f"{_APERTURE * depth:.3g}")
         spacing = options.table_spacing or float(f"{wavelength:.2g}")
         medium = Medium(model.velocity, wavelength)
         tables = TablePlan.of(medium, options.traveltimes, survey, x, z, aperture, spacing)
@@ -117,19 +118,19 @@ class DepthImaging:
         data: Data,
         band: Band,
         model: Model,
-        grid: tuple[Axis | None, Axis | None],
+        given: GivenAxes,
         options: DepthOptions,
         is_start: bool = False,
     ) -> "DepthImaging":
-        """Onto the axes of `grid`, which are by default the model's.
+        """Onto the given axes, which are by default the model's.
 
         If the model `is_start`, the tables must also suit later ones that have more detail.
         """
         survey = data.survey
-        x, z = image_columns(grid[0] or model.x, survey), grid[1] or model.z
-        velocity = on_grid(model.velocity, x, z)
-        _check_depths(z, float(velocity.values.min()) / band.centre)
-        imaging = SectionImaging.of(data, x, z, options)
+        grid, z = image_columns(replace(given, x=given.x or model.x), survey), given.down or model.z
+        velocity = on_grid(model.velocity, grid.x, z)
+        check_depths(z, float(velocity.values.min()) / band.centre)
+        imaging = SectionImaging.of(data, grid, z, options)
         chosen = imaging.options
         options = replace(
             options, gather_spacing=chosen.gather_spacing, offset_step=chosen.offset_step
@@ -146,7 +147,12 @@ class DepthImaging:
         log.info("aperture: %g m", rays.options.aperture)
         return cls(imaging, rays, beams)
 
-    def estimate(self, resources: Resources) -> Estimate:
+    @property
+    def options(self) -> DepthOptions:
+        """The options, with their defaults filled in."""
+        return self.rays.options
+
+    def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
         """The memory, with the tables once on each node, and the work."""
         return replace(self.imaging.estimate(resources), shared_bytes=self.rays.tables.bytes)
 
@@ -164,7 +170,7 @@ class DepthImaging:
         found = self.imaging.timing(migrate)
         return replace(found, shared=found.shared + of_tables)
 
-    def run(self, context: Context) -> dict[str, Field]:
+    def run(self, context: Context) -> dict[str, AnyField]:
         """The stack, the gathers and the velocity, on the root."""
         if self.beams is not None:
             context.compile(self.beams.compile)
@@ -200,14 +206,15 @@ def _widest_spacing(medium: Medium, survey: Survey, usual: float) -> float:
     return usual
 
 
-def check_aperture(aperture: float | None, wavelength: float) -> None:
-    """Refuse an aperture that is far narrower than any Fresnel zone, and so images nothing."""
-    if aperture is not None and aperture < wavelength / 2:
+def chosen_aperture(given: float | None, z: Axis, survey: Survey, wavelength: float) -> float:
+    """The aperture. One far narrower than any Fresnel zone would image nothing, and is refused."""
+    if given is not None and given < wavelength / 2:
         raise InputError(
-            f"psdm.aperture = {aperture:g} m is under half of the data's wavelength, "
+            f"psdm.aperture = {given:g} m is under half of the data's wavelength, "
             f"{wavelength:.3g} m, and no reflection can form: give it in metres, near the "
             "image's depth, or leave it out"
         )
+    return given or float(f"{_APERTURE * max(z.last - survey.source_z.min(), z.step):.3g}")
 
 
 def warn_of_high_stations(model: Model, survey: Survey) -> None:
@@ -221,8 +228,8 @@ def warn_of_high_stations(model: Model, survey: Survey) -> None:
         )
 
 
-def _check_depths(z: Axis, wavelength: float) -> None:
-    """A reflector's image has half the data's wavelength."""
+def check_depths(z: Axis, wavelength: float) -> None:
+    """Refuse or warn of depths that cannot hold a reflector's image, of half the `wavelength`."""
     if z.n > 1 and z.last - z.origin < wavelength / 10:
         raise InputError(
             f"the image ({z}) is far thinner than a wavelength: give its axes in metres"

@@ -17,6 +17,7 @@ from hpcseis.kirchhoff.summation import (
     Curve,
     Traces,
     Weighting,
+    absolute,
     close_trace,
     demigration_weight,
     dip_taper,
@@ -40,8 +41,8 @@ from hpcseis.rays.tables import (
     TIME,
 )
 
-_EDGE_TAPER = 0.2  # share of the aperture
-_WIDEST = 0.25  # cosine of half the angle between the rays, past which a wave only passes through
+EDGE_TAPER = 0.2  # share of the aperture
+WIDEST = 0.25  # cosine of half the angle between the rays, past which a wave only passes through
 _HERMITE = np.array([RAMP**2 * (3 - 2 * RAMP), RAMP * (1 - RAMP) ** 2, RAMP**2 * (RAMP - 1)])
 
 
@@ -103,9 +104,7 @@ def migrate_traces(
             left, right = _spot(table, columns, near, x).row, _spot(table, columns, far - 1, x).row
             _blend(stations, trace, range(left, right + 2), table)
         for column in range(near, far):
-            inside = min(
-                (1 - abs(columns.x[column] - midpoint) / columns.aperture) / _EDGE_TAPER, 1
-            )
+            inside = min((1 - abs(columns.x[column] - midpoint) / columns.aperture) / EDGE_TAPER, 1)
             spots = _spot(down, columns, column, source_x), _spot(up, columns, column, receiver_x)
             first = max(live_from[column] - 1, 0) // WIDTH * WIDTH
             _weigh_nodes(
@@ -116,7 +115,7 @@ def migrate_traces(
             if first < last and not is_open:
                 open_trace(bank, traces.samples[trace], weighting)
                 is_open = True
-            _time_blocks(times, first, last, traces, bank, curve)
+            time_blocks(times, first, last, traces, bank, curve)
             if weighting.demigration.spreads:
                 spread_blocks(curve, first, last, bank, out, column, 0)
             else:
@@ -191,9 +190,9 @@ def _weigh_nodes(
 
         slowness_squared = source_x * source_x + source_z * source_z
         opening = (across * across + normal * normal) / slowness_squared
-        taper = dip_taper(across, maximum(normal, 1e-9), weighting)
+        taper = dip_taper(across * across, maximum(normal, 1e-9), weighting)
         # A block fades out by its last node, so that node may lie past the record's end.
-        taper *= ramp(opening * (1 / (4 * _WIDEST**2)) - 1) * ramp(
+        taper *= ramp(opening * (1 / (4 * WIDEST**2)) - 1) * ramp(
             record_end - time + load(times, (1, node))
         )
 
@@ -204,14 +203,14 @@ def _weigh_nodes(
             sideways = maximum(sideways, weighting.demigration.nearest / slowness_squared)
             amplitude = demigration_weight(slowness, spreads, sideways, weighting)
             vertical = normal * (weighting.demigration.antialias * columns.node_step / WIDTH)
-            slope = maximum(maximum(across, 0 - across) * alias_spacing, vertical) * rate
+            slope = maximum(absolute(across) * alias_spacing, vertical) * rate
         else:
             amplitude = 2 * _migration_weight(spots, node, sideways, point, quadrature)
             takeoff = _part(down, TAKEOFF_X, node) + _part(up, TAKEOFF_X, node)
             slope = takeoff * (rate * alias_spacing)
         gain = trace_weight * load(columns.node_gain, (column, node))
         store(curve.weight, node, gain * taper * amplitude)
-        half_width = minimum(maximum(slope, 0 - slope) + 0.5, len(bank.row_for) - 1)
+        half_width = minimum(absolute(slope) + 0.5, len(bank.row_for) - 1)
         store(curve.half_width, node, half_width * 0.5)
 
 
@@ -229,16 +228,17 @@ def _migration_weight(
         c, d = _part(up, COSINE, node), _part(up, SINE, node)
         # Past a caustic, a ray turns the other way as its station moves.
         amplitude = source_term * (a * a - b * b) + receiver_term * (c * c - d * d)
-        amplitude = maximum(amplitude, 0 - amplitude)
+        amplitude = absolute(amplitude)
         amplitude *= a * d + b * c if quadrature else a * c - b * d
     spreads = maximum(_part(down, SPREAD, node) * _part(up, SPREAD, node), 1e-12)
     return amplitude * sqrt((2 * np.pi * point * out_of_plane + (1 - point)) / spreads)
 
 
 @inlined
-def _time_blocks(
+def time_blocks(
     times: Floats, first: int, last: int, traces: Traces, bank: FilterBank, curve: Curve
 ) -> None:
+    """Place a curve's samples by cubics between its nodes, whose times and slopes are `times`."""
     rise, leaving, arriving = load(_HERMITE, (0, 0)), load(_HERMITE, (1, 0)), load(_HERMITE, (2, 0))
     for signed_block in range(first, last):
         block, after = np.uint64(signed_block), np.uint64(signed_block + 1)

@@ -20,9 +20,12 @@ _MOST_KEPT = 2_000_000  # stations times elements
 
 @dataclass(frozen=True)
 class Reflector:
-    """Straight segments through (x, z) points, left to right. One point is a diffractor."""
+    """Straight segments through (x, z) points, left to right. One point is a diffractor.
 
-    points: Sequence[tuple[float, float]]
+    In 3-D the points are (x, y, z), and span a plane.
+    """
+
+    points: Sequence[tuple[float, ...]]
     coefficient: float
 
 

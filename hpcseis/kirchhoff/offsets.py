@@ -7,6 +7,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
+from hpcseis.core.lateral import LateralGrid, Places
 from hpcseis.core.survey import Survey, line_cells
 
 _FEWEST_CLASSES, _MOST_CLASSES = 24, 128
@@ -20,17 +21,30 @@ class OffsetClasses:
     axis: Axis
     index: Integers  # (trace,) into `axis`
     cell: Floats  # (trace,) the length of line that the trace stands for
-    gap: Floats  # (trace,) the distance to the further of its two neighbours
-    extent: Floats  # (class, 2) first and last midpoint; NaN for an empty class
+    gap: Places  # (trace,) the distance to the further of its two neighbours
+    extent: Floats  # (class, 2) first and last midpoint's x; NaN for an empty class
 
     @property
     def filled(self) -> Integers:
         """The classes that hold traces."""
         return np.flatnonzero(~np.isnan(self.extent[:, 0]))
 
-    def coverage(self, x: Floats) -> Floats:
-        """Weights on (x, filled class): 1 well within the class's midpoints, fading past them."""
-        first, last = self.extent[self.filled].T
+    @property
+    def least_fold(self) -> Floats:
+        """For each filled class, the least `fold` that its image is divided by."""
+        return np.zeros(len(self.filled))
+
+    def fold(self, grid: LateralGrid) -> Floats:
+        """How many times over a class's traces cover each column, as (column, filled class)."""
+        return np.broadcast_to(1.0, (grid.n, len(self.filled)))
+
+    def gain(self, grid: LateralGrid) -> Floats:
+        """What brings a class's image to true amplitude, as (column, filled class)."""
+        return 1 / np.maximum(self.fold(grid), np.maximum(self.least_fold, 1))
+
+    def coverage(self, grid: LateralGrid) -> Floats:
+        """Weights on (column, filled class): 1 well within the class's midpoints, fading past."""
+        x, (first, last) = grid.places, self.extent[self.filled].T
         inside = np.minimum(x[:, None] - first, last - x[:, None]) + np.median(self.gap)
         fade = np.minimum(_FADE * self.axis.last, (last - first) / 4) + np.median(self.gap)
         return smooth_step(inside / fade)
@@ -46,15 +60,20 @@ def default_offset_step(survey: Survey) -> float:
     return merged * receivers
 
 
+def check_offset_step(step: float, distance: Floats) -> None:
+    """Refuse a width that would give these absolute offsets far more classes than traces."""
+    if not step > 0 or np.ptp(distance) / step > max(len(distance), 1000):
+        raise InputError(
+            f"an offset_step of {step:g} m does not suit {len(distance)} traces with offsets of "
+            f"{distance.min():g} to {distance.max():g} m: use a wider one, or leave it out"
+        )
+
+
 def classify_offsets(survey: Survey, step: float | None = None) -> OffsetClasses:
     """Bin the traces by absolute offset, into classes `step` metres wide."""
     step = default_offset_step(survey) if step is None else step
     distance = np.abs(survey.offset)
-    if not step > 0 or np.ptp(distance) / step > max(len(survey), 1000):
-        raise InputError(
-            f"an offset_step of {step:g} m does not suit {len(survey)} traces with offsets of "
-            f"{distance.min():g} to {distance.max():g} m: use a wider one, or leave it out"
-        )
+    check_offset_step(step, distance)
     # Edges fall halfway between regular offsets, so that rounding cannot split one in two.
     edge = distance.min() - min(survey.offset_interval or step, step) / 2
     index = np.floor((distance - edge) / step + 1e-9).astype(np.int64)

@@ -7,7 +7,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
-from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.core.lateral import Places
+from hpcseis.core.survey import SourceKind, Survey, midpoints_of, sources_of
 from hpcseis.kirchhoff.offsets import OffsetClasses
 from hpcseis.parallel.threads import thread_map
 from hpcseis.signal.filters import filter_traces
@@ -25,13 +26,14 @@ class Section:
     samples: Floats
     survey: Survey
     cell: Floats
-    gap: Floats
+    gap: Places
     traces: Integers  # their numbers in the line
 
     @classmethod
-    def silent(cls) -> "Section":
+    def silent(cls, is_3d: bool = False) -> "Section":
         """One short trace, to compile kernels with."""
-        survey, one = Survey(0, 0, Axis("t", 8, 1)), np.ones(1)
+        y = 0 if is_3d else None
+        survey, one = Survey(0, 0, Axis("t", 8, 1), source_y=y, receiver_y=y), np.ones(1)
         return cls(0, 0.0, np.zeros((1, 8), np.float32), survey, one, one, np.arange(1))
 
     def only(self, traces: Integers) -> "Section":
@@ -96,6 +98,7 @@ def load_sections(
         omega = 2 * np.pi * frequency
         # Summing along the curve half-integrates backward in time; a line source does so forward.
         shaping = np.sqrt(-1j * omega) if source == "point" else omega
+        shaping = -1j * omega if survey.is_3d else shaping  # a sum over an area integrates wholly
         if image_step > 1.001 * time.step:
             return shaping * smooth_step((1 - 2 * image_step * frequency) / 0.2)
         return shaping
@@ -103,7 +106,8 @@ def load_sections(
     def load(number: int) -> Section:
         members = traces[classes.index[traces] == number]
         part = survey[members]
-        order = np.lexsort((part.offset, part.midpoint))  # the file's order must not matter
+        # The file's order must not matter.
+        order = np.lexsort((sources_of(part), part.offset, midpoints_of(part)))
         members, part = members[order], part[order].timed(time[::keep_every])
         samples = np.empty((len(members), part.time.n), np.float32)
         for first in range(0, len(members), batch):

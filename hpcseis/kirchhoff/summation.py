@@ -31,6 +31,15 @@ class Traces(NamedTuple):
     tick: float  # seconds per bank sample
 
 
+class Crosslines(NamedTuple):
+    """What a 3-D survey adds to `Traces`, and the y of the image's columns."""
+
+    source_y: Floats
+    receiver_y: Floats
+    alias_spacing: Floats  # metres along y
+    y: Floats  # (column,)
+
+
 class Demigration(NamedTuple):
     """What makes a kernel weigh as demigration does, and sum in either direction."""
 
@@ -73,12 +82,16 @@ def ramp(value: Lanes) -> Lanes:
 
 
 @inlined
-def dip_taper(across: Lanes, down: Lanes, weighting: Weighting) -> Lanes:
-    """The taper for a reflector normal to (across, down), the sum of the two rays' directions."""
+def absolute(value: Lanes) -> Lanes:
+    """The value without its sign."""
+    return maximum(value, 0 - value)
+
+
+@inlined
+def dip_taper(across_squared: Lanes, down: Lanes, weighting: Weighting) -> Lanes:
+    """The taper for a reflector whose normal is the sum of the two rays' directions."""
     outer, inner = weighting.outer_sine_squared, weighting.inner_sine_squared
-    taper = ramp(
-        (outer - across * across / (across * across + down * down)) * (1 / (outer - inner))
-    )
+    taper = ramp((outer - across_squared / (across_squared + down * down)) * (1 / (outer - inner)))
     return taper * taper * (3 - 2 * taper)
 
 
@@ -95,6 +108,12 @@ def demigration_weight(
     in_plane = maximum(spreads[0], nearest) * maximum(spreads[1], nearest)
     spreading = 8 * np.pi * sqrt(in_plane * (2 * np.pi * point * out_of_plane + (1 - point)))
     return slowness * (holds_wavelet * slowness + (1 - holds_wavelet)) / spreading
+
+
+@inlined
+def gap_to_columns(middle: float, columns: tuple[float, float]) -> float:
+    """How far a midpoint lies outside the first and the last of the columns, along one axis."""
+    return max(columns[0] - middle, middle - columns[1], 0)
 
 
 @inlined

@@ -1,54 +1,77 @@
-"""Time migration of a whole line."""
+"""Time migration of a whole line or 3-D survey."""
+
+from functools import partial
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.field import Field
-from hpcseis.core.resources import Timing
-from hpcseis.kirchhoff.migration import MigrationOptions
+from hpcseis.core.lateral import GivenAxes, LateralGrid, Places
+from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, whole
+from hpcseis.core.resources import Resources, Timing
+from hpcseis.kirchhoff.image_blocks import migrate_image, time_image
+from hpcseis.kirchhoff.migration import Migration, MigrationOptions
 from hpcseis.kirchhoff.section_imaging import SectionImaging, image_columns
 from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 
 
-def plan_time_imaging(
-    data: Data, x: Axis | None, t: Axis | None, options: MigrationOptions
-) -> SectionImaging:
+def plan_time_imaging(data: Data, given: GivenAxes, options: MigrationOptions) -> SectionImaging:
     """Onto axes that must suit the data. By default they are every midpoint, and the record's."""
     record = data.survey.time
-    t = t or Axis.covering("t", 0, record.last, record.step)
+    t = given.down or Axis.covering("t", 0, record.last, record.step)
     if not 0 <= t.origin < record.last - t.step:
         raise InputError(
             f"the grid ({t}) does not fit the record, which ends at {record.last:g} s: give "
             "grid.t in seconds, from zero or later"
         )
-    return SectionImaging.of(data, image_columns(x, data.survey), t, options)
+    return SectionImaging.of(data, image_columns(given, data.survey), t, options)
 
 
 def time_migration(
-    imaging: SectionImaging, x: Floats, t: Axis, velocity: Floats, surface: float | None = None
+    imaging: SectionImaging,
+    places: Places,
+    t: Axis,
+    velocity: Floats,
+    surface: Floats | float | None = None,
 ) -> TimeMigration:
-    """The line's migration onto any columns and times, in an RMS velocity there."""
-    return TimeMigration(x, t, velocity, imaging.options, imaging.data.survey.time.last, surface)
+    """The survey's migration onto any columns and times, in an RMS velocity there."""
+    end = imaging.data.survey.time.last
+    return TimeMigration(places, t, velocity, imaging.options, end, surface)
 
 
-def time_line(imaging: SectionImaging, velocity: Floats) -> Timing:
-    """How long `migrate_line` would take, from a few of the traces."""
-    compile_kernels()
-    migration = time_migration(imaging, imaging.x.values, imaging.down, velocity)
-    return imaging.timing(
-        lambda traces: list(migration.images(imaging.load(traces, imaging.down.step, 1)))
-    )
+def _migration_on(imaging: SectionImaging, velocity_on: ValuesOn, grid: LateralGrid) -> Migration:
+    if not grid.is_3d:
+        return time_migration(imaging, grid.places, imaging.down, velocity_on(grid, imaging.down))
+    velocity = grid.flattened(whole(LazyField.computed(velocity_on, grid, imaging.down)).values)
+    # Each column has its own, so that a target's image is the same as that part of a larger one.
+    surface = velocity_on(grid, Axis("t", 1, imaging.down.step))[:, 0]
+    return time_migration(imaging, grid.places, imaging.down, velocity, surface)
 
 
-def migrate_line(imaging: SectionImaging, context: Context, velocity: Floats) -> dict[str, Field]:
-    """The stack, the gathers and the z of time zero, on the root."""
-    context.compile(compile_kernels)
-    migration = time_migration(imaging, imaging.x.values, imaging.down, velocity)
-    fields = imaging.migrate(
+def time_survey(imaging: SectionImaging, velocity_on: ValuesOn, resources: Resources) -> Timing:
+    """How long `migrate_survey` would take, from a few of the traces."""
+    compile_kernels(imaging.grid.is_3d)
+
+    def of_part(part: SectionImaging) -> Timing:
+        migration = _migration_on(part, velocity_on, part.grid)
+        return part.timing(
+            lambda traces: list(migration.images(part.load(traces, part.down.step, 1))),
+            part.reaching(migration),
+        )
+
+    return time_image(imaging, resources, of_part)
+
+
+def migrate_survey(
+    imaging: SectionImaging, context: Context, velocity_on: ValuesOn
+) -> dict[str, AnyField]:
+    """The stack, the gathers and the z of time zero, on the root, in an RMS velocity."""
+    context.compile(partial(compile_kernels, imaging.grid.is_3d))
+    fields = migrate_image(
+        imaging,
         context,
-        migration,
+        partial(_migration_on, imaging, velocity_on),
         lambda traces: imaging.load(traces, imaging.down.step, context.team.threads),
     )
-    return fields | imaging.data.datum_fields(imaging.x)
+    return {**fields, **imaging.data.datum_fields(imaging.grid)}

@@ -2,6 +2,8 @@
 
 Traveltimes are exact at every image sample. All else comes from a reference velocity: the image
 then depends on the migration velocity through traveltimes alone, and its derivative is exact.
+
+A line has None for all that concerns y, and numba then compiles its kernels without those parts.
 """
 
 from typing import NamedTuple
@@ -13,13 +15,16 @@ from hpcseis.core.jit import inlined, kernel
 from hpcseis.core.lanes import WIDTH, Lanes, load, maximum, minimum, sqrt, store
 from hpcseis.kirchhoff.filter_bank import FilterBank
 from hpcseis.kirchhoff.summation import (
+    Crosslines,
     Curve,
     Traces,
     Weighting,
+    absolute,
     close_trace,
     demigration_weight,
     dip_taper,
     empty_curve,
+    gap_to_columns,
     live_blocks,
     open_trace,
     place,
@@ -44,9 +49,23 @@ class Columns(NamedTuple):
     node_gain: Floats  # (column, node)
 
 
+class _Aside(NamedTuple):
+    """The metres along y from a column to a trace's stations, and between traces."""
+
+    to_source: float
+    to_receiver: float
+    alias_spacing: float
+
+
 @kernel
 def migrate_traces(
-    traces: Traces, columns: Columns, weighting: Weighting, bank: FilterBank, out: Floats, slot: int
+    traces: Traces,
+    columns: Columns,
+    crosslines: Crosslines | None,
+    weighting: Weighting,
+    bank: FilterBank,
+    out: Floats,
+    slot: int,
 ) -> None:
     """Add the traces to out[column, slot, 0], or for demigration that image to the traces.
 
@@ -57,28 +76,48 @@ def migrate_traces(
     widest = len(bank.row_for) - 1
     live_from = np.array([np.argmax(gain > 0) for gain in columns.node_gain])
     record_end = traces.start + bank.rows.shape[1] - 2 * bank.margin
+    if crosslines is not None:
+        xs, ys = (columns.x.min(), columns.x.max()), (crosslines.y.min(), crosslines.y.max())
+        furthest = columns.reach.max()
     for trace in range(len(traces.samples)):
-        is_open = False
+        is_open, source_x, receiver_x = False, traces.source_x[trace], traces.receiver_x[trace]
+        if crosslines is not None:
+            source_y, receiver_y = crosslines.source_y[trace], crosslines.receiver_y[trace]
+            outside = gap_to_columns((source_x + receiver_x) / 2, xs) ** 2
+            outside += gap_to_columns((source_y + receiver_y) / 2, ys) ** 2
+            offset_squared = (source_x - receiver_x) ** 2 + (source_y - receiver_y) ** 2
+            if outside > furthest**2 + offset_squared / 4:
+                continue
         for column in range(len(columns.x)):
-            to_source = traces.source_x[trace] - columns.x[column]
-            to_receiver = traces.receiver_x[trace] - columns.x[column]
+            to_source, to_receiver = source_x - columns.x[column], receiver_x - columns.x[column]
+            source_squared, receiver_squared = to_source**2, to_receiver**2
+            product = to_source * to_receiver
+            if crosslines is None:
+                aside = None
+            else:
+                y = crosslines.y[column]
+                aside = _Aside(source_y - y, receiver_y - y, crosslines.alias_spacing[trace])
+                source_squared += aside.to_source**2
+                receiver_squared += aside.to_receiver**2
+                product += aside.to_source * aside.to_receiver
             # The midpoint is further off than hypot(reach, half offset), which bounds the aperture.
-            if to_source * to_receiver > columns.reach[column] ** 2:
+            if product > columns.reach[column] ** 2:
                 continue
             first = max(live_from[column] - 1, 0) // WIDTH * WIDTH
             top = columns.top_slowness[column]
             below_datum = traces.source_z[trace] * top, traces.receiver_z[trace] * top
             _weigh_nodes(
-                columns, column, first, to_source, to_receiver, below_datum, traces.weight[trace],
-                traces.alias_spacing[trace], widest, weighting, record_end, traces.tick, curve,
+                columns, column, first, to_source, to_receiver, aside, below_datum,
+                traces.weight[trace], traces.alias_spacing[trace], widest, weighting, record_end,
+                traces.tick, curve,
             )  # fmt: skip
             first, last = live_blocks(curve, first, blocks)
             if first < last and not is_open:
                 open_trace(bank, traces.samples[trace], weighting)
                 is_open = True
             _time_blocks(
-                columns, column, first, last, to_source**2, to_receiver**2, below_datum, traces,
-                bank, out.shape[2] == 2, curve,
+                columns, column, first, last, source_squared, receiver_squared, below_datum,
+                traces, bank, out.shape[2] == 2, curve,
             )  # fmt: skip
             if weighting.demigration.spreads:
                 spread_blocks(curve, first, last, bank, out, column, slot)
@@ -103,6 +142,7 @@ def _weigh_nodes(
     first: int,
     to_source: float,
     to_receiver: float,
+    aside: _Aside | None,
     below_datum: tuple[float, float],
     trace_weight: float,
     alias_spacing: float,
@@ -120,24 +160,34 @@ def _weigh_nodes(
         across_source, across_receiver = to_source * slowness, to_receiver * slowness
         down_squared = fall * fall + across_source * across_source
         up_squared = rise * rise + across_receiver * across_receiver
+        if aside is not None:
+            source_y, receiver_y = aside.to_source * slowness, aside.to_receiver * slowness
+            down_squared += source_y * source_y
+            up_squared += receiver_y * receiver_y
         down, up = sqrt(down_squared), sqrt(up_squared)
         time, inverse = down + up, 1 / (down * up)
 
         sines = (across_source * up + across_receiver * down) * inverse
         cosines = (fall * up + rise * down) * inverse
-        taper = dip_taper(sines, cosines, weighting) * ramp(record_end - time)
-
-        half_width = minimum(maximum(sines, 0 - sines), steepest) * slowness * alias_spacing
-        if demigration.is_on:
+        sines_squared = sines * sines
+        half_width = minimum(absolute(sines), steepest) * slowness * alias_spacing
+        if aside is not None:
+            sines_y = (source_y * up + receiver_y * down) * inverse
+            sines_squared += sines_y * sines_y
+            along_y = minimum(absolute(sines_y), steepest) * slowness * aside.alias_spacing
+            half_width = maximum(half_width, along_y)
+            amplitude = (fall * up_squared + rise * down_squared) * inverse * (inverse * time)
+        elif demigration.is_on:
             in_si, half_step = slowness * tick, columns.half_time[1] - columns.half_time[0]
             amplitude = demigration_weight(
-                sqrt(sines * sines + cosines * cosines) * in_si, (down * tick, up * tick),
+                sqrt(sines_squared + cosines * cosines) * in_si, (down * tick, up * tick),
                 maximum(time * tick, demigration.nearest) / (in_si * in_si), weighting,
             )  # fmt: skip
             half_width = maximum(half_width, cosines * (half_step * demigration.antialias))
         else:
             spreading = sqrt(inverse * (point * time + (1 - point)))
             amplitude = (fall * up_squared + rise * down_squared) * inverse * spreading
+        taper = dip_taper(sines_squared, cosines, weighting) * ramp(record_end - time)
         gain = trace_weight * load(columns.node_gain, (column, node))
         store(curve.weight, node, gain * taper * amplitude)
         store(curve.half_width, node, minimum(half_width + 0.5, widest) * 0.5)

@@ -5,6 +5,10 @@
 
 with V0 the velocity at the surface and dx the length of line that a trace stands for. For a line
 source W is divided by V sqrt(2 pi (ts + tr)). Reflectors then image at their coefficients.
+
+In 3-D, D is the whole derivative of a trace and not the half (Ferreira 2007, equation 4.7), and
+
+    W = 2 (1 / V0) (t / 2) (ts / tr + tr / ts) (1 / ts + 1 / tr) dx dy.
 """
 
 from collections.abc import Sequence
@@ -14,34 +18,40 @@ import numpy as np
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.lanes import WIDTH
+from hpcseis.core.lateral import Places
 from hpcseis.kirchhoff.filter_bank import OVERSAMPLING, make_bank
-from hpcseis.kirchhoff.migration import Migration, MigrationOptions, node_axis
+from hpcseis.kirchhoff.migration import MigrationOptions, Reversible, SomeColumns, node_axis
 from hpcseis.kirchhoff.sections import Section
-from hpcseis.kirchhoff.summation import Traces, Weighting
+from hpcseis.kirchhoff.summation import Crosslines, Traces, Weighting
 from hpcseis.kirchhoff.time_kernel import Columns, migrate_traces
 from hpcseis.parallel.threads import thread_map
 
 
-class TimeMigration(Migration):
-    """Weighted and muted as the `reference` velocity (x, t) asks. `images` migrates in it too.
+class TimeMigration(Reversible):
+    """Weighted and muted as the `reference` velocity asks. `images` migrates in it too.
 
-    The velocity at the `surface` is by default the mean of the reference's.
+    Velocities are (column, t). That at the `surface` is one number, or one for each column. By
+    default it is the reference's first sample, or on a line the mean of those.
     """
 
     def __init__(
         self,
-        x: Floats,
+        places: Places,
         time: Axis,
         reference: Floats,
         options: MigrationOptions,
         record_end: float,
-        surface: float | None = None,
+        surface: Floats | float | None = None,
     ) -> None:
-        super().__init__(x, time, options, record_end)
+        super().__init__(places, time, options, record_end)
         self._node_times, self._reference = np.maximum(node_axis(time).values, 0), reference
         self._node_velocity = interpolate(reference, time.values, self._node_times, 1).astype(float)
         self._slowest, self._fastest = self._node_velocity.min(), self._node_velocity.max()
-        self._surface = surface or float(reference[:, 0].mean(dtype=float))
+        if surface is None:
+            surface = reference[:, 0].mean(dtype=float) if self.y is None else reference[:, 0]
+        self._surface = np.broadcast_to(surface, len(self.x))[:, None]
+        # Over an area it is also the velocity between the stations and the datum.
+        self._top = self._node_velocity[:, 0] if self.y is None else self._surface[:, 0]
 
     def gathers(
         self,
@@ -50,11 +60,10 @@ class TimeMigration(Migration):
         *,
         derivative: bool = False,
         threads: int = 1,
-        out: Floats | None = None,
     ) -> Floats:
-        """Migrate into (x, section, part, padded t): part 0 is I, and part 1 is V^3 dI/dV."""
+        """Migrate into (column, section, part, padded t): part 0 is I, and part 1 is V^3 dI/dV."""
         shape = (len(self.x), len(sections), 1 + derivative, self.padded_samples)
-        gathers = out if out is not None and out.shape == shape else np.empty(shape, np.float32)
+        gathers = np.empty(shape, np.float32)
 
         def migrate(unit: tuple[int, slice]) -> None:
             slot, columns = unit
@@ -65,7 +74,9 @@ class TimeMigration(Migration):
         list(thread_map(migrate, units, threads))
         return gathers
 
-    def _flat_event(self, offset: Floats | float, columns: int | slice) -> tuple[Floats, Floats]:
+    def _flat_event(
+        self, offset: Floats | float, columns: int | SomeColumns
+    ) -> tuple[Floats, Floats]:
         times = np.maximum(self._node_times, 1e-9)
         arrival = np.sqrt(times**2 + (offset / self._node_velocity[columns]) ** 2)
         return arrival, arrival / times - 1
@@ -78,32 +89,37 @@ class TimeMigration(Migration):
         velocity, step = self._node_velocity, self.down.step
         return self._surface / velocity, velocity * step / 2, step
 
-    def _reach(self, offset: float) -> float:
+    def reach(self, offset: float) -> float:
+        """As far as the steepest dip lies from the midpoint, at the end of the record."""
         longest = self._record_end * self._fastest / 2
         return float(
             np.hypot(1.01 * np.sin(np.radians(self.options.max_angle)) * longest, offset / 2)
         )
 
-    def _add(self, section: Section, columns: slice, out: Floats) -> None:
+    def _add(self, section: Section, columns: SomeColumns, out: Floats) -> None:
         self._migrate(section, self._reference, columns, out, 0)
 
     def _migrate(
-        self, section: Section, velocity: Floats, columns: slice, out: Floats, slot: int
+        self, section: Section, velocity: Floats, columns: SomeColumns, out: Floats, slot: int
     ) -> None:
-        traces, gain = self._traces(section), self._mute(section.offset, columns) / self._surface
-        is_point, at_nodes = self.options.source == "point", self._node_velocity[columns]
-        gain *= 2 * np.sqrt(2 * np.pi * traces.tick) * at_nodes if is_point else 2
-        self.sweep(traces, gain, self.options.weighting, columns, out, slot, velocity)
+        traces, crosslines = self._traces(section), self._crosslines(section, columns)
+        gain = self._mute(section.offset, columns) / self._surface[columns]
+        if self.options.source == "point" and crosslines is None:
+            gain *= 2 * np.sqrt(2 * np.pi * traces.tick) * self._node_velocity[columns]
+        else:
+            gain *= 2
+        self.sweep(traces, gain, self.options.weighting, columns, out, slot, velocity, crosslines)
 
     def sweep(
         self,
         traces: Traces,
         gain: Floats,
         weighting: Weighting,
-        columns: slice,
+        columns: SomeColumns,
         image: Floats,
         slot: int = 0,
         velocity: Floats | None = None,
+        crosslines: Crosslines | None = None,
     ) -> None:
         """Along the traveltimes of `velocity`, by default the reference, into one `slot`."""
         options, velocity = self.options, self._reference if velocity is None else velocity
@@ -117,10 +133,11 @@ class TimeMigration(Migration):
         def half_times(times: Floats) -> Floats:
             return (times / (2 * tick)).astype(np.float32)
 
-        top = np.full(len(gain), options.replacement_velocity or at_nodes[:, 0], float)
+        top = np.full(len(gain), options.replacement_velocity or self._top[columns], float)
         sine = np.sin(np.radians(options.max_angle))
         steepest = 2 * sine / (self._slowest * tick)
         vertical = weighting.demigration.antialias * down.step / tick
+        spacing = max(one.alias_spacing.max() for one in (traces, crosslines or traces))
         migrate_traces(
             traces,
             Columns(
@@ -133,17 +150,18 @@ class TimeMigration(Migration):
                 (1 / (at_nodes * tick)).astype(np.float32),
                 self._node_gain(gain),
             ),
+            crosslines,
             weighting,
-            make_bank(samples, max(steepest * traces.alias_spacing.max(), vertical)),
+            make_bank(samples, max(steepest * spacing, vertical)),
             image,
             slot,
         )
 
 
-def compile_kernels() -> None:
+def compile_kernels(is_3d: bool = False) -> None:
     """Migrate one silent trace, which compiles the kernels or loads them from the cache."""
-    section, velocity = Section.silent(), np.ones((1, WIDTH))
-    time = section.survey.time
-    TimeMigration(np.ones(1), time, velocity, MigrationOptions(), time.last).gathers(
+    section, velocity = Section.silent(is_3d), np.ones((1, WIDTH))
+    time, places = section.survey.time, np.ones(1, complex if is_3d else float)
+    TimeMigration(places, time, velocity, MigrationOptions(), time.last).gathers(
         [section], velocity
     )

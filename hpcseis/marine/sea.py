@@ -109,6 +109,33 @@ def chosen_sea(
     return sea
 
 
+def water_over_area(
+    survey: Survey, choice: StepChoice, sounded: WaterLayer | None, section: str
+) -> WaterLayer | None:
+    """The water of a 3-D survey, as the key `water` or the headers state it. None is picked."""
+    keys = choice if isinstance(choice, Mapping) else {}
+    velocity = keys.get("velocity", sounded.velocity if sounded else USUAL_VELOCITY)
+    if "depth" in keys:
+        water = WaterLayer(velocity, np.zeros(1), np.array([keys["depth"]]))
+    elif sounded is not None:
+        water = WaterLayer(velocity, sounded.x, sounded.depth)
+    elif choice:
+        raise InputError(
+            "the sea floor is picked on 2-D lines only, and the headers of this 3-D survey state "
+            f"no water depths: give {section}.water a `depth`, or leave it out"
+        )
+    else:
+        if is_submerged(survey) and is_towed(survey):
+            log.warning(
+                "the survey looks as if at sea, but its headers state no water depths, and the "
+                "velocity will round off the sea floor: give %s.water a `depth`, or set it to "
+                "false", section,
+            )  # fmt: skip
+        return None
+    log.info("water: %s", water)
+    return water
+
+
 def find_sea(
     reader: ShotReader, given: Mapping[str, Any] | None, sounded: WaterLayer | None
 ) -> Sea | None:

@@ -7,10 +7,14 @@ with subclasses that write checkpoints and draw a progress bar.
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any, Protocol, cast
+
+import numpy as np
+from numpy.typing import DTypeLike
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import Slices
 from hpcseis.parallel.team import Team
 
 States = dict[str, Any]
@@ -62,6 +66,19 @@ class Progress:
         """Count so much more as done."""
 
 
+class WorkingArray(Protocol):
+    """An array on a disk that all ranks see. A part is a slice along each of its first two axes."""
+
+    def read(self, part: Slices) -> np.ndarray:
+        """Some of its values."""
+
+    def write(self, part: Slices, values: np.ndarray) -> None:
+        """Replace a part that has no gaps."""
+
+    def flush(self) -> None:
+        """Make sure that what this rank has written is on the disk."""
+
+
 class Context:
     """The ranks that run a method, its checkpoints, and the seconds that each phase has taken."""
 
@@ -91,6 +108,16 @@ class Context:
     def put_aside(self, values: Floats) -> Callable[[], Floats]:
         """Move an array out of memory, if there is a folder for it. The function brings it back."""
         return lambda: values
+
+    def working_array(
+        self, name: str, shape: tuple[int, ...], dtype: DTypeLike, state: str = ""
+    ) -> WorkingArray | None:
+        """An array in a file, if there is a folder that every rank sees. This is collective.
+
+        It keeps the values of an earlier run if that left the checkpoint's `state`. If the values
+        are lost, the state is dropped.
+        """
+        return None
 
     def save_iteration(self, entry: int, fields: Mapping[str, Field]) -> None:
         """Keep the model of an entry in the history, on the root, in place of any later ones."""

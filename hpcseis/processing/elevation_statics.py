@@ -1,12 +1,12 @@
 """Statics that move the stations to a datum, from their elevations and the uphole times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.spacing import between_stations
 from hpcseis.core.survey import Survey
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
 from hpcseis.velocity.near_surface import Weathering
@@ -62,11 +62,10 @@ def elevation_statics(
     survey, sources, receivers = model.survey, model.sources, model.receivers
     source_z, receiver_z = sources.mean(survey.source_z), receivers.mean(survey.receiver_z)
     spread = float(np.abs(survey.offset).max())
-    step = np.median(np.diff(receivers.x)) if len(receivers) > 1 else 1.0
-    smooth = ndimage.gaussian_filter1d(receiver_z, _SMOOTHING * spread / step + 1, mode="nearest")
+    smooth = receivers.smoothed(receiver_z, _SMOOTHING * spread)
     datum = datum or ("flat" if np.abs(smooth - level).max() < _GENTLE * spread else "floating")
     surface = smooth if datum == "floating" else np.full(len(receivers), level)
-    under_sources = np.interp(sources.x, receivers.x, surface)
+    under_sources = between_stations(sources.x, receivers.x, surface)
     receiver_delay = (surface - receiver_z) / velocity
     depth, uphole = sources.mean(hole_depth), sources.mean(uphole_time)
     source_delay = (under_sources - source_z) / velocity
@@ -76,14 +75,9 @@ def elevation_statics(
         receiver_delay += weathering.delays(receivers.x, receiver_z)
     elif holes.any():
         in_layer = uphole[holes] - depth[holes] / velocity
-        receiver_delay += np.interp(receivers.x, sources.x[holes], in_layer)
-    moved = Survey(
-        survey.source_x,
-        survey.receiver_x,
-        survey.time,
-        under_sources[sources.index],
-        surface[receivers.index],
-    )
+        receiver_delay += between_stations(receivers.x, sources.x[holes], in_layer)
+    source_z, receiver_z = under_sources[sources.index], surface[receivers.index]
+    moved = replace(survey, source_z=source_z, receiver_z=receiver_z)
     delays = StationTerms(source_delay, receiver_delay)
     return ElevationStatics(
         delays, moved, datum, velocity, int(holes.sum()), weathering is not None

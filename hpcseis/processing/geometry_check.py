@@ -8,7 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
-from hpcseis.core.survey import Survey
+from hpcseis.core.lateral import coordinates, place_in_words
+from hpcseis.core.survey import Survey, offsets_of, receivers_of, sources_of
 
 log = logging.getLogger(__name__)
 
@@ -53,9 +54,9 @@ class Arrivals:
         return cls(survey, *picks)
 
     def _picked(self) -> dict[int, Integers]:
-        """Each shot's picked traces in the order of their receivers, if they can be judged."""
+        """Each shot's picked traces along the line, or in 3-D by offset, if they can be judged."""
         live = {n: shot[np.isfinite(self.times[shot])] for n, shot in enumerate(self.survey.shots)}
-        x = self.survey.receiver_x
+        x = self.survey.offset if self.survey.is_3d else self.survey.receiver_x
         shots = {n: shot[np.argsort(x[shot])] for n, shot in live.items() if len(shot) >= _NEAR}
         # Direct waves and refractions start near time zero. Reflections follow the dips instead.
         smooth = (ndimage.median_filter(self.times[shot], 3) for shot in shots.values())
@@ -67,11 +68,17 @@ class Arrivals:
         """Whether the onsets are those of direct and refracted waves."""
         return bool(self._picked())
 
-    def misplaced(self) -> dict[int, float]:
-        """The shots whose earliest and strongest arrivals both lie elsewhere, with that x."""
-        found = {}
+    def misplaced(self) -> dict[int, complex]:
+        """The shots whose earliest and strongest arrivals both lie elsewhere, with that place."""
+        found: dict[int, complex] = {}
+        if self.survey.is_3d:
+            apexes = {number: self._apex_aside(shot) for number, shot in self._picked().items()}
+            return {number: place for number, place in apexes.items() if place is not None}
         for number, shot in self._picked().items():
-            x, nearest = self.survey.receiver_x[shot], np.abs(self.survey.offset[shot]).argmin()
+            x, nearest = (
+                self.survey.receiver_x[shot],
+                np.abs(offsets_of(self.survey, shot)).argmin(),
+            )
             times, strengths = (
                 ndimage.median_filter(one[shot], 5, mode="nearest")
                 for one in (self.times, self.strengths)
@@ -91,6 +98,22 @@ class Arrivals:
             if is_sharp and np.corrcoef(ranks[0], ranks[1])[0, 1] > _RISING:
                 found[number] = float(x[earliest])
         return found
+
+    def _apex_aside(self, shot: Integers) -> complex | None:
+        """Where a 3-D shot's arrivals rise from, if that fits them far better than its place."""
+        places, times = receivers_of(self.survey, shot), self.times[shot]
+        apex, loudest = (
+            complex(np.median(places[first].real), np.median(places[first].imag))
+            for first in (np.argsort(one)[:_NEAR] for one in (times, -self.strengths[shot]))
+        )
+        source = sources_of(self.survey, shot[:1])
+        near = np.argsort(np.abs(places - apex))[: 4 * _NEAR]
+        ranks = np.argsort(np.argsort([times[near], *np.abs(places[near] - [[apex], source])]))
+        fits = [np.corrcoef(ranks[0], one)[0, 1] for one in ranks[1:]]
+        reach = np.abs(places[near[:_NEAR]] - apex).max()
+        is_aside = abs(apex - source) > np.abs(places - source).min() + reach
+        is_clear = fits[0] > _RISING > fits[1] and abs(loudest - apex) <= reach
+        return apex if is_aside and is_clear else None
 
     def mistriggered(self) -> dict[int, float]:
         """The shots whose near arrivals are out of step with the others', with their delays."""
@@ -127,11 +150,12 @@ class Arrivals:
                 "the first arrivals of record %s are out of step with the other shots', as after a "
                 "false trigger: data.skip_shots leaves a record out", _named(late),
             )  # fmt: skip
-        stated = self.survey.source_x[[shot[0] for shot in self.survey.shots]]
-        moved = [
-            f"{records[n]:.0f} (at x = {x:.6g} m, not {stated[n]:.6g})"
-            for n, x in self.misplaced().items()
-        ]
+        moved = []
+        for number, found in self.misplaced().items():
+            stated = sources_of(self.survey, self.survey.shots[number])[0]
+            given = ", ".join(f"{along:.7g}" for along in coordinates(stated))
+            at = place_in_words(found, self.survey.is_3d)
+            moved.append(f"{records[number]:.0f} (at {at}, not {given})")
         if moved:
             log.warning(
                 "the earliest arrival of record %s is not at the shot's stated place: check the "

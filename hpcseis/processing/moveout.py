@@ -18,7 +18,8 @@ from hpcseis.core.field import Field
 from hpcseis.core.jit import inlined, kernel
 from hpcseis.core.lanes import WIDTH, Lanes, load, lookup, maximum, minimum, sqrt, store
 from hpcseis.core.lanes import total as total_of
-from hpcseis.core.survey import Survey
+from hpcseis.core.lateral import LateralGrid, sampled
+from hpcseis.core.survey import Survey, midpoints_of
 from hpcseis.signal.levelling import levelled
 
 _MAX_STRETCH = 0.6  # the mute's taper starts at half of it
@@ -49,10 +50,10 @@ class Corrections:
 
 @dataclass(frozen=True, eq=False)
 class MidpointGathers:
-    """A line binned on `x`, whose traces are read and levelled a block at a time."""
+    """A survey in the bins of a `grid`, whose traces are read and levelled a block at a time."""
 
     survey: Survey
-    x: Axis
+    grid: LateralGrid
     period: float
     read: Callable[[Integers], Floats]
     is_coarse: bool = True  # whether samples may be dropped, as analysis can afford
@@ -71,13 +72,12 @@ class MidpointGathers:
     @cached_property
     def column(self) -> Integers:
         """The midpoint bin of each trace."""
-        place = np.floor((self.survey.midpoint - self.x.origin) / self.x.step + 0.501)
-        return np.clip(place, 0, self.x.n - 1).astype(np.int64)
+        return self.grid.nearest(midpoints_of(self.survey))
 
     @cached_property
     def fold(self) -> Integers:
         """The number of traces in each bin."""
-        return np.bincount(self.column, minlength=self.x.n)
+        return np.bincount(self.column, minlength=self.grid.n)
 
     @cached_property
     def _sorted(self) -> tuple[Integers, Integers, Floats]:
@@ -86,9 +86,9 @@ class MidpointGathers:
 
     def blocks(self) -> list[range]:
         """Runs of columns with a like number of traces. They do not depend on the ranks."""
-        count = max(-(-len(self.survey) // _BLOCK_TRACES), min(self.x.n // 16, 4))
+        count = max(-(-len(self.survey) // _BLOCK_TRACES), min(self.grid.n // 16, 4))
         ends = np.searchsorted(self._sorted[1], np.linspace(0, len(self.survey), count + 1)[1:-1])
-        edges = np.unique([0, *ends, self.x.n]).tolist()
+        edges = np.unique([0, *ends, self.grid.n]).tolist()
         return [range(*pair) for pair in pairwise(edges)]
 
     def numbers(self, columns: range) -> Integers:
@@ -118,7 +118,8 @@ class MidpointGathers:
     def slowness(self, velocity: Field, columns: range) -> Floats:
         """The slowness in samples for each metre, as (column, t), padded to whole lanes."""
         t = Axis("t", round_up(self.t.n, WIDTH), self.t.step)
-        values = velocity.resampled(self.x[columns.start : columns.stop], t).values
+        grid, own = self.grid.holding(columns)
+        values = sampled(velocity, grid, t)[own]
         return np.ascontiguousarray(1 / (values * t.step), np.float32)
 
     def stack(self, columns: range, corrections: Corrections, velocity: Field) -> Floats:
@@ -127,17 +128,17 @@ class MidpointGathers:
         return (total / np.sqrt(np.maximum(fold, 1)))[:, : self.t.n]
 
     def scan(
-        self, x: float, velocities: Floats, corrections: Corrections
+        self, place: complex, velocities: Floats, corrections: Corrections
     ) -> tuple[Floats, Floats, int]:
-        """The cross-products and the energy of a few gathers around `x`, and their fold.
+        """The cross-products and the energy of a few gathers around a place, and their fold.
 
         Both sums are (velocity, t), after NMO at each constant velocity that is tried.
         """
-        middle = round((x - self.x.origin) / self.x.step)
+        middle = int(self.grid.nearest(np.array(place)))
         usual = max(self.fold[max(middle - 4, 0) : middle + 5].mean(), 1)
         joined = int(np.clip(np.ceil(_GATHER_TRACES / usual), 1, 4))
         first = max(middle - joined * _GATHERS_IN_PANEL // 2, 0)
-        columns = range(first, min(first + joined * _GATHERS_IN_PANEL, self.x.n))
+        columns = range(first, min(first + joined * _GATHERS_IN_PANEL, self.grid.n))
         traces = self.load(columns, corrections)[1]
         traces = traces._replace(column=traces.column // joined)
         shape = (_GATHERS_IN_PANEL, len(velocities), round_up(self.t.n, WIDTH))
@@ -247,7 +248,9 @@ def _correlate(
 def compile_kernels() -> None:
     """Compile the kernels, or load them from the cache."""
     survey, one = Survey(0, 1, Axis("t", WIDTH, 1)), np.ones(1)
-    gathers = MidpointGathers(survey, Axis("x", 1, 1), 4, lambda _: np.ones((1, WIDTH), np.float32))
+    gathers = MidpointGathers(
+        survey, LateralGrid(Axis("x", 1, 1)), 4, lambda _: np.ones((1, WIDTH), np.float32)
+    )
     gathers.scan(0, one, corrections := Corrections(one, one, one))
     traces, slowness = gathers.load(range(1), corrections)[1], np.ones((1, WIDTH), np.float32)
     pilot_correlations(traces, slowness, nmo_sums(traces, slowness)[0], range(1), 1)

@@ -43,7 +43,7 @@ class RadonDemultiple:
 
     def blocks(self) -> list[range]:
         """Runs of columns."""
-        count, size = self.gathers.x.n, self._joined * _BLOCK_GATHERS
+        count, size = self.gathers.grid.n, self._joined * _BLOCK_GATHERS
         return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
     def __call__(self, columns: range) -> tuple[Integers, Floats]:
@@ -59,7 +59,7 @@ class RadonDemultiple:
     def _multiples(self, numbers: Integers, traces: Floats) -> Floats:
         gathers, known, period = self.gathers, self.corrections, self.gathers.period
         record, t, column = gathers.survey.time, gathers.t, int(np.median(gathers.column[numbers]))
-        rms = self.velocity.resampled(gathers.x[column : column + 1], t).values[0]
+        rms = self.velocity.resampled(gathers.grid.x[column : column + 1], t).values[0]
         offset = np.abs(gathers.survey.receiver_x[numbers] - gathers.survey.source_x[numbers])
         vertical = np.maximum(t.values - known.below_datum[numbers, None], t.step)
         arrival = np.hypot(vertical, offset[:, None] / rms)

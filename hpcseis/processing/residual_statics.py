@@ -14,7 +14,8 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.field import Field
 from hpcseis.processing.moveout import Corrections, MidpointGathers, nmo_sums, pilot_correlations
-from hpcseis.processing.surface_consistent import Stations, StationTerms, SurfaceModel
+from hpcseis.processing.stations import Stations
+from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
 
 MAX_SHIFT = 0.9  # periods, for one station in one pass
 
@@ -111,11 +112,10 @@ class ResidualStatics:
         """Correlate the traces of these midpoints with their pilots, after NMO."""
         gathers, lags = self.gathers, self._lags
         mixed = int(np.clip(_PILOT_TRACES / gathers.fold.mean() - 1, 1, _MOST_MIXED))
-        wide = range(max(columns.start - mixed, 0), min(columns.stop + mixed, gathers.x.n))
+        wide = range(max(columns.start - mixed, 0), min(columns.stop + mixed, gathers.grid.n))
         numbers, traces = gathers.load(wide, corrections)
         slowness = gathers.slowness(velocity, wide)
-        triangle = 1 - np.abs(np.arange(-mixed, mixed + 1)) / (mixed + 1)
-        pilot = ndimage.convolve1d(nmo_sums(traces, slowness)[0], triangle, axis=0, mode="constant")
+        pilot = _mixed(nmo_sums(traces, slowness)[0], wide, gathers.grid.shape[-1], mixed)
         own = np.array([columns.start, columns.stop]) - wide.start
         rows = range(*np.searchsorted(traces.column, own))
         curves = pilot_correlations(traces, slowness, pilot, rows, len(lags) // 2)
@@ -212,6 +212,15 @@ class ResidualStatics:
         allowed = is_clear[:, None] | (np.abs(lags) <= _NEAR * period)
         lag, height = _peaks(sign * curves, lags, np.where(allowed, sign * score, -np.inf))
         return np.where(height > 0, lag, 0), turn
+
+
+def _mixed(stack: Floats, columns: range, row_length: int, reach: int) -> Floats:
+    """A stack whose columns are mixed with their neighbours: along the line, or in 3-D along y."""
+    triangle = 1 - np.abs(np.arange(-reach, reach + 1)) / (reach + 1)
+    rows = np.split(stack, np.flatnonzero(np.array(columns[1:]) % row_length == 0) + 1)
+    return np.concatenate(
+        [ndimage.convolve1d(row, triangle, axis=0, mode="constant") for row in rows]
+    )
 
 
 def _is_signal(correlations: Floats) -> bool:

@@ -16,7 +16,7 @@ _SPECTRUM_TRACES = 300
 
 @dataclass(frozen=True, eq=False)
 class ShotGather:
-    """Float32 (trace, time) samples, in order of signed offset.
+    """Float32 (trace, time) samples, in order of signed offset, or in 3-D line by line.
 
     `flags` say by name which traces a step has found something in.
     """

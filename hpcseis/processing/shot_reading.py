@@ -8,6 +8,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.errors import InputError
+from hpcseis.core.spacing import along_lines
+from hpcseis.core.survey import intervals_of, receivers_of, sources_of
 from hpcseis.processing.shot import ShotGather
 from hpcseis.signal.data import Data
 
@@ -26,8 +28,16 @@ class ShotReader:
 
     @cached_property
     def shots(self) -> list[Integers]:
-        """Each shot's trace numbers in order of offset, and the shots in order along the line."""
+        """Each shot's trace numbers in order of offset, and the shots in order along the line.
+
+        In 3-D both the shots and their receivers are in the order of their lines.
+        """
         survey = self.data.survey
+        if survey.is_3d:
+            of_sources, of_receivers = intervals_of(survey)
+            sources = sources_of(survey, np.array([traces[0] for traces in survey.shots]))
+            in_order = (survey.shots[number] for number in along_lines(sources, of_sources))
+            return [one[along_lines(receivers_of(survey, one), of_receivers)] for one in in_order]
         shots = sorted(survey.shots, key=lambda traces: survey.source_x[traces[0]])
         return [traces[np.argsort(survey.receiver_x[traces], kind="stable")] for traces in shots]
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.survey import offsets_of
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.wavelets import Wavelet
@@ -74,7 +75,7 @@ class Spoiling:
         source, receiver = self.model.sources.index[traces], self.model.receivers.index[traces]
         time, length = survey.time, 2 * padded_length(survey.time.n)
         frequency = fft.rfftfreq(length, time.step)
-        distance = np.abs(survey.receiver_x[traces] - survey.source_x[traces])[:, None]
+        distance = np.abs(offsets_of(survey, traces))[:, None]
         spectra = fft.rfft(reflections, length)
         spectra += np.abs(reflections).max() * self._linear_waves(distance, frequency)
         if faults.reverberation:

@@ -10,51 +10,31 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.linalg import blas
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import cg, splu
 
-from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.survey import SAME_PLACE, Survey
+from hpcseis.core.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.spacing import nearest_station
+from hpcseis.core.survey import (
+    Survey,
+    bin_sizes,
+    intervals_of,
+    midpoints_of,
+    receivers_of,
+    sources_of,
+)
+from hpcseis.processing.stations import Stations
 
-_SAME_STATION = 0.25  # of the station interval
 _MIDPOINTS_PER_KNOT = 6
 _OFFSET_KNOTS = 12
 _FREE = 1e-4  # the damping of the smooth terms, which only keeps the system regular
 _CAUTION = 4.0  # errors of neighbouring traces are alike, so they count for less than their number
 _LOCAL = 1 / 12  # of the spread: sigma of the trend that `scatter` leaves out
+_TOLERANCE, _MOST_ITERATIONS = 1e-7, 2000
 _LONE = 4.0  # times as far from its neighbours as any station near it
 _SIGNIFICANT = 1.7  # times the scatter that noise alone would give
-
-
-@dataclass(frozen=True, eq=False)
-class Stations:
-    """The positions of the sources or of the receivers, and the one that each trace has."""
-
-    x: Floats
-    index: Integers  # (trace,)
-
-    @classmethod
-    def of(cls, x: Floats, interval: float) -> "Stations":
-        """Positions that nearly agree are one station. Where they never do, they are binned."""
-        places, place = np.unique(x, return_inverse=True)
-        starts = np.diff(places, prepend=-np.inf) > max(_SAME_STATION * interval, SAME_PLACE)
-        number = np.cumsum(starts) - 1
-        if (places - places[starts][number]).max() > interval:
-            number = np.unique(np.rint((places - places[0]) / interval), return_inverse=True)[1]
-        index = number[place]
-        return cls(np.bincount(index, x) / np.bincount(index), index)
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def total(self, values: Floats) -> Floats:
-        """The sum over each station's traces."""
-        return np.bincount(self.index, values, len(self)).astype(float)
-
-    def mean(self, values: Floats) -> Floats:
-        """The mean over each station's traces."""
-        return self.total(values) / np.bincount(self.index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +60,15 @@ class SurfaceModel:
     def of(cls, survey: Survey, receiver_place: Floats | None = None) -> "SurfaceModel":
         """Find the stations. On a crooked line `receiver_place` fixes each trace's receiver."""
         interval = survey.receiver_interval or 2 * survey.midpoint_interval
+        of_sources = min(survey.source_interval or interval, interval)
+        if survey.is_3d:
+            ends = sources_of(survey), receivers_of(survey)
+            return cls(
+                survey, *map(Stations.over_area, ends, (of_sources, interval), intervals_of(survey))
+            )
         return cls(
             survey,
-            Stations.of(survey.source_x, min(survey.source_interval or interval, interval)),
+            Stations.of(survey.source_x, of_sources),
             Stations.of(survey.receiver_x if receiver_place is None else receiver_place, interval),
         )
 
@@ -107,17 +93,24 @@ class SurfaceModel:
         def picking(stations: Stations) -> sparse.csr_array:
             return sparse.csr_array((np.ones(len(rows)), (rows, stations.index)))
 
-        def linear(place: Floats, step: float, factor: Floats | float = 1.0) -> sparse.csr_array:
-            share, knot = np.modf((place - place.min()) / step)
-            columns = np.concatenate([knot, knot + 1]).astype(int)
-            weights = np.concatenate([factor * (1 - share), factor * share])
-            return sparse.csr_array((weights, (np.tile(rows, 2), columns)))
+        def linear(places: Places, step: float, factor: Floats | float = 1.0) -> sparse.csr_array:
+            """Interpolation between knots `step` apart, along one axis or two."""
+            columns, weights = np.zeros((1, len(rows)), np.int64), factor * np.ones((1, len(rows)))
+            for along in coordinates(places):
+                share, knot = np.modf((along - along.min()) / step)
+                columns = columns * int(knot.max() + 2) + knot.astype(np.int64)
+                columns = np.concatenate([columns, columns + 1])
+                weights = np.concatenate([weights * (1 - share), weights * share])
+            return sparse.csr_array(
+                (weights.ravel(), (np.tile(rows, len(columns)), columns.ravel()))
+            )
 
+        bin_size = max(bin_sizes(survey)) if survey.is_3d else survey.midpoint_interval
         terms = [
             picking(self.sources),
             picking(self.receivers),
-            linear(survey.midpoint, _MIDPOINTS_PER_KNOT * survey.midpoint_interval),
-            linear(survey.midpoint, self.spread, distance**2),
+            linear(midpoints_of(survey), _MIDPOINTS_PER_KNOT * bin_size),
+            linear(midpoints_of(survey), self.spread, distance**2),
             linear(distance, 1 / _OFFSET_KNOTS),
         ]
         return sparse.hstack(terms, format="csr")
@@ -138,7 +131,7 @@ class SurfaceModel:
             weighted = design.multiply(weights[:, None]).tocsr().T
             diagonal = np.where(np.arange(design.shape[1]) < count, damping, _FREE)
             normal = (weighted @ design + sparse.diags_array(diagonal)).tocsc()
-            return _solved(normal, weighted @ values)
+            return (_iterated if self.survey.is_3d else _solved)(normal, weighted @ values)
 
         if guess is None:
             terms = solve(weights, 1.0)
@@ -164,7 +157,7 @@ class SurfaceModel:
         if len(stations) < 3:
             return 0.0, 0.0
         chance = _SIGNIFICANT * noise / np.sqrt(fold.mean())
-        sigma = max(_LOCAL * self.spread / np.median(np.diff(stations.x)), 1)
+        sigma = max(_LOCAL * self.spread / np.median(np.abs(np.diff(stations.x))), 1)
         local = terms - ndimage.gaussian_filter1d(terms, sigma, mode="nearest")
         scatter = 1.5 * float(np.median(np.abs(local)))
         usual = 0.6 * float(np.median(np.abs(np.diff(terms, 2))))  # 1 for independent unit terms
@@ -180,9 +173,10 @@ class SurfaceModel:
     ) -> dict[str, Field]:
         """The groups `statics`, `gain` and `polarity` of a result. `is_reversed` has both sides.
 
-        All lie on one x that passes through the stations, and between two hold the nearer's value.
+        All lie on one grid that passes through the stations, and between them hold the nearest's.
         """
-        x, fields = self._station_axis(), {}
+        ends = coordinates(np.concatenate([self.sources.x, self.receivers.x]))
+        grid, fields = LateralGrid(*map(self._station_axis, "xy", ends)), {}
         for side, stations, delay, gain, turned in zip(
             ("source", "receiver"),
             (self.sources, self.receivers),
@@ -191,22 +185,27 @@ class SurfaceModel:
             is_reversed,
             strict=True,
         ):
-            nearest = np.searchsorted((stations.x[1:] + stations.x[:-1]) / 2, x.values)
-            fields[f"statics/{side}"] = Field(delay[nearest], (x,), "s")
-            fields[f"gain/{side}"] = Field(np.exp(gain[nearest]), (x,))
-            fields[f"polarity/{side}"] = Field(1.0 - 2 * turned[nearest], (x,))
+            nearest = nearest_station(stations.x, grid.places)
+            fields[f"statics/{side}"] = grid.field(delay[nearest], unit="s")
+            fields[f"gain/{side}"] = grid.field(np.exp(gain[nearest]))
+            fields[f"polarity/{side}"] = grid.field(1.0 - 2 * turned[nearest])
         return fields
 
-    def _station_axis(self) -> Axis:
-        places = np.concatenate([self.sources.x, self.receivers.x])
+    def _station_axis(self, name: str, places: Floats) -> Axis:
         interval = self.survey.receiver_interval or 2 * self.survey.midpoint_interval
-        for parts in (1, 2, 3, 4, 5, 6, 8):
+        for parts in (1, 2) if self.survey.is_3d else (1, 2, 3, 4, 5, 6, 8):
             steps = max(round(np.ptp(places) / interval * parts), 1)
-            x = Axis("x", steps + 1, np.ptp(places) / steps or interval, places.min())
-            position = (places - x.origin) / x.step
+            axis = Axis(name, steps + 1, float(np.ptp(places)) / steps or interval, places.min())
+            position = (places - axis.origin) / axis.step
             if np.abs(position - np.rint(position)).max() < 0.02:
                 break
-        return x
+        return axis
+
+
+def _iterated(normal: sparse.csc_array, right_side: Floats) -> Floats:
+    """The solution by conjugate gradients, since over an area the factors would fill in."""
+    scaling = sparse.diags_array(1 / normal.diagonal())
+    return cg(normal, right_side, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS, M=scaling)[0]
 
 
 def _solved(normal: sparse.csc_array, right_side: Floats) -> Floats:

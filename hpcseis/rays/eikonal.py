@@ -80,7 +80,7 @@ def march(slowness: Floats, row: int, column: int) -> tuple[Floats, Integers]:
     while queued:
         time, cell = times[0], cells[0]
         queued -= 1
-        _sift_down(times, cells, queued)
+        sift_down(times, cells, queued)
         if not waiting[cell] or time != latest[cell]:
             continue
         waiting[cell], known[cell], order[passed] = False, time, cell
@@ -90,17 +90,17 @@ def march(slowness: Floats, row: int, column: int) -> tuple[Floats, Integers]:
             near, across, down = cell + di * columns + dj, i + di - row, j + dj - column
             if waiting[near]:
                 distance = np.sqrt(across * across + down * down)
-                first = _upwind(tau, known, near, columns, across / distance, distance)
-                second = _upwind(tau, known, near, 1, down / distance, distance)
+                first = upwind(tau, known, near, columns, across / distance, distance)
+                second = upwind(tau, known, near, 1, down / distance, distance)
                 tau[near] = _solve(first, second, slowness[i + di, j + dj])
                 latest[near] = max(tau[near] * distance, time)
-                _sift_up(times, cells, queued, latest[near], near)
+                sift_up(times, cells, queued, latest[near], near)
                 queued += 1
     return tau.reshape(rows, columns), order
 
 
 @inlined
-def _upwind(
+def upwind(
     tau: Floats, known: Floats, cell: int, stride: int, cosine: float, distance: float
 ) -> tuple[float, float]:
     """The pair a, b for which a tau - b is the time's slope from the earlier neighbour."""
@@ -127,7 +127,8 @@ def _solve(first: tuple[float, float], second: tuple[float, float], slowness: fl
 
 
 @inlined
-def _sift_up(times: Floats, cells: Integers, at: int, time: float, cell: int) -> None:
+def sift_up(times: Floats, cells: Integers, at: int, time: float, cell: int) -> None:
+    """Add an entry to a heap that has `at` of them."""
     while at and times[(at - 1) // 2] > time:
         parent = (at - 1) // 2
         times[at], cells[at], at = times[parent], cells[parent], parent
@@ -135,7 +136,7 @@ def _sift_up(times: Floats, cells: Integers, at: int, time: float, cell: int) ->
 
 
 @inlined
-def _sift_down(times: Floats, cells: Integers, size: int) -> None:
+def sift_down(times: Floats, cells: Integers, size: int) -> None:
     """Replace the heap's top by the entry just past its end."""
     at = 0
     while 2 * at + 1 < size:

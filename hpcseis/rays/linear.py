@@ -9,7 +9,7 @@ from hpcseis.rays.arrival import Arrival
 
 
 def linear_arrival(
-    top: float, gradient: float, from_x: float, from_z: float, x: Floats, z: Floats
+    top: float, gradient: float, from_x: float, from_z: Floats | float, x: Floats, z: Floats
 ) -> Arrival:
     """The ray from (from_x, from_z) to (x, z) in v = top + gradient z. Arguments broadcast."""
     start, end = top + gradient * from_z, top + gradient * z

@@ -1,50 +1,40 @@
-"""The figures that reports are made of. matplotlib is imported only when one is drawn."""
+"""The figures that reports are made of."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
-from hpcseis.core.drawing import MOST_GATHERS, axis_label, draw_section, grey_scale
+from hpcseis.core.drawing import MOST_GATHERS, axis_label, grey_scale
+from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Slices
+from hpcseis.core.lazy_field import AnyField, whole
+from hpcseis.report.canvas import canvas, draw_map, draw_thinned
+from hpcseis.report.cubes import cubes_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WIDTH = 11.0  # inches
 _MOST_PANELS = 6
-_MOST_PIXELS = 1400  # along an axis
 
 
-def canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figure", Any]:
-    """A figure of the page's width, and its (row, column) plots."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+def _are_cubes(fields: Mapping[str, AnyField]) -> bool:
+    return all(LateralGrid.leading(field.axes).is_3d for field in fields.values())
 
 
-def draw_thinned(plot: Any, values: Floats, across: Axis, down: Axis, **style: Any) -> Any:
-    """Draw a section, averaged down to what a figure can show. matplotlib keeps many copies."""
-    axes = [across, down]
-    for index, axis in enumerate(axes):
-        if (joined := -(-axis.n // _MOST_PIXELS)) > 1:
-            count, middle = axis.n // joined, axis.origin + (joined - 1) / 2 * axis.step
-            rows = np.moveaxis(values, index, 0)[: count * joined]
-            values = np.moveaxis(rows.reshape(count, joined, -1).mean(axis=1), 0, index)
-            axes[index] = Axis(axis.name, count, joined * axis.step, middle)
-    return draw_section(plot, values, *axes, **style)
-
-
-def images_figure(images: Mapping[str, Field], columns: int = 2) -> "Figure":
+def images_figure(images: Mapping[str, AnyField], columns: int = 2) -> "Figure":
     """Each on its own grey scale."""
+    if _are_cubes(images):
+        return cubes_figure(images, is_signed=True)
     columns = min(len(images), columns)
     rows = -(-len(images) // columns)
     height = 6 if len(images) == 1 else rows * (4 if columns == 1 else 3)
     figure, plots = canvas(rows, columns, height, sharex=True, sharey=True)
     for plot, (title, image) in zip(plots.flat, images.items(), strict=False):
+        image = whole(image)
         draw_thinned(plot, image.values, *image.axes, **grey_scale(image.values))
         plot.set_title(title)
         plot.label_outer()
@@ -53,8 +43,11 @@ def images_figure(images: Mapping[str, Field], columns: int = 2) -> "Figure":
     return figure
 
 
-def velocity_figure(models: Mapping[str, Field], stacked: bool = False) -> "Figure":
+def velocity_figure(fields: Mapping[str, AnyField], stacked: bool = False) -> "Figure":
     """Models side by side or `stacked`, on one colour scale."""
+    if _are_cubes(fields):
+        return cubes_figure(fields, is_signed=False)
+    models = {title: whole(field) for title, field in fields.items()}
     figure, plots = canvas(*((len(models), 1, 3 * len(models)) if stacked else (1, len(models), 4)))
     least = min(float(model.values.min()) for model in models.values())
     most = max(float(model.values.max()) for model in models.values())
@@ -66,23 +59,45 @@ def velocity_figure(models: Mapping[str, Field], stacked: bool = False) -> "Figu
     return figure
 
 
-def semblance_figure(panels: Field, velocity: Field, uncertainty: Field | None = None) -> "Figure":
+def _some_columns(grid: LateralGrid, most: int) -> list[tuple[Slices, str]]:
+    """A few columns along a line, or along the diagonal of an area, each with its title."""
+    count, chosen = min(most, max(grid.shape)), []
+    for number in range(count):
+        indices = (int((number + 0.5) * n / count) for n in grid.shape)
+        column = tuple(slice(index, index + 1) for index in indices)
+        lines = (
+            f"{axis.name.rpartition('_')[2]} = {axis.origin:.7g} {axis.unit.strip('1')}"
+            for axis in grid[column].axes
+        )
+        chosen.append((column, "\n".join(lines)))
+    return chosen
+
+
+def semblance_figure(
+    panels: Field, velocity: AnyField, uncertainty: AnyField | None = None
+) -> "Figure":
     """A few (position, velocity, t) panels, under the velocity and twice its uncertainty."""
-    position, trial, t = panels.axes
-    chosen = spread_indices(position.n, _MOST_PANELS)
+    grid, (trial, t) = LateralGrid.leading(panels.axes), panels.axes[-2:]
+    chosen = _some_columns(grid, _MOST_PANELS)
     figure, plots = canvas(1, len(chosen), 5.5, sharex=True, sharey=True)
-    for plot, index in zip(plots[0], chosen, strict=True):
-        here = position[index : index + 1], t
-        curve = velocity.resampled(*here).values[0]
-        draw_thinned(plot, panels.values[index], trial, t, cmap="Greys", vmin=0)
+    for plot, (column, title) in zip(plots[0], chosen, strict=True):
+        curve = _nearest_column(velocity, grid[column], t)
+        panel = panels[column].values.reshape(trial.n, t.n)
+        draw_thinned(plot, panel, trial, t, cmap="Greys", vmin=0)
         plot.plot(curve, t.values, color="tab:red", linewidth=1)
         if uncertainty is not None:
-            margin = 2 * uncertainty.resampled(*here).values[0]
+            margin = 2 * _nearest_column(uncertainty, grid[column], t)
             plot.fill_betweenx(t.values, curve - margin, curve + margin, color="tab:red", alpha=0.2)
         plot.set(xlabel="m/s", xlim=(trial.origin, trial.last))
-        plot.set_title(f"x = {position.values[index]:.6g} m", fontsize="medium")
+        plot.set_title(title, fontsize="medium")
         plot.label_outer()
     return figure
+
+
+def _nearest_column(field: AnyField, place: LateralGrid, down: Axis) -> Floats:
+    grid = LateralGrid.leading(field.axes)
+    indices = np.unravel_index(grid.nearest(place.places)[0], grid.shape)
+    return field[tuple(slice(k, k + 1) for k in indices)].resampled(down).values.ravel()
 
 
 def illumination_figure(energy: Field) -> "Figure":
@@ -93,21 +108,16 @@ def illumination_figure(energy: Field) -> "Figure":
     return figure
 
 
-def gathers_figure(sets: Mapping[str, Field]) -> "Figure":
+def gathers_figure(sets: Mapping[str, AnyField]) -> "Figure":
     """One row for each set of (position, offset, vertical) gathers; a few positions of each."""
-    chosen = spread_indices(next(iter(sets.values())).axes[0].n, MOST_GATHERS)
+    chosen = _some_columns(LateralGrid.leading(next(iter(sets.values())).axes), MOST_GATHERS)
     figure, plots = canvas(len(sets), len(chosen), 4.2 * len(sets), sharex=True, sharey=True)
     for row, (title, gathers) in zip(plots, sets.items(), strict=True):
-        position, across, down = gathers.axes
-        name, unit = position.name.removeprefix("gather_"), position.unit.strip("1")
-        for plot, index in zip(row, chosen, strict=True):
-            draw_thinned(
-                plot, gathers.values[index], across, down, **grey_scale(gathers.values[index])
-            )
-            plot.set_title(
-                f"{name} = {position.values[index]:.6g} {unit}",
-                fontsize="medium",
-            )
+        across, down = gathers.axes[-2:]
+        for plot, (column, place) in zip(row, chosen, strict=True):
+            gather = gathers[column].values.reshape(across.n, down.n)
+            draw_thinned(plot, gather, across, down, **grey_scale(gather))
+            plot.set_title(place, fontsize="medium")
             plot.label_outer()
         row[0].set_ylabel(f"{title}\n{axis_label(down)}")
     return figure
@@ -179,6 +189,15 @@ def curve_figure(curve: Field, name: str) -> "Figure":
     return curves_figure({name: curve}, name)
 
 
+def lateral_figure(field: Field, name: str) -> "Figure":
+    """A value for each column: a curve along a line, or a map."""
+    if len(field.axes) == 1:
+        return curve_figure(field, name)
+    figure, plots = canvas(1, 1, 5)
+    figure.colorbar(draw_map(plots[0, 0], field.values, *field.axes), label=name.replace("$", ""))
+    return figure
+
+
 def convergence_figure(curves: Mapping[str, Floats], stages: Sequence[str]) -> "Figure":
     """Curves relative to their first values; `stages` names the stage of each entry."""
     figure, plots = canvas(1, 1, 4)
@@ -196,17 +215,34 @@ def convergence_figure(curves: Mapping[str, Floats], stages: Sequence[str]) -> "
     return figure
 
 
-def any_figure(field: Field, title: str) -> "Figure":
-    """A curve, a model, an image or gathers, whichever suits the field."""
-    field = Field(np.nan_to_num(field.values, nan=0, posinf=0, neginf=0), field.axes, field.unit)
-    if len(field.axes) > 3:
-        rows = Axis("trace", field.values.size // field.axes[-1].n, 1, 1)
-        field = Field(field.values.reshape(rows.n, -1), (rows, field.axes[-1]))
-    if len(field.axes) == 1:
-        figure = curve_figure(field, field.unit)
-    elif len(field.axes) == 3:
-        figure = gathers_figure({"": field})
+def any_figure(stored: AnyField, title: str, at: Sequence[float] = ()) -> "Figure":
+    """A curve, a map, a model, an image, a cube or gathers, whichever suits the field.
+
+    A cube is cut `at` a place, which is by default its middle.
+    """
+    names = [axis.name for axis in stored.axes]
+    lateral = (
+        2 if names[:2] == ["crossline", "inline"] else len(LateralGrid.leading(stored.axes).axes)
+    )
+    if at and not (lateral == 2 and len(names) == 3):
+        raise InputError(
+            f"--at is for cubes, and this has the axes {', '.join(names)}: leave it out"
+        )
+    if lateral == 2 and len(names) == 3:
+        figure = cubes_figure({"": stored}, None, at)
+    elif lateral == 2 and len(names) == 4:
+        figure = gathers_figure({"": stored})
+    elif lateral == len(names):
+        figure = lateral_figure(whole(stored), stored.unit)
     else:
-        figure = (velocity_figure if field.values.min() > 0 else images_figure)({"": field})
+        field = whole(stored)
+        field = Field(
+            np.nan_to_num(field.values, nan=0, posinf=0, neginf=0), field.axes, field.unit
+        )
+        if len(names) > 3:
+            rows = Axis("trace", field.values.size // field.axes[-1].n, 1, 1)
+            field = Field(field.values.reshape(rows.n, -1), (rows, field.axes[-1]))
+        draw = velocity_figure if field.values.min() > 0 else images_figure
+        figure = (gathers_figure if len(field.axes) == 3 else draw)({"": field})
     figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
     return figure

@@ -1,16 +1,21 @@
-"""The figure by which a line's geometry is checked."""
+"""The figures by which a survey's geometry is checked."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, spread_indices
-from hpcseis.core.survey import Survey, midpoint_fold
+from hpcseis.core.binning import midpoint_fold
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Places
+from hpcseis.core.survey import Survey, receivers_of, sources_of
+from hpcseis.report.canvas import canvas, draw_map
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_POINTS = 20_000
+_MOST_POINTS, _MOST_VECTORS = 20_000, 1_000_000
 
 
 def geometry_figure(
@@ -21,26 +26,81 @@ def geometry_figure(
 
     figure = Figure(figsize=(11, 7), layout="constrained")
     plots = figure.subplot_mosaic([["stations", "onsets"], ["fold", "onsets"]])
-    some = spread_indices(len(survey), _MOST_POINTS)
-    places = on_map or (
-        np.c_[survey.source_x, survey.source_z],
-        np.c_[survey.receiver_x, survey.receiver_z],
-    )
-    for end, style, label in ((1, ".", "receivers"), (0, "r*", "sources")):
-        stations = np.unique(places[end] @ [1, 1j])
-        plots["stations"].plot(stations.real, stations.imag, style, markersize=4, label=label)
-    plots["stations"].legend()
     if on_map is None:
+        ends = survey.source_x + 1j * survey.source_z, survey.receiver_x + 1j * survey.receiver_z
+        _draw_stations(plots["stations"], *ends)
         plots["stations"].set(xlabel="x (m)", ylabel="z (m)")
         plots["stations"].invert_yaxis()
     else:
-        plots["stations"].set(xlabel="east (m)", ylabel="north (m)")
-        plots["stations"].set_aspect("equal", "datalim")
-    x, fold = midpoint_fold(survey)
-    plots["fold"].plot(x.values, fold)
+        _draw_on_map(plots["stations"], *(end @ [1, 1j] for end in on_map))
+    bins, fold = midpoint_fold(survey)
+    plots["fold"].plot(bins.places, fold)
     plots["fold"].set(xlabel="midpoint (m)", ylabel="fold", ylim=(0, None))
-    drawn = plots["onsets"].scatter(survey.offset[some], onsets[some], 4, survey.source_x[some])
-    plots["onsets"].set(xlabel="offset (m)", ylabel="first arrival (s)")
-    plots["onsets"].invert_yaxis()
-    figure.colorbar(drawn, label="source x (m)")
+    _draw_onsets(plots["onsets"], survey, onsets)
     return figure
+
+
+def area_figure(
+    survey: Survey, on_map: tuple[Floats, Floats] | None, onsets: Floats, maps: Mapping[str, Field]
+) -> "Figure":
+    """The same for a 3-D survey, with the `maps` of its bins and its offset vectors."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 12), layout="constrained")
+    plots = figure.subplot_mosaic(
+        [
+            ["stations", "fold"],
+            ["near_offset", "far_offset"],
+            ["vectors", "azimuth_coverage"],
+            ["onsets", "onsets"],
+        ]
+    )
+    ends = sources_of(survey), receivers_of(survey)
+    _draw_on_map(
+        plots["stations"], *(ends if on_map is None else (end @ [1, 1j] for end in on_map))
+    )
+    for name, field in maps.items():
+        label = name.replace("_", " ") + f" ({field.unit})" * (field.unit != "1")
+        figure.colorbar(draw_map(plots[name], field.values, *field.axes), label=label)
+    vectors = (ends[1] - ends[0])[:: len(survey) // _MOST_VECTORS + 1]
+    counts = plots["vectors"].hexbin(vectors.real, vectors.imag, gridsize=20, mincnt=1)
+    plots["vectors"].set(xlabel="offset along x (m)", ylabel="offset along y (m)")
+    figure.colorbar(counts, label="traces")
+    _draw_onsets(plots["onsets"], survey, onsets)
+    return figure
+
+
+def stations_figure(
+    stations: Mapping[str, Places], terms: Mapping[str, Field], unit: str
+) -> "Figure":
+    """Maps of a value that each station of a 3-D survey has, by the name of its kind."""
+    figure, plots = canvas(1, len(stations), 5, sharex=True, sharey=True)
+    for plot, (name, places) in zip(plots[0], stations.items(), strict=True):
+        values = terms[name].values.ravel()[LateralGrid.leading(terms[name].axes).nearest(places)]
+        figure.colorbar(
+            plot.scatter(places.real, places.imag, 12, values, cmap="coolwarm"), label=unit
+        )
+        plot.set(title=name, xlabel="x (m)", ylabel="y (m)")
+    return figure
+
+
+def _draw_stations(plot: Any, sources: Places, receivers: Places) -> None:
+    for places, style, label in ((receivers, ".", "receivers"), (sources, "r*", "sources")):
+        stations = np.unique(places)
+        stations = stations[spread_indices(len(stations), _MOST_POINTS)]
+        plot.plot(stations.real, stations.imag, style, markersize=4, label=label)
+    plot.legend(loc="upper right")
+
+
+def _draw_on_map(plot: Any, sources: Places, receivers: Places) -> None:
+    _draw_stations(plot, sources, receivers)
+    plot.set(xlabel="east (m)", ylabel="north (m)")
+    plot.set_aspect("equal", "datalim")
+
+
+def _draw_onsets(plot: Any, survey: Survey, onsets: Floats) -> None:
+    some = spread_indices(len(survey), _MOST_POINTS)
+    drawn = plot.scatter(survey.offset[some], onsets[some], 4, survey.source_x[some])
+    plot.set(xlabel="offset (m)", ylabel="first arrival (s)")
+    plot.invert_yaxis()
+    plot.figure.colorbar(drawn, label="source x (m)")

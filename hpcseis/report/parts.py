@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hpcseis.core.field import Field
+from hpcseis.core.lazy_field import AnyField
 from hpcseis.inversion.record import Inverted
 from hpcseis.report.figures import (
     convergence_figure,
@@ -17,7 +18,7 @@ from hpcseis.report.figures import (
 from hpcseis.report.page import Part
 
 
-def kirchhoff_parts(fields: Mapping[str, Field]) -> Iterator[Part]:
+def kirchhoff_parts(fields: Mapping[str, AnyField]) -> Iterator[Part]:
     """The stack and the offset gathers of a Kirchhoff migration."""
     yield Part("Stack", "White is a rise in impedance.", images_figure({"": fields["image"]}))
     note = "Events that curve up with offset ask for a higher velocity, and down for a lower."

@@ -9,7 +9,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
-from hpcseis.report.figures import canvas, draw_thinned
+from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
 
 if TYPE_CHECKING:

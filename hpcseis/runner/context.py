@@ -1,19 +1,25 @@
 """The surroundings of a method that runs as a job: its folder, checkpoints and progress bar."""
 
 import math
+import uuid
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
-from hpcseis.io.scratch import SpillFile
-from hpcseis.parallel.context import Checkpoints, Context, Progress
+from hpcseis.io.scratch import ScratchArray, SpillFile
+from hpcseis.parallel.context import Checkpoints, Context, Progress, WorkingArray
 from hpcseis.parallel.team import Team
 from hpcseis.runner.output import save_iteration
 from hpcseis.runner.progress import ShownProgress
+
+_WORKING = ".array.partial"
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,41 @@ class JobContext(Context):
             self._spill = weakref.ref(spill)
         return spill.add(values)
 
+    def working_array(
+        self, name: str, shape: tuple[int, ...], dtype: DTypeLike, state: str = ""
+    ) -> WorkingArray | None:
+        """A hidden file in the output folder, which stays until the results are written."""
+        if not is_seen_by_all(self.folder, self.team):
+            return None
+        array = ScratchArray(self.folder / f".{name}{_WORKING}", shape, np.dtype(dtype))
+
+        def prepare() -> None:
+            is_whole = array.path.exists() and array.path.stat().st_size == array.size
+            if not (is_whole and state in self.checkpoints.states):
+                if self.checkpoints.states.pop(state, None) is not None:
+                    self.checkpoints.write()  # or a crash would leave it beside an empty file
+                array.create()
+
+        self.team.on_root(prepare)
+        return array
+
+    def discard_working_arrays(self) -> None:
+        """Remove their files, and any that an earlier run has left."""
+        for path in self.folder.glob(f".*{_WORKING}"):
+            path.unlink(missing_ok=True)
+
     def save_iteration(self, entry: int, fields: Mapping[str, Field]) -> None:
         """Write it to the folder `iterations`."""
         self.checkpoints.check_lock()
         save_iteration(self.folder, entry, fields, self.job_text)
+
+
+def is_seen_by_all(folder: Path, team: Team) -> bool:
+    """Whether every rank sees the root's folder, and not one of the same name on its own node."""
+    if team.size == 1:
+        return True
+    probe = folder / team.broadcast(f".{uuid.uuid4().hex}")
+    team.on_root(probe.touch)
+    is_seen = all(team.all_gather(probe.exists()))
+    team.on_root(probe.unlink)
+    return is_seen

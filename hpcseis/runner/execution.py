@@ -8,11 +8,13 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from hpcseis.api.files import open_result
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.limits import peak_memory
 from hpcseis.core.result import Result
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
-from hpcseis.io.results import RESULT, SUMMARY, write_fields
+from hpcseis.io.results import RESULT, SUMMARY, stored_field, write_fields
 from hpcseis.job.common import Job
 from hpcseis.parallel.node_memory import shared_from_root, unshared
 from hpcseis.parallel.team import Team
@@ -74,6 +76,7 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
             {k: state for k, state in checkpoints.states.items() if k in kept}
         )
         write_text(job.output / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
+        context.discard_working_arrays()
         log.info("done in %.1f s; results in %s", result.summary["seconds"]["total"], job.output)
         if job.report:
             log.info("report: %s", job.output / output.REPORT)
@@ -94,8 +97,8 @@ def _write_results(
     writing = time.perf_counter()
     folder, fields, verdict = job.output, dict(outcome.fields), outcome.verdict
     acquisition = outcome.acquisition
-    if acquisition is not None and acquisition.placement is not None:
-        fields |= acquisition.placement.fields(fields["velocity"].axes[0])
+    if acquisition is not None:
+        fields |= acquisition.fields(LateralGrid.leading(fields["velocity"].axes))
     (folder / output.REPORT).unlink(missing_ok=True)  # an old one would describe another result
     with context.phase("write"):
         write_fields(folder / RESULT, fields, context.job_text)
@@ -122,5 +125,10 @@ def _write_results(
         **({"verdict": verdict.summary()} if verdict else {}),
         **outcome.metrics,
     }
-    fields = {name: replace(one, values=unshared(one.values)) for name, one in fields.items()}
+    for name, one in fields.items():
+        fields[name] = (
+            replace(one, values=unshared(one.values))
+            if isinstance(one, Field)
+            else stored_field(folder / RESULT, name)
+        )
     return Result(folder, summary, fields)

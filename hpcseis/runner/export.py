@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from hpcseis.core.field import Field
+from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.io.trace_grids import write_trace_grid
 from hpcseis.io.trace_writer import sampling
 from hpcseis.job.common import Job
@@ -20,15 +20,15 @@ def exported_names(job: Job) -> list[str]:
 def check_export(job: Job) -> None:
     """Refuse, before the run, a resolved grid that the headers could not hold."""
     for name, axis in getattr(job, "grid", ()):
-        for kind in (job.export or ()) if axis is not None and name != "x" else ():
+        for kind in (job.export or ()) if axis is not None and name in "zt" else ():
             sampling(axis.axis(name), kind)
 
 
-def export(job: Job, fields: Mapping[str, Field]) -> list[str]:
+def export(job: Job, fields: Mapping[str, AnyField]) -> list[str]:
     """Returns the files' names."""
-    written = []
+    written, beside = [], {k: whole(fields[k]) for k in ("map_x", "map_y") if k in fields}
     for name in filter(fields.__contains__, _DATASETS):
         for kind in job.export or ():
             written.append(name + _ENDINGS[kind])
-            write_trace_grid(job.output / written[-1], kind, fields[name], fields)
+            write_trace_grid(job.output / written[-1], kind, fields[name], beside)
     return written

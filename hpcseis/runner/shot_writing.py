@@ -1,10 +1,7 @@
 """Dealing shots over ranks and threads, each of which writes its own into one SU file."""
 
-import fcntl
-import threading
-import uuid
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,15 +11,14 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.io.atomic import flush_to_disk, partial_path, replacing, telling_of_full_disk
 from hpcseis.io.headers import HEADER_BYTES
+from hpcseis.io.scratch import lock_bytes, writing_turn
 from hpcseis.io.trace_writer import place_records
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.node_memory import shared_from_root
-from hpcseis.parallel.team import Team
+from hpcseis.runner.context import is_seen_by_all
 
 DATA = "data.su"
-
-_writing = threading.Lock()  # closing a file drops all of a process's locks on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +43,7 @@ class ShotFile:
                 if team.is_root:  # at its full size, so that no rank's write has to lengthen it
                     with partial_path(self.path).open("ab") as file:
                         file.truncate(len(headers) * (HEADER_BYTES + 4 * int(headers["ns"][0])))
-                write = self._by_all if _is_seen_by_all(self.path.parent, team) else self._by_root
+                write = self._by_all if is_seen_by_all(self.path.parent, team) else self._by_root
                 write(context, label, work, headers)
         if team.is_root:
             whole = Sums(np.ones(len(self.shots), bool), {})
@@ -100,20 +96,6 @@ class ShotFile:
 
     def _place(self, headers: np.ndarray, number: int, samples: Floats) -> None:
         traces, length = self.shots[number], HEADER_BYTES + 4 * samples.shape[1]
-        with _writing, partial_path(self.path).open("rb+") as file:
-            # Under a lock NFS writes these bytes alone, and not the whole pages that they share.
-            with suppress(OSError):
-                span = int(np.ptp(traces) + 1) * length, int(traces.min()) * length
-                fcntl.lockf(file, fcntl.LOCK_EX, *span)
+        with writing_turn, partial_path(self.path).open("rb+") as file:
+            lock_bytes(file, int(traces.min()) * length, int(np.ptp(traces) + 1) * length)
             place_records(file, 0, "su", headers, traces, samples)
-
-
-def _is_seen_by_all(folder: Path, team: Team) -> bool:
-    """Whether every rank sees the root's folder, and not one of the same name on its own node."""
-    if team.size == 1:
-        return True
-    probe = folder / team.broadcast(f".{uuid.uuid4().hex}")
-    team.on_root(probe.touch)
-    is_seen = all(team.all_gather(probe.exists()))
-    team.on_root(probe.unlink)
-    return is_seen

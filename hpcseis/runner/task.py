@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from hpcseis.analysis.verdict import Verdict
-from hpcseis.core.field import Field
+from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import Job
@@ -17,7 +17,7 @@ from hpcseis.runner.context import JobContext
 class Outcome:
     """What a task gives the runner to write."""
 
-    fields: Mapping[str, Field]
+    fields: Mapping[str, AnyField]
     metrics: Mapping[str, Any]  # final numbers, for summary.json
     report: Callable[[], Iterable[Part]]  # called only if a report is wanted
     acquisition: Acquisition | None = None  # of the data, which gives the map coordinates

@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.survey import SourceKind, Survey, offsets_of, receivers_of, sources_of
 from hpcseis.signal.conditioning import Conditioning
 from hpcseis.signal.spectrum import Band, estimate_band
 
@@ -81,8 +81,7 @@ class Data:
     def condition(self, samples: Floats, traces: Integers) -> Floats:
         """Mute, filter and gain samples that stand for these traces."""
         recorded = self.recorded.survey
-        offset = recorded.receiver_x[traces] - recorded.source_x[traces]
-        return self.conditioning(samples, recorded.time, offset)
+        return self.conditioning(samples, recorded.time, offsets_of(recorded, traces))
 
     def band(self) -> Band:
         """The frequencies that the conditioned traces hold."""
@@ -94,7 +93,7 @@ class Data:
 
     def some_traces(self) -> Floats:
         """A seeded random choice, not all silent; a regular one could fall on one channel."""
-        order = np.lexsort((self.survey.receiver_x, self.survey.source_x))
+        order = np.lexsort((receivers_of(self.survey), sources_of(self.survey)))
         shuffled = np.random.default_rng(0).permutation(order)
         for some in np.array_split(shuffled, -(-len(order) // _SPECTRUM_TRACES)):
             if np.ptp(traces := self.read(some), axis=1).any():
@@ -106,9 +105,10 @@ class Data:
         survey, level = on_time_datum(self.survey, level)
         return replace(self, survey=survey, level=level)
 
-    def datum_fields(self, x: Axis) -> dict[str, Field]:
+    def datum_fields(self, grid: LateralGrid) -> dict[str, Field]:
         """The dataset "time_zero" of a result in time, unless that is z = 0."""
-        return {"time_zero": Field(np.full(x.n, self.level), (x,), "m")} if self.level else {}
+        levels = grid.field(np.full(grid.n, self.level), unit="m")
+        return {"time_zero": levels} if self.level else {}
 
     def refuse_gain(self) -> None:
         """Refuse automatic gain, for methods that fit the traces' amplitudes."""
@@ -137,6 +137,10 @@ def on_time_datum(survey: Survey, level: float | None) -> tuple[Survey, float]:
 def source_kind(given: SourceKind | None, survey: Survey, default: SourceKind) -> SourceKind:
     """What the user says, else what the data say, else the default. The log tells which."""
     stated = survey.source_kind
+    if survey.is_3d:
+        if "line" in (given, stated):
+            raise InputError("a 3-D survey has point sources: leave out `source`, or say point")
+        return "point"
     kind = given or stated or default
     if given and stated and given != stated:
         log.warning(

@@ -49,7 +49,7 @@ class DepthGathers:
     ) -> None:
         self.imaging, self.team, self.wavelength = imaging, context.team, wavelength
         self._options, self.frequency = options, frequency
-        self.x, self.z = imaging.x[imaging.gather_columns], imaging.down
+        self.x, self.z = imaging.gather_grid.x, imaging.down
         self.own = self.team.own_rows(self.x.n)
         survey, filled = imaging.data.survey, imaging.classes.filled
         mine = imaging.shares(self.team.size, np.arange(len(survey)))[self.team.rank]
@@ -62,7 +62,7 @@ class DepthGathers:
         )
         self._class_offsets = imaging.classes.axis.values[filled]
         self._merged = np.arange(len(filled)) // -(-len(filled) // _MOST_OFFSETS)
-        self._coverage = imaging.classes.coverage(self.x.values)
+        self._coverage = imaging.classes.coverage(imaging.gather_grid)
 
     @cached_property
     def offsets(self) -> Floats:
@@ -72,7 +72,7 @@ class DepthGathers:
     def migrated(self, model: Model) -> Migrated:
         """The gathers and the stack in a model."""
         survey, team = self.imaging.data.survey, self.team
-        fine = on_grid(model.velocity, self.imaging.x, self.z)
+        fine = on_grid(model.velocity, self.imaging.grid.x, self.z)
         rays = DepthRays.plan(model, fine, survey, self.frequency, self._options)
         self._options = rays.options  # the first model's tables serve to compare them all
         tables, aperture = rays.tables.tables(Context(team)), rays.options.aperture or 0

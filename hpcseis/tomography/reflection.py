@@ -16,6 +16,8 @@ from hpcseis.core.arrays import Floats, round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import GivenAxes, LateralGrid
+from hpcseis.core.lazy_field import whole
 from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.kirchhoff.depth_imaging import DepthImaging, DepthOptions, DepthRays
 from hpcseis.kirchhoff.section_imaging import SectionImaging
@@ -105,7 +107,7 @@ class ReflectionTomography:
         cls,
         data: Data,
         start: Model,
-        axes: tuple[Axis | None, Axis | None],
+        axes: GivenAxes,
         migration: DepthOptions,
         options: TomographyOptions,
     ) -> "ReflectionTomography":
@@ -129,7 +131,10 @@ class ReflectionTomography:
             "z", z.origin, z.last, float(np.quantile(speeds, 0.1)) / band.high / _SAMPLES
         )
         imaging = SectionImaging.of(
-            measured, columns, depths, replace(migration, gather_spacing=_GATHER_STRIDE * step)
+            measured,
+            LateralGrid(columns),
+            depths,
+            replace(migration, gather_spacing=_GATHER_STRIDE * step),
         )
         finest = _FINEST * wavelength
         bounds = options.bounds or (0.6 * start.min_velocity, 1.5 * start.max_velocity)
@@ -158,7 +163,7 @@ class ReflectionTomography:
         imaging, final = self.imaging, self.final.estimate(resources)
         survey, each = imaging.data.survey, imaging.estimate(resources).bytes_per_rank
         each += (4 * len(survey) * survey.time.n + 4 * imaging.gather_bytes) / resources.ranks
-        once = imaging.work(round(0.6 * imaging.x.n))
+        once = imaging.work(round(0.6 * imaging.grid.n))
         work = f"up to {self.options.iterations} iterations, each of {once}"
         return replace(final, bytes_per_rank=max(each, final.bytes_per_rank), work=work)
 
@@ -197,7 +202,7 @@ class ReflectionTomography:
         rays, history = self.final.rays, progress.history
         velocity, survey = on_grid(model.velocity, *rays.velocity.axes), self.imaging.data.survey
         rays = DepthRays.plan(model, velocity, survey, self.band.centre, rays.options)
-        fields = replace(self.final, rays=rays).run(context)
+        fields = {k: whole(one) for k, one in replace(self.final, rays=rays).run(context).items()}
         if not team.is_root:
             return None
         relative = coverage.resampled(*velocity.axes).values / (coverage.values.max() or 1)
@@ -269,9 +274,7 @@ class ReflectionTomography:
 
     def _objective(self, migrated: Migrated) -> float:
         """One less the gathers' mean flatness, each counted by its share of the offsets."""
-        fold = self.imaging.classes.coverage(
-            self.imaging.x[self.imaging.gather_columns].values
-        ).sum(axis=1)
+        fold = self.imaging.classes.coverage(self.imaging.gather_grid).sum(axis=1)
         return 1 - float(np.average(migrated.flatness, weights=fold**2 + 1e-9))
 
     def _improved(

@@ -8,6 +8,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import over_area
 from hpcseis.core.units import NO_UNIT, conversion_factor
 
 log = logging.getLogger(__name__)
@@ -37,15 +38,20 @@ def check_velocity(velocity: Field) -> None:
         )
 
 
-def as_velocity(field: Field, verticals: Sequence[str]) -> Field:
-    """A user's field in m/s, on x and then one of the axes named in `verticals`."""
+def as_velocity(field: Field, verticals: Sequence[str], is_3d: bool = False) -> Field:
+    """A user's field in m/s, on x and then one of the axes named in `verticals`.
+
+    For a survey that `is_3d` it has y between them, along which it is level if it came without.
+    """
     names = [axis.name for axis in field.axes] if isinstance(field, Field) else []
-    if not any(sorted(names) == sorted(["x", vertical]) for vertical in verticals):
+    lateral = ["x", "y"] if is_3d and "y" in names else ["x"]
+    if not any(sorted(names) == sorted([*lateral, vertical]) for vertical in verticals):
         raise InputError(
-            f"the velocity must be a Field on axes named x and {' or '.join(verticals)}, not "
-            f"{field if names else type(field).__name__}"
+            f"the velocity must be a Field on axes named x{', y' * is_3d} and "
+            f"{' or '.join(verticals)}, not {field if names else type(field).__name__}"
         )
-    field = field if names[0] == "x" else field.T
+    field = field.resampled(*sorted(field.axes, key=lambda axis: "xyzt".index(axis.name)))
+    field = over_area(field) if is_3d else field
     factor = conversion_factor(field.unit, "m/s")
     if conversion_factor(field.unit, "s/m") is not None:
         raise InputError(f"the field is a slowness, in {field.unit}: give its inverse, 1 / field")
@@ -63,6 +69,12 @@ def looks_transposed(values: Floats) -> bool:
     """Much smoother with the other axis fastest, or layered sideways instead of downward."""
     if min(values.shape) < 3 or not np.isfinite(values).all():
         return False
+    if values.ndim == 3:
+        ours, theirs = (
+            sum(np.abs(np.diff(v, axis=k)).mean(dtype=float) for k in range(3))
+            for v in (values, values.reshape(values.shape[::-1]).T)
+        )
+        return bool(theirs < 0.5 * ours) or looks_transposed(values.mean(axis=1))
     other = values.reshape(values.shape[::-1]).T
     ours, theirs = (
         sum(np.abs(np.diff(v, axis=k)).mean(dtype=float) for k in (0, 1)) for v in (values, other)

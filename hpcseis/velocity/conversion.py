@@ -1,16 +1,22 @@
 """From a velocity in any form to the one that a method needs: RMS in time, or interval in depth."""
 
 import logging
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from hpcseis.core.arrays import round_length
+from hpcseis.core.arrays import Floats, round_length
 from hpcseis.core.axis import Axis
+from hpcseis.core.binning import midpoint_bins
+from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import GivenAxes, LateralGrid, coordinates, over_area, sampled
+from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.core.memory import check_grid_fits
 from hpcseis.velocity.checks import check_velocity
 from hpcseis.velocity.dix import interval_from_rms, rms_from_depth, rms_from_interval
-from hpcseis.velocity.grid_design import GridDesign, enclosing_axis
+from hpcseis.velocity.grid_design import GridDesign, enclosing_axis, with_at_most
 from hpcseis.velocity.image_rays import depth_reached, to_depth
 from hpcseis.velocity.regridding import check_overlap, smoothed
 from hpcseis.velocity.splines import Parameter, SplineModel
@@ -18,24 +24,69 @@ from hpcseis.velocity.splines import Parameter, SplineModel
 log = logging.getLogger(__name__)
 
 _SPLINE_SAMPLES = 401
+_MOST_COLUMNS = 96  # along each axis of a volume that is converted; velocities in time are smooth
 
 
-def rms_on_grid(
-    given: Field | SplineModel, kind: Parameter, x: Axis, t: Axis, smooth: float | None = None
-) -> Field:
-    """The RMS velocity on (x, t). `kind` is that of a field along t; one along z is interval."""
-    check_overlap(given.x if isinstance(given, SplineModel) else given.axes[0], x)
+def rms_for_grid(
+    given: Field | SplineModel,
+    kind: Parameter,
+    grid: LateralGrid,
+    t: Axis,
+    smooth: float | None = None,
+) -> ValuesOn:
+    """A function that gives the RMS velocity on any part of a grid.
+
+    `kind` is that of a field along t; one along z is interval. A line's is worked out at once.
+    """
+    given = _for_grid(given, grid)
+    known = given.field if isinstance(given, SplineModel) else given
+    for own, wanted in zip(known.axes, grid.axes, strict=False):
+        check_overlap(own, wanted)
+    check_velocity(known)
     if isinstance(given, SplineModel):
-        check_velocity(Field(given.coefficients, (given.x, given.t)))
-        given, kind = Field(given.rms(x, t), (x, t), "m/s"), "rms"
-    check_velocity(given)
+        if grid.is_3d and not smooth:
+            return given.rms
+        columns = grid.mapped(_thinned) if grid.is_3d else grid
+        given, kind = columns.field(given.rms(columns, t), t, unit="m/s"), "rms"
+        check_velocity(given)
     if smooth:
         given = smoothed(given, smooth)
-    if given.axes[1].name == "z":
-        given = rms_from_depth(given, t)
-    elif kind == "interval":
-        given = Field(rms_from_interval(given.values, given.axes[1]), given.axes, "m/s")
-    return Field(given.resampled(x, t).values.astype(np.float32), (x, t), "m/s")
+    if grid.is_3d:
+        return partial(_rms_on, given, kind)
+    rms = _as_rms(given, kind, t).resampled(*grid.axes, t).astype(np.float32)
+    return partial(sampled, rms)
+
+
+def _for_grid(given: Field | SplineModel, grid: LateralGrid) -> Field | SplineModel:
+    """A velocity with as many axes as the grid."""
+    own = given.nodes if isinstance(given, SplineModel) else LateralGrid.leading(given.axes)
+    if own.is_3d and not grid.is_3d:
+        raise InputError(
+            f"the velocity is a volume ({own}), but the data are a 2-D line: give one section of it"
+        )
+    if own.is_3d == grid.is_3d:
+        return given
+    if own.n > 1:
+        log.info("the velocity has no axis y, and is taken to be the same all along it")
+    if isinstance(given, SplineModel):
+        return replace(given, nodes=LateralGrid(own.x, Axis("y", 1, 1)))
+    return over_area(given)
+
+
+def _thinned(axis: Axis) -> Axis:
+    return with_at_most(axis, _MOST_COLUMNS)
+
+
+def _rms_on(given: Field, kind: Parameter, grid: LateralGrid, t: Axis) -> Floats:
+    return sampled(_as_rms(given.resampled(*grid.axes), kind, t), grid, t)
+
+
+def _as_rms(given: Field, kind: Parameter, t: Axis) -> Field:
+    if given.axes[-1].name == "z":
+        return rms_from_depth(given, t)
+    if kind == "interval":
+        return Field(rms_from_interval(given.values, given.axes[-1]), given.axes, "m/s")
+    return given
 
 
 def converted_to_depth(
@@ -49,33 +100,65 @@ def converted_to_depth(
 
     Axes that `grid` leaves open come from the `design`, or else from the velocity's own sampling.
     """
-    interval = _interval_velocity(given, kind)
-    (across, t), deepest = interval.axes, time_zero + depth_reached(interval)
-    slowest = float(np.quantile(interval.values[:, : t.n // 4 + 1], 0.02))
-    own = (
-        design.axes(slowest, deepest, time_zero)
-        if design
-        else (across, enclosing_axis("z", time_zero, deepest, round_length(slowest * t.step / 2)))
-    )
+    interval = _interval_velocity(_for_grid(given, LateralGrid(Axis("x", 1, 1))), kind)
+    own = _own_axes(interval, time_zero, design)
     x, z = grid[0] or own[0], grid[1] or own[1]
     check_grid_fits(x, z)
-    check_overlap(across, x, warn=False)
+    check_overlap(interval.axes[0], x, warn=False)
     log.info("the velocity is converted to depth along image rays: %s; %s", x, z)
-    return to_depth(interval, x, z, time_zero)
+    return to_depth(interval, LateralGrid(x), z, time_zero)
+
+
+def volume_in_depth(
+    given: Field | SplineModel,
+    kind: Parameter,
+    time_zero: float,
+    wanted: GivenAxes,
+    design: GridDesign,
+) -> tuple[Field, GivenAxes]:
+    """A velocity on (x, y, z) for a 3-D survey, and the axes of the image, if these are to differ.
+
+    One in time is converted on a coarse grid, and the image then has the survey's bins by default.
+    """
+    bins = midpoint_bins(design.survey)
+    given = _for_grid(given, bins)
+    if isinstance(given, Field) and given.axes[-1].name == "z":
+        return given, wanted
+    interval, image = _interval_velocity(given, kind), wanted.lateral(bins)
+    grid, z = bins.mapped(_thinned), _own_axes(interval, time_zero, design)[1]
+    for own, columns in zip(interval.axes, grid.axes, strict=False):
+        check_overlap(own, columns, warn=False)
+    check_grid_fits(*grid.axes, z)
+    log.info("the velocity is converted to depth along image rays: %s; %s", grid, z)
+    return to_depth(interval, grid, z, time_zero), replace(wanted, x=image.x, y=image.y)
+
+
+def _own_axes(interval: Field, time_zero: float, design: GridDesign | None) -> tuple[Axis, Axis]:
+    """The x and the z that suit a velocity in time, or the data if there is a `design`."""
+    t, deepest = interval.axes[-1], time_zero + depth_reached(interval)
+    slowest = float(np.quantile(interval.values[..., : t.n // 4 + 1], 0.02))
+    if design:
+        return design.axes(slowest, deepest, time_zero)
+    step = round_length(slowest * t.step / 2)
+    return interval.axes[0], enclosing_axis("z", time_zero, deepest, step)
 
 
 def _interval_velocity(given: Field | SplineModel, kind: Parameter) -> Field:
     if isinstance(given, SplineModel):
-        check_velocity(Field(given.coefficients, (given.x, given.t)))
+        check_velocity(given.field)
         floor = given.water.x if given.water else np.zeros(0)  # which may reach past the nodes
-        x, t = (
-            Axis(
-                name, _SPLINE_SAMPLES, float(np.ptp(ends) or 1) / (_SPLINE_SAMPLES - 1), ends.min()
-            )
-            for name, ends in (("x", np.append(given.x.values, floor)), ("t", given.t.values))
-        )
-        return Field(given.interval(x, t), (x, t))
+        ends = coordinates(np.append(given.nodes.places, floor))
+        grid = LateralGrid(*map(_spanning, "xy", ends))
+        grid, t = grid.mapped(_thinned) if grid.is_3d else grid, _spanning("t", given.t.values)
+        return grid.field(given.interval(grid, t), t)
     check_velocity(given)
+    if (grid := LateralGrid.leading(given.axes)).is_3d:
+        given = given.resampled(*grid.mapped(_thinned).axes)
     if kind == "interval":
         return given
-    return Field(interval_from_rms(given.values, given.axes[1]), given.axes)
+    return Field(interval_from_rms(given.values, given.axes[-1]), given.axes)
+
+
+def _spanning(name: str, ends: Floats) -> Axis:
+    step = float(np.ptp(ends) or 1) / (_SPLINE_SAMPLES - 1)
+    return Axis(name, _SPLINE_SAMPLES, step, ends.min())

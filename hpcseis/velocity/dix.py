@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
 
 _SLOWEST_SHARE = 0.3  # of V: the floor for v where V falls faster than any layering allows
 
@@ -47,13 +48,13 @@ def interval_from_rms(rms: Floats, time: Axis) -> Floats:
 
 
 def rms_from_depth(velocity: Field, time: Axis) -> Field:
-    """The RMS velocity along vertical rays through a model on (x, z)."""
-    x, z = velocity.axes
-    speed = velocity.values.astype(float)
+    """The RMS velocity along vertical rays through a model in depth."""
+    grid, z = LateralGrid.leading(velocity.axes), velocity.axes[-1]
+    speed = grid.flattened(velocity.values).astype(float)
     times = 2 * (z.origin / speed[:, :1] + cumulative_trapezoid(1 / speed, dx=z.step, initial=0))
     from_surface = Axis.covering("t", 0, max(time.last, time.step), time.step)
     interval = [
         np.interp(from_surface.values, *column) for column in zip(times, speed, strict=True)
     ]
     rms = rms_from_interval(np.array(interval), from_surface)
-    return Field(rms, (x, from_surface), "m/s").resampled(x, time)
+    return grid.field(rms, from_surface, unit="m/s").resampled(*grid.axes, time)

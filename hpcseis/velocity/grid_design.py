@@ -7,6 +7,7 @@ from scipy.special import exprel
 
 from hpcseis.core.arrays import round_length
 from hpcseis.core.axis import Axis
+from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
 from hpcseis.velocity.checks import check_velocity
@@ -43,8 +44,14 @@ class GridDesign:
 
 def midpoint_axis(survey: Survey) -> Axis:
     """A column at every midpoint."""
-    midpoint = survey.midpoint
-    return Axis.covering("x", midpoint.min(), midpoint.max(), survey.midpoint_interval)
+    return midpoint_bins(survey).x
+
+
+def with_at_most(axis: Axis, count: int) -> Axis:
+    """The same span in no more than `count` samples."""
+    if axis.n <= count:
+        return axis
+    return Axis(axis.name, count, (axis.last - axis.origin) / (count - 1), axis.origin)
 
 
 def enclosing_axis(name: str, first: float, last: float, step: float) -> Axis:

@@ -14,7 +14,10 @@ from hpcseis.velocity.regridding import coarsened
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The parameters of the medium on one (x, z) grid, in SI units: for acoustics, its velocity."""
+    """The parameters of the medium on one grid, in SI units: for acoustics, its velocity.
+
+    The grid is (x, z), or (x, y, z) for a 3-D survey.
+    """
 
     velocity: Field
 
@@ -31,7 +34,7 @@ class Model:
     @property
     def z(self) -> Axis:
         """The depths."""
-        return self.velocity.axes[1]
+        return self.velocity.axes[-1]
 
     @property
     def axes(self) -> tuple[Axis, Axis]:

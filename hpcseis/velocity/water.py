@@ -1,10 +1,16 @@
 """The water layer: as a line shows it, and as a model in depth holds it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.spacing import between_stations
 from hpcseis.core.survey import Survey
 from hpcseis.velocity.model import Model
 
@@ -14,6 +20,7 @@ _WATER = (1400, 1560)  # m/s
 _STEEPEST = 0.15  # per second: a steeper rise with depth than water has
 _WIDEST_CHANGE = 0.04  # of the velocity at the surface
 _UNIFORM = 1e-3  # of the same
+_MAP_POINTS = 400  # along each axis
 
 
 def is_water(velocity: float) -> bool:
@@ -23,19 +30,37 @@ def is_water(velocity: float) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class WaterLayer:
-    """Water of one velocity, from z = 0 down to a sea floor that lies at `depth` under each `x`."""
+    """Water of one velocity, from z = 0 down to a sea floor that lies at `depth` under each `x`.
+
+    In 3-D those are places over the area.
+    """
 
     velocity: float
-    x: Floats
+    x: Places
     depth: Floats
 
     def __str__(self) -> str:
         depths = dict.fromkeys(f"{depth:.4g}" for depth in (self.depth.min(), self.depth.max()))
         return f"{self.velocity:.0f} m/s, down to a floor at {' to '.join(depths)} m"
 
-    def depth_at(self, x: Floats) -> Floats:
+    def depth_at(self, x: Places) -> Floats:
         """The floor's depth. It is level beyond its ends."""
-        return np.interp(x, self.x, self.depth)
+        if not np.iscomplexobj(self.x):
+            return np.interp(np.real(x), self.x, self.depth)
+        (across, along), depths = self._map.axes, self._map.values
+        cells = (x.real - across.origin) / across.step, (x.imag - along.origin) / along.step
+        return ndimage.map_coordinates(depths, cells, order=1, mode="nearest")
+
+    @cached_property
+    def _map(self) -> Field:
+        """The floor of an area on a grid, from which it is quicker to read than from soundings."""
+        count = min(4 * len(self.x), _MAP_POINTS)
+        x, y = (
+            Axis(name, count, float(np.ptp(along) or 1) / (count - 1), along.min())
+            for name, along in zip("xy", coordinates(self.x), strict=True)
+        )
+        grid = LateralGrid(x, y)
+        return grid.field(between_stations(grid.places, self.x, self.depth))
 
     def carried_on(self, first: float, last: float) -> "WaterLayer":
         """With a floor that reaches these places, at the slope that it has near its ends."""
@@ -49,7 +74,7 @@ class WaterLayer:
                 x, depth = np.insert(x, at, place), np.insert(depth, at, found)
         return WaterLayer(self.velocity, x, depth)
 
-    def time_at(self, x: Floats) -> Floats:
+    def time_at(self, x: Places) -> Floats:
         """The vertical two-way time to the floor."""
         return 2 * self.depth_at(x) / self.velocity
 

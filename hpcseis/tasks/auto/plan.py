@@ -9,8 +9,10 @@ import numpy as np
 
 from hpcseis.analysis.flatness import semblance
 from hpcseis.core.arrays import Floats
+from hpcseis.core.errors import InputError
 from hpcseis.core.resources import Estimate, Resources, Timing
-from hpcseis.core.result import Result
+from hpcseis.core.result import Result, unread
+from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.io.atomic import write_text
 from hpcseis.io.results import RESULT
 from hpcseis.io.trace_writer import can_hold, storable_depths
@@ -19,6 +21,7 @@ from hpcseis.job.data import DataSettings, open_data
 from hpcseis.job.inversion import FwiSettings
 from hpcseis.job.rtm import RtmSettings
 from hpcseis.job.settings import Section, validate
+from hpcseis.kirchhoff.volume_imaging import refuse_options_of_lines
 from hpcseis.refraction.inversion import TooFewPicks
 from hpcseis.runner.context import JobContext
 from hpcseis.runner.execution import execute_step
@@ -159,14 +162,12 @@ class AutoPlan:
         return with_weathering(job, found, self.mva.acquisition, period)
 
     def _outcome(self, job: AutoJob, steps: dict[str, Result], final: Result) -> Outcome:
-        fields = {n: final[n] for n in ("image", "perturbation", "velocity") if n in final}
-        fields |= {
-            "gathers": steps["psdm"]["gathers"],
-            "semblance": semblance(steps["psdm"]["gathers"]),
-        }
+        fields = {n: unread(final)[n] for n in ("image", "perturbation", "velocity") if n in final}
+        fields["gathers"] = unread(steps["psdm"])["gathers"]
+        fields["semblance"] = flatness_of_each = semblance(fields["gathers"])
         fields["history/objective"] = steps.get("fwi", steps["mva"])["history/objective"]
-        covered = self.mva.analysis.sampling.x  # past it, gathers lack offsets
-        flatness = float(np.median(fields["semblance"].resampled(covered).values))
+        covered = self.mva.analysis.sampling.grid  # past it, gathers lack offsets
+        flatness = float(np.median(flatness_of_each.resampled(*covered.axes).values))
         log.info("the depth gathers have a median semblance of %.2f", flatness)
         if flatness < _POOR_SEMBLANCE:
             log.warning(
@@ -215,7 +216,7 @@ def _on_processed(job: AutoJob, processed: Result) -> AutoJob:
         log.info(
             "the data are raw, so the images are made of traces with %g s of gain control", agc
         )
-    kept = job.data.model_dump(include={"source", "datum", "mute", "bandpass"})
+    kept = job.data.model_dump(include={"source", "datum", "mute", "bandpass", "azimuth"})
     data = DataSettings(file=(job.output / "process" / DATA,), agc=agc, **kept)
     return job.resolved(data=data)
 
@@ -236,7 +237,7 @@ def _own_grid(job: AutoJob, task: str, **keys: Any) -> DepthGridSettings:
 
 def _exportable(job: AutoJob, first_in_depth: str, **keys: Any) -> AutoJob:
     """The job with depths that its exports can hold, if those that the data choose are not such."""
-    z = _own_grid(job, first_in_depth, **keys).axes()[1]
+    z = _own_grid(job, first_in_depth, **keys).given().down
     assert z is not None
     if all(can_hold(z, kind) for kind in job.export or ()):
         return job
@@ -283,9 +284,26 @@ def _with_waves(job: AutoJob) -> tuple[AutoJob, Floats | None]:
     return job, estimated
 
 
+def _in_three_dimensions(job: AutoJob, given: AutoJob, survey: Survey) -> AutoJob:
+    """The job without the steps that only lines have. The user must not have `given` any."""
+    steps, sections = given.auto, given.model_fields_set
+    is_named = "tomography" in sections or "tomography" in steps.model_fields_set
+    asked = {
+        "refraction": steps.refraction or (steps.refraction is None and "refraction" in sections),
+        "tomography": steps.tomography and is_named,
+        "fwi": job.auto.fwi,
+        str(job.auto.migration): job.auto.migration != "psdm",
+    }
+    for name in filter(asked.get, asked):
+        refuse_3d(survey, f"the step {name}")
+    refuse_options_of_lines(job.psdm.options("point"))
+    log.info("refraction, tomography, fwi, rtm and lsm work on 2-D lines only, and are left out")
+    return job.resolved(auto=job.auto.resolved(refraction=False, tomography=False))
+
+
 def plan(job: AutoJob) -> AutoPlan:
     """Choose the steps, and check all that can be checked before the first of them."""
-    given_fwi = job.fwi
+    given_fwi, given = job.fwi, job
     inverts = job.fwi is not None if job.auto.fwi is None else job.auto.fwi
     migration = job.auto.migration or ("lsm" if job.lsm else "rtm" if job.rtm else "psdm")
     job = job.resolved(
@@ -300,6 +318,10 @@ def plan(job: AutoJob) -> AutoPlan:
     assert isinstance(analysis, MvaPlan)
     job = job.resolved(data=job.data.resolved(source=analysis.job.data.source))
     line = analysis.analysis.imaging.data.recorded
+    if line.survey.is_3d:
+        job = _in_three_dimensions(job, given, line.survey)
+    elif job.grid.y is not None:
+        raise InputError("grid.y is for 3-D surveys, and the data are a 2-D line: leave it out")
     if job.auto.process and not can_hold(line.survey.time, "su"):
         log.warning("the shots are not processed, since SU headers cannot hold their time axis")
         job = job.resolved(auto=job.auto.resolved(process=False))
@@ -311,7 +333,7 @@ def plan(job: AutoJob) -> AutoPlan:
     if not job.auto.process:
         job, wavelet = _with_waves(job)
         return AutoPlan(job, analysis, refracts, given_fwi, wavelet)
-    check_choices(job.process.choices(), line.survey.time)
+    check_choices(job.process.choices(), line.survey)
     if job.wavelet.file and (inverts or migration != "psdm"):
         job.wavelet.wavelet(line.survey.time)  # refuse a bad one now
     return AutoPlan(job, analysis, refracts, given_fwi, None)

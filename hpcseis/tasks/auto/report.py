@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
-from hpcseis.core.field import Field
-from hpcseis.core.result import Result
+from hpcseis.core.lazy_field import AnyField, whole
+from hpcseis.core.result import Result, unread
 from hpcseis.report.figures import (
-    curve_figure,
     gathers_figure,
     images_figure,
+    lateral_figure,
     semblance_figure,
     velocity_figure,
 )
@@ -16,7 +16,7 @@ from hpcseis.report.tomography import near_surface_part, tomogram_parts
 
 
 def report(
-    fields: Mapping[str, Field], steps: Mapping[str, Result], flatness: float
+    fields: Mapping[str, AnyField], steps: Mapping[str, Result], flatness: float
 ) -> Iterator[Part]:
     """The image and its gathers, and then how each step contributed."""
     images = {"": fields["image"]}
@@ -34,7 +34,7 @@ def report(
         "The share of each gather's energy that flat events explain; under the full spread its "
         f"median is {flatness:.2f}. Noise lowers it everywhere. Where it dips, trust the depths "
         "less.",
-        curve_figure(fields["semblance"], "semblance"),
+        lateral_figure(whole(fields["semblance"]), "semblance"),
     )
 
     if "refraction" in steps:
@@ -44,7 +44,7 @@ def report(
         rows = [(name, step["finding"]) for name, step in found.items()]
         note = "The report in the folder `process` shows the shots before and after each step."
         yield Part("Processing", note, table=[("step", "what it found and did"), *rows])
-    analysis = steps["mva"]
+    analysis = unread(steps["mva"])
     models = {"RMS": analysis["velocity"], "interval": analysis["interval_velocity"]}
     yield Part(
         "Velocity analysis",
@@ -53,11 +53,11 @@ def report(
     )
     if "uncertainty" in analysis:
         note = "The RMS velocity over the semblance, with a band of twice its uncertainty."
-        drawn = (analysis[name] for name in ("semblance", "velocity", "uncertainty"))
+        drawn = whole(analysis["semblance"]), analysis["velocity"], analysis["uncertainty"]
         yield Part("Semblance", note, semblance_figure(*drawn))
     yield Part("Time image", figure=images_figure({"": analysis["image"]}))
     starts = (steps[name]["start_velocity"] for name in ("tomography", "fwi") if name in steps)
-    converted = next(starts, fields["velocity"])
+    converted = next(starts, None) or fields["velocity"]
     note = "The interval velocity, moved along image rays."
     yield Part("Conversion to depth", note, velocity_figure({"": converted}))
     if "tomography" in steps:

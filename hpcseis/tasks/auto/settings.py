@@ -31,7 +31,7 @@ class AutoSettings(Settings):
     process: bool = True
     """Begin with task process, which leaves clean data as they are."""
     tomography: bool = True
-    """Refine the velocity in depth by reflection tomography, where the data allow it."""
+    """Refine the velocity in depth by reflection tomography, where the data of a line allow it."""
     fwi: bool | None = example(True, None)
     """Refine the velocity by waveform inversion. Default: if there is an `fwi` section."""
     migration: Literal["psdm", "rtm", "lsm"] | None = example("rtm", None)
@@ -42,7 +42,7 @@ class AutoJob(Job):
     """From raw shots to a depth image: processing, velocity in time and in depth, migration."""
 
     data: DataSettings
-    """The line."""
+    """The line, or the 3-D survey."""
     auto: AutoSettings = AutoSettings()
     """Which steps to take."""
     refraction: RefractionSettings = RefractionSettings()

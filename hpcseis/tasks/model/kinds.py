@@ -1,5 +1,6 @@
 """The ways in which a shot can be modelled."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -7,19 +8,29 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.resources import Estimate
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
-from hpcseis.job.velocity_model import depth_velocity
+from hpcseis.job.velocity_model import depth_velocity, volume_velocity
 from hpcseis.kirchhoff.modelling import KirchhoffModelling, Reflector
+from hpcseis.kirchhoff.plane_modelling import (
+    LinearVolume,
+    PlaneModelling,
+    TabulatedVolume,
+    VolumeRays,
+    deepest_point,
+)
 from hpcseis.rays.arrival import Rays
 from hpcseis.rays.eikonal import FirstRays
 from hpcseis.rays.linear import LinearRays
 from hpcseis.rays.medium import Medium
+from hpcseis.signal.data import source_kind
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.tasks.model.settings import ModelJob
 from hpcseis.velocity.checks import check_velocity
+from hpcseis.velocity.grid_design import GridDesign
 from hpcseis.velocity.model import Model
 from hpcseis.wave.engine import Engine
 
@@ -45,7 +56,7 @@ class Reflections:
     """Primary reflections, by the Kirchhoff integral."""
 
     survey: Survey
-    modelling: KirchhoffModelling
+    modelling: KirchhoffModelling | PlaneModelling
 
     def shot(self, number: int) -> Floats:
         """The (trace, time) samples of one shot."""
@@ -99,23 +110,57 @@ class Waves:
 def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
     """Kirchhoff modelling of the job's reflectors, and the job with its defaults."""
     reflectors = [Reflector(one.points, one.coefficient) for one in job.model.reflectors or ()]
+    if survey.is_3d:
+        return _plan_planes(job, survey, reflectors, wavelet)
+    if any(len(one.points[0]) == 3 for one in reflectors):
+        raise InputError("a reflector has [x, y, z] points, but the survey has no y: give it one")
     rays: Rays
     if job.velocity.top is None:
         velocity = depth_velocity(job.velocity, job.grid)
         rays = FirstRays(Medium(velocity, float(np.median(velocity.values)) / wavelet.frequency))
     else:
-        rays = LinearRays(*job.velocity.linear)
-        points = ([z for _, z in one.points] for one in reflectors)
-        depths = np.concatenate([survey.source_z, survey.receiver_z, *points])
-        ends = Axis("z", 2, np.ptp(depths) or 1, depths.min())
-        check_velocity(Field(np.array([rays.velocity(0, z) for z in ends.values]), (ends,)))
+        rays = _linear_rays(job, survey, reflectors)
     source = job.model.source or "point"
     modelling = KirchhoffModelling(rays, reflectors, wavelet, source)
     return job.resolved(model=job.model.resolved(source=source)), Reflections(survey, modelling)
 
 
+def _linear_rays(job: ModelJob, survey: Survey, reflectors: Sequence[Reflector]) -> LinearRays:
+    rays, points = (
+        LinearRays(*job.velocity.linear),
+        ([p[-1] for p in one.points] for one in reflectors),
+    )
+    depths = np.concatenate([survey.source_z, survey.receiver_z, *points])
+    ends = Axis("z", 2, np.ptp(depths) or 1, depths.min())
+    check_velocity(Field(np.array([rays.velocity(0, z) for z in ends.values]), (ends,)))
+    return rays
+
+
+def _plan_planes(
+    job: ModelJob, survey: Survey, reflectors: Sequence[Reflector], wavelet: Wavelet
+) -> tuple[ModelJob, Kind]:
+    source = source_kind(job.model.source, survey, "point")
+    rays: VolumeRays
+    if job.velocity.top is None:
+        velocity = volume_velocity(
+            job.velocity, GridDesign(survey, wavelet.highest, for_waves=False)
+        )
+        rays = TabulatedVolume.of(
+            velocity, survey, deepest_point(reflectors, survey), wavelet.frequency
+        )
+    else:
+        rays = LinearVolume(_linear_rays(job, survey, reflectors))
+    modelling = PlaneModelling(rays, reflectors, wavelet)
+    return job.resolved(model=job.model.resolved(source=source)), Reflections(survey, modelling)
+
+
 def plan_waves(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
     """Full-wave or Born modelling, and the job with its grid and discretization."""
+    if survey.is_3d:
+        raise InputError(
+            f"model.kind: {job.model.kind} works on 2-D lines only, and this survey has y: use "
+            "kind kirchhoff, or leave y out"
+        )
     velocity, settings = depth_velocity(job.velocity, job.grid), job.model
     engine = Engine(Model(velocity), survey, wavelet, job.wave.options()).describe()
     perturbation = settings.perturbation.perturbation(velocity) if settings.perturbation else None

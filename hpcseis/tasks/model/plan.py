@@ -92,7 +92,8 @@ def plan(job: ModelJob) -> ModelPlan:
             "model.noise": job.model.noise,
             "model.snapshots": job.model.snapshots,
         }
-        modelled = job.wave.propagated(survey, next(filter(of_shots.get, of_shots), None))
+        if not survey.is_3d:
+            modelled = job.wave.propagated(survey, next(filter(of_shots.get, of_shots), None))
         job, kind = plan_waves(job, modelled, wavelet)
     if faults != Faults():
         spoiling = Spoiling(SurfaceModel.of(survey), wavelet, faults, job.model.seed)

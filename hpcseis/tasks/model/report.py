@@ -5,7 +5,9 @@ from pathlib import Path
 
 from hpcseis.core.arrays import spread_indices
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.lateral import place_in_words
+from hpcseis.core.spacing import along_lines
+from hpcseis.core.survey import Survey, intervals_of, receivers_of, sources_of
 from hpcseis.io.layout import detect_layout
 from hpcseis.io.traces import read_samples
 from hpcseis.report.figures import images_figure, shots_figure, velocity_figure
@@ -19,7 +21,10 @@ def report(fields: Mapping[str, Field], survey: Survey, path: Path) -> Iterator[
     layout, shots = detect_layout(path, "little"), {}
     for number in spread_indices(len(survey.shots), _SHOTS_SHOWN):
         traces = survey.shots[number]
-        shots[f"shot at x = {survey.source_x[traces[0]]:g} m"] = read_samples(layout, traces)
+        if survey.is_3d:
+            traces = traces[along_lines(receivers_of(survey, traces), intervals_of(survey)[1])]
+        place = place_in_words(sources_of(survey, traces)[0], survey.is_3d)
+        shots[f"shot at {place}"] = read_samples(layout, traces)
     yield Part("Shots", figure=shots_figure(shots, survey.time))
     if "velocity" in fields:
         yield Part("Model", figure=velocity_figure({"velocity": fields["velocity"]}))

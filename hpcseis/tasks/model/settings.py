@@ -28,13 +28,15 @@ from hpcseis.processing.spoiling import Faults
 class ReflectorSettings(Settings):
     """One of the `reflectors`: its points, and its reflection coefficient."""
 
-    points: Annotated[tuple[tuple[float, float], ...], Key(min_length=1)]
+    points: Annotated[tuple[tuple[float, ...], ...], Key(min_length=1)]
     coefficient: float = 0.1
 
     @field_validator("points")
     @classmethod
-    def _left_to_right(cls, points: tuple[tuple[float, float], ...]) -> object:
-        if any(left[0] >= right[0] for left, right in pairwise(points)):
+    def _left_to_right(cls, points: tuple[tuple[float, ...], ...]) -> object:
+        if set(map(len, points)) not in ({2}, {3}):
+            raise ValueError("give [x, z] pairs, or in 3-D [x, y, z] for every point")
+        if len(points[0]) == 2 and any(left[0] >= right[0] for left, right in pairwise(points)):
             raise ValueError("give [x, z] pairs with x rising")
         return points
 
@@ -109,7 +111,8 @@ class ModelSettings(Settings):
     reflectors: Annotated[tuple[ReflectorSettings, ...], Key(min_length=1)] | None = example(
         [{"points": [[-1000, 600], [5000, 900]], "coefficient": 0.1}], None
     )
-    """Each a list of [x, z] points joined by straight lines; one point is a diffractor."""
+    """Each a list of [x, z] points joined by straight lines; one point is a diffractor. In 3-D,
+    one [x, y, z] point is a diffractor, and three span an endless plane."""
     source: SourceKind | None = example("line", None)
     """line: 2-D spreading. point: 3-D, which kirchhoff alone can do, and does by default."""
     snapshots: AxisSettings | None = example({"n": 4, "step": 0.2, "origin": 0.2}, None)

@@ -32,7 +32,7 @@ class MvaPlan:
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take."""
-        return self.analysis.forecast.timing()
+        return self.analysis.forecast.timing(resources)
 
     def run(self, context: Context) -> Outcome | None:
         """Analyse on every rank, and write the splines."""
@@ -52,7 +52,7 @@ def plan(job: MvaJob) -> MvaPlan:
     start_on = partial(rms_velocity, job.velocity, placement=placement) if job.velocity else None
     analysis = VelocityAnalysis.plan(imaging, start_on, job.mva.options(), data.recorded.water)
     settings = job.mva.with_safeguards().resolved(
-        knots=KnotSettings(x=analysis.start.x.n, t=analysis.start.t.n),
-        gather_spacing=analysis.sampling.x.step,
+        knots=KnotSettings(**{axis.name: axis.n for axis in analysis.start.field.axes}),
+        gather_spacing=imaging.options.gather_spacing,
     )
     return MvaPlan(job.resolved(mva=settings), analysis, data.acquisition)

@@ -1,12 +1,15 @@
 """The report of an analysis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
 from hpcseis.analysis.coherence import MEASURES
 from hpcseis.analysis.velocity_analysis import Analysed
-from hpcseis.core.field import Field
+from hpcseis.core.arrays import Floats
+from hpcseis.core.lateral import Slices
+from hpcseis.core.lazy_field import AnyField, LazyField, whole
 from hpcseis.report.figures import (
     convergence_figure,
     gathers_figure,
@@ -31,18 +34,17 @@ def report(found: Analysed) -> Iterator[Part]:
     yield Part("Stack", "White is a rise in impedance.", images_figure({"": fields["image"]}))
     yield Part(
         "Velocity",
-        f"The start is {start}. Above the first reflector, below the last and at the ends of the "
-        "line the model is extrapolated.",
+        f"The start is {start}. Above the first reflector, below the last and at the edges of the "
+        "survey the model is extrapolated.",
         velocity_figure(models),
     )
     yield Part(
         "Semblance",
         "Dark is where the gathers stack well. The line is the RMS velocity, which should pass "
         "through the peaks, and the band around it is twice its uncertainty.",
-        semblance_figure(fields["semblance"], fields["velocity"], fields["uncertainty"]),
+        semblance_figure(whole(fields["semblance"]), fields["velocity"], fields["uncertainty"]),
     )
-    percent = 100 * fields["uncertainty"].values / fields["velocity"].values
-    shown = Field(np.minimum(percent, _MOST_PERCENT), fields["velocity"].axes, "%")
+    shown = LazyField(fields["velocity"].axes, "%", partial(_percent, fields))
     yield Part(
         "Uncertainty",
         f"One standard deviation of the RMS velocity, shown up to {_MOST_PERCENT}%.",
@@ -53,7 +55,7 @@ def report(found: Analysed) -> Iterator[Part]:
         "Events are flat where the velocity is right. They curve up where it is too low.",
         gathers_figure({"before": found.first["gathers"], "after": found.latest["gathers"]}),
     )
-    curves = {name: fields[f"history/{name}"].values for name in MEASURES}
+    curves = {name: np.array(history.curves[name]) for name in MEASURES}
     yield Part(
         "Convergence",
         "Every measure is lower for flatter gathers. Mutes and weights are renewed between rounds.",
@@ -63,3 +65,8 @@ def report(found: Analysed) -> Iterator[Part]:
     )
     heading = ("objective", "iterations", "evaluations", "ended by")
     yield Part("Stages", table=[heading, *(tuple(stage.values()) for stage in history.stages)])
+
+
+def _percent(fields: Mapping[str, AnyField], columns: Slices) -> Floats:
+    share = fields["uncertainty"][columns].values / fields["velocity"][columns].values
+    return np.minimum(100 * share, _MOST_PERCENT)

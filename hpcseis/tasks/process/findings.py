@@ -10,6 +10,8 @@ import numpy as np
 from hpcseis.analysis.alignment import Aligned
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import Places
+from hpcseis.core.spacing import as_points
 from hpcseis.processing.elevation_statics import ElevationStatics
 from hpcseis.processing.flow import Flow, StepChoices
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
@@ -21,6 +23,8 @@ _ORDER = (
     "water", "swell", "hum", "edit", "debubble", "multiples", "deghost", "mute", "surface_waves",
     "deconvolution", "bandpass", "gain", "statics", "residual_statics", "radon",
 )  # fmt: skip
+OF_LINES = ("water", "swell", "debubble", "multiples", "deghost", "radon")  # which 3-D lacks
+_OF_LINES = "left out: it works on 2-D lines only"
 _ON_LAND = "the line is not at sea"
 _MOST_NAMED = 12
 _MANY_LOST = 0.2  # share of the traces
@@ -65,6 +69,8 @@ class Findings:
                 bool(said),
                 said or ("switched off" if is_off else f"not needed: {otherwise}"),
             )
+        if self.model.survey.is_3d:
+            steps |= dict.fromkeys(OF_LINES, (False, _OF_LINES))
         on_land = False, f"not needed: {_ON_LAND}"
         return {
             name: steps.get(
@@ -96,16 +102,21 @@ class Findings:
             "bursts": int(self.notes["bursts"].sum()),
             "spikes": int(self.notes["spikes"].sum()),
             "reversed_traces": int(statics.reversed_traces.sum()),
-            "reversed_sources": model.sources.x[statics.reversed_sources].round(3).tolist(),
-            "reversed_receivers": model.receivers.x[statics.reversed_receivers].round(3).tolist(),
+            "reversed_sources": _listed(model.sources.x[statics.reversed_sources]),
+            "reversed_receivers": _listed(model.receivers.x[statics.reversed_receivers]),
         }
 
     def _edit(self) -> str:
         parts = []
         for name, found in self.edits.items():
             if found and isinstance(found, list):
-                places = ", ".join(f"{x:.10g}" for x in found[:_MOST_NAMED])
-                found = f"{len(found)}, at x = {places}{', ...' * (len(found) > _MOST_NAMED)} m"
+                form, axes = (
+                    ("({:.10g}, {:.10g})", "x, y") if np.ndim(found) > 1 else ("{:.10g}", "x")
+                )
+                places = ", ".join(form.format(*np.ravel(x)) for x in found[:_MOST_NAMED])
+                found = (
+                    f"{len(found)}, at {axes} = {places}{', ...' * (len(found) > _MOST_NAMED)} m"
+                )
             parts += [f"{name.replace('_', ' ')}: {found}"] if found else []
         return "; ".join(parts)
 
@@ -153,7 +164,11 @@ class Findings:
         """Log the steps that the `planned` flow could not tell of, and warn of what looks wrong."""
         for name, (_, said) in self.steps.items():
             is_told = name in planned.findings and name not in ("hum", "edit")
-            if not (is_told or said.endswith(_ON_LAND) or (name == "water" and not self.water)):
+            if not (
+                is_told
+                or said.endswith((_ON_LAND, _OF_LINES))
+                or (name == "water" and not self.water)
+            ):
                 log.info("%s: %s", name, said)
         if self.aligned.bounds is None:
             log.warning("no reflection stands out at any velocity, so the stack means nothing")
@@ -181,3 +196,8 @@ class Findings:
             "period": self.flow.period,
             "spiked": self.flow.is_spiked,
         }
+
+
+def _listed(places: Places) -> list[Any]:
+    """Each place as its x, or in 3-D as its x and y."""
+    return list((as_points(places) if np.iscomplexobj(places) else places).round(3).tolist())

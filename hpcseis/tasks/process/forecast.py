@@ -5,10 +5,9 @@ from functools import partial
 import numpy as np
 
 from hpcseis.analysis import scan
-from hpcseis.analysis.stacking_velocity import nmo_panel, nmo_sampling
+from hpcseis.analysis.stacking_velocity import nmo_panel, nmo_sampling, usual_velocity
 from hpcseis.core.arrays import spread_indices
-from hpcseis.core.axis import Axis
-from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
 from hpcseis.core.survey import Survey
 from hpcseis.processing.flow import Flow
@@ -24,30 +23,34 @@ _USUAL_PASSES, _USUAL_VELOCITIES = 5, 200  # of residual statics; and of all the
 _TIMED_SHOTS = 3
 
 
-def estimate_processing(survey: Survey, x: Axis, resources: Resources) -> Estimate:
-    """The memory of the passes over a line, whose stack has the columns `x`."""
+def estimate_processing(survey: Survey, grid: LateralGrid, resources: Resources) -> Estimate:
+    """The memory of the passes over a line, whose stack is on a `grid`."""
     working = 4 * resources.threads * min(_WORKING_TRACES, 6 * len(survey)) * survey.time.n
-    root = _ON_ROOT * len(survey) + 4 * 3 * x.n * survey.time.n
+    root = _ON_ROOT * len(survey) + 4 * 3 * grid.n * survey.time.n
     return Estimate(working + _BYTES_PER_TRACE * len(survey), f"{len(survey)} traces", root)
 
 
-def time_processing(reader: ShotReader, flow: Flow, model: SurfaceModel, x: Axis) -> Timing:
+def time_processing(
+    reader: ShotReader, flow: Flow, model: SurfaceModel, grid: LateralGrid
+) -> Timing:
     """From a few shots, one block of midpoints, one semblance panel and one solve."""
     survey, count = model.survey, len(reader.shots)
     some = spread_indices(count, _TIMED_SHOTS).tolist()
     cleaning = count * np.median([seconds(partial(flow, reader.read(n))) for n in some])
-    gathers = MidpointGathers(survey, x, flow.period, reader.traces)
+    gathers = MidpointGathers(survey, grid, flow.period, reader.traces)
     none = Corrections(np.zeros(len(survey)), np.zeros(len(survey)), np.ones(len(survey)))
     sampling, blocks = nmo_sampling(gathers), gathers.blocks()
-    level = Field(np.full((1, 1), scan.USUAL_VELOCITY), (x[:1], gathers.t[:1]))
+    level = usual_velocity(sampling)
     statics = ResidualStatics(gathers, model, MAX_SHIFT * flow.period)
     one_pass = len(blocks) * seconds(
         partial(statics.correlate, blocks[len(blocks) // 2], none, level)
     )
     velocities = np.geomspace(*scan.widest_bounds(sampling), _USUAL_VELOCITIES // 4)
-    middle = float(np.median(sampling.x.values))
+    middle = sampling.grid.places[sampling.grid.n // 2]
     panels = (
-        4 * sampling.x.n * seconds(partial(nmo_panel, gathers, middle, velocities, none, sampling))
+        4
+        * sampling.grid.n
+        * seconds(partial(nmo_panel, gathers, middle, velocities, none, sampling))
     )
     solve = seconds(partial(station_gains, model, np.ones(len(survey))))
     writing = 2 * 4 * len(survey) * survey.time.n / DISK_SPEED

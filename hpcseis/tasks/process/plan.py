@@ -2,16 +2,21 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from hpcseis.analysis import scan
 from hpcseis.analysis.alignment import Aligned, Alignment
 from hpcseis.analysis.comparison import Comparison, compare
-from hpcseis.core.axis import Axis
+from hpcseis.core import lateral
+from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import AnyField, LazyField, held
 from hpcseis.core.resources import Estimate, Resources, Timing
+from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.layout import detect_layout
 from hpcseis.io.trace_writer import sampling
@@ -21,7 +26,7 @@ from hpcseis.job.near_surface import open_weathering
 from hpcseis.marine.demultiple import convolution_for
 from hpcseis.marine.flows import designs_before_multiples
 from hpcseis.marine.ghosts import find_ghosts
-from hpcseis.marine.sea import chosen_sea, is_submerged
+from hpcseis.marine.sea import chosen_sea, is_submerged, is_towed
 from hpcseis.parallel.context import Context
 from hpcseis.processing import editing, gain, moveout
 from hpcseis.processing.flow import DESIGNS, Flow, StepChoices, design_flow
@@ -38,12 +43,11 @@ from hpcseis.runner.task import Outcome
 from hpcseis.signal.data import time_datum
 from hpcseis.signal.shifting import advanced, sampled
 from hpcseis.tasks.process.at_sea import AtSea, Finished, with_multiples
-from hpcseis.tasks.process.findings import Findings
+from hpcseis.tasks.process.findings import OF_LINES, Findings
 from hpcseis.tasks.process.forecast import estimate_processing, time_processing
 from hpcseis.tasks.process.report import ShownShots, report
 from hpcseis.tasks.process.settings import ProcessJob
 from hpcseis.tasks.process.writing import WAVEFORMS, ShotFiles
-from hpcseis.velocity.grid_design import midpoint_axis
 from hpcseis.velocity.near_surface import Weathering
 from hpcseis.velocity.water import WaterLayer, is_water
 
@@ -59,7 +63,7 @@ class ProcessPlan:
     reader: ShotReader
     flow: Flow
     model: SurfaceModel
-    x: Axis
+    grid: LateralGrid
     level: float  # the z of time zero
     excess_decay: float
     at_sea: AtSea | None
@@ -67,7 +71,7 @@ class ProcessPlan:
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        estimate = estimate_processing(self.model.survey, self.x, resources)
+        estimate = estimate_processing(self.model.survey, self.grid, resources)
         if self.at_sea is None or self.job.process.choices().choice("multiples") is False:
             return estimate
         held = convolution_for(self.reader, self.at_sea.sea).bytes_per_rank(resources.ranks)
@@ -76,7 +80,7 @@ class ProcessPlan:
     def timing(self, resources: Resources) -> Timing:
         """How long it would take, from a trial of each pass."""
         _compile_kernels()
-        found = time_processing(self.reader, self.flow, self.model, self.x)
+        found = time_processing(self.reader, self.flow, self.model, self.grid)
         remark = "without the ghosts and the multiples, which can take several times as long"
         return replace(found, remark=remark) if self.at_sea else found
 
@@ -151,7 +155,7 @@ class ProcessPlan:
     ) -> Alignment:
         recording = self.acquisition.line.recording
         assert recording is not None
-        gathers = MidpointGathers(self.model.survey, self.x, period, read)
+        gathers = MidpointGathers(self.model.survey, self.grid, period, read)
         holes, choices = (recording.hole_depth, recording.uphole_time), self.job.process.choices()
         return Alignment(
             gathers, self.model, self.level, holes, choices, water, context, self.weathering
@@ -167,6 +171,13 @@ class ProcessPlan:
         """The Radon filter, if the job asks for it or multiples are likely to be left."""
         choices = self.job.process.choices()
         choice, multiples = choices.choice("radon"), choices.choice("multiples")
+        if self.grid.is_3d:
+            if aligned.multiples_from is not None and multiples is not False:
+                log.warning(
+                    "slow events from %.3g s on look like multiples, which are removed on 2-D "
+                    "lines only, and stay in this survey", aligned.multiples_from,
+                )  # fmt: skip
+            return None
         if choice is None and multiples is not False:
             choice = aligned.multiples_from is not None or bool(multiples and water is None)
             choice = choice or bool(
@@ -181,7 +192,7 @@ class ProcessPlan:
             )  # fmt: skip
         gathers = replace(alignment.gathers, is_coarse=False)
         least = choices.given("radon").get("least_moveout", LEAST_MOVEOUT * gathers.period)
-        start = 2 * water.time_at(self.x.values) if water else np.zeros(self.x.n)
+        start = 2 * water.time_at(self.grid.places) if water else np.zeros(self.grid.n)
         corrections = alignment.corrections(aligned)
         return RadonDemultiple(gathers, corrections, aligned.velocity, start, least)
 
@@ -201,15 +212,19 @@ class ProcessPlan:
             copy_traces(detect_layout(path, "little"), path.with_suffix(".sgy"), "segy")
         velocity = findings.aligned.velocity
         velocity = Field(velocity.values.astype(np.float32), velocity.axes, "m/s")
-        fields = {
+        fields: dict[str, AnyField] = {
             "stack": stack,
-            "velocity": velocity.resampled(*stack.axes),
-            "fold": Field(gathers.fold.astype(float), (self.x,)),
+            "velocity": held(
+                LazyField.computed(partial(lateral.sampled, velocity), self.grid, gathers.t, "m/s")
+            ),
+            "fold": self.grid.field(gathers.fold.astype(float)),
             **findings.fields(),
-            **replace(self.reader.data, level=self.level).datum_fields(self.x),
+            **replace(self.reader.data, level=self.level).datum_fields(self.grid),
         }
         if findings.water is not None:
-            fields["water_depth"] = Field(findings.water.depth_at(self.x.values), (self.x,), "m")
+            fields["water_depth"] = self.grid.field(
+                findings.water.depth_at(self.grid.places), unit="m"
+            )
         return Outcome(
             fields,
             findings.metrics(),
@@ -226,8 +241,13 @@ def _compile_kernels() -> None:
     ParabolicRadon(np.ones(1), np.zeros(1), 1).forward(np.zeros((1, 1)))
 
 
-def check_choices(choices: StepChoices, time: Axis) -> None:
-    """Refuse frequencies that the traces cannot hold."""
+def check_choices(choices: StepChoices, survey: Survey) -> None:
+    """Refuse steps that the survey cannot have, and frequencies that its traces cannot hold."""
+    for name in filter(choices.choice, OF_LINES):
+        refuse_3d(survey, f"process.{name}")
+    if choices.given("statics").get("refraction"):
+        refuse_3d(survey, "process.statics.refraction")
+    time = survey.time
     lowest = {
         "hum": max(choices.given("hum").get("frequencies", [0])),
         "bandpass": choices.given("bandpass").get("corners", [0])[0],
@@ -243,6 +263,16 @@ def check_choices(choices: StepChoices, time: Axis) -> None:
 
 def _at_sea(reader: ShotReader, choices: StepChoices, sounded: WaterLayer | None) -> AtSea | None:
     """The line's sea. A step that only a line at sea can take says that there is one."""
+    if (survey := reader.data.survey).is_3d:
+        log.info("these steps work on 2-D lines only, and are left out: %s", ", ".join(OF_LINES))
+        if (sounded or (is_submerged(survey) and is_towed(survey))) and choices.choice(
+            "water"
+        ) is None:
+            log.warning(
+                "the survey looks as if at sea, and keeps its ghosts and multiples, which are "
+                "removed on 2-D lines only: if it has none, set process.water to false"
+            )
+        return None
     asked = [name for name in ("swell", "debubble", "deghost") if choices.choice(name)]
     asked += ["multiples"] * bool(choices.given("multiples"))
     if asked and choices.choice("water") is False:
@@ -278,7 +308,7 @@ def plan(job: ProcessJob) -> ProcessPlan:
     for name in (DATA, "data.sgy", WAVEFORMS):
         if job.output / name in job.data.file:
             raise InputError(f"output: your input {name} would be replaced: choose another folder")
-    check_choices(choices, survey.time)
+    check_choices(choices, survey)
     path = job.process.statics.refraction if job.process.statics else None
     weathering = open_weathering(path, survey) if path else None
     of_shots = dict(choices.chosen)
@@ -291,7 +321,7 @@ def plan(job: ProcessJob) -> ProcessPlan:
     flow, sample = design_flow(reader.sample(), of_shots, designs, data.is_muted, is_centred)
     first = flow.first_arrivals
     is_unexplained = first and is_water(first.velocity) and is_submerged(survey) and not at_sea
-    if is_unexplained and choices.choice("water") is None:
+    if is_unexplained and not survey.is_3d and choices.choice("water") is None:
         log.warning(
             "the line looks as if at sea, but shows no sea floor, and is processed as on land: "
             "give process.water its depth, or set it to false"
@@ -305,7 +335,7 @@ def plan(job: ProcessJob) -> ProcessPlan:
         reader,
         flow,
         SurfaceModel.of(survey, recording.receiver_place),
-        midpoint_axis(survey),
+        midpoint_bins(survey),
         time_datum(survey) if job.data.datum is None else 0.0,
         gain.excess_decay(sample, data.source),
         at_sea,

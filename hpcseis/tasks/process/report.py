@@ -10,6 +10,9 @@ from hpcseis.analysis.comparison import Comparison
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import place_in_words
+from hpcseis.core.lazy_field import AnyField, whole
+from hpcseis.core.survey import sources_of
 from hpcseis.marine.demultiple import Multiples
 from hpcseis.marine.flows import BEFORE_MULTIPLES
 from hpcseis.processing.flow import Step
@@ -24,6 +27,7 @@ from hpcseis.report.figures import (
     spectra_figure,
     velocity_figure,
 )
+from hpcseis.report.geometry import stations_figure
 from hpcseis.report.multiples import multiples_parts
 from hpcseis.report.page import Part
 from hpcseis.tasks.process.findings import Findings
@@ -61,7 +65,7 @@ class ShownShots:
 
 
 def report(
-    fields: Mapping[str, Field],
+    fields: Mapping[str, AnyField],
     findings: Findings,
     shown: ShownShots,
     final: TraceCorrections,
@@ -74,9 +78,9 @@ def report(
     yield Part("Stack", note, images_figure({"": fields["stack"]}))
     yield from _shot_parts(findings, shown, final)
     if compared is not None:
-        yield from multiples_parts(compared, fields["velocity"])
+        yield from multiples_parts(compared, whole(fields["velocity"]))
     if "water_depth" in fields:
-        depth = fields["water_depth"]
+        depth = whole(fields["water_depth"])
         yield Part(
             "Sea floor", figure=curve_figure(Field(-depth.values, depth.axes), "elevation (m)")
         )
@@ -85,9 +89,14 @@ def report(
         ("Statics", "The delay of each station, which has been taken off.", "ms", 1000),
         ("Gain", "The gain of each station, which has been divided out.", "factor", 1),
     ):
+        if model.survey.is_3d:
+            sides = {"source": model.sources.x, "receiver": model.receivers.x}
+            terms = {side: factor * whole(fields[f"{title.lower()}/{side}"]) for side in sides}
+            yield Part(title, note, stations_figure(sides, terms, unit))
+            continue
         curves = {}
         for side, stations in (("source", model.sources), ("receiver", model.receivers)):
-            curve = fields[f"{title.lower()}/{side}"]
+            curve = whole(fields[f"{title.lower()}/{side}"])
             x = curve.axes[0]
             is_beyond = np.abs(x.values - np.clip(x.values, *stations.x[[0, -1]])) > x.step / 2
             curves[side] = Field(np.where(is_beyond, np.nan, factor * curve.values), curve.axes)
@@ -140,11 +149,13 @@ def _step_part(
     panels["removed" if name in _REMOVING else "difference"] = before.traces - after
     gain = np.maximum(before.time.values, 0)
     shown = {title: traces * gain for title, traces in panels.items()}
-    x, said = reader.data.survey.source_x[reader.shots[number][0]], findings.steps[name][1]
+    survey = reader.data.survey
+    place = place_in_words(sources_of(survey, reader.shots[number])[0], survey.is_3d)
+    said = findings.steps[name][1]
     # At sea, deghosting changes the scale.
     like = after if findings.water else findings.flow(reader.read(number)).traces
     return Part(
         f"Step {name}",
-        f"{said[0].upper()}{said[1:]}. This is the shot at x = {x:.6g} m, multiplied by time.",
+        f"{said[0].upper()}{said[1:]}. This is the shot at {place}, multiplied by time.",
         shots_figure(shown, before.time, like=like * gain),
     )

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from hpcseis.core.lazy_field import peak
 from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.data import open_data
 from hpcseis.job.velocity_model import ray_model
 from hpcseis.kirchhoff.depth_imaging import DepthImaging
+from hpcseis.kirchhoff.volume_imaging import VolumeImaging, plan_depth_imaging
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.psdm.report import report
@@ -17,10 +19,10 @@ from hpcseis.velocity.grid_design import GridDesign
 
 @dataclass(frozen=True, eq=False)
 class PsdmPlan:
-    """A line's depth migration."""
+    """A survey's depth migration."""
 
     job: PsdmJob
-    migration: DepthImaging
+    migration: DepthImaging | VolumeImaging
     acquisition: Acquisition
 
     def estimate(self, resources: Resources) -> Estimate:
@@ -36,7 +38,7 @@ class PsdmPlan:
         fields = self.migration.run(context)
         if not context.team.is_root:
             return None
-        metrics = {"image_peak": float(abs(fields["image"].values).max())}
+        metrics = {"image_peak": peak(fields["image"])}
         return Outcome(fields, metrics, lambda: report(fields), self.acquisition)
 
 
@@ -45,11 +47,11 @@ def plan(job: PsdmJob) -> PsdmPlan:
     data = open_data(job.data, job.wavelet.delay)
     band = data.band()
     design = GridDesign(data.survey, band.high, for_waves=False)
-    model = ray_model(job.velocity, job.grid, design, data.recorded.placement)
-    migration = DepthImaging.plan(data, band, model, job.grid.axes(), job.psdm.options(data.source))
+    model, axes = ray_model(job.velocity, job.grid, design, data.recorded.placement)
+    migration = plan_depth_imaging(data, band, model, axes, job.psdm.options(data.source))
     job = job.resolved(
         data=job.data.resolved(source=data.source),
-        grid=DepthGridSettings.of(migration.rays.velocity),
-        psdm=job.psdm.resolved_by(migration.rays.options),
+        grid=DepthGridSettings.through(*migration.imaging.grid.axes, migration.imaging.down),
+        psdm=job.psdm.resolved_by(migration.options),
     )
     return PsdmPlan(job, migration, data.acquisition)

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 
-from hpcseis.core.field import Field
+from hpcseis.core.lazy_field import AnyField
 from hpcseis.report.figures import velocity_figure
 from hpcseis.report.page import Part
 from hpcseis.report.parts import kirchhoff_parts
 
 
-def report(fields: Mapping[str, Field]) -> Iterator[Part]:
+def report(fields: Mapping[str, AnyField]) -> Iterator[Part]:
     """The stack, the gathers and the velocity."""
     yield from kirchhoff_parts(fields)
     yield Part("Velocity", figure=velocity_figure({"interval": fields["velocity"]}))

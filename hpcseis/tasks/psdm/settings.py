@@ -12,7 +12,7 @@ class PsdmJob(Job):
     """Prestack Kirchhoff depth migration with true amplitudes: a stack and offset gathers."""
 
     data: DataSettings
-    """The line."""
+    """The line, or the 3-D survey."""
     velocity: VelocitySettings = example({"top": 1500, "gradient": 0.6})
     """The interval velocity."""
     grid: DepthGridSettings = DepthGridSettings()

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from hpcseis.core.field import Field
+from hpcseis.core.lazy_field import LazyField, ValuesOn, held, peak
 from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.time_job import open_time_imaging
 from hpcseis.job.velocity_model import rms_velocity
+from hpcseis.kirchhoff.image_blocks import estimate_image
 from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.kirchhoff.time_imaging import migrate_line, time_line
+from hpcseis.kirchhoff.time_imaging import migrate_survey, time_survey
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.pstm.report import report
@@ -17,33 +18,35 @@ from hpcseis.tasks.pstm.settings import PstmJob
 
 @dataclass(frozen=True, eq=False)
 class PstmPlan:
-    """A line on its grid, and the RMS velocity there."""
+    """A survey on its grid, and the RMS velocity there."""
 
     job: PstmJob
     imaging: SectionImaging
-    velocity: Field
+    velocity_on: ValuesOn
     acquisition: Acquisition
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        return self.imaging.estimate(resources)
+        return estimate_image(self.imaging, resources, has_folder=True)
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take."""
-        return time_line(self.imaging, self.velocity.values)
+        return time_survey(self.imaging, self.velocity_on, resources)
 
     def run(self, context: Context) -> Outcome | None:
         """Migrate on every rank."""
-        fields = migrate_line(self.imaging, context, self.velocity.values)
+        fields = migrate_survey(self.imaging, context, self.velocity_on)
         if not context.team.is_root:
             return None
-        fields["velocity"] = self.velocity
-        metrics = {"image_peak": float(abs(fields["image"].values).max())}
+        fields["velocity"] = held(
+            LazyField.computed(self.velocity_on, self.imaging.grid, self.imaging.down, "m/s")
+        )
+        metrics = {"image_peak": peak(fields["image"])}
         return Outcome(fields, metrics, lambda: report(fields), self.acquisition)
 
 
 def plan(job: PstmJob) -> PstmPlan:
     """Open the line and the velocity, and choose the grid and the offset classes."""
     job, data, imaging = open_time_imaging(job)
-    velocity = rms_velocity(job.velocity, imaging.x, imaging.down, data.recorded.placement)
+    velocity = rms_velocity(job.velocity, imaging.grid, imaging.down, data.recorded.placement)
     return PstmPlan(job, imaging, velocity, data.acquisition)

@@ -11,9 +11,10 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.resources import Estimate, Resources
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.io.first_breaks import read_picks, write_picks
 from hpcseis.io.line import Line
+from hpcseis.io.projection import UNMOVED
 from hpcseis.io.station_tables import StationTables
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.data import open_data
@@ -103,7 +104,7 @@ def _located(job: RefractionJob, line: Line, shots: Floats, receivers: Floats) -
     x, z, index = [], [], (Axis("trace", len(shots), 1),)
     for station in tables.rows(shots, receivers):
         east, north = (Field(station[name], index, "m") for name in "xy")
-        x.append(line.placement.along(east, north)[0] if line.placement else east.values)
+        x.append((line.placement or UNMOVED).places(east, north).real)
         ground = recording.datum - station.get("elevation", recording.datum + 0 * east.values)
         z.append(ground + station.get("depth", 0))
     return np.array(x + z)
@@ -126,6 +127,7 @@ def _of_line(picks: FirstBreaks, job: RefractionJob, survey: Survey) -> FirstBre
 def plan(job: RefractionJob) -> RefractionPlan:
     """Open the line, and any picks."""
     data, given = open_data(job.data, job.wavelet.delay, with_recording=True), None
+    refuse_3d(data.survey, "task refraction")
     if (path := job.refraction.picks) is not None:
         if path == job.output / PICKS:
             raise InputError(f"output: your input {PICKS} would be replaced: choose another folder")

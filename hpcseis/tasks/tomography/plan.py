@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hpcseis.core.resources import Estimate, Resources, Timing
+from hpcseis.core.survey import refuse_3d
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.data import open_data
 from hpcseis.job.near_surface import with_near_surface
@@ -44,11 +45,12 @@ class TomographyPlan:
 def plan(job: TomographyJob) -> TomographyPlan:
     """Open the line and the start, and choose the gathers and the smoothing."""
     data = open_data(job.data, job.wavelet.delay)
+    refuse_3d(data.survey, "task tomography")
     design = GridDesign(data.survey, data.band().high, for_waves=False)
-    start = ray_model(job.velocity, job.grid, design, data.recorded.placement)
+    start, axes = ray_model(job.velocity, job.grid, design, data.recorded.placement)
     start = with_near_surface(start, job.tomography.near_surface, data.survey)
     migration, options = job.psdm.options(data.source), job.tomography.options()
-    tomography = ReflectionTomography.plan(data, start, job.grid.axes(), migration, options)
+    tomography = ReflectionTomography.plan(data, start, axes, migration, options)
     chosen = tomography.options
     job = job.resolved(
         data=job.data.resolved(source=data.source),

@@ -1,0 +1,43 @@
+"""What all figures are drawn with. matplotlib is imported only when one is."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.drawing import draw_section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 11.0  # inches
+_MOST_PIXELS = 1400  # along an axis
+
+
+def canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figure", Any]:
+    """A figure of the page's width, and its (row, column) plots."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def draw_thinned(plot: Any, values: Floats, across: Axis, down: Axis, **style: Any) -> Any:
+    """Draw a section, averaged down to what a figure can show. matplotlib keeps many copies."""
+    axes = [across, down]
+    for index, axis in enumerate(axes):
+        if (joined := -(-axis.n // _MOST_PIXELS)) > 1:
+            count, middle = axis.n // joined, axis.origin + (joined - 1) / 2 * axis.step
+            rows = np.moveaxis(values, index, 0)[: count * joined]
+            values = np.moveaxis(rows.reshape(count, joined, -1).mean(axis=1), 0, index)
+            axes[index] = Axis(axis.name, count, joined * axis.step, middle)
+    return draw_section(plot, values, *axes, **style)
+
+
+def draw_map(plot: Any, values: Floats, x: Axis, y: Axis, **style: Any) -> Any:
+    """Draw (x, y) values with y upward, and to scale unless they are a narrow strip."""
+    ratio = x.n * x.step / (y.n * y.step)
+    drawn = draw_thinned(plot, values, x, y, aspect="equal" if 0.2 < ratio < 5 else "auto", **style)
+    plot.invert_yaxis()
+    return drawn
