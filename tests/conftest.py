@@ -1,3 +1,4 @@
+import areas
 import pytest
 from hypothesis import settings
 from support import lens, model_job, raw_job, small_shots
@@ -26,3 +27,11 @@ def lens_shots(tmp_path_factory):
 def raw_line(tmp_path_factory):
     """The result of a model job that spoils such a line: its folder holds data.su."""
     return hpcseis.run(raw_job(tmp_path_factory.mktemp("raw")), quiet=True)
+
+
+@pytest.fixture(scope="session")
+def area(tmp_path_factory):
+    """A small orthogonal 3-D survey over three planes in v = 1800 + 0.6 z."""
+    folder = tmp_path_factory.mktemp("area")
+    hpcseis.run(areas.model_job(folder), quiet=True)
+    return folder / "data.su"

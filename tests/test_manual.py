@@ -33,6 +33,8 @@ EXAMPLES = {
     "model_raw": ["survey.sources.x.n=31"],
     "process": [],
     "auto": ["mva.iterations=3"],
+    "model_3d": ["survey.sources.y.n=4", "survey.receivers.y.n=4"],
+    "auto_3d": ["mva.iterations=1", "grid.y={n: 2, step: 25, origin: 200}"],
     "model_wave": [*SMALL_BASIN, "survey.sources.x={n: 3, step: 2000, origin: 1000}"],
     "refraction": ["refraction.iterations=2"],
     "rtm": [*SMALL_BASIN],
@@ -67,7 +69,9 @@ def test_every_example_job_runs(tmp_path, monkeypatch):
         job = with_assignments(read_job(inputs / f"{name}.yaml"), [*settings, "report=false"])
         result = hpcseis.run(job, quiet=True)
         assert result.folder == tmp_path / "out" / name
-        whole = (field for key, field in result.items() if key != "first_breaks")
+        whole = (
+            field for key, field in result.items() if key != "first_breaks" and "_offset" not in key
+        )
         assert all(np.isfinite(field.values).all() for field in whole), name
         assert "image" not in result or result["image"].values.any(), name
 

@@ -16,10 +16,12 @@ from hpcseis.analysis.record import ModelRecorder, spline_fields
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.axis import Axis
+from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, held
+from hpcseis.core.survey import Survey
 from hpcseis.kirchhoff.section_imaging import SectionImaging
 from hpcseis.marine.sea import chosen_sea, water_over_area
 from hpcseis.optimize.history import History
@@ -36,6 +38,7 @@ _PERIODS_PER_KNOT = 6
 _MOST_TIME_KNOTS = 20
 _SLOWEST = 20.0  # m/s
 _FEWEST_AREA_KNOTS, _SPREAD_QUANTILE = 3, 0.95  # in 3-D; the first along each axis
+_MARGIN = 0.25  # of the spread
 _LEAST_FOLD = 0.25  # of the offset classes
 
 
@@ -90,11 +93,11 @@ class VelocityAnalysis:
 
         knots = (t.last - t.origin) / sampling.period / _PERIODS_PER_KNOT + 1.5
         down = options.knots.get("t") or int(np.clip(knots, 3, _MOST_TIME_KNOTS))
-        # Nodes past the last gather would have no data, so the model is level beyond it.
-        nodes = grid.mapped(across), _nodes(t, down)
+        span = _modelled(sampling, imaging.data.survey)
+        nodes = span.mapped(across), _nodes(t, down)
         log.info("analysis: %d gathers, %s; %s", sampling.measured.sum(), grid, sampling.t)
         log.info("splines of %s velocity on %s; %s", options.parameter, *nodes)
-        given = grid.field(start_on(grid, t)(grid, t), t) if start_on else None
+        given = span.field(start_on(grid, t)(span, t), t) if start_on else None
         start = _start(given, nodes, options, _water(imaging.data, options, sounded))
         return cls(imaging, measured, sampling, start, replace(options, has_start=bool(start_on)))
 
@@ -161,6 +164,25 @@ def _water(data: Data, options: MvaOptions, sounded: WaterLayer | None) -> Water
     ungained = replace(data, conditioning=replace(data.conditioning, agc=None))
     sea = chosen_sea(ShotReader(ungained), options.water, sounded, "mva")
     return sea.water if sea else None
+
+
+def _modelled(sampling: Sampling, survey: Survey) -> LateralGrid:
+    """The columns that the nodes span. Beyond them the model is level.
+
+    Nodes past a line's last gather would have no data. The gathers of an area lie far apart and
+    well within its edges, so there the model's trend goes on a little further.
+    """
+    if not survey.is_3d:
+        return sampling.grid
+    axes, margin = [], _MARGIN * sampling.spread
+    for own, bins in zip(sampling.grid.axes, midpoint_bins(survey).axes, strict=True):
+        first = min(max(own.origin - margin, bins.origin), own.origin)
+        last = max(min(own.last + margin, bins.last), own.last)
+        count = round((last - first) / own.step) + 1
+        axes.append(
+            Axis(own.name, count, (last - first) / (count - 1), first) if own.n > 1 else own
+        )
+    return LateralGrid(*axes)
 
 
 def _nodes(span: Axis, count: int) -> Axis:

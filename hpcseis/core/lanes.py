@@ -102,30 +102,81 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
     return types.void(array, index, value), generate
 
 
-@intrinsic
-def lookup(_: Any, table: Any, index: Any, position: Any) -> Typed:
-    """Value and slope of a float32 table, interpolated linearly `position` >= 0 past `index`."""
-    if table.dtype != types.float32 or position != _LanesType(types.float32):
-        return None
+def _gathered(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
+    """The floats at these indices past an address, and those that follow them."""
+    # One 64-bit load fetches both neighbours.
+    pair = ir.DoubleType()
+    pairs = ir.VectorType(pair, WIDTH)(ir.Undefined)
+    for lane in map(_INDEX, range(WIDTH)):
+        step = builder.zext(builder.extract_element(below, lane), cgutils.intp_t)
+        address = builder.bitcast(builder.gep(start, [step]), pair.as_pointer())
+        pairs = builder.insert_element(pairs, builder.load(address, align=4), lane)
+    both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
+    return _pick(builder, both, range(0, 2 * WIDTH, 2)), _pick(
+        builder, both, range(1, 2 * WIDTH, 2)
+    )
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = _address(context, builder, signature, arguments)
-        below = builder.fptosi(arguments[2], ir.VectorType(_INDEX, WIDTH))
-        # One 64-bit load fetches both neighbours.
-        pair = ir.DoubleType()
-        pairs = ir.VectorType(pair, WIDTH)(ir.Undefined)
-        for lane in map(_INDEX, range(WIDTH)):
-            step = builder.zext(builder.extract_element(below, lane), cgutils.intp_t)
-            address = builder.bitcast(builder.gep(start, [step]), pair.as_pointer())
-            pairs = builder.insert_element(pairs, builder.load(address, align=4), lane)
-        both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
-        left = _pick(builder, both, range(0, 2 * WIDTH, 2))
-        slope = builder.fsub(_pick(builder, both, range(1, 2 * WIDTH, 2)), left)
-        fraction = builder.fsub(arguments[2], builder.sitofp(below, left.type))
-        value = _arithmetic("fadd")(builder, left, _arithmetic("fmul")(builder, fraction, slope))
-        return context.make_tuple(builder, signature.return_type, (value, slope))
 
-    return types.UniTuple(position, 2)(table, index, position), generate
+def _permuted(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
+    """The same with AVX2, by shuffling whole vectors wherever the indices lie close together."""
+    floats, first = ir.VectorType(ir.FloatType(), WIDTH), builder.extract_element(below, _INDEX(0))
+    ahead = builder.sub(below, _pick(builder, below, [0] * WIDTH))
+    is_far = builder.icmp_unsigned(">=", ahead, below.type([2 * WIDTH] * WIDTH))
+    any_far = builder.icmp_unsigned(
+        "!=", builder.bitcast(is_far, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)
+    )
+    permute = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(floats, [floats, below.type]), "llvm.x86.avx2.permps"
+    )
+    with builder.if_else(any_far, likely=False) as (far, near):
+        with far:
+            branches = [(_gathered(builder, start, below), builder.block)]
+        with near:
+            window = builder.gep(start, [builder.zext(first, cgutils.intp_t)])
+            is_high = builder.icmp_unsigned(">=", ahead, below.type([WIDTH] * WIDTH))
+
+            def shuffled(shift: int) -> Any:
+                address = builder.bitcast(builder.gep(window, [_INDEX(shift)]), floats.as_pointer())
+                return builder.call(permute, [builder.load(address, align=4), ahead])
+
+            left, right = (
+                builder.select(is_high, shuffled(k + WIDTH), shuffled(k)) for k in (0, 1)
+            )
+            branches.append(((left, right), builder.block))
+    merged = builder.phi(floats), builder.phi(floats)
+    for values, block in branches:
+        for node, value in zip(merged, values, strict=True):
+            node.add_incoming(value, block)
+    return merged
+
+
+def _interpolating(may_overrun: bool) -> Any:
+    @intrinsic
+    def interpolated(_: Any, table: Any, index: Any, position: Any) -> Typed:
+        if table.dtype != types.float32 or position != _LanesType(types.float32):
+            return None
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            start = _address(context, builder, signature, arguments)
+            below = builder.fptosi(arguments[2], ir.VectorType(_INDEX, WIDTH))
+            has_avx2 = "+avx2" in context.codegen().magic_tuple()[2].split(",")
+            fetch = _permuted if may_overrun and has_avx2 else _gathered
+            left, right = fetch(builder, start, below)
+            slope = builder.fsub(right, left)
+            fraction = builder.fsub(arguments[2], builder.sitofp(below, left.type))
+            value = _arithmetic("fadd")(
+                builder, left, _arithmetic("fmul")(builder, fraction, slope)
+            )
+            return context.make_tuple(builder, signature.return_type, (value, slope))
+
+        return types.UniTuple(position, 2)(table, index, position), generate
+
+    return interpolated
+
+
+# Both give the value and the slope of a float32 table, interpolated linearly `position` >= 0 past
+# `index`. The second is quicker for positions that rise slowly, and may read 16 floats too far.
+lookup, lookup_rising = _interpolating(may_overrun=False), _interpolating(may_overrun=True)
 
 
 @intrinsic

@@ -23,7 +23,7 @@ def grid_direction(sources: Places, receivers: Places) -> complex:
     if (direction := _lattice_direction(steps)) is None:
         return 1
     # Currents turn streamers aside, whereas the vessel keeps its course.
-    if len(np.unique(receivers)) > _FIXED * len(receivers):
+    if len(spreads) > 1 and len(np.unique(receivers)) > _FIXED * len(receivers):
         shots = _in_order_of_appearance(sources)
         course = _lattice_direction(shots[2:] - shots[:-2])  # two sources may fire in turn
         if course and abs(np.angle((course / direction) ** 4)) < 2 * _ALONG:

@@ -7,13 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.axis_matching import names_of
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, Places
 from hpcseis.core.lazy_field import AnyField, slabs
 from hpcseis.core.memory import check_grid_fits
+from hpcseis.core.spacing import as_points
 from hpcseis.core.units import FOOT
+from hpcseis.io.atomic import replacing
 from hpcseis.io.cubes import Cube, find_cube
 from hpcseis.io.files import open_unpacked
 from hpcseis.io.headers import SEGY_FIELDS, SU_FIELDS, packed, scaled
@@ -21,7 +25,7 @@ from hpcseis.io.layout import Format, Layout
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.io.timing import start_times
 from hpcseis.io.trace_codes import SU_DEPTH
-from hpcseis.io.trace_writer import sampling, whole_lengths, write_records
+from hpcseis.io.trace_writer import file_header, place_records, sampling, whole_lengths
 from hpcseis.io.traces import read_headers, read_records, read_samples
 
 _OWN_AXIS = re.compile(r"C [34] ([xy]) (-?\d+(?:\.\d+)?) to (-?\d+(?:\.\d+)?) m \((\d+) every")
@@ -134,31 +138,25 @@ def _own_axes(layout: Layout) -> dict[str, Axis]:
     return axes
 
 
-def grid_headers(axes: Sequence[Axis], kind: Format, beside: Mapping[str, Field]) -> np.ndarray:
-    """Trace headers for the columns of a line or a cube, and for any offsets or angles at each.
+def _grid_headers(
+    axes: Sequence[Axis], kind: Format, traces: range, scalar: int, positions: Floats
+) -> np.ndarray:
+    """The headers of some traces of a field, whose columns have these whole (x or y) positions.
 
     A cube's inlines run along x, so that their number counts y. Both numbers count from 1.
     """
     grid, down = LateralGrid.leading(axes), axes[-1]
-    between = axes[len(grid.axes) : -1]
-    if len(axes) < 2 or len(between) > 1 or down.name not in _VERTICAL:
-        names = ", ".join(axis.name for axis in axes)
-        raise InputError(
-            f"SU and SEG-Y hold traces along t or z, and this has the axes {names}: give --t or "
-            "--z, or use RSF"
-        )
-    fold = between[0].n if between else 1
-    headers = np.zeros(grid.n * fold, packed(SU_FIELDS if kind == "su" else SEGY_FIELDS))
+    between, numbers = axes[len(grid.axes) : -1], np.arange(traces.start, traces.stop)
+    column, place_in_gather = np.divmod(numbers, between[0].n if between else 1)
+    headers = np.zeros(len(traces), packed(SU_FIELDS if kind == "su" else SEGY_FIELDS))
     headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(down, kind)
-    headers["tracl"] = headers["tracr"] = np.arange(1, len(headers) + 1)
-    column = np.repeat(np.arange(grid.n), fold)
+    headers["tracl"] = headers["tracr"] = numbers + 1
     headers["cdp"] = column + 1
     headers["trid"] = 1
     headers["counit"] = 1
     if between:
-        headers["offset"] = np.tile(np.round(between[0].values), grid.n)
-    places = _on_map(grid, beside)[column]
-    headers["scalco"], (east, north) = whole_lengths(places.real, places.imag)
+        headers["offset"] = np.round(between[0].values)[place_in_gather]
+    headers["scalco"], (east, north) = scalar, positions[:, column]
     headers["sx"], headers["sy"], headers["gx"], headers["gy"] = east, north, east, north
     if grid.y is not None:
         # SU has no place for these numbers, and takes them as its record and its channel.
@@ -193,21 +191,38 @@ def write_trace_grid(
 
     The headers that are `kept` from another file replace those that the axes give.
     """
-    headers, down = grid_headers(field.axes, kind, beside), field.axes[-1]
-    if kept is not None:
-        headers[list(kept.dtype.names or ())] = kept
-        if kind == "segy":
-            headers["cdpx"], headers["cdpy"] = (
-                (kept[f"s{k}"].astype(np.int64) + kept[f"g{k}"]) // 2 for k in "xy"
-            )
+    grid, down = LateralGrid.leading(field.axes), field.axes[-1]
+    if len(field.axes) - len(grid.axes) not in (1, 2) or down.name not in _VERTICAL:
+        raise InputError(
+            f"SU and SEG-Y hold traces along t or z, and this has the axes {names_of(field.axes)}: "
+            "give --t or --z, or use RSF"
+        )
+    scalar, positions = whole_lengths(*as_points(_on_map(grid, beside)).T)
     notes = [_VERTICAL[down.name], *map(str, field.axes), f"SAMPLES IN UNITS OF {field.unit}"]
     notes.append(
         "CDP NUMBER IN BYTES 21-24, OFFSET OR ANGLE 37-40, POSITION 181-188 WITH SCALAR 71-72"
     )
-    if LateralGrid.leading(field.axes).is_3d:
+    if grid.is_3d:
         notes.append("INLINE NUMBER, ALONG Y, IN BYTES 189-192; CROSSLINE, ALONG X, IN 193-196")
     if "map_x" in beside:
         notes.append("POSITIONS ARE ON THE MAP, IN METRES")
-    numbers = np.arange(len(headers)).reshape(field.axes[0].n, -1)
-    pieces = ((numbers[rows].ravel(), slab.reshape(-1, down.n)) for rows, slab in slabs(field))
-    write_records(path, kind, headers, pieces, notes, 1e6 * down.step * (down.name == "t"))
+    stored_step = sampling(down, kind)[1]
+    interval = 1e6 * down.step if down.name == "t" else stored_step
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.write(file_header(down.n, interval, notes) if kind == "segy" else b"")
+        traces = range(0)
+        for _, slab in slabs(field):
+            traces = range(traces.stop, traces.stop + slab.size // down.n)
+            headers = _grid_headers(field.axes, kind, traces, scalar, positions)
+            if kept is not None:
+                _keep(headers, kept[traces.start : traces.stop])
+            samples = slab.reshape(-1, down.n)
+            place_records(file, file.tell(), kind, headers, np.arange(len(traces)), samples)
+
+
+def _keep(headers: np.ndarray, kept: np.ndarray) -> None:
+    headers[list(kept.dtype.names or ())] = kept
+    if "cdpx" in (headers.dtype.names or ()):
+        headers["cdpx"], headers["cdpy"] = (
+            (kept[f"s{k}"].astype(np.int64) + kept[f"g{k}"]) // 2 for k in "xy"
+        )

@@ -23,7 +23,7 @@ class KirchhoffSettings(Settings):
     max_stretch: PositiveFloat = MigrationOptions.max_stretch
     """Gathers are muted where a wavelet grows by this share. The taper starts at half of it."""
     gather_spacing: PositiveFloat | None = example(100, None)
-    """Metres between the gathers kept. Default: 1/24 of the longest offset; in 3-D, 1/8."""
+    """Metres between the gathers kept. Default: 1/24 of the longest offset; in 3-D, 1/6."""
     offset_step: PositiveFloat | None = example(50, None)
     """Width of an offset class. Default: two shot intervals, if that leaves 24 to 128 classes;
     in 3-D, a quarter of an offset-vector tile or more."""

@@ -30,6 +30,7 @@ from hpcseis.kirchhoff.summation import (
 from hpcseis.rays.volume_tables import BEND, MEAN, Stations, between
 
 _DRIFT_X, _DRIFT_Y = 2, 3  # further parts of a blend: how MEAN changes as its station moves
+_EDGE = 1e-7  # of a cell
 _NEAREST = 1e-3  # of a cell; keeps a node at a station from dividing by zero
 Span = tuple[float, float]
 
@@ -180,8 +181,9 @@ def _spot(
     stride: int,
 ) -> _Spot:
     x, y, per_cell = column_x - stations.x[trace], column_y - stations.y[trace], 1 / stations.step
-    row, u = between(x * per_cell - corner[0], len(blend) // stride)
-    cell, v = between(y * per_cell - corner[1], stride)
+    # A column on a cell's edge must fall in the same cell whatever columns it is migrated with.
+    row, u = between(x * per_cell - corner[0] + _EDGE, len(blend) // stride)
+    cell, v = between(y * per_cell - corner[1] + _EDGE, stride)
     return _Spot(
         blend, row * stride + cell, stride, (np.float32(u), np.float32(v)), np.float32(x),
         np.float32(y), np.float32(per_cell), np.float32(stations.level[trace]),

@@ -27,7 +27,7 @@ _SQUARE = 16  # columns along each side. A checkpoint counts these, so blocks ma
 _SIDES = (4, 3, 2, 1)  # squares along each side of a block
 _BLOCKS_PER_RANK = 4
 _STATE = "blocks"
-_WRITING_BYTES = 600  # for each column, while the results are written and drawn
+_WRITING_BYTES = 150  # for each column, while the results are written and drawn
 
 
 @dataclass(frozen=True, eq=False)

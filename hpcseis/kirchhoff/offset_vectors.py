@@ -29,7 +29,7 @@ _DENSITY_SIGMA, _FOLD_SIGMA, _COVERAGE_SIGMA = 1.0, 2.5, 4.0  # bins
 _MARGIN, _MOST_MAP_POINTS = 16, 250_000  # bins around the maps of the fold; and their size
 _LEAST_FOLD = 0.25  # of the full fold; dividing by less would raise the noise at the edges
 _MOST_CLASSES, _FILLED_CLASSES = 48, 0.7
-_SPARSE = 0.35  # share of the bins within the survey that have traces, under which it is warned of
+_SPARSE = 0.35  # the least share of a survey's bins that have traces, and that lie off its edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,8 +187,9 @@ def _warn_if_sparse(bins: LateralGrid, column: Integers) -> None:
         for k in (0, 1)
     ]
     share = is_filled.sum() / max((within[0] | within[1]).sum(), 1)
-    thickness = ndimage.distance_transform_edt(np.pad(within[0] & within[1], 1)).max()
-    if share < _SPARSE or thickness < 1.5:
+    inside = ndimage.binary_closing(np.pad(is_filled, _HOLE), np.ones((2 * _HOLE + 1,) * 2))
+    from_edge = ndimage.distance_transform_edt(inside)[_HOLE:-_HOLE, _HOLE:-_HOLE]
+    if share < _SPARSE or np.mean(from_edge[is_filled] > 1) < _SPARSE:
         log.warning(
             "the midpoints cover their area too thinly for 3-D migration, and the image will have "
             "wrong amplitudes and false events: if these are 2-D lines, take each on its own, and "

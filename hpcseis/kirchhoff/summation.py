@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.jit import inlined, kernel
-from hpcseis.core.lanes import WIDTH, Lanes, load, lookup, maximum, minimum, sqrt, store
+from hpcseis.core.lanes import WIDTH, Lanes, load, lookup_rising, maximum, minimum, sqrt, store
 from hpcseis.kirchhoff.filter_bank import FilterBank, drain_bank, fill_bank
 
 GUARD = 2  # positions count from this many zeros before a row's first sample
@@ -161,7 +161,7 @@ def sum_blocks(
         block, after = np.uint64(signed_block), np.uint64(signed_block + 1)
         at = signed_block * WIDTH
         row = bank.row_for[np.uint32(curve.half_width[block] + curve.half_width[after])]
-        value, rate = lookup(bank.rows, (row, bank.margin - GUARD), load(curve.position, at))
+        value, rate = lookup_rising(bank.rows, (row, bank.margin - GUARD), load(curve.position, at))
         weight = curve.weight[block] + (curve.weight[after] - curve.weight[block]) * rise
         image = (column, slot, 0, at)
         store(out, image, load(out, image) + weight * value)

@@ -24,7 +24,10 @@ from hpcseis.velocity.splines import Parameter, SplineModel
 log = logging.getLogger(__name__)
 
 _SPLINE_SAMPLES = 401
-_MOST_COLUMNS = 96  # along each axis of a volume that is converted; velocities in time are smooth
+_COLUMNS_IN_DEPTH, _COLUMNS = (
+    16,
+    (24, 128),
+)  # of a volume that is converted; the second along an axis
 
 
 def rms_for_grid(
@@ -46,7 +49,7 @@ def rms_for_grid(
     if isinstance(given, SplineModel):
         if grid.is_3d and not smooth:
             return given.rms
-        columns = grid.mapped(_thinned) if grid.is_3d else grid
+        columns = _thinned(grid, given)
         given, kind = columns.field(given.rms(columns, t), t, unit="m/s"), "rms"
         check_velocity(given)
     if smooth:
@@ -73,8 +76,15 @@ def _for_grid(given: Field | SplineModel, grid: LateralGrid) -> Field | SplineMo
     return over_area(given)
 
 
-def _thinned(axis: Axis) -> Axis:
-    return with_at_most(axis, _MOST_COLUMNS)
+def _thinned(grid: LateralGrid, given: Field | SplineModel) -> LateralGrid:
+    """An area with as few columns as a velocity in time needs, which is smooth."""
+    if not grid.is_3d:
+        return grid
+    known = given.field if isinstance(given, SplineModel) else given
+    step = float(known.values.mean()) * max(known.axes[-1].last, 1e-9) / 2 / _COLUMNS_IN_DEPTH
+    return grid.mapped(
+        lambda axis: with_at_most(axis, int(np.clip(axis.n * axis.step / step, *_COLUMNS)))
+    )
 
 
 def _rms_on(given: Field, kind: Parameter, grid: LateralGrid, t: Axis) -> Floats:
@@ -125,7 +135,7 @@ def volume_in_depth(
     if isinstance(given, Field) and given.axes[-1].name == "z":
         return given, wanted
     interval, image = _interval_velocity(given, kind), wanted.lateral(bins)
-    grid, z = bins.mapped(_thinned), _own_axes(interval, time_zero, design)[1]
+    grid, z = _thinned(bins, given), _own_axes(interval, time_zero, design)[1]
     for own, columns in zip(interval.axes, grid.axes, strict=False):
         check_overlap(own, columns, warn=False)
     check_grid_fits(*grid.axes, z)
@@ -149,11 +159,10 @@ def _interval_velocity(given: Field | SplineModel, kind: Parameter) -> Field:
         floor = given.water.x if given.water else np.zeros(0)  # which may reach past the nodes
         ends = coordinates(np.append(given.nodes.places, floor))
         grid = LateralGrid(*map(_spanning, "xy", ends))
-        grid, t = grid.mapped(_thinned) if grid.is_3d else grid, _spanning("t", given.t.values)
+        grid, t = _thinned(grid, given), _spanning("t", given.t.values)
         return grid.field(given.interval(grid, t), t)
     check_velocity(given)
-    if (grid := LateralGrid.leading(given.axes)).is_3d:
-        given = given.resampled(*grid.mapped(_thinned).axes)
+    given = given.resampled(*_thinned(LateralGrid.leading(given.axes), given).axes)
     if kind == "interval":
         return given
     return Field(interval_from_rms(given.values, given.axes[-1]), given.axes)

@@ -8,9 +8,10 @@ from hpcseis.analysis.penalty import IntervalPenalty
 from hpcseis.analysis.residual_moveout import parabola_sums, residual_moveout
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.scan import FINE_RATIO, best_path, trial_velocities
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.velocity.splines import SplineModel
 
-SAMPLING = Sampling(Axis("x", 9, 100), Axis("t", 501, 0.004), period=0.04, spread=2000)
+SAMPLING = Sampling(LateralGrid(Axis("x", 9, 100)), Axis("t", 501, 0.004), period=0.04, spread=2000)
 TIMES = SAMPLING.layers.values
 
 
@@ -51,7 +52,9 @@ def test_the_stated_deviation_is_that_of_random_earths():
 @pytest.mark.parametrize("parameter", ["rms", "interval"])
 def test_the_penalty_has_its_gradient_where_the_model_is_unphysical_too(parameter):
     random = np.random.default_rng(0)
-    start = SplineModel(np.full((3, 6), 5000.0), Axis("x", 3, 400), Axis("t", 6, 0.4), parameter)
+    start = SplineModel(
+        np.full((3, 6), 5000.0), LateralGrid(Axis("x", 3, 400)), Axis("t", 6, 0.4), parameter
+    )
     penalty = IntervalPenalty(start, SAMPLING, smoothness=1, anchored=True)
     point, step = random.uniform(1500, 9000, (3, 6)), 1e-3 * random.normal(size=(3, 6))
     ahead, behind = (penalty(start.with_coefficients(point + way * step))[0] for way in (1, -1))

@@ -173,12 +173,9 @@ def test_a_crooked_line_keeps_its_true_offsets(clean, tmp_path):
     assert len(survey.shots) == 41
 
 
-def test_a_narrow_swath_is_refused_as_three_dimensional(clean, tmp_path):
-    swath = np.tile(clean, 2)
-    with pytest.raises(hpcseis.InputError, match="3-D"):
-        hpcseis.read_traces(
-            write(tmp_path / "a", swath, gy=np.repeat([-40, 40], len(clean)))["file"]
-        )
+def test_a_narrow_swath_is_three_dimensional(clean, tmp_path):
+    swath = write(tmp_path / "a", np.tile(clean, 2), gy=np.repeat([-40, 40], len(clean)))
+    assert set(hpcseis.read_traces(swath["file"])[1].receiver_y) == {-40, 40}
 
 
 def test_one_shot_with_another_scalar_is_noticed(clean, tmp_path):

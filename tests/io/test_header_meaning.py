@@ -145,8 +145,8 @@ def test_a_stack_that_kept_positions_has_no_offsets(read):
 def test_a_stacked_cube_is_known_as_3d(read):
     east, north = 25 * np.mgrid[:100, :10].reshape(2, -1)
     fields = {(37, "i"): 0, (73, "i"): east, (81, "i"): east, (77, "i"): north, (85, "i"): north}
-    with pytest.raises(InputError, match="3-D"):
-        read(segy(np.resize(TRACES, (1000, len(TIMES))), fields=fields))
+    survey = read(segy(np.resize(TRACES, (1000, len(TIMES))), fields=fields))[1]
+    np.testing.assert_array_equal([survey.source_x, survey.receiver_y], [east, north])
 
 
 @pytest.mark.parametrize(

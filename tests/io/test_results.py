@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from hpcseis import Axis, Field, InputError, open_result
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.atomic import replacing
 from hpcseis.io.results import write_fields
 from hpcseis.io.rsf import read_spline, write_spline
@@ -39,8 +40,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 
 def test_splines_come_back(tmp_path):
-    write_spline(tmp_path / "my model.rsf", SplineModel(VALUES, *AXES, "interval"))
+    write_spline(
+        tmp_path / "my model.rsf", SplineModel(VALUES, LateralGrid(AXES[0]), AXES[1], "interval")
+    )
     np.testing.assert_array_equal(np.fromfile(tmp_path / "my model.bin", "<f4"), VALUES.ravel())
     model = read_spline(tmp_path / "my model.rsf")
-    assert (model.x, model.t, model.parameter) == (*AXES, "interval")
+    assert (model.nodes.x, model.t, model.parameter) == (*AXES, "interval")
     np.testing.assert_array_equal(model.coefficients, VALUES)

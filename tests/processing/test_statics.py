@@ -6,6 +6,7 @@ import pytest
 from support import hyperbolas, streamer
 
 from hpcseis import Axis, Field, Survey
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.processing.elevation_statics import elevation_statics
 from hpcseis.processing.moveout import Corrections, MidpointGathers
 from hpcseis.processing.surface_consistent import Stations, StationTerms, SurfaceModel
@@ -70,7 +71,7 @@ def test_nmo_and_stack_match_a_plain_interpolation(origin):
         np.interp(t - d, t, one) for d, one in zip(delay, clean, strict=True)
     ]
     x = Axis.covering("x", survey.midpoint.min(), survey.midpoint.max(), 12.5)
-    gathers = MidpointGathers(survey, x, 0.04, traces.__getitem__)
+    gathers = MidpointGathers(survey, LateralGrid(x), 0.04, traces.__getitem__)
     velocity = Field(np.full((1, 1), 2100.0), (x[:1], survey.time[:1]))
     stack = gathers.stack(range(60, 64), Corrections(delay, 0 * delay, polarity), velocity)
     assert gathers.t.step == 0.004

@@ -9,6 +9,7 @@ from support import launch, misfit, stopped_at_every_safe_point, write_job
 
 import hpcseis
 from hpcseis import Axis, InputError
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.rsf import read_spline
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.splines import SplineModel
@@ -137,9 +138,9 @@ def test_steps_that_cannot_be_taken_are_refused(tmp_path, depth, keys, words):
 
 @pytest.mark.parametrize("parameter", ["rms", "interval"])
 def test_splines_under_water_have_their_gradient_and_their_rms(parameter):
-    random, x, t = np.random.default_rng(0), Axis("x", 7, 100), Axis("t", 400, 0.004)
+    random, x, t = np.random.default_rng(0), LateralGrid(Axis("x", 7, 100)), Axis("t", 400, 0.004)
     water = WaterLayer(1500, np.array([0, 600.0]), np.array([150, 400.0]))
-    nodes = Axis("x", 3, 300), Axis("t", 4, 0.53)
+    nodes = LateralGrid(Axis("x", 3, 300)), Axis("t", 4, 0.53)
     model = SplineModel(random.uniform(2200, 2400, (3, 4)), *nodes, parameter, water)
     squares = np.cumsum(model.interval(x, t) ** 2, axis=1)
     assert misfit(model.rms(x, t), np.sqrt(squares / np.arange(1, 401))) < 0.002

@@ -2,6 +2,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from hpcseis import Axis, Field
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.velocity.image_rays import image_rays, to_depth
 
 X, T, Z = Axis("x", 101, 50), Axis("t", 401, 0.005), Axis("z", 81, 20)
@@ -29,7 +30,7 @@ def test_a_tilted_gradient_comes_back_from_its_image_rays():
     np.testing.assert_allclose(
         [across[20:80], down[20:80]], paths[20:80, :2].swapaxes(0, 1), atol=3
     )
-    found = to_depth(interval, X[20:80], Z).values
+    found = to_depth(interval, LateralGrid(X[20:80]), Z).values
     np.testing.assert_allclose(found, speed(X.values[20:80, None], Z.values), rtol=1e-3)
 
 

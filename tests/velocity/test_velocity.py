@@ -4,6 +4,7 @@ from support import gradient_rms
 
 import hpcseis
 from hpcseis import Axis, Field, InputError
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.velocity.checks import check_velocity
 from hpcseis.velocity.dix import interval_from_rms, rms_from_depth, rms_from_interval
 from hpcseis.velocity.model import Model
@@ -35,11 +36,15 @@ def test_splines_stay_within_their_coefficients_and_keep_planes():
 @pytest.mark.parametrize("t", [T, T[100:]])
 def test_gradients_match_differences(parameter, t):
     random = np.random.default_rng(1)
-    model = SplineModel(random.uniform(1500, 3000, (4, 6)), *NODES, parameter)
+    model = SplineModel(
+        random.uniform(1500, 3000, (4, 6)), LateralGrid(NODES[0]), NODES[1], parameter
+    )
     weight, step = random.normal(size=(X.n, t.n)), 0.01 * random.normal(size=(4, 6))
     up, down = (model.with_coefficients(model.coefficients + s) for s in (step, -step))
-    change = np.vdot(weight, up.rms(X, t) - down.rms(X, t)) / 2
-    assert np.vdot(model.gradient(weight, X, t), step) == pytest.approx(change, rel=1e-7)
+    change = np.vdot(weight, up.rms(LateralGrid(X), t) - down.rms(LateralGrid(X), t)) / 2
+    assert np.vdot(model.gradient(weight, LateralGrid(X), t), step) == pytest.approx(
+        change, rel=1e-7
+    )
     change = (up.roughness(900, 1)[0] - down.roughness(900, 1)[0]) / 2
     assert np.vdot(model.roughness(900, 1)[1], step) == pytest.approx(change, rel=1e-6)
 
