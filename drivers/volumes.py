@@ -23,6 +23,7 @@ FLAT = [(350.0, 0.0, 0.0, 0.1), (600.0, 0.0, 0.0, -0.1), (1300.0, 0.0, 0.0, 0.1)
 EARTH = Earth(TOP, (0.0, 0.0, GRADIENT), [*FLAT, PLANE], [DIFFRACTOR])
 INNER = (500, 1500)  # the part of x and of y that has full fold
 TARGET = {name: {"n": 41, "step": 25, "origin": INNER[0]} for name in "xy"}
+COARSE = {name: {"n": 21, "step": 100} for name in "xy"}  # where only the velocity is wanted
 DEPTHS = {**TARGET, "z": {"n": 301, "step": 5}}
 
 
@@ -125,7 +126,9 @@ def flat(folder: Path, noise: float) -> None:
 
 def analysed(folder: Path, earth: Earth, noise: float, azimuth: float | None = None) -> None:
     data = written(folder, earth, noise, azimuth)
-    velocity_error(run(folder, "mva", data), earth)
+    velocity_error(
+        run(folder, "mva", data, grid={} if earth is EARTH and not azimuth else COARSE), earth
+    )
     positions(run(folder, "psdm", data, velocity=folder / "mva/result.h5", grid=DEPTHS))
 
 
