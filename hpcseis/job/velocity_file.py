@@ -4,14 +4,11 @@ import logging
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places, coordinates
-from hpcseis.core.memory import check_grid_fits
-from hpcseis.core.spacing import as_points
+from hpcseis.core.lateral import LateralGrid, Places
 from hpcseis.core.units import conversion_factor
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.picks import read_picks
@@ -21,6 +18,7 @@ from hpcseis.io.rsf import read_entries, read_spline
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.job.velocity import SPEEDS, VelocitySettings
 from hpcseis.velocity.checks import looks_transposed
+from hpcseis.velocity.regridding import on_survey_axes
 from hpcseis.velocity.splines import SplineModel
 
 log = logging.getLogger(__name__)
@@ -28,7 +26,6 @@ log = logging.getLogger(__name__)
 _SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds or kilometres
 _COARSEST_TIME = 0.008  # seconds; a model that would be sampled more coarsely is hardly in time
 _SAME_COLUMN, _BESIDE = 0.01, 0.25  # shares of a model's step in x, and of its length
-_SAME_PLACE = 0.1  # the same in 3-D
 _Y_SLOWEST = (["y", "x"], ["x", "offset"])  # as Madagascar has a volume, with labels and without
 _FEET_PER_SECOND = (4500, 9000)  # a model whose least and greatest pass these is hardly in m/s
 
@@ -89,7 +86,7 @@ def read_velocity(
         east, north = UNMOVED.fields(own).values()
         on_map = east, north
     if on_map and own.is_3d and is_3d:
-        model = _on_the_survey(model, (placement or UNMOVED).places(*on_map))
+        model = on_survey_axes(model, (placement or UNMOVED).places(*on_map))
     elif on_map and placement is not None and not own.is_3d:
         model = _on_the_line(model, placement.places(*on_map))
     log.info("velocity: %s; %s", path.name, "; ".join(map(str, model.axes)))
@@ -99,23 +96,6 @@ def read_velocity(
 def _speed(unit: str) -> str:
     """The usual spelling of a unit such as "feet/sec" or "m s-1"."""
     return next((name for name in SPEEDS if conversion_factor(unit, name) == 1), unit)
-
-
-def _on_the_survey(model: Field, places: Places) -> Field:
-    """A volume on the x and y of a 3-D survey, from the places of its columns there."""
-    own, down = LateralGrid.leading(model.axes), model.axes[-1]
-    step = min(axis.step for axis in own.axes)
-    if min(own.shape) < 2 or np.abs(places.ravel() - own.places).max() < _SAME_PLACE * step:
-        return model
-    log.info("the velocity lies otherwise on the map, and is interpolated onto the survey's axes")
-    ends = zip("xy", coordinates(places), strict=True)
-    grid = LateralGrid(*(Axis.covering(name, one.min(), one.max(), step) for name, one in ends))
-    check_grid_fits(*grid.axes, down)
-    moves = as_points(np.array([np.diff(places, axis=k).mean() for k in (0, 1)]))
-    cells = np.linalg.solve(moves.T, as_points(grid.places - places[0, 0]).T)
-    levels = np.moveaxis(model.values, 2, 0)
-    values = [ndimage.map_coordinates(level, cells, order=1, mode="nearest") for level in levels]
-    return grid.field(np.stack(values, axis=1), down, unit=model.unit)
 
 
 def _on_the_line(model: Field, places: Places) -> Field:

@@ -1,4 +1,4 @@
-"""Smoothing a velocity, and moving it to another grid. Both are done to the slowness."""
+"""Smoothing a velocity, and moving it to another grid."""
 
 import logging
 
@@ -8,9 +8,13 @@ from scipy import ndimage
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Places, coordinates
 from hpcseis.core.memory import check_grid_fits
+from hpcseis.core.spacing import as_points
 
 log = logging.getLogger(__name__)
+
+_SAME_PLACE = 0.1  # of a step
 
 
 def coarsened(velocity: Field, factors: tuple[int, ...]) -> Field:
@@ -55,3 +59,20 @@ def check_overlap(model: Axis, image: Axis, warn: bool = True) -> None:
         )
     if warn and max(model.origin - image.origin, image.last - model.last) > model.step:
         log.warning("the velocity (%s) keeps its edge values to cover the grid (%s)", model, image)
+
+
+def on_survey_axes(model: Field, places: Places) -> Field:
+    """A volume on the x and y of a 3-D survey, from the places of its columns there."""
+    own, down = LateralGrid.leading(model.axes), model.axes[-1]
+    step = min(axis.step for axis in own.axes)
+    if min(own.shape) < 2 or np.abs(places.ravel() - own.places).max() < _SAME_PLACE * step:
+        return model
+    log.info("the velocity lies otherwise on the map, and is interpolated onto the survey's axes")
+    ends = zip("xy", coordinates(places), strict=True)
+    grid = LateralGrid(*(Axis.covering(name, one.min(), one.max(), step) for name, one in ends))
+    check_grid_fits(*grid.axes, down)
+    moves = as_points(np.array([np.diff(places, axis=k).mean() for k in (0, 1)]))
+    cells = np.linalg.solve(moves.T, as_points(grid.places - places[0, 0]).T)
+    levels = np.moveaxis(model.values, 2, 0)
+    values = [ndimage.map_coordinates(level, cells, order=1, mode="nearest") for level in levels]
+    return grid.field(np.stack(values, axis=1), down, unit=model.unit)
