@@ -1,5 +1,7 @@
 """Small 3-D surveys, and their exact reflections."""
 
+from dataclasses import replace
+
 import numpy as np
 from support import ricker
 
@@ -37,9 +39,10 @@ def orthogonal(side=900, station=60, line=180, **keys):
 
 def streamers(feathering=0.0, **keys):
     """Four cables behind two sources that fire in turn, on three sail lines."""
-    shots = lines(np.arange(40) * 25, [0, 200, 400]) + 25j * (-1) ** np.arange(40)
+    vessel = lines(np.arange(40) * 25, [0, 200, 400])
     cables = lines(-100 - 25 * np.arange(24), [-150, -50, 50, 150]) * np.exp(1j * feathering)
-    return survey_of(shots, cables, moves=True, **keys)
+    survey = survey_of(vessel, cables, moves=True, **keys)
+    return replace(survey, source_y=survey.source_y + 25 * (-1) ** np.rint(survey.source_x / 25))
 
 
 def ends(survey):

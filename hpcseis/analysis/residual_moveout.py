@@ -79,7 +79,9 @@ def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualM
         np.moveaxis(np.tensordot(weights, sums, 1), 1, 0), [len(TRIALS)]
     )
     # Migration spreads noise over about a wavelength, so nearer gathers are not independent.
-    alike = np.prod([np.maximum(rms * sampling.period / axis.step, 1) for axis in grid.axes], 0)
+    alike = np.prod(
+        [np.clip(rms * sampling.period / axis.step, 1, axis.n) for axis in grid.axes], 0
+    )
     variance = weights**2 @ sums[:, len(TRIALS)] * alike
     best = np.clip(cross.argmax(axis=0), 1, len(TRIALS) - 2)
     before, peak, after = (np.take_along_axis(cross, best[None] + k, 0)[0] for k in (-1, 0, 1))

@@ -11,7 +11,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.memory import check_fits
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, sources_of
 from hpcseis.core.units import FOOT
 from hpcseis.io.cubes import with_both_ends
 from hpcseis.io.geometry import is_stack, map_coordinates, survey_from_headers
@@ -21,7 +21,7 @@ from hpcseis.io.header_statics import delayed, move_to_datum, statics_to_apply
 from hpcseis.io.headers import rows_of, widened
 from hpcseis.io.layout import Layout
 from hpcseis.io.overrides import Overrides
-from hpcseis.io.projection import Placement
+from hpcseis.io.projection import UNMOVED, Placement
 from hpcseis.io.recording import Recording
 from hpcseis.io.recording_flags import check_flags
 from hpcseis.io.repeats import Repeats, find_repeats
@@ -38,6 +38,7 @@ from hpcseis.io.trace_files import (
     open_trace_file,
     samples_of,
 )
+from hpcseis.io.trace_grids import stated_placement
 from hpcseis.velocity.water import WaterLayer
 
 log = logging.getLogger(__name__)
@@ -130,6 +131,9 @@ def open_line(
     time = selection.time(stored.time)
     survey, placement = survey_from_headers(headers, time, overrides, name, stacked)
 
+    is_as_written = overrides.azimuth is None and overrides.positions is None and len(files) == 1
+    if survey.is_3d and is_as_written and not survey.offset.any():
+        survey, placement = _on_stated_axes(survey, placement, files[0])
     records, channels = _numbers(headers, survey)
     if not (kept := selection.traces(survey, records, channels)).all():
         survey, headers, records = survey[kept], headers[kept], records[kept]
@@ -148,6 +152,19 @@ def open_line(
     return Line(
         survey, placement, stations, stored, repeats, shot_records, is_muted, water, recording
     )
+
+
+def _on_stated_axes(
+    stack: Survey, placement: Placement | None, file: TraceFile
+) -> tuple[Survey, Placement | None]:
+    """An exported cube keeps the x and y of its survey, which picks and targets refer to."""
+    if not isinstance(file, Layout) or (stated := stated_placement(file)) is None:
+        return stack, placement
+    log.info("the cube states its own axes, with x at an azimuth of %.1f degrees", stated.azimuth)
+    at = stated.from_map((placement or UNMOVED).on_map(sources_of(stack)))
+    return replace(
+        stack, source_x=at.real, receiver_x=at.real, source_y=at.imag, receiver_y=at.imag
+    ), stated
 
 
 def _in_feet(files: Sequence[TraceFile]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.units import FOOT
+from hpcseis.io.projection import Placement
 from hpcseis.io.text import DECIMAL_COMMA, Table, read_table
 from hpcseis.velocity.picks import Picks
 
@@ -14,29 +15,37 @@ _ROLES = {
     "y": "y$|y[^a-z]|c[dm]p_?y", "x": "x|dist|pos|loc|cdp|cmp",
     "t": "t$|t[^a-z]|twt|time|tempo|tnmo", "z": "z$|z[^a-z]|depth|prof", "v": "v|rms|speed",
 }  # fmt: skip
+_ON_MAP = {"x": f"east|{_ROLES['x']}", "y": f"north|{_ROLES['y']}"}
+_NEARER = 0.1
 _SCALES = {"ms": 1e-3, "msec": 1e-3, "km": 1000, "km/s": 1000, "ft": FOOT, "ft/s": FOOT}
 _LATEST = 60  # seconds
 
 
-def read_picks(path: Path, vertical: str | None, is_3d: bool = False) -> tuple[Picks, bool]:
+def read_picks(
+    path: Path, vertical: str | None, area: Placement | None = None
+) -> tuple[Picks, bool]:
     """And whether the heading gave the velocity's unit. `vertical` is "t" or "z", if known.
 
-    A column y counts only for a survey that `is_3d`.
+    A column y counts only for a 3-D survey, whose `area` lies so on the map. Picks are moved to its
+    axes if they are headed as eastings and northings, or lie far nearer to it when taken for those.
     """
     table = read_table(path)
     values = table.values
-    if values.ndim != 2 or (values.shape[1] not in (2, 3, 3 + is_3d) and not table.names):
+    if values.ndim != 2 or (values.shape[1] not in (2, 3, 3 + bool(area)) and not table.names):
         raise InputError(
             f"{path}{_odd_row(table)}: picks need x, t and v on every line; {DECIMAL_COMMA}. For a "
             "grid, give its axes"
         )
-    columns = _named_columns(table, path)
+    columns = _named_columns(table, path, _ROLES | _ON_MAP if area else _ROLES)
     if not columns:
         names = [*"xy"[: values.shape[1] - 2], vertical or "t", "v"]
         columns = dict(zip(names, values.T, strict=True))
     name = "z" if "z" in columns else "t"
     x, down, velocity = columns.get("x", np.zeros(len(values))), columns[name], columns["v"]
-    x = x + 1j * columns["y"] if is_3d and "y" in columns else x
+    if area and "y" in columns:
+        moved = area.from_map(x := x + 1j * columns["y"])
+        is_headed = any(name.startswith(("east", "north")) for name in table.names)
+        x = moved if is_headed or np.abs(moved).mean() < _NEARER * np.abs(x).mean() else x
     order = np.lexsort((down, x))
     repeated = np.zeros(len(x), bool)
     repeated[order[1:]] = (
@@ -60,10 +69,10 @@ def read_picks(path: Path, vertical: str | None, is_3d: bool = False) -> tuple[P
     )
 
 
-def _named_columns(table: Table, path: Path) -> dict[str, np.ndarray]:
+def _named_columns(table: Table, path: Path, roles: dict[str, str]) -> dict[str, np.ndarray]:
     columns = {}
     for name, column in zip(table.names, table.values.T, strict=False):
-        role = next((role for role, pattern in _ROLES.items() if re.match(pattern, name)), None)
+        role = next((role for role, pattern in roles.items() if re.match(pattern, name)), None)
         if role == "x" and re.fullmatch("cdp|cmp", name):
             raise InputError(
                 f"{path} places its picks by CDP number: give x in metres along the line"

@@ -40,16 +40,20 @@ class Placement:
 
     def fields(self, grid: LateralGrid) -> dict[str, Field]:
         """The map coordinates of these columns, as the datasets "map_x" and "map_y"."""
-        places = self._on_map(grid.places / self._metres)
+        places = self.on_map(grid.places / self._metres)
         parts = {"map_x": places.real, "map_y": places.imag}
         return {name: grid.field(part.copy(), unit=self.unit) for name, part in parts.items()}
 
-    def _on_map(self, places: Places) -> Places:
+    def on_map(self, places: Places) -> Places:
+        """The eastings + i northings of places. Both are in the headers' unit."""
         return complex(*self.origin) + complex(*self.direction) * places
 
     def places(self, east: Field, north: Field) -> Places:
         """The x and y of places on the map, in metres."""
-        on_map = east.to("m").values + 1j * north.to("m").values
+        return self.from_map(east.to("m").values + 1j * north.to("m").values)
+
+    def from_map(self, on_map: Places) -> Places:
+        """The same for eastings + i northings in metres."""
         return (on_map - self._metres * complex(*self.origin)) * complex(
             *self.direction
         ).conjugate()

@@ -22,6 +22,7 @@ from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_input
+from hpcseis.io.projection import UNMOVED
 from hpcseis.io.stored_grid import StoredGrid, axis_name
 
 # Results and checkpoints count their formats together. Formats 2 to 4 changed only the latter.
@@ -174,7 +175,10 @@ def read_beside(path: Path) -> dict[str, Field]:
 
 
 def _beside(file: h5py.File) -> dict[str, Field]:
-    return {k: _field(file[k]) for k in ("map_x", "map_y", "time_zero") if k in file}
+    found = {k: _field(file[k]) for k in ("map_x", "map_y", "time_zero") if k in file}
+    if "maps" in file and "map_x" not in found:  # a 3-D survey whose x and y are the map's
+        found |= UNMOVED.fields(LateralGrid(_axis(file["x"]), _axis(file["y"])))
+    return found
 
 
 def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:

@@ -22,6 +22,7 @@ from hpcseis.io.cubes import Cube, find_cube
 from hpcseis.io.files import open_unpacked
 from hpcseis.io.headers import SEGY_FIELDS, SU_FIELDS, packed, scaled
 from hpcseis.io.layout import Format, Layout
+from hpcseis.io.projection import Placement
 from hpcseis.io.stored_grid import StoredGrid
 from hpcseis.io.timing import start_times
 from hpcseis.io.trace_codes import SU_DEPTH
@@ -85,6 +86,19 @@ def is_cube(layout: Layout) -> bool:
         return False
     fields = SU_FIELDS if layout.format == "su" else SEGY_FIELDS
     return _cube(layout, read_headers(layout, fields)) is not None
+
+
+def stated_placement(layout: Layout) -> Placement | None:
+    """Where x and y lie on the map, if the file is a cube that hpcseis wrote as SEG-Y."""
+    if layout.format != "segy" or len(own := _own_axes(layout)) < 2 or own["x"].n < 2:
+        return None
+    if (cube := _cube(layout, read_headers(layout, SEGY_FIELDS))) is None or not cube.beside:
+        return None
+    places = cube.beside["map_x"].values + 1j * cube.beside["map_y"].values
+    along = np.mean(places[-1] - places[0])
+    along /= abs(along)
+    origin = np.mean(places.ravel() - along * cube.grid.places)
+    return Placement((origin.real, origin.imag), (along.real, along.imag))
 
 
 def _cube(layout: Layout, headers: np.ndarray) -> Cube | None:

@@ -46,7 +46,7 @@ def read_velocity(
     if kind == "rsf" and "spline" in read_entries(path):
         return read_spline(path)
     if kind == "text":
-        picks, has_unit = read_picks(path, vertical, is_3d)
+        picks, has_unit = read_picks(path, vertical, (placement or UNMOVED) if is_3d else None)
         first, last = picks.x[0].real, picks.x[-1].real
         log.info("velocity: %d picks, from x = %.10g to %.10g m", len(picks.x), first, last)
         if x is not None and 0 < last - first < 0.01 * (x.last - x.origin):
@@ -77,7 +77,7 @@ def read_velocity(
     model = Field(grid.values, _axes(grid, settings, vertical or ("z" if wanted == "z" else None)))
     if settings.transpose:
         model = replace(model, values=model.values.reshape(model.values.shape[::-1]).T)
-    elif looks_transposed(model.values):
+    elif (given or len(model.axes) == 2) and looks_transposed(model.values):
         log.warning("%s looks transposed: if x is its fast axis, set velocity.transpose", path.name)
     own, on_map = LateralGrid.leading(model.axes), None
     if "map_x" in grid.beside and not settings.transpose:
@@ -128,7 +128,8 @@ def _axes(grid: StoredGrid, settings: VelocitySettings, vertical: str | None) ->
     if grid.axes is None or [axis.name for axis in grid.axes[:-1]] not in (["x"], ["x", "y"]):
         shape = " x ".join(map(str, grid.values.shape))
         raise InputError(
-            f"{path} holds {shape} values, but not their axes: give `x`, in 3-D `y`, and `z` or `t`"
+            f"{path} holds {shape} values, but not their axes: give `x`, in 3-D `y`, and `z` or "
+            "`t`. The traces of a cube must fill a rectangle"
         )
     *lateral, down = grid.axes
     if down.name == "down":

@@ -122,7 +122,8 @@ def water_over_area(
     elif choice:
         raise InputError(
             "the sea floor is picked on 2-D lines only, and the headers of this 3-D survey state "
-            f"no water depths: give {section}.water a `depth`, or leave it out"
+            f"no water depths with receivers under the surface: give {section}.water a "
+            "`depth`, or leave it out"
         )
     else:
         if is_submerged(survey) and is_towed(survey):

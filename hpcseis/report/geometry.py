@@ -96,6 +96,7 @@ def _draw_on_map(plot: Any, sources: Places, receivers: Places) -> None:
     _draw_stations(plot, sources, receivers)
     plot.set(xlabel="east (m)", ylabel="north (m)")
     plot.set_aspect("equal", "datalim")
+    plot.locator_params(axis="x", nbins=4)  # eastings are long
 
 
 def _draw_onsets(plot: Any, survey: Survey, onsets: Floats) -> None:

@@ -64,14 +64,15 @@ def check_overlap(model: Axis, image: Axis, warn: bool = True) -> None:
 def on_survey_axes(model: Field, places: Places) -> Field:
     """A volume on the x and y of a 3-D survey, from the places of its columns there."""
     own, down = LateralGrid.leading(model.axes), model.axes[-1]
-    step = min(axis.step for axis in own.axes)
-    if min(own.shape) < 2 or np.abs(places.ravel() - own.places).max() < _SAME_PLACE * step:
+    step = min(axis.step if axis.n > 1 else np.inf for axis in own.axes)
+    if own.n == 1 or np.abs(places.ravel() - own.places).max() < _SAME_PLACE * step:
         return model
     log.info("the velocity lies otherwise on the map, and is interpolated onto the survey's axes")
     ends = zip("xy", coordinates(places), strict=True)
     grid = LateralGrid(*(Axis.covering(name, one.min(), one.max(), step) for name, one in ends))
     check_grid_fits(*grid.axes, down)
-    moves = as_points(np.array([np.diff(places, axis=k).mean() for k in (0, 1)]))
+    along_x, along_y = (np.diff(places, axis=k).mean() if own.shape[k] > 1 else 0 for k in (0, 1))
+    moves = as_points(np.array([along_x or 1j * along_y, along_y or 1j * along_x]))
     cells = np.linalg.solve(moves.T, as_points(grid.places - places[0, 0]).T)
     levels = np.moveaxis(model.values, 2, 0)
     values = [ndimage.map_coordinates(level, cells, order=1, mode="nearest") for level in levels]

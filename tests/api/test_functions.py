@@ -149,7 +149,7 @@ def test_read_traces_takes_the_keys_of_data(line):
         ({"velocity": lens(0)}, "must be a Field on axes named x and z or t, not ndarray"),
         ({"wavelet": np.ones(5)}, "SampledWavelet"),
         ({"traces": np.zeros((3, 3))}, "does not fit the axes"),
-        ({"grid": [Axis("y", 3, 1)]}, "`grid` takes"),
+        ({"grid": [Axis("y", 3, 1)]}, "`grid` has an axis y"),
         ({"comm": True}, "mpi4py communicator"),
     ],
 )

@@ -1,5 +1,7 @@
 """Reading 3-D surveys, and writing and reading cubes."""
 
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from hpcseis.core.binning import bin_maps, midpoint_bins
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.grids import read_grid
 from hpcseis.io.projection import Placement, project
+from hpcseis.io.results import write_fields
 from hpcseis.io.rsf import write_rsf
 from hpcseis.io.trace_grids import write_trace_grid
 from hpcseis.job.velocity import VelocitySettings
@@ -205,3 +208,43 @@ def test_a_survey_needs_y_at_both_ends():
     with pytest.raises(InputError, match="both source_y and receiver_y"):
         Survey(0, 1, SHORT, source_y=0)
     assert Field(np.ones((7, 5)), (X, Y)).axes[1].unit == "m"
+
+
+def test_an_exported_cube_keeps_its_axes_as_data(tmp_path):
+    grid = LateralGrid(X, Axis("y", 5, 25, 300))
+    write_trace_grid(
+        tmp_path / "a.sgy",
+        "segy",
+        grid.field(velocity_at(grid.places), Axis("t", 20, 0.004)),
+        PLACEMENT.fields(grid),
+    )
+    np.testing.assert_allclose(
+        ends(hpcseis.read_traces(tmp_path / "a.sgy")[1])[0], grid.places, atol=0.1
+    )
+
+
+@pytest.mark.parametrize("heading", ["", "easting northing t v"])
+def test_picks_on_the_map_come_to_the_axes_of_the_survey(tmp_path, heading):
+    placement = replace(PLACEMENT, origin=(30, 40)) if heading else PLACEMENT
+    corners = lines([0, 400], [-100, 300]).ravel()
+    rows = [
+        (at.real, at.imag, t, velocity_at(p, np.array(t)))
+        for p, at in zip(corners, placement.on_map(corners), strict=True)
+        for t in (0, 1)
+    ]
+    np.savetxt(tmp_path / "picks.txt", rows, header=heading)
+    found = rms_velocity(VelocitySettings(file=tmp_path / "picks.txt"), GRID, T, placement)(GRID, T)
+    np.testing.assert_allclose(found, velocity_at(GRID.places), rtol=1e-4)
+
+
+@pytest.mark.parametrize("inlines", [Y, Y[:1]], ids=["cube", "one inline"])
+def test_a_result_on_the_axes_of_the_map_is_turned_with_a_survey(tmp_path, inlines):
+    own = LateralGrid(X, inlines)
+    fields = {
+        "velocity": own.field(velocity_at(own.places), T, unit="m/s"),
+        "maps/fold": own.field(np.ones(own.n)),
+    }
+    write_fields(tmp_path / "result.h5", fields, "")
+    backwards = Placement((X.origin + X.last, inlines.origin + inlines.last), (-1, 0))
+    found = rms_velocity(VelocitySettings(file=tmp_path / "result.h5"), own, T, backwards)(own, T)
+    np.testing.assert_allclose(found, velocity_at(own.places)[::-1], rtol=1e-5)

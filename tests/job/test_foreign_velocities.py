@@ -7,6 +7,7 @@ import xarray
 
 import hpcseis
 from hpcseis import Axis, Field, InputError
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.projection import Placement
 from hpcseis.io.results import write_fields
 from hpcseis.io.trace_grids import write_trace_grid
@@ -88,7 +89,7 @@ def test_a_result_that_is_open_in_h5py_opens(tmp_path):
 
 def foreign_segy(path, down, order=slice(None)):
     """On the map, with no text header to say what its axes are."""
-    places = {k: Field(v.values[order], (X,), "m") for k, v in LINE.fields(X).items()}
+    places = {k: Field(v.values[order], (X,), "m") for k, v in LINE.fields(LateralGrid(X)).items()}
     write_trace_grid(path, "segy", Field(VALUES[order], (X, down)), places)
     path.write_bytes(bytes(3200) + path.read_bytes()[3200:])
     return path
@@ -110,7 +111,9 @@ def test_a_velocity_from_another_line_or_of_unknown_domain_gets_a_warning(tmp_pa
 @pytest.mark.parametrize("unit", ["m", "ft"])
 def test_an_export_on_the_map_reads_back_unchanged(tmp_path, kind, unit):
     line = Placement(LINE.origin, LINE.direction, unit)
-    write_trace_grid(tmp_path / "v", kind, Field(VALUES, (X, Z), "m/s"), line.fields(X))
+    write_trace_grid(
+        tmp_path / "v", kind, Field(VALUES, (X, Z), "m/s"), line.fields(LateralGrid(X))
+    )
     for placement in (None, line):
         assert_is_the_model(velocity(tmp_path / "v", placement))
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from support import gradient_rms
 
 from hpcseis import Axis, InputError
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.job.template import job_template
 from hpcseis.job.velocity_model import rms_velocity
 from hpcseis.tasks.catalogue import TASKS, find_task, load_job
@@ -102,5 +103,5 @@ def test_raw_velocities_become_rms_on_the_grid(tmp_path, axis, column):
     np.tile(column, (2, 1)).astype("<f4").tofile(tmp_path / "v.bin")
     job = load(tmp_path, JOB + f"velocity: {{file: v.bin, x: {{n: 2, step: 500}}, {axis}}}")
     t = Axis("t", 500, 0.004)
-    found = rms_velocity(job.velocity, Axis("x", 5, 100), t)
-    np.testing.assert_allclose(found.values[2], gradient_rms(1600, 0.6, t.values), rtol=1e-4)
+    found = rms_velocity(job.velocity, grid := LateralGrid(Axis("x", 5, 100)), t)(grid, t)
+    np.testing.assert_allclose(found[2], gradient_rms(1600, 0.6, t.values), rtol=1e-4)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpcseis import Axis, Field, InputError
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.conversion import write_grid
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.velocity import VelocitySettings
@@ -97,7 +98,8 @@ def test_a_wrong_size_or_unit_is_named(tmp_path, values, message):
 
 def picked(path, text, encoding="utf-8"):
     path.write_bytes(text.encode(encoding))
-    return rms_velocity(VelocitySettings(file=path), Axis("x", 3, 500), Axis("t", 3, 0.5)).values
+    axes = LateralGrid(Axis("x", 3, 500)), Axis("t", 3, 0.5)
+    return rms_velocity(VelocitySettings(file=path), *axes)(*axes)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ def lead():
     scan = gathers.coherence(np.array([1900.0, 2100.0])[:, None, None])
     gathers.freeze(planned.start)
     value, gradient = gathers.evaluate(planned.start, measure="product")
-    saved = gathers.gathers(model=planned.start, which=slice(None))
+    saved = gathers.gathers(model=planned.start, which=(slice(None),))
     fields = gathers.final_image(planned.start)
     np.savez(sys.argv[2], scan=scan, value=value, gradient=gradient, saved=saved, **fields)
 

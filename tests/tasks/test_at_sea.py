@@ -66,7 +66,8 @@ def test_the_water_keeps_its_sharp_floor_in_time_and_in_depth(chain):
     assert analysis["velocity"].at(600, SEA.bed_time) == pytest.approx(rms, rel=0.015)
     assert np.median(sea_floor(Model(chain["velocity"]))) == pytest.approx(200, abs=8)
     splines = read_spline(chain.folder / "mva/spline.rsf")
-    assert misfit(splines.rms(*analysis["velocity"].axes), analysis["velocity"]) < 1e-4
+    x, t = analysis["velocity"].axes
+    assert misfit(splines.rms(LateralGrid(x), t), analysis["velocity"]) < 1e-4
 
 
 def test_processed_shots_need_nothing_more(chain, tmp_path):

@@ -159,7 +159,11 @@ def test_the_gradient_matches_differences(area, keys, measure):
 @pytest.mark.parametrize(
     ("task", "keys", "ranks"),
     [
-        ("mva", {"velocity": IN_TIME, "grid": TARGET, "mva": {"iterations": 2, "scan": False}}, 5),
+        (
+            "mva",
+            {"velocity": IN_TIME, "grid": TARGET, "mva": {"iterations": 3, "objective": "product"}},
+            5,
+        ),
         (
             "psdm",
             {"velocity": IN_DEPTH, "grid": TARGET | DEPTHS, "psdm": {"table_spacing": 300}},
@@ -174,6 +178,12 @@ def test_ranks_agree_with_one(area, tmp_path, task, keys, ranks):
     assert done.returncode == 0, done.stderr
     for name in ("image", "gathers", "velocity"):
         assert misfit(hpcseis.open_result(tmp_path / "more")[name], alone[name]) < 1e-4
+
+
+def test_one_inline_has_a_verdict_whatever_its_step(area, tmp_path):
+    grid = {"x": TARGET["x"], "y": {"n": 1, "step": 1, "origin": 450}}
+    result = run("mva", area, tmp_path, grid=grid, mva={"iterations": 0})
+    assert result.summary["verdict"]["status"] != "failed"
 
 
 WIDE = {"x": {"n": 37, "step": 25}, "y": {"n": 18, "step": 25, "origin": 200}}

@@ -172,7 +172,7 @@ class ProcessPlan:
         choices = self.job.process.choices()
         choice, multiples = choices.choice("radon"), choices.choice("multiples")
         if self.grid.is_3d:
-            if aligned.multiples_from is not None and multiples is not False:
+            if aligned.multiples_from and multiples is not False and self.model.survey.offset.any():
                 log.warning(
                     "slow events from %.3g s on look like multiples, which are removed on 2-D "
                     "lines only, and stay in this survey", aligned.multiples_from,
@@ -215,7 +215,9 @@ class ProcessPlan:
         fields: dict[str, AnyField] = {
             "stack": stack,
             "velocity": held(
-                LazyField.computed(partial(lateral.sampled, velocity), self.grid, gathers.t, "m/s")
+                LazyField.computed(
+                    partial(lateral.sampled, velocity), self.grid, stack.axes[-1], "m/s"
+                )
             ),
             "fold": self.grid.field(gathers.fold.astype(float)),
             **findings.fields(),
