@@ -25,7 +25,8 @@ _DISTINCT = 3.0  # bins by which two offsets must differ
 _WIDEST, _CUTS = 0.7, 6  # of the longest offset; a wider tile is cut, so that it can be muted
 _PATCH, _LEAST_FILLED, _GROWTH = 4, 0.6, 1.25  # tiles grow until they fill so much of a patch
 _HOLE = 2  # bins: the reach of the traces beside a hole, which stand in for it
-_DENSITY_SIGMA, _FOLD_SIGMA, _COVERAGE_SIGMA = 1.0, 2.5, 7.0  # bins
+_DENSITY_SIGMA, _FOLD_SIGMA = 1.0, 2.5  # bins
+_COVERAGE_SHARE, _COVERAGE_SIGMAS = 0.1, (4.0, 7.0)  # of a survey's width; and the limits, in bins
 _MARGIN, _MOST_MAP_POINTS = 21, 250_000  # bins around the maps of the fold; and their size
 _LEAST_FOLD = 0.25  # of the full fold; dividing by less would raise the noise at the edges
 _MOST_CLASSES, _FILLED_CLASSES = 48, 0.7
@@ -166,14 +167,14 @@ def _fold_maps(
         lambda a: Axis(a.name, a.n + 2 * _MARGIN, a.step, a.origin - _MARGIN * a.step)
     )
     kept = tuple(slice(None, None, stride) for stride in wider.strides_for(_MOST_MAP_POINTS))
-    filled = np.unique(index)
+    filled, widest = np.unique(index), np.clip(_COVERAGE_SHARE * min(bins.shape), *_COVERAGE_SIGMAS)
     maps = np.empty((2, wider[kept].n, len(filled)), np.float32)
     for row, number in enumerate(filled):
         members = index == number
         fold = np.pad(
             bins.unflattened(np.bincount(column[members], share[members], bins.n)), _MARGIN
         )
-        for smoothed, sigma in zip(maps, (_FOLD_SIGMA, _COVERAGE_SIGMA), strict=True):
+        for smoothed, sigma in zip(maps, (_FOLD_SIGMA, widest), strict=True):
             smoothed[:, row] = ndimage.gaussian_filter(fold, sigma, mode="constant")[kept].ravel()
     return wider[kept], maps[0], maps[1]
 
