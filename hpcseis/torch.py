@@ -31,7 +31,7 @@ def model_waves(
     operator : WaveOperator
         It gives the grid, the survey and the wavelet. Its `max_velocity` must be one that
         `velocity` never passes.
-    velocity : (x, z) tensor
+    velocity : (x, z) or (x, y, z) tensor
         In m/s.
     source : (time,) or (shot, time) tensor, optional
         In place of the wavelet: samples on `operator.source_time`, which can be learnt too.

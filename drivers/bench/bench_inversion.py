@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import hpcseis
-from hpcseis.wave import engine, wavefield
+from hpcseis.wave import wavefield
+from hpcseis.wave.domain import Domain
 
 COMMON = {"wavelet": {"ricker": 10}, "report": False}
 SURVEY = {
@@ -41,7 +42,7 @@ def main() -> None:
             "velocity": {"builtin": "basin", "smooth": 200},
         }
         hpcseis.run(job | {"fwi": {"stages": [{"frequency": 5, "iterations": 1}]}}, quiet=True)
-        for module, name in ((wavefield, "advance"), (engine, "_correlate"), (engine, "_copy")):
+        for module, name in ((wavefield, "advance"), (Domain, "over")):
             setattr(module, name, timed(getattr(module, name)))
         result = hpcseis.run(
             job | {"fwi": {"iterations": 10}}, overwrite=True, threads=1, quiet=True

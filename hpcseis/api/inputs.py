@@ -1,15 +1,25 @@
 """From arrays to the data and the models that the methods take, as a job gets them from files."""
 
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike
 
-from hpcseis.api.arguments import Grid, checked_survey, checked_traces, checked_wavelet
+from hpcseis.api.arguments import (
+    Grid,
+    checked_grid,
+    checked_survey,
+    checked_traces,
+    checked_wavelet,
+    given_axes,
+)
+from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.job.data import ConditioningSettings
 from hpcseis.signal.data import ArrayTraces, Data, source_kind, time_datum
 from hpcseis.signal.wavelets import Ricker, Wavelet, check_wavelet
 from hpcseis.velocity.checks import as_velocity
-from hpcseis.velocity.conversion import converted_to_depth
+from hpcseis.velocity.conversion import converted_to_depth, volume_for_waves
 from hpcseis.velocity.grid_design import GridDesign
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.regridding import on_grid
@@ -33,10 +43,13 @@ def depth_model(velocity: Field, grid: Grid, design: GridDesign) -> Model:
 
 
 def wave_inputs(
-    data: Data, velocity: Field, wavelet: Wavelet | None, grid: Grid
+    data: Data, velocity: Field, wavelet: Wavelet | None, grid: Sequence[Axis] | None
 ) -> tuple[Model, Wavelet]:
     """The model and the wavelet for the wave engine, with the defaults of the wave tasks."""
     wavelet = Ricker(data.ricker_frequency()) if wavelet is None else checked_wavelet(wavelet, None)
     check_wavelet(wavelet, data.survey.time)
     design = GridDesign(data.survey, wavelet.highest, for_waves=True)
-    return depth_model(velocity, grid, design), wavelet
+    if not data.survey.is_3d:
+        return depth_model(velocity, checked_grid(grid, "z"), design), wavelet
+    velocity, datum = as_velocity(velocity, ["z", "t"], is_3d=True), time_datum(data.survey)
+    return Model(volume_for_waves(velocity, "rms", datum, given_axes(grid, "z"), design)), wavelet

@@ -23,16 +23,18 @@ from hpcseis.core.axis import Axis, axis_through
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.resources import Estimate
-from hpcseis.core.survey import Survey, refuse_3d
+from hpcseis.core.survey import Survey
 from hpcseis.inversion.misfits import Misfit, find_misfit
 from hpcseis.parallel.failure import fail_together
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.velocity.model import Model
+from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.discretization import WaveOptions, default_order
 from hpcseis.wave.engine import Engine, ShotSolver
 from hpcseis.wave.shot_loop import ShotLoop
 
-_OWN_SHARE, _LEAST_MEMORY = 0.5, 1e8  # of the spare memory, since the caller needs some; bytes
+_CALLERS_SHARE, _LEAST_MEMORY = 0.5, 1e8  # of the spare memory; and bytes
+_GRADIENT = ShotNeeds(computed=2, held=2, planes=1, sums=2, images=4)
 _SLOWEST_SHARE = 0.25  # of max_velocity: the order suits rock as slow as this, whatever the model
 _ROUNDING = 1e-5  # by which a velocity may pass max_velocity, as one on that bound may in float32
 
@@ -40,12 +42,13 @@ _ROUNDING = 1e-5  # by which a velocity may pass max_velocity, as one on that bo
 class WaveOperator:
     """Acoustic waves for every shot of a survey, by finite differences with exact adjoints.
 
-    The equation is (1 / v^2) u_tt - laplacian(u) = w(t) delta(x - xs), in two dimensions. Stations
-    may lie anywhere in the model, and a perfectly matched layer (PML) surrounds it.
+    The equation is (1 / v^2) u_tt - laplacian(u) = w(t) delta(x - xs), in two dimensions or three.
+    Stations may lie anywhere in the model, and a perfectly matched layer (PML) surrounds it. For a
+    3-D survey, read (x, y, z) wherever the methods say (x, z).
 
     Parameters
     ----------
-    velocity : Field on (x, z)
+    velocity : Field on (x, z), or on (x, y, z) for a 3-D survey
         The medium.
     survey : Survey
         The geometry of the traces.
@@ -59,7 +62,8 @@ class WaveOperator:
     comm : mpi4py communicator, optional
         Ranks to share the shots. All of them make the same calls, and all get the results.
     **settings
-        The keys of a job's `wave` section, with `memory` in bytes for each thread. Also `dtype`,
+        The keys of a job's `wave` section, with `memory` in bytes for each shot, and with
+        `spacing` by default that of the model. Also `dtype`,
         which is "float32" or "float64"; and `every_step`, which keeps the source wavefield at
         every time step, and so makes adjoints exact to rounding.
 
@@ -89,23 +93,32 @@ class WaveOperator:
     ) -> None:
         self._comm, self._team = comm, team_of(comm, threads)
         with fail_together(comm):
-            model, options = Model.of(velocity), _options(settings)
+            model = Model.of(velocity, checked_survey(survey).is_3d)
+            if len(model.axes) > len(velocity.axes):
+                raise InputError("the survey is 3-D: give a velocity on axes named x, y and z")
+            options = _options({"spacing": "model"} | settings)
             model = model.with_velocity(model.velocity.values.copy())
-            refuse_3d(checked_survey(survey), "WaveOperator")
             shots = len(survey.shots)
             wavelet = checked_wavelet(wavelet, shots)
             if max_velocity is not None:
                 _check_within(model, max_velocity)
-                order = default_order(model, _SLOWEST_SHARE * max_velocity, wavelet)
+                order = default_order(model.axes, _SLOWEST_SHARE * max_velocity / wavelet.highest)
                 options = replace(options, order=options.order or order)
             self._engine = Engine(model, survey, wavelet, options, max_velocity)
             check_same_velocity(self._team, model.velocity)
         self._every_step: bool | None = settings.get("every_step")
-        self._loop = ShotLoop(self._team, shots)
-        spare = self._team.resources.spare(Estimate(0, "")) / self._loop.threads
-        self._memory = options.memory or max(_OWN_SHARE * spare, _LEAST_MEMORY)
+        resources = self._team.resources
+        resources = resources.without(
+            resources.spare(Estimate(0, "")) * resources.ranks_per_node * _CALLERS_SHARE
+        )
+        unlimited = self._engine.with_options(memory=None)  # `memory` is for each shot here
+        budget = ShotBudget.of(unlimited, resources, Estimate(0, ""), _GRADIENT)
+        self._memory = options.memory or max(budget.memory, _LEAST_MEMORY)
+        with fail_together(comm):
+            self._loop = ShotLoop(self._team, shots, budget.sharing)
         if self._team.is_root:
             self._engine.describe()
+            budget.sharing.describe()
 
     @property
     def source_time(self) -> Axis:
@@ -126,10 +139,10 @@ class WaveOperator:
         WaveOperator
             A new one. This one stays as it is.
         """
+        axes, is_3d, other = self._engine.model.axes, self._engine.survey.is_3d, copy.copy(self)
         if isinstance(velocity, Field):
-            velocity = Model.of(velocity).velocity
-        axes, other = self._engine.model.axes, copy.copy(self)
-        model = Model.of(Field(checked_array(velocity, axes, float).copy(), axes))
+            velocity = Model.of(velocity, is_3d).velocity
+        model = Model.of(Field(checked_array(velocity, axes, float).copy(), axes), is_3d)
         _check_within(model, self._engine.max_velocity)
         check_same_velocity(self._team, model.velocity)
         other._engine = self._engine.with_velocity(model.velocity.values)
@@ -170,9 +183,9 @@ class WaveOperator:
             Samples on `source_time`.
         """
         of_shot, loop = self._of_shot(traces), self._loop
-        parts = loop.by_shot(self._engine, lambda shot: shot.adjoint(of_shot(shot)))
+        parts = loop.each(self._engine, lambda shot: shot.adjoint(of_shot(shot)))
         shape = len(self._engine.survey.shots), self.source_time.n
-        sources = self._team.assembled(parts.items(), shape, float)
+        sources = self._team.assembled(parts, shape, float)
         return sources if per_shot else sources.sum(axis=0)
 
     @fails_together
@@ -246,7 +259,7 @@ class WaveOperator:
             return gradient
 
         gradient = self._velocity_gradient(adjoint_source)
-        value = float(self._team.total_on_all(values).sum())
+        value = float(self._team.total_on_all(values * self._loop.is_first).sum())
         return value, Field(gradient, self._engine.model.axes)
 
     def snapshots(self, times: Axis | ArrayLike, shot: int = 0) -> Field:
@@ -349,12 +362,11 @@ class WaveOperator:
 
     def _traces(self, work: Callable[[ShotSolver], Floats]) -> Floats:
         engine, survey = self._engine, self._engine.survey
-        rows = (survey.shots[number] for number in self._loop.numbers)
-        parts = zip(rows, self._loop.each(engine, work), strict=True)
+        parts = ((survey.shots[number], traces) for number, traces in self._loop.each(engine, work))
         return self._team.assembled(parts, (len(survey), survey.time.n), engine.options.dtype)
 
     def _image(self, engine: Engine, work: Callable[[ShotSolver], Floats]) -> Floats:
-        return self._team.total_on_all(self._loop.sum(engine, work, engine.model.shape))
+        return self._team.total_on_all(self._loop.sum(engine, work))
 
 
 def _options(settings: dict[str, Any]) -> WaveOptions:

@@ -6,13 +6,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hpcseis.api.arguments import checked_grid, checked_survey, split_functions, validated
+from hpcseis.api.arguments import checked_survey, split_functions, validated
 from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data, wave_inputs
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.result import Result
-from hpcseis.core.survey import Survey, refuse_3d
+from hpcseis.core.survey import Survey
 from hpcseis.imaging.conditions import CONDITIONS, Condition, Product
 from hpcseis.imaging.exploding_reflector import plan_rtm
 from hpcseis.inversion.fwi import WaveformInversion
@@ -50,17 +50,17 @@ def migrate_rtm(
         The recorded pressure.
     survey : Survey
         Its geometry.
-    velocity : Field on (x, z) or on (x, t)
+    velocity : Field on (x, z) or on (x, t), with y after x for a 3-D survey
         A smooth interval velocity; or an RMS velocity, which is converted along image rays.
     wavelet : Ricker or SampledWavelet, optional
         The source's signature. By default it is a Ricker wavelet at the centre of the data's band.
     conditions : str or function, or a list of those
         Any of "correlation", "illumination", "laplacian", "decomposition", "poynting" and
-        "true_amplitude". A function takes S and R at one time, as (x, z) arrays on the shot's part
-        of the model, and returns what is to be integrated over time and summed over shots:
+        "true_amplitude". A function takes S and R at one time, as arrays on the shot's grid
+        of computation, and returns what is to be integrated over time and summed over shots:
         `lambda s, r: s * r` is "correlation". It is called at the Nyquist rate of the wavelet.
     grid : sequence of Axis, optional
-        The x, the z, or both, on which waves are computed. By default they are the velocity's.
+        Any of the result's x, y and z. By default they are the velocity's.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -72,8 +72,8 @@ def migrate_rtm(
     Returns
     -------
     Result
-        `image` on (x, z), under the first condition; `images/NAME` under each, where a function
-        goes by its own name; `illumination`, `velocity`, and on request angle `gathers`.
+        `image` on (x, z) or (x, y, z), under the first condition; `images/NAME` under each, where a
+        function goes by its own name; `illumination`, `velocity`, and on request angle `gathers`.
 
     Examples
     --------
@@ -94,9 +94,9 @@ def migrate_rtm(
         keys, rtm, wave = validated(
             "migrate_rtm", settings, ConditioningSettings, RtmSettings, WaveSettings
         )
-        refuse_3d(checked_survey(survey), "migrate_rtm")
+        rtm.refuse_directions(checked_survey(survey))
         data = array_data(traces, survey, keys, "line")
-        model, wavelet = wave_inputs(data, velocity, wavelet, checked_grid(grid, "z"))
+        model, wavelet = wave_inputs(data, velocity, wavelet, grid)
         data = replace(data, survey=wave.propagated(data.survey))
         engine = Engine(model, data.survey, wavelet, wave.options()).describe()
         known = CONDITIONS | {n: Condition.of_product(n, one) for n, one in functions.items()}
@@ -131,7 +131,7 @@ def invert_waveforms(
         The recorded pressure.
     survey : Survey
         Its geometry.
-    velocity : Field on (x, z) or on (x, t)
+    velocity : Field on (x, z) or on (x, t), with y after x for a 3-D survey
         The start: an interval velocity, or an RMS velocity, which is converted along image rays.
     wavelet : Ricker or SampledWavelet, optional
         The source's signature. By default it is a Ricker wavelet at the centre of the data's band.
@@ -139,10 +139,10 @@ def invert_waveforms(
         "l2", "huber" or "correlation". A function takes one shot's modelled and observed traces,
         both (trace, time), and returns its value and its gradient with respect to the modelled
         ones.
-    true_velocity : Field on (x, z), optional
+    true_velocity : Field in depth, optional
         If it is given, the history holds each model's error against it.
     grid : sequence of Axis, optional
-        The x, the z, or both, on which waves are computed. By default they are the velocity's.
+        Any of the result's x, y and z. By default they are the velocity's.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -154,7 +154,7 @@ def invert_waveforms(
     Returns
     -------
     Result
-        `velocity` and `start_velocity` on (x, z), `history/objective` and `shot_correlation`.
+        `velocity` and `start_velocity` on the grid, `history/objective` and `shot_correlation`.
 
     Examples
     --------
@@ -172,14 +172,15 @@ def invert_waveforms(
         keys, fwi, wave = validated(
             "invert_waveforms", settings, ConditioningSettings, FwiSettings, WaveSettings
         )
-        refuse_3d(checked_survey(survey), "invert_waveforms")
         data = array_data(traces, survey, keys, "line")
-        start, wavelet = wave_inputs(data, velocity, wavelet, checked_grid(grid, "z"))
+        start, wavelet = wave_inputs(data, velocity, wavelet, grid)
         data = replace(data, survey=wave.propagated(data.survey, fwi.by_shot))
         options = replace(fwi.options(), misfit=find_misfit(misfit))
         inversion = WaveformInversion.plan(data, start, wavelet, wave.options(), options)
         call.check_fits(inversion.estimate)
-        truth = true_velocity and on_grid(Model.of(true_velocity).velocity, *start.axes)
+        truth = true_velocity and on_grid(
+            Model.of(true_velocity, survey.is_3d).velocity, *start.axes
+        )
         if (found := inversion.run(call, truth)) is None:
             return call.result(None, {})
         return call.result(found.fields, found.history.summary())

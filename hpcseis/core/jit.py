@@ -14,12 +14,29 @@ from hpcseis.core.kernel_cache import KernelCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
-OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+# Counting the references to every array in a named tuple costs more than a small tile's work.
+_LEAN = _OPTIONS | {"_nrt": False}
+LEAN_PART = _LEAN | {"no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the interpreter lock while running."""
-    compiled = numba.njit(**OPTIONS)(function)
+    return _cached(function, _OPTIONS)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no array and returns none, and so need not count references."""
+    return _cached(function, _LEAN)
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    compiled = numba.njit(**options)(function)
     try:
         compiled._cache = KernelCache(function)
     except RuntimeError:  # numba can write neither beside the package nor in the home folder
@@ -40,4 +57,19 @@ def _private_folder() -> str:
 
 def inlined(function: Function) -> Function:
     """A part of a kernel, merged into its caller's loop."""
-    return cast(Function, numba.njit(forceinline=True, **OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def lean_part(function: Function) -> Function:
+    """A part of a lean kernel. Python must not call it, since it is compiled without a way in."""
+    return cast(Function, numba.njit(**LEAN_PART)(function))
+
+
+def lean_inlined(function: Function) -> Function:
+    """The same, merged into its caller's loop."""
+    return cast(Function, numba.njit(forceinline=True, **LEAN_PART)(function))
+
+
+def pasted(function: Function) -> Function:
+    """A part that is only compiled within its one caller. Each level of calls compiles all again."""
+    return cast(Function, numba.njit(inline="always", **LEAN_PART)(function))

@@ -26,32 +26,48 @@ Lanes = Any
 _INDEX = ir.IntType(32)
 
 
-class _LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"lanes({dtype})")
+class LanesType(types.Type):
+    """numba's type of a vector."""
+
+    def __init__(self, dtype: Any, width: int = WIDTH) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"lanes({dtype}, {width})")
 
 
-@register_model(_LanesType)
+@register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
-def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, WIDTH)(list(lanes)))
+def picked(builder: Any, vector: Any, lanes: Any, following: Any = None) -> Any:
+    """The code for these lanes of a vector, counted on into the `following` one."""
+    chosen = list(lanes)
+    return builder.shuffle_vector(
+        vector, following or vector, ir.VectorType(_INDEX, len(chosen))(chosen)
+    )
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesType) -> Any:
+def loaded(builder: Any, address: Any, vector: Any) -> Any:
+    """The code that loads a vector of this type, from any address."""
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+
+
+def has_feature(context: Any, name: str) -> bool:
+    """Whether the processor that is compiled for has a set of instructions, such as avx2."""
+    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
     if given == wanted:
         return value
     number = context.cast(builder, value, given, wanted.dtype)
     empty = context.get_value_type(wanted)(ir.Undefined)
-    return _pick(builder, builder.insert_element(empty, number, _INDEX(0)), [0] * WIDTH)
+    return picked(builder, builder.insert_element(empty, number, _INDEX(0)), [0] * wanted.width)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def element_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """The address of array[index], for the first two arguments of an intrinsic."""
     array_type, index_type = signature.args[:2]
     if isinstance(index_type, types.BaseTuple):
@@ -66,12 +82,11 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Typed:
     """array[index] and the values that follow it; `index` is an integer or a tuple of them."""
-    lanes = _LanesType(array.dtype)
+    lanes = LanesType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        vector = context.get_value_type(lanes)
-        return builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
+        address = element_address(context, builder, signature, arguments)
+        return loaded(builder, address, context.get_value_type(lanes))
 
     return lanes(array, index), generate
 
@@ -79,13 +94,12 @@ def load(_: Any, array: Any, index: Any) -> Typed:
 @intrinsic
 def load_as_floats(_: Any, array: Any, index: Any) -> Typed:
     """The same from an array of signed integers, as float32."""
-    lanes = _LanesType(types.float32)
+    lanes = LanesType(types.float32)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
+        address = element_address(context, builder, signature, arguments)
         stored = ir.VectorType(context.get_value_type(array.dtype), WIDTH)
-        whole = builder.load(builder.bitcast(address, stored.as_pointer()), align=1)
-        return builder.sitofp(whole, context.get_value_type(lanes))
+        return builder.sitofp(loaded(builder, address, stored), context.get_value_type(lanes))
 
     return lanes(array, index), generate
 
@@ -95,8 +109,9 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
     """Write lanes, or `WIDTH` copies of a number, from array[index] on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
-        vector = _as_lanes(context, builder, arguments[2], value, _LanesType(array.dtype))
+        address = element_address(context, builder, signature, arguments)
+        lanes = LanesType(array.dtype, getattr(value, "width", WIDTH))
+        vector = _as_lanes(context, builder, arguments[2], value, lanes)
         builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
 
     return types.void(array, index, value), generate
@@ -112,7 +127,7 @@ def _gathered(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
         address = builder.bitcast(builder.gep(start, [step]), pair.as_pointer())
         pairs = builder.insert_element(pairs, builder.load(address, align=4), lane)
     both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
-    return _pick(builder, both, range(0, 2 * WIDTH, 2)), _pick(
+    return picked(builder, both, range(0, 2 * WIDTH, 2)), picked(
         builder, both, range(1, 2 * WIDTH, 2)
     )
 
@@ -120,7 +135,7 @@ def _gathered(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
 def _permuted(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
     """The same with AVX2, by shuffling whole vectors wherever the indices lie close together."""
     floats, first = ir.VectorType(ir.FloatType(), WIDTH), builder.extract_element(below, _INDEX(0))
-    ahead = builder.sub(below, _pick(builder, below, [0] * WIDTH))
+    ahead = builder.sub(below, picked(builder, below, [0] * WIDTH))
     is_far = builder.icmp_unsigned(">=", ahead, below.type([2 * WIDTH] * WIDTH))
     any_far = builder.icmp_unsigned(
         "!=", builder.bitcast(is_far, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)
@@ -153,14 +168,13 @@ def _permuted(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
 def _interpolating(may_overrun: bool) -> Any:
     @intrinsic
     def interpolated(_: Any, table: Any, index: Any, position: Any) -> Typed:
-        if table.dtype != types.float32 or position != _LanesType(types.float32):
+        if table.dtype != types.float32 or position != LanesType(types.float32):
             return None
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            start = _address(context, builder, signature, arguments)
+            start = element_address(context, builder, signature, arguments)
             below = builder.fptosi(arguments[2], ir.VectorType(_INDEX, WIDTH))
-            has_avx2 = "+avx2" in context.codegen().magic_tuple()[2].split(",")
-            fetch = _permuted if may_overrun and has_avx2 else _gathered
+            fetch = _permuted if may_overrun and has_feature(context, "avx2") else _gathered
             left, right = fetch(builder, start, below)
             slope = builder.fsub(right, left)
             fraction = builder.fsub(arguments[2], builder.sitofp(below, left.type))
@@ -201,7 +215,7 @@ def total(_: Any, value: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector, half = arguments[0], WIDTH // 2
         while half:
-            vector = builder.fadd(vector, _pick(builder, vector, (i ^ half for i in range(WIDTH))))
+            vector = builder.fadd(vector, picked(builder, vector, (i ^ half for i in range(WIDTH))))
             half //= 2
         return builder.extract_element(vector, _INDEX(0))
 
@@ -215,10 +229,10 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any, offset: int = 0) -> np.nda
     return raw[(offset - raw.ctypes.data) % PAGE :][:size].view(dtype).reshape(shape)
 
 
-def _lanes_among(*operands: Any) -> _LanesType | None:
+def _lanes_among(*operands: Any) -> LanesType | None:
     found = {operand for operand in operands if not isinstance(operand, types.Number)}
     only = found.pop() if len(found) == 1 else None
-    return only if isinstance(only, _LanesType) else None
+    return only if isinstance(only, LanesType) else None
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:

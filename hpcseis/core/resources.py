@@ -60,6 +60,11 @@ class Resources:
             process_bytes=self.process_bytes - shared,
         )
 
+    def holds(self, estimate: Estimate) -> bool:
+        """Whether a plan fits."""
+        on_node = estimate.on_node(self.ranks_per_node)
+        return on_node <= self.node_bytes and estimate.on_root <= self.process_bytes
+
     def check(self, estimate: Estimate) -> None:
         """Refuse, with the numbers, a plan that does not fit."""
         if (total := estimate.on_node(self.ranks_per_node)) > self.node_bytes:

@@ -240,7 +240,7 @@ def refuse_3d(survey: Survey, what: str) -> None:
     if survey.is_3d:
         raise InputError(
             f"{what} works on 2-D lines only, and these data are a 3-D survey: leave it out, or "
-            "select one line. In 3-D there are process, pstm, mva, psdm and auto"
+            "select one line"
         )
 
 

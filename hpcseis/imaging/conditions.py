@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
-from hpcseis.wave.discretization import second_derivative
+from hpcseis.wave.stencil_weights import taylor_weights
 
 Sums = Mapping[str, Floats]
 
@@ -22,7 +22,7 @@ _LEAST_SPECULAR = 0.15  # share of all the illumination
 _STABILITY = 0.02  # of the illumination's median
 
 
-# From the source and the receiver wavefields at one time, as (x, z), that time's part of an image.
+# From the source and the receiver wavefields at one time, that time's part of an image.
 Product = Callable[[Floats, Floats], ArrayLike]
 
 
@@ -49,16 +49,16 @@ def correlation(sums: Sums, velocity: Field) -> Floats:
 
 def laplacian(sums: Sums, velocity: Field) -> Floats:
     """The Laplacian of the correlation, negated since it turns a peak into a trough."""
-    weights = second_derivative(_LAPLACIAN_ORDER)
+    weights = taylor_weights(_LAPLACIAN_ORDER)
     stencil = np.concatenate([weights[:0:-1], weights])
     # Continued in a straight line, so that the edges are not taken for reflectors.
     reach = len(weights) - 1
     padded = np.pad(sums["plain"], reach, mode="reflect", reflect_type="odd")
-    across, down = (
-        ndimage.correlate1d(padded, stencil / axis.step**2, index)
+    total = sum(
+        ndimage.correlate1d(padded, -stencil / axis.step**2, index)
         for index, axis in enumerate(velocity.axes)
     )
-    return -(across + down)[reach:-reach, reach:-reach]
+    return np.asarray(total)[(slice(reach, -reach),) * padded.ndim]
 
 
 def decomposition(sums: Sums, velocity: Field) -> Floats:
@@ -98,7 +98,7 @@ def rate_illuminations(sums: Sums, coverage: Floats) -> dict[str, Floats]:
     Dividing by it too would weaken deep reflectors, most of all under a moving spread.
     """
     early = sums["early_rate_energy"]
-    return {"rate": early + sums["late_rate_energy"], "specular": coverage[:, None] * early}
+    return {"rate": early + sums["late_rate_energy"], "specular": coverage[..., None] * early}
 
 
 def illumination(totals: Sums, name: str) -> Floats:

@@ -9,10 +9,11 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.lanes import aligned_zeros
 from hpcseis.imaging import wave_products as products
 from hpcseis.imaging.conditions import Product
+from hpcseis.wave.domain import within
 from hpcseis.wave.engine import ShotSolver
+from hpcseis.wave.stencil import add_product
 from hpcseis.wave.wavefield import Wavefield
 
 log = logging.getLogger(__name__)
@@ -59,101 +60,100 @@ class Correlator:
         steps = shot.time_axis.steps
         halfway = (shot.survey.time.last + sum(engine.wavelet.span) / 2) / 2
         self._halfway = (halfway - steps.origin) / steps.step
-        self._sums = {name: self._zeros() for name in wanted if name not in own_products}
+        self._sums = {name: domain.zeros() for name in wanted if name not in own_products}
         self._own_products = own_products
         self._own_sums = {name: np.zeros(domain.model.shape) for name in own_products}
         self._directed = "downgoing" in wanted or max_angle is not None or gathers is not None
         self.needs_rate = self._directed or "early_rate_energy" in wanted
-        self.snapshot_shape = (3 if self._directed else 1, *domain.shape)
-        self._pair, self._flux, self._direction = self._zeros(2), self._zeros(2), self._zeros(2)
-        self._weight = self._zeros() + 1 if self._directed or "hilbert" in wanted else None
+        self.planes = 3 if self._directed else 1
+        self._pair = domain.zeros(2 * (self._directed or "hilbert" in wanted))
+        self._flux, self._direction = (domain.zeros(2 * self._directed) for _ in range(2))
+        self._weight = domain.zeros() + 1 if self._directed else None
 
         # From the whole model, so that every shot is filtered alike.
         wavelength = engine.model.median_velocity / engine.wavelet.frequency
-        self._taps = products.hilbert_taps(
-            int(_HILBERT_WAVELENGTHS * wavelength / domain.z.step) + 1
-        )
-        across, down = (_POYNTING_WAVELENGTHS * wavelength / a.step for a in (domain.x, domain.z))
+        x, z = domain.model.x, domain.model.z
+        self._taps = products.hilbert_taps(int(_HILBERT_WAVELENGTHS * wavelength / z.step) + 1)
+        across, down = (_POYNTING_WAVELENGTHS * wavelength / axis.step for axis in (x, z))
         self._radii = max(round(across), 1), max(round(down), 1)
 
         self._angle = None if gathers is None else gathers.angle
         if gathers is not None:
-            columns = np.arange(engine.x.n)[gathers.columns]
-            self.gather_numbers = np.flatnonzero(
-                (columns >= domain.columns.start) & (columns < domain.columns.stop)
-            )
-            self._gather_rows = (
-                columns[self.gather_numbers] - domain.columns.start + domain.corner[0]
-            )
-            self._gathers = np.zeros(
-                (len(self._gather_rows), gathers.angle.n, domain.shape[1]), domain.dtype
-            )
+            columns = np.rint((engine.x[gathers.columns].values - x.origin) / x.step).astype(int)
+            self.gather_numbers = np.flatnonzero((columns >= 0) & (columns < x.n))
+            self.gather_columns = columns[self.gather_numbers]
+            shape = len(self.gather_columns), gathers.angle.n, domain.shape[2]
+            self._gathers = np.zeros(shape, domain.dtype)
 
-    def _zeros(self, *leading: int) -> Floats:
-        return aligned_zeros((*leading, *self._domain.shape), self._domain.dtype)
+    def _plane(self, fields: Floats) -> Floats:
+        """Flat fields as (..., column, z), which the kernels of `wave_products` take."""
+        return self._domain.volume(fields).reshape(*fields.shape[:-1], -1, self._domain.shape[2])
 
-    def capture(self, source: Wavefield, snapshot: Floats) -> None:
-        """Keep what `correlate` needs of the source field. Each step comes here once."""
-        field, box = source.plane(), source.box
+    def _rows(self, box: Integers) -> Integers:
+        """The rank's own part of a box, on such a plane."""
+        box = within(box, self._domain.medium.own)
+        return np.append(box[:2] * self._domain.shape[1], box[4:])
+
+    def capture(self, source: Wavefield) -> list[Floats]:
+        """What `correlate` needs of the source field. Each step comes here once."""
+        field, box = source.now(), source.box
         rate = source.rate() if self.needs_rate else field
-        snapshot[0] = field
         half = "early" if source.step < self._halfway else "late"
         for name, part in (("energy", field), (f"{half}_rate_energy", rate)):
             if name in self._sums:
-                products.accumulate(box, part, part, self._sums[name])
-        if self._directed:
-            self._find_directions(box, field, rate, snapshot[1:])
+                self._domain.over(box, add_product, part, part, self._sums[name])
+        if not self._directed:
+            return [field]
+        self._find_directions(self._rows(box), field, rate)
+        return [field, *self._direction]
 
     def correlate(
         self, step: int, snapshot: Floats, source_field: Wavefield, receiver: Wavefield
     ) -> None:
         """Add the products at one step, of the source field's snapshot and the receiver field."""
-        source_box = source_field.box_at(step)
-        box = np.where(
-            [True, False] * 2,
-            np.maximum(source_box, receiver.box),
-            np.minimum(source_box, receiver.box),
-        )
-        if box[0] >= box[1] or box[2] >= box[3]:
+        box = within(source_field.box_at(step), receiver.box)
+        if (box[::2] == box[1::2]).any():
             return
-        sums, source, field, weight = self._sums, snapshot[0], receiver.plane(), self._weight
-        first, second = snapshot[1:], self._direction
-        if self._directed:
-            self._find_directions(box, field, receiver.rate(), second)
-        if weight is not None and self._max_angle is not None:
+        sums, source, field, plane = self._sums, snapshot[0], receiver.now(), self._plane
+        rows = self._rows(box)
+        if self._weight is not None:
+            self._find_directions(rows, field, receiver.rate())
+            first, second, weight = plane(snapshot[1:]), plane(self._direction), plane(self._weight)
+        if self._max_angle is not None:
             outer, inner = np.cos(2 * np.radians(self._max_angle) * np.array([1, _UNTAPERED_ANGLE]))
-            products.weigh_angles(box, first, second, outer, inner, weight)
+            products.weigh_angles(rows, first, second, outer, inner, weight)
 
         if self._own_products:
             self._add_own(source_field.scale, source, receiver)
 
         def add(name: str, a: Floats, b: Floats) -> None:
-            if weight is None or self._max_angle is None:
-                products.accumulate(box, a, b, sums[name])
+            if self._max_angle is None:
+                self._domain.over(box, add_product, a, b, sums[name])
             else:
-                products.accumulate_weighted(box, a, b, weight, sums[name])
+                products.accumulate_weighted(rows, plane(a), plane(b), weight, plane(sums[name]))
 
         if "plain" in sums:
             add("plain", source, field)
         if "hilbert" in sums:
-            for plane, out in zip((source, field), self._pair, strict=True):
-                products.hilbert_in_depth(box, plane, self._taps, out)
+            for values, out in zip((source, field), self._pair, strict=True):
+                products.hilbert_in_depth(rows, plane(values), self._taps, plane(out))
             add("hilbert", *self._pair)
-        if weight is not None and "downgoing" in sums:
-            products.weigh_downgoing(box, first, second, weight, self._pair[0])
-            products.accumulate_weighted(box, source, field, self._pair[0], sums["downgoing"])
+        if "downgoing" in sums:
+            both, total = plane(self._pair[0]), plane(sums["downgoing"])
+            products.weigh_downgoing(rows, first, second, weight, both)
+            products.accumulate_weighted(rows, plane(source), plane(field), both, total)
         if self._angle is not None:
-            step = np.radians(self._angle.step)
             products.bin_by_angle(
-                box, self._gather_rows, source, field, first, second, step, self._gathers
-            )
+                rows, self.gather_columns + self._domain.corner[0], plane(source), plane(field),
+                first, second, np.radians(self._angle.step), self._gathers,
+            )  # fmt: skip
 
     def _add_own(self, source_scale: float, source: Floats, receiver: Wavefield) -> None:
         interior = self._domain.interior
-        mute = 1 if self._weight is None else interior(self._weight.ravel())
+        mute = 1 if self._weight is None else interior(self._weight)
         for name, product in self._own_products.items():
             # Each function gets arrays of its own, in float64 since true amplitudes can be tiny.
-            down, up = interior(source.ravel()).astype(float), receiver.now().astype(float)
+            down, up = interior(source).astype(float), interior(receiver.now()).astype(float)
             part = np.asarray(product(source_scale * down, receiver.scale * up), float)
             if part.shape != down.shape or not np.isfinite(part).all():
                 raise InputError(
@@ -162,9 +162,10 @@ class Correlator:
                 )
             self._own_sums[name] += mute * part
 
-    def _find_directions(self, box: Integers, field: Floats, rate: Floats, out: Floats) -> None:
-        aspect = self._domain.x.step / self._domain.z.step
-        products.directions(box, field, rate, aspect, self._radii, self._flux, out)
+    def _find_directions(self, rows: Integers, field: Floats, rate: Floats) -> None:
+        aspect, plane = self._domain.model.x.step / self._domain.model.z.step, self._plane
+        scratch, out = plane(self._flux), plane(self._direction)
+        products.directions(rows, plane(field), plane(rate), aspect, self._radii, scratch, out)
 
     def integrals(self, source: Wavefield, receiver: Wavefield) -> dict[str, Floats]:
         """The sums as integrals over time on the shot's cells, and any "gathers"."""
@@ -172,9 +173,9 @@ class Correlator:
             self._domain,
             self._shot.engine.snapshot_stride * self._shot.time_axis.steps.step,
         )
-        parts = {name: domain.interior(total.ravel()) for name, total in self._sums.items()}
+        parts = {name: domain.interior(total) for name, total in self._sums.items()}
         if self._angle is not None:
-            parts["gathers"] = self._gathers[..., domain.corner[1] :][..., : domain.z.n]
+            parts["gathers"] = self._gathers[..., domain.corner[2] :][..., : domain.model.z.n]
         own = {name: total * interval for name, total in self._own_sums.items()}
         return own | {
             name: part.astype(float)

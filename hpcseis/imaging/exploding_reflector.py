@@ -15,15 +15,17 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.resources import Estimate, Resources
-from hpcseis.core.survey import SAME_PLACE, Survey
+from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, survey_at
 from hpcseis.imaging.line_migration import ReverseTimeMigration
 from hpcseis.imaging.reverse_time import RtmOptions
 from hpcseis.imaging.shot_preparation import spread_weights
 from hpcseis.parallel.context import Context
+from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.signal.data import Data
 from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.levelling import vertical_gain
 from hpcseis.velocity.model import Model
+from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
 
@@ -60,16 +62,20 @@ class ExplodingReflectors:
             Axis(axis.name, (axis.n - 1) * count + 1, axis.step / count, axis.origin)
             for axis, count in zip(model.axes, parts, strict=True)
         )
-        first = survey.receiver_x[0], survey.receiver_z[0]
-        one_shot = Survey(first[0], survey.receiver_x, survey.time, first[1], survey.receiver_z)
+        places, depths = receivers_of(survey), survey.receiver_z
+        one_shot = survey_at(places[:1], places, survey.time, (depths[0], depths))
         log.info("the traces have no offset, and are migrated at once as exploding reflectors")
-        wave = replace(of_shots.options, order=None, step=None, aperture=model.x.n * model.x.step)
+        wave = replace(
+            of_shots.options, order=None, step=None, spacing="model", fit_wavelength=None,
+            aperture=max(axis.n * axis.step for axis in model.lateral.axes), ranks_per_shot=None,
+        )  # fmt: skip
         engine = Engine(Model(model.velocity.resampled(*axes) / 2), one_shot, wavelet, wave)
         return cls(data, model, engine.describe(), options)
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work, which are the root's alone."""
-        return Estimate(self.engine.working_bytes(2), self.engine.work(1))
+        others, alone = Estimate(0, self.engine.work(1)), replace(resources, ranks=1)
+        return ShotBudget.of(self.engine, alone, others, ShotNeeds(1, 1, images=4)).estimate
 
     def timing(self, resources: Resources) -> None:
         """There is no trial, since the whole job is one propagation."""
@@ -79,14 +85,14 @@ class ExplodingReflectors:
         if not context.team.is_root:
             return None
         with context.phase("migrate"):
-            shot, axes = self.engine.shot(0), self.model.axes
+            shot, axes = self.engine.on(ShotTeam(context.team.threads)).shot(0), self.model.axes
             pulse = shot.time_axis.injected(self.engine.wavelet)[:, 0].astype(float)
             centre = float(np.average(shot.time_axis.steps.values, weights=pulse**2))
             upgoing = shot.extrapolated_field(self._plane_waves(centre), None)
             total = np.zeros(self.engine.model.shape)
             for step in np.flatnonzero(np.abs(pulse) > _QUIET * np.abs(pulse).max())[::-1]:
                 upgoing.advance_to(upgoing.steps - 1 - step)
-                total += pulse[step] * upgoing.now()
+                total += pulse[step] * shot.domain.interior(upgoing.now())
             shot.check_finite(upgoing)
         found = Field(total * upgoing.scale / (pulse @ pulse), self.engine.model.axes)
         # A plane wave's amplitude grows with the root of the velocity.
@@ -107,14 +113,14 @@ class ExplodingReflectors:
         return float(self.model.velocity.resampled(level).values.mean())
 
     def _plane_waves(self, centre: float) -> Floats:
-        """The traces without the source's spreading, times the length of line of each.
+        """The traces without the source's spreading, times the length or the area of each.
 
         `centre` is the time of the wavelet.
         """
         survey, z = self.data.survey, self.model.z
         traces = self.data.read(np.arange(len(survey))).astype(float)
         below = z.values >= min(float(np.median(survey.receiver_z)), z.last)
-        profile = self.model.velocity.values.mean(axis=0)[below]
+        profile = self.model.velocity.values.reshape(-1, z.n).mean(axis=0)[below]
         times, paths = (
             2 * integrate.cumulative_trapezoid(profile**power, dx=z.step, initial=0)
             for power in (-1.0, 1.0)
@@ -129,13 +135,19 @@ class ExplodingReflectors:
             traces = filter_traces(traces, survey.time.step, lambda f: np.sqrt(2j * np.pi * f))
             traces *= np.sqrt(8 * np.pi * radius / self._top)
         taper = self.options.spread_taper
-        return traces * spread_weights(survey.receiver_x, self.engine.x.step, taper)[:, None]
+        return traces * spread_weights(receivers_of(survey), self.engine.x.step, taper)[:, None]
 
 
 def plan_rtm(
     data: Data, engine: Engine, options: RtmOptions
 ) -> ReverseTimeMigration | ExplodingReflectors:
-    """The reverse-time migration of a line: of a stack at once, and of shots one by one."""
+    """The reverse-time migration of a stack at once, or of shots one by one."""
+    # An image's wavelength is half a wave's.
+    if engine.z.step > (needed := engine.model.median_velocity / engine.wavelet.frequency / 4):
+        log.warning(
+            "the image's depths are %g m apart, and alias it: give grid.z a step under %.3g m",
+            engine.z.step, needed,
+        )  # fmt: skip
     if _can_explode(data.survey, options, engine.options):
         return ExplodingReflectors.plan(data, engine, options)
     return ReverseTimeMigration(data, engine, options)

@@ -1,4 +1,4 @@
-"""Reverse-time migration of a whole line, over ranks and threads."""
+"""Reverse-time migration of a whole line or 3-D survey, over ranks and threads."""
 
 import logging
 import math
@@ -11,24 +11,26 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.core.resources import Estimate, Resources, Timing
+from hpcseis.core.survey import sources_of
 from hpcseis.imaging.conditions import Condition, compensated, illumination
 from hpcseis.imaging.reverse_time import RtmOptions, ShotImages, compile_kernels, migrate_shot
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 from hpcseis.signal.levelling import vertical_gain
-from hpcseis.wave.budget import ShotBudget
+from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.storage import release_buffer
 
 log = logging.getLogger(__name__)
 
 _SPREAD_TAPER, _SOURCE_TAPER = 2, 1  # wavelengths
+_SUMS, _DIRECTED_SUMS, _IMAGE_COPIES = 5, 7, 16  # arrays that one image of a shot takes
 
 
 def tapers(engine: Engine, spread: float | None, source: float | None) -> tuple[float, float]:
     """The metres over which a spread's ends and a source's surroundings fade, with defaults."""
-    speed = engine.velocity.at(engine.survey.source_x[0], engine.survey.source_z[0])
+    speed = engine.model.velocity_at(sources_of(engine.survey)[0], engine.survey.source_z[0])
     chosen = [
         float(f"{count * speed / engine.wavelet.frequency:.3g}") if given is None else given
         for given, count in ((spread, _SPREAD_TAPER), (source, _SOURCE_TAPER))
@@ -53,9 +55,8 @@ class ReverseTimeMigration:
     def timing(self, resources: Resources) -> Timing:
         """How long it would take, from one shot."""
         compile_kernels(self.engine, self.options)
-        budget, count = self._budget(resources), len(self.engine.survey.shots)
-        migrated = partial(self._migrated, budget.memory)
-        return Timing(budget.time_shots(self.engine, migrated, self._fields), count)
+        budget = self._budget(resources)
+        return budget.timing(self.engine, partial(self._migrated, self.engine, budget.memory))
 
     @property
     def _fields(self) -> int:
@@ -65,8 +66,14 @@ class ReverseTimeMigration:
     def _budget(self, resources: Resources) -> ShotBudget:
         engine, totals = self.engine, 8 * sum(map(math.prod, self._shapes().values()))
         others = Estimate(totals, engine.work(self._fields), root_bytes=totals)
-        working = engine.working_bytes(self._fields + 3)
-        return ShotBudget.of(engine, resources, others, working, self._fields, self.options.planes)
+        options, images = self.options, 1 + len(self.scatterers)
+        sums = images * (_SUMS + _DIRECTED_SUMS * (options.planes > 1) + len(options.conditions))
+        held, copies = (
+            1 + images + bool(self.scatterers),
+            images * (_IMAGE_COPIES + 3 * len(options.conditions)),
+        )
+        needs = ShotNeeds(self._fields, held, options.planes, sums, copies)
+        return ShotBudget.of(engine, resources, others, needs)
 
     def run(self, context: Context) -> dict[str, Field] | None:
         """The images, the illumination, any angle gathers and the velocity, on the root."""
@@ -91,31 +98,34 @@ class ReverseTimeMigration:
         """The sums over all shots, on the root."""
         budget, cells = self._budget(context.team.resources), self.engine.cells
         context.compile(lambda: compile_kernels(self.engine, self.options))
+        sharing = budget.sharing
+        engine = self.engine.on(sharing.team_within(context.team))
         zeros: dict[str, Floats] = {name: np.zeros(shape) for name, shape in self._shapes().items()}
         with context.phase("migrate"):
             sums = accumulate(
                 context,
                 "migrating",
                 Sums(np.zeros(len(cells), bool), zeros),
-                lambda shot: Piece(shot, self._migrated(budget.memory, int(shot[0]))),
-                threads=budget.threads,
+                lambda shot: Piece(shot, self._migrated(engine, budget.memory, int(shot[0]))),
+                threads=sharing.at_once,
+                ranks=sharing.ranks,
                 batches=lambda todo: list(todo[np.argsort(-cells[todo], kind="stable"), None]),
                 save_last=save_last,
             )
         release_buffer()
         return sums.totals
 
-    def _migrated(self, memory: float, number: int) -> ShotImages:
-        traces = self.engine.survey.shots[number]
+    def _migrated(self, engine: Engine, memory: float, number: int) -> ShotImages:
+        traces = engine.survey.shots[number]
         return migrate_shot(
-            self.engine.shot(number), self.data.recorded.read(traces), self.options, memory,
+            engine.shot(number), self.data.recorded.read(traces), self.options, memory,
             lambda samples: self.data.condition(samples, traces), self.scatterers,
         )  # fmt: skip
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
-        options, (x, z) = self.options, self.engine.model.axes
+        options, x, z = self.options, self.engine.x, self.engine.z
         names = [*(f"images/{name}" for name in options.conditions), *options.illuminations]
-        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(names, (x.n, z.n))
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(names, self.engine.model.shape)
         if self.scatterers:
             shapes["scattered"] = x.n, len(self.scatterers), z.n
         if options.gathers is not None:

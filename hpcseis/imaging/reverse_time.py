@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.core.lateral import Slices
+from hpcseis.core.survey import SourceKind, receivers_of, sources_of
 from hpcseis.imaging import shot_preparation as prepare
 from hpcseis.imaging.conditions import (
     Condition,
@@ -51,7 +52,7 @@ class RtmOptions:
 
 
 # Each part of a shot's result by name, with the rows of the whole that it belongs to.
-ShotImages = dict[str, tuple[slice | Integers, Floats]]
+ShotImages = dict[str, tuple[Slices | Integers, Floats]]
 
 
 def migrate_shot(
@@ -71,8 +72,11 @@ def migrate_shot(
     own = {one.needs[0]: one.product for one in options.conditions.values() if one.product}
     correlator = Correlator(shot, needs | {"energy"}, options.max_angle, options.gathers, own)
     source = shot.source_field(everywhere=True, with_rate=correlator.needs_rate)
+    # Directions and the Hilbert transform reach into the boundaries.
+    domain, is_plain = shot.domain, correlator.planes == 1 and "hilbert" not in needs
+    region = domain.snapped(domain.inner) if is_plain else domain.medium.whole
     replay = shot.store_source_wavefield(
-        source, correlator.snapshot_shape, correlator.capture, memory
+        source, correlator.capture, memory, correlator.planes, region
     )
     records = [_prepared(shot, traces, replay.traces, options, condition)]
     records += [_prepared(shot, shot.born(one), None, options, condition) for one in scatterers]
@@ -96,9 +100,9 @@ def migrate_shot(
     sums, *scattered = (one.integrals(source, receiver) for one, receiver in pairs)
     images = _images(shot, sums, scattered, options)
     if options.gathers is not None:
-        columns = np.arange(shot.engine.x.n)[options.gathers.columns][correlator.gather_numbers]
-        weight = image_taper(shot, options.source_taper)[columns - shot.domain.columns.start, None]
-        images["gathers"] = correlator.gather_numbers, weight * sums["gathers"]
+        weight = image_taper(shot, options.source_taper)[correlator.gather_columns, None]
+        gathers = shot.regridding.depths_only().interpolated(weight * sums["gathers"])
+        images["gathers"] = correlator.gather_numbers, gathers
     return images
 
 
@@ -117,20 +121,20 @@ def _images(
         rates = rate_illuminations(sums, midpoint_coverage(shot, options.spread_taper))
         parts |= {name: cone * rate for name, rate in rates.items()}
     taper = image_taper(shot, options.source_taper)
-    parts = {name: taper * part for name, part in parts.items()}
+    onto_model = shot.regridding.interpolated
+    parts = {name: onto_model(taper * part, "images/" in name) for name, part in parts.items()}
     if scattered:
         first = next(iter(options.conditions.values()))
-        parts["scattered"] = np.stack([taper * image(first, one) for one in scattered], axis=1)
-    return {name: (domain.columns, part) for name, part in parts.items()}
+        parts["scattered"] = np.stack(
+            [onto_model(taper * image(first, one)) for one in scattered], axis=1
+        )
+    return {name: (shot.columns, part) for name, part in parts.items()}
 
 
 def compile_kernels(engine: Engine, options: RtmOptions) -> None:
     """Migrate a moment of silence on a corner of the model."""
-    corner = engine.model.part(slice(4), slice(4))
-    x, z = corner.axes
-    survey = Survey(x.origin, x.last, engine.survey.time[:2], z.last, z.last)
     gathers = options.gathers and replace(options.gathers, columns=slice(0, 1))
-    shot = Engine(corner, survey, engine.wavelet, engine.options).shot(0)
+    shot = engine.in_miniature().shot(0)
     compiled = {name: one for name, one in options.conditions.items() if not one.product}
     options = replace(options, conditions=compiled, gathers=gathers)
     migrate_shot(shot, np.zeros((1, 2), np.float32), options, np.inf)
@@ -146,8 +150,8 @@ def _prepared(
 ) -> Floats:
     """The traces to send back. With no `modelled_steps` they are Born's, with no direct wave."""
     engine, survey = shot.engine, shot.survey
-    velocity = engine.velocity.at(survey.source_x[0], survey.source_z[0])
-    if options.source == "point" and modelled_steps is not None:
+    velocity = engine.model.velocity_at(sources_of(survey)[0], survey.source_z[0])
+    if options.source == "point" and not survey.is_3d and modelled_steps is not None:
         traces = prepare.as_line_source(traces, survey.time, velocity, engine.wavelet)
     if options.direct_wave != "keep":
         window = prepare.direct_window(survey, velocity, engine.wavelet)
@@ -156,5 +160,5 @@ def _prepared(
         elif modelled_steps is not None:
             modelled = shot.time_axis.recording.to_samples(modelled_steps)
             traces = prepare.without_modelled(traces, modelled, window)
-    weights = prepare.spread_weights(survey.receiver_x, engine.x.step, options.spread_taper)
+    weights = prepare.spread_weights(receivers_of(survey), engine.x.step, options.spread_taper)
     return condition(traces) * weights[:, None]

@@ -1,15 +1,18 @@
-"""What a recorded shot needs before it is sent back into a two-dimensional model."""
+"""What a recorded shot needs before it is sent back into the model."""
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.axis import Axis
+from hpcseis.core.lateral import Places
+from hpcseis.core.spacing import as_points
 from hpcseis.core.survey import Survey, line_cells
 from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.wavelets import Wavelet
 
 _LOWEST = 0.05  # of the peak frequency: below it the half integral stops growing
 _LONGEST_TAPER = 0.2  # of the spread
+_LARGEST_CELL = 5  # times the usual area of a receiver
 
 
 def as_line_source(traces: Floats, time: Axis, velocity: float, wavelet: Wavelet) -> Floats:
@@ -34,9 +37,41 @@ def without_modelled(traces: Floats, modelled: Floats, window: Floats) -> Floats
     return traces - np.vdot(direct, traces) / energy * direct if energy > 0 else traces
 
 
-def spread_weights(receiver_x: Floats, lone_width: float, taper: float) -> Floats:
-    """The length of line that each receiver stands for, fading over `taper` metres at the ends."""
-    cell = line_cells(receiver_x, lone_width)[0]
-    taper = min(taper, _LONGEST_TAPER * float(np.ptp(receiver_x)))
-    inside = np.minimum(receiver_x - receiver_x.min(), receiver_x.max() - receiver_x) + cell / 2
+def spread_weights(receivers: Places, lone_width: float, taper: float) -> Floats:
+    """The length or the area that each receiver stands for, fading over `taper` m at the edges."""
+    if np.iscomplexobj(receivers):
+        return _area_weights(receivers - receivers[0], lone_width, taper)
+    cell = line_cells(receivers, lone_width)[0]
+    taper = min(taper, _LONGEST_TAPER * float(np.ptp(receivers)))
+    inside = np.minimum(receivers - receivers.min(), receivers.max() - receivers) + cell / 2
     return cell * smooth_step(inside / taper) if taper > 0 else cell
+
+
+def _area_weights(receivers: Places, lone_width: float, taper: float) -> Floats:
+    """By Voronoi cells. Those at the edge of the spread or of a hole count as usual ones."""
+    from scipy.spatial import ConvexHull, Voronoi  # they are slow to import
+
+    places, place, count = np.unique(receivers.round(3), return_inverse=True, return_counts=True)
+    points = as_points(places)
+    centred = points - points.mean(axis=0)
+    variances, directions = np.linalg.eigh(centred.T @ centred / len(points))
+    if len(places) < 4 or variances[0] < (lone_width / 4) ** 2:  # they lie in one row
+        return lone_width * spread_weights(
+            as_points(receivers) @ directions[:, 1], lone_width, taper
+        )
+    cells = Voronoi(points)
+    pairs, ends = cells.ridge_points, np.array(cells.ridge_vertices)
+    sides = np.hypot(*(cells.vertices[ends[:, 0]] - cells.vertices[ends[:, 1]]).T)
+    triangles = np.where(
+        ends.min(axis=1) < 0, np.inf, sides * np.abs(np.diff(places[pairs])[:, 0]) / 4
+    )
+    area = np.bincount(pairs.ravel(), triangles.repeat(2), len(places))
+    hull, closed = ConvexHull(points), area[np.isfinite(area)]
+    usual = hull.volume / len(places)
+    usual = min(float(np.median(closed)), _LARGEST_CELL * usual) if closed.size else usual
+    area = np.where(area < _LARGEST_CELL * usual, area, usual)
+    if taper > 0:
+        inside = -(points @ hull.equations[:, :2].T + hull.equations[:, 2])
+        fade = np.minimum(taper, _LONGEST_TAPER * inside.max(axis=0))
+        area *= smooth_step((inside + np.sqrt(usual) / 2) / fade).min(axis=1)
+    return (area / count)[place]

@@ -1,4 +1,7 @@
-"""Kernels that combine snapshots of two wavefields, on the engine's padded (row, column) planes."""
+"""Kernels that combine snapshots of two wavefields, on padded planes with a row for each x.
+
+A box is the first row, the end row, the first column and the end column.
+"""
 
 import numpy as np
 
@@ -14,15 +17,6 @@ _FAINT = 1e-12  # of a smoothed Poynting vector; the fields are scaled to about 
 def _ramp(value: Lanes) -> Lanes:
     clipped = minimum(maximum(value, 0), 1)
     return clipped * clipped * (3 - 2 * clipped)
-
-
-@kernel
-def accumulate(box: Integers, first: Floats, second: Floats, total: Floats) -> None:
-    """Add the product of two planes to `total`, within the box."""
-    for row in range(box[0], box[1]):
-        for column in range(box[2], box[3], WIDTH):
-            at = (row, column)
-            store(total, at, load(total, at) + load(first, at) * load(second, at))
 
 
 @kernel

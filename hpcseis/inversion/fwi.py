@@ -68,7 +68,7 @@ class WaveformInversion:
     engine: Engine  # of the start, with the whole wavelet
     wave: WaveOptions  # as given, since each stage chooses its own order and step
     options: FwiOptions
-    fixed_above: Field  # on x
+    fixed_above: Field  # on the columns
     groups: ShotGroups
 
     @classmethod
@@ -77,6 +77,8 @@ class WaveformInversion:
     ) -> "WaveformInversion":
         """Check the inputs, and choose the stages, the bounds and the cells that stay fixed."""
         data.refuse_gain()
+        if not options.coarsen:
+            wave = replace(wave, spacing=wave.spacing or "model")
         least, most = start.min_velocity, start.max_velocity
         widened = float(round(_BOUNDS[0] * least)), float(round(_BOUNDS[1] * most))
         bounds = options.bounds or widened
@@ -126,8 +128,8 @@ class WaveformInversion:
                 engine.shot(n).misfit_gradient(np.copy, memory)
 
             passes = share * (self._evaluations * self._iterations(stage) + 2) * fields / 2
-            spent += budget.time_shots(engine, gradient, 2) * passes * groups.widening(engine)
-        return Timing(spent, groups.per_iteration, remark="if every stage runs to its limit")
+            spent += budget.timing(engine, gradient).shared * passes * groups.widening(engine)
+        return Timing(spent, budget.pieces, remark="if every stage runs to its limit")
 
     @property
     def _evaluations(self) -> float:

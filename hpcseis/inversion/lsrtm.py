@@ -94,8 +94,8 @@ class LeastSquaresRtm:
             shot = engine.shot(number)
             shot.born_adjoint(shot.born(self.free), budget.memory)
 
-        spent = budget.time_shots(engine, there_and_back, BornObjective.fields_per_shot)
-        return Timing(spent * self._passes, self.groups.per_iteration, remark="at its limit")
+        spent = budget.timing(engine, there_and_back).shared
+        return Timing(spent * self._passes, budget.pieces, remark="at its limit")
 
     @property
     def _passes(self) -> float:

@@ -20,13 +20,14 @@ from hpcseis.inversion.shot_groups import Draw, ShotGroups, check_encoded_share
 from hpcseis.parallel.accumulation import Parts
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import collective
-from hpcseis.wave.budget import ShotBudget
+from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.engine import Engine, ShotSolver, Supershot
 from hpcseis.wave.storage import release_buffer
 
 _ROOM_FOR_SHOTS = 0.3  # of the spare memory; source wavefields save far more time with the rest
 _WITH_OTHERS = 1.25  # times its share: a rank also takes shots that slower ones have left
 _IN_WINDOW, _WORKING_COPIES = 2, 10  # of a shot's traces
+_IMAGE_COPIES = 4  # of a shot's gradient
 _MODELS_ON_RANK, _MODELS_ON_ROOT = 6, 24  # in float64; the root has the optimizer's
 
 
@@ -79,19 +80,22 @@ class DistributedObjective:
         )
         others = replace(others, bytes_per_rank=others.bytes_per_rank + copies * room)
         traces = 8 * _WORKING_COPIES * max(map(len, survey.shots)) * survey.time.n
-        widening = groups.widening(engine)
-        working, shots = widening * engine.working_bytes(2) + traces + model, groups.per_iteration
-        fields = cls.fields_per_shot
-        return ShotBudget.of(engine, resources, others, working, fields, widening, shots), room
+        needs = ShotNeeds(
+            cls.fields_per_shot, held=2, planes=1, sums=2, images=_IMAGE_COPIES,
+            other_bytes=traces + model, widening=groups.widening(engine),
+        )  # fmt: skip
+        return ShotBudget.of(engine, resources, others, needs, groups.per_iteration), room
 
     @collective
     def begin_stage(self, engine: Engine, selection: Selection) -> None:
         """Model with this engine from now on, and fit this part of the data."""
-        self._engine, self._selection = engine, selection
         self._budget, self._room = self.budget(engine, self.groups, self.team.resources)
+        sharing = self._budget.sharing
+        self._engine, self._selection = engine.on(team := sharing.team_within(self.team)), selection
+        self._observed = replace(self._observed, engine=self._observed.engine.on(team))
         self._windows = ShotCache[DataWindow](_IN_WINDOW * self._room)
         band = selection.wavelet.highest, selection.offsets
-        self.passes.begin_stage(self._budget.threads, *band, engine.velocity.values)
+        self.passes.begin_stage(sharing, *band, engine.velocity.values)
 
         def measured(group: int) -> Parts:
             windows = [self._window(number) for number in self.groups.members[group]]
@@ -115,7 +119,7 @@ class DistributedObjective:
 
     @collective
     def pseudo_hessian(self) -> Floats:
-        """The sum of u_tt^2 over time and shots, as (x, z)."""
+        """The sum of u_tt^2 over time and shots, on the model."""
         return self._total(
             ["pseudo-Hessian"],
             self.groups.sample(),

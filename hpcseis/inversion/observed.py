@@ -8,6 +8,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.survey import sources_of
 from hpcseis.imaging.shot_preparation import as_line_source, without_modelled
 from hpcseis.inversion.data_window import DataWindow, Selection
 from hpcseis.signal.data import Data
@@ -18,7 +19,7 @@ _EXPLAINED = 0.5  # share of a shot's energy that the background must fit, or it
 
 @dataclass(frozen=True, eq=False)
 class ObservedShots:
-    """A line's shots as a line source would give them. `engine` has the first model."""
+    """The shots; those of a line as a line source would give them. `engine` has the first model."""
 
     data: Data
     engine: Engine
@@ -28,9 +29,9 @@ class ObservedShots:
         """Read a shot, and bring it into a stage's band and window."""
         survey, engine = self.data.survey, self.engine
         rows = survey.shots[number]
-        speed = engine.velocity.at(survey.source_x[rows[0]], survey.source_z[rows[0]])
+        speed = engine.model.velocity_at(sources_of(survey, rows)[0], survey.source_z[rows[0]])
         traces = self.data.recorded.read(rows)
-        if self.data.source == "point":
+        if self.data.source == "point" and not survey.is_3d:
             traces = as_line_source(traces, survey.time, speed, engine.wavelet)
         if self.subtracts_background:
             traces = _scattered(traces, engine.shot(number).forward())

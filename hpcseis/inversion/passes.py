@@ -16,6 +16,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.parallel.accumulation import Accumulation, Parts, Piece, Sums
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.dealing import Dealer
+from hpcseis.parallel.shot_team import ShotSharing
 
 _GRACE = 1.0  # seconds after a safe point, in which a quick iteration may still reach the next
 
@@ -28,9 +29,10 @@ class ShotPasses:
         self._ledger = context.checkpoints.ledger("passes")
         self._stops_from = time.monotonic() + _GRACE
 
-    def begin_stage(self, threads: int, *identity: Any) -> None:
-        """Work on so many threads from now on, in a stage that has this `identity`."""
-        self._dealer, self._stage = Dealer(self._context.team, threads), _digest(identity)
+    def begin_stage(self, sharing: ShotSharing, *identity: Any) -> None:
+        """Share the items so from now on, in a stage that has this `identity`."""
+        self._dealer = Dealer(self._context.team, sharing.at_once, sharing.ranks)
+        self._stage = _digest(identity)
         self._lasting: set[str] = set()
 
     def total(

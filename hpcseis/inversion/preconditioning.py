@@ -33,30 +33,30 @@ class InversionOptions:
 
 def fixed_depths(model: Model, fixed_above: float | None) -> Field:
     """The depth in each column above which nothing may change: by default, the sea floor."""
-    depths = sea_floor(model) if fixed_above is None else np.full(model.x.n, fixed_above)
+    depths = sea_floor(model) if fixed_above is None else np.full(model.lateral.shape, fixed_above)
     least, greatest = depths.min(), depths.max()
     log.info("fixed above %g%s m", least, f" to {greatest:g}" * bool(greatest > least))
     if least > model.z.last:
         raise InputError(
             f"nothing of the model ({model.z}) is free to change: set `fixed_above` higher up"
         )
-    if fixed_above is None and (share := np.mean(model.z.values < depths[:, None])) > _MOST_WATER:
+    if fixed_above is None and (share := np.mean(model.z.values < depths[..., None])) > _MOST_WATER:
         log.warning(
             "%.0f%% of the model looks like water, and will not change: if it is not water, set "
             "`fixed_above`", 100 * share,
         )  # fmt: skip
-    return Field(depths, (model.x,), "m")
+    return Field(depths, model.lateral.axes, "m")
 
 
 def level_of(depths: Field) -> float | None:
     """The one depth that all columns have, if they do, as a job can state it."""
-    return None if np.ptp(depths.values) else float(depths.values[0])
+    return None if np.ptp(depths.values) else float(depths.values.flat[0])
 
 
 def free_cells(model: Model, fixed_above: Field) -> Floats:
     """1 from each column's depth down, and 0 above."""
-    z, depths = model.z, fixed_above.resampled(model.x).values
-    return (z.values >= depths[:, None] - 1e-6 * z.step).astype(float)
+    z, depths = model.z, fixed_above.resampled(*model.lateral.axes).values
+    return (z.values >= depths[..., None] - 1e-6 * z.step).astype(float)
 
 
 def preconditioner(free: Field, hessian: Floats | None, sigma: float) -> Preconditioner:

@@ -8,7 +8,9 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.lateral import coordinates
+from hpcseis.core.spacing import along_lines
+from hpcseis.core.survey import Survey, intervals_of, receivers_of, sources_of
 from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -38,7 +40,10 @@ class ShotGroups:
     @classmethod
     def of(cls, survey: Survey, encoding: int | None, batch: int | None) -> "ShotGroups":
         """Groups of up to `encoding` shots, which must share most of their receivers."""
-        order = np.argsort([survey.source_x[shot[0]] for shot in survey.shots], kind="stable")
+        places = sources_of(survey, np.array([shot[0] for shot in survey.shots]))
+        order: Integers = np.argsort(places, kind="stable")
+        if survey.is_3d:
+            order = along_lines(places, intervals_of(survey)[0])
         members = np.array_split(order, -(-len(order) // (encoding or 1)))
         groups = cls(survey, members, batch if batch and batch < len(members) else None)
         if groups.are_encoded:
@@ -91,22 +96,21 @@ class ShotGroups:
 
     def widening(self, engine: Engine) -> float:
         """How much more of the model a supershot works on than one of its shots."""
-        spans = [*map(engine.columns, self.members[len(self.members) // 2].tolist())]
-        width = max(span.stop for span in spans) - min(span.start for span in spans)
-        return width / max(span.stop - span.start for span in spans)
+        shots = self.members[len(self.members) // 2].tolist()
+        return engine.layout(shots).cells / float(engine.cells[shots].max())
 
     def shared_rows(self, numbers: Sequence[int]) -> Integers:
         """Where each of some shots has the receivers that all have, as (shot, receiver)."""
+        from scipy.spatial import KDTree  # it is slow to import
+
         survey = self.survey
-        first, *_ = shots = [survey.shots[number] for number in numbers]
-        wanted = survey.receiver_x[first] + 1j * survey.receiver_z[first]
-        apart = [
-            np.abs(wanted[:, None] - survey.receiver_x[shot] - 1j * survey.receiver_z[shot])
-            for shot in shots
+        spreads = [
+            np.column_stack([*coordinates(receivers_of(survey, shot)), survey.receiver_z[shot]])
+            for shot in (survey.shots[number] for number in numbers)
         ]
+        apart, rows = zip(*(KDTree(spread).query(spreads[0]) for spread in spreads), strict=True)
         tolerance = _SAME_RECEIVER * (survey.receiver_interval or survey.midpoint_interval)
-        is_shared = np.all([one.min(axis=1) <= tolerance for one in apart], axis=0)
-        return np.array([one.argmin(axis=1)[is_shared] for one in apart])
+        return np.array(rows)[:, np.max(apart, axis=0) <= tolerance]
 
 
 def check_encoded_share(share: float) -> None:

@@ -25,8 +25,8 @@ from hpcseis.io.files import open_input
 from hpcseis.io.projection import UNMOVED
 from hpcseis.io.stored_grid import StoredGrid, axis_name
 
-# Results and checkpoints count their formats together. Formats 2 to 4 changed only the latter.
-RESULT_FORMAT, NEWEST_FORMAT = 1, 4
+# Results and checkpoints count their formats together. Formats 2 to 5 changed only the latter.
+RESULT_FORMAT, NEWEST_FORMAT = 1, 5
 RESULT, SUMMARY = "result.h5", "summary.json"
 
 _THINNED_SAMPLES = 4e6

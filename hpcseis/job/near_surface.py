@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.lazy_field import whole
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.io.results import SUMMARY, read_fields, result_file
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.near_surface import Weathering
@@ -35,4 +35,5 @@ def with_near_surface(model: Model, path: Path | None, survey: Survey) -> Model:
     """The model whose shallow part is that of the result at `path`, if there is one."""
     if path is None:
         return model
+    refuse_3d(survey, "fwi.near_surface")
     return model.with_velocity(open_weathering(path, survey).over(model.velocity))

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat
 from pydantic import Field as Key
 
 from hpcseis.core.axis import Axis
-from hpcseis.core.survey import SourceKind
+from hpcseis.core.survey import SourceKind, Survey, refuse_3d
 from hpcseis.imaging.conditions import CONDITIONS, Condition
 from hpcseis.imaging.correlator import AngleGathers
 from hpcseis.imaging.line_migration import tapers
@@ -67,6 +67,16 @@ class RtmSettings(PreparationSettings):
         example({"spacing": 250, "step": 3, "max": 60}, None)
     )
     """true, or metres between gathers and their angles in degrees. Default: none."""
+
+    def refuse_directions(self, survey: Survey) -> None:
+        """Refuse in 3-D what needs the waves' directions, which are found on lines alone."""
+        asked = {
+            "the condition poynting": "poynting" in self.conditions,
+            "rtm.max_angle": self.max_angle,
+            "rtm.angle_gathers": self.angle_gathers,
+        }
+        for name in filter(asked.get, asked):
+            refuse_3d(survey, name)
 
     def _gathers(self, x: Axis) -> AngleGathers | None:
         if (asked := self.angle_gathers) is None:

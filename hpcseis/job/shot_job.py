@@ -24,7 +24,7 @@ class ShotJob(Job):
     velocity: VelocitySettings = example({"file": "out/mva/result.h5"})
     """The smooth velocity that the task migrates in, or starts from."""
     grid: DepthGridSettings = DepthGridSettings()
-    """Where waves are computed and imaged."""
+    """Of the model and the image."""
     wavelet: WaveletSettings = WaveletSettings()
     """The source's signature. Default: a Ricker wavelet at the centre of the data's band."""
     wave: WaveSettings = WaveSettings()
@@ -43,7 +43,8 @@ def open_inputs(
     """
     # The engine's wavelet carries the delay, so the traces keep their recorded times.
     data, signature = open_data(job.data, 0), job.wavelet
-    refuse_3d(data.survey, f"task {job.task}")
+    if job.task == "lsm":
+        refuse_3d(data.survey, "task lsm")
     if signature.ricker is None and signature.file is None:
         signature = signature.resolved(ricker=data.ricker_frequency())
     wavelet = signature.wavelet(data.survey.time)

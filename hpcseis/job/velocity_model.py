@@ -14,7 +14,13 @@ from hpcseis.job.velocity_file import read_velocity, time_zero
 from hpcseis.kirchhoff.depth_imaging import warn_of_high_stations
 from hpcseis.velocity.builtin import builtin_model, linear_model
 from hpcseis.velocity.checks import check_velocity
-from hpcseis.velocity.conversion import converted_to_depth, rms_for_grid, volume_in_depth
+from hpcseis.velocity.conversion import (
+    converted_to_depth,
+    refuse_volume,
+    rms_for_grid,
+    volume_for_waves,
+    volume_in_depth,
+)
 from hpcseis.velocity.grid_design import GridDesign, raised_to_stations
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.regridding import on_grid, smoothed
@@ -48,9 +54,14 @@ def depth_velocity(
     placement: Placement | None = None,
 ) -> Field:
     """The velocity on `grid`, whose axes are by default the velocity's own, or else the data's."""
+    if design is not None and design.survey.is_3d:
+        given = _given_volume(settings, (wanted := grid.given()), design, placement)
+        return volume_for_waves(
+            given, settings.kind, time_zero(settings), wanted, design, settings.smooth
+        )
     x, z = grid.axes()
     if settings.builtin is not None:
-        velocity = builtin_model(settings.builtin, x, z)
+        refuse_volume(velocity := builtin_model(settings.builtin, x, z))
     elif settings.top is not None:
         velocity = _linear_in_depth(*settings.linear, x, z, design)
     else:
@@ -102,17 +113,22 @@ def _volume(
     design: GridDesign,
     placement: Placement | None,
 ) -> tuple[Field, GivenAxes]:
-    given: Field | SplineModel
-    if settings.builtin is not None:
-        given = builtin_model(settings.builtin)
-    elif settings.top is not None:
-        given = _linear_in_depth(*settings.linear, _ANYWHERE, z, design)
-    else:
-        given = read_velocity(settings, "z", None, None, placement, is_3d=True)
+    given = _given_volume(settings, GivenAxes(down=z if settings.top else None), design, placement)
     velocity, wanted = volume_in_depth(given, settings.kind, time_zero(settings), wanted, design)
     check_velocity(velocity)
     velocity = smoothed(velocity, settings.smooth) if settings.smooth else velocity
     return velocity.astype(np.float32), wanted
+
+
+def _given_volume(
+    settings: VelocitySettings, axes: GivenAxes, design: GridDesign, placement: Placement | None
+) -> Field | SplineModel:
+    """The velocity of a 3-D survey as it comes. A formula is evaluated on the `axes`."""
+    if settings.builtin is not None:
+        return builtin_model(settings.builtin, axes.x, axes.down, axes.y)
+    if settings.top is not None:
+        return _linear_in_depth(*settings.linear, _ANYWHERE, axes.down, design)
+    return read_velocity(settings, "z", None, None, placement, is_3d=True)
 
 
 def _linear_in_depth(

@@ -1,8 +1,8 @@
 """The `wave` section."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import ByteSize, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import ByteSize, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 from pydantic import Field as Key
 
 from hpcseis.core.errors import InputError
@@ -13,6 +13,7 @@ from hpcseis.wave.engine import Engine
 from hpcseis.wave.reciprocity import exchanged
 
 _LEAST_MEMORY = 100_000  # bytes; a smaller bare number was meant in some larger unit
+_CHOSEN = ("spacing", "order", "fit_wavelength", "step", "aperture")
 
 
 class WaveSettings(Settings):
@@ -20,8 +21,16 @@ class WaveSettings(Settings):
 
     scheme: Scheme = "fd"
     """fd: finite differences. rem: rapid expansion, stable at any time step but slower."""
+    spacing: Literal["model"] | PositiveFloat | tuple[PositiveFloat, ...] | None = example(
+        12.5, None
+    )
+    """Metres between the cells that waves are computed on, or a list with one for each axis; or
+    model, for the cells of `grid`. Default: from the band; model if `order` or `step` is given."""
     order: Annotated[int, Key(ge=4, le=18, multiple_of=2)] | None = example(8, None)
     """In space, 4 to 18. Default: the lowest of 8, 12 and 16 that the grid allows."""
+    fit_wavelength: NonNegativeFloat | None = example(50, None)
+    """Metres. The stencil is fitted to waves down to this length; 0 gives Taylor's. Default: the
+    shortest of the band; 0 if `order` or `step` is given."""
     step: PositiveFloat | None = example(0.001, None)
     """Seconds. Default: near the longest that is stable; for rem, the traces' interval."""
     boundary: Boundary = "pml"
@@ -36,6 +45,8 @@ class WaveSettings(Settings):
     memory: ByteSize | None = example("2GB", None)
     """Per rank, for source wavefields. What does not fit is recomputed from checkpoints. Default:
     most of the rank's share of the memory that is free."""
+    ranks_per_shot: PositiveInt | None = example(4, None)
+    """The most ranks that share one 3-D shot. Default: whatever is quickest and fits in memory."""
 
     @field_validator("memory", mode="before")
     @classmethod
@@ -62,6 +73,6 @@ class WaveSettings(Settings):
         return exchanged(survey, False if by_shot else self.reciprocity)
 
     def resolved_by(self, engine: Engine) -> "WaveSettings":
-        """These settings, with the order, the step and the aperture that an engine has chosen."""
+        """These settings, with the grid, the stencil, the step and the aperture of an engine."""
         chosen = engine.options
-        return self.resolved(order=chosen.order, step=chosen.step, aperture=chosen.aperture)
+        return self.resolved(**{key: getattr(chosen, key) for key in _CHOSEN})

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.lateral import Slices
 from hpcseis.parallel.context import Context, Progress
 from hpcseis.parallel.dealing import Dealer, Overseer
 from hpcseis.parallel.team import Team
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 _SHORTEST_ROUND, _LONGEST_ROUND = 5.0, 900.0  # seconds between checkpoints
 _WORK_PER_PAUSE = 30  # a round lasts so many times as long as the checkpoint before it
 
-Parts = Mapping[str, tuple[slice | Integers, Floats]]  # each with its rows of a total
+Parts = Mapping[str, tuple[slice | Slices | Integers, Floats]]  # each with its cells of a total
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +142,7 @@ def accumulate(
     work: Callable[[Integers], Piece],
     *,
     threads: int,
+    ranks: int = 1,
     batches: Callable[[Integers], Sequence[Integers]] = lambda todo: list(todo[:, None]),
     state: str = "sums",
     save_last: bool = False,
@@ -149,7 +151,8 @@ def accumulate(
     """Add to empty `sums`, or go on with those of a checkpoint's `state`. The root gets them.
 
     `batches` divides the items that are still to do, by default into single ones. Batch n goes to
-    rank n, counted round and round, unless another is free first. `work` runs on so many `threads`.
+    rank n, counted round and round, unless another is free first. `work` runs on so many `threads`,
+    or on each of a group of so many `ranks`.
     """
     team, checkpoints = context.team, context.checkpoints
     if saved := checkpoints.states.get(state):
@@ -165,7 +168,7 @@ def accumulate(
 
     with context.progress(label, len(numbers)) as progress:
         accumulation = Accumulation(context, sums, save, flush, progress)
-        accumulation.run(Dealer(team, threads), numbers, lambda number: work(dealt[number]))
+        accumulation.run(Dealer(team, threads, ranks), numbers, lambda number: work(dealt[number]))
     if save_last and numbers and team.is_root:
         save()
     return sums

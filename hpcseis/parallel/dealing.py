@@ -3,6 +3,9 @@
 Kernels run on threads of their own, so a rank's main thread is always free for MPI. That of the
 root answers requests. It can also call a pause, in which all ranks save their sums while the
 kernels run on, so that none waits for another's shot.
+
+Ranks may form groups, which work on each item together. The first of a group asks for it, and alone
+takes its values. The root sends every answer to the whole group.
 """
 
 import time
@@ -45,10 +48,13 @@ class Overseer:
 
 
 class Dealer:
-    """Deals to `threads` threads of each rank. An item goes back to its last rank if it can."""
+    """Deals to `threads` threads of each rank, or to groups of so many `ranks`.
 
-    def __init__(self, team: Team, threads: int) -> None:
-        self.team, self.threads = team, threads
+    An item goes back to its last rank if it can.
+    """
+
+    def __init__(self, team: Team, threads: int, ranks: int = 1) -> None:
+        self.team, self.threads, self.ranks = team, threads, ranks
         self._last_rank: dict[int, int] = {}
         self._pool = thread_pool(threads)
 
@@ -65,10 +71,10 @@ class Dealer:
         Collective, and another collective call must come before the next deal. With `stay_put`,
         every item waits for the rank that had it last.
         """
-        team = self.team
-        source: _Stock | _Customer = _Customer(team, overseer)
+        team, is_first = self.team, self.team.rank % self.ranks == 0
+        source: _Stock | _Customer = _Customer(team, overseer, is_first)
         if team.is_root:
-            source = _Stock(team, self.threads, items, self._last_rank, overseer, stay_put)
+            source = _Stock(self, items, self._last_rank, overseer, stay_put)
         begun: deque[tuple[int, Future[Value]]] = deque()
         running: dict[Future[Value], int] = {}
         quiet_since = time.monotonic()
@@ -78,7 +84,9 @@ class Dealer:
                 source.finished(running.pop(future))
                 quiet_since = time.monotonic()
             while begun and begun[0][1] not in running:
-                take(begun[0][0], begun.popleft()[1].result())
+                number, future = begun.popleft()
+                if is_first:
+                    take(number, future.result())
             was_called = source.attend()
             while len(running) < self.threads and len(begun) < _AHEAD * self.threads:
                 if (item := source.next()) is None:
@@ -106,19 +114,19 @@ class _Stock:
 
     def __init__(
         self,
-        team: Team,
-        threads: int,
+        dealer: Dealer,
         items: Sequence[int],
         last_rank: dict[int, int],
         overseer: Overseer,
         stay_put: bool,
     ) -> None:
-        self._team, self._threads, self._overseer = team, threads, overseer
+        self._team, self._threads, self._overseer = (team := dealer.team), dealer.threads, overseer
+        self._group = dealer.ranks
         self._left, self._last_rank, self._stay_put = dict.fromkeys(items), last_rank, stay_put
         self._own: list[deque[int]] = [deque() for _ in range(team.size)]
         for item in items:
-            self._own[last_rank.get(item, item % team.size)].append(item)
-        self._is_served = np.ones(team.size, bool)
+            self._own[last_rank.get(item, item * self._group % team.size)].append(item)
+        self._is_served = np.arange(team.size) % self._group == 0
         self._given_at: dict[int, float] = {}
         self._latest = np.full(team.size, np.nan)  # when each rank was last given an item
         self._spent, self._count = np.zeros((2, team.size))
@@ -136,11 +144,20 @@ class _Stock:
         self._is_stopping |= self._overseer.must_stop(step, is_signalled)
 
     def next(self, rank: int = 0) -> int | None:
+        """The next item of a rank's group, which all of it but the root is told."""
+        if not self._is_served[rank]:
+            return None
+        item = self._chosen(rank)
+        for member in range(max(rank, 1), rank + self._group):
+            self._team.communicator.send(_NO_MORE if item is None else item, member, _ANSWER)
+        return item
+
+    def _chosen(self, rank: int) -> int | None:
         own = self._own[rank]
         while own and own[0] not in self._left:
             own.popleft()
         may_take = bool(own or (self._left and not self._stay_put))
-        if not (self._is_served[rank] and may_take) or self._is_stopping or self._is_slow(rank):
+        if not may_take or self._is_stopping or self._is_slow(rank):
             self._is_served[rank] = False
             return None
         item = own.popleft() if own else next(reversed(self._left))
@@ -166,11 +183,12 @@ class _Stock:
             rank, finished, is_signalled = message.recv()
             for item in finished:
                 self.finished(item, rank, is_signalled)
-            answer = self.next(rank)
-            team.communicator.send(_NO_MORE if answer is None else answer, rank, _ANSWER)
+            self.next(rank)
             return True
         # A rank that has been sent away no longer listens.
-        if not (self._is_served.all() and self._left and self._overseer.wants_pause()):
+        if not (
+            self._is_served[:: self._group].all() and self._left and self._overseer.wants_pause()
+        ):
             return False
         for rank in range(1, team.size):
             team.communicator.send(_PAUSE, rank, _ANSWER)
@@ -179,32 +197,38 @@ class _Stock:
 
 
 class _Customer:
-    """Another rank's side of the deal. It asks for one item at a time."""
+    """Another rank's side of the deal. If it `asks`, it does so for one item at a time."""
 
-    def __init__(self, team: Team, overseer: Overseer) -> None:
-        self._team, self._overseer, self.is_open = team, overseer, True
+    def __init__(self, team: Team, overseer: Overseer, asks: bool) -> None:
+        self._team, self._overseer, self._asks, self._is_served = team, overseer, asks, True
         self._finished: list[int] = []
         self._request: Any = None
-        self._item: int | None = None
+        self._items: deque[int] = deque()
+
+    @property
+    def is_open(self) -> bool:
+        return self._is_served or bool(self._items)
 
     def finished(self, item: int) -> None:
         self._finished.append(item)
 
     def next(self) -> int | None:
-        item, self._item = self._item, None
-        if item is None and self.is_open and self._request is None:
+        if self._items:
+            return self._items.popleft()
+        if self._asks and self._is_served and self._request is None:
             news = self._team.rank, self._finished, stop_signal() is not None
             self._request, self._finished = self._team.communicator.isend(news, 0, _REQUEST), []
-        return item
+        return None
 
     def attend(self) -> bool:
         """Act on a message from the root, and say whether there was one."""
-        if not (self.is_open and (message := self._team.communicator.improbe(0, _ANSWER))):
+        if not (self._is_served and (message := self._team.communicator.improbe(0, _ANSWER))):
             return False
         if (answer := message.recv()) == _PAUSE:
             self._overseer.pause()
             return True
-        self._request.wait()
-        self._request, self.is_open = None, answer != _NO_MORE
-        self._item = answer if self.is_open else None
+        if self._asks:
+            self._request.wait()
+        self._request, self._is_served = None, answer != _NO_MORE
+        self._items += [answer] * self._is_served
         return True

@@ -39,7 +39,7 @@ class Team:
         self.rank: int = 0 if communicator is None else communicator.rank
         self.size: int = 1 if communicator is None else communicator.size
         self.is_root = self.rank == 0
-        self._is_crowded, self.serial_seconds = False, 0.0
+        self.is_crowded, self.serial_seconds = False, 0.0
         host, cores = socket.gethostname(), available_cores()
         everyone = self.all_gather((host, cores))
         self.hosts = sorted({name for name, _ in everyone})
@@ -53,7 +53,7 @@ class Team:
         own = Resources(self.size, self.threads, neighbours, *limits)
         nodes, crowded = zip(*self.all_gather((own, sharing > len(cores))), strict=True)
         self.resources: Resources = min(nodes, key=lambda one: one.spare(Estimate(0, "")))
-        self._is_crowded = any(crowded)
+        self.is_crowded = any(crowded)
         self._directed: Worker | None = None  # while the others wait for the root's next order
 
     @property
@@ -62,7 +62,7 @@ class Team:
 
         MPI waits by spinning. Where ranks outnumber cores, they first sleep until all have come.
         """
-        if self._is_crowded:
+        if self.is_crowded:
             completes(self.communicator.Ibarrier())
         return self.communicator
 
@@ -193,9 +193,11 @@ class Team:
             for part, width in zip(parts, widths, strict=True)
         ]
 
-    def stream(self, work: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+    def stream(
+        self, work: Callable[[Item], Value], items: Sequence[Item], threads: int | None = None
+    ) -> Iterator[Value]:
         """Deal `items` over ranks and threads; the root alone receives the values, in order."""
-        mine = thread_map(work, items[self.rank :: self.size], self.threads)
+        mine = thread_map(work, items[self.rank :: self.size], threads or self.threads)
         for first in range(0, len(items), self.size):
             yield from cast(list[Value], self.gather(next(mine, None)))[: len(items) - first]
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, spread_indices
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import MOST_GATHERS, axis_label, grey_scale
 from hpcseis.core.errors import InputError
@@ -102,8 +102,10 @@ def _nearest_column(field: AnyField, place: LateralGrid, down: Axis) -> Floats:
 
 def illumination_figure(energy: Field) -> "Figure":
     """The sources' energy, in decibels under its peak."""
-    figure, plots = canvas(1, 1, 4)
     decibels = 10 * np.log10(np.maximum(energy.values / (energy.values.max() or 1), 1e-4))
+    if _are_cubes({"": energy}):
+        return cubes_figure({"": Field(decibels, energy.axes, "dB")}, is_signed=False)
+    figure, plots = canvas(1, 1, 4)
     figure.colorbar(draw_thinned(plots[0, 0], decibels, *energy.axes, cmap="magma"), label="dB")
     return figure
 
@@ -140,16 +142,16 @@ def shots_figure(shots: Mapping[str, Floats], time: Axis, like: Floats | None = 
 
 
 def profiles_figure(models: Mapping[str, Field]) -> "Figure":
-    """The models against depth, at three places along the line."""
-    x, z = next(iter(models.values())).axes
-    columns = spread_indices(x.n, 3)
+    """The models against depth, at three places."""
+    axes = next(iter(models.values())).axes
+    columns, z = _some_columns(LateralGrid.leading(axes), 3), axes[-1]
     figure, plots = canvas(1, len(columns), 5, sharex=True, sharey=True)
-    for plot, column in zip(plots[0], columns, strict=True):
+    for plot, (column, title) in zip(plots[0], columns, strict=True):
         for name, model in models.items():
-            plot.plot(model.values[column], z.values, label=name, linewidth=1)
+            plot.plot(model.values[column].ravel(), z.values, label=name, linewidth=1)
         unit = "" if model.unit == "1" else model.unit
         plot.set(
-            title=f"x = {x.values[column]:.6g} m",
+            title=title,
             xlabel=unit,
             ylabel=axis_label(z),
             ylim=(z.last, z.origin),

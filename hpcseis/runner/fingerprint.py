@@ -8,7 +8,7 @@ from typing import Any
 from hpcseis.io.checksum import checksum
 from hpcseis.job.common import Job
 
-_FREE = ("output", "after", "wall_time", "memory")  # they change no result
+_FREE = ("output", "after", "wall_time", "memory", "ranks_per_shot")  # they change no result
 _CONTINUABLE = ("iterations", "report", "export")  # they change only what comes after a checkpoint
 _MOST_NAMED = 4
 

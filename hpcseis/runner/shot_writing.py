@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from hpcseis.io.trace_writer import place_records
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.node_memory import shared_from_root
+from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.runner.context import is_seen_by_all
 
 DATA = "data.su"
@@ -29,6 +31,7 @@ class ShotFile:
     headers: Callable[[], np.ndarray]  # of every trace; only the root is asked
     shots: Sequence[Integers]
     state: str
+    sharing: ShotSharing | None = None  # by default every thread takes shots of its own
 
     def write(self, context: Context, label: str, work: Callable[[int], Floats]) -> None:
         """Collective. `work` gives the traces of a shot, by its number."""
@@ -49,6 +52,9 @@ class ShotFile:
             whole = Sums(np.ones(len(self.shots), bool), {})
             context.checkpoints.save(self.state, whole.state())
 
+    def _sharing(self, context: Context) -> ShotSharing:
+        return self.sharing or ShotSharing(context.team.threads)
+
     def _is_written(self, context: Context) -> bool:
         """Whether an earlier run has finished the file. What it claims of a lost one is dropped."""
         states = context.checkpoints.states
@@ -63,13 +69,17 @@ class ShotFile:
     def _by_all(
         self, context: Context, label: str, work: Callable[[int], Floats], headers: np.ndarray
     ) -> None:
+        sharing = self._sharing(context)
+
         def written(batch: Integers) -> Piece:
-            self._place(headers, int(batch[0]), work(int(batch[0])))
+            traces = work(int(batch[0]))
+            if context.team.rank % sharing.ranks == 0:
+                self._place(headers, int(batch[0]), traces)
             return Piece(batch, {})
 
         accumulate(
             context, label, Sums(np.zeros(len(self.shots), bool), {}), written,
-            threads=context.team.threads, state=self.state,
+            threads=sharing.at_once, ranks=sharing.ranks, state=self.state,
             flush=lambda: flush_to_disk(partial_path(self.path)),
         )  # fmt: skip
 
@@ -84,7 +94,10 @@ class ShotFile:
         todo, size = np.flatnonzero(~sums.done).tolist(), 4 * sum(team.all_gather(team.threads))
         with context.progress(label, len(todo)) as progress:
             while batch := todo[:size]:
-                for place, traces in enumerate(team.stream(work, batch)):
+                sharing = self._sharing(context)
+                dealt = np.repeat(batch, sharing.ranks).tolist()  # to every rank of a group
+                found = islice(team.stream(work, dealt, sharing.at_once), 0, None, sharing.ranks)
+                for place, traces in enumerate(found):
                     self._place(headers, batch[place], traces)
                     progress.advance()
                 sums.done[batch], todo = True, todo[size:]

@@ -8,6 +8,7 @@ import numpy as np
 _NOT_IMAGES = ("stack", "gathers", "energy", "rate", "specular")  # among the sums of a migration
 _KEPT_FROM_3 = ("psdm.table_spacing",)  # whose default has changed, for very large tables
 _SHOT_FILES = ("shots", "data.su", "waveforms.su")  # the states of files that are being written
+_WAVE_TASKS = ("model", "rtm", "lsm", "lsrtm", "fwi")
 # Steps that now switch themselves on, and that a run which began without them must not meet.
 _NEW_IN_FORMAT_3 = {
     "process": ("process.water", "process.radon"),
@@ -20,7 +21,7 @@ _NEW_IN_FORMAT_3 = {
         "auto.tomography",
         "auto.refraction",
     ),
-    **dict.fromkeys(("model", "rtm", "lsm", "lsrtm", "fwi"), ("wave.reciprocity",)),
+    **dict.fromkeys(_WAVE_TASKS, ("wave.reciprocity",)),
 }
 
 
@@ -36,7 +37,15 @@ def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
         saved = saved | {"states": _from_format_3(saved["states"])}
         settings = saved["fingerprint"]["settings"]
         saved = _with_former(saved, {key: settings[key] for key in _KEPT_FROM_3 if key in settings})
+    if version < 5 and saved["fingerprint"]["settings"]["task"] in (*_WAVE_TASKS, "auto"):
+        saved = _with_former(saved, _former_waves(saved["fingerprint"]["settings"]))
     return saved
+
+
+def _former_waves(settings: dict[str, Any]) -> dict[str, Any]:
+    """Waves were computed on the model's grid, with Taylor's weights of the order that it keeps."""
+    kept = {key: value for key, value in settings.items() if key in ("wave.order", "wave.step")}
+    return kept | {"wave.spacing": "model", "wave.fit_wavelength": 0.0}
 
 
 def _from_format_3(states: dict[str, Any]) -> dict[str, Any]:

@@ -20,8 +20,8 @@ def levelled(traces: Floats, period: float) -> Floats:
 
 
 def vertical_gain(image: Floats) -> Floats:
-    """The smooth gain that evens an (x, t or z) image from top to bottom, in every column alike."""
-    power = np.mean(np.square(image, dtype=float), axis=0)
+    """The smooth gain that evens an image from top to bottom, in every column alike."""
+    power = np.mean(np.square(image, dtype=float), axis=tuple(range(image.ndim - 1)))
     power = ndimage.gaussian_filter1d(power, _PROFILE_WINDOW * len(power))
     power += _QUIET**2 * np.median(power) + _SILENT * power.max()
     return (1 / np.sqrt(np.where(power > 0, power, 1))).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Test models, generated from their descriptions in the literature."""
+"""Test models, most of them generated from their descriptions in the literature."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,8 +8,6 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.memory import check_grid_fits
-
-Formula = Callable[[Floats, Floats], Floats]
 
 
 def _stack(z: Floats, top: float, layers: Sequence[tuple[Floats | float, float]]) -> Floats:
@@ -82,28 +80,50 @@ def _solimoes(x: Floats, z: Floats) -> Floats:
     return np.where(z < 700, _stack(z, 1900, [(300, 2500)]), velocity)
 
 
-# name: (formula, points along x, points along z, spacing)
-BUILTIN_MODELS: dict[str, tuple[Formula, int, int, float]] = {
-    "two_layers": (_two_layers, 301, 131, 10),
-    "layers": (_layers, 500, 226, 5),
-    "sea_floor": (_sea_floor, 500, 226, 5),
-    "camembert": (_camembert, 401, 201, 10),
-    "salt": (_salt, 500, 226, 5),
-    "diffractors": (_diffractors, 500, 226, 5),
-    "syncline": (_syncline, 401, 201, 10),
-    "anticline": (_anticline, 401, 201, 10),
-    "basin": (_basin, 601, 241, 10),
-    "solimoes": (_solimoes, 2001, 351, 10),
+def _salt_dome(x: Floats, y: Floats, z: Floats) -> Floats:
+    """A dome whose top is at 560 m, in a gradient, through a bed that dips along x and y."""
+    sediments = (1800 + 0.6 * z) * np.where(z < 800 + 0.1 * x + 0.05 * y, 1, 1.15)
+    across = np.hypot((x - 1350) / 450, (y - 1200) / 550)
+    return np.where(z >= 560 + 300 * across**2 + 100 * across**6, 3800, sediments)
+
+
+def _channel(x: Floats, y: Floats, z: Floats) -> Floats:
+    """The same under a winding channel, whose fill is up to 12% slower than its banks."""
+    aside = y - 1000 - 250 * np.sin(2 * np.pi * x / 1600)
+    return _salt_dome(x, y, z) * (
+        1 - 0.12 * np.exp(-(((aside / 200) ** 2 + ((z - 240) / 90) ** 2) ** 2))
+    )
+
+
+_VOLUME = (101, 101, 61), 20.0
+
+# name: (formula, points along each axis, spacing)
+BUILTIN_MODELS: dict[str, tuple[Callable[..., Floats], tuple[int, ...], float]] = {
+    "two_layers": (_two_layers, (301, 131), 10),
+    "layers": (_layers, (500, 226), 5),
+    "sea_floor": (_sea_floor, (500, 226), 5),
+    "camembert": (_camembert, (401, 201), 10),
+    "salt": (_salt, (500, 226), 5),
+    "diffractors": (_diffractors, (500, 226), 5),
+    "syncline": (_syncline, (401, 201), 10),
+    "anticline": (_anticline, (401, 201), 10),
+    "basin": (_basin, (601, 241), 10),
+    "solimoes": (_solimoes, (2001, 351), 10),
+    "salt_dome": (_salt_dome, *_VOLUME),
+    "channel": (_channel, *_VOLUME),
 }
 
 
-def builtin_model(name: str, x: Axis | None = None, z: Axis | None = None) -> Field:
-    """A model on its own grid, or evaluated on the axes given."""
-    formula, columns, rows, spacing = BUILTIN_MODELS[name]
-    x, z = x or Axis("x", columns, spacing), z or Axis("z", rows, spacing)
-    check_grid_fits(x, z)
-    across, down = np.meshgrid(x.values, z.values, indexing="ij")
-    return Field(formula(across, down).astype(np.float32), (x, z), "m/s")
+def builtin_model(
+    name: str, x: Axis | None = None, z: Axis | None = None, y: Axis | None = None
+) -> Field:
+    """A model on its own grid, or evaluated on the axes given. Only a volume takes y."""
+    formula, shape, spacing = BUILTIN_MODELS[name]
+    given = {"x": x, "y": y, "z": z} if len(shape) > 2 else {"x": x, "z": z}
+    axes = tuple(given[key] or Axis(key, n, spacing) for key, n in zip(given, shape, strict=True))
+    check_grid_fits(*axes)
+    places = np.meshgrid(*(axis.values for axis in axes), indexing="ij", copy=False)
+    return Field(formula(*places).astype(np.float32), axes, "m/s")
 
 
 def linear_model(top: float, gradient: float, x: Axis, down: Axis) -> Field:

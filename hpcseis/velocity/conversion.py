@@ -18,12 +18,13 @@ from hpcseis.velocity.checks import check_velocity
 from hpcseis.velocity.dix import interval_from_rms, rms_from_depth, rms_from_interval
 from hpcseis.velocity.grid_design import GridDesign, enclosing_axis, with_at_most
 from hpcseis.velocity.image_rays import depth_reached, to_depth
-from hpcseis.velocity.regridding import check_overlap, smoothed
+from hpcseis.velocity.regridding import check_overlap, on_grid, smoothed
 from hpcseis.velocity.splines import Parameter, SplineModel
 
 log = logging.getLogger(__name__)
 
 _SPLINE_SAMPLES = 401
+_SLOW_SHARE = 0.02  # of the cells, which may be too slow for a grid that the data choose
 _COLUMNS_IN_DEPTH, _COLUMNS = (
     16,
     (24, 128),
@@ -143,10 +144,34 @@ def volume_in_depth(
     return to_depth(interval, grid, z, time_zero), replace(wanted, x=image.x, y=image.y)
 
 
+def volume_for_waves(
+    given: Field | SplineModel,
+    kind: Parameter,
+    time_zero: float,
+    wanted: GivenAxes,
+    design: GridDesign,
+    smooth: float | None = None,
+) -> Field:
+    """A velocity on the `wanted` axes. The others are its own in depth, or hold the stations."""
+    is_in_depth = isinstance(given, Field) and given.axes[-1].name == "z"
+    velocity = volume_in_depth(given, kind, time_zero, wanted, design)[0]
+    check_velocity(velocity)
+    velocity = smoothed(velocity, smooth) if smooth else velocity
+    area = design.area(float(np.quantile(velocity.values, _SLOW_SHARE)))
+    own = zip(velocity.axes, area.axes, strict=False)
+    default = LateralGrid(*(axis if is_in_depth and axis.n > 1 else other for axis, other in own))
+    return on_grid(velocity, *wanted.lateral(default).axes, wanted.down or velocity.axes[-1])
+
+
+def refuse_volume(velocity: Field) -> None:
+    """Refuse a 3-D velocity for a line."""
+    _for_grid(velocity, LateralGrid(velocity.axes[0]))
+
+
 def _own_axes(interval: Field, time_zero: float, design: GridDesign | None) -> tuple[Axis, Axis]:
     """The x and the z that suit a velocity in time, or the data if there is a `design`."""
     t, deepest = interval.axes[-1], time_zero + depth_reached(interval)
-    slowest = float(np.quantile(interval.values[..., : t.n // 4 + 1], 0.02))
+    slowest = float(np.quantile(interval.values[..., : t.n // 4 + 1], _SLOW_SHARE))
     if design:
         return design.axes(slowest, deepest, time_zero)
     step = round_length(slowest * t.step / 2)

@@ -9,10 +9,11 @@ from hpcseis.core.arrays import round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.lateral import LateralGrid, coordinates
+from hpcseis.core.survey import Survey, receivers_of, sources_of
 from hpcseis.velocity.checks import check_velocity
 
-_WAVE_CELLS, _IMAGE_CELLS = 2.4, 5  # in the shortest wavelength
+WAVE_CELLS, _IMAGE_CELLS = 2.4, 5  # in the shortest wavelength
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class GridDesign:
 
     def axes(self, slowest: float, deepest: float, top: float = 0.0) -> tuple[Axis, Axis]:
         """The axes x and z that reach from `top` to `deepest`, for rock as slow as `slowest`."""
-        survey, cells = self.survey, _WAVE_CELLS if self.for_waves else _IMAGE_CELLS
+        survey, cells = self.survey, WAVE_CELLS if self.for_waves else _IMAGE_CELLS
         step = round_length(slowest / self.highest / cells)
         depths = np.concatenate([survey.source_z, survey.receiver_z])
         z = enclosing_axis("z", min(top, depths.min()), max(deepest, depths.max()), step)
@@ -33,6 +34,13 @@ class GridDesign:
             return midpoint_axis(survey), z
         stations = np.concatenate([survey.source_x, survey.receiver_x])
         return enclosing_axis("x", stations.min(), stations.max(), step), z
+
+    def area(self, slowest: float) -> LateralGrid:
+        """The columns that hold the stations of a 3-D survey, for waves as slow as `slowest`."""
+        step = round_length(slowest / self.highest / WAVE_CELLS)
+        stations = coordinates(np.append(sources_of(self.survey), receivers_of(self.survey)))
+        ends = zip("xy", stations, strict=True)
+        return LateralGrid(*(enclosing_axis(name, at.min(), at.max(), step) for name, at in ends))
 
     def linear_axes(self, top: float, gradient: float) -> tuple[Axis, Axis]:
         """The axes for the velocity top + gradient z, down to where the record reaches."""

@@ -8,6 +8,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Slices
 from hpcseis.velocity.checks import as_velocity
 from hpcseis.velocity.regridding import coarsened
 
@@ -22,9 +23,9 @@ class Model:
     velocity: Field
 
     @classmethod
-    def of(cls, velocity: Field) -> "Model":
+    def of(cls, velocity: Field, is_3d: bool = False) -> "Model":
         """The model of a velocity in any unit and order of axes, which is checked."""
-        return cls(as_velocity(velocity, ["z"]))
+        return cls(as_velocity(velocity, ["z"], is_3d))
 
     @property
     def x(self) -> Axis:
@@ -37,14 +38,23 @@ class Model:
         return self.velocity.axes[-1]
 
     @property
-    def axes(self) -> tuple[Axis, Axis]:
-        """Both, in the order of every array on the model."""
-        return self.x, self.z
+    def lateral(self) -> LateralGrid:
+        """The columns of a line or of an area."""
+        return LateralGrid.leading(self.axes)
 
     @property
-    def shape(self) -> tuple[int, int]:
+    def axes(self) -> tuple[Axis, ...]:
+        """All, in the order of every array on the model."""
+        return self.velocity.axes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
         """The shape of every array on the model."""
-        return self.x.n, self.z.n
+        return self.velocity.values.shape
+
+    def velocity_at(self, place: complex, depth: float) -> float:
+        """The velocity at a station."""
+        return float(self.velocity.at(*(place.real, place.imag)[: len(self.axes) - 1], depth))
 
     @property
     def min_velocity(self) -> float:
@@ -65,9 +75,9 @@ class Model:
         """The same grid and other parameters, with another velocity."""
         return replace(self, velocity=replace(self.velocity, values=values))
 
-    def part(self, columns: slice, depths: slice = slice(None)) -> "Model":
-        """Some of the columns and depths, which are not copied."""
-        return Model(self.velocity[columns, depths])
+    def part(self, cells: Slices) -> "Model":
+        """Some cells along the first axes, which are not copied."""
+        return Model(self.velocity[cells])
 
     def coarsened(self, factors: tuple[int, ...]) -> "Model":
         """Averaged onto cells that are so many times as large along each axis."""

@@ -1,6 +1,7 @@
 """Perturbations dv/v on the grid of a background velocity."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -14,21 +15,24 @@ def relative_change(true: Field, background: Field) -> Field:
     return Field(true.values / background.values - 1, background.axes)
 
 
-def point_scatterers(points: Iterable[tuple[float, float, float]], x: Axis, z: Axis) -> Field:
-    """Each (x, z, dv/v) in its nearest cell."""
-    values = np.zeros((x.n, z.n), np.float32)
+def point_scatterers(points: Iterable[Sequence[float]], *axes: Axis) -> Field:
+    """Each (x, z, dv/v), or in 3-D each (x, y, z, dv/v), in its nearest cell."""
+    values, names = np.zeros([axis.n for axis in axes], np.float32), [axis.name for axis in axes]
     for *place, strength in points:
-        cell = [round((p - a.origin) / a.step) for p, a in zip(place, (x, z), strict=True)]
-        if not (0 <= cell[0] < x.n and 0 <= cell[1] < z.n):
-            raise InputError(f"the point {place} is outside the model ({x}; {z}): move it")
+        if len(place) != len(axes):
+            raise InputError(f"give each point of the perturbation as [{', '.join(names)}, dv/v]")
+        cell = [round((p - a.origin) / a.step) for p, a in zip(place, axes, strict=True)]
+        if not all(0 <= index < count for index, count in zip(cell, values.shape, strict=True)):
+            model = "; ".join(map(str, axes))
+            raise InputError(f"the point {place} is outside the model ({model}): move it")
         values[tuple(cell)] += strength
-    return Field(values, (x, z))
+    return Field(values, axes)
 
 
-def embedded(perturbation: Field, x: Axis, z: Axis) -> Field:
+def embedded(perturbation: Field, *axes: Axis) -> Field:
     """A perturbation on another grid, and zero beyond its own."""
     inside = [
         (new.values > old.origin - old.step / 2) & (new.values < old.last + old.step / 2)
-        for old, new in zip(perturbation.axes, (x, z), strict=True)
+        for old, new in zip(perturbation.axes, axes, strict=True)
     ]
-    return Field(perturbation.resampled(x, z).values * np.outer(*inside), (x, z))
+    return Field(perturbation.resampled(*axes).values * reduce(np.multiply.outer, inside), axes)

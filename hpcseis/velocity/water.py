@@ -97,7 +97,7 @@ def sea_floor(model: Model) -> Floats:
     or a steep rise, under which the column does not become water again. Without such a floor only
     a uniform top layer counts, so neither a gentle gradient nor a constant guess is a sea.
     """
-    velocity, z = model.velocity.values, model.z
+    velocity, z = model.lateral.flattened(model.velocity.values), model.z
     change = np.abs(velocity / velocity[:, :1] - 1)
     rise = np.diff(velocity, axis=1, prepend=velocity[:, :1]) / z.step
     could_be = (velocity > _WATER[0]) & (velocity < _WATER[1]) & (change < _WIDEST_CHANGE)
@@ -110,4 +110,4 @@ def sea_floor(model: Model) -> Floats:
         rows = np.select([has_floor, is_wet.all(axis=1)], [rows, z.n], uniform)
     else:
         rows[:] = (is_wet & (change < _UNIFORM)).all(axis=0).argmin()
-    return z.origin + z.step * rows
+    return model.lateral.unflattened(z.origin + z.step * rows)

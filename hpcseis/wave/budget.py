@@ -1,4 +1,4 @@
-"""Dividing a rank's memory between the shots that its threads work on."""
+"""Dividing ranks, threads and memory between shots."""
 
 import logging
 import math
@@ -8,25 +8,71 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.memory import gigabytes
-from hpcseis.core.resources import Estimate, Resources, seconds
+from hpcseis.core.resources import Estimate, Resources, Timing, seconds
+from hpcseis.parallel.shot_team import ShotSharing
+from hpcseis.wave.compression import bytes_per_cell
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.storage import plan_storage, times_computed
 
 log = logging.getLogger(__name__)
 
-_PLANES_IN_CHECKPOINT = 3  # two time levels, and at most as much again for the boundary
 _THREAD_COUNTS = 12  # that are tried
+_CELLS_FOR_A_CORE = 400_000  # a shot with fewer for each gains nothing from more cores
+_SCALING = 0.75  # the power of its cores by which one shot gets quicker
+_SERIES = 4  # copies of a shot's traces, at every step
 _REPEATED_UNDER = 1.0  # seconds; a quick shot is timed again, once its memory has been touched
+_LONGEST_TRIAL = 1e10  # cell steps; a larger shot is timed by a few steps on a part of its grid
+_TRIAL_CELLS, _TRIAL_STEPS, _ACTIVE_SHARE = 160, 24, 0.7
+
+
+@dataclass(frozen=True)
+class ShotNeeds:
+    """What a method does with each shot."""
+
+    computed: int  # wavefields
+    held: int  # wavefields at one time
+    planes: int = 0  # in a snapshot of the source wavefield
+    sums: int = 0  # further arrays on the padded grid
+    images: int = 0  # arrays of float64 on the shot's columns, which each of its ranks has whole
+    other_bytes: float = 0.0
+    widening: float = 1.0  # of a supershot's grid
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    """The bytes of a rank's part of the largest shot."""
+
+    working: float
+    snapshot: int
+    checkpoint: int
+
+    @classmethod
+    def of(cls, engine: Engine, needs: ShotNeeds, ranks: int) -> "_Sizes":
+        layout, options = engine.largest, engine.options
+        share = needs.widening * float(np.diff(layout.cuts(ranks)).max()) / layout.shape[0]
+        rows = share * layout.shape[0] + 2 * layout.reach
+        size = np.dtype(options.dtype).itemsize
+        field = size * rows * math.prod(layout.section)
+        state = 2 * field + 2 * size * share * layout.filter_cells
+        working = needs.held * (state + options.propagator.scratch_fields * field)
+        working += (1 + needs.sums + needs.planes) * field + needs.other_bytes
+        finer = max(math.prod(engine.model.shape) / math.prod(engine.computed.shape), 1)
+        working += 8 * needs.images * needs.widening * finer * math.prod(layout.inner)
+        working += _SERIES * size * engine.time_axis.steps.n * max(map(len, engine.survey.shots))
+        per_cell = bytes_per_cell(options.dtype, options.every_step) + 8 / layout.shape[2]
+        return cls(working, int(needs.planes * per_cell * share * layout.cells), int(state))
 
 
 @dataclass(frozen=True)
 class ShotBudget:
-    """A rank takes `threads` shots at once, each with `memory` bytes for its source wavefield."""
+    """How shots are shared, and the `memory` of a rank for each one's source wavefield."""
 
-    threads: int
+    sharing: ShotSharing
     memory: float
     times_computed: float  # each source wavefield
-    whole: float  # the bytes that would hold one
+    whole: float  # the bytes that would hold a rank's part of one
+    pieces: int  # the most cores that have work
+    needs: ShotNeeds
     estimate: Estimate
 
     @classmethod
@@ -35,58 +81,82 @@ class ShotBudget:
         engine: Engine,
         resources: Resources,
         others: Estimate,
-        working_bytes: float,
-        fields: int,
-        planes: float = 1,
+        needs: ShotNeeds,
         shots: int | None = None,
     ) -> "ShotBudget":
-        """The quickest use of `wave.memory`, or of the memory that the `others` leave.
+        """The quickest way to do so many `shots` in `wave.memory`, or in what `others` leave."""
+        total, count = shots or len(engine.survey.shots), engine.snapshot_count
+        ways = max(min(int(engine.cells.min() / _CELLS_FOR_A_CORE), engine.most_slabs), 1)
+        ideal = math.ceil(total * ways / (resources.ranks * resources.threads)) / ways
 
-        Each of the `shots` computes so many `fields` in its `working_bytes`, and its snapshots have
-        so many `planes`.
-        """
-        most = min(resources.threads, -(-(shots or len(engine.survey.shots)) // resources.ranks))
-        plane, count = 4 * int(engine.cells.max()), engine.snapshot_count
-        snapshot, checkpoint = int(planes * plane), _PLANES_IN_CHECKPOINT * plane
-        least = math.sqrt(count * snapshot * checkpoint) + snapshot + checkpoint
-
-        def on(threads: int) -> "ShotBudget":
-            working = others.bytes_per_rank + threads * working_bytes
-            needed = replace(others, bytes_per_rank=working)
-            spare = max(resources.spare(needed), least)
-            memory, times = (engine.options.memory or spare) / threads, math.inf
-            if memory >= snapshot + checkpoint:
+        def on(ranks: int, at_once: int, sizes: _Sizes) -> "ShotBudget":
+            sharing = ShotSharing(at_once, resources.threads // at_once, ranks)
+            snapshot, checkpoint = sizes.snapshot, sizes.checkpoint
+            working = others.bytes_per_rank + at_once * sizes.working
+            least = math.sqrt(count * snapshot * checkpoint) + snapshot + checkpoint
+            spare = max(resources.spare(replace(others, bytes_per_rank=working)), least)
+            memory, times = (engine.options.memory or spare) / at_once, math.inf
+            if memory >= min(count * snapshot, snapshot + checkpoint):
                 times = times_computed(count, *plan_storage(count, snapshot, checkpoint, memory))
-            held = working + threads * min(memory, count * snapshot)
-            slowdown = most / threads * (fields - 1 + times) / fields
-            estimate = replace(others, bytes_per_rank=held, slowdown=slowdown)
-            return cls(threads, memory, times, count * snapshot, estimate)
+            rounds = math.ceil(total / (resources.ranks // ranks * at_once))
+            spent = rounds / min(ranks * sharing.threads, ways) ** _SCALING
+            estimate = replace(
+                others,
+                bytes_per_rank=working + at_once * min(memory, count * snapshot),
+                slowdown=spent / ideal * (needs.computed - 1 + times) / needs.computed,
+            )
+            return cls(sharing, memory, times, count * snapshot, total * ways, needs, estimate)
 
-        if (all_threads := on(most)).times_computed == 1:
-            return all_threads
+        most = min(resources.threads, -(-total // resources.ranks))
         counts = np.unique(np.geomspace(1, most, _THREAD_COUNTS).round()).astype(int).tolist()
-        return min(map(on, counts), key=lambda one: one.estimate.slowdown)
+        choices = [
+            on(ranks, at_once, sizes)
+            for ranks in _group_sizes(engine, resources.ranks)
+            for sizes in [_Sizes.of(engine, needs, ranks)]
+            for at_once in (counts if ranks == 1 else [1])
+        ]
+        if fitting := [one for one in choices if resources.holds(one.estimate)]:
+            return min(fitting, key=lambda one: round(one.estimate.slowdown, 6))
+        return min(choices, key=lambda one: one.estimate.bytes_per_rank)
 
     def describe(self) -> "ShotBudget":
-        """Log what a lack of memory costs, if it costs anything."""
-        if 1 < self.estimate.slowdown < math.inf:
+        """Log how a shot is shared, and what a lack of memory costs."""
+        sharing = self.sharing
+        sharing.describe()
+        if 1 < self.times_computed < math.inf:
             log.info(
                 "with %s for each of %d shot(s) at a time, source wavefields are computed %.1f "
-                "times, and shots take %.1f times as long as with %s for each thread",
-                gigabytes(self.memory), self.threads, self.times_computed, self.estimate.slowdown,
-                gigabytes(self.whole),
+                "times; %s for each would hold them whole",
+                gigabytes(self.memory), sharing.at_once, self.times_computed, gigabytes(self.whole),
             )  # fmt: skip
         return self
 
-    def time_shots(self, engine: Engine, work: Callable[[int], object], fields: int) -> float:
-        """The seconds of all shots if memory were ample, from the `work` of the middle one."""
-        spent = time_shots(engine, work)
-        return spent * fields / (fields - 1 + self.times_computed)
+    def timing(self, engine: Engine, work: Callable[[int], object]) -> Timing:
+        """The time of all shots if memory were ample, from the `work` of the middle one."""
+        fields, number = self.needs.computed, len(engine.survey.shots) // 2
+        cell_steps = fields * engine.cells * engine.time_axis.steps.n
+        if cell_steps[number] > _LONGEST_TRIAL:
+            return Timing(
+                _ACTIVE_SHARE * cell_steps.sum() * _cell_step_seconds(engine), self.pieces
+            )
+        if (spent := seconds(lambda: work(number))) < _REPEATED_UNDER:
+            spent = seconds(lambda: work(number))
+        spent *= fields / (fields - 1 + self.times_computed)
+        return Timing(spent * float(cell_steps.sum() / cell_steps[number]), self.pieces)
 
 
-def time_shots(engine: Engine, work: Callable[[int], object]) -> float:
-    """The seconds that some `work` would take on all shots, from that on the middle one."""
-    number = len(engine.survey.shots) // 2
-    if (spent := seconds(lambda: work(number))) < _REPEATED_UNDER:
-        spent = seconds(lambda: work(number))
-    return spent * float(engine.cells.sum() / engine.cells[number])
+def _group_sizes(engine: Engine, ranks: int) -> list[int]:
+    """The numbers of ranks that may share a shot, or the nearest to the one that is asked for."""
+    most = engine.most_slabs if engine.survey.is_3d else 1
+    possible = [size for size in range(1, min(most, ranks) + 1) if ranks % size == 0]
+    if (asked := engine.options.ranks_per_shot) is None:
+        return possible
+    return [max(size for size in possible if size <= asked)]
+
+
+def _cell_step_seconds(engine: Engine) -> float:
+    field = engine.in_miniature(_TRIAL_CELLS).shot(0).source_field(everywhere=True)
+    field.activate_all()
+    steps = min(_TRIAL_STEPS, field.steps // 2)
+    field.advance_to(steps)
+    return seconds(lambda: field.advance_to(2 * steps)) / (steps * field.domain.layout.cells)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,13 +11,20 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import SAME_PLACE, Survey
+from hpcseis.core.lateral import coordinates
+from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, sources_of
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.velocity.model import Model
 from hpcseis.wave.absorbing import Boundary
 from hpcseis.wave.leapfrog import Leapfrog
 from hpcseis.wave.propagator import Propagator
 from hpcseis.wave.rapid_expansion import RapidExpansion
+from hpcseis.wave.stencil_weights import (
+    fitted_weights,
+    numerical_wavenumber,
+    taylor_weights,
+    velocity_error,
+)
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +35,10 @@ ORDERS = range(4, 19, 2)
 BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter has fallen to zero
 
 _DEFAULT_ORDERS = (8, 12, 16)
-_TELLING_FREQUENCY = 0.75  # of the highest: the spectrum is still a tenth of its peak there
-_GOOD_SPEED, _POOR_SPEED = 0.002, 0.01  # relative errors in phase velocity at that frequency
+_GOOD_SPEED, _POOR_SPEED = 2.5e-4, 1.2e-3  # relative errors in phase velocity, as RMS over the band
+_FINEST_BAND = 0.3  # radians per cell: below it Taylor's weights leave nothing to gain
+
+Spacing = Literal["model"] | float | tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,9 @@ class WaveOptions:
     memory: float | None = None  # bytes for source wavefields; by default, what is spare
     every_step: bool = False  # store it at every step, not at the band's Nyquist rate
     dtype: str = "float32"
+    spacing: Spacing | None = None
+    fit_wavelength: float | None = None
+    ranks_per_shot: int | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -57,118 +70,133 @@ class WaveOptions:
                 raise InputError(f"wave.{name} is {getattr(self, name)!r}: choose from {listed}")
         if not (self.step is None or self.step > 0) or (self.aperture or 0) < 0:
             raise InputError("wave.step must be positive, and wave.aperture must not be negative")
+        lengths = () if self.spacing in (None, "model") else np.ravel(np.array(self.spacing, float))
+        if not all(0 < length < math.inf for length in lengths) or (self.fit_wavelength or 0) < 0:
+            raise InputError("wave.spacing and wave.fit_wavelength are lengths: give positive ones")
+        if self.ranks_per_shot is not None and self.ranks_per_shot < 1:
+            raise InputError("wave.ranks_per_shot must be at least 1")
 
     @property
     def propagator(self) -> Propagator:
         """The equation and its scheme in time."""
         return PROPAGATORS[self.scheme]
 
+    @property
+    def is_designed(self) -> bool:
+        """Whether the user has chosen an order or a step, which must then stay stable."""
+        return self.order is not None or self.step is not None
 
-def second_derivative(order: int) -> Floats:
-    """Taylor weights of the centre and of the neighbours 1 to order / 2, for unit spacing."""
-    half = order // 2
-    sides = [
-        2 * (-1) ** (k + 1) * math.comb(order, half - k) / (k * k * math.comb(order, half))
-        for k in range(1, half + 1)
-    ]
-    return np.array([-2 * sum(sides), *sides])
-
-
-def _numerical_wavenumber(order: int, wavenumber: Floats) -> Floats:
-    """What the stencil takes a wavenumber for, in radians per cell."""
-    sides = second_derivative(order)[1:]
-    return np.sqrt(4 * np.sin(np.outer(wavenumber, np.arange(1, len(sides) + 1)) / 2) ** 2 @ sides)
+    def weights(self, axes: Sequence[Axis]) -> Floats:
+        """The stencil on a grid, for unit spacing."""
+        assert self.order
+        return _weights(self.order, _widest_step(axes), self.fit_wavelength)
 
 
-def omega_max(order: int, x: Axis, z: Axis, fastest: float) -> float:
-    """The highest angular frequency on the grid: v k sqrt(1/dx^2 + 1/dz^2), k the stencil's."""
-    return (
-        fastest
-        * float(_numerical_wavenumber(order, np.array([np.pi]))[0])
-        * math.hypot(1 / x.step, 1 / z.step)
-    )
+def _weights(order: int, spacing: float, wavelength: float | None) -> Floats:
+    top = 2 * np.pi * spacing / wavelength if wavelength else 0
+    return fitted_weights(order, top) if top > _FINEST_BAND else taylor_weights(order)
 
 
-def _widest_spacing(order: int, wavelength: float, error: float) -> float:
-    wavenumber = np.linspace(0.05, np.pi, 400)
-    accurate = 1 - _numerical_wavenumber(order, wavenumber) / wavenumber < error
-    return float(wavenumber[accurate][-1]) * wavelength / (2 * np.pi)
+def _widest_step(axes: Sequence[Axis]) -> float:
+    return max(axis.step for axis in axes)
 
 
-def _shortest_wavelength(velocity: float, wavelet: Wavelet) -> float:
-    return velocity / (_TELLING_FREQUENCY * wavelet.highest)
+def omega_max(weights: Floats, axes: Sequence[Axis], fastest: float) -> float:
+    """The highest angular frequency on the grid: v k sqrt(1/dx^2 + ...), k the stencil's."""
+    wavenumber = float(numerical_wavenumber(weights, np.linspace(np.pi / 2, np.pi, 65)).max())
+    return fastest * wavenumber * math.hypot(*(1 / axis.step for axis in axes))
 
 
-def default_order(model: Model, slowest: float, wavelet: Wavelet) -> int:
-    """The lowest usual order that keeps waves as slow as `slowest` from dispersing on this grid."""
-    spacing, wavelength = max(model.x.step, model.z.step), _shortest_wavelength(slowest, wavelet)
-    fine = (n for n in _DEFAULT_ORDERS if spacing <= _widest_spacing(n, wavelength, _GOOD_SPEED))
-    return next(fine, _DEFAULT_ORDERS[-1])
+def _error(order: int, spacing: float, shortest: float, fit_wavelength: float | None) -> float:
+    return velocity_error(_weights(order, spacing, fit_wavelength), 2 * np.pi * spacing / shortest)
 
 
-def warn_if_coarse(model: Model, wavelet: Wavelet, order: int) -> None:
+def default_order(
+    axes: Sequence[Axis], shortest: float, fit_wavelength: float | None = None
+) -> int:
+    """The lowest usual order that keeps waves down to the `shortest` from dispersing on a grid."""
+    errors = {n: _error(n, _widest_step(axes), shortest, fit_wavelength) for n in _DEFAULT_ORDERS}
+    return next((n for n in errors if errors[n] <= _GOOD_SPEED), _DEFAULT_ORDERS[-1])
+
+
+def warn_if_coarse(model: Model, wavelet: Wavelet, options: WaveOptions) -> None:
     """Warn of numerical dispersion, and name the spacing that would avoid it."""
-    spacing = max(model.x.step, model.z.step)
-    wavelength = _shortest_wavelength(model.min_velocity, wavelet)
-    if spacing > _widest_spacing(order, wavelength, _POOR_SPEED):
+    spacing, shortest = _widest_step(model.axes), model.min_velocity / wavelet.highest
+    order, fitted = options.order or 0, options.fit_wavelength
+    if _error(order, spacing, shortest, fitted) > _POOR_SPEED:
+        trials = (min(spacing, shortest) * 0.98**n for n in range(400))
+        needed = next((h for h in trials if _error(order, h, shortest, fitted) <= _GOOD_SPEED), 0)
         log.warning(
             "a spacing of %g m is too coarse for a %.3g Hz wavelet at %.0f m/s, and waves will "
             "disperse: order %d needs %.3g m",
-            spacing, wavelet.frequency, model.min_velocity, order,
-            _widest_spacing(order, wavelength, _GOOD_SPEED),
+            spacing, wavelet.frequency, model.min_velocity, order, needed,
         )  # fmt: skip
 
 
 def resolve(
     options: WaveOptions, model: Model, fastest: float, wavelet: Wavelet, record: Axis
 ) -> WaveOptions:
-    """The options with order, step and aperture chosen, for velocities up to `fastest`."""
-    (x, z), propagator = model.axes, options.propagator
-    order = options.order or default_order(model, model.min_velocity, wavelet)
-    mode = omega_max(order, x, z, fastest)
+    """The options with stencil, step and aperture chosen, for velocities up to `fastest`."""
+    axes, propagator = model.axes, options.propagator
+    shortest, fitted = model.min_velocity / wavelet.highest, options.fit_wavelength
+    if fitted is None and not options.is_designed:
+        fitted = float(f"{shortest:.2g}")
+    order = options.order or default_order(axes, shortest, fitted)
+    options = replace(options, order=order, fit_wavelength=fitted)
+    mode = omega_max(options.weights(axes), axes, fastest)
     sampled = 1 / (propagator.steps_per_period * wavelet.highest)
     if options.step is None:
         step = float(f"{min(propagator.default_step(mode, record), sampled):.3g}")
     elif (step := options.step) >= (cfl_limit := propagator.cfl_limit(mode)):
+        cells = " by ".join(f"{axis.step:g}" for axis in axes)
         raise InputError(
-            f"wave.step = {step:g} s is unstable: by the CFL limit, order {order} on {x.step:g} by "
-            f"{z.step:g} m at {fastest:.0f} m/s needs less than {cfl_limit:.4g} s. Leave it out, "
-            "or use scheme rem"
+            f"wave.step = {step:g} s is unstable: by the CFL limit, order {order} on {cells} m "
+            f"at {fastest:.0f} m/s needs less than {cfl_limit:.4g} s. Leave it out, or use scheme "
+            "rem"
         )
     elif step > 1.1 * sampled:
         raise InputError(
             f"wave.step = {step:g} s is too long for a wavelet that reaches "
             f"{wavelet.highest:.3g} Hz: use {sampled:.3g} s or less, or leave it out"
         )
-    aperture = z.last - z.origin if options.aperture is None else options.aperture
-    return replace(options, order=order, step=step, aperture=aperture)
+    depth = model.z.last - model.z.origin
+    return replace(
+        options, step=step, aperture=depth if options.aperture is None else options.aperture
+    )
 
 
-def check_positions(survey: Survey, x: Axis, z: Axis, free_surface: bool) -> None:
+def check_positions(survey: Survey, axes: Sequence[Axis], free_surface: bool) -> None:
     """Refuse stations outside the model, and a whole line of them on a free surface."""
     stations = {
-        "source": (survey.source_x, survey.source_z),
-        "receiver": (survey.receiver_x, survey.receiver_z),
+        "source": (*coordinates(sources_of(survey)), survey.source_z),
+        "receiver": (*coordinates(receivers_of(survey)), survey.receiver_z),
     }
     for name, positions in stations.items():
         outside = np.zeros(len(survey), bool)
-        for axis, position in zip((x, z), positions, strict=True):
+        for axis, position in zip(axes, positions, strict=True):
             outside |= (position < axis.origin - SAME_PLACE) | (position > axis.last + SAME_PLACE)
         if outside.any():
-            first, along = outside.argmax(), np.concatenate([survey.source_x, survey.receiver_x])
-            origin = x.origin - x.step * math.ceil(max(x.origin - along.min(), 0) / x.step)
-            count = math.ceil((max(x.last, along.max()) - origin) / x.step) + 1
-            remedy = "widen `grid.z`, or set data.datum"
-            if count > x.n:
-                wider = f"{{n: {count}, step: {x.step:g}, origin: {origin:.10g}}}"
-                remedy = f"continue the model with grid.x: {wider}"
+            pairs = zip(axes, positions, strict=True)
+            place = ", ".join(f"{axis.name} = {at[outside.argmax()]:.10g}" for axis, at in pairs)
             raise InputError(
-                f"the {name} at x = {positions[0][first]:.10g}, z = {positions[1][first]:g} m is "
-                f"outside the model ({x}; {z}), as are those of {outside.sum()} traces in all: "
-                f"move them, or {remedy}"
+                f"the {name} at {place} m is outside the model ({'; '.join(map(str, axes))}), as "
+                f"are those of {outside.sum()} traces in all: move them, or {_remedy(survey, axes)}"
             )
-        if free_surface and (positions[1] < z.origin + SAME_PLACE).all():
+        if free_surface and (positions[-1] < axes[-1].origin + SAME_PLACE).all():
             raise InputError(
-                f"every {name} lies on the free surface at z = {z.origin:g} m, where the pressure "
-                "is zero: give them a depth, or turn wave.free_surface off"
+                f"every {name} lies on the free surface at z = {axes[-1].origin:g} m, where the "
+                "pressure is zero: give them a depth, or turn wave.free_surface off"
             )
+
+
+def _remedy(survey: Survey, axes: Sequence[Axis]) -> str:
+    """How to make a model hold all of a survey's stations."""
+    stations, keys = np.concatenate([sources_of(survey), receivers_of(survey)]), []
+    for axis, along in zip(axes, coordinates(stations), strict=False):
+        origin = axis.origin - axis.step * math.ceil(max(axis.origin - along.min(), 0) / axis.step)
+        if (count := math.ceil((max(axis.last, along.max()) - origin) / axis.step) + 1) > axis.n:
+            keys += [
+                f"grid.{axis.name}: {{n: {count}, step: {axis.step:g}, origin: {origin:.10g}}}"
+            ]
+    wider = f"continue the model with {' and '.join(keys)}"
+    return wider if keys else "widen `grid.z`, or set data.datum"

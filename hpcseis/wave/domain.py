@@ -1,162 +1,230 @@
 """One shot's part of the model, padded and laid out for the kernels."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
-from hpcseis.core.arrays import Floats, Integers, round_up
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.lanes import PAGE, WIDTH, aligned_zeros
+from hpcseis.core.lateral import Places, coordinates
+from hpcseis.core.wide_lanes import WIDE
+from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.velocity.model import Model
-from hpcseis.wave.absorbing import GAP, THICKNESS, make_strips
-from hpcseis.wave.discretization import WaveOptions, omega_max, second_derivative
-from hpcseis.wave.stencil import Grid, Points
-from hpcseis.wave.stepping import Medium
+from hpcseis.wave.absorbing import make_strips
+from hpcseis.wave.discretization import WaveOptions, omega_max
+from hpcseis.wave.layout import Layout
+from hpcseis.wave.stations import Footprint, Points
+from hpcseis.wave.stencil import Grid
+from hpcseis.wave.stepping import MARGIN, Medium
 
-_KAISER = 6.31  # the window that makes 8 sinc weights most accurate down to 4 cells a wavelength
 _CELLS_PER_CHECK = 3
 _HEAD_START = 1.05  # short waves on a grid can outrun the velocity
+_LEAST_SHARE = 300_000  # cells that are worth a thread of their own in one pass
 
 
 class Domain:
-    """One shot's padded grid. `max_velocity` sets the boundaries, so must not follow `model`."""
+    """A rank's slab of a shot's padded grid. `max_velocity` sets the boundaries.
+
+    Cells count from the corner of the slab's halo, so those of other ranks lie outside its arrays.
+    """
 
     def __init__(
         self,
         model: Model,
-        columns: slice,
         options: WaveOptions,
         max_velocity: float,
         frequency: float,
+        team: ShotTeam,
     ) -> None:
-        assert options.order and options.step
-        self.columns, self.dtype = columns, np.dtype(options.dtype)
-        self.model, self.propagator = model.part(columns), options.propagator
-        self.x, self.z = self.model.axes
-        side = THICKNESS[options.boundary] + GAP
-        above = 0 if options.free_surface else side
-        rows, depth = self.x.n + 2 * side, round_up(above + self.z.n + side, WIDTH)
-        halo = round_up(options.order // 2, WIDTH)
-        self.shape = (rows + 2 * halo, depth + 2 * halo)
-        whole = np.array([halo, halo + rows, halo, halo + depth])
-        self.corner = (halo + side, halo + above)
+        assert options.step
+        self.model, self.team, self.dtype = model, team, np.dtype(options.dtype)
+        self.propagator, self.layout = options.propagator, (layout := Layout(model.axes, options))
+        self.cuts = layout.cuts(team.size)
+        first, end = self.cuts[team.rank : team.rank + 2]
+        self.shape = (end - first + 2 * layout.reach, *layout.section)
+        origin = np.array([layout.reach - first, *layout.halos[1:]])
+        self.corner = origin + layout.before
+        whole = np.stack([origin, origin + layout.shape], axis=1).ravel()
+        own = np.array([layout.reach, layout.reach + end - first, *whole[2:]])
+        self.inner = np.stack([self.corner, self.corner + layout.inner], axis=1).ravel()
 
-        padding = ((side, side), (above, depth - above - self.z.n))
-        speed = np.pad(self.model.velocity.values.astype(float), padding, mode="edge")
-        apart = _page_offset(self.shape[1] * self.dtype.itemsize, options.order // 2)
-        self._cells = self.shape[0] * self.shape[1]
-        self._padded_cells = self._cells + (apart // self.dtype.itemsize - self._cells) % (
-            PAGE // self.dtype.itemsize
-        )
-        vdt_squared = aligned_zeros(self.shape, self.dtype, PAGE // 2 + apart // 2)
-        vdt_squared[halo:-halo, halo:-halo] = (speed * options.step) ** 2
-        surface = halo if options.free_surface else 0
-        vdt_squared[:, surface] = 0
+        strides = (self.shape[1] * self.shape[2], self.shape[2])[: len(model.axes) - 1]
+        apart = _page_offset(np.array(strides) * self.dtype.itemsize, layout.reach)
+        self._cells, page = math.prod(self.shape), PAGE // self.dtype.itemsize
+        self._padded_cells = self._cells + WIDE
+        self._padded_cells += (apart // self.dtype.itemsize - self._padded_cells) % page
+        vdt_squared = aligned_zeros((self._cells,), self.dtype, PAGE // 2 + apart // 2)
+        self._velocity = model.velocity.values.reshape(layout.inner)
+        self._fill(self.volume(vdt_squared), own, options.step)
+        surface = int(whole[4]) if options.free_surface else 0
+        self.volume(vdt_squared)[..., surface] = 0
 
-        spacings, travel = (self.x.step, self.z.step), max_velocity * options.step
-        weights = [
-            tuple((second_derivative(options.order) / h**2).astype(self.dtype)) for h in spacings
-        ]
-        mode = omega_max(options.order, self.x, self.z, max_velocity)
+        spacings, travel = layout.spacings, max_velocity * options.step
+        weights = options.weights(model.axes)
+        aspects = (spacings[0] / np.array(spacings)) ** 2 * (1, len(strides) - 1, 1)
+        grid = Grid(
+            strides, vdt_squared, tuple((weights / spacings[0] ** 2).astype(self.dtype)),
+            tuple(aspects.astype(self.dtype)), surface,
+        )  # fmt: skip
+        mode = omega_max(weights, model.axes, max_velocity)
         self.stepper = self.propagator.stepper(mode, options.step)
         strips = make_strips(
-            whole, options.boundary, options.free_surface, options.order, spacings, travel,
+            whole, own, options.boundary, options.free_surface, weights, spacings, travel,
             frequency * options.step, options.dtype,
         )  # fmt: skip
         steps_per_check = int(_CELLS_PER_CHECK * min(spacings) / travel)
         # Skipping cells costs the last digits, which float64 is there to keep.
         self._skips = steps_per_check > 0 and self.dtype == np.float32
         self.may_shrink = self._skips and self.propagator.is_local
-        grid = Grid(self.shape[1], vdt_squared.ravel(), weights[0], weights[1], surface)
-        self.medium = Medium(grid, strips, whole, options.step, max(steps_per_check, 1))
+        tiling = layout.tiling(team.size, team.threads)
+        self.medium = Medium(
+            grid, strips, whole, own, options.step, max(steps_per_check, 1), tiling
+        )
+        self.greatest_vdt_squared = (model.max_velocity * options.step) ** 2
+
+    def _fill(self, volume: Floats, own: Integers, step: float) -> None:
+        """Write (v dt)^2, with the velocity of the model's edges in the boundaries."""
+        (x, y, z), (nx, ny, nz) = self.corner, self.layout.inner
+        rows = (np.arange(own[0], own[1]) - x).clip(0, nx - 1)
+        columns = volume[own[0] : own[1], own[2] : own[3]]
+        inner = volume[own[0] : own[1], y : y + ny, z : z + nz]
+        np.multiply(self._velocity[rows], step, out=inner, dtype=self.dtype)
+        inner *= inner
+        middle = volume[own[0] : own[1], y : y + ny]
+        middle[..., own[4] : z], middle[..., z + nz : own[5]] = inner[..., :1], inner[..., -1:]
+        columns[:, : y - own[2]], columns[:, y + ny - own[2] :] = middle[:, :1], middle[:, -1:]
 
     def zeros(self, *leading: int) -> Floats:
         """Flat fields at rest, each aligned as the kernels like it."""
         return aligned_zeros((*leading, self._padded_cells), self.dtype)
 
-    def plane(self, field: Floats) -> Floats:
-        """A view of a flat field as (row, column), with its boundaries and halos."""
-        return field[: self._cells].reshape(self.shape)
+    def volume(self, field: Floats) -> Floats:
+        """A view of flat fields as (..., x, y, z), with their boundaries and halos."""
+        return field[..., : self._cells].reshape(*field.shape[:-1], *self.shape)
+
+    def _own_inner(self, field: Floats) -> tuple[Floats, slice]:
+        """A view of a flat field on this rank's cells of the model, and their x in the model."""
+        own, inner = self.medium.own, self.inner
+        first, end = max(own[0], inner[0]), min(own[1], inner[1])
+        view = self.volume(field)[first:end, inner[2] : inner[3], inner[4] : inner[5]]
+        return view, slice(first - inner[0], end - inner[0])
 
     def interior(self, field: Floats) -> Floats:
-        """A view of a flat field as (x, z) on the model's own cells."""
-        row, column = self.corner
-        return self.plane(field)[row : row + self.x.n, column : column + self.z.n]
+        """A flat field on the model's axes. It is a view unless the ranks must join it."""
+        return self._joined(*self._own_inner(field))
 
-    def folded(self, plane: Floats) -> Floats:
-        """A plane as (x, z), each boundary cell added to the cell whose velocity it has."""
-        plane = plane.astype(float)
-        plane[:, : self.medium.grid.surface] = 0  # only the mirror image of the field
-        for index, (first, axis) in enumerate(zip(self.corner, (self.x, self.z), strict=True)):
-            plane = np.add.reduceat(plane, [0, *range(first + 1, first + axis.n)], index)
-        return plane
+    def _joined(self, part: Floats, rows: slice) -> Floats:
+        if self.team.size > 1:
+            whole = np.zeros(self.layout.inner, part.dtype)
+            whole[rows] = part
+            part = self.team.add_up(whole)
+        return part.reshape(self.model.shape)
 
-    def points(self, x: Floats, z: Floats, dipoles: bool = False) -> Points:
+    def embedded(self, values: Floats) -> Floats:
+        """The flat field that has these values on the model's cells, and zeros around them."""
+        view, rows = self._own_inner(field := self.zeros())
+        view[:] = values.reshape(self.layout.inner)[rows]
+        return field
+
+    def folded(self, field: Floats) -> Floats:
+        """Like `interior`, with each boundary cell added to the cell whose velocity it has.
+
+        The field is spoilt.
+        """
+        volume, own, inner = self.volume(field), self.medium.own, self.inner
+        for axis in range(3):
+            first, end = inner[2 * axis : 2 * axis + 2]
+            low, high = own[2 * axis : 2 * axis + 2]
+            along = np.moveaxis(volume, axis, 0)
+            if low < first:
+                along[first] += along[low:first].sum(axis=0)
+            if end < high:
+                along[end - 1] += along[end:high].sum(axis=0)
+        return self.interior(field)
+
+    def over(self, box: Integers, work: Callable[..., None], *arguments: Any) -> None:
+        """Apply a kernel of (grid, box, ...) to the rank's part of a box, on all its threads."""
+        box = within(box, self.medium.own)
+        count = self.threads_for(box, 1)
+        ends = np.linspace(box[0], box[1], count + 1).astype(int).tolist()
+        slabs = [(*pair, *box[2:].tolist()) for pair in pairwise(ends)]
+        self.team.at_once([partial(work, self.medium.grid, one, *arguments) for one in slabs])
+
+    def threads_for(self, box: Integers, steps: int) -> int:
+        """The threads that are worth starting for so many passes over a box."""
+        cells = math.prod((box[1::2] - box[::2]).tolist())
+        return max(min(self.team.threads, steps * cells // _LEAST_SHARE), 1)
+
+    def points(self, places: Places, depths: Floats, dipoles: bool = False) -> Points:
         """Stations as windowed sincs, or with `dipoles` their derivatives by depth."""
-        row, across = _sinc_weights((x - self.x.origin) / self.x.step, self.x.n)
-        column, down = _sinc_weights((z - self.z.origin) / self.z.step, self.z.n, dipoles)
-        down /= self.z.step if dipoles else 1
-        if self.medium.grid.surface:
-            # Weights above the surface fold back with the opposite sign, as the field does.
-            cells, column = column[:, None] + np.arange(WIDTH), np.maximum(column, 0)
-            folded, place = np.zeros_like(down), np.abs(cells) - column[:, None]
-            np.add.at(folded, (np.arange(len(z))[:, None], place), np.sign(cells) * down)
-            down = folded
-        corner = (row + self.corner[0]) * self.shape[1] + column + self.corner[1]
-        return Points(corner, across.astype(self.dtype), down.astype(self.dtype))
+        axes, z = self.model.axes, self.model.z
+        cells = [
+            np.clip((along - axis.origin) / axis.step, 0, axis.n - 1)
+            for along, axis in zip([*coordinates(places), depths], axes, strict=True)
+        ]
+        x, y = cells[0], cells[1] if len(axes) > 2 else np.zeros(len(depths))
+        down = Footprint.of(cells[-1] + self.corner[2], slope=dipoles)
+        down = down._replace(weights=down.weights / z.step) if dipoles else down
+        if surface := self.medium.grid.surface:
+            down = down.under(surface)
+        # Whole cells are added afterwards, so that every rank rounds a position alike.
+        lateral = [Footprint.of(along) for along in (x, y)]
+        lateral = [
+            one._replace(first=one.first + at)
+            for one, at in zip(lateral, self.corner, strict=False)
+        ]
+        return Points.of([*lateral, down], self.shape[:2], self.dtype)
 
     def box_around(self, points: Points) -> Integers:
         """The active region to start from."""
-        whole = self.medium.whole
         if not self._skips:
-            return whole.copy()
-        rows, columns = np.divmod(points.corner, self.shape[1])
-        box = np.array([rows.min(), rows.max(), columns.min(), columns.max()]) + WIDTH * np.array(
-            [-2, 3, -2, 3]
+            return self.medium.whole.copy()
+        ends = (
+            points.corners.min(axis=0) - 2 * MARGIN,
+            points.corners.max(axis=0) + WIDTH + 2 * MARGIN,
         )
-        return self._snapped(box)
+        return self.snapped(np.stack(ends, axis=1).ravel())
 
     def active_regions(self, points: Points | None, steps: int) -> Integers:
         """A box for each step, outside which nothing can reach `points` before the last step."""
-        boxes = np.tile(self.medium.whole, (steps, 1))
+        whole = self.medium.whole
+        boxes = np.tile(whole, (steps, 1))
         if points is None or not self.may_shrink:
             return boxes
-        near = self.box_around(points)
-        metres_per_step = np.sqrt(self.medium.grid.vdt_squared).reshape(self.shape) * _HEAD_START
-        for axis, spacing in enumerate((self.x.step, self.z.step)):
-            crossing = spacing / np.maximum(metres_per_step.max(axis=1 - axis), 1e-9)
+        near, lateral = self.box_around(points), self._velocity.max(axis=2)
+        fastest = lateral.max(axis=1), lateral.max(axis=0), self._velocity.max(axis=(0, 1))
+        for axis, (speeds, spacing) in enumerate(zip(fastest, self.layout.spacings, strict=True)):
+            low, high = whole[2 * axis : 2 * axis + 2]
+            cells = (np.arange(low, high) - self.corner[axis]).clip(0, len(speeds) - 1)
+            crossing = spacing / (speeds[cells].astype(float) * self.medium.dt * _HEAD_START)
             first, end = near[2 * axis : 2 * axis + 2]
-            for side, outward in enumerate((crossing[:first][::-1], crossing[end:])):
+            for side, outward in enumerate((crossing[: first - low][::-1], crossing[end - low :])):
                 reached = np.searchsorted(np.cumsum(outward), np.arange(steps, 0, -1))
                 boxes[:, 2 * axis + side] = end + reached if side else first - reached
-        return self._snapped(boxes)
+        return self.snapped(boxes)
 
-    def _snapped(self, boxes: Integers) -> Integers:
+    def snapped(self, boxes: Integers) -> Integers:
         """Widened to whole lanes, within the grid."""
-        unit, whole = np.array([1, 1, WIDTH, -WIDTH]), self.medium.whole
-        return np.clip(boxes // unit * unit, whole[[0, 0, 2, 2]], whole[[1, 1, 3, 3]])
+        unit, whole = np.array([1, 1, 1, 1, WIDE, -WIDE]), self.medium.whole
+        return np.clip(boxes // unit * unit, whole[::2].repeat(2), whole[1::2].repeat(2))
 
 
-def _page_offset(row_bytes: int, reach: int) -> int:
-    """How far apart within a page to keep two time levels.
+def within(first: Integers, second: Integers) -> Integers:
+    """The box of the cells that two boxes share. If there are none, it has no width."""
+    low = np.maximum(first[::2], second[::2])
+    return np.stack([low, np.minimum(first[1::2], second[1::2]).clip(low)], axis=1).ravel()
+
+
+def _page_offset(strides: Integers, reach: int) -> int:
+    """How far apart within a page to keep two time levels, whose `strides` are in bytes.
 
     Processors compare only that part of two addresses at first, so a store to one level stalls
     loads from the other if they nearly match. A bad offset costs up to 70%.
     """
     offsets = np.arange(0, PAGE // 2 + 1, 128)
-    apart = (offsets[:, None] - row_bytes * np.arange(-reach, reach + 2)) % PAGE
+    apart = (offsets[:, None] - np.outer(strides, np.arange(-reach, reach + 2)).ravel()) % PAGE
     return int(offsets[np.minimum(apart, PAGE - apart).min(axis=1).argmax()])
-
-
-def _windowed_sinc(distance: Floats) -> Floats:
-    inside = np.maximum(1 - (distance / (WIDTH // 2)) ** 2, 0)
-    return np.sinc(distance) * np.i0(_KAISER * np.sqrt(inside)) / np.i0(_KAISER)
-
-
-def _sinc_weights(position: Floats, cells: int, slope: bool = False) -> tuple[Integers, Floats]:
-    """The first of WIDTH cells around each position, and their weights (or the weights' slopes)."""
-    position = np.clip(np.round(position, 9), 0, cells - 1)
-    first = np.floor(position).astype(np.int64) - (WIDTH // 2 - 1)
-    distance = first[:, None] + np.arange(WIDTH) - position[:, None]
-    weights = _windowed_sinc(distance)
-    if slope:
-        weights = (_windowed_sinc(distance - 1e-3) - _windowed_sinc(distance + 1e-3)) / 2e-3
-        weights -= weights.mean(axis=1, keepdims=True)
-    return first, np.where(np.abs(weights) < 1e-12, 0, weights)

@@ -2,23 +2,25 @@
 
 import copy
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.jit import kernel
+from hpcseis.core.lateral import Slices, coordinates, place_in_words
 from hpcseis.core.memory import check_grid_fits
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, receivers_of, sources_of, survey_at
+from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.signal.wavelets import Wavelet, wavelet_of_shot
 from hpcseis.velocity.model import Model
-from hpcseis.wave.absorbing import GAP, THICKNESS
+from hpcseis.wave.computation_grid import Regridding, computation_axes
 from hpcseis.wave.discretization import (
     BAND_EDGE,
     WaveOptions,
@@ -26,8 +28,10 @@ from hpcseis.wave.discretization import (
     resolve,
     warn_if_coarse,
 )
-from hpcseis.wave.domain import Domain
-from hpcseis.wave.stencil import Points
+from hpcseis.wave.domain import Domain, within
+from hpcseis.wave.layout import Layout
+from hpcseis.wave.stations import Points
+from hpcseis.wave.stencil import add_product
 from hpcseis.wave.storage import Capture, Replay
 from hpcseis.wave.time_axis import TimeAxis
 from hpcseis.wave.wavefield import Wavefield
@@ -60,11 +64,18 @@ class Engine:
         options: WaveOptions,
         max_velocity: float | None = None,
     ) -> None:
-        self.x, self.z = model.axes
-        check_positions(survey, self.x, self.z, options.free_surface)
-        self.model, self.survey, self.wavelet = model, survey, wavelet
-        self.max_velocity = max_velocity or model.max_velocity
-        self.options = resolve(options, model, self.max_velocity, wavelet, survey.time)
+        self.x, self.z = model.x, model.z
+        check_positions(survey, model.axes, options.free_surface)
+        _check_splitting(options, survey)
+        self.model, self.survey, self.wavelet, self.team = model, survey, wavelet, ShotTeam()
+        spacing = options.spacing or ("model" if options.is_designed else None)
+        axes = computation_axes(model, wavelet.highest, spacing)
+        self.regridding = Regridding.between(model.axes, axes)
+        self.computed = self.regridding.model(model, axes, max_velocity)
+        if not self.regridding.is_identity:
+            options = replace(options, spacing=tuple(float(f"{axis.step:.9g}") for axis in axes))
+        self.max_velocity = max_velocity or self.computed.max_velocity
+        self.options = resolve(options, self.computed, self.max_velocity, wavelet, survey.time)
         step = self.options.step
         assert step is not None
         self.time_axis = TimeAxis(survey.time, wavelet, step, options.propagator, options.dtype)
@@ -80,10 +91,12 @@ class Engine:
     def describe(self, fitted: Wavelet | None = None) -> "Engine":
         """Log what was chosen, and warn if the grid is too coarse for the band that is `fitted`."""
         model, chosen = self.model, self.options
-        warn_if_coarse(model, fitted or self.wavelet, chosen.order or 0)
-        log.info(
-            "model: %s; %s; %.0f to %.0f m/s", *model.axes, model.min_velocity, model.max_velocity
-        )
+        warn_if_coarse(self.computed, fitted or self.wavelet, chosen)
+        axes = "; ".join(map(str, model.axes))
+        log.info("model: %s; %.0f to %.0f m/s", axes, model.min_velocity, model.max_velocity)
+        if not self.regridding.is_identity:
+            cells = " by ".join(f"{axis.step:.4g}" for axis in self.computed.axes)
+            log.info("waves are computed on cells of %s m", cells)
         log.info(
             "waves: %s of order %d, time step %g s (%d steps), %s, aperture %g m",
             chosen.scheme, chosen.order, chosen.step, self.time_axis.steps.n, chosen.boundary,
@@ -95,15 +108,28 @@ class Engine:
         """Another velocity on the same grid, within `max_velocity`, with the same steps."""
         other = copy.copy(self)
         other.model = self.model.with_velocity(values)
+        other.computed = self.regridding.model(other.model, self.computed.axes, self.max_velocity)
+        return other
+
+    def on(self, team: ShotTeam) -> "Engine":
+        """The engine whose every shot is shared by a team's threads and ranks."""
+        other = copy.copy(self)
+        other.team = team
         return other
 
     def with_wavelet(self, wavelet: Wavelet) -> "Engine":
-        """Another wavelet, with the same order and time step."""
+        """Another wavelet, with the same grid, stencil and time step."""
         return Engine(self.model, self.survey, wavelet, self.options, self.max_velocity)
+
+    def with_options(self, **changes: Any) -> "Engine":
+        """The engine with other values of options that do not bear on its discretization."""
+        other = copy.copy(self)
+        other.options = replace(self.options, **changes)
+        return other
 
     def with_every_step(self) -> "Engine":
         """The engine with a snapshot at every step, which makes `born_adjoint` exact."""
-        other = copy.copy(self)
+        other = self.with_options(every_step=True)
         other.snapshot_stride = 1
         return other
 
@@ -119,7 +145,7 @@ class Engine:
 
     def check_snapshots(self, times: Axis) -> None:
         """Refuse times that the record does not reach, and more of them than fit in memory."""
-        check_grid_fits(times, self.x, self.z)
+        check_grid_fits(times, *self.model.axes)
         if times.last > self.survey.time.last + 1e-9:
             raise InputError(
                 f"the snapshots run to {times.last:g} s, past the record ({self.survey.time}): "
@@ -127,9 +153,9 @@ class Engine:
             )
 
     def snapshots(self, number: int, times: Axis) -> Field:
-        """A shot's source wavefield on (t, x, z)."""
+        """A shot's source wavefield at some times, on the model's axes."""
         self.check_snapshots(times)
-        return Field(np.array(list(self._wavefields(number, times))), (times, self.x, self.z))
+        return Field(np.array(list(self._wavefields(number, times))), (times, *self.model.axes))
 
     def _wavefields(self, number: int, times: Axis) -> Iterator[Floats]:
         # Only traces can be freed of time dispersion, so snapshots get a short step of their own.
@@ -138,34 +164,52 @@ class Engine:
         )
         survey, options = self.survey[self.survey.shots[number]], replace(self.options, step=step)
         wavelet = wavelet_of_shot(self.wavelet, number)
-        shot = Engine(self.model, survey, wavelet, options, self.max_velocity).shot(0)
+        engine = Engine(self.model, survey, wavelet, options, self.max_velocity)
+        shot = engine.on(self.team).shot(0)
         field, steps = shot.source_field(everywhere=True), shot.time_axis.steps
         for position in np.clip((times.values - steps.origin) / step, 0, steps.n):
             field.advance_to(int(np.ceil(position)))
             early = field.step - position
-            yield shot.on_model(field.scale * ((1 - early) * field.now() + early * field.before()))
+            values = shot.domain.interior((1 - early) * field.now() + early * field.before())
+            yield shot.on_model(shot.regridding.interpolated(field.scale * values))
 
-    def columns(self, number: int) -> slice:
-        """The part of the model that a shot works on."""
-        traces, survey, x = self.survey.shots[number], self.survey, self.x
-        positions = np.append(survey.receiver_x[traces], survey.source_x[traces[0]])
-        reach = self.options.aperture or 0
-        first, last = (
-            np.array([positions.min() - reach, positions.max() + reach]) - x.origin
-        ) / x.step
-        return slice(int(max(first, 0)), int(min(np.ceil(last) + 1, x.n)))
+    def columns(self, numbers: Sequence[int]) -> Slices:
+        """The part of the grid of computation that some shots work on."""
+        survey, reach = self.survey, self.options.aperture or 0
+        traces = np.concatenate([survey.shots[number] for number in numbers])
+        places = np.append(receivers_of(survey, traces), sources_of(survey, traces))
+        return tuple(
+            slice(
+                int(max((along.min() - reach - axis.origin) / axis.step, 0)),
+                int(min(np.ceil((along.max() + reach - axis.origin) / axis.step) + 1, axis.n)),
+            )
+            for along, axis in zip(coordinates(places), self.computed.axes, strict=False)
+        )
+
+    def layout(self, numbers: Sequence[int]) -> Layout:
+        """The padded grid of some shots that are fired at once."""
+        lateral = self.computed.lateral[self.columns(numbers)]
+        return Layout((*lateral.axes, self.computed.z), self.options)
 
     @cached_property
+    def _sizes(self) -> Integers:
+        layouts = (self.layout([number]) for number in range(len(self.survey.shots)))
+        return np.array([(one.cells, one.most_slabs) for one in layouts])
+
+    @property
     def cells(self) -> Floats:
         """The number of grid cells for each shot, boundaries included."""
-        boundary = 2 * (THICKNESS[self.options.boundary] + GAP)
-        widths = [self.x[self.columns(number)].n for number in range(len(self.survey.shots))]
-        return (np.array(widths, float) + boundary) * (self.z.n + boundary)
+        return self._sizes[:, 0].astype(float)
 
-    def working_bytes(self, fields: int) -> float:
-        """The memory of one shot with so many wavefields, without stored snapshots."""
-        series = 3 * self.time_axis.steps.n * max(map(len, self.survey.shots))
-        return 4 * (self.cells.max() * (3 + 5 * fields) + series)
+    @property
+    def most_slabs(self) -> int:
+        """The most threads or ranks that every shot has room for."""
+        return int(self._sizes[:, 1].min())
+
+    @property
+    def largest(self) -> Layout:
+        """The padded grid of the largest shot."""
+        return self.layout([int(self.cells.argmax())])
 
     @property
     def snapshot_count(self) -> int:
@@ -179,26 +223,46 @@ class Engine:
 
     def compile(self) -> None:
         """Compile the kernels, or load them from the cache."""
-        self.shot(0).source_field().advance_to(0)
+        self.in_miniature().shot(0).misfit_gradient(np.copy, np.inf)
         _ = self.time_axis.recording  # built once here, and not by every thread at a time
+
+    def in_miniature(self, cells: int = 4) -> "Engine":
+        """A moment of one trace on a corner of the grid, which takes the same kernels."""
+        corner = self.computed.part((slice(cells),) * len(self.computed.axes))
+        places, depth = corner.lateral.places, corner.z.last
+        survey = survey_at(places[:1], places[-1:], self.survey.time[:2], (depth, depth))
+        return Engine(
+            corner, survey, self.wavelet, replace(self.options, spacing="model"), self.max_velocity
+        )
+
+
+def _check_splitting(options: WaveOptions, survey: Survey) -> None:
+    if (options.ranks_per_shot or 1) > 1 and not (survey.is_3d and options.propagator.is_local):
+        raise InputError("wave.ranks_per_shot is for 3-D surveys and scheme fd: leave it out")
 
 
 class ShotSolver:
-    """The wave operators of a shot or supershot, on (receiver, time) traces and (x, z) dv/v."""
+    """The wave operators of a shot or supershot, on (receiver, time) traces and the model's dv/v.
+
+    It works on the model's `columns`. Its `domain` is on the grid of computation.
+    """
 
     def __init__(self, engine: Engine, fired: Supershot) -> None:
         self.engine, self.number, self.time_axis = engine, fired.shots[0], engine.time_axis
         self._fired, self.survey = fired, (survey := engine.survey[fired.traces])
-        spans = [engine.columns(number) for number in fired.shots]
-        columns = slice(min(span.start for span in spans), max(span.stop for span in spans))
+        self.computed_columns = engine.columns(fired.shots)
+        self.columns, self.regridding = engine.regridding.part(self.computed_columns)
         self.domain = domain = Domain(
-            engine.model, columns, engine.options, engine.max_velocity, engine.wavelet.frequency
+            engine.computed.part(self.computed_columns), engine.options, engine.max_velocity,
+            engine.wavelet.frequency, engine.team,
+        )  # fmt: skip
+        first = np.array([engine.survey.shots[number][0] for number in fired.shots])
+        self._source = domain.points(
+            sources_of(engine.survey, first), engine.survey.source_z[first]
         )
-        first = [engine.survey.shots[number][0] for number in fired.shots]
-        self._source = domain.points(engine.survey.source_x[first], engine.survey.source_z[first])
-        self._receivers = domain.points(survey.receiver_x, survey.receiver_z)
+        self._receivers = domain.points(receivers_of(survey), survey.receiver_z)
         self._asymmetric = not engine.options.propagator.is_self_adjoint
-        self._per_area = 1 / (engine.x.step * engine.z.step)
+        self._per_cell = 1 / math.prod(axis.step for axis in domain.model.axes)
 
     def forward(self, source: Floats | None = None) -> Floats:
         """The traces of the wavelet, or of `source`, sampled on the time axis's `source_time`."""
@@ -211,11 +275,14 @@ class ShotSolver:
         field = Wavefield(
             self.domain, self._receivers, amplitudes, self._source, transposed=self._asymmetric
         )
-        return self.time_axis.emission.to_samples(self._finished(field)[::-1])[0] * self._per_area
+        return self.time_axis.emission.to_samples(self._finished(field)[::-1])[0] * self._per_cell
 
     def born(self, perturbation: Floats) -> Floats:
         """The derivative of `forward` along a perturbation."""
-        scatterer = 2 * perturbation[self.domain.columns]
+        scatterer = 2 * perturbation[self.columns]
+        if not self.regridding.is_identity:
+            own, computed = self._squared_velocities()
+            scatterer = computed * self.regridding.onto(scatterer / own)
         size = float(np.abs(scatterer).max()) or 1.0
         field = self.source_field(scatterer=scatterer / size)
         return self.time_axis.born_recording.to_samples(self._finished(field)) * size
@@ -254,26 +321,29 @@ class ShotSolver:
         with_boundary: bool,
     ) -> Floats:
         """The source wavefield's correlation with the adjoint wavefield, at zero lag."""
-        domain = self.domain
-        view = Wavefield.plane if with_boundary else Wavefield.now
-        image = np.zeros(view(source).shape, domain.dtype)
-        replay = self.store_source_wavefield(
-            source,
-            image.shape,
-            lambda field, out: _copy(view(field), out),
-            memory,
-        )
+        domain, image = self.domain, self.domain.zeros()
+        region = domain.medium.whole if with_boundary else domain.snapped(domain.inner)
+        replay = self.store_source_wavefield(source, lambda field: [field.now()], memory, 1, region)
         series = self.time_axis.born_recording.to_steps(adjoint_source(replay.traces))
         transposed = self._asymmetric or with_boundary
         receiver = self._back_propagated(self._receivers, series, source, transposed=transposed)
         for step, snapshot in replay:
             receiver.advance_to(receiver.steps - 1 - step)
-            _correlate(snapshot, view(receiver), image)
+            box = within(within(source.box_at(step), receiver.box), region)
+            domain.over(box, add_product, snapshot[0], receiver.now(), image)
         self.check_finite(receiver)
-        weight = 2 * self.engine.snapshot_stride * source.scale * receiver.scale
-        vdt_squared = (domain.model.velocity.values.astype(float) * domain.medium.dt) ** 2
-        image = domain.folded(image) if with_boundary else image
-        return self.on_model(weight * image / vdt_squared)
+        weight = (
+            2 * self.engine.snapshot_stride * source.scale * receiver.scale / domain.medium.dt**2
+        )
+        image = domain.folded(image) if with_boundary else domain.interior(image)
+        # So far it is the gradient by the squared slowness, but for its sign.
+        image = self.regridding.transposed(np.multiply(image, weight, dtype=float))
+        return self.on_model(image / self._squared_velocities()[0])
+
+    def _squared_velocities(self) -> tuple[Floats, Floats]:
+        """Those of the shot's columns: on the model's grid, and on that of computation."""
+        own, computed = self.engine.model.part(self.columns), self.domain.model
+        return own.velocity.values.astype(float) ** 2, computed.velocity.values.astype(float) ** 2
 
     def pseudo_hessian(self) -> Floats:
         """The source wavefield's u_tt^2 summed over time, which callers scale to their unknown."""
@@ -281,12 +351,13 @@ class ShotSolver:
             np.diff(self._wavelet_series(), 2, axis=0, prepend=0, append=0)
             / self.time_axis.steps.step**2
         )
-        field = Wavefield(self.domain, self._source, series * self._per_area)
-        energy = np.zeros(self.domain.shape, self.domain.dtype)
+        field = Wavefield(self.domain, self._source, series * self._per_cell)
+        energy = self.domain.zeros()
         for step in range(0, field.steps, self.engine.snapshot_stride):
             field.advance_to(step)
-            _correlate(field.plane(), field.plane(), energy)
-        whole = self.on_model(self.domain.folded(energy)).astype(float)
+            self.domain.over(field.box, add_product, field.now(), field.now(), energy)
+        energy = self.regridding.interpolated(self.domain.folded(energy), is_signed=False)
+        whole = self.on_model(energy).astype(float)
         return whole * (self.engine.snapshot_stride * field.scale**2)
 
     def source_field(
@@ -304,26 +375,26 @@ class ShotSolver:
         )
         boxes = self.domain.active_regions(None if everywhere else self._receivers, len(series))
         return Wavefield(
-            self.domain, self._source, series * self._per_area, self._receivers,
+            self.domain, self._source, series * self._per_cell, self._receivers,
             scatterer=scatterer, boxes=boxes, with_rate=with_rate,
         )  # fmt: skip
 
     def extrapolated_field(
         self, traces: Floats, source: Wavefield | None, with_rate: bool = False
     ) -> Wavefield:
-        """The receiver wavefield, from traces that are weighted by the receiver spacing.
+        """The receiver wavefield, from traces that are weighted by their length or area.
 
         Vertical dipoles give it the right phase and amplitude at every angle. Under a free
         surface the ghost makes dipoles of plain sources.
         """
         survey = self.survey
         if self.engine.options.free_surface:
-            speed = self.engine.velocity.at(survey.receiver_x[0], survey.receiver_z[0])
+            speed = self.engine.model.velocity_at(receivers_of(survey)[0], survey.receiver_z[0])
             points, series = self._receivers, self.time_axis.playback_rate.to_steps(traces / speed)
         else:
-            points = self.domain.points(survey.receiver_x, survey.receiver_z, dipoles=True)
+            points = self.domain.points(receivers_of(survey), survey.receiver_z, dipoles=True)
             series = self.time_axis.playback.to_steps(traces)
-        series *= 2 * self._per_area
+        series *= 2 * self._per_cell
         return self._back_propagated(points, series, source, with_rate=with_rate)
 
     def _wavelet_series(self) -> Floats:
@@ -341,46 +412,35 @@ class ShotSolver:
         )
 
     def store_source_wavefield(
-        self, source: Wavefield, shape: tuple[int, ...], capture: Capture, memory: float
+        self, source: Wavefield, capture: Capture, memory: float, planes: int, region: Integers
     ) -> Replay:
-        """Run the source wavefield to its end, keeping what `capture` takes of its snapshots."""
+        """Run the source wavefield to its end, keeping the `planes` that `capture` takes of it."""
+        steps, is_exact = (
+            range(0, source.steps, self.engine.snapshot_stride),
+            self.engine.options.every_step,
+        )
         replay = Replay(
-            source, range(0, source.steps, self.engine.snapshot_stride), shape, capture, memory
+            source, steps, capture, memory, planes=planes, region=region, is_exact=is_exact
         )
         self.check_finite(source)
         return replay
 
-    def on_model(self, values: ArrayLike) -> Floats:
+    def on_model(self, values: Floats) -> Floats:
         """Values on the shot's columns, with zeros on the rest of the model."""
-        whole = np.zeros((self.engine.x.n, self.engine.z.n), self.domain.dtype)
-        whole[self.domain.columns] = values
+        whole = np.zeros(self.engine.model.shape, self.domain.dtype)
+        whole[self.columns] = values
         return whole
 
     def check_finite(self, field: Wavefield) -> None:
         """Raise an error that names the shot if a wavefield has blown up."""
         if not field.is_finite:
+            place = place_in_words(sources_of(self.survey)[0], self.survey.is_3d)
             raise FloatingPointError(
-                f"the wavefield of shot {self.number + 1}, at x = {self.survey.source_x[0]:.10g} "
-                "m, is no longer finite: try a shorter wave.step, and check the data's amplitudes"
+                f"the wavefield of shot {self.number + 1}, at {place}, is no longer finite: try a "
+                "shorter wave.step, and check the data's amplitudes"
             )
 
     def _finished(self, field: Wavefield) -> Floats:
         series = field.finish()
         self.check_finite(field)
         return series
-
-
-@kernel
-def _copy(field: Floats, snapshot: Floats) -> None:
-    for row in range(len(snapshot)):
-        source, out = field[row], snapshot[row]
-        for column in range(len(out)):
-            out[column] = source[column]
-
-
-@kernel
-def _correlate(first: Floats, second: Floats, image: Floats) -> None:
-    for row in range(len(image)):
-        a, b, out = first[row], second[row], image[row]
-        for column in range(len(out)):
-            out[column] += a[column] * b[column]

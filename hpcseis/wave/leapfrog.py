@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.wave.absorbing import add_pml, add_pml_transposed
+from hpcseis.wave.pml import add_pml, add_pml_transposed
 from hpcseis.wave.propagator import Propagator, TimeDispersion
-from hpcseis.wave.stencil import sweep
+from hpcseis.wave.stencil import Box, overlap, sweep
 from hpcseis.wave.stepping import Medium, State
 
 _CFL_SHARE = 0.95  # of the limit, by default
@@ -31,10 +31,6 @@ class Leapfrog(Propagator):
         """Steps at frequency w solve the equation exactly for (2 / dt) sin(w dt / 2)."""
         return TimeDispersion(np.sin(half_phase), np.cos(half_phase), np.ones_like(half_phase))
 
-    def scratch_fields(self, transposed: bool) -> int:
-        """The number of fields that the PML works in."""
-        return 4 if transposed else 2
-
     def stepper(self, omega_max: float, step: float) -> "LeapfrogStep":
         """The step needs no constants beyond the grid's."""
         return LeapfrogStep()
@@ -43,11 +39,13 @@ class Leapfrog(Propagator):
 class LeapfrogStep(NamedTuple):
     """The compiled part of `Leapfrog`."""
 
-    def step(self, medium: Medium, state: State, box: Integers, now: int, transposed: bool) -> None:
+    def step(
+        self, medium: Medium, state: State, tile: Box, active: Box, now: int, transposed: bool
+    ) -> None:
         """Overwrite the earlier time level with the next."""
         grid, field, following = medium.grid, state.levels[now], state.levels[1 - now]
-        sweep(grid, box, field, following, 2.0, -1.0, 1.0)
+        sweep(grid, overlap(tile, active), field, following, 2.0, -1.0, 1.0)
         if transposed:
-            add_pml_transposed(grid, medium.strips, box, field, state.memory, state.work, following)
+            add_pml_transposed(grid, medium.strips, tile, active, field, state.memory, following)
         else:
-            add_pml(grid, medium.strips, box, field, state.memory, state.work, following)
+            add_pml(grid, medium.strips, tile, active, field, state.memory, following)

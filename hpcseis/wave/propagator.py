@@ -26,8 +26,9 @@ class Propagator(ABC):
 
     steps_per_period: ClassVar[float]  # of the wavelet's highest frequency, at the least
     is_self_adjoint: ClassVar[bool]  # a run on reversed traces is then the adjoint run
-    is_local: ClassVar[bool]  # a step reads no further than the stencil, so regions may shrink
+    is_local: ClassVar[bool]  # a step reads no further than the stencil, so it can be tiled
     has_time_derivative: ClassVar[bool]  # it can step du/dt beside u
+    scratch_fields: ClassVar[int] = 0  # that a step works in
 
     @abstractmethod
     def cfl_limit(self, omega_max: float) -> float:
@@ -40,10 +41,6 @@ class Propagator(ABC):
     @abstractmethod
     def time_dispersion(self, half_phase: Floats) -> TimeDispersion:
         """The error of its steps, which the engine takes out of sources and traces."""
-
-    @abstractmethod
-    def scratch_fields(self, transposed: bool) -> int:
-        """How many fields a step needs to work in."""
 
     @abstractmethod
     def stepper(self, omega_max: float, step: float) -> Stepper:

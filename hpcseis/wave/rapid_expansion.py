@@ -11,12 +11,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.jit import kernel
-from hpcseis.wave.absorbing import add_pml, add_pml_transposed
+from hpcseis.core.jit import lean_part
+from hpcseis.wave.pml import add_pml, add_pml_transposed
 from hpcseis.wave.propagator import Propagator, TimeDispersion
-from hpcseis.wave.stencil import Grid, blend, sweep
+from hpcseis.wave.stencil import Box, Grid, blend, sweep
 from hpcseis.wave.stepping import Medium, State
 
 _SMALLEST_TERM = 1e-9  # a larger error could lift |cos| over 1, and the field would grow
@@ -26,6 +26,7 @@ class RapidExpansion(Propagator):
     """Acoustic waves by a Chebyshev series in time, which is stable at any step."""
 
     steps_per_period, is_self_adjoint, is_local, has_time_derivative = 3.0, False, False, True
+    scratch_fields = 3  # two for the series' terms, and one for its sum
 
     def cfl_limit(self, omega_max: float) -> float:
         """There is none: a longer step only takes more terms."""
@@ -39,10 +40,6 @@ class RapidExpansion(Propagator):
         """Frequencies are exact, but a source is taken for too strong by w dt / sin(w dt)."""
         return TimeDispersion(half_phase, np.ones_like(half_phase), np.sinc(2 * half_phase / np.pi))
 
-    def scratch_fields(self, transposed: bool) -> int:
-        """Four for the PML, two for the series' terms, and one for its sum."""
-        return 7
-
     def stepper(self, omega_max: float, step: float) -> "Expansion":
         """The weights of the series, which are Bessel functions of R dt."""
         return _expansion(omega_max, step)
@@ -55,23 +52,36 @@ class Expansion(NamedTuple):
     rate: Floats  # of 2 sinc(L dt) / dt, which steps du/dt
     gain: float  # (2 / (R dt))^2
 
-    def step(self, medium: Medium, state: State, box: Integers, now: int, transposed: bool) -> None:
-        """Overwrite the earlier time level with the next, and likewise the rate if it is kept."""
-        grid, strips, work = medium.grid, medium.strips, state.work
+    def step(
+        self, medium: Medium, state: State, tile: Box, box: Box, now: int, transposed: bool
+    ) -> None:
+        """Overwrite the earlier time level with the next, and likewise the rate if it is kept.
+
+        The tile is always the whole grid.
+        """
+        grid, strips = medium.grid, medium.strips
         field, following = state.levels[now], state.levels[1 - now]
-        terms, rate = work[4:6], state.rates[1 - now]
-        blend(grid.stride, box, field, following, 2.0, -1.0)
+        terms, rate = state.work[:2], state.rates[1 - now]
+        blend(grid, box, 2.0, field, -1.0, following, following)
         if transposed and not strips.is_sponge:
-            smoothed = work[6]
-            blend(grid.stride, box, field, terms[0], 1.0, 0.0)
-            blend(grid.stride, box, field, smoothed, 0.0, 0.0)
+            smoothed = state.work[2]
+            blend(grid, box, 1.0, field, 0.0, field, terms[0])
+            blend(grid, box, 0.0, field, 0.0, field, smoothed)
             _add_series(grid, self, box, terms, smoothed, rate[:0])
-            sweep(grid, box, smoothed, following, 0.0, 1.0, 1.0)
-            add_pml_transposed(grid, strips, box, smoothed, state.memory, work, following)
+            _sweep(grid, box, smoothed, following, 0.0, 1.0, 1.0)
+            add_pml_transposed(grid, strips, tile, box, smoothed, state.memory, following)
         else:
-            sweep(grid, box, field, terms[0], 0.0, 0.0, 1.0)
-            add_pml(grid, strips, box, field, state.memory, work, terms[0])
+            _sweep(grid, box, field, terms[0], 0.0, 0.0, 1.0)
+            add_pml(grid, strips, tile, box, field, state.memory, terms[0])
             _add_series(grid, self, box, terms, following, rate)
+
+
+@lean_part
+def _sweep(
+    grid: Grid, box: Box, field: Floats, out: Floats, own: float, kept: float, gain: float
+) -> None:
+    """One copy of the sweep for all of its uses here, which is quicker to compile."""
+    sweep(grid, box, field, out, own, kept, gain)
 
 
 def _expansion(omega_max: float, step: float) -> Expansion:
@@ -88,16 +98,16 @@ def _expansion(omega_max: float, step: float) -> Expansion:
     return Expansion(field, rate * omega_max, (2 / turn) ** 2)
 
 
-@kernel
+@lean_part
 def _add_series(
-    grid: Grid, expansion: Expansion, box: Integers, terms: Floats, out: Floats, rate: Floats
+    grid: Grid, expansion: Expansion, box: Box, terms: Floats, out: Floats, rate: Floats
 ) -> None:
     """Add the series of terms[0] to `out`, and to `rate` unless that is empty."""
     for k in range(len(expansion.field)):
         term, other = terms[k % 2], terms[1 - k % 2]
-        blend(grid.stride, box, term, out, expansion.field[k], 1.0)
+        blend(grid, box, expansion.field[k], term, 1.0, out, out)
         if len(rate):
-            blend(grid.stride, box, term, rate, expansion.rate[k], 1.0)
+            blend(grid, box, expansion.rate[k], term, 1.0, rate, rate)
         if k + 1 < len(expansion.field):
             share = 1.0 if k else 0.5
-            sweep(grid, box, term, other, 2 * share, -1.0 if k else 0.0, share * expansion.gain)
+            _sweep(grid, box, term, other, 2 * share, -1.0 if k else 0.0, share * expansion.gain)

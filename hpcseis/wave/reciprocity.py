@@ -5,8 +5,9 @@ propagation, with every source that it heard as its spread.
 """
 
 import logging
+from dataclasses import replace
 
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import Survey, receivers_of, sources_of, survey_at
 
 log = logging.getLogger(__name__)
 
@@ -17,10 +18,9 @@ def exchanged(survey: Survey, choice: bool | None) -> Survey:
     """The survey with each trace's ends exchanged: by `choice`, or if None, if that saves time."""
     if choice is False:
         return survey
-    other = Survey(
-        survey.receiver_x, survey.source_x, survey.time, survey.receiver_z, survey.source_z,
-        survey.source_kind,
-    )  # fmt: skip
+    depths = survey.receiver_z, survey.source_z
+    other = survey_at(receivers_of(survey), sources_of(survey), survey.time, depths)
+    other = replace(other, source_kind=survey.source_kind)
     if choice is None and len(survey.shots) <= _FEWER * len(other.shots):
         return survey
     log.info(

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.parallel.team import Team
 from hpcseis.parallel.threads import thread_map
 from hpcseis.wave.engine import Engine, ShotSolver
@@ -14,22 +15,21 @@ Value = TypeVar("Value")
 
 
 class ShotLoop:
-    """A loop over this rank's shots, which are `numbers`, on `threads` threads."""
+    """A loop over the shots of this rank's group. Only a group's first rank gets their values."""
 
-    def __init__(self, team: Team, shots: int) -> None:
-        self.numbers = range(shots)[team.rank :: team.size]
-        self.threads = max(min(team.threads, len(self.numbers)), 1)
+    def __init__(self, team: Team, shots: int, sharing: ShotSharing) -> None:
+        self._numbers = range(shots)[team.rank // sharing.ranks :: team.size // sharing.ranks]
+        self._at_once, self._group = sharing.at_once, sharing.team_within(team)
+        self.is_first = self._group.rank == 0
 
-    def each(self, engine: Engine, work: Callable[[ShotSolver], Value]) -> Iterator[Value]:
-        """The value of `work` for each of this rank's shots, in order."""
-        return thread_map(lambda number: work(engine.shot(number)), self.numbers, self.threads)
+    def each(
+        self, engine: Engine, work: Callable[[ShotSolver], Value]
+    ) -> Iterator[tuple[int, Value]]:
+        """The number of each shot and the value of its `work`, in order."""
+        engine = engine.on(self._group)
+        values = thread_map(lambda n: (n, work(engine.shot(n))), self._numbers, self._at_once)
+        return (value for value in values if self.is_first)
 
-    def by_shot(self, engine: Engine, work: Callable[[ShotSolver], Value]) -> dict[int, Value]:
-        """The same values, by shot number."""
-        return dict(zip(self.numbers, self.each(engine, work), strict=True))
-
-    def sum(
-        self, engine: Engine, work: Callable[[ShotSolver], Floats], shape: tuple[int, ...]
-    ) -> Floats:
-        """The sum over this rank's shots, in float64 and in a fixed order."""
-        return sum(self.each(engine, work), np.zeros(shape))
+    def sum(self, engine: Engine, work: Callable[[ShotSolver], Floats]) -> Floats:
+        """The sum of arrays on the model, in float64 and in a fixed order."""
+        return sum((part for _, part in self.each(engine, work)), np.zeros(engine.model.shape))

@@ -1,109 +1,131 @@
-"""Passes over the active box of a wavefield.
+"""Passes over a box of a wavefield.
 
-A field is one flat array of rows along z, `stride` apart, with zero halos. A box is (first row,
-end row, first column, end column), and its columns are multiples of WIDTH.
+A field is one flat array of columns along z, in the order (x, y), with zero halos. On a 2-D line
+there is one y. A box is the first cell and the end along x, along y and along z. Those along z are
+multiples of WIDE.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.jit import inlined, kernel
-from hpcseis.core.lanes import WIDTH, Lanes, load, store, total
+from hpcseis.core.arrays import Floats
+from hpcseis.core.denormals import flush_denormals, restore_mode
+from hpcseis.core.jit import lean_inlined, lean_kernel
+from hpcseis.core.lanes import Lanes, store
+from hpcseis.core.wide_lanes import WIDE, load_pair_sums, load_wide
 
 Weights = tuple[float, ...]  # a tuple, so that its length is compiled in and loops unroll
+Box = Any  # six integers, as a tuple or an array
+
+FAR = 1 << 40  # the edge of a box that has none
 
 
 class Grid(NamedTuple):
-    """The layout of a field, with the medium and the stencils on it."""
+    """The layout of a field, with the medium and the stencil on it."""
 
-    stride: int
+    strides: tuple[int, ...]  # along x, and in 3-D along y
     vdt_squared: Floats  # (v dt)^2; zero in the halos and on a free surface
-    along_x: Weights  # of the second derivative: centre, then neighbours
-    along_z: Weights
-    surface: int  # the column of the free surface, or 0
+    weights: Weights  # of the second derivative along x: centre, then neighbours
+    aspects: tuple[float, float, float]  # those along x, y and z over these; on a line 0 for y
+    surface: int  # the depth index of the free surface, or 0
 
 
-class Points(NamedTuple):
-    """Stations off the grid, each spread over WIDTH by WIDTH cells."""
+@lean_inlined
+def overlap(first: Box, second: Box) -> Box:
+    """The cells that two boxes share."""
+    return (
+        max(first[0], second[0]), min(first[1], second[1]), max(first[2], second[2]),
+        min(first[3], second[3]), max(first[4], second[4]), min(first[5], second[5]),
+    )  # fmt: skip
 
-    corner: Integers
-    across: Floats  # (point, row)
-    down: Floats  # (point, column)
+
+@lean_inlined
+def is_empty(box: Box) -> bool:
+    """Whether a box has no cells."""
+    return bool(box[0] >= box[1] or box[2] >= box[3] or box[4] >= box[5])
 
 
-@inlined
-def second_difference(field: Floats, at: int, step: int, weights: Weights) -> Lanes:
-    """The second derivative along the axis whose cells are `step` apart."""
-    value = weights[0] * load(field, at)
+@lean_inlined
+def column_at(grid: Grid, x: int, y: int) -> int:
+    """Where a column starts in a field."""
+    return x * grid.strides[0] + y * grid.strides[-1]
+
+
+@lean_inlined
+def cells_of(grid: Grid, box: Box, x: int, y: int) -> range:
+    """The lanes of a column that lie within a box."""
+    start = column_at(grid, x, y)
+    return range(start + box[4], start + box[5], WIDE)
+
+
+@lean_inlined
+def weighted(here: Lanes, sums: tuple[Lanes, ...], weights: Weights) -> Lanes:
+    """A stencil's value, from its centre and the sums of its pairs."""
+    value = weights[0] * here
     for k in range(1, len(weights)):
-        value += weights[k] * (load(field, at - k * step) + load(field, at + k * step))
+        value += weights[k] * sums[k - 1]
     return value
 
 
-@inlined
+@lean_inlined
+def second_difference(field: Floats, at: int, stride: int, weights: Weights) -> Lanes:
+    """The stencil along the lateral axis whose cells are `stride` apart."""
+    value = weights[0] * load_wide(field, at)
+    for k in range(1, len(weights)):
+        value += weights[k] * (
+            load_wide(field, at - k * stride) + load_wide(field, at + k * stride)
+        )
+    return value
+
+
+@lean_inlined
 def sweep(
-    grid: Grid, box: Integers, field: Floats, out: Floats, own: float, kept: float, gain: float
+    grid: Grid, box: Box, field: Floats, out: Floats, own: float, kept: float, gain: float
 ) -> None:
     """Set out = own field + kept out + gain (v dt)^2 laplacian(field). Leapfrog is 2, -1, 1."""
-    stride, vdt_squared, along_x, along_z, surface = grid
-    first, end = box[2], box[3]
-    if surface:
-        for row in range(box[0], box[1]):
-            top = row * stride + surface
-            for k in range(1, len(along_z)):
-                field[top - k] = -field[top + k]
-    # One set of weights serves both axes, so that they all stay in registers.
-    aspect, centre = along_z[1] / along_x[1], along_x[0] + along_z[0]
-    for row in range(box[0], box[1]):
-        for at in range(row * stride + first, row * stride + end, WIDTH):
-            here = load(field, at)
-            laplacian = centre * here
-            for k in range(1, len(along_x)):
-                across = load(field, at - k * stride) + load(field, at + k * stride)
-                down = load(field, at - k) + load(field, at + k)
-                laplacian += along_x[k] * (across + aspect * down)
-            rest = own * here + kept * load(out, at)
-            store(out, at, rest + gain * load(vdt_squared, at) * laplacian)
+    strides, vdt_squared, weights, (_, y_aspect, z_aspect), surface = grid
+    if surface and box[4] <= surface:
+        for x in range(box[0], box[1]):
+            for y in range(box[2], box[3]):
+                top = column_at(grid, x, y) + surface
+                for k in range(1, len(weights)):
+                    field[top - k] = -field[top + k]
+    # One set of weights serves all axes, so that they stay in registers.
+    centre = weights[0] + weights[0] * (y_aspect + z_aspect)
+    for x in range(box[0], box[1]):
+        for y in range(box[2], box[3]):
+            for at in cells_of(grid, box, x, y):
+                here, down = load_wide(field, at), load_pair_sums(field, at, weights)
+                laplacian = centre * here
+                for k in range(1, len(weights)):
+                    step = k * strides[0]
+                    ring = load_wide(field, at - step) + load_wide(field, at + step)
+                    if len(strides) > 1:
+                        step = k * strides[-1]
+                        ring += y_aspect * (
+                            load_wide(field, at - step) + load_wide(field, at + step)
+                        )
+                    laplacian += weights[k] * (ring + z_aspect * down[k - 1])
+                rest = own * here + kept * load_wide(out, at)
+                store(out, at, rest + gain * load_wide(vdt_squared, at) * laplacian)
 
 
-@kernel
-def blend(stride: int, box: Integers, field: Floats, out: Floats, own: float, kept: float) -> None:
-    """Set out = own field + kept out."""
-    for row in range(box[0], box[1]):
-        for at in range(row * stride + box[2], row * stride + box[3], WIDTH):
-            store(out, at, own * load(field, at) + kept * load(out, at))
-
-
-@kernel
-def add_product(stride: int, box: Integers, first: Floats, second: Floats, out: Floats) -> None:
-    """Add the product of two fields to `out`."""
-    for row in range(box[0], box[1]):
-        for at in range(row * stride + box[2], row * stride + box[3], WIDTH):
-            store(out, at, load(out, at) + load(first, at) * load(second, at))
-
-
-@kernel
-def inject(
-    stride: int, vdt_squared: Floats, points: Points, amplitudes: Floats, gain: float, field: Floats
+@lean_kernel
+def blend(
+    grid: Grid, box: Box, a: float, first: Floats, b: float, second: Floats, out: Floats
 ) -> None:
-    """Add `gain` times each point's amplitude to a field, as a source term."""
-    for point in range(len(points.corner)):
-        down = amplitudes[point] * load(points.down, (point, 0)) * gain
-        for row in range(WIDTH):
-            weight = points.across[point, row]
-            if weight != 0:
-                at = points.corner[point] + row * stride
-                store(field, at, load(field, at) + weight * down * load(vdt_squared, at))
+    """Set out = a first + b second."""
+    for x in range(box[0], box[1]):
+        for y in range(box[2], box[3]):
+            for at in cells_of(grid, box, x, y):
+                store(out, at, a * load_wide(first, at) + b * load_wide(second, at))
 
 
-@kernel
-def record(stride: int, points: Points, field: Floats, out: Floats) -> None:
-    """Interpolate a field at each point."""
-    for point in range(len(points.corner)):
-        corner = points.corner[point]
-        column = points.across[point, 0] * load(field, corner)
-        for row in range(1, WIDTH):
-            weight = points.across[point, row]
-            if weight != 0:
-                column += weight * load(field, corner + row * stride)
-        out[point] = total(column * load(points.down, (point, 0)))
+@lean_kernel
+def add_product(grid: Grid, box: Box, first: Floats, second: Floats, out: Floats) -> None:
+    """Add the product of two fields to `out`."""
+    mode = flush_denormals()
+    for x in range(box[0], box[1]):
+        for y in range(box[2], box[3]):
+            for at in cells_of(grid, box, x, y):
+                store(out, at, load_wide(out, at) + load_wide(first, at) * load_wide(second, at))
+    restore_mode(mode)

@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.core.lanes import aligned_zeros
+from hpcseis.wave.compression import Snapshots
 from hpcseis.wave.wavefield import Checkpoint, Wavefield
 
-Capture = Callable[[Wavefield, Floats], None]
+Capture = Callable[[Wavefield], Sequence[Floats]]  # gives the flat fields of a snapshot
 
 _spare = threading.local()  # fresh memory is slow to touch, so each thread keeps its buffer
 
@@ -61,23 +62,30 @@ def _checkpointed(runs: Sequence[range], checkpoints: int) -> list[range]:
 class Replay:
     """Runs `field` to its end, then yields what `capture` takes of it at `steps`, last first.
 
-    Snapshots that do not fit in `budget` bytes are recomputed from checkpoints, a run at a time.
+    A snapshot is so many `planes`, within a `region`. Those that do not fit in `budget` bytes are
+    recomputed from checkpoints, a run at a time. Each is zero outside the active region.
     """
 
     def __init__(
         self,
         field: Wavefield,
         steps: Sequence[int],
-        shape: tuple[int, ...],
         capture: Capture,
         budget: float,
+        *,
+        planes: int,
+        region: Integers,
+        is_exact: bool,
     ) -> None:
         self._field, self._steps, self._capture = field, steps, capture
-        size = math.prod(shape) * field.domain.dtype.itemsize
-        held, checkpoints = plan_storage(len(steps), size, field.checkpoint_bytes, budget)
+        self._snapshots = Snapshots(field.domain, region, planes, is_exact)
+        # Ranks that share a shot recompute together, so they plan for the largest of their slabs.
+        sizes = np.array([self._snapshots.bytes_each, field.checkpoint_bytes])
+        snapshot, checkpoint = field.domain.team.keep_greatest(sizes).tolist()
+        held, checkpoints = plan_storage(len(steps), snapshot, checkpoint, budget)
         self._runs = _runs(len(steps), held)
-        self._buffer = _take_buffer(held * size)
-        self._snapshots = self._buffer[: held * size].view(field.domain.dtype).reshape(held, *shape)
+        self._buffer = _take_buffer(held * self._snapshots.bytes_each)
+        self._snapshots.lay_out(self._buffer, held)
 
         self._checkpoints: list[Checkpoint] = []
         for run in _checkpointed(self._runs[:0:-1], checkpoints):
@@ -87,11 +95,12 @@ class Replay:
         self.traces = field.finish()  # valid until the replay starts, which may record over it
 
     def _fill(self, run: range) -> None:
-        for snapshot, index in zip(self._snapshots, run, strict=False):
+        for slot, index in enumerate(run):
             self._field.advance_to(self._steps[index])
-            self._capture(self._field, snapshot)
+            self._snapshots.put(slot, self._field.box, self._capture(self._field))
 
     def __iter__(self) -> Iterator[tuple[int, Floats]]:
+        out = self._field.domain.zeros(self._snapshots.planes)
         for run in self._runs:
             if run is not self._runs[0]:
                 while self._checkpoints[-1][0] > self._steps[run.start]:
@@ -99,7 +108,9 @@ class Replay:
                 self._field.restore(self._checkpoints[-1])
                 self._fill(run)
             for index in reversed(run):
-                yield self._steps[index], self._snapshots[index - run.start]
+                step = self._steps[index]
+                self._snapshots.get(index - run.start, self._field.box_at(step), out)
+                yield step, out
         _spare.buffer = self._buffer
 
 

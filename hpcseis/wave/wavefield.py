@@ -5,8 +5,10 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.lanes import aligned_zeros
 from hpcseis.wave.domain import Domain
-from hpcseis.wave.stencil import Points, blend
-from hpcseis.wave.stepping import Drive, State, advance
+from hpcseis.wave.slabs import SlabStepping
+from hpcseis.wave.stations import Points
+from hpcseis.wave.stencil import blend
+from hpcseis.wave.stepping import Drive, Slab, State, advance
 
 Checkpoint = tuple[int, list[np.ndarray]]
 
@@ -33,11 +35,13 @@ class Wavefield:
         with_rate: bool = False,
     ) -> None:
         self.domain, self.step, self.steps = domain, 0, len(amplitudes)
-        receivers = receivers or domain.points(np.zeros(0), np.zeros(0))
-        self.traces = np.zeros((self.steps, len(receivers.corner)), domain.dtype)
+        receivers = receivers or sources._replace(
+            numbers=sources.numbers[:0], starts=0 * sources.starts
+        )
+        self.traces = np.zeros((self.steps, len(receivers.numbers)), domain.dtype)
         # The kernels flush tiny numbers to zero, so they work at a scale near 1.
         strongest = float(max(amplitudes.max(), -amplitudes.min()))
-        strongest *= float(domain.medium.grid.vdt_squared.max())
+        strongest *= domain.greatest_vdt_squared
         self.scale = 2.0 ** round(np.log2(strongest)) if 0 < strongest < np.inf else 1.0
         amplitudes = np.divide(amplitudes, self.scale, dtype=domain.dtype, order="C")
         self.boxes = domain.active_regions(None, self.steps) if boxes is None else boxes.copy()
@@ -48,69 +52,76 @@ class Wavefield:
         self._state = self._scattered = self._at_rest(sources, with_rate)
         self._scatterer = np.zeros(0, domain.dtype)
         if scatterer is not None:
-            self._scattered, self._scatterer = self._at_rest(sources, False), domain.zeros()
-            domain.interior(self._scatterer)[:] = scatterer
+            self._scattered, self._scatterer = (
+                self._at_rest(sources, False),
+                domain.embedded(scatterer),
+            )
 
     def _at_rest(self, sources: Points, with_rate: bool) -> State:
         domain = self.domain
         has_time_derivative = with_rate and domain.propagator.has_time_derivative
-        scratch = domain.propagator.scratch_fields(self._drive.transposed)
         return State(
             levels=domain.zeros(2),
             rates=domain.zeros(2) if has_time_derivative else np.zeros((2, 0), domain.dtype),
-            memory=aligned_zeros((2, domain.medium.strips.memory_start[-1]), domain.dtype),
+            memory=aligned_zeros((2, domain.medium.strips.memory_cells), domain.dtype),
             box=domain.box_around(sources),
-            work=domain.zeros(max(scratch, 3 * with_rate)),  # `rate` takes differences in the third
+            work=domain.zeros(max(domain.propagator.scratch_fields, int(with_rate))),
         )
 
     def advance_to(self, step: int) -> None:
         """Take time steps up to this one."""
-        arguments = (self._state, self._drive, self._scatterer, self._scattered, self.step, step)
-        advance(self.domain.stepper, self.domain.medium, *arguments)
+        domain, drive = self.domain, self._drive
+
+        def take(first: int, end: int, slab: Slab, is_alone: bool = False) -> None:
+            run = self._state, drive, self._scatterer, self._scattered
+            advance(domain.stepper, domain.medium, *run, first, end, slab, is_alone)
+
+        threads = domain.threads_for(domain.medium.own, domain.medium.tiling.steps)
+        if domain.team.size == 1 and min(threads, domain.layout.most_slabs) == 1:
+            take(self.step, step, Slab(), is_alone=True)
+        else:
+            states = [self._state, self._scattered][: 1 + bool(self._scatterer.size)]
+            SlabStepping(domain, states, drive, take).advance(self.step, step)
         self.step = step
+
+    def activate_all(self) -> None:
+        """Compute every cell from now on, however quiet."""
+        self._state.box[:] = self.domain.medium.whole
 
     def finish(self) -> Floats:
         """Run to the end, and return the traces at their true scale. Call it once."""
         self.advance_to(self.steps)
         self.traces *= self.domain.dtype.type(self.scale)
-        return self.traces
+        return self.domain.team.add_up(self.traces)
 
     @property
     def is_finite(self) -> bool:
-        """Whether the field has stayed finite."""
-        return bool(np.isfinite(self._state.levels).all())
+        """Whether the field has stayed finite, on all ranks."""
+        # Nothing that is not finite ever leaves a cell, so one time level tells.
+        has_failed = np.array([not np.isfinite(self.now().sum())], np.int64)
+        return not self.domain.team.keep_greatest(has_failed)[0]
 
     def now(self) -> Floats:
-        """A view of the field at this step on the model's cells, in units of `scale`."""
-        return self.domain.interior(self._state.levels[self.step % 2])
+        """A view of the flat field at this step, in units of `scale`."""
+        return self._state.levels[self.step % 2]
 
     def before(self) -> Floats:
         """Like `now`, one step earlier."""
-        return self.domain.interior(self._state.levels[1 - self.step % 2])
-
-    def plane(self) -> Floats:
-        """Like `now`, on the whole padded plane."""
-        return self.domain.plane(self._state.levels[self.step % 2])
+        return self._state.levels[1 - self.step % 2]
 
     def rate(self) -> Floats:
-        """du/dt on that plane: at this step if it is stepped, else half a step earlier."""
-        state, medium, now = self._state, self.domain.medium, self.step % 2
+        """du/dt in the active region: at this step if it is stepped, else half a step earlier."""
+        state, per_step = self._state, 1 / self.domain.medium.dt
         if state.rates.size:
-            return self.domain.plane(state.rates[now])
-        for level, sign, kept in ((now, 1, 0.0), (1 - now, -1, 1.0)):
-            blend(
-                medium.grid.stride,
-                self.box,
-                state.levels[level],
-                state.work[2],
-                sign / medium.dt,
-                kept,
-            )
-        return self.domain.plane(state.work[2])
+            return state.rates[self.step % 2]
+        self.domain.over(
+            self.box, blend, per_step, self.now(), -per_step, self.before(), state.work[0]
+        )
+        return state.work[0]
 
     def box_at(self, step: int) -> Integers:
         """Where the field at `step`, which has been reached, was computed."""
-        return self.boxes[step - 1] if step else np.zeros(4, np.int64)
+        return self.boxes[step - 1] if step else np.zeros(6, np.int64)
 
     @property
     def box(self) -> Integers:

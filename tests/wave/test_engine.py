@@ -7,8 +7,9 @@ from support import direct_wave, misfit, ricker
 
 from hpcseis import Axis, Field, InputError, Ricker, SampledWavelet, Survey, WaveOperator
 from hpcseis.velocity.model import Model
-from hpcseis.wave.discretization import ORDERS, WaveOptions, second_derivative
+from hpcseis.wave.discretization import ORDERS, WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.stencil_weights import taylor_weights
 from hpcseis.wave.storage import plan_storage
 
 SCHEMES = pytest.mark.parametrize("scheme", ["fd", "rem"])
@@ -60,7 +61,7 @@ def test_the_lowest_and_highest_orders_converge():
 
 @pytest.mark.parametrize("order", ORDERS)
 def test_stencils_are_exact_for_polynomials(order):
-    weights = second_derivative(order)
+    weights = taylor_weights(order)
     moments = [2 * weights[1:] @ np.arange(1.0, len(weights)) ** p for p in range(2, order + 1, 2)]
     scale = np.arange(2, order + 1, 2)
     np.testing.assert_allclose(
@@ -205,7 +206,7 @@ def test_the_time_derivative_matches_the_hankel_solution(scheme, step):
     found = []
     for number in range(steps.n):
         field.advance_to(number)
-        found.append(field.scale * shot.domain.interior(field.rate().ravel())[60, 40])
+        found.append(field.scale * shot.domain.interior(field.rate())[60, 40])
     fine = Axis(
         "t", 20 * steps.n, steps.step / 20, steps.origin - (scheme == "fd") * steps.step / 2
     )

@@ -291,13 +291,13 @@ def _in_three_dimensions(job: AutoJob, given: AutoJob, survey: Survey) -> AutoJo
     asked = {
         "refraction": steps.refraction or (steps.refraction is None and "refraction" in sections),
         "tomography": steps.tomography and is_named,
-        "fwi": job.auto.fwi,
-        str(job.auto.migration): job.auto.migration != "psdm",
+        "lsm": job.auto.migration == "lsm",
     }
     for name in filter(asked.get, asked):
         refuse_3d(survey, f"the step {name}")
+    (job.rtm or RtmSettings()).refuse_directions(survey)
     refuse_options_of_lines(job.psdm.options("point"))
-    log.info("refraction, tomography, fwi, rtm and lsm work on 2-D lines only, and are left out")
+    log.info("refraction and tomography work on 2-D lines only, and are left out")
     return job.resolved(auto=job.auto.resolved(refraction=False, tomography=False))
 
 

@@ -13,11 +13,12 @@ from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.fwi.report import report
 from hpcseis.tasks.fwi.settings import FwiJob
+from hpcseis.velocity.grid_design import GridDesign
 
 
 @dataclass(frozen=True, eq=False)
 class FwiPlan:
-    """A line's waveform inversion, and the true velocity if the job gives it."""
+    """A waveform inversion, and the true velocity if the job gives it."""
 
     job: FwiJob
     inversion: WaveformInversion
@@ -46,7 +47,8 @@ def plan(job: FwiJob) -> FwiPlan:
     start = with_near_surface(start, job.fwi.near_surface, data.survey)
     inversion = WaveformInversion.plan(data, start, wavelet, job.wave.options(), job.fwi.options())
     true, placement = job.fwi.true_velocity, data.recorded.placement
-    truth = depth_velocity(true, job.grid, None, placement) if true else None
+    design = GridDesign(data.survey, wavelet.highest, for_waves=True)
+    truth = depth_velocity(true, job.grid, design, placement) if true else None
     # Order and step stay open in the job, since each stage chooses its own.
     job = job.resolved(fwi=job.fwi.resolved_by(inversion.options))
     return FwiPlan(job, inversion, truth, data.acquisition)

@@ -11,11 +11,12 @@ from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.lsrtm.report import report
 from hpcseis.tasks.lsrtm.settings import LsrtmJob
+from hpcseis.velocity.grid_design import GridDesign
 
 
 @dataclass(frozen=True, eq=False)
 class LsrtmPlan:
-    """A line's least-squares RTM, and the true perturbation if the job gives it."""
+    """A least-squares RTM, and the true perturbation if the job gives it."""
 
     job: LsrtmJob
     inversion: LeastSquaresRtm
@@ -49,5 +50,6 @@ def plan(job: LsrtmJob) -> LsrtmPlan:
             fixed_above=inversion.options.fixed_above, optimizer=inversion.options.optimizer
         ),
     )
-    truth = given.perturbation(model.velocity) if given else None
+    design = GridDesign(data.survey, wavelet.highest, for_waves=True)
+    truth = given.perturbation(model.velocity, design, data.recorded.placement) if given else None
     return LsrtmPlan(job, inversion, truth, data.acquisition)

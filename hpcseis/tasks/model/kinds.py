@@ -1,7 +1,8 @@
 """The ways in which a shot can be modelled."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.resources import Estimate
+from hpcseis.core.resources import Estimate, Resources, Timing, seconds
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.velocity_model import depth_velocity, volume_velocity
@@ -22,6 +23,7 @@ from hpcseis.kirchhoff.plane_modelling import (
     VolumeRays,
     deepest_point,
 )
+from hpcseis.parallel.shot_team import ShotSharing, ShotTeam
 from hpcseis.rays.arrival import Rays
 from hpcseis.rays.eikonal import FirstRays
 from hpcseis.rays.linear import LinearRays
@@ -32,6 +34,7 @@ from hpcseis.tasks.model.settings import ModelJob
 from hpcseis.velocity.checks import check_velocity
 from hpcseis.velocity.grid_design import GridDesign
 from hpcseis.velocity.model import Model
+from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.engine import Engine
 
 
@@ -44,8 +47,14 @@ class Kind(Protocol):
     def compile(self) -> None:
         """Compile the kernels, or load them from the cache."""
 
-    def estimate(self) -> Estimate:
-        """The work, and the memory of one thread."""
+    def share(self, resources: Resources, shot_bytes: float) -> tuple[ShotSharing, Estimate]:
+        """How to share the shots, each of whose traces take so many bytes; and what that needs."""
+
+    def timing(self, resources: Resources, work: Callable[[int], object]) -> Timing:
+        """How long the `work` of all shots would take."""
+
+    def on(self, team: ShotTeam) -> "Kind":
+        """The same, with each shot shared by a team."""
 
     def fields(self) -> dict[str, Field]:
         """The fields for result.h5."""
@@ -66,9 +75,19 @@ class Reflections:
         """Model one trace, which compiles the kernels."""
         self.modelling.shot(self.survey[:1])
 
-    def estimate(self) -> Estimate:
-        """The work. Its memory is negligible."""
-        return Estimate(0, f"{len(self.survey)} traces")
+    def share(self, resources: Resources, shot_bytes: float) -> tuple[ShotSharing, Estimate]:
+        """Every thread takes shots of its own, and needs memory for little but their traces."""
+        threads = resources.threads
+        return ShotSharing(threads), Estimate(threads * shot_bytes, f"{len(self.survey)} traces")
+
+    def timing(self, resources: Resources, work: Callable[[int], object]) -> Timing:
+        """From two shots."""
+        count = len(self.survey.shots)
+        return Timing(count * min(seconds(partial(work, count // n)) for n in (2, 3)), count)
+
+    def on(self, team: ShotTeam) -> "Reflections":
+        """A shot is too quick to share."""
+        return self
 
     def fields(self) -> dict[str, Field]:
         """There is no grid to store."""
@@ -92,10 +111,26 @@ class Waves:
         """Compile the kernels, or load them from the cache."""
         self.engine.compile()
 
-    def estimate(self) -> Estimate:
-        """The work, and the memory of one thread."""
-        fields = 1 if self.perturbation is None else 2
-        return Estimate(self.engine.working_bytes(fields), self.engine.work(fields))
+    def _budget(self, resources: Resources, shot_bytes: float) -> ShotBudget:
+        fields, times = 1 if self.perturbation is None else 2, self.snapshot_times
+        movie = 8 * times.n * self.engine.velocity.values.size if times else 0
+        needs = ShotNeeds(fields, fields, sums=fields - 1, images=fields, other_bytes=shot_bytes)
+        return ShotBudget.of(
+            self.engine, resources, Estimate(0, self.engine.work(fields), movie), needs
+        )
+
+    def share(self, resources: Resources, shot_bytes: float) -> tuple[ShotSharing, Estimate]:
+        """A large shot may be shared by threads and by ranks."""
+        budget = self._budget(resources, shot_bytes)
+        return budget.sharing, budget.estimate
+
+    def timing(self, resources: Resources, work: Callable[[int], object]) -> Timing:
+        """From the middle shot."""
+        return self._budget(resources, 0).timing(self.engine, work)
+
+    def on(self, team: ShotTeam) -> "Waves":
+        """The same, with each shot shared by a team."""
+        return replace(self, engine=self.engine.on(team))
 
     def fields(self) -> dict[str, Field]:
         """The velocity, and any perturbation and snapshots."""
@@ -156,14 +191,16 @@ def _plan_planes(
 
 def plan_waves(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
     """Full-wave or Born modelling, and the job with its grid and discretization."""
+    design, settings = GridDesign(survey, wavelet.highest, for_waves=True), job.model
     if survey.is_3d:
-        raise InputError(
-            f"model.kind: {job.model.kind} works on 2-D lines only, and this survey has y: use "
-            "kind kirchhoff, or leave y out"
-        )
-    velocity, settings = depth_velocity(job.velocity, job.grid), job.model
+        source_kind(settings.source, survey, "point")
+    elif settings.source == "point":
+        raise InputError(f"on a line kind {settings.kind} is two-dimensional: leave `source` out")
+    velocity = depth_velocity(job.velocity, job.grid, design if survey.is_3d else None)
     engine = Engine(Model(velocity), survey, wavelet, job.wave.options()).describe()
-    perturbation = settings.perturbation.perturbation(velocity) if settings.perturbation else None
+    perturbation = (
+        settings.perturbation.perturbation(velocity, design) if settings.perturbation else None
+    )
     times = settings.snapshots.axis("t") if settings.snapshots else None
     if times is not None:
         engine.check_snapshots(times)

@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.resources import Estimate, Resources, Timing, seconds
+from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.core.survey import Survey
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.describe import survey_lines
 from hpcseis.io.layout import detect_layout
 from hpcseis.io.trace_writer import survey_headers
 from hpcseis.parallel.context import Context
+from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.processing.spoiling import Faults, Spoiling, as_recorded
 from hpcseis.processing.surface_consistent import SurfaceModel
 from hpcseis.runner.shot_writing import DATA, ShotFile
@@ -38,26 +39,31 @@ class ModelPlan:
     kind: Kind
     spoiling: Spoiling | None
 
+    def _share(self, resources: Resources) -> tuple[ShotSharing, Estimate]:
+        shot = 4 * self.survey.time.n * max(map(len, self.gathers))
+        return self.kind.share(resources, _SHOT_COPIES * shot)
+
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        shot, own = 4 * self.survey.time.n * max(map(len, self.gathers)), self.kind.estimate()
-        each = resources.threads * (_SHOT_COPIES * shot + own.bytes_per_rank)
-        return Estimate(each, own.work, shared_bytes=_HEADER_BYTES * len(self.survey))
+        sharing, estimate = self._share(resources)
+        sharing.describe()
+        return replace(estimate, shared_bytes=_HEADER_BYTES * len(self.survey))
 
     def timing(self, resources: Resources) -> Timing:
-        """How long it would take, from the middle shot."""
+        """How long it would take, from a trial."""
         self.kind.compile()
-        count = len(self.gathers)
-        once = min(seconds(partial(self._shot, number)) for number in (count // 2, count // 3))
-        return Timing(count * once, count)
+        return self.kind.timing(resources, partial(self._shot, self.kind))
 
     def run(self, context: Context) -> Outcome | None:
         """Model on every rank, which also writes its shots."""
         context.compile(self.kind.compile)
-        path = self.job.output / DATA
+        path, sharing = self.job.output / DATA, self._share(context.team.resources)[0]
+        kind = self.kind.on(sharing.team_within(context.team))
         with context.phase("model"):
-            file = ShotFile(path, lambda: survey_headers(self.survey), self.gathers, "shots")
-            file.write(context, "modelling", self._shot)
+            file = ShotFile(
+                path, lambda: survey_headers(self.survey), self.gathers, "shots", sharing
+            )
+            file.write(context, "modelling", partial(self._shot, kind))
         if not context.team.is_root:
             return None
         log.info("data: %s", path)
@@ -70,10 +76,10 @@ class ModelPlan:
         metrics = {"shots": len(self.survey.shots), "traces": len(self.survey)}
         return Outcome(fields, metrics, lambda: report(fields, self.survey, path))
 
-    def _shot(self, number: int) -> Floats:
+    def _shot(self, kind: Kind, number: int) -> Floats:
         settings, members = self.job.model, self.gathers[number]
         random = np.random.default_rng([settings.seed, number])
-        return as_recorded(self.kind.shot(number), members, self.spoiling, settings.noise, random)
+        return as_recorded(kind.shot(number), members, self.spoiling, settings.noise, random)
 
 
 def plan(job: ModelJob) -> ModelPlan:
@@ -92,10 +98,9 @@ def plan(job: ModelJob) -> ModelPlan:
             "model.noise": job.model.noise,
             "model.snapshots": job.model.snapshots,
         }
-        if not survey.is_3d:
-            modelled = job.wave.propagated(survey, next(filter(of_shots.get, of_shots), None))
+        modelled = job.wave.propagated(survey, next(filter(of_shots.get, of_shots), None))
         job, kind = plan_waves(job, modelled, wavelet)
     if faults != Faults():
         spoiling = Spoiling(SurfaceModel.of(survey), wavelet, faults, job.model.seed)
-    survey = replace(survey, source_kind=job.model.source or "line")
+    survey = replace(survey, source_kind=job.model.source or ("point" if survey.is_3d else "line"))
     return ModelPlan(job, survey, modelled.shots, kind, spoiling)

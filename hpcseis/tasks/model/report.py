@@ -34,6 +34,6 @@ def report(fields: Mapping[str, Field], survey: Survey, path: Path) -> Iterator[
         times = fields["snapshots"].axes[0]
         snapshots = {
             f"t = {times.values[n]:g} s": fields["snapshots"][n]
-            for n in spread_indices(times.n, _SNAPSHOTS_SHOWN)
+            for n in spread_indices(times.n, _SHOTS_SHOWN if survey.is_3d else _SNAPSHOTS_SHOWN)
         }
         yield Part("Snapshots", "Of the first shot's source field.", images_figure(snapshots))

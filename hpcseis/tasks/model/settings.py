@@ -107,14 +107,15 @@ class ModelSettings(Settings):
     """wave: the full wavefield. born: what `perturbation` scatters once. kirchhoff: primaries of
     `reflectors`, in a smooth velocity."""
     perturbation: PerturbationSettings | None = example({"points": [[2000, 900, 0.1]]}, None)
-    """dv/v: `points` as [x, z, dv/v]; a `file` as for velocity; or the true `velocity`."""
+    """dv/v: `points` as [x, (y,) z, dv/v]; a `file` as for velocity; or the true `velocity`."""
     reflectors: Annotated[tuple[ReflectorSettings, ...], Key(min_length=1)] | None = example(
         [{"points": [[-1000, 600], [5000, 900]], "coefficient": 0.1}], None
     )
     """Each a list of [x, z] points joined by straight lines; one point is a diffractor. In 3-D,
     one [x, y, z] point is a diffractor, and three span an endless plane."""
     source: SourceKind | None = example("line", None)
-    """line: 2-D spreading. point: 3-D, which kirchhoff alone can do, and does by default."""
+    """line: 2-D spreading. point: 3-D, as in every 3-D survey. On a line only kirchhoff can
+    do that, and does by default."""
     snapshots: AxisSettings | None = example({"n": 4, "step": 0.2, "origin": 0.2}, None)
     """Times at which to keep the first shot's wavefield: an axis, or an evenly spaced list."""
     noise: NonNegativeFloat = 0.0
@@ -136,8 +137,6 @@ class ModelSettings(Settings):
                 raise ValueError(f"`{key}` and `kind: {kind}` need each other")
         if self.kind == "kirchhoff" and self.snapshots:
             raise ValueError("kind kirchhoff has no wavefield: leave `snapshots` out")
-        if self.kind != "kirchhoff" and self.source == "point":
-            raise ValueError(f"kind {self.kind} is two-dimensional: leave `source` out")
         return self
 
 
@@ -147,7 +146,7 @@ class ModelJob(Job):
     velocity: VelocitySettings = example({"builtin": "basin"})
     """The medium."""
     grid: DepthGridSettings = DepthGridSettings()
-    """Where waves are computed."""
+    """Of the model."""
     wavelet: WaveletSettings = example({"ricker": 15})
     """The source's signature."""
     survey: SurveySettings = example(SURVEY_EXAMPLE)

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class RtmPlan:
-    """A line's reverse-time migration."""
+    """A reverse-time migration."""
 
     job: RtmJob
     migration: ReverseTimeMigration | ExplodingReflectors
@@ -49,6 +49,7 @@ class RtmPlan:
 def plan(job: RtmJob) -> RtmPlan:
     """Open the shots and the velocity, and choose the discretization and the tapers."""
     job, data, model, wavelet = open_inputs(job)
+    job.rtm.refuse_directions(data.survey)
     engine = Engine(model, data.survey, wavelet, job.wave.options()).describe()
     conditions = {name: CONDITIONS[name] for name in job.rtm.conditions}
     log.info("conditions: %s", ", ".join(conditions))

@@ -1,0 +1,173 @@
+"""The grid that waves are computed on, which follows their band; and the way to it and back.
+
+The wave equation is linear in the squared slowness, so that is what is resampled. A coarser grid
+gets it through a low-pass filter, which keeps every reflection within the band. A finer one gets it
+by linear interpolation.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import Slices
+from hpcseis.core.memory import check_grid_fits
+from hpcseis.velocity.grid_design import WAVE_CELLS
+from hpcseis.velocity.model import Model
+from hpcseis.wave.discretization import Spacing
+
+# Cells in the shortest wavelength. A reflector and its image have twice the wavenumbers of a wave.
+_FEWEST_CELLS, _AMPLE_CELLS = 2.0, 4.0
+_WORTH_WHILE = 1.5  # times the model's step
+_FEWEST_COLUMNS = 30  # that a coarser grid keeps along each axis
+_SLOW_SHARE = 0.02  # of the cells: the whole grid is not refined for so few slow ones
+_OVERSHOOT = 1.1  # of the fastest velocity, which the filter may reach beside a strong contrast
+_LOBES, _KAISER = 8, 5.0  # of the sinc on each side, and its window
+_SAME = 1e-6  # of a step
+
+
+def computation_axes(model: Model, highest: float, spacing: Spacing | None) -> tuple[Axis, ...]:
+    """Axes with the model's ends: of a given `spacing`, or else for waves up to `highest` Hz."""
+    axes = model.axes
+    if spacing == "model":
+        return axes
+    if spacing is not None:
+        if len(steps := np.ravel(spacing)) not in (1, len(axes)):
+            names = ", ".join(axis.name for axis in axes)
+            raise InputError(f"wave.spacing needs one length, or one for each of {names}")
+        return _checked(map(_spaced, axes, np.resize(steps, len(axes))))
+    shortest = model.min_velocity / highest
+    if max(axis.step for axis in axes) * _FEWEST_CELLS > shortest:
+        usual = float(np.quantile(model.velocity.values, _SLOW_SHARE)) / highest
+        axes = _checked(
+            _spaced(axis, usual / WAVE_CELLS) if axis.step * _FEWEST_CELLS > usual else axis
+            for axis in axes
+        )
+    coarser = tuple(_coarsened(axis, shortest / _AMPLE_CELLS) for axis in axes)
+    if coarser == axes:
+        return axes
+    least = Regridding.between(model.axes, coarser).onto(model.velocity.values**-2.0).min()
+    return coarser if least > (_OVERSHOOT * model.max_velocity) ** -2 else axes
+
+
+def _checked(axes: Any) -> tuple[Axis, ...]:
+    check_grid_fits(*(axes := tuple(axes)))
+    return tuple(axes)
+
+
+def _spaced(axis: Axis, step: float) -> Axis:
+    length = axis.last - axis.origin
+    count = max(math.ceil(length / step * (1 - _SAME)), 1)
+    return (
+        axis
+        if axis.n in (1, count + 1)
+        else Axis(axis.name, count + 1, length / count, axis.origin)
+    )
+
+
+def _coarsened(axis: Axis, step: float) -> Axis:
+    step = min(step, (axis.last - axis.origin) / _FEWEST_COLUMNS)
+    return _spaced(axis, step) if step >= _WORTH_WHILE * axis.step else axis
+
+
+@dataclass(frozen=True, eq=False)
+class Regridding:
+    """Sparse matrices between a model's axes and those of computation. None is the identity."""
+
+    there: Sequence[Any]
+    back: Sequence[Any]  # for images, by a sinc
+    smoothly_back: Sequence[Any]  # for energies, which must not ring
+
+    @classmethod
+    def between(cls, own: Sequence[Axis], computed: Sequence[Axis]) -> "Regridding":
+        """For two grids with the same ends."""
+        return cls(*zip(*map(_matrices, own, computed), strict=True))
+
+    @property
+    def is_identity(self) -> bool:
+        """Whether the two grids are one."""
+        return all(matrix is None for matrix in self.there)
+
+    def part(self, columns: Slices) -> tuple[Slices, "Regridding"]:
+        """The model's columns that bear on some columns of computation, and the way between."""
+        own, matrices = (
+            list(columns),
+            [list(one) for one in (self.there, self.back, self.smoothly_back)],
+        )
+        for axis, run in enumerate(columns):
+            if self.there[axis] is not None:
+                used = self.there[axis][run].indices
+                own[axis] = slice(int(used.min()), int(used.max()) + 1)
+                matrices[0][axis] = self.there[axis][run, own[axis]]
+                for back in matrices[1:]:
+                    back[axis] = back[axis][own[axis], run]
+        return tuple(own), Regridding(*matrices)
+
+    def onto(self, values: Floats) -> Floats:
+        """Values of the model, on the grid of computation."""
+        return _applied(self.there, values)
+
+    def transposed(self, values: Floats) -> Floats:
+        """The transpose of `onto`."""
+        return _applied([None if matrix is None else matrix.T for matrix in self.there], values)
+
+    def interpolated(self, values: Floats, is_signed: bool = True) -> Floats:
+        """Computed values at the model's cells."""
+        return _applied(self.back if is_signed else self.smoothly_back, values)
+
+    def depths_only(self) -> "Regridding":
+        """The same along the last axis of an array."""
+        return Regridding(self.there[-1:], self.back[-1:], self.smoothly_back[-1:])
+
+    def model(self, model: Model, axes: tuple[Axis, ...], fastest: float | None) -> Model:
+        """A model on the `axes` of computation, and nowhere faster than `fastest`."""
+        if self.is_identity:
+            return model
+        least = (fastest or _OVERSHOOT * model.max_velocity) ** -2
+        squared = np.maximum(self.onto(model.velocity.values**-2.0), least)
+        return Model(Field(squared**-0.5, axes, "m/s"))
+
+
+def _applied(matrices: Sequence[Any], values: Floats) -> Floats:
+    for axis, matrix in enumerate(matrices, values.ndim - len(matrices)):
+        if matrix is not None:
+            moved = np.moveaxis(values, axis, 0)
+            product = matrix.astype(values.dtype) @ moved.reshape(len(moved), -1)
+            values = np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, axis)
+    return np.ascontiguousarray(values)
+
+
+@lru_cache(16)
+def _matrices(own: Axis, computed: Axis) -> tuple[Any, Any, Any]:
+    if own == computed:
+        return None, None, None
+    ratio = computed.step / own.step
+    there = (
+        _resampling(own, computed, _LOBES, ratio) if ratio > 1 else _resampling(own, computed, 1)
+    )
+    return there, _resampling(computed, own, _LOBES), _resampling(computed, own, 1)
+
+
+def _resampling(known: Axis, wanted: Axis, lobes: int, stretch: float = 1.0) -> Any:
+    """By a windowed sinc that is `stretch` cells wide, or with one lobe linearly. Ends mirror."""
+    position = (wanted.values[:, None] - known.origin) / known.step
+    reach = math.ceil(lobes * stretch)
+    cells = np.floor(position).astype(np.int64) + np.arange(1 - reach, reach + 1)
+    distance = np.abs(cells - position) / stretch
+    weights = 1 - distance
+    if lobes > 1:
+        inside = np.maximum(1 - (distance / lobes) ** 2, 0)
+        weights = np.sinc(distance) * special.i0(_KAISER * np.sqrt(inside)) * (inside > 0)
+    last = known.n - 1
+    cells = last - np.abs(cells % (2 * last) - last)
+    rows = np.repeat(np.arange(wanted.n), cells.shape[1])
+    weights = (weights / weights.sum(axis=1, keepdims=True)).ravel()
+    return sparse.csr_array((weights, (rows, cells.ravel())), shape=(wanted.n, known.n))
