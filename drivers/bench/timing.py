@@ -13,15 +13,20 @@ for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
 
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def best_times(rivals: Mapping[str, Callable[[], object]], repeats: int = 3) -> dict[str, float]:
     """Seconds for each rival, warmed up and run in turns so that all meet the same machine."""
     best = dict.fromkeys(rivals, float("inf"))
     for repeat in range(repeats + 1):
         for name, work in rivals.items():
-            start = time.perf_counter()
-            work()
+            spent = seconds(work)
             if repeat:
-                best[name] = min(best[name], time.perf_counter() - start)
+                best[name] = min(best[name], spent)
     return best
 
 

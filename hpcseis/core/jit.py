@@ -71,5 +71,5 @@ def lean_inlined(function: Function) -> Function:
 
 
 def pasted(function: Function) -> Function:
-    """A part that is only compiled within its one caller. Each level of calls compiles all again."""
+    """A part that is compiled only within its caller, since each level of calls costs as much."""
     return cast(Function, numba.njit(inline="always", **LEAN_PART)(function))

@@ -60,7 +60,8 @@ class Correlator:
         steps = shot.time_axis.steps
         halfway = (shot.survey.time.last + sum(engine.wavelet.span) / 2) / 2
         self._halfway = (halfway - steps.origin) / steps.step
-        self._sums = {name: domain.zeros() for name in wanted if name not in own_products}
+        # In order, since the ranks that share a shot join the sums one by one.
+        self._sums = {name: domain.zeros() for name in sorted(wanted) if name not in own_products}
         self._own_products = own_products
         self._own_sums = {name: np.zeros(domain.model.shape) for name in own_products}
         self._directed = "downgoing" in wanted or max_angle is not None or gathers is not None

@@ -83,7 +83,7 @@ def _solimoes(x: Floats, z: Floats) -> Floats:
 def _salt_dome(x: Floats, y: Floats, z: Floats) -> Floats:
     """A dome whose top is at 560 m, in a gradient, through a bed that dips along x and y."""
     sediments = (1800 + 0.6 * z) * np.where(z < 800 + 0.1 * x + 0.05 * y, 1, 1.15)
-    across = np.hypot((x - 1350) / 450, (y - 1200) / 550)
+    across = np.hypot((x - 1100) / 450, (y - 1050) / 500)
     return np.where(z >= 560 + 300 * across**2 + 100 * across**6, 3800, sediments)
 
 

@@ -36,6 +36,7 @@ BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter h
 
 _DEFAULT_ORDERS = (8, 12, 16)
 _GOOD_SPEED, _POOR_SPEED = 2.5e-4, 1.2e-3  # relative errors in phase velocity, as RMS over the band
+_GOOD_PHASE = 0.025  # radians, for a wave that stays in the slowest rock to the end of the record
 _FINEST_BAND = 0.3  # radians per cell: below it Taylor's weights leave nothing to gain
 
 Spacing = Literal["model"] | float | tuple[float, ...]
@@ -112,11 +113,15 @@ def _error(order: int, spacing: float, shortest: float, fit_wavelength: float | 
 
 
 def default_order(
-    axes: Sequence[Axis], shortest: float, fit_wavelength: float | None = None
+    axes: Sequence[Axis], shortest: float, fit_wavelength: float | None = None, periods: float = 0
 ) -> int:
-    """The lowest usual order that keeps waves down to the `shortest` from dispersing on a grid."""
+    """The lowest usual order that keeps waves down to the `shortest` from dispersing on a grid.
+
+    It is stricter for waves that travel for many `periods` of their peak frequency.
+    """
+    good = min(_GOOD_SPEED, _GOOD_PHASE / (2 * np.pi * max(periods, 1)))
     errors = {n: _error(n, _widest_step(axes), shortest, fit_wavelength) for n in _DEFAULT_ORDERS}
-    return next((n for n in errors if errors[n] <= _GOOD_SPEED), _DEFAULT_ORDERS[-1])
+    return next((n for n in errors if errors[n] <= good), _DEFAULT_ORDERS[-1])
 
 
 def warn_if_coarse(model: Model, wavelet: Wavelet, options: WaveOptions) -> None:
@@ -141,7 +146,8 @@ def resolve(
     shortest, fitted = model.min_velocity / wavelet.highest, options.fit_wavelength
     if fitted is None and not options.is_designed:
         fitted = float(f"{shortest:.2g}")
-    order = options.order or default_order(axes, shortest, fitted)
+    periods = record.last * wavelet.frequency if fitted else 0
+    order = options.order or default_order(axes, shortest, fitted, periods)
     options = replace(options, order=order, fit_wavelength=fitted)
     mode = omega_max(options.weights(axes), axes, fastest)
     sampled = 1 / (propagator.steps_per_period * wavelet.highest)

@@ -356,6 +356,9 @@ class ShotSolver:
         for step in range(0, field.steps, self.engine.snapshot_stride):
             field.advance_to(step)
             self.domain.over(field.box, add_product, field.now(), field.now(), energy)
+        # The last row would otherwise be weighted by how the grid happens to be padded.
+        spare = np.array(self.domain.layout.spare_rows, int) + self.domain.medium.whole[4]
+        self.domain.volume(energy)[..., spare] = 0
         energy = self.regridding.interpolated(self.domain.folded(energy), is_signed=False)
         whole = self.on_model(energy).astype(float)
         return whole * (self.engine.snapshot_stride * field.scale**2)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, round_up
 from hpcseis.core.axis import Axis
+from hpcseis.core.lanes import WIDTH
 from hpcseis.core.wide_lanes import WIDE
 from hpcseis.wave.absorbing import GAP, thicknesses
 from hpcseis.wave.discretization import WaveOptions
@@ -33,6 +34,9 @@ class Layout:
         self.before = (*sides[:2], 0 if options.free_surface else sides[2])
         nx, ny, nz = np.add(self.inner, self.before) + sides
         self.shape = int(nx), int(ny), round_up(int(nz), WIDE)
+        # The deepest rows of rock, if rounding up has added half a vector or more of them.
+        spare, end = (self.shape[2] - int(nz)) // WIDTH * WIDTH, self.shape[2] - self._strips[2]
+        self.spare_rows = range(end - spare, end)
         self.reach = max(options.order // 2, REACH)
         # One halo lies between two columns. A free surface writes its mirror image into it.
         down = round_up(self.reach * (1 + options.free_surface), WIDE)

@@ -20,7 +20,7 @@ from hpcseis.io.checkpoint import read_checkpoint
 from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.fwi.plan import plan
-from hpcseis.wave.engine import ShotSolver
+from hpcseis.wave.engine import Engine, ShotSolver
 
 
 def job(folder, data, task, **keys):
@@ -125,6 +125,7 @@ SHORT = [
 @pytest.mark.parametrize(("task", "keys"), SHORT)
 def test_a_stop_after_every_shot_loses_none(lens_shots, tmp_path, monkeypatch, task, keys):
     gradients, usual = [], ShotSolver._correlated
+    monkeypatch.setattr(Engine, "compile", lambda _: None)  # which takes a gradient of its own
     monkeypatch.setattr(
         ShotSolver, "_correlated", lambda *a, **k: gradients.append(1) or usual(*a, **k)
     )

@@ -97,6 +97,6 @@ def test_refusals_come_before_any_file(tmp_path, keys, message):
 @pytest.mark.parametrize("name", BUILTIN_MODELS)
 def test_built_in_models_are_the_same_on_any_grid(name):
     own = builtin_model(name)
-    coarse = builtin_model(name, own.axes[0][::3], own.axes[1][::2])
-    np.testing.assert_array_equal(coarse, own.values[::3, ::2])
+    coarse = builtin_model(name, own.axes[0][::3], own.axes[-1][::2])
+    np.testing.assert_array_equal(coarse, own.values[::3, ..., ::2])
     assert 1500 <= own.values.min() < own.values.max() <= 6000

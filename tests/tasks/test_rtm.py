@@ -73,7 +73,7 @@ def test_true_amplitude_is_its_formula_in_derivatives():
     def history(field):
         for step in range(field.steps):
             field.advance_to(step)
-            yield field.now().copy(), shot.domain.interior(field.rate().ravel()).copy()
+            yield [shot.domain.interior(one).copy() for one in (field.now(), field.rate())]
 
     s, s_t = np.swapaxes(list(history(shot.source_field(with_rate=True))), 0, 1)
     r, r_back = np.swapaxes(list(history(shot.extrapolated_field(traces, None, True)))[::-1], 0, 1)

@@ -249,7 +249,9 @@ def test_ranks_share_the_blocks_and_a_target_is_part_of_the_whole(area, tmp_path
 @pytest.mark.parametrize(
     ("task", "keys"),
     [
-        ("rtm", {"velocity": 2000}),
+        ("lsm", {"velocity": 2000}),
+        ("rtm", {"velocity": 2000, "rtm": {"conditions": ["laplacian", "poynting"]}}),
+        ("rtm", {"velocity": 2000, "rtm": {"max_angle": 50}}),
         ("tomography", {"velocity": 2000}),
         ("refraction", {}),
         ("psdm", {"velocity": 2000, "psdm": {"method": "beams"}}),
@@ -257,8 +259,8 @@ def test_ranks_share_the_blocks_and_a_target_is_part_of_the_whole(area, tmp_path
         ("mva", {"mva": {"water": True}}),
         ("auto", {"auto": {"tomography": True}}),
         ("auto", {"auto": {"refraction": True}}),
-        ("auto", {"fwi": True}),
-        ("auto", {"auto": {"migration": "rtm"}}),
+        ("auto", {"rtm": {"angle_gathers": True}}),
+        ("auto", {"auto": {"migration": "lsm"}}),
         ("auto", {"process": {"radon": True}}),
         ("auto", {"psdm": {"traveltimes": "rays"}}),
     ],

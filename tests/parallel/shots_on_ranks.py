@@ -1,0 +1,33 @@
+"""Launched by test_split_shots.py: saves what the operator gives with its shots split."""
+
+import sys
+
+import numpy as np
+from scipy import ndimage
+
+import hpcseis
+from hpcseis import Axis
+
+
+def results(**settings):
+    shape = 60, 8, 10
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), 2)
+    axes = tuple(Axis(name, n, 20) for name, n in zip("xyz", shape, strict=True))
+    velocity = hpcseis.Field(2400 + 400 * noise / np.abs(noise).max(), axes)
+    survey = hpcseis.Survey(
+        np.repeat([300, 590], 12), np.tile(7 + 97 * np.arange(12), 2), Axis("t", 40, 0.008), 31, 25,
+        source_y=50, receiver_y=77,
+    )  # fmt: skip
+    waves = hpcseis.WaveOperator(velocity, survey, hpcseis.Ricker(11), threads=1, **settings)
+    traces = waves.forward()
+    value, gradient = waves.misfit_gradient(0.5 * traces)
+    return {"traces": traces, "born": waves.born(noise), "value": value, "gradient": gradient}
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    for ranks in (2, 4):
+        found = results(comm=MPI.COMM_WORLD, ranks_per_shot=ranks, free_surface=ranks == 2)
+        if MPI.COMM_WORLD.rank == 3:
+            np.savez(f"{sys.argv[1]}{ranks}.npz", **found)
