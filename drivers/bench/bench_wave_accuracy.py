@@ -1,7 +1,7 @@
 """Against Devito at equal accuracy: 1% of the Hankel solution, 100 wavelengths from the source.
 
-Each engine's dispersion relation gives its cheapest grid and step for several orders. Those are then
-run and checked, and the quickest counts. Devito may be of second or of fourth order in time.
+Each engine's dispersion relation gives its cheapest grid and step for several orders. Those are
+then run and checked, and the quickest counts. Devito may be of second or of fourth order in time.
 """
 
 import timing  # isort: skip

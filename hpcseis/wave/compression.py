@@ -37,16 +37,20 @@ class Snapshots:
     def lay_out(self, buffer: np.ndarray, count: int) -> None:
         """Place so many slots in a buffer of bytes."""
         codes, scales = np.split(buffer[: count * self.bytes_each], [count * self._code_bytes])
-        cells = self.planes * math.prod(self._shape)
-        codes = codes.view(self._code).reshape(count, -1)[:, :cells]
-        self._codes = codes.reshape(count, self.planes, *self._shape)
-        self._scales = scales.view(float).reshape(count, self.planes, *self._shape[:2])
+        self._codes = codes.view(self._code).reshape(count, -1)
+        self._scales = scales.view(float).reshape(count, -1)
+
+    def _parts(self, slot: int, box: Integers) -> list[np.ndarray]:
+        """The codes and scales of a box. They fill a slot from its start, and leave the rest be."""
+        shape = self.planes, *(box[1::2] - box[::2]).tolist()
+        pairs = (self._codes, shape), (self._scales, shape[:-1])
+        return [slots[slot, : math.prod(size)].reshape(size) for slots, size in pairs]
 
     def put(self, slot: int, box: Integers, fields: Sequence[Floats]) -> None:
         """Keep flat fields within a box."""
         box = within(box, self._region)
-        for parts in zip(fields, self._codes[slot], self._scales[slot], strict=True):
-            self._domain.over(box, _compress, self._region, *parts)
+        for parts in zip(fields, *self._parts(slot, box), strict=True):
+            self._domain.over(box, _compress, box, *parts)
 
     def get(self, slot: int, box: Integers, fields: Floats) -> None:
         """Write them back within the same box, into fields that only this method writes to."""
@@ -55,8 +59,8 @@ class Snapshots:
             for field in fields:
                 self._domain.over(before, blend, 0.0, field, 0.0, field, field)
         self._written = box
-        for parts in zip(fields, self._codes[slot], self._scales[slot], strict=True):
-            self._domain.over(box, _expand, self._region, *parts)
+        for parts in zip(fields, *self._parts(slot, box), strict=True):
+            self._domain.over(box, _expand, box, *parts)
 
 
 @lean_kernel

@@ -91,7 +91,7 @@ class Layout:
             room = min(cuts[0] - first, end - cuts[-1], *(np.diff(cuts) // 2))
             steps = min(steps, int(room) // self.reach)
         if threads > 1:
-            steps = min(steps, self.shape[0] // (4 * self.reach * ranks * threads))
+            steps = min(steps, self.most_slabs // (ranks * threads))
         return Tiling(
             max(steps, 1), *(_TILE_OF_VOLUME if self.is_3d else _TILE_OF_LINE), self.reach
         )
