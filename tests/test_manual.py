@@ -22,6 +22,10 @@ from hpcseis.velocity.builtin import builtin_model
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COARSE = "grid={x: {n: 154, step: 60}, z: {n: 50, step: 60}}"
 SMALL_BASIN = ("grid={x: {n: 151, step: 40}, z: {n: 61, step: 40}}", "wavelet.ricker=5")
+SMALL_VOLUME = (
+    "grid={x: {n: 21, step: 100}, y: {n: 21, step: 100}, z: {n: 13, step: 100}}",
+    "wavelet.ricker=2.5",
+)
 SMALL_MARMOUSI = (COARSE, "wavelet.ricker=3")
 # In the order in which they need each other, with what makes them smaller.
 EXAMPLES = {
@@ -35,6 +39,8 @@ EXAMPLES = {
     "auto": ["mva.iterations=3"],
     "model_3d": ["survey.sources.y.n=4", "survey.receivers.y.n=4"],
     "auto_3d": ["mva.iterations=1", "grid.y={n: 2, step: 25, origin: 200}"],
+    "model_wave_3d": [*SMALL_VOLUME, "survey.sources.x.n=1", "survey.receivers.y.n=3"],
+    "rtm_3d": [*SMALL_VOLUME],
     "model_wave": [*SMALL_BASIN, "survey.sources.x={n: 3, step: 2000, origin: 1000}"],
     "refraction": ["refraction.iterations=2"],
     "rtm": [*SMALL_BASIN],

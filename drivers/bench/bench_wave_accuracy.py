@@ -18,7 +18,7 @@ from hpcseis.wave.stencil_weights import fitted_weights, numerical_wavenumber, t
 
 VELOCITY, FREQUENCY, DISTANCE, LIMIT = 2000.0, 10.0, 20_000.0, 0.01
 AROUND, BESIDE, WINDOW = 500.0, 2500.0, 0.15  # no echo of a boundary comes within the window
-PLANNED = 0.9 * LIMIT
+PLANNED = 0.7 * LIMIT  # the rest is left for rounding and for the source
 ARRIVAL, WAVELET = DISTANCE / VELOCITY, hpcseis.Ricker(FREQUENCY)
 BAND = np.linspace(0.05, 4, 400) * FREQUENCY
 CELLS = range(700, 2400, 10)  # between source and receiver
@@ -58,7 +58,7 @@ def grid(cells: int) -> tuple[hpcseis.Field, Floats, Floats]:
 
 
 def of_devito() -> Iterator[Case]:
-    for order, time_order in ((16, 2), (8, 4), (12, 4), (16, 4)):
+    for order, time_order in ((16, 2), (12, 4), (16, 4)):
         weights, steps = taylor_weights(order), np.geomspace(5e-5, 4e-3, 60)
         _, cells, step = min(
             (cells**2 / step, cells, step)

@@ -25,6 +25,7 @@ STORED = [
     *((2, task) for task in ("process", "pstm", "mva", "rtm", "lsrtm", "fwi")),
     *((3, task) for task in ("process", "mva", "tomography", "rtm", "fwi")),
     *((4, task) for task in ("lsm", "lsrtm", "fwi")),
+    *((5, task) for task in ("rtm", "fwi")),
 ]
 
 
