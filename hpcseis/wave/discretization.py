@@ -36,7 +36,7 @@ BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter h
 
 _DEFAULT_ORDERS = (8, 12, 16)
 _GOOD_SPEED, _POOR_SPEED = 2.5e-4, 1.2e-3  # relative errors in phase velocity, as RMS over the band
-_GOOD_PHASE = 0.025  # radians, for a wave that stays in the slowest rock to the end of the record
+_GOOD_PHASE = 0.01  # radians, for a wave that stays in the slowest rock to the end of the record
 _FINEST_BAND = 0.3  # radians per cell: below it Taylor's weights leave nothing to gain
 
 Spacing = Literal["model"] | float | tuple[float, ...]

@@ -66,7 +66,7 @@ def test_one_shot_over_its_illumination_is_the_coefficient(tmp_path):
 
 def test_true_amplitude_is_its_formula_in_derivatives():
     velocity = Field(np.tile(2000 + 500.0 * (Z.values >= 500), (X.n, 1)), (X, Z))
-    survey, options = fixed_spread(1), WaveOptions("rem")
+    survey, options = fixed_spread(1), WaveOptions("rem", spacing="model")
     shot = Engine(Model(velocity), survey, hpcseis.Ricker(10), options).shot(0)
     traces = 0.1 * plane_reflection(survey, 2000, 495, 0, 10, "line")
 
