@@ -59,16 +59,16 @@ def _area_weights(receivers: Places, lone_width: float, taper: float) -> Floats:
         return lone_width * spread_weights(
             as_points(receivers) @ directions[:, 1], lone_width, taper
         )
-    cells = Voronoi(points)
+    cells, hull = Voronoi(points), ConvexHull(points)
+    beyond = (cells.vertices @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1) > 0
     pairs, ends = cells.ridge_points, np.array(cells.ridge_vertices)
     sides = np.hypot(*(cells.vertices[ends[:, 0]] - cells.vertices[ends[:, 1]]).T)
-    triangles = np.where(
-        ends.min(axis=1) < 0, np.inf, sides * np.abs(np.diff(places[pairs])[:, 0]) / 4
-    )
+    is_open = ((ends < 0) | beyond[ends]).any(axis=1)
+    triangles = np.where(is_open, np.inf, sides * np.abs(np.diff(places[pairs])[:, 0]) / 4)
     area = np.bincount(pairs.ravel(), triangles.repeat(2), len(places))
-    hull, closed = ConvexHull(points), area[np.isfinite(area)]
-    usual = hull.volume / len(places)
-    usual = min(float(np.median(closed)), _LARGEST_CELL * usual) if closed.size else usual
+    usual = 2 * hull.volume / len(places)  # if all lie on the outline, which halves their cells
+    if (closed := area[np.isfinite(area)]).size:
+        usual = min(float(np.median(closed)), usual)
     area = np.where(area < _LARGEST_CELL * usual, area, usual)
     if taper > 0:
         inside = -(points @ hull.equations[:, :2].T + hull.equations[:, 2])

@@ -10,6 +10,7 @@ from hpcseis.imaging.shot_preparation import spread_weights
 from hpcseis.wave.engine import ShotSolver
 
 _RECEIVER_CELLS = 3  # blanked either side of the receivers, and as many again faded
+_FEWEST_CELLS = 2  # of a grid of computation that is coarser than the image's
 _BLUR = 0.7  # sigma, as a share of the Fresnel radius halfway down
 _CONE = (55, 75)  # degrees from the vertical, between which true amplitudes fade
 _EDGE_TAPER = 0.3  # of the aperture
@@ -69,4 +70,7 @@ def clear_of_receivers(shot: ShotSolver) -> Floats:
     order = np.argsort(survey.receiver_x)
     level = between_stations(columns.places, receivers_of(survey, order), survey.receiver_z[order])
     depth = np.abs(z.values - columns.unflattened(level)[..., None])
-    return smooth_step(depth / (_RECEIVER_CELLS * z.step) - 1)
+    blank = np.clip(
+        _RECEIVER_CELLS * shot.engine.z.step, _FEWEST_CELLS * z.step, _RECEIVER_CELLS * z.step
+    )
+    return smooth_step(depth / blank - 1)

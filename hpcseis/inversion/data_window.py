@@ -24,6 +24,7 @@ class Selection:
     offsets: tuple[float, float] | None = None
     mute: Mute | None = None
     mutes_direct: bool = False
+    mutes_near_field: bool = False  # within the shortest wavelength, it depends on the grid
     estimates_source: bool = False
 
 
@@ -77,7 +78,11 @@ class DataWindow:
 
 def _window(shot: Survey, selection: Selection, velocity: float) -> Floats:
     """The window's weights, as (trace, 1) or (trace, time)."""
-    window, time, wavelet = np.ones((len(shot), 1)), shot.time, selection.wavelet
+    time, wavelet = shot.time, selection.wavelet
+    travel = np.hypot(shot.offset, shot.receiver_z - shot.source_z)[:, None] / velocity
+    window = np.ones((len(shot), 1))
+    if selection.mutes_near_field:
+        window = smooth_step(2 * travel * wavelet.original.highest - 1)
     if selection.offsets is not None:
         (near, far), distance = selection.offsets, np.abs(shot.offset)[:, None]
         fade = _OFFSET_TAPER * (min(far, distance.max()) - near)
@@ -89,7 +94,6 @@ def _window(shot: Survey, selection: Selection, velocity: float) -> Floats:
         window = window * (1 - direct_window(shot, velocity, wavelet.original))
     if wavelet.changes_anything or selection.estimates_source:
         # A filter would need the part of a wave that falls before or after the record.
-        travel = np.hypot(shot.offset, shot.receiver_z - shot.source_z)[:, None] / velocity
         onset = travel + wavelet.original.span[0] - time.origin
         window = window * smooth_step(1 + 2 * onset * wavelet.original.frequency)
         reach = min(1 / wavelet.frequency, (time.last - time.origin) / 6)

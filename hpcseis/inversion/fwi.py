@@ -168,7 +168,14 @@ class WaveformInversion:
         assert isinstance(wavelet, ShapedWavelet)
         estimated = bool(options.estimate_source)
         objective.begin_stage(
-            engine, Selection(wavelet, stage.offsets, conditioning.mute, estimates_source=estimated)
+            engine,
+            Selection(
+                wavelet,
+                stage.offsets,
+                conditioning.mute,
+                mutes_near_field=True,
+                estimates_source=estimated,
+            ),
         )
         if estimated:
             objective.estimate_source(is_shared=options.estimate_source != "shot")

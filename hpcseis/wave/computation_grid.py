@@ -30,6 +30,7 @@ _WORTH_WHILE = 1.5  # times the model's step
 _FEWEST_COLUMNS = 30  # that a coarser grid keeps along each axis
 _SLOW_SHARE = 0.02  # of the cells: the whole grid is not refined for so few slow ones
 _OVERSHOOT = 1.1  # of the fastest velocity, which the filter may reach beside a strong contrast
+_EDGE_CHANGE = 0.01  # of the velocity, as RMS over one side of the model
 _LOBES, _KAISER = 8, 5.0  # of the sinc on each side, and its window
 _SAME = 1e-6  # of a step
 
@@ -51,7 +52,7 @@ def computation_axes(model: Model, highest: float, spacing: Spacing | None) -> t
             _spaced(axis, usual / WAVE_CELLS) if axis.step * _FEWEST_CELLS > usual else axis
             for axis in axes
         )
-    coarser = tuple(_coarsened(axis, shortest / _AMPLE_CELLS) for axis in axes)
+    coarser = tuple(_coarsened(model, axis, shortest / _AMPLE_CELLS) for axis in axes)
     if coarser == axes:
         return axes
     least = Regridding.between(model.axes, coarser).onto(model.velocity.values**-2.0).min()
@@ -73,9 +74,15 @@ def _spaced(axis: Axis, step: float) -> Axis:
     )
 
 
-def _coarsened(axis: Axis, step: float) -> Axis:
+def _coarsened(model: Model, axis: Axis, step: float) -> Axis:
+    """The axis at a longer step, unless that changes the edges, which fill the boundaries."""
     step = min(step, (axis.last - axis.origin) / _FEWEST_COLUMNS)
-    return _spaced(axis, step) if step >= _WORTH_WHILE * axis.step else axis
+    if step < _WORTH_WHILE * axis.step:
+        return axis
+    squared = np.moveaxis(model.velocity.values, model.axes.index(axis), -1) ** -2.0
+    edges = _applied([_matrices(axis, coarser := _spaced(axis, step))[0][[0, -1]]], squared)
+    change = (edges / squared[..., [0, -1]] - 1).reshape(-1, 2) / 2
+    return coarser if np.sqrt((change**2).mean(axis=0)).max() < _EDGE_CHANGE else axis
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,7 @@ BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter h
 _DEFAULT_ORDERS = (8, 12, 16)
 _GOOD_SPEED, _POOR_SPEED = 2.5e-4, 1.2e-3  # relative errors in phase velocity, as RMS over the band
 _GOOD_PHASE = 0.01  # radians, for a wave that stays in the slowest rock to the end of the record
+_SHORTEST_FIT = 0.25  # of a cell, or of the shortest wave if that is shorter
 _FINEST_BAND = 0.3  # radians per cell: below it Taylor's weights leave nothing to gain
 
 Spacing = Literal["model"] | float | tuple[float, ...]
@@ -71,9 +72,18 @@ class WaveOptions:
                 raise InputError(f"wave.{name} is {getattr(self, name)!r}: choose from {listed}")
         if not (self.step is None or self.step > 0) or (self.aperture or 0) < 0:
             raise InputError("wave.step must be positive, and wave.aperture must not be negative")
-        lengths = () if self.spacing in (None, "model") else np.ravel(np.array(self.spacing, float))
-        if not all(0 < length < math.inf for length in lengths) or (self.fit_wavelength or 0) < 0:
-            raise InputError("wave.spacing and wave.fit_wavelength are lengths: give positive ones")
+        if not (self.spacing is None or isinstance(self.spacing, str)):
+            lengths = np.ravel(self.spacing)
+            if (
+                lengths.dtype.kind not in "iuf"
+                or not 0 < lengths.sum() < math.inf
+                or min(lengths) <= 0
+            ):
+                raise InputError("wave.spacing is in metres: give one or more positive numbers")
+            if not isinstance(self.spacing, int | float):
+                object.__setattr__(self, "spacing", tuple(lengths.tolist()))
+        if not 0 <= (self.fit_wavelength or 0) < math.inf:
+            raise InputError("wave.fit_wavelength is in metres: give a positive number, or 0")
         if self.ranks_per_shot is not None and self.ranks_per_shot < 1:
             raise InputError("wave.ranks_per_shot must be at least 1")
 
@@ -144,6 +154,11 @@ def resolve(
     """The options with stencil, step and aperture chosen, for velocities up to `fastest`."""
     axes, propagator = model.axes, options.propagator
     shortest, fitted = model.min_velocity / wavelet.highest, options.fit_wavelength
+    if fitted and fitted < _SHORTEST_FIT * min(_widest_step(axes), shortest):
+        raise InputError(
+            f"wave.fit_wavelength = {fitted:g} m is shorter than the grid can carry: give it in "
+            "metres, or leave it out"
+        )
     if fitted is None and not options.is_designed:
         fitted = float(f"{shortest:.2g}")
     periods = record.last * wavelet.frequency if fitted else 0

@@ -115,6 +115,14 @@ def test_receivers_stand_for_their_area(turn):
     np.testing.assert_allclose(spread_weights(places[::5], 10, 0), 50 * 10, rtol=1e-3)
 
 
+@pytest.mark.parametrize("lines", [2, 3, 6])
+@pytest.mark.parametrize("scatter", [0, 0.01, 1])
+def test_rounding_of_their_positions_leaves_the_areas(lines, scatter):
+    places = np.add.outer(25.0 * np.arange(41), 200j * np.arange(lines)).ravel()
+    places += np.random.default_rng(0).normal(0, scatter, (len(places), 2)) @ [1, 1j]
+    np.testing.assert_allclose(spread_weights(places, 10, 0), 25 * 200, rtol=0.15)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

@@ -127,3 +127,41 @@ def test_fitted_weights_carry_a_wave_further():
     )
     assert fitted < 0.002 and taylors > 5 * fitted
     assert misfit(WaveOperator(velocity, survey, Ricker(11)).forward(), exact) < 0.002
+
+
+def test_a_thin_layer_at_the_top_keeps_the_models_depths():
+    velocity = layered(4)
+    velocity.values[:, 0] = 1500
+    x, z = computation_axes(Model(velocity), 30, None)
+    assert x.step > 10 and z.step == 4
+
+
+def test_a_coarser_grid_keeps_a_shallow_reflector():
+    x, z = Axis("x", 201, 2.5), Axis("z", 161, 2.5)
+    above = Field(np.full((x.n, z.n), 2000.0), (x, z), "m/s")
+    survey = Survey(250, 10.0 * np.arange(51), Axis("t", 100, 0.004), 5, 5)
+    traces = 0.05 * plane_reflection(survey, 2000, 60, 0, 12, "line")
+    fine, coarse = (
+        hpcseis.migrate_rtm(traces, survey, above, Ricker(12), source="line", **keys)["image"]
+        for keys in ({"spacing": "model"}, {})
+    )
+    assert coarse.values[100, 24] == pytest.approx(fine.values[100, 24], rel=0.15)
+
+
+def test_fwi_does_not_fit_the_near_field_of_another_grid():
+    x, z = Axis("x", 151, 4), Axis("z", 101, 4)
+    true = Field(np.tile(1800 + z.values, (x.n, 1)), (x, z), "m/s")
+    survey = Survey(200, 20.0 * np.arange(31), Axis("t", 100, 0.004), 10, 10)
+    traces = WaveOperator(true, survey, Ricker(12)).forward()
+    found = hpcseis.invert_waveforms(traces, survey, true, Ricker(12), stages=[{}], iterations=3)
+    assert np.abs(found["velocity"].values - true.values).max() < 20
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"spacing": one} for one in (True, [], [8, -1], np.nan)]
+    + [{"fit_wavelength": one} for one in (0.06, np.inf, np.nan)],
+)
+def test_lengths_that_cannot_be_meant_are_refused(keys):
+    with pytest.raises(hpcseis.InputError, match="in metres"):
+        WaveOperator(layered(20), Survey(0, 90, Axis("t", 9, 0.004)), Ricker(10), **keys)
