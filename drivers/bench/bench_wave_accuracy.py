@@ -83,7 +83,8 @@ def of_ours() -> Iterator[Case]:
             < PLANNED
         )
         model, ((x, z),), _ = grid(cells)
-        survey = hpcseis.Survey(x, x + DISTANCE, record, z, z)
+        # With receivers all along the way, no cell behind the wave is skipped.
+        survey = hpcseis.Survey(x, x + np.linspace(DISTANCE, 0, 21), record, z, z)
         waves = hpcseis.WaveOperator(
             model, survey, WAVELET, order=order, fit_wavelength=shortest, threads=1
         )

@@ -80,7 +80,7 @@ def _window(shot: Survey, selection: Selection, velocity: float) -> Floats:
     """The window's weights, as (trace, 1) or (trace, time)."""
     time, wavelet = shot.time, selection.wavelet
     travel = np.hypot(shot.offset, shot.receiver_z - shot.source_z)[:, None] / velocity
-    window = np.ones((len(shot), 1))
+    window: Floats = np.ones((len(shot), 1))
     if selection.mutes_near_field:
         window = smooth_step(2 * travel * wavelet.original.highest - 1)
     if selection.offsets is not None:

@@ -82,9 +82,15 @@ def _solimoes(x: Floats, z: Floats) -> Floats:
 
 def _salt_dome(x: Floats, y: Floats, z: Floats) -> Floats:
     """A dome whose top is at 560 m, in a gradient, through a bed that dips along x and y."""
-    sediments = (1800 + 0.6 * z) * np.where(z < 800 + 0.1 * x + 0.05 * y, 1, 1.15)
+    sediments = (1800 + 0.6 * z) * (1 + 0.15 * _under(z, 800 + 0.1 * x + 0.05 * y))
     across = np.hypot((x - 1100) / 450, (y - 1050) / 500)
-    return np.where(z >= 560 + 300 * across**2 + 100 * across**6, 3800, sediments)
+    salt = _under(z, 560 + 300 * across**2 + 100 * across**6)
+    return ((1 - salt) / sediments**2 + salt / 3800**2) ** -0.5
+
+
+def _under(z: Floats, top: Floats) -> Floats:
+    """The share of a 20 m cell that lies under a surface. Whole cells would make a staircase."""
+    return np.clip((z - top) / 20 + 0.5, 0, 1)
 
 
 def _channel(x: Floats, y: Floats, z: Floats) -> Floats:
