@@ -32,7 +32,7 @@ class WaveSettings(Settings):
     """Metres. The stencil is fitted to waves down to this length; 0 gives Taylor's. Default: the
     shortest of the band; 0 if `order` or `step` is given."""
     step: PositiveFloat | None = example(0.001, None)
-    """Seconds. Default: near the longest that is stable; for rem, the traces' interval."""
+    """Seconds. Default: near the longest that is stable; for rem, at most the traces' interval."""
     boundary: Boundary = "pml"
     """pml, or sponge, which is thicker and reflects low frequencies and grazing waves."""
     free_surface: bool = False

@@ -90,6 +90,7 @@ class Regridding:
     """Sparse matrices between a model's axes and those of computation. None is the identity."""
 
     there: Sequence[Any]
+    scatterers_there: Sequence[Any]  # for what is zero outside the model, as its velocity is not
     back: Sequence[Any]  # for images, by a sinc
     smoothly_back: Sequence[Any]  # for energies, which must not ring
 
@@ -107,24 +108,26 @@ class Regridding:
         """The model's columns that bear on some columns of computation, and the way between."""
         own, matrices = (
             list(columns),
-            [list(one) for one in (self.there, self.back, self.smoothly_back)],
+            [list(one) for one in vars(self).values()],
         )
         for axis, run in enumerate(columns):
             if self.there[axis] is not None:
                 used = self.there[axis][run].indices
                 own[axis] = slice(int(used.min()), int(used.max()) + 1)
-                matrices[0][axis] = self.there[axis][run, own[axis]]
-                for back in matrices[1:]:
+                for there in matrices[:2]:
+                    there[axis] = there[axis][run, own[axis]]
+                for back in matrices[2:]:
                     back[axis] = back[axis][own[axis], run]
         return tuple(own), Regridding(*matrices)
 
-    def onto(self, values: Floats) -> Floats:
+    def onto(self, values: Floats, is_scatterer: bool = False) -> Floats:
         """Values of the model, on the grid of computation."""
-        return _applied(self.there, values)
+        return _applied(self.scatterers_there if is_scatterer else self.there, values)
 
-    def transposed(self, values: Floats) -> Floats:
+    def transposed(self, values: Floats, is_scatterer: bool = False) -> Floats:
         """The transpose of `onto`."""
-        return _applied([None if matrix is None else matrix.T for matrix in self.there], values)
+        there = self.scatterers_there if is_scatterer else self.there
+        return _applied([None if matrix is None else matrix.T for matrix in there], values)
 
     def interpolated(self, values: Floats, is_signed: bool = True) -> Floats:
         """Computed values at the model's cells."""
@@ -132,7 +135,7 @@ class Regridding:
 
     def depths_only(self) -> "Regridding":
         """The same along the last axis of an array."""
-        return Regridding(self.there[-1:], self.back[-1:], self.smoothly_back[-1:])
+        return Regridding(*(one[-1:] for one in vars(self).values()))
 
     def model(self, model: Model, axes: tuple[Axis, ...], fastest: float | None) -> Model:
         """A model on the `axes` of computation, and nowhere faster than `fastest`."""
@@ -153,14 +156,19 @@ def _applied(matrices: Sequence[Any], values: Floats) -> Floats:
 
 
 @lru_cache(16)
-def _matrices(own: Axis, computed: Axis) -> tuple[Any, Any, Any]:
+def _matrices(own: Axis, computed: Axis) -> tuple[Any, Any, Any, Any]:
     if own == computed:
-        return None, None, None
-    ratio = computed.step / own.step
-    there = (
-        _resampling(own, computed, _LOBES, ratio) if ratio > 1 else _resampling(own, computed, 1)
-    )
-    return there, _resampling(computed, own, _LOBES), _resampling(computed, own, 1)
+        return None, None, None, None
+    there = scatterers = _resampling(own, computed, 1)
+    if (ratio := computed.step / own.step) > 1:
+        there = _resampling(own, computed, _LOBES, ratio)
+        # An end cell holds its own mirror image, which a scatterer does not have.
+        scatterers = sparse.csr_array(_ends(computed, 0.5) @ there @ _ends(own, 2))
+    return there, scatterers, _resampling(computed, own, _LOBES), _resampling(computed, own, 1)
+
+
+def _ends(axis: Axis, factor: float) -> Any:
+    return sparse.diags(np.pad(np.ones(axis.n - 2), 1, constant_values=factor))
 
 
 def _resampling(known: Axis, wanted: Axis, lobes: int, stretch: float = 1.0) -> Any:

@@ -37,6 +37,7 @@ BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter h
 _DEFAULT_ORDERS = (8, 12, 16)
 _GOOD_SPEED, _POOR_SPEED = 2.5e-4, 1.2e-3  # relative errors in phase velocity, as RMS over the band
 _GOOD_PHASE = 0.01  # radians, for a wave that stays in the slowest rock to the end of the record
+_ALIAS_MARGIN = 0.97
 _SHORTEST_FIT = 0.25  # of a cell, or of the shortest wave if that is shorter
 _FINEST_BAND = 0.3  # radians per cell: below it Taylor's weights leave nothing to gain
 
@@ -166,8 +167,10 @@ def resolve(
     options = replace(options, order=order, fit_wavelength=fitted)
     mode = omega_max(options.weights(axes), axes, fastest)
     sampled = 1 / (propagator.steps_per_period * wavelet.highest)
+    # Past this step the grid's highest frequencies alias into the band, and the source excites them.
+    unaliased = _ALIAS_MARGIN / (mode / (2 * np.pi) + BAND_EDGE * wavelet.highest)
     if options.step is None:
-        step = float(f"{min(propagator.default_step(mode, record), sampled):.3g}")
+        step = float(f"{min(propagator.default_step(mode, record), sampled, unaliased):.3g}")
     elif (step := options.step) >= (cfl_limit := propagator.cfl_limit(mode)):
         cells = " by ".join(f"{axis.step:g}" for axis in axes)
         raise InputError(
@@ -180,6 +183,11 @@ def resolve(
             f"wave.step = {step:g} s is too long for a wavelet that reaches "
             f"{wavelet.highest:.3g} Hz: use {sampled:.3g} s or less, or leave it out"
         )
+    elif _ALIAS_MARGIN * step > unaliased:
+        log.warning(
+            "at wave.step = %g s the grid's shortest waves alias into the band, and can ruin the "
+            "traces: use %.3g s or less, or leave it out", step, unaliased,
+        )  # fmt: skip
     depth = model.z.last - model.z.origin
     return replace(
         options, step=step, aperture=depth if options.aperture is None else options.aperture

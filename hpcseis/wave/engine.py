@@ -282,7 +282,7 @@ class ShotSolver:
         scatterer = 2 * perturbation[self.columns]
         if not self.regridding.is_identity:
             own, computed = self._squared_velocities()
-            scatterer = computed * self.regridding.onto(scatterer / own)
+            scatterer = computed * self.regridding.onto(scatterer / own, is_scatterer=True)
         size = float(np.abs(scatterer).max()) or 1.0
         field = self.source_field(scatterer=scatterer / size)
         return self.time_axis.born_recording.to_samples(self._finished(field)) * size
@@ -337,7 +337,9 @@ class ShotSolver:
         )
         image = domain.folded(image) if with_boundary else domain.interior(image)
         # So far it is the gradient by the squared slowness, but for its sign.
-        image = self.regridding.transposed(np.multiply(image, weight, dtype=float))
+        image = self.regridding.transposed(
+            np.multiply(image, weight, dtype=float), not with_boundary
+        )
         return self.on_model(image / self._squared_velocities()[0])
 
     def _squared_velocities(self) -> tuple[Floats, Floats]:

@@ -165,3 +165,20 @@ def test_fwi_does_not_fit_the_near_field_of_another_grid():
 def test_lengths_that_cannot_be_meant_are_refused(keys):
     with pytest.raises(hpcseis.InputError, match="in metres"):
         WaveOperator(layered(20), Survey(0, 90, Axis("t", 9, 0.004)), Ricker(10), **keys)
+
+
+@pytest.mark.parametrize("row", [0, 1, 2, 4, 199])
+def test_a_scatterer_at_the_edge_keeps_its_strength_on_a_coarser_grid(row):
+    own, computed = Axis("z", 201, 4), Axis("z", 31, 800 / 30)
+    found = Regridding.between([own], [computed]).onto(np.eye(own.n)[row], is_scatterer=True)
+    assert found.sum() * computed.step == pytest.approx(own.step, rel=0.01)
+
+
+def test_rapid_expansion_keeps_the_grids_shortest_waves_out_of_the_band(caplog):
+    velocity = Field(np.full((81, 61), 4500.0), (Axis("x", 81, 10), Axis("z", 61, 10)))
+    survey = Survey(100, [700], Axis("t", 100, 0.004), 300, 300)
+    found = WaveOperator(velocity, survey, Ricker(15), scheme="rem").forward()
+    assert misfit(found, direct_wave(600, 4500, survey.time, 15, "line")) < 0.01
+    assert "alias" not in caplog.text
+    WaveOperator(velocity, survey, Ricker(15), scheme="rem", step=0.004)
+    assert "alias into the band" in caplog.text
