@@ -167,7 +167,7 @@ def resolve(
     options = replace(options, order=order, fit_wavelength=fitted)
     mode = omega_max(options.weights(axes), axes, fastest)
     sampled = 1 / (propagator.steps_per_period * wavelet.highest)
-    # Past this step the grid's highest frequencies alias into the band, and the source excites them.
+    # Past this step the grid's highest frequencies alias into the band, where the source is.
     unaliased = _ALIAS_MARGIN / (mode / (2 * np.pi) + BAND_EDGE * wavelet.highest)
     if options.step is None:
         step = float(f"{min(propagator.default_step(mode, record), sampled, unaliased):.3g}")
