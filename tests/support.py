@@ -163,3 +163,13 @@ def stopped_at_every_safe_point(job, every=1):
             except Stopped:
                 assert not (job["output"] / "summary.json").exists()
     raise AssertionError("the job makes no headway")
+
+
+def vti_time(across, down, velocity, epsilon, delta):
+    """The P wave's time in a constant acoustic VTI medium, as the envelope of its plane waves."""
+    angle = np.linspace(0, np.pi / 2, 4001)
+    sine = np.sin(angle) ** 2
+    root = np.sqrt((1 + 2 * epsilon * sine) ** 2 - 2 * (epsilon - delta) * np.sin(2 * angle) ** 2)
+    phase = velocity * np.sqrt(0.5 + epsilon * sine + root / 2)
+    across, down = np.abs(across)[..., None], np.abs(down)[..., None]
+    return ((across * np.sin(angle) + down * np.cos(angle)) / phase).max(axis=-1)

@@ -1,14 +1,18 @@
 """How an analysis ends: the uncertainty of its velocity, and the verdict."""
 
 import logging
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from hpcseis.analysis import scan
-from hpcseis.analysis.first_model import FirstModel, semblance_panels
+from hpcseis.analysis.eta import TOO_SHORT, eta_advice, velocity_error
+from hpcseis.analysis.first_model import semblance_panels
+from hpcseis.analysis.flattening import Flattening
 from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.multiples import multiple_generator
+from hpcseis.analysis.options import MvaOptions
 from hpcseis.analysis.residual_moveout import residual_moveout
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.uncertainty import relative_uncertainty, uncertainty_on, under_multiples
@@ -27,23 +31,26 @@ log = logging.getLogger(__name__)
 def assess(
     gathers: ImageGathers,
     model: SplineModel,
-    first: FirstModel,
+    flattening: Flattening,
+    options: MvaOptions,
     sampling: Sampling,
     image: tuple[LateralGrid, Axis],
     context: Context,
 ) -> tuple[Verdict, dict[str, AnyField]]:
     """The verdict, and the fields `uncertainty`, on the `image`'s axes, and `semblance`."""
-    grid, t, layers = sampling.grid, sampling.t, sampling.layers
+    grid, t, layers, first = sampling.grid, sampling.t, sampling.layers, flattening.first
+    has_estimated, scanned = flattening.eta_search is not None, flattening.scanned_eta
     rms, interval = (
         interpolate(values, t.values, layers.values, 1)
         for values in (model.rms(grid, t), model.interval(grid, t))
     )
     velocities, panels = first.velocities, first.panels
-    if velocities is None or panels is None:
+    if velocities is None or panels is None or has_estimated:
         velocities = scan.trial_velocities(*scan.bounds_around(rms), scan.COARSE_RATIO)
-        panels = semblance_panels(gathers, velocities, context)
+        panels = semblance_panels(gathers, velocities, model, context)
     residual = residual_moveout(gathers.parabola_sums(model), rms, sampling)
-    relative = relative_uncertainty(residual, rms, interval, sampling)
+    bias = velocity_error(residual, rms, sampling) if has_estimated else None
+    relative = relative_uncertainty(residual, rms, interval, sampling, bias)
     generator = multiple_generator(
         panels, velocities, rms[grid.numbers(sampling.scanned)], sampling
     )
@@ -58,6 +65,19 @@ def assess(
         else first.bounds
     )
     verdict = judge(relative, residual, rms, bounds, generator, first.multiples_from, sampling)
+    if has_estimated or options.eta is True:
+        advice = eta_advice(residual, rms, sampling) if has_estimated else TOO_SHORT
+        verdict = replace(verdict, advice=(*verdict.advice, advice))
+        if advice == TOO_SHORT:
+            log.warning("%s", advice[0].lower() + advice[1:-1])
+    elif scanned and scanned.is_anisotropic and verdict.status != "failed":
+        advice = (
+            f"An eta of {scanned.eta:.2f} makes the far offsets flatter. The rocks seem to be "
+            "anisotropic, and this velocity is then too high: set mva.eta to true."
+        )
+        status = "partial" if verdict.status == "good" else verdict.status
+        verdict = replace(verdict, status=status, advice=(advice, *verdict.advice))
+        log.warning("%s", advice[0].lower() + advice[1:-1])
     if first.multiples_from is not None:
         log.warning(
             "multiples remain from %.3g s on, and the scan has passed them over",

@@ -36,12 +36,14 @@ class FirstModel:
     multiples_from: float | None = None  # the time from which the scan had to pass them over
 
 
-def semblance_panels(gathers: ImageGathers, velocities: Floats, context: Context) -> Floats:
-    """Coherence at each constant velocity, as (place, trial, layer)."""
+def semblance_panels(
+    gathers: ImageGathers, velocities: Floats, like: SplineModel, context: Context
+) -> Floats:
+    """Coherence at each constant velocity, with any eta of `like`, as (place, trial, layer)."""
     panels = []
     with context.progress("scanning", len(velocities)) as progress:
         for indices in np.array_split(velocities, -(-len(velocities) // _TRIALS_AT_ONCE)):
-            panels.append(gathers.coherence(indices[:, None, None]))
+            panels.append(gathers.coherence(indices[:, None, None], like))
             progress.advance(len(indices))
     return np.concatenate(panels).swapaxes(0, 1)
 
@@ -62,7 +64,7 @@ def find_first_model(
     places, anywhere = grid.places, grid.mapped(lambda axis: axis[:1])
 
     def scanned(velocities: Floats) -> tuple[Floats, Floats, float | None]:
-        panels = semblance_panels(gathers, velocities, context)
+        panels = semblance_panels(gathers, velocities, start, context)
         if not options.safeguards:
             return panels, panels, None
         return panels, *without_multiples(panels, velocities, sampling, places, start.water)
@@ -96,7 +98,7 @@ def find_first_model(
     if options.has_start:
         models.append(start)
     trials = np.array([model.rms(sampling.grid, sampling.t) for model in models])
-    scores = gathers.coherence(trials).sum(axis=(1, 2))
+    scores = gathers.coherence(trials, start).sum(axis=(1, 2))
     scores[1] /= _LATERAL_GAIN
     best = models[scores.argmax()]
     useful, bounds = path.useful_times(), options.bounds or _bounds_around(best)

@@ -3,6 +3,8 @@
 The gradient is exact only near the model at which the weights were frozen. Far from it the
 optimizer can win by smearing a strong event, or by pushing it out of the mute. So a round keeps to
 a trust region, and counts only if the gathers, weighted afresh, have become flatter.
+
+A last stage can estimate eta with the velocity. Its points are the model's `unknowns`.
 """
 
 import logging
@@ -12,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcseis.analysis.eta import ETA_BOUNDS, EtaSearch, Scanned
 from hpcseis.analysis.first_model import FirstModel, find_first_model
 from hpcseis.analysis.image_gathers import ImageGathers
 from hpcseis.analysis.options import MvaOptions
@@ -22,6 +25,7 @@ from hpcseis.analysis.starting_model import LBFGS_MEMORY
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.optimize.descent import descend
+from hpcseis.optimize.directions import Preconditioner
 from hpcseis.optimize.search import Minimum, Search
 from hpcseis.parallel.context import Context
 from hpcseis.velocity.splines import SplineModel
@@ -33,6 +37,7 @@ _PLAIN_WEIGHT = 0.1  # of the penalty on curvature, with no safeguards and a smo
 _ROUND = 10  # iterations
 _FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.06, 0.01, 0.12  # shares of the velocity
 _SHRINKING, _GROWTH = 3.0, 1.5
+_ETA_STAGE = "with eta"
 
 
 @dataclass(eq=False)
@@ -61,9 +66,13 @@ class Flattening:
     ) -> None:
         self._gathers, self._options, self._sampling = gathers, options, sampling
         self._recorder, self._context = recorder, context
+        self.scanned_eta: Scanned | None = None
+        self.eta_search: EtaSearch | None = None  # once eta is being estimated
 
     def solve(self, start: SplineModel) -> SplineModel:
         """Scan and run every stage, or go on from where a checkpoint says."""
+        if start.eta is not None:
+            self._gathers.compile_for_eta()
         if (saved := self._context.checkpoints.states.get("stages")) is None:
             progress = self._begin(start)
         else:
@@ -71,10 +80,37 @@ class Flattening:
         with self._context.phase("optimize"):
             while True:
                 model = self._stage(progress)
-                if progress.stage + 1 == len(self._options.objective):
+                if progress.stage + 1 < len(self._options.objective):
+                    progress = _Progress(model.coefficients, progress.stage + 1)
+                    self._freeze(model)
+                elif self.eta_search is None and (raised := self._begin_eta(model)) is not None:
+                    progress = _Progress(raised.unknowns, progress.stage + 1)
+                else:
                     return model
-                progress = _Progress(model.coefficients, progress.stage + 1)
-                self._freeze(model)
+
+    def _searching(self, model: SplineModel) -> EtaSearch:
+        return EtaSearch(model, self._sampling, self.first.useful_times, self._options.smoothness)
+
+    def _begin_eta(self, model: SplineModel) -> SplineModel | None:
+        """Scan for eta. If it is to be estimated, give the start of the last stage."""
+        wanted, search = self._options.eta, self._searching(model)
+        is_checked = wanted is None and self._options.safeguards and model.eta is None
+        if not (wanted or is_checked) or not search.has_long_offsets:
+            return None
+
+        def classic(trial: SplineModel) -> float:
+            self._freeze(trial)
+            return self._gathers.measures(trial)["classic"]
+
+        self._gathers.compile_for_eta()
+        self.scanned_eta = found = search.scan(classic)
+        if wanted is not True and not (wanted and found.is_anisotropic):
+            return None
+        model = self._prior_model.with_coefficients(found.model.unknowns)
+        self.eta_search = self._searching(self._prior_model)
+        self._freeze(model)
+        self._recorder.add(_ETA_STAGE, model, self._penalty(model)[0])
+        return model
 
     def begin_at(self, first: FirstModel, like: SplineModel) -> None:
         """Take a first model, on the nodes of `like`, as the one that the penalty holds to."""
@@ -99,6 +135,9 @@ class Flattening:
         self.begin_at(FirstModel(**saved["first_model"]), like)
         progress = _Progress(**saved["progress"])
         progress.search = saved["progress"]["search"] and Search(**saved["progress"]["search"])
+        if progress.stage == len(self._options.objective):
+            self._gathers.compile_for_eta()
+            self.eta_search = self._searching(self._prior_model)
         self._freeze(like.with_coefficients(progress.start))
         return progress
 
@@ -110,9 +149,22 @@ class Flattening:
         value, gradient = self._gathers.evaluate(model, measure)
         penalty, penalty_gradient = self._penalty(model)
         value = max(value, np.finfo(float).tiny)
-        return np.log(value) + penalty, gradient / value + penalty_gradient
+        return np.log(value) + penalty, gradient[: len(penalty_gradient)] / value + penalty_gradient
 
     def _penalty(self, model: SplineModel) -> tuple[float, Floats]:
+        value, gradient = self._velocity_penalty(model)
+        if self.eta_search is None:
+            return value, gradient
+        of_eta, by_eta = self.eta_search.penalty(model)
+        return value + of_eta, np.vstack([gradient, by_eta])
+
+    def _measure(self, progress: _Progress) -> tuple[str, str]:
+        """A stage's measure, and its name."""
+        if self.eta_search is not None:
+            return self._options.objective[-1], _ETA_STAGE
+        return self._options.objective[progress.stage], self._options.objective[progress.stage]
+
+    def _velocity_penalty(self, model: SplineModel) -> tuple[float, Floats]:
         if self._options.safeguards:
             return self._interval_penalty(model)
         weight = _PLAIN_WEIGHT * self._options.smoothness
@@ -134,9 +186,8 @@ class Flattening:
             )
 
     def _stage(self, progress: _Progress) -> SplineModel:
-        options = self._options
-        measure = options.objective[progress.stage]
-        with self._context.progress(f"{measure} (at most)", options.iterations) as bar:
+        options, name = self._options, self._measure(progress)[1]
+        with self._context.progress(f"{name} (at most)", options.iterations) as bar:
             if options.safeguards:
                 reason = None
                 while reason is None:
@@ -144,12 +195,12 @@ class Flattening:
                 minimum = Minimum(progress.start, progress.kept, progress.evaluations, reason)
             else:
                 minimum = self._round(progress, bar.advance)
-        self._recorder.history.end_stage(measure, minimum, objective=measure)
+        self._recorder.history.end_stage(name, minimum, objective=name)
         return self._prior_model.with_coefficients(minimum.point)
 
     def _round(self, progress: _Progress, advance: Callable[[], None]) -> Minimum:
-        options, start, penalty = self._options, progress.start, self._interval_penalty
-        measure, model = options.objective[progress.stage], self._prior_model.with_coefficients
+        options, start = self._options, progress.start
+        (measure, name), model = self._measure(progress), self._prior_model.with_coefficients
 
         def objective(coefficients: Floats) -> tuple[float, Floats]:
             return self.objective(model(coefficients), measure)
@@ -161,25 +212,26 @@ class Flattening:
 
         def on_iteration(search: Search) -> None:
             advance()
-            self._recorder.add(measure, model(search.point), self._penalty(model(search.point))[0])
+            self._recorder.add(name, model(search.point), self._penalty(model(search.point))[0])
             safe_point()
 
+        least, greatest = (np.full(start.shape, bound) for bound in self.first.bounds)
+        for bound, eta in zip((least, greatest), ETA_BOUNDS, strict=True):
+            bound[self._prior_model.nodes.n :] = 1 + eta
         if progress.search is None:
-            inside = np.clip(start, *self.first.bounds)
+            inside = np.clip(start, least, greatest)
             progress.search = Search.starting(inside, *objective(inside))
             safe_point()
-        least, greatest = (np.full(start.shape, bound) for bound in self.first.bounds)
         limit, first_step = options.iterations, _FIRST_STEP
         if options.safeguards:
             least = np.maximum(least, start / (1 + progress.radius))
             greatest = np.minimum(greatest, start * (1 + progress.radius))
             limit = min(limit - progress.tried, _ROUND)
             first_step = min(first_step, progress.radius / 2)
-        scaling = penalty.preconditioner(start) if options.safeguards else lambda g: start**2 * g
         return descend(
             objective,
             progress.search,
-            precondition=scaling,
+            precondition=self._preconditioner(start),
             first_change=first_step * start,
             iterations=limit,
             memory=LBFGS_MEMORY,
@@ -187,6 +239,13 @@ class Flattening:
             bounds=(least, greatest),
             on_iteration=on_iteration,
         )
+
+    def _preconditioner(self, start: Floats) -> Preconditioner:
+        if self.eta_search is not None:
+            return self.eta_search.preconditioner(self._interval_penalty, start[: len(start) // 2])
+        if self._options.safeguards:
+            return self._interval_penalty.preconditioner(start)
+        return lambda gradient: start**2 * gradient
 
     def _accept_or_reject(self, minimum: Minimum, progress: _Progress) -> str | None:
         """Keep the round or take it back, and make ready for the next. Says why a stage ends."""

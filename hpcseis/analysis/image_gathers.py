@@ -79,8 +79,13 @@ class ImageGathers:
             self._gain = self._coverage * classes.gain(self._grid)
         shape = (2, len(self._own), len(self._offsets), self._t.n)
         self._live, self._weight = np.empty(shape, np.float32)
-        self._migrated: Floats | None = None  # the coefficients that the blocks belong to
+        self._migrated: Floats | None = None  # the unknowns that the blocks belong to
         self._blocks: list[Floats] = []  # from each rank, its offsets of this rank's gathers
+
+    @collective
+    def compile_for_eta(self) -> None:
+        """Compile the kernels of VTI, or load them from the cache."""
+        self._context.compile(partial(compile_kernels, self._grid.is_3d, with_eta=True))
 
     @collective
     def freeze(self, model: SplineModel, times: tuple[float, float] | None = None) -> None:
@@ -113,24 +118,28 @@ class ImageGathers:
 
     @collective
     def evaluate(self, model: SplineModel, measure: str) -> tuple[float, Floats]:
-        """A measure's mean over the gathers, and its gradient with respect to the coefficients."""
+        """A measure's mean over the gathers, and its gradient by the model's unknowns."""
         self._update(model)
-        rms_gradient = np.zeros((len(self._own), self._t.n))
+        gradients = np.zeros((1 + (model.eta is not None), len(self._own), self._t.n))
 
         def measured(rows: slice) -> float:
             values, image_gradient = self._measures[measure](*self._conditioned(rows))
             adjoint_state = self._smooth(image_gradient) * self._weight[rows]
-            image_derivative = self._assemble(self._blocks, rows, 1)
-            rms_gradient[rows] = np.einsum("ght,ght->gt", adjoint_state, image_derivative)
+            for part, gradient in enumerate(gradients, start=1):
+                image_derivative = self._assemble(self._blocks, rows, part)
+                gradient[rows] = np.einsum("ght,ght->gt", adjoint_state, image_derivative)
             return float(values.sum())
 
         value = sum(thread_map(measured, self._batches(), self.team.threads))
-        gradient: Floats = np.zeros(model.coefficients.shape)
+        gradient: Floats = np.zeros(model.unknowns.shape)
         if self._own:
             grid, own = self._grid.holding(self._own)
-            by_rms = np.zeros((grid.n, self._t.n))
-            by_rms[own] = rms_gradient / model.rms(grid, self._t)[own] ** 3
-            gradient = model.gradient(by_rms, grid, self._t)
+            on_grid = np.zeros((len(gradients), grid.n, self._t.n))
+            on_grid[:, own] = gradients
+            by_rms = model.gradient(on_grid[0] / model.rms(grid, self._t) ** 3, grid, self._t)
+            gradient = np.vstack(
+                [by_rms, *(model.eta_gradient(one, grid, self._t) for one in on_grid[1:])]
+            )
         mean = self.team.total(np.append(gradient, value)) / self._grid.n
         return float(mean[-1]), mean[:-1].reshape(gradient.shape)
 
@@ -163,10 +172,10 @@ class ImageGathers:
         return self._grid[which].prefixed("gather").field(values, classes.axis, self._t)
 
     @collective
-    def coherence(self, trials: Floats) -> Floats:
+    def coherence(self, trials: Floats, like: SplineModel) -> Floats:
         """How well the scanned gathers stack, as (trial, gather, layer).
 
-        The trials are RMS velocities, as (trial, gather or 1, t or 1).
+        The trials are RMS velocities, as (trial, gather or 1, t or 1). Any eta is that of `like`.
         """
         chosen = self._grid.numbers(self._sampling.scanned)
         scores = np.zeros((len(trials), len(chosen), self._sampling.layers.n))
@@ -177,7 +186,8 @@ class ImageGathers:
         gathers = chosen[place]
         velocity = np.broadcast_to(trials, (len(trials), self._grid.n, self._t.n))[trial, gathers]
         migration = time_migration(self._imaging, self._grid.places[gathers], self._t, velocity)
-        blocks = self._exchanged(migration, velocity, derivative=False)
+        eta = None if like.eta is None else like.effective_eta(self._grid, self._t)[gathers]
+        blocks = self._exchanged(migration, velocity, eta, derivative=False)
         own = range(len(gathers))[self._sharing.group.own_rows(len(gathers))]
 
         def scored(column: int) -> Floats:
@@ -209,7 +219,7 @@ class ImageGathers:
     def image(self, model: SplineModel) -> dict[str, AnyField]:
         """The stack, as pstm would make it on the analysis's time axis."""
         coarse = replace(self._imaging, down=self._t)
-        return migrate_survey(coarse, Context(self.team), model.rms)
+        return migrate_survey(coarse, Context(self.team), model.rms, model.eta_on)
 
     @collective
     def final_image(self, model: SplineModel) -> dict[str, AnyField]:
@@ -217,21 +227,22 @@ class ImageGathers:
         self._blocks, self._sections = [], []
         del self._live, self._weight
         self._sharing.group.disband()
-        return migrate_survey(self._imaging, self._context, model.rms)
+        return migrate_survey(self._imaging, self._context, model.rms, model.eta_on)
 
     def _update(self, model: SplineModel) -> None:
-        if self._migrated is None or not np.array_equal(model.coefficients, self._migrated):
+        if self._migrated is None or not np.array_equal(model.unknowns, self._migrated):
             grid, stretch = self._grid.holding(self._sharing.stretch)
             velocity = model.rms(grid, self._t)[stretch]
-            self._blocks = self._exchanged(self._migration, velocity, derivative=True)
-            self._migrated = model.coefficients
+            eta = None if model.eta is None else model.effective_eta(grid, self._t)[stretch]
+            self._blocks = self._exchanged(self._migration, velocity, eta, derivative=True)
+            self._migrated = model.unknowns
 
     def _exchanged(
-        self, migration: TimeMigration, velocity: Floats, derivative: bool
+        self, migration: TimeMigration, velocity: Floats, eta: Floats | None, derivative: bool
     ) -> list[Floats]:
         self._migrated, self._blocks = None, []  # so that there is never more than one set
         images = migration.gathers(
-            self._sections, velocity, derivative=derivative, threads=self.team.threads
+            self._sections, velocity, eta, derivative=derivative, threads=self.team.threads
         )
         return self._sharing.exchanged(images)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from hpcseis.analysis.coherence import MEASURES, Measure
 from hpcseis.processing.flow import StepChoice
@@ -24,6 +25,7 @@ class MvaOptions:
     bounds: tuple[float, float] | None = None
     smoothness: float = 1.0
     balance: bool = True
+    eta: Literal["auto"] | bool | None = None
     water: StepChoice = None
     saved_gathers: int = 8
     save_images: bool = False

@@ -87,14 +87,19 @@ class IntervalPenalty:
         rms_gradient[:, :-1] -= 2 * _LIMIT_WEIGHT * too_slow / too_slow.size / rms[:, :-1]
         return value, model.gradient(rms_gradient, nodes, edges)
 
-    def preconditioner(self, scale: Floats) -> Preconditioner:
-        """A preconditioner for steps in proportion to `scale`. It damps sideways wiggles."""
+    def preconditioner(self, scale: Floats, further: float = 0.0) -> Preconditioner:
+        """A preconditioner for steps in proportion to `scale`. It damps sideways wiggles.
+
+        `further` is the weight of another penalty on their slope.
+        """
         nodes, t = self.start.nodes, self.start.t
         unit = np.interp(t.values, self._edges.values[1:], self._lateral_unit)
         angles = np.ix_(*(np.pi * np.arange(axis.n) / (2 * axis.n) for axis in nodes.axes))
         pairs = zip(angles, nodes.axes, strict=True)
         slope = sum((2 * np.sin(angle[..., None]) * unit / axis.step) ** 2 for angle, axis in pairs)
-        stiffness = self.smoothness * (_WEIGHTS[1, 0] * slope + _WEIGHTS[2, 0] * slope**2)
+        stiffness = self.smoothness * (
+            (_WEIGHTS[1, 0] + further) * slope + _WEIGHTS[2, 0] * slope**2
+        )
         damping, lateral = 1 / (1 + stiffness / _DATA_CURVATURE), range(len(nodes.axes))
 
         def precondition(gradient: Floats) -> Floats:

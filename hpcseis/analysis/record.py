@@ -65,7 +65,7 @@ class ModelRecorder:
 
     def first_measure(self, name: str) -> float:
         """A measure of the model that the stages began with."""
-        before = sum(label not in self._options.measures for label in self.history.labels)
+        before = sum(label in ("start", "scan") for label in self.history.labels)
         return self.history.curves[name][before - 1]
 
     def _objective(self, measures: dict[str, float]) -> dict[str, float]:
@@ -78,6 +78,8 @@ class ModelRecorder:
             "gathers": self._gathers.gathers(model, self._saved),
             **spline_fields(model),
         }
+        if model.eta_on is not None:
+            self.latest["eta"] = whole(LazyField.computed(model.eta_on, *self._axes))
         if self._options.save_images:
             self.latest["image"] = whole(self._gathers.image(model)["image"])
         self.first = self.first or self.latest
@@ -85,5 +87,6 @@ class ModelRecorder:
 
 
 def spline_fields(model: SplineModel) -> dict[str, Field]:
-    """A model's coefficients, as the dataset "spline/rms" or "spline/interval"."""
-    return {f"spline/{model.parameter}": model.field}
+    """A model's coefficients, as "spline/rms" or "spline/interval", and any "spline/eta"."""
+    eta = {} if model.eta is None else {"spline/eta": model.nodes.field(model.eta, model.t)}
+    return {f"spline/{model.parameter}": model.field, **eta}

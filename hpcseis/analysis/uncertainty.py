@@ -25,12 +25,17 @@ _LARGEST = 0.5
 
 
 def relative_uncertainty(
-    residual: ResidualMoveout, rms: Floats, interval: Floats, sampling: Sampling
+    residual: ResidualMoveout,
+    rms: Floats,
+    interval: Floats,
+    sampling: Sampling,
+    bias: Floats | None = None,
 ) -> Floats:
     """One standard deviation of log RMS velocity. All arrays are (gather, layer).
 
     It joins four independent errors: what noise and gaps between reflections leave open, the
-    moveout that remains, the hyperbola's own bias, and sideways change within a spread.
+    moveout that remains, the hyperbola's own bias, and sideways change within a spread. Moveout
+    with eta has another `bias`.
     """
     times = sampling.layers.values
     sensitivity = (residual.offset / rms) ** 2 / times  # seconds of moveout for each unit of log V
@@ -47,7 +52,7 @@ def relative_uncertainty(
     remaining = nearby(say * residual.moveout**2) / (
         nearby(say * sensitivity**2) + _SMALL_ERROR**-2 / _NEARBY_LAYERS
     )
-    bias = _hyperbola_bias(residual.offset, rms, interval, times)
+    bias = _hyperbola_bias(residual.offset, rms, interval, times) if bias is None else bias
     variance = open_part**2 + remaining + bias**2 + _lateral_change(rms, sampling)
     return np.minimum(np.sqrt(variance), _LARGEST)
 

@@ -28,6 +28,7 @@ from hpcseis.optimize.history import History
 from hpcseis.parallel.context import Context
 from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.signal.data import Data
+from hpcseis.velocity.parameters import Parameters
 from hpcseis.velocity.splines import SplineModel
 from hpcseis.velocity.water import WaterLayer
 
@@ -71,10 +72,12 @@ class VelocityAnalysis:
         start_on: Callable[[LateralGrid, Axis], ValuesOn] | None,
         options: MvaOptions,
         sounded: WaterLayer | None = None,
+        anisotropy: Parameters | None = None,
     ) -> "VelocityAnalysis":
         """Choose the gathers and the splines.
 
         `start_on` gives a starting RMS velocity for a grid. `sounded` is the water of the headers.
+        The eta of any `anisotropy` is held, or is the start of its estimate.
         """
         if start_on is None and not options.scan:
             raise InputError("with mva.scan off the analysis needs a starting `velocity`: add one")
@@ -99,6 +102,8 @@ class VelocityAnalysis:
         log.info("splines of %s velocity on %s; %s", options.parameter, *nodes)
         given = span.field(start_on(grid, t)(span, t), t) if start_on else None
         start = _start(given, nodes, options, _water(imaging.data, options, sounded))
+        if anisotropy and (eta_on := anisotropy.in_time(start.rms, span)):
+            start = start.with_eta(span.field(eta_on(span, t), t))
         return cls(imaging, measured, sampling, start, replace(options, has_start=bool(start_on)))
 
     @property
@@ -127,10 +132,14 @@ class VelocityAnalysis:
         flattening = Flattening(gathers, self.options, sampling, recorder, context)
         model = flattening.solve(self.start)
         with context.phase("assess"):
-            verdict, fields = assess(gathers, model, flattening.first, sampling, axes, context)
+            verdict, fields = assess(
+                gathers, model, flattening, self.options, sampling, axes, context
+            )
         fields |= gathers.final_image(model)
         for name, velocity_on in (("velocity", model.rms), ("interval_velocity", model.interval)):
             fields[name] = held(LazyField.computed(velocity_on, *axes, "m/s"))
+        if model.eta is not None or self.options.eta is True:
+            fields["eta"] = held(LazyField.computed(model.effective_eta, *axes))
         if model.water is not None:
             fields["water_depth"] = axes[0].field(model.water.depth_at(axes[0].places), unit="m")
         fields |= recorder.history.fields() | spline_fields(model)

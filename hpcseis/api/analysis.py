@@ -13,6 +13,7 @@ from hpcseis.analysis.velocity_analysis import VelocityAnalysis
 from hpcseis.api.arguments import given_axes, split_functions, validated
 from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data
+from hpcseis.api.parameters import Anisotropy, given_parameters
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
@@ -38,6 +39,7 @@ def analyse_velocity(
     objective: Objective | Sequence[Objective] | None = None,
     grid: Sequence[Axis] | None = None,
     time_zero: float | None = None,
+    anisotropy: Anisotropy = None,
     threads: int | None = None,
     comm: Any = None,
     **settings: Any,
@@ -65,6 +67,10 @@ def analyse_velocity(
         Any of the image's x, y and t. By default they are every midpoint, and the record's times.
     time_zero : float, optional
         The z at which time starts. By default it is 0 at sea, and on land the receivers' median.
+    anisotropy : dict, optional
+        {"eta": ...}, for VTI: the effective eta as a number, a Field, or an array of the
+        velocity's shape. The velocity is then the NMO velocity. With `eta=True` it is
+        estimated, and otherwise held.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -100,7 +106,8 @@ def analyse_velocity(
         measures = MEASURES | {name: own_measure(one) for name, one in functions.items()}
         options = replace(mva.options(), objective=tuple(names or mva.objective), measures=measures)
         start_on = None if velocity is None else partial(_start_on, velocity)
-        analysis = VelocityAnalysis.plan(imaging, start_on, options)
+        given = given_parameters(anisotropy, None, velocity, "t", survey.is_3d)
+        analysis = VelocityAnalysis.plan(imaging, start_on, options, None, given)
         call.check_fits(lambda resources: analysis.forecast.estimate(resources, has_folder=False))
         if (found := analysis.run(call)) is None:
             return call.result(None, {})

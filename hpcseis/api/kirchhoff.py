@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hpcseis.api.arguments import given_axes, validated
 from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data, depth_model
+from hpcseis.api.parameters import Anisotropy, given_parameters, with_parameters
 from hpcseis.core.axis import Axis
 from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.field import Field
@@ -43,6 +44,7 @@ def migrate_time(
     max_stretch: float = MigrationOptions.max_stretch,
     offset_step: float | None = None,
     time_zero: float | None = None,
+    anisotropy: Anisotropy = None,
     threads: int | None = None,
     comm: Any = None,
     **settings: Any,
@@ -73,6 +75,9 @@ def migrate_time(
         The width of an offset class, in metres.
     time_zero : float, optional
         The z at which time starts. By default it is 0 at sea, and on land the receivers' median.
+    anisotropy : dict, optional
+        {"eta": ...}, for VTI: the effective eta as a number, a Field, or an array of the
+        velocity's shape. The velocity is then the NMO velocity.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -111,7 +116,9 @@ def migrate_time(
             pstm = pstm.resolved(gather_spacing=pstm.gather_spacing or grid.x.step)
         imaging = SectionImaging.of(data, grid, t, pstm.options(data.source))
         call.check_fits(imaging.estimate)
-        fields = migrate_survey(imaging, call, partial(sampled, rms.astype(np.float32)))
+        velocity_on = partial(sampled, rms.astype(np.float32))
+        given = given_parameters(anisotropy, None, velocity, "t", survey.is_3d)
+        fields = migrate_survey(imaging, call, velocity_on, given.in_time(velocity_on, grid))
         return _stack_and_gathers(call.team.broadcast(fields))
 
 
@@ -121,6 +128,7 @@ def migrate_depth(
     velocity: Field,
     *,
     grid: Sequence[Axis] | None = None,
+    anisotropy: Anisotropy = None,
     threads: int | None = None,
     comm: Any = None,
     **settings: Any,
@@ -141,6 +149,10 @@ def migrate_depth(
         The interval velocity in depth; or an RMS velocity, which is converted along image rays.
     grid : sequence of Axis, optional
         Any of the image's x, y and z. By default they are the velocity's.
+    anisotropy : dict, optional
+        For VTI on a line, two of "epsilon", "delta" and "eta". Each is a number, a Field, or an
+        array of the velocity's shape. A velocity in depth is then the vertical one. "markers"
+        are rows of x, depth and two-way time, which the model is stretched to tie.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -173,12 +185,13 @@ def migrate_depth(
         band = data.band()
         design = GridDesign(survey, band.high, for_waves=False)
         if survey.is_3d:
-            velocity = as_velocity(velocity, ["z", "t"], is_3d=True)
-            velocity, axes = volume_in_depth(velocity, "rms", time_datum(survey), axes, design)
-            model = Model(velocity.astype(np.float32))
+            volume = as_velocity(velocity, ["z", "t"], is_3d=True)
+            volume, axes = volume_in_depth(volume, "rms", time_datum(survey), axes, design)
+            model = Model(volume.astype(np.float32))
         else:
             model = depth_model(velocity, (None, None), design)
             psdm = psdm.resolved(gather_spacing=psdm.gather_spacing or (axes.x or model.x).step)
+        model = with_parameters(model, velocity, survey, anisotropy)
         warn_of_high_stations(model, survey)
         migration = plan_depth_imaging(data, band, model, axes, psdm.options(data.source))
         call.check_fits(partial(migration.estimate, has_folder=False))

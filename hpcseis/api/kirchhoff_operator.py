@@ -1,5 +1,6 @@
 """Kirchhoff demigration and its adjoint, as an operator."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,11 @@ from hpcseis.api.arguments import (
 )
 from hpcseis.api.calls import calling, check_same_velocity, fails_together
 from hpcseis.api.linear import linear_operator
+from hpcseis.api.parameters import Anisotropy, given_parameters, with_parameters
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, sampled
 from hpcseis.core.survey import SourceKind, Survey, refuse_3d
 from hpcseis.job.data import ConditioningSettings
 from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
@@ -60,6 +63,8 @@ class KirchhoffOperator:
         The steepest dip that scatters, in degrees. The taper starts at three quarters of it.
     antialias : float
         The strength of anti-aliasing: 1 is what the image's sampling asks for, and 0 is none.
+    anisotropy : dict, optional
+        For VTI, as `migrate_time` or `migrate_depth` takes it. It changes only the traveltimes.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -89,6 +94,7 @@ class KirchhoffOperator:
         source: SourceKind | None = None,
         max_angle: float = 90.0,
         antialias: float = 1.0,
+        anisotropy: Anisotropy = None,
         threads: int | None = None,
         comm: Any = None,
         **settings: Any,
@@ -96,7 +102,7 @@ class KirchhoffOperator:
         migration: Reversible
         with calling(comm, threads) as call:
             refuse_3d(checked_survey(survey), "KirchhoffOperator")
-            velocity = as_velocity(velocity, ["t", "z"])
+            given, velocity = velocity, as_velocity(velocity, ["t", "z"])
             self._axes, self._survey, self._comm = velocity.axes, survey, comm
             check_same_velocity(call.team, velocity)
             (x, down), end = velocity.axes, survey.time.last
@@ -113,14 +119,21 @@ class KirchhoffOperator:
             keys, section = validated("KirchhoffOperator", settings, ConditioningSettings, section)
             options = section.options(source_kind(keys.source, survey, "point"))
             if down.name == "t":
-                call.compile(compile_kernels)
+                grid, parameters = (
+                    LateralGrid(x),
+                    given_parameters(anisotropy, None, given, "t", False),
+                )
+                eta_on = parameters.in_time(partial(sampled, velocity), grid)
+                call.compile(partial(compile_kernels, with_eta=eta_on is not None))
                 survey = on_time_datum(survey, time_zero)[0]
-                migration = TimeMigration(x.values, down, velocity.values, options, end)
+                eta = None if eta_on is None else eta_on(grid, down)
+                migration = TimeMigration(x.values, down, velocity.values, options, end, eta=eta)
             else:
-                warn_of_high_stations(model := Model(velocity), survey)
+                model = with_parameters(Model(velocity), given, survey, anisotropy)
+                warn_of_high_stations(model, survey)
                 usual = model.median_velocity / (_SAMPLES_PER_WAVELENGTH * down.step)
                 frequency = usual if wavelet is None else wavelet.frequency
-                rays = DepthRays.plan(model, velocity, survey, frequency, options)
+                rays = DepthRays.plan(model, model.velocity, survey, frequency, options)
                 migration = rays.migration(call, end)
             self._demigration = LineDemigration(migration, x.step, survey, wavelet, call.team)
 

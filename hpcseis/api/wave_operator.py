@@ -18,6 +18,7 @@ from hpcseis.api.arguments import (
 )
 from hpcseis.api.calls import check_same_velocity, fails_together, team_of
 from hpcseis.api.linear import linear_operator
+from hpcseis.api.parameters import Anisotropy, Density, with_parameters
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis, axis_through
 from hpcseis.core.errors import InputError
@@ -57,6 +58,13 @@ class WaveOperator:
     max_velocity : float, optional
         The most that any later model may reach, in m/s. It fixes the time step, the order and
         the PML, so that traces and misfits change smoothly from one model to the next.
+    anisotropy : dict, optional
+        For VTI on a line, two of "epsilon", "delta" and "eta". Each is a number, a Field, or an
+        array of the velocity's shape. A velocity in depth is then the vertical one. "markers"
+        are rows of x, depth and two-way time, which the model is stretched to tie.
+    density : float, Field, array or "gardner", optional
+        In kg/m3, on a line. By default it is constant. Born modelling and gradients hold it and the
+        anisotropy fixed.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -87,6 +95,8 @@ class WaveOperator:
         wavelet: Wavelet | Sequence[Wavelet],
         *,
         max_velocity: float | None = None,
+        anisotropy: Anisotropy = None,
+        density: Density = None,
         threads: int | None = None,
         comm: Any = None,
         **settings: Any,
@@ -98,6 +108,7 @@ class WaveOperator:
                 raise InputError("the survey is 3-D: give a velocity on axes named x, y and z")
             options = _options({"spacing": "model"} | settings)
             model = model.with_velocity(model.velocity.values.copy())
+            model = with_parameters(model, velocity, survey, anisotropy, density)
             shots = len(survey.shots)
             wavelet = checked_wavelet(wavelet, shots)
             if max_velocity is not None:
@@ -371,7 +382,7 @@ class WaveOperator:
 
 def _options(settings: dict[str, Any]) -> WaveOptions:
     """The engine's options. Text and unknown keys are read as a job's `wave` section reads them."""
-    known = {field.name for field in fields(WaveOptions)}
+    known = {field.name for field in fields(WaveOptions)} - {"physics"}
     dtype = settings.get("dtype", "float32")
     own: dict[str, Any] = {"dtype": getattr(dtype, "__name__", str(dtype))}
     as_in_a_job = {

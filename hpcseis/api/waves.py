@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from hpcseis.api.arguments import checked_survey, split_functions, validated
 from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data, wave_inputs
+from hpcseis.api.parameters import Anisotropy, Density, with_parameters
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.result import Result
@@ -35,6 +36,8 @@ def migrate_rtm(
     *,
     conditions: str | Product | Sequence[str | Product] = "true_amplitude",
     grid: Sequence[Axis] | None = None,
+    anisotropy: Anisotropy = None,
+    density: Density = None,
     threads: int | None = None,
     comm: Any = None,
     **settings: Any,
@@ -61,6 +64,12 @@ def migrate_rtm(
         `lambda s, r: s * r` is "correlation". It is called at the Nyquist rate of the wavelet.
     grid : sequence of Axis, optional
         Any of the result's x, y and z. By default they are the velocity's.
+    anisotropy : dict, optional
+        For VTI on a line, two of "epsilon", "delta" and "eta". Each is a number, a Field, or an
+        array of the velocity's shape. A velocity in depth is then the vertical one. "markers"
+        are rows of x, depth and two-way time, which the model is stretched to tie.
+    density : float, Field, array or "gardner", optional
+        In kg/m3, on a line. By default it is constant.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -97,7 +106,8 @@ def migrate_rtm(
         rtm.refuse_directions(checked_survey(survey))
         data = array_data(traces, survey, keys, "line")
         model, wavelet = wave_inputs(data, velocity, wavelet, grid)
-        data = replace(data, survey=wave.propagated(data.survey))
+        model = with_parameters(model, velocity, survey, anisotropy, density)
+        data = replace(data, survey=wave.propagated(data.survey, model))
         engine = Engine(model, data.survey, wavelet, wave.options()).describe()
         known = CONDITIONS | {n: Condition.of_product(n, one) for n, one in functions.items()}
         options = rtm.options({name: known[name] for name in names}, data.source, engine)
@@ -115,6 +125,8 @@ def invert_waveforms(
     misfit: str | Misfit = "l2",
     true_velocity: Field | None = None,
     grid: Sequence[Axis] | None = None,
+    anisotropy: Anisotropy = None,
+    density: Density = None,
     threads: int | None = None,
     comm: Any = None,
     **settings: Any,
@@ -143,6 +155,12 @@ def invert_waveforms(
         If it is given, the history holds each model's error against it.
     grid : sequence of Axis, optional
         Any of the result's x, y and z. By default they are the velocity's.
+    anisotropy : dict, optional
+        For VTI on a line, two of "epsilon", "delta" and "eta". Each is a number, a Field, or an
+        array of the velocity's shape. A velocity in depth is then the vertical one. "markers"
+        are rows of x, depth and two-way time, which the model is stretched to tie.
+    density : float, Field, array or "gardner", optional
+        In kg/m3, on a line. By default it is constant.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -174,7 +192,8 @@ def invert_waveforms(
         )
         data = array_data(traces, survey, keys, "line")
         start, wavelet = wave_inputs(data, velocity, wavelet, grid)
-        data = replace(data, survey=wave.propagated(data.survey, fwi.by_shot))
+        start = with_parameters(start, velocity, survey, anisotropy, density)
+        data = replace(data, survey=wave.propagated(data.survey, start, fwi.by_shot))
         options = replace(fwi.options(), misfit=find_misfit(misfit))
         inversion = WaveformInversion.plan(data, start, wavelet, wave.options(), options)
         call.check_fits(inversion.estimate)

@@ -69,7 +69,7 @@ class ExplodingReflectors:
             of_shots.options, order=None, step=None, spacing="model", fit_wavelength=None,
             aperture=max(axis.n * axis.step for axis in model.lateral.axes), ranks_per_shot=None,
         )  # fmt: skip
-        engine = Engine(Model(model.velocity.resampled(*axes) / 2), one_shot, wavelet, wave)
+        engine = Engine(model.around(model.velocity.resampled(*axes) / 2), one_shot, wavelet, wave)
         return cls(data, model, engine.describe(), options)
 
     def estimate(self, resources: Resources) -> Estimate:
@@ -102,7 +102,7 @@ class ExplodingReflectors:
             values.astype(np.float32), axes, self.options.conditions["true_amplitude"].unit
         )
         energy = np.full(values.shape, pulse @ pulse * shot.time_axis.steps.step, np.float32)
-        fields = {"image": image, "images/true_amplitude": image, "velocity": self.model.velocity}
+        fields = {"image": image, "images/true_amplitude": image, **self.model.fields()}
         return fields | {"illumination": Field(energy, axes, "s")}
 
     @property

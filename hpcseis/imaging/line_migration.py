@@ -92,7 +92,7 @@ class ReverseTimeMigration:
             gathers = compensated(totals["gathers"], totals["energy"][columns, None])
             axes = model.x[columns].named("gather_x"), angle, model.z
             fields["gathers"] = Field(gathers.astype(np.float32) * gains[0], axes)
-        return fields | {"velocity": model.velocity}
+        return fields | model.fields()
 
     def totals(self, context: Context, save_last: bool = False) -> dict[str, Floats]:
         """The sums over all shots, on the root."""

@@ -173,7 +173,7 @@ class WaveformInversion:
                 wavelet,
                 stage.offsets,
                 conditioning.mute,
-                mutes_near_field=True,
+                mutes_near_field=not engine.regridding.is_identity,
                 estimates_source=estimated,
             ),
         )
@@ -200,6 +200,7 @@ class WaveformInversion:
             fits = objective.fits(1 / slowness)
         self._warn_of_bounds(velocity)
         fields = {"velocity": velocity, "start_velocity": self.engine.velocity}
+        fields |= self.engine.model.parameters
         return recorder.finish(fields, fits, self.engine.survey.time)
 
     def _invert(

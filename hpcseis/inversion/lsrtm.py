@@ -137,7 +137,7 @@ class LeastSquaresRtm:
                 normal=kept,
             )  # fmt: skip
             fits = objective.fits(found.values)
-        fields = {"perturbation": found, "image": image, "velocity": self.engine.velocity}
+        fields = {"perturbation": found, "image": image, **self.engine.model.fields()}
         return recorder.finish(fields, fits, self.engine.survey.time)
 
     def _optimizer(

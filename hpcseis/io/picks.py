@@ -22,12 +22,13 @@ _LATEST = 60  # seconds
 
 
 def read_picks(
-    path: Path, vertical: str | None, area: Placement | None = None
+    path: Path, vertical: str | None, area: Placement | None = None, parameter: str | None = None
 ) -> tuple[Picks, bool]:
     """And whether the heading gave the velocity's unit. `vertical` is "t" or "z", if known.
 
     A column y counts only for a 3-D survey, whose `area` lies so on the map. Picks are moved to its
     axes if they are headed as eastings and northings, or lie far nearer to it when taken for those.
+    The values may be those of another `parameter`, such as eta.
     """
     table = read_table(path)
     values = table.values
@@ -36,7 +37,10 @@ def read_picks(
             f"{path}{_odd_row(table)}: picks need x, t and v on every line; {DECIMAL_COMMA}. For a "
             "grid, give its axes"
         )
-    columns = _named_columns(table, path, _ROLES | _ON_MAP if area else _ROLES)
+    roles = _ROLES | _ON_MAP if area else _ROLES
+    columns = _named_columns(
+        table, path, roles | {"v": f"{parameter[:3]}|rho|val"} if parameter else roles
+    )
     if not columns:
         names = [*"xy"[: values.shape[1] - 2], vertical or "t", "v"]
         columns = dict(zip(names, values.T, strict=True))
@@ -53,7 +57,7 @@ def read_picks(
     )
     for wrong, problem in (
         (
-            ~np.isfinite(x + down + velocity) | (velocity <= 0),
+            ~np.isfinite(x + down + velocity) | (velocity <= 0) & (parameter is None),
             "is not finite, or its velocity is not positive",
         ),
         (

@@ -30,6 +30,7 @@ RESULT_FORMAT, NEWEST_FORMAT = 1, 5
 RESULT, SUMMARY = "result.h5", "summary.json"
 
 _THINNED_SAMPLES = 4e6
+_OF_A_MEDIUM = ("velocity", "eta", "epsilon", "delta", "density")
 _MAIN = ("perturbation", "image", "stack", "velocity")
 
 
@@ -127,6 +128,14 @@ def is_ours(path: Path) -> bool:
     """Whether an HDF5 file was written by hpcseis."""
     with opened(path, ours=False) as file:
         return "format_version" in file.attrs
+
+
+def dataset_names(path: Path) -> list[str]:
+    """The datasets of a result, or of its folder. Any other file has none."""
+    if not (is_hdf5(path := result_file(path)) and is_ours(path)):
+        return []
+    with opened(path) as file:
+        return _names(file)
 
 
 def read_fields(path: Path) -> dict[str, AnyField]:
@@ -243,7 +252,7 @@ def _chosen(file: h5py.File, name: str | None) -> str:
     if name is None:
         name = grids[0] if len(grids) == 1 else next((one for one in _MAIN if one in names), "")
     elif (
-        name == "velocity"
+        name in _OF_A_MEDIUM
         and name not in names
         and len(grids) == 1
         and "format_version" not in file.attrs

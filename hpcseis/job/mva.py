@@ -1,6 +1,6 @@
 """The `mva` section."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -53,6 +53,9 @@ class MvaSettings(Settings):
     """Weight of the penalty on roughness. Raise it tenfold for a smoother model."""
     balance: bool = True
     """Give weak and strong events a like say in the measures."""
+    eta: Literal["auto"] | bool | None = example(True, None)
+    """true also estimates eta, and auto does if the gathers show anisotropy. Default: only warn if
+    they do; in task auto, auto on a line."""
     water: WaterStep | None = example({"velocity": 1490, "depth": 80}, None)
     """Whether the model holds a layer of water with a sharp floor: true, false, or its velocity and
     depth. Default: with `safeguards`, if the shots or their headers show one. In 3-D only the

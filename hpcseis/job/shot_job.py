@@ -6,9 +6,10 @@ from typing import TypeVar
 from hpcseis.core.survey import refuse_3d
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data import FileData, LineSourceDataSettings, open_data
+from hpcseis.job.parameters import AnisotropySettings, DensitySettings
 from hpcseis.job.settings import example
 from hpcseis.job.velocity import VelocitySettings
-from hpcseis.job.velocity_model import depth_velocity
+from hpcseis.job.velocity_model import depth_model
 from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.signal.wavelets import Wavelet
@@ -23,6 +24,10 @@ class ShotJob(Job):
     """The shots."""
     velocity: VelocitySettings = example({"file": "out/mva/result.h5"})
     """The smooth velocity that the task migrates in, or starts from."""
+    anisotropy: AnisotropySettings = AnisotropySettings()
+    """VTI, on a line. A `velocity` in depth is then the vertical one, and one in time the NMO."""
+    density: DensitySettings | None = example("gardner", None)
+    """On a line: kg/m3 in any form that `velocity` takes, or gardner. Default: constant."""
     grid: DepthGridSettings = DepthGridSettings()
     """Of the model and the image."""
     wavelet: WaveletSettings = WaveletSettings()
@@ -49,11 +54,11 @@ def open_inputs(
         signature = signature.resolved(ricker=data.ricker_frequency())
     wavelet = signature.wavelet(data.survey.time)
     design = GridDesign(data.survey, wavelet.highest, for_waves=True)
-    velocity = depth_velocity(job.velocity, job.grid, design, data.recorded.placement)
+    model = depth_model(job, data.survey, design, data.recorded.placement)
     job = job.resolved(
         data=job.data.resolved(source=data.source),
-        grid=DepthGridSettings.of(velocity),
+        grid=DepthGridSettings.of(model.velocity),
         wavelet=signature,
     )
-    data = replace(data, survey=job.wave.propagated(data.survey, by_shot))
-    return job, data, Model(velocity), wavelet
+    data = replace(data, survey=job.wave.propagated(data.survey, model, by_shot))
+    return job, data, model, wavelet

@@ -5,6 +5,7 @@ from typing import TypeVar
 from hpcseis.job.common import Job, TimeGridSettings
 from hpcseis.job.data import DataSettings, FileData, open_data
 from hpcseis.job.kirchhoff import PstmSettings
+from hpcseis.job.parameters import TimeAnisotropySettings
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.kirchhoff.section_imaging import SectionImaging
 from hpcseis.kirchhoff.time_imaging import plan_time_imaging
@@ -15,6 +16,8 @@ class TimeJob(Job):
 
     data: DataSettings
     """The line, or the 3-D survey."""
+    anisotropy: TimeAnisotropySettings = TimeAnisotropySettings()
+    """VTI. The velocity is then the NMO velocity."""
     grid: TimeGridSettings = TimeGridSettings()
     """The image's axes."""
     wavelet: WaveletSettings = WaveletSettings()

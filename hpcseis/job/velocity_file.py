@@ -1,7 +1,8 @@
-"""A velocity from a file, in m/s on named axes."""
+"""A velocity or another parameter from a file, on named axes."""
 
 import logging
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, Places
-from hpcseis.core.units import conversion_factor
+from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.picks import read_picks
 from hpcseis.io.projection import UNMOVED, Placement
@@ -39,10 +40,7 @@ def read_velocity(
     is_3d: bool = False,
 ) -> Field | SplineModel:
     """Read a velocity for a task whose vertical axis is `wanted`. Picks go on `x` and `down`."""
-    path, given = settings.file, settings.axes()
-    assert path is not None
-    vertical = {"time": "t", "depth": "z"}.get(settings.domain or "")
-    kind = None if given else grid_format(result_file(path))  # given axes always mean a grid
+    path, kind, vertical = _file_of(settings)
     if kind == "rsf" and "spline" in read_entries(path):
         return read_spline(path)
     if kind == "text":
@@ -55,11 +53,7 @@ def read_velocity(
                 last - first,
             )
         return _in_metres_per_second(picks.on(x, down), "m/s" if has_unit else settings.units)
-    name = settings.name or "velocity"
-    # A velocity in time is smooth, so a large one need not be read whole.
-    is_result = kind == "hdf5" and is_ours(result_file(path))
-    grid = read_thinned_volume(result_file(path), name) if is_result else None
-    grid = grid or read_grid(path, name, given, settings.byte_order)
+    grid = _stored_grid(settings, "velocity")
     unit = _speed(grid.unit or "")
     if (
         grid.unit
@@ -70,6 +64,46 @@ def read_velocity(
         raise InputError(
             f"{path} holds values in '{grid.unit}', not a velocity: check `name`, or set `units`"
         )
+    model = _placed(grid, settings, "velocity", wanted, placement, is_3d)
+    return _in_metres_per_second(model, settings.units or unit)
+
+
+def read_parameter(
+    settings: VelocitySettings, name: str, wanted: str, placement: Placement | None, is_3d: bool
+) -> Field:
+    """Read an anisotropy or a density, in the unit that its file states."""
+    path, kind, vertical = _file_of(settings)
+    if kind == "text":
+        area = (placement or UNMOVED) if is_3d else None
+        return replace(read_picks(path, vertical, area, name)[0].on(None, None), unit=NO_UNIT)
+    grid = _stored_grid(settings, name)
+    return replace(
+        _placed(grid, settings, name, wanted, placement, is_3d), unit=grid.unit or NO_UNIT
+    )
+
+
+def _file_of(settings: VelocitySettings) -> tuple[Path, str | None, str | None]:
+    """The file; its kind, unless given axes make it a grid; and its vertical axis, if stated."""
+    path = settings.file
+    assert path is not None
+    kind = None if settings.axes() else grid_format(result_file(path))
+    return path, kind, {"time": "t", "depth": "z"}.get(settings.domain or "")
+
+
+def _stored_grid(settings: VelocitySettings, default: str) -> StoredGrid:
+    (path, kind, _), name = _file_of(settings), settings.name or default
+    # A model in time is smooth, so a large one need not be read whole.
+    is_result = kind == "hdf5" and is_ours(result_file(path))
+    grid = read_thinned_volume(result_file(path), name) if is_result else None
+    return grid or read_grid(path, name, settings.axes(), settings.byte_order)
+
+
+def _placed(
+    grid: StoredGrid, settings: VelocitySettings, name: str, wanted: str,
+    placement: Placement | None, is_3d: bool,
+) -> Field:  # fmt: skip
+    """A stored grid on the survey's axes."""
+    path, kind, vertical = _file_of(settings)
     if grid.axes is not None and [axis.name for axis in grid.axes[:2]] in _Y_SLOWEST:
         y, x_axis, fast = grid.axes
         axes = x_axis.named("x"), y.named("y"), fast
@@ -77,8 +111,8 @@ def read_velocity(
     model = Field(grid.values, _axes(grid, settings, vertical or ("z" if wanted == "z" else None)))
     if settings.transpose:
         model = replace(model, values=model.values.reshape(model.values.shape[::-1]).T)
-    elif (given or len(model.axes) == 2) and looks_transposed(model.values):
-        log.warning("%s looks transposed: if x is its fast axis, set velocity.transpose", path.name)
+    elif (kind is None or len(model.axes) == 2) and looks_transposed(model.values):
+        log.warning("%s looks transposed: if x is its fast axis, set %s.transpose", path.name, name)
     own, on_map = LateralGrid.leading(model.axes), None
     if "map_x" in grid.beside and not settings.transpose:
         on_map = grid.beside["map_x"], grid.beside["map_y"]
@@ -89,8 +123,8 @@ def read_velocity(
         model = on_survey_axes(model, (placement or UNMOVED).places(*on_map))
     elif on_map and placement is not None and not own.is_3d:
         model = _on_the_line(model, placement.places(*on_map))
-    log.info("velocity: %s; %s", path.name, "; ".join(map(str, model.axes)))
-    return _in_metres_per_second(model, settings.units or unit)
+    log.info("%s: %s; %s", name, path.name, "; ".join(map(str, model.axes)))
+    return model
 
 
 def _speed(unit: str) -> str:

@@ -7,8 +7,10 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import GivenAxes, LateralGrid
 from hpcseis.core.lazy_field import ValuesOn
+from hpcseis.core.survey import Survey
 from hpcseis.io.projection import Placement
 from hpcseis.job.common import AxisSettings, DepthGridSettings
+from hpcseis.job.parameter_files import DepthJob, with_parameters
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.velocity_file import read_velocity, time_zero
 from hpcseis.kirchhoff.depth_imaging import warn_of_high_stations
@@ -54,12 +56,31 @@ def depth_velocity(
     placement: Placement | None = None,
 ) -> Field:
     """The velocity on `grid`, whose axes are by default the velocity's own, or else the data's."""
+    return _in_depth(settings, grid, design, placement)[0]
+
+
+def depth_model(
+    job: DepthJob, survey: Survey, design: GridDesign | None, placement: Placement | None = None
+) -> Model:
+    """The velocity on the job's grid, with any anisotropy and density."""
+    return with_parameters(
+        job, *_in_depth(job.velocity, job.grid, design, placement), survey, placement
+    )
+
+
+def _in_depth(
+    settings: VelocitySettings,
+    grid: DepthGridSettings,
+    design: GridDesign | None,
+    placement: Placement | None,
+) -> tuple[Field, bool]:
+    """The velocity, and whether it is that of a line which has been converted from time."""
     if design is not None and design.survey.is_3d:
         given = _given_volume(settings, (wanted := grid.given()), design, placement)
         return volume_for_waves(
             given, settings.kind, time_zero(settings), wanted, design, settings.smooth
-        )
-    x, z = grid.axes()
+        ), False
+    (x, z), is_converted = grid.axes(), False
     if settings.builtin is not None:
         refuse_volume(velocity := builtin_model(settings.builtin, x, z))
     elif settings.top is not None:
@@ -69,18 +90,18 @@ def depth_velocity(
         if isinstance(stored, Field) and stored.axes[1].name == "z":
             velocity = stored
         else:
+            is_converted = True
             velocity = converted_to_depth(
                 stored, settings.kind, time_zero(settings), (x, z), design
             )
     check_velocity(velocity)
     if settings.smooth:
         velocity = smoothed(velocity, settings.smooth)
-    return on_grid(velocity, x or velocity.axes[0], z or velocity.axes[1])
+    return on_grid(velocity, x or velocity.axes[0], z or velocity.axes[1]), is_converted
 
 
 def ray_model(
-    settings: VelocitySettings,
-    grid: DepthGridSettings,
+    job: DepthJob,
     design: GridDesign,
     placement: Placement | None,
 ) -> tuple[Model, GivenAxes]:
@@ -88,6 +109,7 @@ def ray_model(
 
     A linear velocity is made to cover the image's `grid`.
     """
+    settings, grid, is_converted = job.velocity, job.grid, False
     wanted, survey = grid.given(), design.survey
     if settings.top is not None and grid.z is not None:
         grid = grid.resolved(z=AxisSettings.of(raised_to_stations(grid.z.axis("z"), survey)))
@@ -95,10 +117,10 @@ def ray_model(
         velocity, wanted = _volume(settings, grid.given().down, wanted, design, placement)
     else:
         own = grid if settings.top is not None else DepthGridSettings()
-        velocity = depth_velocity(settings, own, design, placement)
+        velocity, is_converted = _in_depth(settings, own, design, placement)
     if settings.top is None:
         warn_of_high_stations(Model(velocity), survey)
-    return Model(velocity), wanted
+    return with_parameters(job, velocity, is_converted, survey, placement), wanted
 
 
 def volume_velocity(settings: VelocitySettings, design: GridDesign) -> Field:

@@ -8,6 +8,7 @@ from pydantic import Field as Key
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
 from hpcseis.job.settings import Settings, example
+from hpcseis.velocity.model import Model
 from hpcseis.wave.discretization import Boundary, Scheme, WaveOptions
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.reciprocity import exchanged
@@ -66,8 +67,9 @@ class WaveSettings(Settings):
             memory=self.memory and float(self.memory),
         )
 
-    def propagated(self, survey: Survey, by_shot: str | None = None) -> Survey:
+    def propagated(self, survey: Survey, model: Model, by_shot: str | None = None) -> Survey:
         """The survey as the engine is to see it. `by_shot` is a key that needs true shots."""
+        by_shot = by_shot or next(iter(model.parameters), None)
         if by_shot and self.reciprocity:
             raise InputError(f"{by_shot} needs the shots themselves: leave out wave.reciprocity")
         return exchanged(survey, False if by_shot else self.reciprocity)

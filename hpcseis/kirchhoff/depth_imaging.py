@@ -55,7 +55,7 @@ class DepthOptions(MigrationOptions):
 class DepthRays:
     """The traveltime tables that an image needs, and the `options` with their defaults."""
 
-    velocity: Field  # on the image's axes
+    model: Model  # on the image's axes
     tables: TablePlan
     options: DepthOptions
 
@@ -64,20 +64,29 @@ class DepthRays:
         cls, model: Model, velocity: Field, survey: Survey, frequency: float, options: DepthOptions
     ) -> "DepthRays":
         """Rays see the `model` on its own grid, at the data's dominant `frequency`."""
+        if model.thomsen and options.traveltimes == "rays":
+            raise InputError("psdm.traveltimes: rays is for isotropic models: leave it out")
         x, z = velocity.axes
         depth = max(z.last - float(survey.source_z.min()), z.step)
         wavelength = float(np.median(velocity.values)) / frequency
         aperture = chosen_aperture(options.aperture, z, survey, wavelength)
-        wavelength = detail_length(model.velocity, wavelength, _LONGEST_WAVELENGTH * depth)
+        speeds = [model.velocity, *[model.horizontal_velocity] * bool(model.thomsen)]
+        wavelength = min(detail_length(v, wavelength, _LONGEST_WAVELENGTH * depth) for v in speeds)
         spacing = options.table_spacing or float(f"{wavelength:.2g}")
-        medium = Medium(model.velocity, wavelength)
+        medium = Medium(model.velocity, wavelength, model.thomsen)
         tables = TablePlan.of(medium, options.traveltimes, survey, x, z, aperture, spacing)
-        return cls(velocity, tables, replace(options, aperture=aperture, table_spacing=spacing))
+        options = replace(options, aperture=aperture, table_spacing=spacing)
+        return cls(model.around(velocity), tables, options)
+
+    @property
+    def velocity(self) -> Field:
+        """The velocity on the image's axes."""
+        return self.model.velocity
 
     def widened(self, survey: Survey) -> "DepthRays":
         """The same with fewer tables, if they are large and little changes along the line."""
         medium, usual = self.tables.maker.medium, self.options.table_spacing or 0
-        if self.tables.bytes < _LARGE_TABLES:
+        if self.tables.bytes < _LARGE_TABLES or medium.thomsen:
             return self
         spacing, aperture = _widest_spacing(medium, survey, usual), self.options.aperture or 0
         x, z = self.velocity.axes
@@ -171,7 +180,7 @@ class DepthImaging:
         return replace(found, shared=found.shared + of_tables)
 
     def run(self, context: Context) -> dict[str, AnyField]:
-        """The stack, the gathers and the velocity, on the root."""
+        """The stack, the gathers and the model, on the root."""
         if self.beams is not None:
             context.compile(self.beams.compile)
         migration = self.rays.migration(context, self.imaging.data.survey.time.last)
@@ -181,7 +190,7 @@ class DepthImaging:
             lambda traces: self._load(traces, context.team.threads),
             cuts_classes=self.beams is None,
         )
-        return fields | {"velocity": self.rays.velocity}
+        return fields | self.rays.model.fields()
 
     def _load(self, traces: Integers, threads: int) -> list[Section]:
         imaging, step = self.imaging, self.imaging.data.survey.time.step

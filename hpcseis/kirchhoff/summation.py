@@ -66,13 +66,14 @@ class Curve(NamedTuple):
     half_width: Floats  # (node,) halved, so that two nodes add up to their block's filter
     position: Floats  # (sample,) in a row of the bank
     moveout: Floats  # (sample,) V^3 times the derivative of position by V
+    by_eta: Floats  # (sample,) the derivative of position by eta
 
 
 @inlined
 def empty_curve(nodes: int, samples: int) -> Curve:
     """Scratch space for one curve at a time."""
-    by_node, by_sample = np.zeros((2, nodes), np.float32), np.zeros((2, samples), np.float32)
-    return Curve(by_node[0], by_node[1], by_sample[0], by_sample[1])
+    by_node, by_sample = np.zeros((2, nodes), np.float32), np.zeros((3, samples), np.float32)
+    return Curve(by_node[0], by_node[1], by_sample[0], by_sample[1], by_sample[2])
 
 
 @inlined
@@ -154,7 +155,7 @@ def place(curve: Curve, at: int, time: Lanes, traces: Traces, bank: FilterBank) 
 def sum_blocks(
     curve: Curve, first: int, last: int, bank: FilterBank, out: Floats, column: int, slot: int
 ) -> None:
-    """Add the trace along its curve to a column, and its derivative too if `out` has room."""
+    """Add the trace along its curve to a column, and its derivatives too if `out` has room."""
     rise = load(RAMP, 0)
     for signed_block in range(first, last):
         # Unsigned indices spare numba's test for negative ones.
@@ -165,9 +166,14 @@ def sum_blocks(
         weight = curve.weight[block] + (curve.weight[after] - curve.weight[block]) * rise
         image = (column, slot, 0, at)
         store(out, image, load(out, image) + weight * value)
-        if out.shape[2] == 2:
+        if out.shape[2] > 1:
             derivative = (column, slot, 1, at)
             store(out, derivative, load(out, derivative) + weight * rate * load(curve.moveout, at))
+            if out.shape[2] > 2:
+                derivative = (column, slot, 2, at)
+                store(
+                    out, derivative, load(out, derivative) + weight * rate * load(curve.by_eta, at)
+                )
 
 
 @kernel

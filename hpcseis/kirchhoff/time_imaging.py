@@ -34,27 +34,38 @@ def time_migration(
     t: Axis,
     velocity: Floats,
     surface: Floats | float | None = None,
+    eta: Floats | None = None,
 ) -> TimeMigration:
     """The survey's migration onto any columns and times, in an RMS velocity there."""
     end = imaging.data.survey.time.last
-    return TimeMigration(places, t, velocity, imaging.options, end, surface)
+    return TimeMigration(places, t, velocity, imaging.options, end, surface, eta)
 
 
-def _migration_on(imaging: SectionImaging, velocity_on: ValuesOn, grid: LateralGrid) -> Migration:
+def _migration_on(
+    imaging: SectionImaging, velocity_on: ValuesOn, eta_on: ValuesOn | None, grid: LateralGrid
+) -> Migration:
+    def values(values_on: ValuesOn) -> Floats:
+        return grid.flattened(whole(LazyField.computed(values_on, grid, imaging.down)).values)
+
+    t, eta = imaging.down, None if eta_on is None else values(eta_on)
     if not grid.is_3d:
-        return time_migration(imaging, grid.places, imaging.down, velocity_on(grid, imaging.down))
-    velocity = grid.flattened(whole(LazyField.computed(velocity_on, grid, imaging.down)).values)
+        return time_migration(imaging, grid.places, t, velocity_on(grid, t), eta=eta)
     # Each column has its own, so that a target's image is the same as that part of a larger one.
-    surface = velocity_on(grid, Axis("t", 1, imaging.down.step))[:, 0]
-    return time_migration(imaging, grid.places, imaging.down, velocity, surface)
+    surface = velocity_on(grid, Axis("t", 1, t.step))[:, 0]
+    return time_migration(imaging, grid.places, t, values(velocity_on), surface, eta)
 
 
-def time_survey(imaging: SectionImaging, velocity_on: ValuesOn, resources: Resources) -> Timing:
+def time_survey(
+    imaging: SectionImaging,
+    velocity_on: ValuesOn,
+    resources: Resources,
+    eta_on: ValuesOn | None = None,
+) -> Timing:
     """How long `migrate_survey` would take, from a few of the traces."""
-    compile_kernels(imaging.grid.is_3d)
+    compile_kernels(imaging.grid.is_3d, eta_on is not None)
 
     def of_part(part: SectionImaging) -> Timing:
-        migration = _migration_on(part, velocity_on, part.grid)
+        migration = _migration_on(part, velocity_on, eta_on, part.grid)
         return part.timing(
             lambda traces: list(migration.images(part.load(traces, part.down.step, 1))),
             part.reaching(migration),
@@ -64,14 +75,14 @@ def time_survey(imaging: SectionImaging, velocity_on: ValuesOn, resources: Resou
 
 
 def migrate_survey(
-    imaging: SectionImaging, context: Context, velocity_on: ValuesOn
+    imaging: SectionImaging, context: Context, velocity_on: ValuesOn, eta_on: ValuesOn | None = None
 ) -> dict[str, AnyField]:
     """The stack, the gathers and the z of time zero, on the root, in an RMS velocity."""
-    context.compile(partial(compile_kernels, imaging.grid.is_3d))
+    context.compile(partial(compile_kernels, imaging.grid.is_3d, eta_on is not None))
     fields = migrate_image(
         imaging,
         context,
-        partial(_migration_on, imaging, velocity_on),
+        partial(_migration_on, imaging, velocity_on, eta_on),
         lambda traces: imaging.load(traces, imaging.down.step, context.team.threads),
     )
     return {**fields, **imaging.data.datum_fields(imaging.grid)}

@@ -4,6 +4,7 @@ Traveltimes are exact at every image sample. All else comes from a reference vel
 then depends on the migration velocity through traveltimes alone, and its derivative is exact.
 
 A line has None for all that concerns y, and numba then compiles its kernels without those parts.
+So has an isotropic medium for eta.
 """
 
 from typing import NamedTuple
@@ -62,6 +63,7 @@ def migrate_traces(
     traces: Traces,
     columns: Columns,
     crosslines: Crosslines | None,
+    eta: Floats | None,
     weighting: Weighting,
     bank: FilterBank,
     out: Floats,
@@ -69,7 +71,8 @@ def migrate_traces(
 ) -> None:
     """Add the traces to out[column, slot, 0], or for demigration that image to the traces.
 
-    Where out[column, slot, 1] exists it gets V^3 times the derivative with respect to velocity V.
+    Where out[column, slot, 1] exists it gets V^3 times the derivative with respect to velocity V,
+    and out[column, slot, 2] the derivative with respect to `eta`, which is (column, sample).
     """
     blocks = out.shape[3] // WIDTH
     curve = empty_curve(len(columns.node_half_time), len(columns.half_time))
@@ -115,10 +118,16 @@ def migrate_traces(
             if first < last and not is_open:
                 open_trace(bank, traces.samples[trace], weighting)
                 is_open = True
-            _time_blocks(
-                columns, column, first, last, source_squared, receiver_squared, below_datum,
-                traces, bank, out.shape[2] == 2, curve,
-            )  # fmt: skip
+            if eta is None:
+                _time_blocks(
+                    columns, column, first, last, source_squared, receiver_squared, below_datum,
+                    traces, bank, out.shape[2] > 1, curve,
+                )  # fmt: skip
+            else:
+                _vti_time_blocks(
+                    columns, eta, column, first, last, source_squared, receiver_squared,
+                    below_datum, traces, bank, out.shape[2] > 1, curve,
+                )  # fmt: skip
             if weighting.demigration.spreads:
                 spread_blocks(curve, first, last, bank, out, column, slot)
             else:
@@ -219,3 +228,50 @@ def _time_blocks(
         place(curve, at, down + up, traces, bank)
         if with_moveout:
             store(curve.moveout, at, (source_term * up + receiver_term * down) / (down * up))
+
+
+@inlined
+def _vti_time_blocks(
+    columns: Columns,
+    eta: Floats,
+    column: int,
+    first: int,
+    last: int,
+    source_squared: float,
+    receiver_squared: float,
+    below_datum: tuple[float, float],
+    traces: Traces,
+    bank: FilterBank,
+    with_moveout: bool,
+    curve: Curve,
+) -> None:
+    """The moveout of Alkhalifah and Tsvankin (1995) on each leg, with q = x^2 / V^2:
+
+    t^2 = tau^2 + q (1 - 2 eta r), where r = q / (tau^2 + (1 + 2 eta) q).
+    """
+    source_term, receiver_term = (
+        -source_squared / traces.tick**2,
+        -receiver_squared / traces.tick**2,
+    )
+    for at in range(first * WIDTH, last * WIDTH, WIDTH):
+        fall, rise = _vertical_times(load(columns.half_time, at), below_datum)
+        slowness_squared, twice = (
+            load(columns.slowness_squared, (column, at)),
+            2 * load(eta, (column, at)),
+        )
+        q_down, q_up = source_squared * slowness_squared, receiver_squared * slowness_squared
+        down, up = fall * fall + q_down, rise * rise + q_up
+        under_down, under_up = down + twice * q_down, up + twice * q_up
+        inverse = 1 / (under_down * under_up)  # one division serves both legs
+        r_down, r_up = q_down * under_up * inverse, q_up * under_down * inverse
+        less_down, less_up = twice * r_down, twice * r_up
+        down, up = sqrt(down - less_down * q_down), sqrt(up - less_up * q_up)
+        place(curve, at, down + up, traces, bank)
+        if with_moveout:
+            inverse = 1 / (down * up)
+            by_down, by_up = up * inverse, down * inverse
+            source = source_term * (1 - less_down * (2 - r_down - less_down))
+            receiver = receiver_term * (1 - less_up * (2 - r_up - less_up))
+            store(curve.moveout, at, source * by_down + receiver * by_up)
+            source, receiver = q_down * r_down * (less_down - 1), q_up * r_up * (less_up - 1)
+            store(curve.by_eta, at, source * by_down + receiver * by_up)

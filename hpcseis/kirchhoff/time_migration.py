@@ -9,6 +9,8 @@ source W is divided by V sqrt(2 pi (ts + tr)). Reflectors then image at their co
 In 3-D, D is the whole derivative of a trace and not the half (Ferreira 2007, equation 4.7), and
 
     W = 2 (1 / V0) (t / 2) (ts / tr + tr / ts) (1 / ts + 1 / tr) dx dy.
+
+With eta, V is the NMO velocity and the times are those of VTI. The weights stay as they are.
 """
 
 from collections.abc import Sequence
@@ -26,12 +28,15 @@ from hpcseis.kirchhoff.summation import Crosslines, Traces, Weighting
 from hpcseis.kirchhoff.time_kernel import Columns, migrate_traces
 from hpcseis.parallel.threads import thread_map
 
+Trial = tuple[Floats, Floats | None]  # an RMS velocity and any eta, as (column, t)
+
 
 class TimeMigration(Reversible):
     """Weighted and muted as the `reference` velocity asks. `images` migrates in it too.
 
     Velocities are (column, t). That at the `surface` is one number, or one for each column. By
-    default it is the reference's first sample, or on a line the mean of those.
+    default it is the reference's first sample, or on a line the mean of those. An effective `eta`
+    is (column, t) too.
     """
 
     def __init__(
@@ -42,8 +47,10 @@ class TimeMigration(Reversible):
         options: MigrationOptions,
         record_end: float,
         surface: Floats | float | None = None,
+        eta: Floats | None = None,
     ) -> None:
         super().__init__(places, time, options, record_end)
+        self._eta = eta
         self._node_times, self._reference = np.maximum(node_axis(time).values, 0), reference
         self._node_velocity = interpolate(reference, time.values, self._node_times, 1).astype(float)
         self._slowest, self._fastest = self._node_velocity.min(), self._node_velocity.max()
@@ -57,18 +64,20 @@ class TimeMigration(Reversible):
         self,
         sections: Sequence[Section],
         velocity: Floats,
+        eta: Floats | None = None,
         *,
         derivative: bool = False,
         threads: int = 1,
     ) -> Floats:
-        """Migrate into (column, section, part, padded t): part 0 is I, and part 1 is V^3 dI/dV."""
-        shape = (len(self.x), len(sections), 1 + derivative, self.padded_samples)
+        """Migrate into (column, section, part, padded t): I, then V^3 dI/dV, then dI/d eta."""
+        parts = 1 + derivative * (1 + (eta is not None))
+        shape = (len(self.x), len(sections), parts, self.padded_samples)
         gathers = np.empty(shape, np.float32)
 
         def migrate(unit: tuple[int, slice]) -> None:
             slot, columns = unit
             gathers[columns, slot] = 0
-            self._migrate(sections[slot], velocity, columns, gathers[columns], slot)
+            self._migrate(sections[slot], (velocity, eta), columns, gathers[columns], slot)
 
         units = self._units([slice(0, len(self.x))] * len(sections), threads)
         list(thread_map(migrate, units, threads))
@@ -97,10 +106,10 @@ class TimeMigration(Reversible):
         )
 
     def _add(self, section: Section, columns: SomeColumns, out: Floats) -> None:
-        self._migrate(section, self._reference, columns, out, 0)
+        self._migrate(section, None, columns, out, 0)
 
     def _migrate(
-        self, section: Section, velocity: Floats, columns: SomeColumns, out: Floats, slot: int
+        self, section: Section, trial: Trial | None, columns: SomeColumns, out: Floats, slot: int
     ) -> None:
         traces, crosslines = self._traces(section), self._crosslines(section, columns)
         gain = self._mute(section.offset, columns) / self._surface[columns]
@@ -108,7 +117,7 @@ class TimeMigration(Reversible):
             gain *= 2 * np.sqrt(2 * np.pi * traces.tick) * self._node_velocity[columns]
         else:
             gain *= 2
-        self.sweep(traces, gain, self.options.weighting, columns, out, slot, velocity, crosslines)
+        self.sweep(traces, gain, self.options.weighting, columns, out, slot, trial, crosslines)
 
     def sweep(
         self,
@@ -118,17 +127,14 @@ class TimeMigration(Reversible):
         columns: SomeColumns,
         image: Floats,
         slot: int = 0,
-        velocity: Floats | None = None,
+        trial: Trial | None = None,
         crosslines: Crosslines | None = None,
     ) -> None:
-        """Along the traveltimes of `velocity`, by default the reference, into one `slot`."""
-        options, velocity = self.options, self._reference if velocity is None else velocity
+        """Along the traveltimes of a `trial`, by default of the reference, into one `slot`."""
+        options, (velocity, eta) = self.options, trial or (self._reference, self._eta)
         tick, at_nodes, down = traces.tick, self._node_velocity[columns], self.down
         samples = traces.samples.shape[1]
         record_end = tick * (traces.start + OVERSAMPLING * (samples - 1))
-        slowness_squared = np.empty((len(gain), self.padded_samples), np.float32)
-        slowness_squared[:, : down.n] = 1 / np.square(velocity[columns] * tick)
-        slowness_squared[:, down.n :] = slowness_squared[:, down.n - 1, None]
 
         def half_times(times: Floats) -> Floats:
             return (times / (2 * tick)).astype(np.float32)
@@ -145,23 +151,29 @@ class TimeMigration(Reversible):
                 sine * record_end / 2 * at_nodes.max(axis=1),
                 1 / (top * tick),
                 half_times(down.origin + down.step * np.arange(self.padded_samples)),
-                slowness_squared,
+                self._padded(1 / np.square(velocity[columns] * tick)),
                 half_times(self._node_times),
                 (1 / (at_nodes * tick)).astype(np.float32),
                 self._node_gain(gain),
             ),
             crosslines,
+            None if eta is None else self._padded(eta[columns]),
             weighting,
             make_bank(samples, max(steepest * spacing, vertical)),
             image,
             slot,
         )
 
+    def _padded(self, values: Floats) -> Floats:
+        padded, count = np.empty((len(values), self.padded_samples), np.float32), self.down.n
+        padded[:, :count], padded[:, count:] = values, values[:, -1:]
+        return padded
 
-def compile_kernels(is_3d: bool = False) -> None:
+
+def compile_kernels(is_3d: bool = False, with_eta: bool = False) -> None:
     """Migrate one silent trace, which compiles the kernels or loads them from the cache."""
     section, velocity = Section.silent(is_3d), np.ones((1, WIDTH))
     time, places = section.survey.time, np.ones(1, complex if is_3d else float)
     TimeMigration(places, time, velocity, MigrationOptions(), time.last).gathers(
-        [section], velocity
+        [section], velocity, velocity if with_eta else None
     )

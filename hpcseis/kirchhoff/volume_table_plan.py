@@ -78,7 +78,7 @@ class VolumeTablePlan:
             max(int(c / a.step), 1) if a.n > 1 else 1
             for c, a in zip(cells, velocity.axes, strict=True)
         )
-        slowness, nodes = 1 / coarsened(velocity.astype(np.float32), tuple(factors)), node_axis(z)
+        slowness, nodes = coarsened(1 / velocity.astype(np.float32), tuple(factors)), node_axis(z)
         maker = VolumeTableMaker(slowness, step, refinement, z_step, nodes, z.last + nodes.step)
         return cls(maker, stations.surfaces(spacing), image, reach, spacing)
 

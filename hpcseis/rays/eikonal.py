@@ -2,6 +2,9 @@
 
 The time is r tau, with r the distance from the source. tau is smooth there, so the source costs no
 accuracy. Spreading and take-off angles are factored likewise, and carried along in marching order.
+
+In VTI the time is tau times that in the source's own rock. Spreading and take-off angles are then
+those of the vertical velocity.
 """
 
 from typing import NamedTuple
@@ -14,6 +17,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.jit import inlined, kernel
 from hpcseis.rays.arrival import Arrival
 from hpcseis.rays.medium import Medium
+from hpcseis.rays.vti import VtiGrid, solve_vti, straight_rays, vti_terms
 
 SPREAD_RANGE = (0.2, 5.0)  # times a straight ray's; beyond it ray theory no longer holds
 
@@ -37,7 +41,7 @@ def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Fl
         centre.append(before)
     velocity = np.ascontiguousarray(medium.velocity.resampled(*axes).values, float)
     curvatures = np.array([part.resampled(*axes).values for part in medium.curvatures]) * step**2
-    tau, order = march(1 / velocity, *centre)
+    tau, order = march(1 / velocity, centre[0], centre[1], None)
     smooth = _transport(tau, order, velocity, curvatures, *centre)
     cells = [across / step + centre[0], down / step + centre[1]]
     tau, turn, takeoff, spread, mean_square = (
@@ -45,11 +49,30 @@ def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Fl
     )
     start, end = velocity[centre[0], centre[1]], ndimage.map_coordinates(velocity, cells, order=1)
     time, straight = np.hypot(across, down) * tau, np.arctan2(across, down)
-    return Arrival(
+    arrival = Arrival(
         time, np.sin(straight + turn) / end, np.cos(straight + turn) / end,
         time * np.clip(spread / (start * end), *SPREAD_RANGE), time * mean_square,
         np.sin(straight + takeoff) / start, np.cos(straight + takeoff) / start, np.zeros_like(time),
     )  # fmt: skip
+    if medium.thomsen is None:
+        return arrival
+    terms = vti_terms(velocity, *(one.resampled(*axes).values for one in medium.thomsen))
+    time, p, q = _vti_times(terms, centre, across / step, down / step)
+    return arrival._replace(time=step * time, slowness_x=p, slowness_z=q)
+
+
+def _vti_times(terms: Floats, centre: list[int], across: Floats, down: Floats) -> list[Floats]:
+    """The time and its two slopes, at places so many cells from the source."""
+    at_source, shape = terms[:, centre[0], centre[1]], terms.shape[1:]
+    cells = np.indices(shape) - np.reshape(centre, (2, 1, 1))
+    grid = VtiGrid(terms.reshape(3, -1), straight_rays(at_source, *cells).reshape(3, -1))
+    tau = march(np.ones(shape), centre[0], centre[1], grid)[0][RIM:-RIM, RIM:-RIM]
+    places = [across + centre[0] - RIM, down + centre[1] - RIM]
+    tau, by_x, by_z = (
+        ndimage.map_coordinates(part, places, order=1) for part in (tau, *np.gradient(tau))
+    )
+    time, p, q = straight_rays(at_source, across, down)
+    return [time * tau, p * tau + time * by_x, q * tau + time * by_z]
 
 
 class FirstRays(NamedTuple):
@@ -67,8 +90,11 @@ class FirstRays(NamedTuple):
 
 
 @kernel
-def march(slowness: Floats, row: int, column: int) -> tuple[Floats, Integers]:
-    """The factor tau in seconds per metre, and the cells in the order that the front met them."""
+def march(slowness: Floats, row: int, column: int, vti: VtiGrid | None) -> tuple[Floats, Integers]:
+    """The factor tau in seconds per metre, and the cells in the order that the front met them.
+
+    With `vti` the factor has no unit, and the `slowness` is all ones.
+    """
     rows, columns = slowness.shape
     tau, known = slowness.copy().ravel(), np.full(slowness.size, np.inf)
     is_open = np.zeros((rows, columns), np.bool_)
@@ -89,10 +115,16 @@ def march(slowness: Floats, row: int, column: int) -> tuple[Floats, Integers]:
         for di, dj in ((1, 0), (-1, 0), (0, 1), (0, -1)):
             near, across, down = cell + di * columns + dj, i + di - row, j + dj - column
             if waiting[near]:
-                distance = np.sqrt(across * across + down * down)
-                first = upwind(tau, known, near, columns, across / distance, distance)
-                second = upwind(tau, known, near, 1, down / distance, distance)
-                tau[near] = _solve(first, second, slowness[i + di, j + dj])
+                if vti is None:
+                    distance = np.sqrt(across * across + down * down)
+                    first = upwind(tau, known, near, columns, across / distance, distance)
+                    second = upwind(tau, known, near, 1, down / distance, distance)
+                    tau[near] = _solve(first, second, slowness[i + di, j + dj])
+                else:
+                    distance = vti.reference[0, near]
+                    first = upwind(tau, known, near, columns, vti.reference[1, near], distance)
+                    second = upwind(tau, known, near, 1, vti.reference[2, near], distance)
+                    tau[near] = solve_vti(first, second, vti.terms, near)
                 latest[near] = max(tau[near] * distance, time)
                 sift_up(times, cells, queued, latest[near], near)
                 queued += 1

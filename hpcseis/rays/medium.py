@@ -31,9 +31,15 @@ class Spline(NamedTuple):
 
 
 class Medium:
-    """A `velocity` for first arrivals' times, and a smoothed one for all else if need be."""
+    """A `velocity` for first arrivals' times, and a smoothed one for all else if need be.
 
-    def __init__(self, velocity: Field, wavelength: float) -> None:
+    In VTI, `thomsen` is its epsilon and its delta.
+    """
+
+    def __init__(
+        self, velocity: Field, wavelength: float, thomsen: tuple[Field, Field] | None = None
+    ) -> None:
+        self.thomsen = thomsen
         self.velocity, self.wavelength, (x, z) = velocity, wavelength, velocity.axes
         smooth = Field(velocity.values.astype(float), (x, z))
         curvatures = _curvatures(smooth)

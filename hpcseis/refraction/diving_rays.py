@@ -61,7 +61,7 @@ def traced(
         centre.append(before)
     surface = mesh.surface(axes[0])
     slowness = np.exp(_sampled(mesh, model, axes[0], axes[1], surface, _AIR))
-    tau = march(slowness, *centre)[0]
+    tau = march(slowness, centre[0], centre[1], None)[0]
     ends = np.c_[x - source[0], z - source[1]] / mesh.cell
     times, *rows = _rays(mesh, tau, slowness, surface, source, centre[0], centre[1], ends)
     return times, sparse.csr_array(tuple(rows), (len(x), model.size))

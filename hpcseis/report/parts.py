@@ -14,6 +14,7 @@ from hpcseis.report.figures import (
     images_figure,
     profiles_figure,
     shots_figure,
+    velocity_figure,
 )
 from hpcseis.report.page import Part
 
@@ -23,6 +24,13 @@ def kirchhoff_parts(fields: Mapping[str, AnyField]) -> Iterator[Part]:
     yield Part("Stack", "White is a rise in impedance.", images_figure({"": fields["image"]}))
     note = "Events that curve up with offset ask for a higher velocity, and down for a lower."
     yield Part("Gathers", note, gathers_figure({"migrated": fields["gathers"]}))
+
+
+def parameter_parts(fields: Mapping[str, AnyField]) -> Iterator[Part]:
+    """Any anisotropy and density that a result holds."""
+    for title, names in (("Anisotropy", ("eta", "epsilon", "delta")), ("Density", ("density",))):
+        if shown := {name: fields[name] for name in names if name in fields}:
+            yield Part(title, figure=velocity_figure(shown))
 
 
 def inversion_parts(found: Inverted, models: Mapping[str, Field]) -> Iterator[Part]:

@@ -19,6 +19,7 @@ from hpcseis.job.common import Job
 from hpcseis.parallel.node_memory import shared_from_root, unshared
 from hpcseis.parallel.team import Team
 from hpcseis.report.page import Part, render_page
+from hpcseis.report.parts import parameter_parts
 from hpcseis.runner import output
 from hpcseis.runner.beginning import Beginning, begin, job_text, log_head, with_readers
 from hpcseis.runner.checkpoints import JobCheckpoints
@@ -107,7 +108,11 @@ def _write_results(
         with context.phase("report"):
             parts = [Part("Verdict", " ".join(verdict.sentences))] if verdict else []
             parts += [Part("Warning", warning) for warning in warnings]
-            parts += [*outcome.report(), *([acquisition.part()] if acquisition else [])]
+            parts += [
+                *outcome.report(),
+                *parameter_parts(fields),
+                *([acquisition.part()] if acquisition else []),
+            ]
             parts.append(Part("Job", listing=context.job_text))
             title = f"hpcseis {job.task}: {folder.name}"
             write_text(folder / output.REPORT, render_page(title, parts))

@@ -7,7 +7,17 @@ from hpcseis.io.trace_grids import write_trace_grid
 from hpcseis.io.trace_writer import sampling
 from hpcseis.job.common import Job
 
-_DATASETS = ("image", "stack", "gathers", "velocity", "interval_velocity", "perturbation")
+_DATASETS = (
+    "image",
+    "stack",
+    "gathers",
+    "velocity",
+    "interval_velocity",
+    "perturbation",
+    "eta",
+    "epsilon",
+    "delta",
+)
 _ENDINGS = {"su": ".su", "segy": ".sgy"}
 EXPORTABLE = [name + ending for name in _DATASETS for ending in _ENDINGS.values()]
 

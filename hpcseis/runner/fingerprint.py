@@ -9,7 +9,8 @@ from hpcseis.io.checksum import checksum
 from hpcseis.job.common import Job
 
 _FREE = ("output", "after", "wall_time", "memory", "ranks_per_shot")  # they change no result
-_CONTINUABLE = ("iterations", "report", "export")  # they change only what comes after a checkpoint
+# These change only what comes after a checkpoint.
+_CONTINUABLE = ("iterations", "report", "export", "eta")
 _MOST_NAMED = 4
 
 

@@ -1,4 +1,4 @@
-"""Checking that a field is a velocity, and bringing it to m/s on axes in the usual order."""
+"""Checking a velocity or another parameter, and bringing it to SI units on the usual axes."""
 
 import logging
 from collections.abc import Sequence
@@ -14,6 +14,10 @@ from hpcseis.core.units import NO_UNIT, conversion_factor
 log = logging.getLogger(__name__)
 
 _SLOWEST, _FASTEST = 20.0, 100_000.0  # m/s; nothing seismic lies outside
+_RANGES = {"eta": (-0.2, 0.9), "epsilon": (-0.3, 0.9), "delta": (-0.3, 0.9), "density": (500, 9000)}
+_DENSITIES = {"kg/m3": 1.0, "g/cm3": 1000.0, "g/cc": 1000.0, "kg m-3": 1.0, "g cm-3": 1000.0}
+_SHARES = {"fraction": 1.0, "percent": 0.01, "%": 0.01}
+_ROUNDING = 1e-5
 
 
 def check_velocity(velocity: Field) -> None:
@@ -26,16 +30,73 @@ def check_velocity(velocity: Field) -> None:
         )
     bad = ~((values >= _SLOWEST) & (values <= _FASTEST))
     if bad.any():
-        first = np.unravel_index(bad.argmax(), bad.shape)
-        place = ", ".join(
-            f"{axis.name} = {axis.values[index]:g} {axis.unit}"
-            for axis, index in zip(velocity.axes, first, strict=True)
-        )
+        value, place = _first(velocity, bad)
         raise InputError(
-            f"the velocity is {values[first]:g} m/s at {place}, and at {bad.sum()} points in all "
+            f"the velocity is {value:g} m/s at {place}, and at {bad.sum()} points in all "
             f"it is not between {_SLOWEST:g} and {_FASTEST:g} m/s: check its values, and for a "
             "raw file that it is float32"
         )
+
+
+def check_parameter(name: str, field: Field) -> None:
+    """Refuse an eta, an epsilon, a delta or a density that no rock has, with the likely remedy."""
+    (least, most), values = _RANGES[name], field.values
+    if not (bad := ~((values >= least) & (values <= most))).any():
+        return
+    value, place = _first(field, bad)
+    remedy = "check its values, and for a raw file that it is float32"
+    if name == "density" and 0 < values.max() < 25:
+        remedy = "it looks like g/cm3. Multiply it by 1000, or set its units to g/cm3"
+    elif name == "density" and 0 <= value < 25:
+        remedy = "in place of air, use wave.free_surface"
+    elif name != "density" and np.abs(values).max() <= 100:
+        remedy = "if it is in percent, divide it by 100, or set its units to percent"
+    where = f" at {place}" * (not bad.all())
+    raise InputError(f"{name} is {value:g}{where}, not between {least:g} and {most:g}: {remedy}")
+
+
+def _first(field: Field, flags: np.ndarray) -> tuple[float, str]:
+    """The first value whose flag is set, and its place in words."""
+    first = np.unravel_index(flags.argmax(), flags.shape)
+    pairs = zip(field.axes, first, strict=True)
+    place = ", ".join(f"{axis.name} = {axis.values[index]:g} {axis.unit}" for axis, index in pairs)
+    return float(field.values[first]), place
+
+
+def check_stable(epsilon: Field, delta: Field) -> None:
+    """Refuse a pair in which acoustic waves would grow without bound."""
+    if (bad := epsilon.values < delta.values - _ROUNDING).any():
+        (low, place), high = _first(epsilon, bad), _first(delta, bad)[0]
+        raise InputError(
+            f"epsilon is {low:.3g} and delta {high:.3g} at {place}, and waves are unstable "
+            "wherever epsilon is less than delta: raise epsilon to delta there, or use task psdm"
+        )
+
+
+def in_si_units(name: str, field: Field, unit: str | None = None) -> Field:
+    """A parameter that is in `unit`, or by default in its own: as kg/m3, or as a plain number."""
+    word = (unit or field.unit or NO_UNIT).lower().replace("^", "").replace("³", "3")
+    factors = {NO_UNIT: 1.0} | (_DENSITIES if name == "density" else _SHARES)
+    if word not in factors:
+        raise InputError(
+            f"{name} cannot be in '{unit or field.unit}': check which dataset is meant, or set its "
+            f"units to {' or '.join(list(factors)[1:3])}"
+        )
+    return Field(
+        factors[word] * field.values, field.axes, "kg/m3" if name == "density" else NO_UNIT
+    )
+
+
+def on_usual_axes(field: Field, verticals: Sequence[str], is_3d: bool, name: str) -> Field:
+    """A user's field on x, then any y, and then one of the axes named in `verticals`."""
+    names = [axis.name for axis in field.axes] if isinstance(field, Field) else []
+    lateral = ["x", "y"] if is_3d and "y" in names else ["x"]
+    if not any(sorted(names) == sorted([*lateral, vertical]) for vertical in verticals):
+        raise InputError(
+            f"{name} must be a Field on axes named x{', y' * is_3d} and "
+            f"{' or '.join(verticals)}, not {field if names else type(field).__name__}"
+        )
+    return field.resampled(*sorted(field.axes, key=lambda axis: "xyzt".index(axis.name)))
 
 
 def as_velocity(field: Field, verticals: Sequence[str], is_3d: bool = False) -> Field:
@@ -43,14 +104,7 @@ def as_velocity(field: Field, verticals: Sequence[str], is_3d: bool = False) -> 
 
     For a survey that `is_3d` it has y between them, along which it is level if it came without.
     """
-    names = [axis.name for axis in field.axes] if isinstance(field, Field) else []
-    lateral = ["x", "y"] if is_3d and "y" in names else ["x"]
-    if not any(sorted(names) == sorted([*lateral, vertical]) for vertical in verticals):
-        raise InputError(
-            f"the velocity must be a Field on axes named x{', y' * is_3d} and "
-            f"{' or '.join(verticals)}, not {field if names else type(field).__name__}"
-        )
-    field = field.resampled(*sorted(field.axes, key=lambda axis: "xyzt".index(axis.name)))
+    field = on_usual_axes(field, verticals, is_3d, "the velocity")
     field = over_area(field) if is_3d else field
     factor = conversion_factor(field.unit, "m/s")
     if conversion_factor(field.unit, "s/m") is not None:

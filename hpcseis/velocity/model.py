@@ -1,5 +1,7 @@
 """The medium in depth that waves and rays travel through."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,12 +17,16 @@ from hpcseis.velocity.regridding import coarsened
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The parameters of the medium on one grid, in SI units: for acoustics, its velocity.
+    """The parameters of the medium on one grid, in SI units.
 
-    The grid is (x, z), or (x, y, z) for a 3-D survey.
+    The grid is (x, z), or (x, y, z) for a 3-D survey. With Thomsen's epsilon and delta, which come
+    together, the velocity is the vertical one. Without a density, that is constant.
     """
 
     velocity: Field
+    epsilon: Field | None = None
+    delta: Field | None = None
+    density: Field | None = None
 
     @classmethod
     def of(cls, velocity: Field, is_3d: bool = False) -> "Model":
@@ -66,6 +72,42 @@ class Model:
         """The greatest velocity, which sets the CFL limit."""
         return float(self.velocity.values.max())
 
+    @property
+    def horizontal_velocity(self) -> Field:
+        """The velocity of a wave that runs level."""
+        if self.epsilon is None:
+            return self.velocity
+        return self.velocity * np.sqrt(1 + 2 * self.epsilon.values)
+
+    @property
+    def horizontal_excess(self) -> float:
+        """The most by which a wave can outrun the vertical velocity, as a factor."""
+        return math.sqrt(1 + 2 * max(self.epsilon.values.max(), 0)) if self.epsilon else 1.0
+
+    @property
+    def thomsen(self) -> tuple[Field, Field] | None:
+        """Epsilon and delta, if it is anisotropic."""
+        return (self.epsilon, self.delta) if self.epsilon and self.delta else None
+
+    @property
+    def parameters(self) -> dict[str, Field]:
+        """Those that it has beside the velocity, by name."""
+        named = {"epsilon": self.epsilon, "delta": self.delta, "density": self.density}
+        return {name: field for name, field in named.items() if field is not None}
+
+    def fields(self) -> dict[str, Field]:
+        """The velocity and the other parameters, as a result holds them."""
+        return {"velocity": self.velocity, **self.parameters}
+
+    def mapped(self, change: Callable[[Field], Field]) -> "Model":
+        """The model with the same change made to each of its fields."""
+        return Model(**{name: change(field) for name, field in self.fields().items()})
+
+    def around(self, velocity: Field) -> "Model":
+        """The model of a velocity on another grid, onto which the rest is interpolated."""
+        rest = {name: one.resampled(*velocity.axes) for name, one in self.parameters.items()}
+        return Model(velocity, **rest)
+
     @cached_property
     def median_velocity(self) -> float:
         """The velocity that typical wavelengths are measured in."""
@@ -77,8 +119,9 @@ class Model:
 
     def part(self, cells: Slices) -> "Model":
         """Some cells along the first axes, which are not copied."""
-        return Model(self.velocity[cells])
+        return self.mapped(lambda field: field[cells])
 
     def coarsened(self, factors: tuple[int, ...]) -> "Model":
         """Averaged onto cells that are so many times as large along each axis."""
-        return Model(coarsened(self.velocity, factors))
+        rest = {name: coarsened(one, factors) for name, one in self.parameters.items()}
+        return Model(1 / coarsened(1 / self.velocity, factors), **rest)

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 from scipy import ndimage
 
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
@@ -17,26 +18,31 @@ log = logging.getLogger(__name__)
 _SAME_PLACE = 0.1  # of a step
 
 
-def coarsened(velocity: Field, factors: tuple[int, ...]) -> Field:
+def coarsened(field: Field, factors: tuple[int, ...]) -> Field:
     """Averaged onto every `factor`-th cell, with one more where the end would be lost."""
     axes = [
         Axis(axis.name, -(-(axis.n - 1) // factor) + 1, axis.step * factor, axis.origin)
-        for axis, factor in zip(velocity.axes, factors, strict=True)
+        for axis, factor in zip(field.axes, factors, strict=True)
     ]
     sigmas = np.sqrt((np.square(factors) - 1) / 12)  # of a mean over one coarse cell
-    slowness = ndimage.gaussian_filter(1 / velocity.values, sigmas, mode="nearest")
-    return Field(1 / Field(slowness, velocity.axes).resampled(*axes).values, tuple(axes), "m/s")
+    mean = ndimage.gaussian_filter(field.values, sigmas, mode="nearest")
+    return Field(mean, field.axes, field.unit).resampled(*axes)
 
 
 def smoothed(velocity: Field, sigma: float) -> Field:
     """Slowness smoothed by a Gaussian of `sigma` metres; along t, at the mean velocity."""
-    metres_per_second = float(velocity.values.mean()) / 2
+    slowness = blurred(1 / velocity, sigma, float(velocity.values.mean()))
+    return Field(1 / slowness.values, velocity.axes, velocity.unit)
+
+
+def blurred(field: Field, sigma: float, velocity: float) -> Field:
+    """Smoothed by a Gaussian of `sigma` metres; along t, at this velocity."""
     widths = [
-        min(sigma / (axis.step * (metres_per_second if axis.unit == "s" else 1)), 10 * axis.n)
-        for axis in velocity.axes
+        min(sigma / (axis.step * (velocity / 2 if axis.unit == "s" else 1)), 10 * axis.n)
+        for axis in field.axes
     ]
-    slowness = ndimage.gaussian_filter(1 / velocity.values, widths, mode="nearest")
-    return Field(1 / slowness, velocity.axes, velocity.unit)
+    values = ndimage.gaussian_filter(field.values, widths, mode="nearest")
+    return Field(values, field.axes, field.unit)
 
 
 def on_grid(model: Field, *axes: Axis) -> Field:
@@ -49,16 +55,21 @@ def on_grid(model: Field, *axes: Axis) -> Field:
     return Field(model.values.astype(np.float32), axes, "m/s")
 
 
-def check_overlap(model: Axis, image: Axis, warn: bool = True) -> None:
+def along_columns(wanted: Floats, known: Floats, values: Floats) -> Floats:
+    """Interpolate (column, sample) values, at places that are `wanted` in each column."""
+    return np.array([np.interp(at, known, one) for at, one in zip(wanted, values, strict=True)])
+
+
+def check_overlap(model: Axis, image: Axis, warn: bool = True, name: str = "the velocity") -> None:
     """Refuse a model that misses the image along an axis, and warn of one that falls short."""
     if model.n == 1:
         return
     if model.last < image.origin or image.last < model.origin:
         raise InputError(
-            f"the velocity ({model}) lies wholly outside the grid ({image}): check its origin"
+            f"{name} ({model}) lies wholly outside the grid ({image}): check its origin"
         )
     if warn and max(model.origin - image.origin, image.last - model.last) > model.step:
-        log.warning("the velocity (%s) keeps its edge values to cover the grid (%s)", model, image)
+        log.warning("%s (%s) keeps its edge values to cover the grid (%s)", name, model, image)
 
 
 def on_survey_axes(model: Field, places: Places) -> Field:

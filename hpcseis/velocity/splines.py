@@ -13,6 +13,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.velocity.dix import interval_from_rms, interval_gradient, rms_from_interval
 from hpcseis.velocity.water import WaterLayer
 
@@ -44,11 +45,20 @@ def _across(matrices: Iterable[Floats], values: Floats) -> Floats:
     return (along_x @ values.reshape(along_x.shape[1], -1)).reshape(-1, times)
 
 
+def _fitted(field: Field, nodes: LateralGrid, t: Axis) -> Floats:
+    grid = LateralGrid.leading(field.axes)
+    inverses = map(np.linalg.pinv, map(basis, nodes.axes, grid.axes))
+    return (
+        _across(inverses, grid.flattened(field.values)) @ np.linalg.pinv(basis(t, field.axes[-1])).T
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class SplineModel:
     """Coefficients in m/s as (node, t), of the RMS or of the interval velocity.
 
-    Any `water` replaces their interval velocity down to its floor.
+    Any `water` replaces their interval velocity down to its floor. Any `eta` is the coefficients of
+    the effective eta, on the same nodes. That fades out towards a sea floor.
     """
 
     coefficients: Floats
@@ -56,6 +66,7 @@ class SplineModel:
     t: Axis
     parameter: Parameter
     water: WaterLayer | None = None
+    eta: Floats | None = None
 
     @classmethod
     def fit(
@@ -76,9 +87,7 @@ class SplineModel:
             rows = np.maximum(np.arange(time.n), np.minimum(below, time.n - 1)[:, None])
             target = np.take_along_axis(target, rows, axis=1)
             target = rms_from_interval(target, time) if parameter == "rms" else target
-        inverses = map(np.linalg.pinv, map(basis, nodes.axes, grid.axes))
-        coefficients = _across(inverses, target) @ np.linalg.pinv(basis(t, time)).T
-        return cls(coefficients, nodes, t, parameter, water)
+        return cls(_fitted(grid.field(target, time), nodes, t), nodes, t, parameter, water)
 
     @property
     def dry(self) -> "SplineModel":
@@ -91,12 +100,50 @@ class SplineModel:
         return self.nodes.field(self.coefficients, self.t, unit="m/s")
 
     def with_coefficients(self, coefficients: Floats) -> "SplineModel":
-        """Another model on the same nodes."""
-        return replace(self, coefficients=coefficients)
+        """Another model on the same nodes. Any further rows are those of `unknowns`."""
+        velocity, rest = np.split(coefficients, [self.nodes.n])
+        return replace(self, coefficients=velocity, eta=rest - 1 if len(rest) else self.eta)
 
-    def _surface(self, grid: LateralGrid, t: Axis) -> Floats:
+    @property
+    def unknowns(self) -> Floats:
+        """The coefficients, and under them any of 1 + eta, which are positive as those are."""
+        return (
+            self.coefficients if self.eta is None else np.vstack([self.coefficients, 1 + self.eta])
+        )
+
+    def with_eta(self, eta: Field) -> "SplineModel":
+        """With the least-squares fit to an eta that is sampled between the end nodes."""
+        return replace(self, eta=_fitted(eta, self.nodes, self.t))
+
+    def _surface(self, grid: LateralGrid, t: Axis, coefficients: Floats | None = None) -> Floats:
         bases = map(basis, self.nodes.axes, grid.axes)
-        return _across(bases, self.coefficients) @ basis(self.t, t).T
+        own = self.coefficients if coefficients is None else coefficients
+        return _across(bases, own) @ basis(self.t, t).T
+
+    def _transposed(self, values: Floats, grid: LateralGrid, t: Axis) -> Floats:
+        transposes = (one.T for one in map(basis, self.nodes.axes, grid.axes))
+        return _across(transposes, values) @ basis(self.t, t)
+
+    def in_rock(self, grid: LateralGrid, t: Axis) -> Floats:
+        """The share of each time that is spent under the sea floor, as (column or 1, t)."""
+        if self.water is None:
+            return np.ones((1, t.n))
+        return 1 - _water_shares(self.water, grid, t)[0]
+
+    def effective_eta(self, grid: LateralGrid, t: Axis) -> Floats:
+        """The effective eta, as (column, t)."""
+        if self.eta is None:
+            return np.zeros((grid.n, t.n))
+        return self._surface(grid, t, self.eta) * self.in_rock(grid, t)
+
+    @property
+    def eta_on(self) -> ValuesOn | None:
+        """`effective_eta`, unless the model is isotropic."""
+        return None if self.eta is None else self.effective_eta
+
+    def eta_gradient(self, gradient: Floats, grid: LateralGrid, t: Axis) -> Floats:
+        """Carry a gradient with respect to the effective eta back to its coefficients."""
+        return self._transposed(gradient * self.in_rock(grid, t), grid, t)
 
     def rms(self, grid: LateralGrid, t: Axis) -> Floats:
         """The RMS velocity, as (column, t)."""
@@ -127,8 +174,7 @@ class SplineModel:
             rms_gradient = (below - through_floor) * self.dry.rms(grid, t)
         if self.parameter == "interval":
             rms_gradient = interval_gradient(rms_gradient, self._surface(grid, t), t)
-        transposes = (one.T for one in map(basis, self.nodes.axes, grid.axes))
-        return _across(transposes, rms_gradient) @ basis(self.t, t)
+        return self._transposed(rms_gradient, grid, t)
 
     def differences(
         self, values: Floats, orders: Sequence[int], transposed: bool = False

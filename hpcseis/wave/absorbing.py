@@ -45,6 +45,11 @@ class Strips(NamedTuple):
     slopes: Floats  # (axis, 2) weights of the staggered first derivative
     is_sponge: bool
 
+    def part(self, which: slice) -> "Strips":
+        """Some of the strips, which share the filters' memory with the others."""
+        names = ("boxes", "axes", "profiles", "layouts")
+        return self._replace(**{name: getattr(self, name)[which] for name in names})
+
 
 def make_strips(
     whole: Integers,

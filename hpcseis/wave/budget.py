@@ -51,16 +51,22 @@ class _Sizes:
         layout, options = engine.largest, engine.options
         share = needs.widening * float(np.diff(layout.cuts(ranks)).max()) / layout.shape[0]
         rows = share * layout.shape[0] + 2 * layout.reach
-        size = np.dtype(options.dtype).itemsize
+        size, planes = (
+            np.dtype(options.dtype).itemsize,
+            needs.planes * options.propagator.components,
+        )
         field = size * rows * math.prod(layout.section)
-        state = 2 * field + 2 * size * share * layout.filter_cells
-        working = needs.held * (state + options.propagator.scratch_fields * field)
-        working += (1 + needs.sums + needs.planes) * field + needs.other_bytes
+        propagator = options.propagator
+        state = 2 * propagator.components * field + 2 * size * share * layout.filter_cells
+        working = needs.held * (state + propagator.scratch_fields * field)
+        working += (
+            1 + propagator.coefficient_fields + needs.sums + planes
+        ) * field + needs.other_bytes
         finer = max(math.prod(engine.model.shape) / math.prod(engine.computed.shape), 1)
         working += 8 * needs.images * needs.widening * finer * math.prod(layout.inner)
         working += _SERIES * size * engine.time_axis.steps.n * max(map(len, engine.survey.shots))
         per_cell = bytes_per_cell(options.dtype, options.every_step) + 8 / layout.shape[2]
-        return cls(working, int(needs.planes * per_cell * share * layout.cells), int(state))
+        return cls(working, int(planes * per_cell * share * layout.cells), int(state))
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def computation_axes(model: Model, highest: float, spacing: Spacing | None) -> t
             for axis in axes
         )
     coarser = tuple(_coarsened(model, axis, shortest / _AMPLE_CELLS) for axis in axes)
-    if coarser == axes:
+    if coarser == axes or model.parameters:  # which have no filter that keeps their reflections
         return axes
     least = Regridding.between(model.axes, coarser).onto(model.velocity.values**-2.0).min()
     return coarser if least > (_OVERSHOOT * model.max_velocity) ** -2 else axes
@@ -143,7 +143,7 @@ class Regridding:
             return model
         least = (fastest or _OVERSHOOT * model.max_velocity) ** -2
         squared = np.maximum(self.onto(model.velocity.values**-2.0), least)
-        return Model(Field(squared**-0.5, axes, "m/s"))
+        return model.around(Field(squared**-0.5, axes, "m/s"))
 
 
 def _applied(matrices: Sequence[Any], values: Floats) -> Floats:

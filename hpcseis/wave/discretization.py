@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.lateral import coordinates
 from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, sources_of
 from hpcseis.signal.wavelets import Wavelet
+from hpcseis.velocity.checks import check_stable
 from hpcseis.velocity.model import Model
 from hpcseis.wave.absorbing import Boundary
 from hpcseis.wave.leapfrog import Leapfrog
@@ -21,15 +22,21 @@ from hpcseis.wave.propagator import Propagator
 from hpcseis.wave.rapid_expansion import RapidExpansion
 from hpcseis.wave.stencil_weights import (
     fitted_weights,
-    numerical_wavenumber,
     taylor_weights,
     velocity_error,
 )
+from hpcseis.wave.variable_density import VariableDensity, check_contrasts
+from hpcseis.wave.vti import Vti
 
 log = logging.getLogger(__name__)
 
 Scheme = Literal["fd", "rem"]
-PROPAGATORS: dict[str, Propagator] = {"fd": Leapfrog(), "rem": RapidExpansion()}
+PROPAGATORS: dict[tuple[str, str], Propagator] = {  # by physics and scheme
+    ("acoustic", "fd"): Leapfrog(),
+    ("acoustic", "rem"): RapidExpansion(),
+    ("density", "fd"): VariableDensity(),
+    ("vti", "fd"): Vti(),
+}
 
 ORDERS = range(4, 19, 2)
 BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter has fallen to zero
@@ -46,7 +53,7 @@ Spacing = Literal["model"] | float | tuple[float, ...]
 
 @dataclass(frozen=True)
 class WaveOptions:
-    """The keys of a job's `wave` section, and two for tests of exactness."""
+    """The keys of a job's `wave` section, two for tests of exactness, and the model's physics."""
 
     scheme: Scheme = "fd"
     order: int | None = None
@@ -60,10 +67,11 @@ class WaveOptions:
     spacing: Spacing | None = None
     fit_wavelength: float | None = None
     ranks_per_shot: int | None = None
+    physics: str = "acoustic"
 
     def __post_init__(self) -> None:
         for name, choices in (
-            ("scheme", tuple(PROPAGATORS)),
+            ("scheme", get_args(Scheme)),
             ("boundary", ("pml", "sponge")),
             ("order", (None, *ORDERS)),
             ("dtype", ("float32", "float64")),
@@ -91,7 +99,7 @@ class WaveOptions:
     @property
     def propagator(self) -> Propagator:
         """The equation and its scheme in time."""
-        return PROPAGATORS[self.scheme]
+        return PROPAGATORS[self.physics, self.scheme]
 
     @property
     def is_designed(self) -> bool:
@@ -111,12 +119,6 @@ def _weights(order: int, spacing: float, wavelength: float | None) -> Floats:
 
 def _widest_step(axes: Sequence[Axis]) -> float:
     return max(axis.step for axis in axes)
-
-
-def omega_max(weights: Floats, axes: Sequence[Axis], fastest: float) -> float:
-    """The highest angular frequency on the grid: v k sqrt(1/dx^2 + ...), k the stencil's."""
-    wavenumber = float(numerical_wavenumber(weights, np.linspace(np.pi / 2, np.pi, 65)).max())
-    return fastest * wavenumber * math.hypot(*(1 / axis.step for axis in axes))
 
 
 def _error(order: int, spacing: float, shortest: float, fit_wavelength: float | None) -> float:
@@ -149,6 +151,18 @@ def warn_if_coarse(model: Model, wavelet: Wavelet, options: WaveOptions) -> None
         )  # fmt: skip
 
 
+def with_physics(options: WaveOptions, model: Model) -> WaveOptions:
+    """The options with the equation that a model needs. One that cannot be stepped is refused."""
+    physics = "vti" if model.thomsen else "density" if model.density else "acoustic"
+    if (physics, options.scheme) not in PROPAGATORS:
+        raise InputError("anisotropy and density need wave.scheme fd: leave the scheme out")
+    if model.thomsen:
+        check_stable(*model.thomsen)
+    if model.density:
+        check_contrasts(model.density)
+    return replace(options, physics=physics)
+
+
 def resolve(
     options: WaveOptions, model: Model, fastest: float, wavelet: Wavelet, record: Axis
 ) -> WaveOptions:
@@ -165,7 +179,7 @@ def resolve(
     periods = record.last * wavelet.frequency if fitted else 0
     order = options.order or default_order(axes, shortest, fitted, periods)
     options = replace(options, order=order, fit_wavelength=fitted)
-    mode = omega_max(options.weights(axes), axes, fastest)
+    mode = propagator.omega_max(options.weights(axes), model, fastest)
     sampled = 1 / (propagator.steps_per_period * wavelet.highest)
     # Past this step the grid's highest frequencies alias into the band, where the source is.
     unaliased = _ALIAS_MARGIN / (mode / (2 * np.pi) + BAND_EDGE * wavelet.highest)

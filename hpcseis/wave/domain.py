@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.lanes import PAGE, WIDTH, aligned_zeros
@@ -15,8 +16,9 @@ from hpcseis.core.wide_lanes import WIDE
 from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.velocity.model import Model
 from hpcseis.wave.absorbing import make_strips
-from hpcseis.wave.discretization import WaveOptions, omega_max
+from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.layout import Layout
+from hpcseis.wave.padded_model import PaddedModel
 from hpcseis.wave.stations import Footprint, Points
 from hpcseis.wave.stencil import Grid
 from hpcseis.wave.stepping import MARGIN, Medium
@@ -38,6 +40,7 @@ class Domain:
         options: WaveOptions,
         max_velocity: float,
         frequency: float,
+        sources: tuple[Places, Floats],
         team: ShotTeam,
     ) -> None:
         assert options.step
@@ -56,22 +59,21 @@ class Domain:
         apart = _page_offset(np.array(strides) * self.dtype.itemsize, layout.reach)
         self._cells, page = math.prod(self.shape), PAGE // self.dtype.itemsize
         self._padded_cells = self._cells + WIDE
-        self._padded_cells += (apart // self.dtype.itemsize - self._padded_cells) % page
+        wanted = apart // self.propagator.components // self.dtype.itemsize
+        self._padded_cells += (wanted - self._padded_cells) % page
         vdt_squared = aligned_zeros((self._cells,), self.dtype, PAGE // 2 + apart // 2)
         self._velocity = model.velocity.values.reshape(layout.inner)
         self._fill(self.volume(vdt_squared), own, options.step)
         surface = int(whole[4]) if options.free_surface else 0
         self.volume(vdt_squared)[..., surface] = 0
 
-        spacings, travel = layout.spacings, max_velocity * options.step
+        spacings, travel = layout.spacings, max_velocity * model.horizontal_excess * options.step
         weights = options.weights(model.axes)
         aspects = (spacings[0] / np.array(spacings)) ** 2 * (1, len(strides) - 1, 1)
         grid = Grid(
             strides, vdt_squared, tuple((weights / spacings[0] ** 2).astype(self.dtype)),
-            tuple(aspects.astype(self.dtype)), surface,
+            tuple(aspects.astype(self.dtype)), surface, vdt_squared[:0],
         )  # fmt: skip
-        mode = omega_max(weights, model.axes, max_velocity)
-        self.stepper = self.propagator.stepper(mode, options.step)
         strips = make_strips(
             whole, own, options.boundary, options.free_surface, weights, spacings, travel,
             frequency * options.step, options.dtype,
@@ -85,6 +87,19 @@ class Domain:
             grid, strips, whole, own, options.step, max(steps_per_check, 1), tiling
         )
         self.greatest_vdt_squared = (model.max_velocity * options.step) ** 2
+
+        after = np.subtract(self.shape, self.corner) - layout.inner
+        padded = PaddedModel(
+            model, self.medium, self.propagator.omega_max(weights, model, max_velocity), weights,
+            tuple(zip(self.corner[::2], after[::2], strict=True)),
+            np.c_[sources[0].real, sources[1]], max_velocity / frequency,
+        )  # fmt: skip
+        self.stepper = self.propagator.stepper(padded)
+        self._density = None  # over that at the source, so that a constant one changes nothing
+        if model.density is not None:
+            self._density = model.density / model.density.at(*padded.sources[0])
+            root = padded.flat(np.sqrt(padded.extended(self._density.values)), 5)
+            self.medium = self.medium._replace(grid=grid._replace(to_pressure=root))
 
     def _fill(self, volume: Floats, own: Integers, step: float) -> None:
         """Write (v dt)^2, with the velocity of the model's edges in the boundaries."""
@@ -101,6 +116,15 @@ class Domain:
     def zeros(self, *leading: int) -> Floats:
         """Flat fields at rest, each aligned as the kernels like it."""
         return aligned_zeros((*leading, self._padded_cells), self.dtype)
+
+    def levels(self) -> Floats:
+        """Two time levels at rest. In each, the propagator's components follow one another."""
+        return self.zeros(2, self.propagator.components).reshape(2, -1)
+
+    def pressure(self, field: Floats) -> Floats:
+        """The pressure of a flat field, on the model's axes."""
+        values = self.interior(field)
+        return values if self._density is None else values * np.sqrt(self._density.values)
 
     def volume(self, field: Floats) -> Floats:
         """A view of flat fields as (..., x, y, z), with their boundaries and halos."""
@@ -159,8 +183,13 @@ class Domain:
         cells = math.prod((box[1::2] - box[::2]).tolist())
         return max(min(self.team.threads, steps * cells // _LEAST_SHARE), 1)
 
-    def points(self, places: Places, depths: Floats, dipoles: bool = False) -> Points:
-        """Stations as windowed sincs, or with `dipoles` their derivatives by depth."""
+    def points(
+        self, places: Places, depths: Floats, dipoles: bool = False, emit: bool = False
+    ) -> Points:
+        """Stations as windowed sincs, or with `dipoles` their derivatives by depth.
+
+        Those that `emit` make the same pressure near themselves in any density.
+        """
         axes, z = self.model.axes, self.model.z
         cells = [
             np.clip((along - axis.origin) / axis.step, 0, axis.n - 1)
@@ -169,6 +198,9 @@ class Domain:
         x, y = cells[0], cells[1] if len(axes) > 2 else np.zeros(len(depths))
         down = Footprint.of(cells[-1] + self.corner[2], slope=dipoles)
         down = down._replace(weights=down.weights / z.step) if dipoles else down
+        if emit and self._density is not None:
+            density = ndimage.map_coordinates(self._density.values, cells, order=1, mode="nearest")
+            down = down._replace(weights=down.weights / density[:, None])
         if surface := self.medium.grid.surface:
             down = down.under(surface)
         # Whole cells are added afterwards, so that every rank rounds a position alike.
@@ -196,6 +228,7 @@ class Domain:
         if points is None or not self.may_shrink:
             return boxes
         near, lateral = self.box_around(points), self._velocity.max(axis=2)
+        lateral = lateral * self.model.horizontal_excess
         fastest = lateral.max(axis=1), lateral.max(axis=0), self._velocity.max(axis=(0, 1))
         for axis, (speeds, spacing) in enumerate(zip(fastest, self.layout.spacings, strict=True)):
             low, high = whole[2 * axis : 2 * axis + 2]

@@ -27,6 +27,7 @@ from hpcseis.wave.discretization import (
     check_positions,
     resolve,
     warn_if_coarse,
+    with_physics,
 )
 from hpcseis.wave.domain import Domain, within
 from hpcseis.wave.layout import Layout
@@ -66,7 +67,7 @@ class Engine:
     ) -> None:
         self.x, self.z = model.x, model.z
         check_positions(survey, model.axes, options.free_surface)
-        _check_splitting(options, survey)
+        _check_splitting(options := with_physics(options, model), survey)
         self.model, self.survey, self.wavelet, self.team = model, survey, wavelet, ShotTeam()
         spacing = options.spacing or ("model" if options.is_designed else None)
         axes = computation_axes(model, wavelet.highest, spacing)
@@ -170,7 +171,7 @@ class Engine:
         for position in np.clip((times.values - steps.origin) / step, 0, steps.n):
             field.advance_to(int(np.ceil(position)))
             early = field.step - position
-            values = shot.domain.interior((1 - early) * field.now() + early * field.before())
+            values = shot.domain.pressure((1 - early) * field.now() + early * field.before())
             yield shot.on_model(shot.regridding.interpolated(field.scale * values))
 
     def columns(self, numbers: Sequence[int]) -> Slices:
@@ -252,14 +253,13 @@ class ShotSolver:
         self._fired, self.survey = fired, (survey := engine.survey[fired.traces])
         self.computed_columns = engine.columns(fired.shots)
         self.columns, self.regridding = engine.regridding.part(self.computed_columns)
+        first = np.array([engine.survey.shots[number][0] for number in fired.shots])
+        sources = sources_of(engine.survey, first), engine.survey.source_z[first]
         self.domain = domain = Domain(
             engine.computed.part(self.computed_columns), engine.options, engine.max_velocity,
-            engine.wavelet.frequency, engine.team,
+            engine.wavelet.frequency, sources, engine.team,
         )  # fmt: skip
-        first = np.array([engine.survey.shots[number][0] for number in fired.shots])
-        self._source = domain.points(
-            sources_of(engine.survey, first), engine.survey.source_z[first]
-        )
+        self._source = domain.points(*sources, emit=True)
         self._receivers = domain.points(receivers_of(survey), survey.receiver_z)
         self._asymmetric = not engine.options.propagator.is_self_adjoint
         self._per_cell = 1 / math.prod(axis.step for axis in domain.model.axes)
@@ -323,14 +323,21 @@ class ShotSolver:
         """The source wavefield's correlation with the adjoint wavefield, at zero lag."""
         domain, image = self.domain, self.domain.zeros()
         region = domain.medium.whole if with_boundary else domain.snapped(domain.inner)
-        replay = self.store_source_wavefield(source, lambda field: [field.now()], memory, 1, region)
+        replay = self.store_source_wavefield(
+            source,
+            lambda field: list(field.components()),
+            memory,
+            domain.propagator.components,
+            region,
+        )
         series = self.time_axis.born_recording.to_steps(adjoint_source(replay.traces))
         transposed = self._asymmetric or with_boundary
         receiver = self._back_propagated(self._receivers, series, source, transposed=transposed)
         for step, snapshot in replay:
             receiver.advance_to(receiver.steps - 1 - step)
             box = within(within(source.box_at(step), receiver.box), region)
-            domain.over(box, add_product, snapshot[0], receiver.now(), image)
+            for pair in zip(snapshot, receiver.components(), strict=True):
+                domain.over(box, add_product, *pair, image)
         self.check_finite(receiver)
         weight = (
             2 * self.engine.snapshot_stride * source.scale * receiver.scale / domain.medium.dt**2
@@ -392,12 +399,14 @@ class ShotSolver:
         Vertical dipoles give it the right phase and amplitude at every angle. Under a free
         surface the ghost makes dipoles of plain sources.
         """
-        survey = self.survey
-        if self.engine.options.free_surface:
+        survey, has_ghost = self.survey, self.engine.options.free_surface
+        points = self.domain.points(
+            receivers_of(survey), survey.receiver_z, not has_ghost, emit=True
+        )
+        if has_ghost:
             speed = self.engine.model.velocity_at(receivers_of(survey)[0], survey.receiver_z[0])
-            points, series = self._receivers, self.time_axis.playback_rate.to_steps(traces / speed)
+            series = self.time_axis.playback_rate.to_steps(traces / speed)
         else:
-            points = self.domain.points(receivers_of(survey), survey.receiver_z, dipoles=True)
             series = self.time_axis.playback.to_steps(traces)
         series *= 2 * self._per_cell
         return self._back_propagated(points, series, source, with_rate=with_rate)

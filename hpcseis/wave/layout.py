@@ -30,14 +30,16 @@ class Layout:
         x, y, z = axes[0], axes[-2], axes[-1]
         self.spacings, self.inner = (x.step, y.step, z.step), (x.n, y.n if self.is_3d else 1, z.n)
         self._strips = thicknesses(options.boundary, self.is_3d)
-        sides = [cells and cells + GAP for cells in self._strips]
+        self.reach = max(options.order // 2, REACH)
+        across, down = options.propagator.margins(self.reach)
+        gaps = zip(self._strips, (across, across, down), strict=True)
+        sides = [cells and cells + max(GAP, gap) for cells, gap in gaps]
         self.before = (*sides[:2], 0 if options.free_surface else sides[2])
         nx, ny, nz = np.add(self.inner, self.before) + sides
         self.shape = int(nx), int(ny), round_up(int(nz), WIDE)
         # The deepest rows of rock, if rounding up has added half a vector or more of them.
         spare, end = (self.shape[2] - int(nz)) // WIDTH * WIDTH, self.shape[2] - self._strips[2]
         self.spare_rows = range(end - spare, end)
-        self.reach = max(options.order // 2, REACH)
         # One halo lies between two columns. A free surface writes its mirror image into it.
         down = round_up(self.reach * (1 + options.free_surface), WIDE)
         down += WIDE * ((self.shape[2] + down) % (16 * WIDE) == 0)

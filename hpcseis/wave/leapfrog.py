@@ -6,10 +6,11 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.wave.pml import add_pml, add_pml_transposed
+from hpcseis.wave.padded_model import PaddedModel
+from hpcseis.wave.pml import add_either_pml
 from hpcseis.wave.propagator import Propagator, TimeDispersion
 from hpcseis.wave.stencil import Box, overlap, sweep
-from hpcseis.wave.stepping import Medium, State
+from hpcseis.wave.stepping import Medium, State, Stepper
 
 _CFL_SHARE = 0.95  # of the limit, by default
 
@@ -31,7 +32,7 @@ class Leapfrog(Propagator):
         """Steps at frequency w solve the equation exactly for (2 / dt) sin(w dt / 2)."""
         return TimeDispersion(np.sin(half_phase), np.cos(half_phase), np.ones_like(half_phase))
 
-    def stepper(self, omega_max: float, step: float) -> "LeapfrogStep":
+    def stepper(self, padded: PaddedModel) -> Stepper:
         """The step needs no constants beyond the grid's."""
         return LeapfrogStep()
 
@@ -45,7 +46,6 @@ class LeapfrogStep(NamedTuple):
         """Overwrite the earlier time level with the next."""
         grid, field, following = medium.grid, state.levels[now], state.levels[1 - now]
         sweep(grid, overlap(tile, active), field, following, 2.0, -1.0, 1.0)
-        if transposed:
-            add_pml_transposed(grid, medium.strips, tile, active, field, state.memory, following)
-        else:
-            add_pml(grid, medium.strips, tile, active, field, state.memory, following)
+        add_either_pml(
+            grid, medium.strips, tile, active, field, state.memory, following, transposed
+        )

@@ -83,6 +83,18 @@ def _add(grid: Grid, out: Floats, at: int, value: Lanes) -> None:
     store(out, at, load_wide(out, at) + load_wide(grid.vdt_squared, at) * value)
 
 
+@pasted
+def add_either_pml(
+    grid: Grid, strips: Strips, tile: Box, active: Box, field: Floats, memory: Floats, out: Floats,
+    transposed: bool,
+) -> None:  # fmt: skip
+    """`add_pml`, or its transpose."""
+    if transposed:
+        add_pml_transposed(grid, strips, tile, active, field, memory, out)
+    else:
+        add_pml(grid, strips, tile, active, field, memory, out)
+
+
 @lean_part
 def add_pml(
     grid: Grid, strips: Strips, tile: Box, active: Box, field: Floats, memory: Floats, out: Floats

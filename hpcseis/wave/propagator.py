@@ -5,11 +5,17 @@ step is taken. Sources, receivers, storage and the operators are the same for al
 a subclass, and a line in `discretization.PROPAGATORS`.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.velocity.model import Model
+from hpcseis.wave.padded_model import PaddedModel
+from hpcseis.wave.stencil_weights import numerical_wavenumber
 from hpcseis.wave.stepping import Stepper
 
 
@@ -21,6 +27,11 @@ class TimeDispersion(NamedTuple):
     injection: Floats  # by which a source that is injected once a step must be multiplied
 
 
+def grid_wavenumber(weights: Floats) -> float:
+    """The greatest that a stencil takes any wavenumber for, in radians per cell."""
+    return float(numerical_wavenumber(weights, np.linspace(np.pi / 2, np.pi, 65)).max())
+
+
 class Propagator(ABC):
     """A time-stepping scheme. `omega_max` is the greatest angular frequency on the grid."""
 
@@ -29,6 +40,17 @@ class Propagator(ABC):
     is_local: ClassVar[bool]  # a step reads no further than the stencil, so it can be tiled
     has_time_derivative: ClassVar[bool]  # it can step du/dt beside u
     scratch_fields: ClassVar[int] = 0  # that a step works in
+    components: ClassVar[int] = 1  # fields in a time level; the first is injected and recorded
+    coefficient_fields: ClassVar[int] = 0  # that describe the medium, beside its velocity
+
+    def margins(self, reach: int) -> tuple[int, int]:
+        """The further cells that it needs between a model and the boundaries, along x and z."""
+        return 0, 0
+
+    def omega_max(self, weights: Floats, model: Model, fastest: float) -> float:
+        """On a model's grid: v k sqrt(1/dx^2 + ...), with k the greatest of the stencil."""
+        per_metre = math.hypot(*(1 / axis.step for axis in model.axes))
+        return fastest * grid_wavenumber(weights) * per_metre
 
     @abstractmethod
     def cfl_limit(self, omega_max: float) -> float:
@@ -43,5 +65,5 @@ class Propagator(ABC):
         """The error of its steps, which the engine takes out of sources and traces."""
 
     @abstractmethod
-    def stepper(self, omega_max: float, step: float) -> Stepper:
+    def stepper(self, padded: PaddedModel) -> Stepper:
         """The constants of a time step, with the kernel that takes it."""

@@ -14,6 +14,7 @@ from scipy import special
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.jit import lean_part
+from hpcseis.wave.padded_model import PaddedModel
 from hpcseis.wave.pml import add_pml, add_pml_transposed
 from hpcseis.wave.propagator import Propagator, TimeDispersion
 from hpcseis.wave.stencil import Box, Grid, blend, sweep
@@ -40,9 +41,9 @@ class RapidExpansion(Propagator):
         """Frequencies are exact, but a source is taken for too strong by w dt / sin(w dt)."""
         return TimeDispersion(half_phase, np.ones_like(half_phase), np.sinc(2 * half_phase / np.pi))
 
-    def stepper(self, omega_max: float, step: float) -> "Expansion":
+    def stepper(self, padded: PaddedModel) -> "Expansion":
         """The weights of the series, which are Bessel functions of R dt."""
-        return _expansion(omega_max, step)
+        return _expansion(padded.omega_max, padded.medium.dt)
 
 
 class Expansion(NamedTuple):

@@ -88,6 +88,8 @@ def inject(
                 for y in range(max(spans[point, 2], box[2]), min(spans[point, 3], box[3])):
                     at = column_at(grid, x, y) + corners[point, 2]
                     added = weights[point, 1, y - corners[point, 1]] * plane
+                    if len(grid.to_pressure):
+                        added *= load(grid.to_pressure, at)
                     store(field, at, load(field, at) + added * load(grid.vdt_squared, at))
 
 
@@ -103,6 +105,9 @@ def record(grid: Grid, box: Box, points: Points, field: Floats, out: Floats) -> 
                 plane = 0 * down
                 for y in range(spans[point, 2], spans[point, 3]):
                     at = column_at(grid, x, y) + corners[point, 2]
-                    plane += weights[point, 1, y - corners[point, 1]] * load(field, at)
+                    pressure = load(field, at)
+                    if len(grid.to_pressure):
+                        pressure *= load(grid.to_pressure, at)
+                    plane += weights[point, 1, y - corners[point, 1]] * pressure
                 column += weights[point, 0, x - corners[point, 0]] * plane
             out[numbers[point]] = total(column * down)

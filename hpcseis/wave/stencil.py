@@ -7,9 +7,12 @@ multiples of WIDE.
 
 from typing import Any, NamedTuple
 
+from numba import types
+from numba.extending import overload
+
 from hpcseis.core.arrays import Floats
 from hpcseis.core.denormals import flush_denormals, restore_mode
-from hpcseis.core.jit import lean_inlined, lean_kernel
+from hpcseis.core.jit import LEAN_PART, lean_inlined, lean_kernel
 from hpcseis.core.lanes import Lanes, store
 from hpcseis.core.wide_lanes import WIDE, load_pair_sums, load_wide
 
@@ -27,6 +30,7 @@ class Grid(NamedTuple):
     weights: Weights  # of the second derivative along x: centre, then neighbours
     aspects: tuple[float, float, float]  # those along x, y and z over these; on a line 0 for y
     surface: int  # the depth index of the free surface, or 0
+    to_pressure: Floats  # what turns the field into pressure; empty if it is that already
 
 
 @lean_inlined
@@ -78,17 +82,34 @@ def second_difference(field: Floats, at: int, stride: int, weights: Weights) -> 
 
 
 @lean_inlined
-def sweep(
-    grid: Grid, box: Box, field: Floats, out: Floats, own: float, kept: float, gain: float
-) -> None:
-    """Set out = own field + kept out + gain (v dt)^2 laplacian(field). Leapfrog is 2, -1, 1."""
-    strides, vdt_squared, weights, (_, y_aspect, z_aspect), surface = grid
-    if surface and box[4] <= surface:
+def mirror_surface(grid: Grid, box: Box, field: Floats) -> None:
+    """Write the field's negative mirror image above a free surface, if the box reaches one."""
+    if grid.surface and box[4] <= grid.surface:
         for x in range(box[0], box[1]):
             for y in range(box[2], box[3]):
-                top = column_at(grid, x, y) + surface
-                for k in range(1, len(weights)):
+                top = column_at(grid, x, y) + grid.surface
+                for k in range(1, len(grid.weights)):
                     field[top - k] = -field[top + k]
+
+
+def _factor(factor: Any, at: int) -> Lanes:
+    """A number as it is, or a field's lanes."""
+
+
+@overload(_factor, jit_options=LEAN_PART, strict=False, inline="always")
+def _compile_factor(factor: Any, at: int) -> Any:
+    if isinstance(factor, types.Array):
+        return lambda factor, at: load_wide(factor, at)
+    return lambda factor, at: factor
+
+
+@lean_inlined
+def sweep(
+    grid: Grid, box: Box, field: Floats, out: Floats, own: Floats | float, kept: float, gain: float
+) -> None:
+    """Set out = own field + kept out + gain (v dt)^2 laplacian(field). Leapfrog is 2, -1, 1."""
+    strides, vdt_squared, weights, (_, y_aspect, z_aspect), _, _ = grid
+    mirror_surface(grid, box, field)
     # One set of weights serves all axes, so that they stay in registers.
     centre = weights[0] + weights[0] * (y_aspect + z_aspect)
     for x in range(box[0], box[1]):
@@ -105,7 +126,7 @@ def sweep(
                             load_wide(field, at - step) + load_wide(field, at + step)
                         )
                     laplacian += weights[k] * (ring + z_aspect * down[k - 1])
-                rest = own * here + kept * load_wide(out, at)
+                rest = _factor(own, at) * here + kept * load_wide(out, at)
                 store(out, at, rest + gain * load_wide(vdt_squared, at) * laplacian)
 
 

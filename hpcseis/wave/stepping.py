@@ -44,7 +44,7 @@ class Medium(NamedTuple):
 class State(NamedTuple):
     """What changes from step to step."""
 
-    levels: Floats  # (2, cell): the field at even steps and at odd ones
+    levels: Floats  # (2, component and cell): the field at even steps and at odd ones
     rates: Floats  # (2, cell or 0): du/dt likewise, if the propagator steps it
     memory: Floats  # (2, strip cell) of the PML
     box: Integers  # the active region: outside it the field is still negligible
@@ -171,8 +171,10 @@ def _take_step(
         return
     recorded = scattered.levels[now] if born else state.levels[now]
     record(grid, box, drive.receivers, recorded, drive.traces[step])
-    if born:
-        add_product(grid, box, scatterer, state.levels[now], scattered.levels[1 - now])
+    for first in range(0, state.levels.shape[1] * born, max(len(scatterer), 1)):  # each component
+        add_product(
+            grid, box, scatterer, state.levels[now][first:], scattered.levels[1 - now][first:]
+        )
     inject(grid, box, drive.sources, drive.amplitudes[step], 1.0, state.levels[1 - now])
     if state.rates.size:
         inject(

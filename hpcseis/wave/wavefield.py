@@ -61,11 +61,13 @@ class Wavefield:
         domain = self.domain
         has_time_derivative = with_rate and domain.propagator.has_time_derivative
         return State(
-            levels=domain.zeros(2),
+            levels=domain.levels(),
             rates=domain.zeros(2) if has_time_derivative else np.zeros((2, 0), domain.dtype),
             memory=aligned_zeros((2, domain.medium.strips.memory_cells), domain.dtype),
             box=domain.box_around(sources),
-            work=domain.zeros(max(domain.propagator.scratch_fields, int(with_rate))),
+            work=domain.zeros(
+                domain.propagator.scratch_fields + (with_rate != has_time_derivative)
+            ),
         )
 
     def advance_to(self, step: int) -> None:
@@ -101,13 +103,17 @@ class Wavefield:
         has_failed = np.array([not np.isfinite(self.now().sum())], np.int64)
         return not self.domain.team.keep_greatest(has_failed)[0]
 
+    def components(self) -> Floats:
+        """A view of all the flat fields at this step, in units of `scale`."""
+        return self._state.levels[self.step % 2].reshape(self.domain.propagator.components, -1)
+
     def now(self) -> Floats:
-        """A view of the flat field at this step, in units of `scale`."""
-        return self._state.levels[self.step % 2]
+        """The first of them, which is the one that is injected and recorded."""
+        return self.components()[0]
 
     def before(self) -> Floats:
         """Like `now`, one step earlier."""
-        return self._state.levels[1 - self.step % 2]
+        return self._state.levels[1 - self.step % 2, : len(self.now())]
 
     def rate(self) -> Floats:
         """du/dt in the active region: at this step if it is stepped, else half a step earlier."""

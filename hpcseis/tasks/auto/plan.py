@@ -19,6 +19,7 @@ from hpcseis.io.trace_writer import can_hold, storable_depths
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
 from hpcseis.job.data import DataSettings, open_data
 from hpcseis.job.inversion import FwiSettings
+from hpcseis.job.parameter_files import check_parameters
 from hpcseis.job.rtm import RtmSettings
 from hpcseis.job.settings import Section, validate
 from hpcseis.kirchhoff.volume_imaging import refuse_options_of_lines
@@ -53,15 +54,16 @@ _INVERTED_BAND = 0.5  # of the wavelet's; the rest would cost seven times as muc
 _POOR_SEMBLANCE = 0.1
 _RAW_STEPS = ("gain", "surface_waves", "residual_statics")  # only field data need these
 _GAIN_PERIODS = 12
+_OF_THE_LAST_STEP = ("image", "perturbation", "velocity", "epsilon", "delta", "density")
 # Each step's task, and the sections that it takes from the job.
 _STEPS = {
     "refraction": (refraction.TASK, ("refraction",)),
     "process": (process.TASK, ("process",)),
     "mva": (mva.TASK, ("velocity", "pstm", "mva")),
     "tomography": (tomography.TASK, ("psdm", "tomography")),
-    "fwi": (fwi.TASK, ("grid", "wave", "fwi")),
-    "rtm": (rtm.TASK, ("grid", "wave", "rtm")),
-    "lsm": (lsm.TASK, ("grid", "wave", "rtm", "lsm")),
+    "fwi": (fwi.TASK, ("density", "grid", "wave", "fwi")),
+    "rtm": (rtm.TASK, ("density", "grid", "wave", "rtm")),
+    "lsm": (lsm.TASK, ("density", "grid", "wave", "rtm", "lsm")),
     "psdm": (psdm.TASK, ("grid", "psdm")),
 }
 
@@ -84,6 +86,12 @@ def _step(job: AutoJob, task: str, **keys: Any) -> Job:
         sections["process"]["waveforms"] |= bool(job.auto.fwi)
     if task == "mva" and job.mva.water is None and job.process.water is not None:
         sections["mva"]["water"] = job.process.water.choice
+    given = job.anisotropy.model_dump(exclude_none=True)
+    if task == "mva" and "eta" in given:
+        sections["anisotropy"] = {"eta": given["eta"]}
+    # Later steps find the anisotropy in the result that they take their velocity from.
+    if keys.get("velocity") == job.output / "mva" / RESULT:
+        sections["anisotropy"] = given
     if task == "fwi" and job.auto.process:
         sections["data"]["file"] = job.output / "process" / WAVEFORMS
     sections |= {"task": task, "output": job.output / task, **keys}
@@ -162,7 +170,7 @@ class AutoPlan:
         return with_weathering(job, found, self.mva.acquisition, period)
 
     def _outcome(self, job: AutoJob, steps: dict[str, Result], final: Result) -> Outcome:
-        fields = {n: unread(final)[n] for n in ("image", "perturbation", "velocity") if n in final}
+        fields = {name: unread(final)[name] for name in _OF_THE_LAST_STEP if name in final}
         fields["gathers"] = unread(steps["psdm"])["gathers"]
         fields["semblance"] = flatness_of_each = semblance(fields["gathers"])
         fields["history/objective"] = steps.get("fwi", steps["mva"])["history/objective"]
@@ -295,10 +303,22 @@ def _in_three_dimensions(job: AutoJob, given: AutoJob, survey: Survey) -> AutoJo
     }
     for name in filter(asked.get, asked):
         refuse_3d(survey, f"the step {name}")
+    if job.density or any(value for _, value in job.anisotropy):
+        refuse_3d(survey, "in depth, `anisotropy` or `density`")
     (job.rtm or RtmSettings()).refuse_directions(survey)
     refuse_options_of_lines(job.psdm.options("point"))
     log.info("refraction and tomography work on 2-D lines only, and are left out")
     return job.resolved(auto=job.auto.resolved(refraction=False, tomography=False))
+
+
+def _with_anisotropy(job: AutoJob) -> AutoJob:
+    """The job of a line, whose parameters are checked, and whose eta is measured unless given."""
+    given = job.anisotropy
+    with only_of_inputs():
+        check_parameters(given, job.density)
+    if job.mva.eta is not None or given.eta or not job.mva.safeguards:
+        return job
+    return job.resolved(mva=job.mva.resolved(eta=given.epsilon is not None or "auto"))
 
 
 def plan(job: AutoJob) -> AutoPlan:
@@ -322,6 +342,8 @@ def plan(job: AutoJob) -> AutoPlan:
         job = _in_three_dimensions(job, given, line.survey)
     elif job.grid.y is not None:
         raise InputError("grid.y is for 3-D surveys, and the data are a 2-D line: leave it out")
+    else:
+        job = _with_anisotropy(job)
     if job.auto.process and not can_hold(line.survey.time, "su"):
         log.warning("the shots are not processed, since SU headers cannot hold their time axis")
         job = job.resolved(auto=job.auto.resolved(process=False))

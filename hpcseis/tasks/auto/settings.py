@@ -9,6 +9,7 @@ from hpcseis.job.data import DataSettings
 from hpcseis.job.inversion import FwiSettings
 from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
 from hpcseis.job.mva import MvaSettings
+from hpcseis.job.parameters import AnisotropySettings, DensitySettings
 from hpcseis.job.rtm import RtmSettings
 from hpcseis.job.settings import Settings, example, switch_as_section
 from hpcseis.job.velocity import VelocitySettings
@@ -51,6 +52,10 @@ class AutoJob(Job):
     """The processing of the raw shots."""
     velocity: VelocitySettings | None = None
     """A starting RMS velocity, as for mva. Without one, the scan finds it."""
+    anisotropy: AnisotropySettings = AnisotropySettings()
+    """On a line. The velocity analysis measures eta, and `delta` or `markers` fix the depths."""
+    density: DensitySettings | None = example("gardner", None)
+    """For fwi, rtm and lsm: kg/m3 in any form of a velocity, or gardner. Default: constant."""
     grid: DepthGridSettings = DepthGridSettings()
     """Of the steps in depth."""
     wavelet: WaveletSettings = WaveletSettings()

@@ -27,7 +27,7 @@ from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
 
-_STORED = ("image", "functions", "velocity", "map_x", "map_y")
+_STORED = ("image", "functions", "velocity", "epsilon", "delta", "density", "map_x", "map_y")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class LsmPlan:
         """Migrate and solve on every rank."""
         migrated = image_and_psfs(self.migration, self.lattices, context)
         image, psfs = cast(tuple[Field, Field], shared_from_root(context.team, migrated))
-        fields = {"image": image, "functions": psfs, "velocity": self.migration.engine.velocity}
+        fields = {"image": image, "functions": psfs, **self.migration.engine.model.fields()}
         return SolvePlan(self.job, fields, self.acquisition).run(context)
 
 

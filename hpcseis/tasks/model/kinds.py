@@ -14,7 +14,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.resources import Estimate, Resources, Timing, seconds
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
-from hpcseis.job.velocity_model import depth_velocity, volume_velocity
+from hpcseis.job.velocity_model import depth_model, volume_velocity
 from hpcseis.kirchhoff.modelling import KirchhoffModelling, Reflector
 from hpcseis.kirchhoff.plane_modelling import (
     LinearVolume,
@@ -33,7 +33,6 @@ from hpcseis.signal.wavelets import Wavelet
 from hpcseis.tasks.model.settings import ModelJob
 from hpcseis.velocity.checks import check_velocity
 from hpcseis.velocity.grid_design import GridDesign
-from hpcseis.velocity.model import Model
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.engine import Engine
 
@@ -133,8 +132,8 @@ class Waves:
         return replace(self, engine=self.engine.on(team))
 
     def fields(self) -> dict[str, Field]:
-        """The velocity, and any perturbation and snapshots."""
-        fields, times = {"velocity": self.engine.velocity}, self.snapshot_times
+        """The model, and any perturbation and snapshots."""
+        fields, times = self.engine.model.fields(), self.snapshot_times
         if self.perturbation is not None:
             fields["perturbation"] = self.perturbation
         if times is not None:
@@ -145,14 +144,19 @@ class Waves:
 def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
     """Kirchhoff modelling of the job's reflectors, and the job with its defaults."""
     reflectors = [Reflector(one.points, one.coefficient) for one in job.model.reflectors or ()]
+    is_anisotropic = any(value for _, value in job.anisotropy)
+    if job.density or (is_anisotropic and survey.is_3d):
+        raise InputError("kind kirchhoff takes no density, and in 3-D no anisotropy: leave it out")
     if survey.is_3d:
         return _plan_planes(job, survey, reflectors, wavelet)
     if any(len(one.points[0]) == 3 for one in reflectors):
         raise InputError("a reflector has [x, y, z] points, but the survey has no y: give it one")
     rays: Rays
-    if job.velocity.top is None:
-        velocity = depth_velocity(job.velocity, job.grid)
-        rays = FirstRays(Medium(velocity, float(np.median(velocity.values)) / wavelet.frequency))
+    if job.velocity.top is None or is_anisotropic:
+        design = GridDesign(survey, wavelet.highest, for_waves=False)
+        model = depth_model(job, survey, None if job.velocity.top is None else design)
+        wavelength = model.median_velocity / wavelet.frequency
+        rays = FirstRays(Medium(model.velocity, wavelength, model.thomsen))
     else:
         rays = _linear_rays(job, survey, reflectors)
     source = job.model.source or "point"
@@ -189,15 +193,21 @@ def _plan_planes(
     return job.resolved(model=job.model.resolved(source=source)), Reflections(survey, modelling)
 
 
-def plan_waves(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
-    """Full-wave or Born modelling, and the job with its grid and discretization."""
+def plan_waves(
+    job: ModelJob, survey: Survey, wavelet: Wavelet, by_shot: str | None
+) -> tuple[ModelJob, Waves]:
+    """Full-wave or Born modelling, and the job with its grid and discretization.
+
+    `by_shot` is a key of the job that forbids reciprocity.
+    """
     design, settings = GridDesign(survey, wavelet.highest, for_waves=True), job.model
     if survey.is_3d:
         source_kind(settings.source, survey, "point")
     elif settings.source == "point":
         raise InputError(f"on a line kind {settings.kind} is two-dimensional: leave `source` out")
-    velocity = depth_velocity(job.velocity, job.grid, design if survey.is_3d else None)
-    engine = Engine(Model(velocity), survey, wavelet, job.wave.options()).describe()
+    model = depth_model(job, survey, design if survey.is_3d else None)
+    velocity, survey = model.velocity, job.wave.propagated(survey, model, by_shot)
+    engine = Engine(model, survey, wavelet, job.wave.options()).describe()
     perturbation = (
         settings.perturbation.perturbation(velocity, design) if settings.perturbation else None
     )

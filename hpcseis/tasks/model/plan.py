@@ -98,8 +98,8 @@ def plan(job: ModelJob) -> ModelPlan:
             "model.noise": job.model.noise,
             "model.snapshots": job.model.snapshots,
         }
-        modelled = job.wave.propagated(survey, next(filter(of_shots.get, of_shots), None))
-        job, kind = plan_waves(job, modelled, wavelet)
+        job, waves = plan_waves(job, survey, wavelet, next(filter(of_shots.get, of_shots), None))
+        kind, modelled = waves, waves.engine.survey
     if faults != Faults():
         spoiling = Spoiling(SurfaceModel.of(survey), wavelet, faults, job.model.seed)
     survey = replace(survey, source_kind=job.model.source or ("point" if survey.is_3d else "line"))

@@ -16,6 +16,7 @@ from pydantic import (
 from hpcseis.core.axis import axis_through
 from hpcseis.core.survey import SourceKind
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
+from hpcseis.job.parameters import AnisotropySettings, DensitySettings
 from hpcseis.job.perturbation import PerturbationSettings
 from hpcseis.job.settings import Settings, ShortTime, example
 from hpcseis.job.survey import SURVEY_EXAMPLE, SurveySettings
@@ -145,6 +146,10 @@ class ModelJob(Job):
 
     velocity: VelocitySettings = example({"builtin": "basin"})
     """The medium."""
+    anisotropy: AnisotropySettings = AnisotropySettings()
+    """VTI, on a line. A `velocity` in depth is then the vertical one, and one in time the NMO."""
+    density: DensitySettings | None = example("gardner", None)
+    """On a line: kg/m3 in any form that `velocity` takes, or gardner. Default: constant."""
     grid: DepthGridSettings = DepthGridSettings()
     """Of the model."""
     wavelet: WaveletSettings = example({"ricker": 15})

@@ -8,6 +8,7 @@ from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.io.rsf import write_spline
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.mva import KnotSettings
+from hpcseis.job.parameter_files import time_parameters
 from hpcseis.job.time_job import open_time_imaging
 from hpcseis.job.velocity_model import rms_velocity
 from hpcseis.parallel.context import Context
@@ -50,7 +51,12 @@ def plan(job: MvaJob) -> MvaPlan:
     job, data, imaging = open_time_imaging(job, job.mva.gather_spacing)
     placement = data.recorded.placement
     start_on = partial(rms_velocity, job.velocity, placement=placement) if job.velocity else None
-    analysis = VelocityAnalysis.plan(imaging, start_on, job.mva.options(), data.recorded.water)
+    given = time_parameters(
+        job.anisotropy, job.velocity, imaging.down, placement, imaging.grid.is_3d
+    )
+    analysis = VelocityAnalysis.plan(
+        imaging, start_on, job.mva.options(), data.recorded.water, given
+    )
     settings = job.mva.with_safeguards().resolved(
         knots=KnotSettings(**{axis.name: axis.n for axis in analysis.start.field.axes}),
         gather_spacing=imaging.options.gather_spacing,

@@ -3,6 +3,7 @@
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data import DataSettings
 from hpcseis.job.kirchhoff import PsdmSettings
+from hpcseis.job.parameters import AnisotropySettings
 from hpcseis.job.settings import example
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.wavelet import WaveletSettings
@@ -15,6 +16,8 @@ class PsdmJob(Job):
     """The line, or the 3-D survey."""
     velocity: VelocitySettings = example({"top": 1500, "gradient": 0.6})
     """The interval velocity."""
+    anisotropy: AnisotropySettings = AnisotropySettings()
+    """VTI, on a line. A `velocity` in depth is then the vertical one, and one in time the NMO."""
     grid: DepthGridSettings = DepthGridSettings()
     """The image's axes. The velocity keeps its own, and if it has none the data choose."""
     wavelet: WaveletSettings = WaveletSettings()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hpcseis.core.lazy_field import LazyField, ValuesOn, held, peak
 from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.job.acquisition import Acquisition
+from hpcseis.job.parameter_files import time_parameters
 from hpcseis.job.time_job import open_time_imaging
 from hpcseis.job.velocity_model import rms_velocity
 from hpcseis.kirchhoff.image_blocks import estimate_image
@@ -18,11 +19,12 @@ from hpcseis.tasks.pstm.settings import PstmJob
 
 @dataclass(frozen=True, eq=False)
 class PstmPlan:
-    """A survey on its grid, and the RMS velocity there."""
+    """A survey on its grid, and the RMS velocity and any eta there."""
 
     job: PstmJob
     imaging: SectionImaging
     velocity_on: ValuesOn
+    eta_on: ValuesOn | None
     acquisition: Acquisition
 
     def estimate(self, resources: Resources) -> Estimate:
@@ -31,16 +33,17 @@ class PstmPlan:
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take."""
-        return time_survey(self.imaging, self.velocity_on, resources)
+        return time_survey(self.imaging, self.velocity_on, resources, self.eta_on)
 
     def run(self, context: Context) -> Outcome | None:
         """Migrate on every rank."""
-        fields = migrate_survey(self.imaging, context, self.velocity_on)
+        fields = migrate_survey(self.imaging, context, self.velocity_on, self.eta_on)
         if not context.team.is_root:
             return None
-        fields["velocity"] = held(
-            LazyField.computed(self.velocity_on, self.imaging.grid, self.imaging.down, "m/s")
-        )
+        axes = self.imaging.grid, self.imaging.down
+        fields["velocity"] = held(LazyField.computed(self.velocity_on, *axes, "m/s"))
+        if self.eta_on is not None:
+            fields["eta"] = held(LazyField.computed(self.eta_on, *axes))
         metrics = {"image_peak": peak(fields["image"])}
         return Outcome(fields, metrics, lambda: report(fields), self.acquisition)
 
@@ -48,5 +51,7 @@ class PstmPlan:
 def plan(job: PstmJob) -> PstmPlan:
     """Open the line and the velocity, and choose the grid and the offset classes."""
     job, data, imaging = open_time_imaging(job)
-    velocity = rms_velocity(job.velocity, imaging.grid, imaging.down, data.recorded.placement)
-    return PstmPlan(job, imaging, velocity, data.acquisition)
+    grid, t, placement = imaging.grid, imaging.down, data.recorded.placement
+    velocity = rms_velocity(job.velocity, grid, t, placement)
+    given = time_parameters(job.anisotropy, job.velocity, t, placement, grid.is_3d)
+    return PstmPlan(job, imaging, velocity, given.in_time(velocity, grid), data.acquisition)

@@ -8,6 +8,7 @@ from pydantic import Field as Key
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data import DataSettings
 from hpcseis.job.kirchhoff import PsdmSettings
+from hpcseis.job.parameters import AnisotropySettings
 from hpcseis.job.settings import JobPath, Settings, VelocityBounds, example
 from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.wavelet import WaveletSettings
@@ -48,6 +49,8 @@ class TomographyJob(Job):
     """The line, without surface waves or multiples."""
     velocity: VelocitySettings = example({"top": 1500, "gradient": 0.6})
     """The start, such as a result of task mva."""
+    anisotropy: AnisotropySettings = AnisotropySettings()
+    """VTI, on a line. A `velocity` in depth is then the vertical one, and one in time the NMO."""
     grid: DepthGridSettings = DepthGridSettings()
     """The axes of the results. The model that is changed is the whole start."""
     wavelet: WaveletSettings = WaveletSettings()

@@ -1,0 +1,146 @@
+"""The anisotropy and the density that a job gives, or that come with its velocity."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.survey import Survey
+from hpcseis.io.projection import Placement
+from hpcseis.io.results import dataset_names
+from hpcseis.io.text import read_table
+from hpcseis.job.common import DepthGridSettings
+from hpcseis.job.parameters import (
+    AnisotropySettings,
+    DensitySettings,
+    ParameterSettings,
+    TimeAnisotropySettings,
+    checked_marker,
+)
+from hpcseis.job.velocity import VelocitySettings
+from hpcseis.job.velocity_file import read_parameter, time_zero
+from hpcseis.signal.data import time_datum
+from hpcseis.velocity.builtin import linear_model
+from hpcseis.velocity.checks import in_si_units
+from hpcseis.velocity.model import Model
+from hpcseis.velocity.parameters import Parameters, constant
+from hpcseis.velocity.regridding import blurred
+
+log = logging.getLogger(__name__)
+
+_USUAL_VELOCITY = 2500.0  # m/s, at which a parameter along t is smoothed
+
+
+@dataclass(frozen=True, eq=False)
+class _Reader:
+    """Reads parameters for a task whose vertical axis is `down`."""
+
+    down: Axis
+    placement: Placement | None
+    is_3d: bool
+
+    def __call__(self, name: str, settings: VelocitySettings | None) -> Field | None:
+        if settings is None:
+            return None
+        if settings.top is None:
+            field = read_parameter(settings, name, self.down.name, self.placement, self.is_3d)
+        elif settings.gradient:
+            field = linear_model(settings.top, settings.gradient, Axis("x", 1, 1), self.down)
+            field = Field(field.values, field.axes)
+        else:
+            field = constant(settings.top, self.down.name)
+        field = in_si_units(name, field, settings.units)
+        return blurred(field, settings.smooth, _USUAL_VELOCITY) if settings.smooth else field
+
+
+def _beside(velocity: VelocitySettings | None) -> dict[str, ParameterSettings]:
+    """The anisotropy that a result holds, if the velocity is a result's."""
+    if velocity is None or velocity.file is None:
+        return {}
+    held = {"eta", "epsilon", "delta"} & set(dataset_names(velocity.file))
+    return dict.fromkeys(held, ParameterSettings(file=velocity.file, smooth=velocity.smooth))
+
+
+def time_parameters(
+    settings: TimeAnisotropySettings,
+    velocity: VelocitySettings | None,
+    t: Axis,
+    placement: Placement | None,
+    is_3d: bool,
+) -> Parameters:
+    """The eta of a task in time."""
+    beside = _beside(velocity)
+    if "delta" in beside:
+        log.warning(
+            "the velocity is the vertical one of an anisotropic model, and a task in time takes it "
+            "for the NMO velocity: give the result of task mva, or an NMO velocity with its eta"
+        )
+    eta = settings.eta or beside.get("eta")
+    field = _Reader(t, placement, is_3d)("eta", eta)
+    return Parameters(eta=field, is_interval=bool(eta and eta.type == "interval"))
+
+
+class DepthJob(Protocol):
+    """The keys of a job that describe its medium in depth. One with waves also has `density`."""
+
+    velocity: VelocitySettings
+    anisotropy: AnisotropySettings
+    grid: DepthGridSettings
+
+
+def with_parameters(
+    job: DepthJob, given: Field, is_nmo: bool, survey: Survey, placement: Placement | None
+) -> Model:
+    """The model around a velocity in depth, which `is_nmo` if it has come from time."""
+    velocity, anisotropy, density = job.velocity, job.anisotropy, getattr(job, "density", None)
+    chosen = {name: getattr(anisotropy, name) for name in ("eta", "epsilon", "delta")}
+    chosen, beside = {name: one for name, one in chosen.items() if one}, _beside(velocity)
+    if beside and survey.is_3d and not chosen:
+        log.warning("3-D tasks in depth are isotropic, and leave out the eta of the velocity")
+    for name in ("delta", "eta", "epsilon") * (not survey.is_3d):
+        if name in beside and len(chosen) < 2 and not {"eta", "epsilon"} <= {name, *chosen}:
+            chosen.setdefault(name, beside[name])
+    read = _Reader(given.axes[-1], placement, survey.is_3d)
+    parameters = _parameters(anisotropy.resolved(**chosen), density, read)
+    return parameters.in_depth(given, time_zero(velocity) if is_nmo else time_datum(survey), is_nmo)
+
+
+def check_parameters(anisotropy: AnisotropySettings, density: DensitySettings | None) -> None:
+    """Refuse bad ones for a line now, though its velocity is not yet known."""
+    _parameters(anisotropy, density, _Reader(Axis("z", 1, 1), None, is_3d=False))
+
+
+def _parameters(
+    anisotropy: AnisotropySettings, density: DensitySettings | None, read: _Reader
+) -> Parameters:
+    markers = np.array(anisotropy.markers) if anisotropy.markers else None
+    return Parameters(
+        read("eta", anisotropy.eta),
+        read("epsilon", anisotropy.epsilon),
+        read("delta", anisotropy.delta),
+        "gardner" if density and density.builtin else read("density", density),
+        _read_markers(anisotropy.marker_file) if anisotropy.marker_file else markers,
+        is_interval=bool(anisotropy.eta and anisotropy.eta.type == "interval"),
+    )
+
+
+def _read_markers(path: Path) -> Floats:
+    table = read_table(path)
+    if table.values.ndim != 2 or table.values.shape[1] != 3 or not np.isfinite(table.values).all():
+        raise InputError(f"{path}: markers need x, depth and two-way time on every line")
+    names = [name[0].replace("d", "z") for name in table.names]
+    order = [names.index(one) for one in "xzt"] if set(names) == set("xzt") else [0, 1, 2]
+    rows = table.values[:, order].astype(float)
+    rows[:, 2] /= 1000 if table.names and "ms" in table.names[order[2]] else 1
+    for line, row in zip(table.lines, rows.tolist(), strict=True):
+        try:
+            checked_marker(row)
+        except ValueError as error:
+            raise InputError(f"{path}, line {line}: {error}, or head the times t(ms)") from None
+    return rows
