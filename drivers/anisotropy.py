@@ -22,6 +22,7 @@ TOP, GRADIENT, EPSILON, DELTA = 1900.0, 0.5, 0.2, 0.05
 ETA = (EPSILON - DELTA) / (1 + 2 * DELTA)
 TRUE = {"velocity": {"top": TOP, "gradient": GRADIENT}}
 TRUE |= {"anisotropy": {"epsilon": EPSILON, "delta": DELTA}}
+SIGNS = (1, -1, 1, 1)  # of the reflectors
 PLACES, WELL = np.arange(2000, 4801, 200.0), 3000.0  # under the full fold
 
 
@@ -34,8 +35,8 @@ def times(x: float) -> Floats:
 
 
 def peak(trace: Floats, axis: hpcseis.Axis, near: float, reach: float) -> float:
-    """Where the trace is strongest, within `reach` of a place."""
-    fine = np.abs(signal.resample(trace, 16 * axis.n))
+    """Where the trace is greatest, within `reach` of a place."""
+    fine = signal.resample(trace, 16 * axis.n)
     places = axis.origin + axis.step * np.arange(len(fine)) / 16
     return float(places[np.where(np.abs(places - near) < reach, fine, -np.inf).argmax()])
 
@@ -52,7 +53,10 @@ def run(shots: Path, folder: Path, task: str, **keys: Any) -> hpcseis.Result:
 def show_depths(image: hpcseis.Field) -> None:
     true, z = np.array([depths(x) for x in PLACES]), image.axes[1]
     columns = (image.resampled(hpcseis.Axis("x", 1, 1, x)).values[0] for x in PLACES)
-    found = [[peak(one, z, at, 150) for at in row] for one, row in zip(columns, true, strict=True)]
+    found = [
+        [peak(sign * one, z, at, 150) for at, sign in zip(row, SIGNS, strict=True)]
+        for one, row in zip(columns, true, strict=True)
+    ]
     missed = np.abs(found - true)
     print(
         "  worst errors in depth:",
@@ -70,9 +74,9 @@ def analyse(job: Any) -> None:
     print(f"  eta: {eta.min():.3f} to {eta.max():.3f}, for {ETA:.3f}")
     _, offset, t = result["gathers"].axes
     gather = result["gathers"].resampled(hpcseis.Axis("gather_x", 1, 1, WELL)).values[0]
-    for depth, time in zip(depths(WELL), times(WELL), strict=True):
+    for depth, time, sign in zip(depths(WELL), times(WELL), SIGNS, strict=True):
         rows = gather[(offset.values <= 2.5 * depth) & gather.any(axis=1)]
-        moveout = np.ptp([peak(row, t, time, 0.04) for row in rows])
+        moveout = np.ptp([peak(sign * row, t, time, 0.04) for row in rows])
         print(f"  the event from {depth:.0f} m is flat within {1000 * moveout:.1f} ms")
 
 

@@ -22,7 +22,7 @@ from hpcseis.velocity.splines import SplineModel
 
 log = logging.getLogger(__name__)
 
-ETA_BOUNDS = (-0.1, 0.6)
+ETA_BOUNDS = (0.0, 0.6)
 
 _LONG_OFFSET = 1.5  # times the depth, from which moveout tells eta from velocity
 _LONGEST_OFFSET = 2.2  # the same, past which the stretch mute takes a gather's weight
@@ -32,6 +32,7 @@ _LEAST_ETA, _LEAST_GAIN = 0.04, 0.01  # beyond that of the layering; and as a sh
 _SLOPE_WEIGHTS, _SIZE_WEIGHT = (20.0, 5.0), 0.2  # sideways and in t, at a smoothness of 1
 _STEP = 3.0  # times that in log velocity
 _ERRORS = (0.02, 0.07)  # of eta, where the offsets are long and where they are not
+_STRETCH_ERROR = 0.25  # of eta at a time of one period: a shallow wavelet's stretch misleads
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,7 @@ def velocity_error(residual: ResidualMoveout, rms: Floats, sampling: Sampling) -
     """The relative error that an estimated eta leaves in the velocity, as (gather, layer)."""
     offset = np.minimum(residual.offset / (rms * sampling.layers.values / 2), _LONGEST_OFFSET)
     error = np.interp(offset, (_LONG_OFFSET - 0.5, _LONG_OFFSET), _ERRORS[::-1])
+    error = np.hypot(error, _STRETCH_ERROR * sampling.period / sampling.layers.values)
     return error * _share(_FITTED_OFFSET * offset, 0.0)
 
 

@@ -161,7 +161,10 @@ class Flattening:
     def _measure(self, progress: _Progress) -> tuple[str, str]:
         """A stage's measure, and its name."""
         if self.eta_search is not None:
-            return self._options.objective[-1], _ETA_STAGE
+            # Eta moves events by so little that noise would rule a measure of differences.
+            return "classic" if self._options.safeguards else self._options.objective[
+                -1
+            ], _ETA_STAGE
         return self._options.objective[progress.stage], self._options.objective[progress.stage]
 
     def _velocity_penalty(self, model: SplineModel) -> tuple[float, Floats]:

@@ -95,7 +95,7 @@ def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualM
     scatter, scale = (
         ndimage.uniform_filter1d(part, _NEARBY_LAYERS) for part in (scatter, perfect**2)
     )
-    variance = np.maximum(variance, scatter / np.maximum(scale, 1e-300) * perfect**2)
+    variance = np.maximum(variance, scatter * (perfect**2 / np.maximum(scale, 1e-300)))
     least, sure = _SIGNIFICANT
     evidence = (contrast / np.sqrt(variance + 1e-300) - least) / (sure - least)
     # Faint artefacts can be coherent too, so an event must hold its share of the energy nearby.

@@ -32,6 +32,7 @@ from hpcseis.tomography.verdict import judge
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.regridding import on_grid
 from hpcseis.velocity.water import sea_floor
+from hpcseis.velocity.well_ties import tied
 
 log = logging.getLogger(__name__)
 
@@ -199,6 +200,7 @@ class ReflectionTomography:
             after = gathers.field(migrated, self._shown(gathers))
         verdict = judge(gathers.x, migrated.flatness, fits, progress.has_converged)
         del gathers, system
+        model = tied(model)  # which leaves the gathers as flat as they are
         rays, history = self.final.rays, progress.history
         velocity, survey = on_grid(model.velocity, *rays.velocity.axes), self.imaging.data.survey
         rays = DepthRays.plan(model, velocity, survey, self.band.centre, rays.options)

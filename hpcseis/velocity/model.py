@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, Slices
 from hpcseis.velocity.checks import as_velocity
 from hpcseis.velocity.regridding import coarsened
+
+
+class Wells(NamedTuple):
+    """Markers as rows of x, depth and two-way time, and the z at which time starts."""
+
+    markers: Floats
+    level: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +35,7 @@ class Model:
     epsilon: Field | None = None
     delta: Field | None = None
     density: Field | None = None
+    wells: Wells | None = None  # that it has been tied to
 
     @classmethod
     def of(cls, velocity: Field, is_3d: bool = False) -> "Model":
@@ -101,12 +110,14 @@ class Model:
 
     def mapped(self, change: Callable[[Field], Field]) -> "Model":
         """The model with the same change made to each of its fields."""
-        return Model(**{name: change(field) for name, field in self.fields().items()})
+        changed: dict[str, Any] = {name: change(field) for name, field in self.fields().items()}
+        return replace(self, **changed)
 
     def around(self, velocity: Field) -> "Model":
         """The model of a velocity on another grid, onto which the rest is interpolated."""
-        rest = {name: one.resampled(*velocity.axes) for name, one in self.parameters.items()}
-        return Model(velocity, **rest)
+        return replace(self, velocity=velocity).mapped(
+            lambda field: field.resampled(*velocity.axes)
+        )
 
     @cached_property
     def median_velocity(self) -> float:
@@ -123,5 +134,7 @@ class Model:
 
     def coarsened(self, factors: tuple[int, ...]) -> "Model":
         """Averaged onto cells that are so many times as large along each axis."""
-        rest = {name: coarsened(one, factors) for name, one in self.parameters.items()}
-        return Model(1 / coarsened(1 / self.velocity, factors), **rest)
+        slowness = replace(self, velocity=1 / self.velocity).mapped(
+            lambda one: coarsened(one, factors)
+        )
+        return replace(slowness, velocity=1 / slowness.velocity)

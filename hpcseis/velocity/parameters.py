@@ -17,7 +17,7 @@ from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.velocity.anisotropy import delta_of, effective_eta, epsilon_of, interval_eta
 from hpcseis.velocity.checks import check_parameter
 from hpcseis.velocity.dix import interval_from_rms
-from hpcseis.velocity.model import Model
+from hpcseis.velocity.model import Model, Wells
 from hpcseis.velocity.regridding import along_columns, check_overlap
 from hpcseis.velocity.water import sea_floor
 from hpcseis.velocity.well_ties import stretched, tied, vertical_times
@@ -93,7 +93,8 @@ class Parameters:
         self._check_overlap(model.lateral)
         if self.is_anisotropic:
             model = self._anisotropic(velocity.astype(float), level, is_nmo)
-            model = model if self.markers is None else tied(model, self.markers, level)
+            wells = None if self.markers is None else Wells(self.markers, level)
+            model = tied(replace(model, wells=wells))
             model = model.mapped(lambda field: field.astype(velocity.values.dtype))
         if isinstance(self.density, Field):
             model = replace(model, density=_on_model(self.density, model.velocity, level, "kg/m3"))

@@ -40,12 +40,14 @@ def stretched(field: Field, depths: Floats) -> Field:
     return replace(field, values=along_columns(depths, field.axes[1].values, field.values))
 
 
-def tied(model: Model, markers: Floats, level: float) -> Model:
-    """The model in which each marker's two-way time leads straight down to its depth.
+def tied(model: Model) -> Model:
+    """The model in which the time of each marker of its wells leads straight down to its depth.
 
-    `markers` are rows of x, depth and time. Between wells the stretch changes linearly.
+    Between wells the stretch changes linearly.
     """
-    assert model.epsilon and model.delta
+    if model.wells is None:
+        return model
+    markers, level = model.wells
     (x, z), wells = model.axes, np.unique(markers[:, 0])
     if wells[0] < x.origin - x.step or wells[-1] > x.last + x.step:
         raise InputError(
@@ -66,10 +68,11 @@ def tied(model: Model, markers: Floats, level: float) -> Model:
     assert moved.epsilon and moved.delta
     delta = ((1 + 2 * moved.delta.values) * stretch**2 - 1) / 2
     epsilon = epsilon_of(eta_of(moved.epsilon.values, moved.delta.values), delta)
-    return replace(
+    moved = replace(
         moved, velocity=moved.velocity / stretch, epsilon=Field(epsilon, model.axes),
         delta=Field(delta, model.axes),
     )  # fmt: skip
+    return moved.mapped(lambda field: field.astype(model.velocity.values.dtype))
 
 
 def _shift(model: Model, markers: Floats, level: float, top: float) -> PchipInterpolator:

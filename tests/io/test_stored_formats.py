@@ -25,7 +25,7 @@ STORED = [
     *((2, task) for task in ("process", "pstm", "mva", "rtm", "lsrtm", "fwi")),
     *((3, task) for task in ("process", "mva", "tomography", "rtm", "fwi")),
     *((4, task) for task in ("lsm", "lsrtm", "fwi")),
-    *((5, task) for task in ("rtm", "fwi")),
+    *((5, task) for task in ("rtm", "fwi", "mva")),
 ]
 
 
@@ -39,7 +39,7 @@ def test_a_stored_checkpoint_is_resumed_to_its_result(tmp_path, version, task):
     # Task process kept its cleaned shots in a working file, without which it starts again.
     assert task == "process" or "resuming" in (folder / "out/run.log").read_text()
     stored = hpcseis.open_result(folder / f"{task}.result.h5")
-    for name in {"velocity", "image", "perturbation", "stack"} & set(stored):
+    for name in {"velocity", "image", "perturbation", "stack", "eta"} & set(stored):
         assert misfit(result[name], stored[name]) < 1e-3, name
 
 
