@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -72,7 +73,7 @@ class Domain:
         aspects = (spacings[0] / np.array(spacings)) ** 2 * (1, len(strides) - 1, 1)
         grid = Grid(
             strides, vdt_squared, tuple((weights / spacings[0] ** 2).astype(self.dtype)),
-            tuple(aspects.astype(self.dtype)), surface, vdt_squared[:0],
+            tuple(aspects.astype(self.dtype)), surface,
         )  # fmt: skip
         strips = make_strips(
             whole, own, options.boundary, options.free_surface, weights, spacings, travel,
@@ -94,12 +95,16 @@ class Domain:
             tuple(zip(self.corner[::2], after[::2], strict=True)),
             np.c_[sources[0].real, sources[1]], max_velocity / frequency,
         )  # fmt: skip
-        self.stepper = self.propagator.stepper(padded)
         self._density = None  # over that at the source, so that a constant one changes nothing
         if model.density is not None:
             self._density = model.density / model.density.at(*padded.sources[0])
-            root = padded.flat(np.sqrt(padded.extended(self._density.values)), 5)
-            self.medium = self.medium._replace(grid=grid._replace(to_pressure=root))
+        if (
+            options.physics != "acoustic"
+        ):  # VTI has one compiled kernel, whether or not the density varies
+            root = np.sqrt(self._density.values if self._density else np.ones(model.shape))
+            grid = grid._replace(to_pressure=padded.flat(padded.extended(root), 5))
+            self.medium = self.medium._replace(grid=grid)
+        self.stepper = self.propagator.stepper(replace(padded, medium=self.medium))
 
     def _fill(self, volume: Floats, own: Integers, step: float) -> None:
         """Write (v dt)^2, with the velocity of the model's edges in the boundaries."""

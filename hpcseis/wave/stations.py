@@ -1,14 +1,16 @@
 """Sources and receivers off the grid, each spread over WIDTH cells of every axis by a sinc."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 from scipy import special
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.jit import lean_part
-from hpcseis.core.lanes import WIDTH, load, store, total
+from hpcseis.core.jit import LEAN_PART, lean_part
+from hpcseis.core.lanes import WIDTH, Lanes, load, store, total
 from hpcseis.wave.stencil import Box, Grid, column_at
 
 REACH = WIDTH // 2  # of a station's footprint, from the cell at or before it
@@ -73,6 +75,17 @@ class Points(NamedTuple):
         return cls(order, corners[order], spans[order], weights[order].astype(dtype), starts)
 
 
+def _times(value: Lanes, factors: Floats | None, at: int) -> Lanes:
+    """The value times a field's lanes. Without such a field nothing at all is compiled."""
+
+
+@overload(_times, jit_options=LEAN_PART, strict=False, inline="always")
+def _compile_times(value: Any, factors: Any, at: int) -> Any:
+    if isinstance(factors, types.Array):
+        return lambda value, factors, at: value * load(factors, at)
+    return lambda value, factors, at: value
+
+
 @lean_part
 def inject(
     grid: Grid, box: Box, points: Points, amplitudes: Floats, gain: float, field: Floats
@@ -88,8 +101,7 @@ def inject(
                 for y in range(max(spans[point, 2], box[2]), min(spans[point, 3], box[3])):
                     at = column_at(grid, x, y) + corners[point, 2]
                     added = weights[point, 1, y - corners[point, 1]] * plane
-                    if len(grid.to_pressure):
-                        added *= load(grid.to_pressure, at)
+                    added = _times(added, grid.to_pressure, at)
                     store(field, at, load(field, at) + added * load(grid.vdt_squared, at))
 
 
@@ -105,9 +117,7 @@ def record(grid: Grid, box: Box, points: Points, field: Floats, out: Floats) -> 
                 plane = 0 * down
                 for y in range(spans[point, 2], spans[point, 3]):
                     at = column_at(grid, x, y) + corners[point, 2]
-                    pressure = load(field, at)
-                    if len(grid.to_pressure):
-                        pressure *= load(grid.to_pressure, at)
+                    pressure = _times(load(field, at), grid.to_pressure, at)
                     plane += weights[point, 1, y - corners[point, 1]] * pressure
                 column += weights[point, 0, x - corners[point, 0]] * plane
             out[numbers[point]] = total(column * down)

@@ -30,7 +30,7 @@ class Grid(NamedTuple):
     weights: Weights  # of the second derivative along x: centre, then neighbours
     aspects: tuple[float, float, float]  # those along x, y and z over these; on a line 0 for y
     surface: int  # the depth index of the free surface, or 0
-    to_pressure: Floats  # what turns the field into pressure; empty if it is that already
+    to_pressure: Floats | None = None  # what turns the field into pressure, unless it is that
 
 
 @lean_inlined
