@@ -37,7 +37,7 @@ _STRETCH_ERROR = 0.25  # of eta at a time of one period: a shallow wavelet's str
 
 @dataclass(frozen=True)
 class Scanned:
-    """A constant eta with the velocity that goes with it, and what it says of the rocks."""
+    """An eta with the velocity that goes with it, and what it says of the rocks."""
 
     model: SplineModel
     eta: float
@@ -89,27 +89,37 @@ class EtaSearch:
 
     def scan(self, classic: Callable[[SplineModel], float]) -> Scanned:
         """Raise eta while that makes the gathers flatter, by their `classic` measure."""
-        model, rises, values = self.model, [0.0], [classic(self.model)]
-        start = np.zeros_like(model.coefficients) if model.eta is None else model.eta
-
-        def raised(rise: float) -> SplineModel:
-            coefficients = model.coefficients + self._traded(rise)
-            return replace(model, coefficients=coefficients, eta=np.clip(start + rise, *ETA_BOUNDS))
-
+        rises, values = [0.0], [classic(self.model)]
         while len(rises) <= _SCAN_STEPS and values[-1] <= min(values):
             rises.append(len(rises) * _SCAN_STEP)
-            values.append(classic(raised(rises[-1])))
+            values.append(classic(self.raised(rises[-1])))
         best = int(np.argmin(values))
-        rise, gain = rises[best], (values[0] - values[best]) / max(1 - values[0], 1e-9)
+        rise = rises[best]
         if 0 < best < len(rises) - 1:
             before, least, after = values[best - 1 : best + 2]
             rise += _SCAN_STEP * (before - after) / (2 * (before - 2 * least + after))
-        found, nodes, t = raised(rise), model.nodes, self._t
-        layering = effective_eta(0.0, found.interval(nodes, t), t.values)
-        excess = (found.effective_eta(nodes, t) - layering)[:, self._is_determined].mean()
-        eta = rise + float(start.mean())
-        log.info("scan: an eta of %.2f adds %.1f%% to the semblance", eta, 100 * gain)
-        return Scanned(found, eta, bool(excess >= _LEAST_ETA and gain >= _LEAST_GAIN))
+        return self.judged(self.raised(rise), values[0], values[best])
+
+    def raised(self, rise: float = _SCAN_STEP) -> SplineModel:
+        """The model with so much more eta, and the velocity that goes with it under flat beds."""
+        model = self.model
+        eta = rise + (np.zeros_like(model.coefficients) if model.eta is None else model.eta)
+        coefficients = model.coefficients + self._traded(rise)
+        return replace(model, coefficients=coefficients, eta=np.clip(eta, *ETA_BOUNDS))
+
+    def judged(self, found: SplineModel, before: float, after: float) -> Scanned:
+        """What a model says of the rocks, if its eta has moved the `classic` measure so far."""
+        nodes, t = found.nodes, self._t
+        eta, layering = (
+            float(one[:, self._is_determined].mean())
+            for one in (
+                found.effective_eta(nodes, t),
+                effective_eta(0.0, found.interval(nodes, t), t.values),
+            )
+        )
+        gain = (before - after) / max(1 - before, 1e-9)
+        log.info("an eta of %.2f changes the semblance by %+.1f%%", eta, 100 * gain)
+        return Scanned(found, eta, eta - layering >= _LEAST_ETA and gain >= _LEAST_GAIN)
 
     def penalty(self, model: SplineModel) -> tuple[float, Floats]:
         """What keeps eta level where the offsets are short; and its gradient."""

@@ -37,7 +37,7 @@ _PLAIN_WEIGHT = 0.1  # of the penalty on curvature, with no safeguards and a smo
 _ROUND = 10  # iterations
 _FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.06, 0.01, 0.12  # shares of the velocity
 _SHRINKING, _GROWTH = 3.0, 1.5
-_ETA_STAGE = "with eta"
+_ETA_STAGE, _TRIAL_ITERATIONS = "with eta", 6
 
 
 @dataclass(eq=False)
@@ -103,7 +103,12 @@ class Flattening:
             return self._gathers.measures(trial)["classic"]
 
         self._gathers.compile_for_eta()
-        self.scanned_eta = found = search.scan(classic)
+        found = search.scan(classic)
+        if wanted is not True and not found.is_anisotropic:
+            # Beds that dip trade velocity for eta at another rate, which only a descent finds.
+            trial = self._briefly_descended(search.raised(), search)
+            found = search.judged(trial, classic(model), classic(trial))
+        self.scanned_eta = found
         if wanted is not True and not (wanted and found.is_anisotropic):
             return None
         model = self._prior_model.with_coefficients(found.model.unknowns)
@@ -111,6 +116,28 @@ class Flattening:
         self._freeze(model)
         self._recorder.add(_ETA_STAGE, model, self._penalty(model)[0])
         return model
+
+    def _briefly_descended(self, model: SplineModel, search: EtaSearch) -> SplineModel:
+        """A few steps in the velocity and eta, which are not recorded."""
+
+        def objective(unknowns: Floats) -> tuple[float, Floats]:
+            return self.objective(model.with_coefficients(unknowns), "classic")
+
+        self.eta_search, start = search, model.unknowns
+        self._freeze(model)
+        minimum = descend(
+            objective, Search.starting(start, *objective(start)), iterations=_TRIAL_ITERATIONS,
+            precondition=self._preconditioner(start), first_change=_FIRST_STEP * start,
+            bounds=self._bounds(start),
+        )  # fmt: skip
+        self.eta_search = None
+        return model.with_coefficients(minimum.point)
+
+    def _bounds(self, like: Floats) -> tuple[Floats, Floats]:
+        least, greatest = (np.full(like.shape, bound) for bound in self.first.bounds)
+        for bound, eta in zip((least, greatest), ETA_BOUNDS, strict=True):
+            bound[self._prior_model.nodes.n :] = 1 + eta
+        return least, greatest
 
     def begin_at(self, first: FirstModel, like: SplineModel) -> None:
         """Take a first model, on the nodes of `like`, as the one that the penalty holds to."""
@@ -218,9 +245,7 @@ class Flattening:
             self._recorder.add(name, model(search.point), self._penalty(model(search.point))[0])
             safe_point()
 
-        least, greatest = (np.full(start.shape, bound) for bound in self.first.bounds)
-        for bound, eta in zip((least, greatest), ETA_BOUNDS, strict=True):
-            bound[self._prior_model.nodes.n :] = 1 + eta
+        least, greatest = self._bounds(start)
         if progress.search is None:
             inside = np.clip(start, least, greatest)
             progress.search = Search.starting(inside, *objective(inside))

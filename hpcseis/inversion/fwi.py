@@ -98,6 +98,7 @@ class WaveformInversion:
         fixed = fixed_depths(start, options.fixed_above)
         options = replace(options, stages=stages, bounds=bounds, fixed_above=level_of(fixed))
         groups = ShotGroups.of(data.survey, options.encoding, options.batch)
+        groups.warn_of_anisotropy(start)
         if groups.are_encoded and options.estimate_source == "shot":
             raise InputError(
                 "a supershot has no source of each shot: set fwi.estimate_source to survey, or use "

@@ -72,6 +72,7 @@ class LeastSquaresRtm:
         mutes_direct = options.direct_wave == "mute"
         selection = Selection(shaped, mute=data.conditioning.mute, mutes_direct=mutes_direct)
         groups = ShotGroups.of(data.survey, options.encoding, options.batch)
+        groups.warn_of_anisotropy(model)
         if groups.are_random and options.optimizer == "cgls":
             raise InputError(
                 "cgls needs the same shots in every iteration: with lsrtm.batch or lsrtm.encoding, "

@@ -11,6 +11,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.lateral import coordinates
 from hpcseis.core.spacing import along_lines
 from hpcseis.core.survey import Survey, intervals_of, receivers_of, sources_of
+from hpcseis.velocity.model import Model
 from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -59,6 +60,14 @@ class ShotGroups:
         if groups.batch:
             log.info("each iteration takes %d of %d at random", groups.batch, len(members))
         return groups
+
+    def warn_of_anisotropy(self, model: Model) -> None:
+        """Each source of a supershot makes the medium around it elliptical for the others too."""
+        if self.are_encoded and model.thomsen:
+            log.warning(
+                "in VTI a supershot is not quite the sum of its shots, and that leaves errors near "
+                "the sources: use `batch` in place of `encoding`"
+            )
 
     @property
     def are_encoded(self) -> bool:

@@ -183,7 +183,7 @@ def _water(entries: Mapping[str, str], path: Path) -> WaterLayer | None:
 
 def write_spline(path: Path, model: SplineModel) -> None:
     """The header at `path`, and the coefficients beside it with the ending .bin."""
-    field, more = model.field, f"spline={model.parameter}"
+    field, more = model.field, f"spline={model.parameter}" + "\nhas_eta=y" * (model.eta is not None)
     if (water := model.water) is not None:
         some = spread_indices(len(water.x), _MOST_SOUNDINGS)
         more += f"\nwater_velocity={water.velocity:g}"

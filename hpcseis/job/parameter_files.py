@@ -12,8 +12,10 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
+from hpcseis.io.grids import grid_format
 from hpcseis.io.projection import Placement
-from hpcseis.io.results import dataset_names
+from hpcseis.io.results import dataset_names, result_file
+from hpcseis.io.rsf import read_entries
 from hpcseis.io.text import read_table
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.parameters import (
@@ -31,6 +33,7 @@ from hpcseis.velocity.checks import in_si_units
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.parameters import Parameters, constant
 from hpcseis.velocity.regridding import blurred
+from hpcseis.velocity.well_ties import covering_wells
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +66,12 @@ def _beside(velocity: VelocitySettings | None) -> dict[str, ParameterSettings]:
     """The anisotropy that a result holds, if the velocity is a result's."""
     if velocity is None or velocity.file is None:
         return {}
+    is_rsf = not velocity.axes() and grid_format(result_file(velocity.file)) == "rsf"
+    if is_rsf and "has_eta" in read_entries(velocity.file):
+        log.warning(
+            "%s holds an NMO velocity without its eta: give the result.h5 beside it instead, "
+            "unless `anisotropy` supplies that eta", velocity.file.name,
+        )  # fmt: skip
     held = {"eta", "epsilon", "delta"} & set(dataset_names(velocity.file))
     return dict.fromkeys(held, ParameterSettings(file=velocity.file, smooth=velocity.smooth))
 
@@ -95,7 +104,12 @@ class DepthJob(Protocol):
 
 
 def with_parameters(
-    job: DepthJob, given: Field, is_nmo: bool, survey: Survey, placement: Placement | None
+    job: DepthJob,
+    given: Field,
+    is_nmo: bool,
+    survey: Survey,
+    placement: Placement | None,
+    keeps_grid: bool = True,
 ) -> Model:
     """The model around a velocity in depth, which `is_nmo` if it has come from time."""
     velocity, anisotropy, density = job.velocity, job.anisotropy, getattr(job, "density", None)
@@ -108,12 +122,16 @@ def with_parameters(
             chosen.setdefault(name, beside[name])
     read = _Reader(given.axes[-1], placement, survey.is_3d)
     parameters = _parameters(anisotropy.resolved(**chosen), density, read)
+    if parameters.markers is not None and not (keeps_grid or survey.is_3d):
+        given = covering_wells(given, parameters.markers, survey)
     return parameters.in_depth(given, time_zero(velocity) if is_nmo else time_datum(survey), is_nmo)
 
 
-def check_parameters(anisotropy: AnisotropySettings, density: DensitySettings | None) -> None:
-    """Refuse bad ones for a line now, though its velocity is not yet known."""
-    _parameters(anisotropy, density, _Reader(Axis("z", 1, 1), None, is_3d=False))
+def checked_parameters(
+    anisotropy: AnisotropySettings, density: DensitySettings | None
+) -> Parameters:
+    """Those of a line whose velocity is not yet known, so that bad ones are refused at once."""
+    return _parameters(anisotropy, density, _Reader(Axis("z", 1, 1), None, is_3d=False))
 
 
 def _parameters(

@@ -109,10 +109,12 @@ def _placed(
         axes = x_axis.named("x"), y.named("y"), fast
         grid = replace(grid, values=np.ascontiguousarray(grid.values.swapaxes(0, 1)), axes=axes)
     model = Field(grid.values, _axes(grid, settings, vertical or ("z" if wanted == "z" else None)))
+    is_suspect = kind is None or (len(model.axes) == 2 and name == "velocity")
     if settings.transpose:
         model = replace(model, values=model.values.reshape(model.values.shape[::-1]).T)
-    elif (kind is None or len(model.axes) == 2) and looks_transposed(model.values):
-        log.warning("%s looks transposed: if x is its fast axis, set %s.transpose", path.name, name)
+    elif is_suspect and looks_transposed(model.values):
+        key = name if name in ("velocity", "density") else f"anisotropy.{name}"
+        log.warning("%s looks transposed: if x is its fast axis, set %s.transpose", path.name, key)
     own, on_map = LateralGrid.leading(model.axes), None
     if "map_x" in grid.beside and not settings.transpose:
         on_map = grid.beside["map_x"], grid.beside["map_y"]

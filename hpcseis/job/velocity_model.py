@@ -1,5 +1,7 @@
 """The velocity that a `velocity` section describes, in time or in depth."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpcseis.core.axis import Axis
@@ -120,7 +122,8 @@ def ray_model(
         velocity, is_converted = _in_depth(settings, own, design, placement)
     if settings.top is None:
         warn_of_high_stations(Model(velocity), survey)
-    return with_parameters(job, velocity, is_converted, survey, placement), wanted
+    model = with_parameters(job, velocity, is_converted, survey, placement, keeps_grid=False)
+    return model, replace(wanted, x=wanted.x or velocity.axes[0]) if model.wells else wanted
 
 
 def volume_velocity(settings: VelocitySettings, design: GridDesign) -> Field:

@@ -17,6 +17,7 @@ _DATASETS = (
     "eta",
     "epsilon",
     "delta",
+    "density",
 )
 _ENDINGS = {"su": ".su", "segy": ".sgy"}
 EXPORTABLE = [name + ending for name in _DATASETS for ending in _ENDINGS.values()]

@@ -9,8 +9,7 @@ from hpcseis.io.checksum import checksum
 from hpcseis.job.common import Job
 
 _FREE = ("output", "after", "wall_time", "memory", "ranks_per_shot")  # they change no result
-# These change only what comes after a checkpoint.
-_CONTINUABLE = ("iterations", "report", "export", "eta")
+_CONTINUABLE = ("iterations", "report", "export")  # they change only what comes after a checkpoint
 _MOST_NAMED = 4
 
 

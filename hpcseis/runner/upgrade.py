@@ -39,6 +39,8 @@ def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
         saved = _with_former(saved, {key: settings[key] for key in _KEPT_FROM_3 if key in settings})
     if version < 5 and saved["fingerprint"]["settings"]["task"] in (*_WAVE_TASKS, "auto"):
         saved = _with_former(saved, _former_waves(saved["fingerprint"]["settings"]))
+    if version < 5 and saved["fingerprint"]["settings"]["task"] in ("mva", "auto"):
+        saved = _with_former(saved, {"mva.eta": False})
     return saved
 
 

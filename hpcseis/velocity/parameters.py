@@ -49,6 +49,8 @@ class Parameters:
             check_parameter(name, field)
         if self.eta and self.epsilon and self.delta:
             raise InputError("two of eta, epsilon and delta give the third: leave one of them out")
+        if self.markers is not None and self.epsilon and not (self.delta or self.eta):
+            raise InputError("markers set delta, and epsilon with it: give eta in place of epsilon")
 
     @property
     def _fields(self) -> dict[str, Field]:
@@ -107,24 +109,28 @@ class Parameters:
 
     def _anisotropic(self, given: Field, level: float, is_nmo: bool) -> Model:
         velocity, z = given, given.axes[1]
+        in_rock = z.values >= sea_floor(Model(given))[:, None]
         for _ in range(_STRETCHES * is_nmo):
-            stretch = np.sqrt(1 + 2 * self._thomsen(velocity, level)[1])
+            stretch = np.sqrt(1 + 2 * self._thomsen(velocity, level, in_rock)[1])
             above = np.array([np.interp(level, z.values, one) for one in _integral(stretch, z)])
             nmo_depths = level + _integral(stretch, z) - above[:, None]
             velocity = stretched(given, nmo_depths) / stretch
-        epsilon, delta = (Field(one, given.axes) for one in self._thomsen(velocity, level))
+        epsilon, delta = (Field(one, given.axes) for one in self._thomsen(velocity, level, in_rock))
         return Model(velocity, epsilon, delta)
 
-    def _thomsen(self, velocity: Field, level: float) -> tuple[Floats, Floats]:
-        """Epsilon and delta on a velocity's cells. Where one alone is given, delta is zero."""
+    def _thomsen(self, velocity: Field, level: float, in_rock: np.ndarray) -> tuple[Floats, Floats]:
+        """Epsilon and delta on a velocity's cells. Where one alone is given, delta is zero.
+
+        One that is the same all along the line cannot follow the sea floor, and is cut off there.
+        """
         eta, epsilon, delta = (
-            _on_model(one or constant(0, "z"), velocity, level).values
-            for one in (self.eta, self.epsilon, self.delta)
+            _on_model(one, velocity, level).values * (in_rock | (one.axes[0].n > 1))
+            for given in (self.eta, self.epsilon, self.delta)
+            for one in [given or constant(0, "z")]
         )
         if self.eta and self.eta.axes[-1].name == "t" and not self.is_interval:
             nmo = velocity.values * np.sqrt(1 + 2 * delta)
-            eta = interval_eta(eta, nmo, vertical_times(velocity, level))
-            eta *= velocity.axes[1].values >= sea_floor(Model(velocity))[:, None]
+            eta = interval_eta(eta, nmo, vertical_times(velocity, level)) * in_rock
         if self.epsilon is None:
             return epsilon_of(eta, delta), delta
         return epsilon, delta if self.eta is None else delta_of(epsilon, eta)

@@ -15,6 +15,7 @@ from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.survey import Survey
 from hpcseis.velocity.anisotropy import epsilon_of, eta_of
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.regridding import along_columns
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _DELTAS = (-0.2, 0.45)  # that rocks can have; markers that need others are wrong
 _USUAL_DELTAS = (-0.1, 0.25)
+_TIED, _COLUMNS = 0.01, 200  # of a marker's time; and along a line, at the least
 _THINNEST = 0.08  # of a well's depth: markers that are closer would turn their errors into delta
 
 
@@ -72,7 +74,29 @@ def tied(model: Model) -> Model:
         moved, velocity=moved.velocity / stretch, epsilon=Field(epsilon, model.axes),
         delta=Field(delta, model.axes),
     )  # fmt: skip
+    _check_ties(moved, markers, level)
     return moved.mapped(lambda field: field.astype(model.velocity.values.dtype))
+
+
+def covering_wells(velocity: Field, markers: Floats, survey: Survey) -> Field:
+    """A line's velocity on columns that reach its wells, close enough to tell them apart."""
+    x, stations = velocity.axes[0], np.append(survey.source_x, survey.receiver_x)
+    wells = markers[:, 0].clip(stations.min(), stations.max())
+    ends = np.append(wells, [x.origin, x.last] if x.n > 1 else [stations.min(), stations.max()])
+    step = min(x.step if x.n > 1 else np.inf, float(np.ptp(stations)) / _COLUMNS or 1)
+    return velocity.resampled(Axis.covering("x", ends.min(), ends.max() + step / 2, step))
+
+
+def _check_ties(model: Model, markers: Floats, level: float) -> None:
+    x, z, time = markers[markers[:, 1] <= model.z.last].T
+    times = Field(vertical_times(model.velocity, level), model.axes)
+    missed = np.abs([times.at(*place) for place in zip(x, z, strict=True)] / time - 1)
+    if missed.max(initial=0) > _TIED:
+        log.warning(
+            "the marker at x = %.10g m and z = %g m is missed by %.1f%%: it contradicts a marker "
+            "near it, or the model's cells are too coarse", x[missed.argmax()], z[missed.argmax()],
+            100 * missed.max(),
+        )  # fmt: skip
 
 
 def _shift(model: Model, markers: Floats, level: float, top: float) -> PchipInterpolator:
@@ -92,8 +116,8 @@ def _shift(model: Model, markers: Floats, level: float, top: float) -> PchipInte
         raise InputError(
             f"the markers at x = {well:.10g} m fit no anisotropy: the velocity puts their times at "
             f"{_listed(top + found[1:])} m, and not near {_listed(top + true[1:])} m. Give x, "
-            "the depth in metres under the datum and the two-way time in seconds, and check the "
-            "velocity"
+            "the depth in metres on the image's own axis z and the two-way time in seconds, and "
+            "check the velocity"
         )
     usual = _USUAL_DELTAS[0] < deltas.min() and deltas.max() < _USUAL_DELTAS[1]
     log.log(

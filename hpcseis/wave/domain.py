@@ -19,7 +19,7 @@ from hpcseis.velocity.model import Model
 from hpcseis.wave.absorbing import make_strips
 from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.layout import Layout
-from hpcseis.wave.padded_model import PaddedModel
+from hpcseis.wave.padded_model import Emitters, PaddedModel
 from hpcseis.wave.stations import Footprint, Points
 from hpcseis.wave.stencil import Grid
 from hpcseis.wave.stepping import MARGIN, Medium
@@ -40,8 +40,7 @@ class Domain:
         model: Model,
         options: WaveOptions,
         max_velocity: float,
-        frequency: float,
-        sources: tuple[Places, Floats],
+        sources: Emitters,
         team: ShotTeam,
     ) -> None:
         assert options.step
@@ -77,7 +76,7 @@ class Domain:
         )  # fmt: skip
         strips = make_strips(
             whole, own, options.boundary, options.free_surface, weights, spacings, travel,
-            frequency * options.step, options.dtype,
+            sources.frequency * options.step, options.dtype,
         )  # fmt: skip
         steps_per_check = int(_CELLS_PER_CHECK * min(spacings) / travel)
         # Skipping cells costs the last digits, which float64 is there to keep.
@@ -93,11 +92,11 @@ class Domain:
         padded = PaddedModel(
             model, self.medium, self.propagator.omega_max(weights, model, max_velocity), weights,
             tuple(zip(self.corner[::2], after[::2], strict=True)),
-            np.c_[sources[0].real, sources[1]], max_velocity / frequency,
+            sources,
         )  # fmt: skip
         self._density = None  # over that at the source, so that a constant one changes nothing
         if model.density is not None:
-            self._density = model.density / model.density.at(*padded.sources[0])
+            self._density = model.density / model.density.at(sources.places[0], sources.depths[0])
         if (
             options.physics != "acoustic"
         ):  # VTI has one compiled kernel, whether or not the density varies

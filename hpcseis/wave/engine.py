@@ -31,6 +31,7 @@ from hpcseis.wave.discretization import (
 )
 from hpcseis.wave.domain import Domain, within
 from hpcseis.wave.layout import Layout
+from hpcseis.wave.padded_model import Emitters
 from hpcseis.wave.stations import Points
 from hpcseis.wave.stencil import add_product
 from hpcseis.wave.storage import Capture, Replay
@@ -80,6 +81,11 @@ class Engine:
         step = self.options.step
         assert step is not None
         self.time_axis = TimeAxis(survey.time, wavelet, step, options.propagator, options.dtype)
+        # In whole octaves and before any filter, so that like models and all bands share it.
+        speed = model.velocity_at(sources_of(survey)[0], survey.source_z[0])
+        self.wavelength = 2.0 ** round(
+            math.log2(speed / getattr(wavelet, "original", wavelet).frequency)
+        )
         # Fields with no frequency above f correlate exactly at any sampling rate above 2 f.
         nyquist = max(int(0.5 / (wavelet.highest * step)), 1)
         self.snapshot_stride = 1 if options.every_step else nyquist
@@ -257,7 +263,7 @@ class ShotSolver:
         sources = sources_of(engine.survey, first), engine.survey.source_z[first]
         self.domain = domain = Domain(
             engine.computed.part(self.computed_columns), engine.options, engine.max_velocity,
-            engine.wavelet.frequency, sources, engine.team,
+            Emitters(*sources, engine.wavelet.frequency, engine.wavelength), engine.team,
         )  # fmt: skip
         self._source = domain.points(*sources, emit=True)
         self._receivers = domain.points(receivers_of(survey), survey.receiver_z)

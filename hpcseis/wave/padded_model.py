@@ -1,15 +1,26 @@
 """A shot's model as a propagator sees it, when it makes the constants of its time step."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.lanes import PAGE, aligned_zeros
+from hpcseis.core.lateral import Places
 from hpcseis.velocity.model import Model
 from hpcseis.wave.stepping import Medium
 
 _APART = 9 * 64  # bytes within a page, so that arrays do not crowd into the same sets of the cache
+
+
+class Emitters(NamedTuple):
+    """The sources of a shot or supershot, their peak frequency, and roughly its wavelength."""
+
+    places: Places
+    depths: Floats
+    frequency: float
+    wavelength: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +32,7 @@ class PaddedModel:
     omega_max: float
     weights: Floats  # of the stencil, for unit spacing
     padding: tuple[tuple[int, int], ...]
-    sources: Floats  # rows of x and z
-    wavelength: float  # at the greatest velocity allowed, so that no change of the model moves it
+    sources: Emitters
 
     def extended(self, values: Floats) -> Floats:
         """Values on the model's cells, with those of its edges all around them."""

@@ -41,7 +41,7 @@ from hpcseis.wave.variable_density import greatest_potential, potentials
 
 _FADE = 8  # cells outside the model, over which it becomes elliptical
 _SOURCE_CELLS, _SOURCE_FADE = 2.0, 5.0  # that are elliptical around a source; and beyond those
-_SHORTEST_CELL = 0.065  # wavelengths; a finer cell counts as so long
+_SHORTEST_CELL = 0.075  # wavelengths; a finer cell counts as so long
 
 
 class Vti(Leapfrog):
@@ -90,10 +90,10 @@ def _anelliptic_share(padded: PaddedModel) -> Floats:
         fades.append(smooth_step(1 - np.maximum(-cells, cells + 1 - axis.n) / _FADE))
     share, cell = (
         np.outer(*fades),
-        max(model.x.step, model.z.step, _SHORTEST_CELL * padded.wavelength),
+        max(model.x.step, model.z.step, _SHORTEST_CELL * padded.sources.wavelength),
     )
     radius, fade = _SOURCE_CELLS * cell, _SOURCE_FADE * cell
-    for x, z in padded.sources:
+    for x, z in zip(padded.sources.places, padded.sources.depths, strict=True):
         near = np.abs(places[0] - x) < radius + fade
         distance = np.hypot(places[0][near, None] - x, places[1] - z)
         share[near] *= smooth_step((distance - radius) / fade)

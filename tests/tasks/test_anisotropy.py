@@ -19,13 +19,16 @@ from support import (
 
 import hpcseis
 from hpcseis import Axis, Field, InputError
+from hpcseis.core.lateral import LateralGrid
 from hpcseis.job.loading import read_job
 from hpcseis.job.settings import validate
 from hpcseis.parallel.context import Context
 from hpcseis.rays.eikonal import first_arrivals
 from hpcseis.rays.medium import Medium
-from hpcseis.tasks import mva
+from hpcseis.tasks import auto, mva
 from hpcseis.velocity.anisotropy import effective_eta, interval_eta
+from hpcseis.velocity.image_rays import to_depth
+from hpcseis.velocity.parameters import Parameters, constant
 
 VELOCITY, EPSILON, DELTA, DEPTHS = 2400.0, 0.22, 0.08, np.array([350.0, 600, 850])
 ETA, NMO = (EPSILON - DELTA) / (1 + 2 * DELTA), VELOCITY * np.sqrt(1 + 2 * DELTA)
@@ -93,9 +96,7 @@ def test_an_isotropic_analysis_says_that_it_is_wrong(shots, tmp_path):
 
 def test_isotropic_rocks_get_no_eta(line, tmp_path):
     assert "eta" not in run("mva", line, tmp_path, mva={"eta": "auto", "iterations": 8})
-    forced = hpcseis.run(
-        job_of("mva", line, tmp_path, mva={"eta": True, "iterations": 8}), quiet=True, resume=True
-    )
+    forced = run("mva", line, tmp_path, mva={"eta": True, "iterations": 8})
     assert np.abs(forced["eta"].values).max() < 0.03
 
 
@@ -196,7 +197,11 @@ def test_delta_or_markers_move_an_nmo_velocity_to_true_depths(shots, analysed, t
         + "".join(f"{1000 * t} {z} 1300\n" for z, t in zip(DEPTHS, TIMES, strict=True))
     )
     keys = {"velocity": analysed.folder, "grid": GRID}
-    keys |= {"tomography": {"iterations": 1}} if task == "tomography" else {}
+    keys |= (
+        {"tomography": {"iterations": 1}, "psdm": {"table_spacing": 500}}
+        if task == "tomography"
+        else {}
+    )
     for known in [{"markers": markers}, {"delta": DELTA}][: 1 + (task == "psdm")]:
         result = run(task, shots, tmp_path / "out", anisotropy=known, **keys)
         assert depths_in(result) == pytest.approx(DEPTHS, rel=0.015)
@@ -240,7 +245,7 @@ def test_the_wave_tasks_hold_anisotropy_and_density(tmp_path, task):
     true = lens(0.08 * (task == "fwi")) * (1 + 0.1 * (np.arange(41) == 24) * (task != "fwi"))
     model = {"task": "model", "output": tmp_path / "shots", "survey": survey, **medium}
     hpcseis.run(small_medium(tmp_path / "true.bin", true) | model, quiet=True)
-    own = {"fwi": {"stages": [{"frequency": 9}, {}], "iterations": 4}, "lsrtm": {"iterations": 4}}
+    own = {"fwi": {"stages": [{"frequency": 9}, {}], "iterations": 6}, "lsrtm": {"iterations": 4}}
     keys = small_medium(tmp_path / "start.bin", lens(0)) | medium | {task: own.get(task, {})}
     result = run(task, tmp_path / "shots/data.su", tmp_path / "out", **keys)
     assert result["density"].at(0, 500) == pytest.approx(2200) and "epsilon" in result
@@ -312,3 +317,51 @@ def test_a_parameter_comes_in_every_form_of_a_velocity(shots, tmp_path):
         )
     again = read_job(tmp_path / "out/job.yaml") | {"output": tmp_path / "again"}
     assert hpcseis.run(again, quiet=True)["epsilon"].at(1500, 600) == pytest.approx(0.1, abs=1e-4)
+
+
+def test_a_constant_anisotropy_leaves_the_sea_as_it_is():
+    axes = Axis("x", 3, 100), Axis("t", 251, 0.004)
+    interval = np.tile(np.where(axes[1].values < 0.4, 1500, 2400.0), (3, 1))
+    nmo = to_depth(Field(interval, axes), LateralGrid(axes[0]), Axis("z", 201, 5))
+    model = Parameters(delta=constant(0.1, "z")).in_depth(nmo, 0, is_nmo=True)
+    assert [model.velocity.at(0, z) for z in (290, 320)] == pytest.approx([1500, 2400 / 1.2**0.5])
+    assert [model.epsilon.at(0, z) for z in (290, 320)] == pytest.approx([0, 0.1])
+
+
+def test_two_wells_tie_a_velocity_that_has_one_column(shots, tmp_path):
+    (tmp_path / "v.txt").write_text(f"x z v\n0 0 {NMO}\n0 1200 {NMO}\n")
+    keys = {"velocity": tmp_path / "v.txt", "grid": GRID, "psdm": {"table_spacing": 500}}
+    markers = [[1100, 800, 0.66], [2500, 830, 0.66]]
+    result = run("psdm", shots, tmp_path / "out", anisotropy={"markers": markers}, **keys)
+    column = result["velocity"].resampled(Axis("x", 1, 1, 1100), Axis("z", 800, 1, 0.5))
+    assert np.sum(2 / column.values) == pytest.approx(0.66, rel=0.002)
+
+
+def test_splines_that_lack_their_eta_are_warned_of(shots, analysed, tmp_path):
+    result = run(
+        "pstm", shots, tmp_path, velocity=analysed.folder / "spline.rsf", grid={"x": GRID["x"]}
+    )
+    assert "without its eta" in result.summary["warnings"][0]
+
+
+def test_auto_that_is_told_of_no_anisotropy_looks_for_none(shots, tmp_path):
+    job = validate(
+        auto.TASK.settings, job_of("auto", shots, tmp_path, anisotropy=False), tmp_path, "job"
+    )
+    assert auto.TASK.plan(job).job.mva.eta is False
+
+
+def test_eta_is_seen_under_dipping_beds():
+    survey, traces = streamer(31, 100, 80.0 * np.arange(1, 31), 400), 0
+    places = np.arange(-1500, 6000, 20.0)
+    to_plane = np.append(survey.source_x, survey.receiver_x)
+    stations, which = np.unique(to_plane, return_inverse=True)
+    angles = np.linspace(0, np.pi / 2, 300)
+    per_metre = vti_time(np.sin(angles), np.cos(angles), VELOCITY, EPSILON, DELTA)
+    for top, slope in ((350, 0.17), (750, 0.23), (1700, 0)):
+        across, down = np.abs(places - stations[:, None]), top + slope * places
+        legs = np.hypot(across, down) * np.interp(np.arctan2(across, down), angles, per_metre)
+        times = legs[which].reshape(2, len(survey), -1).sum(axis=0).min(axis=1)[:, None]
+        traces = traces + ricker(survey.time.values - times, 20) / times
+    result = hpcseis.analyse_velocity(traces, survey, eta="auto")
+    assert result["velocity"].at(2000, 0.6) == pytest.approx(NMO, rel=0.015)

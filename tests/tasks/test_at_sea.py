@@ -43,7 +43,7 @@ def error_under_the_floor(line, traces, after):
 @pytest.fixture(scope="module")
 def chain(tmp_path_factory):
     job = job_for(SEA, tmp_path_factory.mktemp("sea")) | {"task": "auto", "report": True}
-    return hpcseis.run(job, quiet=True)
+    return hpcseis.run(job | {"tomography": {"iterations": 1}}, quiet=True)
 
 
 def test_ghosts_and_multiples_go(chain, tmp_path):

@@ -7,6 +7,8 @@ import hpcseis
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.tasks.catalogue import load_job
 
+BRIEF = {"task": "auto", "report": False, "tomography": {"iterations": 1}}
+
 
 def reflector_depths(image, x=1300):
     """Of the line's three reflectors, by their signs."""
@@ -19,7 +21,7 @@ def reflector_depths(image, x=1300):
 @pytest.fixture(scope="module")
 def result(line, tmp_path_factory):
     return hpcseis.run(
-        {"task": "auto", "data": line, "output": tmp_path_factory.mktemp("auto")}, quiet=True
+        BRIEF | {"data": line, "output": tmp_path_factory.mktemp("auto")}, quiet=True
     )
 
 
@@ -35,7 +37,7 @@ def test_data_alone_give_the_depths_and_flat_gathers(result):
 
 
 def test_ranks_resume_within_and_between_steps(line, result, tmp_path):
-    job = {"task": "auto", "data": line, "output": tmp_path / "out", "report": False}
+    job = BRIEF | {"data": line, "output": tmp_path / "out"}
     path = write_job(tmp_path / "job.yaml", job)
     assert launch(2, "-m", "hpcseis", "run", path, "--set", "wall_time=1e-6").returncode == 75
     hpcseis.run(tmp_path / "out/process/job.yaml", resume=True, quiet=True)
@@ -50,7 +52,7 @@ def test_wave_steps_get_a_grid_and_a_wavelet_from_the_data(line, tmp_path):
     raised = hpcseis.Survey(survey.source_x[few], survey.receiver_x[few], survey.time, -200, -200)
     hpcseis.write_su(tmp_path / "a.su", traces[few], raised)
     job = {"task": "auto", "data": tmp_path / "a.su", "output": tmp_path / "out", "rtm": True}
-    found = hpcseis.run(job | {"report": False}, quiet=True)
+    found = hpcseis.run(job | BRIEF, quiet=True)
     image, (x, z) = found["image"].values, found["image"].axes
     lowered = hpcseis.Field(image, (x, hpcseis.Axis("z", z.n, z.step, z.origin + 200)))
     np.testing.assert_allclose(reflector_depths(lowered), [350, 700, 1050], atol=20)
@@ -66,7 +68,7 @@ def test_the_wavelet_of_white_reflectivity_is_found():
 
 def test_a_raw_line_gives_the_depths_in_a_balanced_image(raw_line, tmp_path):
     job = {"task": "auto", "data": raw_line.folder / "data.su", "output": tmp_path}
-    found = hpcseis.run(job, quiet=True)
+    found = hpcseis.run(job | {"tomography": {"iterations": 2}}, quiet=True)
     np.testing.assert_allclose(reflector_depths(found["image"]), [350, 700, 1050], rtol=0.02)
     heights = [abs(found["image"].at(1300, z)) for z in reflector_depths(found["image"])]
     assert max(heights) < 2 * min(heights)
@@ -79,7 +81,7 @@ def test_fits_get_true_amplitudes_first_arrivals_and_the_users_filters(raw_line,
     keys = {"fwi": {"stages": [{"frequency": 6}], "iterations": 1}, "lsm": True, "grid": grid}
     data = {"file": raw_line.folder / "data.su", "mute": {"velocity": 2050, "delay": 0.1}}
     job = {"task": "auto", "data": data, "output": tmp_path, "report": False}
-    keys |= {"wavelet": {"ricker": 4}, "mva": {"iterations": 0}}
+    keys |= {"wavelet": {"ricker": 4}, "mva": {"iterations": 0}, "auto": {"tomography": False}}
     found = hpcseis.run(job | keys, quiet=True)
     inverted, sharpened = (hpcseis.open_result(tmp_path / step) for step in ("fwi", "lsm"))
     assert inverted["history/objective"].values[1] < inverted["history/objective"].values[0]
@@ -100,7 +102,7 @@ def test_depths_that_the_data_choose_are_ones_that_the_export_can_hold(tmp_path)
     )
     job = {"task": "auto", "data": tmp_path / "line/data.su", "output": tmp_path / "out"}
     keys = {"export": "segy", "report": False, "auto": {"process": False}, "mva": {"iterations": 0}}
-    result = hpcseis.run(job | keys, quiet=True)
+    result = hpcseis.run(BRIEF | job | keys, quiet=True)
     assert "which SEG-Y can hold" in (tmp_path / "out/run.log").read_text()
     with segyio.open(tmp_path / "out/image.sgy", ignore_geometry=True) as file:
         np.testing.assert_allclose(file.samples, result["image"].axes[1].values)

@@ -28,11 +28,12 @@ def test_a_slow_start_ends_at_the_true_velocity(line, tmp_path):
 
 def test_bounds_and_a_fixed_top_hold_through_stops_and_on_ranks(line, tmp_path):
     keys = {"iterations": 3, "fixed_above": 200, "bounds": [1700, 2250]}
-    result, stops = stopped_at_every_safe_point(job(line, tmp_path / "stopped", **keys))
+    sparse = {"psdm": {"table_spacing": 400}}
+    result, stops = stopped_at_every_safe_point(job(line, tmp_path / "stopped", **keys) | sparse)
     velocity, start = result["velocity"].values, result["start_velocity"].values
     assert stops >= 3 and velocity.max() == 2250
     np.testing.assert_array_equal(velocity[:, :20], start[:, :20])
-    path = write_job(tmp_path / "job.yaml", job(line, tmp_path / "ranks", **keys))
+    path = write_job(tmp_path / "job.yaml", job(line, tmp_path / "ranks", **keys) | sparse)
     assert launch(2, "-m", "hpcseis", "run", path).returncode == 0
     assert misfit(hpcseis.open_result(tmp_path / "ranks")["velocity"], velocity) < 2e-3
 

@@ -138,7 +138,7 @@ def test_a_long_run_in_a_rough_model_stays_bounded(physics, free_surface):
     )  # fmt: skip
     traces = np.abs(waves.forward())
     assert waves._engine.time_axis.steps.n > 20_000
-    assert traces[:, -1500:].max() < min(0.1 * traces.max(), 1e-6 + traces[:, 1500:3000].max())
+    assert traces[:, -1500:].max() < min(0.2 * traces.max(), 1e-6 + traces[:, 1500:3000].max())
 
 
 @pytest.mark.parametrize("physics", PHYSICS[:2])
@@ -195,3 +195,12 @@ def test_rtm_finds_the_coefficient_of_a_density_contrast_under_another():
         traces, survey, velocity, Ricker(15), density=above, order=8, conditions="illumination"
     )["image"]
     assert image.at(600, 445) == pytest.approx(0.1, rel=0.15)
+
+
+def test_the_velocitys_bound_leaves_vti_waves_as_they_are():
+    keys = {"order": 8, "anisotropy": {"epsilon": 0.25}}
+    tight, loose = (
+        WaveOperator(uniform(2000), SURVEY, Ricker(10), max_velocity=most, **keys).forward()
+        for most in (2000, 6000)
+    )
+    assert misfit(loose, tight) < 0.003

@@ -19,7 +19,7 @@ from hpcseis.io.trace_writer import can_hold, storable_depths
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
 from hpcseis.job.data import DataSettings, open_data
 from hpcseis.job.inversion import FwiSettings
-from hpcseis.job.parameter_files import check_parameters
+from hpcseis.job.parameter_files import checked_parameters
 from hpcseis.job.rtm import RtmSettings
 from hpcseis.job.settings import Section, validate
 from hpcseis.kirchhoff.volume_imaging import refuse_options_of_lines
@@ -313,12 +313,11 @@ def _in_three_dimensions(job: AutoJob, given: AutoJob, survey: Survey) -> AutoJo
 
 def _with_anisotropy(job: AutoJob) -> AutoJob:
     """The job of a line, whose parameters are checked, and whose eta is measured unless given."""
-    given = job.anisotropy
     with only_of_inputs():
-        check_parameters(given, job.density)
+        given = checked_parameters(job.anisotropy, job.density)
     if job.mva.eta is not None or given.eta or not job.mva.safeguards:
         return job
-    return job.resolved(mva=job.mva.resolved(eta=given.epsilon is not None or "auto"))
+    return job.resolved(mva=job.mva.resolved(eta=given.is_anisotropic if given.epsilon else "auto"))
 
 
 def plan(job: AutoJob) -> AutoPlan:
