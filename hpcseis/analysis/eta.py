@@ -28,7 +28,10 @@ _LONG_OFFSET = 1.5  # times the depth, from which moveout tells eta from velocit
 _LONGEST_OFFSET = 2.2  # the same, past which the stretch mute takes a gather's weight
 _FITTED_OFFSET = 0.9  # of the far one, at which the best hyperbola meets the true curve
 _SCAN_STEP, _SCAN_STEPS = 0.05, 8
-_LEAST_ETA, _LEAST_GAIN = 0.04, 0.01  # beyond that of the layering; and as a share of the semblance
+_LEAST_ETA, _LEAST_GAIN = (
+    0.04,
+    0.015,
+)  # beyond that of the layering; and as a share of the semblance
 _SLOPE_WEIGHTS, _SIZE_WEIGHT = (20.0, 5.0), 0.2  # sideways and in t, at a smoothness of 1
 _STEP = 3.0  # times that in log velocity
 _ERRORS = (0.02, 0.07)  # of eta, where the offsets are long and where they are not
