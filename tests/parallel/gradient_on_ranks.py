@@ -16,7 +16,7 @@ gathers = planned.gathers(Context(team))
 
 
 def lead():
-    scan = gathers.coherence(np.array([1900.0, 2100.0])[:, None, None])
+    scan = gathers.coherence(np.array([1900.0, 2100.0])[:, None, None], planned.start)
     gathers.freeze(planned.start)
     value, gradient = gathers.evaluate(planned.start, measure="product")
     saved = gathers.gathers(model=planned.start, which=(slice(None),))

@@ -112,7 +112,7 @@ from hpcseis.cli.main import main
 from hpcseis.io import lock
 from hpcseis.kirchhoff import time_imaging
 lock._BEAT = 0.05
-time_imaging.compile_kernels = lambda _: os.kill(os.getpid(), signal.SIGSTOP)
+time_imaging.compile_kernels = lambda *_: os.kill(os.getpid(), signal.SIGSTOP)
 sys.exit(main(["run", sys.argv[1]]))
 """
     command = [sys.executable, "-c", program, write_job(tmp_path / "a.yaml", pstm_job(line, "out"))]

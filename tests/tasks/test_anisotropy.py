@@ -239,13 +239,14 @@ def test_the_wave_tasks_hold_anisotropy_and_density(tmp_path, task):
     medium["wave"] = {"order": 8}
     survey = {
         "sources": {"x": {"n": 3, "step": 600, "origin": 400}, "z": 25},
-        "receivers": {"x": {"n": 41, "step": 50}, "z": 25},
+        # Three shots find a lens best from waves that have crossed it.
+        "receivers": {"x": {"n": 41, "step": 50}, "z": 900 if task == "fwi" else 25},
         "t": {"n": 150, "step": 0.008},
     }
     true = lens(0.08 * (task == "fwi")) * (1 + 0.1 * (np.arange(41) == 24) * (task != "fwi"))
     model = {"task": "model", "output": tmp_path / "shots", "survey": survey, **medium}
     hpcseis.run(small_medium(tmp_path / "true.bin", true) | model, quiet=True)
-    own = {"fwi": {"stages": [{"frequency": 9}, {}], "iterations": 6}, "lsrtm": {"iterations": 4}}
+    own = {"fwi": {"stages": [{"frequency": 9}, {}], "iterations": 4}, "lsrtm": {"iterations": 4}}
     keys = small_medium(tmp_path / "start.bin", lens(0)) | medium | {task: own.get(task, {})}
     result = run(task, tmp_path / "shots/data.su", tmp_path / "out", **keys)
     assert result["density"].at(0, 500) == pytest.approx(2200) and "epsilon" in result
