@@ -24,6 +24,7 @@ from hpcseis.analysis.sampling import Sampling
 from hpcseis.analysis.starting_model import LBFGS_MEMORY
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
+from hpcseis.core.log_marks import FILE_ONLY
 from hpcseis.optimize.descent import descend
 from hpcseis.optimize.directions import Preconditioner
 from hpcseis.optimize.search import Minimum, Search
@@ -301,7 +302,11 @@ class Flattening:
             if decrease < options.tolerance * minimum.iterations:
                 reason = "the tolerance"
         else:
-            log.info("those %d iterations left the gathers no flatter", minimum.iterations)
+            log.info(
+                "those %d iterations left the gathers no flatter",
+                minimum.iterations,
+                extra=FILE_ONLY,
+            )
             self._freeze(model := self._prior_model.with_coefficients(start))
             record.take_back(minimum.iterations, model)
             progress.radius = min(progress.radius, moved) / _SHRINKING

@@ -26,8 +26,18 @@ def _run(arguments: argparse.Namespace) -> None:
         run_job(arguments.job, arguments.set, arguments.threads, options)
 
 
+def _auto(arguments: argparse.Namespace) -> None:
+    with noting_signals():
+        from hpcseis.runner.context import RunOptions
+        from hpcseis.tasks.jobs import run_job
+
+        job = {"task": "auto", "data": {"file": arguments.files}, "output": arguments.output}
+        options = RunOptions(arguments.resume, arguments.overwrite)
+        run_job(job, arguments.set, arguments.threads, options, completes_data=True)
+
+
 def _check(arguments: argparse.Namespace) -> None:
-    from hpcseis.cli.files import check_picture, save_picture
+    from hpcseis.cli.plot import check_picture, save_picture
     from hpcseis.runner.forecast import Nodes
     from hpcseis.tasks.jobs import check_job
 
@@ -42,10 +52,15 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _init(arguments: argparse.Namespace) -> None:
-    from hpcseis.job.template import job_template
-    from hpcseis.tasks.catalogue import find_task
+    from hpcseis.cli.job_files import init
 
-    print(job_template(arguments.task, find_task(arguments.task).settings), end="")
+    init(arguments)
+
+
+def _schema(arguments: argparse.Namespace) -> None:
+    from hpcseis.cli.job_files import schema
+
+    schema(arguments)
 
 
 def _info(arguments: argparse.Namespace) -> None:
@@ -62,7 +77,7 @@ def _convert(arguments: argparse.Namespace) -> None:
 
 
 def _plot(arguments: argparse.Namespace) -> None:
-    from hpcseis.cli.files import plot
+    from hpcseis.cli.plot import plot
 
     plot(arguments)
 
@@ -104,20 +119,35 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hpcseis {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    job = argparse.ArgumentParser(add_help=False)
-    job.add_argument("job", type=Path, metavar="JOB.yaml")
-    job.add_argument(
+    settings = argparse.ArgumentParser(add_help=False)
+    settings.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE",
         help="replace a setting, as in mva.iterations=20; may be repeated",
     )  # fmt: skip
-    job.add_argument(
+    settings.add_argument(
         "--threads", type=_count, metavar="N", help="per rank (default: the cores that ranks leave)"
     )
-
-    run = commands.add_parser("run", parents=[job], help="run a job, alone or under mpirun or srun")
-    run.add_argument("--overwrite", action="store_true", help="replace existing results")
-    run.add_argument(
+    job = argparse.ArgumentParser(add_help=False, parents=[settings])
+    job.add_argument("job", type=Path, metavar="JOB.yaml")
+    running = argparse.ArgumentParser(add_help=False)
+    running.add_argument("--overwrite", action="store_true", help="replace existing results")
+    running.add_argument(
         "--resume", action="store_true", help="go on from the checkpoint, if there is one"
+    )
+
+    auto = commands.add_parser(
+        "auto", parents=[settings, running], help="image raw shots, with no job file"
+    )
+    auto.add_argument(
+        "files", nargs="+", metavar="FILE", help="SU, SEG-Y or SEG-2 files, or a folder of them"
+    )
+    auto.add_argument(
+        "-o", "--output", default="out/auto", metavar="FOLDER", help="default: out/auto"
+    )
+    auto.set_defaults(command=_auto)
+
+    run = commands.add_parser(
+        "run", parents=[job, running], help="run a job, alone or under mpirun or srun"
     )
     run.set_defaults(command=_run)
 
@@ -137,9 +167,13 @@ def _parser() -> argparse.ArgumentParser:
 
     init = commands.add_parser("init", help="print a commented job file")
     init.add_argument("task", metavar="TASK", help="for instance mva, pstm or model")
+    init.add_argument("--data", nargs="+", metavar="FILE", help="fill in what these shots tell")
     init.set_defaults(command=_init)
 
-    info = commands.add_parser("info", help="describe SU, SEG-Y, RSF, .npy or a result")
+    schema = commands.add_parser("schema", help="print the JSON Schema of job files, for editors")
+    schema.set_defaults(command=_schema)
+
+    info = commands.add_parser("info", help="describe shots, a grid or a result")
     info.add_argument("file", type=Path, metavar="FILE")
     info.add_argument("--json", action="store_true", help="for scripts")
     info.set_defaults(command=_info)
@@ -174,7 +208,13 @@ def _parser() -> argparse.ArgumentParser:
     convert.set_defaults(command=_convert)
 
     plot = commands.add_parser("plot", parents=[grid], help="draw a file")
-    plot.add_argument("-o", "--output", type=Path, help=".png, .pdf or .svg (default: FILE.png)")
+    plot.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        help=".png, .pdf, .svg, or .html to explore (default: FILE.png)",
+    )
+    plot.add_argument("--no-gain", action="store_true", help="show shots without gain control")
     plot.add_argument(
         "--at", type=_place, default=(), metavar="X,Y[,T or Z]",
         help="where to cut a cube (default: its middle, and its strongest level)",

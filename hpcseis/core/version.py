@@ -1,3 +1,3 @@
 """The package version, where the build and the result files can both read it."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -13,14 +13,15 @@ from hpcseis.io.projection import UNMOVED
 from hpcseis.io.results import read_fields, result_file
 from hpcseis.io.seg2 import is_seg2
 from hpcseis.io.timing import sample_interval, start_times
-from hpcseis.io.trace_files import headers_of, open_trace_file
+from hpcseis.io.trace_files import files_in, headers_of, open_trace_file
 
 _UNITS = {"dt": "s", "start": "s", "azimuth": "degrees"}  # the other facts are in metres
 
 
 def describe_file(path: Path) -> dict[str, Any]:
     """What the headers leave open is None, and "problem" says why."""
-    is_shot = path.is_file() and is_seg2(path)
+    is_folder = path.is_dir() and not result_file(path).exists()
+    is_shot = is_folder or (path.is_file() and is_seg2(path))
     if (kind := "traces" if is_shot else grid_format(result_file(path))) == "hdf5":
         fields = read_fields(result_file(path))
         return {
@@ -37,14 +38,17 @@ def describe_file(path: Path) -> dict[str, Any]:
             "shape": " x ".join(map(str, grid.values.shape)),
             "axes": axes,
         }
-    layout = open_trace_file(path, Overrides())
+    paths = files_in(path) if is_folder else [path]
+    files = [open_trace_file(one, Overrides()) for one in paths]
+    layout = files[0]
     headers = headers_of(layout, Overrides())
     facts: dict[str, Any] = {
         "file": str(path),
         "format": layout.format,
         "byte_order": layout.byte_order,
         "sample_format": layout.sample_format,
-        "traces": layout.traces,
+        **({"files": len(files)} if is_folder else {}),
+        "traces": sum(file.traces for file in files),
         "samples": layout.samples,
         "dt": None,
         "start": float(start_times(layout, headers)[0]),
@@ -53,7 +57,7 @@ def describe_file(path: Path) -> dict[str, Any]:
     }
     try:
         facts["dt"] = sample_interval(layout, headers)
-        line = open_line([path], Overrides())
+        line = open_line(paths, Overrides())
         facts["geometry"] = describe_geometry(line.survey)
         if line.survey.is_3d:
             facts["geometry"]["azimuth"] = round((line.placement or UNMOVED).azimuth, 3)

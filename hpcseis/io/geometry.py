@@ -22,6 +22,12 @@ log = logging.getLogger(__name__)
 _LONGEST_OFFSET = 300_000.0  # metres
 
 
+class WrongScalar(InputError):
+    """Coordinates that would agree with the offsets under the scalar `fitting`."""
+
+    fitting: int
+
+
 def survey_from_headers(
     headers: np.ndarray, time: Axis, overrides: Overrides, name: str, stacked: bool
 ) -> tuple[Survey, Placement | None]:
@@ -138,13 +144,17 @@ def _check_offsets(distance: Floats, headers: np.ndarray, name: str) -> None:
         f"{name}: in {wrong.sum()} of {len(wrong)} traces, source and receiver lie about "
         f"{ratio:.3g} times as far apart as the offset header says."
     )
+    kept = f"{_scalar(now)} keeps the coordinates as they are"
     if fitting != now and abs(ratio * fitting / now - 1) < 0.2:
-        remedy = f"Set data.coordinate_scalar: {_scalar(fitting)} fits the offsets, and"
-    else:
-        remedy = (
-            "No scalar fits: data.geometry: cdp trusts the offsets, and data.coordinate_scalar:"
+        fault = WrongScalar(
+            f"{problem} Set data.coordinate_scalar: {_scalar(fitting)} fits the offsets, and {kept}"
         )
-    raise InputError(f"{problem} {remedy} {_scalar(now)} keeps the coordinates as they are")
+        fault.fitting = _scalar(fitting)
+        raise fault
+    raise InputError(
+        f"{problem} No scalar fits: data.geometry: cdp trusts the offsets, and "
+        f"data.coordinate_scalar: {kept}"
+    )
 
 
 def _scalar(factor: float) -> int:

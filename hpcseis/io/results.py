@@ -150,10 +150,19 @@ def stored_field(path: Path, name: str | None) -> AnyField:
         return _stored_field(path, file[_chosen(file, name)])
 
 
+def lazy_field(path: Path, name: str) -> LazyField:
+    """One dataset of a result, which stays in the file whatever its size."""
+    with opened(path) as file:
+        return _lazy_field(path, file[name])
+
+
 def _stored_field(path: Path, dataset: h5py.Dataset) -> AnyField:
+    lazy = _lazy_field(path, dataset)
+    return lazy if is_large(*lazy.axes) else _field(dataset)
+
+
+def _lazy_field(path: Path, dataset: h5py.Dataset) -> LazyField:
     axes = tuple(_axis(dimension[0]) for dimension in dataset.dims)
-    if not is_large(*axes):
-        return _field(dataset)
     unit = _text(dataset, "units") or NO_UNIT
     return LazyField(axes, unit, partial(_read_part, path.absolute(), dataset.name))
 

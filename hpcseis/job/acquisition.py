@@ -16,6 +16,9 @@ from hpcseis.report.page import Part
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_WATER_IN_FEET, _FASTEST_ROCK = 4000.0, 7500.0  # a little under and over them, per second
+_USUAL_FEET = (27.5, 41.25, 55, 82.5, 110, 165, 220, 330, 440)  # parts of a mile
+
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
@@ -41,6 +44,18 @@ class Acquisition:
     def maps(self) -> dict[str, Field]:
         """The fold, the offsets and the azimuths in a 3-D survey's bins. A line has none."""
         return bin_maps(self.line.survey) if self.line.survey.is_3d else {}
+
+    def sign_of_feet(self) -> str | None:
+        """What suggests that lengths which were read as metres are in feet, if anything does."""
+        speed, interval = self.arrivals.apparent_velocity, self.line.survey.receiver_interval
+        if speed is None or speed < _WATER_IN_FEET or self.line.files[0].feet:
+            return None
+        sign = f"the first arrivals would travel at {speed:.0f} m/s"
+        if speed > _FASTEST_ROCK:
+            return sign
+        if interval and any(abs(interval - usual) < 0.002 * usual for usual in _USUAL_FEET):
+            return f"{sign}, and {interval:.4g} is a usual receiver interval in feet"
+        return None
 
     def fields(self, grid: LateralGrid) -> dict[str, Field]:
         """The datasets that place a result's columns on the map, and the group `maps`."""

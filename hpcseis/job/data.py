@@ -21,6 +21,7 @@ from pydantic import Field as Key
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
+from hpcseis.core.log_marks import BRIEF_IN_A_STEP
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.core.units import FOOT
 from hpcseis.io.describe import survey_lines
@@ -291,11 +292,15 @@ def open_data(
         log.info(
             "data: %s (%s, %s-endian %s), %d traces",
             layout.path, layout.format, layout.byte_order, layout.sample_format, layout.traces,
+            extra=BRIEF_IN_A_STEP,
         )  # fmt: skip
     if len(line.files) > _MOST_LISTED:
         log.info("data: and %d more files", len(line.files) - _MOST_LISTED)
-    log.info("%s", survey_lines(line.survey))
+    log.info("%s", survey_lines(line.survey), extra=BRIEF_IN_A_STEP)
     survey = line.survey.timed(Axis("t", time.n, time.step, time.origin - wavelet_delay))
     source = source_kind(settings.given_source, survey, settings.source)
     conditioning = settings.conditioning(line.survey)
-    return FileData(survey, line, source, conditioning, acquisition=Acquisition.checked(line))
+    acquisition = Acquisition.checked(line)
+    if settings.units is None and (sign := acquisition.sign_of_feet()):
+        log.warning("lengths are taken for metres, but %s: set data.units to feet or metres", sign)
+    return FileData(survey, line, source, conditioning, acquisition=acquisition)

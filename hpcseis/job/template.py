@@ -1,7 +1,7 @@
 """A commented job file, generated from the settings themselves."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic.fields import FieldInfo
@@ -10,13 +10,23 @@ from hpcseis.job.loading import to_yaml
 from hpcseis.job.settings import Settings, section_of
 
 
-def job_template(task: str, job: type[Settings]) -> str:
-    """Needed keys hold examples; the others are commented out, with a default or an example."""
+def job_template(
+    task: str,
+    job: type[Settings],
+    filled: Mapping[str, Any] | None = None,
+    remarks: Sequence[str] = (),
+) -> str:
+    """Needed keys hold examples, unless they are `filled`. The others are commented out.
+
+    The `remarks` head the file as comments.
+    """
+    filled = filled or {}
     lines = [f"# {(job.__doc__ or '').strip()}", "# Keys that are commented out are optional."]
+    lines += [f"# {line}" for remark in remarks for line in remark.splitlines()]
     lines += ["", f"task: {task}"]
     for name, field in job.model_fields.items():
         if name != "task":
-            lines += ["", *_entry(name, field, 0, {}, active=field.is_required())]
+            lines += ["", *_entry(name, field, 0, filled, name in filled or field.is_required())]
     return "\n".join(lines) + "\n"
 
 
@@ -29,7 +39,7 @@ def documented_section(field: FieldInfo) -> type[Settings] | None:
 
 
 def _entry(
-    name: str, field: FieldInfo, depth: int, filled: dict[str, Any], active: bool
+    name: str, field: FieldInfo, depth: int, filled: Mapping[str, Any], active: bool
 ) -> Iterator[str]:
     indent, section = "  " * depth, documented_section(field)
     yield from (f"{indent}# {line}" for line in textwrap.wrap(field.description or "", 94))

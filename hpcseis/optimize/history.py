@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.log_marks import FILE_ONLY
 from hpcseis.optimize.search import Minimum
 
 log = logging.getLogger(__name__)
@@ -45,7 +46,7 @@ class History:
         for name, value in {**unlogged, **metrics}.items():
             self.curves.setdefault(name, []).append(value)
         values = "  ".join(f"{name} {value:<#9.4g}" for name, value in metrics.items())
-        log.info("%3d %-12s  %s", self.last_entry, label, values.rstrip())
+        log.info("%3d %-12s  %s", self.last_entry, label, values.rstrip(), extra=FILE_ONLY)
 
     def revise(self, metrics: Mapping[str, float]) -> None:
         """Replace metrics of the latest entry."""
@@ -60,7 +61,10 @@ class History:
 
     def end_stage(self, label: str, minimum: Minimum, **summary: Any) -> None:
         """Note how a stage ended, after what else its `summary` is to say."""
-        log.info("%s: %d iterations, ended by %s", label, minimum.iterations, minimum.reason)
+        log.info(
+            "%s: %d iterations, ended by %s; the objective is %.4g",
+            label, minimum.iterations, minimum.reason, self.curves["objective"][-1],
+        )  # fmt: skip
         self.stages.append(summary | minimum.summary())
 
     def fields(self, units: Mapping[str, str] | None = None) -> dict[str, Field]:

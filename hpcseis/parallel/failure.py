@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn, TypeVar
 
 from hpcseis.core.errors import Stopped, explain
+from hpcseis.core.log_marks import FILE_ONLY
 from hpcseis.parallel.waiting import completes
 
 _POLL = 0.1  # seconds
@@ -80,7 +81,7 @@ def _abort(message: str, status: int) -> NoReturn:
     from mpi4py import MPI
 
     with _speaking:
-        logging.getLogger("hpcseis").error(message, extra={"file_only": True})
+        logging.getLogger("hpcseis").error(message, extra=FILE_ONLY)
         print(message, file=sys.stderr, flush=True)
         time.sleep(0.2)  # the launcher drops output that is in flight when it is told to abort
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own

@@ -68,6 +68,16 @@ class Arrivals:
         """Whether the onsets are those of direct and refracted waves."""
         return bool(self._picked())
 
+    @property
+    def apparent_velocity(self) -> float | None:
+        """The median of offset over time in the far half of the first breaks, if there are any."""
+        if not (shots := self._picked()):
+            return None
+        traces = np.concatenate(list(shots.values()))
+        offset, time = np.abs(self.survey.offset[traces]), self.times[traces]
+        is_far = (offset >= np.median(offset)) & (time > 0)
+        return float(np.median(offset[is_far] / time[is_far])) if is_far.any() else None
+
     def misplaced(self) -> dict[int, complex]:
         """The shots whose earliest and strongest arrivals both lie elsewhere, with that place."""
         found: dict[int, complex] = {}

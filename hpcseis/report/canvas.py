@@ -25,14 +25,19 @@ def canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figu
 
 def draw_thinned(plot: Any, values: Floats, across: Axis, down: Axis, **style: Any) -> Any:
     """Draw a section, averaged down to what a figure can show. matplotlib keeps many copies."""
-    axes = [across, down]
-    for index, axis in enumerate(axes):
-        if (joined := -(-axis.n // _MOST_PIXELS)) > 1:
-            count, middle = axis.n // joined, axis.origin + (joined - 1) / 2 * axis.step
-            rows = np.moveaxis(values, index, 0)[: count * joined]
-            values = np.moveaxis(rows.reshape(count, joined, -1).mean(axis=1), 0, index)
-            axes[index] = Axis(axis.name, count, joined * axis.step, middle)
-    return draw_section(plot, values, *axes, **style)
+    values, across = averaged(values, 0, across, -(-across.n // _MOST_PIXELS))
+    values, down = averaged(values, 1, down, -(-down.n // _MOST_PIXELS))
+    return draw_section(plot, values, across, down, **style)
+
+
+def averaged(section: Floats, dimension: int, axis: Axis, joined: int) -> tuple[Floats, Axis]:
+    """The means of so many samples along one dimension of a section, and their axis."""
+    if joined == 1:
+        return section, axis
+    count, middle = axis.n // joined, axis.origin + (joined - 1) / 2 * axis.step
+    rows = np.moveaxis(section, dimension, 0)[: count * joined]
+    means = np.moveaxis(rows.reshape(count, joined, -1).mean(axis=1), 0, dimension)
+    return means, Axis(axis.name, count, joined * axis.step, middle)
 
 
 def draw_map(plot: Any, values: Floats, x: Axis, y: Axis, **style: Any) -> Any:

@@ -7,13 +7,13 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.drawing import MOST_GATHERS, axis_label, grey_scale
-from hpcseis.core.errors import InputError
+from hpcseis.core.drawing import DISPLAY_GAIN_WINDOW, MOST_GATHERS, axis_label, grey_scale
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, Slices
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.report.canvas import canvas, draw_map, draw_thinned
 from hpcseis.report.cubes import cubes_figure
+from hpcseis.signal.conditioning import automatic_gain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,12 +31,12 @@ def images_figure(images: Mapping[str, AnyField], columns: int = 2) -> "Figure":
         return cubes_figure(images, is_signed=True)
     columns = min(len(images), columns)
     rows = -(-len(images) // columns)
-    height = 6 if len(images) == 1 else rows * (4 if columns == 1 else 3)
+    height = 6 if rows == 1 else rows * (4 if columns == 1 else 3)
     figure, plots = canvas(rows, columns, height, sharex=True, sharey=True)
     for plot, (title, image) in zip(plots.flat, images.items(), strict=False):
         image = whole(image)
         draw_thinned(plot, image.values, *image.axes, **grey_scale(image.values))
-        plot.set_title(title)
+        plot.set_title(title, parse_math=False)
         plot.label_outer()
     for plot in plots.flat[len(images) :]:
         plot.set_visible(False)
@@ -53,7 +53,7 @@ def velocity_figure(fields: Mapping[str, AnyField], stacked: bool = False) -> "F
     most = max(float(model.values.max()) for model in models.values())
     for plot, (title, model) in zip(plots.flat, models.items(), strict=True):
         drawn = draw_thinned(plot, model.values, *model.axes, cmap="viridis", vmin=least, vmax=most)
-        plot.set_title(title)
+        plot.set_title(title, parse_math=False)
         plot.label_outer()
     figure.colorbar(drawn, ax=plots, label=model.unit.replace("$", "") if model.unit != "1" else "")
     return figure
@@ -136,9 +136,14 @@ def shots_figure(shots: Mapping[str, Floats], time: Axis, like: Floats | None = 
             time,
             **grey_scale(traces if like is None else like),
         )
-        plot.set_title(title)
+        plot.set_title(title, parse_math=False)
         plot.label_outer()
     return figure
+
+
+def with_display_gain(traces: Floats) -> Floats:
+    """Traces under a gain control whose window suits a record of any length."""
+    return automatic_gain(traces, 1, DISPLAY_GAIN_WINDOW * traces.shape[-1])
 
 
 def profiles_figure(models: Mapping[str, Field]) -> "Figure":
@@ -214,37 +219,4 @@ def convergence_figure(curves: Mapping[str, Floats], stages: Sequence[str]) -> "
     plot.set(xlabel="iteration", ylabel="share of the start")
     plot.xaxis.get_major_locator().set_params(integer=True)
     plot.legend()
-    return figure
-
-
-def any_figure(stored: AnyField, title: str, at: Sequence[float] = ()) -> "Figure":
-    """A curve, a map, a model, an image, a cube or gathers, whichever suits the field.
-
-    A cube is cut `at` a place, which is by default its middle.
-    """
-    names = [axis.name for axis in stored.axes]
-    lateral = (
-        2 if names[:2] == ["crossline", "inline"] else len(LateralGrid.leading(stored.axes).axes)
-    )
-    if at and not (lateral == 2 and len(names) == 3):
-        raise InputError(
-            f"--at is for cubes, and this has the axes {', '.join(names)}: leave it out"
-        )
-    if lateral == 2 and len(names) == 3:
-        figure = cubes_figure({"": stored}, None, at)
-    elif lateral == 2 and len(names) == 4:
-        figure = gathers_figure({"": stored})
-    elif lateral == len(names):
-        figure = lateral_figure(whole(stored), stored.unit)
-    else:
-        field = whole(stored)
-        field = Field(
-            np.nan_to_num(field.values, nan=0, posinf=0, neginf=0), field.axes, field.unit
-        )
-        if len(names) > 3:
-            rows = Axis("trace", field.values.size // field.axes[-1].n, 1, 1)
-            field = Field(field.values.reshape(rows.n, -1), (rows, field.axes[-1]))
-        draw = velocity_figure if field.values.min() > 0 else images_figure
-        figure = (gathers_figure if len(field.axes) == 3 else draw)({"": field})
-    figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
     return figure

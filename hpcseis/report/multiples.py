@@ -7,8 +7,9 @@ import numpy as np
 
 from hpcseis.analysis.comparison import Comparison
 from hpcseis.core.field import Field
-from hpcseis.report.figures import draw_thinned, images_figure, shots_figure
+from hpcseis.report.figures import draw_thinned
 from hpcseis.report.page import Part
+from hpcseis.report.views import images_view, stages_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,11 +22,11 @@ def multiples_parts(compared: Comparison, velocity: Field) -> Iterator[Part]:
         name: one.values * np.maximum(time.values, 0) for name, one in compared.gathers.items()
     }
     note = f"The midpoint at x = {x:.6g} m, in order of offset and multiplied by time."
-    yield Part("Multiples: gather", note, shots_figure(gathers, time))
+    yield Part("Multiples: gather", note, stages_view(gathers, time))
     note = "Multiples lie to the left of the primaries' velocity, which is the red line."
     yield Part("Multiples: semblance", note, _panels_figure(compared, velocity))
     note = "Both are stacked with the primaries' velocity. At sea the first still has its ghosts."
-    yield Part("Multiples: stack", note, images_figure(compared.stacks, columns=1))
+    yield Part("Multiples: stack", note, images_view(compared.stacks, velocity, first="after"))
 
 
 def _panels_figure(compared: Comparison, velocity: Field) -> "Figure":

@@ -1,36 +1,56 @@
 """The parts that the reports of several tasks have in common."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from hpcseis.core.field import Field
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.inversion.record import Inverted
+from hpcseis.io.results import lazy_field
 from hpcseis.report.figures import (
     convergence_figure,
     curve_figure,
     gathers_figure,
-    images_figure,
     profiles_figure,
-    shots_figure,
-    velocity_figure,
 )
 from hpcseis.report.page import Part
+from hpcseis.report.panels import cuts_of
+from hpcseis.report.views import images_view, models_view, stages_view
+
+POLARITY = "White is a rise in impedance."
+
+_MOST_ITERATIONS = 9
 
 
-def kirchhoff_parts(fields: Mapping[str, AnyField]) -> Iterator[Part]:
-    """The stack and the offset gathers of a Kirchhoff migration."""
-    yield Part("Stack", "White is a rise in impedance.", images_figure({"": fields["image"]}))
+def kirchhoff_parts(fields: Mapping[str, AnyField], kind: str) -> Iterator[Part]:
+    """The stack and the offset gathers of a Kirchhoff migration, and its `kind` of velocity."""
+    velocity, gathers = fields["velocity"], fields["gathers"]
+    yield Part("Stack", POLARITY, images_view({"": fields["image"]}, velocity, {"": gathers}))
     note = "Events that curve up with offset ask for a higher velocity, and down for a lower."
-    yield Part("Gathers", note, gathers_figure({"migrated": fields["gathers"]}))
+    yield Part("Gathers", note, gathers_figure({"migrated": gathers}))
+    yield Part("Velocity", figure=models_view({kind: velocity}))
 
 
 def parameter_parts(fields: Mapping[str, AnyField]) -> Iterator[Part]:
     """Any anisotropy and density that a result holds."""
     for title, names in (("Anisotropy", ("eta", "epsilon", "delta")), ("Density", ("density",))):
         if shown := {name: fields[name] for name in names if name in fields}:
-            yield Part(title, figure=velocity_figure(shown))
+            yield Part(title, figure=models_view(shown))
+
+
+def iterations_part(paths: Sequence[Path], name: str) -> Part:
+    """The velocity or the perturbation in some of the files that an optimization has saved."""
+    chosen = np.unique(np.linspace(0, len(paths) - 1, _MOST_ITERATIONS).round().astype(int))
+    fields = {str(int(paths[k].stem)): lazy_field(paths[k], name) for k in chosen}
+    first, last = next(iter(fields)), next(reversed(fields))
+    ends = {f"iteration {number}": fields[number] for number in (first, last)}
+    view = models_view(ends) if name == "velocity" else images_view(ends)
+    layers = {number: cuts_of(field) for number, field in fields.items()}
+    note = f"The {name} after so many iterations. The folder `iterations` holds them all."
+    return Part("Iterations", note, replace(view, layers=layers, first=last))
 
 
 def inversion_parts(found: Inverted, models: Mapping[str, Field]) -> Iterator[Part]:
@@ -50,7 +70,7 @@ def inversion_parts(found: Inverted, models: Mapping[str, Field]) -> Iterator[Pa
     observed, modelled = found.observed.values, found.modelled.values
     shots = {"observed": observed, "modelled": modelled, "difference": modelled - observed}
     note = "The middle shot as the last stage saw it, on one grey scale."
-    yield Part("Data", note, shots_figure(shots, found.observed.axes[1], like=observed))
+    yield Part("Data", note, stages_view(shots, found.observed.axes[1], like=observed))
     note = "Of observed with modelled traces. A shot that stands out may have wrong headers."
     correlations = curve_figure(found.fields["shot_correlation"], "correlation")
     yield Part("Correlation by shot", note, correlations)

@@ -1,16 +1,20 @@
 """What the reports of reflection and of refraction tomography show."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from hpcseis.analysis.verdict import Region
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
 from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
+from hpcseis.report.panels import cuts_of
+from hpcseis.report.views import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,40 +30,47 @@ class PickedShot(NamedTuple):
     predicted: Floats
 
 
-def tomogram_parts(fields: Mapping[str, Field]) -> Iterator[Part]:
-    """The velocity over the image, and its change from the start."""
-    velocity, image = fields["velocity"], fields["image"]
+def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> Iterator[Part]:
+    """The velocity and its start, and the change between them."""
+    start, velocity, image = fields["start_velocity"], fields["velocity"], fields["image"]
     figure, plots = canvas(1, 1, 5)
     draw_thinned(plots[0, 0], image.values, *image.axes, **grey_scale(image.values))
     drawn = draw_thinned(plots[0, 0], velocity.values, *velocity.axes, cmap="turbo", alpha=0.4)
     figure.colorbar(drawn, label="m/s")
-    yield Part("Velocity in depth", "It is drawn over the image that it gives.", figure)
-    change = 100 * (velocity.values / fields["start_velocity"].values - 1)
-    most = max(float(np.abs(change).max()), 1)
-    figure, plots = canvas(1, 1, 4)
-    drawn = draw_thinned(plots[0, 0], change, *velocity.axes, cmap="RdBu", vmin=-most, vmax=most)
-    figure.colorbar(drawn, label="%")
-    yield Part("Change from the start", "Blue has become faster.", figure)
+    layers = {"start": cuts_of(start), "tomography": cuts_of(velocity)}
+    view = View("model", layers, figure, "tomography", "m/s", "turbo", trusted=trusted)
+    yield Part("Velocity in depth", "It is the one that flattens the depth gathers.", view)
+    change = Field(100 * (velocity.values / start.values - 1), velocity.axes, "%")
+    most = max(float(np.abs(change.values).max()), 1)
+    view = _coloured_view(change, "RdBu", (-most, most))
+    yield Part("Change from the start", "Blue has become faster.", view)
 
 
-def near_surface_part(fields: Mapping[str, Field]) -> Part:
+def near_surface_part(fields: Mapping[str, Field], trusted: Sequence[Region]) -> Part:
     """The velocity between the ground and the deepest rays."""
     velocity, top, base = fields["velocity"], fields["surface"].values, fields["base"].values
     z = velocity.axes[1]
     is_seen = (z.values > top[:, None] - z.step / 2) & (z.values <= base[:, None])
-    figure, plots = canvas(1, 1, 4)
-    shown = np.where(is_seen, velocity.values, np.nan)
-    figure.colorbar(draw_thinned(plots[0, 0], shown, *velocity.axes, cmap="turbo"), label="m/s")
-    return Part("Near surface", "The velocity, from the ground down to the deepest rays.", figure)
+    shown = Field(np.where(is_seen, velocity.values, np.nan), velocity.axes, "m/s")
+    view = replace(_coloured_view(shown, "turbo"), trusted=trusted)
+    return Part("Near surface", "The velocity, from the ground down to the deepest rays.", view)
 
 
 def coverage_part(coverage: Field) -> Part:
     """The rays' density."""
-    figure, plots = canvas(1, 1, 4)
-    shown = np.log10(np.maximum(coverage.values, 1e-3))
-    figure.colorbar(draw_thinned(plots[0, 0], shown, *coverage.axes, cmap="magma"), label="log10")
+    shown = Field(np.log10(np.maximum(coverage.values, 1e-3)), coverage.axes, "log10")
     note = "The rays' density, relative to its greatest. Black parts rest on the start alone."
-    return Part("Coverage", note, figure)
+    return Part("Coverage", note, _coloured_view(shown, "magma"))
+
+
+def _coloured_view(model: Field, colours: str, limits: tuple[float, float] | None = None) -> View:
+    figure, plots = canvas(1, 1, 4)
+    least, most = limits or (None, None)
+    drawn = draw_thinned(
+        plots[0, 0], model.values, *model.axes, cmap=colours, vmin=least, vmax=most
+    )
+    figure.colorbar(drawn, label=model.unit)
+    return View("model", {"": cuts_of(model)}, figure, None, model.unit, colours, limits)
 
 
 def picks_figure(shots: Sequence[PickedShot]) -> "Figure":

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hpcseis.core.errors import InputError
+from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
 from hpcseis.core.resources import Resources
 from hpcseis.core.version import VERSION
 from hpcseis.io.checkpoint import read_checkpoint, write_checkpoint
@@ -66,10 +67,10 @@ def log_head(job: Job, team: Team) -> None:
     hosts = ", ".join(team.hosts[:_HOSTS_NAMED]) + ", ..." * (len(team.hosts) > _HOSTS_NAMED)
     log.info(
         "hpcseis %s, task %s: %d rank(s) of %d thread(s) on %d host(s): %s",
-        VERSION, job.task, team.size, team.threads, len(team.hosts), hosts,
+        VERSION, job.task, team.size, team.threads, len(team.hosts), hosts, extra=BRIEF_IN_A_STEP,
     )  # fmt: skip
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "h5py"))
-    log.info("Python %s, %s, %s", platform.python_version(), packages, library())
+    log.info("Python %s, %s, %s", platform.python_version(), packages, library(), extra=FILE_ONLY)
     if team.threads > team.cores:
         log.warning(
             "%d threads share a rank's %d core(s): leave --threads out", team.threads, team.cores
@@ -109,8 +110,8 @@ def checked_plan(task: Task, job: Job, resources: Resources, refuses: bool = Tru
     """Plan a job and log its memory and its work. It `refuses` one that would not fit."""
     plan = task.plan(job)
     estimate = whole_estimate(plan, resources)
-    log.info("%s", memory_line(estimate, resources))
-    log.info("work: %s", estimate.work)
+    log.info("%s", memory_line(estimate, resources), extra=BRIEF_IN_A_STEP)
+    log.info("work: %s", estimate.work, extra=BRIEF_IN_A_STEP)
     if refuses:
         resources.check(estimate)
     check_export(plan.job)

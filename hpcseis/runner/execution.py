@@ -11,6 +11,7 @@ from hpcseis.api.files import open_result
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.limits import peak_memory
+from hpcseis.core.log_marks import BRIEF_IN_A_STEP
 from hpcseis.core.result import Result
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
@@ -18,15 +19,16 @@ from hpcseis.io.results import RESULT, SUMMARY, stored_field, write_fields
 from hpcseis.job.common import Job
 from hpcseis.parallel.node_memory import shared_from_root, unshared
 from hpcseis.parallel.team import Team
-from hpcseis.report.page import Part, render_page
-from hpcseis.report.parts import parameter_parts
+from hpcseis.report.key_figures import key_figures
+from hpcseis.report.page import Head, Part, render_page
+from hpcseis.report.parts import iterations_part, parameter_parts
 from hpcseis.runner import output
 from hpcseis.runner.beginning import Beginning, begin, job_text, log_head, with_readers
 from hpcseis.runner.checkpoints import JobCheckpoints
 from hpcseis.runner.context import JobContext, RunOptions
 from hpcseis.runner.export import export
 from hpcseis.runner.forecast import left_for_work
-from hpcseis.runner.logs import JobLog, job_log
+from hpcseis.runner.logs import JobLog, step_log
 from hpcseis.runner.task import Outcome, Task
 
 log = logging.getLogger(__name__)
@@ -34,7 +36,7 @@ log = logging.getLogger(__name__)
 
 def execute_step(task: Task, job: Job, team: Team, options: RunOptions) -> Result | None:
     """Execute a job within another, whose log hears of it too."""
-    with job_log(terminal=False) as lines:
+    with step_log(job.task) as lines:
         return execute(task, job, team, options, lines)
 
 
@@ -80,9 +82,10 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         context.discard_working_arrays()
         log.info("done in %.1f s; results in %s", result.summary["seconds"]["total"], job.output)
         if job.report:
-            log.info("report: %s", job.output / output.REPORT)
+            log.info("report: %s", job.output / output.REPORT, extra=BRIEF_IN_A_STEP)
         if outcome.verdict is not None:
-            log.info("verdict: %s", "\n  ".join(outcome.verdict.sentences))
+            sentences = "\n  ".join(outcome.verdict.sentences)
+            log.info("verdict: %s", sentences, extra=BRIEF_IN_A_STEP)
         return result
 
 
@@ -106,16 +109,8 @@ def _write_results(
         exported = export(job, fields)
     if job.report:
         with context.phase("report"):
-            parts = [Part("Verdict", " ".join(verdict.sentences))] if verdict else []
-            parts += [Part("Warning", warning) for warning in warnings]
-            parts += [
-                *outcome.report(),
-                *parameter_parts(fields),
-                *([acquisition.part()] if acquisition else []),
-            ]
-            parts.append(Part("Job", listing=context.job_text))
-            title = f"hpcseis {job.task}: {folder.name}"
-            write_text(folder / output.REPORT, render_page(title, parts))
+            page = _report(job, replace(outcome, fields=fields), context, warnings, started)
+            write_text(folder / output.REPORT, page)
     seconds = {**context.seconds, "total": time.perf_counter() - started}
     summary = {
         "task": job.task,
@@ -137,3 +132,23 @@ def _write_results(
             else stored_field(folder / RESULT, name)
         )
     return Result(folder, summary, fields)
+
+
+def _report(
+    job: Job, outcome: Outcome, context: JobContext, warnings: Sequence[str], started: float
+) -> str:
+    acquisition, team = outcome.acquisition, context.team
+    line = None if acquisition is None else acquisition.line
+    figures = key_figures(line, outcome.fields, outcome.metrics)
+    seconds = time.perf_counter() - started
+    figures["run"] = f"{seconds:.0f} s on {team.size} rank(s) of {team.threads} thread(s)"
+    parts = list(outcome.report())
+    if outcome.iterated and len(saved := output.saved_iterations(job.output)) > 1:
+        parts.append(iterations_part(saved, outcome.iterated))
+    parts += parameter_parts(outcome.fields)
+    if acquisition is not None:
+        parts.append(acquisition.part())
+    note = f"Every setting, as hpcseis {VERSION} used it. {output.JOB} holds the same."
+    parts.append(Part("Job", note, listing=context.job_text))
+    title = f"hpcseis {job.task}: {job.output.name}"
+    return render_page(Head(title, outcome.verdict, figures, warnings), parts)

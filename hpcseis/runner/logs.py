@@ -1,7 +1,9 @@
 """Where the log goes: to the terminal and to run.log, from the root alone."""
 
 import logging
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,9 +12,11 @@ from typing import TextIO
 from tqdm import tqdm
 
 from hpcseis.core.errors import explain
+from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
 
 # The loggers that tell of inputs.
 _OF_INPUTS = ("hpcseis.io", "hpcseis.job", "hpcseis.signal", "hpcseis.velocity")
+_NARROWEST = 60  # columns
 
 
 class JobLog(logging.Handler):
@@ -25,6 +29,7 @@ class JobLog(logging.Handler):
         self._file: TextIO | None = None
         self._said: set[str] = set()
         self.warnings: list[str] = []
+        self.is_in_a_step = False
 
     def write_to(self, path: Path, append: bool) -> None:
         """Write the lines so far to a file, and every later one as it comes."""
@@ -45,13 +50,19 @@ class JobLog(logging.Handler):
         if record.levelno == logging.WARNING:
             self.warnings.append(text)
             text = f"warning: {text}"
-        if self._terminal and not hasattr(record, "file_only"):
-            encoding = sys.stdout.encoding or "utf-8"
-            tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), sys.stdout)
-            sys.stdout.flush()
+        spared = FILE_ONLY | BRIEF_IN_A_STEP if self.is_in_a_step else FILE_ONLY
+        if self._terminal and not any(hasattr(record, mark) for mark in spared):
+            self._show(textwrap.indent(text, "  " * self.is_in_a_step))
         line = f"{logging.Formatter().formatTime(record, '%H:%M:%S')} {text}\n"
         with suppress(OSError):  # a full disk is told of by the next file that matters
             (self._held.append if self._file is None else self._file.write)(line)
+
+    def _show(self, text: str) -> None:
+        if sys.stdout.isatty():
+            text = "\n".join(map(_wrapped, text.split("\n")))
+        encoding = sys.stdout.encoding or "utf-8"
+        tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), sys.stdout)
+        sys.stdout.flush()
 
     def close(self) -> None:
         """Close the file."""
@@ -59,6 +70,15 @@ class JobLog(logging.Handler):
             with suppress(OSError):
                 self._file.close()
         super().close()
+
+
+def _wrapped(line: str) -> str:
+    """A line broken between words. Paths stay whole, so that they can be copied."""
+    indent = " " * (len(line) - len(line.lstrip()) + 4)
+    width = max(shutil.get_terminal_size().columns, _NARROWEST)
+    return textwrap.fill(
+        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 @contextmanager
@@ -72,13 +92,29 @@ def job_log(terminal: bool) -> Iterator[JobLog]:
     try:
         yield handler
     except BaseException as error:
-        logger.error(explain(error)[0], extra={"file_only": True})
+        logger.error(explain(error)[0], extra=FILE_ONLY)
         raise
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
         logger.propagate = propagate
         handler.close()
+
+
+@contextmanager
+def step_log(task: str) -> Iterator[JobLog]:
+    """The log of a job within another, whose terminal gives it a heading and is brief about it."""
+    logger = logging.getLogger("hpcseis")
+    outer = [one for one in logger.handlers if isinstance(one, JobLog) and not one.is_in_a_step]
+    logger.info("step %s:", task)
+    for handler in outer:
+        handler.is_in_a_step = True
+    try:
+        with job_log(terminal=False) as lines:
+            yield lines
+    finally:
+        for handler in outer:
+            handler.is_in_a_step = False
 
 
 @contextmanager

@@ -50,10 +50,15 @@ def start_folder(folder: Path, job_text: str, inputs: Sequence[Path]) -> None:
     write_text(folder / JOB, _JOB_HEADING + job_text)
 
 
+def saved_iterations(folder: Path) -> list[Path]:
+    """The files of a job's iterations, in order."""
+    return sorted((folder / ITERATIONS).glob("[0-9][0-9][0-9][0-9].h5"))
+
+
 def save_iteration(folder: Path, entry: int, fields: Mapping[str, Field], job_text: str) -> None:
     """Later entries go, which an earlier run left or which have been taken back."""
     (folder / ITERATIONS).mkdir(exist_ok=True)
-    for stale in (folder / ITERATIONS).glob("[0-9][0-9][0-9][0-9].h5"):
+    for stale in saved_iterations(folder):
         if int(stale.stem) > entry:
             stale.unlink()
     write_fields(folder / ITERATIONS / f"{entry:04d}.h5", fields, job_text)

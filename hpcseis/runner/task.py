@@ -22,6 +22,7 @@ class Outcome:
     report: Callable[[], Iterable[Part]]  # called only if a report is wanted
     acquisition: Acquisition | None = None  # of the data, which gives the map coordinates
     verdict: Verdict | None = None  # on a velocity that was found
+    iterated: str | None = None  # the dataset that the folder `iterations` holds
 
 
 class Plan(Protocol):

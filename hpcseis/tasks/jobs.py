@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from hpcseis.io.results import SUMMARY
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.common import Job
 from hpcseis.job.data import DataSettings
+from hpcseis.job.suggestions import with_suggestions
 from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.launch import world
 from hpcseis.parallel.signals import noting_signals
@@ -28,6 +30,7 @@ from hpcseis.runner.context import RunOptions
 from hpcseis.runner.execution import execute, execute_step
 from hpcseis.runner.forecast import Forecast, Nodes
 from hpcseis.runner.logs import job_log, only_of_inputs
+from hpcseis.runner.output import JOB
 from hpcseis.runner.task import Plan
 from hpcseis.tasks.catalogue import JobSource, find_task, load_job, unfinished_before
 
@@ -85,9 +88,16 @@ def run(
 
 
 def run_job(
-    source: JobSource, assignments: Sequence[str], threads: int | None, options: RunOptions
+    source: JobSource,
+    assignments: Sequence[str],
+    threads: int | None,
+    options: RunOptions,
+    completes_data: bool = False,
 ) -> Result | None:
-    """Run a job with the `assignments` of --set, after any unfinished ones that it needs."""
+    """Run a job with the `assignments` of --set, after any unfinished ones that it needs.
+
+    If it `completes_data`, that section first gets the keys that its files call for.
+    """
     spare_addresses()
     with noting_signals():
         started, communicator = time.monotonic(), world()
@@ -100,9 +110,19 @@ def run_job(
         ):
             team = Team(communicator, threads)
             job = team.on_root(lambda: load_job(source, assignments))
+            if completes_data:
+                job = team.broadcast(with_readers(team, partial(_completed, job)) or job)
             options = replace(options, deadline=started + (job.wall_time or math.inf))
             _run_earlier(job, team, replace(options, resume=True, overwrite=False))
             return execute(find_task(job.task), job, team, options, lines)
+
+
+def _completed(job: Job) -> Job:
+    if "data" not in (sections := dict(job)):
+        raise InputError(f"task {job.task} reads no traces: write a job file for `hpcseis run`")
+    job = job.resolved(data=with_suggestions(sections["data"]))
+    log.info("the job is written to %s, for `hpcseis run`", job.output / JOB)
+    return job
 
 
 def _run_earlier(job: Job, team: Team, options: RunOptions) -> None:

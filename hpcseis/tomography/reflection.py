@@ -131,6 +131,7 @@ class ReflectionTomography:
         depths = Axis.covering(
             "z", z.origin, z.last, float(np.quantile(speeds, 0.1)) / band.high / _SAMPLES
         )
+        log.info("moveout is measured on a grid of its own:")
         imaging = SectionImaging.of(
             measured,
             LateralGrid(columns),
@@ -151,7 +152,8 @@ class ReflectionTomography:
         is_fixed = z.values < floor[:, None]
         log.info("smoothing: from %g down to %g m", *sorted(options.smoothing or (), reverse=True))
         if is_fixed.any():
-            log.info("the model is fixed above z = %g to %g m", floor.min(), floor.max())
+            depths_fixed = dict.fromkeys(f"{depth:g}" for depth in (floor.min(), floor.max()))
+            log.info("the model is fixed above z = %s m", " to ".join(depths_fixed))
         bounded = np.where(is_fixed, speeds, np.clip(speeds, *bounds)).astype(np.float32)
         start = start.with_velocity(bounded)
         held = is_fixed.astype(float)

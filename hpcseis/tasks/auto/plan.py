@@ -14,6 +14,7 @@ from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.core.result import Result, unread
 from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.io.atomic import write_text
+from hpcseis.io.line import Line
 from hpcseis.io.results import RESULT
 from hpcseis.io.trace_writer import can_hold, storable_depths
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
@@ -169,6 +170,10 @@ class AutoPlan:
         period = 1 / self.mva.analysis.imaging.data.band().centre
         return with_weathering(job, found, self.mva.acquisition, period)
 
+    def _lines(self, job: AutoJob) -> dict[str, Line]:
+        raw = {"raw": self.mva.acquisition.line}
+        return raw | {"processed": job.data.open_line()} if job.auto.process else raw
+
     def _outcome(self, job: AutoJob, steps: dict[str, Result], final: Result) -> Outcome:
         fields = {name: unread(final)[name] for name in _OF_THE_LAST_STEP if name in final}
         fields["gathers"] = unread(steps["psdm"])["gathers"]
@@ -192,7 +197,7 @@ class AutoPlan:
         return Outcome(
             fields,
             metrics,
-            lambda: report(fields, steps, flatness),
+            lambda: report(fields, steps, flatness, self._lines(job)),
             self.mva.acquisition,  # in the raw file's own unit
             verdict_of(job, steps),
         )

@@ -1,28 +1,33 @@
-"""The report of an auto job: the end result first, then each step."""
+"""The report of an auto job: the end result first, and then the chain from the raw shots on."""
 
 from collections.abc import Iterator, Mapping
 
+from hpcseis.analysis.verdict import Region, Verdict
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.result import Result, unread
-from hpcseis.report.figures import (
-    gathers_figure,
-    images_figure,
-    lateral_figure,
-    semblance_figure,
-    velocity_figure,
-)
-from hpcseis.report.page import Part
+from hpcseis.io.line import Line
+from hpcseis.report.figures import gathers_figure, lateral_figure, semblance_figure
+from hpcseis.report.page import Link, Part
+from hpcseis.report.panels import shot_panels
+from hpcseis.report.parts import POLARITY
 from hpcseis.report.tomography import near_surface_part, tomogram_parts
+from hpcseis.report.views import images_view, models_view, records_view
+from hpcseis.runner.output import REPORT
 
 
 def report(
-    fields: Mapping[str, AnyField], steps: Mapping[str, Result], flatness: float
+    fields: Mapping[str, AnyField],
+    steps: Mapping[str, Result],
+    flatness: float,
+    lines: Mapping[str, Line],
 ) -> Iterator[Part]:
-    """The image and its gathers, and then how each step contributed."""
+    """The image and its gathers, and how each step led to them. `lines` begins with the raw one."""
     images = {"": fields["image"]}
     if "perturbation" in fields:
         images = {"migrated": fields["image"], "least squares (dv/v)": fields["perturbation"]}
-    yield Part("Depth image", "White is a rise in impedance.", images_figure(images, columns=1))
+    trusted = _trusted(steps.get("tomography"))
+    view = images_view(images, fields["velocity"], {"": fields["gathers"]}, trusted)
+    yield Part("Depth image", POLARITY, view)
     yield Part(
         "Depth gathers",
         "Events are flat where the velocity is right. They curve up with offset where it is too "
@@ -36,38 +41,58 @@ def report(
         "less.",
         lateral_figure(whole(fields["semblance"]), "semblance"),
     )
+    yield from _before_imaging(steps, lines)
+    yield from _in_time(steps["mva"])
+    yield from _in_depth(fields, steps)
+    rows = [
+        (name, step.summary["seconds"]["total"], Link(f"{name}/{REPORT}", f"{name}/{REPORT}"))
+        for name, step in steps.items()
+    ]
+    note = "Each step has a folder of its name, with its own result, job file and report."
+    yield Part("Steps", note, table=[("step", "seconds", "report"), *rows])
 
+
+def _trusted(step: Result | None) -> tuple[Region, ...]:
+    verdict = step and step.summary.get("verdict")
+    return Verdict.of_summary(verdict).well_determined if verdict else ()
+
+
+def _before_imaging(steps: Mapping[str, Result], lines: Mapping[str, Line]) -> Iterator[Part]:
+    raw = next(iter(lines.values())).survey
+    shots = {name: shot_panels(line.survey, line.read, raw) for name, line in lines.items()}
+    yield Part("Shots", "They are shown with gain control.", records_view(shots))
     if "refraction" in steps:
-        yield near_surface_part(steps["refraction"])
+        yield near_surface_part(steps["refraction"], _trusted(steps["refraction"]))
     if "process" in steps:
         found = steps["process"].summary["steps"]
         rows = [(name, step["finding"]) for name, step in found.items()]
-        note = "The report in the folder `process` shows the shots before and after each step."
+        note = "The report in the folder `process` shows a shot before and after each step."
         yield Part("Processing", note, table=[("step", "what it found and did"), *rows])
-    analysis = unread(steps["mva"])
+
+
+def _in_time(step: Result) -> Iterator[Part]:
+    analysis, trusted = unread(step), _trusted(step)
+    gathers = {"": analysis["gathers"]}
+    view = images_view({"": analysis["image"]}, analysis["velocity"], gathers, trusted)
+    yield Part("Time image", POLARITY, view)
     models = {"RMS": analysis["velocity"], "interval": analysis["interval_velocity"]}
-    yield Part(
-        "Velocity analysis",
-        "In two-way time, from flattening the gathers.",
-        velocity_figure(models),
-    )
+    note = "In two-way time, from flattening the gathers."
+    yield Part("Velocity analysis", note, models_view(models, trusted=trusted))
     if "uncertainty" in analysis:
         note = "The RMS velocity over the semblance, with a band of twice its uncertainty."
         drawn = whole(analysis["semblance"]), analysis["velocity"], analysis["uncertainty"]
         yield Part("Semblance", note, semblance_figure(*drawn))
-    yield Part("Time image", figure=images_figure({"": analysis["image"]}))
+
+
+def _in_depth(fields: Mapping[str, AnyField], steps: Mapping[str, Result]) -> Iterator[Part]:
     starts = (steps[name]["start_velocity"] for name in ("tomography", "fwi") if name in steps)
     converted = next(starts, None) or fields["velocity"]
     note = "The interval velocity, moved along image rays."
-    yield Part("Conversion to depth", note, velocity_figure({"": converted}))
+    yield Part("Conversion to depth", note, models_view({"": converted}))
     if "tomography" in steps:
-        yield from tomogram_parts(steps["tomography"])
+        yield from tomogram_parts(steps["tomography"], _trusted(steps["tomography"]))
     if "fwi" in steps:
         stage = steps["fwi"].summary["stages"][-1]
         note = f"The last stage, {stage['stage']}, leaves {stage['final']:.1%} unfitted."
-        yield Part("Waveform inversion", note, velocity_figure({"": steps["fwi"]["velocity"]}))
-    folders = [
-        (name, step.summary["seconds"]["total"], step.folder) for name, step in steps.items()
-    ]
-    note = "Each folder holds that step's own result, report and job file."
-    yield Part("Steps", note, table=[("step", "seconds", "folder"), *folders])
+        models = {"start": steps["fwi"]["start_velocity"], "result": steps["fwi"]["velocity"]}
+        yield Part("Waveform inversion", note, models_view(models, "result"))

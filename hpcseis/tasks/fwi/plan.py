@@ -38,7 +38,13 @@ class FwiPlan:
         if (found := self.inversion.run(context, self.truth)) is None:
             return None
         metrics = found.history.summary()
-        return Outcome(found.fields, metrics, lambda: report(found, self.truth), self.acquisition)
+        return Outcome(
+            found.fields,
+            metrics,
+            lambda: report(found, self.truth),
+            self.acquisition,
+            iterated="velocity",
+        )
 
 
 def plan(job: FwiJob) -> FwiPlan:

@@ -36,7 +36,13 @@ class LsrtmPlan:
         if (found := self.inversion.run(context, self.truth)) is None:
             return None
         metrics = found.history.summary()
-        return Outcome(found.fields, metrics, lambda: report(found, self.truth), self.acquisition)
+        return Outcome(
+            found.fields,
+            metrics,
+            lambda: report(found, self.truth),
+            self.acquisition,
+            iterated="perturbation",
+        )
 
 
 def plan(job: LsrtmJob) -> LsrtmPlan:

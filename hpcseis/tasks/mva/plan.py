@@ -42,7 +42,12 @@ class MvaPlan:
         write_spline(self.job.output / SPLINE, found.model)
         metrics = found.history.summary()
         return Outcome(
-            found.fields, metrics, lambda: report(found), self.acquisition, found.verdict
+            found.fields,
+            metrics,
+            lambda: report(found),
+            self.acquisition,
+            found.verdict,
+            "velocity",
         )
 
 

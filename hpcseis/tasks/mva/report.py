@@ -13,11 +13,11 @@ from hpcseis.core.lazy_field import AnyField, LazyField, whole
 from hpcseis.report.figures import (
     convergence_figure,
     gathers_figure,
-    images_figure,
     semblance_figure,
-    velocity_figure,
 )
 from hpcseis.report.page import Part
+from hpcseis.report.parts import POLARITY
+from hpcseis.report.views import images_view, models_view
 
 _MOST_PERCENT = 10
 
@@ -31,12 +31,15 @@ def report(found: Analysed) -> Iterator[Part]:
         "RMS": fields["velocity"],
         "interval": fields["interval_velocity"],
     }
-    yield Part("Stack", "White is a rise in impedance.", images_figure({"": fields["image"]}))
+    gathers = {"before": found.first["gathers"], "after": found.latest["gathers"]}
+    trusted = found.verdict.well_determined
+    stack = images_view({"": fields["image"]}, fields["velocity"], gathers, trusted)
+    yield Part("Stack", POLARITY, stack)
     yield Part(
         "Velocity",
         f"The start is {start}. Above the first reflector, below the last and at the edges of the "
         "survey the model is extrapolated.",
-        velocity_figure(models),
+        models_view(models, "RMS", trusted=trusted),
     )
     yield Part(
         "Semblance",
@@ -48,12 +51,12 @@ def report(found: Analysed) -> Iterator[Part]:
     yield Part(
         "Uncertainty",
         f"One standard deviation of the RMS velocity, shown up to {_MOST_PERCENT}%.",
-        velocity_figure({"": shown}),
+        models_view({"": shown}),
     )
     yield Part(
         "Gathers",
         "Events are flat where the velocity is right. They curve up where it is too low.",
-        gathers_figure({"before": found.first["gathers"], "after": found.latest["gathers"]}),
+        gathers_figure(gathers),
     )
     curves = {name: np.array(history.curves[name]) for name in MEASURES}
     yield Part(

@@ -22,14 +22,12 @@ from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.report.figures import (
     curve_figure,
     curves_figure,
-    images_figure,
-    shots_figure,
     spectra_figure,
-    velocity_figure,
 )
 from hpcseis.report.geometry import stations_figure
 from hpcseis.report.multiples import multiples_parts
 from hpcseis.report.page import Part
+from hpcseis.report.views import images_view, models_view, stages_view
 from hpcseis.tasks.process.findings import Findings
 
 _REMOVING = (
@@ -75,7 +73,7 @@ def report(
     model, rows = findings.model, [(name, said) for name, (_, said) in findings.steps.items()]
     yield Part("Steps", table=[("step", "what it found and did"), *rows])
     note = "The traces are levelled, corrected for normal moveout and summed at each midpoint."
-    yield Part("Stack", note, images_figure({"": fields["stack"]}))
+    yield Part("Stack", note, images_view({"": fields["stack"]}, fields["velocity"]))
     yield from _shot_parts(findings, shown, final)
     if compared is not None:
         yield from multiples_parts(compared, whole(fields["velocity"]))
@@ -84,7 +82,7 @@ def report(
         yield Part(
             "Sea floor", figure=curve_figure(Field(-depth.values, depth.axes), "elevation (m)")
         )
-    yield Part("Stacking velocity", figure=velocity_figure({"": fields["velocity"]}))
+    yield Part("Stacking velocity", figure=models_view({"": fields["velocity"]}))
     for title, note, unit, factor in (
         ("Statics", "The delay of each station, which has been taken off.", "ms", 1000),
         ("Gain", "The gain of each station, which has been divided out.", "factor", 1),
@@ -157,5 +155,5 @@ def _step_part(
     return Part(
         f"Step {name}",
         f"{said[0].upper()}{said[1:]}. This is the shot at {place}, multiplied by time.",
-        shots_figure(shown, before.time, like=like * gain),
+        stages_view(shown, before.time, like=like * gain),
     )

@@ -11,8 +11,8 @@ from hpcseis.job.velocity_model import ray_model
 from hpcseis.kirchhoff.depth_imaging import DepthImaging
 from hpcseis.kirchhoff.volume_imaging import VolumeImaging, plan_depth_imaging
 from hpcseis.parallel.context import Context
+from hpcseis.report.parts import kirchhoff_parts
 from hpcseis.runner.task import Outcome
-from hpcseis.tasks.psdm.report import report
 from hpcseis.tasks.psdm.settings import PsdmJob
 from hpcseis.velocity.grid_design import GridDesign
 
@@ -39,7 +39,9 @@ class PsdmPlan:
         if not context.team.is_root:
             return None
         metrics = {"image_peak": peak(fields["image"])}
-        return Outcome(fields, metrics, lambda: report(fields), self.acquisition)
+        return Outcome(
+            fields, metrics, lambda: kirchhoff_parts(fields, "interval"), self.acquisition
+        )
 
 
 def plan(job: PsdmJob) -> PsdmPlan:

@@ -12,8 +12,8 @@ from hpcseis.kirchhoff.image_blocks import estimate_image
 from hpcseis.kirchhoff.section_imaging import SectionImaging
 from hpcseis.kirchhoff.time_imaging import migrate_survey, time_survey
 from hpcseis.parallel.context import Context
+from hpcseis.report.parts import kirchhoff_parts
 from hpcseis.runner.task import Outcome
-from hpcseis.tasks.pstm.report import report
 from hpcseis.tasks.pstm.settings import PstmJob
 
 
@@ -45,7 +45,7 @@ class PstmPlan:
         if self.eta_on is not None:
             fields["eta"] = held(LazyField.computed(self.eta_on, *axes))
         metrics = {"image_peak": peak(fields["image"])}
-        return Outcome(fields, metrics, lambda: report(fields), self.acquisition)
+        return Outcome(fields, metrics, lambda: kirchhoff_parts(fields, "RMS"), self.acquisition)
 
 
 def plan(job: PstmJob) -> PstmPlan:

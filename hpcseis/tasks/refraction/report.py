@@ -24,7 +24,7 @@ _SHOWN_SHOTS = 4
 def report(found: NearSurface, data: Data, picked: Floats, predicted: Floats) -> Iterator[Part]:
     """The model, and the picks on their shots. `picked` and `predicted` are by trace."""
     fields, survey = found.fields, data.survey
-    yield near_surface_part(fields)
+    yield near_surface_part(fields, found.verdict.well_determined)
     t, latest, shots = survey.time, float(found.predicted.max()), []
     first, last = np.searchsorted(t.values, [-0.2 * latest, 1.5 * latest]).tolist()
     shown = slice(min(first, t.n - 2), max(last, first + 2))

@@ -38,7 +38,12 @@ class TomographyPlan:
             return None
         metrics = found.history.summary() | {"iterations": found.history.last_entry}
         return Outcome(
-            found.fields, metrics, lambda: report(found), self.acquisition, found.verdict
+            found.fields,
+            metrics,
+            lambda: report(found),
+            self.acquisition,
+            found.verdict,
+            "velocity",
         )
 
 

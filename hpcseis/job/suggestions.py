@@ -1,0 +1,92 @@
+"""The keys of `data` that a line turns out to need, for users who have written no job file."""
+
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hpcseis.core.errors import InputError
+from hpcseis.io.geometry import WrongScalar
+from hpcseis.job.acquisition import Acquisition
+from hpcseis.job.data import DataSettings
+
+log = logging.getLogger(__name__)
+
+_TABLES = {
+    "sources": r"(shots?|sources?)\.(geo|txt|csv)",
+    "receivers": r"(receivers?|geophones?)\.(geo|txt|csv)",
+}
+_POSITIONS = {"sps", "tables", "pattern", "geometry", "cdp_spacing", "coordinate_scalar"}
+
+
+class Suggestion(NamedTuple):
+    """A key of `data`, its value, and a sentence that says why."""
+
+    key: str
+    value: Any
+    reason: str
+
+
+def suggestions(data: DataSettings) -> list[Suggestion]:
+    """What the files call for, among the keys that `data` leaves out."""
+    logging.disable(logging.WARNING)  # the job reads the line again, and says it all then
+    try:
+        return list(_found(data))
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def with_suggestions(data: DataSettings) -> DataSettings:
+    """The section with every suggestion taken, and a warning for each."""
+    for suggestion in suggestions(data):
+        log.warning(
+            "%s. To overrule that, use --set data.%s=...", suggestion.reason, suggestion.key
+        )
+        data = taken(data, suggestion)
+    return data
+
+
+def taken(data: DataSettings, suggestion: Suggestion) -> DataSettings:
+    """The section with one more key."""
+    keys = data.model_dump(exclude_unset=True) | {suggestion.key: suggestion.value}
+    return DataSettings.model_validate(keys)
+
+
+def _found(data: DataSettings) -> Iterator[Suggestion]:
+    if not _POSITIONS & data.model_fields_set and (positions := _tables(data) or _scalar(data)):
+        yield positions
+        data = taken(data, positions)
+    if data.units is None and (sign := Acquisition.checked(data.open_line()).sign_of_feet()):
+        yield Suggestion("units", "feet", f"lengths are taken for feet, since in metres {sign}")
+
+
+def _tables(data: DataSettings) -> Suggestion | None:
+    """Tables of stations that lie in a folder of shots, if they can place its traces."""
+    folder: Path = data.file[0]
+    files = sorted(folder.iterdir()) if folder.is_dir() else []
+    tables = {
+        side: path
+        for side, name in _TABLES.items()
+        for path in files
+        if re.fullmatch(name, path.name, re.IGNORECASE)
+    }
+    names = " and ".join(path.name for path in tables.values())
+    found = Suggestion("tables", tables, f"positions are taken from {names}, beside the shots")
+    if len(tables) == len(_TABLES):
+        with suppress(InputError):
+            taken(data, found).open_line()
+            return found
+    return None
+
+
+def _scalar(data: DataSettings) -> Suggestion | None:
+    try:
+        data.open_line()
+    except WrongScalar as fault:
+        reason = (
+            f"the coordinates' scalar is taken for {fault.fitting}, which alone fits the offsets"
+        )
+        return Suggestion("coordinate_scalar", fault.fitting, reason)
+    return None

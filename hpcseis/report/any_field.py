@@ -1,0 +1,57 @@
+"""The picture that suits a field of any kind."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import AnyField, whole
+from hpcseis.report.cubes import cubes_figure
+from hpcseis.report.figures import gathers_figure, lateral_figure
+from hpcseis.report.panels import cuts_of, gather_panels
+from hpcseis.report.views import View, images_view, models_view
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def any_picture(stored: AnyField, at: Sequence[float] = ()) -> "Figure | View":
+    """A curve, a map, a model, an image, a cube or gathers. A cube's still is cut `at` a place."""
+    names = [axis.name for axis in stored.axes]
+    is_numbered = names[:2] == ["crossline", "inline"]
+    lateral = 2 if is_numbered else len(LateralGrid.leading(stored.axes).axes)
+    if lateral == 2 and len(names) == 3:
+        is_model = bool((stored[(slice(0, 1),)].values > 0).all())
+        still = cubes_figure({"": stored}, None, at)
+        return View(
+            "model" if is_model else "image", {"": cuts_of(stored)}, still, unit=stored.unit
+        )
+    refuse_place(at, names)
+    if lateral == len(names):
+        return lateral_figure(whole(stored), stored.unit)
+    if lateral == 2 and len(names) == 4:
+        return _gathers_view(stored)
+    field = whole(stored)
+    field = Field(np.nan_to_num(field.values, nan=0, posinf=0, neginf=0), field.axes, field.unit)
+    if len(names) == 3:
+        return _gathers_view(field)
+    if len(names) > 3:
+        rows = Axis("trace", field.values.size // field.axes[-1].n, 1, 1)
+        field = Field(field.values.reshape(rows.n, -1), (rows, field.axes[-1]))
+    return models_view({"": field}) if field.values.min() > 0 else images_view({"": field})
+
+
+def refuse_place(at: Sequence[float], axes: Sequence[str]) -> None:
+    """Refuse a place to cut at, for something that is no cube."""
+    if at:
+        raise InputError(
+            f"--at is for cubes, and this has the axes {', '.join(axes)}: leave it out"
+        )
+
+
+def _gathers_view(gathers: AnyField) -> View:
+    return View("image", {"": {"section": gather_panels(gathers)}}, gathers_figure({"": gathers}))
