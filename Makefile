@@ -8,10 +8,10 @@ export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 
-.PHONY: demo test lint bench install
+.PHONY: demo test lint docs bench install
 
 demo: install
-	env mpiexec -n 2 $(BIN)/hpcseis run inputs/auto.yaml --overwrite
+	env mpiexec -n 2 $(BIN)/hpcseis run inputs/auto.yaml --set output=../out/demo --overwrite
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n 2 --dist loadfile
@@ -21,6 +21,9 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.bench
 	for benchmark in drivers/bench/bench_*.py; do $(BIN)/python $$benchmark || exit; done
@@ -35,6 +38,6 @@ $(VENV)/.installed: setup.cfg
 		|| $(BIN)/pip install --quiet --editable '.[mpich]'
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

@@ -120,6 +120,7 @@ def gathers_figure(sets: Mapping[str, AnyField]) -> "Figure":
             gather = gathers[column].values.reshape(across.n, down.n)
             draw_thinned(plot, gather, across, down, **grey_scale(gather))
             plot.set_title(place, fontsize="medium")
+            plot.locator_params(axis="x", nbins=2)
             plot.label_outer()
         row[0].set_ylabel(f"{title}\n{axis_label(down)}")
     return figure

@@ -100,6 +100,7 @@ def _described(view: View, packed: dict[Panels, dict[str, Any]]) -> dict[str, An
         "unit": "" if view.unit == NO_UNIT else view.unit,
         "colours": _colour_scale(view.colours if view.kind == "model" else "turbo"),
         "limits": view.limits,
+        "clip": view.clip,
         "gain": view.gain,
         "gainWindow": DISPLAY_GAIN_WINDOW,
         "velocity": {cut: packed[panels] for cut, panels in view.velocity.items()},

@@ -70,7 +70,7 @@ def inversion_parts(found: Inverted, models: Mapping[str, Field]) -> Iterator[Pa
     observed, modelled = found.observed.values, found.modelled.values
     shots = {"observed": observed, "modelled": modelled, "difference": modelled - observed}
     note = "The middle shot as the last stage saw it, on one grey scale."
-    yield Part("Data", note, stages_view(shots, found.observed.axes[1], like=observed))
+    yield Part("Data", note, stages_view(shots, found.observed.axes[1], "observed"))
     note = "Of observed with modelled traces. A shot that stands out may have wrong headers."
     correlations = curve_figure(found.fields["shot_correlation"], "correlation")
     yield Part("Correlation by shot", note, correlations)

@@ -9,6 +9,7 @@ import numpy as np
 from hpcseis.analysis.verdict import Region
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.units import NO_UNIT
@@ -37,6 +38,7 @@ class View:
     colours: str = "viridis"  # of a model, by matplotlib's name
     limits: tuple[float, float] | None = None  # of a model's colours
     scaled_by: str | None = None  # the layer whose clip all take
+    clip: float = 1.0  # at first, as a share of the amplitude that the strongest 1% exceed
     gain: Literal["none", "agc"] = "none"
     velocity: Mapping[str, Panels] = field(default_factory=dict)
     gathers: Mapping[str, Panels] = field(default_factory=dict)
@@ -74,17 +76,25 @@ def models_view(
     return View("model", layers, velocity_figure(models, stacked), first, unit, trusted=trusted)
 
 
-def stages_view(stages: Mapping[str, Floats], time: Axis, like: Floats | None = None) -> View:
-    """One gather at several stages, such as before and after.
+def stages_view(
+    stages: Mapping[str, Floats],
+    time: Axis,
+    scaled_by: str | None = None,
+    like: Floats | None = None,
+) -> View:
+    """One gather at several stages, each on its own grey scale or all `scaled_by` one of them.
 
-    With `like`, the still has its grey scale, and the view has that of the first stage.
+    The clip is then at first the one that suits the traces `like`, if they are given.
     """
     layers = {
         name: cuts_of(Field(traces, (Axis("trace", len(traces), 1, 1), time)))
         for name, traces in stages.items()
     }
-    scaled_by = None if like is None else next(iter(stages))
-    return View("shots", layers, shots_figure(stages, time, like), scaled_by=scaled_by)
+    if scaled_by is None:
+        return View("shots", layers, shots_figure(stages, time))
+    like = stages[scaled_by] if like is None else like
+    clip = grey_scale(like)["vmax"] / grey_scale(stages[scaled_by])["vmax"]
+    return View("shots", layers, shots_figure(stages, time, like), scaled_by=scaled_by, clip=clip)
 
 
 def records_view(records: Mapping[str, Panels], with_gain: bool = True) -> View:

@@ -80,6 +80,11 @@ def _solimoes(x: Floats, z: Floats) -> Floats:
     return np.where(z < 700, _stack(z, 1900, [(300, 2500)]), velocity)
 
 
+def _weathering(x: Floats, z: Floats) -> Floats:
+    """Soil that is 3 m thick, and 7 m in a buried valley, on rock."""
+    return np.where(z < 3 + 4 * _bump(x, 55, 14), 350 + 30 * z, 1500 + 40 * z)
+
+
 def _salt_dome(x: Floats, y: Floats, z: Floats) -> Floats:
     """A dome whose top is at 560 m, in a gradient, through a bed that dips along x and y."""
     sediments = (1800 + 0.6 * z) * (1 + 0.15 * _under(z, 800 + 0.1 * x + 0.05 * y))
@@ -115,6 +120,7 @@ BUILTIN_MODELS: dict[str, tuple[Callable[..., Floats], tuple[int, ...], float]] 
     "anticline": (_anticline, (401, 201), 10),
     "basin": (_basin, (601, 241), 10),
     "solimoes": (_solimoes, (2001, 351), 10),
+    "weathering": (_weathering, (193, 61), 0.5),
     "salt_dome": (_salt_dome, *_VOLUME),
     "channel": (_channel, *_VOLUME),
 }

@@ -99,4 +99,4 @@ def test_built_in_models_are_the_same_on_any_grid(name):
     own = builtin_model(name)
     coarse = builtin_model(name, own.axes[0][::3], own.axes[-1][::2])
     np.testing.assert_array_equal(coarse, own.values[::3, ..., ::2])
-    assert 1500 <= own.values.min() < own.values.max() <= 6000
+    assert (350 if name == "weathering" else 1500) <= own.values.min() < own.values.max() <= 6000

@@ -127,7 +127,7 @@ def test_bounds_hold_and_are_reported(line, tmp_path):
 
 def test_the_report_has_its_figures(result):
     page = (result.folder / "report.html").read_text()
-    assert page.count("data:image/png;base64") == 7
+    assert page.count("data:image/png;base64") == 8 and "<h2>Iterations</h2>" in page
     assert all(f"<td>{name}</td>" in page for name in MEASURES)
 
 

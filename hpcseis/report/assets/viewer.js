@@ -50,7 +50,7 @@ function layoutFor(panels, title, more) {
 
 class Viewer {
   constructor(holder, view) {
-    Object.assign(this, { holder, view, layer: view.first, gain: view.gain, clip: 1, opacity: 0, outlines: true });
+    Object.assign(this, { holder, view, layer: view.first, gain: view.gain, clip: view.clip, opacity: 0, outlines: true });
     this.previous = (view.first + 1) % view.layers.length;
     this.cuts = Object.keys(view.layers[0].cuts);
     this.cut = this.cuts[0];
@@ -124,7 +124,7 @@ class Viewer {
         });
       }
     } else {
-      yield control("clip", slider(-6, 3, 0.25, 0), ({ value }) => { this.clip = 2 ** value; });
+      yield control("clip", slider(-6, 4, 0.25, 0), ({ value }) => { this.clip = view.clip * 2 ** value; });
       const options = Object.entries(GAINS).map(
         ([value, { label }]) => element("option", { value, selected: value === this.gain }, label),
       );

@@ -30,6 +30,7 @@ from hpcseis.report.page import Part
 from hpcseis.report.views import images_view, models_view, stages_view
 from hpcseis.tasks.process.findings import Findings
 
+_SIDES = ("source", "receiver")
 _REMOVING = (
     "hum",
     "swell",
@@ -87,6 +88,8 @@ def report(
         ("Statics", "The delay of each station, which has been taken off.", "ms", 1000),
         ("Gain", "The gain of each station, which has been divided out.", "factor", 1),
     ):
+        if not any(np.ptp(whole(fields[f"{title.lower()}/{side}"]).values) for side in _SIDES):
+            continue
         if model.survey.is_3d:
             sides = {"source": model.sources.x, "receiver": model.receivers.x}
             terms = {side: factor * whole(fields[f"{title.lower()}/{side}"]) for side in sides}
@@ -155,5 +158,5 @@ def _step_part(
     return Part(
         f"Step {name}",
         f"{said[0].upper()}{said[1:]}. This is the shot at {place}, multiplied by time.",
-        stages_view(shown, before.time, like=like * gain),
+        stages_view(shown, before.time, "after", like * gain),
     )
