@@ -9,6 +9,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def reports_must_be_drawn():
+    """A job only warns of a report that it cannot draw, which would hide such a fault here."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hpcseis.runner.execution._REPORT_FAULTS", ())
+        yield
+
+
 @pytest.fixture(scope="session")
 def line(tmp_path_factory):
     """A small line with three flat reflectors in v = 1800 + 0.6 z."""

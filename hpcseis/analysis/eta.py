@@ -121,8 +121,12 @@ class EtaSearch:
             )
         )
         gain = (before - after) / max(1 - before, 1e-9)
-        log.info("an eta of %.2f changes the semblance by %+.1f%%", eta, 100 * gain)
-        return Scanned(found, eta, eta - layering >= _LEAST_ETA and gain >= _LEAST_GAIN)
+        is_anisotropic = eta - layering >= _LEAST_ETA and gain >= _LEAST_GAIN
+        log.info(
+            "an eta of %.2f changes the semblance by %+.1f%%, which is %s sign of anisotropy",
+            eta, 100 * gain, "a" if is_anisotropic else "no sure",
+        )  # fmt: skip
+        return Scanned(found, eta, is_anisotropic)
 
     def penalty(self, model: SplineModel) -> tuple[float, Floats]:
         """What keeps eta level where the offsets are short; and its gradient."""

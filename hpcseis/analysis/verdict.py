@@ -68,7 +68,7 @@ class Verdict:
         if self.status == "failed":
             return "The velocity analysis failed: do not trust the velocity or the image."
         well, rough = (
-            f"(uncertainty under {100 * grade:g}%) {listed(regions)}"
+            f"(uncertainty under {100 * grade:g}% in RMS velocity) {listed(regions)}"
             for grade, regions in ((WELL, self.well_determined), (ROUGHLY, self.roughly_determined))
         )
         if self.status == "good":
@@ -167,7 +167,7 @@ def _failure_advice(has_flat_events: bool) -> str:
         return (
             "No reflection lies flat and stands out from the noise. Look at the shots with "
             "`hpcseis plot`, and check that the offsets belong to their traces, and data.units, "
-            "data.dt and mva.bounds. Raw shots need task process or auto."
+            "data.dt and mva.bounds. If the shots are still raw, use task process or auto."
         )
     return (
         "Events line up, but their moveout fits no velocity within mva.bounds. Check that "
@@ -225,8 +225,8 @@ def _advice(
         curved = np.abs(residual.moveout[poor]) > _CURVED * sampling.period
         if weights.mean() < 0.3:
             advice.append(
-                "Where it is less sure, few reflections stand out from the noise. Raw shots need "
-                "task process or auto; after those, try a narrower process.bandpass."
+                "Where it is less sure, reflections are few or weak. If the shots are still raw, "
+                "use task process or auto; if they stay noisy, try a narrower process.bandpass."
             )
         elif np.average(curved, weights=weights) > 0.25:
             advice.append(
@@ -244,6 +244,6 @@ def _advice(
     spans = (f"{a.name} = {_metres(a.origin)} to {_metres(a.last)} m" for a in sampling.grid.axes)
     advice.append(
         f"Above {times[0]:.3g} s, below {times[-1]:.3g} s and outside {' or '.join(spans)} no "
-        "reflection holds the velocity, and it is extrapolated."
+        "reflection has the offsets to hold the velocity, and it is extrapolated."
     )
     return advice

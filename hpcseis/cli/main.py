@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import io
-import json
 import os
 import re
 import sys
@@ -64,10 +63,9 @@ def _schema(arguments: argparse.Namespace) -> None:
 
 
 def _info(arguments: argparse.Namespace) -> None:
-    from hpcseis.io.describe import describe_file, fact_lines
+    from hpcseis.cli.info import info
 
-    facts = describe_file(arguments.file)
-    print(json.dumps(facts, indent=2) if arguments.json else "\n".join(fact_lines(facts)))
+    info(arguments)
 
 
 def _convert(arguments: argparse.Namespace) -> None:

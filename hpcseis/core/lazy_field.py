@@ -64,6 +64,13 @@ def whole(field: AnyField) -> Field:
     return Field(values, field.axes, field.unit)
 
 
+def nearest_column(field: AnyField, place: complex) -> Field:
+    """The column of a model or an image that lies nearest to a place, on its vertical axis."""
+    grid = LateralGrid.leading(field.axes)
+    indices = np.unravel_index(grid.nearest(np.array([place]))[0], grid.shape)
+    return Field(field[tuple(slice(k, k + 1) for k in indices)].values.ravel(), field.axes[-1:])
+
+
 def is_large(*axes: Axis) -> bool:
     """Whether a field on these axes is a volume that a job does not hold whole."""
     is_volume = LateralGrid.leading(axes).is_3d

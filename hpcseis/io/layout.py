@@ -55,6 +55,7 @@ class Layout:
     displaced: frozenset[str] = frozenset()  # usual fields whose bytes a job has given to others
     recovery: int = 0  # the code of the gain that has been applied
     has_own_layout: bool = False  # whether a text stanza rearranges the trace header
+    metres: bool = False  # whether the file header says so
     # Where each trace begins, if auxiliary traces of other lengths lie between them.
     positions: Integers | None = field(default=None, compare=False)
 
@@ -224,6 +225,7 @@ def _readings(file: BinaryIO, path: Path, head: bytes, size: int, order: ByteOrd
         plain = Layout(
             path, "segy", order, sample_format, _number(header, 3221, order), first, size,
             _number(header, 3217, order), _number(header, 3255, order) == 2, revision,
+            metres=_number(header, 3255, order) == 1,
             label_bytes=label, polarity=_number(header, 3257, order),
             is_stack=_number(header, 3229, order) == 4, recovery=_number(header, 3253, order),
             is_correlated=_number(header, 3249, order) == 2,

@@ -97,6 +97,13 @@ class Line:
         """The files that hold the traces."""
         return self.stored.files
 
+    @property
+    def states_its_unit(self) -> bool:
+        """Whether the files say what their lengths are in. SU does only if hpcseis wrote it."""
+        first = self.files[0]
+        is_stated = not isinstance(first, Layout) or first.feet or first.metres
+        return is_stated or self.survey.source_kind is not None
+
     def in_file_order(self, values: Floats) -> Floats:
         """A value for each trace of the files, given one for each of `survey`; else NaN."""
         starts = np.cumsum([0, *(file.traces for file in self.files)])

@@ -53,6 +53,8 @@ class Acquisition:
         sign = f"the first arrivals would travel at {speed:.0f} m/s"
         if speed > _FASTEST_ROCK:
             return sign
+        if self.line.states_its_unit:
+            return None
         if interval and any(abs(interval - usual) < 0.002 * usual for usual in _USUAL_FEET):
             return f"{sign}, and {interval:.4g} is a usual receiver interval in feet"
         return None
@@ -71,5 +73,8 @@ class Acquisition:
 
     def part(self) -> Part:
         """That figure, for a report."""
-        note = "With the right positions and triggers, the shots' onsets all rise from offset zero."
+        note = (
+            "With the right positions and triggers, the shots' onsets all rise from offset zero. "
+            "They jump to a later event where the first arrival is weak, which is no fault."
+        )
         return Part("Geometry", note, self.figure())

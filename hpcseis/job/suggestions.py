@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -58,12 +57,14 @@ def _found(data: DataSettings) -> Iterator[Suggestion]:
     if not _POSITIONS & data.model_fields_set and (positions := _tables(data) or _scalar(data)):
         yield positions
         data = taken(data, positions)
-    if data.units is None and (sign := Acquisition.checked(data.open_line()).sign_of_feet()):
+    if data.units is not None or (line := data.open_line()).states_its_unit:
+        return
+    if sign := Acquisition.checked(line).sign_of_feet():
         yield Suggestion("units", "feet", f"lengths are taken for feet, since in metres {sign}")
 
 
 def _tables(data: DataSettings) -> Suggestion | None:
-    """Tables of stations that lie in a folder of shots, if they can place its traces."""
+    """Tables of stations that lie in a folder of shots."""
     folder: Path = data.file[0]
     files = sorted(folder.iterdir()) if folder.is_dir() else []
     tables = {
@@ -74,11 +75,16 @@ def _tables(data: DataSettings) -> Suggestion | None:
     }
     names = " and ".join(path.name for path in tables.values())
     found = Suggestion("tables", tables, f"positions are taken from {names}, beside the shots")
-    if len(tables) == len(_TABLES):
-        with suppress(InputError):
-            taken(data, found).open_line()
-            return found
-    return None
+    if len(tables) < len(_TABLES):
+        return None
+    try:
+        taken(data, found).open_line()
+    except InputError as fault:
+        raise InputError(
+            f"{names} lie beside the shots, but do not place them: {fault}. To use the headers' "
+            "positions instead, name the shots' files and not their folder"
+        ) from None
+    return found
 
 
 def _scalar(data: DataSettings) -> Suggestion | None:

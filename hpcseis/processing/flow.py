@@ -93,7 +93,7 @@ def _mute(
 ) -> tuple[list[Step], str]:
     mute = FirstArrivalMute.straight(**given) if given else flow.first_arrivals
     if mute is None:
-        return [], "the shots show no direct or refracted wave, or are muted already"
+        return [], "no strong first arrival runs straight from the source, or it is muted already"
     return [mute], (
         f"first arrivals at {mute.velocity:.0f} m/s are muted, to {mute.times[0]:.3f} s at an "
         f"offset of {mute.offsets[0]:.0f} m and {mute.times[-1]:.3f} s at {mute.offsets[-1]:.0f} m"

@@ -70,13 +70,16 @@ class Arrivals:
 
     @property
     def apparent_velocity(self) -> float | None:
-        """The median of offset over time in the far half of the first breaks, if there are any."""
+        """That of the first breaks, if there are any: from their times or their slope, if less."""
         if not (shots := self._picked()):
             return None
         traces = np.concatenate(list(shots.values()))
         offset, time = np.abs(self.survey.offset[traces]), self.times[traces]
-        is_far = (offset >= np.median(offset)) & (time > 0)
-        return float(np.median(offset[is_far] / time[is_far])) if is_far.any() else None
+        near, far = np.array_split(np.argsort(offset), 2)
+        rise, run = (np.median(one[far]) - np.median(one[near]) for one in (time, offset))
+        if min(rise, run) <= 0:
+            return None
+        return float(1 / max(rise / run, np.median(time[far]) / np.median(offset[far])))
 
     def misplaced(self) -> dict[int, complex]:
         """The shots whose earliest and strongest arrivals both lie elsewhere, with that place."""

@@ -164,7 +164,11 @@ def _judged(picks: FirstBreaks, predicted: Floats, fields: dict[str, Field]) -> 
         return DepthVerdict("failed", (), (), (why,), method)
     top, base = fields["surface"], fields["base"].values
     where = regions_of(base > top.values, top.axes[0].values, top.values, base)
-    advice = ["First breaks cannot see a slow layer under a faster one, and they blur interfaces."]
+    advice = [
+        "First breaks cannot see a slow layer under a faster one, and they blur interfaces.",
+        "Other models fit them as well, so trust the layering more than any small body. The rays "
+        "are shallower towards the ends, and the velocity is least sure near the deepest of them.",
+    ]
     if len(picks.survey.shots) < 3:
         advice.insert(0, "With fewer than three shots, a dip and a change of velocity look alike.")
     elif share > 0.7 and fitted > 0.85:

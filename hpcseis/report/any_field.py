@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
@@ -25,7 +26,8 @@ def any_picture(stored: AnyField, at: Sequence[float] = ()) -> "Figure | View":
     is_numbered = names[:2] == ["crossline", "inline"]
     lateral = 2 if is_numbered else len(LateralGrid.leading(stored.axes).axes)
     if lateral == 2 and len(names) == 3:
-        is_model = bool((stored[(slice(0, 1),)].values > 0).all())
+        middle = stored.axes[0].n // 2
+        is_model = _is_model(stored[(slice(middle, middle + 1),)].values)
         still = cubes_figure({"": stored}, None, at)
         return View(
             "model" if is_model else "image", {"": cuts_of(stored)}, still, unit=stored.unit
@@ -36,13 +38,20 @@ def any_picture(stored: AnyField, at: Sequence[float] = ()) -> "Figure | View":
     if lateral == 2 and len(names) == 4:
         return _gathers_view(stored)
     field = whole(stored)
-    field = Field(np.nan_to_num(field.values, nan=0, posinf=0, neginf=0), field.axes, field.unit)
+    gap = np.nan if _is_model(field.values) else 0
+    field = Field(
+        np.nan_to_num(field.values, nan=gap, posinf=gap, neginf=gap), field.axes, field.unit
+    )
     if len(names) == 3:
         return _gathers_view(field)
     if len(names) > 3:
         rows = Axis("trace", field.values.size // field.axes[-1].n, 1, 1)
         field = Field(field.values.reshape(rows.n, -1), (rows, field.axes[-1]))
-    return models_view({"": field}) if field.values.min() > 0 else images_view({"": field})
+    return models_view({"": field}) if _is_model(field.values) else images_view({"": field})
+
+
+def _is_model(values: Floats) -> bool:
+    return bool((values > 0).any() and not (values <= 0).any())
 
 
 def refuse_place(at: Sequence[float], axes: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import DISPLAY_GAIN_WINDOW, MOST_GATHERS, axis_label, grey_scale
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, Slices
-from hpcseis.core.lazy_field import AnyField, whole
+from hpcseis.core.lazy_field import AnyField, nearest_column, whole
 from hpcseis.report.canvas import canvas, draw_map, draw_thinned
 from hpcseis.report.cubes import cubes_figure
 from hpcseis.signal.conditioning import automatic_gain
@@ -49,8 +49,8 @@ def velocity_figure(fields: Mapping[str, AnyField], stacked: bool = False) -> "F
         return cubes_figure(fields, is_signed=False)
     models = {title: whole(field) for title, field in fields.items()}
     figure, plots = canvas(*((len(models), 1, 3 * len(models)) if stacked else (1, len(models), 4)))
-    least = min(float(model.values.min()) for model in models.values())
-    most = max(float(model.values.max()) for model in models.values())
+    least = min(float(np.nanmin(model.values)) for model in models.values())
+    most = max(float(np.nanmax(model.values)) for model in models.values())
     for plot, (title, model) in zip(plots.flat, models.items(), strict=True):
         drawn = draw_thinned(plot, model.values, *model.axes, cmap="viridis", vmin=least, vmax=most)
         plot.set_title(title, parse_math=False)
@@ -95,9 +95,7 @@ def semblance_figure(
 
 
 def _nearest_column(field: AnyField, place: LateralGrid, down: Axis) -> Floats:
-    grid = LateralGrid.leading(field.axes)
-    indices = np.unravel_index(grid.nearest(place.places)[0], grid.shape)
-    return field[tuple(slice(k, k + 1) for k in indices)].resampled(down).values.ravel()
+    return nearest_column(field, place.places[0]).resampled(down).values
 
 
 def illumination_figure(energy: Field) -> "Figure":

@@ -102,6 +102,6 @@ def _draw_on_map(plot: Any, sources: Places, receivers: Places) -> None:
 def _draw_onsets(plot: Any, survey: Survey, onsets: Floats) -> None:
     some = spread_indices(len(survey), _MOST_POINTS)
     drawn = plot.scatter(survey.offset[some], onsets[some], 4, survey.source_x[some])
-    plot.set(xlabel="offset (m)", ylabel="first arrival (s)")
+    plot.set(xlabel="offset (m)", ylabel="onset of the first strong arrival (s)")
     plot.invert_yaxis()
     plot.figure.colorbar(drawn, label="source x (m)")

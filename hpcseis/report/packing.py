@@ -129,9 +129,15 @@ def _packed(claim: _Claim, samples: float) -> dict[str, Any]:
         "down": _axis(down),
         "titles": [panels.title(number) for number in numbers.tolist()],
         "places": [panels.place(number) for number in numbers.tolist()],
+        "times": panels.times and [list(map(_listed, panels.times(k))) for k in numbers.tolist()],
+        "countInAll": panels.count,
         "thinning": [skipped, joined],
         **_coded(sections, claim.kind),
     }
+
+
+def _listed(times: Floats) -> list[float | None]:
+    return [round(time, 6) if math.isfinite(time) else None for time in times.tolist()]
 
 
 def _thinning(panels: Panels, samples: float) -> tuple[int, int]:

@@ -16,6 +16,7 @@ from hpcseis.core.survey import Survey, intervals_of, receivers_of, sources_of
 
 _MOST_COLUMNS = 600  # along each axis of a slice
 _MOST_SHOTS, _MOST_TRACES = 24, 1000  # the latter in each shot
+SOME_SHOTS = f"Up to {_MOST_SHOTS} shots are shown, each with up to {_MOST_TRACES} of its traces."
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Panels:
     title: Callable[[int], str] = lambda _: ""
     place: Callable[[int], dict[str, float]] = lambda _: {}  # by the names of lateral axes
     grid: LateralGrid | None = None  # over which they lie, unless they lie in a row
+    times: Callable[[int], tuple[Floats, Floats]] | None = None  # picked and predicted, by trace
 
     def some(self, most: int) -> Integers:
         """The numbers of `most` panels or fewer, evenly spread."""
@@ -79,7 +81,7 @@ def _along(
 def position_in_words(axis: Axis, position: float) -> str:
     """A position on an axis, as in "x = 250 m"."""
     name = axis.name.removeprefix("gather_")
-    return f"{name} = {position:.7g} {axis.unit}".removesuffix(" 1")
+    return f"{name} = {position:.8g} {axis.unit}".removesuffix(" 1")
 
 
 def gather_panels(gathers: AnyField) -> Panels:
@@ -120,10 +122,11 @@ def shot_panels(survey: Survey, read: Callable[[Integers], Floats], like: Survey
     """The shots that lie nearest to a few of `like`'s, each in the order of its receivers."""
     own, wanted = (sources_of(s, np.array([shot[0] for shot in s.shots])) for s in (survey, like))
     wanted = wanted[spread_indices(len(wanted), _MOST_SHOTS)]
-    shots = [_in_order(survey, survey.shots[np.abs(own - one).argmin()]) for one in wanted]
+    numbers = [int(np.abs(own - one).argmin()) for one in wanted]
+    shots = [_in_order(survey, survey.shots[number]) for number in numbers]
     return record_panels(
         lambda number: read(shots[number]),
-        lambda number: f"shot at {place_in_words(wanted[number], survey.is_3d)}",
+        lambda number: f"shot at {place_in_words(own[numbers[number]], survey.is_3d)}",
         len(shots),
         max(map(len, shots)),
         survey.time,

@@ -20,7 +20,7 @@ from hpcseis.report.page import Part
 from hpcseis.report.panels import cuts_of
 from hpcseis.report.views import images_view, models_view, stages_view
 
-POLARITY = "White is a rise in impedance."
+POLARITY = "White is a rise in impedance, unless the recording's polarity is reversed."
 
 _MOST_ITERATIONS = 9
 

@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hpcseis.analysis.verdict import Region
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
 from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
-from hpcseis.report.panels import cuts_of
+from hpcseis.report.panels import cuts_of, record_panels
 from hpcseis.report.views import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_STILL_SHOTS = 4
 
 
 class PickedShot(NamedTuple):
@@ -38,7 +41,7 @@ def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> It
     drawn = draw_thinned(plots[0, 0], velocity.values, *velocity.axes, cmap="turbo", alpha=0.4)
     figure.colorbar(drawn, label="m/s")
     layers = {"start": cuts_of(start), "tomography": cuts_of(velocity)}
-    view = View("model", layers, figure, "tomography", "m/s", "turbo", trusted=trusted)
+    view = View("model", layers, figure, "tomography", "m/s", trusted=trusted)
     yield Part("Velocity in depth", "It is the one that flattens the depth gathers.", view)
     change = Field(100 * (velocity.values / start.values - 1), velocity.axes, "%")
     most = max(float(np.abs(change.values).max()), 1)
@@ -46,13 +49,13 @@ def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> It
     yield Part("Change from the start", "Blue has become faster.", view)
 
 
-def near_surface_part(fields: Mapping[str, Field], trusted: Sequence[Region]) -> Part:
+def near_surface_part(fields: Mapping[str, Field]) -> Part:
     """The velocity between the ground and the deepest rays."""
     velocity, top, base = fields["velocity"], fields["surface"].values, fields["base"].values
     z = velocity.axes[1]
     is_seen = (z.values > top[:, None] - z.step / 2) & (z.values <= base[:, None])
     shown = Field(np.where(is_seen, velocity.values, np.nan), velocity.axes, "m/s")
-    view = replace(_coloured_view(shown, "turbo"), trusted=trusted)
+    view = _coloured_view(shown, "turbo")
     return Part("Near surface", "The velocity, from the ground down to the deepest rays.", view)
 
 
@@ -73,8 +76,21 @@ def _coloured_view(model: Field, colours: str, limits: tuple[float, float] | Non
     return View("model", {"": cuts_of(model)}, figure, None, model.unit, colours, limits)
 
 
-def picks_figure(shots: Sequence[PickedShot]) -> "Figure":
-    """Shots with each trace on its own scale, under their picks."""
+def picks_view(shots: Sequence[PickedShot]) -> View:
+    """Shots under their picks and the model's times. The still has a few of them."""
+    panels = record_panels(
+        lambda number: shots[number].traces,
+        lambda number: shots[number].title,
+        len(shots),
+        max(len(shot.traces) for shot in shots),
+        shots[0].time,
+    )
+    panels = replace(panels, times=lambda number: (shots[number].picked, shots[number].predicted))
+    still = _picks_figure([shots[number] for number in spread_indices(len(shots), _STILL_SHOTS)])
+    return View("shots", {"": {"section": panels}}, still, clip=0.25, gain="traces")
+
+
+def _picks_figure(shots: Sequence[PickedShot]) -> "Figure":
     figure, plots = canvas(1, len(shots), 5, sharey=True)
     for plot, shot in zip(plots[0], shots, strict=True):
         number = Axis("trace", len(shot.traces), 1, 1)

@@ -39,7 +39,7 @@ class View:
     limits: tuple[float, float] | None = None  # of a model's colours
     scaled_by: str | None = None  # the layer whose clip all take
     clip: float = 1.0  # at first, as a share of the amplitude that the strongest 1% exceed
-    gain: Literal["none", "agc"] = "none"
+    gain: Literal["none", "traces", "agc"] = "none"
     velocity: Mapping[str, Panels] = field(default_factory=dict)
     gathers: Mapping[str, Panels] = field(default_factory=dict)
     trusted: Sequence[Region] = ()

@@ -8,10 +8,11 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from hpcseis.api.files import open_result
+from hpcseis.core.errors import explain
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.limits import peak_memory
-from hpcseis.core.log_marks import BRIEF_IN_A_STEP
+from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
 from hpcseis.core.result import Result
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
@@ -32,6 +33,8 @@ from hpcseis.runner.logs import JobLog, step_log
 from hpcseis.runner.task import Outcome, Task
 
 log = logging.getLogger(__name__)
+
+_REPORT_FAULTS: tuple[type[Exception], ...] = (Exception,)
 
 
 def execute_step(task: Task, job: Job, team: Team, options: RunOptions) -> Result | None:
@@ -81,10 +84,11 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         write_text(job.output / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
         context.discard_working_arrays()
         log.info("done in %.1f s; results in %s", result.summary["seconds"]["total"], job.output)
-        if job.report:
+        if (job.output / output.REPORT).exists():
             log.info("report: %s", job.output / output.REPORT, extra=BRIEF_IN_A_STEP)
         if outcome.verdict is not None:
-            sentences = "\n  ".join(outcome.verdict.sentences)
+            headline = f"{outcome.verdict.headline} [{outcome.verdict.status}]"
+            sentences = "\n  ".join([headline, *outcome.verdict.advice])
             log.info("verdict: %s", sentences, extra=BRIEF_IN_A_STEP)
         return result
 
@@ -109,8 +113,13 @@ def _write_results(
         exported = export(job, fields)
     if job.report:
         with context.phase("report"):
-            page = _report(job, replace(outcome, fields=fields), context, warnings, started)
-            write_text(folder / output.REPORT, page)
+            try:
+                page = _report(job, replace(outcome, fields=fields), context, warnings, started)
+            except _REPORT_FAULTS as fault:  # the work of the job is worth more than its pictures
+                log.info("%s", explain(fault)[0], extra=FILE_ONLY)
+                log.warning("the results are whole, but the report could not be drawn: %s", fault)
+            else:
+                write_text(folder / output.REPORT, page)
     seconds = {**context.seconds, "total": time.perf_counter() - started}
     summary = {
         "task": job.task,
@@ -141,7 +150,7 @@ def _report(
     line = None if acquisition is None else acquisition.line
     figures = key_figures(line, outcome.fields, outcome.metrics)
     seconds = time.perf_counter() - started
-    figures["run"] = f"{seconds:.0f} s on {team.size} rank(s) of {team.threads} thread(s)"
+    figures["computing"] = f"{seconds:.0f} s on {team.size} rank(s) of {team.threads} thread(s)"
     parts = list(outcome.report())
     if outcome.iterated and len(saved := output.saved_iterations(job.output)) > 1:
         parts.append(iterations_part(saved, outcome.iterated))

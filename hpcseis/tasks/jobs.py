@@ -121,7 +121,7 @@ def _completed(job: Job) -> Job:
     if "data" not in (sections := dict(job)):
         raise InputError(f"task {job.task} reads no traces: write a job file for `hpcseis run`")
     job = job.resolved(data=with_suggestions(sections["data"]))
-    log.info("the job is written to %s, for `hpcseis run`", job.output / JOB)
+    log.info("the job will be written to %s, for `hpcseis run`", job.output / JOB)
     return job
 
 

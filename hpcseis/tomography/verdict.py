@@ -64,8 +64,8 @@ def judge(x: Axis, flatness: Floats, fits: GatherFits, has_converged: bool) -> D
     well, rough = (ndimage.median_filter(moveout, span) < grade for grade in (_FLAT, _CURVED))
     if rough.mean() < _LEAST:
         why = (
-            "Few reflections lie flat and stand out from the noise. Raw shots need task process "
-            "or auto, and the start should be within about a fifth of the true velocity."
+            "Few reflections lie flat and stand out from the noise. The shots must be processed, "
+            "and the start should be within about a fifth of the true velocity."
         )
         return DepthVerdict("failed", (), (), (why,))
     status: Status = (

@@ -21,12 +21,12 @@ QUICK = [
 ]
 
 
-def direct_waves(path, interval, velocity):
+def direct_waves(path, interval, velocity, delay=6):
     """Six shots of a direct wave, in whatever unit the two numbers have."""
     sources, receivers = np.meshgrid(4.0 * np.arange(6), np.arange(24.0), indexing="ij")
     time = hpcseis.Axis("t", 300, round(0.1 * interval / velocity, 5))
     survey = hpcseis.Survey(interval * sources.ravel(), interval * receivers.ravel(), time)
-    delays = np.abs(survey.offset)[:, None] / velocity + 6 * time.step
+    delays = np.abs(survey.offset)[:, None] / velocity + delay * time.step
     hpcseis.write_su(path, ricker(time.values - delays, 0.15 / time.step), survey)
     return path
 
@@ -91,6 +91,15 @@ def test_feet_are_told_by_the_first_arrivals(tmp_path, capsys, caplog, interval,
         assert ("set data.units" in capsys.readouterr().out) == bool(units and not stated)
 
 
+def test_metres_stay_metres_if_the_file_says_so_or_the_onsets_are_only_early(tmp_path, capsys):
+    early = direct_waves(tmp_path / "early.su", 20, 5800, delay=-45)
+    rock = direct_waves(tmp_path / "rock.su", 55, 5200)
+    assert main(["convert", str(rock), str(tmp_path / "rock.sgy")]) == 0
+    capsys.readouterr()
+    for path in (early, tmp_path / "rock.sgy"):
+        assert "units" not in yaml.safe_load(initial(capsys, "auto", path))["data"]
+
+
 @pytest.mark.parametrize("name", ["shots", "a: b #c", "1e3", "null", "line\nfeed", "año"])
 def test_init_finds_the_tables_in_a_folder_of_any_name(tmp_path, monkeypatch, capsys, name):
     monkeypatch.chdir(tmp_path)
@@ -100,7 +109,9 @@ def test_init_finds_the_tables_in_a_folder_of_any_name(tmp_path, monkeypatch, ca
     (folder / "receivers.csv").write_text("".join(f"{k + 1},{2 * k}.0\n" for k in range(24)))
     (tmp_path / "job.yaml").write_text(initial(capsys, "Refraction", name), "utf-8")
     assert load_job(tmp_path / "job.yaml").data.open_line().survey.receiver_interval == 2
-    assert main(["info", name]) == 0 and "traces            144" in capsys.readouterr().out
+    assert main(["info", name]) == 0 and "receiver interval 2 m" in capsys.readouterr().out
+    (folder / "Shots.geo").write_text("Shot 3 was repeated.")
+    assert main(["auto", name]) == 2 and "do not place them" in capsys.readouterr().err
 
 
 def test_init_refuses_what_it_cannot_fill_in(line, capsys):

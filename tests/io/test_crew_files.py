@@ -13,6 +13,7 @@ from support import ricker, streamer, write_job
 
 import hpcseis
 from hpcseis import Axis, InputError, Survey, read_traces, write_su
+from hpcseis.cli.files import seg2_shots
 from hpcseis.cli.main import main
 from hpcseis.io.conversion import copy_traces
 from hpcseis.io.describe import describe_file
@@ -21,6 +22,7 @@ from hpcseis.io.layout import detect_layout
 from hpcseis.io.sps import read_sps
 from hpcseis.io.station_tables import StationTables
 from hpcseis.processing.geometry_check import Arrivals
+from hpcseis.report.trace_files import seg2_panels
 
 TIME, RECEIVERS = Axis("t", 400, 0.0005, -0.01), 2.0 * np.arange(24)
 
@@ -327,3 +329,11 @@ def test_healthy_shots_that_differ_are_not_named(cause):
     arrivals = Arrivals.pick(survey, lambda shot: traces[shot])
     assert arrivals.mistriggered() == {2: pytest.approx(0.04, abs=0.003)}
     assert not arrivals.misplaced()
+
+
+def test_shots_of_other_intervals_are_drawn_at_their_own_times(tmp_path):
+    fine, coarse = seg2(hammer(0), 0), seg2(hammer(0)[:, ::4], 0).replace(b"0.0005", b"0.0020")
+    panels = seg2_panels(seg2_shots(folder_of(tmp_path, {1: fine, 2: coarse})))
+    for traces in panels.read(np.arange(2)):
+        peak = panels.down.values[np.nanargmax(traces[-1])]
+        assert peak == pytest.approx(0.008 + 46 / 400, abs=0.0011)

@@ -106,3 +106,31 @@ def test_plot_gives_shots_a_gain_and_a_panel_to_a_few_records(line, tmp_path):
     panels = view["layers"][0]["cuts"]["section"]
     assert view["gain"] == "agc" and panels["titles"][1] == "traces 145 to 288"
     np.testing.assert_allclose(decoded(panels)[1], traces[144:288], 5e-3, 1e-6 * traces.max())
+
+
+def section_in(path):
+    assert main(["plot", str(path), "-o", f"{path}.html"]) == 0
+    (view,) = views_in(path.with_name(f"{path.name}.html"))
+    return view, view["layers"][0]["cuts"]["section"]
+
+
+def test_plot_keeps_the_times_of_delayed_traces(line, tmp_path):
+    traces, _ = read_traces(line)
+    words = np.fromfile(line, "<i2").reshape(len(traces), -1)
+    words[144:, 54] += 200  # delrt
+    words.tofile(tmp_path / "late.su")
+    shown = decoded(section_in(tmp_path / "late.su")[1])[1]
+    assert np.isnan(shown[:, :50]).all()
+    np.testing.assert_allclose(shown[:, 50:], traces[144:288, :-50], 5e-3, 1e-6 * traces.max())
+
+
+def test_plot_draws_all_of_a_stack_and_a_model_with_gaps(line, tmp_path):
+    words = np.fromfile(line, "<i4").reshape(len(read_traces(line)[0]), -1)
+    words[:, 5], words[:, [9, 18, 20]] = np.arange(len(words)), 0  # cdp; offset, sx and gx
+    words.tofile(tmp_path / "stack.su")
+    view, section = section_in(tmp_path / "stack.su")
+    assert (view["gain"], section["across"]["n"]) == ("none", len(words))
+    np.save(tmp_path / "v.npy", model := np.array([[1500, np.nan], [2000, 2500]]))
+    view, section = section_in(tmp_path / "v.npy")
+    assert view["kind"] == "model"
+    np.testing.assert_allclose(decoded(section)[0], model, atol=0.5)

@@ -177,3 +177,9 @@ def test_a_cube_is_cut_three_ways(opened, tmp_path):
         assert state(page, "plot.layout.title.text") == title
         shown = state(page, "plot.data[0].z.map(row => [...row])")
         np.testing.assert_allclose(np.transpose(shown), plane, atol=0.1)
+    drag(page, (10, 20), (30, 60))
+    zoomed = state(page, "plot.layout.yaxis.range")
+    page.locator(".position input").fill("2")
+    page.get_by_label("contours").check()
+    assert state(page, "plot.layout.yaxis.range") == pytest.approx(zoomed)
+    assert np.ptp(zoomed) < 100 and page.locator(".contourlevel").count() > 3

@@ -4,7 +4,13 @@ import segyio
 from support import correlation, launch, misfit, model_job, ricker, write_job
 
 import hpcseis
+from hpcseis.analysis.verdict import Region, Verdict
+from hpcseis.analysis.verdict_in_depth import TimeToDepth
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.result import Result
 from hpcseis.signal.spectrum import estimate_wavelet
+from hpcseis.tasks.auto.verdict import verdict_of
 from hpcseis.tasks.catalogue import load_job
 
 BRIEF = {"task": "auto", "report": False, "tomography": {"iterations": 1}}
@@ -73,6 +79,7 @@ def test_a_raw_line_gives_the_depths_in_a_balanced_image(raw_line, tmp_path):
     heights = [abs(found["image"].at(1300, z)) for z in reflector_depths(found["image"])]
     assert max(heights) < 2 * min(heights)
     assert found.summary["verdict"]["status"] == "good"
+    assert "moves a depth by about" in found.summary["verdict"]["advice"][0]
     assert (tmp_path / "report.html").read_text().split("<h2>")[1].startswith("Verdict")
 
 
@@ -106,3 +113,27 @@ def test_depths_that_the_data_choose_are_ones_that_the_export_can_hold(tmp_path)
     assert "which SEG-Y can hold" in (tmp_path / "out/run.log").read_text()
     with segyio.open(tmp_path / "out/image.sgy", ignore_geometry=True) as file:
         np.testing.assert_allclose(file.samples, result["image"].axes[1].values)
+
+
+@pytest.mark.parametrize("top", [-100, -20])
+def test_a_verdict_in_time_is_carried_to_depth(top):
+    x, t, z = Axis("x", 3, 500), Axis("t", 51, 0.04), Axis("z", 200, 10, top)
+    rms, level = Field(np.full((3, 51), 2000.0), (x, t)), Field(np.full(3, -50.0), (x,))
+    velocity = Field(np.tile(2000 + 0.5 * (z.values + 50), (3, 1)), (x, z))
+    depths = TimeToDepth({"velocity": rms, "uncertainty": 0.02 * rms, "time_zero": level}, velocity)
+    region = Region((0, 1000), (0.5, 1.5))
+    exact = 4000 * (np.exp(np.array(region.t) / 4) - 1) - 50
+    assert depths.region(region).z == pytest.approx(exact, abs=0.2)
+    sentence = depths.sentence(Verdict("good", (), (region,), ()))
+    assert "x = 500 m" in sentence and "11 m at z = 483 m, 23 m at z = 1090 m, 36 m" in sentence
+
+
+@pytest.mark.parametrize("status", ["good", "failed"])
+def test_a_line_without_reflections_is_pointed_to_its_first_breaks(status):
+    steps = {
+        name: Result(None, {"verdict": Verdict(own, (), (), ()).summary()}, {})
+        for name, own in (("mva", "failed"), ("refraction", status))
+    }
+    verdict = verdict_of(load_job({"task": "auto", "data": "a", "output": "b"}), steps, None)
+    assert verdict.status == "failed"
+    assert ("run task `refraction`" in " ".join(verdict.advice)) == (status == "good")

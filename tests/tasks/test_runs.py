@@ -70,6 +70,15 @@ def test_results_and_users_files_are_not_replaced_unasked(line, tmp_path):
         migrate(line, tmp_path, overwrite=True)
 
 
+def test_a_report_that_cannot_be_drawn_costs_no_result(line, tmp_path, monkeypatch):
+    monkeypatch.setattr("hpcseis.runner.execution._REPORT_FAULTS", (Exception,))
+    monkeypatch.setattr("hpcseis.runner.execution.render_page", lambda *_: 1 / 0)
+    migrate(line, tmp_path, report=True)
+    result = hpcseis.open_result(tmp_path)
+    assert "report could not be drawn" in result.summary["warnings"][-1] and "image" in result
+    assert "Traceback" in (tmp_path / "run.log").read_text()
+
+
 def test_names_stay_text_in_the_report(line, tmp_path):
     page = (migrate(line, tmp_path / "<b>$x_$&", report=True).folder / "report.html").read_text()
     assert "&lt;b&gt;$x_$&amp;" in page and "<b>" not in page

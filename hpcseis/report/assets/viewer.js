@@ -123,6 +123,7 @@ class Viewer {
           if (!Number.isNaN(valueAsNumber)) this.limits[end] = valueAsNumber;
         });
       }
+      yield control("contours", element("input", { type: "checkbox" }), ({ checked }) => { this.contours = checked; });
     } else {
       yield control("clip", slider(-6, 4, 0.25, 0), ({ value }) => { this.clip = view.clip * 2 ** value; });
       const options = Object.entries(GAINS).map(
@@ -202,16 +203,26 @@ class Viewer {
       const style = { ...colourScale(view.colours, velocity.range, "m/s"), opacity: this.opacity, hoverinfo: "skip" };
       traces.push(heatmap(velocity.section(velocity.nearest(this.place)), velocity, style));
     }
+    if (this.contours) {
+      const contours = { coloring: "none", showlabels: true, labelfont: { size: 11 } };
+      const style = { type: "contour", contours, ncontours: 10, line: { color: "#222", width: 0.7 }, hoverinfo: "skip" };
+      traces.push(heatmap(panels.section(number), panels, { ...style, connectgaps: false }));
+    }
+    if (panels.times) {
+      const [picked, predicted] = panels.times[number], byTrace = { type: "scatter", x0: 1, dx: 1, hoverinfo: "skip" };
+      traces.push({ ...byTrace, y: picked, mode: "markers", marker: { color: "#d62728", size: 5 } });
+      traces.push({ ...byTrace, y: predicted, mode: "lines", line: { color: "#17becf", width: 1.5 } });
+    }
     const title = [layer.name, panels.titles[number]].filter(Boolean).join(": ");
     const shapes = [...(this.outlines ? this.boxes() : []), ...this.marks()];
-    // Every layer is drawn on the first one's axes, so that a zoom outlasts a flick.
-    const layout = layoutFor(view.layers[view.first].cuts[this.cut], title, { shapes });
+    const layout = layoutFor(panels, title, { shapes, showlegend: false });
     if (view.kind === "shots") {
       const share = Math.min(Math.max(TRACE_WIDTH * panels.across.n / this.section.offsetWidth, 0.4), 1);
       layout.xaxis.domain = [0.5 - share / 2, 0.5 + share / 2];
     }
     const isNew = this.drawnCut !== this.cut;
     this.drawnCut = this.cut;
+    if (!isNew) for (const axis of ["xaxis", "yaxis"]) layout[axis].range = [...this.section.layout[axis].range];
     await (isNew ? Plotly.newPlot : Plotly.react)(this.section, traces, layout, PLOT_CONFIG);
     if (isNew) this.listen();
     await this.drawGathers();
@@ -246,7 +257,7 @@ class Viewer {
   }
 
   tell(panels, number, { x, y }) {
-    const at = (axis, position) => `${axis.name} = ${rounded(position, 7)} ${axis.unit}`.trim();
+    const at = (axis, position) => `${axis.name} = ${rounded(position, 8)} ${axis.unit}`.trim();
     const value = panels.valueAt(number, x, y);
     const told = this.view.kind === "model" ? `${rounded(value, 4)} ${this.view.unit}` : `amplitude ${rounded(value, 2)}`;
     this.readout.textContent = `${at(panels.across, x)}, ${at(panels.down, y)}: ${told}`;
@@ -257,8 +268,13 @@ class Viewer {
     press(this.layerButtons, this.layer);
     press(this.cutButtons, this.cuts.indexOf(this.cut));
     Object.assign(this.slider, { max: this.panels.count - 1, value: this.number });
-    const [skipped, joined] = this.panels.thinning;
-    this.thinning.textContent = skipped * joined > 1 ? `Thinned by ${skipped} across and ${joined} down. ` : "";
+    const { thinning: [skipped, joined], count, countInAll, titles } = this.panels, velocity = this.view.velocity[this.cut];
+    const velocityAt = velocity?.titles[velocity.nearest(this.place)];
+    this.thinning.textContent = [
+      count < countInAll ? `The page holds ${count} of ${countInAll} panels. ` : "",
+      skipped * joined > 1 ? `Thinned by ${skipped} across and ${joined} down. ` : "",
+      velocity && velocityAt !== titles[this.number] ? `The velocity is that at ${velocityAt}. ` : "",
+    ].join("");
     const { offsetWidth, offsetHeight } = this.section.parentNode;
     this.root.style.setProperty("--screen-width", `${offsetWidth}px`);
     this.root.style.setProperty("--screen-height", `${offsetHeight}px`);

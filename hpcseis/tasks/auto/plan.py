@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpcseis.analysis.flatness import semblance
+from hpcseis.analysis.verdict_in_depth import TimeToDepth
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.resources import Estimate, Resources, Timing
@@ -194,12 +195,13 @@ class AutoPlan:
             "semblance": flatness,
             "steps": {name: step.summary for name, step in steps.items()},
         }
+        depths = TimeToDepth(unread(steps["mva"]), fields["velocity"])
         return Outcome(
             fields,
             metrics,
-            lambda: report(fields, steps, flatness, self._lines(job)),
+            lambda: report(fields, steps, flatness, self._lines(job), depths, job.data.agc),
             self.mva.acquisition,  # in the raw file's own unit
-            verdict_of(job, steps),
+            verdict_of(job, steps, depths),
         )
 
 

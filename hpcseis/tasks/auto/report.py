@@ -1,18 +1,20 @@
 """The report of an auto job: the end result first, and then the chain from the raw shots on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from hpcseis.analysis.verdict import Region, Verdict
+from hpcseis.analysis.verdict import Region
+from hpcseis.analysis.verdict_in_depth import TimeToDepth
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.result import Result, unread
 from hpcseis.io.line import Line
 from hpcseis.report.figures import gathers_figure, lateral_figure, semblance_figure
 from hpcseis.report.page import Link, Part
-from hpcseis.report.panels import shot_panels
+from hpcseis.report.panels import SOME_SHOTS, shot_panels
 from hpcseis.report.parts import POLARITY
-from hpcseis.report.tomography import near_surface_part, tomogram_parts
+from hpcseis.report.tomography import coverage_part, near_surface_part, tomogram_parts
 from hpcseis.report.views import images_view, models_view, records_view
 from hpcseis.runner.output import REPORT
+from hpcseis.tasks.auto.verdict import trusted_in
 
 
 def report(
@@ -20,30 +22,36 @@ def report(
     steps: Mapping[str, Result],
     flatness: float,
     lines: Mapping[str, Line],
+    depths: TimeToDepth,
+    agc: float | None,
 ) -> Iterator[Part]:
     """The image and its gathers, and how each step led to them. `lines` begins with the raw one."""
     images = {"": fields["image"]}
     if "perturbation" in fields:
         images = {"migrated": fields["image"], "least squares (dv/v)": fields["perturbation"]}
-    trusted = _trusted(steps.get("tomography"))
+    trusted = [depths.region(region) for region in trusted_in(steps["mva"])]
     view = images_view(images, fields["velocity"], {"": fields["gathers"]}, trusted)
-    yield Part("Depth image", POLARITY, view)
+    note = f"{POLARITY} z is the depth under the datum, which is by default sea level."
+    if agc:
+        note += f" The traces had {agc:g} s of gain control, so the amplitudes are not true."
+    yield Part("Depth image", note, view)
     yield Part(
         "Depth gathers",
         "Events are flat where the velocity is right. They curve up with offset where it is too "
-        "low.",
+        "low. Events that curve down among flat ones are multiples, and no beds: to remove more "
+        "of them, set `process.radon: true`.",
         gathers_figure({"migrated": fields["gathers"]}),
     )
     yield Part(
         "Flatness",
         "The share of each gather's energy that flat events explain; under the full spread its "
-        f"median is {flatness:.2f}. Noise lowers it everywhere. Where it dips, trust the depths "
-        "less.",
+        f"median is {flatness:.2f}. Noise and multiples lower it, and under 0.1 it shows nothing. "
+        "Where it dips, as at the ends of a line, trust the image less.",
         lateral_figure(whole(fields["semblance"]), "semblance"),
     )
     yield from _before_imaging(steps, lines)
     yield from _in_time(steps["mva"])
-    yield from _in_depth(fields, steps)
+    yield from _in_depth(fields, steps, trusted)
     rows = [
         (name, step.summary["seconds"]["total"], Link(f"{name}/{REPORT}", f"{name}/{REPORT}"))
         for name, step in steps.items()
@@ -52,17 +60,12 @@ def report(
     yield Part("Steps", note, table=[("step", "seconds", "report"), *rows])
 
 
-def _trusted(step: Result | None) -> tuple[Region, ...]:
-    verdict = step and step.summary.get("verdict")
-    return Verdict.of_summary(verdict).well_determined if verdict else ()
-
-
 def _before_imaging(steps: Mapping[str, Result], lines: Mapping[str, Line]) -> Iterator[Part]:
     raw = next(iter(lines.values())).survey
     shots = {name: shot_panels(line.survey, line.read, raw) for name, line in lines.items()}
-    yield Part("Shots", "They are shown with gain control.", records_view(shots))
+    yield Part("Shots", SOME_SHOTS, records_view(shots))
     if "refraction" in steps:
-        yield near_surface_part(steps["refraction"], _trusted(steps["refraction"]))
+        yield near_surface_part(steps["refraction"])
     if "process" in steps:
         found = steps["process"].summary["steps"]
         rows = [(name, step["finding"]) for name, step in found.items()]
@@ -71,7 +74,7 @@ def _before_imaging(steps: Mapping[str, Result], lines: Mapping[str, Line]) -> I
 
 
 def _in_time(step: Result) -> Iterator[Part]:
-    analysis, trusted = unread(step), _trusted(step)
+    analysis, trusted = unread(step), trusted_in(step)
     gathers = {"": analysis["gathers"]}
     view = images_view({"": analysis["image"]}, analysis["velocity"], gathers, trusted)
     yield Part("Time image", POLARITY, view)
@@ -84,13 +87,16 @@ def _in_time(step: Result) -> Iterator[Part]:
         yield Part("Semblance", note, semblance_figure(*drawn))
 
 
-def _in_depth(fields: Mapping[str, AnyField], steps: Mapping[str, Result]) -> Iterator[Part]:
+def _in_depth(
+    fields: Mapping[str, AnyField], steps: Mapping[str, Result], trusted: Sequence[Region]
+) -> Iterator[Part]:
     starts = (steps[name]["start_velocity"] for name in ("tomography", "fwi") if name in steps)
     converted = next(starts, None) or fields["velocity"]
     note = "The interval velocity, moved along image rays."
     yield Part("Conversion to depth", note, models_view({"": converted}))
     if "tomography" in steps:
-        yield from tomogram_parts(steps["tomography"], _trusted(steps["tomography"]))
+        yield from tomogram_parts(steps["tomography"], trusted)
+        yield coverage_part(steps["tomography"]["coverage"])
     if "fwi" in steps:
         stage = steps["fwi"].summary["stages"][-1]
         note = f"The last stage, {stage['stage']}, leaves {stage['final']:.1%} unfitted."

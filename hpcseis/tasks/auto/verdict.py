@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hpcseis.analysis.verdict import Verdict
+from hpcseis.analysis.verdict import Region, Verdict
+from hpcseis.analysis.verdict_in_depth import TimeToDepth
 from hpcseis.core.result import Result
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tomography.verdict import DepthVerdict
@@ -14,19 +15,21 @@ def status_of(step: Result) -> str | None:
     return step.summary.get("verdict", {}).get("status")
 
 
-def verdict_of(job: AutoJob, steps: Mapping[str, Result]) -> Verdict | None:
-    """That of the velocity analysis, with the tomography's after it."""
+def trusted_in(step: Result) -> tuple[Region, ...]:
+    """The regions that a step's verdict names as well determined."""
+    verdict = step.summary.get("verdict")
+    return Verdict.of_summary(verdict).well_determined if verdict else ()
+
+
+def verdict_of(job: AutoJob, steps: Mapping[str, Result], depths: TimeToDepth) -> Verdict | None:
+    """That of the velocity analysis, with what it means in depth, and then the tomography's."""
     if status_of(steps["mva"]) is None:
         return None
     verdict = Verdict.of_summary(steps["mva"].summary["verdict"])
-    has_top = "fwi" in steps and "refraction" in steps and job.fwi and job.fwi.near_surface
-    if verdict.status == "failed" and has_top and status_of(steps["refraction"]) == "good":
-        where = Verdict.of_summary(steps["refraction"].summary["verdict"]).well_determined
-        why = (
-            "The analysis of the reflections failed, so the waveform inversion started from the "
-            "first breaks alone. Do not trust the velocity below their rays."
-        )
-        return DepthVerdict("partial", where, where, (why,), "refraction tomography")
+    if verdict.status == "failed":
+        return _without_reflections(job, steps, verdict)
+    if verdict.roughly_determined:
+        verdict = replace(verdict, advice=(depths.sentence(verdict), *verdict.advice))
     if "tomography" not in steps:
         return verdict
     text = steps["tomography"].summary["verdict"]["text"]
@@ -34,3 +37,23 @@ def verdict_of(job: AutoJob, steps: Mapping[str, Result]) -> Verdict | None:
         text = "The tomography could not flatten the depth gathers, and its velocity is not used."
         verdict = replace(verdict, status="partial")
     return replace(verdict, advice=(*verdict.advice, text))
+
+
+def _without_reflections(job: AutoJob, steps: Mapping[str, Result], failed: Verdict) -> Verdict:
+    """What is left when the velocity analysis has failed: the first breaks, if there are any."""
+    status = status_of(steps["refraction"]) if "refraction" in steps else "failed"
+    if status == "good" and "fwi" in steps and job.fwi and job.fwi.near_surface:
+        where = trusted_in(steps["refraction"])
+        why = (
+            "The analysis of the reflections failed, so the waveform inversion started from the "
+            "first breaks alone. Do not trust the velocity below their rays."
+        )
+        return DepthVerdict("partial", where, where, (why,), "refraction tomography")
+    if status == "failed":
+        return failed
+    remedy = (
+        f"The first breaks do give a model of the near surface, whose own verdict is {status}. If "
+        "that is what the survey is for, open refraction/report.html in the output folder, and "
+        "next time run task `refraction` alone."
+    )
+    return replace(failed, advice=(remedy, *failed.advice))

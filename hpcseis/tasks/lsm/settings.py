@@ -23,7 +23,7 @@ class LsmSettings(Settings):
     ] = 4
     """4 staggered ones, each twice as wide as `spacing`; or 1, which needs twice the spacing."""
     window: Window = "wide"
-    """wide: tapered halfway to the next function of the lattice. nuttall: the paper's narrow
+    """wide: tapered halfway to the next function of the lattice. nuttall: Albano's narrow
     rule. none: cut at a quarter of the lattice's step."""
     damping: NonNegativeFloat | None = example(0.2, None)
     """As a share of the local gain. Default: from how well the functions explain the image."""

@@ -10,7 +10,7 @@ from hpcseis.core.survey import Survey
 from hpcseis.io.layout import detect_layout
 from hpcseis.io.traces import read_samples
 from hpcseis.report.page import Part
-from hpcseis.report.panels import shot_panels
+from hpcseis.report.panels import SOME_SHOTS, shot_panels
 from hpcseis.report.views import images_view, models_view, records_view
 
 _SNAPSHOTS_SHOWN, _CUBES_SHOWN = 6, 3
@@ -19,7 +19,7 @@ _SNAPSHOTS_SHOWN, _CUBES_SHOWN = 6, 3
 def report(fields: Mapping[str, Field], survey: Survey, path: Path) -> Iterator[Part]:
     """A few of the shots in the file at `path`, the model, and any snapshots."""
     shots = shot_panels(survey, partial(read_samples, detect_layout(path, "little")), survey)
-    yield Part("Shots", figure=records_view({"": shots}, with_gain=False))
+    yield Part("Shots", SOME_SHOTS, records_view({"": shots}, with_gain=False))
     if "velocity" in fields:
         yield Part("Model", figure=models_view({"velocity": fields["velocity"]}))
     if "perturbation" in fields:

@@ -77,6 +77,9 @@ class RefractionPlan:
             np.where(rows >= 0, one[rows], np.nan)
             for one in (picks.time, found.predicted, picks.confidence * picks.is_picked)
         )
+        records = zip(self.acquisition.line.shot_records, survey.shots, strict=True)
+        if unused := [f"{record:.0f}" for record, shot in records if np.isnan(picked[shot]).all()]:
+            log.info("these records have no pick that is used: %s", ", ".join(unused))
         fields = found.fields | {
             "first_breaks": self._by_trace(picked, "s"),
             "predicted_breaks": self._by_trace(predicted, "s"),

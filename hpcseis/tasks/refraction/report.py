@@ -13,18 +13,18 @@ from hpcseis.report.tomography import (
     PickedShot,
     coverage_part,
     near_surface_part,
-    picks_figure,
+    picks_view,
     times_figure,
 )
 from hpcseis.signal.data import Data
 
-_SHOWN_SHOTS = 4
+_SHOWN_SHOTS = 40
 
 
 def report(found: NearSurface, data: Data, picked: Floats, predicted: Floats) -> Iterator[Part]:
     """The model, and the picks on their shots. `picked` and `predicted` are by trace."""
     fields, survey = found.fields, data.survey
-    yield near_surface_part(fields, found.verdict.well_determined)
+    yield near_surface_part(fields)
     t, latest, shots = survey.time, float(found.predicted.max()), []
     first, last = np.searchsorted(t.values, [-0.2 * latest, 1.5 * latest]).tolist()
     shown = slice(min(first, t.n - 2), max(last, first + 2))
@@ -32,9 +32,7 @@ def report(found: NearSurface, data: Data, picked: Floats, predicted: Floats) ->
         shot = survey.shots[number][np.argsort(survey.receiver_x[survey.shots[number]])]
         title, traces = f"shot at {survey.source_x[shot[0]]:g} m", data.read(shot)[:, shown]
         shots.append(PickedShot(title, traces, t[shown], picked[shot], predicted[shot]))
-    yield Part(
-        "Picks", "The dots are picks, and the line is the model's times.", picks_figure(shots)
-    )
+    yield Part("Picks", "The dots are picks, and the line is the model's times.", picks_view(shots))
     note = f"The model fits to {1e3 * found.rms:.3g} ms RMS. {found.rejected} picks were rejected."
     yield Part(
         "Fit", note, times_figure(found.picks.survey.receiver_x, found.picks.time, found.predicted)

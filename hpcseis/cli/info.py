@@ -1,0 +1,37 @@
+"""The command info."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from hpcseis.core.errors import InputError
+from hpcseis.io.describe import describe_file, describe_geometry, fact_lines
+
+
+def info(arguments: argparse.Namespace) -> None:
+    """Print what a file holds. After doubtful headers comes the geometry that `auto` takes."""
+    facts = describe_file(arguments.file)
+    if facts.get("problem") or "files" in facts:
+        try:
+            facts |= _suggested(arguments.file)
+        except InputError as fault:
+            facts["problem"] = facts["problem"] or str(fault)
+    if arguments.json:
+        print(json.dumps(facts, indent=2))
+        return
+    print("\n".join(fact_lines(facts | ({"geometry": None} if "suggested" in facts else {}))))
+
+
+def _suggested(path: Path) -> dict[str, Any]:
+    from hpcseis.job.data import DataSettings
+    from hpcseis.job.suggestions import suggestions, taken
+
+    data = DataSettings(file=(path,))
+    if not (found := suggestions(data)):
+        return {}
+    for suggestion in found:
+        data = taken(data, suggestion)
+    reasons = "; ".join(suggestion.reason for suggestion in found)
+    note = f"in what follows, as in `hpcseis auto` and `hpcseis init --data`, {reasons}"
+    return {"suggested": {"note": note, **describe_geometry(data.open_line().survey)}}

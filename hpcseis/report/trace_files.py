@@ -1,0 +1,87 @@
+"""The traces of a file as they lie in it, for a look before any geometry is known."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.io.headers import FIELDS
+from hpcseis.io.layout import Layout
+from hpcseis.io.seg2 import Seg2File
+from hpcseis.io.timing import start_times
+from hpcseis.io.traces import read_samples, scan_traces
+from hpcseis.report.panels import Panels, record_panels
+
+_SIDE_BY_SIDE = 150  # traces; small records are shown together, up to about so many
+_MOST_TRACES, _MOST_SAMPLES = 4000, 65_000
+
+
+def section_of(layout: Layout, down: Axis) -> Field:
+    """A stack that has no coordinates. Of a long one, some traces are skipped."""
+    stride = math.ceil(layout.traces / _MOST_TRACES)
+    values = read_samples(layout, np.arange(0, layout.traces, stride))
+    return Field(values, (Axis("trace", len(values), stride, 1), down))
+
+
+def trace_panels(layout: Layout, first_headers: np.ndarray, down: Axis) -> Panels:
+    """A panel for every few records, on the vertical axis of the file's first trace."""
+    width, first_start = _panel_width(first_headers), start_times(layout, first_headers)[0]
+
+    def traces(number: int) -> range:
+        first = min(number * width, layout.traces - width)
+        return range(first, first + width)
+
+    def read(number: int) -> Floats:
+        samples = read_samples(layout, np.array(traces(number)))
+        delays = start_times(layout, scan_traces(layout, FIELDS, traces(number))[0]) - first_start
+        if down.name != "t" or not delays.any():
+            return samples
+        return _on_axis(samples, down.origin + delays, down.step, down)
+
+    def title(number: int) -> str:
+        return f"traces {traces(number)[0] + 1} to {traces(number)[-1] + 1}"
+
+    panels = record_panels(read, title, math.ceil(layout.traces / width), width, down)
+    name = "trace" if panels.count == 1 else "trace of the panel"
+    return replace(panels, across=panels.across.named(name))
+
+
+def _panel_width(headers: np.ndarray) -> int:
+    """The traces in a few records, which are taken to be as long as the first."""
+    keys = headers[["fldr", "sx", "sy"]]
+    record = int((keys != keys[0]).argmax())
+    if record < 2:
+        return len(headers)
+    return min(record * max(round(_SIDE_BY_SIDE / record), 1), len(headers))
+
+
+def seg2_panels(shots: Sequence[Seg2File]) -> Panels:
+    """A panel for each file, on a time axis that holds them all."""
+    steps = [shot.interval / 1e6 or 1 for shot in shots]
+    starts = [shot.headers["delrt"] / 1000 for shot in shots]
+    first = min(start.min() for start in starts)
+    last = max(starts[k].max() + (shot.samples - 1) * steps[k] for k, shot in enumerate(shots))
+    time = Axis.covering("t", first, last, max(min(steps), (last - first) / _MOST_SAMPLES))
+    return record_panels(
+        lambda k: _on_axis(shots[k].read(np.arange(shots[k].traces)), starts[k], steps[k], time),
+        lambda k: shots[k].path.name.encode(errors="replace").decode() * (len(shots) > 1),
+        len(shots),
+        max(shot.traces for shot in shots),
+        time,
+    )
+
+
+def _on_axis(traces: Floats, starts: Floats, step: float, time: Axis) -> Floats:
+    """Traces that have their own starts and step, on another axis. They are NaN past their ends."""
+    samples = np.arange(traces.shape[1])
+    places = ((time.values - starts[:, None]) / step).round(6)
+    return np.array(
+        [
+            np.interp(at, samples, trace, np.nan, np.nan)
+            for at, trace in zip(places, traces, strict=True)
+        ]
+    )
