@@ -247,3 +247,8 @@ def _advice(
         "reflection has the offsets to hold the velocity, and it is extrapolated."
     )
     return advice
+
+
+def rounded(value: float, digits: int) -> str:
+    """A number with so many significant digits, as a sentence gives it."""
+    return f"{float(f'{value:.{digits}g}'):g}"

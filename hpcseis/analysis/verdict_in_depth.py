@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcseis.analysis.verdict import Region, Verdict
+from hpcseis.analysis.verdict import Region, Verdict, rounded
 from hpcseis.core.arrays import Floats
 from hpcseis.core.lateral import place_in_words
 from hpcseis.core.lazy_field import AnyField, nearest_column
@@ -34,7 +34,7 @@ class TimeToDepth:
         )
         shares = np.interp(times, rms.axes[0].values, deviation.values / rms.values)
         errors = (
-            f"{_rounded(share * (depth - self._time_zero), 2)} m at z = {_rounded(depth, 3)} m"
+            f"{rounded(share * (depth - self._time_zero), 2)} m at z = {rounded(depth, 3)} m"
             for share, depth in zip(shares, self._depths(place, times), strict=True)
         )
         return (
@@ -60,7 +60,3 @@ class TimeToDepth:
 
 def _middle(region: Region) -> complex:
     return complex(round(sum(region.x) / 2), round(sum(region.y or (0,)) / 2))
-
-
-def _rounded(value: float, digits: int) -> str:
-    return f"{float(f'{value:.{digits}g}'):g}"

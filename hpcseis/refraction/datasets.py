@@ -15,8 +15,8 @@ _MOST_COLUMNS = 2000
 _SHORT = 7  # columns of nodes: what varies within so few is left to residual statics
 
 
-def datasets(mesh: Mesh, fit: Fit, is_picked: np.ndarray) -> dict[str, Field]:
-    """The fields of a fit, on the root."""
+def datasets(mesh: Mesh, fit: Fit, is_picked: np.ndarray, errors: Floats) -> dict[str, Field]:
+    """The fields of a fit whose log slowness has these `errors`, on the root."""
     width = mesh.dx * (mesh.columns - 1)
     x = Axis.covering("x", mesh.x, mesh.x + width, max(mesh.dx / 2, width / _MOST_COLUMNS))
     surface = mesh.surface(x.values)
@@ -36,8 +36,11 @@ def datasets(mesh: Mesh, fit: Fit, is_picked: np.ndarray) -> dict[str, Field]:
 
     density = lengths / np.gradient(mesh.depths)
     coverage = field(density / density.max(), "1").values * (z.values > surface[:, None] - z.step)
+    speeds = np.exp(-field(fit.model, "1").values)
+    shares = np.where(z.values > base[:, None], 1, field(errors, "1").values)
     return {
-        "velocity": Field(np.exp(-field(fit.model, "1").values), (x, z), "m/s"),
+        "velocity": Field(speeds, (x, z), "m/s"),
+        "uncertainty": Field(speeds * shares, (x, z), "m/s"),
         "coverage": Field(coverage, (x, z)),
         "surface": Field(surface, (x,), "m"),
         "base": Field(base, (x,), "m"),

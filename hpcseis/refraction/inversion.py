@@ -23,9 +23,11 @@ _DEPTH = 0.3  # of the greatest offset
 _CELLS, _MOST_CELLS = 3, 330  # between receivers; and along the greatest offset
 _FIRST_WEIGHT, _COOLING, _LAST_WEIGHT = 3.0, 0.4, 0.04
 _VERTICAL = 0.35  # the cost of a change between layers, against one between columns
+_DAMPING = 0.02  # of the weight of smoothness
 _HUBER = 2.0  # errors
 _FITTED, _LEAST_GAIN = 0.5, 0.02
 _FEWEST_PICKS = 8
+_BESIDE = 0.3  # intervals: nearer to its shot, a pick is mostly error and gives no slope
 
 
 class TooFewPicks(InputError):
@@ -48,6 +50,31 @@ class Fit(NamedTuple):
     model: Floats
     times: Floats
     rows: sparse.csr_array  # on the root
+    weight: float = _FIRST_WEIGHT  # of smoothness, in the last step
+
+
+class NormalEquations:
+    """The least squares of one step: times with their `weights`, against the change's roughness."""
+
+    def __init__(
+        self, rows: sparse.csr_array, weights: Floats, rough: sparse.csr_array, damping: float
+    ) -> None:
+        self._rows = sparse.csr_array(rows.multiply(weights[:, None]))
+        self._weights, size = weights, rows.shape[1]
+        diagonal = np.bincount(self._rows.indices, self._rows.data**2, size)
+        self._rough, self._damping = rough * diagonal.mean(), damping * diagonal.mean()
+        self._scale = sparse.diags(1 / (diagonal + self._rough.diagonal() + self._damping))
+
+    def _times(self, change: Floats) -> Floats:
+        return self._rows.T @ (self._rows @ change) + self._rough @ change + self._damping * change
+
+    def solve(self, residual: Floats, so_far: Floats | None = None) -> Floats:
+        """The change that explains a `residual` in seconds, and is smooth with that `so_far`."""
+        pull = self._rows.T @ (self._weights * residual)
+        if so_far is not None:
+            pull -= self._rough @ so_far.ravel()
+        normal = LinearOperator(self._rough.shape, self._times, dtype=float)
+        return cg(normal, pull, maxiter=60, M=self._scale)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +111,8 @@ class RefractionInversion:
     def start(self) -> Floats:
         """A level model, from the slopes of the picks (Herglotz 1907; Wiechert 1910)."""
         picks = self.picks
-        used = picks.is_picked & (picks.distance > 0) & (picks.time > 0)
+        nearest = _BESIDE * (picks.survey.receiver_interval or 0)
+        used = picks.is_picked & (picks.distance > nearest) & (picks.time > 0)
         if used.sum() < _FEWEST_PICKS or not np.ptp(picks.distance[used]):
             raise TooFewPicks(
                 f"only {used.sum()} first breaks can be used. Look at the shots with `hpcseis "
@@ -140,6 +168,7 @@ class RefractionInversion:
             change = self.team.on_root(lambda: self._change(fit, start, weight))  # noqa: B023
             trials = (self.fit(self._bounded(fit.model + part * change)) for part in (1, 0.5, 0.2))
             fit = next((one for one in trials if self.misfit(one) < misfits[-1]), fit)
+            fit = fit._replace(weight=weight)
             misfits.append(self.misfit(fit))
             if count > 2 and (
                 misfits[-1] < _FITTED or misfits[-1] > (1 - _LEAST_GAIN) * misfits[-2]
@@ -159,17 +188,14 @@ class RefractionInversion:
         down = _VERTICAL * sparse.kron(sparse.identity(columns), steps(layers))
         return sparse.csr_array(across.T @ across + down.T @ down)
 
+    def equations(self, rows: sparse.csr_array, weights: Floats, weight: float) -> NormalEquations:
+        """Those of a step in which smoothness has this `weight`."""
+        rough = self._roughness * (weight * self.options.smoothness)
+        return NormalEquations(rows, weights, rough, _DAMPING * weight)
+
     def _change(self, fit: Fit, start: Floats, weight: float) -> Floats:
         residuals, picks = self._residuals(fit), self.picks
         robust = np.sqrt(_HUBER / np.maximum(np.abs(residuals), _HUBER)) * picks.is_picked
-        rows = sparse.csr_array(fit.rows.multiply((robust / picks.error)[:, None]))
-        diagonal = np.bincount(rows.indices, rows.data**2, start.size)
-        rough = self._roughness * (weight * self.options.smoothness * diagonal.mean())
-        damping = 0.02 * weight * diagonal.mean()
-        scale, shape = 1 / (diagonal + rough.diagonal() + damping), (start.size, start.size)
-        normal = LinearOperator(
-            shape, lambda m: rows.T @ (rows @ m) + rough @ m + damping * m, dtype=float
-        )
-        pull = rows.T @ (robust * residuals) - rough @ (fit.model - start).ravel()
-        change = cg(normal, pull, maxiter=60, M=sparse.diags(scale))[0]
+        equations = self.equations(fit.rows, robust / picks.error, weight)
+        change = equations.solve(residuals * picks.error, fit.model - start)
         return np.clip(change, -0.5, 0.5).reshape(start.shape)

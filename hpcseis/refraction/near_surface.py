@@ -14,8 +14,10 @@ from hpcseis.refraction.datasets import datasets
 from hpcseis.refraction.inversion import RefractionInversion, RefractionOptions
 from hpcseis.refraction.picking import break_period, pick_shot
 from hpcseis.refraction.picks import FirstBreaks
+from hpcseis.refraction.uncertainty import uncertainty
+from hpcseis.refraction.verdict import judged
 from hpcseis.signal.data import Data
-from hpcseis.tomography.verdict import DepthVerdict, regions_of
+from hpcseis.tomography.verdict import DepthVerdict
 
 log = logging.getLogger(__name__)
 
@@ -146,37 +148,11 @@ def from_picks(
     rejected = picks.not_reciprocal() | outlying
     inversion = RefractionInversion(picks.without(rejected), options, team)
     fit, misfits = inversion.solve()
-    fields = team.on_root(lambda: datasets(inversion.mesh, fit, inversion.picks.is_picked))
+    fields = team.on_root(
+        lambda: datasets(
+            inversion.mesh, fit, inversion.picks.is_picked, uncertainty(inversion, fit)
+        )
+    )
     fields["history/objective"] = Field(np.array(misfits), (Axis("iteration", len(misfits), 1),))
-    verdict = _judged(inversion.picks, fit.times, fields)
+    verdict = judged(inversion.picks, fit.times, fields)
     return NearSurface(fields, inversion.picks, fit.times, verdict, int(rejected.sum()))
-
-
-def _judged(picks: FirstBreaks, predicted: Floats, fields: dict[str, Field]) -> DepthVerdict:
-    method, kept = "refraction tomography", picks.is_picked
-    off = np.abs(picks.time - predicted)[kept]
-    fitted, share = float(np.mean(off < 2 * picks.error[kept])), float(kept.mean())
-    if share < 0.3 or fitted < 0.5 or np.median(off) > 0.1 * np.median(picks.time[kept]):
-        why = (
-            f"Only {share:.0%} of the traces have a first break, and the model fits {fitted:.0%} "
-            "of those. Look at the picks in the report, and check the positions and time zero."
-        )
-        return DepthVerdict("failed", (), (), (why,), method)
-    top, base = fields["surface"], fields["base"].values
-    where = regions_of(base > top.values, top.axes[0].values, top.values, base)
-    advice = [
-        "First breaks cannot see a slow layer under a faster one, and they blur interfaces.",
-        "Other models fit them as well, so trust the layering more than any small body. The rays "
-        "are shallower towards the ends, and the velocity is least sure near the deepest of them.",
-    ]
-    if len(picks.survey.shots) < 3:
-        advice.insert(0, "With fewer than three shots, a dip and a change of velocity look alike.")
-    elif share > 0.7 and fitted > 0.85:
-        return DepthVerdict("good", where, where, tuple(advice), method)
-    else:
-        doubt = (
-            f"It fits {fitted:.0%} of the picks, which {share:.0%} of the traces have: look at "
-            "them in the report, mend a copy of picks.txt, and give that as refraction.picks."
-        )
-        advice.insert(0, doubt)
-    return DepthVerdict("partial", (), where, tuple(advice), method)

@@ -11,6 +11,7 @@ from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
+from hpcseis.refraction.verdict import is_seen
 from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
 from hpcseis.report.panels import cuts_of, record_panels
@@ -51,12 +52,21 @@ def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> It
 
 def near_surface_part(fields: Mapping[str, Field]) -> Part:
     """The velocity between the ground and the deepest rays."""
-    velocity, top, base = fields["velocity"], fields["surface"].values, fields["base"].values
-    z = velocity.axes[1]
-    is_seen = (z.values > top[:, None] - z.step / 2) & (z.values <= base[:, None])
-    shown = Field(np.where(is_seen, velocity.values, np.nan), velocity.axes, "m/s")
+    velocity = fields["velocity"]
+    shown = Field(np.where(is_seen(fields), velocity.values, np.nan), velocity.axes, "m/s")
     view = _coloured_view(shown, "turbo")
     return Part("Near surface", "The velocity, from the ground down to the deepest rays.", view)
+
+
+def uncertainty_part(fields: Mapping[str, Field]) -> Part:
+    """That of a near-surface model, in percent."""
+    percent = 100 * fields["uncertainty"].values / fields["velocity"].values
+    shown = Field(np.where(is_seen(fields), percent, np.nan), fields["velocity"].axes, "%")
+    note = (
+        "The likely error of the velocity at a point. It is greatest where the rays are few, and "
+        "where the velocity rises quickly, since that may be a blurred boundary."
+    )
+    return Part("Uncertainty", note, _coloured_view(shown, "magma", (0, 60)))
 
 
 def coverage_part(coverage: Field) -> Part:

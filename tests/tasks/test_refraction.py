@@ -8,8 +8,12 @@ import hpcseis
 from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.io.first_breaks import read_picks, write_picks
 from hpcseis.job.near_surface import open_weathering
+from hpcseis.parallel.team import Team
 from hpcseis.refraction.diving_rays import Mesh, traced
+from hpcseis.refraction.inversion import RefractionInversion, RefractionOptions
+from hpcseis.refraction.near_surface import from_picks
 from hpcseis.refraction.picks import FirstBreaks
+from hpcseis.refraction.verdict import contour_depths, is_seen
 
 SOIL, ROCK, LATE_SHOT = 600, 1800, 4
 
@@ -154,3 +158,36 @@ def test_bad_picks_are_refused(shots, tmp_path, text, complaint):
     job = {"task": "refraction", "data": shots[0], "output": tmp_path / "out"}
     with pytest.raises(InputError, match=complaint):
         hpcseis.run(job | {"refraction": {"picks": tmp_path / "picks.dat"}}, quiet=True)
+
+
+def test_the_uncertainty_holds_the_true_velocity_and_the_top_of_the_rock(result):
+    velocity, seen = result["velocity"], is_seen(result)
+    x, z = (axis.values for axis in velocity.axes)
+    true = np.where(z < thickness(x)[:, None], SOIL, ROCK)
+    shares = result["uncertainty"].values / velocity.values
+    off = (np.abs(np.log(velocity.values / true)) / shares)[seen]
+    assert np.mean(off < 2) > 0.93 and np.median(off) > 0.15
+    assert np.all(shares[z > result["base"].values[:, None]] == 1)
+    for column in np.searchsorted(x, [60, 120, 180]):
+        least, _, most = contour_depths(result, column, np.sqrt(SOIL * ROCK))
+        assert least < thickness(x[column]) < most < 3 * least
+    assert "or anywhere from" in " ".join(result.summary["verdict"]["advice"])
+
+
+def test_fewer_and_worse_picks_are_less_certain(shots):
+    def uncertainty(error, every):
+        survey = shots[1]
+        times = np.where(survey.source_x % every == 0, breaks(survey), np.nan)
+        picks = FirstBreaks(survey, times, np.full(len(times), error), np.ones(len(times)))
+        found = from_picks(picks, RefractionOptions(), Team()).fields
+        return np.median((found["uncertainty"].values / found["velocity"].values)[is_seen(found)])
+
+    assert uncertainty(0.004, 120) > 1.2 * uncertainty(0.0005, 20)
+
+
+def test_a_receiver_beside_its_shot_does_not_slow_the_start(shots):
+    survey = replace(shots[1], source_x=shots[1].source_x + 0.01)
+    times = breaks(survey) + 0.001 * (np.abs(survey.offset) < 1)
+    picks = FirstBreaks(survey, times, np.full(len(times), 0.001), np.ones(len(times)))
+    start = RefractionInversion(picks, RefractionOptions(), Team()).start()
+    assert np.exp(-start[0, 0]) == pytest.approx(SOIL, rel=0.2)

@@ -15,6 +15,7 @@ from hpcseis.report.tomography import (
     near_surface_part,
     picks_view,
     times_figure,
+    uncertainty_part,
 )
 from hpcseis.signal.data import Data
 
@@ -37,6 +38,7 @@ def report(found: NearSurface, data: Data, picked: Floats, predicted: Floats) ->
     yield Part(
         "Fit", note, times_figure(found.picks.survey.receiver_x, found.picks.time, found.predicted)
     )
+    yield uncertainty_part(fields)
     yield coverage_part(fields["coverage"])
     delay, surface = fields["weathering_delay"], fields["surface"]
     at_ground = [
