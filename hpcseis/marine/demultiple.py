@@ -1,6 +1,6 @@
 """Removing a line's surface multiples: which prediction, how often, and whether at all."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -21,7 +21,7 @@ from hpcseis.marine.ambient_noise import ambient_noise
 from hpcseis.marine.angles import ArrivalAngles
 from hpcseis.marine.ghosts import Ghosts
 from hpcseis.marine.sea import Sea
-from hpcseis.marine.srme import SurfaceBounce
+from hpcseis.marine.srme import SurfaceBounce, unshot_in_words, unshot_stretches
 from hpcseis.marine.surface_convolution import SurfaceConvolution
 from hpcseis.marine.water_layer_multiples import FloorBounce
 from hpcseis.marine.water_mute import WaterMute
@@ -61,12 +61,14 @@ class Multiples:
     method: str
     water: WaterLayer  # as the multiples bear it out
     is_aliased: bool = False  # whether the shots lie too far apart to predict all of them
+    unshot: Sequence[tuple[float, float]] = ()  # the ranges of x where they cannot be predicted
 
     @property
     def finding(self) -> str:
         """A sentence on them."""
         share = f"{100 * self.explained:.0f}%"
-        return f"predicted {self.method}; they explain {share} of the data where they lie"
+        left = f"; {unshot_in_words(self.unshot)}" if self.unshot else ""
+        return f"predicted {self.method}; they explain {share} of the data where they lie{left}"
 
     def rough(self, data: Floats, traces: Integers) -> Floats:
         """The multiples in the `data` of any traces, with no local match."""
@@ -202,9 +204,10 @@ class Demultiple:
             inputs = [self._whitened, self._without(predicted)]
         method, grid = f"by SRME in {iterations} iterations", self.convolution.grid
         is_aliased = grid.shot_interval > _SPARSE * self.sea.water.velocity * self.sea.period
-        return Multiples(
-            predicted, self._whitening, self._period, explained, method, self.sea.water, is_aliased
+        found = Multiples(
+            predicted, self._whitening, self._period, explained, method, self.sea.water
         )
+        return replace(found, is_aliased=is_aliased, unshot=unshot_stretches(self._survey))
 
     def _matcher(self, raw: Reader) -> Callable[[], tuple[Floats, float]]:
         def matched() -> tuple[Floats, float]:

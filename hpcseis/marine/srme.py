@@ -11,10 +11,12 @@ import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.core.survey import Survey
 
 _STEEPEST = (0.9, 1.0)  # sines of the angle at the surface, between which waves fade
 _EDGE = 0.08  # of a window's length, over which it fades at each end
 _NOTCH = 0.1  # the floor under a ghost's power, beside 4 at its peak
+_NEGLIGIBLE = 0.1  # of the greatest offset: the length of a stretch that needs no shots
 
 
 @dataclass(frozen=True)
@@ -46,3 +48,22 @@ class SurfaceBounce:
         down = fft.ifft(fft.fft(matrices[-1][rows], length) * response.astype(np.complex64))
         inside = np.minimum(x - x[0], x[-1] - x) / (_EDGE * (x[-1] - x[0]))
         return down[:, : len(x)] * smooth_step(inside).astype(np.float32) @ matrices[0]
+
+
+def unshot_stretches(survey: Survey) -> list[tuple[float, float]]:
+    """The ranges of x with midpoints but no shots, where the bounces cannot be predicted."""
+    shots, midpoints = np.unique(survey.source_x), np.sort(survey.midpoint)
+    interval = float(np.median(np.diff(shots))) if len(shots) > 1 else 0.0
+    least = max(_NEGLIGIBLE * np.abs(survey.offset).max(), 3 * interval)
+    stretches = []
+    for ends in zip([-np.inf, *shots], [*shots, np.inf], strict=True):
+        inside = midpoints[slice(*np.searchsorted(midpoints, ends))]
+        if len(inside) and np.ptp(inside) > least:
+            stretches.append((float(inside[0]), float(inside[-1])))
+    return stretches
+
+
+def unshot_in_words(stretches: Sequence[Sequence[float]]) -> str:
+    """Where multiples are left, and why."""
+    places = " and ".join(f"{first:.0f} to {last:.0f} m" for first, last in stretches)
+    return f"multiples are left at x = {places}, since no shot was fired where they bounced"

@@ -10,6 +10,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.log_marks import BRIEF_IN_A_STEP
 from hpcseis.core.survey import SourceKind, Survey, offsets_of, receivers_of, sources_of
 from hpcseis.signal.conditioning import Conditioning
 from hpcseis.signal.spectrum import Band, estimate_band
@@ -148,7 +149,9 @@ def source_kind(given: SourceKind | None, survey: Survey, default: SourceKind) -
             "the image's phase by 45 degrees", given, stated,
         )  # fmt: skip
     if given or stated:
-        log.info("source: %s, as %s", kind, "given" if given else "the data say")
+        log.info(
+            "source: %s, as %s", kind, "given" if given else "the data say", extra=BRIEF_IN_A_STEP
+        )
     else:
         log.info("source: %s is assumed, %s; data.source can say otherwise", kind, _KINDS[kind])
     return kind

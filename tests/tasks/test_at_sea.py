@@ -11,6 +11,7 @@ import hpcseis
 from hpcseis import Axis, InputError
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.rsf import read_spline
+from hpcseis.marine.srme import unshot_stretches
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.splines import SplineModel
 from hpcseis.velocity.water import WaterLayer, sea_floor
@@ -55,6 +56,27 @@ def test_ghosts_and_multiples_go(chain, tmp_path):
     page = (folder / "report.html").read_text()
     assert all(title in page for title in ("Step multiples", "Multiples: stack", "Step deghost"))
     assert not list(folder.glob(".*"))
+
+
+def test_the_verdict_names_where_multiples_could_not_be_predicted(chain):
+    last_shot, last_midpoint = 27 * 25, 27 * 25 + 875 / 2
+    ((first, last),) = chain.summary["steps"]["process"]["multiples_left"]
+    assert (first, last) == (last_shot, last_midpoint)
+    assert "multiples are left at x = 675 to 1112 m" in chain.summary["verdict"]["text"]
+
+
+@pytest.mark.parametrize(
+    ("shots", "offsets", "stretches"),
+    [
+        (range(0, 1001, 50), range(-800, -99, 100), [(-400, -50)]),
+        ([0, 50, 100, 900, 950, 1000], range(100, 801, 100), [(100, 500), (1000, 1400)]),
+        (range(0, 1001, 50), range(-200, 201, 100), []),
+    ],
+)
+def test_stretches_without_shots_lie_under_the_streamer_and_in_gaps(shots, offsets, stretches):
+    source, offset = (one.ravel() * 1.0 for one in np.meshgrid(shots, offsets, indexing="ij"))
+    survey = hpcseis.Survey(source, source + offset, Axis("t", 10, 0.004))
+    assert unshot_stretches(survey) == stretches
 
 
 def test_the_water_keeps_its_sharp_floor_in_time_and_in_depth(chain):

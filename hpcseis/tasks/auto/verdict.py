@@ -6,6 +6,7 @@ from dataclasses import replace
 from hpcseis.analysis.verdict import Region, Verdict
 from hpcseis.analysis.verdict_in_depth import TimeToDepth
 from hpcseis.core.result import Result
+from hpcseis.marine.srme import unshot_in_words
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tomography.verdict import DepthVerdict
 
@@ -30,6 +31,12 @@ def verdict_of(job: AutoJob, steps: Mapping[str, Result], depths: TimeToDepth) -
         return _without_reflections(job, steps, verdict)
     if verdict.roughly_determined:
         verdict = replace(verdict, advice=(depths.sentence(verdict), *verdict.advice))
+    if "process" in steps and (left := steps["process"].summary.get("multiples_left")):
+        doubt = (
+            f"Some {unshot_in_words(left)}. An event that shows only there, or curves up from "
+            "there, may be no bed."
+        )
+        verdict = replace(verdict, advice=(*verdict.advice, doubt))
     if "tomography" not in steps:
         return verdict
     text = steps["tomography"].summary["verdict"]["text"]

@@ -12,6 +12,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import Places
 from hpcseis.core.spacing import as_points
+from hpcseis.marine.demultiple import Multiples
 from hpcseis.processing.elevation_statics import ElevationStatics
 from hpcseis.processing.flow import Flow, StepChoices
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
@@ -43,7 +44,7 @@ class Findings:
     elevation: ElevationStatics | None
     aligned: Aligned
     water: WaterLayer | None
-    multiples: str  # how they were predicted, if they were
+    multiples: Multiples | None
     radon_moveout: float | None
 
     @cached_property
@@ -55,7 +56,7 @@ class Findings:
             ("water", str(self.water or ""), "the shots show no sea floor"),
             (
                 "multiples",
-                self.multiples,
+                self.multiples.finding if self.multiples else "",
                 "none that are predicted show in the shots" if self.water else _ON_LAND,
             ),
             ("radon", self._radon(), "no slower events compete with the primaries"),
@@ -193,6 +194,7 @@ class Findings:
                 k: {"applied": done, "finding": said} for k, (done, said) in self.steps.items()
             },
             "edits": self.edits,
+            "multiples_left": list(map(list, self.multiples.unshot)) if self.multiples else [],
             "period": self.flow.period,
             "spiked": self.flow.is_spiked,
         }

@@ -134,7 +134,7 @@ class ProcessPlan:
             return None
         findings = Findings(
             choices, flow, self.model, notes, gains, spreading, alignment.elevation, aligned,
-            water, multiples.finding if multiples else "", radon.least_moveout if radon else None,
+            water, multiples, radon.least_moveout if radon else None,
         )  # fmt: skip
         shown = ShownShots.of(self.reader, line, findings, multiples) if self.job.report else None
         passes.discard_all()
