@@ -12,25 +12,25 @@ import numpy as np
 from hpcseis import Axis, Survey
 from hpcseis.core.arrays import Floats
 from hpcseis.parallel.team import Team
+from hpcseis.refraction.contours import contour, is_seen
 from hpcseis.refraction.diving_rays import Mesh, traced
 from hpcseis.refraction.inversion import RefractionOptions
 from hpcseis.refraction.near_surface import from_picks
 from hpcseis.refraction.picks import FirstBreaks
-from hpcseis.refraction.verdict import contour_depths, is_seen
 
 
 class Earth(NamedTuple):
-    """The velocity at (x, z), the depth of the rock at x, and a velocity between soil and rock."""
+    """The velocity at (x, z), the rock's depth at x, and the geometric mean of soil and rock."""
 
     velocity: Callable[[Floats, Floats], Floats]
     rock_depth: Callable[[Floats], Floats]
-    contour: float
+    between: float
 
 
 def random_earth(rng: np.random.Generator, length: float) -> Earth:
-    """Soil over rock that is 1.8 to 5 times as fast, with a wavy boundary. Both get faster down."""
-    soil = rng.uniform(120, 900)
-    rock, mean = soil * rng.uniform(1.8, 5), length * rng.uniform(0.02, 0.1)
+    """Soil over rock that is 1.8 to 8 times as fast, with a wavy boundary. Both get faster down."""
+    soil = rng.uniform(120, 700)
+    rock, mean = soil * rng.uniform(1.8, 8), length * rng.uniform(0.02, 0.1)
     waves, phase, relief = rng.uniform(0.5, 3), rng.uniform(0, 7), rng.uniform(0, 0.4)
     in_soil, in_rock = rng.uniform(0, 0.3) / mean, rng.uniform(0, 1.5) / length
 
@@ -67,10 +67,9 @@ def shares_held(seed: int) -> tuple[float, ...]:
     off = (
         np.abs(np.log(found / earth.velocity(x[:, None], z))) * found / fields["uncertainty"].values
     )
-    columns = np.flatnonzero(seen.sum(axis=1) > 1).tolist()
-    least, _, most = np.transpose([contour_depths(fields, at, earth.contour) for at in columns])
-    depth = earth.rock_depth(x[columns])
-    held = off[seen] < 1, off[seen] < 2, (least < depth) & (depth < most)
+    rock, depth = contour(fields, earth.between), earth.rock_depth(x)
+    is_held = (rock.least < depth) & (depth < rock.most)
+    held = off[seen] < 1, off[seen] < 2, is_held[seen.sum(axis=1) > 1]
     return tuple(float(np.mean(one)) for one in held)
 
 

@@ -311,5 +311,5 @@ class Flattening:
             record.take_back(minimum.iterations, model)
             progress.radius = min(progress.radius, moved) / _SHRINKING
             if progress.radius < _LEAST_RADIUS:
-                reason = "no flatter gathers"
+                reason = "gathers that no step makes flatter"
         return "the iteration limit" if progress.tried >= options.iterations else reason

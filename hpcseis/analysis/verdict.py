@@ -74,8 +74,8 @@ class Verdict:
         if self.status == "good":
             return f"The velocity is well determined {well}."
         if self.well_determined:
-            return f"The velocity is well determined only {well}, and roughly {rough}."
-        return f"The velocity is nowhere well determined, and only roughly {rough}."
+            return f"The velocity is well determined only {well}, and roughly determined {rough}."
+        return f"The velocity is nowhere well determined, and only roughly determined {rough}."
 
     @property
     def sentences(self) -> list[str]:
@@ -225,8 +225,8 @@ def _advice(
         curved = np.abs(residual.moveout[poor]) > _CURVED * sampling.period
         if weights.mean() < 0.3:
             advice.append(
-                "Where it is less sure, reflections are few or weak. If the shots are still raw, "
-                "use task process or auto; if they stay noisy, try a narrower process.bandpass."
+                "Where it is less sure, reflections are few or weak. If the gathers look noisy "
+                "there, the shots need task process or auto, or a narrower process.bandpass."
             )
         elif np.average(curved, weights=weights) > 0.25:
             advice.append(

@@ -38,8 +38,9 @@ class TimeToDepth:
             for share, depth in zip(shares, self._depths(place, times), strict=True)
         )
         return (
-            f"Under {place_in_words(place, region.y is not None)}, that uncertainty moves a depth "
-            f"by about {', '.join(errors)}. Anisotropy can add to it, and only a well can tell."
+            f"Under {place_in_words(place, region.y is not None)}, one standard deviation moves a "
+            f"depth by about {', '.join(errors)}. Anisotropy can add to it, and only a well can "
+            "tell."
         )
 
     @property

@@ -7,6 +7,7 @@ from hpcseis.core.binning import midpoint_fold
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey, bin_sizes
 from hpcseis.io.grids import grid_format, read_grid
+from hpcseis.io.layout import Layout
 from hpcseis.io.line import open_line
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.projection import UNMOVED
@@ -14,6 +15,7 @@ from hpcseis.io.results import read_fields, result_file
 from hpcseis.io.seg2 import is_seg2
 from hpcseis.io.timing import sample_interval, start_times
 from hpcseis.io.trace_files import files_in, headers_of, open_trace_file
+from hpcseis.io.trace_grids import read_trace_grid, vertical_name
 
 _UNITS = {"dt": "s", "start": "s", "azimuth": "degrees"}  # the other facts are in metres
 
@@ -56,6 +58,9 @@ def describe_file(path: Path) -> dict[str, Any]:
         "problem": None,
     }
     try:
+        if isinstance(layout, Layout) and not is_folder and vertical_name(layout) == "z":
+            axes = "; ".join(map(str, read_trace_grid(layout).axes or ())) or None
+            return facts | {"start": None, "axes": axes}
         facts["dt"] = sample_interval(layout, headers)
         line = open_line(paths, Overrides())
         facts["geometry"] = describe_geometry(line.survey)
@@ -103,5 +108,7 @@ def fact_lines(facts: dict[str, Any]) -> list[str]:
                 value = f"{value[0]:.10g} to {value[1]:.10g} m"
             elif isinstance(value, float):
                 value = f"{value:g} {_UNITS.get(name, 'm')}"
-            lines.append(f"{name.replace('_', ' '):<17} {value}")
+            # A dataset's name is shown as the other commands take it.
+            label = name if facts.get("format") == "hdf5" else name.replace("_", " ")
+            lines.append(f"{label:<17} {value}")
     return lines

@@ -213,9 +213,8 @@ def write_trace_grid(
         )
     scalar, positions = whole_lengths(*as_points(_on_map(grid, beside)).T)
     notes = [_VERTICAL[down.name], *map(str, field.axes), f"SAMPLES IN UNITS OF {field.unit}"]
-    notes.append(
-        "CDP NUMBER IN BYTES 21-24, OFFSET OR ANGLE 37-40, POSITION 181-188 WITH SCALAR 71-72"
-    )
+    notes.append("CDP NUMBER IN BYTES 21-24, OFFSET OR ANGLE IN 37-40")
+    notes.append("POSITION IN BYTES 181-188, WITH ITS SCALAR IN 71-72")
     if grid.is_3d:
         notes.append("INLINE NUMBER, ALONG Y, IN BYTES 189-192; CROSSLINE, ALONG X, IN 193-196")
     if "map_x" in beside:

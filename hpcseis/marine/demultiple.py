@@ -61,7 +61,7 @@ class Multiples:
     method: str
     water: WaterLayer  # as the multiples bear it out
     is_aliased: bool = False  # whether the shots lie too far apart to predict all of them
-    unshot: Sequence[tuple[float, float]] = ()  # the ranges of x where they cannot be predicted
+    unshot: Sequence[tuple[float, float]] = ()  # the ranges of x that have no shots to predict them
 
     @property
     def finding(self) -> str:

@@ -16,7 +16,8 @@ from hpcseis.core.survey import Survey
 _STEEPEST = (0.9, 1.0)  # sines of the angle at the surface, between which waves fade
 _EDGE = 0.08  # of a window's length, over which it fades at each end
 _NOTCH = 0.1  # the floor under a ghost's power, beside 4 at its peak
-_NEGLIGIBLE = 0.1  # of the greatest offset: the length of a stretch that needs no shots
+_SHORTEST_GAP = 6  # shot intervals: a shorter stretch without shots is interpolated well
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -51,19 +52,19 @@ class SurfaceBounce:
 
 
 def unshot_stretches(survey: Survey) -> list[tuple[float, float]]:
-    """The ranges of x with midpoints but no shots, where the bounces cannot be predicted."""
+    """The ranges of x with midpoints but no shots, where the prediction has to guess the shots."""
     shots, midpoints = np.unique(survey.source_x), np.sort(survey.midpoint)
     interval = float(np.median(np.diff(shots))) if len(shots) > 1 else 0.0
-    least = max(_NEGLIGIBLE * np.abs(survey.offset).max(), 3 * interval)
     stretches = []
     for ends in zip([-np.inf, *shots], [*shots, np.inf], strict=True):
         inside = midpoints[slice(*np.searchsorted(midpoints, ends))]
-        if len(inside) and np.ptp(inside) > least:
+        if len(inside) and np.ptp(inside) > _SHORTEST_GAP * interval:
             stretches.append((float(inside[0]), float(inside[-1])))
     return stretches
 
 
 def unshot_in_words(stretches: Sequence[Sequence[float]]) -> str:
-    """Where multiples are left, and why."""
-    places = " and ".join(f"{first:.0f} to {last:.0f} m" for first, last in stretches)
-    return f"multiples are left at x = {places}, since no shot was fired where they bounced"
+    """Where multiples may be left, and why."""
+    places = " and ".join(f"{first:.0f} to {last:.0f} m" for first, last in stretches[:_MOST_NAMED])
+    more = f", and in {len(stretches) - _MOST_NAMED} more places" * (len(stretches) > _MOST_NAMED)
+    return f"multiples may be left at x = {places}{more}, where no shot was fired"

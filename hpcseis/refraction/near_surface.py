@@ -154,5 +154,5 @@ def from_picks(
         )
     )
     fields["history/objective"] = Field(np.array(misfits), (Axis("iteration", len(misfits), 1),))
-    verdict = judged(inversion.picks, fit.times, fields)
+    verdict = team.on_root(lambda: judged(inversion.picks, fit, fields))
     return NearSurface(fields, inversion.picks, fit.times, verdict, int(rejected.sum()))

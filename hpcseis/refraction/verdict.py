@@ -5,86 +5,93 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hpcseis.analysis.verdict import rounded
-from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
+from hpcseis.refraction.contours import Contour, is_seen, main_contours
+from hpcseis.refraction.inversion import BESIDE, Fit
 from hpcseis.refraction.picks import FirstBreaks
 from hpcseis.tomography.verdict import DepthVerdict, regions_of
 
-_LAYERED = 1.5  # the least ratio of the velocities at the deepest rays and at the ground
-_CONTOURS = 0.5, 0.8  # of the way between those two, by ratio
+_METHOD = "refraction tomography"
+_MOST_MISFIT = 0.1  # of the median time
+_ON_FLOOR = 0.3  # share of the picks' times that may be spent in the model's lowest layer
+_REFRACTED = 0.4  # the intercept of the nearest picks, as a share of their time
+_GENERAL = (
+    "Other models fit the picks as well, so trust the layering more than any small body. The rays "
+    "are shallower towards the ends of the line. First breaks cannot see a slow layer under a "
+    "faster one, which would put all below it too deep."
+)
 
 
-def judged(picks: FirstBreaks, predicted: Floats, fields: Mapping[str, Field]) -> DepthVerdict:
-    """The verdict on the model of these `fields`."""
-    method, kept = "refraction tomography", picks.is_picked
-    off = np.abs(picks.time - predicted)[kept]
+def judged(picks: FirstBreaks, fit: Fit, fields: Mapping[str, Field]) -> DepthVerdict:
+    """The verdict on the model of a `fit`, which has these `fields`."""
+    kept = picks.is_picked
+    off = np.abs(picks.time - fit.times)[kept]
     fitted, share = float(np.mean(off < 2 * picks.error[kept])), float(kept.mean())
-    if share < 0.3 or fitted < 0.5 or np.median(off) > 0.1 * np.median(picks.time[kept]):
-        why = (
-            f"The model fits {fitted:.0%} of the first breaks, which {share:.0%} of the traces "
-            "have. Look at the picks in the report, and check the positions and time zero."
+    misfit = float(np.median(off) / np.median(picks.time[kept]))
+    doubts = list(_faults_of_layout(picks, fit))
+    counts = f"The model fits {fitted:.0%} of the picks, which {share:.0%} of the traces have"
+    if share < 0.3 or fitted < 0.5 or misfit > _MOST_MISFIT:
+        why = f"The model misses the picks by {misfit:.0%} of their times"
+        why = f"{why if misfit > _MOST_MISFIT else counts}. Look at the picks in the report, and "
+        why += "check the positions and time zero."
+        return DepthVerdict("failed", (), (), (*doubts, why), _METHOD)
+    if share <= 0.7 or fitted <= 0.85:
+        doubts.append(
+            f"{counts}: look at them in the report, mend a copy of picks.txt, and give that as "
+            "refraction.picks."
         )
-        return DepthVerdict("failed", (), (), (why,), method)
     top, base = fields["surface"], fields["base"].values
     where = regions_of(base > top.values, top.axes[0].values, top.values, base)
-    advice = [
-        *_uncertainty_in_words(fields),
-        "Other models fit the picks as well, so trust the layering more than any small body. First "
-        "breaks cannot see a slow layer under a faster one, which would put all below it too deep.",
-    ]
+    advice = *doubts, *_uncertainty_in_words(fields), *_unmeasured_soil(picks), _GENERAL
+    if doubts:
+        return DepthVerdict("partial", (), where, advice, _METHOD)
+    return DepthVerdict("good", where, where, advice, _METHOD)
+
+
+def _faults_of_layout(picks: FirstBreaks, fit: Fit) -> Iterator[str]:
     if len(picks.survey.shots) < 3:
-        advice.insert(0, "With fewer than three shots, a dip and a change of velocity look alike.")
-    elif share > 0.7 and fitted > 0.85:
-        return DepthVerdict("good", where, where, tuple(advice), method)
-    else:
-        doubt = (
-            f"It fits {fitted:.0%} of the picks, which {share:.0%} of the traces have: look at "
-            "them in the report, mend a copy of picks.txt, and give that as refraction.picks."
+        yield "With fewer than three shots, a dip and a change of velocity look alike."
+    if fit.share_on_floor(picks.is_picked) > _ON_FLOOR:
+        yield "The model is too thin, since rays run along its bottom: raise refraction.depth."
+
+
+def _unmeasured_soil(picks: FirstBreaks) -> Iterator[str]:
+    """Direct waves lie on a line through time zero, and the nearest picks should be among them."""
+    interval = picks.survey.receiver_interval or 0.0
+    used = picks.is_picked & (picks.distance > BESIDE * interval)
+    distance, time = picks.distance[used], picks.time[used]
+    near = distance < distance.min() + interval / 2
+    following = ~near & (distance < distance.min() + 1.5 * interval)
+    if not following.any():
+        return
+    (x1, t1), (x2, t2) = ((distance[one].mean(), time[one].mean()) for one in (near, following))
+    intercept = t1 - x1 * (t2 - t1) / (x2 - x1)
+    if intercept > max(_REFRACTED * t1, 2 * np.median(picks.error[used][near])):
+        yield (
+            f"Even the nearest picks, at {rounded(x1, 2)} m, may be refractions, so the velocity "
+            "of the top layer is not measured. That layer may be slower and thinner than the "
+            "uncertainty allows."
         )
-        advice.insert(0, doubt)
-    return DepthVerdict("partial", (), where, tuple(advice), method)
-
-
-def is_seen(fields: Mapping[str, Field]) -> np.ndarray:
-    """Which samples of a model lie between the ground and the deepest rays."""
-    z, top, base = fields["velocity"].axes[1], fields["surface"].values, fields["base"].values
-    return (z.values > top[:, None] - z.step / 2) & (z.values <= base[:, None])
-
-
-def contour_depths(fields: Mapping[str, Field], column: int, speed: float) -> list[float]:
-    """The least, the likely and the greatest depth under the ground at which `speed` is reached.
-
-    One that lies under the deepest rays is infinite.
-    """
-    seen = is_seen(fields)[column]
-    velocity = fields["velocity"].values[column, seen]
-    factor = np.exp(fields["uncertainty"].values[column, seen] / velocity)
-    depths = np.maximum(
-        fields["velocity"].axes[1].values[seen] - fields["surface"].values[column], 0
-    )
-    return [
-        float(np.interp(speed, np.maximum.accumulate(velocity * one), depths, right=np.inf))
-        for one in (factor, 1, 1 / factor)
-    ]
 
 
 def _uncertainty_in_words(fields: Mapping[str, Field]) -> Iterator[str]:
-    velocity, seen = fields["velocity"], is_seen(fields)
-    if not (lit := np.flatnonzero(seen.sum(axis=1) > 1)).size:
+    if not (seen := is_seen(fields)).any():
         return
-    share = np.median((fields["uncertainty"].values / velocity.values)[seen])
-    yield f"The velocity at any one point is uncertain by about {share:.0%}."
-    column = int(lit[len(lit) // 2])
-    profile = velocity.values[column, seen[column]]
-    if profile.max() < _LAYERED * profile[0]:
-        return
-    speeds = profile[0] * (profile.max() / profile[0]) ** np.array(_CONTOURS)
-    contours = [_contour_in_words(fields, column, float(rounded(one, 2))) for one in speeds]
-    x = f"{velocity.axes[0].values[column]:.0f}"
-    yield f"Under the ground at x = {x} m it reaches {'; and '.join(contours)}."
+    share = np.median((fields["uncertainty"].values / fields["velocity"].values)[seen])
+    yield (
+        "A fit does not make the model exact: the velocity at any one point has an uncertainty of "
+        f"about {share:.0%} (one standard deviation)."
+    )
+    if contours := main_contours(fields):
+        depths = ", ".join(_contour_in_words(one, seen.sum(axis=1) > 1) for one in contours)
+        yield (
+            f"Along the line, the velocity typically reaches {depths} under the ground. The ranges "
+            "are for one uncertainty. A sharp top of the rock lies near, or above, the geometric "
+            "mean of the velocities over and under it."
+        )
 
 
-def _contour_in_words(fields: Mapping[str, Field], column: int, speed: float) -> str:
-    least, likely, most = (rounded(one, 2) for one in contour_depths(fields, column, speed))
-    deepest = "below the deepest rays" if most == "inf" else f"{most} m"
-    return f"{speed:g} m/s at {likely} m, or anywhere from {least} m to {deepest}"
+def _contour_in_words(contour: Contour, columns: np.ndarray) -> str:
+    least, likely, most = (rounded(np.median(one[columns]), 2) for one in contour[1:])
+    span = f"{least} m or more" if most == "inf" else f"{least} to {most} m"
+    return f"{contour.speed:g} m/s at {likely} m ({span})"

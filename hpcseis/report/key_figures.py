@@ -41,7 +41,7 @@ def _extent(axis: Axis) -> str:
 
 def _of_the_fit(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if "semblance" in metrics:
-        yield "flatness of the gathers", f"{metrics['semblance']:.2f}, where 1 is perfect"
+        yield "flatness of the gathers", f"{metrics['semblance']:.2f}, between 0.1 for noise and 1"
     if "picks" in metrics:
         yield "first breaks", f"{metrics['picks']:,}, fitted to {1e3 * metrics['rms']:.3g} ms RMS"
     if "unexplained" in metrics:

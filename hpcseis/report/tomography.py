@@ -11,7 +11,8 @@ from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
-from hpcseis.refraction.verdict import is_seen
+from hpcseis.core.survey import Survey
+from hpcseis.refraction.contours import Contour, is_seen
 from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
 from hpcseis.report.panels import cuts_of, record_panels
@@ -63,8 +64,8 @@ def uncertainty_part(fields: Mapping[str, Field]) -> Part:
     percent = 100 * fields["uncertainty"].values / fields["velocity"].values
     shown = Field(np.where(is_seen(fields), percent, np.nan), fields["velocity"].axes, "%")
     note = (
-        "The likely error of the velocity at a point. It is greatest where the rays are few, and "
-        "where the velocity rises quickly, since that may be a blurred boundary."
+        "One standard deviation of the velocity at a point. It is greatest where the rays are few, "
+        "and where the velocity rises quickly, since that may be a blurred boundary."
     )
     return Part("Uncertainty", note, _coloured_view(shown, "magma", (0, 60)))
 
@@ -72,7 +73,7 @@ def uncertainty_part(fields: Mapping[str, Field]) -> Part:
 def coverage_part(coverage: Field) -> Part:
     """The rays' density."""
     shown = Field(np.log10(np.maximum(coverage.values, 1e-3)), coverage.axes, "log10")
-    note = "The rays' density, relative to its greatest. Black parts rest on the start alone."
+    note = "The rays' density, relative to its greatest. No ray passes through the black parts."
     return Part("Coverage", note, _coloured_view(shown, "magma"))
 
 
@@ -113,11 +114,33 @@ def _picks_figure(shots: Sequence[PickedShot]) -> "Figure":
     return figure
 
 
-def times_figure(x: Floats, picked: Floats, predicted: Floats) -> "Figure":
+def contours_figure(x: Axis, contours: Sequence[Contour], deepest: Floats) -> "Figure":
+    """Each contour's depth along the line, in the band of its uncertainty."""
+    figure, plots = canvas(1, 1, 4)
+    plot = plots[0, 0]
+    for one in contours:
+        is_reached = np.isfinite(one.likely)
+        (line,) = plot.plot(
+            x.values, np.where(is_reached, one.likely, np.nan), label=f"{one.speed:g} m/s"
+        )
+        band = np.minimum(one.least, deepest), np.minimum(one.most, deepest)
+        plot.fill_between(
+            x.values, *band, where=is_reached, color=line.get_color(), alpha=0.2, linewidth=0
+        )
+    plot.plot(x.values, deepest, "k:", label="deepest rays")
+    plot.set(xlabel="x (m)", ylabel="depth under the ground (m)", ylim=(1.05 * deepest.max(), 0))
+    plot.legend(loc="lower left")
+    return figure
+
+
+def times_figure(survey: Survey, picked: Floats, predicted: Floats) -> "Figure":
     """Every picked and predicted break over its receiver's x, and their differences."""
     figure, plots = canvas(2, 1, 6, sharex=True)
+    x = survey.receiver_x
     plots[0, 0].plot(x, 1e3 * picked, ".", color="tab:red", markersize=3, label="picked")
-    plots[0, 0].plot(x, 1e3 * predicted, ".", color="tab:cyan", markersize=2, label="predicted")
+    curves = np.concatenate([np.append(shot[np.argsort(x[shot])], -1) for shot in survey.shots])
+    times = np.where(curves < 0, np.nan, 1e3 * predicted[curves])  # a gap ends each shot's curve
+    plots[0, 0].plot(x[curves], times, color="tab:cyan", linewidth=0.7, label="predicted")
     plots[0, 0].set(ylabel="ms")
     plots[0, 0].legend(loc="upper right")
     plots[1, 0].plot(x, 1e3 * (picked - predicted), "k.", markersize=2)

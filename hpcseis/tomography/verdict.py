@@ -17,7 +17,7 @@ _MOST, _LEAST = 0.7, 0.4  # shares of the gathers
 
 @dataclass(frozen=True)
 class DepthVerdict(Verdict):
-    """A verdict that rests on how well `method` fits its data, and not on an uncertainty."""
+    """A verdict whose status says only how well `method` fits its data."""
 
     method: str = "tomography"
 

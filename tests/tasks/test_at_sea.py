@@ -58,11 +58,11 @@ def test_ghosts_and_multiples_go(chain, tmp_path):
     assert not list(folder.glob(".*"))
 
 
-def test_the_verdict_names_where_multiples_could_not_be_predicted(chain):
+def test_the_verdict_names_where_no_shot_predicts_the_multiples(chain):
     last_shot, last_midpoint = 27 * 25, 27 * 25 + 875 / 2
     ((first, last),) = chain.summary["steps"]["process"]["multiples_left"]
     assert (first, last) == (last_shot, last_midpoint)
-    assert "multiples are left at x = 675 to 1112 m" in chain.summary["verdict"]["text"]
+    assert "multiples may be left at x = 675 to 1112 m" in chain.summary["verdict"]["text"]
 
 
 @pytest.mark.parametrize(

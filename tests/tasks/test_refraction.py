@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,11 @@ from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.io.first_breaks import read_picks, write_picks
 from hpcseis.job.near_surface import open_weathering
 from hpcseis.parallel.team import Team
+from hpcseis.refraction.contours import contour, is_seen
 from hpcseis.refraction.diving_rays import Mesh, traced
 from hpcseis.refraction.inversion import RefractionInversion, RefractionOptions
 from hpcseis.refraction.near_surface import from_picks
 from hpcseis.refraction.picks import FirstBreaks
-from hpcseis.refraction.verdict import contour_depths, is_seen
 
 SOIL, ROCK, LATE_SHOT = 600, 1800, 4
 
@@ -168,10 +169,28 @@ def test_the_uncertainty_holds_the_true_velocity_and_the_top_of_the_rock(result)
     off = (np.abs(np.log(velocity.values / true)) / shares)[seen]
     assert np.mean(off < 2) > 0.93 and np.median(off) > 0.15
     assert np.all(shares[z > result["base"].values[:, None]] == 1)
-    for column in np.searchsorted(x, [60, 120, 180]):
-        least, _, most = contour_depths(result, column, np.sqrt(SOIL * ROCK))
-        assert least < thickness(x[column]) < most < 3 * least
-    assert "or anywhere from" in " ".join(result.summary["verdict"]["advice"])
+    rock, at = contour(result, np.sqrt(SOIL * ROCK)), np.searchsorted(x, [60, 120, 180])
+    assert np.all((rock.least < thickness(x))[at] & (thickness(x) < rock.most)[at])
+    assert np.all(rock.most[at] < 3 * rock.least[at])
+    depth = re.search(r"1000 m/s at (\S+) m \(", result.summary["verdict"]["text"])[1]
+    assert float(depth) == pytest.approx(6, abs=1)
+    page = (result.folder / "report.html").read_text()
+    assert "Depth to rock" in page and f"uses no pick of record {LATE_SHOT + 1}." in page
+
+
+@pytest.mark.parametrize(
+    ("nearest", "depth", "status", "words"),
+    [(0, 4, "partial", "raise refraction.depth"), (22, None, "good", "top layer is not measured")],
+)
+def test_the_verdict_names_a_thin_model_and_unmeasured_soil(
+    shots, result, nearest, depth, status, words
+):
+    survey = shots[1]
+    times = np.where(np.abs(survey.offset) > nearest, breaks(survey), np.nan)
+    picks = FirstBreaks(survey, times, np.full(len(times), 0.001), np.ones(len(times)))
+    verdict = from_picks(picks, RefractionOptions(depth=depth), Team()).verdict
+    assert verdict.status == status and words in " ".join(verdict.advice)
+    assert words not in result.summary["verdict"]["text"]
 
 
 def test_fewer_and_worse_picks_are_less_certain(shots):

@@ -80,7 +80,7 @@ class Viewer {
     const hints = [
       "Drag to zoom, and double-click to zoom out.",
       view.gathers.length ? "Click for a gather." : "",
-      view.layers.length > 1 ? "The space bar flicks." : "",
+      view.layers.length > 1 ? "The space bar switches between the last two." : "",
     ];
     this.root = element(
       "div", { className: "viewer", tabIndex: 0 },

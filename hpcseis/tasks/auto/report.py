@@ -38,8 +38,8 @@ def report(
     yield Part(
         "Depth gathers",
         "Events are flat where the velocity is right. They curve up with offset where it is too "
-        "low. Events that curve down among flat ones are multiples, and no beds: to remove more "
-        "of them, set `process.radon: true`.",
+        "low. Events that curve down among flat ones are multiples. Do not take them for "
+        "beds. `process.radon: true` weakens them, even where they are too weak to set it off.",
         gathers_figure({"migrated": fields["gathers"]}),
     )
     yield Part(

@@ -34,13 +34,16 @@ def verdict_of(job: AutoJob, steps: Mapping[str, Result], depths: TimeToDepth) -
     if "process" in steps and (left := steps["process"].summary.get("multiples_left")):
         doubt = (
             f"Some {unshot_in_words(left)}. An event that shows only there, or curves up from "
-            "there, may be no bed."
+            "there, may be one of them."
         )
         verdict = replace(verdict, advice=(*verdict.advice, doubt))
     if "tomography" not in steps:
         return verdict
-    text = steps["tomography"].summary["verdict"]["text"]
-    if status_of(steps["tomography"]) == "failed":
+    own = Verdict.of_summary(steps["tomography"].summary["verdict"])
+    # Its regions only say where gathers are flat, and would read as a wider claim than the above.
+    how = "flattened" if own.status == "good" else "partly flattened"
+    text = " ".join([f"The tomography then {how} the gathers in depth.", *own.advice])
+    if own.status == "failed":
         text = "The tomography could not flatten the depth gathers, and its velocity is not used."
         verdict = replace(verdict, status="partial")
     return replace(verdict, advice=(*verdict.advice, text))

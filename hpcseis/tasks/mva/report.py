@@ -50,8 +50,9 @@ def report(found: Analysed) -> Iterator[Part]:
     shown = LazyField(fields["velocity"].axes, "%", partial(_percent, fields))
     yield Part(
         "Uncertainty",
-        f"One standard deviation of the RMS velocity, shown up to {_MOST_PERCENT}%.",
-        models_view({"": shown}),
+        f"One standard deviation of the RMS velocity, shown up to {_MOST_PERCENT}%. Beyond the "
+        "ranges that the verdict names the velocity is extrapolated, and may be further off.",
+        models_view({"": shown}, trusted=trusted),
     )
     yield Part(
         "Gathers",

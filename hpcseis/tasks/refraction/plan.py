@@ -78,15 +78,16 @@ class RefractionPlan:
             for one in (picks.time, found.predicted, picks.confidence * picks.is_picked)
         )
         records = zip(self.acquisition.line.shot_records, survey.shots, strict=True)
-        if unused := [f"{record:.0f}" for record, shot in records if np.isnan(picked[shot]).all()]:
-            log.info("these records have no pick that is used: %s", ", ".join(unused))
+        empty = [f"record {record:.0f}" for record, shot in records if np.isnan(picked[shot]).all()]
+        if unused := f"the model uses no pick of {', '.join(empty)}" * bool(empty):
+            log.info("%s", unused)
         fields = found.fields | {
             "first_breaks": self._by_trace(picked, "s"),
             "predicted_breaks": self._by_trace(predicted, "s"),
             "confidence": self._by_trace(confidence, "1"),
         }
         metrics = {"picks": count, "rejected": found.rejected, "rms": found.rms}
-        parts = partial(report, found, self.data, picked, predicted)
+        parts = partial(report, found, self.data, picked, predicted, unused)
         return Outcome(fields, metrics, parts, self.acquisition, found.verdict)
 
     def _by_trace(self, values: Floats, unit: str) -> Field:

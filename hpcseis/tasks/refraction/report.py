@@ -6,11 +6,13 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.field import Field
+from hpcseis.refraction.contours import main_contours
 from hpcseis.refraction.near_surface import NearSurface
 from hpcseis.report.figures import curve_figure
 from hpcseis.report.page import Part
 from hpcseis.report.tomography import (
     PickedShot,
+    contours_figure,
     coverage_part,
     near_surface_part,
     picks_view,
@@ -22,10 +24,26 @@ from hpcseis.signal.data import Data
 _SHOWN_SHOTS = 40
 
 
-def report(found: NearSurface, data: Data, picked: Floats, predicted: Floats) -> Iterator[Part]:
-    """The model, and the picks on their shots. `picked` and `predicted` are by trace."""
+def report(
+    found: NearSurface, data: Data, picked: Floats, predicted: Floats, unused: str
+) -> Iterator[Part]:
+    """The model, and the picks on their shots. `picked` and `predicted` are by trace.
+
+    `unused` is a sentence on the records that were left out, if there are any.
+    """
     fields, survey = found.fields, data.survey
     yield near_surface_part(fields)
+    if contours := main_contours(fields):
+        note = (
+            "Where the model reaches each velocity, with a band of one uncertainty. The model "
+            "blurs boundaries. Take the top of the rock near the geometric mean of the velocities "
+            "over and under it, such as 1000 m/s between 400 and 2500 m/s. Under a stronger "
+            "contrast than that, the rock is shallower."
+        )
+        deepest = fields["base"].values - fields["surface"].values
+        yield Part(
+            "Depth to rock", note, contours_figure(fields["base"].axes[0], contours, deepest)
+        )
     t, latest, shots = survey.time, float(found.predicted.max()), []
     first, last = np.searchsorted(t.values, [-0.2 * latest, 1.5 * latest]).tolist()
     shown = slice(min(first, t.n - 2), max(last, first + 2))
@@ -35,9 +53,8 @@ def report(found: NearSurface, data: Data, picked: Floats, predicted: Floats) ->
         shots.append(PickedShot(title, traces, t[shown], picked[shot], predicted[shot]))
     yield Part("Picks", "The dots are picks, and the line is the model's times.", picks_view(shots))
     note = f"The model fits to {1e3 * found.rms:.3g} ms RMS. {found.rejected} picks were rejected."
-    yield Part(
-        "Fit", note, times_figure(found.picks.survey.receiver_x, found.picks.time, found.predicted)
-    )
+    note += f" {unused.capitalize()}." * bool(unused)
+    yield Part("Fit", note, times_figure(found.picks.survey, found.picks.time, found.predicted))
     yield uncertainty_part(fields)
     yield coverage_part(fields["coverage"])
     delay, surface = fields["weathering_delay"], fields["surface"]
