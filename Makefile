@@ -13,7 +13,9 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 demo: install
 	env mpiexec -n 2 $(BIN)/hpcseis run inputs/auto.yaml --set output=../out/demo --overwrite
 
+# Where Python may not write bytecode, every rank of every test would compile the package anew.
 test: $(VENV)/.test
+	$(BIN)/python -m compileall -q hpcseis
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.lint

@@ -14,7 +14,7 @@ from hpcseis.runner.task import Plan
 log = logging.getLogger(__name__)
 
 _THREAD_EFFICIENCY = 0.87  # beside as many ranks
-_REPORT_SECONDS, _REPORT_BYTES = 3.0, 100e6
+_REPORT_SECONDS, _REPORT_BYTES = 4.0, 120e6
 _AS_QUICK = 1.05  # of the best time; among such choices, that with the most ranks is suggested
 _MEMORY_MARGIN, _TIME_MARGIN, _LEAST_MINUTES = 1.35, 2.0, 10
 
