@@ -68,9 +68,9 @@ def _unmeasured_soil(picks: FirstBreaks) -> Iterator[str]:
     intercept = t1 - x1 * (t2 - t1) / (x2 - x1)
     if intercept > max(_REFRACTED * t1, 2 * np.median(picks.error[used][near])):
         yield (
-            f"Even the nearest picks, at {rounded(x1, 2)} m, may be refractions, so the velocity "
-            "of the top layer is not measured. That layer may be slower and thinner than the "
-            "uncertainty allows."
+            f"The nearest picks, at {rounded(x1, 2)} m, do not line up with time zero. They may be "
+            "refractions, or picked late, so the velocity of the top layer is not measured. That "
+            "layer may be thinner than the uncertainty allows."
         )
 
 
