@@ -24,6 +24,7 @@ import hpcseis
 from hpcseis import Axis, Field, Result
 from hpcseis.cli.main import main as command
 from hpcseis.core.drawing import draw_section, grey_scale
+from hpcseis.refraction.contours import is_seen
 from hpcseis.report.figures import with_display_gain
 from hpcseis.velocity.builtin import builtin_model
 
@@ -126,8 +127,7 @@ def refraction() -> None:
     keep("refraction-picks", still_of("out/refraction", "Picks"))
     found, true = hpcseis.open_result("out/refraction"), builtin_model("weathering")
     velocity, (figure, plot) = found["velocity"], row_of_plots(3.6, 1)
-    is_seen = velocity.axes[1].values <= found["base"].values[:, None]
-    Field(np.where(is_seen, velocity, np.nan), velocity.axes, "m/s").plot(plot, cmap="turbo")
+    Field(np.where(is_seen(found), velocity, np.nan), velocity.axes, "m/s").plot(plot, cmap="turbo")
     plot.contour(*(axis.values for axis in true.axes), true.values.T, [1000], colors="black")
     keep("refraction-model", figure)
 

@@ -65,7 +65,8 @@ def assess(
         else first.bounds
     )
     verdict = judge(relative, residual, rms, bounds, generator, first.multiples_from, sampling)
-    if verdict.status != "failed" if has_estimated else options.eta is True:
+    speaks_of_eta = (verdict.status != "failed") if has_estimated else (options.eta is True)
+    if speaks_of_eta:
         advice = eta_advice(residual, rms, sampling) if has_estimated else TOO_SHORT
         verdict = replace(verdict, advice=(*verdict.advice, advice))
         if advice == TOO_SHORT:

@@ -46,10 +46,11 @@ class Region:
 
 
 def _span(ends: Iterable[float]) -> str:
-    return " to ".join(dict.fromkeys(map(_metres, ends)))
+    return " to ".join(dict.fromkeys(map(brief_number, ends)))
 
 
-def _metres(x: float) -> str:
+def brief_number(x: float) -> str:
+    """A position as a sentence gives it: whole from 100 on, and else with three digits."""
     return f"{x:.0f}" if abs(x) >= 100 else f"{x:.3g}"
 
 

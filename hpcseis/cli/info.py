@@ -30,8 +30,7 @@ def _suggested(path: Path) -> dict[str, Any]:
     data = DataSettings(file=(path,))
     if not (found := suggestions(data)):
         return {}
-    for suggestion in found:
-        data = taken(data, suggestion)
+    data = taken(data, *found)
     reasons = "; ".join(suggestion.reason for suggestion in found)
     note = f"in what follows, as in `hpcseis auto` and `hpcseis init --data`, {reasons}"
     return {"suggested": {"note": note, **describe_geometry(data.open_line().survey)}}

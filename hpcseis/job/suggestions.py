@@ -47,9 +47,9 @@ def with_suggestions(data: DataSettings) -> DataSettings:
     return data
 
 
-def taken(data: DataSettings, suggestion: Suggestion) -> DataSettings:
-    """The section with one more key."""
-    keys = data.model_dump(exclude_unset=True) | {suggestion.key: suggestion.value}
+def taken(data: DataSettings, *found: Suggestion) -> DataSettings:
+    """The section with the keys of some suggestions."""
+    keys = data.model_dump(exclude_unset=True) | {one.key: one.value for one in found}
     return DataSettings.model_validate(keys)
 
 
@@ -73,10 +73,10 @@ def _tables(data: DataSettings) -> Suggestion | None:
         for path in files
         if re.fullmatch(name, path.name, re.IGNORECASE)
     }
-    names = " and ".join(path.name for path in tables.values())
-    found = Suggestion("tables", tables, f"positions are taken from {names}, beside the shots")
     if len(tables) < len(_TABLES):
         return None
+    names = " and ".join(path.name for path in tables.values())
+    found = Suggestion("tables", tables, f"positions are taken from {names}, beside the shots")
     try:
         taken(data, found).open_line()
     except InputError as fault:

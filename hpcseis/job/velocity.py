@@ -35,7 +35,7 @@ class VelocitySettings(Settings):
     float32, .npy, other HDF5 and text grids also need their axes."""
     builtin: Annotated[str, one_of(BUILTIN_MODELS)] | None = example("basin", None)
     """Instead of those: two_layers, layers, sea_floor, camembert, salt, diffractors, syncline,
-    anticline, basin or solimoes, weathering; in 3-D also salt_dome or channel."""
+    anticline, basin, solimoes or weathering; in 3-D also salt_dome or channel."""
     name: str | None = example("velocity", None)
     """The dataset in an HDF5 file. Default: velocity."""
     x: AxisSettings | None = example({"n": 401, "step": 12.5}, None)

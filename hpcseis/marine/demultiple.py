@@ -204,10 +204,10 @@ class Demultiple:
             inputs = [self._whitened, self._without(predicted)]
         method, grid = f"by SRME in {iterations} iterations", self.convolution.grid
         is_aliased = grid.shot_interval > _SPARSE * self.sea.water.velocity * self.sea.period
-        found = Multiples(
-            predicted, self._whitening, self._period, explained, method, self.sea.water
-        )
-        return replace(found, is_aliased=is_aliased, unshot=unshot_stretches(self._survey))
+        return Multiples(
+            predicted, self._whitening, self._period, explained, method, self.sea.water, is_aliased,
+            unshot_stretches(self._survey),
+        )  # fmt: skip
 
     def _matcher(self, raw: Reader) -> Callable[[], tuple[Floats, float]]:
         def matched() -> tuple[Floats, float]:

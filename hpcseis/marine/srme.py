@@ -54,7 +54,7 @@ class SurfaceBounce:
 def unshot_stretches(survey: Survey) -> list[tuple[float, float]]:
     """The ranges of x with midpoints but no shots, where the prediction has to guess the shots."""
     shots, midpoints = np.unique(survey.source_x), np.sort(survey.midpoint)
-    interval = float(np.median(np.diff(shots))) if len(shots) > 1 else 0.0
+    interval = survey.source_interval or 0.0
     stretches = []
     for ends in zip([-np.inf, *shots], [*shots, np.inf], strict=True):
         inside = midpoints[slice(*np.searchsorted(midpoints, ends))]

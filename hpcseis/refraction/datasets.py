@@ -23,7 +23,7 @@ def datasets(mesh: Mesh, fit: Fit, is_picked: np.ndarray, errors: Floats) -> dic
     step = max(round(mesh.cell / 2, 3), 0.001)  # SEG-Y holds millimetres, from a whole metre
     z = Axis.covering("z", np.floor(surface.min()), surface.max() + mesh.depth, min(step, 32.0))
     velocity = np.exp(-fit.model)
-    lengths = (fit.rows.T @ is_picked.astype(float)).reshape(velocity.shape) * velocity
+    lengths = fit.time_spent(is_picked) * velocity
     order = np.argsort(velocity, axis=None)
     middle = np.searchsorted(np.cumsum(lengths.ravel()[order]), lengths.sum() / 2)
     refractor = float(velocity.ravel()[order[middle]])  # most of a ray's way lies in it

@@ -27,7 +27,6 @@ _DAMPING = 0.02  # of the weight of smoothness
 _HUBER = 2.0  # errors
 _FITTED, _LEAST_GAIN = 0.5, 0.02
 _FEWEST_PICKS = 8
-BESIDE = 0.3  # intervals: nearer to its shot, a pick is mostly error and gives no slope
 
 
 class TooFewPicks(InputError):
@@ -52,10 +51,9 @@ class Fit(NamedTuple):
     rows: sparse.csr_array  # on the root
     weight: float = _FIRST_WEIGHT  # of smoothness, in the last step
 
-    def share_on_floor(self, is_picked: np.ndarray) -> float:
-        """Of the picked rays' time, that which they spend in the lowest layer or under it."""
-        spent = (self.rows.T @ is_picked.astype(float)).reshape(self.model.shape)
-        return float(spent[:, -1].sum() / spent.sum())
+    def time_spent(self, is_picked: np.ndarray) -> Floats:
+        """The time that the picked rays spend at each node, on the root."""
+        return (self.rows.T @ is_picked.astype(float)).reshape(self.model.shape)
 
 
 class NormalEquations:
@@ -116,8 +114,7 @@ class RefractionInversion:
     def start(self) -> Floats:
         """A level model, from the slopes of the picks (Herglotz 1907; Wiechert 1910)."""
         picks = self.picks
-        nearest = BESIDE * (picks.survey.receiver_interval or 0)
-        used = picks.is_picked & (picks.distance > nearest) & (picks.time > 0)
+        used = picks.gives_slope & (picks.time > 0)
         if used.sum() < _FEWEST_PICKS or not np.ptp(picks.distance[used]):
             raise TooFewPicks(
                 f"only {used.sum()} first breaks can be used. Look at the shots with `hpcseis "

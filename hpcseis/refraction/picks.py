@@ -32,6 +32,12 @@ class FirstBreaks:
         """From each source to its receiver."""
         return np.hypot(self.survey.offset, self.survey.receiver_z - self.survey.source_z)
 
+    @property
+    def gives_slope(self) -> np.ndarray:
+        """Which traces have a time, and lie off their shot's station, where it is mostly error."""
+        nearest = _SAME_STATION * (self.survey.receiver_interval or 0)
+        return self.is_picked & (self.distance > nearest)
+
     def without(self, rejected: np.ndarray) -> "FirstBreaks":
         """The same, less some picks."""
         return replace(self, time=np.where(rejected, np.nan, self.time))

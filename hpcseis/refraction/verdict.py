@@ -7,7 +7,7 @@ import numpy as np
 from hpcseis.analysis.verdict import rounded
 from hpcseis.core.field import Field
 from hpcseis.refraction.contours import Contour, is_seen, main_contours
-from hpcseis.refraction.inversion import BESIDE, Fit
+from hpcseis.refraction.inversion import Fit
 from hpcseis.refraction.picks import FirstBreaks
 from hpcseis.tomography.verdict import DepthVerdict, regions_of
 
@@ -31,9 +31,11 @@ def judged(picks: FirstBreaks, fit: Fit, fields: Mapping[str, Field]) -> DepthVe
     doubts = list(_faults_of_layout(picks, fit))
     counts = f"The model fits {fitted:.0%} of the picks, which {share:.0%} of the traces have"
     if share < 0.3 or fitted < 0.5 or misfit > _MOST_MISFIT:
-        why = f"The model misses the picks by {misfit:.0%} of their times"
-        why = f"{why if misfit > _MOST_MISFIT else counts}. Look at the picks in the report, and "
-        why += "check the positions and time zero."
+        missed = f"The model misses the picks by {misfit:.0%} of their times"
+        why = (
+            f"{missed if misfit > _MOST_MISFIT else counts}. Look at the picks in the report, and "
+            "check the positions and time zero."
+        )
         return DepthVerdict("failed", (), (), (*doubts, why), _METHOD)
     if share <= 0.7 or fitted <= 0.85:
         doubts.append(
@@ -51,14 +53,15 @@ def judged(picks: FirstBreaks, fit: Fit, fields: Mapping[str, Field]) -> DepthVe
 def _faults_of_layout(picks: FirstBreaks, fit: Fit) -> Iterator[str]:
     if len(picks.survey.shots) < 3:
         yield "With fewer than three shots, a dip and a change of velocity look alike."
-    if fit.share_on_floor(picks.is_picked) > _ON_FLOOR:
+    spent = fit.time_spent(picks.is_picked)
+    if spent[:, -1].sum() > _ON_FLOOR * spent.sum():
         yield "The model is too thin, since rays run along its bottom: raise refraction.depth."
 
 
 def _unmeasured_soil(picks: FirstBreaks) -> Iterator[str]:
     """Direct waves lie on a line through time zero, and the nearest picks should be among them."""
     interval = picks.survey.receiver_interval or 0.0
-    used = picks.is_picked & (picks.distance > BESIDE * interval)
+    used = picks.gives_slope
     distance, time = picks.distance[used], picks.time[used]
     near = distance < distance.min() + interval / 2
     following = ~near & (distance < distance.min() + 1.5 * interval)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcseis.analysis.verdict import brief_number
 from hpcseis.core.axis import Axis
 from hpcseis.core.lazy_field import AnyField, slabs
 from hpcseis.io.line import Line
@@ -33,9 +34,7 @@ def key_figures(
 
 
 def _extent(axis: Axis) -> str:
-    first, last = (
-        f"{end:.0f}" if abs(end) >= 100 else f"{end:.3g}" for end in axis.values[[0, -1]]
-    )
+    first, last = map(brief_number, axis.values[[0, -1]])
     return f"{axis.name} {first} to {last} {axis.unit}"
 
 

@@ -29,24 +29,27 @@ def verdict_of(job: AutoJob, steps: Mapping[str, Result], depths: TimeToDepth) -
     verdict = Verdict.of_summary(steps["mva"].summary["verdict"])
     if verdict.status == "failed":
         return _without_reflections(job, steps, verdict)
+    status, advice = verdict.status, list(verdict.advice)
     if verdict.roughly_determined:
-        verdict = replace(verdict, advice=(depths.sentence(verdict), *verdict.advice))
+        advice.insert(0, depths.sentence(verdict))
     if "process" in steps and (left := steps["process"].summary.get("multiples_left")):
-        doubt = (
+        advice.append(
             f"Some {unshot_in_words(left)}. An event that shows only there, or curves up from "
             "there, may be one of them."
         )
-        verdict = replace(verdict, advice=(*verdict.advice, doubt))
-    if "tomography" not in steps:
-        return verdict
-    own = Verdict.of_summary(steps["tomography"].summary["verdict"])
-    # Its regions only say where gathers are flat, and would read as a wider claim than the above.
-    how = "flattened" if own.status == "good" else "partly flattened"
-    text = " ".join([f"The tomography then {how} the gathers in depth.", *own.advice])
+    if "tomography" in steps:
+        own = Verdict.of_summary(steps["tomography"].summary["verdict"])
+        advice.append(_of_tomography(own))
+        status = "partial" if own.status == "failed" else status
+    return replace(verdict, status=status, advice=tuple(advice))
+
+
+def _of_tomography(own: Verdict) -> str:
+    """Its regions are left out: they show flat gathers, and would read as a claim on depths."""
     if own.status == "failed":
-        text = "The tomography could not flatten the depth gathers, and its velocity is not used."
-        verdict = replace(verdict, status="partial")
-    return replace(verdict, advice=(*verdict.advice, text))
+        return "The tomography could not flatten the depth gathers, and its velocity is not used."
+    how = "flattened" if own.status == "good" else "partly flattened"
+    return " ".join([f"The tomography then {how} the gathers in depth.", *own.advice])
 
 
 def _without_reflections(job: AutoJob, steps: Mapping[str, Result], failed: Verdict) -> Verdict:
