@@ -242,7 +242,10 @@ def _advice(
                 "Longer offsets, or a starting `velocity` from a well, would help."
             )
     times = sampling.layers.values[between.mean(axis=0) >= between.mean(axis=0).max() / 2]
-    spans = (f"{a.name} = {_metres(a.origin)} to {_metres(a.last)} m" for a in sampling.grid.axes)
+    spans = (
+        f"{a.name} = {brief_number(a.origin)} to {brief_number(a.last)} m"
+        for a in sampling.grid.axes
+    )
     advice.append(
         f"Above {times[0]:.3g} s, below {times[-1]:.3g} s and outside {' or '.join(spans)} no "
         "reflection has the offsets to hold the velocity, and it is extrapolated."
