@@ -1,8 +1,10 @@
 """What a seismic file holds, for people and for scripts."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from hpcseis.core.axis import Axis
 from hpcseis.core.binning import midpoint_fold
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey, bin_sizes
@@ -15,7 +17,7 @@ from hpcseis.io.results import read_fields, result_file
 from hpcseis.io.seg2 import is_seg2
 from hpcseis.io.timing import sample_interval, start_times
 from hpcseis.io.trace_files import files_in, headers_of, open_trace_file
-from hpcseis.io.trace_grids import read_trace_grid, vertical_name
+from hpcseis.io.trace_grids import trace_grid_axes, vertical_name
 
 _UNITS = {"dt": "s", "start": "s", "azimuth": "degrees"}  # the other facts are in metres
 
@@ -29,16 +31,15 @@ def describe_file(path: Path) -> dict[str, Any]:
         return {
             "file": str(path),
             "format": "hdf5",
-            **{k: "; ".join(map(str, f.axes)) for k, f in fields.items()},
+            **{k: _in_words(f.axes) for k, f in fields.items()},
         }
     if kind in ("npy", "rsf"):
         grid = read_grid(path)
-        axes = "; ".join(map(str, grid.axes or ())) or None
         return {
             "file": str(path),
             "format": kind,
             "shape": " x ".join(map(str, grid.values.shape)),
-            "axes": axes,
+            "axes": _in_words(grid.axes),
         }
     paths = files_in(path) if is_folder else [path]
     files = [open_trace_file(one, Overrides()) for one in paths]
@@ -58,9 +59,6 @@ def describe_file(path: Path) -> dict[str, Any]:
         "problem": None,
     }
     try:
-        if isinstance(layout, Layout) and not is_folder and vertical_name(layout) == "z":
-            axes = "; ".join(map(str, read_trace_grid(layout).axes or ())) or None
-            return facts | {"start": None, "axes": axes}
         facts["dt"] = sample_interval(layout, headers)
         line = open_line(paths, Overrides())
         facts["geometry"] = describe_geometry(line.survey)
@@ -68,7 +66,13 @@ def describe_file(path: Path) -> dict[str, Any]:
             facts["geometry"]["azimuth"] = round((line.placement or UNMOVED).azimuth, 3)
     except InputError as error:
         facts["problem"] = str(error)
+    if isinstance(layout, Layout) and not is_folder and vertical_name(layout) == "z":
+        facts |= {"dt": None, "start": None, "axes": _in_words(trace_grid_axes(layout))}
     return facts
+
+
+def _in_words(axes: Sequence[Axis] | None) -> str | None:
+    return None if axes is None else "; ".join(map(str, axes))
 
 
 def describe_geometry(survey: Survey) -> dict[str, Any]:

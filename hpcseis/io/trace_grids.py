@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,11 +34,32 @@ _OWN_AXIS = re.compile(r"C [34] ([xy]) (-?\d+(?:\.\d+)?) to (-?\d+(?:\.\d+)?) m 
 _VERTICAL = {"z": "VERTICAL AXIS: DEPTH", "t": "VERTICAL AXIS: TIME"}
 
 
+class _Arrangement(NamedTuple):
+    """The order of a file's traces on their axes, and what else a `StoredGrid` says of them."""
+
+    order: slice | np.ndarray
+    axes: tuple[Axis, ...] | None
+    depth: Axis | None
+    beside: dict[str, Field]
+
+
 def read_trace_grid(layout: Layout) -> StoredGrid:
     """Columns that are not evenly spaced, such as shots, are numbered on an axis "trace"."""
     check_grid_fits(Axis("x", layout.traces, 1), Axis("t", layout.samples, 1))
+    found, values = _arrangement(layout), read_samples(layout, np.arange(layout.traces))
+    if found.axes is None:
+        return StoredGrid(values[found.order])
+    return StoredGrid(values[found.order], found.axes, None, found.depth, found.beside)
+
+
+def trace_grid_axes(layout: Layout) -> tuple[Axis, ...] | None:
+    """The axes that `read_trace_grid` gives, from the headers alone."""
+    return _arrangement(layout).axes
+
+
+def _arrangement(layout: Layout) -> _Arrangement:
     headers = read_headers(layout, SU_FIELDS if layout.format == "su" else SEGY_FIELDS)
-    values, unit = read_samples(layout, np.arange(layout.traces)), FOOT if layout.feet else 1
+    unit = FOOT if layout.feet else 1
     order: slice | np.ndarray
     if (cube := _cube(layout, headers)) is None:
         x, order, beside = _columns(layout, headers, unit)
@@ -61,9 +83,9 @@ def read_trace_grid(layout: Layout) -> StoredGrid:
         time = Axis(name, layout.samples, interval / 1e6, start)
         depth = Axis("z", layout.samples, unit * step, unit * 1000 * start)
     else:
-        return StoredGrid(values[order])
+        return _Arrangement(order, None, None, beside)
     axes = *across, depth if name == "z" else time
-    return StoredGrid(values[order], axes, None, depth.named("z"), beside)
+    return _Arrangement(order, axes, depth.named("z"), beside)
 
 
 def vertical_name(layout: Layout) -> str:

@@ -83,13 +83,16 @@ def test_what_could_not_be_written_or_held_is_refused_first(line, tmp_path, keys
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("name", ["image.sgy", "image.su"])
-def test_info_gives_depths_of_an_export_as_depths(result, tmp_path, capsys, name):
+@pytest.mark.parametrize(
+    ("name", "beside"), [("image.sgy", "\nmidpoint "), ("image.su", "holds depth")]
+)
+def test_info_gives_depths_of_an_export_as_depths(result, tmp_path, capsys, name, beside):
     assert main(["convert", str(result.folder / "result.h5"), str(tmp_path / name)]) == 0
     capsys.readouterr()
     assert main(["info", str(tmp_path / name)]) == 0
     printed = capsys.readouterr().out
     assert "z -25 to 1225 m (101 every 12.5)" in printed and "\ndt " not in printed
+    assert beside in printed
 
 
 def test_info_gives_a_results_axes(result, capsys):
