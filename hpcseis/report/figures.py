@@ -119,6 +119,7 @@ def gathers_figure(sets: Mapping[str, AnyField]) -> "Figure":
             draw_thinned(plot, gather, across, down, **grey_scale(gather))
             plot.set_title(place, fontsize="medium")
             plot.locator_params(axis="x", nbins=2)
+            plot.tick_params(axis="x", labelrotation=90)  # side by side they would overlap
             plot.label_outer()
         row[0].set_ylabel(f"{title}\n{axis_label(down)}")
     return figure

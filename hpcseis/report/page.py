@@ -127,8 +127,11 @@ def _prose(text: str) -> str:
 def _still(part: Part, resolution: int) -> str:
     if part.figure is None:
         return ""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
     figure = part.figure.still if isinstance(part.figure, View) else part.figure
-    figure.savefig(png := io.BytesIO(), format="png", dpi=resolution)
+    figure.set_dpi(resolution)
+    FigureCanvasAgg(figure).print_png(png := io.BytesIO())  # savefig would draw it twice
     encoded = base64.b64encode(png.getvalue()).decode()
     return f'<img alt="{escape(part.title)}" src="data:image/png;base64,{encoded}">'
 
