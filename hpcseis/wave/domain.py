@@ -177,9 +177,9 @@ class Domain:
     def over(self, box: Integers, work: Callable[..., None], *arguments: Any) -> None:
         """Apply a kernel of (grid, box, ...) to the rank's part of a box, on all its threads."""
         box = within(box, self.medium.own)
-        count = self.threads_for(box, 1)
-        ends = np.linspace(box[0], box[1], count + 1).astype(int).tolist()
-        slabs = [(*pair, *box[2:].tolist()) for pair in pairwise(ends)]
+        count, (first, end, *rest) = self.threads_for(box, 1), box.tolist()
+        ends = [first + (end - first) * k // count for k in range(count + 1)]
+        slabs = [(*pair, *rest) for pair in pairwise(ends)]
         self.team.at_once([partial(work, self.medium.grid, one, *arguments) for one in slabs])
 
     def threads_for(self, box: Integers, steps: int) -> int:
@@ -252,8 +252,9 @@ class Domain:
 
 def within(first: Integers, second: Integers) -> Integers:
     """The box of the cells that two boxes share. If there are none, it has no width."""
-    low = np.maximum(first[::2], second[::2])
-    return np.stack([low, np.minimum(first[1::2], second[1::2]).clip(low)], axis=1).ravel()
+    shared = np.maximum(first, second)
+    shared[1::2] = np.maximum(np.minimum(first[1::2], second[1::2]), shared[::2])
+    return shared
 
 
 def _page_offset(strides: Integers, reach: int) -> int:
