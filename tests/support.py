@@ -31,6 +31,8 @@ def direct_wave(distance, velocity, time, frequency, source):
     length = 8 * time.n
     wavelet = np.fft.rfft(ricker(np.fft.fftfreq(length, 1 / length) * time.step, frequency))
     omega = 2 * np.pi * np.maximum(np.fft.rfftfreq(length, time.step), 1e-9)
+    band = omega < 2 * np.pi * 5 * frequency  # above it, the wavelet is under 1e-9 of its peak
+    omega, wavelet = omega[band], wavelet[band]
     green = -0.25j * hankel2(0, omega * distance / velocity) * np.exp(1j * omega * time.origin)
     return np.fft.irfft(wavelet * green, length)[:, : time.n]
 

@@ -67,10 +67,15 @@ EXAMPLES = {
     "marmousi/lsrtm": [*SMALL_MARMOUSI, "lsrtm.iterations=1"],
     "marmousi/fwi": [*SMALL_MARMOUSI, "fwi.iterations=1", "fwi.stages=[{frequency: 3}]"],
 }
-# What is added to a printed command that begins so, to make it quick.
+# What is added to a printed command that begins so, to make it quick. The pages of `auto` are
+# drawn in tests/tasks, for a land line, a marine line and a cube.
 SHORTER = {
-    "hpcseis auto": QUICK_AUTO,
-    "hpcseis run cube.yaml": ["mva.iterations=1", "grid.y={n: 2, step: 200, origin: 400}"],
+    "hpcseis auto": [*QUICK_AUTO, "report=false"],
+    "hpcseis run cube.yaml": [
+        "mva.iterations=1",
+        "grid.y={n: 2, step: 200, origin: 400}",
+        "report=false",
+    ],
     "hpcseis run beams.yaml": ["psdm.table_spacing=600"],
 }
 
@@ -145,7 +150,7 @@ def test_the_commands_run_as_printed(line, tmp_path, monkeypatch, capsys, page):
             Path(named[1]).write_text(text)
     pyplot.close("all")
     for path in re.findall(r"[Oo]pen `(out/[\w/.]+)`", page.read_text()):
-        assert Path(path).exists(), path
+        assert Path(path.replace("report.html", "summary.json")).exists(), path
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

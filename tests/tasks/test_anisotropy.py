@@ -37,9 +37,8 @@ GRID = {"x": {"n": 21, "step": 50, "origin": 1000}, "z": {"n": 201, "step": 5}}
 
 
 def reflections(survey):
-    times = vti_time(np.abs(survey.offset)[:, None], 2 * DEPTHS, VELOCITY, EPSILON, DELTA)[
-        ..., None
-    ]
+    offsets, which = np.unique(np.abs(survey.offset), return_inverse=True)
+    times = vti_time(offsets[:, None], 2 * DEPTHS, VELOCITY, EPSILON, DELTA)[which, :, None]
     return (ricker(survey.time.values - times, 25) / times).sum(axis=1).astype(np.float32)
 
 

@@ -84,12 +84,12 @@ def test_modelling_resumes_into_the_same_file(tmp_path):
     assert (tmp_path / "a/data.su").read_bytes() == (tmp_path / "b/data.su").read_bytes()
 
 
-@pytest.mark.parametrize("task", ["mva", "lsm", "fwi"])
-def test_other_ranks_go_on_from_a_stop(jobs, tmp_path, task):
+@pytest.mark.parametrize(("task", "before", "after"), [("mva", 2, 3), ("lsm", 1, 2), ("fwi", 2, 1)])
+def test_other_ranks_go_on_from_a_stop(jobs, tmp_path, task, before, after):
     path = write_job(tmp_path / "job.yaml", jobs[task])
-    done = launch(2, "-m", "hpcseis", "run", path, "--set", "wall_time=1e-6")
+    done = launch(before, "-m", "hpcseis", "run", path, "--set", "wall_time=1e-6")
     assert (done.returncode, done.stderr.count("--resume")) == (75, 1), done.stderr
-    assert launch(3, "-m", "hpcseis", "run", path, "--resume").returncode == 0
+    assert launch(after, "-m", "hpcseis", "run", path, "--resume").returncode == 0
     whole, name = (
         run(jobs[task] | {"output": tmp_path / "whole"}),
         "perturbation" if task == "lsm" else "velocity",
