@@ -16,7 +16,7 @@ demo: install
 # Where Python may not write bytecode, every rank of every test would compile the package anew.
 test: $(VENV)/.test
 	$(BIN)/python -m compileall -q hpcseis
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -17,6 +17,14 @@ def reports_must_be_drawn():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_thread_by_default():
+    """The tests' own processes fill the cores. The runs that others are compared with take two."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hpcseis.parallel.team.available_cores", lambda: frozenset({0}))
+        yield
+
+
 @pytest.fixture(scope="session")
 def line(tmp_path_factory):
     """A small line with three flat reflectors in v = 1800 + 0.6 z."""

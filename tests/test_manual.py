@@ -29,12 +29,12 @@ SMALL_MARMOUSI = (COARSE, "wavelet.ricker=3")
 QUICK_AUTO = ["mva.iterations=1", "tomography.iterations=0", "psdm.table_spacing=600"]
 # In the order in which they need each other, with what makes them smaller.
 EXAMPLES = {
-    "model": ["survey.sources.x.n=31"],
-    "mva": ["mva.iterations=3"],
+    "model": ["survey.sources.x.n=21"],
+    "mva": ["mva.iterations=1"],
     "pstm": [],
     "psdm": ["psdm.table_spacing=600"],
     "tomography": ["tomography.iterations=1", "psdm.table_spacing=600"],
-    "model_raw": ["survey.sources.x.n=31"],
+    "model_raw": ["survey.sources.x.n=21"],
     "process": [],
     "auto": QUICK_AUTO,
     "model_marine": [

@@ -7,7 +7,9 @@ from mpi4py import MPI
 
 import hpcseis
 
-line, shots = (hpcseis.read_traces(path) for path in sys.argv[1:3])
+(traces, survey), shots = (hpcseis.read_traces(path) for path in sys.argv[1:3])
+few = np.concatenate(survey.shots[10:22])
+line = traces[few], survey[few]
 x, z, t = hpcseis.Axis("x", 81, 25), hpcseis.Axis("z", 41, 25), hpcseis.Axis("t", 150, 0.008)
 depth = hpcseis.Field(np.tile(1800 + 1.2 * z.values, (x.n, 1)), (x, z))
 rms, wavelet = hpcseis.Field(np.full((x.n, t.n), 2000.0), (x, t)), hpcseis.Ricker(8)

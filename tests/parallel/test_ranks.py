@@ -56,8 +56,8 @@ def test_a_bad_job_gives_one_message(tmp_path):
     assert "Traceback" not in done.stderr
 
 
-@pytest.mark.parametrize("failing", ["(0,)", "(2,)", "(1, 2)", "(0, 1, 2)"])
-def test_a_fault_on_any_rank_ends_the_job_with_one_message(line, tmp_path, failing):
+@pytest.mark.parametrize(("ranks", "failing"), [(2, {0}), (2, {1}), (2, {0, 1}), (3, {1, 2})])
+def test_a_fault_on_any_rank_ends_the_job_with_one_message(line, tmp_path, ranks, failing):
     job = write_job(tmp_path / "job.yaml", {"task": "mva", "data": line, "output": "out"})
     program = f"""
 import sys
@@ -68,7 +68,7 @@ if MPI.COMM_WORLD.rank in {failing}:
     ImageGathers.coherence = lambda *_: 1 / 0
 sys.exit(main(["run", sys.argv[1]]))
 """
-    done = launch(3, "-c", program, job, timeout=60)
+    done = launch(ranks, "-c", program, job, timeout=60)
     assert (done.returncode, done.stderr.count("ZeroDivisionError")) == (1, 1)
     assert "ZeroDivisionError" in (tmp_path / "out/run.log").read_text()
     assert not (tmp_path / "out/result.h5").exists()
@@ -112,8 +112,11 @@ def test_many_ranks_start_from_a_cold_cache(line, tmp_path, monkeypatch):
 
 
 def test_threads_keep_to_the_cores_that_slurm_grants(monkeypatch):
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    assert Team().threads == 1
+    monkeypatch.setattr("hpcseis.parallel.team.available_cores", lambda: frozenset(range(8)))
+    monkeypatch.setattr("hpcseis.parallel.threads.cgroup_folders", lambda _: [])
+    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
+    assert Team().threads == 3
 
 
 def test_ranks_join_where_another_package_has_put_off_starting_mpi():

@@ -135,7 +135,7 @@ def test_awkward_lines_lose_their_ghosts(tmp_path, fault):
 
 def test_ranks_agree_and_a_stopped_job_goes_on(tmp_path):
     job = job_for(replace(SEA, shots=12), tmp_path, multiples={"iterations": 2}, radon=True)
-    expected = traces_of(hpcseis.run(job, quiet=True).folder)
+    expected = traces_of(hpcseis.run(job, quiet=True, threads=2).folder)
     path = write_job(tmp_path / "job.yaml", job | {"output": tmp_path / "three", "report": True})
     done = launch(3, "-m", "hpcseis", "run", path)
     assert done.returncode == 0, done.stderr

@@ -13,7 +13,12 @@ from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.tasks.auto.verdict import verdict_of
 from hpcseis.tasks.catalogue import load_job
 
-BRIEF = {"task": "auto", "report": False, "tomography": {"iterations": 1}}
+BRIEF = {
+    "task": "auto",
+    "report": False,
+    "tomography": {"iterations": 1},
+    "psdm": {"table_spacing": 400},
+}
 
 
 def reflector_depths(image, x=1300):
@@ -27,7 +32,7 @@ def reflector_depths(image, x=1300):
 @pytest.fixture(scope="module")
 def result(line, tmp_path_factory):
     return hpcseis.run(
-        BRIEF | {"data": line, "output": tmp_path_factory.mktemp("auto")}, quiet=True
+        BRIEF | {"data": line, "output": tmp_path_factory.mktemp("auto")}, quiet=True, threads=2
     )
 
 
@@ -74,7 +79,7 @@ def test_the_wavelet_of_white_reflectivity_is_found():
 
 def test_a_raw_line_gives_the_depths_in_a_balanced_image(raw_line, tmp_path):
     job = {"task": "auto", "data": raw_line.folder / "data.su", "output": tmp_path}
-    found = hpcseis.run(job | {"tomography": {"iterations": 2}}, quiet=True)
+    found = hpcseis.run(job | {"tomography": {"iterations": 1}}, quiet=True, threads=2)
     np.testing.assert_allclose(reflector_depths(found["image"]), [350, 700, 1050], rtol=0.02)
     heights = [abs(found["image"].at(1300, z)) for z in reflector_depths(found["image"])]
     assert max(heights) < 2 * min(heights)

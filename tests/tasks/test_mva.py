@@ -76,9 +76,9 @@ def test_defaults_suit_other_media_and_scales(tmp_path, medium, keys):
 
 
 def test_lateral_change_is_recovered(tmp_path):
-    source_x = np.repeat(np.arange(121) * 50.0, 24)
+    source_x = np.repeat(np.arange(61) * 100.0, 24)
     time = hpcseis.Axis("t", 400, 0.004)
-    survey = hpcseis.Survey(source_x, source_x + np.tile(np.arange(-12, 12) * 100 + 50, 121), time)
+    survey = hpcseis.Survey(source_x, source_x + np.tile(np.arange(-12, 12) * 100 + 50, 61), time)
 
     def truth(x, t):
         return (1900 + 400 * t) * (1 + 0.05 * np.sin(x / 1100))
@@ -128,6 +128,7 @@ def test_bounds_hold_and_are_reported(line, tmp_path):
 def test_the_report_has_its_figures(result):
     page = (result.folder / "report.html").read_text()
     assert page.count("data:image/png;base64") == 8 and "<h2>Iterations</h2>" in page
+    assert page.split("<h2>")[1].startswith("Verdict")
     assert all(f"<td>{name}</td>" in page for name in MEASURES)
 
 

@@ -41,7 +41,8 @@ def traces_of(result, name="data.su"):
 @pytest.fixture(scope="module")
 def result(raw_line, tmp_path_factory):
     keys = {"report": True, "process": {"waveforms": True}, "export": "segy"}
-    return process(raw_line.folder / "data.su", tmp_path_factory.mktemp("process"), **keys)
+    job = process_job(raw_line.folder / "data.su", tmp_path_factory.mktemp("process"), **keys)
+    return hpcseis.run(job, quiet=True, threads=2)
 
 
 def test_a_clean_line_is_left_as_it_is(line, tmp_path):

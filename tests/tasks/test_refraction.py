@@ -48,7 +48,7 @@ def shots(tmp_path_factory):
 @pytest.fixture(scope="module")
 def result(shots):
     job = {"task": "refraction", "data": shots[0], "output": shots[0].parent / "out"}
-    return hpcseis.run(job, quiet=True)
+    return hpcseis.run(job, quiet=True, threads=2)
 
 
 def test_picks_are_the_onsets_and_a_late_shot_is_rejected(shots, result):

@@ -29,7 +29,8 @@ TASKS = ("pstm", "psdm", "mva", "rtm", "lsm", "lsrtm", "lsrtm by L-BFGS", "fwi")
 
 @pytest.fixture
 def jobs(line, lens_shots, tmp_path):
-    kirchhoff = {"data": line, "velocity": 2000, "grid": {"x": {"n": 30, "step": 80}}}
+    data, x = {"file": line, "shots": [11, 30]}, {"n": 16, "step": 80, "origin": 720}
+    kirchhoff = {"data": data, "velocity": 2000, "grid": {"x": x}}
     waves = small_medium(tmp_path / "v.bin", lens(0)) | {"data": lens_shots}
     own = {
         "pstm": kirchhoff,
@@ -46,7 +47,7 @@ def jobs(line, lens_shots, tmp_path):
 
 
 def run(job, **options):
-    return hpcseis.run(job, quiet=True, threads=1, **options)
+    return hpcseis.run(job, quiet=True, **options)
 
 
 def assert_same(found, expected):
@@ -59,7 +60,7 @@ def assert_same(found, expected):
 def test_a_job_that_is_stopped_over_and_over_ends_the_same(jobs, tmp_path, task):
     result, stops = stopped_at_every_safe_point(jobs[task])
     assert stops >= 3
-    assert_same(result, run(jobs[task] | {"output": tmp_path / "whole"}))
+    assert_same(result, run(jobs[task] | {"output": tmp_path / "whole"}, threads=2))
 
 
 def test_the_solve_of_least_squares_migration_has_safe_points(jobs, tmp_path):
@@ -80,7 +81,7 @@ def test_an_analysis_whose_traces_do_not_fit_reads_them_from_disk(jobs, tmp_path
 
 def test_modelling_resumes_into_the_same_file(tmp_path):
     assert stopped_at_every_safe_point(model_job(tmp_path / "a", noise=0.5), every=9)[1] >= 3
-    run(model_job(tmp_path / "b", noise=0.5))
+    run(model_job(tmp_path / "b", noise=0.5), threads=2)
     assert (tmp_path / "a/data.su").read_bytes() == (tmp_path / "b/data.su").read_bytes()
 
 

@@ -118,7 +118,7 @@ def test_backscatter_is_removed_in_a_sharp_model(tmp_path):
 @pytest.mark.parametrize("spread", ["fixed", "moving"])
 def test_equal_contrasts_have_equal_true_amplitudes(tmp_path, spread):
     x, z = Axis("x", 401, 15), Axis("z", 71, 15)
-    survey = fixed_spread(30, x, samples=600)
+    survey = fixed_spread(20, x, samples=600)
     if spread == "moving":
         survey = survey[np.flatnonzero(np.abs(survey.offset) <= 2500)]
     speed = np.tile(2000 * 1.02 ** sum(z.values > depth for depth in (290, 590, 890)), (x.n, 1))

@@ -173,7 +173,7 @@ def test_the_gradient_matches_differences(area, keys, measure):
 )
 def test_ranks_agree_with_one(area, tmp_path, task, keys, ranks):
     data = {"file": area, "shots": [25, 50]}
-    alone = run(task, data, tmp_path / "one", **keys)
+    alone = hpcseis.run(job_of(task, data, tmp_path / "one", **keys), quiet=True, threads=2)
     job = write_job(tmp_path / "job.yaml", job_of(task, data, tmp_path / "more", **keys))
     done = launch(ranks, "-m", "hpcseis", "run", job)
     assert done.returncode == 0, done.stderr

@@ -17,7 +17,7 @@ def job(line, folder, **keys):
 
 
 def test_a_slow_start_ends_at_the_true_velocity(line, tmp_path):
-    result = hpcseis.run(job(line, tmp_path) | {"report": True}, quiet=True)
+    result = hpcseis.run(job(line, tmp_path) | {"report": True}, quiet=True, threads=2)
     for z in (300, 600, 900):
         assert result["velocity"].at(1300, z) == pytest.approx(1800 + 0.6 * z, rel=0.02)
     assert np.all(np.diff(result["history/objective"].values) < 0)

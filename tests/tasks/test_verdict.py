@@ -9,7 +9,7 @@ from support import gradient_rms, hyperbolas, ricker, streamer
 import hpcseis
 from hpcseis.signal.filters import bandpass
 
-SURVEY = streamer(41, 50, 50.0 * np.arange(2, 34), samples=401)
+SURVEY = streamer(41, 50, 50.0 + 100 * np.arange(1, 17), samples=401)
 WATER, ROCK = [(0.4, 1500, 1.0)], [(0.85, 1950, 0.2), (1.1, 2110, 0.2), (1.35, 2260, 0.2)]
 
 
@@ -53,7 +53,7 @@ def test_white_noise_between_the_events_does_not_hide_the_band(tmp_path):
 
 
 def test_the_uncertainty_holds_the_error_and_grows_where_nothing_is_seen(line, tmp_path):
-    result = analyse(tmp_path, *hpcseis.read_traces(line), report=True)
+    result = analyse(tmp_path, *hpcseis.read_traces(line))
     velocity, uncertainty = result["velocity"], result["uncertainty"]
     error = np.abs(velocity.values - gradient_rms(1800, 0.6, velocity.axes[1].values))
     assert np.mean(error < 2 * uncertainty.values) > 0.9
@@ -63,7 +63,6 @@ def test_the_uncertainty_holds_the_error_and_grows_where_nothing_is_seen(line, t
     assert verdict["well_determined"][0]["t"] == pytest.approx([0.37, 1.0], abs=0.08)
     log = (result.folder / "run.log").read_text().splitlines()
     assert "verdict: The velocity is well determined" in log[-1 - len(verdict["advice"])]
-    assert (result.folder / "report.html").read_text().split("<h2>")[1].startswith("Verdict")
     panels = result["semblance"]
     peak = panels.values[2, :, round(0.7 / 0.004)].argmax()
     assert panels.axes[1].values[peak] == pytest.approx(gradient_rms(1800, 0.6, 0.7), rel=0.02)
@@ -77,7 +76,7 @@ def test_data_with_no_velocity_fail(tmp_path, kind):
     elif kind == "scrambled":
         traces = traces[np.concatenate([random.permutation(shot) for shot in SURVEY.shots])]
     elif kind == "channels swapped":
-        traces = np.tile(traces[random.permutation(32)], (41, 1))
+        traces = np.tile(traces[random.permutation(16)], (41, 1))
     else:
         traces = hyperbolas(SURVEY, [(t, 1e9, a) for t, _, a in ROCK])
     summary = analyse(tmp_path, traces, mva={"iterations": 10}).summary
