@@ -8,15 +8,22 @@ export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 
-.PHONY: demo test lint docs bench install
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+
+.PHONY: demo test acceptance bytecode lint docs bench install
 
 demo: install
 	env mpiexec -n 2 $(BIN)/hpcseis run inputs/auto.yaml --set output=../out/demo --overwrite
 
+test: bytecode
+	$(PYTEST) -m 'not long'
+
+acceptance: bytecode
+	$(PYTEST) -m long
+
 # Where Python may not write bytecode, every rank of every test would compile the package anew.
-test: $(VENV)/.test
+bytecode: $(VENV)/.test
 	$(BIN)/python -m compileall -q hpcseis
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -91,6 +91,7 @@ def small_inputs(folder):
     return inputs
 
 
+@pytest.mark.long
 def test_every_example_job_runs(tmp_path):
     inputs = small_inputs(tmp_path)
     names = {str(path.relative_to(inputs).with_suffix("")) for path in inputs.rglob("*.yaml")}
@@ -210,6 +211,7 @@ def test_the_python_page_names_the_whole_api():
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.stem)
+@pytest.mark.long
 def test_every_example_script_finds_its_model(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(str(script))

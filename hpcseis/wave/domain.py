@@ -178,12 +178,17 @@ class Domain:
         """Apply a kernel of (grid, box, ...) to the rank's part of a box, on all its threads."""
         box = within(box, self.medium.own)
         count, (first, end, *rest) = self.threads_for(box, 1), box.tolist()
+        if count == 1:  # on a small grid, dealing out the work would cost more than doing it
+            work(self.medium.grid, (first, end, *rest), *arguments)
+            return
         ends = [first + (end - first) * k // count for k in range(count + 1)]
         slabs = [(*pair, *rest) for pair in pairwise(ends)]
         self.team.at_once([partial(work, self.medium.grid, one, *arguments) for one in slabs])
 
     def threads_for(self, box: Integers, steps: int) -> int:
         """The threads that are worth starting for so many passes over a box."""
+        if self.team.threads == 1:
+            return 1
         cells = math.prod((box[1::2] - box[::2]).tolist())
         return max(min(self.team.threads, steps * cells // _LEAST_SHARE), 1)
 

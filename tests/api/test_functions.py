@@ -159,6 +159,7 @@ def test_slips_are_refused_by_name(lens_shots, change, message):
         hpcseis.invert_waveforms(**{"traces": traces, "survey": survey, "velocity": START} | change)
 
 
+@pytest.mark.long
 def test_every_rank_of_a_communicator_gets_what_one_rank_finds(line, lens_shots, tmp_path):
     script = Path(__file__).with_name("functions_on_ranks.py")
     done = launch(3, script, line, lens_shots, tmp_path, timeout=300)

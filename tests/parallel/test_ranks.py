@@ -104,6 +104,7 @@ def test_ranks_that_the_library_does_not_join_are_refused(line, tmp_path):
     assert done.returncode == 2 and "--mpi=pmi2" in done.stderr and not (tmp_path / "out").exists()
 
 
+@pytest.mark.long
 def test_many_ranks_start_from_a_cold_cache(line, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     job = {"task": "pstm", "data": line, "output": "out", "velocity": 2000, "report": False}

@@ -126,6 +126,7 @@ def test_the_gradient_by_eta_is_the_measures_slope(shots, tmp_path):
         assert (ahead - behind) / 2 == pytest.approx(np.vdot(gradient, change), rel=0.02)
 
 
+@pytest.mark.long
 def test_stops_and_ranks_find_the_same_eta(shots, tmp_path):
     keys = {"velocity": 1.05 * NMO, "grid": {"x": {"n": 5, "step": 200, "origin": 1100}}}
     keys["mva"] = {"eta": True, "scan": False, "iterations": 3}

@@ -47,6 +47,7 @@ def chain(tmp_path_factory):
     return hpcseis.run(job | {"tomography": {"iterations": 1}}, quiet=True)
 
 
+@pytest.mark.long
 def test_ghosts_and_multiples_go(chain, tmp_path):
     folder = chain.folder / "process"
     assert applied(hpcseis.open_result(folder)) == {"water", "multiples", "deghost", "mute"}
@@ -58,6 +59,7 @@ def test_ghosts_and_multiples_go(chain, tmp_path):
     assert not list(folder.glob(".*"))
 
 
+@pytest.mark.long
 def test_the_verdict_names_where_no_shot_predicts_the_multiples(chain):
     last_shot, last_midpoint = 27 * 25, 27 * 25 + 875 / 2
     ((first, last),) = chain.summary["steps"]["process"]["multiples_left"]
@@ -79,6 +81,7 @@ def test_stretches_without_shots_lie_under_the_streamer_and_in_gaps(shots, offse
     assert unshot_stretches(survey) == stretches
 
 
+@pytest.mark.long
 def test_the_water_keeps_its_sharp_floor_in_time_and_in_depth(chain):
     analysis = hpcseis.open_result(chain.folder / "mva")
     assert analysis["water_depth"].at(600) == pytest.approx(200, abs=2)
@@ -92,6 +95,7 @@ def test_the_water_keeps_its_sharp_floor_in_time_and_in_depth(chain):
     assert misfit(splines.rms(LateralGrid(x), t), analysis["velocity"]) < 1e-4
 
 
+@pytest.mark.long
 def test_processed_shots_need_nothing_more(chain, tmp_path):
     job = {"task": "process", "data": chain.folder / "process/data.su", "output": tmp_path}
     assert applied(hpcseis.run(job | {"report": False}, quiet=True)) == {"water"}
@@ -133,6 +137,7 @@ def test_awkward_lines_lose_their_ghosts(tmp_path, fault):
     assert misfit(traces_of(result.folder)[64, floor] / scale, wanted[floor]) < 0.15
 
 
+@pytest.mark.long
 def test_ranks_agree_and_a_stopped_job_goes_on(tmp_path):
     job = job_for(replace(SEA, shots=12), tmp_path, multiples={"iterations": 2}, radon=True)
     expected = traces_of(hpcseis.run(job, quiet=True, threads=2).folder)

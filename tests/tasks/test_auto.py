@@ -47,6 +47,7 @@ def test_data_alone_give_the_depths_and_flat_gathers(result):
     }
 
 
+@pytest.mark.long
 def test_ranks_resume_within_and_between_steps(line, result, tmp_path):
     job = BRIEF | {"data": line, "output": tmp_path / "out"}
     path = write_job(tmp_path / "job.yaml", job)
@@ -77,6 +78,7 @@ def test_the_wavelet_of_white_reflectivity_is_found():
     assert correlation(found, ricker(0.004 * (np.arange(len(found)) - len(found) // 2), 25)) > 0.99
 
 
+@pytest.mark.long
 def test_a_raw_line_gives_the_depths_in_a_balanced_image(raw_line, tmp_path):
     job = {"task": "auto", "data": raw_line.folder / "data.su", "output": tmp_path}
     found = hpcseis.run(job | {"tomography": {"iterations": 1}}, quiet=True, threads=2)

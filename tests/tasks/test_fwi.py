@@ -82,6 +82,7 @@ def test_default_bands_widen_to_the_whole_wavelet(lens_shots, tmp_path):
     assert last is None and tops and tops == sorted(tops) and tops[0] < 15
 
 
+@pytest.mark.long
 def test_a_lens_that_waves_cross_from_all_sides_is_recovered():
     """Transmission determines it, so an error in any part of the chain would leave much of it."""
     axes = [hpcseis.Axis(name, 41, 25) for name in "xz"]

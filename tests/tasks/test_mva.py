@@ -75,6 +75,7 @@ def test_defaults_suit_other_media_and_scales(tmp_path, medium, keys):
     assert velocity_error(found, medium["top"], medium["gradient"]) < 0.01
 
 
+@pytest.mark.long
 def test_lateral_change_is_recovered(tmp_path):
     source_x = np.repeat(np.arange(61) * 100.0, 24)
     time = hpcseis.Axis("t", 400, 0.004)

@@ -168,6 +168,7 @@ def test_hills_on_a_map_in_feet_come_out_flat_and_need_no_settings(tmp_path):
     assert found["time_zero"].values[0] == pytest.approx(survey.receiver_z[0], abs=0.01)
 
 
+@pytest.mark.long
 def test_ranks_and_stops_change_nothing(result, raw_line, tmp_path):
     data, steps = raw_line.folder / "data.su", {"process": {"waveforms": True}}
     stopped, stops = stopped_at_every_safe_point(

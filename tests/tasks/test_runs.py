@@ -109,6 +109,7 @@ def test_a_job_runs_the_one_that_it_comes_after_once(tmp_path):
         hpcseis.run(first)
 
 
+@pytest.mark.long
 def test_the_objectives_driver_prints_its_table(line, tmp_path):
     driver = ROOT / "drivers/objectives_table.py"
     done = launch(2, driver, line, "--top=1800", "--iterations=2", "--output", tmp_path)

@@ -63,6 +63,7 @@ def chain(tmp_path_factory):
     return run("auto", folder / "turned.su", folder / "auto", **keys), truth
 
 
+@pytest.mark.long
 def test_auto_goes_from_raw_shots_to_a_cube_on_the_map(chain):
     result = chain[0]
     assert list(result.summary["steps"]) == ["process", "mva", "psdm"]
@@ -80,6 +81,7 @@ def test_auto_goes_from_raw_shots_to_a_cube_on_the_map(chain):
     assert result["maps/fold"].values.sum() == 8 * 15 * 16 * 8
 
 
+@pytest.mark.long
 def test_the_velocity_and_its_verdict_cover_the_area(chain):
     analysis = hpcseis.open_result(chain[0].folder / "mva")
     velocity, t = analysis["velocity"][8:-8, 8:-8, 35:95], analysis["velocity"].axes[2][35:95]
@@ -90,6 +92,7 @@ def test_the_velocity_and_its_verdict_cover_the_area(chain):
     assert verdict["status"] != "failed" and "y" in verdict["roughly_determined"][0]
 
 
+@pytest.mark.long
 def test_the_statics_and_the_reversed_receivers_are_found(chain):
     found, truth = hpcseis.open_result(chain[0].folder / "process"), chain[1]
     stations = areas.ends(hpcseis.read_traces(truth.folder / "data.su")[1])
@@ -108,6 +111,7 @@ def test_the_statics_and_the_reversed_receivers_are_found(chain):
     assert np.shape(found.summary["edits"]["reversed_receivers"]) == (4, 2)
 
 
+@pytest.mark.long
 def test_a_result_and_its_splines_serve_as_the_velocity(chain, tmp_path):
     folder = chain[0].folder
     images = [

@@ -26,6 +26,7 @@ def test_a_slow_start_ends_at_the_true_velocity(line, tmp_path):
     assert "Change from the start" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.long
 def test_bounds_and_a_fixed_top_hold_through_stops_and_on_ranks(line, tmp_path):
     keys = {"iterations": 3, "fixed_above": 200, "bounds": [1700, 2250]}
     sparse = {"psdm": {"table_spacing": 400}}

@@ -67,6 +67,7 @@ def test_a_stacked_cube_is_migrated_at_once():
     assert column.argmax() == 10 and column.max() == pytest.approx(0.1, rel=0.15)
 
 
+@pytest.mark.long
 def test_fwi_and_lsrtm_find_a_lens(shots, tmp_path):
     true = {"file": shots.parent.parent / "true.bin", **GRID}
     keys = {"stages": [{"iterations": 4}], "true_velocity": true}
@@ -77,6 +78,7 @@ def test_fwi_and_lsrtm_find_a_lens(shots, tmp_path):
     assert correlation(found["perturbation"], LENS) > 0.4
 
 
+@pytest.mark.long
 def test_groups_of_ranks_take_shots_in_turn(shots, tmp_path):
     few = {"file": shots, "shots": [1, 3]}
     jobs = {
