@@ -2,6 +2,6 @@
 
 import sys
 
-from hpcseis.cli.main import main
+from hpcseis.cli.main import program
 
-sys.exit(main())
+sys.exit(program())

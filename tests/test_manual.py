@@ -151,7 +151,7 @@ def test_the_commands_run_as_printed(line, tmp_path, monkeypatch, capsys, page):
             Path(named[1]).write_text(text)
     pyplot.close("all")
     for path in re.findall(r"[Oo]pen `(out/[\w/.]+)`", page.read_text()):
-        assert Path(path.replace("report.html", "summary.json")).exists(), path
+        assert Path(path).exists() or not load_job(Path(path).with_name("job.yaml")).report, path
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -27,6 +27,8 @@ _CURVED = 0.25  # periods of residual moveout
 _FILLED = 0.9  # of a region that is named
 _MOST_NAMED = 4
 
+PROCESS_FIRST = "If the shots are still raw, use task process or auto."
+
 
 @dataclass(frozen=True)
 class Region:
@@ -225,10 +227,11 @@ def _advice(
         weights = residual.evidence[poor]
         curved = np.abs(residual.moveout[poor]) > _CURVED * sampling.period
         if weights.mean() < 0.3:
-            advice.append(
+            advice += [
                 "Where it is less sure, reflections are few or weak. If the gathers look noisy "
-                "there, the shots need task process or auto, or a narrower process.bandpass."
-            )
+                "there, try a narrower process.bandpass.",
+                PROCESS_FIRST,
+            ]
         elif np.average(curved, weights=weights) > 0.25:
             advice.append(
                 "Where it is less sure, events are still curved. Try more mva.knots or a lower "

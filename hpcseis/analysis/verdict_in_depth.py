@@ -1,6 +1,6 @@
 """What the verdict on a velocity in time means for an image in depth."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,8 +25,8 @@ class TimeToDepth:
         return replace(region, z=(top, bottom))
 
     def sentence(self, verdict: Verdict) -> str:
-        """The uncertainty of a few depths, in the widest of the regions that a verdict names."""
-        region = max(verdict.roughly_determined, key=lambda one: one.x[1] - one.x[0])
+        """The depths that a verdict's widest region has, and the uncertainty of a few depths."""
+        region = _widest(verdict.roughly_determined)
         assert region.t is not None
         place, times = _middle(region), np.unique(np.linspace(*region.t, 3))
         rms, deviation = (
@@ -37,10 +37,14 @@ class TimeToDepth:
             f"{rounded(share * (depth - self._time_zero), 2)} m at z = {rounded(depth, 3)} m"
             for share, depth in zip(shares, self._depths(place, times), strict=True)
         )
+        best = _widest(verdict.well_determined or [region])
+        how = "well" if verdict.well_determined else "roughly"
+        top, bottom = self._depths(_middle(best), best.t or ())
         return (
-            f"Under {place_in_words(place, region.y is not None)}, one standard deviation moves a "
-            f"depth by about {', '.join(errors)}. Anisotropy can add to it, and only a well can "
-            "tell."
+            f"In depth, it is {how} determined from about z = {rounded(top, 3)} to "
+            f"{rounded(bottom, 3)} m. Under {place_in_words(place, region.y is not None)}, one "
+            f"standard deviation moves a depth by about {', '.join(errors)}. Anisotropy can add to "
+            "it, and only a well can tell."
         )
 
     @property
@@ -57,6 +61,10 @@ class TimeToDepth:
         # Under its last depth the model keeps its last velocity.
         beyond = np.maximum(np.asarray(times) - reached[-1], 0) / (2 * slowness[-1])
         return np.interp(np.asarray(times), reached, z.values) + beyond
+
+
+def _widest(regions: Sequence[Region]) -> Region:
+    return max(regions, key=lambda one: one.x[1] - one.x[0])
 
 
 def _middle(region: Region) -> complex:

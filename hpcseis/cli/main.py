@@ -1,7 +1,6 @@
 """The hpcseis command. Each subcommand imports what it needs, so that the light ones start fast."""
 
 import argparse
-import atexit
 import contextlib
 import gc
 import io
@@ -229,8 +228,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Open MPI's UCX component prints errors over the shared windows that it is not even asked for.
     os.environ.setdefault("OMPI_MCA_osc", "^ucx")
-    # Searching all that numba and SciPy hold for garbage would delay the exit by half a second.
-    atexit.register(gc.freeze)
     speaks = launched_as()[0] == 0 or are_separate_jobs()
     with contextlib.nullcontext() if speaks else contextlib.redirect_stderr(io.StringIO()):
         arguments = _parser().parse_args(argv)
@@ -242,3 +239,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(message, file=sys.stderr)
         return status
     return 0
+
+
+def program() -> int:
+    """`main`, for a process that ends with it."""
+    status = main()
+    # Searching all that numba and SciPy hold for garbage would delay the exit by half a second.
+    gc.freeze()
+    return status

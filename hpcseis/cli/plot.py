@@ -15,12 +15,20 @@ from hpcseis.cli.files import (
     seg2_shots,
 )
 from hpcseis.core.errors import InputError
-from hpcseis.core.lazy_field import AnyField
+from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.io.atomic import replacing, write_text
 from hpcseis.io.layout import detect_layout
-from hpcseis.io.results import is_hdf5, is_ours, result_file, stored_field
+from hpcseis.io.results import (
+    dataset_names,
+    is_hdf5,
+    is_ours,
+    read_fields,
+    result_file,
+    stored_field,
+)
 from hpcseis.io.trace_grids import is_cube, read_trace_grid
 from hpcseis.io.traces import read_headers
+from hpcseis.refraction.contours import where_seen
 from hpcseis.report.any_field import any_picture, refuse_place
 from hpcseis.report.page import Head, Part, render_page
 from hpcseis.report.trace_files import section_of, seg2_panels, trace_panels
@@ -70,7 +78,10 @@ def _of_result(arguments: argparse.Namespace) -> AnyField | None:
     path = result_file(arguments.file)
     if given_axes(arguments) or not (is_hdf5(path) and is_ours(path)):
         return None
-    return stored_field(path, arguments.name)
+    field = stored_field(path, arguments.name)
+    if field.unit == "m/s" and len(field.axes) == 2 and "base" in dataset_names(path):
+        return where_seen(whole(field), {k: whole(one) for k, one in read_fields(path).items()})
+    return field
 
 
 def _traces_view(arguments: argparse.Namespace) -> View | None:

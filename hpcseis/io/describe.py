@@ -67,7 +67,7 @@ def describe_file(path: Path) -> dict[str, Any]:
     except InputError as error:
         facts["problem"] = str(error)
     if isinstance(layout, Layout) and not is_folder and vertical_name(layout) == "z":
-        facts |= {"dt": None, "start": None, "axes": _in_words(trace_grid_axes(layout))}
+        facts["axes"] = _in_words(trace_grid_axes(layout))
     return facts
 
 
@@ -104,6 +104,8 @@ def survey_lines(survey: Survey) -> str:
 def fact_lines(facts: dict[str, Any]) -> list[str]:
     """The facts as aligned lines, with units."""
     lines = []
+    if facts.get("axes"):  # the headers of a file in depth give its step as if it were a time
+        facts = facts | {"dt": None, "start": None}
     for name, value in facts.items():
         if isinstance(value, dict):
             lines += fact_lines(value)

@@ -16,7 +16,8 @@ from hpcseis.core.survey import Survey
 _STEEPEST = (0.9, 1.0)  # sines of the angle at the surface, between which waves fade
 _EDGE = 0.08  # of a window's length, over which it fades at each end
 _NOTCH = 0.1  # the floor under a ghost's power, beside 4 at its peak
-_SHORTEST_GAP = 6  # shot intervals: a shorter stretch without shots is interpolated well
+# In shot intervals: a shorter stretch without shots is interpolated, or extrapolated, well.
+_SHORTEST_GAP, _SHORTEST_END = 6, 2
 _MOST_NAMED = 4
 
 
@@ -58,7 +59,8 @@ def unshot_stretches(survey: Survey) -> list[tuple[float, float]]:
     stretches = []
     for ends in zip([-np.inf, *shots], [*shots, np.inf], strict=True):
         inside = midpoints[slice(*np.searchsorted(midpoints, ends))]
-        if len(inside) and np.ptp(inside) > _SHORTEST_GAP * interval:
+        shortest = _SHORTEST_GAP if np.isfinite(ends).all() else _SHORTEST_END
+        if len(inside) and np.ptp(inside) > shortest * interval:
             stretches.append((float(inside[0]), float(inside[-1])))
     return stretches
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcseis.analysis.verdict import rounded
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 
 # Round values, so that two runs on one line can be compared.
 _SPEEDS = 100, 150, 200, 300, 500, 1000, 2000, 3000, 5000
 _MOST_CONTOURS = 4
+_LEAST_STEP = 1.12  # the ground must be so much slower over a contour, and faster under it
 
 
 class Contour(NamedTuple):
@@ -32,6 +34,19 @@ def is_seen(fields: Mapping[str, Field]) -> np.ndarray:
     return (z.values > top[:, None] - z.step / 2) & (z.values <= base[:, None])
 
 
+def where_seen(field: Field, fields: Mapping[str, Field]) -> Field:
+    """A `field` on the model's grid, which is NaN above the ground and under the deepest rays."""
+    return Field(np.where(is_seen(fields), field.values, np.nan), field.axes, field.unit)
+
+
+def top_and_bottom(fields: Mapping[str, Field]) -> tuple[float, float]:
+    """The typical velocity just under the ground, and the greatest that rays typically reach."""
+    pairs = zip(fields["velocity"].values, is_seen(fields), strict=True)
+    ends = [(column[seen][0], column[seen].max()) for column, seen in pairs if seen.any()]
+    top, bottom = np.median(ends, axis=0).tolist()
+    return top, bottom
+
+
 def contour(fields: Mapping[str, Field], speed: float) -> Contour:
     """That of one velocity, from the fields of a refraction result."""
     velocity, z = fields["velocity"].values, fields["velocity"].axes[1].values
@@ -46,8 +61,16 @@ def contour(fields: Mapping[str, Field], speed: float) -> Contour:
 
 
 def main_contours(fields: Mapping[str, Field]) -> list[Contour]:
-    """The fastest few of those that lie between the ground and the deepest rays in most columns."""
-    lit = is_seen(fields).sum(axis=1) > 1
+    """A few that part slower from faster ground in most columns. Uniform ground has none."""
+    if not (lit := is_seen(fields).sum(axis=1) > 1).any():
+        return []
+    top, bottom = top_and_bottom(fields)
+    least, most = top * _LEAST_STEP, bottom / _LEAST_STEP
+    speeds: set[float] = {speed for speed in _SPEEDS if least < speed < most}
+    middle = float(rounded(np.sqrt(top * bottom), 2))
+    is_near = (max(speed / middle, middle / speed) < _LEAST_STEP for speed in speeds)
+    if len(speeds) < 2 and least < most and not any(is_near):
+        speeds.add(middle)
     step = fields["velocity"].axes[1].step
-    found = (contour(fields, speed) for speed in _SPEEDS if lit.any())
+    found = (contour(fields, speed) for speed in sorted(speeds))
     return [one for one in found if step < np.median(one.likely[lit]) < np.inf][-_MOST_CONTOURS:]

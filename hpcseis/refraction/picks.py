@@ -38,6 +38,11 @@ class FirstBreaks:
         nearest = _SAME_STATION * (self.survey.receiver_interval or 0)
         return self.is_picked & (self.distance > nearest)
 
+    def beyond_the_shots(self, x: Floats) -> Floats:
+        """How far each x lies outside the shots that have picks, where rays run one way only."""
+        shots = self.survey.source_x[self.is_picked]
+        return np.abs(x - np.clip(x, shots.min(), shots.max()))
+
     def without(self, rejected: np.ndarray) -> "FirstBreaks":
         """The same, less some picks."""
         return replace(self, time=np.where(rejected, np.nan, self.time))

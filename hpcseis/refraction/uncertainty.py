@@ -13,6 +13,7 @@ from hpcseis.refraction.inversion import Fit, RefractionInversion
 _TRIALS, _MOST_PICKS = 16, 8000
 _VARIATION = 0.2  # of the logarithm of the velocity, within a layer
 _BLUR = 0.35  # of a boundary's depth
+_DIP = 0.1  # the slope that a boundary may have unseen, beyond the outermost shots
 _COLUMNS, _LAYERS = 4.0, 1.0  # over which a random change is alike
 _BIAS = 0.7  # of a pick's error: what a shot's picks share, and likewise those at one offset
 
@@ -33,15 +34,17 @@ def uncertainty(inversion: RefractionInversion, fit: Fit) -> Floats:
         noise = error * _picking_noise(rng, shot, picks.distance[used])
         found = equations.solve(rows @ change.ravel() + noise)
         missed.append(found.reshape(change.shape) - change)
-    variance = np.mean(np.square(missed), axis=0) + _blur(fit.model, mesh.depths) ** 2
+    beyond = picks.beyond_the_shots(mesh.x + mesh.dx * np.arange(mesh.columns))
+    reach = _BLUR * mesh.depths + _DIP * beyond[:, None]
+    variance = np.mean(np.square(missed), axis=0) + _blur(fit.model, mesh.depths, reach) ** 2
     return np.sqrt(ndimage.gaussian_filter(variance, (2, 0.5)))
 
 
-def _blur(model: Floats, depths: Floats) -> Floats:
-    """How much the model changes within the reach of a boundary that it may have blurred."""
+def _blur(model: Floats, depths: Floats, reach: Floats) -> Floats:
+    """How much the model changes within the `reach` by which it may have moved a boundary."""
     above, below = (
-        np.array([np.interp(depths * part, depths, column) for column in model])
-        for part in (1 - _BLUR, 1 + _BLUR)
+        np.array([np.interp(at, depths, column) for at, column in zip(moved, model, strict=True)])
+        for moved in (depths - reach, depths + reach)
     )
     return np.abs(above - below) / 2
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from hpcseis.analysis.verdict import rounded
+from hpcseis.analysis.verdict import brief_number, rounded
 from hpcseis.core.field import Field
-from hpcseis.refraction.contours import Contour, is_seen, main_contours
+from hpcseis.refraction.contours import Contour, is_seen, main_contours, top_and_bottom
 from hpcseis.refraction.inversion import Fit
 from hpcseis.refraction.picks import FirstBreaks
 from hpcseis.tomography.verdict import DepthVerdict, regions_of
@@ -14,7 +14,8 @@ from hpcseis.tomography.verdict import DepthVerdict, regions_of
 _METHOD = "refraction tomography"
 _MOST_MISFIT = 0.1  # of the median time
 _ON_FLOOR = 0.3  # share of the picks' times that may be spent in the model's lowest layer
-_REFRACTED = 0.4  # the intercept of the nearest picks, as a share of their time
+_REFRACTED = 0.2  # the intercept of the nearest picks, as a share of their time
+_FEWEST_REVERSED, _ENOUGH_REVERSED = 0.25, 0.85  # shares of the line, between the outermost shots
 _GENERAL = (
     "Other models fit the picks as well, so trust the layering more than any small body. The rays "
     "are shallower towards the ends of the line. First breaks cannot see a slow layer under a "
@@ -42,12 +43,26 @@ def judged(picks: FirstBreaks, fit: Fit, fields: Mapping[str, Field]) -> DepthVe
             f"{counts}: look at them in the report, mend a copy of picks.txt, and give that as "
             "refraction.picks."
         )
-    top, base = fields["surface"], fields["base"].values
-    where = regions_of(base > top.values, top.axes[0].values, top.values, base)
-    advice = *doubts, *_uncertainty_in_words(fields), *_unmeasured_soil(picks), _GENERAL
-    if doubts:
-        return DepthVerdict("partial", (), where, advice, _METHOD)
-    return DepthVerdict("good", where, where, advice, _METHOD)
+    top, base, x = fields["surface"].values, fields["base"].values, fields["base"].axes[0]
+    is_lit, is_reversed = base > top, picks.beyond_the_shots(x.values) < x.step
+    between = is_reversed[is_lit].sum() / max(is_lit.sum(), 1)
+    one_way = [_one_way(picks)] * int(between < _ENOUGH_REVERSED)
+    advice = *doubts, *one_way, *_uncertainty_in_words(fields), *_unmeasured_soil(picks), _GENERAL
+    rough = regions_of(is_lit, x.values, top, base)
+    if doubts or between < _FEWEST_REVERSED:
+        return DepthVerdict("partial", (), rough, advice, _METHOD)
+    is_deep = base - top >= np.median((base - top)[is_lit]) / 2
+    well = regions_of(is_lit & is_reversed & is_deep, x.values, top, base)
+    return DepthVerdict("good", well, rough, advice, _METHOD)
+
+
+def _one_way(picks: FirstBreaks) -> str:
+    shots = picks.survey.source_x[picks.is_picked]
+    return (
+        f"No shot lies before x = {brief_number(shots.min())} m or after x = "
+        f"{brief_number(shots.max())} m. Out there the rays run one way only, so a dip looks like "
+        "a change of velocity, and depths may be far off. Shots at both ends would mend that."
+    )
 
 
 def _faults_of_layout(picks: FirstBreaks, fit: Fit) -> Iterator[str]:
@@ -63,17 +78,16 @@ def _unmeasured_soil(picks: FirstBreaks) -> Iterator[str]:
     interval = picks.survey.receiver_interval or 0.0
     used = picks.gives_slope
     distance, time = picks.distance[used], picks.time[used]
-    near = distance < distance.min() + interval / 2
-    following = ~near & (distance < distance.min() + 1.5 * interval)
-    if not following.any():
+    if (near := distance <= distance.min() + interval / 2).all():
         return
+    following = ~near & (distance <= distance[~near].min() + interval / 2)
     (x1, t1), (x2, t2) = ((distance[one].mean(), time[one].mean()) for one in (near, following))
     intercept = t1 - x1 * (t2 - t1) / (x2 - x1)
     if intercept > max(_REFRACTED * t1, 2 * np.median(picks.error[used][near])):
         yield (
             f"The nearest picks, at {rounded(x1, 2)} m, do not line up with time zero. They may be "
-            "refractions, or picked late, so the velocity of the top layer is not measured. That "
-            "layer may be thinner than the uncertainty allows."
+            "refractions, or picked late. Then the velocity of the top layer is not measured, and "
+            "that layer may be thinner than the uncertainty allows."
         )
 
 
@@ -85,6 +99,11 @@ def _uncertainty_in_words(fields: Mapping[str, Field]) -> Iterator[str]:
         "A fit does not make the model exact: the velocity at any one point has an uncertainty of "
         f"about {share:.0%} (one standard deviation)."
     )
+    top, bottom = top_and_bottom(fields)
+    yield (
+        f"It is about {rounded(top, 2)} m/s just under the ground, and rises to about "
+        f"{rounded(bottom, 2)} m/s within the reach of the rays."
+    )
     if contours := main_contours(fields):
         depths = ", ".join(_contour_in_words(one, seen.sum(axis=1) > 1) for one in contours)
         yield (
@@ -92,6 +111,8 @@ def _uncertainty_in_words(fields: Mapping[str, Field]) -> Iterator[str]:
             "are for one uncertainty. A sharp top of the rock lies near, or above, the geometric "
             "mean of the velocities over and under it."
         )
+    else:
+        yield "The model shows no boundary whose depth could be given."
 
 
 def _contour_in_words(contour: Contour, columns: np.ndarray) -> str:

@@ -12,7 +12,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
-from hpcseis.refraction.contours import Contour, is_seen
+from hpcseis.refraction.contours import Contour, where_seen
 from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
 from hpcseis.report.panels import cuts_of, record_panels
@@ -53,16 +53,14 @@ def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> It
 
 def near_surface_part(fields: Mapping[str, Field]) -> Part:
     """The velocity between the ground and the deepest rays."""
-    velocity = fields["velocity"]
-    shown = Field(np.where(is_seen(fields), velocity.values, np.nan), velocity.axes, "m/s")
-    view = _coloured_view(shown, "turbo")
+    view = _coloured_view(where_seen(fields["velocity"], fields), "turbo")
     return Part("Near surface", "The velocity, from the ground down to the deepest rays.", view)
 
 
 def uncertainty_part(fields: Mapping[str, Field]) -> Part:
     """That of a near-surface model, in percent."""
     percent = 100 * fields["uncertainty"].values / fields["velocity"].values
-    shown = Field(np.where(is_seen(fields), percent, np.nan), fields["velocity"].axes, "%")
+    shown = where_seen(Field(percent, fields["velocity"].axes, "%"), fields)
     note = (
         "One standard deviation of the velocity at a point. It is greatest where the rays are few, "
         "and where the velocity rises quickly, since that may be a blurred boundary."
@@ -109,7 +107,7 @@ def _picks_figure(shots: Sequence[PickedShot]) -> "Figure":
         draw_thinned(plot, level, number, shot.time, cmap="gray", vmin=-0.3, vmax=0.3)
         plot.plot(number.values, shot.picked, ".", color="tab:red", markersize=4)
         plot.plot(number.values, shot.predicted, color="tab:cyan", linewidth=1)
-        plot.set_title(shot.title)
+        plot.set_title(shot.title, fontsize="medium")
         plot.label_outer()
     return figure
 

@@ -2,7 +2,7 @@ import json
 import re
 
 import pytest
-from support import lens, model_job, small_medium, write_job
+from support import launch, lens, model_job, small_medium, write_job
 
 from hpcseis.cli.main import main
 
@@ -53,3 +53,17 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, capsys):
     (message,) = capsys.readouterr().err.splitlines()
     assert "none.su does not exist" in message
     assert not (tmp_path / "out").exists()
+
+
+def test_a_program_that_calls_main_keeps_what_it_has_yet_to_write(tmp_path):
+    program = """
+import sys
+from hpcseis.cli.main import main
+file = open(sys.argv[1], "w")
+def note():
+    file.write("kept")
+main(["info", sys.argv[1]])
+note()
+"""
+    launch(1, "-c", program, tmp_path / "mine.txt")
+    assert (tmp_path / "mine.txt").read_text() == "kept"

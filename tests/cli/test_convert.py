@@ -1,3 +1,4 @@
+import json
 from itertools import pairwise
 
 import numpy as np
@@ -93,6 +94,8 @@ def test_info_gives_depths_of_an_export_as_depths(result, tmp_path, capsys, name
     printed = capsys.readouterr().out
     assert "z -25 to 1225 m (101 every 12.5)" in printed and "\ndt " not in printed
     assert beside in printed
+    assert main(["info", str(tmp_path / name), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["dt"] == 0.0125  # as the header has it
 
 
 def test_info_gives_a_results_axes(result, capsys):

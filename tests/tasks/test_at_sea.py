@@ -72,6 +72,7 @@ def test_the_verdict_names_where_no_shot_predicts_the_multiples(chain):
     [
         (range(0, 1001, 50), range(-800, -99, 100), [(-400, -50)]),
         ([0, 50, 100, 900, 950, 1000], range(100, 801, 100), [(100, 500), (1000, 1400)]),
+        (range(0, 2001, 100), range(-1200, -99, 100), [(-600, -50)]),
         (range(0, 1001, 50), range(-200, 201, 100), []),
     ],
 )

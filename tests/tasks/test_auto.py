@@ -4,7 +4,7 @@ import segyio
 from support import correlation, launch, misfit, model_job, ricker, write_job
 
 import hpcseis
-from hpcseis.analysis.verdict import Region, Verdict
+from hpcseis.analysis.verdict import PROCESS_FIRST, Region, Verdict
 from hpcseis.analysis.verdict_in_depth import TimeToDepth
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
@@ -132,6 +132,7 @@ def test_a_verdict_in_time_is_carried_to_depth(top):
     exact = 4000 * (np.exp(np.array(region.t) / 4) - 1) - 50
     assert depths.region(region).z == pytest.approx(exact, abs=0.2)
     sentence = depths.sentence(Verdict("good", (), (region,), ()))
+    assert "roughly determined from about z = 483 to 1770 m" in sentence
     assert "x = 500 m" in sentence and "11 m at z = 483 m, 23 m at z = 1090 m, 36 m" in sentence
 
 
@@ -144,3 +145,11 @@ def test_a_line_without_reflections_is_pointed_to_its_first_breaks(status):
     verdict = verdict_of(load_job({"task": "auto", "data": "a", "output": "b"}), steps, None)
     assert verdict.status == "failed"
     assert ("run task `refraction`" in " ".join(verdict.advice)) == (status == "good")
+
+
+@pytest.mark.parametrize("names", [["mva"], ["process", "mva"]])
+def test_shots_that_auto_has_processed_are_not_said_to_be_raw(names):
+    summary = {"verdict": Verdict("partial", (), (), (PROCESS_FIRST,)).summary()}
+    steps = dict.fromkeys(names, Result(None, summary, {}))
+    verdict = verdict_of(load_job({"task": "auto", "data": "a", "output": "b"}), steps, None)
+    assert (PROCESS_FIRST in verdict.advice) == ("process" not in names)

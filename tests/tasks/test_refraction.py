@@ -7,10 +7,11 @@ from support import launch, write_job
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, Survey
+from hpcseis.cli.main import main
 from hpcseis.io.first_breaks import read_picks, write_picks
 from hpcseis.job.near_surface import open_weathering
 from hpcseis.parallel.team import Team
-from hpcseis.refraction.contours import contour, is_seen
+from hpcseis.refraction.contours import contour, is_seen, main_contours
 from hpcseis.refraction.diving_rays import Mesh, traced
 from hpcseis.refraction.inversion import RefractionInversion, RefractionOptions
 from hpcseis.refraction.near_surface import from_picks
@@ -176,6 +177,7 @@ def test_the_uncertainty_holds_the_true_velocity_and_the_top_of_the_rock(result)
     assert float(depth) == pytest.approx(6, abs=1)
     page = (result.folder / "report.html").read_text()
     assert "Depth to rock" in page and f"uses no pick of record {LATE_SHOT + 1}." in page
+    assert re.search(rf"record {LATE_SHOT + 1} at \S+ m, not used", page)
 
 
 @pytest.mark.parametrize(
@@ -210,3 +212,45 @@ def test_a_receiver_beside_its_shot_does_not_slow_the_start(shots):
     picks = FirstBreaks(survey, times, np.full(len(times), 0.001), np.ones(len(times)))
     start = RefractionInversion(picks, RefractionOptions(), Team()).start()
     assert np.exp(-start[0, 0]) == pytest.approx(SOIL, rel=0.2)
+
+
+def two_layers(shots, soil, rock, depth, interval=4.0):
+    """The model from exact breaks on 25 receivers, over rock at `depth(x)`."""
+    source, receiver = (a.ravel() for a in np.meshgrid(shots, np.arange(25.0), indexing="ij"))
+    survey = Survey(interval * source, interval * receiver, Axis("t", 200, 0.001))
+    offset, down = np.abs(survey.offset), depth(survey.source_x) + depth(survey.receiver_x)
+    times = np.minimum(offset / soil, offset / rock + down * np.sqrt(soil**-2 - rock**-2))
+    picks = FirstBreaks(survey, times, np.full(len(times), 0.0005), np.ones(len(times)))
+    return from_picks(picks.without(offset == 0), RefractionOptions(), Team())
+
+
+@pytest.mark.parametrize(("last", "status"), [(4, "partial"), (12, "good")])
+def test_a_dip_beyond_the_shots_is_warned_of_and_lies_in_the_band(last, status):
+    found = two_layers(np.linspace(0, last, 3), 500, 2000, lambda x: 3 + x / 12)
+    assert found.verdict.status == status
+    assert f"after x = {4 * last} m" in " ".join(found.verdict.advice)
+    assert all(region.x[1] < 4 * last + 2 for region in found.verdict.well_determined)
+    rock, true = contour(found.fields, 1000), 3 + found.fields["base"].axes[0].values / 12
+    assert np.mean((rock.least < true) & (true < rock.most)) > 0.9
+
+
+@pytest.mark.parametrize(("soil", "rock"), [(1100, 1900), (600, 950), (300, 900), (2950, 2950)])
+def test_any_boundary_has_one_contour_and_uniform_ground_has_none(soil, rock):
+    found = two_layers(4.0 * np.arange(7), soil, rock, lambda x: 6 + 0 * x)
+    depths = [np.median(one.likely) for one in main_contours(found.fields)]
+    assert depths == pytest.approx([6] * (rock > soil), abs=1)
+    assert ("no boundary" in " ".join(found.verdict.advice)) == (rock == soil)
+    assert "one way" not in " ".join(found.verdict.advice)
+
+
+def test_soil_that_a_coarse_spread_steps_over_is_warned_of():
+    found = two_layers(4.0 * np.arange(7), 600, 1800, lambda x: 2 + 0 * x, interval=20)
+    assert "top layer is not measured" in " ".join(found.verdict.advice)
+
+
+def test_plot_leaves_out_what_no_ray_has_seen(result, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("hpcseis.cli.plot.save_picture", lambda figure, _: drawn.append(figure))
+    assert main(["plot", str(result.folder), "-o", str(tmp_path / "a.png")]) == 0
+    shown = drawn[0].axes[0].images[0].get_array()
+    np.testing.assert_array_equal(shown.mask.T, ~is_seen(result))

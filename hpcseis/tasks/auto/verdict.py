@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hpcseis.analysis.verdict import Region, Verdict
+from hpcseis.analysis.verdict import PROCESS_FIRST, Region, Verdict
 from hpcseis.analysis.verdict_in_depth import TimeToDepth
 from hpcseis.core.result import Result
 from hpcseis.marine.srme import unshot_in_words
@@ -29,7 +29,8 @@ def verdict_of(job: AutoJob, steps: Mapping[str, Result], depths: TimeToDepth) -
     verdict = Verdict.of_summary(steps["mva"].summary["verdict"])
     if verdict.status == "failed":
         return _without_reflections(job, steps, verdict)
-    status, advice = verdict.status, list(verdict.advice)
+    status = verdict.status
+    advice = [one for one in verdict.advice if one != PROCESS_FIRST or "process" not in steps]
     if verdict.roughly_determined:
         advice.insert(0, depths.sentence(verdict))
     if "process" in steps and (left := steps["process"].summary.get("multiples_left")):
@@ -48,8 +49,8 @@ def _of_tomography(own: Verdict) -> str:
     """Its regions are left out: they show flat gathers, and would read as a claim on depths."""
     if own.status == "failed":
         return "The tomography could not flatten the depth gathers, and its velocity is not used."
-    how = "flattened" if own.status == "good" else "partly flattened"
-    return " ".join([f"The tomography then {how} the gathers in depth.", *own.advice])
+    how = "most" if own.status == "good" else "only some"
+    return " ".join([f"After the tomography, {how} of the gathers in depth are flat.", *own.advice])
 
 
 def _without_reflections(job: AutoJob, steps: Mapping[str, Result], failed: Verdict) -> Verdict:

@@ -59,7 +59,7 @@ class Findings:
                 self.multiples.finding if self.multiples else "",
                 "none that are predicted show in the shots" if self.water else _ON_LAND,
             ),
-            ("radon", self._radon(), "no slower events compete with the primaries"),
+            ("radon", self._radon(), "no slower events are strong enough to mislead the velocity"),
             ("edit", self._edit(), "every trace is in keeping with its neighbours"),
             ("gain", self._gain(), "sources and receivers are even"),
             ("statics", self._statics(), "the stations are level, and no shot has an uphole time"),

@@ -77,8 +77,9 @@ class RefractionPlan:
             np.where(rows >= 0, one[rows], np.nan)
             for one in (picks.time, found.predicted, picks.confidence * picks.is_picked)
         )
-        records = zip(self.acquisition.line.shot_records, survey.shots, strict=True)
-        empty = [f"record {record:.0f}" for record, shot in records if np.isnan(picked[shot]).all()]
+        records = self.acquisition.line.shot_records
+        shots = zip(records, survey.shots, strict=True)
+        empty = [f"record {record:.0f}" for record, shot in shots if np.isnan(picked[shot]).all()]
         if unused := f"the model uses no pick of {', '.join(empty)}" * bool(empty):
             log.info("%s", unused)
         fields = found.fields | {
@@ -87,7 +88,7 @@ class RefractionPlan:
             "confidence": self._by_trace(confidence, "1"),
         }
         metrics = {"picks": count, "rejected": found.rejected, "rms": found.rms}
-        parts = partial(report, found, self.data, picked, predicted, unused)
+        parts = partial(report, found, self.data, records, picked, predicted, unused)
         return Outcome(fields, metrics, parts, self.acquisition, found.verdict)
 
     def _by_trace(self, values: Floats, unit: str) -> Field:

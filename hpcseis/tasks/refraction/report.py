@@ -25,11 +25,11 @@ _SHOWN_SHOTS = 40
 
 
 def report(
-    found: NearSurface, data: Data, picked: Floats, predicted: Floats, unused: str
+    found: NearSurface, data: Data, records: Floats, picked: Floats, predicted: Floats, unused: str
 ) -> Iterator[Part]:
     """The model, and the picks on their shots. `picked` and `predicted` are by trace.
 
-    `unused` is a sentence on the records that were left out, if there are any.
+    `records` are the shots' numbers, and `unused` is a sentence on any that were left out.
     """
     fields, survey = found.fields, data.survey
     yield near_surface_part(fields)
@@ -38,7 +38,9 @@ def report(
             "Where the model reaches each velocity, with a band of one uncertainty. The model "
             "blurs boundaries. Take the top of the rock near the geometric mean of the velocities "
             "over and under it, such as 1000 m/s between 400 and 2500 m/s. Under a stronger "
-            "contrast than that, the rock is shallower."
+            "contrast than that, the rock is shallower. With three layers, do so for each "
+            "boundary. A layer of 1400 to 2000 m/s may be soil under the water table as well as "
+            "weathered rock."
         )
         deepest = fields["base"].values - fields["surface"].values
         yield Part(
@@ -49,7 +51,9 @@ def report(
     shown = slice(min(first, t.n - 2), max(last, first + 2))
     for number in spread_indices(len(survey.shots), _SHOWN_SHOTS):
         shot = survey.shots[number][np.argsort(survey.receiver_x[survey.shots[number]])]
-        title, traces = f"shot at {survey.source_x[shot[0]]:g} m", data.read(shot)[:, shown]
+        title = f"record {records[number]:.0f} at {survey.source_x[shot[0]]:g} m"
+        title += ", not used" * bool(np.isnan(picked[shot]).all())
+        traces = data.read(shot)[:, shown]
         shots.append(PickedShot(title, traces, t[shown], picked[shot], predicted[shot]))
     yield Part("Picks", "The dots are picks, and the line is the model's times.", picks_view(shots))
     note = f"The model fits to {1e3 * found.rms:.3g} ms RMS. {found.rejected} picks were rejected."
