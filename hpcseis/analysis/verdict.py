@@ -70,14 +70,17 @@ class Verdict:
         """The verdict in one sentence."""
         if self.status == "failed":
             return "The velocity analysis failed: do not trust the velocity or the image."
-        well, rough = (
-            f"(uncertainty under {100 * grade:g}% in RMS velocity) {listed(regions)}"
-            for grade, regions in ((WELL, self.well_determined), (ROUGHLY, self.roughly_determined))
+        fine, coarse = (
+            f"(uncertainty under {100 * g:g}% in RMS velocity)" for g in (WELL, ROUGHLY)
         )
+        well, rough = listed(self.well_determined), f"{coarse} {listed(self.roughly_determined)}"
         if self.status == "good":
-            return f"The velocity is well determined {well}."
+            return f"The velocity is well determined {fine} {well}."
         if self.well_determined:
-            return f"The velocity is well determined only {well}, and roughly determined {rough}."
+            return (
+                f"The velocity is well determined {fine} only {well}, and roughly determined "
+                f"{rough}."
+            )
         return f"The velocity is nowhere well determined, and only roughly determined {rough}."
 
     @property
