@@ -37,9 +37,10 @@ class TimeToDepth:
             f"{rounded(share * (depth - self._time_zero), 2)} m at z = {rounded(depth, 3)} m"
             for share, depth in zip(shares, self._depths(place, times), strict=True)
         )
-        best = _widest(verdict.well_determined or [region])
+        best = self.region(_widest(verdict.well_determined or [region]))
+        assert best.z is not None
         how = "well" if verdict.well_determined else "roughly"
-        top, bottom = self._depths(_middle(best), best.t or ())
+        top, bottom = best.z
         return (
             f"In depth, it is {how} determined from about z = {rounded(top, 3)} to "
             f"{rounded(bottom, 3)} m. Under {place_in_words(place, region.y is not None)}, one "

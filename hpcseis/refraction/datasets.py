@@ -29,7 +29,7 @@ def datasets(mesh: Mesh, fit: Fit, is_picked: np.ndarray, errors: Floats) -> dic
     refractor = float(velocity.ravel()[order[middle]])  # most of a ray's way lies in it
     is_lit = lengths > _LIT * np.median(lengths[lengths > 0])
     reach = ndimage.uniform_filter1d((is_lit * mesh.depths).max(axis=1), 5)
-    base = surface + np.interp(x.values, mesh.x + mesh.dx * np.arange(mesh.columns), reach)
+    base = surface + np.interp(x.values, mesh.column_x, reach)
 
     def field(values: Floats, unit: str) -> Field:
         return Field(mesh.sampled(values, x.values, z.values).astype(np.float32), (x, z), unit)

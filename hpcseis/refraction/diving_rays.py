@@ -29,6 +29,11 @@ class Mesh(NamedTuple):
     station_z: Floats
 
     @property
+    def column_x(self) -> Floats:
+        """The x of each column of nodes."""
+        return self.x + self.dx * np.arange(self.columns)
+
+    @property
     def depths(self) -> Floats:
         """Of the layers of nodes."""
         share = np.linspace(0, 1, self.layers)

@@ -38,10 +38,15 @@ class FirstBreaks:
         nearest = _SAME_STATION * (self.survey.receiver_interval or 0)
         return self.is_picked & (self.distance > nearest)
 
-    def beyond_the_shots(self, x: Floats) -> Floats:
-        """How far each x lies outside the shots that have picks, where rays run one way only."""
+    @property
+    def outermost_shots(self) -> tuple[float, float]:
+        """The x of the first and of the last shot that has picks."""
         shots = self.survey.source_x[self.is_picked]
-        return np.abs(x - np.clip(x, shots.min(), shots.max()))
+        return float(shots.min()), float(shots.max())
+
+    def beyond_the_shots(self, x: Floats) -> Floats:
+        """How far each x lies outside the outermost shots, where rays run one way only."""
+        return np.abs(x - np.clip(x, *self.outermost_shots))
 
     def without(self, rejected: np.ndarray) -> "FirstBreaks":
         """The same, less some picks."""

@@ -34,7 +34,7 @@ def uncertainty(inversion: RefractionInversion, fit: Fit) -> Floats:
         noise = error * _picking_noise(rng, shot, picks.distance[used])
         found = equations.solve(rows @ change.ravel() + noise)
         missed.append(found.reshape(change.shape) - change)
-    beyond = picks.beyond_the_shots(mesh.x + mesh.dx * np.arange(mesh.columns))
+    beyond = picks.beyond_the_shots(mesh.column_x)
     reach = _BLUR * mesh.depths + _DIP * beyond[:, None]
     variance = np.mean(np.square(missed), axis=0) + _blur(fit.model, mesh.depths, reach) ** 2
     return np.sqrt(ndimage.gaussian_filter(variance, (2, 0.5)))

@@ -57,11 +57,11 @@ def judged(picks: FirstBreaks, fit: Fit, fields: Mapping[str, Field]) -> DepthVe
 
 
 def _one_way(picks: FirstBreaks) -> str:
-    shots = picks.survey.source_x[picks.is_picked]
+    first, last = map(brief_number, picks.outermost_shots)
     return (
-        f"No shot lies before x = {brief_number(shots.min())} m or after x = "
-        f"{brief_number(shots.max())} m. Out there the rays run one way only, so a dip looks like "
-        "a change of velocity, and depths may be far off. Shots at both ends would mend that."
+        f"No shot lies before x = {first} m or after x = {last} m. Out there the rays run one way "
+        "only, so a dip looks like a change of velocity, and depths may be far off. Shots at both "
+        "ends would mend that."
     )
 
 
