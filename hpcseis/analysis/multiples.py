@@ -5,10 +5,10 @@ from scipy import ndimage
 
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats
+from hpcseis.velocity.water import is_water
 
 _CLEAR, _RIVAL = 0.15, 0.35  # of a panel's strongest event
 _ON_PATH, _SAME, _FASTER = 0.04, 0.03, 0.15  # in log velocity
-_WATER = (1420.0, 1570.0)  # m/s
 _MISS = 1.5  # layers by which a multiple may miss twice its primary's time
 _PLACES = 1 / 3  # share of the panels that must agree
 
@@ -40,8 +40,7 @@ def _in_panel(panel: Floats, rms: Floats, velocities: Floats) -> int | None:
     events = np.flatnonzero(is_event)
     for first in events:
         echoes = events[(np.abs(events - (2 * first + 0.5)) <= _MISS) & (events > first + _MISS)]
-        is_water = _WATER[0] < rms[first] < _WATER[1]
         repeats = (np.abs(np.log(rms[echoes] / rms[first])) < _SAME).any()
-        if repeats and (is_water or has_rival[first:].any()):
+        if repeats and (is_water(rms[first]) or has_rival[first:].any()):
             return int(first)
     return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from hpcseis.analysis.coherence import MEASURES, Measure
-from hpcseis.processing.flow import StepChoice
+from hpcseis.marine.sea import StepChoice
 from hpcseis.velocity.splines import Parameter
 
 PLAIN_BOUNDS = (300.0, 7500.0)  # m/s, where no scan finds closer ones

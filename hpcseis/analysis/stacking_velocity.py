@@ -1,18 +1,23 @@
 """Stacking velocity, from semblance panels of midpoint gathers after normal moveout (NMO)."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from hpcseis.analysis import scan
+from hpcseis.analysis.competing_multiples import without_multiples
 from hpcseis.analysis.sampling import Sampling
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.parallel.team import Team
 from hpcseis.processing.moveout import Corrections, MidpointGathers
+from hpcseis.velocity.water import WaterLayer
 
 _PANELS_PER_SPREAD, _FEWEST_PANELS = 2, (6, 3)  # the second along an axis, in 2-D and in 3-D
+_COARSE_PLACES = 6
+_OF_SLOWEST = 0.6  # of the sample's slowest reflection: other parts of the line may be slower
 
 
 def nmo_sampling(gathers: MidpointGathers) -> Sampling:
@@ -47,19 +52,88 @@ def nmo_panel(
     return scan.coherence_by_layer(cross, energy, fold, sampling)
 
 
-def stacking_velocity(
-    panels: Floats,
-    velocities: Floats,
-    sampling: Sampling,
-    share: Callable[[Callable[[Any], Floats], Sequence[Any]], list[Floats]],
-) -> Field:
-    """The best path at each place. `share` is a `map` that may deal the places over ranks."""
-    places = sampling.grid.places
+@dataclass(frozen=True, eq=False)
+class Scanned:
+    """A stacking velocity. A checkpoint keeps it as the mapping of its fields."""
 
-    def best(place: complex) -> Floats:
-        path = scan.best_path(
-            scan.pooled(panels, places, place, sampling.spread), velocities, sampling
+    velocity: Field
+    bounds: tuple[float, float] | None  # of the scan; None if it found no reflection
+    multiples_from: float | None = None  # the time from which multiples compete with primaries
+
+
+@dataclass(frozen=True, eq=False)
+class Stacking:
+    """A line's gathers, with the methods that scan and stack them. Each of those is collective."""
+
+    gathers: MidpointGathers
+    below_datum: Floats  # each trace's two-way time under time zero
+    water: WaterLayer | None
+    team: Team
+    slowest: float | None = None  # the least RMS velocity of the reflections, if that is known
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        """The places and the times of the semblance panels."""
+        return nmo_sampling(self.gathers)
+
+    @property
+    def uncorrected(self) -> Corrections:
+        """The corrections of traces that have no static delay and no reversed polarity."""
+        return Corrections(0 * self.below_datum, self.below_datum, np.ones(len(self.below_datum)))
+
+    def scan(self) -> Scanned:
+        """Find a stacking velocity by a coarse scan of all velocities, then a fine one."""
+        sampling, (slowest, fastest) = self.sampling, scan.widest_bounds(self.sampling)
+        velocities = scan.trial_velocities(slowest, fastest, scan.COARSE_RATIO)
+        velocities = velocities[velocities > _OF_SLOWEST * (self.slowest or 0)]
+        most = round(_COARSE_PLACES ** (1 / len(sampling.grid.axes)))
+        few = replace(sampling, grid=sampling.grid.mapped(lambda a: a[:: max(a.n // most, 1)]))
+        panels = self._primaries(few, velocities, self.uncorrected)[0]
+        path = scan.best_path(panels.mean(axis=0), velocities, sampling)
+        bounds = scan.bounds_around(path.rms) if path.is_found else None
+        return self.rescan(Scanned(usual_velocity(sampling), bounds), self.uncorrected)
+
+    def rescan(self, scanned: Scanned, corrections: Corrections) -> Scanned:
+        """The best path at each place, within the bounds of an earlier scan."""
+        if scanned.bounds is None:
+            return scanned
+        sampling, places = self.sampling, self.sampling.grid.places
+        velocities = scan.trial_velocities(*scanned.bounds, scan.FINE_RATIO)
+        panels, multiples = self._primaries(sampling, velocities, corrections)
+
+        def best(place: complex) -> Floats:
+            near = scan.pooled(panels, places, place, sampling.spread)
+            path = scan.best_path(near, velocities, sampling)
+            return (
+                path if path.is_found else scan.best_path(panels.mean(0), velocities, sampling)
+            ).rms
+
+        paths = np.array(self.team.map(best, list(places)))
+        return Scanned(
+            sampling.grid.field(paths, sampling.layers, unit="m/s"), scanned.bounds, multiples
         )
-        return (path if path.is_found else scan.best_path(panels.mean(0), velocities, sampling)).rms
 
-    return sampling.grid.field(np.array(share(best, list(places))), sampling.layers, unit="m/s")
+    def _primaries(
+        self, sampling: Sampling, velocities: Floats, corrections: Corrections
+    ) -> tuple[Floats, float | None]:
+        panels = self.panels(sampling, velocities, corrections)
+        return without_multiples(panels, velocities, sampling, sampling.grid.places, self.water)
+
+    def panels(self, sampling: Sampling, velocities: Floats, corrections: Corrections) -> Floats:
+        """The semblance at the places of a `sampling`, as (place, velocity, layer)."""
+        return np.array(
+            self.team.map(
+                lambda place: nmo_panel(self.gathers, place, velocities, corrections, sampling),
+                list(sampling.grid.places),
+            )
+        )
+
+    def stack(self, velocity: Field) -> Field | None:
+        """The stack at the data's own sampling, on the root."""
+        gathers, corrections = replace(self.gathers, is_coarse=False), self.uncorrected
+        parts = self.team.map(
+            lambda columns: gathers.stack(columns, corrections, velocity),
+            gathers.blocks(),
+            on_root=True,
+        )
+        return gathers.grid.field(np.concatenate(parts), gathers.t) if parts else None

@@ -172,7 +172,10 @@ def _water(data: Data, options: MvaOptions, sounded: WaterLayer | None) -> Water
         return water_over_area(data.survey, options.water, sounded, "mva")
     ungained = replace(data, conditioning=replace(data.conditioning, agc=None))
     sea = chosen_sea(ShotReader(ungained), options.water, sounded, "mva")
-    return sea.water if sea else None
+    if sea is None:
+        return None
+    log.info("water: %s", sea.water)
+    return sea.water
 
 
 def _modelled(sampling: Sampling, survey: Survey) -> LateralGrid:

@@ -7,9 +7,11 @@ from pydantic import Field as Key
 from pydantic import PositiveFloat, model_serializer
 
 from hpcseis.job.settings import Settings, switch_as_number
-from hpcseis.processing.flow import StepChoice
+from hpcseis.marine.sea import StepChoice
 
 Speed = Annotated[float, Key(gt=20)]
+
+_SWITCHES = ("enabled", "optional")
 
 
 class StepSettings(Settings):
@@ -30,12 +32,39 @@ class StepSettings(Settings):
     @property
     def choice(self) -> StepChoice:
         """False, True, or the settings that are given."""
-        given = {key: value for key, value in self if value is not None and key != "enabled"}
-        return self.enabled and (given or True)
+        return self.enabled and (self.given or True)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The settings that are given, beside the switches."""
+        return {k: value for k, value in self if value is not None and k not in _SWITCHES}
+
+    @property
+    def written(self) -> Any:
+        """The step as a job file has it."""
+        return self.choice
 
     @model_serializer
     def _as_in_a_job_file(self) -> Any:
-        return self.choice
+        return self.written
+
+
+class FlowStepSettings(StepSettings):
+    """A step of a processing flow, which can also be `optional`: the data then decide on it."""
+
+    optional: bool = False
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """The word auto leaves the step to the data."""
+        return super().expand({"optional": True} if str(value).lower() == "auto" else value)
+
+    @property
+    def written(self) -> Any:
+        """The step as a job file has it."""
+        if not (self.enabled and self.optional):
+            return self.choice
+        return self.given | {"optional": True} if self.given else "auto"
 
 
 class WaterStep(StepSettings):

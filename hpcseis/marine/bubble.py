@@ -6,8 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from hpcseis.core.arrays import Floats, smooth_step
-from hpcseis.processing.deconvolution import Predictive
+from hpcseis.processing.deconvolution import Filtering
 from hpcseis.processing.shot import ShotGather
+from hpcseis.signal.filters import padded_length
 from hpcseis.signal.shifting import advanced
 from hpcseis.velocity.water import WaterLayer
 
@@ -57,7 +58,7 @@ def find_bubble(shots: Sequence[ShotGather], water: WaterLayer, period: float) -
 
 def bubble_filter(
     shots: Sequence[ShotGather], water: WaterLayer, period: float, lag: float
-) -> Predictive:
+) -> Filtering:
     """The filter that takes off what the samples about one bubble `lag` earlier can predict."""
     traces, step = _floor_reflections(shots, water, period)[0], shots[0].time.step
     reach = min(0.5 * period, 0.3 * lag)
@@ -67,4 +68,4 @@ def bubble_filter(
     column = correlation[: last - first + 1] * np.append(1.02, np.ones(last - first))
     prediction = linalg.solve_toeplitz(column, correlation[first : last + 1])
     operator = np.concatenate([[1.0], np.zeros(first - 1), -prediction])
-    return Predictive(operator, first * step, (last - first) * step)
+    return Filtering(np.fft.rfft(operator, padded_length(shots[0].time.n)))

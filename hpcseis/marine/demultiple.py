@@ -96,22 +96,21 @@ class Demultiple:
     passes: Passes
 
     def predict(
-        self, given: Mapping[str, Any] | None, angles: Callable[[], ArrivalAngles]
+        self, keys: Mapping[str, Any], is_optional: bool, angles: Callable[[], ArrivalAngles]
     ) -> Multiples | None:
-        """The multiples; None if the line shows none, unless the user has `given` the step.
+        """The multiples; None if the step `is_optional`, and the line shows none.
 
         A prediction from the sea floor needs the `angles`.
         """
-        keys = given or {}
         if keys.get("method", "sea_floor" if self.sea.is_shallow else "srme") == "sea_floor":
-            if given is None and not self.sea.reverberates:
+            if is_optional and not self.sea.reverberates:
                 return None
             floor, explained = self._floor(angles())
             is_shown = explained > _BY_FLOOR
-            return self._from_floor(floor, explained) if is_shown or given is not None else None
+            return self._from_floor(floor, explained) if is_shown or not is_optional else None
         has_ghosts = self.ghosts and self.ghosts.evidence
         least = _WITH_GHOSTS if has_ghosts else _WITH_ECHO if self.sea.reverberates else _ALONE
-        if given is None and self.passes.remembered("SRME tried", self._tried) < least:
+        if is_optional and self.passes.remembered("SRME tried", self._tried) < least:
             return None
         return self._by_srme(keys.get("iterations", ITERATIONS))
 

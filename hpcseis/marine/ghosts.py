@@ -47,6 +47,22 @@ class Ghosts:
             stations.receiver_z if self.receiver is None else np.full(len(stations), self.receiver),
         )
 
+    def response(self, stations: Survey, slowness: Floats, frequency: Floats) -> np.ndarray:
+        """What both ghosts do to each trace's spectrum, at the trace's vertical `slowness`."""
+        source, receiver = self.depths(stations)
+        unstated = source + receiver - stations.source_z - stations.receiver_z
+        return _ghosted(np.c_[source, receiver, unstated], slowness[:, None] * frequency)
+
+
+def _ghosted(depths: Floats, cycles: Floats) -> np.ndarray:
+    """The ghosts' response, for vertical wavenumbers of so many `cycles` in a metre.
+
+    Each row of `depths` has the source's, the receiver's, and the part that the headers leave out.
+    That part brings the arrival earlier than the headers' positions would have it.
+    """
+    delays = np.exp(-2j * np.pi * cycles * depths.T[..., None])
+    return np.asarray(np.prod(1 - delays[:2] ** 2, axis=0) / delays[2])
+
 
 def find_ghosts(sea: Sea, survey: Survey, given: Mapping[str, Any] | None) -> Ghosts | None:
     """The ghosts that a line may have. None if it has none, or their depths cannot be known."""
@@ -180,21 +196,13 @@ class Deghosting:
 
     def _response(self, frequency: Floats, kinds: Floats, cosine: float) -> np.ndarray:
         """For each (source depth, receiver depth, depth that the headers do not state)."""
-
-        def delays(frequency: Floats) -> np.ndarray:
-            return np.exp(
-                -2j * np.pi * frequency * kinds.T[..., None] * cosine / self.angles.water_velocity
-            )
-
+        slowness = cosine / self.angles.water_velocity
         both, usual = (
-            np.prod(1 - delays(f)[:2] ** 2, axis=0)
-            for f in (frequency, np.array([1 / self.angles.period]))
+            _ghosted(kinds, slowness * f) for f in (frequency, np.array([1 / self.angles.period]))
         )
         first_notch = self.angles.water_velocity / (
             2 * cosine * kinds[:, :2].max(axis=1, keepdims=True)
         )
         floor = _NOTCH_FLOOR * 16 * smooth_step(frequency / first_notch * 2 - 1)
         floor += np.abs(usual) ** 2 * (_LOW_FLOOR + _NOISY_FLOOR * self.noise**2)
-        return (delays(frequency)[2] * both.conj() / (np.abs(both) ** 2 + floor)).astype(
-            np.complex64
-        )
+        return (both.conj() / (np.abs(both) ** 2 + floor)).astype(np.complex64)

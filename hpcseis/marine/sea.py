@@ -6,7 +6,7 @@ a floor so shallow that its reflection merges with the direct wave, the water's 
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,15 @@ from hpcseis.core.survey import Survey
 from hpcseis.marine.direct_wave import DirectWave, complex_at, find_direct_wave
 from hpcseis.marine.guided_waves import guided_slowness
 from hpcseis.marine.near_section import NearSection
-from hpcseis.processing.flow import StepChoice
 from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.shot_reading import ShotReader
-from hpcseis.velocity.water import USUAL_VELOCITY, WaterLayer
+from hpcseis.velocity.water import USUAL_VELOCITY, WaterLayer, is_water
 
 log = logging.getLogger(__name__)
 
-_WATER = (1425.0, 1560.0)  # m/s
+# A key's value: None lets the data decide, False is off, and True or a mapping is on.
+StepChoice = Mapping[str, Any] | bool | None
+
 _TRIALS = np.geomspace(1200, 1900, 185)
 _DEEPEST_TOW, _SHALLOWEST_TOW, _LEVEL = 50.0, 0.5, 2.0  # metres
 _APART = 1.2  # periods after the direct wave, from which a reflection is an event of its own
@@ -46,6 +47,7 @@ class Sea:
     section: NearSection
     direct_wave: DirectWave | None
     guided_slowness: float  # at the end of the waves that the water guides
+    is_sounded: bool = False  # whether the floor is known otherwise than by its reflection's time
 
     @property
     def period(self) -> float:
@@ -59,6 +61,17 @@ class Sea:
             np.median(self.section.distance / self.water.depth_at(self.section.midpoint))
             > _WIDEST_NEAR
         )
+
+    def without_ghosts(self) -> "Sea":
+        """The sea of a line that is now known to have had ghosts.
+
+        They delay the floor's reflection as if the stations lay at the surface. So a floor that was
+        picked lies too deep, by the mean of their depths.
+        """
+        if self.is_sounded:
+            return self
+        depth = self.water.depth - np.median(self.section.depths) / 2
+        return replace(self, water=replace(self.water, depth=depth), is_sounded=True)
 
     def echo(self) -> tuple[float, float]:
         """The ratio of the water's reverberation to the floor's time, and its autocorrelation."""
@@ -95,18 +108,18 @@ def chosen_sea(
         return None
     given = {} if choice is True else choice
     if (sea := find_sea(reader, given, sounded)) is not None:
-        log.info("water: %s", sea.water)
-    elif given is not None and not is_towed(reader.data.survey):
+        return sea
+    if given is not None and not is_towed(reader.data.survey):
         raise InputError(
             f"{section}.water is for streamers, whose stations are level and 0 to "
             f"{_DEEPEST_TOW:g} m deep: leave it out, or set data.datum to the water's elevation"
         )
-    elif given is not None:
+    if given is not None:
         raise InputError(
             f"no sea floor can be found in the shots: give {section}.water a `depth` or a "
             "`velocity`, or leave it out"
         )
-    return sea
+    return None
 
 
 def water_over_area(
@@ -156,28 +169,16 @@ def find_sea(
     water: WaterLayer | None = sounded if reader.data.is_muted else None
     if "depth" in keys:
         water = WaterLayer(velocity, section.midpoint[:1], np.array([keys["depth"]]))
+    picked = None
     if water is None:
         may_be_shallow = is_sure and not reader.data.is_muted
-        water = _picked_floor(section, shots, keys.get("velocity"), may_be_shallow) or sounded
-    if water is None:
+        picked = _picked_floor(section, shots, keys.get("velocity"), may_be_shallow)
+    if (water := water or picked or sounded) is None:
         return None
     direct = find_direct_wave(shots, water, section.period)
     water = water.carried_on(float(survey.midpoint.min()), float(survey.midpoint.max()))
-    sea = Sea(water, section, direct, guided_slowness(shots, water, section.period))
+    sea = Sea(water, section, direct, guided_slowness(shots, water, section.period), not picked)
     return sea if is_sure or (direct and direct.is_seen) or sea.reverberates else None
-
-
-def floor_again(sea: Sea, reader: ShotReader) -> WaterLayer:
-    """The sea's floor as processed shots show it, with no ghost or late wavelet to deepen it."""
-    section = None if sea.is_shallow else NearSection.of(reader, sea.water.velocity)
-    shots = [reader.read(len(reader.shots) // 2)]
-    found = section and _reflecting_floor(section, shots, sea.water.velocity, 0, 0)
-    if (
-        found
-        and np.median(np.abs(found.time_at(found.x) - sea.water.time_at(found.x))) < sea.period
-    ):
-        return found.carried_on(sea.water.x[0], sea.water.x[-1])
-    return sea.water
 
 
 def _picked_floor(
@@ -270,7 +271,7 @@ def _reflecting_floor(
         return None
     mean = np.mean(coherence, axis=0)
     velocity = given_velocity or float(_TRIALS[mean.argmax()].round())
-    if not given_velocity and not (_WATER[0] < velocity < _WATER[1] and mean.max() > _COHERENT):
+    if not given_velocity and not (is_water(velocity) and mean.max() > _COHERENT):
         return None
     # The normal ray from each midpoint meets the floor up its dip.
     cosine = np.sqrt(1 - sine**2)

@@ -1,145 +1,81 @@
-"""The useful band: the frequencies at which neighbouring traces are alike."""
+"""A zero-phase band-pass filter whose corners may change with time and along the line."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
 
-from hpcseis.core.arrays import Floats, smooth_step
-from hpcseis.core.axis import Axis
-from hpcseis.processing.shot import ShotGather, live_traces
+from hpcseis.core.arrays import Floats, interpolate
+from hpcseis.core.lateral import Places
+from hpcseis.core.survey import midpoints_of
+from hpcseis.processing.shot import ShotGather
 from hpcseis.signal.filters import bandpass_response, padded_length
-from hpcseis.signal.levelling import levelled
-from hpcseis.signal.short_time import ShortTimeTransform
 
 Corners = tuple[float, float, float, float]
 
-_WINDOW_PERIODS = 8
-_CORE = (0.45, 0.7, 1.4, 2.0)  # times the dominant frequency: the band in which dips are measured
-_COHERENT, _COHERENT_IF_WHITENED = 0.15, 0.35  # correlation between neighbouring traces
-_STEADY, _DECAYING = 4.0, 40.0  # early over late power: of ambient noise, and of a source's waves
-_AMBIENT = 0.5  # of the dominant frequency; above it, ambient noise is not coherent
-_BLEND = (0.25, 0.65)  # shares of the record between which early becomes late
-_NARROWER = 0.9
-_RAMPS = (0.6, 1.3)  # the outer corners over the inner ones
-_LEAST_REMOVED = 0.02  # share of the levelled energy for which a filter is worth while
-
-
-@dataclass(frozen=True)
-class BandPass:
-    """The earth absorbs high frequencies, so the filter may pass to `late` corners with time."""
-
-    corners: Corners
-    late: Corners | None = None
-
-    def __call__(self, shot: ShotGather) -> ShotGather:
-        """The shot, filtered."""
-        time, length = shot.time, padded_length(shot.time.n)
-        spectra, frequency = fft.rfft(shot.traces, length), fft.rfftfreq(length, time.step)
-
-        def passed(corners: Corners) -> Floats:
-            response = bandpass_response(frequency, corners).astype(np.float32)
-            return fft.irfft(spectra * response, length, overwrite_x=True)[:, : time.n]
-
-        traces = passed(self.corners)
-        if self.late is not None:
-            traces += _lateness(time.values, time).astype(np.float32) * (passed(self.late) - traces)
-        return shot.filtered(traces)
-
-
-def _lateness(times: Floats, record: Axis) -> Floats:
-    """0 early in the record and 1 late in it."""
-    return smooth_step((times / record.last - _BLEND[0]) / (_BLEND[1] - _BLEND[0]))
+_SIDE_BAND = 0.1  # of the main band's signal
+_RAMPS = (0.5, 1.4)  # the outer corners over the inner ones
 
 
 @dataclass(frozen=True, eq=False)
-class Coherence:
-    """The product of neighbouring traces once each window is aligned, and its size.
+class BandPass:
+    """The `corners`, as (place, time, corner), are blended between their `times` and `places`."""
 
-    Both are (early or late, frequency). The product is zero where the data are ambient noise.
+    corners: Floats
+    times: Floats
+    places: Places
+
+    @classmethod
+    def constant(cls, corners: Corners) -> "BandPass":
+        """The filter that is the same everywhere."""
+        return cls(np.array([[corners]], float), np.zeros(1), np.zeros(1))
+
+    def __str__(self) -> str:
+        def listed(corners: Floats) -> str:
+            return "{:.3g}, {:.3g}, {:.3g} and {:.3g} Hz".format(*corners)
+
+        first, last = np.median(self.corners, axis=0)[[0, -1]]
+        said = f"the corners are {listed(first)}"
+        if (first != last).any():
+            said += f" at {self.times[0]:.2g} s, and {listed(last)} at {self.times[-1]:.2g} s"
+        if np.ptp(upper := self.corners[:, 0, 2]):
+            said += (
+                f"; along the line the third goes from {upper.min():.3g} to {upper.max():.3g} Hz"
+            )
+        return said
+
+    def __call__(self, shot: ShotGather) -> ShotGather:
+        """The shot, filtered with the corners at the middle of its midpoints."""
+        time, length, corners = shot.time, padded_length(shot.time.n), self.corners[0]
+        if len(self.places) > 1:
+            assert shot.stations is not None
+            middle = midpoints_of(shot.stations).mean(keepdims=True)
+            corners = interpolate(self.corners, self.places, middle, 0)[0]
+        spectra, frequency = fft.rfft(shot.traces, length), fft.rfftfreq(length, time.step)
+        shares = interpolate(np.eye(len(self.times), dtype="f4"), self.times, time.values, 1)
+        traces = np.zeros_like(shot.traces)
+        for own, share in zip(corners, shares, strict=True):
+            response = bandpass_response(frequency, own).astype(np.float32)
+            traces += share * fft.irfft(spectra * response, length, overwrite_x=True)[:, : time.n]
+        return shot.filtered(traces)
+
+
+def band_edges(frequency: Floats, share: Floats, least: float) -> tuple[float, float]:
+    """The ends of the band in which a `share` of signal is over `least`.
+
+    A notch does not end the band if much signal lies beyond it. With no signal, both are NaN.
     """
-
-    frequency: Floats
-    cross: Floats
-    power: Floats
-
-
-def measure_coherence(shots: Sequence[ShotGather], period: float) -> Coherence:
-    """How well neighbouring traces of the shots agree, by frequency."""
-    frequency, cross, power = _cross_spectra(shots, period)
-    decay = _decay(shots, period)
-    if (
-        np.average(decay > _DECAYING, weights=bandpass_response(frequency * period, _CORE) + 1e-9)
-        > 0.3
-    ):
-        cross = cross * ((decay >= _STEADY) | (frequency * period > _AMBIENT))
-    return Coherence(frequency, cross, power)
-
-
-def find_band(coherence: Coherence, is_whitened: bool) -> tuple[BandPass | None, bool]:
-    """The filter, if any band is coherent, and whether enough noise lies outside it to matter.
-
-    Whitening raises the band's edges to full strength, so they must then be more coherent.
-    """
-    frequency, power = coherence.frequency, coherence.power
-    least = _COHERENT_IF_WHITENED if is_whitened else _COHERENT
-    early, late = (
-        _corners(frequency, *pair, least) for pair in zip(coherence.cross, power, strict=True)
-    )
-    if (corners := early or late) is None:
-        return None, False
-    # A late band matters only as a narrower one. Where it is not within the early one it is noise.
-    if late and late[1] < corners[2] and late[2] < _NARROWER * corners[2]:
-        late = (*corners[:2], max(late[2], 2 * corners[1]), max(late[3], 2.6 * corners[1]))
-    else:
-        late = None
-    kept = [bandpass_response(frequency, one) ** 2 for one in (corners, late or corners)]
-    return BandPass(corners, late), bool(np.average(kept, weights=power) < 1 - _LEAST_REMOVED)
-
-
-def _corners(frequency: Floats, cross: Floats, power: Floats, least: float) -> Corners | None:
-    """The corners of the run of coherent frequencies that holds the most signal."""
-    coherence = cross / np.maximum(power, 1e-300)
     fine = np.linspace(0, frequency[-1], 8 * len(frequency))
-    runs = ndimage.label(np.interp(fine, frequency, coherence) > least)[0]
+    values = np.interp(fine, frequency, share)
+    runs = ndimage.label(values > least)[0]
     if not runs.any():
-        return None
-    signal = np.bincount(runs, np.interp(fine, frequency, cross))
-    band = fine[runs == 1 + np.argmax(signal[1:])]
-    low, high = band[0], max(band[-1], 2 * band[0], fine[1])
-    edges = _RAMPS[0] * low, low, high, _RAMPS[1] * high
-    f1, f2, f3, f4 = (float(f"{edge:.2g}") for edge in edges)
-    return f1, f2, f3, f4
+        return np.nan, np.nan
+    signal = np.bincount(runs, values)[1:]
+    band = fine[np.isin(runs, 1 + np.flatnonzero(signal >= _SIDE_BAND * signal.max()))]
+    return float(band[0]), float(band[-1])
 
 
-def _decay(shots: Sequence[ShotGather], period: float) -> Floats:
-    """The spectrum of a trace's first third over that of its last fifth, in power."""
-    transform = ShortTimeTransform(shots[0].time, _WINDOW_PERIODS * period)
-    traces, time, frames = live_traces(shots), shots[0].time, transform.frames.values
-    traces = traces / np.abs(traces).max(axis=1, keepdims=True)
-    power = np.abs(transform.forward(traces)) ** 2
-    start = time.values[(traces != 0).argmax(axis=1)][:, None]
-    share = (frames - start) / np.maximum(time.last - start, time.step)
-    early, late = (
-        np.einsum("rwf,rw->rf", power, part / np.maximum(part.sum(axis=1, keepdims=True), 1))
-        for part in ((share > 0) & (share < 1 / 3), (share > 0.75) & (share < 0.95))
-    )
-    return np.median((early + 1e-20) / (late + 1e-20), axis=0)
-
-
-def _cross_spectra(shots: Sequence[ShotGather], period: float) -> tuple[Floats, Floats, Floats]:
-    transform = ShortTimeTransform(shots[0].time, _WINDOW_PERIODS * period)
-    frequency = transform.frequencies
-    core = bandpass_response(frequency * period, _CORE)
-    lags = period * np.linspace(-1.5, 1.5, 73)
-    turns = np.exp(2j * np.pi * frequency[:, None] * lags).astype(np.complex64)
-    late = _lateness(transform.frames.values, transform.time)
-    zones, (cross, power) = np.array([1 - late, late]), np.zeros((2, 2, len(frequency)))
-    for shot in shots:
-        spectra = transform.forward(levelled(shot.traces[shot.is_live], period / shot.time.step))
-        products = spectra[1:] * spectra[:-1].conj()
-        best = (products @ (core[:, None] * turns).astype(np.complex64)).real.argmax(axis=-1)
-        cross += zones @ (products * turns.T[best]).real.sum(axis=0)
-        power += zones @ np.abs(products).sum(axis=0)
-    return frequency, cross, power + 1e-300
+def with_ramps(low: Floats, high: Floats) -> Floats:
+    """The four corners, on a last axis, of bands that pass at least an octave from `low` up."""
+    high = np.maximum(high, 2 * low)
+    return np.stack([_RAMPS[0] * low, low, high, _RAMPS[1] * high], axis=-1)

@@ -2,8 +2,7 @@
 
 Imaging takes the wavelet for zero phase, with its centre at the reflection's time. Predictive
 deconvolution here removes reverberations and leaves the wavelet as it is. Spiking deconvolution
-takes the wavelet for minimum phase, and turns it into a zero-phase one at its onset; on a wavelet
-that is zero phase already it would move every reflector, so the phase is judged first.
+whitens the wavelet; `wavelet.py` gives it the phase that a causal one needs as well.
 """
 
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ import numpy as np
 from scipy import fft, linalg, ndimage
 
 from hpcseis.core.arrays import Floats
+from hpcseis.processing.first_motion import FirstMotion
 from hpcseis.processing.shot import ShotGather, live_traces
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.levelling import levelled
@@ -30,52 +30,30 @@ _LEAST_STRENGTH = 0.15
 _EXPLAINED = 0.5  # share of the spectrum's ripple that a reverberation must explain
 _BAND_FLOOR = 3e-3  # of the peak power
 _CLEAR_PHASE = 0.03  # the change of sparseness that settles a wavelet's phase
-_LATE_ONSET = -0.5  # periods; a wavelet that is centred on time zero starts earlier than this
 
 
 @dataclass(frozen=True, eq=False)
-class Predictive:
-    """One operator for the line. `gap` and `length` are in seconds."""
+class Filtering:
+    """One filter for every trace, as its `response` at the frequencies of a padded trace."""
 
-    operator: Floats
-    gap: float
-    length: float
+    response: np.ndarray
 
-    def __call__(self, shot: ShotGather) -> ShotGather:
-        """The shot, deconvolved."""
-        return _filtered(shot, fft.rfft(self.operator, padded_length(shot.time.n)))
-
-
-@dataclass(frozen=True)
-class Spiking:
-    """An operator for each shot, from the mean autocorrelation of its traces."""
-
-    period: float
-    length: float
-    phase: Phase = "minimum"  # of the wavelet in the data
-    white_noise: float = WHITE_NOISE
+    def of_traces(self, traces: Floats) -> Floats:
+        """Any (trace, time) samples, filtered. What was zero stays so."""
+        count, length = traces.shape[1], padded_length(traces.shape[1])
+        spectra = fft.rfft(traces, length)
+        spectra *= self.response.astype(spectra.dtype)
+        return fft.irfft(spectra, length, overwrite_x=True)[:, :count] * (traces != 0)
 
     def __call__(self, shot: ShotGather) -> ShotGather:
-        """The shot, deconvolved."""
-        if not shot.traces.any():
-            return shot
-        step = shot.time.step
-        power = _mean_power(levelled(shot.traces, _SLOW_GAIN * self.period / step))
-        return _filtered(shot, self.response(power, shot.time.n, step))
-
-    def response(self, power: Floats, samples: int, step: float) -> np.ndarray:
-        """The filter's spectrum. It leaves the data's energy as it was."""
-        length = min(max(round(self.length / step), 2), samples - 1)
-        operator = _prediction_error(power, samples, 1, length, self.white_noise)
-        response = fft.rfft(operator, padded_length(samples))
-        response /= np.sqrt(np.average(np.abs(response) ** 2, weights=power))
-        return response if self.phase == "minimum" else np.abs(response)
+        """The shot, filtered."""
+        return shot.changed(self.of_traces(shot.traces))
 
 
-def _filtered(shot: ShotGather, response: np.ndarray) -> ShotGather:
-    length = padded_length(shot.time.n)
-    spectra = fft.rfft(shot.traces, length) * response.astype(np.complex64)
-    return shot.filtered(fft.irfft(spectra, length, overwrite_x=True)[:, : shot.time.n])
+def _spiking_response(power: Floats, samples: int, length: int, white: float) -> np.ndarray:
+    """The spectrum of the Wiener spiking filter of so many samples."""
+    operator = _prediction_error(power, samples, 1, min(max(length, 2), samples - 1), white)
+    return fft.rfft(operator, padded_length(samples))
 
 
 def _mean_power(traces: Floats) -> Floats:
@@ -162,7 +140,7 @@ def find_reverberation(shots: Sequence[ShotGather], period: float) -> Reverberat
 
 def predictive_filter(
     shots: Sequence[ShotGather], period: float, gap: float, length: float
-) -> Predictive:
+) -> Filtering:
     """Designed on the spectrum's ripple alone, or it would also predict the wavelet's own tail."""
     time = shots[0].time
     frequency = fft.rfftfreq(padded_length(time.n), time.step)
@@ -172,16 +150,26 @@ def predictive_filter(
     first = int(np.clip(round(gap / time.step), 1, time.n // 2))
     count = int(np.clip(round(length / time.step), 1, time.n // 2))
     operator = _prediction_error(ripple, time.n, first, count, WHITE_NOISE)
-    return Predictive(operator, first * time.step, count * time.step)
+    return Filtering(fft.rfft(operator, padded_length(time.n)))
+
+
+def whitening(
+    shots: Sequence[ShotGather], period: float, length: float, white_noise: float
+) -> Floats:
+    """The amplitude response of the shots' spiking filter, which leaves their energy as it was."""
+    time, power = shots[0].time, _mean_power(_design_traces(shots, period))
+    size = np.abs(_spiking_response(power, time.n, round(length / time.step), white_noise))
+    return np.asarray(size / np.sqrt(np.average(size**2, weights=power)))
 
 
 def sparseness_gain(shots: Sequence[ShotGather], period: float) -> float:
     """How much sparser the traces are if spiked as minimum phase than as zero phase: a share."""
     traces, time = _design_traces(shots, period), shots[0].time
     length = padded_length(time.n)
-    response = Spiking(period, SPIKING_PERIODS * period).response(
-        _mean_power(traces), time.n, time.step
+    response = _spiking_response(
+        _mean_power(traces), time.n, round(SPIKING_PERIODS * period / time.step), WHITE_NOISE
     )
+    response /= np.abs(response).min()
     # Half of the whitening shows the phase, and leaves most of the noise down.
     spectra = fft.rfft(traces, length) / np.sqrt(np.abs(response)).astype(np.float32)
 
@@ -193,12 +181,14 @@ def sparseness_gain(shots: Sequence[ShotGather], period: float) -> float:
     return kurtosis(response) / kurtosis(np.abs(response)) - 1
 
 
-def wavelet_phase(shots: Sequence[ShotGather], period: float, lateness: float | None) -> Phase:
-    """Tell the wavelet's phase. `lateness` is that of the first arrivals' onset, in periods.
+def wavelet_phase(
+    shots: Sequence[ShotGather], period: float, first: FirstMotion | None, gapped: Filtering | None
+) -> Phase:
+    """Tell the phase of shots from which a `gapped` filter may have taken a reverberation.
 
-    A late onset may also be a refraction's intercept, so sparseness must not speak against it.
+    A field source is causal, unless its `first` arrivals are seen to be centred. Shots that have
+    none were modelled or processed, and are taken for zero phase unless spiking makes them sparser.
     """
-    is_late = lateness is not None and lateness > _LATE_ONSET
-    return (
-        "minimum" if sparseness_gain(shots, period) > (0 if is_late else _CLEAR_PHASE) else "zero"
-    )
+    if first is None:
+        return "minimum" if sparseness_gain(shots, period) > _CLEAR_PHASE else "zero"
+    return "zero" if first.is_centred(gapped.response if gapped else None) else "minimum"

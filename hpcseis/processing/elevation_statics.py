@@ -8,7 +8,9 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.spacing import between_stations
 from hpcseis.core.survey import Survey
+from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
+from hpcseis.signal.shifting import advanced
 from hpcseis.velocity.near_surface import Weathering
 
 Datum = Literal["flat", "floating"]
@@ -28,7 +30,21 @@ class ElevationStatics:
     datum: Datum
     velocity: float
     upholes: int  # the number of shots whose uphole time was used
-    has_weathering: bool  # from first breaks
+
+
+@dataclass(frozen=True, eq=False)
+class Shifting:
+    """Takes each trace's static `delay` off it. The stations then stand as in any `survey`."""
+
+    delay: Floats
+    survey: Survey | None = None
+
+    def __call__(self, shot: ShotGather) -> ShotGather:
+        """The shot, shifted."""
+        moved = shot.changed(advanced(shot.traces, self.delay[shot.numbers] / shot.time.step))
+        if self.survey is None:
+            return moved
+        return replace(moved, stations=self.survey[np.asarray(shot.numbers)])
 
 
 def has_relief(survey: Survey, velocity: float, period: float) -> bool:
@@ -79,6 +95,4 @@ def elevation_statics(
     source_z, receiver_z = under_sources[sources.index], surface[receivers.index]
     moved = replace(survey, source_z=source_z, receiver_z=receiver_z)
     delays = StationTerms(source_delay, receiver_delay)
-    return ElevationStatics(
-        delays, moved, datum, velocity, int(holes.sum()), weathering is not None
-    )
+    return ElevationStatics(delays, moved, datum, velocity, int(holes.sum()))

@@ -15,6 +15,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.processing.shot import ShotGather, live_traces
 from hpcseis.signal.conditioning import Mute
 from hpcseis.signal.spectrum import estimate_band
+from hpcseis.velocity.water import WATER_VELOCITIES
 
 _MOST_OFFSETS, _FEWEST_OFFSETS = 40, 6
 _OVER_NOISE = 8.0  # the power at which an onset is picked
@@ -23,7 +24,7 @@ _CONVEX = 0.78  # of a slope further out: a lesser one nearer the source is a re
 _RISE = 0.8  # periods from an onset to the peak
 _SILENT = 1e-6  # of the peak power
 _PRECURSOR = 3.0  # periods before an onset, where any energy belongs to another wave
-_SOUND, _WATER = 340.0, 1400.0  # m/s
+_SOUND = 340.0  # m/s
 _LEAST_PITCH = 0.8  # of the dominant frequency; ground roll is lower
 _SLOWNESSES = np.linspace(0.9, 1.45, 56)  # of the strongest arrival, over that of the first
 _PROMINENT = 30.0  # of an arrival's power over that of the periods that follow it
@@ -40,6 +41,7 @@ class FirstArrivalMute:
     taper: float
     velocity: float  # of the first arrival
     lateness: float = 0.0  # periods from time zero to the first arrival's onset at the source
+    onsets: Floats | None = None  # of the first arrival at the `offsets`, if it was found in shots
 
     @classmethod
     def straight(
@@ -48,13 +50,6 @@ class FirstArrivalMute:
         """The mute along delay + offset / velocity."""
         offsets = np.array([0.0, velocity])
         return cls(offsets, delay + offsets / velocity, taper, velocity)
-
-    @property
-    def slowest_velocity(self) -> float:
-        """The least apparent velocity of the arrivals that are muted."""
-        return float(
-            np.ptp(self.offsets) / max(np.ptp(self.times), np.ptp(self.offsets) / self.velocity)
-        )
 
     def start(self, offset: Floats) -> Floats:
         """The time at which the mute begins to let through, at each offset."""
@@ -99,7 +94,7 @@ def _is_body_wave(mute: FirstArrivalMute, shots: Sequence[ShotGather], period: f
     time = shots[0].time
     removed = [shot.changed(shot.traces * (1 - mute.weights(time, shot.offset))) for shot in shots]
     return (
-        (mute.times[-1] < time.last / 2 or mute.velocity > _WATER)
+        (mute.times[-1] < time.last / 2 or mute.velocity > WATER_VELOCITIES[0])
         and abs(mute.velocity / _SOUND - 1) > 0.1
         and estimate_band(live_traces(removed), time.step).centre * period > _LEAST_PITCH
     )
@@ -136,8 +131,10 @@ def _mute_behind(
     ):
         return None  # the edge of an earlier mute
     length = lags[np.argmax((tail < _TAIL) | (lags >= _LONGEST_TAIL))]
+    # Guided waves lengthen with offset, and near the source the mute must spare shallow beds.
+    length = np.interp(offsets, [0, offsets[-1]], [min(length, 1), length])
     times = np.maximum.accumulate(peaks + period * length)
-    return FirstArrivalMute(offsets, times, period, 1 / slowness, source_time / period)
+    return FirstArrivalMute(offsets, times, period, 1 / slowness, source_time / period, onsets)
 
 
 def _starts_late(shots: Sequence[ShotGather], offsets: Floats, times: Floats) -> bool:

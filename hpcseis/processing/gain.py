@@ -5,19 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.axis import Axis
-from hpcseis.core.errors import InputError
+from hpcseis.core.arrays import Floats
 from hpcseis.core.survey import SPREADING, SourceKind
-from hpcseis.parallel.team import Team
 from hpcseis.processing.shot import ShotGather, block_power, live_traces
-from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
-from hpcseis.signal.shifting import advanced
 
-UNEVEN = 0.04  # the roughness of log amplitude that calls for a correction
+UNEVEN = 0.04  # the step in log amplitude between stations that calls for a correction
 
 _BLOCKS = 8
+_HALF_RUN = 5  # traces of a shot that go into the same half
 _LEAST_EXCESS, _MOST_EXCESS = 0.3, 2.0  # powers of time
 
 
@@ -32,22 +28,26 @@ def station_gains(model: SurfaceModel, amplitude: Floats) -> StationTerms:
     """The natural logarithm of each station's gain, about a mean of zero."""
     is_live = amplitude > 0
     logarithm = np.log(np.where(is_live, amplitude, 1))
+    if not is_live.any():
+        return model.zeros()
     return model.split(logarithm - np.median(logarithm[is_live]), is_live.astype(float))
 
 
-def chosen_gains(model: SurfaceModel, amplitude: Floats, choice: object) -> StationTerms | None:
-    """The stations' gains if they are to be divided out: by `choice`, or if None, if uneven."""
-    if not amplitude.any():
-        raise InputError("processing leaves nothing of any trace: check the `process` section")
-    if choice is False:
-        return None
-    gains = station_gains(model, amplitude)
-    return gains if choice or gains.roughness > UNEVEN else None
+def are_uneven(model: SurfaceModel, amplitude: Floats) -> bool:
+    """Whether neighbouring stations differ clearly in gain, on both halves of their traces.
 
-
-def trace_factors(model: SurfaceModel, gains: StationTerms | None, polarity: Floats) -> Floats:
-    """What each trace is multiplied by, to undo its stations' gains and its polarity."""
-    return polarity * np.exp(-model.by_trace(gains or model.zeros()))
+    Each half gives its own steps from station to station. Only a station's own gain is in both.
+    """
+    ends = model.sources, model.receivers
+    half = np.argsort(np.lexsort((model.survey.offset, ends[0].index))) // _HALF_RUN % 2
+    first, second = (station_gains(model, amplitude * (half == n)) for n in (0, 1))
+    for one, other in ((first.source, second.source), (first.receiver, second.receiver)):
+        # Second differences leave out the geology, which changes smoothly.
+        shared = np.diff(one, 2) * np.diff(other, 2) / 6
+        is_lone = shared.max(initial=0) > (10 * UNEVEN) ** 2
+        if len(shared) and (is_lone or np.median(shared) > UNEVEN**2 / 2):
+            return True
+    return False
 
 
 def excess_decay(shots: Sequence[ShotGather], source: SourceKind) -> float:
@@ -70,29 +70,16 @@ def excess_decay(shots: Sequence[ShotGather], source: SourceKind) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class TraceCorrections:
-    """A factor and a static delay for each trace of a line, and a power of time for them all."""
+class Scaling:
+    """Multiplies each trace of a line by its own factor, and all by a power of time."""
 
-    time: Axis
-    scale: Floats
-    delay: Floats
-    spreading: float
+    factor: Floats
+    spreading: float = 0.0
 
-    def __call__(self, samples: Floats, traces: Integers) -> Floats:
-        """Correct the (trace, time) samples of the traces with these numbers."""
-        time, samples = self.time, samples * self.scale[traces, None].astype(np.float32)
+    def __call__(self, shot: ShotGather) -> ShotGather:
+        """The shot, scaled."""
+        time, traces = shot.time, shot.traces * self.factor[shot.numbers, None].astype(np.float32)
         if self.spreading:
             relative = np.maximum(time.values, time.step) / (time.last / 2)
-            samples *= (relative**self.spreading).astype(np.float32)
-        delay = self.delay[traces]
-        return advanced(samples, delay / time.step) if delay.any() else samples
-
-
-def line_amplitudes(reader: ShotReader, team: Team) -> Floats:
-    """Every trace's `trace_amplitude`, on the root."""
-    amplitude, numbers = np.zeros(len(reader.data.survey)), range(len(reader.shots))
-    for number, found in enumerate(
-        team.map(lambda n: trace_amplitude(reader.read(n)), numbers, True)
-    ):
-        amplitude[reader.shots[number]] = found
-    return amplitude
+            traces *= (relative**self.spreading).astype(np.float32)
+        return shot.changed(traces)

@@ -17,6 +17,7 @@ _BAND = 32  # frequencies of a padded spectrum that share a background level
 _LINE, _TRACE = 30.0, 10.0  # over the background: a line in a shot, and that line in a trace
 _FAINTEST = 2e-3  # share of a levelled trace's energy
 _MOST_LINES = 8
+_UNSTEADY = 2.0  # the factor by which a line's amplitude may change within a record
 _QUIET = 1e-6  # of a trace's greatest power
 
 
@@ -87,7 +88,19 @@ def _sinusoids(traces: Floats, cycles: float, block: int) -> tuple[Floats, np.nd
         normal = (weight @ products.T).reshape(-1, 4, 4) + 1e-6 * np.eye(4)
         amplitudes = np.linalg.solve(normal, ((weight * traces) @ basis.T)[..., None])[..., 0]
         fitted = heard * (amplitudes @ basis)
-    steady, drifting = np.hypot(*amplitudes[:, :2].T), np.hypot(*amplitudes[:, 2:].T)
+    steady, drifting = amplitudes[:, ::2].T + 1j * amplitudes[:, 1::2].T
     share = np.sum(weight * fitted**2, axis=1) / (np.sum(weight * traces**2.0, axis=1) + 1e-300)
-    is_audible = steady**2 > _FAINTEST * np.median(power, axis=1)
-    return fitted.astype(np.float32), (drifting < steady) & (share > _FAINTEST) & is_audible
+    is_audible = np.abs(steady) ** 2 > _FAINTEST * np.median(power, axis=1)
+    # The ground and the water ring at one frequency too, but only after the shot, and ever less.
+    ends = np.abs([steady - drifting, steady + drifting])
+    is_steady = (ends.max(axis=0) < _UNSTEADY * ends.min(axis=0)) & (abs(drifting) < abs(steady))
+    cycle = max(round(1 / cycles), 4)
+    quietest = np.min(
+        block_power(traces, cycle), 1, where=block_power(heard, cycle) == 1, initial=np.inf
+    )
+    is_always_there = np.abs(steady) ** 2 / 2 < _UNSTEADY**2 * quietest
+    before, after = (
+        np.hypot(*(basis[:2] @ (np.sqrt(weight) * one).T)) for one in (traces, traces - fitted)
+    )
+    is_hum = is_steady & is_always_there & (after < before / np.sqrt(_TRACE))
+    return fitted.astype(np.float32), is_hum & is_audible & (share > _FAINTEST)

@@ -117,7 +117,7 @@ class MidpointGathers:
 
     def slowness(self, velocity: Field, columns: range) -> Floats:
         """The slowness in samples for each metre, as (column, t), padded to whole lanes."""
-        t = Axis("t", round_up(self.t.n, WIDTH), self.t.step)
+        t = in_whole_lanes(self.t)
         grid, own = self.grid.holding(columns)
         values = sampled(velocity, grid, t)[own]
         return np.ascontiguousarray(1 / (values * t.step), np.float32)
@@ -141,12 +141,15 @@ class MidpointGathers:
         columns = range(first, min(first + joined * _GATHERS_IN_PANEL, self.grid.n))
         traces = self.load(columns, corrections)[1]
         traces = traces._replace(column=traces.column // joined)
-        shape = (_GATHERS_IN_PANEL, len(velocities), round_up(self.t.n, WIDTH))
-        stack, energy = np.zeros((2, *shape), np.float32)
-        _scan(traces, 1 / (velocities * self.t.step), _sample_numbers(shape[-1]), stack, energy)
+        stack, energy = scan_sums(traces, _GATHERS_IN_PANEL, velocities, self.t)
         energy = energy.sum(axis=0)
         cross = np.einsum("gvt,gvt->vt", stack, stack) - energy
         return cross[:, : self.t.n], energy[:, : self.t.n], max(round(usual * joined), 2)
+
+
+def in_whole_lanes(t: Axis) -> Axis:
+    """Zero-offset times, lengthened as the kernels need them."""
+    return Axis("t", round_up(t.n, WIDTH), t.step)
 
 
 def _sample_numbers(count: int) -> Floats:
@@ -158,6 +161,21 @@ def nmo_sums(traces: Traces, slowness: Floats) -> tuple[Floats, Floats]:
     total, fold = np.zeros((2, *slowness.shape), np.float32)
     _stack(traces, slowness, _sample_numbers(slowness.shape[1]), total, fold)
     return total, fold
+
+
+def scan_sums(traces: Traces, columns: int, velocities: Floats, t: Axis) -> tuple[Floats, Floats]:
+    """The sum of each column's traces after NMO at constant velocities, and that of their squares.
+
+    Both are (column, velocity, t), padded to whole lanes.
+    """
+    stack, energy = np.zeros((2, columns, len(velocities), in_whole_lanes(t).n), np.float32)
+    _scan(traces, 1 / (velocities * t.step), _sample_numbers(stack.shape[-1]), stack, energy)
+    return stack, energy
+
+
+def live_offset(velocity: Floats, t: Floats) -> Floats:
+    """The longest offset that the stretch mute leaves of an event."""
+    return velocity * t * np.sqrt((1 + _MAX_STRETCH) ** 2 - 1)
 
 
 def pilot_correlations(

@@ -20,6 +20,17 @@ class Passes(Protocol):
     def blocks(self, name: str, count: int, each: int) -> list[range]:
         """Runs of `count` items, with `each` for every thread that there was when they began."""
 
+    def within(self, prefix: str) -> "Passes":
+        """The same passes, with names that are kept apart by a prefix."""
+
+    def by_shots(
+        self, name: str, label: str, work: Callable[[int], tuple[Floats, list[Floats]]], flags: int
+    ) -> tuple[Reader, Floats]:
+        """Keep shots, each of which one thread makes, with so many `flags` for each of its traces.
+
+        The root gets those as (flag, trace).
+        """
+
     def by_blocks(
         self,
         name: str,

@@ -8,7 +8,7 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.processing.moveout import Corrections, MidpointGathers
+from hpcseis.processing.moveout import MidpointGathers
 from hpcseis.processing.radon import ParabolicRadon
 from hpcseis.signal.shifting import sampled
 
@@ -29,7 +29,7 @@ class RadonDemultiple:
     """
 
     gathers: MidpointGathers
-    corrections: Corrections
+    below_datum: Floats  # each trace's two-way time under time zero
     velocity: Field
     start: Floats
     least_moveout: float  # seconds
@@ -57,19 +57,17 @@ class RadonDemultiple:
         return numbers, traces
 
     def _multiples(self, numbers: Integers, traces: Floats) -> Floats:
-        gathers, known, period = self.gathers, self.corrections, self.gathers.period
+        gathers, period = self.gathers, self.gathers.period
         record, t, column = gathers.survey.time, gathers.t, int(np.median(gathers.column[numbers]))
         rms = self.velocity.resampled(gathers.grid.x[column : column + 1], t).values[0]
         offset = np.abs(gathers.survey.receiver_x[numbers] - gathers.survey.source_x[numbers])
-        vertical = np.maximum(t.values - known.below_datum[numbers, None], t.step)
+        vertical = np.maximum(t.values - self.below_datum[numbers, None], t.step)
         arrival = np.hypot(vertical, offset[:, None] / rms)
         stretch = t.step / np.maximum(np.gradient(arrival, axis=1), 1e-9) - 1
         stretch = np.maximum.accumulate(
             np.maximum(stretch, arrival / vertical - 1)[:, ::-1], axis=1
         )[:, ::-1]
-        arrival += known.delay[numbers, None]
-        sign = known.polarity[numbers, None].astype(np.float32)
-        flat = sign * sampled(traces, (arrival - record.origin) / record.step)
+        flat = sampled(traces, (arrival - record.origin) / record.step)
         live = (
             smooth_step((_STRETCH[1] - stretch) / (_STRETCH[1] - _STRETCH[0])) * (flat != 0)
         ).astype(np.float32)
@@ -92,7 +90,7 @@ class RadonDemultiple:
             1e9,
         )
         places = np.array([np.interp(record.values, row, np.arange(t.n), -1, -1) for row in rising])
-        return sign * sampled(multiples, places)
+        return sampled(multiples, places)
 
     def _curvatures(self, offset: Floats, rms: Floats, t: Axis) -> Floats:
         """The values of q in seconds, from a little under 0 to that of the slowest multiple."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.survey import Survey
 from hpcseis.signal.levelling import levelled
@@ -26,6 +26,7 @@ class ShotGather:
     time: Axis
     flags: Mapping[str, np.ndarray] = field(default_factory=dict)
     stations: Survey | None = None  # for the steps that need more than offsets
+    numbers: Integers | None = None  # of its traces in the line
 
     def changed(self, traces: Floats, **flags: np.ndarray) -> "ShotGather":
         """The same shot with other samples, and with more flags."""

@@ -47,8 +47,14 @@ class ShotReader:
 
     def read(self, number: int) -> ShotGather:
         """One of the `shots`."""
-        stations = self.data.survey[traces := self.shots[number]]
-        return ShotGather(self.traces(traces), stations.offset, stations.time, stations=stations)
+        return self.gather(self.shots[number])
+
+    def gather(self, numbers: Integers) -> ShotGather:
+        """Any of the traces, with their stations."""
+        stations = self.data.survey[numbers]
+        return ShotGather(
+            self.traces(numbers), stations.offset, stations.time, {}, stations, numbers
+        )
 
     def sample(self, read: Callable[[int], ShotGather] | None = None) -> list[ShotGather]:
         """A few shots that are not silent, spread along the line, as `read` gives them."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 from scipy.linalg import blas
 from scipy.sparse.linalg import cg, splu
 
@@ -31,10 +31,7 @@ _MIDPOINTS_PER_KNOT = 6
 _OFFSET_KNOTS = 12
 _FREE = 1e-4  # the damping of the smooth terms, which only keeps the system regular
 _CAUTION = 4.0  # errors of neighbouring traces are alike, so they count for less than their number
-_LOCAL = 1 / 12  # of the spread: sigma of the trend that `scatter` leaves out
 _TOLERANCE, _MOST_ITERATIONS = 1e-7, 2000
-_LONE = 4.0  # times as far from its neighbours as any station near it
-_SIGNIFICANT = 1.7  # times the scatter that noise alone would give
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +40,9 @@ class StationTerms:
 
     source: Floats
     receiver: Floats
-    # Each of these is 0 unless it is more than noise would give.
-    scatter: float = 0.0  # about a smooth trend along the line
-    roughness: float = 0.0  # the usual step from station to station, or a lone station's over ten
+
+    def __add__(self, other: "StationTerms") -> "StationTerms":
+        return StationTerms(self.source + other.source, self.receiver + other.receiver)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,28 +142,7 @@ class SurfaceModel:
         weights = weights / (1 + (misfit / (3 * noise)) ** 2)
         damping = _CAUTION * noise**2 / max(np.mean(stations**2), noise**2)
         source, receiver = np.split(solve(weights, max(damping, 0.05))[:count], [len(self.sources)])
-        parts = (self.sources, source), (self.receivers, receiver)
-        sizes = np.max([self._unevenness(*part, weights, noise) for part in parts], axis=0)
-        return StationTerms(source, receiver, *sizes.tolist())
-
-    def _unevenness(
-        self, stations: Stations, terms: Floats, weights: Floats, noise: float
-    ) -> tuple[float, float]:
-        """The scatter and the roughness."""
-        fold, count = stations.total(weights), stations.total(np.sign(weights))
-        if len(stations) < 3:
-            return 0.0, 0.0
-        chance = _SIGNIFICANT * noise / np.sqrt(fold.mean())
-        sigma = max(_LOCAL * self.spread / np.median(np.abs(np.diff(stations.x))), 1)
-        local = terms - ndimage.gaussian_filter1d(terms, sigma, mode="nearest")
-        scatter = 1.5 * float(np.median(np.abs(local)))
-        usual = 0.6 * float(np.median(np.abs(np.diff(terms, 2))))  # 1 for independent unit terms
-        apart = np.abs(terms - ndimage.median_filter(terms, 5, mode="nearest"))
-        is_lone = apart > _LONE * ndimage.rank_filter(apart, -2, 9, mode="nearest")
-        lone = float(apart[is_lone & (count >= np.median(count) / 2)].max(initial=0))
-        return scatter * (scatter > chance), max(
-            usual * (usual > chance), lone / 10 * (lone > 4 * chance)
-        )
+        return StationTerms(source, receiver)
 
     def fields(
         self, delays: StationTerms, log_gains: StationTerms, is_reversed: Sequence[np.ndarray]

@@ -1,21 +1,30 @@
 """Passes over a line that keep their shots in working files in the output folder."""
 
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar, cast
 
+import numpy as np
+
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.errors import InputError
 from hpcseis.io.atomic import flush_to_disk
 from hpcseis.io.scratch import ScratchTraces
+from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.processing.shot_reading import Reader
+from hpcseis.runner.context import is_seen_by_all
+
+log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 
 _ENDING = ".pass.partial"
+_FORMER = ".cleaned.partial"  # the working file of release 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +34,65 @@ class ScratchPasses:
     like: ScratchTraces
     shots: Sequence[Integers]
     context: Context
+    prefix: str = ""
+
+    @classmethod
+    def begun(
+        cls,
+        folder: Path,
+        shots: Sequence[Integers],
+        samples: int,
+        work: list[str],
+        context: Context,
+    ) -> "ScratchPasses":
+        """Passes that go on from a checkpoint if that is of the same `work`, and has its files."""
+        like = ScratchTraces.of(folder / f".flow{_ENDING}", shots, samples)
+        passes, checkpoints = cls(like, shots, context), context.checkpoints
+
+        def prepare() -> None:
+            if checkpoints.states.get("flow") == work and like.path.exists():
+                return
+            if checkpoints.states:
+                log.info("the checkpoint lacks this flow's working files: processing starts again")
+            checkpoints.states = {}
+            passes.discard_all()
+            like.path.touch()
+            checkpoints.save("flow", work)
+
+        context.team.on_root(prepare)
+        if not is_seen_by_all(folder, context.team):
+            raise InputError(
+                f"output: every rank must see {folder} to process shots: choose a folder on a "
+                "shared file system, or set auto.process: false"
+            )
+        return passes
+
+    def within(self, prefix: str) -> "ScratchPasses":
+        """The same passes, with names that are kept apart by a prefix."""
+        return replace(self, prefix=f"{self.prefix}{prefix} ")
+
+    def by_shots(
+        self, name: str, label: str, work: Callable[[int], tuple[Floats, list[Floats]]], flags: int
+    ) -> tuple[Reader, Floats]:
+        """Keep shots, which are dealt to whichever thread is free."""
+        scratch, context = replace(self.like, path=self._path(name)), self.context
+        state = self.prefix + name
+        context.team.on_root(
+            lambda: None if state in context.checkpoints.states else scratch.create()
+        )
+
+        def stored(batch: Integers) -> Piece:
+            samples, found = work(int(batch[0]))
+            scratch.write_shot(traces := self.shots[batch[0]], samples)
+            return Piece(batch, {"flags": (traces, np.transpose(found))} if flags else {})
+
+        zeros: dict[str, Floats] = {"flags": np.zeros((len(scratch.first_byte), flags))}
+        sums = accumulate(
+            context, label, Sums(np.zeros(len(self.shots), bool), zeros if flags else {}), stored,
+            threads=context.team.threads, state=state, save_last=True,
+            flush=lambda: flush_to_disk(scratch.path) if scratch.path.exists() else None,
+        )  # fmt: skip
+        return scratch.read, sums.totals.get("flags", zeros["flags"]).T
 
     @property
     def team(self) -> Team:
@@ -77,7 +145,7 @@ class ScratchPasses:
             self.team,
             self.context.checkpoints,
         )
-        done = team.broadcast(checkpoints.states.get(name, 0))
+        done = team.broadcast(checkpoints.states.get(self.prefix + name, 0))
         if not done:
             team.on_root(scratch.create)
         with self.context.progress(label, len(steps) - done) as progress:
@@ -86,14 +154,14 @@ class ScratchPasses:
                 flush_to_disk(scratch.path)
                 late = any(team.all_gather(checkpoints.must_stop()))
                 if team.is_root:
-                    checkpoints.save(name, number)
+                    checkpoints.save(self.prefix + name, number)
                 progress.advance()
                 checkpoints.stop_if_asked(late)
         return scratch.read
 
     def remembered(self, name: str, work: Callable[[], Value]) -> Value:
         """The value that a checkpoint has kept, or else that of the work, which it then keeps."""
-        checkpoints = self.context.checkpoints
+        checkpoints, name = self.context.checkpoints, self.prefix + name
         if (kept := self.team.broadcast(checkpoints.states.get(name))) is not None:
             return cast(Value, kept)
         value = work()
@@ -109,8 +177,9 @@ class ScratchPasses:
 
     def discard_all(self) -> None:
         """Remove every working file, on the root alone."""
-        for path in (self.like.path, *self.like.path.parent.glob(f".*{_ENDING}")):
+        folder = self.like.path.parent
+        for path in (folder / _FORMER, *folder.glob(f".*{_ENDING}")):
             path.unlink(missing_ok=True)
 
     def _path(self, name: str) -> Path:
-        return self.like.path.with_name(f".{name}{_ENDING}")
+        return self.like.path.with_name(f".{self.prefix}{name}{_ENDING}".replace(" ", "-"))

@@ -16,16 +16,17 @@ from hpcseis.velocity.model import Model
 
 USUAL_VELOCITY = 1500.0  # m/s
 
-_WATER = (1400, 1560)  # m/s
+WATER_VELOCITIES = (1400.0, 1570.0)  # m/s, from a freezing lake to a warm and salty sea
 _STEEPEST = 0.15  # per second: a steeper rise with depth than water has
 _WIDEST_CHANGE = 0.04  # of the velocity at the surface
 _UNIFORM = 1e-3  # of the same
+_TREND = 3  # times as far as the floor is carried on: the stretch that gives its slope
 _MAP_POINTS = 400  # along each axis
 
 
 def is_water(velocity: float) -> bool:
     """Whether a velocity is one that water has."""
-    return _WATER[0] < velocity < _WATER[1]
+    return WATER_VELOCITIES[0] < velocity < WATER_VELOCITIES[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +64,15 @@ class WaterLayer:
         return grid.field(between_stations(grid.places, self.x, self.depth))
 
     def carried_on(self, first: float, last: float) -> "WaterLayer":
-        """With a floor that reaches these places, at the slope that it has near its ends."""
+        """With a floor that reaches these places, at the usual slope of each of its ends."""
         x, depth = self.x, self.depth
         for end, place in ((0, min(first, x[0])), (-1, max(last, x[-1]))):
-            near = np.abs(self.x - self.x[end]) <= abs(place - self.x[end])
+            near = np.abs(self.x - self.x[end]) <= _TREND * abs(place - self.x[end])
             if near.sum() > 4 and np.ptp(self.x[near]) > 0:
-                slope = np.polyfit(self.x[near] - place, self.depth[near], 1)[0]
+                run, rise = (
+                    np.subtract.outer(one[near], one[near]) for one in (self.x, self.depth)
+                )
+                slope = np.median(rise[run > 0] / run[run > 0])  # which a channel does not tilt
                 found = max(self.depth[end] + slope * (place - self.x[end]), self.depth[end] / 2)
                 at = len(x) * -end
                 x, depth = np.insert(x, at, place), np.insert(depth, at, found)
@@ -100,7 +104,8 @@ def sea_floor(model: Model) -> Floats:
     velocity, z = model.lateral.flattened(model.velocity.values), model.z
     change = np.abs(velocity / velocity[:, :1] - 1)
     rise = np.diff(velocity, axis=1, prepend=velocity[:, :1]) / z.step
-    could_be = (velocity > _WATER[0]) & (velocity < _WATER[1]) & (change < _WIDEST_CHANGE)
+    slowest, fastest = WATER_VELOCITIES
+    could_be = (velocity > slowest) & (velocity < fastest) & (change < _WIDEST_CHANGE)
     is_wet = could_be & (rise < _STEEPEST)
     rows, columns = is_wet.argmin(axis=1), np.arange(len(velocity))
     is_sharp = np.abs(rise[columns, rows]) >= _STEEPEST

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from hpcseis.processing.flow import design_flow
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
@@ -12,7 +13,6 @@ from hpcseis.processing import deconvolution
 from hpcseis.processing.band import find_band, measure_coherence
 from hpcseis.processing.editing import Editing
 from hpcseis.processing.first_arrivals import find_first_arrivals
-from hpcseis.processing.flow import design_flow
 from hpcseis.processing.gain import excess_decay
 from hpcseis.processing.hum import HumRemoval
 from hpcseis.processing.shot import ShotGather

@@ -2,10 +2,14 @@
 
 import logging
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
 from hpcseis.core.result import Result
+from hpcseis.flow.settings import ProcessSettings
+from hpcseis.flow.steps.residual_statics import ResidualStaticsStep
+from hpcseis.flow.steps.statics import StaticsStep
 from hpcseis.io.results import RESULT
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.data import open_data
@@ -15,7 +19,6 @@ from hpcseis.processing.elevation_statics import usable_upholes
 from hpcseis.refraction.near_surface import shows_slow_layer
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.tasks.auto.settings import AutoJob
-from hpcseis.tasks.process.settings import ResidualStaticsStep, StaticsStep
 from hpcseis.velocity.near_surface import Weathering
 
 log = logging.getLogger(__name__)
@@ -25,7 +28,6 @@ _CONTRAST = 0.75  # the most that a weathered layer's velocity is of the refract
 _THIN = 0.08  # of the spread: the depth by which a layer that statics can stand for has ended
 _EXPLAINED = 0.04  # periods: the RMS misfit of first breaks that have no statics
 _WIDER = 1.4  # times the default band of FWI, from a start that fits the first breaks
-_UNEVEN = 0.15  # periods: delays that vary by less are left to residual statics
 
 
 def has_first_breaks(job: AutoJob, acquisition: Acquisition) -> bool:
@@ -73,32 +75,43 @@ def with_fwi_top(job: AutoJob, steps: Mapping[str, Result], given: FwiSettings |
 def with_weathering(
     job: AutoJob, found: Result, acquisition: Acquisition, period: float
 ) -> AutoJob:
-    """The job whose steps use a result of task refraction, if that shows an uneven slow layer."""
+    """The job whose steps use a result of task refraction, if that shows a slow layer."""
     weathering, path = Weathering.of(found), job.output / "refraction" / RESULT
     spread = float(np.abs(acquisition.line.survey.offset).max())
     x, ground = weathering.surface.axes[0].values, weathering.surface.values
     delays, deeper = (weathering.delays(x, ground + depth) for depth in (0, _THIN * spread))
     on_top = np.median([weathering.velocity.at(*place) for place in zip(x, ground, strict=True)])
     is_layer = on_top < _CONTRAST * weathering.refractor and deeper.mean() < 0.3 * delays.mean()
-    is_uneven = np.ptp(np.quantile(delays, [0.05, 0.95])) > _UNEVEN * period
     status = found.summary["verdict"]["status"]
     is_explained = status == "good" and found.summary["rms"] < _EXPLAINED * period
     is_plain = not is_layer or is_submerged(acquisition.line.survey)
-    if job.auto.fwi and is_explained and is_plain and job.process.residual_statics is None:
+    is_open = not (job.process.flow or job.process.of_step("residual_statics"))
+    if job.auto.fwi and is_explained and is_plain and is_open:
         # Structure can pass for statics in a stack, and FWI cannot fit shots that they have moved.
         log.info("a smooth model explains the first breaks, so there are no residual statics")
         none = ResidualStaticsStep(enabled=False)
         job = job.resolved(process=job.process.resolved(residual_statics=none))
     if not (job.auto.refraction or lacks_statics(job, acquisition)):
         return job
-    if status == "failed" or not (
-        job.auto.refraction or (status == "good" and is_layer and is_uneven)
-    ):
-        log.info("the first breaks show no sure and uneven weathered layer, and give no statics")
+    if status == "failed" or not (job.auto.refraction or is_layer):
+        log.info("the first breaks show no weathered layer, and give no statics")
         return job
-    statics = job.process.statics or StaticsStep()
-    if job.auto.process and statics.enabled:  # which take the layer out of the reflections
-        statics = statics.resolved(refraction=statics.refraction or path)
-        return job.resolved(process=job.process.resolved(statics=statics))
+    if job.auto.process and (process := _with_refraction(job, path)) is not None:
+        return job.resolved(process=process)  # whose statics take the layer out of the reflections
+    if status != "good" and not job.auto.refraction:
+        return job
     shallow = job.tomography.near_surface or path
     return job.resolved(tomography=job.tomography.resolved(near_surface=shallow))
+
+
+def _with_refraction(job: AutoJob, path: Path) -> ProcessSettings | None:
+    """The `process` section whose statics have a weathered layer; None if it has no statics.
+
+    The layer is tried, and kept only if it helps, unless the job has asked for it or for statics.
+    """
+
+    def layered(statics: StaticsStep) -> StaticsStep:
+        is_tried = statics.optional and not job.auto.refraction
+        return statics.resolved(refraction=statics.refraction or path, optional=is_tried)
+
+    return job.process.with_step("statics", layered)

@@ -44,7 +44,6 @@ from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.auto.verdict import status_of, verdict_of
 from hpcseis.tasks.mva.plan import MvaPlan
-from hpcseis.tasks.process.plan import check_choices
 from hpcseis.tasks.process.writing import WAVEFORMS
 from hpcseis.tomography.reflection import TooFewOffsets
 
@@ -54,7 +53,12 @@ WAVELET = "wavelet.txt"
 
 _INVERTED_BAND = 0.5  # of the wavelet's; the rest would cost seven times as much again
 _POOR_SEMBLANCE = 0.1
-_RAW_STEPS = ("gain", "surface_waves", "residual_statics")  # only field data need these
+_RAW_STEPS = (
+    "gain",
+    "surface_waves",
+    "dip_filter",
+    "residual_statics",
+)  # only field data need them
 _GAIN_PERIODS = 12
 _OF_THE_LAST_STEP = ("image", "perturbation", "velocity", "epsilon", "delta", "density")
 # Each step's task, and the sections that it takes from the job.
@@ -224,9 +228,8 @@ def _allows_tomography(job: AutoJob, analysis: Result, velocity: Path) -> bool:
 def _on_processed(job: AutoJob, processed: Result) -> AutoJob:
     """The job as its later steps see it. Field data get a gain, which `_step` keeps from fits."""
     agc, summary = job.data.agc, processed.summary
-    if agc is None and (
-        summary["spiked"] or any(summary["steps"][s]["applied"] for s in _RAW_STEPS)
-    ):
+    applied = [name for name, step in summary["steps"].items() if step["applied"]]
+    if agc is None and (summary["spiked"] or any(name.startswith(_RAW_STEPS) for name in applied)):
         agc = float(f"{_GAIN_PERIODS * summary['period']:.2g}")
         log.info(
             "the data are raw, so the images are made of traces with %g s of gain control", agc
@@ -361,7 +364,8 @@ def plan(job: AutoJob) -> AutoPlan:
     if not job.auto.process:
         job, wavelet = _with_waves(job)
         return AutoPlan(job, analysis, refracts, given_fwi, wavelet)
-    check_choices(job.process.choices(), line.survey)
+    with only_of_inputs():
+        process.TASK.plan(_step(job, "process"))
     if job.wavelet.file and (inverts or migration != "psdm"):
         job.wavelet.wavelet(line.survey.time)  # refuse a bad one now
     return AutoPlan(job, analysis, refracts, given_fwi, None)

@@ -11,6 +11,7 @@ from hpcseis.report.figures import gathers_figure, lateral_figure, semblance_fig
 from hpcseis.report.page import Link, Part
 from hpcseis.report.panels import SOME_SHOTS, shot_panels
 from hpcseis.report.parts import POLARITY
+from hpcseis.report.processing import steps_part
 from hpcseis.report.tomography import coverage_part, near_surface_part, tomogram_parts
 from hpcseis.report.views import images_view, models_view, records_view
 from hpcseis.runner.output import REPORT
@@ -67,10 +68,10 @@ def _before_imaging(steps: Mapping[str, Result], lines: Mapping[str, Line]) -> I
     if "refraction" in steps:
         yield near_surface_part(steps["refraction"])
     if "process" in steps:
-        found = steps["process"].summary["steps"]
-        rows = [(name, step["finding"]) for name, step in found.items()]
-        note = "The report in the folder `process` shows a shot before and after each step."
-        yield Part("Processing", note, table=[("step", "what it found and did"), *rows])
+        more = (
+            " The report in the folder `process` shows what else was tried, and each step's shots."
+        )
+        yield steps_part("Processing", steps["process"].summary["steps"], more)
 
 
 def _in_time(step: Result) -> Iterator[Part]:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from hpcseis.flow.settings import ProcessSettings
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data import DataSettings
 from hpcseis.job.inversion import FwiSettings
@@ -16,7 +17,6 @@ from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.tasks.lsm.settings import LsmSettings
-from hpcseis.tasks.process.settings import ProcessSettings
 from hpcseis.tasks.refraction.settings import RefractionSettings
 from hpcseis.tasks.tomography.settings import TomographySettings
 

@@ -10,38 +10,51 @@ from hpcseis.core.arrays import spread_indices
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
 from hpcseis.core.survey import Survey
-from hpcseis.processing.flow import Flow
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.sample import MOST_SAMPLES
+from hpcseis.processing.editing import Editing
 from hpcseis.processing.gain import station_gains
 from hpcseis.processing.moveout import Corrections, MidpointGathers
 from hpcseis.processing.residual_statics import MAX_SHIFT, ResidualStatics
+from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.shot_reading import ShotReader
-from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.processing.surface_waves import SurfaceWaveRemoval
 
 _WORKING_TRACES = 12_000  # for each thread, in blocks of midpoints and their copies
 _BYTES_PER_TRACE, _ON_ROOT = 150, 400  # of notes and corrections; of the surface-consistent system
-_USUAL_PASSES, _USUAL_VELOCITIES = 5, 200  # of residual statics; and of all the scans together
+_USUAL_PASSES, _USUAL_VELOCITIES = 7, 400  # of residual statics; and of all the scans together
 _TIMED_SHOTS = 3
+_OF_EDIT_AND_FAN = 2.5  # the cost of all the steps on shots, over that of these two
+_TRIAL_PASSES = 12  # the cost of the trials, as passes of all those steps over the sample
+_USUAL_COPIES = 6  # of the line, that are written
+_SAMPLE_COPIES = 12  # of the trial's shots: the candidates', and the measure's working arrays
 
 
 def estimate_processing(survey: Survey, grid: LateralGrid, resources: Resources) -> Estimate:
     """The memory of the passes over a line, whose stack is on a `grid`."""
     working = 4 * resources.threads * min(_WORKING_TRACES, 6 * len(survey)) * survey.time.n
     root = _ON_ROOT * len(survey) + 4 * 3 * grid.n * survey.time.n
+    root += 4 * _SAMPLE_COPIES * min(MOST_SAMPLES, len(survey) * survey.time.n)
     return Estimate(working + _BYTES_PER_TRACE * len(survey), f"{len(survey)} traces", root)
 
 
-def time_processing(
-    reader: ShotReader, flow: Flow, model: SurfaceModel, grid: LateralGrid
-) -> Timing:
-    """From a few shots, one block of midpoints, one semblance panel and one solve."""
-    survey, count = model.survey, len(reader.shots)
-    some = spread_indices(count, _TIMED_SHOTS).tolist()
-    cleaning = count * np.median([seconds(partial(flow, reader.read(n))) for n in some])
-    gathers = MidpointGathers(survey, grid, flow.period, reader.traces)
+def time_processing(reader: ShotReader, facts: LineFacts) -> Timing:
+    """The time of a raw line, from a few shots, a block of midpoints, a panel and a solve."""
+    model, survey, count, period = facts.model, facts.survey, len(reader.shots), facts.period
+    fan = SurfaceWaveRemoval(period, (0, facts.top_velocity), (0, 1 / period))
+
+    def cleaned(shot: ShotGather) -> ShotGather:
+        return fan(Editing(period)(shot))
+
+    shots = map(reader.read, spread_indices(count, _TIMED_SHOTS).tolist())
+    per_shot = _OF_EDIT_AND_FAN * np.median([seconds(partial(cleaned, shot)) for shot in shots])
+    cleaning = count * per_shot
+    trials = _TRIAL_PASSES * cleaning * min(MOST_SAMPLES / (len(survey) * survey.time.n), 1)
+    gathers = MidpointGathers(survey, facts.bins, period, reader.traces)
     none = Corrections(np.zeros(len(survey)), np.zeros(len(survey)), np.ones(len(survey)))
     sampling, blocks = nmo_sampling(gathers), gathers.blocks()
     level = usual_velocity(sampling)
-    statics = ResidualStatics(gathers, model, MAX_SHIFT * flow.period)
+    statics = ResidualStatics(gathers, model, MAX_SHIFT * period)
     one_pass = len(blocks) * seconds(
         partial(statics.correlate, blocks[len(blocks) // 2], none, level)
     )
@@ -53,6 +66,6 @@ def time_processing(
         * seconds(partial(nmo_panel, gathers, middle, velocities, none, sampling))
     )
     solve = seconds(partial(station_gains, model, np.ones(len(survey))))
-    writing = 2 * 4 * len(survey) * survey.time.n / DISK_SPEED
+    writing = _USUAL_COPIES * 4 * len(survey) * survey.time.n / DISK_SPEED
     shared = float(cleaning) + (_USUAL_PASSES + 0.5) * one_pass + panels + writing
-    return Timing(shared, count, solve * (1 + _USUAL_PASSES / 2))
+    return Timing(shared, count, float(trials) + solve * (1 + _USUAL_PASSES / 2))

@@ -1,22 +1,17 @@
 """The report of a process job."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from hpcseis.analysis.comparison import Comparison
-from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import place_in_words
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.survey import sources_of
-from hpcseis.marine.demultiple import Multiples
-from hpcseis.marine.flows import BEFORE_MULTIPLES
-from hpcseis.processing.flow import Step
-from hpcseis.processing.gain import TraceCorrections
+from hpcseis.flow.running import Taken
 from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.report.figures import (
@@ -27,55 +22,65 @@ from hpcseis.report.figures import (
 from hpcseis.report.geometry import stations_figure
 from hpcseis.report.multiples import multiples_parts
 from hpcseis.report.page import Part
+from hpcseis.report.processing import signal_part, steps_part, trials_part
 from hpcseis.report.views import images_view, models_view, stages_view
 from hpcseis.tasks.process.findings import Findings
 
 _SIDES = ("source", "receiver")
-_REMOVING = (
-    "hum",
-    "swell",
-    "edit",
-    "multiples",
-    "mute",
-    "surface_waves",
-    "bandpass",
-)  # the others reshape or move
 
 
 @dataclass(frozen=True, eq=False)
-class ShownShots:
-    """The raw line, and what the working files held of its middle shot, since those go."""
+class ShownStep:
+    """A shot before and after a step, and as the whole flow leaves it."""
 
-    reader: ShotReader
-    multiples: Floats | None
-    processed: ShotGather
+    step: Taken
+    before: ShotGather
+    after: ShotGather
+    finished: ShotGather
 
-    @classmethod
-    def of(
-        cls, raw: ShotReader, processed: ShotReader, findings: Findings, multiples: Multiples | None
-    ) -> "ShownShots":
-        """Keep the middle shot and its multiples."""
-        middle, names = len(raw.shots) // 2, list(findings.flow.steps)
-        found = None
-        if multiples is not None:
-            cleaned = findings.flow(raw.read(middle), [n for n in names if n in BEFORE_MULTIPLES])
-            found = multiples.matched(cleaned.traces, raw.shots[middle])
-        return cls(raw, found, processed.read(middle))
+
+def shown_steps(reader: ShotReader, findings: Findings) -> list[ShownStep]:
+    """Each step that changed the data, on the middle shot or on the one that it flagged most."""
+    acting = [step for step in findings.taken if step.kept.operation]
+    stages: dict[int, list[ShotGather]] = {}
+    shown = []
+    for index, step in enumerate(acting):
+        label, number = step.entry.label, len(reader.shots) // 2
+        if not findings.steps[label]["applied"]:
+            continue
+        if flags := findings.flags.get(label):
+            is_flagged = np.any(list(flags.values()), axis=0)
+            number = int(np.argmax([is_flagged[traces].sum() for traces in reader.shots]))
+        if number not in stages:
+            stages[number] = [reader.read(number)]
+            for one in acting:
+                assert one.kept.operation is not None
+                stages[number].append(one.kept.operation(stages[number][-1]))
+        before, after = stages[number][index : index + 2]
+        shown.append(ShownStep(step, before, after, stages[number][-1]))
+    return shown
 
 
 def report(
     fields: Mapping[str, AnyField],
     findings: Findings,
-    shown: ShownShots,
-    final: TraceCorrections,
+    shown: Sequence[ShownStep],
     compared: Comparison | None,
 ) -> Iterator[Part]:
-    """What each step did, the stack, shots before and after, and the stations' terms."""
-    model, rows = findings.model, [(name, said) for name, (_, said) in findings.steps.items()]
-    yield Part("Steps", table=[("step", "what it found and did"), *rows])
+    """What each step did and gained, the stack, shots before and after, and the stations' terms."""
+    model = findings.facts.model
+    yield steps_part("Steps", findings.steps)
+    yield from trials_part(findings.steps)
+    if findings.facts.signal is not None:
+        yield signal_part(findings.facts.signal)
     note = "The traces are levelled, corrected for normal moveout and summed at each midpoint."
     yield Part("Stack", note, images_view({"": fields["stack"]}, fields["velocity"]))
-    yield from _shot_parts(findings, shown, final)
+    yield from (_step_part(one, findings) for one in shown)
+    if shown:
+        raw, done = shown[0].before, shown[0].finished
+        axes = Axis("trace", len(raw.traces), 1), raw.time
+        spectra = {"raw": Field(raw.traces, axes), "processed": Field(done.traces, axes)}
+        yield Part("Spectra", f"Of the shot at {_place(raw)}.", spectra_figure(spectra))
     if compared is not None:
         yield from multiples_parts(compared, whole(fields["velocity"]))
     if "water_depth" in fields:
@@ -104,59 +109,24 @@ def report(
         yield Part(title, note, curves_figure(curves, unit))
 
 
-def _shot_parts(findings: Findings, shown: ShownShots, final: TraceCorrections) -> Iterator[Part]:
-    """Each step that changed the data, on the middle shot or the one that it changed most."""
-    reader = shown.reader
-    flow, middle, notes = findings.flow, len(reader.shots) // 2, findings.notes
-    edited = notes["wild"] + notes["bursts"] + notes["spikes"] + notes["dead"] / 10
-    worst = {
-        name: int(np.argmax([found[traces].sum() for traces in reader.shots]))
-        for name, found in (("hum", notes["hum"] > 0), ("edit", edited))
-    }
-    steps: dict[str, Step] = {name: partial(flow, names=(name,)) for name in flow.steps}
-    if (multiples := shown.multiples) is not None:
-        early = {name: step for name, step in steps.items() if name in BEFORE_MULTIPLES}
-        steps = early | {"multiples": lambda shot: shot.changed(shot.traces - multiples)} | steps
-    for index, (name, step) in enumerate(steps.items()):
-        if findings.steps[name][0]:
-            before = reader.read(number := worst.get(name, middle))
-            for earlier in list(steps.values())[:index]:
-                before = earlier(before)
-            yield _step_part(name, findings, reader, number, before, step(before).traces)
-
-    raw, traces, shot = reader.read(middle), reader.shots[middle], shown.processed
-    ones, zeros = np.ones_like(final.scale), np.zeros_like(final.delay)
-    gained = replace(final, delay=zeros)(shot.traces, traces)
-    if findings.steps["gain"][0]:
-        yield _step_part("gain", findings, reader, middle, shot, gained)
-    shifted = replace(final, scale=ones, spreading=0)(gained, traces)
-    if final.delay.any():
-        name = "residual_statics" if findings.steps["residual_statics"][0] else "statics"
-        yield _step_part(name, findings, reader, middle, shot.changed(gained), shifted)
-    axes = Axis("trace", len(traces), 1), raw.time
-    spectra = {"raw": Field(raw.traces, axes), "processed": Field(shifted, axes)}
-    yield Part("Spectra", "Of the middle shot.", spectra_figure(spectra))
+def _place(shot: ShotGather) -> str:
+    assert shot.stations is not None
+    return place_in_words(sources_of(shot.stations)[0], shot.stations.is_3d)
 
 
-def _step_part(
-    name: str,
-    findings: Findings,
-    reader: ShotReader,
-    number: int,
-    before: ShotGather,
-    after: Floats,
-) -> Part:
-    panels = {"before": before.traces, "after": after}
-    panels["removed" if name in _REMOVING else "difference"] = before.traces - after
-    gain = np.maximum(before.time.values, 0)
-    shown = {title: traces * gain for title, traces in panels.items()}
-    survey = reader.data.survey
-    place = place_in_words(sources_of(survey, reader.shots[number])[0], survey.is_3d)
-    said = findings.steps[name][1]
-    # At sea, deghosting changes the scale.
-    like = after if findings.water else findings.flow(reader.read(number)).traces
+def _step_part(shown: ShownStep, findings: Findings) -> Part:
+    entry, before, after = shown.step.entry, shown.before.traces, shown.after.traces
+    panels = {"before": before, "after": after}
+    panels["removed" if entry.step.removes_noise else "difference"] = before - after
+    gain = np.maximum(shown.before.time.values, 0) * findings.facts.scale
+    said = findings.steps[entry.label]["finding"]
+    # On land the grey scale suits the reflections. At sea, deghosting changes their size.
+    like = after if findings.facts.water else shown.finished.traces
     return Part(
-        f"Step {name}",
-        f"{said[0].upper()}{said[1:]}. This is the shot at {place}, multiplied by time.",
-        stages_view(shown, before.time, "after", like * gain),
+        f"Step {entry.label}",
+        f"{said[0].upper()}{said[1:]}. This is the shot at {_place(shown.before)}, "
+        "multiplied by time.",
+        stages_view(
+            {k: one * gain for k, one in panels.items()}, shown.before.time, "after", like * gain
+        ),
     )

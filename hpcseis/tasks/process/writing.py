@@ -1,52 +1,44 @@
 """The files of shots that a process job writes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.errors import InputError
+from hpcseis.core.arrays import Floats
 from hpcseis.core.survey import Survey
-from hpcseis.io.atomic import flush_to_disk
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.opening import scaled_reader
+from hpcseis.flow.running import Taken
 from hpcseis.io.line import Line
-from hpcseis.io.scratch import ScratchTraces
 from hpcseis.marine.water_mute import WaterMute
-from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
-from hpcseis.processing.first_arrivals import FirstArrivalMute
-from hpcseis.processing.flow import Flow
-from hpcseis.processing.gain import TraceCorrections, trace_amplitude
+from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.shot_reading import Reader, ShotReader
 from hpcseis.runner.shot_writing import DATA, ShotFile
 from hpcseis.signal.conditioning import Conditioning
-from hpcseis.velocity.water import WaterLayer
 
 WAVEFORMS = "waveforms.su"
-NOTES = ("amplitude", "hum", "dead", "wild", "bias", "bursts", "spikes")  # kept of every trace
-
-_CLEANED = ".cleaned.partial"
 
 
 @dataclass(frozen=True, eq=False)
 class ShotFiles:
-    """Every method that writes is collective."""
+    """Writes a line, of which `facts` are known at the end of its flow. That is collective."""
 
     folder: Path
     reader: ShotReader
     line: Line
-    flow: Flow
-    water: WaterLayer | None
+    facts: LineFacts
     context: Context
 
     def _file(self, name: str, survey: Survey, is_muted: bool) -> ShotFile:
-        line, source = self.line, self.reader.data.source
+        line, facts = self.line, self.facts
 
         def headers() -> np.ndarray:
             assert line.recording is not None
             found = line.recording.headers(
-                replace(survey, time=line.survey.time, source_kind=source), self.water
+                replace(survey, time=line.survey.time, source_kind=facts.source), facts.water
             )
             found["mute"] = is_muted * self._mute_milliseconds(survey)
             return found
@@ -55,68 +47,40 @@ class ShotFiles:
 
     def _mute_milliseconds(self, survey: Survey) -> Floats | int:
         """The mute time for the header, so that no later step mutes again; 1 for a user's mute."""
-        for mute in self.flow.steps.get("mute", ()):
-            assert isinstance(mute, FirstArrivalMute | WaterMute)
-            start = mute.start(survey) if isinstance(mute, WaterMute) else mute.start(survey.offset)
-            return np.clip(1000 * (start + self.reader.data.delay), 1, 2**15 - 1)
-        return int(self.reader.data.is_muted)
+        if (mute := self.facts.mute) is None:
+            return int(self.facts.is_muted)
+        start = mute.start(survey) if isinstance(mute, WaterMute) else mute.start(survey.offset)
+        return np.clip(1000 * (start + self.facts.delay), 1, 2**15 - 1)
 
-    @cached_property
-    def cleaned(self) -> ScratchTraces:
-        """The shots between the flow and the corrections that need the whole line."""
-        samples = self.reader.data.survey.time.n
-        return ScratchTraces.of(self.folder / _CLEANED, self.reader.shots, samples)
+    def write_data(self, read: Reader) -> None:
+        """Write the processed shots in the input's unit, with their stations on the datum."""
+        scale, shots = np.float32(self.facts.scale), self.reader.shots
+        file = self._file(DATA, self.facts.survey, True)
+        file.write(self.context, "writing", lambda number: scale * read(shots[number]))
 
-    def clean(self) -> dict[str, Floats]:
-        """Take each shot through the flow. The root gets what was noted of every trace."""
-        context, team, shots, scratch = (
-            self.context,
-            self.context.team,
-            self.reader.shots,
-            self.cleaned,
-        )
-        if team.is_root and not (context.checkpoints.states and scratch.path.exists()):
-            context.checkpoints.states = {}
-            scratch.create()
-        team.all_gather(None)
-        if not all(team.all_gather(scratch.path.exists())):
-            raise InputError(
-                f"output: every rank must see {self.folder} to process shots: choose a folder on a "
-                "shared file system, or set auto.process: false"
-            )
-
-        def cleaned(batch: Integers) -> Piece:
-            (number,) = batch
-            shot = self.flow(self.reader.read(number))
-            scratch.write_shot(shots[number], shot.traces)
-            noted = {**shot.flags, "amplitude": trace_amplitude(shot)}
-            rows = np.transpose([noted.get(name, 0 * shot.offset) for name in NOTES])
-            return Piece(batch, {"notes": (shots[number], rows)})
-
-        zeros: dict[str, Floats] = {"notes": np.zeros((len(self.reader.data.survey), len(NOTES)))}
-        with context.phase("clean"):
-            sums = accumulate(
-                context, "cleaning", Sums(np.zeros(len(shots), bool), zeros), cleaned,
-                threads=team.threads, save_last=True, flush=lambda: flush_to_disk(scratch.path),
-            )  # fmt: skip
-        return dict(zip(NOTES, sums.totals["notes"].T, strict=True))
-
-    def write_data(self, read: Reader, survey: Survey, corrections: TraceCorrections) -> None:
-        """Write the processed shots, corrected, with their stations where `survey` says."""
-
-        def corrected(number: int) -> Floats:
-            traces = self.reader.shots[number]
-            return corrections(read(traces), traces)
-
-        self._file(DATA, survey, True).write(self.context, "writing", corrected)
-
-    def write_waveforms(self, corrections: TraceCorrections) -> None:
+    def write_waveforms(self, taken: Sequence[Taken]) -> None:
         """Write shots without data.mute, bandpass and agc, which an inversion applies itself."""
-        reader = ShotReader(replace(self.reader.data, conditioning=Conditioning()))
+        data, scale = replace(self.reader.data, conditioning=Conditioning()), self.facts.scale
+        reader = scaled_reader(data, scale)
+        self._file(WAVEFORMS, data.survey, False).write(
+            self.context,
+            "writing waveforms",
+            lambda number: np.float32(scale) * _with_first_arrivals(reader.read(number), taken),
+        )
 
-        def corrected(number: int) -> Floats:
-            shot = self.flow.with_first_arrivals(reader.read(number))
-            return corrections(shot.traces, self.reader.shots[number])
 
-        file = self._file(WAVEFORMS, self.reader.data.survey, False)
-        file.write(self.context, "writing waveforms", corrected)
+def _with_first_arrivals(shot: ShotGather, taken: Sequence[Taken]) -> Floats:
+    """A shot for waveform inversion: free of noise, but with its first arrivals and wavelet."""
+    mutes = []
+    for step in taken:
+        operation, how = step.kept.operation, step.entry.step.in_waveforms
+        if operation is None or how == "no":
+            continue
+        if how == "as the mute":
+            mutes.append(operation)
+        elif how == "whole":
+            shot = operation(shot)
+        else:
+            behind = mutes[-1](shot) if mutes else shot
+            shot = shot.changed(shot.traces - behind.traces + operation(behind).traces)
+    return shot.traces

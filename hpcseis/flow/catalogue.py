@@ -1,0 +1,30 @@
+"""The processing steps by name, and the flow that a job gets if it lists none."""
+
+from hpcseis.flow.step import step_named
+
+# Each is a module of `flow/steps` with a STEP. Every one of them chooses itself from the data.
+DEFAULT_FLOW = (
+    "swell",
+    "hum",
+    "edit",
+    "debubble",
+    "multiples",
+    "signature",
+    "deghost",
+    "mute",
+    "surface_waves",
+    "statics",
+    "gain",
+    "residual_statics",
+    "polarity",
+    "dip_filter",
+    "station_spectra",
+    "deconvolution",
+    "attenuation",
+    "residual_statics",
+    "bandpass",
+    "radon",
+)
+ON_REQUEST = ("python",)  # these are taken only where a job's own flow lists them
+
+STEPS = {name: step_named(name) for name in (*DEFAULT_FLOW, *ON_REQUEST)}

@@ -1,0 +1,60 @@
+"""Refusing a flow that cannot work, before any of it is done."""
+
+from collections.abc import Sequence
+
+from hpcseis.core.errors import InputError
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.step import Entry, Step
+
+ON_LINES_ONLY = "left out: it works on 2-D lines only"
+
+
+def why_not(step: Step, facts: LineFacts) -> str:
+    """Why a line of this kind cannot have a step; empty if it can."""
+    if step.needs != "any survey" and facts.survey.is_3d:
+        return ON_LINES_ONLY
+    return "not needed: the line is not at sea" if step.needs == "sea" and not facts.sea else ""
+
+
+def check_flow(entries: Sequence[Entry], facts: LineFacts, is_listed: bool) -> None:
+    """Check each step that is switched on. A flow that the job `is_listed` in names its place."""
+    for number, entry in enumerate(entries):
+        step, settings = entry.step, entry.settings
+        place = (
+            f"process.flow, step {number + 1} ({step.name})"
+            if is_listed
+            else f"process.{step.name}"
+        )
+        try:
+            if not settings.enabled or (why_not(step, facts) and settings.optional):
+                continue
+            if why_not(step, facts) == ON_LINES_ONLY:
+                raise InputError(
+                    "it works on 2-D lines only, and these data are a 3-D survey: leave it out, "
+                    "or select one line"
+                )
+            if why_not(step, facts):
+                raise InputError(
+                    "it is for a line at sea, and this one is processed as on land: leave it out, "
+                    "or give process.water the water's depth"
+                )
+            if step.check is not None:
+                step.check(
+                    facts, settings, [one for one in entries[:number] if one.settings.enabled]
+                )
+        except InputError as fault:
+            raise InputError(f"{place}: {fault}") from None
+
+
+def check_frequency(frequency: float, facts: LineFacts) -> None:
+    """Refuse a frequency that the traces cannot hold."""
+    if frequency >= (nyquist := 0.5 / facts.survey.time.step):
+        raise InputError(
+            f"it asks for {frequency:g} Hz, but the data end at {nyquist:g} Hz: lower it"
+        )
+
+
+def check_comes_before(names: Sequence[str], earlier: Sequence[Entry], reason: str) -> None:
+    """Refuse a step that is placed after any of these, for a `reason`."""
+    if late := [one.label for one in earlier if one.step.name in names]:
+        raise InputError(f"it cannot come after {late[0]}, since {reason}: move it before that")

@@ -1,0 +1,114 @@
+"""What is known of a line at one place in its flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.analysis.reflection_spectrum import ReflectionSpectrum
+from hpcseis.analysis.reflections import Reflections
+from hpcseis.analysis.scan import USUAL_VELOCITY
+from hpcseis.core.arrays import Floats
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.marine.ghosts import Ghosts
+from hpcseis.marine.sea import Sea, is_submerged
+from hpcseis.marine.water_mute import WaterMute
+from hpcseis.processing.deconvolution import Phase
+from hpcseis.processing.first_arrivals import FirstArrivalMute
+from hpcseis.processing.first_motion import FirstMotion
+from hpcseis.processing.residual_statics import Reversals
+from hpcseis.processing.shot import ShotGather
+from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
+from hpcseis.velocity.water import WaterLayer
+
+
+@dataclass(frozen=True, eq=False)
+class LineFacts:
+    """All that a step may know of the line beside its traces. Steps tell each other through it."""
+
+    # The recording.
+    survey: Survey  # with the stations where statics have put them
+    model: SurfaceModel
+    bins: LateralGrid
+    source: SourceKind
+    level: float  # the z of time zero
+    delay: float  # the recorded time of time zero
+    scale: float  # the power of two by which the samples have been divided
+    holes: tuple[Floats, Floats] | None  # shot depths and uphole times that statics have not used
+    raw_shot: ShotGather  # one of them, on which a step can be checked
+    # The waves.
+    period: float  # of the reflections, in seconds
+    first_arrivals: FirstArrivalMute | None
+    is_muted: bool
+    is_processed: bool  # whether the headers say that the shots have been muted
+    phase: Phase | None  # of the wavelet as it now is; None until it has been judged
+    first_motion: FirstMotion | None  # of the raw shots, if they have first arrivals
+    # What has been taken off the stations.
+    field_delays: StationTerms
+    residual_delays: StationTerms
+    log_gains: StationTerms
+    reversals: Reversals
+    # The sea.
+    sea: Sea | None = None
+    ghosts: Ghosts | None = None
+    has_multiples: bool = False  # whether surface multiples were found, and removed
+    is_deghosted: bool = False
+    is_aliased: bool = False  # whether the shots lie too far apart to predict all multiples
+    unshot: tuple[tuple[float, float], ...] = ()  # the ranges of x where none could be predicted
+    later_steps: frozenset[str] = frozenset()  # the names of those that are still to come
+    # What the steps have found on the way.
+    reflections: Reflections | None = None  # of the sample, as it now is
+    guide: Reflections | None = None  # those that set the windows and the velocities of the measure
+    mute: FirstArrivalMute | WaterMute | None = None  # the last that was applied
+    found_reversals: Reversals | None = None  # by residual statics, and not yet turned
+    was_causal: bool = False  # whether a step has found the wavelet causal, as a field source's is
+    is_spiked: bool = False
+    inverse_q: float | None = None
+    is_compensated: bool = False  # for the dispersion of that Q
+    # The band that the signal occupied, once whitening has raised the noise beside it.
+    occupied: tuple[float, float] | None = None
+
+    @property
+    def water(self) -> WaterLayer | None:
+        """The water layer, if the line is at sea."""
+        return self.sea.water if self.sea else None
+
+    @property
+    def signal(self) -> Reflections | None:
+        """The reflections, if they stand above chance."""
+        return self.reflections if self.reflections and self.reflections.is_found else None
+
+    @property
+    def top_velocity(self) -> float:
+        """The velocity under the stations: of the water, the first arrivals or the reflections."""
+        for known in (self.water, self.first_arrivals):
+            if known is not None:
+                return known.velocity
+        return float(self.signal.velocity[0]) if self.signal else USUAL_VELOCITY
+
+    @property
+    def is_under_water(self) -> bool:
+        """Whether the stations are afloat. Wet ground can pass for water, but not in headers."""
+        return self.sea is not None and is_submerged(self.survey)
+
+    @property
+    def remaining_ghosts(self) -> Ghosts | None:
+        """The ghosts that the traces are known to have. Multiples show a sea surface too."""
+        is_shown = self.ghosts and (self.ghosts.evidence or self.has_multiples)
+        return self.ghosts if is_shown and not self.is_deghosted else None
+
+    @property
+    def time_in_water(self) -> float:
+        """The usual two-way time to the sea floor, in which nothing is absorbed."""
+        return float(np.median(self.water.time_at(self.water.x))) if self.water else 0.0
+
+    def reflection_spectrum(self) -> ReflectionSpectrum | None:
+        """The spectrum of the reflections by time, if any stand above chance."""
+        distance = np.abs(self.raw_shot.offset)
+        if self.signal is None:
+            return None
+        return ReflectionSpectrum.of(self.signal, distance, self.time_in_water)
+
+    def below_datum(self, stations: Survey) -> Floats:
+        """The two-way time by which each trace's stations lie under time zero."""
+        return (stations.source_z + stations.receiver_z - 2 * self.level) / self.top_velocity

@@ -1,0 +1,180 @@
+"""Taking a line through a flow: each step offers its candidates, and the best one is kept."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hpcseis.analysis.reflections import Reflections
+from hpcseis.core.errors import InputError
+from hpcseis.flow.checks import why_not
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.line import WorkingLine
+from hpcseis.flow.sample import Sample
+from hpcseis.flow.step import Candidate, Entry
+from hpcseis.flow.trial import try_candidates
+from hpcseis.processing.dip_filter import DipFilter
+from hpcseis.processing.first_arrivals import find_first_arrivals
+from hpcseis.processing.shot import dominant_period
+
+log = logging.getLogger(__name__)
+
+_TRANSFORMED = 1.3  # the factor by which the signal may grow before the reflections are sought anew
+
+State = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Taken:
+    """A step's kept candidate, and all that were `tried`: each with its score, error and fate."""
+
+    entry: Entry
+    kept: Candidate
+    is_possible: bool = True  # whether a line of this kind can have the step at all
+    before: float = np.nan  # the score
+    after: float = np.nan
+    tried: Sequence[tuple[str, float, float, bool]] = ()
+
+
+def run_flow(
+    entries: Sequence[Entry], line: WorkingLine, facts: LineFacts
+) -> tuple[list[Taken], LineFacts]:
+    """Choose and take each step in turn, and give the facts at the end. This is collective."""
+    with line.context.phase("trials"):
+        raw = facts
+
+        def first_guide(sample: Sample) -> list[State]:
+            return _guided(sample, raw, _under_the_noise(sample, raw))
+
+        facts = _following(line, raw, line.remembered("guide", lambda: line.on_sample(first_guide)))
+    taken = []
+    for number, entry in enumerate(entries):
+        later = (one.step.name for one in entries[number + 1 :] if one.settings.enabled)
+        facts = replace(facts, later_steps=frozenset(later))
+        if not entry.settings.enabled:
+            taken.append(Taken(entry, Candidate("switched off")))
+        elif reason := why_not(entry.step, facts):
+            taken.append(Taken(entry, Candidate(reason), is_possible=False))
+        else:
+            step, facts = _take(entry, line, facts)
+            taken.append(step)
+        if taken[-1].is_possible and taken[-1].kept.summary is None:
+            log.info("%s: %s", entry.label, taken[-1].kept.finding)
+    return taken, facts
+
+
+def _guided(sample: Sample, facts: LineFacts, rival: Reflections | None) -> list[State]:
+    """A new guide, from a search or a better `rival`, and the sample's reflections under it."""
+    guides = filter(None, (sample.reflections(facts, None), rival))
+    guide = max(guides, key=lambda one: (one.is_found, one.signal_band()), default=None)
+    found = guide and sample.reflections(facts, guide)
+    return [guide.state(), found.state()] if guide and found else []
+
+
+def _under_the_noise(sample: Sample, facts: LineFacts) -> Reflections | None:
+    """The reflections that a search finds once first arrivals and slow waves are removed."""
+    first, interval = facts.first_arrivals, facts.survey.receiver_interval
+    if first is None or interval is None or facts.survey.is_3d or facts.is_under_water:
+        return None
+    dips = DipFilter(first.velocity, facts.period, interval)
+    return sample.after(lambda shot: dips(first(shot))).reflections(facts, None)
+
+
+def _take(entry: Entry, line: WorkingLine, facts: LineFacts) -> tuple[Taken, LineFacts]:
+    step, settings, context = entry.step, entry.settings, line.context
+    line.begin(entry.label)
+    if step.acts_on == "shot":
+        with context.phase("trials"):
+            offered = line.on_sample(lambda sample: step.candidates(sample, facts, settings))
+    else:
+        with context.phase(step.name, without="clean"):
+            offered = step.candidates(line, facts, settings)
+    offered = [one for one in offered if one.operation or settings.optional] or offered
+    samples: list[Sample] = []
+
+    def tried(sample: Sample) -> dict[str, Any]:
+        trial = try_candidates(offered, sample, facts, step.score)
+        assert trial.sample is not None
+        samples.append(trial.sample)
+        return {k: getattr(trial, k) for k in ("kept", "before", "scores", "errors")} | {
+            "reflections": trial.reflections and trial.reflections.state()
+        }
+
+    with context.phase("trials"):
+        trial = line.remembered("trial", lambda: line.on_sample(tried))
+    kept = offered[trial["kept"]]
+    had_stand_in = kept.completed is not None
+    if kept.completed is not None:
+        samples.clear()
+        with context.phase(step.name, without="clean"):
+            kept = kept.completed()
+    facts = replace(facts, **kept.facts)
+    line.add(entry.label, kept, facts.survey)
+    if kept.operation is not None:
+        with context.phase("trials"):
+            facts = _renewed(entry, kept, trial, samples, had_stand_in, line, facts)
+    rows = [
+        (
+            one.finding if one.operation else "nothing",
+            trial["scores"][n],
+            trial["errors"][n],
+            n == trial["kept"],
+        )
+        for n, one in enumerate(offered)
+    ]
+    return Taken(entry, kept, True, trial["before"], trial["scores"][trial["kept"]], rows), facts
+
+
+def _renewed(
+    entry: Entry,
+    kept: Candidate,
+    trial: dict[str, Any],
+    samples: Sequence[Sample],
+    had_stand_in: bool,
+    line: WorkingLine,
+    facts: LineFacts,
+) -> LineFacts:
+    """Take the sample through a step, and give the facts with the reflections that it then has."""
+
+    def advance(sample: Sample) -> None:
+        assert kept.operation is not None
+        line.sample = samples[0] if samples else sample.after(kept.operation)
+        if not line.sample.shots:
+            raise InputError(
+                f"process: the step {entry.label} leaves nothing of the shots: check that its "
+                "values are in m/s, seconds and hertz"
+            )
+
+    def measured(sample: Sample) -> list[State]:
+        if facts.guide is None or trial["reflections"] is None:
+            return []
+        found, was = Reflections(**trial["reflections"]), facts.guide.signal_band()
+        if facts.guide.is_found and found.signal_band() < was * _TRANSFORMED:
+            if had_stand_in:
+                found = sample.reflections(facts, facts.guide) or found
+            return [facts.guide.state(), found.state()]
+        return _guided(sample, facts, found)
+
+    line.on_sample(advance)
+    return _following(line, facts, line.remembered("reflections", lambda: line.on_sample(measured)))
+
+
+def _following(line: WorkingLine, facts: LineFacts, found: Sequence[State]) -> LineFacts:
+    """The facts with a guide and its reflections, and with the period and the mute that follow.
+
+    Ground roll lengthens the period of the loudest waves, and statics that are not yet solved
+    lengthen that of the reflections that stack. So the shorter of the two is taken.
+    """
+    if found:
+        facts = replace(facts, guide=Reflections(**found[0]), reflections=Reflections(**found[1]))
+
+    def scales(sample: Sample) -> dict[str, Any]:
+        period = dominant_period(sample.shots)
+        if known := [one for one in (facts.guide, facts.reflections) if one and one.is_found]:
+            period = min(period, max(known, key=Reflections.signal_band).period)
+        first = None if facts.is_muted else find_first_arrivals(sample.shots, period)
+        return {"period": period, "first_arrivals": first or facts.first_arrivals}
+
+    return replace(facts, **line.on_sample(scales))

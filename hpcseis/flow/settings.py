@@ -1,0 +1,161 @@
+"""The `process` section, which has a key for each step, and the flow that it describes."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field as Key
+from pydantic import create_model, model_serializer, model_validator
+
+from hpcseis.flow.catalogue import DEFAULT_FLOW, STEPS
+from hpcseis.flow.step import Entry
+from hpcseis.job.settings import Settings, choices_hint, example
+from hpcseis.job.steps import FlowStepSettings, WaterStep
+
+
+class _ListedStep(Settings):
+    """One item of `process.flow`: a step's name, or that name with its settings."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """A bare name asks for its step, and a function is a step of the user's own."""
+        if isinstance(value, cls):
+            return value
+        if callable(value):
+            return {"python": {"function": value}}
+        value = {value: True} if isinstance(value, str) else value
+        if not isinstance(value, Mapping) or len(value) != 1:
+            raise ValueError(
+                "each item is one step, as in `- mute` or `- bandpass: [8, 14, 55, 70]`, and not "
+                f"{value!r:.60}"
+            )
+        ((given, settings),) = value.items()
+        if (name := str(given).strip().lower()) not in STEPS:
+            raise ValueError(f"there is no step '{given}'. {choices_hint(name, list(STEPS))}")
+        return {name: True if settings is None else settings}
+
+    @property
+    def named(self) -> tuple[str, FlowStepSettings]:
+        """The step's name and its settings."""
+        return next((name, settings) for name, settings in self if settings is not None)
+
+    @model_serializer
+    def _as_in_a_job_file(self) -> Any:
+        name, settings = self.named
+        return name if settings.written is True else {name: settings.written}
+
+
+def _step_keys(names: Any, described: bool) -> dict[str, Any]:
+    return {
+        name: (
+            STEPS[name].settings | None,
+            Key(None, description=STEPS[name].settings.__doc__, examples=[STEPS[name].example])
+            if described
+            else None,
+        )
+        for name in names
+    }
+
+
+if TYPE_CHECKING:
+    ListedStep = _ListedStep
+else:
+    ListedStep = create_model("ListedStep", __base__=_ListedStep, **_step_keys(STEPS, False))
+
+
+class _ProcessSettings(Settings):
+    """The keys of the `process` section that are no step."""
+
+    flow: Annotated[tuple[ListedStep, ...], Key(min_length=1)] | None = example(
+        ["edit", {"bandpass": [8, 14, 55, 70]}, {"deconvolution": "auto"}], None
+    )
+    """Your own list of steps, in any order, in place of the default one. Each step here and below
+    is true, false, auto or its settings. With auto, or if its key is left out of the default
+    list, the data decide. Settings with `optional: true` are kept only if they measure better."""
+    water: WaterStep | None = example({"velocity": 1490, "depth": 80}, None)
+    """Whether the line is at sea, with its water's velocity and a level floor's depth in metres."""
+    waveforms: bool = False
+    """Also write waveforms.su for FWI: it keeps its first arrivals, wavelet and elevations."""
+
+    def of_step(self, name: str) -> Any:
+        """The settings under a step's own key; None if the job has none."""
+        return getattr(self, name, None)
+
+    @model_validator(mode="after")
+    def _keys_are_used(self) -> "_ProcessSettings":
+        bare = {item.named[0] for item in self.flow or () if not item.named[1].given}
+        for name in STEPS if self.flow else ():
+            if (key := self.of_step(name)) and key.enabled and name not in bare:
+                raise ValueError(
+                    f"`{name}` would not be used, since `flow` does not list that step, or gives "
+                    "it other settings: move the key into `flow`"
+                )
+        return self
+
+    def on_land(self, is_3d: bool) -> "_ProcessSettings":
+        """The settings for a line with no sea, on which `multiples: true` stands for `radon`."""
+        asked = self.of_step("multiples")
+        if self.flow or is_3d or not asked or asked.written is not True:
+            return self
+        return self.resolved(
+            multiples=None, radon=self.of_step("radon") or STEPS["radon"].settings()
+        )
+
+    def with_step(self, name: str, change: Callable[[Any], Any]) -> "_ProcessSettings | None":
+        """The settings with a change made to a step's first entry; None if the step is not on."""
+        entries = self.entries()
+        found = [
+            n for n, one in enumerate(entries) if one.step.name == name and one.settings.enabled
+        ]
+        if not found:
+            return None
+        changed = change(entries[found[0]].settings)
+        if self.flow is None or self.of_step(name):
+            return self.resolved(**{name: changed})
+        flow = list(self.flow)
+        flow[found[0]] = flow[found[0]].resolved(**{name: changed})
+        return self.resolved(flow=tuple(flow))
+
+    def entries(self) -> list[Entry]:
+        """The steps in their order. A step's key serves where the flow gives it no settings."""
+        entries, counts = [], Counter[str]()
+        for name, settings in self._listed() if self.flow else self._default():
+            counts[name] += 1
+            label = name if counts[name] == 1 else f"{name}_{counts[name]}"
+            entries.append(Entry(label, STEPS[name], settings))
+        return entries
+
+    def _listed(self) -> list[tuple[str, FlowStepSettings]]:
+        named = (item.named for item in self.flow or ())
+        return [
+            (name, own if own.given or not own.enabled else self.of_step(name) or own)
+            for name, own in named
+        ]
+
+    def _default(self) -> list[tuple[str, FlowStepSettings]]:
+        keys = {name: self.of_step(name) for name in DEFAULT_FLOW}
+        for name, leader in _FOLLOWS.items():
+            if keys[name] is None and keys[leader] and not keys[leader].enabled:
+                keys[name] = STEPS[name].settings(enabled=False)
+        return [(name, keys[name] or STEPS[name].settings(optional=True)) for name in DEFAULT_FLOW]
+
+
+# Steps that are switched off with another, whose key has always stood for their kind of work.
+_FOLLOWS = {
+    "polarity": "edit",
+    "dip_filter": "surface_waves",
+    "station_spectra": "deconvolution",
+    "signature": "deconvolution",
+    "attenuation": "deconvolution",
+    "radon": "multiples",
+}
+
+if TYPE_CHECKING:
+    ProcessSettings = _ProcessSettings
+else:
+    ProcessSettings = create_model(
+        "ProcessSettings",
+        __base__=_ProcessSettings,
+        __doc__="The `process` section.",
+        **_step_keys(dict.fromkeys(DEFAULT_FLOW), True),
+    )

@@ -1,0 +1,78 @@
+"""What a processing step is: its settings, and the candidates that it offers for a trial."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, Literal
+
+from hpcseis.analysis.reflections import Reflections, Score
+from hpcseis.core.arrays import Floats
+from hpcseis.flow.facts import LineFacts
+from hpcseis.job.steps import FlowStepSettings
+from hpcseis.processing.shot import ShotGather
+
+Operation = Callable[[ShotGather], ShotGather]
+Flags = Mapping[str, Floats]  # a value for each trace of the line, by name
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """One way to take a step. Without an `operation` it leaves the traces as they are."""
+
+    finding: str  # what it does, for the log and the report
+    operation: Operation | None = None
+    facts: Mapping[str, Any] = field(default_factory=dict)  # the fields of LineFacts it changes
+    # The candidate for the whole line, where this one only stands for it in the trial.
+    completed: Callable[[], "Candidate"] | None = None
+    # The flags that the operation sets, and the finding that they give once the line has them.
+    flags: tuple[str, ...] = ()
+    summary: Callable[[Flags], str] | None = None
+
+
+def nothing(reason: str, **facts: Any) -> Candidate:
+    """The candidate that leaves the traces alone, with the reason that stands if it is kept."""
+    return Candidate(f"not needed: {reason}", None, facts)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A processing step. The docstring of its `settings` describes its key in a job.
+
+    `candidates` takes the data, the `LineFacts` and the settings. It lists the candidates in order
+    of preference, and a later one is kept only if it measures better. A step that `acts_on` shots
+    is given the `Sample`, on the root. One that acts on the line is given the `WorkingLine`, on
+    every rank, and can read all of it as shots or as midpoint gathers.
+
+    `check` takes the facts of the raw line, the settings and the steps that are sure to come
+    before, and raises an `InputError` if the step cannot work.
+    """
+
+    name: str
+    settings: type[FlowStepSettings]
+    example: Any  # of its settings, for `hpcseis init` and the reference
+    candidates: Callable[[Any, LineFacts, Any], Sequence[Candidate]]
+    acts_on: Literal["shot", "line"] = "shot"
+    needs: Literal["any survey", "2-D line", "sea"] = "any survey"
+    score: Score = Reflections.signal_band
+    check: Callable[[LineFacts, Any, Sequence["Entry"]], None] | None = None
+    removes_noise: bool = False  # or else it reshapes or moves the traces
+    # How waveforms.su gets it: not at all, on whole traces, or only behind the first arrivals.
+    in_waveforms: Literal["no", "whole", "behind the mute", "as the mute"] = "no"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return step_named, (self.name,)  # so that its functions need not be ones that pickle
+
+
+def step_named(name: str) -> Step:
+    """The step in the module of `flow/steps` that has this name."""
+    step: Step = import_module(f"hpcseis.flow.steps.{name}").STEP
+    return step
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A step at its place in a flow. The `label` numbers a step that has come before."""
+
+    label: str
+    step: Step
+    settings: FlowStepSettings

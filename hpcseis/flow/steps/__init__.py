@@ -1,0 +1,1 @@
+"""The processing steps, one in each file. `flow/catalogue.py` lists them."""

@@ -1,0 +1,48 @@
+"""The step that rejects ground roll and guided waves by their slope across the spread."""
+
+from collections.abc import Sequence
+
+from hpcseis.core.errors import InputError
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.sample import Sample
+from hpcseis.flow.step import Candidate, Entry, Step, nothing
+from hpcseis.job.steps import FlowStepSettings, Speed
+from hpcseis.processing.dip_filter import DipFilter
+
+# Of the P velocity under the stations. No reflection crosses the spread more slowly than that, and
+# no Rayleigh wave faster than 0.6 of it. Guided waves lie between.
+_LIMITS = (0.7, 1.0)
+
+
+class DipFilterStep(FlowStepSettings):
+    """An f-k filter, which rejects what crosses the spread more slowly than `velocity`."""
+
+    velocity: Speed | None = None
+
+
+def _candidates(sample: Sample, facts: LineFacts, settings: DipFilterStep) -> list[Candidate]:
+    interval = facts.survey.receiver_interval
+    if settings.optional and not settings.given and facts.is_under_water:
+        return [nothing("the line is at sea")]
+    if interval is None:
+        return [nothing("each shot has a single trace")]
+    limits = [settings.velocity] if settings.velocity else [k * facts.top_velocity for k in _LIMITS]
+    filters = (
+        Candidate(
+            f"waves that are slower than {limit:.0f} m/s across the spread are rejected",
+            DipFilter(limit, facts.period, interval),
+        )
+        for limit in limits
+    )
+    return [nothing("rejecting the slow waves uncovers no reflections"), *filters]
+
+
+def _check(facts: LineFacts, settings: DipFilterStep, earlier: Sequence[Entry]) -> None:
+    if facts.survey.receiver_interval is None and not settings.optional:
+        raise InputError("it needs shots with several receivers, and not a stack: leave it out")
+
+
+STEP = Step(
+    "dip_filter", DipFilterStep, {"velocity": 1500}, _candidates,
+    needs="2-D line", check=_check, removes_noise=True,
+)  # fmt: skip

@@ -1,0 +1,74 @@
+"""The step that zeroes the first arrivals."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, NonNegativeFloat, model_validator
+
+from hpcseis.core.errors import InputError
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.sample import Sample
+from hpcseis.flow.step import Candidate, Entry, Step, nothing
+from hpcseis.job.settings import in_seconds
+from hpcseis.job.steps import FlowStepSettings, Speed
+from hpcseis.marine.water_mute import WaterMute
+from hpcseis.processing.first_arrivals import FirstArrivalMute
+
+_LONGER = 2.0  # periods, by which the mute that also covers guided waves ends later
+
+
+class MuteStep(FlowStepSettings):
+    """Zeroes the first arrivals; with settings, as data.mute does."""
+
+    velocity: Speed | None = None
+    delay: Annotated[float, AfterValidator(in_seconds)] | None = None
+    taper: Annotated[NonNegativeFloat, AfterValidator(in_seconds)] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_velocity(self) -> "MuteStep":
+        if self.velocity is None and (self.delay, self.taper) != (None, None):
+            raise ValueError("`delay` and `taper` need a `velocity`: add one")
+        return self
+
+    def straight(self, facts: LineFacts) -> FirstArrivalMute:
+        """The mute that is given. Its delay counts in recorded time, as that of data.mute does."""
+        return FirstArrivalMute.straight(**self.given | {"delay": (self.delay or 0) - facts.delay})
+
+
+def _candidates(sample: Sample, facts: LineFacts, settings: MuteStep) -> list[Candidate]:
+    harmful = nothing("a mute of the first arrivals would take too much of the reflections")
+    sea, first = facts.sea, facts.first_arrivals
+    if settings.given:
+        return [nothing("the given mute gains no reflections"), _along(settings.straight(facts))]
+    if facts.is_muted and (settings.optional or not sea):
+        return [nothing("the shots are muted already")]
+    if sea and (first or sea.is_shallow or (sea.direct_wave and sea.direct_wave.is_seen)):
+        mute = WaterMute.of(sea, facts.period)
+        finding = "the direct wave, refractions and the sea floor's wide angles are muted"
+        return [Candidate(finding, mute, {"is_muted": True, "mute": mute})]
+    if first is None:
+        return [nothing("no strong first arrival runs straight from the source")]
+    later = np.interp(first.offsets, [0, first.offsets[-1]], [0, _LONGER * facts.period])
+    return [_along(first), _along(replace(first, times=first.times + later)), harmful]
+
+
+def _along(mute: FirstArrivalMute) -> Candidate:
+    finding = (
+        f"first arrivals at {mute.velocity:.0f} m/s are muted, to {mute.times[0]:.3f} s at an "
+        f"offset of {mute.offsets[0]:.0f} m and {mute.times[-1]:.3f} s at {mute.offsets[-1]:.0f} m"
+    )
+    return Candidate(finding, mute, {"is_muted": True, "mute": mute})
+
+
+def _check(facts: LineFacts, settings: MuteStep, earlier: Sequence[Entry]) -> None:
+    survey = facts.survey
+    if settings.given and settings.straight(facts).start(survey.offset).min() >= survey.time.last:
+        raise InputError("it leaves nothing of the shots: give it in m/s and seconds")
+
+
+STEP = Step(
+    "mute", MuteStep, {"velocity": 1800, "delay": 0.1, "taper": 0.04}, _candidates,
+    check=_check, removes_noise=True, in_waveforms="as the mute",
+)  # fmt: skip

@@ -1,0 +1,70 @@
+"""Trying a step's candidates on the sample, and keeping the one that measures best."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcseis.analysis.reflections import Reflections, Score, standard_error
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.sample import Sample
+from hpcseis.flow.step import Candidate
+
+# A candidate displaces one that is preferred to it only if it gains more than chance would, and
+# enough to matter. A step with evidence of its own, which the measure may not see, is dropped only
+# for real harm.
+_STANDARD_ERRORS = 2.0
+_WORTHWHILE, _HARMFUL = 0.02, 0.2  # shares of the score
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The candidate that is kept, and the scores in hertz. A score that is not known is NaN."""
+
+    kept: int
+    before: float
+    scores: Sequence[float]
+    errors: Sequence[float]  # the standard error of each candidate's gain
+    sample: Sample | None = None  # as the kept candidate leaves it
+    reflections: Reflections | None = None  # of that sample
+
+
+def try_candidates(
+    candidates: Sequence[Candidate], sample: Sample, facts: LineFacts, score: Score
+) -> Trial:
+    """Measure each candidate. The first is kept unless a later one is clearly better."""
+    samples = [sample.after(one.operation) if one.operation else sample for one in candidates]
+    changed = [replace(facts, **one.facts) for one in candidates]
+    guide, before, unknown = facts.guide, facts.reflections, [np.nan] * len(candidates)
+    if guide is None or before is None or all(map(sample.has_same_traces, samples)):
+        return Trial(0, np.nan, unknown, unknown, samples[0], before)
+    if not guide.is_found and len(candidates) > 1:  # the boldest candidate may uncover them
+        guide = samples[-1].reflections(changed[-1], None) or guide
+        before = sample.reflections(facts, guide) or before
+    found = [
+        before if one is sample else one.reflections(known, guide)
+        for one, known in zip(samples, changed, strict=True)
+    ]
+    kept = 0
+    for number, (candidate, measured) in enumerate(zip(candidates, found, strict=True)):
+        least = _WORTHWHILE if candidate.operation else _HARMFUL
+        if number and measured and is_better(measured, found[kept], score, least):
+            kept = number
+    scores = [score(one, slice(None)) if one else np.nan for one in found]
+    errors = [_error_of_gain(one, before, score) if one else np.nan for one in found]
+    return Trial(kept, score(before, slice(None)), scores, errors, samples[kept], found[kept])
+
+
+def is_better(
+    found: Reflections, rival: Reflections | None, score: Score, least: float = _WORTHWHILE
+) -> bool:
+    """Whether reflections outscore a rival's by more than chance, and by the share `least`."""
+    if rival is None or not found.is_found:
+        return found.is_found
+    own, other = score(found, slice(None)), score(rival, slice(None))
+    return own - other > max(_STANDARD_ERRORS * _error_of_gain(found, rival, score), least * own)
+
+
+def _error_of_gain(found: Reflections, rival: Reflections, score: Score) -> float:
+    """The standard error of a difference of scores. The geology of each block cancels in it."""
+    return standard_error(found.jackknife(score) - rival.jackknife(score))
