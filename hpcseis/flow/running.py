@@ -172,8 +172,8 @@ def _following(line: WorkingLine, facts: LineFacts, found: Sequence[State]) -> L
 
     def scales(sample: Sample) -> dict[str, Any]:
         period = dominant_period(sample.shots)
-        if known := [one for one in (facts.guide, facts.reflections) if one and one.is_found]:
-            period = min(period, max(known, key=Reflections.signal_band).period)
+        known = (one for one in (facts.guide, facts.reflections) if one and one.is_found)
+        period = min([period, *(one.period for one in known)])
         first = None if facts.is_muted else find_first_arrivals(sample.shots, period)
         return {"period": period, "first_arrivals": first or facts.first_arrivals}
 

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.processing.first_motion import FirstMotion
 from hpcseis.processing.shot import ShotGather, live_traces
 from hpcseis.signal.filters import padded_length
@@ -48,6 +48,21 @@ class Filtering:
     def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot, filtered."""
         return shot.changed(self.of_traces(shot.traces))
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening(Filtering):
+    """A filter that first fades the last `fade` seconds of each trace, whose cut end would ring."""
+
+    fade: float
+
+    def __call__(self, shot: ShotGather) -> ShotGather:
+        """The shot, faded and filtered."""
+        count = shot.time.n
+        end = count - (shot.traces[:, ::-1] != 0).argmax(axis=1)
+        left = (end[:, None] - np.arange(count)).astype(np.float32)
+        weights = smooth_step(left * np.float32(shot.time.step / self.fade))
+        return shot.changed(self.of_traces(shot.traces * weights))
 
 
 def _spiking_response(power: Floats, samples: int, length: int, white: float) -> np.ndarray:

@@ -24,7 +24,7 @@ _STEP, _REACH = 0.02, 6.0  # of the natural logarithm of frequency; the second p
 _LOW_CUT, _HEAD_WAVE = 3.0, -1.0
 _OCTAVE = np.log(2)
 _HALF_INTEGRALS = {"point": 0.0, "line": 0.5}
-_FAINT = 1e-6  # of its peak amplitude
+_HEARD, _FAINT = 0.03, 1e-6  # of its peak amplitude
 _FINER = 4  # than the traces' samples, for finding a peak
 
 
@@ -89,6 +89,15 @@ class Signature:
     def zero_phasing(self) -> Filtering:
         """The filter that takes off its phase, and changes no amplitude."""
         return Filtering(np.exp(-1j * np.angle(self.spectrum)))
+
+
+def causal_arrival(first: FirstMotion) -> np.ndarray:
+    """The spectrum of the minimum-phase wavelet that has the first arrivals' amplitudes."""
+    size = np.sqrt(first.power)
+    heard = 1 + np.flatnonzero(size[1:] > _HEARD * size[1:].max())
+    band = slice(heard[0], max(heard[-1], heard[0] + 1) + 1)
+    phase = minimum_phase(first.frequency, first.frequency[band], np.log(size[band] + 1e-30), first)
+    return np.asarray(size * np.exp(1j * phase))
 
 
 def minimum_phase(

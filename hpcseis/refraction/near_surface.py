@@ -4,12 +4,17 @@ import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.parallel.team import Team
+from hpcseis.processing.first_arrivals import find_first_arrivals
+from hpcseis.processing.first_motion import FirstMotion
+from hpcseis.processing.shot import dominant_period
+from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.processing.wavelet import causal_arrival
 from hpcseis.refraction.datasets import datasets
 from hpcseis.refraction.inversion import RefractionInversion, RefractionOptions
 from hpcseis.refraction.picking import break_period, pick_shot
@@ -24,6 +29,7 @@ log = logging.getLogger(__name__)
 _ERROR = 0.04  # periods, of a sure pick
 _LEAST_CONFIDENCE = 0.15
 _OUTLYING = 5.0  # errors
+_SHIFTS = 4
 _SLOW = 1.6  # times the slowness at middle offsets
 _CENTRED = 0.15  # periods: the most by which a centred wavelet's peak misses time zero
 
@@ -110,6 +116,24 @@ def _lead(data: Data, picks: FirstBreaks, period: float) -> float:
     return float(np.median(leads)) if is_centred and leads else 0.0
 
 
+def _lateness(data: Data, period: float) -> float:
+    """The time that the picker takes to notice a causal wavelet, which rises slowly at first.
+
+    It is measured on the minimum-phase wavelet of the first arrivals, whose onset is known.
+    """
+    shots, step = ShotReader(data).sample(), data.survey.time.step
+    if (first := find_first_arrivals(shots, dominant_period(shots))) is None:
+        return 0.0
+    motion = FirstMotion.of(shots, first)
+    onsets = period + step * np.arange(_SHIFTS) / _SHIFTS  # picks fall on whole samples
+    spectra = causal_arrival(motion) * np.exp(-2j * np.pi * onsets[:, None] * motion.frequency)
+    traces = fft.irfft(spectra)
+    time = Axis("t", traces.shape[1], step)
+    traces *= time.values > onsets[:, None]
+    picks = [pick_shot(trace[None], np.ones(1), time, period)[0][0] for trace in traces]
+    return float(np.clip(np.mean(picks - onsets), 0, period / 4))
+
+
 def _led(picks: FirstBreaks, lead: float) -> FirstBreaks:
     """The arrivals of these onsets. One that the record's start cuts short says nothing."""
     is_cut = picks.time < picks.survey.time.origin + 0.2 * lead
@@ -138,11 +162,18 @@ def from_shots(data: Data, options: RefractionOptions, team: Team) -> NearSurfac
             lags[shot] = np.median(late)
     picks = _led(picked(data, period, team, guide + lags - lead), lead)
     outlying = np.abs(picks.time - guide) > np.maximum(_OUTLYING * picks.error, period / 2)
-    return from_picks(picks, options, team, outlying)
+    lateness = 0.0 if lead else team.on_root(lambda: _lateness(data, period))
+    if lateness:
+        log.info("picks trail their onsets by %.2g ms, which the statics allow for", 1e3 * lateness)
+    return from_picks(picks, options, team, outlying, lateness)
 
 
 def from_picks(
-    picks: FirstBreaks, options: RefractionOptions, team: Team, outlying: np.ndarray | bool = False
+    picks: FirstBreaks,
+    options: RefractionOptions,
+    team: Team,
+    outlying: np.ndarray | bool = False,
+    lateness: float = 0.0,
 ) -> NearSurface:
     """Invert those that are reciprocal and not `outlying`. This is collective."""
     rejected = picks.not_reciprocal() | outlying
@@ -150,7 +181,7 @@ def from_picks(
     fit, misfits = inversion.solve()
     fields = team.on_root(
         lambda: datasets(
-            inversion.mesh, fit, inversion.picks.is_picked, uncertainty(inversion, fit)
+            inversion.mesh, fit, inversion.picks.is_picked, uncertainty(inversion, fit), lateness
         )
     )
     fields["history/objective"] = Field(np.array(misfits), (Axis("iteration", len(misfits), 1),))

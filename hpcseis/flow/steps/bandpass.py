@@ -107,7 +107,7 @@ def _band(found: Sequence[Reflections], places: Floats, share: float) -> BandPas
     # The earth only takes high frequencies away. Early ones are less well measured, since few
     # offsets are left there, and those are stretched.
     high = np.maximum.accumulate(edges[:, ::-1, 1], axis=1)[:, ::-1]
-    low = np.maximum(edges[..., 0], found[0].frequency[1])  # a window cannot tell lower ones apart
+    low = np.maximum(edges[..., 0], found[0].frequency[2])  # a window cannot tell lower ones apart
     return BandPass(with_ramps(low, high), times, places)
 
 

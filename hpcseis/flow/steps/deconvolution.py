@@ -13,7 +13,7 @@ from hpcseis.flow.step import Candidate, Step, nothing
 from hpcseis.job.settings import ShortTime
 from hpcseis.job.steps import FlowStepSettings
 from hpcseis.processing import deconvolution
-from hpcseis.processing.deconvolution import Filtering, Phase
+from hpcseis.processing.deconvolution import Filtering, Phase, Whitening
 from hpcseis.processing.shot import live_traces
 from hpcseis.processing.wavelet import Signature
 from hpcseis.signal.spectrum import estimate_band
@@ -86,7 +86,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DeconvolutionStep) -
             )
     if gapped is not None:
         response, finding = response * gapped.response, f"{said}; {finding}"
-    spiking = Candidate(finding, Filtering(response), changes)
+    spiking = Candidate(finding, Whitening(response, facts.period), changes)
     # A field record whose wavelet is zero phase by now is whitened only if that shows more.
     return [spiking] if is_needed else [plain, spiking]
 
