@@ -8,7 +8,6 @@ from scipy import ndimage
 from hpcseis.analysis.reflections import Reflections
 from hpcseis.core.arrays import Floats
 from hpcseis.processing.band import band_edges
-from hpcseis.processing.moveout import live_offset
 
 _EDGE = 0.3  # of the best share of signal: where the band that can be measured ends
 _LEAKING = 3  # the lowest frequencies of a window, which mostly hear their louder neighbours
@@ -32,9 +31,7 @@ class ReflectionSpectrum:
         """Undo the NMO stretch of traces at each `distance`. Absorption begins at `start`."""
         share = np.maximum(ndimage.uniform_filter(found.correlation(), (1, 3), mode="nearest"), 0)
         power = found.power.sum(axis=0) * 2 * share / (1 + share)
-        rms, t, frequency = found.rms(found.times)[:, None], found.times[:, None], found.frequency
-        is_live = distance <= np.maximum(0.9 * live_offset(rms, t), distance.min())
-        stretch = np.mean(np.hypot(1, distance / (rms * t)), axis=1, where=is_live)
+        stretch, frequency = found.stretch(distance), found.frequency
 
         def unstretched(values: Floats) -> Floats:
             rows = zip(stretch, values, strict=True)

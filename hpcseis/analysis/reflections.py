@@ -172,6 +172,12 @@ class Reflections:
         edges = self.frequency + self.frequency[1] / 2
         return 1 / max(float(np.interp(0.5, energy / energy[-1], edges)), self.frequency[1])
 
+    def stretch(self, distance: Floats) -> Floats:
+        """The mean factor by which NMO stretches live traces at each `distance`, in each window."""
+        rms, t = self.rms(self.times)[:, None], self.times[:, None]
+        is_live = distance <= np.maximum(0.9 * live_offset(rms, t), distance.min())
+        return np.asarray(np.mean(np.hypot(1, distance / (rms * t)), axis=1, where=is_live))
+
     def rms(self, t: Floats) -> Floats:
         """The RMS velocity at some times."""
         return np.interp(t, self.layers, self.velocity)

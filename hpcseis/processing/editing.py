@@ -43,8 +43,8 @@ class Editing:
         if len(live) >= _FEWEST_TRACES:
             block = max(round(2 * period), 4)
             amplitude = np.sqrt(block_power(traces[live], block))
-            usual, gain = _against_neighbours(amplitude)
-            dead[live], wild[live] = usual < _DEAD, usual > self.threshold * gain
+            usual, often, gain = _against_neighbours(amplitude)
+            dead[live], wild[live] = usual < _DEAD, often > self.threshold * gain
             for row in np.flatnonzero((usual > self.threshold) & ~wild[live]).tolist():
                 wild[live[row]] = _likeness(traces, live, row, period) < _ALIKE
             kept = ~(dead | wild)[live]
@@ -90,10 +90,11 @@ def _neighbours(count: int) -> Integers:
     return np.clip(np.where((index < 0) | (index >= count), own - _NEIGHBOURS, index), 0, count - 1)
 
 
-def _against_neighbours(amplitude: Floats) -> tuple[Floats, Floats]:
-    """Each trace's amplitude over its neighbours': as a rule, and (from 1) where those are loud.
+def _against_neighbours(amplitude: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each trace's amplitude over its neighbours': as a rule, in its loudest third, and its gain.
 
-    A high gain raises both. Noise raises the first far more than the second.
+    The gain, from 1, shows where the neighbours are loud and noise adds little. A trace beside the
+    source is loud only at first, so no gain is taken to be more than its quieter blocks show.
     """
     wide = ndimage.maximum_filter1d(amplitude, 3)
     reference = np.sort(wide[_neighbours(len(wide))], axis=1)[:, len(_NEIGHBOURS) // 2]
@@ -101,12 +102,11 @@ def _against_neighbours(amplitude: Floats) -> tuple[Floats, Floats]:
     ratio = (wide + floor) / (reference + floor)
     loudest = np.argsort(reference, axis=1)[:, -max(reference.shape[1] // 4, 1) :]
     where_loud = np.median(np.take_along_axis(ratio, loudest, 1), axis=1)
-    usual = np.median(ratio, axis=1)
+    quiet, usual, often = np.quantile(ratio, [1 / 4, 1 / 2, 2 / 3], axis=1)
     # In data with no noise most blocks are silent, and only the loud ones show a dead trace.
     is_faint = wide.max(axis=1) < _DEAD * reference.max(axis=1)
-    return np.where(is_faint & (where_loud < _DEAD), 0, np.maximum(usual, _DEAD)), np.maximum(
-        where_loud, 1
-    )
+    usual = np.where(is_faint & (where_loud < _DEAD), 0, np.maximum(usual, _DEAD))
+    return usual, often, np.maximum(np.minimum(where_loud, quiet), 1)
 
 
 def _likeness(traces: Floats, live: Integers, row: int, period: float) -> float:

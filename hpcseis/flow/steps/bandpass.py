@@ -43,7 +43,9 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: BandpassStep) -> 
         bands = [BandPass.constant(settings.corners)]
     elif facts.signal is not None:
         places, found = _along_the_line(line, facts, facts.signal)
-        bands = [band for share in _SHARES if (band := _band(found, places, share))]
+        distance = np.abs(facts.raw_shot.offset)
+        far = distance[distance >= np.median(distance)]
+        bands = [band for share in _SHARES if (band := _band(found, places, far, share))]
     else:
         bands = []
     if not bands and (facts.occupied or not settings.optional):
@@ -88,8 +90,11 @@ def _along_the_line(
     return np.array([survey.midpoint[traces].mean() for traces in stretches]), found
 
 
-def _band(found: Sequence[Reflections], places: Floats, share: float) -> BandPass | None:
-    """The filter that ends, at each place and time, where the signal has fallen to a `share`."""
+def _band(found: Sequence[Reflections], places: Floats, far: Floats, share: float) -> BandPass | None:
+    """The filter that ends, at each place and time, where the signal has fallen to a `share`.
+
+    The measure sees the `far` offsets as NMO has stretched them, and the filter acts before that.
+    """
     places = places[[one.is_found for one in found]]
     if not (found := [one for one in found if one.is_found]):
         return None
@@ -104,8 +109,9 @@ def _band(found: Sequence[Reflections], places: Floats, share: float) -> BandPas
             own[number] = (
                 band_edges(one.frequency, signal, share * signal.max()) if is_clear else whole
             )
+        own[:, 1] *= np.interp(times, one.times, one.stretch(far))
     # The earth only takes high frequencies away. Early ones are less well measured, since few
-    # offsets are left there, and those are stretched.
+    # offsets are left there.
     high = np.maximum.accumulate(edges[:, ::-1, 1], axis=1)[:, ::-1]
     low = np.maximum(edges[..., 0], found[0].frequency[2])  # a window cannot tell lower ones apart
     return BandPass(with_ramps(low, high), times, places)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, NonNegativeFloat
+from scipy import fft
 
 from hpcseis.flow.checks import check_frequency
 from hpcseis.flow.facts import LineFacts
@@ -12,12 +13,12 @@ from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate, Entry, Step, nothing
 from hpcseis.job.settings import VelocityBounds, rising
 from hpcseis.job.steps import FlowStepSettings
+from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.surface_waves import SurfaceWaveRemoval
 
 # Each fan's fastest wave as a share of the P velocity under the stations, and its highest frequency
 # over the reflections' dominant one. No Rayleigh wave passes 0.6; Love and guided waves do.
 _FANS = ((0.6, 1.0), (0.6, np.inf), (0.9, np.inf))
-_MOST = 0.5  # share of the shots' energy
 
 
 class SurfaceWaveStep(FlowStepSettings):
@@ -41,15 +42,20 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SurfaceWaveStep) -> 
         removal = SurfaceWaveRemoval(facts.period, velocities, frequencies)
         fans.append(Candidate(finding.format(*velocities, *frequencies), removal))
     none = nothing("turning down the slow waves uncovers no reflections")
-    if facts.signal is None and _takes_most(fans[0], sample):  # then the loudness must decide
-        return [*fans, none]
-    return [none, *fans]
+    # The measure hardly feels a cone that fills only a few traces, but its loudness proves it.
+    return [*fans, none] if _takes_most(fans[0], sample, facts.period) else [none, *fans]
 
 
-def _takes_most(fan: Candidate, sample: Sample) -> bool:
+def _takes_most(fan: Candidate, sample: Sample, period: float) -> bool:
+    """Whether a fan takes most of the energy that lies an octave or more under the reflections."""
     assert fan.operation is not None
-    left = [np.std(fan.operation(shot).traces) / np.std(shot.traces) for shot in sample.shots]
-    return bool(np.median(left) ** 2 < 1 - _MOST)
+
+    def low_energy(shot: ShotGather) -> float:
+        bins = round(shot.time.n * shot.time.step / (2 * period))
+        return float(np.sum(np.abs(fft.rfft(shot.traces)[:, 1 : bins + 2]) ** 2)) + 1e-300
+
+    left = [low_energy(fan.operation(shot)) / low_energy(shot) for shot in sample.shots]
+    return bool(np.median(left) < 0.5)
 
 
 def _check(facts: LineFacts, settings: SurfaceWaveStep, earlier: Sequence[Entry]) -> None:
