@@ -28,7 +28,7 @@ from hpcseis.signal.short_time import ShortTimeTransform
 from hpcseis.signal.spectrum import estimate_band
 from hpcseis.velocity.water import WaterLayer
 
-_BLOCKS = 16  # of midpoints
+_FEWEST_BLOCKS, _BLOCKS = 4, 16  # of midpoints
 _GATHER_TRACES, _MOST_JOINED = 16, 4  # bins are joined until a gather has so many traces
 _MOST_SAMPLES = 1_200_000  # in all the gathers; this bounds the cost of one measurement
 _WINDOW_PERIODS, _LEVELLING_PERIODS = 8, 2
@@ -152,6 +152,11 @@ class Reflections:
         """A score with each block left out in turn, from which its standard error follows."""
         return np.array([score(self, kept) for kept in ~np.eye(len(self.cross), dtype=bool)])
 
+    @property
+    def is_testable(self) -> bool:
+        """Whether there are enough blocks of midpoints to give a score a standard error."""
+        return len(self.cross) >= _FEWEST_BLOCKS
+
     @cached_property
     def is_found(self) -> bool:
         """Whether there are more reflections than noise would give by chance."""
@@ -188,7 +193,8 @@ Score = Callable[[Reflections, np.ndarray | slice], float]
 
 def standard_error(left_out: Floats) -> float:
     """The standard error of a score, from its `jackknife` values; infinite for too few."""
-    return float(np.sqrt((len(left_out) - 1) * left_out.var())) if len(left_out) > 3 else np.inf
+    count = len(left_out)
+    return float(np.sqrt((count - 1) * left_out.var())) if count >= _FEWEST_BLOCKS else np.inf
 
 
 def find_reflections(traces: Floats, gathers: TrialGathers) -> Reflections:

@@ -165,13 +165,14 @@ def _following(line: WorkingLine, facts: LineFacts, found: Sequence[State]) -> L
     """The facts with a guide and its reflections, and with the period and the mute that follow.
 
     Ground roll lengthens the period of the loudest waves, and statics that are not yet solved
-    lengthen that of the reflections that stack. So the shorter of the two is taken.
+    lengthen that of the reflections that stack. So the shorter of the two is taken. Whitened traces
+    have the period of their noise, and keep the one from before.
     """
     if found:
         facts = replace(facts, guide=Reflections(**found[0]), reflections=Reflections(**found[1]))
 
     def scales(sample: Sample) -> dict[str, Any]:
-        period = dominant_period(sample.shots)
+        period = facts.period if facts.occupied else dominant_period(sample.shots)
         known = (one for one in (facts.guide, facts.reflections) if one and one.is_found)
         period = min([period, *(one.period for one in known)])
         first = None if facts.is_muted else find_first_arrivals(sample.shots, period)

@@ -34,6 +34,12 @@ def nothing(reason: str, **facts: Any) -> Candidate:
     return Candidate(f"not needed: {reason}", None, facts)
 
 
+def untestable(facts: LineFacts, settings: FlowStepSettings) -> list[Candidate]:
+    """The one candidate of a step that was not asked for, on a line with no reflection; or none."""
+    is_blind = settings.optional and facts.signal is None
+    return [nothing("there is no reflection on which it could be tested")] * is_blind
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     """A processing step. The docstring of its `settings` describes its key in a job.

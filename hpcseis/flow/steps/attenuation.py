@@ -32,7 +32,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: AttenuationStep) -> 
     if facts.is_compensated and not settings.q:
         return [nothing("the dispersion has been undone already")]
     if settings.optional and not (facts.was_causal or settings.q):
-        return [nothing("the wavelet came zero phase, and so without dispersion")]
+        return [nothing("no step has turned a causal wavelet into a zero-phase one")]
     inverse_q = 1 / settings.q if settings.q else facts.inverse_q
     if inverse_q is None and (spectrum := facts.reflection_spectrum()) is not None:
         inverse_q = spectrum.inverse_q()

@@ -90,7 +90,9 @@ def _along_the_line(
     return np.array([survey.midpoint[traces].mean() for traces in stretches]), found
 
 
-def _band(found: Sequence[Reflections], places: Floats, far: Floats, share: float) -> BandPass | None:
+def _band(
+    found: Sequence[Reflections], places: Floats, far: Floats, share: float
+) -> BandPass | None:
     """The filter that ends, at each place and time, where the signal has fallen to a `share`.
 
     The measure sees the `far` offsets as NMO has stretched them, and the filter acts before that.

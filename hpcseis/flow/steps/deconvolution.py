@@ -87,8 +87,9 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DeconvolutionStep) -
     if gapped is not None:
         response, finding = response * gapped.response, f"{said}; {finding}"
     spiking = Candidate(finding, Whitening(response, facts.period), changes)
-    # A field record whose wavelet is zero phase by now is whitened only if that shows more.
-    return [spiking] if is_needed else [plain, spiking]
+    # A wavelet that is zero phase by now, or shows no reflection, is spiked only if that shows more.
+    is_sure = is_needed and (facts.signal is not None or not settings.optional)
+    return [spiking] if is_sure else [plain, spiking]
 
 
 def _predictive(

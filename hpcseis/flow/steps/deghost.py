@@ -11,7 +11,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.flow.angles import arrival_angles
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
-from hpcseis.flow.step import Candidate, Entry, Step, nothing
+from hpcseis.flow.step import Candidate, Entry, Step, nothing, untestable
 from hpcseis.job.steps import FlowStepSettings
 from hpcseis.marine.ambient_noise import ambient_noise
 from hpcseis.marine.ghosts import Deghosting
@@ -36,6 +36,8 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: DeghostStep) -> l
     if ghosts is None:
         _warn_of_ghosts(facts)
         return [nothing("the shots show no ghosts, or none whose depths are known")]
+    if blind := untestable(facts, settings):
+        return blind
     noise = line.on_sample(lambda s: ambient_noise(s.shots, sea.water.velocity, sea.period).share)
     mute = WaterMute.of(sea, sea.period)
     deghosting = Deghosting(ghosts, arrival_angles(line, facts), mute, noise)

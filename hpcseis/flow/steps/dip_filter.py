@@ -27,14 +27,24 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DipFilterStep) -> li
     if interval is None:
         return [nothing("each shot has a single trace")]
     limits = [settings.velocity] if settings.velocity else [k * facts.top_velocity for k in _LIMITS]
-    filters = (
+    filters = [
         Candidate(
             f"waves that are slower than {limit:.0f} m/s across the spread are rejected",
             DipFilter(limit, facts.period, interval),
         )
         for limit in limits
-    )
+    ]
+    if settings.optional and not (facts.signal or _uncovers(filters[-1], sample, facts)):
+        return [nothing("the events that it leaves are not in the unfiltered traces")]
     return [nothing("rejecting the slow waves uncovers no reflections"), *filters]
+
+
+def _uncovers(candidate: Candidate, sample: Sample, facts: LineFacts) -> bool:
+    """Whether the filter's reflections were there before it. It smears loud noise into flat ones."""
+    assert candidate.operation is not None
+    guide = sample.after(candidate.operation).reflections(facts, None)
+    before = guide and sample.reflections(facts, guide)
+    return bool(before and before.is_found)
 
 
 def _check(facts: LineFacts, settings: DipFilterStep, earlier: Sequence[Entry]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from hpcseis.analysis.stacking_velocity import Scanned
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
-from hpcseis.flow.step import Candidate, Step, nothing
+from hpcseis.flow.step import Candidate, Step, nothing, untestable
 from hpcseis.job.settings import ShortTime
 from hpcseis.job.steps import FlowStepSettings
 from hpcseis.processing.radon_demultiple import LEAST_MOVEOUT, RadonDemultiple
@@ -27,6 +27,8 @@ class RadonStep(FlowStepSettings):
 
 def _candidates(line: WorkingLine, facts: LineFacts, settings: RadonStep) -> list[Candidate]:
     """The filter mixes near and far offsets, so the measure cannot judge it. The semblance does."""
+    if blind := untestable(facts, settings):
+        return blind
     stacking = line.stacking(facts, line.stored().traces)
     scanned = Scanned(**line.remembered("velocity", lambda: vars(stacking.scan())))
     if scanned.bounds is None:

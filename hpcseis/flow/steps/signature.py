@@ -11,7 +11,7 @@ from hpcseis.analysis.reflections import Reflections
 from hpcseis.core.errors import InputError
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
-from hpcseis.flow.step import Candidate, Entry, Step, nothing
+from hpcseis.flow.step import Candidate, Entry, Step, nothing, untestable
 from hpcseis.io.signature import read_signature
 from hpcseis.job.settings import JobPath, in_seconds
 from hpcseis.job.steps import FlowStepSettings
@@ -70,7 +70,9 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SignatureStep) -> li
             return [nothing("the wavelet has been made zero phase already")]
         signature, source = settings.read(facts), f"in {settings.file.name}"
     elif sea is None:
-        return [nothing("none is given, and the line is not at sea")]
+        return [nothing("no signature is given, and there is no sea floor to measure one on")]
+    elif blind := untestable(facts, settings):
+        return blind
     elif facts.phase == "zero" and settings.optional:
         return [nothing("the wavelet is zero phase")]
     else:

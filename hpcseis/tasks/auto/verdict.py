@@ -10,6 +10,8 @@ from hpcseis.marine.srme import unshot_in_words
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tomography.verdict import DepthVerdict
 
+_LOOK = "Look at the shots in the report, and check that the offsets belong to their traces."
+
 
 def status_of(step: Result) -> str | None:
     """That of a step's verdict, if it has one."""
@@ -63,6 +65,8 @@ def _without_reflections(job: AutoJob, steps: Mapping[str, Result], failed: Verd
             "first breaks alone. Do not trust the velocity below their rays."
         )
         return DepthVerdict("partial", where, where, (why,), "refraction tomography")
+    if "process" in steps and (cause := steps["process"].summary.get("no_reflections")):
+        failed = replace(failed, advice=(f"{cause.capitalize()}. {_LOOK}",))
     if status == "failed":
         return failed
     remedy = (

@@ -85,6 +85,17 @@ class Findings:
         found = [flags[flag] for flags in self.flags.values() if flag in flags]
         return np.max(found, axis=0) if found else np.zeros(1)
 
+    @property
+    def _why_no_reflections(self) -> str | None:
+        """The reason why the measure has found none; None if it has found some."""
+        if self.facts.signal is not None:
+            return None
+        if self.facts.reflections is None or not self.facts.reflections.is_testable:
+            return "too few midpoints have both near and far offsets to tell reflections from noise"
+        applied = [step.entry.step.name for step in self.taken if step.kept.operation]
+        noise = "ground roll and noise" if "surface_waves" in applied else "noise"
+        return f"no reflection is alike on near and far offsets: the shots hold only {noise}"
+
     def tell(self) -> None:
         """Log what only the whole line could tell, and warn of what looks wrong."""
         late = [step.entry.label for step in self.taken if step.kept.summary]
@@ -94,10 +105,9 @@ class Findings:
             log.warning("no reflection stands out at any velocity, so the stack means nothing")
         elif self.facts.signal is None:
             log.warning(
-                "no reflection is alike on near and far offsets, so the steps could not be tested: "
-                "the shots may be too few, or hold only surface waves and noise. Look at the "
-                "report's shots, and ask for the steps that they need"
-            )
+                "%s. The steps that reshape the waves could not be tested, and are left out: look "
+                "at the report's shots, and ask for those that they need", self._why_no_reflections,
+            )  # fmt: skip
         multiples, survey = self.settings.of_step("multiples"), self.facts.survey
         is_wanted = multiples is None or multiples.enabled
         if survey.is_3d and self.scanned.multiples_from and is_wanted and survey.offset.any():
@@ -126,6 +136,7 @@ class Findings:
             "multiples_left": list(map(list, self.facts.unshot)),
             "period": self.facts.period,
             "spiked": self.facts.is_spiked,
+            "no_reflections": self._why_no_reflections,
         }
 
 
