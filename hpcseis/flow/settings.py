@@ -8,7 +8,7 @@ from pydantic import Field as Key
 from pydantic import create_model, model_serializer, model_validator
 
 from hpcseis.flow.catalogue import DEFAULT_FLOW, STEPS
-from hpcseis.flow.step import Entry
+from hpcseis.flow.step import Entry, Step
 from hpcseis.job.settings import Settings, choices_hint, example
 from hpcseis.job.steps import FlowStepSettings, WaterStep
 
@@ -45,11 +45,15 @@ class _ListedStep(Settings):
         return name if settings.written is True else {name: settings.written}
 
 
+def _described_by(step: Step) -> str:
+    return " ".join((step.settings.__doc__ or "").split())
+
+
 def _step_keys(names: Any, described: bool) -> dict[str, Any]:
     return {
         name: (
             STEPS[name].settings | None,
-            Key(None, description=STEPS[name].settings.__doc__, examples=[STEPS[name].example])
+            Key(None, description=_described_by(STEPS[name]), examples=[STEPS[name].example])
             if described
             else None,
         )
@@ -60,7 +64,9 @@ def _step_keys(names: Any, described: bool) -> dict[str, Any]:
 if TYPE_CHECKING:
     ListedStep = _ListedStep
 else:
-    ListedStep = create_model("ListedStep", __base__=_ListedStep, **_step_keys(STEPS, False))
+    ListedStep = create_model(
+        "ListedStep", __base__=_ListedStep, __module__=__name__, **_step_keys(STEPS, False)
+    )
 
 
 class _ProcessSettings(Settings):
@@ -156,6 +162,7 @@ else:
     ProcessSettings = create_model(
         "ProcessSettings",
         __base__=_ProcessSettings,
+        __module__=__name__,
         __doc__="The `process` section.",
         **_step_keys(dict.fromkeys(DEFAULT_FLOW), True),
     )

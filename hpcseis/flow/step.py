@@ -27,11 +27,17 @@ class Candidate:
     # The flags that the operation sets, and the finding that they give once the line has them.
     flags: tuple[str, ...] = ()
     summary: Callable[[Flags], str] | None = None
+    # The share of the score by which it must beat a candidate that is preferred to it.
+    margin: float = 0.02
 
 
 def nothing(reason: str, **facts: Any) -> Candidate:
-    """The candidate that leaves the traces alone, with the reason that stands if it is kept."""
-    return Candidate(f"not needed: {reason}", None, facts)
+    """The candidate that leaves the traces alone, with the reason that stands if it is kept.
+
+    A step that is preferred to it has evidence of its own, which the measure may not see. It is
+    therefore dropped only for real harm.
+    """
+    return Candidate(f"not needed: {reason}", None, facts, margin=0.2)
 
 
 def untestable(facts: LineFacts, settings: FlowStepSettings) -> list[Candidate]:

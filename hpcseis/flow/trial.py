@@ -10,11 +10,7 @@ from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate
 
-# A candidate displaces one that is preferred to it only if it gains more than chance would, and
-# enough to matter. A step with evidence of its own, which the measure may not see, is dropped only
-# for real harm.
-_STANDARD_ERRORS = 2.0
-_WORTHWHILE, _HARMFUL = 0.02, 0.2  # shares of the score
+_STANDARD_ERRORS = 2.0  # by which a candidate must beat one that is preferred to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,17 +43,14 @@ def try_candidates(
     ]
     kept = 0
     for number, (candidate, measured) in enumerate(zip(candidates, found, strict=True)):
-        least = _WORTHWHILE if candidate.operation else _HARMFUL
-        if number and measured and is_better(measured, found[kept], score, least):
+        if number and measured and _is_better(measured, found[kept], score, candidate.margin):
             kept = number
     scores = [score(one, slice(None)) if one else np.nan for one in found]
     errors = [_error_of_gain(one, before, score) if one else np.nan for one in found]
     return Trial(kept, score(before, slice(None)), scores, errors, samples[kept], found[kept])
 
 
-def is_better(
-    found: Reflections, rival: Reflections | None, score: Score, least: float = _WORTHWHILE
-) -> bool:
+def _is_better(found: Reflections, rival: Reflections | None, score: Score, least: float) -> bool:
     """Whether reflections outscore a rival's by more than chance, and by the share `least`."""
     if rival is None or not found.is_found:
         return found.is_found

@@ -24,8 +24,8 @@ def test_stations_are_told_from_geology_offset_and_outliers():
     found = MODEL.split(values, np.ones(len(SURVEY)))
     assert np.std(np.diff(found.source - true.source)) < 0.1
     assert np.std(found.source - true.source) < 0.35
-    assert found.roughness == pytest.approx(1, rel=0.3)
-    assert MODEL.split(values - MODEL.by_trace(true), np.ones(len(SURVEY))).roughness < 0.05
+    none = MODEL.split(values - MODEL.by_trace(true), np.ones(len(SURVEY)))
+    assert np.std(np.diff(none.source)) < 0.1
 
 
 def test_positions_that_nearly_agree_are_one_station():

@@ -43,9 +43,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: BandpassStep) -> 
         bands = [BandPass.constant(settings.corners)]
     elif facts.signal is not None:
         places, found = _along_the_line(line, facts, facts.signal)
-        distance = np.abs(facts.raw_shot.offset)
-        far = distance[distance >= np.median(distance)]
-        bands = [band for share in _SHARES if (band := _band(found, places, far, share))]
+        bands = [band for share in _SHARES if (band := _band(found, places, share, facts))]
     else:
         bands = []
     if not bands and (facts.occupied or not settings.optional):
@@ -91,15 +89,17 @@ def _along_the_line(
 
 
 def _band(
-    found: Sequence[Reflections], places: Floats, far: Floats, share: float
+    found: Sequence[Reflections], places: Floats, share: float, facts: LineFacts
 ) -> BandPass | None:
     """The filter that ends, at each place and time, where the signal has fallen to a `share`.
 
-    The measure sees the `far` offsets as NMO has stretched them, and the filter acts before that.
+    The measure sees the far offsets as NMO has stretched them, and the filter acts before that.
     """
     places = places[[one.is_found for one in found]]
     if not (found := [one for one in found if one.is_found]):
         return None
+    distance = np.abs(facts.raw_shot.offset)
+    far = distance[distance >= np.median(distance)]
     edges = np.empty((len(found), _TIMES, 2))
     times = found[0].times[-1] * (np.arange(_TIMES) + 0.5) / _TIMES
     for own, one in zip(edges, found, strict=True):
@@ -115,7 +115,9 @@ def _band(
     # The earth only takes high frequencies away. Early ones are less well measured, since few
     # offsets are left there.
     high = np.maximum.accumulate(edges[:, ::-1, 1], axis=1)[:, ::-1]
-    low = np.maximum(edges[..., 0], found[0].frequency[2])  # a window cannot tell lower ones apart
+    # A window cannot tell lower frequencies apart. They stay, unless spiking has raised them.
+    lowest = found[0].frequency[2]
+    low = np.where(edges[..., 0] > lowest, edges[..., 0], lowest * facts.is_spiked)
     return BandPass(with_ramps(low, high), times, places)
 
 

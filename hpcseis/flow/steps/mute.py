@@ -15,6 +15,7 @@ from hpcseis.job.settings import in_seconds
 from hpcseis.job.steps import FlowStepSettings, Speed
 from hpcseis.marine.water_mute import WaterMute
 from hpcseis.processing.first_arrivals import FirstArrivalMute
+from hpcseis.processing.shot import dominant_period
 
 _LONGER = 2.0  # periods, by which the mute that also covers guided waves ends later
 
@@ -45,7 +46,9 @@ def _candidates(sample: Sample, facts: LineFacts, settings: MuteStep) -> list[Ca
     if facts.is_muted and (settings.optional or not sea):
         return [nothing("the shots are muted already")]
     if sea and (first or sea.is_shallow or (sea.direct_wave and sea.direct_wave.is_seen)):
-        mute = WaterMute.of(sea, facts.period)
+        mute = WaterMute.of(
+            sea, dominant_period(sample.shots)
+        )  # that of the loud waves that it covers
         finding = "the direct wave, refractions and the sea floor's wide angles are muted"
         return [Candidate(finding, mute, {"is_muted": True, "mute": mute})]
     if first is None:

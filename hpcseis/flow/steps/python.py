@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, ValidationInfo
+from pydantic import PlainValidator, ValidationInfo
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
@@ -57,7 +57,9 @@ def _named(function: Callable[..., Any]) -> _Named:
     return named
 
 
-def _as_name(value: Any, info: ValidationInfo) -> str:
+def _as_name(value: Any, info: ValidationInfo) -> str | None:
+    if value is None:
+        return None
     if callable(value) or isinstance(value, _Named):
         return value if isinstance(value, _Named) else _named(value)
     home, _, name = str(value).rpartition(":")
@@ -71,7 +73,7 @@ def _as_name(value: Any, info: ValidationInfo) -> str:
 class PythonStep(FlowStepSettings):
     """Calls `function(traces, survey, **arguments)` on each shot, each midpoint or the line."""
 
-    function: Annotated[Any, BeforeValidator(_as_name)] = None
+    function: Annotated[str | None, PlainValidator(_as_name)] = None
     acts_on: Literal["shot", "midpoint", "line"] | None = None
     arguments: dict[str, bool | int | float | str | list[float]] | None = None
 
@@ -125,6 +127,7 @@ class _Call:
     @classmethod
     def of(cls, settings: PythonStep, facts: LineFacts) -> "_Call":
         name = settings.function
+        assert name is not None
         return cls(name, _loaded(name), settings.arguments or {}, facts.scale)
 
     def on(self, traces: Floats, stations: Survey) -> Floats:

@@ -1,6 +1,7 @@
 """The step that moves the stations to a datum, by elevation, uphole and refraction statics."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +48,8 @@ def _candidates(sample: Sample, facts: LineFacts, settings: StaticsStep) -> list
         return [plain]
     weathering = open_weathering(settings.refraction, facts.survey)
     layered = _to_datum(facts, settings, settings.velocity or weathering.refractor, weathering)
-    return [plain, layered] if settings.optional else [layered]
+    # The measure cannot see the long delays that first breaks give, so a tie goes to them.
+    return [layered, replace(plain, margin=0)] if settings.optional else [layered]
 
 
 def _to_datum(

@@ -1,6 +1,7 @@
 """The step that turns down ground roll and air blast by their amplitude."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -42,8 +43,10 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SurfaceWaveStep) -> 
         removal = SurfaceWaveRemoval(facts.period, velocities, frequencies)
         fans.append(Candidate(finding.format(*velocities, *frequencies), removal))
     none = nothing("turning down the slow waves uncovers no reflections")
-    # The measure hardly feels a cone that fills only a few traces, but its loudness proves it.
-    return [*fans, none] if _takes_most(fans[0], sample, facts.period) else [none, *fans]
+    if _takes_most(fans[0], sample, facts.period):
+        # The measure hardly feels a cone that fills few traces, so it need only show no harm.
+        return [*fans, replace(none, margin=0)]
+    return [none, *fans]
 
 
 def _takes_most(fan: Candidate, sample: Sample, period: float) -> bool:
