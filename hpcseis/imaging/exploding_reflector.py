@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import integrate
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.resources import Estimate, Resources
@@ -30,6 +30,9 @@ from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
+
+_LOUD_BAND = 1.5  # times the dominant frequency: a Ricker wavelet has two thirds of its peak there
+_SOUNDINGS = 9
 
 _CELLS_PER_WAVELENGTH = 2.4  # the shortest, as in the default grid of shots
 _QUIET = 1e-4  # of the wavelet's peak
@@ -138,6 +141,21 @@ class ExplodingReflectors:
         return traces * spread_weights(receivers_of(survey), self.engine.x.step, taper)[:, None]
 
 
+def _warn_of_sparse_receivers(survey: Survey, engine: Engine) -> None:
+    """Receivers that lie over a wavelength apart send even a flat event back along false dips."""
+    if (interval := survey.receiver_interval) is None:
+        return
+    some = spread_indices(len(survey), _SOUNDINGS)
+    places = zip(receivers_of(survey, some), survey.receiver_z[some], strict=True)
+    highest = np.median([engine.model.velocity_at(*place) for place in places]) / interval
+    if highest < _LOUD_BAND * engine.wavelet.frequency:
+        log.warning(
+            "receivers %.3g m apart alias the waves over %.3g Hz, which will criss-cross the "
+            "image: end data.bandpass there, or use task psdm, which filters what would alias",
+            interval, highest,
+        )  # fmt: skip
+
+
 def plan_rtm(
     data: Data, engine: Engine, options: RtmOptions
 ) -> ReverseTimeMigration | ExplodingReflectors:
@@ -148,6 +166,7 @@ def plan_rtm(
             "the image's depths are %g m apart, and alias it: give grid.z a step under %.3g m",
             engine.z.step, needed,
         )  # fmt: skip
+    _warn_of_sparse_receivers(data.survey, engine)
     if _can_explode(data.survey, options, engine.options):
         return ExplodingReflectors.plan(data, engine, options)
     return ReverseTimeMigration(data, engine, options)

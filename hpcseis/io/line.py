@@ -104,6 +104,11 @@ class Line:
         is_stated = not isinstance(first, Layout) or first.feet or first.metres
         return is_stated or self.survey.source_kind is not None
 
+    @property
+    def is_correlated(self) -> bool:
+        """Whether the file header says that the traces are correlated vibroseis."""
+        return isinstance(first := self.files[0], Layout) and first.is_correlated
+
     def in_file_order(self, values: Floats) -> Floats:
         """A value for each trace of the files, given one for each of `survey`; else NaN."""
         starts = np.cumsum([0, *(file.traces for file in self.files)])

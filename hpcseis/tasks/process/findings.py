@@ -130,12 +130,14 @@ class Findings:
 
     def metrics(self) -> dict[str, Any]:
         """The same findings for summary.json."""
+        signal = self.facts.signal
         return {
             "steps": self.steps,
             "edits": self.edits,
             "multiples_left": list(map(list, self.facts.unshot)),
             "period": self.facts.period,
             "spiked": self.facts.is_spiked,
+            "signal_band": signal and _rounded(signal.signal_band()),
             "no_reflections": self._why_no_reflections,
         }
 

@@ -162,6 +162,7 @@ def plan(job: ProcessJob) -> ProcessPlan:
             raise InputError(f"output: your input {name} would be replaced: choose another folder")
     level = time_datum(data.survey) if job.data.datum is None else 0.0
     is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
+    is_centred |= job.data.correlated or data.recorded.is_correlated
     reader, facts, entries = open_flow(data, job.process, level, is_centred)
     job = job.resolved(data=job.data.resolved(source=data.source))
     return ProcessPlan(job, data.acquisition, reader, facts, entries)

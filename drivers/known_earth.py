@@ -1,0 +1,139 @@
+"""The true earth under a modelled line, and the errors of what `auto` has made of it.
+
+It is read from a truth.npz. That holds `vp` and `rho` on (x, z) from (0, 0), their grid `step`, and
+`reflectors` as (reflector, x) depths. It may hold a `water_depth` or a `weathering_base` on x.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy import fft, ndimage
+from scipy.integrate import cumulative_trapezoid
+
+from hpcseis import Axis, Field
+from hpcseis.core.arrays import Floats
+from hpcseis.signal.conditioning import automatic_gain
+from hpcseis.velocity.dix import rms_from_depth
+
+_SMOOTHING = (0.4, 0.2)  # wavelengths, along x and z
+_SAMPLES_PER_PERIOD, _GAIN_PERIODS, _LAG_PERIODS = 16, 8, 2
+
+
+@dataclass(frozen=True)
+class Tie:
+    """How an image's wavelet differs from a zero-phase one at the time of the true reflectivity."""
+
+    lag: float  # seconds, positive if the image is late
+    phase: float  # degrees
+    likeness: float  # the correlation, once both are undone
+
+
+@dataclass(frozen=True, eq=False)
+class KnownEarth:
+    """Errors are measured between the first and the last reflector, under the `covered` x."""
+
+    velocity: Field
+    log_impedance: Floats
+    depths: tuple[float, float]
+    covered: Axis
+    water_depth: Floats | None
+    weathering_base: Floats | None
+
+    @classmethod
+    def read(cls, path: Path, midpoints: Floats) -> "KnownEarth":
+        """Read the earth under a line with these midpoints, of which the outer tenths are thin."""
+        truth = np.load(path)
+        vp, step = truth["vp"].astype(float), float(truth["step"])
+        axes = Axis("x", vp.shape[0], step), Axis("z", vp.shape[1], step)
+        beds = np.nanmean(truth["reflectors"], axis=1)
+        return cls(
+            Field(vp, axes),
+            np.log(vp * truth["rho"]),
+            (0.9 * beds[0], 1.05 * beds[-1]),
+            Axis.covering("x", *np.quantile(midpoints, [0.1, 0.9]), 4 * step),
+            truth.get("water_depth"),
+            truth.get("weathering_base"),
+        )
+
+    def without_weathering(self) -> "KnownEarth":
+        """The earth as statics leave it, with the rock under the weathering up to the surface."""
+        if self.weathering_base is None:
+            return self
+        z, values = self.velocity.axes[1], self.velocity.values
+        under = z.values - self.weathering_base[:, None]
+        rock = values.mean(axis=1, where=(under > 2 * z.step) & (under < 17 * z.step))
+        values = np.where(under < 2 * z.step, rock[:, None], values)
+        return replace(self, velocity=Field(values, self.velocity.axes))
+
+    def smooth_velocity(self, period: float) -> Field:
+        """The velocity that waves of a period see."""
+        values, axes = self.velocity.values, self.velocity.axes
+        cells = np.multiply(_SMOOTHING, period * np.median(values) / axes[0].step)
+        return Field(1 / ndimage.gaussian_filter(1 / values, cells, mode="nearest"), axes)
+
+    @cached_property
+    def _times(self) -> Floats:
+        """The two-way vertical time to each depth under the covered columns."""
+        slowness = 1 / self._under_the_line(self.velocity)
+        return 2 * cumulative_trapezoid(slowness, dx=self.velocity.axes[1].step, initial=0)
+
+    def _under_the_line(self, field: Field) -> Floats:
+        return field.resampled(self.covered, self.velocity.axes[1]).values
+
+    def _in_time(self, values: Floats, t: Axis) -> Floats:
+        columns = zip(self._times, values, strict=True)
+        return np.array([np.interp(t.values, times, column) for times, column in columns])
+
+    def is_among_the_beds(self, t: Axis) -> np.ndarray:
+        """Which (covered column, time) lie between the first and the last reflector."""
+        depth = self._in_time(np.broadcast_to(self.velocity.axes[1].values, self._times.shape), t)
+        return (depth > self.depths[0]) & (depth < min(self.depths[1], depth.max()))
+
+    def rms_error(self, rms: Field) -> Floats:
+        """The relative error of an RMS velocity, as (covered column, time)."""
+        axes = self.covered, rms.axes[1]
+        true = rms_from_depth(self.velocity, axes[1]).resampled(*axes).values
+        return rms.resampled(*axes).values / true - 1
+
+    def depth_error(self, velocity: Field, period: float) -> float:
+        """The mean relative error of a velocity in depth, against the smooth one."""
+        z = self.velocity.axes[1].values
+        found, true = map(self._under_the_line, (velocity, self.smooth_velocity(period)))
+        return float(
+            np.abs(found / true - 1)[:, (z > self.depths[0]) & (z < self.depths[1])].mean()
+        )
+
+    def floor_error(self, water_depth: Field) -> float:
+        """The mean error of a sea floor, in metres."""
+        assert self.water_depth is not None
+        true = np.interp(self.covered.values, self.velocity.axes[0].values, self.water_depth)
+        return float(np.abs(water_depth.resampled(self.covered).values - true).mean())
+
+    def tie(self, image: Field, period: float) -> Tie:
+        """Tie an image in depth to the reflectivity, which is first given the image's spectrum."""
+        t = Axis.covering("t", 0, self._times[:, -1].min(), period / _SAMPLES_PER_PERIOD)
+        inside, length = self.is_among_the_beds(t), 2 * t.n
+        impedance = self._under_the_line(Field(self.log_impedance, self.velocity.axes))
+        reflectivity = np.gradient(self._in_time(impedance, t), axis=1)
+
+        def spectra(section: Floats) -> np.ndarray:
+            section = section.astype(np.float32)
+            return fft.rfft(
+                inside * automatic_gain(section, t.step, _GAIN_PERIODS * period), length
+            )
+
+        def size(values: np.ndarray) -> Floats:
+            power = np.mean(np.abs(values) ** 2, axis=0)
+            return np.sqrt(ndimage.gaussian_filter1d(power, length / _SAMPLES_PER_PERIOD / 8))
+
+        found = spectra(self._in_time(self._under_the_line(image), t))
+        true = fft.rfft(reflectivity * inside, length)
+        true = spectra(fft.irfft(true * size(found) / size(true), length)[:, : t.n])
+        lags = np.arange(-1, 1, 1 / 128) * _LAG_PERIODS * period
+        turns = np.exp(2j * np.pi * lags[:, None] * fft.rfftfreq(length, t.step))
+        products = turns @ np.sum(found * true.conj(), axis=0)
+        best = products[at := np.abs(products).argmax()]
+        likeness = abs(best) / np.linalg.norm(found) / np.linalg.norm(true)
+        return Tie(float(lags[at]), float(np.degrees(np.angle(best))), float(likeness))
