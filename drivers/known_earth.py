@@ -48,11 +48,12 @@ class KnownEarth:
         vp, step = truth["vp"].astype(float), float(truth["step"])
         axes = Axis("x", vp.shape[0], step), Axis("z", vp.shape[1], step)
         beds = np.nanmean(truth["reflectors"], axis=1)
+        first, last = np.quantile(midpoints, [0.1, 0.9])
         return cls(
             Field(vp, axes),
             np.log(vp * truth["rho"]),
             (0.9 * beds[0], 1.05 * beds[-1]),
-            Axis.covering("x", *np.quantile(midpoints, [0.1, 0.9]), 4 * step),
+            Axis.covering("x", first, last, 4 * step),
             truth.get("water_depth"),
             truth.get("weathering_base"),
         )

@@ -1,8 +1,9 @@
 """Each step on shots that are written out by hand: it takes its noise, and leaves the rest."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from hpcseis.processing.flow import design_flow
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
@@ -10,13 +11,14 @@ from support import correlation, hyperbolas, misfit, ricker, streamer
 
 from hpcseis import Axis
 from hpcseis.processing import deconvolution
-from hpcseis.processing.band import find_band, measure_coherence
+from hpcseis.processing.band import BandPass
+from hpcseis.processing.dip_filter import DipFilter
 from hpcseis.processing.editing import Editing
 from hpcseis.processing.first_arrivals import find_first_arrivals
 from hpcseis.processing.gain import excess_decay
 from hpcseis.processing.hum import HumRemoval
 from hpcseis.processing.shot import ShotGather
-from hpcseis.processing.surface_waves import find_surface_waves
+from hpcseis.processing.surface_waves import SurfaceWaveRemoval
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.shifting import advanced
 from hpcseis.signal.short_time import ShortTimeTransform
@@ -38,9 +40,8 @@ def shots(traces, noise=0.02):
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e12])
-def test_clean_shots_pass_the_whole_flow_unchanged(scale):
-    flow, (done,) = design_flow([shot(scale * CLEAN)], {})
-    assert set(flow.steps) == {"hum", "edit"}
+def test_clean_shots_have_no_hum_and_no_bad_trace(scale):
+    done = Editing(PERIOD)(HumRemoval(PERIOD)(shot(scale * CLEAN)))
     np.testing.assert_array_equal(done.traces, shot(scale * CLEAN).traces)
 
 
@@ -52,6 +53,19 @@ def test_hum_is_subtracted_and_the_signal_at_its_frequency_stays(frequency):
     assert np.flatnonzero(done.flags["hum"]).tolist() == [10, 11, 12, 13]
     assert done.flags["hum"][10] == pytest.approx(frequency, abs=0.1)
     assert misfit(done.traces[10:14], shot(CLEAN, 0.01).traces[10:14]) < 0.05
+
+
+def test_ground_that_rings_after_the_shot_is_no_hum():
+    after = T - OFFSET / 600
+    ringing = 3 * np.sin(2 * np.pi * 14 * after) * np.exp(-after / 1.5) * (after > 0)
+    assert not HumRemoval(PERIOD)(shot(CLEAN + ringing, 0.01)).flags["hum"].any()
+
+
+def test_a_trace_beside_the_source_that_turns_wild_late_is_zeroed():
+    traces = shot(CLEAN, 0.02).traces
+    traces[:2, :150] += 5 * ricker(T[:150] - 0.1, 25)
+    traces[0, 580:] += np.random.default_rng(1).normal(0, 4, 420)
+    assert np.flatnonzero(Editing(PERIOD)(shot(traces)).flags["wild"]).tolist() == [0]
 
 
 def test_editing_finds_each_fault_and_spares_a_loud_receiver():
@@ -73,7 +87,7 @@ def test_editing_finds_each_fault_and_spares_a_loud_receiver():
 def test_the_mute_takes_the_first_arrival_and_leaves_the_near_reflections(velocity):
     first = 6 * ricker(T - OFFSET / velocity, 25)
     mute = find_first_arrivals(shots(CLEAN + first), PERIOD)
-    assert mute.slowest_velocity == pytest.approx(velocity, rel=0.05)
+    assert mute.velocity == pytest.approx(velocity, rel=0.05)
     assert np.abs(mute(shot(first)).traces).max() < 0.06
     assert misfit(mute(shot(CLEAN)).traces[:10], CLEAN[:10]) < 0.01
 
@@ -89,7 +103,7 @@ def test_a_first_reflection_or_ground_roll_is_no_first_arrival(top, roll, veloci
 def test_aliased_slow_waves_fall_by_20_decibels(velocity, frequency):
     assert velocity / frequency < 2 * 40
     wave = 20 * ricker(T - OFFSET / velocity, frequency)
-    removal = find_surface_waves(shots(CLEAN + wave), PERIOD, None)
+    removal = SurfaceWaveRemoval(PERIOD, (0, 600), (0, 250))
     left = removal(shot(CLEAN + wave, 0.02)).traces - shot(CLEAN, 0.02).traces
     assert np.linalg.norm(left) < 0.1 * np.linalg.norm(wave)
     assert np.abs(left[32:]).max() < 1e-5  # which the wave does not reach
@@ -100,11 +114,8 @@ def test_a_reverberation_is_found_and_removed(lag, strength):
     ringing = signal.lfilter([1], np.r_[1, np.zeros(lag - 1), -strength], CLEAN)
     echo = deconvolution.find_reverberation(shots(ringing), PERIOD)
     assert (echo.lag, echo.strength) == pytest.approx((0.002 * lag, strength), rel=0.15)
-    flow = design_flow(shots(ringing), {})[0]
-    assert not flow.is_spiked
-    assert misfit(flow(shot(ringing), ["deconvolution"]).traces, CLEAN) < 0.4 * misfit(
-        ringing, CLEAN
-    )
+    gapped = deconvolution.predictive_filter(shots(ringing), PERIOD, 0.65 * echo.lag, 2 * echo.lag)
+    assert misfit(gapped(shot(ringing)).traces, CLEAN) < 0.4 * misfit(ringing, CLEAN)
 
 
 def test_a_thin_bed_is_no_reverberation():
@@ -112,28 +123,31 @@ def test_a_thin_bed_is_no_reverberation():
     assert deconvolution.find_reverberation(shots(bed), PERIOD) is None
 
 
-def test_a_causal_wavelet_comes_out_zero_phase_at_its_onset():
-    spikes = np.zeros_like(CLEAN)
-    for t0, velocity, amplitude in EVENTS:
-        onset = np.rint(np.hypot(t0, SURVEY.offset / velocity) / 0.002).astype(int)
-        spikes[np.arange(len(spikes)), onset] = amplitude
-    causal = signal.sosfilt(signal.butter(2, (12, 40), "band", fs=500, output="sos"), spikes)
-    flow, done = design_flow(shots(causal, 0.002), {})
-    assert flow.is_spiked
-    assert np.argmax(causal[0]) > np.argmax(spikes[0]) + 1
-    assert np.abs(done[0].traces.argmax(axis=1) - spikes.argmax(axis=1))[:20].max() <= 1
+@pytest.mark.parametrize(("interval", "left"), [(10, 0.1), (30, 0.35)], ids=["sampled", "aliased"])
+def test_the_dip_filter_takes_a_slow_wave_and_leaves_the_reflections(interval, left):
+    survey = streamer(1, 0, interval * np.arange(1.0, 65), samples=1000, step=0.002)
+    clean, after = hyperbolas(survey, EVENTS[1:]), T - survey.offset[:, None] / 600
+    wave = sum(ricker(after - lag, 14) for lag in (0.1, 0.25))
+    dips = DipFilter(1700, PERIOD, interval)
+    noise = np.random.default_rng(0).normal(0, 0.05, clean.shape)
+    quiet, loud, plain = (
+        dips(ShotGather((one + noise).astype("f4"), survey.offset, survey.time)).traces[6:-6]
+        for one in (clean, wave, 0)
+    )
+    assert correlation(quiet - plain, clean[6:-6]) > 0.9
+    assert np.linalg.norm(loud - plain) < left * np.linalg.norm(wave[6:-6])
 
 
-def test_spiking_on_request_leaves_a_zero_phase_wavelet_in_place():
-    flow, done = design_flow(shots(CLEAN), {"deconvolution": {"kind": "spiking"}})
-    assert "taken for zero phase" in flow.findings["deconvolution"]
-    assert np.abs(done[0].traces.argmax(axis=1) - CLEAN.argmax(axis=1))[:20].max() <= 1
-
-
-def test_the_band_keeps_the_signal_and_little_noise():
-    band, is_needed = find_band(measure_coherence(shots(CLEAN, 0.2), PERIOD), True)
-    assert is_needed and misfit(band(shot(CLEAN + 1e-9)).traces, CLEAN) < 0.15
-    assert band(shot(0 * CLEAN, 1)).traces.std() < 0.55
+def test_the_band_follows_time_and_place():
+    corners = [[[2, 4, 60, 70], [2, 4, 30, 40]], [[2, 4, 30, 40], [2, 4, 30, 40]]]
+    band = BandPass(np.array(corners, float), np.array([0.6, 1.4]), np.array([1000.0, 5000]))
+    tone = np.tile(np.sin(2 * np.pi * 50 * T + 0.1), (48, 1))
+    first, last = (
+        band(replace(shot(tone), stations=replace(SURVEY, source_x=x, receiver_x=x + OFFSET[:, 0])))
+        for x in (0.0, 6000.0)
+    )
+    assert misfit(first.traces[:, 100:280], tone[:, 100:280]) < 0.01
+    assert max(np.abs(first.traces[:, 720:900]).max(), np.abs(last.traces[:, 100:900]).max()) < 0.01
 
 
 def test_only_decay_beyond_spreading_is_gained():

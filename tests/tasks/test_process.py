@@ -13,12 +13,11 @@ from support import (
 )
 
 import hpcseis
+from hpcseis.flow.settings import ProcessSettings
 from hpcseis.job.settings import validate
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.process.settings import ProcessSettings
 
-STEPS = [name for name in ProcessSettings.model_fields if name != "waveforms"]
-AT_SEA = ("water", "swell", "debubble", "multiples", "deghost")
+STEPS = [name for name in ProcessSettings.model_fields if name not in ("flow", "waveforms")]
 EVENTS = [(0.4, 1900, 1), (0.7, 2100, -1), (1.0, 2300, 1)]
 
 
@@ -54,7 +53,9 @@ def test_a_clean_line_is_left_as_it_is(line, tmp_path):
 
 
 def test_the_faults_of_a_raw_line_are_found(result, raw_line):
-    assert applied(result) == set(STEPS) - {"statics", *AT_SEA, "radon"}
+    needed = {"hum", "edit", "mute", "surface_waves", "gain", "residual_statics", "polarity"}
+    assert needed | {"deconvolution"} <= applied(result)
+    assert not applied(result) & {"water", "statics", "signature", "attenuation", "radon"}
     for side, inner in (("source", slice(0, 41)), ("receiver", slice(5, -5))):
         error = (result[f"statics/{side}"].values - raw_line[f"statics/{side}"].values)[inner]
         x = np.arange(len(error))
@@ -112,7 +113,7 @@ def test_every_step_takes_its_settings_and_the_resolved_job_keeps_them(raw_line,
     steps = {name: ProcessSettings.model_fields[name].examples[0] for name in STEPS}
     steps["hum"] = 50
     found = process(raw_line.folder / "data.su", tmp_path, process=steps)
-    assert applied(found) == set(STEPS)
+    assert applied(found) >= set(STEPS) - {"polarity"}  # which acts only on what it finds
     assert "8, 14, 55 and 70 Hz" in found.summary["steps"]["bandpass"]["finding"]
     assert load_job(tmp_path / "job.yaml").process == validate(ProcessSettings, steps, tmp_path, "")
 

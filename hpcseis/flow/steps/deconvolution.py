@@ -87,7 +87,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DeconvolutionStep) -
     if gapped is not None:
         response, finding = response * gapped.response, f"{said}; {finding}"
     spiking = Candidate(finding, Whitening(response, facts.period), changes)
-    # A wavelet that is zero phase by now, or shows no reflection, is spiked only if that shows more.
+    # With a zero-phase wavelet, or with no reflection, spiking is kept only if it shows more.
     is_sure = is_needed and (facts.signal is not None or not settings.optional)
     return [spiking] if is_sure else [plain, spiking]
 

@@ -40,7 +40,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DipFilterStep) -> li
 
 
 def _uncovers(candidate: Candidate, sample: Sample, facts: LineFacts) -> bool:
-    """Whether the filter's reflections were there before it. It smears loud noise into flat ones."""
+    """Whether a filter's reflections were there before it, and are not smears of loud noise."""
     assert candidate.operation is not None
     guide = sample.after(candidate.operation).reflections(facts, None)
     before = guide and sample.reflections(facts, guide)
