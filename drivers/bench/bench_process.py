@@ -12,7 +12,8 @@ from hpcseis.processing.spoiling import Faults, Spoiling
 from hpcseis.processing.surface_consistent import SurfaceModel
 
 SHOTS, CHANNELS, TIME = 200, 96, hpcseis.Axis("t", 1000, 0.002)
-WANTED_RATE = 2000  # traces a second
+WANTED_RATE, WANTED_TRIALS = 3000, 15  # traces a second, and seconds
+LONGER = 10
 FAULTS = Faults(
     statics=0.005, gains=4, first_arrival=(2000, 5), ground_roll=(450, 20),
     reverberation=(0.04, -0.5), minimum_phase=True, hum=50, reversed=0.02, wild=0.02, spikes=0.02,
@@ -44,19 +45,21 @@ def main() -> None:
         folder = Path(scratch)
         short, long = (
             {"task": "process", "output": folder / "out", "data": write_line(folder / f"{n}.su", n)}
-            for n in (SHOTS, 4 * SHOTS)
+            for n in (SHOTS, LONGER * SHOTS)
         )
         timing.launch(short, 1, 1)  # compiles the kernels
         small, large = (timing.launch(job, 1, 1) for job in (short, long))
-        rate = 4 * SHOTS * CHANNELS / large["seconds"]["total"]
+        rate = LONGER * SHOTS * CHANNELS / large["seconds"]["total"]
         timing.show("process: traces a second on one core / wanted", rate, WANTED_RATE, "")
-        timing.show_scaling("process", long, "clean", "statics", "total", repeats=2)
-        timing.show(
-            f"process: peak memory, {4 * SHOTS} shots / {SHOTS}",
-            large["peak_memory_mb"][0],
-            small["peak_memory_mb"][0],
-            "MB",
+        trials, memory = (
+            [one["seconds"]["trials"] for one in (large, small)],
+            [one["peak_memory_mb"][0] for one in (large, small)],
         )
+        timing.show("process: trials on one core / wanted", trials[0], WANTED_TRIALS)
+        timing.show(f"process: trials, {LONGER * SHOTS} shots / {SHOTS}", trials[0], trials[1])
+        label = f"process: peak memory, {LONGER * SHOTS} shots / {SHOTS}"
+        timing.show(label, memory[0], memory[1], "MB")
+        timing.show_scaling("process", long, "clean", "residual_statics", "total", repeats=1)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,10 @@ def alignment_of(line: WorkingLine, facts: LineFacts, max_shift: float | None) -
     if signal is not None:
 
         def designed(sample: Sample) -> tuple[Filtering, float]:
-            band = Filtering(emphasis(live_traces(sample.shots), facts.survey.time, signal))
+            response = emphasis(live_traces(sample.shots), facts.survey.time, signal)
+            if not facts.is_aligned:  # unsolved statics hide the high frequencies from the measure
+                response = np.maximum.accumulate(response)
+            band = Filtering(response)
             return band, dominant_period([band(shot) for shot in sample.shots])
 
         band, period = line.on_sample(designed)

@@ -22,6 +22,7 @@ DEFAULT_FLOW = (
     "deconvolution",
     "attenuation",
     "residual_statics",
+    "polarity",
     "bandpass",
     "radon",
 )

@@ -61,6 +61,7 @@ class LineFacts:
     guide: Reflections | None = None  # those that set the windows and the velocities of the measure
     mute: FirstArrivalMute | WaterMute | None = None  # the last that was applied
     found_reversals: Reversals | None = None  # by residual statics, and not yet turned
+    is_aligned: bool = False  # whether residual statics have been applied
     was_causal: bool = False  # whether a step has found the wavelet causal, as a field source's is
     is_spiked: bool = False
     inverse_q: float | None = None

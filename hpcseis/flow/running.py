@@ -22,6 +22,7 @@ from hpcseis.processing.shot import dominant_period
 log = logging.getLogger(__name__)
 
 _TRANSFORMED = 1.3  # the factor by which the signal may grow before the reflections are sought anew
+_LENGTHENED = 1.5  # the most by which NMO and stacking are taken to lengthen a period
 
 State = dict[str, Any]
 
@@ -151,7 +152,8 @@ def _renewed(
         if facts.guide is None or trial["reflections"] is None:
             return []
         found, was = Reflections(**trial["reflections"]), facts.guide.signal_band()
-        if facts.guide.is_found and found.signal_band() < was * _TRANSFORMED:
+        is_same = found.signal_band() < was * _TRANSFORMED and not kept.may_uncover
+        if facts.guide.is_found and is_same:
             if had_stand_in:
                 found = sample.reflections(facts, facts.guide) or found
             return [facts.guide.state(), found.state()]
@@ -164,17 +166,19 @@ def _renewed(
 def _following(line: WorkingLine, facts: LineFacts, found: Sequence[State]) -> LineFacts:
     """The facts with a guide and its reflections, and with the period and the mute that follow.
 
-    Ground roll lengthens the period of the loudest waves, and statics that are not yet solved
-    lengthen that of the reflections that stack. So the shorter of the two is taken. Whitened traces
-    have the period of their noise, and keep the one from before.
+    Ground roll lengthens the period of the traces, and hiss shortens it. So it is held to that of
+    the reflections that stack. Until statics are solved those may be far too long, and only limit
+    it from above. Whitened traces have the period of their noise, and keep the one from before.
     """
     if found:
         facts = replace(facts, guide=Reflections(**found[0]), reflections=Reflections(**found[1]))
 
     def scales(sample: Sample) -> dict[str, Any]:
         period = facts.period if facts.occupied else dominant_period(sample.shots)
-        known = (one for one in (facts.guide, facts.reflections) if one and one.is_found)
-        period = min([period, *(one.period for one in known)])
+        if known := [
+            one.period for one in (facts.guide, facts.reflections) if one and one.is_found
+        ]:
+            period = float(np.clip(period, facts.is_aligned * min(known) / _LENGTHENED, min(known)))
         first = None if facts.is_muted else find_first_arrivals(sample.shots, period)
         return {"period": period, "first_arrivals": first or facts.first_arrivals}
 

@@ -29,6 +29,7 @@ class Candidate:
     summary: Callable[[Flags], str] | None = None
     # The share of the score by which it must beat a candidate that is preferred to it.
     margin: float = 0.02
+    may_uncover: bool = False  # reflections in a band that the measure has not looked at so far
 
 
 def nothing(reason: str, **facts: Any) -> Candidate:

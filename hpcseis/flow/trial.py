@@ -34,8 +34,10 @@ def try_candidates(
     guide, before, unknown = facts.guide, facts.reflections, [np.nan] * len(candidates)
     if guide is None or before is None or all(map(sample.has_same_traces, samples)):
         return Trial(0, np.nan, unknown, unknown, samples[0], before)
-    if not guide.is_found and len(candidates) > 1:  # the boldest candidate may uncover them
-        guide = samples[-1].reflections(changed[-1], None) or guide
+    bold = [n for n, one in enumerate(candidates) if one.operation]
+    bold = [n for n in bold if candidates[n].may_uncover or not guide.is_found]
+    if bold and len(candidates) > 1:
+        guide = samples[bold[-1]].reflections(changed[bold[-1]], None) or guide
         before = sample.reflections(facts, guide) or before
     found = [
         before if one is sample else one.reflections(known, guide)

@@ -1,5 +1,7 @@
 """The step that shifts each source and receiver until its reflections line up with the others'."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import PositiveInt
 
@@ -42,15 +44,20 @@ def _candidates(
         changes = {
             "residual_delays": facts.residual_delays + delays,
             "found_reversals": statics.reversals,
+            "is_aligned": True,
         }
-        return Candidate(finding, Shifting(facts.model.by_trace(delays)), changes)
+        shifting = Shifting(facts.model.by_trace(delays))
+        return Candidate(finding, shifting, changes, may_uncover=not facts.is_aligned)
 
     finding = "each trace is shifted by the delays that its stations have on other midpoints"
-    shifted = Candidate(finding, Shifting(held_out), completed=completed)
+    shifted = Candidate(
+        finding, Shifting(held_out), completed=completed, may_uncover=not facts.is_aligned
+    )
     # With no station out of step none is reversed either, and polarity need not look again.
     known = None if out_of_step else Reversals.none(facts.model)
     none = nothing("the stations' delays do not hold on other traces", found_reversals=known)
-    return [none, shifted]
+    # On a line that is known to have statics, the measure need only show no harm.
+    return [shifted, replace(none, margin=0)] if facts.is_aligned else [none, shifted]
 
 
 STEP = Step(
