@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hpcseis.analysis.stacking_velocity import Scanned, Stacking
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.processing.moveout import Corrections
 from hpcseis.processing.passes import Passes
-from hpcseis.processing.residual_statics import Correlations, ResidualStatics, Statics
+from hpcseis.processing.residual_statics import MAX_SHIFT, Correlations, ResidualStatics, Statics
 from hpcseis.processing.surface_consistent import SurfaceModel
 
 PASSES = 8
@@ -20,44 +20,61 @@ _RESCAN_AFTER = (2, 4)  # passes
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """Aligns a line's stations. Every method is collective, and answers on all ranks."""
+    """Aligns a line's stations. Every method is collective, and answers on all ranks.
 
-    stacking: Stacking
+    The first pass sees the traces as `rough` has them, in a low band where no cycle is skipped.
+    """
+
+    rough: Stacking
+    fine: Stacking
     model: SurfaceModel
-    max_shift: float  # seconds, for one station in one pass
+    max_shift: float | None  # seconds, for one station in one pass; by default most of a period
     passes: Passes
 
-    @cached_property
-    def _method(self) -> ResidualStatics:
-        return ResidualStatics(self.stacking.gathers, self.model, self.max_shift)
+    def _method(self, stacking: Stacking) -> ResidualStatics:
+        max_shift = self.max_shift or MAX_SHIFT * stacking.gathers.period
+        return ResidualStatics(stacking.gathers, self.model, max_shift)
 
     @cached_property
-    def _first(self) -> dict[str, Any]:
-        """The velocity and the statics of the first pass, and the evidence that it gives."""
+    def _scanned(self) -> Scanned:
+        return Scanned(**self.passes.remembered("velocity", lambda: vars(self.rough.scan())))
 
-        def first_pass() -> dict[str, Any]:
-            scanned, none = self.stacking.scan(), Statics.none(self.model)
-            blocks = self._correlations(none, scanned) if scanned.bounds else []
+    def _first_pass(self, name: str, blocks: list[range]) -> dict[str, Any]:
+        """The evidence that some blocks give and, if they are the whole line, its first statics."""
+        scanned, none, method = self._scanned, Statics.none(self.model), self._method(self.rough)
+        is_whole = len(blocks) == len(self.rough.gathers.blocks())
 
-            def solved() -> dict[str, Any]:
-                if not blocks or (evidence := self._method.held_out_delays(blocks)) is None:
-                    return {"evidence": None}
-                statics = self._method.improved(none, blocks, False)
-                evidence = evidence[0].astype(np.float32), evidence[1]
-                return {"evidence": evidence, "scanned": vars(scanned), "statics": asdict(statics)}
+        def solved(found: list[Correlations]) -> dict[str, Any]:
+            if not found or (evidence := method.held_out_delays(found)) is None:
+                return {"evidence": None}
+            statics = asdict(method.improved(none, found, False)) if is_whole else None
+            return {"evidence": (evidence[0].astype(np.float32), evidence[1]), "statics": statics}
 
-            return self.stacking.team.on_root(solved)
+        def work() -> dict[str, Any]:
+            found = self._correlations(self.rough, none, scanned, blocks) if scanned.bounds else []
+            return self.rough.team.on_root(lambda: solved(found))
 
-        return self.passes.remembered("first pass", first_pass)
+        return self.passes.remembered("first pass" if is_whole else name, work)
 
-    def evidence(self) -> tuple[Floats, int] | None:
-        """The held-out delays, and the stations that are out of step; None with no reflections."""
-        found: tuple[Floats, int] | None = self._first["evidence"]
+    def evidence(self, traces: Integers | None = None) -> tuple[Floats, int] | None:
+        """The held-out delays, and the stations that are out of step; None with no reflections.
+
+        They are those of the whole line, or only of the stations that some `traces` have.
+        """
+        gathers, blocks = self.rough.gathers, self.rough.gathers.blocks()
+        if traces is not None:
+            ends = self.model.sources.index, self.model.receivers.index
+            shares_one = np.any([np.isin(end, end[traces]) for end in ends], axis=0)
+            blocks = [block for block in blocks if shares_one[gathers.numbers(block)].any()]
+        found: tuple[Floats, int] | None = self._first_pass("evidence", blocks)["evidence"]
         return found
 
     def solve(self, may_turn: bool, most_passes: int = PASSES) -> Statics:
-        """Go on from a first pass that has given evidence, with a safe point after each pass."""
-        state = self._first
+        """The statics, with a safe point after each pass."""
+        blocks, method = self.fine.gathers.blocks(), self._method(self.fine)
+        if (first := self._first_pass("", blocks).get("statics")) is None:
+            return Statics.none(self.model)
+        state = {"scanned": vars(self._scanned), "statics": first}
         while (statics := Statics.of_state(state["statics"])).passes < most_passes:
             if statics.is_converged:
                 break
@@ -65,27 +82,25 @@ class Alignment:
             def one_pass(statics: Statics = statics, state: Any = state) -> dict[str, Any]:
                 scanned = Scanned(**state["scanned"])
                 if statics.passes in _RESCAN_AFTER:
-                    scanned = self.stacking.rescan(scanned, self._corrections(statics))
-                blocks = self._correlations(statics, scanned)
-                better = self.stacking.team.on_root(
-                    lambda: self._method.improved(statics, blocks, may_turn)
-                )
+                    scanned = self.fine.rescan(scanned, self._corrections(statics))
+                found = self._correlations(self.fine, statics, scanned, blocks)
+                better = self.fine.team.on_root(lambda: method.improved(statics, found, may_turn))
                 return {"scanned": vars(scanned), "statics": asdict(better)}
 
             state = self.passes.remembered(f"pass {statics.passes + 1}", one_pass)
         return statics
 
     def _corrections(self, statics: Statics) -> Corrections:
-        delay, polarity = (
-            self.model.by_trace(statics.delays),
-            statics.reversals.polarity(self.model),
-        )
-        return replace(self.stacking.uncorrected, delay=delay, polarity=polarity)
+        delay = self.model.by_trace(statics.delays)
+        polarity = statics.reversals.polarity(self.model)
+        return replace(self.fine.uncorrected, delay=delay, polarity=polarity)
 
-    def _correlations(self, statics: Statics, scanned: Scanned) -> list[Correlations]:
-        corrections = self._corrections(statics)
-        return self.stacking.team.map(
-            lambda columns: self._method.correlate(columns, corrections, scanned.velocity),
-            self.stacking.gathers.blocks(),
+    def _correlations(
+        self, stacking: Stacking, statics: Statics, scanned: Scanned, blocks: list[range]
+    ) -> list[Correlations]:
+        method, corrections = self._method(stacking), self._corrections(statics)
+        return stacking.team.map(
+            lambda columns: method.correlate(columns, corrections, scanned.velocity),
+            blocks,
             on_root=True,
         )

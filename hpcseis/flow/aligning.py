@@ -4,13 +4,14 @@ import numpy as np
 
 from hpcseis.analysis.alignment import Alignment
 from hpcseis.analysis.reflections import emphasis
-from hpcseis.core.arrays import Floats
+from hpcseis.analysis.stacking_velocity import Stacking
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.sample import Sample
-from hpcseis.processing.deconvolution import Filtering
-from hpcseis.processing.residual_statics import MAX_SHIFT
 from hpcseis.processing.shot import dominant_period, live_traces
+from hpcseis.signal.short_filter import ShortFilter
+
+_REACH = 2  # periods, of the filter on either side
 
 
 def why_not_aligned(facts: LineFacts, is_optional: bool) -> str:
@@ -21,22 +22,31 @@ def why_not_aligned(facts: LineFacts, is_optional: bool) -> str:
 
 
 def alignment_of(line: WorkingLine, facts: LineFacts, max_shift: float | None) -> Alignment:
-    """The alignment of the line, seen in the band of its reflections. This is collective."""
+    """The alignment of the line, seen in the band of its reflections. This is collective.
+
+    Unsolved statics hide the high frequencies from the measure. So the later passes, which have
+    solved most of them, keep all that lies above the reflections' best band.
+    """
     reader, signal = line.stored(), facts.signal
-    read, period = reader.traces, facts.period
-    if signal is not None:
+    if signal is None:
+        plain = line.stacking(facts, reader.traces)
+        return Alignment(plain, plain, facts.model, max_shift, line.passes)
 
-        def designed(sample: Sample) -> tuple[Filtering, float]:
-            response = emphasis(live_traces(sample.shots), facts.survey.time, signal)
-            if not facts.is_aligned:  # unsolved statics hide the high frequencies from the measure
-                response = np.maximum.accumulate(response)
-            band = Filtering(response)
-            return band, dominant_period([band(shot) for shot in sample.shots])
+    def designed(sample: Sample) -> list[tuple[ShortFilter, float]]:
+        time = facts.survey.time
+        rough = emphasis(live_traces(sample.shots), time, signal)
+        fine = rough if facts.is_aligned else np.maximum.accumulate(rough)
+        bands = (
+            ShortFilter.like(one, round(_REACH * signal.period / time.step))
+            for one in (rough, fine)
+        )
+        return [
+            (band, dominant_period([shot.changed(band(shot.traces)) for shot in sample.shots]))
+            for band in bands
+        ]
 
-        band, period = line.on_sample(designed)
+    def through(band: ShortFilter, period: float) -> Stacking:
+        return line.stacking(facts, lambda numbers: band(reader.traces(numbers)), period)
 
-        def read(numbers: np.ndarray) -> Floats:
-            return band.of_traces(reader.traces(numbers))
-
-    stacking = line.stacking(facts, read, period)
-    return Alignment(stacking, facts.model, max_shift or MAX_SHIFT * period, line.passes)
+    rough, fine = (through(*one) for one in line.on_sample(designed))
+    return Alignment(rough, fine, facts.model, max_shift, line.passes)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hpcseis.analysis.stacking_velocity import Stacking
+from hpcseis.analysis.stacking_velocity import Scanned, Stacking
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.survey import Survey
 from hpcseis.flow.facts import LineFacts
@@ -38,6 +38,8 @@ class WorkingLine:
         self.before_multiples: ShotReader | None = None  # for the report
         self._reader, self._spent = reader, ""
         self._survey = self._stored_survey = reader.data.survey
+        self._last_pass = ""
+        self._scan: tuple[ShotReader, Scanned] | None = None
         self._waiting: list[tuple[str, Candidate]] = []
 
     def begin(self, label: str) -> None:
@@ -72,7 +74,7 @@ class WorkingLine:
                 shot, flags = self._taken(number)
                 return shot.traces, flags
 
-            name = f"after {self._waiting[-1][0]}"
+            name = self._last_pass = f"after {self._waiting[-1][0]}"
             with self.context.phase("clean"):
                 read, values = self._passes.by_shots(name, "processing", work, len(names))
             for (label, flag), found in zip(names, values, strict=True):
@@ -112,6 +114,18 @@ class WorkingLine:
         gathers = MidpointGathers(facts.survey, facts.bins, period or facts.period, read)
         slowest = float(facts.signal.velocity.min()) if facts.signal else None
         return Stacking(gathers, facts.below_datum(facts.survey), facts.water, self.team, slowest)
+
+    def scanned(self, facts: LineFacts) -> Scanned:
+        """The line's stacking velocity, which is scanned for again only if the line has changed."""
+        reader = self.stored()
+        if self._scan is None or self._scan[0] is not reader:
+            stacking = self.stacking(facts, reader.traces)
+            name = f"velocity {self._last_pass}"
+            self._scan = (
+                reader,
+                Scanned(**self._passes.remembered(name, lambda: vars(stacking.scan()))),
+            )
+        return self._scan[1]
 
     def by_midpoints(
         self, label: str, blocks: list[range], work: Callable[[range], tuple[Integers, Floats]]

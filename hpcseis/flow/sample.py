@@ -61,13 +61,15 @@ class Sample:
         """
         if not len(self.rows) or not (traces := self._traces()).any():
             return None
-        numbers = np.concatenate([np.asarray(shot.numbers) for shot in self.run])[self.rows]
-        gathers = trial_gathers(facts, numbers, self.gather)
-        if (
-            facts.sea is not None and not facts.is_muted
-        ):  # which it is until its multiples have gone
+        gathers = trial_gathers(facts, self.measured, self.gather)
+        if facts.sea is not None and not facts.is_muted:  # as it is until its multiples have gone
             traces *= WaterMute.of(facts.sea, facts.sea.period).weights(gathers.survey)
         return measure(traces, gathers, guide) if guide else find_reflections(traces, gathers)
+
+    @property
+    def measured(self) -> Integers:
+        """The numbers in the line of the traces that are measured."""
+        return np.concatenate([np.asarray(shot.numbers) for shot in self.run])[self.rows]
 
     def _traces(self) -> Floats:
         return np.concatenate([shot.traces for shot in self.run])[self.rows]

@@ -44,6 +44,10 @@ class Checkpoints:
     def write(self) -> None:
         """Keep the states as they are now, on the root."""
 
+    def keep(self, name: str, state: Any) -> None:
+        """Keep a state that is quick to find again, and so need not be written at once."""
+        self.save(name, state)
+
     def must_stop(self, step: float | None = None, is_signalled: bool = False) -> bool:
         """Say, between two steps of work, whether another might come too late.
 

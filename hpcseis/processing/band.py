@@ -9,11 +9,12 @@ from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.lateral import Places
 from hpcseis.core.survey import midpoints_of
 from hpcseis.processing.shot import ShotGather
-from hpcseis.signal.filters import bandpass_response, padded_length
+from hpcseis.signal.filters import bandpass_response
 
 Corners = tuple[float, float, float, float]
 
 _SIDE_BAND = 0.1  # of the main band's signal
+_RINGING = 2.0  # over the narrowest ramp in hertz: the seconds for which the filter rings
 _RAMPS = (0.5, 1.4)  # the outer corners over the inner ones
 
 
@@ -46,11 +47,14 @@ class BandPass:
 
     def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot, filtered with the corners at the middle of its midpoints."""
-        time, length, corners = shot.time, padded_length(shot.time.n), self.corners[0]
+        time, corners = shot.time, self.corners[0]
         if len(self.places) > 1:
             assert shot.stations is not None
             middle = midpoints_of(shot.stations).mean(keepdims=True)
             corners = interpolate(self.corners, self.places, middle, 0)[0]
+        ramps = (corners[:, 1::2] - corners[:, ::2])[corners[:, 1::2] > 0]
+        ringing = _RINGING / max(ramps.min(), 1e-9) / time.step
+        length = fft.next_fast_len(time.n + int(min(ringing, time.n)), real=True)
         spectra, frequency = fft.rfft(shot.traces, length), fft.rfftfreq(length, time.step)
         shares = interpolate(np.eye(len(self.times), dtype="f4"), self.times, time.values, 1)
         traces = np.zeros_like(shot.traces)

@@ -159,7 +159,7 @@ class ResidualStatics:
         With them comes the number of stations that both halves put on another cycle, or reverse.
         There are none if the traces do not resemble their pilots at all.
         """
-        height, at_zero = _by_trace(blocks, "height", "at_zero")
+        height, at_zero = self._by_trace(blocks, "height", "at_zero")
         if not _is_signal(at_zero[height != 0]):
             return None
         delays, odd = np.zeros(len(height)), 0
@@ -174,7 +174,7 @@ class ResidualStatics:
     def improved(self, statics: Statics, blocks: Sequence[Correlations], may_turn: bool) -> Statics:
         """The statics after one pass over all blocks. Polarity changes only if it `may_turn`."""
         model, period = self.model, self.gathers.period
-        lag, height, at_zero, is_opposed = _by_trace(
+        lag, height, at_zero, is_opposed = self._by_trace(
             blocks, "lag", "height", "at_zero", "is_opposed"
         )
         may_jump = statics.passes < _LAST_JUMP
@@ -207,6 +207,15 @@ class ResidualStatics:
             bool(is_settled),
             bool(statics.is_settled and is_still and not turn_trace.any()),
         )
+
+    def _by_trace(self, blocks: Sequence[Correlations], *names: str) -> list[np.ndarray]:
+        """Some of the blocks' fields for each trace of the line, and zero where they have none."""
+        traces, found = np.concatenate([block.traces for block in blocks]), []
+        for name in names:
+            values = np.concatenate([getattr(block, name) for block in blocks])
+            found.append(np.zeros(len(self.model.survey), values.dtype))
+            found[-1][traces] = values
+        return found
 
     def _has_sure_neighbours(self, at_zero: Floats) -> np.ndarray:
         """Whether the traces on both sides in the shot fit the pilot, so that this one should."""
@@ -251,12 +260,6 @@ class ResidualStatics:
         allowed = is_near | (is_clear[:, None] & (of_halves >= nearby).all(axis=1))
         lag, height = _peaks(sign * curves, lags, np.where(allowed, sign * score, -np.inf))
         return np.where(height > 0, lag, 0), turn
-
-
-def _by_trace(blocks: Sequence[Correlations], *names: str) -> list[np.ndarray]:
-    """Some of the blocks' fields, for all the line's traces in their order."""
-    order = np.argsort(np.concatenate([block.traces for block in blocks]))
-    return [np.concatenate([getattr(block, name) for block in blocks])[order] for name in names]
 
 
 def _mixed(stack: Floats, columns: range, row_length: int, reach: int) -> Floats:

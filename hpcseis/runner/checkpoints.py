@@ -76,4 +76,8 @@ class JobCheckpoints(Checkpoints):
         except Stopped:
             self.save(name, state)
             raise
+        self.keep(name, state)
+
+    def keep(self, name: str, state: Any) -> None:
+        """Keep a state on the root, and write it unless the last write has only just been made."""
         (self.save if time.monotonic() >= self._next_write else self._keep)(name, state)

@@ -160,13 +160,15 @@ class ScratchPasses:
         return scratch.read
 
     def remembered(self, name: str, work: Callable[[], Value]) -> Value:
-        """The value that a checkpoint has kept, or else that of the work, which it then keeps."""
+        """The value that a checkpoint has kept, or else that of the work, with a safe point."""
         checkpoints, name = self.context.checkpoints, self.prefix + name
         if (kept := self.team.broadcast(checkpoints.states.get(name))) is not None:
             return cast(Value, kept)
         value = work()
+        late = any(self.team.all_gather(checkpoints.must_stop()))
         if self.team.is_root:
-            checkpoints.save(name, value)
+            (checkpoints.save if late else checkpoints.keep)(name, value)
+        checkpoints.stop_if_asked(late)
         return value
 
     def discard(self, name: str) -> None:

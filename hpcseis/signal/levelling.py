@@ -35,7 +35,8 @@ def _level(traces: Floats, block: int) -> None:
     for trace in traces:
         for number in range(blocks):
             total, heard = 0.0, 0
-            for value in trace[number * block : (number + 1) * block]:
+            for at in range(np.uint32(number * block), np.uint32(min((number + 1) * block, count))):
+                value = trace[at]
                 total += float(value) * float(value)
                 heard += value != 0
             sums[number], live[number] = total, heard
@@ -52,5 +53,5 @@ def _level(traces: Floats, block: int) -> None:
             left, right = gain[max(number, 0)], gain[min(number + 1, blocks - 1)]
             first = number * block + block // 2
             slope = (right - left) / block
-            for at in range(max(first, 0), min(first + block, count)):
-                trace[at] *= left + slope * (at - first)
+            for at in range(np.uint32(max(first, 0)), np.uint32(min(first + block, count))):
+                trace[at] *= left + slope * (np.int32(at) - np.int32(first))

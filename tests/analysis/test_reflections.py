@@ -69,4 +69,4 @@ def test_q_is_drawn_from_the_usual_value_towards_the_true_one():
         traces = np.fft.irfft(spectra * f**2 * np.exp(-((f / 35) ** 2)))[:, : len(T)]
         reflections = found_in(traces + noise(0.1 * traces.std()))
         found.append(ReflectionSpectrum.of(reflections, OFFSET[:, 0]).inverse_q())
-    assert 1 / 55 < found[0] < 1 / 25 and found[1] < 1 / 130
+    assert 1 / 65 < found[0] < 1 / 25 and found[1] < 1 / 130

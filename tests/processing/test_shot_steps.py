@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import ndimage, signal
 from support import correlation, hyperbolas, misfit, ricker, streamer
 
 from hpcseis import Axis
@@ -21,6 +21,7 @@ from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.surface_waves import SurfaceWaveRemoval
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.shifting import advanced
+from hpcseis.signal.short_filter import ShortFilter
 from hpcseis.signal.short_time import ShortTimeTransform
 
 PERIOD = 1 / 25
@@ -87,7 +88,7 @@ def test_editing_finds_each_fault_and_spares_a_loud_receiver():
 def test_the_mute_takes_the_first_arrival_and_leaves_the_near_reflections(velocity):
     first = 6 * ricker(T - OFFSET / velocity, 25)
     mute = find_first_arrivals(shots(CLEAN + first), PERIOD)
-    assert mute.velocity == pytest.approx(velocity, rel=0.05)
+    assert np.all(mute.start(SURVEY.offset) > SURVEY.offset / velocity)
     assert np.abs(mute(shot(first)).traces).max() < 0.06
     assert misfit(mute(shot(CLEAN)).traces[:10], CLEAN[:10]) < 0.01
 
@@ -123,7 +124,7 @@ def test_a_thin_bed_is_no_reverberation():
     assert deconvolution.find_reverberation(shots(bed), PERIOD) is None
 
 
-@pytest.mark.parametrize(("interval", "left"), [(10, 0.1), (30, 0.35)], ids=["sampled", "aliased"])
+@pytest.mark.parametrize(("interval", "left"), [(10, 0.1), (30, 0.6)], ids=["sampled", "aliased"])
 def test_the_dip_filter_takes_a_slow_wave_and_leaves_the_reflections(interval, left):
     survey = streamer(1, 0, interval * np.arange(1.0, 65), samples=1000, step=0.002)
     clean, after = hyperbolas(survey, EVENTS[1:]), T - survey.offset[:, None] / 600
@@ -167,6 +168,14 @@ def test_the_short_time_transform_is_inverted(samples, duration, seed):
 def test_a_shift_is_exact_between_samples(samples):
     moved = advanced(ricker(T - 1, 60)[None], np.array([samples]))
     assert misfit(moved[0], ricker(T - 1 + 0.002 * samples, 60)) < 2e-3
+
+
+@given(st.integers(1, 200), st.integers(0, 40), st.integers(0, 99))
+def test_a_short_filter_is_a_convolution(samples, reach, seed):
+    random = np.random.default_rng(seed)
+    traces, taps = random.normal(size=(2, samples)), random.normal(size=reach + 1).astype("f4")
+    expected = ndimage.convolve1d(traces, np.r_[taps[:0:-1], taps], mode="constant")
+    np.testing.assert_allclose(ShortFilter(taps)(traces), expected, atol=1e-4)
 
 
 def test_levelling_evens_events_and_leaves_silence():

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.analysis.reflections import Reflections, TrialGathers, measure
-from hpcseis.analysis.stacking_velocity import Scanned
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.flow.checks import check_frequency
@@ -70,9 +69,9 @@ def _along_the_line(
     count = 1 if survey.is_3d else int(np.clip(count, 1, _MOST_PLACES))
     stretches = np.array_split(np.argsort(survey.midpoint, kind="stable"), count)
 
-    def measured() -> list[Any]:
-        scanned: Scanned = line.stacking(facts, reader.traces).scan()
+    scanned = line.scanned(facts)
 
+    def measured() -> list[Any]:
         def of_stretch(traces: np.ndarray) -> Any:
             rows, gather = TrialGathers.choose(survey[traces], facts.bins)
             if not len(rows) or not (samples := reader.traces(traces[rows])).any():

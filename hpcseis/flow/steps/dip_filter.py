@@ -12,6 +12,7 @@ from hpcseis.processing.dip_filter import DipFilter
 # Of the P velocity under the stations. No reflection crosses the spread more slowly than that, and
 # no Rayleigh wave faster than 0.6 of it. Guided waves lie between.
 _LIMITS = (0.7, 1.0)
+_MARGIN = 0.1  # of the score: mixing traces also blurs faults, which the measure does not see
 
 
 class DipFilterStep(FlowStepSettings):
@@ -31,6 +32,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DipFilterStep) -> li
         Candidate(
             f"waves that are slower than {limit:.0f} m/s across the spread are rejected",
             DipFilter(limit, facts.period, interval),
+            margin=_MARGIN,
         )
         for limit in limits
     ]

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcseis.analysis.stacking_velocity import Scanned
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.step import Candidate, Step, nothing, untestable
@@ -30,7 +29,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: RadonStep) -> lis
     if blind := untestable(facts, settings):
         return blind
     stacking = line.stacking(facts, line.stored().traces)
-    scanned = Scanned(**line.remembered("velocity", lambda: vars(stacking.scan())))
+    scanned = line.scanned(facts)
     if scanned.bounds is None:
         return [nothing("there is no reflection to tell multiples from")]
     if settings.optional and scanned.multiples_from is None and not facts.is_aliased:

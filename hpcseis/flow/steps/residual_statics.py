@@ -1,7 +1,5 @@
 """The step that shifts each source and receiver until its reflections line up with the others'."""
 
-from dataclasses import replace
-
 import numpy as np
 from pydantic import PositiveInt
 
@@ -30,7 +28,9 @@ def _candidates(
     if reason := why_not_aligned(facts, settings.optional):
         return [nothing(reason)]
     alignment = alignment_of(line, facts, settings.max_shift)
-    if (evidence := alignment.evidence()) is None:
+    # A line that has been aligned once is searched for more only around the sample.
+    near = line.on_sample(lambda sample: sample.measured) if facts.is_aligned else None
+    if (evidence := alignment.evidence(near)) is None:
         return [nothing("there is no reflection to align")]
     held_out, out_of_step = evidence
 
@@ -54,10 +54,9 @@ def _candidates(
         finding, Shifting(held_out), completed=completed, may_uncover=not facts.is_aligned
     )
     # With no station out of step none is reversed either, and polarity need not look again.
-    known = None if out_of_step else Reversals.none(facts.model)
+    known = None if out_of_step and not facts.is_aligned else Reversals.none(facts.model)
     none = nothing("the stations' delays do not hold on other traces", found_reversals=known)
-    # On a line that is known to have statics, the measure need only show no harm.
-    return [shifted, replace(none, margin=0)] if facts.is_aligned else [none, shifted]
+    return [none, shifted]
 
 
 STEP = Step(

@@ -36,6 +36,7 @@ from hpcseis.runner.shot_writing import DATA
 from hpcseis.runner.task import Outcome
 from hpcseis.signal.data import time_datum
 from hpcseis.signal.shifting import advanced, sampled
+from hpcseis.signal.short_filter import ShortFilter
 from hpcseis.tasks.process.findings import Findings
 from hpcseis.tasks.process.forecast import estimate_processing, time_processing
 from hpcseis.tasks.process.report import ShownStep, report, shown_steps
@@ -89,7 +90,7 @@ class ProcessPlan:
         facts = replace(facts, period=line.on_sample(lambda sample: dominant_period(sample.shots)))
         line.sample, stacking = None, line.stacking(facts, done.traces)
         with context.phase("stack"):
-            scanned = stacking.scan()
+            scanned = line.scanned(facts)
             stack = stacking.stack(scanned.velocity)
         files = ShotFiles(folder, reader, self.acquisition.line, facts, context)
         with context.phase("write"):
@@ -149,6 +150,7 @@ def _compile_kernels() -> None:
         module.compile_kernels()
     advanced(np.zeros((1, 1)), np.zeros(1))
     sampled(np.zeros((1, 1)), np.zeros((1, 1)))
+    ShortFilter(np.ones(1, np.float32))(np.zeros((1, 1)))
     ParabolicRadon(np.ones(1), np.zeros(1), 1).forward(np.zeros((1, 1)))
 
 
