@@ -15,7 +15,7 @@ from hpcseis.processing.surface_consistent import SurfaceModel
 
 PASSES = 8
 
-_RESCAN_AFTER = (2, 4)  # passes
+_RESCAN_AFTER, _FAR_PASSES = (2, 4), 2  # passes
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +31,11 @@ class Alignment:
     max_shift: float | None  # seconds, for one station in one pass; by default most of a period
     passes: Passes
 
-    def _method(self, stacking: Stacking) -> ResidualStatics:
-        max_shift = self.max_shift or MAX_SHIFT * stacking.gathers.period
-        return ResidualStatics(stacking.gathers, self.model, max_shift)
+    def _method(self, passes: int) -> ResidualStatics:
+        """That of the next pass. The early ones reach far enough to undo a jump of the first."""
+        period = (self.rough if passes <= _FAR_PASSES else self.fine).gathers.period
+        gathers = (self.fine if passes else self.rough).gathers
+        return ResidualStatics(gathers, self.model, self.max_shift or MAX_SHIFT * period)
 
     @cached_property
     def _scanned(self) -> Scanned:
@@ -41,7 +43,7 @@ class Alignment:
 
     def _first_pass(self, name: str, blocks: list[range]) -> dict[str, Any]:
         """The evidence that some blocks give and, if they are the whole line, its first statics."""
-        scanned, none, method = self._scanned, Statics.none(self.model), self._method(self.rough)
+        scanned, none, method = self._scanned, Statics.none(self.model), self._method(0)
         is_whole = len(blocks) == len(self.rough.gathers.blocks())
 
         def solved(found: list[Correlations]) -> dict[str, Any]:
@@ -51,7 +53,7 @@ class Alignment:
             return {"evidence": (evidence[0].astype(np.float32), evidence[1]), "statics": statics}
 
         def work() -> dict[str, Any]:
-            found = self._correlations(self.rough, none, scanned, blocks) if scanned.bounds else []
+            found = self._correlations(none, scanned, blocks) if scanned.bounds else []
             return self.rough.team.on_root(lambda: solved(found))
 
         return self.passes.remembered("first pass" if is_whole else name, work)
@@ -71,7 +73,7 @@ class Alignment:
 
     def solve(self, may_turn: bool, most_passes: int = PASSES) -> Statics:
         """The statics, with a safe point after each pass."""
-        blocks, method = self.fine.gathers.blocks(), self._method(self.fine)
+        blocks = self.fine.gathers.blocks()
         if (first := self._first_pass("", blocks).get("statics")) is None:
             return Statics.none(self.model)
         state = {"scanned": vars(self._scanned), "statics": first}
@@ -83,7 +85,8 @@ class Alignment:
                 scanned = Scanned(**state["scanned"])
                 if statics.passes in _RESCAN_AFTER:
                     scanned = self.fine.rescan(scanned, self._corrections(statics))
-                found = self._correlations(self.fine, statics, scanned, blocks)
+                found = self._correlations(statics, scanned, blocks)
+                method = self._method(statics.passes)
                 better = self.fine.team.on_root(lambda: method.improved(statics, found, may_turn))
                 return {"scanned": vars(scanned), "statics": asdict(better)}
 
@@ -96,10 +99,10 @@ class Alignment:
         return replace(self.fine.uncorrected, delay=delay, polarity=polarity)
 
     def _correlations(
-        self, stacking: Stacking, statics: Statics, scanned: Scanned, blocks: list[range]
+        self, statics: Statics, scanned: Scanned, blocks: list[range]
     ) -> list[Correlations]:
-        method, corrections = self._method(stacking), self._corrections(statics)
-        return stacking.team.map(
+        method, corrections = self._method(statics.passes), self._corrections(statics)
+        return self.fine.team.map(
             lambda columns: method.correlate(columns, corrections, scanned.velocity),
             blocks,
             on_root=True,

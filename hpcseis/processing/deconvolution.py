@@ -25,6 +25,7 @@ SPIKING_PERIODS = 3.0  # the operator's length
 
 _SLOW_GAIN = 3  # periods in a block of levelling, so that the gain does not reshape a wavelet
 _LAGS = (0.6, 5.0)  # periods: the reverberations that are looked for
+_NEAR_LAGS = np.linspace(-0.1, 0.1, 11)
 _STRENGTHS = np.linspace(-0.8, 0.8, 33)
 _LEAST_STRENGTH = 0.15
 _EXPLAINED = 0.5  # share of the spectrum's ripple that a reverberation must explain
@@ -94,8 +95,13 @@ class Reverberation:
     ripple: Floats  # the power spectrum over that of the wavelet alone
 
 
-def _fit_reverberation(power: Floats, frequency: Floats, period: float) -> Reverberation:
-    """Fit a smooth wavelet and one reverberation together, to the logarithm of the spectrum."""
+def _fit_reverberation(
+    power: Floats, frequency: Floats, period: float, near: float | None = None
+) -> Reverberation:
+    """Fit a smooth wavelet and one reverberation together, to the logarithm of the spectrum.
+
+    Its lag can be held `near` a given one.
+    """
     signal = power - np.quantile(power, 0.1)
     envelope = ndimage.maximum_filter1d(signal, max(round(0.3 / period / frequency[1]), 1))
     weight = np.clip(signal / (_BAND_FLOOR * signal.max()) - 1, 0, 10) ** 0.5
@@ -112,7 +118,7 @@ def _fit_reverberation(power: Floats, frequency: Floats, period: float) -> Rever
 
     basis = rows[:, None] * smooth_basis(frequency[band])
     inverse = np.linalg.pinv(basis)
-    lags = period * np.arange(*_LAGS, 0.02)
+    lags = near + period * _NEAR_LAGS if near else period * np.arange(*_LAGS, 0.02)
     cosines = np.cos(2 * np.pi * lags[:, None, None] * frequency[band])
     strengths = _STRENGTHS[:, None]
     left = rows * (logarithm + np.log(1 + strengths**2 - 2 * strengths * cosines))
@@ -141,15 +147,12 @@ def find_reverberation(shots: Sequence[ShotGather], period: float) -> Reverberat
     early = ndimage.uniform_filter1d(
         (energy < energy[:, -1:] / 2).astype(np.float32), max(round(3 * period / time.step), 1)
     )
-    whole, *halves = (
-        _fit_reverberation(_mean_power(traces * part), frequency, period)
-        for part in (1, early, 1 - early)
+    whole = _fit_reverberation(_mean_power(traces), frequency, period)
+    halves = (
+        _fit_reverberation(_mean_power(traces * part), frequency, period, whole.lag)
+        for part in (early, 1 - early)
     )
-    agree = all(
-        abs(half.lag - whole.lag) < 0.15 * period
-        and half.strength * np.sign(whole.strength) >= _LEAST_STRENGTH
-        for half in halves
-    )
+    agree = all(half.strength * np.sign(whole.strength) >= _LEAST_STRENGTH for half in halves)
     return whole if agree and whole.explained > _EXPLAINED else None
 
 
