@@ -17,7 +17,9 @@ from hpcseis.marine.water_mute import WaterMute
 from hpcseis.processing.first_arrivals import FirstArrivalMute
 from hpcseis.processing.shot import dominant_period
 
-_LONGER = 2.0  # periods, by which the mute that also covers guided waves ends later
+_SHORT = 1.6  # periods after the onset, that cover the first arrival alone
+_LONGER = 2.0  # periods after the strongest arrival's tail, that cover the guided waves too
+_MARGIN = 0.1  # of the score: later steps can mend what a short mute leaves, but not what it takes
 
 
 class MuteStep(FlowStepSettings):
@@ -53,8 +55,13 @@ def _candidates(sample: Sample, facts: LineFacts, settings: MuteStep) -> list[Ca
         return [Candidate(finding, mute, {"is_muted": True, "mute": mute})]
     if first is None:
         return [nothing("no strong first arrival runs straight from the source")]
-    later = np.interp(first.offsets, [0, first.offsets[-1]], [0, _LONGER * facts.period])
-    return [_along(first), _along(replace(first, times=first.times + later)), harmful]
+    assert first.onsets is not None
+    short = np.minimum(first.times, np.maximum.accumulate(first.onsets) + _SHORT * facts.period)
+    long = first.times + np.interp(
+        first.offsets, [0, first.offsets[-1]], [0, _LONGER * facts.period]
+    )
+    mutes = [_along(replace(first, times=times)) for times in (short, first.times, long)]
+    return [mutes[0], *(replace(one, margin=_MARGIN) for one in mutes[1:]), harmful]
 
 
 def _along(mute: FirstArrivalMute) -> Candidate:

@@ -27,7 +27,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: PolarityStep) -> 
         alignment = alignment_of(line, facts, None)
         if alignment.evidence() is None:
             return [nothing("there is no reflection to align")]
-        found = alignment.solve(True, _PASSES).on_time(alignment.stacking.gathers.period)
+        found = alignment.solve(True, _PASSES).on_time(alignment.fine.gathers.period)
     said = [
         f"reversed {side}: {_named(stations.x[is_reversed])}"
         for side, stations, is_reversed in (

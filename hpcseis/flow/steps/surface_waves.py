@@ -19,7 +19,7 @@ from hpcseis.processing.surface_waves import SurfaceWaveRemoval
 
 # Each fan's fastest wave as a share of the P velocity under the stations, and its highest frequency
 # over the reflections' dominant one. No Rayleigh wave passes 0.6; Love and guided waves do.
-_FANS = ((0.6, 1.0), (0.6, np.inf), (0.9, np.inf))
+_FANS = ((0.6, np.inf), (0.6, 1.0), (0.9, np.inf))
 
 
 class SurfaceWaveStep(FlowStepSettings):
@@ -36,7 +36,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SurfaceWaveStep) -> 
     if settings.optional and not settings.given and facts.is_under_water:
         return [nothing("the line is at sea")]
     nyquist, fans = 0.5 / facts.survey.time.step, []
-    for speed, pitch in _FANS[1:2] if settings.given else _FANS:
+    for speed, pitch in _FANS[:1] if settings.given else _FANS:
         velocities = settings.velocities or (0, speed * facts.top_velocity)
         frequencies = settings.frequencies or (0, min(pitch / facts.period, nyquist))
         finding = "turned down at {:.0f} to {:.0f} m/s and {:.0f} to {:.0f} Hz"
