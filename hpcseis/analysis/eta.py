@@ -28,10 +28,10 @@ _LONG_OFFSET = 1.5  # times the depth, from which moveout tells eta from velocit
 _LONGEST_OFFSET = 2.2  # the same, past which the stretch mute takes a gather's weight
 _FITTED_OFFSET = 0.9  # of the far one, at which the best hyperbola meets the true curve
 _SCAN_STEP, _SCAN_STEPS = 0.05, 8
-_LEAST_ETA, _LEAST_GAIN = (
-    0.04,
-    0.015,
-)  # beyond that of the layering; and as a share of the semblance
+_LEAST_ETA = 0.04  # beyond that of the layering
+_LEAST_GAIN = 0.015  # share of the semblance
+# Of what the semblance lacks. Guided waves and other coherent noise bend to an eta a little too.
+_LEAST_EXPLAINED = 0.1
 _SLOPE_WEIGHTS, _SIZE_WEIGHT = (20.0, 5.0), 0.2  # sideways and in t, at a smoothness of 1
 _STEP = 3.0  # times that in log velocity
 _ERRORS = (0.02, 0.07)  # of eta, where the offsets are long and where they are not
@@ -121,7 +121,8 @@ class EtaSearch:
             )
         )
         gain = (before - after) / max(1 - before, 1e-9)
-        is_anisotropic = eta - layering >= _LEAST_ETA and gain >= _LEAST_GAIN
+        is_clear = gain >= _LEAST_GAIN and before - after >= _LEAST_EXPLAINED * before
+        is_anisotropic = eta - layering >= _LEAST_ETA and is_clear
         log.info(
             "an eta of %.2f changes the semblance by %+.1f%%, which is %s sign of anisotropy",
             eta, 100 * gain, "a" if is_anisotropic else "no sure",

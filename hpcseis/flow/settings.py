@@ -143,7 +143,13 @@ class _ProcessSettings(Settings):
         for name, leader in _FOLLOWS.items():
             if keys[name] is None and keys[leader] and not keys[leader].enabled:
                 keys[name] = STEPS[name].settings(enabled=False)
-        return [(name, keys[name] or STEPS[name].settings(optional=True)) for name in DEFAULT_FLOW]
+        flow = [(name, keys[name] or STEPS[name].settings(optional=True)) for name in DEFAULT_FLOW]
+        # A step that the job asks for is taken once, as it says. Only the data repeat one.
+        return [
+            (name, own)
+            for place, (name, own) in enumerate(flow)
+            if DEFAULT_FLOW.index(name) == place or own.written == "auto"
+        ]
 
 
 # Steps that are switched off with another, whose key has always stood for their kind of work.
