@@ -9,6 +9,7 @@ from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.step import Candidate, Step, nothing
 from hpcseis.job.steps import FlowStepSettings
 from hpcseis.processing.gain import Scaling
+from hpcseis.processing.residual_statics import Reversals
 
 _MOST_NAMED = 12
 _PASSES = 3
@@ -38,11 +39,12 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: PolarityStep) -> 
     ]
     if found.traces.any():
         said.append(f"reversed traces: {found.traces.sum()}")
+    # Unasked, it is not worth looking again until residual statics have found more.
+    left = Reversals.none(model) if settings.optional else None
     if not said:
-        return [
-            nothing("no station is reversed on both halves of its traces", found_reversals=None)
-        ]
-    changes = {"reversals": facts.reversals ^ found, "found_reversals": None}
+        reason = "no station is reversed on both halves of its traces"
+        return [nothing(reason, found_reversals=left)]
+    changes = {"reversals": facts.reversals ^ found, "found_reversals": left}
     return [Candidate("; ".join(said), Scaling(found.polarity(model)), changes)]
 
 
