@@ -21,6 +21,7 @@ nav:
   - Methods:
       - auto.md
       - processing.md
+      - flows.md
       - marine.md
       - time-migration.md
       - tomography.md
