@@ -44,7 +44,7 @@ def run_flow(
 ) -> tuple[list[Taken], LineFacts]:
     """Choose and take each step in turn, and give the facts at the end. This is collective."""
     with line.context.phase("trials"):
-        raw = facts
+        raw = replace(facts, later_steps=_switched_on(entries))
 
         def first_guide(sample: Sample) -> list[State]:
             return _guided(sample, raw, _under_the_noise(sample, raw))
@@ -52,8 +52,7 @@ def run_flow(
         facts = _following(line, raw, line.remembered("guide", lambda: line.on_sample(first_guide)))
     taken = []
     for number, entry in enumerate(entries):
-        later = (one.step.name for one in entries[number + 1 :] if one.settings.enabled)
-        facts = replace(facts, later_steps=frozenset(later))
+        facts = replace(facts, later_steps=_switched_on(entries[number + 1 :]))
         if not entry.settings.enabled:
             taken.append(Taken(entry, Candidate("switched off")))
         elif reason := why_not(entry.step, facts):
@@ -64,6 +63,10 @@ def run_flow(
         if taken[-1].is_possible and taken[-1].kept.summary is None:
             log.info("%s: %s", entry.label, taken[-1].kept.finding)
     return taken, facts
+
+
+def _switched_on(entries: Sequence[Entry]) -> frozenset[str]:
+    return frozenset(one.step.name for one in entries if one.settings.enabled)
 
 
 def _guided(sample: Sample, facts: LineFacts, rival: Reflections | None) -> list[State]:
@@ -179,7 +182,8 @@ def _following(line: WorkingLine, facts: LineFacts, found: Sequence[State]) -> L
             one.period for one in (facts.guide, facts.reflections) if one and one.is_found
         ]:
             period = float(np.clip(period, facts.is_aligned * min(known) / _LENGTHENED, min(known)))
-        first = None if facts.is_muted else find_first_arrivals(sample.shots, period)
+        is_wanted = "mute" in facts.later_steps and not facts.is_muted
+        first = find_first_arrivals(sample.shots, period) if is_wanted else None
         return {"period": period, "first_arrivals": first or facts.first_arrivals}
 
     return replace(facts, **line.on_sample(scales))

@@ -16,6 +16,7 @@ from hpcseis.signal.shifting import sampled
 _CHANNELS, _MOST_SHOTS = 5, 500
 _SWELL = (2.0, 6.0, np.inf, np.inf)  # Hz; under these the sea's noise may be louder than a shot
 _OF_PEAK, _OVER_NOISE = 0.15, 4.0  # the least amplitude of an arrival
+_EARLY = 0.03  # of the first arrival's swing
 _LAG_RATIOS = np.linspace(0.6, 1.45, 86)
 _SHORTEST_LAG = 0.8  # periods; under it a wavelet's own side lobes look like an echo
 
@@ -64,6 +65,13 @@ class NearSection:
         traces = bandpass(self.traces, self.time.step, _SWELL)
         lag = np.abs(np.arange(self.time.n) - np.abs(traces).argmax(axis=1, keepdims=True))
         return traces * smooth_step(2 - lag * self.time.step / (2 * self.period))
+
+    def begins_early(self, velocity: float) -> bool:
+        """Whether the direct wave is heard before it can have come, as a zero-phase one is."""
+        lags = np.arange(-0.6, 1, 0.05)  # periods
+        times = self.distance[:, None] / velocity + self.period * lags
+        stack = np.median(sampled(self.traces, (times - self.time.origin) / self.time.step), axis=0)
+        return bool(np.ptp(stack[lags < -0.1]) > _EARLY * np.ptp(stack))
 
     def first_peaks(self, after: Floats) -> Floats:
         """The time of each stack's first clear arrival that comes `after` a time, or NaN."""

@@ -1,17 +1,25 @@
 """Lines at sea through the tasks, against exact shots with no sea surface."""
 
+import shutil
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from layered_sea import LayeredSea
-from support import launch, misfit, stopped_at_every_safe_point, write_job
+from scipy import signal
+from support import ROOT, correlation, launch, misfit, stopped_at_every_safe_point, write_job
 
 import hpcseis
 from hpcseis import Axis, InputError
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.rsf import read_spline
+from hpcseis.job.data import DataSettings, open_data
+from hpcseis.marine.near_section import NearSection
+from hpcseis.marine.sea import find_sea
 from hpcseis.marine.srme import unshot_stretches
+from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.velocity.model import Model
 from hpcseis.velocity.splines import SplineModel
 from hpcseis.velocity.water import WaterLayer, sea_floor
@@ -121,6 +129,77 @@ def test_shallow_water_is_predicted_from_its_floor(tmp_path):
         error_under_the_floor(line, traces_of(one.folder), 0.5) for one in (kept, result)
     )
     assert after < 0.4 * before
+
+
+def test_an_air_gun_comes_out_zero_phase_on_the_true_floor(tmp_path):
+    gun = signal.sosfilt(signal.butter(4, 30, fs=250, output="sos"), np.r_[1.0, np.zeros(299)])
+    size = np.abs(np.fft.rfft(gun, 1024))
+    job = job_for(SEA, tmp_path, deconvolution=False, signature="auto")
+    hpcseis.write_su(job["data"], signal.lfilter(gun, 1, SEA.traces), SEA.survey)
+    result = hpcseis.run(job, quiet=True)
+    wanted = np.fft.irfft(size * np.fft.rfft(replace(SEA, free_surface=False).traces[448], 1024))
+    t = SEA.survey.time.values
+    for time in (2 * 200 / 1490, SEA.bed_time):
+        near = np.flatnonzero(np.abs(t - time) < 0.07)
+        assert correlation(traces_of(result.folder)[448, near], wanted[near]) > 0.95
+    assert result["water_depth"].at(500) == pytest.approx(200, abs=2)
+    assert (result.folder / "run.log").read_text().count("down to a floor") == 1
+
+
+@pytest.mark.parametrize("is_causal", [False, True])
+def test_over_a_shallow_floor_the_direct_wave_tells_the_phase(tmp_path, is_causal):
+    line = LayeredSea(40, shots=4)
+    traces = np.roll(line.traces, 14 * is_causal, axis=1)
+    hpcseis.write_su(tmp_path / "line.su", traces, line.survey)
+    reader = ShotReader(open_data(DataSettings(file=(tmp_path / "line.su",)), 0.0))
+    assert NearSection.of(reader, 1490).begins_early(1490) != is_causal
+
+
+def test_a_few_streamer_shots_keep_their_polarity_and_their_times(tmp_path):
+    line = replace(SEA, shots=3)
+    result = hpcseis.run(job_for(line, tmp_path, multiples=False), quiet=True)
+    assert applied(result) == {"water", "mute"} and "too few" in result.summary["warnings"][0]
+    assert misfit(traces_of(result.folder)[:10, 100:], line.traces[:10, 100:]) < 0.02
+
+
+NEW_STEP = """
+from hpcseis.flow.step import Candidate, Step
+from hpcseis.job.steps import FlowStepSettings
+
+
+class HalveStep(FlowStepSettings):
+    "Halves every sample."
+
+
+def halved(shot):
+    return shot.changed(shot.traces / 2)
+
+
+STEP = Step("halve", HalveStep, True, lambda *_: [Candidate("all is halved", halved)])
+"""
+
+
+@pytest.mark.long
+def test_a_new_step_is_one_file_and_one_line(tmp_path):
+    package = shutil.copytree(ROOT / "hpcseis", tmp_path / "hpcseis")
+    (package / "flow/steps/halve.py").write_text(NEW_STEP)
+    listed = (package / "flow/catalogue.py").read_text()
+    (package / "flow/catalogue.py").write_text(listed.replace('"radon",', '"radon", "halve",'))
+    line = replace(SEA, free_surface=False)
+    path = write_job(tmp_path / "job.yaml", job_for(line, tmp_path) | {"report": True})
+    subprocess.run([sys.executable, "-m", "hpcseis", "run", path], cwd=tmp_path, check=True)
+    assert error_under_the_floor(line, 2 * traces_of(tmp_path / "out"), 0.5) == 0
+    assert "<h2>Step halve</h2>" in (tmp_path / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(("velocity", "is_wet"), [(1360, 0), (1410, 1), (1565, 1), (1610, 0)])
+def test_a_line_and_a_model_agree_on_what_is_water(tmp_path, velocity, is_wet):
+    line = replace(SEA, velocity=velocity, shots=8)
+    hpcseis.write_su(tmp_path / "line.su", line.traces, line.survey)
+    reader = ShotReader(open_data(DataSettings(file=(tmp_path / "line.su",)), 0.0))
+    layered = np.tile(np.where(np.arange(60) < 20, velocity, 2000.0), (5, 1))
+    floor = sea_floor(Model(hpcseis.Field(layered, (Axis("x", 5, 10), Axis("z", 60, 10)))))
+    assert (find_sea(reader, None, None) is not None) == (floor > 150).all() == is_wet
 
 
 @pytest.mark.parametrize("fault", ["tiny", "short", "gap", "late"])

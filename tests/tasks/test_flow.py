@@ -166,6 +166,7 @@ def test_ground_roll_sets_no_scale_and_reverses_no_station(tmp_path):
     roll = sum(40 * ricker(T - OFFSET / speed - delay, 9) for speed in (500, 620, 800))
     result = processed(tmp_path, hyperbolas(SURVEY, BEDS, 30) + roll + 0.1 * NOISE)[1]
     assert result.summary["period"] < 0.05 and result["polarity/receiver"].values.min() > 0
+    assert result.summary["steps"]["surface_waves"]["applied"]
     assert np.abs(result["statics/receiver"].values).max() < 0.002
     assert result["velocity"].at(700, 0.85) == pytest.approx(2200, rel=0.03)
 
@@ -181,6 +182,7 @@ def test_shots_of_ground_roll_alone_are_not_reversed_and_the_verdict_says_why(tm
     assert "data.units" not in summary["verdict"]["text"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scale", [2e-24, 1e20])
 def test_any_scale_gives_the_same_result(raw_line, tmp_path, scale):
     traces, survey = hpcseis.read_traces(raw_line.folder / "data.su")

@@ -202,3 +202,11 @@ def test_ranks_agree_and_the_resolved_job_runs_again(tmp_path):
     three = hpcseis.open_result(tmp_path / "out")
     for name, field in hpcseis.run(tmp_path / "out/job.yaml", overwrite=True, quiet=True).items():
         assert misfit(three[name], field) < 1e-6, name
+
+
+@pytest.mark.parametrize(("interval", "is_aliased"), [(40, False), (160, True)])
+def test_receivers_that_alias_the_waves_are_warned_of(tmp_path, interval, is_aliased):
+    survey = fixed_spread(1, Axis("x", 1600 // interval + 1, interval), samples=150)
+    warnings = migrate(tmp_path, reflection(survey, 300), survey).summary["warnings"]
+    assert any("alias the waves over 12.5 Hz" in one for one in warnings) == is_aliased
+    assert len(warnings) == is_aliased

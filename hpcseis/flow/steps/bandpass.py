@@ -21,6 +21,7 @@ from hpcseis.processing.shot import live_traces
 from hpcseis.signal.spectrum import estimate_band
 
 _SHARES = (0.15, 0.35)  # of the best band's share of signal: where a wide and a narrow band end
+_NARROWEST = 0.5  # of the upper edge over all times: a late window may hold no reflection at all
 _TIMES, _MOST_PLACES = 3, 4
 _SPREADS_APART = 2  # the least distance between places, so that they share no shots
 
@@ -110,6 +111,7 @@ def _band(
             own[number] = (
                 band_edges(one.frequency, signal, share * signal.max()) if is_clear else whole
             )
+        own[:, 1] = np.maximum(own[:, 1], _NARROWEST * whole[1])
         own[:, 1] *= np.interp(times, one.times, one.stretch(far))
     # The earth only takes high frequencies away. Early ones are less well measured, since few
     # offsets are left there.

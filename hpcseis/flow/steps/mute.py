@@ -41,7 +41,9 @@ class MuteStep(FlowStepSettings):
 
 
 def _candidates(sample: Sample, facts: LineFacts, settings: MuteStep) -> list[Candidate]:
-    harmful = nothing("a mute of the first arrivals would take too much of the reflections")
+    # What comes after the reflections is no first arrival, and must set no velocity or phase.
+    reason = "what looks like the first arrival has reflections ahead of it"
+    harmful = nothing(reason, first_arrivals=None, first_motion=None)
     sea, first = facts.sea, facts.first_arrivals
     if settings.given:
         return [nothing("the given mute gains no reflections"), _along(settings.straight(facts))]

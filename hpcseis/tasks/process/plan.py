@@ -87,7 +87,8 @@ class ProcessPlan:
             team.on_root(read_sample)
         taken, facts = run_flow(self.entries, line, self.facts)
         done = line.stored()
-        facts = replace(facts, period=line.on_sample(lambda sample: dominant_period(sample.shots)))
+        period = line.on_sample(lambda sample: dominant_period(sample.shots))
+        facts = replace(facts, period=min(period, facts.signal.period) if facts.signal else period)
         line.sample, stacking = None, line.stacking(facts, done.traces)
         with context.phase("stack"):
             scanned = line.scanned(facts)
