@@ -70,23 +70,21 @@ def test_process_takes_the_weathering_for_statics(shots, result, tmp_path):
     np.testing.assert_allclose(statics.resampled(x).values, expected, atol=0.0015)
 
 
-def test_a_slow_onset_adds_nothing_to_the_statics(tmp_path):
+def test_a_slow_onset_adds_nothing_to_the_statics(result, tmp_path):
     source, receiver = np.meshgrid(np.arange(9) * 30.0, np.arange(61) * 4.0, indexing="ij")
-    survey = Survey(source.ravel(), receiver.ravel(), Axis("t", 600, 0.0005))
+    survey = Survey(source.ravel(), receiver.ravel(), Axis("t", 600, 0.0005, -0.05))
     traces = np.zeros((len(survey), 600))
-    traces[np.arange(len(survey)), np.rint(breaks(survey) / 0.0005).astype(int)] = 1
-    for design in ((3, 20, "high"), (6, 70, "low")):
+    traces[np.arange(len(survey)), 100 + np.rint(breaks(survey) / 0.0005).astype(int)] = 1
+    for design in ((3, 15, "high"), (6, 45, "low")):
         traces = signal.sosfilt(signal.butter(*design, fs=2000, output="sos"), traces)
     noise = 1e-5 * np.random.default_rng(0).standard_normal(traces.shape)
     hpcseis.write_su(tmp_path / "shots.su", traces + noise, survey)
     job = {"task": "refraction", "data": tmp_path / "shots.su", "output": tmp_path / "out"}
-    result = hpcseis.run(job | {"report": False}, quiet=True)
-    assert np.nanmedian(result["first_breaks"].values - breaks(survey)) > 0.003
+    slow = hpcseis.run(job | {"report": False}, quiet=True)
+    assert np.nanmedian(slow["first_breaks"].values - breaks(survey)) > 0.003
     x = np.arange(30.0, 211, 10)
-    found = open_weathering(result.folder, survey).delays(x, 0 * x)
-    assert np.mean(found) == pytest.approx(
-        np.mean(thickness(x)) * (1 / SOIL - 1 / ROCK), abs=1.2e-3
-    )
+    found, sharp = (open_weathering(one.folder, survey).delays(x, 0 * x) for one in (slow, result))
+    assert found.mean() == pytest.approx(sharp.mean(), abs=0.001)
 
 
 def test_the_near_surface_replaces_only_the_top_of_its_own_line(shots, result):
