@@ -71,7 +71,7 @@ class NearSection:
         lags = np.arange(-0.6, 1, 0.05)  # periods
         times = self.distance[:, None] / velocity + self.period * lags
         stack = np.median(sampled(self.traces, (times - self.time.origin) / self.time.step), axis=0)
-        return bool(np.ptp(stack[lags < -0.1]) > _EARLY * np.ptp(stack))
+        return bool(np.ptp(stack[lags < -0.15]) > _EARLY * np.ptp(stack))
 
     def first_peaks(self, after: Floats) -> Floats:
         """The time of each stack's first clear arrival that comes `after` a time, or NaN."""

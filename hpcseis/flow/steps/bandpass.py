@@ -22,6 +22,7 @@ from hpcseis.signal.spectrum import estimate_band
 
 _SHARES = (0.15, 0.35)  # of the best band's share of signal: where a wide and a narrow band end
 _NARROWEST = 0.5  # of the upper edge over all times: a late window may hold no reflection at all
+_MUCH = 0.05  # share of the energy
 _TIMES, _MOST_PLACES = 3, 4
 _SPREADS_APART = 2  # the least distance between places, so that they share no shots
 
@@ -50,8 +51,21 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: BandpassStep) -> 
         bands = [line.on_sample(lambda sample: _of_the_spectrum(sample, facts))]
     filters = [Candidate(str(band), band, {"occupied": None}) for band in bands]
     # Whitening has raised the noise on either side of the band, which must then go.
-    is_raised = facts.occupied and (facts.is_spiked or facts.signal is None)
-    return [*filters, none] if is_raised else [none, *filters]
+    if facts.occupied and (facts.is_spiked or facts.signal is None):
+        return [*filters, none]
+    # The stack hides hiss from the score, but the band's edges have shown that it is noise.
+    if bands and not settings.corners and line.on_sample(lambda one: _takes_much(bands[0], one)):
+        return [*filters, none]
+    return [none, *filters]
+
+
+def _takes_much(band: BandPass, sample: Sample) -> bool:
+    """Whether it takes much of the energy, with the traces multiplied by time."""
+    t = sample.shots[0].time.values
+    taken = [
+        np.var(t * (band(one).traces - one.traces)) / np.var(t * one.traces) for one in sample.shots
+    ]
+    return bool(np.median(taken) > _MUCH)
 
 
 def _of_the_spectrum(sample: Sample, facts: LineFacts) -> BandPass:

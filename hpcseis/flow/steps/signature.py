@@ -75,14 +75,12 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SignatureStep) -> li
         return blind
     elif facts.phase == "zero" and settings.optional:
         return [nothing("the wavelet is zero phase")]
+    elif settings.optional and sea.direct_wave and sea.section.begins_early(sea.water.velocity):
+        return [nothing("the direct wave is centred on its time, and so zero phase", phase="zero")]
     else:
         ghosts = facts.remaining_ghosts
         sea = sea.without_ghosts() if ghosts else sea
         spectrum = floor_wavelet(sample.shots, sea.water, sea.period, ghosts)
-        if spectrum is None and sea.section.begins_early(sea.water.velocity):
-            return [
-                nothing("the direct wave is centred on its time, and so zero phase", phase="zero")
-            ]
         if spectrum is None:
             return [nothing("the sea floor's reflection is recorded only at wide angles")]
         signature, source = (
