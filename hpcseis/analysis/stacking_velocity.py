@@ -84,6 +84,8 @@ class Stacking:
     def scan(self) -> Scanned:
         """Find a stacking velocity by a coarse scan of all velocities, then a fine one."""
         sampling, (slowest, fastest) = self.sampling, scan.widest_bounds(self.sampling)
+        if not self.gathers.survey.offset.any():  # a stack has no moveout to tell a velocity by
+            return Scanned(usual_velocity(sampling), None)
         velocities = scan.trial_velocities(slowest, fastest, scan.COARSE_RATIO)
         velocities = velocities[velocities > _OF_SLOWEST * (self.slowest or 0)]
         most = round(_COARSE_PLACES ** (1 / len(sampling.grid.axes)))

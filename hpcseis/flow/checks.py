@@ -37,6 +37,8 @@ def check_flow(entries: Sequence[Entry], facts: LineFacts, is_listed: bool) -> N
                 raise InputError(
                     "it is for a line at sea, and this one is processed as on land: leave it out, "
                     "or give process.water the water's depth"
+                    + ". On land, `radon` removes multiples"
+                    * (step.name == "multiples")
                 )
             if step.check is not None:
                 step.check(
@@ -52,6 +54,11 @@ def check_frequency(frequency: float, facts: LineFacts) -> None:
         raise InputError(
             f"it asks for {frequency:g} Hz, but the data end at {nyquist:g} Hz: lower it"
         )
+
+
+def check_still_afloat(earlier: Sequence[Entry]) -> None:
+    """Refuse a step that needs the stations at their depths in the water, after statics."""
+    check_comes_before(("statics",), earlier, "that takes the stations from their true depths")
 
 
 def check_comes_before(names: Sequence[str], earlier: Sequence[Entry], reason: str) -> None:

@@ -15,7 +15,7 @@ from hpcseis.flow.step import Candidate, Flags, Operation
 from hpcseis.parallel.context import Context
 from hpcseis.processing.moveout import MidpointGathers
 from hpcseis.processing.passes import Passes
-from hpcseis.processing.shot import ShotGather
+from hpcseis.processing.shot import ShotGather, dominant_period
 from hpcseis.processing.shot_reading import Reader, ShotReader
 
 Value = TypeVar("Value")
@@ -115,11 +115,18 @@ class WorkingLine:
         slowest = float(facts.signal.velocity.min()) if facts.signal else None
         return Stacking(gathers, facts.below_datum(facts.survey), facts.water, self.team, slowest)
 
+    def dominant_period(self, facts: LineFacts) -> float:
+        """That of the traces as they now are, unless ground roll or raised noise would set it."""
+        if facts.is_spiked and facts.occupied:
+            return facts.period
+        period = self.on_sample(lambda sample: dominant_period(sample.shots))
+        return min(period, facts.signal.period) if facts.signal else period
+
     def scanned(self, facts: LineFacts) -> Scanned:
         """The line's stacking velocity, which is scanned for again only if the line has changed."""
         reader = self.stored()
         if self._scan is None or self._scan[0] is not reader:
-            stacking = self.stacking(facts, reader.traces)
+            stacking = self.stacking(facts, reader.traces, self.dominant_period(facts))
             name = f"velocity {self._last_pass}"
             self._scan = (
                 reader,

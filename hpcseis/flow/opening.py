@@ -115,11 +115,8 @@ def _at_sea(
                 "removed on 2-D lines only: if it has none, set process.water to false"
             )
         return None, None
-    asked = [
-        entry
-        for entry in settings.on_land(False).entries()
-        if entry.step.needs == "sea" and entry.settings.enabled and not entry.settings.optional
-    ]
+    entries = [one for one in settings.on_land(False).entries() if one.settings.enabled]
+    asked = [one for one in entries if one.step.needs == "sea" and not one.settings.optional]
     try:
         sea = chosen_sea(reader, True if asked and choice is None else choice, sounded, "process")
     except InputError:
@@ -128,5 +125,6 @@ def _at_sea(
         raise
     if sea is None:
         return None, None
-    given = next((one.settings.given for one in asked if one.step.name == "deghost"), None)
+    deghosts = (one.settings for one in entries if one.step.name == "deghost")
+    given = next((own.given for own in deghosts if own.given or not own.optional), None)
     return sea, find_ghosts(sea, survey, given)

@@ -13,7 +13,7 @@ from hpcseis.flow.checks import why_not
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.sample import Sample
-from hpcseis.flow.step import Candidate, Entry
+from hpcseis.flow.step import Candidate, Entry, nothing
 from hpcseis.flow.trial import try_candidates
 from hpcseis.processing.dip_filter import DipFilter
 from hpcseis.processing.first_arrivals import find_first_arrivals
@@ -96,6 +96,8 @@ def _take(entry: Entry, line: WorkingLine, facts: LineFacts) -> tuple[Taken, Lin
         with context.phase(step.name, without="clean"):
             offered = step.candidates(line, facts, settings)
     offered = [one for one in offered if one.operation or settings.optional] or offered
+    if settings.optional and settings.given and len(offered) == 1 and offered[0].operation:
+        offered = [nothing("with these settings it gains no reflections"), *offered]
     samples: list[Sample] = []
 
     def tried(sample: Sample) -> dict[str, Any]:

@@ -36,9 +36,10 @@ class Sample:
     @classmethod
     def of(cls, reader: ShotReader, facts: LineFacts, threads: int = 1) -> "Sample":
         """Read the sample of a line."""
-        numbers = _trial_traces(reader, facts)
+        shots = reader.sample()
+        numbers = _trial_traces(reader, facts, shots)
         rows, gather = TrialGathers.choose(facts.survey[np.concatenate(numbers)], facts.bins)
-        return cls(reader.sample(), list(map(reader.gather, numbers)), rows, gather, threads)
+        return cls(shots, list(map(reader.gather, numbers)), rows, gather, threads)
 
     def after(self, operation: Callable[[ShotGather], ShotGather]) -> "Sample":
         """The sample as an operation leaves it, without any of `shots` that it silences."""
@@ -82,15 +83,21 @@ def trial_gathers(facts: LineFacts, numbers: Integers, gather: Integers) -> Tria
     return TrialGathers(stations, gather, places, facts.below_datum(stations), facts.water)
 
 
-def _trial_traces(reader: ShotReader, facts: LineFacts) -> list[Integers]:
-    """The traces of each shot of the run, which is at least as long as the spread."""
+def _trial_traces(
+    reader: ShotReader, facts: LineFacts, live: Sequence[ShotGather]
+) -> list[Integers]:
+    """The traces of each shot of the run, which is at least as long as the spread.
+
+    It lies in the middle of the line, or if that is silent, in the middle of some `live` shots.
+    """
     survey, shots = facts.survey, reader.shots
     firsts = np.array([traces[0] for traces in shots])
     sources, spread = sources_of(survey, firsts), facts.model.spread
     # Where the line has a gap, the nearest shot to its middle still has neighbours on one side.
-    middle = sources[
-        np.abs(sources - (sources.mean() if survey.is_3d else np.median(sources))).argmin()
-    ]
+    number = np.abs(sources - (sources.mean() if survey.is_3d else np.median(sources))).argmin()
+    middle = sources[number]
+    if not reader.read(int(number)).traces.any():
+        middle = sources_of(survey, np.asarray(live[len(live) // 2].numbers))[0]
     nearest = np.argsort(np.abs(sources - middle), kind="stable")
     around = nearest[: max(np.count_nonzero(np.abs(sources - middle) < spread / 2), 1)]
     if survey.is_3d:

@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field as Key
-from pydantic import create_model, model_serializer, model_validator
+from pydantic import create_model, field_validator, model_serializer, model_validator
 
 from hpcseis.flow.catalogue import DEFAULT_FLOW, STEPS
 from hpcseis.flow.step import Entry, Step
@@ -72,7 +72,7 @@ else:
 class _ProcessSettings(Settings):
     """The keys of the `process` section that are no step."""
 
-    flow: Annotated[tuple[ListedStep, ...], Key(min_length=1)] | None = example(
+    flow: tuple[ListedStep, ...] | None = example(
         ["edit", {"bandpass": [8, 14, 55, 70]}, {"deconvolution": "auto"}], None
     )
     """Your own list of steps, in any order, in place of the default one. Each step here and below
@@ -82,6 +82,13 @@ class _ProcessSettings(Settings):
     """Whether the line is at sea, with its water's velocity and a level floor's depth in metres."""
     waveforms: bool = False
     """Also write waveforms.su for FWI: it keeps its first arrivals, wavelet and elevations."""
+
+    @field_validator("flow", mode="before")
+    @classmethod
+    def _is_a_list(cls, value: Any) -> Any:
+        if value is not None and not (isinstance(value, list | tuple) and value):
+            raise ValueError(f"give a list of steps, as in [edit, mute, gain], not {value!r:.60}")
+        return value
 
     def of_step(self, name: str) -> Any:
         """The settings under a step's own key; None if the job has none."""
@@ -123,7 +130,7 @@ class _ProcessSettings(Settings):
         return self.resolved(flow=tuple(flow))
 
     def entries(self) -> list[Entry]:
-        """The steps in their order. A step's key serves where the flow gives it no settings."""
+        """The steps in their order. A step's key switches it off, or gives settings that it lacks."""
         entries, counts = [], Counter[str]()
         for name, settings in self._listed() if self.flow else self._default():
             counts[name] += 1
@@ -132,11 +139,12 @@ class _ProcessSettings(Settings):
         return entries
 
     def _listed(self) -> list[tuple[str, FlowStepSettings]]:
-        named = (item.named for item in self.flow or ())
-        return [
-            (name, own if own.given or not own.enabled else self.of_step(name) or own)
-            for name, own in named
-        ]
+        listed = []
+        for name, own in (item.named for item in self.flow or ()):
+            if (key := self.of_step(name)) and own.enabled and not (key.enabled and own.given):
+                own = key.resolved(optional=key.optional or own.optional)
+            listed.append((name, own))
+        return listed
 
     def _default(self) -> list[tuple[str, FlowStepSettings]]:
         keys = {name: self.of_step(name) for name in DEFAULT_FLOW}

@@ -56,7 +56,7 @@ class Step:
     is given the `Sample`, on the root. One that acts on the line is given the `WorkingLine`, on
     every rank, and can read all of it as shots or as midpoint gathers.
 
-    `check` takes the facts of the raw line, the settings and the steps that are sure to come
+    `check` takes the facts of the raw line, the settings and the steps that may come
     before, and raises an `InputError` if the step cannot work.
     """
 

@@ -57,7 +57,10 @@ class FlowStepSettings(StepSettings):
     @classmethod
     def expand(cls, value: Any) -> Any:
         """The word auto leaves the step to the data."""
-        return super().expand({"optional": True} if str(value).lower() == "auto" else value)
+        try:
+            return super().expand({"optional": True} if str(value).lower() == "auto" else value)
+        except ValueError as fault:
+            raise ValueError(f"{fault}; or auto, which leaves the step to the data") from None
 
     @property
     def written(self) -> Any:

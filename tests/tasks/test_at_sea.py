@@ -155,6 +155,12 @@ def test_over_a_shallow_floor_the_direct_wave_tells_the_phase(tmp_path, is_causa
     assert NearSection.of(reader, 1490).begins_early(1490) != is_causal
 
 
+def test_ghost_depths_hold_when_the_step_is_optional(tmp_path):
+    step = {"deghost": {"source_depth": 5, "receiver_depth": 9, "optional": True}}
+    result = hpcseis.run(job_for(replace(SEA, shots=16), tmp_path, flow=[step]), quiet=True)
+    assert "5 m and receivers at 9 m" in str(result.summary["steps"]["deghost"])
+
+
 def test_a_few_streamer_shots_keep_their_polarity_and_their_times(tmp_path):
     line = replace(SEA, shots=3)
     result = hpcseis.run(job_for(line, tmp_path, multiples=False), quiet=True)
@@ -233,6 +239,12 @@ def test_ranks_agree_and_a_stopped_job_goes_on(tmp_path):
     ("depth", "keys", "words"),
     [
         (0, {"deghost": True}, "source_depth and a receiver_depth"),
+        (7, {"flow": ["statics", "deghost"]}, r"step 2 .deghost.: it cannot come after statics"),
+        (
+            7,
+            {"flow": ["deghost", "multiples"]},
+            r"step 2 .multiples.: it cannot come after deghost",
+        ),
         (120, {"water": True}, "is for streamers"),
         (7, {"water": False, "swell": True}, "for a line at sea"),
     ],

@@ -63,6 +63,10 @@ def test_steps_run_in_the_order_written_and_may_come_twice(tmp_path):
             r"step 3 \(bandpass\): it passes none",
         ),
         ({"flow": ["mute", {"hum": 400}]}, r"step 2 \(hum\): .* the data end at 125 Hz"),
+        ({"flow": "edit"}, "give a list of steps"),
+        ({"flow": ["deconvolution", {"signature": "a.txt"}]}, "cannot come after deconvolution"),
+        ({"flow": [{"python": {"function": len, "acts_on": "line"}}]}, "cannot be called as"),
+        ({"flow": [lambda traces, survey: traces[9999]]}, r"IndexError.* in line \d+"),
         ({"flow": ["bandpas"]}, "Did you mean 'bandpass'"),
         ({"flow": [{"mute": True, "gain": True}]}, "each item is one step"),
         ({"flow": ["mute"], "gain": True}, "`gain` would not be used"),
@@ -110,6 +114,52 @@ def test_an_optional_function_is_kept_only_if_it_measures_better(tmp_path):
     assert [one["kept"] for one in steps["python_2"]["tried"]] == [True, False]
     page = (tmp_path / "out/report.html").read_text()
     assert "&lt;locals&gt;.scrambled" in page and "<locals>" not in page
+
+
+def test_a_job_file_gives_a_function_numbers_and_switches(tmp_path):
+    (tmp_path / "beside.py").write_text("ONE = 1\n")
+    (tmp_path / "own.py").write_text(
+        "from beside import ONE\n"
+        "def scaled(traces, survey, by, flip, rows):\n"
+        "    traces[rows] *= -by if flip else by * ONE\n"
+        "    return traces\n"
+    )
+    step = {"function": "own.py:scaled", "arguments": {"by": 3, "flip": False, "rows": [0, 2]}}
+    path = write_job(tmp_path / "job.yaml", job_for(tmp_path, NOISE, flow=[{"python": step}]))
+    done = hpcseis.read_traces(hpcseis.run(path, quiet=True).folder / "data.su")[0]
+    np.testing.assert_allclose(done[:3] / NOISE[:3] / [[3], [1], [3]], 1, rtol=1e-5)
+
+
+def test_a_key_beside_a_flow_switches_its_step_off_or_gives_it_settings():
+    def written(**process):
+        job = load_job({"task": "process", "data": "a", "output": "b", "process": process})
+        return [entry.settings.written for entry in job.process.entries()]
+
+    assert written(flow=[{"hum": 50}, "hum"], hum=False) == [False, False]
+    assert written(flow=[{"hum": 50}, {"hum": "auto"}], hum=60) == [
+        {"frequencies": (50,)},
+        {"frequencies": (60,), "optional": True},
+    ]
+
+
+def test_optional_settings_that_do_harm_are_dropped(tmp_path):
+    traces = hyperbolas(SURVEY, BEDS) + 0.1 * NOISE
+    done = processed(tmp_path, traces, flow=[{"attenuation": {"q": 10, "optional": True}}])[0]
+    assert misfit(done, traces) < 1e-6
+
+
+def test_the_trials_keep_clear_of_silent_shots(tmp_path):
+    traces = (hyperbolas(SURVEY, BEDS) + 0.1 * NOISE) * (SURVEY.source_x < 450)[:, None]
+    assert processed(tmp_path, traces, flow=["mute"])[1].summary["no_reflections"] is None
+
+
+def test_waveforms_keep_their_first_arrivals_in_any_order_of_steps(tmp_path):
+    first = 8 * ricker(T - 0.03 - OFFSET / 1900, 25)
+    traces = hyperbolas(SURVEY, BEDS) + first + 0.02 * NOISE
+    fan = {"surface_waves": {"velocities": [100, 2500]}}
+    result = processed(tmp_path, traces, flow=[fan, "mute"], waveforms=True)[1]
+    kept = hpcseis.read_traces(result.folder / "waveforms.su")[0]
+    assert np.vdot(kept, first) / np.vdot(first, first) > 0.95
 
 
 @pytest.mark.long

@@ -140,7 +140,7 @@ def _check(facts: LineFacts, settings: BandpassStep, earlier: Sequence[Entry]) -
     if settings.corners is None:
         return
     check_frequency(settings.corners[0], facts)
-    for one in earlier:
+    for one in (one for one in earlier if not one.settings.optional):
         other = one.settings.corners if isinstance(one.settings, BandpassStep) else None
         if other and (other[3] <= settings.corners[0] or settings.corners[3] <= other[0]):
             raise InputError(

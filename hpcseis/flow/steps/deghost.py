@@ -9,6 +9,7 @@ from pydantic import Field as Key
 from hpcseis.analysis.reflections import Reflections
 from hpcseis.core.errors import InputError
 from hpcseis.flow.angles import arrival_angles
+from hpcseis.flow.checks import check_still_afloat
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.step import Candidate, Entry, Step, nothing, untestable
@@ -67,6 +68,7 @@ def _warn_of_ghosts(facts: LineFacts) -> None:
 
 
 def _check(facts: LineFacts, settings: DeghostStep, earlier: Sequence[Entry]) -> None:
+    check_still_afloat(earlier)
     if facts.ghosts is None and not settings.optional:
         raise InputError(
             "neither the headers nor the spectrum give the ghosts' depths: give it a source_depth "

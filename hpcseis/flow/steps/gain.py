@@ -32,7 +32,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: GainStep) -> list
         amplitude = line.by_trace(gain.trace_amplitude)
 
         def solved() -> tuple[Floats, ...]:
-            is_needed = not settings.optional or gain.are_uneven(model, amplitude)
+            is_needed = not settings.optional or settings.given or gain.are_uneven(model, amplitude)
             return astuple(gain.station_gains(model, amplitude)) if is_needed else ()
 
         return line.team.on_root(solved)

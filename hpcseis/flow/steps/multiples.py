@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field as Key
 
 from hpcseis.flow.angles import arrival_angles
-from hpcseis.flow.checks import check_comes_before
+from hpcseis.flow.checks import check_comes_before, check_still_afloat
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.step import Candidate, Entry, Step, nothing
@@ -56,6 +56,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: MultiplesStep) ->
 
 
 def _check(facts: LineFacts, settings: MultiplesStep, earlier: Sequence[Entry]) -> None:
+    check_still_afloat(earlier)
     check_comes_before(
         ("deghost", "mute", "radon"),
         earlier,

@@ -1,9 +1,12 @@
 """The step that calls a Python function of the user's own."""
 
 import importlib.util
+import inspect
 import pickle
 import sys
+import traceback
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -11,7 +14,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
@@ -23,6 +26,8 @@ from hpcseis.io.files import open_input
 from hpcseis.job.settings import job_folder
 from hpcseis.job.steps import FlowStepSettings
 from hpcseis.processing.shot import ShotGather
+
+Scalar = bool | int | float | str
 
 _FORM = "name it as `steps.py:despike` or `package.module:despike`"
 
@@ -70,17 +75,28 @@ def _as_name(value: Any, info: ValidationInfo) -> str | None:
     return f"{home.strip()}:{name.strip()}"
 
 
+def _typed(value: Any) -> Any:
+    """An argument as the number or the switch that it spells, since a job file holds only text."""
+    if isinstance(value, list | tuple):
+        return list(map(_typed, value))
+    if isinstance(value, str):
+        for read in (int, float, lambda word: {"true": True, "false": False}[word.lower()]):
+            with suppress(KeyError, ValueError):
+                return read(value)
+    return value
+
+
 class PythonStep(FlowStepSettings):
     """Calls `function(traces, survey, **arguments)` on each shot, each midpoint or the line."""
 
     function: Annotated[str | None, PlainValidator(_as_name)] = None
     acts_on: Literal["shot", "midpoint", "line"] | None = None
-    arguments: dict[str, bool | int | float | str | list[float]] | None = None
+    arguments: dict[str, Annotated[Scalar | list[Scalar], BeforeValidator(_typed)]] | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
         """A bare function, or its name, is `function`."""
-        is_function = callable(value) or (isinstance(value, str) and ":" in value)
+        is_function = callable(value) or (isinstance(value, str) and bool({*":."} & {*value}))
         return super().expand({"function": value} if is_function else value)
 
 
@@ -92,7 +108,11 @@ def _module_in(path: Path, text: bytes) -> Any:
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     module.__file__ = str(path)
-    exec(compile(text, path, "exec"), vars(module))
+    sys.path.insert(0, str(path.parent))  # so that it can import its neighbours, as a script can
+    try:
+        exec(compile(text, path, "exec"), vars(module))
+    finally:
+        sys.path.remove(str(path.parent))
     return module
 
 
@@ -134,9 +154,9 @@ class _Call:
         try:
             answer = self.function(traces * np.float32(self.scale), stations, **self.arguments)
         except Exception as fault:
-            raise InputError(
-                f"{self.name} raised {fault!r}: mend it. It is called as function(traces, survey)"
-            ) from fault
+            own = traceback.extract_tb(fault.__traceback__)[1:]
+            where = f" in line {own[0].lineno}" if own else ""
+            raise InputError(f"{self.name} raised {fault!r}{where}: mend it") from fault
         if not isinstance(answer, np.ndarray) or answer.shape != traces.shape:
             what = (
                 f"the shape {answer.shape}"
@@ -185,6 +205,14 @@ def _check(facts: LineFacts, settings: PythonStep, earlier: Sequence[Entry]) -> 
     if settings.function is None:
         raise InputError(f"it needs a `function`: {_FORM}")
     call = _Call.of(settings, facts)
+    try:
+        with suppress(ValueError):  # a compiled function need not tell its signature
+            inspect.signature(call.function).bind(None, None, **call.arguments)
+    except TypeError as fault:
+        raise InputError(
+            f"{call.name} cannot be called as function(traces, survey) with its `arguments` "
+            f"({fault}): mend either"
+        ) from None
     if (settings.acts_on or "shot") == "shot":
         call(facts.raw_shot)
 

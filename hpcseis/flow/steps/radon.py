@@ -28,7 +28,8 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: RadonStep) -> lis
     """The filter mixes near and far offsets, so the measure cannot judge it. The semblance does."""
     if blind := untestable(facts, settings):
         return blind
-    stacking = line.stacking(facts, line.stored().traces)
+    period = line.dominant_period(facts)
+    stacking = line.stacking(facts, line.stored().traces, period)
     scanned = line.scanned(facts)
     if scanned.bounds is None:
         return [nothing("there is no reflection to tell multiples from")]
@@ -41,7 +42,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: RadonStep) -> lis
         )  # fmt: skip
     reader = line.stored(keep=True)
     line.before_multiples = line.before_multiples or reader
-    least = settings.least_moveout or LEAST_MOVEOUT * facts.period
+    least = settings.least_moveout or LEAST_MOVEOUT * period
     start = 2 * facts.water.time_at(facts.bins.places) if facts.water else np.zeros(facts.bins.n)
     gathers = replace(stacking.gathers, is_coarse=False)
     radon = RadonDemultiple(gathers, stacking.below_datum, scanned.velocity, start, least)

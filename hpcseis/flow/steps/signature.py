@@ -9,6 +9,7 @@ from pydantic import AfterValidator, PositiveFloat, model_validator
 
 from hpcseis.analysis.reflections import Reflections
 from hpcseis.core.errors import InputError
+from hpcseis.flow.checks import check_comes_before, check_still_afloat
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate, Entry, Step, nothing, untestable
@@ -100,8 +101,11 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SignatureStep) -> li
 
 def _check(facts: LineFacts, settings: SignatureStep, earlier: Sequence[Entry]) -> None:
     if settings.file is not None:
+        check_comes_before(("deconvolution",), earlier, "that may change the wavelet of the file")
         settings.read(facts)
-    elif facts.sea is None and not settings.optional:
+    elif facts.sea is not None:
+        check_still_afloat(earlier)
+    elif not settings.optional:
         raise InputError("on land there is no sea floor to measure it on: give it a `file`")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, NonNegativeFloat
 from scipy import fft
 
+from hpcseis.core.arrays import Floats
 from hpcseis.flow.checks import check_frequency
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
@@ -43,22 +44,24 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SurfaceWaveStep) -> 
         removal = SurfaceWaveRemoval(facts.period, velocities, frequencies)
         fans.append(Candidate(finding.format(*velocities, *frequencies), removal))
     none = nothing("turning down the slow waves uncovers no reflections")
-    if _takes_most(fans[0], sample, facts.period):
+    if _takes_ground_roll(fans[0], sample, facts):
         # The measure hardly feels a cone that fills few traces, so it need only show no harm.
         return [*fans, replace(none, margin=0)]
     return [none, *fans]
 
 
-def _takes_most(fan: Candidate, sample: Sample, period: float) -> bool:
-    """Whether a fan takes most of the energy that lies an octave or more under the reflections."""
+def _takes_ground_roll(fan: Candidate, sample: Sample, facts: LineFacts) -> bool:
+    """Whether a fan takes most of what lies an octave under the reflections, but less of them."""
     assert fan.operation is not None
 
-    def low_energy(shot: ShotGather) -> float:
-        bins = round(shot.time.n * shot.time.step / (2 * period))
-        return float(np.sum(np.abs(fft.rfft(shot.traces)[:, 1 : bins + 2]) ** 2)) + 1e-300
+    def energies(shot: ShotGather) -> Floats:
+        time = shot.time
+        power = np.sum(np.abs(fft.rfft(shot.traces * time.values)) ** 2, axis=0)
+        cycles = fft.rfftfreq(time.n, time.step) * facts.period
+        return np.array([power[cycles < 0.5].sum(), power[cycles > 1].sum()]) + 1e-300
 
-    left = [low_energy(fan.operation(shot)) / low_energy(shot) for shot in sample.shots]
-    return bool(np.median(left) < 0.5)
+    low, high = np.median([energies(fan.operation(one)) / energies(one) for one in sample.shots], 0)
+    return bool(low < (high if facts.signal else 1) / 2)
 
 
 def _check(facts: LineFacts, settings: SurfaceWaveStep, earlier: Sequence[Entry]) -> None:

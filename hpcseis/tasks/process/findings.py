@@ -101,13 +101,21 @@ class Findings:
         late = [step.entry.label for step in self.taken if step.kept.summary]
         for label in ["water", *late] if self.facts.water else late:
             log.info("%s: %s", label, self.steps[label]["finding"])
-        if self.scanned.bounds is None:
+        if not self.facts.survey.offset.any():
+            log.info("the traces have no offsets, so no step was tested, and no velocity is found")
+        elif self.scanned.bounds is None:
             log.warning("no reflection stands out at any velocity, so the stack means nothing")
         elif self.facts.signal is None:
             log.warning(
                 "%s. The steps that reshape the waves could not be tested, and are left out: look "
                 "at the report's shots, and ask for those that they need", self._why_no_reflections,
             )  # fmt: skip
+        own = [step.entry.label for step in self.taken if step.entry.step.name == "python"]
+        if self.settings.waveforms and any(self.steps[label]["applied"] for label in own):
+            log.warning(
+                "waveforms.su is made without your own steps: if they change gains, polarity or "
+                "times, run them in a job of their own first"
+            )
         multiples, survey = self.settings.of_step("multiples"), self.facts.survey
         is_wanted = multiples is None or multiples.enabled
         if survey.is_3d and self.scanned.multiples_from and is_wanted and survey.offset.any():

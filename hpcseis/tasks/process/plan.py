@@ -29,7 +29,6 @@ from hpcseis.marine.demultiple import convolution_for
 from hpcseis.parallel.context import Context
 from hpcseis.processing import editing, moveout
 from hpcseis.processing.radon import ParabolicRadon
-from hpcseis.processing.shot import dominant_period
 from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.runner.scratch_passes import ScratchPasses
 from hpcseis.runner.shot_writing import DATA
@@ -87,11 +86,11 @@ class ProcessPlan:
             team.on_root(read_sample)
         taken, facts = run_flow(self.entries, line, self.facts)
         done = line.stored()
-        period = line.on_sample(lambda sample: dominant_period(sample.shots))
-        facts = replace(facts, period=min(period, facts.signal.period) if facts.signal else period)
-        line.sample, stacking = None, line.stacking(facts, done.traces)
+        facts = replace(facts, period=line.dominant_period(facts))
+        stacking = line.stacking(facts, done.traces)
         with context.phase("stack"):
             scanned = line.scanned(facts)
+            line.sample = None
             stack = stacking.stack(scanned.velocity)
         files = ShotFiles(folder, reader, self.acquisition.line, facts, context)
         with context.phase("write"):

@@ -11,6 +11,7 @@ from hpcseis.core.survey import Survey
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.opening import scaled_reader
 from hpcseis.flow.running import Taken
+from hpcseis.flow.step import Operation
 from hpcseis.io.line import Line
 from hpcseis.marine.water_mute import WaterMute
 from hpcseis.parallel.context import Context
@@ -61,26 +62,33 @@ class ShotFiles:
     def write_waveforms(self, taken: Sequence[Taken]) -> None:
         """Write shots without data.mute, bandpass and agc, which an inversion applies itself."""
         data, scale = replace(self.reader.data, conditioning=Conditioning()), self.facts.scale
-        reader = scaled_reader(data, scale)
+        reader, first = scaled_reader(data, scale), self.facts.first_arrivals
         self._file(WAVEFORMS, data.survey, False).write(
             self.context,
             "writing waveforms",
-            lambda number: np.float32(scale) * _with_first_arrivals(reader.read(number), taken),
+            lambda number: (
+                np.float32(scale) * _with_first_arrivals(reader.read(number), taken, first)
+            ),
         )
 
 
-def _with_first_arrivals(shot: ShotGather, taken: Sequence[Taken]) -> Floats:
-    """A shot for waveform inversion: free of noise, but with its first arrivals and wavelet."""
-    mutes = []
+def _with_first_arrivals(
+    shot: ShotGather, taken: Sequence[Taken], first: Operation | None
+) -> Floats:
+    """A shot for waveform inversion: free of noise, but with its first arrivals and wavelet.
+
+    Until the flow has a mute of its own, that of the `first` arrivals says where they end.
+    """
+    mute = first
     for step in taken:
         operation, how = step.kept.operation, step.entry.step.in_waveforms
         if operation is None or how == "no":
             continue
         if how == "as the mute":
-            mutes.append(operation)
+            mute = operation
         elif how == "whole":
             shot = operation(shot)
         else:
-            behind = mutes[-1](shot) if mutes else shot
+            behind = mute(shot) if mute else shot
             shot = shot.changed(shot.traces - behind.traces + operation(behind).traces)
     return shot.traces
