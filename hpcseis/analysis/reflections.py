@@ -32,6 +32,7 @@ _FEWEST_BLOCKS, _BLOCKS = 4, 16  # of midpoints
 _GATHER_TRACES, _MOST_JOINED = 16, 4  # bins are joined until a gather has so many traces
 _MOST_SAMPLES = 1_200_000  # in all the gathers; this bounds the cost of one measurement
 _WINDOW_PERIODS, _LEVELLING_PERIODS = 8, 2
+_FEWEST_PERIODS = 4  # in the record
 _HIGHEST = 4.0  # times the reflections' dominant frequency: no signal is looked for above it
 _SAMPLES_PER_PERIOD = 10
 _OCTAVE = (0.5, 0.75, 1.35, 2.0)  # the corners of a search band, over its centre
@@ -159,9 +160,13 @@ class Reflections:
 
     @cached_property
     def is_found(self) -> bool:
-        """Whether there are more reflections than noise would give by chance."""
+        """Whether there are more reflections than noise would give by chance.
+
+        What fills the record with a few cycles is a mute's edge or a drift, and no reflection.
+        """
         error = standard_error(self.jackknife(Reflections.signal_band))
-        return self.signal_band() > SIGNIFICANT * error
+        is_short = _FEWEST_PERIODS * self.period < self.layers[-1]
+        return self.signal_band() > SIGNIFICANT * error and is_short
 
     @cached_property
     def by_frequency(self) -> Floats:

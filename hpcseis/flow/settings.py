@@ -130,7 +130,7 @@ class _ProcessSettings(Settings):
         return self.resolved(flow=tuple(flow))
 
     def entries(self) -> list[Entry]:
-        """The steps in their order. A step's key switches it off, or gives settings that it lacks."""
+        """The steps in their order. A step's key switches it off, or gives it settings."""
         entries, counts = [], Counter[str]()
         for name, settings in self._listed() if self.flow else self._default():
             counts[name] += 1

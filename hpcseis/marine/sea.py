@@ -169,22 +169,26 @@ def find_sea(
     water: WaterLayer | None = sounded if reader.data.is_muted else None
     if "depth" in keys:
         water = WaterLayer(velocity, section.midpoint[:1], np.array([keys["depth"]]))
-    picked = None
+    picked, is_echoed = None, False
     if water is None:
         may_be_shallow = is_sure and not reader.data.is_muted
-        picked = _picked_floor(section, shots, keys.get("velocity"), may_be_shallow)
+        picked, is_echoed = _picked_floor(section, shots, keys.get("velocity"), may_be_shallow)
     if (water := water or picked or sounded) is None:
         return None
     direct = find_direct_wave(shots, water, section.period)
     water = water.carried_on(float(survey.midpoint.min()), float(survey.midpoint.max()))
-    sea = Sea(water, section, direct, guided_slowness(shots, water, section.period), not picked)
+    guided = guided_slowness(shots, water, section.period)
+    sea = Sea(water, section, direct, guided, is_echoed or not picked)
     return sea if is_sure or (direct and direct.is_seen) or sea.reverberates else None
 
 
 def _picked_floor(
     section: NearSection, shots: Sequence[ShotGather], velocity: float | None, may_be_shallow: bool
-) -> WaterLayer | None:
-    """The floor that the traces show. The direct wave tells how late the wavelet peaks."""
+) -> tuple[WaterLayer | None, bool]:
+    """The floor that the traces show, and whether it is the water's echo that shows it.
+
+    The direct wave tells how late the wavelet peaks.
+    """
     usual, period = velocity or USUAL_VELOCITY, section.period
     travel = section.distance / usual
     first = _tracked(section, section.first_peaks(travel - period / 2))
@@ -197,13 +201,14 @@ def _picked_floor(
         floor = _reflecting_floor(section, shots, velocity, direct.delay, late)
         if floor and direct.velocity and not velocity:
             floor = _reflecting_floor(section, shots, direct.velocity, direct.delay, late)
-        return floor
+        return floor, False
     floor = _reflecting_floor(section, shots, velocity, late, late)
     if floor and not velocity and np.median(section.distance / floor.depth) > _TOO_WIDE:
         floor = _reflecting_floor(section, shots, usual, late, late)
     if first is None or not may_be_shallow or (floor and not 0.1 < late / period < _LATEST):
-        return floor
-    return _shallow_floor(section, first, usual) or floor
+        return floor, False
+    echoed = _shallow_floor(section, first, usual)
+    return echoed or floor, echoed is not None
 
 
 def _tracked(section: NearSection, picks: Floats) -> Floats | None:

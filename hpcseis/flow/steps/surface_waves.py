@@ -6,21 +6,19 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, NonNegativeFloat
-from scipy import fft
 
-from hpcseis.core.arrays import Floats
 from hpcseis.flow.checks import check_frequency
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate, Entry, Step, nothing
 from hpcseis.job.settings import VelocityBounds, rising
 from hpcseis.job.steps import FlowStepSettings
-from hpcseis.processing.shot import ShotGather
 from hpcseis.processing.surface_waves import SurfaceWaveRemoval
 
 # Each fan's fastest wave as a share of the P velocity under the stations, and its highest frequency
 # over the reflections' dominant one. No Rayleigh wave passes 0.6; Love and guided waves do.
 _FANS = ((0.6, np.inf), (0.6, 1.0), (0.9, np.inf))
+_MARGIN = 0.1  # of the score: it also turns down loud reflections, which the measure does not see
 
 
 class SurfaceWaveStep(FlowStepSettings):
@@ -44,24 +42,19 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SurfaceWaveStep) -> 
         removal = SurfaceWaveRemoval(facts.period, velocities, frequencies)
         fans.append(Candidate(finding.format(*velocities, *frequencies), removal))
     none = nothing("turning down the slow waves uncovers no reflections")
-    if _takes_ground_roll(fans[0], sample, facts):
+    if _takes_most(fans[0], sample):
         # The measure hardly feels a cone that fills few traces, so it need only show no harm.
         return [*fans, replace(none, margin=0)]
-    return [none, *fans]
+    return [none, *(replace(fan, margin=_MARGIN) for fan in fans)]
 
 
-def _takes_ground_roll(fan: Candidate, sample: Sample, facts: LineFacts) -> bool:
-    """Whether a fan takes most of what lies an octave under the reflections, but less of them."""
+def _takes_most(fan: Candidate, sample: Sample) -> bool:
+    """Whether a fan takes most of the shots' energy, as it never does of reflections alone."""
     assert fan.operation is not None
-
-    def energies(shot: ShotGather) -> Floats:
-        time = shot.time
-        power = np.sum(np.abs(fft.rfft(shot.traces * time.values)) ** 2, axis=0)
-        cycles = fft.rfftfreq(time.n, time.step) * facts.period
-        return np.array([power[cycles < 0.5].sum(), power[cycles > 1].sum()]) + 1e-300
-
-    low, high = np.median([energies(fan.operation(one)) / energies(one) for one in sample.shots], 0)
-    return bool(low < (high if facts.signal else 1) / 2)
+    taken = [
+        np.var(one.traces - fan.operation(one).traces) / np.var(one.traces) for one in sample.shots
+    ]
+    return bool(np.median(taken) > 0.5)
 
 
 def _check(facts: LineFacts, settings: SurfaceWaveStep, earlier: Sequence[Entry]) -> None:
