@@ -53,7 +53,7 @@ class LineFacts:
     ghosts: Ghosts | None = None
     has_multiples: bool = False  # whether surface multiples were found, and removed
     is_deghosted: bool = False
-    is_aliased: bool = False  # whether the shots lie too far apart to predict all multiples
+    has_unpredicted: bool = False  # multiples, which their prediction could not hold
     unshot: tuple[tuple[float, float], ...] = ()  # the ranges of x where none could be predicted
     later_steps: frozenset[str] = frozenset()  # the names of those that are still to come
     # What the steps have found on the way.

@@ -60,7 +60,8 @@ class Multiples:
     explained: float  # the share of the balanced data, where they are strong
     method: str
     water: WaterLayer  # as the multiples bear it out
-    is_aliased: bool = False  # whether the shots lie too far apart to predict all of them
+    # SRME misses some if the shots lie too far apart, and the floor predicts none of deeper beds.
+    is_incomplete: bool = True
     unshot: Sequence[tuple[float, float]] = ()  # the ranges of x that have no shots to predict them
 
     @property

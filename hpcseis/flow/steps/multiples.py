@@ -49,7 +49,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: MultiplesStep) ->
             is_sounded=sea.is_sounded or multiples.water is not sea.water,
         ),
         "has_multiples": True,
-        "is_aliased": multiples.is_aliased,
+        "has_unpredicted": multiples.is_incomplete,
         "unshot": tuple(multiples.unshot),
     }
     return [Candidate(multiples.finding, subtracted, found)]

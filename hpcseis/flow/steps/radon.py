@@ -33,7 +33,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: RadonStep) -> lis
     scanned = line.scanned(facts)
     if scanned.bounds is None:
         return [nothing("there is no reflection to tell multiples from")]
-    if settings.optional and scanned.multiples_from is None and not facts.is_aliased:
+    if settings.optional and scanned.multiples_from is None and not facts.has_unpredicted:
         return [nothing("no slower events are strong enough to mislead the velocity")]
     if settings.optional and facts.water is None:
         log.warning(
