@@ -107,13 +107,12 @@ def _band(
 ) -> BandPass | None:
     """The filter that ends, at each place and time, where the signal has fallen to a `share`.
 
-    The measure sees the far offsets as NMO has stretched them, and the filter acts before that.
+    The measure sees the traces as NMO has stretched them, and the filter acts before that.
     """
     places = places[[one.is_found for one in found]]
     if not (found := [one for one in found if one.is_found]):
         return None
     distance = np.abs(facts.raw_shot.offset)
-    far = distance[distance >= np.median(distance)]
     edges = np.empty((len(found), _TIMES, 2))
     times = found[0].times[-1] * (np.arange(_TIMES) + 0.5) / _TIMES
     for own, one in zip(edges, found, strict=True):
@@ -126,7 +125,7 @@ def _band(
                 band_edges(one.frequency, signal, share * signal.max()) if is_clear else whole
             )
         own[:, 1] = np.maximum(own[:, 1], _NARROWEST * whole[1])
-        own[:, 1] *= np.interp(times, one.times, one.stretch(far))
+        own[:, 1] *= np.interp(times, one.times, one.stretch(distance))
     # The earth only takes high frequencies away. Early ones are less well measured, since few
     # offsets are left there.
     high = np.maximum.accumulate(edges[:, ::-1, 1], axis=1)[:, ::-1]
