@@ -68,7 +68,7 @@ def against_the_truth(result: Result, line: Path, folder: Path) -> Row:
     sigma = Field(analysis["uncertainty"].values / velocity.values, velocity.axes)
     is_beyond = error > 2 * sigma.resampled(earth.covered, t).values
     smooth, agc = earth.smooth_velocity(period), 12 * period
-    z = Axis.covering("z", 0, smooth.axes[1].last, period * np.median(smooth.values) / 12)
+    z = Axis.covering("z", 0, smooth.axes[1].last, period * np.median(smooth.values) / 12)[:-1]
     image = hpcseis.migrate_depth(
         traces, survey, smooth, grid=(earth.covered, z), agc=agc, gather_spacing=500
     )[0]
