@@ -31,6 +31,7 @@ _TRIALS = np.geomspace(1200, 1900, 185)
 _DEEPEST_TOW, _SHALLOWEST_TOW, _LEVEL = 50.0, 0.5, 2.0  # metres
 _APART = 1.2  # periods after the direct wave, from which a reflection is an event of its own
 _LATEST = 1.5  # periods after its time, by which the direct wave may peak
+_ON_TIME = 0.125  # periods
 _STEEPEST = 1.3  # offset over depth; further out the reflection's phase may turn
 _TOO_WIDE = 0.75  # the least offset over the depth, from which the floor tells no velocity
 _WIDEST_NEAR = 1.3  # the least offset over the depth, up to which near offsets can be filled in
@@ -61,6 +62,13 @@ class Sea:
             np.median(self.section.distance / self.water.depth_at(self.section.midpoint))
             > _WIDEST_NEAR
         )
+
+    @property
+    def has_centred_wavelet(self) -> bool:
+        """Whether the direct wave begins before its time and peaks on it, as if zero phase."""
+        if self.direct_wave is None or abs(self.direct_wave.delay) > _ON_TIME * self.period:
+            return False
+        return self.section.begins_early(self.water.velocity)
 
     def without_ghosts(self) -> "Sea":
         """The sea of a line that is now known to have had ghosts.

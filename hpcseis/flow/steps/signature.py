@@ -76,7 +76,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SignatureStep) -> li
         return blind
     elif facts.phase == "zero" and settings.optional:
         return [nothing("the wavelet is zero phase")]
-    elif settings.optional and sea.direct_wave and sea.section.begins_early(sea.water.velocity):
+    elif settings.optional and sea.has_centred_wavelet:
         return [nothing("the direct wave is centred on its time, and so zero phase", phase="zero")]
     else:
         ghosts = facts.remaining_ghosts
