@@ -175,7 +175,7 @@ def test_a_function_in_a_file_runs_on_ranks(tmp_path):
     assert misfit(hpcseis.read_traces(tmp_path / "out/data.su")[0], 4 * traces) < 1e-6
 
 
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("sign", [1, pytest.param(-1, marks=pytest.mark.long)])
 def test_a_field_source_on_land_comes_out_zero_phase_at_its_onset(tmp_path, sign):
     traces = causal_line(sign)
     done, result = processed(tmp_path, traces, attenuation=False)
@@ -194,6 +194,7 @@ def test_a_field_source_on_land_comes_out_zero_phase_at_its_onset(tmp_path, sign
     assert result.summary["spiked"]
 
 
+@pytest.mark.long
 def test_correlated_sweeps_are_not_taken_for_causal(tmp_path):
     job = job_for(tmp_path, causal_line())
     job["data"] = {"file": job["data"], "correlated": True}
@@ -221,6 +222,7 @@ def test_ground_roll_sets_no_scale_and_reverses_no_station(tmp_path):
     assert result["velocity"].at(700, 0.85) == pytest.approx(2200, rel=0.03)
 
 
+@pytest.mark.long
 def test_shots_of_ground_roll_alone_are_not_reversed_and_the_verdict_says_why(tmp_path):
     delay = np.random.default_rng(1).normal(0, 0.03, (len(SURVEY), 1))
     roll = sum(ricker(T - OFFSET / speed - delay, 12) for speed in (500, 620, 800))
