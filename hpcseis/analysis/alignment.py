@@ -32,7 +32,10 @@ class Alignment:
     passes: Passes
 
     def _method(self, passes: int) -> ResidualStatics:
-        """That of the next pass. The early ones reach far enough to undo a jump of the first."""
+        """The solver of the pass that follows so many `passes`.
+
+        Early passes search far enough to undo a jump that the first has made.
+        """
         period = (self.rough if passes <= _FAR_PASSES else self.fine).gathers.period
         gathers = (self.fine if passes else self.rough).gathers
         return ResidualStatics(gathers, self.model, self.max_shift or MAX_SHIFT * period)
@@ -41,7 +44,7 @@ class Alignment:
     def _scanned(self) -> Scanned:
         return Scanned(**self.passes.remembered("velocity", lambda: vars(self.rough.scan())))
 
-    def _first_pass(self, name: str, blocks: list[range]) -> dict[str, Any]:
+    def _first_pass(self, blocks: list[range]) -> dict[str, Any]:
         """The evidence that some blocks give and, if they are the whole line, its first statics."""
         scanned, none, method = self._scanned, Statics.none(self.model), self._method(0)
         is_whole = len(blocks) == len(self.rough.gathers.blocks())
@@ -56,7 +59,7 @@ class Alignment:
             found = self._correlations(none, scanned, blocks) if scanned.bounds else []
             return self.rough.team.on_root(lambda: solved(found))
 
-        return self.passes.remembered("first pass" if is_whole else name, work)
+        return self.passes.remembered("first pass" if is_whole else "evidence", work)
 
     def evidence(self, traces: Integers | None = None) -> tuple[Floats, int] | None:
         """The held-out delays, and the stations that are out of step; None with no reflections.
@@ -68,13 +71,13 @@ class Alignment:
             ends = self.model.sources.index, self.model.receivers.index
             shares_one = np.any([np.isin(end, end[traces]) for end in ends], axis=0)
             blocks = [block for block in blocks if shares_one[gathers.numbers(block)].any()]
-        found: tuple[Floats, int] | None = self._first_pass("evidence", blocks)["evidence"]
+        found: tuple[Floats, int] | None = self._first_pass(blocks)["evidence"]
         return found
 
     def solve(self, may_turn: bool, most_passes: int = PASSES) -> Statics:
         """The statics, with a safe point after each pass."""
         blocks = self.fine.gathers.blocks()
-        if (first := self._first_pass("", blocks).get("statics")) is None:
+        if (first := self._first_pass(blocks).get("statics")) is None:
             return Statics.none(self.model)
         state = {"scanned": vars(self._scanned), "statics": first}
         while (statics := Statics.of_state(state["statics"])).passes < most_passes:

@@ -42,7 +42,7 @@ _BAND_RATIO = 1.7  # between the centres of neighbouring search bands
 _FEW = 300  # traces, which are enough for a mean spectrum
 _SILENT = 0.01  # of the mean power: a window with less shows nothing
 _RESCAN = 1.15  # the factor by which a step may change the velocity
-SIGNIFICANT = 3.0  # standard errors
+_SIGNIFICANT = 3.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +166,7 @@ class Reflections:
         """
         error = standard_error(self.jackknife(Reflections.signal_band))
         is_short = _FEWEST_PERIODS * self.period < self.layers[-1]
-        return self.signal_band() > SIGNIFICANT * error and is_short
+        return self.signal_band() > _SIGNIFICANT * error and is_short
 
     @cached_property
     def by_frequency(self) -> Floats:
@@ -250,13 +250,13 @@ def measure(
     else:
         grid = LateralGrid.leading(velocity.axes)
         rms = sampled(velocity, grid, sampling.layers)
-        rms = grid_at(grid, rms, gathers.places)
+        rms = _at_places(grid, rms, gathers.places)
         slowness, path = _slowness(rms, sampling), rms.mean(axis=0)
     plain = gathers.levelled(spectra, sampling)
     return _measured(white, plain, slowness, path, gathers, sampling)
 
 
-def grid_at(grid: LateralGrid, values: Floats, places: Places) -> Floats:
+def _at_places(grid: LateralGrid, values: Floats, places: Places) -> Floats:
     """A (column, ...) array at some places: linear along a line, and the nearest over an area."""
     if grid.is_3d:
         return values[grid.nearest(places)]

@@ -116,7 +116,7 @@ class WorkingLine:
         return Stacking(gathers, facts.below_datum(facts.survey), facts.water, self.team, slowest)
 
     def dominant_period(self, facts: LineFacts) -> float:
-        """That of the traces as they now are, unless ground roll or raised noise would set it."""
+        """The traces' dominant period, unless ground roll or raised noise would set that."""
         if facts.is_spiked and facts.occupied:
             return facts.period
         period = self.on_sample(lambda sample: dominant_period(sample.shots))

@@ -21,7 +21,7 @@ class Passes(Protocol):
         """Runs of `count` items, with `each` for every thread that there was when they began."""
 
     def within(self, prefix: str) -> "Passes":
-        """The same passes, with names that are kept apart by a prefix."""
+        """Passes over this line whose names get a `prefix`, so that two steps can use one name."""
 
     def by_shots(
         self, name: str, label: str, work: Callable[[int], tuple[Floats, list[Floats]]], flags: int

@@ -75,19 +75,19 @@ class Signature:
 
     @property
     def delay(self) -> float:
-        """The time of the peak of its envelope."""
+        """The time at which the wavelet's envelope peaks."""
         length = _FINER * padded_length(self.time.n)
         lags = fft.fftfreq(length, _FINER / (length * self.time.step))
         return float(lags[np.abs(fft.ifft(self.spectrum, length)).argmax()])
 
     @property
     def symmetry(self) -> float:
-        """Its correlation with the zero-phase wavelet of the same spectrum, of either sign."""
+        """The wavelet's correlation with the zero-phase one of its spectrum, of either sign."""
         size = np.abs(self.spectrum)
         return float(abs(self.spectrum.real @ size) / (size @ size))
 
     def zero_phasing(self) -> Filtering:
-        """The filter that takes off its phase, and changes no amplitude."""
+        """The filter that takes off the wavelet's phase, and changes no amplitude."""
         return Filtering(np.exp(-1j * np.angle(self.spectrum)))
 
 

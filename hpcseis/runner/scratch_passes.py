@@ -68,7 +68,7 @@ class ScratchPasses:
         return passes
 
     def within(self, prefix: str) -> "ScratchPasses":
-        """The same passes, with names that are kept apart by a prefix."""
+        """Passes over this line whose names get a `prefix`, so that two steps can use one name."""
         return replace(self, prefix=f"{self.prefix}{prefix} ")
 
     def by_shots(
