@@ -10,7 +10,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test acceptance bytecode lint docs bench install
+.PHONY: demo test test-torch acceptance bytecode lint docs bench install
 
 demo: install
 	env mpiexec -n 2 $(BIN)/hpcseis run inputs/auto.yaml --set output=../out/demo --overwrite
@@ -20,6 +20,10 @@ test: bytecode
 
 acceptance: bytecode
 	$(PYTEST) -m long
+
+# On Linux, pip's PyTorch brings about 3 GB of CUDA, which no other test needs.
+test-torch: bytecode $(VENV)/.test-torch
+	$(PYTEST) -k torch
 
 # Where Python may not write bytecode, every rank of every test would compile the package anew.
 bytecode: $(VENV)/.test
@@ -47,6 +51,6 @@ $(VENV)/.installed: setup.cfg
 		|| $(BIN)/pip install --quiet --editable '.[mpich]'
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
+$(VENV)/.test $(VENV)/.test-torch $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.installed
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

@@ -2,7 +2,8 @@
 
     python drivers/fuzz_parsers.py KIND FILE... [--seconds 600]
 
-KIND is seg2, segy, sps, table or rsf. The three files of SPS are given together.
+KIND is seg2, segd, segy, shot (as text), sps, table, picks (also SU's) or rsf. A table is read as each
+of its kinds. The three files of SPS are given together.
 """
 
 import argparse
@@ -17,22 +18,57 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcseis import InputError, read_traces
+from hpcseis import Axis, InputError, read_traces
+from hpcseis.io.first_breaks import read_picks as read_first_breaks
+from hpcseis.io.frame import CdpNumbers, Frame
 from hpcseis.io.headers import wide_headers
+from hpcseis.io.markers import read_markers
+from hpcseis.io.picks import read_picks
 from hpcseis.io.rsf import read_rsf
+from hpcseis.io.signature import read_signature
 from hpcseis.io.sps import read_sps
-from hpcseis.io.station_tables import StationTables
+from hpcseis.io.station_tables import StationTables, TraceTable
+from hpcseis.io.topography import Topography
 
 MOST_BYTES, MOST_SECONDS = 3 << 30, 10
 WORDS = [b"\0", b"\xff" * 4, b"-", b"nan", b"inf", b"1e999", b"\n", b",", b";", b'"', b"=", b"\t"]
+WORDS += [b" ", b"#", b"(", b"_", b"/", b"0", b"9", b"."]
 HEADERS = wide_headers(400)
 HEADERS["fldr"], HEADERS["tracf"] = np.arange(400), 1
 HEADERS["station"] = 1
+PATTERN = {"shot_step": 10, "first_offset": 5, "receiver_step": 2}
+CDPS = CdpNumbers(np.arange(1.0, 500), np.arange(1.0, 500))
+TABLES: list[Callable[[Path], object]] = [
+    lambda path: StationTables(path, path, 1)(HEADERS),
+    lambda path: StationTables(path, None, 1, 2)(HEADERS),
+    lambda path: TraceTable(path, 1)(HEADERS),
+    lambda path: read_picks(path, None, Frame(None, CDPS), is_3d=True),
+    lambda path: read_first_breaks(path, lambda s, r: np.array([s, r, s, r]), Axis("t", 9, 1)),
+    lambda path: read_signature(path, None),
+    lambda path: Topography.read(path, 1),
+    read_markers,
+]
+
+
+def as_every_table(path: Path) -> None:
+    refusals = []
+    for read in TABLES:
+        try:
+            read(path)
+        except InputError as refusal:
+            refusals.append(refusal)
+    if len(refusals) == len(TABLES):
+        raise refusals[0]
+
+
 PARSERS: dict[str, Callable[[list[Path]], object]] = {
     "seg2": lambda paths: read_traces(paths[0]),
     "segy": lambda paths: read_traces(paths[0]),
+    "segd": lambda paths: read_traces(paths[0], pattern=PATTERN),
+    "shot": lambda paths: read_traces(paths[0], pattern=PATTERN, dt=0.001),
+    "picks": lambda paths: read_picks(paths[0], None, Frame(None, CDPS), is_3d=False),
     "sps": lambda paths: read_sps(paths)(HEADERS),
-    "table": lambda paths: StationTables(paths[0], paths[0], 1)(HEADERS),
+    "table": lambda paths: as_every_table(paths[0]),
     "rsf": lambda paths: read_rsf(paths[0]),
 }
 

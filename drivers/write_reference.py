@@ -78,12 +78,13 @@ def api_reference() -> str:
     return "\n\n".join(text for item in public.items() for text in described(*item, 2)) + "\n"
 
 
-def pages() -> dict[str, str]:
-    """The text of each generated page, by its name."""
-    jobs = job_reference({task: find_task(task).settings for task in TASKS})
-    return {"reference.md": JOB_HEADING + jobs, "api.md": API_HEADING + api_reference()}
+def job_page() -> str:
+    """Markdown for every key of every task."""
+    return JOB_HEADING + job_reference({task: find_task(task).settings for task in TASKS})
 
+
+PAGES = {"reference.md": job_page, "api.md": lambda: API_HEADING + api_reference()}
 
 if __name__ == "__main__":
-    for page, content in pages().items():
-        (Path(__file__).parent.parent / "docs" / page).write_text(content, "utf-8")
+    for page, text_of in PAGES.items():
+        (Path(__file__).parent.parent / "docs" / page).write_text(text_of(), "utf-8")

@@ -90,7 +90,7 @@ def _as_tensor(values: Any) -> torch.Tensor:
 
 
 def _array(tensor: torch.Tensor) -> np.ndarray:
-    return tensor.detach().to("cpu", torch.float64).numpy()
+    return tensor.detach().cpu().double().numpy()  # in this order, since Apple's GPU has no float64
 
 
 def _tensor(array: np.ndarray, like: torch.Tensor) -> torch.Tensor:

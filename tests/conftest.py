@@ -1,5 +1,6 @@
 import areas
 import pytest
+from crew_files import NO_POSITIONS, su_with
 from hypothesis import settings
 from support import lens, model_job, raw_job, small_shots
 
@@ -51,3 +52,9 @@ def area(tmp_path_factory):
     folder = tmp_path_factory.mktemp("area")
     hpcseis.run(areas.model_job(folder), quiet=True)
     return folder / "data.su"
+
+
+@pytest.fixture
+def stripped(tmp_path):
+    """A short line with nothing in its headers but record, channel and sampling."""
+    return su_with(tmp_path / "line.su", **NO_POSITIONS)

@@ -7,6 +7,7 @@ import argparse
 import dataclasses
 import inspect
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
@@ -18,13 +19,15 @@ from hpcseis.job.settings import section_of
 from hpcseis.tasks.catalogue import TASKS, find_task
 
 PINNED = Path(__file__).parent / "fixtures/interface.txt"
+HAS_TORCH = find_spec("torch") is not None
 
 
 def public_objects():
     """Every public function, class, method and property, by its name."""
     found = {name: getattr(hpcseis, name) for name in hpcseis.__all__ if name != "__version__"}
-    torch = import_module("hpcseis.torch")
-    found |= {f"torch.{name}": getattr(torch, name) for name in torch.__all__}
+    if HAS_TORCH:
+        torch = import_module("hpcseis.torch")
+        found |= {f"torch.{name}": getattr(torch, name) for name in torch.__all__}
     for name, owner in list(found.items()):
         members = vars(owner) if inspect.isclass(owner) else ()
         fields = getattr(owner, "__dataclass_fields__", ())

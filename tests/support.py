@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 from scipy.special import hankel2
 
 from hpcseis import Axis, Stopped, Survey, run
@@ -59,6 +60,11 @@ def gradient_rms(top, gradient, t):
 def misfit(found, expected):
     expected = np.asarray(expected)
     return np.linalg.norm(np.asarray(found) - expected) / np.linalg.norm(expected)
+
+
+needs_proc = pytest.mark.skipif(
+    not Path("/proc/self/status").exists(), reason="only Linux says what a process has mapped"
+)
 
 
 def model_job(folder, *, top=1800, gradient=0.6, scale=1.0, ricker=20, channels=16, **model):

@@ -179,9 +179,12 @@ def test_every_driver_finds_what_it_imports(driver, monkeypatch):
     assert runpy.run_path(str(driver))["__doc__"]
 
 
-def test_the_generated_pages_are_up_to_date():
-    for name, text in runpy.run_path(str(ROOT / "drivers/write_reference.py"))["pages"]().items():
-        assert (ROOT / "docs" / name).read_text() == text, "run drivers/write_reference.py"
+@pytest.mark.parametrize("name", ["reference.md", pytest.param("api.md", marks=pytest.mark.torch)])
+def test_a_generated_page_is_up_to_date(name):
+    if name == "api.md":
+        pytest.importorskip("torch")
+    text = runpy.run_path(str(ROOT / "drivers/write_reference.py"))["PAGES"][name]()
+    assert (ROOT / "docs" / name).read_text() == text, "run drivers/write_reference.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -213,6 +216,8 @@ def test_the_python_page_names_the_whole_api():
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.stem)
 @pytest.mark.long
 def test_every_example_script_finds_its_model(script, tmp_path, monkeypatch):
+    if "torch" in script.stem:
+        pytest.importorskip("torch")
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(str(script))
     pyplot.close("all")

@@ -14,14 +14,15 @@ from hpcseis.api.arguments import checked_survey, checked_traces, validated
 from hpcseis.core.arrays import Floats
 from hpcseis.core.result import Result
 from hpcseis.core.survey import Survey
+from hpcseis.io.kept_headers import headers_to_write
 from hpcseis.io.results import SUMMARY, read_fields, result_file
-from hpcseis.io.trace_writer import survey_headers, write_records
+from hpcseis.io.trace_writer import write_records
 
 PathLike = str | os.PathLike[str]
 
 
 def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[Floats, Survey]:
-    """Read the live traces of a line or a 3-D survey in SU, SEG-Y or SEG-2, and their geometry.
+    """Read the live traces of a line or a 3-D survey, and their geometry, from files of any format.
 
     Parameters
     ----------
@@ -36,7 +37,7 @@ def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[F
     traces : (trace, time) array of float32
         The samples, in the files' order.
     survey : Survey
-        Their positions in metres, along the line or on x and y, and their times.
+        Their positions in metres, along the line or on x and y, their times, and their `headers`.
 
     Examples
     --------
@@ -52,8 +53,8 @@ def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[F
     given = [path] if isinstance(path, str | os.PathLike) else path
     names = [name if isinstance(name, str) else Path(name) for name in given]
     (keys,) = validated("read_traces", {**settings, "file": names}, DataSettings)
-    line = keys.open_line()
-    if line.files[0].format == "seg2" or keys.sps or keys.tables or keys.pattern:
+    line = keys.open_line(keeps_headers=True)
+    if line.files[0].format not in ("su", "segy") or keys.has_given_geometry:
         Acquisition.checked(line)
     survey = line.survey
     traces = keys.conditioning(survey)(line.read(), survey.time, survey.offset)
@@ -71,7 +72,8 @@ def write_su(path: PathLike, traces: ArrayLike, survey: Survey) -> None:
     traces : (trace, time) array
         The samples, which are stored as float32.
     survey : Survey
-        Their geometry, which is kept to a millimetre, and their `source_kind` if it has one.
+        Their geometry, which is kept to a millimetre, and its `source_kind` and `headers` if it
+        has them. Positions and times come from the survey itself, and not from its `headers`.
 
     Examples
     --------
@@ -81,7 +83,9 @@ def write_su(path: PathLike, traces: ArrayLike, survey: Survey) -> None:
     >>> hpcseis.write_su("near.su", traces[near], survey[near])
     """
     samples = checked_traces(np.asarray(traces, np.float32), checked_survey(survey))
-    write_records(Path(path), "su", survey_headers(survey), ((s, samples[s]) for s in survey.shots))
+    write_records(
+        Path(path), "su", headers_to_write(survey), ((s, samples[s]) for s in survey.shots)
+    )
 
 
 def open_result(path: PathLike) -> Result:

@@ -1,26 +1,33 @@
 """The command convert, and the reading of the file that it and plot are given."""
 
 import argparse
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.io.array_shots import is_array, open_array
+from hpcseis.io.atomic import check_writable
 from hpcseis.io.conversion import (
     ENDINGS,
     TRACE_ENDINGS,
     copy_depth_traces,
-    copy_seg2,
+    copy_recorded,
     copy_traces,
     write_grid,
 )
+from hpcseis.io.files import noting_inputs
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.layout import detect_layout
+from hpcseis.io.overrides import Overrides
+from hpcseis.io.protection import Protection, protecting
+from hpcseis.io.recorder_file import RecorderFile
 from hpcseis.io.results import RESULT
-from hpcseis.io.seg2 import Seg2File, is_seg2, open_seg2
 from hpcseis.io.stored_grid import StoredGrid
-from hpcseis.io.trace_files import files_in
+from hpcseis.io.trace_files import files_in, is_recorded, open_trace_file
 from hpcseis.io.trace_grids import is_cube, read_trace_grid, vertical_name
 
 FIRST_TRACES = 2000  # which tell shots from a section
@@ -40,16 +47,25 @@ def holds_traces(arguments: argparse.Namespace) -> bool:
     return not given_axes(arguments) and not path.is_dir() and grid_format(path) == "traces"
 
 
-def seg2_shots(path: Path, converts_units: bool = True) -> list[Seg2File]:
-    """The SEG-2 file that is named, or those of a folder that is no result."""
+def recorded_shots(path: Path, overrides: Overrides) -> list[RecorderFile]:
+    """The SEG-2 or SEG-D file that is named, or those of a folder that is no result."""
     if path.is_dir() and not (path / RESULT).exists():
         paths = files_in(path)
     else:
         paths = [path] * path.is_file()
-    shots = [open_seg2(one, converts_units) for one in paths if is_seg2(one)]
-    if 0 < len(shots) < len(paths):
-        raise InputError(f"{path} holds SEG-2 and other traces: name one kind alone")
-    return shots
+    files = [open_trace_file(one, overrides) for one in paths if is_recorded(one)]
+    if 0 < len(files) < len(paths):
+        raise InputError(f"{path} holds a recorder's files and other traces: name one kind alone")
+    return [file for file in files if isinstance(file, RecorderFile)]
+
+
+def _shots_to_convert(arguments: argparse.Namespace) -> list[RecorderFile]:
+    """The shots of a recorder; or of text or an array, which --dt without axes marks as shots."""
+    path, step = arguments.file, arguments.dt
+    shots = recorded_shots(path, Overrides())
+    if step and not (shots or given_axes(arguments)) and path.is_file() and is_array(path):
+        shots = [open_array(path, step)]
+    return [replace(shot, interval=1e6 * step) for shot in shots] if step else shots
 
 
 def read_field(arguments: argparse.Namespace) -> tuple[Field, StoredGrid]:
@@ -67,23 +83,27 @@ def read_field(arguments: argparse.Namespace) -> tuple[Field, StoredGrid]:
     return Field(grid.values, axes, grid.unit or "1"), grid
 
 
-def check_target(path: Path, overwrite: bool) -> None:
-    """Refuse a name that is taken, or that lies in no folder."""
-    if path.exists() and not (overwrite and path.is_file()):
-        raise InputError(f"{path} exists: choose another name, or replace it with --overwrite")
-    if not path.absolute().parent.is_dir():
-        raise InputError(f"the folder {path.parent} does not exist: make it first")
+@contextmanager
+def writing_to(
+    target: Path, overwrite: bool, is_ours: Callable[[Path], bool] = lambda path: False
+) -> Iterator[None]:
+    """Protect the user's files, and all that the block reads, while a command writes `target`."""
+    check_writable(target.absolute().parent)
+    with noting_inputs() as inputs, protecting(Protection(inputs, overwrite, is_ours)):
+        yield
 
 
 def convert(arguments: argparse.Namespace) -> None:
     """Write a file in the format that the new name's ending asks for."""
-    target: Path = arguments.out
-    if (ending := target.suffix.lower()) not in ENDINGS:
-        raise InputError(f"{target}: end the name in one of {', '.join(ENDINGS)}")
-    check_target(target, arguments.overwrite)
-    if ending in TRACE_ENDINGS and (shots := seg2_shots(arguments.file)):
-        shots = [replace(s, interval=1e6 * arguments.dt) for s in shots] if arguments.dt else shots
-        copy_seg2(shots, target, TRACE_ENDINGS[ending])
+    if arguments.out.suffix.lower() not in ENDINGS:
+        raise InputError(f"{arguments.out}: end the name in one of {', '.join(ENDINGS)}")
+    with writing_to(arguments.out, arguments.overwrite):
+        _convert(arguments, arguments.out, arguments.out.suffix.lower())
+
+
+def _convert(arguments: argparse.Namespace, target: Path, ending: str) -> None:
+    if ending in TRACE_ENDINGS and (shots := _shots_to_convert(arguments)):
+        copy_recorded(shots, target, TRACE_ENDINGS[ending])
         print(f"{target}: {sum(s.traces for s in shots)} traces of {shots[0].samples} samples")
         return
     if ending in TRACE_ENDINGS and holds_traces(arguments):

@@ -16,6 +16,8 @@ from hpcseis.core.version import VERSION
 from hpcseis.parallel.launch import are_separate_jobs, launched_as
 from hpcseis.parallel.signals import noting_signals
 
+_REPLACES_A_PICTURE = "replace a picture that hpcseis did not draw"
+
 
 def _run(arguments: argparse.Namespace) -> None:
     with noting_signals():  # already while the packages load
@@ -37,18 +39,21 @@ def _auto(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    from hpcseis.cli.plot import check_picture, save_picture
+    from hpcseis.cli.plot import drawing_to, save_picture
     from hpcseis.runner.forecast import Nodes
     from hpcseis.tasks.jobs import check_job
 
-    draw = None
-    if arguments.geometry is not None:
-        check_picture(arguments.geometry)
-        draw = partial(save_picture, target=arguments.geometry)
     if arguments.node is None and arguments.nodes is not None:
         raise InputError("--nodes counts the nodes that --node describes: add --node CORES,MEMORY")
     nodes = arguments.node and Nodes(arguments.node[0], arguments.node[1], arguments.nodes or 1)
-    check_job(arguments.job, arguments.set, arguments.threads, draw, nodes, not arguments.no_trial)
+    draw = None
+    with contextlib.ExitStack() as protection:
+        if arguments.geometry is not None:
+            protection.enter_context(drawing_to(arguments.geometry, arguments.overwrite))
+            draw = partial(save_picture, target=arguments.geometry)
+        check_job(
+            arguments.job, arguments.set, arguments.threads, draw, nodes, not arguments.no_trial
+        )
 
 
 def _init(arguments: argparse.Namespace) -> None:
@@ -138,7 +143,7 @@ def _parser() -> argparse.ArgumentParser:
         "auto", parents=[settings, running], help="image raw shots, with no job file"
     )
     auto.add_argument(
-        "files", nargs="+", metavar="FILE", help="SU, SEG-Y or SEG-2 files, or a folder of them"
+        "files", nargs="+", metavar="FILE", help="SU, SEG-Y, SEG-2 or SEG-D, or a folder of them"
     )
     auto.add_argument(
         "-o", "--output", default="out/auto", metavar="FOLDER", help="default: out/auto"
@@ -155,6 +160,7 @@ def _parser() -> argparse.ArgumentParser:
         "--geometry", type=Path, metavar="FILE.png",
         help="draw the stations, the fold, and the first arrivals against offset",
     )  # fmt: skip
+    check.add_argument("--overwrite", action="store_true", help=_REPLACES_A_PICTURE)
     trial = check.add_mutually_exclusive_group()
     trial.add_argument(
         "--node", type=_node, metavar="CORES,MEMORY",
@@ -179,7 +185,10 @@ def _parser() -> argparse.ArgumentParser:
 
     grid = argparse.ArgumentParser(add_help=False)
     grid.add_argument(
-        "file", type=Path, metavar="FILE", help="SU, SEG-Y, SEG-2, RSF, raw, .npy, text or a result"
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="SU, SEG-Y, SEG-2, SEG-D, RSF, raw, .npy, text or a result",
     )
     grid.add_argument("--name", help="the dataset in a result (default: its main one)")
     for name, meaning in (
@@ -201,7 +210,10 @@ def _parser() -> argparse.ArgumentParser:
     convert = commands.add_parser("convert", parents=[grid], help="write a file in another format")
     convert.add_argument("out", type=Path, metavar="OUT", help=".su, .sgy, .rsf, .npy, .h5 or .bin")
     convert.add_argument(
-        "--dt", type=float, metavar="SECONDS", help="replaces the traces' interval"
+        "--dt",
+        type=float,
+        metavar="SECONDS",
+        help="replaces the traces' interval; text or .npy is then read as a shot",
     )
     convert.add_argument("--overwrite", action="store_true", help="replace OUT")
     convert.set_defaults(command=_convert)
@@ -218,6 +230,7 @@ def _parser() -> argparse.ArgumentParser:
         "--at", type=_place, default=(), metavar="X,Y[,T or Z]",
         help="where to cut a cube (default: its middle, and its strongest level)",
     )  # fmt: skip
+    plot.add_argument("--overwrite", action="store_true", help=_REPLACES_A_PICTURE)
     plot.set_defaults(command=_plot)
     return parser
 

@@ -1,6 +1,7 @@
 """The command plot."""
 
 import argparse
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,16 +9,17 @@ import numpy as np
 
 from hpcseis.cli.files import (
     FIRST_TRACES,
-    check_target,
     given_axes,
     holds_traces,
     read_field,
-    seg2_shots,
+    recorded_shots,
+    writing_to,
 )
 from hpcseis.core.errors import InputError
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.io.atomic import replacing, write_text
 from hpcseis.io.layout import detect_layout
+from hpcseis.io.overrides import Overrides
 from hpcseis.io.results import (
     dataset_names,
     is_hdf5,
@@ -31,26 +33,34 @@ from hpcseis.io.traces import read_headers
 from hpcseis.refraction.contours import where_seen
 from hpcseis.report.any_field import any_picture, refuse_place
 from hpcseis.report.page import Head, Part, render_page
-from hpcseis.report.trace_files import section_of, seg2_panels, trace_panels
+from hpcseis.report.trace_files import recorded_panels, section_of, trace_panels
 from hpcseis.report.views import View, images_view, records_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PICTURES = (".png", ".pdf", ".svg")
+_MARK = "Drawn by the hpcseis command"
+_MARKED_BYTES = 1 << 18  # at either end of a picture, within which its format keeps the mark
 
 
 def plot(arguments: argparse.Namespace) -> None:
     """Draw a file, or one dataset of a result, as a picture or as a page to explore."""
     source: Path = arguments.file.absolute()
     target: Path = arguments.output or source.with_name(f"{source.name}.png")
-    check_picture(target, (*_PICTURES, ".html"))
+    with drawing_to(target, arguments.overwrite, (*_PICTURES, ".html")):
+        _draw(arguments, source, target)
+
+
+def _draw(arguments: argparse.Namespace, source: Path, target: Path) -> None:
     title = f"{source.name} {arguments.name or ''}".strip().encode(errors="replace").decode()
     picture = _traces_view(arguments) or any_picture(
         _of_result(arguments) or read_field(arguments)[0], arguments.at
     )
     if target.suffix.lower() == ".html":
-        write_text(target, render_page(Head(title), [Part("", figure=picture)]))
+        write_text(
+            target, f"{render_page(Head(title), [Part('', figure=picture)])}<!-- {_MARK} -->\n"
+        )
         print(target)
         return
     has_gain = isinstance(picture, View) and picture.gain == "agc"
@@ -59,17 +69,29 @@ def plot(arguments: argparse.Namespace) -> None:
     save_picture(figure, target)
 
 
-def check_picture(target: Path, endings: tuple[str, ...] = _PICTURES) -> None:
-    """Refuse a name under which no picture can be saved."""
+def drawing_to(
+    target: Path, overwrite: bool, endings: tuple[str, ...] = _PICTURES
+) -> AbstractContextManager[None]:
+    """The protection of a command that draws. Its own earlier picture may be replaced unasked."""
     if target.suffix.lower() not in endings:
         raise InputError(f"{target}: end the name in {', '.join(endings[:-1])} or {endings[-1]}")
-    check_target(target, overwrite=True)
+    return writing_to(target, overwrite, _is_own_picture)
+
+
+def _is_own_picture(path: Path) -> bool:
+    """Whether a file is a picture that a command has drawn. A job's report is none."""
+    with suppress(OSError), path.open("rb") as file:
+        head = file.read(_MARKED_BYTES)
+        file.seek(max(file.seek(0, 2) - _MARKED_BYTES, 0))
+        return _MARK.encode() in head + file.read()
+    return False
 
 
 def save_picture(figure: "Figure", target: Path) -> None:
     """Save a figure in the format of the name's ending, and print the name."""
     with replacing(target) as temporary:
-        figure.savefig(temporary, format=target.suffix.lower()[1:], dpi=120)
+        kind = target.suffix.lower()[1:]
+        figure.savefig(temporary, format=kind, dpi=120, metadata={"Creator": _MARK})
     print(target)
 
 
@@ -86,9 +108,9 @@ def _of_result(arguments: argparse.Namespace) -> AnyField | None:
 
 def _traces_view(arguments: argparse.Namespace) -> View | None:
     """A file of shots, gathers or unplaced traces, which may be far too long to read whole."""
-    if shots := seg2_shots(arguments.file, converts_units=False):
+    if shots := recorded_shots(arguments.file, Overrides(units="metres")):  # no length is drawn
         refuse_place(arguments.at, ("trace", "t"))
-        return records_view({"": seg2_panels(shots)}, with_gain=not arguments.no_gain)
+        return records_view({"": recorded_panels(shots)}, with_gain=not arguments.no_gain)
     if not holds_traces(arguments):
         return None
     layout = detect_layout(arguments.file, arguments.byte_order)

@@ -1,6 +1,16 @@
 """The errors that a user can cause, and how any error is told."""
 
+import errno
 import traceback
+
+_MAKE_ROOM = (
+    "the disk or your quota is full. Make room, and run again (a job goes on with --resume)"
+)
+_CHOOSE_ANOTHER = "choose a place that you may write to, or ask for the permission"
+_REMEDIES = {
+    **dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), _MAKE_ROOM),
+    **dict.fromkeys((errno.EACCES, errno.EPERM, errno.EROFS), _CHOOSE_ANOTHER),
+}
 
 
 class InputError(ValueError):
@@ -43,6 +53,9 @@ def explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, MemoryError):
         remedy = "give each rank more, or use more nodes, and go on with --resume"
         return f"hpcseis: error: out of memory ({str(error) or 'in Python'}): {remedy}", 1
+    if isinstance(error, OSError) and error.errno in _REMEDIES:
+        name = f"{error.filename}: " if error.filename else ""
+        return f"hpcseis: error: {name}{error.strerror}: {_REMEDIES[error.errno]}", 1
     if isinstance(error, OSError | FloatingPointError):
         return f"hpcseis: error: {error}", 1
     return "".join(traceback.format_exception(error)).rstrip(), 1

@@ -1,6 +1,7 @@
 """Where every trace of a 2-D line or a 3-D survey was shot and recorded."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -44,6 +45,10 @@ class Survey:
         `read_traces` sets it for a file that says, and it is then the default of `source`.
     source_y, receiver_y : (trace,) array, optional
         The positions across x, which make it a 3-D survey. On a 2-D line both are None.
+    headers : mapping of (trace,) arrays, optional
+        The other trace headers, under Seismic Unix's names, such as "fldr" for the record, "tracf"
+        for the channel and "sut" for the uphole time. Lengths are in metres, and times in
+        milliseconds. `read_traces` fills them in, and `write_su` writes them.
 
     Examples
     --------
@@ -63,6 +68,7 @@ class Survey:
     source_kind: SourceKind | None = None
     source_y: Floats | None = None
     receiver_y: Floats | None = None
+    headers: Mapping[str, np.ndarray] | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -74,6 +80,7 @@ class Survey:
         source_kind: SourceKind | None = None,
         source_y: ArrayLike | None = None,
         receiver_y: ArrayLike | None = None,
+        headers: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         across = [part for part in (source_y, receiver_y) if part is not None]
         if len(across) == 1:
@@ -94,11 +101,15 @@ class Survey:
         self.__dict__.update(
             zip(names, positions, strict=False), time=time, source_kind=source_kind
         )
+        self.__dict__["headers"] = headers and _by_trace(headers, positions.shape[1])
 
     def __len__(self) -> int:
         return len(self.source_x)
 
     def __getitem__(self, traces: Integers | slice) -> "Survey":
+        source_y, receiver_y = (
+            None if y is None else y[traces] for y in (self.source_y, self.receiver_y)
+        )
         return Survey(
             self.source_x[traces],
             self.receiver_x[traces],
@@ -106,7 +117,9 @@ class Survey:
             self.source_z[traces],
             self.receiver_z[traces],
             self.source_kind,
-            *(None if y is None else y[traces] for y in (self.source_y, self.receiver_y)),
+            source_y,
+            receiver_y,
+            self.headers and {name: values[traces] for name, values in self.headers.items()},
         )
 
     def timed(self, time: Axis) -> "Survey":
@@ -186,6 +199,18 @@ class Survey:
         return [station_intervals(group) for group in groups]
 
 
+def _by_trace(headers: Mapping[str, ArrayLike], count: int) -> dict[str, np.ndarray]:
+    """Headers with a value for each of `count` traces. A number stands for the same in all."""
+    found = {name: np.asarray(values) for name, values in headers.items()}
+    for name, values in found.items():
+        if values.shape not in ((), (count,)) or values.dtype.kind not in "biuf":
+            raise InputError(
+                f"header '{name}' must hold a number for each of the survey's {count} traces: give "
+                "the headers of these traces, or None"
+            )
+    return {name: np.full(count, one) if not one.ndim else one for name, one in found.items()}
+
+
 Chosen = Integers | slice
 _ALL = slice(None)
 
@@ -224,7 +249,7 @@ def survey_at(
     """The survey of these places, which is 3-D if they have y."""
     is_3d = np.iscomplexobj(sources) or np.iscomplexobj(receivers)
     across = (sources.imag, receivers.imag) if is_3d else (None, None)
-    return Survey(sources.real, receivers.real, time, *depths, None, *across)
+    return Survey(sources.real, receivers.real, time, *depths, None, across[0], across[1])
 
 
 def regular_survey(

@@ -2,9 +2,14 @@
 
 import errno
 import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from hpcseis.core.errors import InputError
+from hpcseis.io.protection import check_replaceable, note_made
 
 
 def partial_path(path: Path) -> Path:
@@ -15,11 +20,14 @@ def partial_path(path: Path) -> Path:
 @contextmanager
 def replacing(path: Path, keep_partial: bool = False) -> Iterator[Path]:
     """A temporary path that becomes `path` if the block ends well, and vanishes if not."""
+    check_replaceable(path)
     temporary = partial_path(path)
     try:
         with telling_of_full_disk(path):
             yield temporary
             flush_to_disk(temporary)
+            check_replaceable(path)  # the user may have taken the name meanwhile
+            note_made(path, temporary)
             temporary.replace(path)
     finally:
         if not keep_partial:
@@ -45,6 +53,30 @@ def telling_of_full_disk(path: Path) -> Iterator[None]:
             f"{path} could not be written: the disk or your quota is full. Earlier files are "
             "intact: make room, and run again (a job goes on with --resume)"
         ) from error
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder in which no file can be made. Only a trial tells, on a network's disks."""
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except FileNotFoundError:
+        raise InputError(f"the folder {folder} does not exist: make it first") from None
+    except OSError as error:
+        raise InputError(
+            f"{folder} is not a folder that you can write to ({error.strerror}): choose another "
+            "place for the output"
+        ) from None
+
+
+def check_room(path: Path, size: int) -> None:
+    """Refuse at once a file of `size` bytes, for which the disk would run out of room later."""
+    disk = shutil.disk_usage(path.parent)
+    free = disk.free + (path.stat().st_size if path.exists() else 0)
+    if disk.total and free < size:  # some network disks state no size
+        raise DiskFull(
+            f"{path} needs {size / 1e6:.4g} MB, and the disk has {free / 1e6:.4g} MB free: make "
+            "room or choose another output, and run again (a job goes on with --resume)"
+        )
 
 
 def flush_to_disk(path: Path) -> None:

@@ -5,19 +5,11 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from hpcseis.io.files import open_input
-
-Version = tuple[int, ...]
+from hpcseis.io.files import Version, open_input, version_of
 
 _POLYNOMIAL, _ONE = 0xEDB88320, 1 << 31  # as zlib has them, with the lowest power in the top bit
 
 _found: dict[Path, tuple[Version, int]] = {}
-
-
-def version_of(path: Path) -> Version:
-    """What changes whenever a file is written or replaced, even if its date is then set back."""
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 def note_crc(path: Path, version: Version, crc: int) -> None:

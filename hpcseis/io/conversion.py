@@ -25,16 +25,19 @@ from hpcseis.io.headers import (
     scaled,
 )
 from hpcseis.io.layout import Format, Layout
+from hpcseis.io.numbering import number_traces
+from hpcseis.io.recorder_file import RecorderFile
 from hpcseis.io.recording_flags import uncorrelated_sweep
 from hpcseis.io.results import write_fields
 from hpcseis.io.rsf import write_rsf
-from hpcseis.io.seg2 import Seg2File, number_records_once
 from hpcseis.io.timing import sample_interval, start_times, time_scalars
+from hpcseis.io.trace_codes import is_auxiliary
 from hpcseis.io.trace_grids import read_trace_grid, write_trace_grid
 from hpcseis.io.trace_writer import (
     ORDERS,
     file_header,
     fine_time,
+    largest_record,
     sampling,
     whole_headers,
     write_records,
@@ -115,7 +118,7 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
     fine = fine_time(Axis("t", 1, step, starts[0])) if step else {}
     with replacing(path) as temporary, temporary.open("wb") as file:
         if kind == "segy":
-            file.write(_file_header(layout, 1e6 * (step or 0)))
+            file.write(_file_header(layout, 1e6 * (step or 0), largest_record(headers)))
         for piece in read_records(layout):
             records = np.zeros(len(piece), record)
             ours, theirs = (
@@ -139,21 +142,21 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
             first += len(piece)
 
 
-def copy_seg2(shots: Sequence[Seg2File], path: Path, kind: Format) -> None:
-    """Every trace of some SEG-2 files, descaled, with its keywords as a trace header."""
+def copy_recorded(shots: Sequence[RecorderFile], path: Path, kind: Format) -> None:
+    """Every trace of some recorders' files, descaled, with its own header as SEG-Y's."""
+    number_traces([shot.path for shot in shots], [shot.headers for shot in shots], None, True)
     first, wide = shots[0], np.concatenate([shot.headers for shot in shots])
     for shot in shots:
         if not shot.interval:
-            raise InputError(f"{shot.path} has no SAMPLE_INTERVAL: give it with --dt")
+            raise InputError(f"{shot.path} states no sample interval: give it with --dt")
         if (shot.samples, shot.interval) != (first.samples, first.interval):
             raise InputError(
                 f"{shot.path} differs from {first.path} in its sampling: convert them one by one"
             )
-    number_records_once(wide, np.repeat(np.arange(len(shots)), [shot.traces for shot in shots]))
-    if (wide["station"] != wide["tracf"]).any():
+    if (wide["station"] != wide["tracf"])[~is_auxiliary(wide["trid"])].any():
         log.warning(
             "trace headers cannot keep the receivers' station numbers, which differ from the "
-            "channels: use data.tables with the SEG-2 files themselves, and not with %s", path,
+            "channels: use data.tables with the recorder's own files, and not with %s", path,
         )  # fmt: skip
     headers = whole_headers(wide)
     for delay in np.unique(wide["delrt"]):
@@ -191,9 +194,9 @@ def _rescale_times(records: np.ndarray, kind: Format, old: Integers, new: Intege
     times[:] = np.clip(np.round(exact), -(2**15), 2**15 - 1)
 
 
-def _file_header(layout: Layout, interval: float) -> bytes:
+def _file_header(layout: Layout, interval: float, ensemble: int) -> bytes:
     """A SEG-Y file header, with the original's text and its facts of the survey if it has those."""
-    header = bytearray(file_header(layout.samples, interval, [], layout.feet))
+    header = bytearray(file_header(layout.samples, interval, [], layout.feet, ensemble))
     if layout.format != "segy":
         return bytes(header)
     with open_unpacked(layout.path) as file:

@@ -14,9 +14,8 @@ from hpcseis.io.line import open_line
 from hpcseis.io.overrides import Overrides
 from hpcseis.io.projection import UNMOVED
 from hpcseis.io.results import read_fields, result_file
-from hpcseis.io.seg2 import is_seg2
 from hpcseis.io.timing import sample_interval, start_times
-from hpcseis.io.trace_files import files_in, headers_of, open_trace_file
+from hpcseis.io.trace_files import files_in, headers_of, is_recorded, open_trace_file
 from hpcseis.io.trace_grids import trace_grid_axes, vertical_name
 
 _UNITS = {"dt": "s", "start": "s", "azimuth": "degrees"}  # the other facts are in metres
@@ -25,7 +24,7 @@ _UNITS = {"dt": "s", "start": "s", "azimuth": "degrees"}  # the other facts are 
 def describe_file(path: Path) -> dict[str, Any]:
     """What the headers leave open is None, and "problem" says why."""
     is_folder = path.is_dir() and not result_file(path).exists()
-    is_shot = is_folder or (path.is_file() and is_seg2(path))
+    is_shot = is_folder or (path.is_file() and is_recorded(path))
     if (kind := "traces" if is_shot else grid_format(result_file(path))) == "hdf5":
         fields = read_fields(result_file(path))
         return {

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -18,14 +18,35 @@ from hpcseis.core.errors import InputError
 
 _GZIP = b"\x1f\x8b\x08"
 
-_opened: ContextVar[list[Path] | None] = ContextVar("opened", default=None)
+Version = tuple[int, ...]
+
+# Checks of a file that is about to be opened. They hold for all threads.
+before_opening: list[Callable[[Path], None]] = []
+_opened: ContextVar[dict[Path, Version] | None] = ContextVar("opened", default=None)
 _unpacking = threading.Lock()
 
 
+def version_of(path: Path) -> Version:
+    """What changes whenever a file is written or replaced, even if its date is then set back.
+
+    It is empty if there is no such file.
+    """
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return ()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def is_same_copy(first: Version, second: Version) -> bool:
+    """Whether two versions are of one file with one size and date, whatever its mode and owner."""
+    return first[:2] + first[3:] == second[:2] + second[3:]
+
+
 @contextmanager
-def noting_inputs() -> Iterator[list[Path]]:
-    """Every file that the block opens, once each, also those that another file names."""
-    paths: list[Path] = []
+def noting_inputs() -> Iterator[dict[Path, Version]]:
+    """Every file that the block opens, also those that another file names, as it first was."""
+    paths: dict[Path, Version] = {}
     token = _opened.set(paths)
     try:
         yield paths
@@ -36,7 +57,9 @@ def noting_inputs() -> Iterator[list[Path]]:
 def open_input(path: Path) -> BinaryIO:
     """Open a file to read, with a clear error if that fails, and note it as an input."""
     if (paths := _opened.get()) is not None and path not in paths:
-        paths.append(path)
+        paths[path] = version_of(path)
+    for check in tuple(before_opening):
+        check(path)
     try:
         return path.open("rb")
     except FileNotFoundError:

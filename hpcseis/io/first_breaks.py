@@ -11,7 +11,8 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
 from hpcseis.io.atomic import write_text
-from hpcseis.io.text import read_table
+from hpcseis.io.tables.headings import Column, TableForm
+from hpcseis.io.tables.reading import read_table
 from hpcseis.refraction.picks import FirstBreaks
 
 log = logging.getLogger(__name__)
@@ -20,6 +21,30 @@ log = logging.getLogger(__name__)
 Locate = Callable[[Floats, Floats], Floats]
 
 _BY_POSITION = ["source_x", "receiver_x", "source_z", "receiver_z", "time", "error", "confidence"]
+_SHOT, _RECEIVER = "(s|src|source|shot)", "(g|r|rec|receiver|geo|geophone)"
+_TIME = "(t|time|tt|travel_?time|pick|fb|first_?break|(first_)?arrival|onset)(_time)?"
+_FORM = TableForm(
+    (
+        Column("shot", f"{_SHOT}|sp|shot_?point|record|ffid|fldr"),
+        Column("receiver", f"{_RECEIVER}|station|channel|chan|trace|tracf"),
+        Column("time", _TIME, "s", may_be_nan=True),
+        Column("error", "((t|time)_)?(error|err|uncertainty|sigma|std)", "s", may_be_nan=True),
+        Column("lower", "((t|time)_?)?(lower|low|min|earliest)(_limit)?", "s", may_be_nan=True),
+        Column("upper", "((t|time)_?)?(upper|high|max|latest)(_limit)?", "s", may_be_nan=True),
+        Column("source_x", f"{_SHOT}_?x|x_?{_SHOT}", "m"),
+        Column("receiver_x", f"{_RECEIVER}_?x|x_?{_RECEIVER}", "m"),
+        Column("source_z", f"{_SHOT}_?z|z_?{_SHOT}", "m"),
+        Column("receiver_z", f"{_RECEIVER}_?z|z_?{_RECEIVER}", "m"),
+        Column("confidence", "confidence|weight"),
+    ),
+    ("shot receiver time", " ".join(_BY_POSITION[:5])),
+    {
+        3: "shot receiver time",
+        4: "shot receiver time error",
+        5: "shot receiver time lower upper",
+        7: " ".join(_BY_POSITION),
+    },
+)
 _USUAL_ERROR = 0.025  # of the median time
 
 
@@ -39,19 +64,21 @@ def read_picks(path: Path, locate: Locate, record: Axis, delay: float = 0) -> Fi
     Those may go on with an error, or with a lower and an upper limit of the time. Their times
     are recorded ones, from which the wavelet's `delay` is taken.
     """
-    table = read_table(path)
-    width = table.values.shape[1] if table.values.ndim == 2 else 0
-    if width == len(_BY_POSITION):
-        places, (time, error, confidence) = table.values.T[:4], table.values.T[4:]
-    elif width in (3, 4, 5) and not (table.values[:, :2] % 1).any():
-        shot, receiver, time, *more = table.values.T
-        places, confidence, time = locate(shot, receiver), np.ones(len(time)), time - delay
-        error = (more[1] - more[0]) / 2 if len(more) == 2 else more[0] if more else 0 * time
+    table = read_table(path, _FORM)
+    columns, count = table.columns, len(table.lines)
+    time, confidence = columns["time"], columns.get("confidence", np.ones(count))
+    error = columns.get("error", np.zeros(count))
+    if "error" not in columns and {"lower", "upper"} <= columns.keys():
+        error = (columns["upper"] - columns["lower"]) / 2
+    if columns.keys() >= set(_BY_POSITION[:4]):
+        places = np.array([columns[name] for name in _BY_POSITION[:4]])
     else:
-        raise InputError(
-            f"{path}: every row must hold the numbers of a shot and of a receiver, a time, and "
-            f"perhaps an error or two limits; or else {', '.join(_BY_POSITION)}"
+        table.refuse(
+            (columns["shot"] % 1 != 0) | (columns["receiver"] % 1 != 0),
+            "every row must hold the whole numbers of a shot and of a receiver, and a time; or "
+            f"else {', '.join(_BY_POSITION[:5])}",
         )
+        places, time = locate(columns["shot"], columns["receiver"]), time - delay
     lost = ~np.isfinite(places).all(axis=0)
     unplaced = (
         f"{path}, line {table.lines[lost.argmax()]}: this shot or receiver has no position. "
@@ -69,7 +96,8 @@ def read_picks(path: Path, locate: Locate, record: Axis, delay: float = 0) -> Fi
     ):
         raise InputError(
             f"{path}: most times lie outside the record, which ends at {record.last:g} s, or most "
-            "errors are as large as the times. Give both in seconds, and not in milliseconds"
+            "errors are as large as the times. Give both in seconds, or head the columns "
+            "time (ms) and error (ms)"
         )
     error = np.where(error > 0, error, _USUAL_ERROR * usual)
     source_x, receiver_x, source_z, receiver_z = places[:, ~lost]

@@ -23,9 +23,13 @@ _LONGEST_OFFSET = 300_000.0  # metres
 
 
 class WrongScalar(InputError):
-    """Coordinates that would agree with the offsets under the scalar `fitting`."""
+    """Coordinates that would agree with the offsets under the scalar `fitting`.
+
+    The headers' own is the one that is `stated`.
+    """
 
     fitting: int
+    stated: int
 
 
 def survey_from_headers(
@@ -45,6 +49,11 @@ def survey_from_headers(
     marked = (kind for kind, mark in SOURCE_MARKS.items() if (headers["source_kind"] == mark).all())
     survey = survey_at(unit * sources, unit * receivers, time, (source_z, receiver_z))
     survey = replace(survey, source_kind=next(marked, None))
+    if overrides.topography is not None:
+        # Without elevations of their own, the receivers' are their depths under the ground.
+        has_no_ground = not height["selev"].any() and (height["gelev"] <= 0).all()
+        burial = -height["gelev"] if has_no_ground else np.zeros(len(headers))
+        survey = overrides.topography.under(survey, datum, (height["sdepth"], burial))
     return survey, placement and replace(placement, unit="ft" if unit == FOOT else "m")
 
 
@@ -95,8 +104,8 @@ def _places(
     if wanted == "cdp" or not has_coordinates:
         raise InputError(
             f"{name} has no source and receiver coordinates (sx, gx), or CDP numbers with offsets, "
-            "to use: give data.sps, data.tables or data.pattern, or say where the headers have "
-            "them with data.header_bytes"
+            "to use: give data.sps, data.tables, data.pattern or data.station_interval, or say "
+            "where the headers have them with data.header_bytes"
         )
     code = int(np.median(headers["counit"]))
     local = None
@@ -149,7 +158,7 @@ def _check_offsets(distance: Floats, headers: np.ndarray, name: str) -> None:
         fault = WrongScalar(
             f"{problem} Set data.coordinate_scalar: {_scalar(fitting)} fits the offsets, and {kept}"
         )
-        fault.fitting = _scalar(fitting)
+        fault.fitting, fault.stated = _scalar(fitting), _scalar(now)
         raise fault
     raise InputError(
         f"{problem} No scalar fits: data.geometry: cdp trusts the offsets, and "

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.io.headers import HEIGHTS, unscale, widened
+from hpcseis.io.headers import COORDINATES, HEIGHTS, unscale
 
 log = logging.getLogger(__name__)
 
@@ -32,11 +32,6 @@ class Pattern:
 
     def __call__(self, headers: np.ndarray) -> dict[str, Floats]:
         """Each trace's positions, from its record's number and its channel's."""
-        if not headers["tracf"].any():
-            raise InputError(
-                "data.pattern needs the record and the channel of each trace, in bytes 9-12 and "
-                "13-16: say where they are with data.header_bytes (fldr, tracf)"
-            )
         source = self.first_shot + self.shot_step * (headers["fldr"] - headers["fldr"].min())
         receiver = self.first_channel + self.channel_step * (headers["tracf"] - 1)
         level = np.zeros(len(headers))
@@ -48,39 +43,59 @@ class Pattern:
         return found
 
 
-def with_geometry(
-    headers: np.ndarray, geometry: GivenGeometry, header_unit: float, name: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """Headers with the given positions, and which traces have one.
+@dataclass(frozen=True)
+class ByStations:
+    """Sources and receivers at their stations' numbers times one `interval`."""
+
+    interval: float
+
+    def __call__(self, headers: np.ndarray) -> dict[str, Floats]:
+        """Each trace's positions, from its source point and its receiver's station."""
+        if not headers["ep"].any() or np.ptp(headers["receiver_line"]):
+            raise InputError(
+                "data.station_interval needs the number of each source point, and receivers on one "
+                "line: give data.sps, data.tables or data.pattern instead"
+            )
+        level = np.zeros(len(headers))
+        places = {"sx": self.interval * headers["ep"], "gx": self.interval * headers["station"]}
+        return places | {"sy": level, "gy": level}
+
+
+def with_geometry(wide: np.ndarray, geometry: GivenGeometry, header_unit: float) -> np.ndarray:
+    """Wide headers with the given positions, which are NaN for a trace that has none.
 
     `header_unit` is the headers' unit of length, in that of the given positions. Their times become
     milliseconds.
     """
-    headers = widened(headers)
-    unscale(headers, HEIGHTS, "scalel")
-    unscale(headers, ("sut", "sstat", "gstat", "tstat", "delrt"), "scalt")
+    unscale(wide, HEIGHTS, "scalel")
+    unscale(wide, ("sut", "sstat", "gstat", "tstat", "delrt", "laga", "lagb", "mute"), "scalt")
     for key in HEIGHTS:
-        headers[key] *= header_unit
-    headers["scalco"] = headers["counit"] = 1
-    headers["offset"] = headers["cdp"] = 0
-    found = geometry(headers)
-    is_matched = np.asarray(np.isfinite(list(found.values())).all(axis=0))
-    for key, values in found.items():
-        headers[key] = values
+        wide[key] *= header_unit
+    wide["scalco"] = wide["counit"] = 1
+    wide["offset"] = wide["cdp"] = 0
+    for key, values in geometry(wide).items():
+        wide[key] = values
+    return wide
+
+
+def matched_traces(wide: np.ndarray, name: str) -> np.ndarray:
+    """Which traces the given geometry has placed. The others are named in a warning."""
+    is_matched = np.asarray(np.isfinite([wide[key] for key in COORDINATES]).all(axis=0))
     if not is_matched.any():
         raise InputError(
-            f"no trace of {name} is in the given geometry. They are {_listed(headers)}: check the "
-            "numbers there, or say where the headers have them with data.header_bytes"
+            f"no trace of {name} is in the given geometry. They are {traces_in_words(wide)}: check "
+            "the numbers there, or say where the headers have them with data.header_bytes"
         )
     if not is_matched.all():
         log.warning(
             "left out %d traces that the given geometry does not have: %s",
-            np.count_nonzero(~is_matched), _listed(headers[~is_matched]),
+            np.count_nonzero(~is_matched), traces_in_words(wide[~is_matched]),
         )  # fmt: skip
-    return headers, is_matched
+    return is_matched
 
 
-def _listed(headers: np.ndarray) -> str:
+def traces_in_words(headers: np.ndarray) -> str:
+    """The records and channels of some traces, of which only the first few records are named."""
     records, parts = np.unique(headers["fldr"]), []
     for record in records[:_MOST_NAMED]:
         channels = headers["tracf"][headers["fldr"] == record]

@@ -18,11 +18,15 @@ from hpcseis.io.layout import ByteOrder, detect_layout
 from hpcseis.io.results import read_hdf5_grid, result_file
 from hpcseis.io.rsf import read_rsf
 from hpcseis.io.seg2 import is_seg2
+from hpcseis.io.segd.traces import is_segd
 from hpcseis.io.stored_grid import StoredGrid
-from hpcseis.io.text import looks_like_text, read_table
+from hpcseis.io.tables.rows import read_numbers
+from hpcseis.io.text import looks_like_text
 from hpcseis.io.trace_grids import read_trace_grid
 
 log = logging.getLogger(__name__)
+
+NPY_MARK = b"\x93NUMPY"
 
 _HEAD = 4096  # bytes
 
@@ -31,7 +35,7 @@ def grid_format(path: Path, shape: Sequence[int] = ()) -> str:
     """hdf5, npy, rsf, text, traces or raw. `shape` is that of the axes that the user gave."""
     with open_input(path) as file:
         head, size = file.read(_HEAD), file.seek(0, 2)
-    if head.startswith((b"\x89HDF", b"\x93NUMPY")):
+    if head.startswith((b"\x89HDF", NPY_MARK)):
         return "hdf5" if head[1:2] == b"H" else "npy"
     header = head.partition(b"\x0c\x0c\x04")[0]
     if looks_like_text(header) and re.search(rb"\b(n1|in)\s*=", header.replace(b"\0", b"")):
@@ -48,7 +52,7 @@ def grid_format(path: Path, shape: Sequence[int] = ()) -> str:
     try:
         detect_layout(path)
     except InputError:
-        if path.suffix.lower() in (".su", ".sgy", ".segy") or is_seg2(path):
+        if path.suffix.lower() in (".su", ".sgy", ".segy") or is_seg2(path) or is_segd(path):
             raise
         return "raw"
     return "traces"
@@ -74,7 +78,7 @@ def read_grid(
     elif kind == "raw":
         grid = StoredGrid(_read_raw(path, shape, byte_order))
     else:
-        grid = StoredGrid(_read_npy(path) if kind == "npy" else read_table(path).values)
+        grid = StoredGrid(read_npy(path) if kind == "npy" else read_numbers(path))
     if not axes:
         return grid
     return StoredGrid(_shaped(grid, shape, path, kind == "text"), tuple(axes), grid.unit)
@@ -130,7 +134,8 @@ def _sanity(values: Floats) -> float:
         )
 
 
-def _read_npy(path: Path) -> Floats:
+def read_npy(path: Path) -> Floats:
+    """The real numbers of a NumPy array, as float32."""
     try:
         stored = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError, SyntaxError, TokenError) as error:

@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from hpcseis.io.checksum import joined_crc, note_crc, version_of
-from hpcseis.io.files import is_packed, open_input
+from hpcseis.io.checksum import joined_crc, note_crc
+from hpcseis.io.files import Version, is_packed, is_same_copy, open_input, version_of
 from hpcseis.io.headers import Fields
 from hpcseis.io.layout import Layout
 from hpcseis.io.traces import header_type, scan_traces
@@ -60,20 +60,24 @@ def indexed_headers(layouts: Sequence[Layout], fields: Fields) -> dict[Path, np.
     path = _index_path(layouts, versions, fields)
     if (columns := _stored(path)) is None:
         is_settled = all(time.time() - 1e-9 * version[2] > _SETTLED for version in versions)
-        columns = _scanned(layouts, fields)
-        if is_settled and versions == [version_of(layout.path) for layout in layouts]:
+        columns = _scanned(layouts, dict(zip(plain, versions, strict=True)), fields)
+        is_unchanged = versions == [version_of(layout.path) for layout in layouts]
+        if is_settled and is_unchanged and "crc" in columns:
             _store(path, columns)
     else:
         log.info("the headers are known from the index %s", path)
-    for layout, version, crc in zip(layouts, versions, columns.pop("crc"), strict=True):
+    for layout, version, crc in zip(layouts, versions, columns.pop("crc", ()), strict=False):
         note_crc(layout.path, version, int(crc))
     ends = np.cumsum([layout.traces for layout in layouts])
     headers = _as_headers(columns, header_type(fields), ends[-1])
     return dict(zip((one.path for one in layouts), np.split(headers, ends[:-1]), strict=True))
 
 
-def _scanned(layouts: Sequence[Layout], fields: Fields) -> Columns:
-    """The columns of all the files, and as "crc" that of each."""
+def _scanned(layouts: Sequence[Layout], versions: dict[Path, Version], fields: Fields) -> Columns:
+    """The columns of all the files, and as "crc" that of each, if all ranks read these `versions`.
+
+    Other nodes may have copies of their own, which are yet to be compared with the root's.
+    """
     parts = [
         (layout, range(first, min(first + count, layout.traces)))
         for layout in layouts
@@ -83,11 +87,13 @@ def _scanned(layouts: Sequence[Layout], fields: Fields) -> Columns:
     scan, share = partial(_scanned_part, fields), _map.get()
     found = share(scan, parts) if share else list(map(scan, parts))
     checks: dict[Path, list[tuple[int, int]]] = {layout.path: [] for layout in layouts}
-    for (layout, _), (_, own) in zip(parts, found, strict=True):
+    is_one_copy = True
+    for (layout, _), (_, own, version) in zip(parts, found, strict=True):
         checks[layout.path] += own
-    columns = {"crc": np.array([joined_crc(own) for own in checks.values()])}
+        is_one_copy &= is_same_copy(version, versions[layout.path])
+    columns = {"crc": np.array([joined_crc(own) for own in checks.values()])} if is_one_copy else {}
     for name in found[0][0]:
-        pieces = [own[name] for own, _ in found]
+        pieces = [own[name] for own, *_ in found]
         if len(joined := _shortest(np.concatenate(pieces))) > 1:
             counts = (len(traces) for _, traces in parts)
             joined = np.concatenate(list(map(np.broadcast_to, pieces, counts)))
@@ -97,8 +103,8 @@ def _scanned(layouts: Sequence[Layout], fields: Fields) -> Columns:
 
 def _scanned_part(
     fields: Fields, part: tuple[Layout, range]
-) -> tuple[Columns, list[tuple[int, int]]]:
-    """A run of traces' columns, and the CRCs and lengths of it and of any bytes around it."""
+) -> tuple[Columns, list[tuple[int, int]], Version]:
+    """A run of traces' columns, the CRCs and lengths of it and around it, and the version read."""
     layout, traces = part
     headers, crc = scan_traces(layout, fields, traces)
     with open_input(layout.path) as file:
@@ -107,7 +113,8 @@ def _scanned_part(
         after = file.read() if traces.stop == layout.traces else b""
     checks = [(zlib.crc32(content), len(content)) for content in (before, after)]
     checks.insert(1, (crc, len(traces) * layout.record.itemsize))
-    return {name: _shortest(headers[name]) for name in headers.dtype.names or ()}, checks
+    columns = {name: _shortest(headers[name]) for name in headers.dtype.names or ()}
+    return columns, checks, version_of(layout.path)
 
 
 def _shortest(column: np.ndarray) -> np.ndarray:

@@ -57,6 +57,22 @@ FIELDS = {
     "source_kind": (237, "i4"),  # unassigned in both formats
 }
 
+# The standard's other fields up to byte 180, which are only carried from file to file.
+UNUSED_FIELDS = {
+    "cdpt": (25, "i4"), "nvs": (31, "i2"), "swevel": (93, "i2"), "gut": (97, "i2"),
+    "muts": (111, "i2"), "gain": (119, "i2"), "igi": (123, "i2"), "sfs": (127, "i2"),
+    "sfe": (129, "i2"), "styp": (133, "i2"), "stas": (135, "i2"), "stae": (137, "i2"),
+    "tatyp": (139, "i2"), "afilf": (141, "i2"), "afils": (143, "i2"), "nofilf": (145, "i2"),
+    "nofils": (147, "i2"), "lcf": (149, "i2"), "hcf": (151, "i2"), "lcs": (153, "i2"),
+    "hcs": (155, "i2"), "year": (157, "i2"), "day": (159, "i2"), "hour": (161, "i2"),
+    "minute": (163, "i2"), "sec": (165, "i2"), "timbas": (167, "i2"), "grnors": (171, "i2"),
+    "grnofr": (173, "i2"), "grnlof": (175, "i2"), "gaps": (177, "i2"), "otrav": (179, "i2"),
+}  # fmt: skip
+# The numbers by which a crew knows a trace, beside its record, its channel and its source point.
+_CREW_NUMBERS = (
+    "station", "receiver_line", "receiver_index", "source_line", "source_index", "file", "tape",
+)  # fmt: skip
+
 # A job cannot say that these lie elsewhere.
 FIXED_FIELDS = (
     "duse", "laga", "lagb", "ns", "dt", "igc", "corr", "slen", "trwf", "transduction",
@@ -100,8 +116,8 @@ def rows_of(headers: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 def wide_headers(count: int) -> np.ndarray:
-    """Empty headers of floats, which hold any position exactly, with the receiver's "station"."""
-    return np.zeros(count, [(name, "f8") for name in (*FIELDS, *FINE_TIME, "peak", "station")])
+    """Empty headers of floats, which hold any position exactly, with the crew's own numbers."""
+    return np.zeros(count, [(name, "f8") for name in (*FIELDS, *FINE_TIME, "peak", *_CREW_NUMBERS)])
 
 
 def widened(headers: np.ndarray) -> np.ndarray:

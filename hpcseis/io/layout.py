@@ -13,6 +13,8 @@ from hpcseis.core.arrays import Integers
 from hpcseis.core.errors import InputError
 from hpcseis.io.files import open_unpacked
 from hpcseis.io.headers import FIELDS, HEADER_BYTES, Fields, record_dtype
+from hpcseis.io.segd.record import format_code, not_read
+from hpcseis.io.segd.samples import NOT_READ
 from hpcseis.io.trace_codes import is_auxiliary
 
 ByteOrder = Literal["little", "big"]
@@ -29,7 +31,6 @@ _SAMPLE_FORMATS = {
 _STORED_AS = {"ibm32": "u4", "int24": "V3", "uint24": "V3"}
 _FIXED_POINT_WITH_GAIN = 4
 _SWAPPED_IN_PAIRS = (b"\x02\x01\x04\x03", b"\x03\x04\x01\x02")
-_SEGD_FORMATS = (0x15, 0x22, 0x24, 0x36, 0x38, 0x42, 0x44, 0x48, 0x58, 0x80)
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def detect_layout(
         if layout is None or layout.spare_bytes:
             uneven = (_walked(file, one) for one in readings if one.format == "segy")
             if (walked := next(filter(None, uneven), None)) is None:
-                _refuse_other_formats(path, head)
+                refuse_other_formats(path, head)
                 if layout is not None:
                     raise _damage(file, layout)
                 raise InputError(
@@ -166,23 +167,22 @@ def _walked(file: BinaryIO, layout: Layout) -> Layout | None:
     return replace(layout, positions=np.array(positions)) if is_whole else None
 
 
-def _refuse_other_formats(path: Path, head: bytes) -> None:
+def refuse_other_formats(path: Path, head: bytes) -> None:
     """Name a format that is not read, so that its file is not called damaged."""
-    is_decimal = head[:2].hex().isdigit() and head[10:16].hex().isdigit()  # file number and date
-    if head[:2] in (b"\x55\x3a", b"\x3a\x55"):
+    if (code := format_code(head)) in NOT_READ:
+        raise not_read(path, code)
+    if code or head[:2] in (b"\x55\x3a", b"\x3a\x55"):
         raise InputError(
-            f"{path} begins as SEG-2, which is read only as shots: name it in `data`, or convert "
-            "it to .su or .sgy"
+            f"{path} begins as {'SEG-D' if code else 'SEG-2'}, which is read only as shots, and "
+            "not from gzip: unpack it and name it in `data`, or convert it to .su or .sgy"
         )
     if re.search(rb"(?m)^(H00 SPS|H26 |[SRX].{45}[ \d.]{19})", head[:2000]) and head.isascii():
         raise InputError(f"{path} is SPS, which holds positions and no traces: name it in data.sps")
-    if len(head) > 32 and is_decimal and head[2] in (0, 0x80) and head[3] in _SEGD_FORMATS:
-        name = "SEG-D"
-    elif _number(head, 3225, "big") == _FIXED_POINT_WITH_GAIN:
-        name = "SEG-Y of sample format 4, fixed point with gain"
-    else:
-        return
-    raise InputError(f"{path} is {name}, which is not read: convert it to SEG-Y with floats, or SU")
+    if _number(head, 3225, "big") == _FIXED_POINT_WITH_GAIN:
+        raise InputError(
+            f"{path} is SEG-Y of sample format 4, fixed point with gain, which is not read: "
+            "convert it to SEG-Y with floats, or SU"
+        )
 
 
 def _damage(file: BinaryIO, layout: Layout) -> InputError:

@@ -101,6 +101,8 @@ def has_holder(folder: Path) -> bool:
 
 def _take(path: Path, file: BinaryIO, is_new: bool) -> None:
     holder, host = file.read(), socket.gethostname()
+    if holder.strip(b"\0") and b" process " not in holder:
+        raise InputError(f"{path} is not a lock of hpcseis: move it, or choose another output")
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         # The last holder may have removed the file since it was opened here.

@@ -8,6 +8,7 @@ from hpcseis.io.given_geometry import GivenGeometry
 from hpcseis.io.headers import Fields
 from hpcseis.io.layout import ByteOrder, SampleFormat
 from hpcseis.io.repeats import RepeatRule
+from hpcseis.io.topography import Topography
 from hpcseis.io.trace_codes import Component
 
 Geometry = Literal["coordinates", "cdp"]
@@ -33,6 +34,11 @@ class Overrides:
     positions: GivenGeometry | None = None
     correlated: bool = False
     azimuth: float | None = None  # of x in a 3-D survey, in degrees clockwise from north
+    elevation_scalar: int | None = None
+    traces_per_shot: int | None = None
+    keep_strays: bool = False
+    topography: Topography | None = None
+    header_unit: float | None = None  # in metres, where `units` is that of given positions alone
 
     @property
     def length_unit(self) -> float:

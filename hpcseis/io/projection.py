@@ -73,21 +73,17 @@ def project(
     if azimuth is not None:
         return _over_area(source, receiver, azimuth)
     points = np.concatenate([source, receiver])
-    width, height = (np.ptp(column) for column in points.T)
-    if height <= _ALONG_X * width:
+    if _runs_along_x(points):
         y = float(np.median(points[:, 1]))
         return source[:, 0], receiver[:, 0], Placement((0, y), (1, 0)) if y else None
-    centre = points.mean(axis=0)
-    variances, directions = np.linalg.eigh((points - centre).T @ (points - centre))
+    if covers_an_area(source, receiver):
+        return _over_area(source, receiver, None)
+    centre, _, directions = _principal_axes(points)
     direction = directions[:, 1] * np.sign(directions[np.abs(directions[:, 1]).argmax(), 1])
     if np.ptp(shot_numbers) and np.ptp(source @ direction) > 0:
         direction *= -1 if np.corrcoef(shot_numbers, source @ direction)[0, 1] < -0.5 else 1
     along, aside = (points - centre) @ direction, (points - centre) @ directions[:, 0]
-    (source_x, receiver_x), count = np.split(along - along.min(), 2), len(source)
-    if variances[0] > _WIDEST_LINE**2 * variances[1] or _has_rows(
-        source if (source != receiver).any() else 0 * source, receiver_x, aside[count:]
-    ):
-        return _over_area(source, receiver, None)
+    source_x, receiver_x = np.split(along - along.min(), 2)
     distance, origin = np.hypot(*(receiver - source).T), centre + along.min() * direction
     placement = _told(Placement((origin[0], origin[1]), (direction[0], direction[1])))
     if np.abs(aside).max() > _CROOKED * distance.max():
@@ -96,6 +92,28 @@ def project(
             np.abs(aside).max(),
         )
     return source_x, source_x + np.copysign(distance, receiver_x - source_x), placement
+
+
+def covers_an_area(source: Floats, receiver: Floats) -> bool:
+    """Whether stations at these (trace, 2) map positions are a 3-D survey, and not a line."""
+    points = np.concatenate([source, receiver])
+    if _runs_along_x(points):
+        return False
+    centre, variances, directions = _principal_axes(points)
+    aside, along = ((receiver - centre) @ directions).T
+    shots = source if (source != receiver).any() else 0 * source
+    return bool(variances[0] > _WIDEST_LINE**2 * variances[1]) or _has_rows(shots, along, aside)
+
+
+def _runs_along_x(points: Floats) -> bool:
+    return bool(np.ptp(points[:, 1]) <= _ALONG_X * np.ptp(points[:, 0]))
+
+
+def _principal_axes(points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The points' centre; and their variances and directions, across the line and then along it."""
+    centre = points.mean(axis=0)
+    variances, directions = np.linalg.eigh((points - centre).T @ (points - centre))
+    return centre, variances, directions
 
 
 def _over_area(

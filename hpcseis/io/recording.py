@@ -13,14 +13,14 @@ from hpcseis.io.projection import Placement
 from hpcseis.io.trace_writer import survey_headers, whole_lengths
 from hpcseis.velocity.water import WaterLayer
 
-_NUMBERS = ["fldr", "tracf", "ep"]
+_NUMBERS = ["fldr", "tracf", "ep", "cdp"]
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Arrays are by trace, in metres and seconds."""
 
-    numbers: np.ndarray  # of the field record, the channel and the source point
+    numbers: np.ndarray  # of the field record, the channel, the source point and the CDP
     hole_depth: Floats
     uphole_time: Floats
     datum: float  # the elevation of z = 0
@@ -51,7 +51,7 @@ class Recording:
         """Headers for the same traces at this survey's heights, which need no settings to read."""
         headers = survey_headers(survey)
         for name in _NUMBERS:
-            if self.numbers[name].any():
+            if self.numbers[name].any() and not (name == "cdp" and survey.is_3d):
                 headers[name] = self.numbers[name]
         if self.on_map is not None:
             headers["scalco"], lengths = whole_lengths(*self.on_map[0].T, *self.on_map[1].T)

@@ -20,6 +20,7 @@ from hpcseis.core.memory import check_fits, check_grid_fits
 from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.io.atomic import replacing, write_text
 from hpcseis.io.files import open_input
+from hpcseis.io.protection import check_replaceable
 from hpcseis.io.stored_grid import StoredGrid, axis_name
 from hpcseis.io.text import decode_text
 from hpcseis.velocity.splines import Parameter, SplineModel
@@ -33,6 +34,7 @@ _LONGEST_HEADER = 1 << 20
 _END = b"\x0c\x0c\x04"  # of a header whose samples follow it
 _ENCODINGS = {"native": "<", "xdr": ">", "ascii": "<"}
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "uchar": "u1", "char": "i1"}
+_IS_BESIDE = "hpcseis_in_beside"  # says that the samples were written beside the header
 _MOST_AXES, _MOST_SOUNDINGS = 9, 10_000
 
 
@@ -86,8 +88,8 @@ def read_rsf(path: Path) -> StoredGrid:
     binary, start = path.parent / named, 0
     if named == "stdin":
         binary, start = path, int(entries["start"])
-    elif not os.path.exists(binary):  # noqa: PTH110 (both were moved; Path raises on a long name)
-        binary = path.parent / binary.name
+    else:
+        binary = _binary_of(path, binary, entries.get(_IS_BESIDE) == "y")
     shape = [axis.n for axis in axes]
     values = _read_values(binary, start, None if encoding == "ascii" else dtype, shape, path)
     values = np.flip(values, tuple(np.flatnonzero(falls).tolist()))
@@ -96,6 +98,14 @@ def read_rsf(path: Path) -> StoredGrid:
     has_unit = conversion_factor(entries.get(f"unit{used[names.index('down')]}", ""), "m")
     as_depth = None if has_unit else axes[-1].named("z")
     return StoredGrid(np.ascontiguousarray(values), axes, entries.get("unit"), as_depth)
+
+
+def _binary_of(header: Path, named: Path, was_beside: bool) -> Path:
+    """The file of a header's samples. The two may have been moved or copied together."""
+    beside = header.parent / named.name
+    # Path.exists raises an error on a long name.
+    exists = {path: os.path.exists(path) for path in (named, beside)}  # noqa: PTH110
+    return beside if (was_beside and exists[beside]) or not exists[named] else named
 
 
 def _read_values(
@@ -131,6 +141,7 @@ def write_rsf(path: Path, field: Field, binary: Path | None = None, more: str = 
         raise InputError(
             f"an RSF header cannot name {binary.name!r}: leave out the quotation marks"
         )
+    check_replaceable(path, binary)
     with replacing(binary) as temporary:
         field.values.astype("<f4").tofile(temporary)
     lines = [
@@ -140,7 +151,10 @@ def write_rsf(path: Path, field: Field, binary: Path | None = None, more: str = 
     ]
     unit = re.sub(r"[^\w/]", "", field.unit)
     lines.append(f'unit="{unit}" esize=4 data_format="native_float" {more}'.rstrip())
-    write_text(path, "\n".join([*lines, f'in="{binary.name}"', ""]))
+    # Madagascar looks for a bare name in the working folder, and not beside the header.
+    whole = str(binary.absolute())
+    named = whole if whole.isprintable() and '"' not in whole else binary.name
+    write_text(path, "\n".join([*lines, f'{_IS_BESIDE}=y in="{named}"', ""]))
 
 
 def read_spline(path: Path) -> SplineModel:

@@ -17,7 +17,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.lateral import Slices
-from hpcseis.io.atomic import flush_to_disk, telling_of_full_disk
+from hpcseis.io.atomic import check_room, flush_to_disk, telling_of_full_disk
 
 # Each shot starts on a page of its own, since network file systems write whole pages.
 _PAGE = 1 << 16
@@ -43,18 +43,17 @@ class ScratchTraces:
 
     def create(self) -> None:
         """Make the file at its full size, for all ranks to write into."""
-        with self.path.open("wb") as file:
-            file.truncate(int(self.first_byte.max()) + 4 * self.samples)
+        _create(self.path, int(self.first_byte.max()) + 4 * self.samples)
 
     def write_shot(self, traces: Integers, samples: Floats) -> None:
         """All of one shot, with its traces in the order that the file was laid out for."""
-        with self.path.open("rb+") as file:
+        with telling_of_full_disk(self.path), self.path.open("rb+") as file:
             file.seek(int(self.first_byte[traces[0]]))
             file.write(np.ascontiguousarray(samples, np.float32).data)
 
     def write_traces(self, traces: Integers, samples: Floats) -> None:
         """Any traces. No other process may write their shots meanwhile."""
-        with self.path.open("rb+") as file:
+        with telling_of_full_disk(self.path), self.path.open("rb+") as file:
             for start, trace in zip(self.first_byte[traces].tolist(), samples, strict=True):
                 file.seek(start)
                 file.write(np.ascontiguousarray(trace, np.float32).data)
@@ -94,8 +93,7 @@ class ScratchArray:
 
     def create(self) -> None:
         """Make the file at its full size, for all ranks to write into."""
-        with telling_of_full_disk(self.path), self.path.open("wb") as file:
-            file.truncate(self.size)
+        _create(self.path, self.size)
 
     def write(self, part: Slices, values: np.ndarray) -> None:
         """Replace a part that has no gaps."""
@@ -123,6 +121,12 @@ class ScratchArray:
     def flush(self) -> None:
         """Make sure that what this process has written is on the disk."""
         flush_to_disk(self.path)
+
+
+def _create(path: Path, size: int) -> None:
+    check_room(path, size)
+    with telling_of_full_disk(path), path.open("wb") as file:
+        file.truncate(size)
 
 
 def lock_bytes(file: BinaryIO, start: int, count: int) -> None:

@@ -7,7 +7,7 @@ import struct
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, ClassVar
 
@@ -20,6 +20,7 @@ from hpcseis.core.units import FOOT
 from hpcseis.io.files import open_input
 from hpcseis.io.headers import wide_headers
 from hpcseis.io.layout import ByteOrder
+from hpcseis.io.recorder_file import RecorderFile, number_in_name
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,8 @@ _METRES = {"METER": 1.0, "METRE": 1.0, "FEET": FOOT, "FOOT": FOOT, "INCH": 0.025
 # As SEG-Y's trace codes: from TRACE_TYPE, and from the keywords that name a sensor or its axis.
 _TYPES = {"DEAD": 2, "TEST": 3, "UPHOLE": 5, "AUX": -1, "TIME_BREAK": 4}
 _SENSORS = {"HYDROPHONE": 11, "VERTICAL": 12, "Z": 12, "V": 12, "X": 14, "Y": 13, "INLINE": 14,
-            "CROSSLINE": 13, "RADIAL": 17, "TRANSVERSE": 16, "HORIZONTAL": 14}  # fmt: skip
+            "CROSSLINE": 13, "RADIAL": 17, "TRANSVERSE": 16, "SV": 14, "SH": 13,
+            "HORIZONTAL": 14}  # fmt: skip
 _DELAY_BEFORE_SHOT = "SUMMIT X"  # this recorder's DELAY is how long before the shot it started
 
 
@@ -46,33 +48,14 @@ def is_seg2(path: Path) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Seg2File:
-    """Where a SEG-2 file's traces lie, with their keywords as SU's headers in metres."""
+class Seg2File(RecorderFile):
+    """Where the traces of a SEG-2 file lie."""
 
-    path: Path
-    byte_order: ByteOrder
-    samples: int
-    interval: float  # microseconds
     formats: tuple[str, ...]
     starts: Integers  # the byte at which each trace's samples begin
     factors: Floats  # that descale each trace, and give it the usual polarity
-    headers: np.ndarray = field(repr=False)
 
     format: ClassVar[str] = "seg2"
-    feet: ClassVar[bool] = False
-    revision: ClassVar[int] = 0
-    polarity: ClassVar[int] = 0
-    is_stack: ClassVar[bool] = False
-
-    @property
-    def traces(self) -> int:
-        """The number of traces."""
-        return len(self.starts)
-
-    @property
-    def sample_format(self) -> str:
-        """How the first trace's samples are stored."""
-        return self.formats[0]
 
     def read(self, traces: Integers) -> Floats:
         """The descaled samples of the given traces, as float32 (trace, time)."""
@@ -91,15 +74,16 @@ def open_seg2(path: Path, converts_units: bool = True) -> Seg2File:
         size, head = file.seek(0, 2), _bytes_at(file, 0, _FIXED_BYTES, path)
         order = _prefix(byte_order := _ORDERS[head[:2]])
         room, count = struct.unpack_from(f"{order}HH", head, 4)
+        terminator = head[9 : 9 + head[8]] or b"\0"
         pointers = np.frombuffer(_bytes_at(file, _FIXED_BYTES, 4 * count, path), f"{order}u4")
         if len(np.unique(pointers)) < count:
             raise _damaged(path, "two traces begin at one place")
         length = min(max(int(pointers.min()) - _FIXED_BYTES - room, 0), _LONGEST_BLOCK)
-        shared = _keywords(_bytes_at(file, _FIXED_BYTES + room, length, path), order)
+        shared = _keywords(_bytes_at(file, _FIXED_BYTES + room, length, path), order, terminator)
         ends = np.append(np.sort(pointers), size)
         ends = ends[np.searchsorted(ends[:-1], pointers, "right")]
         blocks = [
-            _trace_block(file, *place, order, path)
+            _trace_block(file, *place, order, terminator, path)
             for place in zip(pointers.tolist(), ends.tolist(), strict=True)
         ]
     formats, lengths, starts, own = zip(*blocks, strict=True)
@@ -122,15 +106,15 @@ def open_seg2(path: Path, converts_units: bool = True) -> Seg2File:
     unit = _unit(shared, path) if converts_units else 1.0
     headers = _headers(keywords, unit, path)
     opened = Seg2File(
-        path, byte_order, lengths[0], 1e6 * intervals.pop(), formats, np.array(starts),
-        np.array(factors), headers,
+        path, byte_order, formats[0], lengths[0], 1e6 * intervals.pop(), headers, formats,
+        np.array(starts), np.array(factors),
     )  # fmt: skip
     headers["peak"] = np.abs(opened.read(np.arange(count))).max(axis=1)
     return opened
 
 
 def _trace_block(
-    file: BinaryIO, pointer: int, end: int, order: str, path: Path
+    file: BinaryIO, pointer: int, end: int, order: str, terminator: bytes, path: Path
 ) -> tuple[str, int, int, dict[str, str]]:
     """A trace's sample format, its length, where its samples begin, and its keywords."""
     head = _bytes_at(file, pointer, _FIXED_BYTES, path)
@@ -143,26 +127,31 @@ def _trace_block(
         _FORMATS[code],
         samples,
         pointer + length,
-        _keywords(file.read(length - len(head)), order),
+        _keywords(file.read(length - len(head)), order, terminator),
     )
 
 
-def _keywords(block: bytes, order: str) -> dict[str, str]:
-    pairs = (text.split(None, 1) for text in _strings(block, order))
+def _keywords(block: bytes, order: str, terminator: bytes) -> dict[str, str]:
+    pairs = (text.split(None, 1) for text in _strings(block, order, terminator))
     return {pair[0].upper(): "".join(pair[1:]).strip() for pair in pairs if pair}
 
 
-def _strings(block: bytes, order: str) -> Iterator[str]:
+def _strings(block: bytes, order: str, terminator: bytes) -> Iterator[str]:
     """Each string follows two bytes that say how far on the next one lies."""
     at = 0
     while at + 2 <= len(block) and (length := struct.unpack_from(f"{order}H", block, at)[0]) >= 2:
-        yield block[at + 2 : at + length].partition(b"\0")[0].decode("latin-1")
+        yield (
+            block[at + 2 : at + length]
+            .partition(terminator)[0]
+            .partition(b"\0")[0]
+            .decode("latin-1")
+        )
         at += length
 
 
 def _headers(keywords: list[ChainMap[str, str]], unit: float, path: Path) -> np.ndarray:
     headers = wide_headers(len(keywords))
-    in_name = int([0, *re.findall(r"\d{1,9}", path.stem)][-1])
+    in_name = number_in_name(path)
     for header, one, channel in zip(headers, keywords, range(1, len(keywords) + 1), strict=True):
         header["fldr"] = _number(one, "SHOT_SEQUENCE_NUMBER", in_name, path)
         header["tracf"] = _number(one, "CHANNEL_NUMBER", channel, path)
@@ -171,6 +160,9 @@ def _headers(keywords: list[ChainMap[str, str]], unit: float, path: Path) -> np.
         for key, names in (("SOURCE", ("sx", "sy", "selev")), ("RECEIVER", ("gx", "gy", "gelev"))):
             for name, value in zip(names, _numbers(one, f"{key}_LOCATION", path), strict=False):
                 header[name] = unit * value
+        datum = unit * _number(one, "DATUM", 0, path)  # the elevation from which the heights count
+        header["selev"] += datum
+        header["gelev"] += datum
         header["delrt"], header["trid"] = 1000 * _number(one, "DELAY", 0, path), _code(one)
     if _DELAY_BEFORE_SHOT in keywords[0].get("INSTRUMENT", "").upper():
         headers["delrt"] = -np.abs(headers["delrt"])
@@ -243,13 +235,3 @@ def _damaged(path: Path, reason: str) -> InputError:
     return InputError(
         f"{path} is SEG-2 but damaged, since {reason}: copy it again from the recorder"
     )
-
-
-def number_records_once(headers: np.ndarray, file_of: Integers) -> None:
-    """Count one-shot files from 1, if some of them share a record's number and its channels."""
-    numbers = np.c_[headers["fldr"], headers["tracf"], file_of]
-    if len(np.unique(numbers[:, :2], axis=0)) < len(np.unique(numbers, axis=0)):
-        log.warning(
-            "some files share a record number, so records are counted from 1 in their order"
-        )
-        headers["fldr"] = file_of + 1

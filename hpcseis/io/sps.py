@@ -1,10 +1,10 @@
-"""SPS, revisions 0 and 2.1: a land crew's files of sources, receivers and their relations."""
+"""SPS: a land crew's files of sources, receivers, and the relations of channels to them."""
 
-import math
+import logging
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,69 +12,49 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.io.text import read_text
+from hpcseis.core.units import FOOT
+from hpcseis.io.sps_cards import Card, SpsFile, Station, station_of
 
-# Each field's first and last column, counted from 1 as the standard does, in revisions 0 and 2.1.
-_POINT = {
-    "line": ((2, 17), (2, 11)), "point": ((18, 25), (12, 21)), "index": ((26, 26), (24, 24)),
-    "static": ((29, 32), (27, 30)), "depth": ((33, 36), (31, 34)), "datum": ((37, 40), (35, 38)),
-    "uphole": ((41, 42), (39, 40)), "easting": ((47, 55), (47, 55)),
-    "northing": ((56, 65), (56, 65)), "elevation": ((66, 71), (66, 71)),
-}  # fmt: skip
-_RELATION = {
-    "record": ((8, 11), (8, 15)), "line": ((14, 29), (18, 27)), "point": ((30, 37), (28, 37)),
-    "index": ((38, 38), (38, 38)), "first channel": ((39, 42), (39, 43)),
-    "last channel": ((43, 46), (44, 48)), "channel step": ((47, 47), (49, 49)),
-    "receiver line": ((48, 63), (50, 59)), "first receiver": ((64, 71), (60, 69)),
-    "last receiver": ((72, 79), (70, 79)), "receiver index": ((80, 80), (80, 80)),
-}  # fmt: skip
+log = logging.getLogger(__name__)
+
 _VALUES = ("easting", "northing", "elevation", "static", "depth", "datum", "uphole")
 _HEADERS = {
     "S": ("sx", "sy", "selev", "sstat", "sdepth", "sdel", "sut"),
     "R": ("gx", "gy", "gelev", "gstat", "receiver_depth", "gdel", "receiver_uphole"),
 }
-
-Station = tuple[str, float, float]  # its line, its point and its index
+_COORDINATES = ("sx", "sy", "gx", "gy")
+_HEIGHTS = ("selev", "sdepth", "sdel", "gelev", "gdel")
+_OWN_NUMBERS = {
+    "S": ("source_line", "ep", "source_index"),
+    "R": ("receiver_line", "station", "receiver_index"),
+}
+_KILLED, _MARKER, _DEAD = "KL", "PM", 2
 
 
 class _Relation(NamedTuple):
+    """A record's `channels`, one for each of the receivers from the first to the last point."""
+
+    tape: str
     source: Station
     channels: range
     first_receiver: Station
     last_point: float
 
+    def receiver_of(self, channel: int) -> tuple[Station, int] | None:
+        """A channel's station and its place among the components there; None if it has none."""
+        way = 1 if self.channels.step > 0 else -1
+        place, component = divmod(way * (channel - self.channels.start), abs(self.channels.step))
+        if not 0 <= place < len(self.channels):
+            return None
+        (line, first, index), share = self.first_receiver, place / max(len(self.channels) - 1, 1)
+        return (line, round(first + share * (self.last_point - first), 2), index), component
 
-@dataclass(frozen=True)
-class _Card:
-    """One line of a file, whose fields lie in fixed columns."""
 
-    text: str
-    revision: int  # 0, or 1 for revision 2.1
-    place: str
-
-    def word(self, name: str) -> str:
-        first, last = (_RELATION if self.text[0] == "X" else _POINT)[name][self.revision]
-        return self.text[first - 1 : last].strip()
-
-    def number(self, name: str, default: float | None = None) -> float:
-        word = self.word(name)
-        if not word and default is not None:
-            return default
-        try:
-            number = float(word)
-        except ValueError:
-            number = math.nan
-        if not abs(number) < 1e9:
-            raise InputError(
-                f"{self.place}: the {name} is '{word}'. SPS {('0', '2.1')[self.revision]} keeps "
-                "each number in fixed columns, with no tabs: correct the line"
-            )
-        return number
-
-    def station(self, line: str, point: str, index: str) -> Station:
-        name = self.word(line)
-        name = f"{float(name):.2f}" if re.fullmatch(r"-?\d+\.?\d*", name) else name
-        return name, round(self.number(point), 2), self.number(index, 1) or 1
+class _Match(NamedTuple):
+    tape: str
+    source: Station
+    receiver: Station
+    component: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,19 +62,45 @@ class Sps:
     """A survey's stations, and each field record's relations of channels to them."""
 
     points: dict[str, dict[Station, list[float]]]  # under "S" and "R"
+    killed: dict[str, set[Station]]
     relations: dict[float, list[_Relation]]
+    unit: float | None  # the metres in one unit of the coordinates, if the files say
+    has_heights_in_metres: bool  # as revision 0 has them, whatever its coordinates are in
+    components: list[int]
+    factors: tuple[float, float] = (1, 1)  # of the coordinates and of the heights
+
+    def in_units(self, given: float | None, is_flagged_feet: bool) -> tuple["Sps", float]:
+        """The same in one unit, and the metres in that unit: 1, or those in a foot.
+
+        A job's unit overrules the files' own, which overrules the flag of the traces' file header.
+        """
+        own = self.unit or (FOOT if is_flagged_feet else None)
+        if given and own and given != own:
+            log.warning("data.units overrules the unit of %g m that the SPS is taken to have", own)
+        elif is_flagged_feet and not (given or self.unit):
+            log.warning(
+                "the SPS files state no unit, and the traces' file header says feet, so their "
+                "coordinates are taken for feet: data.units chooses either"
+            )
+        grid = given or own or 1.0
+        heights = 1.0 if self.has_heights_in_metres and own else grid
+        unit = FOOT if grid == FOOT else 1.0
+        return replace(self, factors=(grid / unit, heights / unit)), unit
 
     def __call__(self, headers: np.ndarray) -> dict[str, Floats]:
-        """Each trace's positions and statics, by its record and channel; NaN if it has none."""
+        """Each trace's positions, statics and trace code; NaN if the files do not have it."""
         found = {kind: np.full((len(headers), len(_VALUES)), np.nan) for kind in _HEADERS}
-        numbers = zip(headers["fldr"].tolist(), headers["tracf"].tolist(), strict=True)
-        for trace, (record, channel) in enumerate(numbers):
-            for source, channels, (line, first, index), last in self.relations.get(record, ()):
-                if int(channel) in channels:
-                    share = channels.index(int(channel)) / max(len(channels) - 1, 1)
-                    receiver = line, round(first + share * (last - first), 2), index
-                    found["S"][trace] = self.points["S"].get(source, np.nan)
-                    found["R"][trace] = self.points["R"].get(receiver, np.nan)
+        codes = headers["trid"].copy()
+        is_labelled = (codes > 10).any()
+        matches = self._related(headers) if self.relations else self._by_own_numbers(headers)
+        for trace, match in matches:
+            if not is_labelled and len(self.components) > 1:
+                codes[trace] = self.components[match.component % len(self.components)]
+            elif match.component and not is_labelled:
+                continue  # nothing says which component it is
+            for kind, station in (("S", match.source), ("R", match.receiver)):
+                found[kind][trace] = self.points[kind].get(station, np.nan)
+                codes[trace] = _DEAD if station in self.killed[kind] else codes[trace]
         columns = {
             name: column
             for kind, names in _HEADERS.items()
@@ -102,47 +108,89 @@ class Sps:
         }
         columns["gelev"] = columns["gelev"] - columns.pop("receiver_depth")
         del columns["receiver_uphole"]
-        return columns
+        for names, factor in zip((_COORDINATES, _HEIGHTS), self.factors, strict=True):
+            columns |= {name: factor * columns[name] for name in names}
+        return columns | {"trid": codes}
+
+    def _related(self, headers: np.ndarray) -> Iterator[tuple[int, _Match]]:
+        """The stations of each trace that a relation names, by its record and its channel."""
+        numbers = zip(*(headers[key].tolist() for key in ("fldr", "tracf")), strict=True)
+        for trace, (record, channel) in enumerate(numbers):
+            matches = {
+                _Match(relation.tape, relation.source, *receiver)
+                for relation in self.relations.get(record, ())
+                if (receiver := relation.receiver_of(int(channel)))
+            }
+            # A relation may also be given for each component, and then names its channels itself.
+            matches = {one for one in matches if not one.component} or matches
+            if len({one[1:3] for one in matches}) > 1:
+                matches = _of_own_tape(matches, headers[trace])
+            if matches:
+                yield trace, min(matches)
+
+    def _by_own_numbers(self, headers: np.ndarray) -> Iterator[tuple[int, _Match]]:
+        """The stations of traces whose headers have their lines and points, as SEG-D's do."""
+        if not (headers["receiver_line"].any() or headers["receiver_index"].any()):
+            raise InputError("data.sps has no X records: name the S, R and X files")
+        ends = (headers[list(_OWN_NUMBERS[kind])].tolist() for kind in "SR")
+        for trace, (source, receiver) in enumerate(zip(*ends, strict=True)):
+            yield trace, _Match("", station_of(*source), station_of(*receiver), 0)
+
+
+def _of_own_tape(matches: set[_Match], header: np.void) -> set[_Match]:
+    """Of a record number that was used again, the one that the trace's headers or file bear out."""
+    by_point = {one for one in matches if one.source[1] == header["ep"]}
+    by_tape = {
+        one for one in matches if int([0, *re.findall(r"\d+", one.tape)][-1]) == header["tape"] > 0
+    }
+    for chosen in (by_point, by_tape, by_point & by_tape):
+        if len({one[1:3] for one in chosen}) == 1:
+            return chosen
+    tapes = ", ".join(sorted({one.tape or "(none)" for one in matches}))
+    raise InputError(
+        f"data.sps gives record {header['fldr']:.0f}, channel {header['tracf']:.0f} several "
+        f"places, on the tapes {tapes}: end each file's name in its tape's number, put the source "
+        "point in bytes 17-20, or keep one X record"
+    )
 
 
 def read_sps(paths: Sequence[Path]) -> Sps:
     """Read S, R and X records, from any number of files in any order."""
     points: dict[str, dict[Station, list[float]]] = {"S": {}, "R": {}}
+    killed: dict[str, set[Station]] = {"S": set(), "R": set()}
     relations: dict[float, list[_Relation]] = defaultdict(list)
-    for card in (card for path in paths for card in _cards(path)):
-        station = card.station("line", "point", "index")
-        if card.text[0] == "X":
-            relations[card.number("record")].append(_relation(card, station))
-            continue
-        values = [card.number(name, 0 if place > 1 else None) for place, name in enumerate(_VALUES)]
-        if points[card.text[0]].setdefault(station, values) != values:
-            raise InputError(f"{card.place}: this station came before with other values. Keep one")
-    for kind, records in (*points.items(), ("X", relations)):
+    files = [SpsFile.read(path) for path in paths]
+    cards = [card for file in files for card in file.cards]
+    for card in cards:
+        kind = card.text[0]
+        if kind == "X":
+            relations[card.number("record")].append(_relation(card))
+        elif card.word("code") == _KILLED:
+            killed[kind].add(card.station("line", "point", "index"))
+        elif card.word("code") != _MARKER:  # a permanent marker is no station, and may have a name
+            values = [card.number(name, 0 if k > 1 else None) for k, name in enumerate(_VALUES)]
+            if points[kind].setdefault(card.station("line", "point", "index"), values) != values:
+                raise InputError(
+                    f"{card.place}: this station came before with other values. Keep one"
+                )
+    for kind, records in points.items():
         if not records:
             raise InputError(f"data.sps has no {kind} records: name the S, R and X files")
-    return Sps(points, dict(relations))
+    if len(units := {file.unit for file in files} - {None}) > 1:
+        raise InputError("the files of data.sps state different units (H20, H201): give them one")
+    has_steps = any(abs(one.channels.step) > 1 for own in relations.values() for one in own)
+    components = max((file.components for file in files), key=len) if has_steps else []
+    is_old = not any(card.revision for card in cards)
+    return Sps(points, killed, dict(relations), next(iter(units), None), is_old, components)
 
 
-def _relation(card: _Card, source: Station) -> _Relation:
+def _relation(card: Card) -> _Relation:
     first, last = (int(card.number(name)) for name in ("first channel", "last channel"))
     step = (int(card.number("channel step", 1)) or 1) * (1 if last >= first else -1)
-    receiver = card.station("receiver line", "first receiver", "receiver index")
-    channels = range(first, last + (1 if step > 0 else -1), step)
-    return _Relation(source, channels, receiver, card.number("last receiver"))
-
-
-def _cards(path: Path) -> list[_Card]:
-    lines = list(enumerate(read_text(path).split("\n"), start=1))
-    # A title may begin with one of the three letters, but has few digits.
-    records = [
-        (number, text)
-        for number, text in lines
-        if text[:1] in ("S", "R", "X") and sum(map(str.isdigit, text[:80])) > 8
-    ]
-    if not records:
-        raise InputError(f"{path} holds no SPS records, which begin with S, R or X: check its name")
-    is_stated = any(text.startswith("H00") and "2.1" in text for _, text in lines)
-    first = records[0][1]
-    has_decimals = re.match(r".{24}\.\d\d.{7}\.\d\d" if first[0] == "X" else r".{8}\.\d\d", first)
-    revision = int(is_stated or bool(has_decimals))
-    return [_Card(text, revision, f"{path}, line {number}") for number, text in records]
+    return _Relation(
+        card.word("tape"),
+        card.station("line", "point", "index"),
+        range(first, last + (1 if step > 0 else -1), step),
+        card.station("receiver line", "first receiver", "receiver index"),
+        card.number("last receiver"),
+    )

@@ -9,14 +9,14 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.io.headers import scaled
 from hpcseis.io.layout import Layout
-from hpcseis.io.seg2 import Seg2File
+from hpcseis.io.recorder_file import RecorderFile
 
 log = logging.getLogger(__name__)
 
 _SIGN = 1 << 15  # an interval with this bit set may be a negative number
 
 
-def sample_interval(layout: Layout | Seg2File, headers: np.ndarray) -> float:
+def sample_interval(layout: Layout | RecorderFile, headers: np.ndarray) -> float:
     """The sample interval, in seconds."""
     if _has_fine_time(layout, headers):
         return _as_typed(headers["d1"][0])
@@ -41,7 +41,7 @@ def sample_interval(layout: Layout | Seg2File, headers: np.ndarray) -> float:
     return stated.pop() / 1e6
 
 
-def start_times(layout: Layout | Seg2File, headers: np.ndarray) -> Floats:
+def start_times(layout: Layout | RecorderFile, headers: np.ndarray) -> Floats:
     """The time of each trace's first sample, in seconds."""
     starts = scaled(headers["delrt"], time_scalars(layout, headers)) / 1000
     if _has_fine_time(layout, headers):
@@ -50,7 +50,7 @@ def start_times(layout: Layout | Seg2File, headers: np.ndarray) -> Floats:
     return starts
 
 
-def _has_fine_time(layout: Layout | Seg2File, headers: np.ndarray) -> bool:
+def _has_fine_time(layout: Layout | RecorderFile, headers: np.ndarray) -> bool:
     """Whether SU's d1 is the interval, of which dt is the nearest whole microsecond."""
     if layout.format != "su" or "d1" not in (headers.dtype.names or ()):
         return False
@@ -62,7 +62,7 @@ def _as_typed(value: float) -> float:
     return float(f"{value:.7g}")
 
 
-def time_scalars(layout: Layout | Seg2File, headers: np.ndarray) -> Integers:
+def time_scalars(layout: Layout | RecorderFile, headers: np.ndarray) -> Integers:
     """The scalar of each trace's times, which are in bytes 95-114; 0 if it has none."""
     # Bytes 215-216 hold it from SEG-Y revision 1 on; before, and in SU, they hold anything.
     scalar = headers["scalt"].astype(int)

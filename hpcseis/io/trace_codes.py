@@ -31,7 +31,8 @@ _NOT_IN_TIME = {
     "complex traces or their attributes": (113, 115, 123, 124, 125),
     "packed samples": (201, 202),
 }
-_NOT_IN_TIME_FROM_REVISION_2 = {"depth": (25,), "tables or other sensors": (22, 23, 24, 26, 27, 28)}
+_NOT_IN_TIME_FROM_REVISION_2 = {"depth": (25,), "tables": (22, 23, 24)}
+_OTHER_SENSORS = range(26, 42)  # from revision 2 on: gravity, electric, magnetic and rotational
 
 
 def is_auxiliary(codes: Integers) -> np.ndarray:
@@ -39,8 +40,18 @@ def is_auxiliary(codes: Integers) -> np.ndarray:
     return np.isin(codes, _AUXILIARY)
 
 
+def is_of_other_sensor(codes: Integers, revision: int) -> np.ndarray:
+    """Whether each trace is of a sensor that records neither pressure nor motion along an axis."""
+    return np.isin(codes, _OTHER_SENSORS) & (revision == 2)
+
+
 def refuse_other_domains(codes: Integers, revision: int, name: object) -> None:
-    """Refuse traces that are not samples in time."""
+    """Refuse traces that are not samples in time, and a file that has no seismic sensor."""
+    if is_of_other_sensor(codes, revision).all():
+        raise InputError(
+            f"{name} holds only other sensors than seismic ones (trid {codes[0]:.0f}): give "
+            "seismic traces, or set trid to 1 if they are"
+        )
     for kinds in (_NOT_IN_TIME, _NOT_IN_TIME_FROM_REVISION_2)[: 1 + (revision == 2)]:
         for kind, marks in kinds.items():
             if (found := np.isin(codes, marks)).any():

@@ -9,55 +9,75 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
+from hpcseis.io.array_shots import is_array, open_array
 from hpcseis.io.files import noting_inputs
 from hpcseis.io.header_extension import read_extended_headers
 from hpcseis.io.headers import FIELDS, FINE_TIME, Fields, displaced_by, rows_of
 from hpcseis.io.layout import Layout, detect_layout
 from hpcseis.io.overrides import Overrides
+from hpcseis.io.recorder_file import RecorderFile, by_numbers
 from hpcseis.io.recording_flags import is_test
-from hpcseis.io.seg2 import Seg2File, is_seg2, open_seg2
+from hpcseis.io.seg2 import is_seg2, open_seg2
+from hpcseis.io.segd.traces import is_segd, open_segd
 from hpcseis.io.timing import time_scalars
-from hpcseis.io.trace_codes import OTHER, is_auxiliary, refuse_other_domains
+from hpcseis.io.trace_codes import OTHER, is_auxiliary, is_of_other_sensor, refuse_other_domains
 from hpcseis.io.traces import read_samples, warn_of_wrong_floats
 
 log = logging.getLogger(__name__)
 
-TraceFile = Layout | Seg2File
+TraceFile = Layout | RecorderFile
 
 _NULL = 1e29  # samples this large stand for missing ones
-_ENDING = re.compile(r"\.(su|sgy|segy|sg2|seg2)(\.gz)?$", re.IGNORECASE)
+_ENDING = re.compile(r"\.(su|sgy|segy|sg2|seg2|segd|sgd)(\.gz)?$", re.IGNORECASE)
+
+
+def has_trace_ending(name: str) -> bool:
+    """Whether a file of this name, in a folder of shots, is read as some of them."""
+    return bool(_ENDING.search(name))
 
 
 def files_in(folder: Path) -> list[Path]:
     """A folder's files of traces, in the order of the numbers in their names."""
     paths = (path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
-    found = [path for path in paths if _ENDING.search(path.name) or _begins_as_seg2(path)]
+    found = [path for path in paths if has_trace_ending(path.name) or _begins_as_a_record(path)]
     found = [path for path in found if path.suffix != ".gz" or not path.with_suffix("").exists()]
     endings = {path.suffix for path in found}
     for path in sorted(set(folder.iterdir()) - set(found)):
         if path.suffix in endings and path.suffix and re.fullmatch(r"[^.].*\d|\d", path.stem):
             log.warning("%s is named like the shots, but is no SEG-2 file, and is left out", path)
     if not found:
-        raise InputError(f"the folder {folder} holds no SEG-2, .su or .sgy file: name the files")
-    return sorted(found, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name))
+        raise InputError(
+            f"the folder {folder} holds no SEG-2, SEG-D, .su or .sgy file: name the files, which "
+            "for shots as text may be a pattern such as shots/*.txt"
+        )
+    return sorted(found, key=by_numbers)
 
 
-def _begins_as_seg2(path: Path) -> bool:
+def is_recorded(path: Path) -> bool:
+    """Whether a file is SEG-2 or SEG-D."""
+    return is_seg2(path) or is_segd(path)
+
+
+def _begins_as_a_record(path: Path) -> bool:
     with noting_inputs():  # a file that is only looked at is no input of the job
-        return is_seg2(path)
+        return is_recorded(path)
 
 
 def open_trace_file(path: Path, overrides: Overrides) -> TraceFile:
     """Find where a file's traces lie."""
     if is_seg2(path):
         return open_seg2(path, converts_units=overrides.units is None)
+    if is_segd(path):
+        return open_segd(path)
+    if is_array(path) and not has_trace_ending(path.name):
+        return open_array(path, overrides.dt)
     layout = detect_layout(path, overrides.byte_order, overrides.sample_format)
     return replace(layout, displaced=displaced_by(overrides.header_bytes))
 
 
 def samples_of(file: TraceFile, traces: Integers) -> Floats:
     """The samples of some of a file's traces, as float32 (trace, time)."""
-    return file.read(traces) if isinstance(file, Seg2File) else read_samples(file, traces)
+    return file.read(traces) if isinstance(file, RecorderFile) else read_samples(file, traces)
 
 
 def header_fields(overrides: Overrides) -> Fields:
@@ -69,7 +89,7 @@ def headers_of(
     file: TraceFile, overrides: Overrides, scanned: np.ndarray | None = None
 ) -> np.ndarray:
     """The headers of all of a file's traces, which are read unless they have been `scanned`."""
-    if isinstance(file, Seg2File):
+    if isinstance(file, RecorderFile):
         return file.headers
     headers = read_extended_headers(file, header_fields(overrides), scanned)
     for name in file.displaced:
@@ -78,10 +98,9 @@ def headers_of(
 
 
 def live_traces(
-    layout: TraceFile, overrides: Overrides, scanned: np.ndarray | None = None
+    layout: TraceFile, headers: np.ndarray, overrides: Overrides
 ) -> tuple[Integers, np.ndarray]:
-    """The live traces' numbers in the file, and their headers."""
-    headers = headers_of(layout, overrides, scanned)
+    """The live traces' numbers in the file, and their headers, of all the file's `headers`."""
     headers["scalt"] = time_scalars(layout, headers)
     refuse_other_domains(headers["trid"], layout.revision, layout.path)
     if isinstance(layout, Layout) and overrides.sample_format is None:
@@ -91,7 +110,7 @@ def live_traces(
     marked = is_auxiliary(headers["trid"])
     if marked.all():  # then "other" is just what the writer calls seismic traces
         marked &= headers["trid"] != OTHER
-    marked |= is_test(headers)
+    marked |= is_test(headers) | is_of_other_sensor(headers["trid"], layout.revision)
     broken = ~marked & ~(headers["peak"] < _NULL)
     live = np.flatnonzero(~marked & ~broken)
     if not live.size:

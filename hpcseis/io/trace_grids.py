@@ -1,5 +1,6 @@
 """Models, images and gathers as SU or SEG-Y, a trace for each column."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,7 +26,7 @@ from hpcseis.io.headers import SEGY_FIELDS, SU_FIELDS, packed, scaled
 from hpcseis.io.layout import Format, Layout
 from hpcseis.io.projection import Placement
 from hpcseis.io.stored_grid import StoredGrid
-from hpcseis.io.timing import start_times
+from hpcseis.io.timing import start_times, time_scalars
 from hpcseis.io.trace_codes import SU_DEPTH
 from hpcseis.io.trace_writer import file_header, place_records, sampling, whole_lengths
 from hpcseis.io.traces import read_headers, read_records, read_samples
@@ -67,6 +68,8 @@ def _arrangement(layout: Layout) -> _Arrangement:
     else:
         across, order, beside = cube.grid.axes, cube.traces, dict(cube.beside)
     interval, start = layout.interval or int(headers["dt"][0]), start_times(layout, headers)[0]
+    if layout.format == "segy" and not start:  # OpendTect states it as a lag instead
+        start = -float(scaled(headers["laga"], time_scalars(layout, headers))[0]) / 1000
     name = vertical_name(layout)
     if layout.format == "su" and 1e-9 < headers["d1"][0] < 1e6 and abs(headers["f1"][0]) < 1e9:
         time = depth = Axis(
@@ -198,8 +201,11 @@ def _grid_headers(
         # SU has no place for these numbers, and takes them as its record and its channel.
         crossline, inline = ("xline", "iline") if kind == "segy" else ("fldr", "tracf")
         headers[crossline], headers[inline] = column // grid.y.n + 1, column % grid.y.n + 1
+    elif kind == "segy":  # programs that expect a cube then see one of a single inline
+        headers["iline"], headers["xline"] = 1, headers["cdp"]
     if kind == "segy":
         headers["cdpx"], headers["cdpy"] = east, north
+        headers["laga"] = -headers["delrt"]  # where OpendTect looks for the first sample
         return headers
     headers["trid"] = SU_DEPTH if down.name == "z" else 1
     headers["d1"] = down.step
@@ -239,12 +245,17 @@ def write_trace_grid(
     notes.append("POSITION IN BYTES 181-188, WITH ITS SCALAR IN 71-72")
     if grid.is_3d:
         notes.append("INLINE NUMBER, ALONG Y, IN BYTES 189-192; CROSSLINE, ALONG X, IN 193-196")
+    else:
+        notes.append("INLINE 1 IN BYTES 189-192, AND THE CDP NUMBER AS CROSSLINE IN 193-196")
     if "map_x" in beside:
         notes.append("POSITIONS ARE ON THE MAP, IN METRES")
+    ensemble = math.prod(axis.n for axis in field.axes[len(grid.axes) : -1])
     stored_step = sampling(down, kind)[1]
     interval = 1e6 * down.step if down.name == "t" else stored_step
     with replacing(path) as temporary, temporary.open("wb") as file:
-        file.write(file_header(down.n, interval, notes) if kind == "segy" else b"")
+        file.write(
+            file_header(down.n, interval, notes, ensemble=ensemble) if kind == "segy" else b""
+        )
         traces = range(0)
         for _, slab in slabs(field):
             traces = range(traces.stop, traces.stop + slab.size // down.n)
@@ -258,6 +269,7 @@ def write_trace_grid(
 def _keep(headers: np.ndarray, kept: np.ndarray) -> None:
     headers[list(kept.dtype.names or ())] = kept
     if "cdpx" in (headers.dtype.names or ()):
+        headers["xline"] = kept["cdp"]
         headers["cdpx"], headers["cdpy"] = (
             (kept[f"s{k}"].astype(np.int64) + kept[f"g{k}"]) // 2 for k in "xy"
         )

@@ -23,6 +23,7 @@ from hpcseis.io.headers import (
     SEGY_FIELDS,
     SOURCE_MARKS,
     SU_FIELDS,
+    UNUSED_FIELDS,
     packed,
     record_dtype,
 )
@@ -124,6 +125,7 @@ def whole_lengths(*lengths: Floats) -> tuple[int, Floats]:
 def whole_headers(wide: np.ndarray) -> np.ndarray:
     """The numbers and true lengths of wide headers, as a file's integers and scalars."""
     headers = np.zeros(len(wide), packed({**FIELDS, **FINE_TIME}))
+    headers["duse"], headers["sut"] = wide["duse"], np.clip(np.round(wide["sut"]), 0, 2**15 - 1)
     for name in ("fldr", "tracf", "ep", "cdp", "trid", "offset"):
         if np.abs(wide[name]).max() >= 2**31:
             raise InputError(f"header {name} is too large for its four bytes: number it from 1")
@@ -135,8 +137,13 @@ def whole_headers(wide: np.ndarray) -> np.ndarray:
     return headers
 
 
-def file_header(samples: int, interval: float, notes: Sequence[str], feet: bool = False) -> bytes:
-    """SEG-Y's text and binary headers: of revision 2 if `interval` is no whole microseconds."""
+def file_header(
+    samples: int, interval: float, notes: Sequence[str], feet: bool = False, ensemble: int = 1
+) -> bytes:
+    """SEG-Y's text and binary headers: of revision 2 if `interval` is no whole microseconds.
+
+    `ensemble` is the number of traces in a record or a gather.
+    """
     revision = 1 if _is_whole(interval) else 2
     lines = [f"WRITTEN BY HPCSEIS {VERSION}", *notes][:38]
     lines += [""] * (38 - len(lines)) + [
@@ -147,14 +154,20 @@ def file_header(samples: int, interval: float, notes: Sequence[str], feet: bool 
         f"C{n:2} {''.join(filter(str.isprintable, line)):76.76}" for n, line in enumerate(lines, 1)
     )
     binary = bytearray(400)
-    # Interval, samples, IEEE floats, length unit, revision, and traces of one length.
-    facts = {17: math.ceil(interval) if interval < 1 else round(interval), 21: samples, 25: 5}
+    # Ensemble, interval, samples, IEEE floats, length unit, revision, and traces of one length.
+    facts = {13: min(ensemble, 2**15 - 1), 21: samples, 25: 5}
+    facts[17] = math.ceil(interval) if interval < 1 else round(interval)
     for byte, value in (facts | {55: 1 + feet, 301: 256 * revision, 303: 1}).items():
         struct.pack_into(">H", binary, byte - 1, value)
     if revision == 2:
         struct.pack_into(">d", binary, 72, interval)
         struct.pack_into(">I", binary, 96, 0x01020304)  # which tells the byte order
     return "".join(cards).encode("cp037", errors="replace") + binary
+
+
+def largest_record(headers: np.ndarray) -> int:
+    """The number of traces in the record that has most."""
+    return int(np.unique(headers["fldr"], return_counts=True)[1].max())
 
 
 def write_records(
@@ -166,7 +179,12 @@ def write_records(
     interval: float | None = None,
 ) -> None:
     """Write (trace numbers, samples) pieces as they come, each trace to its place in the file."""
-    head = file_header(int(headers["ns"][0]), interval or int(headers["dt"][0]), notes)
+    head = file_header(
+        int(headers["ns"][0]),
+        interval or int(headers["dt"][0]),
+        notes,
+        ensemble=largest_record(headers),
+    )
     with replacing(path) as temporary, temporary.open("wb") as file:
         start = file.write(head if kind == "segy" else b"")
         for traces, samples in pieces:
@@ -177,7 +195,7 @@ def place_records(
     file: BinaryIO, start: int, kind: Format, headers: np.ndarray, traces: Integers, samples: Floats
 ) -> None:
     """Write some traces of a file whose first begins at byte `start`."""
-    fields = SU_FIELDS if kind == "su" else SEGY_FIELDS
+    fields = (SU_FIELDS if kind == "su" else SEGY_FIELDS) | UNUSED_FIELDS
     records = np.zeros(len(traces), record_dtype(ORDERS[kind], "f4", samples.shape[1], fields))
     records[list(headers.dtype.names or ())], records["samples"] = headers[traces], samples
     for run in np.split(np.arange(len(traces)), np.flatnonzero(np.diff(traces) != 1) + 1):

@@ -3,6 +3,7 @@
 import glob
 import logging
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,6 +14,7 @@ from pydantic import (
     BeforeValidator,
     NonNegativeFloat,
     PositiveFloat,
+    PositiveInt,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -21,11 +23,12 @@ from pydantic import Field as Key
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.log_marks import BRIEF_IN_A_STEP
+from hpcseis.core.log_marks import BRIEF_IN_A_STEP, silenced
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.core.units import FOOT
 from hpcseis.io.describe import survey_lines
-from hpcseis.io.given_geometry import GivenGeometry
+from hpcseis.io.geometry import WrongScalar
+from hpcseis.io.given_geometry import ByStations, GivenGeometry
 from hpcseis.io.headers import FIELDS, FIXED_FIELDS, HEADER_BYTES
 from hpcseis.io.layout import ByteOrder, SampleFormat
 from hpcseis.io.line import Line, open_line
@@ -33,14 +36,17 @@ from hpcseis.io.overrides import Geometry, Overrides
 from hpcseis.io.repeats import RepeatRule
 from hpcseis.io.selection import TraceSelection
 from hpcseis.io.sps import read_sps
+from hpcseis.io.topography import Topography
 from hpcseis.io.trace_codes import Component
-from hpcseis.job.acquisition import Acquisition
+from hpcseis.job.acquisition import Acquisition, bears_out_scalar
 from hpcseis.job.given_geometry import PatternSettings, TablesSettings
 from hpcseis.job.settings import JobPath, Settings, example, job_folder, one_of
 from hpcseis.signal.conditioning import Conditioning, Mute
 from hpcseis.signal.data import Data, source_kind
 
 log = logging.getLogger(__name__)
+
+GIVEN_GEOMETRY = ("sps", "tables", "pattern", "station_interval")  # the keys that place traces
 
 _MOST_LISTED = 5  # files, in the log
 _MOVABLE = [name for name in FIELDS if name not in FIXED_FIELDS]
@@ -121,7 +127,8 @@ class DataSettings(Settings):
     """The `data` section."""
 
     file: Annotated[tuple[JobPath, ...], Key(min_length=1)] = example("shots.su")
-    """SU, SEG-Y or SEG-2, in any trace order: a name, a pattern, a folder or a list."""
+    """SU, SEG-Y, SEG-2 or SEG-D, in any trace order, or shots as columns of text or .npy: a name,
+    a pattern, a folder or a list."""
     source: SourceKind = "point"
     """point: field data, with 3-D spreading. line: 2-D synthetics. A file that hpcseis wrote says
     which it is, and that is then the default."""
@@ -129,6 +136,8 @@ class DataSettings(Settings):
     """Of lengths in the headers: metres or feet. Default: as the file says, else metres."""
     coordinate_scalar: int | None = example(-100, None)
     """Replaces the headers' scalar; a negative one divides."""
+    elevation_scalar: Annotated[int, Key(gt=-(2**15), lt=2**15)] | None = example(-100, None)
+    """Replaces the headers' scalar of elevations and depths, likewise."""
     byte_order: ByteOrder | None = example("big", None)
     """little or big. Default: detected."""
     sample_format: SampleFormat | None = example("float32", None)
@@ -149,12 +158,22 @@ class DataSettings(Settings):
     )
     """SPS files, which place the traces by record and channel, and give their statics."""
     tables: TablesSettings | None = example({"sources": "s.csv", "receivers": "r.csv"}, None)
-    """Tables of the stations' positions; or `traces`, with a row for each record and channel."""
+    """Tables of the stations' positions; or `traces`, with a row for each record and channel. With
+    each shot's first geophone in `sources`, a `receiver_step` may stand for `receivers`."""
     pattern: PatternSettings | None = example(
         {"first_shot": 0, "shot_step": 25, "first_offset": -100, "receiver_step": -12.5}, None
     )
     """Even steps from the first record and from channel 1. A fixed spread has `first_receiver` in
     place of `first_offset`. It also takes `source_depth` and `receiver_depth`."""
+    station_interval: PositiveFloat | None = example(25, None)
+    """Places sources and receivers by the station numbers in SEG-D or SEG-2, so far apart."""
+    traces_per_shot: PositiveInt | None = example(24, None)
+    """Numbers records and channels by the traces' order, with so many in each record. Default: as
+    the headers say, and where they are empty, one record for each file."""
+    topography: JobPath | None = example("topography.txt", None)
+    """A table of x along the line and elevation, which replaces the stations' own elevations."""
+    keep_strays: bool = False
+    """true keeps the few traces that lie far from all the others."""
     geometry: Geometry | None = example("cdp", None)
     """coordinates: sx, sy, gx, gy. cdp: CDP numbers and offsets. Default: the first there is."""
     cdp_spacing: PositiveFloat | None = example(12.5, None)
@@ -215,7 +234,7 @@ class DataSettings(Settings):
 
     @model_validator(mode="after")
     def _one_geometry(self) -> "DataSettings":
-        outside = [key for key in ("sps", "tables", "pattern") if getattr(self, key)]
+        outside = [key for key in GIVEN_GEOMETRY if getattr(self, key)]
         inside = [k for k in ("geometry", "cdp_spacing", "coordinate_scalar") if getattr(self, k)]
         if outside and len(given := outside + inside) > 1:
             raise ValueError(f"positions come from one place: give only one of {', '.join(given)}")
@@ -228,24 +247,62 @@ class DataSettings(Settings):
             raise ValueError(f"give seconds: {dt:g} ms is {dt / 1000:g}")
         return dt
 
-    def open_line(self, with_recording: bool = False) -> Line:
-        """Read the files' headers, as these keys correct them."""
+    def open_line(self, with_recording: bool = False, keeps_headers: bool = False) -> Line:
+        """Read the files' headers, as these keys correct them.
+
+        Where the coordinates contradict the offsets, the first arrivals may bear the former out.
+        """
+        try:
+            return self._opened(with_recording, keeps_headers)
+        except WrongScalar as fault:
+            stated = self.resolved(coordinate_scalar=fault.stated)
+            if not stated._has_possible_arrivals(fault):
+                raise
+            log.warning(
+                "the offset header contradicts the coordinates, whose scalar of %d is kept, since "
+                "no wave would cross such offsets in the times of the arrivals. A "
+                "data.coordinate_scalar of %d would fit the offsets", fault.stated, fault.fitting,
+            )  # fmt: skip
+        return stated._opened(with_recording, keeps_headers)
+
+    def _has_possible_arrivals(self, fault: WrongScalar) -> bool:
+        with silenced(), suppress(InputError):  # as from offsets that no survey has
+            return bears_out_scalar(self._opened(False, False), fault)
+        return False
+
+    def _opened(self, with_recording: bool, keeps_headers: bool) -> Line:
         overrides = Overrides(
             self.units, self.coordinate_scalar, self.byte_order, self.dt, self.geometry,
             self.cdp_spacing, self.datum,
             {name: header.place(name) for name, header in (self.header_bytes or {}).items()},
             self.sample_format, self.component, self.apply_statics, self.start, self.repeats,
-            self.given_geometry(), self.correlated, self.azimuth,
+            self.given_geometry(), self.correlated, self.azimuth, self.elevation_scalar,
+            self.traces_per_shot, self.keep_strays, self.ground(),
         )  # fmt: skip
         selection = TraceSelection(
             self.shots, self.skip_shots, self.channels, self.offsets, self.times, self.resample
         )
-        return open_line(self.file, overrides, with_recording, selection)
+        return open_line(self.file, overrides, with_recording, selection, keeps_headers)
+
+    @property
+    def has_given_geometry(self) -> bool:
+        """Whether the positions come from outside the headers."""
+        return any(getattr(self, key) for key in GIVEN_GEOMETRY)
+
+    @property
+    def _length_unit(self) -> float:
+        return FOOT if self.units == "feet" else 1.0
+
+    def ground(self) -> Topography | None:
+        """The ground's elevation along the line, if a table gives it."""
+        return Topography.read(self.topography, self._length_unit) if self.topography else None
 
     def given_geometry(self) -> GivenGeometry | None:
         """The positions that come from outside the headers, if any do."""
         if self.tables is not None:
-            return self.tables.geometry(FOOT if self.units == "feet" else 1.0)
+            return self.tables.geometry(self._length_unit)
+        if self.station_interval is not None:
+            return ByStations(self.station_interval)
         if self.pattern is not None:
             return self.pattern.geometry()
         return read_sps(self.sps) if self.sps else None
@@ -303,4 +360,6 @@ def open_data(
     acquisition = Acquisition.checked(line)
     if settings.units is None and (sign := acquisition.sign_of_feet()):
         log.warning("lengths are taken for metres, but %s: set data.units to feet or metres", sign)
+    elif doubt := acquisition.doubt_of_lengths():
+        log.warning("%s", doubt)
     return FileData(survey, line, source, conditioning, acquisition=acquisition)

@@ -13,20 +13,21 @@ class TablesSettings(Settings):
     sources: JobPath | None = None
     receivers: JobPath | None = None
     traces: JobPath | None = None
+    receiver_step: float | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> "TablesSettings":
-        stations = self.sources, self.receivers
-        if any(stations) if self.traces else not all(stations):
-            raise ValueError("give `sources` and `receivers`, or else `traces`")
+        given = {key for key, value in self if value}
+        if given not in ({"sources", "receivers"}, {"sources", "receiver_step"}, {"traces"}):
+            raise ValueError("give `sources` and `receivers` or `receiver_step`; or else `traces`")
         return self
 
     def geometry(self, unit: float) -> GivenGeometry:
         """The tables, whose lengths are `unit` metres unless their headings say."""
         if self.traces is not None:
             return TraceTable(self.traces, unit)
-        assert self.sources and self.receivers
-        return StationTables(self.sources, self.receivers, unit)
+        assert self.sources is not None
+        return StationTables(self.sources, self.receivers, unit, self.receiver_step or None)
 
 
 class PatternSettings(Settings):

@@ -12,11 +12,11 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
+from hpcseis.io.frame import NO_FRAME, Frame
 from hpcseis.io.grids import grid_format
-from hpcseis.io.projection import Placement
+from hpcseis.io.markers import read_markers
 from hpcseis.io.results import dataset_names, result_file
 from hpcseis.io.rsf import read_entries
-from hpcseis.io.text import read_table
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.parameters import (
     AnisotropySettings,
@@ -45,14 +45,14 @@ class _Reader:
     """Reads parameters for a task whose vertical axis is `down`."""
 
     down: Axis
-    placement: Placement | None
+    frame: Frame
     is_3d: bool
 
     def __call__(self, name: str, settings: VelocitySettings | None) -> Field | None:
         if settings is None:
             return None
         if settings.top is None:
-            field = read_parameter(settings, name, self.down.name, self.placement, self.is_3d)
+            field = read_parameter(settings, name, self.down.name, self.frame, self.is_3d)
         elif settings.gradient:
             field = linear_model(settings.top, settings.gradient, Axis("x", 1, 1), self.down)
             field = Field(field.values, field.axes)
@@ -80,7 +80,7 @@ def time_parameters(
     settings: TimeAnisotropySettings,
     velocity: VelocitySettings | None,
     t: Axis,
-    placement: Placement | None,
+    frame: Frame,
     is_3d: bool,
 ) -> Parameters:
     """The eta of a task in time."""
@@ -91,7 +91,7 @@ def time_parameters(
             "for the NMO velocity: give the result of task mva, or an NMO velocity with its eta"
         )
     eta = settings.eta or beside.get("eta")
-    field = _Reader(t, placement, is_3d)("eta", eta)
+    field = _Reader(t, frame, is_3d)("eta", eta)
     return Parameters(eta=field, is_interval=bool(eta and eta.type == "interval"))
 
 
@@ -108,7 +108,7 @@ def with_parameters(
     given: Field,
     is_nmo: bool,
     survey: Survey,
-    placement: Placement | None,
+    frame: Frame,
     keeps_grid: bool = True,
 ) -> Model:
     """The model around a velocity in depth, which `is_nmo` if it has come from time."""
@@ -120,7 +120,7 @@ def with_parameters(
     for name in ("delta", "eta", "epsilon") * (not survey.is_3d):
         if name in beside and len(chosen) < 2 and not {"eta", "epsilon"} <= {name, *chosen}:
             chosen.setdefault(name, beside[name])
-    read = _Reader(given.axes[-1], placement, survey.is_3d)
+    read = _Reader(given.axes[-1], frame, survey.is_3d)
     parameters = _parameters(anisotropy.resolved(**chosen), density, read)
     if parameters.markers is not None and not (keeps_grid or survey.is_3d):
         given = covering_wells(given, parameters.markers, survey)
@@ -131,7 +131,7 @@ def checked_parameters(
     anisotropy: AnisotropySettings, density: DensitySettings | None
 ) -> Parameters:
     """Those of a line whose velocity is not yet known, so that bad ones are refused at once."""
-    return _parameters(anisotropy, density, _Reader(Axis("z", 1, 1), None, is_3d=False))
+    return _parameters(anisotropy, density, _Reader(Axis("z", 1, 1), NO_FRAME, is_3d=False))
 
 
 def _parameters(
@@ -149,13 +149,8 @@ def _parameters(
 
 
 def _read_markers(path: Path) -> Floats:
-    table = read_table(path)
-    if table.values.ndim != 2 or table.values.shape[1] != 3 or not np.isfinite(table.values).all():
-        raise InputError(f"{path}: markers need x, depth and two-way time on every line")
-    names = [name[0].replace("d", "z") for name in table.names]
-    order = [names.index(one) for one in "xzt"] if set(names) == set("xzt") else [0, 1, 2]
-    rows = table.values[:, order].astype(float)
-    rows[:, 2] /= 1000 if table.names and "ms" in table.names[order[2]] else 1
+    table = read_markers(path)
+    rows = np.transpose([table.columns[name] for name in "xzt"])
     for line, row in zip(table.lines, rows.tolist(), strict=True):
         try:
             checked_marker(row)

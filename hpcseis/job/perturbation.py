@@ -8,8 +8,8 @@ from pydantic import model_validator
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.io.frame import NO_FRAME, Frame
 from hpcseis.io.grids import read_grid
-from hpcseis.io.projection import Placement
 from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.settings import JobPath, Settings
 from hpcseis.job.velocity import VelocitySettings
@@ -36,14 +36,10 @@ class PerturbationSettings(Settings):
             raise ValueError("give one of `velocity`, `points` and `file` (raw, with `x` and `z`)")
         return self
 
-    def perturbation(
-        self, background: Field, design: GridDesign, placement: Placement | None = None
-    ) -> Field:
+    def perturbation(self, background: Field, design: GridDesign, frame: Frame = NO_FRAME) -> Field:
         """The perturbation dv/v, on the grid of the background velocity."""
         if self.velocity is not None:
-            true = depth_velocity(
-                self.velocity, DepthGridSettings.of(background), design, placement
-            )
+            true = depth_velocity(self.velocity, DepthGridSettings.of(background), design, frame)
             return relative_change(true, background)
         if self.file is None:
             return point_scatterers(self.points or (), *background.axes)

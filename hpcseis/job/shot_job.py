@@ -54,7 +54,7 @@ def open_inputs(
         signature = signature.resolved(ricker=data.ricker_frequency())
     wavelet = signature.wavelet(data.survey.time)
     design = GridDesign(data.survey, wavelet.highest, for_waves=True)
-    model = depth_model(job, data.survey, design, data.recorded.placement)
+    model = depth_model(job, data.survey, design, data.recorded.frame)
     job = job.resolved(
         data=job.data.resolved(source=data.source),
         grid=DepthGridSettings.of(model.velocity),

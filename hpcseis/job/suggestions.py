@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hpcseis.core.errors import InputError
+from hpcseis.core.log_marks import silenced
 from hpcseis.io.geometry import WrongScalar
 from hpcseis.job.acquisition import Acquisition
-from hpcseis.job.data import DataSettings
+from hpcseis.job.data import GIVEN_GEOMETRY, DataSettings
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +18,7 @@ _TABLES = {
     "sources": r"(shots?|sources?)\.(geo|txt|csv)",
     "receivers": r"(receivers?|geophones?)\.(geo|txt|csv)",
 }
-_POSITIONS = {"sps", "tables", "pattern", "geometry", "cdp_spacing", "coordinate_scalar"}
+_POSITIONS = {*GIVEN_GEOMETRY, "geometry", "cdp_spacing", "coordinate_scalar"}
 
 
 class Suggestion(NamedTuple):
@@ -30,11 +31,8 @@ class Suggestion(NamedTuple):
 
 def suggestions(data: DataSettings) -> list[Suggestion]:
     """What the files call for, among the keys that `data` leaves out."""
-    logging.disable(logging.WARNING)  # the job reads the line again, and says it all then
-    try:
+    with silenced():
         return list(_found(data))
-    finally:
-        logging.disable(logging.NOTSET)
 
 
 def with_suggestions(data: DataSettings) -> DataSettings:

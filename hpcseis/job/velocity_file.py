@@ -11,9 +11,10 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, Places
 from hpcseis.core.units import NO_UNIT, conversion_factor
+from hpcseis.io.frame import NO_FRAME, Frame
 from hpcseis.io.grids import grid_format, read_grid
 from hpcseis.io.picks import read_picks
-from hpcseis.io.projection import UNMOVED, Placement
+from hpcseis.io.projection import UNMOVED
 from hpcseis.io.results import is_hdf5, is_ours, read_beside, read_thinned_volume, result_file
 from hpcseis.io.rsf import read_entries, read_spline
 from hpcseis.io.stored_grid import StoredGrid
@@ -36,7 +37,7 @@ def read_velocity(
     wanted: str,
     x: Axis | None,
     down: Axis | None,
-    placement: Placement | None = None,
+    frame: Frame = NO_FRAME,
     is_3d: bool = False,
 ) -> Field | SplineModel:
     """Read a velocity for a task whose vertical axis is `wanted`. Picks go on `x` and `down`."""
@@ -44,7 +45,7 @@ def read_velocity(
     if kind == "rsf" and "spline" in read_entries(path):
         return read_spline(path)
     if kind == "text":
-        picks, has_unit = read_picks(path, vertical, (placement or UNMOVED) if is_3d else None)
+        picks, unit = read_picks(path, vertical, frame, is_3d)
         first, last = picks.x[0].real, picks.x[-1].real
         log.info("velocity: %d picks, from x = %.10g to %.10g m", len(picks.x), first, last)
         if x is not None and 0 < last - first < 0.01 * (x.last - x.origin):
@@ -52,7 +53,7 @@ def read_velocity(
                 "the picks span only %g m of the line: for kilometres, head x as x(km)",
                 last - first,
             )
-        return _in_metres_per_second(picks.on(x, down), "m/s" if has_unit else settings.units)
+        return _in_metres_per_second(picks.on(x, down), unit or settings.units)
     grid = _stored_grid(settings, "velocity")
     unit = _speed(grid.unit or "")
     if (
@@ -64,22 +65,20 @@ def read_velocity(
         raise InputError(
             f"{path} holds values in '{grid.unit}', not a velocity: check `name`, or set `units`"
         )
-    model = _placed(grid, settings, "velocity", wanted, placement, is_3d)
+    model = _placed(grid, settings, "velocity", wanted, frame, is_3d)
     return _in_metres_per_second(model, settings.units or unit)
 
 
 def read_parameter(
-    settings: VelocitySettings, name: str, wanted: str, placement: Placement | None, is_3d: bool
+    settings: VelocitySettings, name: str, wanted: str, frame: Frame, is_3d: bool
 ) -> Field:
     """Read an anisotropy or a density, in the unit that its file states."""
     path, kind, vertical = _file_of(settings)
     if kind == "text":
-        area = (placement or UNMOVED) if is_3d else None
-        return replace(read_picks(path, vertical, area, name)[0].on(None, None), unit=NO_UNIT)
+        picks, unit = read_picks(path, vertical, frame, is_3d, name)
+        return replace(picks.on(None, None), unit=unit or NO_UNIT)
     grid = _stored_grid(settings, name)
-    return replace(
-        _placed(grid, settings, name, wanted, placement, is_3d), unit=grid.unit or NO_UNIT
-    )
+    return replace(_placed(grid, settings, name, wanted, frame, is_3d), unit=grid.unit or NO_UNIT)
 
 
 def _file_of(settings: VelocitySettings) -> tuple[Path, str | None, str | None]:
@@ -100,7 +99,7 @@ def _stored_grid(settings: VelocitySettings, default: str) -> StoredGrid:
 
 def _placed(
     grid: StoredGrid, settings: VelocitySettings, name: str, wanted: str,
-    placement: Placement | None, is_3d: bool,
+    frame: Frame, is_3d: bool,
 ) -> Field:  # fmt: skip
     """A stored grid on the survey's axes."""
     path, kind, vertical = _file_of(settings)
@@ -115,7 +114,7 @@ def _placed(
     elif is_suspect and looks_transposed(model.values):
         key = name if name in ("velocity", "density") else f"anisotropy.{name}"
         log.warning("%s looks transposed: if x is its fast axis, set %s.transpose", path.name, key)
-    own, on_map = LateralGrid.leading(model.axes), None
+    own, on_map, placement = LateralGrid.leading(model.axes), None, frame.placement
     if "map_x" in grid.beside and not settings.transpose:
         on_map = grid.beside["map_x"], grid.beside["map_y"]
     elif own.is_3d and placement is not None and kind == "traces":  # its axes are the map's

@@ -10,7 +10,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.lateral import GivenAxes, LateralGrid
 from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.core.survey import Survey
-from hpcseis.io.projection import Placement
+from hpcseis.io.frame import NO_FRAME, Frame
 from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.parameter_files import DepthJob, with_parameters
 from hpcseis.job.velocity import VelocitySettings
@@ -35,7 +35,7 @@ _ANYWHERE = Axis("x", 1, 1)  # of a velocity that does not change sideways
 
 
 def rms_velocity(
-    settings: VelocitySettings, grid: LateralGrid, t: Axis, placement: Placement | None = None
+    settings: VelocitySettings, grid: LateralGrid, t: Axis, frame: Frame = NO_FRAME
 ) -> ValuesOn:
     """The function that gives the RMS velocity on any part of a time task's grid."""
     given: Field | SplineModel
@@ -47,7 +47,7 @@ def rms_velocity(
     elif settings.builtin is not None:
         given = builtin_model(settings.builtin)
     else:
-        given = read_velocity(settings, "t", grid.x, t, placement, grid.is_3d)
+        given = read_velocity(settings, "t", grid.x, t, frame, grid.is_3d)
     return rms_for_grid(given, settings.kind, grid, t, settings.smooth)
 
 
@@ -55,30 +55,28 @@ def depth_velocity(
     settings: VelocitySettings,
     grid: DepthGridSettings,
     design: GridDesign | None = None,
-    placement: Placement | None = None,
+    frame: Frame = NO_FRAME,
 ) -> Field:
     """The velocity on `grid`, whose axes are by default the velocity's own, or else the data's."""
-    return _in_depth(settings, grid, design, placement)[0]
+    return _in_depth(settings, grid, design, frame)[0]
 
 
 def depth_model(
-    job: DepthJob, survey: Survey, design: GridDesign | None, placement: Placement | None = None
+    job: DepthJob, survey: Survey, design: GridDesign | None, frame: Frame = NO_FRAME
 ) -> Model:
     """The velocity on the job's grid, with any anisotropy and density."""
-    return with_parameters(
-        job, *_in_depth(job.velocity, job.grid, design, placement), survey, placement
-    )
+    return with_parameters(job, *_in_depth(job.velocity, job.grid, design, frame), survey, frame)
 
 
 def _in_depth(
     settings: VelocitySettings,
     grid: DepthGridSettings,
     design: GridDesign | None,
-    placement: Placement | None,
+    frame: Frame,
 ) -> tuple[Field, bool]:
     """The velocity, and whether it is that of a line which has been converted from time."""
     if design is not None and design.survey.is_3d:
-        given = _given_volume(settings, (wanted := grid.given()), design, placement)
+        given = _given_volume(settings, (wanted := grid.given()), design, frame)
         return volume_for_waves(
             given, settings.kind, time_zero(settings), wanted, design, settings.smooth
         ), False
@@ -88,7 +86,7 @@ def _in_depth(
     elif settings.top is not None:
         velocity = _linear_in_depth(*settings.linear, x, z, design)
     else:
-        stored = read_velocity(settings, "z", x, z, placement)
+        stored = read_velocity(settings, "z", x, z, frame)
         if isinstance(stored, Field) and stored.axes[1].name == "z":
             velocity = stored
         else:
@@ -105,7 +103,7 @@ def _in_depth(
 def ray_model(
     job: DepthJob,
     design: GridDesign,
-    placement: Placement | None,
+    frame: Frame,
 ) -> tuple[Model, GivenAxes]:
     """The model on a grid of its own, and those axes of the image that are not to be the model's.
 
@@ -116,19 +114,19 @@ def ray_model(
     if settings.top is not None and grid.z is not None:
         grid = grid.resolved(z=AxisSettings.of(raised_to_stations(grid.z.axis("z"), survey)))
     if survey.is_3d:
-        velocity, wanted = _volume(settings, grid.given().down, wanted, design, placement)
+        velocity, wanted = _volume(settings, grid.given().down, wanted, design, frame)
     else:
         own = grid if settings.top is not None else DepthGridSettings()
-        velocity, is_converted = _in_depth(settings, own, design, placement)
+        velocity, is_converted = _in_depth(settings, own, design, frame)
     if settings.top is None:
         warn_of_high_stations(Model(velocity), survey)
-    model = with_parameters(job, velocity, is_converted, survey, placement, keeps_grid=False)
+    model = with_parameters(job, velocity, is_converted, survey, frame, keeps_grid=False)
     return model, replace(wanted, x=wanted.x or velocity.axes[0]) if model.wells else wanted
 
 
 def volume_velocity(settings: VelocitySettings, design: GridDesign) -> Field:
     """The velocity in depth of a 3-D survey that is modelled, on a grid of its own."""
-    return _volume(settings, None, GivenAxes(), design, None)[0]
+    return _volume(settings, None, GivenAxes(), design, NO_FRAME)[0]
 
 
 def _volume(
@@ -136,9 +134,9 @@ def _volume(
     z: Axis | None,
     wanted: GivenAxes,
     design: GridDesign,
-    placement: Placement | None,
+    frame: Frame,
 ) -> tuple[Field, GivenAxes]:
-    given = _given_volume(settings, GivenAxes(down=z if settings.top else None), design, placement)
+    given = _given_volume(settings, GivenAxes(down=z if settings.top else None), design, frame)
     velocity, wanted = volume_in_depth(given, settings.kind, time_zero(settings), wanted, design)
     check_velocity(velocity)
     velocity = smoothed(velocity, settings.smooth) if settings.smooth else velocity
@@ -146,14 +144,14 @@ def _volume(
 
 
 def _given_volume(
-    settings: VelocitySettings, axes: GivenAxes, design: GridDesign, placement: Placement | None
+    settings: VelocitySettings, axes: GivenAxes, design: GridDesign, frame: Frame
 ) -> Field | SplineModel:
     """The velocity of a 3-D survey as it comes. A formula is evaluated on the `axes`."""
     if settings.builtin is not None:
         return builtin_model(settings.builtin, axes.x, axes.down, axes.y)
     if settings.top is not None:
         return _linear_in_depth(*settings.linear, _ANYWHERE, axes.down, design)
-    return read_velocity(settings, "z", None, None, placement, is_3d=True)
+    return read_velocity(settings, "z", None, None, frame, is_3d=True)
 
 
 def _linear_in_depth(

@@ -19,7 +19,7 @@ from hpcseis.kirchhoff.fresnel_stack import FresnelStack
 from hpcseis.kirchhoff.migration import MigrationOptions
 from hpcseis.kirchhoff.section_imaging import SectionImaging, image_columns
 from hpcseis.kirchhoff.sections import Section
-from hpcseis.kirchhoff.table_plan import TablePlan
+from hpcseis.kirchhoff.table_plan import TablePlan, check_spacing
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
 from hpcseis.rays.medium import Medium, detail_length
@@ -72,6 +72,7 @@ class DepthRays:
         aperture = chosen_aperture(options.aperture, z, survey, wavelength)
         speeds = [model.velocity, *[model.horizontal_velocity] * bool(model.thomsen)]
         wavelength = min(detail_length(v, wavelength, _LONGEST_WAVELENGTH * depth) for v in speeds)
+        check_spacing(options.table_spacing, wavelength)
         spacing = options.table_spacing or float(f"{wavelength:.2g}")
         medium = Medium(model.velocity, wavelength, model.thomsen)
         tables = TablePlan.of(medium, options.traveltimes, survey, x, z, aperture, spacing)

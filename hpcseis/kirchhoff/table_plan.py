@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
 from hpcseis.kirchhoff.depth_migration import Tables
 from hpcseis.kirchhoff.migration import node_axis
@@ -18,8 +19,18 @@ from hpcseis.rays.tables import Surface, TableMaker, Traveltimes
 
 log = logging.getLogger(__name__)
 
+_CLOSEST = 0.002  # wavelengths between two tables
 _ACROSS = 0.35  # wavelengths between a table's columns
 _SAME_SURFACE = 0.2  # wavelengths by which sources and receivers may differ in depth
+
+
+def check_spacing(spacing: float | None, wavelength: float) -> None:
+    """Refuse a given spacing of tables that can only be a slip, before any table is laid out."""
+    if spacing is not None and spacing < _CLOSEST * wavelength:
+        raise InputError(
+            f"table_spacing is {spacing:g} m, and waves of {wavelength:.3g} m gain nothing from "
+            "tables so close together: give it in metres, near that length, or leave it out"
+        )
 
 
 @dataclass(frozen=True, eq=False)

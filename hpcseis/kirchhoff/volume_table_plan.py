@@ -15,6 +15,7 @@ from hpcseis.core.lateral import LateralGrid, Places, Slices, coordinates
 from hpcseis.core.spacing import between_stations
 from hpcseis.core.survey import Survey, receivers_of, sources_of
 from hpcseis.kirchhoff.migration import node_axis
+from hpcseis.kirchhoff.table_plan import check_spacing
 from hpcseis.parallel.context import Context, WorkingArray
 from hpcseis.parallel.node_memory import filled_together
 from hpcseis.parallel.threads import thread_map
@@ -68,6 +69,7 @@ class VolumeTablePlan:
             and stations.relief(needed) < _RELIEF * wavelength
         ):
             needed = max(needed / _CLOSER, closest)
+        check_spacing(spacing, needed)
         spacing = spacing or float(f"{needed:.2g}")
         step = min(min(spacing, needed) / 2, depth / _CELLS_IN_DEPTH)
         z_step = max(_smooth_length(velocity), wavelength / _ROUGH_CELLS, depth / _MOST_LEVELS)

@@ -75,6 +75,7 @@ def render_page(head: Head, parts: Sequence[Part]) -> str:
         *map(_section, range(len(parts)), parts, stills),
     ]
     if views := [part.figure for part in parts if isinstance(part.figure, View)]:
+        html.append(f"<!--\n{_plotly_notice()}\n-->")
         html.append(f'<script id="plotly" type="text/plain">{_plotly()}</script>')
         room = 0.74 * (_MOST_BYTES - sum(len(text.encode(errors="replace")) for text in html))
         packed = json.dumps(pack_views(views, min(room, _MOST_SAMPLE_BYTES)), allow_nan=False)
@@ -93,6 +94,14 @@ def _plotly() -> str:
     from plotly.offline import get_plotlyjs
 
     return as_text(get_plotlyjs().encode())
+
+
+@cache
+def _plotly_notice() -> str:
+    """The notice with which plotly.js begins. Its licence asks that every copy show it."""
+    from plotly.offline import get_plotlyjs
+
+    return get_plotlyjs().partition("*/")[0].replace("--", "-").strip("/* \n")
 
 
 def _head(head: Head) -> list[str]:

@@ -11,7 +11,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.io.headers import FIELDS
 from hpcseis.io.layout import Layout
-from hpcseis.io.seg2 import Seg2File
+from hpcseis.io.recorder_file import RecorderFile
 from hpcseis.io.timing import start_times
 from hpcseis.io.traces import read_samples, scan_traces
 from hpcseis.report.panels import Panels, record_panels
@@ -59,7 +59,7 @@ def _panel_width(headers: np.ndarray) -> int:
     return min(record * max(round(_SIDE_BY_SIDE / record), 1), len(headers))
 
 
-def seg2_panels(shots: Sequence[Seg2File]) -> Panels:
+def recorded_panels(shots: Sequence[RecorderFile]) -> Panels:
     """A panel for each file, on a time axis that holds them all."""
     steps = [shot.interval / 1e6 or 1 for shot in shots]
     starts = [shot.headers["delrt"] / 1000 for shot in shots]

@@ -2,7 +2,7 @@
 
 import logging
 import platform
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
@@ -17,6 +17,7 @@ from hpcseis.io.checkpoint import read_checkpoint, write_checkpoint
 from hpcseis.io.files import noting_inputs
 from hpcseis.io.header_index import reading_in_parts
 from hpcseis.io.lock import FolderInUse, Lock, locked
+from hpcseis.io.protection import protecting
 from hpcseis.io.results import RESULT, SUMMARY
 from hpcseis.job.common import Job
 from hpcseis.job.loading import to_yaml
@@ -24,10 +25,13 @@ from hpcseis.parallel.context import States
 from hpcseis.parallel.launch import is_under_open_mpi, library
 from hpcseis.parallel.team import Team, collective
 from hpcseis.parallel.threads import granted_cores
-from hpcseis.runner import output
+from hpcseis.runner.context import RunOptions
 from hpcseis.runner.export import check_export, exported_names
 from hpcseis.runner.fingerprint import differences, fingerprint
 from hpcseis.runner.forecast import memory_line, whole_estimate
+from hpcseis.runner.inputs import Inputs, named_files
+from hpcseis.runner.ledger import CHECKPOINT, Ledger
+from hpcseis.runner.output import OutputFolder, check_folder
 from hpcseis.runner.task import Plan, Task
 from hpcseis.runner.upgrade import upgraded
 
@@ -49,12 +53,14 @@ class Beginning:
     # Keys, as "section.key", whose defaults have changed since an earlier release began the run.
     former_defaults: Mapping[str, Any] = field(default_factory=dict)
     lock: Lock | None = None
+    inputs: Inputs | None = None
+    ledger: Ledger | None = None
 
     def write_checkpoint(self, states: States) -> None:
         """Write these states, with what a later run needs to recognise the job."""
         content: dict[str, Any] = {"fingerprint": self.fingerprint, "states": states}
         content["former_defaults"] = self.former_defaults
-        write_checkpoint(self.plan.job.output / output.CHECKPOINT, content, job_text(self.plan))
+        write_checkpoint(self.plan.job.output / CHECKPOINT, content, job_text(self.plan))
 
 
 def job_text(plan: Plan) -> str:
@@ -118,45 +124,56 @@ def checked_plan(task: Task, job: Job, resources: Resources, refuses: bool = Tru
     return plan
 
 
-def begin(
-    task: Task, job: Job, team: Team, resume: bool, overwrite: bool, holding: ExitStack
-) -> Beginning:
-    """Nothing is written until the job has passed every check. `holding` keeps the lock."""
-    folder = job.output
-    output.check_folder(folder)
-    lock = holding.enter_context(locked(folder)) if folder.exists() else None
-    resume = resume and (folder / output.CHECKPOINT).exists()
-    names = (*task.writes, *exported_names(job))
-    if not (resume or overwrite):
-        _refuse_earlier_work(folder, names)
-    beginning, inputs = _resumed(task, job, team, overwrite) if resume else (None, [])
-    if beginning is None:
-        beginning, inputs = _planned(task, job, team)
-    if lock is None:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = holding.enter_context(locked(folder))
-        if (folder / output.CHECKPOINT).exists():
-            raise FolderInUse(f"another job has just run in {folder}: choose another output")
-    lock.check()
+def written_names(task: Task, plan: Plan) -> list[str]:
+    """The names and patterns of the files that a plan writes, beside those of every task."""
+    omitted = task.omits(plan)
+    own = [name for name in task.writes if name not in omitted]
+    return [*own, *exported_names(plan.job, task.exports)]
+
+
+def folder_for(task: Task, plan: Plan, opened: Iterable[Path], options: RunOptions) -> OutputFolder:
+    """The output folder of a plan that has `opened` some files, if it would write none of them."""
+    inputs = {*opened, *named_files(plan.job), *options.job_files}
+    folder = OutputFolder(plan.job, written_names(task, plan), inputs, options.overwrite)
+    folder.refuse_inputs()
+    return folder
+
+
+def begin(task: Task, job: Job, team: Team, options: RunOptions, holding: ExitStack) -> Beginning:
+    """Plan a job and claim its folder, in which nothing is written until every check is passed.
+
+    `holding` keeps the folder's lock, and the protection of the inputs and the user's files.
+    """
+    check_folder(job.output)
+    lock = holding.enter_context(locked(job.output)) if job.output.exists() else None
+    resumes = options.resume and (job.output / CHECKPOINT).exists()
+    may_restart = options.overwrite or options.is_step
+    beginning = _resumed(task, job, team, options) if resumes else _planned(task, job, team)
+    assert beginning.inputs is not None
+    folder = folder_for(task, beginning.plan, beginning.inputs.versions, options)
+    if not (resumes or may_restart):
+        folder.refuse_results()
     if not beginning.is_finished:
-        output.start_folder(folder, job_text(beginning.plan), inputs)
+        folder.refuse_foreign()
+    if lock is None:
+        job.output.mkdir(parents=True, exist_ok=True)
+        lock = holding.enter_context(locked(job.output))
+        if (job.output / CHECKPOINT).exists():
+            raise FolderInUse(f"another job has just run in {job.output}: choose another output")
+    lock.check()
+    holding.enter_context(protecting(folder.protection))
+    if not beginning.is_finished:
+        folder.start(job_text(beginning.plan), task.omits(beginning.plan))
         if beginning.states is None:
             beginning.write_checkpoint({})
-    return replace(beginning, lock=lock)
+    return replace(beginning, lock=lock, ledger=folder.ledger)
 
 
-def _refuse_earlier_work(folder: Path, names: tuple[str, ...]) -> None:
-    """A checkpoint counts once it holds some work."""
-    output.refuse_results(folder, names)
-    checkpoint = folder / output.CHECKPOINT
-    if checkpoint.exists() and read_checkpoint(checkpoint)["states"]:
-        output.refuse_results(folder, [output.CHECKPOINT])
-
-
-def _planned(task: Task, job: Job, team: Team) -> tuple[Beginning, list[Path]]:
-    with noting_inputs() as inputs:
+def _planned(task: Task, job: Job, team: Team) -> Beginning:
+    with noting_inputs() as opened:
         plan = checked_plan(task, job, team.resources)
-    return Beginning(plan, fingerprint(plan.job, inputs), None), inputs
+    inputs = Inputs.summed(opened)
+    return Beginning(plan, fingerprint(plan.job, inputs.checksums), None, inputs=inputs)
 
 
 def _with_defaults(job: Job, defaults: Mapping[str, Any]) -> Job:
@@ -169,19 +186,19 @@ def _with_defaults(job: Job, defaults: Mapping[str, Any]) -> Job:
     return job
 
 
-def _resumed(
-    task: Task, job: Job, team: Team, or_afresh: bool
-) -> tuple[Beginning | None, list[Path]]:
-    """None if the job is to start afresh, and must be planned again for that."""
-    folder, saved = job.output, upgraded(read_checkpoint(job.output / output.CHECKPOINT))
+def _resumed(task: Task, job: Job, team: Team, options: RunOptions) -> Beginning:
+    """The beginning from the folder's checkpoint, or a fresh one if that is of another job."""
+    folder, saved = job.output, upgraded(read_checkpoint(job.output / CHECKPOINT))
     former = (
         saved["former_defaults"] if saved["fingerprint"]["settings"]["task"] == job.task else {}
     )
-    fresh, inputs = _planned(task, _with_defaults(job, former), team)
+    fresh = _planned(task, _with_defaults(job, former), team)
     if changed := differences(saved["fingerprint"], fresh.fingerprint):
-        if or_afresh:
+        if options.overwrite or options.is_step:
             log.info("starting afresh, since %s", changed)
-            return None if former else fresh, inputs
+            return _planned(task, job, team) if former else fresh
+        assert fresh.inputs is not None
+        folder_for(task, fresh.plan, fresh.inputs.versions, options)  # or the advice would be bad
         raise InputError(
             f"the checkpoint in {folder} is of another job: {changed}. Undo that, or start afresh "
             "with --overwrite"
@@ -190,4 +207,4 @@ def _resumed(
     is_same = saved["fingerprint"]["settings"] == fresh.fingerprint["settings"]
     return replace(
         fresh, states=saved["states"], is_finished=is_whole and is_same, former_defaults=former
-    ), inputs
+    )

@@ -30,6 +30,8 @@ class RunOptions:
     overwrite: bool = False
     quiet: bool = False
     deadline: float = math.inf  # on this rank's monotonic clock
+    is_step: bool = False  # of another job, which has claimed the step's earlier results
+    job_files: tuple[Path, ...] = ()  # which are inputs too
 
 
 class JobContext(Context):

@@ -16,8 +16,10 @@ from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
 from hpcseis.core.result import Result
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
+from hpcseis.io.protection import remove_if_ours
 from hpcseis.io.results import RESULT, SUMMARY, stored_field, write_fields
 from hpcseis.job.common import Job
+from hpcseis.parallel.context import States
 from hpcseis.parallel.node_memory import shared_from_root, unshared
 from hpcseis.parallel.team import Team
 from hpcseis.report.key_figures import key_figures
@@ -29,6 +31,8 @@ from hpcseis.runner.checkpoints import JobCheckpoints
 from hpcseis.runner.context import JobContext, RunOptions
 from hpcseis.runner.export import export
 from hpcseis.runner.forecast import left_for_work
+from hpcseis.runner.inputs import check_on_all, watch_on_all
+from hpcseis.runner.ledger import JOB, LOG
 from hpcseis.runner.logs import JobLog, step_log
 from hpcseis.runner.task import Outcome, Task
 
@@ -49,9 +53,17 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
 
     def begun() -> Beginning:
         log_head(job, team)
-        beginning = begin(task, job, team, options.resume, options.overwrite, holding)
-        lines.write_to(job.output / output.LOG, append=beginning.states is not None)
+        beginning = begin(task, job, team, options, holding)
+        assert beginning.ledger is not None
+        # A finished job writes nothing else, and so has not looked whose run.log this is.
+        if not beginning.is_finished or beginning.ledger.is_ours(job.output / LOG):
+            lines.write_to(job.output / LOG, append=beginning.states is not None)
         return beginning
+
+    def write_checkpoint(states: States) -> None:
+        watch.check_all()  # no work on a changed input is ever kept
+        assert beginning is not None
+        beginning.write_checkpoint(states)
 
     with ExitStack() as holding:
         beginning = with_readers(team, begun)
@@ -61,15 +73,17 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
             return open_result(job.output) if team.is_root else None
         del planned  # the root too goes on with its node's copy
         beginning = replace(beginning, plan=plan) if beginning else Beginning(plan, {}, None)
+        watch = watch_on_all(team, beginning.inputs)
+        holding.enter_context(watch.watching())
         checkpoints = JobCheckpoints(
-            team, beginning.states or {}, beginning.write_checkpoint, options.deadline,
-            beginning.lock,
-        )  # fmt: skip
+            team, beginning.states or {}, write_checkpoint, options.deadline, beginning.lock
+        )
         context = JobContext(team, checkpoints, job.output, job_text(plan), options)
         context.seconds["plan"] = time.perf_counter() - started
         holding.callback(setattr, team, "resources", team.resources)
         team.resources = left_for_work(plan, team.resources)
         outcome = plan.run(context)
+        check_on_all(team, watch)
         peaks = team.gather(peak_memory())
         if outcome is None or not team.is_root:
             return None
@@ -81,7 +95,10 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         beginning.write_checkpoint(
             {k: state for k, state in checkpoints.states.items() if k in kept}
         )
+        assert beginning.ledger is not None
+        result.summary["files"] = beginning.ledger.files()
         write_text(job.output / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
+        beginning.ledger.end()
         context.discard_working_arrays()
         log.info("done in %.1f s; results in %s", result.summary["seconds"]["total"], job.output)
         if (job.output / output.REPORT).exists():
@@ -107,7 +124,7 @@ def _write_results(
     acquisition = outcome.acquisition
     if acquisition is not None:
         fields |= acquisition.fields(LateralGrid.leading(fields["velocity"].axes))
-    (folder / output.REPORT).unlink(missing_ok=True)  # an old one would describe another result
+    remove_if_ours(folder / output.REPORT)  # an old one would describe another result
     with context.phase("write"):
         write_fields(folder / RESULT, fields, context.job_text)
         exported = export(job, fields)
@@ -157,7 +174,7 @@ def _report(
     parts += parameter_parts(outcome.fields)
     if acquisition is not None:
         parts.append(acquisition.part())
-    note = f"Every setting, as hpcseis {VERSION} used it. {output.JOB} holds the same."
+    note = f"Every setting, as hpcseis {VERSION} used it. {JOB} holds the same."
     parts.append(Part("Job", note, listing=context.job_text))
     title = f"hpcseis {job.task}: {job.output.name}"
     return render_page(Head(title, outcome.verdict, figures, warnings), parts)

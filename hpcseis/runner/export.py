@@ -1,31 +1,25 @@
 """Results as SU and SEG-Y, beside result.h5."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.io.trace_grids import write_trace_grid
 from hpcseis.io.trace_writer import sampling
 from hpcseis.job.common import Job
 
+_OF_THE_MEDIUM = ("velocity", "eta", "epsilon", "delta", "density")
 _DATASETS = (
-    "image",
-    "stack",
-    "gathers",
-    "velocity",
-    "interval_velocity",
-    "perturbation",
-    "eta",
-    "epsilon",
-    "delta",
-    "density",
-)
+    "image", "stack", "gathers", "velocity", "interval_velocity", "perturbation",
+    *_OF_THE_MEDIUM[1:],
+)  # fmt: skip
 _ENDINGS = {"su": ".su", "segy": ".sgy"}
 EXPORTABLE = [name + ending for name in _DATASETS for ending in _ENDINGS.values()]
 
 
-def exported_names(job: Job) -> list[str]:
-    """Every file that the job might export."""
-    return [name + _ENDINGS[kind] for name in _DATASETS for kind in job.export or ()]
+def exported_names(job: Job, datasets: Sequence[str]) -> list[str]:
+    """Every file that a job might export, if its task has these `datasets` and a medium."""
+    names = (*datasets, *_OF_THE_MEDIUM)
+    return [name + _ENDINGS[kind] for name in names for kind in job.export or ()]
 
 
 def check_export(job: Job) -> None:
@@ -36,7 +30,7 @@ def check_export(job: Job) -> None:
 
 
 def export(job: Job, fields: Mapping[str, AnyField]) -> list[str]:
-    """Returns the files' names."""
+    """Write the datasets in the formats that the job asks for, and return the files' names."""
     written, beside = [], {k: whole(fields[k]) for k in ("map_x", "map_y") if k in fields}
     for name in filter(fields.__contains__, _DATASETS):
         for kind in job.export or ():

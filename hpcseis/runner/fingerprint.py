@@ -1,11 +1,10 @@
 """What a checkpoint must share with the job that resumes it."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hpcseis.io.checksum import checksum
 from hpcseis.job.common import Job
 
 _FREE = ("output", "after", "wall_time", "memory", "ranks_per_shot")  # they change no result
@@ -13,11 +12,11 @@ _CONTINUABLE = ("iterations", "report", "export")  # they change only what comes
 _MOST_NAMED = 4
 
 
-def fingerprint(job: Job, inputs: Sequence[Path]) -> dict[str, Any]:
+def fingerprint(job: Job, checksums: Mapping[Path, str]) -> dict[str, Any]:
     """Files count by their content, so that a job can move to another folder or machine."""
     # Without defaults, so that a key which a later version adds is no difference.
     settings = dict(_flattened(job.model_dump(exclude_defaults=True), ""))
-    return {"settings": settings, "inputs": [[path.name, checksum(path)] for path in inputs]}
+    return {"settings": settings, "inputs": [[path.name, one] for path, one in checksums.items()]}
 
 
 def _flattened(value: Any, key: str) -> Iterator[tuple[str, Any]]:

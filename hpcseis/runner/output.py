@@ -1,64 +1,124 @@
 """The output folder: claiming it, and filling it."""
 
-import json
-import os
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import logging
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.io.atomic import write_text
+from hpcseis.io.atomic import check_writable, write_text
+from hpcseis.io.checkpoint import read_checkpoint
+from hpcseis.io.protection import Protection, remove_if_ours
 from hpcseis.io.results import RESULT, SUMMARY, write_fields
+from hpcseis.io.trace_files import has_trace_ending
+from hpcseis.job.common import Job
 from hpcseis.runner.export import EXPORTABLE
+from hpcseis.runner.ledger import CHECKPOINT, JOB, JOB_HEADING, LOG, RESOLVED, Ledger
+
+log = logging.getLogger(__name__)
 
 REPORT = "report.html"
-JOB, LOG, ITERATIONS, CHECKPOINT = "job.yaml", "run.log", "iterations", "checkpoint.h5"
+ITERATIONS = "iterations/[0-9][0-9][0-9][0-9].h5"
 
-_JOB_HEADING = "# Written by hpcseis, with every setting resolved.\n"
+COMMON = (RESULT, SUMMARY, REPORT, CHECKPOINT, LOG)  # the files of every task, beside job.yaml
+
+_WORKING_FILES = (".*.partial", ".lock")
 
 
 def check_folder(folder: Path) -> None:
     """Refuse a folder where the job could not write, or would replace the user's own job file."""
-    nearest = next(path for path in (folder, *folder.parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"output: {nearest} is not a folder that you can write to: choose another")
-    job = folder / JOB
-    if job.exists() and not job.read_bytes().startswith(_JOB_HEADING.encode()):
-        raise InputError(f"output: your own {job} would be replaced: choose another folder")
-
-
-def refuse_results(folder: Path, names: Sequence[str]) -> None:
-    """Refuse a folder that holds a result, or any file of these names."""
-    present = [name for name in (RESULT, SUMMARY, REPORT, *names) if (folder / name).exists()]
-    if present:
-        unfinished = (folder / CHECKPOINT).exists() and not (folder / SUMMARY).exists()
-        remedy = "go on with --resume" if unfinished else "choose another output"
+    check_writable(next(path for path in (folder, *folder.parents) if path.exists()))
+    if (folder / JOB).exists() and not Ledger(folder).is_ours(folder / JOB):
         raise InputError(
-            f"{folder} already holds results ({present[0]}): {remedy}, or replace them with "
-            "--overwrite"
+            f"output: your own {folder / JOB} would be replaced: choose another folder"
         )
 
 
-def start_folder(folder: Path, job_text: str, inputs: Sequence[Path]) -> None:
-    """The summary is written last, and so marks a finished run. Exports go with the old one."""
-    with suppress(OSError, ValueError, AttributeError):
-        for name in json.loads((folder / SUMMARY).read_bytes()).get("exported", ()):
-            if name in EXPORTABLE and (path := folder / name) not in inputs:
-                path.unlink(missing_ok=True)
-    (folder / SUMMARY).unlink(missing_ok=True)
-    write_text(folder / JOB, _JOB_HEADING + job_text)
+class OutputFolder:
+    """The folder of a planned job, which `writes` these names and patterns and reads `inputs`."""
+
+    def __init__(
+        self, job: Job, writes: Collection[str], inputs: Collection[Path], overwrite: bool
+    ) -> None:
+        self._job = job
+        self._writes = [name for name in (*COMMON, *writes) if job.report or name != REPORT]
+        self.ledger = Ledger(job.output)
+        self.protection = Protection(inputs, overwrite, self.ledger.is_ours, self.ledger.note)
+        # A job that is run from this folder's job.yaml must not rewrite it.
+        self._job_name = RESOLVED if self.protection.is_input(job.output / JOB) else JOB
+        self._writes.append(self._job_name)
+
+    def _present(self, patterns: Iterable[str]) -> list[Path]:
+        return [path for pattern in patterns for path in sorted(self._job.output.glob(pattern))]
+
+    def refuse_inputs(self) -> None:
+        """Refuse a job that would write one of its inputs."""
+        for path in self._present([*self._writes, *_WORKING_FILES]):
+            self.protection.refuse_input(path)
+        data = getattr(self._job, "data", None)
+        joining = [name for name in self._writes if has_trace_ending(name) and "/" not in name]
+        if joining and self._job.output in getattr(data, "file", ()):
+            log.warning(
+                "%s may be written among the shots in %s, and any later job on that folder would "
+                "read it as more of them: choose another output", joining[0], self._job.output,
+            )  # fmt: skip
+
+    def refuse_foreign(self) -> None:
+        """Refuse a job that would replace a file of the user's unasked."""
+        for path in self._present(self._writes):
+            self.protection.refuse_foreign(path)
+
+    def refuse_results(self) -> None:
+        """Refuse a folder that holds earlier work. A checkpoint counts once it has some."""
+        folder = self._job.output
+        for path in self._present(self._writes):
+            is_begun = path.name == CHECKPOINT and path.parent == folder
+            if path.name in (JOB, RESOLVED, LOG) or not self.ledger.is_ours(path):
+                continue
+            if is_begun and not read_checkpoint(path)["states"]:
+                continue
+            unfinished = (folder / CHECKPOINT).exists() and not (folder / SUMMARY).exists()
+            remedy = "go on with --resume" if unfinished else "choose another output"
+            raise InputError(
+                f"{folder} already holds results ({path.relative_to(folder)}): {remedy}, or "
+                "replace them with --overwrite"
+            )
+
+    def start(self, job_text: str, omitted: Collection[str]) -> None:
+        """Write the job, and remove what an earlier run has left that would pass for this one's.
+
+        That is its summary, which marks a finished run, its exports, and the task's files that are
+        `omitted` this time. The folder of an omitted step is a result of its own, and stays.
+        """
+        folder = self._job.output
+        own = [path for path in self._present([*self._writes, *omitted]) if path.is_file()]
+        self.ledger.begin([*own, *self._present([REPORT, *EXPORTABLE])])
+        for path in self._present([*EXPORTABLE, *omitted, RESOLVED]):
+            if path.parent == folder:
+                remove_if_ours(path)
+            elif path.name == RESULT and not self.protection.is_input(path):
+                log.warning("%s is of an earlier run, and no part of this result", path.parent)
+        (folder / SUMMARY).unlink(missing_ok=True)
+        text = JOB_HEADING + job_text
+        if self._job_name == JOB:
+            write_text(folder / JOB, text)
+        elif (folder / JOB).read_bytes() != text.encode(errors="backslashreplace"):
+            log.info(
+                "%s is this job's input, so the settings that are used go to %s", JOB, RESOLVED
+            )
+            write_text(folder / RESOLVED, text)
 
 
 def saved_iterations(folder: Path) -> list[Path]:
     """The files of a job's iterations, in order."""
-    return sorted((folder / ITERATIONS).glob("[0-9][0-9][0-9][0-9].h5"))
+    return sorted(folder.glob(ITERATIONS))
 
 
 def save_iteration(folder: Path, entry: int, fields: Mapping[str, Field], job_text: str) -> None:
-    """Later entries go, which an earlier run left or which have been taken back."""
-    (folder / ITERATIONS).mkdir(exist_ok=True)
+    """Write one iteration. Later ones go, which an earlier run left or which were taken back."""
+    path = (folder / ITERATIONS).with_name(f"{entry:04d}.h5")
+    path.parent.mkdir(exist_ok=True)
     for stale in saved_iterations(folder):
         if int(stale.stem) > entry:
-            stale.unlink()
-    write_fields(folder / ITERATIONS / f"{entry:04d}.h5", fields, job_text)
+            remove_if_ours(stale)
+    write_fields(path, fields, job_text)

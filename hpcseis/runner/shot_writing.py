@@ -11,16 +11,30 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.io.atomic import flush_to_disk, partial_path, replacing, telling_of_full_disk
+from hpcseis.io.conversion import copy_traces
 from hpcseis.io.headers import HEADER_BYTES
+from hpcseis.io.layout import detect_layout
 from hpcseis.io.scratch import lock_bytes, writing_turn
 from hpcseis.io.trace_writer import place_records
+from hpcseis.job.common import Job
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.node_memory import shared_from_root
 from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.runner.context import is_seen_by_all
 
-DATA = "data.su"
+DATA, SEGY_DATA = "data.su", "data.sgy"
+
+
+def unwanted_copy(job: Job) -> list[str]:
+    """The name of the shots' copy as SEG-Y, unless the job exports that format."""
+    return [] if "segy" in (job.export or ()) else [SEGY_DATA]
+
+
+def export_shots(job: Job) -> None:
+    """Write the shots' copy as SEG-Y, if the job exports that format."""
+    if not unwanted_copy(job):
+        copy_traces(detect_layout(job.output / DATA, "little"), job.output / SEGY_DATA, "segy")
 
 
 @dataclass(frozen=True, eq=False)

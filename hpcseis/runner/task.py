@@ -1,6 +1,6 @@
 """What a task is: settings, a plan made on the root, and a run on every rank."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -48,5 +48,10 @@ class Task:
 
     settings: type[Job]
     plan: Callable[[Any], Plan]
-    writes: tuple[str, ...] = ()  # names in the output folder, beside those of every task
+    # The names and patterns that it may write in the output folder, beside those of every task.
+    writes: tuple[str, ...] = ()
+    omits: Callable[[Any], Collection[str]] = (
+        lambda plan: ()
+    )  # those of them that a plan leaves out
+    exports: tuple[str, ...] = ("image", "gathers")  # what `export` writes, beside the medium
     continued_from: tuple[str, ...] = ()  # the states that a finished run keeps, to go on from

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.limits import spare_addresses
+from hpcseis.core.log_marks import silenced
 from hpcseis.core.result import Result
+from hpcseis.io.files import noting_inputs
 from hpcseis.io.lock import FolderInUse, has_holder
 from hpcseis.io.results import SUMMARY
 from hpcseis.job.acquisition import Acquisition
@@ -24,13 +26,13 @@ from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.launch import world
 from hpcseis.parallel.signals import noting_signals
 from hpcseis.parallel.team import Team
-from hpcseis.runner.beginning import checked_plan, log_head, with_readers
+from hpcseis.runner.beginning import checked_plan, folder_for, log_head, with_readers
 from hpcseis.runner.checkpoints import JobCheckpoints
 from hpcseis.runner.context import RunOptions
 from hpcseis.runner.execution import execute, execute_step
 from hpcseis.runner.forecast import Forecast, Nodes
+from hpcseis.runner.ledger import JOB
 from hpcseis.runner.logs import job_log, only_of_inputs
-from hpcseis.runner.output import JOB
 from hpcseis.runner.task import Plan
 from hpcseis.tasks.catalogue import JobSource, find_task, load_job, unfinished_before
 
@@ -112,9 +114,16 @@ def run_job(
             job = team.on_root(lambda: load_job(source, assignments))
             if completes_data:
                 job = team.broadcast(with_readers(team, partial(_completed, job)) or job)
-            options = replace(options, deadline=started + (job.wall_time or math.inf))
+            deadline = started + (job.wall_time or math.inf)
+            options = replace(options, deadline=deadline, job_files=_job_files(source, job))
             _run_earlier(job, team, replace(options, resume=True, overwrite=False))
             return execute(find_task(job.task), job, team, options, lines)
+
+
+def _job_files(source: JobSource, *jobs: Job) -> tuple[Path, ...]:
+    """The file of a job, if it has one, and those that some jobs name as `after`."""
+    own = [] if isinstance(source, Mapping) else [Path(source)]
+    return (*own, *filter(None, (job.after for job in jobs)))
 
 
 def _completed(job: Job) -> Job:
@@ -128,6 +137,7 @@ def _completed(job: Job) -> Job:
 def _run_earlier(job: Job, team: Team, options: RunOptions) -> None:
     """Finish the jobs that it comes after. One that is running elsewhere is waited for."""
     while earlier := team.on_root(lambda: unfinished_before(job)):
+        options = replace(options, job_files=options.job_files + _job_files({}, *earlier))
         try:
             for one in earlier:
                 execute_step(find_task(one.task), one, team, options)
@@ -167,7 +177,9 @@ def check_job(
         if draw is not None:  # first, since it may show why the job cannot be planned
             draw(_geometry_of(job))
         started = time.perf_counter()
-        plan = checked_plan(find_task(job.task), job, team.resources, refuses=nodes is None)
+        with noting_inputs() as opened:
+            plan = checked_plan(task := find_task(job.task), job, team.resources, nodes is None)
+        folder_for(task, plan, opened, RunOptions())
         if with_trial:
             _forecast(plan, time.perf_counter() - started, team, nodes)
 
@@ -197,8 +209,5 @@ def _forecast(plan: Plan, planning: float, team: Team, nodes: Nodes | None) -> N
 def _geometry_of(job: Job) -> "Figure":
     if not isinstance(data := getattr(job, "data", None), DataSettings):
         raise InputError(f"this {job.task} job reads no traces: leave out --geometry")
-    logging.disable(logging.WARNING)  # the plan reads the line again, and says it all then
-    try:
+    with silenced():
         return Acquisition.checked(data.open_line()).figure()
-    finally:
-        logging.disable(logging.NOTSET)

@@ -14,6 +14,7 @@ from hpcseis.core.units import NO_UNIT, conversion_factor
 log = logging.getLogger(__name__)
 
 _SLOWEST, _FASTEST = 20.0, 100_000.0  # m/s; nothing seismic lies outside
+_FASTEST_ROCK = 14_000.0  # m/s, at the base of the mantle
 _RANGES = {"eta": (-0.2, 0.9), "epsilon": (-0.3, 0.9), "delta": (-0.3, 0.9), "density": (500, 9000)}
 _DENSITIES = {"kg/m3": 1.0, "g/cm3": 1000.0, "g/cc": 1000.0, "kg m-3": 1.0, "g cm-3": 1000.0}
 _SHARES = {"fraction": 1.0, "percent": 0.01, "%": 0.01}
@@ -36,6 +37,11 @@ def check_velocity(velocity: Field) -> None:
             f"it is not between {_SLOWEST:g} and {_FASTEST:g} m/s: check its values, and for a "
             "raw file that it is float32"
         )
+    if (too_fast := values > _FASTEST_ROCK).any():
+        log.warning(
+            "the velocity is %g m/s at %s, which is faster than any rock: check its values and "
+            "their unit", *_first(velocity, too_fast),
+        )  # fmt: skip
 
 
 def check_parameter(name: str, field: Field) -> None:

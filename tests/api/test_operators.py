@@ -1,25 +1,11 @@
 import numpy as np
 import pytest
-import torch
-from scipy import ndimage
 from support import direct_wave, gradient_rms, launch, misfit, plane_reflection, ricker, streamer
+from wave_operators import CHANGES, RECORD, ROUGH, SURFACE, X, Z, assert_second_order, waves
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, KirchhoffOperator, Ricker, Survey, WaveOperator
 from hpcseis.inversion.misfits import MISFITS
-from hpcseis.torch import model_waves
-
-X, Z, RECORD = Axis("x", 50, 12), Axis("z", 37, 10), Axis("t", 110, 0.004)
-BUMPS = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(50, 37)), 2)
-ROUGH = Field(2500 + 500 * BUMPS / np.abs(BUMPS).max(), (X, Z), "m/s")
-# Two shots at z = 0, with stations in the model's very corners.
-SURFACE = Survey([203.3] * 3 + [0, 0], [0, 301.7, 588, 100, 585], RECORD)
-CHANGES = {"uniform": np.ones((50, 37)), "random": np.random.default_rng(1).normal(size=(50, 37))}
-
-
-def waves(velocity=ROUGH, wavelet=None, **keys):
-    keys = {"max_velocity": 3500, "dtype": "float64", "order": 8} | keys
-    return WaveOperator(velocity, SURFACE, wavelet or Ricker(14), **keys)
 
 
 def dot_error(operator):
@@ -28,17 +14,6 @@ def dot_error(operator):
     modelled = operator @ model
     scale = np.linalg.norm(modelled) * np.linalg.norm(data) / np.sqrt(len(data))
     return abs(np.vdot(modelled, data) - np.vdot(model, operator.H @ data)) / scale
-
-
-def assert_second_order(objective, gradient, change):
-    """What the gradient leaves unexplained falls fourfold when the step is halved."""
-    steps, slope = 0.5 ** np.arange(1, 5), np.vdot(gradient, change)
-    left = np.abs(
-        [objective(step * change) - objective(0 * change) - step * slope for step in steps]
-    )
-    np.testing.assert_allclose(np.log2(left[:-1] / left[1:]), 2, atol=0.1)
-    central = (objective(0.05 * change) - objective(-0.05 * change)) / 0.1
-    assert central == pytest.approx(slope, rel=2e-4)
 
 
 @pytest.mark.parametrize(("dtype", "limit"), [("float32", 1e-5), ("float64", 1e-12)])
@@ -69,53 +44,6 @@ def test_other_schemes_and_boundaries_have_nearly_exact_gradients(keys):
     assert (ahead - behind) / 2 == pytest.approx(
         operator.misfit_gradient(observed)[1].sum(), rel=3e-3
     )
-
-
-@pytest.mark.parametrize("change", CHANGES)
-def test_autograd_passes_a_taylor_test_to_the_edges(change):
-    operator, observed = waves(), torch.tensor(waves(1.03 * ROUGH).forward())
-
-    def loss(velocity):
-        return torch.cosh(50 * (model_waves(operator, velocity) - observed)).log().sum()
-
-    velocity = torch.tensor(ROUGH.values, requires_grad=True)
-    loss(velocity).backward()
-    assert_second_order(
-        lambda dv: float(loss(torch.tensor(ROUGH.values + dv))),
-        velocity.grad.numpy(),
-        CHANGES[change],
-    )
-
-
-@pytest.mark.parametrize("shots", [(), (2,)])
-def test_autograd_gives_the_gradient_of_a_source_and_of_the_velocity_under_it(shots):
-    operator, random = waves(), np.random.default_rng(3)
-    pulse = np.multiply.outer(
-        random.uniform(1, 3, shots), ricker(operator.source_time.values - 0.03, 12)
-    )
-    given = [torch.tensor(one, requires_grad=True) for one in (ROUGH.values, pulse)]
-    changes = [torch.ones(50, 37), torch.tensor(0.01 * random.normal(size=pulse.shape))]
-    model_waves(operator, *given).square().sum().backward()
-    for which, change in enumerate(changes):
-        ahead, behind = (
-            model_waves(
-                operator, *(v + sign * change if n == which else v for n, v in enumerate(given))
-            )
-            for sign in (0.05, -0.05)
-        )
-        found = (ahead.square().sum() - behind.square().sum()).item() / 0.1
-        assert found == pytest.approx((given[which].grad * change).sum().item(), rel=1e-3)
-
-
-def test_a_source_that_fills_the_band_gets_its_velocity_gradient_in_float32():
-    def gradient(**keys):
-        operator = waves(dtype="float32", **keys)
-        velocity = torch.tensor(ROUGH.values, requires_grad=True)
-        noise = np.random.default_rng(4).normal(size=operator.source_time.n)
-        model_waves(operator, velocity, noise).square().sum().backward()
-        return velocity.grad.numpy()
-
-    assert misfit(gradient(), gradient(every_step=True)) < 5e-3
 
 
 def test_keywords_are_read_as_a_jobs_keys_and_the_velocity_is_copied():

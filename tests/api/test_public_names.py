@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from interface import interface_lines, parameters, pinned_lines, public_objects
+from interface import HAS_TORCH, interface_lines, parameters, pinned_lines, public_objects
 
 import hpcseis
 from hpcseis.analysis.coherence import MEASURES
@@ -20,10 +20,13 @@ from hpcseis.job.rtm import RtmSettings
 PUBLIC = public_objects()
 
 
+@pytest.mark.torch
 def test_released_signatures_keys_and_flags_stay():
-    assert sorted(pinned_lines() - interface_lines(each_section_once=False)) == []
+    pinned = {line for line in pinned_lines() if HAS_TORCH or not line.startswith("python torch.")}
+    assert sorted(pinned - interface_lines(each_section_once=False)) == []
 
 
+@pytest.mark.torch
 def test_what_is_new_has_been_pinned():
     assert sorted(interface_lines() - pinned_lines()) == [], "run python tests/interface.py"
 

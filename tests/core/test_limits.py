@@ -1,7 +1,7 @@
 import resource
 
 import pytest
-from support import model_job
+from support import model_job, needs_proc
 
 import hpcseis
 from hpcseis.core import limits
@@ -66,6 +66,7 @@ def test_ranks_that_fit_one_by_one_are_refused_together():
     Resources(4, 1, 4, 23 * GB).check(Estimate(0, "", shared_bytes=20 * GB))
 
 
+@needs_proc
 def test_a_job_is_refused_under_ulimit(line, tmp_path, monkeypatch):
     used, usual = limits._stated(limits._PROC / "self/status"), resource.getrlimit
     limit = used["VmSize"] - used["VmRSS"] + 10**9

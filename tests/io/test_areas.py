@@ -15,6 +15,7 @@ from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.cli.main import main
 from hpcseis.core.binning import bin_maps, midpoint_bins
 from hpcseis.core.lateral import LateralGrid
+from hpcseis.io.frame import Frame
 from hpcseis.io.grids import read_grid
 from hpcseis.io.projection import Placement, project
 from hpcseis.io.results import write_fields
@@ -198,7 +199,7 @@ def test_a_velocity_is_the_same_in_every_form(tmp_path):
         "v.sgy": {"domain": "time"},
     }.items():
         settings = VelocitySettings(file=tmp_path / name, **keys)
-        found = rms_velocity(settings, GRID, T, placement)(GRID, T)
+        found = rms_velocity(settings, GRID, T, Frame(placement))(GRID, T)
         np.testing.assert_allclose(found, velocity_at(GRID.places), rtol=1e-4, err_msg=name)
     with pytest.raises(InputError, match=r"a volume .* but the data are a 2-D line"):
         rms_velocity(VelocitySettings(file=tmp_path / "v.rsf"), LateralGrid(X), T)
@@ -233,7 +234,9 @@ def test_picks_on_the_map_come_to_the_axes_of_the_survey(tmp_path, heading):
         for t in (0, 1)
     ]
     np.savetxt(tmp_path / "picks.txt", rows, header=heading)
-    found = rms_velocity(VelocitySettings(file=tmp_path / "picks.txt"), GRID, T, placement)(GRID, T)
+    found = rms_velocity(VelocitySettings(file=tmp_path / "picks.txt"), GRID, T, Frame(placement))(
+        GRID, T
+    )
     np.testing.assert_allclose(found, velocity_at(GRID.places), rtol=1e-4)
 
 
@@ -246,5 +249,7 @@ def test_a_result_on_the_axes_of_the_map_is_turned_with_a_survey(tmp_path, inlin
     }
     write_fields(tmp_path / "result.h5", fields, "")
     backwards = Placement((X.origin + X.last, inlines.origin + inlines.last), (-1, 0))
-    found = rms_velocity(VelocitySettings(file=tmp_path / "result.h5"), own, T, backwards)(own, T)
+    found = rms_velocity(VelocitySettings(file=tmp_path / "result.h5"), own, T, Frame(backwards))(
+        own, T
+    )
     np.testing.assert_allclose(found, velocity_at(own.places)[::-1], rtol=1e-5)

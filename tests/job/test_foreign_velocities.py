@@ -8,6 +8,7 @@ import xarray
 import hpcseis
 from hpcseis import Axis, Field, InputError
 from hpcseis.core.lateral import LateralGrid
+from hpcseis.io.frame import Frame
 from hpcseis.io.projection import Placement
 from hpcseis.io.results import write_fields
 from hpcseis.io.trace_grids import write_trace_grid
@@ -21,7 +22,7 @@ LINE = Placement((500_000, 6_000_000), (0.6, 0.8))
 
 
 def velocity(path, placement=None, **keys):
-    return read_velocity(VelocitySettings(file=path, **keys), "z", None, None, placement)
+    return read_velocity(VelocitySettings(file=path, **keys), "z", None, None, Frame(placement))
 
 
 def assert_is_the_model(found, down=Z, scale=1):

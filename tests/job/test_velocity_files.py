@@ -128,7 +128,7 @@ def test_picks_are_interpolated_however_they_were_saved(tmp_path, text, encoding
     [
         ("0;0;1500\n0;1;1.800,5\n", "line 2: '1.800,5' has a decimal comma"),
         ("0 0,5 1800\n", "line 1: '0,5' has a decimal comma"),
-        ("0,0,1500\n0,0,5,1800\n", "line 2: picks need x, t and v"),
+        ("0,0,1500\n0,0,5,1800\n", "line 2: this row has another length"),
         ("0 0 1500\n0 800 1800\n", "line 2: this pick has no time in seconds"),
         ("0 0 1500\n0 0 1800\n", "line 2: this pick repeats"),
         ("cdp t v\n1 0 1500\n", "by CDP number"),

@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import hyperbolas, streamer
+from support import hyperbolas, needs_proc, streamer
 
 from hpcseis import Axis, Field, Survey
 from hpcseis.core.lateral import LateralGrid
@@ -80,6 +80,7 @@ def test_nmo_and_stack_match_a_plain_interpolation(origin):
     assert sorted(n for block in gathers.blocks() for n in block) == list(range(x.n))
 
 
+@needs_proc
 def test_the_solve_ends_when_few_addresses_are_left():
     program = """
 import resource, numpy as np

@@ -170,7 +170,8 @@ def test_picks_read_back_as_they_were_written(tmp_path, seed):
         ("1 2 .03 1\n1 3 .04 1\n", "milliseconds"),
         ("1 99 .04\n", "no position"),
         ("5000 5010 0 0 .01 .001 1\n", "not those of the traces"),
-        ("1 2\n", "every row"),
+        ("1 2\n", "what its 2 columns are"),
+        ("1.5 2 .04\n", "line 1: every row"),
     ],
 )
 def test_bad_picks_are_refused(shots, tmp_path, text, complaint):

@@ -1,11 +1,13 @@
 """Task auto: from shots to a depth image, with no starting model."""
 
 from hpcseis.runner.task import Task
-from hpcseis.tasks.auto.plan import WAVELET, plan
+from hpcseis.tasks.auto.plan import WAVELET, omitted_files, plan, step_files
 from hpcseis.tasks.auto.settings import AutoJob
 
 TASK = Task(
     AutoJob,
     plan,
-    writes=("refraction", "process", "mva", "tomography", "fwi", "psdm", "rtm", "lsm", WAVELET),
+    writes=(*step_files(), WAVELET),
+    omits=omitted_files,
+    exports=("image", "gathers", "perturbation"),
 )

@@ -1,6 +1,7 @@
 """The steps of an auto job. Each is a job of its own task, in a folder of that name."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ from hpcseis.runner.context import JobContext
 from hpcseis.runner.execution import execute_step
 from hpcseis.runner.export import check_export
 from hpcseis.runner.logs import only_of_inputs
+from hpcseis.runner.output import COMMON
 from hpcseis.runner.shot_writing import DATA
 from hpcseis.runner.task import Outcome
 from hpcseis.signal.spectrum import estimate_wavelet
@@ -72,6 +74,30 @@ _STEPS = {
     "lsm": (lsm.TASK, ("density", "grid", "wave", "rtm", "lsm")),
     "psdm": (psdm.TASK, ("grid", "psdm")),
 }
+
+
+def step_files(steps: Iterable[str] = _STEPS) -> list[str]:
+    """The names and patterns of the files that some steps may write, within their folders."""
+    return [f"{step}/{name}" for step in steps for name in (*COMMON, *_STEPS[step][0].writes)]
+
+
+def omitted_files(plan: "AutoPlan") -> list[str]:
+    """The task's files that this plan does not write."""
+    job, taken = plan.job, _steps_of(plan.job, plan.refracts)
+    has_waves = job.auto.fwi or job.auto.migration != "psdm"
+    estimates_wavelet = has_waves and not (job.wavelet.ricker or job.wavelet.file)
+    left_out = step_files(step for step in _STEPS if step not in taken)
+    return left_out if estimates_wavelet else [*left_out, WAVELET]
+
+
+def _steps_of(job: AutoJob, refracts: bool) -> list[str]:
+    """The steps of a job whose choices are resolved, in their order."""
+    auto = job.auto
+    is_taken = {
+        "refraction": refracts, "process": auto.process, "mva": True, "tomography": auto.tomography,
+        "fwi": auto.fwi, auto.migration or "psdm": True, "psdm": True,
+    }  # fmt: skip
+    return [step for step, taken in is_taken.items() if taken]
 
 
 def _step(job: AutoJob, task: str, **keys: Any) -> Job:
@@ -131,7 +157,7 @@ class AutoPlan:
         job, wavelet, steps, team = self.job, self.wavelet, {}, context.team
 
         def take(task: str, **keys: Any) -> Path:
-            options, step = replace(context.options, overwrite=True), _step(job, task, **keys)
+            options, step = replace(context.options, is_step=True), _step(job, task, **keys)
             with context.phase(task):
                 if (result := execute_step(_STEPS[task][0], step, team, options)) is not None:
                     steps[task] = result
@@ -234,7 +260,8 @@ def _on_processed(job: AutoJob, processed: Result) -> AutoJob:
         log.info(
             "the data are raw, so the images are made of traces with %g s of gain control", agc
         )
-    kept = job.data.model_dump(include={"source", "datum", "mute", "bandpass", "azimuth"})
+    still_true = {"source", "datum", "mute", "bandpass", "azimuth", "keep_strays"}
+    kept = job.data.model_dump(include=still_true)
     data = DataSettings(file=(job.output / "process" / DATA,), agc=agc, **kept)
     return job.resolved(data=data)
 
@@ -358,9 +385,7 @@ def plan(job: AutoJob) -> AutoPlan:
         job = job.resolved(auto=job.auto.resolved(process=False))
     if (refracts := job.auto.refraction) is None:
         refracts = has_first_breaks(job, analysis.acquisition)
-    steps = [*["refraction"] * refracts, *["process"] * job.auto.process, "mva"]
-    steps += [*["tomography"] * job.auto.tomography, *["fwi"] * inverts, migration, "psdm"]
-    log.info("steps: %s", ", ".join(dict.fromkeys(steps)))
+    log.info("steps: %s", ", ".join(_steps_of(job, refracts)))
     if not job.auto.process:
         job, wavelet = _with_waves(job)
         return AutoPlan(job, analysis, refracts, given_fwi, wavelet)

@@ -5,4 +5,4 @@ from hpcseis.runner.task import Task
 from hpcseis.tasks.fwi.plan import plan
 from hpcseis.tasks.fwi.settings import FwiJob
 
-TASK = Task(FwiJob, plan, writes=(ITERATIONS,), continued_from=("inversion",))
+TASK = Task(FwiJob, plan, writes=(ITERATIONS,), exports=(), continued_from=("inversion",))

@@ -52,9 +52,9 @@ def plan(job: FwiJob) -> FwiPlan:
     job, data, start, wavelet = open_inputs(job, job.fwi.by_shot)
     start = with_near_surface(start, job.fwi.near_surface, data.survey)
     inversion = WaveformInversion.plan(data, start, wavelet, job.wave.options(), job.fwi.options())
-    true, placement = job.fwi.true_velocity, data.recorded.placement
+    true, frame = job.fwi.true_velocity, data.recorded.frame
     design = GridDesign(data.survey, wavelet.highest, for_waves=True)
-    truth = depth_velocity(true, job.grid, design, placement) if true else None
+    truth = depth_velocity(true, job.grid, design, frame) if true else None
     # Order and step stay open in the job, since each stage chooses its own.
     job = job.resolved(fwi=job.fwi.resolved_by(inversion.options))
     return FwiPlan(job, inversion, truth, data.acquisition)

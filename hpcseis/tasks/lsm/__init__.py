@@ -4,4 +4,4 @@ from hpcseis.runner.task import Task
 from hpcseis.tasks.lsm.plan import plan
 from hpcseis.tasks.lsm.settings import LsmJob
 
-TASK = Task(LsmJob, plan, continued_from=("sums",))
+TASK = Task(LsmJob, plan, exports=("image", "perturbation"), continued_from=("sums",))

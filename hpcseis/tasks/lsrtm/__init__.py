@@ -5,4 +5,10 @@ from hpcseis.runner.task import Task
 from hpcseis.tasks.lsrtm.plan import plan
 from hpcseis.tasks.lsrtm.settings import LsrtmJob
 
-TASK = Task(LsrtmJob, plan, writes=(ITERATIONS,), continued_from=("inversion",))
+TASK = Task(
+    LsrtmJob,
+    plan,
+    writes=(ITERATIONS,),
+    exports=("image", "perturbation"),
+    continued_from=("inversion",),
+)

@@ -57,5 +57,5 @@ def plan(job: LsrtmJob) -> LsrtmPlan:
         ),
     )
     design = GridDesign(data.survey, wavelet.highest, for_waves=True)
-    truth = given.perturbation(model.velocity, design, data.recorded.placement) if given else None
+    truth = given.perturbation(model.velocity, design, data.recorded.frame) if given else None
     return LsrtmPlan(job, inversion, truth, data.acquisition)

@@ -10,15 +10,13 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.resources import Estimate, Resources, Timing
 from hpcseis.core.survey import Survey
-from hpcseis.io.conversion import copy_traces
 from hpcseis.io.describe import survey_lines
-from hpcseis.io.layout import detect_layout
 from hpcseis.io.trace_writer import survey_headers
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.processing.spoiling import Faults, Spoiling, as_recorded
 from hpcseis.processing.surface_consistent import SurfaceModel
-from hpcseis.runner.shot_writing import DATA, ShotFile
+from hpcseis.runner.shot_writing import DATA, ShotFile, export_shots
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.model.kinds import Kind, plan_reflections, plan_waves
 from hpcseis.tasks.model.report import report
@@ -67,8 +65,7 @@ class ModelPlan:
         if not context.team.is_root:
             return None
         log.info("data: %s", path)
-        if "segy" in (self.job.export or ()):
-            copy_traces(detect_layout(path), path.with_suffix(".sgy"), "segy")
+        export_shots(self.job)
         fields = self.kind.fields()
         if (spoiling := self.spoiling) is not None:
             is_reversed = np.zeros(len(spoiling.model.sources), bool), spoiling.is_reversed

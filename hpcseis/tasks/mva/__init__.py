@@ -9,5 +9,6 @@ TASK = Task(
     MvaJob,
     plan,
     writes=(ITERATIONS, SPLINE, SPLINE.replace(".rsf", ".bin")),
+    exports=("image", "gathers", "interval_velocity"),
     continued_from=("stages",),
 )

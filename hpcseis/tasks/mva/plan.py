@@ -54,11 +54,9 @@ class MvaPlan:
 def plan(job: MvaJob) -> MvaPlan:
     """Open the line and any starting velocity, and choose the gathers and the splines."""
     job, data, imaging = open_time_imaging(job, job.mva.gather_spacing)
-    placement = data.recorded.placement
-    start_on = partial(rms_velocity, job.velocity, placement=placement) if job.velocity else None
-    given = time_parameters(
-        job.anisotropy, job.velocity, imaging.down, placement, imaging.grid.is_3d
-    )
+    frame = data.recorded.frame
+    start_on = partial(rms_velocity, job.velocity, frame=frame) if job.velocity else None
+    given = time_parameters(job.anisotropy, job.velocity, imaging.down, frame, imaging.grid.is_3d)
     analysis = VelocityAnalysis.plan(
         imaging, start_on, job.mva.options(), data.recorded.water, given
     )

@@ -10,7 +10,6 @@ from hpcseis.analysis import scan
 from hpcseis.analysis.comparison import Comparison, compare
 from hpcseis.analysis.stacking_velocity import Stacking
 from hpcseis.core import lateral
-from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lazy_field import AnyField, LazyField, held
 from hpcseis.core.resources import Estimate, Resources, Timing
@@ -20,8 +19,6 @@ from hpcseis.flow.opening import open_flow
 from hpcseis.flow.running import run_flow
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Entry
-from hpcseis.io.conversion import copy_traces
-from hpcseis.io.layout import detect_layout
 from hpcseis.io.trace_writer import sampling
 from hpcseis.job.acquisition import Acquisition
 from hpcseis.job.data import open_data
@@ -31,7 +28,7 @@ from hpcseis.processing import editing, moveout
 from hpcseis.processing.radon import ParabolicRadon
 from hpcseis.processing.shot_reading import ShotReader
 from hpcseis.runner.scratch_passes import ScratchPasses
-from hpcseis.runner.shot_writing import DATA
+from hpcseis.runner.shot_writing import DATA, export_shots, unwanted_copy
 from hpcseis.runner.task import Outcome
 from hpcseis.signal.data import time_datum
 from hpcseis.signal.shifting import advanced, sampled
@@ -119,8 +116,7 @@ class ProcessPlan:
         path, facts, grid = self.job.output / DATA, findings.facts, self.facts.bins
         findings.tell()
         log.info("data: %s", path)
-        if "segy" in (self.job.export or ()):
-            copy_traces(detect_layout(path, "little"), path.with_suffix(".sgy"), "segy")
+        export_shots(self.job)
         velocity = findings.scanned.velocity
         velocity = Field(velocity.values.astype(np.float32), velocity.axes, "m/s")
         fields: dict[str, AnyField] = {
@@ -154,14 +150,16 @@ def _compile_kernels() -> None:
     ParabolicRadon(np.ones(1), np.zeros(1), 1).forward(np.zeros((1, 1)))
 
 
+def omitted_files(plan: ProcessPlan) -> list[str]:
+    """The task's files that this plan does not write."""
+    return [*unwanted_copy(plan.job), *([] if plan.job.process.waveforms else [WAVEFORMS])]
+
+
 def plan(job: ProcessJob) -> ProcessPlan:
     """Open the line, and check the flow against it."""
     data = open_data(job.data, job.wavelet.delay, with_recording=True)
     for form in ("su", *(job.export or ())):
         sampling(data.recorded.survey.time, form)  # refuse now what could not be written at the end
-    for name in (DATA, "data.sgy", WAVEFORMS):
-        if job.output / name in job.data.file:
-            raise InputError(f"output: your input {name} would be replaced: choose another folder")
     level = time_datum(data.survey) if job.data.datum is None else 0.0
     is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
     is_centred |= job.data.correlated or data.recorded.is_correlated

@@ -49,7 +49,7 @@ def plan(job: PsdmJob) -> PsdmPlan:
     data = open_data(job.data, job.wavelet.delay)
     band = data.band()
     design = GridDesign(data.survey, band.high, for_waves=False)
-    model, axes = ray_model(job, design, data.recorded.placement)
+    model, axes = ray_model(job, design, data.recorded.frame)
     migration = plan_depth_imaging(data, band, model, axes, job.psdm.options(data.source))
     job = job.resolved(
         data=job.data.resolved(source=data.source),

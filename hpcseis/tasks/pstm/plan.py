@@ -51,7 +51,7 @@ class PstmPlan:
 def plan(job: PstmJob) -> PstmPlan:
     """Open the line and the velocity, and choose the grid and the offset classes."""
     job, data, imaging = open_time_imaging(job)
-    grid, t, placement = imaging.grid, imaging.down, data.recorded.placement
-    velocity = rms_velocity(job.velocity, grid, t, placement)
-    given = time_parameters(job.anisotropy, job.velocity, t, placement, grid.is_3d)
+    grid, t, frame = imaging.grid, imaging.down, data.recorded.frame
+    velocity = rms_velocity(job.velocity, grid, t, frame)
+    given = time_parameters(job.anisotropy, job.velocity, t, frame, grid.is_3d)
     return PstmPlan(job, imaging, velocity, given.in_time(velocity, grid), data.acquisition)

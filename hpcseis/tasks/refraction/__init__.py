@@ -4,4 +4,4 @@ from hpcseis.runner.task import Task
 from hpcseis.tasks.refraction.plan import PICKS, plan
 from hpcseis.tasks.refraction.settings import RefractionJob
 
-TASK = Task(RefractionJob, plan, writes=(PICKS,))
+TASK = Task(RefractionJob, plan, writes=(PICKS,), exports=())

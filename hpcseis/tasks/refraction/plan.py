@@ -100,18 +100,21 @@ def _located(job: RefractionJob, line: Line, shots: Floats, receivers: Floats) -
     """The positions of numbered stations, as (source x, receiver x, source z, receiver z)."""
     survey, recording, tables = line.survey, line.recording, job.data.given_geometry()
     assert recording is not None
-    if not isinstance(tables, StationTables):
+    stations = tables.rows(shots, receivers) if isinstance(tables, StationTables) else None
+    if stations is None:
         numbers = recording.numbers
         row_of = {pair: row for row, pair in enumerate(numbers[["fldr", "tracf"]].tolist())}
         rows = np.array([row_of.get(pair, -1) for pair in zip(shots, receivers, strict=True)])
         places = np.array([survey.source_x, survey.receiver_x, survey.source_z, survey.receiver_z])
         return np.where(rows >= 0, places[:, rows], np.nan)
+    topography = job.data.ground()
     x, z, index = [], [], (Axis("trace", len(shots), 1),)
-    for station in tables.rows(shots, receivers):
+    for station in stations:
         east, north = (Field(station[name], index, "m") for name in "xy")
         x.append((line.placement or UNMOVED).places(east, north).real)
-        ground = recording.datum - station.get("elevation", recording.datum + 0 * east.values)
-        z.append(ground + station.get("depth", 0))
+        elevation = station.get("elevation", recording.datum + 0 * east.values)
+        elevation = elevation if topography is None else topography.at(x[-1])
+        z.append(recording.datum - elevation + station.get("depth", 0))
     return np.array(x + z)
 
 
@@ -134,8 +137,6 @@ def plan(job: RefractionJob) -> RefractionPlan:
     data, given = open_data(job.data, job.wavelet.delay, with_recording=True), None
     refuse_3d(data.survey, "task refraction")
     if (path := job.refraction.picks) is not None:
-        if path == job.output / PICKS:
-            raise InputError(f"output: your input {PICKS} would be replaced: choose another folder")
         given = read_picks(
             path, partial(_located, job, data.recorded), data.survey.time, data.delay
         )

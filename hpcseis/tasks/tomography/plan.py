@@ -52,7 +52,7 @@ def plan(job: TomographyJob) -> TomographyPlan:
     data = open_data(job.data, job.wavelet.delay)
     refuse_3d(data.survey, "task tomography")
     design = GridDesign(data.survey, data.band().high, for_waves=False)
-    start, axes = ray_model(job, design, data.recorded.placement)
+    start, axes = ray_model(job, design, data.recorded.frame)
     start = with_near_surface(start, job.tomography.near_surface, data.survey)
     migration, options = job.psdm.options(data.source), job.tomography.options()
     tomography = ReflectionTomography.plan(data, start, axes, migration, options)

@@ -1,0 +1,214 @@
+"""What the heading of a table says: which column is which, and in what unit."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from hpcseis.core.units import conversion_factor
+from hpcseis.io.tables.rows import SPACE, Row, is_meant_as_number, split
+
+ANY_UNIT = "any"  # of a column whose reader judges the unit itself
+
+# Words that add nothing to a column's name, and those that may stand beside a unit in brackets.
+_FILLER = re.compile(
+    r"^(picked|utm|coord)_|_(no|nr|num|number|id|coord|coordinate|value|utm)s?(?=_|$)"
+)
+_NO_UNIT = re.compile(
+    r"(?i)(?<![\w/])(a\.?m?\.?s\.?l\.?|msl|aod|utm|no\.?|none|units?:?|n/a)(?![\w/])"
+)
+_KIND = re.compile(r"\b(twt|owt|tvd|tvdss|rms|nmo|[12][- ]way|(one|two)[- ]way)\b")
+# Units that are not converted, but must not pass for part of a name either.
+_OTHER_UNIT = re.compile(
+    r"(yd|yard|mi|mile|in|inch|inche|fathom|furlong|chain|dm|min|minute|h|hr|hour|ns|sample|deg|"
+    r"degree|kmh|kph|mph|kms|fts|kt|knot|usft|ftus|percent|%|gcc)s?"
+)
+# Words that titles have, and that headings do not.
+_PROSE = re.compile(
+    r"and|are|at|by|for|from|in|is|of|on|the|to|vs|versus|were|with|coordinates|list|locations|"
+    r"markers|model|picks|positions|profile|survey|table"
+)
+_LONGEST = 80  # characters of a name
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that a kind of table may have, with patterns for the names that people give it.
+
+    A name is matched in lower case, with _ between its words. One that matches only `loosely`
+    counts if no other cell is a true spelling.
+    """
+
+    name: str
+    spellings: str
+    unit: str = ""  # in which it is returned; empty for a plain number
+    loosely: str = ""
+    may_be_nan: bool = False
+    is_range: bool = False  # whether a cell may be one such as 6-10, whose end is NAME_last
+
+
+@dataclass(frozen=True)
+class TableForm:
+    """A kind of table. `needs` lists the sets of columns of which one must be there."""
+
+    columns: Sequence[Column]
+    needs: Sequence[str]
+    usual: Mapping[int, str]  # the columns of a table with no heading, by their number
+
+    def column(self, name: str) -> Column:
+        """The column of this name."""
+        return next(column for column in self.columns if column.name == name)
+
+    @property
+    def advice(self) -> str:
+        """How to head such a table."""
+        needed = self.needs[0].split()
+        others = [column.name for column in self.columns if column.name not in needed]
+        more = f", and any of {', '.join(others)}" if others else ""
+        return f"head its columns {', '.join(needed)}{more}"
+
+
+@dataclass(frozen=True)
+class Name:
+    """One cell of a heading, with the column that it names if that is known."""
+
+    text: str
+    column: Column | None = None
+    unit: str = ""
+    is_loose: bool = False
+
+
+def is_unit(text: str) -> bool:
+    """Whether some text is meant as a unit, even if it is one that cannot be converted."""
+    text = text.lower()
+    is_known = any(unit_factor(text, unit) for unit in ("m", "s", "m/s"))
+    return is_known or bool(_OTHER_UNIT.fullmatch(text) or re.fullmatch(r"\w{1,9}/\w{1,9}", text))
+
+
+def unit_factor(unit: str, wanted: str) -> float | None:
+    """What a value in a typed `unit` is multiplied by to be in `wanted`; None if unknown."""
+    with suppress(ArithmeticError):
+        return conversion_factor(unit[:_LONGEST], wanted)
+    return None
+
+
+def bare_unit(text: str) -> str:
+    """A unit without its brackets and its remarks; empty if the text says that there is none."""
+    return _NO_UNIT.sub("", text[:_LONGEST]).strip(" ()[]{}.,:#-\N{EN DASH}\N{EM DASH}")
+
+
+def name_of(cell: str, form: TableForm) -> Name:
+    """The column and the unit that one cell of a heading names."""
+    readings = list(_readings(cell[:_LONGEST].lower()))
+    for is_loose in (False, True):
+        # A loose pattern would take a unit for part of the name, so the unit is cut off first.
+        for name, unit in readings[-1:] if is_loose else readings:
+            letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+            whole = "_".join(re.findall(r"[a-z\d]+", letters))
+            for words in (whole, _FILLER.sub("", whole).strip("_")):
+                for column in form.columns:
+                    pattern = column.loosely if is_loose else column.spellings
+                    if words and pattern and re.fullmatch(pattern, words):
+                        return Name(cell, column, unit, is_loose)
+    return Name(cell)
+
+
+def _readings(cell: str) -> Iterator[tuple[str, str]]:
+    """A heading's cell as a name and a unit: first as it stands, then with a unit that ends it."""
+    brackets = r"[(\[{]([^)\]}]*)[)\]}]?"
+    inside, name = " ".join(re.findall(brackets, cell)), re.sub(brackets, " ", cell).strip()
+    name = " ".join([name, *(kind[0] for kind in _KIND.finditer(inside))])
+    yield name, (unit := bare_unit(_KIND.sub("", inside)))
+    for gap in () if unit else re.finditer(r"[ _]in[ _]|\s*/\s*|[ _,]+", name):
+        end = bare_unit(re.sub(r"_per_|_", "/", name[gap.end() :]))
+        is_announced = gap[0].strip(" _") in ("in", "/")
+        if end and (is_announced or is_unit(end.partition("/")[0])):
+            yield name[: gap.start()], end
+            return
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A row that is read as the names of columns. Those that are `by_place` keep empty cells."""
+
+    row: Row
+    names: list[Name]
+    by_place: bool
+
+    @classmethod
+    def of(cls, row: Row, form: TableForm, width: int) -> "Heading":
+        """The likeliest reading of a row as the heading of `width` columns."""
+        readings = [
+            cls(row, [name_of(cell, form) for cell in cells], by_place)
+            for cells, by_place in _ways_to_split(row, form)
+        ]
+        return max(
+            readings, key=lambda one: (one.is_complete(form), one.width == width, -one.unknown)
+        )
+
+    @property
+    def width(self) -> int:
+        """The number of names."""
+        return sum(bool(name.text) for name in self.names)
+
+    @property
+    def known(self) -> list[str]:
+        """The columns that it names."""
+        return [name.column.name for name in self.names if name.column]
+
+    @property
+    def unknown(self) -> int:
+        """How many of its names are of no column."""
+        return self.width - len(self.known)
+
+    @property
+    def is_prose(self) -> bool:
+        """Whether the row reads as a title or a remark, even if a column's name is in it."""
+        words = [name.text.lower() for name in self.names if name.text and not name.column]
+        if self.row.is_comment and len(words) > len(self.known):
+            return True
+        has_title_word = any(_PROSE.fullmatch(w) or is_meant_as_number(w) for w in words)
+        names_one_thing = len(set(self.known)) == 1 < len(self.known)  # as "Ricker wavelet" does
+        return (has_title_word or names_one_thing) and not self.by_place
+
+    def is_complete(self, form: TableForm) -> bool:
+        """Whether it names all the columns that the table needs."""
+        return any(set(needed.split()) <= set(self.known) for needed in form.needs)
+
+    @property
+    def meaning(self) -> list[tuple[Column | None, str]]:
+        """Each column and its unit, in their order."""
+        return [(name.column, name.unit) for name in self.names if name.text]
+
+
+def _ways_to_split(row: Row, form: TableForm) -> Iterator[tuple[list[str], bool]]:
+    """The row's cells, and whether a separator keeps each in its place.
+
+    A # within the row may start a remark, or mean "number".
+    """
+    for text in dict.fromkeys([row.text, row.text.partition("#")[0]]):
+        text = re.sub(r"(?i)^\s*(columns?|cols|format|fields)\s*[:=]", "", text)
+        separator, cells = split(text)
+        if separator != SPACE:
+            if row.is_comment and not cells[0] and separator != "\t":
+                cells[0] = "number"  # the comment's mark was the name of the first column
+            yield cells, True
+            continue
+        yield [cell for cell in re.split(r"\s{2,}", text.strip()) if cell], False
+        words = re.findall(
+            r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])*', text.replace("#", "")
+        )
+        yield words, False
+        yield _joined(words, form), False
+
+
+def _joined(words: list[str], form: TableForm) -> list[str]:
+    """Words, of which up to three are one cell where together they spell a name."""
+    cells, at = [], 0
+    while at < len(words):
+        names = ((count, name_of(" ".join(words[at : at + count]), form)) for count in (3, 2))
+        count = next((count for count, name in names if name.column and not name.is_loose), 1)
+        cells.append(" ".join(words[at : at + count]))
+        at += count
+    return cells

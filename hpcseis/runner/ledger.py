@@ -1,0 +1,124 @@
+"""Which files in an output folder a job has made, as opposed to those that the user has put there.
+
+The job's own records are known by their content. Every other file is entered, by its name and a
+mark of its content, in a hidden list while the job runs, and then in summary.json.
+"""
+
+import json
+import re
+import zlib
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hpcseis.core.errors import InputError
+from hpcseis.io.atomic import flush_to_disk, telling_of_full_disk
+from hpcseis.io.results import SUMMARY, is_ours
+from hpcseis.runner.export import EXPORTABLE
+
+JOB, RESOLVED, LOG, CHECKPOINT = "job.yaml", "resolved.yaml", "run.log", "checkpoint.h5"
+JOB_HEADING = "# Written by hpcseis, with every setting resolved.\n"
+RECORDS = (JOB, RESOLVED, LOG, CHECKPOINT, SUMMARY)
+
+_ENTRIES = ".files.partial"
+_MARKED_BYTES = 1 << 20  # at each end of a file
+_LOG_HEAD = re.compile(rb"(?m)^\d\d:\d\d:\d\d hpcseis \S+, task ")
+
+
+class Ledger:
+    """The files that runs in one output `folder` have made."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, summary = folder, _summary(folder / SUMMARY)
+        self._entries: set[tuple[str, str]] = set()
+        with suppress(AttributeError, TypeError):
+            self._entries.update(summary.get("files", {}).items())
+        with suppress(OSError):
+            lines = (folder / _ENTRIES).read_text("utf-8", "replace").splitlines()
+            self._entries.update(line.partition("\t")[::2] for line in lines)
+        # Earlier releases listed only their exports.
+        has_list = "files" in summary or (folder / _ENTRIES).exists()
+        self._is_unlisted = not has_list and bool(summary or _is_record(folder / CHECKPOINT))
+        self._exported = summary.get("exported") or ()
+
+    def is_ours(self, path: Path) -> bool:
+        """Whether a run made this file, and nobody has changed it since."""
+        if path.name in RECORDS:
+            return _is_record(path)
+        name = path.relative_to(self._folder)
+        if len(name.parts) > 1 and _is_record((inner := self._folder / name.parts[0]) / JOB):
+            return Ledger(inner).is_ours(path)  # that of a step, which keeps its own
+        if self._is_unlisted:
+            return path.name not in EXPORTABLE or path.name in self._exported
+        return (name.as_posix(), _mark(path)) in self._entries
+
+    def begin(self, former: Iterable[Path]) -> None:
+        """Start the hidden list, before the summary goes. The `former` files may be a run's."""
+        if self._is_unlisted:
+            self._entries.update(self._entry(path, path) for path in former if self.is_ours(path))
+            self._is_unlisted = False
+        self._append(self._entries)
+
+    def note(self, path: Path, content: Path) -> None:
+        """Enter a file whose finished `content` is about to take its name."""
+        if path.name not in RECORDS and path.is_relative_to(self._folder):
+            self._entries.add(entry := self._entry(path, content))
+            self._append([entry])
+
+    def files(self) -> dict[str, str]:
+        """The names and the marks of the files that are still as they were made."""
+        return {
+            name: mark for name, mark in sorted(self._entries) if _mark(self._folder / name) == mark
+        }
+
+    def end(self) -> None:
+        """Remove the hidden list, once the summary holds it."""
+        (self._folder / _ENTRIES).unlink(missing_ok=True)
+
+    def _entry(self, path: Path, content: Path) -> tuple[str, str]:
+        return path.relative_to(self._folder).as_posix(), _mark(content)
+
+    def _append(self, entries: Iterable[tuple[str, str]]) -> None:
+        path = self._folder / _ENTRIES
+        with telling_of_full_disk(path):
+            with path.open("a", encoding="utf-8") as file:
+                # Each starts a line, since a crash may have cut the last one short.
+                file.writelines(f"\n{name}\t{mark}" for name, mark in entries)
+            flush_to_disk(path)
+
+
+def _mark(path: Path) -> str:
+    """A file's size and the CRC of its two ends, which a copy keeps; "none" if there is no file."""
+    try:
+        with path.open("rb") as file:
+            head, size = file.read(_MARKED_BYTES), file.seek(0, 2)
+            file.seek(max(size - _MARKED_BYTES, len(head)))
+            return f"{size}-{zlib.crc32(head + file.read()):08x}"
+    except (OSError, ValueError):
+        return "none"
+
+
+def _summary(path: Path) -> dict[str, Any]:
+    """The summary that a run has written; empty if there is none, or the file is another."""
+    with suppress(OSError, ValueError):
+        found = json.loads(path.read_bytes())
+        if isinstance(found, dict) and {"task", "version", "seconds"} <= found.keys():
+            return found
+    return {}
+
+
+def _is_record(path: Path) -> bool:
+    """Whether a file of one of the `RECORDS`' names is such a record."""
+    if path.name == SUMMARY:
+        return bool(_summary(path))
+    try:
+        if path.name == CHECKPOINT:
+            return is_ours(path)
+        with path.open("rb") as file:
+            head = file.read(_MARKED_BYTES)
+    except (OSError, InputError):
+        return False
+    if path.name == LOG:
+        return not head or bool(_LOG_HEAD.search(head))
+    return head.startswith(JOB_HEADING.encode())
