@@ -2,8 +2,8 @@
 
     python drivers/fuzz_parsers.py KIND FILE... [--seconds 600]
 
-KIND is seg2, segd, segy, shot (as text), sps, table, picks (also SU's) or rsf. A table is read as each
-of its kinds. The three files of SPS are given together.
+KIND is seg2, segd, segy, shot (as text), sps, table, picks (also SU's) or rsf. A table is read as
+each of its kinds. The three files of SPS are given together.
 """
 
 import argparse

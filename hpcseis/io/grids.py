@@ -14,7 +14,8 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.memory import check_fits, check_grid_fits
 from hpcseis.io.files import open_input
-from hpcseis.io.layout import ByteOrder, detect_layout
+from hpcseis.io.headers import ByteOrder
+from hpcseis.io.layout import detect_layout
 from hpcseis.io.results import read_hdf5_grid, result_file
 from hpcseis.io.rsf import read_rsf
 from hpcseis.io.seg2 import is_seg2

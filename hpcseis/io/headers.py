@@ -1,6 +1,7 @@
 """The 240-byte trace header that SU and SEG-Y share, under Seismic Unix's field names."""
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -89,6 +90,7 @@ SOURCE_MARKS: dict[SourceKind, int] = {
     "line": int.from_bytes(b"LLLL", "big"),
 }
 
+ByteOrder = Literal["little", "big"]
 Fields = Mapping[str, tuple[int, str]]
 
 # The two formats part ways after byte 180.

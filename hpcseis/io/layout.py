@@ -12,12 +12,11 @@ import numpy as np
 from hpcseis.core.arrays import Integers
 from hpcseis.core.errors import InputError
 from hpcseis.io.files import open_unpacked
-from hpcseis.io.headers import FIELDS, HEADER_BYTES, Fields, record_dtype
+from hpcseis.io.headers import FIELDS, HEADER_BYTES, ByteOrder, Fields, record_dtype
 from hpcseis.io.segd.record import format_code, not_read
 from hpcseis.io.segd.samples import NOT_READ
 from hpcseis.io.trace_codes import is_auxiliary
 
-ByteOrder = Literal["little", "big"]
 Format = Literal["su", "segy"]
 
 SampleFormat = Literal["ibm32", "float32", "int32"]

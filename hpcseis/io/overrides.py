@@ -5,8 +5,8 @@ from typing import Literal
 
 from hpcseis.core.units import FOOT
 from hpcseis.io.given_geometry import GivenGeometry
-from hpcseis.io.headers import Fields
-from hpcseis.io.layout import ByteOrder, SampleFormat
+from hpcseis.io.headers import ByteOrder, Fields
+from hpcseis.io.layout import SampleFormat
 from hpcseis.io.repeats import RepeatRule
 from hpcseis.io.topography import Topography
 from hpcseis.io.trace_codes import Component

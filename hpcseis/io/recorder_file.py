@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.io.layout import ByteOrder
+from hpcseis.io.headers import ByteOrder
 
 
 @dataclass(frozen=True, eq=False)

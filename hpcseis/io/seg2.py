@@ -18,8 +18,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.memory import check_fits
 from hpcseis.core.units import FOOT
 from hpcseis.io.files import open_input
-from hpcseis.io.headers import wide_headers
-from hpcseis.io.layout import ByteOrder
+from hpcseis.io.headers import ByteOrder, wide_headers
 from hpcseis.io.recorder_file import RecorderFile, number_in_name
 
 log = logging.getLogger(__name__)

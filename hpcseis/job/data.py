@@ -29,8 +29,8 @@ from hpcseis.core.units import FOOT
 from hpcseis.io.describe import survey_lines
 from hpcseis.io.geometry import WrongScalar
 from hpcseis.io.given_geometry import ByStations, GivenGeometry
-from hpcseis.io.headers import FIELDS, FIXED_FIELDS, HEADER_BYTES
-from hpcseis.io.layout import ByteOrder, SampleFormat
+from hpcseis.io.headers import FIELDS, FIXED_FIELDS, HEADER_BYTES, ByteOrder
+from hpcseis.io.layout import SampleFormat
 from hpcseis.io.line import Line, open_line
 from hpcseis.io.overrides import Geometry, Overrides
 from hpcseis.io.repeats import RepeatRule

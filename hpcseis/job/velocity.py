@@ -8,7 +8,7 @@ from pydantic import NonNegativeFloat, model_validator
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.units import FOOT
-from hpcseis.io.layout import ByteOrder
+from hpcseis.io.headers import ByteOrder
 from hpcseis.job.common import AxisSettings
 from hpcseis.job.settings import JobPath, Settings, example, one_of
 from hpcseis.velocity.builtin import BUILTIN_MODELS

@@ -203,12 +203,17 @@ def _ways_to_split(row: Row, form: TableForm) -> Iterator[tuple[list[str], bool]
         yield _joined(words, form), False
 
 
+def _is_spelled(name: Name) -> bool:
+    return name.column is not None and not name.is_loose and (not name.unit or is_unit(name.unit))
+
+
 def _joined(words: list[str], form: TableForm) -> list[str]:
     """Words, of which up to three are one cell where together they spell a name."""
     cells, at = [], 0
     while at < len(words):
         names = ((count, name_of(" ".join(words[at : at + count]), form)) for count in (3, 2))
-        count = next((count for count, name in names if name.column and not name.is_loose), 1)
+        spelled = (count for count, name in names if _is_spelled(name))
+        count = next(spelled, 1)
         cells.append(" ".join(words[at : at + count]))
         at += count
     return cells

@@ -11,7 +11,7 @@ from hpcseis.io.tables.rows import SPACE, Row, is_meant_as_number, usual_width
 
 log = logging.getLogger(__name__)
 
-_LONGEST_HEADING = 2000  # characters
+_LONGEST_HEADING, _MOST_TEXTS = 1000, 500  # characters; and lines
 _IF_A_TITLE = "If the line is a title, begin it with # and a space"
 
 
@@ -30,11 +30,7 @@ def layout_of(path: Path, rows: Sequence[Row], form: TableForm) -> TableLayout:
     """Find what each of a file's rows is."""
     if not (width := usual_width(rows)):
         raise InputError(f"{path} holds no rows of numbers: check that it is the right file")
-    readings = {
-        row.line: Heading.of(row, form, width)
-        for row in rows
-        if not row.is_numeric and len(row.text) < _LONGEST_HEADING
-    }
+    readings = _as_headings(path, rows, form, width)
     headings = [one for one in readings.values() if one.is_complete(form) and not one.is_prose]
     # One word may be all the heading that a form needs, but over several columns it is a title.
     headings = [one for one in headings if one.width > 1 or width == 1 or one.by_place]
@@ -43,7 +39,8 @@ def layout_of(path: Path, rows: Sequence[Row], form: TableForm) -> TableLayout:
     first = next((row.line for row in rows if row.is_numeric and len(row.filled) == width), None)
     heading = next((one for one in headings if first is None or one.row.line < first), None)
     start = heading.row.line if heading else _first_line_of_numbers(rows, width)
-    others = [row for row in rows if all(row is not one.row for one in headings)]
+    heading_lines = {one.row.line for one in headings}
+    others = [row for row in rows if row.line not in heading_lines]
     names = heading.names if heading else _usual_names(form, width)
     units = _row_of_units(others, heading, first or rows[-1].line, len(names) or width)
     data = [
@@ -62,6 +59,23 @@ def layout_of(path: Path, rows: Sequence[Row], form: TableForm) -> TableLayout:
     names, data = _aligned(path, names, heading, data)
     names = _with_units(path, names, units) if units else names
     return TableLayout(names, data, remarks, start, units.line if units else start)
+
+
+def _as_headings(
+    path: Path, rows: Sequence[Row], form: TableForm, width: int
+) -> dict[int, Heading]:
+    """How each row of text would read as a heading, by its line. Late comments are not tried."""
+    texts = [row for row in rows if row.numbers < 2 and not row.is_numeric]
+    texts = [row for row in texts if len(row.text) < _LONGEST_HEADING]
+    plain = [row for row in texts if not row.is_comment]
+    if len(plain) > _MOST_TEXTS:
+        raise InputError(
+            f"{path} has {len(plain)} lines of text, and seems no table: check that it is the "
+            "right file, or begin those lines with #"
+        )
+    comments = [row for row in texts if row.is_comment][:_MOST_TEXTS]
+    in_order = sorted([*plain, *comments], key=lambda row: row.line)
+    return {row.line: Heading.of(row, form, width) for row in in_order}
 
 
 def _usual_names(form: TableForm, width: int) -> list[Name]:
@@ -181,11 +195,14 @@ def _aligned(
     )
     if "\t" in separators and lengths != ({len(names)} if keeps_places else {len(rows[0].cells)}):
         # Tabs that only line the columns up leave no empty cells.
-        rows, keeps_places = [replace(row, cells=row.filled) for row in rows], False
+        rows, keeps_places = [row._replace(cells=row.filled) for row in rows], False
     if not keeps_places:
         names = [name for name in names if name.text]
         filled = sorted({k for row in rows for k, cell in enumerate(row.cells) if cell})
-        rows = [replace(r, cells=[r.cells[k] for k in filled if k < len(r.cells)]) for r in rows]
+        if len(filled) < max(len(row.cells) for row in rows):
+            rows = [
+                r._replace(cells=[r.cells[k] for k in filled if k < len(r.cells)]) for r in rows
+            ]
     while not names[-1].text:
         names = names[:-1]
     # A last column of remarks may be left empty, and between spaces it may hold several words.
@@ -199,5 +216,7 @@ def _aligned(
                 f"for the {len(names)} columns {', '.join(name.text for name in names):.200}. Fill "
                 "in every column, and write decimals with a point"
             )
+    if all(len(row.cells) == len(names) for row in rows):
+        return names, rows
     padding = [""] * len(names)
-    return names, [replace(row, cells=(row.cells + padding)[: len(names)]) for row in rows]
+    return names, [row._replace(cells=(row.cells + padding)[: len(names)]) for row in rows]

@@ -52,8 +52,12 @@ def read_table(path: Path, form: TableForm, length_unit: float = 1.0) -> Table:
         assert name.column is not None
         label = f"column {place + 1} ({name.text:.40})"
         factor = _factor(f"{path}, line {layout.unit_line}", label, name, length_unit)
-        values = [_values(reader, path, row, place, name.column, label) for row in layout.rows]
-        columns[name.column.name], last = factor * np.transpose(values)
+        first = last = reader.plain([row.cells[place] for row in layout.rows])
+        if first is None or not (np.abs(first) < _LARGEST).all():
+            values = [_values(reader, path, row, place, name.column, label) for row in layout.rows]
+            first, last = np.transpose(values)
+        assert first is not None and last is not None
+        columns[name.column.name] = factor * first
         columns |= {f"{name.column.name}_last": last} if name.column.is_range else {}
         names[name.column.name] = name
     unused = [

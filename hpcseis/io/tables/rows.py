@@ -5,9 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +23,13 @@ _FAILED = r"#(?:N/[A-Z]\b|NV\b|[¡¿]?[A-ZÄÖÜÉ/0]{3,12}[!?]|#{2,30}(?=[,;\t]
 _COMMENT = re.compile(rf"(?<!#)(?!{_FAILED})#")
 _COMMENT_LINE = re.compile(rf"""[\s"']*(?!{_FAILED})(#+|%+|//+|!+)""")
 _AS_A_NUMBER = re.compile(rf"[-+]?\.?\d|{_FAILED}|(?i:[-+]?(nan|inf|n/?a|null)$)|#+$")
+_HAS_A_WORD = re.compile(r"[^\W_]")
+_ONLY_NUMBERS = re.compile(r" *(?:-?\d[\d.eE+-]*(?: +|$))+")
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """A line that is not empty. The `text` of a comment is what follows its mark."""
 
     line: int
@@ -37,16 +37,8 @@ class Row:
     is_comment: bool
     separator: str
     cells: list[str]  # without any comment that follows them
-
-    @cached_property
-    def filled(self) -> list[str]:
-        """The cells that are not empty."""
-        return [cell for cell in self.cells if cell]
-
-    @cached_property
-    def numbers(self) -> int:
-        """How many of the cells are meant as numbers."""
-        return 0 if self.is_comment else sum(map(is_meant_as_number, self.filled))
+    filled: list[str]  # the cells that are not empty
+    numbers: int  # how many of them are meant as numbers
 
     @property
     def is_numeric(self) -> bool:
@@ -61,14 +53,21 @@ def is_meant_as_number(cell: str) -> bool:
 
 def read_rows(path: Path) -> list[Row]:
     """The rows of a text file. Rules, such as a line of dashes, are left out."""
-    rows = []
-    for line, text in enumerate(read_text(path).replace("\xa0", " ").split("\n"), start=1):
-        if mark := _COMMENT_LINE.match(text):
-            text = text[mark.end() :]
-        if re.search(r"[^\W_]", text):
-            before_comment = _COMMENT.split(text, 1)[0] if "#" in text and not mark else text
-            rows.append(Row(line, text, mark is not None, *split(before_comment)))
+    lines = enumerate(read_text(path).replace("\xa0", " ").split("\n"), start=1)
+    rows = (_row(line, text) for line, text in lines if _HAS_A_WORD.search(text))
     return [row for row in rows if row.filled]
+
+
+def _row(line: int, text: str) -> Row:
+    if _ONLY_NUMBERS.fullmatch(text):  # as most rows of a long table are
+        cells = text.split()
+        return Row(line, text, False, SPACE, cells, cells, len(cells))
+    if mark := _COMMENT_LINE.match(text):
+        text = text[mark.end() :]
+    separator, cells = split(_COMMENT.split(text, 1)[0] if "#" in text and not mark else text)
+    filled = [cell for cell in cells if cell]
+    numbers = 0 if mark else sum(map(is_meant_as_number, filled))
+    return Row(line, text, mark is not None, separator, cells, filled, numbers)
 
 
 def split(text: str) -> tuple[str, list[str]]:
@@ -112,6 +111,14 @@ class CellReader:
         is_shown = separator == ";" or not all(map(_THOUSANDS.fullmatch, commas))
         self._takes_commas = is_shown and separator != SPACE
 
+    def plain(self, cells: Sequence[str]) -> Floats | None:
+        """The cells as numbers, all at once; None if any needs a closer look."""
+        if self._is_mixed or "_" in "".join(cells):
+            return None
+        with suppress(ValueError):
+            return np.array(list(map(float, cells)))
+        return None
+
     def number(self, cell: str, line: int, column: str) -> float:
         """The number in a cell, which may be NaN or infinite. `column` names it in a message."""
         place = f"{self._path}, line {line}"
@@ -135,19 +142,24 @@ class CellReader:
         )
 
 
-def numbers_of(path: Path, rows: Sequence[Row]) -> list[list[float]]:
+def numbers_of(path: Path, rows: Sequence[Row]) -> list[Floats]:
     """All the cells of some rows as numbers. Columns that are empty in every row are left out."""
     if not rows:
         raise InputError(f"{path} holds no rows of numbers: check that it is the right file")
     reader = CellReader(path, [cell for row in rows for cell in row.filled], rows[0].separator)
+    if (plain := reader.plain([cell for row in rows for cell in row.cells])) is not None:
+        return np.split(plain, np.cumsum([len(row.cells) for row in rows[:-1]], dtype=int))
     used = {k for row in rows for k, cell in enumerate(row.cells) if cell}
     is_even = len({len(row.cells) for row in rows}) == 1
     return [
-        [
-            reader.number(cell, row.line, f"column {k + 1}")
-            for k, cell in enumerate(row.cells)
-            if cell or (k in used and (is_even or (row.separator != "\t" and any(row.cells[k:]))))
-        ]
+        np.array(
+            [
+                reader.number(cell, row.line, f"column {k + 1}")
+                for k, cell in enumerate(row.cells)
+                if cell
+                or (k in used and (is_even or (row.separator != "\t" and any(row.cells[k:]))))
+            ]
+        )
         for row in rows
     ]
 
