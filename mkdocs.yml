@@ -15,6 +15,8 @@ nav:
       - report.md
       - jobs.md
       - files.md
+      - geometry.md
+      - tables.md
       - cluster.md
       - python.md
       - other-packages.md

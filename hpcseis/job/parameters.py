@@ -99,7 +99,7 @@ class AnisotropySettings(Settings):
     """Of wells, each as x, depth and two-way time. The model is stretched in depth until it ties
     them, and that sets delta."""
     marker_file: JobPath | None = example("markers.txt", None)
-    """The same as rows of text. A name that is given as `markers` is taken for this."""
+    """The same as a table. A name that is given as `markers` is taken for this."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:

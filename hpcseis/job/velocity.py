@@ -31,8 +31,8 @@ class VelocitySettings(Settings):
     gradient: float | None = example(400, None)
     """Rise per second in time tasks, per metre in depth."""
     file: JobPath | None = example("velocity.bin", None)
-    """Instead of `top`: a result, RSF, SU, SEG-Y, or picks as text rows of x, (y,) t and v. Raw
-    float32, .npy, other HDF5 and text grids also need their axes."""
+    """Instead of `top`: a result, RSF, SU, SEG-Y, or picks as a table of x or CDP, (y,) t and v,
+    or as tnmo= and vnmo=. Raw float32, .npy, other HDF5 and text grids also need their axes."""
     builtin: Annotated[str, one_of(BUILTIN_MODELS)] | None = example("basin", None)
     """Instead of those: two_layers, layers, sea_floor, camembert, salt, diffractors, syncline,
     anticline, basin, solimoes or weathering; in 3-D also salt_dome or channel."""
