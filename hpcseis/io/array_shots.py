@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,8 @@ from hpcseis.io.headers import wide_headers
 from hpcseis.io.layout import refuse_other_formats
 from hpcseis.io.recorder_file import RecorderFile
 from hpcseis.io.tables.columns import TWO_WAY_TIME
-from hpcseis.io.tables.headings import TableForm, name_of, unit_factor
+from hpcseis.io.tables.headings import Heading, TableForm, unit_factor
 from hpcseis.io.tables.rows import (
-    SPACE,
     Row,
     is_meant_as_number,
     numbers_of,
@@ -32,7 +31,10 @@ _HEAD = 4096  # bytes
 _FEWEST_SAMPLES = 8
 _SHORTEST_RECORD = 100  # samples; an axis that is shorter, and than the other, is that of traces
 _COARSEST = 0.02  # seconds; a column of times with a greater step is in another unit
-_UNEVEN, _ROUNDED = 0.02, 0.25  # of a step, by which counts and rounded times may stray
+_UNEVEN = 0.02  # of a step, by which the numbers in a heading may stray
+_STRAIGHT = 0.15  # of a column's range, or of its step, by which times may stray
+_FEW = 0.05  # of the steps
+_LARGEST = 1e38
 _OF_TIMES = TableForm([TWO_WAY_TIME], ["t"], {})
 
 
@@ -62,11 +64,15 @@ def open_array(path: Path, step: float | None) -> ArrayFile:
         head = file.read(_HEAD)
     stated, first_sample = 0.0, 0.0
     if head.startswith(NPY_MARK):
-        values = read_npy(path)
+        values = _time_last(read_npy(path), path)
     else:
         refuse_other_formats(path, head)
         values, stated, first_sample = _read_columns(path)
-    values = _time_last(values, path)
+    if values.ndim not in (2, 3) or not values.size or values.shape[-1] < _FEWEST_SAMPLES:
+        raise InputError(
+            f"{path} holds {' x '.join(map(str, values.shape))} numbers, which are no shot: give "
+            "text with a column for each trace, or an array of (trace, time)"
+        )
     headers = wide_headers(values.size // values.shape[-1])
     if values.ndim == 3:
         headers["fldr"] = np.repeat(np.arange(1, len(values) + 1), values.shape[1])
@@ -79,19 +85,14 @@ def open_array(path: Path, step: float | None) -> ArrayFile:
 
 def _time_last(values: Floats, path: Path) -> Floats:
     """The samples as (trace, time) or (shot, trace, time), however they were laid out."""
-    if values.ndim == 2 and values.shape[1] < len(values):
-        if values.shape[1] < _SHORTEST_RECORD:
-            values = values.T
-        else:
-            log.warning(
-                "%s is read as %d traces of %d samples: if it is the other way round, transpose it",
-                path.name, *values.shape,
-            )  # fmt: skip
-    if values.ndim not in (2, 3) or not values.size or values.shape[-1] < _FEWEST_SAMPLES:
-        raise InputError(
-            f"{path} holds {' x '.join(map(str, values.shape))} numbers, which are no shot: give "
-            "text with a column for each trace, or an array of (trace, time)"
-        )
+    if values.ndim < 2 or values.shape[-1] >= values.shape[-2]:
+        return values
+    if values.shape[-1] < _SHORTEST_RECORD:
+        return values.swapaxes(-1, -2)
+    log.warning(
+        "%s is read as %d traces of %d samples: if it is the other way round, transpose it",
+        path.name, *values.shape[-2:],
+    )  # fmt: skip
     return values
 
 
@@ -100,29 +101,28 @@ def _read_columns(path: Path) -> tuple[Floats, float, float]:
     rows = read_rows(path)
     width = usual_width(rows)
     # The lines above the first full row are the recorder's own, or a heading such as "t 1 2 3".
-    starts = (k for k, row in enumerate(rows) if _is_of_samples(row, width))
-    first = next(starts, len(rows))
-    body = [row for row in rows[first:] if row.numbers]
-    numbers = numbers_of(path, body)
-    for row, own in zip(body, numbers, strict=True):
-        if len(own) != width or not np.isfinite(own).all():
-            raise InputError(
-                f"{path}, line {row.line}: this row has {np.isfinite(own).sum()} finite numbers, "
-                f"and the others {width}. Give every trace a sample in every row"
-            )
-    table = np.array(numbers)
-    if width > 3 and len(table) > 1 and (_step_of(table[0]) or _step_of(table[0, 1:])):
+    first = next((k for k, row in enumerate(rows) if _is_of_samples(row, width)), len(rows))
+    body = [row for row in rows[first:] if row.numbers or not (row.is_comment or row.has_words)]
+    table = _full_table(path, body, width)
+    if width > 3 and len(table) > 1 and _numbers_the_columns(table[0]):
         log.info("%s, line %d numbers the columns, and holds no samples", path.name, body[0].line)
-        table = table[1:]
-    step = _step_of(table[:, 0]) if len(table) >= _FEWEST_SAMPLES and width > 1 else 0
+        body, table = body[1:], table[1:]
+    counters = [k for k in range(width) if _counts_on(table[:, k])]
     with np.errstate(over="ignore"):
-        samples = table[:, 1 if step > 0 else 0 :].T.astype(np.float32)
-    if step <= 0:
-        _refuse_uneven_times(rows[:first], width, path)
-        return samples, 0, 0
-    seconds = _seconds_in_unit(_time_heading(rows[:first], width), step, path)
+        samples = np.delete(table, counters, axis=1).T.astype(np.float32)
+    headed = _time_heading(rows[:first], width)
+    if headed and headed.place not in counters:
+        raise InputError(
+            f"{path}, line {headed.line}: column {headed.place + 1} is headed as the time, but "
+            "does not rise evenly. Correct it, or remove it and set data.dt"
+        )
+    if not counters:
+        return _time_last(samples, path), 0, 0
+    times = table[:, headed.place if headed else min(counters, key=lambda k: np.ptp(table[:, k]))]
+    step = _step_of(times, body, path)
+    seconds = _seconds_in_unit(headed, step, path)
     # Counts of samples may start at 1, so they do not say when the shot was.
-    return samples, seconds * step, table[0, 0] / step if seconds or table[0, 0] < 0 else 0
+    return samples, seconds * step, times[0] / step if seconds or times[0] < 0 else 0
 
 
 def _is_of_samples(row: Row, width: int) -> bool:
@@ -130,42 +130,68 @@ def _is_of_samples(row: Row, width: int) -> bool:
     return is_wide and is_meant_as_number(row.filled[0])
 
 
-def _step_of(values: Floats) -> float:
-    """The step of numbers that go on evenly; 0 if they do not."""
-    if not (np.abs(values) < 1e15).all():
-        return 0.0
-    step = (values[-1] - values[0]) / (len(values) - 1)
-    slack = _UNEVEN if step % 1 == 0 else _ROUNDED
-    is_even = np.abs(np.diff(values) - step).max() < slack * abs(step)
-    return float(f"{step:.6g}") if is_even else 0.0
+def _full_table(path: Path, rows: list[Row], width: int) -> Floats:
+    numbers = numbers_of(path, rows)
+    for row, own in zip(rows, numbers, strict=True):
+        if len(own) != width or not (np.abs(own) < _LARGEST).all():
+            raise InputError(
+                f"{path}, line {row.line}: this row has {(np.abs(own) < _LARGEST).sum()} usable "
+                f"numbers, and the others {width}. Give every trace a sample in every row"
+            )
+    return np.array(numbers)
 
 
-def _time_heading(above: list[Row], width: int) -> tuple[int, str] | None:
-    """The line and the unit of a heading whose first column is the time, if there is one."""
-    for row in above[-2:]:
-        cells = [" ".join(row.filled[:2])] if row.separator == SPACE else []
-        for name in (name_of(cell, _OF_TIMES) for cell in (*cells, row.filled[0])):
-            if name.column and not name.is_loose and len(row.filled) >= width:
-                return row.line, name.unit
+def _numbers_the_columns(row: Floats) -> bool:
+    """Whether a row goes on in even steps, as channels or offsets do, after any first cell."""
+    steps = np.diff(row[1:])
+    return bool(np.ptp(steps) < _UNEVEN * abs(steps[0]))
+
+
+def _counts_on(column: Floats) -> bool:
+    """Whether a column rises along a straight line, as times do and no trace does."""
+    if len(column) < _FEWEST_SAMPLES or np.diff(column).min() < 0 or not np.ptp(column):
+        return False
+    line = np.linspace(column[0], column[-1], len(column))
+    return bool(np.abs(column - line).max() < _STRAIGHT * np.ptp(column))
+
+
+def _step_of(times: Floats, rows: list[Row], path: Path) -> float:
+    """The step of a column of times. Rounding makes many steps uneven, and a lost row one."""
+    steps = np.diff(times)
+    is_uneven = np.abs(steps - np.median(steps)) > _STRAIGHT * steps.mean()
+    if 0 < is_uneven.mean() < _FEW:
+        raise InputError(
+            f"{path}, line {rows[is_uneven.argmax() + 1].line}: the times do not go on in equal "
+            "steps here. Add the row that is lost, or remove the one that is repeated"
+        )
+    step = np.polyfit(np.arange(len(times)), times, 1)[0]
+    return float(f"{step:.{3 if is_uneven.any() else 6}g}")
+
+
+class _TimeHeading(NamedTuple):
+    line: int
+    place: int
+    unit: str
+
+
+def _time_heading(above: list[Row], width: int) -> _TimeHeading | None:
+    """Where the heading names a column of times, if there is a heading that does."""
+    for row in (row for row in above[-2:] if len(row.text) < 100 * width):
+        names = Heading.of(row, _OF_TIMES, width).names
+        if len(names) == width:
+            for place, name in enumerate(names):
+                if name.column and not name.is_loose:
+                    return _TimeHeading(row.line, place, name.unit)
     return None
 
 
-def _refuse_uneven_times(above: list[Row], width: int, path: Path) -> None:
-    if heading := _time_heading(above, width):
-        raise InputError(
-            f"{path}, line {heading[0]} names a column of times, which do not rise in equal steps: "
-            "add the rows that are lost, or write the times with more digits"
-        )
-
-
-def _seconds_in_unit(heading: tuple[int, str] | None, step: float, path: Path) -> float:
+def _seconds_in_unit(heading: _TimeHeading | None, step: float, path: Path) -> float:
     """The seconds in one unit of a column of times; 0 if nothing tells."""
-    line, unit = heading or (0, "")
-    if not unit:
+    if heading is None or not heading.unit:
         return 1.0 if step < _COARSEST else 0.0
-    if not (factor := unit_factor(unit, "s")):
+    if not (factor := unit_factor(heading.unit, "s")):
         raise InputError(
-            f"{path}, line {line}: column 1 is in '{unit:.30}', which is no unit that is known for "
-            "a time. Give it in s or ms"
+            f"{path}, line {heading.line}: column {heading.place + 1} is in '{heading.unit:.30}', "
+            "which is no unit that is known for a time. Give it in s or ms"
         )
     return factor

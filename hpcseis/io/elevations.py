@@ -65,8 +65,11 @@ def _lost_scalar(headers: np.ndarray, elevations: Floats, overrides: Overrides) 
     return next((one for one in likely if _are_possible(elevations / -one).mean() > 0.5), None)
 
 
-def warn_of_odd_heights(survey: Survey, headers: np.ndarray) -> None:
-    """Warn of ground that is steeper than any is, and of stations far above or below the rest."""
+def warn_of_odd_heights(survey: Survey, headers: np.ndarray, unit: float) -> None:
+    """Warn of ground that is steeper than any is, and of stations far above or below the rest.
+
+    The headers' lengths are `unit` metres each.
+    """
     run, rise = np.abs(np.diff(receivers_of(survey))), np.abs(np.diff(survey.receiver_z))
     are_neighbours = (np.diff(sources_of(survey)) == 0) & (run > 0)
     if are_neighbours.any():
@@ -78,7 +81,8 @@ def warn_of_odd_heights(survey: Survey, headers: np.ndarray) -> None:
                 "data.elevation_scalar", slope,
             )  # fmt: skip
             return
-    for ends, z in (("sources", survey.source_z), ("receivers", survey.receiver_z)):
+    ground = survey.source_z - unit * scaled(headers["sdepth"], headers["scalel"])
+    for ends, z in (("sources", ground), ("receivers", survey.receiver_z)):
         if not np.ptp(z):
             continue
         low, high = np.quantile(z, _BULK)

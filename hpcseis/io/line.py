@@ -122,7 +122,7 @@ def open_line(
         if is_area and not covers_an_area(*map_coordinates(headers, overrides)):
             log.info("the selected traces lie along one line, and are taken as a 2-D line")
             survey, placement = survey_from_headers(headers, time, overrides, name, stacked)
-    warn_of_odd_heights(survey, headers)
+    warn_of_odd_heights(survey, headers, overrides.length_unit)
     rule = overrides.repeats or ("auto" if files[0].format == "seg2" else "keep")
     blows = np.unique(stored.file_of + 1j * records, return_inverse=True)[1]
     if (repeats := find_repeats(survey, records, blows, rule, stored.read)) is not None:

@@ -31,6 +31,7 @@ def number_traces(
         log.info("records are numbered from 1 by their order, and not by their headers")
     if not ((renumbers or is_counted) and _share_numbers(parts)):
         return
+    _warn_of_gaps(paths, parts)
     if not is_counted:
         log.warning(
             "some files share a record number, so records are counted from 1 in their order"
@@ -84,6 +85,18 @@ def _count_channels(headers: np.ndarray) -> None:
     headers["tracf"][order] = np.arange(1, len(order) + 1) - np.searchsorted(records, records)
     if "station" in (headers.dtype.names or ()) and not headers["station"].any():
         headers["station"] = headers["tracf"]
+
+
+def _warn_of_gaps(paths: Sequence[Path], parts: Sequence[np.ndarray]) -> None:
+    """Warn if a file seems to be missing among some that are counted as one record each."""
+    named = np.sort([number_in_name(path) for path in paths])
+    gaps = np.diff(named)
+    if gaps.min() == 1 < gaps.max() and not any(np.ptp(part["fldr"]) for part in parts):
+        log.warning(
+            "the files' numbers jump from %d to %d, but their records are counted on without a "
+            "gap: if a shot is missing, place the others by a column `file` in data.tables",
+            *named[(gaps > 1).argmax() :][:2],
+        )  # fmt: skip
 
 
 def _share_numbers(parts: Sequence[np.ndarray]) -> bool:

@@ -17,8 +17,9 @@ from hpcseis.io.tables.headings import ANY_UNIT, Column, TableForm
 from hpcseis.io.tables.reading import Table, read_table
 from hpcseis.velocity.picks import Picks
 
+_KIND = "(rms|nmo|stack|stacking|p)"
 _CDP = Column("cdp", "cdp|cmp")
-_VELOCITY = Column("v", "((rms|nmo|stacking|interval|int|p)_?)?(v|vel|velocity|speed)|rms", "m/s")
+_VELOCITY = Column("v", f"({_KIND}_?)?(v|vel|velocity|speed)(_?{_KIND})?|rms", "m/s")
 _ON_AN_AREA = (
     replace(ALONG_LINE, spellings=f"{ALONG_LINE.spellings}|east|easting"),
     Column("y", "y|c[dm]p_?y|north|northing", "m", loosely="y_.*"),

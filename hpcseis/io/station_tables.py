@@ -1,5 +1,6 @@
 """Positions from tables in text or CSV: one row for each station, or for each trace."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,8 @@ from hpcseis.io.tables.columns import ELEVATION
 from hpcseis.io.tables.headings import Column, TableForm
 from hpcseis.io.tables.reading import Table, read_table
 
+log = logging.getLogger(__name__)
+
 _FARTHEST, _MOST_IN_RANGES = 1e9, 1_000_000
 _GEOPHONE = "(geophone|receiver|phone|rec|geo|station|stn)"
 _POSITIONS = (
@@ -23,7 +26,8 @@ _POSITIONS = (
 _STATION = Column(
     "station",
     "station|stn|sta|point|peg|sp|shot(_?point)?|source|receiver|geophone|channel",
-    loosely="id|no|nr|n|number",
+    loosely="id|no|nr|n|number|name|label",
+    is_label=True,
 )
 _USUAL = {1: "x", 2: "station x", 4: "station x y elevation", 5: "station x y elevation depth"}
 _RECEIVERS = TableForm((_STATION, *_POSITIONS), ("station x", "x"), _USUAL)
@@ -68,10 +72,13 @@ class StationTables:
 
     def __call__(self, headers: np.ndarray) -> dict[str, Floats]:
         """Each trace's positions, by its source's and its receiver's number; NaN if it has none."""
-        table, key = self._sources()
+        table = self._sources()
         points = headers["ep"] if headers["ep"].any() else headers["fldr"]
         numbers = {"files": headers["file"], "records": headers["fldr"], "station": points}
-        source = _rows_of(table, key, numbers[key], self.unit)
+        # Of several columns of numbers, that which places most traces counts. Ranges win a tie.
+        keys = sorted(("station", "files", "records"), key=lambda key: not _has_ranges(table, key))
+        found_by = (_rows_of(table, k, numbers[k], self.unit) for k in keys if k in table.columns)
+        source = max(found_by, key=lambda rows: np.isfinite(rows["x"]).sum())
         receiver = self._receivers_of(source, headers)
         found = {"sx": source["x"], "sy": source["y"], "gx": receiver["x"], "gy": receiver["y"]}
         if "elevation" in source and "elevation" in receiver:
@@ -91,21 +98,19 @@ class StationTables:
 
         None if the shots or the receivers are not listed by their stations.
         """
-        if self.receivers is None or "station" not in (table := self._sources()[0]).columns:
+        if self.receivers is None or "station" not in (table := self._sources()).columns:
             return None
         return [
             _rows_of(table, "station", shots, 1),
             _rows_of(_stations(self.receivers, _RECEIVERS, self.unit), "station", receivers, 1),
         ]
 
-    def _sources(self) -> tuple[Table, str]:
-        """The table of sources, and its column by which traces find their row."""
+    def _sources(self) -> Table:
         # With no table of receivers, the first and the last of them are given by their x.
         first = replace(_FIRST_RECEIVER, unit="" if self.receivers else "m")
         last = Column("last_receiver", f"(last|to)_{_GEOPHONE}(_x)?", first.unit)
         form = TableForm((*_OF_SOURCES, first, last), ("station x", "x"), _USUAL)
-        table = _stations(self.sources, form, self.unit)
-        return table, next(key for key in ("files", "records", "station") if key in table.columns)
+        return _stations(self.sources, form, self.unit)
 
     def _receivers_of(self, source: Mapping[str, Floats], headers: np.ndarray) -> dict[str, Floats]:
         first, stations = source.get("first_receiver"), headers["station"]
@@ -113,6 +118,7 @@ class StationTables:
             is_reversed = source.get("last_receiver", first) < first
             step = 1 if self.receiver_step is None else self.receiver_step
             stations = first + np.where(is_reversed, -abs(step), step) * (headers["tracf"] - 1)
+            self._check_last(source, abs(step) * (headers["tracf"].max() - 1), abs(step))
         if self.receivers is not None:
             table = _stations(self.receivers, _RECEIVERS, self.unit)
             return _rows_of(table, "station", stations, self.unit)
@@ -122,6 +128,16 @@ class StationTables:
                 f"{self.sources} a column headed first_receiver"
             )
         return {"x": stations, "y": source["y"]}
+
+    def _check_last(self, source: Mapping[str, Floats], length: float, step: float) -> None:
+        """Warn if the longest spread in the table is not the `length` that the channels give."""
+        spans = np.abs(source.get("last_receiver", np.nan) - source["first_receiver"])
+        longest = np.max(spans, where=np.isfinite(spans), initial=-1)
+        if longest >= 0 and abs(longest - length) > step / 2:
+            log.warning(
+                "%s has its first and last geophones %g apart, and the channels at a step of %g "
+                "span %g: check the step and the unit", self.sources.name, longest, step, length,
+            )  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -139,6 +155,10 @@ class TraceTable:
         columns = dict.fromkeys(("sy", "gy"), 0 * lengths["sx"]) | lengths
         wanted = headers["fldr"] + 1j * headers["tracf"]
         return _joined(table, columns, keys, np.arange(len(keys)), wanted)
+
+
+def _has_ranges(table: Table, key: str) -> bool:
+    return bool(np.any(table.columns.get(f"{key}_last") != table.columns.get(key)))
 
 
 def _checked(table: Table) -> Table:

@@ -111,8 +111,11 @@ def _live_headers(
     layouts = [file for file in files if isinstance(file, Layout)]
     scanned = indexed_headers(layouts, header_fields(overrides))
     parts = [headers_of(file, overrides, scanned.pop(file.path, None)) for file in files]
-    # SPS has its own way with numbers that were used again.
-    renumbers = not isinstance(overrides.positions, Sps) or files[0].format == "seg2"
+    # Files that only overlap keep their numbers, and SPS has its own way with those used again.
+    start_alike = len({float(headers["fldr"].min()) for headers in parts}) == 1
+    renumbers = files[0].format == "seg2" or (
+        start_alike and not isinstance(overrides.positions, Sps)
+    )
     if overrides.positions or overrides.traces_per_shot or files[0].format in ("seg2", "array"):
         number_traces([file.path for file in files], parts, overrides.traces_per_shot, renumbers)
     found = [live_traces(file, parts.pop(0), overrides) for file in files]

@@ -18,12 +18,30 @@ from hpcseis.io.results import SUMMARY, is_ours
 from hpcseis.runner.export import EXPORTABLE
 
 JOB, RESOLVED, LOG, CHECKPOINT = "job.yaml", "resolved.yaml", "run.log", "checkpoint.h5"
-JOB_HEADING = "# Written by hpcseis, with every setting resolved.\n"
 RECORDS = (JOB, RESOLVED, LOG, CHECKPOINT, SUMMARY)
 
+_JOB_HEADING = "# Written by hpcseis, with every setting resolved.\n"
+_JOB_MARK = re.compile(rb"# Its mark, which tells whether it has been edited: (\w+)\n")
 _ENTRIES = ".files.partial"
 _MARKED_BYTES = 1 << 20  # at each end of a file
+# What the job of an earlier release said if it wrote these files, which it did not list.
+_ASKED_FOR = {
+    "data.sgy": rb"(?m)^export:.*segy",
+    "waveforms.su": rb"waveforms: true",
+    "report.html": rb"(?m)^report: true",
+}
 _LOG_HEAD = re.compile(rb"(?m)^\d\d:\d\d:\d\d hpcseis \S+, task ")
+
+
+def marked_job(text: str) -> str:
+    """A resolved job under the heading by which hpcseis knows it again."""
+    mark = zlib.crc32(text.encode(errors="backslashreplace"))
+    return f"{_JOB_HEADING}# Its mark, which tells whether it has been edited: {mark:08x}\n{text}"
+
+
+def began_as_ours(path: Path) -> bool:
+    """Whether hpcseis wrote a job file, even if it has been edited since."""
+    return _content(path).startswith(_JOB_HEADING.encode())
 
 
 class Ledger:
@@ -47,8 +65,10 @@ class Ledger:
         if path.name in RECORDS:
             return _is_record(path)
         name = path.relative_to(self._folder)
-        if len(name.parts) > 1 and _is_record((inner := self._folder / name.parts[0]) / JOB):
+        if len(name.parts) > 1 and began_as_ours((inner := self._folder / name.parts[0]) / JOB):
             return Ledger(inner).is_ours(path)  # that of a step, which keeps its own
+        if self._is_unlisted and path.name in _ASKED_FOR:
+            return bool(re.search(_ASKED_FOR[path.name], _content(self._folder / JOB)))
         if self._is_unlisted:
             return path.name not in EXPORTABLE or path.name in self._exported
         return (name.as_posix(), _mark(path)) in self._entries
@@ -112,13 +132,20 @@ def _is_record(path: Path) -> bool:
     """Whether a file of one of the `RECORDS`' names is such a record."""
     if path.name == SUMMARY:
         return bool(_summary(path))
-    try:
-        if path.name == CHECKPOINT:
+    if path.name == CHECKPOINT:
+        with suppress(OSError, InputError):
             return is_ours(path)
-        with path.open("rb") as file:
-            head = file.read(_MARKED_BYTES)
-    except (OSError, InputError):
         return False
+    content = _content(path)
     if path.name == LOG:
-        return not head or bool(_LOG_HEAD.search(head))
-    return head.startswith(JOB_HEADING.encode())
+        return bool(_LOG_HEAD.search(content)) or (path.is_file() and not path.stat().st_size)
+    mark = _JOB_MARK.match(content, len(_JOB_HEADING))  # which earlier releases did not write
+    is_unedited = mark is None or mark[1].decode() == f"{zlib.crc32(content[mark.end() :]):08x}"
+    return began_as_ours(path) and is_unedited
+
+
+def _content(path: Path) -> bytes:
+    """The start of a file, as much as any job file holds; nothing if it cannot be read."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(16 * _MARKED_BYTES)
+    return b""

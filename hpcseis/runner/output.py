@@ -13,7 +13,7 @@ from hpcseis.io.results import RESULT, SUMMARY, write_fields
 from hpcseis.io.trace_files import has_trace_ending
 from hpcseis.job.common import Job
 from hpcseis.runner.export import EXPORTABLE
-from hpcseis.runner.ledger import CHECKPOINT, JOB, JOB_HEADING, LOG, RESOLVED, Ledger
+from hpcseis.runner.ledger import CHECKPOINT, JOB, LOG, RESOLVED, Ledger, began_as_ours, marked_job
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ _WORKING_FILES = (".*.partial", ".lock")
 def check_folder(folder: Path) -> None:
     """Refuse a folder where the job could not write, or would replace the user's own job file."""
     check_writable(next(path for path in (folder, *folder.parents) if path.exists()))
-    if (folder / JOB).exists() and not Ledger(folder).is_ours(folder / JOB):
+    if (folder / JOB).exists() and not began_as_ours(folder / JOB):
         raise InputError(
             f"output: your own {folder / JOB} would be replaced: choose another folder"
         )
@@ -99,7 +99,7 @@ class OutputFolder:
             elif path.name == RESULT and not self.protection.is_input(path):
                 log.warning("%s is of an earlier run, and no part of this result", path.parent)
         (folder / SUMMARY).unlink(missing_ok=True)
-        text = JOB_HEADING + job_text
+        text = marked_job(job_text)
         if self._job_name == JOB:
             write_text(folder / JOB, text)
         elif (folder / JOB).read_bytes() != text.encode(errors="backslashreplace"):

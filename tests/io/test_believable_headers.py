@@ -58,7 +58,14 @@ def test_elevations_in_centimetres_are_noticed_and_a_key_sets_their_scalar(tmp_p
     ],
 )
 def test_odd_elevations_are_named(tmp_path, caplog, elevations, traces, warning):
-    assert len(read_traces(su_with(tmp_path / "a.su", gelev=elevations, selev=500))[1]) == traces
+    assert (
+        len(
+            read_traces(su_with(tmp_path / "a.su", gelev=elevations, selev=500, sdepth=200 * ONE))[
+                1
+            ]
+        )
+        == traces
+    )
     assert warning in caplog.text if warning else not caplog.text
 
 

@@ -251,6 +251,46 @@ def test_an_array_is_a_shot_and_no_stack(tmp_path, form):
         assert survey.source_x[::24].tolist() == [-1, 11][: 1 + (form == "shots")]
 
 
+@pytest.mark.parametrize("form", ["rounded", "two counters", "time last", "short"])
+def test_no_column_of_times_passes_for_a_trace(tmp_path, form):
+    shot = hammer(-1)[:, 20 : 40 if form == "short" else None].round(4)
+    times = 0.000125 * np.arange(shot.shape[1])
+    table = {"two counters": np.c_[8000 * times, times, shot.T], "time last": np.c_[shot.T, times]}
+    np.savetxt(
+        path := tmp_path / "a.txt",
+        table.get(form, np.c_[times, shot.T]),
+        "%.4f" if form == "rounded" else "%.6f",
+    )
+    traces, survey = read_traces(path, pattern=FIXED)
+    np.testing.assert_allclose(traces, shot, atol=1e-6)
+    assert survey.time.step == pytest.approx(0.000125)
+    if form == "time last":
+        np.savetxt(path, np.delete(table[form], 50, axis=0))
+        with pytest.raises(InputError, match="line 51: the times do not go on in equal steps"):
+            read_traces(path, pattern=FIXED)
+
+
+def test_files_keep_their_records_unless_all_start_alike(tmp_path, caplog):
+    for name, first in (("m1.su", 101), ("m2.su", 102)):
+        su_with(
+            tmp_path / name,
+            TRACES[:16],
+            LINE[:16],
+            **NO_POSITIONS,
+            fldr=np.repeat([first, first + 1], 8),
+        )
+    assert read_traces(tmp_path, pattern=MOVING)[1].source_x[::8].tolist() == [100, 150, 150, 200]
+    for number in (1, 2, 4):
+        np.save(tmp_path / f"shot{number}.npy", hammer(0))
+    (sources := tmp_path / "s.txt").write_text(
+        "shot file x geophone_1 last_geophone\n7 1 0 0 9\n8 2 5 0 9\n9 4 15 0 9"
+    )
+    tables = {"sources": sources, "receiver_step": 2}
+    survey = read_traces(str(tmp_path / "*.npy"), dt=5e-4, tables=tables)[1]
+    assert survey.source_x[::24].tolist() == [0, 5, 15]
+    assert "numbers jump from 2 to 4" in caplog.text and "last geophones 9 apart" in caplog.text
+
+
 def test_a_shot_that_has_lost_a_cell_is_refused(tmp_path):
     rows = [",".join(map(str, row)) for row in hammer(0).T[:50]]
     rows[30] = "," + rows[30].partition(",")[2]

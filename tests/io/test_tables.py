@@ -173,6 +173,17 @@ def test_a_bad_cell_is_refused_by_its_line_in_any_column(tmp_path, kind, separat
         (markers, "well,x (km),depth (ft),OWT (ms)\nW-1,0.9,2000,330", [609.6, 0.66]),
         (wavelet, "Ricker wavelet\nSignature\n0 0.5\n0.004 1", [0.5]),
         (picks, "Velocity picks\n0.5 1800", [0.5, 1800]),
+        (wavelet, "# Airgun signature\n# dt in s\n0 0.5\n0.004 1", [0.5]),
+        (picks, "# velocities in ft/s\nx t v\n0 0.5 1800 ! good", [0.5, 1800]),
+        (picks, "# time velocity\n# x t v (picked by hand)\n0 0.5 1800", [0.5, 1800]),
+        (picks, "# Picks: t(ms) x(km) v(m/s)\n500 1 1800", [0.5, 1800]),
+        (picks, "# t x v picked by hand today\n0.5 100 1800", [0.5, 1800]),
+        (picks, "x,t,v\nPicked by Ann, Bob, Cy\n0,0.5,1800", [0.5, 1800]),
+        (picks, "t v\nLine 7\n0.5 1800", [0.5, 1800]),
+        (picks, "xkm TimeMs VelFtPerSec vint\n1 500 5600 9000", [0.5, 1706.88]),
+        (markers, "x depth_ft_bsl t\n1 2000 0.5", [609.6, 0.5]),
+        (stations, "# Source position\n# Distance in metres\n1 5 6 7", [5, 6, 7]),
+        (stations, "Location,Durham\nname,x,y,z\nG2,0,0,0\nG1,5,6,7", [5, 6, 7]),
         (markers, "TVD,X,TWT\n600,720,0.66", [600, 0.66]),
         (first_breaks, "receiver,shot,time\n5,1,0.02", [5, 0.02]),
     ],
@@ -190,7 +201,13 @@ def test_a_table_is_read_as_it_is_headed(tmp_path, kind, text, expected):
         (picks, "x_yd t v\n1 1 2000", "column 1 (x_yd) is in 'yd'"),
         (picks, "x,t (m),v\n1,1,2000", "column 2 (t (m)) is in 'm'"),
         (picks, "x(km),t,v\nm,s,m/s\n1,1,2000", "line 2: column 1 is in 'm' here, and in 'km'"),
-        (picks, "x,t,vrms,vint\n1,1,2000,2100", "column 3 (vrms) and column 4 (vint) could both"),
+        (picks, "x,t,vrms,v\n1,1,2000,2100", "column 3 (vrms) and column 4 (v) could both"),
+        (picks, "t v\nx = 100\n0.5 1800\nx = 2000\n0.6 2900", "line 2: "),
+        (picks, "x t v\n0 0.5 1800\nl00 O.7 1900\n0 1 2000", "line 3: 'l00' in column 1"),
+        (picks, "x t v\nkm s m/s\n1 .5 1800\nfeet sec feet/sec\n3000 1 2000", "line 4: "),
+        (wavelet, "O.1\n.5\n.9\n.5", "line 1: 'O.1'"),
+        (wavelet, "0\n.5\n-\n.5", "line 3: '-'"),
+        (stations, "x y\n0 0\n- -\n4 0", "line 3: '-'"),
         (picks, "a,b,c\n1,1,2000", "line 1: this heading has the unknown 'a' in column 1"),
         (picks, "place t v\n1 1 2000", "has no column x"),
         (picks, "x t v\n1 1 2000\nt x v\n1 2 2000", "line 3: this heading gives"),
@@ -208,6 +225,21 @@ def test_what_is_doubtful_is_refused(tmp_path, kind, text, message):
     (path := tmp_path / "t").write_text(text)
     with pytest.raises(InputError, match=re.escape(message)):
         kind(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (
+            "# elevation and x\n0 5\n10 6",
+            "line 1 is no heading, so the columns are taken for x, elev",
+        ),
+        ("0 5\nthe second day, 12 May\n10 6", "line 2 is skipped as a title"),
+    ],
+)
+def test_a_remark_that_may_matter_is_warned_of(tmp_path, caplog, text, warning):
+    (path := tmp_path / "t").write_text(text)
+    assert Topography.read(path, 1).x.tolist() == [0, 10] and warning in caplog.text
 
 
 def test_a_unit_that_only_a_remark_names_is_warned_of(tmp_path, caplog):

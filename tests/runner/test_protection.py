@@ -149,6 +149,16 @@ def test_a_file_that_the_user_has_edited_is_no_longer_the_jobs(shots, tmp_path):
     assert [path.name for path in moved.glob("*.su")] == ["velocity.su"]
 
 
+def test_a_resolved_job_that_has_been_edited_is_kept(shots, tmp_path):
+    job = job_of("pstm", shots, tmp_path / "out")
+    text = (path := run(job).folder / "job.yaml").read_text().replace("2000", "2100")
+    shutil.rmtree(job["output"])
+    job["output"].mkdir()
+    path.write_text(text)
+    with pytest.raises(InputError, match=r"job\.yaml exists"):
+        run(job)
+
+
 def test_a_step_of_auto_keeps_a_file_of_the_user_on_resuming(shots, tmp_path):
     job = job_of("auto", shots, tmp_path / "out")
     with pytest.raises(hpcseis.Stopped):
@@ -180,6 +190,17 @@ def test_the_exports_of_an_earlier_release_are_still_its_own(shots, tmp_path):
         run(job | {"export": "segy"}, resume=True)
     run(job, resume=True)
     assert not list(job["output"].glob("*.su")) and (job["output"] / "image.sgy").exists()
+
+
+@pytest.mark.parametrize("export", [None, "segy"])
+def test_the_shots_of_an_earlier_release_go_only_if_it_wrote_them(shots, tmp_path, export):
+    job = job_of("model", shots, tmp_path / "out")
+    summary = run(job | {"export": export}).summary
+    del summary["files"]
+    (job["output"] / "summary.json").write_text(json.dumps(summary))
+    (job["output"] / "data.sgy").touch()
+    run(job, overwrite=True)
+    assert (job["output"] / "data.sgy").exists() == (export is None)
 
 
 def test_process_leaves_no_shots_of_an_earlier_run(shots, tmp_path):

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hpcseis.core.units import conversion_factor
 from hpcseis.io.tables.rows import SPACE, Row, is_meant_as_number, split
@@ -21,13 +21,12 @@ _NO_UNIT = re.compile(
 _KIND = re.compile(r"\b(twt|owt|tvd|tvdss|rms|nmo|[12][- ]way|(one|two)[- ]way)\b")
 # Units that are not converted, but must not pass for part of a name either.
 _OTHER_UNIT = re.compile(
-    r"(yd|yard|mi|mile|in|inch|inche|fathom|furlong|chain|dm|min|minute|h|hr|hour|ns|sample|deg|"
+    r"(yd|yard|mi|mile|inch|inche|fathom|furlong|chain|dm|min|minute|h|hr|hour|ns|sample|deg|"
     r"degree|kmh|kph|mph|kms|fts|kt|knot|usft|ftus|percent|%|gcc)s?"
 )
-# Words that titles have, and that headings do not.
 _PROSE = re.compile(
     r"and|are|at|by|for|from|in|is|of|on|the|to|vs|versus|were|with|coordinates|list|locations|"
-    r"markers|model|picks|positions|profile|survey|table"
+    r"line|markers|model|picks|positions|profile|spread|survey|table"
 )
 _LONGEST = 80  # characters of a name
 
@@ -46,6 +45,7 @@ class Column:
     loosely: str = ""
     may_be_nan: bool = False
     is_range: bool = False  # whether a cell may be one such as 6-10, whose end is NAME_last
+    is_label: bool = False  # whether letters may stand before its number, as in G12
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,11 @@ def is_unit(text: str) -> bool:
     return is_known or bool(_OTHER_UNIT.fullmatch(text) or re.fullmatch(r"\w{1,9}/\w{1,9}", text))
 
 
+def is_title_word(word: str) -> bool:
+    """Whether a word is one that titles have, and that headings do not."""
+    return bool(_PROSE.fullmatch(word.lower()))
+
+
 def unit_factor(unit: str, wanted: str) -> float | None:
     """What a value in a typed `unit` is multiplied by to be in `wanted`; None if unknown."""
     with suppress(ArithmeticError):
@@ -100,10 +105,14 @@ def bare_unit(text: str) -> str:
 
 def name_of(cell: str, form: TableForm) -> Name:
     """The column and the unit that one cell of a heading names."""
-    readings = list(_readings(cell[:_LONGEST].lower()))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cell[:_LONGEST]).lower()
+    readings = list(_readings(spaced))
+    glued = re.fullmatch(r"([a-z]+?)(km|ft|feet|msec|ms|fps)", spaced)
     for is_loose in (False, True):
         # A loose pattern would take a unit for part of the name, so the unit is cut off first.
-        for name, unit in readings[-1:] if is_loose else readings:
+        for name, unit in (
+            readings[-1:] if is_loose else [*readings, *([glued.groups()] if glued else [])]
+        ):
             letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
             whole = "_".join(re.findall(r"[a-z\d]+", letters))
             for words in (whole, _FILLER.sub("", whole).strip("_")):
@@ -119,12 +128,17 @@ def _readings(cell: str) -> Iterator[tuple[str, str]]:
     brackets = r"[(\[{]([^)\]}]*)[)\]}]?"
     inside, name = " ".join(re.findall(brackets, cell)), re.sub(brackets, " ", cell).strip()
     name = " ".join([name, *(kind[0] for kind in _KIND.finditer(inside))])
-    yield name, (unit := bare_unit(_KIND.sub("", inside)))
+    unit = bare_unit(_KIND.sub("", inside))
+    if any(map(is_title_word, words := unit.split())) and not any(map(is_unit, words)):
+        unit = ""  # the brackets hold a remark
+    yield name, unit
     for gap in () if unit else re.finditer(r"[ _]in[ _]|\s*/\s*|[ _,]+", name):
         end = bare_unit(re.sub(r"_per_|_", "/", name[gap.end() :]))
         is_announced = gap[0].strip(" _") in ("in", "/")
-        if end and (is_announced or is_unit(end.partition("/")[0])):
-            yield name[: gap.start()], end
+        first, _, rest = end.partition("/")
+        if end and (is_announced or is_unit(first)):
+            is_remark = rest and "/" not in name and not is_unit(rest)  # as in depth_ft_bsl
+            yield name[: gap.start()], first if is_remark else end
             return
 
 
@@ -143,6 +157,9 @@ class Heading:
             cls(row, [name_of(cell, form) for cell in cells], by_place)
             for cells, by_place in _ways_to_split(row, form)
         ]
+        if row.is_comment:  # whose names a remark may follow
+            starts = (replace(one, names=one.names[:width]) for one in readings if not one.by_place)
+            readings += [one for one in starts if len(set(one.known)) == width > 1]
         return max(
             readings, key=lambda one: (one.is_complete(form), one.width == width, -one.unknown)
         )
@@ -168,7 +185,7 @@ class Heading:
         words = [name.text.lower() for name in self.names if name.text and not name.column]
         if self.row.is_comment and len(words) > len(self.known):
             return True
-        has_title_word = any(_PROSE.fullmatch(w) or is_meant_as_number(w) for w in words)
+        has_title_word = any(is_title_word(w) or is_meant_as_number(w) for w in words)
         names_one_thing = len(set(self.known)) == 1 < len(self.known)  # as "Ricker wavelet" does
         return (has_title_word or names_one_thing) and not self.by_place
 
@@ -185,10 +202,10 @@ class Heading:
 def _ways_to_split(row: Row, form: TableForm) -> Iterator[tuple[list[str], bool]]:
     """The row's cells, and whether a separator keeps each in its place.
 
-    A # within the row may start a remark, or mean "number".
+    A # within the row may start a remark, or mean "number". A title and a colon may come first.
     """
-    for text in dict.fromkeys([row.text, row.text.partition("#")[0]]):
-        text = re.sub(r"(?i)^\s*(columns?|cols|format|fields)\s*[:=]", "", text)
+    after_colon = re.sub(r"^[\w ]{1,30}[:=]", "", row.text)
+    for text in dict.fromkeys([row.text, row.text.partition("#")[0], after_colon]):
         separator, cells = split(text)
         if separator != SPACE:
             if row.is_comment and not cells[0] and separator != "\t":

@@ -1,12 +1,21 @@
 """Telling a table's heading, its row of units, its rows of numbers and its remarks apart."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hpcseis.core.errors import InputError
-from hpcseis.io.tables.headings import Heading, Name, TableForm, bare_unit, is_unit, unit_factor
+from hpcseis.io.tables.headings import (
+    Heading,
+    Name,
+    TableForm,
+    bare_unit,
+    is_title_word,
+    is_unit,
+    unit_factor,
+)
 from hpcseis.io.tables.rows import SPACE, Row, is_meant_as_number, usual_width
 
 log = logging.getLogger(__name__)
@@ -31,11 +40,7 @@ def layout_of(path: Path, rows: Sequence[Row], form: TableForm) -> TableLayout:
     if not (width := usual_width(rows)):
         raise InputError(f"{path} holds no rows of numbers: check that it is the right file")
     readings = _as_headings(path, rows, form, width)
-    headings = [one for one in readings.values() if one.is_complete(form) and not one.is_prose]
-    # One word may be all the heading that a form needs, but over several columns it is a title.
-    headings = [one for one in headings if one.width > 1 or width == 1 or one.by_place]
-    # A heading that is no comment overrules those that are, which may be left from an older table.
-    headings = [one for one in headings if not one.row.is_comment] or headings
+    headings = _headings_among(list(readings.values()), form, width)
     first = next((row.line for row in rows if row.is_numeric and len(row.filled) == width), None)
     heading = next((one for one in headings if first is None or one.row.line < first), None)
     start = heading.row.line if heading else _first_line_of_numbers(rows, width)
@@ -53,9 +58,16 @@ def layout_of(path: Path, rows: Sequence[Row], form: TableForm) -> TableLayout:
     if heading is None:
         above = [readings[row.line] for row in remarks if row.line in readings and row.line < start]
         _refuse_doubtful(path, above, form, width)
+        _warn_of_other_order(path, above, names)
         if not names:
             raise InputError(f"{path} does not say what its {width} columns are: {form.advice}")
     _refuse_other_headings(path, headings, names)
+    within = (row for row in remarks if row.line > data[0].line and not row.is_comment)
+    if numbered := [row for row in within if re.search(r"\d", row.text)]:
+        log.warning(
+            "%s, line %d is skipped as a title, though it has a number in it: correct it, or begin "
+            "it with # and a space", path.name, numbered[0].line,
+        )  # fmt: skip
     names, data = _aligned(path, names, heading, data)
     names = _with_units(path, names, units) if units else names
     return TableLayout(names, data, remarks, start, units.line if units else start)
@@ -78,6 +90,23 @@ def _as_headings(
     return {row.line: Heading.of(row, form, width) for row in in_order}
 
 
+def _headings_among(readings: Sequence[Heading], form: TableForm, width: int) -> list[Heading]:
+    """The rows that name a table's columns. A title may hold such a name too, and is none."""
+
+    def fits(heading: Heading) -> bool:
+        if len(set(heading.known)) < 2 and width > 1:  # one name is all that some forms need
+            return not heading.row.is_comment and (heading.by_place or heading.width == width)
+        # The last column may hold remarks, and be empty in most rows.
+        spare = heading.width - width
+        is_as_wide = spare == 0 or (spare == 1 and heading.names[-1].column is None and width > 1)
+        return is_as_wide or (not heading.row.is_comment and len(set(heading.known)) > 1)
+
+    found = [one for one in readings if one.is_complete(form) and not one.is_prose and fits(one)]
+    found = [one for one in found if len(set(one.known)) > 1] or found
+    # One that is no comment overrules those that are, which may be left from an older table.
+    return [one for one in found if not one.row.is_comment] or found
+
+
 def _usual_names(form: TableForm, width: int) -> list[Name]:
     return [Name(name, form.column(name)) for name in form.usual.get(width, "").split()]
 
@@ -85,15 +114,33 @@ def _usual_names(form: TableForm, width: int) -> list[Name]:
 def _first_line_of_numbers(rows: Sequence[Row], width: int) -> int:
     """Where a table with no heading starts. A row with a word where a number belongs is in it."""
     starts = (
-        row for row in rows if row.is_numeric or (row.numbers > 1 and len(row.filled) == width)
+        row
+        for row in rows
+        if row.is_numeric or (len(row.filled) == width and (row.numbers > 1 or _is_mistyped(row)))
     )
     return next(starts, rows[0]).line
+
+
+def _is_mistyped(row: Row) -> bool:
+    """Whether every cell has digits, and no word, as where the letter O stands for a zero."""
+    has_digits = all(re.search(r"\d", cell) for cell in row.filled)
+    return has_digits and not (row.is_comment or row.has_words)
+
+
+def _is_of_units(row: Row) -> bool:
+    """Whether a row holds several cells, and nothing but units and dashes."""
+    units = list(filter(None, map(bare_unit, row.filled)))
+    return len(row.filled) > 1 and bool(units) and all(map(is_unit, units))
 
 
 def _is_data(row: Row, names: Sequence[Name]) -> bool:
     """Whether a row is one of the table's, even a faulty one, and no title or comment."""
     if row.is_comment or row.is_numeric:
         return row.is_numeric
+    if not row.has_words or _is_of_units(row):
+        return True
+    if is_title_word(row.filled[0].split()[0]) or (not row.numbers and " " in row.filled[0]):
+        return False
     if row.separator != SPACE and len(row.filled) > 1 and len(row.cells) >= len(names):
         return True
     used = [cell for name, cell in zip(names, row.cells, strict=False) if name.column]
@@ -108,7 +155,8 @@ def _refuse_doubtful(path: Path, above: Sequence[Heading], form: TableForm, widt
         if reading.is_prose:
             continue
         is_in_cells = reading.by_place and not row.is_comment
-        is_mostly_known = len(reading.known) > max(reading.unknown, 1)
+        is_mostly_known = len(set(reading.known)) > max(reading.unknown, 1)
+        is_mostly_known &= is_as_wide or not row.is_comment
         if is_mostly_known or (
             is_as_wide and (is_in_cells or (reading.known and not row.is_comment))
         ):
@@ -127,6 +175,19 @@ def _refuse_doubtful(path: Path, above: Sequence[Heading], form: TableForm, widt
                 "%s, line %d names no known column, so the columns are taken for %s",
                 path.name, row.line, ", ".join(form.usual.get(width, "unknown").split()),
             )  # fmt: skip
+
+
+def _warn_of_other_order(path: Path, above: Sequence[Heading], names: Sequence[Name]) -> None:
+    """Warn if a remark over a table with no heading names its columns in another order."""
+    usual = [name.text for name in names]
+    for reading in above:
+        named = list(dict.fromkeys(reading.known))
+        if len(named) >= max(len(usual) - 1, 2) and named != [one for one in usual if one in named]:
+            log.warning(
+                "%s, line %d is no heading, so the columns are taken for %s: if they are not, head "
+                "them", path.name, reading.row.line, ", ".join(usual),
+            )  # fmt: skip
+            return
 
 
 def _refuse_other_headings(path: Path, headings: Sequence[Heading], names: Sequence[Name]) -> None:
@@ -150,13 +211,17 @@ def _row_of_units(
         units = [unit for unit in map(bare_unit, row.cells) if unit and unit != "1"]
         if not units or any(map(is_meant_as_number, units)):
             continue
+        if _is_of_units(row):
+            return row
+        # Right under a heading, a row of units may hold one that is not known, and is then named.
         is_under_heading = heading is not None and row.line > heading.row.line
         is_in_cells = row.separator != SPACE and len(row.cells) >= width and not row.is_comment
-        is_bracketed = all(cell[0] in "([-" for cell in row.filled) and len(row.filled) == width
-        known = sum(map(is_unit, units))
-        if (2 * known > len(units) and (len(row.filled) > 1 or is_in_cells)) or (
-            is_under_heading and (is_bracketed or (is_in_cells and len(row.filled) > 1))
-        ):
+        is_bracketed = all(cell[0] in "([-" for cell in row.filled)
+        is_mostly_units = 2 * sum(map(is_unit, units)) > len(units) and not row.is_comment
+        is_prose = any(is_title_word(word) for unit in units for word in unit.split())
+        is_as_wide = is_in_cells or len(row.filled) == width
+        is_marked = is_bracketed or is_mostly_units or (is_in_cells and len(row.filled) > 1)
+        if is_under_heading and is_as_wide and is_marked and not is_prose:
             return row
     return None
 

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _LARGEST = 1e15
 _RANGE = re.compile(r"(\d{1,9})\s*(?:-|\N{EN DASH}|\.\.+|to|:)\s*(\d{1,9})")
+_LABEL = re.compile(r"[A-Za-z]{1,10}[-_ ]?(\d{1,9})")
 _UNIT_IN_PROSE = re.compile(r"(?i)(?<![\d/])(?<!\d )\b(feet|ft|km|cm|ms|msec|milliseconds)\b(?!/)")
 _EXAMPLES = {"m": "m, km or ft", "s": "s or ms", "m/s": "m/s, km/s or ft/s", "": "no unit"}
 
@@ -112,6 +113,8 @@ def _values(
     cell = row.cells[place]
     if column.is_range and (ends := _RANGE.fullmatch(cell)):
         return float(ends[1]), float(ends[2])
+    if column.is_label and (labelled := _LABEL.fullmatch(cell)):
+        return float(labelled[1]), float(labelled[1])
     value = reader.number(cell, row.line, label)
     if not (abs(value) < _LARGEST or (column.may_be_nan and math.isnan(value))):
         raise InputError(

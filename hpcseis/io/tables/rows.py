@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,10 +21,10 @@ _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _SPACED_NUMBERS = re.compile(rf"{_NUMBER}\s+{_NUMBER}(\s|$)")
 # What a spreadsheet puts in a cell that it could not compute or show, in any language.
 _FAILED = r"#(?:N/[A-Z]\b|NV\b|[¡¿]?[A-ZÄÖÜÉ/0]{3,12}[!?]|#{2,30}(?=[,;\t]\s*[-+.\d]))"
-_COMMENT = re.compile(rf"(?<!#)(?!{_FAILED})#")
+_COMMENT = re.compile(rf"(?<!#)(?!{_FAILED})#|(?<=\s)(?:!|//)")
 _COMMENT_LINE = re.compile(rf"""[\s"']*(?!{_FAILED})(#+|%+|//+|!+)""")
 _AS_A_NUMBER = re.compile(rf"[-+]?\.?\d|{_FAILED}|(?i:[-+]?(nan|inf|n/?a|null)$)|#+$")
-_HAS_A_WORD = re.compile(r"[^\W_]")
+_BLANK_OR_RULE = re.compile(r"""[\s,;|:+"']*([-=_*~]{3}[-=_*~\s,;|:+"']*)?""")
 _ONLY_NUMBERS = re.compile(r" *(?:-?\d[\d.eE+-]*(?: +|$))+")
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -41,6 +42,11 @@ class Row(NamedTuple):
     numbers: int  # how many of them are meant as numbers
 
     @property
+    def has_words(self) -> bool:
+        """Whether it has a word of three letters or more, as a title does, and no equals sign."""
+        return bool(re.search(r"[^\W\d_]{3}", self.text)) and "=" not in self.text
+
+    @property
     def is_numeric(self) -> bool:
         """Whether most of the cells are meant as numbers."""
         return 2 * self.numbers > len(self.filled)
@@ -53,8 +59,10 @@ def is_meant_as_number(cell: str) -> bool:
 
 def read_rows(path: Path) -> list[Row]:
     """The rows of a text file. Rules, such as a line of dashes, are left out."""
-    lines = enumerate(read_text(path).replace("\xa0", " ").split("\n"), start=1)
-    rows = (_row(line, text) for line, text in lines if _HAS_A_WORD.search(text))
+    # Spaces that do not break, and the wide digits and brackets of Asian keyboards, become plain.
+    plain = unicodedata.normalize("NFKC", read_text(path)).replace("\N{MINUS SIGN}", "-")
+    lines = enumerate(plain.split("\n"), start=1)
+    rows = (_row(line, text) for line, text in lines if not _BLANK_OR_RULE.fullmatch(text))
     return [row for row in rows if row.filled]
 
 
@@ -64,7 +72,7 @@ def _row(line: int, text: str) -> Row:
         return Row(line, text, False, SPACE, cells, cells, len(cells))
     if mark := _COMMENT_LINE.match(text):
         text = text[mark.end() :]
-    separator, cells = split(_COMMENT.split(text, 1)[0] if "#" in text and not mark else text)
+    separator, cells = split(text if mark else _COMMENT.split(text, 1)[0])
     filled = [cell for cell in cells if cell]
     numbers = 0 if mark else sum(map(is_meant_as_number, filled))
     return Row(line, text, mark is not None, separator, cells, filled, numbers)
@@ -93,6 +101,7 @@ def split(text: str) -> tuple[str, list[str]]:
 def usual_width(rows: Sequence[Row]) -> int:
     """The number of filled cells that most of the rows of numbers have; 0 if there are none."""
     numeric = [row for row in rows if row.numbers > 1] or [row for row in rows if row.is_numeric]
+    numeric = numeric or [row for row in rows if row.numbers]
     counts = Counter(len(row.filled) for row in numeric)
     return counts.most_common(1)[0][0] if counts else 0
 
