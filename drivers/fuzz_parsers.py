@@ -19,16 +19,16 @@ from pathlib import Path
 import numpy as np
 
 from hpcseis import Axis, InputError, read_traces
-from hpcseis.io.first_breaks import read_picks as read_first_breaks
-from hpcseis.io.frame import CdpNumbers, Frame
-from hpcseis.io.headers import wide_headers
-from hpcseis.io.markers import read_markers
-from hpcseis.io.picks import read_picks
-from hpcseis.io.rsf import read_rsf
-from hpcseis.io.signature import read_signature
-from hpcseis.io.sps import read_sps
-from hpcseis.io.station_tables import StationTables, TraceTable
-from hpcseis.io.topography import Topography
+from hpcseis.io.formats.headers import wide_headers
+from hpcseis.io.geometry.sps import read_sps
+from hpcseis.io.grids.rsf import read_rsf
+from hpcseis.io.lines.signature import read_signature
+from hpcseis.io.maps.frame import CdpNumbers, Frame
+from hpcseis.io.tables.first_breaks import read_picks as read_first_breaks
+from hpcseis.io.tables.markers import read_markers
+from hpcseis.io.tables.picks import read_picks
+from hpcseis.io.tables.stations import StationTables, TraceTable
+from hpcseis.io.tables.topography import Topography
 
 MOST_BYTES, MOST_SECONDS = 3 << 30, 10
 WORDS = [b"\0", b"\xff" * 4, b"-", b"nan", b"inf", b"1e999", b"\n", b",", b";", b'"', b"=", b"\t"]

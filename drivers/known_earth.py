@@ -14,8 +14,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from hpcseis import Axis, Field
 from hpcseis.core.arrays import Floats
+from hpcseis.medium.in_time.dix import rms_from_depth
 from hpcseis.signal.conditioning import automatic_gain
-from hpcseis.velocity.dix import rms_from_depth
 
 _SMOOTHING = (0.4, 0.2)  # wavelengths, along x and z
 _SAMPLES_PER_PERIOD, _GAIN_PERIODS, _LAG_PERIODS = 16, 8, 2

@@ -24,9 +24,9 @@ import hpcseis
 from hpcseis import Axis, Field, Result
 from hpcseis.cli.main import main as command
 from hpcseis.core.drawing import draw_section, grey_scale
-from hpcseis.refraction.contours import is_seen
+from hpcseis.estimation.refraction.contours import is_seen
+from hpcseis.medium.builtin import builtin_model
 from hpcseis.report.figures import with_display_gain
-from hpcseis.velocity.builtin import builtin_model
 
 ROOT = Path(__file__).absolute().parent.parent
 CREDIT = "Data: Mousa and Al-Shuhail (2011)"

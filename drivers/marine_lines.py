@@ -18,8 +18,8 @@ from scipy.interpolate import CubicSpline
 import hpcseis
 from hpcseis import Axis, Field, Survey
 from hpcseis.core.arrays import smooth_step
+from hpcseis.medium.in_time.dix import rms_from_depth
 from hpcseis.signal.filters import bandpass, filter_traces
-from hpcseis.velocity.dix import rms_from_depth
 
 Shots = tuple[np.ndarray, Survey]
 

@@ -18,7 +18,7 @@ from scipy import ndimage, signal
 
 import hpcseis
 from hpcseis import Axis, Field
-from hpcseis.imaging.conditions import CONDITIONS
+from hpcseis.migration.rtm.conditions import CONDITIONS
 from hpcseis.wave.wavefield import Wavefield
 
 FINE = Axis("x", 767, 12), Axis("z", 243, 12)

@@ -11,11 +11,11 @@ import numpy as np
 from hpcseis import Axis, Ricker
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.survey import regular_survey
-from hpcseis.io.trace_writer import survey_headers, write_records
-from hpcseis.kirchhoff.modelling import KirchhoffModelling, Reflector
+from hpcseis.io.formats.trace_writer import survey_headers, write_records
+from hpcseis.migration.kirchhoff.modelling.reflectors import KirchhoffModelling, Reflector
 from hpcseis.parallel.threads import available_cores, thread_map
 from hpcseis.processing.spoiling import Faults, Spoiling, as_recorded
-from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.processing.statics.surface_consistent import SurfaceModel
 from hpcseis.rays.linear import LinearRays
 
 SHOTS, FREQUENCY, TOP, GRADIENT = 2000, 20.0, 1800.0, 0.5

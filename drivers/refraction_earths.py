@@ -11,12 +11,12 @@ import numpy as np
 
 from hpcseis import Axis, Survey
 from hpcseis.core.arrays import Floats
+from hpcseis.estimation.refraction.contours import contour, is_seen
+from hpcseis.estimation.refraction.diving_rays import Mesh, traced
+from hpcseis.estimation.refraction.inversion import RefractionOptions
+from hpcseis.estimation.refraction.near_surface import from_picks
+from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.parallel.team import Team
-from hpcseis.refraction.contours import contour, is_seen
-from hpcseis.refraction.diving_rays import Mesh, traced
-from hpcseis.refraction.inversion import RefractionOptions
-from hpcseis.refraction.near_surface import from_picks
-from hpcseis.refraction.picks import FirstBreaks
 
 
 class Earth(NamedTuple):

@@ -13,7 +13,7 @@ from scipy import ndimage
 from volumes import peaks
 
 import hpcseis
-from hpcseis.velocity.builtin import builtin_model
+from hpcseis.medium.builtin import builtin_model
 
 CHANNEL_GRID = {
     "x": {"n": 51, "step": 40},

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from hpcseis.api.waves import invert_waveforms, migrate_rtm
     from hpcseis.core.axis import Axis
     from hpcseis.core.field import Field
-    from hpcseis.core.result import Result
     from hpcseis.core.survey import Survey
+    from hpcseis.io.store.result import Result
     from hpcseis.rays.beams import GaussianBeams
     from hpcseis.signal.wavelets import Ricker, SampledWavelet
     from hpcseis.tasks.jobs import run
@@ -50,7 +50,7 @@ _HOMES = {
     "Field": "core.field",
     "GaussianBeams": "rays.beams",
     "KirchhoffOperator": "api.kirchhoff_operator",
-    "Result": "core.result",
+    "Result": "io.store.result",
     "Ricker": "signal.wavelets",
     "SampledWavelet": "signal.wavelets",
     "Survey": "core.survey",

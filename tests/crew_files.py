@@ -6,7 +6,7 @@ import numpy as np
 from support import ricker
 
 from hpcseis import Axis, Survey, write_su
-from hpcseis.io.headers import FIELDS, UNUSED_FIELDS, record_dtype
+from hpcseis.io.formats.headers import FIELDS, UNUSED_FIELDS, record_dtype
 
 TIME, RECEIVERS = Axis("t", 400, 0.0005, -0.01), 2.0 * np.arange(24)
 

@@ -15,7 +15,7 @@ from pydantic import BeforeValidator
 
 import hpcseis
 from hpcseis.cli.main import _parser
-from hpcseis.job.settings import section_of
+from hpcseis.settings.section import section_of
 from hpcseis.tasks.catalogue import TASKS, find_task
 
 PINNED = Path(__file__).parent / "fixtures/interface.txt"

@@ -15,8 +15,8 @@ from support import ROOT, correlation, launch, write_job
 import hpcseis
 from hpcseis.cli.main import main
 from hpcseis.job.loading import read_job, with_assignments
+from hpcseis.medium.builtin import builtin_model
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.velocity.builtin import builtin_model
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COARSE = "grid={x: {n: 154, step: 60}, z: {n: 50, step: 60}}"

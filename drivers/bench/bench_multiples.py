@@ -10,7 +10,7 @@ import numpy as np
 from pylops.signalprocessing import FourierRadon2D, Radon2D
 
 import hpcseis
-from hpcseis.processing.radon import ParabolicRadon
+from hpcseis.processing.demultiple.radon import ParabolicRadon
 
 SHOTS, CHANNELS, TIME = 240, 96, hpcseis.Axis("t", 751, 0.004)
 

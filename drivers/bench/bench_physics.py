@@ -11,7 +11,7 @@ from bench_wave import SHOT
 
 import hpcseis
 from hpcseis.core.arrays import Floats
-from hpcseis.velocity.model import Model
+from hpcseis.medium.model import Model
 from hpcseis.wave.engine import Engine
 
 EPSILON, DELTA = 0.2, 0.05

@@ -9,7 +9,7 @@ import numpy as np
 
 import hpcseis
 from hpcseis.processing.spoiling import Faults, Spoiling
-from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.processing.statics.surface_consistent import SurfaceModel
 
 SHOTS, CHANNELS, TIME = 200, 96, hpcseis.Axis("t", 1000, 0.002)
 WANTED_RATE, WANTED_TRIALS = 3000, 15  # traces a second, and seconds

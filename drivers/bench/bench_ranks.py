@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 import hpcseis
-from hpcseis.imaging.line_migration import ReverseTimeMigration
-from hpcseis.kirchhoff.table_plan import TablePlan
+from hpcseis.migration.kirchhoff.depth.table_plan import TablePlan
+from hpcseis.migration.rtm.line_migration import ReverseTimeMigration
 from hpcseis.parallel.launch import world
 
 GRID = {"x": {"n": 601, "step": 10}, "z": {"n": 241, "step": 10}}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import hpcseis
-from hpcseis.imaging.conditions import CONDITIONS
+from hpcseis.migration.rtm.conditions import CONDITIONS
 
 MEDIUM = {
     "velocity": {"builtin": "basin", "smooth": 40},

@@ -11,7 +11,7 @@ import numpy as np
 from pylops.waveeqprocessing import Kirchhoff
 
 import hpcseis
-from hpcseis.kirchhoff.time_imaging import time_migration
+from hpcseis.migration.kirchhoff.time.imaging import time_migration
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.tasks.catalogue import load_job

@@ -14,7 +14,11 @@ from wave_peers import Shot, with_devito
 
 import hpcseis
 from hpcseis.core.arrays import Floats
-from hpcseis.wave.stencil_weights import fitted_weights, numerical_wavenumber, taylor_weights
+from hpcseis.wave.kernels.stencil_weights import (
+    fitted_weights,
+    numerical_wavenumber,
+    taylor_weights,
+)
 
 VELOCITY, FREQUENCY, DISTANCE, LIMIT = 2000.0, 10.0, 20_000.0, 0.01
 AROUND, BESIDE, WINDOW = 500.0, 2500.0, 0.15  # no echo of a boundary comes within the window

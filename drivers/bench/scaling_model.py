@@ -25,13 +25,13 @@ from unittest import mock
 import numpy as np
 
 import hpcseis
-from hpcseis.analysis.coherence import MEASURES
-from hpcseis.analysis.gather_sharing import group_sizes
-from hpcseis.core.resources import seconds
-from hpcseis.kirchhoff.migration import Migration
-from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.kirchhoff.time_imaging import time_migration
-from hpcseis.kirchhoff.time_migration import TimeMigration
+from hpcseis.core.machine.resources import seconds
+from hpcseis.estimation.mva.gathers.coherence import MEASURES
+from hpcseis.estimation.mva.gathers.sharing import group_sizes
+from hpcseis.migration.kirchhoff.migration import Migration
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.migration.kirchhoff.time.imaging import time_migration
+from hpcseis.migration.kirchhoff.time.migration import TimeMigration
 from hpcseis.parallel.team import Team
 from hpcseis.tasks.catalogue import find_task, load_job
 

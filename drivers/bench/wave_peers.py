@@ -9,7 +9,7 @@ import numpy as np
 import hpcseis
 from hpcseis.core.arrays import Floats
 from hpcseis.core.survey import survey_at
-from hpcseis.velocity.model import Model
+from hpcseis.medium.model import Model
 from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
 

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcseis.analysis.coherence import MEASURES, own_measure
-from hpcseis.analysis.velocity_analysis import VelocityAnalysis
 from hpcseis.api.arguments import given_axes, split_functions, validated
 from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data
@@ -18,15 +16,17 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.lazy_field import ValuesOn
-from hpcseis.core.result import Result
 from hpcseis.core.survey import Survey
-from hpcseis.job.data import ConditioningSettings
+from hpcseis.estimation.mva.analysis import VelocityAnalysis
+from hpcseis.estimation.mva.gathers.coherence import MEASURES, own_measure
+from hpcseis.io.store.result import Result
+from hpcseis.job.data.section import ConditioningSettings
 from hpcseis.job.kirchhoff import PstmSettings
 from hpcseis.job.mva import MvaSettings
-from hpcseis.kirchhoff.time_imaging import plan_time_imaging
-from hpcseis.velocity.builtin import linear_model
-from hpcseis.velocity.checks import as_velocity
-from hpcseis.velocity.conversion import rms_for_grid
+from hpcseis.medium.builtin import linear_model
+from hpcseis.medium.checks import as_velocity
+from hpcseis.medium.in_time.conversion import rms_for_grid
+from hpcseis.migration.kirchhoff.time.imaging import plan_time_imaging
 
 Objective = str | Callable[..., Any]
 

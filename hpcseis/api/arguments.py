@@ -113,7 +113,7 @@ def split_functions(
 
 def validated(function: str, settings: Mapping[str, Any], *sections: Any) -> list[Any]:
     """Keywords as the sections of a job that they belong to, checked as a job's would be."""
-    from hpcseis.job.settings import choices_hint, validate  # pydantic is slow to import
+    from hpcseis.settings.section import choices_hint, validate  # pydantic is slow to import
 
     remaining, found = dict(settings), []
     for section in sections:

@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lazy_field import AnyField, whole
-from hpcseis.core.resources import Estimate, Resources
-from hpcseis.core.result import Result
+from hpcseis.core.machine.resources import Estimate, Resources
+from hpcseis.io.store.result import Result
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.team import Team

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from hpcseis.api.arguments import checked_survey, checked_traces, validated
 from hpcseis.core.arrays import Floats
-from hpcseis.core.result import Result
 from hpcseis.core.survey import Survey
-from hpcseis.io.kept_headers import headers_to_write
-from hpcseis.io.results import SUMMARY, read_fields, result_file
-from hpcseis.io.trace_writer import write_records
+from hpcseis.io.formats.trace_writer import write_records
+from hpcseis.io.lines.kept_headers import headers_to_write
+from hpcseis.io.store.result import Result
+from hpcseis.io.store.result_file import SUMMARY, read_fields, result_file
 
 PathLike = str | os.PathLike[str]
 
@@ -47,8 +47,8 @@ def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[F
     True
     """
     # These need numba, which reading results does not.
-    from hpcseis.job.acquisition import Acquisition
-    from hpcseis.job.data import DataSettings
+    from hpcseis.job.data.acquisition import Acquisition
+    from hpcseis.job.data.section import DataSettings
 
     given = [path] if isinstance(path, str | os.PathLike) else path
     names = [name if isinstance(name, str) else Path(name) for name in given]

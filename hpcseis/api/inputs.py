@@ -15,14 +15,14 @@ from hpcseis.api.arguments import (
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.survey import SourceKind, Survey
-from hpcseis.job.data import ConditioningSettings
+from hpcseis.job.data.section import ConditioningSettings
+from hpcseis.medium.checks import as_velocity
+from hpcseis.medium.grid_design import GridDesign
+from hpcseis.medium.in_time.conversion import converted_to_depth, volume_for_waves
+from hpcseis.medium.model import Model
+from hpcseis.medium.regridding import on_grid
 from hpcseis.signal.data import ArrayTraces, Data, source_kind, time_datum
 from hpcseis.signal.wavelets import Ricker, Wavelet, check_wavelet
-from hpcseis.velocity.checks import as_velocity
-from hpcseis.velocity.conversion import converted_to_depth, volume_for_waves
-from hpcseis.velocity.grid_design import GridDesign
-from hpcseis.velocity.model import Model
-from hpcseis.velocity.regridding import on_grid
 
 
 def array_data(

@@ -17,18 +17,18 @@ from hpcseis.core.field import Field
 from hpcseis.core.lateral import sampled
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.survey import SourceKind, Survey
-from hpcseis.job.data import ConditioningSettings
+from hpcseis.job.data.section import ConditioningSettings
 from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
-from hpcseis.kirchhoff.depth_imaging import warn_of_high_stations
-from hpcseis.kirchhoff.migration import MigrationOptions
-from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.kirchhoff.time_imaging import migrate_survey
-from hpcseis.kirchhoff.volume_imaging import plan_depth_imaging
+from hpcseis.medium.checks import as_velocity
+from hpcseis.medium.grid_design import GridDesign
+from hpcseis.medium.in_time.conversion import volume_in_depth
+from hpcseis.medium.model import Model
+from hpcseis.migration.kirchhoff.depth.line_imaging import warn_of_high_stations
+from hpcseis.migration.kirchhoff.depth.volume_imaging import plan_depth_imaging
+from hpcseis.migration.kirchhoff.migration import MigrationOptions
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.migration.kirchhoff.time.imaging import migrate_survey
 from hpcseis.signal.data import time_datum
-from hpcseis.velocity.checks import as_velocity
-from hpcseis.velocity.conversion import volume_in_depth
-from hpcseis.velocity.grid_design import GridDesign
-from hpcseis.velocity.model import Model
 
 _NO_MUTE = 1e30  # a stretch that stands for infinity, which a setting cannot be
 

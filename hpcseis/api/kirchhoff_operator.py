@@ -22,16 +22,16 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, sampled
 from hpcseis.core.survey import SourceKind, Survey, refuse_3d
-from hpcseis.job.data import ConditioningSettings
+from hpcseis.job.data.section import ConditioningSettings
 from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
-from hpcseis.kirchhoff.demigration import LineDemigration
-from hpcseis.kirchhoff.depth_imaging import DepthRays, warn_of_high_stations
-from hpcseis.kirchhoff.migration import Reversible
-from hpcseis.kirchhoff.time_migration import TimeMigration, compile_kernels
+from hpcseis.medium.checks import as_velocity
+from hpcseis.medium.model import Model
+from hpcseis.migration.kirchhoff.depth.line_imaging import DepthRays, warn_of_high_stations
+from hpcseis.migration.kirchhoff.migration import Reversible
+from hpcseis.migration.kirchhoff.modelling.demigration import LineDemigration
+from hpcseis.migration.kirchhoff.time.migration import TimeMigration, compile_kernels
 from hpcseis.signal.data import on_time_datum, source_kind
 from hpcseis.signal.wavelets import Wavelet, check_wavelet
-from hpcseis.velocity.checks import as_velocity
-from hpcseis.velocity.model import Model
 
 _SAMPLES_PER_WAVELENGTH = 10  # of an image in depth, whose band is otherwise unknown
 _KEYS = {"t": {"replacement_velocity", "time_zero"}, "z": {"aperture", "table_spacing"}}

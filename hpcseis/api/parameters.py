@@ -8,10 +8,10 @@ import numpy as np
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
+from hpcseis.medium.checks import in_si_units, on_usual_axes
+from hpcseis.medium.model import Model
+from hpcseis.medium.parameters import Parameters, constant
 from hpcseis.signal.data import time_datum
-from hpcseis.velocity.checks import in_si_units, on_usual_axes
-from hpcseis.velocity.model import Model
-from hpcseis.velocity.parameters import Parameters, constant
 
 Anisotropy = Mapping[str, Any] | None
 Density = Any

@@ -23,12 +23,12 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis, axis_through
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.resources import Estimate
+from hpcseis.core.machine.resources import Estimate
 from hpcseis.core.survey import Survey
-from hpcseis.inversion.misfits import Misfit, find_misfit
+from hpcseis.estimation.waveform.misfits import Misfit, find_misfit
+from hpcseis.medium.model import Model
 from hpcseis.parallel.failure import fail_together
 from hpcseis.signal.wavelets import Wavelet
-from hpcseis.velocity.model import Model
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.discretization import WaveOptions, default_order
 from hpcseis.wave.engine import Engine, ShotSolver

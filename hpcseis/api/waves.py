@@ -12,19 +12,19 @@ from hpcseis.api.inputs import array_data, wave_inputs
 from hpcseis.api.parameters import Anisotropy, Density, with_parameters
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.result import Result
 from hpcseis.core.survey import Survey
-from hpcseis.imaging.conditions import CONDITIONS, Condition, Product
-from hpcseis.imaging.exploding_reflector import plan_rtm
-from hpcseis.inversion.fwi import WaveformInversion
-from hpcseis.inversion.misfits import Misfit, find_misfit
-from hpcseis.job.data import ConditioningSettings
+from hpcseis.estimation.waveform.fwi import WaveformInversion
+from hpcseis.estimation.waveform.misfits import Misfit, find_misfit
+from hpcseis.io.store.result import Result
+from hpcseis.job.data.section import ConditioningSettings
 from hpcseis.job.inversion import FwiSettings
 from hpcseis.job.rtm import RtmSettings
 from hpcseis.job.wave import WaveSettings
+from hpcseis.medium.model import Model
+from hpcseis.medium.regridding import on_grid
+from hpcseis.migration.rtm.conditions import CONDITIONS, Condition, Product
+from hpcseis.migration.rtm.exploding_reflector import plan_rtm
 from hpcseis.signal.wavelets import Wavelet
-from hpcseis.velocity.model import Model
-from hpcseis.velocity.regridding import on_grid
 from hpcseis.wave.engine import Engine
 
 

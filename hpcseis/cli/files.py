@@ -9,9 +9,16 @@ from pathlib import Path
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.io.array_shots import is_array, open_array
 from hpcseis.io.atomic import check_writable
-from hpcseis.io.conversion import (
+from hpcseis.io.files import noting_inputs
+from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.formats.recorder_file import RecorderFile
+from hpcseis.io.formats.stored_grid import StoredGrid
+from hpcseis.io.geometry.overrides import Overrides
+from hpcseis.io.grids.reading import grid_format, read_grid
+from hpcseis.io.grids.trace_grids import is_cube, read_trace_grid, vertical_name
+from hpcseis.io.lines.array_shots import is_array, open_array
+from hpcseis.io.lines.conversion import (
     ENDINGS,
     TRACE_ENDINGS,
     copy_depth_traces,
@@ -19,16 +26,9 @@ from hpcseis.io.conversion import (
     copy_traces,
     write_grid,
 )
-from hpcseis.io.files import noting_inputs
-from hpcseis.io.grids import grid_format, read_grid
-from hpcseis.io.layout import detect_layout
-from hpcseis.io.overrides import Overrides
+from hpcseis.io.lines.trace_files import files_in, is_recorded, open_trace_file
 from hpcseis.io.protection import Protection, protecting
-from hpcseis.io.recorder_file import RecorderFile
-from hpcseis.io.results import RESULT
-from hpcseis.io.stored_grid import StoredGrid
-from hpcseis.io.trace_files import files_in, is_recorded, open_trace_file
-from hpcseis.io.trace_grids import is_cube, read_trace_grid, vertical_name
+from hpcseis.io.store.result_file import RESULT
 
 FIRST_TRACES = 2000  # which tell shots from a section
 

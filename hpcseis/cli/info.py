@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.core.errors import InputError
-from hpcseis.io.describe import describe_file, describe_geometry, fact_lines
+from hpcseis.io.lines.describe import describe_file, describe_geometry, fact_lines
 
 
 def info(arguments: argparse.Namespace) -> None:
@@ -24,8 +24,8 @@ def info(arguments: argparse.Namespace) -> None:
 
 
 def _suggested(path: Path) -> dict[str, Any]:
-    from hpcseis.job.data import DataSettings
-    from hpcseis.job.suggestions import suggestions, taken
+    from hpcseis.job.data.section import DataSettings
+    from hpcseis.job.data.suggestions import suggestions, taken
 
     data = DataSettings(file=(path,))
     if not (found := suggestions(data)):

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.core.errors import InputError
-from hpcseis.io.describe import survey_lines
-from hpcseis.job.data import DataSettings
+from hpcseis.io.lines.describe import survey_lines
+from hpcseis.job.data.section import DataSettings
+from hpcseis.job.data.suggestions import suggestions, taken
 from hpcseis.job.schema import job_schema
-from hpcseis.job.settings import validate
-from hpcseis.job.suggestions import suggestions, taken
 from hpcseis.job.template import job_template
+from hpcseis.settings.section import validate
 from hpcseis.tasks.catalogue import TASKS, find_task
 
 

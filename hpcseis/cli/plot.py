@@ -17,10 +17,13 @@ from hpcseis.cli.files import (
 )
 from hpcseis.core.errors import InputError
 from hpcseis.core.lazy_field import AnyField, whole
+from hpcseis.estimation.refraction.contours import where_seen
 from hpcseis.io.atomic import replacing, write_text
-from hpcseis.io.layout import detect_layout
-from hpcseis.io.overrides import Overrides
-from hpcseis.io.results import (
+from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.formats.traces import read_headers
+from hpcseis.io.geometry.overrides import Overrides
+from hpcseis.io.grids.trace_grids import is_cube, read_trace_grid
+from hpcseis.io.store.result_file import (
     dataset_names,
     is_hdf5,
     is_ours,
@@ -28,9 +31,6 @@ from hpcseis.io.results import (
     result_file,
     stored_field,
 )
-from hpcseis.io.trace_grids import is_cube, read_trace_grid
-from hpcseis.io.traces import read_headers
-from hpcseis.refraction.contours import where_seen
 from hpcseis.report.any_field import any_picture, refuse_place
 from hpcseis.report.page import Head, Part, render_page
 from hpcseis.report.trace_files import recorded_panels, section_of, trace_panels

@@ -1,1 +1,1 @@
-"""Axes, fields, surveys, errors, and the tools that kernels are written with."""
+"""Axes, fields, surveys, units and errors."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from hpcseis.analysis.alignment import Alignment
-from hpcseis.analysis.reflections import emphasis
-from hpcseis.analysis.stacking_velocity import Stacking
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.sample import Sample
-from hpcseis.processing.shot import dominant_period, live_traces
+from hpcseis.processing.stacking.reflections import emphasis
+from hpcseis.processing.stacking.velocity import Stacking
+from hpcseis.processing.statics.alignment import Alignment
 from hpcseis.signal.short_filter import ShortFilter
+from hpcseis.signal.shot import dominant_period, live_traces
 
 _REACH = 2  # periods, of the filter on either side
 

@@ -3,8 +3,8 @@
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
-from hpcseis.marine.angles import ArrivalAngles
-from hpcseis.marine.water_mute import WaterMute
+from hpcseis.processing.marine.angles import ArrivalAngles
+from hpcseis.processing.marine.water_mute import WaterMute
 
 
 def arrival_angles(line: WorkingLine, facts: LineFacts) -> ArrivalAngles:

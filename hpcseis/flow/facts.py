@@ -4,22 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcseis.analysis.reflection_spectrum import ReflectionSpectrum
-from hpcseis.analysis.reflections import Reflections
-from hpcseis.analysis.scan import USUAL_VELOCITY
 from hpcseis.core.arrays import Floats
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.survey import SourceKind, Survey
-from hpcseis.marine.ghosts import Ghosts
-from hpcseis.marine.sea import Sea, is_submerged
-from hpcseis.marine.water_mute import WaterMute
-from hpcseis.processing.deconvolution import Phase
-from hpcseis.processing.first_arrivals import FirstArrivalMute
-from hpcseis.processing.first_motion import FirstMotion
-from hpcseis.processing.residual_statics import Reversals
-from hpcseis.processing.shot import ShotGather
-from hpcseis.processing.surface_consistent import StationTerms, SurfaceModel
-from hpcseis.velocity.water import WaterLayer
+from hpcseis.medium.water import WaterLayer
+from hpcseis.picking.first_arrivals import FirstArrivalMute
+from hpcseis.picking.first_motion import FirstMotion
+from hpcseis.picking.scan import USUAL_VELOCITY
+from hpcseis.processing.marine.ghosts import Ghosts
+from hpcseis.processing.marine.sea import Sea, is_submerged
+from hpcseis.processing.marine.water_mute import WaterMute
+from hpcseis.processing.shot.deconvolution import Phase
+from hpcseis.processing.stacking.reflection_spectrum import ReflectionSpectrum
+from hpcseis.processing.stacking.reflections import Reflections
+from hpcseis.processing.statics.residual import Reversals
+from hpcseis.processing.statics.surface_consistent import StationTerms, SurfaceModel
+from hpcseis.signal.shot import ShotGather
 
 
 @dataclass(frozen=True, eq=False)

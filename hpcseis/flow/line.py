@@ -6,17 +6,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from hpcseis.analysis.stacking_velocity import Scanned, Stacking
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.survey import Survey
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate, Flags, Operation
 from hpcseis.parallel.context import Context
-from hpcseis.processing.moveout import MidpointGathers
 from hpcseis.processing.passes import Passes
-from hpcseis.processing.shot import ShotGather, dominant_period
-from hpcseis.processing.shot_reading import Reader, ShotReader
+from hpcseis.processing.stacking.moveout import MidpointGathers
+from hpcseis.processing.stacking.velocity import Scanned, Stacking
+from hpcseis.signal.shot import ShotGather, dominant_period
+from hpcseis.signal.shot_reading import Reader, ShotReader
 
 Value = TypeVar("Value")
 

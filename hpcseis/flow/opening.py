@@ -14,18 +14,18 @@ from hpcseis.flow.checks import check_flow
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.settings import ProcessSettings
 from hpcseis.flow.step import Entry
-from hpcseis.job.data import FileData
-from hpcseis.marine.ghosts import Ghosts, find_ghosts
-from hpcseis.marine.sea import Sea, chosen_sea, is_submerged, is_towed
-from hpcseis.processing.first_arrivals import find_first_arrivals
-from hpcseis.processing.first_motion import FirstMotion
-from hpcseis.processing.residual_statics import Reversals
-from hpcseis.processing.shot import dominant_period
-from hpcseis.processing.shot_reading import ShotReader
-from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.job.data.section import FileData
+from hpcseis.medium.water import WaterLayer, is_water
+from hpcseis.picking.first_arrivals import find_first_arrivals
+from hpcseis.picking.first_motion import FirstMotion
+from hpcseis.processing.marine.ghosts import Ghosts, find_ghosts
+from hpcseis.processing.marine.sea import Sea, chosen_sea, is_submerged, is_towed
+from hpcseis.processing.statics.residual import Reversals
+from hpcseis.processing.statics.surface_consistent import SurfaceModel
 from hpcseis.signal.conditioning import Conditioning
 from hpcseis.signal.data import Data
-from hpcseis.velocity.water import WaterLayer, is_water
+from hpcseis.signal.shot import dominant_period
+from hpcseis.signal.shot_reading import ShotReader
 
 log = logging.getLogger(__name__)
 

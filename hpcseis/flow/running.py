@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hpcseis.analysis.reflections import Reflections
 from hpcseis.core.errors import InputError
 from hpcseis.flow.checks import why_not
 from hpcseis.flow.facts import LineFacts
@@ -15,9 +14,10 @@ from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate, Entry, nothing
 from hpcseis.flow.trial import try_candidates
-from hpcseis.processing.dip_filter import DipFilter
-from hpcseis.processing.first_arrivals import find_first_arrivals
-from hpcseis.processing.shot import dominant_period
+from hpcseis.picking.first_arrivals import find_first_arrivals
+from hpcseis.processing.shot.dip_filter import DipFilter
+from hpcseis.processing.stacking.reflections import Reflections
+from hpcseis.signal.shot import dominant_period
 
 log = logging.getLogger(__name__)
 

@@ -5,14 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcseis.analysis.reflections import Reflections, TrialGathers, find_reflections, measure
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.survey import Survey, intervals_of, midpoints_of, sources_of
 from hpcseis.flow.facts import LineFacts
-from hpcseis.marine.water_mute import WaterMute
 from hpcseis.parallel.threads import thread_map
-from hpcseis.processing.shot import ShotGather
-from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.processing.marine.water_mute import WaterMute
+from hpcseis.processing.stacking.reflections import (
+    Reflections,
+    TrialGathers,
+    find_reflections,
+    measure,
+)
+from hpcseis.signal.shot import ShotGather
+from hpcseis.signal.shot_reading import ShotReader
 
 MOST_SAMPLES = 3_000_000  # in the trial's shots; it bounds the cost of trying one candidate
 

@@ -9,8 +9,8 @@ from pydantic import create_model, field_validator, model_serializer, model_vali
 
 from hpcseis.flow.catalogue import DEFAULT_FLOW, STEPS
 from hpcseis.flow.step import Entry, Step
-from hpcseis.job.settings import Settings, choices_hint, example
-from hpcseis.job.steps import FlowStepSettings, WaterStep
+from hpcseis.settings.section import Settings, choices_hint, example
+from hpcseis.settings.switches import FlowStepSettings, WaterStep
 
 
 class _ListedStep(Settings):

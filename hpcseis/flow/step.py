@@ -3,13 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
+from pkgutil import walk_packages
 from typing import Any, Literal
 
-from hpcseis.analysis.reflections import Reflections, Score
 from hpcseis.core.arrays import Floats
 from hpcseis.flow.facts import LineFacts
-from hpcseis.job.steps import FlowStepSettings
-from hpcseis.processing.shot import ShotGather
+from hpcseis.processing.stacking.reflections import Reflections, Score
+from hpcseis.settings.switches import FlowStepSettings
+from hpcseis.signal.shot import ShotGather
 
 Operation = Callable[[ShotGather], ShotGather]
 Flags = Mapping[str, Floats]  # a value for each trace of the line, by name
@@ -77,8 +78,11 @@ class Step:
 
 
 def step_named(name: str) -> Step:
-    """The step in the module of `flow/steps` that has this name."""
-    step: Step = import_module(f"hpcseis.flow.steps.{name}").STEP
+    """The step in the module that has this name, in any folder of `flow/steps`."""
+    steps = import_module("hpcseis.flow.steps")
+    modules = walk_packages(steps.__path__, f"{steps.__name__}.")
+    (found,) = (one.name for one in modules if one.name.endswith(f".{name}") and not one.ispkg)
+    step: Step = import_module(found).STEP
     return step
 
 

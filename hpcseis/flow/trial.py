@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcseis.analysis.reflections import Reflections, Score, standard_error
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate
+from hpcseis.processing.stacking.reflections import Reflections, Score, standard_error
 
 _STANDARD_ERRORS = 2.0  # by which a candidate must beat one that is preferred to it
 

@@ -1,1 +1,1 @@
-"""Seismic files, grids and results."""
+"""Seismic files, grids, tables and results, and the rule on what may be replaced."""

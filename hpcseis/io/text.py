@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from hpcseis.core.memory import check_fits
+from hpcseis.core.machine.memory import check_fits
 from hpcseis.io.files import open_input
 
 log = logging.getLogger(__name__)

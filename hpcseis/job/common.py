@@ -9,8 +9,8 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import GivenAxes
-from hpcseis.io.layout import Format
-from hpcseis.job.settings import JobPath, Settings, example, one_or_more_of
+from hpcseis.io.formats.layout import Format
+from hpcseis.settings.section import JobPath, Settings, example, one_or_more_of
 
 Grid = TypeVar("Grid", bound="GridSettings")
 

@@ -6,13 +6,13 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from pydantic import Field as Key
 
-from hpcseis.inversion.fwi import FwiOptions
-from hpcseis.inversion.misfits import MISFITS
-from hpcseis.inversion.multiscale import Stage
-from hpcseis.inversion.preconditioning import InversionOptions
-from hpcseis.job.settings import JobPath, Settings, VelocityBounds, example, one_of, rising
-from hpcseis.job.velocity import VelocitySettings
-from hpcseis.optimize.directions import DIRECTIONS
+from hpcseis.estimation.waveform.fwi import FwiOptions
+from hpcseis.estimation.waveform.misfits import MISFITS
+from hpcseis.estimation.waveform.multiscale import Stage
+from hpcseis.estimation.waveform.preconditioning import InversionOptions
+from hpcseis.inverse.directions import DIRECTIONS
+from hpcseis.job.medium.velocity import VelocitySettings
+from hpcseis.settings.section import JobPath, Settings, VelocityBounds, example, one_of, rising
 
 
 class InversionSettings(Settings):

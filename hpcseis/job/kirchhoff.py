@@ -5,10 +5,10 @@ from typing import Annotated, Literal, TypeVar
 from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat
 
 from hpcseis.core.survey import SourceKind
-from hpcseis.job.settings import Settings, WidestAngle, example, switch_as_number
-from hpcseis.kirchhoff.depth_imaging import DepthOptions
-from hpcseis.kirchhoff.migration import MigrationOptions
+from hpcseis.migration.kirchhoff.depth.line_imaging import DepthOptions
+from hpcseis.migration.kirchhoff.migration import MigrationOptions
 from hpcseis.rays.tables import Traveltimes
+from hpcseis.settings.section import Settings, WidestAngle, example, switch_as_number
 
 Section = TypeVar("Section", bound="KirchhoffSettings")
 

@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
-from hpcseis.analysis.coherence import MEASURES
-from hpcseis.analysis.options import MvaOptions
-from hpcseis.job.settings import Settings, VelocityBounds, example, one_or_more_of
-from hpcseis.job.steps import WaterStep
-from hpcseis.velocity.splines import Parameter
+from hpcseis.estimation.mva.gathers.coherence import MEASURES
+from hpcseis.estimation.mva.settings import MvaOptions
+from hpcseis.medium.in_time.splines import Parameter
+from hpcseis.settings.section import Settings, VelocityBounds, example, one_or_more_of
+from hpcseis.settings.switches import WaterStep
 
 
 class KnotSettings(Settings):

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pydantic.fields import FieldInfo
 
 from hpcseis.job.common import Job
-from hpcseis.job.settings import Settings
 from hpcseis.job.template import documented_section, inline
+from hpcseis.settings.section import Settings
 
 
 def job_reference(jobs: Mapping[str, type[Settings]]) -> str:

@@ -8,11 +8,17 @@ from pydantic import Field as Key
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.survey import SourceKind, Survey, refuse_3d
-from hpcseis.imaging.conditions import CONDITIONS, Condition
-from hpcseis.imaging.correlator import AngleGathers
-from hpcseis.imaging.line_migration import tapers
-from hpcseis.imaging.reverse_time import DirectWave, RtmOptions
-from hpcseis.job.settings import Settings, WidestAngle, example, one_or_more_of, switch_as_section
+from hpcseis.migration.rtm.conditions import CONDITIONS, Condition
+from hpcseis.migration.rtm.correlator import AngleGathers
+from hpcseis.migration.rtm.line_migration import tapers
+from hpcseis.migration.rtm.reverse_time import DirectWave, RtmOptions
+from hpcseis.settings.section import (
+    Settings,
+    WidestAngle,
+    example,
+    one_or_more_of,
+    switch_as_section,
+)
 from hpcseis.wave.engine import Engine
 
 Section = TypeVar("Section", bound="PreparationSettings")

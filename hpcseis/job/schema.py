@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BeforeValidator, ByteSize
 from pydantic.fields import FieldInfo
 
-from hpcseis.job.settings import Settings
+from hpcseis.settings.section import Settings
 
 Schema = dict[str, Any]
 

@@ -5,16 +5,16 @@ from typing import TypeVar
 
 from hpcseis.core.survey import refuse_3d
 from hpcseis.job.common import DepthGridSettings, Job
-from hpcseis.job.data import FileData, LineSourceDataSettings, open_data
-from hpcseis.job.parameters import AnisotropySettings, DensitySettings
-from hpcseis.job.settings import example
-from hpcseis.job.velocity import VelocitySettings
-from hpcseis.job.velocity_model import depth_model
+from hpcseis.job.data.section import FileData, LineSourceDataSettings, open_data
+from hpcseis.job.medium.parameters import AnisotropySettings, DensitySettings
+from hpcseis.job.medium.velocity import VelocitySettings
+from hpcseis.job.medium.velocity_model import depth_model
 from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.medium.grid_design import GridDesign
+from hpcseis.medium.model import Model
+from hpcseis.settings.section import example
 from hpcseis.signal.wavelets import Wavelet
-from hpcseis.velocity.grid_design import GridDesign
-from hpcseis.velocity.model import Model
 
 
 class ShotJob(Job):

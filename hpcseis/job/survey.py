@@ -3,12 +3,12 @@
 from pydantic import model_validator
 
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.core.memory import check_fits
+from hpcseis.core.machine.memory import check_fits
 from hpcseis.core.survey import Survey, regular_survey
-from hpcseis.io.line import open_line
-from hpcseis.io.overrides import Overrides
+from hpcseis.io.geometry.overrides import Overrides
+from hpcseis.io.lines.line import open_line
 from hpcseis.job.common import AxisSettings
-from hpcseis.job.settings import JobPath, Settings, example
+from hpcseis.settings.section import JobPath, Settings, example
 
 _BYTES_PER_TRACE = 300
 

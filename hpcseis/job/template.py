@@ -7,7 +7,7 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from hpcseis.job.loading import to_yaml
-from hpcseis.job.settings import Settings, section_of
+from hpcseis.settings.section import Settings, section_of
 
 
 def job_template(

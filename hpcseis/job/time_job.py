@@ -3,12 +3,12 @@
 from typing import TypeVar
 
 from hpcseis.job.common import Job, TimeGridSettings
-from hpcseis.job.data import DataSettings, FileData, open_data
+from hpcseis.job.data.section import DataSettings, FileData, open_data
 from hpcseis.job.kirchhoff import PstmSettings
-from hpcseis.job.parameters import TimeAnisotropySettings
+from hpcseis.job.medium.parameters import TimeAnisotropySettings
 from hpcseis.job.wavelet import WaveletSettings
-from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.kirchhoff.time_imaging import plan_time_imaging
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.migration.kirchhoff.time.imaging import plan_time_imaging
 
 
 class TimeJob(Job):

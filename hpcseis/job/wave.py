@@ -7,8 +7,8 @@ from pydantic import Field as Key
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
-from hpcseis.job.settings import Settings, example
-from hpcseis.velocity.model import Model
+from hpcseis.medium.model import Model
+from hpcseis.settings.section import Settings, example
 from hpcseis.wave.discretization import Boundary, Scheme, WaveOptions
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.reciprocity import exchanged

@@ -4,8 +4,8 @@ from pydantic import PositiveFloat, model_validator
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.io.signature import read_signature
-from hpcseis.job.settings import JobPath, Settings, example
+from hpcseis.io.lines.signature import read_signature
+from hpcseis.settings.section import JobPath, Settings, example
 from hpcseis.signal.wavelets import Ricker, SampledWavelet, Wavelet, check_wavelet
 
 _COARSEST = 50  # times the traces' interval; a wavelet's is then in another unit

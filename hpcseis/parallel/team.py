@@ -14,8 +14,8 @@ from numpy.typing import DTypeLike
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError, Stopped
-from hpcseis.core.limits import free_memory, node_memory, process_memory
-from hpcseis.core.resources import Estimate, Resources
+from hpcseis.core.machine.limits import free_memory, node_memory, process_memory
+from hpcseis.core.machine.resources import Estimate, Resources
 from hpcseis.parallel.failure import shared
 from hpcseis.parallel.launch import separate_jobs_here
 from hpcseis.parallel.sharing import even_slices

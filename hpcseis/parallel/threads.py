@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hpcseis.core.limits import cgroup_folders
+from hpcseis.core.machine.limits import cgroup_folders
 
 _LARGE_BLOCK = 16 << 20
 

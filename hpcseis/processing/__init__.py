@@ -1,1 +1,1 @@
-"""From raw shots to data that can be imaged: editing, noise, gain, statics, NMO and stack."""
+"""From raw shots to data that can be imaged. The flow chooses among these operations."""

@@ -5,7 +5,7 @@ from typing import Protocol, TypeVar
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.parallel.team import Team
-from hpcseis.processing.shot_reading import Reader
+from hpcseis.signal.shot_reading import Reader
 
 Value = TypeVar("Value")
 

@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.jit import kernel
+from hpcseis.core.kernels.jit import kernel
+from hpcseis.medium.model import Model
 from hpcseis.rays.medium import Medium, Spline
 from hpcseis.rays.tracing import (
     ANGLE,
@@ -22,7 +23,6 @@ from hpcseis.rays.tracing import (
     Z,
     trace_ray,
 )
-from hpcseis.velocity.model import Model
 
 _STEPS_PER_PERIOD = 8
 _BEAMS_PER_WIDTH = 6  # of the angle into which a beam spreads

@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
-from hpcseis.core.jit import inlined, kernel
+from hpcseis.core.kernels.jit import inlined, kernel
 from hpcseis.rays.arrival import Arrival
 from hpcseis.rays.medium import Medium
 from hpcseis.rays.vti import VtiGrid, solve_vti, straight_rays, vti_terms

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.jit import inlined, kernel
+from hpcseis.core.kernels.jit import inlined, kernel
 from hpcseis.rays.eikonal import RIM, sift_down, sift_up, upwind
 
 Slope = tuple[float, float, float]  # the tau above which an axis counts, and its pair a, b

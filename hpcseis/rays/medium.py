@@ -8,8 +8,8 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.jit import inlined
-from hpcseis.velocity.regridding import smoothed
+from hpcseis.core.kernels.jit import inlined
+from hpcseis.medium.regridding import smoothed
 
 _MARGIN = 8  # cells that continue the model in a straight line, so that its edges bend no ray
 _ROUGH = 1.0  # second derivative, in velocities per wavelength squared

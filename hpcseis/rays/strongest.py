@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.jit import inlined, kernel
+from hpcseis.core.kernels.jit import inlined, kernel
 from hpcseis.rays.arrival import Arrival
 from hpcseis.rays.eikonal import SPREAD_RANGE, first_arrivals
 from hpcseis.rays.medium import Medium, Spline

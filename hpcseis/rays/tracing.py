@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.jit import inlined, kernel
+from hpcseis.core.kernels.jit import inlined, kernel
 from hpcseis.rays.medium import Spline, derivatives
 
 # A ray is (step, these). Q and P solve the dynamic equations from a plane (1) or a point (2).

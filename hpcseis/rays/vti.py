@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.jit import inlined
+from hpcseis.core.kernels.jit import inlined
 
 _ANGLES = np.linspace(0, np.pi / 2, 721)  # of the slowness, from the vertical
 _NEWTON_STEPS = 4

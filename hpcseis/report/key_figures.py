@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hpcseis.analysis.verdict import brief_number
 from hpcseis.core.axis import Axis
 from hpcseis.core.lazy_field import AnyField, slabs
-from hpcseis.io.line import Line
+from hpcseis.estimation.mva.verdict import brief_number
+from hpcseis.io.lines.line import Line
 
 
 def key_figures(

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpcseis.analysis.comparison import Comparison
 from hpcseis.core.field import Field
+from hpcseis.processing.stacking.comparison import Comparison
 from hpcseis.report.figures import draw_thinned
 from hpcseis.report.page import Part
 from hpcseis.report.views import images_view, stages_view

@@ -12,7 +12,7 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote
 
-from hpcseis.analysis.verdict import Verdict
+from hpcseis.estimation.mva.verdict import Verdict
 from hpcseis.report.packing import as_text, pack_views
 from hpcseis.report.views import View
 

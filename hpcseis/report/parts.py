@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcseis.core.field import Field
 from hpcseis.core.lazy_field import AnyField
-from hpcseis.inversion.record import Inverted
-from hpcseis.io.results import lazy_field
+from hpcseis.estimation.waveform.record import Inverted
+from hpcseis.io.store.result_file import lazy_field
 from hpcseis.report.figures import (
     convergence_figure,
     curve_figure,

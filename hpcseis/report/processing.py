@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from hpcseis.analysis.reflections import Reflections
+from hpcseis.processing.stacking.reflections import Reflections
 from hpcseis.report.canvas import canvas
 from hpcseis.report.page import Part
 

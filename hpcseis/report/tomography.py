@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hpcseis.analysis.verdict import Region
 from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
-from hpcseis.refraction.contours import Contour, where_seen
+from hpcseis.estimation.mva.verdict import Region
+from hpcseis.estimation.refraction.contours import Contour, where_seen
 from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
 from hpcseis.report.panels import cuts_of, record_panels

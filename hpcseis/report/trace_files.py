@@ -9,11 +9,11 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.io.headers import FIELDS
-from hpcseis.io.layout import Layout
-from hpcseis.io.recorder_file import RecorderFile
-from hpcseis.io.timing import start_times
-from hpcseis.io.traces import read_samples, scan_traces
+from hpcseis.io.formats.headers import FIELDS
+from hpcseis.io.formats.layout import Layout
+from hpcseis.io.formats.recorder_file import RecorderFile
+from hpcseis.io.formats.timing import start_times
+from hpcseis.io.formats.traces import read_samples, scan_traces
 from hpcseis.report.panels import Panels, record_panels
 
 _SIDE_BY_SIDE = 150  # traces; small records are shown together, up to about so many

@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
-from hpcseis.core.resources import Resources
+from hpcseis.core.machine.resources import Resources
 from hpcseis.core.version import VERSION
-from hpcseis.io.checkpoint import read_checkpoint, write_checkpoint
 from hpcseis.io.files import noting_inputs
-from hpcseis.io.header_index import reading_in_parts
-from hpcseis.io.lock import FolderInUse, Lock, locked
+from hpcseis.io.lines.header_index import reading_in_parts
 from hpcseis.io.protection import protecting
-from hpcseis.io.results import RESULT, SUMMARY
+from hpcseis.io.store.checkpoint import read_checkpoint, write_checkpoint
+from hpcseis.io.store.lock import FolderInUse, Lock, locked
+from hpcseis.io.store.result_file import RESULT, SUMMARY
 from hpcseis.job.common import Job
 from hpcseis.job.loading import to_yaml
 from hpcseis.parallel.context import States

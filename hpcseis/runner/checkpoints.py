@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import Any
 
 from hpcseis.core.errors import Stopped
-from hpcseis.io.lock import Lock
+from hpcseis.io.store.lock import Lock
 from hpcseis.parallel.context import Checkpoints, States
 from hpcseis.parallel.signals import stop_signal
 from hpcseis.parallel.team import Team

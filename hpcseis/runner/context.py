@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
-from hpcseis.io.scratch import ScratchArray, SpillFile
+from hpcseis.io.store.scratch import ScratchArray, SpillFile
 from hpcseis.parallel.context import Checkpoints, Context, Progress, WorkingArray
 from hpcseis.parallel.team import Team
 from hpcseis.runner.output import save_iteration

@@ -11,13 +11,13 @@ from hpcseis.api.files import open_result
 from hpcseis.core.errors import explain
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.core.limits import peak_memory
 from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
-from hpcseis.core.result import Result
+from hpcseis.core.machine.limits import peak_memory
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.protection import remove_if_ours
-from hpcseis.io.results import RESULT, SUMMARY, stored_field, write_fields
+from hpcseis.io.store.result import Result
+from hpcseis.io.store.result_file import RESULT, SUMMARY, stored_field, write_fields
 from hpcseis.job.common import Job
 from hpcseis.parallel.context import States
 from hpcseis.parallel.node_memory import shared_from_root, unshared

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from hpcseis.core.lazy_field import AnyField, whole
-from hpcseis.io.trace_grids import write_trace_grid
-from hpcseis.io.trace_writer import sampling
+from hpcseis.io.formats.trace_writer import sampling
+from hpcseis.io.grids.trace_grids import write_trace_grid
 from hpcseis.job.common import Job
 
 _OF_THE_MEDIUM = ("velocity", "eta", "epsilon", "delta", "density")

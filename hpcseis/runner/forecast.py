@@ -4,9 +4,9 @@ import logging
 import math
 from dataclasses import dataclass, replace
 
-from hpcseis.core.limits import PYTHON_BYTES
-from hpcseis.core.memory import gigabytes
-from hpcseis.core.resources import Estimate, Resources, Timing
+from hpcseis.core.machine.limits import PYTHON_BYTES
+from hpcseis.core.machine.memory import gigabytes
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.parallel.node_memory import array_bytes
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.runner.task import Plan

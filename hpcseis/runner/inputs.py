@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.core.errors import InputError
-from hpcseis.io.checksum import checksum
 from hpcseis.io.files import Version, is_same_copy, version_of
-from hpcseis.io.results import result_file
-from hpcseis.io.watch import InputWatch, changed_input
+from hpcseis.io.store.checksum import checksum
+from hpcseis.io.store.result_file import result_file
+from hpcseis.io.store.watch import InputWatch, changed_input
 from hpcseis.job.common import Job
 from hpcseis.parallel.failure import shared
 from hpcseis.parallel.team import Team

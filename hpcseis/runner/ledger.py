@@ -14,7 +14,7 @@ from typing import Any
 
 from hpcseis.core.errors import InputError
 from hpcseis.io.atomic import flush_to_disk, telling_of_full_disk
-from hpcseis.io.results import SUMMARY, is_ours
+from hpcseis.io.store.result_file import SUMMARY, is_ours
 from hpcseis.runner.export import EXPORTABLE
 
 JOB, RESOLVED, LOG, CHECKPOINT = "job.yaml", "resolved.yaml", "run.log", "checkpoint.h5"

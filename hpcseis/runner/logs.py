@@ -15,7 +15,7 @@ from hpcseis.core.errors import explain
 from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
 
 # The loggers that tell of inputs.
-_OF_INPUTS = ("hpcseis.io", "hpcseis.job", "hpcseis.signal", "hpcseis.velocity")
+_OF_INPUTS = ("hpcseis.io", "hpcseis.job", "hpcseis.signal", "hpcseis.medium")
 _NARROWEST = 60  # columns
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.io.atomic import check_writable, write_text
-from hpcseis.io.checkpoint import read_checkpoint
+from hpcseis.io.lines.trace_files import has_trace_ending
 from hpcseis.io.protection import Protection, remove_if_ours
-from hpcseis.io.results import RESULT, SUMMARY, write_fields
-from hpcseis.io.trace_files import has_trace_ending
+from hpcseis.io.store.checkpoint import read_checkpoint
+from hpcseis.io.store.result_file import RESULT, SUMMARY, write_fields
 from hpcseis.job.common import Job
 from hpcseis.runner.export import EXPORTABLE
 from hpcseis.runner.ledger import CHECKPOINT, JOB, LOG, RESOLVED, Ledger, began_as_ours, marked_job

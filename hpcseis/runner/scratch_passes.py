@@ -12,12 +12,12 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.io.atomic import flush_to_disk
-from hpcseis.io.scratch import ScratchTraces
+from hpcseis.io.store.scratch import ScratchTraces
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
-from hpcseis.processing.shot_reading import Reader
 from hpcseis.runner.context import is_seen_by_all
+from hpcseis.signal.shot_reading import Reader
 
 log = logging.getLogger(__name__)
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.io.atomic import flush_to_disk, partial_path, replacing, telling_of_full_disk
-from hpcseis.io.conversion import copy_traces
-from hpcseis.io.headers import HEADER_BYTES
-from hpcseis.io.layout import detect_layout
-from hpcseis.io.scratch import lock_bytes, writing_turn
-from hpcseis.io.trace_writer import place_records
+from hpcseis.io.formats.headers import HEADER_BYTES
+from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.formats.trace_writer import place_records
+from hpcseis.io.lines.conversion import copy_traces
+from hpcseis.io.store.scratch import lock_bytes, writing_turn
 from hpcseis.job.common import Job
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context

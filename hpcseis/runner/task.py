@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from hpcseis.analysis.verdict import Verdict
 from hpcseis.core.lazy_field import AnyField
-from hpcseis.core.resources import Estimate, Resources, Timing
-from hpcseis.job.acquisition import Acquisition
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.estimation.mva.verdict import Verdict
 from hpcseis.job.common import Job
+from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.report.page import Part
 from hpcseis.runner.context import JobContext
 

@@ -1,1 +1,1 @@
-"""Wavelets, filters and mutes."""
+"""Traces and what is done to them everywhere: wavelets, filters, mutes and gains."""

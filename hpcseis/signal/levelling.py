@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.jit import kernel
+from hpcseis.core.kernels.jit import kernel
 
 _SMOOTHING = np.array([1.0, 4, 8, 10, 8, 4, 1])  # over blocks of one period
 _QUIET = 0.1  # of a trace's median power: the floor under the power that is divided out

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.jit import kernel
-from hpcseis.core.lanes import WIDTH, load, total
+from hpcseis.core.kernels.jit import kernel
+from hpcseis.core.kernels.lanes import WIDTH, load, total
 
 _REACH = 8  # samples of the windowed sinc, on each side
 _TAPS = np.arange(1 - _REACH, _REACH + 1)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.jit import kernel
-from hpcseis.core.lanes import WIDTH, load, store
+from hpcseis.core.kernels.jit import kernel
+from hpcseis.core.kernels.lanes import WIDTH, load, store
 
 _VECTORS = 4  # that are summed at once, so that no addition waits for the one before
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.core.errors import InputError
-from hpcseis.io.results import SUMMARY
+from hpcseis.io.store.result_file import SUMMARY
 from hpcseis.job.common import Job
 from hpcseis.job.loading import read_job, with_assignments
-from hpcseis.job.settings import choices_hint, validate
 from hpcseis.runner.task import Task
+from hpcseis.settings.section import choices_hint, validate
 
 TASKS = (
     "auto",

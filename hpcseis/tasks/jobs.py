@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from hpcseis.core.errors import InputError
-from hpcseis.core.limits import spare_addresses
 from hpcseis.core.log_marks import silenced
-from hpcseis.core.result import Result
+from hpcseis.core.machine.limits import spare_addresses
 from hpcseis.io.files import noting_inputs
-from hpcseis.io.lock import FolderInUse, has_holder
-from hpcseis.io.results import SUMMARY
-from hpcseis.job.acquisition import Acquisition
+from hpcseis.io.store.lock import FolderInUse, has_holder
+from hpcseis.io.store.result import Result
+from hpcseis.io.store.result_file import SUMMARY
 from hpcseis.job.common import Job
-from hpcseis.job.data import DataSettings
-from hpcseis.job.suggestions import with_suggestions
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.data.section import DataSettings
+from hpcseis.job.data.suggestions import with_suggestions
 from hpcseis.parallel.failure import fail_together
 from hpcseis.parallel.launch import world
 from hpcseis.parallel.signals import noting_signals

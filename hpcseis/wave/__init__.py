@@ -1,1 +1,1 @@
-"""The acoustic wave engine: (1/v^2) u_tt - laplacian(u) = w(t) delta(x - xs), in two dimensions."""
+"""The wave engine: modelling, Born modelling and their adjoints, for any equation in `physics`."""

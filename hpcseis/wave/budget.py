@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcseis.core.memory import gigabytes
-from hpcseis.core.resources import Estimate, Resources, Timing, seconds
+from hpcseis.core.machine.memory import gigabytes
+from hpcseis.core.machine.resources import Estimate, Resources, Timing, seconds
 from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.wave.compression import bytes_per_cell
 from hpcseis.wave.engine import Engine

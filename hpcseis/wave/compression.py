@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, round_up
-from hpcseis.core.jit import lean_kernel
-from hpcseis.core.lanes import maximum, store
-from hpcseis.core.wide_lanes import greatest, load_wide, store_rounded
+from hpcseis.core.kernels.jit import lean_kernel
+from hpcseis.core.kernels.lanes import maximum, store
+from hpcseis.core.kernels.wide_lanes import greatest, load_wide, store_rounded
 from hpcseis.wave.domain import Domain, within
-from hpcseis.wave.stencil import Box, Grid, blend, cells_of, column_at
+from hpcseis.wave.kernels.stencil import Box, Grid, blend, cells_of, column_at
 
 _LARGEST_CODE = 32_000
 _SILENCE = 1e-25  # the fields are scaled to about 1

@@ -19,9 +19,9 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import Slices
-from hpcseis.core.memory import check_grid_fits
-from hpcseis.velocity.grid_design import WAVE_CELLS
-from hpcseis.velocity.model import Model
+from hpcseis.core.machine.memory import check_grid_fits
+from hpcseis.medium.grid_design import WAVE_CELLS
+from hpcseis.medium.model import Model
 from hpcseis.wave.discretization import Spacing
 
 # Cells in the shortest wavelength. A reflector and its image have twice the wavenumbers of a wave.

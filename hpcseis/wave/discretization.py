@@ -13,20 +13,20 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.lateral import coordinates
 from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, sources_of
+from hpcseis.medium.checks import check_stable
+from hpcseis.medium.model import Model
 from hpcseis.signal.wavelets import Wavelet
-from hpcseis.velocity.checks import check_stable
-from hpcseis.velocity.model import Model
-from hpcseis.wave.absorbing import Boundary
-from hpcseis.wave.leapfrog import Leapfrog
-from hpcseis.wave.propagator import Propagator
-from hpcseis.wave.rapid_expansion import RapidExpansion
-from hpcseis.wave.stencil_weights import (
+from hpcseis.wave.kernels.absorbing import Boundary
+from hpcseis.wave.kernels.stencil_weights import (
     fitted_weights,
     taylor_weights,
     velocity_error,
 )
-from hpcseis.wave.variable_density import VariableDensity, check_contrasts
-from hpcseis.wave.vti import Vti
+from hpcseis.wave.physics.acoustic import Leapfrog
+from hpcseis.wave.physics.base import Propagator
+from hpcseis.wave.physics.rapid_expansion import RapidExpansion
+from hpcseis.wave.physics.variable_density import VariableDensity, check_contrasts
+from hpcseis.wave.physics.vti import Vti
 
 log = logging.getLogger(__name__)
 

@@ -11,18 +11,18 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.lanes import PAGE, WIDTH, aligned_zeros
+from hpcseis.core.kernels.lanes import PAGE, WIDTH, aligned_zeros
+from hpcseis.core.kernels.wide_lanes import WIDE
 from hpcseis.core.lateral import Places, coordinates
-from hpcseis.core.wide_lanes import WIDE
+from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
-from hpcseis.velocity.model import Model
-from hpcseis.wave.absorbing import make_strips
 from hpcseis.wave.discretization import WaveOptions
+from hpcseis.wave.kernels.absorbing import make_strips
+from hpcseis.wave.kernels.stations import Footprint, Points
+from hpcseis.wave.kernels.stencil import Grid
+from hpcseis.wave.kernels.stepping import MARGIN, Medium
 from hpcseis.wave.layout import Layout
-from hpcseis.wave.padded_model import Emitters, PaddedModel
-from hpcseis.wave.stations import Footprint, Points
-from hpcseis.wave.stencil import Grid
-from hpcseis.wave.stepping import MARGIN, Medium
+from hpcseis.wave.physics.padded_model import Emitters, PaddedModel
 
 _CELLS_PER_CHECK = 3
 _HEAD_START = 1.05  # short waves on a grid can outrun the velocity

@@ -15,11 +15,11 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import Slices, coordinates, place_in_words
-from hpcseis.core.memory import check_grid_fits
+from hpcseis.core.machine.memory import check_grid_fits
 from hpcseis.core.survey import Survey, receivers_of, sources_of, survey_at
+from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.signal.wavelets import Wavelet, wavelet_of_shot
-from hpcseis.velocity.model import Model
 from hpcseis.wave.computation_grid import Regridding, computation_axes
 from hpcseis.wave.discretization import (
     BAND_EDGE,
@@ -30,10 +30,10 @@ from hpcseis.wave.discretization import (
     with_physics,
 )
 from hpcseis.wave.domain import Domain, within
+from hpcseis.wave.kernels.stations import Points
+from hpcseis.wave.kernels.stencil import add_product
 from hpcseis.wave.layout import Layout
-from hpcseis.wave.padded_model import Emitters
-from hpcseis.wave.stations import Points
-from hpcseis.wave.stencil import add_product
+from hpcseis.wave.physics.padded_model import Emitters
 from hpcseis.wave.storage import Capture, Replay
 from hpcseis.wave.time_axis import TimeAxis
 from hpcseis.wave.wavefield import Wavefield

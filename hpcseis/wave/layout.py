@@ -8,13 +8,13 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, round_up
 from hpcseis.core.axis import Axis
-from hpcseis.core.lanes import WIDTH
-from hpcseis.core.wide_lanes import WIDE
-from hpcseis.wave.absorbing import GAP, thicknesses
+from hpcseis.core.kernels.lanes import WIDTH
+from hpcseis.core.kernels.wide_lanes import WIDE
 from hpcseis.wave.discretization import WaveOptions
-from hpcseis.wave.stations import REACH
-from hpcseis.wave.stencil import FAR
-from hpcseis.wave.stepping import Tiling
+from hpcseis.wave.kernels.absorbing import GAP, thicknesses
+from hpcseis.wave.kernels.stations import REACH
+from hpcseis.wave.kernels.stencil import FAR
+from hpcseis.wave.kernels.stepping import Tiling
 
 _LONGEST_PASS = 8  # steps
 _WORK_IN_STRIP = 1.5

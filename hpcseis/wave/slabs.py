@@ -15,8 +15,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Integers
 from hpcseis.wave.domain import Domain, within
-from hpcseis.wave.stencil import FAR
-from hpcseis.wave.stepping import Drive, Slab, State, confine, end_of_pass, grow
+from hpcseis.wave.kernels.stencil import FAR
+from hpcseis.wave.kernels.stepping import Drive, Slab, State, confine, end_of_pass, grow
 
 Steps = Callable[[int, int, Slab], None]  # takes the steps from one to another, in a slab
 

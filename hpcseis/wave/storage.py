@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
-from hpcseis.core.lanes import aligned_zeros
+from hpcseis.core.kernels.lanes import aligned_zeros
 from hpcseis.wave.compression import Snapshots
 from hpcseis.wave.wavefield import Checkpoint, Wavefield
 

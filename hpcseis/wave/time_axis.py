@@ -13,10 +13,10 @@ from scipy import fft
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.axis import Axis
-from hpcseis.core.memory import check_fits
+from hpcseis.core.machine.memory import check_fits
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.discretization import BAND_EDGE
-from hpcseis.wave.propagator import Propagator
+from hpcseis.wave.physics.base import Propagator
 
 _TAIL_PERIODS = 3  # of the highest frequency: steps beyond each end, for the filters to settle
 _BLOCK = 32  # samples whose weights form one dense matrix

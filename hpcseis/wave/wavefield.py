@@ -3,12 +3,12 @@
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.lanes import aligned_zeros
+from hpcseis.core.kernels.lanes import aligned_zeros
 from hpcseis.wave.domain import Domain
+from hpcseis.wave.kernels.stations import Points
+from hpcseis.wave.kernels.stencil import blend
+from hpcseis.wave.kernels.stepping import Drive, Slab, State, advance
 from hpcseis.wave.slabs import SlabStepping
-from hpcseis.wave.stations import Points
-from hpcseis.wave.stencil import blend
-from hpcseis.wave.stepping import Drive, Slab, State, advance
 
 Checkpoint = tuple[int, list[np.ndarray]]
 

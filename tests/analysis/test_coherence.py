@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hpcseis.analysis.coherence import MEASURES
-from hpcseis.analysis.gather_filter import GatherSmoothing
+from hpcseis.estimation.mva.gathers.coherence import MEASURES
+from hpcseis.estimation.mva.gathers.filtering import GatherSmoothing
 
 RANDOM = np.random.default_rng(0)
 LIVE = (np.arange(30) >= 2 * np.arange(12)[:, None]) * 1.0

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import hyperbolas, ricker, streamer
 
-from hpcseis.analysis.reflection_spectrum import ReflectionSpectrum
-from hpcseis.analysis.reflections import TrialGathers, find_reflections, measure
 from hpcseis.core.binning import midpoint_bins
+from hpcseis.processing.stacking.reflection_spectrum import ReflectionSpectrum
+from hpcseis.processing.stacking.reflections import TrialGathers, find_reflections, measure
 from hpcseis.signal.filters import bandpass
 
 LINE = streamer(60, 25, 25.0 * np.arange(1, 37), samples=400)

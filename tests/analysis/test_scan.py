@@ -3,13 +3,13 @@ import pytest
 from support import ricker
 
 from hpcseis import Axis
-from hpcseis.analysis.constrained_dix import constrained_dix, layered_rms, rms_deviation
-from hpcseis.analysis.penalty import IntervalPenalty
-from hpcseis.analysis.residual_moveout import parabola_sums, residual_moveout
-from hpcseis.analysis.sampling import Sampling
-from hpcseis.analysis.scan import FINE_RATIO, best_path, trial_velocities
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.velocity.splines import SplineModel
+from hpcseis.estimation.mva.gathers.residual_moveout import parabola_sums, residual_moveout
+from hpcseis.estimation.mva.penalty import IntervalPenalty
+from hpcseis.medium.in_time.splines import SplineModel
+from hpcseis.picking.constrained_dix import constrained_dix, layered_rms, rms_deviation
+from hpcseis.picking.sampling import Sampling
+from hpcseis.picking.scan import FINE_RATIO, best_path, trial_velocities
 
 SAMPLING = Sampling(LateralGrid(Axis("x", 9, 100)), Axis("t", 501, 0.004), period=0.04, spread=2000)
 TIMES = SAMPLING.layers.values

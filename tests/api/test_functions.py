@@ -9,7 +9,7 @@ from support import SMALL_GRID, launch, lens, misfit, small_medium
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, Ricker
-from hpcseis.analysis.coherence import classic
+from hpcseis.estimation.mva.gathers.coherence import classic
 
 SMALL_AXES = tuple(Axis(name, **axis) for name, axis in SMALL_GRID.items())
 START, STAGES = Field(lens(0).astype("f4"), SMALL_AXES), [{"frequency": 10, "iterations": 2}]

@@ -5,7 +5,7 @@ from wave_operators import CHANGES, RECORD, ROUGH, SURFACE, X, Z, assert_second_
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, KirchhoffOperator, Ricker, Survey, WaveOperator
-from hpcseis.inversion.misfits import MISFITS
+from hpcseis.estimation.waveform.misfits import MISFITS
 
 
 def dot_error(operator):

@@ -10,12 +10,12 @@ import pytest
 from interface import HAS_TORCH, interface_lines, parameters, pinned_lines, public_objects
 
 import hpcseis
-from hpcseis.analysis.coherence import MEASURES
-from hpcseis.imaging.conditions import CONDITIONS
-from hpcseis.inversion.misfits import MISFITS
+from hpcseis.estimation.mva.gathers.coherence import MEASURES
+from hpcseis.estimation.waveform.misfits import MISFITS
 from hpcseis.job.inversion import FwiSettings
 from hpcseis.job.mva import MvaSettings
 from hpcseis.job.rtm import RtmSettings
+from hpcseis.migration.rtm.conditions import CONDITIONS
 
 PUBLIC = public_objects()
 

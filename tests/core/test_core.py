@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from hpcseis import Axis, Field, InputError, Survey
-from hpcseis.core.lanes import WIDTH, load, lookup, maximum, minimum, sqrt, store
+from hpcseis.core.kernels.lanes import WIDTH, load, lookup, maximum, minimum, sqrt, store
 
 
 def test_a_slice_of_an_axis_has_the_sliced_values():

@@ -9,22 +9,24 @@ from support import ROOT
 CALLER = """
 from hpcseis.callee import inner
 from hpcseis.constants import OFFSET
-from hpcseis.core.jit import kernel
+from hpcseis.core.kernels.jit import kernel
 
 @kernel
 def outer(x):
     return inner(x) + OFFSET
 """
-CALLEE = "from hpcseis.core.jit import inlined\n@inlined\ndef inner(x):\n    return {} * x\n"
+CALLEE = (
+    "from hpcseis.core.kernels.jit import inlined\n@inlined\ndef inner(x):\n    return {} * x\n"
+)
 PROGRAM = "from hpcseis.caller import outer; print(outer(1), len(outer.stats.cache_hits))"
 
 
 @pytest.fixture
 def package(tmp_path):
     """The cache's own code, with a kernel that is spread over three files."""
-    (core := tmp_path / "hpcseis/core").mkdir(parents=True)
-    for name in ("jit.py", "kernel_cache.py", "__init__.py"):
-        shutil.copy(ROOT / "hpcseis/core" / name, core)
+    (tools := (core := tmp_path / "hpcseis/core") / "kernels").mkdir(parents=True)
+    for name in ("jit.py", "cache.py", "__init__.py"):
+        shutil.copy(ROOT / "hpcseis/core/kernels" / name, tools)
     texts = {
         "__init__": "",
         "caller": CALLER,

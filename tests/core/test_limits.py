@@ -4,8 +4,8 @@ import pytest
 from support import model_job, needs_proc
 
 import hpcseis
-from hpcseis.core import limits
-from hpcseis.core.resources import Estimate, Resources
+from hpcseis.core.machine import limits
+from hpcseis.core.machine.resources import Estimate, Resources
 from hpcseis.parallel.team import Team
 
 GB = 1e9

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpcseis import Axis, Field
-from hpcseis.imaging.hessian import Hessian, HessianInversion
-from hpcseis.imaging.point_spread import Lattices, windowed
+from hpcseis.migration.least_squares.hessian import Hessian, HessianInversion
+from hpcseis.migration.least_squares.point_spread import Lattices, windowed
 from hpcseis.parallel.context import Checkpoints
 
 SIZES = st.tuples(st.integers(14, 40), st.integers(14, 30))

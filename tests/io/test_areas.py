@@ -15,14 +15,14 @@ from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.cli.main import main
 from hpcseis.core.binning import bin_maps, midpoint_bins
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.io.frame import Frame
-from hpcseis.io.grids import read_grid
-from hpcseis.io.projection import Placement, project
-from hpcseis.io.results import write_fields
-from hpcseis.io.rsf import write_rsf
-from hpcseis.io.trace_grids import write_trace_grid
-from hpcseis.job.velocity import VelocitySettings
-from hpcseis.job.velocity_model import rms_velocity
+from hpcseis.io.grids.reading import read_grid
+from hpcseis.io.grids.rsf import write_rsf
+from hpcseis.io.grids.trace_grids import write_trace_grid
+from hpcseis.io.maps.frame import Frame
+from hpcseis.io.maps.projection import Placement, project
+from hpcseis.io.store.result_file import write_fields
+from hpcseis.job.medium.velocity import VelocitySettings
+from hpcseis.job.medium.velocity_model import rms_velocity
 
 SHORT = Axis("t", 8, 0.004)
 CORNER = 512_000 + 6_703_000j

@@ -10,10 +10,10 @@ from crew_files import LINE, RECEIVERS, TIME, TRACES, hammer, su_records, su_wit
 import hpcseis
 from hpcseis import Axis, Field, InputError, Survey, read_traces, write_su
 from hpcseis.cli.main import main
-from hpcseis.io.conversion import copy_traces, write_grid
-from hpcseis.io.grids import read_grid
-from hpcseis.io.layout import detect_layout
-from hpcseis.velocity.checks import check_velocity
+from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.grids.reading import read_grid
+from hpcseis.io.lines.conversion import copy_traces, write_grid
+from hpcseis.medium.checks import check_velocity
 
 ONE = np.arange(40) == 19
 SPREAD = Survey(np.repeat([0, 22, 46], 24), np.tile(RECEIVERS, 3), TIME)

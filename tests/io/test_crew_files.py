@@ -16,14 +16,14 @@ import hpcseis
 from hpcseis import Axis, InputError, Survey, read_traces, write_su
 from hpcseis.cli.files import recorded_shots
 from hpcseis.cli.main import main
-from hpcseis.io.conversion import copy_traces
-from hpcseis.io.describe import describe_file
-from hpcseis.io.headers import wide_headers
-from hpcseis.io.layout import detect_layout
-from hpcseis.io.overrides import Overrides
-from hpcseis.io.sps import read_sps
-from hpcseis.io.station_tables import StationTables
-from hpcseis.processing.geometry_check import Arrivals
+from hpcseis.io.formats.headers import wide_headers
+from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.geometry.overrides import Overrides
+from hpcseis.io.geometry.sps import read_sps
+from hpcseis.io.lines.conversion import copy_traces
+from hpcseis.io.lines.describe import describe_file
+from hpcseis.io.tables.stations import StationTables
+from hpcseis.picking.geometry_check import Arrivals
 from hpcseis.report.trace_files import recorded_panels
 
 

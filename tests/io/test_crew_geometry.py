@@ -23,8 +23,8 @@ from hypothesis import strategies as st
 import hpcseis
 from hpcseis import InputError, read_traces
 from hpcseis.cli.main import main
-from hpcseis.io.conversion import copy_traces
-from hpcseis.io.layout import detect_layout
+from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.lines.conversion import copy_traces
 
 FOOT = 0.3048
 MOVING = {"first_shot": 100, "shot_step": 50, "first_offset": 25, "receiver_step": 25}

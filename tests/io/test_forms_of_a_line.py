@@ -8,8 +8,8 @@ import segyio
 from support import direct_wave, misfit
 
 import hpcseis
-from hpcseis.io.headers import SEGY_FIELDS, record_dtype
-from hpcseis.io.trace_writer import file_header
+from hpcseis.io.formats.headers import SEGY_FIELDS, record_dtype
+from hpcseis.io.formats.trace_writer import file_header
 
 GRID = {"x": {"n": 21, "step": 50, "origin": 800}, "t": {"n": 280, "step": 0.004}}
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 import hpcseis
 from hpcseis.cli.main import main
-from hpcseis.io import header_index
-from hpcseis.io.checksum import checksum, joined_crc
-from hpcseis.io.headers import FIELDS
-from hpcseis.io.layout import detect_layout
-from hpcseis.io.traces import read_headers
+from hpcseis.io.formats.headers import FIELDS
+from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.formats.traces import read_headers
+from hpcseis.io.lines import header_index
+from hpcseis.io.store.checksum import checksum, joined_crc
 
 
 @given(st.lists(st.binary(max_size=300), max_size=6))

@@ -11,10 +11,10 @@ from support import ricker
 
 from hpcseis import Axis, Field, InputError, read_traces
 from hpcseis.cli.main import main
-from hpcseis.io.conversion import copy_traces
-from hpcseis.io.layout import detect_layout
-from hpcseis.io.trace_grids import read_trace_grid, write_trace_grid
-from hpcseis.io.traces import read_headers
+from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.formats.traces import read_headers
+from hpcseis.io.grids.trace_grids import read_trace_grid, write_trace_grid
+from hpcseis.io.lines.conversion import copy_traces
 
 TIMES = 0.004 * np.arange(150)
 SOURCE, OFFSET = np.repeat(50 * np.arange(4), 12), np.tile(50 + 25 * np.arange(12), 4)

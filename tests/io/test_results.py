@@ -5,9 +5,9 @@ import pytest
 from hpcseis import Axis, Field, InputError, open_result
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.atomic import replacing
-from hpcseis.io.results import write_fields
-from hpcseis.io.rsf import read_spline, write_spline
-from hpcseis.velocity.splines import SplineModel
+from hpcseis.io.grids.rsf import read_spline, write_spline
+from hpcseis.io.store.result_file import write_fields
+from hpcseis.medium.in_time.splines import SplineModel
 
 AXES = Axis("x", 2, 12.5, 100), Axis("t", 3, 0.004)
 VALUES = np.arange(1500.0, 1506).reshape(2, 3)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from hpcseis import InputError, read_traces
 from hpcseis.cli.main import main
-from hpcseis.io.describe import describe_file
+from hpcseis.io.lines.describe import describe_file
 
 PATTERN = {"shot_step": 50, "first_offset": 25, "receiver_step": 25}
 LABEL = b"   1SD2.1RECORD".ljust(128)

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from support import launch, streamer
 
 from hpcseis import Axis, InputError, Survey, read_traces, write_su
-from hpcseis.io.describe import describe_file
-from hpcseis.io.headers import record_dtype
-from hpcseis.io.line import open_line
-from hpcseis.io.overrides import Overrides
+from hpcseis.io.formats.headers import record_dtype
+from hpcseis.io.geometry.overrides import Overrides
+from hpcseis.io.lines.describe import describe_file
+from hpcseis.io.lines.line import open_line
 
 SURVEY = streamer(3, 12.5, np.array([-100.0, 50, 200]), samples=20)
 TRACES = np.random.default_rng(0).integers(-100, 100, (9, 20)).astype(np.float32)

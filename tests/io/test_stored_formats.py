@@ -5,7 +5,7 @@ import pytest
 from support import ROOT, misfit
 
 import hpcseis
-from hpcseis.io.checkpoint import read_checkpoint
+from hpcseis.io.store.checkpoint import read_checkpoint
 
 FIXTURES = ROOT / "tests/fixtures/format1"
 

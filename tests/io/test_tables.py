@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 
 import hpcseis
 from hpcseis import Axis, InputError
-from hpcseis.io.first_breaks import read_picks as read_first_breaks
-from hpcseis.io.frame import NO_FRAME
-from hpcseis.io.headers import wide_headers
-from hpcseis.io.markers import read_markers
-from hpcseis.io.picks import read_picks
-from hpcseis.io.signature import read_signature
-from hpcseis.io.station_tables import StationTables, TraceTable
-from hpcseis.io.topography import Topography
+from hpcseis.io.formats.headers import wide_headers
+from hpcseis.io.lines.signature import read_signature
+from hpcseis.io.maps.frame import NO_FRAME
+from hpcseis.io.tables.first_breaks import read_picks as read_first_breaks
+from hpcseis.io.tables.markers import read_markers
+from hpcseis.io.tables.picks import read_picks
+from hpcseis.io.tables.stations import StationTables, TraceTable
+from hpcseis.io.tables.topography import Topography
 
 HEADERS = wide_headers(3)
 HEADERS["fldr"] = HEADERS["station"] = HEADERS["tracf"] = [1, 2, 3]

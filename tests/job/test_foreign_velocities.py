@@ -8,12 +8,12 @@ import xarray
 import hpcseis
 from hpcseis import Axis, Field, InputError
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.io.frame import Frame
-from hpcseis.io.projection import Placement
-from hpcseis.io.results import write_fields
-from hpcseis.io.trace_grids import write_trace_grid
-from hpcseis.job.velocity import VelocitySettings
-from hpcseis.job.velocity_file import read_velocity
+from hpcseis.io.grids.trace_grids import write_trace_grid
+from hpcseis.io.maps.frame import Frame
+from hpcseis.io.maps.projection import Placement
+from hpcseis.io.store.result_file import write_fields
+from hpcseis.job.medium.velocity import VelocitySettings
+from hpcseis.job.medium.velocity_file import read_velocity
 from hpcseis.job.wavelet import WaveletSettings
 
 X, Z, T = Axis("x", 10, 20, 200), Axis("z", 6, 10), Axis("t", 6, 0.004)

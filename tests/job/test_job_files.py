@@ -9,8 +9,8 @@ from support import gradient_rms
 
 from hpcseis import Axis, InputError
 from hpcseis.core.lateral import LateralGrid
+from hpcseis.job.medium.velocity_model import rms_velocity
 from hpcseis.job.template import job_template
-from hpcseis.job.velocity_model import rms_velocity
 from hpcseis.tasks.catalogue import TASKS, find_task, load_job
 
 JOB = "task: mva\ndata: {file: a.su}\noutput: out\n"

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from hpcseis import Axis, Field, InputError
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.io.conversion import write_grid
+from hpcseis.io.lines.conversion import write_grid
 from hpcseis.job.common import DepthGridSettings
-from hpcseis.job.velocity import VelocitySettings
-from hpcseis.job.velocity_model import depth_velocity, rms_velocity
+from hpcseis.job.medium.velocity import VelocitySettings
+from hpcseis.job.medium.velocity_model import depth_velocity, rms_velocity
 
 X, Z = Axis("x", 30, 25, 100), Axis("z", 20, 12.5)
 MODEL = (1500 + 3 * Z.values + np.arange(X.n)[:, None]).astype(np.float32)

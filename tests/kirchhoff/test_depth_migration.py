@@ -3,10 +3,10 @@ from scipy import signal
 from support import misfit, plane_reflection, streamer
 
 from hpcseis import Axis, Field
-from hpcseis.kirchhoff.depth_migration import DepthMigration, Tables
-from hpcseis.kirchhoff.migration import MigrationOptions, node_axis
-from hpcseis.kirchhoff.offsets import classify_offsets
-from hpcseis.kirchhoff.sections import load_sections
+from hpcseis.migration.kirchhoff.depth.migration import DepthMigration, Tables
+from hpcseis.migration.kirchhoff.migration import MigrationOptions, node_axis
+from hpcseis.migration.kirchhoff.offsets import classify_offsets
+from hpcseis.migration.kirchhoff.sections import load_sections
 from hpcseis.rays import tables as parts
 from hpcseis.rays.medium import Medium
 

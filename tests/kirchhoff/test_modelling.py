@@ -3,7 +3,7 @@ import pytest
 from support import misfit, plane_reflection, streamer
 
 from hpcseis import Axis, Field
-from hpcseis.kirchhoff.modelling import KirchhoffModelling, Reflector
+from hpcseis.migration.kirchhoff.modelling.reflectors import KirchhoffModelling, Reflector
 from hpcseis.rays.eikonal import FirstRays
 from hpcseis.rays.linear import LinearRays
 from hpcseis.rays.medium import Medium

@@ -6,8 +6,8 @@ from support import gradient_rms, misfit, plane_reflection, ricker, streamer
 
 import hpcseis
 from hpcseis import Axis, Field, Survey, migrate_time
-from hpcseis.kirchhoff.filter_bank import fill_bank, make_bank
-from hpcseis.kirchhoff.offsets import classify_offsets
+from hpcseis.migration.kirchhoff.filter_bank import fill_bank, make_bank
+from hpcseis.migration.kirchhoff.offsets import classify_offsets
 
 T = Axis("t", 301, 0.004)
 

@@ -24,13 +24,17 @@ from support import misfit, ricker
 import hpcseis
 from hpcseis import Axis, Field, Ricker, Survey
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.kirchhoff.modelling import Reflector
-from hpcseis.kirchhoff.offset_vectors import classify_offset_vectors
-from hpcseis.kirchhoff.plane_modelling import LinearVolume, PlaneModelling, TabulatedVolume
-from hpcseis.kirchhoff.volume_table_plan import VolumeTablePlan
+from hpcseis.medium.in_time.image_rays import image_rays, to_depth
+from hpcseis.migration.kirchhoff.depth.volume_table_plan import VolumeTablePlan
+from hpcseis.migration.kirchhoff.modelling.planes import (
+    LinearVolume,
+    PlaneModelling,
+    TabulatedVolume,
+)
+from hpcseis.migration.kirchhoff.modelling.reflectors import Reflector
+from hpcseis.migration.kirchhoff.offset_vectors import classify_offset_vectors
 from hpcseis.parallel.context import Context
 from hpcseis.rays.linear import LinearRays
-from hpcseis.velocity.image_rays import image_rays, to_depth
 
 SURVEY = orthogonal(1200, 40, 160, time=Axis("t", 181, 0.004))
 SURVEY = SURVEY[

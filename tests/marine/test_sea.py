@@ -7,16 +7,16 @@ import pytest
 from layered_sea import LayeredSea
 from support import hyperbolas, misfit
 
-from hpcseis.marine.bubble import bubble_filter, find_bubble
-from hpcseis.marine.ghosts import find_ghosts
-from hpcseis.marine.near_offsets import NearOffsets
-from hpcseis.marine.sea import find_sea
-from hpcseis.marine.swell import SwellRemoval
-from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.processing.demultiple.near_offsets import NearOffsets
+from hpcseis.processing.marine.bubble import bubble_filter, find_bubble
+from hpcseis.processing.marine.ghosts import find_ghosts
+from hpcseis.processing.marine.sea import find_sea
+from hpcseis.processing.marine.swell import SwellRemoval
 from hpcseis.signal.conditioning import Conditioning
 from hpcseis.signal.data import ArrayTraces, Data
 from hpcseis.signal.filters import bandpass, filter_traces
 from hpcseis.signal.shifting import sampled
+from hpcseis.signal.shot_reading import ShotReader
 
 SEA = LayeredSea()
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from hpcseis.optimize.cgls import cgls
-from hpcseis.optimize.descent import descend
-from hpcseis.optimize.directions import DIRECTIONS, lbfgs
-from hpcseis.optimize.search import Search
+from hpcseis.inverse.cgls import cgls
+from hpcseis.inverse.descent import descend
+from hpcseis.inverse.directions import DIRECTIONS, lbfgs
+from hpcseis.inverse.search import Search
 
 RANDOM = np.random.default_rng(0)
 MATRIX, DATA = RANDOM.normal(size=(30, 6)) * np.geomspace(1, 30, 6), RANDOM.normal(size=30)

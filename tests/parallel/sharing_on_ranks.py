@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcseis.io import header_index
+from hpcseis.io.lines import header_index
 from hpcseis.parallel import accumulation, node_memory
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Checkpoints, Context

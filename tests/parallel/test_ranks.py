@@ -63,7 +63,7 @@ def test_a_fault_on_any_rank_ends_the_job_with_one_message(line, tmp_path, ranks
 import sys
 from mpi4py import MPI
 from hpcseis.cli.main import main
-from hpcseis.analysis.image_gathers import ImageGathers
+from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 if MPI.COMM_WORLD.rank in {failing}:
     ImageGathers.coherence = lambda *_: 1 / 0
 sys.exit(main(["run", sys.argv[1]]))
@@ -87,7 +87,7 @@ def test_a_killed_worker_ends_the_job(line, tmp_path):
 import os, sys
 from mpi4py import MPI
 from hpcseis.cli.main import main
-from hpcseis.analysis.image_gathers import ImageGathers
+from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 if MPI.COMM_WORLD.rank == 1:
     ImageGathers.evaluate = lambda *_: os.kill(os.getpid(), 9)
 sys.exit(main(["run", sys.argv[1]]))

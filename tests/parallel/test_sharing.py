@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import launch, misfit, model_job, write_job
 
 import hpcseis
-from hpcseis.analysis.gather_sharing import group_sizes
+from hpcseis.estimation.mva.gathers.sharing import group_sizes
 from hpcseis.parallel.dealing import Dealer, Overseer
 from hpcseis.parallel.launch import library, world
 from hpcseis.parallel.team import Team

@@ -6,8 +6,8 @@ import pytest
 from support import launch, misfit
 
 from hpcseis import Axis, Field, Ricker, Survey
-from hpcseis.core.resources import Estimate, Resources
-from hpcseis.velocity.model import Model
+from hpcseis.core.machine.resources import Estimate, Resources
+from hpcseis.medium.model import Model
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine

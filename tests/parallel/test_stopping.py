@@ -12,7 +12,7 @@ import pytest
 from support import launch, model_job, write_job
 
 import hpcseis
-from hpcseis.io import lock
+from hpcseis.io.store import lock
 from hpcseis.parallel import accumulation
 from hpcseis.runner.checkpoints import JobCheckpoints
 
@@ -55,7 +55,7 @@ def test_a_stop_keeps_its_status_however_slow_rank_0_is_to_unlock(line, tmp_path
     program = """
 import sys, time
 from hpcseis.cli.main import main
-from hpcseis.io.lock import Lock
+from hpcseis.io.store.lock import Lock
 from hpcseis.parallel import failure
 failure._WAIT_FOR_ALL, failure._abort = 0.1, lambda *_: sys.exit(9)
 sign = Lock.sign
@@ -109,8 +109,8 @@ def test_a_holder_that_was_suspended_notices_its_successor(
     program = """
 import os, signal, sys
 from hpcseis.cli.main import main
-from hpcseis.io import lock
-from hpcseis.kirchhoff import time_imaging
+from hpcseis.io.store import lock
+from hpcseis.migration.kirchhoff.time import imaging as time_imaging
 lock._BEAT = 0.05
 time_imaging.compile_kernels = lambda *_: os.kill(os.getpid(), signal.SIGSTOP)
 sys.exit(main(["run", sys.argv[1]]))

@@ -6,11 +6,11 @@ from scipy import signal
 from support import correlation, misfit, ricker, streamer
 
 from hpcseis import Axis
-from hpcseis.processing.inverse_q import PhaseCompensation
-from hpcseis.processing.shot import ShotGather
-from hpcseis.processing.station_spectra import StationDeconvolution, StationSpectra
-from hpcseis.processing.surface_consistent import SurfaceModel
-from hpcseis.processing.wavelet import Signature, minimum_phase
+from hpcseis.processing.shot.inverse_q import PhaseCompensation
+from hpcseis.processing.shot.wavelet import Signature, minimum_phase
+from hpcseis.processing.statics.station_spectra import StationDeconvolution, StationSpectra
+from hpcseis.processing.statics.surface_consistent import SurfaceModel
+from hpcseis.signal.shot import ShotGather
 
 TIME = Axis("t", 800, 0.002)
 T, FREQUENCY = TIME.values, Signature.frequencies(TIME)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support import gradient_rms, hyperbolas, misfit, ricker, streamer
 
 import hpcseis
-from hpcseis.processing.radon import ParabolicRadon
+from hpcseis.processing.demultiple.radon import ParabolicRadon
 
 
 @settings(deadline=None)

@@ -10,19 +10,19 @@ from scipy import ndimage, signal
 from support import correlation, hyperbolas, misfit, ricker, streamer
 
 from hpcseis import Axis
-from hpcseis.processing import deconvolution
-from hpcseis.processing.band import BandPass
-from hpcseis.processing.dip_filter import DipFilter
-from hpcseis.processing.editing import Editing
-from hpcseis.processing.first_arrivals import find_first_arrivals
-from hpcseis.processing.gain import excess_decay
-from hpcseis.processing.hum import HumRemoval
-from hpcseis.processing.shot import ShotGather
-from hpcseis.processing.surface_waves import SurfaceWaveRemoval
+from hpcseis.picking.first_arrivals import find_first_arrivals
+from hpcseis.processing.shot import deconvolution
+from hpcseis.processing.shot.band import BandPass
+from hpcseis.processing.shot.dip_filter import DipFilter
+from hpcseis.processing.shot.editing import Editing
+from hpcseis.processing.shot.hum import HumRemoval
+from hpcseis.processing.shot.surface_waves import SurfaceWaveRemoval
+from hpcseis.processing.statics.gain import excess_decay
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.shifting import advanced
 from hpcseis.signal.short_filter import ShortFilter
 from hpcseis.signal.short_time import ShortTimeTransform
+from hpcseis.signal.shot import ShotGather
 
 PERIOD = 1 / 25
 SURVEY = streamer(1, 0, 40.0 * np.arange(1, 49), samples=1000, step=0.002)

@@ -7,9 +7,9 @@ from support import hyperbolas, needs_proc, streamer
 
 from hpcseis import Axis, Field, Survey
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.processing.elevation_statics import elevation_statics
-from hpcseis.processing.moveout import Corrections, MidpointGathers
-from hpcseis.processing.surface_consistent import Stations, StationTerms, SurfaceModel
+from hpcseis.processing.stacking.moveout import Corrections, MidpointGathers
+from hpcseis.processing.statics.elevation import elevation_statics
+from hpcseis.processing.statics.surface_consistent import Stations, StationTerms, SurfaceModel
 
 SURVEY = streamer(60, 25, 25.0 * np.arange(1, 41))
 MODEL = SurfaceModel.of(SURVEY)
@@ -85,8 +85,8 @@ def test_the_solve_ends_when_few_addresses_are_left():
     program = """
 import resource, numpy as np
 from scipy import sparse
-from hpcseis.core.limits import _PROC, _stated
-from hpcseis.processing import surface_consistent as module
+from hpcseis.core.machine.limits import _PROC, _stated
+from hpcseis.processing.statics import surface_consistent as module
 normal, factorise = sparse.csc_array(np.eye(60) + 1), module.splu
 def with_few_left(*arguments, **keywords):
     resource.setrlimit(resource.RLIMIT_AS, (_stated(_PROC / "self/status")["VmSize"] + 10**7,) * 2)

@@ -19,8 +19,8 @@ import hpcseis
 from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.cli.main import main
 from hpcseis.core.errors import explain
-from hpcseis.io.conversion import write_grid
-from hpcseis.io.scratch import ScratchTraces
+from hpcseis.io.lines.conversion import write_grid
+from hpcseis.io.store.scratch import ScratchTraces
 from hpcseis.runner.context import JobContext
 from hpcseis.runner.execution import render_page
 

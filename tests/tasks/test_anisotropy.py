@@ -21,14 +21,14 @@ import hpcseis
 from hpcseis import Axis, Field, InputError
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.job.loading import read_job
-from hpcseis.job.settings import validate
+from hpcseis.medium.anisotropy import effective_eta, interval_eta
+from hpcseis.medium.in_time.image_rays import to_depth
+from hpcseis.medium.parameters import Parameters, constant
 from hpcseis.parallel.context import Context
 from hpcseis.rays.eikonal import first_arrivals
 from hpcseis.rays.medium import Medium
+from hpcseis.settings.section import validate
 from hpcseis.tasks import auto, mva
-from hpcseis.velocity.anisotropy import effective_eta, interval_eta
-from hpcseis.velocity.image_rays import to_depth
-from hpcseis.velocity.parameters import Parameters, constant
 
 VELOCITY, EPSILON, DELTA, DEPTHS = 2400.0, 0.22, 0.08, np.array([350.0, 600, 850])
 ETA, NMO = (EPSILON - DELTA) / (1 + 2 * DELTA), VELOCITY * np.sqrt(1 + 2 * DELTA)

@@ -14,15 +14,15 @@ from support import ROOT, correlation, launch, misfit, stopped_at_every_safe_poi
 import hpcseis
 from hpcseis import Axis, InputError
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.io.rsf import read_spline
-from hpcseis.job.data import DataSettings, open_data
-from hpcseis.marine.near_section import NearSection
-from hpcseis.marine.sea import find_sea
-from hpcseis.marine.srme import unshot_stretches
-from hpcseis.processing.shot_reading import ShotReader
-from hpcseis.velocity.model import Model
-from hpcseis.velocity.splines import SplineModel
-from hpcseis.velocity.water import WaterLayer, sea_floor
+from hpcseis.io.grids.rsf import read_spline
+from hpcseis.job.data.section import DataSettings, open_data
+from hpcseis.medium.in_time.splines import SplineModel
+from hpcseis.medium.model import Model
+from hpcseis.medium.water import WaterLayer, sea_floor
+from hpcseis.processing.demultiple.srme import unshot_stretches
+from hpcseis.processing.marine.near_section import NearSection
+from hpcseis.processing.marine.sea import find_sea
+from hpcseis.signal.shot_reading import ShotReader
 
 SEA = LayeredSea()
 
@@ -170,7 +170,7 @@ def test_a_few_streamer_shots_keep_their_polarity_and_their_times(tmp_path):
 
 NEW_STEP = """
 from hpcseis.flow.step import Candidate, Step
-from hpcseis.job.steps import FlowStepSettings
+from hpcseis.settings.switches import FlowStepSettings
 
 
 class HalveStep(FlowStepSettings):

@@ -4,11 +4,11 @@ import segyio
 from support import correlation, launch, misfit, model_job, ricker, write_job
 
 import hpcseis
-from hpcseis.analysis.verdict import PROCESS_FIRST, Region, Verdict
-from hpcseis.analysis.verdict_in_depth import TimeToDepth
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.result import Result
+from hpcseis.estimation.mva.verdict import PROCESS_FIRST, Region, Verdict
+from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
+from hpcseis.io.store.result import Result
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.tasks.auto.verdict import verdict_of
 from hpcseis.tasks.catalogue import load_job

@@ -13,10 +13,10 @@ from support import (
 )
 
 import hpcseis
-from hpcseis.core.resources import Resources
-from hpcseis.inversion import observed, passes
-from hpcseis.inversion.shot_groups import Draw, ShotGroups
-from hpcseis.io.checkpoint import read_checkpoint
+from hpcseis.core.machine.resources import Resources
+from hpcseis.estimation.waveform import observed, passes
+from hpcseis.estimation.waveform.shot_groups import Draw, ShotGroups
+from hpcseis.io.store.checkpoint import read_checkpoint
 from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.fwi.plan import plan

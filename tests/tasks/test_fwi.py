@@ -4,7 +4,7 @@ from scipy import ndimage, signal
 from support import launch, lens, misfit, small_medium, small_shots, write_job
 
 import hpcseis
-from hpcseis.inversion.misfits import MISFITS
+from hpcseis.estimation.waveform.misfits import MISFITS
 from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.fwi.plan import plan

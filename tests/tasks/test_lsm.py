@@ -4,8 +4,8 @@ from scipy import signal
 from support import correlation, lens, misfit, small_medium, small_shots
 
 import hpcseis
-from hpcseis.imaging.hessian import Hessian
-from hpcseis.imaging.point_spread import windowed
+from hpcseis.migration.least_squares.hessian import Hessian
+from hpcseis.migration.least_squares.point_spread import windowed
 
 POINTS = [(29, 17), (52, 24)]  # cells, off the lattice
 

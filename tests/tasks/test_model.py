@@ -3,7 +3,7 @@ import pytest
 from support import direct_wave, launch, misfit, ricker, write_job
 
 import hpcseis
-from hpcseis.velocity.builtin import BUILTIN_MODELS, builtin_model
+from hpcseis.medium.builtin import BUILTIN_MODELS, builtin_model
 
 GRID = {"x": {"n": 100, "step": 10}, "z": {"n": 60, "step": 10}}
 JOB = {

@@ -3,9 +3,9 @@ import pytest
 from support import gradient_rms, misfit, model_job, ricker
 
 import hpcseis
-from hpcseis.analysis.coherence import MEASURES
-from hpcseis.analysis.first_model import FirstModel
-from hpcseis.analysis.flattening import Flattening
+from hpcseis.estimation.mva.first_model import FirstModel
+from hpcseis.estimation.mva.flattening import Flattening
+from hpcseis.estimation.mva.gathers.coherence import MEASURES
 from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.mva.plan import plan

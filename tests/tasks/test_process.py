@@ -14,7 +14,7 @@ from support import (
 
 import hpcseis
 from hpcseis.flow.settings import ProcessSettings
-from hpcseis.job.settings import validate
+from hpcseis.settings.section import validate
 from hpcseis.tasks.catalogue import load_job
 
 STEPS = [name for name in ProcessSettings.model_fields if name not in ("flow", "waveforms")]

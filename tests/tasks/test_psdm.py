@@ -5,7 +5,7 @@ from support import direct_wave, launch, misfit, plane_reflection, ricker, strea
 
 import hpcseis
 from hpcseis import Axis, Survey
-from hpcseis.kirchhoff import depth_imaging
+from hpcseis.migration.kirchhoff.depth import line_imaging as depth_imaging
 from hpcseis.rays import medium
 from hpcseis.tasks.catalogue import load_job
 

@@ -9,14 +9,14 @@ from support import launch, write_job
 import hpcseis
 from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.cli.main import main
-from hpcseis.io.first_breaks import read_picks, write_picks
-from hpcseis.job.near_surface import open_weathering
+from hpcseis.estimation.refraction.contours import contour, is_seen, main_contours
+from hpcseis.estimation.refraction.diving_rays import Mesh, traced
+from hpcseis.estimation.refraction.inversion import RefractionInversion, RefractionOptions
+from hpcseis.estimation.refraction.near_surface import from_picks
+from hpcseis.estimation.refraction.picks import FirstBreaks
+from hpcseis.io.tables.first_breaks import read_picks, write_picks
+from hpcseis.job.medium.near_surface import open_weathering
 from hpcseis.parallel.team import Team
-from hpcseis.refraction.contours import contour, is_seen, main_contours
-from hpcseis.refraction.diving_rays import Mesh, traced
-from hpcseis.refraction.inversion import RefractionInversion, RefractionOptions
-from hpcseis.refraction.near_surface import from_picks
-from hpcseis.refraction.picks import FirstBreaks
 
 SOIL, ROCK, LATE_SHOT = 600, 1800, 4
 

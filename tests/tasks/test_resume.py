@@ -19,9 +19,9 @@ from support import (
 )
 
 import hpcseis
-from hpcseis.core.resources import Resources
-from hpcseis.io import lock
-from hpcseis.io.checkpoint import read_checkpoint
+from hpcseis.core.machine.resources import Resources
+from hpcseis.io.store import lock
+from hpcseis.io.store.checkpoint import read_checkpoint
 
 STAGES = [{"frequency": 10, "iterations": 2}, {"iterations": 3}]
 TASKS = ("pstm", "psdm", "mva", "rtm", "lsm", "lsrtm", "lsrtm by L-BFGS", "fwi")

@@ -5,9 +5,9 @@ from support import direct_wave, launch, misfit, plane_reflection, write_job
 
 import hpcseis
 from hpcseis import Axis, Field, Survey
-from hpcseis.imaging.conditions import CONDITIONS, true_amplitude
-from hpcseis.imaging.wave_products import hilbert_in_depth, hilbert_taps
-from hpcseis.velocity.model import Model
+from hpcseis.medium.model import Model
+from hpcseis.migration.rtm.conditions import CONDITIONS, true_amplitude
+from hpcseis.migration.rtm.wave_products import hilbert_in_depth, hilbert_taps
 from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
 

@@ -10,20 +10,20 @@ from support import gradient_rms, launch, misfit, stopped_at_every_safe_point, w
 
 import hpcseis
 from hpcseis import Axis, InputError
-from hpcseis.analysis.first_model import FirstModel
-from hpcseis.analysis.flattening import Flattening
 from hpcseis.cli.main import main
 from hpcseis.core import lazy_field
 from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.spacing import nearest_station
-from hpcseis.kirchhoff import image_blocks
-from hpcseis.kirchhoff.volume_imaging import VolumeImaging
+from hpcseis.estimation.mva.first_model import FirstModel
+from hpcseis.estimation.mva.flattening import Flattening
+from hpcseis.medium.water import WaterLayer
+from hpcseis.migration.kirchhoff import image_blocks
+from hpcseis.migration.kirchhoff.depth.volume_imaging import VolumeImaging
 from hpcseis.parallel.context import Context
-from hpcseis.processing.geometry_check import Arrivals
+from hpcseis.picking.geometry_check import Arrivals
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.tasks.mva.plan import plan
-from hpcseis.velocity.water import WaterLayer
 
 TARGET = {"x": {"n": 7, "step": 60, "origin": 270}, "y": {"n": 6, "step": 60, "origin": 300}}
 DEPTHS = {"z": {"n": 81, "step": 10}}
@@ -230,7 +230,7 @@ def test_blocks_and_spilled_tables_give_the_same_image(area, tmp_path, task):
 
 SPLIT_ON_RANKS = """
 import sys, hpcseis
-from hpcseis.kirchhoff import image_blocks
+from hpcseis.migration.kirchhoff import image_blocks
 image_blocks.needs_blocks = lambda *_: True
 hpcseis.run(sys.argv[1])
 """

@@ -4,9 +4,9 @@ from support import launch, misfit, stopped_at_every_safe_point, write_job
 
 import hpcseis
 from hpcseis import Axis, Field
-from hpcseis.tomography.dips import BedSmoothing, Dips
-from hpcseis.tomography.moveout_picks import GROUPS, Picks, pick_moveout
-from hpcseis.tomography.reflection_rays import RayModel, equations
+from hpcseis.estimation.tomography.dips import BedSmoothing, Dips
+from hpcseis.estimation.tomography.reflection_rays import RayModel, equations
+from hpcseis.picking.moveout_picks import GROUPS, Picks, pick_moveout
 
 
 def job(line, folder, **keys):

@@ -6,7 +6,7 @@ from support import correlation, direct_wave, launch, misfit, stopped_at_every_s
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, Ricker, Survey
-from hpcseis.imaging.shot_preparation import spread_weights
+from hpcseis.migration.rtm.shot_preparation import spread_weights
 
 AXES = Axis("x", 25, 40), Axis("y", 21, 40), Axis("z", 21, 25)
 GRID = {axis.name: {"n": axis.n, "step": axis.step} for axis in AXES}

@@ -5,11 +5,11 @@ from support import gradient_rms
 import hpcseis
 from hpcseis import Axis, Field, InputError
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.velocity.checks import check_velocity
-from hpcseis.velocity.dix import interval_from_rms, rms_from_depth, rms_from_interval
-from hpcseis.velocity.model import Model
-from hpcseis.velocity.splines import SplineModel, basis
-from hpcseis.velocity.water import sea_floor
+from hpcseis.medium.checks import check_velocity
+from hpcseis.medium.in_time.dix import interval_from_rms, rms_from_depth, rms_from_interval
+from hpcseis.medium.in_time.splines import SplineModel, basis
+from hpcseis.medium.model import Model
+from hpcseis.medium.water import sea_floor
 
 X, T = Axis("x", 21, 100), Axis("t", 501, 0.004)
 NODES = Axis("x", 4, 2000 / 3), Axis("t", 6, 0.4)

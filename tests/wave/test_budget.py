@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from hpcseis import Axis, Field, Ricker, Survey
-from hpcseis.core.resources import Estimate, Resources
-from hpcseis.velocity.model import Model
+from hpcseis.core.machine.resources import Estimate, Resources
+from hpcseis.medium.model import Model
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.compression import Snapshots
 from hpcseis.wave.discretization import WaveOptions

@@ -8,9 +8,9 @@ from support import direct_wave, misfit, plane_reflection
 
 import hpcseis
 from hpcseis import Axis, Field, Ricker, Survey, WaveOperator
-from hpcseis.velocity.model import Model
+from hpcseis.medium.model import Model
 from hpcseis.wave.computation_grid import Regridding, computation_axes
-from hpcseis.wave.stencil_weights import (
+from hpcseis.wave.kernels.stencil_weights import (
     fitted_weights,
     numerical_wavenumber,
     taylor_weights,

@@ -6,10 +6,10 @@ from scipy import ndimage
 from support import direct_wave, misfit, ricker
 
 from hpcseis import Axis, Field, InputError, Ricker, SampledWavelet, Survey, WaveOperator
-from hpcseis.velocity.model import Model
+from hpcseis.medium.model import Model
 from hpcseis.wave.discretization import ORDERS, WaveOptions
 from hpcseis.wave.engine import Engine
-from hpcseis.wave.stencil_weights import taylor_weights
+from hpcseis.wave.kernels.stencil_weights import taylor_weights
 from hpcseis.wave.storage import plan_storage
 
 SCHEMES = pytest.mark.parametrize("scheme", ["fd", "rem"])

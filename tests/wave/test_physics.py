@@ -7,8 +7,8 @@ from support import direct_wave, misfit, plane_reflection, vti_time
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, Ricker, Survey, WaveOperator
+from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
-from hpcseis.velocity.model import Model
 from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
 

@@ -6,8 +6,8 @@ from scipy import ndimage
 from support import direct_wave, misfit
 
 from hpcseis import Axis, Field, InputError, Ricker, Survey, WaveOperator
+from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
-from hpcseis.velocity.model import Model
 from hpcseis.wave import domain, layout
 from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine

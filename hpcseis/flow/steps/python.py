@@ -23,9 +23,9 @@ from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.step import Candidate, Entry, Step, nothing
 from hpcseis.io.files import open_input
-from hpcseis.job.settings import job_folder
-from hpcseis.job.steps import FlowStepSettings
-from hpcseis.processing.shot import ShotGather
+from hpcseis.settings.section import job_folder
+from hpcseis.settings.switches import FlowStepSettings
+from hpcseis.signal.shot import ShotGather
 
 Scalar = bool | int | float | str
 

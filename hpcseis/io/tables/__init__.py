@@ -1,1 +1,1 @@
-"""The one reader of the tables that people type, or save from a spreadsheet."""
+"""The one reader of the tables that people type, and each kind of table that it reads."""

@@ -6,20 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcseis.core.result import Result
+from hpcseis.estimation.refraction.near_surface import shows_slow_layer
 from hpcseis.flow.settings import ProcessSettings
-from hpcseis.flow.steps.residual_statics import ResidualStaticsStep
-from hpcseis.flow.steps.statics import StaticsStep
-from hpcseis.io.results import RESULT
-from hpcseis.job.acquisition import Acquisition
-from hpcseis.job.data import open_data
+from hpcseis.flow.steps.stations.residual_statics import ResidualStaticsStep
+from hpcseis.flow.steps.stations.statics import StaticsStep
+from hpcseis.io.store.result import Result
+from hpcseis.io.store.result_file import RESULT
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.data.section import open_data
 from hpcseis.job.inversion import FwiSettings
-from hpcseis.marine.sea import is_submerged
-from hpcseis.processing.elevation_statics import usable_upholes
-from hpcseis.refraction.near_surface import shows_slow_layer
+from hpcseis.medium.near_surface import Weathering
+from hpcseis.processing.marine.sea import is_submerged
+from hpcseis.processing.statics.elevation import usable_upholes
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.tasks.auto.settings import AutoJob
-from hpcseis.velocity.near_surface import Weathering
 
 log = logging.getLogger(__name__)
 

@@ -8,25 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from hpcseis.analysis.flatness import semblance
-from hpcseis.analysis.verdict_in_depth import TimeToDepth
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.core.resources import Estimate, Resources, Timing
-from hpcseis.core.result import Result, unread
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.core.survey import Survey, refuse_3d
+from hpcseis.estimation.mva.gathers.flatness import semblance
+from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
+from hpcseis.estimation.refraction.inversion import TooFewPicks
+from hpcseis.estimation.tomography.reflection import TooFewOffsets
 from hpcseis.io.atomic import write_text
-from hpcseis.io.line import Line
-from hpcseis.io.results import RESULT
-from hpcseis.io.trace_writer import can_hold, storable_depths
+from hpcseis.io.formats.trace_writer import can_hold, storable_depths
+from hpcseis.io.lines.line import Line
+from hpcseis.io.store.result import Result, unread
+from hpcseis.io.store.result_file import RESULT
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
-from hpcseis.job.data import DataSettings, open_data
+from hpcseis.job.data.section import DataSettings, open_data
 from hpcseis.job.inversion import FwiSettings
-from hpcseis.job.parameter_files import checked_parameters
+from hpcseis.job.medium.parameter_files import checked_parameters
 from hpcseis.job.rtm import RtmSettings
-from hpcseis.job.settings import Section, validate
-from hpcseis.kirchhoff.volume_imaging import refuse_options_of_lines
-from hpcseis.refraction.inversion import TooFewPicks
+from hpcseis.migration.kirchhoff.depth.volume_imaging import refuse_options_of_lines
 from hpcseis.runner.context import JobContext
 from hpcseis.runner.execution import execute_step
 from hpcseis.runner.export import check_export
@@ -34,6 +34,7 @@ from hpcseis.runner.logs import only_of_inputs
 from hpcseis.runner.output import COMMON
 from hpcseis.runner.shot_writing import DATA
 from hpcseis.runner.task import Outcome
+from hpcseis.settings.section import Section, validate
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.signal.wavelets import SampledWavelet, Wavelet
 from hpcseis.tasks import fwi, lsm, mva, process, psdm, refraction, rtm, tomography
@@ -47,7 +48,6 @@ from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.auto.verdict import status_of, verdict_of
 from hpcseis.tasks.mva.plan import MvaPlan
 from hpcseis.tasks.process.writing import WAVEFORMS
-from hpcseis.tomography.reflection import TooFewOffsets
 
 log = logging.getLogger(__name__)
 

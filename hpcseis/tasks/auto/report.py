@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from hpcseis.analysis.verdict import Region
-from hpcseis.analysis.verdict_in_depth import TimeToDepth
 from hpcseis.core.lazy_field import AnyField, whole
-from hpcseis.core.result import Result, unread
-from hpcseis.io.line import Line
+from hpcseis.estimation.mva.verdict import Region
+from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
+from hpcseis.io.lines.line import Line
+from hpcseis.io.store.result import Result, unread
 from hpcseis.report.figures import gathers_figure, lateral_figure, semblance_figure
 from hpcseis.report.page import Link, Part
 from hpcseis.report.panels import SOME_SHOTS, shot_panels

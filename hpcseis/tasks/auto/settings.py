@@ -6,16 +6,16 @@ from pydantic import BeforeValidator
 
 from hpcseis.flow.settings import ProcessSettings
 from hpcseis.job.common import DepthGridSettings, Job
-from hpcseis.job.data import DataSettings
+from hpcseis.job.data.section import DataSettings
 from hpcseis.job.inversion import FwiSettings
 from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
+from hpcseis.job.medium.parameters import AnisotropySettings, DensitySettings
+from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.mva import MvaSettings
-from hpcseis.job.parameters import AnisotropySettings, DensitySettings
 from hpcseis.job.rtm import RtmSettings
-from hpcseis.job.settings import Settings, example, switch_as_section
-from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.settings.section import Settings, example, switch_as_section
 from hpcseis.tasks.lsm.settings import LsmSettings
 from hpcseis.tasks.refraction.settings import RefractionSettings
 from hpcseis.tasks.tomography.settings import TomographySettings

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hpcseis.analysis.verdict import PROCESS_FIRST, Region, Verdict
-from hpcseis.analysis.verdict_in_depth import TimeToDepth
-from hpcseis.core.result import Result
-from hpcseis.marine.srme import unshot_in_words
+from hpcseis.estimation.mva.verdict import PROCESS_FIRST, Region, Verdict
+from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
+from hpcseis.estimation.tomography.verdict import DepthVerdict
+from hpcseis.io.store.result import Result
+from hpcseis.processing.demultiple.srme import unshot_in_words
 from hpcseis.tasks.auto.settings import AutoJob
-from hpcseis.tomography.verdict import DepthVerdict
 
 _LOOK = "Look at the shots in the report, and check that the offsets belong to their traces."
 

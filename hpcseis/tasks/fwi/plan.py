@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 
 from hpcseis.core.field import Field
-from hpcseis.core.resources import Estimate, Resources, Timing
-from hpcseis.inversion.fwi import WaveformInversion
-from hpcseis.job.acquisition import Acquisition
-from hpcseis.job.near_surface import with_near_surface
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.estimation.waveform.fwi import WaveformInversion
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.medium.near_surface import with_near_surface
+from hpcseis.job.medium.velocity_model import depth_velocity
 from hpcseis.job.shot_job import open_inputs
-from hpcseis.job.velocity_model import depth_velocity
+from hpcseis.medium.grid_design import GridDesign
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.fwi.report import report
 from hpcseis.tasks.fwi.settings import FwiJob
-from hpcseis.velocity.grid_design import GridDesign
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hpcseis.core.field import Field
-from hpcseis.inversion.record import Inverted
+from hpcseis.estimation.waveform.record import Inverted
 from hpcseis.report.page import Part
 from hpcseis.report.parts import inversion_parts
 from hpcseis.report.views import models_view

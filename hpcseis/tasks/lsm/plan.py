@@ -9,15 +9,15 @@ from typing import cast
 from hpcseis.api.files import open_result
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.resources import Estimate, Resources, Timing, seconds
-from hpcseis.imaging.conditions import CONDITIONS
-from hpcseis.imaging.hessian import Hessian
-from hpcseis.imaging.least_squares import deblur, design_lattices, image_and_psfs
-from hpcseis.imaging.line_migration import ReverseTimeMigration
-from hpcseis.imaging.point_spread import Lattices
-from hpcseis.job.acquisition import Acquisition
+from hpcseis.core.machine.resources import Estimate, Resources, Timing, seconds
 from hpcseis.job.common import DepthGridSettings
+from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.job.shot_job import open_inputs
+from hpcseis.migration.least_squares.hessian import Hessian
+from hpcseis.migration.least_squares.imaging import deblur, design_lattices, image_and_psfs
+from hpcseis.migration.least_squares.point_spread import Lattices
+from hpcseis.migration.rtm.conditions import CONDITIONS
+from hpcseis.migration.rtm.line_migration import ReverseTimeMigration
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.node_memory import shared_from_root
 from hpcseis.runner.task import Outcome

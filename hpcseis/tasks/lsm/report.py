@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from hpcseis.core.field import Field
-from hpcseis.imaging.least_squares import Deblurred
-from hpcseis.imaging.point_spread import mosaic
+from hpcseis.migration.least_squares.imaging import Deblurred
+from hpcseis.migration.least_squares.point_spread import mosaic
 from hpcseis.report.figures import spectra_figure
 from hpcseis.report.page import Part
 from hpcseis.report.views import images_view

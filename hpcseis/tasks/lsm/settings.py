@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from hpcseis.imaging.conditions import CONDITIONS
-from hpcseis.imaging.point_spread import Window
 from hpcseis.job.rtm import PreparationSettings
-from hpcseis.job.settings import JobPath, Settings, example, one_of
 from hpcseis.job.shot_job import ShotJob
+from hpcseis.migration.least_squares.point_spread import Window
+from hpcseis.migration.rtm.conditions import CONDITIONS
+from hpcseis.settings.section import JobPath, Settings, example, one_of
 
 
 class LsmSettings(Settings):

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 from hpcseis.core.field import Field
-from hpcseis.core.resources import Estimate, Resources, Timing
-from hpcseis.inversion.lsrtm import LeastSquaresRtm
-from hpcseis.job.acquisition import Acquisition
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.estimation.waveform.lsrtm import LeastSquaresRtm
+from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.job.shot_job import open_inputs
+from hpcseis.medium.grid_design import GridDesign
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.lsrtm.report import report
 from hpcseis.tasks.lsrtm.settings import LsrtmJob
-from hpcseis.velocity.grid_design import GridDesign
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,12 @@ from typing import Literal
 
 from pydantic import NonNegativeInt
 
-from hpcseis.imaging.reverse_time import DirectWave
-from hpcseis.inversion.lsrtm import LsrtmOptions
+from hpcseis.estimation.waveform.lsrtm import LsrtmOptions
 from hpcseis.job.inversion import InversionSettings
-from hpcseis.job.perturbation import PerturbationSettings
-from hpcseis.job.settings import example
+from hpcseis.job.medium.perturbation import PerturbationSettings
 from hpcseis.job.shot_job import ShotJob
+from hpcseis.migration.rtm.reverse_time import DirectWave
+from hpcseis.settings.section import example
 
 
 class LsrtmSettings(InversionSettings):

@@ -11,18 +11,20 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.resources import Estimate, Resources, Timing, seconds
+from hpcseis.core.machine.resources import Estimate, Resources, Timing, seconds
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
-from hpcseis.job.velocity_model import depth_model, volume_velocity
-from hpcseis.kirchhoff.modelling import KirchhoffModelling, Reflector
-from hpcseis.kirchhoff.plane_modelling import (
+from hpcseis.job.medium.velocity_model import depth_model, volume_velocity
+from hpcseis.medium.checks import check_velocity
+from hpcseis.medium.grid_design import GridDesign
+from hpcseis.migration.kirchhoff.modelling.planes import (
     LinearVolume,
     PlaneModelling,
     TabulatedVolume,
     VolumeRays,
     deepest_point,
 )
+from hpcseis.migration.kirchhoff.modelling.reflectors import KirchhoffModelling, Reflector
 from hpcseis.parallel.shot_team import ShotSharing, ShotTeam
 from hpcseis.rays.arrival import Rays
 from hpcseis.rays.eikonal import FirstRays
@@ -31,8 +33,6 @@ from hpcseis.rays.medium import Medium
 from hpcseis.signal.data import source_kind
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.tasks.model.settings import ModelJob
-from hpcseis.velocity.checks import check_velocity
-from hpcseis.velocity.grid_design import GridDesign
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.engine import Engine
 

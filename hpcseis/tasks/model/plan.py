@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.resources import Estimate, Resources, Timing
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.core.survey import Survey
-from hpcseis.io.describe import survey_lines
-from hpcseis.io.trace_writer import survey_headers
+from hpcseis.io.formats.trace_writer import survey_headers
+from hpcseis.io.lines.describe import survey_lines
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.processing.spoiling import Faults, Spoiling, as_recorded
-from hpcseis.processing.surface_consistent import SurfaceModel
+from hpcseis.processing.statics.surface_consistent import SurfaceModel
 from hpcseis.runner.shot_writing import DATA, ShotFile, export_shots
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.model.kinds import Kind, plan_reflections, plan_waves

@@ -7,8 +7,8 @@ from pathlib import Path
 from hpcseis.core.arrays import spread_indices
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
-from hpcseis.io.layout import detect_layout
-from hpcseis.io.traces import read_samples
+from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.formats.traces import read_samples
 from hpcseis.report.page import Part
 from hpcseis.report.panels import SOME_SHOTS, shot_panels
 from hpcseis.report.views import images_view, models_view, records_view

@@ -16,14 +16,14 @@ from pydantic import (
 from hpcseis.core.axis import axis_through
 from hpcseis.core.survey import SourceKind
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
-from hpcseis.job.parameters import AnisotropySettings, DensitySettings
-from hpcseis.job.perturbation import PerturbationSettings
-from hpcseis.job.settings import Settings, ShortTime, example
+from hpcseis.job.medium.parameters import AnisotropySettings, DensitySettings
+from hpcseis.job.medium.perturbation import PerturbationSettings
+from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.survey import SURVEY_EXAMPLE, SurveySettings
-from hpcseis.job.velocity import VelocitySettings
 from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.processing.spoiling import Faults
+from hpcseis.settings.section import Settings, ShortTime, example
 
 
 class ReflectorSettings(Settings):

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from functools import partial
 
-from hpcseis.analysis.velocity_analysis import VelocityAnalysis
-from hpcseis.core.resources import Estimate, Resources, Timing
-from hpcseis.io.rsf import write_spline
-from hpcseis.job.acquisition import Acquisition
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.estimation.mva.analysis import VelocityAnalysis
+from hpcseis.io.grids.rsf import write_spline
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.medium.parameter_files import time_parameters
+from hpcseis.job.medium.velocity_model import rms_velocity
 from hpcseis.job.mva import KnotSettings
-from hpcseis.job.parameter_files import time_parameters
 from hpcseis.job.time_job import open_time_imaging
-from hpcseis.job.velocity_model import rms_velocity
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.mva.report import report

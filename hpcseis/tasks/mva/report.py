@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from hpcseis.analysis.coherence import MEASURES
-from hpcseis.analysis.velocity_analysis import Analysed
 from hpcseis.core.arrays import Floats
 from hpcseis.core.lateral import Slices
 from hpcseis.core.lazy_field import AnyField, LazyField, whole
+from hpcseis.estimation.mva.analysis import Analysed
+from hpcseis.estimation.mva.gathers.coherence import MEASURES
 from hpcseis.report.figures import (
     convergence_figure,
     gathers_figure,

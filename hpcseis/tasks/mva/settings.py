@@ -1,8 +1,8 @@
 """The keys of an mva job."""
 
+from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.mva import MvaSettings
 from hpcseis.job.time_job import TimeJob
-from hpcseis.job.velocity import VelocitySettings
 
 
 class MvaJob(TimeJob):

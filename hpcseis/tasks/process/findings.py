@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hpcseis.analysis.stacking_velocity import Scanned
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import Places
 from hpcseis.core.spacing import as_points
@@ -17,7 +16,8 @@ from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.running import Taken
 from hpcseis.flow.settings import ProcessSettings
 from hpcseis.flow.step import Flags
-from hpcseis.flow.steps.edit import FAULTS
+from hpcseis.flow.steps.noise.edit import FAULTS
+from hpcseis.processing.stacking.velocity import Scanned
 
 log = logging.getLogger(__name__)
 

@@ -4,21 +4,21 @@ from functools import partial
 
 import numpy as np
 
-from hpcseis.analysis import scan
-from hpcseis.analysis.stacking_velocity import nmo_panel, nmo_sampling, usual_velocity
 from hpcseis.core.arrays import spread_indices
 from hpcseis.core.lateral import LateralGrid
-from hpcseis.core.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
+from hpcseis.core.machine.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
 from hpcseis.core.survey import Survey
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import MOST_SAMPLES
-from hpcseis.processing.editing import Editing
-from hpcseis.processing.gain import station_gains
-from hpcseis.processing.moveout import Corrections, MidpointGathers
-from hpcseis.processing.residual_statics import MAX_SHIFT, ResidualStatics
-from hpcseis.processing.shot import ShotGather
-from hpcseis.processing.shot_reading import ShotReader
-from hpcseis.processing.surface_waves import SurfaceWaveRemoval
+from hpcseis.picking import scan
+from hpcseis.processing.shot.editing import Editing
+from hpcseis.processing.shot.surface_waves import SurfaceWaveRemoval
+from hpcseis.processing.stacking.moveout import Corrections, MidpointGathers
+from hpcseis.processing.stacking.velocity import nmo_panel, nmo_sampling, usual_velocity
+from hpcseis.processing.statics.gain import station_gains
+from hpcseis.processing.statics.residual import MAX_SHIFT, ResidualStatics
+from hpcseis.signal.shot import ShotGather
+from hpcseis.signal.shot_reading import ShotReader
 
 _WORKING_TRACES = 12_000  # for each thread, in blocks of midpoints and their copies
 _BYTES_PER_TRACE, _ON_ROOT = 150, 400  # of notes and corrections; of the surface-consistent system

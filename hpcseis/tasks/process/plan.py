@@ -6,33 +6,34 @@ from functools import partial
 
 import numpy as np
 
-from hpcseis.analysis import scan
-from hpcseis.analysis.comparison import Comparison, compare
-from hpcseis.analysis.stacking_velocity import Stacking
 from hpcseis.core import lateral
 from hpcseis.core.field import Field
 from hpcseis.core.lazy_field import AnyField, LazyField, held
-from hpcseis.core.resources import Estimate, Resources, Timing
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.opening import open_flow
 from hpcseis.flow.running import run_flow
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Entry
-from hpcseis.io.trace_writer import sampling
-from hpcseis.job.acquisition import Acquisition
-from hpcseis.job.data import open_data
-from hpcseis.marine.demultiple import convolution_for
+from hpcseis.io.formats.trace_writer import sampling
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.data.section import open_data
 from hpcseis.parallel.context import Context
-from hpcseis.processing import editing, moveout
-from hpcseis.processing.radon import ParabolicRadon
-from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.picking import scan
+from hpcseis.processing.demultiple.radon import ParabolicRadon
+from hpcseis.processing.demultiple.surface_multiples import convolution_for
+from hpcseis.processing.shot import editing
+from hpcseis.processing.stacking import moveout
+from hpcseis.processing.stacking.comparison import Comparison, compare
+from hpcseis.processing.stacking.velocity import Stacking
 from hpcseis.runner.scratch_passes import ScratchPasses
 from hpcseis.runner.shot_writing import DATA, export_shots, unwanted_copy
 from hpcseis.runner.task import Outcome
 from hpcseis.signal.data import time_datum
 from hpcseis.signal.shifting import advanced, sampled
 from hpcseis.signal.short_filter import ShortFilter
+from hpcseis.signal.shot_reading import ShotReader
 from hpcseis.tasks.process.findings import Findings
 from hpcseis.tasks.process.forecast import estimate_processing, time_processing
 from hpcseis.tasks.process.report import ShownStep, report, shown_steps

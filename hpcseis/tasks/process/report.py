@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcseis.analysis.comparison import Comparison
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import place_in_words
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.survey import sources_of
 from hpcseis.flow.running import Taken
-from hpcseis.processing.shot import ShotGather
-from hpcseis.processing.shot_reading import ShotReader
+from hpcseis.processing.stacking.comparison import Comparison
 from hpcseis.report.figures import (
     curve_figure,
     curves_figure,
@@ -24,6 +22,8 @@ from hpcseis.report.multiples import multiples_parts
 from hpcseis.report.page import Part
 from hpcseis.report.processing import signal_part, steps_part, trials_part
 from hpcseis.report.views import images_view, models_view, stages_view
+from hpcseis.signal.shot import ShotGather
+from hpcseis.signal.shot_reading import ShotReader
 from hpcseis.tasks.process.findings import Findings
 
 _SIDES = ("source", "receiver")

@@ -2,7 +2,7 @@
 
 from hpcseis.flow.settings import ProcessSettings
 from hpcseis.job.common import Job
-from hpcseis.job.data import DataSettings
+from hpcseis.job.data.section import DataSettings
 from hpcseis.job.wavelet import WaveletSettings
 
 

@@ -12,13 +12,13 @@ from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.opening import scaled_reader
 from hpcseis.flow.running import Taken
 from hpcseis.flow.step import Operation
-from hpcseis.io.line import Line
-from hpcseis.marine.water_mute import WaterMute
+from hpcseis.io.lines.line import Line
 from hpcseis.parallel.context import Context
-from hpcseis.processing.shot import ShotGather
-from hpcseis.processing.shot_reading import Reader, ShotReader
+from hpcseis.processing.marine.water_mute import WaterMute
 from hpcseis.runner.shot_writing import DATA, ShotFile
 from hpcseis.signal.conditioning import Conditioning
+from hpcseis.signal.shot import ShotGather
+from hpcseis.signal.shot_reading import Reader, ShotReader
 
 WAVEFORMS = "waveforms.su"
 

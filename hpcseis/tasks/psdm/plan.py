@@ -3,18 +3,18 @@
 from dataclasses import dataclass
 
 from hpcseis.core.lazy_field import peak
-from hpcseis.core.resources import Estimate, Resources, Timing
-from hpcseis.job.acquisition import Acquisition
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.job.common import DepthGridSettings
-from hpcseis.job.data import open_data
-from hpcseis.job.velocity_model import ray_model
-from hpcseis.kirchhoff.depth_imaging import DepthImaging
-from hpcseis.kirchhoff.volume_imaging import VolumeImaging, plan_depth_imaging
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.data.section import open_data
+from hpcseis.job.medium.velocity_model import ray_model
+from hpcseis.medium.grid_design import GridDesign
+from hpcseis.migration.kirchhoff.depth.line_imaging import DepthImaging
+from hpcseis.migration.kirchhoff.depth.volume_imaging import VolumeImaging, plan_depth_imaging
 from hpcseis.parallel.context import Context
 from hpcseis.report.parts import kirchhoff_parts
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.psdm.settings import PsdmJob
-from hpcseis.velocity.grid_design import GridDesign
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,12 @@
 """The keys of a psdm job."""
 
 from hpcseis.job.common import DepthGridSettings, Job
-from hpcseis.job.data import DataSettings
+from hpcseis.job.data.section import DataSettings
 from hpcseis.job.kirchhoff import PsdmSettings
-from hpcseis.job.parameters import AnisotropySettings
-from hpcseis.job.settings import example
-from hpcseis.job.velocity import VelocitySettings
+from hpcseis.job.medium.parameters import AnisotropySettings
+from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.settings.section import example
 
 
 class PsdmJob(Job):

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from hpcseis.core.lazy_field import LazyField, ValuesOn, held, peak
-from hpcseis.core.resources import Estimate, Resources, Timing
-from hpcseis.job.acquisition import Acquisition
-from hpcseis.job.parameter_files import time_parameters
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.medium.parameter_files import time_parameters
+from hpcseis.job.medium.velocity_model import rms_velocity
 from hpcseis.job.time_job import open_time_imaging
-from hpcseis.job.velocity_model import rms_velocity
-from hpcseis.kirchhoff.image_blocks import estimate_image
-from hpcseis.kirchhoff.section_imaging import SectionImaging
-from hpcseis.kirchhoff.time_imaging import migrate_survey, time_survey
+from hpcseis.migration.kirchhoff.image_blocks import estimate_image
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.migration.kirchhoff.time.imaging import migrate_survey, time_survey
 from hpcseis.parallel.context import Context
 from hpcseis.report.parts import kirchhoff_parts
 from hpcseis.runner.task import Outcome

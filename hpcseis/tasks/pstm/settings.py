@@ -1,8 +1,8 @@
 """The keys of a pstm job."""
 
-from hpcseis.job.settings import example
+from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.time_job import TimeJob
-from hpcseis.job.velocity import VelocitySettings
+from hpcseis.settings.section import example
 
 
 class PstmJob(TimeJob):

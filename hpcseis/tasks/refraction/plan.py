@@ -10,17 +10,17 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.resources import Estimate, Resources
+from hpcseis.core.machine.resources import Estimate, Resources
 from hpcseis.core.survey import Survey, refuse_3d
-from hpcseis.io.first_breaks import read_picks, write_picks
-from hpcseis.io.line import Line
-from hpcseis.io.projection import UNMOVED
-from hpcseis.io.station_tables import StationTables
-from hpcseis.job.acquisition import Acquisition
-from hpcseis.job.data import open_data
+from hpcseis.estimation.refraction.near_surface import from_picks, from_shots
+from hpcseis.estimation.refraction.picks import FirstBreaks
+from hpcseis.io.lines.line import Line
+from hpcseis.io.maps.projection import UNMOVED
+from hpcseis.io.tables.first_breaks import read_picks, write_picks
+from hpcseis.io.tables.stations import StationTables
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.data.section import open_data
 from hpcseis.parallel.context import Context
-from hpcseis.refraction.near_surface import from_picks, from_shots
-from hpcseis.refraction.picks import FirstBreaks
 from hpcseis.runner.task import Outcome
 from hpcseis.signal.data import Data
 from hpcseis.tasks.refraction.report import report

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.field import Field
-from hpcseis.refraction.contours import main_contours
-from hpcseis.refraction.near_surface import NearSurface
+from hpcseis.estimation.refraction.contours import main_contours
+from hpcseis.estimation.refraction.near_surface import NearSurface
 from hpcseis.report.figures import curve_figure
 from hpcseis.report.page import Part
 from hpcseis.report.tomography import (

@@ -2,11 +2,11 @@
 
 from pydantic import NonNegativeInt, PositiveFloat
 
+from hpcseis.estimation.refraction.inversion import RefractionOptions
 from hpcseis.job.common import Job
-from hpcseis.job.data import DataSettings
-from hpcseis.job.settings import JobPath, Settings, VelocityBounds, example
+from hpcseis.job.data.section import DataSettings
 from hpcseis.job.wavelet import WaveletSettings
-from hpcseis.refraction.inversion import RefractionOptions
+from hpcseis.settings.section import JobPath, Settings, VelocityBounds, example
 
 
 class RefractionSettings(Settings):

@@ -3,12 +3,12 @@
 import logging
 from dataclasses import dataclass
 
-from hpcseis.core.resources import Estimate, Resources, Timing
-from hpcseis.imaging.conditions import CONDITIONS
-from hpcseis.imaging.exploding_reflector import ExplodingReflectors, plan_rtm
-from hpcseis.imaging.line_migration import ReverseTimeMigration
-from hpcseis.job.acquisition import Acquisition
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.job.shot_job import open_inputs
+from hpcseis.migration.rtm.conditions import CONDITIONS
+from hpcseis.migration.rtm.exploding_reflector import ExplodingReflectors, plan_rtm
+from hpcseis.migration.rtm.line_migration import ReverseTimeMigration
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.rtm.report import report

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-from hpcseis.core.resources import Estimate, Resources, Timing
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.core.survey import refuse_3d
-from hpcseis.job.acquisition import Acquisition
-from hpcseis.job.data import open_data
-from hpcseis.job.near_surface import with_near_surface
-from hpcseis.job.velocity_model import ray_model
+from hpcseis.estimation.tomography.reflection import ReflectionTomography
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.data.section import open_data
+from hpcseis.job.medium.near_surface import with_near_surface
+from hpcseis.job.medium.velocity_model import ray_model
+from hpcseis.medium.grid_design import GridDesign
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.tomography.report import report
 from hpcseis.tasks.tomography.settings import TomographyJob
-from hpcseis.tomography.reflection import ReflectionTomography
-from hpcseis.velocity.grid_design import GridDesign
 
 
 @dataclass(frozen=True, eq=False)

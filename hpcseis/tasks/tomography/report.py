@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from hpcseis.estimation.tomography.reflection import Tomogram
 from hpcseis.report.figures import convergence_figure, gathers_figure
 from hpcseis.report.page import Part
 from hpcseis.report.parts import POLARITY
 from hpcseis.report.tomography import coverage_part, tomogram_parts
 from hpcseis.report.views import images_view
-from hpcseis.tomography.reflection import Tomogram
 
 
 def report(found: Tomogram) -> Iterator[Part]:

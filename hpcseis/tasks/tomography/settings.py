@@ -5,14 +5,14 @@ from typing import Annotated
 from pydantic import AfterValidator, NonNegativeInt, PositiveFloat
 from pydantic import Field as Key
 
+from hpcseis.estimation.tomography.reflection import TomographyOptions
 from hpcseis.job.common import DepthGridSettings, Job
-from hpcseis.job.data import DataSettings
+from hpcseis.job.data.section import DataSettings
 from hpcseis.job.kirchhoff import PsdmSettings
-from hpcseis.job.parameters import AnisotropySettings
-from hpcseis.job.settings import JobPath, Settings, VelocityBounds, example
-from hpcseis.job.velocity import VelocitySettings
+from hpcseis.job.medium.parameters import AnisotropySettings
+from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.wavelet import WaveletSettings
-from hpcseis.tomography.reflection import TomographyOptions
+from hpcseis.settings.section import JobPath, Settings, VelocityBounds, example
 
 
 class TomographySettings(Settings):

@@ -1,0 +1,1 @@
+"""The methods that estimate a velocity model, and the verdict on what they find."""

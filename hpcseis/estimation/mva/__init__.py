@@ -1,0 +1,1 @@
+"""Migration velocity analysis in time (Maciel 2011)."""

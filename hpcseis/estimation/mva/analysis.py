@@ -1,0 +1,235 @@
+"""Automatic migration velocity analysis (Maciel 2011): its defaults, and the whole of it."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcseis.core.axis import Axis
+from hpcseis.core.binning import midpoint_bins
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, held
+from hpcseis.core.survey import Survey
+from hpcseis.estimation.balancing import balanced
+from hpcseis.estimation.mva.assessment import assess
+from hpcseis.estimation.mva.flattening import Flattening
+from hpcseis.estimation.mva.forecast import AnalysisForecast
+from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
+from hpcseis.estimation.mva.record import ModelRecorder, spline_fields
+from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, MvaOptions
+from hpcseis.estimation.mva.verdict import Verdict
+from hpcseis.inverse.history import History
+from hpcseis.medium.in_time.splines import SplineModel
+from hpcseis.medium.parameters import Parameters
+from hpcseis.medium.water import WaterLayer
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.parallel.context import Context
+from hpcseis.picking.sampling import Sampling
+from hpcseis.processing.marine.sea import chosen_sea, water_over_area
+from hpcseis.signal.data import Data
+from hpcseis.signal.shot_reading import ShotReader
+
+log = logging.getLogger(__name__)
+
+_SAMPLES_PER_PERIOD = 3.5  # of the highest frequency; finer sampling only costs time
+_PERIODS_PER_KNOT = 6
+_MOST_TIME_KNOTS = 20
+_SLOWEST = 20.0  # m/s
+_FEWEST_AREA_KNOTS, _SPREAD_QUANTILE = 3, 0.95  # in 3-D; the first along each axis
+_MARGIN = 0.25  # of the spread
+_LEAST_FOLD = 0.25  # of the offset classes
+
+
+@dataclass(frozen=True, eq=False)
+class Analysed:
+    """What an analysis has found, with the saved fields of its `first` and `latest` models."""
+
+    fields: dict[str, AnyField]
+    model: SplineModel
+    verdict: Verdict
+    history: History
+    first: dict[str, Field]
+    latest: dict[str, Field]
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityAnalysis:
+    """An analysis with its defaults chosen. `measured` is the line as the measures see it."""
+
+    imaging: SectionImaging
+    measured: Data
+    sampling: Sampling
+    start: SplineModel
+    options: MvaOptions
+
+    @classmethod
+    def plan(
+        cls,
+        imaging: SectionImaging,
+        start_on: Callable[[LateralGrid, Axis], ValuesOn] | None,
+        options: MvaOptions,
+        sounded: WaterLayer | None = None,
+        anisotropy: Parameters | None = None,
+    ) -> "VelocityAnalysis":
+        """Choose the gathers and the splines.
+
+        `start_on` gives a starting RMS velocity for a grid. `sounded` is the water of the headers.
+        The eta of any `anisotropy` is held, or is the start of its estimate.
+        """
+        if start_on is None and not options.scan:
+            raise InputError("with mva.scan off the analysis needs a starting `velocity`: add one")
+        measured = imaging.data
+        if options.safeguards and options.balance:
+            measured = balanced(measured)
+        sampling = _sampling(imaging, measured)
+        grid, t = sampling.grid, imaging.down
+        if options.knots.get("y") and not grid.is_3d:
+            raise InputError("mva.knots has y, but the data are a 2-D line: leave it out")
+
+        def across(axis: Axis) -> Axis:
+            count = round((axis.last - axis.origin) / (sampling.spread / 2)) + 1
+            count = max(count, _FEWEST_AREA_KNOTS) if grid.is_3d else count
+            return _nodes(axis, options.knots.get(axis.name) or count)
+
+        knots = (t.last - t.origin) / sampling.period / _PERIODS_PER_KNOT + 1.5
+        down = options.knots.get("t") or int(np.clip(knots, 3, _MOST_TIME_KNOTS))
+        span = _modelled(sampling, imaging.data.survey)
+        nodes = span.mapped(across), _nodes(t, down)
+        log.info("analysis: %d gathers, %s; %s", sampling.measured.sum(), grid, sampling.t)
+        log.info("splines of %s velocity on %s; %s", options.parameter, *nodes)
+        given = span.field(start_on(grid, t)(span, t), t) if start_on else None
+        start = _start(given, nodes, options, _water(imaging.data, options, sounded))
+        if anisotropy and (eta_on := anisotropy.in_time(start.rms, span)):
+            start = start.with_eta(span.field(eta_on(span, t), t))
+        return cls(imaging, measured, sampling, start, replace(options, has_start=bool(start_on)))
+
+    @property
+    def forecast(self) -> AnalysisForecast:
+        """What the analysis will take."""
+        return AnalysisForecast(
+            self.imaging, self.measured, self.sampling, self.start, self.options
+        )
+
+    def run(self, context: Context) -> Analysed | None:
+        """Analyse on all ranks, and answer on the root."""
+        gathers = self.gathers(context)
+        return context.team.direct(gathers, lambda: self._run_on_root(gathers, context))
+
+    def gathers(self, context: Context) -> ImageGathers:
+        """Read each rank's offset classes."""
+        measures, balance = self.options.measures, self.options.balance
+        room = self.forecast.room_for_traces(context.team.resources)
+        return ImageGathers(
+            self.imaging, self.measured, self.sampling, measures, balance, room, context
+        )
+
+    def _run_on_root(self, gathers: ImageGathers, context: Context) -> Analysed:
+        axes, sampling = (self.imaging.grid, self.imaging.down), self.sampling
+        recorder = ModelRecorder(gathers, self.options, axes[0], sampling, context)
+        flattening = Flattening(gathers, self.options, sampling, recorder, context)
+        model = flattening.solve(self.start)
+        with context.phase("assess"):
+            verdict, fields = assess(
+                gathers, model, flattening, self.options, sampling, axes, context
+            )
+        fields |= gathers.final_image(model)
+        for name, velocity_on in (("velocity", model.rms), ("interval_velocity", model.interval)):
+            fields[name] = held(LazyField.computed(velocity_on, *axes, "m/s"))
+        if model.eta is not None or self.options.eta is True:
+            fields["eta"] = held(LazyField.computed(model.effective_eta, *axes))
+        if model.water is not None:
+            fields["water_depth"] = axes[0].field(model.water.depth_at(axes[0].places), unit="m")
+        fields |= recorder.history.fields() | spline_fields(model)
+        return Analysed(fields, model, verdict, recorder.history, recorder.first, recorder.latest)
+
+
+def _start(
+    given: Field | None,
+    nodes: tuple[LateralGrid, Axis],
+    options: MvaOptions,
+    water: WaterLayer | None,
+) -> SplineModel:
+    """The splines of a given RMS velocity; without one, a constant for the scan to replace."""
+    if given is None:
+        level = np.full((nodes[0].n, nodes[1].n), np.mean(options.bounds or PLAIN_BOUNDS))
+        return SplineModel(level, *nodes, options.parameter, water)
+    start = SplineModel.fit(given, *nodes, options.parameter, water)
+    unset = (_SLOWEST, np.inf) if options.safeguards else PLAIN_BOUNDS
+    inside = np.clip(start.coefficients, *(options.bounds or unset))
+    if not np.allclose(inside, start.coefficients):
+        log.warning("the starting velocity was clipped to mva.bounds")
+    return start.with_coefficients(inside)
+
+
+def _water(data: Data, options: MvaOptions, sounded: WaterLayer | None) -> WaterLayer | None:
+    """The water layer that the model is to hold, if the line is at sea."""
+    if options.water is False or (options.water is None and not options.safeguards):
+        return None
+    if data.survey.is_3d:
+        return water_over_area(data.survey, options.water, sounded, "mva")
+    ungained = replace(data, conditioning=replace(data.conditioning, agc=None))
+    sea = chosen_sea(ShotReader(ungained), options.water, sounded, "mva")
+    if sea is None:
+        return None
+    log.info("water: %s", sea.water)
+    return sea.water
+
+
+def _modelled(sampling: Sampling, survey: Survey) -> LateralGrid:
+    """The columns that the nodes span. Beyond them the model is level.
+
+    Nodes past a line's last gather would have no data. The gathers of an area lie far apart and
+    well within its edges, so there the model's trend goes on a little further.
+    """
+    if not survey.is_3d:
+        return sampling.grid
+    axes, margin = [], _MARGIN * sampling.spread
+    for own, bins in zip(sampling.grid.axes, midpoint_bins(survey).axes, strict=True):
+        first = min(max(own.origin - margin, bins.origin), own.origin)
+        last = max(min(own.last + margin, bins.last), own.last)
+        count = round((last - first) / own.step) + 1
+        axes.append(
+            Axis(own.name, count, (last - first) / (count - 1), first) if own.n > 1 else own
+        )
+    return LateralGrid(*axes)
+
+
+def _nodes(span: Axis, count: int) -> Axis:
+    count = min(count, span.n)
+    step = (span.last - span.origin) / (count - 1) if count > 1 else span.step
+    return Axis(span.name, count, step, span.origin)
+
+
+def _sampling(imaging: SectionImaging, measured: Data) -> Sampling:
+    classes, t = imaging.classes, imaging.down
+    if len(classes.filled) < 2:
+        raise InputError(
+            f"velocity analysis compares offsets, and these data have one class ({classes.axis}): "
+            "use prestack data, or a narrower pstm.offset_step"
+        )
+    band = measured.band().unless_drowned(imaging.data.band())
+    log.info("band: %.3g to %.3g Hz, centred on %.3g Hz", band.low, band.high, band.centre)
+    grid, survey = imaging.gather_grid, imaging.data.survey
+    fold = classes.coverage(grid).sum(axis=1)
+    if fold.max() == 0:
+        raise InputError(f"no gather ({grid}) lies among the midpoints: move or refine the grid")
+    if fold.max() < _LEAST_FOLD * len(classes.filled):
+        log.warning(
+            "no gather has more than %.0f of the %d offsets: the survey is too small or has too "
+            "few shots for a velocity that can be trusted", fold.max(), len(classes.filled),
+        )  # fmt: skip
+    is_covered = fold >= fold.max() / 2
+    part = grid.around(is_covered)
+    keep_every = max(int(1 / (_SAMPLES_PER_PERIOD * band.high * t.step)), 1)
+    if not grid.is_3d:
+        spread = float(np.abs(survey.offset).max())
+        return Sampling(grid[part], t[::keep_every], 1 / band.centre, spread)
+    # The longest offsets, from corner to corner, are few.
+    spread, covered = (
+        float(np.quantile(survey.offset, _SPREAD_QUANTILE)),
+        is_covered[grid.numbers(part)],
+    )
+    return Sampling(grid[part], t[::keep_every], 1 / band.centre, spread, covered)

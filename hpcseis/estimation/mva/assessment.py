@@ -1,0 +1,105 @@
+"""How an analysis ends: the uncertainty of its velocity, and the verdict."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, interpolate
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import AnyField, LazyField, held
+from hpcseis.estimation.mva.eta import TOO_SHORT, eta_advice, velocity_error
+from hpcseis.estimation.mva.first_model import semblance_panels
+from hpcseis.estimation.mva.flattening import Flattening
+from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
+from hpcseis.estimation.mva.gathers.residual_moveout import residual_moveout
+from hpcseis.estimation.mva.multiples import multiple_generator
+from hpcseis.estimation.mva.settings import MvaOptions
+from hpcseis.estimation.mva.uncertainty import relative_uncertainty, uncertainty_on, under_multiples
+from hpcseis.estimation.mva.verdict import Verdict, judge
+from hpcseis.medium.in_time.splines import SplineModel
+from hpcseis.parallel.context import Context
+from hpcseis.picking import scan
+from hpcseis.picking.sampling import Sampling
+
+log = logging.getLogger(__name__)
+
+
+def assess(
+    gathers: ImageGathers,
+    model: SplineModel,
+    flattening: Flattening,
+    options: MvaOptions,
+    sampling: Sampling,
+    image: tuple[LateralGrid, Axis],
+    context: Context,
+) -> tuple[Verdict, dict[str, AnyField]]:
+    """The verdict, and the fields `uncertainty`, on the `image`'s axes, and `semblance`."""
+    grid, t, layers, first = sampling.grid, sampling.t, sampling.layers, flattening.first
+    has_estimated, scanned = flattening.eta_search is not None, flattening.scanned_eta
+    rms, interval = (
+        interpolate(values, t.values, layers.values, 1)
+        for values in (model.rms(grid, t), model.interval(grid, t))
+    )
+    velocities, panels = first.velocities, first.panels
+    if velocities is None or panels is None or has_estimated:
+        velocities = scan.trial_velocities(*scan.bounds_around(rms), scan.COARSE_RATIO)
+        panels = semblance_panels(gathers, velocities, model, context)
+    residual = residual_moveout(gathers.parabola_sums(model), rms, sampling)
+    bias = velocity_error(residual, rms, sampling) if has_estimated else None
+    relative = relative_uncertainty(residual, rms, interval, sampling, bias)
+    generator = multiple_generator(
+        panels, velocities, rms[grid.numbers(sampling.scanned)], sampling
+    )
+    if generator is not None:
+        relative = under_multiples(relative, generator, sampling)
+    if np.isclose(model.coefficients[..., None], first.bounds).any():
+        log.warning("the model touches mva.bounds: widen them, or raise mva.smoothness")
+    # The bounds hold the splines, and not the water above them.
+    bounds = (
+        (min(first.bounds[0], 0.9 * model.water.velocity), first.bounds[1])
+        if model.water
+        else first.bounds
+    )
+    verdict = judge(relative, residual, rms, bounds, generator, first.multiples_from, sampling)
+    speaks_of_eta = (verdict.status != "failed") if has_estimated else (options.eta is True)
+    if speaks_of_eta:
+        advice = eta_advice(residual, rms, sampling) if has_estimated else TOO_SHORT
+        verdict = replace(verdict, advice=(*verdict.advice, advice))
+        if advice == TOO_SHORT:
+            log.warning("%s", advice[0].lower() + advice[1:-1])
+    elif scanned and scanned.is_anisotropic and verdict.status != "failed":
+        advice = (
+            f"An eta of {scanned.eta:.2f} makes the far offsets flatter. The rocks seem to be "
+            "anisotropic, and this velocity is then too high: set mva.eta to true."
+        )
+        status = "partial" if verdict.status == "good" else verdict.status
+        verdict = replace(verdict, status=status, advice=(advice, *verdict.advice))
+        log.warning("%s", advice[0].lower() + advice[1:-1])
+    if first.multiples_from is not None:
+        log.warning(
+            "multiples remain from %.3g s on, and the scan has passed them over",
+            first.multiples_from,
+        )
+    if verdict.status != "good":
+        log.warning("%s", verdict.headline[0].lower() + verdict.headline[1:-1])
+    uncertainty = partial(uncertainty_on, relative, sampling, model.rms)
+    return verdict, {
+        "uncertainty": held(LazyField.computed(uncertainty, *image, "m/s")),
+        "semblance": _on_regular_axes(panels, velocities, sampling, image[1]),
+    }
+
+
+def _on_regular_axes(panels: Floats, velocities: Floats, sampling: Sampling, t: Axis) -> Field:
+    velocity = Axis(
+        "trial_velocity",
+        2 * len(velocities),
+        float(np.ptp(velocities)) / (2 * len(velocities) - 1),
+        velocities[0],
+    )
+    values = interpolate(np.maximum(panels, 0).astype(np.float32), velocities, velocity.values, 1)
+    places = sampling.grid[sampling.scanned].prefixed("panel")
+    return places.field(interpolate(values, sampling.layers.values, t.values, 2), velocity, t)

@@ -1,0 +1,125 @@
+"""How an analysis begins: the scan, and the choice of a starting model and of its limits."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
+from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, MvaOptions
+from hpcseis.estimation.mva.starting_model import fit_paths
+from hpcseis.medium.in_time.splines import SplineModel
+from hpcseis.parallel.context import Context
+from hpcseis.picking import scan
+from hpcseis.picking.competing_multiples import without_multiples
+from hpcseis.picking.constrained_dix import FASTEST_ROCK
+from hpcseis.picking.sampling import Sampling
+
+log = logging.getLogger(__name__)
+
+_TRIALS_AT_ONCE = 10  # so that the scan needs no more memory than an iteration
+_LATERAL_GAIN = 1.05  # a path for each place fits noise too, so it must stack this much better
+_INTERVAL_MARGINS = (0.6, 1.5)  # on the start's least and greatest interval velocity
+
+
+@dataclass(frozen=True, eq=False)
+class FirstModel:
+    """What is settled before the first stage. A checkpoint keeps it as a mapping."""
+
+    coefficients: Floats  # of the model that the stages start from
+    bounds: tuple[float, float]  # on the coefficients
+    useful_times: tuple[float, float] | None = None
+    is_scanned: bool = False  # or else the given velocity was kept
+    velocities: Floats | None = None
+    panels: Floats | None = None  # (place, trial, layer)
+    multiples_from: float | None = None  # the time from which the scan had to pass them over
+
+
+def semblance_panels(
+    gathers: ImageGathers, velocities: Floats, like: SplineModel, context: Context
+) -> Floats:
+    """Coherence at each constant velocity, with any eta of `like`, as (place, trial, layer)."""
+    panels = []
+    with context.progress("scanning", len(velocities)) as progress:
+        for indices in np.array_split(velocities, -(-len(velocities) // _TRIALS_AT_ONCE)):
+            panels.append(gathers.coherence(indices[:, None, None], like))
+            progress.advance(len(indices))
+    return np.concatenate(panels).swapaxes(0, 1)
+
+
+def find_first_model(
+    gathers: ImageGathers,
+    options: MvaOptions,
+    sampling: Sampling,
+    start: SplineModel,
+    context: Context,
+) -> FirstModel:
+    """The scan's model if there is a scan, or a `start` that was given if it stacks better."""
+    if not options.scan:
+        return FirstModel(start.coefficients, options.bounds or _bounds_of_start(start, options))
+    widest = options.bounds or scan.widest_bounds(sampling)
+    velocities = scan.trial_velocities(*widest, scan.COARSE_RATIO)
+    grid = sampling.grid[sampling.scanned]
+    places, anywhere = grid.places, grid.mapped(lambda axis: axis[:1])
+
+    def scanned(velocities: Floats) -> tuple[Floats, Floats, float | None]:
+        panels = semblance_panels(gathers, velocities, start, context)
+        if not options.safeguards:
+            return panels, panels, None
+        return panels, *without_multiples(panels, velocities, sampling, places, start.water)
+
+    panels, primaries, multiples = scanned(velocities)
+    path = scan.best_path(primaries.mean(axis=0), velocities, sampling)
+    slowest, fastest = np.clip(scan.bounds_around(path.rms), *widest)
+    if path.is_found and slowest < fastest:
+        velocities = scan.trial_velocities(slowest, fastest, scan.FINE_RATIO)
+        panels, primaries, multiples = scanned(velocities)
+        path = scan.best_path(primaries.mean(axis=0), velocities, sampling)
+    if not path.is_found:
+        log.warning("the scan found no reflection between %.0f and %.0f m/s", *widest)
+        level = start if options.has_start else fit_paths([path], anywhere, start, 1)
+        bounds = options.bounds or _bounds_around(level)
+        return FirstModel(
+            level.coefficients, bounds, None, not options.has_start, velocities, panels
+        )
+
+    local = [
+        scan.best_path(scan.pooled(primaries, places, place, sampling.spread), velocities, sampling)
+        for place in places
+    ]
+    models = [
+        fit_paths([path], anywhere, start, options.smoothness),
+        fit_paths(
+            [one if one.is_found else path for one in local], grid, start, options.smoothness
+        ),
+    ]
+    models = [m.with_coefficients(np.clip(m.coefficients, *widest)) for m in models]
+    if options.has_start:
+        models.append(start)
+    trials = np.array([model.rms(sampling.grid, sampling.t) for model in models])
+    scores = gathers.coherence(trials, start).sum(axis=(1, 2))
+    scores[1] /= _LATERAL_GAIN
+    best = models[scores.argmax()]
+    useful, bounds = path.useful_times(), options.bounds or _bounds_around(best)
+    ends = np.interp(useful, sampling.layers.values, path.rms)
+    log.info("scan: reflections from %.2f to %.2f s, at %.0f to %.0f m/s", *useful, *ends)
+    if best is start:
+        log.info("scan: the starting velocity stacks better, and is kept")
+    log.info("bounds: %.0f to %.0f m/s", *bounds)
+    first = FirstModel(
+        best.coefficients, bounds, useful, best is not start, velocities, panels, multiples
+    )
+    return first if options.safeguards else replace(first, useful_times=None)
+
+
+def _bounds_around(model: SplineModel) -> tuple[float, float]:
+    values = model.coefficients
+    greatest = min(_INTERVAL_MARGINS[1] * values.max(), max(FASTEST_ROCK, values.max()))
+    return float(_INTERVAL_MARGINS[0] * values.min()), float(greatest)
+
+
+def _bounds_of_start(start: SplineModel, options: MvaOptions) -> tuple[float, float]:
+    """Velocity bounds around a start. With no scan it may be far off, so they are wide."""
+    least, greatest = _bounds_around(start) if options.safeguards else PLAIN_BOUNDS
+    return min(least, PLAIN_BOUNDS[0]), max(greatest, PLAIN_BOUNDS[1])

@@ -1,0 +1,115 @@
+"""What migrated gathers say of their own velocity: residual moveout, and whether it is real.
+
+Each gather is stacked along parabolas. Where reflections stand out from the noise, the best one
+gives the error of the velocity, and its strength how well that is known.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.kernels.jit import kernel
+from hpcseis.picking.sampling import Sampling
+
+TRIALS = np.linspace(-2, 2, 33)  # moveout at the far offset, in periods
+
+_POOLED_SPREAD = 1 / 8  # sigma sideways
+_FAR_TRIALS = 1.0  # periods from the peak, beyond which a reflection no longer stacks
+_FAINT, _NEARBY_LAYERS = 0.15, 11
+_LEAST_SEMBLANCE = 0.06  # evidence begins here, and is whole at twice this
+_SIGNIFICANT = (3.0, 6.0)  # standard deviations of noise: evidence begins, and is whole
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualMoveout:
+    """Each array is (gather, layer)."""
+
+    moveout: Floats  # seconds by which events are late at `offset`
+    offset: Floats  # the far offset that holds energy
+    semblance: Floats  # along the best parabola, less that along poor ones
+    evidence: Floats  # 0 for noise, up to 1 for a sure reflection
+
+
+def parabola_sums(gather: Floats, live: Floats, offsets: Floats, sampling: Sampling) -> Floats:
+    """The sums that `residual_moveout` needs of one (offset, t) gather, as (row, layer).
+
+    The rows are each trial's cross-products, their variance in noise, their value for perfect
+    coherence, the energy, and the energy times the far offset squared.
+    """
+    power, period = gather**2, sampling.period / sampling.t.step
+    energy, moment = power.sum(axis=0), offsets**2 @ power
+    smooth = [ndimage.gaussian_filter1d(part, 3 * period) for part in (moment, energy)]
+    far_squared = 3 * smooth[0] / np.maximum(smooth[1], 1e-30) + 1e-30
+    cross = _cross_products(gather, offsets**2, period / far_squared, TRIALS)
+    fold = np.maximum(live.sum(axis=0) ** 2 / np.maximum((live**2).sum(axis=0), 1e-30), 1)
+    variance = 2 * (energy**2 - (power**2).sum(axis=0)) * period / 2
+    return sampling.by_layer(
+        np.vstack([cross, variance, (fold - 1) * energy, energy, far_squared * energy])
+    )
+
+
+@kernel
+def _cross_products(gather: Floats, squared: Floats, curvature: Floats, trials: Floats) -> Floats:
+    """(sum of I)^2 - sum of I^2 along each parabola, as (trial, t)."""
+    count = gather.shape[1]
+    cross = np.empty((len(trials), count))
+    for trial in range(len(trials)):
+        stack, energy = np.zeros(count), np.zeros(count)
+        for row in range(len(gather)):
+            for at in range(count):
+                place = at + trials[trial] * squared[row] * curvature[at]
+                if 0 <= place < count - 1:
+                    below = int(place)
+                    left = gather[row, below]
+                    value = left + (place - below) * (gather[row, below + 1] - left)
+                    stack[at] += value
+                    energy[at] += value * value
+        cross[trial] = stack * stack - energy
+    return cross
+
+
+def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualMoveout:
+    """Residual moveout, from every gather's `parabola_sums` and RMS velocity (gather, layer)."""
+    grid, places = sampling.grid, sampling.grid.places
+    distance = np.abs(places[:, None] - places) / max(_POOLED_SPREAD * sampling.spread, grid.x.step)
+    weights = np.exp(-0.5 * distance**2)
+    cross, (variance, perfect, energy, moment) = np.split(
+        np.moveaxis(np.tensordot(weights, sums, 1), 1, 0), [len(TRIALS)]
+    )
+    # Migration spreads noise over about a wavelength, so nearer gathers are not independent.
+    alike = np.prod(
+        [np.clip(rms * sampling.period / axis.step, 1, axis.n) for axis in grid.axes], 0
+    )
+    variance = weights**2 @ sums[:, len(TRIALS)] * alike
+    best = np.clip(cross.argmax(axis=0), 1, len(TRIALS) - 2)
+    before, peak, after = (np.take_along_axis(cross, best[None] + k, 0)[0] for k in (-1, 0, 1))
+    bend = np.minimum(before - 2 * peak + after, -1e-30)
+    moveout = TRIALS[best] + np.clip((before - after) / (2 * bend), -1, 1) * (TRIALS[1] - TRIALS[0])
+    far = np.abs(TRIALS[:, None, None] - moveout) > _FAR_TRIALS
+    background = (cross * far).sum(axis=0) / far.sum(axis=0)
+    contrast = peak - np.maximum(background, 0)
+    # Noise that is the same in every gather does not average out. Poor parabolas show its level.
+    scatter = ((cross - background) ** 2 * far).sum(axis=0) / far.sum(axis=0)
+    scatter, scale = (
+        ndimage.uniform_filter1d(part, _NEARBY_LAYERS) for part in (scatter, perfect**2)
+    )
+    variance = np.maximum(variance, scatter * (perfect**2 / np.maximum(scale, 1e-300)))
+    least, sure = _SIGNIFICANT
+    evidence = (contrast / np.sqrt(variance + 1e-300) - least) / (sure - least)
+    # Faint artefacts can be coherent too, so an event must hold its share of the energy nearby.
+    perfect = perfect + _FAINT * ndimage.maximum_filter1d(perfect, _NEARBY_LAYERS)
+    perfect += _FAINT**2 * perfect.max(axis=1, keepdims=True)
+    semblance = np.clip((1 + _FAINT) * contrast / np.maximum(perfect, 1e-300), 0, 1)
+    return ResidualMoveout(
+        moveout * sampling.period,
+        np.sqrt(moment / np.maximum(energy, 1e-300)),
+        semblance,
+        np.clip(evidence, 0, 1) * np.clip(semblance / _LEAST_SEMBLANCE - 1, 0, 1),
+    )
+
+
+def compile_kernels() -> None:
+    """Compile the kernel, or load it from the cache."""
+    _cross_products(np.zeros((1, 2)), np.ones(1), np.ones(2), TRIALS)

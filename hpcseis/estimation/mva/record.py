@@ -1,0 +1,92 @@
+"""Entering each model of an analysis in the history, with a few of its gathers."""
+
+from typing import Any
+
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.lazy_field import LazyField, whole
+from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
+from hpcseis.estimation.mva.settings import MvaOptions
+from hpcseis.inverse.history import History
+from hpcseis.medium.in_time.splines import SplineModel
+from hpcseis.parallel.context import Context
+from hpcseis.picking.sampling import Sampling
+
+_MOST_POINTS = 1_000_000  # of a saved velocity; all ranks wait while it is written
+
+
+class ModelRecorder:
+    """The history of models, with the saved fields of its `first` and its `latest` entry."""
+
+    def __init__(
+        self,
+        gathers: ImageGathers,
+        options: MvaOptions,
+        grid: LateralGrid,
+        sampling: Sampling,
+        context: Context,
+    ) -> None:
+        self._gathers, self._options, self._context = gathers, options, context
+        strides = grid.strides_for(_MOST_POINTS / sampling.t.n)
+        self._axes = grid[tuple(slice(None, None, stride) for stride in strides)], sampling.t
+        self._saved = sampling.grid.every(sampling.grid.strides_for(options.saved_gathers))
+        self.history = History()
+        self.first: dict[str, Field] = {}
+        self.latest: dict[str, Field] = {}
+
+    def state(self) -> dict[str, Any]:
+        """What a checkpoint keeps of it."""
+        return {"history": self.history.state(), "first": self.first, "latest": self.latest}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Go on from a checkpoint."""
+        self.history = History.resumed(state["history"])
+        self.first, self.latest = state["first"], state["latest"]
+
+    def add(self, label: str, model: SplineModel, penalty: float) -> dict[str, float]:
+        """Measure and save a model, and return its measures."""
+        measures = self._gathers.measures(model)
+        self.history.add(
+            label, measures, unlogged={**self._objective(measures), "penalty": penalty}
+        )
+        self._save(model)
+        return measures
+
+    def renew(self, model: SplineModel) -> None:
+        """Measure the last entry's model again, after its weights have been frozen anew."""
+        measures = self._gathers.measures(model)
+        self.history.revise(measures | self._objective(measures))
+        self._save(model)
+
+    def take_back(self, entries: int, model: SplineModel) -> None:
+        """Forget the last entries. `model` is that of the one before them."""
+        self.history.take_back(entries)
+        self._save(model)
+
+    def first_measure(self, name: str) -> float:
+        """A measure of the model that the stages began with."""
+        before = sum(label in ("start", "scan") for label in self.history.labels)
+        return self.history.curves[name][before - 1]
+
+    def _objective(self, measures: dict[str, float]) -> dict[str, float]:
+        """One measure throughout, so that entries of different stages compare."""
+        return {"objective": measures[self._options.objective[-1]]}
+
+    def _save(self, model: SplineModel) -> None:
+        self.latest = {
+            "velocity": whole(LazyField.computed(model.rms, *self._axes, "m/s")),
+            "gathers": self._gathers.gathers(model, self._saved),
+            **spline_fields(model),
+        }
+        if model.eta_on is not None:
+            self.latest["eta"] = whole(LazyField.computed(model.eta_on, *self._axes))
+        if self._options.save_images:
+            self.latest["image"] = whole(self._gathers.image(model)["image"])
+        self.first = self.first or self.latest
+        self._context.save_iteration(self.history.last_entry, self.latest)
+
+
+def spline_fields(model: SplineModel) -> dict[str, Field]:
+    """A model's coefficients, as "spline/rms" or "spline/interval", and any "spline/eta"."""
+    eta = {} if model.eta is None else {"spline/eta": model.nodes.field(model.eta, model.t)}
+    return {f"spline/{model.parameter}": model.field, **eta}

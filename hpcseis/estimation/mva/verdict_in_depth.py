@@ -1,0 +1,72 @@
+"""What the verdict on a velocity in time means for an image in depth."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.lateral import place_in_words
+from hpcseis.core.lazy_field import AnyField, nearest_column
+from hpcseis.estimation.mva.verdict import Region, Verdict, rounded
+
+
+@dataclass(frozen=True, eq=False)
+class TimeToDepth:
+    """The fields of a velocity `analysis` in time, and the `velocity` in depth that came of it."""
+
+    analysis: Mapping[str, AnyField]
+    velocity: AnyField
+
+    def region(self, region: Region) -> Region:
+        """A region in time, with the depths that its times reach straight under its middle."""
+        top, bottom = self._depths(_middle(region), region.t or ()).tolist()
+        return replace(region, z=(top, bottom))
+
+    def sentence(self, verdict: Verdict) -> str:
+        """The depths that a verdict's widest region has, and the uncertainty of a few depths."""
+        region = _widest(verdict.roughly_determined)
+        assert region.t is not None
+        place, times = _middle(region), np.unique(np.linspace(*region.t, 3))
+        rms, deviation = (
+            nearest_column(self.analysis[k], place) for k in ("velocity", "uncertainty")
+        )
+        shares = np.interp(times, rms.axes[0].values, deviation.values / rms.values)
+        errors = (
+            f"{rounded(share * (depth - self._time_zero), 2)} m at z = {rounded(depth, 3)} m"
+            for share, depth in zip(shares, self._depths(place, times), strict=True)
+        )
+        best = self.region(_widest(verdict.well_determined or [region]))
+        assert best.z is not None
+        how = "well" if verdict.well_determined else "roughly"
+        top, bottom = best.z
+        return (
+            f"In depth, it is {how} determined from about z = {rounded(top, 3)} to "
+            f"{rounded(bottom, 3)} m. Under {place_in_words(place, region.y is not None)}, one "
+            f"standard deviation moves a depth by about {', '.join(errors)}. Anisotropy can add to "
+            "it, and only a well can tell."
+        )
+
+    @property
+    def _time_zero(self) -> float:
+        levels = self.analysis.get("time_zero")
+        return 0.0 if levels is None else float(levels[(slice(0, 1),)].values.flat[0])
+
+    def _depths(self, place: complex, times: ArrayLike) -> Floats:
+        column = nearest_column(self.velocity, place)
+        z, slowness = column.axes[0], 1 / column.values
+        reached = np.concatenate([[0], np.cumsum(z.step * (slowness[1:] + slowness[:-1]))])
+        reached -= np.interp(self._time_zero, z.values, reached)
+        reached += 2 * slowness[0] * max(z.origin - self._time_zero, 0)
+        # Under its last depth the model keeps its last velocity.
+        beyond = np.maximum(np.asarray(times) - reached[-1], 0) / (2 * slowness[-1])
+        return np.interp(np.asarray(times), reached, z.values) + beyond
+
+
+def _widest(regions: Sequence[Region]) -> Region:
+    return max(regions, key=lambda one: one.x[1] - one.x[0])
+
+
+def _middle(region: Region) -> complex:
+    return complex(round(sum(region.x) / 2), round(sum(region.y or (0,)) / 2))

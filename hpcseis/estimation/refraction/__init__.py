@@ -1,0 +1,1 @@
+"""Refraction tomography: the velocity near the surface, from first breaks."""

@@ -1,0 +1,76 @@
+"""The depths at which a near-surface model reaches given velocities, with their uncertainty."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.field import Field
+from hpcseis.estimation.mva.verdict import rounded
+
+# Round values, so that two runs on one line can be compared.
+_SPEEDS = 100, 150, 200, 300, 500, 1000, 2000, 3000, 5000
+_MOST_CONTOURS = 4
+_LEAST_STEP = 1.12  # the ground must be so much slower over a contour, and faster under it
+
+
+class Contour(NamedTuple):
+    """For each column, the depth under the ground at which the velocity reaches `speed`.
+
+    `least` and `most` are those in a model that is one uncertainty faster and slower. A depth under
+    the deepest rays is infinite.
+    """
+
+    speed: float
+    least: Floats
+    likely: Floats
+    most: Floats
+
+
+def is_seen(fields: Mapping[str, Field]) -> np.ndarray:
+    """Which samples of a model lie between the ground and the deepest rays."""
+    z, top, base = fields["velocity"].axes[1], fields["surface"].values, fields["base"].values
+    return (z.values > top[:, None] - z.step / 2) & (z.values <= base[:, None])
+
+
+def where_seen(field: Field, fields: Mapping[str, Field]) -> Field:
+    """A `field` on the model's grid, which is NaN above the ground and under the deepest rays."""
+    return Field(np.where(is_seen(fields), field.values, np.nan), field.axes, field.unit)
+
+
+def top_and_bottom(fields: Mapping[str, Field]) -> tuple[float, float]:
+    """The typical velocity just under the ground, and the greatest that rays typically reach."""
+    pairs = zip(fields["velocity"].values, is_seen(fields), strict=True)
+    ends = [(column[seen][0], column[seen].max()) for column, seen in pairs if seen.any()]
+    top, bottom = np.median(ends, axis=0).tolist()
+    return top, bottom
+
+
+def contour(fields: Mapping[str, Field], speed: float) -> Contour:
+    """That of one velocity, from the fields of a refraction result."""
+    velocity, z = fields["velocity"].values, fields["velocity"].axes[1].values
+    factor, ground = np.exp(fields["uncertainty"].values / velocity), fields["surface"].values
+    depths, is_lit = np.full((3, len(ground)), np.inf), is_seen(fields)
+    for way, model in enumerate((velocity * factor, velocity, velocity / factor)):
+        for column, seen in enumerate(is_lit):
+            if seen.any():
+                reached = np.maximum.accumulate(model[column, seen])
+                depths[way, column] = np.interp(speed, reached, z[seen], right=np.inf)
+    return Contour(speed, *np.maximum(depths - ground, 0))
+
+
+def main_contours(fields: Mapping[str, Field]) -> list[Contour]:
+    """A few that part slower from faster ground in most columns. Uniform ground has none."""
+    if not (lit := is_seen(fields).sum(axis=1) > 1).any():
+        return []
+    top, bottom = top_and_bottom(fields)
+    least, most = top * _LEAST_STEP, bottom / _LEAST_STEP
+    speeds: set[float] = {speed for speed in _SPEEDS if least < speed < most}
+    middle = float(rounded(np.sqrt(top * bottom), 2))
+    is_near = (max(speed / middle, middle / speed) < _LEAST_STEP for speed in speeds)
+    if len(speeds) < 2 and least < most and not any(is_near):
+        speeds.add(middle)
+    step = fields["velocity"].axes[1].step
+    found = (contour(fields, speed) for speed in sorted(speeds))
+    return [one for one in found if step < np.median(one.likely[lit]) < np.inf][-_MOST_CONTOURS:]

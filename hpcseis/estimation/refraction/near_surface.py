@@ -1,0 +1,189 @@
+"""The near surface of a line: its first breaks picked and checked, inverted, and judged."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, signal
+
+from hpcseis.core.arrays import Floats, Integers, spread_indices
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.estimation.refraction.datasets import datasets
+from hpcseis.estimation.refraction.inversion import RefractionInversion, RefractionOptions
+from hpcseis.estimation.refraction.picks import FirstBreaks
+from hpcseis.estimation.refraction.uncertainty import uncertainty
+from hpcseis.estimation.refraction.verdict import judged
+from hpcseis.estimation.tomography.verdict import DepthVerdict
+from hpcseis.parallel.team import Team
+from hpcseis.picking.first_arrivals import find_first_arrivals
+from hpcseis.picking.first_motion import FirstMotion
+from hpcseis.picking.onsets import break_period, pick_shot
+from hpcseis.processing.shot.wavelet import causal_arrival
+from hpcseis.signal.data import Data
+from hpcseis.signal.shot import dominant_period
+from hpcseis.signal.shot_reading import ShotReader
+
+log = logging.getLogger(__name__)
+
+_ERROR = 0.04  # periods, of a sure pick
+_LEAST_CONFIDENCE = 0.15
+_OUTLYING = 5.0  # errors
+_SHIFTS = 4
+_SLOW = 1.6  # times the slowness at middle offsets
+_CENTRED = 0.15  # periods: the most by which a centred wavelet's peak misses time zero
+
+
+@dataclass(frozen=True, eq=False)
+class NearSurface:
+    """A model's fields, the `picks` that it fits, and its time for each of their traces."""
+
+    fields: dict[str, Field]
+    picks: FirstBreaks
+    predicted: Floats
+    verdict: DepthVerdict
+    rejected: int
+
+    @property
+    def rms(self) -> float:
+        """Of the picks less their predictions, in seconds."""
+        return float(np.sqrt(np.nanmean((self.picks.time - self.predicted) ** 2)))
+
+
+def first_period(data: Data) -> float:
+    """The period of the first arrivals, from a few shots."""
+    survey, period = data.survey, 1 / data.band().centre
+    some = [survey.shots[n] for n in spread_indices(len(survey.shots), 5)]
+    shots = [(data.read(shot), survey.offset[shot]) for shot in some]
+    for _ in range(2):
+        periods = [
+            break_period(
+                traces, survey.time, pick_shot(traces, offset, survey.time, period)[0], period
+            )
+            for traces, offset in shots
+        ]
+        period = max(float(np.median(periods)), 4 * survey.time.step)
+    return period
+
+
+def shows_slow_layer(data: Data) -> bool:
+    """A quick look at a few shots: whether near first breaks are much slower than later ones."""
+    survey, period, votes = data.survey, first_period(data), []
+    for number in spread_indices(len(survey.shots), 5):
+        shot = survey.shots[number]
+        times, confidence = pick_shot(data.read(shot), survey.offset[shot], survey.time, period)
+        distance, is_sure = np.abs(survey.offset[shot]), confidence > _LEAST_CONFIDENCE
+        is_middle = is_sure & (np.abs(distance / (distance.max() or 1) - 0.5) < 0.25)
+        near = np.argsort(np.where(is_sure & (distance > 0), distance, np.inf))[:4]
+        if len(np.unique(distance[is_middle])) > 2:
+            slope = np.polyfit(distance[is_middle], times[is_middle], 1)[0]
+            # A centred wavelet's onset is about half a period early.
+            votes.append(np.median(times[near] + period / 2 - _SLOW * slope * distance[near]) > 0)
+    return bool(2 * sum(votes) > len(votes))
+
+
+def picked(data: Data, period: float, team: Team, guide: Floats | None = None) -> FirstBreaks:
+    """The first breaks of every shot that are sure enough. This is collective."""
+    survey, found = data.survey, np.empty((2, len(data.survey)))
+
+    def of_shot(shot: Integers) -> tuple[Floats, Floats]:
+        expected = None if guide is None else guide[shot]
+        return pick_shot(data.read(shot), survey.offset[shot], survey.time, period, expected)
+
+    found[:, np.concatenate(survey.shots)] = np.concatenate(team.map(of_shot, survey.shots), axis=1)
+    time, confidence = found
+    error = max(_ERROR * period, survey.time.step / 2) / np.sqrt(np.maximum(confidence, 0.05))
+    return FirstBreaks(survey, time, error, confidence).without(confidence < _LEAST_CONFIDENCE)
+
+
+def _lead(data: Data, picks: FirstBreaks, period: float) -> float:
+    """The time by which onsets come before their arrivals, if the wavelet is centred on zero."""
+    survey, t, intercepts, leads = data.survey, data.survey.time.values, [], []
+    for number in spread_indices(len(survey.shots), 15):
+        shot = survey.shots[number]
+        envelope, onset = (
+            np.abs(signal.hilbert(data.read(shot), 2 * len(t))[:, : len(t)]),
+            picks.time[shot],
+        )
+        distance = picks.distance[shot]
+        places = np.unique(distance[distance > 0].round(3))[:3]
+        if len(places) > 1 and np.ptp(places) > 0.3 * places[-1]:
+            near = (distance > 0) & (distance < places[-1] + 1e-3)
+            intercepts.append(np.polyfit(distance[near], t[envelope[near].argmax(axis=1)], 1)[1])
+        is_early = np.abs(t - onset[:, None] - 0.6 * period) < 0.6 * period
+        leads += list((t[(envelope * is_early).argmax(axis=1)] - onset)[onset > t[0] + period])
+    is_centred = intercepts and abs(np.median(intercepts)) < _CENTRED * period
+    return float(np.median(leads)) if is_centred and leads else 0.0
+
+
+def _lateness(data: Data, period: float) -> float:
+    """The time that the picker takes to notice a causal wavelet, which rises slowly at first.
+
+    It is measured on the minimum-phase wavelet of the first arrivals, whose onset is known.
+    """
+    shots, step = ShotReader(data).sample(), data.survey.time.step
+    if (first := find_first_arrivals(shots, dominant_period(shots))) is None:
+        return 0.0
+    motion = FirstMotion.of(shots, first)
+    onsets = period + step * np.arange(_SHIFTS) / _SHIFTS  # picks fall on whole samples
+    spectra = causal_arrival(motion) * np.exp(-2j * np.pi * onsets[:, None] * motion.frequency)
+    traces = fft.irfft(spectra)
+    time = Axis("t", traces.shape[1], step)
+    traces *= time.values > onsets[:, None]
+    picks = [pick_shot(trace[None], np.ones(1), time, period)[0][0] for trace in traces]
+    return float(np.clip(np.mean(picks - onsets), 0, period / 4))
+
+
+def _led(picks: FirstBreaks, lead: float) -> FirstBreaks:
+    """The arrivals of these onsets. One that the record's start cuts short says nothing."""
+    is_cut = picks.time < picks.survey.time.origin + 0.2 * lead
+    return replace(picks, time=picks.time + lead).without(is_cut)
+
+
+def from_shots(data: Data, options: RefractionOptions, team: Team) -> NearSurface:
+    """Pick, invert, pick again near the model's times, and invert again. This is collective."""
+    period = team.on_root(lambda: first_period(data))
+    first = picked(data, period, team)
+    lead = team.on_root(lambda: _lead(data, first, period))
+    log.info("the first arrivals have a period of %.3g ms", 1e3 * period)
+    if lead:
+        log.info(
+            "their wavelet begins %.3g ms before time zero, which the picks allow for", 1e3 * lead
+        )
+    first = _led(first, lead)
+    stiff = replace(options, iterations=min(options.iterations, 4))
+    guide = RefractionInversion(first.without(first.not_reciprocal()), stiff, team).solve()[0].times
+    lags = np.zeros(len(guide))  # so that a mistriggered shot is not forced to fit
+    for shot in data.survey.shots:
+        late = (first.time - guide)[shot[first.is_picked[shot]]]
+        if len(late) and abs(np.median(late)) > max(
+            period / 2, 3 * np.median(np.abs(late - np.median(late)))
+        ):
+            lags[shot] = np.median(late)
+    picks = _led(picked(data, period, team, guide + lags - lead), lead)
+    outlying = np.abs(picks.time - guide) > np.maximum(_OUTLYING * picks.error, period / 2)
+    lateness = 0.0 if lead else team.on_root(lambda: _lateness(data, period))
+    if lateness:
+        log.info("picks trail their onsets by %.2g ms, which the statics allow for", 1e3 * lateness)
+    return from_picks(picks, options, team, outlying, lateness)
+
+
+def from_picks(
+    picks: FirstBreaks,
+    options: RefractionOptions,
+    team: Team,
+    outlying: np.ndarray | bool = False,
+    lateness: float = 0.0,
+) -> NearSurface:
+    """Invert those that are reciprocal and not `outlying`. This is collective."""
+    rejected = picks.not_reciprocal() | outlying
+    inversion = RefractionInversion(picks.without(rejected), options, team)
+    fit, misfits = inversion.solve()
+    fields = team.on_root(
+        lambda: datasets(
+            inversion.mesh, fit, inversion.picks.is_picked, uncertainty(inversion, fit), lateness
+        )
+    )
+    fields["history/objective"] = Field(np.array(misfits), (Axis("iteration", len(misfits), 1),))
+    verdict = team.on_root(lambda: judged(inversion.picks, fit, fields))
+    return NearSurface(fields, inversion.picks, fit.times, verdict, int(rejected.sum()))

@@ -1,0 +1,64 @@
+"""How far the earth may differ from a refraction model, by recovery tests on random earths.
+
+Each trial changes the model at random, spoils the times as a picker would, and inverts the change
+in them. What the trials fail to recover is the uncertainty, so it holds both blur and noise.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.estimation.refraction.inversion import Fit, RefractionInversion
+
+_TRIALS, _MOST_PICKS = 16, 8000
+_VARIATION = 0.2  # of the logarithm of the velocity, within a layer
+_BLUR = 0.35  # of a boundary's depth
+_DIP = 0.1  # the slope that a boundary may have unseen, beyond the outermost shots
+_COLUMNS, _LAYERS = 4.0, 1.0  # over which a random change is alike
+_BIAS = 0.7  # of a pick's error: what a shot's picks share, and likewise those at one offset
+
+
+def uncertainty(inversion: RefractionInversion, fit: Fit) -> Floats:
+    """The RMS error of the log slowness at each node, on the root."""
+    mesh, picks, rng = inversion.mesh, inversion.picks, np.random.default_rng(0)
+    used = np.flatnonzero(picks.is_picked)
+    used = np.sort(rng.permutation(used)[:_MOST_PICKS])
+    rows, error = fit.rows[used], picks.error[used]
+    residual = (picks.time - fit.times)[used]
+    error = error * max(float(np.sqrt(np.mean((residual / error) ** 2))), 1)
+    equations = inversion.equations(rows, 1 / error, fit.weight)
+    shot = np.unique(picks.survey.source_x[used], return_inverse=True)[1]
+    missed = []
+    for _ in range(_TRIALS):
+        change = _VARIATION * _smooth_noise(rng, fit.model.shape)
+        noise = error * _picking_noise(rng, shot, picks.distance[used])
+        found = equations.solve(rows @ change.ravel() + noise)
+        missed.append(found.reshape(change.shape) - change)
+    beyond = picks.beyond_the_shots(mesh.column_x)
+    reach = _BLUR * mesh.depths + _DIP * beyond[:, None]
+    variance = np.mean(np.square(missed), axis=0) + _blur(fit.model, mesh.depths, reach) ** 2
+    return np.sqrt(ndimage.gaussian_filter(variance, (2, 0.5)))
+
+
+def _blur(model: Floats, depths: Floats, reach: Floats) -> Floats:
+    """How much the model changes within the `reach` by which it may have moved a boundary."""
+    above, below = (
+        np.array([np.interp(at, depths, column) for at, column in zip(moved, model, strict=True)])
+        for moved in (depths - reach, depths + reach)
+    )
+    return np.abs(above - below) / 2
+
+
+def _smooth_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Half of it is level, since the layering is as unknown as the bodies in it."""
+    bodies = ndimage.gaussian_filter(rng.standard_normal(shape), (_COLUMNS / 2, _LAYERS))
+    layers = ndimage.gaussian_filter1d(rng.standard_normal(shape[1]), _LAYERS)
+    return (bodies / bodies.std() + layers / layers.std()) / np.sqrt(2)
+
+
+def _picking_noise(rng: np.random.Generator, shot: Integers, distance: Floats) -> Floats:
+    """In errors: each pick's own, its shot's trigger, and a drift with the offset."""
+    knots = np.linspace(0, 1, 5) ** 2 * distance.max()
+    drift = np.interp(distance, knots, rng.standard_normal(len(knots)))
+    triggers = rng.standard_normal(shot.max() + 1)[shot]
+    return rng.standard_normal(len(shot)) + _BIAS * (triggers + drift)

@@ -1,0 +1,1 @@
+"""Reflection tomography: the velocity in depth, from the moveout of migrated gathers."""

@@ -1,0 +1,143 @@
+"""Common-image gathers in depth, migrated anew for each model, with the beds' dips.
+
+Ranks migrate their own offset classes, and then exchange so that each owns whole gathers.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.medium.model import Model
+from hpcseis.medium.regridding import on_grid
+from hpcseis.migration.kirchhoff.depth.line_imaging import DepthOptions, DepthRays
+from hpcseis.migration.kirchhoff.depth.migration import DepthMigration, compile_kernels
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.parallel.context import Context
+from hpcseis.parallel.threads import thread_map
+
+_MOST_OFFSETS = 24  # neighbouring classes are summed down to so many
+_NEAR = 0.25  # share of the classes that make the stack in which dips are measured
+_QUIET = 0.05  # of a gather's mean power: the floor that keeps balancing from raising silence
+
+
+@dataclass(frozen=True, eq=False)
+class Migrated:
+    """A rank's balanced `gathers` and their mutes, as (gather, offset, z); and the whole stack."""
+
+    gathers: Floats
+    live: Floats
+    stack: Field
+    flatness: Floats  # of every rank's gathers, from 0 to 1
+
+
+class DepthGathers:
+    """The `imaging` has the stack's columns, and gathers at some. Every method is collective."""
+
+    def __init__(
+        self,
+        imaging: SectionImaging,
+        options: DepthOptions,
+        wavelength: float,
+        frequency: float,
+        context: Context,
+    ) -> None:
+        self.imaging, self.team, self.wavelength = imaging, context.team, wavelength
+        self._options, self.frequency = options, frequency
+        self.x, self.z = imaging.gather_grid.x, imaging.down
+        self.own = self.team.own_rows(self.x.n)
+        survey, filled = imaging.data.survey, imaging.classes.filled
+        mine = imaging.shares(self.team.size, np.arange(len(survey)))[self.team.rank]
+        with context.phase("load"), self.team.compiling(compile_kernels):
+            self._sections = imaging.load(mine, survey.time.step, self.team.threads)
+        rows = np.searchsorted(filled, [section.number for section in self._sections])
+        self._rows_by_rank, self._last_near = (
+            self.team.all_gather(rows),
+            filled[int(_NEAR * len(filled))],
+        )
+        self._class_offsets = imaging.classes.axis.values[filled]
+        self._merged = np.arange(len(filled)) // -(-len(filled) // _MOST_OFFSETS)
+        self._coverage = imaging.classes.coverage(imaging.gather_grid)
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """The offsets of the gathers' traces."""
+        return np.bincount(self._merged, self._class_offsets) / np.bincount(self._merged)
+
+    def migrated(self, model: Model) -> Migrated:
+        """The gathers and the stack in a model."""
+        survey, team = self.imaging.data.survey, self.team
+        fine = on_grid(model.velocity, self.imaging.grid.x, self.z)
+        rays = DepthRays.plan(model, fine, survey, self.frequency, self._options)
+        self._options = rays.options  # the first model's tables serve to compare them all
+        tables, aperture = rays.tables.tables(Context(team)), rays.options.aperture or 0
+        wide, coarse = (
+            DepthMigration(velocity, tables, rays.options, aperture, survey.time.last)
+            for velocity in (fine, fine[self.imaging.gather_columns])
+        )
+        near = [section for section in self._sections if section.number <= self._last_near]
+        stack = team.total_on_all(self._images(wide, near, keeps=False)[:, 0])
+        blocks = team.exchange(
+            self._images(coarse, self._sections, keeps=True),
+            [len(rows) for rows in self._rows_by_rank],
+        )
+        own = range(self.x.n)[self.own]
+        gathers, live = np.zeros((2, len(own), len(self.offsets), self.z.n), np.float32)
+        merging = (self._merged == np.arange(len(self.offsets))[:, None]) / np.bincount(
+            self._merged
+        )[:, None]
+
+        def assemble(row: int) -> float:
+            classes = np.zeros((len(self._merged), self.z.n))
+            for rows, block in zip(self._rows_by_rank, blocks, strict=True):
+                classes[rows] += block[row]
+            weights = merging * self._coverage[own[row]]
+            live[row] = weights @ coarse.live(self._class_offsets, own[row])
+            gathers[row] = self._balanced(weights @ classes, live[row])
+            return flatness(gathers[row], live[row])
+
+        flat = np.concatenate(
+            team.all_gather(np.array(list(thread_map(assemble, range(len(own)), team.threads))))
+        )
+        return Migrated(gathers, live, Field(stack, fine.axes), flat)
+
+    def _images(self, migration: DepthMigration, sections: list[Section], keeps: bool) -> Floats:
+        """The sections' images as (column, section, z), or their sum unless it `keeps` each."""
+        images = np.zeros((len(migration.x), len(sections) if keeps else 1, self.z.n), np.float32)
+        for slot, columns, image in migration.images(sections, self.team.threads):
+            images[columns, slot * keeps] += image
+        return images
+
+    def _balanced(self, gather: Floats, live: Floats) -> Floats:
+        """Weak and strong events get a like say, and so do near and far offsets."""
+        sigma = self.wavelength / self.z.step
+        power, fold = (ndimage.gaussian_filter1d(one**2, sigma) for one in (gather, live))
+        usual = power.sum(axis=0) / np.maximum(fold.sum(axis=0), 1)
+        if not usual.any():
+            return gather
+        own = ndimage.gaussian_filter1d(power, 1.5, axis=0) / np.maximum(
+            ndimage.gaussian_filter1d(fold, 1.5, axis=0), 0.1
+        )
+        return gather / np.sqrt((own + 0.3 * usual) + _QUIET * usual.mean())
+
+    def field(self, migrated: Migrated, which: slice) -> Field:
+        """Some of the balanced gathers, on the root."""
+        wanted, own = range(self.x.n)[which], range(self.x.n)[self.own]
+        mine = [migrated.gathers[own.index(number)] for number in wanted if number in own]
+        found = np.array([gather for share in self.team.all_gather(mine) for gather in share])
+        step = float(np.ptp(self.offsets)) / max(len(self.offsets) - 1, 1) or 1
+        offset = Axis("offset", len(self.offsets), step, self.offsets[0])
+        return Field(found, (self.x[which].named("gather_x"), offset, self.z))
+
+
+def flatness(gather: Floats, live: Floats) -> float:
+    """The share of a gather's energy that flat events explain, beyond what any one trace does."""
+    fold, energy = np.sum(live**2, axis=0), np.sum(gather**2, axis=0)
+    cross = np.sum(live * gather, axis=0) ** 2 - np.sum((live * gather) ** 2, axis=0)
+    whole = float(np.sum(np.maximum(fold - 1, 0) * energy))
+    return float(cross[fold > 1].sum()) / whole if whole > 0 else 0.0

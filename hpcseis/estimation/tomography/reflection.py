@@ -1,0 +1,299 @@
+"""Reflection tomography: the velocity in depth that flattens the common-image gathers.
+
+Each iteration migrates, picks the residual moveout, traces rays and solves for a smooth change. A
+change counts only if the gathers become flatter. When they no longer do, the smoothing is halved.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, round_length
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import GivenAxes, LateralGrid
+from hpcseis.core.lazy_field import whole
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.estimation.balancing import balanced
+from hpcseis.estimation.mva.verdict import Verdict
+from hpcseis.estimation.tomography.depth_gathers import DepthGathers, Migrated
+from hpcseis.estimation.tomography.dips import BedSmoothing
+from hpcseis.estimation.tomography.linearization import linearize
+from hpcseis.estimation.tomography.verdict import judge
+from hpcseis.inverse.history import History
+from hpcseis.medium.model import Model
+from hpcseis.medium.regridding import on_grid
+from hpcseis.medium.water import sea_floor
+from hpcseis.medium.well_ties import tied
+from hpcseis.migration.kirchhoff.depth.line_imaging import DepthImaging, DepthOptions, DepthRays
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.parallel.context import Context
+from hpcseis.signal.data import Data
+from hpcseis.signal.spectrum import Band
+
+log = logging.getLogger(__name__)
+
+_STACK_COLUMNS, _GATHER_STRIDE = 5, 3  # in a wavelength; and columns between gathers
+_MOST_COLUMNS = 60  # of the stack, in a spread's length
+_SAMPLES = 3.2  # in the shortest wavelength
+_ASPECT = 3.0  # of the smoothing: its width over its height
+_WIDEST, _FINEST = 0.2, 0.6  # of the spread, and wavelengths
+_GREATEST_CHANGE = 0.08
+_ITERATION_COST = 0.8  # in migrations of the last image
+_APERTURE = 0.7  # of the model's height
+_SHOWN_GATHERS = 8
+_MOST_AT_WIDTH = 5  # iterations, but for the finest
+_GAIN_AT_WIDEST = 0.3
+_LEAST_FLATNESS = 0.15
+
+
+class TooFewOffsets(InputError):
+    """The line has no gathers whose moveout could be measured."""
+
+
+@dataclass(frozen=True)
+class TomographyOptions:
+    """The keys of a job's `tomography` section."""
+
+    iterations: int = 30
+    tolerance: float = 0.006
+    smoothing: tuple[float, float] | None = None  # the finest and the widest, in metres
+    bounds: tuple[float, float] | None = None
+    fixed_above: float | None = None
+
+
+@dataclass(eq=False)
+class _Progress:
+    """Where the iterations stand. A checkpoint keeps it as a mapping."""
+
+    velocity: Floats
+    history: History
+    before: Field  # some of the start's gathers
+    width: float  # of the smoothing
+    tried: int = 0
+    at_width: int = 0  # those of them at this width
+    idle_widths: int = 0  # in a row, whose first iteration gained nothing
+    has_converged: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Tomogram:
+    """What a tomography has found, with some balanced gathers `before` and `after`."""
+
+    fields: dict[str, Field]
+    verdict: Verdict
+    history: History
+    before: Field
+    after: Field
+
+
+@dataclass(frozen=True, eq=False)
+class ReflectionTomography:
+    """A tomography with its defaults chosen. `final` migrates the line as it was given."""
+
+    start: Model
+    imaging: SectionImaging
+    migration: DepthOptions  # of the gathers that are picked
+    final: DepthImaging
+    band: Band
+    wavelength: float
+    held: Floats  # on the model: 1 where it must not change
+    options: TomographyOptions
+
+    @classmethod
+    def plan(
+        cls,
+        data: Data,
+        start: Model,
+        axes: GivenAxes,
+        migration: DepthOptions,
+        options: TomographyOptions,
+    ) -> "ReflectionTomography":
+        """Choose the gathers, the smoothing and the bounds. `axes` are those of the result."""
+        survey, measured, (x, z) = data.survey, balanced(data), start.axes
+        final = DepthImaging.plan(data, data.band(), start, axes, migration, is_start=True)
+        band = measured.band().unless_drowned(data.band())
+        spread, speeds = float(np.abs(survey.offset).max()), start.velocity.values
+        if len(final.imaging.classes.filled) < 4 or min(start.shape) < 4:
+            raise TooFewOffsets(
+                "tomography compares four or more offsets, on a grid of at least four cells each "
+                "way: use prestack data, a narrower psdm.offset_step, or a larger grid"
+            )
+        wavelength = float(np.quantile(speeds, 0.25)) / band.centre
+        first, last = np.clip([survey.midpoint.min(), survey.midpoint.max()], x.origin, x.last)
+        step = max(
+            wavelength / _STACK_COLUMNS, spread / _MOST_COLUMNS / 2, survey.midpoint_interval
+        )
+        columns = Axis.covering("x", first, max(last, first + step), step)
+        depths = Axis.covering(
+            "z", z.origin, z.last, float(np.quantile(speeds, 0.1)) / band.high / _SAMPLES
+        )
+        log.info("moveout is measured on a grid of its own:")
+        imaging = SectionImaging.of(
+            measured,
+            LateralGrid(columns),
+            depths,
+            replace(migration, gather_spacing=_GATHER_STRIDE * step),
+        )
+        finest = _FINEST * wavelength
+        bounds = options.bounds or (0.6 * start.min_velocity, 1.5 * start.max_velocity)
+        options = replace(
+            options,
+            smoothing=options.smoothing
+            or (round_length(finest), round_length(max(_WIDEST * spread, finest))),
+            bounds=(float(f"{bounds[0]:.4g}"), float(f"{bounds[1]:.4g}")),
+        )
+        floor = (
+            sea_floor(start) if options.fixed_above is None else np.full(x.n, options.fixed_above)
+        )
+        is_fixed = z.values < floor[:, None]
+        log.info("smoothing: from %g down to %g m", *sorted(options.smoothing or (), reverse=True))
+        if is_fixed.any():
+            depths_fixed = dict.fromkeys(f"{depth:g}" for depth in (floor.min(), floor.max()))
+            log.info("the model is fixed above z = %s m", " to ".join(depths_fixed))
+        bounded = np.where(is_fixed, speeds, np.clip(speeds, *bounds)).astype(np.float32)
+        start = start.with_velocity(bounded)
+        held = is_fixed.astype(float)
+        aperture = min(final.rays.options.aperture or np.inf, _APERTURE * (z.last - z.origin))
+        migration = replace(migration, aperture=migration.aperture or aperture)
+        return cls(start, imaging, migration, final, band, wavelength, held, options)
+
+    def estimate(self, resources: Resources) -> Estimate:
+        """The memory, and the work if every iteration is taken."""
+        imaging, final = self.imaging, self.final.estimate(resources)
+        survey, each = imaging.data.survey, imaging.estimate(resources).bytes_per_rank
+        each += (4 * len(survey) * survey.time.n + 4 * imaging.gather_bytes) / resources.ranks
+        once = imaging.work(round(0.6 * imaging.grid.n))
+        work = f"up to {self.options.iterations} iterations, each of {once}"
+        return replace(final, bytes_per_rank=max(each, final.bytes_per_rank), work=work)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take if every iteration were taken, from the last migration's trial."""
+        last = self.final.timing(resources)
+        shared = last.shared * (1 + _ITERATION_COST * self.options.iterations)
+        return replace(last, shared=shared, remark="roughly, and if every iteration is taken")
+
+    @cached_property
+    def _grid(self) -> tuple[Axis, Axis]:
+        """Where rays are traced and changes are found."""
+        assert self.options.smoothing is not None
+        (x, z), finest = self.start.axes, min(self.options.smoothing[0], self.wavelength)
+
+        def spanning(axis: Axis, step: float) -> Axis:
+            cells = max(round((axis.last - axis.origin) / step), 3)
+            return Axis(axis.name, cells + 1, (axis.last - axis.origin) / cells, axis.origin)
+
+        return spanning(x, finest / 2), spanning(z, finest / _ASPECT / 1.3)
+
+    def run(self, context: Context) -> Tomogram | None:
+        """Iterate on all ranks, and answer on the root."""
+        team = context.team
+        gathers = DepthGathers(
+            self.imaging, self.migration, self.wavelength, self.band.centre, context
+        )
+        with context.phase("tomography"):
+            progress, migrated = self._iterate(gathers, context)
+            model = self.start.with_velocity(progress.velocity)
+            system, _, fits = linearize(gathers, migrated, model.velocity, self._grid)
+            coverage = Field(system.coverage().reshape([a.n for a in self._grid]), self._grid)
+            after = gathers.field(migrated, self._shown(gathers))
+        verdict = judge(gathers.x, migrated.flatness, fits, progress.has_converged)
+        del gathers, system
+        model = tied(model)  # which leaves the gathers as flat as they are
+        rays, history = self.final.rays, progress.history
+        velocity, survey = on_grid(model.velocity, *rays.velocity.axes), self.imaging.data.survey
+        rays = DepthRays.plan(model, velocity, survey, self.band.centre, rays.options)
+        fields = {k: whole(one) for k, one in replace(self.final, rays=rays).run(context).items()}
+        if not team.is_root:
+            return None
+        relative = coverage.resampled(*velocity.axes).values / (coverage.values.max() or 1)
+        fields |= {
+            "start_velocity": on_grid(self.start.velocity, *velocity.axes),
+            "coverage": Field(relative.astype(np.float32), velocity.axes),
+            **history.fields(),
+        }
+        return Tomogram(fields, verdict, history, progress.before, after)
+
+    @staticmethod
+    def _shown(gathers: DepthGathers) -> slice:
+        stride = -(-gathers.x.n // _SHOWN_GATHERS)
+        return slice((gathers.x.n - 1) % stride // 2, None, stride)
+
+    def _iterate(self, gathers: DepthGathers, context: Context) -> tuple[_Progress, Migrated]:
+        """Where the iterations end, and the gathers of that model."""
+        team, options, checkpoints = context.team, self.options, context.checkpoints
+        assert options.smoothing is not None
+        widest = options.smoothing[1]
+        if saved := team.broadcast(checkpoints.states.get("tomography")):
+            progress = replace(_Progress(**saved), history=History.resumed(saved["history"]))
+            migrated = gathers.migrated(self.start.with_velocity(progress.velocity))
+        else:
+            migrated = gathers.migrated(self.start)
+            before = gathers.field(migrated, self._shown(gathers))
+            progress = _Progress(self.start.velocity.values, History(), before, widest)
+            progress.history.add(
+                "start", {"objective": self._objective(migrated)}, {"smoothing": widest}
+            )
+        with context.progress("iterating (at most)", options.iterations - progress.tried) as bar:
+            while not progress.has_converged and progress.tried < options.iterations:
+                migrated = self._step(gathers, migrated, progress, context)
+                bar.advance()
+                if team.is_root:
+                    checkpoints.save(
+                        "tomography", vars(progress) | {"history": progress.history.state()}
+                    )
+                checkpoints.stop_if_asked(team.broadcast(checkpoints.must_stop()))
+        return progress, migrated
+
+    def _step(
+        self, gathers: DepthGathers, migrated: Migrated, progress: _Progress, context: Context
+    ) -> Migrated:
+        """Try one change, and halve the smoothing if it gains little."""
+        assert self.options.smoothing is not None
+        width, before = progress.width, self._objective(migrated)
+        model, migrated = self._improved(
+            gathers, self.start.with_velocity(progress.velocity), migrated, width
+        )
+        gain = (before - self._objective(migrated)) / max(1 - before, _LEAST_FLATNESS)
+        if gain > 0:
+            progress.velocity = model.velocity.values
+            progress.history.add(
+                f"{width:.3g} m", {"objective": self._objective(migrated)}, {"smoothing": width}
+            )
+            if context.team.is_root:
+                context.save_iteration(progress.history.last_entry, {"velocity": model.velocity})
+        progress.tried, progress.at_width = progress.tried + 1, progress.at_width + 1
+        is_finest, is_idle = width <= self.options.smoothing[0], gain < self.options.tolerance
+        # Detail that a finer smoothing allows must pay at once, or it is only noise that is fitted.
+        progress.idle_widths = (progress.idle_widths + (progress.at_width == 1)) * is_idle
+        progress.has_converged = is_idle and (is_finest or progress.idle_widths > 1)
+        # A change that is too wide for the true error fits it with a wrong one, deeper down.
+        is_too_wide = width >= self.options.smoothing[1] and gain < _GAIN_AT_WIDEST
+        if not is_finest and (is_idle or is_too_wide or progress.at_width >= _MOST_AT_WIDTH):
+            progress.width, progress.at_width = max(width / 2, self.options.smoothing[0]), 0
+        return migrated
+
+    def _objective(self, migrated: Migrated) -> float:
+        """One less the gathers' mean flatness, each counted by its share of the offsets."""
+        fold = self.imaging.classes.coverage(self.imaging.gather_grid).sum(axis=1)
+        return 1 - float(np.average(migrated.flatness, weights=fold**2 + 1e-9))
+
+    def _improved(
+        self, gathers: DepthGathers, model: Model, migrated: Migrated, width: float
+    ) -> tuple[Model, Migrated]:
+        """A model with flatter gathers, or else the same one."""
+        assert self.options.bounds is not None
+        system, dips, _ = linearize(gathers, migrated, model.velocity, self._grid)
+        free = 1 - Field(self.held, model.axes).resampled(*self._grid).values
+        change = system.solve(BedSmoothing(*self._grid, dips, width, width / _ASPECT), free)
+        limited = Field(_GREATEST_CHANGE * np.tanh(change / _GREATEST_CHANGE), self._grid)
+        factor, values = np.exp(-limited.resampled(*model.axes).values), model.velocity.values
+        for share in (1, 0.4):
+            moved = np.clip(values * factor**share, *self.options.bounds)
+            trial = model.with_velocity(np.where(self.held < 1, moved, values).astype(np.float32))
+            if self._objective(found := gathers.migrated(trial)) < self._objective(migrated):
+                return trial, found
+        return model, migrated

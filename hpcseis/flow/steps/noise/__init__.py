@@ -1,0 +1,1 @@
+"""The steps that take noise out of shots."""

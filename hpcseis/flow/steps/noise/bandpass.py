@@ -1,0 +1,154 @@
+"""The step that keeps the band in which there are reflections."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.errors import InputError
+from hpcseis.flow.checks import check_frequency
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.line import WorkingLine
+from hpcseis.flow.sample import Sample, trial_gathers
+from hpcseis.flow.step import Candidate, Entry, Step, nothing
+from hpcseis.job.data.section import Corners
+from hpcseis.processing.shot.band import BandPass, band_edges, with_ramps
+from hpcseis.processing.stacking.reflections import Reflections, TrialGathers, measure
+from hpcseis.settings.switches import FlowStepSettings
+from hpcseis.signal.shot import live_traces
+from hpcseis.signal.spectrum import estimate_band
+
+_SHARES = (0.15, 0.35)  # of the best band's share of signal: where a wide and a narrow band end
+_NARROWEST = 0.5  # of the upper edge over all times: a late window may hold no reflection at all
+_MUCH = 0.05  # share of the energy
+_TIMES, _MOST_PLACES = 3, 4
+_SPREADS_APART = 2  # the least distance between places, so that they share no shots
+
+
+class BandpassStep(FlowStepSettings):
+    """A zero-phase filter, by its four corners in hertz."""
+
+    corners: Corners | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """A bare list is the `corners`."""
+        return super().expand({"corners": value} if isinstance(value, list | tuple) else value)
+
+
+def _candidates(line: WorkingLine, facts: LineFacts, settings: BandpassStep) -> list[Candidate]:
+    none = nothing("no narrower band shows the reflections better")
+    if settings.corners:
+        bands = [BandPass.constant(settings.corners)]
+    elif facts.signal is not None:
+        places, found = _along_the_line(line, facts, facts.signal)
+        bands = [band for share in _SHARES if (band := _band(found, places, share, facts))]
+    else:
+        bands = []
+    if not bands and (facts.occupied or not settings.optional):
+        bands = [line.on_sample(lambda sample: _of_the_spectrum(sample, facts))]
+    filters = [Candidate(str(band), band, {"occupied": None}) for band in bands]
+    # Whitening has raised the noise on either side of the band, which must then go.
+    if facts.occupied and (facts.is_spiked or facts.signal is None):
+        return [*filters, none]
+    # The stack hides hiss from the score, but the band's edges have shown that it is noise.
+    if bands and not settings.corners and line.on_sample(lambda one: _takes_much(bands[0], one)):
+        return [*filters, none]
+    return [none, *filters]
+
+
+def _takes_much(band: BandPass, sample: Sample) -> bool:
+    """Whether it takes much of the energy, with the traces multiplied by time."""
+    t = sample.shots[0].time.values
+    taken = [
+        np.var(t * (band(one).traces - one.traces)) / np.var(t * one.traces) for one in sample.shots
+    ]
+    return bool(np.median(taken) > _MUCH)
+
+
+def _of_the_spectrum(sample: Sample, facts: LineFacts) -> BandPass:
+    """The band that the traces occupied before any whitening, for want of reflections to go by."""
+    band = estimate_band(live_traces(sample.shots), facts.survey.time.step)
+    low, high = np.array(facts.occupied or (band.low, band.high))
+    return BandPass.constant(tuple(with_ramps(low, high)))
+
+
+def _along_the_line(
+    line: WorkingLine, facts: LineFacts, guide: Reflections
+) -> tuple[Floats, list[Reflections]]:
+    """The reflections of a few stretches of the line, each in the line's own stacking velocity."""
+    survey, reader = facts.survey, line.stored()
+    count = int(np.ptp(survey.midpoint) / (_SPREADS_APART * facts.model.spread))
+    count = 1 if survey.is_3d else int(np.clip(count, 1, _MOST_PLACES))
+    stretches = np.array_split(np.argsort(survey.midpoint, kind="stable"), count)
+
+    scanned = line.scanned(facts)
+
+    def measured() -> list[Any]:
+        def of_stretch(traces: np.ndarray) -> Any:
+            rows, gather = TrialGathers.choose(survey[traces], facts.bins)
+            if not len(rows) or not (samples := reader.traces(traces[rows])).any():
+                return guide.state()
+            velocity = scanned.velocity if scanned.bounds else None
+            return measure(
+                samples, trial_gathers(facts, traces[rows], gather), guide, velocity
+            ).state()
+
+        return line.team.map(of_stretch, stretches)
+
+    found = [Reflections(**state) for state in line.remembered("stretches", measured)]
+    return np.array([survey.midpoint[traces].mean() for traces in stretches]), found
+
+
+def _band(
+    found: Sequence[Reflections], places: Floats, share: float, facts: LineFacts
+) -> BandPass | None:
+    """The filter that ends, at each place and time, where the signal has fallen to a `share`.
+
+    The measure sees the traces as NMO has stretched them, and the filter acts before that.
+    """
+    places = places[[one.is_found for one in found]]
+    if not (found := [one for one in found if one.is_found]):
+        return None
+    distance = np.abs(facts.raw_shot.offset)
+    edges = np.empty((len(found), _TIMES, 2))
+    times = found[0].times[-1] * (np.arange(_TIMES) + 0.5) / _TIMES
+    for own, one in zip(edges, found, strict=True):
+        whole = band_edges(one.frequency, one.by_frequency, share * one.by_frequency.max())
+        for number, time in enumerate(times):
+            near = np.maximum(1 - np.abs(one.times - time) / (times[1] - times[0]), 0) + 1e-9
+            signal = ndimage.gaussian_filter1d(np.average(one.correlation(), 0, near), 1.5)
+            is_clear = signal.max() > one.by_frequency.max() / 4
+            own[number] = (
+                band_edges(one.frequency, signal, share * signal.max()) if is_clear else whole
+            )
+        own[:, 1] = np.maximum(own[:, 1], _NARROWEST * whole[1])
+        own[:, 1] *= np.interp(times, one.times, one.stretch(distance))
+    # The earth only takes high frequencies away. Early ones are less well measured, since few
+    # offsets are left there.
+    high = np.maximum.accumulate(edges[:, ::-1, 1], axis=1)[:, ::-1]
+    # A window cannot tell lower frequencies apart. They stay, unless spiking has raised them.
+    lowest = found[0].frequency[2]
+    low = np.where(edges[..., 0] > lowest, edges[..., 0], lowest * facts.is_spiked)
+    return BandPass(with_ramps(low, high), times, places)
+
+
+def _check(facts: LineFacts, settings: BandpassStep, earlier: Sequence[Entry]) -> None:
+    if settings.corners is None:
+        return
+    check_frequency(settings.corners[0], facts)
+    for one in (one for one in earlier if not one.settings.optional):
+        other = one.settings.corners if isinstance(one.settings, BandpassStep) else None
+        if other and (other[3] <= settings.corners[0] or settings.corners[3] <= other[0]):
+            raise InputError(
+                f"it passes none of the {other[0]:g} to {other[3]:g} Hz that {one.label} leaves: "
+                "make the two bands overlap"
+            )
+
+
+STEP = Step(
+    "bandpass", BandpassStep, [8, 14, 55, 70], _candidates,
+    acts_on="line", score=Reflections.resolved_band, check=_check, removes_noise=True,
+)  # fmt: skip

@@ -1,0 +1,86 @@
+"""The step that zeroes the first arrivals."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, NonNegativeFloat, model_validator
+
+from hpcseis.core.errors import InputError
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.sample import Sample
+from hpcseis.flow.step import Candidate, Entry, Step, nothing
+from hpcseis.picking.first_arrivals import FirstArrivalMute
+from hpcseis.processing.marine.water_mute import WaterMute
+from hpcseis.settings.section import in_seconds
+from hpcseis.settings.switches import FlowStepSettings, Speed
+from hpcseis.signal.shot import dominant_period
+
+_SHORT = 1.6  # periods after the onset, that cover the first arrival alone
+_LONGER = 2.0  # periods after the strongest arrival's tail, that cover the guided waves too
+_MARGIN = 0.1  # of the score: later steps can mend what a short mute leaves, but not what it takes
+
+
+class MuteStep(FlowStepSettings):
+    """Zeroes the first arrivals; with settings, as data.mute does."""
+
+    velocity: Speed | None = None
+    delay: Annotated[float, AfterValidator(in_seconds)] | None = None
+    taper: Annotated[NonNegativeFloat, AfterValidator(in_seconds)] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_velocity(self) -> "MuteStep":
+        if self.velocity is None and (self.delay, self.taper) != (None, None):
+            raise ValueError("`delay` and `taper` need a `velocity`: add one")
+        return self
+
+    def straight(self, facts: LineFacts) -> FirstArrivalMute:
+        """The mute that is given. Its delay counts in recorded time, as that of data.mute does."""
+        return FirstArrivalMute.straight(**self.given | {"delay": (self.delay or 0) - facts.delay})
+
+
+def _candidates(sample: Sample, facts: LineFacts, settings: MuteStep) -> list[Candidate]:
+    # What comes after the reflections is no first arrival, and must set no velocity or phase.
+    reason = "what looks like the first arrival has reflections ahead of it"
+    harmful = nothing(reason, first_arrivals=None, first_motion=None)
+    sea, first = facts.sea, facts.first_arrivals
+    if settings.given:
+        return [nothing("the given mute gains no reflections"), _along(settings.straight(facts))]
+    if facts.is_muted and (settings.optional or not sea):
+        return [nothing("the shots are muted already")]
+    if sea and (first or sea.is_shallow or (sea.direct_wave and sea.direct_wave.is_seen)):
+        mute = WaterMute.of(
+            sea, dominant_period(sample.shots)
+        )  # that of the loud waves that it covers
+        finding = "the direct wave, refractions and the sea floor's wide angles are muted"
+        return [Candidate(finding, mute, {"is_muted": True, "mute": mute})]
+    if first is None:
+        return [nothing("no strong first arrival runs straight from the source")]
+    assert first.onsets is not None
+    short = np.minimum(first.times, np.maximum.accumulate(first.onsets) + _SHORT * facts.period)
+    long = first.times + np.interp(
+        first.offsets, [0, first.offsets[-1]], [0, _LONGER * facts.period]
+    )
+    mutes = [_along(replace(first, times=times)) for times in (short, first.times, long)]
+    return [mutes[0], *(replace(one, margin=_MARGIN) for one in mutes[1:]), harmful]
+
+
+def _along(mute: FirstArrivalMute) -> Candidate:
+    finding = (
+        f"first arrivals at {mute.velocity:.0f} m/s are muted, to {mute.times[0]:.3f} s at an "
+        f"offset of {mute.offsets[0]:.0f} m and {mute.times[-1]:.3f} s at {mute.offsets[-1]:.0f} m"
+    )
+    return Candidate(finding, mute, {"is_muted": True, "mute": mute})
+
+
+def _check(facts: LineFacts, settings: MuteStep, earlier: Sequence[Entry]) -> None:
+    survey = facts.survey
+    if settings.given and settings.straight(facts).start(survey.offset).min() >= survey.time.last:
+        raise InputError("it leaves nothing of the shots: give it in m/s and seconds")
+
+
+STEP = Step(
+    "mute", MuteStep, {"velocity": 1800, "delay": 0.1, "taper": 0.04}, _candidates,
+    check=_check, removes_noise=True, in_waveforms="as the mute",
+)  # fmt: skip

@@ -1,0 +1,1 @@
+"""The steps that correct each source and receiver."""

@@ -1,0 +1,54 @@
+"""The step that evens out the gains of sources and receivers."""
+
+from dataclasses import astuple
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field as Key
+
+from hpcseis.core.arrays import Floats
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.line import WorkingLine
+from hpcseis.flow.step import Candidate, Step, nothing
+from hpcseis.processing.statics import gain
+from hpcseis.processing.statics.surface_consistent import StationTerms
+from hpcseis.settings.switches import FlowStepSettings
+
+
+class GainStep(FlowStepSettings):
+    """Evens out sources and receivers, and multiplies by time to the power `spreading`.
+
+    Migration undoes geometrical spreading itself, so the default is only the decay beyond that.
+    """
+
+    spreading: Annotated[float, Key(ge=0, le=4)] | None = None
+
+
+def _candidates(line: WorkingLine, facts: LineFacts, settings: GainStep) -> list[Candidate]:
+    """The amplitudes decide, since the measure levels every trace and cannot see a gain."""
+    model = facts.model
+
+    def measured() -> tuple[Floats, ...]:
+        amplitude = line.by_trace(gain.trace_amplitude)
+
+        def solved() -> tuple[Floats, ...]:
+            is_needed = not settings.optional or settings.given or gain.are_uneven(model, amplitude)
+            return astuple(gain.station_gains(model, amplitude)) if is_needed else ()
+
+        return line.team.on_root(solved)
+
+    line.stored()
+    if not (terms := line.remembered("gains", measured)):
+        return [nothing("sources and receivers are even")]
+    gains, spreading = StationTerms(*terms), settings.spreading
+    if spreading is None:
+        spreading = line.on_sample(lambda sample: gain.excess_decay(sample.shots, facts.source))
+    source, receiver = (20 / np.log(10) * np.std(side) for side in terms)
+    finding = f"sources differed by {source:.1f} dB RMS and receivers by {receiver:.1f} dB"
+    if spreading:
+        finding += f"; samples are multiplied by t^{spreading:g}"
+    scaling = gain.Scaling(np.exp(-model.by_trace(gains)), spreading)
+    return [Candidate(finding, scaling, {"log_gains": facts.log_gains + gains})]
+
+
+STEP = Step("gain", GainStep, {"spreading": 0.5}, _candidates, acts_on="line", in_waveforms="whole")

@@ -1,0 +1,60 @@
+"""The step that turns reversed sources, receivers and traces the right way up."""
+
+import numpy as np
+
+from hpcseis.core.lateral import Places
+from hpcseis.flow.aligning import alignment_of, why_not_aligned
+from hpcseis.flow.facts import LineFacts
+from hpcseis.flow.line import WorkingLine
+from hpcseis.flow.step import Candidate, Step, nothing
+from hpcseis.processing.statics.gain import Scaling
+from hpcseis.processing.statics.residual import Reversals
+from hpcseis.settings.switches import FlowStepSettings
+
+_MOST_NAMED = 12
+_PASSES = 3
+
+
+class PolarityStep(FlowStepSettings):
+    """Turns sources, receivers and traces whose reflections are reversed."""
+
+
+def _candidates(line: WorkingLine, facts: LineFacts, settings: PolarityStep) -> list[Candidate]:
+    """A reversal looks like a shift of half a period, so residual statics look for both."""
+    if reason := why_not_aligned(facts, settings.optional):
+        return [nothing(reason)]
+    model, found = facts.model, facts.found_reversals
+    if found is None:
+        alignment = alignment_of(line, facts, None)
+        if alignment.evidence() is None:
+            return [nothing("there is no reflection to align")]
+        found = alignment.solve(True, _PASSES).on_time(alignment.fine.gathers.period)
+    said = [
+        f"reversed {side}: {_named(stations.x[is_reversed])}"
+        for side, stations, is_reversed in (
+            ("sources", model.sources, found.sources),
+            ("receivers", model.receivers, found.receivers),
+        )
+        if is_reversed.any()
+    ]
+    if found.traces.any():
+        said.append(f"reversed traces: {found.traces.sum()}")
+    # Unasked, it is not worth looking again until residual statics have found more.
+    left = Reversals.none(model) if settings.optional else None
+    if not said:
+        reason = "no station is reversed on both halves of its traces"
+        return [nothing(reason, found_reversals=left)]
+    changes = {"reversals": facts.reversals ^ found, "found_reversals": left}
+    return [Candidate("; ".join(said), Scaling(found.polarity(model)), changes)]
+
+
+def _named(places: Places) -> str:
+    """The number of some stations, and where the first few of them lie."""
+    is_3d = np.iscomplexobj(places)
+    form = "({0.real:.10g}, {0.imag:.10g})" if is_3d else "{:.10g}"
+    named = ", ".join(form.format(place) for place in places[:_MOST_NAMED].round(3))
+    more = ", ..." if len(places) > _MOST_NAMED else ""
+    return f"{len(places)}, at {'x, y' if is_3d else 'x'} = {named}{more} m"
+
+
+STEP = Step("polarity", PolarityStep, True, _candidates, acts_on="line", in_waveforms="whole")

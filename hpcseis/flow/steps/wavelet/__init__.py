@@ -1,0 +1,1 @@
+"""The steps that shorten the wavelet and make it zero phase."""

@@ -1,0 +1,1 @@
+"""Optimizers, linear solvers and regularizers. They know no seismology."""

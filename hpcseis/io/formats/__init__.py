@@ -1,0 +1,1 @@
+"""The file formats of traces: SU, SEG-Y, SEG-2 and SEG-D."""

@@ -1,0 +1,77 @@
+"""Traces whose stations lie where none of the survey's can be."""
+
+import logging
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.io.geometry.given import traces_in_words
+from hpcseis.io.geometry.overrides import Overrides
+from hpcseis.io.geometry.positions import map_coordinates
+
+log = logging.getLogger(__name__)
+
+_FAR_FROM_ZERO = 10  # times a line's size: a position of (0, 0) is then a missing one
+_STRAY = 5  # times the size of the survey's bulk, by which a stray lies outside it
+_BULK = (0.05, 0.95)  # the shares of the stations that bound it
+_FASTEST = 8500.0  # m/s, of any first arrival
+_MOST_JUDGED = 100_000  # traces, which tell where the bulk lies
+
+
+def placed_traces(
+    headers: np.ndarray, overrides: Overrides, record_end: float, name: str
+) -> np.ndarray:
+    """Which traces have believable positions. The others are named in a warning."""
+    if overrides.geometry == "cdp" or overrides.cdp_spacing:
+        return np.ones(len(headers), bool)
+    sources, receivers = (
+        overrides.length_unit * (ends @ np.array([1, 1j]))
+        for ends in map_coordinates(headers, overrides)
+    )
+    if not (np.abs(sources) + np.abs(receivers) < 1e100).all():  # these are refused later
+        return np.ones(len(headers), bool)
+    is_unplaced = _at_zero(sources, receivers)
+    if is_unplaced.any():
+        log.warning(
+            "%s: left out %d traces with no position: %s",
+            name, is_unplaced.sum(), traces_in_words(headers[is_unplaced]),
+        )  # fmt: skip
+    if overrides.keep_strays:
+        return ~is_unplaced
+    beyond, size = _beyond_the_bulk(sources, receivers, ~is_unplaced)
+    # A shot may be fired far off the spread, as long as its waves can arrive within the record.
+    is_out_of_reach = np.abs(receivers - sources) > _FASTEST * record_end
+    is_far = beyond > _STRAY * size
+    is_stray = (is_far[1] | is_far[0] & is_out_of_reach) & ~is_unplaced & (size > 0)
+    if is_stray.any():
+        log.warning(
+            "%s: left out %d traces that lie up to %.3g km from all the others: %s. Correct their "
+            "positions, or if they are right, set data.keep_strays to true",
+            name, is_stray.sum(), beyond[:, is_stray].max() / 1000,
+            traces_in_words(headers[is_stray]),
+        )  # fmt: skip
+    return np.asarray(~(is_unplaced | is_stray))
+
+
+def _at_zero(sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
+    """True for a few traces with an end at (0, 0), where the others lie far from there."""
+    is_at_zero = np.asarray((sources == 0) | (receivers == 0))
+    if not 0 < is_at_zero.mean() < 0.5:
+        return np.zeros_like(is_at_zero)
+    others = np.append(sources[~is_at_zero], receivers[~is_at_zero])
+    size = max(np.ptp(others.real), np.ptp(others.imag))
+    return np.asarray(is_at_zero & (np.abs(others).min() > _FAR_FROM_ZERO * size))
+
+
+def _beyond_the_bulk(
+    sources: np.ndarray, receivers: np.ndarray, is_placed: np.ndarray
+) -> tuple[Floats, float]:
+    """How far each (end, trace) lies outside the box that holds most stations; and its diagonal."""
+    some = np.flatnonzero(is_placed)
+    some = np.random.default_rng(0).choice(some, _MOST_JUDGED) if len(some) > _MOST_JUDGED else some
+    ends, squares, sides = np.array([sources, receivers]), 0.0, []
+    for along in (ends.real, ends.imag):
+        low, high = np.quantile(along[:, some], _BULK)
+        squares += (along - np.clip(along, low, high)) ** 2
+        sides.append(high - low)
+    return np.sqrt(squares), float(np.hypot(*sides))

@@ -1,0 +1,1 @@
+"""Models and images in files, in any of their formats."""

@@ -1,0 +1,275 @@
+"""Models, images and gathers as SU or SEG-Y, a trace for each column."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.axis_matching import names_of
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Places
+from hpcseis.core.lazy_field import AnyField, slabs
+from hpcseis.core.machine.memory import check_grid_fits
+from hpcseis.core.spacing import as_points
+from hpcseis.core.units import FOOT
+from hpcseis.io.atomic import replacing
+from hpcseis.io.files import open_unpacked
+from hpcseis.io.formats.headers import SEGY_FIELDS, SU_FIELDS, packed, scaled
+from hpcseis.io.formats.layout import Format, Layout
+from hpcseis.io.formats.stored_grid import StoredGrid
+from hpcseis.io.formats.timing import start_times, time_scalars
+from hpcseis.io.formats.trace_codes import SU_DEPTH
+from hpcseis.io.formats.trace_writer import file_header, place_records, sampling, whole_lengths
+from hpcseis.io.formats.traces import read_headers, read_records, read_samples
+from hpcseis.io.grids.cubes import Cube, find_cube
+from hpcseis.io.maps.projection import Placement
+
+_OWN_AXIS = re.compile(r"C [34] ([xy]) (-?\d+(?:\.\d+)?) to (-?\d+(?:\.\d+)?) m \((\d+) every")
+_VERTICAL = {"z": "VERTICAL AXIS: DEPTH", "t": "VERTICAL AXIS: TIME"}
+
+
+class _Arrangement(NamedTuple):
+    """The order of a file's traces on their axes, and what else a `StoredGrid` says of them."""
+
+    order: slice | np.ndarray
+    axes: tuple[Axis, ...] | None
+    depth: Axis | None
+    beside: dict[str, Field]
+
+
+def read_trace_grid(layout: Layout) -> StoredGrid:
+    """Columns that are not evenly spaced, such as shots, are numbered on an axis "trace"."""
+    check_grid_fits(Axis("x", layout.traces, 1), Axis("t", layout.samples, 1))
+    found, values = _arrangement(layout), read_samples(layout, np.arange(layout.traces))
+    if found.axes is None:
+        return StoredGrid(values[found.order])
+    return StoredGrid(values[found.order], found.axes, None, found.depth, found.beside)
+
+
+def trace_grid_axes(layout: Layout) -> tuple[Axis, ...] | None:
+    """The axes that `read_trace_grid` gives, from the headers alone."""
+    return _arrangement(layout).axes
+
+
+def _arrangement(layout: Layout) -> _Arrangement:
+    headers = read_headers(layout, SU_FIELDS if layout.format == "su" else SEGY_FIELDS)
+    unit = FOOT if layout.feet else 1
+    order: slice | np.ndarray
+    if (cube := _cube(layout, headers)) is None:
+        x, order, beside = _columns(layout, headers, unit)
+        across: tuple[Axis, ...] = (x,)
+    else:
+        across, order, beside = cube.grid.axes, cube.traces, dict(cube.beside)
+    interval, start = layout.interval or int(headers["dt"][0]), start_times(layout, headers)[0]
+    if layout.format == "segy" and not start:  # OpendTect states it as a lag instead
+        start = -float(scaled(headers["laga"], time_scalars(layout, headers))[0]) / 1000
+    name = vertical_name(layout)
+    if layout.format == "su" and 1e-9 < headers["d1"][0] < 1e6 and abs(headers["f1"][0]) < 1e9:
+        time = depth = Axis(
+            name, layout.samples, *(float(f"{headers[k][0]:.7g}") for k in ("d1", "f1"))
+        )
+        time = (
+            time.named("t")
+            if name == "down" and interval and abs(time.step * 1e6 - interval) < 0.5
+            else time
+        )
+    elif interval:
+        # Depth steps are written as thousandths, or by some programs as whole units.
+        step = interval / 1000 if interval >= 1000 or name == "z" else interval
+        time = Axis(name, layout.samples, interval / 1e6, start)
+        depth = Axis("z", layout.samples, unit * step, unit * 1000 * start)
+    else:
+        return _Arrangement(order, None, None, beside)
+    axes = *across, depth if name == "z" else time
+    return _Arrangement(order, axes, depth.named("z"), beside)
+
+
+def vertical_name(layout: Layout) -> str:
+    """The name of the vertical axis: "z" or "t" where the file says which, and else "down"."""
+    if next(read_records(layout))["trid"][0] == SU_DEPTH:
+        return "z"
+    text = _text_header(layout)
+    return next((name for name, mark in _VERTICAL.items() if mark in text), "down")
+
+
+def _text_header(layout: Layout) -> str:
+    with open_unpacked(layout.path) as file:
+        return file.read(layout.start).decode("cp037")
+
+
+def is_cube(layout: Layout) -> bool:
+    """Whether a file's traces are the columns of a grid over an area."""
+    first = next(read_records(layout))
+    if np.ptp(first["offset"]):  # as in shots, whose headers need then not all be read
+        return False
+    fields = SU_FIELDS if layout.format == "su" else SEGY_FIELDS
+    return _cube(layout, read_headers(layout, fields)) is not None
+
+
+def stated_placement(layout: Layout) -> Placement | None:
+    """Where x and y lie on the map, if the file is a cube that hpcseis wrote as SEG-Y."""
+    if layout.format != "segy" or len(own := _own_axes(layout)) < 2 or own["x"].n < 2:
+        return None
+    if (cube := _cube(layout, read_headers(layout, SEGY_FIELDS))) is None or not cube.beside:
+        return None
+    places = cube.beside["map_x"].values + 1j * cube.beside["map_y"].values
+    along = np.mean(places[-1] - places[0])
+    along /= abs(along)
+    origin = np.mean(places.ravel() - along * cube.grid.places)
+    return Placement((origin.real, origin.imag), (along.real, along.imag))
+
+
+def _cube(layout: Layout, headers: np.ndarray) -> Cube | None:
+    own, unit = _own_axes(layout), FOOT if layout.feet else 1
+    stated = LateralGrid(own["x"], own["y"]) if len(own) == 2 else None
+    if np.ptp(headers["offset"]):
+        return None
+    for keys in (("cdpx", "cdpy"), ("sx", "sy"), ("gx", "gy"))[layout.format == "su" :]:
+        east, north = (unit * scaled(headers[key], headers["scalco"]) for key in keys)
+        if cube := find_cube(east + 1j * north, stated):
+            return cube
+    if layout.format == "su":
+        return None
+    # With no coordinates, its axes are the numbers of its lines.
+    cube = find_cube(headers["xline"] + 1j * headers["iline"], None)
+    names = iter(("crossline", "inline"))
+    return cube and replace(cube, grid=cube.grid.mapped(lambda axis: axis.named(next(names))))
+
+
+def _columns(
+    layout: Layout, headers: np.ndarray, unit: float
+) -> tuple[Axis, slice, dict[str, Field]]:
+    """The axis of the traces, the order that makes it rise, and their places on the map if any."""
+    count, scalar, stated = layout.traces, headers["scalco"], _stated_axis(layout, headers)
+    for x, y in (("sx", "sy"), ("gx", "gy"), ("cdpx", "cdpy"))[: 2 + (layout.format == "segy")]:
+        east, north = (unit * scaled(headers[key], scalar) for key in (x, y))
+        along = np.hypot(east - east[0], north - north[0]) if np.ptp(north) else east
+        step = (along[-1] - along[0]) / max(count - 1, 1)
+        if step and np.abs(np.diff(along) - step).max() < 0.2 * abs(step):
+            axis = stated or Axis("x", count, float(f"{abs(step):.6g}"), along.min())
+            order = slice(None, None, 1 if stated else int(np.sign(step)))
+            places = {"map_x": east, "map_y": north} if north.any() else {}
+            return axis, order, {k: Field(one[order], (axis,), "m") for k, one in places.items()}
+    return stated or Axis("trace", count, 1, 1), slice(None), {}
+
+
+def _stated_axis(layout: Layout, headers: np.ndarray) -> Axis | None:
+    """The x axis in SU's d2 and f2, or in a text header that hpcseis wrote."""
+    if layout.format == "su" and 1e-9 < headers["d2"][0] < 1e6 and abs(headers["f2"][0]) < 1e9:
+        return Axis("x", layout.traces, *(float(f"{headers[k][0]:.7g}") for k in ("d2", "f2")))
+    x = _own_axes(layout).get("x")
+    return x if x is not None and 1 < x.n == layout.traces else None
+
+
+def _own_axes(layout: Layout) -> dict[str, Axis]:
+    """The lateral axes in a text header that hpcseis wrote."""
+    text, axes = _text_header(layout), {}
+    for name, first, last, count in _OWN_AXIS.findall(text * ("WRITTEN BY HPCSEIS" in text)):
+        step = (float(last) - float(first)) / max(int(count) - 1, 1)
+        axes[name] = Axis(name, int(count), float(f"{step:.9g}") or 1, float(first))
+    return axes
+
+
+def _grid_headers(
+    axes: Sequence[Axis], kind: Format, traces: range, scalar: int, positions: Floats
+) -> np.ndarray:
+    """The headers of some traces of a field, whose columns have these whole (x or y) positions.
+
+    A cube's inlines run along x, so that their number counts y. Both numbers count from 1.
+    """
+    grid, down = LateralGrid.leading(axes), axes[-1]
+    between, numbers = axes[len(grid.axes) : -1], np.arange(traces.start, traces.stop)
+    column, place_in_gather = np.divmod(numbers, between[0].n if between else 1)
+    headers = np.zeros(len(traces), packed(SU_FIELDS if kind == "su" else SEGY_FIELDS))
+    headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(down, kind)
+    headers["tracl"] = headers["tracr"] = numbers + 1
+    headers["cdp"] = column + 1
+    headers["trid"] = 1
+    headers["counit"] = 1
+    if between:
+        headers["offset"] = np.round(between[0].values)[place_in_gather]
+    headers["scalco"], (east, north) = scalar, positions[:, column]
+    headers["sx"], headers["sy"], headers["gx"], headers["gy"] = east, north, east, north
+    if grid.y is not None:
+        # SU has no place for these numbers, and takes them as its record and its channel.
+        crossline, inline = ("xline", "iline") if kind == "segy" else ("fldr", "tracf")
+        headers[crossline], headers[inline] = column // grid.y.n + 1, column % grid.y.n + 1
+    elif kind == "segy":  # programs that expect a cube then see one of a single inline
+        headers["iline"], headers["xline"] = 1, headers["cdp"]
+    if kind == "segy":
+        headers["cdpx"], headers["cdpy"] = east, north
+        headers["laga"] = -headers["delrt"]  # where OpendTect looks for the first sample
+        return headers
+    headers["trid"] = SU_DEPTH if down.name == "z" else 1
+    headers["d1"] = down.step
+    headers["f1"] = down.origin
+    if len(axes) == 2 and grid.x.name != "trace":
+        headers["d2"], headers["f2"] = grid.x.step, grid.x.origin
+    return headers
+
+
+def _on_map(grid: LateralGrid, beside: Mapping[str, Field]) -> Places:
+    if "map_x" not in beside:
+        return grid.places
+    east, north = (beside[key].to("m").resampled(*grid.axes).values for key in ("map_x", "map_y"))
+    return (east + 1j * north).ravel()
+
+
+def write_trace_grid(
+    path: Path,
+    kind: Format,
+    field: AnyField,
+    beside: Mapping[str, Field],
+    kept: np.ndarray | None = None,
+) -> None:
+    """Write a field as traces, which are placed on the map if `beside` has "map_x".
+
+    The headers that are `kept` from another file replace those that the axes give.
+    """
+    grid, down = LateralGrid.leading(field.axes), field.axes[-1]
+    if len(field.axes) - len(grid.axes) not in (1, 2) or down.name not in _VERTICAL:
+        raise InputError(
+            f"SU and SEG-Y hold traces along t or z, and this has the axes {names_of(field.axes)}: "
+            "give --t or --z, or use RSF"
+        )
+    scalar, positions = whole_lengths(*as_points(_on_map(grid, beside)).T)
+    notes = [_VERTICAL[down.name], *map(str, field.axes), f"SAMPLES IN UNITS OF {field.unit}"]
+    notes.append("CDP NUMBER IN BYTES 21-24, OFFSET OR ANGLE IN 37-40")
+    notes.append("POSITION IN BYTES 181-188, WITH ITS SCALAR IN 71-72")
+    if grid.is_3d:
+        notes.append("INLINE NUMBER, ALONG Y, IN BYTES 189-192; CROSSLINE, ALONG X, IN 193-196")
+    else:
+        notes.append("INLINE 1 IN BYTES 189-192, AND THE CDP NUMBER AS CROSSLINE IN 193-196")
+    if "map_x" in beside:
+        notes.append("POSITIONS ARE ON THE MAP, IN METRES")
+    ensemble = math.prod(axis.n for axis in field.axes[len(grid.axes) : -1])
+    stored_step = sampling(down, kind)[1]
+    interval = 1e6 * down.step if down.name == "t" else stored_step
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.write(
+            file_header(down.n, interval, notes, ensemble=ensemble) if kind == "segy" else b""
+        )
+        traces = range(0)
+        for _, slab in slabs(field):
+            traces = range(traces.stop, traces.stop + slab.size // down.n)
+            headers = _grid_headers(field.axes, kind, traces, scalar, positions)
+            if kept is not None:
+                _keep(headers, kept[traces.start : traces.stop])
+            samples = slab.reshape(-1, down.n)
+            place_records(file, file.tell(), kind, headers, np.arange(len(traces)), samples)
+
+
+def _keep(headers: np.ndarray, kept: np.ndarray) -> None:
+    headers[list(kept.dtype.names or ())] = kept
+    if "cdpx" in (headers.dtype.names or ()):
+        headers["xline"] = kept["cdp"]
+        headers["cdpx"], headers["cdpy"] = (
+            (kept[f"s{k}"].astype(np.int64) + kept[f"g{k}"]) // 2 for k in "xy"
+        )

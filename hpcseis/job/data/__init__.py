@@ -1,0 +1,1 @@
+"""The `data` section of a job, and the line that it opens."""

@@ -1,0 +1,1 @@
+"""The sections of a job that describe the medium: velocity, anisotropy and density."""

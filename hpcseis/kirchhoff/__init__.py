@@ -1,1 +1,0 @@
-"""Kirchhoff migration and modelling."""

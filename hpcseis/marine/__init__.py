@@ -1,1 +1,0 @@
-"""What a line at sea needs: its water layer, ghosts, swell noise and surface multiples."""

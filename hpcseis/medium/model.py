@@ -1,0 +1,140 @@
+"""The medium in depth that waves and rays travel through."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, Slices
+from hpcseis.medium.checks import as_velocity
+from hpcseis.medium.regridding import coarsened
+
+
+class Wells(NamedTuple):
+    """Markers as rows of x, depth and two-way time, and the z at which time starts."""
+
+    markers: Floats
+    level: float
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The parameters of the medium on one grid, in SI units.
+
+    The grid is (x, z), or (x, y, z) for a 3-D survey. With Thomsen's epsilon and delta, which come
+    together, the velocity is the vertical one. Without a density, that is constant.
+    """
+
+    velocity: Field
+    epsilon: Field | None = None
+    delta: Field | None = None
+    density: Field | None = None
+    wells: Wells | None = None  # that it has been tied to
+
+    @classmethod
+    def of(cls, velocity: Field, is_3d: bool = False) -> "Model":
+        """The model of a velocity in any unit and order of axes, which is checked."""
+        return cls(as_velocity(velocity, ["z"], is_3d))
+
+    @property
+    def x(self) -> Axis:
+        """The columns."""
+        return self.velocity.axes[0]
+
+    @property
+    def z(self) -> Axis:
+        """The depths."""
+        return self.velocity.axes[-1]
+
+    @property
+    def lateral(self) -> LateralGrid:
+        """The columns of a line or of an area."""
+        return LateralGrid.leading(self.axes)
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """All, in the order of every array on the model."""
+        return self.velocity.axes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of every array on the model."""
+        return self.velocity.values.shape
+
+    def velocity_at(self, place: complex, depth: float) -> float:
+        """The velocity at a station."""
+        return float(self.velocity.at(*(place.real, place.imag)[: len(self.axes) - 1], depth))
+
+    @property
+    def min_velocity(self) -> float:
+        """The least velocity, which sets the shortest wavelength."""
+        return float(self.velocity.values.min())
+
+    @property
+    def max_velocity(self) -> float:
+        """The greatest velocity, which sets the CFL limit."""
+        return float(self.velocity.values.max())
+
+    @property
+    def horizontal_velocity(self) -> Field:
+        """The velocity of a wave that runs level."""
+        if self.epsilon is None:
+            return self.velocity
+        return self.velocity * np.sqrt(1 + 2 * self.epsilon.values)
+
+    @property
+    def horizontal_excess(self) -> float:
+        """The most by which a wave can outrun the vertical velocity, as a factor."""
+        return math.sqrt(1 + 2 * max(self.epsilon.values.max(), 0)) if self.epsilon else 1.0
+
+    @property
+    def thomsen(self) -> tuple[Field, Field] | None:
+        """Epsilon and delta, if it is anisotropic."""
+        return (self.epsilon, self.delta) if self.epsilon and self.delta else None
+
+    @property
+    def parameters(self) -> dict[str, Field]:
+        """Those that it has beside the velocity, by name."""
+        named = {"epsilon": self.epsilon, "delta": self.delta, "density": self.density}
+        return {name: field for name, field in named.items() if field is not None}
+
+    def fields(self) -> dict[str, Field]:
+        """The velocity and the other parameters, as a result holds them."""
+        return {"velocity": self.velocity, **self.parameters}
+
+    def mapped(self, change: Callable[[Field], Field]) -> "Model":
+        """The model with the same change made to each of its fields."""
+        changed: dict[str, Any] = {name: change(field) for name, field in self.fields().items()}
+        return replace(self, **changed)
+
+    def around(self, velocity: Field) -> "Model":
+        """The model of a velocity on another grid, onto which the rest is interpolated."""
+        return replace(self, velocity=velocity).mapped(
+            lambda field: field.resampled(*velocity.axes)
+        )
+
+    @cached_property
+    def median_velocity(self) -> float:
+        """The velocity that typical wavelengths are measured in."""
+        return float(np.median(self.velocity.values))
+
+    def with_velocity(self, values: Floats) -> "Model":
+        """The same grid and other parameters, with another velocity."""
+        return replace(self, velocity=replace(self.velocity, values=values))
+
+    def part(self, cells: Slices) -> "Model":
+        """Some cells along the first axes, which are not copied."""
+        return self.mapped(lambda field: field[cells])
+
+    def coarsened(self, factors: tuple[int, ...]) -> "Model":
+        """Averaged onto cells that are so many times as large along each axis."""
+        slowness = replace(self, velocity=1 / self.velocity).mapped(
+            lambda one: coarsened(one, factors)
+        )
+        return replace(slowness, velocity=1 / slowness.velocity)

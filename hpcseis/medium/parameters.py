@@ -1,0 +1,163 @@
+"""Anisotropy and density as a user gives them, and as time migration and a model take them."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from hpcseis.core.arrays import Floats, interpolate
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import LateralGrid, over_area, sampled
+from hpcseis.core.lazy_field import ValuesOn
+from hpcseis.medium.anisotropy import delta_of, effective_eta, epsilon_of, interval_eta
+from hpcseis.medium.checks import check_parameter
+from hpcseis.medium.in_time.dix import interval_from_rms
+from hpcseis.medium.model import Model, Wells
+from hpcseis.medium.regridding import along_columns, check_overlap
+from hpcseis.medium.water import sea_floor
+from hpcseis.medium.well_ties import stretched, tied, vertical_times
+
+log = logging.getLogger(__name__)
+
+_GARDNER, _WATER_DENSITY = 310.0, 1030.0  # kg/m3; the first times the fourth root of m/s
+_STRETCHES = 3  # in turn, since delta is given at the depths that it leads to
+
+
+def constant(value: float, vertical: str) -> Field:
+    """A parameter that is the same everywhere."""
+    return Field(np.full((1, 1), float(value)), (Axis("x", 1, 1), Axis(vertical, 1, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """What is given beside a velocity. Each field has axes of its own, in time or in depth."""
+
+    eta: Field | None = None
+    epsilon: Field | None = None
+    delta: Field | None = None
+    density: Field | Literal["gardner"] | None = None
+    markers: Floats | None = None  # rows of x, depth and two-way time
+    is_interval: bool = False  # whether an eta along t is so; one along z always is
+
+    def __post_init__(self) -> None:
+        for name, field in self._fields.items():
+            check_parameter(name, field)
+        if self.eta and self.epsilon and self.delta:
+            raise InputError("two of eta, epsilon and delta give the third: leave one of them out")
+        if self.markers is not None and self.epsilon and not (self.delta or self.eta):
+            raise InputError("markers set delta, and epsilon with it: give eta in place of epsilon")
+
+    @property
+    def _fields(self) -> dict[str, Field]:
+        return {name: one for name, one in vars(self).items() if isinstance(one, Field)}
+
+    @property
+    def is_anisotropic(self) -> bool:
+        """Whether there are markers, or any of eta, epsilon and delta is anywhere not zero."""
+        given = (one.values.any() for one in (self.eta, self.epsilon, self.delta) if one)
+        return self.markers is not None or any(given)
+
+    def _check_overlap(self, grid: LateralGrid) -> None:
+        for name, field in self._fields.items():
+            if len(field.axes) > len(grid.axes) + 1:
+                raise InputError(f"{name} is a volume, but the data are a 2-D line: give a section")
+            for own, wanted in zip(field.axes[:-1], grid.axes, strict=False):
+                check_overlap(own, wanted, name=name)
+
+    def in_time(self, velocity_on: ValuesOn, grid: LateralGrid) -> ValuesOn | None:
+        """The function that gives the effective eta on any part of a grid; None if it is zero."""
+        if self.eta is None or not self.is_anisotropic:
+            return None
+        self._check_overlap(grid)
+        eta = over_area(self.eta) if grid.is_3d else self.eta
+        if eta.axes[-1].name == "t" and not self.is_interval:
+            return partial(sampled, eta)
+        return partial(_effective_on, eta, velocity_on)
+
+    def in_depth(self, velocity: Field, level: float, is_nmo: bool) -> Model:
+        """The model of a velocity in depth, whose times start at z = `level`.
+
+        If it `is_nmo`, as one that came from time is, delta moves it to its true depths.
+        """
+        model = Model(velocity)
+        if not (self.is_anisotropic or self.density):
+            return model
+        if model.lateral.is_3d:
+            raise InputError(
+                "in depth, anisotropy and density work on 2-D lines only, and these data are a 3-D "
+                "survey: leave them out"
+            )
+        self._check_overlap(model.lateral)
+        if self.is_anisotropic:
+            model = self._anisotropic(velocity.astype(float), level, is_nmo)
+            wells = None if self.markers is None else Wells(self.markers, level)
+            model = tied(replace(model, wells=wells))
+            model = model.mapped(lambda field: field.astype(velocity.values.dtype))
+        if isinstance(self.density, Field):
+            model = replace(model, density=_on_model(self.density, model.velocity, level, "kg/m3"))
+        elif self.density:
+            model = replace(model, density=gardner_density(model))
+        for name, field in model.parameters.items():
+            check_parameter(name, field)
+            log.info("%s: %.4g to %.4g", name, field.values.min(), field.values.max())
+        return model
+
+    def _anisotropic(self, given: Field, level: float, is_nmo: bool) -> Model:
+        velocity, z = given, given.axes[1]
+        in_rock = z.values >= sea_floor(Model(given))[:, None]
+        for _ in range(_STRETCHES * is_nmo):
+            stretch = np.sqrt(1 + 2 * self._thomsen(velocity, level, in_rock)[1])
+            above = np.array([np.interp(level, z.values, one) for one in _integral(stretch, z)])
+            nmo_depths = level + _integral(stretch, z) - above[:, None]
+            velocity = stretched(given, nmo_depths) / stretch
+        epsilon, delta = (Field(one, given.axes) for one in self._thomsen(velocity, level, in_rock))
+        return Model(velocity, epsilon, delta)
+
+    def _thomsen(self, velocity: Field, level: float, in_rock: np.ndarray) -> tuple[Floats, Floats]:
+        """Epsilon and delta on a velocity's cells. Where one alone is given, delta is zero.
+
+        One that is the same all along the line cannot follow the sea floor, and is cut off there.
+        """
+        eta, epsilon, delta = (
+            _on_model(one, velocity, level).values * (in_rock | (one.axes[0].n > 1))
+            for given in (self.eta, self.epsilon, self.delta)
+            for one in [given or constant(0, "z")]
+        )
+        if self.eta and self.eta.axes[-1].name == "t" and not self.is_interval:
+            nmo = velocity.values * np.sqrt(1 + 2 * delta)
+            eta = interval_eta(eta, nmo, vertical_times(velocity, level)) * in_rock
+        if self.epsilon is None:
+            return epsilon_of(eta, delta), delta
+        return epsilon, delta if self.eta is None else delta_of(epsilon, eta)
+
+
+def gardner_density(model: Model) -> Field:
+    """The usual density of sediments of each velocity (Gardner and others 1974), and of the sea."""
+    is_wet = model.z.values < sea_floor(model)[..., None]
+    values = np.where(is_wet, _WATER_DENSITY, _GARDNER * model.velocity.values**0.25)
+    return Field(values.astype(np.float32), model.axes, "kg/m3")
+
+
+def _integral(values: Floats, z: Axis) -> Floats:
+    return cumulative_trapezoid(values, dx=z.step, initial=0)
+
+
+def _on_model(field: Field, velocity: Field, level: float, unit: str = "1") -> Field:
+    (x, z), down = velocity.axes, field.axes[1]
+    if down.name == "z":
+        return Field(field.resampled(x, z).values, (x, z), unit)
+    values = along_columns(vertical_times(velocity, level), down.values, field.resampled(x).values)
+    return Field(values, (x, z), unit)
+
+
+def _effective_on(interval: Field, velocity_on: ValuesOn, grid: LateralGrid, t: Axis) -> Floats:
+    times, down = Axis.covering("t", 0, t.last + t.step, t.step), interval.axes[-1]
+    velocity = interval_from_rms(velocity_on(grid, times), times)
+    wanted = _integral(velocity, times) / 2 if down.name == "z" else times.values + 0 * velocity
+    eta = along_columns(wanted, down.values, sampled(interval, grid, down))
+    return interpolate(effective_eta(eta, velocity, times.values), times.values, t.values, 1)

@@ -1,0 +1,1 @@
+"""The methods that make an image from traces and a velocity."""

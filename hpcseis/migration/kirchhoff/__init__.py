@@ -1,0 +1,1 @@
+"""Kirchhoff migration and modelling, and what their forms in time and in depth share."""

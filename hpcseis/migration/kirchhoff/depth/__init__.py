@@ -1,0 +1,1 @@
+"""True-amplitude Kirchhoff depth migration (Ferreira 2007)."""

@@ -1,0 +1,251 @@
+"""Depth migration of a whole line: choosing its aperture and tables, and running it."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from hpcseis.core.arrays import Integers, round_length
+from hpcseis.core.axis import Axis
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import GivenAxes
+from hpcseis.core.lazy_field import AnyField
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.core.survey import Survey
+from hpcseis.medium.in_time.dix import rms_from_depth
+from hpcseis.medium.model import Model
+from hpcseis.medium.regridding import on_grid
+from hpcseis.migration.kirchhoff.depth.fresnel_stack import FresnelStack
+from hpcseis.migration.kirchhoff.depth.migration import DepthMigration, compile_kernels
+from hpcseis.migration.kirchhoff.depth.table_plan import TablePlan, check_spacing
+from hpcseis.migration.kirchhoff.migration import MigrationOptions
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging, image_columns
+from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.parallel.context import Context
+from hpcseis.parallel.threads import thread_map
+from hpcseis.rays.medium import Medium, detail_length
+from hpcseis.rays.tables import Surface, Traveltimes
+from hpcseis.signal.data import Data
+from hpcseis.signal.spectrum import Band
+
+log = logging.getLogger(__name__)
+
+_APERTURE = 1.5  # times the image's depth
+_LONGEST_WAVELENGTH = 0.08  # of the image's depth: tables are no coarser, whatever the band
+_LARGE_TABLES, _WIDENINGS = 2.5e8, (4, 3, 2)  # bytes, past which tables may lie further apart
+_TIME_ERROR = 3e-4  # of the deepest traveltime, that this may cost
+_LEVEL = 0.05  # wavelengths by which stations may then miss the line between two tables
+
+
+@dataclass(frozen=True)
+class DepthOptions(MigrationOptions):
+    """The keys of a job's `psdm` section."""
+
+    max_stretch: float = 1.0
+    method: Literal["kirchhoff", "beams"] = "kirchhoff"
+    traveltimes: Traveltimes = "eikonal"
+    radius_scale: float = 1.0
+    aperture: float | None = None
+    table_spacing: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class DepthRays:
+    """The traveltime tables that an image needs, and the `options` with their defaults."""
+
+    model: Model  # on the image's axes
+    tables: TablePlan
+    options: DepthOptions
+
+    @classmethod
+    def plan(
+        cls, model: Model, velocity: Field, survey: Survey, frequency: float, options: DepthOptions
+    ) -> "DepthRays":
+        """Rays see the `model` on its own grid, at the data's dominant `frequency`."""
+        if model.thomsen and options.traveltimes == "rays":
+            raise InputError("psdm.traveltimes: rays is for isotropic models: leave it out")
+        x, z = velocity.axes
+        depth = max(z.last - float(survey.source_z.min()), z.step)
+        wavelength = float(np.median(velocity.values)) / frequency
+        aperture = chosen_aperture(options.aperture, z, survey, wavelength)
+        speeds = [model.velocity, *[model.horizontal_velocity] * bool(model.thomsen)]
+        wavelength = min(detail_length(v, wavelength, _LONGEST_WAVELENGTH * depth) for v in speeds)
+        check_spacing(options.table_spacing, wavelength)
+        spacing = options.table_spacing or float(f"{wavelength:.2g}")
+        medium = Medium(model.velocity, wavelength, model.thomsen)
+        tables = TablePlan.of(medium, options.traveltimes, survey, x, z, aperture, spacing)
+        options = replace(options, aperture=aperture, table_spacing=spacing)
+        return cls(model.around(velocity), tables, options)
+
+    @property
+    def velocity(self) -> Field:
+        """The velocity on the image's axes."""
+        return self.model.velocity
+
+    def widened(self, survey: Survey) -> "DepthRays":
+        """The same with fewer tables, if they are large and little changes along the line."""
+        medium, usual = self.tables.maker.medium, self.options.table_spacing or 0
+        if self.tables.bytes < _LARGE_TABLES or medium.thomsen:
+            return self
+        spacing, aperture = _widest_spacing(medium, survey, usual), self.options.aperture or 0
+        x, z = self.velocity.axes
+        tables = TablePlan.of(medium, self.options.traveltimes, survey, x, z, aperture, spacing)
+        return replace(self, tables=tables, options=replace(self.options, table_spacing=spacing))
+
+    def migration(self, context: Context, record_end: float) -> DepthMigration:
+        """Compute the tables, on all ranks together."""
+        context.compile(self._compile)
+        tables, options = self.tables.tables(context), self.options
+        return DepthMigration(self.velocity, tables, options, options.aperture or 0, record_end)
+
+    def stand_in(self, record_end: float) -> tuple[DepthMigration, float]:
+        """A migration that costs as much but has only one table; and the seconds of all tables."""
+        self._compile()
+        (one, spent), options = self.tables.stand_in(), self.options
+        migration = DepthMigration(
+            self.velocity, (one, one), options, options.aperture or 0, record_end
+        )
+        return migration, spent
+
+    def _compile(self) -> None:
+        self.tables.compile()
+        compile_kernels()
+
+
+@dataclass(frozen=True, eq=False)
+class DepthImaging:
+    """A line's Kirchhoff depth migration, plain or with the inner stack of Gaussian beams."""
+
+    imaging: SectionImaging
+    rays: DepthRays
+    beams: FresnelStack | None
+
+    @classmethod
+    def plan(
+        cls,
+        data: Data,
+        band: Band,
+        model: Model,
+        given: GivenAxes,
+        options: DepthOptions,
+        is_start: bool = False,
+    ) -> "DepthImaging":
+        """Onto the given axes, which are by default the model's.
+
+        If the model `is_start`, the tables must also suit later ones that have more detail.
+        """
+        survey = data.survey
+        grid, z = image_columns(replace(given, x=given.x or model.x), survey), given.down or model.z
+        velocity = on_grid(model.velocity, grid.x, z)
+        check_depths(z, float(velocity.values.min()) / band.centre)
+        imaging = SectionImaging.of(data, grid, z, options)
+        chosen = imaging.options
+        options = replace(
+            options, gather_spacing=chosen.gather_spacing, offset_step=chosen.offset_step
+        )
+        beams = None
+        if options.method == "beams":
+            rms = rms_from_depth(velocity, survey.time)
+            mean = Field(rms.values.mean(axis=0), rms.axes[1:])
+            beams = FresnelStack(mean, band, options.radius_scale)
+        rays = DepthRays.plan(model, velocity, survey, band.centre, options)
+        if options.table_spacing is None and not is_start:
+            rays = rays.widened(survey)
+        rays.tables.describe()
+        log.info("aperture: %g m", rays.options.aperture)
+        return cls(imaging, rays, beams)
+
+    @property
+    def options(self) -> DepthOptions:
+        """The options, with their defaults filled in."""
+        return self.rays.options
+
+    def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
+        """The memory, with the tables once on each node, and the work."""
+        return replace(self.imaging.estimate(resources), shared_bytes=self.rays.tables.bytes)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take, from one table and a few of the traces."""
+        migration, of_tables = self.rays.stand_in(self.imaging.data.survey.time.last)
+        step, beams = self.imaging.data.survey.time.step, self.beams
+        if beams is not None:
+            beams.compile()
+
+        def migrate(traces: Integers) -> None:
+            sections = self.imaging.load(traces, step, 1)
+            list(migration.images([*map(beams, sections)] if beams else sections))
+
+        found = self.imaging.timing(migrate)
+        return replace(found, shared=found.shared + of_tables)
+
+    def run(self, context: Context) -> dict[str, AnyField]:
+        """The stack, the gathers and the model, on the root."""
+        if self.beams is not None:
+            context.compile(self.beams.compile)
+        migration = self.rays.migration(context, self.imaging.data.survey.time.last)
+        fields = self.imaging.migrate(
+            context,
+            migration,
+            lambda traces: self._load(traces, context.team.threads),
+            cuts_classes=self.beams is None,
+        )
+        return fields | self.rays.model.fields()
+
+    def _load(self, traces: Integers, threads: int) -> list[Section]:
+        imaging, step = self.imaging, self.imaging.data.survey.time.step
+        if self.beams is None:
+            return imaging.load(traces, step, threads)
+        # A stack needs its whole class, even where another rank migrates part of it.
+        index = imaging.classes.index
+        sections = imaging.load(np.flatnonzero(np.isin(index, index[traces])), step, threads)
+        return [section.only(traces) for section in thread_map(self.beams, sections, threads)]
+
+
+def _widest_spacing(medium: Medium, survey: Survey, usual: float) -> float:
+    """How far apart tables may lie where the velocity and the ground hardly change sideways."""
+    stations = (survey.source_x, survey.source_z), (survey.receiver_x, survey.receiver_z)
+    for factor in () if medium.is_rough else _WIDENINGS:
+        wider = float(f"{factor * usual:.2g}")
+        relief = max(
+            np.abs(Surface.through(*one, wider).height_over(*one)).max() for one in stations
+        )
+        if relief < _LEVEL * medium.wavelength and medium.interpolation_error(wider) < _TIME_ERROR:
+            return wider
+    return usual
+
+
+def chosen_aperture(given: float | None, z: Axis, survey: Survey, wavelength: float) -> float:
+    """The aperture. One far narrower than any Fresnel zone would image nothing, and is refused."""
+    if given is not None and given < wavelength / 2:
+        raise InputError(
+            f"psdm.aperture = {given:g} m is under half of the data's wavelength, "
+            f"{wavelength:.3g} m, and no reflection can form: give it in metres, near the "
+            "image's depth, or leave it out"
+        )
+    return given or float(f"{_APERTURE * max(z.last - survey.source_z.min(), z.step):.3g}")
+
+
+def warn_of_high_stations(model: Model, survey: Survey) -> None:
+    """Stations above a model that came with its own grid are a sign of another datum."""
+    highest = min(survey.source_z.min(), survey.receiver_z.min())
+    if highest < model.z.origin - 2 * model.z.step:
+        log.warning(
+            "stations lie up to z = %g m, above the velocity (%s): check data.datum",
+            highest,
+            model.z,
+        )
+
+
+def check_depths(z: Axis, wavelength: float) -> None:
+    """Refuse or warn of depths that cannot hold a reflector's image, of half the `wavelength`."""
+    if z.n > 1 and z.last - z.origin < wavelength / 10:
+        raise InputError(
+            f"the image ({z}) is far thinner than a wavelength: give its axes in metres"
+        )
+    if z.step > wavelength / 4:
+        log.warning(
+            "a depth step of %g m is too coarse for these data, and can miss a reflector's peak: "
+            "set grid.z with a step of %g m or less", z.step, round_length(wavelength / 8),
+        )  # fmt: skip

@@ -1,0 +1,154 @@
+"""Depth migration of a whole 3-D survey, with its tables in memory or on disk."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import partial
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
+from hpcseis.core.binning import midpoint_bins
+from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
+from hpcseis.core.lateral import GivenAxes, LateralGrid, sampled
+from hpcseis.core.lazy_field import AnyField, LazyField, held
+from hpcseis.core.machine.memory import gigabytes
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.medium.model import Model
+from hpcseis.medium.regridding import check_overlap
+from hpcseis.migration.kirchhoff.depth.line_imaging import (
+    DepthImaging,
+    DepthOptions,
+    check_depths,
+    chosen_aperture,
+)
+from hpcseis.migration.kirchhoff.depth.migration import (
+    VolumeMigration,
+    compile_volume_kernels,
+    without_detail,
+)
+from hpcseis.migration.kirchhoff.depth.volume_table_plan import BothTables, VolumeTablePlan
+from hpcseis.migration.kirchhoff.image_blocks import (
+    ImageBlocks,
+    estimate_image,
+    migrate_image,
+    time_image,
+)
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging, image_columns
+from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.parallel.context import Context
+from hpcseis.signal.data import Data
+from hpcseis.signal.spectrum import Band
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class VolumeImaging:
+    """A 3-D survey's Kirchhoff depth migration. Its `options` have their defaults filled in."""
+
+    imaging: SectionImaging
+    model: Model
+    smooth: Field  # the velocity of the mute
+    tables: VolumeTablePlan
+    options: DepthOptions
+
+    @classmethod
+    def plan(
+        cls, data: Data, band: Band, model: Model, given: GivenAxes, options: DepthOptions
+    ) -> "VolumeImaging":
+        """Onto the given axes. The others are the model's, or where that is level the bins'."""
+        refuse_options_of_lines(options)
+        survey, velocity, z = data.survey, model.velocity, given.down or model.z
+        pairs = zip(velocity.axes, midpoint_bins(survey).axes, strict=False)
+        grid = given.lateral(LateralGrid(*(own if own.n > 1 else bins for own, bins in pairs)))
+        grid = image_columns(GivenAxes(grid.x, z, grid.y), survey)
+        for own, wanted in zip(velocity.axes, (*grid.axes, z), strict=True):
+            check_overlap(own, wanted)
+        check_depths(z, model.min_velocity / band.centre)
+        imaging = SectionImaging.of(data, grid, z, options)
+        aperture = chosen_aperture(options.aperture, z, survey, model.median_velocity / band.centre)
+        reach = aperture + survey.offset.max() / 2
+        tables = VolumeTablePlan.of(
+            velocity, survey, grid, z, band.centre, reach, options.table_spacing
+        )
+        tables.describe()
+        log.info("aperture: %g m", aperture)
+        chosen = {key: getattr(imaging.options, key) for key in ("gather_spacing", "offset_step")}
+        options = replace(options, **chosen, aperture=aperture, table_spacing=tables.spacing)
+        return cls(imaging, model, without_detail(tables.maker.slowness, z), tables, options)
+
+    def _spills(self, resources: Resources) -> bool:
+        """Whether the tables are to wait on disk."""
+        return resources.spare(self._estimate_in_memory(resources, has_folder=True)) == 0
+
+    def _estimate_in_memory(self, resources: Resources, has_folder: bool) -> Estimate:
+        return estimate_image(self.imaging, resources, has_folder, self.tables.bytes)
+
+    def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
+        """The memory, with the tables once on each node unless they spill, and the work."""
+        if has_folder and self._spills(resources):
+            log.info("the tables' %s will wait on disk", gigabytes(self.tables.bytes))
+            blocks = ImageBlocks.of(self.imaging, resources, self.tables.bytes_for)
+            estimate = blocks.estimate(resources)
+        else:
+            estimate = self._estimate_in_memory(resources, has_folder)
+        solving = resources.threads * self.tables.working_bytes
+        return replace(estimate, bytes_per_rank=max(estimate.bytes_per_rank, solving))
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take, from one table and a few of the traces."""
+        compile_volume_kernels()
+        one, of_tables = self.tables.stand_in()
+
+        def of_part(part: SectionImaging) -> Timing:
+            migration = self._migration(part.grid, (one, one))
+            return part.timing(
+                lambda traces: list(migration.images(self._load(traces, 1))),
+                part.reaching(migration),
+            )
+
+        found = time_image(self.imaging, resources, of_part)
+        return replace(found, shared=found.shared + of_tables)
+
+    def run(self, context: Context) -> dict[str, AnyField]:
+        """The stack, the gathers and the velocity, on the root."""
+        context.compile(compile_volume_kernels)
+        imaging, resources = self.imaging, context.team.resources
+        load = partial(self._load, threads=context.team.threads)
+        if self._spills(resources) and (read := self.tables.spilled(context)) is not None:
+            blocks = ImageBlocks.of(imaging, resources, self.tables.bytes_for)
+            fields = blocks.migrate(context, lambda grid: self._migration(grid, read(grid)), load)
+        else:
+            resources.check(self._estimate_in_memory(resources, has_folder=True))
+            migration_on = partial(self._migration, tables=self.tables.tables(context))
+            fields = migrate_image(imaging, context, migration_on, load, self.tables.bytes)
+        velocity = LazyField.computed(self._velocity_on, imaging.grid, imaging.down, "m/s")
+        return {**fields, "velocity": held(velocity)} if fields else {}
+
+    def _velocity_on(self, grid: LateralGrid, z: Axis) -> Floats:
+        return sampled(self.model.velocity, grid, z)
+
+    def _migration(self, grid: LateralGrid, tables: BothTables) -> VolumeMigration:
+        z, end, options = self.imaging.down, self.imaging.data.survey.time.last, self.options
+        return VolumeMigration(grid, z, self.smooth, tables, options, options.aperture or 0, end)
+
+    def _load(self, traces: Integers, threads: int) -> list[Section]:
+        return self.imaging.load(traces, self.imaging.data.survey.time.step, threads)
+
+
+def plan_depth_imaging(
+    data: Data, band: Band, model: Model, given: GivenAxes, options: DepthOptions
+) -> DepthImaging | VolumeImaging:
+    """The depth migration of a line, or of a 3-D survey."""
+    kind = VolumeImaging if data.survey.is_3d else DepthImaging
+    return kind.plan(data, band, model, given, options)
+
+
+def refuse_options_of_lines(options: DepthOptions) -> None:
+    """Refuse beams and rays for a 3-D survey."""
+    for key, choice in (("method", "kirchhoff"), ("traveltimes", "eikonal")):
+        if (asked := getattr(options, key)) != choice:
+            raise InputError(
+                f"psdm.{key}: {asked} works on 2-D lines only, and these data are a 3-D "
+                "survey: leave it out"
+            )

@@ -1,0 +1,1 @@
+"""Traces from reflectors or from an image, by the Kirchhoff integral."""

@@ -1,0 +1,1 @@
+"""Prestack Kirchhoff time migration (Maciel 2011)."""

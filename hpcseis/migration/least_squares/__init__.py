@@ -1,0 +1,1 @@
+"""Least-squares migration in the image domain, by point-spread functions (Albano 2018)."""

@@ -1,0 +1,140 @@
+"""Reverse-time migration of a whole line or 3-D survey, over ranks and threads."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.field import Field
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.core.survey import sources_of
+from hpcseis.migration.rtm.conditions import Condition, compensated, illumination
+from hpcseis.migration.rtm.reverse_time import RtmOptions, ShotImages, compile_kernels, migrate_shot
+from hpcseis.parallel.accumulation import Piece, Sums, accumulate
+from hpcseis.parallel.context import Context
+from hpcseis.signal.data import Data
+from hpcseis.signal.levelling import vertical_gain
+from hpcseis.wave.budget import ShotBudget, ShotNeeds
+from hpcseis.wave.engine import Engine
+from hpcseis.wave.storage import release_buffer
+
+log = logging.getLogger(__name__)
+
+_SPREAD_TAPER, _SOURCE_TAPER = 2, 1  # wavelengths
+_SUMS, _DIRECTED_SUMS, _IMAGE_COPIES = 5, 7, 16  # arrays that one image of a shot takes
+
+
+def tapers(engine: Engine, spread: float | None, source: float | None) -> tuple[float, float]:
+    """The metres over which a spread's ends and a source's surroundings fade, with defaults."""
+    speed = engine.model.velocity_at(sources_of(engine.survey)[0], engine.survey.source_z[0])
+    chosen = [
+        float(f"{count * speed / engine.wavelet.frequency:.3g}") if given is None else given
+        for given, count in ((spread, _SPREAD_TAPER), (source, _SOURCE_TAPER))
+    ]
+    log.info("tapers: %g m on spreads and %g m around sources", *chosen)
+    return chosen[0], chosen[1]
+
+
+@dataclass(frozen=True, eq=False)
+class ReverseTimeMigration:
+    """The shots of `data`, and with them what each of the `scatterers` would have recorded."""
+
+    data: Data
+    engine: Engine
+    options: RtmOptions
+    scatterers: Sequence[Floats] = ()
+
+    def estimate(self, resources: Resources) -> Estimate:
+        """The memory and the work. The log says if source wavefields will not fit."""
+        return self._budget(resources).describe().estimate
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take, from one shot."""
+        compile_kernels(self.engine, self.options)
+        budget = self._budget(resources)
+        return budget.timing(self.engine, partial(self._migrated, self.engine, budget.memory))
+
+    @property
+    def _fields(self) -> int:
+        """The wavefields that each shot computes."""
+        return 2 + 3 * len(self.scatterers)
+
+    def _budget(self, resources: Resources) -> ShotBudget:
+        engine, totals = self.engine, 8 * sum(map(math.prod, self._shapes().values()))
+        others = Estimate(totals, engine.work(self._fields), root_bytes=totals)
+        options, images = self.options, 1 + len(self.scatterers)
+        sums = images * (_SUMS + _DIRECTED_SUMS * (options.planes > 1) + len(options.conditions))
+        held, copies = (
+            1 + images + bool(self.scatterers),
+            images * (_IMAGE_COPIES + 3 * len(options.conditions)),
+        )
+        needs = ShotNeeds(self._fields, held, options.planes, sums, copies)
+        return ShotBudget.of(engine, resources, others, needs)
+
+    def run(self, context: Context) -> dict[str, Field] | None:
+        """The images, the illumination, any angle gathers and the velocity, on the root."""
+        totals, options, model = self.totals(context), self.options, self.engine.model
+        if not context.team.is_root:
+            return None
+        fields, gains = {}, []
+        for name, condition in options.conditions.items():
+            image = final_image(totals[f"images/{name}"], condition, totals)
+            gains.append(vertical_gain(image) if self.data.is_gained else np.float32(1))
+            fields[f"images/{name}"] = Field(image * gains[-1], model.axes, condition.unit)
+        fields["image"] = next(iter(fields.values()))
+        fields["illumination"] = Field(totals["energy"].astype(np.float32), model.axes, "s")
+        if options.gathers is not None:
+            columns, angle = options.gathers.columns, options.gathers.angle
+            gathers = compensated(totals["gathers"], totals["energy"][columns, None])
+            axes = model.x[columns].named("gather_x"), angle, model.z
+            fields["gathers"] = Field(gathers.astype(np.float32) * gains[0], axes)
+        return fields | model.fields()
+
+    def totals(self, context: Context, save_last: bool = False) -> dict[str, Floats]:
+        """The sums over all shots, on the root."""
+        budget, cells = self._budget(context.team.resources), self.engine.cells
+        context.compile(lambda: compile_kernels(self.engine, self.options))
+        sharing = budget.sharing
+        engine = self.engine.on(sharing.team_within(context.team))
+        zeros: dict[str, Floats] = {name: np.zeros(shape) for name, shape in self._shapes().items()}
+        with context.phase("migrate"):
+            sums = accumulate(
+                context,
+                "migrating",
+                Sums(np.zeros(len(cells), bool), zeros),
+                lambda shot: Piece(shot, self._migrated(engine, budget.memory, int(shot[0]))),
+                threads=sharing.at_once,
+                ranks=sharing.ranks,
+                batches=lambda todo: list(todo[np.argsort(-cells[todo], kind="stable"), None]),
+                save_last=save_last,
+            )
+        release_buffer()
+        return sums.totals
+
+    def _migrated(self, engine: Engine, memory: float, number: int) -> ShotImages:
+        traces = engine.survey.shots[number]
+        return migrate_shot(
+            engine.shot(number), self.data.recorded.read(traces), self.options, memory,
+            lambda samples: self.data.condition(samples, traces), self.scatterers,
+        )  # fmt: skip
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        options, x, z = self.options, self.engine.x, self.engine.z
+        names = [*(f"images/{name}" for name in options.conditions), *options.illuminations]
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(names, self.engine.model.shape)
+        if self.scatterers:
+            shapes["scattered"] = x.n, len(self.scatterers), z.n
+        if options.gathers is not None:
+            shapes["gathers"] = x[options.gathers.columns].n, options.gathers.angle.n, z.n
+        return shapes
+
+
+def final_image(total: Floats, condition: Condition, totals: Mapping[str, Floats]) -> Floats:
+    """A condition's sum over the shots, divided by its illumination if it has one."""
+    if condition.illumination:
+        total = compensated(total, illumination(totals, condition.illumination))
+    return total.astype(np.float32)

@@ -1,1 +1,0 @@
-"""Optimizers. They know no seismology."""

@@ -1,0 +1,203 @@
+"""The first-arrival mute, found from the shots' energy against offset and time.
+
+Direct and refracted waves come first, and lie on straight lines that start near the source. Where
+the first event is a hyperbola it is a reflection, and nothing is muted.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.core.axis import Axis
+from hpcseis.medium.water import WATER_VELOCITIES
+from hpcseis.signal.conditioning import Mute
+from hpcseis.signal.shot import ShotGather, live_traces
+from hpcseis.signal.spectrum import estimate_band
+
+_MOST_OFFSETS, _FEWEST_OFFSETS = 40, 6
+_OVER_NOISE = 8.0  # the power at which an onset is picked
+_OF_PEAK = (1e-3, 0.25)  # the same; the second is tried if faint arrivals confuse the first
+_CONVEX = 0.78  # of a slope further out: a lesser one nearer the source is a reflection's
+_RISE = 0.8  # periods from an onset to the peak
+_SILENT = 1e-6  # of the peak power
+_PRECURSOR = 3.0  # periods before an onset, where any energy belongs to another wave
+_SOUND = 340.0  # m/s
+_LEAST_PITCH = 0.8  # of the dominant frequency; ground roll is lower
+_SLOWNESSES = np.linspace(0.9, 1.45, 56)  # of the strongest arrival, over that of the first
+_PROMINENT = 30.0  # of an arrival's power over that of the periods that follow it
+_TAIL = 0.1  # of an arrival's peak power
+_LONGEST_TAIL = 2.5  # periods after the peak
+
+
+@dataclass(frozen=True, eq=False)
+class FirstArrivalMute:
+    """Zero before `times`, given at absolute `offsets`, then a ramp of `taper` seconds."""
+
+    offsets: Floats
+    times: Floats
+    taper: float
+    velocity: float  # of the first arrival
+    lateness: float = 0.0  # periods from time zero to the first arrival's onset at the source
+    onsets: Floats | None = None  # of the first arrival at the `offsets`, if it was found in shots
+
+    @classmethod
+    def straight(
+        cls, velocity: float, delay: float = 0.0, taper: float = Mute.taper
+    ) -> "FirstArrivalMute":
+        """The mute along delay + offset / velocity."""
+        offsets = np.array([0.0, velocity])
+        return cls(offsets, delay + offsets / velocity, taper, velocity)
+
+    def start(self, offset: Floats) -> Floats:
+        """The time at which the mute begins to let through, at each offset."""
+        distance = np.abs(offset)
+        beyond = distance - np.clip(distance, self.offsets[0], self.offsets[-1])
+        return np.interp(distance, self.offsets, self.times) + beyond / self.velocity
+
+    def weights(self, time: Axis, offset: Floats) -> Floats:
+        """The mute as (trace, time) factors."""
+        after = time.values.astype(np.float32) - self.start(offset).astype(np.float32)[:, None]
+        return smooth_step(after / np.float32(max(self.taper, 1e-9)))
+
+    def __call__(self, shot: ShotGather) -> ShotGather:
+        """The shot, muted."""
+        return shot.changed(shot.traces * self.weights(shot.time, shot.offset))
+
+
+def find_first_arrivals(shots: Sequence[ShotGather], period: float) -> FirstArrivalMute | None:
+    """The mute of the shots' direct and refracted waves; None if they show none."""
+    time = shots[0].time
+    offsets, power = _power_by_offset(shots, period)
+    noise = _OVER_NOISE * np.quantile(power, 0.1, axis=1, keepdims=True)
+    for share in _OF_PEAK:
+        loud = power > np.maximum(noise, share * power.max(axis=1, keepdims=True))
+        picked = loud.any(axis=1)
+        if picked.sum() < max(_FEWEST_OFFSETS, len(offsets) / 2):
+            return None
+        onsets = time.values[loud[picked].argmax(axis=1)]
+        if _is_direct_or_refracted(offsets[picked], onsets, period):
+            mute = _mute_behind(onsets, offsets[picked], power[picked], shots, period)
+            earlier = time.values < onsets[:, None] - _PRECURSOR * period
+            heard = power > np.maximum(noise, _SILENT * power.max(axis=1, keepdims=True))
+            is_preceded = share != _OF_PEAK[0] or (earlier & heard[picked]).any(axis=1).mean() > 0.4
+            if mute and is_preceded and not _is_body_wave(mute, shots, period):
+                return None
+            return mute
+    return None
+
+
+def _is_body_wave(mute: FirstArrivalMute, shots: Sequence[ShotGather], period: float) -> bool:
+    """Whether a strong arrival, with weak ones before it, is neither ground roll nor air blast."""
+    time = shots[0].time
+    removed = [shot.changed(shot.traces * (1 - mute.weights(time, shot.offset))) for shot in shots]
+    return (
+        (mute.times[-1] < time.last / 2 or mute.velocity > WATER_VELOCITIES[0])
+        and abs(mute.velocity / _SOUND - 1) > 0.1
+        and estimate_band(live_traces(removed), time.step).centre * period > _LEAST_PITCH
+    )
+
+
+def _mute_behind(
+    onsets: Floats, offsets: Floats, power: Floats, shots: Sequence[ShotGather], period: float
+) -> FirstArrivalMute | None:
+    """The mute that covers the onsets, the strongest straight arrival near them, and its tail."""
+    time, (slowness, intercept) = shots[0].time, _robust_line(offsets, onsets)
+    source_time = _robust_line(*_nearest_third(offsets, onsets))[1]
+    # A pick that the noise has made late must not drag the mute down with it.
+    line = intercept + slowness * offsets
+    onsets = np.clip(ndimage.median_filter(onsets - line, 3, mode="nearest"), None, period) + line
+
+    def along(times: Floats) -> Floats:
+        """The power at (..., offset) times."""
+        samples = np.clip(np.rint((times - time.origin) / time.step).astype(int), 0, time.n - 1)
+        return np.where(times <= time.last, power[np.arange(len(offsets)), samples], 0)
+
+    starts = np.arange(min(source_time, 0) - period, max(source_time, 0) + 2 * period, period / 8)
+    lines = starts[:, None, None] + slowness * _SLOWNESSES[:, None] * offsets
+    # Roots, so that an event at every offset beats one that is strong at a few.
+    strength = np.mean(along(lines) ** 0.25, axis=-1)
+    start, slope = np.unravel_index(strength.argmax(), strength.shape)
+    peaks = np.maximum(lines[start, slope], onsets + period / 2)
+
+    lags = np.arange(0, 3 * _LONGEST_TAIL, 1 / 8)  # periods
+    tail = np.median(
+        along(peaks + period * lags[:, None]) / np.maximum(along(peaks), 1e-30), axis=1
+    )
+    if tail[lags > _LONGEST_TAIL].mean() > 1 / _PROMINENT and _starts_late(
+        shots, offsets, line - period
+    ):
+        return None  # the edge of an earlier mute
+    length = lags[np.argmax((tail < _TAIL) | (lags >= _LONGEST_TAIL))]
+    # Guided waves lengthen with offset, and near the source the mute must spare shallow beds.
+    length = np.interp(offsets, [0, offsets[-1]], [min(length, 1), length])
+    times = np.maximum.accumulate(peaks + period * length)
+    return FirstArrivalMute(offsets, times, period, 1 / slowness, source_time / period, onsets)
+
+
+def _starts_late(shots: Sequence[ShotGather], offsets: Floats, times: Floats) -> bool:
+    """Whether most traces are exactly zero until these times."""
+    late = [
+        shot.time.values[(shot.traces != 0).argmax(axis=1)]
+        > np.maximum(np.interp(np.abs(shot.offset), offsets, times), shot.time.origin)
+        for shot in shots
+    ]
+    return bool(np.concatenate(late).mean() > 0.5)
+
+
+def _power_by_offset(shots: Sequence[ShotGather], period: float) -> tuple[Floats, Floats]:
+    """Each class of absolute offset, and the median of its traces' relative power."""
+    distance = np.concatenate([np.abs(shot.offset[shot.is_live]) for shot in shots])
+    traces = np.concatenate([shot.traces[shot.is_live] for shot in shots])
+    power = np.square(traces / np.abs(traces).max(axis=1, keepdims=True))
+    classes = np.rint(distance / (distance.max() or 1) * (_MOST_OFFSETS - 1))
+    members = [classes == number for number in np.unique(classes)]
+    width = max(round(period / 2 / shots[0].time.step), 1) | 1
+    power = ndimage.uniform_filter1d(power, width, mode="constant")
+    return (
+        np.array([np.median(distance[rows]) for rows in members]),
+        np.maximum([np.median(power[rows], axis=0) for rows in members], 0),
+    )
+
+
+def _robust_line(x: Floats, t: Floats) -> tuple[float, float]:
+    """The median of the slopes between all pairs of points, and the median intercept."""
+    first, second = np.triu_indices(len(x), 1)
+    slope = float(np.median((t[second] - t[first]) / (x[second] - x[first])))
+    return slope, float(np.median(t - slope * x))
+
+
+def _nearest_third(offsets: Floats, onsets: Floats) -> tuple[Floats, Floats]:
+    third = max(len(offsets) // 3, 3)
+    return offsets[:third], onsets[:third]
+
+
+def _is_direct_or_refracted(offsets: Floats, onsets: Floats, period: float) -> bool:
+    slowness, intercept = _robust_line(offsets, onsets)
+    line = intercept + slowness * offsets
+    near_slowness, near_intercept = _robust_line(*_nearest_third(offsets, onsets))
+    moveout = slowness * np.ptp(offsets)
+    is_hyperbola = near_slowness < _CONVEX * slowness or _is_hyperbola(offsets, onsets, period)
+    return bool(
+        moveout > 1.5 * period
+        and np.mean(np.abs(onsets - line) < period + 0.08 * moveout) > 0.6
+        and near_intercept < max(2 * period, 0.25 * line[-1])
+        and not is_hyperbola
+    )
+
+
+def _is_hyperbola(offsets: Floats, onsets: Floats, period: float) -> bool:
+    """Refractions only ever get faster with offset, whereas a reflection's moveout steepens."""
+    third = max(len(offsets) // 3, 3)
+    parts = (slice(first, first + third) for first in range(len(offsets) - third + 1))
+    slopes = [_robust_line(offsets[part], onsets[part])[0] for part in parts]
+    is_convex = min(slopes[: len(slopes) // 2]) < _CONVEX * np.quantile(
+        slopes[len(slopes) // 2 :], 0.75
+    )
+    x, t = _nearest_third(offsets, onsets + _RISE * period)
+    curvature, apex_squared = _robust_line(x**2, t**2)
+    off_line = np.abs(t - np.polyval(_robust_line(x, t), x)).mean()
+    off_hyperbola = np.abs(t - np.sqrt(np.maximum(apex_squared + curvature * x**2, 0))).mean()
+    return bool(is_convex or (apex_squared > period**2 and off_hyperbola < off_line / 2))

@@ -1,0 +1,80 @@
+"""The mute of what comes through the water alone: the direct wave, refractions and wide angles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.core.survey import Survey
+from hpcseis.medium.water import WaterLayer
+from hpcseis.processing.marine.sea import Sea
+from hpcseis.signal.shot import ShotGather
+
+_TAIL, _LEAD = 1.0, 2.8  # periods after the direct wave's peak, and before the floor's
+_WIDE = (28.0, 42.0)  # degrees, between which the floor's reflection is muted
+_ROUGH = 0.97  # a rough floor's reflection may come at this share of a plane one's time
+
+
+@dataclass(frozen=True, eq=False)
+class WaterMute:
+    """It fades in over a period. `direct_delay` is None if there is no direct wave."""
+
+    water: WaterLayer
+    period: float
+    direct_delay: float | None
+    guided_slowness: float
+
+    @classmethod
+    def of(cls, sea: Sea, period: float) -> "WaterMute":
+        """The mute of a sea's shots, whose dominant period is now this."""
+        return cls(
+            sea.water,
+            period,
+            sea.direct_wave.delay if sea.direct_wave else None,
+            sea.guided_slowness,
+        )
+
+    def start(self, stations: Survey) -> Floats:
+        """The time at which each trace begins to be let through."""
+        before, after, kept = self._around_floor(stations)
+        return np.where(kept > 0, before, after)
+
+    def _around_floor(self, stations: Survey) -> tuple[Floats, Floats, Floats]:
+        """The times before and after the floor's reflection, and the share of it that is kept.
+
+        Near its critical angle it is far the strongest event, and would be imaged as a smear
+        under the floor. It therefore fades out with angle.
+        """
+        floor, distance = self.water.reflection_time(stations), np.abs(stations.offset)
+        sine = distance / np.maximum(self.water.velocity * floor, distance + 1e-9)
+        kept = smooth_step((_WIDE[1] - np.degrees(np.arcsin(sine))) / (_WIDE[1] - _WIDE[0]))
+        ends = _ROUGH * floor - _LEAD * self.period, floor + _TAIL * self.period
+        before, after = np.maximum(ends, self._after_direct(distance))
+        return before, after, kept.astype(np.float32)
+
+    def _after_direct(self, distance: Floats) -> Floats:
+        if self.direct_delay is None:
+            return np.full(len(distance), -np.inf)
+        direct = distance / self.water.velocity + self.direct_delay + _TAIL * self.period
+        return np.maximum(direct, distance * self.guided_slowness)
+
+    def for_prediction(self, stations: Survey) -> Floats:
+        """Gentler weights, which keep wide angles and refractions: they have multiples too."""
+        vertical, distance = self.water.time_at(stations.midpoint), np.abs(stations.offset)
+        earliest = _ROUGH * np.hypot(vertical, distance / (2 * self.water.velocity))
+        return self._weights(stations, earliest - _LEAD * self.period)
+
+    def weights(self, stations: Survey) -> Floats:
+        """The mute as (trace, time) factors."""
+        before, after, kept = self._around_floor(stations)
+        later = self._weights(stations, after)
+        return later + kept[:, None] * (self._weights(stations, before) - later)
+
+    def _weights(self, stations: Survey, start: Floats) -> Floats:
+        after = stations.time.values.astype(np.float32) - start.astype(np.float32)[:, None]
+        return smooth_step(after / np.float32(self.period))
+
+    def __call__(self, shot: ShotGather) -> ShotGather:
+        """The shot, muted."""
+        assert shot.stations is not None
+        return shot.changed(shot.traces * self.weights(shot.stations))

@@ -1,0 +1,1 @@
+"""Operations on one shot gather at a time: editing, noise removal and deconvolution."""

@@ -1,0 +1,1 @@
+"""Midpoint gathers: normal moveout, stacking velocity, and the measure of reflection signal."""

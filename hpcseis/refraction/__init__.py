@@ -1,1 +1,0 @@
-"""First breaks: picking them, and inverting them for the velocity near the surface."""

@@ -1,1 +1,0 @@
-"""Velocity in depth, from the moveout of reflections and from the times of first arrivals."""

@@ -1,1 +1,0 @@
-"""Velocity models and conversions between their forms."""

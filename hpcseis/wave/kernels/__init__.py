@@ -1,0 +1,1 @@
+"""The compiled time loop, with its stencils, boundaries, sources and receivers."""

@@ -1,0 +1,228 @@
+"""The time loop, which is the same for every propagator.
+
+It makes passes of a few steps each over the grid, a tile at a time. Each of a tile's steps lags the
+one before by the stencil's reach, so all that it needs has been computed and is still in the cache.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numba.extending import overload
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.kernels.denormals import flush_denormals, restore_mode
+from hpcseis.core.kernels.jit import LEAN_PART, lean_inlined, lean_kernel, pasted
+from hpcseis.core.kernels.wide_lanes import WIDE
+from hpcseis.wave.kernels.absorbing import Strips, apply_sponge
+from hpcseis.wave.kernels.stations import Points, inject, record
+from hpcseis.wave.kernels.stencil import FAR, Box, Grid, add_product, column_at, is_empty, overlap
+
+MARGIN = 8  # cells that the active region keeps ahead of a wave
+
+
+class Tiling(NamedTuple):
+    """The steps of a pass, the cells of a tile along x and y, and how far a step reads."""
+
+    steps: int
+    x: int
+    y: int
+    reach: int
+
+
+class Medium(NamedTuple):
+    """What stays the same through a run: the grid, its boundaries and the time step."""
+
+    grid: Grid
+    strips: Strips
+    whole: Integers  # the box of every cell that is computed
+    own: Integers  # of those that this rank computes
+    dt: float
+    steps_per_check: int  # of the active box; no wave crosses MARGIN cells in so many
+    tiling: Tiling
+
+
+class State(NamedTuple):
+    """What changes from step to step."""
+
+    levels: Floats  # (2, component and cell): the field at even steps and at odd ones
+    rates: Floats  # (2, cell or 0): du/dt likewise, if the propagator steps it
+    memory: Floats  # (2, strip cell) of the PML
+    box: Integers  # the active region: outside it the field is still negligible
+    work: Floats  # (scratch field, cell)
+
+
+class Drive(NamedTuple):
+    """What a run injects and records, and where it is worth computing."""
+
+    sources: Points
+    amplitudes: Floats  # (step, source)
+    receivers: Points
+    traces: Floats  # (step, receiver)
+    boxes: Integers  # (step, 6): what is worth computing; overwritten with what was computed
+    negligible: float
+    transposed: bool
+
+
+class Slab(NamedTuple):
+    """The x that a thread takes in the first step of a pass, and how its ends move in each."""
+
+    first: int = -FAR
+    end: int = FAR
+    first_moves: int = 0
+    end_moves: int = 0
+
+
+class Stepper(Protocol):
+    """A named tuple of a propagator's constants, whose method is compiled into the time loop."""
+
+    def step(
+        self, medium: Medium, state: State, tile: Box, active: Box, now: int, transposed: bool
+    ) -> None:
+        """Overwrite the time level before `now` with the one after it, in a tile's active part."""
+
+
+def _call_stepper(stepper: Stepper, *arguments: Any) -> None:
+    stepper.step(*arguments)
+
+
+@overload(_call_stepper, jit_options=LEAN_PART, strict=False, inline="always")
+def _compile_stepper(
+    stepper: Any, medium: Medium, state: State, tile: Box, active: Box, now: int, transposed: bool
+) -> Any:
+    """Have numba compile the method of whichever stepper the loop is given."""
+    return stepper.instance_class.step
+
+
+@lean_kernel
+def advance(
+    stepper: Stepper,
+    medium: Medium,
+    state: State,
+    drive: Drive,
+    scatterer: Floats,
+    scattered: State,
+    first: int,
+    end: int,
+    slab: Slab,
+    is_alone: bool,
+) -> None:
+    """Take steps `first` to `end`. With a `scatterer`, the field that it scatters is recorded.
+
+    A caller that is not alone on the grid calls `grow` and `confine` itself, and makes one pass.
+    """
+    mode, tiling = flush_denormals(), medium.tiling
+    lag = tiling.reach * (1 + drive.transposed)
+    while first < end:
+        stop = end_of_pass(medium.steps_per_check, tiling.steps, first, end)
+        if is_alone:
+            if first % medium.steps_per_check == 0:
+                grow(medium, state.box, state.levels[first % 2], drive.negligible)
+            confine(drive.boxes[first:stop], state.box)
+        x_first, x_end = max(state.box[0], slab.first), min(state.box[1], slab.end)
+        x_end += (stop - first - 1) * (lag + slab.end_moves)
+        y_first, y_end = state.box[2], state.box[3] + (stop - first - 1) * lag
+        for y in range(y_first, y_end, tiling.y):
+            for x in range(x_first, x_end, tiling.x):
+                for late in range(stop - first):
+                    tile = (
+                        max(
+                            _side(x, x_first, x_end, late * lag),
+                            slab.first + late * slab.first_moves,
+                        ),
+                        min(
+                            _side(x + tiling.x, x_first, x_end, late * lag),
+                            slab.end + late * slab.end_moves,
+                        ),
+                        _side(y, y_first, y_end, late * lag),
+                        _side(y + tiling.y, y_first, y_end, late * lag),
+                        -FAR,
+                        FAR,
+                    )
+                    _take_step(
+                        stepper, medium, state, drive, scatterer, scattered, tile, first + late
+                    )
+        first = stop
+    restore_mode(mode)
+
+
+@lean_inlined
+def _side(cell: int, first: int, end: int, lag: int) -> int:
+    """A side of a tile. The outermost tiles have none on the outside."""
+    return -FAR if cell <= first else FAR if cell >= end else cell - lag
+
+
+@pasted
+def _take_step(
+    stepper: Stepper, medium: Medium, state: State, drive: Drive, scatterer: Floats,
+    scattered: State, tile: Box, step: int,
+) -> None:  # fmt: skip
+    grid, now, born = medium.grid, step % 2, len(scatterer) > 0
+    active = overlap(drive.boxes[step], medium.own)
+    if is_empty(active):
+        return
+    box = overlap(tile, active)
+    # A sponge damps each time level twice: as it is written, and before it is overwritten.
+    for index in range(1 + born):
+        stepped = scattered if index else state
+        apply_sponge(grid, medium.strips, box, stepped.levels[1 - now])
+        _call_stepper(stepper, medium, stepped, tile, active, now, drive.transposed)
+        apply_sponge(grid, medium.strips, box, stepped.levels[1 - now])
+    if is_empty(box):  # the PML has worked ahead of it all the same
+        return
+    recorded = scattered.levels[now] if born else state.levels[now]
+    record(grid, box, drive.receivers, recorded, drive.traces[step])
+    for first in range(0, state.levels.shape[1] * born, max(len(scatterer), 1)):  # each component
+        add_product(
+            grid, box, scatterer, state.levels[now][first:], scattered.levels[1 - now][first:]
+        )
+    inject(grid, box, drive.sources, drive.amplitudes[step], 1.0, state.levels[1 - now])
+    if state.rates.size:
+        inject(
+            grid, box, drive.sources, drive.amplitudes[step], 2 / medium.dt, state.rates[1 - now]
+        )
+
+
+@lean_kernel
+def end_of_pass(steps_per_check: int, most: int, first: int, end: int) -> int:
+    """Where a pass ends. Those between two checks of the active region are of like length."""
+    left = min(end - first, steps_per_check - first % steps_per_check)
+    passes = -(-left // most)
+    return first - (-left // passes)
+
+
+@lean_kernel
+def confine(boxes: Integers, region: Integers) -> None:
+    """Cut the boxes of some steps down to the active region."""
+    for box in boxes:
+        for side in range(0, 6, 2):
+            box[side] = max(box[side], region[side])
+            box[side + 1] = max(min(box[side + 1], region[side + 1]), box[side])
+
+
+@lean_kernel
+def grow(medium: Medium, region: Integers, field: Floats, negligible: float) -> None:
+    """Move out each side of the active region that a wave is about to reach on this rank."""
+    before = overlap(region, medium.whole)
+    for side in range(6):
+        if before[side] == medium.whole[side]:
+            continue
+        axis, outward = side // 2, 1 if side % 2 else -1
+        at = before[side] - outward * MARGIN
+        face = (
+            at if axis == 0 else -FAR, at + 1 if axis == 0 else FAR,
+            at if axis == 1 else -FAR, at + 1 if axis == 1 else FAR,
+            at if axis == 2 else -FAR, at + 1 if axis == 2 else FAR,
+        )  # fmt: skip
+        if _is_reached(medium.grid, overlap(overlap(face, before), medium.own), field, negligible):
+            room = abs(medium.whole[side] - before[side])
+            region[side] += outward * min(WIDE if axis == 2 else MARGIN, room)
+
+
+@lean_inlined
+def _is_reached(grid: Grid, face: Box, field: Floats, negligible: float) -> bool:
+    for x in range(face[0], face[1]):
+        for y in range(face[2], face[3]):
+            for at in range(column_at(grid, x, y) + face[4], column_at(grid, x, y) + face[5]):
+                if np.abs(field[at]) > negligible:
+                    return True
+    return False

@@ -1,0 +1,1 @@
+"""The wave equations that the engine can solve, a module for each."""
