@@ -13,9 +13,9 @@ from hpcseis import Axis, Survey
 from hpcseis.core.arrays import Floats
 from hpcseis.estimation.refraction.contours import contour, is_seen
 from hpcseis.estimation.refraction.diving_rays import Mesh, traced
-from hpcseis.estimation.refraction.inversion import RefractionOptions
 from hpcseis.estimation.refraction.near_surface import from_picks
 from hpcseis.estimation.refraction.picks import FirstBreaks
+from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.parallel.team import Team
 
 
@@ -61,7 +61,7 @@ def shares_held(seed: int) -> tuple[float, ...]:
     rng = np.random.default_rng(seed)
     length = 10 ** rng.uniform(1.3, 3.3)
     earth = random_earth(rng, length)
-    fields = from_picks(first_breaks(rng, earth, length), RefractionOptions(), Team()).fields
+    fields = from_picks(first_breaks(rng, earth, length), RefractionSettings(), Team()).fields
     found, seen = fields["velocity"].values, is_seen(fields)
     x, z = (axis.values for axis in fields["velocity"].axes)
     off = (

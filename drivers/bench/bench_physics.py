@@ -3,7 +3,6 @@
 import timing  # isort: skip
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -51,8 +50,7 @@ def with_devito(model: Model) -> Callable[[], Floats]:
         h, c = coefficient("h", 1 + 2 * epsilon), coefficient("c", np.sqrt(1 + 2 * delta))
         forces = {q: c * p.dx2 + q.dy2, p: h * p.dx2 + c * q.dy2}
     else:
-        assert model.density
-        b, (x, y) = coefficient("b", 1000 / model.density.values), grid.dimensions
+        b, (x, y) = coefficient("b", 1000 / model.parameters["density"].values), grid.dimensions
         across = (b * q.dx(x0=x + x.spacing / 2)).dx(x0=x - x.spacing / 2)
         forces = {q: (across + (b * q.dy(x0=y + y.spacing / 2)).dy(x0=y - y.spacing / 2)) / b}
     source, receivers = (
@@ -83,11 +81,11 @@ def main() -> None:
     plain = SHOT.engine()
     ones = hpcseis.Field(np.ones(plain.model.shape, np.float32), plain.model.axes)
     models = {
-        "VTI": replace(plain.model, epsilon=EPSILON * ones, delta=DELTA * ones),
-        "density": replace(plain.model, density=310 * ones * plain.velocity.values**0.25),
+        "VTI": plain.model.with_parameters(epsilon=EPSILON * ones, delta=DELTA * ones),
+        "density": plain.model.with_parameters(density=310 * ones * plain.velocity.values**0.25),
     }
     for name, model in models.items():
-        engine = Engine(model, plain.survey, plain.wavelet, plain.options)
+        engine = Engine(model, plain.survey, plain.wavelet, plain.settings)
         runs = {one: (lambda one=one: one.shot(0).forward()) for one in (engine, plain)}
         best = timing.best_times(
             {"Devito": with_devito(model), "ours": runs[engine], "plain": runs[plain]}

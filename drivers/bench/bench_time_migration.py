@@ -15,8 +15,7 @@ from hpcseis.migration.kirchhoff.time.imaging import time_migration
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.mva.plan import plan
-from hpcseis.tasks.mva.settings import MvaJob
+from hpcseis.tasks.mva import MvaJob, plan
 
 VELOCITY = 2000.0
 

@@ -10,6 +10,8 @@ pstm is timed by its trial, and the wave tasks on one shot over the whole line's
 The network's figures are assumed, and so is a file system that keeps up with the reading.
 """
 
+from hpcseis.migration.kirchhoff.migration import Records
+
 import timing  # isort: skip
 
 import argparse
@@ -113,7 +115,7 @@ def sharing_cost(
 def kirchhoff_models(folder: Path, network: Network) -> dict[str, Model]:
     job = {"task": "pstm", "data": folder / "process/data.su", "output": folder / "pstm"}
     job["velocity"] = {"file": folder / "mva/result.h5"}
-    pstm, psdm = planned(job), planned(folder / "psdm.yaml").migration
+    pstm, psdm = planned(job), planned(folder / "psdm.yaml").method
     imaging, work = pstm.imaging, pstm.timing(Team().resources).shared
     with mock.patch.object(TimeMigration, "_add"):  # everything but the sums themselves
         serial = serial_and_work(run(job))[0]
@@ -130,7 +132,7 @@ def kirchhoff_models(folder: Path, network: Network) -> dict[str, Model]:
 
     serial, work = serial_and_work(json.loads((folder / "psdm/summary.json").read_text()))
     end = imaging.data.survey.time.last
-    in_depth = sharing_cost(psdm.imaging, lambda: psdm.rays.stand_in(end)[0], network)
+    in_depth = sharing_cost(psdm.imaging, lambda: psdm.rays.stand_in(Records(end))[0], network)
     tables = psdm.rays.tables.bytes
     models["psdm"] = Model(serial, work, lambda n: in_depth(work, n) + network.reduce(tables, n))
     return models

@@ -10,8 +10,8 @@ import hpcseis
 from hpcseis.core.arrays import Floats
 from hpcseis.core.survey import survey_at
 from hpcseis.medium.model import Model
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 
 Runs = tuple[Callable[[], Any], Callable[[], Any]]  # a shot, a gradient
 
@@ -58,7 +58,7 @@ class Shot:
         return survey_at(source, receivers, record, (self.source[:, -1], self.receivers[:, -1]))
 
     def engine(self) -> Engine:
-        options = WaveOptions(order=self.order, step=self.step)
+        options = WaveSettings(order=self.order, step=self.step)
         wavelet = hpcseis.Ricker(self.frequency)
         engine = Engine(Model(self.velocity), self.survey(), wavelet, options)
         assert engine.time_axis.steps.n >= self.steps and engine.snapshot_stride == self.stride

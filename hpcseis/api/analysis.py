@@ -1,7 +1,6 @@
 """Velocity analysis of arrays."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,13 +18,13 @@ from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.core.survey import Survey
 from hpcseis.estimation.mva.analysis import VelocityAnalysis
 from hpcseis.estimation.mva.gathers.coherence import MEASURES, own_measure
+from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.io.store.result import Result
 from hpcseis.job.data.section import ConditioningSettings
-from hpcseis.job.kirchhoff import PstmSettings
-from hpcseis.job.mva import MvaSettings
 from hpcseis.medium.builtin import linear_model
 from hpcseis.medium.checks import as_velocity
 from hpcseis.medium.in_time.conversion import rms_for_grid
+from hpcseis.migration.kirchhoff.settings import PstmSettings
 from hpcseis.migration.kirchhoff.time.imaging import plan_time_imaging
 
 Objective = str | Callable[..., Any]
@@ -101,13 +100,13 @@ def analyse_velocity(
             "analyse_velocity", settings, ConditioningSettings, MvaSettings, PstmSettings
         )
         data = array_data(traces, survey, keys, "point").on_time_datum(time_zero)
-        migration = pstm.resolved(gather_spacing=mva.gather_spacing).options(data.source)
+        migration = pstm.resolved(gather_spacing=mva.gather_spacing)
         imaging = plan_time_imaging(data, given_axes(grid, "t"), migration)
         measures = MEASURES | {name: own_measure(one) for name, one in functions.items()}
-        options = replace(mva.options(), objective=tuple(names or mva.objective), measures=measures)
+        options = mva.with_safeguards().resolved(objective=tuple(names or mva.objective))
         start_on = None if velocity is None else partial(_start_on, velocity)
-        given = given_parameters(anisotropy, None, velocity, "t", survey.is_3d)
-        analysis = VelocityAnalysis.plan(imaging, start_on, options, None, given)
+        given = given_parameters(anisotropy, velocity, "t", survey.is_3d)
+        analysis = VelocityAnalysis.plan(imaging, start_on, options, None, given, measures)
         call.check_fits(lambda resources: analysis.forecast.estimate(resources, has_folder=False))
         if (found := analysis.run(call)) is None:
             return call.result(None, {})

@@ -15,6 +15,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import GivenAxes
 from hpcseis.core.survey import Survey
+from hpcseis.settings.section import choices_hint, validate
 from hpcseis.signal.wavelets import ShotWavelets, Wavelet
 
 log = logging.getLogger(__name__)
@@ -113,8 +114,6 @@ def split_functions(
 
 def validated(function: str, settings: Mapping[str, Any], *sections: Any) -> list[Any]:
     """Keywords as the sections of a job that they belong to, checked as a job's would be."""
-    from hpcseis.settings.section import choices_hint, validate  # pydantic is slow to import
-
     remaining, found = dict(settings), []
     for section in sections:
         own = {key: remaining.pop(key) for key in section.model_fields if key in remaining}

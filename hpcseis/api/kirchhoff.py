@@ -18,15 +18,14 @@ from hpcseis.core.lateral import sampled
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.job.data.section import ConditioningSettings
-from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
 from hpcseis.medium.checks import as_velocity
 from hpcseis.medium.grid_design import GridDesign
 from hpcseis.medium.in_time.conversion import volume_in_depth
 from hpcseis.medium.model import Model
+from hpcseis.migration.kirchhoff.depth.imaging import plan_depth_imaging
 from hpcseis.migration.kirchhoff.depth.line_imaging import warn_of_high_stations
-from hpcseis.migration.kirchhoff.depth.volume_imaging import plan_depth_imaging
-from hpcseis.migration.kirchhoff.migration import MigrationOptions
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.migration.kirchhoff.settings import MAX_ANGLE, MAX_STRETCH, PsdmSettings, PstmSettings
 from hpcseis.migration.kirchhoff.time.imaging import migrate_survey
 from hpcseis.signal.data import time_datum
 
@@ -39,9 +38,9 @@ def migrate_time(
     velocity: Field,
     *,
     source: SourceKind | None = None,
-    max_angle: float = MigrationOptions.max_angle,
-    antialias: float = MigrationOptions.antialias,
-    max_stretch: float = MigrationOptions.max_stretch,
+    max_angle: float = MAX_ANGLE,
+    antialias: float = 1.0,
+    max_stretch: float = MAX_STRETCH,
     offset_step: float | None = None,
     time_zero: float | None = None,
     anisotropy: Anisotropy = None,
@@ -114,10 +113,10 @@ def migrate_time(
         grid, t = axes.lateral(midpoint_bins(survey)), rms.axes[-1]
         if not survey.is_3d:
             pstm = pstm.resolved(gather_spacing=pstm.gather_spacing or grid.x.step)
-        imaging = SectionImaging.of(data, grid, t, pstm.options(data.source))
+        imaging = SectionImaging.of(data, grid, t, pstm)
         call.check_fits(imaging.estimate)
         velocity_on = partial(sampled, rms.astype(np.float32))
-        given = given_parameters(anisotropy, None, velocity, "t", survey.is_3d)
+        given = given_parameters(anisotropy, velocity, "t", survey.is_3d)
         fields = migrate_survey(imaging, call, velocity_on, given.in_time(velocity_on, grid))
         return _stack_and_gathers(call.team.broadcast(fields))
 
@@ -193,7 +192,7 @@ def migrate_depth(
             psdm = psdm.resolved(gather_spacing=psdm.gather_spacing or (axes.x or model.x).step)
         model = with_parameters(model, velocity, survey, anisotropy)
         warn_of_high_stations(model, survey)
-        migration = plan_depth_imaging(data, band, model, axes, psdm.options(data.source))
+        migration = plan_depth_imaging(data, band, model, axes, psdm)
         call.check_fits(partial(migration.estimate, has_folder=False))
         return _stack_and_gathers(call.team.broadcast(migration.run(call)))
 

@@ -23,12 +23,12 @@ from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, sampled
 from hpcseis.core.survey import SourceKind, Survey, refuse_3d
 from hpcseis.job.data.section import ConditioningSettings
-from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
 from hpcseis.medium.checks import as_velocity
 from hpcseis.medium.model import Model
 from hpcseis.migration.kirchhoff.depth.line_imaging import DepthRays, warn_of_high_stations
-from hpcseis.migration.kirchhoff.migration import Reversible
+from hpcseis.migration.kirchhoff.migration import Records, Reversible
 from hpcseis.migration.kirchhoff.modelling.demigration import LineDemigration
+from hpcseis.migration.kirchhoff.settings import PsdmSettings, PstmSettings
 from hpcseis.migration.kirchhoff.time.migration import TimeMigration, compile_kernels
 from hpcseis.signal.data import on_time_datum, source_kind
 from hpcseis.signal.wavelets import Wavelet, check_wavelet
@@ -105,7 +105,7 @@ class KirchhoffOperator:
             given, velocity = velocity, as_velocity(velocity, ["t", "z"])
             self._axes, self._survey, self._comm = velocity.axes, survey, comm
             check_same_velocity(call.team, velocity)
-            (x, down), end = velocity.axes, survey.time.last
+            x, down = velocity.axes
             if wavelet is not None:
                 wavelet = check_wavelet(checked_wavelet(wavelet, None), survey.time)
             for key in set(settings) - _KEYS[down.name]:
@@ -117,24 +117,23 @@ class KirchhoffOperator:
             settings |= {"source": source, "max_angle": max_angle, "antialias": antialias}
             section = PstmSettings if down.name == "t" else PsdmSettings
             keys, section = validated("KirchhoffOperator", settings, ConditioningSettings, section)
-            options = section.options(source_kind(keys.source, survey, "point"))
+            records = Records(survey.time.last, source_kind(keys.source, survey, "point"))
             if down.name == "t":
-                grid, parameters = (
-                    LateralGrid(x),
-                    given_parameters(anisotropy, None, given, "t", False),
-                )
+                grid, parameters = LateralGrid(x), given_parameters(anisotropy, given, "t", False)
                 eta_on = parameters.in_time(partial(sampled, velocity), grid)
                 call.compile(partial(compile_kernels, with_eta=eta_on is not None))
                 survey = on_time_datum(survey, time_zero)[0]
                 eta = None if eta_on is None else eta_on(grid, down)
-                migration = TimeMigration(x.values, down, velocity.values, options, end, eta=eta)
+                migration = TimeMigration(
+                    x.values, down, velocity.values, section, records, eta=eta
+                )
             else:
                 model = with_parameters(Model(velocity), given, survey, anisotropy)
                 warn_of_high_stations(model, survey)
                 usual = model.median_velocity / (_SAMPLES_PER_WAVELENGTH * down.step)
                 frequency = usual if wavelet is None else wavelet.frequency
-                rays = DepthRays.plan(model, model.velocity, survey, frequency, options)
-                migration = rays.migration(call, end)
+                rays = DepthRays.plan(model, model.velocity, survey, frequency, section)
+                migration = rays.migration(call, records)
             self._demigration = LineDemigration(migration, x.step, survey, wavelet, call.team)
 
     @fails_together

@@ -1,4 +1,4 @@
-"""The arguments `anisotropy` and `density` of the public functions."""
+"""The arguments of the public functions that give the medium's parameters."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +10,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
 from hpcseis.medium.checks import in_si_units, on_usual_axes
 from hpcseis.medium.model import Model
+from hpcseis.medium.parameter_table import WAVE_PARAMETERS
 from hpcseis.medium.parameters import Parameters, constant
 from hpcseis.signal.data import time_datum
 
@@ -20,9 +21,9 @@ _KEYS = {"t": ("eta",), "z": ("epsilon", "delta", "eta", "markers")}
 
 
 def given_parameters(
-    anisotropy: Anisotropy, density: Density, velocity: Any, vertical: str, is_3d: bool
+    anisotropy: Anisotropy, velocity: Any, vertical: str, is_3d: bool, **of_waves: Any
 ) -> Parameters:
-    """For a method along `vertical`. Each is a number, a Field, or an array like the `velocity`."""
+    """The parameters of a method along `vertical`, from numbers, Fields or arrays."""
 
     def field(name: str, value: Any) -> Field:
         if not isinstance(value, Field):
@@ -48,10 +49,21 @@ def given_parameters(
         for name, value in given.items()
         if value is not None
     }
-    if density is not None:
-        is_gardner = isinstance(density, str) and density.strip().lower() == "gardner"
-        found["density"] = "gardner" if is_gardner else field("density", density)
+    found["of_waves"] = {
+        name: "gardner" if _is_gardner(name, value) else field(name, value)
+        for name, value in of_waves.items()
+        if value is not None
+    }
     return Parameters(**found)
+
+
+def _is_gardner(name: str, value: Any) -> bool:
+    return name == "density" and isinstance(value, str) and value.strip().lower() == "gardner"
+
+
+def take_wave_parameters(settings: dict[str, Any], **named: Any) -> dict[str, Any]:
+    """The keywords in WAVE_PARAMETERS: those `named`, and any that are taken out of `settings`."""
+    return {name: settings.pop(name, named.get(name)) for name in WAVE_PARAMETERS}
 
 
 def _markers(value: Any) -> np.ndarray:
@@ -65,9 +77,9 @@ def _markers(value: Any) -> np.ndarray:
 
 
 def with_parameters(
-    model: Model, velocity: Field, survey: Survey, anisotropy: Anisotropy, density: Density = None
+    model: Model, velocity: Field, survey: Survey, anisotropy: Anisotropy, **of_waves: Any
 ) -> Model:
     """The model in depth of a user's `velocity`, with the other parameters on its grid."""
     is_nmo = any(axis.name == "t" for axis in velocity.axes)
-    given = given_parameters(anisotropy, density, velocity, "z", survey.is_3d)
+    given = given_parameters(anisotropy, velocity, "z", survey.is_3d, **of_waves)
     return given.in_depth(model.velocity, time_datum(survey), is_nmo)

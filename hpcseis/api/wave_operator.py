@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from hpcseis.api.arguments import (
 )
 from hpcseis.api.calls import check_same_velocity, fails_together, team_of
 from hpcseis.api.linear import linear_operator
-from hpcseis.api.parameters import Anisotropy, Density, with_parameters
+from hpcseis.api.parameters import Anisotropy, Density, take_wave_parameters, with_parameters
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis, axis_through
 from hpcseis.core.errors import InputError
@@ -30,9 +29,11 @@ from hpcseis.medium.model import Model
 from hpcseis.parallel.failure import fail_together
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
-from hpcseis.wave.discretization import WaveOptions, default_order
-from hpcseis.wave.engine import Engine, ShotSolver
+from hpcseis.wave.discretization import default_order
+from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 from hpcseis.wave.shot_loop import ShotLoop
+from hpcseis.wave.shot_solver import ShotSolver
 
 _CALLERS_SHARE, _LEAST_MEMORY = 0.5, 1e8  # of the spare memory; and bytes
 _GRADIENT = ShotNeeds(computed=2, held=2, planes=1, sums=2, images=4)
@@ -102,27 +103,30 @@ class WaveOperator:
         **settings: Any,
     ) -> None:
         self._comm, self._team = comm, team_of(comm, threads)
+        of_waves = take_wave_parameters(settings, density=density)
         with fail_together(comm):
             model = Model.of(velocity, checked_survey(survey).is_3d)
             if len(model.axes) > len(velocity.axes):
                 raise InputError("the survey is 3-D: give a velocity on axes named x, y and z")
-            options = _options({"spacing": "model"} | settings)
+            dtype = _precision(settings.pop("dtype", "float32"))
+            self._every_step: bool | None = settings.pop("every_step", None)
+            options = _wave_settings({"spacing": "model"} | settings)
             model = model.with_velocity(model.velocity.values.copy())
-            model = with_parameters(model, velocity, survey, anisotropy, density)
+            model = with_parameters(model, velocity, survey, anisotropy, **of_waves)
             shots = len(survey.shots)
             wavelet = checked_wavelet(wavelet, shots)
             if max_velocity is not None:
                 _check_within(model, max_velocity)
                 order = default_order(model.axes, _SLOWEST_SHARE * max_velocity / wavelet.highest)
-                options = replace(options, order=options.order or order)
-            self._engine = Engine(model, survey, wavelet, options, max_velocity)
+                options = options.resolved(order=options.order or order)
+            engine = Engine(model, survey, wavelet, options, max_velocity, dtype)
+            self._engine: Engine = engine.with_every_step() if self._every_step else engine
             check_same_velocity(self._team, model.velocity)
-        self._every_step: bool | None = settings.get("every_step")
         resources = self._team.resources
         resources = resources.without(
             resources.spare(Estimate(0, "")) * resources.ranks_per_node * _CALLERS_SHARE
         )
-        unlimited = self._engine.with_options(memory=None)  # `memory` is for each shot here
+        unlimited = self._engine.without_memory_limit()  # `memory` is for each shot here
         budget = ShotBudget.of(unlimited, resources, Estimate(0, ""), _GRADIENT)
         self._memory = options.memory or max(budget.memory, _LEAST_MEMORY)
         with fail_together(comm):
@@ -213,7 +217,7 @@ class WaveOperator:
         (trace, time) array
             The scattered pressure at the receivers.
         """
-        axes, dtype = self._engine.model.axes, self._engine.options.dtype
+        axes, dtype = self._engine.model.axes, self._engine.dtype
         values = checked_array(perturbation, axes, dtype, lenient=True)
         return self._traces(lambda shot: shot.born(values))
 
@@ -318,7 +322,7 @@ class WaveOperator:
         engine = self._exact_unless_told(True)
         shapes = engine.model.shape, (len(engine.survey), engine.survey.time.n)
         return linear_operator(
-            self.born, lambda traces: self._migrated(engine, traces), *shapes, engine.options.dtype
+            self.born, lambda traces: self._migrated(engine, traces), *shapes, engine.dtype
         )
 
     @fails_together
@@ -333,7 +337,7 @@ class WaveOperator:
         source: ArrayLike | None = None,
     ) -> Floats:
         """The gradient per m/s, given each shot's adjoint source as a function of its traces."""
-        engine = self._exact_unless_told(self._engine.options.dtype == "float64")
+        engine = self._exact_unless_told(self._engine.dtype == "float64")
         engine, sources = (
             engine if source is None else engine.for_any_source(),
             self._sources(source),
@@ -363,7 +367,7 @@ class WaveOperator:
         if source is None:
             return [None] * shots.n
         axes = (shots, self.source_time) if np.ndim(source) == 2 else (self.source_time,)
-        samples = checked_array(source, axes, self._engine.options.dtype, lenient=True)
+        samples = checked_array(source, axes, self._engine.dtype, lenient=True)
         return list(np.broadcast_to(samples, (shots.n, self.source_time.n)))
 
     def _of_shot(self, traces: ArrayLike) -> Callable[[ShotSolver], Floats]:
@@ -374,28 +378,25 @@ class WaveOperator:
     def _traces(self, work: Callable[[ShotSolver], Floats]) -> Floats:
         engine, survey = self._engine, self._engine.survey
         parts = ((survey.shots[number], traces) for number, traces in self._loop.each(engine, work))
-        return self._team.assembled(parts, (len(survey), survey.time.n), engine.options.dtype)
+        return self._team.assembled(parts, (len(survey), survey.time.n), engine.dtype)
 
     def _image(self, engine: Engine, work: Callable[[ShotSolver], Floats]) -> Floats:
         return self._team.total_on_all(self._loop.sum(engine, work))
 
 
-def _options(settings: dict[str, Any]) -> WaveOptions:
-    """The engine's options. Text and unknown keys are read as a job's `wave` section reads them."""
-    known = {field.name for field in fields(WaveOptions)} - {"physics"}
-    dtype = settings.get("dtype", "float32")
-    own: dict[str, Any] = {"dtype": getattr(dtype, "__name__", str(dtype))}
-    as_in_a_job = {
-        key: value
-        for key, value in settings.items()
-        if key not in known or (isinstance(value, str) and key not in ("dtype", "every_step"))
-    }
-    if as_in_a_job:
-        from hpcseis.job.wave import WaveSettings  # pydantic is slow to import
+def _wave_settings(given: dict[str, Any]) -> WaveSettings:
+    """Keywords as a job's `wave` section. Here `memory` may be any number of bytes."""
+    in_bytes = {} if isinstance(given.get("memory", ""), str) else {"memory": given.pop("memory")}
+    if "reciprocity" in given:
+        raise InputError("WaveOperator propagates from each shot: leave out `reciprocity`")
+    settings: WaveSettings = validated("WaveOperator", given, WaveSettings)[0]
+    return settings.resolved(**in_bytes)
 
-        (section,) = validated("WaveOperator", as_in_a_job, WaveSettings)
-        own |= {key: getattr(section, key) for key in as_in_a_job}
-    return WaveOptions(**settings | own)
+
+def _precision(dtype: Any) -> str:
+    if (name := getattr(dtype, "__name__", str(dtype))) not in ("float32", "float64"):
+        raise InputError(f"dtype is {name!r}: choose from float32, float64")
+    return str(name)
 
 
 def _check_within(model: Model, max_velocity: float) -> None:

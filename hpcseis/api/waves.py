@@ -9,23 +9,24 @@ from numpy.typing import ArrayLike
 from hpcseis.api.arguments import checked_survey, split_functions, validated
 from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data, wave_inputs
-from hpcseis.api.parameters import Anisotropy, Density, with_parameters
+from hpcseis.api.parameters import Anisotropy, Density, take_wave_parameters, with_parameters
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
 from hpcseis.estimation.waveform.fwi import WaveformInversion
 from hpcseis.estimation.waveform.misfits import Misfit, find_misfit
+from hpcseis.estimation.waveform.settings import FwiSettings
 from hpcseis.io.store.result import Result
 from hpcseis.job.data.section import ConditioningSettings
-from hpcseis.job.inversion import FwiSettings
-from hpcseis.job.rtm import RtmSettings
-from hpcseis.job.wave import WaveSettings
 from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import on_grid
 from hpcseis.migration.rtm.conditions import CONDITIONS, Condition, Product
 from hpcseis.migration.rtm.exploding_reflector import plan_rtm
+from hpcseis.migration.rtm.reverse_time import ShotImaging
+from hpcseis.migration.rtm.settings import RtmSettings
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 
 
 def migrate_rtm(
@@ -99,6 +100,7 @@ def migrate_rtm(
     names, functions = split_functions(conditions, CONDITIONS)
     # A function stands as any built-in condition while the keys are checked.
     settings["conditions"] = ["correlation" if name in functions else name for name in names]
+    of_waves = take_wave_parameters(settings, density=density)
     with calling(comm, threads) as call:
         keys, rtm, wave = validated(
             "migrate_rtm", settings, ConditioningSettings, RtmSettings, WaveSettings
@@ -106,12 +108,12 @@ def migrate_rtm(
         rtm.refuse_directions(checked_survey(survey))
         data = array_data(traces, survey, keys, "line")
         model, wavelet = wave_inputs(data, velocity, wavelet, grid)
-        model = with_parameters(model, velocity, survey, anisotropy, density)
+        model = with_parameters(model, velocity, survey, anisotropy, **of_waves)
         data = replace(data, survey=wave.propagated(data.survey, model))
-        engine = Engine(model, data.survey, wavelet, wave.options()).describe()
+        engine = Engine(model, data.survey, wavelet, wave).describe()
         known = CONDITIONS | {n: Condition.of_product(n, one) for n, one in functions.items()}
-        options = rtm.options({name: known[name] for name in names}, data.source, engine)
-        migration = plan_rtm(data, engine, options)
+        imaging = ShotImaging.plan(rtm, {name: known[name] for name in names}, data.source, engine)
+        migration = plan_rtm(data, engine, imaging)
         call.check_fits(migration.estimate)
         return call.result(migration.run(call), {"shots": len(data.survey.shots)})
 
@@ -186,16 +188,16 @@ def invert_waveforms(
     >>> result.summary["final"]["objective"] < result.summary["start"]["objective"] / 10
     True
     """
+    of_waves = take_wave_parameters(settings, density=density)
     with calling(comm, threads) as call:
         keys, fwi, wave = validated(
             "invert_waveforms", settings, ConditioningSettings, FwiSettings, WaveSettings
         )
         data = array_data(traces, survey, keys, "line")
         start, wavelet = wave_inputs(data, velocity, wavelet, grid)
-        start = with_parameters(start, velocity, survey, anisotropy, density)
+        start = with_parameters(start, velocity, survey, anisotropy, **of_waves)
         data = replace(data, survey=wave.propagated(data.survey, start, fwi.by_shot))
-        options = replace(fwi.options(), misfit=find_misfit(misfit))
-        inversion = WaveformInversion.plan(data, start, wavelet, wave.options(), options)
+        inversion = WaveformInversion.plan(data, start, wavelet, wave, fwi, find_misfit(misfit))
         call.check_fits(inversion.estimate)
         truth = true_velocity and on_grid(
             Model.of(true_velocity, survey.is_3d).velocity, *start.axes

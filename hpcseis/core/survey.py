@@ -15,6 +15,7 @@ from hpcseis.core.lateral import Places
 from hpcseis.core.spacing import station_intervals
 
 SourceKind = Literal["point", "line"]
+PRESSURE = "pressure"  # the component of a hydrophone or an air gun
 SPREADING = {"point": 1.0, "line": 0.5}  # the power of time by which amplitudes fall
 
 # Positions closer than this many metres are one position.
@@ -49,6 +50,11 @@ class Survey:
         The other trace headers, under Seismic Unix's names, such as "fldr" for the record, "tracf"
         for the channel and "sut" for the uphole time. Lengths are in metres, and times in
         milliseconds. `read_traces` fills them in, and `write_su` writes them.
+    component : str or (trace,) array of str
+        What each receiver records. A station with several components has a trace for each. Wave
+        operators refuse one that their equation lacks, and acoustic waves have only "pressure".
+    source_component : str
+        What the sources drive, in the same words.
 
     Examples
     --------
@@ -69,6 +75,8 @@ class Survey:
     source_y: Floats | None = None
     receiver_y: Floats | None = None
     headers: Mapping[str, np.ndarray] | None = field(default=None, repr=False)
+    component: str | np.ndarray = field(default=PRESSURE, repr=False)
+    source_component: str = field(default=PRESSURE, repr=False)
 
     def __init__(
         self,
@@ -81,6 +89,8 @@ class Survey:
         source_y: ArrayLike | None = None,
         receiver_y: ArrayLike | None = None,
         headers: Mapping[str, ArrayLike] | None = None,
+        component: ArrayLike = PRESSURE,
+        source_component: str = PRESSURE,
     ) -> None:
         across = [part for part in (source_y, receiver_y) if part is not None]
         if len(across) == 1:
@@ -102,6 +112,8 @@ class Survey:
             zip(names, positions, strict=False), time=time, source_kind=source_kind
         )
         self.__dict__["headers"] = headers and _by_trace(headers, positions.shape[1])
+        self.__dict__["component"] = _components(component, positions.shape[1])
+        self.__dict__["source_component"] = _components(source_component, 1)
 
     def __len__(self) -> int:
         return len(self.source_x)
@@ -120,6 +132,8 @@ class Survey:
             source_y,
             receiver_y,
             self.headers and {name: values[traces] for name, values in self.headers.items()},
+            self.component if isinstance(self.component, str) else self.component[traces],
+            self.source_component,
         )
 
     def timed(self, time: Axis) -> "Survey":
@@ -197,6 +211,22 @@ class Survey:
         shots = [self.shots[n] for n in spread_indices(len(self.shots), _MEASURED_SHOTS)]
         groups = [sources_of(self)], [receivers_of(self, shot) for shot in shots]
         return [station_intervals(group) for group in groups]
+
+
+def _components(given: ArrayLike, count: int) -> str | np.ndarray:
+    """The component of each of `count` traces, or its name alone if they all share it."""
+    names = np.asarray(given)
+    if names.shape not in ((), (count,)) or not all(isinstance(one, str) for one in names.flat):
+        raise InputError(
+            f"a component is a name such as '{PRESSURE}': give one, or for the receivers one for "
+            "each trace"
+        )
+    return str(names.flat[0]) if (names == names.flat[0]).all() else names.astype(str)
+
+
+def components_of(survey: Survey) -> set[str]:
+    """Every component that a survey's sources drive or its receivers record."""
+    return {survey.source_component, *np.unique(survey.component).tolist()}
 
 
 def _by_trace(headers: Mapping[str, ArrayLike], count: int) -> dict[str, np.ndarray]:

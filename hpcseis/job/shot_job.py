@@ -6,17 +6,18 @@ from typing import TypeVar
 from hpcseis.core.survey import refuse_3d
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data.section import FileData, LineSourceDataSettings, open_data
-from hpcseis.job.medium.parameters import AnisotropySettings, DensitySettings
+from hpcseis.job.medium.parameters import AnisotropySettings, with_wave_parameters
 from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.medium.velocity_model import depth_model
-from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.medium.grid_design import GridDesign
 from hpcseis.medium.model import Model
 from hpcseis.settings.section import example
 from hpcseis.signal.wavelets import Wavelet
+from hpcseis.wave.settings import WaveSettings
 
 
+@with_wave_parameters
 class ShotJob(Job):
     """The keys of every job that images shots with the wave engine."""
 
@@ -26,8 +27,6 @@ class ShotJob(Job):
     """The smooth velocity that the task migrates in, or starts from."""
     anisotropy: AnisotropySettings = AnisotropySettings()
     """VTI, on a line. A `velocity` in depth is then the vertical one, and one in time the NMO."""
-    density: DensitySettings | None = example("gardner", None)
-    """On a line: kg/m3 in any form that `velocity` takes, or gardner. Default: constant."""
     grid: DepthGridSettings = DepthGridSettings()
     """Of the model and the image."""
     wavelet: WaveletSettings = WaveletSettings()

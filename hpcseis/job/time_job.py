@@ -4,10 +4,10 @@ from typing import TypeVar
 
 from hpcseis.job.common import Job, TimeGridSettings
 from hpcseis.job.data.section import DataSettings, FileData, open_data
-from hpcseis.job.kirchhoff import PstmSettings
 from hpcseis.job.medium.parameters import TimeAnisotropySettings
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.migration.kirchhoff.settings import PstmSettings
 from hpcseis.migration.kirchhoff.time.imaging import plan_time_imaging
 
 
@@ -37,10 +37,10 @@ def open_time_imaging(
     settings = job.pstm.resolved(gather_spacing=gather_spacing or job.pstm.gather_spacing)
     # A datum that the job names has been made z = 0 already.
     on_datum = data.on_time_datum(None if job.data.datum is None else 0.0)
-    imaging = plan_time_imaging(on_datum, job.grid.given(), settings.options(data.source))
+    imaging = plan_time_imaging(on_datum, job.grid.given(), settings)
     job = job.resolved(
         data=job.data.resolved(source=data.source),
         grid=TimeGridSettings.through(*imaging.grid.axes, imaging.down),
-        pstm=settings.resolved_by(imaging.options),
+        pstm=imaging.settings,
     )
     return job, data, imaging

@@ -10,14 +10,12 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import over_area
 from hpcseis.core.units import NO_UNIT, conversion_factor
+from hpcseis.medium.parameter_table import PARAMETERS
 
 log = logging.getLogger(__name__)
 
 _SLOWEST, _FASTEST = 20.0, 100_000.0  # m/s; nothing seismic lies outside
 _FASTEST_ROCK = 14_000.0  # m/s, at the base of the mantle
-_RANGES = {"eta": (-0.2, 0.9), "epsilon": (-0.3, 0.9), "delta": (-0.3, 0.9), "density": (500, 9000)}
-_DENSITIES = {"kg/m3": 1.0, "g/cm3": 1000.0, "g/cc": 1000.0, "kg m-3": 1.0, "g cm-3": 1000.0}
-_SHARES = {"fraction": 1.0, "percent": 0.01, "%": 0.01}
 _ROUNDING = 1e-5
 
 
@@ -45,8 +43,8 @@ def check_velocity(velocity: Field) -> None:
 
 
 def check_parameter(name: str, field: Field) -> None:
-    """Refuse an eta, an epsilon, a delta or a density that no rock has, with the likely remedy."""
-    (least, most), values = _RANGES[name], field.values
+    """Refuse values of a parameter that no rock has, with the likely remedy."""
+    (least, most), values = PARAMETERS[name].bounds, field.values
     if not (bad := ~((values >= least) & (values <= most))).any():
         return
     value, place = _first(field, bad)
@@ -55,7 +53,7 @@ def check_parameter(name: str, field: Field) -> None:
         remedy = "it looks like g/cm3. Multiply it by 1000, or set its units to g/cm3"
     elif name == "density" and 0 <= value < 25:
         remedy = "in place of air, use wave.free_surface"
-    elif name != "density" and np.abs(values).max() <= 100:
+    elif "percent" in PARAMETERS[name].other_units and np.abs(values).max() <= 100:
         remedy = "if it is in percent, divide it by 100, or set its units to percent"
     where = f" at {place}" * (not bad.all())
     raise InputError(f"{name} is {value:g}{where}, not between {least:g} and {most:g}: {remedy}")
@@ -80,17 +78,15 @@ def check_stable(epsilon: Field, delta: Field) -> None:
 
 
 def in_si_units(name: str, field: Field, unit: str | None = None) -> Field:
-    """A parameter that is in `unit`, or by default in its own: as kg/m3, or as a plain number."""
+    """A parameter converted to its SI unit, from `unit` or else from the field's own."""
     word = (unit or field.unit or NO_UNIT).lower().replace("^", "").replace("³", "3")
-    factors = {NO_UNIT: 1.0} | (_DENSITIES if name == "density" else _SHARES)
+    factors = {NO_UNIT: 1.0} | dict(PARAMETERS[name].other_units)
     if word not in factors:
         raise InputError(
             f"{name} cannot be in '{unit or field.unit}': check which dataset is meant, or set its "
             f"units to {' or '.join(list(factors)[1:3])}"
         )
-    return Field(
-        factors[word] * field.values, field.axes, "kg/m3" if name == "density" else NO_UNIT
-    )
+    return Field(factors[word] * field.values, field.axes, PARAMETERS[name].unit)
 
 
 def on_usual_axes(field: Field, verticals: Sequence[str], is_3d: bool, name: str) -> Field:

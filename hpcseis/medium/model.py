@@ -1,10 +1,10 @@
 """The medium in depth that waves and rays travel through."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,13 +28,11 @@ class Model:
     """The parameters of the medium on one grid, in SI units.
 
     The grid is (x, z), or (x, y, z) for a 3-D survey. With Thomsen's epsilon and delta, which come
-    together, the velocity is the vertical one. Without a density, that is constant.
+    together, the velocity is the vertical one. Without a density, the density is constant.
     """
 
     velocity: Field
-    epsilon: Field | None = None
-    delta: Field | None = None
-    density: Field | None = None
+    parameters: Mapping[str, Field] = field(default_factory=dict)  # by their names in PARAMETERS
     wells: Wells | None = None  # that it has been tied to
 
     @classmethod
@@ -44,12 +42,12 @@ class Model:
 
     @property
     def x(self) -> Axis:
-        """The columns."""
+        """The axis along the line."""
         return self.velocity.axes[0]
 
     @property
     def z(self) -> Axis:
-        """The depths."""
+        """The axis of depth."""
         return self.velocity.axes[-1]
 
     @property
@@ -59,7 +57,7 @@ class Model:
 
     @property
     def axes(self) -> tuple[Axis, ...]:
-        """All, in the order of every array on the model."""
+        """The lateral axes and then depth, in the order of every array on the model."""
         return self.velocity.axes
 
     @property
@@ -84,25 +82,24 @@ class Model:
     @property
     def horizontal_velocity(self) -> Field:
         """The velocity of a wave that runs level."""
-        if self.epsilon is None:
+        if self.thomsen is None:
             return self.velocity
-        return self.velocity * np.sqrt(1 + 2 * self.epsilon.values)
+        return self.velocity * np.sqrt(1 + 2 * self.thomsen[0].values)
 
     @property
     def horizontal_excess(self) -> float:
         """The most by which a wave can outrun the vertical velocity, as a factor."""
-        return math.sqrt(1 + 2 * max(self.epsilon.values.max(), 0)) if self.epsilon else 1.0
+        return math.sqrt(1 + 2 * max(self.thomsen[0].values.max(), 0)) if self.thomsen else 1.0
 
     @property
     def thomsen(self) -> tuple[Field, Field] | None:
-        """Epsilon and delta, if it is anisotropic."""
-        return (self.epsilon, self.delta) if self.epsilon and self.delta else None
+        """Epsilon and delta, if the model is anisotropic."""
+        given = self.parameters
+        return (given["epsilon"], given["delta"]) if "epsilon" in given else None
 
-    @property
-    def parameters(self) -> dict[str, Field]:
-        """Those that it has beside the velocity, by name."""
-        named = {"epsilon": self.epsilon, "delta": self.delta, "density": self.density}
-        return {name: field for name, field in named.items() if field is not None}
+    def with_parameters(self, **added: Field) -> "Model":
+        """The model with more parameters, or with other values of some."""
+        return replace(self, parameters={**self.parameters, **added})
 
     def fields(self) -> dict[str, Field]:
         """The velocity and the other parameters, as a result holds them."""
@@ -110,14 +107,12 @@ class Model:
 
     def mapped(self, change: Callable[[Field], Field]) -> "Model":
         """The model with the same change made to each of its fields."""
-        changed: dict[str, Any] = {name: change(field) for name, field in self.fields().items()}
-        return replace(self, **changed)
+        changed = {name: change(one) for name, one in self.parameters.items()}
+        return replace(self, velocity=change(self.velocity), parameters=changed)
 
     def around(self, velocity: Field) -> "Model":
         """The model of a velocity on another grid, onto which the rest is interpolated."""
-        return replace(self, velocity=velocity).mapped(
-            lambda field: field.resampled(*velocity.axes)
-        )
+        return replace(self, velocity=velocity).mapped(lambda one: one.resampled(*velocity.axes))
 
     @cached_property
     def median_velocity(self) -> float:
@@ -129,11 +124,11 @@ class Model:
         return replace(self, velocity=replace(self.velocity, values=values))
 
     def part(self, cells: Slices) -> "Model":
-        """Some cells along the first axes, which are not copied."""
-        return self.mapped(lambda field: field[cells])
+        """The model of some cells along its first axes. Their values are not copied."""
+        return self.mapped(lambda one: one[cells])
 
     def coarsened(self, factors: tuple[int, ...]) -> "Model":
-        """Averaged onto cells that are so many times as large along each axis."""
+        """The model averaged onto cells that are so many times as large along each axis."""
         slowness = replace(self, velocity=1 / self.velocity).mapped(
             lambda one: coarsened(one, factors)
         )

@@ -1,7 +1,8 @@
-"""Anisotropy and density as a user gives them, and as time migration and a model take them."""
+"""The medium's parameters as a user gives them, and as time migration and a model take them."""
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
@@ -18,6 +19,7 @@ from hpcseis.medium.anisotropy import delta_of, effective_eta, epsilon_of, inter
 from hpcseis.medium.checks import check_parameter
 from hpcseis.medium.in_time.dix import interval_from_rms
 from hpcseis.medium.model import Model, Wells
+from hpcseis.medium.parameter_table import WAVE_PARAMETERS
 from hpcseis.medium.regridding import along_columns, check_overlap
 from hpcseis.medium.water import sea_floor
 from hpcseis.medium.well_ties import stretched, tied, vertical_times
@@ -40,13 +42,14 @@ class Parameters:
     eta: Field | None = None
     epsilon: Field | None = None
     delta: Field | None = None
-    density: Field | Literal["gardner"] | None = None
+    # Those of WAVE_PARAMETERS that are given. The density may be the word gardner.
+    of_waves: Mapping[str, Field | Literal["gardner"]] = field(default_factory=dict)
     markers: Floats | None = None  # rows of x, depth and two-way time
     is_interval: bool = False  # whether an eta along t is so; one along z always is
 
     def __post_init__(self) -> None:
-        for name, field in self._fields.items():
-            check_parameter(name, field)
+        for name, one in self._fields.items():
+            check_parameter(name, one)
         if self.eta and self.epsilon and self.delta:
             raise InputError("two of eta, epsilon and delta give the third: leave one of them out")
         if self.markers is not None and self.epsilon and not (self.delta or self.eta):
@@ -54,7 +57,8 @@ class Parameters:
 
     @property
     def _fields(self) -> dict[str, Field]:
-        return {name: one for name, one in vars(self).items() if isinstance(one, Field)}
+        given = vars(self) | dict(self.of_waves)
+        return {name: one for name, one in given.items() if isinstance(one, Field)}
 
     @property
     def is_anisotropic(self) -> bool:
@@ -63,10 +67,10 @@ class Parameters:
         return self.markers is not None or any(given)
 
     def _check_overlap(self, grid: LateralGrid) -> None:
-        for name, field in self._fields.items():
-            if len(field.axes) > len(grid.axes) + 1:
+        for name, one in self._fields.items():
+            if len(one.axes) > len(grid.axes) + 1:
                 raise InputError(f"{name} is a volume, but the data are a 2-D line: give a section")
-            for own, wanted in zip(field.axes[:-1], grid.axes, strict=False):
+            for own, wanted in zip(one.axes[:-1], grid.axes, strict=False):
                 check_overlap(own, wanted, name=name)
 
     def in_time(self, velocity_on: ValuesOn, grid: LateralGrid) -> ValuesOn | None:
@@ -85,26 +89,28 @@ class Parameters:
         If it `is_nmo`, as one that came from time is, delta moves it to its true depths.
         """
         model = Model(velocity)
-        if not (self.is_anisotropic or self.density):
+        if not (self.is_anisotropic or self.of_waves):
             return model
         if model.lateral.is_3d:
             raise InputError(
-                "in depth, anisotropy and density work on 2-D lines only, and these data are a 3-D "
-                "survey: leave them out"
+                f"in depth, anisotropy and {', '.join(WAVE_PARAMETERS)} work on 2-D lines only, "
+                "and these data are a 3-D survey: leave them out"
             )
         self._check_overlap(model.lateral)
         if self.is_anisotropic:
             model = self._anisotropic(velocity.astype(float), level, is_nmo)
             wells = None if self.markers is None else Wells(self.markers, level)
             model = tied(replace(model, wells=wells))
-            model = model.mapped(lambda field: field.astype(velocity.values.dtype))
-        if isinstance(self.density, Field):
-            model = replace(model, density=_on_model(self.density, model.velocity, level, "kg/m3"))
-        elif self.density:
-            model = replace(model, density=gardner_density(model))
-        for name, field in model.parameters.items():
-            check_parameter(name, field)
-            log.info("%s: %.4g to %.4g", name, field.values.min(), field.values.max())
+            model = model.mapped(lambda one: one.astype(velocity.values.dtype))
+        for name, given in self.of_waves.items():
+            if isinstance(given, Field):
+                found = _on_model(given, model.velocity, level)
+            else:
+                found = gardner_density(model)
+            model = model.with_parameters(**{name: found})
+        for name, one in model.parameters.items():
+            check_parameter(name, one)
+            log.info("%s: %.4g to %.4g", name, one.values.min(), one.values.max())
         return model
 
     def _anisotropic(self, given: Field, level: float, is_nmo: bool) -> Model:
@@ -116,7 +122,7 @@ class Parameters:
             nmo_depths = level + _integral(stretch, z) - above[:, None]
             velocity = stretched(given, nmo_depths) / stretch
         epsilon, delta = (Field(one, given.axes) for one in self._thomsen(velocity, level, in_rock))
-        return Model(velocity, epsilon, delta)
+        return Model(velocity, {"epsilon": epsilon, "delta": delta})
 
     def _thomsen(self, velocity: Field, level: float, in_rock: np.ndarray) -> tuple[Floats, Floats]:
         """Epsilon and delta on a velocity's cells. Where one alone is given, delta is zero.
@@ -147,12 +153,13 @@ def _integral(values: Floats, z: Axis) -> Floats:
     return cumulative_trapezoid(values, dx=z.step, initial=0)
 
 
-def _on_model(field: Field, velocity: Field, level: float, unit: str = "1") -> Field:
-    (x, z), down = velocity.axes, field.axes[1]
+def _on_model(given: Field, velocity: Field, level: float) -> Field:
+    """A parameter along z or t, on the cells of a velocity whose times start at z = `level`."""
+    (x, z), down = velocity.axes, given.axes[1]
     if down.name == "z":
-        return Field(field.resampled(x, z).values, (x, z), unit)
-    values = along_columns(vertical_times(velocity, level), down.values, field.resampled(x).values)
-    return Field(values, (x, z), unit)
+        return Field(given.resampled(x, z).values, (x, z), given.unit)
+    values = along_columns(vertical_times(velocity, level), down.values, given.resampled(x).values)
+    return Field(values, (x, z), given.unit)
 
 
 def _effective_on(interval: Field, velocity_on: ValuesOn, grid: LateralGrid, t: Axis) -> Floats:

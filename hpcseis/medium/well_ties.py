@@ -67,13 +67,13 @@ def tied(model: Model) -> Model:
         shift += share * curve(below)
         stretch += share * curve.derivative()(below) * (z.values >= top)
     moved = model.mapped(lambda field: stretched(field, z.values + shift))
-    assert moved.epsilon and moved.delta
-    delta = ((1 + 2 * moved.delta.values) * stretch**2 - 1) / 2
-    epsilon = epsilon_of(eta_of(moved.epsilon.values, moved.delta.values), delta)
-    moved = replace(
-        moved, velocity=moved.velocity / stretch, epsilon=Field(epsilon, model.axes),
-        delta=Field(delta, model.axes),
-    )  # fmt: skip
+    epsilon, delta = (moved.parameters[name].values for name in ("epsilon", "delta"))
+    eta = eta_of(epsilon, delta)
+    delta = ((1 + 2 * delta) * stretch**2 - 1) / 2
+    epsilon = epsilon_of(eta, delta)
+    moved = replace(moved, velocity=moved.velocity / stretch).with_parameters(
+        epsilon=Field(epsilon, model.axes), delta=Field(delta, model.axes)
+    )
     _check_ties(moved, markers, level)
     return moved.mapped(lambda field: field.astype(model.velocity.values.dtype))
 
@@ -101,7 +101,6 @@ def _check_ties(model: Model, markers: Floats, level: float) -> None:
 
 def _shift(model: Model, markers: Floats, level: float, top: float) -> PchipInterpolator:
     """How much deeper the model has what a well finds at each depth under `top`."""
-    assert model.delta
     (well, *_), true, times = markers[markers[:, 1].argsort()].T
     z, column = model.z.values, Axis("x", 1, 1, well)
     velocity = model.velocity.resampled(column)
@@ -109,7 +108,7 @@ def _shift(model: Model, markers: Floats, level: float, top: float) -> PchipInte
     found = np.interp(times, own_times, z) + np.maximum(times - own_times[-1], 0) * speed[-1] / 2
     kept = _far_enough_apart(true - top)
     true, found = (np.append(0, one[kept] - top) for one in (true, found))
-    before = np.interp(top + found[1:], z, model.delta.resampled(column).values[0])
+    before = np.interp(top + found[1:], z, model.parameters["delta"].resampled(column).values[0])
     stretch = np.diff(found) / np.diff(true)
     deltas = np.sign(stretch) * (1 + 2 * before) * stretch**2 / 2 - 0.5
     if not kept or not (_DELTAS[0] < deltas.min() and deltas.max() < _DELTAS[1]):

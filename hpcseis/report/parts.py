@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.estimation.waveform.record import Inverted
 from hpcseis.io.store.result_file import lazy_field
+from hpcseis.medium.parameter_table import PARAMETERS
 from hpcseis.report.figures import (
     convergence_figure,
     curve_figure,
@@ -35,8 +37,8 @@ def kirchhoff_parts(fields: Mapping[str, AnyField], kind: str) -> Iterator[Part]
 
 
 def parameter_parts(fields: Mapping[str, AnyField]) -> Iterator[Part]:
-    """Any anisotropy and density that a result holds."""
-    for title, names in (("Anisotropy", ("eta", "epsilon", "delta")), ("Density", ("density",))):
+    """A part for each kind of parameter that a result holds beside its velocity."""
+    for title, names in groupby(PARAMETERS, lambda name: PARAMETERS[name].title):
         if shown := {name: fields[name] for name in names if name in fields}:
             yield Part(title, figure=models_view(shown))
 

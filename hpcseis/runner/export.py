@@ -6,11 +6,10 @@ from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.io.formats.trace_writer import sampling
 from hpcseis.io.grids.trace_grids import write_trace_grid
 from hpcseis.job.common import Job
+from hpcseis.medium.parameter_table import MEDIUM_DATASETS, PARAMETERS
 
-_OF_THE_MEDIUM = ("velocity", "eta", "epsilon", "delta", "density")
 _DATASETS = (
-    "image", "stack", "gathers", "velocity", "interval_velocity", "perturbation",
-    *_OF_THE_MEDIUM[1:],
+    "image", "stack", "gathers", "velocity", "interval_velocity", "perturbation", *PARAMETERS,
 )  # fmt: skip
 _ENDINGS = {"su": ".su", "segy": ".sgy"}
 EXPORTABLE = [name + ending for name in _DATASETS for ending in _ENDINGS.values()]
@@ -18,7 +17,7 @@ EXPORTABLE = [name + ending for name in _DATASETS for ending in _ENDINGS.values(
 
 def exported_names(job: Job, datasets: Sequence[str]) -> list[str]:
     """Every file that a job might export, if its task has these `datasets` and a medium."""
-    names = (*datasets, *_OF_THE_MEDIUM)
+    names = (*datasets, *MEDIUM_DATASETS)
     return [name + _ENDINGS[kind] for name in names for kind in job.export or ()]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
@@ -11,6 +11,9 @@ from hpcseis.job.common import Job
 from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.report.page import Part
 from hpcseis.runner.context import JobContext
+
+AnyJob = TypeVar("AnyJob", bound=Job)
+AnyMethod = TypeVar("AnyMethod", bound="Method")
 
 
 @dataclass(frozen=True)
@@ -25,12 +28,8 @@ class Outcome:
     iterated: str | None = None  # the dataset that the folder `iterations` holds
 
 
-class Plan(Protocol):
-    """A job whose inputs are checked and whose defaults are chosen. It is sent to every rank."""
-
-    @property
-    def job(self) -> Job:
-        """The job, with the defaults filled in."""
+class Method(Protocol):
+    """A method whose defaults are chosen, and which can tell what it will take."""
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work on these ranks and threads."""
@@ -38,8 +37,33 @@ class Plan(Protocol):
     def timing(self, resources: Resources) -> Timing | None:
         """How long it would take, from a short trial on this rank; None if it cannot be told."""
 
+
+class Plan(Method, Protocol):
+    """A job whose inputs are checked and whose defaults are chosen. It is sent to every rank."""
+
+    @property
+    def job(self) -> Job:
+        """The job, with the defaults filled in."""
+
     def run(self, context: JobContext) -> Outcome | None:
         """Do the work, on every rank. Only the root's outcome is used."""
+
+
+@dataclass(frozen=True, eq=False)
+class MethodPlan(Generic[AnyJob, AnyMethod]):
+    """The base of a plan that runs one method, and so takes the memory and the time of that."""
+
+    job: AnyJob
+    method: AnyMethod
+    acquisition: Acquisition
+
+    def estimate(self, resources: Resources) -> Estimate:
+        """The method's memory and work."""
+        return self.method.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing | None:
+        """How long the method would take."""
+        return self.method.timing(resources)
 
 
 @dataclass(frozen=True)

@@ -48,24 +48,20 @@ class _Sizes:
 
     @classmethod
     def of(cls, engine: Engine, needs: ShotNeeds, ranks: int) -> "_Sizes":
-        layout, options = engine.largest, engine.options
+        layout, physics = engine.largest, engine.physics
         share = needs.widening * float(np.diff(layout.cuts(ranks)).max()) / layout.shape[0]
         rows = share * layout.shape[0] + 2 * layout.reach
-        size, planes = (
-            np.dtype(options.dtype).itemsize,
-            needs.planes * options.propagator.components,
-        )
+        size = np.dtype(engine.dtype).itemsize
+        planes = needs.planes * len(physics.incident_fields)
         field = size * rows * math.prod(layout.section)
-        propagator = options.propagator
-        state = 2 * propagator.components * field + 2 * size * share * layout.filter_cells
-        working = needs.held * (state + propagator.scratch_fields * field)
-        working += (
-            1 + propagator.coefficient_fields + needs.sums + planes
-        ) * field + needs.other_bytes
+        filters = len(physics.main_fields) * size * share * layout.filter_cells
+        state = 2 * (len(physics.fields) * field + filters)
+        working = needs.held * (state + physics.scratch_fields * field) + needs.other_bytes
+        working += (1 + physics.coefficient_fields + needs.sums + planes) * field
         finer = max(math.prod(engine.model.shape) / math.prod(engine.computed.shape), 1)
         working += 8 * needs.images * needs.widening * finer * math.prod(layout.inner)
         working += _SERIES * size * engine.time_axis.steps.n * max(map(len, engine.survey.shots))
-        per_cell = bytes_per_cell(options.dtype, options.every_step) + 8 / layout.shape[2]
+        per_cell = bytes_per_cell(engine.dtype, engine.every_step) + 8 / layout.shape[2]
         return cls(working, int(planes * per_cell * share * layout.cells), int(state))
 
 
@@ -101,7 +97,7 @@ class ShotBudget:
             working = others.bytes_per_rank + at_once * sizes.working
             least = math.sqrt(count * snapshot * checkpoint) + snapshot + checkpoint
             spare = max(resources.spare(replace(others, bytes_per_rank=working)), least)
-            memory, times = (engine.options.memory or spare) / at_once, math.inf
+            memory, times = (engine.settings.memory or spare) / at_once, math.inf
             if memory >= min(count * snapshot, snapshot + checkpoint):
                 times = times_computed(count, *plan_storage(count, snapshot, checkpoint, memory))
             rounds = math.ceil(total / (resources.ranks // ranks * at_once))
@@ -155,7 +151,7 @@ def _group_sizes(engine: Engine, ranks: int) -> list[int]:
     """The numbers of ranks that may share a shot, or the nearest to the one that is asked for."""
     most = engine.most_slabs if engine.survey.is_3d else 1
     possible = [size for size in range(1, min(most, ranks) + 1) if ranks % size == 0]
-    if (asked := engine.options.ranks_per_shot) is None:
+    if (asked := engine.settings.ranks_per_shot) is None:
         return possible
     return [max(size for size in possible if size <= asked)]
 

@@ -22,7 +22,7 @@ from hpcseis.core.lateral import Slices
 from hpcseis.core.machine.memory import check_grid_fits
 from hpcseis.medium.grid_design import WAVE_CELLS
 from hpcseis.medium.model import Model
-from hpcseis.wave.discretization import Spacing
+from hpcseis.wave.settings import Spacing
 
 # Cells in the shortest wavelength. A reflector and its image have twice the wavenumbers of a wave.
 _FEWEST_CELLS, _AMPLE_CELLS = 2.0, 4.0

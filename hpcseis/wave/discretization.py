@@ -3,8 +3,6 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, get_args
 
 import numpy as np
 
@@ -13,32 +11,18 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.lateral import coordinates
 from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, sources_of
-from hpcseis.medium.checks import check_stable
 from hpcseis.medium.model import Model
 from hpcseis.signal.wavelets import Wavelet
-from hpcseis.wave.kernels.absorbing import Boundary
 from hpcseis.wave.kernels.stencil_weights import (
     fitted_weights,
     taylor_weights,
     velocity_error,
 )
-from hpcseis.wave.physics.acoustic import Leapfrog
-from hpcseis.wave.physics.base import Propagator
-from hpcseis.wave.physics.rapid_expansion import RapidExpansion
-from hpcseis.wave.physics.variable_density import VariableDensity, check_contrasts
-from hpcseis.wave.physics.vti import Vti
+from hpcseis.wave.physics.base import Physics
+from hpcseis.wave.settings import WaveSettings
 
 log = logging.getLogger(__name__)
 
-Scheme = Literal["fd", "rem"]
-PROPAGATORS: dict[tuple[str, str], Propagator] = {  # by physics and scheme
-    ("acoustic", "fd"): Leapfrog(),
-    ("acoustic", "rem"): RapidExpansion(),
-    ("density", "fd"): VariableDensity(),
-    ("vti", "fd"): Vti(),
-}
-
-ORDERS = range(4, 19, 2)
 BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter has fallen to zero
 
 _DEFAULT_ORDERS = (8, 12, 16)
@@ -48,68 +32,11 @@ _ALIAS_MARGIN = 0.97
 _SHORTEST_FIT = 0.25  # of a cell, or of the shortest wave if that is shorter
 _FINEST_BAND = 0.3  # radians per cell: below it Taylor's weights leave nothing to gain
 
-Spacing = Literal["model"] | float | tuple[float, ...]
 
-
-@dataclass(frozen=True)
-class WaveOptions:
-    """The keys of a job's `wave` section, two for tests of exactness, and the model's physics."""
-
-    scheme: Scheme = "fd"
-    order: int | None = None
-    step: float | None = None
-    boundary: Boundary = "pml"
-    free_surface: bool = False
-    aperture: float | None = None
-    memory: float | None = None  # bytes for source wavefields; by default, what is spare
-    every_step: bool = False  # store it at every step, not at the band's Nyquist rate
-    dtype: str = "float32"
-    spacing: Spacing | None = None
-    fit_wavelength: float | None = None
-    ranks_per_shot: int | None = None
-    physics: str = "acoustic"
-
-    def __post_init__(self) -> None:
-        for name, choices in (
-            ("scheme", get_args(Scheme)),
-            ("boundary", ("pml", "sponge")),
-            ("order", (None, *ORDERS)),
-            ("dtype", ("float32", "float64")),
-        ):
-            if getattr(self, name) not in choices:
-                listed = ", ".join(str(choice) for choice in choices if choice)
-                raise InputError(f"wave.{name} is {getattr(self, name)!r}: choose from {listed}")
-        if not (self.step is None or self.step > 0) or (self.aperture or 0) < 0:
-            raise InputError("wave.step must be positive, and wave.aperture must not be negative")
-        if not (self.spacing is None or isinstance(self.spacing, str)):
-            lengths = np.ravel(self.spacing)
-            if (
-                lengths.dtype.kind not in "iuf"
-                or not 0 < lengths.sum() < math.inf
-                or min(lengths) <= 0
-            ):
-                raise InputError("wave.spacing is in metres: give one or more positive numbers")
-            if not isinstance(self.spacing, int | float):
-                object.__setattr__(self, "spacing", tuple(lengths.tolist()))
-        if not 0 <= (self.fit_wavelength or 0) < math.inf:
-            raise InputError("wave.fit_wavelength is in metres: give a positive number, or 0")
-        if self.ranks_per_shot is not None and self.ranks_per_shot < 1:
-            raise InputError("wave.ranks_per_shot must be at least 1")
-
-    @property
-    def propagator(self) -> Propagator:
-        """The equation and its scheme in time."""
-        return PROPAGATORS[self.physics, self.scheme]
-
-    @property
-    def is_designed(self) -> bool:
-        """Whether the user has chosen an order or a step, which must then stay stable."""
-        return self.order is not None or self.step is not None
-
-    def weights(self, axes: Sequence[Axis]) -> Floats:
-        """The stencil on a grid, for unit spacing."""
-        assert self.order
-        return _weights(self.order, _widest_step(axes), self.fit_wavelength)
+def stencil_of(settings: WaveSettings, axes: Sequence[Axis]) -> Floats:
+    """The weights of the stencil that resolved settings give on a grid, for unit spacing."""
+    assert settings.order
+    return _weights(settings.order, _widest_step(axes), settings.fit_wavelength)
 
 
 def _weights(order: int, spacing: float, wavelength: float | None) -> Floats:
@@ -137,10 +64,10 @@ def default_order(
     return next((n for n in errors if errors[n] <= good), _DEFAULT_ORDERS[-1])
 
 
-def warn_if_coarse(model: Model, wavelet: Wavelet, options: WaveOptions) -> None:
+def warn_if_coarse(model: Model, wavelet: Wavelet, settings: WaveSettings) -> None:
     """Warn of numerical dispersion, and name the spacing that would avoid it."""
     spacing, shortest = _widest_step(model.axes), model.min_velocity / wavelet.highest
-    order, fitted = options.order or 0, options.fit_wavelength
+    order, fitted = settings.order or 0, settings.fit_wavelength
     if _error(order, spacing, shortest, fitted) > _POOR_SPEED:
         trials = (min(spacing, shortest) * 0.98**n for n in range(400))
         needed = next((h for h in trials if _error(order, h, shortest, fitted) <= _GOOD_SPEED), 0)
@@ -151,41 +78,34 @@ def warn_if_coarse(model: Model, wavelet: Wavelet, options: WaveOptions) -> None
         )  # fmt: skip
 
 
-def with_physics(options: WaveOptions, model: Model) -> WaveOptions:
-    """The options with the equation that a model needs. One that cannot be stepped is refused."""
-    physics = "vti" if model.thomsen else "density" if model.density else "acoustic"
-    if (physics, options.scheme) not in PROPAGATORS:
-        raise InputError("anisotropy and density need wave.scheme fd: leave the scheme out")
-    if model.thomsen:
-        check_stable(*model.thomsen)
-    if model.density:
-        check_contrasts(model.density)
-    return replace(options, physics=physics)
-
-
 def resolve(
-    options: WaveOptions, model: Model, fastest: float, wavelet: Wavelet, record: Axis
-) -> WaveOptions:
-    """The options with stencil, step and aperture chosen, for velocities up to `fastest`."""
-    axes, propagator = model.axes, options.propagator
-    shortest, fitted = model.min_velocity / wavelet.highest, options.fit_wavelength
+    settings: WaveSettings,
+    physics: Physics,
+    model: Model,
+    fastest: float,
+    wavelet: Wavelet,
+    record: Axis,
+) -> WaveSettings:
+    """The settings with stencil, step and aperture chosen, for velocities up to `fastest`."""
+    axes = model.axes
+    shortest, fitted = model.min_velocity / wavelet.highest, settings.fit_wavelength
     if fitted and fitted < _SHORTEST_FIT * min(_widest_step(axes), shortest):
         raise InputError(
             f"wave.fit_wavelength = {fitted:g} m is shorter than the grid can carry: give it in "
             "metres, or leave it out"
         )
-    if fitted is None and not options.is_designed:
+    if fitted is None and not settings.is_designed:
         fitted = float(f"{shortest:.2g}")
     periods = record.last * wavelet.frequency if fitted else 0
-    order = options.order or default_order(axes, shortest, fitted, periods)
-    options = replace(options, order=order, fit_wavelength=fitted)
-    mode = propagator.omega_max(options.weights(axes), model, fastest)
-    sampled = 1 / (propagator.steps_per_period * wavelet.highest)
+    order = settings.order or default_order(axes, shortest, fitted, periods)
+    settings = settings.resolved(order=order, fit_wavelength=fitted)
+    mode = physics.omega_max(stencil_of(settings, axes), model, fastest)
+    sampled = 1 / (physics.steps_per_period * wavelet.highest)
     # Past this step the grid's highest frequencies alias into the band, where the source is.
     unaliased = _ALIAS_MARGIN / (mode / (2 * np.pi) + BAND_EDGE * wavelet.highest)
-    if options.step is None:
-        step = float(f"{min(propagator.default_step(mode, record), sampled, unaliased):.3g}")
-    elif (step := options.step) >= (cfl_limit := propagator.cfl_limit(mode)):
+    if settings.step is None:
+        step = float(f"{min(physics.default_step(mode, record), sampled, unaliased):.3g}")
+    elif (step := settings.step) >= (cfl_limit := physics.cfl_limit(mode)):
         cells = " by ".join(f"{axis.step:g}" for axis in axes)
         raise InputError(
             f"wave.step = {step:g} s is unstable: by the CFL limit, order {order} on {cells} m "
@@ -203,8 +123,8 @@ def resolve(
             "traces: use %.3g s or less, or leave it out", step, unaliased,
         )  # fmt: skip
     depth = model.z.last - model.z.origin
-    return replace(
-        options, step=step, aperture=depth if options.aperture is None else options.aperture
+    return settings.resolved(
+        step=step, aperture=depth if settings.aperture is None else settings.aperture
     )
 
 

@@ -14,15 +14,18 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.kernels.lanes import PAGE, WIDTH, aligned_zeros
 from hpcseis.core.kernels.wide_lanes import WIDE
 from hpcseis.core.lateral import Places, coordinates
+from hpcseis.core.survey import PRESSURE
 from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
-from hpcseis.wave.discretization import WaveOptions
+from hpcseis.wave.discretization import stencil_of
 from hpcseis.wave.kernels.absorbing import make_strips
 from hpcseis.wave.kernels.stations import Footprint, Points
 from hpcseis.wave.kernels.stencil import Grid
 from hpcseis.wave.kernels.stepping import MARGIN, Medium
 from hpcseis.wave.layout import Layout
+from hpcseis.wave.physics.base import Physics
 from hpcseis.wave.physics.padded_model import Emitters, PaddedModel
+from hpcseis.wave.settings import WaveSettings
 
 _CELLS_PER_CHECK = 3
 _HEAD_START = 1.05  # short waves on a grid can outrun the velocity
@@ -38,14 +41,17 @@ class Domain:
     def __init__(
         self,
         model: Model,
-        options: WaveOptions,
+        settings: WaveSettings,
+        physics: Physics,
+        dtype: str,
         max_velocity: float,
         sources: Emitters,
         team: ShotTeam,
     ) -> None:
-        assert options.step
-        self.model, self.team, self.dtype = model, team, np.dtype(options.dtype)
-        self.propagator, self.layout = options.propagator, (layout := Layout(model.axes, options))
+        assert settings.step
+        self.model, self.team, self.dtype = model, team, np.dtype(dtype)
+        self.physics = physics
+        self.layout = layout = Layout(model.axes, settings, physics)
         self.cuts = layout.cuts(team.size)
         first, end = self.cuts[team.rank : team.rank + 2]
         self.shape = (end - first + 2 * layout.reach, *layout.section)
@@ -59,51 +65,52 @@ class Domain:
         apart = _page_offset(np.array(strides) * self.dtype.itemsize, layout.reach)
         self._cells, page = math.prod(self.shape), PAGE // self.dtype.itemsize
         self._padded_cells = self._cells + WIDE
-        wanted = apart // self.propagator.components // self.dtype.itemsize
+        wanted = apart // len(physics.fields) // self.dtype.itemsize
         self._padded_cells += (wanted - self._padded_cells) % page
         vdt_squared = aligned_zeros((self._cells,), self.dtype, PAGE // 2 + apart // 2)
         self._velocity = model.velocity.values.reshape(layout.inner)
-        self._fill(self.volume(vdt_squared), own, options.step)
-        surface = int(whole[4]) if options.free_surface else 0
+        self._fill(self.volume(vdt_squared), own, settings.step)
+        surface = int(whole[4]) if settings.free_surface else 0
         self.volume(vdt_squared)[..., surface] = 0
 
-        spacings, travel = layout.spacings, max_velocity * model.horizontal_excess * options.step
-        weights = options.weights(model.axes)
+        spacings, travel = layout.spacings, max_velocity * model.horizontal_excess * settings.step
+        weights = stencil_of(settings, model.axes)
         aspects = (spacings[0] / np.array(spacings)) ** 2 * (1, len(strides) - 1, 1)
         grid = Grid(
             strides, vdt_squared, tuple((weights / spacings[0] ** 2).astype(self.dtype)),
             tuple(aspects.astype(self.dtype)), surface,
         )  # fmt: skip
         strips = make_strips(
-            whole, own, options.boundary, options.free_surface, weights, spacings, travel,
-            sources.frequency * options.step, options.dtype,
+            whole, own, settings.boundary, settings.free_surface, weights, spacings, travel,
+            sources.frequency * settings.step, dtype,
         )  # fmt: skip
         steps_per_check = int(_CELLS_PER_CHECK * min(spacings) / travel)
         # Skipping cells costs the last digits, which float64 is there to keep.
         self._skips = steps_per_check > 0 and self.dtype == np.float32
-        self.may_shrink = self._skips and self.propagator.is_local
+        self.may_shrink = self._skips and physics.is_local
         tiling = layout.tiling(team.size, team.threads)
+        born = [[physics.index(name) for name in term] for term in physics.born_terms()]
         self.medium = Medium(
-            grid, strips, whole, own, options.step, max(steps_per_check, 1), tiling
-        )
-        self.greatest_vdt_squared = (model.max_velocity * options.step) ** 2
+            grid, strips, whole, own, settings.step, max(steps_per_check, 1), tiling,
+            self._padded_cells, self._padded_cells * np.array(physics.main_fields),
+            self._padded_cells * np.array(born),
+        )  # fmt: skip
+        self.greatest_vdt_squared = (model.max_velocity * settings.step) ** 2
 
-        after = np.subtract(self.shape, self.corner) - layout.inner
+        cells = [np.arange(n) - first for n, first in zip(self.shape, self.corner, strict=True)]
         padded = PaddedModel(
-            model, self.medium, self.propagator.omega_max(weights, model, max_velocity), weights,
-            tuple(zip(self.corner[::2], after[::2], strict=True)),
-            sources,
+            model, self.medium, physics.omega_max(weights, model, max_velocity), weights,
+            tuple(cells if layout.is_3d else cells[::2]), sources,
         )  # fmt: skip
         self._density = None  # over that at the source, so that a constant one changes nothing
-        if model.density is not None:
-            self._density = model.density / model.density.at(sources.places[0], sources.depths[0])
-        if (
-            options.physics != "acoustic"
-        ):  # VTI has one compiled kernel, whether or not the density varies
+        if (density := model.parameters.get("density")) is not None:
+            self._density = density / density.at(sources.places[0], sources.depths[0])
+        # An equation that takes a density has one compiled kernel, whether or not it is given.
+        if "density" in physics.parameters:
             root = np.sqrt(self._density.values if self._density else np.ones(model.shape))
             grid = grid._replace(to_pressure=padded.flat(padded.extended(root), 5))
             self.medium = self.medium._replace(grid=grid)
-        self.stepper = self.propagator.stepper(replace(padded, medium=self.medium))
+        self.stepper = physics.stepper(replace(padded, medium=self.medium))
 
     def _fill(self, volume: Floats, own: Integers, step: float) -> None:
         """Write (v dt)^2, with the velocity of the model's edges in the boundaries."""
@@ -122,8 +129,12 @@ class Domain:
         return aligned_zeros((*leading, self._padded_cells), self.dtype)
 
     def levels(self) -> Floats:
-        """Two time levels at rest. In each, the propagator's components follow one another."""
-        return self.zeros(2, self.propagator.components).reshape(2, -1)
+        """Two time levels at rest. In each, the equation's fields follow one another."""
+        return self.zeros(2, len(self.physics.fields)).reshape(2, -1)
+
+    def fields_of(self, level: Floats) -> Floats:
+        """A view of a time level as (field, cell)."""
+        return level.reshape(len(self.physics.fields), -1)
 
     def pressure(self, field: Floats) -> Floats:
         """The pressure of a flat field, on the model's axes."""
@@ -193,7 +204,12 @@ class Domain:
         return max(min(self.team.threads, steps * cells // _LEAST_SHARE), 1)
 
     def points(
-        self, places: Places, depths: Floats, dipoles: bool = False, emit: bool = False
+        self,
+        places: Places,
+        depths: Floats,
+        component: str | np.ndarray = PRESSURE,
+        dipoles: bool = False,
+        emit: bool = False,
     ) -> Points:
         """Stations as windowed sincs, or with `dipoles` their derivatives by depth.
 
@@ -218,7 +234,14 @@ class Domain:
             one._replace(first=one.first + at)
             for one, at in zip(lateral, self.corner, strict=False)
         ]
-        return Points.of([*lateral, down], self.shape[:2], self.dtype)
+        couplings = np.zeros((len(depths), len(self.physics.fields)), self.dtype)
+        for name, weights in self.physics.couplings().items():
+            couplings[np.broadcast_to(component == name, len(depths))] = [
+                weights.get(field.name, 0) for field in self.physics.fields
+            ]
+        used = np.flatnonzero(couplings.any(axis=0))
+        couplings = np.ascontiguousarray(couplings[:, used])
+        return Points.of([*lateral, down], self.shape[:2], used * self._padded_cells, couplings)
 
     def box_around(self, points: Points) -> Integers:
         """The active region to start from."""
@@ -250,7 +273,7 @@ class Domain:
         return self.snapped(boxes)
 
     def snapped(self, boxes: Integers) -> Integers:
-        """Widened to whole lanes, within the grid."""
+        """Boxes widened to whole lanes, within the grid."""
         unit, whole = np.array([1, 1, 1, 1, WIDE, -WIDE]), self.medium.whole
         return np.clip(boxes // unit * unit, whole[::2].repeat(2), whole[1::2].repeat(2))
 

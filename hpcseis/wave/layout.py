@@ -10,11 +10,12 @@ from hpcseis.core.arrays import Floats, round_up
 from hpcseis.core.axis import Axis
 from hpcseis.core.kernels.lanes import WIDTH
 from hpcseis.core.kernels.wide_lanes import WIDE
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.kernels.absorbing import GAP, thicknesses
 from hpcseis.wave.kernels.stations import REACH
 from hpcseis.wave.kernels.stencil import FAR
 from hpcseis.wave.kernels.stepping import Tiling
+from hpcseis.wave.physics.base import Physics
+from hpcseis.wave.settings import WaveSettings
 
 _LONGEST_PASS = 8  # steps
 _WORK_IN_STRIP = 1.5
@@ -24,24 +25,24 @@ _TILE_OF_LINE, _TILE_OF_VOLUME = (64, FAR), (16, 32)  # columns along x and y
 class Layout:
     """The padded grid around a model's axes. Each triple is for x, y and z; a line has one y."""
 
-    def __init__(self, axes: Sequence[Axis], options: WaveOptions) -> None:
-        assert options.order
-        self.is_3d, self._is_local = len(axes) > 2, options.propagator.is_local
+    def __init__(self, axes: Sequence[Axis], settings: WaveSettings, physics: Physics) -> None:
+        assert settings.order
+        self.is_3d, self._is_local = len(axes) > 2, physics.is_local
         x, y, z = axes[0], axes[-2], axes[-1]
         self.spacings, self.inner = (x.step, y.step, z.step), (x.n, y.n if self.is_3d else 1, z.n)
-        self._strips = thicknesses(options.boundary, self.is_3d)
-        self.reach = max(options.order // 2, REACH)
-        across, down = options.propagator.margins(self.reach)
+        self._strips = thicknesses(settings.boundary, self.is_3d)
+        self.reach = max(settings.order // 2, REACH)
+        across, down = physics.margins(self.reach)
         gaps = zip(self._strips, (across, across, down), strict=True)
         sides = [cells and cells + max(GAP, gap) for cells, gap in gaps]
-        self.before = (*sides[:2], 0 if options.free_surface else sides[2])
+        self.before = (*sides[:2], 0 if settings.free_surface else sides[2])
         nx, ny, nz = np.add(self.inner, self.before) + sides
         self.shape = int(nx), int(ny), round_up(int(nz), WIDE)
         # The deepest rows of rock, if rounding up has added half a vector or more of them.
         spare, end = (self.shape[2] - int(nz)) // WIDTH * WIDTH, self.shape[2] - self._strips[2]
         self.spare_rows = range(end - spare, end)
         # One halo lies between two columns. A free surface writes its mirror image into it.
-        down = round_up(self.reach * (1 + options.free_surface), WIDE)
+        down = round_up(self.reach * (1 + settings.free_surface), WIDE)
         down += WIDE * ((self.shape[2] + down) % (16 * WIDE) == 0)
         self.halos = self.reach, self.reach * self.is_3d, down
         # Strides that are multiples of a large power of two would crowd into few sets of the cache.
@@ -54,7 +55,7 @@ class Layout:
 
     @property
     def filter_cells(self) -> int:
-        """The number in the memory of one of the PML's filters, at most."""
+        """The most cells in the memory of one of the PML's filters."""
         pairs = zip(self.shape, self._strips, strict=True)
         return sum(2 * (cells + 2 * self.reach) * self.cells // n for n, cells in pairs if cells)
 

@@ -9,7 +9,8 @@ from hpcseis.core.arrays import Floats
 from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.parallel.team import Team
 from hpcseis.parallel.threads import thread_map
-from hpcseis.wave.engine import Engine, ShotSolver
+from hpcseis.wave.engine import Engine
+from hpcseis.wave.shot_solver import ShotSolver
 
 Value = TypeVar("Value")
 

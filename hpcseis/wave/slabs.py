@@ -29,10 +29,8 @@ class SlabStepping:
     def __init__(self, domain: Domain, states: Sequence[State], drive: Drive, take: Steps) -> None:
         self._domain, self._states, self._drive, self._take = domain, states, drive, take
         self._team, self._medium, self._reach = domain.team, domain.medium, domain.layout.reach
-        self._has_before, self._has_after = (
-            self._team.rank > 0,
-            self._team.rank + 1 < self._team.size,
-        )
+        self._has_before = self._team.rank > 0
+        self._has_after = self._team.rank + 1 < self._team.size
         self._in_flight: list[Any] = []
 
     def advance(self, first: int, end: int) -> None:
@@ -68,7 +66,7 @@ class SlabStepping:
         self._team.at_once([partial(take_all, share) for share in shares])
         wedges = [Slab(seam - reach, seam + reach, -reach, reach) for seam in seams]
         tasks = [partial(take, first + 1, end, wedge) for wedge in wedges if end - first > 1]
-        edges = [partial(self._edges, first, end)] * (self._team.size > 1)
+        edges = [partial(self._edges, first, end)] if self._team.size > 1 else []
         self._team.at_once([*edges, *tasks])
 
     def _seams(self, box: Integers, steps: int) -> list[int]:
@@ -83,7 +81,8 @@ class SlabStepping:
         work = np.cumsum(domain.layout.work[box[0] - whole : box[1] - whole])
         for seam in box[0] + np.searchsorted(work, work[-1] * (np.arange(count) + 0.5) / count):
             seam = max(int(seam), (seams[-1] + wedge if seams else first) + wedge)
-            seams += [int(seam)] * int(seam + wedge <= end)
+            if seam + wedge <= end:
+                seams.append(seam)
         return seams
 
     def _edges(self, first: int, end: int) -> None:
@@ -92,22 +91,24 @@ class SlabStepping:
         for step in range(first, end):
             width, take = (step - first + 1) * reach, partial(self._take, step, step + 1)
             self._finish_exchange()
-            outer = [Slab(low, low + reach)] * self._has_before
-            for slab in outer + [Slab(high - reach, high)] * self._has_after:
-                take(slab)
+            if self._has_before:
+                take(Slab(low, low + reach))
+            if self._has_after:
+                take(Slab(high - reach, high))
             self._begin_exchange(1 - step % 2)
-            inner = [Slab(low + reach, low + width)] * self._has_before
-            for slab in inner + [Slab(high - width, high - reach)] * self._has_after:
-                take(slab)
+            if self._has_before:
+                take(Slab(low + reach, low + width))
+            if self._has_after:
+                take(Slab(high - width, high - reach))
 
     def _begin_exchange(self, level: int) -> None:
         reach = self._reach
         for state in self._states:
-            rows = self._domain.volume(state.levels[level])
-            if self._has_before:
-                self._in_flight += self._team.swap(-1, rows[reach : 2 * reach], rows[:reach])
-            if self._has_after:
-                self._in_flight += self._team.swap(1, rows[-2 * reach : -reach], rows[-reach:])
+            for rows in self._domain.volume(self._domain.fields_of(state.levels[level])):
+                if self._has_before:
+                    self._in_flight += self._team.swap(-1, rows[reach : 2 * reach], rows[:reach])
+                if self._has_after:
+                    self._in_flight += self._team.swap(1, rows[-2 * reach : -reach], rows[-reach:])
 
     def _finish_exchange(self) -> None:
         self._team.wait(self._in_flight)

@@ -1,7 +1,7 @@
 """The engine's time axis, and the time-dispersion correction between it and the data's.
 
 Steps at one frequency solve the wave equation exactly for a slightly different one, which the
-propagator names. Sources are mapped to the first frequency and records back to the second, so any
+scheme names. Sources are mapped to the first frequency and records back to the second, so any
 stable step is also an accurate one.
 """
 
@@ -16,7 +16,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.machine.memory import check_fits
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.discretization import BAND_EDGE
-from hpcseis.wave.physics.base import Propagator
+from hpcseis.wave.physics.base import Physics
 
 _TAIL_PERIODS = 3  # of the highest frequency: steps beyond each end, for the filters to settle
 _BLOCK = 32  # samples whose weights form one dense matrix
@@ -46,7 +46,7 @@ class TimeAxis:
     """The `steps` that a `record` of a wavelet takes, and the resampling from and to them."""
 
     def __init__(
-        self, record: Axis, wavelet: Wavelet, step: float, propagator: Propagator, dtype: str
+        self, record: Axis, wavelet: Wavelet, step: float, physics: Physics, dtype: str
     ) -> None:
         tail = _TAIL_PERIODS / wavelet.highest
         start = wavelet.span[0] - tail / 3
@@ -66,7 +66,7 @@ class TimeAxis:
         extent = max(self.steps.last, wavelet.span[1]) - min(start, record.origin)
         self._length = fft.next_fast_len(math.ceil((extent + 8 * tail) / step), real=True)
         half_phase = np.pi * step * fft.rfftfreq(self._length, step)
-        dispersion = propagator.time_dispersion(half_phase)
+        dispersion = physics.time_dispersion(half_phase)
         frequency = dispersion.half_phase / (np.pi * step)
         in_band = frequency < BAND_EDGE * wavelet.highest
         self._frequency = frequency[in_band]

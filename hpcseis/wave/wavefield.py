@@ -16,7 +16,7 @@ _NEGLIGIBLE = 3e-6  # of the most that is injected in one step
 
 
 class Wavefield:
-    """Driven by `amplitudes` (step, source), and recorded in `traces` (step, receiver).
+    """A wavefield that `amplitudes` (step, source) drive, recorded in `traces` (step, receiver).
 
     With a `scatterer` on the model's cells, the traces are those of the field that it scatters.
     `boxes` confine each step to where the field will matter; afterwards they say where it was.
@@ -52,22 +52,19 @@ class Wavefield:
         self._state = self._scattered = self._at_rest(sources, with_rate)
         self._scatterer = np.zeros(0, domain.dtype)
         if scatterer is not None:
-            self._scattered, self._scatterer = (
-                self._at_rest(sources, False),
-                domain.embedded(scatterer),
-            )
+            self._scattered = self._at_rest(sources, False)
+            self._scatterer = domain.embedded(scatterer)
 
     def _at_rest(self, sources: Points, with_rate: bool) -> State:
         domain = self.domain
-        has_time_derivative = with_rate and domain.propagator.has_time_derivative
+        has_time_derivative = with_rate and domain.physics.has_time_derivative
+        filters = 2 * len(domain.physics.main_fields)
         return State(
             levels=domain.levels(),
-            rates=domain.zeros(2) if has_time_derivative else np.zeros((2, 0), domain.dtype),
-            memory=aligned_zeros((2, domain.medium.strips.memory_cells), domain.dtype),
+            rates=domain.levels() if has_time_derivative else np.zeros((2, 0), domain.dtype),
+            memory=aligned_zeros((filters, domain.medium.strips.memory_cells), domain.dtype),
             box=domain.box_around(sources),
-            work=domain.zeros(
-                domain.propagator.scratch_fields + (with_rate != has_time_derivative)
-            ),
+            work=domain.zeros(domain.physics.scratch_fields + (with_rate != has_time_derivative)),
         )
 
     def advance_to(self, step: int) -> None:
@@ -82,7 +79,7 @@ class Wavefield:
         if domain.team.size == 1 and min(threads, domain.layout.most_slabs) == 1:
             take(self.step, step, Slab(), is_alone=True)
         else:
-            states = [self._state, self._scattered][: 1 + bool(self._scatterer.size)]
+            states = [self._state, self._scattered] if self._scatterer.size else [self._state]
             SlabStepping(domain, states, drive, take).advance(self.step, step)
         self.step = step
 
@@ -100,19 +97,19 @@ class Wavefield:
     def is_finite(self) -> bool:
         """Whether the field has stayed finite, on all ranks."""
         # Nothing that is not finite ever leaves a cell, so one time level tells.
-        has_failed = np.array([not np.isfinite(self.now().sum())], np.int64)
+        has_failed = np.array([not np.isfinite(self.fields().sum())], np.int64)
         return not self.domain.team.keep_greatest(has_failed)[0]
 
-    def components(self) -> Floats:
+    def fields(self) -> Floats:
         """A view of all the flat fields at this step, in units of `scale`."""
-        return self._state.levels[self.step % 2].reshape(self.domain.propagator.components, -1)
+        return self.domain.fields_of(self._state.levels[self.step % 2])
 
     def now(self) -> Floats:
-        """The first of them, which is the one that is injected and recorded."""
-        return self.components()[0]
+        """The first field at this step, which snapshots and imaging conditions use."""
+        return self.fields()[0]
 
     def before(self) -> Floats:
-        """Like `now`, one step earlier."""
+        """The first field one step earlier."""
         return self._state.levels[1 - self.step % 2, : len(self.now())]
 
     def rate(self) -> Floats:

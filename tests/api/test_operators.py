@@ -91,10 +91,10 @@ def test_a_bad_argument_on_one_rank_ends_all(call, message, tmp_path):
 def test_max_velocity_keeps_a_misfit_smooth_where_each_model_would_choose_anew():
     """Between these models the default order changes from 12 to 8, and so does the step."""
     velocities = [Field(np.full((50, 37), speed), (X, Z)) for speed in np.linspace(900, 1300, 9)]
-    engines = [WaveOperator(one, SURFACE, Ricker(14))._engine.options for one in velocities]
+    engines = [WaveOperator(one, SURFACE, Ricker(14))._engine.settings for one in velocities]
     assert len({one.order for one in engines}) > 1
     fixed = {
-        WaveOperator(one, SURFACE, Ricker(14), max_velocity=3000)._engine.options
+        WaveOperator(one, SURFACE, Ricker(14), max_velocity=3000)._engine.settings
         for one in velocities
     }
     assert len(fixed) == 1

@@ -11,11 +11,11 @@ from interface import HAS_TORCH, interface_lines, parameters, pinned_lines, publ
 
 import hpcseis
 from hpcseis.estimation.mva.gathers.coherence import MEASURES
+from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.estimation.waveform.misfits import MISFITS
-from hpcseis.job.inversion import FwiSettings
-from hpcseis.job.mva import MvaSettings
-from hpcseis.job.rtm import RtmSettings
+from hpcseis.estimation.waveform.settings import FwiSettings
 from hpcseis.migration.rtm.conditions import CONDITIONS
+from hpcseis.migration.rtm.settings import RtmSettings
 
 PUBLIC = public_objects()
 

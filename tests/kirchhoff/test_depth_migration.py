@@ -4,9 +4,10 @@ from support import misfit, plane_reflection, streamer
 
 from hpcseis import Axis, Field
 from hpcseis.migration.kirchhoff.depth.migration import DepthMigration, Tables
-from hpcseis.migration.kirchhoff.migration import MigrationOptions, node_axis
+from hpcseis.migration.kirchhoff.migration import Records, node_axis
 from hpcseis.migration.kirchhoff.offsets import classify_offsets
 from hpcseis.migration.kirchhoff.sections import load_sections
+from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.rays import tables as parts
 from hpcseis.rays.medium import Medium
 
@@ -30,7 +31,9 @@ def test_the_quarter_turn_of_a_caustic_is_taken_back():
         )
         tables = Tables(surface, across, sources), Tables(surface, across, plain)
         return next(
-            DepthMigration(velocity, tables, MigrationOptions("line"), 1000, 1.2).images(sections)
+            DepthMigration(
+                velocity, tables, PsdmSettings(aperture=1000, max_stretch=0.7), Records(1.2, "line")
+            ).images(sections)
         )[2]
 
     traces = plane_reflection(survey, 2000, 650, 0, 20, "line")

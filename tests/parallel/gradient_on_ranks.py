@@ -8,7 +8,7 @@ from hpcseis.parallel.context import Context
 from hpcseis.parallel.launch import world
 from hpcseis.parallel.team import Team
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.mva.plan import plan
+from hpcseis.tasks.mva import plan
 
 team = Team(world(), threads=int(sys.argv[3]))
 planned = team.on_root(lambda: plan(load_job(sys.argv[1]))).analysis

@@ -9,8 +9,8 @@ from hpcseis import Axis, Field, Ricker, Survey
 from hpcseis.core.machine.resources import Estimate, Resources
 from hpcseis.medium.model import Model
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 
 
 def test_a_shot_on_two_and_four_ranks_is_that_on_one(tmp_path):
@@ -36,7 +36,7 @@ def test_shots_are_split_if_they_are_few_or_do_not_fit(shots, node_bytes, asked,
     survey = Survey(
         np.linspace(3000, 5000, shots), 4000, Axis("t", 1000, 0.004), source_y=3000, receiver_y=3000
     )
-    engine = Engine(model, survey, Ricker(12), WaveOptions(ranks_per_shot=asked))
+    engine = Engine(model, survey, Ricker(12), WaveSettings(ranks_per_shot=asked))
     resources = Resources(8, 1, 1, node_bytes)
     budget = ShotBudget.of(engine, resources, Estimate(0, ""), ShotNeeds(2, 2, planes=1))
     assert budget.sharing.ranks == ranks and resources.holds(budget.estimate)

@@ -326,7 +326,7 @@ def test_a_constant_anisotropy_leaves_the_sea_as_it_is():
     nmo = to_depth(Field(interval, axes), LateralGrid(axes[0]), Axis("z", 201, 5))
     model = Parameters(delta=constant(0.1, "z")).in_depth(nmo, 0, is_nmo=True)
     assert [model.velocity.at(0, z) for z in (290, 320)] == pytest.approx([1500, 2400 / 1.2**0.5])
-    assert [model.epsilon.at(0, z) for z in (290, 320)] == pytest.approx([0, 0.1])
+    assert [model.parameters["epsilon"].at(0, z) for z in (290, 320)] == pytest.approx([0, 0.1])
 
 
 def test_two_wells_tie_a_velocity_that_has_one_column(shots, tmp_path):

@@ -19,8 +19,9 @@ from hpcseis.estimation.waveform.shot_groups import Draw, ShotGroups
 from hpcseis.io.store.checkpoint import read_checkpoint
 from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.fwi.plan import plan
-from hpcseis.wave.engine import Engine, ShotSolver
+from hpcseis.tasks.fwi import plan
+from hpcseis.wave.engine import Engine
+from hpcseis.wave.shot_solver import ShotSolver
 
 
 def job(folder, data, task, **keys):
@@ -36,9 +37,9 @@ def many_shots(tmp_path_factory):
 def test_the_mean_over_all_signs_is_the_gradient_of_the_single_shots(tmp_path):
     data = small_shots(tmp_path, lens(), shots=2)
     keys = job(tmp_path, data, "fwi", encoding=2, stages=[{}]) | {"wave": {"aperture": 3000}}
-    planned = plan(load_job(keys)).inversion
+    planned = plan(load_job(keys)).method
     objective, velocity = planned.objective(Context()), planned.engine.velocity
-    planned.begin_stage(objective, velocity, planned.options.stages[0])
+    planned.begin_stage(objective, velocity, planned.settings.stages[0])
     objective.is_relative = False  # or each draw is divided by its own energy
     draws = Draw([0]), Draw([0], np.array([1.0, 1.0])), Draw([0], np.array([1.0, -1.0]))
     single, *encoded = (objective.evaluate(velocity.values, draw) for draw in draws)

@@ -7,7 +7,7 @@ import hpcseis
 from hpcseis.estimation.waveform.misfits import MISFITS
 from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.fwi.plan import plan
+from hpcseis.tasks.fwi import plan
 
 STAGES = [{"frequency": 10, "iterations": 6}, {"iterations": 6}]
 
@@ -27,9 +27,9 @@ def test_each_misfit_passes_a_taylor_test_through_the_chain(lens_shots, tmp_path
     data = {"file": lens_shots, "bandpass": [1, 2, 12, 20], "mute": {"velocity": 5000}}
     stages = [{"frequency": 14, "offsets": [300, 1500]}]
     job = fwi_job(tmp_path, data, misfit=name, stages=stages, estimate_source=source)
-    planned = plan(load_job(job)).inversion
+    planned = plan(load_job(job)).method
     engine, of_seed = planned.begin_stage(
-        planned.objective(Context()), planned.engine.velocity, planned.options.stages[0]
+        planned.objective(Context()), planned.engine.velocity, planned.settings.stages[0]
     )
     start, objective = 1 / engine.velocity.values, of_seed(0)
     bumps = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=start.shape), 3)
@@ -130,13 +130,13 @@ def test_one_and_three_ranks_find_the_same_gradient(lens_shots, tmp_path):
 import sys, numpy
 from hpcseis.parallel.launch import world
 from hpcseis.parallel.team import Team
-from hpcseis.tasks.fwi.plan import plan
+from hpcseis.tasks.fwi import plan
 from hpcseis.tasks.catalogue import load_job
 from hpcseis.parallel.context import Context
-team, planned = Team(world()), plan(load_job(sys.argv[1])).inversion
+team, planned = Team(world()), plan(load_job(sys.argv[1])).method
 shots = planned.objective(Context(team))
 def lead():
-    start, stage = planned.engine.velocity, planned.options.stages[0]
+    start, stage = planned.engine.velocity, planned.settings.stages[0]
     engine, of_seed = planned.begin_stage(shots, start, stage)
     numpy.save(sys.argv[2], of_seed(0)(1 / engine.velocity.values)[1])
 team.direct(shots, lead)

@@ -8,7 +8,7 @@ from hpcseis.estimation.mva.flattening import Flattening
 from hpcseis.estimation.mva.gathers.coherence import MEASURES
 from hpcseis.parallel.context import Context
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.mva.plan import plan
+from hpcseis.tasks.mva import plan
 
 
 def analyse(data, folder, **keys):
@@ -36,7 +36,7 @@ def test_the_gradient_matches_differences(line, parameter, measure, safeguards):
     job = {"task": "mva", "data": line, "output": "unused", "mva": settings}
     planned = plan(load_job({**job, "velocity": {"top": 1900, "gradient": 350}})).analysis
     gathers, random = planned.gathers(Context()), np.random.default_rng(0)
-    stages = Flattening(gathers, planned.options, planned.sampling, None, Context())
+    stages = Flattening(gathers, planned.settings, planned.sampling, None, Context())
     stages.begin_at(FirstModel(planned.start.coefficients, (300, 7500)), planned.start)
     gathers.freeze(planned.start, (0.3, 1.0))
     # Away from the frozen model, and rough enough for the penalty to count.

@@ -8,8 +8,8 @@ from hpcseis import Axis, Field, Survey
 from hpcseis.medium.model import Model
 from hpcseis.migration.rtm.conditions import CONDITIONS, true_amplitude
 from hpcseis.migration.rtm.wave_products import hilbert_in_depth, hilbert_taps
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 
 X, Z = Axis("x", 161, 10), Axis("z", 81, 10)
 GRID = {"x": {"n": X.n, "step": 10}, "z": {"n": Z.n, "step": 10}}
@@ -66,7 +66,7 @@ def test_one_shot_over_its_illumination_is_the_coefficient(tmp_path):
 
 def test_true_amplitude_is_its_formula_in_derivatives():
     velocity = Field(np.tile(2000 + 500.0 * (Z.values >= 500), (X.n, 1)), (X, Z))
-    survey, options = fixed_spread(1), WaveOptions("rem", spacing="model")
+    survey, options = fixed_spread(1), WaveSettings(scheme="rem", spacing="model")
     shot = Engine(Model(velocity), survey, hpcseis.Ricker(10), options).shot(0)
     traces = 0.1 * plane_reflection(survey, 2000, 495, 0, 10, "line")
 

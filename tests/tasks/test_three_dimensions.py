@@ -23,7 +23,7 @@ from hpcseis.migration.kirchhoff.depth.volume_imaging import VolumeImaging
 from hpcseis.parallel.context import Context
 from hpcseis.picking.geometry_check import Arrivals
 from hpcseis.tasks.catalogue import load_job
-from hpcseis.tasks.mva.plan import plan
+from hpcseis.tasks.mva import plan
 
 TARGET = {"x": {"n": 7, "step": 60, "origin": 270}, "y": {"n": 6, "step": 60, "origin": 300}}
 DEPTHS = {"z": {"n": 81, "step": 10}}
@@ -148,7 +148,7 @@ def test_the_gradient_matches_differences(area, keys, measure):
     )
     planned, random = plan(load_job(job)).analysis, np.random.default_rng(0)
     gathers, start = planned.gathers(Context()), planned.start
-    stages = Flattening(gathers, planned.options, planned.sampling, None, Context())
+    stages = Flattening(gathers, planned.settings, planned.sampling, None, Context())
     stages.begin_at(FirstModel(start.coefficients, (300, 7500)), start)
     gathers.freeze(start, (0.2, 0.8))
     point = start.coefficients * random.uniform(0.98, 1.02, (12, 4))

@@ -6,8 +6,8 @@ from hpcseis.core.machine.resources import Estimate, Resources
 from hpcseis.medium.model import Model
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.compression import Snapshots
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 from hpcseis.wave.storage import Replay, plan_storage, times_computed
 
 
@@ -15,7 +15,7 @@ def engine(columns, rows, seconds, shots, **options):
     x, z = Axis("x", columns, 10), Axis("z", rows, 10)
     survey = Survey(np.linspace(0, x.last, shots), x.last / 2, Axis("t", int(250 * seconds), 0.004))
     model = Model(Field(np.full((x.n, z.n), 2000.0), (x, z)))
-    return Engine(model, survey, Ricker(20), WaveOptions(aperture=x.last, **options))
+    return Engine(model, survey, Ricker(20), WaveSettings(aperture=x.last, **options))
 
 
 def budget(waves, threads, node_bytes):

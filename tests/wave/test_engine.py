@@ -7,9 +7,9 @@ from support import direct_wave, misfit, ricker
 
 from hpcseis import Axis, Field, InputError, Ricker, SampledWavelet, Survey, WaveOperator
 from hpcseis.medium.model import Model
-from hpcseis.wave.discretization import ORDERS, WaveOptions
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.kernels.stencil_weights import taylor_weights
+from hpcseis.wave.settings import ORDERS, WaveSettings
 from hpcseis.wave.storage import plan_storage
 
 SCHEMES = pytest.mark.parametrize("scheme", ["fd", "rem"])
@@ -199,9 +199,9 @@ def test_sampled_sources_agree_with_the_formula(scheme):
 @pytest.mark.parametrize(("scheme", "step"), [("fd", 0.0004), ("rem", 0.004)])
 def test_the_time_derivative_matches_the_hankel_solution(scheme, step):
     survey = Survey(300, [600], RECORD[:100], 300, [400])
-    shot = Engine(Model(uniform(80, 60)), survey, Ricker(15), WaveOptions(scheme, step=step)).shot(
-        0
-    )
+    shot = Engine(
+        Model(uniform(80, 60)), survey, Ricker(15), WaveSettings(scheme=scheme, step=step)
+    ).shot(0)
     field, steps = shot.source_field(everywhere=True, with_rate=True), shot.time_axis.steps
     found = []
     for number in range(steps.n):
@@ -242,7 +242,7 @@ def test_a_coarse_grid_is_warned_of_with_a_spacing_that_works(caplog):
 
 
 def test_a_field_that_blows_up_names_its_shot():
-    engine = Engine(Model(rough()), SMALL, Ricker(14), WaveOptions())
+    engine = Engine(Model(rough()), SMALL, Ricker(14), WaveSettings())
     engine.velocity.values[:] *= 3  # past the step that was chosen
     with pytest.raises(FloatingPointError, match="shot 2, at x = 0 m"):
         engine.shot(1).forward()

@@ -9,8 +9,8 @@ import hpcseis
 from hpcseis import Axis, Field, InputError, Ricker, Survey, WaveOperator
 from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 
 X, Z = Axis("x", 61, 10), Axis("z", 45, 10)
 SURVEY = Survey(213, [33, 307, 590], Axis("t", 100, 0.004), 47, [22, 155, 403])
@@ -65,11 +65,11 @@ def test_the_false_shear_wave_is_kept_from_the_source():
 def test_no_anisotropy_and_a_constant_density_give_the_plain_engine(free_surface):
     velocity, options = (
         rough(2000, 2600, 0),
-        WaveOptions(order=8, step=0.001, free_surface=free_surface),
+        WaveSettings(order=8, step=0.001, free_surface=free_surface),
     )
     plain, vti, dense = (
-        Engine(Model(velocity, *rest), SURVEY, Ricker(15), options).shot(0).forward()
-        for rest in ((), (uniform(0), uniform(0)), (None, None, uniform(2300)))
+        Engine(Model(velocity, rest), SURVEY, Ricker(15), options).shot(0).forward()
+        for rest in ({}, {"epsilon": uniform(0), "delta": uniform(0)}, {"density": uniform(2300)})
     )
     assert misfit(dense, plain) < 1e-5
     assert misfit(vti, plain) < 1e-3  # its PML lies further out
@@ -158,7 +158,9 @@ def test_threads_skipping_and_checkpoints_change_nothing(physics):
     np.testing.assert_array_equal(
         engine.on(ShotTeam(2)).shot(0).misfit_gradient(np.copy, 8e6), alone
     )
-    exact = engine.with_options(dtype="float64").with_every_step()
+    exact = Engine(
+        engine.model, engine.survey, engine.wavelet, engine.settings, dtype="float64"
+    ).with_every_step()
     assert misfit(alone, exact.shot(0).misfit_gradient(np.copy, 3e8)) < 0.01
 
 

@@ -9,8 +9,8 @@ from hpcseis import Axis, Field, InputError, Ricker, Survey, WaveOperator
 from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.wave import domain, layout
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 
 RECORD = Axis("t", 100, 0.008)
 
@@ -111,7 +111,7 @@ def everything(engine):
 @pytest.mark.parametrize("free_surface", [False, True])
 def test_tiles_and_threads_change_no_bit(monkeypatch, free_surface):
     survey = shot((700, 101, 14.2), [(100, 0, 3), (901.7, 286, 240), (1456, 44, 20)], RECORD[:60])
-    options = WaveOptions(free_surface=free_surface)
+    options = WaveSettings(free_surface=free_surface)
     engine = Engine(Model(rough((90, 14, 13))), survey, Ricker(10), options)
     with monkeypatch.context() as patch:
         patch.setattr(layout, "_LONGEST_PASS", 1)

@@ -23,6 +23,7 @@ from numba.core.serialize import dumps
 _PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from hpcseis\.([\w.]+) import", re.MULTILINE)
 _KERNEL_TOOLS = {"core.kernels.jit", "core.kernels.lanes"}
+_STEPPERS = "wave.physics."  # the methods in these modules are compiled into the time loop
 
 
 class KernelCache(FunctionCache):
@@ -76,6 +77,7 @@ def _sources() -> str:
     imports = {name: set(map(os.fsdecode, _IMPORT.findall(text))) for name, text in texts.items()}
     with_kernels = [name for name in texts if imports[name] & _KERNEL_TOOLS]
     used = set(with_kernels).union(*(imports[name] for name in with_kernels))
+    used |= {name for name in texts if name.startswith(_STEPPERS)}
     return _digest(numba.__version__.encode(), *(texts[name] for name in sorted(used & set(texts))))
 
 

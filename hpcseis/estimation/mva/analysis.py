@@ -1,7 +1,7 @@
 """Automatic migration velocity analysis (Maciel 2011): its defaults, and the whole of it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,9 +17,10 @@ from hpcseis.estimation.balancing import balanced
 from hpcseis.estimation.mva.assessment import assess
 from hpcseis.estimation.mva.flattening import Flattening
 from hpcseis.estimation.mva.forecast import AnalysisForecast
+from hpcseis.estimation.mva.gathers.coherence import MEASURES, Measure
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.record import ModelRecorder, spline_fields
-from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, MvaOptions
+from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, KnotSettings, MvaSettings
 from hpcseis.estimation.mva.verdict import Verdict
 from hpcseis.inverse.history import History
 from hpcseis.medium.in_time.splines import SplineModel
@@ -63,54 +64,61 @@ class VelocityAnalysis:
     measured: Data
     sampling: Sampling
     start: SplineModel
-    options: MvaOptions
+    settings: MvaSettings
+    has_start: bool  # whether `start` is a given velocity
+    measures: Mapping[str, Measure]
 
     @classmethod
     def plan(
         cls,
         imaging: SectionImaging,
         start_on: Callable[[LateralGrid, Axis], ValuesOn] | None,
-        options: MvaOptions,
+        settings: MvaSettings,
         sounded: WaterLayer | None = None,
         anisotropy: Parameters | None = None,
+        measures: Mapping[str, Measure] = MEASURES,
     ) -> "VelocityAnalysis":
         """Choose the gathers and the splines.
 
         `start_on` gives a starting RMS velocity for a grid. `sounded` is the water of the headers.
         The eta of any `anisotropy` is held, or is the start of its estimate.
         """
-        if start_on is None and not options.scan:
+        if start_on is None and not settings.scan:
             raise InputError("with mva.scan off the analysis needs a starting `velocity`: add one")
-        measured = imaging.data
-        if options.safeguards and options.balance:
+        settings, measured = settings.with_safeguards(), imaging.data
+        if settings.safeguards and settings.balance:
             measured = balanced(measured)
         sampling = _sampling(imaging, measured)
         grid, t = sampling.grid, imaging.down
-        if options.knots.get("y") and not grid.is_3d:
+        if settings.knots.y and not grid.is_3d:
             raise InputError("mva.knots has y, but the data are a 2-D line: leave it out")
 
         def across(axis: Axis) -> Axis:
             count = round((axis.last - axis.origin) / (sampling.spread / 2)) + 1
             count = max(count, _FEWEST_AREA_KNOTS) if grid.is_3d else count
-            return _nodes(axis, options.knots.get(axis.name) or count)
+            return _nodes(axis, getattr(settings.knots, axis.name) or count)
 
         knots = (t.last - t.origin) / sampling.period / _PERIODS_PER_KNOT + 1.5
-        down = options.knots.get("t") or int(np.clip(knots, 3, _MOST_TIME_KNOTS))
+        down = settings.knots.t or int(np.clip(knots, 3, _MOST_TIME_KNOTS))
         span = _modelled(sampling, imaging.data.survey)
         nodes = span.mapped(across), _nodes(t, down)
         log.info("analysis: %d gathers, %s; %s", sampling.measured.sum(), grid, sampling.t)
-        log.info("splines of %s velocity on %s; %s", options.parameter, *nodes)
+        log.info("splines of %s velocity on %s; %s", settings.parameter, *nodes)
         given = span.field(start_on(grid, t)(span, t), t) if start_on else None
-        start = _start(given, nodes, options, _water(imaging.data, options, sounded))
+        start = _start(given, nodes, settings, _water(imaging.data, settings, sounded))
         if anisotropy and (eta_on := anisotropy.in_time(start.rms, span)):
             start = start.with_eta(span.field(eta_on(span, t), t))
-        return cls(imaging, measured, sampling, start, replace(options, has_start=bool(start_on)))
+        knot_counts = KnotSettings(**{axis.name: axis.n for axis in start.field.axes})
+        settings = settings.resolved(
+            knots=knot_counts, gather_spacing=imaging.settings.gather_spacing
+        )
+        return cls(imaging, measured, sampling, start, settings, bool(start_on), measures)
 
     @property
     def forecast(self) -> AnalysisForecast:
         """What the analysis will take."""
         return AnalysisForecast(
-            self.imaging, self.measured, self.sampling, self.start, self.options
+            self.imaging, self.measured, self.sampling, self.start, self.settings, self.has_start
         )
 
     def run(self, context: Context) -> Analysed | None:
@@ -120,7 +128,7 @@ class VelocityAnalysis:
 
     def gathers(self, context: Context) -> ImageGathers:
         """Read each rank's offset classes."""
-        measures, balance = self.options.measures, self.options.balance
+        measures, balance = self.measures, self.settings.balance
         room = self.forecast.room_for_traces(context.team.resources)
         return ImageGathers(
             self.imaging, self.measured, self.sampling, measures, balance, room, context
@@ -128,17 +136,17 @@ class VelocityAnalysis:
 
     def _run_on_root(self, gathers: ImageGathers, context: Context) -> Analysed:
         axes, sampling = (self.imaging.grid, self.imaging.down), self.sampling
-        recorder = ModelRecorder(gathers, self.options, axes[0], sampling, context)
-        flattening = Flattening(gathers, self.options, sampling, recorder, context)
+        recorder = ModelRecorder(gathers, self.settings, axes[0], sampling, context)
+        flattening = Flattening(gathers, self.settings, sampling, recorder, context, self.has_start)
         model = flattening.solve(self.start)
         with context.phase("assess"):
             verdict, fields = assess(
-                gathers, model, flattening, self.options, sampling, axes, context
+                gathers, model, flattening, self.settings, sampling, axes, context
             )
         fields |= gathers.final_image(model)
         for name, velocity_on in (("velocity", model.rms), ("interval_velocity", model.interval)):
             fields[name] = held(LazyField.computed(velocity_on, *axes, "m/s"))
-        if model.eta is not None or self.options.eta is True:
+        if model.eta is not None or self.settings.eta is True:
             fields["eta"] = held(LazyField.computed(model.effective_eta, *axes))
         if model.water is not None:
             fields["water_depth"] = axes[0].field(model.water.depth_at(axes[0].places), unit="m")
@@ -149,29 +157,30 @@ class VelocityAnalysis:
 def _start(
     given: Field | None,
     nodes: tuple[LateralGrid, Axis],
-    options: MvaOptions,
+    settings: MvaSettings,
     water: WaterLayer | None,
 ) -> SplineModel:
     """The splines of a given RMS velocity; without one, a constant for the scan to replace."""
     if given is None:
-        level = np.full((nodes[0].n, nodes[1].n), np.mean(options.bounds or PLAIN_BOUNDS))
-        return SplineModel(level, *nodes, options.parameter, water)
-    start = SplineModel.fit(given, *nodes, options.parameter, water)
-    unset = (_SLOWEST, np.inf) if options.safeguards else PLAIN_BOUNDS
-    inside = np.clip(start.coefficients, *(options.bounds or unset))
+        level = np.full((nodes[0].n, nodes[1].n), np.mean(settings.bounds or PLAIN_BOUNDS))
+        return SplineModel(level, *nodes, settings.parameter, water)
+    start = SplineModel.fit(given, *nodes, settings.parameter, water)
+    unset = (_SLOWEST, np.inf) if settings.safeguards else PLAIN_BOUNDS
+    inside = np.clip(start.coefficients, *(settings.bounds or unset))
     if not np.allclose(inside, start.coefficients):
         log.warning("the starting velocity was clipped to mva.bounds")
     return start.with_coefficients(inside)
 
 
-def _water(data: Data, options: MvaOptions, sounded: WaterLayer | None) -> WaterLayer | None:
+def _water(data: Data, settings: MvaSettings, sounded: WaterLayer | None) -> WaterLayer | None:
     """The water layer that the model is to hold, if the line is at sea."""
-    if options.water is False or (options.water is None and not options.safeguards):
+    choice = settings.water.choice if settings.water else None
+    if choice is False or (choice is None and not settings.safeguards):
         return None
     if data.survey.is_3d:
-        return water_over_area(data.survey, options.water, sounded, "mva")
+        return water_over_area(data.survey, choice, sounded, "mva")
     ungained = replace(data, conditioning=replace(data.conditioning, agc=None))
-    sea = chosen_sea(ShotReader(ungained), options.water, sounded, "mva")
+    sea = chosen_sea(ShotReader(ungained), choice, sounded, "mva")
     if sea is None:
         return None
     log.info("water: %s", sea.water)

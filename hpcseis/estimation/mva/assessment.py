@@ -17,7 +17,7 @@ from hpcseis.estimation.mva.flattening import Flattening
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.gathers.residual_moveout import residual_moveout
 from hpcseis.estimation.mva.multiples import multiple_generator
-from hpcseis.estimation.mva.settings import MvaOptions
+from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.estimation.mva.uncertainty import relative_uncertainty, uncertainty_on, under_multiples
 from hpcseis.estimation.mva.verdict import Verdict, judge
 from hpcseis.medium.in_time.splines import SplineModel
@@ -32,7 +32,7 @@ def assess(
     gathers: ImageGathers,
     model: SplineModel,
     flattening: Flattening,
-    options: MvaOptions,
+    settings: MvaSettings,
     sampling: Sampling,
     image: tuple[LateralGrid, Axis],
     context: Context,
@@ -65,7 +65,7 @@ def assess(
         else first.bounds
     )
     verdict = judge(relative, residual, rms, bounds, generator, first.multiples_from, sampling)
-    speaks_of_eta = (verdict.status != "failed") if has_estimated else (options.eta is True)
+    speaks_of_eta = (verdict.status != "failed") if has_estimated else (settings.eta is True)
     if speaks_of_eta:
         advice = eta_advice(residual, rms, sampling) if has_estimated else TOO_SHORT
         verdict = replace(verdict, advice=(*verdict.advice, advice))

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
-from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, MvaOptions
+from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, MvaSettings
 from hpcseis.estimation.mva.starting_model import fit_paths
 from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.parallel.context import Context
@@ -50,22 +50,23 @@ def semblance_panels(
 
 def find_first_model(
     gathers: ImageGathers,
-    options: MvaOptions,
+    settings: MvaSettings,
     sampling: Sampling,
     start: SplineModel,
+    has_start: bool,
     context: Context,
 ) -> FirstModel:
     """The scan's model if there is a scan, or a `start` that was given if it stacks better."""
-    if not options.scan:
-        return FirstModel(start.coefficients, options.bounds or _bounds_of_start(start, options))
-    widest = options.bounds or scan.widest_bounds(sampling)
+    if not settings.scan:
+        return FirstModel(start.coefficients, settings.bounds or _bounds_of_start(start, settings))
+    widest = settings.bounds or scan.widest_bounds(sampling)
     velocities = scan.trial_velocities(*widest, scan.COARSE_RATIO)
     grid = sampling.grid[sampling.scanned]
     places, anywhere = grid.places, grid.mapped(lambda axis: axis[:1])
 
     def scanned(velocities: Floats) -> tuple[Floats, Floats, float | None]:
         panels = semblance_panels(gathers, velocities, start, context)
-        if not options.safeguards:
+        if not settings.safeguards:
             return panels, panels, None
         return panels, *without_multiples(panels, velocities, sampling, places, start.water)
 
@@ -78,30 +79,28 @@ def find_first_model(
         path = scan.best_path(primaries.mean(axis=0), velocities, sampling)
     if not path.is_found:
         log.warning("the scan found no reflection between %.0f and %.0f m/s", *widest)
-        level = start if options.has_start else fit_paths([path], anywhere, start, 1)
-        bounds = options.bounds or _bounds_around(level)
-        return FirstModel(
-            level.coefficients, bounds, None, not options.has_start, velocities, panels
-        )
+        level = start if has_start else fit_paths([path], anywhere, start, 1)
+        bounds = settings.bounds or _bounds_around(level)
+        return FirstModel(level.coefficients, bounds, None, not has_start, velocities, panels)
 
     local = [
         scan.best_path(scan.pooled(primaries, places, place, sampling.spread), velocities, sampling)
         for place in places
     ]
     models = [
-        fit_paths([path], anywhere, start, options.smoothness),
+        fit_paths([path], anywhere, start, settings.smoothness),
         fit_paths(
-            [one if one.is_found else path for one in local], grid, start, options.smoothness
+            [one if one.is_found else path for one in local], grid, start, settings.smoothness
         ),
     ]
     models = [m.with_coefficients(np.clip(m.coefficients, *widest)) for m in models]
-    if options.has_start:
+    if has_start:
         models.append(start)
     trials = np.array([model.rms(sampling.grid, sampling.t) for model in models])
     scores = gathers.coherence(trials, start).sum(axis=(1, 2))
     scores[1] /= _LATERAL_GAIN
     best = models[scores.argmax()]
-    useful, bounds = path.useful_times(), options.bounds or _bounds_around(best)
+    useful, bounds = path.useful_times(), settings.bounds or _bounds_around(best)
     ends = np.interp(useful, sampling.layers.values, path.rms)
     log.info("scan: reflections from %.2f to %.2f s, at %.0f to %.0f m/s", *useful, *ends)
     if best is start:
@@ -110,7 +109,7 @@ def find_first_model(
     first = FirstModel(
         best.coefficients, bounds, useful, best is not start, velocities, panels, multiples
     )
-    return first if options.safeguards else replace(first, useful_times=None)
+    return first if settings.safeguards else replace(first, useful_times=None)
 
 
 def _bounds_around(model: SplineModel) -> tuple[float, float]:
@@ -119,7 +118,7 @@ def _bounds_around(model: SplineModel) -> tuple[float, float]:
     return float(_INTERVAL_MARGINS[0] * values.min()), float(greatest)
 
 
-def _bounds_of_start(start: SplineModel, options: MvaOptions) -> tuple[float, float]:
+def _bounds_of_start(start: SplineModel, settings: MvaSettings) -> tuple[float, float]:
     """Velocity bounds around a start. With no scan it may be far off, so they are wide."""
-    least, greatest = _bounds_around(start) if options.safeguards else PLAIN_BOUNDS
+    least, greatest = _bounds_around(start) if settings.safeguards else PLAIN_BOUNDS
     return min(least, PLAIN_BOUNDS[0]), max(greatest, PLAIN_BOUNDS[1])

@@ -22,7 +22,7 @@ from hpcseis.estimation.mva.first_model import FirstModel, find_first_model
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.penalty import UNIT_PERIODS, IntervalPenalty
 from hpcseis.estimation.mva.record import ModelRecorder
-from hpcseis.estimation.mva.settings import MvaOptions
+from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.estimation.mva.starting_model import LBFGS_MEMORY
 from hpcseis.inverse.descent import descend
 from hpcseis.inverse.directions import Preconditioner
@@ -60,13 +60,15 @@ class Flattening:
     def __init__(
         self,
         gathers: ImageGathers,
-        options: MvaOptions,
+        settings: MvaSettings,
         sampling: Sampling,
         recorder: ModelRecorder,
         context: Context,
+        has_start: bool = False,
     ) -> None:
-        self._gathers, self._options, self._sampling = gathers, options, sampling
+        self._gathers, self._settings, self._sampling = gathers, settings, sampling
         self._recorder, self._context = recorder, context
+        self._has_start = has_start  # whether the start is a given velocity
         self.scanned_eta: Scanned | None = None
         self.eta_search: EtaSearch | None = None  # once eta is being estimated
 
@@ -81,7 +83,7 @@ class Flattening:
         with self._context.phase("optimize"):
             while True:
                 model = self._stage(progress)
-                if progress.stage + 1 < len(self._options.objective):
+                if progress.stage + 1 < len(self._settings.objective):
                     progress = _Progress(model.coefficients, progress.stage + 1)
                     self._freeze(model)
                 elif self.eta_search is None and (raised := self._begin_eta(model)) is not None:
@@ -90,12 +92,12 @@ class Flattening:
                     return model
 
     def _searching(self, model: SplineModel) -> EtaSearch:
-        return EtaSearch(model, self._sampling, self.first.useful_times, self._options.smoothness)
+        return EtaSearch(model, self._sampling, self.first.useful_times, self._settings.smoothness)
 
     def _begin_eta(self, model: SplineModel) -> SplineModel | None:
         """Scan for eta. If it is to be estimated, give the start of the last stage."""
-        wanted, search = self._options.eta, self._searching(model)
-        is_checked = wanted is None and self._options.safeguards and model.eta is None
+        wanted, search = self._settings.eta, self._searching(model)
+        is_checked = wanted is None and self._settings.safeguards and model.eta is None
         if not (wanted or is_checked) or not search.has_long_offsets:
             return None
 
@@ -144,15 +146,17 @@ class Flattening:
         """Take a first model, on the nodes of `like`, as the one that the penalty holds to."""
         self.first, self._prior_model = first, like.with_coefficients(first.coefficients)
         self._interval_penalty = IntervalPenalty(
-            self._prior_model, self._sampling, self._options.smoothness, self._options.scan
+            self._prior_model, self._sampling, self._settings.smoothness, self._settings.scan
         )
 
     def _begin(self, start: SplineModel) -> _Progress:
-        options, context = self._options, self._context
+        settings, context = self._settings, self._context
         with context.phase("scan"):
-            first = find_first_model(self._gathers, options, self._sampling, start, context)
+            first = find_first_model(
+                self._gathers, settings, self._sampling, start, self._has_start, context
+            )
         self.begin_at(first, start)
-        if options.has_start:
+        if self._has_start:
             self._first_entry("start", start)
         if first.is_scanned:
             self._first_entry("scan", self._prior_model)
@@ -163,7 +167,7 @@ class Flattening:
         self.begin_at(FirstModel(**saved["first_model"]), like)
         progress = _Progress(**saved["progress"])
         progress.search = saved["progress"]["search"] and Search(**saved["progress"]["search"])
-        if progress.stage == len(self._options.objective):
+        if progress.stage == len(self._settings.objective):
             self._gathers.compile_for_eta()
             self.eta_search = self._searching(self._prior_model)
         self._freeze(like.with_coefficients(progress.start))
@@ -190,15 +194,15 @@ class Flattening:
         """A stage's measure, and its name."""
         if self.eta_search is not None:
             # Eta moves events by so little that noise would rule a measure of differences.
-            return "classic" if self._options.safeguards else self._options.objective[
+            return "classic" if self._settings.safeguards else self._settings.objective[
                 -1
             ], _ETA_STAGE
-        return self._options.objective[progress.stage], self._options.objective[progress.stage]
+        return self._settings.objective[progress.stage], self._settings.objective[progress.stage]
 
     def _velocity_penalty(self, model: SplineModel) -> tuple[float, Floats]:
-        if self._options.safeguards:
+        if self._settings.safeguards:
             return self._interval_penalty(model)
-        weight = _PLAIN_WEIGHT * self._options.smoothness
+        weight = _PLAIN_WEIGHT * self._settings.smoothness
         value, gradient = model.roughness(
             self._sampling.spread, UNIT_PERIODS * self._sampling.period
         )
@@ -217,9 +221,9 @@ class Flattening:
             )
 
     def _stage(self, progress: _Progress) -> SplineModel:
-        options, name = self._options, self._measure(progress)[1]
-        with self._context.progress(f"{name} (at most)", options.iterations) as bar:
-            if options.safeguards:
+        settings, name = self._settings, self._measure(progress)[1]
+        with self._context.progress(f"{name} (at most)", settings.iterations) as bar:
+            if settings.safeguards:
                 reason = None
                 while reason is None:
                     reason = self._accept_or_reject(self._round(progress, bar.advance), progress)
@@ -230,7 +234,7 @@ class Flattening:
         return self._prior_model.with_coefficients(minimum.point)
 
     def _round(self, progress: _Progress, advance: Callable[[], None]) -> Minimum:
-        options, start = self._options, progress.start
+        settings, start = self._settings, progress.start
         (measure, name), model = self._measure(progress), self._prior_model.with_coefficients
 
         def objective(coefficients: Floats) -> tuple[float, Floats]:
@@ -251,8 +255,8 @@ class Flattening:
             inside = np.clip(start, least, greatest)
             progress.search = Search.starting(inside, *objective(inside))
             safe_point()
-        limit, first_step = options.iterations, _FIRST_STEP
-        if options.safeguards:
+        limit, first_step = settings.iterations, _FIRST_STEP
+        if settings.safeguards:
             least = np.maximum(least, start / (1 + progress.radius))
             greatest = np.minimum(greatest, start * (1 + progress.radius))
             limit = min(limit - progress.tried, _ROUND)
@@ -264,7 +268,7 @@ class Flattening:
             first_change=first_step * start,
             iterations=limit,
             memory=LBFGS_MEMORY,
-            least_gain=options.tolerance,
+            least_gain=settings.tolerance,
             bounds=(least, greatest),
             on_iteration=on_iteration,
         )
@@ -272,13 +276,13 @@ class Flattening:
     def _preconditioner(self, start: Floats) -> Preconditioner:
         if self.eta_search is not None:
             return self.eta_search.preconditioner(self._interval_penalty, start[: len(start) // 2])
-        if self._options.safeguards:
+        if self._settings.safeguards:
             return self._interval_penalty.preconditioner(start)
         return lambda gradient: start**2 * gradient
 
     def _accept_or_reject(self, minimum: Minimum, progress: _Progress) -> str | None:
         """Keep the round or take it back, and make ready for the next. Says why a stage ends."""
-        options, record, start = self._options, self._recorder, progress.start
+        settings, record, start = self._settings, self._recorder, progress.start
         progress.evaluations += minimum.evaluations
         if not minimum.iterations:
             return minimum.reason
@@ -299,7 +303,7 @@ class Flattening:
                 progress.radius = min(_GROWTH * progress.radius, _GREATEST_RADIUS)
             elif minimum.iterations < _ROUND:
                 reason = minimum.reason
-            if decrease < options.tolerance * minimum.iterations:
+            if decrease < settings.tolerance * minimum.iterations:
                 reason = "the tolerance"
         else:
             log.info(
@@ -312,4 +316,4 @@ class Flattening:
             progress.radius = min(progress.radius, moved) / _SHRINKING
             if progress.radius < _LEAST_RADIUS:
                 reason = "gathers that no step makes flatter"
-        return "the iteration limit" if progress.tried >= options.iterations else reason
+        return "the iteration limit" if progress.tried >= settings.iterations else reason

@@ -15,7 +15,7 @@ from hpcseis.core.machine.memory import gigabytes
 from hpcseis.core.machine.resources import Estimate, Resources, Timing, seconds
 from hpcseis.estimation.mva.gathers.coherence import MEASURES
 from hpcseis.estimation.mva.gathers.sharing import group_sizes
-from hpcseis.estimation.mva.settings import MvaOptions
+from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.migration.kirchhoff.image_blocks import estimate_image
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
@@ -43,7 +43,8 @@ class AnalysisForecast:
     measured: Data
     sampling: Sampling
     start: SplineModel
-    options: MvaOptions
+    settings: MvaSettings
+    has_start: bool
 
     def room_for_traces(self, resources: Resources) -> float:
         """The bytes of its traces that a rank may keep in memory."""
@@ -65,14 +66,18 @@ class AnalysisForecast:
         return Estimate(each, needed.work, max(needed.root_bytes, at_last - each))
 
     def _without_traces(self, resources: Resources) -> Estimate:
-        grid, options, classes = self.sampling.grid, self.options, len(self.imaging.classes.filled)
+        grid, settings, classes = (
+            self.sampling.grid,
+            self.settings,
+            len(self.imaging.classes.filled),
+        )
         gather = 4 * classes * self.sampling.t.n
         # A gather has two weights, and its image and derivative before and after the exchange.
         gathers = (4 if resources.ranks == 1 else 6) * grid.n * gather / resources.ranks
         working = 2 * resources.threads * (self._trace_bytes / classes + _WORKING_GATHERS * gather)
-        passes = options.iterations * len(options.objective)
+        passes = settings.iterations * len(settings.objective)
         work = f"up to {passes} iterations, each of {self.imaging.work(grid.n)}"
-        saved = 4 * options.saved_gathers * gather
+        saved = 4 * settings.saved_gathers * gather
         return Estimate(gathers + working, work, saved + self._field_bytes)
 
     @property
@@ -87,15 +92,15 @@ class AnalysisForecast:
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take with the usual number of iterations."""
-        imaging, options, grid = self.imaging, self.options, self.sampling.grid
+        imaging, settings, grid = self.imaging, self.settings, self.sampling.grid
         loading, once = self._trial()
         usual, most = (
-            _MIGRATIONS * min(options.iterations, limit) * len(options.objective)
-            for limit in (_USUAL_ITERATIONS, options.iterations)
+            _MIGRATIONS * min(settings.iterations, limit) * len(settings.objective)
+            for limit in (_USUAL_ITERATIONS, settings.iterations)
         )
         scan = (
             _SCANNED_VELOCITIES
-            * (1 if options.scan else 0.25)
+            * (1 if settings.scan else 0.25)
             * grid[self.sampling.scanned].n
             / grid.n
         )
@@ -130,6 +135,6 @@ class AnalysisForecast:
 
     def _likely_rms(self, grid: LateralGrid, t: Axis) -> Floats:
         """The start, or else the velocity of a usual basin. The aperture grows with it."""
-        if self.options.has_start:
+        if self.has_start:
             return self.start.rms(grid, t)
         return np.tile(_USUAL_TOP + _USUAL_RISE * t.values, (grid.n, 1))

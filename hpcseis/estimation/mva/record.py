@@ -6,7 +6,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.lazy_field import LazyField, whole
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
-from hpcseis.estimation.mva.settings import MvaOptions
+from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.inverse.history import History
 from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.parallel.context import Context
@@ -21,15 +21,15 @@ class ModelRecorder:
     def __init__(
         self,
         gathers: ImageGathers,
-        options: MvaOptions,
+        settings: MvaSettings,
         grid: LateralGrid,
         sampling: Sampling,
         context: Context,
     ) -> None:
-        self._gathers, self._options, self._context = gathers, options, context
+        self._gathers, self._settings, self._context = gathers, settings, context
         strides = grid.strides_for(_MOST_POINTS / sampling.t.n)
         self._axes = grid[tuple(slice(None, None, stride) for stride in strides)], sampling.t
-        self._saved = sampling.grid.every(sampling.grid.strides_for(options.saved_gathers))
+        self._saved = sampling.grid.every(sampling.grid.strides_for(settings.saved_gathers))
         self.history = History()
         self.first: dict[str, Field] = {}
         self.latest: dict[str, Field] = {}
@@ -70,7 +70,7 @@ class ModelRecorder:
 
     def _objective(self, measures: dict[str, float]) -> dict[str, float]:
         """One measure throughout, so that entries of different stages compare."""
-        return {"objective": measures[self._options.objective[-1]]}
+        return {"objective": measures[self._settings.objective[-1]]}
 
     def _save(self, model: SplineModel) -> None:
         self.latest = {
@@ -80,7 +80,7 @@ class ModelRecorder:
         }
         if model.eta_on is not None:
             self.latest["eta"] = whole(LazyField.computed(model.eta_on, *self._axes))
-        if self._options.save_images:
+        if self._settings.save_images:
             self.latest["image"] = whole(self._gathers.image(model)["image"])
         self.first = self.first or self.latest
         self._context.save_iteration(self.history.last_entry, self.latest)

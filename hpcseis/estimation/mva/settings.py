@@ -1,33 +1,72 @@
-"""The settings of a velocity analysis."""
+"""The `mva` section."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from hpcseis.estimation.mva.gathers.coherence import MEASURES, Measure
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from hpcseis.estimation.mva.gathers.coherence import MEASURES
 from hpcseis.medium.in_time.splines import Parameter
-from hpcseis.settings.switches import StepChoice
+from hpcseis.settings.section import Settings, VelocityBounds, example, one_or_more_of
+from hpcseis.settings.switches import WaterStep
 
 PLAIN_BOUNDS = (300.0, 7500.0)  # m/s, where no scan finds closer ones
 
 
-@dataclass(frozen=True)
-class MvaOptions:
-    """The keys of a job's `mva` section, and what the analysis has been given beside them."""
+class KnotSettings(Settings):
+    """The number of spline nodes along each axis."""
 
-    objective: tuple[str, ...] = ("differential", "product")
+    x: PositiveInt | None = None
+    y: PositiveInt | None = None
+    t: PositiveInt | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """A pair is the numbers along x and t, and three are those along x, y and t."""
+        names = {2: "xt", 3: "xyt"}.get(len(value)) if isinstance(value, list | tuple) else None
+        return dict(zip(names, value, strict=True)) if names else value
+
+
+class MvaSettings(Settings):
+    """The `mva` section."""
+
+    objective: Annotated[tuple[str, ...], one_or_more_of(MEASURES)] = ("differential", "product")
+    """classic, differential, extended or product; a list runs one stage after another."""
     parameter: Parameter = "rms"
-    knots: Mapping[str, int | None] = field(default_factory=dict)  # by the names of the axes
-    iterations: int = 40
-    tolerance: float = 3e-4
+    """The velocity that the splines describe: rms or interval."""
+    knots: KnotSettings = example({"x": 9, "t": 8}, KnotSettings())
+    """Spline nodes along x, t and in 3-D y. Default: every half spread, and every six periods."""
+    iterations: NonNegativeInt = 40
+    """The most in each stage."""
+    tolerance: NonNegativeFloat = 3e-4
+    """A stage ends when iterations lower the objective by less than this share each."""
     scan: bool = True
-    safeguards: bool = True
-    bounds: tuple[float, float] | None = None
-    smoothness: float = 1.0
+    """Open with a search over all velocities. A starting velocity is kept if it stacks better."""
+    safeguards: bool | None = example(False, None)
+    """Balance the traces, penalise the interval velocity, and keep only steps that flatten the
+    gathers. Default: true, unless the job names an `objective` and turns off the `scan`, which
+    is the method as Maciel (2011) has it."""
+    gather_spacing: PositiveFloat | None = example(100, None)
+    """Metres between the gathers measured. Default: as pstm.gather_spacing."""
+    bounds: VelocityBounds | None = example([1400, 5000], None)
+    """The least and the greatest velocity, in m/s, for the scan and for the splines. Default: from
+    the scan; without one, 300 to 7500."""
+    smoothness: NonNegativeFloat = 1.0
+    """Weight of the penalty on roughness. Raise it tenfold for a smoother model."""
     balance: bool = True
-    eta: Literal["auto"] | bool | None = None
-    water: StepChoice = None
-    saved_gathers: int = 8
+    """Give weak and strong events a like say in the measures."""
+    eta: Literal["auto"] | bool | None = example(True, None)
+    """true also estimates eta, and auto does if the gathers show anisotropy. Default: only warn if
+    they do; in task auto, auto on a line."""
+    water: WaterStep | None = example({"velocity": 1490, "depth": 80}, None)
+    """Whether the model holds a layer of water with a sharp floor: true, false, or its velocity and
+    depth. Default: with `safeguards`, if the shots or their headers show one. In 3-D only the
+    headers can."""
+    saved_gathers: PositiveInt = 8
+    """How many of the gathers are saved at each iteration."""
     save_images: bool = False
-    has_start: bool = False  # whether a starting velocity is given
-    measures: Mapping[str, Measure] = field(default_factory=MEASURES.copy)  # with a user's own
+    """Also migrate and save the whole image at each iteration."""
+
+    def with_safeguards(self) -> "MvaSettings":
+        """These settings, with the default of `safeguards` filled in."""
+        by_default = self.scan or "objective" not in self.model_fields_set
+        return self if self.safeguards is not None else self.resolved(safeguards=by_default)

@@ -16,6 +16,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.estimation.refraction.diving_rays import Mesh, traced
 from hpcseis.estimation.refraction.picks import FirstBreaks
+from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.parallel.team import Team
 
 _LAYERS, _MOST_COLUMNS = 20, 600
@@ -31,16 +32,6 @@ _FEWEST_PICKS = 8
 
 class TooFewPicks(InputError):
     """There are not enough first breaks for a model."""
-
-
-@dataclass(frozen=True)
-class RefractionOptions:
-    """The keys of a job's `refraction` section that steer the inversion."""
-
-    iterations: int = 12
-    depth: float | None = None
-    smoothness: float = 1.0
-    bounds: tuple[float, float] = (50.0, 7500.0)
 
 
 class Fit(NamedTuple):
@@ -85,7 +76,7 @@ class RefractionInversion:
     """The inversion of some picks. Times are predicted for their unpicked traces too."""
 
     picks: FirstBreaks
-    options: RefractionOptions
+    settings: RefractionSettings
     team: Team
 
     @cached_property
@@ -107,7 +98,7 @@ class RefractionInversion:
         ground = np.bincount(place, z[is_ground]) / np.bincount(place)
         columns = int(np.clip(np.ptp(x) / max(interval, spread / 60), 3, _MOST_COLUMNS)) + 1
         cell = float(np.clip(interval / _CELLS, spread / _MOST_CELLS, spread / 120))
-        depth = float(self.options.depth or _DEPTH * spread)
+        depth = float(self.settings.depth or _DEPTH * spread)
         dx = float(np.ptp(x)) / (columns - 1)
         return Mesh(float(x.min()), dx, columns, _LAYERS, depth, cell, places * interval, ground)
 
@@ -134,7 +125,7 @@ class RefractionInversion:
         return self._bounded(np.tile(profile, (self.mesh.columns, 1)))
 
     def _bounded(self, model: Floats) -> Floats:
-        return np.clip(model, *-np.log(self.options.bounds[::-1]))
+        return np.clip(model, *-np.log(self.settings.bounds[::-1]))
 
     def fit(self, model: Floats) -> Fit:
         """Trace every shot in a model. This is collective."""
@@ -166,7 +157,7 @@ class RefractionInversion:
         start = self.start()
         fit, weight = self.fit(start), _FIRST_WEIGHT
         misfits = [self.misfit(fit)]
-        for count in range(self.options.iterations):
+        for count in range(self.settings.iterations):
             change = self.team.on_root(lambda: self._change(fit, start, weight))  # noqa: B023
             trials = (self.fit(self._bounded(fit.model + part * change)) for part in (1, 0.5, 0.2))
             fit = next((one for one in trials if self.misfit(one) < misfits[-1]), fit)
@@ -192,7 +183,7 @@ class RefractionInversion:
 
     def equations(self, rows: sparse.csr_array, weights: Floats, weight: float) -> NormalEquations:
         """Those of a step in which smoothness has this `weight`."""
-        rough = self._roughness * (weight * self.options.smoothness)
+        rough = self._roughness * (weight * self.settings.smoothness)
         return NormalEquations(rows, weights, rough, _DAMPING * weight)
 
     def _change(self, fit: Fit, start: Floats, weight: float) -> Floats:

@@ -10,8 +10,9 @@ from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.estimation.refraction.datasets import datasets
-from hpcseis.estimation.refraction.inversion import RefractionInversion, RefractionOptions
+from hpcseis.estimation.refraction.inversion import RefractionInversion
 from hpcseis.estimation.refraction.picks import FirstBreaks
+from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.estimation.refraction.uncertainty import uncertainty
 from hpcseis.estimation.refraction.verdict import judged
 from hpcseis.estimation.tomography.verdict import DepthVerdict
@@ -140,7 +141,7 @@ def _led(picks: FirstBreaks, lead: float) -> FirstBreaks:
     return replace(picks, time=picks.time + lead).without(is_cut)
 
 
-def from_shots(data: Data, options: RefractionOptions, team: Team) -> NearSurface:
+def from_shots(data: Data, settings: RefractionSettings, team: Team) -> NearSurface:
     """Pick, invert, pick again near the model's times, and invert again. This is collective."""
     period = team.on_root(lambda: first_period(data))
     first = picked(data, period, team)
@@ -151,7 +152,7 @@ def from_shots(data: Data, options: RefractionOptions, team: Team) -> NearSurfac
             "their wavelet begins %.3g ms before time zero, which the picks allow for", 1e3 * lead
         )
     first = _led(first, lead)
-    stiff = replace(options, iterations=min(options.iterations, 4))
+    stiff = settings.resolved(iterations=min(settings.iterations, 4))
     guide = RefractionInversion(first.without(first.not_reciprocal()), stiff, team).solve()[0].times
     lags = np.zeros(len(guide))  # so that a mistriggered shot is not forced to fit
     for shot in data.survey.shots:
@@ -165,19 +166,19 @@ def from_shots(data: Data, options: RefractionOptions, team: Team) -> NearSurfac
     lateness = 0.0 if lead else team.on_root(lambda: _lateness(data, period))
     if lateness:
         log.info("picks trail their onsets by %.2g ms, which the statics allow for", 1e3 * lateness)
-    return from_picks(picks, options, team, outlying, lateness)
+    return from_picks(picks, settings, team, outlying, lateness)
 
 
 def from_picks(
     picks: FirstBreaks,
-    options: RefractionOptions,
+    settings: RefractionSettings,
     team: Team,
     outlying: np.ndarray | bool = False,
     lateness: float = 0.0,
 ) -> NearSurface:
     """Invert those that are reciprocal and not `outlying`. This is collective."""
     rejected = picks.not_reciprocal() | outlying
-    inversion = RefractionInversion(picks.without(rejected), options, team)
+    inversion = RefractionInversion(picks.without(rejected), settings, team)
     fit, misfits = inversion.solve()
     fields = team.on_root(
         lambda: datasets(

@@ -14,10 +14,12 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import on_grid
-from hpcseis.migration.kirchhoff.depth.line_imaging import DepthOptions, DepthRays
+from hpcseis.migration.kirchhoff.depth.line_imaging import DepthRays
 from hpcseis.migration.kirchhoff.depth.migration import DepthMigration, compile_kernels
+from hpcseis.migration.kirchhoff.migration import Records
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
 from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
 
@@ -42,13 +44,13 @@ class DepthGathers:
     def __init__(
         self,
         imaging: SectionImaging,
-        options: DepthOptions,
+        settings: PsdmSettings,
         wavelength: float,
         frequency: float,
         context: Context,
     ) -> None:
         self.imaging, self.team, self.wavelength = imaging, context.team, wavelength
-        self._options, self.frequency = options, frequency
+        self._settings, self.frequency = settings, frequency
         self.x, self.z = imaging.gather_grid.x, imaging.down
         self.own = self.team.own_rows(self.x.n)
         survey, filled = imaging.data.survey, imaging.classes.filled
@@ -73,11 +75,11 @@ class DepthGathers:
         """The gathers and the stack in a model."""
         survey, team = self.imaging.data.survey, self.team
         fine = on_grid(model.velocity, self.imaging.grid.x, self.z)
-        rays = DepthRays.plan(model, fine, survey, self.frequency, self._options)
-        self._options = rays.options  # the first model's tables serve to compare them all
-        tables, aperture = rays.tables.tables(Context(team)), rays.options.aperture or 0
+        rays = DepthRays.plan(model, fine, survey, self.frequency, self._settings)
+        self._settings = rays.settings  # the first model's tables serve to compare them all
+        tables = rays.tables.tables(Context(team))
         wide, coarse = (
-            DepthMigration(velocity, tables, rays.options, aperture, survey.time.last)
+            DepthMigration(velocity, tables, rays.settings, Records.of(self.imaging.data))
             for velocity in (fine, fine[self.imaging.gather_columns])
         )
         near = [section for section in self._sections if section.number <= self._last_near]

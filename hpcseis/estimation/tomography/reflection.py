@@ -22,14 +22,17 @@ from hpcseis.estimation.mva.verdict import Verdict
 from hpcseis.estimation.tomography.depth_gathers import DepthGathers, Migrated
 from hpcseis.estimation.tomography.dips import BedSmoothing
 from hpcseis.estimation.tomography.linearization import linearize
+from hpcseis.estimation.tomography.settings import TomographySettings
 from hpcseis.estimation.tomography.verdict import judge
 from hpcseis.inverse.history import History
 from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import on_grid
 from hpcseis.medium.water import sea_floor
 from hpcseis.medium.well_ties import tied
-from hpcseis.migration.kirchhoff.depth.line_imaging import DepthImaging, DepthOptions, DepthRays
+from hpcseis.migration.kirchhoff.depth.imaging import described
+from hpcseis.migration.kirchhoff.depth.line_imaging import DepthRays, LineImaging
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 from hpcseis.signal.spectrum import Band
@@ -52,17 +55,6 @@ _LEAST_FLATNESS = 0.15
 
 class TooFewOffsets(InputError):
     """The line has no gathers whose moveout could be measured."""
-
-
-@dataclass(frozen=True)
-class TomographyOptions:
-    """The keys of a job's `tomography` section."""
-
-    iterations: int = 30
-    tolerance: float = 0.006
-    smoothing: tuple[float, float] | None = None  # the finest and the widest, in metres
-    bounds: tuple[float, float] | None = None
-    fixed_above: float | None = None
 
 
 @dataclass(eq=False)
@@ -96,12 +88,12 @@ class ReflectionTomography:
 
     start: Model
     imaging: SectionImaging
-    migration: DepthOptions  # of the gathers that are picked
-    final: DepthImaging
+    migration: PsdmSettings  # of the gathers that are picked
+    final: LineImaging
     band: Band
     wavelength: float
     held: Floats  # on the model: 1 where it must not change
-    options: TomographyOptions
+    settings: TomographySettings
 
     @classmethod
     def plan(
@@ -109,12 +101,14 @@ class ReflectionTomography:
         data: Data,
         start: Model,
         axes: GivenAxes,
-        migration: DepthOptions,
-        options: TomographyOptions,
+        migration: PsdmSettings,
+        settings: TomographySettings,
     ) -> "ReflectionTomography":
         """Choose the gathers, the smoothing and the bounds. `axes` are those of the result."""
         survey, measured, (x, z) = data.survey, balanced(data), start.axes
-        final = DepthImaging.plan(data, data.band(), start, axes, migration, is_start=True)
+        final = described(
+            LineImaging.plan(data, data.band(), start, axes, migration, is_start=True)
+        )
         band = measured.band().unless_drowned(data.band())
         spread, speeds = float(np.abs(survey.offset).max()), start.velocity.values
         if len(final.imaging.classes.filled) < 4 or min(start.shape) < 4:
@@ -136,30 +130,29 @@ class ReflectionTomography:
             measured,
             LateralGrid(columns),
             depths,
-            replace(migration, gather_spacing=_GATHER_STRIDE * step),
+            migration.resolved(gather_spacing=_GATHER_STRIDE * step),
         )
         finest = _FINEST * wavelength
-        bounds = options.bounds or (0.6 * start.min_velocity, 1.5 * start.max_velocity)
-        options = replace(
-            options,
-            smoothing=options.smoothing
+        bounds = settings.bounds or (0.6 * start.min_velocity, 1.5 * start.max_velocity)
+        settings = settings.resolved(
+            smoothing=settings.smoothing
             or (round_length(finest), round_length(max(_WIDEST * spread, finest))),
             bounds=(float(f"{bounds[0]:.4g}"), float(f"{bounds[1]:.4g}")),
         )
         floor = (
-            sea_floor(start) if options.fixed_above is None else np.full(x.n, options.fixed_above)
+            sea_floor(start) if settings.fixed_above is None else np.full(x.n, settings.fixed_above)
         )
         is_fixed = z.values < floor[:, None]
-        log.info("smoothing: from %g down to %g m", *sorted(options.smoothing or (), reverse=True))
+        log.info("smoothing: from %g down to %g m", *sorted(settings.smoothing or (), reverse=True))
         if is_fixed.any():
             depths_fixed = dict.fromkeys(f"{depth:g}" for depth in (floor.min(), floor.max()))
             log.info("the model is fixed above z = %s m", " to ".join(depths_fixed))
         bounded = np.where(is_fixed, speeds, np.clip(speeds, *bounds)).astype(np.float32)
         start = start.with_velocity(bounded)
         held = is_fixed.astype(float)
-        aperture = min(final.rays.options.aperture or np.inf, _APERTURE * (z.last - z.origin))
-        migration = replace(migration, aperture=migration.aperture or aperture)
-        return cls(start, imaging, migration, final, band, wavelength, held, options)
+        aperture = min(final.rays.settings.aperture or np.inf, _APERTURE * (z.last - z.origin))
+        migration = migration.resolved(aperture=migration.aperture or aperture)
+        return cls(start, imaging, migration, final, band, wavelength, held, settings)
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory, and the work if every iteration is taken."""
@@ -167,20 +160,20 @@ class ReflectionTomography:
         survey, each = imaging.data.survey, imaging.estimate(resources).bytes_per_rank
         each += (4 * len(survey) * survey.time.n + 4 * imaging.gather_bytes) / resources.ranks
         once = imaging.work(round(0.6 * imaging.grid.n))
-        work = f"up to {self.options.iterations} iterations, each of {once}"
+        work = f"up to {self.settings.iterations} iterations, each of {once}"
         return replace(final, bytes_per_rank=max(each, final.bytes_per_rank), work=work)
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take if every iteration were taken, from the last migration's trial."""
         last = self.final.timing(resources)
-        shared = last.shared * (1 + _ITERATION_COST * self.options.iterations)
+        shared = last.shared * (1 + _ITERATION_COST * self.settings.iterations)
         return replace(last, shared=shared, remark="roughly, and if every iteration is taken")
 
     @cached_property
     def _grid(self) -> tuple[Axis, Axis]:
         """Where rays are traced and changes are found."""
-        assert self.options.smoothing is not None
-        (x, z), finest = self.start.axes, min(self.options.smoothing[0], self.wavelength)
+        assert self.settings.smoothing is not None
+        (x, z), finest = self.start.axes, min(self.settings.smoothing[0], self.wavelength)
 
         def spanning(axis: Axis, step: float) -> Axis:
             cells = max(round((axis.last - axis.origin) / step), 3)
@@ -205,7 +198,7 @@ class ReflectionTomography:
         model = tied(model)  # which leaves the gathers as flat as they are
         rays, history = self.final.rays, progress.history
         velocity, survey = on_grid(model.velocity, *rays.velocity.axes), self.imaging.data.survey
-        rays = DepthRays.plan(model, velocity, survey, self.band.centre, rays.options)
+        rays = DepthRays.plan(model, velocity, survey, self.band.centre, rays.settings)
         fields = {k: whole(one) for k, one in replace(self.final, rays=rays).run(context).items()}
         if not team.is_root:
             return None
@@ -224,9 +217,9 @@ class ReflectionTomography:
 
     def _iterate(self, gathers: DepthGathers, context: Context) -> tuple[_Progress, Migrated]:
         """Where the iterations end, and the gathers of that model."""
-        team, options, checkpoints = context.team, self.options, context.checkpoints
-        assert options.smoothing is not None
-        widest = options.smoothing[1]
+        team, settings, checkpoints = context.team, self.settings, context.checkpoints
+        assert settings.smoothing is not None
+        widest = settings.smoothing[1]
         if saved := team.broadcast(checkpoints.states.get("tomography")):
             progress = replace(_Progress(**saved), history=History.resumed(saved["history"]))
             migrated = gathers.migrated(self.start.with_velocity(progress.velocity))
@@ -237,8 +230,8 @@ class ReflectionTomography:
             progress.history.add(
                 "start", {"objective": self._objective(migrated)}, {"smoothing": widest}
             )
-        with context.progress("iterating (at most)", options.iterations - progress.tried) as bar:
-            while not progress.has_converged and progress.tried < options.iterations:
+        with context.progress("iterating (at most)", settings.iterations - progress.tried) as bar:
+            while not progress.has_converged and progress.tried < settings.iterations:
                 migrated = self._step(gathers, migrated, progress, context)
                 bar.advance()
                 if team.is_root:
@@ -252,7 +245,7 @@ class ReflectionTomography:
         self, gathers: DepthGathers, migrated: Migrated, progress: _Progress, context: Context
     ) -> Migrated:
         """Try one change, and halve the smoothing if it gains little."""
-        assert self.options.smoothing is not None
+        assert self.settings.smoothing is not None
         width, before = progress.width, self._objective(migrated)
         model, migrated = self._improved(
             gathers, self.start.with_velocity(progress.velocity), migrated, width
@@ -266,14 +259,14 @@ class ReflectionTomography:
             if context.team.is_root:
                 context.save_iteration(progress.history.last_entry, {"velocity": model.velocity})
         progress.tried, progress.at_width = progress.tried + 1, progress.at_width + 1
-        is_finest, is_idle = width <= self.options.smoothing[0], gain < self.options.tolerance
+        is_finest, is_idle = width <= self.settings.smoothing[0], gain < self.settings.tolerance
         # Detail that a finer smoothing allows must pay at once, or it is only noise that is fitted.
         progress.idle_widths = (progress.idle_widths + (progress.at_width == 1)) * is_idle
         progress.has_converged = is_idle and (is_finest or progress.idle_widths > 1)
         # A change that is too wide for the true error fits it with a wrong one, deeper down.
-        is_too_wide = width >= self.options.smoothing[1] and gain < _GAIN_AT_WIDEST
+        is_too_wide = width >= self.settings.smoothing[1] and gain < _GAIN_AT_WIDEST
         if not is_finest and (is_idle or is_too_wide or progress.at_width >= _MOST_AT_WIDTH):
-            progress.width, progress.at_width = max(width / 2, self.options.smoothing[0]), 0
+            progress.width, progress.at_width = max(width / 2, self.settings.smoothing[0]), 0
         return migrated
 
     def _objective(self, migrated: Migrated) -> float:
@@ -285,14 +278,14 @@ class ReflectionTomography:
         self, gathers: DepthGathers, model: Model, migrated: Migrated, width: float
     ) -> tuple[Model, Migrated]:
         """A model with flatter gathers, or else the same one."""
-        assert self.options.bounds is not None
+        assert self.settings.bounds is not None
         system, dips, _ = linearize(gathers, migrated, model.velocity, self._grid)
         free = 1 - Field(self.held, model.axes).resampled(*self._grid).values
         change = system.solve(BedSmoothing(*self._grid, dips, width, width / _ASPECT), free)
         limited = Field(_GREATEST_CHANGE * np.tanh(change / _GREATEST_CHANGE), self._grid)
         factor, values = np.exp(-limited.resampled(*model.axes).values), model.velocity.values
         for share in (1, 0.4):
-            moved = np.clip(values * factor**share, *self.options.bounds)
+            moved = np.clip(values * factor**share, *self.settings.bounds)
             trial = model.with_velocity(np.where(self.held < 1, moved, values).astype(np.float32))
             if self._objective(found := gathers.migrated(trial)) < self._objective(migrated):
                 return trial, found

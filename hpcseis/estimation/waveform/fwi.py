@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -15,16 +14,16 @@ from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.waveform.data_window import Selection
 from hpcseis.estimation.waveform.fwi_objective import FwiObjective
 from hpcseis.estimation.waveform.misfits import Misfit, find_misfit
-from hpcseis.estimation.waveform.multiscale import Stage, on_coarser_grid, resolved_stages
+from hpcseis.estimation.waveform.multiscale import on_coarser_grid, resolved_stages
 from hpcseis.estimation.waveform.observed import ObservedShots
 from hpcseis.estimation.waveform.preconditioning import (
-    InversionOptions,
     fixed_depths,
     free_cells,
     level_of,
     preconditioner,
 )
 from hpcseis.estimation.waveform.record import Inverted, StageRecorder
+from hpcseis.estimation.waveform.settings import FwiSettings, Stage
 from hpcseis.estimation.waveform.shot_groups import Draw, ShotGroups
 from hpcseis.inverse.batches import descent, usual_evaluations
 from hpcseis.inverse.search import Objective, Search
@@ -34,8 +33,8 @@ from hpcseis.signal.data import Data
 from hpcseis.signal.shaping import ShapedWavelet
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.budget import ShotBudget
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 
 log = logging.getLogger(__name__)
 
@@ -46,48 +45,41 @@ _HOPELESS = 0.9  # a first misfit above this explains next to nothing of the dat
 _ON_BOUND = 1e-3  # of its value
 
 
-@dataclass(frozen=True)
-class FwiOptions(InversionOptions):
-    """The keys of a job's `fwi` section."""
-
-    stages: tuple[Stage, ...] | None = None
-    max_frequency: float | None = None
-    iterations: int = 15
-    optimizer: str = "lbfgs"
-    misfit: str | Misfit = "l2"
-    bounds: tuple[float, float] | None = None
-    estimate_source: Literal["survey", "shot"] | bool = False
-    coarsen: bool = True
-
-
 @dataclass(frozen=True, eq=False)
 class WaveformInversion:
-    """An inversion whose defaults have been chosen, and filled into its `options`."""
+    """An inversion whose defaults have been chosen, and filled into its `settings`."""
 
     data: Data
     engine: Engine  # of the start, with the whole wavelet
-    wave: WaveOptions  # as given, since each stage chooses its own order and step
-    options: FwiOptions
+    wave: WaveSettings  # as given, since each stage chooses its own order and step
+    settings: FwiSettings
     fixed_above: Field  # on the columns
     groups: ShotGroups
+    misfit: Misfit
 
     @classmethod
     def plan(
-        cls, data: Data, start: Model, wavelet: Wavelet, wave: WaveOptions, options: FwiOptions
+        cls,
+        data: Data,
+        start: Model,
+        wavelet: Wavelet,
+        wave: WaveSettings,
+        settings: FwiSettings,
+        own_misfit: Misfit | None = None,
     ) -> "WaveformInversion":
         """Check the inputs, and choose the stages, the bounds and the cells that stay fixed."""
         data.refuse_gain()
-        if not options.coarsen:
-            wave = replace(wave, spacing=wave.spacing or "model")
+        if not settings.coarsen:
+            wave = wave.resolved(spacing=wave.spacing or "model")
         least, most = start.min_velocity, start.max_velocity
         widened = float(round(_BOUNDS[0] * least)), float(round(_BOUNDS[1] * most))
-        bounds = options.bounds or widened
+        bounds = settings.bounds or widened
         if least < bounds[0] - 0.01 or most > bounds[1] + 0.01:
             raise InputError(
                 f"the velocity runs from {least:.0f} to {most:.0f} m/s, outside fwi.bounds: widen "
                 "them"
             )
-        stages = resolved_stages(options.stages, options.max_frequency, data, wavelet)
+        stages = resolved_stages(settings.stages, settings.max_frequency, data, wavelet)
         bands = (
             ShapedWavelet(wavelet, one.frequency, data.conditioning.bandpass) for one in stages
         )
@@ -95,20 +87,22 @@ class WaveformInversion:
         engine.describe(fitted=max(bands, key=lambda band: band.highest))
         log.info("stages: %s", "; ".join(stage.label for stage in stages))
         log.info("bounds: %g to %g m/s", *bounds)
-        fixed = fixed_depths(start, options.fixed_above)
-        options = replace(options, stages=stages, bounds=bounds, fixed_above=level_of(fixed))
-        groups = ShotGroups.of(data.survey, options.encoding, options.batch)
+        fixed = fixed_depths(start, settings.fixed_above)
+        settings = settings.resolved(stages=stages, bounds=bounds, fixed_above=level_of(fixed))
+        groups = ShotGroups.of(data.survey, settings.encoding, settings.batch)
         groups.warn_of_anisotropy(start)
-        if groups.are_encoded and options.estimate_source == "shot":
+        if groups.are_encoded and settings.estimate_source == "shot":
             raise InputError(
                 "a supershot has no source of each shot: set fwi.estimate_source to survey, or use "
                 "fwi.batch in place of fwi.encoding"
             )
-        return cls(data, engine, wave, options, fixed, groups)
+        return cls(
+            data, engine, wave, settings, fixed, groups, own_misfit or find_misfit(settings.misfit)
+        )
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory of the widest band, and the work if every stage runs to its limit."""
-        stages = self.options.stages or ()
+        stages = self.settings.stages or ()
         widest = max(stages, key=lambda stage: stage.frequency or np.inf)
         budget = self._budget(self._stage_engine(self.engine.velocity, widest), resources)
         share = self.groups.per_iteration / len(self.data.survey.shots) * self._evaluations
@@ -117,10 +111,10 @@ class WaveformInversion:
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take if every stage ran to its limit, from a gradient in each."""
-        options, groups, spent = self.options, self.groups, 0.0
+        settings, groups, spent = self.settings, self.groups, 0.0
         share = groups.per_iteration / len(self.data.survey.shots)
-        fields = 3 if options.estimate_source in (True, "survey") else 2
-        for stage in options.stages or ():
+        fields = 3 if settings.estimate_source in (True, "survey") else 2
+        for stage in settings.stages or ():
             engine = self._stage_engine(self.engine.velocity, stage)
             budget = self._budget(engine, resources)
             engine.compile()
@@ -134,7 +128,7 @@ class WaveformInversion:
 
     @property
     def _evaluations(self) -> float:
-        """How many an iteration usually takes."""
+        """The evaluations of the misfit that an iteration usually takes."""
         return usual_evaluations(self.groups.are_random)
 
     def _budget(self, engine: Engine, resources: Resources) -> ShotBudget:
@@ -148,13 +142,13 @@ class WaveformInversion:
     def objective(self, context: Context) -> FwiObjective:
         """Make the ranks ready to take shots."""
         observed = ObservedShots(self.data, self.engine)
-        return FwiObjective(observed, self.groups, find_misfit(self.options.misfit), context)
+        return FwiObjective(observed, self.groups, self.misfit, context)
 
     def _stage_engine(self, velocity: Field, stage: Stage) -> Engine:
         whole = self.engine
         wavelet = ShapedWavelet(whole.wavelet, stage.frequency, self.data.conditioning.bandpass)
         model = whole.model.with_velocity(velocity.values.astype(float))
-        if self.options.coarsen and stage.frequency:
+        if self.settings.coarsen and stage.frequency:
             model = on_coarser_grid(model, whole.model.min_velocity, wavelet.highest)
         return Engine(model, whole.survey, wavelet, self.wave, whole.max_velocity)
 
@@ -162,12 +156,12 @@ class WaveformInversion:
         self, objective: FwiObjective, velocity: Field, stage: Stage
     ) -> tuple[Engine, Callable[..., Objective]]:
         """Set the ranks to a stage. Returns its engine, and each seed's objective of slowness."""
-        options, conditioning = self.options, self.data.conditioning
+        settings, conditioning = self.settings, self.data.conditioning
         log.info("stage %s:", stage.label)
         engine = self._stage_engine(velocity, stage).describe()
         wavelet = engine.wavelet
         assert isinstance(wavelet, ShapedWavelet)
-        estimated = bool(options.estimate_source)
+        estimated = bool(settings.estimate_source)
         objective.begin_stage(
             engine,
             Selection(
@@ -179,7 +173,7 @@ class WaveformInversion:
             ),
         )
         if estimated:
-            objective.estimate_source(is_shared=options.estimate_source != "shot")
+            objective.estimate_source(is_shared=settings.estimate_source != "shot")
 
         def of_slowness(draw: Draw, slowness: Floats) -> tuple[float, Floats]:
             value, gradient = objective.evaluate(1 / slowness, draw)
@@ -188,7 +182,7 @@ class WaveformInversion:
         return engine, lambda *seed: partial(of_slowness, self.groups.drawn(*seed))
 
     def _iterations(self, stage: Stage) -> int:
-        return self.options.iterations if stage.iterations is None else stage.iterations
+        return self.settings.iterations if stage.iterations is None else stage.iterations
 
     def _run_on_root(
         self, objective: FwiObjective, context: Context, truth: Field | None
@@ -196,7 +190,7 @@ class WaveformInversion:
         recorder = StageRecorder(context, objective.passes, "velocity", truth)
         velocity = recorder.saved.get("start", self.engine.velocity)
         with context.phase("invert"):
-            for stage in (self.options.stages or ())[len(recorder.history.stages) :]:
+            for stage in (self.settings.stages or ())[len(recorder.history.stages) :]:
                 velocity, slowness = self._invert(objective, recorder, velocity, stage)
             fits = objective.fits(1 / slowness)
         self._warn_of_bounds(velocity)
@@ -208,12 +202,12 @@ class WaveformInversion:
         self, objective: FwiObjective, recorder: StageRecorder, velocity: Field, stage: Stage
     ) -> tuple[Field, Floats]:
         """The velocity that a stage ends with, and its slowness on the stage's own grid."""
-        options = self.options
-        assert options.bounds and options.stages
+        settings = self.settings
+        assert settings.bounds and settings.stages
         engine, of_seed = self.begin_stage(objective, velocity, stage)
         objective_of = partial(of_seed, len(recorder.history.stages))
         start, axes = 1 / engine.velocity.values, engine.model.axes
-        bounds = 1 / options.bounds[1], 1 / options.bounds[0]
+        bounds = 1 / settings.bounds[1], 1 / settings.bounds[0]
         free = free_cells(self.engine.model, self.fixed_above)
 
         def model_of(point: Floats) -> Field:
@@ -222,21 +216,21 @@ class WaveformInversion:
             slowness = np.clip(1 / velocity.values.astype(float) + free * change, *bounds)
             return replace(velocity, values=(1 / slowness).astype(np.float32))
 
-        hessian = 4 * start**2 * objective.pseudo_hessian() if options.precondition else None
+        hessian = 4 * start**2 * objective.pseudo_hessian() if settings.precondition else None
         wavelength = float(velocity.values.min()) / engine.wavelet.frequency
         precondition = preconditioner(
             Field(free_cells(engine.model, self.fixed_above), axes),
             hessian,
-            _SMOOTHING * wavelength if options.smooth is None else options.smooth,
+            _SMOOTHING * wavelength if settings.smooth is None else settings.smooth,
         )
         optimizer = partial(
-            descent(objective_of, self.groups.are_random), method=options.optimizer,
+            descent(objective_of, self.groups.are_random), method=settings.optimizer,
             precondition=precondition, first_change=_FIRST_CHANGE * float(start.mean()),
-            tolerance=options.tolerance, bounds=bounds,
+            tolerance=settings.tolerance, bounds=bounds,
         )  # fmt: skip
         search = recorder.saved_search() or Search.starting(start, *objective_of(0)(start))
         explains_nothing = objective.is_relative and search.first_value > _HOPELESS
-        if explains_nothing and not options.estimate_source:
+        if explains_nothing and not settings.estimate_source:
             log.warning(
                 "stage %s began by explaining next to nothing of the data: unless the wavelet has "
                 "their scale and phase, set fwi.estimate_source", stage.label,
@@ -247,7 +241,7 @@ class WaveformInversion:
         return found, search.point
 
     def _warn_of_bounds(self, velocity: Field) -> None:
-        for side, bound in zip(("lower", "upper"), self.options.bounds or (), strict=True):
+        for side, bound in zip(("lower", "upper"), self.settings.bounds or (), strict=True):
             now, before = (
                 np.abs(one.values / bound - 1) < _ON_BOUND
                 for one in (velocity, self.engine.velocity)

@@ -16,70 +16,63 @@ from hpcseis.estimation.waveform.data_window import Selection
 from hpcseis.estimation.waveform.misfits import least_squares
 from hpcseis.estimation.waveform.observed import ObservedShots
 from hpcseis.estimation.waveform.preconditioning import (
-    InversionOptions,
     fixed_depths,
     free_cells,
     level_of,
     preconditioner,
 )
 from hpcseis.estimation.waveform.record import Inverted, StageRecorder
+from hpcseis.estimation.waveform.settings import LsrtmSettings
 from hpcseis.estimation.waveform.shot_groups import ShotGroups
 from hpcseis.inverse.batches import descent, usual_evaluations
 from hpcseis.inverse.cgls import cgls
 from hpcseis.inverse.search import Minimum, Search
 from hpcseis.medium.model import Model
-from hpcseis.migration.rtm.reverse_time import DirectWave
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 from hpcseis.signal.shaping import ShapedWavelet
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.budget import ShotBudget
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 
 _PASSES_AROUND = 1.5  # the background, the first image, the pseudo-Hessian and the last traces
 
 
-@dataclass(frozen=True)
-class LsrtmOptions(InversionOptions):
-    """The keys of a job's `lsrtm` section."""
-
-    iterations: int = 20
-    optimizer: str = "cgls"
-    direct_wave: DirectWave = "subtract"
-
-
 @dataclass(frozen=True, eq=False)
 class LeastSquaresRtm:
-    """A migration whose defaults have been chosen, and filled into its `options`."""
+    """A migration whose defaults have been chosen, and filled into its `settings`."""
 
     data: Data
     engine: Engine  # with the wavelet as the data's band-pass leaves it
     selection: Selection
-    options: LsrtmOptions
+    settings: LsrtmSettings
     free: Floats
     groups: ShotGroups
 
     @classmethod
     def plan(
-        cls, data: Data, model: Model, wavelet: Wavelet, wave: WaveOptions, options: LsrtmOptions
+        cls, data: Data, model: Model, wavelet: Wavelet, wave: WaveSettings, settings: LsrtmSettings
     ) -> "LeastSquaresRtm":
         """Check the inputs, and choose the cells that stay fixed."""
         data.refuse_gain()
         shaped = ShapedWavelet(wavelet, None, data.conditioning.bandpass)
         engine = Engine(model, data.survey, wavelet, wave).describe(shaped).with_wavelet(shaped)
-        fixed = fixed_depths(model, options.fixed_above)
-        mutes_direct = options.direct_wave == "mute"
+        fixed = fixed_depths(model, settings.fixed_above)
+        mutes_direct = settings.direct_wave == "mute"
         selection = Selection(shaped, mute=data.conditioning.mute, mutes_direct=mutes_direct)
-        groups = ShotGroups.of(data.survey, options.encoding, options.batch)
+        groups = ShotGroups.of(data.survey, settings.encoding, settings.batch)
         groups.warn_of_anisotropy(model)
-        if groups.are_random and options.optimizer == "cgls":
+        draws = settings.batch or (settings.encoding or 1) > 1
+        if draws and "optimizer" not in settings.model_fields_set:
+            settings = settings.resolved(optimizer="lbfgs")
+        if groups.are_random and settings.optimizer == "cgls":
             raise InputError(
                 "cgls needs the same shots in every iteration: with lsrtm.batch or lsrtm.encoding, "
                 "leave out lsrtm.optimizer"
             )
-        options = replace(options, fixed_above=level_of(fixed))
-        return cls(data, engine, selection, options, free_cells(model, fixed), groups)
+        settings = settings.resolved(fixed_above=level_of(fixed))
+        return cls(data, engine, selection, settings, free_cells(model, fixed), groups)
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory, and the work if it runs to its limit."""
@@ -102,11 +95,11 @@ class LeastSquaresRtm:
     def _passes(self) -> float:
         """The work, in passes of Born modelling and its adjoint over all shots."""
         trials = (
-            1 if self.options.optimizer == "cgls" else usual_evaluations(self.groups.are_random)
+            1 if self.settings.optimizer == "cgls" else usual_evaluations(self.groups.are_random)
         )
         share = self.groups.per_iteration / len(self.data.survey.shots)
         share *= self.groups.widening(self.engine)
-        return _PASSES_AROUND + share * trials * self.options.iterations
+        return _PASSES_AROUND + share * trials * self.settings.iterations
 
     def _budget(self, resources: Resources) -> ShotBudget:
         return BornObjective.budget(self.engine, self.groups, resources)[0]
@@ -114,14 +107,14 @@ class LeastSquaresRtm:
     def run(self, context: Context, truth: Field | None = None) -> Inverted | None:
         """Invert on all ranks, and answer on the root. The history has errors against `truth`."""
         unfiltered = self.engine.with_wavelet(self.selection.wavelet.original)
-        observed = ObservedShots(self.data, unfiltered, self.options.direct_wave == "subtract")
+        observed = ObservedShots(self.data, unfiltered, self.settings.direct_wave == "subtract")
         objective = BornObjective(observed, self.groups, least_squares, context)
         return context.team.direct(objective, lambda: self._run_on_root(objective, context, truth))
 
     def _run_on_root(
         self, objective: BornObjective, context: Context, truth: Field | None
     ) -> Inverted:
-        options, groups, zero = self.options, self.groups, np.zeros_like(self.free)
+        settings, groups, zero = self.settings, self.groups, np.zeros_like(self.free)
         recorder = StageRecorder(context, objective.passes, "perturbation", truth)
 
         def model_of(point: Floats) -> Field:
@@ -134,7 +127,7 @@ class LeastSquaresRtm:
             image = recorder.saved.get("image") or model_of(objective.migration())
             optimizer, kept = self._optimizer(objective, search, recorder.saved.get("normal"))
             found = recorder.run_stage(
-                options.optimizer, options.iterations, search, optimizer, model_of, image=image,
+                settings.optimizer, settings.iterations, search, optimizer, model_of, image=image,
                 normal=kept,
             )  # fmt: skip
             fits = objective.fits(found.values)
@@ -145,11 +138,13 @@ class LeastSquaresRtm:
         self, objective: BornObjective, search: Search, saved: dict[str, Any] | None
     ) -> tuple[Callable[..., Minimum], dict[str, Any]]:
         """The optimizer with its preconditioner, and what is to be saved beside `search`."""
-        options, velocity, groups = self.options, self.engine.velocity, self.groups
-        hessian = objective.pseudo_hessian() / velocity.values**4 if options.precondition else None
-        precondition = preconditioner(Field(self.free, velocity.axes), hessian, options.smooth or 0)
-        common: dict[str, Any] = {"precondition": precondition, "tolerance": options.tolerance}
-        if options.optimizer == "cgls":
+        settings, velocity, groups = self.settings, self.engine.velocity, self.groups
+        hessian = objective.pseudo_hessian() / velocity.values**4 if settings.precondition else None
+        precondition = preconditioner(
+            Field(self.free, velocity.axes), hessian, settings.smooth or 0
+        )
+        common: dict[str, Any] = {"precondition": precondition, "tolerance": settings.tolerance}
+        if settings.optimizer == "cgls":
             saved = saved or {"gradient": objective.evaluate(search.point, groups.drawn(0))[1]}
             return partial(cgls, NormalEquations(objective, search, saved), **common), saved
         if not saved:  # the data's scale is arbitrary, so the first step is an exact line search's
@@ -160,5 +155,5 @@ class LeastSquaresRtm:
         optimizer = descent(
             lambda seed: partial(objective.evaluate, draw=groups.drawn(seed)), groups.are_random
         )
-        common |= {"method": options.optimizer, "first_change": saved["change"]}
+        common |= {"method": settings.optimizer, "first_change": saved["change"]}
         return partial(optimizer, **common), saved

@@ -1,11 +1,11 @@
 """The stages of a multiscale inversion, and the grid that each needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpcseis.core.errors import InputError
+from hpcseis.estimation.waveform.settings import Stage
 from hpcseis.medium.model import Model
 from hpcseis.signal.data import Data
 from hpcseis.signal.wavelets import Wavelet
@@ -15,21 +15,6 @@ _FIRST_TOP = 2.4  # times the data's lowest frequency
 _FEWEST_PERIODS = 18  # of a band's upper end in the record: six of its peak
 _CELLS_PER_WAVELENGTH = 4  # that a coarser grid keeps at the band's upper end
 _FEWEST_CELLS = 30  # that a coarser grid keeps along each axis
-
-
-@dataclass(frozen=True)
-class Stage:
-    """The upper end of a band, a range of absolute offsets, and a limit on the iterations."""
-
-    frequency: float | None = None
-    offsets: tuple[float, float] | None = None
-    iterations: int | None = None
-
-    @property
-    def label(self) -> str:
-        """The stage's name in the log and the report."""
-        band = f"to {self.frequency:g} Hz" if self.frequency else "whole band"
-        return f"{band}, {self.offsets[0]:g}-{self.offsets[1]:g} m" if self.offsets else band
 
 
 def resolved_stages(
@@ -46,7 +31,7 @@ def resolved_stages(
             )
         # A band past the wavelet's own would only raise noise.
         narrower = stage.frequency is not None and stage.frequency < wavelet.highest
-        stages.append(stage if narrower else replace(stage, frequency=None))
+        stages.append(stage if narrower else stage.resolved(frequency=None))
     return tuple(stages)
 
 

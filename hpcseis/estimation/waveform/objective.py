@@ -21,7 +21,8 @@ from hpcseis.parallel.accumulation import Parts
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import collective
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
-from hpcseis.wave.engine import Engine, ShotSolver, Supershot
+from hpcseis.wave.engine import Engine
+from hpcseis.wave.shot_solver import ShotSolver, Supershot
 from hpcseis.wave.storage import release_buffer
 
 _ROOM_FOR_SHOTS = 0.3  # of the spare memory; source wavefields save far more time with the rest

@@ -1,7 +1,6 @@
 """Which cells of a model may change, and how a gradient is scaled into an update."""
 
 import logging
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -17,18 +16,6 @@ log = logging.getLogger(__name__)
 
 _DAMPING = 0.1  # of the pseudo-Hessian's median
 _MOST_WATER = 0.75  # of a model's cells, before a warning
-
-
-@dataclass(frozen=True)
-class InversionOptions:
-    """The keys that a job's `fwi` and `lsrtm` sections share."""
-
-    tolerance: float = 1e-3
-    precondition: bool = True
-    fixed_above: float | None = None
-    smooth: float | None = None
-    batch: int | None = None
-    encoding: int | None = None
 
 
 def fixed_depths(model: Model, fixed_above: float | None) -> Field:

@@ -24,13 +24,13 @@ from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_input
 from hpcseis.io.formats.stored_grid import StoredGrid, axis_name
 from hpcseis.io.maps.projection import UNMOVED
+from hpcseis.medium.parameter_table import MEDIUM_DATASETS
 
 # Results and checkpoints count their formats together. Formats 2 to 5 changed only the latter.
 RESULT_FORMAT, NEWEST_FORMAT = 1, 5
 RESULT, SUMMARY = "result.h5", "summary.json"
 
 _THINNED_SAMPLES = 4e6
-_OF_A_MEDIUM = ("velocity", "eta", "epsilon", "delta", "density")
 _MAIN = ("perturbation", "image", "stack", "velocity")
 
 
@@ -261,7 +261,7 @@ def _chosen(file: h5py.File, name: str | None) -> str:
     if name is None:
         name = grids[0] if len(grids) == 1 else next((one for one in _MAIN if one in names), "")
     elif (
-        name in _OF_A_MEDIUM
+        name in MEDIUM_DATASETS
         and name not in names
         and len(grids) == 1
         and "format_version" not in file.attrs

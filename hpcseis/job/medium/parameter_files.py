@@ -1,9 +1,9 @@
-"""The anisotropy and the density that a job gives, or that come with its velocity."""
+"""The parameters of the medium that a job gives, or that come with its velocity."""
 
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,10 +20,10 @@ from hpcseis.io.tables.markers import read_markers
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.medium.parameters import (
     AnisotropySettings,
-    DensitySettings,
     ParameterSettings,
     TimeAnisotropySettings,
     checked_marker,
+    wave_parameters_of,
 )
 from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.medium.velocity_file import read_parameter, time_zero
@@ -96,7 +96,7 @@ def time_parameters(
 
 
 class DepthJob(Protocol):
-    """The keys of a job that describe its medium in depth. One with waves also has `density`."""
+    """The keys of a job that describe its medium in depth. One with waves has more of them."""
 
     velocity: VelocitySettings
     anisotropy: AnisotropySettings
@@ -112,7 +112,7 @@ def with_parameters(
     keeps_grid: bool = True,
 ) -> Model:
     """The model around a velocity in depth, which `is_nmo` if it has come from time."""
-    velocity, anisotropy, density = job.velocity, job.anisotropy, getattr(job, "density", None)
+    velocity, anisotropy = job.velocity, job.anisotropy
     chosen = {name: getattr(anisotropy, name) for name in ("eta", "epsilon", "delta")}
     chosen, beside = {name: one for name, one in chosen.items() if one}, _beside(velocity)
     if beside and survey.is_3d and not chosen:
@@ -121,28 +121,27 @@ def with_parameters(
         if name in beside and len(chosen) < 2 and not {"eta", "epsilon"} <= {name, *chosen}:
             chosen.setdefault(name, beside[name])
     read = _Reader(given.axes[-1], frame, survey.is_3d)
-    parameters = _parameters(anisotropy.resolved(**chosen), density, read)
+    parameters = _parameters(anisotropy.resolved(**chosen), job, read)
     if parameters.markers is not None and not (keeps_grid or survey.is_3d):
         given = covering_wells(given, parameters.markers, survey)
     return parameters.in_depth(given, time_zero(velocity) if is_nmo else time_datum(survey), is_nmo)
 
 
-def checked_parameters(
-    anisotropy: AnisotropySettings, density: DensitySettings | None
-) -> Parameters:
-    """Those of a line whose velocity is not yet known, so that bad ones are refused at once."""
-    return _parameters(anisotropy, density, _Reader(Axis("z", 1, 1), NO_FRAME, is_3d=False))
+def checked_parameters(anisotropy: AnisotropySettings, job: object) -> Parameters:
+    """The parameters of a line whose velocity is not yet known, so that bad ones fail at once."""
+    return _parameters(anisotropy, job, _Reader(Axis("z", 1, 1), NO_FRAME, is_3d=False))
 
 
-def _parameters(
-    anisotropy: AnisotropySettings, density: DensitySettings | None, read: _Reader
-) -> Parameters:
+def _parameters(anisotropy: AnisotropySettings, job: object, read: _Reader) -> Parameters:
+    of_waves: dict[str, Any] = {
+        name: one.builtin or read(name, one) for name, one in wave_parameters_of(job).items()
+    }
     markers = np.array(anisotropy.markers) if anisotropy.markers else None
     return Parameters(
         read("eta", anisotropy.eta),
         read("epsilon", anisotropy.epsilon),
         read("delta", anisotropy.delta),
-        "gardner" if density and density.builtin else read("density", density),
+        of_waves,
         _read_markers(anisotropy.marker_file) if anisotropy.marker_file else markers,
         is_interval=bool(anisotropy.eta and anisotropy.eta.type == "interval"),
     )

@@ -1,16 +1,19 @@
-"""The `anisotropy` and `density` sections."""
+"""The `anisotropy` section, and the keys of the parameters that only waves depend on."""
 
 from collections.abc import Mapping
 from pathlib import PurePath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, create_model, model_validator
 from pydantic import Field as Key
 
 from hpcseis.job.medium.velocity import VelocitySettings
+from hpcseis.medium.parameter_table import PARAMETERS, WAVE_PARAMETERS
 from hpcseis.settings.section import JobPath, Settings, example, one_of, switch_as_number
 
 _LATEST = 30.0  # seconds
+
+AnyJob = TypeVar("AnyJob", bound=Settings)
 
 
 class ParameterSettings(VelocitySettings):
@@ -29,6 +32,13 @@ class ParameterSettings(VelocitySettings):
         return super().expand(value)
 
 
+class WaveParameterSettings(VelocitySettings):
+    """A parameter that only waves depend on, in any form of a velocity that is not built in."""
+
+    builtin: None = None
+    units: str | None = None  # type: ignore[assignment]
+
+
 class DensitySettings(VelocitySettings):
     """A density, in any form of a velocity. The one that is built in is Gardner's."""
 
@@ -41,6 +51,25 @@ class DensitySettings(VelocitySettings):
         if isinstance(value, str) and value.strip().lower() == "gardner":
             return {"builtin": value}
         return super().expand(value)
+
+
+def with_wave_parameters(job: type[AnyJob]) -> type[AnyJob]:
+    """Decorate the class of a job with waves, to give it a key for each of WAVE_PARAMETERS."""
+    keys: dict[str, Any] = {}
+    for name in WAVE_PARAMETERS:
+        section, row = (
+            DensitySettings if name == "density" else WaveParameterSettings,
+            PARAMETERS[name],
+        )
+        keys[name] = section | None, Key(None, examples=[row.example], description=row.description)
+    return create_model(
+        job.__name__, __base__=job, __doc__=job.__doc__, __module__=job.__module__, **keys
+    )
+
+
+def wave_parameters_of(job: object) -> dict[str, VelocitySettings]:
+    """Those of WAVE_PARAMETERS that a job gives. A job without waves gives none."""
+    return {name: one for name in WAVE_PARAMETERS if (one := getattr(job, name, None))}
 
 
 def checked_marker(marker: tuple[float, float, float]) -> tuple[float, float, float]:

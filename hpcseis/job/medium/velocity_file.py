@@ -27,6 +27,7 @@ from hpcseis.io.tables.picks import read_picks
 from hpcseis.job.medium.velocity import SPEEDS, VelocitySettings
 from hpcseis.medium.checks import looks_transposed
 from hpcseis.medium.in_time.splines import SplineModel
+from hpcseis.medium.parameter_table import WAVE_PARAMETERS
 from hpcseis.medium.regridding import on_survey_axes
 
 log = logging.getLogger(__name__)
@@ -118,7 +119,7 @@ def _placed(
     if settings.transpose:
         model = replace(model, values=model.values.reshape(model.values.shape[::-1]).T)
     elif is_suspect and looks_transposed(model.values):
-        key = name if name in ("velocity", "density") else f"anisotropy.{name}"
+        key = name if name in ("velocity", *WAVE_PARAMETERS) else f"anisotropy.{name}"
         log.warning("%s looks transposed: if x is its fast axis, set %s.transpose", path.name, key)
     own, on_map, placement = LateralGrid.leading(model.axes), None, frame.placement
     if "map_x" in grid.beside and not settings.transpose:

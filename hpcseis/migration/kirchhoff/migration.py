@@ -1,9 +1,9 @@
-"""What time and depth migration share: their options, their mute, and their units of work."""
+"""What time and depth migration share: their weights, their mute, and their units of work."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,11 @@ from hpcseis.core.survey import SPREADING, SourceKind, Survey
 from hpcseis.migration.kirchhoff.filter_bank import OVERSAMPLING
 from hpcseis.migration.kirchhoff.offsets import OffsetClasses
 from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.migration.kirchhoff.settings import KirchhoffSettings
 from hpcseis.migration.kirchhoff.summation import Crosslines, Traces, Weighting
 from hpcseis.parallel.sharing import even_slices
 from hpcseis.parallel.threads import thread_map
+from hpcseis.signal.data import Data
 
 _UNTAPERED_APERTURE = 0.75  # share of the largest dip
 _UNTAPERED_STRETCH = 0.5  # share of the largest stretch
@@ -27,23 +29,16 @@ _COLUMNS_AT_ONCE, _FEWEST_AT_ONCE = 256, 32
 SomeColumns = slice | Integers  # a run along a line, or the numbers of a patch of an area
 
 
-@dataclass(frozen=True)
-class MigrationOptions:
-    """The keys that a job's `pstm` and `psdm` sections share, and the kind of source."""
+class Records(NamedTuple):
+    """What a migration knows of all the traces: the time at which they end, and their source."""
 
+    end: float
     source: SourceKind = "point"
-    max_angle: float = 70.0
-    antialias: float = 1.0
-    max_stretch: float = 0.7
-    replacement_velocity: float | None = None  # between the stations and time zero
-    gather_spacing: float | None = None
-    offset_step: float | None = None
 
-    @property
-    def weighting(self) -> Weighting:
-        """What the kernels need of them."""
-        outer, inner = np.sin(np.radians(self.max_angle) * np.array([1, _UNTAPERED_APERTURE]))
-        return Weighting(float(self.source == "point"), outer**2, inner**2)
+    @classmethod
+    def of(cls, data: Data) -> "Records":
+        """The end and the source of a survey's traces."""
+        return cls(data.survey.time.last, data.source)
 
 
 def node_axis(down: Axis) -> Axis:
@@ -53,14 +48,16 @@ def node_axis(down: Axis) -> Axis:
 
 
 class Migration(ABC):
-    """Onto columns at `places`, sampled on `down`. `record_end` is the time of the last sample."""
+    """A migration onto columns at `places`, which are sampled on `down`."""
 
     def __init__(
-        self, places: Places, down: Axis, options: MigrationOptions, record_end: float
+        self, places: Places, down: Axis, settings: KirchhoffSettings, records: Records
     ) -> None:
         self.x, *across = (np.ascontiguousarray(one, np.float64) for one in coordinates(places))
-        self.y, self.down, self.options = across[0] if across else None, down, options
-        self.padded_samples, self._record_end = round_up(down.n, WIDTH), record_end
+        self.y, self.down, self.settings = across[0] if across else None, down, settings
+        self.padded_samples, self.records = round_up(down.n, WIDTH), records
+        outer, inner = np.sin(np.radians(settings.max_angle) * np.array([1, _UNTAPERED_APERTURE]))
+        self.weighting = Weighting(float(records.source == "point"), outer**2, inner**2)
 
     @abstractmethod
     def _flat_event(
@@ -139,7 +136,7 @@ class Migration(ABC):
         spreading = self._at_samples(spreading.mean(axis=0)[None] if self.y is None else spreading)
         last = np.where(spreading[:, -1:] == 0, 1, spreading[:, -1:])
         spreading = np.maximum(spreading / last, _LEAST_SPREADING)
-        return (spreading ** -SPREADING[self.options.source]).astype(np.float32)
+        return (spreading ** -SPREADING[self.records.source]).astype(np.float32)
 
     def _units(self, windows: Sequence[slice], threads: int) -> list[tuple[int, slice]]:
         """Runs of each window's columns: enough for all threads, and short enough for the cache."""
@@ -168,8 +165,8 @@ class Migration(ABC):
     def _mute(self, offset: Floats | float, columns: int | SomeColumns) -> Floats:
         """0 where a flat event is stretched too far or comes after the record, at the nodes."""
         arrival, stretch = self._flat_event(offset, columns)
-        recorded = smooth_step((self._record_end - arrival) / (_END_TAPER * self._record_end))
-        kept = (1 - stretch / self.options.max_stretch) / (1 - _UNTAPERED_STRETCH)
+        recorded = smooth_step((self.records.end - arrival) / (_END_TAPER * self.records.end))
+        kept = (1 - stretch / self.settings.max_stretch) / (1 - _UNTAPERED_STRETCH)
         return recorded * smooth_step(kept)
 
     def _at_samples(self, at_nodes: Floats) -> Floats:
@@ -177,14 +174,14 @@ class Migration(ABC):
         return interpolate(at_nodes, nodes, np.arange(self.down.n, dtype=float), -1)
 
     def _traces(self, section: Section) -> Traces:
-        alias_spacing = self.options.antialias * section.gap.real
+        alias_spacing = self.settings.antialias * section.gap.real
         return kernel_traces(section.samples, section.survey, section.cell, alias_spacing)
 
     def _crosslines(self, section: Section, columns: SomeColumns) -> Crosslines | None:
         source_y, receiver_y = section.survey.source_y, section.survey.receiver_y
         if self.y is None or source_y is None or receiver_y is None:
             return None
-        alias_spacing = self.options.antialias * section.gap.imag
+        alias_spacing = self.settings.antialias * section.gap.imag
         return Crosslines(source_y, receiver_y, alias_spacing, self.y[columns])
 
     def _node_gain(self, gain: Floats) -> Floats:

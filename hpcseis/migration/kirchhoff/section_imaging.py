@@ -6,7 +6,7 @@ Those are the common-image gathers (CIGs) of time and of depth migration.
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
 
@@ -22,10 +22,11 @@ from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.machine.memory import check_grid_fits
 from hpcseis.core.machine.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
 from hpcseis.core.survey import Survey, midpoints_of
-from hpcseis.migration.kirchhoff.migration import Migration, MigrationOptions
+from hpcseis.migration.kirchhoff.migration import Migration
 from hpcseis.migration.kirchhoff.offset_vectors import classify_offset_vectors
 from hpcseis.migration.kirchhoff.offsets import OffsetClasses, classify_offsets
 from hpcseis.migration.kirchhoff.sections import KeptSections, Section, load_sections
+from hpcseis.migration.kirchhoff.settings import KirchhoffSettings
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.sharing import share_groups
@@ -78,25 +79,25 @@ class SectionImaging:
     classes: OffsetClasses
     grid: LateralGrid
     down: Axis
-    options: MigrationOptions
+    settings: KirchhoffSettings
     gather_columns: Slices  # at which gathers are kept
 
     @classmethod
     def of(
-        cls, data: Data, grid: LateralGrid, down: Axis, options: MigrationOptions
+        cls, data: Data, grid: LateralGrid, down: Axis, settings: KirchhoffSettings
     ) -> "SectionImaging":
-        """Choose the offset classes and the gathers' spacing, and fill them into the options."""
+        """Choose the offset classes and the gathers' spacing, and fill them into the settings."""
         check_grid_fits(*grid.axes, *[down] * (not grid.is_3d))  # a volume is taken in blocks
         classify = classify_offset_vectors if grid.is_3d else classify_offsets
-        classes = classify(data.survey, options.offset_step)
-        spacing = options.gather_spacing or _gather_spacing(grid, classes.axis.last)
+        classes = classify(data.survey, settings.offset_step)
+        spacing = settings.gather_spacing or _gather_spacing(grid, classes.axis.last)
         longest = max(grid.axes, key=lambda axis: axis.n)
         spacing = longest.step * min(max(round(spacing / longest.step), 1), longest.n)
         strides = [min(max(round(spacing / axis.step), 1), axis.n) for axis in grid.axes]
         log.info("image: %s; %s", grid, down)
         log.info("gathers: every %g m; %s", spacing, classes.axis)
-        options = replace(options, gather_spacing=spacing, offset_step=classes.axis.step)
-        return cls(data, classes, grid, down, options, grid.every(strides))
+        settings = settings.resolved(gather_spacing=spacing, offset_step=classes.axis.step)
+        return cls(data, classes, grid, down, settings, grid.every(strides))
 
     @property
     def gather_grid(self) -> LateralGrid:
@@ -131,7 +132,7 @@ class SectionImaging:
 
     def load(self, traces: Integers, image_step: float, threads: int) -> list[Section]:
         """Read some traces, and filter them for an image that is sampled every `image_step`."""
-        data, source = self.data, self.options.source
+        data, source = self.data, self.data.source
         return load_sections(
             data.read, data.survey, self.classes, traces, source, image_step, threads
         )

@@ -44,7 +44,7 @@ def image_and_psfs(
     totals = migration.totals(context, save_last=True)
     if not context.team.is_root:
         return None
-    ((name, condition),) = migration.options.conditions.items()
+    ((name, condition),) = migration.imaging.conditions.items()
     image, *of_lattices = (
         final_image(total, condition, totals)
         for total in (totals[f"images/{name}"], *totals["scattered"].swapaxes(0, 1))

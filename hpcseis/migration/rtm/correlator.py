@@ -12,8 +12,8 @@ from hpcseis.core.errors import InputError
 from hpcseis.migration.rtm import wave_products as products
 from hpcseis.migration.rtm.conditions import Product
 from hpcseis.wave.domain import within
-from hpcseis.wave.engine import ShotSolver
 from hpcseis.wave.kernels.stencil import add_product
+from hpcseis.wave.shot_solver import ShotSolver
 from hpcseis.wave.wavefield import Wavefield
 
 log = logging.getLogger(__name__)

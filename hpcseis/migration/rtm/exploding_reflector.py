@@ -18,7 +18,7 @@ from hpcseis.core.machine.resources import Estimate, Resources
 from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, survey_at
 from hpcseis.medium.model import Model
 from hpcseis.migration.rtm.line_migration import ReverseTimeMigration
-from hpcseis.migration.rtm.reverse_time import RtmOptions
+from hpcseis.migration.rtm.reverse_time import ShotImaging
 from hpcseis.migration.rtm.shot_preparation import spread_weights
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.shot_team import ShotTeam
@@ -26,8 +26,8 @@ from hpcseis.signal.data import Data
 from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.levelling import vertical_gain
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
-from hpcseis.wave.discretization import WaveOptions
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.settings import WaveSettings
 
 log = logging.getLogger(__name__)
 
@@ -38,10 +38,10 @@ _CELLS_PER_WAVELENGTH = 2.4  # the shortest, as in the default grid of shots
 _QUIET = 1e-4  # of the wavelet's peak
 
 
-def _can_explode(survey: Survey, options: RtmOptions, wave: WaveOptions) -> bool:
+def _can_explode(survey: Survey, imaging: ShotImaging, wave: WaveSettings) -> bool:
     """Whether the traces are a stack, and nothing is asked for that needs a source wavefield."""
     apart = np.hypot(survey.offset, survey.source_z - survey.receiver_z)
-    is_plain = list(options.conditions) == ["true_amplitude"] and options.planes == 1
+    is_plain = list(imaging.conditions) == ["true_amplitude"] and imaging.planes == 1
     is_stack = len(survey.shots) > 1 and apart.max() < SAME_PLACE
     return bool(is_stack and is_plain and not wave.free_surface)
 
@@ -53,10 +53,10 @@ class ExplodingReflectors:
     data: Data
     model: Model
     engine: Engine
-    options: RtmOptions
+    imaging: ShotImaging
 
     @classmethod
-    def plan(cls, data: Data, of_shots: Engine, options: RtmOptions) -> "ExplodingReflectors":
+    def plan(cls, data: Data, of_shots: Engine, imaging: ShotImaging) -> "ExplodingReflectors":
         """Halve the velocity of an engine for shots, and make all the traces one shot."""
         model, survey, wavelet = of_shots.model, data.survey, of_shots.wavelet
         spacing = model.min_velocity / 2 / (_CELLS_PER_WAVELENGTH * wavelet.highest)
@@ -68,12 +68,12 @@ class ExplodingReflectors:
         places, depths = receivers_of(survey), survey.receiver_z
         one_shot = survey_at(places[:1], places, survey.time, (depths[0], depths))
         log.info("the traces have no offset, and are migrated at once as exploding reflectors")
-        wave = replace(
-            of_shots.options, order=None, step=None, spacing="model", fit_wavelength=None,
+        wave = of_shots.settings.resolved(
+            order=None, step=None, spacing="model", fit_wavelength=None,
             aperture=max(axis.n * axis.step for axis in model.lateral.axes), ranks_per_shot=None,
         )  # fmt: skip
         engine = Engine(model.around(model.velocity.resampled(*axes) / 2), one_shot, wavelet, wave)
-        return cls(data, model, engine.describe(), options)
+        return cls(data, model, engine.describe(), imaging)
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work, which are the root's alone."""
@@ -102,7 +102,7 @@ class ExplodingReflectors:
         values = found.resampled(*axes).values * np.sqrt(self._top / self.model.velocity.values)
         values = values * (vertical_gain(values) if self.data.is_gained else 1)
         image = Field(
-            values.astype(np.float32), axes, self.options.conditions["true_amplitude"].unit
+            values.astype(np.float32), axes, self.imaging.conditions["true_amplitude"].unit
         )
         energy = np.full(values.shape, pulse @ pulse * shot.time_axis.steps.step, np.float32)
         fields = {"image": image, "images/true_amplitude": image, **self.model.fields()}
@@ -137,7 +137,7 @@ class ExplodingReflectors:
         else:
             traces = filter_traces(traces, survey.time.step, lambda f: np.sqrt(2j * np.pi * f))
             traces *= np.sqrt(8 * np.pi * radius / self._top)
-        taper = self.options.spread_taper
+        taper = self.imaging.settings.spread_taper or 0
         return traces * spread_weights(receivers_of(survey), self.engine.x.step, taper)[:, None]
 
 
@@ -157,7 +157,7 @@ def _warn_of_sparse_receivers(survey: Survey, engine: Engine) -> None:
 
 
 def plan_rtm(
-    data: Data, engine: Engine, options: RtmOptions
+    data: Data, engine: Engine, imaging: ShotImaging
 ) -> ReverseTimeMigration | ExplodingReflectors:
     """The reverse-time migration of a stack at once, or of shots one by one."""
     # An image's wavelength is half a wave's.
@@ -167,6 +167,6 @@ def plan_rtm(
             engine.z.step, needed,
         )  # fmt: skip
     _warn_of_sparse_receivers(data.survey, engine)
-    if _can_explode(data.survey, options, engine.options):
-        return ExplodingReflectors.plan(data, engine, options)
-    return ReverseTimeMigration(data, engine, options)
+    if _can_explode(data.survey, imaging, engine.settings):
+        return ExplodingReflectors.plan(data, engine, imaging)
+    return ReverseTimeMigration(data, engine, imaging)

@@ -11,9 +11,13 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
-from hpcseis.core.survey import sources_of
 from hpcseis.migration.rtm.conditions import Condition, compensated, illumination
-from hpcseis.migration.rtm.reverse_time import RtmOptions, ShotImages, compile_kernels, migrate_shot
+from hpcseis.migration.rtm.reverse_time import (
+    ShotImages,
+    ShotImaging,
+    compile_kernels,
+    migrate_shot,
+)
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
@@ -24,19 +28,7 @@ from hpcseis.wave.storage import release_buffer
 
 log = logging.getLogger(__name__)
 
-_SPREAD_TAPER, _SOURCE_TAPER = 2, 1  # wavelengths
 _SUMS, _DIRECTED_SUMS, _IMAGE_COPIES = 5, 7, 16  # arrays that one image of a shot takes
-
-
-def tapers(engine: Engine, spread: float | None, source: float | None) -> tuple[float, float]:
-    """The metres over which a spread's ends and a source's surroundings fade, with defaults."""
-    speed = engine.model.velocity_at(sources_of(engine.survey)[0], engine.survey.source_z[0])
-    chosen = [
-        float(f"{count * speed / engine.wavelet.frequency:.3g}") if given is None else given
-        for given, count in ((spread, _SPREAD_TAPER), (source, _SOURCE_TAPER))
-    ]
-    log.info("tapers: %g m on spreads and %g m around sources", *chosen)
-    return chosen[0], chosen[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +37,7 @@ class ReverseTimeMigration:
 
     data: Data
     engine: Engine
-    options: RtmOptions
+    imaging: ShotImaging
     scatterers: Sequence[Floats] = ()
 
     def estimate(self, resources: Resources) -> Estimate:
@@ -54,7 +46,7 @@ class ReverseTimeMigration:
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take, from one shot."""
-        compile_kernels(self.engine, self.options)
+        compile_kernels(self.engine, self.imaging)
         budget = self._budget(resources)
         return budget.timing(self.engine, partial(self._migrated, self.engine, budget.memory))
 
@@ -66,29 +58,29 @@ class ReverseTimeMigration:
     def _budget(self, resources: Resources) -> ShotBudget:
         engine, totals = self.engine, 8 * sum(map(math.prod, self._shapes().values()))
         others = Estimate(totals, engine.work(self._fields), root_bytes=totals)
-        options, images = self.options, 1 + len(self.scatterers)
-        sums = images * (_SUMS + _DIRECTED_SUMS * (options.planes > 1) + len(options.conditions))
+        imaging, images = self.imaging, 1 + len(self.scatterers)
+        sums = images * (_SUMS + _DIRECTED_SUMS * (imaging.planes > 1) + len(imaging.conditions))
         held, copies = (
             1 + images + bool(self.scatterers),
-            images * (_IMAGE_COPIES + 3 * len(options.conditions)),
+            images * (_IMAGE_COPIES + 3 * len(imaging.conditions)),
         )
-        needs = ShotNeeds(self._fields, held, options.planes, sums, copies)
+        needs = ShotNeeds(self._fields, held, imaging.planes, sums, copies)
         return ShotBudget.of(engine, resources, others, needs)
 
     def run(self, context: Context) -> dict[str, Field] | None:
         """The images, the illumination, any angle gathers and the velocity, on the root."""
-        totals, options, model = self.totals(context), self.options, self.engine.model
+        totals, imaging, model = self.totals(context), self.imaging, self.engine.model
         if not context.team.is_root:
             return None
         fields, gains = {}, []
-        for name, condition in options.conditions.items():
+        for name, condition in imaging.conditions.items():
             image = final_image(totals[f"images/{name}"], condition, totals)
             gains.append(vertical_gain(image) if self.data.is_gained else np.float32(1))
             fields[f"images/{name}"] = Field(image * gains[-1], model.axes, condition.unit)
         fields["image"] = next(iter(fields.values()))
         fields["illumination"] = Field(totals["energy"].astype(np.float32), model.axes, "s")
-        if options.gathers is not None:
-            columns, angle = options.gathers.columns, options.gathers.angle
+        if imaging.gathers is not None:
+            columns, angle = imaging.gathers.columns, imaging.gathers.angle
             gathers = compensated(totals["gathers"], totals["energy"][columns, None])
             axes = model.x[columns].named("gather_x"), angle, model.z
             fields["gathers"] = Field(gathers.astype(np.float32) * gains[0], axes)
@@ -97,7 +89,7 @@ class ReverseTimeMigration:
     def totals(self, context: Context, save_last: bool = False) -> dict[str, Floats]:
         """The sums over all shots, on the root."""
         budget, cells = self._budget(context.team.resources), self.engine.cells
-        context.compile(lambda: compile_kernels(self.engine, self.options))
+        context.compile(lambda: compile_kernels(self.engine, self.imaging))
         sharing = budget.sharing
         engine = self.engine.on(sharing.team_within(context.team))
         zeros: dict[str, Floats] = {name: np.zeros(shape) for name, shape in self._shapes().items()}
@@ -118,18 +110,18 @@ class ReverseTimeMigration:
     def _migrated(self, engine: Engine, memory: float, number: int) -> ShotImages:
         traces = engine.survey.shots[number]
         return migrate_shot(
-            engine.shot(number), self.data.recorded.read(traces), self.options, memory,
+            engine.shot(number), self.data.recorded.read(traces), self.imaging, memory,
             lambda samples: self.data.condition(samples, traces), self.scatterers,
         )  # fmt: skip
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
-        options, x, z = self.options, self.engine.x, self.engine.z
-        names = [*(f"images/{name}" for name in options.conditions), *options.illuminations]
+        imaging, x, z = self.imaging, self.engine.x, self.engine.z
+        names = [*(f"images/{name}" for name in imaging.conditions), *imaging.illuminations]
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(names, self.engine.model.shape)
         if self.scatterers:
             shapes["scattered"] = x.n, len(self.scatterers), z.n
-        if options.gathers is not None:
-            shapes["gathers"] = x[options.gathers.columns].n, options.gathers.angle.n, z.n
+        if imaging.gathers is not None:
+            shapes["gathers"] = x[imaging.gathers.columns].n, imaging.gathers.angle.n, z.n
         return shapes
 
 

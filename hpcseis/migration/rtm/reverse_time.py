@@ -1,12 +1,13 @@
 """Reverse-time migration (RTM) of one shot."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
 from hpcseis.core.lateral import Slices
 from hpcseis.core.survey import SourceKind, receivers_of, sources_of
 from hpcseis.migration.rtm import shot_preparation as prepare
@@ -16,33 +17,61 @@ from hpcseis.migration.rtm.conditions import (
     rate_illuminations,
 )
 from hpcseis.migration.rtm.correlator import AngleGathers, Correlator
+from hpcseis.migration.rtm.settings import PreparationSettings, RtmSettings
 from hpcseis.migration.rtm.shot_weights import (
     below_source,
     clear_of_receivers,
     image_taper,
     midpoint_coverage,
 )
-from hpcseis.wave.engine import Engine, ShotSolver
+from hpcseis.wave.engine import Engine
+from hpcseis.wave.shot_solver import ShotSolver
 
-DirectWave = Literal["keep", "subtract", "mute"]
+log = logging.getLogger(__name__)
+
+_SPREAD_TAPER, _SOURCE_TAPER = 2, 1  # wavelengths
 
 
 @dataclass(frozen=True)
-class RtmOptions:
-    """The keys of a job's `rtm` section, with the conditions looked up and the tapers chosen."""
+class ShotImaging:
+    """How each shot is imaged: under which conditions, and into which angle gathers."""
 
+    settings: PreparationSettings  # with its tapers and any gathers' spacing chosen
     conditions: Mapping[str, Condition]
-    source: SourceKind = "line"
-    direct_wave: DirectWave = "subtract"
-    spread_taper: float = 0.0
-    source_taper: float = 0.0
-    max_angle: float | None = None
+    source: SourceKind
     gathers: AngleGathers | None = None
+
+    @classmethod
+    def plan(
+        cls,
+        settings: PreparationSettings,
+        conditions: Mapping[str, Condition],
+        source: SourceKind,
+        engine: Engine,
+    ) -> "ShotImaging":
+        """Choose the tapers from the wavelength at the first source, and place any gathers."""
+        speed = engine.model.velocity_at(sources_of(engine.survey)[0], engine.survey.source_z[0])
+        tapers = {
+            key: float(f"{count * speed / engine.wavelet.frequency:.3g}")
+            for key, count in (("spread_taper", _SPREAD_TAPER), ("source_taper", _SOURCE_TAPER))
+            if getattr(settings, key) is None
+        }
+        settings = settings.resolved(**tapers)
+        log.info(
+            "tapers: %g m on spreads and %g m around sources",
+            settings.spread_taper, settings.source_taper,
+        )  # fmt: skip
+        if not isinstance(settings, RtmSettings) or (asked := settings.angle_gathers) is None:
+            return cls(settings, conditions, source)
+        angles = Axis.covering("angle", 0, asked.max, asked.step)
+        gathers = AngleGathers.along(engine.x, asked.spacing, angles)
+        asked = asked.resolved(spacing=engine.x[gathers.columns].step)
+        return cls(settings.resolved(angle_gathers=asked), conditions, source, gathers)
 
     @property
     def planes(self) -> int:
         """A snapshot's planes: the field, and if needed the two parts of its direction."""
-        return 3 if "poynting" in self.conditions or self.max_angle or self.gathers else 1
+        return 3 if "poynting" in self.conditions or self.settings.max_angle or self.gathers else 1
 
     @property
     def illuminations(self) -> list[str]:
@@ -58,7 +87,7 @@ ShotImages = dict[str, tuple[Slices | Integers, Floats]]
 def migrate_shot(
     shot: ShotSolver,
     traces: Floats,
-    options: RtmOptions,
+    imaging: ShotImaging,
     memory: float,
     condition: Callable[[Floats], Floats] = lambda traces: traces,
     scatterers: Sequence[Floats] = (),
@@ -68,9 +97,11 @@ def migrate_shot(
     What each of `scatterers` would record is migrated too, with the same source field and under
     the first condition. Those images are the part "scattered", as (x, scatterer, z).
     """
-    needs = {need for one in options.conditions.values() for need in one.needs}
-    own = {one.needs[0]: one.product for one in options.conditions.values() if one.product}
-    correlator = Correlator(shot, needs | {"energy"}, options.max_angle, options.gathers, own)
+    needs = {need for one in imaging.conditions.values() for need in one.needs}
+    own = {one.needs[0]: one.product for one in imaging.conditions.values() if one.product}
+    correlator = Correlator(
+        shot, needs | {"energy"}, imaging.settings.max_angle, imaging.gathers, own
+    )
     source = shot.source_field(everywhere=True, with_rate=correlator.needs_rate)
     # Directions and the Hilbert transform reach into the boundaries.
     domain, is_plain = shot.domain, correlator.planes == 1 and "hilbert" not in needs
@@ -78,12 +109,12 @@ def migrate_shot(
     replay = shot.store_source_wavefield(
         source, correlator.capture, memory, correlator.planes, region
     )
-    records = [_prepared(shot, traces, replay.traces, options, condition)]
-    records += [_prepared(shot, shot.born(one), None, options, condition) for one in scatterers]
+    records = [_prepared(shot, traces, replay.traces, imaging, condition)]
+    records += [_prepared(shot, shot.born(one), None, imaging, condition) for one in scatterers]
     products = {need for need in needs if "energy" not in need}
     correlators = [
         correlator,
-        *(Correlator(shot, products, options.max_angle, None, own) for _ in scatterers),
+        *(Correlator(shot, products, imaging.settings.max_angle, None, own) for _ in scatterers),
     ]
     # The Hilbert transform reads far past the source's wavefront.
     confined_to = None if "hilbert" in needs else source
@@ -98,16 +129,18 @@ def migrate_shot(
     for _, receiver in pairs:
         shot.check_finite(receiver)
     sums, *scattered = (one.integrals(source, receiver) for one, receiver in pairs)
-    images = _images(shot, sums, scattered, options)
-    if options.gathers is not None:
-        weight = image_taper(shot, options.source_taper)[correlator.gather_columns, None]
+    images = _images(shot, sums, scattered, imaging)
+    if imaging.gathers is not None:
+        weight = image_taper(shot, imaging.settings.source_taper or 0)[
+            correlator.gather_columns, None
+        ]
         gathers = shot.regridding.depths_only().interpolated(weight * sums["gathers"])
         images["gathers"] = correlator.gather_numbers, gathers
     return images
 
 
 def _images(
-    shot: ShotSolver, sums: Sums, scattered: Sequence[Sums], options: RtmOptions
+    shot: ShotSolver, sums: Sums, scattered: Sequence[Sums], imaging: ShotImaging
 ) -> ShotImages:
     domain, cone, clear = shot.domain, below_source(shot), clear_of_receivers(shot)
 
@@ -115,29 +148,31 @@ def _images(
         weight = clear * cone if condition.illumination == "specular" else clear
         return weight * condition.image(of, domain.model.velocity)
 
-    parts = {f"images/{name}": image(one, sums) for name, one in options.conditions.items()}
+    parts = {f"images/{name}": image(one, sums) for name, one in imaging.conditions.items()}
     parts["energy"] = sums["energy"]
-    if "specular" in options.illuminations:
-        rates = rate_illuminations(sums, midpoint_coverage(shot, options.spread_taper))
+    if "specular" in imaging.illuminations:
+        rates = rate_illuminations(
+            sums, midpoint_coverage(shot, imaging.settings.spread_taper or 0)
+        )
         parts |= {name: cone * rate for name, rate in rates.items()}
-    taper = image_taper(shot, options.source_taper)
+    taper = image_taper(shot, imaging.settings.source_taper or 0)
     onto_model = shot.regridding.interpolated
     parts = {name: onto_model(taper * part, "images/" in name) for name, part in parts.items()}
     if scattered:
-        first = next(iter(options.conditions.values()))
+        first = next(iter(imaging.conditions.values()))
         parts["scattered"] = np.stack(
             [onto_model(taper * image(first, one)) for one in scattered], axis=1
         )
     return {name: (shot.columns, part) for name, part in parts.items()}
 
 
-def compile_kernels(engine: Engine, options: RtmOptions) -> None:
+def compile_kernels(engine: Engine, imaging: ShotImaging) -> None:
     """Migrate a moment of silence on a corner of the model."""
-    gathers = options.gathers and replace(options.gathers, columns=slice(0, 1))
+    gathers = imaging.gathers and replace(imaging.gathers, columns=slice(0, 1))
     shot = engine.in_miniature().shot(0)
-    compiled = {name: one for name, one in options.conditions.items() if not one.product}
-    options = replace(options, conditions=compiled, gathers=gathers)
-    migrate_shot(shot, np.zeros((1, 2), np.float32), options, np.inf)
+    compiled = {name: one for name, one in imaging.conditions.items() if not one.product}
+    imaging = replace(imaging, conditions=compiled, gathers=gathers)
+    migrate_shot(shot, np.zeros((1, 2), np.float32), imaging, np.inf)
     engine.compile()
 
 
@@ -145,20 +180,22 @@ def _prepared(
     shot: ShotSolver,
     traces: Floats,
     modelled_steps: Floats | None,
-    options: RtmOptions,
+    imaging: ShotImaging,
     condition: Callable[[Floats], Floats],
 ) -> Floats:
     """The traces to send back. With no `modelled_steps` they are Born's, with no direct wave."""
     engine, survey = shot.engine, shot.survey
     velocity = engine.model.velocity_at(sources_of(survey)[0], survey.source_z[0])
-    if options.source == "point" and not survey.is_3d and modelled_steps is not None:
+    if imaging.source == "point" and not survey.is_3d and modelled_steps is not None:
         traces = prepare.as_line_source(traces, survey.time, velocity, engine.wavelet)
-    if options.direct_wave != "keep":
+    if imaging.settings.direct_wave != "keep":
         window = prepare.direct_window(survey, velocity, engine.wavelet)
-        if options.direct_wave == "mute":
+        if imaging.settings.direct_wave == "mute":
             traces = traces * (1 - window)
         elif modelled_steps is not None:
             modelled = shot.time_axis.recording.to_samples(modelled_steps)
             traces = prepare.without_modelled(traces, modelled, window)
-    weights = prepare.spread_weights(receivers_of(survey), engine.x.step, options.spread_taper)
+    weights = prepare.spread_weights(
+        receivers_of(survey), engine.x.step, imaging.settings.spread_taper or 0
+    )
     return condition(traces) * weights[:, None]

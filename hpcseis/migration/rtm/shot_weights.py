@@ -7,7 +7,7 @@ from hpcseis.core.lateral import coordinates
 from hpcseis.core.spacing import between_stations
 from hpcseis.core.survey import intervals_of, midpoints_of, receivers_of, sources_of
 from hpcseis.migration.rtm.shot_preparation import spread_weights
-from hpcseis.wave.engine import ShotSolver
+from hpcseis.wave.shot_solver import ShotSolver
 
 _RECEIVER_CELLS = 3  # blanked either side of the receivers, and as many again faded
 _FEWEST_CELLS = 2  # of a grid of computation that is coarser than the image's
@@ -26,7 +26,7 @@ def _from_source(shot: ShotSolver) -> tuple[Floats, Floats]:
 
 def image_taper(shot: ShotSolver, radius: float) -> Floats:
     """Fades around the source, and at each side where the model was cut to the aperture."""
-    model, fade = shot.domain.model, _EDGE_TAPER * (shot.engine.options.aperture or 0)
+    model, fade = shot.domain.model, _EDGE_TAPER * (shot.engine.settings.aperture or 0)
     taper = np.ones(model.shape)
     if radius > 0:
         taper *= smooth_step(np.hypot(*_from_source(shot)) / radius)

@@ -14,12 +14,12 @@ from hpcseis.io.store.result import Result
 from hpcseis.io.store.result_file import RESULT
 from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.job.data.section import open_data
-from hpcseis.job.inversion import FwiSettings
 from hpcseis.medium.near_surface import Weathering
 from hpcseis.processing.marine.sea import is_submerged
 from hpcseis.processing.statics.elevation import usable_upholes
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.tasks.auto.settings import AutoJob
+from hpcseis.tasks.fwi import FwiJobSettings
 
 log = logging.getLogger(__name__)
 
@@ -55,12 +55,14 @@ def lacks_statics(job: AutoJob, acquisition: Acquisition) -> bool:
     return not (recording and usable_upholes(recording.hole_depth, recording.uphole_time).any())
 
 
-def with_fwi_top(job: AutoJob, steps: Mapping[str, Result], given: FwiSettings | None) -> AutoJob:
+def with_fwi_top(
+    job: AutoJob, steps: Mapping[str, Result], given: FwiJobSettings | None
+) -> AutoJob:
     """The job whose FWI starts from a good model of the first breaks, unless it is under water.
 
     `given` is the section as the user wrote it.
     """
-    fwi = job.fwi or FwiSettings()
+    fwi = job.fwi or FwiJobSettings()
     if "refraction" not in steps or "water_depth" in steps["mva"] or fwi.near_surface:
         return job
     status = steps["refraction"].summary["verdict"]["status"]

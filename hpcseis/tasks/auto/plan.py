@@ -23,10 +23,11 @@ from hpcseis.io.store.result import Result, unread
 from hpcseis.io.store.result_file import RESULT
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
 from hpcseis.job.data.section import DataSettings, open_data
-from hpcseis.job.inversion import FwiSettings
 from hpcseis.job.medium.parameter_files import checked_parameters
-from hpcseis.job.rtm import RtmSettings
-from hpcseis.migration.kirchhoff.depth.volume_imaging import refuse_options_of_lines
+from hpcseis.job.medium.parameters import wave_parameters_of
+from hpcseis.medium.parameter_table import MEDIUM_DATASETS
+from hpcseis.migration.kirchhoff.depth.volume_imaging import refuse_settings_of_lines
+from hpcseis.migration.rtm.settings import RtmSettings
 from hpcseis.runner.context import JobContext
 from hpcseis.runner.execution import execute_step
 from hpcseis.runner.export import check_export
@@ -46,7 +47,8 @@ from hpcseis.tasks.auto.near_surface import (
 from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.auto.verdict import status_of, verdict_of
-from hpcseis.tasks.mva.plan import MvaPlan
+from hpcseis.tasks.fwi import FwiJobSettings
+from hpcseis.tasks.mva import MvaPlan
 from hpcseis.tasks.process.writing import WAVEFORMS
 
 log = logging.getLogger(__name__)
@@ -62,7 +64,7 @@ _RAW_STEPS = (
     "residual_statics",
 )  # only field data need them
 _GAIN_PERIODS = 12
-_OF_THE_LAST_STEP = ("image", "perturbation", "velocity", "epsilon", "delta", "density")
+_OF_THE_LAST_STEP = ("image", "perturbation", *MEDIUM_DATASETS)
 # Each step's task, and the sections that it takes from the job.
 _STEPS = {
     "refraction": (refraction.TASK, ("refraction",)),
@@ -137,7 +139,7 @@ class AutoPlan:
     job: AutoJob
     mva: MvaPlan  # on the raw line
     refracts: bool
-    given_fwi: FwiSettings | None
+    given_fwi: FwiJobSettings | None
     wavelet: Floats | None  # estimated, as rows of time and amplitude
 
     def estimate(self, resources: Resources) -> Estimate:
@@ -324,7 +326,9 @@ def _with_waves(job: AutoJob) -> tuple[AutoJob, Floats | None]:
     if job.auto.fwi:
         top = float(f"{_INVERTED_BAND * wavelet.highest:.2g}")
         job = job.resolved(
-            fwi=_by_default(job.fwi or FwiSettings(), estimate_source="survey", max_frequency=top)
+            fwi=_by_default(
+                job.fwi or FwiJobSettings(), estimate_source="survey", max_frequency=top
+            )
         )
     return job, estimated
 
@@ -340,10 +344,10 @@ def _in_three_dimensions(job: AutoJob, given: AutoJob, survey: Survey) -> AutoJo
     }
     for name in filter(asked.get, asked):
         refuse_3d(survey, f"the step {name}")
-    if job.density or any(value for _, value in job.anisotropy):
+    if wave_parameters_of(job) or any(value for _, value in job.anisotropy):
         refuse_3d(survey, "in depth, `anisotropy` or `density`")
     (job.rtm or RtmSettings()).refuse_directions(survey)
-    refuse_options_of_lines(job.psdm.options("point"))
+    refuse_settings_of_lines(job.psdm)
     log.info("refraction and tomography work on 2-D lines only, and are left out")
     return job.resolved(auto=job.auto.resolved(refraction=False, tomography=False))
 
@@ -351,7 +355,7 @@ def _in_three_dimensions(job: AutoJob, given: AutoJob, survey: Survey) -> AutoJo
 def _with_anisotropy(job: AutoJob) -> AutoJob:
     """The job of a line, whose parameters are checked, and whose eta is measured unless given."""
     with only_of_inputs():
-        given = checked_parameters(job.anisotropy, job.density)
+        given = checked_parameters(job.anisotropy, job)
     if job.mva.eta is not None or given.eta or not job.mva.safeguards:
         return job
     return job.resolved(mva=job.mva.resolved(eta=given.is_anisotropic if given.epsilon else "auto"))

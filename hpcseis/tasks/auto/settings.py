@@ -4,21 +4,21 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from hpcseis.estimation.mva.settings import MvaSettings
+from hpcseis.estimation.refraction.settings import RefractionSettings
+from hpcseis.estimation.tomography.settings import TomographySettings
 from hpcseis.flow.settings import ProcessSettings
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data.section import DataSettings
-from hpcseis.job.inversion import FwiSettings
-from hpcseis.job.kirchhoff import PsdmSettings, PstmSettings
-from hpcseis.job.medium.parameters import AnisotropySettings, DensitySettings
+from hpcseis.job.medium.parameters import AnisotropySettings, with_wave_parameters
 from hpcseis.job.medium.velocity import VelocitySettings
-from hpcseis.job.mva import MvaSettings
-from hpcseis.job.rtm import RtmSettings
-from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.migration.kirchhoff.settings import PsdmSettings, PstmSettings
+from hpcseis.migration.rtm.settings import RtmSettings
 from hpcseis.settings.section import Settings, example, switch_as_section
-from hpcseis.tasks.lsm.settings import LsmSettings
-from hpcseis.tasks.refraction.settings import RefractionSettings
-from hpcseis.tasks.tomography.settings import TomographySettings
+from hpcseis.tasks.fwi import FwiJobSettings
+from hpcseis.tasks.lsm import LsmSettings
+from hpcseis.wave.settings import WaveSettings
 
 _ON_REQUEST = BeforeValidator(switch_as_section)
 
@@ -39,6 +39,7 @@ class AutoSettings(Settings):
     """psdm, rtm or lsm. Default: lsm or rtm if there is such a section, else psdm."""
 
 
+@with_wave_parameters
 class AutoJob(Job):
     """From raw shots to a depth image: processing, velocity in time and in depth, migration."""
 
@@ -54,8 +55,6 @@ class AutoJob(Job):
     """A starting RMS velocity, as for mva. Without one, the scan finds it."""
     anisotropy: AnisotropySettings = AnisotropySettings()
     """On a line. The velocity analysis measures eta, and `delta` or `markers` fix the depths."""
-    density: DensitySettings | None = example("gardner", None)
-    """For fwi, rtm and lsm: kg/m3 in any form of a velocity, or gardner. Default: constant."""
     grid: DepthGridSettings = DepthGridSettings()
     """Of the steps in depth."""
     wavelet: WaveletSettings = WaveletSettings()
@@ -70,7 +69,7 @@ class AutoJob(Job):
     """The Kirchhoff depth migration, which always runs, for its gathers."""
     wave: WaveSettings = WaveSettings()
     """The wave engine."""
-    fwi: Annotated[FwiSettings | None, _ON_REQUEST] = None
+    fwi: Annotated[FwiJobSettings | None, _ON_REQUEST] = None
     """The inversion. Here it estimates the source and ends within its band, unless told."""
     rtm: Annotated[RtmSettings | None, _ON_REQUEST] = None
     """Reverse-time migration, also within lsm. Here the direct wave is muted, unless told."""

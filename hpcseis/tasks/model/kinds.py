@@ -14,9 +14,11 @@ from hpcseis.core.field import Field
 from hpcseis.core.machine.resources import Estimate, Resources, Timing, seconds
 from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
+from hpcseis.job.medium.parameters import wave_parameters_of
 from hpcseis.job.medium.velocity_model import depth_model, volume_velocity
 from hpcseis.medium.checks import check_velocity
 from hpcseis.medium.grid_design import GridDesign
+from hpcseis.medium.parameter_table import WAVE_PARAMETERS
 from hpcseis.migration.kirchhoff.modelling.planes import (
     LinearVolume,
     PlaneModelling,
@@ -145,8 +147,11 @@ def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[M
     """Kirchhoff modelling of the job's reflectors, and the job with its defaults."""
     reflectors = [Reflector(one.points, one.coefficient) for one in job.model.reflectors or ()]
     is_anisotropic = any(value for _, value in job.anisotropy)
-    if job.density or (is_anisotropic and survey.is_3d):
-        raise InputError("kind kirchhoff takes no density, and in 3-D no anisotropy: leave it out")
+    if wave_parameters_of(job) or (is_anisotropic and survey.is_3d):
+        raise InputError(
+            f"kind kirchhoff takes no {' or '.join(WAVE_PARAMETERS)}, and in 3-D no anisotropy: "
+            "leave it out"
+        )
     if survey.is_3d:
         return _plan_planes(job, survey, reflectors, wavelet)
     if any(len(one.points[0]) == 3 for one in reflectors):
@@ -207,12 +212,12 @@ def plan_waves(
         raise InputError(f"on a line kind {settings.kind} is two-dimensional: leave `source` out")
     model = depth_model(job, survey, design if survey.is_3d else None)
     velocity, survey = model.velocity, job.wave.propagated(survey, model, by_shot)
-    engine = Engine(model, survey, wavelet, job.wave.options()).describe()
+    engine = Engine(model, survey, wavelet, job.wave).describe()
     perturbation = (
         settings.perturbation.perturbation(velocity, design) if settings.perturbation else None
     )
     times = settings.snapshots.axis("t") if settings.snapshots else None
     if times is not None:
         engine.check_snapshots(times)
-    job = job.resolved(grid=DepthGridSettings.of(velocity), wave=job.wave.resolved_by(engine))
+    job = job.resolved(grid=DepthGridSettings.of(velocity), wave=engine.settings)
     return job, Waves(engine, perturbation, times)

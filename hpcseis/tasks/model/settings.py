@@ -16,14 +16,14 @@ from pydantic import (
 from hpcseis.core.axis import axis_through
 from hpcseis.core.survey import SourceKind
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
-from hpcseis.job.medium.parameters import AnisotropySettings, DensitySettings
+from hpcseis.job.medium.parameters import AnisotropySettings, with_wave_parameters
 from hpcseis.job.medium.perturbation import PerturbationSettings
 from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.survey import SURVEY_EXAMPLE, SurveySettings
-from hpcseis.job.wave import WaveSettings
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.processing.spoiling import Faults
 from hpcseis.settings.section import Settings, ShortTime, example
+from hpcseis.wave.settings import WaveSettings
 
 
 class ReflectorSettings(Settings):
@@ -141,6 +141,7 @@ class ModelSettings(Settings):
         return self
 
 
+@with_wave_parameters
 class ModelJob(Job):
     """Synthetic shots, written as data.su."""
 
@@ -148,8 +149,6 @@ class ModelJob(Job):
     """The medium."""
     anisotropy: AnisotropySettings = AnisotropySettings()
     """VTI, on a line. A `velocity` in depth is then the vertical one, and one in time the NMO."""
-    density: DensitySettings | None = example("gardner", None)
-    """On a line: kg/m3 in any form that `velocity` takes, or gardner. Default: constant."""
     grid: DepthGridSettings = DepthGridSettings()
     """Of the model."""
     wavelet: WaveletSettings = example({"ricker": 15})

@@ -54,7 +54,7 @@ class RefractionPlan:
 
     def run(self, context: Context) -> Outcome | None:
         """Pick and invert on every rank, and write the picks."""
-        options, team, survey = self.job.refraction.options(), context.team, self.data.survey
+        options, team, survey = self.job.refraction, context.team, self.data.survey
         with context.phase("refraction"):
             if self.given is None:
                 found = from_shots(self.data, options, team)

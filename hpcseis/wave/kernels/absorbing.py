@@ -117,8 +117,8 @@ def _staggered(weights: Floats) -> Floats:
 
 @lean_part
 def apply_sponge(grid: Grid, strips: Strips, box: Box, field: Floats) -> None:
-    """Multiply a field by the sponge, if there is one, within a box."""
-    for strip in range(len(strips.boxes) if strips.is_sponge else 0):
+    """Multiply a field by the sponge, within a box."""
+    for strip in range(len(strips.boxes)):
         part, axis = overlap(box, strips.boxes[strip]), strips.axes[strip]
         first = strips.boxes[strip, 2 * axis]
         for x in range(part[0], part[1]):

@@ -26,7 +26,7 @@ class Footprint(NamedTuple):
 
     @classmethod
     def of(cls, position: Floats, slope: bool = False) -> "Footprint":
-        """For positions in cells; with `slope`, the weights' derivatives by position."""
+        """The footprints of positions in cells; with `slope`, their derivatives by position."""
         position = np.round(position, 9)
         first = np.floor(position).astype(np.int64) - (REACH - 1)
         distance = first[:, None] + np.arange(WIDTH) - position[:, None]
@@ -37,7 +37,7 @@ class Footprint(NamedTuple):
         return cls(first, np.where(np.abs(weights) < 1e-12, 0, weights))
 
     def under(self, surface: int) -> "Footprint":
-        """Weights above a free surface fold back with the opposite sign, as the field does."""
+        """The footprints under a free surface, which folds weights back with opposite sign."""
         depths, first = self.first[:, None] + np.arange(WIDTH) - surface, self.first.clip(surface)
         folded, place = np.zeros_like(self.weights), np.abs(depths) + surface - first[:, None]
         np.add.at(folded, (np.arange(len(first))[:, None], place), np.sign(depths) * self.weights)
@@ -57,9 +57,17 @@ class Points(NamedTuple):
     spans: Integers  # (point, 4): the cells along x and y whose weights are not zero
     weights: Floats  # (point, axis, WIDTH)
     starts: Integers  # (x, y + 1): the first point at or after each column
+    fields: Integers  # where each field that any point is coupled to starts in a time level
+    couplings: Floats  # (point, field): its weight in the point's component
 
     @classmethod
-    def of(cls, along: Sequence[Footprint], columns: tuple[int, int], dtype: np.dtype) -> "Points":
+    def of(
+        cls,
+        along: Sequence[Footprint],
+        columns: tuple[int, int],
+        fields: Integers,
+        couplings: Floats,
+    ) -> "Points":
         """The stations with footprints `along` x, y and z, on a grid of so many `columns`."""
         corners = np.stack([one.first for one in along], axis=1)
         weights = np.stack([one.weights for one in along], axis=1)
@@ -72,7 +80,8 @@ class Points(NamedTuple):
         order = np.argsort(keys, kind="stable")
         every = np.add.outer(columns[1] * np.arange(columns[0]), np.arange(columns[1] + 1))
         starts = np.searchsorted(keys[order], every)
-        return cls(order, corners[order], spans[order], weights[order].astype(dtype), starts)
+        weights = weights[order].astype(couplings.dtype)
+        return cls(order, corners[order], spans[order], weights, starts, fields, couplings[order])
 
 
 def _times(value: Lanes, factors: Floats | None, at: int) -> Lanes:
@@ -88,10 +97,10 @@ def _compile_times(value: Any, factors: Any, at: int) -> Any:
 
 @lean_part
 def inject(
-    grid: Grid, box: Box, points: Points, amplitudes: Floats, gain: float, field: Floats
+    grid: Grid, box: Box, points: Points, amplitudes: Floats, gain: float, level: Floats
 ) -> None:
     """Add `gain` times each point's amplitude to the box's columns, as a source term."""
-    numbers, corners, spans, weights, starts = points
+    numbers, corners, spans, weights, starts, fields, couplings = points
     first, end = max(box[2] - REACH, 0), min(box[3] + REACH, starts.shape[1] - 1)
     for row in range(max(box[0] - REACH, 0), min(box[1] + REACH, len(starts))):
         for point in range(starts[row, first], starts[row, end]):
@@ -102,13 +111,17 @@ def inject(
                     at = column_at(grid, x, y) + corners[point, 2]
                     added = weights[point, 1, y - corners[point, 1]] * plane
                     added = _times(added, grid.to_pressure, at)
-                    store(field, at, load(field, at) + added * load(grid.vdt_squared, at))
+                    vdt_squared = load(grid.vdt_squared, at)
+                    for k in range(len(fields)):
+                        cell = fields[k] + at
+                        coupled = couplings[point, k] * added
+                        store(level, cell, load(level, cell) + coupled * vdt_squared)
 
 
 @lean_part
-def record(grid: Grid, box: Box, points: Points, field: Floats, out: Floats) -> None:
-    """Interpolate a field at the points in the box's columns. It reads REACH cells past them."""
-    numbers, corners, spans, weights, starts = points
+def record(grid: Grid, box: Box, points: Points, level: Floats, out: Floats) -> None:
+    """Interpolate the components of the points in the box's columns. It reads REACH past them."""
+    numbers, corners, spans, weights, starts, fields, couplings = points
     for row in range(box[0], box[1]):
         for point in range(starts[row, box[2]], starts[row, box[3]]):
             down = load(weights, (point, 2, 0))
@@ -117,7 +130,10 @@ def record(grid: Grid, box: Box, points: Points, field: Floats, out: Floats) -> 
                 plane = 0 * down
                 for y in range(spans[point, 2], spans[point, 3]):
                     at = column_at(grid, x, y) + corners[point, 2]
-                    pressure = _times(load(field, at), grid.to_pressure, at)
-                    plane += weights[point, 1, y - corners[point, 1]] * pressure
+                    value = couplings[point, 0] * load(level, fields[0] + at)
+                    for k in range(1, len(fields)):
+                        value += couplings[point, k] * load(level, fields[k] + at)
+                    value = _times(value, grid.to_pressure, at)
+                    plane += weights[point, 1, y - corners[point, 1]] * value
                 column += weights[point, 0, x - corners[point, 0]] * plane
             out[numbers[point]] = total(column * down)

@@ -1,4 +1,4 @@
-"""The time loop, which is the same for every propagator.
+"""The time loop, which is the same for every equation.
 
 It makes passes of a few steps each over the grid, a tile at a time. Each of a tile's steps lags the
 one before by the stencil's reach, so all that it needs has been computed and is still in the cache.
@@ -39,14 +39,17 @@ class Medium(NamedTuple):
     dt: float
     steps_per_check: int  # of the active box; no wave crosses MARGIN cells in so many
     tiling: Tiling
+    field_cells: int  # from the start of one field in a time level to the start of the next
+    main_fields: Integers  # where those start that are damped, and that the active region watches
+    born_terms: Integers  # (term, 2): where its incident field starts, and its scattered one
 
 
 class State(NamedTuple):
     """What changes from step to step."""
 
-    levels: Floats  # (2, component and cell): the field at even steps and at odd ones
-    rates: Floats  # (2, cell or 0): du/dt likewise, if the propagator steps it
-    memory: Floats  # (2, strip cell) of the PML
+    levels: Floats  # (2, field and cell): the fields, one after another, at even and odd steps
+    rates: Floats  # (2, cell or 0): du/dt likewise, if the scheme steps it
+    memory: Floats  # (2 for each main field, strip cell) of the PML
     box: Integers  # the active region: outside it the field is still negligible
     work: Floats  # (scratch field, cell)
 
@@ -73,12 +76,18 @@ class Slab(NamedTuple):
 
 
 class Stepper(Protocol):
-    """A named tuple of a propagator's constants, whose method is compiled into the time loop."""
+    """A named tuple of an equation's constants, whose method is compiled into the time loop."""
 
     def step(
         self, medium: Medium, state: State, tile: Box, active: Box, now: int, transposed: bool
     ) -> None:
-        """Overwrite the time level before `now` with the one after it, in a tile's active part."""
+        """Overwrite the time level before `now` with the one after it, in a tile's active part.
+
+        The fields are in `state.levels[now]`, and those of the step before in `levels[1 - now]`.
+        Field k starts at `k * medium.field_cells`. A step may read `now` as far around a cell as
+        the stencil reaches, and the other level only at the cell itself. It applies the PML, with
+        `state.memory[2 * k :]` for the k-th main field. If `transposed`, it is the adjoint step.
+        """
 
 
 def _call_stepper(stepper: Stepper, *arguments: Any) -> None:
@@ -164,17 +173,17 @@ def _take_step(
     # A sponge damps each time level twice: as it is written, and before it is overwritten.
     for index in range(1 + born):
         stepped = scattered if index else state
-        apply_sponge(grid, medium.strips, box, stepped.levels[1 - now])
+        _damp(medium, box, stepped.levels[1 - now])
         _call_stepper(stepper, medium, stepped, tile, active, now, drive.transposed)
-        apply_sponge(grid, medium.strips, box, stepped.levels[1 - now])
+        _damp(medium, box, stepped.levels[1 - now])
     if is_empty(box):  # the PML has worked ahead of it all the same
         return
     recorded = scattered.levels[now] if born else state.levels[now]
     record(grid, box, drive.receivers, recorded, drive.traces[step])
-    for first in range(0, state.levels.shape[1] * born, max(len(scatterer), 1)):  # each component
-        add_product(
-            grid, box, scatterer, state.levels[now][first:], scattered.levels[1 - now][first:]
-        )
+    for term in range(len(medium.born_terms) if born else 0):
+        incident = state.levels[now][medium.born_terms[term, 0] :]
+        target = scattered.levels[1 - now][medium.born_terms[term, 1] :]
+        add_product(grid, box, scatterer, incident, target)
     inject(grid, box, drive.sources, drive.amplitudes[step], 1.0, state.levels[1 - now])
     if state.rates.size:
         inject(
@@ -182,9 +191,16 @@ def _take_step(
         )
 
 
+@lean_inlined
+def _damp(medium: Medium, box: Box, level: Floats) -> None:
+    """Apply any sponge to the main fields of a time level."""
+    for k in range(len(medium.main_fields) if medium.strips.is_sponge else 0):
+        apply_sponge(medium.grid, medium.strips, box, level[medium.main_fields[k] :])
+
+
 @lean_kernel
 def end_of_pass(steps_per_check: int, most: int, first: int, end: int) -> int:
-    """Where a pass ends. Those between two checks of the active region are of like length."""
+    """The step at which a pass ends. Passes between two checks are of like length."""
     left = min(end - first, steps_per_check - first % steps_per_check)
     passes = -(-left // most)
     return first - (-left // passes)
@@ -200,7 +216,7 @@ def confine(boxes: Integers, region: Integers) -> None:
 
 
 @lean_kernel
-def grow(medium: Medium, region: Integers, field: Floats, negligible: float) -> None:
+def grow(medium: Medium, region: Integers, level: Floats, negligible: float) -> None:
     """Move out each side of the active region that a wave is about to reach on this rank."""
     before = overlap(region, medium.whole)
     for side in range(6):
@@ -213,16 +229,18 @@ def grow(medium: Medium, region: Integers, field: Floats, negligible: float) -> 
             at if axis == 1 else -FAR, at + 1 if axis == 1 else FAR,
             at if axis == 2 else -FAR, at + 1 if axis == 2 else FAR,
         )  # fmt: skip
-        if _is_reached(medium.grid, overlap(overlap(face, before), medium.own), field, negligible):
+        if _is_reached(medium, overlap(overlap(face, before), medium.own), level, negligible):
             room = abs(medium.whole[side] - before[side])
             region[side] += outward * min(WIDE if axis == 2 else MARGIN, room)
 
 
 @lean_inlined
-def _is_reached(grid: Grid, face: Box, field: Floats, negligible: float) -> bool:
-    for x in range(face[0], face[1]):
-        for y in range(face[2], face[3]):
-            for at in range(column_at(grid, x, y) + face[4], column_at(grid, x, y) + face[5]):
-                if np.abs(field[at]) > negligible:
-                    return True
+def _is_reached(medium: Medium, face: Box, level: Floats, negligible: float) -> bool:
+    for k in range(len(medium.main_fields)):
+        for x in range(face[0], face[1]):
+            for y in range(face[2], face[3]):
+                column = medium.main_fields[k] + column_at(medium.grid, x, y)
+                for at in range(column + face[4], column + face[5]):
+                    if np.abs(level[at]) > negligible:
+                        return True
     return False

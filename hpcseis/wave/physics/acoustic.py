@@ -9,16 +9,20 @@ from hpcseis.core.axis import Axis
 from hpcseis.wave.kernels.pml import add_either_pml
 from hpcseis.wave.kernels.stencil import Box, overlap, sweep
 from hpcseis.wave.kernels.stepping import Medium, State, Stepper
-from hpcseis.wave.physics.base import Propagator, TimeDispersion
+from hpcseis.wave.physics.base import Physics, TimeDispersion
 from hpcseis.wave.physics.padded_model import PaddedModel
 
 _CFL_SHARE = 0.95  # of the limit, by default
 
 
-class Leapfrog(Propagator):
-    """u(t + dt) = 2 u(t) - u(t - dt) + (v dt)^2 laplacian(u)."""
+class Leapfrog(Physics):
+    """The leapfrog scheme: u(t + dt) = 2 u(t) - u(t - dt) + (v dt)^2 laplacian(u)."""
 
-    steps_per_period, is_self_adjoint, is_local, has_time_derivative = 6.0, True, True, False
+    scheme = "fd"
+    steps_per_period = 6.0
+    is_self_adjoint = True
+    is_local = True
+    has_time_derivative = False
 
     def cfl_limit(self, omega_max: float) -> float:
         """The Courant-Friedrichs-Lewy (CFL) condition: stable while dt < 2 / omega_max."""

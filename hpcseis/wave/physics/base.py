@@ -1,22 +1,42 @@
-"""What the engine needs of a wave equation and its scheme in time.
+"""What the engine needs of a wave equation: its fields, its time step, and how it is driven.
 
-A propagator says how long a time step may be, what error in frequency its steps make, and how one
-step is taken. Sources, receivers, storage and the operators are the same for all. A new one is
-a subclass, and a line in `discretization.PROPAGATORS`.
+An equation is a subclass of `Physics` and a line in `catalogue.PHYSICS`. The engine takes from it
+all that differs between equations, and does the rest alike for each: sources and receivers, the
+sponge, the active region, tiles, threads and halos, snapshots, Born modelling and gradients.
 """
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.survey import PRESSURE
 from hpcseis.medium.model import Model
 from hpcseis.wave.kernels.stencil_weights import numerical_wavenumber
 from hpcseis.wave.kernels.stepping import Stepper
 from hpcseis.wave.physics.padded_model import PaddedModel
+
+
+class FieldSpec(NamedTuple):
+    """A field that an equation steps in time.
+
+    One that `is_auxiliary` is zero in the boundaries and never runs ahead of the others. So the
+    sponge leaves it alone, it has no memory in the PML, and the active region does not watch it.
+    """
+
+    name: str
+    is_auxiliary: bool = False
+
+
+class BornTerm(NamedTuple):
+    """A change of velocity scatters the `incident` field into the `scattered` one."""
+
+    incident: str
+    scattered: str
 
 
 class TimeDispersion(NamedTuple):
@@ -28,27 +48,51 @@ class TimeDispersion(NamedTuple):
 
 
 def grid_wavenumber(weights: Floats) -> float:
-    """The greatest that a stencil takes any wavenumber for, in radians per cell."""
+    """The greatest numerical wavenumber of a stencil, in radians per cell."""
     return float(numerical_wavenumber(weights, np.linspace(np.pi / 2, np.pi, 65)).max())
 
 
-class Propagator(ABC):
-    """A time-stepping scheme. `omega_max` is the greatest angular frequency on the grid."""
+class Physics(ABC):
+    """A wave equation with its scheme in time."""
+
+    scheme: ClassVar[str]  # the value of `wave.scheme` that chooses it
+    parameters: ClassVar[tuple[str, ...]] = ()  # of the medium that it takes, beside the velocity
+    # Snapshots and imaging conditions use the first field.
+    fields: ClassVar[tuple[FieldSpec, ...]] = (FieldSpec(PRESSURE),)
 
     steps_per_period: ClassVar[float]  # of the wavelet's highest frequency, at the least
     is_self_adjoint: ClassVar[bool]  # a run on reversed traces is then the adjoint run
     is_local: ClassVar[bool]  # a step reads no further than the stencil, so it can be tiled
     has_time_derivative: ClassVar[bool]  # it can step du/dt beside u
-    scratch_fields: ClassVar[int] = 0  # that a step works in
-    components: ClassVar[int] = 1  # fields in a time level; the first is injected and recorded
-    coefficient_fields: ClassVar[int] = 0  # that describe the medium, beside its velocity
+    scratch_fields: ClassVar[int] = 0  # arrays in `State.work` that a step needs
+    coefficient_fields: ClassVar[int] = 0  # arrays that its stepper holds, for the memory estimate
+
+    def couplings(self) -> Mapping[str, Mapping[str, float]]:
+        """For each component of a survey, the weight of each field in it.
+
+        A receiver records the weighted sum, and a source drives the fields by the same weights.
+        """
+        return {PRESSURE: {self.fields[0].name: 1.0}}
+
+    def born_terms(self) -> Sequence[BornTerm]:
+        """How a change of velocity scatters the fields. Their transpose is the gradient.
+
+        By default each field scatters into itself, as when u_tt / v^2 stands in every equation.
+        """
+        return [BornTerm(one.name, one.name) for one in self.fields]
+
+    def check(self, model: Model) -> None:  # noqa: B027
+        """Raise an `InputError` for a model in which the equation is unstable."""
 
     def margins(self, reach: int) -> tuple[int, int]:
         """The further cells that it needs between a model and the boundaries, along x and z."""
         return 0, 0
 
     def omega_max(self, weights: Floats, model: Model, fastest: float) -> float:
-        """On a model's grid: v k sqrt(1/dx^2 + ...), with k the greatest of the stencil."""
+        """The greatest angular frequency on a model's grid: v k sqrt(1/dx^2 + ...).
+
+        v is the `fastest` velocity, and k the greatest wavenumber of the stencil's `weights`.
+        """
         per_metre = math.hypot(*(1 / axis.step for axis in model.axes))
         return fastest * grid_wavenumber(weights) * per_metre
 
@@ -62,8 +106,22 @@ class Propagator(ABC):
 
     @abstractmethod
     def time_dispersion(self, half_phase: Floats) -> TimeDispersion:
-        """The error of its steps, which the engine takes out of sources and traces."""
+        """The error of the time steps, which the engine takes out of sources and traces."""
 
     @abstractmethod
     def stepper(self, padded: PaddedModel) -> Stepper:
         """The constants of a time step, with the kernel that takes it."""
+
+    def index(self, name: str) -> int:
+        """The place of a field among `fields`."""
+        return [one.name for one in self.fields].index(name)
+
+    @property
+    def main_fields(self) -> list[int]:
+        """The places of the fields that are not auxiliary."""
+        return [index for index, one in enumerate(self.fields) if not one.is_auxiliary]
+
+    @property
+    def incident_fields(self) -> list[int]:
+        """The places of the fields that scatter, which a gradient must store."""
+        return sorted({self.index(term.incident) for term in self.born_terms()})

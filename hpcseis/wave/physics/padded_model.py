@@ -1,11 +1,11 @@
-"""A shot's model as a propagator sees it, when it makes the constants of its time step."""
+"""A shot's model as an equation sees it, when it makes the constants of its time step."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.kernels.lanes import PAGE, aligned_zeros
 from hpcseis.core.lateral import Places
 from hpcseis.medium.model import Model
@@ -25,21 +25,25 @@ class Emitters(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PaddedModel:
-    """The `model` of a line has `padding` cells before and after it, along x and along z."""
+    """A `model`, and this rank's slab of the grid that pads it with boundaries and halos."""
 
     model: Model
-    medium: Medium
+    medium: Medium  # with the time step `dt`, and (v dt)^2 in `grid.vdt_squared`
     omega_max: float
     weights: Floats  # of the stencil, for unit spacing
-    padding: tuple[tuple[int, int], ...]
+    cells: tuple[Integers, ...]  # of the slab along each axis, counted from the model's first
     sources: Emitters
 
     def extended(self, values: Floats) -> Floats:
-        """Values on the model's cells, with those of its edges all around them."""
-        return np.pad(values.astype(float), self.padding, mode="edge")
+        """An array on the model's cells, carried over to the slab by repeating its edges."""
+        nearest = (one.clip(0, n - 1) for one, n in zip(self.cells, values.shape, strict=True))
+        return values.astype(float)[np.ix_(*nearest)]
 
     def flat(self, values: Floats, number: int) -> Floats:
-        """Extended values as the kernels take them. Each array of a propagator has a `number`."""
+        """An extended array as the kernels take it: flat, aligned and in their precision.
+
+        Give each array of one stepper its own `number`, which staggers them in the cache.
+        """
         dtype = self.medium.grid.vdt_squared.dtype
         flat = aligned_zeros((values.size,), dtype, (number + 1) * _APART % PAGE)
         flat[:] = values.ravel()

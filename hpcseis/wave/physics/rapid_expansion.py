@@ -17,24 +17,28 @@ from hpcseis.core.kernels.jit import lean_part
 from hpcseis.wave.kernels.pml import add_pml, add_pml_transposed
 from hpcseis.wave.kernels.stencil import Box, Grid, blend, sweep
 from hpcseis.wave.kernels.stepping import Medium, State
-from hpcseis.wave.physics.base import Propagator, TimeDispersion
+from hpcseis.wave.physics.base import Physics, TimeDispersion
 from hpcseis.wave.physics.padded_model import PaddedModel
 
 _SMALLEST_TERM = 1e-9  # a larger error could lift |cos| over 1, and the field would grow
 
 
-class RapidExpansion(Propagator):
+class RapidExpansion(Physics):
     """Acoustic waves by a Chebyshev series in time, which is stable at any step."""
 
-    steps_per_period, is_self_adjoint, is_local, has_time_derivative = 3.0, False, False, True
+    scheme = "rem"
+    steps_per_period = 3.0
+    is_self_adjoint = False
+    is_local = False
+    has_time_derivative = True
     scratch_fields = 3  # two for the series' terms, and one for its sum
 
     def cfl_limit(self, omega_max: float) -> float:
-        """There is none: a longer step only takes more terms."""
+        """The scheme has no CFL limit: a longer step only takes more terms."""
         return np.inf
 
     def default_step(self, omega_max: float, record: Axis) -> float:
-        """The traces' own interval."""
+        """The time step is the traces' own interval."""
         return record.step
 
     def time_dispersion(self, half_phase: Floats) -> TimeDispersion:

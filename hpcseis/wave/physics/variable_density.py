@@ -14,7 +14,6 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.core.field import Field
 from hpcseis.medium.model import Model
 from hpcseis.wave.kernels.pml import add_either_pml
 from hpcseis.wave.kernels.stencil import Box, overlap, sweep
@@ -38,37 +37,39 @@ def potentials(density: Floats, weights: Floats, steps: tuple[float, float]) -> 
 
 def greatest_potential(model: Model, weights: Floats) -> float:
     """The most that a model's density adds to the square of a wavenumber."""
-    if model.density is None:
+    if (density := model.parameters.get("density")) is None:
         return 0.0
-    found = potentials(model.density.values, weights, (model.x.step, model.z.step))
+    found = potentials(density.values, weights, (model.x.step, model.z.step))
     return float(np.maximum(found, 0).sum(axis=0).max())
 
 
-def check_contrasts(density: Field) -> None:
-    """Refuse a density that changes more abruptly than rocks do."""
-    steps = (np.abs(np.diff(np.log(density.values), axis=axis)) for axis in (0, 1))
-    if (contrast := np.exp(max(one.max(initial=0) for one in steps))) > _GREATEST_CONTRAST:
-        raise InputError(
-            f"the density changes {contrast:.2g} times from one cell to the next, and waves are "
-            f"unstable past {_GREATEST_CONTRAST:g} times: smooth it"
-        )
-
-
 class VariableDensity(Leapfrog):
-    """The field that is stepped is the pressure over the root of the density."""
+    """Acoustic waves whose field is the pressure over the root of the density."""
 
+    parameters = ("density",)
     coefficient_fields = 2
 
+    def check(self, model: Model) -> None:
+        """Refuse a density that changes more abruptly than rocks do."""
+        if (density := model.parameters.get("density")) is None:
+            return
+        steps = (np.abs(np.diff(np.log(density.values), axis=axis)) for axis in (0, 1))
+        if (contrast := np.exp(max(one.max(initial=0) for one in steps))) > _GREATEST_CONTRAST:
+            raise InputError(
+                f"the density changes {contrast:.2g} times from one cell to the next, and waves "
+                f"are unstable past {_GREATEST_CONTRAST:g} times: smooth it"
+            )
+
     def omega_max(self, weights: Floats, model: Model, fastest: float) -> float:
-        """A contrast raises it a little."""
+        """The grid's greatest angular frequency, which a contrast in density raises a little."""
         plain = super().omega_max(weights, model, fastest)
         return float(np.sqrt(plain**2 + fastest**2 * greatest_potential(model, weights)))
 
     def stepper(self, padded: PaddedModel) -> "DensityStep":
-        """The product's factor."""
+        """The step, with the density's term folded into the weight of each cell's own field."""
         model, vdt_squared = padded.model, padded.medium.grid.vdt_squared
-        assert model.density is not None
-        density, steps = padded.extended(model.density.values), (model.x.step, model.z.step)
+        density = padded.extended(model.parameters["density"].values)
+        steps = model.x.step, model.z.step
         potential = potentials(density, padded.weights, steps).sum(axis=0).ravel()
         return DensityStep(padded.flat(2 - vdt_squared * potential, 0))
 

@@ -20,6 +20,7 @@ from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.kernels.jit import lean_part
 from hpcseis.core.kernels.lanes import store
 from hpcseis.core.kernels.wide_lanes import load_pair_sums, load_wide
+from hpcseis.medium.checks import check_stable
 from hpcseis.medium.model import Model
 from hpcseis.wave.kernels.absorbing import Strips
 from hpcseis.wave.kernels.pml import add_either_pml
@@ -35,9 +36,9 @@ from hpcseis.wave.kernels.stencil import (
 )
 from hpcseis.wave.kernels.stepping import Medium, State
 from hpcseis.wave.physics.acoustic import Leapfrog
-from hpcseis.wave.physics.base import grid_wavenumber
+from hpcseis.wave.physics.base import FieldSpec, grid_wavenumber
 from hpcseis.wave.physics.padded_model import PaddedModel
-from hpcseis.wave.physics.variable_density import greatest_potential, potentials
+from hpcseis.wave.physics.variable_density import VariableDensity, greatest_potential, potentials
 
 _FADE = 8  # cells outside the model, over which it becomes elliptical
 _SOURCE_CELLS, _SOURCE_FADE = 2.0, 5.0  # that are elliptical around a source; and beyond those
@@ -45,31 +46,42 @@ _SHORTEST_CELL = 0.075  # wavelengths; a finer cell counts as so long
 
 
 class Vti(Leapfrog):
-    """Two fields, q and s. The first is the pressure wherever the medium is isotropic."""
+    """VTI waves in two fields, of which q is the pressure wherever the medium is isotropic."""
 
-    components, scratch_fields, coefficient_fields = 2, 2, 6
+    parameters = ("epsilon", "delta", "density")
+    fields = (FieldSpec("q"), FieldSpec("s", is_auxiliary=True))
+    scratch_fields = 2
+    coefficient_fields = 6
+
+    def check(self, model: Model) -> None:
+        """Refuse an epsilon under delta, and too abrupt a density."""
+        check_stable(model.parameters["epsilon"], model.parameters["delta"])
+        VariableDensity().check(model)
 
     def margins(self, reach: int) -> tuple[int, int]:
-        """The PML's terms reach out of a side strip, and must find an elliptical medium there."""
+        """Room for the medium to become elliptical, as far out as the PML's terms reach."""
         return _FADE + reach, _FADE
 
     def omega_max(self, weights: Floats, model: Model, fastest: float) -> float:
-        """That of an ellipse with the same vertical and horizontal velocity is never lower."""
+        """An upper bound on the grid's angular frequency, from the elliptical medium.
+
+        That medium has the same vertical and horizontal velocities.
+        """
         excess = model.horizontal_excess
         plain = grid_wavenumber(weights) * np.hypot(excess / model.x.step, 1 / model.z.step)
         return fastest * float(np.sqrt(plain**2 + excess**2 * greatest_potential(model, weights)))
 
     def stepper(self, padded: PaddedModel) -> "VtiStep":
-        """The coefficients, and the boundaries across x and across z apart."""
+        """The step with its coefficients, and with the PML's side and level strips kept apart."""
         model, (grid, strips, *_) = padded.model, padded.medium
         assert model.thomsen is not None
         epsilon, delta = (padded.extended(one.values) for one in model.thomsen)
         g = np.sqrt(2 * np.maximum(epsilon - delta, 0)) * _anelliptic_share(padded)
         c_squared = 1 + 2 * epsilon - g**2
         by_density: Floats = np.zeros((2, 0))
-        if model.density is not None:
-            density, steps = padded.extended(model.density.values), (model.x.step, model.z.step)
-            by_density = potentials(density, padded.weights, steps)
+        if (density := model.parameters.get("density")) is not None:
+            steps = model.x.step, model.z.step
+            by_density = potentials(padded.extended(density.values), padded.weights, steps)
         return VtiStep(
             padded.flat(np.sqrt(c_squared), 0),
             padded.flat(g, 1),
@@ -82,16 +94,13 @@ class Vti(Leapfrog):
 
 
 def _anelliptic_share(padded: PaddedModel) -> Floats:
-    """1 in the model, and 0 at its sources and from a little outside it."""
+    """The share of g that is kept: 1 in the model, and 0 at its sources and outside it."""
     model, places, fades = padded.model, [], []
-    for axis, (before, after) in zip(model.axes, padded.padding, strict=True):
-        cells = np.arange(-before, axis.n + after)
+    for axis, cells in zip(model.axes, padded.cells, strict=True):
         places.append(axis.origin + axis.step * cells)
         fades.append(smooth_step(1 - np.maximum(-cells, cells + 1 - axis.n) / _FADE))
-    share, cell = (
-        np.outer(*fades),
-        max(model.x.step, model.z.step, _SHORTEST_CELL * padded.sources.wavelength),
-    )
+    share = np.outer(*fades)
+    cell = max(model.x.step, model.z.step, _SHORTEST_CELL * padded.sources.wavelength)
     radius, fade = _SOURCE_CELLS * cell, _SOURCE_FADE * cell
     for x, z in zip(padded.sources.places, padded.sources.depths, strict=True):
         near = np.abs(places[0] - x) < radius + fade

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -20,13 +19,14 @@ from hpcseis.medium.regridding import on_grid
 from hpcseis.migration.kirchhoff.depth.fresnel_stack import FresnelStack
 from hpcseis.migration.kirchhoff.depth.migration import DepthMigration, compile_kernels
 from hpcseis.migration.kirchhoff.depth.table_plan import TablePlan, check_spacing
-from hpcseis.migration.kirchhoff.migration import MigrationOptions
+from hpcseis.migration.kirchhoff.migration import Records
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging, image_columns
 from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
 from hpcseis.rays.medium import Medium, detail_length
-from hpcseis.rays.tables import Surface, Traveltimes
+from hpcseis.rays.tables import Surface
 from hpcseis.signal.data import Data
 from hpcseis.signal.spectrum import Band
 
@@ -39,45 +39,33 @@ _TIME_ERROR = 3e-4  # of the deepest traveltime, that this may cost
 _LEVEL = 0.05  # wavelengths by which stations may then miss the line between two tables
 
 
-@dataclass(frozen=True)
-class DepthOptions(MigrationOptions):
-    """The keys of a job's `psdm` section."""
-
-    max_stretch: float = 1.0
-    method: Literal["kirchhoff", "beams"] = "kirchhoff"
-    traveltimes: Traveltimes = "eikonal"
-    radius_scale: float = 1.0
-    aperture: float | None = None
-    table_spacing: float | None = None
-
-
 @dataclass(frozen=True, eq=False)
 class DepthRays:
-    """The traveltime tables that an image needs, and the `options` with their defaults."""
+    """The traveltime tables that an image needs, and the `settings` with their defaults."""
 
     model: Model  # on the image's axes
     tables: TablePlan
-    options: DepthOptions
+    settings: PsdmSettings
 
     @classmethod
     def plan(
-        cls, model: Model, velocity: Field, survey: Survey, frequency: float, options: DepthOptions
+        cls, model: Model, velocity: Field, survey: Survey, frequency: float, settings: PsdmSettings
     ) -> "DepthRays":
         """Rays see the `model` on its own grid, at the data's dominant `frequency`."""
-        if model.thomsen and options.traveltimes == "rays":
+        if model.thomsen and settings.traveltimes == "rays":
             raise InputError("psdm.traveltimes: rays is for isotropic models: leave it out")
         x, z = velocity.axes
         depth = max(z.last - float(survey.source_z.min()), z.step)
         wavelength = float(np.median(velocity.values)) / frequency
-        aperture = chosen_aperture(options.aperture, z, survey, wavelength)
-        speeds = [model.velocity, *[model.horizontal_velocity] * bool(model.thomsen)]
+        aperture = chosen_aperture(settings.aperture, z, survey, wavelength)
+        speeds = [model.velocity, model.horizontal_velocity] if model.thomsen else [model.velocity]
         wavelength = min(detail_length(v, wavelength, _LONGEST_WAVELENGTH * depth) for v in speeds)
-        check_spacing(options.table_spacing, wavelength)
-        spacing = options.table_spacing or float(f"{wavelength:.2g}")
+        check_spacing(settings.table_spacing, wavelength)
+        spacing = settings.table_spacing or float(f"{wavelength:.2g}")
         medium = Medium(model.velocity, wavelength, model.thomsen)
-        tables = TablePlan.of(medium, options.traveltimes, survey, x, z, aperture, spacing)
-        options = replace(options, aperture=aperture, table_spacing=spacing)
-        return cls(model.around(velocity), tables, options)
+        tables = TablePlan.of(medium, settings.traveltimes, survey, x, z, aperture, spacing)
+        settings = settings.resolved(aperture=aperture, table_spacing=spacing)
+        return cls(model.around(velocity), tables, settings)
 
     @property
     def velocity(self) -> Field:
@@ -86,28 +74,24 @@ class DepthRays:
 
     def widened(self, survey: Survey) -> "DepthRays":
         """The same with fewer tables, if they are large and little changes along the line."""
-        medium, usual = self.tables.maker.medium, self.options.table_spacing or 0
+        medium, usual = self.tables.maker.medium, self.settings.table_spacing or 0
         if self.tables.bytes < _LARGE_TABLES or medium.thomsen:
             return self
-        spacing, aperture = _widest_spacing(medium, survey, usual), self.options.aperture or 0
+        spacing, aperture = _widest_spacing(medium, survey, usual), self.settings.aperture or 0
         x, z = self.velocity.axes
-        tables = TablePlan.of(medium, self.options.traveltimes, survey, x, z, aperture, spacing)
-        return replace(self, tables=tables, options=replace(self.options, table_spacing=spacing))
+        tables = TablePlan.of(medium, self.settings.traveltimes, survey, x, z, aperture, spacing)
+        return replace(self, tables=tables, settings=self.settings.resolved(table_spacing=spacing))
 
-    def migration(self, context: Context, record_end: float) -> DepthMigration:
+    def migration(self, context: Context, records: Records) -> DepthMigration:
         """Compute the tables, on all ranks together."""
         context.compile(self._compile)
-        tables, options = self.tables.tables(context), self.options
-        return DepthMigration(self.velocity, tables, options, options.aperture or 0, record_end)
+        return DepthMigration(self.velocity, self.tables.tables(context), self.settings, records)
 
-    def stand_in(self, record_end: float) -> tuple[DepthMigration, float]:
+    def stand_in(self, records: Records) -> tuple[DepthMigration, float]:
         """A migration that costs as much but has only one table; and the seconds of all tables."""
         self._compile()
-        (one, spent), options = self.tables.stand_in(), self.options
-        migration = DepthMigration(
-            self.velocity, (one, one), options, options.aperture or 0, record_end
-        )
-        return migration, spent
+        one, spent = self.tables.stand_in()
+        return DepthMigration(self.velocity, (one, one), self.settings, records), spent
 
     def _compile(self) -> None:
         self.tables.compile()
@@ -115,7 +99,7 @@ class DepthRays:
 
 
 @dataclass(frozen=True, eq=False)
-class DepthImaging:
+class LineImaging:
     """A line's Kirchhoff depth migration, plain or with the inner stack of Gaussian beams."""
 
     imaging: SectionImaging
@@ -129,10 +113,10 @@ class DepthImaging:
         band: Band,
         model: Model,
         given: GivenAxes,
-        options: DepthOptions,
+        settings: PsdmSettings,
         is_start: bool = False,
-    ) -> "DepthImaging":
-        """Onto the given axes, which are by default the model's.
+    ) -> "LineImaging":
+        """Plan a migration onto the given axes, which are by default the model's.
 
         If the model `is_start`, the tables must also suit later ones that have more detail.
         """
@@ -140,27 +124,30 @@ class DepthImaging:
         grid, z = image_columns(replace(given, x=given.x or model.x), survey), given.down or model.z
         velocity = on_grid(model.velocity, grid.x, z)
         check_depths(z, float(velocity.values.min()) / band.centre)
-        imaging = SectionImaging.of(data, grid, z, options)
-        chosen = imaging.options
-        options = replace(
-            options, gather_spacing=chosen.gather_spacing, offset_step=chosen.offset_step
+        imaging = SectionImaging.of(data, grid, z, settings)
+        chosen = imaging.settings
+        settings = settings.resolved(
+            gather_spacing=chosen.gather_spacing, offset_step=chosen.offset_step
         )
         beams = None
-        if options.method == "beams":
+        if settings.method == "beams":
             rms = rms_from_depth(velocity, survey.time)
             mean = Field(rms.values.mean(axis=0), rms.axes[1:])
-            beams = FresnelStack(mean, band, options.radius_scale)
-        rays = DepthRays.plan(model, velocity, survey, band.centre, options)
-        if options.table_spacing is None and not is_start:
+            beams = FresnelStack(mean, band, settings.radius_scale)
+        rays = DepthRays.plan(model, velocity, survey, band.centre, settings)
+        if settings.table_spacing is None and not is_start:
             rays = rays.widened(survey)
-        rays.tables.describe()
-        log.info("aperture: %g m", rays.options.aperture)
         return cls(imaging, rays, beams)
 
     @property
-    def options(self) -> DepthOptions:
-        """The options, with their defaults filled in."""
-        return self.rays.options
+    def tables(self) -> TablePlan:
+        """The traveltime tables that it will make."""
+        return self.rays.tables
+
+    @property
+    def settings(self) -> PsdmSettings:
+        """The settings, with their defaults filled in."""
+        return self.rays.settings
 
     def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
         """The memory, with the tables once on each node, and the work."""
@@ -168,7 +155,7 @@ class DepthImaging:
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take, from one table and a few of the traces."""
-        migration, of_tables = self.rays.stand_in(self.imaging.data.survey.time.last)
+        migration, of_tables = self.rays.stand_in(Records.of(self.imaging.data))
         step, beams = self.imaging.data.survey.time.step, self.beams
         if beams is not None:
             beams.compile()
@@ -184,7 +171,7 @@ class DepthImaging:
         """The stack, the gathers and the model, on the root."""
         if self.beams is not None:
             context.compile(self.beams.compile)
-        migration = self.rays.migration(context, self.imaging.data.survey.time.last)
+        migration = self.rays.migration(context, Records.of(self.imaging.data))
         fields = self.imaging.migrate(
             context,
             migration,

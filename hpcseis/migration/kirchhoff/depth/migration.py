@@ -28,12 +28,13 @@ from hpcseis.migration.kirchhoff.depth.kernel import Columns, Stations, migrate_
 from hpcseis.migration.kirchhoff.filter_bank import make_bank
 from hpcseis.migration.kirchhoff.migration import (
     Migration,
-    MigrationOptions,
+    Records,
     Reversible,
     SomeColumns,
     node_axis,
 )
 from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.migration.kirchhoff.summation import Traces, Weighting
 from hpcseis.rays.tables import SINE, Surface
 from hpcseis.rays.volume_tables import AreaSurface, VolumeTableMaker, VolumeTables, Windows
@@ -71,12 +72,15 @@ class _InDepth(Migration):
         z: Axis,
         speed: Floats,
         level: Floats,
-        options: MigrationOptions,
-        aperture: float,
-        record_end: float,
+        settings: PsdmSettings,
+        records: Records,
     ) -> None:
-        super().__init__(places, z, options, record_end)
-        self._speed, self._aperture, self._nodes = speed, float(aperture), node_axis(z)
+        super().__init__(places, z, settings, records)
+        self._speed, self._aperture, self._nodes = (
+            speed,
+            float(settings.aperture or 0),
+            node_axis(z),
+        )
         depth = np.maximum(self._nodes.values - np.reshape(level, (-1, 1)), 1e-3)
         self._time, self._sigma = (
             2 * (part[:, :1] * depth[:, :1] + cumulative_trapezoid(part, depth, initial=0))
@@ -106,9 +110,8 @@ class DepthMigration(_InDepth, Reversible):
         self,
         velocity: Field,
         tables: tuple[Tables, Tables],
-        options: MigrationOptions,
-        aperture: float,
-        record_end: float,
+        settings: PsdmSettings,
+        records: Records,
     ) -> None:
         (x, z), self._tables = velocity.axes, tables
         self._turned = any(part.values[:, :, SINE:].any() for part in tables)
@@ -117,7 +120,7 @@ class DepthMigration(_InDepth, Reversible):
         smooth = ndimage.gaussian_filter(velocity.values.astype(float), sigmas, mode="nearest")
         speed = interpolate(smooth, z.values, nodes.values, 1)
         source, receiver = (np.interp(x.values, t.surface.x.values, t.surface.z) for t in tables)
-        super().__init__(x.values, z, speed, (source + receiver) / 2, options, aperture, record_end)
+        super().__init__(x.values, z, speed, (source + receiver) / 2, settings, records)
 
     def cell_geometry(self) -> tuple[Floats, Floats, float]:
         """The tables hold all of the spreading, so the gain is 1."""
@@ -126,13 +129,13 @@ class DepthMigration(_InDepth, Reversible):
 
     def _add(self, section: Section, columns: SomeColumns, out: Floats) -> None:
         traces, gain = self._traces(section), self._mute(section.offset, columns)
-        self.sweep(traces, gain, self.options.weighting, columns, out)
+        self.sweep(traces, gain, self.weighting, columns, out)
         if self._turned:
             # Each caustic multiplied the spectrum by i, and this takes one of them back.
             step = section.survey.time.step
             turned = filter_traces(section.samples, step, lambda f: -1j * np.sign(f))
             traces = traces._replace(samples=np.ascontiguousarray(turned))
-            self.sweep(traces, gain, self.options.weighting, columns, out, quadrature=True)
+            self.sweep(traces, gain, self.weighting, columns, out, quadrature=True)
 
     def sweep(
         self,
@@ -165,14 +168,13 @@ class VolumeMigration(_InDepth):
         z: Axis,
         smooth: Field,
         tables: tuple[VolumeTables, VolumeTables],
-        options: MigrationOptions,
-        aperture: float,
-        record_end: float,
+        settings: PsdmSettings,
+        records: Records,
     ) -> None:
         self._tables, self._most_slowness = tables, float(tables[0].maker.slowness.values.max())
         level = (tables[0].surface.level(grid.places) + tables[1].surface.level(grid.places)) / 2
         speed = sampled(smooth, grid, node_axis(z)).astype(float)
-        super().__init__(grid.places, z, speed, level, options, aperture, record_end)
+        super().__init__(grid.places, z, speed, level, settings, records)
 
     def _add(self, section: Section, columns: SomeColumns, out: Floats) -> None:
         survey, traces, nodes = section.survey, self._traces(section), self._nodes
@@ -188,7 +190,7 @@ class VolumeMigration(_InDepth):
             depth_kernel_3d.Columns(
                 self.x[columns], gain, nodes.values.astype(np.float32), nodes.step, self._aperture
             ),
-            self.options.weighting,
+            self.weighting,
             make_bank(traces.samples.shape[1], 2 * spacing * self._most_slowness / traces.tick),
             out,
         )
@@ -214,7 +216,9 @@ def compile_volume_kernels() -> None:
     codes = np.zeros((2, 2, 2, 2, 2, WIDTH), np.int16)
     tables = VolumeTables(maker, AreaSurface(grid, np.zeros((2, 2))), windows, codes)
     maker.compile()
-    migration = VolumeMigration(grid, z, ones, (tables, tables), MigrationOptions(), 1.0, 1.0)
+    migration = VolumeMigration(
+        grid, z, ones, (tables, tables), PsdmSettings(aperture=1), Records(1)
+    )
     list(migration.images([Section.silent(is_3d=True)]))
 
 
@@ -223,6 +227,6 @@ def compile_kernels() -> None:
     x, z = Axis("x", 2, 1), Axis("z", WIDTH, 1)
     tables = Tables(Surface(x, np.zeros(2)), x, np.zeros((2, 2, SINE + 1, WIDTH), np.float32))
     migration = DepthMigration(
-        Field(np.ones((2, WIDTH)), (x, z)), (tables, tables), MigrationOptions(), 1.0, 1.0
+        Field(np.ones((2, WIDTH)), (x, z)), (tables, tables), PsdmSettings(aperture=1), Records(1)
     )
     list(migration.images([Section.silent()]))

@@ -16,8 +16,6 @@ from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import check_overlap
 from hpcseis.migration.kirchhoff.depth.line_imaging import (
-    DepthImaging,
-    DepthOptions,
     check_depths,
     chosen_aperture,
 )
@@ -33,8 +31,10 @@ from hpcseis.migration.kirchhoff.image_blocks import (
     migrate_image,
     time_image,
 )
+from hpcseis.migration.kirchhoff.migration import Records
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging, image_columns
 from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 from hpcseis.signal.spectrum import Band
@@ -44,20 +44,20 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class VolumeImaging:
-    """A 3-D survey's Kirchhoff depth migration. Its `options` have their defaults filled in."""
+    """A 3-D survey's Kirchhoff depth migration. Its `settings` have their defaults filled in."""
 
     imaging: SectionImaging
     model: Model
     smooth: Field  # the velocity of the mute
     tables: VolumeTablePlan
-    options: DepthOptions
+    settings: PsdmSettings
 
     @classmethod
     def plan(
-        cls, data: Data, band: Band, model: Model, given: GivenAxes, options: DepthOptions
+        cls, data: Data, band: Band, model: Model, given: GivenAxes, settings: PsdmSettings
     ) -> "VolumeImaging":
-        """Onto the given axes. The others are the model's, or where that is level the bins'."""
-        refuse_options_of_lines(options)
+        """Plan a migration onto the given axes. The rest are the model's, or else the bins'."""
+        refuse_settings_of_lines(settings)
         survey, velocity, z = data.survey, model.velocity, given.down or model.z
         pairs = zip(velocity.axes, midpoint_bins(survey).axes, strict=False)
         grid = given.lateral(LateralGrid(*(own if own.n > 1 else bins for own, bins in pairs)))
@@ -65,17 +65,17 @@ class VolumeImaging:
         for own, wanted in zip(velocity.axes, (*grid.axes, z), strict=True):
             check_overlap(own, wanted)
         check_depths(z, model.min_velocity / band.centre)
-        imaging = SectionImaging.of(data, grid, z, options)
-        aperture = chosen_aperture(options.aperture, z, survey, model.median_velocity / band.centre)
+        imaging = SectionImaging.of(data, grid, z, settings)
+        aperture = chosen_aperture(
+            settings.aperture, z, survey, model.median_velocity / band.centre
+        )
         reach = aperture + survey.offset.max() / 2
         tables = VolumeTablePlan.of(
-            velocity, survey, grid, z, band.centre, reach, options.table_spacing
+            velocity, survey, grid, z, band.centre, reach, settings.table_spacing
         )
-        tables.describe()
-        log.info("aperture: %g m", aperture)
-        chosen = {key: getattr(imaging.options, key) for key in ("gather_spacing", "offset_step")}
-        options = replace(options, **chosen, aperture=aperture, table_spacing=tables.spacing)
-        return cls(imaging, model, without_detail(tables.maker.slowness, z), tables, options)
+        chosen = {key: getattr(imaging.settings, key) for key in ("gather_spacing", "offset_step")}
+        settings = settings.resolved(**chosen, aperture=aperture, table_spacing=tables.spacing)
+        return cls(imaging, model, without_detail(tables.maker.slowness, z), tables, settings)
 
     def _spills(self, resources: Resources) -> bool:
         """Whether the tables are to wait on disk."""
@@ -129,25 +129,17 @@ class VolumeImaging:
         return sampled(self.model.velocity, grid, z)
 
     def _migration(self, grid: LateralGrid, tables: BothTables) -> VolumeMigration:
-        z, end, options = self.imaging.down, self.imaging.data.survey.time.last, self.options
-        return VolumeMigration(grid, z, self.smooth, tables, options, options.aperture or 0, end)
+        z, records = self.imaging.down, Records.of(self.imaging.data)
+        return VolumeMigration(grid, z, self.smooth, tables, self.settings, records)
 
     def _load(self, traces: Integers, threads: int) -> list[Section]:
         return self.imaging.load(traces, self.imaging.data.survey.time.step, threads)
 
 
-def plan_depth_imaging(
-    data: Data, band: Band, model: Model, given: GivenAxes, options: DepthOptions
-) -> DepthImaging | VolumeImaging:
-    """The depth migration of a line, or of a 3-D survey."""
-    kind = VolumeImaging if data.survey.is_3d else DepthImaging
-    return kind.plan(data, band, model, given, options)
-
-
-def refuse_options_of_lines(options: DepthOptions) -> None:
+def refuse_settings_of_lines(settings: PsdmSettings) -> None:
     """Refuse beams and rays for a 3-D survey."""
     for key, choice in (("method", "kirchhoff"), ("traveltimes", "eikonal")):
-        if (asked := getattr(options, key)) != choice:
+        if (asked := getattr(settings, key)) != choice:
             raise InputError(
                 f"psdm.{key}: {asked} works on 2-D lines only, and these data are a 3-D "
                 "survey: leave it out"

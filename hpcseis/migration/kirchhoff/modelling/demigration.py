@@ -51,7 +51,7 @@ class LineDemigration:
             is_on=True,
             holds_wavelet=float(wavelet is None),
             nearest=WIDTH * time_step / 2,
-            antialias=float(migration.options.antialias),
+            antialias=float(migration.settings.antialias),
         )
         # Sums that stopped at the record's ends would leave a false event there.
         time, span = survey.time, (0, 0) if wavelet is None else wavelet.span
@@ -100,12 +100,12 @@ class LineDemigration:
         return np.zeros((len(self._migration.x), 1, 1, self._migration.padded_samples), np.float32)
 
     def _sweep(self, samples: Floats, batch: Integers, image: Floats, spreads: bool) -> None:
-        options, ones = self._migration.options, np.ones(len(batch))
+        settings, ones = self._migration.settings, np.ones(len(batch))
         traces = kernel_traces(
-            samples, self._survey[batch], ones, options.antialias * self._x_step * ones
+            samples, self._survey[batch], ones, settings.antialias * self._x_step * ones
         )
         demigration = self._demigration._replace(spreads=spreads)
-        weighting = options.weighting._replace(demigration=demigration)
+        weighting = self._migration.weighting._replace(demigration=demigration)
         self._migration.sweep(traces, self._gain, weighting, slice(None), image)
 
     def _response(self, frequency: Floats, conjugate: bool = False) -> np.ndarray:
@@ -115,6 +115,6 @@ class LineDemigration:
             response *= smooth_step((1 - frequency / self._nyquist) / _FADE)
         else:
             response *= self._wavelet.spectrum(frequency)
-        if self._migration.options.source == "point":
+        if self._migration.records.source == "point":
             response *= np.sqrt(2j * np.pi * frequency)
         return response.conj() if conjugate else response

@@ -9,15 +9,19 @@ from hpcseis.core.lateral import GivenAxes, LateralGrid, Places
 from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, whole
 from hpcseis.core.machine.resources import Resources, Timing
 from hpcseis.migration.kirchhoff.image_blocks import migrate_image, time_image
-from hpcseis.migration.kirchhoff.migration import Migration, MigrationOptions
+from hpcseis.migration.kirchhoff.migration import Migration, Records
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging, image_columns
+from hpcseis.migration.kirchhoff.settings import KirchhoffSettings
 from hpcseis.migration.kirchhoff.time.migration import TimeMigration, compile_kernels
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 
 
-def plan_time_imaging(data: Data, given: GivenAxes, options: MigrationOptions) -> SectionImaging:
-    """Onto axes that must suit the data. By default they are every midpoint, and the record's."""
+def plan_time_imaging(data: Data, given: GivenAxes, settings: KirchhoffSettings) -> SectionImaging:
+    """A time migration onto axes that must suit the data.
+
+    By default they are every midpoint, and the record's times.
+    """
     record = data.survey.time
     t = given.down or Axis.covering("t", 0, record.last, record.step)
     if not 0 <= t.origin < record.last - t.step:
@@ -25,7 +29,7 @@ def plan_time_imaging(data: Data, given: GivenAxes, options: MigrationOptions) -
             f"the grid ({t}) does not fit the record, which ends at {record.last:g} s: give "
             "grid.t in seconds, from zero or later"
         )
-    return SectionImaging.of(data, image_columns(given, data.survey), t, options)
+    return SectionImaging.of(data, image_columns(given, data.survey), t, settings)
 
 
 def time_migration(
@@ -37,8 +41,9 @@ def time_migration(
     eta: Floats | None = None,
 ) -> TimeMigration:
     """The survey's migration onto any columns and times, in an RMS velocity there."""
-    end = imaging.data.survey.time.last
-    return TimeMigration(places, t, velocity, imaging.options, end, surface, eta)
+    return TimeMigration(
+        places, t, velocity, imaging.settings, Records.of(imaging.data), surface, eta
+    )
 
 
 def _migration_on(

@@ -23,12 +23,13 @@ from hpcseis.core.kernels.lanes import WIDTH
 from hpcseis.core.lateral import Places
 from hpcseis.migration.kirchhoff.filter_bank import OVERSAMPLING, make_bank
 from hpcseis.migration.kirchhoff.migration import (
-    MigrationOptions,
+    Records,
     Reversible,
     SomeColumns,
     node_axis,
 )
 from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.migration.kirchhoff.settings import KirchhoffSettings, PstmSettings
 from hpcseis.migration.kirchhoff.summation import Crosslines, Traces, Weighting
 from hpcseis.migration.kirchhoff.time.kernel import Columns, migrate_traces
 from hpcseis.parallel.threads import thread_map
@@ -49,12 +50,12 @@ class TimeMigration(Reversible):
         places: Places,
         time: Axis,
         reference: Floats,
-        options: MigrationOptions,
-        record_end: float,
+        settings: KirchhoffSettings,
+        records: Records,
         surface: Floats | float | None = None,
         eta: Floats | None = None,
     ) -> None:
-        super().__init__(places, time, options, record_end)
+        super().__init__(places, time, settings, records)
         self._eta = eta
         self._node_times, self._reference = np.maximum(node_axis(time).values, 0), reference
         self._node_velocity = interpolate(reference, time.values, self._node_times, 1).astype(float)
@@ -105,9 +106,9 @@ class TimeMigration(Reversible):
 
     def reach(self, offset: float) -> float:
         """As far as the steepest dip lies from the midpoint, at the end of the record."""
-        longest = self._record_end * self._fastest / 2
+        longest = self.records.end * self._fastest / 2
         return float(
-            np.hypot(1.01 * np.sin(np.radians(self.options.max_angle)) * longest, offset / 2)
+            np.hypot(1.01 * np.sin(np.radians(self.settings.max_angle)) * longest, offset / 2)
         )
 
     def _add(self, section: Section, columns: SomeColumns, out: Floats) -> None:
@@ -118,11 +119,11 @@ class TimeMigration(Reversible):
     ) -> None:
         traces, crosslines = self._traces(section), self._crosslines(section, columns)
         gain = self._mute(section.offset, columns) / self._surface[columns]
-        if self.options.source == "point" and crosslines is None:
+        if self.records.source == "point" and crosslines is None:
             gain *= 2 * np.sqrt(2 * np.pi * traces.tick) * self._node_velocity[columns]
         else:
             gain *= 2
-        self.sweep(traces, gain, self.options.weighting, columns, out, slot, trial, crosslines)
+        self.sweep(traces, gain, self.weighting, columns, out, slot, trial, crosslines)
 
     def sweep(
         self,
@@ -136,7 +137,7 @@ class TimeMigration(Reversible):
         crosslines: Crosslines | None = None,
     ) -> None:
         """Along the traveltimes of a `trial`, by default of the reference, into one `slot`."""
-        options, (velocity, eta) = self.options, trial or (self._reference, self._eta)
+        settings, (velocity, eta) = self.settings, trial or (self._reference, self._eta)
         tick, at_nodes, down = traces.tick, self._node_velocity[columns], self.down
         samples = traces.samples.shape[1]
         record_end = tick * (traces.start + OVERSAMPLING * (samples - 1))
@@ -144,8 +145,9 @@ class TimeMigration(Reversible):
         def half_times(times: Floats) -> Floats:
             return (times / (2 * tick)).astype(np.float32)
 
-        top = np.full(len(gain), options.replacement_velocity or self._top[columns], float)
-        sine = np.sin(np.radians(options.max_angle))
+        given = settings.replacement_velocity if isinstance(settings, PstmSettings) else None
+        top = np.full(len(gain), given or self._top[columns], float)
+        sine = np.sin(np.radians(settings.max_angle))
         steepest = 2 * sine / (self._slowest * tick)
         vertical = weighting.demigration.antialias * down.step / tick
         spacing = max(one.alias_spacing.max() for one in (traces, crosslines or traces))
@@ -179,6 +181,6 @@ def compile_kernels(is_3d: bool = False, with_eta: bool = False) -> None:
     """Migrate one silent trace, which compiles the kernels or loads them from the cache."""
     section, velocity = Section.silent(is_3d), np.ones((1, WIDTH))
     time, places = section.survey.time, np.ones(1, complex if is_3d else float)
-    TimeMigration(places, time, velocity, MigrationOptions(), time.last).gathers(
+    TimeMigration(places, time, velocity, KirchhoffSettings(), Records(time.last)).gathers(
         [section], velocity, velocity if with_eta else None
     )

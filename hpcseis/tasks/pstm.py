@@ -1,4 +1,4 @@
-"""From a pstm job to its migration."""
+"""Task pstm: prestack Kirchhoff time migration."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,23 @@ from hpcseis.core.lazy_field import LazyField, ValuesOn, held, peak
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.job.medium.parameter_files import time_parameters
+from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.medium.velocity_model import rms_velocity
-from hpcseis.job.time_job import open_time_imaging
+from hpcseis.job.time_job import TimeJob, open_time_imaging
 from hpcseis.migration.kirchhoff.image_blocks import estimate_image
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
 from hpcseis.migration.kirchhoff.time.imaging import migrate_survey, time_survey
 from hpcseis.parallel.context import Context
 from hpcseis.report.parts import kirchhoff_parts
-from hpcseis.runner.task import Outcome
-from hpcseis.tasks.pstm.settings import PstmJob
+from hpcseis.runner.task import Outcome, Task
+from hpcseis.settings.section import example
+
+
+class PstmJob(TimeJob):
+    """Prestack Kirchhoff time migration: a stack and offset gathers from an RMS velocity."""
+
+    velocity: VelocitySettings = example({"top": 1500, "gradient": 400})
+    """The RMS velocity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +63,6 @@ def plan(job: PstmJob) -> PstmPlan:
     velocity = rms_velocity(job.velocity, grid, t, frame)
     given = time_parameters(job.anisotropy, job.velocity, t, frame, grid.is_3d)
     return PstmPlan(job, imaging, velocity, given.in_time(velocity, grid), data.acquisition)
+
+
+TASK = Task(PstmJob, plan)

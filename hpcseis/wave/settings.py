@@ -6,28 +6,28 @@ from pydantic import ByteSize, NonNegativeFloat, PositiveFloat, PositiveInt, fie
 from pydantic import Field as Key
 
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.survey import PRESSURE, Survey, components_of
 from hpcseis.medium.model import Model
-from hpcseis.settings.section import Settings, example
-from hpcseis.wave.discretization import Boundary, Scheme, WaveOptions
-from hpcseis.wave.engine import Engine
+from hpcseis.settings.section import Settings, example, one_of
+from hpcseis.wave.kernels.absorbing import Boundary
+from hpcseis.wave.physics.catalogue import SCHEMES
 from hpcseis.wave.reciprocity import exchanged
 
+ORDERS = range(4, 19, 2)
+Spacing = Literal["model"] | PositiveFloat | tuple[PositiveFloat, ...]
+
 _LEAST_MEMORY = 100_000  # bytes; a smaller bare number was meant in some larger unit
-_CHOSEN = ("spacing", "order", "fit_wavelength", "step", "aperture")
 
 
 class WaveSettings(Settings):
     """The `wave` section."""
 
-    scheme: Scheme = "fd"
+    scheme: Annotated[str, one_of(SCHEMES)] = "fd"
     """fd: finite differences. rem: rapid expansion, stable at any time step but slower."""
-    spacing: Literal["model"] | PositiveFloat | tuple[PositiveFloat, ...] | None = example(
-        12.5, None
-    )
+    spacing: Spacing | None = example(12.5, None)
     """Metres between the cells that waves are computed on, or a list with one for each axis; or
     model, for the cells of `grid`. Default: from the band; model if `order` or `step` is given."""
-    order: Annotated[int, Key(ge=4, le=18, multiple_of=2)] | None = example(8, None)
+    order: Annotated[int, Key(ge=ORDERS[0], le=ORDERS[-1], multiple_of=2)] | None = example(8, None)
     """In space, 4 to 18. Default: the lowest of 8, 12 and 16 that the grid allows."""
     fit_wavelength: NonNegativeFloat | None = example(50, None)
     """Metres. The stencil is fitted to waves down to this length; 0 gives Taylor's. Default: the
@@ -60,21 +60,15 @@ class WaveSettings(Settings):
             raise ValueError(f"give a unit, as in {value}MB or {value}GB")
         return int(size)
 
-    def options(self) -> WaveOptions:
-        """The same keys as the engine takes them."""
-        return WaveOptions(
-            **self.model_dump(exclude={"memory", "reciprocity"}),
-            memory=self.memory and float(self.memory),
-        )
+    @property
+    def is_designed(self) -> bool:
+        """Whether the user has chosen an order or a step, which must then stay stable."""
+        return self.order is not None or self.step is not None
 
     def propagated(self, survey: Survey, model: Model, by_shot: str | None = None) -> Survey:
         """The survey as the engine is to see it. `by_shot` is a key that needs true shots."""
         by_shot = by_shot or next(iter(model.parameters), None)
+        by_shot = by_shot or next(iter(components_of(survey) - {PRESSURE}), None)
         if by_shot and self.reciprocity:
             raise InputError(f"{by_shot} needs the shots themselves: leave out wave.reciprocity")
         return exchanged(survey, False if by_shot else self.reciprocity)
-
-    def resolved_by(self, engine: Engine) -> "WaveSettings":
-        """These settings, with the grid, the stencil, the step and the aperture of an engine."""
-        chosen = engine.options
-        return self.resolved(**{key: getattr(chosen, key) for key in _CHOSEN})

@@ -1,6 +1,7 @@
-"""The report of an analysis."""
+"""Task mva: time migration with automatic velocity analysis (Maciel 2011)."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -8,8 +9,17 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.lateral import Slices
 from hpcseis.core.lazy_field import AnyField, LazyField, whole
-from hpcseis.estimation.mva.analysis import Analysed
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
+from hpcseis.estimation.mva.analysis import Analysed, VelocityAnalysis
 from hpcseis.estimation.mva.gathers.coherence import MEASURES
+from hpcseis.estimation.mva.settings import MvaSettings
+from hpcseis.io.grids.rsf import write_spline
+from hpcseis.job.data.acquisition import Acquisition
+from hpcseis.job.medium.parameter_files import time_parameters
+from hpcseis.job.medium.velocity import VelocitySettings
+from hpcseis.job.medium.velocity_model import rms_velocity
+from hpcseis.job.time_job import TimeJob, open_time_imaging
+from hpcseis.parallel.context import Context
 from hpcseis.report.figures import (
     convergence_figure,
     gathers_figure,
@@ -18,8 +28,62 @@ from hpcseis.report.figures import (
 from hpcseis.report.page import Part
 from hpcseis.report.parts import POLARITY
 from hpcseis.report.views import images_view, models_view
+from hpcseis.runner.output import ITERATIONS
+from hpcseis.runner.task import Outcome, Task
 
+SPLINE = "spline.rsf"
 _MOST_PERCENT = 10
+
+
+class MvaJob(TimeJob):
+    """Automatic velocity analysis: a velocity model, flat gathers and a time image."""
+
+    velocity: VelocitySettings | None = None
+    """A starting RMS velocity. Without one, the scan finds it."""
+    mva: MvaSettings = MvaSettings()
+    """The analysis."""
+
+
+@dataclass(frozen=True, eq=False)
+class MvaPlan:
+    """A line's velocity analysis."""
+
+    job: MvaJob
+    analysis: VelocityAnalysis
+    acquisition: Acquisition
+
+    def estimate(self, resources: Resources) -> Estimate:
+        """The memory and the work."""
+        return self.analysis.forecast.estimate(resources)
+
+    def timing(self, resources: Resources) -> Timing:
+        """How long it would take."""
+        return self.analysis.forecast.timing(resources)
+
+    def run(self, context: Context) -> Outcome | None:
+        """Analyse on every rank, and write the splines."""
+        if (found := self.analysis.run(context)) is None:
+            return None
+        write_spline(self.job.output / SPLINE, found.model)
+        metrics = found.history.summary()
+        return Outcome(
+            found.fields,
+            metrics,
+            lambda: report(found),
+            self.acquisition,
+            found.verdict,
+            "velocity",
+        )
+
+
+def plan(job: MvaJob) -> MvaPlan:
+    """Open the line and any starting velocity, and choose the gathers and the splines."""
+    job, data, imaging = open_time_imaging(job, job.mva.gather_spacing)
+    frame = data.recorded.frame
+    start_on = partial(rms_velocity, job.velocity, frame=frame) if job.velocity else None
+    given = time_parameters(job.anisotropy, job.velocity, imaging.down, frame, imaging.grid.is_3d)
+    analysis = VelocityAnalysis.plan(imaging, start_on, job.mva, data.recorded.water, given)
+    return MvaPlan(job.resolved(mva=analysis.settings), analysis, data.acquisition)
 
 
 def report(found: Analysed) -> Iterator[Part]:
@@ -74,3 +138,12 @@ def report(found: Analysed) -> Iterator[Part]:
 def _percent(fields: Mapping[str, AnyField], columns: Slices) -> Floats:
     share = fields["uncertainty"][columns].values / fields["velocity"][columns].values
     return np.minimum(100 * share, _MOST_PERCENT)
+
+
+TASK = Task(
+    MvaJob,
+    plan,
+    writes=(ITERATIONS, SPLINE, SPLINE.replace(".rsf", ".bin")),
+    exports=("image", "gathers", "interval_velocity"),
+    continued_from=("stages",),
+)

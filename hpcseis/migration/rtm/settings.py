@@ -1,17 +1,12 @@
 """The `rtm` section."""
 
-from collections.abc import Mapping
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat
 from pydantic import Field as Key
 
-from hpcseis.core.axis import Axis
-from hpcseis.core.survey import SourceKind, Survey, refuse_3d
-from hpcseis.migration.rtm.conditions import CONDITIONS, Condition
-from hpcseis.migration.rtm.correlator import AngleGathers
-from hpcseis.migration.rtm.line_migration import tapers
-from hpcseis.migration.rtm.reverse_time import DirectWave, RtmOptions
+from hpcseis.core.survey import Survey, refuse_3d
+from hpcseis.migration.rtm.conditions import CONDITIONS
 from hpcseis.settings.section import (
     Settings,
     WidestAngle,
@@ -19,9 +14,8 @@ from hpcseis.settings.section import (
     one_or_more_of,
     switch_as_section,
 )
-from hpcseis.wave.engine import Engine
 
-Section = TypeVar("Section", bound="PreparationSettings")
+DirectWave = Literal["keep", "subtract", "mute"]
 
 
 class PreparationSettings(Settings):
@@ -36,23 +30,6 @@ class PreparationSettings(Settings):
     """Metres over which traces fade at a spread's ends. Default: two wavelengths."""
     source_taper: NonNegativeFloat | None = example(100, None)
     """Metres over which a shot's image fades towards its source. Default: one wavelength."""
-
-    def options(
-        self, conditions: Mapping[str, Condition], source: SourceKind, engine: Engine
-    ) -> RtmOptions:
-        """The same keys as the migration takes them, with defaults that suit the engine."""
-        spread_taper, source_taper = tapers(engine, self.spread_taper, self.source_taper)
-        return RtmOptions(
-            conditions, source, self.direct_wave, spread_taper, source_taper, self.max_angle,
-            self._gathers(engine.x),
-        )  # fmt: skip
-
-    def resolved_by(self: Section, chosen: RtmOptions) -> Section:
-        """These settings, with the tapers that were chosen."""
-        return self.resolved(spread_taper=chosen.spread_taper, source_taper=chosen.source_taper)
-
-    def _gathers(self, x: Axis) -> AngleGathers | None:
-        return None
 
 
 class AngleGatherSettings(Settings):
@@ -83,10 +60,3 @@ class RtmSettings(PreparationSettings):
         }
         for name in filter(asked.get, asked):
             refuse_3d(survey, name)
-
-    def _gathers(self, x: Axis) -> AngleGathers | None:
-        if (asked := self.angle_gathers) is None:
-            return None
-        return AngleGathers.along(
-            x, asked.spacing, Axis.covering("angle", 0, asked.max, asked.step)
-        )

@@ -1,0 +1,44 @@
+"""The parameters that a medium can have beside its velocity.
+
+A row of `PARAMETERS` is all that a parameter needs to be read from a job or an argument, checked,
+put on the model's grid, saved in results, exported and drawn.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from hpcseis.core.units import NO_UNIT
+
+
+class Parameter(NamedTuple):
+    """One parameter of the medium."""
+
+    title: str  # of its part of a report, which several parameters may share
+    unit: str  # that it is held in
+    bounds: tuple[float, float]  # outside which it is refused, in that unit
+    other_units: Mapping[str, float]  # that a user may give it in, with their size in `unit`
+    # The description of its key in jobs with waves. Without one, its key is in `anisotropy`.
+    description: str | None = None
+    example: Any = None  # of that key's value
+
+
+_SHARES = {"fraction": 1.0, "percent": 0.01, "%": 0.01}
+
+PARAMETERS = {
+    "eta": Parameter("Anisotropy", NO_UNIT, (-0.2, 0.9), _SHARES),
+    "epsilon": Parameter("Anisotropy", NO_UNIT, (-0.3, 0.9), _SHARES),
+    "delta": Parameter("Anisotropy", NO_UNIT, (-0.3, 0.9), _SHARES),
+    "density": Parameter(
+        "Density",
+        "kg/m3",
+        (500, 9000),
+        {"kg/m3": 1.0, "g/cm3": 1000.0, "g/cc": 1000.0, "kg m-3": 1.0, "g cm-3": 1000.0},
+        "For waves on a line: kg/m3 in any form that `velocity` takes, or gardner. Default: "
+        "constant.",
+        "gardner",
+    ),
+}
+
+# Those that only waves depend on. Each has a job key and a keyword of its own name.
+WAVE_PARAMETERS = tuple(name for name, one in PARAMETERS.items() if one.description)
+MEDIUM_DATASETS = ("velocity", *PARAMETERS)
