@@ -16,7 +16,7 @@ from hpcseis.estimation.refraction.diving_rays import Mesh, traced
 from hpcseis.estimation.refraction.near_surface import from_picks
 from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.settings import RefractionSettings
-from hpcseis.parallel.team import Team
+from hpcseis.parallel.context import Context
 
 
 class Earth(NamedTuple):
@@ -61,7 +61,7 @@ def shares_held(seed: int) -> tuple[float, ...]:
     rng = np.random.default_rng(seed)
     length = 10 ** rng.uniform(1.3, 3.3)
     earth = random_earth(rng, length)
-    fields = from_picks(first_breaks(rng, earth, length), RefractionSettings(), Team()).fields
+    fields = from_picks(first_breaks(rng, earth, length), RefractionSettings(), Context()).fields
     found, seen = fields["velocity"].values, is_seen(fields)
     x, z = (axis.values for axis in fields["velocity"].axes)
     off = (

@@ -20,7 +20,5 @@ def balanced(data: Data) -> Data:
     mute = None if data.is_muted else find_first_arrivals(sample, period)
     if mute is not None:
         log.info("first arrivals at %.0f m/s are left out of the measures", mute.velocity)
-    balancing = Balancing(
-        period, SPREADING[data.source], mute.weights if mute else None, data.delay
-    )
+    balancing = Balancing(period, SPREADING[data.source], mute, data.delay)
     return replace(data, conditioning=replace(data.conditioning, balancing=balancing))

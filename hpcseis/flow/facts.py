@@ -54,7 +54,7 @@ class LineFacts:
     has_multiples: bool = False  # whether surface multiples were found, and removed
     is_deghosted: bool = False
     has_unpredicted: bool = False  # multiples, which their prediction could not hold
-    unshot: tuple[tuple[float, float], ...] = ()  # the ranges of x where none could be predicted
+    shot_gaps: tuple[tuple[float, float], ...] = ()  # the ranges of x where none could be predicted
     later_steps: frozenset[str] = frozenset()  # the names of those that are still to come
     # What the steps have found on the way.
     reflections: Reflections | None = None  # of the sample, as it now is

@@ -1,6 +1,7 @@
-"""Conjugate gradients for linear least squares. The data stay with whoever holds them."""
+"""Conjugate gradients for linear least squares (CGLS), and for symmetric positive systems."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -9,26 +10,74 @@ from hpcseis.core.arrays import Floats
 from hpcseis.inverse.directions import Preconditioner
 from hpcseis.inverse.search import Minimum, Search
 
+LinearMap = Callable[[Floats], Floats]
+
 
 class LinearProblem(Protocol):
-    """Half the energy of the residual r = A m - d, which the problem keeps."""
+    """The least-squares problem A m = d. It keeps its own residual r = A m - d, on any ranks."""
 
     def model_direction(self, direction: Floats) -> tuple[float, float]:
         """Compute q = A direction, and return <q, r> and <q, q>."""
 
     def take_step(self, step: float) -> float:
-        """Add `step` q to r, and return the new value."""
+        """Add `step` q to r, and return the new value of the misfit."""
 
     def gradient(self) -> Floats:
         """The transpose of A, applied to r."""
 
 
+@dataclass(eq=False)
+class LeastSquares:
+    """A least-squares problem whose `residual` is one array. The misfit is its energy."""
+
+    forward: LinearMap
+    adjoint: LinearMap
+    residual: Floats
+
+    def model_direction(self, direction: Floats) -> tuple[float, float]:
+        """Compute q = A direction, and return <q, r> and <q, q>."""
+        q = self._probed = self.forward(direction)
+        return float(np.vdot(q, self.residual)), float(np.vdot(q, q))
+
+    def take_step(self, step: float) -> float:
+        """Add `step` q to r, and return the new misfit."""
+        self.residual += step * self._probed
+        return float(np.vdot(self.residual, self.residual))
+
+    def gradient(self) -> Floats:
+        """The transpose of A, applied to r."""
+        return self.adjoint(self.residual)
+
+    def start(self) -> Search:
+        """A search from a model of zeros."""
+        misfit, gradient = float(np.vdot(self.residual, self.residual)), self.gradient()
+        return Search.starting(np.zeros_like(gradient), misfit, gradient)
+
+
+class _NormalSystem(LeastSquares):
+    """The same problem, when only the product with A'A is known. Its `residual` is A'r."""
+
+    def model_direction(self, direction: Floats) -> tuple[float, float]:
+        curved = self._probed = self.forward(direction)
+        return float(np.vdot(direction, self.residual)), float(np.vdot(direction, curved))
+
+
+def solve_symmetric(
+    product: LinearMap, right: Floats, diagonal: Floats | float, iterations: int, tolerance: float
+) -> Floats:
+    """Solve `product`(x) = `right` for a symmetric positive matrix, scaled by its `diagonal`.
+
+    The iterations end early once the residual's norm is `tolerance` times that of `right`.
+    """
+    system = _NormalSystem(product, np.copy, -right)
+    return cgls(system, system.start(), iterations, lambda g: g / diagonal, tolerance**2).point
+
+
 def cgls(
     problem: LinearProblem,
     search: Search,
-    *,
-    precondition: Preconditioner,
     iterations: int,
+    precondition: Preconditioner = np.copy,
     tolerance: float = 0.0,
     on_iteration: Callable[[Search], None] = lambda search: None,
 ) -> Minimum:
@@ -45,6 +94,8 @@ def cgls(
             direction += size * search.conjugate
         # The step comes from the data, so it is the best one even if the adjoint is approximate.
         slope, curvature = problem.model_direction(direction)
+        if curvature == 0:
+            return search.ended("a zero gradient")
         search.point = search.point - slope / curvature * direction
         search.value, search.conjugate = problem.take_step(-slope / curvature), direction / size
         search.iterations += 1

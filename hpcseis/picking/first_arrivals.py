@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hpcseis.core.arrays import Floats, smooth_step
-from hpcseis.core.axis import Axis
+from hpcseis.core.arrays import Floats
 from hpcseis.medium.water import WATER_VELOCITIES
-from hpcseis.signal.conditioning import Mute
+from hpcseis.picking.onsets import first_loud
+from hpcseis.signal.mute import Mute
 from hpcseis.signal.shot import ShotGather, live_traces
 from hpcseis.signal.spectrum import estimate_band
 
@@ -33,38 +33,11 @@ _LONGEST_TAIL = 2.5  # periods after the peak
 
 
 @dataclass(frozen=True, eq=False)
-class FirstArrivalMute:
-    """Zero before `times`, given at absolute `offsets`, then a ramp of `taper` seconds."""
+class FirstArrivalMute(Mute):
+    """The mute of a line's first arrivals, whose `velocity` it has."""
 
-    offsets: Floats
-    times: Floats
-    taper: float
-    velocity: float  # of the first arrival
-    lateness: float = 0.0  # periods from time zero to the first arrival's onset at the source
+    source_delay: float = 0.0  # periods from time zero to the first arrival's onset at the source
     onsets: Floats | None = None  # of the first arrival at the `offsets`, if it was found in shots
-
-    @classmethod
-    def straight(
-        cls, velocity: float, delay: float = 0.0, taper: float = Mute.taper
-    ) -> "FirstArrivalMute":
-        """The mute along delay + offset / velocity."""
-        offsets = np.array([0.0, velocity])
-        return cls(offsets, delay + offsets / velocity, taper, velocity)
-
-    def start(self, offset: Floats) -> Floats:
-        """The time at which the mute begins to let through, at each offset."""
-        distance = np.abs(offset)
-        beyond = distance - np.clip(distance, self.offsets[0], self.offsets[-1])
-        return np.interp(distance, self.offsets, self.times) + beyond / self.velocity
-
-    def weights(self, time: Axis, offset: Floats) -> Floats:
-        """The mute as (trace, time) factors."""
-        after = time.values.astype(np.float32) - self.start(offset).astype(np.float32)[:, None]
-        return smooth_step(after / np.float32(max(self.taper, 1e-9)))
-
-    def __call__(self, shot: ShotGather) -> ShotGather:
-        """The shot, muted."""
-        return shot.changed(shot.traces * self.weights(shot.time, shot.offset))
 
 
 def find_first_arrivals(shots: Sequence[ShotGather], period: float) -> FirstArrivalMute | None:
@@ -73,11 +46,10 @@ def find_first_arrivals(shots: Sequence[ShotGather], period: float) -> FirstArri
     offsets, power = _power_by_offset(shots, period)
     noise = _OVER_NOISE * np.quantile(power, 0.1, axis=1, keepdims=True)
     for share in _OF_PEAK:
-        loud = power > np.maximum(noise, share * power.max(axis=1, keepdims=True))
-        picked = loud.any(axis=1)
+        first, picked = first_loud(power, share, power > noise)
         if picked.sum() < max(_FEWEST_OFFSETS, len(offsets) / 2):
             return None
-        onsets = time.values[loud[picked].argmax(axis=1)]
+        onsets = time.values[first[picked]]
         if _is_direct_or_refracted(offsets[picked], onsets, period):
             mute = _mute_behind(onsets, offsets[picked], power[picked], shots, period)
             earlier = time.values < onsets[:, None] - _PRECURSOR * period

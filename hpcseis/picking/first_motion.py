@@ -33,7 +33,7 @@ class FirstMotion:
     frequency: Floats
     spectra: np.ndarray  # (trace, frequency), from near to far
     sign: int  # of their first swing; 0 if the traces disagree
-    lateness: float  # periods from time zero to their peak at the source
+    peak_delay: float  # periods from time zero to their peak at the source
 
     @classmethod
     def of(cls, shots: Sequence[ShotGather], first: FirstArrivalMute) -> "FirstMotion":
@@ -58,8 +58,8 @@ class FirstMotion:
         spectra = fft.rfft(arrivals, length)
         peaks = lag[np.abs(fft.ifft(spectra, length))[:, : len(lag)].argmax(axis=1)]
         sign = int(np.sign(votes)) if abs(votes) > _UNANIMOUS else 0
-        lateness = first.lateness + float(np.median(peaks))
-        return cls(fft.rfftfreq(length, time.step), spectra, sign, lateness)
+        peak_delay = first.source_delay + float(np.median(peaks))
+        return cls(fft.rfftfreq(length, time.step), spectra, sign, peak_delay)
 
     @cached_property
     def power(self) -> Floats:
@@ -72,7 +72,7 @@ class FirstMotion:
         They are if they peak at time zero. A refraction peaks later even so, but all its
         frequencies then come at once, whereas the ends of a causal wavelet's band come late.
         """
-        return self.lateness < _ON_TIME or self._linearity(response) > _LINEAR
+        return self.peak_delay < _ON_TIME or self._linearity(response) > _LINEAR
 
     def _linearity(self, response: np.ndarray | None) -> float:
         """How near the cleaner arrivals' phase is to a straight line in frequency, from 0 to 1."""

@@ -10,6 +10,7 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.lateral import coordinates, place_in_words
 from hpcseis.core.survey import Survey, offsets_of, receivers_of, sources_of
+from hpcseis.picking.onsets import first_loud
 
 log = logging.getLogger(__name__)
 
@@ -47,10 +48,10 @@ class Arrivals:
             shot = survey.shots[number]
             traces = read(shot)
             size = np.abs(traces - np.median(traces[:, ::7], axis=1, keepdims=True))
-            peak, noise = size.max(axis=1), np.median(size[:, ::3], axis=1)
-            least = np.maximum(_ONSET * peak, _OVER_NOISE * noise)
-            found = t[(size > least[:, None]).argmax(axis=1)], t[size.argmax(axis=1)], peak
-            picks[:, shot] = np.where(peak > least, found, np.nan)
+            noise = np.median(size[:, ::3], axis=1, keepdims=True)
+            first, is_found = first_loud(size, _ONSET, size > _OVER_NOISE * noise)
+            found = t[first], t[size.argmax(axis=1)], size.max(axis=1)
+            picks[:, shot] = np.where(is_found, found, np.nan)
         return cls(survey, *picks)
 
     def _picked(self) -> dict[int, Integers]:

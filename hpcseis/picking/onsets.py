@@ -1,7 +1,7 @@
-"""Finding a shot's first breaks.
+"""Finding onsets: roughly, by a threshold on each trace, or exactly, for a shot's first breaks.
 
-An onset is where the energy rises over all that came before it. The best path of onsets away from
-the source is found by dynamic programming, and each is refined by Akaike's criterion (Maeda 1985).
+A first break is where the energy rises over all that came before it. The best path of them away
+from the source is found by dynamic programming, and refined by Akaike's criterion (Maeda 1985).
 """
 
 import numpy as np
@@ -23,12 +23,18 @@ _SMOOTHING = 0.03  # periods
 _PRECURSOR = 0.03  # of an onset's mean energy: anything weaker, such as an air wave, is passed over
 
 
+def first_loud(strength: Floats, share: float, allowed: np.ndarray) -> tuple[Integers, np.ndarray]:
+    """Each row's first `allowed` sample over a `share` of its peak, and whether it has one."""
+    is_loud = allowed & (strength > share * strength.max(axis=1, keepdims=True))
+    return is_loud.argmax(axis=1), is_loud.any(axis=1)
+
+
 def pick_shot(
     traces: Floats, offset: Floats, time: Axis, period: float, guide: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Each trace's first break and its confidence. A `guide` is where a model expects them."""
     samples = period / time.step
-    level = _levelled(traces, time, samples)
+    level = _normalized(traces, time, samples)
     score, rise = _onset_scores(level, max(round(_WINDOW * samples), 2))
     score[:, time.values < -1.5 * period] = -1e3
     if guide is not None:
@@ -45,7 +51,7 @@ def pick_shot(
     return time.origin + time.step * found, confidence
 
 
-def _levelled(traces: Floats, time: Axis, samples: float) -> Floats:
+def _normalized(traces: Floats, time: Axis, samples: float) -> Floats:
     """The traces without their bias and their hiss, and with a peak of one."""
     early = max(int(np.sum(time.values < 0)), 0)
     bias = traces[:, max(early - int(2 * samples), 0) : early] if early > samples else traces

@@ -13,7 +13,7 @@ from hpcseis.core.lateral import LateralGrid, Slices
 from hpcseis.core.lazy_field import AnyField, nearest_column, whole
 from hpcseis.report.canvas import canvas, draw_map, draw_thinned
 from hpcseis.report.cubes import cubes_figure
-from hpcseis.signal.conditioning import automatic_gain
+from hpcseis.signal.levelling import automatic_gain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

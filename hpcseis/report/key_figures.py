@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.lazy_field import AnyField, slabs
-from hpcseis.estimation.mva.verdict import brief_number
+from hpcseis.core.words import brief_number
 from hpcseis.io.lines.line import Line
 
 

@@ -12,7 +12,7 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote
 
-from hpcseis.estimation.mva.verdict import Verdict
+from hpcseis.estimation.verdict.record import Verdict
 from hpcseis.report.packing import as_text, pack_views
 from hpcseis.report.views import View
 
@@ -107,7 +107,7 @@ def _plotly_notice() -> str:
 def _head(head: Head) -> list[str]:
     html = []
     if (verdict := head.verdict) is not None:
-        advice = "".join(f"<p>{_prose(sentence)}</p>" for sentence in verdict.advice)
+        advice = "".join(f"<p>{_prose(sentence)}</p>" for sentence in verdict.sentences)
         html.append(
             f'<section class="verdict {verdict.status}"><h2>Verdict: {verdict.status}</h2>'
             f"<p><strong>{escape(verdict.headline)}</strong></p>{advice}</section>"

@@ -11,8 +11,8 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
-from hpcseis.estimation.mva.verdict import Region
 from hpcseis.estimation.refraction.contours import Contour, where_seen
+from hpcseis.estimation.verdict.record import Region
 from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
 from hpcseis.report.panels import cuts_of, record_panels

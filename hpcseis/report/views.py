@@ -12,7 +12,7 @@ from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.units import NO_UNIT
-from hpcseis.estimation.mva.verdict import Region
+from hpcseis.estimation.verdict.record import Region
 from hpcseis.report.figures import images_figure, shots_figure, velocity_figure, with_display_gain
 from hpcseis.report.panels import Panels, cuts_of, gather_panels
 

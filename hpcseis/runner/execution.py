@@ -105,7 +105,7 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
             log.info("report: %s", job.output / output.REPORT, extra=BRIEF_IN_A_STEP)
         if outcome.verdict is not None:
             headline = f"{outcome.verdict.headline} [{outcome.verdict.status}]"
-            sentences = "\n  ".join([headline, *outcome.verdict.advice])
+            sentences = "\n  ".join([headline, *outcome.verdict.sentences])
             log.info("verdict: %s", sentences, extra=BRIEF_IN_A_STEP)
         return result
 

@@ -6,7 +6,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
-from hpcseis.estimation.mva.verdict import Verdict
+from hpcseis.estimation.verdict.record import Verdict
 from hpcseis.job.common import Job
 from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.report.page import Part

@@ -1,4 +1,7 @@
-"""A gain that gives every trace and every event a like say, without raising silence."""
+"""Gains that give weak and strong events a like say, by dividing out their smoothed RMS.
+
+Each adds a floor to the power, so that silence and rounding noise are not raised to full scale.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -12,6 +15,20 @@ _SILENT = 1e-5  # of its greatest, which is the floor in data with no noise
 _PROFILE_WINDOW = 0.07  # sigma, as a share of an image's height
 
 
+def balancing_gain(power: Floats, quiet: float, usual: Floats | float | None = None) -> Floats:
+    """One over the RMS, with a floor of `quiet` times the `usual` power, by default its mean."""
+    floored = power + quiet * (power.mean() if usual is None else usual)
+    return 1 / np.sqrt(np.where(floored > 0, floored, 1))
+
+
+def automatic_gain(traces: Floats, step: float, window: float) -> Floats:
+    """Divide each trace by its RMS in a sliding window of `window` seconds (AGC)."""
+    length = min(2 * round(window / step / 2) + 1, 2 * traces.shape[-1] + 1)
+    power = np.maximum(ndimage.uniform_filter1d(np.square(traces, dtype=float), length), 0)
+    gain = balancing_gain(power, 1e-8, power.max(axis=-1, keepdims=True))
+    return (traces * gain).astype(traces.dtype)
+
+
 def levelled(traces: Floats, period: float) -> Floats:
     """Divide (trace, time) by its RMS over a few periods, each of `period` samples."""
     out = np.array(traces, np.float32, order="C")
@@ -23,8 +40,8 @@ def vertical_gain(image: Floats) -> Floats:
     """The smooth gain that evens an image from top to bottom, in every column alike."""
     power = np.mean(np.square(image, dtype=float), axis=tuple(range(image.ndim - 1)))
     power = ndimage.gaussian_filter1d(power, _PROFILE_WINDOW * len(power))
-    power += _QUIET**2 * np.median(power) + _SILENT * power.max()
-    return (1 / np.sqrt(np.where(power > 0, power, 1))).astype(np.float32)
+    floor = _QUIET**2 * np.median(power) + _SILENT * power.max()
+    return balancing_gain(power, 1, floor).astype(np.float32)
 
 
 @kernel

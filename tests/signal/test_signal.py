@@ -3,8 +3,10 @@ import pytest
 from support import ricker
 
 from hpcseis import Axis
-from hpcseis.signal.conditioning import Conditioning, Mute, automatic_gain
+from hpcseis.signal.conditioning import Conditioning
 from hpcseis.signal.filters import bandpass
+from hpcseis.signal.levelling import automatic_gain
+from hpcseis.signal.mute import Mute
 from hpcseis.signal.spectrum import estimate_band
 
 TIME = Axis("t", 1000, 0.004)
@@ -18,7 +20,9 @@ def test_bandpass_has_its_corners_and_no_phase(frequency, gain):
 
 
 def test_the_mute_follows_absolute_offset():
-    muted = Conditioning(mute=Mute(2000, 0.1))(np.ones((2, TIME.n)), TIME, np.array([-1000, 200]))
+    muted = Conditioning(mute=Mute.straight(2000, 0.1))(
+        np.ones((2, TIME.n)), TIME, np.array([-1000, 200])
+    )
     for trace, start in zip(muted, (0.6, 0.2), strict=True):
         assert trace[TIME.values <= start].max() < 1e-9
         np.testing.assert_allclose(trace[TIME.values >= start + 0.04], 1)

@@ -19,7 +19,7 @@ from hpcseis.job.data.section import DataSettings, open_data
 from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.medium.model import Model
 from hpcseis.medium.water import WaterLayer, sea_floor
-from hpcseis.processing.demultiple.srme import unshot_stretches
+from hpcseis.processing.demultiple.srme import gaps_in_shooting
 from hpcseis.processing.marine.near_section import NearSection
 from hpcseis.processing.marine.sea import find_sea
 from hpcseis.signal.shot_reading import ShotReader
@@ -87,7 +87,7 @@ def test_the_verdict_names_where_no_shot_predicts_the_multiples(chain):
 def test_stretches_without_shots_lie_under_the_streamer_and_in_gaps(shots, offsets, stretches):
     source, offset = (one.ravel() * 1.0 for one in np.meshgrid(shots, offsets, indexing="ij"))
     survey = hpcseis.Survey(source, source + offset, Axis("t", 10, 0.004))
-    assert unshot_stretches(survey) == stretches
+    assert gaps_in_shooting(survey) == stretches
 
 
 @pytest.mark.long

@@ -17,7 +17,7 @@ from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.io.tables.first_breaks import read_picks, write_picks
 from hpcseis.job.medium.near_surface import open_weathering
-from hpcseis.parallel.team import Team
+from hpcseis.parallel.context import Context
 
 SOIL, ROCK, LATE_SHOT = 600, 1800, 4
 
@@ -210,7 +210,7 @@ def test_the_verdict_names_a_thin_model_and_unmeasured_soil(
     survey = shots[1]
     times = np.where(np.abs(survey.offset) > nearest, breaks(survey), np.nan)
     picks = FirstBreaks(survey, times, np.full(len(times), 0.001), np.ones(len(times)))
-    verdict = from_picks(picks, RefractionSettings(depth=depth), Team()).verdict
+    verdict = from_picks(picks, RefractionSettings(depth=depth), Context()).verdict
     assert verdict.status == status and words in " ".join(verdict.advice)
     assert words not in result.summary["verdict"]["text"]
 
@@ -220,7 +220,7 @@ def test_fewer_and_worse_picks_are_less_certain(shots):
         survey = shots[1]
         times = np.where(survey.source_x % every == 0, breaks(survey), np.nan)
         picks = FirstBreaks(survey, times, np.full(len(times), error), np.ones(len(times)))
-        found = from_picks(picks, RefractionSettings(), Team()).fields
+        found = from_picks(picks, RefractionSettings(), Context()).fields
         return np.median((found["uncertainty"].values / found["velocity"].values)[is_seen(found)])
 
     assert uncertainty(0.004, 120) > 1.2 * uncertainty(0.0005, 20)
@@ -230,7 +230,7 @@ def test_a_receiver_beside_its_shot_does_not_slow_the_start(shots):
     survey = replace(shots[1], source_x=shots[1].source_x + 0.01)
     times = breaks(survey) + 0.001 * (np.abs(survey.offset) < 1)
     picks = FirstBreaks(survey, times, np.full(len(times), 0.001), np.ones(len(times)))
-    start = RefractionInversion(picks, RefractionSettings(), Team()).start()
+    start = RefractionInversion(picks, RefractionSettings(), Context()).start
     assert np.exp(-start[0, 0]) == pytest.approx(SOIL, rel=0.2)
 
 
@@ -241,7 +241,7 @@ def two_layers(shots, soil, rock, depth, interval=4.0):
     offset, down = np.abs(survey.offset), depth(survey.source_x) + depth(survey.receiver_x)
     times = np.minimum(offset / soil, offset / rock + down * np.sqrt(soil**-2 - rock**-2))
     picks = FirstBreaks(survey, times, np.full(len(times), 0.0005), np.ones(len(times)))
-    return from_picks(picks.without(offset == 0), RefractionSettings(), Team())
+    return from_picks(picks.without(offset == 0), RefractionSettings(), Context())
 
 
 @pytest.mark.parametrize(("last", "status"), [(4, "partial"), (12, "good")])

@@ -21,7 +21,7 @@ from hpcseis.estimation.mva.gathers.coherence import MEASURES, Measure
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.record import ModelRecorder, spline_fields
 from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, KnotSettings, MvaSettings
-from hpcseis.estimation.mva.verdict import Verdict
+from hpcseis.estimation.verdict.record import Verdict
 from hpcseis.inverse.history import History
 from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.medium.parameters import Parameters

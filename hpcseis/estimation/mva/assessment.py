@@ -19,7 +19,8 @@ from hpcseis.estimation.mva.gathers.residual_moveout import residual_moveout
 from hpcseis.estimation.mva.multiples import multiple_generator
 from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.estimation.mva.uncertainty import relative_uncertainty, uncertainty_on, under_multiples
-from hpcseis.estimation.mva.verdict import Verdict, judge
+from hpcseis.estimation.mva.verdict import judge
+from hpcseis.estimation.verdict.record import Advice, Verdict
 from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.parallel.context import Context
 from hpcseis.picking import scan
@@ -70,27 +71,28 @@ def assess(
         advice = eta_advice(residual, rms, sampling) if has_estimated else TOO_SHORT
         verdict = replace(verdict, advice=(*verdict.advice, advice))
         if advice == TOO_SHORT:
-            log.warning("%s", advice[0].lower() + advice[1:-1])
+            _warn(str(advice))
     elif scanned and scanned.is_anisotropic and verdict.status != "failed":
-        advice = (
-            f"An eta of {scanned.eta:.2f} makes the far offsets flatter. The rocks seem to be "
-            "anisotropic, and this velocity is then too high: set mva.eta to true."
-        )
+        advice = Advice("anisotropic", eta=scanned.eta)
         status = "partial" if verdict.status == "good" else verdict.status
         verdict = replace(verdict, status=status, advice=(advice, *verdict.advice))
-        log.warning("%s", advice[0].lower() + advice[1:-1])
+        _warn(str(advice))
     if first.multiples_from is not None:
         log.warning(
             "multiples remain from %.3g s on, and the scan has passed them over",
             first.multiples_from,
         )
     if verdict.status != "good":
-        log.warning("%s", verdict.headline[0].lower() + verdict.headline[1:-1])
+        _warn(verdict.headline)
     uncertainty = partial(uncertainty_on, relative, sampling, model.rms)
     return verdict, {
         "uncertainty": held(LazyField.computed(uncertainty, *image, "m/s")),
         "semblance": _on_regular_axes(panels, velocities, sampling, image[1]),
     }
+
+
+def _warn(sentence: str) -> None:
+    log.warning("%s", sentence[0].lower() + sentence[1:-1])
 
 
 def _on_regular_axes(panels: Floats, velocities: Floats, sampling: Sampling, t: Axis) -> Field:

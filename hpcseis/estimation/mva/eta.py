@@ -15,6 +15,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.estimation.mva.gathers.residual_moveout import ResidualMoveout
 from hpcseis.estimation.mva.penalty import UNIT_PERIODS, IntervalPenalty
+from hpcseis.estimation.verdict.record import Advice
 from hpcseis.inverse.directions import Preconditioner
 from hpcseis.medium.anisotropy import effective_eta
 from hpcseis.medium.in_time.splines import SplineModel
@@ -36,6 +37,8 @@ _SLOPE_WEIGHTS, _SIZE_WEIGHT = (20.0, 5.0), 0.2  # sideways and in t, at a smoot
 _STEP = 3.0  # times that in log velocity
 _ERRORS = (0.02, 0.07)  # of eta, where the offsets are long and where they are not
 _STRETCH_ERROR = 0.25  # of eta at a time of one period: a shallow wavelet's stretch misleads
+
+TOO_SHORT = Advice("too_short_for_eta", ratio=_LONG_OFFSET)
 
 
 @dataclass(frozen=True)
@@ -171,21 +174,12 @@ def velocity_error(residual: ResidualMoveout, rms: Floats, sampling: Sampling) -
     return error * _share(_FITTED_OFFSET * offset, 0.0)
 
 
-def eta_advice(residual: ResidualMoveout, rms: Floats, sampling: Sampling) -> str:
-    """Where the offsets are long enough for eta, in a sentence."""
+def eta_advice(residual: ResidualMoveout, rms: Floats, sampling: Sampling) -> Advice:
+    """The times at which the offsets are long enough to determine eta."""
     times = sampling.layers.values
     is_event = (residual.evidence >= 0.5)[sampling.measured]
     is_long = is_event & (residual.offset >= _LONG_OFFSET * rms * times / 2)[sampling.measured]
     held = times[is_long.sum(axis=0) >= max(is_event.sum(axis=0).max() / 3, 1)]
     if not len(held):
         return TOO_SHORT
-    return (
-        f"Eta is determined from {held[0]:.3g} to {held[-1]:.3g} s, where reflections have offsets "
-        f"of over {_LONG_OFFSET:g} times their depth. At other times it is extrapolated."
-    )
-
-
-TOO_SHORT = (
-    f"No reflection has offsets of {_LONG_OFFSET:g} times its depth, so eta cannot be told from "
-    "the velocity: give it as anisotropy.eta, if it is known."
-)
+    return Advice("eta_determined", first=held[0], last=held[-1], ratio=_LONG_OFFSET)

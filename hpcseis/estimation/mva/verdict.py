@@ -1,9 +1,4 @@
-"""Where a velocity can be believed, in sentences, and what to try where it cannot."""
-
-import json
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+"""Judges a velocity analysis: where its velocity is determined, and why it is not elsewhere."""
 
 import numpy as np
 from scipy import ndimage
@@ -11,11 +6,9 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats
 from hpcseis.core.lateral import Slices
 from hpcseis.estimation.mva.gathers.residual_moveout import ResidualMoveout
+from hpcseis.estimation.verdict.record import Advice, Region, Status, Verdict
+from hpcseis.estimation.verdict.wording import ROUGHLY, WELL
 from hpcseis.picking.sampling import Sampling
-
-Status = Literal["good", "partial", "failed"]
-
-WELL, ROUGHLY = 0.025, 0.12  # the greatest relative uncertainty of each grade
 
 _LEAST_GATHERS = 0.4  # share of them that must hold a flat reflection
 _LEAST_FLAT = 0.2  # share of the events that stand out from the noise
@@ -25,91 +18,6 @@ _MOST = 0.7  # of the gathers, and of the area between the first and the last re
 _SHORTEST_RUN = 0.4  # of the usual run of determined times, for a gather to count
 _CURVED = 0.25  # periods of residual moveout
 _FILLED = 0.9  # of a region that is named
-_MOST_NAMED = 4
-
-PROCESS_FIRST = "If the shots are still raw, use task process or auto."
-
-
-@dataclass(frozen=True)
-class Region:
-    """A range of positions, and one of times or of depths, over which a velocity is determined."""
-
-    x: tuple[float, float]
-    t: tuple[float, float] | None = None
-    z: tuple[float, float] | None = None
-    y: tuple[float, float] | None = None
-
-    def __str__(self) -> str:
-        times = " to ".join(dict.fromkeys(f"{t:.3g}" for t in self.t or ()))
-        down = f"t = {times} s" if times else f"z = {_span(self.z or ())} m"
-        if self.y is None:
-            return f"at {down} and x = {_span(self.x)} m"
-        return f"at {down}, x = {_span(self.x)} m and y = {_span(self.y)} m"
-
-
-def _span(ends: Iterable[float]) -> str:
-    return " to ".join(dict.fromkeys(map(brief_number, ends)))
-
-
-def brief_number(x: float) -> str:
-    """A position as a sentence gives it: whole from 100 on, and else with three digits."""
-    return f"{x:.0f}" if abs(x) >= 100 else f"{x:.3g}"
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """Whether a velocity can be believed, where it can, and what to try elsewhere."""
-
-    status: Status
-    well_determined: tuple[Region, ...]
-    roughly_determined: tuple[Region, ...]
-    advice: tuple[str, ...]
-
-    @property
-    def headline(self) -> str:
-        """The verdict in one sentence."""
-        if self.status == "failed":
-            return "The velocity analysis failed: do not trust the velocity or the image."
-        fine, coarse = (
-            f"(uncertainty under {100 * g:g}% in RMS velocity)" for g in (WELL, ROUGHLY)
-        )
-        well, rough = listed(self.well_determined), f"{coarse} {listed(self.roughly_determined)}"
-        if self.status == "good":
-            return f"The velocity is well determined {fine} {well}."
-        if self.well_determined:
-            return (
-                f"The velocity is well determined {fine} only {well}, and roughly determined "
-                f"{rough}."
-            )
-        return f"The velocity is nowhere well determined, and only roughly determined {rough}."
-
-    @property
-    def sentences(self) -> list[str]:
-        """The headline, and then the advice."""
-        return [self.headline, *self.advice]
-
-    def summary(self) -> dict[str, Any]:
-        """The verdict as plain mappings and lists, from which `of_summary` makes it again."""
-        given = asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None})
-        return dict(json.loads(json.dumps(given)), text=" ".join(self.sentences))
-
-    @classmethod
-    def of_summary(cls, summary: Mapping[str, Any]) -> "Verdict":
-        """The verdict that a summary.json holds."""
-        well, rough = (
-            tuple(
-                Region(**{name: tuple(ends) for name, ends in one.items()})
-                for one in summary[grade]
-            )
-            for grade in ("well_determined", "roughly_determined")
-        )
-        return cls(summary["status"], well, rough, tuple(summary["advice"]))
-
-
-def listed(regions: tuple[Region, ...]) -> str:
-    """The first few regions, as part of a sentence."""
-    more = len(regions) - _MOST_NAMED
-    return "; ".join(map(str, regions[:_MOST_NAMED])) + f"; and in {more} more places" * (more > 0)
 
 
 def judge(
@@ -138,52 +46,22 @@ def judge(
         return bool(flags[measured].any(axis=1).mean() >= _LEAST_GATHERS)
 
     is_clear = is_flat & (residual.semblance > _CLEAR)
-    multiples = [] if multiples_below is None else [_multiples_advice(multiples_below)]
-    if multiples_from is not None and not multiples:
-        multiples = [_remaining_advice(multiples_from)]
+    causes = {"follows_multiples": multiples_below, "multiples_remain": multiples_from}
+    multiples = [Advice(code, time=time) for code, time in causes.items() if time is not None][:1]
     if not (is_common(rough & is_clear) and is_flat.sum() >= _LEAST_FLAT * is_event.sum()):
-        return Verdict("failed", (), (), tuple(multiples or [_failure_advice(is_common(is_clear))]))
+        cause = Advice("moveout_out_of_bounds" if is_common(is_clear) else "no_flat_reflection")
+        return Verdict("failed", advice=tuple(multiples or [cause]))
     regions = _regions(well, sampling) if is_common(well & is_flat) else ()
-    advice = _advice(between & ~well, between, residual, sampling)
-    advice[:-1] = multiples or advice[:-1]
+    doubts = multiples or _why_less_sure(between & ~well, between, residual, sampling)
     is_wide = well[measured].any(axis=1).mean() >= _MOST and well.sum() >= _MOST * between.sum()
     is_good = regions and is_wide and not multiples
     status: Status = "good" if is_good else "partial"
-    return Verdict(status, regions, _regions(rough, sampling), tuple(advice))
-
-
-def _multiples_advice(time: float) -> str:
-    return (
-        f"The reflection at {time:.3g} s comes again at twice that time with the same velocity, as "
-        "a multiple does. Below it the velocity may be far too low: remove the multiples with task "
-        "process, or give a starting `velocity` with `mva.scan: false`."
-    )
-
-
-def _remaining_advice(time: float) -> str:
-    return (
-        f"Multiples remain from {time:.3g} s on. The velocity follows the faster primaries, but "
-        "the multiples pull at it and show in the image: remove them with task process, or if that "
-        "is done, set process.radon to true."
-    )
-
-
-def _failure_advice(has_flat_events: bool) -> str:
-    if not has_flat_events:
-        return (
-            "No reflection lies flat and stands out from the noise. Look at the shots with "
-            "`hpcseis plot`, and check that the offsets belong to their traces, and data.units, "
-            "data.dt and mva.bounds. If the shots are still raw, use task process or auto."
-        )
-    return (
-        "Events line up, but their moveout fits no velocity within mva.bounds. Check that "
-        "the offsets belong to their traces, that no NMO was applied, and that the spread is not "
-        "far shorter than the reflectors are deep."
-    )
+    advice = *doubts, _extrapolated(between, sampling)
+    return Verdict(status, regions, _regions(rough, sampling), advice)
 
 
 def _regions(determined: np.ndarray, sampling: Sampling) -> tuple[Region, ...]:
-    """Runs or rectangles of gathers, each with the unbroken times that three in four have."""
+    """Group determined gathers into regions, with the times that three in four of them share."""
     grid, layers = sampling.grid, sampling.layers.values
     first, last = np.array([_longest_run(column) for column in determined]).T
     counts = last - first + 1
@@ -204,7 +82,7 @@ def _regions(determined: np.ndarray, sampling: Sampling) -> tuple[Region, ...]:
 
 
 def _trimmed(flags: np.ndarray, part: Slices) -> Slices:
-    """A rectangle less its emptiest edges, until nearly all of it has its flag set."""
+    """Trim the emptiest edges off a rectangle, until nearly all of it has its flag set."""
     while flags[part].mean() < _FILLED:
         smaller = (
             (*part[:k], slice(run.start + first, run.stop - 1 + first), *part[k + 1 :])
@@ -222,43 +100,21 @@ def _longest_run(flags: np.ndarray) -> tuple[int, int]:
     return longest.start, longest.stop - 1
 
 
-def _advice(
+def _why_less_sure(
     poor: np.ndarray, between: np.ndarray, residual: ResidualMoveout, sampling: Sampling
-) -> list[str]:
-    advice = []
-    if poor.sum() > 0.1 * between.sum():
-        weights = residual.evidence[poor]
-        curved = np.abs(residual.moveout[poor]) > _CURVED * sampling.period
-        if weights.mean() < 0.3:
-            advice += [
-                "Where it is less sure, reflections are few or weak. If the gathers look noisy "
-                "there, try a narrower process.bandpass.",
-                PROCESS_FIRST,
-            ]
-        elif np.average(curved, weights=weights) > 0.25:
-            advice.append(
-                "Where it is less sure, events are still curved. Try more mva.knots or a lower "
-                "mva.smoothness. If they stay curved, suspect multiples, statics, or a velocity "
-                "that changes sideways too quickly for time migration."
-            )
-        else:
-            advice.append(
-                "Where it is less sure, events are flat but say little: they are weak or far "
-                "apart, the spread is short for their depth, or the velocity changes quickly. "
-                "Longer offsets, or a starting `velocity` from a well, would help."
-            )
+) -> list[Advice]:
+    """The likely cause, if much of the area `between` the reflections is poorly determined."""
+    if poor.sum() <= 0.1 * between.sum():
+        return []
+    weights = residual.evidence[poor]
+    if weights.mean() < 0.3:
+        return [Advice("weak_reflections"), Advice("process_first")]
+    is_curved = np.abs(residual.moveout[poor]) > _CURVED * sampling.period
+    are_curved = np.average(is_curved, weights=weights) > 0.25
+    return [Advice("curved_events" if are_curved else "little_moveout")]
+
+
+def _extrapolated(between: np.ndarray, sampling: Sampling) -> Advice:
     times = sampling.layers.values[between.mean(axis=0) >= between.mean(axis=0).max() / 2]
-    spans = (
-        f"{a.name} = {brief_number(a.origin)} to {brief_number(a.last)} m"
-        for a in sampling.grid.axes
-    )
-    advice.append(
-        f"Above {times[0]:.3g} s, below {times[-1]:.3g} s and outside {' or '.join(spans)} no "
-        "reflection has the offsets to hold the velocity, and it is extrapolated."
-    )
-    return advice
-
-
-def rounded(value: float, digits: int) -> str:
-    """A number with so many significant digits, as a sentence gives it."""
-    return f"{float(f'{value:.{digits}g}'):g}"
+    extent = {axis.name: [axis.origin, axis.last] for axis in sampling.grid.axes}
+    return Advice("extrapolated", first=times[0], last=times[-1], extent=extent)

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.lateral import place_in_words
 from hpcseis.core.lazy_field import AnyField, nearest_column
-from hpcseis.estimation.mva.verdict import Region, Verdict, rounded
+from hpcseis.estimation.verdict.record import Advice, Region, Verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ class TimeToDepth:
         top, bottom = self._depths(_middle(region), region.t or ()).tolist()
         return replace(region, z=(top, bottom))
 
-    def sentence(self, verdict: Verdict) -> str:
+    def advice(self, verdict: Verdict) -> Advice:
         """The depths that a verdict's widest region has, and the uncertainty of a few depths."""
         region = _widest(verdict.roughly_determined)
         assert region.t is not None
@@ -33,20 +32,16 @@ class TimeToDepth:
             nearest_column(self.analysis[k], place) for k in ("velocity", "uncertainty")
         )
         shares = np.interp(times, rms.axes[0].values, deviation.values / rms.values)
-        errors = (
-            f"{rounded(share * (depth - self._time_zero), 2)} m at z = {rounded(depth, 3)} m"
+        errors = [
+            {"z": depth, "error": share * (depth - self._time_zero)}
             for share, depth in zip(shares, self._depths(place, times), strict=True)
-        )
+        ]
         best = self.region(_widest(verdict.well_determined or [region]))
         assert best.z is not None
-        how = "well" if verdict.well_determined else "roughly"
+        grade = "well" if verdict.well_determined else "roughly"
         top, bottom = best.z
-        return (
-            f"In depth, it is {how} determined from about z = {rounded(top, 3)} to "
-            f"{rounded(bottom, 3)} m. Under {place_in_words(place, region.y is not None)}, one "
-            f"standard deviation moves a depth by about {', '.join(errors)}. Anisotropy can add to "
-            "it, and only a well can tell."
-        )
+        under = {"x": place.real} if region.y is None else {"x": place.real, "y": place.imag}
+        return Advice("in_depth", grade=grade, top=top, bottom=bottom, place=under, errors=errors)
 
     @property
     def _time_zero(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
-from hpcseis.estimation.mva.verdict import rounded
+from hpcseis.core.words import rounded
 
 # Round values, so that two runs on one line can be compared.
 _SPEEDS = 100, 150, 200, 300, 500, 1000, 2000, 3000, 5000

@@ -17,11 +17,11 @@ _SHORT = 7  # columns of nodes: what varies within so few is left to residual st
 
 
 def datasets(
-    mesh: Mesh, fit: Fit, is_picked: np.ndarray, errors: Floats, lateness: float = 0.0
+    mesh: Mesh, fit: Fit, is_picked: np.ndarray, errors: Floats, pick_delay: float = 0.0
 ) -> dict[str, Field]:
     """The fields of a fit whose log slowness has these `errors`, on the root.
 
-    The `lateness` of the picks behind the true onsets is kept out of the statics.
+    The `pick_delay` of the picks behind the true onsets is kept out of the statics.
     """
     width = mesh.dx * (mesh.columns - 1)
     x = Axis.covering("x", mesh.x, mesh.x + width, max(mesh.dx / 2, width / _MOST_COLUMNS))
@@ -44,7 +44,7 @@ def datasets(
     coverage = field(density / density.max(), "1").values * (z.values > surface[:, None] - z.step)
     speeds = np.exp(-field(fit.model, "1").values)
     shares = np.where(z.values > base[:, None], 1, field(errors, "1").values)
-    delay = weathering_delay(mesh.depths, 1 / velocity, 1 / refractor, lateness)
+    delay = weathering_delay(mesh.depths, 1 / velocity, 1 / refractor, pick_delay)
     return {
         "velocity": Field(speeds, (x, z), "m/s"),
         "uncertainty": Field(speeds * shares, (x, z), "m/s"),
@@ -57,7 +57,7 @@ def datasets(
 
 
 def weathering_delay(
-    depths: Floats, slowness: Floats, refractor: float, lateness: float = 0.0
+    depths: Floats, slowness: Floats, refractor: float, pick_delay: float = 0.0
 ) -> Floats:
     """The vertical time under each (column, depth), beyond that at the `refractor`'s slowness.
 
@@ -66,8 +66,8 @@ def weathering_delay(
     """
     is_weathered = np.minimum.accumulate(slowness > _WEATHERED * refractor, axis=1)
     vertical = np.sqrt(np.maximum(slowness**2 - refractor**2, 0)) * is_weathered
-    if lateness > 0:  # a model fits late picks with a slow skin, half at either end of each ray
-        vertical = _shaved(vertical, depths, lateness / 2)
+    if pick_delay > 0:  # a model fits late picks with a slow skin, half at either end of each ray
+        vertical = _shaved(vertical, depths, pick_delay / 2)
         slowness = np.where(is_weathered, np.hypot(vertical, refractor), slowness)
     parts = np.pad((vertical[:, 1:] + vertical[:, :-1]) / 2 * np.diff(depths), ((0, 0), (0, 1)))
     delay = np.cumsum(parts[:, ::-1], axis=1)[:, ::-1]

@@ -4,20 +4,22 @@ Ranks trace their shots, and the root solves. The weight of smoothness falls unt
 fitted within their errors, or the fit stops gaining.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import ndimage, optimize, sparse
-from scipy.sparse.linalg import LinearOperator, cg
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.estimation.refraction.diving_rays import Mesh, traced
 from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.settings import RefractionSettings
-from hpcseis.parallel.team import Team
+from hpcseis.inverse.gauss_newton import Step, gauss_newton
+from hpcseis.inverse.regularizers import Damping, Regularizer, Roughness
+from hpcseis.parallel.context import Context
 
 _LAYERS, _MOST_COLUMNS = 20, 600
 _DEPTH = 0.3  # of the greatest offset
@@ -26,6 +28,7 @@ _FIRST_WEIGHT, _COOLING, _LAST_WEIGHT = 3.0, 0.4, 0.04
 _VERTICAL = 0.35  # the cost of a change between layers, against one between columns
 _DAMPING = 0.02  # of the weight of smoothness
 _HUBER = 2.0  # errors
+_GREATEST_CHANGE = 0.5  # of the log slowness, in one step
 _FITTED, _LEAST_GAIN = 0.5, 0.02
 _FEWEST_PICKS = 8
 
@@ -40,48 +43,75 @@ class Fit(NamedTuple):
     model: Floats
     times: Floats
     rows: sparse.csr_array  # on the root
-    weight: float = _FIRST_WEIGHT  # of smoothness, in the last step
 
     def time_spent(self, is_picked: np.ndarray) -> Floats:
         """The time that the picked rays spend at each node, on the root."""
         return (self.rows.T @ is_picked.astype(float)).reshape(self.model.shape)
 
 
-class NormalEquations:
-    """The least squares of one step: times with their `weights`, against the change's roughness."""
+@dataclass(eq=False)
+class TraveltimeSystem:
+    """The `Linearization` of first breaks. `errors` are infinite for traces without a pick."""
 
-    def __init__(
-        self, rows: sparse.csr_array, weights: Floats, rough: sparse.csr_array, damping: float
-    ) -> None:
-        self._rows = sparse.csr_array(rows.multiply(weights[:, None]))
-        self._weights, size = weights, rows.shape[1]
-        diagonal = np.bincount(self._rows.indices, self._rows.data**2, size)
-        self._rough, self._damping = rough * diagonal.mean(), damping * diagonal.mean()
-        self._scale = sparse.diags(1 / (diagonal + self._rough.diagonal() + self._damping))
+    rows: sparse.csr_array
+    residual: Floats
+    errors: Floats
+    shape: tuple[int, ...]  # of the model
 
-    def _times(self, change: Floats) -> Floats:
-        return self._rows.T @ (self._rows @ change) + self._rough @ change + self._damping * change
+    iterations, reweightings, is_on_root = 60, 1, True
 
-    def solve(self, residual: Floats, so_far: Floats | None = None) -> Floats:
-        """The change that explains a `residual` in seconds, and is smooth with that `so_far`."""
-        pull = self._rows.T @ (self._weights * residual)
-        if so_far is not None:
-            pull -= self._rough @ so_far.ravel()
-        normal = LinearOperator(self._rough.shape, self._times, dtype=float)
-        return cg(normal, pull, maxiter=60, M=self._scale)[0]
+    def forward(self, change: Floats) -> Floats:
+        """The time that a change of log slowness adds to each ray."""
+        return self.rows @ change.ravel()
+
+    def adjoint(self, times: Floats) -> Floats:
+        """The transpose of `forward`."""
+        return (self.rows.T @ times).reshape(self.shape)
+
+    def weights(self, residual: Floats) -> Floats:
+        """Huber's weights, over the squared errors."""
+        return _HUBER / np.maximum(np.abs(residual) / self.errors, _HUBER) / self.errors**2
+
+    def diagonal(self, weights: Floats) -> Floats:
+        """The weighted sum of the squared derivatives at each node."""
+        return (self.rows.power(2).T @ weights).reshape(self.shape)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class LogSlowness:
+    """The `Parametrization` by changes of log slowness, within `bounds` on the velocity."""
+
+    bounds: tuple[float, float]
+
+    def change(self, unknowns: Floats) -> Floats:
+        """The unknowns themselves."""
+        return unknowns
+
+    pull_back = change
+
+    def moved(self, model: Floats, change: Floats, share: float) -> Floats:
+        """The log slowness after a `share` of a change, which is limited in size."""
+        return self.bounded(model + share * np.clip(change, -_GREATEST_CHANGE, _GREATEST_CHANGE))
+
+    def bounded(self, model: Floats) -> Floats:
+        """A log slowness, clipped to the bounds."""
+        return np.clip(model, *-np.log(self.bounds[::-1]))
+
+
+@dataclass(eq=False)
 class RefractionInversion:
-    """The inversion of some picks. Times are predicted for their unpicked traces too."""
+    """The Gauss-Newton `Inversion` of some picks. Times are predicted for unpicked traces too."""
 
     picks: FirstBreaks
     settings: RefractionSettings
-    team: Team
+    context: Context
+    name: str = "refraction"
+
+    shares: ClassVar[Sequence[float]] = 1.0, 0.5, 0.2
 
     @cached_property
     def mesh(self) -> Mesh:
-        """The nodes, which depend on the stations alone."""
+        """The mesh of nodes, which depends on the stations alone."""
         survey = self.picks.survey
         x, z = (
             np.append(survey.receiver_x, survey.source_x),
@@ -102,6 +132,7 @@ class RefractionInversion:
         dx = float(np.ptp(x)) / (columns - 1)
         return Mesh(float(x.min()), dx, columns, _LAYERS, depth, cell, places * interval, ground)
 
+    @cached_property
     def start(self) -> Floats:
         """A level model, from the slopes of the picks (Herglotz 1907; Wiechert 1910)."""
         picks = self.picks
@@ -122,12 +153,9 @@ class RefractionInversion:
         depths = np.arccosh(ratios) @ np.diff(x, prepend=0) / np.pi
         profile = np.interp(self.mesh.depths, depths, np.log(slopes))
         profile = ndimage.gaussian_filter1d(profile, 0.7) - 0.1 * self.mesh.depths / self.mesh.depth
-        return self._bounded(np.tile(profile, (self.mesh.columns, 1)))
+        return LogSlowness(self.settings.bounds).bounded(np.tile(profile, (self.mesh.columns, 1)))
 
-    def _bounded(self, model: Floats) -> Floats:
-        return np.clip(model, *-np.log(self.settings.bounds[::-1]))
-
-    def fit(self, model: Floats) -> Fit:
+    def response(self, model: Floats) -> Fit:
         """Trace every shot in a model. This is collective."""
         survey, times = self.picks.survey, np.empty(len(self.picks.survey))
 
@@ -138,57 +166,51 @@ class RefractionInversion:
             )
 
         rows, order = sparse.csr_array((0, model.size)), np.concatenate(survey.shots)
-        if found := self.team.map(of_shot, survey.shots, on_root=True):
+        if found := self.context.team.map(of_shot, survey.shots, on_root=True):
             times[order] = np.concatenate([one for one, _ in found])
             rows = sparse.vstack([one for _, one in found], "csr")[np.argsort(order)]
-        return Fit(model, self.team.broadcast(times), rows)
-
-    def _residuals(self, fit: Fit) -> Floats:
-        """In errors, and zero where there is no pick."""
-        return np.nan_to_num((self.picks.time - fit.times) / self.picks.error)
+        return Fit(model, self.context.team.broadcast(times), rows)
 
     def misfit(self, fit: Fit) -> float:
         """Huber's mean square of the residuals. It is one if they are as large as the errors."""
-        size = np.abs(self._residuals(fit))[self.picks.is_picked]
+        size = np.abs((self.picks.time - fit.times) / self.picks.error)[self.picks.is_picked]
         return float(np.mean(np.where(size < _HUBER, size**2, _HUBER * (2 * size - _HUBER))))
 
-    def solve(self) -> tuple[Fit, list[float]]:
-        """The last fit, and the misfit of each. This is collective."""
-        start = self.start()
-        fit, weight = self.fit(start), _FIRST_WEIGHT
-        misfits = [self.misfit(fit)]
-        for count in range(self.settings.iterations):
-            change = self.team.on_root(lambda: self._change(fit, start, weight))  # noqa: B023
-            trials = (self.fit(self._bounded(fit.model + part * change)) for part in (1, 0.5, 0.2))
-            fit = next((one for one in trials if self.misfit(one) < misfits[-1]), fit)
-            fit = fit._replace(weight=weight)
-            misfits.append(self.misfit(fit))
-            if count > 2 and (
-                misfits[-1] < _FITTED or misfits[-1] > (1 - _LEAST_GAIN) * misfits[-2]
-            ):
-                break
-            weight = max(weight * _COOLING, _LAST_WEIGHT)
-        return fit, misfits
+    def solve(self) -> Fit:
+        """Iterate from the start or from a checkpoint. `misfits` then has one for each model."""
+        saved = self.context.team.broadcast(self.context.checkpoints.states.get(self.name))
+        self.model: Floats = saved["model"] if saved else self.start
+        fit = self.response(self.model)
+        self.misfits: list[float] = list(saved["misfits"]) if saved else [self.misfit(fit)]
+        return gauss_newton(self, fit, self.context)
 
-    @cached_property
-    def _roughness(self) -> sparse.csr_array:
-        columns, layers = self.mesh.columns, self.mesh.layers
+    @property
+    def steps_left(self) -> int:
+        """The most iterations that may still be taken. From the fourth on, each must gain."""
+        taken, last = len(self.misfits) - 1, self.misfits[-1]
+        if taken > 3 and (last < _FITTED or last > (1 - _LEAST_GAIN) * self.misfits[-2]):
+            return 0
+        return self.settings.iterations - taken
 
-        def steps(count: int) -> sparse.csr_array:
-            return sparse.csr_array(np.diff(np.eye(count), axis=0))
+    def regularizers(self, iteration: int) -> list[Regularizer]:
+        """The penalties of an iteration, counted from 0. They weaken as the iterations go on."""
+        weight = max(_FIRST_WEIGHT * _COOLING**iteration, _LAST_WEIGHT)
+        across = weight * self.settings.smoothness
+        return [Roughness((across, _VERTICAL**2 * across)), Damping(_DAMPING * weight)]
 
-        across = sparse.kron(steps(columns), sparse.identity(layers))
-        down = _VERTICAL * sparse.kron(sparse.identity(columns), steps(layers))
-        return sparse.csr_array(across.T @ across + down.T @ down)
+    def step(self, fit: Fit) -> Step:
+        """The linear problem along the rays of a `fit`."""
+        residual = np.nan_to_num(fit.times - self.picks.time)
+        errors = np.where(self.picks.is_picked, self.picks.error, np.inf)
+        system = TraveltimeSystem(fit.rows, residual, errors, fit.model.shape)
+        penalties = self.regularizers(len(self.misfits) - 1)
+        return Step(system, LogSlowness(self.settings.bounds), penalties, fit.model - self.start)
 
-    def equations(self, rows: sparse.csr_array, weights: Floats, weight: float) -> NormalEquations:
-        """Those of a step in which smoothness has this `weight`."""
-        rough = self._roughness * (weight * self.settings.smoothness)
-        return NormalEquations(rows, weights, rough, _DAMPING * weight)
+    def advance(self, model: Floats, before: float, after: float) -> None:
+        """Record an iteration."""
+        self.model = model
+        self.misfits.append(after)
 
-    def _change(self, fit: Fit, start: Floats, weight: float) -> Floats:
-        residuals, picks = self._residuals(fit), self.picks
-        robust = np.sqrt(_HUBER / np.maximum(np.abs(residuals), _HUBER)) * picks.is_picked
-        equations = self.equations(fit.rows, robust / picks.error, weight)
-        change = equations.solve(residuals * picks.error, fit.model - start)
-        return np.clip(change, -0.5, 0.5).reshape(start.shape)
+    def state(self) -> dict[str, Any]:
+        """The model and the misfits, for a checkpoint."""
+        return {"model": self.model, "misfits": list(self.misfits)}

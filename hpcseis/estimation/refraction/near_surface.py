@@ -15,7 +15,8 @@ from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.estimation.refraction.uncertainty import uncertainty
 from hpcseis.estimation.refraction.verdict import judged
-from hpcseis.estimation.tomography.verdict import DepthVerdict
+from hpcseis.estimation.verdict.record import Verdict
+from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.picking.first_arrivals import find_first_arrivals
 from hpcseis.picking.first_motion import FirstMotion
@@ -42,12 +43,12 @@ class NearSurface:
     fields: dict[str, Field]
     picks: FirstBreaks
     predicted: Floats
-    verdict: DepthVerdict
+    verdict: Verdict
     rejected: int
 
     @property
     def rms(self) -> float:
-        """Of the picks less their predictions, in seconds."""
+        """The RMS difference between the picks and their predictions, in seconds."""
         return float(np.sqrt(np.nanmean((self.picks.time - self.predicted) ** 2)))
 
 
@@ -117,7 +118,7 @@ def _lead(data: Data, picks: FirstBreaks, period: float) -> float:
     return float(np.median(leads)) if is_centred and leads else 0.0
 
 
-def _lateness(data: Data, period: float) -> float:
+def _pick_delay(data: Data, period: float) -> float:
     """The time that the picker takes to notice a causal wavelet, which rises slowly at first.
 
     It is measured on the minimum-phase wavelet of the first arrivals, whose onset is known.
@@ -141,8 +142,9 @@ def _led(picks: FirstBreaks, lead: float) -> FirstBreaks:
     return replace(picks, time=picks.time + lead).without(is_cut)
 
 
-def from_shots(data: Data, settings: RefractionSettings, team: Team) -> NearSurface:
+def from_shots(data: Data, settings: RefractionSettings, context: Context) -> NearSurface:
     """Pick, invert, pick again near the model's times, and invert again. This is collective."""
+    team = context.team
     period = team.on_root(lambda: first_period(data))
     first = picked(data, period, team)
     lead = team.on_root(lambda: _lead(data, first, period))
@@ -153,7 +155,8 @@ def from_shots(data: Data, settings: RefractionSettings, team: Team) -> NearSurf
         )
     first = _led(first, lead)
     stiff = settings.resolved(iterations=min(settings.iterations, 4))
-    guide = RefractionInversion(first.without(first.not_reciprocal()), stiff, team).solve()[0].times
+    reciprocal = first.without(first.not_reciprocal())
+    guide = RefractionInversion(reciprocal, stiff, context, "picking guide").solve().times
     lags = np.zeros(len(guide))  # so that a mistriggered shot is not forced to fit
     for shot in data.survey.shots:
         late = (first.time - guide)[shot[first.is_picked[shot]]]
@@ -163,26 +166,27 @@ def from_shots(data: Data, settings: RefractionSettings, team: Team) -> NearSurf
             lags[shot] = np.median(late)
     picks = _led(picked(data, period, team, guide + lags - lead), lead)
     outlying = np.abs(picks.time - guide) > np.maximum(_OUTLYING * picks.error, period / 2)
-    lateness = 0.0 if lead else team.on_root(lambda: _lateness(data, period))
-    if lateness:
-        log.info("picks trail their onsets by %.2g ms, which the statics allow for", 1e3 * lateness)
-    return from_picks(picks, settings, team, outlying, lateness)
+    pick_delay = 0.0 if lead else team.on_root(lambda: _pick_delay(data, period))
+    if pick_delay:
+        log.info("picks trail their onsets by %.2g ms; the statics allow for it", 1e3 * pick_delay)
+    return from_picks(picks, settings, context, outlying, pick_delay)
 
 
 def from_picks(
     picks: FirstBreaks,
     settings: RefractionSettings,
-    team: Team,
+    context: Context,
     outlying: np.ndarray | bool = False,
-    lateness: float = 0.0,
+    pick_delay: float = 0.0,
 ) -> NearSurface:
-    """Invert those that are reciprocal and not `outlying`. This is collective."""
+    """Invert the picks that are reciprocal and not `outlying`. This is collective."""
     rejected = picks.not_reciprocal() | outlying
-    inversion = RefractionInversion(picks.without(rejected), settings, team)
-    fit, misfits = inversion.solve()
+    inversion = RefractionInversion(picks.without(rejected), settings, context)
+    fit = inversion.solve()
+    team, misfits = context.team, inversion.misfits
     fields = team.on_root(
         lambda: datasets(
-            inversion.mesh, fit, inversion.picks.is_picked, uncertainty(inversion, fit), lateness
+            inversion.mesh, fit, inversion.picks.is_picked, uncertainty(inversion, fit), pick_delay
         )
     )
     fields["history/objective"] = Field(np.array(misfits), (Axis("iteration", len(misfits), 1),))

@@ -8,7 +8,13 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.estimation.refraction.inversion import Fit, RefractionInversion
+from hpcseis.estimation.refraction.inversion import (
+    Fit,
+    LogSlowness,
+    RefractionInversion,
+    TraveltimeSystem,
+)
+from hpcseis.inverse.gauss_newton import Step
 
 _TRIALS, _MOST_PICKS = 16, 8000
 _VARIATION = 0.2  # of the logarithm of the velocity, within a layer
@@ -26,14 +32,15 @@ def uncertainty(inversion: RefractionInversion, fit: Fit) -> Floats:
     rows, error = fit.rows[used], picks.error[used]
     residual = (picks.time - fit.times)[used]
     error = error * max(float(np.sqrt(np.mean((residual / error) ** 2))), 1)
-    equations = inversion.equations(rows, 1 / error, fit.weight)
+    system = TraveltimeSystem(rows, -residual, error, fit.model.shape)
+    last_penalties = inversion.regularizers(max(len(inversion.misfits) - 2, 0))
+    step = Step(system, LogSlowness(inversion.settings.bounds), last_penalties)
     shot = np.unique(picks.survey.source_x[used], return_inverse=True)[1]
     missed = []
     for _ in range(_TRIALS):
         change = _VARIATION * _smooth_noise(rng, fit.model.shape)
         noise = error * _picking_noise(rng, shot, picks.distance[used])
-        found = equations.solve(rows @ change.ravel() + noise)
-        missed.append(found.reshape(change.shape) - change)
+        missed.append(step.cancelling(-system.forward(change) - noise, error**-2) - change)
     beyond = picks.beyond_the_shots(mesh.column_x)
     reach = _BLUR * mesh.depths + _DIP * beyond[:, None]
     variance = np.mean(np.square(missed), axis=0) + _blur(fit.model, mesh.depths, reach) ** 2
@@ -50,14 +57,14 @@ def _blur(model: Floats, depths: Floats, reach: Floats) -> Floats:
 
 
 def _smooth_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    """Half of it is level, since the layering is as unknown as the bodies in it."""
+    """Random bodies and level layers in equal parts, since the two are equally unknown."""
     bodies = ndimage.gaussian_filter(rng.standard_normal(shape), (_COLUMNS / 2, _LAYERS))
     layers = ndimage.gaussian_filter1d(rng.standard_normal(shape[1]), _LAYERS)
     return (bodies / bodies.std() + layers / layers.std()) / np.sqrt(2)
 
 
 def _picking_noise(rng: np.random.Generator, shot: Integers, distance: Floats) -> Floats:
-    """In errors: each pick's own, its shot's trigger, and a drift with the offset."""
+    """Noise in units of the errors: of each pick, of its shot's trigger, and by offset."""
     knots = np.linspace(0, 1, 5) ** 2 * distance.max()
     drift = np.interp(distance, knots, rng.standard_normal(len(knots)))
     triggers = rng.standard_normal(shot.max() + 1)[shot]

@@ -22,6 +22,7 @@ from hpcseis.migration.kirchhoff.sections import Section
 from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
+from hpcseis.signal.levelling import balancing_gain
 
 _MOST_OFFSETS = 24  # neighbouring classes are summed down to so many
 _NEAR = 0.25  # share of the classes that make the stack in which dips are measured
@@ -116,16 +117,13 @@ class DepthGathers:
         return images
 
     def _balanced(self, gather: Floats, live: Floats) -> Floats:
-        """Weak and strong events get a like say, and so do near and far offsets."""
+        """The gather, with a like say for weak and strong events and for near and far offsets."""
         sigma = self.wavelength / self.z.step
         power, fold = (ndimage.gaussian_filter1d(one**2, sigma) for one in (gather, live))
         usual = power.sum(axis=0) / np.maximum(fold.sum(axis=0), 1)
-        if not usual.any():
-            return gather
-        own = ndimage.gaussian_filter1d(power, 1.5, axis=0) / np.maximum(
-            ndimage.gaussian_filter1d(fold, 1.5, axis=0), 0.1
-        )
-        return gather / np.sqrt((own + 0.3 * usual) + _QUIET * usual.mean())
+        power, fold = (ndimage.gaussian_filter1d(one, 1.5, axis=0) for one in (power, fold))
+        own = power / np.maximum(fold, 0.1)
+        return gather * balancing_gain(own + 0.3 * usual, _QUIET, usual.mean())
 
     def field(self, migrated: Migrated, which: slice) -> Field:
         """Some of the balanced gathers, on the root."""

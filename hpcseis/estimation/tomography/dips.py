@@ -10,6 +10,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.kernels.jit import kernel
+from hpcseis.signal.levelling import balancing_gain
 
 _STEEPEST = 0.8  # the slope up to which smoothing follows the beds
 
@@ -22,10 +23,10 @@ class Dips:
 
     @classmethod
     def of(cls, image: Field, wavelength: float) -> "Dips":
-        """Measure them over about a wavelength."""
+        """Measure an image's dips over about a wavelength."""
         (x, z), values = image.axes, image.values
         power = ndimage.gaussian_filter(values**2, (2 * wavelength / x.step, wavelength / z.step))
-        level = values / np.sqrt(power + 0.02 * power.mean() + 1e-300)
+        level = values * balancing_gain(power, 0.02)
         across, down = (
             ndimage.gaussian_filter(level, 0.8, order=order, mode="nearest") / axis.step
             for order, axis in (((1, 0), x), ((0, 1), z))

@@ -60,7 +60,7 @@ def linearize(
     found = list(thread_map(traced, range(len(own)), gathers.team.threads))
     lengths = np.concatenate([np.zeros(0), *(one[1] for one in found)])
     fits = [fit for part in gathers.team.all_gather([one[2] for one in found]) for fit in part]
-    system = MoveoutSystem([one[0] for one in found], lengths, x.n * z.n, gathers.team)
+    system = MoveoutSystem([one[0] for one in found], lengths, grid, gathers.team)
     return Linearized(system, dips, GatherFits(*np.transpose(fits)))
 
 

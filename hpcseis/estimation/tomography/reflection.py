@@ -1,8 +1,4 @@
-"""Reflection tomography: the velocity in depth that flattens the common-image gathers.
-
-Each iteration migrates, picks the residual moveout, traces rays and solves for a smooth change. A
-change counts only if the gathers become flatter. When they no longer do, the smoothing is halved.
-"""
+"""Reflection tomography: the velocity in depth that flattens the common-image gathers."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -18,12 +14,12 @@ from hpcseis.core.lateral import GivenAxes, LateralGrid
 from hpcseis.core.lazy_field import whole
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.balancing import balanced
-from hpcseis.estimation.mva.verdict import Verdict
-from hpcseis.estimation.tomography.depth_gathers import DepthGathers, Migrated
-from hpcseis.estimation.tomography.dips import BedSmoothing
+from hpcseis.estimation.tomography.depth_gathers import DepthGathers
+from hpcseis.estimation.tomography.iteration import ASPECT, GatherFlattening
 from hpcseis.estimation.tomography.linearization import linearize
 from hpcseis.estimation.tomography.settings import TomographySettings
 from hpcseis.estimation.tomography.verdict import judge
+from hpcseis.estimation.verdict.record import Verdict
 from hpcseis.inverse.history import History
 from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import on_grid
@@ -42,33 +38,13 @@ log = logging.getLogger(__name__)
 _STACK_COLUMNS, _GATHER_STRIDE = 5, 3  # in a wavelength; and columns between gathers
 _MOST_COLUMNS = 60  # of the stack, in a spread's length
 _SAMPLES = 3.2  # in the shortest wavelength
-_ASPECT = 3.0  # of the smoothing: its width over its height
 _WIDEST, _FINEST = 0.2, 0.6  # of the spread, and wavelengths
-_GREATEST_CHANGE = 0.08
 _ITERATION_COST = 0.8  # in migrations of the last image
 _APERTURE = 0.7  # of the model's height
-_SHOWN_GATHERS = 8
-_MOST_AT_WIDTH = 5  # iterations, but for the finest
-_GAIN_AT_WIDEST = 0.3
-_LEAST_FLATNESS = 0.15
 
 
 class TooFewOffsets(InputError):
     """The line has no gathers whose moveout could be measured."""
-
-
-@dataclass(eq=False)
-class _Progress:
-    """Where the iterations stand. A checkpoint keeps it as a mapping."""
-
-    velocity: Floats
-    history: History
-    before: Field  # some of the start's gathers
-    width: float  # of the smoothing
-    tried: int = 0
-    at_width: int = 0  # those of them at this width
-    idle_widths: int = 0  # in a row, whose first iteration gained nothing
-    has_converged: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +147,7 @@ class ReflectionTomography:
 
     @cached_property
     def _grid(self) -> tuple[Axis, Axis]:
-        """Where rays are traced and changes are found."""
+        """The grid on which rays are traced and changes are found."""
         assert self.settings.smoothing is not None
         (x, z), finest = self.start.axes, min(self.settings.smoothing[0], self.wavelength)
 
@@ -179,7 +155,7 @@ class ReflectionTomography:
             cells = max(round((axis.last - axis.origin) / step), 3)
             return Axis(axis.name, cells + 1, (axis.last - axis.origin) / cells, axis.origin)
 
-        return spanning(x, finest / 2), spanning(z, finest / _ASPECT / 1.3)
+        return spanning(x, finest / 2), spanning(z, finest / ASPECT / 1.3)
 
     def run(self, context: Context) -> Tomogram | None:
         """Iterate on all ranks, and answer on the root."""
@@ -187,14 +163,18 @@ class ReflectionTomography:
         gathers = DepthGathers(
             self.imaging, self.migration, self.wavelength, self.band.centre, context
         )
+        search = GatherFlattening(
+            gathers, self.start, self.held, self._grid, self.settings, context
+        )
         with context.phase("tomography"):
-            progress, migrated = self._iterate(gathers, context)
+            migrated = search.run()
+            progress = search.progress
             model = self.start.with_velocity(progress.velocity)
             system, _, fits = linearize(gathers, migrated, model.velocity, self._grid)
-            coverage = Field(system.coverage().reshape([a.n for a in self._grid]), self._grid)
-            after = gathers.field(migrated, self._shown(gathers))
+            coverage = Field(system.coverage(), self._grid)
+            after = search.shown(migrated)
         verdict = judge(gathers.x, migrated.flatness, fits, progress.has_converged)
-        del gathers, system
+        del gathers, search, system
         model = tied(model)  # which leaves the gathers as flat as they are
         rays, history = self.final.rays, progress.history
         velocity, survey = on_grid(model.velocity, *rays.velocity.axes), self.imaging.data.survey
@@ -209,84 +189,3 @@ class ReflectionTomography:
             **history.fields(),
         }
         return Tomogram(fields, verdict, history, progress.before, after)
-
-    @staticmethod
-    def _shown(gathers: DepthGathers) -> slice:
-        stride = -(-gathers.x.n // _SHOWN_GATHERS)
-        return slice((gathers.x.n - 1) % stride // 2, None, stride)
-
-    def _iterate(self, gathers: DepthGathers, context: Context) -> tuple[_Progress, Migrated]:
-        """Where the iterations end, and the gathers of that model."""
-        team, settings, checkpoints = context.team, self.settings, context.checkpoints
-        assert settings.smoothing is not None
-        widest = settings.smoothing[1]
-        if saved := team.broadcast(checkpoints.states.get("tomography")):
-            progress = replace(_Progress(**saved), history=History.resumed(saved["history"]))
-            migrated = gathers.migrated(self.start.with_velocity(progress.velocity))
-        else:
-            migrated = gathers.migrated(self.start)
-            before = gathers.field(migrated, self._shown(gathers))
-            progress = _Progress(self.start.velocity.values, History(), before, widest)
-            progress.history.add(
-                "start", {"objective": self._objective(migrated)}, {"smoothing": widest}
-            )
-        with context.progress("iterating (at most)", settings.iterations - progress.tried) as bar:
-            while not progress.has_converged and progress.tried < settings.iterations:
-                migrated = self._step(gathers, migrated, progress, context)
-                bar.advance()
-                if team.is_root:
-                    checkpoints.save(
-                        "tomography", vars(progress) | {"history": progress.history.state()}
-                    )
-                checkpoints.stop_if_asked(team.broadcast(checkpoints.must_stop()))
-        return progress, migrated
-
-    def _step(
-        self, gathers: DepthGathers, migrated: Migrated, progress: _Progress, context: Context
-    ) -> Migrated:
-        """Try one change, and halve the smoothing if it gains little."""
-        assert self.settings.smoothing is not None
-        width, before = progress.width, self._objective(migrated)
-        model, migrated = self._improved(
-            gathers, self.start.with_velocity(progress.velocity), migrated, width
-        )
-        gain = (before - self._objective(migrated)) / max(1 - before, _LEAST_FLATNESS)
-        if gain > 0:
-            progress.velocity = model.velocity.values
-            progress.history.add(
-                f"{width:.3g} m", {"objective": self._objective(migrated)}, {"smoothing": width}
-            )
-            if context.team.is_root:
-                context.save_iteration(progress.history.last_entry, {"velocity": model.velocity})
-        progress.tried, progress.at_width = progress.tried + 1, progress.at_width + 1
-        is_finest, is_idle = width <= self.settings.smoothing[0], gain < self.settings.tolerance
-        # Detail that a finer smoothing allows must pay at once, or it is only noise that is fitted.
-        progress.idle_widths = (progress.idle_widths + (progress.at_width == 1)) * is_idle
-        progress.has_converged = is_idle and (is_finest or progress.idle_widths > 1)
-        # A change that is too wide for the true error fits it with a wrong one, deeper down.
-        is_too_wide = width >= self.settings.smoothing[1] and gain < _GAIN_AT_WIDEST
-        if not is_finest and (is_idle or is_too_wide or progress.at_width >= _MOST_AT_WIDTH):
-            progress.width, progress.at_width = max(width / 2, self.settings.smoothing[0]), 0
-        return migrated
-
-    def _objective(self, migrated: Migrated) -> float:
-        """One less the gathers' mean flatness, each counted by its share of the offsets."""
-        fold = self.imaging.classes.coverage(self.imaging.gather_grid).sum(axis=1)
-        return 1 - float(np.average(migrated.flatness, weights=fold**2 + 1e-9))
-
-    def _improved(
-        self, gathers: DepthGathers, model: Model, migrated: Migrated, width: float
-    ) -> tuple[Model, Migrated]:
-        """A model with flatter gathers, or else the same one."""
-        assert self.settings.bounds is not None
-        system, dips, _ = linearize(gathers, migrated, model.velocity, self._grid)
-        free = 1 - Field(self.held, model.axes).resampled(*self._grid).values
-        change = system.solve(BedSmoothing(*self._grid, dips, width, width / _ASPECT), free)
-        limited = Field(_GREATEST_CHANGE * np.tanh(change / _GREATEST_CHANGE), self._grid)
-        factor, values = np.exp(-limited.resampled(*model.axes).values), model.velocity.values
-        for share in (1, 0.4):
-            moved = np.clip(values * factor**share, *self.settings.bounds)
-            trial = model.with_velocity(np.where(self.held < 1, moved, values).astype(np.float32))
-            if self._objective(found := gathers.migrated(trial)) < self._objective(migrated):
-                return trial, found
-        return model, migrated

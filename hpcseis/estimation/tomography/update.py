@@ -1,4 +1,4 @@
-"""The smooth change of slowness that best flattens the picks, by conjugate gradients."""
+"""The linear problem of reflection tomography: residual moveout against a change of slowness."""
 
 from collections.abc import Sequence
 
@@ -6,84 +6,86 @@ import numpy as np
 from scipy import sparse
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
 from hpcseis.estimation.tomography.dips import BedSmoothing
 from hpcseis.estimation.tomography.reflection_rays import Equations
 from hpcseis.parallel.team import Team
 from hpcseis.picking.moveout_picks import GROUPS
 
-_ITERATIONS, _REWEIGHTINGS = 20, 2
-_DAMPING = 0.02  # of the normal equations' size along the first direction
 _DIM = 0.3  # of the mean coverage: the floor under it, where it evens out the steps
+_GREATEST_CHANGE = 0.08  # of the slowness, in one step
 
 
 class MoveoutSystem:
-    """A rank's equations. `wavelengths` are those of their events, in which residuals count."""
+    """The `Linearization` of a rank's picks. Residuals count in their events' `wavelengths`."""
+
+    iterations, reweightings, is_on_root = 20, 2, False
 
     def __init__(
-        self, parts: Sequence[Equations], wavelengths: Floats, size: int, team: Team
+        self, parts: Sequence[Equations], wavelengths: Floats, grid: Sequence[Axis], team: Team
     ) -> None:
-        self._rows = sparse.vstack(
-            [sparse.csr_array((0, size), dtype=np.float32), *(part.rows for part in parts)], "csr"
-        )
-        self.residual, weight = (
-            np.concatenate([np.zeros((0, GROUPS)), *(getattr(part, name) for part in parts)])
-            for name in ("residual", "weight")
-        )
-        self._scale, self.weight, self._team = 1 / wavelengths[:, None], weight, team
+        self._shape, self._team = tuple(axis.n for axis in grid), team
+        no_rows = sparse.csr_array((0, np.prod(self._shape)), dtype=np.float32)
+        self._rows = sparse.vstack([no_rows, *(part.rows for part in parts)], "csr")
+        self.residual = np.concatenate([np.zeros((0, GROUPS)), *(part.residual for part in parts)])
+        weight = np.concatenate([np.zeros((0, GROUPS)), *(part.weight for part in parts)])
+        self._weight, self._scale = weight, 1 / wavelengths[:, None]
         self._share = weight**2 / (np.sum(weight**2, axis=1, keepdims=True) + 1e-30)
 
     def coverage(self) -> Floats:
         """The weighted length of ray that each cell has, on all ranks."""
-        return self._team.total_on_all(-(self._rows.T @ self.weight.ravel().astype(np.float32)))
+        return -self._back_projected(self._weight)
 
-    def _moveout(self, change: Floats) -> Floats:
-        depths = (self._rows @ change.ravel().astype(np.float32)).reshape(self.weight.shape)
+    def _back_projected(self, depths: Floats) -> Floats:
+        own = self._rows.T @ depths.ravel().astype(np.float32)
+        return self._team.total_on_all(own).reshape(self._shape)
+
+    def forward(self, change: Floats) -> Floats:
+        """The moveout that a relative change of slowness adds. An event's mean depth is free."""
+        depths = (self._rows @ change.ravel().astype(np.float32)).reshape(self._weight.shape)
         return depths - np.sum(self._share * depths, axis=1, keepdims=True)
 
-    def _spread(self, moveout: Floats) -> Floats:
-        depths = moveout - self._share * moveout.sum(axis=1, keepdims=True)
-        return self._team.total_on_all(self._rows.T @ depths.ravel().astype(np.float32))
+    def adjoint(self, moveout: Floats) -> Floats:
+        """The transpose of `forward`, summed over the ranks."""
+        return self._back_projected(moveout - self._share * moveout.sum(axis=1, keepdims=True))
 
-    def solve(self, smoothing: BedSmoothing, free: Floats) -> Floats:
-        """The relative change of slowness on (x, z), where it is `free` to change."""
-        light = smoothing.forward(smoothing.adjoint(self.coverage().reshape(free.shape)))
-        if not light.max() > 0:
-            return np.zeros(free.shape)
-        evened = 1 / np.sqrt(np.maximum(light, 0) / light.mean() + _DIM)
-        change: Floats = np.zeros(free.shape)
-        for _ in range(_REWEIGHTINGS):
-            left = self._scale * (self.residual + self._moveout(change))
-            sums = self._team.total_on_all(
-                np.array([np.sum(self.weight * np.abs(left)), self.weight.sum()])
-            )
-            weights = (self.weight * self._scale) ** 2 / (
-                1 + (left * sums[1] / (1.5 * sums[0] + 1e-30)) ** 2
-            )
-            change = self._least_squares(weights, smoothing, free, evened)
-        return change
+    def weights(self, residual: Floats) -> Floats:
+        """Cauchy's weights, whose scale is the mean residual of all ranks."""
+        left, weight = self._scale * residual, self._weight
+        sums = self._team.total_on_all(np.array([np.sum(weight * np.abs(left)), weight.sum()]))
+        return (weight * self._scale) ** 2 / (1 + (left * sums[1] / (1.5 * sums[0] + 1e-30)) ** 2)
 
-    def _least_squares(
-        self, weights: Floats, smoothing: BedSmoothing, free: Floats, evened: Floats
-    ) -> Floats:
-        def change_of(unknowns: Floats) -> Floats:
-            return free * smoothing.forward(evened * unknowns)
+    def diagonal(self, weights: Floats) -> None:
+        """None, since the smoothing mixes the cells."""
 
-        def gradient_of(moveout: Floats) -> Floats:
-            return evened * smoothing.adjoint(
-                free * self._spread(weights * moveout).reshape(free.shape)
-            )
 
-        left = direction = -gradient_of(self.residual)
-        unknowns, size, damping = np.zeros(free.shape), float(np.vdot(left, left)), None
-        for _ in range(_ITERATIONS):
-            if not size > 0:
-                break
-            curved = gradient_of(self._moveout(change_of(direction)))
-            if damping is None:
-                damping = _DAMPING * float(np.vdot(direction, curved)) / size
-            curved += damping * direction
-            step = size / float(np.vdot(direction, curved))
-            unknowns, left = unknowns + step * direction, left - step * curved
-            before, size = size, float(np.vdot(left, left))
-            direction = left + size / before * direction
-        return change_of(unknowns)
+class SmoothChange:
+    """The `Parametrization` of a velocity by changes of slowness that are smooth along the beds.
+
+    The velocity stays as it is where `held` is 1. Cells with little `coverage` take larger steps.
+    """
+
+    def __init__(
+        self, smoothing: BedSmoothing, coverage: Floats, held: Field, bounds: tuple[float, float]
+    ) -> None:
+        self._smoothing, self._held, self._bounds = smoothing, held, bounds
+        self._grid = smoothing.x, smoothing.z
+        self._free = 1 - held.resampled(*self._grid).values
+        light = smoothing.forward(smoothing.adjoint(coverage))
+        self._evened = 1 / np.sqrt(np.maximum(light, 0) / (light.mean() or 1) + _DIM)
+
+    def change(self, unknowns: Floats) -> Floats:
+        """The relative change of slowness that some unknowns stand for."""
+        return self._free * self._smoothing.forward(self._evened * unknowns)
+
+    def pull_back(self, gradient: Floats) -> Floats:
+        """The transpose of `change`."""
+        return self._evened * self._smoothing.adjoint(self._free * gradient)
+
+    def moved(self, velocity: Floats, change: Floats, share: float) -> Floats:
+        """The velocity after a `share` of a change, which is limited softly."""
+        limited = Field(_GREATEST_CHANGE * np.tanh(change / _GREATEST_CHANGE), self._grid)
+        factor = np.exp(-limited.resampled(*self._held.axes).values)
+        moved = np.clip(velocity * factor**share, *self._bounds)
+        return np.where(self._held.values < 1, moved, velocity).astype(np.float32)

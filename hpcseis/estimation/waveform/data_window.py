@@ -9,8 +9,8 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.survey import Survey
 from hpcseis.migration.rtm.shot_preparation import direct_window
-from hpcseis.signal.conditioning import Mute
 from hpcseis.signal.filters import filter_traces
+from hpcseis.signal.mute import Mute
 from hpcseis.signal.shaping import ShapedWavelet
 
 _OFFSET_TAPER = 0.1  # of a window's width

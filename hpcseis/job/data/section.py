@@ -41,8 +41,9 @@ from hpcseis.io.tables.topography import Topography
 from hpcseis.job.data.acquisition import Acquisition, bears_out_scalar
 from hpcseis.job.data.given_geometry import PatternSettings, TablesSettings
 from hpcseis.settings.section import JobPath, Settings, example, job_folder, one_of
-from hpcseis.signal.conditioning import Conditioning, Mute
+from hpcseis.signal.conditioning import Conditioning
 from hpcseis.signal.data import Data, source_kind
+from hpcseis.signal.mute import TAPER, Mute
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +86,7 @@ class MuteSettings(Settings):
 
     velocity: Annotated[float, Key(gt=20)]  # m/s
     delay: float = 0.0
-    taper: NonNegativeFloat = Mute.taper
+    taper: NonNegativeFloat = TAPER
 
 
 class ConditioningSettings(Settings):
@@ -98,7 +99,7 @@ class ConditioningSettings(Settings):
 
     def conditioning(self, recorded: Survey) -> Conditioning:
         """The mute, filter and gain, checked against the traces that they are for."""
-        mute = None if self.mute is None else Mute(**self.mute.model_dump())
+        mute = None if self.mute is None else Mute.straight(**self.mute.model_dump())
         conditioning = Conditioning(self.bandpass, mute, self.agc)
         conditioning.check(recorded)
         return conditioning

@@ -10,7 +10,7 @@ from scipy import fft
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.inverse.cgls import cgls
+from hpcseis.inverse.cgls import LeastSquares, cgls
 from hpcseis.inverse.search import Search
 from hpcseis.parallel.context import Checkpoints
 from hpcseis.parallel.team import Team, collective
@@ -98,67 +98,45 @@ class Hessian:
 
 
 class HessianInversion:
-    """|H m - image|^2 + |damping gain m|^2, over |image|^2, as a problem for `cgls`.
+    """Minimizes (|H m - image|^2 + |damping gain m|^2) / |image|^2 by conjugate gradients.
 
     With each place's own gain, one damping suits every condition, depth and scale of data.
     """
 
     def __init__(self, hessian: Hessian, image: Floats, damping: float) -> None:
         lit = hessian.gain[hessian.gain > 0]
-        self._gain = np.maximum(hessian.gain, _SHADOW * np.median(lit) if lit.size else 1).astype(
-            float
+        floor = _SHADOW * np.median(lit) if lit.size else 1
+        gain = self._gain = np.maximum(hessian.gain, floor).astype(float)
+        self._size = float(np.linalg.norm(image)) or 1.0
+        self._problem = LeastSquares(
+            lambda model: np.array([hessian.forward(model / gain), damping * model]),
+            lambda residual: hessian.adjoint(residual[0]) / gain + damping * residual[1],
+            np.array([-image / self._size, 0 * image], float),
         )
-        self._blur, self._damping, self._size = (
-            hessian,
-            damping,
-            float(np.linalg.norm(image)) or 1.0,
-        )
-        self._residual = np.array([-image / self._size, 0 * image], float)
 
     def solve(
         self, iterations: int, checkpoints: Checkpoints, state: str
     ) -> tuple[Floats, list[float]]:
         """The model, and the objective from the start on. Each iteration is a safe point."""
         if saved := checkpoints.states.get(state):
-            self._residual, values = saved["residual"], list(saved["values"])
+            self._problem.residual, values = saved["residual"], list(saved["values"])
             search = Search(**saved["search"])
         else:
-            values = [float(np.vdot(self._residual, self._residual))]
-            search = Search.starting(np.zeros_like(self._gain), values[0], self.gradient())
+            search = self._problem.start()
+            values = [search.value]
 
         def on_iteration(search: Search) -> None:
             values.append(search.value)
-            kept = {"residual": self._residual, "values": values, "search": vars(search)}
+            kept = {"residual": self._problem.residual, "values": values, "search": vars(search)}
             checkpoints.safe_point(state, kept)
 
-        found = cgls(
-            self, search, precondition=np.copy, iterations=iterations, on_iteration=on_iteration
-        )
+        found = cgls(self._problem, search, iterations, on_iteration=on_iteration)
         return found.point * self._size / self._gain, values
 
     @property
     def unexplained(self) -> float:
         """The share of the image's amplitude that the model does not predict."""
-        return float(np.linalg.norm(self._residual[0]))
-
-    def model_direction(self, direction: Floats) -> tuple[float, float]:
-        """Apply the damped operator to a direction, and return <q, r> and <q, q>."""
-        blurred = self._blur.forward(direction / self._gain)
-        self._probed = np.array([blurred, self._damping * direction])
-        return float(np.vdot(self._probed, self._residual)), float(
-            np.vdot(self._probed, self._probed)
-        )
-
-    def take_step(self, step: float) -> float:
-        """Go so far along the probed direction, and return the new objective."""
-        self._residual += step * self._probed
-        return float(np.vdot(self._residual, self._residual))
-
-    def gradient(self) -> Floats:
-        """The transpose of the damped operator, applied to the residual."""
-        return (
-            self._blur.adjoint(self._residual[0]) / self._gain + self._damping * self._residual[1]
-        )
+        return float(np.linalg.norm(self._problem.residual[0]))
 
 
 def suitable_damping(hessian: Hessian, image: Floats, checkpoints: Checkpoints) -> float:

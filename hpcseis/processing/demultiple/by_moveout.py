@@ -10,6 +10,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.processing.demultiple.radon import ParabolicRadon
 from hpcseis.processing.stacking.moveout import MidpointGathers
+from hpcseis.signal.levelling import balancing_gain
 from hpcseis.signal.shifting import sampled
 
 LEAST_MOVEOUT = 1.0  # periods at the greatest offset that is not muted
@@ -73,7 +74,7 @@ class RadonDemultiple:
         ).astype(np.float32)
         # Weak events must have their say in the panel too.
         power = ndimage.gaussian_filter1d(np.mean((flat * live) ** 2, axis=0), 3 * period / t.step)
-        size = np.sqrt(power + 0.01 * power.mean() + 1e-30)
+        size = 1 / balancing_gain(power, 0.01)
         radon = ParabolicRadon(offset, self._curvatures(offset, rms, t) / t.step, t.n)
         panel = radon.sparse_panel(flat / size, live, period / t.step)
         reach = np.max(offset[:, None] * (live > 0.5), axis=0) / offset.max()

@@ -5,7 +5,7 @@ A gather is the sum of events along t = tau + q (offset / greatest offset)^2. Af
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
@@ -13,6 +13,7 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, Integers, round_up
 from hpcseis.core.kernels.jit import kernel
 from hpcseis.core.kernels.lanes import WIDTH, load, store
+from hpcseis.inverse.cgls import LeastSquares, cgls
 
 _TAPS = 4
 _BLOCK = 4 * WIDTH  # samples whose sums stay in registers
@@ -82,24 +83,13 @@ class ParabolicRadon:
             power = ndimage.uniform_filter1d(panel**2, max(round(period), 1) | 1)
             if not power.max() > 0:
                 break
-            favour = np.sqrt(np.sqrt(np.maximum(power, 0) / power.max()) + _QUIET**2)
-            panel = self._least_squares(gather, live, favour)
-        return panel
-
-    def _least_squares(self, gather: Floats, live: Floats, favour: Floats) -> Floats:
-        """A few steps of conjugate gradients for the panel over `favour`."""
-        left, panel = gather * live, np.zeros_like(favour)
-        direction, before = np.zeros_like(favour), np.inf
-        for _ in range(_ITERATIONS):
-            gradient = favour * self.adjoint(live * left)
-            size = float(np.vdot(gradient, gradient))
-            direction = favour * gradient + size / before * direction
-            change = live * self.forward(direction)
-            if not (energy := float(np.vdot(change, change))) > 0:
-                break
-            panel += size / energy * direction
-            left -= size / energy * change
-            before = size
+            weight = np.sqrt(np.maximum(power, 0) / power.max()) + _QUIET**2
+            problem = LeastSquares(
+                lambda panel: live * self.forward(panel),
+                lambda residual: self.adjoint(live * residual),
+                -gather * live,
+            )
+            panel = cgls(problem, problem.start(), _ITERATIONS, partial(np.multiply, weight)).point
         return panel
 
 

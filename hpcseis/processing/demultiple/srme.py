@@ -18,7 +18,6 @@ _EDGE = 0.08  # of a window's length, over which it fades at each end
 _NOTCH = 0.1  # the floor under a ghost's power, beside 4 at its peak
 # In shot intervals: a shorter stretch without shots is interpolated, or extrapolated, well.
 _SHORTEST_GAP, _SHORTEST_END = 6, 2
-_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class SurfaceBounce:
         return down[:, : len(x)] * smooth_step(inside).astype(np.float32) @ matrices[0]
 
 
-def unshot_stretches(survey: Survey) -> list[tuple[float, float]]:
+def gaps_in_shooting(survey: Survey) -> list[tuple[float, float]]:
     """The ranges of x with midpoints but no shots, where the prediction has to guess the shots."""
     shots, midpoints = np.unique(survey.source_x), np.sort(survey.midpoint)
     interval = survey.source_interval or 0.0
@@ -63,10 +62,3 @@ def unshot_stretches(survey: Survey) -> list[tuple[float, float]]:
         if len(inside) and np.ptp(inside) > shortest * interval:
             stretches.append((float(inside[0]), float(inside[-1])))
     return stretches
-
-
-def unshot_in_words(stretches: Sequence[Sequence[float]]) -> str:
-    """Where multiples may be left, and why."""
-    places = " and ".join(f"{first:.0f} to {last:.0f} m" for first, last in stretches[:_MOST_NAMED])
-    more = f", and in {len(stretches) - _MOST_NAMED} more places" * (len(stretches) > _MOST_NAMED)
-    return f"multiples may be left at x = {places}{more}, where no shot was fired"

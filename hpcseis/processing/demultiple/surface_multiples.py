@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step, spread_indices
 from hpcseis.core.survey import Survey
+from hpcseis.core.words import first_few, span
 from hpcseis.medium.water import WaterLayer
 from hpcseis.processing.demultiple.adaptive_subtraction import (
     filtered,
@@ -18,7 +19,7 @@ from hpcseis.processing.demultiple.adaptive_subtraction import (
     whitened,
     whitening_filter,
 )
-from hpcseis.processing.demultiple.srme import SurfaceBounce, unshot_in_words, unshot_stretches
+from hpcseis.processing.demultiple.srme import SurfaceBounce, gaps_in_shooting
 from hpcseis.processing.demultiple.surface_convolution import SurfaceConvolution
 from hpcseis.processing.demultiple.water_layer import FloorBounce
 from hpcseis.processing.marine.ambient_noise import ambient_noise
@@ -62,13 +63,14 @@ class Multiples:
     water: WaterLayer  # as the multiples bear it out
     # SRME misses some if the shots lie too far apart, and the floor predicts none of deeper beds.
     is_incomplete: bool = True
-    unshot: Sequence[tuple[float, float]] = ()  # the ranges of x that have no shots to predict them
+    shot_gaps: Sequence[tuple[float, float]] = ()  # ranges of x with no shots to predict from
 
     @property
     def finding(self) -> str:
         """A sentence on them."""
         share = f"{100 * self.explained:.0f}%"
-        left = f"; {unshot_in_words(self.unshot)}" if self.unshot else ""
+        gaps = first_few([f"{span(ends)} m" for ends in self.shot_gaps], " and ")
+        left = f"; multiples may be left at x = {gaps}, where no shot was fired" if gaps else ""
         return f"predicted {self.method}; they explain {share} of the data where they lie{left}"
 
     def rough(self, data: Floats, traces: Integers) -> Floats:
@@ -206,7 +208,7 @@ class Demultiple:
         is_aliased = grid.shot_interval > _SPARSE * self.sea.water.velocity * self.sea.period
         return Multiples(
             predicted, self._whitening, self._period, explained, method, self.sea.water, is_aliased,
-            unshot_stretches(self._survey),
+            gaps_in_shooting(self._survey),
         )  # fmt: skip
 
     def _matcher(self, raw: Reader) -> Callable[[], tuple[Floats, float]]:

@@ -7,6 +7,7 @@ from scipy import fft, ndimage
 
 from hpcseis.core.arrays import Floats, smooth_step, spread_indices
 from hpcseis.core.axis import Axis
+from hpcseis.picking.onsets import first_loud
 from hpcseis.signal.filters import analytic, bandpass, padded_length
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.shifting import sampled
@@ -81,13 +82,13 @@ class NearSection:
         is_peak = envelope == ndimage.maximum_filter1d(
             envelope, round(self.period / self.time.step) | 1
         )
-        is_peak &= gained > _OF_PEAK * gained.max(axis=1, keepdims=True)
         is_peak &= envelope > _OVER_NOISE * np.quantile(envelope, 0.25, axis=1, keepdims=True)
         is_peak[:, [0, -1]] = False
-        rows, at = np.arange(len(envelope)), np.maximum(is_peak.argmax(axis=1), 1)
+        first, is_found = first_loud(gained, _OF_PEAK, is_peak)
+        rows, at = np.arange(len(envelope)), np.maximum(first, 1)
         before, peak, behind = (envelope[rows, at + lag] for lag in (-1, 0, 1))
         shift = (behind - before) / np.maximum(2 * (2 * peak - before - behind), 1e-30)
-        return np.where(is_peak.any(axis=1), t[at] + shift * self.time.step, np.nan)
+        return np.where(is_found, t[at] + shift * self.time.step, np.nan)
 
     def echo(self, lags: Floats, after: Floats) -> tuple[float, float]:
         """The ratio to each stack's lag at which events `after` a time come again reversed.

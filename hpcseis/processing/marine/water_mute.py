@@ -8,6 +8,7 @@ from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.survey import Survey
 from hpcseis.medium.water import WaterLayer
 from hpcseis.processing.marine.sea import Sea
+from hpcseis.signal.mute import mute_weights
 from hpcseis.signal.shot import ShotGather
 
 _TAIL, _LEAD = 1.0, 2.8  # periods after the direct wave's peak, and before the floor's
@@ -17,22 +18,18 @@ _ROUGH = 0.97  # a rough floor's reflection may come at this share of a plane on
 
 @dataclass(frozen=True, eq=False)
 class WaterMute:
-    """It fades in over a period. `direct_delay` is None if there is no direct wave."""
+    """Mutes all that arrives before the sea floor's reflection, with a taper of one period."""
 
     water: WaterLayer
     period: float
-    direct_delay: float | None
+    direct_delay: float | None  # None if there is no direct wave
     guided_slowness: float
 
     @classmethod
     def of(cls, sea: Sea, period: float) -> "WaterMute":
         """The mute of a sea's shots, whose dominant period is now this."""
-        return cls(
-            sea.water,
-            period,
-            sea.direct_wave.delay if sea.direct_wave else None,
-            sea.guided_slowness,
-        )
+        delay = sea.direct_wave.delay if sea.direct_wave else None
+        return cls(sea.water, period, delay, sea.guided_slowness)
 
     def start(self, stations: Survey) -> Floats:
         """The time at which each trace begins to be let through."""
@@ -62,17 +59,13 @@ class WaterMute:
         """Gentler weights, which keep wide angles and refractions: they have multiples too."""
         vertical, distance = self.water.time_at(stations.midpoint), np.abs(stations.offset)
         earliest = _ROUGH * np.hypot(vertical, distance / (2 * self.water.velocity))
-        return self._weights(stations, earliest - _LEAD * self.period)
+        return mute_weights(stations.time, earliest - _LEAD * self.period, self.period)
 
     def weights(self, stations: Survey) -> Floats:
         """The mute as (trace, time) factors."""
         before, after, kept = self._around_floor(stations)
-        later = self._weights(stations, after)
-        return later + kept[:, None] * (self._weights(stations, before) - later)
-
-    def _weights(self, stations: Survey, start: Floats) -> Floats:
-        after = stations.time.values.astype(np.float32) - start.astype(np.float32)[:, None]
-        return smooth_step(after / np.float32(self.period))
+        later = mute_weights(stations.time, after, self.period)
+        return later + kept[:, None] * (mute_weights(stations.time, before, self.period) - later)
 
     def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot, muted."""

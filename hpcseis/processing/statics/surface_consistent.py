@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
-from scipy.sparse.linalg import cg, splu
+from scipy.sparse.linalg import splu
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
@@ -25,6 +25,7 @@ from hpcseis.core.survey import (
     receivers_of,
     sources_of,
 )
+from hpcseis.inverse.cgls import solve_symmetric
 from hpcseis.processing.statics.stations import Stations
 
 _MIDPOINTS_PER_KNOT = 6
@@ -180,8 +181,7 @@ class SurfaceModel:
 
 def _iterated(normal: sparse.csc_array, right_side: Floats) -> Floats:
     """The solution by conjugate gradients, since over an area the factors would fill in."""
-    scaling = sparse.diags_array(1 / normal.diagonal())
-    return cg(normal, right_side, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS, M=scaling)[0]
+    return solve_symmetric(normal.dot, right_side, normal.diagonal(), _MOST_ITERATIONS, _TOLERANCE)
 
 
 def _solved(normal: sparse.csc_array, right_side: Floats) -> Floats:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from hpcseis.core.lazy_field import AnyField, whole
-from hpcseis.estimation.mva.verdict import Region
 from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
+from hpcseis.estimation.verdict.record import Region
 from hpcseis.io.lines.line import Line
 from hpcseis.io.store.result import Result, unread
 from hpcseis.report.figures import gathers_figure, lateral_figure, semblance_figure

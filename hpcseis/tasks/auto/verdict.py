@@ -3,75 +3,58 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hpcseis.estimation.mva.verdict import PROCESS_FIRST, Region, Verdict
 from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
-from hpcseis.estimation.tomography.verdict import DepthVerdict
+from hpcseis.estimation.verdict.record import Advice, Region, Verdict
 from hpcseis.io.store.result import Result
-from hpcseis.processing.demultiple.srme import unshot_in_words
 from hpcseis.tasks.auto.settings import AutoJob
 
-_LOOK = "Look at the shots in the report, and check that the offsets belong to their traces."
+
+def verdict_on(step: Result | None) -> Verdict | None:
+    """The verdict of a step, if the step was taken and has one."""
+    stored = None if step is None else step.summary.get("verdict")
+    return Verdict.of_summary(stored) if stored else None
 
 
-def status_of(step: Result) -> str | None:
-    """That of a step's verdict, if it has one."""
-    return step.summary.get("verdict", {}).get("status")
+def status_of(step: Result | None) -> str | None:
+    """The status of a step's verdict, if there is one."""
+    return verdict.status if (verdict := verdict_on(step)) else None
 
 
 def trusted_in(step: Result) -> tuple[Region, ...]:
     """The regions that a step's verdict names as well determined."""
-    verdict = step.summary.get("verdict")
-    return Verdict.of_summary(verdict).well_determined if verdict else ()
+    return verdict.well_determined if (verdict := verdict_on(step)) else ()
 
 
 def verdict_of(job: AutoJob, steps: Mapping[str, Result], depths: TimeToDepth) -> Verdict | None:
-    """That of the velocity analysis, with what it means in depth, and then the tomography's."""
-    if status_of(steps["mva"]) is None:
+    """The velocity analysis's verdict, with what it means in depth and what later steps found."""
+    if (verdict := verdict_on(steps["mva"])) is None:
         return None
-    verdict = Verdict.of_summary(steps["mva"].summary["verdict"])
     if verdict.status == "failed":
         return _without_reflections(job, steps, verdict)
     status = verdict.status
-    advice = [one for one in verdict.advice if one != PROCESS_FIRST or "process" not in steps]
-    if verdict.roughly_determined:
-        advice.insert(0, depths.sentence(verdict))
-    if "process" in steps and (left := steps["process"].summary.get("multiples_left")):
-        advice.append(
-            f"Some {unshot_in_words(left)}. An event that shows only there, or curves up from "
-            "there, may be one of them."
-        )
-    if "tomography" in steps:
-        own = Verdict.of_summary(steps["tomography"].summary["verdict"])
-        advice.append(_of_tomography(own))
-        status = "partial" if own.status == "failed" else status
+    advice = [depths.advice(verdict)] if verdict.roughly_determined else []
+    advice += [a for a in verdict.advice if a.code != "process_first" or "process" not in steps]
+    if "process" in steps and (gaps := steps["process"].summary.get("multiples_left")):
+        advice.append(Advice("multiples_left", gaps=gaps))
+    # A tomography's regions are left out: they show flat gathers, but read as a claim on depths.
+    if in_depth := verdict_on(steps.get("tomography")):
+        advice.append(Advice(f"tomography_{in_depth.status}"))
+        if in_depth.status == "failed":
+            status = "partial"
+        else:
+            advice += in_depth.advice
     return replace(verdict, status=status, advice=tuple(advice))
 
 
-def _of_tomography(own: Verdict) -> str:
-    """Its regions are left out: they show flat gathers, and would read as a claim on depths."""
-    if own.status == "failed":
-        return "The tomography could not flatten the depth gathers, and its velocity is not used."
-    how = "most" if own.status == "good" else "only some"
-    return " ".join([f"After the tomography, {how} of the gathers in depth are flat.", *own.advice])
-
-
 def _without_reflections(job: AutoJob, steps: Mapping[str, Result], failed: Verdict) -> Verdict:
-    """What is left when the velocity analysis has failed: the first breaks, if there are any."""
-    status = status_of(steps["refraction"]) if "refraction" in steps else "failed"
-    if status == "good" and "fwi" in steps and job.fwi and job.fwi.near_surface:
-        where = trusted_in(steps["refraction"])
-        why = (
-            "The analysis of the reflections failed, so the waveform inversion started from the "
-            "first breaks alone. Do not trust the velocity below their rays."
-        )
-        return DepthVerdict("partial", where, where, (why,), "refraction tomography")
+    """The verdict when the velocity analysis has failed, which rests on any first breaks."""
+    shallow = verdict_on(steps.get("refraction")) or Verdict("failed")
+    if shallow.status == "good" and "fwi" in steps and job.fwi and job.fwi.near_surface:
+        where = shallow.well_determined
+        return Verdict("partial", where, where, (Advice("first_breaks_alone"),), shallow.method)
+    advice = failed.advice
     if "process" in steps and (cause := steps["process"].summary.get("no_reflections")):
-        failed = replace(failed, advice=(f"{cause.capitalize()}. {_LOOK}",))
-    if status == "failed":
-        return failed
-    remedy = (
-        f"The first breaks do give a model of the near surface, whose own verdict is {status}. If "
-        "that is what the survey is for, open refraction/report.html in the output folder, and "
-        "next time run task `refraction` alone."
-    )
-    return replace(failed, advice=(remedy, *failed.advice))
+        advice = (Advice("no_reflections", cause=cause.capitalize()),)
+    if shallow.status != "failed":
+        advice = (Advice("refraction_survey", status=shallow.status), *advice)
+    return replace(failed, advice=advice)

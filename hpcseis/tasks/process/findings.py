@@ -142,7 +142,7 @@ class Findings:
         return {
             "steps": self.steps,
             "edits": self.edits,
-            "multiples_left": list(map(list, self.facts.unshot)),
+            "multiples_left": list(map(list, self.facts.shot_gaps)),
             "period": self.facts.period,
             "spiked": self.facts.is_spiked,
             "signal_band": signal and _rounded(signal.signal_band()),

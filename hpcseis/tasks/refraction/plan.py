@@ -54,13 +54,13 @@ class RefractionPlan:
 
     def run(self, context: Context) -> Outcome | None:
         """Pick and invert on every rank, and write the picks."""
-        options, team, survey = self.job.refraction, context.team, self.data.survey
+        settings, survey = self.job.refraction, self.data.survey
         with context.phase("refraction"):
             if self.given is None:
-                found = from_shots(self.data, options, team)
+                found = from_shots(self.data, settings, context)
             else:
-                found = from_picks(self.given, options, team)
-        if not team.is_root:
+                found = from_picks(self.given, settings, context)
+        if not context.team.is_root:
             return None
         picks, count = found.picks, int(found.picks.is_picked.sum())
         write_picks(self.job.output / PICKS, picks)

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.kernels.jit import kernel
+from hpcseis.signal.levelling import balancing_gain
 
 _QUIET = 0.05  # of a gather's mean power: the floor that keeps balancing from raising silence
 
@@ -35,12 +36,11 @@ class GatherSmoothing:
         return self._across @ gather
 
 
-def balancing_gain(gather: Floats, live: Floats, window: float) -> Floats:
+def gather_gain(gather: Floats, live: Floats, window: float) -> Floats:
     """A gain along t that gives weak and strong events a like say, over `window` samples."""
     power = ndimage.gaussian_filter1d(np.einsum("ht,ht->t", gather, gather), window)
     fold = ndimage.gaussian_filter1d(np.einsum("ht,ht->t", live, live), window)
-    power /= np.maximum(fold, 1)
-    return 1 / np.sqrt(power + _QUIET * power.mean()) if power.any() else np.ones_like(power)
+    return balancing_gain(power / np.maximum(fold, 1), _QUIET)
 
 
 @kernel

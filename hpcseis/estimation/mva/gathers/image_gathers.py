@@ -16,7 +16,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.lateral import Slices
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.estimation.mva.gathers.coherence import Measure
-from hpcseis.estimation.mva.gathers.filtering import GatherSmoothing, balancing_gain
+from hpcseis.estimation.mva.gathers.filtering import GatherSmoothing, gather_gain
 from hpcseis.estimation.mva.gathers.residual_moveout import parabola_sums
 from hpcseis.estimation.mva.gathers.sharing import GatherSharing
 from hpcseis.medium.in_time.splines import SplineModel
@@ -110,7 +110,7 @@ class ImageGathers:
             live = self._coverage[gather][:, None] * mute
             if self._balance:
                 image = self._smooth(gain * self._own_gather(gather))
-                weight = gain * balancing_gain(image, live, _BALANCING_PERIODS * self._period)
+                weight = gain * gather_gain(image, live, _BALANCING_PERIODS * self._period)
             row = gather - self._own.start
             self._live[row], self._weight[row] = self._smooth.across(live), weight * window[gather]
 

@@ -50,7 +50,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: MultiplesStep) ->
         ),
         "has_multiples": True,
         "has_unpredicted": multiples.is_incomplete,
-        "unshot": tuple(multiples.unshot),
+        "shot_gaps": tuple(multiples.shot_gaps),
     }
     return [Candidate(multiples.finding, subtracted, found)]
 

@@ -99,9 +99,13 @@ def _predictive(
 
     What is left at a ghost's notch, or of multiples, must not be taken for a reverberation.
     """
-    may_ring = kind is None and not (facts.is_deghosted or facts.has_multiples)
+    may_reverberate = kind is None and not (facts.is_deghosted or facts.has_multiples)
     is_asked, period = kind == "predictive", facts.period
-    echo = deconvolution.find_reverberation(sample.shots, period) if may_ring or is_asked else None
+    echo = (
+        deconvolution.find_reverberation(sample.shots, period)
+        if may_reverberate or is_asked
+        else None
+    )
     if not (echo or is_asked):
         return None, ""
     gap = settings.gap or _GAP * (echo.lag if echo else period)

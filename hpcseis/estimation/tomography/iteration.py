@@ -1,0 +1,137 @@
+"""The iterations of reflection tomography, as an `Inversion` for the Gauss-Newton solver.
+
+Each iteration migrates, picks the residual moveout, traces rays and solves for a smooth change. A
+change counts only if the gathers become flatter. When they no longer do, the smoothing is halved.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
+from hpcseis.core.field import Field
+from hpcseis.estimation.tomography.depth_gathers import DepthGathers, Migrated
+from hpcseis.estimation.tomography.dips import BedSmoothing
+from hpcseis.estimation.tomography.linearization import linearize
+from hpcseis.estimation.tomography.settings import TomographySettings
+from hpcseis.estimation.tomography.update import SmoothChange
+from hpcseis.inverse.gauss_newton import Step, gauss_newton
+from hpcseis.inverse.history import History
+from hpcseis.inverse.regularizers import Damping
+from hpcseis.medium.model import Model
+from hpcseis.parallel.context import Context
+
+ASPECT = 3.0  # of the smoothing: its width over its height
+
+_DAMPING = 0.02
+_SHOWN_GATHERS = 8
+_MOST_AT_WIDTH = 5  # iterations, but for the finest
+_GAIN_AT_WIDEST = 0.3
+_LEAST_FLATNESS = 0.15
+
+
+@dataclass(eq=False)
+class Progress:
+    """Where the iterations stand. A checkpoint keeps it as a mapping."""
+
+    velocity: Floats
+    history: History
+    before: Field  # some of the start's gathers
+    width: float  # of the smoothing
+    tried: int = 0
+    at_width: int = 0  # the iterations that were tried at this width
+    idle_widths: int = 0  # in a row, whose first iteration gained nothing
+    has_converged: bool = False
+
+
+@dataclass(eq=False)
+class GatherFlattening:
+    """Flattens the gathers by changes on `grid`. The start stays as it is where `held` is 1."""
+
+    gathers: DepthGathers
+    start: Model
+    held: Floats
+    grid: tuple[Axis, Axis]
+    settings: TomographySettings
+    context: Context
+
+    name = "tomography"
+    shares: ClassVar[Sequence[float]] = 1.0, 0.4
+
+    def run(self) -> Migrated:
+        """Iterate from the start or from a checkpoint, and return the last model's gathers."""
+        assert self.settings.smoothing is not None
+        self._finest, self._widest = self.settings.smoothing
+        if saved := self.context.team.broadcast(self.context.checkpoints.states.get(self.name)):
+            self.progress = replace(Progress(**saved), history=History.resumed(saved["history"]))
+            migrated = self.response(self.model)
+        else:
+            migrated = self.gathers.migrated(self.start)
+            history, velocity = History(), self.start.velocity.values
+            history.add("start", {"objective": self.misfit(migrated)}, {"smoothing": self._widest})
+            self.progress = Progress(velocity, history, self.shown(migrated), self._widest)
+        return gauss_newton(self, migrated, self.context)
+
+    def shown(self, migrated: Migrated) -> Field:
+        """A few of the gathers, evenly spaced, for the report."""
+        count = self.gathers.x.n
+        stride = -(-count // _SHOWN_GATHERS)
+        return self.gathers.field(migrated, slice((count - 1) % stride // 2, None, stride))
+
+    @property
+    def model(self) -> Floats:
+        """The velocity that has given the flattest gathers so far."""
+        return self.progress.velocity
+
+    @property
+    def steps_left(self) -> int:
+        """The most iterations that may still be tried."""
+        return 0 if self.progress.has_converged else self.settings.iterations - self.progress.tried
+
+    def response(self, velocity: Floats) -> Migrated:
+        """The gathers of a velocity."""
+        return self.gathers.migrated(self.start.with_velocity(velocity))
+
+    def misfit(self, migrated: Migrated) -> float:
+        """One less the gathers' mean flatness, each counted by its share of the offsets."""
+        imaging = self.gathers.imaging
+        fold = imaging.classes.coverage(imaging.gather_grid).sum(axis=1)
+        return 1 - float(np.average(migrated.flatness, weights=fold**2 + 1e-9))
+
+    def step(self, migrated: Migrated) -> Step:
+        """The linear problem for the moveout that is picked on these gathers."""
+        assert self.settings.bounds is not None
+        velocity, width = self.start.with_velocity(self.model).velocity, self.progress.width
+        system, dips, _ = linearize(self.gathers, migrated, velocity, self.grid)
+        smoothing = BedSmoothing(*self.grid, dips, width, width / ASPECT)
+        held = Field(self.held, velocity.axes)
+        change = SmoothChange(smoothing, system.coverage(), held, self.settings.bounds)
+        return Step(system, change, [Damping(_DAMPING)])
+
+    def advance(self, velocity: Floats, before: float, after: float) -> None:
+        """Record an iteration, and halve the smoothing if it has gained little."""
+        progress, width = self.progress, self.progress.width
+        gain = (before - after) / max(1 - before, _LEAST_FLATNESS)
+        if gain > 0:
+            progress.velocity = velocity
+            progress.history.add(f"{width:.3g} m", {"objective": after}, {"smoothing": width})
+            if self.context.team.is_root:
+                fields = {"velocity": self.start.with_velocity(velocity).velocity}
+                self.context.save_iteration(progress.history.last_entry, fields)
+        progress.tried += 1
+        progress.at_width += 1
+        is_finest, is_idle = width <= self._finest, gain < self.settings.tolerance
+        # Detail that a finer smoothing allows must pay at once, or it is only noise that is fitted.
+        progress.idle_widths = progress.idle_widths + (progress.at_width == 1) if is_idle else 0
+        progress.has_converged = is_idle and (is_finest or progress.idle_widths > 1)
+        # A change that is too wide for the true error fits it with a wrong one, deeper down.
+        is_too_wide = width >= self._widest and gain < _GAIN_AT_WIDEST
+        if not is_finest and (is_idle or is_too_wide or progress.at_width >= _MOST_AT_WIDTH):
+            progress.width, progress.at_width = max(width / 2, self._finest), 0
+
+    def state(self) -> dict[str, Any]:
+        """The progress, for a checkpoint."""
+        return vars(self.progress) | {"history": self.progress.history.state()}

@@ -1,0 +1,81 @@
+"""A verdict as data: how far a velocity can be believed, where, and what to try elsewhere."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from hpcseis.estimation.verdict import wording
+
+Status = Literal["good", "partial", "failed"]
+
+
+@dataclass(frozen=True)
+class Region:
+    """A range of positions, and one of times or of depths, over which a velocity is determined."""
+
+    x: tuple[float, float]
+    t: tuple[float, float] | None = None
+    z: tuple[float, float] | None = None
+    y: tuple[float, float] | None = None
+
+    def __str__(self) -> str:
+        return wording.region(**vars(self))
+
+
+@dataclass(init=False)
+class Advice:
+    """One finding or remedy. `code` is a key of `wording.ADVICE`, and `values` fill its text."""
+
+    code: str
+    values: dict[str, Any]
+
+    def __init__(self, code: str, **values: Any) -> None:
+        self.code, self.values = code, values
+
+    def __str__(self) -> str:
+        return wording.advice(self.code, self.values)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether the velocity that `method` found can be believed, where, and what to try elsewhere.
+
+    A velocity analysis is judged by its uncertainty, and a tomography by how well it fits its data.
+    """
+
+    status: Status
+    well_determined: tuple[Region, ...] = ()
+    roughly_determined: tuple[Region, ...] = ()
+    advice: tuple[Advice, ...] = ()
+    method: str = wording.VELOCITY_ANALYSIS
+
+    @property
+    def headline(self) -> str:
+        """The verdict in one sentence."""
+        regions = self.well_determined, self.roughly_determined
+        return wording.headline(self.method, self.status, *regions)
+
+    @property
+    def sentences(self) -> list[str]:
+        """The text of each piece of advice."""
+        return [str(one) for one in self.advice]
+
+    def summary(self) -> dict[str, Any]:
+        """The verdict as summary.json holds it, from which `of_summary` makes it again."""
+        given = asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None})
+        given["advice"] = self.sentences
+        given["advice_codes"] = [{"code": one.code, **one.values} for one in self.advice]
+        given["text"] = " ".join([self.headline, *self.sentences])
+        return dict(json.loads(json.dumps(given, default=float)))
+
+    @classmethod
+    def of_summary(cls, summary: Mapping[str, Any]) -> "Verdict":
+        """The verdict that a summary.json holds. Advice that has no codes there is quoted."""
+        well, rough = (
+            tuple(Region(**{name: tuple(one[name]) for name in one}) for one in summary[grade])
+            for grade in ("well_determined", "roughly_determined")
+        )
+        quoted = [{"code": "quoted", "text": text} for text in summary["advice"]]
+        advice = tuple(Advice(**one) for one in summary.get("advice_codes", quoted))
+        return cls(summary["status"], well, rough, advice, summary.get("method", cls.method))

@@ -1,0 +1,157 @@
+"""Every sentence of a verdict. The methods that judge a velocity give only codes and numbers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from string import Formatter
+from typing import Any
+
+from hpcseis.core.words import brief_number, first_few, rounded, span
+
+VELOCITY_ANALYSIS = "velocity analysis"
+WELL, ROUGHLY = 0.025, 0.12  # the greatest relative uncertainty of each grade
+
+# A template's fields take Python's formats, and those that `_FORMATS` names.
+ADVICE = {
+    "quoted": "{text}",
+    # Velocity analysis
+    "no_flat_reflection": "No reflection lies flat and stands out from the noise. Look at the "
+    "shots with `hpcseis plot`, and check that the offsets belong to their traces, and data.units, "
+    "data.dt and mva.bounds. If the shots are still raw, use task process or auto.",
+    "moveout_out_of_bounds": "Events line up, but their moveout fits no velocity within "
+    "mva.bounds. Check that the offsets belong to their traces, that no NMO was applied, and that "
+    "the spread is not far shorter than the reflectors are deep.",
+    "follows_multiples": "The reflection at {time:.3g} s comes again at twice that time with the "
+    "same velocity, as a multiple does. Below it the velocity may be far too low: remove the "
+    "multiples with task process, or give a starting `velocity` with `mva.scan: false`.",
+    "multiples_remain": "Multiples remain from {time:.3g} s on. The velocity follows the faster "
+    "primaries, but the multiples pull at it and show in the image: remove them with task process, "
+    "or if that is done, set process.radon to true.",
+    "weak_reflections": "Where it is less sure, reflections are few or weak. If the gathers look "
+    "noisy there, try a narrower process.bandpass.",
+    "process_first": "If the shots are still raw, use task process or auto.",
+    "curved_events": "Where it is less sure, events are still curved. Try more mva.knots or a "
+    "lower mva.smoothness. If they stay curved, suspect multiples, statics, or a velocity that "
+    "changes sideways too quickly for time migration.",
+    "little_moveout": "Where it is less sure, events are flat but say little: they are weak or far "
+    "apart, the spread is short for their depth, or the velocity changes quickly. Longer offsets, "
+    "or a starting `velocity` from a well, would help.",
+    "extrapolated": "Above {first:.3g} s, below {last:.3g} s and outside {extent:extent} no "
+    "reflection has the offsets to hold the velocity, and it is extrapolated.",
+    "eta_determined": "Eta is determined from {first:.3g} to {last:.3g} s, where reflections have "
+    "offsets of over {ratio:g} times their depth. At other times it is extrapolated.",
+    "too_short_for_eta": "No reflection has offsets of {ratio:g} times its depth, so eta cannot be "
+    "told from the velocity: give it as anisotropy.eta, if it is known.",
+    "anisotropic": "An eta of {eta:.2f} makes the far offsets flatter. The rocks seem to be "
+    "anisotropic, and this velocity is then too high: set mva.eta to true.",
+    # Reflection tomography
+    "no_flat_gathers": "Few reflections lie flat and stand out from the noise. The shots must be "
+    "processed, and the start should be within about a fifth of the true velocity.",
+    "not_converged": "The gathers were still getting flatter: raise tomography.iterations.",
+    "curved_in_depth": "Elsewhere events are weak or still curved. Suspect multiples, statics, or "
+    "structure that is too rough for rays, for which there is task fwi.",
+    "depths_unproved": "Flat gathers do not prove the depths: the velocity is least sure where "
+    "coverage is low, and deeper than the spread is long.",
+    # Refraction tomography
+    "picks_missed": "The model misses the picks by {misfit:.0%} of their times. Look at the picks "
+    "in the report, and check the positions and time zero.",
+    "too_few_fitted": "The model fits {fitted:.0%} of the picks, which {picked:.0%} of the traces "
+    "have. Look at the picks in the report, and check the positions and time zero.",
+    "mend_picks": "The model fits {fitted:.0%} of the picks, which {picked:.0%} of the traces "
+    "have: look at them in the report, mend a copy of picks.txt, and give that as "
+    "refraction.picks.",
+    "few_shots": "With fewer than three shots, a dip and a change of velocity look alike.",
+    "thin_model": "The model is too thin, since rays run along its bottom: raise refraction.depth.",
+    "unreversed": "No shot lies before x = {first:brief} m or after x = {last:brief} m. Out there "
+    "the rays run one way only, so a dip looks like a change of velocity, and depths may be far "
+    "off. Shots at both ends would mend that.",
+    "unmeasured_soil": "The nearest picks, at {offset:2 digits} m, do not line up with time zero. "
+    "They may be refractions, or picked late. Then the velocity of the top layer is not measured, "
+    "and that layer may be thinner than the uncertainty allows.",
+    "point_uncertainty": "A fit does not make the model exact: the velocity at any one point has "
+    "an uncertainty of about {share:.0%} (one standard deviation).",
+    "velocity_range": "It is about {top:2 digits} m/s just under the ground, and rises to about "
+    "{bottom:2 digits} m/s within the reach of the rays.",
+    "contour_depths": "Along the line, the velocity typically reaches {contours:contours} under "
+    "the ground. The ranges are for one uncertainty. A sharp top of the rock lies near, or above, "
+    "the geometric mean of the velocities over and under it.",
+    "no_boundary": "The model shows no boundary whose depth could be given.",
+    "not_unique": "Other models fit the picks as well, so trust the layering more than any small "
+    "body. The rays are shallower towards the ends of the line. First breaks cannot see a slow "
+    "layer under a faster one, which would put all below it too deep.",
+    # Task auto, which judges its steps together
+    "in_depth": "In depth, it is {grade} determined from about z = {top:3 digits} to "
+    "{bottom:3 digits} m. Under {place:place}, one standard deviation moves a depth by about "
+    "{errors:depth errors}. Anisotropy can add to it, and only a well can tell.",
+    "multiples_left": "Some multiples may be left at x = {gaps:spans}, where no shot was fired. An "
+    "event that shows only there, or curves up from there, may be one of them.",
+    "tomography_failed": "The tomography could not flatten the depth gathers, and its velocity is "
+    "not used.",
+    "tomography_good": "After the tomography, most of the gathers in depth are flat.",
+    "tomography_partial": "After the tomography, only some of the gathers in depth are flat.",
+    "first_breaks_alone": "The analysis of the reflections failed, so the waveform inversion "
+    "started from the first breaks alone. Do not trust the velocity below their rays.",
+    "no_reflections": "{cause}. Look at the shots in the report, and check that the offsets belong "
+    "to their traces.",
+    "refraction_survey": "The first breaks do give a model of the near surface, whose own verdict "
+    "is {status}. If that is what the survey is for, open refraction/report.html in the output "
+    "folder, and next time run task `refraction` alone.",
+}
+
+
+def _contour(speed: float, least: float, likely: float, most: float | None) -> str:
+    end = "m or more" if most is None else f"to {rounded(most, 2)} m"
+    return f"{speed:g} m/s at {rounded(likely, 2)} m ({rounded(least, 2)} {end})"
+
+
+_FORMATS: dict[str, Callable[[Any], str]] = {
+    "brief": brief_number,
+    "2 digits": lambda value: rounded(value, 2),
+    "3 digits": lambda value: rounded(value, 3),
+    "place": lambda place: ", ".join(f"{name} = {at:.7g}" for name, at in place.items()) + " m",
+    "extent": lambda axes: " or ".join(f"{name} = {span(ends)} m" for name, ends in axes.items()),
+    "spans": lambda spans: first_few([f"{span(ends)} m" for ends in spans], " and "),
+    "contours": lambda contours: ", ".join(_contour(**one) for one in contours),
+    "depth errors": lambda errors: ", ".join(
+        f"{rounded(one['error'], 2)} m at z = {rounded(one['z'], 3)} m" for one in errors
+    ),
+}
+
+
+class _Formatter(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        named = _FORMATS.get(format_spec)
+        return format(value, format_spec) if named is None else named(value)
+
+
+def advice(code: str, values: Mapping[str, Any]) -> str:
+    """The sentences of one piece of advice."""
+    return _Formatter().vformat(ADVICE[code], (), values)
+
+
+def region(**ranges: Sequence[float] | None) -> str:
+    """A region's ranges of x, perhaps y, and t or z, as part of a sentence."""
+    x, y, z = (span(ranges[name] or ()) for name in "xyz")
+    times = " to ".join(dict.fromkeys(f"{t:.3g}" for t in ranges["t"] or ()))
+    down = f"t = {times} s" if times else f"z = {z} m"
+    return f"at {down}, x = {x} m and y = {y} m" if y else f"at {down} and x = {x} m"
+
+
+def headline(method: str, status: str, well: Sequence[object], rough: Sequence[object]) -> str:
+    """A verdict in one sentence, from its `well` and its roughly determined regions."""
+    well_at, rough_at = (first_few(list(map(str, regions)), "; ") for regions in (well, rough))
+    if method != VELOCITY_ANALYSIS:
+        if status == "failed":
+            return f"The {method} failed: do not trust its velocity."
+        if not well:
+            return f"The {method} fits its data only roughly, {rough_at}."
+        return (
+            f"The {method} fits its data {'well' if status == 'good' else 'well only'} {well_at}."
+        )
+    if status == "failed":
+        return "The velocity analysis failed: do not trust the velocity or the image."
+    fine, coarse = (f"(uncertainty under {100 * g:g}% in RMS velocity)" for g in (WELL, ROUGHLY))
+    roughly = f"roughly determined {coarse} {rough_at}"
+    if status == "good":
+        return f"The velocity is well determined {fine} {well_at}."
+    if well:
+        return f"The velocity is well determined {fine} only {well_at}, and {roughly}."
+    return f"The velocity is nowhere well determined, and only {roughly}."
