@@ -10,7 +10,7 @@ Integers = NDArray[np.integer[Any]]
 
 
 def smooth_step(u: Floats) -> Floats:
-    """0 below 0, 1 above 1, and a cubic with level ends between."""
+    """The smoothstep function: 0 below 0, 1 above 1, and a cubic with flat ends between."""
     u = np.clip(u, 0, 1)
     return u * u * (3 - 2 * u)
 
@@ -21,16 +21,15 @@ def round_up(count: int, multiple: int) -> int:
 
 
 def round_length(length: float) -> float:
-    """The nearest of 1, 1.25, 1.5, 2, 2.5, 4, 5 and 7.5, times a power of ten, at or below it."""
+    """Round a length down to 1, 1.25, 1.5, 2, 2.5, 4, 5 or 7.5 times a power of ten."""
     decade = 10.0 ** np.floor(np.log10(length))
-    lead = max(
-        lead for lead in (1, 1.25, 1.5, 2, 2.5, 4, 5, 7.5) if lead * decade <= length * 1.001
-    )
+    leads = (1, 1.25, 1.5, 2, 2.5, 4, 5, 7.5)
+    lead = max(lead for lead in leads if lead * decade <= length * 1.001)
     return float(f"{lead * decade:.3g}")
 
 
 def spread_indices(total: int, most: int) -> Integers:
-    """At most `most` indices below `total`: the centres of equal parts."""
+    """At most `most` evenly spread indices below `total`: the centres of equal parts."""
     count = min(most, total)
     return ((np.arange(count) + 0.5) * total / max(count, 1)).astype(np.int64)
 

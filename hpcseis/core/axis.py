@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 
-# By the last word of an axis name, so that "gather_x" is measured like "x".
+# Units go by the last word of an axis's name, so that "gather_x" has the unit of "x".
 _UNITS = dict.fromkeys(("x", "y", "z", "offset"), "m")
 _UNITS |= {"t": "s", "angle": "degrees", "velocity": "m/s"}
 

@@ -1,4 +1,4 @@
-"""Telling which axes of two fields stand for each other."""
+"""Matching the axes of two fields."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from hpcseis.core.units import NO_UNIT
 
 
 def places_among(own: Sequence[Axis], given: Sequence[Axis], by_position: bool) -> list[int]:
-    """The place in `own` of each given axis, found by name, in which "gather_x" counts as "x".
+    """The index in `own` of each given axis, matched by name, where "gather_x" counts as "x".
 
     With `by_position`, and as many axes on both sides, those with no match pair off in order.
     """

@@ -1,4 +1,4 @@
-"""A survey's natural midpoint bins, and what falls into each."""
+"""A survey's natural midpoint bins, with their fold, offsets and azimuths."""
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from hpcseis.core.survey import Survey, bin_sizes, midpoints_of, receivers_of, s
 
 _MOST_BINS = 100_000
 _BYTES_PER_BIN = 100
-_SECTORS = 12  # of azimuth, in half a circle
+_SECTORS = 12  # azimuth sectors in 180 degrees
 
 
 def midpoint_bins(survey: Survey) -> LateralGrid:
-    """A column at every midpoint, or in the middle of every natural bin."""
+    """The lateral grid with a column at every midpoint, or at the centre of every natural bin."""
     midpoints = midpoints_of(survey)
     if not survey.is_3d:
         first, last = midpoints.min(), midpoints.max()
@@ -31,7 +31,7 @@ def midpoint_bins(survey: Survey) -> LateralGrid:
 
 
 def nearest_on_lattice(positions: Floats, step: float, near: float) -> float:
-    """Where positions gather `step` apart, the one such point that is nearest to `near`."""
+    """The point nearest to `near` of the lattice, `step` apart, that best fits the positions."""
     some = positions[:: len(positions) // 100_000 + 1]
     turn = np.exp(2j * np.pi * (some - near) / step).mean()
     return near + step * float(np.angle(turn)) / (2 * np.pi)
@@ -55,7 +55,7 @@ def bin_maps(survey: Survey) -> dict[str, Field]:
     """
     bins = midpoint_bins(survey)
     number = bins.nearest(midpoints_of(survey))
-    vectors, fold = receivers_of(survey) - sources_of(survey), np.bincount(number, None, bins.n)
+    vectors = receivers_of(survey) - sources_of(survey)
     nearest, furthest = np.full((2, bins.n), np.nan)
     np.fmin.at(nearest, number, np.abs(vectors))
     np.fmax.at(furthest, number, np.abs(vectors))
@@ -63,7 +63,7 @@ def bin_maps(survey: Survey) -> dict[str, Field]:
     sector = np.rint(np.angle(vectors) / np.pi * _SECTORS).astype(np.int64) % _SECTORS
     is_seen[number[vectors != 0], sector[vectors != 0]] = True
     maps = {
-        "fold": (fold, "1"),
+        "fold": (np.bincount(number, minlength=bins.n), "1"),
         "near_offset": (nearest, "m"),
         "far_offset": (furthest, "m"),
         "azimuth_coverage": (is_seen.sum(axis=1) * 180 / _SECTORS, "degrees"),

@@ -9,7 +9,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.units import NO_UNIT, conversion_factor, required_factor
 
-_UNEVEN = 0.01  # of a step; coordinates stored as float32 are that far from regular
+_UNEVEN = 0.01  # the tolerance, as a share of a step: float32 coordinates are this irregular
 
 
 def axis_of_coordinate(array: Any, name: str) -> Axis:

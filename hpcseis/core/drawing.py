@@ -10,7 +10,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.units import NO_UNIT
 
 MOST_GATHERS = 8  # in one picture
-DISPLAY_GAIN_WINDOW = 0.125  # of gain control for the eye, as a share of a trace
+DISPLAY_GAIN_WINDOW = 0.125  # the AGC window for display, as a share of the trace's length
 
 
 def axis_label(axis: Axis) -> str:

@@ -1,4 +1,4 @@
-"""The errors that a user can cause, and how any error is told."""
+"""The errors that a user can cause, and the message and exit status of any error."""
 
 import errno
 import traceback
@@ -43,7 +43,7 @@ class Stopped(Exception):
 
 
 def explain(error: BaseException) -> tuple[str, int]:
-    """The message and the exit status for an error. Only our own faults get a traceback."""
+    """The message and the exit status for an error. Only a bug in hpcseis gets a traceback."""
     if isinstance(error, InputError):
         return f"hpcseis: error: {error}", 2
     if isinstance(error, Stopped):

@@ -20,8 +20,8 @@ from hpcseis.core.drawing import draw_field
 from hpcseis.core.errors import InputError
 from hpcseis.core.units import NO_UNIT, conversion_factor, is_si, product_unit, required_factor
 
-# What a field takes from its array as it is. These give plain numbers and arrays.
-_OF_THE_ARRAY = frozenset(
+# The attributes that a field forwards to its array. They give plain numbers and arrays.
+_ARRAY_ATTRIBUTES = frozenset(
     ("shape", "ndim", "size", "dtype", "nbytes", "min", "max", "mean", "sum", "std", "var",
      "argmin", "argmax", "all", "any", "clip", "round", "ravel", "flatten", "reshape", "item",
      "tolist", "tofile")
@@ -280,12 +280,12 @@ class Field:
     if not TYPE_CHECKING:  # or a type checker would let every misspelt attribute pass
 
         def __getattr__(self, name: str) -> Any:
-            if name not in _OF_THE_ARRAY:
+            if name not in _ARRAY_ATTRIBUTES:
                 raise AttributeError(f"a Field has no '{name}': look for it on the array, .values")
             return getattr(self.values, name)
 
         def __dir__(self) -> list[str]:
-            return [*super().__dir__(), *_OF_THE_ARRAY]
+            return [*super().__dir__(), *_ARRAY_ATTRIBUTES]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -316,12 +316,12 @@ class Field:
         self.values[index] = new
 
     def __add__(self, other: Any) -> "Field":
-        field = self._spread_over(other)
+        field = self._broadcast_to(other)
         values, unit = field._in_own_unit(other)
         return Field(field.values + values, field.axes, unit)
 
     def __sub__(self, other: Any) -> "Field":
-        field = self._spread_over(other)
+        field = self._broadcast_to(other)
         values, unit = field._in_own_unit(other)
         return Field(field.values - values, field.axes, unit)
 
@@ -329,12 +329,12 @@ class Field:
         return Field(other - self.values, self.axes, self.unit)
 
     def __mul__(self, other: Any) -> "Field":
-        field = self._spread_over(other)
+        field = self._broadcast_to(other)
         values, unit = field._as_factor(other)
         return Field(field.values * values, field.axes, self._unit_times(unit, 1))
 
     def __truediv__(self, other: Any) -> "Field":
-        field = self._spread_over(other)
+        field = self._broadcast_to(other)
         values, unit = field._as_factor(other)
         return Field(field.values / values, field.axes, self._unit_times(unit, -1))
 
@@ -374,15 +374,15 @@ class Field:
     def _unit_times(self, unit: str, exponent: int) -> str:
         return self.unit if unit == NO_UNIT else product_unit((self.unit, 1), (unit, exponent))
 
-    def _spread_over(self, other: Any) -> "Field":
-        """The field, repeated along any further axes that the other one has."""
+    def _broadcast_to(self, other: Any) -> "Field":
+        """The field, broadcast along any further axes that `other` has."""
         if not isinstance(other, Field) or len(other.axes) <= len(self.axes):
             return self
         values = np.broadcast_to(aligned(self.values, self.axes, other.axes), other.values.shape)
         return Field(values, other.axes, self.unit)
 
     def _in_own_unit(self, other: Any) -> tuple[Any, str]:
-        """A term to add or compare, and the unit of the sum. No unit goes with any SI unit."""
+        """`other` in this field's unit, and the sum's unit. A unitless field matches SI units."""
         if not isinstance(other, Field):
             return other, self.unit
         if NO_UNIT not in (self.unit, other.unit):
@@ -396,7 +396,7 @@ class Field:
         return aligned(other.values, other.axes, self.axes), unit
 
     def _as_factor(self, other: Any) -> tuple[Any, str]:
-        """A factor and its unit, which is this field's or its inverse wherever it can be."""
+        """`other` and its unit, converted if possible to this field's unit or its inverse."""
         if not isinstance(other, Field):
             return other, NO_UNIT
         for unit in (self.unit, product_unit((self.unit, -1))):
@@ -406,7 +406,7 @@ class Field:
 
 
 def _keeps_axes(part: Any) -> bool:
-    """Whether a part of an index leaves a regular, rising axis, or takes one away."""
+    """Whether an index leaves regular axes: it is a rising slice, an integer or an ellipsis."""
     if isinstance(part, slice):
         return (part.step or 1) > 0
     return part is ... or (isinstance(part, numbers.Integral) and not isinstance(part, bool))

@@ -31,16 +31,16 @@ class LateralGrid:
     def leading(cls, axes: Sequence[Axis]) -> "LateralGrid":
         """The grid that a field's axes begin with."""
         has_y = len(axes) > 1 and axes[1].name.rpartition("_")[2] == "y"
-        return cls(*axes[: 1 + has_y])
+        return cls(*axes[: 2 if has_y else 1])
 
     @property
     def is_3d(self) -> bool:
-        """Whether it covers an area."""
+        """Whether the grid covers an area."""
         return self.y is not None
 
     @property
     def axes(self) -> tuple[Axis, ...]:
-        """Its one axis, or its two."""
+        """The lateral axes: (x,) or (x, y)."""
         return (self.x,) if self.y is None else (self.x, self.y)
 
     @property
@@ -50,7 +50,7 @@ class LateralGrid:
 
     @property
     def n(self) -> int:
-        """The number of all its columns."""
+        """The total number of columns."""
         return math.prod(self.shape)
 
     @property
@@ -61,8 +61,8 @@ class LateralGrid:
         return (self.x.values[:, None] + 1j * self.y.values).ravel()
 
     def __getitem__(self, part: Slices) -> "LateralGrid":
-        return LateralGrid(*(axis[run] for axis, run in zip(self.axes, part, strict=False)),
-                           *self.axes[len(part) :])  # fmt: skip
+        sliced = (axis[run] for axis, run in zip(self.axes, part, strict=False))
+        return LateralGrid(*sliced, *self.axes[len(part) :])
 
     def __str__(self) -> str:
         return "; ".join(map(str, self.axes))
@@ -76,7 +76,7 @@ class LateralGrid:
         return self.mapped(lambda axis: axis.named(f"{prefix}_{axis.name}"))
 
     def every(self, strides: Sequence[int]) -> Slices:
-        """Columns so many apart along each axis, centred on the grid."""
+        """The slices that take columns `strides` apart along each axis, centred on the grid."""
         pairs = zip(self.shape, strides, strict=True)
         return tuple(slice((count - 1) % stride // 2, None, stride) for count, stride in pairs)
 
@@ -88,27 +88,27 @@ class LateralGrid:
         return [math.ceil(self.x.n * along_y / most), math.ceil(self.y.n / along_y)]
 
     def numbers(self, part: Slices) -> Integers:
-        """The numbers of a part's columns."""
+        """The flat indices of the columns in `part`."""
         along = [np.arange(count)[run] for count, run in zip(self.shape, part, strict=True)]
         return along[0] if self.y is None else (self.y.n * along[0][:, None] + along[1]).ravel()
 
     def holding(self, columns: range) -> tuple["LateralGrid", slice]:
-        """The least grid of whole crosslines that holds a run of columns, and the run within it."""
+        """The smallest grid of whole crosslines that holds `columns`, and their slice in it."""
         width = self.n // self.x.n
         first = columns.start // width
         run = slice(columns.start - first * width, columns.stop - first * width)
         return self[(slice(first, -(-columns.stop // width)),)], run
 
     def around(self, flags: np.ndarray) -> Slices:
-        """The least part that holds every column whose flag is set."""
+        """The bounding box of the columns whose flag is set."""
         found = np.nonzero(flags.reshape(self.shape))
         return tuple(slice(int(along.min()), int(along.max()) + 1) for along in found)
 
     def nearest(self, places: Places) -> Integers:
-        """The number of the column that is nearest to each place."""
+        """The flat index of the column that is nearest to each place."""
         found = np.zeros(np.shape(places), np.int64)
         for axis, along in zip(self.axes, coordinates(places), strict=False):
-            # The small excess keeps rounding from parting the places that lie halfway.
+            # The extra 0.001 sends all places that lie halfway to the same side, despite rounding.
             index = np.floor((along - axis.origin) / axis.step + 0.501)
             found = found * axis.n + np.clip(index, 0, axis.n - 1).astype(np.int64)
         return found
@@ -134,7 +134,7 @@ class LateralGrid:
         return Field(self.unflattened(values), (*self.axes, *further), unit)
 
     def resampled(self, values: Floats, onto: "LateralGrid") -> Floats:
-        """A (column, ...) array on another grid: linear between columns, and level beyond."""
+        """A (column, ...) array on another grid: linear between columns, and constant beyond."""
         values = self.unflattened(values)
         for dimension, (own, new) in enumerate(zip(self.axes, onto.axes, strict=True)):
             if own != new:
@@ -151,7 +151,7 @@ class GivenAxes:
     y: Axis | None = None
 
     def lateral(self, default: LateralGrid) -> LateralGrid:
-        """The given axes, in place of those of a `default` grid."""
+        """The `default` grid, with the given lateral axes in place of its own."""
         if self.y is not None and not default.is_3d:
             raise InputError("the grid has an axis y, but the data are a 2-D line: leave y out")
         return LateralGrid(self.x or default.x, self.y or default.y)
@@ -168,7 +168,7 @@ def sampled(field: Field, grid: LateralGrid, down: Axis) -> Floats:
 
 
 def over_area(field: Field) -> Field:
-    """A field on (x, y, vertical). One that has no y is the same all along it."""
+    """The field on (x, y, vertical). A 2-D field gets a y axis of one sample."""
     if LateralGrid.leading(field.axes).is_3d:
         return field
     x, down = field.axes
@@ -176,5 +176,5 @@ def over_area(field: Field) -> Field:
 
 
 def place_in_words(place: complex, is_3d: bool) -> str:
-    """A place, as a message or a title names it."""
-    return f"x = {place.real:.7g}" + f", y = {place.imag:.7g}" * is_3d + " m"
+    """A place as text, such as "x = 250 m", for a message or a title."""
+    return f"x = {place.real:.7g}" + (f", y = {place.imag:.7g}" if is_3d else "") + " m"

@@ -30,7 +30,7 @@ class LazyField:
     def computed(
         cls, values_on: ValuesOn, grid: LateralGrid, down: Axis, unit: str = NO_UNIT
     ) -> "LazyField":
-        """The field whose values a function can give on any columns."""
+        """The lazy field whose values `values_on` computes on any part of `grid`."""
         return cls((*grid.axes, down), unit, partial(_computed, values_on, grid, down))
 
     def __getitem__(self, part: Slices) -> Field:
@@ -47,7 +47,7 @@ def _computed(values_on: ValuesOn, grid: LateralGrid, down: Axis, part: Slices) 
 
 
 def slabs(field: AnyField) -> Iterator[tuple[slice, Floats]]:
-    """A field a few steps of its first axis at a time: those steps, and their values."""
+    """Iterate over a field in slabs along its first axis, giving each one's slice and values."""
     count = max(_SLAB_SAMPLES // math.prod(axis.n for axis in field.axes[1:]), 1)
     for first in range(0, field.axes[0].n, count):
         rows = slice(first, min(first + count, field.axes[0].n))
@@ -83,5 +83,5 @@ def held(field: AnyField) -> AnyField:
 
 
 def peak(field: AnyField) -> float:
-    """The greatest absolute value."""
+    """The field's largest absolute value."""
     return max(float(np.abs(slab).max()) for _, slab in slabs(field))

@@ -1,13 +1,13 @@
-"""How stations lie over an area: their intervals, their lines, and values between them."""
+"""The layout of stations over an area: their intervals, their lines, and interpolation."""
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.lateral import Places
 
-_PROBES, _PROBED_PAIRS = (16, 400), 4e6  # stations whose next neighbour is looked for
-_SURE = 3.0  # standard errors, within which an interval is taken for a round number
-_NEW_LINE = 1 / 3  # of the interval between lines: a wider gap parts two
+_PROBES, _PROBED_PAIRS = (16, 400), 4e6  # bounds on the stations sampled; and on pairs compared
+_STANDARD_ERRORS = 3.0  # an interval this close to a round number is taken to be that number
+_NEW_LINE = 1 / 3  # a gap wider than this share of the line interval starts a new line
 
 
 def station_intervals(groups: list[Places]) -> tuple[float | None, float | None]:
@@ -22,21 +22,22 @@ def _interval_along_x(groups: list[Places]) -> float | None:
         count = int(np.clip(_PROBED_PAIRS / len(stations), *_PROBES)) // len(groups) + 1
         for probe in stations[spread_indices(len(stations), count)]:
             ahead = stations[stations.real - probe.real > 1.01 * abs(stations.imag - probe.imag)]
-            found += [ahead[np.abs(ahead - probe).argmin()].real - probe.real] if ahead.size else []
+            if ahead.size:
+                found.append(ahead[np.abs(ahead - probe).argmin()].real - probe.real)
             probes += 1
-    # The stations of a single line lie a little to either side of it, which is no interval.
+    # Stations on a single line scatter a little across it, and that scatter is not an interval.
     if len(found) < probes / 3:
         return None
     gaps, median = np.array(found), np.quantile(found, 0.5, method="lower")
     gaps = gaps[np.abs(gaps - median) <= 0.4 * median]
     unit = 10 ** np.floor(np.log10(gaps.mean())) / 8
     rounded = unit * round(gaps.mean() / unit)
-    is_round = abs(gaps.mean() - rounded) <= _SURE * gaps.std() / np.sqrt(len(gaps))
+    is_round = abs(gaps.mean() - rounded) <= _STANDARD_ERRORS * gaps.std() / np.sqrt(len(gaps))
     return float(f"{rounded if is_round else gaps.mean():.5g}")
 
 
 def along_lines(places: Places, intervals: tuple[float | None, float | None]) -> Integers:
-    """The order that runs up one line of stations and down the next, so that neighbours meet."""
+    """The serpentine order, up one line and down the next, in which neighbours stay adjacent."""
     step_x, step_y = (interval or np.inf for interval in intervals)
     along, across = (places.real, places.imag)[:: 1 if step_x <= step_y else -1]
     order = np.argsort(across, kind="stable")
@@ -47,7 +48,7 @@ def along_lines(places: Places, intervals: tuple[float | None, float | None]) ->
 
 
 def nearest_station(stations: Places, wanted: Places) -> Integers:
-    """The number of the station that is nearest to each place. On a line they must rise."""
+    """The index of the station nearest to each place. On a line the stations must be sorted."""
     if not np.iscomplexobj(stations):
         return np.searchsorted((stations[1:] + stations[:-1]) / 2, wanted)
     from scipy.spatial import KDTree  # it is slow to import
@@ -56,9 +57,9 @@ def nearest_station(stations: Places, wanted: Places) -> Integers:
 
 
 def between_stations(wanted: Places, stations: Places, values: Floats) -> Floats:
-    """Values that are linear between stations, and beyond them those of the nearest.
+    """Interpolate linearly between stations, and take the nearest station's value beyond them.
 
-    On a line the stations must rise. Over an area each may have a row of values.
+    On a line the stations must be sorted. Over an area each may have a row of values.
     """
     if not np.iscomplexobj(stations):
         return np.interp(wanted, stations, values)
@@ -70,7 +71,7 @@ def between_stations(wanted: Places, stations: Places, values: Floats) -> Floats
     nearest, corner = values[nearest_station(stations, wanted)], stations[0]
     try:
         found = LinearNDInterpolator(as_points(stations - corner), values)
-    except QhullError:  # they are fewer than three, or all in one row
+    except QhullError:  # the stations are fewer than three, or collinear
         return nearest
     inside = found(as_points(wanted - corner))
     return np.where(np.isnan(inside), nearest, inside)

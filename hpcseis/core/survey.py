@@ -20,9 +20,9 @@ SPREADING = {"point": 1.0, "line": 0.5}  # the power of time by which amplitudes
 
 # Positions closer than this many metres are one position.
 SAME_PLACE = 1e-3
-_SAME_SHARE, _FINEST_PLACE = 1e-4, 1e-6  # of a line's length; and in metres
-_MEASURED_SHOTS = 8  # whose receivers tell the intervals of a 3-D survey
-_WIDEST_GAP = 10  # in mean gaps; a wider one is a hole, and its edges do not stand in for it
+_SAME_SHARE, _FINEST_PLACE = 1e-4, 1e-6  # a short line's tolerance: share of length; floor in m
+_MEASURED_SHOTS = 8  # the shots sampled to find a 3-D survey's receiver intervals
+_WIDEST_GAP = 10  # in mean gaps; the stations beside a wider hole are not weighted to fill it
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -95,9 +95,7 @@ class Survey:
         across = [part for part in (source_y, receiver_y) if part is not None]
         if len(across) == 1:
             raise InputError("a 3-D survey needs both source_y and receiver_y: give the other too")
-        given = [
-            np.atleast_1d(one) for one in (source_x, receiver_x, source_z, receiver_z, *across)
-        ]
+        given = list(map(np.atleast_1d, (source_x, receiver_x, source_z, receiver_z, *across)))
         try:
             positions = np.array(np.broadcast_arrays(*given), dtype=np.float64)
         except ValueError:
@@ -108,9 +106,8 @@ class Survey:
         if source_kind not in (None, *SPREADING):
             raise InputError(f"the kind of source is 'point' or 'line', not {source_kind!r}")
         names = ("source_x", "receiver_x", "source_z", "receiver_z", "source_y", "receiver_y")
-        self.__dict__.update(
-            zip(names, positions, strict=False), time=time, source_kind=source_kind
-        )
+        self.__dict__.update(zip(names, positions, strict=False))
+        self.__dict__.update(time=time, source_kind=source_kind)
         self.__dict__["headers"] = headers and _by_trace(headers, positions.shape[1])
         self.__dict__["component"] = _components(component, positions.shape[1])
         self.__dict__["source_component"] = _components(source_component, 1)
@@ -119,9 +116,6 @@ class Survey:
         return len(self.source_x)
 
     def __getitem__(self, traces: Integers | slice) -> "Survey":
-        source_y, receiver_y = (
-            None if y is None else y[traces] for y in (self.source_y, self.receiver_y)
-        )
         return Survey(
             self.source_x[traces],
             self.receiver_x[traces],
@@ -129,8 +123,8 @@ class Survey:
             self.source_z[traces],
             self.receiver_z[traces],
             self.source_kind,
-            source_y,
-            receiver_y,
+            None if self.source_y is None else self.source_y[traces],
+            None if self.receiver_y is None else self.receiver_y[traces],
             self.headers and {name: values[traces] for name, values in self.headers.items()},
             self.component if isinstance(self.component, str) else self.component[traces],
             self.source_component,
@@ -147,13 +141,13 @@ class Survey:
         Returns
         -------
         Survey
-            Of as many traces.
+            With the same number of traces.
         """
         return replace(self, time=time)
 
     @property
     def offset(self) -> Floats:
-        """The receiver's x less the source's, for each trace; in 3-D, the distance between them."""
+        """Each trace's receiver x minus its source x; in 3-D, the distance between the two."""
         return offsets_of(self, slice(None))
 
     @property
@@ -276,7 +270,7 @@ def intervals_of(survey: Survey) -> list[tuple[float | None, float | None]]:
 def survey_at(
     sources: Places, receivers: Places, time: Axis, depths: tuple[ArrayLike, ArrayLike]
 ) -> Survey:
-    """The survey of these places, which is 3-D if they have y."""
+    """The survey of these source and receiver places, which is 3-D if they have y."""
     is_3d = np.iscomplexobj(sources) or np.iscomplexobj(receivers)
     across = (sources.imag, receivers.imag) if is_3d else (None, None)
     return Survey(sources.real, receivers.real, time, *depths, None, across[0], across[1])
@@ -285,7 +279,7 @@ def survey_at(
 def regular_survey(
     shots: Places, channels: Places, is_moving: bool, time: Axis, depths: tuple[float, float]
 ) -> Survey:
-    """Every shot into every channel. The channels of a spread that `is_moving` are offsets."""
+    """The survey in which every channel records every shot. Moving channels are offsets."""
     sources, receivers = np.repeat(shots, len(channels)), np.tile(channels, len(shots))
     return survey_at(sources, receivers + is_moving * sources, time, depths)
 
@@ -300,7 +294,7 @@ def refuse_3d(survey: Survey, what: str) -> None:
 
 
 def bin_sizes(survey: Survey) -> tuple[float, float]:
-    """The natural bins of a 3-D survey: half the finer of the stations' steps along each axis."""
+    """The natural bin sizes of a 3-D survey: half the finer station interval along each axis."""
     (source_x, source_y), (receiver_x, receiver_y) = intervals_of(survey)
     share = 0.5 if receiver_x or receiver_y else 1  # in a stack, both ends move together
     x, y = _least((source_x, receiver_x)), _least((source_y, receiver_y))
@@ -312,12 +306,12 @@ def _least(intervals: tuple[float | None, float | None]) -> float | None:
 
 
 def _same_place(x: Floats) -> float:
-    """The distance within which positions are one. It is finer on a line of laboratory size."""
+    """The tolerance within which positions coincide. It is finer on a line of laboratory size."""
     return float(np.clip(_SAME_SHARE * np.ptp(x), _FINEST_PLACE, SAME_PLACE))
 
 
 def line_cells(x: Floats, lone_width: float) -> tuple[Floats, Floats]:
-    """The length of line that each position stands for, and the gap to its further neighbour."""
+    """The length of line that each position stands for, and the wider of the gaps beside it."""
     unit = _same_place(x)
     places, place, count = np.unique(np.round(x / unit), return_inverse=True, return_counts=True)
     gaps = np.diff(places) * unit if len(places) > 1 else np.array([lone_width])

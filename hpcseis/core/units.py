@@ -35,7 +35,7 @@ _FACTOR = re.compile(r"(\D+?)\^?(-?\d+(?:\.\d+)?)?")
 
 
 def conversion_factor(unit: str, wanted: str) -> float | None:
-    """What a value in `unit` is multiplied by to be in `wanted`; None if it cannot be."""
+    """The factor that converts from `unit` to `wanted`; None if they are different quantities."""
     (dimension, size), (wanted_dimension, wanted_size) = _in_si(unit), _in_si(wanted)
     return size / wanted_size if dimension == wanted_dimension else None
 
@@ -61,15 +61,13 @@ def product_unit(*factors: tuple[str, float]) -> str:
     for unit, exponent in factors:
         for symbol, power in _powers(unit).items():
             powers[symbol] += exponent * power
-    above, below = (
-        " ".join(s + f"{sign * p:g}" * (sign * p != 1) for s, p in powers.items() if sign * p > 0)
-        for sign in (1, -1)
-    )
+    above = " ".join(s if p == 1 else f"{s}{p:g}" for s, p in powers.items() if p > 0)
+    below = " ".join(s if p == -1 else f"{s}{-p:g}" for s, p in powers.items() if p < 0)
     return (above or NO_UNIT) + (f"/{below}" if below else "")
 
 
 def _powers(unit: str) -> Mapping[str, float]:
-    """The power of each symbol. Everything after the first stroke divides."""
+    """The power of each symbol in a unit. Everything after the first slash is the denominator."""
     text = _ABBREVIATIONS.get(unit.strip().lower(), unit).replace("**", "^")
     powers: dict[str, float] = defaultdict(float)
     for number, part in enumerate(re.split(r"/|\sper\s", text)):

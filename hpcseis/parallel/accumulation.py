@@ -17,23 +17,26 @@ from hpcseis.parallel.team import Team
 log = logging.getLogger(__name__)
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 5.0, 900.0  # seconds between checkpoints
-_WORK_PER_PAUSE = 30  # a round lasts so many times as long as the checkpoint before it
+_WORK_PER_PAUSE = 30  # a round lasts this many times as long as the last checkpoint took
 
-Parts = Mapping[str, tuple[slice | Slices | Integers, Floats]]  # each with its cells of a total
+Parts = Mapping[str, tuple[slice | Slices | Integers, Floats]]  # (index, values) to add, by total
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
     """What some shots or traces add to the sums."""
 
-    items: Integers  # their numbers
+    items: Integers  # the indices of those shots or traces
     parts: Parts
     numbered: Mapping[int, Floats] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
 class Sums:
-    """Every rank adds to the `totals`. Few ranks have each `numbered` array, which goes alone."""
+    """The running sums of a pass.
+
+    Every rank adds to the `totals`. Few ranks have each `numbered` array, so it is sent on its own.
+    """
 
     done: np.ndarray  # whether each shot or trace is in the sums
     totals: dict[str, Floats]  # in float64
@@ -41,7 +44,7 @@ class Sums:
     places: Floats | None = None  # zeros, whose rows are to hold the numbered arrays
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        """Make empty sums those that a checkpoint has kept."""
+        """Fill empty sums from a checkpoint's state."""
         self.done[: len(state["done"])], self.totals = state["done"], state["totals"]
         self._add_numbered(state["numbered"])
 
@@ -50,7 +53,7 @@ class Sums:
         return {"done": self.done, "totals": self.totals, "numbered": list(self.numbered.items())}
 
     def add(self, piece: Piece) -> None:
-        """Add a piece of this rank's."""
+        """Add a piece that this rank has computed."""
         self.done[piece.items] = True
         for name, (rows, part) in piece.parts.items():
             self.totals[name][rows] += part
@@ -61,7 +64,7 @@ class Sums:
         self.done = team.total(self.done.astype(float)) > 0
         for name in sorted(self.totals):
             team.total(self.totals[name])
-        if team.total_on_all(np.array([len(self.numbered) * (not team.is_root)], float))[0]:
+        if team.total_on_all(np.array([0 if team.is_root else len(self.numbered)], float))[0]:
             self._add_numbered(team.collect(self.numbered.items()))
         if not team.is_root:
             self.totals = {name: np.zeros(total.shape) for name, total in self.totals.items()}
@@ -79,15 +82,15 @@ class Sums:
 
 @dataclass(eq=False)
 class Accumulation(Overseer):
-    """Adds pieces to `sums`, which the root has `save` keep at every pause, and before a stop."""
+    """Adds pieces to `sums`. The root calls `save` at every pause, and before a stop."""
 
     context: Context
     sums: Sums
     save: Callable[[], None]
     flush: Callable[[], None] = lambda: None  # on every rank, before its pieces count as done
     progress: Progress = field(default_factory=Progress)
-    stops_from: float = 0.0  # on the monotonic clock
-    stops_at_end: bool = False  # also if nothing is left, as when another pass follows at once
+    stops_from: float = 0.0  # no stop before this time, on the monotonic clock
+    stops_at_end: bool = False  # stop even if nothing is left, as when another pass follows at once
 
     def run(
         self,
@@ -96,7 +99,7 @@ class Accumulation(Overseer):
         work: Callable[[int], Piece],
         stay_put: bool = False,
     ) -> None:
-        """Deal the pieces that have the root's `numbers`, and bring their sums to the root."""
+        """Deal out the pieces in the root's `numbers`, and reduce their sums to the root."""
         self._paused_at, self._is_late = time.monotonic(), False
         dealer.deal(numbers, work, lambda _, piece: self.sums.add(piece), self, stay_put)
         self._reduce()
@@ -117,7 +120,7 @@ class Accumulation(Overseer):
         return self._is_late
 
     def wants_pause(self) -> bool:
-        """Whether a round has ended."""
+        """Whether the next checkpoint is due."""
         length = max(_WORK_PER_PAUSE * self.context.pause_seconds, _SHORTEST_ROUND)
         return time.monotonic() - self._paused_at > min(length, _LONGEST_ROUND)
 
@@ -148,11 +151,11 @@ def accumulate(
     save_last: bool = False,
     flush: Callable[[], None] = lambda: None,
 ) -> Sums:
-    """Add to empty `sums`, or go on with those of a checkpoint's `state`. The root gets them.
+    """Sum `work` into empty `sums`, resuming from the checkpoint's `state`. The root gets them.
 
     `batches` divides the items that are still to do, by default into single ones. Batch n goes to
-    rank n, counted round and round, unless another is free first. `work` runs on so many `threads`,
-    or on each of a group of so many `ranks`.
+    rank n modulo the number of ranks, unless another is free first. `work` runs on `threads`
+    threads, or on every rank of a group of `ranks` ranks.
     """
     team, checkpoints = context.team, context.checkpoints
     if saved := checkpoints.states.get(state):

@@ -1,4 +1,4 @@
-"""What a method needs of its surroundings: ranks, and somewhere to tell of its progress.
+"""The context that a method runs in: its ranks, its checkpoints and its progress display.
 
 These classes keep nothing and show nothing, as suits a call on arrays. A job runs the same methods
 with subclasses that write checkpoints and draw a progress bar.
@@ -31,28 +31,28 @@ class Checkpoints:
         self.states: States = {}
 
     def save(self, name: str, state: Any) -> None:
-        """Keep a state, on the root. Those that were saved after this name's last one go."""
+        """Save a state on the root, and drop the states that were saved after its last version."""
 
     def ledger(self, name: str) -> States:
-        """A state that its owner changes in place, and that no other state's saving outdates."""
+        """A state that its owner changes in place, and that saving another state never drops."""
         self.states = {name: self.states.get(name, {}), **self.states}
         return cast(States, self.states[name])
 
     def check_lock(self) -> None:
-        """Raise an error if another job has taken the place where these are kept."""
+        """Raise an error if another job has taken over the checkpoints' folder."""
 
     def write(self) -> None:
-        """Keep the states as they are now, on the root."""
+        """Write the current states, on the root."""
 
     def keep(self, name: str, state: Any) -> None:
-        """Keep a state that is quick to find again, and so need not be written at once."""
+        """Keep a state that is cheap to recompute, and so need not be written at once."""
         self.save(name, state)
 
     def must_stop(self, step: float | None = None, is_signalled: bool = False) -> bool:
-        """Say, between two steps of work, whether another might come too late.
+        """Whether to stop now, between two steps of work, because another might end too late.
 
-        A `step` took so many seconds, by default those since the last call. Another rank may have
-        told that it `is_signalled`.
+        `step` is the seconds that a step took, by default those since the last call.
+        `is_signalled` says that another rank has received a stop signal.
         """
         return False
 
@@ -60,24 +60,24 @@ class Checkpoints:
         """Raise Stopped after a signal, or if it is `late`, which every rank must agree on."""
 
     def safe_point(self, name: str, state: Any) -> None:
-        """Save and perhaps stop, on a root that directs."""
+        """Save a state, and stop if asked to. Only the root calls this, within `Team.direct`."""
 
 
 class Progress:
     """How far one piece of work has come."""
 
     def advance(self, amount: float = 1) -> None:
-        """Count so much more as done."""
+        """Count `amount` more as done."""
 
 
 class WorkingArray(Protocol):
     """An array on a disk that all ranks see. A part is a slice along each of its first two axes."""
 
     def read(self, part: Slices) -> np.ndarray:
-        """Some of its values."""
+        """Read a part of the array."""
 
     def write(self, part: Slices, values: np.ndarray) -> None:
-        """Replace a part that has no gaps."""
+        """Overwrite a contiguous part of the array."""
 
     def flush(self) -> None:
         """Make sure that what this rank has written is on the disk."""
@@ -89,7 +89,7 @@ class Context:
     def __init__(self, team: Team | None = None, checkpoints: Checkpoints | None = None) -> None:
         self.team, self.checkpoints = team or Team(), checkpoints or Checkpoints()
         self.seconds: dict[str, float] = {}
-        self.pause_seconds = 0.0  # that the latest checkpoint of sums has taken
+        self.pause_seconds = 0.0  # the time that the latest checkpoint of sums took
 
     def compile(self, compile_kernels: Callable[[], None]) -> None:
         """Compile on the root, and load from its cache on the other ranks."""
@@ -98,7 +98,7 @@ class Context:
 
     @contextmanager
     def phase(self, name: str, without: str = "") -> Iterator[None]:
-        """Count the block's time towards a phase, `without` that of another within it."""
+        """Add the block's time to phase `name`, less that of the phase `without` inside it."""
         start = time.perf_counter() - self.seconds.get(without, 0)
         yield
         spent = time.perf_counter() - self.seconds.get(without, 0) - start
@@ -110,7 +110,7 @@ class Context:
         yield Progress()
 
     def put_aside(self, values: Floats) -> Callable[[], Floats]:
-        """Move an array out of memory, if there is a folder for it. The function brings it back."""
+        """Spill an array to disk, if there is a folder. Return a function that reads it back."""
         return lambda: values
 
     def working_array(
@@ -124,4 +124,4 @@ class Context:
         return None
 
     def save_iteration(self, entry: int, fields: Mapping[str, Field]) -> None:
-        """Keep the model of an entry in the history, on the root, in place of any later ones."""
+        """Save the model of a history entry, on the root, and discard those of later entries."""

@@ -23,14 +23,14 @@ from hpcseis.parallel.waiting import nap
 
 Value = TypeVar("Value")
 
-_PAUSE, _NO_MORE = -1, -2  # answers, beside the numbers of items
+_PAUSE, _NO_MORE = -1, -2  # the root's answers that are not item numbers
 _REQUEST, _ANSWER = 30_001, 30_002  # tags, which a user's own messages are unlikely to have
-_AHEAD = 3  # items for each thread that may wait for an earlier one, since they are taken in order
+_AHEAD = 3  # the most items per thread that are begun but not yet taken, which happens in order
 _CLEARLY_SLOWER = 1.2
 
 
 class Overseer:
-    """What a deal tells and asks. All but `pause` are called on the root alone."""
+    """The callbacks of `Dealer.deal`. All but `pause` are called on the root alone."""
 
     def finished(self, item: int) -> None:
         """Note that a rank has finished an item."""
@@ -48,7 +48,7 @@ class Overseer:
 
 
 class Dealer:
-    """Deals to `threads` threads of each rank, or to groups of so many `ranks`.
+    """Hands out items to `threads` threads on each rank, or to groups of `ranks` ranks.
 
     An item goes back to its last rank if it can.
     """
@@ -72,15 +72,15 @@ class Dealer:
         every item waits for the rank that had it last.
         """
         team, is_first = self.team, self.team.rank % self.ranks == 0
-        source: _Stock | _Customer = _Customer(team, overseer, is_first)
+        source: _Queue | _Client = _Client(team, overseer, is_first)
         if team.is_root:
-            source = _Stock(self, items, self._last_rank, overseer, stay_put)
+            source = _Queue(self, items, self._last_rank, overseer, stay_put)
         begun: deque[tuple[int, Future[Value]]] = deque()
         running: dict[Future[Value], int] = {}
         quiet_since = time.monotonic()
         while source.is_open or begun:
             for future in [future for future in running if future.done()]:
-                future.result()  # an error is not to wait for its turn
+                future.result()  # raise an error now, without waiting for earlier items
                 source.finished(running.pop(future))
                 quiet_since = time.monotonic()
             while begun and begun[0][1] not in running:
@@ -109,8 +109,8 @@ class Dealer:
         return future
 
 
-class _Stock:
-    """The root's items. A rank gets its own from the front, and then others' from the back."""
+class _Queue:
+    """The root's queue. A rank gets its own items first, and then steals others' from the back."""
 
     def __init__(
         self,
@@ -120,8 +120,8 @@ class _Stock:
         overseer: Overseer,
         stay_put: bool,
     ) -> None:
-        self._team, self._threads, self._overseer = (team := dealer.team), dealer.threads, overseer
-        self._group = dealer.ranks
+        self._team = team = dealer.team
+        self._threads, self._group, self._overseer = dealer.threads, dealer.ranks, overseer
         self._left, self._last_rank, self._stay_put = dict.fromkeys(items), last_rank, stay_put
         self._own: list[deque[int]] = [deque() for _ in range(team.size)]
         for item in items:
@@ -144,7 +144,7 @@ class _Stock:
         self._is_stopping |= self._overseer.must_stop(step, is_signalled)
 
     def next(self, rank: int = 0) -> int | None:
-        """The next item of a rank's group, which all of it but the root is told."""
+        """Choose the next item for a rank's group, and send it to every member but the root."""
         if not self._is_served[rank]:
             return None
         item = self._chosen(rank)
@@ -185,10 +185,9 @@ class _Stock:
                 self.finished(item, rank, is_signalled)
             self.next(rank)
             return True
-        # A rank that has been sent away no longer listens.
-        if not (
-            self._is_served[:: self._group].all() and self._left and self._overseer.wants_pause()
-        ):
+        # A rank that was told there is no more work no longer listens, and so cannot pause.
+        all_listen = self._is_served[:: self._group].all()
+        if not (all_listen and self._left and self._overseer.wants_pause()):
             return False
         for rank in range(1, team.size):
             team.communicator.send(_PAUSE, rank, _ANSWER)
@@ -196,8 +195,8 @@ class _Stock:
         return True
 
 
-class _Customer:
-    """Another rank's side of the deal. If it `asks`, it does so for one item at a time."""
+class _Client:
+    """A non-root rank's side of a deal. If it `asks`, it requests one item at a time."""
 
     def __init__(self, team: Team, overseer: Overseer, asks: bool) -> None:
         self._team, self._overseer, self._asks, self._is_served = team, overseer, asks, True
@@ -230,5 +229,6 @@ class _Customer:
         if self._asks:
             self._request.wait()
         self._request, self._is_served = None, answer != _NO_MORE
-        self._items += [answer] * self._is_served
+        if self._is_served:
+            self._items.append(answer)
         return True

@@ -19,14 +19,14 @@ from hpcseis.core.log_marks import FILE_ONLY
 from hpcseis.parallel.waiting import completes
 
 _POLL = 0.1  # seconds
-_WAIT_FOR_ALL = 1.5  # for the other ranks to meet the same error
-_WAIT_IF_SHARED = 600.0  # for those that are known to have met it, and are only slow to tidy up
-_WAIT_FOR_ROOT = 4.0  # for the root to abort, before a worker does it instead
-_TURN, _MOST_TURNS = 0.5, 8
+_WAIT_FOR_ALL = 1.5  # seconds for the other ranks to meet the same error
+_WAIT_IF_SHARED = 600.0  # seconds for ranks that are known to have met it, but are slow to tidy up
+_WAIT_FOR_ROOT = 4.0  # seconds for the root to abort, before a worker does it instead
+_STAGGER, _MOST_STAGGERS = 0.5, 8
 
 Error = TypeVar("Error", bound=Exception)
 
-_speaking = threading.Lock()
+_reporting = threading.Lock()
 
 
 def shared(error: Error) -> Error:
@@ -60,8 +60,9 @@ def fail_together(communicator: Any) -> Iterator[None]:
                 message += f"\n(on rank {channel.rank})"
                 if is_watched:
                     completes(channel.isend((message, status), dest=0), _WAIT_FOR_ROOT)
-                # Of several that have failed, the lowest is to speak first.
-                time.sleep(_WAIT_FOR_ROOT * is_watched + _TURN * min(channel.rank, _MOST_TURNS))
+                # Stagger the ranks, so that the lowest one that has failed reports first.
+                delay = _STAGGER * min(channel.rank, _MOST_STAGGERS)
+                time.sleep(_WAIT_FOR_ROOT + delay if is_watched else delay)
             _abort(message, status)
         raise
     finally:
@@ -80,10 +81,10 @@ def _watch(channel: Any, finished: threading.Event) -> None:
 def _abort(message: str, status: int) -> NoReturn:
     from mpi4py import MPI
 
-    with _speaking:
+    with _reporting:
         logging.getLogger("hpcseis").error(message, extra=FILE_ONLY)
         print(message, file=sys.stderr, flush=True)
         time.sleep(0.2)  # the launcher drops output that is in flight when it is told to abort
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own
-        MPI.COMM_WORLD.Abort(status)  # on a copy of it, MPICH loses the status
+        MPI.COMM_WORLD.Abort(status)  # on a duplicate communicator, MPICH loses the status
         os._exit(status)

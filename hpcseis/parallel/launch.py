@@ -1,4 +1,4 @@
-"""Joining the ranks that a launcher started, and noticing when they have not been joined."""
+"""Connecting the ranks that a launcher started, and detecting when MPI has failed to."""
 
 import atexit
 import os
@@ -17,11 +17,11 @@ _LAUNCHERS = (
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
 _LOCAL_COUNTS = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "SLURM_STEP_TASKS_PER_NODE")
-_TIME_TO_SPEAK = 2.0  # seconds; a launcher may end rank 0 as soon as another has failed
+_TIME_TO_REPORT = 2.0  # seconds; a launcher may end rank 0 as soon as another has failed
 
 
 def launched_as() -> tuple[int, int]:
-    """The rank of this process and the number of ranks, by the launcher's word."""
+    """The rank of this process and the number of ranks, from the launcher's environment."""
     for names in _LAUNCHERS:
         rank, size = (os.environ.get(name, "") for name in names)
         if size.isdecimal():
@@ -35,9 +35,9 @@ def are_separate_jobs() -> bool:
 
 
 def separate_jobs_here() -> int:
-    """How many such jobs a launcher has put on this node, which then share its memory."""
+    """How many separate jobs the launcher has put on this node, where they share the memory."""
     for name in _LOCAL_COUNTS if are_separate_jobs() else ():
-        # SLURM lists every node's, as in "4(x2),3".
+        # SLURM lists the counts of all nodes, as in "4(x2),3".
         if counts := re.findall(r"(?:^|,)(\d+)", os.environ.get(name, "")):
             return max(1, *map(int, counts))
     return 1
@@ -58,7 +58,7 @@ def world() -> Any:
             warnings.filterwarnings("ignore", "suspicious MPI execution environment")
             from mpi4py import MPI
 
-        if not MPI.Is_initialized():  # another package, such as Devito, has put that off
+        if not MPI.Is_initialized():  # another package, such as Devito, has deferred it
             MPI.Init_thread()
             atexit.register(lambda: None if MPI.Is_finalized() else MPI.Finalize())
         if MPI.COMM_WORLD.size > 1:
@@ -74,7 +74,7 @@ def world() -> Any:
         )
     if size == 1:
         return None
-    time.sleep(_TIME_TO_SPEAK if rank else 0)
+    time.sleep(_TIME_TO_REPORT if rank else 0)
     raise InputError(f"{size} ranks were launched, but {problem}")
 
 

@@ -1,4 +1,4 @@
-"""Arrays that lie once on each node, in MPI shared memory. Once filled, they are only read."""
+"""Arrays that are stored once per node, in MPI shared memory. Once filled, they are only read."""
 
 import atexit
 import logging
@@ -23,7 +23,7 @@ Value = TypeVar("Value")
 
 _SMALL_ARRAY, _SMALL_TOTAL = 1 << 10, 1 << 20  # bytes that are not worth sharing
 _ALIGNMENT = 64
-_BACKING = "/dev/shm"  # where MPI libraries keep it
+_BACKING = "/dev/shm"  # where MPI libraries keep shared memory
 
 # Each window, with the array on it. MPI frees a window only on all of its ranks together.
 _windows: list[tuple[Any, "weakref.ref[np.ndarray]"]] = []
@@ -31,7 +31,7 @@ _windows: list[tuple[Any, "weakref.ref[np.ndarray]"]] = []
 
 @contextmanager
 def filled_together(team: Team, shape: tuple[int, ...], dtype: DTypeLike) -> Iterator[np.ndarray]:
-    """Zeros, of which each rank fills parts of its own. After the block all have every part."""
+    """A shared array of zeros, of which each rank fills its parts. Afterwards all see it whole."""
     if team.size == 1:
         yield np.zeros(shape, dtype)
         return
@@ -101,20 +101,20 @@ def _taken_apart(value: Any) -> tuple[bytes, list[memoryview]]:
 
 
 def _has_room(size: int) -> bool:
-    """Writing past the room that there is would kill the rank with SIGBUS."""
+    """Whether shared memory has `size` bytes free. Overfilling it kills a rank with SIGBUS."""
     with suppress(OSError):
         return shutil.disk_usage(_BACKING).free > 1.1 * size
     return True
 
 
 def _zeros(node: Any, size: int) -> tuple[np.ndarray, Any]:
-    """Bytes that a node's ranks all see, and their window. A rank that is alone needs none."""
+    """Zeroed bytes that a node's ranks share, and their MPI window. A lone rank needs none."""
     if node.size == 1:
         return np.zeros(size, np.uint8), None
     from mpi4py import MPI
 
     _free_unused(node)
-    window = MPI.Win.Allocate_shared(max(size, 1) * (node.rank == 0), comm=node)
+    window = MPI.Win.Allocate_shared(max(size, 1) if node.rank == 0 else 0, comm=node)
     content = np.frombuffer(cast(bytearray, window.Shared_query(0)[0]), np.uint8, size)
     if node.rank == 0:
         content[:] = 0
@@ -124,7 +124,7 @@ def _zeros(node: Any, size: int) -> tuple[np.ndarray, Any]:
 
 
 def _free_unused(node: Any) -> None:
-    """Free these ranks' windows on which none of them has an array any more."""
+    """Free the node's windows whose arrays none of its ranks holds any more."""
     from mpi4py import MPI
 
     for entry in list(_windows):
@@ -139,7 +139,7 @@ def _free_unused(node: Any) -> None:
 
 @atexit.register
 def _free_all() -> None:
-    """Some MPI libraries fail at the end if a window is still open."""
+    """Free every window at exit, since some MPI libraries fail if one is still open."""
     for window, _ in _windows:
         from mpi4py import MPI
 

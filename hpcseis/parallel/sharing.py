@@ -9,10 +9,8 @@ from hpcseis.core.arrays import Floats, Integers
 
 def even_slices(count: int, parts: int) -> list[slice]:
     """Cut range(count) into `parts` runs that differ in length by at most one."""
-    return [
-        slice(*ends)
-        for ends in pairwise(count * part // max(parts, 1) for part in range(parts + 1))
-    ]
+    edges = (count * part // max(parts, 1) for part in range(parts + 1))
+    return [slice(*ends) for ends in pairwise(edges)]
 
 
 def share_groups(group: Integers, place: Floats, cost: Floats, parts: int) -> list[Integers]:

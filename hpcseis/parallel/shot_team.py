@@ -16,20 +16,20 @@ from hpcseis.parallel.waiting import completes
 
 log = logging.getLogger(__name__)
 
-_helpers = threading.local()  # each thread that leads a shot keeps its own
+_helpers = threading.local()  # each thread that leads a shot keeps its own pool of helpers
 
 
 @dataclass(frozen=True)
 class ShotTeam:
-    """Ranks in a row, each with so many `threads`. All of them make the same calls."""
+    """The ranks that share a shot, each with `threads` threads. All make the same calls."""
 
     threads: int = 1
     communicator: Any = None
-    is_crowded: bool = False  # then waiting must not hold a core
+    is_crowded: bool = False  # ranks outnumber cores, so waiting must not hold a core
 
     @property
     def rank(self) -> int:
-        """The rank's place in the row."""
+        """The index of this rank in the team."""
         return 0 if self.communicator is None else int(self.communicator.rank)
 
     @property
@@ -38,7 +38,7 @@ class ShotTeam:
         return 1 if self.communicator is None else int(self.communicator.size)
 
     def at_once(self, tasks: Sequence[Callable[[], object]]) -> None:
-        """Run the first task on the calling thread, and the others beside it."""
+        """Run the tasks concurrently: the first on the calling thread, the others on a pool."""
         if len(tasks) > 1 and getattr(_helpers, "threads", 0) < self.threads:
             _helpers.threads, _helpers.pool = self.threads, ThreadPoolExecutor(self.threads)
         begun = [_helpers.pool.submit(task) for task in tasks[1:]]
@@ -52,17 +52,16 @@ class ShotTeam:
         return self._reduced(values, "SUM")
 
     def keep_greatest(self, values: np.ndarray) -> np.ndarray:
-        """Replace a contiguous array by the greatest values that the ranks have."""
+        """Replace a contiguous array by its elementwise maximum over the ranks."""
         return self._reduced(values, "MAX")
 
     def _reduced(self, values: np.ndarray, operation: str) -> np.ndarray:
         if self.size > 1:
             from mpi4py import MPI
 
+            reduction = getattr(MPI, operation)
             for part in in_messages(values):
-                self.wait(
-                    [self.communicator.Iallreduce(MPI.IN_PLACE, part, getattr(MPI, operation))]
-                )
+                self.wait([self.communicator.Iallreduce(MPI.IN_PLACE, part, reduction)])
         return values
 
     def swap(self, side: int, sent: np.ndarray, received: np.ndarray) -> list[Any]:
@@ -81,19 +80,19 @@ class ShotTeam:
 
 @dataclass(frozen=True)
 class ShotSharing:
-    """Groups of so many `ranks` take `at_once` shots at a time, each on `threads` of a rank."""
+    """How shots are shared: a group of `ranks` ranks runs `at_once` shots, on `threads` each."""
 
     at_once: int = 1
     threads: int = 1
     ranks: int = 1
 
     def describe(self) -> None:
-        """Log it, if shots are split over ranks."""
+        """Log the number of ranks per shot, if it is more than one."""
         if self.ranks > 1:
             log.info("each shot is split over %d ranks", self.ranks)
 
     def team_within(self, everyone: Team) -> ShotTeam:
-        """The rank's group, of ranks that follow each other. Collective."""
+        """The group of consecutive ranks that this rank belongs to. Collective."""
         if self.ranks == 1:
             return ShotTeam(self.threads)
         from mpi4py import MPI
@@ -113,7 +112,7 @@ class ShotSharing:
 
 @cache
 def _groups_key() -> int:
-    """Groups are kept with their parent and freed with it, since MPI has room for few."""
+    """The key that caches groups on their parent and frees them with it: MPI has room for few."""
     from mpi4py import MPI
 
     def free(parent: Any, key: int, groups: dict[int, Any]) -> None:

@@ -10,13 +10,13 @@ _received: list[str] = []
 
 
 def stop_signal() -> str | None:
-    """The first that this process has received."""
+    """The name of the first stop signal that this process has received, if any."""
     return _received[0] if _received else None
 
 
 def _note(number: int, frame: FrameType | None) -> None:
     name = signal.Signals(number).name
-    if name == "SIGINT" and name in _received:  # a second Ctrl-C means at once
+    if name == "SIGINT" and name in _received:  # a second Ctrl-C stops at once
         raise KeyboardInterrupt
     _received.append(name)
 

@@ -28,11 +28,11 @@ Value = TypeVar("Value")
 Parameters = ParamSpec("Parameters")
 
 _MESSAGE_BYTES = 1 << 24
-_COLLECTED = 30_000  # a tag
+_COLLECTED = 30_000  # the MPI tag of `collect`
 
 
 class Team:
-    """Every method is collective: all ranks call it, in the same order. Rank 0 is the root."""
+    """A job's ranks, with rank 0 as the root. All call every method, in the same order."""
 
     def __init__(self, communicator: Any = None, threads: int | None = None) -> None:
         self.communicator = communicator
@@ -47,7 +47,7 @@ class Team:
         sharing, neighbours = sum(not cores.isdisjoint(mask) for mask in masks), len(masks) * jobs
         granted = min(granted_cores(neighbours), (os.cpu_count() or 1) // jobs)
         self.cores = max(min(len(cores) // sharing, granted), 1)
-        self.node_cores = len(cores.union(*masks))  # that the node's ranks may use between them
+        self.node_cores = len(cores.union(*masks))  # those of all the node's ranks together
         self.threads = threads or self.cores
         limits = node_memory(), free_memory(neighbours), process_memory()
         own = Resources(self.size, self.threads, neighbours, *limits)
@@ -109,7 +109,7 @@ class Team:
         return values
 
     def total_on_all(self, values: Floats) -> Floats:
-        """The same sum on every rank, to the last bit, so that solvers on all stay in step."""
+        """The sum over ranks, on every rank and equal to the last bit, so solvers stay in step."""
         values = self.total(values)
         for part in in_messages(values) if self.size > 1 else ():
             self._comm.Bcast(part)
@@ -133,7 +133,7 @@ class Team:
         return whole
 
     def on_root(self, work: Callable[[], Value]) -> Value:
-        """Do `work` on the root alone; every rank gets its value, or its complaint."""
+        """Do `work` on the root alone. Every rank gets its value, or raises its InputError."""
         outcome: Any = None
         if self.is_root:
             try:
@@ -148,14 +148,14 @@ class Team:
 
     @contextmanager
     def serial(self) -> Iterator[None]:
-        """Count a block in which the root works alone, and which more ranks would not shorten."""
+        """Count a block as serial time: the root works alone, so more ranks do not help."""
         started = time.perf_counter()
         yield
         self.serial_seconds += time.perf_counter() - started
 
     @contextmanager
     def compiling(self, compile_kernels: Callable[[], None]) -> Iterator[None]:
-        """The root compiles before the block; the others load its cache after, and lose no time."""
+        """Compile on the root before the block, and load its cache on the other ranks after."""
         if self.is_root:
             self.on_root(compile_kernels)
         yield
@@ -178,7 +178,7 @@ class Team:
         return even_slices(count, self.size)[self.rank]
 
     def exchange(self, block: np.ndarray, widths: Sequence[int]) -> list[np.ndarray]:
-        """Rank r holds a (row, widths[r], ...) block; each gets its own rows of every block."""
+        """Rank r gives a (row, widths[r], ...) block, and gets its own rows of every block."""
         if self.size == 1:
             return [block]
         rows = [run.stop - run.start for run in even_slices(len(block), self.size)]
@@ -210,7 +210,7 @@ class Team:
         return [shares[n % self.size][n // self.size] for n in range(len(items)) if shares]
 
     def stop_signal(self) -> str | None:
-        """The signal that any rank has received. A root that directs may ask on its own."""
+        """The stop signal that any rank has received. Within `direct`, the root may ask alone."""
         with self._ordering(_Order(False, "stop_signal")):
             return next(filter(None, self.all_gather(stop_signal())), None)
 
@@ -245,18 +245,19 @@ class Team:
 
     @contextmanager
     def _ordering(self, order: "_Order") -> Iterator[None]:
-        """A root that directs tells the others to make the same call, but not the calls within."""
+        """Within `direct`, have the other ranks make the same call, but not the calls in it."""
         directed, self._directed = self._directed, None
         if directed is not None:
             self.broadcast(order)
         started = time.perf_counter()
         yield
         self._directed = directed
-        self.serial_seconds -= (time.perf_counter() - started) * (directed is not None)
+        if directed is not None:
+            self.serial_seconds -= time.perf_counter() - started
 
 
 def in_messages(values: np.ndarray) -> list[np.ndarray]:
-    """Views of a contiguous array, each small enough for MPI's counts and its working copies."""
+    """Split a contiguous array into views small enough for MPI's counts and working copies."""
     flat = values.reshape(-1)
     return [flat[run] for run in even_slices(flat.size, flat.nbytes // _MESSAGE_BYTES + 1)]
 
@@ -290,7 +291,7 @@ AnyWorker = TypeVar("AnyWorker", bound=Worker)
 def collective(
     method: Callable[Concatenate[AnyWorker, Parameters], Value],
 ) -> Callable[Concatenate[AnyWorker, Parameters], Value]:
-    """Mark a worker's method that all ranks must run together, as `Team.direct` sees to."""
+    """Mark a worker's method that all ranks must run together, which `Team.direct` arranges."""
 
     @wraps(method)
     def ordered(

@@ -25,7 +25,7 @@ def available_cores() -> frozenset[int]:
 
 
 def granted_cores(ranks_on_host: int) -> int:
-    """Limits that no affinity mask shows: SLURM's count for a task, and a container's quota."""
+    """A rank's cores under the limits that no affinity mask shows: SLURM's and a container's."""
     limits = [os.cpu_count() or 1]
     if (per_task := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdecimal():
         limits.append(int(per_task))
@@ -41,7 +41,7 @@ def granted_cores(ranks_on_host: int) -> int:
 
 
 def thread_pool(threads: int) -> ThreadPoolExecutor:
-    """Threads for work on arrays."""
+    """A thread pool for work on arrays."""
     # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise every temporary
     # array is mapped afresh, and threads queue for the page tables.
     np.empty(_LARGE_BLOCK, np.uint8)

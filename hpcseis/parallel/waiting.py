@@ -1,4 +1,4 @@
-"""Waiting for other ranks without holding a core, as MPI's own blocking calls would."""
+"""Waiting for other ranks by sleeping, since MPI's own blocking calls hold a core."""
 
 import math
 import time
@@ -8,7 +8,7 @@ _SHORTEST_NAP, _LONGEST_NAP = 5e-5, 5e-3  # seconds
 
 
 def completes(request: Any, within: float = math.inf) -> bool:
-    """Sleep until an MPI request is complete, and say whether it was `within` so many seconds."""
+    """Sleep until an MPI request completes. Return False if `within` seconds pass first."""
     started = time.monotonic()
     while not request.Test():
         if (waited := time.monotonic() - started) > within:

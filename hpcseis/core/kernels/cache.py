@@ -1,4 +1,4 @@
-"""Compiled kernels on disk, each under a name that says all that it was compiled from.
+"""The disk cache of compiled kernels. A file's name identifies all that it was compiled from.
 
 numba's own cache looks only at a kernel's file, and so misses changes to what the kernel calls. It
 also numbers its files, so that two kinds of node which compile at once can swap their machine code.
@@ -35,16 +35,16 @@ class KernelCache(FunctionCache):
         self._cache_file = _Files(Path(self.cache_path), name)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Keep a compiled kernel, if there is room."""
+        """Save a compiled kernel, unless the disk refuses it."""
         with suppress(OSError):
             super().save_overload(signature, compiled)
 
 
 class _Files:
-    """One file for each key, which holds the arguments' types and the processor's features."""
+    """A kernel's cache files, one per key. A key holds the argument types and CPU features."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        # Taken as the code is imported: an upgrade may replace it before the kernel is first run.
+        # Hash the sources at import: an upgrade may replace them before the kernel first runs.
         self._folder, self._name, self._sources = folder, name, _sources()
 
     def _path(self, key: Any) -> Path:

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from hpcseis.core.kernels.lanes import Typed
 
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
-_FLUSH_BITS = 0x8040  # of MXCSR: flush to zero, denormals are zero
+_FLUSH_BITS = 0x8040  # the MXCSR flags "flush to zero" and "denormals are zero"
 _WORD = ir.IntType(32)
 
 
@@ -23,9 +23,8 @@ def _call(builder: Any, instruction: str, word: Any) -> Any:
     slot = cgutils.alloca_once_value(builder, word)
     if _IS_X86:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
-        function = cgutils.get_or_insert_function(
-            builder.module, kind, f"llvm.x86.sse.{instruction}"
-        )
+        name = f"llvm.x86.sse.{instruction}"
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
         builder.call(function, [builder.bitcast(slot, cgutils.voidptr_t)])
     return builder.load(slot)
 

@@ -1,4 +1,4 @@
-"""The one way that kernels are compiled."""
+"""The decorators with which every kernel is compiled."""
 
 import os
 import tempfile
@@ -31,7 +31,7 @@ def kernel(function: Function) -> Function:
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that makes no array and returns none, and so need not count references."""
+    """Compile a kernel without reference counting. It must neither allocate nor return arrays."""
     return _cached(function, _LEAN)
 
 
@@ -47,7 +47,7 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 
 
 def _private_folder() -> str:
-    """A cache holds code, so nobody else may be able to write to it."""
+    """A temporary cache folder that only this user can write to, since a cache holds code."""
     folder = Path(tempfile.gettempdir()) / f"hpcseis-kernels-{os.getuid()}"
     folder.mkdir(mode=0o700, exist_ok=True)
     if folder.lstat().st_uid != os.getuid() or folder.lstat().st_mode & 0o077:
@@ -56,20 +56,20 @@ def _private_folder() -> str:
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel, merged into its caller's loop."""
+    """Compile a helper that is inlined into the kernel that calls it."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
 def lean_part(function: Function) -> Function:
-    """A part of a lean kernel. Python must not call it, since it is compiled without a way in."""
+    """Compile a helper of a lean kernel. It has no Python wrapper, so Python must not call it."""
     return cast(Function, numba.njit(**LEAN_PART)(function))
 
 
 def lean_inlined(function: Function) -> Function:
-    """The same, merged into its caller's loop."""
+    """Compile a helper like `lean_part`, and inline it into its caller."""
     return cast(Function, numba.njit(forceinline=True, **LEAN_PART)(function))
 
 
 def pasted(function: Function) -> Function:
-    """A part that is compiled only within its caller, since each level of calls costs as much."""
+    """Inline a lean helper before it is compiled, since every level of calls adds compile time."""
     return cast(Function, numba.njit(inline="always", **LEAN_PART)(function))

@@ -42,20 +42,19 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def picked(builder: Any, vector: Any, lanes: Any, following: Any = None) -> Any:
-    """The code for these lanes of a vector, counted on into the `following` one."""
+    """Emit a shuffle that picks `lanes` of a vector. Indices past its end go into `following`."""
     chosen = list(lanes)
-    return builder.shuffle_vector(
-        vector, following or vector, ir.VectorType(_INDEX, len(chosen))(chosen)
-    )
+    mask = ir.VectorType(_INDEX, len(chosen))(chosen)
+    return builder.shuffle_vector(vector, following or vector, mask)
 
 
 def loaded(builder: Any, address: Any, vector: Any) -> Any:
-    """The code that loads a vector of this type, from any address."""
+    """Emit a load of the vector type `vector` from an address that need not be aligned."""
     return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
 
 
 def has_feature(context: Any, name: str) -> bool:
-    """Whether the processor that is compiled for has a set of instructions, such as avx2."""
+    """Whether the target processor has an instruction set, such as avx2."""
     return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
 
 
@@ -81,7 +80,7 @@ def element_address(context: Any, builder: Any, signature: Any, arguments: Any) 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Typed:
-    """array[index] and the values that follow it; `index` is an integer or a tuple of them."""
+    """Load `WIDTH` values from array[index] on. `index` is an integer or a tuple of them."""
     lanes = LanesType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -93,7 +92,7 @@ def load(_: Any, array: Any, index: Any) -> Typed:
 
 @intrinsic
 def load_as_floats(_: Any, array: Any, index: Any) -> Typed:
-    """The same from an array of signed integers, as float32."""
+    """Load `WIDTH` signed integers from array[index] on, and convert them to float32."""
     lanes = LanesType(types.float32)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -118,7 +117,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Typed:
 
 
 def _gathered(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
-    """The floats at these indices past an address, and those that follow them."""
+    """Emit a gather of the floats start[below] and start[below + 1], as two vectors."""
     # One 64-bit load fetches both neighbours.
     pair = ir.DoubleType()
     pairs = ir.VectorType(pair, WIDTH)(ir.Undefined)
@@ -127,22 +126,19 @@ def _gathered(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
         address = builder.bitcast(builder.gep(start, [step]), pair.as_pointer())
         pairs = builder.insert_element(pairs, builder.load(address, align=4), lane)
     both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
-    return picked(builder, both, range(0, 2 * WIDTH, 2)), picked(
-        builder, both, range(1, 2 * WIDTH, 2)
-    )
+    even, odd = range(0, 2 * WIDTH, 2), range(1, 2 * WIDTH, 2)
+    return picked(builder, both, even), picked(builder, both, odd)
 
 
 def _permuted(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
-    """The same with AVX2, by shuffling whole vectors wherever the indices lie close together."""
+    """Like `_gathered`, but with AVX2 shuffles of whole vectors where the indices lie close."""
     floats, first = ir.VectorType(ir.FloatType(), WIDTH), builder.extract_element(below, _INDEX(0))
     ahead = builder.sub(below, picked(builder, below, [0] * WIDTH))
     is_far = builder.icmp_unsigned(">=", ahead, below.type([2 * WIDTH] * WIDTH))
-    any_far = builder.icmp_unsigned(
-        "!=", builder.bitcast(is_far, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)
-    )
-    permute = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(floats, [floats, below.type]), "llvm.x86.avx2.permps"
-    )
+    far_bits = builder.bitcast(is_far, ir.IntType(WIDTH))
+    any_far = builder.icmp_unsigned("!=", far_bits, ir.IntType(WIDTH)(0))
+    kind = ir.FunctionType(floats, [floats, below.type])
+    permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps")
     with builder.if_else(any_far, likely=False) as (far, near):
         with far:
             branches = [(_gathered(builder, start, below), builder.block)]
@@ -154,9 +150,8 @@ def _permuted(builder: Any, start: Any, below: Any) -> tuple[Any, Any]:
                 address = builder.bitcast(builder.gep(window, [_INDEX(shift)]), floats.as_pointer())
                 return builder.call(permute, [builder.load(address, align=4), ahead])
 
-            left, right = (
-                builder.select(is_high, shuffled(k + WIDTH), shuffled(k)) for k in (0, 1)
-            )
+            left = builder.select(is_high, shuffled(WIDTH), shuffled(0))
+            right = builder.select(is_high, shuffled(WIDTH + 1), shuffled(1))
             branches.append(((left, right), builder.block))
     merged = builder.phi(floats), builder.phi(floats)
     for values, block in branches:
@@ -178,9 +173,8 @@ def _interpolating(may_overrun: bool) -> Any:
             left, right = fetch(builder, start, below)
             slope = builder.fsub(right, left)
             fraction = builder.fsub(arguments[2], builder.sitofp(below, left.type))
-            value = _arithmetic("fadd")(
-                builder, left, _arithmetic("fmul")(builder, fraction, slope)
-            )
+            rise = _arithmetic("fmul")(builder, fraction, slope)
+            value = _arithmetic("fadd")(builder, left, rise)
             return context.make_tuple(builder, signature.return_type, (value, slope))
 
         return types.UniTuple(position, 2)(table, index, position), generate
@@ -200,10 +194,8 @@ def sqrt(_: Any, value: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0].type
         name = f"llvm.sqrt.v{WIDTH}f{value.dtype.bitwidth}"
-        root = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(vector, [vector]), name
-        )
-        return builder.call(root, arguments)
+        kind = ir.FunctionType(vector, [vector])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
     return value(value), generate
 

@@ -1,6 +1,6 @@
-"""Vectors of `WIDE` floats, for stencils. They are combined and stored as `core.lanes` has it.
+"""Vectors of `WIDE` floats, for stencils. Their arithmetic and `store` are those of `lanes`.
 
-One is a cache line of float32. It fills one register with AVX-512, two with AVX2 and four with
+A float32 vector is one cache line. It fills one register with AVX-512, two with AVX2 and four with
 NEON, so the same kernels and the same grids serve every processor at its full width.
 """
 
@@ -26,7 +26,7 @@ _INDEX = ir.IntType(32)
 
 @intrinsic
 def load_wide(_: Any, array: Any, index: Any) -> Typed:
-    """array[index] and the values that follow it. Integers become float32."""
+    """Load `WIDE` values from array[index] on. Integers become float32."""
     is_whole = isinstance(array.dtype, types.Integer)
     lanes = LanesType(types.float32 if is_whole else array.dtype, WIDE)
 
@@ -40,7 +40,7 @@ def load_wide(_: Any, array: Any, index: Any) -> Typed:
 
 @intrinsic
 def store_rounded(_: Any, array: Any, index: Any, value: Any) -> Typed:
-    """Write wide lanes. Into integers, whose range they must be within, they go to the nearest."""
+    """Store wide lanes. For an integer array they are rounded, and must lie within its range."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = arguments[2]
@@ -84,7 +84,7 @@ def _pair_sums(context: Any, builder: Any, signature: Any, lanes_at: Any) -> Any
 
 @intrinsic
 def pair_sums(_: Any, before: Any, here: Any, after: Any, weights: Any) -> Typed:
-    """For each of a stencil's `weights` past its centre, the sum of the two lanes so far away."""
+    """The sums of lanes i - k and i + k, for each distance k >= 1 that the `weights` reach."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _pair_sums(context, builder, signature, lambda k: _window(builder, arguments[:3], k))
@@ -94,7 +94,7 @@ def pair_sums(_: Any, before: Any, here: Any, after: Any, weights: Any) -> Typed
 
 @intrinsic
 def load_pair_sums(_: Any, array: Any, index: Any, weights: Any) -> Typed:
-    """The same for the lanes at array[index], which may read `WIDE` values to either side."""
+    """`pair_sums` of the lanes at array[index]. It may read `WIDE` values to either side."""
     lanes = LanesType(array.dtype, WIDE)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The memory that this process may use, by the word of the system, of its cgroups and of SLURM."""
+"""The memory that this process may use, according to the system, its cgroups and SLURM."""
 
 import ctypes
 import math
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-PYTHON_BYTES = 230e6  # of a rank that has loaded its libraries and kernels
+PYTHON_BYTES = 230e6  # the memory of a rank that has loaded its libraries and kernels
 
 _PROC = Path("/proc")
 _SLURM_MEGABYTE = 1 << 20
@@ -17,7 +17,7 @@ _M_ARENA_MAX = -8
 
 
 def node_memory() -> float:
-    """The bytes that the job's ranks on this node have between them."""
+    """The bytes of memory that the job's ranks on this node may use in total."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), _slurm_memory()]
     for folder in cgroup_folders("memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):
@@ -39,7 +39,7 @@ def free_memory(ranks: int) -> float:
 def process_memory() -> float:
     """The resident bytes that `ulimit -v` and `ulimit -d` leave to this process.
 
-    Those count libraries and stacks that are mapped and never touched, which is taken off.
+    Those limits also count mapped but untouched libraries and stacks, so these are subtracted.
     """
     used, limits = _stated(_PROC / "self/status"), [math.inf]
     for kind, counted in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
@@ -56,14 +56,14 @@ def spare_addresses() -> None:
 
 
 def peak_memory() -> float:
-    """The most bytes that this process has had resident."""
-    if peak := _stated(_PROC / "self/status").get("VmHWM"):  # the other count includes a parent's
+    """The peak resident memory of this process, in bytes."""
+    if peak := _stated(_PROC / "self/status").get("VmHWM"):  # ru_maxrss includes a parent's peak
         return peak
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # macOS counts it in bytes
 
 
 def cgroup_folders(controller: str) -> Iterator[Path]:
-    """The process's cgroup and all above it, in either version. Any of them may hold a limit."""
+    """The folders of the process's cgroup (v1 or v2) and its ancestors. Any may hold a limit."""
     try:
         groups = [line.split(":", 2) for line in (_PROC / "self/cgroup").read_text().splitlines()]
         mounts = [line.split() for line in (_PROC / "self/mountinfo").read_text().splitlines()]
@@ -71,18 +71,16 @@ def cgroup_folders(controller: str) -> Iterator[Path]:
         return
     for _, controllers, group in groups:
         for _, _, _, root, point, *_, kind, _, options in mounts:
-            is_first_version = controller in controllers.split(",") and kind == "cgroup"
-            if (is_first_version and controller in options.split(",")) or (
-                kind == "cgroup2" and not controllers
-            ):
-                inner = (
-                    Path(group).relative_to(root) if Path(group).is_relative_to(root) else Path()
-                )
+            is_v1 = kind == "cgroup" and controller in controllers.split(",")
+            is_v2 = kind == "cgroup2" and not controllers
+            if is_v2 or (is_v1 and controller in options.split(",")):
+                path = Path(group)
+                inner = path.relative_to(root) if path.is_relative_to(root) else Path()
                 yield from (point / folder for folder in (inner, *inner.parents))
 
 
 def _slurm_memory() -> float:
-    """What --mem or --mem-per-cpu has granted. Some sites enforce it without a cgroup."""
+    """The bytes granted by --mem or --mem-per-cpu. Some sites enforce them without a cgroup."""
 
     def number(name: str) -> int:
         return int(text) if (text := os.environ.get(name, "")).isdecimal() else 0
@@ -92,7 +90,7 @@ def _slurm_memory() -> float:
 
 
 def _stated(path: Path) -> dict[str, int]:
-    """The sizes that a file of Linux's lists, in bytes."""
+    """The sizes that a file under /proc lists, in bytes and by name."""
     with suppress(OSError):
         found = re.findall(rb"^(\w+):\s+(\d+) kB", path.read_bytes(), re.MULTILINE)
         return {name.decode(): 1024 * int(size) for name, size in found}

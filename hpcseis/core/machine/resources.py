@@ -1,4 +1,4 @@
-"""What a job has to run on, and the memory and the time that it is expected to take there."""
+"""A job's ranks, threads and memory, and estimates of the memory and time that it needs."""
 
 import math
 import time
@@ -11,39 +11,39 @@ from hpcseis.core.machine.memory import gigabytes
 
 DISK_SPEED = 4e8  # bytes a second that one process is assumed to write
 
-_SPARE = 0.7  # of the memory that is left; estimates are not exact
-_THREAD_ADDRESSES = 20e6  # that a thread's stack reserves, which `ulimit -v` counts
+_SPARE = 0.7  # the share of the free memory that may be filled, since estimates are not exact
+_THREAD_ADDRESSES = 20e6  # address space of a thread's stack, which `ulimit -v` counts
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A plan's memory in bytes, beside Python's own, and its work in words."""
+    """A plan's memory in bytes, excluding Python's own, and a description of its work."""
 
     bytes_per_rank: float
     work: str
-    root_bytes: float = 0.0  # that rank 0 holds as well
-    shared_bytes: float = 0.0  # that lie once on each node
-    slowdown: float = 1.0  # by computing again, or reading again, what does not fit
+    root_bytes: float = 0.0  # extra memory on rank 0
+    shared_bytes: float = 0.0  # shared memory, counted once per node
+    slowdown: float = 1.0  # the factor in time for recomputing or rereading what does not fit
 
     @property
     def on_root(self) -> float:
-        """All that rank 0 has in view."""
+        """The bytes that rank 0 uses, including Python and the shared memory."""
         return PYTHON_BYTES + self.bytes_per_rank + self.root_bytes + self.shared_bytes
 
     def on_node(self, ranks: int) -> float:
-        """All on a node that has rank 0 among so many ranks."""
+        """The bytes used on a node that runs `ranks` ranks, one of which is rank 0."""
         return self.on_root + (ranks - 1) * (PYTHON_BYTES + self.bytes_per_rank)
 
 
 @dataclass(frozen=True)
 class Resources:
-    """A job's ranks and threads, and the bytes of its tightest node."""
+    """A job's ranks and threads, and the memory of the node that has the least to spare."""
 
     ranks: int
     threads: int
     ranks_per_node: int
     node_bytes: float
-    free_bytes: float = math.inf  # the part of those that no other program holds
+    free_bytes: float = math.inf  # the part of node_bytes that no other program holds
     process_bytes: float = math.inf  # what `ulimit` leaves to each rank
 
     def spare(self, needed: Estimate) -> float:
@@ -53,7 +53,7 @@ class Resources:
         return _SPARE * max(min(node / self.ranks_per_node, process), 0)
 
     def without(self, shared: float) -> "Resources":
-        """What is left once so many bytes are taken on each node, in every rank's view."""
+        """The resources left once `shared` bytes on each node are mapped by all of its ranks."""
         return replace(
             self,
             free_bytes=min(self.node_bytes, self.free_bytes) - shared,
@@ -61,7 +61,7 @@ class Resources:
         )
 
     def holds(self, estimate: Estimate) -> bool:
-        """Whether a plan fits."""
+        """Whether a plan with this estimate fits in memory."""
         on_node = estimate.on_node(self.ranks_per_node)
         return on_node <= self.node_bytes and estimate.on_root <= self.process_bytes
 
@@ -87,18 +87,18 @@ class Resources:
 class Timing:
     """The seconds that one core would take, as a short trial predicts them."""
 
-    shared: float  # of work that ranks and threads divide
-    pieces: int  # into which it can be divided at most, such as shots
-    serial: float = 0.0  # of work that more cores do not shorten
+    shared: float  # seconds of work that ranks and threads divide
+    pieces: int  # the most parts into which that work divides, such as shots
+    serial: float = 0.0  # seconds of work that more cores do not shorten
     remark: str = ""  # what had to be assumed
 
     def wall(self, cores: int) -> float:
-        """The seconds on so many cores."""
+        """The wall time on `cores` cores, in seconds."""
         return self.serial + self.shared / self.pieces * math.ceil(self.pieces / cores)
 
 
 def seconds(work: Callable[[], object]) -> float:
-    """How long some work takes."""
+    """Run `work`, and return the seconds that it took."""
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
