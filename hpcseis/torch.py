@@ -71,7 +71,8 @@ class _WaveModelling(torch.autograd.Function):
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(context: Any, traces_gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        operator, (velocity, source) = context.operator, context.saved_tensors
+        operator = context.operator
+        velocity, source = context.saved_tensors
         _, wants_velocity, wants_source = context.needs_input_grad
         adjoint_source, gradients = _array(traces_gradient), [None, None, None]
         if wants_velocity:

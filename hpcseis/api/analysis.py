@@ -93,7 +93,7 @@ def analyse_velocity(
     (2000.0, 'good')
     """
     names, functions = split_functions(objective, MEASURES) if objective is not None else ([], {})
-    if objective is not None:  # a function stands as any built-in measure while keys are checked
+    if objective is not None:  # a built-in measure stands in for a function during validation
         settings["objective"] = ["classic" if name in functions else name for name in names]
     with calling(comm, threads) as call:
         keys, mva, pstm = validated(

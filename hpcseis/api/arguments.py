@@ -28,7 +28,7 @@ _CHECKED_AT_ONCE = 4096  # traces
 def checked_array(
     values: ArrayLike, axes: Sequence[Axis], dtype: DTypeLike = "float32", lenient: bool = False
 ) -> Floats:
-    """Finite values on the axes. A field on other axes is refused, or if `lenient` warned of."""
+    """Check for finite values on `axes`. A field on other axes fails, or warns if `lenient`."""
     if isinstance(values, Field):
         try:
             values = aligned(values.values, values.axes, axes)
@@ -43,7 +43,7 @@ def checked_array(
 
 
 def checked_traces(traces: ArrayLike, survey: Survey) -> np.ndarray:
-    """Finite (trace, time) samples of a survey. They are not copied, since they may be on disk."""
+    """Check a survey's (trace, time) samples, without copying them, since they may be on disk."""
     samples = Field(np.asarray(traces), (Axis("trace", len(survey), 1), survey.time)).values
     if samples.dtype.kind not in "fiu":
         samples = samples.astype(np.float32)
@@ -54,21 +54,19 @@ def checked_traces(traces: ArrayLike, survey: Survey) -> np.ndarray:
 
 
 def checked_survey(survey: Survey) -> Survey:
-    """Arguments in the wrong order are a common slip."""
+    """Check that `survey` is a Survey, since arguments in the wrong order are a common slip."""
     if not isinstance(survey, Survey):
         raise InputError(f"`survey` must be a Survey, not {type(survey).__name__}: check the order")
     return survey
 
 
 def checked_wavelet(wavelet: Wavelet | Sequence[Wavelet], shots: int | None) -> Wavelet:
-    """One wavelet, or where the number of `shots` is given, one for each of them."""
+    """Check for one wavelet or, if the number of `shots` is given, for a list with one per shot."""
     given = tuple(wavelet) if isinstance(wavelet, Sequence) and shots else (wavelet,)
     members = tuple(one for one in given if isinstance(one, Wavelet))
     if len(members) < len(given):
-        raise InputError(
-            "a wavelet must be Ricker(frequency) or SampledWavelet(samples, step)"
-            + ", or a list of those" * bool(shots)
-        )
+        message = "a wavelet must be Ricker(frequency) or SampledWavelet(samples, step)"
+        raise InputError(f"{message}, or a list of those" if shots else message)
     if not isinstance(wavelet, Sequence):
         return wavelet
     if len(members) != shots:
@@ -90,7 +88,7 @@ def given_axes(grid: Sequence[Axis] | None, vertical: str) -> GivenAxes:
 
 
 def checked_grid(grid: Sequence[Axis] | None, vertical: str) -> Grid:
-    """The x and the vertical axis of a line."""
+    """The given x and vertical axes of a 2-D line. An axis y is refused."""
     if (axes := given_axes(grid, vertical)).y is not None:
         raise InputError("`grid` has an axis y, but the survey is a 2-D line: leave it out")
     return axes.x, axes.down
@@ -113,7 +111,7 @@ def split_functions(
 
 
 def validated(function: str, settings: Mapping[str, Any], *sections: Any) -> list[Any]:
-    """Keywords as the sections of a job that they belong to, checked as a job's would be."""
+    """Sort keywords into the job `sections` that they belong to, and validate them as a job's."""
     remaining, found = dict(settings), []
     for section in sections:
         own = {key: remaining.pop(key) for key in section.model_fields if key in remaining}

@@ -57,7 +57,7 @@ class _Warnings(logging.Handler):
 
 
 def team_of(comm: Any, threads: int | None) -> Team:
-    """The ranks of an mpi4py communicator, or without one this process alone."""
+    """The team of an mpi4py communicator's ranks, or of this process alone if `comm` is None."""
     if comm is not None and not hasattr(comm, "Bcast"):
         raise InputError("`comm` must be an mpi4py communicator, such as MPI.COMM_WORLD")
     if threads is not None and threads < 0:

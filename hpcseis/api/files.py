@@ -46,7 +46,7 @@ def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[F
     >>> traces.shape == (len(survey), survey.time.n)
     True
     """
-    # These need numba, which reading results does not.
+    # Imported late, so that reading results does not load numba.
     from hpcseis.job.data.acquisition import Acquisition
     from hpcseis.job.data.section import DataSettings
 
@@ -83,9 +83,8 @@ def write_su(path: PathLike, traces: ArrayLike, survey: Survey) -> None:
     >>> hpcseis.write_su("near.su", traces[near], survey[near])
     """
     samples = checked_traces(np.asarray(traces, np.float32), checked_survey(survey))
-    write_records(
-        Path(path), "su", headers_to_write(survey), ((s, samples[s]) for s in survey.shots)
-    )
+    shots = ((shot, samples[shot]) for shot in survey.shots)
+    write_records(Path(path), "su", headers_to_write(survey), shots)
 
 
 def open_result(path: PathLike) -> Result:

@@ -1,4 +1,4 @@
-"""From arrays to the data and the models that the methods take, as a job gets them from files."""
+"""Turning a caller's arrays into the data and the models that a job would read from files."""
 
 from collections.abc import Sequence
 
@@ -28,7 +28,7 @@ from hpcseis.signal.wavelets import Ricker, Wavelet, check_wavelet
 def array_data(
     traces: ArrayLike, survey: Survey, keys: ConditioningSettings, default: SourceKind
 ) -> Data:
-    """Traces in memory, whose kind of source is by `default` that of the method's task."""
+    """The data of traces in memory. `default` is the kind of source if nothing else gives it."""
     recorded = ArrayTraces(checked_traces(traces, checked_survey(survey)), survey)
     source = source_kind(keys.source, survey, default)
     return Data(survey, recorded, source, keys.conditioning(survey))

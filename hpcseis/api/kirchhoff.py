@@ -29,7 +29,7 @@ from hpcseis.migration.kirchhoff.settings import MAX_ANGLE, MAX_STRETCH, PsdmSet
 from hpcseis.migration.kirchhoff.time.imaging import migrate_survey
 from hpcseis.signal.data import time_datum
 
-_NO_MUTE = 1e30  # a stretch that stands for infinity, which a setting cannot be
+_NO_MUTE = 1e30  # stands for an infinite stretch, since a setting must be finite
 
 
 def migrate_time(

@@ -33,7 +33,7 @@ from hpcseis.migration.kirchhoff.time.migration import TimeMigration, compile_ke
 from hpcseis.signal.data import on_time_datum, source_kind
 from hpcseis.signal.wavelets import Wavelet, check_wavelet
 
-_SAMPLES_PER_WAVELENGTH = 10  # of an image in depth, whose band is otherwise unknown
+_SAMPLES_PER_WAVELENGTH = 10  # assumed for a depth image when no wavelet gives its band
 _KEYS = {"t": {"replacement_velocity", "time_zero"}, "z": {"aperture", "table_spacing"}}
 
 
@@ -124,9 +124,8 @@ class KirchhoffOperator:
                 call.compile(partial(compile_kernels, with_eta=eta_on is not None))
                 survey = on_time_datum(survey, time_zero)[0]
                 eta = None if eta_on is None else eta_on(grid, down)
-                migration = TimeMigration(
-                    x.values, down, velocity.values, section, records, eta=eta
-                )
+                rms = velocity.values
+                migration = TimeMigration(x.values, down, rms, section, records, eta=eta)
             else:
                 model = with_parameters(Model(velocity), given, survey, anisotropy)
                 warn_of_high_stations(model, survey)

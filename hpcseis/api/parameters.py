@@ -23,7 +23,7 @@ _KEYS = {"t": ("eta",), "z": ("epsilon", "delta", "eta", "markers")}
 def given_parameters(
     anisotropy: Anisotropy, velocity: Any, vertical: str, is_3d: bool, **of_waves: Any
 ) -> Parameters:
-    """The parameters of a method along `vertical`, from numbers, Fields or arrays."""
+    """The medium's parameters on the `vertical` axis, from a caller's numbers, Fields or arrays."""
 
     def field(name: str, value: Any) -> Field:
         if not isinstance(value, Field):
@@ -34,10 +34,8 @@ def given_parameters(
             if values.ndim == 0:
                 return in_si_units(name, constant(float(values), vertical))
             if not isinstance(velocity, Field) or values.shape != velocity.values.shape:
-                raise InputError(
-                    f"{name} must be a number, a Field, or an array of the velocity's shape"
-                    + ', or "gardner"' * (name == "density")
-                )
+                message = f"{name} must be a number, a Field, or an array of the velocity's shape"
+                raise InputError(f'{message}, or "gardner"' if name == "density" else message)
             value = Field(values, velocity.axes)
         return in_si_units(name, on_usual_axes(value, ["t", "z"], is_3d, name))
 
@@ -62,7 +60,7 @@ def _is_gardner(name: str, value: Any) -> bool:
 
 
 def take_wave_parameters(settings: dict[str, Any], **named: Any) -> dict[str, Any]:
-    """The keywords in WAVE_PARAMETERS: those `named`, and any that are taken out of `settings`."""
+    """The value of each of WAVE_PARAMETERS, popped from `settings` or else taken from `named`."""
     return {name: settings.pop(name, named.get(name)) for name in WAVE_PARAMETERS}
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,10 @@ from hpcseis.wave.settings import WaveSettings
 from hpcseis.wave.shot_loop import ShotLoop
 from hpcseis.wave.shot_solver import ShotSolver
 
-_CALLERS_SHARE, _LEAST_MEMORY = 0.5, 1e8  # of the spare memory; and bytes
+_CALLERS_SHARE, _LEAST_MEMORY = 0.5, 1e8  # the caller's share of spare memory; bytes per shot
 _GRADIENT = ShotNeeds(computed=2, held=2, planes=1, sums=2, images=4)
-_SLOWEST_SHARE = 0.25  # of max_velocity: the order suits rock as slow as this, whatever the model
-_ROUNDING = 1e-5  # by which a velocity may pass max_velocity, as one on that bound may in float32
+_SLOWEST_SHARE = 0.25  # the order suits velocities down to this share of max_velocity
+_ROUNDING = 1e-5  # the share by which float32 rounding may take a velocity past max_velocity
 
 
 class WaveOperator:
@@ -72,9 +73,9 @@ class WaveOperator:
         Ranks to share the shots. All of them make the same calls, and all get the results.
     **settings
         The keys of a job's `wave` section, with `memory` in bytes for each shot, and with
-        `spacing` by default that of the model. Also `dtype`,
-        which is "float32" or "float64"; and `every_step`, which keeps the source wavefield at
-        every time step, and so makes adjoints exact to rounding.
+        `spacing` by default that of the model. Also `dtype`, which is "float32" or "float64"; and
+        `every_step`, which keeps the source wavefield at every time step, and so makes adjoints
+        exact to rounding.
 
     Examples
     --------
@@ -123,9 +124,8 @@ class WaveOperator:
             self._engine: Engine = engine.with_every_step() if self._every_step else engine
             check_same_velocity(self._team, model.velocity)
         resources = self._team.resources
-        resources = resources.without(
-            resources.spare(Estimate(0, "")) * resources.ranks_per_node * _CALLERS_SHARE
-        )
+        spare_on_node = resources.spare(Estimate(0, "")) * resources.ranks_per_node
+        resources = resources.without(spare_on_node * _CALLERS_SHARE)
         unlimited = self._engine.without_memory_limit()  # `memory` is for each shot here
         budget = ShotBudget.of(unlimited, resources, Estimate(0, ""), _GRADIENT)
         self._memory = options.memory or max(budget.memory, _LEAST_MEMORY)
@@ -154,12 +154,13 @@ class WaveOperator:
         WaveOperator
             A new one. This one stays as it is.
         """
-        axes, is_3d, other = self._engine.model.axes, self._engine.survey.is_3d, copy.copy(self)
+        axes, is_3d = self._engine.model.axes, self._engine.survey.is_3d
         if isinstance(velocity, Field):
             velocity = Model.of(velocity, is_3d).velocity
         model = Model.of(Field(checked_array(velocity, axes, float).copy(), axes), is_3d)
         _check_within(model, self._engine.max_velocity)
         check_same_velocity(self._team, model.velocity)
+        other = copy.copy(self)
         other._engine = self._engine.with_velocity(model.velocity.values)
         return other
 
@@ -224,7 +225,7 @@ class WaveOperator:
     def born_adjoint(self, traces: ArrayLike) -> Floats:
         """Apply the transpose of `born`, which migrates the traces.
 
-        Of a residual this is not quite the gradient of its energy, since the velocity of an edge
+        For a residual this is not quite the gradient of its energy, since the velocity of an edge
         cell also fills the PML beside it. `misfit_gradient` counts that part too.
 
         Parameters
@@ -338,22 +339,17 @@ class WaveOperator:
     ) -> Floats:
         """The gradient per m/s, given each shot's adjoint source as a function of its traces."""
         engine = self._exact_unless_told(self._engine.dtype == "float64")
-        engine, sources = (
-            engine if source is None else engine.for_any_source(),
-            self._sources(source),
-        )
+        engine = engine if source is None else engine.for_any_source()
+        sources = self._sources(source)
 
         def of_shot(shot: ShotSolver) -> Floats:
-            return shot.misfit_gradient(
-                lambda modelled: adjoint_source(shot, modelled),
-                self._memory,
-                sources[shot.number],
-            )
+            of_traces = partial(adjoint_source, shot)
+            return shot.misfit_gradient(of_traces, self._memory, sources[shot.number])
 
         return self._image(engine, of_shot) / engine.velocity.values
 
     def _exact_unless_told(self, is_exact: bool) -> Engine:
-        """The engine, with a snapshot at every step if that is the default and none was given."""
+        """The engine, with a snapshot at every step if `is_exact` and `every_step` is unset."""
         by_default = is_exact and self._every_step is None
         return self._engine.with_every_step() if by_default else self._engine
 

@@ -98,7 +98,7 @@ def migrate_rtm(
     True
     """
     names, functions = split_functions(conditions, CONDITIONS)
-    # A function stands as any built-in condition while the keys are checked.
+    # A built-in condition stands in for each function while the keys are validated.
     settings["conditions"] = ["correlation" if name in functions else name for name in names]
     of_waves = take_wave_parameters(settings, density=density)
     with calling(comm, threads) as call:
@@ -199,9 +199,8 @@ def invert_waveforms(
         data = replace(data, survey=wave.propagated(data.survey, start, fwi.by_shot))
         inversion = WaveformInversion.plan(data, start, wavelet, wave, fwi, find_misfit(misfit))
         call.check_fits(inversion.estimate)
-        truth = true_velocity and on_grid(
-            Model.of(true_velocity, survey.is_3d).velocity, *start.axes
-        )
+        true_model = true_velocity and Model.of(true_velocity, survey.is_3d).velocity
+        truth = true_model and on_grid(true_model, *start.axes)
         if (found := inversion.run(call, truth)) is None:
             return call.result(None, {})
         return call.result(found.fields, found.history.summary())

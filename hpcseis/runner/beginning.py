@@ -1,4 +1,4 @@
-"""The root's start on a job: planning it, claiming its folder, and finding where to resume."""
+"""Starting a job on the root: planning it, claiming its folder, and finding where to resume."""
 
 import logging
 import platform
@@ -48,7 +48,7 @@ class Beginning:
 
     plan: Plan
     fingerprint: dict[str, Any]
-    states: States | None  # of the run that is resumed
+    states: States | None  # from the checkpoint; None unless a run is resumed
     is_finished: bool = False
     # Keys, as "section.key", whose defaults have changed since an earlier release began the run.
     former_defaults: Mapping[str, Any] = field(default_factory=dict)
@@ -70,7 +70,7 @@ def job_text(plan: Plan) -> str:
 
 def log_head(job: Job, team: Team) -> None:
     """Log the versions, the ranks and the hosts."""
-    hosts = ", ".join(team.hosts[:_HOSTS_NAMED]) + ", ..." * (len(team.hosts) > _HOSTS_NAMED)
+    hosts = ", ".join(team.hosts[:_HOSTS_NAMED]) + (", ..." if team.hosts[_HOSTS_NAMED:] else "")
     log.info(
         "hpcseis %s, task %s: %d rank(s) of %d thread(s) on %d host(s): %s",
         VERSION, job.task, team.size, team.threads, len(team.hosts), hosts, extra=BRIEF_IN_A_STEP,
@@ -107,13 +107,13 @@ class _Readers:
 
 
 def with_readers(team: Team, planning: Callable[[], Value]) -> Value | None:
-    """Plan on the root, while all ranks share the reading of headers. Only the root is answered."""
+    """Plan on the root, while all ranks share the reading of headers. The others get None."""
     with reading_in_parts((readers := _Readers(team)).map):
         return team.direct(readers, planning)
 
 
 def checked_plan(task: Task, job: Job, resources: Resources, refuses: bool = True) -> Plan:
-    """Plan a job and log its memory and its work. It `refuses` one that would not fit."""
+    """Plan a job and log its memory and work. If `refuses`, raise an error if it would not fit."""
     plan = task.plan(job)
     estimate = whole_estimate(plan, resources)
     log.info("%s", memory_line(estimate, resources), extra=BRIEF_IN_A_STEP)
@@ -132,7 +132,7 @@ def written_names(task: Task, plan: Plan) -> list[str]:
 
 
 def folder_for(task: Task, plan: Plan, opened: Iterable[Path], options: RunOptions) -> OutputFolder:
-    """The output folder of a plan that has `opened` some files, if it would write none of them."""
+    """A plan's output folder, once it is checked that no input, `opened` or named, is written."""
     inputs = {*opened, *named_files(plan.job), *options.job_files}
     folder = OutputFolder(plan.job, written_names(task, plan), inputs, options.overwrite)
     folder.refuse_inputs()
@@ -187,18 +187,17 @@ def _with_defaults(job: Job, defaults: Mapping[str, Any]) -> Job:
 
 
 def _resumed(task: Task, job: Job, team: Team, options: RunOptions) -> Beginning:
-    """The beginning from the folder's checkpoint, or a fresh one if that is of another job."""
+    """Resume from the folder's checkpoint. If that is another job's, start afresh or refuse."""
     folder, saved = job.output, upgraded(read_checkpoint(job.output / CHECKPOINT))
-    former = (
-        saved["former_defaults"] if saved["fingerprint"]["settings"]["task"] == job.task else {}
-    )
+    is_same_task = saved["fingerprint"]["settings"]["task"] == job.task
+    former = saved["former_defaults"] if is_same_task else {}
     fresh = _planned(task, _with_defaults(job, former), team)
     if changed := differences(saved["fingerprint"], fresh.fingerprint):
         if options.overwrite or options.is_step:
             log.info("starting afresh, since %s", changed)
             return _planned(task, job, team) if former else fresh
         assert fresh.inputs is not None
-        folder_for(task, fresh.plan, fresh.inputs.versions, options)  # or the advice would be bad
+        folder_for(task, fresh.plan, fresh.inputs.versions, options)  # --overwrite may not help
         raise InputError(
             f"the checkpoint in {folder} is of another job: {changed}. Undo that, or start afresh "
             "with --overwrite"

@@ -12,7 +12,7 @@ from hpcseis.parallel.context import Checkpoints, States
 from hpcseis.parallel.signals import stop_signal
 from hpcseis.parallel.team import Team
 
-_WORK_PER_WRITE = 50  # at the least, in time
+_WORK_PER_WRITE = 50  # `keep` spends at most one part in this many of the time on writing
 
 
 class JobCheckpoints(Checkpoints):
@@ -26,13 +26,13 @@ class JobCheckpoints(Checkpoints):
         deadline: float = math.inf,
         lock: Lock | None = None,
     ) -> None:
-        self._lock = lock
-        self._team, self.states, self._write, self.deadline = team, states, write, deadline
+        self._team, self._write, self._lock = team, write, lock
+        self.states, self.deadline = states, deadline
         self._last_step, self._longest_step = math.inf, 0.0
         self._next_write = -math.inf
 
     def save(self, name: str, state: Any) -> None:
-        """Write a state, on the root. Any saved after this name's last are out of date, and go."""
+        """Write a state on the root, and drop the states that were saved after its last version."""
         self._keep(name, state)
         self.write()
 
@@ -56,21 +56,23 @@ class JobCheckpoints(Checkpoints):
         """Whether another step of work might end too late. Any rank may ask, between steps."""
         self.check_lock()
         now = time.monotonic()
-        self._longest_step = max(
-            self._longest_step, now - self._last_step if step is None else step
-        )
+        step = now - self._last_step if step is None else step
+        self._longest_step = max(self._longest_step, step)
         self._last_step = now
         return is_signalled or bool(stop_signal()) or now + 2 * self._longest_step > self.deadline
 
     def stop_if_asked(self, late: bool) -> None:
-        """Collective, or on a root that directs. `late` must be the same on every rank."""
+        """Raise Stopped after a signal, or if `late`, on which all ranks must agree.
+
+        Collective, except that within `Team.direct` the root calls it alone.
+        """
         if reason := self._team.stop_signal() or ("wall_time" if late else None):
             raise Stopped(
                 f"stopped by {reason}, with a checkpoint: run again with --resume to go on"
             )
 
     def safe_point(self, name: str, state: Any) -> None:
-        """Keep a state on a root that directs. Quick iterations are not all written."""
+        """Keep a state and stop if asked, within `Team.direct`. Not every quick step is written."""
         try:
             self.stop_if_asked(self.must_stop())
         except Stopped:

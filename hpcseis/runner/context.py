@@ -1,4 +1,4 @@
-"""The surroundings of a method that runs as a job: its folder, checkpoints and progress bar."""
+"""The context of a method that runs as a job: its folder, checkpoints and progress bar."""
 
 import math
 import uuid
@@ -30,8 +30,8 @@ class RunOptions:
     overwrite: bool = False
     quiet: bool = False
     deadline: float = math.inf  # on this rank's monotonic clock
-    is_step: bool = False  # of another job, which has claimed the step's earlier results
-    job_files: tuple[Path, ...] = ()  # which are inputs too
+    is_step: bool = False  # it is a step of another job, which has claimed its earlier results
+    job_files: tuple[Path, ...] = ()  # the job's own files, protected like its inputs
 
 
 class JobContext(Context):
@@ -42,11 +42,11 @@ class JobContext(Context):
     ) -> None:
         super().__init__(team, checkpoints)
         self.folder, self.job_text, self.options = folder, job_text, options
-        self._spill: Callable[[], SpillFile | None] = lambda: None  # it goes with its last array
+        self._spill: Callable[[], SpillFile | None] = lambda: None  # freed with its last array
 
     @contextmanager
     def progress(self, label: str, total: float) -> Iterator[Progress]:
-        """Shown by the root, unless the run is quiet."""
+        """Follow a piece of work, which the root shows unless the run is quiet."""
         if self.options.quiet or not self.team.is_root:
             yield Progress()
             return
@@ -54,7 +54,7 @@ class JobContext(Context):
             yield progress
 
     def put_aside(self, values: Floats) -> Callable[[], Floats]:
-        """Write it to a working file in the output folder."""
+        """Spill an array to a working file in the output folder."""
         if (spill := self._spill()) is None:
             spill = SpillFile(self.folder)
             self._spill = weakref.ref(spill)
@@ -79,12 +79,12 @@ class JobContext(Context):
         return array
 
     def discard_working_arrays(self) -> None:
-        """Remove their files, and any that an earlier run has left."""
+        """Remove the files of the working arrays, including any that an earlier run has left."""
         for path in self.folder.glob(f".*{_WORKING}"):
             path.unlink(missing_ok=True)
 
     def save_iteration(self, entry: int, fields: Mapping[str, Field]) -> None:
-        """Write it to the folder `iterations`."""
+        """Write the model of a history entry to the folder `iterations`."""
         self.checkpoints.check_lock()
         save_iteration(self.folder, entry, fields, self.job_text)
 

@@ -42,7 +42,7 @@ _REPORT_FAULTS: tuple[type[Exception], ...] = (Exception,)
 
 
 def execute_step(task: Task, job: Job, team: Team, options: RunOptions) -> Result | None:
-    """Execute a job within another, whose log hears of it too."""
+    """Execute a job as a step of another, whose log also receives its lines."""
     with step_log(job.task) as lines:
         return execute(task, job, team, options, lines)
 
@@ -55,7 +55,7 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         log_head(job, team)
         beginning = begin(task, job, team, options, holding)
         assert beginning.ledger is not None
-        # A finished job writes nothing else, and so has not looked whose run.log this is.
+        # A finished job has not checked for the user's files, and run.log may be one of them.
         if not beginning.is_finished or beginning.ledger.is_ours(job.output / LOG):
             lines.write_to(job.output / LOG, append=beginning.states is not None)
         return beginning
@@ -71,7 +71,7 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         if (plan := shared_from_root(team, planned)) is None:
             log.info("already finished; results in %s", job.output)
             return open_result(job.output) if team.is_root else None
-        del planned  # the root too goes on with its node's copy
+        del planned  # the root also uses its node's shared copy
         beginning = replace(beginning, plan=plan) if beginning else Beginning(plan, {}, None)
         watch = watch_on_all(team, beginning.inputs)
         holding.enter_context(watch.watching())
@@ -90,11 +90,9 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         checkpoints.check_lock()
         serial = team.serial_seconds - serial_before
         result = _write_results(plan.job, outcome, context, lines.warnings, peaks, started, serial)
-        kept = task.continued_from
         checkpoints.check_lock()
-        beginning.write_checkpoint(
-            {k: state for k, state in checkpoints.states.items() if k in kept}
-        )
+        kept = {k: state for k, state in checkpoints.states.items() if k in task.continued_from}
+        beginning.write_checkpoint(kept)
         assert beginning.ledger is not None
         result.summary["files"] = beginning.ledger.files()
         write_text(job.output / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
@@ -132,7 +130,7 @@ def _write_results(
         with context.phase("report"):
             try:
                 page = _report(job, replace(outcome, fields=fields), context, warnings, started)
-            except _REPORT_FAULTS as fault:  # the work of the job is worth more than its pictures
+            except _REPORT_FAULTS as fault:  # a failed report must not cost the job its results
                 log.info("%s", explain(fault)[0], extra=FILE_ONLY)
                 log.warning("the results are whole, but the report could not be drawn: %s", fault)
             else:
@@ -152,11 +150,10 @@ def _write_results(
         **outcome.metrics,
     }
     for name, one in fields.items():
-        fields[name] = (
-            replace(one, values=unshared(one.values))
-            if isinstance(one, Field)
-            else stored_field(folder / RESULT, name)
-        )
+        if isinstance(one, Field):
+            fields[name] = replace(one, values=unshared(one.values))
+        else:
+            fields[name] = stored_field(folder / RESULT, name)
     return Result(folder, summary, fields)
 
 

@@ -1,4 +1,4 @@
-"""Results as SU and SEG-Y, beside result.h5."""
+"""Exporting results as SU and SEG-Y files, beside result.h5."""
 
 from collections.abc import Mapping, Sequence
 

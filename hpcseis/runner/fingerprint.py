@@ -13,8 +13,8 @@ _MOST_NAMED = 4
 
 
 def fingerprint(job: Job, checksums: Mapping[Path, str]) -> dict[str, Any]:
-    """Files count by their content, so that a job can move to another folder or machine."""
-    # Without defaults, so that a key which a later version adds is no difference.
+    """A job's settings and input checksums. Paths are left out, so that the job can be moved."""
+    # Defaults are left out, so that a key added by a later version makes no difference.
     settings = dict(_flattened(job.model_dump(exclude_defaults=True), ""))
     return {"settings": settings, "inputs": [[path.name, one] for path, one in checksums.items()]}
 
@@ -33,16 +33,15 @@ def _flattened(value: Any, key: str) -> Iterator[tuple[str, Any]]:
 
 
 def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> str:
-    """What forbids resuming; empty if nothing does."""
+    """The differences between two fingerprints that forbid resuming, as text; empty if none."""
     found = [
         f"{name} has changed ({before} then, {after} now)"
         for (_, before), (name, after) in zip(saved["inputs"], now["inputs"], strict=False)
         if before != after
     ]
-    if len(saved["inputs"]) != len(now["inputs"]):
-        found.append(
-            f"it had {len(saved['inputs'])} input files, and this job has {len(now['inputs'])}"
-        )
+    had, has = len(saved["inputs"]), len(now["inputs"])
+    if had != has:
+        found.append(f"it had {had} input files, and this job has {has}")
     for key in {**saved["settings"], **now["settings"]}:
         before, after = (one["settings"].get(key, "the default") for one in (saved, now))
         if before != after and key.rpartition(".")[2] not in _CONTINUABLE:

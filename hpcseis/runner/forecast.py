@@ -1,4 +1,4 @@
-"""What a planned job is expected to take, and how to ask a cluster for it."""
+"""Forecasts of a planned job's memory and time, and the sbatch command that asks for them."""
 
 import logging
 import math
@@ -13,15 +13,15 @@ from hpcseis.runner.task import Plan
 
 log = logging.getLogger(__name__)
 
-_THREAD_EFFICIENCY = 0.87  # beside as many ranks
+_THREAD_EFFICIENCY = 0.87  # the speed of threads, relative to the same number of ranks
 _REPORT_SECONDS, _REPORT_BYTES = 4.0, 120e6
-_AS_QUICK = 1.05  # of the best time; among such choices, that with the most ranks is suggested
+_AS_QUICK = 1.05  # layouts within this factor of the best time tie, and the most ranks win
 _MEMORY_MARGIN, _TIME_MARGIN, _LEAST_MINUTES = 1.35, 2.0, 10
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """So many nodes of a cluster, each with these cores and bytes."""
+    """`count` nodes of a cluster, each with `cores` cores and `memory` bytes."""
 
     cores: int
     memory: float
@@ -34,7 +34,7 @@ def left_for_work(plan: Plan, resources: Resources) -> Resources:
 
 
 def whole_estimate(plan: Plan, resources: Resources) -> Estimate:
-    """The plan's estimate, with the plan itself and the report."""
+    """The plan's estimate, plus the memory of the plan's own arrays and of the report."""
     estimate = plan.estimate(left_for_work(plan, resources))
     return replace(
         estimate,
@@ -65,13 +65,12 @@ class Forecast:
     planning: float
 
     def _seconds(self, estimate: Estimate, resources: Resources, cores: int) -> float:
-        """The wall time on these ranks and threads, which have so many cores between them."""
+        """The wall time on these ranks and threads, which share `cores` cores."""
         shared = self.timing.shared * estimate.slowdown
         if resources.threads > 1:
             shared /= _THREAD_EFFICIENCY
-        wall = replace(self.timing, shared=shared).wall(
-            min(resources.ranks * resources.threads, cores)
-        )
+        busy_cores = min(resources.ranks * resources.threads, cores)
+        wall = replace(self.timing, shared=shared).wall(busy_cores)
         return self.planning + wall + _REPORT_SECONDS * self.plan.job.report
 
     def _estimate(self, resources: Resources) -> Estimate:
@@ -79,8 +78,8 @@ class Forecast:
             return whole_estimate(self.plan, resources)
 
     def tell(self, resources: Resources, cores: int) -> None:
-        """Log the wall time on the ranks that are at hand."""
-        remark = f", {self.timing.remark}" * bool(self.timing.remark)
+        """Log the expected wall time on the current ranks."""
+        remark = f", {self.timing.remark}" if self.timing.remark else ""
         seconds = self._seconds(self._estimate(resources), resources, cores)
         log.info("time: about %s%s", _in_words(seconds), remark)
 

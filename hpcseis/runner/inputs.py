@@ -24,7 +24,7 @@ class Inputs:
 
     @classmethod
     def summed(cls, versions: Mapping[Path, Version]) -> "Inputs":
-        """Find the files' checksums. Their `versions` are those at which each was first opened."""
+        """Checksum the files, and refuse any that has changed from its first-opened version."""
         checksums = {path: checksum(path) for path in versions}
         for path, version in versions.items():
             if not is_same_copy(version, version_of(path)):
@@ -46,7 +46,7 @@ def _paths_in(value: Any) -> Iterator[Path]:
 
 
 def watch_on_all(team: Team, inputs: Inputs | None) -> InputWatch:
-    """Collective: each rank's watch on the root's `inputs`, once all are known to have the same.
+    """Check that all ranks see the root's `inputs`, and return a watch on them. Collective.
 
     A rank that sees the root's own file, as on a shared file system, reads nothing for this. Of the
     ranks that see one set of other copies, the first reads them. A rank may lack a file, since only
@@ -54,24 +54,17 @@ def watch_on_all(team: Team, inputs: Inputs | None) -> InputWatch:
     """
     inputs = team.broadcast(inputs)
     assert inputs is not None
-    if team.is_root:
-        seen = dict(inputs.versions)
-    else:
-        seen = {path: version for path in inputs.versions if (version := version_of(path))}
-    copies = {
-        path: one for path, one in seen.items() if not is_same_copy(one, inputs.versions[path])
-    }
+    versions = inputs.versions
+    seen = dict(versions) if team.is_root else {p: one for p in versions if (one := version_of(p))}
+    copies = {path: one for path, one in seen.items() if not is_same_copy(one, versions[path])}
     marks = team.all_gather(hash(tuple(copies.values())))
     is_reader = marks.index(marks[team.rank]) == team.rank
     differing = (path for path in copies if is_reader and checksum(path) != inputs.checksums[path])
     for rank, path in enumerate(team.all_gather(next(differing, None))):
         if path is not None:
-            raise shared(
-                InputError(
-                    f"{path} differs between the nodes of rank 0 and rank {rank}: give every node "
-                    "the same copy, or put it on a shared file system"
-                )
-            )
+            problem = f"{path} differs between the nodes of rank 0 and rank {rank}"
+            remedy = "give every node the same copy, or put it on a shared file system"
+            raise shared(InputError(f"{problem}: {remedy}"))
     return InputWatch(inputs.checksums, seen)
 
 

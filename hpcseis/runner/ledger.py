@@ -1,7 +1,7 @@
 """Which files in an output folder a job has made, as opposed to those that the user has put there.
 
-The job's own records are known by their content. Every other file is entered, by its name and a
-mark of its content, in a hidden list while the job runs, and then in summary.json.
+The job's own records are recognised by their content. Every other file is listed, with its name and
+a checksum (its "mark"), in a hidden file while the job runs, and then in summary.json.
 """
 
 import json
@@ -24,7 +24,7 @@ _JOB_HEADING = "# Written by hpcseis, with every setting resolved.\n"
 _JOB_MARK = re.compile(rb"# Its mark, which tells whether it has been edited: (\w+)\n")
 _ENTRIES = ".files.partial"
 _MARKED_BYTES = 1 << 20  # at each end of a file
-# What the job of an earlier release said if it wrote these files, which it did not list.
+# Earlier releases did not list these files. They wrote one if job.yaml matches its pattern.
 _ASKED_FOR = {
     "data.sgy": rb"(?m)^export:.*segy",
     "waveforms.su": rb"waveforms: true",
@@ -34,7 +34,7 @@ _LOG_HEAD = re.compile(rb"(?m)^\d\d:\d\d:\d\d hpcseis \S+, task ")
 
 
 def marked_job(text: str) -> str:
-    """A resolved job under the heading by which hpcseis knows it again."""
+    """A resolved job's text, under the heading and the checksum by which hpcseis recognises it."""
     mark = zlib.crc32(text.encode(errors="backslashreplace"))
     return f"{_JOB_HEADING}# Its mark, which tells whether it has been edited: {mark:08x}\n{text}"
 
@@ -66,7 +66,7 @@ class Ledger:
             return _is_record(path)
         name = path.relative_to(self._folder)
         if len(name.parts) > 1 and began_as_ours((inner := self._folder / name.parts[0]) / JOB):
-            return Ledger(inner).is_ours(path)  # that of a step, which keeps its own
+            return Ledger(inner).is_ours(path)  # a step's folder has its own ledger
         if self._is_unlisted and path.name in _ASKED_FOR:
             return bool(re.search(_ASKED_FOR[path.name], _content(self._folder / JOB)))
         if self._is_unlisted:
@@ -74,23 +74,22 @@ class Ledger:
         return (name.as_posix(), _mark(path)) in self._entries
 
     def begin(self, former: Iterable[Path]) -> None:
-        """Start the hidden list, before the summary goes. The `former` files may be a run's."""
+        """Start the hidden list, before the summary goes. Adopt an old release's `former` files."""
         if self._is_unlisted:
             self._entries.update(self._entry(path, path) for path in former if self.is_ours(path))
             self._is_unlisted = False
         self._append(self._entries)
 
     def note(self, path: Path, content: Path) -> None:
-        """Enter a file whose finished `content` is about to take its name."""
+        """List `path`, just before the finished file `content` is renamed to it."""
         if path.name not in RECORDS and path.is_relative_to(self._folder):
             self._entries.add(entry := self._entry(path, content))
             self._append([entry])
 
     def files(self) -> dict[str, str]:
         """The names and the marks of the files that are still as they were made."""
-        return {
-            name: mark for name, mark in sorted(self._entries) if _mark(self._folder / name) == mark
-        }
+        entries = sorted(self._entries)
+        return {name: mark for name, mark in entries if _mark(self._folder / name) == mark}
 
     def end(self) -> None:
         """Remove the hidden list, once the summary holds it."""
@@ -120,7 +119,7 @@ def _mark(path: Path) -> str:
 
 
 def _summary(path: Path) -> dict[str, Any]:
-    """The summary that a run has written; empty if there is none, or the file is another."""
+    """The summary that a run has written; empty if the file is missing or is not a summary."""
     with suppress(OSError, ValueError):
         found = json.loads(path.read_bytes())
         if isinstance(found, dict) and {"task", "version", "seconds"} <= found.keys():
@@ -129,7 +128,7 @@ def _summary(path: Path) -> dict[str, Any]:
 
 
 def _is_record(path: Path) -> bool:
-    """Whether a file of one of the `RECORDS`' names is such a record."""
+    """Whether a file that has a name in `RECORDS` was written by hpcseis, judged by its content."""
     if path.name == SUMMARY:
         return bool(_summary(path))
     if path.name == CHECKPOINT:

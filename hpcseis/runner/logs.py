@@ -14,13 +14,13 @@ from tqdm import tqdm
 from hpcseis.core.errors import explain
 from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
 
-# The loggers that tell of inputs.
-_OF_INPUTS = ("hpcseis.io", "hpcseis.job", "hpcseis.signal", "hpcseis.medium")
+# The loggers that describe a job's inputs.
+_INPUT_LOGGERS = ("hpcseis.io", "hpcseis.job", "hpcseis.signal", "hpcseis.medium")
 _NARROWEST = 60  # columns
 
 
 class JobLog(logging.Handler):
-    """Holds lines back from run.log until the job has earned its output folder."""
+    """A job's log handler. It buffers lines for run.log until the job has claimed its folder."""
 
     def __init__(self, terminal: bool) -> None:
         super().__init__()
@@ -40,21 +40,21 @@ class JobLog(logging.Handler):
             self._file.writelines(self._held)
 
     def emit(self, record: logging.LogRecord) -> None:
-        """Write one line, unless it only repeats a warning or what was said of an input."""
+        """Write one line, unless it repeats a warning or a line about an input."""
         text = record.getMessage()
-        # The steps of a job read the same inputs, and would say the same of them.
-        if record.levelno == logging.WARNING or record.name.startswith(_OF_INPUTS):
+        # The steps of a job read the same inputs, and would repeat the same lines.
+        if record.levelno == logging.WARNING or record.name.startswith(_INPUT_LOGGERS):
             if text in self._said:
                 return
             self._said.add(text)
         if record.levelno == logging.WARNING:
             self.warnings.append(text)
             text = f"warning: {text}"
-        spared = FILE_ONLY | BRIEF_IN_A_STEP if self.is_in_a_step else FILE_ONLY
-        if self._terminal and not any(hasattr(record, mark) for mark in spared):
-            self._show(textwrap.indent(text, "  " * self.is_in_a_step))
+        hidden = FILE_ONLY | BRIEF_IN_A_STEP if self.is_in_a_step else FILE_ONLY
+        if self._terminal and not any(hasattr(record, mark) for mark in hidden):
+            self._show(textwrap.indent(text, "  " if self.is_in_a_step else ""))
         line = f"{logging.Formatter().formatTime(record, '%H:%M:%S')} {text}\n"
-        with suppress(OSError):  # a full disk is told of by the next file that matters
+        with suppress(OSError):  # the next file that matters will report a full disk
             (self._held.append if self._file is None else self._file.write)(line)
 
     def _show(self, text: str) -> None:
@@ -103,7 +103,7 @@ def job_log(terminal: bool) -> Iterator[JobLog]:
 
 @contextmanager
 def step_log(task: str) -> Iterator[JobLog]:
-    """The log of a job within another, whose terminal gives it a heading and is brief about it."""
+    """The log of a step within another job, whose terminal shows a heading and fewer lines."""
     logger = logging.getLogger("hpcseis")
     outer = [one for one in logger.handlers if isinstance(one, JobLog) and not one.is_in_a_step]
     logger.info("step %s:", task)
@@ -119,16 +119,16 @@ def step_log(task: str) -> Iterator[JobLog]:
 
 @contextmanager
 def only_of_inputs() -> Iterator[None]:
-    """Let the log hear only warnings, and what is said of the inputs, within the block."""
+    """Within the block, log only warnings and the lines about inputs."""
 
-    def is_heard(record: logging.LogRecord) -> bool:
-        return record.levelno >= logging.WARNING or record.name.startswith(_OF_INPUTS)
+    def is_kept(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.WARNING or record.name.startswith(_INPUT_LOGGERS)
 
     handlers = list(logging.getLogger("hpcseis").handlers)
     for handler in handlers:
-        handler.addFilter(is_heard)
+        handler.addFilter(is_kept)
     try:
         yield
     finally:
         for handler in handlers:
-            handler.removeFilter(is_heard)
+            handler.removeFilter(is_kept)

@@ -52,30 +52,30 @@ class OutputFolder:
         return [path for pattern in patterns for path in sorted(self._job.output.glob(pattern))]
 
     def refuse_inputs(self) -> None:
-        """Refuse a job that would write one of its inputs."""
+        """Refuse a job that would overwrite one of its inputs."""
         for path in self._present([*self._writes, *_WORKING_FILES]):
             self.protection.refuse_input(path)
         data = getattr(self._job, "data", None)
-        joining = [name for name in self._writes if has_trace_ending(name) and "/" not in name]
-        if joining and self._job.output in getattr(data, "file", ()):
+        trace_files = [one for one in self._writes if has_trace_ending(one) and "/" not in one]
+        if trace_files and self._job.output in getattr(data, "file", ()):
             log.warning(
                 "%s may be written among the shots in %s, and any later job on that folder would "
-                "read it as more of them: choose another output", joining[0], self._job.output,
+                "read it as more of them: choose another output", trace_files[0], self._job.output,
             )  # fmt: skip
 
     def refuse_foreign(self) -> None:
-        """Refuse a job that would replace a file of the user's unasked."""
+        """Refuse a job that would replace a user's file without permission."""
         for path in self._present(self._writes):
             self.protection.refuse_foreign(path)
 
     def refuse_results(self) -> None:
-        """Refuse a folder that holds earlier work. A checkpoint counts once it has some."""
+        """Refuse a folder that holds earlier results. An empty checkpoint does not count."""
         folder = self._job.output
         for path in self._present(self._writes):
-            is_begun = path.name == CHECKPOINT and path.parent == folder
+            is_checkpoint = path.name == CHECKPOINT and path.parent == folder
             if path.name in (JOB, RESOLVED, LOG) or not self.ledger.is_ours(path):
                 continue
-            if is_begun and not read_checkpoint(path)["states"]:
+            if is_checkpoint and not read_checkpoint(path)["states"]:
                 continue
             unfinished = (folder / CHECKPOINT).exists() and not (folder / SUMMARY).exists()
             remedy = "go on with --resume" if unfinished else "choose another output"
@@ -85,10 +85,10 @@ class OutputFolder:
             )
 
     def start(self, job_text: str, omitted: Collection[str]) -> None:
-        """Write the job, and remove what an earlier run has left that would pass for this one's.
+        """Write the job file, and remove an earlier run's files that would pass for this one's.
 
-        That is its summary, which marks a finished run, its exports, and the task's files that are
-        `omitted` this time. The folder of an omitted step is a result of its own, and stays.
+        These are its summary, which marks a finished run, its exports, and the task's files that
+        are `omitted` this time. The folder of an omitted step is a result of its own, and stays.
         """
         folder = self._job.output
         own = [path for path in self._present([*self._writes, *omitted]) if path.is_file()]
@@ -97,7 +97,7 @@ class OutputFolder:
             if path.parent == folder:
                 remove_if_ours(path)
             elif path.name == RESULT and not self.protection.is_input(path):
-                log.warning("%s is of an earlier run, and no part of this result", path.parent)
+                log.warning("%s is from an earlier run, not part of this result", path.parent)
         (folder / SUMMARY).unlink(missing_ok=True)
         text = marked_job(job_text)
         if self._job_name == JOB:
@@ -115,7 +115,7 @@ def saved_iterations(folder: Path) -> list[Path]:
 
 
 def save_iteration(folder: Path, entry: int, fields: Mapping[str, Field], job_text: str) -> None:
-    """Write one iteration. Later ones go, which an earlier run left or which were taken back."""
+    """Write one iteration, and remove later ones, which are of an earlier run or were undone."""
     path = (folder / ITERATIONS).with_name(f"{entry:04d}.h5")
     path.parent.mkdir(exist_ok=True)
     for stale in saved_iterations(folder):

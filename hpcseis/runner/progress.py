@@ -18,20 +18,20 @@ class ShownProgress(Progress):
 
     def __init__(self, label: str, total: float) -> None:
         self._label, self._total, self._done = label, total, 0.0
-        self._started = self._spoke = time.monotonic()
+        self._started = self._logged_at = time.monotonic()
         self._bar = None
         if sys.stderr.isatty():
             layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed} gone, {remaining} left"
             self._bar = tqdm(desc=label, total=total, bar_format=layout, leave=False)
 
     def advance(self, amount: float = 1) -> None:
-        """Count so much more as done, and show it."""
+        """Count `amount` more as done, and show the progress."""
         self._done += amount
         now = time.monotonic()
         if self._bar is not None:
             self._bar.update(amount)
-        elif now - self._spoke >= _QUIET_SECONDS and 0 < self._done < self._total:
-            self._spoke, share = now, self._done / self._total
+        elif now - self._logged_at >= _QUIET_SECONDS and 0 < self._done < self._total:
+            self._logged_at, share = now, self._done / self._total
             left = tqdm.format_interval((now - self._started) * (1 / share - 1))
             log.info("%s: %.0f%%, about %s left", self._label, 100 * share, left)
 

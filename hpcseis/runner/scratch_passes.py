@@ -29,7 +29,7 @@ _FORMER = ".cleaned.partial"  # the working file of release 0.2
 
 @dataclass(frozen=True, eq=False)
 class ScratchPasses:
-    """Files that are laid out `like` one, beside it. There is a safe point after each block."""
+    """Passes whose files lie beside `like`, with its layout. Each block ends in a safe point."""
 
     like: ScratchTraces
     shots: Sequence[Integers]
@@ -45,7 +45,7 @@ class ScratchPasses:
         work: list[str],
         context: Context,
     ) -> "ScratchPasses":
-        """Passes that go on from a checkpoint if that is of the same `work`, and has its files."""
+        """Start the passes, resuming if a checkpoint is of the same `work` and has its files."""
         like = ScratchTraces.of(folder / f".flow{_ENDING}", shots, samples)
         passes, checkpoints = cls(like, shots, context), context.checkpoints
 
@@ -74,7 +74,7 @@ class ScratchPasses:
     def by_shots(
         self, name: str, label: str, work: Callable[[int], tuple[Floats, list[Floats]]], flags: int
     ) -> tuple[Reader, Floats]:
-        """Keep shots, which are dealt to whichever thread is free."""
+        """Run and store a pass in which each shot is dealt to whichever thread is free."""
         scratch, context = replace(self.like, path=self._path(name)), self.context
         state = self.prefix + name
         context.team.on_root(
@@ -100,7 +100,7 @@ class ScratchPasses:
         return self.context.team
 
     def blocks(self, name: str, count: int, each: int) -> list[range]:
-        """Runs of items, which stay the same if a job is resumed on other ranks."""
+        """Blocks of `each` items per thread. They stay the same if a job resumes on other ranks."""
         size = self.remembered(
             f"{name} block", lambda: each * sum(self.team.all_gather(self.team.threads))
         )
@@ -113,7 +113,7 @@ class ScratchPasses:
         blocks: Sequence[range],
         work: Callable[[range], Iterable[tuple[int, Floats]]],
     ) -> Reader:
-        """Keep shots, which each rank writes itself."""
+        """Run and store a pass over blocks of shots, in which each rank writes its own shots."""
 
         def write(scratch: ScratchTraces, block: range) -> None:
             for number, traces in work(block):
@@ -128,7 +128,7 @@ class ScratchPasses:
         blocks: Sequence[range],
         work: Callable[[range], tuple[Integers, Floats]],
     ) -> Reader:
-        """Keep traces. The root writes them all, since ranks must not share a page of the file."""
+        """Run and store a pass over traces. The root writes all: ranks must not share a page."""
 
         def write(scratch: ScratchTraces, batch: Sequence[range]) -> None:
             for numbers, traces in self.team.stream(work, batch):
@@ -140,11 +140,8 @@ class ScratchPasses:
     def _pass(
         self, name: str, label: str, steps: Sequence[Callable[[ScratchTraces], None]]
     ) -> Reader:
-        scratch, team, checkpoints = (
-            replace(self.like, path=self._path(name)),
-            self.team,
-            self.context.checkpoints,
-        )
+        scratch = replace(self.like, path=self._path(name))
+        team, checkpoints = self.team, self.context.checkpoints
         done = team.broadcast(checkpoints.states.get(self.prefix + name, 0))
         if not done:
             team.on_root(scratch.create)
@@ -160,7 +157,7 @@ class ScratchPasses:
         return scratch.read
 
     def remembered(self, name: str, work: Callable[[], Value]) -> Value:
-        """The value that a checkpoint has kept, or else that of the work, with a safe point."""
+        """The checkpoint's value under `name`, or else that of `work`, followed by a safe point."""
         checkpoints, name = self.context.checkpoints, self.prefix + name
         if (kept := self.team.broadcast(checkpoints.states.get(name))) is not None:
             return cast(Value, kept)

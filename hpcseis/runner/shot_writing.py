@@ -27,7 +27,7 @@ DATA, SEGY_DATA = "data.su", "data.sgy"
 
 
 def unwanted_copy(job: Job) -> list[str]:
-    """The name of the shots' copy as SEG-Y, unless the job exports that format."""
+    """The files to omit: the shots' SEG-Y copy, unless the job exports that format."""
     return [] if "segy" in (job.export or ()) else [SEGY_DATA]
 
 
@@ -42,13 +42,13 @@ class ShotFile:
     """A file that is written shot by shot. `state` is the name of its checkpoint."""
 
     path: Path
-    headers: Callable[[], np.ndarray]  # of every trace; only the root is asked
+    headers: Callable[[], np.ndarray]  # gives every trace's header; called on the root alone
     shots: Sequence[Integers]
     state: str
     sharing: ShotSharing | None = None  # by default every thread takes shots of its own
 
     def write(self, context: Context, label: str, work: Callable[[int], Floats]) -> None:
-        """Collective. `work` gives the traces of a shot, by its number."""
+        """Write every shot. `work` gives a shot's traces from its number. Collective."""
         team = context.team
         if team.on_root(lambda: self._is_written(context)):
             return
@@ -70,7 +70,7 @@ class ShotFile:
         return self.sharing or ShotSharing(context.team.threads)
 
     def _is_written(self, context: Context) -> bool:
-        """Whether an earlier run has finished the file. What it claims of a lost one is dropped."""
+        """Whether an earlier run has finished the file. If the file is lost, its state goes too."""
         states = context.checkpoints.states
         done = states[self.state]["done"].sum() if self.state in states else 0
         if done == len(self.shots) and self.path.exists():
@@ -100,7 +100,7 @@ class ShotFile:
     def _by_root(
         self, context: Context, label: str, work: Callable[[int], Floats], headers: np.ndarray
     ) -> None:
-        """The shots go through the root in batches, each followed by a safe point."""
+        """Write the shots through the root, in batches that each end in a safe point."""
         team, checkpoints, count = context.team, context.checkpoints, len(self.shots)
         sums = Sums(np.zeros(count, bool), {})
         if saved := team.broadcast(checkpoints.states.get(self.state)):

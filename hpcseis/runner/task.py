@@ -24,18 +24,18 @@ class Outcome:
     metrics: Mapping[str, Any]  # final numbers, for summary.json
     report: Callable[[], Iterable[Part]]  # called only if a report is wanted
     acquisition: Acquisition | None = None  # of the data, which gives the map coordinates
-    verdict: Verdict | None = None  # on a velocity that was found
+    verdict: Verdict | None = None  # on an estimated velocity
     iterated: str | None = None  # the dataset that the folder `iterations` holds
 
 
 class Method(Protocol):
-    """A method whose defaults are chosen, and which can tell what it will take."""
+    """A method whose defaults are chosen, and which can estimate its memory and its time."""
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work on these ranks and threads."""
 
     def timing(self, resources: Resources) -> Timing | None:
-        """How long it would take, from a short trial on this rank; None if it cannot be told."""
+        """The run time, predicted from a short trial on this rank; None if it is unknown."""
 
 
 class Plan(Method, Protocol):
@@ -51,7 +51,7 @@ class Plan(Method, Protocol):
 
 @dataclass(frozen=True, eq=False)
 class MethodPlan(Generic[AnyJob, AnyMethod]):
-    """The base of a plan that runs one method, and so takes the memory and the time of that."""
+    """The base of a plan that runs one method, and reports that method's memory and time."""
 
     job: AnyJob
     method: AnyMethod
@@ -72,10 +72,9 @@ class Task:
 
     settings: type[Job]
     plan: Callable[[Any], Plan]
-    # The names and patterns that it may write in the output folder, beside those of every task.
+    # The names and patterns that it may write in the output folder, besides the common files.
     writes: tuple[str, ...] = ()
-    omits: Callable[[Any], Collection[str]] = (
-        lambda plan: ()
-    )  # those of them that a plan leaves out
+    # Those of `writes` that a given plan leaves out.
+    omits: Callable[[Any], Collection[str]] = lambda plan: ()
     exports: tuple[str, ...] = ("image", "gathers")  # what `export` writes, beside the medium
     continued_from: tuple[str, ...] = ()  # the states that a finished run keeps, to go on from

@@ -1,32 +1,26 @@
-"""Bringing the content of a checkpoint of an earlier format to today's format."""
+"""Upgrading a checkpoint of an earlier format to the current one."""
 
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-_NOT_IMAGES = ("stack", "gathers", "energy", "rate", "specular")  # among the sums of a migration
-_KEPT_FROM_3 = ("psdm.table_spacing",)  # whose default has changed, for very large tables
+_NOT_IMAGES = ("stack", "gathers", "energy", "rate", "specular")  # a migration's other sums
+_KEPT_FROM_3 = ("psdm.table_spacing",)  # keys whose default has changed, for very large tables
 _SHOT_FILES = ("shots", "data.su", "waveforms.su")  # the states of files that are being written
 _WAVE_TASKS = ("model", "rtm", "lsm", "lsrtm", "fwi")
-# Steps that now switch themselves on, and that a run which began without them must not meet.
+# Steps that are on by default since format 3, and must stay off in a run begun without them.
+_DEMULTIPLE = ("process.water", "process.radon")
 _NEW_IN_FORMAT_3 = {
-    "process": ("process.water", "process.radon"),
+    "process": _DEMULTIPLE,
     "mva": ("mva.water",),
-    "auto": (
-        "process.water",
-        "process.radon",
-        "mva.water",
-        "wave.reciprocity",
-        "auto.tomography",
-        "auto.refraction",
-    ),
+    "auto": (*_DEMULTIPLE, "mva.water", "wave.reciprocity", "auto.tomography", "auto.refraction"),
     **dict.fromkeys(_WAVE_TASKS, ("wave.reciprocity",)),
 }
 
 
 def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
-    """The checkpoint as today's version would have written it."""
+    """The checkpoint as the current version would have written it."""
     version = saved["format"]
     if version < 2:
         saved = _from_format_1(saved)
@@ -45,13 +39,13 @@ def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def _former_waves(settings: dict[str, Any]) -> dict[str, Any]:
-    """Waves were computed on the model's grid, with Taylor's weights of the order that it keeps."""
+    """The wave settings before format 5: the model's grid, Taylor weights, the saved order."""
     kept = {key: value for key, value in settings.items() if key in ("wave.order", "wave.step")}
     return kept | {"wave.spacing": "model", "wave.fit_wavelength": 0.0}
 
 
 def _from_format_3(states: dict[str, Any]) -> dict[str, Any]:
-    """Shots were written in order, and their number was all that was kept."""
+    """Convert format 3's states of shot files, which were counts of the shots written in order."""
     return {
         name: {"done": np.ones(state, bool), "totals": {}, "numbered": []}
         if name in _SHOT_FILES
@@ -61,12 +55,10 @@ def _from_format_3(states: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_former(saved: dict[str, Any], former: dict[str, Any]) -> dict[str, Any]:
-    """The checkpoint of a run that goes on with these values for keys that it did not have."""
+    """The checkpoint, with the `former` values pinned for keys that its run did not have."""
     fingerprint = saved["fingerprint"] | {"settings": saved["fingerprint"]["settings"] | former}
-    return saved | {
-        "fingerprint": fingerprint,
-        "former_defaults": saved.get("former_defaults", {}) | former,
-    }
+    defaults = saved.get("former_defaults", {}) | former
+    return saved | {"fingerprint": fingerprint, "former_defaults": defaults}
 
 
 def _from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
@@ -94,7 +86,7 @@ def _former_defaults(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _sums(state: dict[str, Any]) -> dict[str, Any]:
-    """Names held the number of an offset class or of a lattice, after a space."""
+    """Convert format 1's sums, whose names ended in the number of an offset class or lattice."""
     totals, numbered, scattered = {}, [], {}
     for key, total in state["totals"].items():
         name, _, number = key.partition(" ")
@@ -110,15 +102,12 @@ def _sums(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _history(state: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "labels": state["stage_of_entry"],
-        "curves": state["history"],
-        "stages": state["stages"],
-    }
+    labels, curves = state["stage_of_entry"], state["history"]
+    return {"labels": labels, "curves": curves, "stages": state["stages"]}
 
 
 def _inversion(state: dict[str, Any], by_cgls: bool) -> dict[str, Any]:
-    """CGLS kept its last direction, and the gradient that led to it, as a pair."""
+    """Convert format 1's inversion, where CGLS kept its last direction and gradient as a pair."""
     search = dict(state["search"])
     if by_cgls and search["pairs"]:
         ((direction, gradient),) = search.pop("pairs")
@@ -129,15 +118,12 @@ def _inversion(state: dict[str, Any], by_cgls: bool) -> dict[str, Any]:
 
 def _velocity_analysis(state: dict[str, Any], bounds: list[float]) -> dict[str, Any]:
     record = state["record"]
+    history = _history(record)
     search = _search(state["known"], state["iterations"], record) if state["known"] else None
     return {
         "progress": {"start": state["start"], "stage": state["stage"], "search": search},
         "first_model": {"coefficients": state["start"], "bounds": bounds},
-        "record": {
-            "history": _history(record),
-            "first": record["first"],
-            "latest": record["latest"],
-        },
+        "record": {"history": history, "first": record["first"], "latest": record["latest"]},
     }
 
 
