@@ -1,6 +1,7 @@
 """The picture that suits a field of any kind."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.report.cubes import cubes_figure
 from hpcseis.report.figures import gathers_figure, lateral_figure
 from hpcseis.report.panels import cuts_of, gather_panels
-from hpcseis.report.views import View, images_view, models_view
+from hpcseis.report.views import Kind, View, images_view, models_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,9 +30,8 @@ def any_picture(stored: AnyField, at: Sequence[float] = ()) -> "Figure | View":
         middle = stored.axes[0].n // 2
         is_model = _is_model(stored[(slice(middle, middle + 1),)].values)
         still = cubes_figure({"": stored}, None, at)
-        return View(
-            "model" if is_model else "image", {"": cuts_of(stored)}, still, unit=stored.unit
-        )
+        kind: Kind = "model" if is_model else "image"
+        return View(kind, {"": cuts_of(stored)}, still, unit=stored.unit)
     refuse_place(at, names)
     if lateral == len(names):
         return lateral_figure(whole(stored), stored.unit)
@@ -39,9 +39,7 @@ def any_picture(stored: AnyField, at: Sequence[float] = ()) -> "Figure | View":
         return _gathers_view(stored)
     field = whole(stored)
     gap = np.nan if _is_model(field.values) else 0
-    field = Field(
-        np.nan_to_num(field.values, nan=gap, posinf=gap, neginf=gap), field.axes, field.unit
-    )
+    field = replace(field, values=np.nan_to_num(field.values, nan=gap, posinf=gap, neginf=gap))
     if len(names) == 3:
         return _gathers_view(field)
     if len(names) > 3:
@@ -55,7 +53,7 @@ def _is_model(values: Floats) -> bool:
 
 
 def refuse_place(at: Sequence[float], axes: Sequence[str]) -> None:
-    """Refuse a place to cut at, for something that is no cube."""
+    """Refuse `--at` for data that are not a cube."""
     if at:
         raise InputError(
             f"--at is for cubes, and this has the axes {', '.join(axes)}: leave it out"

@@ -1,4 +1,4 @@
-"""What all figures are drawn with. matplotlib is imported only when one is."""
+"""The drawing tools that all figures share. matplotlib is imported only when one is drawn."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -24,14 +24,14 @@ def canvas(rows: int, columns: int, height: float, **shared: Any) -> tuple["Figu
 
 
 def draw_thinned(plot: Any, values: Floats, across: Axis, down: Axis, **style: Any) -> Any:
-    """Draw a section, averaged down to what a figure can show. matplotlib keeps many copies."""
+    """Draw a section, averaged down to the figure's resolution: matplotlib keeps many copies."""
     values, across = averaged(values, 0, across, -(-across.n // _MOST_PIXELS))
     values, down = averaged(values, 1, down, -(-down.n // _MOST_PIXELS))
     return draw_section(plot, values, across, down, **style)
 
 
 def averaged(section: Floats, dimension: int, axis: Axis, joined: int) -> tuple[Floats, Axis]:
-    """The means of so many samples along one dimension of a section, and their axis."""
+    """Average every `joined` samples along one dimension of a section. Return the new axis too."""
     if joined == 1:
         return section, axis
     count, middle = axis.n // joined, axis.origin + (joined - 1) / 2 * axis.step

@@ -1,4 +1,4 @@
-"""A cube in three cuts: an inline, a crossline and a slice."""
+"""Figures of a cube in three cuts: an inline, a crossline and a horizontal slice."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class _Cuts:
 
     @classmethod
     def of(cls, cube: AnyField, at: Sequence[float]) -> "_Cuts":
-        """By default through the middle, and at an image's strongest level."""
+        """Cut a cube `at` a place: by default its middle, and an image's strongest level."""
         sample = [axis.n // 2 for axis in cube.axes]
         for k, (place, axis) in enumerate(zip(at, cube.axes, strict=False)):
             if not axis.origin - axis.step <= place <= axis.last + axis.step:
@@ -56,13 +56,9 @@ class _Cuts:
         draw_thinned(plots[1], crossline, y, down, **style)
         drawn = draw_map(plots[2], level, x, y, **style)
         marks = {"color": "tab:orange", "linewidth": 0.6, "linestyle": ":"}
-        for plot, name, (across, other), cut in zip(
-            plots,
-            ("inline", "crossline", "slice"),
-            ((0, 2), (1, 2), (0, 1)),
-            (1, 0, 2),
-            strict=True,
-        ):
+        # Each cut's name, its horizontal and its vertical axis, and the axis that it is cut across.
+        cuts = ("inline", 0, 2, 1), ("crossline", 1, 2, 0), ("slice", 0, 1, 2)
+        for plot, (name, across, other, cut) in zip(plots, cuts, strict=True):
             axis = self.axes[cut]
             where = f"{axis.name} = {places[cut]:.7g} {axis.unit}".removesuffix(" 1")
             plot.set_title(f"{title}\n{name} at {where}".strip(), fontsize="medium")

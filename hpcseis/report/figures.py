@@ -26,7 +26,7 @@ def _are_cubes(fields: Mapping[str, AnyField]) -> bool:
 
 
 def images_figure(images: Mapping[str, AnyField], columns: int = 2) -> "Figure":
-    """Each on its own grey scale."""
+    """A figure of images, each on its own grey scale."""
     if _are_cubes(images):
         return cubes_figure(images, is_signed=True)
     columns = min(len(images), columns)
@@ -76,7 +76,7 @@ def _some_columns(grid: LateralGrid, most: int) -> list[tuple[Slices, str]]:
 def semblance_figure(
     panels: Field, velocity: AnyField, uncertainty: AnyField | None = None
 ) -> "Figure":
-    """A few (position, velocity, t) panels, under the velocity and twice its uncertainty."""
+    """A few semblance panels, overlaid with the velocity and a band of twice its uncertainty."""
     grid, (trial, t) = LateralGrid.leading(panels.axes), panels.axes[-2:]
     chosen = _some_columns(grid, _MOST_PANELS)
     figure, plots = canvas(1, len(chosen), 5.5, sharex=True, sharey=True)
@@ -126,23 +126,18 @@ def gathers_figure(sets: Mapping[str, AnyField]) -> "Figure":
 
 
 def shots_figure(shots: Mapping[str, Floats], time: Axis, like: Floats | None = None) -> "Figure":
-    """Each on its own grey scale, or all on that of `like`."""
+    """Shots side by side, each on its own grey scale, or all on that of the traces `like`."""
     figure, plots = canvas(1, len(shots), 6, sharey=True)
     for plot, (title, traces) in zip(plots[0], shots.items(), strict=True):
-        draw_thinned(
-            plot,
-            traces,
-            Axis("trace", len(traces), 1, 1),
-            time,
-            **grey_scale(traces if like is None else like),
-        )
+        style = grey_scale(traces if like is None else like)
+        draw_thinned(plot, traces, Axis("trace", len(traces), 1, 1), time, **style)
         plot.set_title(title, parse_math=False)
         plot.label_outer()
     return figure
 
 
 def with_display_gain(traces: Floats) -> Floats:
-    """Traces under a gain control whose window suits a record of any length."""
+    """Traces with AGC for display, in a window that scales with the record's length."""
     return automatic_gain(traces, 1, DISPLAY_GAIN_WINDOW * traces.shape[-1])
 
 
@@ -155,12 +150,7 @@ def profiles_figure(models: Mapping[str, Field]) -> "Figure":
         for name, model in models.items():
             plot.plot(model.values[column].ravel(), z.values, label=name, linewidth=1)
         unit = "" if model.unit == "1" else model.unit
-        plot.set(
-            title=title,
-            xlabel=unit,
-            ylabel=axis_label(z),
-            ylim=(z.last, z.origin),
-        )
+        plot.set(title=title, xlabel=unit, ylabel=axis_label(z), ylim=(z.last, z.origin))
         plot.label_outer()
     plots[0, 0].legend()
     return figure
@@ -197,7 +187,7 @@ def curve_figure(curve: Field, name: str) -> "Figure":
 
 
 def lateral_figure(field: Field, name: str) -> "Figure":
-    """A value for each column: a curve along a line, or a map."""
+    """A figure of one value per column: a curve along a line, or a map over an area."""
     if len(field.axes) == 1:
         return curve_figure(field, name)
     figure, plots = canvas(1, 1, 5)

@@ -1,4 +1,4 @@
-"""The figures by which a survey's geometry is checked."""
+"""Figures for the quality control of a survey's geometry."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,7 @@ _MOST_POINTS, _MOST_VECTORS = 20_000, 1_000_000
 def geometry_figure(
     survey: Survey, on_map: tuple[Floats, Floats] | None, onsets: Floats
 ) -> "Figure":
-    """The stations, on the map if they have a place there; the fold; and onsets against offset."""
+    """A line's stations, on the map if they have coordinates; its fold; and onsets by offset."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 7), layout="constrained")
@@ -43,7 +43,7 @@ def geometry_figure(
 def area_figure(
     survey: Survey, on_map: tuple[Floats, Floats] | None, onsets: Floats, maps: Mapping[str, Field]
 ) -> "Figure":
-    """The same for a 3-D survey, with the `maps` of its bins and its offset vectors."""
+    """A 3-D survey's stations, the `maps` of its bins, its offset vectors and its onsets."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 12), layout="constrained")
@@ -56,11 +56,10 @@ def area_figure(
         ]
     )
     ends = sources_of(survey), receivers_of(survey)
-    _draw_on_map(
-        plots["stations"], *(ends if on_map is None else (end @ [1, 1j] for end in on_map))
-    )
+    stations = ends if on_map is None else (end @ [1, 1j] for end in on_map)
+    _draw_on_map(plots["stations"], *stations)
     for name, field in maps.items():
-        label = name.replace("_", " ") + f" ({field.unit})" * (field.unit != "1")
+        label = name.replace("_", " ") + ("" if field.unit == "1" else f" ({field.unit})")
         figure.colorbar(draw_map(plots[name], field.values, *field.axes), label=label)
     vectors = (ends[1] - ends[0])[:: len(survey) // _MOST_VECTORS + 1]
     counts = plots["vectors"].hexbin(vectors.real, vectors.imag, gridsize=20, mincnt=1)
@@ -73,13 +72,12 @@ def area_figure(
 def stations_figure(
     stations: Mapping[str, Places], terms: Mapping[str, Field], unit: str
 ) -> "Figure":
-    """Maps of a value that each station of a 3-D survey has, by the name of its kind."""
+    """A map for each kind of station in a 3-D survey, coloured by that kind's `terms`."""
     figure, plots = canvas(1, len(stations), 5, sharex=True, sharey=True)
     for plot, (name, places) in zip(plots[0], stations.items(), strict=True):
         values = terms[name].values.ravel()[LateralGrid.leading(terms[name].axes).nearest(places)]
-        figure.colorbar(
-            plot.scatter(places.real, places.imag, 12, values, cmap="coolwarm"), label=unit
-        )
+        drawn = plot.scatter(places.real, places.imag, 12, values, cmap="coolwarm")
+        figure.colorbar(drawn, label=unit)
         plot.set(title=name, xlabel="x (m)", ylabel="y (m)")
     return figure
 

@@ -14,11 +14,11 @@ from hpcseis.io.lines.line import Line
 def key_figures(
     line: Line | None, fields: Mapping[str, AnyField], metrics: Mapping[str, Any]
 ) -> dict[str, str]:
-    """What went in, what came out and how well it fits, each under a short label."""
+    """The labelled figures that sum up a job: its data, its grid, its velocity and its fit."""
     figures = {}
     if line is not None:
         more = len(line.files) - 1
-        figures["file"] = line.files[0].path.name + f" and {more} more" * (more > 0)
+        figures["file"] = line.files[0].path.name + (f" and {more} more" if more > 0 else "")
         figures["data"] = f"{len(line.survey.shots):,} shots, {len(line.survey):,} traces"
     elif "traces" in metrics:
         figures["data"] = f"{metrics['shots']:,} shots, {metrics['traces']:,} traces"
@@ -30,7 +30,7 @@ def key_figures(
         kind = "RMS velocity" if fields["velocity"].axes[-1].name == "t" else "velocity"
         figures[kind] = " to ".join(dict.fromkeys(f"{v:.0f}" for v in (ends.min(), ends.max())))
         figures[kind] += " m/s"
-    return figures | dict(_of_the_fit(metrics))
+    return figures | dict(_fit_figures(metrics))
 
 
 def _extent(axis: Axis) -> str:
@@ -38,7 +38,7 @@ def _extent(axis: Axis) -> str:
     return f"{axis.name} {first} to {last} {axis.unit}"
 
 
-def _of_the_fit(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _fit_figures(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if "semblance" in metrics:
         yield "flatness of the gathers", f"{metrics['semblance']:.2f}, between 0.1 for noise and 1"
     if "picks" in metrics:

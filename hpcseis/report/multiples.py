@@ -1,4 +1,4 @@
-"""What the removal of multiples did to a line."""
+"""The report's parts that compare a line before and after multiple removal."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.field import Field
 from hpcseis.processing.stacking.comparison import Comparison
-from hpcseis.report.figures import draw_thinned
+from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
 from hpcseis.report.views import images_view, stages_view
 
@@ -18,9 +18,8 @@ if TYPE_CHECKING:
 def multiples_parts(compared: Comparison, velocity: Field) -> Iterator[Part]:
     """A midpoint gather, its semblance and the stack, each before and after."""
     time, x = compared.gathers["after"].axes[1], compared.panels["after"].axes[0].origin
-    gathers = {
-        name: one.values * np.maximum(time.values, 0) for name, one in compared.gathers.items()
-    }
+    gain = np.maximum(time.values, 0)
+    gathers = {name: one.values * gain for name, one in compared.gathers.items()}
     note = f"The midpoint at x = {x:.6g} m, in order of offset and multiplied by time."
     yield Part("Multiples: gather", note, stages_view(gathers, time))
     note = "Multiples lie to the left of the primaries' velocity, which is the red line."
@@ -30,11 +29,8 @@ def multiples_parts(compared: Comparison, velocity: Field) -> Iterator[Part]:
 
 
 def _panels_figure(compared: Comparison, velocity: Field) -> "Figure":
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(11, 6), layout="constrained")
-    plots = figure.subplots(1, 2, sharey=True)
-    for plot, (title, panel) in zip(plots, compared.panels.items(), strict=True):
+    figure, plots = canvas(1, 2, 6, sharey=True)
+    for plot, (title, panel) in zip(plots[0], compared.panels.items(), strict=True):
         x, trials, t = panel.axes
         draw_thinned(plot, panel.values[0], trials, t, cmap="Greys", vmin=0)
         plot.plot(velocity.resampled(x, t).values[0], t.values, color="tab:red", linewidth=1)

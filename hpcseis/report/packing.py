@@ -1,4 +1,4 @@
-"""Views as text for the page's script, thinned until they fit in the page.
+"""Packing views as text for the page's script, decimated until they fit in the page.
 
 A sample is stored as a code c of 8 or 12 bits, for the value centre + knee sinh(rate (c - middle)).
 That is linear for a model, and for amplitudes it keeps the weak ones that a gain will raise. The
@@ -42,7 +42,7 @@ _CODINGS: dict[Kind, _Coding] = {
 
 @dataclass(frozen=True)
 class _Claim:
-    """Some panels, with their weight in the sharing of the page."""
+    """Panels that claim a share of the page's bytes, in proportion to their `weight`."""
 
     panels: Panels
     kind: Kind
@@ -63,15 +63,15 @@ class _Claim:
 
 
 def as_text(content: bytes) -> str:
-    """Bytes compressed and in base 64, as the page's script undoes them."""
+    """Compress bytes and encode them in base 64, for the page's script to unpack."""
     return base64.b64encode(zlib.compress(content, 4)).decode()
 
 
 def pack_views(views: Sequence[View], most_bytes: float) -> list[dict[str, Any]]:
-    """The views as plain values, whose samples take `most_bytes` or fewer before they are text."""
+    """The views as JSON values, whose samples take at most `most_bytes` before base 64."""
     claims = [claim for k, view in enumerate(views) for claim in _claims(view, is_first=k == 0)]
     packed, weight = {}, sum(claim.weight for claim in claims)
-    # What the modest ones leave goes to the others.
+    # Small claims go first, so that the bytes which they do not need go to the others.
     for claim in sorted(claims, key=lambda claim: claim.wanted_bytes / claim.weight):
         share = min(claim.wanted_bytes, most_bytes * claim.weight / weight)
         packed[claim.panels] = _packed(claim, share / claim.sample_bytes)
@@ -116,7 +116,7 @@ def _colour_scale(name: str) -> list[tuple[float, str]]:
 
 
 def _packed(claim: _Claim, samples: float) -> dict[str, Any]:
-    """Panels are left out first, down to a few, and then samples."""
+    """Pack a claim into `samples` samples: drop panels first, down to a few, and then decimate."""
     panels = claim.panels
     numbers = panels.some(max(int(samples // claim.samples_each), _FEWEST_PANELS))
     skipped, joined = _thinning(panels, min(samples / len(numbers), claim.samples_each))
@@ -141,7 +141,7 @@ def _listed(times: Floats) -> list[float | None]:
 
 
 def _thinning(panels: Panels, samples: float) -> tuple[int, int]:
-    """How many traces each one stands for, and how many samples are averaged."""
+    """The trace stride, and the number of samples to average, that fit a panel in `samples`."""
     skipped = joined = 1
     while True:
         across, down = math.ceil(panels.across.n / skipped), panels.down.n // joined

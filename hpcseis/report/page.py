@@ -1,4 +1,4 @@
-"""report.html: one file that needs nothing beside it, and no network."""
+"""Rendering report.html, a self-contained page that needs no network."""
 
 import base64
 import io
@@ -49,7 +49,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Head:
-    """What a page says before its parts."""
+    """The top of a page: its title, verdict, key figures and warnings."""
 
     title: str
     verdict: Verdict | None = None
@@ -71,7 +71,7 @@ def render_page(head: Head, parts: Sequence[Part]) -> str:
         f'<title>{escape(head.title)}</title>\n<link rel="icon" href="data:,">',
         f"<style>{_asset('page.css')}</style>\n<h1>{escape(head.title)}</h1>",
         *_head(head),
-        f"<nav>{' '.join(links)}</nav>" * (len(parts) > 1),
+        f"<nav>{' '.join(links)}</nav>" if len(parts) > 1 else "",
         *map(_section, range(len(parts)), parts, stills),
     ]
     if views := [part.figure for part in parts if isinstance(part.figure, View)]:
@@ -146,8 +146,8 @@ def _still(part: Part, resolution: int) -> str:
 
 
 def _section(number: int, part: Part, still: str) -> str:
-    html = [f'<section id="part{number}">']
-    html[0] += f"<h2>{escape(part.title)}</h2>" * bool(part.title)
+    heading = f"<h2>{escape(part.title)}</h2>" if part.title else ""
+    html = [f'<section id="part{number}">{heading}']
     if part.note:
         html.append(f"<p>{_prose(part.note)}</p>")
     html.append(f'<div class="view">{still}</div>' if isinstance(part.figure, View) else still)
@@ -155,7 +155,7 @@ def _section(number: int, part: Part, still: str) -> str:
         rows = [_row(cells, "td" if row else "th") for row, cells in enumerate(part.table)]
         html.append(f"<table>{''.join(rows)}</table>")
     if part.listing:
-        text = part.listing[:_MOST_LISTED] + "\n..." * (len(part.listing) > _MOST_LISTED)
+        text = part.listing[:_MOST_LISTED] + ("\n..." if len(part.listing) > _MOST_LISTED else "")
         html.append(f"<details><summary>Show</summary><pre>{escape(text)}</pre></details>")
     return "\n".join([*html, "</section>"])
 

@@ -15,13 +15,13 @@ from hpcseis.core.spacing import along_lines
 from hpcseis.core.survey import Survey, intervals_of, receivers_of, sources_of
 
 _MOST_COLUMNS = 600  # along each axis of a slice
-_MOST_SHOTS, _MOST_TRACES = 24, 1000  # the latter in each shot
+_MOST_SHOTS, _MOST_TRACES = 24, 1000  # shots shown, and traces in each
 SOME_SHOTS = f"Up to {_MOST_SHOTS} shots are shown, each with up to {_MOST_TRACES} of its traces."
 
 
 @dataclass(frozen=True, eq=False)
 class Panels:
-    """Sections on the same axes. `read` gives those of some numbers, each as (across, down)."""
+    """Sections on the same axes. `read` takes their indices, and gives each as (across, down)."""
 
     across: Axis
     down: Axis
@@ -29,11 +29,11 @@ class Panels:
     read: Callable[[Integers], Iterable[Floats]]
     title: Callable[[int], str] = lambda _: ""
     place: Callable[[int], dict[str, float]] = lambda _: {}  # by the names of lateral axes
-    grid: LateralGrid | None = None  # over which they lie, unless they lie in a row
+    grid: LateralGrid | None = None  # the area that they cover; None if they lie in a row
     times: Callable[[int], tuple[Floats, Floats]] | None = None  # picked and predicted, by trace
 
     def some(self, most: int) -> Integers:
-        """The numbers of `most` panels or fewer, evenly spread."""
+        """The indices of at most `most` panels, evenly spread."""
         if self.grid is None:
             return spread_indices(self.count, most)
         return self.grid.numbers(self.grid.every(self.grid.strides_for(most)))
@@ -68,14 +68,8 @@ def _along(
     axis: Axis, across: Axis, down: Axis, read: Callable[[Integers], Iterable[Floats]]
 ) -> Panels:
     places = axis.values.tolist()
-    return Panels(
-        across,
-        down,
-        axis.n,
-        read,
-        lambda number: position_in_words(axis, places[number]),
-        lambda number: {axis.name: places[number]},
-    )
+    titles = [position_in_words(axis, place) for place in places]
+    return Panels(across, down, axis.n, read, lambda k: titles[k], lambda k: {axis.name: places[k]})
 
 
 def position_in_words(axis: Axis, position: float) -> str:
@@ -107,7 +101,7 @@ def gather_panels(gathers: AnyField) -> Panels:
 def record_panels(
     read: Callable[[int], Floats], title: Callable[[int], str], count: int, traces: int, time: Axis
 ) -> Panels:
-    """A panel for each record. One that is smaller than `traces` by `time` is left blank there."""
+    """A panel for each record, padded with NaN to `traces` traces on the axis `time`."""
 
     def padded(number: int) -> Floats:
         panel = np.full((traces, time.n), np.nan, np.float32)
@@ -119,7 +113,7 @@ def record_panels(
 
 
 def shot_panels(survey: Survey, read: Callable[[Integers], Floats], like: Survey) -> Panels:
-    """The shots that lie nearest to a few of `like`'s, each in the order of its receivers."""
+    """Panels of the shots nearest to a few of the survey `like`'s, each sorted by receiver."""
     own, wanted = (sources_of(s, np.array([shot[0] for shot in s.shots])) for s in (survey, like))
     wanted = wanted[spread_indices(len(wanted), _MOST_SHOTS)]
     numbers = [int(np.abs(own - one).argmin()) for one in wanted]
@@ -134,7 +128,7 @@ def shot_panels(survey: Survey, read: Callable[[Integers], Floats], like: Survey
 
 
 def _in_order(survey: Survey, traces: Integers) -> Integers:
-    """A shot's traces along their lines. Of very many, those around the nearest are kept."""
+    """A shot's traces, sorted along the receiver lines. A large shot keeps its near offsets."""
     receivers = receivers_of(survey, traces)
     order = along_lines(receivers, intervals_of(survey)[1]) if survey.is_3d else receivers.argsort()
     nearest = int(np.abs(survey.offset[traces[order]]).argmin())

@@ -28,7 +28,7 @@ _MOST_ITERATIONS = 9
 
 
 def kirchhoff_parts(fields: Mapping[str, AnyField], kind: str) -> Iterator[Part]:
-    """The stack and the offset gathers of a Kirchhoff migration, and its `kind` of velocity."""
+    """The parts for a Kirchhoff migration: its stack, gathers and velocity, labelled `kind`."""
     velocity, gathers = fields["velocity"], fields["gathers"]
     yield Part("Stack", POLARITY, images_view({"": fields["image"]}, velocity, {"": gathers}))
     note = "Events that curve up with offset ask for a higher velocity, and down for a lower."
@@ -44,14 +44,14 @@ def parameter_parts(fields: Mapping[str, AnyField]) -> Iterator[Part]:
 
 
 def iterations_part(paths: Sequence[Path], name: str) -> Part:
-    """The velocity or the perturbation in some of the files that an optimization has saved."""
+    """The part that shows dataset `name` at a few of an optimization's saved iterations."""
     chosen = np.unique(np.linspace(0, len(paths) - 1, _MOST_ITERATIONS).round().astype(int))
     fields = {str(int(paths[k].stem)): lazy_field(paths[k], name) for k in chosen}
     first, last = next(iter(fields)), next(reversed(fields))
     ends = {f"iteration {number}": fields[number] for number in (first, last)}
     view = models_view(ends) if name == "velocity" else images_view(ends)
     layers = {number: cuts_of(field) for number, field in fields.items()}
-    note = f"The {name} after so many iterations. The folder `iterations` holds them all."
+    note = f"The {name} at selected iterations. The folder `iterations` holds them all."
     return Part("Iterations", note, replace(view, layers=layers, first=last))
 
 
@@ -60,19 +60,14 @@ def inversion_parts(found: Inverted, models: Mapping[str, Field]) -> Iterator[Pa
     history = found.history
     yield Part("Profiles", figure=profiles_figure(models))
     curves = {name: np.array(values) for name, values in history.metrics.items()}
-    yield Part(
-        "Convergence",
-        "The objective is the misfit over the data's energy, in each stage's band and window.",
-        convergence_figure(curves, history.labels),
-        table=[
-            [key.replace("_", " ") for key in history.stages[0]],
-            *(list(stage.values()) for stage in history.stages),
-        ],
-    )
+    heading = [key.replace("_", " ") for key in history.stages[0]]
+    table = [heading, *(list(stage.values()) for stage in history.stages)]
+    note = "The objective is the misfit over the data's energy, in each stage's band and window."
+    yield Part("Convergence", note, convergence_figure(curves, history.labels), table)
     observed, modelled = found.observed.values, found.modelled.values
     shots = {"observed": observed, "modelled": modelled, "difference": modelled - observed}
     note = "The middle shot as the last stage saw it, on one grey scale."
     yield Part("Data", note, stages_view(shots, found.observed.axes[1], "observed"))
-    note = "Of observed with modelled traces. A shot that stands out may have wrong headers."
+    note = "Observed traces correlated with modelled ones. An outlying shot may have wrong headers."
     correlations = curve_figure(found.fields["shot_correlation"], "correlation")
     yield Part("Correlation by shot", note, correlations)

@@ -1,4 +1,4 @@
-"""What the steps of a processing flow gained, what else was tried, and where the signal lies."""
+"""The report's parts on a processing flow: each step's gain, its trials, and the signal band."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -28,19 +28,13 @@ def _gain(step: Mapping[str, Any]) -> str:
 
 
 def trials_part(steps: Steps) -> Iterator[Part]:
-    """Every candidate of each step that had a choice, if any had."""
-    rows = [
-        (
-            name,
-            one["candidate"],
-            _hertz(one["score"]),
-            _hertz(one["error"]),
-            "kept" if one["kept"] else "",
-        )
-        for name, step in steps.items()
-        if len(step.get("tried", ())) > 1
-        for one in step["tried"]
-    ]
+    """The table of the candidates that each step tried; nothing if no step had a choice."""
+    rows = []
+    for name, step in steps.items():
+        if len(step.get("tried", ())) > 1:
+            for one in step["tried"]:
+                score, error = _hertz(one["score"]), _hertz(one["error"])
+                rows.append((name, one["candidate"], score, error, "kept" if one["kept"] else ""))
     if rows:
         note = (
             "Each step's candidates, in order of preference, as measured on a sample of the line. "
@@ -57,9 +51,8 @@ def signal_part(found: Reflections) -> Part:
     """The share of reflections in the processed sample, by band and by time."""
     figure, plots = canvas(1, 1, 4)
     plot = plots.flat[0]
-    drawn = plot.pcolormesh(
-        found.frequency, found.times, found.correlation(), vmin=0, vmax=1, cmap="Blues"
-    )
+    correlation = found.correlation()
+    drawn = plot.pcolormesh(found.frequency, found.times, correlation, vmin=0, vmax=1, cmap="Blues")
     plot.set(xlabel="frequency (Hz)", ylabel="t (s)")
     plot.invert_yaxis()
     figure.colorbar(drawn, ax=plot, label="correlation")

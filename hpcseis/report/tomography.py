@@ -1,4 +1,4 @@
-"""What the reports of reflection and of refraction tomography show."""
+"""The parts and figures in the reports of reflection and refraction tomography."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -36,7 +36,7 @@ class PickedShot(NamedTuple):
 
 
 def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> Iterator[Part]:
-    """The velocity and its start, and the change between them."""
+    """The parts that show the tomogram with its starting model, and the change between them."""
     start, velocity, image = fields["start_velocity"], fields["velocity"], fields["image"]
     figure, plots = canvas(1, 1, 5)
     draw_thinned(plots[0, 0], image.values, *image.axes, **grey_scale(image.values))
@@ -44,7 +44,7 @@ def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> It
     figure.colorbar(drawn, label="m/s")
     layers = {"start": cuts_of(start), "tomography": cuts_of(velocity)}
     view = View("model", layers, figure, "tomography", "m/s", trusted=trusted)
-    yield Part("Velocity in depth", "It is the one that flattens the depth gathers.", view)
+    yield Part("Velocity in depth", "The velocity that flattens the depth gathers.", view)
     change = Field(100 * (velocity.values / start.values - 1), velocity.axes, "%")
     most = max(float(np.abs(change.values).max()), 1)
     view = _coloured_view(change, "RdBu", (-most, most))
@@ -52,13 +52,13 @@ def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> It
 
 
 def near_surface_part(fields: Mapping[str, Field]) -> Part:
-    """The velocity between the ground and the deepest rays."""
+    """The part that shows the velocity between the ground and the deepest rays."""
     view = _coloured_view(where_seen(fields["velocity"], fields), "turbo")
     return Part("Near surface", "The velocity, from the ground down to the deepest rays.", view)
 
 
 def uncertainty_part(fields: Mapping[str, Field]) -> Part:
-    """That of a near-surface model, in percent."""
+    """The part that shows a near-surface model's uncertainty, in percent."""
     percent = 100 * fields["uncertainty"].values / fields["velocity"].values
     shown = where_seen(Field(percent, fields["velocity"].axes, "%"), fields)
     note = (
@@ -69,7 +69,7 @@ def uncertainty_part(fields: Mapping[str, Field]) -> Part:
 
 
 def coverage_part(coverage: Field) -> Part:
-    """The rays' density."""
+    """The part that shows the ray density, on a logarithmic scale."""
     shown = Field(np.log10(np.maximum(coverage.values, 1e-3)), coverage.axes, "log10")
     note = "The rays' density, relative to its greatest. No ray passes through the black parts."
     return Part("Coverage", note, _coloured_view(shown, "magma"))
@@ -78,15 +78,14 @@ def coverage_part(coverage: Field) -> Part:
 def _coloured_view(model: Field, colours: str, limits: tuple[float, float] | None = None) -> View:
     figure, plots = canvas(1, 1, 4)
     least, most = limits or (None, None)
-    drawn = draw_thinned(
-        plots[0, 0], model.values, *model.axes, cmap=colours, vmin=least, vmax=most
-    )
+    plot = plots[0, 0]
+    drawn = draw_thinned(plot, model.values, *model.axes, cmap=colours, vmin=least, vmax=most)
     figure.colorbar(drawn, label=model.unit)
     return View("model", {"": cuts_of(model)}, figure, None, model.unit, colours, limits)
 
 
 def picks_view(shots: Sequence[PickedShot]) -> View:
-    """Shots under their picks and the model's times. The still has a few of them."""
+    """A view of shots with their picked and predicted first breaks. The still has a few shots."""
     panels = record_panels(
         lambda number: shots[number].traces,
         lambda number: shots[number].title,
@@ -118,13 +117,10 @@ def contours_figure(x: Axis, contours: Sequence[Contour], deepest: Floats) -> "F
     plot = plots[0, 0]
     for one in contours:
         is_reached = np.isfinite(one.likely)
-        (line,) = plot.plot(
-            x.values, np.where(is_reached, one.likely, np.nan), label=f"{one.speed:g} m/s"
-        )
+        depth = np.where(is_reached, one.likely, np.nan)
+        colour = plot.plot(x.values, depth, label=f"{one.speed:g} m/s")[0].get_color()
         band = np.minimum(one.least, deepest), np.minimum(one.most, deepest)
-        plot.fill_between(
-            x.values, *band, where=is_reached, color=line.get_color(), alpha=0.2, linewidth=0
-        )
+        plot.fill_between(x.values, *band, where=is_reached, color=colour, alpha=0.2, linewidth=0)
     plot.plot(x.values, deepest, "k:", label="deepest rays")
     plot.set(xlabel="x (m)", ylabel="depth under the ground (m)", ylim=(1.05 * deepest.max(), 0))
     plot.legend(loc="lower left")
@@ -142,5 +138,5 @@ def times_figure(survey: Survey, picked: Floats, predicted: Floats) -> "Figure":
     plots[0, 0].set(ylabel="ms")
     plots[0, 0].legend(loc="upper right")
     plots[1, 0].plot(x, 1e3 * (picked - predicted), "k.", markersize=2)
-    plots[1, 0].set(xlabel="receiver x (m)", ylabel="picked less predicted (ms)")
+    plots[1, 0].set(xlabel="receiver x (m)", ylabel="picked minus predicted (ms)")
     return figure

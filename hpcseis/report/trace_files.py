@@ -1,4 +1,4 @@
-"""The traces of a file as they lie in it, for a look before any geometry is known."""
+"""Panels of a file's traces in their stored order, for a look before any geometry is known."""
 
 import math
 from collections.abc import Sequence
@@ -16,12 +16,12 @@ from hpcseis.io.formats.timing import start_times
 from hpcseis.io.formats.traces import read_samples, scan_traces
 from hpcseis.report.panels import Panels, record_panels
 
-_SIDE_BY_SIDE = 150  # traces; small records are shown together, up to about so many
+_SIDE_BY_SIDE = 150  # small records share a panel, up to about this many traces
 _MOST_TRACES, _MOST_SAMPLES = 4000, 65_000
 
 
 def section_of(layout: Layout, down: Axis) -> Field:
-    """A stack that has no coordinates. Of a long one, some traces are skipped."""
+    """A file as one section, on trace numbers. A long file is decimated."""
     stride = math.ceil(layout.traces / _MOST_TRACES)
     values = read_samples(layout, np.arange(0, layout.traces, stride))
     return Field(values, (Axis("trace", len(values), stride, 1), down))
@@ -51,7 +51,7 @@ def trace_panels(layout: Layout, first_headers: np.ndarray, down: Axis) -> Panel
 
 
 def _panel_width(headers: np.ndarray) -> int:
-    """The traces in a few records, which are taken to be as long as the first."""
+    """The number of traces in a panel: a few records, assumed to be as long as the first."""
     keys = headers[["fldr", "sx", "sy"]]
     record = int((keys != keys[0]).argmax())
     if record < 2:
@@ -68,7 +68,7 @@ def recorded_panels(shots: Sequence[RecorderFile]) -> Panels:
     time = Axis.covering("t", first, last, max(min(steps), (last - first) / _MOST_SAMPLES))
     return record_panels(
         lambda k: _on_axis(shots[k].read(np.arange(shots[k].traces)), starts[k], steps[k], time),
-        lambda k: shots[k].path.name.encode(errors="replace").decode() * (len(shots) > 1),
+        lambda k: shots[k].path.name.encode(errors="replace").decode() if len(shots) > 1 else "",
         len(shots),
         max(shot.traces for shot in shots),
         time,
@@ -76,12 +76,8 @@ def recorded_panels(shots: Sequence[RecorderFile]) -> Panels:
 
 
 def _on_axis(traces: Floats, starts: Floats, step: float, time: Axis) -> Floats:
-    """Traces that have their own starts and step, on another axis. They are NaN past their ends."""
+    """Resample traces that have their own starts and step onto `time`, with NaN past their ends."""
     samples = np.arange(traces.shape[1])
     places = ((time.values - starts[:, None]) / step).round(6)
-    return np.array(
-        [
-            np.interp(at, samples, trace, np.nan, np.nan)
-            for at, trace in zip(places, traces, strict=True)
-        ]
-    )
+    pairs = zip(places, traces, strict=True)
+    return np.array([np.interp(at, samples, trace, np.nan, np.nan) for at, trace in pairs])

@@ -1,4 +1,4 @@
-"""Pictures that can be explored. Each also has a still, for paper and where scripts are off."""
+"""Interactive pictures. Each also has a still, for print and for browsers without scripts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ Kind = Literal["image", "shots", "model"]
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Layers to flick between, each with its panels by the name of the cut.
+    """An interactive picture: layers to switch between, each with panels by the cut's name.
 
     `velocity` can be laid over them, and a click on them shows one of each set of `gathers`.
     """
@@ -37,8 +37,8 @@ class View:
     unit: str = NO_UNIT
     colours: str = "viridis"  # of a model, by matplotlib's name
     limits: tuple[float, float] | None = None  # of a model's colours
-    scaled_by: str | None = None  # the layer whose clip all take
-    clip: float = 1.0  # at first, as a share of the amplitude that the strongest 1% exceed
+    scaled_by: str | None = None  # the layer whose amplitudes set the clip of all
+    clip: float = 1.0  # the initial clip, relative to the 99th percentile of amplitude
     gain: Literal["none", "traces", "agc"] = "none"
     velocity: Mapping[str, Panels] = field(default_factory=dict)
     gathers: Mapping[str, Panels] = field(default_factory=dict)
@@ -52,7 +52,7 @@ def images_view(
     trusted: Sequence[Region] = (),
     first: str | None = None,
 ) -> View:
-    """Images, each on its own grey scale."""
+    """A view of images, each on its own grey scale."""
     return View(
         "image",
         {name: cuts_of(image) for name, image in images.items()},
@@ -70,7 +70,7 @@ def models_view(
     stacked: bool = False,
     trusted: Sequence[Region] = (),
 ) -> View:
-    """Models on one colour scale. The still shows them side by side, or `stacked`."""
+    """A view of models on one colour scale. The still has them side by side, or `stacked`."""
     layers = {name: cuts_of(model) for name, model in models.items()}
     unit = next(iter(models.values())).unit
     return View("model", layers, velocity_figure(models, stacked), first, unit, trusted=trusted)
@@ -84,7 +84,7 @@ def stages_view(
 ) -> View:
     """One gather at several stages, each on its own grey scale or all `scaled_by` one of them.
 
-    The clip is then at first the one that suits the traces `like`, if they are given.
+    With `scaled_by`, the initial clip suits the traces `like`, if they are given.
     """
     layers = {
         name: cuts_of(Field(traces, (Axis("trace", len(traces), 1, 1), time)))
@@ -98,7 +98,7 @@ def stages_view(
 
 
 def records_view(records: Mapping[str, Panels], with_gain: bool = True) -> View:
-    """Shots as they are in their files, which need gain control to be seen."""
+    """A view of raw shot records, by default with the AGC that they need to be seen."""
     middles = {}
     for name, panels in records.items():
         middle = panels.some(1)

@@ -54,7 +54,7 @@ class Viewer {
     this.previous = (view.first + 1) % view.layers.length;
     this.cuts = Object.keys(view.layers[0].cuts);
     this.cut = this.cuts[0];
-    this.shares = {}; // how far along each cut its slider stands
+    this.shares = {}; // each cut's slider position, from 0 to 1
     const ranges = view.layers.flatMap(layer => Object.values(layer.cuts).flatMap(panels => panels.range));
     this.limits = view.limits ?? [Math.min(...ranges), Math.max(...ranges)];
     for (const [cut, panels] of Object.entries(view.layers[view.first].cuts)) {
@@ -155,7 +155,7 @@ class Viewer {
     this.change(() => this.flick(layer));
   }
 
-  // Changes that come faster than they can be drawn are drawn together.
+  // Applies a change, and draws rapid changes together.
   change(apply) {
     apply();
     this.holder.classList.add("changed");
@@ -179,7 +179,7 @@ class Viewer {
     }));
   }
 
-  // A line through the place of the gather on show. On a map there are two.
+  // A line that marks the displayed gather's position. On a map there are two.
   marks() {
     if (!this.view.gathers.length) return [];
     const gathers = this.view.gathers[0].panels, place = gathers.places[gathers.nearest(this.clicked)];
