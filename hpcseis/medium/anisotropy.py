@@ -14,8 +14,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from hpcseis.core.arrays import Floats
 
-_SMOOTHING = 0.06  # of a column's length, before an effective eta is differentiated
-_GREATEST_INTERVAL = 0.5
+_SMOOTHING = 0.06  # Gaussian sigma as a share of a column, applied before differentiating eta
+_MAX_INTERVAL_ETA = 0.5
 
 
 def epsilon_of(eta: Floats, delta: Floats) -> Floats:
@@ -34,14 +34,12 @@ def delta_of(epsilon: Floats, eta: Floats) -> Floats:
 
 
 def effective_eta(interval: Floats | float, velocity: Floats, times: Floats) -> Floats:
-    """That of layers with an interval eta and NMO `velocity`, at two-way `times` along a column.
+    """The effective eta of layers with an `interval` eta and NMO `velocity`, at two-way `times`.
 
     It is above zero even in isotropic layers, unless their velocity is constant.
     """
-    elapsed, second, fourth = (
-        _integral(one, times)
-        for one in (1 + 0 * velocity, velocity**2, velocity**4 * (1 + 8 * interval))
-    )
+    elapsed, second = _integral(1 + 0 * velocity, times), _integral(velocity**2, times)
+    fourth = _integral(velocity**4 * (1 + 8 * interval), times)
     return (elapsed * fourth / second**2 - 1) / 8
 
 
@@ -54,10 +52,10 @@ def interval_eta(effective: Floats, velocity: Floats, times: Floats) -> Floats:
         weight = _integral(velocity**4, times)
         step = np.gradient(weight, axis=-1)
         mean += np.gradient(mean, axis=-1) * np.divide(weight, step, 0 * step, where=step > 0)
-    return np.clip(mean, 0, _GREATEST_INTERVAL)
+    return np.clip(mean, 0, _MAX_INTERVAL_ETA)
 
 
 def _integral(values: Floats, times: Floats) -> Floats:
-    """From time zero. Above the first sample the values are constant."""
+    """The running integral from time zero. Above the first sample the values are constant."""
     times = np.maximum(times, 1e-9) + 0 * values
     return values[..., :1] * times[..., :1] + cumulative_trapezoid(values, times, initial=0)

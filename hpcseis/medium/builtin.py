@@ -11,7 +11,7 @@ from hpcseis.core.machine.memory import check_grid_fits
 
 
 def _stack(z: Floats, top: float, layers: Sequence[tuple[Floats | float, float]]) -> Floats:
-    """Each (depth, velocity) fills everything from that depth down."""
+    """A layered velocity, in which each (depth, velocity) fills everything from that depth down."""
     velocity = np.full(z.shape, top, float)
     for depth, speed in layers:
         velocity = np.where(z >= depth, speed, velocity)
@@ -27,7 +27,7 @@ def _layers(x: Floats, z: Floats) -> Floats:
 
 
 def _sea_floor(x: Floats, z: Floats) -> Floats:
-    """The layers without their fast one."""
+    """The model `layers` without its fast layer."""
     return _stack(z, 1500, [(80, 2000)])
 
 
@@ -52,7 +52,7 @@ def _diffractors(x: Floats, z: Floats) -> Floats:
 
 
 def _syncline(x: Floats, z: Floats) -> Floats:
-    """Tight enough to bury its focus, so that it reflects a bow tie."""
+    """A syncline that is tight enough to bury its focus, so that it reflects a bow tie."""
     return _stack(z, 2000, [(800 + 500 * _bump(x, 2000, 450), 2500)])
 
 
@@ -99,11 +99,10 @@ def _under(z: Floats, top: Floats) -> Floats:
 
 
 def _channel(x: Floats, y: Floats, z: Floats) -> Floats:
-    """The same under a winding channel, whose fill is up to 12% slower than its banks."""
+    """The salt dome under a winding channel, whose fill is up to 12% slower than its banks."""
     aside = y - 1000 - 250 * np.sin(2 * np.pi * x / 1600)
-    return _salt_dome(x, y, z) * (
-        1 - 0.12 * np.exp(-(((aside / 200) ** 2 + ((z - 240) / 90) ** 2) ** 2))
-    )
+    fill = np.exp(-(((aside / 200) ** 2 + ((z - 240) / 90) ** 2) ** 2))
+    return _salt_dome(x, y, z) * (1 - 0.12 * fill)
 
 
 _VOLUME = (101, 101, 61), 20.0

@@ -55,7 +55,7 @@ def check_parameter(name: str, field: Field) -> None:
         remedy = "in place of air, use wave.free_surface"
     elif "percent" in PARAMETERS[name].other_units and np.abs(values).max() <= 100:
         remedy = "if it is in percent, divide it by 100, or set its units to percent"
-    where = f" at {place}" * (not bad.all())
+    where = "" if bad.all() else f" at {place}"
     raise InputError(f"{name} is {value:g}{where}, not between {least:g} and {most:g}: {remedy}")
 
 
@@ -95,7 +95,7 @@ def on_usual_axes(field: Field, verticals: Sequence[str], is_3d: bool, name: str
     lateral = ["x", "y"] if is_3d and "y" in names else ["x"]
     if not any(sorted(names) == sorted([*lateral, vertical]) for vertical in verticals):
         raise InputError(
-            f"{name} must be a Field on axes named x{', y' * is_3d} and "
+            f"{name} must be a Field on axes named x{', y' if is_3d else ''} and "
             f"{' or '.join(verticals)}, not {field if names else type(field).__name__}"
         )
     return field.resampled(*sorted(field.axes, key=lambda axis: "xyzt".index(axis.name)))
@@ -104,7 +104,7 @@ def on_usual_axes(field: Field, verticals: Sequence[str], is_3d: bool, name: str
 def as_velocity(field: Field, verticals: Sequence[str], is_3d: bool = False) -> Field:
     """A user's field in m/s, on x and then one of the axes named in `verticals`.
 
-    For a survey that `is_3d` it has y between them, along which it is level if it came without.
+    If the survey `is_3d`, y lies between them. A field that has no y is constant along it.
     """
     field = on_usual_axes(field, verticals, is_3d, "the velocity")
     field = over_area(field) if is_3d else field
@@ -122,18 +122,14 @@ def as_velocity(field: Field, verticals: Sequence[str], is_3d: bool = False) -> 
 
 
 def looks_transposed(values: Floats) -> bool:
-    """Much smoother with the other axis fastest, or layered sideways instead of downward."""
+    """Whether a model seems transposed: much smoother if read so, or layered sideways."""
     if min(values.shape) < 3 or not np.isfinite(values).all():
         return False
-    if values.ndim == 3:
-        ours, theirs = (
-            sum(np.abs(np.diff(v, axis=k)).mean(dtype=float) for k in range(3))
-            for v in (values, values.reshape(values.shape[::-1]).T)
-        )
-        return bool(theirs < 0.5 * ours) or looks_transposed(values.mean(axis=1))
-    other = values.reshape(values.shape[::-1]).T
-    ours, theirs = (
-        sum(np.abs(np.diff(v, axis=k)).mean(dtype=float) for k in (0, 1)) for v in (values, other)
+    as_given, transposed = (
+        sum(np.abs(np.diff(v, axis=k)).mean(dtype=float) for k in range(values.ndim))
+        for v in (values, values.reshape(values.shape[::-1]).T)
     )
+    if values.ndim == 3:
+        return bool(transposed < 0.5 * as_given) or looks_transposed(values.mean(axis=1))
     sideways, downward = (values.mean(axis=k, dtype=float).std() for k in (1, 0))
-    return bool(theirs < 0.5 * ours or sideways > 4 * downward + 0.02 * abs(values.mean()))
+    return bool(transposed < 0.5 * as_given or sideways > 4 * downward + 0.02 * abs(values.mean()))

@@ -1,4 +1,4 @@
-"""The grid in depth that the data ask for, where the velocity brings none."""
+"""Choosing a depth grid from the data, when the velocity comes without one."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from hpcseis.core.lateral import LateralGrid, coordinates
 from hpcseis.core.survey import Survey, receivers_of, sources_of
 from hpcseis.medium.checks import check_velocity
 
-WAVE_CELLS, _IMAGE_CELLS = 2.4, 5  # in the shortest wavelength
+WAVE_CELLS, _IMAGE_CELLS = 2.4, 5  # cells per shortest wavelength
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class GridDesign:
         depths = np.concatenate([survey.source_z, survey.receiver_z])
         z = enclosing_axis("z", min(top, depths.min()), max(deepest, depths.max()), step)
         if not self.for_waves:
-            return midpoint_axis(survey), z
+            return midpoint_bins(survey).x, z
         stations = np.concatenate([survey.source_x, survey.receiver_x])
         return enclosing_axis("x", stations.min(), stations.max(), step), z
 
@@ -48,11 +48,6 @@ class GridDesign:
         speed = top + gradient * level
         check_velocity(Field(np.array([speed]), (Axis("z", 1, 1, level),)))
         return self.axes(speed, level + speed * time * exprel(min(gradient * time, 2)))
-
-
-def midpoint_axis(survey: Survey) -> Axis:
-    """A column at every midpoint."""
-    return midpoint_bins(survey).x
 
 
 def with_at_most(axis: Axis, count: int) -> Axis:

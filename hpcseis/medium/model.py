@@ -33,11 +33,11 @@ class Model:
 
     velocity: Field
     parameters: Mapping[str, Field] = field(default_factory=dict)  # by their names in PARAMETERS
-    wells: Wells | None = None  # that it has been tied to
+    wells: Wells | None = None  # the wells that the model has been tied to
 
     @classmethod
     def of(cls, velocity: Field, is_3d: bool = False) -> "Model":
-        """The model of a velocity in any unit and order of axes, which is checked."""
+        """Make a model from a velocity in any unit and order of axes, after checking it."""
         return cls(as_velocity(velocity, ["z"], is_3d))
 
     @property
@@ -81,14 +81,14 @@ class Model:
 
     @property
     def horizontal_velocity(self) -> Field:
-        """The velocity of a wave that runs level."""
+        """The velocity of a wave that travels horizontally."""
         if self.thomsen is None:
             return self.velocity
         return self.velocity * np.sqrt(1 + 2 * self.thomsen[0].values)
 
     @property
     def horizontal_excess(self) -> float:
-        """The most by which a wave can outrun the vertical velocity, as a factor."""
+        """The largest ratio of the horizontal to the vertical velocity, and at least 1."""
         return math.sqrt(1 + 2 * max(self.thomsen[0].values.max(), 0)) if self.thomsen else 1.0
 
     @property
@@ -111,7 +111,7 @@ class Model:
         return replace(self, velocity=change(self.velocity), parameters=changed)
 
     def around(self, velocity: Field) -> "Model":
-        """The model of a velocity on another grid, onto which the rest is interpolated."""
+        """The model with this `velocity`, and the other parameters resampled to its grid."""
         return replace(self, velocity=velocity).mapped(lambda one: one.resampled(*velocity.axes))
 
     @cached_property
@@ -124,12 +124,11 @@ class Model:
         return replace(self, velocity=replace(self.velocity, values=values))
 
     def part(self, cells: Slices) -> "Model":
-        """The model of some cells along its first axes. Their values are not copied."""
+        """A view of the model, sliced along its first axes."""
         return self.mapped(lambda one: one[cells])
 
     def coarsened(self, factors: tuple[int, ...]) -> "Model":
-        """The model averaged onto cells that are so many times as large along each axis."""
-        slowness = replace(self, velocity=1 / self.velocity).mapped(
-            lambda one: coarsened(one, factors)
-        )
-        return replace(slowness, velocity=1 / slowness.velocity)
+        """The model averaged onto cells that are `factors` times as large along each axis."""
+        in_slowness = replace(self, velocity=1 / self.velocity)
+        coarse = in_slowness.mapped(lambda one: coarsened(one, factors))
+        return replace(coarse, velocity=1 / coarse.velocity)

@@ -11,14 +11,14 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
 
-_TAPER = 0.4  # of the depth that the rays reach: the part in which the deep model takes over
+_TAPER = 0.4  # the share of the rays' depth range over which the deep model takes over
 
 
 @dataclass(frozen=True, eq=False)
 class Weathering:
-    """A `velocity` that holds from the z of its `surface` to that of its `base`.
+    """A near-surface `velocity`, valid from the z of its `surface` to that of its `base`.
 
-    `delay` is the vertical time under each point, beyond that at the `refractor`'s velocity.
+    `delay` is the vertical time under each point, less that at the `refractor`'s velocity.
     """
 
     velocity: Field
@@ -29,13 +29,13 @@ class Weathering:
 
     @classmethod
     def of(cls, fields: Mapping[str, Field]) -> "Weathering":
-        """Take it from the datasets of task refraction."""
+        """Build the model from the datasets of task refraction."""
         velocity, surface, base = (fields[name] for name in ("velocity", "surface", "base"))
         refractor = float(fields["refractor_velocity"].values[0])
         return cls(velocity, surface, base, fields["weathering_delay"], refractor)
 
     def delays(self, x: Floats, z: Floats) -> Floats:
-        """Those of stations."""
+        """The weathering delays of stations at (x, z)."""
         across, down = self.delay.axes
         cells = [(x - across.origin) / across.step, (z - down.origin) / down.step]
         return ndimage.map_coordinates(self.delay.values, cells, order=1, mode="nearest")

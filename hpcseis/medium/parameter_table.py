@@ -13,13 +13,13 @@ from hpcseis.core.units import NO_UNIT
 class Parameter(NamedTuple):
     """One parameter of the medium."""
 
-    title: str  # of its part of a report, which several parameters may share
-    unit: str  # that it is held in
-    bounds: tuple[float, float]  # outside which it is refused, in that unit
-    other_units: Mapping[str, float]  # that a user may give it in, with their size in `unit`
+    title: str  # the heading of its section in a report, which several parameters may share
+    unit: str  # the unit that it is stored in
+    bounds: tuple[float, float]  # in `unit`; values outside them are refused
+    other_units: Mapping[str, float]  # the units that a user may give, with their size in `unit`
     # The description of its key in jobs with waves. Without one, its key is in `anisotropy`.
     description: str | None = None
-    example: Any = None  # of that key's value
+    example: Any = None  # an example of that key's value
 
 
 _SHARES = {"fraction": 1.0, "percent": 0.01, "%": 0.01}
@@ -39,6 +39,6 @@ PARAMETERS = {
     ),
 }
 
-# Those that only waves depend on. Each has a job key and a keyword of its own name.
+# The parameters that only waves depend on. Each has a job key and a keyword of its own name.
 WAVE_PARAMETERS = tuple(name for name, one in PARAMETERS.items() if one.description)
 MEDIUM_DATASETS = ("velocity", *PARAMETERS)

@@ -26,8 +26,9 @@ from hpcseis.medium.well_ties import stretched, tied, vertical_times
 
 log = logging.getLogger(__name__)
 
-_GARDNER, _WATER_DENSITY = 310.0, 1030.0  # kg/m3; the first times the fourth root of m/s
-_STRETCHES = 3  # in turn, since delta is given at the depths that it leads to
+_GARDNER = 310.0  # density in kg/m3 over the fourth root of the velocity in m/s
+_WATER_DENSITY = 1030.0  # kg/m3
+_STRETCHES = 3  # iterations, since delta is given at the true depths, which depend on delta
 
 
 def constant(value: float, vertical: str) -> Field:
@@ -37,15 +38,15 @@ def constant(value: float, vertical: str) -> Field:
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """What is given beside a velocity. Each field has axes of its own, in time or in depth."""
+    """The parameters given beside a velocity. Each has axes of its own, in time or in depth."""
 
     eta: Field | None = None
     epsilon: Field | None = None
     delta: Field | None = None
-    # Those of WAVE_PARAMETERS that are given. The density may be the word gardner.
+    # The given parameters among WAVE_PARAMETERS. The density may be the word gardner.
     of_waves: Mapping[str, Field | Literal["gardner"]] = field(default_factory=dict)
     markers: Floats | None = None  # rows of x, depth and two-way time
-    is_interval: bool = False  # whether an eta along t is so; one along z always is
+    is_interval: bool = False  # whether an eta along t is an interval eta; one along z always is
 
     def __post_init__(self) -> None:
         for name, one in self._fields.items():
@@ -86,7 +87,7 @@ class Parameters:
     def in_depth(self, velocity: Field, level: float, is_nmo: bool) -> Model:
         """The model of a velocity in depth, whose times start at z = `level`.
 
-        If it `is_nmo`, as one that came from time is, delta moves it to its true depths.
+        If the velocity `is_nmo`, as one converted from time is, delta moves it to its true depths.
         """
         model = Model(velocity)
         if not (self.is_anisotropic or self.of_waves):
@@ -116,7 +117,7 @@ class Parameters:
     def _anisotropic(self, given: Field, level: float, is_nmo: bool) -> Model:
         velocity, z = given, given.axes[1]
         in_rock = z.values >= sea_floor(Model(given))[:, None]
-        for _ in range(_STRETCHES * is_nmo):
+        for _ in range(_STRETCHES if is_nmo else 0):
             stretch = np.sqrt(1 + 2 * self._thomsen(velocity, level, in_rock)[1])
             above = np.array([np.interp(level, z.values, one) for one in _integral(stretch, z)])
             nmo_depths = level + _integral(stretch, z) - above[:, None]
@@ -127,7 +128,7 @@ class Parameters:
     def _thomsen(self, velocity: Field, level: float, in_rock: np.ndarray) -> tuple[Floats, Floats]:
         """Epsilon and delta on a velocity's cells. Where one alone is given, delta is zero.
 
-        One that is the same all along the line cannot follow the sea floor, and is cut off there.
+        A parameter that is constant along x cannot follow the sea floor, and is zeroed above it.
         """
         eta, epsilon, delta = (
             _on_model(one, velocity, level).values * (in_rock | (one.axes[0].n > 1))
@@ -143,7 +144,7 @@ class Parameters:
 
 
 def gardner_density(model: Model) -> Field:
-    """The usual density of sediments of each velocity (Gardner and others 1974), and of the sea."""
+    """The density of sediments from their velocity (Gardner and others 1974), and of sea water."""
     is_wet = model.z.values < sea_floor(model)[..., None]
     values = np.where(is_wet, _WATER_DENSITY, _GARDNER * model.velocity.values**0.25)
     return Field(values.astype(np.float32), model.axes, "kg/m3")

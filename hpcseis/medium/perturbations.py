@@ -16,7 +16,7 @@ def relative_change(true: Field, background: Field) -> Field:
 
 
 def point_scatterers(points: Iterable[Sequence[float]], *axes: Axis) -> Field:
-    """Each (x, z, dv/v), or in 3-D each (x, y, z, dv/v), in its nearest cell."""
+    """A perturbation with each point (x, z, dv/v), or (x, y, z, dv/v), in its nearest cell."""
     values, names = np.zeros([axis.n for axis in axes], np.float32), [axis.name for axis in axes]
     for *place, strength in points:
         if len(place) != len(axes):

@@ -15,28 +15,28 @@ from hpcseis.core.spacing import as_points
 
 log = logging.getLogger(__name__)
 
-_SAME_PLACE = 0.1  # of a step
+_SAME_PLACE = 0.1  # in grid steps: columns that are closer than this coincide
 
 
 def coarsened(field: Field, factors: tuple[int, ...]) -> Field:
-    """Averaged onto every `factor`-th cell, with one more where the end would be lost."""
+    """A field averaged onto every `factor`-th cell, with one more where the end would be lost."""
     axes = [
         Axis(axis.name, -(-(axis.n - 1) // factor) + 1, axis.step * factor, axis.origin)
         for axis, factor in zip(field.axes, factors, strict=True)
     ]
-    sigmas = np.sqrt((np.square(factors) - 1) / 12)  # of a mean over one coarse cell
+    sigmas = np.sqrt((np.square(factors) - 1) / 12)  # the width of a mean over one coarse cell
     mean = ndimage.gaussian_filter(field.values, sigmas, mode="nearest")
     return Field(mean, field.axes, field.unit).resampled(*axes)
 
 
 def smoothed(velocity: Field, sigma: float) -> Field:
-    """Slowness smoothed by a Gaussian of `sigma` metres; along t, at the mean velocity."""
+    """A velocity smoothed in slowness by `sigma` metres; along t, at the mean velocity."""
     slowness = blurred(1 / velocity, sigma, float(velocity.values.mean()))
     return Field(1 / slowness.values, velocity.axes, velocity.unit)
 
 
 def blurred(field: Field, sigma: float, velocity: float) -> Field:
-    """Smoothed by a Gaussian of `sigma` metres; along t, at this velocity."""
+    """A field smoothed by a Gaussian of `sigma` metres, which `velocity` converts along t."""
     widths = [
         min(sigma / (axis.step * (velocity / 2 if axis.unit == "s" else 1)), 10 * axis.n)
         for axis in field.axes
@@ -46,7 +46,7 @@ def blurred(field: Field, sigma: float, velocity: float) -> Field:
 
 
 def on_grid(model: Field, *axes: Axis) -> Field:
-    """Interpolated in slowness, which keeps traveltimes."""
+    """A velocity on new axes. It is interpolated in slowness, which keeps traveltimes."""
     check_grid_fits(*axes)
     for own, wanted in zip(model.axes, axes, strict=True):
         check_overlap(own, wanted)
@@ -73,7 +73,7 @@ def check_overlap(model: Axis, image: Axis, warn: bool = True, name: str = "the 
 
 
 def on_survey_axes(model: Field, places: Places) -> Field:
-    """A volume on the x and y of a 3-D survey, from the places of its columns there."""
+    """Resample a volume onto a 3-D survey's x and y, given the `places` of its columns there."""
     own, down = LateralGrid.leading(model.axes), model.axes[-1]
     step = min(axis.step if axis.n > 1 else np.inf for axis in own.axes)
     if own.n == 1 or np.abs(places.ravel() - own.places).max() < _SAME_PLACE * step:

@@ -17,11 +17,11 @@ from hpcseis.medium.model import Model
 USUAL_VELOCITY = 1500.0  # m/s
 
 WATER_VELOCITIES = (1400.0, 1570.0)  # m/s, from a freezing lake to a warm and salty sea
-_STEEPEST = 0.15  # per second: a steeper rise with depth than water has
-_WIDEST_CHANGE = 0.04  # of the velocity at the surface
-_UNIFORM = 1e-3  # of the same
-_TREND = 3  # times as far as the floor is carried on: the stretch that gives its slope
-_MAP_POINTS = 400  # along each axis
+_STEEPEST = 0.15  # m/s per metre: a velocity that rises faster with depth is not water
+_WIDEST_CHANGE = 0.04  # the most that water differs from the surface velocity, as a share of it
+_UNIFORM = 1e-3  # the same share, for a layer that counts as uniform
+_TREND = 3  # the floor's slope is measured over this many times the distance extrapolated
+_MAP_POINTS = 400  # the most along each axis of a map of the floor
 
 
 def is_water(velocity: float) -> bool:
@@ -33,7 +33,7 @@ def is_water(velocity: float) -> bool:
 class WaterLayer:
     """Water of one velocity, from z = 0 down to a sea floor that lies at `depth` under each `x`.
 
-    In 3-D those are places over the area.
+    In 3-D, `x` holds places over the area.
     """
 
     velocity: float
@@ -64,15 +64,14 @@ class WaterLayer:
         return grid.field(between_stations(grid.places, self.x, self.depth))
 
     def carried_on(self, first: float, last: float) -> "WaterLayer":
-        """With a floor that reaches these places, at the usual slope of each of its ends."""
+        """The layer with its floor extrapolated to `first` and `last`, at each end's slope."""
         x, depth = self.x, self.depth
         for end, place in ((0, min(first, x[0])), (-1, max(last, x[-1]))):
             near = np.abs(self.x - self.x[end]) <= _TREND * abs(place - self.x[end])
             if near.sum() > 4 and np.ptp(self.x[near]) > 0:
-                run, rise = (
-                    np.subtract.outer(one[near], one[near]) for one in (self.x, self.depth)
-                )
-                slope = np.median(rise[run > 0] / run[run > 0])  # which a channel does not tilt
+                run = np.subtract.outer(self.x[near], self.x[near])
+                rise = np.subtract.outer(self.depth[near], self.depth[near])
+                slope = np.median(rise[run > 0] / run[run > 0])  # a median ignores a channel
                 found = max(self.depth[end] + slope * (place - self.x[end]), self.depth[end] / 2)
                 at = len(x) * -end
                 x, depth = np.insert(x, at, place), np.insert(depth, at, found)
@@ -84,13 +83,8 @@ class WaterLayer:
 
     def reflection_time(self, stations: Survey) -> Floats:
         """When the floor's reflection reaches each trace, if the floor is plane under it."""
-        source, receiver = (
-            np.maximum(self.depth_at(x) - z, 0)
-            for x, z in (
-                (stations.source_x, stations.source_z),
-                (stations.receiver_x, stations.receiver_z),
-            )
-        )
+        source = np.maximum(self.depth_at(stations.source_x) - stations.source_z, 0)
+        receiver = np.maximum(self.depth_at(stations.receiver_x) - stations.receiver_z, 0)
         return np.sqrt(stations.offset**2 + 4 * source * receiver) / self.velocity
 
 

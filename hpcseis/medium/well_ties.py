@@ -23,10 +23,11 @@ from hpcseis.medium.water import sea_floor
 
 log = logging.getLogger(__name__)
 
-_DELTAS = (-0.2, 0.45)  # that rocks can have; markers that need others are wrong
+_DELTAS = (-0.2, 0.45)  # the range that rocks can have; markers that need more are wrong
 _USUAL_DELTAS = (-0.1, 0.25)
-_TIED, _COLUMNS = 0.01, 200  # of a marker's time; and along a line, at the least
-_THINNEST = 0.08  # of a well's depth: markers that are closer would turn their errors into delta
+_TIE_TOLERANCE = 0.01  # the relative error in a marker's time, past which the log warns
+_FEWEST_COLUMNS = 200  # along a line
+_THINNEST = 0.08  # share of a well's depth; closer markers would turn their errors into delta
 
 
 def vertical_times(velocity: Field, level: float) -> Floats:
@@ -38,12 +39,12 @@ def vertical_times(velocity: Field, level: float) -> Floats:
 
 
 def stretched(field: Field, depths: Floats) -> Field:
-    """The field whose every cell has the value that lay at one of these `depths`."""
+    """The field stretched in depth: each cell takes the value at its entry of `depths`."""
     return replace(field, values=along_columns(depths, field.axes[1].values, field.values))
 
 
 def tied(model: Model) -> Model:
-    """The model in which the time of each marker of its wells leads straight down to its depth.
+    """The model stretched so that each well marker lies at its depth and its vertical time.
 
     Between wells the stretch changes linearly.
     """
@@ -61,9 +62,8 @@ def tied(model: Model) -> Model:
     shares = interpolate(np.eye(len(wells)), wells, x.values, 0).T[..., None]
     shift, stretch = np.zeros(model.shape), np.ones(model.shape)
     for well, share in zip(wells, shares, strict=True):
-        curve = _shift(
-            model, markers[markers[:, 0] == well], level, np.interp(well, x.values, top[:, 0])
-        )
+        well_top = np.interp(well, x.values, top[:, 0])
+        curve = _shift(model, markers[markers[:, 0] == well], level, well_top)
         shift += share * curve(below)
         stretch += share * curve.derivative()(below) * (z.values >= top)
     moved = model.mapped(lambda field: stretched(field, z.values + shift))
@@ -83,7 +83,7 @@ def covering_wells(velocity: Field, markers: Floats, survey: Survey) -> Field:
     x, stations = velocity.axes[0], np.append(survey.source_x, survey.receiver_x)
     wells = markers[:, 0].clip(stations.min(), stations.max())
     ends = np.append(wells, [x.origin, x.last] if x.n > 1 else [stations.min(), stations.max()])
-    step = min(x.step if x.n > 1 else np.inf, float(np.ptp(stations)) / _COLUMNS or 1)
+    step = min(x.step if x.n > 1 else np.inf, float(np.ptp(stations)) / _FEWEST_COLUMNS or 1)
     return velocity.resampled(Axis.covering("x", ends.min(), ends.max() + step / 2, step))
 
 
@@ -91,7 +91,7 @@ def _check_ties(model: Model, markers: Floats, level: float) -> None:
     x, z, time = markers[markers[:, 1] <= model.z.last].T
     times = Field(vertical_times(model.velocity, level), model.axes)
     missed = np.abs([times.at(*place) for place in zip(x, z, strict=True)] / time - 1)
-    if missed.max(initial=0) > _TIED:
+    if missed.max(initial=0) > _TIE_TOLERANCE:
         log.warning(
             "the marker at x = %.10g m and z = %g m is missed by %.1f%%: it contradicts a marker "
             "near it, or the model's cells are too coarse", x[missed.argmax()], z[missed.argmax()],
@@ -100,7 +100,7 @@ def _check_ties(model: Model, markers: Floats, level: float) -> None:
 
 
 def _shift(model: Model, markers: Floats, level: float, top: float) -> PchipInterpolator:
-    """How much deeper the model has what a well finds at each depth under `top`."""
+    """The model's depth less the well's, as a function of the true depth under `top`."""
     (well, *_), true, times = markers[markers[:, 1].argsort()].T
     z, column = model.z.values, Axis("x", 1, 1, well)
     velocity = model.velocity.resampled(column)
@@ -131,7 +131,7 @@ def _shift(model: Model, markers: Floats, level: float, top: float) -> PchipInte
 
 
 def _far_enough_apart(depths: Floats) -> list[int]:
-    """The deepest of some rising depths, and those above it that leave no thin layer."""
+    """Indices of the last of the sorted `depths`, and of those above that leave no thin layer."""
     kept: list[int] = []
     thinnest = max(_THINNEST * depths[-1], 1e-6)
     for index in range(len(depths) - 1, -1, -1):

@@ -15,11 +15,11 @@ class Arrival(NamedTuple):
     out_of_plane: Floats  # the integral of v along the ray
     takeoff_x: Floats  # the slowness at the ray's start
     takeoff_z: Floats
-    caustics: Floats  # passed on the way; each turns the phase by a quarter
+    caustics: Floats  # the number passed on the way; each shifts the phase by 90 degrees
 
 
 class Rays(Protocol):
-    """A medium that can tell of the arrival from a source at any points."""
+    """A medium that gives the arrival from a source at any points."""
 
     def velocity(self, x: float, z: float) -> float:
         """The velocity at one point."""

@@ -25,7 +25,7 @@ from hpcseis.rays.tracing import (
 )
 
 _STEPS_PER_PERIOD = 8
-_BEAMS_PER_WIDTH = 6  # of the angle into which a beam spreads
+_BEAMS_PER_WIDTH = 6  # beams within the angle into which one beam spreads
 _NARROWING = 0.5  # pi f width^2 where a beam passes a point, over the integral of v to there
 _LONGEST = 1.5  # times the time along a straight line in the slowest rock
 
@@ -71,7 +71,7 @@ class GaussianBeams:
         angle : float
             Its direction, in degrees from straight down towards rising x.
         width : float
-            The metres aside at which its amplitude at the source has fallen to 1/e.
+            Its half-width at the source, in metres: where its amplitude has fallen to 1/e.
         x, z : array
             The points at which it is wanted. They broadcast.
 

@@ -3,8 +3,8 @@
 The time is r tau, with r the distance from the source. tau is smooth there, so the source costs no
 accuracy. Spreading and take-off angles are factored likewise, and carried along in marching order.
 
-In VTI the time is tau times that in the source's own rock. Spreading and take-off angles are then
-those of the vertical velocity.
+In VTI the time is tau times that in a homogeneous medium like the one at the source. Spreading and
+take-off angles are then those of the vertical velocity.
 """
 
 from typing import NamedTuple
@@ -21,8 +21,8 @@ from hpcseis.rays.vti import VtiGrid, solve_vti, straight_rays, vti_terms
 
 SPREAD_RANGE = (0.2, 5.0)  # times a straight ray's; beyond it ray theory no longer holds
 
-_CELLS_IF_SMOOTH, _CELLS_IF_ROUGH = 5, 8  # in a wavelength
-_ROOM = 0.25  # of the points' extent in depth: for rays that dive under them and turn
+_CELLS_IF_SMOOTH, _CELLS_IF_ROUGH = 5, 8  # cells per wavelength
+_ROOM = 0.25  # extra depth for diving rays, as a share of the points' lateral extent
 RIM = 2  # cells that are never reached, and spare the kernels a test for the edge
 
 
@@ -33,9 +33,8 @@ def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Fl
     step = medium.wavelength / (_CELLS_IF_ROUGH if medium.is_rough else _CELLS_IF_SMOOTH)
     deepest = max(min(down.max() + _ROOM * np.ptp(across), own_z.last - source[1]), down.max())
     axes, centre = [], []
-    for name, at, span in zip(
-        "xz", source, ((across.min(), across.max()), (down.min(), deepest)), strict=True
-    ):
+    spans = (across.min(), across.max()), (down.min(), deepest)
+    for name, at, span in zip("xz", source, spans, strict=True):
         before, after = (int(max(end / step, 0)) + RIM + 2 for end in (-span[0], span[1]))
         axes.append(Axis(name, before + after + 1, step, at - before * step))
         centre.append(before)
@@ -62,7 +61,7 @@ def first_arrivals(medium: Medium, source: tuple[float, float], x: Floats, z: Fl
 
 
 def _vti_times(terms: Floats, centre: list[int], across: Floats, down: Floats) -> list[Floats]:
-    """The time and its two slopes, at places so many cells from the source."""
+    """The VTI time and its two slopes, at `across` and `down` cells from the source."""
     at_source, shape = terms[:, centre[0], centre[1]], terms.shape[1:]
     cells = np.indices(shape) - np.reshape(centre, (2, 1, 1))
     grid = VtiGrid(terms.reshape(3, -1), straight_rays(at_source, *cells).reshape(3, -1))
@@ -186,8 +185,8 @@ def _transport(
 ) -> Floats:
     """Carry each ray's angles and spreading along with the front.
 
-    Those are its angle at its end and at its start, each less the straight line's; and Q and the
-    out-of-plane spreading, each over the time. Q and P are those of dynamic ray tracing.
+    The results are its angle at its end and at its start, each less the straight line's; and Q and
+    the out-of-plane spreading, each over the time. Q and P are those of dynamic ray tracing.
     """
     found, passed = np.zeros((5, *tau.shape)), np.zeros(tau.shape, np.bool_)
     turn, takeoff, q, mean_square, p = found[0], found[1], found[2], found[3], found[4]
@@ -211,7 +210,7 @@ def _transport(
             beside = (i - 1 if passed[i - 1, j] else i + 1, j)
             over = (i, j - 1 if passed[i, j - 1] else j + 1)
         first, second = (abs(sine) + 1e-9) * passed[beside], (abs(cosine) + 1e-9) * passed[over]
-        length = 1 / max(first + second, 0.5)  # of the step along the ray, in cells
+        length = 1 / max(first + second, 0.5)  # the step along the ray, in cells
         share = first / (first + second)
         for k in range(1, 5):
             found[k, i, j] = share * found[k][beside] + (1 - share) * found[k][over]

@@ -12,8 +12,8 @@ from hpcseis.core.kernels.jit import inlined
 from hpcseis.medium.regridding import smoothed
 
 _MARGIN = 8  # cells that continue the model in a straight line, so that its edges bend no ray
-_ROUGH = 1.0  # second derivative, in velocities per wavelength squared
-_SMOOTH = 0.1  # the same, under which a longer length serves as well
+_ROUGH = 1.0  # a velocity is rough where v'' wavelength^2 / v passes this
+_SMOOTH = 0.1  # it is smooth over a length for which v'' length^2 / v stays under this
 _CELLS_IN_DETAIL = 8
 _SMOOTHING = 0.5  # wavelengths
 _LARGE_MODEL = 2_000_000  # cells
@@ -31,7 +31,7 @@ class Spline(NamedTuple):
 
 
 class Medium:
-    """A `velocity` for first arrivals' times, and a smoothed one for all else if need be.
+    """A `velocity` for first-arrival times, and for all else a copy that is smoothed if rough.
 
     In VTI, `thomsen` is its epsilon and its delta.
     """
@@ -47,9 +47,9 @@ class Medium:
         if self.is_rough:
             smooth = smoothed(smooth, _SMOOTHING * wavelength)
             curvatures = _curvatures(smooth)
-        self.smoothing = _SMOOTHING * wavelength * self.is_rough
+        self.smoothing = _SMOOTHING * wavelength if self.is_rough else 0.0
         # A large model is kept only as finely as rays can feel it.
-        finest = wavelength / _CELLS_IN_DETAIL * (smooth.values.size > _LARGE_MODEL)
+        finest = wavelength / _CELLS_IN_DETAIL if smooth.values.size > _LARGE_MODEL else 0.0
         kept = tuple(slice(None, None, max(int(finest / axis.step), 1)) for axis in (x, z))
         axes = x, z = x[kept[0]], z[kept[1]]
         self.curvatures = [Field(part[kept].copy(), axes) for part in curvatures]  # xx, xz, zz
@@ -59,7 +59,7 @@ class Medium:
         self.spline = Spline(coefficients, *corner, x.step, z.step)
 
     def interpolation_error(self, spacing: float) -> float:
-        """The worst relative error of a vertical time that is taken halfway between two others."""
+        """The worst relative error of vertical times interpolated over a lateral `spacing`."""
         x, z = self.velocity.axes
         across = Axis.covering("x", x.origin, x.last, spacing / 8)
         slowness = 1 / self.velocity.resampled(across, z[:: z.n // _DEPTHS_TRIED + 1]).values
@@ -100,7 +100,7 @@ def _basis(place: float, count: int, step: float) -> tuple[int, Four, Four, Four
     held = min(max(place, _MARGIN / 2), count - 1 - _MARGIN / 2)
     cell = int(held)
     u, w = held - cell, 1 - (held - cell)
-    by = 1 / step if held == place else 0.0  # beyond the margin the velocity is level
+    by = 1 / step if held == place else 0.0  # beyond the margin the velocity is constant
     return (
         cell - 1,
         (w**3 / 6, 2 / 3 - u * u * (1 - u / 2), 2 / 3 - w * w * (1 - w / 2), u**3 / 6),
@@ -113,7 +113,7 @@ def _basis(place: float, count: int, step: float) -> tuple[int, Four, Four, Four
 def derivatives(
     spline: Spline, x: float, z: float
 ) -> tuple[float, float, float, float, float, float]:
-    """v, and its derivatives by x, z, xx, xz and zz."""
+    """The velocity, and its derivatives by x, z, xx, xz and zz."""
     row, across, slope_x, curvature_x = _basis(
         (x - spline.x) / spline.dx, spline.values.shape[0], spline.dx
     )

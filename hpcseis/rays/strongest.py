@@ -22,24 +22,20 @@ from hpcseis.rays.tracing import (
 )
 
 _FAN = np.radians(np.linspace(-100, 100, 81))
-_HALVINGS = 5  # of the angle between two rays that drift apart
+_HALVINGS = 5  # the most times that the angle between two diverging rays is halved
 _STEP, _WIDEST_TUBE = 0.25, 0.75  # wavelengths
 _LATEST = 1.3  # times the last first arrival
-_STRONGER = 0.7  # a later arrival must have this share of the first's spread, or tables flicker
+_STRONGER = 0.7  # a later arrival wins only under this share of the spread, or tables flicker
 
 
 def strongest_arrivals(medium: Medium, source: tuple[float, float], x: Axis, z: Axis) -> Arrival:
-    """The strongest arrivals on the grid (x, z). Shadows that no ray enters get the first."""
+    """The strongest arrivals on the grid (x, z). Shadow zones get the first arrival."""
     first = np.array(first_arrivals(medium, source, x.values[:, None], z.values))
     step = _STEP * medium.wavelength / float(np.median(medium.velocity.values))
     room = 2 * medium.wavelength
     bottom = max(z.last, medium.velocity.axes[1].last, source[1])
-    box = (
-        min(x.origin, source[0]) - room,
-        max(x.last, source[0]) + room,
-        min(z.origin, source[1]) - room,
-        bottom + room,
-    )
+    left, right = min(x.origin, source[0]) - room, max(x.last, source[0]) + room
+    box = left, right, min(z.origin, source[1]) - room, bottom + room
     found = np.full((x.n, z.n, len(Arrival._fields)), np.inf)
     rays = np.empty((_HALVINGS + 2, int(_LATEST * first[0].max() / step) + 3, COLUMNS))
     grid = x.origin, z.origin, x.step, z.step
@@ -60,7 +56,10 @@ def _shoot(
     grid: Box,
     found: Floats,
 ) -> None:
-    """rays[0] is the left of a tube; the others are a stack of those still to come on its right."""
+    """Trace a fan of ray tubes, and keep the strongest arrival at each grid point in `found`.
+
+    rays[0] is a tube's left ray. The others are a stack of the rays still to come on its right.
+    """
     lengths, halvings = np.zeros(len(rays), np.int64), np.zeros(len(rays), np.int64)
     lengths[0] = trace_ray(spline, source, _FAN[0], step, box, rays[0])
     for angle in _FAN[1:]:
@@ -79,21 +78,21 @@ def _shoot(
                 continue
             for at in range(1, length):
                 if gaps[at] < 3 * widest:
-                    _paint((left, left, right), (at - 1, at, at), step, grid, found)
-                    _paint((left, right, right), (at - 1, at - 1, at), step, grid, found)
+                    _fill_triangle((left, left, right), (at - 1, at, at), step, grid, found)
+                    _fill_triangle((left, right, right), (at - 1, at - 1, at), step, grid, found)
             rays[0], lengths[0] = right, lengths[top]
             top -= 1
 
 
 @inlined
-def _paint(
+def _fill_triangle(
     rays: tuple[Floats, Floats, Floats],
     steps: tuple[int, int, int],
     step: float,
     grid: Box,
     found: Floats,
 ) -> None:
-    """Offer what lies within one triangle to the grid's points there."""
+    """Interpolate the arrivals of one triangle of a ray tube to the grid points within it."""
     ax, bx, cx = rays[0][steps[0], X], rays[1][steps[1], X], rays[2][steps[2], X]
     az, bz, cz = rays[0][steps[0], Z], rays[1][steps[1], Z], rays[2][steps[2], Z]
     area = (bx - ax) * (cz - az) - (cx - ax) * (bz - az)
@@ -106,7 +105,7 @@ def _paint(
             third = ((bx - ax) * (z - az) - (x - ax) * (bz - az)) / area
             shares = (1 - second - third, second, third)
             if min(shares) > -1e-9:
-                _offer(rays, steps, shares, step, x, z, found[i, j])
+                _keep_if_stronger(rays, steps, shares, step, x, z, found[i, j])
 
 
 @inlined
@@ -116,7 +115,7 @@ def _between(low: float, high: float, origin: float, step: float, count: int) ->
 
 
 @inlined
-def _offer(
+def _keep_if_stronger(
     rays: tuple[Floats, Floats, Floats],
     steps: tuple[int, int, int],
     shares: tuple[float, float, float],

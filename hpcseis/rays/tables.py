@@ -30,7 +30,7 @@ class Surface:
 
     @classmethod
     def through(cls, x: Floats, z: Floats, spacing: float) -> "Surface":
-        """Evenly spaced from the first station to the last, at the stations' depth there."""
+        """Points evenly spaced from the first station to the last, at the stations' depth."""
         span = max(float(np.ptp(x)), 1e-3)
         gaps = int(np.ceil(span / spacing))
         axis, order = Axis("x", gaps + 1, span / gaps, x.min()), np.lexsort((z, x))
@@ -49,7 +49,7 @@ class TableMaker:
     method: Traveltimes
     across: Axis  # from a table's point
     depths: Axis
-    deepest: float  # the depths past it only fill a lane
+    deepest: float  # the depths past this one are only padding to a whole lane
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -6,7 +6,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.kernels.jit import inlined, kernel
 from hpcseis.rays.medium import Spline, derivatives
 
-# A ray is (step, these). Q and P solve the dynamic equations from a plane (1) or a point (2).
+# The columns of a ray. Q and P solve the dynamic equations for a plane (1) or a point source (2).
 X, Z, ANGLE, Q1, P1, Q2, P2, OUT_OF_PLANE, VELOCITY, CAUSTICS = range(10)
 COLUMNS = 10
 
@@ -15,7 +15,7 @@ Box = tuple[float, float, float, float]  # left, right, top, bottom
 
 @inlined
 def _rates(spline: Spline, state: Floats, out: Floats) -> float:
-    """Fills in the derivatives by time, and returns the velocity."""
+    """Fill in the derivatives by time, and return the velocity."""
     v, vx, vz, vxx, vxz, vzz = derivatives(spline, state[X], state[Z])
     sine, cosine = np.sin(state[ANGLE]), np.cos(state[ANGLE])
     bend = (vxx * cosine**2 - 2 * vxz * sine * cosine + vzz * sine**2) / v

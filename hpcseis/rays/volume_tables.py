@@ -24,7 +24,7 @@ from hpcseis.rays.eikonal_3d import mean_slowness
 
 MEAN, BEND = range(2)
 _LARGEST_CODE = 32_000
-_ROOM = 0.1  # of a table's width: for rays that dive under it, or swing round it, and come back
+_ROOM = 0.1  # the margin for rays that leave a table and come back, as a share of its width
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class AreaSurface:
     z: Floats
 
     def cells(self, places: Places) -> list[Floats]:
-        """Places, counted in points along x and along y."""
+        """The positions of some places, counted in surface points along x and along y."""
         pairs = zip(coordinates(places), self.points.axes, strict=True)
         return [np.clip((along - axis.origin) / axis.step, 0, axis.n - 1) for along, axis in pairs]
 
@@ -49,7 +49,7 @@ class AreaSurface:
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Along x and along y: the first cell of each point's table, and the cells that all have.
+    """The tables' windows along x and y: each point's first cell, and the number of cells.
 
     Cells count from a table's own point.
     """
@@ -59,12 +59,11 @@ class Windows:
 
     @classmethod
     def over(cls, image: LateralGrid, points: LateralGrid, step: float, reach: float) -> "Windows":
-        """Those that hold an image's columns within `reach`, for any station next to each point."""
+        """The windows that hold an image's columns within `reach` of any station by a point."""
         firsts, counts, half = [], [], int(reach / step) + 1
         for columns, axis in zip(image.axes, points.axes, strict=True):
-            count = min(
-                int((columns.last - columns.origin + 2 * axis.step) / step) + 3, 2 * half + 1
-            )
+            needed = int((columns.last - columns.origin + 2 * axis.step) / step) + 3
+            count = min(needed, 2 * half + 1)
             first = np.floor((columns.origin - axis.values - axis.step) / step).astype(np.int64)
             firsts.append(np.clip(first, -half, half - count + 1))
             counts.append(count)
@@ -72,14 +71,14 @@ class Windows:
 
 
 class Stations(NamedTuple):
-    """The sources or the receivers of some traces, against their tables."""
+    """The sources or the receivers of some traces, located among their traveltime tables."""
 
     tables: Integers  # (point along x, point along y, cell along x, cell along y, part, node)
     first_x: Integers  # (point along x,)
     first_y: Integers
     step: float  # metres between cells
-    spacing: tuple[float, float]  # and between points
-    units: tuple[float, float, float]  # the mean slowness of code 0; of one code; and the bend's
+    spacing: tuple[float, float]  # metres between surface points
+    units: tuple[float, float, float]  # as `VolumeTableMaker.units` gives them
     x: Floats  # (trace,) as are the rest
     y: Floats
     point_x: Floats  # the station's place, counted in points
@@ -95,18 +94,16 @@ class VolumeTableMaker:
 
     slowness: Field  # on (x, y, z), with no detail that the eikonal's cells could not hold
     step: float  # between a table's cells
-    refinement: int  # the eikonal's cells in one of those
-    z_step: float  # of the eikonal's cells
+    refinement: int  # eikonal cells per table cell
+    z_step: float  # the height of the eikonal's cells
     depths: Axis
-    deepest: float  # the depths past it only fill a lane
+    deepest: float  # the depths past this one are only padding to a whole lane
 
     @cached_property
     def units(self) -> tuple[float, float, float]:
-        """The mean slowness of code 0, that of one code, and the bend of one code."""
-        least, most = (
-            0.99 * float(self.slowness.values.min()),
-            1.01 * float(self.slowness.values.max()),
-        )
+        """The scales of the 16-bit codes: the mean slowness of 0, its step, and the bend's step."""
+        least = 0.99 * float(self.slowness.values.min())
+        most = 1.01 * float(self.slowness.values.max())
         return (least + most) / 2, (most - least) / 2 / _LARGEST_CODE, 2 * most / _LARGEST_CODE
 
     def slowness_at(self, places: Places, z: Floats) -> Floats:
@@ -116,7 +113,7 @@ class VolumeTableMaker:
         return ndimage.map_coordinates(self.slowness.values, cells, float, 1, "nearest")
 
     def cells(self, counts: tuple[int, ...]) -> float:
-        """About how many cells the eikonal has, for a table of so many that holds its point."""
+        """Estimate the eikonal's cells for a table of `counts` cells that contains its point."""
         wide = math.prod(self.refinement * count * (1 + 2 * _ROOM) + 2 * RIM for count in counts)
         return wide * (1.2 * (self.deepest - min(self.depths.origin, 0)) / self.z_step + 4 * RIM)
 
@@ -165,7 +162,7 @@ class VolumeTables:
     values: Integers  # (point along x, point along y, cell along x, cell along y, part, node)
 
     def stations(self, places: Places, z: Floats) -> Stations:
-        """Stations at these places and depths, against the tables."""
+        """Locate stations at these places and depths among the tables."""
         level = self.surface.level(places)
         (first_x, first_y), (along_x, along_y) = self.windows.firsts, self.surface.points.axes
         point_x, point_y = self.surface.cells(places)

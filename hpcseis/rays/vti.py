@@ -12,7 +12,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.kernels.jit import inlined
 
-_ANGLES = np.linspace(0, np.pi / 2, 721)  # of the slowness, from the vertical
+_ANGLES = np.linspace(0, np.pi / 2, 721)  # directions of the slowness vector, from the vertical
 _NEWTON_STEPS = 4
 
 
@@ -30,17 +30,15 @@ def vti_terms(velocity: Floats, epsilon: Floats, delta: Floats) -> Floats:
 
 
 def straight_rays(terms: Floats, across: Floats, down: Floats) -> Floats:
-    """The time, p and q at places so far from a source, in a rock whose `terms` are constant."""
+    """The time, p and q at `across` and `down` from a source, where the `terms` are constant."""
     (h, w, c), sine, cosine = terms, np.sin(_ANGLES), np.cos(_ANGLES)
     half = (h * sine**2 + w * cosine**2) / 2
     slowness = (half + np.sqrt(half**2 - c * (sine * cosine) ** 2)) ** -0.5
     p, q = slowness * sine, slowness * cosine
     ray_angles = np.maximum.accumulate(np.arctan2(p * (h - c * q**2), q * (w - c * p**2)))
     wanted = np.arctan2(np.abs(across), np.abs(down))
-    p, q = (
-        np.copysign(np.interp(wanted, ray_angles, one), way)
-        for one, way in ((p, across), (q, down))
-    )
+    p = np.copysign(np.interp(wanted, ray_angles, p), across)
+    q = np.copysign(np.interp(wanted, ray_angles, q), down)
     return np.array([p * across + q * down, p, q])
 
 

@@ -1,1 +1,1 @@
-"""Velocity as a function of time: RMS and interval velocity, splines, and the way to depth."""
+"""Velocity as a function of time: RMS and interval velocity, splines, and depth conversion."""

@@ -1,4 +1,4 @@
-"""From a velocity in any form to the one that a method needs: RMS in time, or interval in depth."""
+"""Converting a velocity in any form to what a method needs: RMS in time, or interval in depth."""
 
 import logging
 from dataclasses import replace
@@ -24,11 +24,9 @@ from hpcseis.medium.regridding import check_overlap, on_grid, smoothed
 log = logging.getLogger(__name__)
 
 _SPLINE_SAMPLES = 401
-_SLOW_SHARE = 0.02  # of the cells, which may be too slow for a grid that the data choose
-_COLUMNS_IN_DEPTH, _COLUMNS = (
-    16,
-    (24, 128),
-)  # of a volume that is converted; the second along an axis
+_SLOW_SHARE = 0.02  # the share of cells that may be too slow for a grid chosen from the data
+_COLUMNS_PER_DEPTH = 16  # in a volume that is converted, over a width equal to its depth
+_COLUMN_LIMITS = (24, 128)  # the fewest and the most along each of its axes
 
 
 def rms_for_grid(
@@ -40,7 +38,7 @@ def rms_for_grid(
 ) -> ValuesOn:
     """A function that gives the RMS velocity on any part of a grid.
 
-    `kind` is that of a field along t; one along z is interval. A line's is worked out at once.
+    `kind` applies to a field along t; one along z is interval. A line is converted in advance.
     """
     given = _for_grid(given, grid)
     known = given.field if isinstance(given, SplineModel) else given
@@ -78,13 +76,13 @@ def _for_grid(given: Field | SplineModel, grid: LateralGrid) -> Field | SplineMo
 
 
 def _thinned(grid: LateralGrid, given: Field | SplineModel) -> LateralGrid:
-    """An area with as few columns as a velocity in time needs, which is smooth."""
+    """A coarser grid over an area. A velocity in time is smooth, and needs few columns."""
     if not grid.is_3d:
         return grid
     known = given.field if isinstance(given, SplineModel) else given
-    step = float(known.values.mean()) * max(known.axes[-1].last, 1e-9) / 2 / _COLUMNS_IN_DEPTH
+    step = float(known.values.mean()) * max(known.axes[-1].last, 1e-9) / 2 / _COLUMNS_PER_DEPTH
     return grid.mapped(
-        lambda axis: with_at_most(axis, int(np.clip(axis.n * axis.step / step, *_COLUMNS)))
+        lambda axis: with_at_most(axis, int(np.clip(axis.n * axis.step / step, *_COLUMN_LIMITS)))
     )
 
 
@@ -152,7 +150,7 @@ def volume_for_waves(
     design: GridDesign,
     smooth: float | None = None,
 ) -> Field:
-    """A velocity on the `wanted` axes. The others are its own in depth, or hold the stations."""
+    """A 3-D velocity on the `wanted` axes. The rest are its own in depth, or span the stations."""
     is_in_depth = isinstance(given, Field) and given.axes[-1].name == "z"
     velocity = volume_in_depth(given, kind, time_zero, wanted, design)[0]
     check_velocity(velocity)

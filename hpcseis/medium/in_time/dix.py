@@ -11,7 +11,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
 
-_SLOWEST_SHARE = 0.3  # of V: the floor for v where V falls faster than any layering allows
+_SLOWEST_SHARE = 0.3  # the least v / V, for where V falls faster than any layering allows
 
 
 def _elapsed(time: Axis) -> tuple[float, Floats]:

@@ -12,13 +12,13 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
 
-_CLOSEST = 0.3  # of their first distance: rays that come closer go on vertically
+_CLOSEST = 0.3  # share of their starting distance; rays that come closer go on vertically
 _STEEPEST = np.radians(50)
-_SMOOTHING = 0.1  # of the depth reached; finer changes bend no wave
+_SMOOTHING = 0.1  # lateral sigma as a share of the depth reached; finer changes bend no wave
 
 
 def depth_reached(interval: Field) -> float:
-    """The depth that the middle one of the vertical rays reaches at the last time."""
+    """The median depth that vertical rays reach at the last time."""
     t, speed = interval.axes[-1], interval.values
     return float(np.median(speed[..., 0] * t.origin + speed[..., 1:].sum(axis=-1) * t.step) / 2)
 
@@ -54,7 +54,7 @@ def image_rays(interval: Field) -> list[Floats]:
 
 
 def _uncrossed(places: Floats, moves: Floats, bends: np.ndarray, axis: Axis, k: int) -> Floats:
-    """The rays' next places along the `k`th axis. Those that would meet lose their `bends`."""
+    """The rays' next places along axis `k`. Rays that would cross are cleared in `bends`."""
     before = [(int(j == k), 0) for j in range(places.ndim)]
     after = [ends[::-1] for ends in before]
     while True:
@@ -66,7 +66,7 @@ def _uncrossed(places: Floats, moves: Floats, bends: np.ndarray, axis: Axis, k: 
 
 
 def _smoothed_across(values: Floats, sigma: float) -> Floats:
-    """A Gaussian along the first axis, by FFT, since it may span hundreds of columns."""
+    """Gaussian smoothing along the first axis, by FFT since it may span hundreds of columns."""
     reach = int(4 * sigma + 0.5)
     weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     padded = np.pad(values.T - values[0, :, None], ((0, 0), (reach, reach)), mode="edge")

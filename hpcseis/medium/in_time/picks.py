@@ -10,12 +10,12 @@ from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, Places, coordinates
 from hpcseis.core.spacing import between_stations
 
-_SAMPLES, _AREA_SAMPLES = 501, 81  # along an axis that nothing else chooses
+_SAMPLES, _AREA_SAMPLES = 501, 81  # default samples along an axis, on a line and over an area
 
 
 @dataclass(frozen=True, eq=False)
 class Picks:
-    """Sorted by x, then down. Linear between picks, and constant beyond them."""
+    """Picks sorted by x, then down. The velocity is linear between them and constant beyond."""
 
     x: Places  # in 3-D, places over the area
     down: Floats
@@ -23,7 +23,7 @@ class Picks:
     vertical: str  # "t" or "z"
 
     def on(self, x: Axis | None, down: Axis | None) -> Field:
-        """The picks on a grid. An axis that is not given is made to span them, as an area's are."""
+        """The picks on a grid. Missing axes, and x and y in 3-D, are made to span the picks."""
         if np.iscomplexobj(self.x):
             grid = LateralGrid(*map(_spanning, "xy", coordinates(self.x), [_AREA_SAMPLES] * 2))
         else:
@@ -31,15 +31,11 @@ class Picks:
         if down is None or down.name != self.vertical:
             down = Axis(self.vertical, _SAMPLES, max(self.down.max(), 1) / (_SAMPLES - 1))
         places = np.unique(self.x)
-        functions = np.array(
-            [
-                np.interp(down.values, self.down[self.x == at], self.velocity[self.x == at])
-                for at in places
-            ]
-        )
+        masks = (self.x == at for at in places)
+        curves = np.array([np.interp(down.values, self.down[m], self.velocity[m]) for m in masks])
         if grid.is_3d:
-            return grid.field(between_stations(grid.places, places, functions), down, unit="m/s")
-        return grid.field(interpolate(functions, places, grid.places, 0), down, unit="m/s")
+            return grid.field(between_stations(grid.places, places, curves), down, unit="m/s")
+        return grid.field(interpolate(curves, places, grid.places, 0), down, unit="m/s")
 
 
 def _spanning(name: str, places: Floats, count: int) -> Axis:

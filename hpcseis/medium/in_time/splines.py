@@ -19,7 +19,7 @@ from hpcseis.medium.water import WaterLayer
 
 Parameter = Literal["rms", "interval"]
 
-_SLOWEST = 0.3  # of the water's velocity: the floor under an RMS velocity below it
+_SLOWEST = 0.3  # the least RMS velocity under the sea floor, as a share of the water's
 
 
 @lru_cache(maxsize=16)
@@ -48,17 +48,16 @@ def _across(matrices: Iterable[Floats], values: Floats) -> Floats:
 def _fitted(field: Field, nodes: LateralGrid, t: Axis) -> Floats:
     grid = LateralGrid.leading(field.axes)
     inverses = map(np.linalg.pinv, map(basis, nodes.axes, grid.axes))
-    return (
-        _across(inverses, grid.flattened(field.values)) @ np.linalg.pinv(basis(t, field.axes[-1])).T
-    )
+    on_nodes = _across(inverses, grid.flattened(field.values))
+    return on_nodes @ np.linalg.pinv(basis(t, field.axes[-1])).T
 
 
 @dataclass(frozen=True, eq=False)
 class SplineModel:
-    """Coefficients in m/s as (node, t), of the RMS or of the interval velocity.
+    """A spline model of the RMS or the interval velocity, with coefficients in m/s as (node, t).
 
-    Any `water` replaces their interval velocity down to its floor. Any `eta` is the coefficients of
-    the effective eta, on the same nodes. That fades out towards a sea floor.
+    Any `water` replaces their interval velocity down to its floor. `eta`, if given, holds the
+    coefficients of the effective eta on the same nodes, which fades out towards a sea floor.
     """
 
     coefficients: Floats
@@ -100,19 +99,19 @@ class SplineModel:
         return self.nodes.field(self.coefficients, self.t, unit="m/s")
 
     def with_coefficients(self, coefficients: Floats) -> "SplineModel":
-        """Another model on the same nodes. Any further rows are those of `unknowns`."""
+        """The model with new coefficients. Any further rows hold 1 + eta, as in `unknowns`."""
         velocity, rest = np.split(coefficients, [self.nodes.n])
         return replace(self, coefficients=velocity, eta=rest - 1 if len(rest) else self.eta)
 
     @property
     def unknowns(self) -> Floats:
-        """The coefficients, and under them any of 1 + eta, which are positive as those are."""
-        return (
-            self.coefficients if self.eta is None else np.vstack([self.coefficients, 1 + self.eta])
-        )
+        """The velocity's coefficients, followed by any of 1 + eta, so that all are positive."""
+        if self.eta is None:
+            return self.coefficients
+        return np.vstack([self.coefficients, 1 + self.eta])
 
     def with_eta(self, eta: Field) -> "SplineModel":
-        """With the least-squares fit to an eta that is sampled between the end nodes."""
+        """The model with a least-squares fit to an eta that is sampled between the end nodes."""
         return replace(self, eta=_fitted(eta, self.nodes, self.t))
 
     def _surface(self, grid: LateralGrid, t: Axis, coefficients: Floats | None = None) -> Floats:
@@ -138,7 +137,7 @@ class SplineModel:
 
     @property
     def eta_on(self) -> ValuesOn | None:
-        """`effective_eta`, unless the model is isotropic."""
+        """The method `effective_eta`, or None if the model is isotropic."""
         return None if self.eta is None else self.effective_eta
 
     def eta_gradient(self, gradient: Floats, grid: LateralGrid, t: Axis) -> Floats:
@@ -223,6 +222,5 @@ def _water_shares(water: WaterLayer, grid: LateralGrid, t: Axis) -> tuple[Floats
     """The share of each time that is spent in water, and weights that interpolate at the floor."""
     floor = water.time_at(grid.places)[:, None]
     place = np.clip((floor - t.origin) / t.step, 0, t.n - 1)
-    return floor / np.maximum(t.values, np.maximum(floor, 1e-12)), np.maximum(
-        1 - np.abs(place - np.arange(t.n)), 0
-    )
+    share = floor / np.maximum(t.values, np.maximum(floor, 1e-12))
+    return share, np.maximum(1 - np.abs(place - np.arange(t.n)), 0)
