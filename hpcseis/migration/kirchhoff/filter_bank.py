@@ -18,7 +18,7 @@ OVERSAMPLING = 2
 
 _PER_OCTAVE = 4
 _DIRECT = 2 * _PER_OCTAVE  # half-widths 1 to 8 are summed; each wider one doubles an earlier one
-_REACH = 6  # of the windowed sinc that makes the samples in between
+_REACH = 6  # the half-length of the windowed sinc that oversamples a trace
 _TAPS = np.arange(-_REACH, _REACH) + 0.5
 _HALFWAY = np.sinc(_TAPS) * np.i0(6 * np.sqrt(1 - (_TAPS / _REACH) ** 2))
 _HALFWAY = (_HALFWAY / _HALFWAY.sum()).astype(np.float32)
@@ -28,7 +28,7 @@ class FilterBank(NamedTuple):
     """Scratch space for one trace at a time. Every row has `margin` zeros at each end."""
 
     rows: Floats
-    half_widths: Integers  # of each row, in oversampled samples
+    half_widths: Integers  # each row's triangle, in oversampled samples
     row_for: Integers  # the nearest row to each whole half-width
     margin: int
     padded_trace: Floats

@@ -23,7 +23,7 @@ from hpcseis.parallel.context import Context
 log = logging.getLogger(__name__)
 
 MigrationOn = Callable[[LateralGrid], Migration]
-_SQUARE = 16  # columns along each side. A checkpoint counts these, so blocks may change in a resume
+_SQUARE = 16  # columns along a square's side; checkpoints count squares, so blocks may change
 _SIDES = (4, 3, 2, 1)  # squares along each side of a block
 _BLOCKS_PER_RANK = 4
 _STATE = "blocks"
@@ -32,11 +32,11 @@ _WRITING_BYTES = 150  # for each column, while the results are written and drawn
 
 @dataclass(frozen=True, eq=False)
 class ImageBlocks:
-    """An image in blocks with so many squares of columns along each `side`."""
+    """An image split into blocks, each with `side` by `side` squares of columns."""
 
     imaging: SectionImaging
     side: int
-    further_bytes: Callable[[LateralGrid], float]  # that the migration of a block needs
+    further_bytes: Callable[[LateralGrid], float]  # the extra memory that migrating a block needs
 
     @classmethod
     def of(
@@ -45,7 +45,7 @@ class ImageBlocks:
         resources: Resources,
         further_bytes: Callable[[LateralGrid], float] = lambda grid: 0,
     ) -> "ImageBlocks":
-        """The largest blocks that fit, and of which every rank gets a few."""
+        """Choose the largest blocks that fit in memory and give every rank a few."""
         for side in _SIDES:
             blocks = cls(imaging, side, further_bytes)
             is_shared = blocks.count >= _BLOCKS_PER_RANK * resources.ranks or resources.ranks == 1
@@ -83,9 +83,9 @@ class ImageBlocks:
         )
         return Estimate(each, whole.work(whole.grid.n), _WRITING_BYTES * whole.grid.n + kept)
 
-    def timing(self, of_block: Callable[[SectionImaging], Timing]) -> Timing:
-        """How long all would take, from the middle one."""
-        one, blocks = of_block(self.middle), self.imaging.grid.n / self.middle.grid.n
+    def timing(self, time_block: Callable[[SectionImaging], Timing]) -> Timing:
+        """Estimate the run time of all blocks from that of the middle one."""
+        one, blocks = time_block(self.middle), self.imaging.grid.n / self.middle.grid.n
         return Timing(one.shared * blocks, len(self.imaging.data.survey), one.serial * blocks)
 
     def migrate(
@@ -138,21 +138,20 @@ def _gathers_within(kept: slice, run: slice) -> slice:
 
 
 def needs_blocks(imaging: SectionImaging, resources: Resources, shared_bytes: float = 0) -> bool:
-    """Whether a volume is to be split: if it does not fit, or is large and has work for all."""
+    """Whether to split a volume: it does not fit, or is large and has work for every rank."""
     if not imaging.grid.is_3d:
         return False
     if resources.spare(replace(imaging.estimate(resources), shared_bytes=shared_bytes)) == 0:
         return True
     has_enough = imaging.grid.n >= _SQUARE**2 * _BLOCKS_PER_RANK * resources.ranks
-    return has_enough and (
-        is_large(*imaging.grid.axes, imaging.down) or is_large(*imaging.gather_axes)
-    )
+    has_large_result = is_large(*imaging.grid.axes, imaging.down) or is_large(*imaging.gather_axes)
+    return has_enough and has_large_result
 
 
 def estimate_image(
     imaging: SectionImaging, resources: Resources, has_folder: bool, shared_bytes: float = 0
 ) -> Estimate:
-    """The memory and the work of `migrate_image`, beside so many bytes on each node."""
+    """The memory and the work of `migrate_image`, with `shared_bytes` on each node."""
     if has_folder and needs_blocks(imaging, resources, shared_bytes):
         estimate = ImageBlocks.of(imaging, resources.without(shared_bytes)).estimate(resources)
     else:
@@ -161,12 +160,12 @@ def estimate_image(
 
 
 def time_image(
-    imaging: SectionImaging, resources: Resources, of_part: Callable[[SectionImaging], Timing]
+    imaging: SectionImaging, resources: Resources, time_part: Callable[[SectionImaging], Timing]
 ) -> Timing:
     """How long `migrate_image` would take, given a way to time an image that is held whole."""
     if needs_blocks(imaging, resources):
-        return ImageBlocks.of(imaging, resources).timing(of_part)
-    return of_part(imaging)
+        return ImageBlocks.of(imaging, resources).timing(time_part)
+    return time_part(imaging)
 
 
 def migrate_image(

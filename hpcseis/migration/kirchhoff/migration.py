@@ -24,25 +24,25 @@ from hpcseis.signal.data import Data
 _UNTAPERED_APERTURE = 0.75  # share of the largest dip
 _UNTAPERED_STRETCH = 0.5  # share of the largest stretch
 _END_TAPER = 0.02  # share of the record
-_LEAST_SPREADING = 0.02  # of that at the bottom of the image
+_LEAST_SPREADING = 0.02  # share of the spreading at the bottom of the image
 _COLUMNS_AT_ONCE, _FEWEST_AT_ONCE = 256, 32
 SomeColumns = slice | Integers  # a run along a line, or the numbers of a patch of an area
 
 
 class Records(NamedTuple):
-    """What a migration knows of all the traces: the time at which they end, and their source."""
+    """The end time and the kind of source that all the traces share."""
 
     end: float
     source: SourceKind = "point"
 
     @classmethod
     def of(cls, data: Data) -> "Records":
-        """The end and the source of a survey's traces."""
+        """The end time and the kind of source of a survey's traces."""
         return cls(data.survey.time.last, data.source)
 
 
 def node_axis(down: Axis) -> Axis:
-    """Every WIDTH-th sample of an image's column, to past its end, in whole lanes."""
+    """The nodes of an image's column: every WIDTH-th sample, to past its end, in whole lanes."""
     count = round_up(round_up(down.n, WIDTH) // WIDTH + 1, WIDTH)
     return Axis(down.name, count, WIDTH * down.step, down.origin)
 
@@ -63,11 +63,11 @@ class Migration(ABC):
     def _flat_event(
         self, offset: Floats | float, columns: int | SomeColumns
     ) -> tuple[Floats, Floats]:
-        """When a flat reflector's event arrives at each node, and the share it is stretched by."""
+        """The arrival time of a flat reflector's event at each node, and its relative stretch."""
 
     @abstractmethod
     def _spreading(self) -> Floats:
-        """V^2 t along a vertical ray, as (column, node)."""
+        """The spreading V^2 t along a vertical ray, as (column, node)."""
 
     @abstractmethod
     def reach(self, offset: float) -> float:
@@ -80,7 +80,7 @@ class Migration(ABC):
     def images(
         self, sections: Sequence[Section], threads: int = 1
     ) -> Iterator[tuple[int, SomeColumns, Floats]]:
-        """Each section's image in pieces, never all in memory: (section, columns, image)."""
+        """Yield each section's image in pieces, to save memory: (section, columns, image)."""
 
         def migrate(unit: tuple[int, SomeColumns]) -> tuple[int, SomeColumns, Floats]:
             slot, columns = unit
@@ -96,9 +96,8 @@ class Migration(ABC):
     def window(self, section: Section) -> slice:
         """The columns that a section can reach, going by their x."""
         midpoint, reach = section.survey.midpoint, self.reach(np.abs(section.survey.offset).max())
-        (near,) = np.nonzero(
-            (self.x >= midpoint.min() - reach) & (self.x <= midpoint.max() + reach)
-        )
+        low, high = midpoint.min() - reach, midpoint.max() + reach
+        (near,) = np.nonzero((self.x >= low) & (self.x <= high))
         return slice(near[0], near[-1] + 1) if near.size else slice(0, 0)
 
     def live(self, offsets: Floats, column: int) -> Floats:
@@ -148,7 +147,7 @@ class Migration(ABC):
         return units
 
     def _patches(self, windows: Sequence[slice], threads: int) -> list[tuple[int, Integers]]:
-        """The same for a grid over an area, in squares, since a trace adds to a disc."""
+        """The units of work over an area: square patches, since a trace adds to a disc."""
         assert self.y is not None
         width, units = np.count_nonzero(self.x == self.x[0]), []
         for slot, window in enumerate(windows):
@@ -163,7 +162,7 @@ class Migration(ABC):
         return units
 
     def _mute(self, offset: Floats | float, columns: int | SomeColumns) -> Floats:
-        """0 where a flat event is stretched too far or comes after the record, at the nodes."""
+        """The mute at the nodes: 0 where a flat event is overstretched or after the record."""
         arrival, stretch = self._flat_event(offset, columns)
         recorded = smooth_step((self.records.end - arrival) / (_END_TAPER * self.records.end))
         kept = (1 - stretch / self.settings.max_stretch) / (1 - _UNTAPERED_STRETCH)
@@ -205,7 +204,7 @@ class Reversible(Migration):
 
     @abstractmethod
     def cell_geometry(self) -> tuple[Floats, Floats, float]:
-        """What demigration needs to know of the image's cells.
+        """The geometry of the image's cells, for demigration.
 
         That is a gain and a sample's height in metres, both as (column, node), and a typical
         two-way time from one sample to the next.

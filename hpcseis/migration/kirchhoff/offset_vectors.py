@@ -2,7 +2,7 @@
 
 A tile holds the traces whose offsets along x and along y lie in one rectangle. That is as wide as
 the step between the offsets that meet in one bin, so a tile covers its area once, evenly, and can
-be migrated as a volume of its own. A class is the sum of the tiles of a like mean offset.
+be migrated as a volume of its own. A class is the sum of the tiles with a similar mean offset.
 """
 
 import logging
@@ -20,22 +20,23 @@ from hpcseis.migration.kirchhoff.offsets import OffsetClasses, check_offset_step
 
 log = logging.getLogger(__name__)
 
-_MEASURED_BINS = 60  # whose offsets tell the tiles' size
+_MEASURED_BINS = 60  # bins whose offsets are sampled to find the tiles' size
 _DISTINCT = 3.0  # bins by which two offsets must differ
-_WIDEST, _CUTS = 0.7, 6  # of the longest offset; a wider tile is cut, so that it can be muted
-_PATCH, _LEAST_FILLED, _GROWTH = 4, 0.6, 1.25  # tiles grow until they fill so much of a patch
+_WIDEST, _CUTS = 0.7, 6  # tiles over 0.7 of the longest offset become 1/6 of it, to allow a mute
+_PATCH = 4  # bins on each side of a full-fold bin, in which the tiles' size is tested
+_LEAST_FILLED, _GROWTH = 0.6, 1.25  # the share of that patch a tile must fill; its growth per try
 _HOLE = 2  # bins: the reach of the traces beside a hole, which stand in for it
 _DENSITY_SIGMA, _FOLD_SIGMA = 1.0, 2.5  # bins
-_COVERAGE_SHARE, _COVERAGE_SIGMAS = 0.1, (4.0, 7.0)  # of a survey's width; and the limits, in bins
-_MARGIN, _MOST_MAP_POINTS = 21, 250_000  # bins around the maps of the fold; and their size
-_LEAST_FOLD = 0.25  # of the full fold; dividing by less would raise the noise at the edges
+_COVERAGE_SHARE, _COVERAGE_SIGMAS = 0.1, (4.0, 7.0)  # sigma over survey width; its limits in bins
+_MARGIN, _MOST_MAP_POINTS = 21, 250_000  # the fold maps' margin in bins, and their largest size
+_LEAST_FOLD = 0.25  # share of the full fold; dividing by less would raise the noise at the edges
 _MOST_CLASSES, _FILLED_CLASSES = 48, 0.7
 _SPARSE = 0.35  # the least share of a survey's bins that have traces, and that lie off its edge
 
 
 @dataclass(frozen=True, eq=False)
 class VectorClasses(OffsetClasses):
-    """Here a `cell` is an area, and a `gap` has a part along x and one along y."""
+    """The offset classes of a 3-D survey. A `cell` is an area, and a `gap` has x and y parts."""
 
     maps: LateralGrid
     folds: Floats  # (column of the maps, filled class)
@@ -43,7 +44,7 @@ class VectorClasses(OffsetClasses):
 
     @property
     def least_fold(self) -> Floats:
-        """A share of each class's full fold."""
+        """The least fold that each class's image is divided by: a share of its full fold."""
         return _LEAST_FOLD * self.folds.max(axis=0)
 
     def fold(self, grid: LateralGrid) -> Floats:
@@ -125,14 +126,12 @@ def _tiles(vectors: Places, sizes: list[float], bins: LateralGrid) -> Integers:
 
 
 def _class_width(distance: Floats, tile_size: float) -> float:
-    """The finest of a quarter, a half, or some whole tiles that leaves few classes empty."""
+    """The narrowest class width, doubling from a quarter tile, that leaves few classes empty."""
     step = tile_size / 4
     while True:
         index = np.rint((distance - distance.min()) / step)
-        if (
-            len(np.unique(index)) >= _FILLED_CLASSES * (index.max() + 1)
-            and index.max() < _MOST_CLASSES
-        ):
+        last = index.max()
+        if len(np.unique(index)) >= _FILLED_CLASSES * (last + 1) and last < _MOST_CLASSES:
             return float(f"{step:.6g}")
         step *= 2
 
@@ -162,7 +161,7 @@ def _bins_for_each(midpoints: Places, bins: LateralGrid) -> Floats:
 def _fold_maps(
     bins: LateralGrid, column: Integers, index: Integers, share: Floats
 ) -> tuple[LateralGrid, Floats, Floats]:
-    """A grid that reaches past the bins, and each class's fold on it, smoothed less and more."""
+    """A grid that reaches past the bins, and each class's fold on it at two smoothing lengths."""
     wider = bins.mapped(
         lambda a: Axis(a.name, a.n + 2 * _MARGIN, a.step, a.origin - _MARGIN * a.step)
     )
@@ -171,16 +170,15 @@ def _fold_maps(
     maps = np.empty((2, wider[kept].n, len(filled)), np.float32)
     for row, number in enumerate(filled):
         members = index == number
-        fold = np.pad(
-            bins.unflattened(np.bincount(column[members], share[members], bins.n)), _MARGIN
-        )
+        fold = bins.unflattened(np.bincount(column[members], share[members], bins.n))
+        fold = np.pad(fold, _MARGIN)
         for smoothed, sigma in zip(maps, (_FOLD_SIGMA, widest), strict=True):
             smoothed[:, row] = ndimage.gaussian_filter(fold, sigma, mode="constant")[kept].ravel()
     return wider[kept], maps[0], maps[1]
 
 
 def _warn_if_sparse(bins: LateralGrid, column: Integers) -> None:
-    """A crooked line, or a few separate ones, would otherwise pass for a 3-D survey."""
+    """Warn of sparse midpoints, as when a crooked line or a few lines pass for a 3-D survey."""
     is_filled = bins.unflattened(np.bincount(column, minlength=bins.n) > 0)
     within = [
         np.maximum.accumulate(is_filled, k)

@@ -11,7 +11,7 @@ from hpcseis.core.lateral import LateralGrid, Places
 from hpcseis.core.survey import Survey, line_cells
 
 _FEWEST_CLASSES, _MOST_CLASSES = 24, 128
-_FADE = 0.1  # of the longest offset: about a Fresnel zone
+_FADE = 0.1  # the taper of coverage, as a share of the longest offset: about a Fresnel zone
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class OffsetClasses:
         return np.broadcast_to(1.0, (grid.n, len(self.filled)))
 
     def gain(self, grid: LateralGrid) -> Floats:
-        """What brings a class's image to true amplitude, as (column, filled class)."""
+        """The gain that brings a class's image to true amplitude, as (column, filled class)."""
         return 1 / np.maximum(self.fold(grid), np.maximum(self.least_fold, 1))
 
     def coverage(self, grid: LateralGrid) -> Floats:
@@ -51,7 +51,7 @@ class OffsetClasses:
 
 
 def default_offset_step(survey: Survey) -> float:
-    """Two shot intervals, which give a class every midpoint, if that leaves enough classes."""
+    """The default class width: two shot intervals (full fold), if that leaves enough classes."""
     span = float(np.ptp(np.abs(survey.offset)))
     receivers = survey.offset_interval or max(span / _FEWEST_CLASSES, survey.midpoint_interval)
     channels = round(span / receivers) + 1

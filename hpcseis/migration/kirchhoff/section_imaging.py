@@ -1,6 +1,6 @@
 """A survey in offset classes, migrated over ranks and threads into a stack and offset gathers.
 
-Those are the common-image gathers (CIGs) of time and of depth migration.
+The gathers are the common-image gathers (CIGs) of time and of depth migration.
 """
 
 import logging
@@ -39,14 +39,15 @@ log = logging.getLogger(__name__)
 Loader = Callable[[Integers], Sequence[Section]]
 _GATHERS_PER_SPREAD = 24
 _MOST_GATHERS = 400  # by default; a short spread on a long line would otherwise keep every column
-_AREA_GATHERS_PER_SPREAD, _AREA_GATHERS = 6, (8, 40)  # in 3-D; the second along an axis
+_AREA_GATHERS_PER_SPREAD, _AREA_GATHERS = 6, (8, 40)  # in 3-D; the fewest and most along an axis
 _BATCH_SUMS, _BATCH_BYTES, _FEWEST_IN_BATCH = 5e9, 16e6, 500  # in 3-D, where classes are large
 _CLASSES_AT_ONCE = 2  # for each thread
-_CUTS = (0.55, 0.8, 0.93)  # of a share; small batches come last, to fill the gaps
+_CUTS = (0.55, 0.8, 0.93)  # where a rank's share is cut; small batches come last, to fill gaps
 _USUAL_VELOCITY = 2500.0  # m/s
-_GOLDEN = (5**0.5 - 1) / 2  # whose multiples spread most evenly between whole numbers
+_GOLDEN = (5**0.5 - 1) / 2  # the golden ratio, whose multiples spread most evenly modulo 1
 _WORKING_IMAGES = 5  # the sum, a batch's part of it, and the velocity's copies, in float32 images
-_WORKING_VOLUMES, _SORTING_BYTES, _THREAD_BYTES = 9, 100, 8e6  # in 3-D; the second for a trace
+_WORKING_VOLUMES = 9  # the same in 3-D
+_SORTING_BYTES, _THREAD_BYTES = 100, 8e6  # in 3-D, for each trace and for each thread
 _TIMED_CLASSES, _TIMED_TRACES = 4, (24, 240)
 
 
@@ -80,14 +81,14 @@ class SectionImaging:
     grid: LateralGrid
     down: Axis
     settings: KirchhoffSettings
-    gather_columns: Slices  # at which gathers are kept
+    gather_columns: Slices  # the columns at which gathers are kept
 
     @classmethod
     def of(
         cls, data: Data, grid: LateralGrid, down: Axis, settings: KirchhoffSettings
     ) -> "SectionImaging":
         """Choose the offset classes and the gathers' spacing, and fill them into the settings."""
-        check_grid_fits(*grid.axes, *[down] * (not grid.is_3d))  # a volume is taken in blocks
+        check_grid_fits(*grid.axes, *([] if grid.is_3d else [down]))  # a volume goes in blocks
         classify = classify_offset_vectors if grid.is_3d else classify_offsets
         classes = classify(data.survey, settings.offset_step)
         spacing = settings.gather_spacing or _gather_spacing(grid, classes.axis.last)
@@ -110,7 +111,7 @@ class SectionImaging:
         return *self.gather_grid.prefixed("gather").axes, self.classes.axis, self.down
 
     def reaching(self, migration: Migration) -> np.ndarray:
-        """Which traces can add to the image. On a line they are all taken to."""
+        """A mask of the traces that can add to the image. On a line it holds them all."""
         survey = self.data.survey
         if not survey.is_3d:
             return np.ones(len(survey), bool)
@@ -124,8 +125,8 @@ class SectionImaging:
         along it. Long offsets cost less, since more of them is muted.
         """
         survey, classes = self.data.survey, self.classes
-        lateness = classes.axis.values / (_USUAL_VELOCITY * survey.time.last)
-        cost, index = np.maximum(1 - 1.5 * lateness**2, 0.3), classes.index[traces]
+        moveout = classes.axis.values / (_USUAL_VELOCITY * survey.time.last)
+        cost, index = np.maximum(1 - 1.5 * moveout**2, 0.3), classes.index[traces]
         place = survey.midpoint[traces]
         place = _GOLDEN * place / survey.midpoint_interval % 1 if interleaved else place
         return [traces[part] for part in share_groups(index, place, cost[index], ranks)]
@@ -140,12 +141,11 @@ class SectionImaging:
     def keep(
         self, traces: Integers, image_step: float, room: float, context: Context
     ) -> KeptSections:
-        """Load traces that are to be migrated many times, with `room` for so many bytes of them."""
+        """Load traces that are to be migrated many times, keeping `room` bytes in memory."""
         kept, index = KeptSections(room, context.put_aside), self.classes.index[traces]
         classes = (traces[index == number] for number in np.unique(index))
-        for (section,) in thread_map(
-            lambda members: self.load(members, image_step, 1), classes, context.team.threads
-        ):
+        load = partial(self.load, image_step=image_step, threads=1)
+        for (section,) in thread_map(load, classes, context.team.threads):
             kept.append(section)
         return kept
 
@@ -154,7 +154,7 @@ class SectionImaging:
     ) -> dict[str, AnyField]:
         """The stack and the gathers, on the root. `load` gives the sections of some traces.
 
-        If it `cuts_classes`, a rank that is slow can leave part of a class to another.
+        With `cuts_classes`, a slow rank can leave part of a class to another.
         """
         team, grid = context.team, self.grid
 
@@ -233,9 +233,8 @@ class SectionImaging:
             ends = np.flatnonzero(np.diff(self.classes.index[share]))[at_once - 1 :: at_once] + 1
             if team.size > 1 and cuts_classes and len(ends) < len(_CUTS):
                 ends = np.union1d(ends, (len(share) * np.array(_CUTS)).astype(int))
-            by_rank.append(
-                self._runs_of_traces(share) if self.grid.is_3d else np.split(share, ends)
-            )
+            batches = self._runs_of_traces(share) if self.grid.is_3d else np.split(share, ends)
+            by_rank.append(batches)
         return [batch for turn in zip_longest(*by_rank, fillvalue=todo[:0]) for batch in turn]
 
     def _runs_of_traces(self, share: Integers) -> list[Integers]:
@@ -271,14 +270,14 @@ class SectionImaging:
     def timing(
         self, work: Callable[[Integers], object], counted: np.ndarray | None = None
     ) -> Timing:
-        """How long some `work` would take on all traces or those `counted`, from a few of them."""
+        """Estimate the time of `work` on all traces, or on those `counted`, from a few."""
         index, each = np.where(True if counted is None else counted, self.classes.index, -1), []
         filled = np.unique(index[index >= 0])
         for number in filled[spread_indices(len(filled), _TIMED_CLASSES)]:
             members = np.flatnonzero(index == number)
             members = members[np.argsort(self.data.survey.midpoint[members])]
             few, more = (members[spread_indices(len(members), count)] for count in _TIMED_TRACES)
-            # The difference leaves out what a class costs however few its traces.
+            # The difference leaves out the fixed cost of a class.
             short, long = (seconds(partial(work, some)) for some in (few, more))
             rest = (len(members) - len(more)) / max(len(more) - len(few), 1)
             each.append(long + max(long - short, long / 4) * rest)

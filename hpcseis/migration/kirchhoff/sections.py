@@ -13,7 +13,7 @@ from hpcseis.migration.kirchhoff.offsets import OffsetClasses
 from hpcseis.parallel.threads import thread_map
 from hpcseis.signal.filters import filter_traces
 
-_END_TAPER = 8  # samples; a record that stops dead would migrate into a false event
+_END_TAPER = 8  # samples; a record that ends abruptly would migrate into a false event
 _BATCH_SAMPLES = 1 << 16  # filtered at a time, to keep the transforms small
 
 
@@ -39,11 +39,8 @@ class Section:
     def only(self, traces: Integers) -> "Section":
         """The part of the section that is among these traces of the line."""
         kept = np.flatnonzero(np.isin(self.traces, traces))
-        parts = {
-            name: getattr(self, name)[kept]
-            for name in ("samples", "survey", "cell", "gap", "traces")
-        }
-        return replace(self, **parts)
+        names = ("samples", "survey", "cell", "gap", "traces")
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
 
 class KeptSections(Sequence[Section]):
@@ -55,18 +52,17 @@ class KeptSections(Sequence[Section]):
 
     @property
     def numbers(self) -> list[int]:
-        """The offset class of each."""
+        """The offset class of each section."""
         return [section.number for section, _ in self._kept]
 
     def append(self, section: Section) -> None:
-        """Keep one more."""
+        """Add a section, in memory if there is room."""
         self._room -= section.samples.nbytes
         if self._room >= 0:
             self._kept.append((section, None))
         else:
-            self._kept.append(
-                (replace(section, samples=np.zeros(0)), self._put_aside(section.samples))
-            )
+            fetch = self._put_aside(section.samples)
+            self._kept.append((replace(section, samples=np.zeros(0)), fetch))
 
     def __len__(self) -> int:
         return len(self._kept)

@@ -16,9 +16,9 @@ class KirchhoffSettings(Settings):
     max_angle: WidestAngle = MAX_ANGLE
     """The steepest dip imaged, in degrees. The taper starts at three quarters of it."""
     antialias: Annotated[NonNegativeFloat, BeforeValidator(switch_as_number)] = 1.0
-    """Strength of anti-aliasing: 1 or true is what the trace spacing asks, 0 or false is none."""
+    """Strength of anti-aliasing: 1 or true suits the trace spacing, and 0 or false turns it off."""
     max_stretch: PositiveFloat = MAX_STRETCH
-    """Gathers are muted where a wavelet grows by this share. The taper starts at half of it."""
+    """Gathers are muted where the wavelet's stretch passes this share. Tapering starts at half."""
     gather_spacing: PositiveFloat | None = example(100, None)
     """Metres between the gathers kept. Default: 1/24 of the longest offset; in 3-D, 1/6."""
     offset_step: PositiveFloat | None = example(50, None)
@@ -30,22 +30,22 @@ class PstmSettings(KirchhoffSettings):
     """The `pstm` section."""
 
     replacement_velocity: PositiveFloat | None = example(2000, None)
-    """Between the stations and the datum. Default: the velocity at the top of the image."""
+    """The velocity between the stations and the datum. Default: that at the top of the image."""
 
 
 class PsdmSettings(KirchhoffSettings):
     """The `psdm` section."""
 
     max_stretch: PositiveFloat = 1.0
-    """Gathers are muted where a wavelet grows by this share. The taper starts at half of it."""
+    """Gathers are muted where the wavelet's stretch passes this share. Tapering starts at half."""
     method: Literal["kirchhoff", "beams"] = "kirchhoff"
-    """beams first stacks along the reflections over their Fresnel zones, which lowers noise."""
+    """kirchhoff, or beams, which first stacks reflections over Fresnel zones to lower noise."""
     traveltimes: Traveltimes = "eikonal"
-    """eikonal: first arrivals. rays: the strongest, with their caustics; better under lenses."""
+    """eikonal: first arrivals. rays: strongest arrivals, with caustics; better under lenses."""
     radius_scale: PositiveFloat = 1.0
-    """For beams: multiplies the Fresnel radius. Wider trades weak, short events for less noise."""
+    """For beams: scales the Fresnel radius. More lowers noise, but loses weak, short events."""
     aperture: PositiveFloat | None = example(3000, None)
-    """Metres from its midpoint that a trace reaches. Default: 1.5 times the image's depth."""
+    """How far a trace migrates from its midpoint, in metres. Default: 1.5 image depths."""
     table_spacing: PositiveFloat | None = example(100, None)
     """Metres between the surface points that get tables. Default: the length over which the
     velocity is smooth, and at least a wavelength; in 3-D, as far as the traveltimes allow."""

@@ -50,21 +50,21 @@ class Crosslines(NamedTuple):
 
 
 class Demigration(NamedTuple):
-    """What makes a kernel weigh as demigration does, and sum in either direction."""
+    """The options that give a kernel the weights of demigration, and set its direction."""
 
     is_on: bool = False
-    spreads: bool = False  # the image into the traces; otherwise this is the transpose
+    spreads: bool = False  # true: from the image to the traces; false: the transpose
     holds_wavelet: float = 0.0  # 1 for an image, and 0 for reflection coefficients
-    nearest: float = 0.0  # seconds; no ray's spread counts as less, or its weight would soar
-    antialias: float = 0.0  # its strength down a column, whose samples can alias as traces do
+    nearest: float = 0.0  # the least spreading of a ray in seconds, which bounds its weight
+    antialias: float = 0.0  # the strength of anti-aliasing down a column, which can alias too
 
 
 class Weighting(NamedTuple):
     """The constants of the weights."""
 
     point_source: float  # 1 or 0
-    outer_sine_squared: float  # of the dip where the aperture taper ends
-    inner_sine_squared: float  # and where it starts
+    outer_sine_squared: float  # for the dip at which the aperture taper ends
+    inner_sine_squared: float  # for the dip at which it starts
     demigration: Demigration = Demigration()
 
 
@@ -155,7 +155,7 @@ def live_blocks(curve: Curve, first: int, last: int) -> tuple[int, int]:
 
 @inlined
 def place(curve: Curve, at: int, time: Lanes, traces: Traces, bank: FilterBank) -> None:
-    """Times outside the record are clipped into the row's zero margins."""
+    """Store times as positions in a row of the bank; those outside the record fall on zeros."""
     past_the_end = GUARD + bank.rows.shape[1] - 2 * bank.margin
     store(curve.position, at, minimum(maximum(time + (GUARD - traces.start), 0), past_the_end))
 
@@ -190,12 +190,8 @@ def spread_blocks(
     curve: Curve, first: int, last: int, bank: FilterBank, image: Floats, column: int, slot: int
 ) -> None:
     """The transpose of `sum_blocks`: add a column along its curve to the bank."""
-    samples, weight, rows, lead = (
-        image[column, slot, 0],
-        curve.weight,
-        bank.rows,
-        bank.margin - GUARD,
-    )
+    samples, weight = image[column, slot, 0], curve.weight
+    rows, lead = bank.rows, bank.margin - GUARD
     for signed_block in range(first, last):
         block, after = np.uint64(signed_block), np.uint64(signed_block + 1)
         row = np.uint64(bank.row_for[np.uint32(curve.half_width[block] + curve.half_width[after])])

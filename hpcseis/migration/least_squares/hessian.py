@@ -15,16 +15,16 @@ from hpcseis.inverse.search import Search
 from hpcseis.parallel.context import Checkpoints
 from hpcseis.parallel.team import Team, collective
 
-_SHADOW = 0.5  # of the median gain: dimmer places are damped as if they had that much
+_SHADOW = 0.5  # the least gain used in damping, as a share of the median gain
 _LEAST_DAMPING, _PER_UNEXPLAINED, _TRIAL_ITERATIONS = 0.02, 0.5, 10
 
 
 class Hessian:
-    """H m = sum over nodes of PSF * (tent m), on a grid with `axes`.
+    """The Hessian on a grid with `axes`: H m = sum over nodes of PSF * (tent m).
 
     That is bilinear interpolation between `psfs` (node x, node z, lag x, lag z), which hold
     beyond the outermost nodes. H is not symmetric. Each rank of the `team` has some rows of nodes,
-    and both directions answer on the root.
+    and both directions return their result on the root.
     """
 
     def __init__(self, psfs: Field, axes: tuple[Axis, ...], team: Team | None = None) -> None:

@@ -16,7 +16,7 @@ from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
 
-_SPACING = 1.5  # wavelengths at the wavelet's peak
+_SPACING = 1.5  # the default spacing of PSFs, in wavelengths at the wavelet's peak
 _FEWEST_CELLS = 3  # between PSFs
 
 
@@ -45,11 +45,11 @@ def image_and_psfs(
     if not context.team.is_root:
         return None
     ((name, condition),) = migration.imaging.conditions.items()
-    image, *of_lattices = (
+    image, *lattice_images = (
         final_image(total, condition, totals)
         for total in (totals[f"images/{name}"], *totals["scattered"].swapaxes(0, 1))
     )
-    psfs = replace(lattices.cut(of_lattices), unit=condition.unit)
+    psfs = replace(lattices.cut(lattice_images), unit=condition.unit)
     return Field(image, lattices.axes, condition.unit), psfs
 
 
@@ -72,7 +72,7 @@ def deblur(
     iterations: int,
     context: Context,
 ) -> Deblurred | None:
-    """Solve H m = image by CGLS on all ranks, and answer on the root. The PSFs sample H."""
+    """Solve H m = image by CGLS on all ranks, with the result on the root. The PSFs sample H."""
     psfs = windowed(psfs, window)
     hessian = Hessian(psfs, image.axes, context.team)
     return context.team.direct(

@@ -34,15 +34,12 @@ class Lattices:
 
     @property
     def _nodes(self) -> list[slice]:
-        """Centred on the grid, and at least half a stride from its edges."""
-        ends = [
-            (axis.n - 1 - s) % s // 2 + s // 2
-            for axis, s in zip(self.axes, self.strides, strict=True)
-        ]
-        return [
-            slice(end, axis.n - end, s)
-            for end, axis, s in zip(ends, self.axes, self.strides, strict=True)
-        ]
+        """The nodes' cells: centred on the grid, and at least half a stride from its edges."""
+        nodes = []
+        for axis, stride in zip(self.axes, self.strides, strict=True):
+            margin = (axis.n - 1 - stride) % stride // 2 + stride // 2
+            nodes.append(slice(margin, axis.n - margin, stride))
+        return nodes
 
     def _members(self) -> list[tuple[slice, ...]]:
         """Each lattice's part of the nodes."""
@@ -73,7 +70,7 @@ class Lattices:
 
 
 def windowed(psfs: Field, window: Window) -> Field:
-    """wide: tapered to the edge of the cut. The others are the paper's, on the cut's inner half."""
+    """Window the PSFs: wide tapers to the cut's edge; the paper's others keep its inner half."""
     across, down = psfs.axes[2:]
     x, z = across.values[:, None], down.values
     if window == "wide":
@@ -98,7 +95,6 @@ def mosaic(psfs: Field) -> Field:
         node, lag = psfs.axes[index], psfs.axes[2 + index]
         width = min(round(node.step / lag.step), lag.n)
         tiles = tiles.take(np.arange(width) + lag.n // 2 - width // 2, 2 + index)
-        axes.append(
-            Axis(lag.name[-1], node.n * width, lag.step, node.origin - width // 2 * lag.step)
-        )
+        origin = node.origin - width // 2 * lag.step
+        axes.append(Axis(lag.name[-1], node.n * width, lag.step, origin))
     return Field(tiles.swapaxes(1, 2).reshape(axes[0].n, axes[1].n), tuple(axes))

@@ -18,22 +18,22 @@ from hpcseis.wave.kernels.stencil_weights import taylor_weights
 Sums = Mapping[str, Floats]
 
 _LAPLACIAN_ORDER = 12  # an image holds twice the wavenumbers of its fields
-_LEAST_SPECULAR = 0.15  # share of all the illumination
-_STABILITY = 0.02  # of the illumination's median
+_LEAST_SPECULAR = 0.15  # the floor of the specular illumination, as a share of the total
+_STABILITY = 0.02  # added to the illumination before dividing, as a share of its median
 
 
-# From the source and the receiver wavefields at one time, that time's part of an image.
+# A function of the source and receiver wavefields at one time, giving that time's part of an image.
 Product = Callable[[Floats, Floats], ArrayLike]
 
 
 class Condition(NamedTuple):
     """How an image is made of the correlator's sums, and what it is divided by."""
 
-    image: Callable[[Sums, Field], Floats]  # of the sums and the velocity on their cells
+    image: Callable[[Sums, Field], Floats]  # takes the sums and the velocity on their cells
     needs: tuple[str, ...]
     illumination: str | None = None
     unit: str = "1"
-    product: Product | None = None  # a user's own, whose sum is the one that it needs
+    product: Product | None = None  # a user's own product, whose sum is the only entry of `needs`
 
     @classmethod
     def of_product(cls, name: str, product: Product) -> "Condition":
@@ -103,11 +103,9 @@ def rate_illuminations(sums: Sums, coverage: Floats) -> dict[str, Floats]:
 
 def illumination(totals: Sums, name: str) -> Floats:
     """The named illumination. The specular one has a floor, for reflectors that dip."""
-    return (
-        np.maximum(totals[name], _LEAST_SPECULAR * totals["rate"])
-        if name == "specular"
-        else totals[name]
-    )
+    if name == "specular":
+        return np.maximum(totals[name], _LEAST_SPECULAR * totals["rate"])
+    return totals[name]
 
 
 def compensated(image: Floats, energy: Floats) -> Floats:

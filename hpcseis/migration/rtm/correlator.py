@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _GATHERS = 40  # across the model, by default
 _HILBERT_WAVELENGTHS = 2.5  # the filter's reach
 _POYNTING_WAVELENGTHS = 0.25  # the radius of the average
-_UNTAPERED_ANGLE = 0.8  # share of the largest
+_UNTAPERED_ANGLE = 0.8  # share of the largest angle
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,16 @@ class AngleGathers:
 
     @classmethod
     def along(cls, x: Axis, spacing: float | None, angle: Axis) -> "AngleGathers":
-        """About `spacing` metres apart, or by default forty of them."""
+        """Gathers about `spacing` metres apart along x, or by default forty of them."""
         stride = max(round(spacing / x.step if spacing else x.n / _GATHERS), 1)
         log.info("gathers: every %g m; %s", stride * x.step, angle)
         return cls(slice(0, None, stride), angle)
 
 
 class Correlator:
-    """With S the source field and R the receiver field, the sums that can be `wanted` are
+    """One shot's sums over time of the source field S and the receiver field R.
 
+    These can be `wanted`:
     plain: S R; hilbert: Hz[S] Hz[R]; downgoing: S R where both travel down, R in reversed time;
     energy: S^2; early_rate_energy and late_rate_energy: (dS/dt)^2 over each half of the record.
     Products of S and R are muted past `max_angle`. A user's `own_products` are summed too.
@@ -67,8 +68,8 @@ class Correlator:
         self._directed = "downgoing" in wanted or max_angle is not None or gathers is not None
         self.needs_rate = self._directed or "early_rate_energy" in wanted
         self.planes = 3 if self._directed else 1
-        self._pair = domain.zeros(2 * (self._directed or "hilbert" in wanted))
-        self._flux, self._direction = (domain.zeros(2 * self._directed) for _ in range(2))
+        self._pair = domain.zeros(2 if self._directed or "hilbert" in wanted else 0)
+        self._flux, self._direction = (domain.zeros(2 if self._directed else 0) for _ in range(2))
         self._weight = domain.zeros() + 1 if self._directed else None
 
         # From the whole model, so that every shot is filtered alike.
@@ -96,7 +97,7 @@ class Correlator:
         return np.append(box[:2] * self._domain.shape[1], box[4:])
 
     def capture(self, source: Wavefield) -> list[Floats]:
-        """What `correlate` needs of the source field. Each step comes here once."""
+        """Sum the source's energy, and return what `correlate` needs. Call it once a step."""
         field, box = source.now(), source.box
         rate = source.rate() if self.needs_rate else field
         half = "early" if source.step < self._halfway else "late"
@@ -170,18 +171,13 @@ class Correlator:
 
     def integrals(self, source: Wavefield, receiver: Wavefield) -> dict[str, Floats]:
         """The sums as integrals over time on the shot's cells, and any "gathers"."""
-        domain, interval = (
-            self._domain,
-            self._shot.engine.snapshot_stride * self._shot.time_axis.steps.step,
-        )
+        domain, shot = self._domain, self._shot
+        interval = shot.engine.snapshot_stride * shot.time_axis.steps.step
         parts = {name: domain.interior(total) for name, total in self._sums.items()}
         if self._angle is not None:
             parts["gathers"] = self._gathers[..., domain.corner[2] :][..., : domain.model.z.n]
-        own = {name: total * interval for name, total in self._own_sums.items()}
-        return own | {
-            name: part.astype(float)
-            * interval
-            * source.scale
-            * (source if "energy" in name else receiver).scale
-            for name, part in parts.items()
-        }
+        found: dict[str, Floats] = {name: own * interval for name, own in self._own_sums.items()}
+        for name, part in parts.items():
+            other = source if "energy" in name else receiver
+            found[name] = part.astype(float) * interval * source.scale * other.scale
+        return found

@@ -16,6 +16,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.machine.resources import Estimate, Resources
 from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, survey_at
+from hpcseis.medium.grid_design import WAVE_CELLS
 from hpcseis.medium.model import Model
 from hpcseis.migration.rtm.line_migration import ReverseTimeMigration
 from hpcseis.migration.rtm.reverse_time import ShotImaging
@@ -32,10 +33,9 @@ from hpcseis.wave.settings import WaveSettings
 log = logging.getLogger(__name__)
 
 _LOUD_BAND = 1.5  # times the dominant frequency: a Ricker wavelet has two thirds of its peak there
-_SOUNDINGS = 9
+_SAMPLED_RECEIVERS = 9
 
-_CELLS_PER_WAVELENGTH = 2.4  # the shortest, as in the default grid of shots
-_QUIET = 1e-4  # of the wavelet's peak
+_QUIET = 1e-4  # share of the wavelet's peak, under which a time step is not imaged
 
 
 def _can_explode(survey: Survey, imaging: ShotImaging, wave: WaveSettings) -> bool:
@@ -59,7 +59,7 @@ class ExplodingReflectors:
     def plan(cls, data: Data, of_shots: Engine, imaging: ShotImaging) -> "ExplodingReflectors":
         """Halve the velocity of an engine for shots, and make all the traces one shot."""
         model, survey, wavelet = of_shots.model, data.survey, of_shots.wavelet
-        spacing = model.min_velocity / 2 / (_CELLS_PER_WAVELENGTH * wavelet.highest)
+        spacing = model.min_velocity / 2 / (WAVE_CELLS * wavelet.highest)
         parts = (math.ceil(0.95 * axis.step / spacing) for axis in model.axes)
         axes = (
             Axis(axis.name, (axis.n - 1) * count + 1, axis.step / count, axis.origin)
@@ -81,7 +81,7 @@ class ExplodingReflectors:
         return ShotBudget.of(self.engine, alone, others, ShotNeeds(1, 1, images=4)).estimate
 
     def timing(self, resources: Resources) -> None:
-        """There is no trial, since the whole job is one propagation."""
+        """Give no timing, since the whole job is one propagation and a trial would cost as much."""
 
     def run(self, context: Context) -> dict[str, Field] | None:
         """The image, with the illumination and the velocity, on the root."""
@@ -99,17 +99,18 @@ class ExplodingReflectors:
             shot.check_finite(upgoing)
         found = Field(total * upgoing.scale / (pulse @ pulse), self.engine.model.axes)
         # A plane wave's amplitude grows with the root of the velocity.
-        values = found.resampled(*axes).values * np.sqrt(self._top / self.model.velocity.values)
-        values = values * (vertical_gain(values) if self.data.is_gained else 1)
-        image = Field(
-            values.astype(np.float32), axes, self.imaging.conditions["true_amplitude"].unit
+        values = found.resampled(*axes).values * np.sqrt(
+            self._surface_velocity / self.model.velocity.values
         )
+        values = values * (vertical_gain(values) if self.data.is_gained else 1)
+        unit = self.imaging.conditions["true_amplitude"].unit
+        image = Field(values.astype(np.float32), axes, unit)
         energy = np.full(values.shape, pulse @ pulse * shot.time_axis.steps.step, np.float32)
         fields = {"image": image, "images/true_amplitude": image, **self.model.fields()}
         return fields | {"illumination": Field(energy, axes, "s")}
 
     @property
-    def _top(self) -> float:
+    def _surface_velocity(self) -> float:
         """The velocity at the stations."""
         survey = self.data.survey
         level = Axis("z", 1, 1, float(np.median(survey.receiver_z)))
@@ -131,21 +132,21 @@ class ExplodingReflectors:
         # Newman's (1973) spreading of a vertical ray, which goes on linearly below the model.
         elapsed = np.maximum(survey.time.values - centre, 0)
         beyond = np.maximum(elapsed - times[-1], 0) * profile[-1] ** 2
-        radius = (np.interp(elapsed, times, paths) + beyond) / self._top
+        radius = (np.interp(elapsed, times, paths) + beyond) / self._surface_velocity
         if self.data.source == "point":
             traces *= 4 * np.pi * radius
         else:
             traces = filter_traces(traces, survey.time.step, lambda f: np.sqrt(2j * np.pi * f))
-            traces *= np.sqrt(8 * np.pi * radius / self._top)
+            traces *= np.sqrt(8 * np.pi * radius / self._surface_velocity)
         taper = self.imaging.settings.spread_taper or 0
         return traces * spread_weights(receivers_of(survey), self.engine.x.step, taper)[:, None]
 
 
 def _warn_of_sparse_receivers(survey: Survey, engine: Engine) -> None:
-    """Receivers that lie over a wavelength apart send even a flat event back along false dips."""
+    """Warn of receivers over a wavelength apart, which alias even a flat event into false dips."""
     if (interval := survey.receiver_interval) is None:
         return
-    some = spread_indices(len(survey), _SOUNDINGS)
+    some = spread_indices(len(survey), _SAMPLED_RECEIVERS)
     places = zip(receivers_of(survey, some), survey.receiver_z[some], strict=True)
     highest = np.median([engine.model.velocity_at(*place) for place in places]) / interval
     if highest < _LOUD_BAND * engine.wavelet.frequency:

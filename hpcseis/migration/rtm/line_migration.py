@@ -33,7 +33,7 @@ _SUMS, _DIRECTED_SUMS, _IMAGE_COPIES = 5, 7, 16  # arrays that one image of a sh
 
 @dataclass(frozen=True, eq=False)
 class ReverseTimeMigration:
-    """The shots of `data`, and with them what each of the `scatterers` would have recorded."""
+    """RTM of the shots of `data`, and of the Born data of each of the `scatterers`."""
 
     data: Data
     engine: Engine
@@ -45,25 +45,24 @@ class ReverseTimeMigration:
         return self._budget(resources).describe().estimate
 
     def timing(self, resources: Resources) -> Timing:
-        """How long it would take, from one shot."""
+        """Estimate the run time from one shot."""
         compile_kernels(self.engine, self.imaging)
         budget = self._budget(resources)
         return budget.timing(self.engine, partial(self._migrated, self.engine, budget.memory))
 
     @property
     def _fields(self) -> int:
-        """The wavefields that each shot computes."""
+        """The number of wavefields that each shot computes."""
         return 2 + 3 * len(self.scatterers)
 
     def _budget(self, resources: Resources) -> ShotBudget:
         engine, totals = self.engine, 8 * sum(map(math.prod, self._shapes().values()))
         others = Estimate(totals, engine.work(self._fields), root_bytes=totals)
         imaging, images = self.imaging, 1 + len(self.scatterers)
-        sums = images * (_SUMS + _DIRECTED_SUMS * (imaging.planes > 1) + len(imaging.conditions))
-        held, copies = (
-            1 + images + bool(self.scatterers),
-            images * (_IMAGE_COPIES + 3 * len(imaging.conditions)),
-        )
+        directed = _DIRECTED_SUMS if imaging.planes > 1 else 0
+        sums = images * (_SUMS + directed + len(imaging.conditions))
+        held = 1 + images + bool(self.scatterers)
+        copies = images * (_IMAGE_COPIES + 3 * len(imaging.conditions))
         needs = ShotNeeds(self._fields, held, imaging.planes, sums, copies)
         return ShotBudget.of(engine, resources, others, needs)
 

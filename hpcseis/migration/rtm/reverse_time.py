@@ -131,10 +131,9 @@ def migrate_shot(
     sums, *scattered = (one.integrals(source, receiver) for one, receiver in pairs)
     images = _images(shot, sums, scattered, imaging)
     if imaging.gathers is not None:
-        weight = image_taper(shot, imaging.settings.source_taper or 0)[
-            correlator.gather_columns, None
-        ]
-        gathers = shot.regridding.depths_only().interpolated(weight * sums["gathers"])
+        taper = image_taper(shot, imaging.settings.source_taper or 0)
+        tapered = taper[correlator.gather_columns, None] * sums["gathers"]
+        gathers = shot.regridding.depths_only().interpolated(tapered)
         images["gathers"] = correlator.gather_numbers, gathers
     return images
 
@@ -151,23 +150,20 @@ def _images(
     parts = {f"images/{name}": image(one, sums) for name, one in imaging.conditions.items()}
     parts["energy"] = sums["energy"]
     if "specular" in imaging.illuminations:
-        rates = rate_illuminations(
-            sums, midpoint_coverage(shot, imaging.settings.spread_taper or 0)
-        )
-        parts |= {name: cone * rate for name, rate in rates.items()}
+        coverage = midpoint_coverage(shot, imaging.settings.spread_taper or 0)
+        parts |= {name: cone * rate for name, rate in rate_illuminations(sums, coverage).items()}
     taper = image_taper(shot, imaging.settings.source_taper or 0)
     onto_model = shot.regridding.interpolated
     parts = {name: onto_model(taper * part, "images/" in name) for name, part in parts.items()}
     if scattered:
         first = next(iter(imaging.conditions.values()))
-        parts["scattered"] = np.stack(
-            [onto_model(taper * image(first, one)) for one in scattered], axis=1
-        )
+        images = [onto_model(taper * image(first, one)) for one in scattered]
+        parts["scattered"] = np.stack(images, axis=1)
     return {name: (shot.columns, part) for name, part in parts.items()}
 
 
 def compile_kernels(engine: Engine, imaging: ShotImaging) -> None:
-    """Migrate a moment of silence on a corner of the model."""
+    """Compile the kernels, by migrating a short silent shot on a corner of the model."""
     gathers = imaging.gathers and replace(imaging.gathers, columns=slice(0, 1))
     shot = engine.in_miniature().shot(0)
     compiled = {name: one for name, one in imaging.conditions.items() if not one.product}
@@ -183,7 +179,7 @@ def _prepared(
     imaging: ShotImaging,
     condition: Callable[[Floats], Floats],
 ) -> Floats:
-    """The traces to send back. With no `modelled_steps` they are Born's, with no direct wave."""
+    """The traces to back-propagate. Without `modelled_steps`, Born data with no direct wave."""
     engine, survey = shot.engine, shot.survey
     velocity = engine.model.velocity_at(sources_of(survey)[0], survey.source_z[0])
     if imaging.source == "point" and not survey.is_3d and modelled_steps is not None:
@@ -195,7 +191,6 @@ def _prepared(
         elif modelled_steps is not None:
             modelled = shot.time_axis.recording.to_samples(modelled_steps)
             traces = prepare.without_modelled(traces, modelled, window)
-    weights = prepare.spread_weights(
-        receivers_of(survey), engine.x.step, imaging.settings.spread_taper or 0
-    )
+    taper = imaging.settings.spread_taper or 0
+    weights = prepare.spread_weights(receivers_of(survey), engine.x.step, taper)
     return condition(traces) * weights[:, None]

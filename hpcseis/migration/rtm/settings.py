@@ -22,10 +22,10 @@ class PreparationSettings(Settings):
     """The keys of the `rtm` section that task lsm has too."""
 
     max_angle: WidestAngle | None = example(60, None)
-    """Mutes reflection angles past this in the images, from four fifths of it. Default: none."""
+    """Mutes reflection angles past this, with a taper from four fifths of it. Default: none."""
     direct_wave: DirectWave = "subtract"
-    """subtract: the modelled one, scaled to fit. mute: all until it has passed, for field data.
-    keep: nothing."""
+    """subtract removes the modelled direct wave, scaled to fit. mute zeroes each trace until that
+    wave has passed, which suits field data. keep leaves it in."""
     spread_taper: NonNegativeFloat | None = example(200, None)
     """Metres over which traces fade at a spread's ends. Default: two wavelengths."""
     source_taper: NonNegativeFloat | None = example(100, None)
@@ -49,7 +49,7 @@ class RtmSettings(PreparationSettings):
     angle_gathers: Annotated[AngleGatherSettings | None, BeforeValidator(switch_as_section)] = (
         example({"spacing": 250, "step": 3, "max": 60}, None)
     )
-    """true, or metres between gathers and their angles in degrees. Default: none."""
+    """Angle gathers: true, or their spacing in metres and angles in degrees. Default: none."""
 
     def refuse_directions(self, survey: Survey) -> None:
         """Refuse in 3-D what needs the waves' directions, which are found on lines alone."""

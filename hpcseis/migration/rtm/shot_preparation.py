@@ -1,4 +1,4 @@
-"""What a recorded shot needs before it is sent back into the model."""
+"""Preparing a recorded shot for back-propagation."""
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from hpcseis.core.survey import Survey, line_cells
 from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.wavelets import Wavelet
 
-_LOWEST = 0.05  # of the peak frequency: below it the half integral stops growing
-_LONGEST_TAPER = 0.2  # of the spread
+_LOWEST = 0.05  # share of the peak frequency, below which the half integral stops growing
+_LONGEST_TAPER = 0.2  # share of the spread's length
 _LARGEST_CELL = 5  # times the usual area of a receiver
 
 
@@ -24,7 +24,7 @@ def as_line_source(traces: Floats, time: Axis, velocity: float, wavelet: Wavelet
 
 
 def direct_window(shot: Survey, velocity: float, wavelet: Wavelet) -> Floats:
-    """1 until the direct wave has passed, then fading to 0 over a period."""
+    """A window that is 1 until the direct wave has passed, and then fades to 0 over a period."""
     distance = np.hypot(shot.offset, shot.receiver_z - shot.source_z)
     after = shot.time.values - distance[:, None] / velocity - wavelet.span[1]
     return smooth_step(0.5 - after * wavelet.frequency).astype(np.float32)
@@ -48,7 +48,7 @@ def spread_weights(receivers: Places, lone_width: float, taper: float) -> Floats
 
 
 def _area_weights(receivers: Places, lone_width: float, taper: float) -> Floats:
-    """By Voronoi cells. Those at the edge of the spread or of a hole count as usual ones."""
+    """The receivers' Voronoi areas. Those at the edge of the spread or a hole get a typical one."""
     from scipy.spatial import ConvexHull, Voronoi  # they are slow to import
 
     places, place, count = np.unique(receivers.round(3), return_inverse=True, return_counts=True)
@@ -56,9 +56,8 @@ def _area_weights(receivers: Places, lone_width: float, taper: float) -> Floats:
     centred = points - points.mean(axis=0)
     variances, directions = np.linalg.eigh(centred.T @ centred / len(points))
     if len(places) < 4 or variances[0] < (lone_width / 4) ** 2:  # they lie in one row
-        return lone_width * spread_weights(
-            as_points(receivers) @ directions[:, 1], lone_width, taper
-        )
+        along_row = as_points(receivers) @ directions[:, 1]
+        return lone_width * spread_weights(along_row, lone_width, taper)
     cells, hull = Voronoi(points), ConvexHull(points)
     beyond = (cells.vertices @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1) > 0
     pairs, ends = cells.ridge_points, np.array(cells.ridge_vertices)

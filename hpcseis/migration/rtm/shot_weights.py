@@ -9,11 +9,11 @@ from hpcseis.core.survey import intervals_of, midpoints_of, receivers_of, source
 from hpcseis.migration.rtm.shot_preparation import spread_weights
 from hpcseis.wave.shot_solver import ShotSolver
 
-_RECEIVER_CELLS = 3  # blanked either side of the receivers, and as many again faded
-_FEWEST_CELLS = 2  # of a grid of computation that is coarser than the image's
+_RECEIVER_CELLS = 3  # cells blanked on each side of the receivers; as many again are tapered
+_FEWEST_CELLS = 2  # the fewest blanked, on a grid of computation coarser than the image's
 _BLUR = 0.7  # sigma, as a share of the Fresnel radius halfway down
 _CONE = (55, 75)  # degrees from the vertical, between which true amplitudes fade
-_EDGE_TAPER = 0.3  # of the aperture
+_EDGE_TAPER = 0.3  # share of the aperture
 
 
 def _from_source(shot: ShotSolver) -> tuple[Floats, Floats]:
@@ -25,7 +25,7 @@ def _from_source(shot: ShotSolver) -> tuple[Floats, Floats]:
 
 
 def image_taper(shot: ShotSolver, radius: float) -> Floats:
-    """Fades around the source, and at each side where the model was cut to the aperture."""
+    """A taper around the source, and at each side where the model was cut to the aperture."""
     model, fade = shot.domain.model, _EDGE_TAPER * (shot.engine.settings.aperture or 0)
     taper = np.ones(model.shape)
     if radius > 0:
@@ -59,18 +59,17 @@ def midpoint_coverage(shot: ShotSolver, spread_taper: float) -> Floats:
 
 
 def below_source(shot: ShotSolver) -> Floats:
-    """Leaves out grazing waves, whose reflections are no longer linear in the contrast."""
+    """A taper that mutes grazing waves, whose reflections are not linear in the contrast."""
     angle = np.degrees(np.arctan2(*_from_source(shot)))
     return smooth_step((_CONE[1] - angle) / (_CONE[1] - _CONE[0]))
 
 
 def clear_of_receivers(shot: ShotSolver) -> Floats:
-    """The receiver field jumps across the receivers' level, which would image as a reflector."""
+    """A mute at the receivers' level, where their field jumps and would image as a reflector."""
     survey, columns, z = shot.survey, shot.domain.model.lateral, shot.domain.model.z
     order = np.argsort(survey.receiver_x)
     level = between_stations(columns.places, receivers_of(survey, order), survey.receiver_z[order])
     depth = np.abs(z.values - columns.unflattened(level)[..., None])
-    blank = np.clip(
-        _RECEIVER_CELLS * shot.engine.z.step, _FEWEST_CELLS * z.step, _RECEIVER_CELLS * z.step
-    )
+    wanted = _RECEIVER_CELLS * shot.engine.z.step
+    blank = np.clip(wanted, _FEWEST_CELLS * z.step, _RECEIVER_CELLS * z.step)
     return smooth_step(depth / blank - 1)

@@ -10,7 +10,7 @@ from hpcseis.core.kernels.jit import inlined, kernel
 from hpcseis.core.kernels.lanes import WIDTH, Lanes, load, maximum, minimum, sqrt, store
 
 _LEVEL = 0.25  # a wave counts as fully downgoing once its direction's z component passes this
-_FAINT = 1e-12  # of a smoothed Poynting vector; the fields are scaled to about 1
+_FAINT = 1e-12  # a smoothed Poynting vector this small has no direction; fields are near 1
 
 
 @inlined
@@ -105,7 +105,7 @@ def directions(
 def weigh_angles(
     box: Integers, first: Floats, second: Floats, outer: float, inner: float, out: Floats
 ) -> None:
-    """1 where the cosine between two directions is over `inner`, fading to 0 at `outer`."""
+    """Write 1 where the cosine between two directions is over `inner`, fading to 0 at `outer`."""
     for row in range(box[0], box[1]):
         for column in range(box[2], box[3], WIDTH):
             x, z = (0, row, column), (1, row, column)

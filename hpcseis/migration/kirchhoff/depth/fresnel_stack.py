@@ -19,27 +19,27 @@ from hpcseis.core.kernels.jit import kernel
 from hpcseis.migration.kirchhoff.sections import Section
 from hpcseis.signal.spectrum import Band
 
-_PERIODS = 8  # in a window of time; its frequencies are the bands
-_RADII = 4  # in a window of traces
+_PERIODS = 8  # the length of a time window, whose frequencies are the bands
+_RADII = 4  # the width of a window of traces, in Fresnel radii
 _NARROWEST = 8  # traces: fewer cannot tell slopes apart, and are left as they are
-_QUIET = 0.3  # share of the slopes that hold noise alone, at the least
+_QUIET = 0.3  # the least share of the slopes that hold only noise
 _THRESHOLD = 1.6  # times the noise's mean power
-_HIGHEST = 1.3  # times the band's end; above it is noise alone
-_STEEPEST = 2.0  # the most by which an offset widens the radius
+_HIGHEST = 1.3  # times the band's upper end; above it there is only noise
+_MOST_WIDENING = 2.0  # the largest factor by which an offset widens the radius
 
 
 @dataclass(frozen=True, eq=False)
 class FresnelStack:
-    """Called on a section, it stacks over `scale` times the Fresnel radius."""
+    """A filter that stacks a section over `scale` times the Fresnel radius."""
 
     rms: Field  # on t alone
     band: Band
     scale: float = 1.0
 
     def radius(self, time: Floats, frequency: Floats, offset: float) -> Floats:
-        """sqrt(1 / (f Hp)), with Hp the curvature of a diffraction less that of a plane's event."""
+        """The Fresnel radius sqrt(1 / (f Hp)), with Hp a diffraction's curvature less a plane's."""
         velocity = np.interp(time, self.rms.axes[0].values, self.rms.values)
-        cosine = np.sqrt(np.maximum(1 - (offset / (velocity * time)) ** 2, _STEEPEST**-2))
+        cosine = np.sqrt(np.maximum(1 - (offset / (velocity * time)) ** 2, _MOST_WIDENING**-2))
         return self.scale * velocity / (2 * cosine) * np.sqrt(time / frequency)
 
     def compile(self) -> None:
@@ -47,29 +47,25 @@ class FresnelStack:
         _coherent(np.zeros((1, 1), np.complex64), _NARROWEST)
 
     def __call__(self, section: Section) -> Section:
-        """The section with only what stacks along some slope."""
+        """The section with only the events that are coherent along some slope."""
         survey, time, count = section.survey, section.survey.time, len(section.samples)
-        hop = fft.next_fast_len(
-            max(round(_PERIODS / 2 / (self.band.centre * time.step)), 4), real=True
-        )
+        half_window = max(round(_PERIODS / 2 / (self.band.centre * time.step)), 4)
+        hop = fft.next_fast_len(half_window, real=True)
         taper = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
         padded = np.pad(section.samples, ((0, 0), (hop, hop + -time.n % hop)))
         frequency = fft.rfftfreq(2 * hop, time.step)
         frequency = frequency[frequency <= _HIGHEST * self.band.high]
-        spectra = fft.rfft(sliding_window_view(padded, 2 * hop, 1)[:, ::hop] * taper)[
-            ..., : len(frequency)
-        ]
-        times = np.maximum(
-            time.origin + time.step * hop * np.arange(spectra.shape[1]), hop * time.step / 2
-        )
+        windows = sliding_window_view(padded, 2 * hop, 1)[:, ::hop]
+        spectra = fft.rfft(windows * taper)[..., : len(frequency)]
+        times = time.origin + time.step * hop * np.arange(spectra.shape[1])
+        times = np.maximum(times, hop * time.step / 2)
 
         # A class holds several offsets, which must line up before they can stack.
         velocity = np.interp(times, self.rms.axes[0].values, self.rms.values)
         distance = np.abs(survey.offset)[:, None]
         slope = np.minimum(section.offset / (velocity * times), 1) / velocity
-        phase = (2 * np.pi * (distance - section.offset) * slope).astype(np.float32)[
-            ..., None
-        ] * frequency.astype(np.float32)
+        per_hertz = (2 * np.pi * (distance - section.offset) * slope).astype(np.float32)
+        phase = per_hertz[..., None] * frequency.astype(np.float32)
         shift = np.cos(phase) + 1j * np.sin(phase)
         spectra = spectra * shift
 
@@ -86,7 +82,7 @@ class FresnelStack:
 
 @cache
 def _gaussians(width: int) -> tuple[Floats, Floats]:
-    """The window that stacks, and the one that sums overlapping stacks back to exactly one."""
+    """The analysis window, and the synthesis window that makes their overlaps sum to one."""
     window = np.exp(-((_RADII * (np.arange(width) + 0.5 - width / 2) / width) ** 2))
     total = np.tile(np.sum(window.reshape(2, -1) ** 2, axis=0), 2)
     return window.astype(np.float32), (window / total).astype(np.float32)

@@ -1,4 +1,4 @@
-"""What the depth migrations of a line and of a 3-D survey have in common, and their choice."""
+"""The common interface of 2-D and 3-D depth migration, and the choice between them."""
 
 import logging
 from typing import Protocol, TypeVar
@@ -40,7 +40,7 @@ class DepthImaging(Protocol):
 
     @property
     def tables(self) -> TraveltimeTables:
-        """The traveltime tables that it will make."""
+        """The plan of the migration's traveltime tables."""
 
     @property
     def settings(self) -> PsdmSettings:
@@ -50,7 +50,7 @@ class DepthImaging(Protocol):
         """The memory and the work. Without a folder, nothing can wait on disk."""
 
     def timing(self, resources: Resources) -> Timing:
-        """How long it would take, from one table and a few of the traces."""
+        """Estimate the run time from one table and a few of the traces."""
 
     def run(self, context: Context) -> dict[str, AnyField]:
         """The stack, the gathers and the model, on the root."""
@@ -65,7 +65,7 @@ def plan_depth_imaging(
 
 
 def described(migration: Planned) -> Planned:
-    """A planned migration, once the log has told of its tables and its aperture."""
+    """Log a planned migration's tables and aperture, and return it."""
     migration.tables.describe()
     log.info("aperture: %g m", migration.settings.aperture)
     return migration

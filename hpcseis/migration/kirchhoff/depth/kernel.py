@@ -47,12 +47,12 @@ _HERMITE = np.array([RAMP**2 * (3 - 2 * RAMP), RAMP * (1 - RAMP) ** 2, RAMP**2 *
 
 
 class Stations(NamedTuple):
-    """The sources or the receivers of some traces, against their tables."""
+    """The sources or the receivers of some traces, located among their traveltime tables."""
 
     tables: Floats  # (surface point, across, part, node)
     point: Floats  # (trace,) the station's place, counted in surface points
-    below: Floats  # (trace,) its metres under the line through them
-    slope: Floats  # (trace,) of that line
+    below: Floats  # (trace,) its depth in metres under the line through those points
+    slope: Floats  # (trace,) the slope of that line
 
 
 class Columns(NamedTuple):
@@ -62,7 +62,7 @@ class Columns(NamedTuple):
     node_gain: Floats  # (column, node)
     node_step: float  # metres
     aperture: float  # from a trace's midpoint
-    across_origin: float  # of the tables
+    across_origin: float  # the first column of a table, in metres from its surface point
     across_step: float
 
 
@@ -87,7 +87,7 @@ def migrate_traces(
 ) -> None:
     """Add the traces to out[column, 0, 0], or for demigration that image to the traces.
 
-    With `quadrature` only what caustics have turned is added.
+    With `quadrature`, only the part whose phase caustics have rotated is added.
     """
     nodes = columns.node_gain.shape[1]
     curve, times = empty_curve(nodes, out.shape[3]), np.zeros((2, nodes), np.float32)
@@ -133,7 +133,7 @@ def _spot(table: Floats, columns: Columns, column: int, station_x: float) -> _Sp
 
 @inlined
 def _blend(stations: Stations, trace: int, rows: range, table: Floats) -> None:
-    """The station's own table. Its TAKEOFF parts are along the surface, and normal to it."""
+    """Interpolate a station's own table. Its TAKEOFF parts lie along and normal to the surface."""
     left = min(int(stations.point[trace]), len(stations.tables) - 2)
     share, below, slope = stations.point[trace] - left, stations.below[trace], stations.slope[trace]
     for row in rows:

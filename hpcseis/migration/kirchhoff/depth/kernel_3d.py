@@ -39,8 +39,8 @@ from hpcseis.migration.kirchhoff.summation import (
 from hpcseis.rays.volume_tables import BEND, MEAN, Stations, between
 
 _DRIFT_X, _DRIFT_Y = 2, 3  # further parts of a blend: how MEAN changes as its station moves
-_EDGE = 1e-7  # of a cell
-_NEAREST = 1e-3  # of a cell; keeps a node at a station from dividing by zero
+_EDGE = 1e-7  # in cells; settles which cell a column on an edge belongs to
+_NEAREST = 1e-3  # in cells; keeps a node at a station from dividing by zero
 Span = tuple[float, float]
 
 
@@ -55,12 +55,12 @@ class Columns(NamedTuple):
 
 
 class _Spot(NamedTuple):
-    """A column as one station sees it."""
+    """A column's place in a station's table."""
 
     blend: Floats  # (cell, part, node)
     cell: int  # the first of the four around the column
     stride: int  # from one row of cells to the next
-    shares: tuple[np.float32, np.float32]  # of the further cells along x and y
+    shares: tuple[np.float32, np.float32]  # the weights of the further cells along x and y
     x: np.float32  # from the station
     y: np.float32
     per_cell: np.float32
@@ -172,7 +172,7 @@ def _within(index: int, count: int) -> int:
 def _bilinear(
     a: Lanes, b: Lanes, c: Lanes, d: Lanes, u: np.float32, v: np.float32
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The value at (u, v) between a, b at v = 0 and c, d at v = 1; and its slopes by u and v."""
+    """Bilinear value and slopes by u and v, between a, b at v = 0 and c, d at v = 1."""
     near, far = b - a, d - c
     low = a + u * near
     by_v = c + u * far - low

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -33,10 +34,11 @@ from hpcseis.signal.spectrum import Band
 log = logging.getLogger(__name__)
 
 _APERTURE = 1.5  # times the image's depth
-_LONGEST_WAVELENGTH = 0.08  # of the image's depth: tables are no coarser, whatever the band
-_LARGE_TABLES, _WIDENINGS = 2.5e8, (4, 3, 2)  # bytes, past which tables may lie further apart
-_TIME_ERROR = 3e-4  # of the deepest traveltime, that this may cost
-_LEVEL = 0.05  # wavelengths by which stations may then miss the line between two tables
+_LONGEST_WAVELENGTH = 0.08  # share of the image's depth; tables are no coarser, whatever the band
+_LARGE_TABLES = 2.5e8  # bytes, past which tables may lie further apart
+_WIDENINGS = (4, 3, 2)  # the factors on their spacing that are then tried
+_TIME_ERROR = 3e-4  # the error that a wider spacing may add, as a share of the deepest traveltime
+_MOST_RELIEF = 0.05  # wavelengths by which stations may then miss the line between two tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class DepthRays:
     def plan(
         cls, model: Model, velocity: Field, survey: Survey, frequency: float, settings: PsdmSettings
     ) -> "DepthRays":
-        """Rays see the `model` on its own grid, at the data's dominant `frequency`."""
+        """Plan tables in the `model` on its own grid, for the data's dominant `frequency`."""
         if model.thomsen and settings.traveltimes == "rays":
             raise InputError("psdm.traveltimes: rays is for isotropic models: leave it out")
         x, z = velocity.axes
@@ -73,7 +75,7 @@ class DepthRays:
         return self.model.velocity
 
     def widened(self, survey: Survey) -> "DepthRays":
-        """The same with fewer tables, if they are large and little changes along the line."""
+        """The plan with fewer tables, if they are large and little changes along the line."""
         medium, usual = self.tables.maker.medium, self.settings.table_spacing or 0
         if self.tables.bytes < _LARGE_TABLES or medium.thomsen:
             return self
@@ -83,12 +85,12 @@ class DepthRays:
         return replace(self, tables=tables, settings=self.settings.resolved(table_spacing=spacing))
 
     def migration(self, context: Context, records: Records) -> DepthMigration:
-        """Compute the tables, on all ranks together."""
+        """Compute the tables on all ranks together, and return the migration that uses them."""
         context.compile(self._compile)
         return DepthMigration(self.velocity, self.tables.tables(context), self.settings, records)
 
     def stand_in(self, records: Records) -> tuple[DepthMigration, float]:
-        """A migration that costs as much but has only one table; and the seconds of all tables."""
+        """For timing: a migration with one table for all, and the seconds that all would take."""
         self._compile()
         one, spent = self.tables.stand_in()
         return DepthMigration(self.velocity, (one, one), self.settings, records), spent
@@ -141,7 +143,7 @@ class LineImaging:
 
     @property
     def tables(self) -> TablePlan:
-        """The traveltime tables that it will make."""
+        """The plan of the migration's traveltime tables."""
         return self.rays.tables
 
     @property
@@ -154,8 +156,8 @@ class LineImaging:
         return replace(self.imaging.estimate(resources), shared_bytes=self.rays.tables.bytes)
 
     def timing(self, resources: Resources) -> Timing:
-        """How long it would take, from one table and a few of the traces."""
-        migration, of_tables = self.rays.stand_in(Records.of(self.imaging.data))
+        """Estimate the run time from one table and a few of the traces."""
+        migration, table_seconds = self.rays.stand_in(Records.of(self.imaging.data))
         step, beams = self.imaging.data.survey.time.step, self.beams
         if beams is not None:
             beams.compile()
@@ -165,19 +167,15 @@ class LineImaging:
             list(migration.images([*map(beams, sections)] if beams else sections))
 
         found = self.imaging.timing(migrate)
-        return replace(found, shared=found.shared + of_tables)
+        return replace(found, shared=found.shared + table_seconds)
 
     def run(self, context: Context) -> dict[str, AnyField]:
         """The stack, the gathers and the model, on the root."""
         if self.beams is not None:
             context.compile(self.beams.compile)
         migration = self.rays.migration(context, Records.of(self.imaging.data))
-        fields = self.imaging.migrate(
-            context,
-            migration,
-            lambda traces: self._load(traces, context.team.threads),
-            cuts_classes=self.beams is None,
-        )
+        load = partial(self._load, threads=context.team.threads)
+        fields = self.imaging.migrate(context, migration, load, cuts_classes=self.beams is None)
         return fields | self.rays.model.fields()
 
     def _load(self, traces: Integers, threads: int) -> list[Section]:
@@ -198,13 +196,16 @@ def _widest_spacing(medium: Medium, survey: Survey, usual: float) -> float:
         relief = max(
             np.abs(Surface.through(*one, wider).height_over(*one)).max() for one in stations
         )
-        if relief < _LEVEL * medium.wavelength and medium.interpolation_error(wider) < _TIME_ERROR:
+        if (
+            relief < _MOST_RELIEF * medium.wavelength
+            and medium.interpolation_error(wider) < _TIME_ERROR
+        ):
             return wider
     return usual
 
 
 def chosen_aperture(given: float | None, z: Axis, survey: Survey, wavelength: float) -> float:
-    """The aperture. One far narrower than any Fresnel zone would image nothing, and is refused."""
+    """The given or the default aperture. One far narrower than a Fresnel zone is refused."""
     if given is not None and given < wavelength / 2:
         raise InputError(
             f"psdm.aperture = {given:g} m is under half of the data's wavelength, "
@@ -215,7 +216,7 @@ def chosen_aperture(given: float | None, z: Axis, survey: Survey, wavelength: fl
 
 
 def warn_of_high_stations(model: Model, survey: Survey) -> None:
-    """Stations above a model that came with its own grid are a sign of another datum."""
+    """Warn of stations above a model that has its own grid, which suggest another datum."""
     highest = min(survey.source_z.min(), survey.receiver_z.min())
     if highest < model.z.origin - 2 * model.z.step:
         log.warning(
@@ -226,7 +227,7 @@ def warn_of_high_stations(model: Model, survey: Survey) -> None:
 
 
 def check_depths(z: Axis, wavelength: float) -> None:
-    """Refuse or warn of depths that cannot hold a reflector's image, of half the `wavelength`."""
+    """Refuse a depth axis too short for the `wavelength`, and warn of one that is too coarse."""
     if z.n > 1 and z.last - z.origin < wavelength / 10:
         raise InputError(
             f"the image ({z}) is far thinner than a wavelength: give its axes in metres"

@@ -52,7 +52,7 @@ class Tables:
     values: Floats  # (surface point, across, part, node)
 
     def stations(self, x: Floats, z: Floats) -> Stations:
-        """Stations at these positions, against the tables."""
+        """Locate stations at these positions among the tables."""
         along, depths = self.surface.x, self.surface.z
         slope = np.interp(x, along.values, np.gradient(depths, along.step))
         return Stations(
@@ -61,9 +61,9 @@ class Tables:
 
 
 class _InDepth(Migration):
-    """The mute follows vertical rays down from the z of the surface, `level`.
+    """The base of depth migrations, whose mute follows vertical rays down from z = `level`.
 
-    `speed` is a velocity without its detail, as (column, node).
+    `speed` is the smoothed velocity, as (column, node).
     """
 
     def __init__(
@@ -76,11 +76,8 @@ class _InDepth(Migration):
         records: Records,
     ) -> None:
         super().__init__(places, z, settings, records)
-        self._speed, self._aperture, self._nodes = (
-            speed,
-            float(settings.aperture or 0),
-            node_axis(z),
-        )
+        self._speed, self._nodes = speed, node_axis(z)
+        self._aperture = float(settings.aperture or 0)
         depth = np.maximum(self._nodes.values - np.reshape(level, (-1, 1)), 1e-3)
         self._time, self._sigma = (
             2 * (part[:, :1] * depth[:, :1] + cumulative_trapezoid(part, depth, initial=0))
@@ -114,7 +111,7 @@ class DepthMigration(_InDepth, Reversible):
         records: Records,
     ) -> None:
         (x, z), self._tables = velocity.axes, tables
-        self._turned = any(part.values[:, :, SINE:].any() for part in tables)
+        self._has_caustics = any(part.values[:, :, SINE:].any() for part in tables)
         self._slowest, nodes = float(velocity.values.min()), node_axis(z)
         sigmas = _MUTE_SMOOTHING * nodes.step / x.step, WIDTH / 2
         smooth = ndimage.gaussian_filter(velocity.values.astype(float), sigmas, mode="nearest")
@@ -123,18 +120,18 @@ class DepthMigration(_InDepth, Reversible):
         super().__init__(x.values, z, speed, (source + receiver) / 2, settings, records)
 
     def cell_geometry(self) -> tuple[Floats, Floats, float]:
-        """The tables hold all of the spreading, so the gain is 1."""
+        """The cells' gain, height and time step. The gain is 1: the tables hold all spreading."""
         ones = np.ones_like(self._speed)
         return ones, self.down.step * ones, 2 * self.down.step / float(np.median(self._speed))
 
     def _add(self, section: Section, columns: SomeColumns, out: Floats) -> None:
         traces, gain = self._traces(section), self._mute(section.offset, columns)
         self.sweep(traces, gain, self.weighting, columns, out)
-        if self._turned:
+        if self._has_caustics:
             # Each caustic multiplied the spectrum by i, and this takes one of them back.
             step = section.survey.time.step
-            turned = filter_traces(section.samples, step, lambda f: -1j * np.sign(f))
-            traces = traces._replace(samples=np.ascontiguousarray(turned))
+            rotated = filter_traces(section.samples, step, lambda f: -1j * np.sign(f))
+            traces = traces._replace(samples=np.ascontiguousarray(rotated))
             self.sweep(traces, gain, self.weighting, columns, out, quadrature=True)
 
     def sweep(
@@ -146,7 +143,7 @@ class DepthMigration(_InDepth, Reversible):
         image: Floats,
         quadrature: bool = False,
     ) -> None:
-        """Sum traces into the image; with `quadrature`, only the part that caustics have turned."""
+        """Sum traces into the image; with `quadrature`, only the part that caustics rotated."""
         across, nodes = self._tables[0].across, self._nodes
         grid = Columns(
             self.x[columns], self._node_gain(gain), nodes.step, self._aperture, across.origin,
@@ -197,14 +194,13 @@ class VolumeMigration(_InDepth):
 
 
 def without_detail(slowness: Field, z: Axis) -> Field:
-    """The velocity of a volume as the mute of an image on `z` is to see it."""
+    """The smoothed velocity of a volume, which sets the mute of an image on `z`."""
     lengths = *[_MUTE_SMOOTHING * WIDTH * z.step] * 2, WIDTH / 2 * z.step
     sigmas = [
         min(length / axis.step, axis.n) for length, axis in zip(lengths, slowness.axes, strict=True)
     ]
-    return Field(
-        ndimage.gaussian_filter(1 / slowness.values, sigmas, mode="nearest"), slowness.axes
-    )
+    velocity = ndimage.gaussian_filter(1 / slowness.values, sigmas, mode="nearest")
+    return Field(velocity, slowness.axes)
 
 
 def compile_volume_kernels() -> None:

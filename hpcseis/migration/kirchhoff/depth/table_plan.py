@@ -19,13 +19,13 @@ from hpcseis.rays.tables import Surface, TableMaker, Traveltimes
 
 log = logging.getLogger(__name__)
 
-_CLOSEST = 0.002  # wavelengths between two tables
+_CLOSEST = 0.002  # the least spacing of tables that a user may give, in wavelengths
 _ACROSS = 0.35  # wavelengths between a table's columns
 _SAME_SURFACE = 0.2  # wavelengths by which sources and receivers may differ in depth
 
 
 def check_spacing(spacing: float | None, wavelength: float) -> None:
-    """Refuse a given spacing of tables that can only be a slip, before any table is laid out."""
+    """Refuse a table spacing so small that it must be a mistake, before any table is laid out."""
     if spacing is not None and spacing < _CLOSEST * wavelength:
         raise InputError(
             f"table_spacing is {spacing:g} m, and waves of {wavelength:.3g} m gain nothing from "
@@ -51,17 +51,15 @@ class TablePlan:
         aperture: float,
         spacing: float,
     ) -> "TablePlan":
-        """Points `spacing` apart along the stations, with tables as wide as the aperture asks."""
+        """Plan tables `spacing` apart along the stations, as wide as the aperture needs."""
         stations = (survey.source_x, survey.source_z), (survey.receiver_x, survey.receiver_z)
         along, depth = np.concatenate(stations, axis=1)
         surfaces = [Surface.through(*part, spacing) for part in stations]
         apart = surfaces[1].height_over(*stations[0])
         if abs(np.median(apart)) < _SAME_SURFACE * medium.wavelength:
             surfaces = [Surface.through(along, depth, spacing)]
-        reach = min(
-            aperture + np.abs(survey.offset).max() / 2,
-            max(x.last - along.min(), along.max() - x.origin),
-        )
+        furthest = max(x.last - along.min(), along.max() - x.origin)
+        reach = min(aperture + np.abs(survey.offset).max() / 2, furthest)
         step = _ACROSS * medium.wavelength
         half, nodes = int(reach / step) + 1, node_axis(z)
         maker = TableMaker(
@@ -109,7 +107,7 @@ class TablePlan:
         return Tables(surface, self.maker.across, values)
 
     def stand_in(self) -> tuple[Tables, float]:
-        """The middle point's table in place of every other, and the seconds that all would take."""
+        """For timing: the middle table in place of all, and the seconds that all would take."""
         x, z = self.surfaces[0].x, self.surfaces[0].z
         started = time.perf_counter()
         table = self.maker.table((float(x.values[x.n // 2]), float(z[x.n // 2])))

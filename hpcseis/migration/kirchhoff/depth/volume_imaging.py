@@ -66,9 +66,8 @@ class VolumeImaging:
             check_overlap(own, wanted)
         check_depths(z, model.min_velocity / band.centre)
         imaging = SectionImaging.of(data, grid, z, settings)
-        aperture = chosen_aperture(
-            settings.aperture, z, survey, model.median_velocity / band.centre
-        )
+        wavelength = model.median_velocity / band.centre
+        aperture = chosen_aperture(settings.aperture, z, survey, wavelength)
         reach = aperture + survey.offset.max() / 2
         tables = VolumeTablePlan.of(
             velocity, survey, grid, z, band.centre, reach, settings.table_spacing
@@ -78,7 +77,7 @@ class VolumeImaging:
         return cls(imaging, model, without_detail(tables.maker.slowness, z), tables, settings)
 
     def _spills(self, resources: Resources) -> bool:
-        """Whether the tables are to wait on disk."""
+        """Whether the tables must be kept on disk."""
         return resources.spare(self._estimate_in_memory(resources, has_folder=True)) == 0
 
     def _estimate_in_memory(self, resources: Resources, has_folder: bool) -> Estimate:
@@ -96,19 +95,19 @@ class VolumeImaging:
         return replace(estimate, bytes_per_rank=max(estimate.bytes_per_rank, solving))
 
     def timing(self, resources: Resources) -> Timing:
-        """How long it would take, from one table and a few of the traces."""
+        """Estimate the run time from one table and a few of the traces."""
         compile_volume_kernels()
-        one, of_tables = self.tables.stand_in()
+        one, table_seconds = self.tables.stand_in()
 
-        def of_part(part: SectionImaging) -> Timing:
+        def time_part(part: SectionImaging) -> Timing:
             migration = self._migration(part.grid, (one, one))
             return part.timing(
                 lambda traces: list(migration.images(self._load(traces, 1))),
                 part.reaching(migration),
             )
 
-        found = time_image(self.imaging, resources, of_part)
-        return replace(found, shared=found.shared + of_tables)
+        found = time_image(self.imaging, resources, time_part)
+        return replace(found, shared=found.shared + table_seconds)
 
     def run(self, context: Context) -> dict[str, AnyField]:
         """The stack, the gathers and the velocity, on the root."""

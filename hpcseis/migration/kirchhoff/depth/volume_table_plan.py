@@ -27,11 +27,13 @@ log = logging.getLogger(__name__)
 
 BothTables = tuple[VolumeTables, VolumeTables]  # the sources' and the receivers'
 _TIME_ERROR = 1 / 80  # periods that interpolation between two points may cost a ray
-_CLOSEST, _CLOSEST_OF_DEPTH, _CLOSER = 1.25, 0.08, 1.3  # wavelengths; and the factor of each trial
-_CELLS_IN_DEPTH = 12  # the fewest across a width as great as the image's depth
-_ROUGH_CELLS, _MOST_LEVELS = 6, 160  # of the eikonal, in a wavelength and in the whole depth
-_SMOOTH = 0.02  # second derivative in depth, in velocities per length squared
-_SAME_SURFACE, _RELIEF = 0.2, 0.25  # wavelengths
+_CLOSEST, _CLOSEST_OF_DEPTH = 1.25, 0.08  # the least spacing, in wavelengths and in image depths
+_CLOSER = 1.3  # the ratio of one trial spacing to the next
+_CELLS_IN_DEPTH = 12  # the fewest table cells across a width equal to the image's depth
+_ROUGH_CELLS, _MOST_LEVELS = 6, 160  # the most eikonal cells per wavelength, and over all depths
+_SMOOTH = 0.02  # the most v_zz length^2 / v at which the velocity counts as linear over a length
+_SAME_SURFACE = 0.2  # wavelengths by which sources and receivers may differ in depth
+_RELIEF = 0.25  # wavelengths by which stations may miss the surface through the tables' points
 _SAMPLED_STATIONS, _SAMPLED_COLUMNS, _SAMPLED_DEPTHS = 20_000, 24, 30
 _BYTES_PER_CELL = 60  # while the eikonal is solved
 
@@ -57,7 +59,7 @@ class VolumeTablePlan:
         reach: float,
         spacing: float | None = None,
     ) -> "VolumeTablePlan":
-        """Points as far apart as the velocity and the ground allow, unless `spacing` is given."""
+        """Plan tables as far apart as the velocity and the ground allow, or `spacing` apart."""
         wavelength = float(np.median(velocity.values)) / frequency
         depth = max(z.last - float(survey.source_z.min()), z.step)
         stations = _Stations.of(survey, image, reach, wavelength)
@@ -98,17 +100,16 @@ class VolumeTablePlan:
         return sum(2 * math.prod(self._shape(surface, self.image)) for surface in self.surfaces)
 
     def bytes_for(self, grid: LateralGrid) -> float:
-        """The memory of as much of them as a part of the image needs."""
+        """The memory of the tables that a part of the image needs."""
         parts = (surface[self._points_near(surface, grid)] for surface in self.surfaces)
         return sum(2 * math.prod(self._shape(surface, grid)) for surface in parts)
 
     @property
     def working_bytes(self) -> float:
-        """The memory of a thread that computes one."""
+        """The memory that a thread needs to compute one table."""
         widest = [2 * int(self.reach / self.maker.step) + 3] * 2
-        for k, (columns, points) in enumerate(
-            zip(self.image.axes, self.surfaces[0].points.axes, strict=True)
-        ):
+        pairs = zip(self.image.axes, self.surfaces[0].points.axes, strict=True)
+        for k, (columns, points) in enumerate(pairs):
             span = max(columns.last, points.last) - min(columns.origin, points.origin)
             widest[k] = min(widest[k], int((span + 2 * points.step) / self.maker.step) + 3)
         return _BYTES_PER_CELL * self.maker.cells(tuple(widest))
@@ -123,10 +124,8 @@ class VolumeTablePlan:
         """The points around the stations that can reach some columns: at least two each way."""
         part = []
         for columns, axis in zip(grid.axes, surface.points.axes, strict=True):
-            first = min(
-                max(math.floor((columns.origin - self.reach - axis.origin) / axis.step), 0),
-                axis.n - 2,
-            )
+            first = math.floor((columns.origin - self.reach - axis.origin) / axis.step)
+            first = min(max(first, 0), axis.n - 2)
             last = max(math.ceil((columns.last + self.reach - axis.origin) / axis.step), first + 1)
             part.append(slice(first, last + 1))
         return tuple(part)
@@ -150,9 +149,8 @@ class VolumeTablePlan:
         """The tables, once on each node."""
         found = []
         for surface in self.surfaces:
-            with filled_together(
-                context.team, self._shape(surface, self.image), np.int16
-            ) as values:
+            shape = self._shape(surface, self.image)
+            with filled_together(context.team, shape, np.int16) as values:
                 for number, table in self._own_tables(surface, context):
                     surface.points.flattened(values)[number] = table
             windows = self._windows(surface, self.image)
@@ -160,7 +158,7 @@ class VolumeTablePlan:
         return found[0], found[-1]
 
     def spilled(self, context: Context) -> Callable[[LateralGrid], BothTables] | None:
-        """Write the tables to a disk that the ranks share. The function reads a grid's part."""
+        """Write the tables to a shared disk, and return a function that reads a grid's part."""
         files = []
         for name, surface in zip(("tables", "receiver_tables"), self.surfaces, strict=False):
             shape = surface.points.n, *self._shape(surface, self.image)[2:]
@@ -188,20 +186,18 @@ class VolumeTablePlan:
             )
         ]
         values, (rows, cells) = np.empty(self._shape(near, grid), np.int16), wanted.counts
-        for (i, j), number in zip(
-            np.ndindex(near.z.shape), surface.points.numbers(part), strict=True
-        ):
-            table = file.read(
-                (slice(number, number + 1), slice(skipped[0][i], skipped[0][i] + rows))
-            )
-            values[i, j] = table[0, :, skipped[1][j] : skipped[1][j] + cells]
+        numbers = surface.points.numbers(part)
+        for (i, j), number in zip(np.ndindex(near.z.shape), numbers, strict=True):
+            row, cell = skipped[0][i], skipped[1][j]
+            table = file.read((slice(number, number + 1), slice(row, row + rows)))
+            values[i, j] = table[0, :, cell : cell + cells]
         firsts = (
             own[run] + more for own, run, more in zip(stored.firsts, part, skipped, strict=True)
         )
         return VolumeTables(self.maker, near, Windows(tuple(firsts), wanted.counts), values)
 
     def stand_in(self) -> tuple[VolumeTables, float]:
-        """The middle point's table in place of every other, and the seconds that all would take."""
+        """For timing: the middle table in place of all, and the seconds that all would take."""
         surface, started = self.surfaces[0], time.perf_counter()
         middle = tuple(n // 2 for n in surface.points.shape)
         table = self._table(surface, int(np.ravel_multi_index(middle, surface.points.shape)))
@@ -215,7 +211,7 @@ class VolumeTablePlan:
 
 @dataclass(frozen=True, eq=False)
 class _Stations:
-    """Some stations of each surface, and the corners of all that are within reach of the image."""
+    """A sample of each surface's stations, and the extent of all that can reach the image."""
 
     sets: list[tuple[Places, Floats]]
     extent: LateralGrid
@@ -256,7 +252,7 @@ class _Stations:
         return [AreaSurface(points, points.unflattened(z)) for z in depths]
 
     def relief(self, spacing: float) -> float:
-        """How far the stations lie from surfaces of this spacing, but for a few."""
+        """How far stations lie from surfaces of this spacing, as the 95th percentile."""
         misses = [
             np.abs(z - surface.level(places))[self.extent.distance_outside(places) == 0]
             for surface, (places, z) in zip(self.surfaces(spacing), self.sets, strict=True)
@@ -279,7 +275,7 @@ def _vertical_times(velocity: Field, image_z: Axis) -> Field:
 
 
 def _interpolation_error(times: Field, extent: LateralGrid, spacing: float) -> float:
-    """The worst error of a vertical time that is taken halfway between two others, in seconds."""
+    """The worst error in seconds of vertical times interpolated between points `spacing` apart."""
     worst = 0.0
     for k, span in enumerate(extent.axes):
         apart, (own, other) = min(spacing, span.step), (times.axes[k], times.axes[1 - k])

@@ -25,15 +25,15 @@ from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.wavelets import Wavelet
 
 _TRACES_AT_ONCE = 128
-_FADE = 0.2  # of the traces' band, over which an image's frequencies are cut off
-_MARGIN = 4 * WIDTH  # samples of the image, by whose time the record is lengthened
+_FADE = 0.2  # the share of the traces' band over which an image's frequencies are tapered
+_MARGIN = 4 * WIDTH  # image samples; the record is lengthened by their two-way time
 
 
 class LineDemigration:
     """Demigration from the image of `migration`, with columns `x_step` apart, to a survey.
 
     Without a wavelet the image is taken to hold it already, as a migrated one does. Both
-    directions are collective, and answer on every rank.
+    directions are collective, and return their result on every rank.
     """
 
     def __init__(

@@ -26,16 +26,16 @@ from hpcseis.rays.linear import LinearRays, linear_arrival
 from hpcseis.rays.volume_tables import VolumeTables
 from hpcseis.signal.wavelets import Wavelet
 
-_NEWTON_STEPS, _SETTLED = 12, 1e-3  # the second of the step of the differences
-_DIFFERENCE = 0.04  # of a ray's length
+_NEWTON_STEPS, _SETTLED = 12, 1e-3  # the most steps; the move that ends them, in stencil spacings
+_DIFFERENCE = 0.04  # the spacing of the finite-difference stencil, as a share of a ray's length
 _STENCIL = np.array([0, 1, -1, 1j, -1j, 1 + 1j, -1 - 1j, 1 - 1j, -1 + 1j])
-_FLAT = 1e-3  # of their extent, by which a plane's points may miss it
+_FLAT = 1e-3  # the share of their extent by which a plane's points may miss it
 _DIFFRACTOR = 0.5  # wavelengths along the side of its patch, so that it images near its coefficient
 _TABLE_DEPTHS = 400
 
 
 class VolumeRays(Protocol):
-    """A medium that can tell of the rays from stations to (trace, point) places and depths."""
+    """A medium that gives the rays from stations to (trace, point) places and depths."""
 
     def velocity(self, places: Places, z: Floats) -> Floats:
         """The velocity at some points."""
@@ -44,13 +44,13 @@ class VolumeRays(Protocol):
         """The time from each trace's source, which is `end` 0, or from its receiver."""
 
     def spread(self, time: Floats) -> Floats:
-        """That of rays of this time. Their amplitude is 1 / (4 pi spread sqrt(v0 v))."""
+        """The spreading of rays with this traveltime; amplitude is 1 / (4 pi spread sqrt(v0 v))."""
 
 
 def _end(survey: Survey, end: int) -> tuple[Places, Floats]:
-    return (
-        (receivers_of(survey), survey.receiver_z) if end else (sources_of(survey), survey.source_z)
-    )
+    if end:
+        return receivers_of(survey), survey.receiver_z
+    return sources_of(survey), survey.source_z
 
 
 @dataclass(frozen=True)
@@ -66,15 +66,13 @@ class LinearVolume:
     def time(self, survey: Survey, end: int, places: Places, z: Floats) -> Floats:
         """The time from each trace's source or receiver."""
         stations, depths = _end(survey, end)
-        return linear_arrival(
-            *self.rays, 0, depths[:, None], np.abs(places - stations[:, None]), z
-        ).time
+        distance = np.abs(places - stations[:, None])
+        return linear_arrival(*self.rays, 0, depths[:, None], distance, z).time
 
     def spread(self, time: Floats) -> Floats:
-        """That of rays of this time."""
-        return (
-            np.sinh(self.rays.gradient * time) / self.rays.gradient if self.rays.gradient else time
-        )
+        """The geometrical spreading of rays with this traveltime."""
+        gradient = self.rays.gradient
+        return np.sinh(gradient * time) / gradient if gradient else time
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +85,7 @@ class TabulatedVolume:
     def of(
         cls, velocity: Field, survey: Survey, deepest: float, frequency: float
     ) -> "TabulatedVolume":
-        """Tables down to `deepest`, under the stations and as far again to every side."""
+        """Tables down to `deepest`, under the stations and half that depth beyond each side."""
         stations = np.append(sources_of(survey), receivers_of(survey))
         top = min(survey.source_z.min(), survey.receiver_z.min())
         depth = max(deepest - top, 1e-3)
@@ -95,10 +93,8 @@ class TabulatedVolume:
             Axis(name, 2, np.ptp(along) + depth, along.min() - depth / 2)
             for name, along in zip("xy", (stations.real, stations.imag), strict=True)
         )
-        z, reach = (
-            Axis("z", _TABLE_DEPTHS + 1, depth / _TABLE_DEPTHS, top),
-            survey.offset.max() + depth,
-        )
+        z = Axis("z", _TABLE_DEPTHS + 1, depth / _TABLE_DEPTHS, top)
+        reach = survey.offset.max() + depth
         plan = VolumeTablePlan.of(velocity, survey, LateralGrid(*axes), z, frequency, reach)
         return cls(plan.tables(Context()))
 
@@ -112,13 +108,13 @@ class TabulatedVolume:
         return tables.times(tables.stations(*_end(survey, end)), places, z)
 
     def spread(self, time: Floats) -> Floats:
-        """That of rays of this time."""
+        """The geometrical spreading of rays with this traveltime."""
         return time
 
 
 @dataclass(frozen=True)
 class Plane:
-    """An endless reflector through a point. Its `slope` is dz/dx + i dz/dy."""
+    """An infinite plane reflector through a point. Its `slope` is dz/dx + i dz/dy."""
 
     place: complex
     z: float
@@ -127,14 +123,13 @@ class Plane:
 
     @classmethod
     def through(cls, reflector: Reflector) -> "Plane":
-        """That of three or more (x, y, z) points, or of (x, z) ones if it is level along y."""
+        """The plane through three or more (x, y, z) points, or through (x, z) ones level in y."""
         points = np.array(reflector.points, float)
         middle = points.mean(axis=0)
         lateral, down = (points - middle)[:, :-1], (points - middle)[:, -1]
         slope, _, rank, _ = np.linalg.lstsq(lateral, down, rcond=_FLAT)
-        if rank < lateral.shape[1] or np.abs(lateral @ slope - down).max() > _FLAT * np.ptp(
-            lateral
-        ):
+        misfit = np.abs(lateral @ slope - down).max()
+        if rank < lateral.shape[1] or misfit > _FLAT * np.ptp(lateral):
             raise InputError(
                 f"in 3-D a reflector is a plane or a diffractor, and {reflector.points} is "
                 "neither: give three [x, y, z] points that are not in one row, or one"
@@ -142,12 +137,12 @@ class Plane:
         return cls(complex(*middle[:-1]), middle[-1], complex(*slope), reflector.coefficient)
 
     def depth(self, places: Places) -> Floats:
-        """Its z at some places."""
+        """The plane's z at some places."""
         return self.z + ((places - self.place) * self.slope.conjugate()).real
 
 
 def is_diffractor(reflector: Reflector) -> bool:
-    """Whether it is one point in three dimensions."""
+    """Whether a reflector is a single point in three dimensions."""
     return np.shape(reflector.points) == (1, 3)
 
 
@@ -173,17 +168,17 @@ class PlaneModelling:
         time, lead = survey.time, max(map(abs, self._wavelet.span))
         length = fft.next_fast_len(time.n + int(4 * lead / time.step) + 2, real=True)
         frequency = fft.rfftfreq(length, time.step)
-        omega, spectra = (
-            2 * np.pi * frequency,
-            np.zeros((len(survey), len(frequency)), np.complex64),
-        )
+        omega = 2 * np.pi * frequency
+        spectra = np.zeros((len(survey), len(frequency)), np.complex64)
         events = [(*self._reflection(plane, survey), 1) for plane in self._planes]
         events += [(*self._diffraction(one, survey), 1j * omega) for one in self._diffractors]
         for arrival, amplitude, shaping in events:
             # Arrivals this far outside the record still reach into it.
-            is_heard = (arrival > time.origin - lead) & (arrival < time.last + lead)
-            phase = np.outer(np.where(is_heard, time.origin - arrival, 0), omega).astype(np.float32)
-            height = np.where(is_heard, amplitude, 0)[:, None] * shaping
+            in_record = (arrival > time.origin - lead) & (arrival < time.last + lead)
+            phase = np.outer(np.where(in_record, time.origin - arrival, 0), omega).astype(
+                np.float32
+            )
+            height = np.where(in_record, amplitude, 0)[:, None] * shaping
             spectra += height * (np.cos(phase) + 1j * np.sin(phase))
         spectra *= self._wavelet.spectrum(frequency) / time.step
         return fft.irfft(spectra, length)[:, : time.n]
@@ -194,7 +189,7 @@ class PlaneModelling:
     def _patch(
         self, survey: Survey, place: Places, z: Floats, step: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """The time by way of one point for each trace, As Ar, and ps + pr as (trace, axis)."""
+        """For one scattering point per trace: the time, As Ar, and ps + pr as (trace, axis)."""
         rays, moves = self._rays, step[:, None] * _STENCIL[:5]
         places = place[:, None] + np.pad(moves, ((0, 0), (0, 2)))
         depths = z[:, None] + step[:, None] * np.array([0, 0, 0, 0, 0, 1, -1])
@@ -213,7 +208,7 @@ class PlaneModelling:
         return time, diffractor.coefficient * side**2 * amplitude * np.linalg.norm(slowness, axis=1)
 
     def _reflection(self, plane: Plane, survey: Survey) -> tuple[Floats, Floats]:
-        """The time and the amplitude, which is zero for a trace that has no such reflection."""
+        """The time and amplitude of a plane's reflection. The amplitude is 0 if there is none."""
         ends, secant = [_end(survey, end) for end in (0, 1)], np.hypot(1, abs(plane.slope))
         heights = [(plane.depth(places) - z) / secant for places, z in ends]
         is_above = np.minimum(*heights) > 0
@@ -230,15 +225,14 @@ class PlaneModelling:
         with np.errstate(invalid="ignore", divide="ignore"):
             for _ in range(_NEWTON_STEPS):
                 around = place[:, None] + step[:, None] * _STENCIL
-                move, determinant = _newton(
-                    np.add(*self._legs(survey, around, plane.depth(around)))
-                )
+                times = np.add(*self._legs(survey, around, plane.depth(around)))
+                move, determinant = _newton(times)
                 move = np.nan_to_num(move * (determinant > 0))
                 place = place + step * move / np.maximum(np.abs(move) / 4, 1)
                 if np.abs(move).max() < _SETTLED:
                     break
             time, amplitude, slowness = self._patch(survey, place, plane.depth(place), step)
-            # This normal is longer than 1 by as much as the plane's area is than its map's.
+            # This normal's length is the ratio of the plane's area to its area on the map.
             facing = slowness @ np.array([-plane.slope.real, -plane.slope.imag, 1])
             amplitude *= plane.coefficient * facing * 2 * np.pi * step**2 / np.sqrt(determinant)
             is_found = is_above & (determinant > 0) & (facing > 0) & (np.abs(move) < 1)
@@ -246,7 +240,7 @@ class PlaneModelling:
 
 
 def _newton(times: Floats) -> tuple[Places, Floats]:
-    """From times on the stencil, the steps to their least, and their Hessian's determinant."""
+    """The Newton step to the least of the stencil's `times`, and their Hessian's determinant."""
     middle, east, west, north, south, *corners = times.T
     by_x, by_y = (east - west) / 2, (north - south) / 2
     xx, yy = east + west - 2 * middle, north + south - 2 * middle

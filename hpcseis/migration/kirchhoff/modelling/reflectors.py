@@ -12,10 +12,10 @@ from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.rays.arrival import Arrival, Rays
 from hpcseis.signal.wavelets import Wavelet
 
-_ELEMENTS_PER_WAVELENGTH = 4  # of the shortest; two-way phase then turns under half a cycle each
-_SPIKES_PER_PERIOD = 16  # of the shortest: arrivals are placed on a time axis this fine
+_ELEMENTS_PER_WAVELENGTH = 4  # at the top frequency; two-way phase turns under pi per element
+_SPIKES_PER_PERIOD = 16  # at the top frequency; arrivals are placed on a time axis this fine
 _BYTES_PER_ELEMENT = 400  # with its arrivals from a source and from a receiver
-_MOST_KEPT = 2_000_000  # stations times elements
+_MOST_KEPT = 2_000_000  # the size of the cache of arrivals, in stations times elements
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class KirchhoffModelling:
         return np.array([x, z, -drop / length, run / length, reflector.coefficient * length])
 
     def _arrival(self, x: float, z: float) -> Arrival:
-        """Kept for the stations that later shots use again."""
+        """The arrivals from a station at all elements, cached since later shots use it again."""
         if (arrival := self._arrivals.get((x, z))) is None:
             if len(self._arrivals) * len(self._x) > _MOST_KEPT:
                 self._arrivals.clear()
@@ -82,7 +82,7 @@ class KirchhoffModelling:
         count = finer * time.n + 2 * lead
         length = fft.next_fast_len(count + 2 * lead, real=True)
         frequency = fft.rfftfreq(length, step)
-        # The wavelet, freed of the smoothing that sharing a spike between two samples brings.
+        # The wavelet, corrected for the smoothing that comes of splitting a spike over two samples.
         response = wavelet.spectrum(frequency) / np.sinc(frequency * step) ** 2 / step
         if self._source == "point":
             response *= np.sqrt(2j * np.pi * frequency)

@@ -18,7 +18,7 @@ from hpcseis.signal.data import Data
 
 
 def plan_time_imaging(data: Data, given: GivenAxes, settings: KirchhoffSettings) -> SectionImaging:
-    """A time migration onto axes that must suit the data.
+    """Plan a time migration onto the given axes, which must suit the data.
 
     By default they are every midpoint, and the record's times.
     """
@@ -41,9 +41,8 @@ def time_migration(
     eta: Floats | None = None,
 ) -> TimeMigration:
     """The survey's migration onto any columns and times, in an RMS velocity there."""
-    return TimeMigration(
-        places, t, velocity, imaging.settings, Records.of(imaging.data), surface, eta
-    )
+    records = Records.of(imaging.data)
+    return TimeMigration(places, t, velocity, imaging.settings, records, surface, eta)
 
 
 def _migration_on(
@@ -55,7 +54,7 @@ def _migration_on(
     t, eta = imaging.down, None if eta_on is None else values(eta_on)
     if not grid.is_3d:
         return time_migration(imaging, grid.places, t, velocity_on(grid, t), eta=eta)
-    # Each column has its own, so that a target's image is the same as that part of a larger one.
+    # A surface velocity per column makes a target's image equal that part of a larger image.
     surface = velocity_on(grid, Axis("t", 1, t.step))[:, 0]
     return time_migration(imaging, grid.places, t, values(velocity_on), surface, eta)
 
@@ -69,14 +68,14 @@ def time_survey(
     """How long `migrate_survey` would take, from a few of the traces."""
     compile_kernels(imaging.grid.is_3d, eta_on is not None)
 
-    def of_part(part: SectionImaging) -> Timing:
+    def time_part(part: SectionImaging) -> Timing:
         migration = _migration_on(part, velocity_on, eta_on, part.grid)
         return part.timing(
             lambda traces: list(migration.images(part.load(traces, part.down.step, 1))),
             part.reaching(migration),
         )
 
-    return time_image(imaging, resources, of_part)
+    return time_image(imaging, resources, time_part)
 
 
 def migrate_survey(

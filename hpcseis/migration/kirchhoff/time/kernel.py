@@ -4,7 +4,7 @@ Traveltimes are exact at every image sample. All else comes from a reference vel
 then depends on the migration velocity through traveltimes alone, and its derivative is exact.
 
 A line has None for all that concerns y, and numba then compiles its kernels without those parts.
-So has an isotropic medium for eta.
+Likewise eta is None in an isotropic medium.
 """
 
 from typing import NamedTuple
@@ -41,7 +41,7 @@ class Columns(NamedTuple):
     """The image's columns and their velocities. Times are in samples of the filter bank."""
 
     x: Floats
-    reach: Floats  # of the aperture at zero offset, at the end of the record
+    reach: Floats  # the aperture at zero offset, at the end of the record
     top_slowness: Floats  # (column,) between the stations and the datum
     half_time: Floats  # (sample,)
     slowness_squared: Floats  # (column, sample)
@@ -139,9 +139,8 @@ def migrate_traces(
 @inlined
 def _vertical_times(half_time: Lanes, below_datum: tuple[float, float]) -> tuple[Lanes, Lanes]:
     """One-way vertical times from the source's and the receiver's levels to these image times."""
-    return maximum(half_time - below_datum[0], _EARLIEST), maximum(
-        half_time - below_datum[1], _EARLIEST
-    )
+    source_time = maximum(half_time - below_datum[0], _EARLIEST)
+    return source_time, maximum(half_time - below_datum[1], _EARLIEST)
 
 
 @inlined
@@ -216,10 +215,8 @@ def _time_blocks(
     with_moveout: bool,
     curve: Curve,
 ) -> None:
-    source_term, receiver_term = (
-        -source_squared / traces.tick**2,
-        -receiver_squared / traces.tick**2,
-    )
+    source_term = -source_squared / traces.tick**2
+    receiver_term = -receiver_squared / traces.tick**2
     for at in range(first * WIDTH, last * WIDTH, WIDTH):
         fall, rise = _vertical_times(load(columns.half_time, at), below_datum)
         slowness_squared = load(columns.slowness_squared, (column, at))
@@ -249,22 +246,18 @@ def _vti_time_blocks(
 
     t^2 = tau^2 + q (1 - 2 eta r), where r = q / (tau^2 + (1 + 2 eta) q).
     """
-    source_term, receiver_term = (
-        -source_squared / traces.tick**2,
-        -receiver_squared / traces.tick**2,
-    )
+    source_term = -source_squared / traces.tick**2
+    receiver_term = -receiver_squared / traces.tick**2
     for at in range(first * WIDTH, last * WIDTH, WIDTH):
         fall, rise = _vertical_times(load(columns.half_time, at), below_datum)
-        slowness_squared, twice = (
-            load(columns.slowness_squared, (column, at)),
-            2 * load(eta, (column, at)),
-        )
+        slowness_squared = load(columns.slowness_squared, (column, at))
+        two_eta = 2 * load(eta, (column, at))
         q_down, q_up = source_squared * slowness_squared, receiver_squared * slowness_squared
         down, up = fall * fall + q_down, rise * rise + q_up
-        under_down, under_up = down + twice * q_down, up + twice * q_up
+        under_down, under_up = down + two_eta * q_down, up + two_eta * q_up
         inverse = 1 / (under_down * under_up)  # one division serves both legs
         r_down, r_up = q_down * under_up * inverse, q_up * under_down * inverse
-        less_down, less_up = twice * r_down, twice * r_up
+        less_down, less_up = two_eta * r_down, two_eta * r_up
         down, up = sqrt(down - less_down * q_down), sqrt(up - less_up * q_up)
         place(curve, at, down + up, traces, bank)
         if with_moveout:

@@ -38,11 +38,10 @@ Trial = tuple[Floats, Floats | None]  # an RMS velocity and any eta, as (column,
 
 
 class TimeMigration(Reversible):
-    """Weighted and muted as the `reference` velocity asks. `images` migrates in it too.
+    """Time migration with weights and mute from a `reference` velocity, which `images` also uses.
 
-    Velocities are (column, t). That at the `surface` is one number, or one for each column. By
-    default it is the reference's first sample, or on a line the mean of those. An effective `eta`
-    is (column, t) too.
+    Velocities and any effective `eta` are (column, t). The `surface` velocity is one number or one
+    per column. By default it is the reference's first sample, which on a line is averaged.
     """
 
     def __init__(
@@ -76,7 +75,7 @@ class TimeMigration(Reversible):
         threads: int = 1,
     ) -> Floats:
         """Migrate into (column, section, part, padded t): I, then V^3 dI/dV, then dI/d eta."""
-        parts = 1 + derivative * (1 + (eta is not None))
+        parts = (2 if eta is None else 3) if derivative else 1
         shape = (len(self.x), len(sections), parts, self.padded_samples)
         gathers = np.empty(shape, np.float32)
 
@@ -100,16 +99,15 @@ class TimeMigration(Reversible):
         return self._node_velocity**2 * self._node_times
 
     def cell_geometry(self) -> tuple[Floats, Floats, float]:
-        """The gain V0 / V stands for the spreading that layers add."""
+        """The cells' gain, height and time step. The gain V0 / V is the spreading layers add."""
         velocity, step = self._node_velocity, self.down.step
         return self._surface / velocity, velocity * step / 2, step
 
     def reach(self, offset: float) -> float:
-        """As far as the steepest dip lies from the midpoint, at the end of the record."""
+        """The distance from the midpoint to the steepest dip, at the end of the record."""
         longest = self.records.end * self._fastest / 2
-        return float(
-            np.hypot(1.01 * np.sin(np.radians(self.settings.max_angle)) * longest, offset / 2)
-        )
+        sine = np.sin(np.radians(self.settings.max_angle))
+        return float(np.hypot(1.01 * sine * longest, offset / 2))
 
     def _add(self, section: Section, columns: SomeColumns, out: Floats) -> None:
         self._migrate(section, None, columns, out, 0)
@@ -136,7 +134,7 @@ class TimeMigration(Reversible):
         trial: Trial | None = None,
         crosslines: Crosslines | None = None,
     ) -> None:
-        """Along the traveltimes of a `trial`, by default of the reference, into one `slot`."""
+        """Run the kernel into one `slot`, with the times of a `trial` or of the reference."""
         settings, (velocity, eta) = self.settings, trial or (self._reference, self._eta)
         tick, at_nodes, down = traces.tick, self._node_velocity[columns], self.down
         samples = traces.samples.shape[1]
@@ -181,6 +179,5 @@ def compile_kernels(is_3d: bool = False, with_eta: bool = False) -> None:
     """Migrate one silent trace, which compiles the kernels or loads them from the cache."""
     section, velocity = Section.silent(is_3d), np.ones((1, WIDTH))
     time, places = section.survey.time, np.ones(1, complex if is_3d else float)
-    TimeMigration(places, time, velocity, KirchhoffSettings(), Records(time.last)).gathers(
-        [section], velocity, velocity if with_eta else None
-    )
+    migration = TimeMigration(places, time, velocity, KirchhoffSettings(), Records(time.last))
+    migration.gathers([section], velocity, velocity if with_eta else None)
