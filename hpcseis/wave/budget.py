@@ -16,9 +16,9 @@ from hpcseis.wave.storage import plan_storage, times_computed
 
 log = logging.getLogger(__name__)
 
-_THREAD_COUNTS = 12  # that are tried
-_CELLS_FOR_A_CORE = 400_000  # a shot with fewer for each gains nothing from more cores
-_SCALING = 0.75  # the power of its cores by which one shot gets quicker
+_THREAD_COUNTS = 12  # how many numbers of concurrent shots are tried
+_CELLS_FOR_A_CORE = 400_000  # a shot with fewer cells per core gains nothing from more cores
+_SCALING = 0.75  # one shot's speed grows as its cores to this power
 _SERIES = 4  # copies of a shot's traces, at every step
 _REPEATED_UNDER = 1.0  # seconds; a quick shot is timed again, once its memory has been touched
 _LONGEST_TRIAL = 1e10  # cell steps; a larger shot is timed by a few steps on a part of its grid
@@ -27,15 +27,15 @@ _TRIAL_CELLS, _TRIAL_STEPS, _ACTIVE_SHARE = 160, 24, 0.7
 
 @dataclass(frozen=True)
 class ShotNeeds:
-    """What a method does with each shot."""
+    """The wavefields and arrays that a method needs for each shot."""
 
-    computed: int  # wavefields
-    held: int  # wavefields at one time
+    computed: int  # wavefields computed in all
+    held: int  # wavefields held at one time
     planes: int = 0  # in a snapshot of the source wavefield
     sums: int = 0  # further arrays on the padded grid
     images: int = 0  # arrays of float64 on the shot's columns, which each of its ranks has whole
     other_bytes: float = 0.0
-    widening: float = 1.0  # of a supershot's grid
+    widening: float = 1.0  # how many times wider a supershot's grid is than a shot's
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,8 @@ class ShotBudget:
 
     sharing: ShotSharing
     memory: float
-    times_computed: float  # each source wavefield
-    whole: float  # the bytes that would hold a rank's part of one
+    times_computed: float  # how often each source wavefield is computed, on average
+    whole: float  # the bytes that would hold a rank's part of one source wavefield
     pieces: int  # the most cores that have work
     needs: ShotNeeds
     estimate: Estimate
@@ -86,7 +86,7 @@ class ShotBudget:
         needs: ShotNeeds,
         shots: int | None = None,
     ) -> "ShotBudget":
-        """The quickest way to do so many `shots` in `wave.memory`, or in what `others` leave."""
+        """Choose the quickest way to run the `shots` in `wave.memory`, or what `others` leave."""
         total, count = shots or len(engine.survey.shots), engine.snapshot_count
         ways = max(min(int(engine.cells.min() / _CELLS_FOR_A_CORE), engine.most_slabs), 1)
         ideal = math.ceil(total * ways / (resources.ranks * resources.threads)) / ways
@@ -138,9 +138,8 @@ class ShotBudget:
         fields, number = self.needs.computed, len(engine.survey.shots) // 2
         cell_steps = fields * engine.cells * engine.time_axis.steps.n
         if cell_steps[number] > _LONGEST_TRIAL:
-            return Timing(
-                _ACTIVE_SHARE * cell_steps.sum() * _cell_step_seconds(engine), self.pieces
-            )
+            active = _ACTIVE_SHARE * cell_steps.sum()
+            return Timing(active * _cell_step_seconds(engine), self.pieces)
         if (spent := seconds(lambda: work(number))) < _REPEATED_UNDER:
             spent = seconds(lambda: work(number))
         spent *= fields / (fields - 1 + self.times_computed)

@@ -18,12 +18,12 @@ _ALIGNMENT = 64  # bytes
 
 
 def bytes_per_cell(dtype: str, is_exact: bool) -> int:
-    """What a snapshot takes. In float64, and for exact adjoints, it is not compressed."""
+    """A snapshot's bytes per cell. In float64, and for exact adjoints, it is not compressed."""
     return np.dtype(dtype).itemsize if is_exact or dtype == "float64" else 2
 
 
 class Snapshots:
-    """Slots for so many `planes` each, which cover this rank's part of a `region`."""
+    """Storage for snapshots of `planes` fields each, over this rank's part of a `region`."""
 
     def __init__(self, domain: Domain, region: Integers, planes: int, is_exact: bool) -> None:
         self._domain, self._region = domain, within(region, domain.medium.own)
@@ -35,25 +35,25 @@ class Snapshots:
         self._written: Integers | None = None
 
     def lay_out(self, buffer: np.ndarray, count: int) -> None:
-        """Place so many slots in a buffer of bytes."""
+        """Place `count` slots in a buffer of bytes."""
         codes, scales = np.split(buffer[: count * self.bytes_each], [count * self._code_bytes])
         self._codes = codes.view(self._code).reshape(count, -1)
         self._scales = scales.view(float).reshape(count, -1)
 
     def _parts(self, slot: int, box: Integers) -> list[np.ndarray]:
-        """The codes and scales of a box. They fill a slot from its start, and leave the rest be."""
+        """The codes and scales of a box, as views of the start of a slot."""
         shape = self.planes, *(box[1::2] - box[::2]).tolist()
         pairs = (self._codes, shape), (self._scales, shape[:-1])
         return [slots[slot, : math.prod(size)].reshape(size) for slots, size in pairs]
 
     def put(self, slot: int, box: Integers, fields: Sequence[Floats]) -> None:
-        """Keep flat fields within a box."""
+        """Store flat fields within a box, in a slot."""
         box = within(box, self._region)
         for parts in zip(fields, *self._parts(slot, box), strict=True):
             self._domain.over(box, _compress, box, *parts)
 
     def get(self, slot: int, box: Integers, fields: Floats) -> None:
-        """Write them back within the same box, into fields that only this method writes to."""
+        """Expand a slot within the same box, into `fields` that only this method writes to."""
         box, before = within(box, self._region), self._written
         if before is not None and (within(box, before) != before).any():
             for field in fields:

@@ -1,4 +1,4 @@
-"""The grid that waves are computed on, which follows their band; and the way to it and back.
+"""The grid that waves are computed on, chosen from their band, and resampling to and from it.
 
 The wave equation is linear in the squared slowness, so that is what is resampled. A coarser grid
 gets it through a low-pass filter, which keeps every reflection within the band. A finer one gets it
@@ -26,13 +26,13 @@ from hpcseis.wave.settings import Spacing
 
 # Cells in the shortest wavelength. A reflector and its image have twice the wavenumbers of a wave.
 _FEWEST_CELLS, _AMPLE_CELLS = 2.0, 4.0
-_WORTH_WHILE = 1.5  # times the model's step
-_FEWEST_COLUMNS = 30  # that a coarser grid keeps along each axis
-_SLOW_SHARE = 0.02  # of the cells: the whole grid is not refined for so few slow ones
-_OVERSHOOT = 1.1  # of the fastest velocity, which the filter may reach beside a strong contrast
-_EDGE_CHANGE = 0.01  # of the velocity, as RMS over one side of the model
-_LOBES, _KAISER = 8, 5.0  # of the sinc on each side, and its window
-_SAME = 1e-6  # of a step
+_WORTH_WHILE = 1.5  # a coarser grid must have at least this many times the model's step
+_FEWEST_COLUMNS = 30  # the fewest cells that a coarser grid keeps along each axis
+_SLOW_SHARE = 0.02  # the share of cells that may be too slow before the grid is refined
+_OVERSHOOT = 1.1  # times the fastest velocity: the most the filter may reach at a strong contrast
+_EDGE_CHANGE = 0.01  # the most that coarsening may change an edge's velocity, as a relative RMS
+_LOBES, _KAISER = 8, 5.0  # the sinc's lobes on each side, and the beta of its Kaiser window
+_SAME = 1e-6  # the relative difference under which two steps count as equal
 
 
 def computation_axes(model: Model, highest: float, spacing: Spacing | None) -> tuple[Axis, ...]:
@@ -53,7 +53,7 @@ def computation_axes(model: Model, highest: float, spacing: Spacing | None) -> t
             for axis in axes
         )
     coarser = tuple(_coarsened(model, axis, shortest / _AMPLE_CELLS) for axis in axes)
-    if coarser == axes or model.parameters:  # which have no filter that keeps their reflections
+    if coarser == axes or model.parameters:  # no filter keeps the reflections of other parameters
         return axes
     least = Regridding.between(model.axes, coarser).onto(model.velocity.values**-2.0).min()
     return coarser if least > (_OVERSHOOT * model.max_velocity) ** -2 else axes
@@ -67,11 +67,9 @@ def _checked(axes: Any) -> tuple[Axis, ...]:
 def _spaced(axis: Axis, step: float) -> Axis:
     length = axis.last - axis.origin
     count = max(math.ceil(length / step * (1 - _SAME)), 1)
-    return (
-        axis
-        if axis.n in (1, count + 1)
-        else Axis(axis.name, count + 1, length / count, axis.origin)
-    )
+    if axis.n in (1, count + 1):
+        return axis
+    return Axis(axis.name, count + 1, length / count, axis.origin)
 
 
 def _coarsened(model: Model, axis: Axis, step: float) -> Axis:
@@ -90,13 +88,13 @@ class Regridding:
     """Sparse matrices between a model's axes and those of computation. None is the identity."""
 
     there: Sequence[Any]
-    scatterers_there: Sequence[Any]  # for what is zero outside the model, as its velocity is not
+    scatterers_there: Sequence[Any]  # for perturbations, which are zero outside the model
     back: Sequence[Any]  # for images, by a sinc
     smoothly_back: Sequence[Any]  # for energies, which must not ring
 
     @classmethod
     def between(cls, own: Sequence[Axis], computed: Sequence[Axis]) -> "Regridding":
-        """For two grids with the same ends."""
+        """The regridding between two grids with the same ends."""
         return cls(*zip(*map(_matrices, own, computed), strict=True))
 
     @property
@@ -105,11 +103,9 @@ class Regridding:
         return all(matrix is None for matrix in self.there)
 
     def part(self, columns: Slices) -> tuple[Slices, "Regridding"]:
-        """The model's columns that bear on some columns of computation, and the way between."""
-        own, matrices = (
-            list(columns),
-            [list(one) for one in vars(self).values()],
-        )
+        """The model's columns that affect some columns of computation, and their regridding."""
+        own = list(columns)
+        matrices = [list(one) for one in vars(self).values()]
         for axis, run in enumerate(columns):
             if self.there[axis] is not None:
                 used = self.there[axis][run].indices
@@ -134,7 +130,7 @@ class Regridding:
         return _applied(self.back if is_signed else self.smoothly_back, values)
 
     def depths_only(self) -> "Regridding":
-        """The same along the last axis of an array."""
+        """The regridding along depth alone, which is the last axis of an array."""
         return Regridding(*(one[-1:] for one in vars(self).values()))
 
     def model(self, model: Model, axes: tuple[Axis, ...], fastest: float | None) -> Model:
@@ -172,7 +168,7 @@ def _ends(axis: Axis, factor: float) -> Any:
 
 
 def _resampling(known: Axis, wanted: Axis, lobes: int, stretch: float = 1.0) -> Any:
-    """By a windowed sinc that is `stretch` cells wide, or with one lobe linearly. Ends mirror."""
+    """The resampling matrix of a sinc `stretch` cells wide, linear for one lobe. Ends mirror."""
     position = (wanted.values[:, None] - known.origin) / known.step
     reach = math.ceil(lobes * stretch)
     cells = np.floor(position).astype(np.int64) + np.arange(1 - reach, reach + 1)

@@ -29,7 +29,7 @@ _DEFAULT_ORDERS = (8, 12, 16)
 _GOOD_SPEED, _POOR_SPEED = 2.5e-4, 1.2e-3  # relative errors in phase velocity, as RMS over the band
 _GOOD_PHASE = 0.01  # radians, for a wave that stays in the slowest rock to the end of the record
 _ALIAS_MARGIN = 0.97
-_SHORTEST_FIT = 0.25  # of a cell, or of the shortest wave if that is shorter
+_SHORTEST_FIT = 0.25  # the least fit_wavelength, as a share of a cell or of a shorter wave
 _FINEST_BAND = 0.3  # radians per cell: below it Taylor's weights leave nothing to gain
 
 
@@ -123,9 +123,8 @@ def resolve(
             "traces: use %.3g s or less, or leave it out", step, unaliased,
         )  # fmt: skip
     depth = model.z.last - model.z.origin
-    return settings.resolved(
-        step=step, aperture=depth if settings.aperture is None else settings.aperture
-    )
+    aperture = depth if settings.aperture is None else settings.aperture
+    return settings.resolved(step=step, aperture=aperture)
 
 
 def check_positions(survey: Survey, axes: Sequence[Axis], free_surface: bool) -> None:
@@ -158,8 +157,7 @@ def _remedy(survey: Survey, axes: Sequence[Axis]) -> str:
     for axis, along in zip(axes, coordinates(stations), strict=False):
         origin = axis.origin - axis.step * math.ceil(max(axis.origin - along.min(), 0) / axis.step)
         if (count := math.ceil((max(axis.last, along.max()) - origin) / axis.step) + 1) > axis.n:
-            keys += [
-                f"grid.{axis.name}: {{n: {count}, step: {axis.step:g}, origin: {origin:.10g}}}"
-            ]
+            values = f"n: {count}, step: {axis.step:g}, origin: {origin:.10g}"
+            keys.append(f"grid.{axis.name}: {{{values}}}")
     wider = f"continue the model with {' and '.join(keys)}"
     return wider if keys else "widen `grid.z`, or set data.datum"

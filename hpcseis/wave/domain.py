@@ -28,7 +28,7 @@ from hpcseis.wave.physics.padded_model import Emitters, PaddedModel
 from hpcseis.wave.settings import WaveSettings
 
 _CELLS_PER_CHECK = 3
-_HEAD_START = 1.05  # short waves on a grid can outrun the velocity
+_HEAD_START = 1.05  # a margin on the velocity, since short waves on a grid can outrun it
 _LEAST_SHARE = 300_000  # cells that are worth a thread of their own in one pass
 
 
@@ -102,7 +102,7 @@ class Domain:
             model, self.medium, physics.omega_max(weights, model, max_velocity), weights,
             tuple(cells if layout.is_3d else cells[::2]), sources,
         )  # fmt: skip
-        self._density = None  # over that at the source, so that a constant one changes nothing
+        self._density = None  # relative to that at the source, so a constant one changes nothing
         if (density := model.parameters.get("density")) is not None:
             self._density = density / density.at(sources.places[0], sources.depths[0])
         # An equation that takes a density has one compiled kernel, whether or not it is given.
@@ -172,7 +172,7 @@ class Domain:
     def folded(self, field: Floats) -> Floats:
         """Like `interior`, with each boundary cell added to the cell whose velocity it has.
 
-        The field is spoilt.
+        The field is overwritten.
         """
         volume, own, inner = self.volume(field), self.medium.own, self.inner
         for axis in range(3):
@@ -197,7 +197,7 @@ class Domain:
         self.team.at_once([partial(work, self.medium.grid, one, *arguments) for one in slabs])
 
     def threads_for(self, box: Integers, steps: int) -> int:
-        """The threads that are worth starting for so many passes over a box."""
+        """The number of threads that are worth starting for `steps` passes over a box."""
         if self.team.threads == 1:
             return 1
         cells = math.prod((box[1::2] - box[::2]).tolist())
@@ -213,7 +213,7 @@ class Domain:
     ) -> Points:
         """Stations as windowed sincs, or with `dipoles` their derivatives by depth.
 
-        Those that `emit` make the same pressure near themselves in any density.
+        Stations that `emit` are scaled to make the same pressure nearby in any density.
         """
         axes, z = self.model.axes, self.model.z
         cells = [
@@ -229,11 +229,10 @@ class Domain:
         if surface := self.medium.grid.surface:
             down = down.under(surface)
         # Whole cells are added afterwards, so that every rank rounds a position alike.
-        lateral = [Footprint.of(along) for along in (x, y)]
-        lateral = [
-            one._replace(first=one.first + at)
-            for one, at in zip(lateral, self.corner, strict=False)
-        ]
+        lateral = []
+        for along, corner in zip((x, y), self.corner, strict=False):
+            footprint = Footprint.of(along)
+            lateral.append(footprint._replace(first=footprint.first + corner))
         couplings = np.zeros((len(depths), len(self.physics.fields)), self.dtype)
         for name, weights in self.physics.couplings().items():
             couplings[np.broadcast_to(component == name, len(depths))] = [
@@ -247,11 +246,9 @@ class Domain:
         """The active region to start from."""
         if not self._skips:
             return self.medium.whole.copy()
-        ends = (
-            points.corners.min(axis=0) - 2 * MARGIN,
-            points.corners.max(axis=0) + WIDTH + 2 * MARGIN,
-        )
-        return self.snapped(np.stack(ends, axis=1).ravel())
+        first = points.corners.min(axis=0) - 2 * MARGIN
+        end = points.corners.max(axis=0) + WIDTH + 2 * MARGIN
+        return self.snapped(np.stack([first, end], axis=1).ravel())
 
     def active_regions(self, points: Points | None, steps: int) -> Integers:
         """A box for each step, outside which nothing can reach `points` before the last step."""

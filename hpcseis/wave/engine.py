@@ -34,7 +34,7 @@ from hpcseis.wave.time_axis import TimeAxis
 
 log = logging.getLogger(__name__)
 
-_SNAPSHOT_STEPS_PER_PERIOD = 40  # of the highest frequency
+_SNAPSHOT_STEPS_PER_PERIOD = 40  # at the highest frequency
 
 
 class Engine:
@@ -70,11 +70,10 @@ class Engine:
         step = self.settings.step
         assert step is not None
         self.time_axis = TimeAxis(survey.time, wavelet, step, self.physics, dtype)
-        # In whole octaves and before any filter, so that like models and all bands share it.
+        # Rounded to octaves and taken before any filter, so similar models and all bands share it.
         speed = model.velocity_at(sources_of(survey)[0], survey.source_z[0])
-        self.wavelength = 2.0 ** round(
-            math.log2(speed / getattr(wavelet, "original", wavelet).frequency)
-        )
+        frequency = getattr(wavelet, "original", wavelet).frequency
+        self.wavelength = 2.0 ** round(math.log2(speed / frequency))
         # Fields with no frequency above f correlate exactly at any sampling rate above 2 f.
         self.snapshot_stride = max(int(0.5 / (wavelet.highest * step)), 1)
         self.every_step = False  # whether snapshots are exact, and taken at every step
@@ -162,9 +161,8 @@ class Engine:
 
     def _wavefields(self, number: int, times: Axis) -> Iterator[Floats]:
         # Only traces can be freed of time dispersion, so snapshots get a short step of their own.
-        step = min(
-            self.time_axis.steps.step, 1 / (_SNAPSHOT_STEPS_PER_PERIOD * self.wavelet.highest)
-        )
+        longest = 1 / (_SNAPSHOT_STEPS_PER_PERIOD * self.wavelet.highest)
+        step = min(self.time_axis.steps.step, longest)
         survey, settings = self.survey[self.survey.shots[number]], self.settings.resolved(step=step)
         wavelet = wavelet_of_shot(self.wavelet, number)
         engine = self._like(self.model, survey, wavelet, settings)
@@ -230,7 +228,7 @@ class Engine:
         _ = self.time_axis.recording  # built once here, and not by every thread at a time
 
     def in_miniature(self, cells: int = 4) -> "Engine":
-        """A moment of one trace on a corner of the grid, which takes the same kernels."""
+        """A tiny engine with the same kernels: two samples of one trace on a corner of the grid."""
         corner = self.computed.part((slice(cells),) * len(self.computed.axes))
         places, depth = corner.lateral.places, corner.z.last
         survey = survey_at(places[:1], places[-1:], self.survey.time[:2], (depth, depth))

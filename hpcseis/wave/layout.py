@@ -43,8 +43,8 @@ class Layout:
         self.spare_rows = range(end - spare, end)
         # One halo lies between two columns. A free surface writes its mirror image into it.
         down = round_up(self.reach * (1 + settings.free_surface), WIDE)
-        down += WIDE * ((self.shape[2] + down) % (16 * WIDE) == 0)
-        self.halos = self.reach, self.reach * self.is_3d, down
+        down += WIDE if (self.shape[2] + down) % (16 * WIDE) == 0 else 0
+        self.halos = self.reach, self.reach if self.is_3d else 0, down
         # Strides that are multiples of a large power of two would crowd into few sets of the cache.
         self.section = (self.shape[1] + 2 * self.halos[1]) | 1, self.shape[2] + down
 
@@ -61,7 +61,7 @@ class Layout:
 
     @cached_property
     def work(self) -> Floats:
-        """What each x costs, which is more within a strip."""
+        """The relative cost of each x, which is higher within a strip."""
         work = np.ones(self.shape[0])
         work[: self._strips[0]] = work[-self._strips[0] :] = _WORK_IN_STRIP
         return work
@@ -73,12 +73,12 @@ class Layout:
 
     @property
     def most_slabs(self) -> int:
-        """The most threads or ranks that can share it."""
+        """The most threads or ranks that can share the grid."""
         first, end = self.seams
         return max((end - first) // (2 * self.reach) + 1, 1) if self._is_local else 1
 
     def cuts(self, ranks: int) -> list[int]:
-        """Where the slabs of so many ranks begin and end along x."""
+        """The x at which the ranks' slabs begin and end."""
         (first, end), gap = self.seams, 2 * self.reach
         inner = np.linspace(0, self.shape[0], ranks + 1)[1:-1].round().astype(int)
         room = gap * np.arange(ranks - 1) + self.reach
@@ -95,6 +95,5 @@ class Layout:
             steps = min(steps, int(room) // self.reach)
         if threads > 1:
             steps = min(steps, self.most_slabs // (ranks * threads))
-        return Tiling(
-            max(steps, 1), *(_TILE_OF_VOLUME if self.is_3d else _TILE_OF_LINE), self.reach
-        )
+        tile = _TILE_OF_VOLUME if self.is_3d else _TILE_OF_LINE
+        return Tiling(max(steps, 1), *tile, self.reach)

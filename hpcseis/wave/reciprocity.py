@@ -1,7 +1,7 @@
 """Modelling receiver gathers in place of shots, where there are far fewer of them.
 
 The pressure is the same if a source and a receiver change places. Each receiver then takes one
-propagation, with every source that it heard as its spread.
+propagation, with every source that it recorded as its spread.
 """
 
 import logging
@@ -11,7 +11,7 @@ from hpcseis.core.survey import Survey, receivers_of, sources_of, survey_at
 
 log = logging.getLogger(__name__)
 
-_FEWER = 2  # shots to a receiver, from which the exchange is worth while
+_FEWER = 2  # the exchange pays when there are more shots than this per receiver
 
 
 def exchanged(survey: Survey, choice: bool | None) -> Survey:
@@ -23,9 +23,6 @@ def exchanged(survey: Survey, choice: bool | None) -> Survey:
     other = replace(other, source_kind=survey.source_kind)
     if choice is None and len(survey.shots) <= _FEWER * len(other.shots):
         return survey
-    log.info(
-        "by reciprocity, %d receivers stand in for the %d shots",
-        len(other.shots),
-        len(survey.shots),
-    )
+    receivers, shots = len(other.shots), len(survey.shots)
+    log.info("by reciprocity, %d receivers stand in for the %d shots", receivers, shots)
     return other

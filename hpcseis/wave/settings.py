@@ -28,14 +28,14 @@ class WaveSettings(Settings):
     """Metres between the cells that waves are computed on, or a list with one for each axis; or
     model, for the cells of `grid`. Default: from the band; model if `order` or `step` is given."""
     order: Annotated[int, Key(ge=ORDERS[0], le=ORDERS[-1], multiple_of=2)] | None = example(8, None)
-    """In space, 4 to 18. Default: the lowest of 8, 12 and 16 that the grid allows."""
+    """The stencil's order in space, 4 to 18. Default: the lowest of 8, 12 and 16 that suffices."""
     fit_wavelength: NonNegativeFloat | None = example(50, None)
-    """Metres. The stencil is fitted to waves down to this length; 0 gives Taylor's. Default: the
-    shortest of the band; 0 if `order` or `step` is given."""
+    """The shortest wavelength, in metres, that the stencil is fitted to; 0 gives Taylor's weights.
+    Default: the shortest of the band; 0 if `order` or `step` is given."""
     step: PositiveFloat | None = example(0.001, None)
-    """Seconds. Default: near the longest that is stable; for rem, at most the traces' interval."""
+    """The time step in seconds. Default: near the CFL limit; for rem, at most the traces' step."""
     boundary: Boundary = "pml"
-    """pml, or sponge, which is thicker and reflects low frequencies and grazing waves."""
+    """The absorbing boundary: pml, or sponge (thicker; reflects low frequencies, grazing waves)."""
     free_surface: bool = False
     """Zero pressure at the top of the grid, with its ghosts and multiples."""
     aperture: NonNegativeFloat | None = example(2000, None)
@@ -44,8 +44,8 @@ class WaveSettings(Settings):
     """Propagate from each receiver in place of each shot. Default: if there are over two shots to a
     receiver, and nothing is asked of single shots."""
     memory: ByteSize | None = example("2GB", None)
-    """Per rank, for source wavefields. What does not fit is recomputed from checkpoints. Default:
-    most of the rank's share of the memory that is free."""
+    """Each rank's memory for source wavefields. What does not fit is recomputed from checkpoints.
+    Default: most of the rank's share of the memory that is free."""
     ranks_per_shot: PositiveInt | None = example(4, None)
     """The most ranks that share one 3-D shot. Default: whatever is quickest and fits in memory."""
 
@@ -66,7 +66,7 @@ class WaveSettings(Settings):
         return self.order is not None or self.step is not None
 
     def propagated(self, survey: Survey, model: Model, by_shot: str | None = None) -> Survey:
-        """The survey as the engine is to see it. `by_shot` is a key that needs true shots."""
+        """The survey to propagate, perhaps by reciprocity. `by_shot` names a key that bars it."""
         by_shot = by_shot or next(iter(model.parameters), None)
         by_shot = by_shot or next(iter(components_of(survey) - {PRESSURE}), None)
         if by_shot and self.reciprocity:

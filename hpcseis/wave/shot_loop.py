@@ -1,4 +1,4 @@
-"""Dealing a survey's shots over ranks and threads, for work that meets each shot many times."""
+"""Sharing a survey's shots among ranks and threads, for work that visits each shot many times."""
 
 from collections.abc import Callable, Iterator
 from typing import TypeVar

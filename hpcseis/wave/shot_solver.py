@@ -132,14 +132,12 @@ class ShotSolver:
                 adjoint = receiver.fields()[scattered]
                 domain.over(box, add_product, snapshot[incident], adjoint, image)
         self.check_finite(receiver)
-        weight = (
-            2 * self.engine.snapshot_stride * source.scale * receiver.scale / domain.medium.dt**2
-        )
+        stride, dt = self.engine.snapshot_stride, domain.medium.dt
+        weight = 2 * stride * source.scale * receiver.scale / dt**2
         image = domain.folded(image) if with_boundary else domain.interior(image)
         # So far it is the gradient by the squared slowness, but for its sign.
-        image = self.regridding.transposed(
-            np.multiply(image, weight, dtype=float), not with_boundary
-        )
+        image = np.multiply(image, weight, dtype=float)
+        image = self.regridding.transposed(image, is_scatterer=not with_boundary)
         return self.on_model(image / self._squared_velocities()[0])
 
     def _squared_velocities(self) -> tuple[Floats, Floats]:
@@ -149,10 +147,8 @@ class ShotSolver:
 
     def pseudo_hessian(self) -> Floats:
         """The source wavefield's u_tt^2 summed over time, which callers scale to their unknown."""
-        series = (
-            np.diff(self._wavelet_series(), 2, axis=0, prepend=0, append=0)
-            / self.time_axis.steps.step**2
-        )
+        dt = self.time_axis.steps.step
+        series = np.diff(self._wavelet_series(), 2, axis=0, prepend=0, append=0) / dt**2
         field = Wavefield(self.domain, self._source, series * self._per_cell)
         energy = self.domain.zeros()
         for step in range(0, field.steps, self.engine.snapshot_stride):
@@ -173,11 +169,10 @@ class ShotSolver:
         with_rate: bool = False,
     ) -> Wavefield:
         """The source wavefield. Unless wanted `everywhere`, only what can reach a receiver."""
-        series = (
-            self._wavelet_series()
-            if source is None
-            else self.time_axis.emission.to_steps(source[None])
-        )
+        if source is None:
+            series = self._wavelet_series()
+        else:
+            series = self.time_axis.emission.to_steps(source[None])
         boxes = self.domain.active_regions(None if everywhere else self._receivers, len(series))
         return Wavefield(
             self.domain, self._source, series * self._per_cell, self._receivers,

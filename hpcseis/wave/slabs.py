@@ -70,7 +70,7 @@ class SlabStepping:
         self._team.at_once([*edges, *tasks])
 
     def _seams(self, box: Integers, steps: int) -> list[int]:
-        """Where threads meet, so that they have like shares of a box and room for their wedges."""
+        """Where threads meet, so that they have equal shares of a box and room for their wedges."""
         domain, wedge, own = self._domain, steps * self._reach, self._medium.own
         first, end = np.add(domain.layout.seams, whole := self._medium.whole[0])
         first = own[0] + wedge if self._has_before else first

@@ -34,13 +34,11 @@ def plan_storage(count: int, snapshot: int, checkpoint: int, budget: float) -> t
         return (count - held) * (1 + math.ceil(count / held - 1) / checkpoints)
 
     fits = range(1, int((budget - checkpoint) // snapshot) + 1)
-    return min(
-        (
-            (held, min(int((budget - held * snapshot) // checkpoint), (count - 1) // held))
-            for held in fits
-        ),
-        key=cost,
+    plans = (
+        (held, min(int((budget - held * snapshot) // checkpoint), (count - 1) // held))
+        for held in fits
     )
+    return min(plans, key=cost)
 
 
 def times_computed(count: int, held: int, checkpoints: int) -> float:
@@ -62,7 +60,7 @@ def _checkpointed(runs: Sequence[range], checkpoints: int) -> list[range]:
 class Replay:
     """Runs `field` to its end, then yields what `capture` takes of it at `steps`, last first.
 
-    A snapshot is so many `planes`, within a `region`. Those that do not fit in `budget` bytes are
+    A snapshot is `planes` fields within a `region`. Those that do not fit in `budget` bytes are
     recomputed from checkpoints, a run at a time. Each is zero outside the active region.
     """
 
@@ -120,7 +118,7 @@ def release_buffer() -> None:
 
 
 def _take_buffer(size: int) -> np.ndarray:
-    """A replay owns the buffer until it has been played, so two of them cannot share one."""
+    """Take the thread's spare buffer, or a new one. A replay owns it until it has been played."""
     buffer, _spare.buffer = getattr(_spare, "buffer", None), None
     if buffer is None or len(buffer) < size:
         del buffer

@@ -18,9 +18,9 @@ from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.discretization import BAND_EDGE
 from hpcseis.wave.physics.base import Physics
 
-_TAIL_PERIODS = 3  # of the highest frequency: steps beyond each end, for the filters to settle
+_TAIL_PERIODS = 3  # periods of the top frequency added to the record, for filters to settle
 _BLOCK = 32  # samples whose weights form one dense matrix
-_NEGLIGIBLE = 2e-5  # of the largest weight
+_NEGLIGIBLE = 2e-5  # weights under this share of the largest are dropped
 
 
 class Resampler:
@@ -51,16 +51,12 @@ class TimeAxis:
         tail = _TAIL_PERIODS / wavelet.highest
         start = wavelet.span[0] - tail / 3
         self.steps = Axis("t", max(math.ceil((record.last + tail - start) / step), 2), step, start)
-        check_fits(
-            2000 * self.steps.n,
-            f"{self.steps.n} time steps",
-            "check wave.step and the record's length",
-        )
+        remedy = "check wave.step and the record's length"
+        check_fits(2000 * self.steps.n, f"{self.steps.n} time steps", remedy)
         self.record, self._dtype = record, dtype
         lead = max(math.ceil((record.origin - wavelet.span[0]) / record.step), 0)
-        self.source_time = Axis(
-            "t", record.n + lead, record.step, record.origin - lead * record.step
-        )
+        origin = record.origin - lead * record.step
+        self.source_time = Axis("t", record.n + lead, record.step, origin)
 
         # Long enough that nothing between the earliest and the latest time wraps around.
         extent = max(self.steps.last, wavelet.span[1]) - min(start, record.origin)
@@ -75,7 +71,7 @@ class TimeAxis:
         self._stretch, self._injection = dispersion.slope[in_band], dispersion.injection[in_band]
 
     def injected(self, wavelet: Wavelet) -> Floats:
-        """What is injected for a wavelet within this axis's band and span, as (step, 1)."""
+        """The source series to inject for a wavelet within the band and span, as (step, 1)."""
         delay = np.exp(2j * np.pi * self._frequency * self.steps.origin)
         spectrum = wavelet.spectrum(self._frequency) * delay * self._pass * self._injection
         series = fft.irfft(spectrum / self.steps.step, self._length)
@@ -91,9 +87,8 @@ class TimeAxis:
             weights = fft.irfft(spectra, self._length)[:, : self.steps.n]
             used = np.flatnonzero(np.abs(weights).max(axis=0) > floor)
             steps = slice(used[0], used[-1] + 1) if used.size else slice(0, 0)
-            blocks.append(
-                (slice(first, first + _BLOCK), steps, weights[:, steps].astype(self._dtype))
-            )
+            samples = slice(first, first + _BLOCK)
+            blocks.append((samples, steps, weights[:, steps].astype(self._dtype)))
         return Resampler(blocks, self.steps.n)
 
     @cached_property
@@ -114,12 +109,12 @@ class TimeAxis:
 
     @cached_property
     def playback(self) -> Resampler:
-        """The same for recorded traces."""
+        """The resampler whose `to_steps` turns recorded traces into what is injected."""
         return self._emitter(self.record, 1)
 
     @cached_property
     def playback_rate(self) -> Resampler:
-        """The same for their derivative in reversed time."""
+        """Like `playback`, for the traces' derivative in reversed time."""
         return self._emitter(self.record, 2j * np.pi * self._frequency)
 
     def _emitter(self, time: Axis, response: np.ndarray | complex) -> Resampler:

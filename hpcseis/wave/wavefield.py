@@ -1,4 +1,4 @@
-"""A wavefield on its way through time."""
+"""The state of a wavefield, and stepping it through time."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from hpcseis.wave.slabs import SlabStepping
 
 Checkpoint = tuple[int, list[np.ndarray]]
 
-_NEGLIGIBLE = 3e-6  # of the most that is injected in one step
+_NEGLIGIBLE = 3e-6  # the active region's threshold, as a share of the most injected in a step
 
 
 class Wavefield:
@@ -96,7 +96,7 @@ class Wavefield:
     @property
     def is_finite(self) -> bool:
         """Whether the field has stayed finite, on all ranks."""
-        # Nothing that is not finite ever leaves a cell, so one time level tells.
+        # A cell that is not finite stays so, and therefore one time level is enough to check.
         has_failed = np.array([not np.isfinite(self.fields().sum())], np.int64)
         return not self.domain.team.keep_greatest(has_failed)[0]
 

@@ -22,7 +22,7 @@ GAP = 2  # cells between model and strip, so that a station's footprint is never
 NODE, HALF = 0, 2  # where a profile holds the gain and the decay of each filter
 
 _SIDE_OF_VOLUME = 12  # cells of PML; in 3-D the strips are a large part of the work
-_POWER, _STRENGTH = 4, 384.0  # of the PML's profile; its peak is _STRENGTH v / thickness
+_POWER, _STRENGTH = 4, 384.0  # the PML profile's exponent; its peak is _STRENGTH v / thickness
 _SHIFT = 0.1  # alpha over the peak frequency: it keeps static fields from growing
 _SPONGE_CELLS, _SPONGE_RATE, _SPONGE_CFL = 45, 0.0053, 0.5
 
@@ -31,14 +31,14 @@ def thicknesses(boundary: Boundary, is_3d: bool) -> tuple[int, int, int]:
     """The cells of the strips across x, y and z. The PML's kernels take the last as one vector."""
     down = WIDE if boundary == "pml" else 3 * WIDE
     side = _SIDE_OF_VOLUME if is_3d and boundary == "pml" else down
-    return side, side * is_3d, down
+    return side, side if is_3d else 0, down
 
 
 class Strips(NamedTuple):
     """The PML or the sponge on every side of a shot's grid, as the kernels take it."""
 
     boxes: Integers  # (strip, 6)
-    axes: Integers  # (strip,) across which each lies: 0, 1 or 2
+    axes: Integers  # (strip,) the axis that each lies across: 0, 1 or 2
     profiles: Floats  # (strip, 4, cell)
     layouts: Integers  # (strip, 3): where the filters' memory has cell (0, 0, 0); its two strides
     memory_cells: int
@@ -83,7 +83,7 @@ def make_strips(
             profile[slot : slot + len(values), :thickness] = values
         if boundary == "pml" and box[0] < own[1] and box[1] > own[0]:
             # Zeros lie between the rows of a side strip, as far as the transposed stencil reads.
-            shape, margin = box[1::2] - box[::2], 2 * len(weights) * (axis < 2)
+            shape, margin = box[1::2] - box[::2], 2 * len(weights) if axis < 2 else 0
             shape[axis] += margin
             strides = np.array([shape[1] * shape[2], shape[2], 1])
             used += margin * strides[axis]

@@ -31,7 +31,7 @@ def _moved(box: Box, axis: int, first: int, end: int) -> Box:
 
 @lean_inlined
 def _to_memory(grid: Grid, strips: Strips, strip: int, x: int, y: int) -> int:
-    """What turns the index of a column's cell in a field into its index in the filters' memory."""
+    """The offset from a cell's index in a field to its index in the filters' memory."""
     layouts = strips.layouts
     return int(
         layouts[strip, 0] + x * layouts[strip, 1] + y * layouts[strip, 2] - column_at(grid, x, y)
@@ -47,14 +47,14 @@ def _across(strips: Strips, strip: int, slot: int, x: int, y: int) -> tuple[floa
 
 @lean_inlined
 def _down(strips: Strips, strip: int, slot: int) -> tuple[Lanes, Lanes]:
-    """The same for the cells of the top or the bottom strip."""
+    """The gain and the decay of the top or the bottom strip's filter, down a column."""
     profiles = strips.profiles
     return load_wide(profiles, (strip, slot, 0)), load_wide(profiles, (strip, slot + 1, 0))
 
 
 @lean_inlined
 def _filter(coefficients: tuple[Lanes, Lanes], memory: Floats, at: int, value: Lanes) -> Lanes:
-    """(1/s - 1) value, which is also all that the filter remembers."""
+    """Return (1/s - 1) value, and store it as the filter's memory."""
     filtered = coefficients[0] * value + coefficients[1] * load_wide(memory, at)
     store(memory, at, filtered)
     return filtered
@@ -69,7 +69,7 @@ def _slope(field: Floats, at: int, stride: int, near: float, far: float) -> Lane
 
 @lean_inlined
 def _slope_after(lanes: Lanes, near: float, far: float) -> Lanes:
-    """The same along the lanes. Zeros stand for what lies beyond, where nothing is damped."""
+    """The first derivative half a cell past each lane, with zeros beyond the damped cells."""
     return near * (shifted(lanes, 1) - lanes) + far * (shifted(lanes, 2) - shifted(lanes, -1))
 
 
@@ -118,32 +118,22 @@ def add_pml(
                     curvature = weighted(
                         here, load_pair_sums(field, at, grid.weights), grid.weights
                     )
-                    _add(
-                        grid,
-                        out,
-                        at,
-                        inner + _filter(node, nodes, kept, inner + aspect * curvature),
-                    )
+                    filtered = _filter(node, nodes, kept, inner + aspect * curvature)
+                    _add(grid, out, at, inner + filtered)
             continue
-        stride, apart = (
-            grid.strides[-1] if axis else grid.strides[0],
-            strips.layouts[strip, 1 + axis],
-        )
+        stride = grid.strides[-1] if axis else grid.strides[0]
+        apart = strips.layouts[strip, 1 + axis]
         ahead = overlap(_moved(tile, axis, 1, 1), within)
         for x in range(ahead[0], ahead[1]):
             for y in range(ahead[2], ahead[3]):
-                pair, shift = (
-                    _across(strips, strip, HALF, x, y),
-                    _to_memory(grid, strips, strip, x, y),
-                )
+                pair = _across(strips, strip, HALF, x, y)
+                shift = _to_memory(grid, strips, strip, x, y)
                 for at in cells_of(grid, ahead, x, y):
                     _filter(pair, halves, at + shift, _slope(field, at, stride, near, far))
         for x in range(box[0], box[1]):
             for y in range(box[2], box[3]):
-                pair, shift = (
-                    _across(strips, strip, NODE, x, y),
-                    _to_memory(grid, strips, strip, x, y),
-                )
+                pair = _across(strips, strip, NODE, x, y)
+                shift = _to_memory(grid, strips, strip, x, y)
                 for at in cells_of(grid, box, x, y):
                     inner = _slope(halves, at + shift - apart, apart, near, far)
                     curvature = aspect * second_difference(field, at, stride, grid.weights)
@@ -162,13 +152,13 @@ def add_pml_transposed(
         if is_empty(overlap(active, strips.boxes[strip])):
             continue
         if strips.axes[strip] == 2:
-            _level_strip_transposed(grid, strips, strip, overlap(tile, active), field, memory, out)
+            _flat_strip_transposed(grid, strips, strip, overlap(tile, active), field, memory, out)
         else:
             _side_strip_transposed(grid, strips, strip, tile, active, field, memory, out)
 
 
 @pasted
-def _level_strip_transposed(
+def _flat_strip_transposed(
     grid: Grid, strips: Strips, strip: int, box: Box, field: Floats, memory: Floats, out: Floats
 ) -> None:
     nodes, halves, weights, aspect = memory[0], memory[1], grid.weights, grid.aspects[2]

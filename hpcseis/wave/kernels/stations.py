@@ -13,7 +13,7 @@ from hpcseis.core.kernels.jit import LEAN_PART, lean_part
 from hpcseis.core.kernels.lanes import WIDTH, Lanes, load, store, total
 from hpcseis.wave.kernels.stencil import Box, Grid, column_at
 
-REACH = WIDTH // 2  # of a station's footprint, from the cell at or before it
+REACH = WIDTH // 2  # how far a station's footprint extends from the cell at or before it
 
 _KAISER = 6.31  # the window that makes 8 sinc weights most accurate down to 4 cells a wavelength
 
@@ -52,7 +52,7 @@ def _windowed_sinc(distance: Floats) -> Floats:
 class Points(NamedTuple):
     """Stations in the order of their columns, so that a box finds its own without a search."""
 
-    numbers: Integers  # in the order in which they were given
+    numbers: Integers  # each point's index in the order in which they were given
     corners: Integers  # (point, axis): the first cell of the footprint
     spans: Integers  # (point, 4): the cells along x and y whose weights are not zero
     weights: Floats  # (point, axis, WIDTH)
@@ -68,14 +68,12 @@ class Points(NamedTuple):
         fields: Integers,
         couplings: Floats,
     ) -> "Points":
-        """The stations with footprints `along` x, y and z, on a grid of so many `columns`."""
+        """The stations with footprints `along` x, y and z, on a grid of shape `columns`."""
         corners = np.stack([one.first for one in along], axis=1)
         weights = np.stack([one.weights for one in along], axis=1)
         is_used = weights[:, :2] != 0
-        spans = np.stack(
-            [is_used.argmax(axis=2), WIDTH - is_used[..., ::-1].argmax(axis=2)], axis=2
-        )
-        spans = (spans + corners[:, :2, None]).reshape(-1, 4)
+        first, end = is_used.argmax(axis=2), WIDTH - is_used[..., ::-1].argmax(axis=2)
+        spans = (np.stack([first, end], axis=2) + corners[:, :2, None]).reshape(-1, 4)
         keys = (corners[:, :2] + REACH - 1) @ [columns[1], 1]
         order = np.argsort(keys, kind="stable")
         every = np.add.outer(columns[1] * np.arange(columns[0]), np.arange(columns[1] + 1))

@@ -27,10 +27,12 @@ class Grid(NamedTuple):
 
     strides: tuple[int, ...]  # along x, and in 3-D along y
     vdt_squared: Floats  # (v dt)^2; zero in the halos and on a free surface
-    weights: Weights  # of the second derivative along x: centre, then neighbours
-    aspects: tuple[float, float, float]  # those along x, y and z over these; on a line 0 for y
+    weights: Weights  # the second derivative along x: centre, then neighbours
+    aspects: tuple[
+        float, float, float
+    ]  # factors on the weights along x, y and z; on a line 0 for y
     surface: int  # the depth index of the free surface, or 0
-    to_pressure: Floats | None = None  # what turns the field into pressure, unless it is that
+    to_pressure: Floats | None = None  # the factor from the field to pressure, if they differ
 
 
 @lean_inlined

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 
-_PEAK = 1 / 3  # of the band's upper end, as for a Ricker wavelet
+_PEAK = 1 / 3  # the peak frequency over the band's upper end, as for a Ricker wavelet
 _WIDEST_FIT = 2.9  # no stencil follows a wave all the way to Nyquist's wavenumber
 _SAMPLES = 200
 
@@ -39,7 +39,7 @@ def fitted_weights(order: int, top: float) -> Floats:
 
 
 def numerical_wavenumber(weights: Floats, wavenumber: Floats) -> Floats:
-    """What a stencil takes each wavenumber for."""
+    """The wavenumber that a stencil gives in place of each true one."""
     return np.sqrt(_terms(wavenumber, len(weights) - 1) @ weights[1:])
 
 
@@ -58,7 +58,7 @@ def _band(top: float) -> tuple[Floats, Floats]:
     """Wavenumbers, and how much an error in the velocity of each changes a waveform.
 
     That is a Ricker spectrum times the frequency. Faster rock moves the band to lower wavenumbers,
-    so all those under the greatest count fully.
+    so all wavenumbers under the peak of that product count fully.
     """
     wavenumber = top * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     ratio = np.maximum(wavenumber / (_PEAK * top), math.sqrt(1.5))

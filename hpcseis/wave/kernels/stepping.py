@@ -35,12 +35,12 @@ class Medium(NamedTuple):
     grid: Grid
     strips: Strips
     whole: Integers  # the box of every cell that is computed
-    own: Integers  # of those that this rank computes
+    own: Integers  # the box of the cells that this rank computes
     dt: float
-    steps_per_check: int  # of the active box; no wave crosses MARGIN cells in so many
+    steps_per_check: int  # between checks of the active box; no wave crosses MARGIN cells in them
     tiling: Tiling
     field_cells: int  # from the start of one field in a time level to the start of the next
-    main_fields: Integers  # where those start that are damped, and that the active region watches
+    main_fields: Integers  # the start of each field that is damped and sets the active region
     born_terms: Integers  # (term, 2): where its incident field starts, and its scattered one
 
 
@@ -133,15 +133,11 @@ def advance(
         for y in range(y_first, y_end, tiling.y):
             for x in range(x_first, x_end, tiling.x):
                 for late in range(stop - first):
+                    left = _side(x, x_first, x_end, late * lag)
+                    right = _side(x + tiling.x, x_first, x_end, late * lag)
                     tile = (
-                        max(
-                            _side(x, x_first, x_end, late * lag),
-                            slab.first + late * slab.first_moves,
-                        ),
-                        min(
-                            _side(x + tiling.x, x_first, x_end, late * lag),
-                            slab.end + late * slab.end_moves,
-                        ),
+                        max(left, slab.first + late * slab.first_moves),
+                        min(right, slab.end + late * slab.end_moves),
                         _side(y, y_first, y_end, late * lag),
                         _side(y + tiling.y, y_first, y_end, late * lag),
                         -FAR,
@@ -200,7 +196,7 @@ def _damp(medium: Medium, box: Box, level: Floats) -> None:
 
 @lean_kernel
 def end_of_pass(steps_per_check: int, most: int, first: int, end: int) -> int:
-    """The step at which a pass ends. Passes between two checks are of like length."""
+    """The step at which a pass ends. Passes between two checks are of similar length."""
     left = min(end - first, steps_per_check - first % steps_per_check)
     passes = -(-left // most)
     return first - (-left // passes)

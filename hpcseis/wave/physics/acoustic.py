@@ -12,7 +12,7 @@ from hpcseis.wave.kernels.stepping import Medium, State, Stepper
 from hpcseis.wave.physics.base import Physics, TimeDispersion
 from hpcseis.wave.physics.padded_model import PaddedModel
 
-_CFL_SHARE = 0.95  # of the limit, by default
+_CFL_SHARE = 0.95  # the default time step, as a share of the CFL limit
 
 
 class Leapfrog(Physics):

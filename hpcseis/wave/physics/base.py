@@ -44,7 +44,7 @@ class TimeDispersion(NamedTuple):
 
     half_phase: Floats  # w' dt / 2, for the frequency w' at which they solve the equation exactly
     slope: Floats  # dw' / dw
-    injection: Floats  # by which a source that is injected once a step must be multiplied
+    injection: Floats  # the factor on a source that is injected once a step
 
 
 def grid_wavenumber(weights: Floats) -> float:
@@ -56,11 +56,11 @@ class Physics(ABC):
     """A wave equation with its scheme in time."""
 
     scheme: ClassVar[str]  # the value of `wave.scheme` that chooses it
-    parameters: ClassVar[tuple[str, ...]] = ()  # of the medium that it takes, beside the velocity
+    parameters: ClassVar[tuple[str, ...]] = ()  # the medium's parameters, beside the velocity
     # Snapshots and imaging conditions use the first field.
     fields: ClassVar[tuple[FieldSpec, ...]] = (FieldSpec(PRESSURE),)
 
-    steps_per_period: ClassVar[float]  # of the wavelet's highest frequency, at the least
+    steps_per_period: ClassVar[float]  # the fewest, at the wavelet's highest frequency
     is_self_adjoint: ClassVar[bool]  # a run on reversed traces is then the adjoint run
     is_local: ClassVar[bool]  # a step reads no further than the stencil, so it can be tiled
     has_time_derivative: ClassVar[bool]  # it can step du/dt beside u
@@ -113,15 +113,15 @@ class Physics(ABC):
         """The constants of a time step, with the kernel that takes it."""
 
     def index(self, name: str) -> int:
-        """The place of a field among `fields`."""
+        """The index of a field in `fields`."""
         return [one.name for one in self.fields].index(name)
 
     @property
     def main_fields(self) -> list[int]:
-        """The places of the fields that are not auxiliary."""
+        """The indices of the fields that are not auxiliary."""
         return [index for index, one in enumerate(self.fields) if not one.is_auxiliary]
 
     @property
     def incident_fields(self) -> list[int]:
-        """The places of the fields that scatter, which a gradient must store."""
+        """The indices of the fields that scatter, which a gradient must store."""
         return sorted({self.index(term.incident) for term in self.born_terms()})

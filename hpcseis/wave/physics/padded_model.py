@@ -30,8 +30,8 @@ class PaddedModel:
     model: Model
     medium: Medium  # with the time step `dt`, and (v dt)^2 in `grid.vdt_squared`
     omega_max: float
-    weights: Floats  # of the stencil, for unit spacing
-    cells: tuple[Integers, ...]  # of the slab along each axis, counted from the model's first
+    weights: Floats  # the stencil, for unit spacing
+    cells: tuple[Integers, ...]  # the slab's indices along each axis, from the model's first cell
     sources: Emitters
 
     def extended(self, values: Floats) -> Floats:

@@ -53,8 +53,8 @@ class RapidExpansion(Physics):
 class Expansion(NamedTuple):
     """The compiled part of `RapidExpansion`: weights of the polynomials T_k(1 - 2 L^2 / R^2)."""
 
-    field: Floats  # of sinc^2(L dt / 2)
-    rate: Floats  # of 2 sinc(L dt) / dt, which steps du/dt
+    field: Floats  # the series of sinc^2(L dt / 2)
+    rate: Floats  # the series of 2 sinc(L dt) / dt, which steps du/dt
     gain: float  # (2 / (R dt))^2
 
     def step(
@@ -90,17 +90,16 @@ def _sweep(
 
 
 def _expansion(omega_max: float, step: float) -> Expansion:
-    turn = omega_max * step
-    orders = 2 * np.arange(int(turn) + 20)
-    orders = orders[
-        : max(np.flatnonzero(np.abs(special.jv(orders, turn)) > _SMALLEST_TERM)[-1], 2) + 1
-    ]
+    phase = omega_max * step
+    orders = 2 * np.arange(int(phase) + 20)
+    last = np.flatnonzero(np.abs(special.jv(orders, phase)) > _SMALLEST_TERM)[-1]
+    orders = orders[: max(last, 2) + 1]
     twice = np.where(orders == 0, 1, 2)
     # Both series take their value at L = 0 from the first term, which the division leaves over.
-    minus_turn_squared = turn**2 / 2 * np.array([-1, 1])
-    field = chebyshev.chebdiv(2 * twice * special.jv(orders, turn), minus_turn_squared)[0]
-    rate = chebyshev.chebdiv(2 * twice * special.jvp(orders, turn), minus_turn_squared)[0]
-    return Expansion(field, rate * omega_max, (2 / turn) ** 2)
+    divisor = phase**2 / 2 * np.array([-1, 1])
+    field = chebyshev.chebdiv(2 * twice * special.jv(orders, phase), divisor)[0]
+    rate = chebyshev.chebdiv(2 * twice * special.jvp(orders, phase), divisor)[0]
+    return Expansion(field, rate * omega_max, (2 / phase) ** 2)
 
 
 @lean_part

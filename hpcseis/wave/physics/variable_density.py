@@ -25,14 +25,13 @@ _GREATEST_CONTRAST = 4.0  # between cells that lie side by side; past it a long 
 
 
 def potentials(density: Floats, weights: Floats, steps: tuple[float, float]) -> Floats:
-    """a_xx / a and a_zz / a, by a stencil whose `weights` are for unit spacing."""
+    """The terms a_xx / a and a_zz / a, by a stencil whose `weights` are for unit spacing."""
     root, stencil = density.astype(float) ** -0.5, np.concatenate([weights[:0:-1], weights])
-    return np.array(
-        [
-            ndimage.correlate1d(root, stencil / step**2, axis, mode="nearest") / root
-            for axis, step in enumerate(steps)
-        ]
-    )
+    curvatures = [
+        ndimage.correlate1d(root, stencil / step**2, axis, mode="nearest")
+        for axis, step in enumerate(steps)
+    ]
+    return np.array(curvatures) / root
 
 
 def greatest_potential(model: Model, weights: Floats) -> float:

@@ -41,8 +41,8 @@ from hpcseis.wave.physics.padded_model import PaddedModel
 from hpcseis.wave.physics.variable_density import VariableDensity, greatest_potential, potentials
 
 _FADE = 8  # cells outside the model, over which it becomes elliptical
-_SOURCE_CELLS, _SOURCE_FADE = 2.0, 5.0  # that are elliptical around a source; and beyond those
-_SHORTEST_CELL = 0.075  # wavelengths; a finer cell counts as so long
+_SOURCE_CELLS, _SOURCE_FADE = 2.0, 5.0  # cells: the elliptical radius at a source, and its taper
+_SHORTEST_CELL = 0.075  # wavelengths; those radii are counted in cells at least this long
 
 
 class Vti(Leapfrog):
@@ -72,7 +72,7 @@ class Vti(Leapfrog):
         return fastest * float(np.sqrt(plain**2 + excess**2 * greatest_potential(model, weights)))
 
     def stepper(self, padded: PaddedModel) -> "VtiStep":
-        """The step with its coefficients, and with the PML's side and level strips kept apart."""
+        """The step with its coefficients, and the PML's side and horizontal strips apart."""
         model, (grid, strips, *_) = padded.model, padded.medium
         assert model.thomsen is not None
         epsilon, delta = (padded.extended(one.values) for one in model.thomsen)
@@ -136,7 +136,7 @@ class VtiStep(NamedTuple):
 
 @lean_part
 def _sweep(grid: Grid, step: VtiStep, box: Box, field: Floats, p: Floats, out: Floats) -> None:
-    """Both levels hold q and then s. p is made just ahead of the column that needs it."""
+    """Step q and s, which follow each other in a level. p is made just ahead of its use."""
     second, weights, reach = len(field) // 2, grid.weights, len(grid.weights) - 1
     c, g, has_density = step.c, step.g, len(step.density_x) > 0
     mirror_surface(grid, box, field)
