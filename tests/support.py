@@ -173,6 +173,12 @@ def stopped_at_every_safe_point(job, every=1):
     raise AssertionError("the job makes no headway")
 
 
+def advice_of(found):
+    """The values of each piece of advice, by its code, from a result or a verdict."""
+    verdict = found.summary["verdict"] if hasattr(found, "folder") else found.summary()
+    return {one["code"]: one for one in verdict["advice_codes"]}
+
+
 def vti_time(across, down, velocity, epsilon, delta):
     """The P wave's time in a constant acoustic VTI medium, as the envelope of its plane waves."""
     angle = np.linspace(0, np.pi / 2, 4001)

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import threading
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -52,6 +52,12 @@ def noting_inputs() -> Iterator[dict[Path, Version]]:
         yield paths
     finally:
         _opened.reset(token)
+
+
+def note_inputs(versions: Mapping[Path, Version]) -> None:
+    """Note files as inputs, as they were when some earlier block opened them."""
+    if (paths := _opened.get()) is not None:
+        paths.update({**versions, **paths})
 
 
 def open_input(path: Path) -> BinaryIO:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import gradient_rms, hyperbolas, misfit, ricker, streamer
+from support import advice_of, gradient_rms, hyperbolas, misfit, ricker, streamer
 
 import hpcseis
 from hpcseis.processing.demultiple.radon import ParabolicRadon
@@ -67,4 +67,5 @@ def test_the_analysis_prefers_primaries_and_says_that_multiples_remain(land):
     for t, velocity, _ in PRIMARIES:
         assert result["velocity"].at(1200, t) == pytest.approx(velocity, rel=0.025)
     verdict = result.summary["verdict"]
-    assert verdict["status"] == "partial" and "Multiples remain from 0.9" in verdict["text"]
+    assert verdict["status"] == "partial"
+    assert 0.9 <= advice_of(result)["multiples_remain"]["time"] < 1

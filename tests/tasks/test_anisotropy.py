@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import (
     SMALL_GRID,
+    advice_of,
     launch,
     lens,
     misfit,
@@ -82,7 +83,7 @@ def test_eta_and_the_nmo_velocity_are_found(analysed):
     for time in TIMES:
         assert analysed["velocity"].at(1500, time) == pytest.approx(NMO, rel=0.015)
         assert analysed["eta"].at(1500, time) == pytest.approx(ETA, abs=0.04)
-    assert "Eta is determined from" in analysed.summary["verdict"]["text"]
+    assert "eta_determined" in advice_of(analysed)
     assert "Anisotropy" in (analysed.folder / "report.html").read_text()
 
 
@@ -90,7 +91,7 @@ def test_an_isotropic_analysis_says_that_it_is_wrong(shots, tmp_path):
     result = run("mva", shots, tmp_path, mva={"iterations": 8})
     assert result["velocity"].at(1500, TIMES[1]) > 1.03 * NMO and "eta" not in result
     verdict = result.summary["verdict"]
-    assert verdict["status"] == "partial" and "set mva.eta" in verdict["advice"][0]
+    assert verdict["status"] == "partial" and next(iter(advice_of(result))) == "anisotropic"
 
 
 def test_isotropic_rocks_get_no_eta(line, tmp_path):
@@ -103,7 +104,7 @@ def test_short_offsets_are_said_to_tell_nothing_of_eta():
     survey = streamer(31, 25, 25.0 * np.arange(1, 15), 226)
     result = hpcseis.analyse_velocity(reflections(survey), survey, eta=True, iterations=2)
     assert not result["eta"].values.any()
-    assert "eta cannot be told" in result.summary["verdict"]["text"]
+    assert "too_short_for_eta" in advice_of(result)
 
 
 def test_the_gradient_by_eta_is_the_measures_slope(shots, tmp_path):

@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 from layered_sea import LayeredSea
 from scipy import signal
-from support import ROOT, correlation, launch, misfit, stopped_at_every_safe_point, write_job
+from support import (
+    ROOT,
+    advice_of,
+    correlation,
+    launch,
+    misfit,
+    stopped_at_every_safe_point,
+    write_job,
+)
 
 import hpcseis
 from hpcseis import Axis, InputError
@@ -72,7 +80,7 @@ def test_the_verdict_names_where_no_shot_predicts_the_multiples(chain):
     last_shot, last_midpoint = 27 * 25, 27 * 25 + 875 / 2
     ((first, last),) = chain.summary["steps"]["process"]["multiples_left"]
     assert (first, last) == (last_shot, last_midpoint)
-    assert "multiples may be left at x = 675 to 1112 m" in chain.summary["verdict"]["text"]
+    np.testing.assert_allclose(advice_of(chain)["multiples_left"]["gaps"], [[675, 1112]], atol=1)
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import segyio
-from support import correlation, launch, misfit, model_job, ricker, write_job
+from support import advice_of, correlation, launch, misfit, model_job, ricker, write_job
 
 import hpcseis
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.estimation.mva.verdict import PROCESS_FIRST, Region, Verdict
 from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
+from hpcseis.estimation.verdict.record import Advice, Region, Verdict
 from hpcseis.io.store.result import Result
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.tasks.auto.verdict import verdict_of
@@ -86,7 +86,7 @@ def test_a_raw_line_gives_the_depths_in_a_balanced_image(raw_line, tmp_path):
     heights = [abs(found["image"].at(1300, z)) for z in reflector_depths(found["image"])]
     assert max(heights) < 2 * min(heights)
     assert found.summary["verdict"]["status"] == "good"
-    assert "moves a depth by about" in found.summary["verdict"]["advice"][0]
+    assert next(iter(advice_of(found))) == "in_depth"
     assert (tmp_path / "report.html").read_text().split("<h2>")[1].startswith("Verdict")
 
 
@@ -131,9 +131,12 @@ def test_a_verdict_in_time_is_carried_to_depth(top):
     region = Region((0, 1000), (0.5, 1.5))
     exact = 4000 * (np.exp(np.array(region.t) / 4) - 1) - 50
     assert depths.region(region).z == pytest.approx(exact, abs=0.2)
-    sentence = depths.sentence(Verdict("good", (), (region,), ()))
-    assert "roughly determined from about z = 483 to 1770 m" in sentence
-    assert "x = 500 m" in sentence and "11 m at z = 483 m, 23 m at z = 1090 m, 36 m" in sentence
+    found = depths.advice(Verdict("good", (), (region,))).values
+    assert (found["grade"], found["place"]) == ("roughly", {"x": 500})
+    assert [found["top"], found["bottom"]] == pytest.approx(exact, abs=0.2)
+    z, errors = np.array([[one["z"], one["error"]] for one in found["errors"]]).T
+    np.testing.assert_allclose(z, [483, 1086, 1770], atol=1)
+    np.testing.assert_allclose(errors, 0.02 * (z + 50))
 
 
 @pytest.mark.parametrize("status", ["good", "failed"])
@@ -144,12 +147,12 @@ def test_a_line_without_reflections_is_pointed_to_its_first_breaks(status):
     }
     verdict = verdict_of(load_job({"task": "auto", "data": "a", "output": "b"}), steps, None)
     assert verdict.status == "failed"
-    assert ("run task `refraction`" in " ".join(verdict.advice)) == (status == "good")
+    assert ("refraction_survey" in advice_of(verdict)) == (status == "good")
 
 
 @pytest.mark.parametrize("names", [["mva"], ["process", "mva"]])
 def test_shots_that_auto_has_processed_are_not_said_to_be_raw(names):
-    summary = {"verdict": Verdict("partial", (), (), (PROCESS_FIRST,)).summary()}
+    summary = {"verdict": Verdict("partial", (), (), (Advice("process_first"),)).summary()}
     steps = dict.fromkeys(names, Result(None, summary, {}))
     verdict = verdict_of(load_job({"task": "auto", "data": "a", "output": "b"}), steps, None)
-    assert (PROCESS_FIRST in verdict.advice) == ("process" not in names)
+    assert (Advice("process_first") in verdict.advice) == ("process" not in names)

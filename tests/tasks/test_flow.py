@@ -230,8 +230,9 @@ def test_shots_of_ground_roll_alone_are_not_reversed_and_the_verdict_says_why(tm
     summary = hpcseis.run(job, quiet=True).summary
     assert not summary["steps"]["process"]["edits"]["reversed_receivers"]
     assert summary["verdict"]["status"] == "failed"
-    assert "the shots hold only" in summary["verdict"]["text"]
-    assert "data.units" not in summary["verdict"]["text"]
+    causes = {one["code"]: one.get("cause") for one in summary["verdict"]["advice_codes"]}
+    assert causes["no_reflections"].lower() == summary["steps"]["process"]["no_reflections"]
+    assert "no_flat_reflection" not in causes
 
 
 @pytest.mark.long

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal
-from support import launch, write_job
+from support import advice_of, launch, write_job
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, Survey
@@ -193,26 +193,26 @@ def test_the_uncertainty_holds_the_true_velocity_and_the_top_of_the_rock(result)
     rock, at = contour(result, np.sqrt(SOIL * ROCK)), np.searchsorted(x, [60, 120, 180])
     assert np.all((rock.least < thickness(x))[at] & (thickness(x) < rock.most)[at])
     assert np.all(rock.most[at] < 3 * rock.least[at])
-    depth = re.search(r"1000 m/s at (\S+) m \(", result.summary["verdict"]["text"])[1]
-    assert float(depth) == pytest.approx(6, abs=1)
+    contours = advice_of(result)["contour_depths"]["contours"]
+    assert {one["speed"]: one["likely"] for one in contours}[1000] == pytest.approx(6, abs=1)
     page = (result.folder / "report.html").read_text()
     assert "Depth to rock" in page and f"uses no pick of record {LATE_SHOT + 1}." in page
     assert re.search(rf"record {LATE_SHOT + 1} at \S+ m, not used", page)
 
 
 @pytest.mark.parametrize(
-    ("nearest", "depth", "status", "words"),
-    [(0, 4, "partial", "raise refraction.depth"), (22, None, "good", "top layer is not measured")],
+    ("nearest", "depth", "status", "code"),
+    [(0, 4, "partial", "thin_model"), (22, None, "good", "unmeasured_soil")],
 )
 def test_the_verdict_names_a_thin_model_and_unmeasured_soil(
-    shots, result, nearest, depth, status, words
+    shots, result, nearest, depth, status, code
 ):
     survey = shots[1]
     times = np.where(np.abs(survey.offset) > nearest, breaks(survey), np.nan)
     picks = FirstBreaks(survey, times, np.full(len(times), 0.001), np.ones(len(times)))
     verdict = from_picks(picks, RefractionSettings(depth=depth), Context()).verdict
-    assert verdict.status == status and words in " ".join(verdict.advice)
-    assert words not in result.summary["verdict"]["text"]
+    assert verdict.status == status and code in advice_of(verdict)
+    assert code not in advice_of(result)
 
 
 def test_fewer_and_worse_picks_are_less_certain(shots):
@@ -248,7 +248,7 @@ def two_layers(shots, soil, rock, depth, interval=4.0):
 def test_a_dip_beyond_the_shots_is_warned_of_and_lies_in_the_band(last, status):
     found = two_layers(np.linspace(0, last, 3), 500, 2000, lambda x: 3 + x / 12)
     assert found.verdict.status == status
-    assert f"after x = {4 * last} m" in " ".join(found.verdict.advice)
+    assert advice_of(found.verdict)["unreversed"]["last"] == 4 * last
     assert all(region.x[1] < 4 * last + 2 for region in found.verdict.well_determined)
     rock, true = contour(found.fields, 1000), 3 + found.fields["base"].axes[0].values / 12
     assert np.mean((rock.least < true) & (true < rock.most)) > 0.9
@@ -259,13 +259,13 @@ def test_any_boundary_has_one_contour_and_uniform_ground_has_none(soil, rock):
     found = two_layers(4.0 * np.arange(7), soil, rock, lambda x: 6 + 0 * x)
     depths = [np.median(one.likely) for one in main_contours(found.fields)]
     assert depths == pytest.approx([6] * (rock > soil), abs=1)
-    assert ("no boundary" in " ".join(found.verdict.advice)) == (rock == soil)
-    assert "one way" not in " ".join(found.verdict.advice)
+    assert ("no_boundary" in advice_of(found.verdict)) == (rock == soil)
+    assert "unreversed" not in advice_of(found.verdict)
 
 
 def test_soil_that_a_coarse_spread_steps_over_is_warned_of():
     found = two_layers(4.0 * np.arange(7), 600, 1800, lambda x: 2 + 0 * x, interval=20)
-    assert "top layer is not measured" in " ".join(found.verdict.advice)
+    assert "unmeasured_soil" in advice_of(found.verdict)
 
 
 def test_plot_leaves_out_what_no_ray_has_seen(result, tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import gradient_rms, hyperbolas, ricker, streamer
+from support import advice_of, gradient_rms, hyperbolas, ricker, streamer
 
 import hpcseis
 from hpcseis.signal.filters import bandpass
@@ -88,7 +88,7 @@ def test_a_velocity_that_follows_multiples_is_not_called_good(tmp_path):
     multiples = [(0.8, 1500, -0.7), (1.2, 1500, 0.5)]
     result = analyse(tmp_path, hyperbolas(SURVEY, WATER + multiples), mva={"iterations": 5})
     verdict = result.summary["verdict"]
-    assert verdict["status"] == "partial" and "as a multiple does" in verdict["text"]
+    assert verdict["status"] == "partial" and "follows_multiples" in advice_of(result)
     assert result["uncertainty"].at(1400, 0.8) > 200
 
 
