@@ -1,4 +1,4 @@
-"""Writing files so that a name never holds half a file."""
+"""Atomic writing: a file appears under its name only when it is complete."""
 
 import errno
 import os
@@ -19,7 +19,7 @@ def partial_path(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path, keep_partial: bool = False) -> Iterator[Path]:
-    """A temporary path that becomes `path` if the block ends well, and vanishes if not."""
+    """Yield a temporary path, which replaces `path` only if the block succeeds."""
     check_replaceable(path)
     temporary = partial_path(path)
     try:
@@ -40,13 +40,13 @@ class DiskFull(OSError):
 
 @contextmanager
 def telling_of_full_disk(path: Path) -> Iterator[None]:
-    """Give the cause and the remedy if the block runs out of room for a file."""
+    """Turn a lack of disk space within the block into a `DiskFull` that gives the remedy."""
     try:
         yield
     except DiskFull:
         raise
     except OSError as error:
-        # numpy reports a short write with no number.
+        # numpy reports a short write with no errno.
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, None):
             raise
         raise DiskFull(
@@ -56,7 +56,7 @@ def telling_of_full_disk(path: Path) -> Iterator[None]:
 
 
 def check_writable(folder: Path) -> None:
-    """Refuse a folder in which no file can be made. Only a trial tells, on a network's disks."""
+    """Refuse a folder that cannot be written to. On network disks only a trial write tells."""
     try:
         tempfile.TemporaryFile(dir=folder).close()
     except FileNotFoundError:
@@ -69,7 +69,7 @@ def check_writable(folder: Path) -> None:
 
 
 def check_room(path: Path, size: int) -> None:
-    """Refuse at once a file of `size` bytes, for which the disk would run out of room later."""
+    """Raise `DiskFull` in advance if the disk has no room for a file of `size` bytes."""
     disk = shutil.disk_usage(path.parent)
     free = disk.free + (path.stat().st_size if path.exists() else 0)
     if disk.total and free < size:  # some network disks state no size
@@ -80,7 +80,7 @@ def check_room(path: Path, size: int) -> None:
 
 
 def flush_to_disk(path: Path) -> None:
-    """Or a node that crashes could leave the new name on an empty file."""
+    """Sync a file to disk, so that a crash after its renaming cannot leave it empty."""
     with path.open("rb+") as file:
         os.fsync(file.fileno())
 

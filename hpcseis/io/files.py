@@ -27,7 +27,7 @@ _unpacking = threading.Lock()
 
 
 def version_of(path: Path) -> Version:
-    """What changes whenever a file is written or replaced, even if its date is then set back.
+    """A file's size, times and inode, which show any rewrite even if its date is set back.
 
     It is empty if there is no such file.
     """
@@ -45,7 +45,7 @@ def is_same_copy(first: Version, second: Version) -> bool:
 
 @contextmanager
 def noting_inputs() -> Iterator[dict[Path, Version]]:
-    """Every file that the block opens, also those that another file names, as it first was."""
+    """Record every file that the block opens, with its version when it was first opened."""
     paths: dict[Path, Version] = {}
     token = _opened.set(paths)
     try:
@@ -92,9 +92,8 @@ def open_unpacked(path: Path) -> BinaryIO:
     file.close()
     status = path.stat()
     with _unpacking:
-        return io.BufferedReader(
-            _View(_unpacked(path, status.st_mtime_ns, status.st_size).fileno())
-        )
+        copy = _unpacked(path, status.st_mtime_ns, status.st_size)
+        return io.BufferedReader(_View(copy.fileno()))
 
 
 class _View(io.RawIOBase):
@@ -122,7 +121,7 @@ class _View(io.RawIOBase):
 
 @cache
 def _unpacked(path: Path, *version: int) -> IO[bytes]:
-    """The unpacked copy, which has no name, and so goes however the program ends."""
+    """An unpacked copy of a gzip file. It has no name, so it vanishes however the program ends."""
     copy = tempfile.TemporaryFile()  # noqa: SIM115
     try:
         with gzip.open(path) as packed:

@@ -21,7 +21,7 @@ class Protection:
     inputs: Collection[Path]
     overwrite: bool = False
     is_ours: Callable[[Path], bool] = lambda path: False
-    # Told of each file's name and of its finished content, just before that takes the name.
+    # Called with a file's name and its finished temporary file, just before the renaming.
     note: Callable[[Path, Path], None] = lambda path, content: None
 
     def is_input(self, path: Path) -> bool:
@@ -52,7 +52,7 @@ _active: ContextVar[tuple[Protection, ...]] = ContextVar("protections", default=
 
 @contextmanager
 def protecting(protection: Protection) -> Iterator[None]:
-    """Hold all writing within the block to the rule. The inputs of an outer block stay safe too."""
+    """Apply a protection to all writing in the block. An outer block's inputs stay safe too."""
     token = _active.set((*_active.get(), protection))
     try:
         yield

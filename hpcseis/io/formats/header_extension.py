@@ -1,4 +1,4 @@
-"""The first extension of SEG-Y revision 2's trace header, whose wider numbers replace its own."""
+"""Trace header extension 1 of SEG-Y revision 2, whose wider fields override the usual ones."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from hpcseis.io.formats.layout import Layout
 from hpcseis.io.formats.traces import read_headers
 
 _NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
-_NONE = 1e-9  # a smaller number is no length, but stray bits
+_LEAST_VALUE = 1e-9  # anything smaller is stray bits, and counts as zero
 _FIELDS = {
     "fldr": (17, "i8"), "cdp": (25, "i8"), "gelev": (33, "f8"), "receiver_depth": (41, "f8"),
     "selev": (49, "f8"), "sdepth": (57, "f8"), "gdel": (65, "f8"), "sdel": (73, "f8"),
@@ -28,7 +28,7 @@ _FIELDS = {
 def read_extended_headers(
     layout: Layout, fields: Fields, scanned: np.ndarray | None = None
 ) -> np.ndarray:
-    """The headers of every trace, as wide ones in true lengths if they have the extension."""
+    """The headers of every trace: as unscaled `wide_headers` if they have the extension."""
     headers = read_headers(layout, fields, scanned)
     if layout.header_bytes == HEADER_BYTES:
         return headers
@@ -42,7 +42,7 @@ def read_extended_headers(
             f"{layout.path} has numbers that are not finite in its trace header extension "
             "SEG00001: export it again"
         )
-    stated = {name: values * (np.abs(values) > _NONE) for name, values in stated.items()}
+    stated = {name: values * (np.abs(values) > _LEAST_VALUE) for name, values in stated.items()}
     if (odd := ~np.isin(stated["ns"], (0, layout.samples))).any():
         raise InputError(
             f"{layout.path}: the header extension of trace {odd.argmax() + 1} claims "

@@ -69,20 +69,18 @@ UNUSED_FIELDS = {
     "minute": (163, "i2"), "sec": (165, "i2"), "timbas": (167, "i2"), "grnors": (171, "i2"),
     "grnofr": (173, "i2"), "grnlof": (175, "i2"), "gaps": (177, "i2"), "otrav": (179, "i2"),
 }  # fmt: skip
-# The numbers by which a crew knows a trace, beside its record, its channel and its source point.
+# The crew's numbering of a trace, beyond its record, channel and source point.
 _CREW_NUMBERS = (
     "station", "receiver_line", "receiver_index", "source_line", "source_index", "file", "tape",
 )  # fmt: skip
 
-# A job cannot say that these lie elsewhere.
+# The fields that `data.header_bytes` cannot relocate.
 FIXED_FIELDS = (
     "duse", "laga", "lagb", "ns", "dt", "igc", "corr", "slen", "trwf", "transduction",
     "transduction_power", "transduction_unit", "source_kind",
 )  # fmt: skip
-COORDINATES, HEIGHTS = (
-    ("sx", "sy", "gx", "gy"),
-    ("gelev", "selev", "sdepth", "gdel", "sdel", "swdep", "gwdep"),
-)
+COORDINATES = ("sx", "sy", "gx", "gy")
+HEIGHTS = ("gelev", "selev", "sdepth", "gdel", "sdel", "swdep", "gwdep")
 
 # Four equal letters, which read the same in either byte order.
 SOURCE_MARKS: dict[SourceKind, int] = {
@@ -93,7 +91,7 @@ SOURCE_MARKS: dict[SourceKind, int] = {
 ByteOrder = Literal["little", "big"]
 Fields = Mapping[str, tuple[int, str]]
 
-# The two formats part ways after byte 180.
+# The two formats differ after byte 180.
 SEGY_FIELDS = {**FIELDS, "cdpx": (181, "i4"), "cdpy": (185, "i4")}
 SEGY_FIELDS |= {"iline": (189, "i4"), "xline": (193, "i4")}
 FINE_TIME = {"d1": (181, "f4"), "f1": (185, "f4")}  # SU's interval and start, as floats
@@ -108,7 +106,7 @@ WIDTHS = {
 
 
 def packed(fields: Fields) -> np.dtype:
-    """The fields with no gaps between them, for holding a whole line's headers."""
+    """The dtype of these fields with no gaps between them, for holding a whole line's headers."""
     return np.dtype([(name, kind) for name, (_, kind) in fields.items()])
 
 
@@ -118,7 +116,7 @@ def rows_of(headers: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 def wide_headers(count: int) -> np.ndarray:
-    """Empty headers of floats, which hold any position exactly, with the crew's own numbers."""
+    """Zeroed float64 headers, which hold any position exactly, and also the crew's numbering."""
     return np.zeros(count, [(name, "f8") for name in (*FIELDS, *FINE_TIME, "peak", *_CREW_NUMBERS)])
 
 
@@ -135,15 +133,10 @@ def widened(headers: np.ndarray) -> np.ndarray:
 def record_dtype(
     order: str, sample_type: str, samples: int, fields: Fields = FIELDS, header: int = HEADER_BYTES
 ) -> np.dtype:
-    """One trace on disk: the header's fields and "samples". `order` is "<" or ">"."""
-    return np.dtype(
-        {
-            "names": [*fields, "samples"],
-            "formats": [order + kind for _, kind in fields.values()]
-            + [(order + sample_type, (samples,))],
-            "offsets": [byte - 1 for byte, _ in fields.values()] + [header],
-        }
-    )
+    """The dtype of a trace on disk: its header fields and "samples". `order` is "<" or ">"."""
+    formats = [order + kind for _, kind in fields.values()] + [(order + sample_type, (samples,))]
+    offsets = [byte - 1 for byte, _ in fields.values()] + [header]
+    return np.dtype({"names": [*fields, "samples"], "formats": formats, "offsets": offsets})
 
 
 def scaled(values: Integers | Floats, scalar: Integers) -> Floats:
@@ -157,7 +150,7 @@ def scaled(values: Integers | Floats, scalar: Integers) -> Floats:
 
 
 def time_unit(headers: np.ndarray) -> Floats:
-    """The seconds in one count of each trace's times, once `scalt` is known to be their scalar."""
+    """The unit of each trace's header times, in seconds. `scalt` must be a valid scalar."""
     return scaled(np.full(len(headers), 1e-3), headers["scalt"])
 
 

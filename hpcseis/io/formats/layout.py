@@ -42,7 +42,7 @@ class Layout:
     sample_format: str
     samples: int
     start: int  # the byte where the first trace begins
-    size: int  # of the file
+    size: int  # of the file, in bytes
     interval: float = 0  # microseconds, from a SEG-Y file header
     feet: bool = False
     revision: int = 0
@@ -50,7 +50,7 @@ class Layout:
     label_bytes: int = 0  # of a tape label, before the text header
     polarity: int = 0  # 1 if a rise in pressure is negative, 2 if positive, 0 if not stated
     is_stack: bool = False  # by the file header's sorting code
-    uncorrelated_sweep: float = 0  # its length in seconds, if the file header says so
+    uncorrelated_sweep: float = 0  # the sweep's length in seconds, if flagged as uncorrelated
     is_correlated: bool = False  # by the file header
     displaced: frozenset[str] = frozenset()  # usual fields whose bytes a job has given to others
     recovery: int = 0  # the code of the gain that has been applied
@@ -79,7 +79,7 @@ class Layout:
 
     @property
     def spare_bytes(self) -> int:
-        """What is left after the last whole trace."""
+        """The number of bytes after the last whole trace."""
         if self.positions is not None:
             return 0
         return (self.size - self.start) % self.record.itemsize
@@ -100,7 +100,7 @@ class Layout:
 def detect_layout(
     path: Path, byte_order: ByteOrder | None = None, sample_format: SampleFormat | None = None
 ) -> Layout:
-    """The reading of the file that its own headers bear out best."""
+    """Detect a file's layout: the candidate that agrees best with its headers."""
     orders: tuple[ByteOrder, ...] = (byte_order,) if byte_order else ("big", "little")
     with open_unpacked(path) as file:
         head, size = file.read(_LABEL_BYTES + _FILE_HEADER_BYTES), file.seek(0, 2)
@@ -109,15 +109,15 @@ def detect_layout(
                 f"{path} is SEG-Y with its bytes swapped in pairs (byte 3297), which is not read: "
                 "swap them back with dd conv=swab"
             )
-        readings = [one for order in orders for one in _readings(file, path, head, size, order)]
-        ranked = [(_evidence(file, one), one) for one in readings if _is_possible(one)]
+        candidates = [one for order in orders for one in _candidates(file, path, head, size, order)]
+        ranked = [(_evidence(file, one), one) for one in candidates if _is_possible(one)]
         layout = max(ranked, key=lambda pair: pair[0])[1] if ranked else None
         if layout is None or layout.spare_bytes:
-            uneven = (_walked(file, one) for one in readings if one.format == "segy")
+            uneven = (_uneven_layout(file, one) for one in candidates if one.format == "segy")
             if (walked := next(filter(None, uneven), None)) is None:
                 refuse_other_formats(path, head)
                 if layout is not None:
-                    raise _damage(file, layout)
+                    raise _damage_error(file, layout)
                 raise InputError(
                     f"{path} ({size} bytes) is neither SU nor SEG-Y, or ends within its first "
                     "trace: check that it is the right file and was copied whole"
@@ -142,17 +142,16 @@ def _is_possible(layout: Layout) -> bool:
 def _has_layout_stanza(file: BinaryIO, layout: Layout) -> bool:
     first = file.seek(layout.label_bytes + _FILE_HEADER_BYTES)
     texts = file.read(min(layout.start - first, _MOST_TEXT_HEADERS * _TEXT_BYTES))
-    return any(
-        "((seg:layout" in texts.decode(code).lower().replace(" ", "")
-        for code in ("cp037", "latin-1")
-    )
+    decodings = (texts.decode(code) for code in ("cp037", "latin-1"))
+    return any("((seg:layout" in text.lower().replace(" ", "") for text in decodings)
 
 
-def _walked(file: BinaryIO, layout: Layout) -> Layout | None:
+def _uneven_layout(file: BinaryIO, layout: Layout) -> Layout | None:
     """The layout of a file whose auxiliary traces differ in length from the rest, if it is one."""
     if not _is_possible(layout):
         return None
-    width, position, positions = layout.record["samples"].base.itemsize, layout.start, []
+    width = layout.record["samples"].base.itemsize
+    position, positions = layout.start, []
     while position < layout.size:
         file.seek(position)
         header = file.read(HEADER_BYTES)
@@ -167,7 +166,7 @@ def _walked(file: BinaryIO, layout: Layout) -> Layout | None:
 
 
 def refuse_other_formats(path: Path, head: bytes) -> None:
-    """Name a format that is not read, so that its file is not called damaged."""
+    """Raise an error that names a known but unread format, so that it is not called damaged."""
     if (code := format_code(head)) in NOT_READ:
         raise not_read(path, code)
     if code or head[:2] in (b"\x55\x3a", b"\x3a\x55"):
@@ -184,17 +183,15 @@ def refuse_other_formats(path: Path, head: bytes) -> None:
         )
 
 
-def _damage(file: BinaryIO, layout: Layout) -> InputError:
+def _damage_error(file: BinaryIO, layout: Layout) -> InputError:
     path, length = layout.path, layout.record.itemsize
     for trace in range(layout.traces + 1):
         file.seek(layout.start + trace * length)
         header = file.read(HEADER_BYTES)
-        if (
-            len(header) == HEADER_BYTES
-            and _number(header, 115, layout.byte_order) != layout.samples
-        ):
+        samples = _number(header, 115, layout.byte_order)
+        if len(header) == HEADER_BYTES and samples != layout.samples:
             if trace == 0:
-                break  # these headers do not keep count
+                break  # these trace headers do not state the sample count
             doubt = "" if trace > 1 or layout.format == "segy" else "is neither SU nor SEG-Y, or "
             return InputError(
                 f"{path} {doubt}is damaged from trace {trace + 1} on, whose header is out of "
@@ -212,9 +209,11 @@ def _number(head: bytes, byte: int, order: ByteOrder, width: int = 2, signed: bo
     return int.from_bytes(head[byte - 1 : byte - 1 + width], order, signed=signed)
 
 
-def _readings(file: BinaryIO, path: Path, head: bytes, size: int, order: ByteOrder) -> list[Layout]:
-    """Every way in which the headers could be meant, likeliest first."""
-    readings = []
+def _candidates(
+    file: BinaryIO, path: Path, head: bytes, size: int, order: ByteOrder
+) -> list[Layout]:
+    """Every layout that the headers could describe in this byte order, likeliest first."""
+    candidates = []
     label = _LABEL_BYTES if re.match(rb"[ \d]{4}SY\d\.\d", head) else 0
     header = head[label : label + _FILE_HEADER_BYTES]
     sample_format = _SAMPLE_FORMATS.get(_number(header, 3225, order))
@@ -239,11 +238,12 @@ def _readings(file: BinaryIO, path: Path, head: bytes, size: int, order: ByteOrd
             for start in dict.fromkeys(starts):
                 file.seek(start)
                 counts = layout.samples, _number(file.read(HEADER_BYTES), 115, order)
-                readings += [replace(layout, start=start, samples=n) for n in dict.fromkeys(counts)]
+                for samples in dict.fromkeys(counts):
+                    candidates.append(replace(layout, start=start, samples=samples))
         if revision == 2 and _number(header, 3529, order, 4, signed=True) == -1:
             count = _number(header, 3513, order, 8)
-            readings = [_before_trailer(one, count) for one in readings if _is_possible(one)]
-    return [*readings, Layout(path, "su", order, "float32", _number(head, 115, order), 0, size)]
+            candidates = [_before_trailer(one, count) for one in candidates if _is_possible(one)]
+    return [*candidates, Layout(path, "su", order, "float32", _number(head, 115, order), 0, size)]
 
 
 def _revision_2(layout: Layout, head: bytes) -> Layout:
@@ -275,24 +275,22 @@ def _after_text_headers(file: BinaryIO, head: bytes, order: ByteOrder, first: in
     if count == -1:
         file.seek(first)
         texts = (file.read(_TEXT_BYTES) for _ in range(_MOST_TEXT_HEADERS))
-        ends = (
-            "endtext" in (text.decode("cp037") + text.decode("latin-1")).lower() for text in texts
-        )
-        count = next((number for number, is_end in enumerate(ends, 1) if is_end), 0)
+        decoded = ((text.decode("cp037") + text.decode("latin-1")).lower() for text in texts)
+        count = next((number for number, text in enumerate(decoded, 1) if "endtext" in text), 0)
     return first + max(count, 0) * _TEXT_BYTES
 
 
 def _evidence(file: BinaryIO, layout: Layout) -> tuple[bool | float, ...]:
-    """Signs that a reading is right, strongest first."""
+    """A sort key for candidate layouts: the signs that one is right, strongest first."""
     file.seek(layout.start)
     first = np.frombuffer(file.read(min(layout.traces, 8) * layout.record.itemsize), layout.record)
     repeats = len(first) > 1 and bool((first["ns"] == first["ns"][0]).all())
-    # A wrong reading divides a damaged file evenly now and then, but then its counts do not repeat.
-    counted = repeats and first["ns"][0] == layout.samples
+    # A wrong layout may divide a damaged file evenly, but then its sample counts do not repeat.
+    counts_match = repeats and first["ns"][0] == layout.samples
     # A wrong byte order makes huge numbers of small header values, and scatters exponents.
     disorder = float(np.mean([np.log1p(np.abs(first[name] / 1)) for name in ("tracl", "offset")]))
     if layout.sample_format == "float32":
         sizes = np.abs(first["samples"])
         disorder += 100 * float(np.mean(~((sizes > 1e-20) & (sizes < 1e20) | (sizes == 0))))
     whole = layout.spare_bytes == 0
-    return whole and repeats, counted, whole, repeats, layout.format == "segy", -disorder
+    return whole and repeats, counts_match, whole, repeats, layout.format == "segy", -disorder

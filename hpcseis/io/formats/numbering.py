@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 def number_traces(
     paths: Sequence[Path], parts: Sequence[np.ndarray], per_shot: int | None, renumbers: bool
 ) -> None:
-    """Fill in the records and channels that some files' headers, the `parts`, leave empty.
+    """Fill in missing record and channel numbers. `parts` holds the headers of each file.
 
     `per_shot` cuts every file into records of so many traces, whatever its headers say. If it
     `renumbers`, records are counted again where several files use the same numbers.
@@ -44,7 +44,7 @@ def number_traces(
 
 
 def file_numbers(paths: Sequence[Path], file_of: Integers, records: Floats) -> Floats:
-    """The number by which a crew knows each trace's file.
+    """The field file number of each trace.
 
     That is the number in the file's name if every file is one record, and else the record's.
     """
@@ -88,7 +88,7 @@ def _count_channels(headers: np.ndarray) -> None:
 
 
 def _warn_of_gaps(paths: Sequence[Path], parts: Sequence[np.ndarray]) -> None:
-    """Warn if a file seems to be missing among some that are counted as one record each."""
+    """Warn of a gap in the numbers in the files' names, if each file is one record."""
     named = np.sort([number_in_name(path) for path in paths])
     gaps = np.diff(named)
     if gaps.min() == 1 < gaps.max() and not any(np.ptp(part["fldr"]) for part in parts):
@@ -109,6 +109,6 @@ def _share_numbers(parts: Sequence[np.ndarray]) -> bool:
 
 
 def _order_of(paths: Sequence[Path]) -> list[int]:
-    """The files' own order, unless that is the alphabet's, in which a pattern puts 10 before 2."""
+    """The files' order: as given, but by number if given alphabetically (10 before 2)."""
     places, names = list(range(len(paths))), list(map(str, paths))
     return sorted(places, key=lambda k: by_numbers(paths[k])) if names == sorted(names) else places

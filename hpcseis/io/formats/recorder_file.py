@@ -1,4 +1,4 @@
-"""What the files of SEG-2, SEG-D and plain columns have in common, once they are opened."""
+"""The common base of opened SEG-2, SEG-D and headerless shot files."""
 
 import re
 from abc import ABC, abstractmethod

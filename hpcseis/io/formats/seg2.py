@@ -27,7 +27,7 @@ _ORDERS: dict[bytes, ByteOrder] = {b"\x55\x3a": "little", b"\x3a\x55": "big"}
 _TRACE_MARK, _FIXED_BYTES, _LONGEST_BLOCK = 0x4422, 32, 1 << 16
 _FORMATS = {1: "int16", 2: "int32", 3: "float20", 4: "float32", 5: "float64"}
 _METRES = {"METER": 1.0, "METRE": 1.0, "FEET": FOOT, "FOOT": FOOT, "INCH": 0.0254, "CENTIM": 0.01}
-# As SEG-Y's trace codes: from TRACE_TYPE, and from the keywords that name a sensor or its axis.
+# SEG-Y trace codes for each TRACE_TYPE, and for the words that name a sensor or its axis.
 _TYPES = {"DEAD": 2, "TEST": 3, "UPHOLE": 5, "AUX": -1, "TIME_BREAK": 4}
 _SENSORS = {"HYDROPHONE": 11, "VERTICAL": 12, "Z": 12, "V": 12, "X": 14, "Y": 13, "INLINE": 14,
             "CROSSLINE": 13, "RADIAL": 17, "TRANSVERSE": 16, "SV": 14, "SH": 13,
@@ -48,17 +48,18 @@ def is_seg2(path: Path) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Seg2File(RecorderFile):
-    """Where the traces of a SEG-2 file lie."""
+    """An opened SEG-2 file: the position, format and scale of each trace."""
 
     formats: tuple[str, ...]
     starts: Integers  # the byte at which each trace's samples begin
-    factors: Floats  # that descale each trace, and give it the usual polarity
+    factors: Floats  # descale each trace, and give it the usual polarity
 
     format: ClassVar[str] = "seg2"
 
     def read(self, traces: Integers) -> Floats:
         """The descaled samples of the given traces, as float32 (trace, time)."""
-        samples, order = np.empty((len(traces), self.samples), np.float32), _prefix(self.byte_order)
+        samples = np.empty((len(traces), self.samples), np.float32)
+        order = _prefix(self.byte_order)
         with open_input(self.path) as file, np.errstate(over="ignore", invalid="ignore"):
             for row, trace in zip(samples, traces, strict=True):
                 kind = self.formats[trace]
@@ -99,7 +100,7 @@ def open_seg2(path: Path, converts_units: bool = True) -> Seg2File:
         * (-1 if _number(one, "POLARITY", 1, path) < 0 else 1)
         for one in keywords
     ]
-    with suppress(InputError):  # it is not needed, and so may hold anything
+    with suppress(InputError):  # SKEW is not needed, so it may hold anything
         if max(abs(_number(one, "SKEW", 0, path)) for one in keywords) > min(intervals) > 0:
             log.warning("%s has a SKEW of over one sample, which is not applied", path.name)
     unit = _unit(shared, path) if converts_units else 1.0
@@ -122,12 +123,8 @@ def _trace_block(
         raise _damaged(path, f"no trace begins at byte {pointer}")
     if pointer + length + _size(_FORMATS[code], samples) > end:
         raise _damaged(path, f"the trace at byte {pointer} breaks off")
-    return (
-        _FORMATS[code],
-        samples,
-        pointer + length,
-        _keywords(file.read(length - len(head)), order, terminator),
-    )
+    keywords = _keywords(file.read(length - len(head)), order, terminator)
+    return _FORMATS[code], samples, pointer + length, keywords
 
 
 def _keywords(block: bytes, order: str, terminator: bytes) -> dict[str, str]:
@@ -136,15 +133,11 @@ def _keywords(block: bytes, order: str, terminator: bytes) -> dict[str, str]:
 
 
 def _strings(block: bytes, order: str, terminator: bytes) -> Iterator[str]:
-    """Each string follows two bytes that say how far on the next one lies."""
+    """The strings of a block. Each follows a two-byte offset to the next."""
     at = 0
     while at + 2 <= len(block) and (length := struct.unpack_from(f"{order}H", block, at)[0]) >= 2:
-        yield (
-            block[at + 2 : at + length]
-            .partition(terminator)[0]
-            .partition(b"\0")[0]
-            .decode("latin-1")
-        )
+        text = block[at + 2 : at + length].partition(terminator)[0]
+        yield text.partition(b"\0")[0].decode("latin-1")
         at += length
 
 
@@ -162,18 +155,18 @@ def _headers(keywords: list[ChainMap[str, str]], unit: float, path: Path) -> np.
         datum = unit * _number(one, "DATUM", 0, path)  # the elevation from which the heights count
         header["selev"] += datum
         header["gelev"] += datum
-        header["delrt"], header["trid"] = 1000 * _number(one, "DELAY", 0, path), _code(one)
+        header["delrt"] = 1000 * _number(one, "DELAY", 0, path)
+        header["trid"] = _trace_code(one)
     if _DELAY_BEFORE_SHOT in keywords[0].get("INSTRUMENT", "").upper():
         headers["delrt"] = -np.abs(headers["delrt"])
     return headers
 
 
-def _code(keywords: Mapping[str, str]) -> int:
+def _trace_code(keywords: Mapping[str, str]) -> int:
     kind = keywords.get("TRACE_TYPE", "").upper()
-    sensor = (
-        keywords.get(k, "") for k in ("RECEIVER_COMPONENT", "REGISTRATION_DIRECTION", "RECEIVER")
-    )
-    named = (_SENSORS.get(word) for word in re.split(r"[\s_]+", " ".join(sensor).upper()))
+    sensor_keys = ("RECEIVER_COMPONENT", "REGISTRATION_DIRECTION", "RECEIVER")
+    sensor = " ".join(keywords.get(key, "") for key in sensor_keys)
+    named = (_SENSORS.get(word) for word in re.split(r"[\s_]+", sensor.upper()))
     typed = (code for name, code in _TYPES.items() if kind.startswith(name))
     return next(typed, None) or next(filter(None, named), 1)
 

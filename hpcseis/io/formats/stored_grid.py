@@ -1,4 +1,4 @@
-"""A grid as a file gives it, which may leave its axes open."""
+"""A grid as read from a file, which may not state its axes."""
 
 import re
 from dataclasses import dataclass, field
@@ -28,10 +28,10 @@ def axis_name(label: str) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class StoredGrid:
-    """Flat values have no shape of their own. A vertical axis named "down" is time or depth."""
+    """A file's grid. Its values may be flat, and a vertical axis named "down" is time or depth."""
 
     values: Floats
     axes: tuple[Axis, ...] | None = None
     unit: str | None = None
-    depth_axis: Axis | None = None  # what "down" is if it is depth; as it stands it is time
-    beside: dict[str, Field] = field(default_factory=dict)  # where a result lies: map and datum
+    depth_axis: Axis | None = None  # the axis "down" read as depth; `axes` has it as time
+    beside: dict[str, Field] = field(default_factory=dict)  # a result's map position and datum

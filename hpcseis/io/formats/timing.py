@@ -19,7 +19,7 @@ _SIGN = 1 << 15  # an interval with this bit set may be a negative number
 def sample_interval(layout: Layout | RecorderFile, headers: np.ndarray) -> float:
     """The sample interval, in seconds."""
     if _has_fine_time(layout, headers):
-        return _as_typed(headers["d1"][0])
+        return as_decimal(headers["d1"][0])
     if headers["dt"][0] % 1 and not np.ptp(headers["dt"]):  # from a header extension
         return float(headers["dt"][0]) / 1e6
     first = int(headers["dt"][0])
@@ -45,7 +45,7 @@ def start_times(layout: Layout | RecorderFile, headers: np.ndarray) -> Floats:
     """The time of each trace's first sample, in seconds."""
     starts = scaled(headers["delrt"], time_scalars(layout, headers)) / 1000
     if _has_fine_time(layout, headers):
-        exact = np.full(len(starts), _as_typed(headers["f1"][0]))
+        exact = np.full(len(starts), as_decimal(headers["f1"][0]))
         return np.where(np.abs(exact - starts) < 0.000501, exact, starts)
     return starts
 
@@ -58,19 +58,20 @@ def _has_fine_time(layout: Layout | RecorderFile, headers: np.ndarray) -> bool:
     return bool(1e-6 < exact < 1e6 and (headers["dt"] == max(round(exact), 1)).all())
 
 
-def _as_typed(value: float) -> float:
+def as_decimal(value: float) -> float:
+    """A float32 header value, rounded to the decimal that it stands for."""
     return float(f"{value:.7g}")
 
 
 def time_scalars(layout: Layout | RecorderFile, headers: np.ndarray) -> Integers:
     """The scalar of each trace's times, which are in bytes 95-114; 0 if it has none."""
-    # Bytes 215-216 hold it from SEG-Y revision 1 on; before, and in SU, they hold anything.
+    # Bytes 215-216 hold it from SEG-Y revision 1 on. Before, and in SU, they are unassigned.
     scalar = headers["scalt"].astype(int)
     return scalar * ((layout.revision > 0) & np.isin(np.abs(scalar), (10, 100, 1000, 10000)))
 
 
 def common_time(starts: Floats, samples: Integers, step: float, name: str) -> tuple[Axis, Integers]:
-    """An axis that holds every trace, and where on it each begins."""
+    """A time axis that holds every trace, and the sample on it at which each begins."""
     first = (starts - starts.min()) / step
     shifts = np.rint(first).astype(np.int64)
     if np.abs(first - shifts).max() > 1e-3 or shifts.max() > 20 * samples.max():

@@ -52,7 +52,7 @@ def refuse_other_domains(codes: Integers, revision: int, name: object) -> None:
             f"{name} holds only other sensors than seismic ones (trid {codes[0]:.0f}): give "
             "seismic traces, or set trid to 1 if they are"
         )
-    for kinds in (_NOT_IN_TIME, _NOT_IN_TIME_FROM_REVISION_2)[: 1 + (revision == 2)]:
+    for kinds in (_NOT_IN_TIME, _NOT_IN_TIME_FROM_REVISION_2 if revision == 2 else {}):
         for kind, marks in kinds.items():
             if (found := np.isin(codes, marks)).any():
                 raise InputError(
@@ -63,7 +63,7 @@ def refuse_other_domains(codes: Integers, revision: int, name: object) -> None:
 
 
 def of_one_component(codes: Integers, wanted: Component | None, name: object) -> np.ndarray:
-    """Which traces to keep: those of the component that is `wanted`, or of the first there is."""
+    """A mask of the traces of the `wanted` component, by default the most preferred one."""
     found = {
         key: rows for key, marks in _COMPONENTS.items() if (rows := np.isin(codes, marks)).any()
     }
@@ -72,13 +72,13 @@ def of_one_component(codes: Integers, wanted: Component | None, name: object) ->
             f"{name} has no {wanted} component: "
             + (f"choose from {', '.join(found)}" if found else "leave out data.component")
         )
-    plain = ~np.any([np.zeros(len(codes), bool), *found.values()], axis=0)
+    unlabelled = ~np.any([np.zeros(len(codes), bool), *found.values()], axis=0)
     chosen = wanted or next(iter(found), None)
-    # Unlabelled traces are the usual kind: they go with a usual sensor, and before any other.
-    if chosen is None or (wanted is None and plain.any() and chosen not in _USUAL):
-        chosen, kept = None, plain
+    # Unlabelled traces are kept with pressure or vertical ones, and preferred to any others.
+    if chosen is None or (wanted is None and unlabelled.any() and chosen not in _USUAL):
+        chosen, kept = None, unlabelled
     else:
-        kept = found[chosen] | (plain & (wanted is None))
+        kept = found[chosen] | (unlabelled & (wanted is None))
     if not kept.all():
         log.info(
             "%s: the %s traces are used, and %d others left out; data.component can choose from %s",

@@ -36,13 +36,13 @@ _LONGEST_DEPTH_STEP = 25_000  # millimetres: a round number that fits in 15 bits
 
 
 def sampling(axis: Axis, kind: Format) -> tuple[int, int, int, int]:
-    """ns, dt, delrt and its scalar. Depth is written as if metres were milliseconds."""
+    """The headers ns, dt, delrt and scalt of an axis. Metres are written as milliseconds."""
     per_unit = 1 if axis.name == "z" else 1000
     interval, start = 1000 * per_unit * axis.step, per_unit * axis.origin
     if kind == "su" and axis.name == "z" and axis.n < 2**16:  # d1 and f1 hold it exactly
         return axis.n, round(interval) if interval < 2**16 else 0, 0, 0
     most = 2**16 - 1 if kind == "su" else 2**15 - 1  # many SEG-Y readers take these as signed
-    is_time = axis.name != "z"  # then floats hold what these headers round
+    is_time = axis.name != "z"  # floats then hold the exact times that these headers round
     if axis.n < 2**16 and round(interval) <= most:
         if kind == "su" and is_time and abs(start) < 2**15 - 1:
             return axis.n, max(round(interval), 1), round(start), 0
@@ -77,7 +77,7 @@ def can_hold(axis: Axis, kind: Format) -> bool:
 
 
 def storable_depths(z: Axis) -> Axis:
-    """The same depths at least as finely, in whole millimetres from a whole metre, for SEG-Y."""
+    """A depth axis that SEG-Y can hold: no coarser, in whole millimetres from a whole metre."""
     step = min(max(math.floor(1000 * z.step), 1), _LONGEST_DEPTH_STEP) / 1000
     origin = math.floor(z.origin)
     return Axis("z", math.ceil((z.last - origin) / step) + 1, step, origin)
@@ -111,7 +111,7 @@ def survey_headers(survey: Survey, kind: Format = "su") -> np.ndarray:
 
 
 def whole_lengths(*lengths: Floats) -> tuple[int, Floats]:
-    """The SEG-Y scalar that keeps these lengths, to a millimetre if it can, and their integers."""
+    """A SEG-Y scalar for these lengths, to a millimetre if possible, and the scaled integers."""
     metres = np.array(lengths)
     scales = (1, 10, 100, 1000, 10_000)[: 5 if np.abs(metres).max() < _LABORATORY else 4]
     fitting = [scale for scale in scales if np.abs(metres).max() * scale < 2**31 - 1]
@@ -123,7 +123,7 @@ def whole_lengths(*lengths: Floats) -> tuple[int, Floats]:
 
 
 def whole_headers(wide: np.ndarray) -> np.ndarray:
-    """The numbers and true lengths of wide headers, as a file's integers and scalars."""
+    """Convert unscaled wide headers to a file's integer fields, with their scalars."""
     headers = np.zeros(len(wide), packed({**FIELDS, **FINE_TIME}))
     headers["duse"], headers["sut"] = wide["duse"], np.clip(np.round(wide["sut"]), 0, 2**15 - 1)
     for name in ("fldr", "tracf", "ep", "cdp", "trid", "offset"):
@@ -146,10 +146,8 @@ def file_header(
     """
     revision = 1 if _is_whole(interval) else 2
     lines = [f"WRITTEN BY HPCSEIS {VERSION}", *notes][:38]
-    lines += [""] * (38 - len(lines)) + [
-        "SEG Y REV1" if revision == 1 else "SEG-Y_REV2.0",
-        "END TEXTUAL HEADER",
-    ]
+    lines += [""] * (38 - len(lines))
+    lines += ["SEG Y REV1" if revision == 1 else "SEG-Y_REV2.0", "END TEXTUAL HEADER"]
     cards = (
         f"C{n:2} {''.join(filter(str.isprintable, line)):76.76}" for n, line in enumerate(lines, 1)
     )
@@ -166,7 +164,7 @@ def file_header(
 
 
 def largest_record(headers: np.ndarray) -> int:
-    """The number of traces in the record that has most."""
+    """The number of traces in the largest record."""
     return int(np.unique(headers["fldr"], return_counts=True)[1].max())
 
 
@@ -179,12 +177,8 @@ def write_records(
     interval: float | None = None,
 ) -> None:
     """Write (trace numbers, samples) pieces as they come, each trace to its place in the file."""
-    head = file_header(
-        int(headers["ns"][0]),
-        interval or int(headers["dt"][0]),
-        notes,
-        ensemble=largest_record(headers),
-    )
+    interval = interval or int(headers["dt"][0])
+    head = file_header(int(headers["ns"][0]), interval, notes, ensemble=largest_record(headers))
     with replacing(path) as temporary, temporary.open("wb") as file:
         start = file.write(head if kind == "segy" else b"")
         for traces, samples in pieces:
@@ -194,7 +188,7 @@ def write_records(
 def place_records(
     file: BinaryIO, start: int, kind: Format, headers: np.ndarray, traces: Integers, samples: Floats
 ) -> None:
-    """Write some traces of a file whose first begins at byte `start`."""
+    """Write some traces at their places in a file whose first trace begins at byte `start`."""
     fields = (SU_FIELDS if kind == "su" else SEGY_FIELDS) | UNUSED_FIELDS
     records = np.zeros(len(traces), record_dtype(ORDERS[kind], "f4", samples.shape[1], fields))
     records[list(headers.dtype.names or ())], records["samples"] = headers[traces], samples

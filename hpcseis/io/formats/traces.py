@@ -20,12 +20,12 @@ from hpcseis.io.formats.layout import Layout
 log = logging.getLogger(__name__)
 
 _PIECE_BYTES = 1 << 20
-_MOST_BITS = 64  # a greater weighting factor is no such thing, but another use of its bytes
-_FEWEST_WORDS = 500  # different ones, to tell the kind of float by
+_MOST_BITS = 64  # a greater trace weighting factor means that its bytes have another use
+_FEWEST_WORDS = 500  # distinct sample values needed to tell IBM floats from IEEE
 
 
 def read_records(layout: Layout, fields: Fields = FIELDS) -> Iterator[np.ndarray]:
-    """The whole file, in runs of traces as they lie on disk."""
+    """Yield the whole file's traces in batches, as they are stored on disk."""
     record = layout.record_with(fields)
     return (piece.view(record)[:, 0] for piece in _pieces(layout, range(layout.traces)))
 
@@ -38,7 +38,7 @@ def _pieces(layout: Layout, traces: range) -> Iterator[np.ndarray]:
 
 
 def header_type(fields: Fields) -> np.dtype:
-    """The fields of one trace, and "peak", its largest absolute sample."""
+    """The dtype of a header in memory: `fields`, and "peak", the largest absolute sample."""
     return packed({**fields, "peak": (0, "f4")})
 
 
@@ -60,9 +60,8 @@ def read_headers(
     """The checked headers of every trace, which are read unless they have been `scanned`."""
     headers = scan_traces(layout, fields, range(layout.traces))[0] if scanned is None else scanned
     # In SEG-Y the file header rules, and trace headers are often stale or empty.
-    odd = np.flatnonzero(
-        (headers["ns"] != layout.samples) & ((headers["ns"] > 0) | (layout.format == "su"))
-    )
+    is_stated = (headers["ns"] > 0) | (layout.format == "su")
+    odd = np.flatnonzero((headers["ns"] != layout.samples) & is_stated)
     if odd.size and headers["ns"][0] == layout.samples:
         raise InputError(
             f"{layout.path}: trace {odd[0] + 1} claims {headers['ns'][odd[0]]} samples where the "
@@ -86,12 +85,12 @@ def _read(file: BinaryIO, layout: Layout, traces: Integers) -> np.ndarray:
     for first, end in pairwise(ends if len(traces) else ()):
         file.seek(starts[first])
         if (size := file.readinto(buffer[first:end].data)) < (end - first) * length:  # type: ignore[attr-defined]
-            raise _shrunk(layout, int(traces[first + size // length]))
+            raise _truncation_error(layout, int(traces[first + size // length]))
     return buffer
 
 
 def decoded(layout: Layout, records: np.ndarray) -> Floats:
-    """The samples of traces as they lie on disk, as float32 (trace, time)."""
+    """Decode stored traces into float32 (trace, time), with any transduction constant applied."""
     samples = _as_floats(layout, records)
     if (is_scaled := has_transduction(layout, records)).any():
         rows = records[is_scaled]
@@ -102,7 +101,7 @@ def decoded(layout: Layout, records: np.ndarray) -> Floats:
 
 
 def has_transduction(layout: Layout, headers: np.ndarray) -> np.ndarray:
-    """Which traces have a constant that turns their samples into a unit of the standard's."""
+    """Which traces have a transduction constant, which converts samples to a physical unit."""
     unit, power = headers["transduction_unit"], headers["transduction_power"]
     is_free = not any(name.startswith("transduction") for name in layout.displaced)
     is_stated = is_free & (layout.revision in (1, 2)) & (headers["transduction"] != 0)
@@ -130,7 +129,7 @@ def is_weighted(layout: Layout) -> bool:
 
 
 def warn_of_wrong_floats(layout: Layout) -> None:
-    """Warn if the bits of a SEG-Y file's floats belie its format code.
+    """Warn if a SEG-Y file's floats look like IBM where it says IEEE, or the reverse.
 
     An IBM float's fraction never begins with four zeros. In IEEE floats, about one in ten does.
     """
@@ -149,7 +148,7 @@ def warn_of_wrong_floats(layout: Layout) -> None:
         )  # fmt: skip
 
 
-def _shrunk(layout: Layout, trace: int) -> InputError:
+def _truncation_error(layout: Layout, trace: int) -> InputError:
     return InputError(
         f"{layout.path} now ends before trace {trace + 1}: it changed while it was being read. "
         "Run again when it is complete"

@@ -1,4 +1,4 @@
-"""Elevations that no earth has: in another unit, missing, or mistyped."""
+"""Checks for implausible elevations: in another unit, missing, or mistyped."""
 
 import logging
 
@@ -15,13 +15,13 @@ log = logging.getLogger(__name__)
 
 _LOWEST, _HIGHEST = -12_300.0, 8850.0  # metres: the deepest borehole, and the highest summit
 _UNITS = {-10: "tenths", -100: "hundredths", -1000: "thousandths", -10_000: "ten-thousandths"}
-_STEEPEST = 0.7  # the usual slope between neighbouring receivers; loose ground stands no steeper
-_BULK = (0.05, 0.95)  # the shares of the traces that bound the usual elevations
-_OUTLYING = 5  # times their relief, and times the receiver interval
+_STEEPEST = 0.7  # limit on the median slope between receivers; loose ground is no steeper
+_BULK = (0.05, 0.95)  # the quantiles that bound the usual elevations
+_OUTLYING = 5  # an outlier is off by this many times both the relief and the receiver interval
 
 
 def possible_elevations(headers: np.ndarray, overrides: Overrides, name: str) -> np.ndarray:
-    """Which traces have elevations that the earth has. A lost scalar is put back first."""
+    """Which traces have plausible elevations. A missing scalar is first restored in `headers`."""
     elevations = _elevations(headers, overrides)
     is_possible = _are_possible(elevations)
     if is_possible.mean() <= 0.5:
@@ -47,7 +47,7 @@ def possible_elevations(headers: np.ndarray, overrides: Overrides, name: str) ->
 
 
 def _elevations(headers: np.ndarray, overrides: Overrides) -> Floats:
-    """Those of the sources and of the receivers, as (end, trace) in metres."""
+    """The source and receiver elevations in metres, as (source or receiver, trace)."""
     stated = [scaled(headers[key], headers["scalel"]) for key in ("selev", "gelev")]
     return overrides.length_unit * np.array(stated)
 
@@ -66,7 +66,7 @@ def _lost_scalar(headers: np.ndarray, elevations: Floats, overrides: Overrides) 
 
 
 def warn_of_odd_heights(survey: Survey, headers: np.ndarray, unit: float) -> None:
-    """Warn of ground that is steeper than any is, and of stations far above or below the rest.
+    """Warn of implausibly steep ground, and of stations far above or below the rest.
 
     The headers' lengths are `unit` metres each.
     """

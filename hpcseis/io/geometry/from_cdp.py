@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 def positions_from_cdps(
     headers: np.ndarray, spacing: float | None, name: str
 ) -> tuple[Floats, Floats]:
-    """The sources' and receivers' x, from the first station on, in the offsets' unit."""
+    """Source and receiver x, measured from the first station, in the offsets' unit."""
     cdp = headers["cdp"].astype(float)
     offset = headers["offset"].astype(float)
     shot = headers["fldr"]

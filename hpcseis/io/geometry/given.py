@@ -1,4 +1,4 @@
-"""Putting positions from outside a line's headers into them."""
+"""Geometry from outside the trace headers, and its merging into them."""
 
 import logging
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from hpcseis.io.formats.headers import COORDINATES, HEIGHTS, unscale
 
 log = logging.getLogger(__name__)
 
-# From wide headers to new values for some of their fields, which are NaN for unknown traces.
+# Maps wide headers to new values for some of their fields, with NaN for unknown traces.
 GivenGeometry = Callable[[np.ndarray], dict[str, Floats]]
 
 _MOST_NAMED = 5
@@ -45,7 +45,7 @@ class Pattern:
 
 @dataclass(frozen=True)
 class ByStations:
-    """Sources and receivers at their stations' numbers times one `interval`."""
+    """A geometry that puts each source and receiver at its station number times `interval`."""
 
     interval: float
 
@@ -64,8 +64,8 @@ class ByStations:
 def with_geometry(wide: np.ndarray, geometry: GivenGeometry, header_unit: float) -> np.ndarray:
     """Wide headers with the given positions, which are NaN for a trace that has none.
 
-    `header_unit` is the headers' unit of length, in that of the given positions. Their times become
-    milliseconds.
+    `header_unit` is the headers' length unit, measured in the unit of the given positions. The
+    header times become milliseconds.
     """
     unscale(wide, HEIGHTS, "scalel")
     unscale(wide, ("sut", "sstat", "gstat", "tstat", "delrt", "laga", "lagb", "mute"), "scalt")
@@ -95,7 +95,7 @@ def matched_traces(wide: np.ndarray, name: str) -> np.ndarray:
 
 
 def traces_in_words(headers: np.ndarray) -> str:
-    """The records and channels of some traces, of which only the first few records are named."""
+    """Some traces' records and channels, for a message. Only the first few records are named."""
     records, parts = np.unique(headers["fldr"]), []
     for record in records[:_MOST_NAMED]:
         channels = headers["tracf"][headers["fldr"] == record]
@@ -103,4 +103,4 @@ def traces_in_words(headers: np.ndarray) -> str:
         span = f"{len(channels)} channels from {first:.0f} to {last:.0f}"
         parts.append(f"record {record:.0f}, {span if last > first else f'channel {first:.0f}'}")
     more = len(records) - _MOST_NAMED
-    return "; ".join(parts) + f"; and {more} more records" * (more > 0)
+    return "; ".join([*parts, f"and {more} more records"] if more > 0 else parts)

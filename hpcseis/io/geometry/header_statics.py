@@ -12,12 +12,12 @@ from hpcseis.io.geometry.overrides import Overrides
 
 log = logging.getLogger(__name__)
 
-_FASTEST = 8000.0  # m/s, that a datum static may stand for
+_FASTEST = 8000.0  # m/s: the highest replacement velocity that a datum static may imply
 _FOLLOWS_ELEVATION = 0.5  # the least correlation of a datum static with its stations' heights
 
 
 def statics_to_apply(headers: np.ndarray, name: str) -> Floats:
-    """What is left to add to each trace's times, in seconds."""
+    """Each trace's source and receiver statics, less what is already applied, in seconds."""
     if not (headers["sstat"].any() or headers["gstat"].any()):
         raise InputError(f"{name} has no statics in bytes 99-102: leave out data.apply_statics")
     total = headers["sstat"].astype(float) + headers["gstat"]
@@ -62,9 +62,9 @@ def move_to_datum(headers: np.ndarray, overrides: Overrides, name: str) -> None:
 
 
 def delayed(samples: Floats, shifts: Floats) -> Floats:
-    """(trace, time) samples, each trace made later by a number of samples, whole or not."""
+    """Delay each row of (trace, time) samples by its shift in samples, which may be fractional."""
     count = samples.shape[1]
     shifts = np.clip(shifts, -count, count)
     length = fft.next_fast_len(count + int(np.abs(shifts).max(initial=0)) + 32, real=True)
-    turn = np.exp(-2j * np.pi * np.outer(shifts, fft.rfftfreq(length)))
-    return fft.irfft(fft.rfft(samples, length) * turn, length)[:, :count].astype(np.float32)
+    phase = np.exp(-2j * np.pi * np.outer(shifts, fft.rfftfreq(length)))
+    return fft.irfft(fft.rfft(samples, length) * phase, length)[:, :count].astype(np.float32)

@@ -1,4 +1,4 @@
-"""What the user knows better than the headers do."""
+"""The user's corrections to the trace headers."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -38,9 +38,9 @@ class Overrides:
     traces_per_shot: int | None = None
     keep_strays: bool = False
     topography: Topography | None = None
-    header_unit: float | None = None  # in metres, where `units` is that of given positions alone
+    header_unit: float | None = None  # metres in a header length, if `units` is for given positions
 
     @property
     def length_unit(self) -> float:
-        """The metres in one of `units`."""
+        """The size of the length unit, in metres."""
         return FOOT if self.units == "feet" else 1.0

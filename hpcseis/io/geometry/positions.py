@@ -23,10 +23,7 @@ _LONGEST_OFFSET = 300_000.0  # metres
 
 
 class WrongScalar(InputError):
-    """Coordinates that would agree with the offsets under the scalar `fitting`.
-
-    The headers' own is the one that is `stated`.
-    """
+    """Coordinates contradict the offsets under the `stated` scalar, and agree under `fitting`."""
 
     fitting: int
     stated: int
@@ -41,16 +38,15 @@ def survey_from_headers(
     if stacked and (sources != receivers).any():
         log.info("%s is a stack, so each trace lies at its midpoint with no offset", name)
         sources = receivers = (sources + receivers) / 2
-    height = {
-        key: unit * scaled(headers[key], headers["scalel"]) for key in ("sdepth", "selev", "gelev")
-    }
+    scalar = headers["scalel"]
+    height = {key: unit * scaled(headers[key], scalar) for key in ("sdepth", "selev", "gelev")}
     datum = datum_elevation(headers, overrides)
     source_z, receiver_z = datum - height["selev"] + height["sdepth"], datum - height["gelev"]
     marked = (kind for kind, mark in SOURCE_MARKS.items() if (headers["source_kind"] == mark).all())
     survey = survey_at(unit * sources, unit * receivers, time, (source_z, receiver_z))
     survey = replace(survey, source_kind=next(marked, None))
     if overrides.topography is not None:
-        # Without elevations of their own, the receivers' are their depths under the ground.
+        # Where the headers have no ground elevations, gelev is minus the receiver's burial depth.
         has_no_ground = not height["selev"].any() and (height["gelev"] <= 0).all()
         burial = -height["gelev"] if has_no_ground else np.zeros(len(headers))
         survey = overrides.topography.under(survey, datum, (height["sdepth"], burial))
@@ -78,10 +74,8 @@ def map_coordinates(headers: np.ndarray, overrides: Overrides) -> tuple[Floats, 
     scalar = headers["scalco"]
     if overrides.coordinate_scalar is not None:
         scalar = np.full(len(headers), overrides.coordinate_scalar)
-    source, receiver = (
-        np.stack([scaled(headers[key], scalar) for key in keys], axis=1)
-        for keys in (("sx", "sy"), ("gx", "gy"))
-    )
+    source = np.stack([scaled(headers[key], scalar) for key in ("sx", "sy")], axis=1)
+    receiver = np.stack([scaled(headers[key], scalar) for key in ("gx", "gy")], axis=1)
     return source, receiver
 
 
@@ -109,7 +103,7 @@ def _places(
         )
     code = int(np.median(headers["counit"]))
     local = None
-    if overrides.coordinate_scalar is None:  # or the user has said that they are lengths
+    if overrides.coordinate_scalar is None:  # a given scalar means that they are lengths
         local = local_metres(np.array([source, receiver]), code, unit * headers["offset"], unit)
     if local is not None:
         source, receiver = local / unit
@@ -136,29 +130,29 @@ def _places(
     stated = np.abs(headers["offset"].astype(float))
     if count > 1 and (np.abs(stated - distance) < 2 * count + 0.01 * stated).all():
         receiver_x = source_x + np.copysign(stated, receiver_x - source_x)
-    return source_x, receiver_x, None  # that plane is no map
+    return source_x, receiver_x, None  # a local tangent plane has no map coordinates
 
 
 def _check_offsets(distance: Floats, headers: np.ndarray, name: str) -> None:
-    """A wrong scalar would give a plausible image with every velocity out by a power of ten."""
+    """Refuse coordinates that contradict the offsets: a wrong scalar would scale all velocities."""
     stated = np.abs(headers["offset"].astype(float))
     slack = 3 + 0.3 * stated  # for rounding, and for offsets that are nominal or in-line
     wrong = (stated > SAME_PLACE) & (np.abs(distance - stated) > slack + 0.05 * stated.max())
     if not wrong.any():
         return
     ratio = float(np.median(distance[wrong] / stated[wrong]))
-    now = float(np.median(scaled(np.ones(wrong.sum(), int), headers["scalco"][wrong])))
-    fitting = 10.0 ** round(np.log10(now / (ratio if ratio > 1e-12 else 1)))
+    current = float(np.median(scaled(np.ones(wrong.sum(), int), headers["scalco"][wrong])))
+    fitting = 10.0 ** round(np.log10(current / (ratio if ratio > 1e-12 else 1)))
     problem = (
         f"{name}: in {wrong.sum()} of {len(wrong)} traces, source and receiver lie about "
         f"{ratio:.3g} times as far apart as the offset header says."
     )
-    kept = f"{_scalar(now)} keeps the coordinates as they are"
-    if fitting != now and abs(ratio * fitting / now - 1) < 0.2:
+    kept = f"{_scalar(current)} keeps the coordinates as they are"
+    if fitting != current and abs(ratio * fitting / current - 1) < 0.2:
         fault = WrongScalar(
             f"{problem} Set data.coordinate_scalar: {_scalar(fitting)} fits the offsets, and {kept}"
         )
-        fault.fitting, fault.stated = _scalar(fitting), _scalar(now)
+        fault.fitting, fault.stated = _scalar(fitting), _scalar(current)
         raise fault
     raise InputError(
         f"{problem} No scalar fits: data.geometry: cdp trusts the offsets, and "

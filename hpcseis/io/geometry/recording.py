@@ -18,7 +18,7 @@ _NUMBERS = ["fldr", "tracf", "ep", "cdp"]
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Arrays are by trace, in metres and seconds."""
+    """The header values that a processed line keeps: arrays by trace, in metres and seconds."""
 
     numbers: np.ndarray  # of the field record, the channel, the source point and the CDP
     hole_depth: Floats
@@ -31,7 +31,7 @@ class Recording:
     def of(
         cls, headers: np.ndarray, overrides: Overrides, placement: Placement | None
     ) -> "Recording":
-        """Take what is to be kept from a line's headers."""
+        """Extract these values from a line's headers."""
         unit = overrides.length_unit
         return cls(
             headers[_NUMBERS].astype([(name, "i4") for name in _NUMBERS]),
@@ -44,11 +44,11 @@ class Recording:
 
     @property
     def receiver_place(self) -> Floats | None:
-        """Along the line. Unlike the survey's x it does not depend on the source."""
+        """Each receiver's distance along the line, which unlike its x is the same in all shots."""
         return None if self.on_map is None else self.on_map[1] @ self.direction
 
     def headers(self, survey: Survey, water: WaterLayer | None) -> np.ndarray:
-        """Headers for the same traces at this survey's heights, which need no settings to read."""
+        """Headers for these traces at the survey's heights, readable without any overrides."""
         headers = survey_headers(survey)
         for name in _NUMBERS:
             if self.numbers[name].any() and not (name == "cdp" and survey.is_3d):
@@ -63,9 +63,8 @@ class Recording:
         headers["scalel"], lengths = whole_lengths(
             depth, *(self.datum + h for h in heights), *np.round(floor, 2)
         )
-        for name, length in zip(
-            ("sdepth", "selev", "gelev", "gdel", "swdep", "gwdep"), lengths, strict=True
-        ):
+        names = ("sdepth", "selev", "gelev", "gdel", "swdep", "gwdep")
+        for name, length in zip(names, lengths, strict=True):
             headers[name] = length
         headers["wevel"] = round(water.velocity) if water else 0
         return headers

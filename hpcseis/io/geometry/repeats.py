@@ -1,4 +1,4 @@
-"""Shots that were fired again at one place into the same spread."""
+"""Stacking of repeated shots, which were fired at one place into the same spread."""
 
 import logging
 from collections.abc import Callable
@@ -16,19 +16,19 @@ log = logging.getLogger(__name__)
 RepeatRule = Literal["auto", "stack", "subtract", "keep"]
 Reader = Callable[[Integers], Floats]
 
-_ALIKE = 0.3  # the least correlation of two blows at one place
+_LEAST_CORRELATION = 0.3  # between two blows at one place; less draws a warning
 
 
 @dataclass(frozen=True, eq=False)
 class Repeats:
-    """Each recorded trace goes with a weight into one trace of the line."""
+    """A stack of repeats: recorded trace k is added to trace `into[k]` with `weights[k]`."""
 
     into: Integers
     weights: Floats
 
     @property
     def firsts(self) -> Integers:
-        """The first recorded trace of each of the line's."""
+        """For each stacked trace, the first of its recorded traces."""
         return np.unique(self.into, return_index=True)[1]
 
     def read(self, recorded: Reader, traces: Integers) -> Floats:
@@ -44,7 +44,7 @@ class Repeats:
 def find_repeats(
     survey: Survey, records: Floats, blows: Integers, rule: RepeatRule, recorded: Reader
 ) -> Repeats | None:
-    """How to average the repeats, if there are any. `blows` tell one firing from another."""
+    """The stack of any repeated shots, or None. `blows` numbers each trace's firing."""
     if rule == "keep":
         return None
     ends = (*coordinates(sources_of(survey)), *coordinates(receivers_of(survey)))
@@ -73,20 +73,20 @@ def find_repeats(
 
 
 def _sign(traces: Floats, earlier: Floats, record: float) -> int:
-    """-1 for a shear blow in the opposite direction, by the median of the traces' correlations."""
+    """A blow's polarity: -1 if its median correlation with the earlier one is negative."""
     one, other = (x - x.mean(axis=1, keepdims=True, dtype=float) for x in (traces, earlier))
     sizes = np.linalg.norm(one, axis=1) * np.linalg.norm(other, axis=1)
-    likeness = float(np.median(np.sum(one * other, axis=1) / np.maximum(sizes, 1e-300)))
-    if abs(likeness) < _ALIKE:
+    correlation = float(np.median(np.sum(one * other, axis=1) / np.maximum(sizes, 1e-300)))
+    if abs(correlation) < _LEAST_CORRELATION:
         log.warning(
             "record %.0f is unlike the first shot at its place (correlation %.2f), and may be "
             "mistriggered or have been fired elsewhere: check its position, or leave it out with "
-            "data.skip_shots", record, likeness,
+            "data.skip_shots", record, correlation,
         )  # fmt: skip
-    elif likeness < 0:
+    elif correlation < 0:
         log.warning(
             "record %.0f is opposite to the first shot at its place, and is reversed as a shear "
             "blow: if it is none, check its position and its trigger. data.repeats chooses without "
             "this warning", record,
         )  # fmt: skip
-    return -1 if likeness < 0 else 1
+    return -1 if correlation < 0 else 1

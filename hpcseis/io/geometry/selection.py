@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 Span = tuple[float, float]
 
-_LARGEST_FACTOR = 1000  # of a ratio of sample intervals
+_LARGEST_FACTOR = 1000  # largest numerator or denominator in a ratio of sample intervals
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class TraceSelection:
 
 
 def on_times(samples: Floats, recorded: Axis, time: Axis) -> Floats:
-    """(trace, time) samples on the axis that a selection has chosen, filtered against aliasing."""
+    """Window and resample (trace, time) samples to the axis `time`, with an anti-alias filter."""
     if time.step != recorded.step:
         from scipy.signal import resample_poly  # it is slow to import
 

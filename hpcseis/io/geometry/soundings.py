@@ -6,7 +6,7 @@ from hpcseis.core.survey import Survey, receivers_of, sources_of
 from hpcseis.io.formats.headers import scaled
 from hpcseis.medium.water import USUAL_VELOCITY, WaterLayer, is_water
 
-_MOST_RECEIVERS = 5000  # of a 3-D survey, whose soundings are used
+_MOST_RECEIVERS = 5000  # the most receiver soundings that are used in a 3-D survey
 
 
 def sounded_water(headers: np.ndarray, survey: Survey, unit: float) -> WaterLayer | None:
@@ -18,7 +18,7 @@ def sounded_water(headers: np.ndarray, survey: Survey, unit: float) -> WaterLaye
     if is_sounded.mean() < 0.5 or not (is_water(velocity) or np.median(survey.receiver_z) > 0):
         return None
     x, depth = sources_of(survey, first)[is_sounded], depth[is_sounded]
-    # Beyond the shots, only the receivers have been.
+    # Outside the range of the shots, only the receivers give water depths.
     under = unit * scaled(headers["gwdep"], headers["scalel"])
     outside = (survey.receiver_x < x.real.min()) | (survey.receiver_x > x.real.max())
     beyond = np.flatnonzero((under > 0) & outside)

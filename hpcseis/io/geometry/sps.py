@@ -13,6 +13,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.units import FOOT
+from hpcseis.io.formats.headers import COORDINATES
 from hpcseis.io.geometry.sps_cards import Card, SpsFile, Station, station_of
 
 log = logging.getLogger(__name__)
@@ -22,7 +23,6 @@ _HEADERS = {
     "S": ("sx", "sy", "selev", "sstat", "sdepth", "sdel", "sut"),
     "R": ("gx", "gy", "gelev", "gstat", "receiver_depth", "gdel", "receiver_uphole"),
 }
-_COORDINATES = ("sx", "sy", "gx", "gy")
 _HEIGHTS = ("selev", "sdepth", "sdel", "gelev", "gdel")
 _OWN_NUMBERS = {
     "S": ("source_line", "ep", "source_index"),
@@ -32,7 +32,7 @@ _KILLED, _MARKER, _DEAD = "KL", "PM", 2
 
 
 class _Relation(NamedTuple):
-    """A record's `channels`, one for each of the receivers from the first to the last point."""
+    """An X record: `channels` map one to one to the receivers from the first to the last point."""
 
     tape: str
     source: Station
@@ -67,10 +67,10 @@ class Sps:
     unit: float | None  # the metres in one unit of the coordinates, if the files say
     has_heights_in_metres: bool  # as revision 0 has them, whatever its coordinates are in
     components: list[int]
-    factors: tuple[float, float] = (1, 1)  # of the coordinates and of the heights
+    factors: tuple[float, float] = (1, 1)  # unit conversions of coordinates and of heights
 
     def in_units(self, given: float | None, is_flagged_feet: bool) -> tuple["Sps", float]:
-        """The same in one unit, and the metres in that unit: 1, or those in a foot.
+        """A copy with coordinates and heights in one unit, and that unit in metres (m or ft).
 
         A job's unit overrules the files' own, which overrules the flag of the traces' file header.
         """
@@ -101,15 +101,13 @@ class Sps:
             for kind, station in (("S", match.source), ("R", match.receiver)):
                 found[kind][trace] = self.points[kind].get(station, np.nan)
                 codes[trace] = _DEAD if station in self.killed[kind] else codes[trace]
-        columns = {
-            name: column
-            for kind, names in _HEADERS.items()
-            for name, column in zip(names, found[kind].T, strict=True)
-        }
+        columns: dict[str, Floats] = {}
+        for kind, names in _HEADERS.items():
+            columns |= zip(names, found[kind].T, strict=True)
         columns["gelev"] = columns["gelev"] - columns.pop("receiver_depth")
         del columns["receiver_uphole"]
-        for names, factor in zip((_COORDINATES, _HEIGHTS), self.factors, strict=True):
-            columns |= {name: factor * columns[name] for name in names}
+        for lengths, factor in zip((COORDINATES, _HEIGHTS), self.factors, strict=True):
+            columns |= {name: factor * columns[name] for name in lengths}
         return columns | {"trid": codes}
 
     def _related(self, headers: np.ndarray) -> Iterator[tuple[int, _Match]]:
@@ -138,7 +136,7 @@ class Sps:
 
 
 def _of_own_tape(matches: set[_Match], header: np.void) -> set[_Match]:
-    """Of a record number that was used again, the one that the trace's headers or file bear out."""
+    """Choose among the matches of a reused record number, by source point or tape number."""
     by_point = {one for one in matches if one.source[1] == header["ep"]}
     by_tape = {
         one for one in matches if int([0, *re.findall(r"\d+", one.tape)][-1]) == header["tape"] > 0

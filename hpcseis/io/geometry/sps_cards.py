@@ -25,7 +25,7 @@ _RELATION = {
     "receiver line": ((48, 63), (50, 59)), "first receiver": ((64, 71), (60, 69)),
     "last receiver": ((72, 79), (70, 79)), "receiver index": ((80, 80), (80, 80)),
 }  # fmt: skip
-_COMPONENTS = {"Z": 12, "V": 12, "X": 14, "Y": 13, "H": 11, "P": 11}  # as SEG-Y's trace codes
+_COMPONENTS = {"Z": 12, "V": 12, "X": 14, "Y": 13, "H": 11, "P": 11}  # SEG-Y trace codes
 
 Station = tuple[str, float, float]  # its line, its point and its index
 

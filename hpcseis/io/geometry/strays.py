@@ -1,4 +1,4 @@
-"""Traces whose stations lie where none of the survey's can be."""
+"""Finding traces whose positions are missing, or far outside the survey."""
 
 import logging
 
@@ -11,11 +11,11 @@ from hpcseis.io.geometry.positions import map_coordinates
 
 log = logging.getLogger(__name__)
 
-_FAR_FROM_ZERO = 10  # times a line's size: a position of (0, 0) is then a missing one
-_STRAY = 5  # times the size of the survey's bulk, by which a stray lies outside it
-_BULK = (0.05, 0.95)  # the shares of the stations that bound it
-_FASTEST = 8500.0  # m/s, of any first arrival
-_MOST_JUDGED = 100_000  # traces, which tell where the bulk lies
+_FAR_FROM_ZERO = 10  # (0, 0) means "missing" if it is this many line lengths from the line
+_STRAY = 5  # a stray lies outside the survey's bulk by this many times the bulk's size
+_BULK = (0.05, 0.95)  # the quantiles of the positions that bound the bulk
+_FASTEST = 8500.0  # m/s: no first arrival is faster
+_MOST_JUDGED = 100_000  # the most traces that are sampled to locate the bulk
 
 
 def placed_traces(
@@ -54,7 +54,7 @@ def placed_traces(
 
 
 def _at_zero(sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
-    """True for a few traces with an end at (0, 0), where the others lie far from there."""
+    """Which traces have a station at (0, 0), if they are few and the others lie far from there."""
     is_at_zero = np.asarray((sources == 0) | (receivers == 0))
     if not 0 < is_at_zero.mean() < 0.5:
         return np.zeros_like(is_at_zero)

@@ -10,14 +10,14 @@ from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, Places
 
 _AREA = 0.01  # the least width of a cube, as a share of its length
-_REGULAR = 0.25  # of a step, by which a trace may miss its place in the rows
+_REGULAR = 0.25  # the fraction of a step by which a trace may miss its grid node
 _SQUARE = 0.02  # radians by which rows may miss a right angle
 
 
 def with_both_ends(headers: np.ndarray) -> np.ndarray:
-    """The headers of a cube that states one position for each trace, with it at both ends.
+    """Copy a stacked cube's one position for each trace to both its source and its receiver.
 
-    That is the source's or the receiver's, or SEG-Y's CDP position. Other headers stay as they are.
+    It comes from the source, receiver or CDP fields. Other data's headers are returned unchanged.
     """
     ends = [keys for keys in (("sx", "sy"), ("gx", "gy")) if any(headers[k].any() for k in keys)]
     if len(ends) == 2 or np.ptp(headers["offset"]):
@@ -37,7 +37,7 @@ def with_both_ends(headers: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Cube:
-    """The grid of a file's traces, which trace lies at each column, and any place on the map."""
+    """A cube's grid, the trace at each of its nodes, and in `beside` any map coordinates."""
 
     grid: LateralGrid
     traces: np.ndarray  # (x, y)

@@ -33,7 +33,7 @@ _HEAD = 4096  # bytes
 
 
 def grid_format(path: Path, shape: Sequence[int] = ()) -> str:
-    """hdf5, npy, rsf, text, traces or raw. `shape` is that of the axes that the user gave."""
+    """A file's format: hdf5, npy, rsf, text, traces or raw. `shape` is the user's, if given."""
     with open_input(path) as file:
         head, size = file.read(_HEAD), file.seek(0, 2)
     if head.startswith((b"\x89HDF", NPY_MARK)):
@@ -41,11 +41,8 @@ def grid_format(path: Path, shape: Sequence[int] = ()) -> str:
     header = head.partition(b"\x0c\x0c\x04")[0]
     if looks_like_text(header) and re.search(rb"\b(n1|in)\s*=", header.replace(b"\0", b"")):
         return "rsf"
-    is_text = (
-        looks_like_text(head)
-        and bool(re.search(rb"\d", head))
-        and b"\n" in head.replace(b"\r", b"\n")
-    )
+    has_lines = b"\n" in head or b"\r" in head
+    is_text = looks_like_text(head) and bool(re.search(rb"\d", head)) and has_lines
     if shape and size == 4 * math.prod(shape) and not (is_text and head.isascii()):
         return "raw"
     if is_text or (looks_like_text(head) and head.isascii()):
@@ -109,9 +106,8 @@ def _read_raw(path: Path, shape: tuple[int, ...], byte_order: ByteOrder | None) 
     expected = 4 * math.prod(shape)
     with open_input(path) as file:
         if (size := file.seek(0, 2)) != expected:
-            hint = (
-                "it may be float64; convert it" if size == 2 * expected else "check each axis's n"
-            )
+            is_double = size == 2 * expected
+            hint = "it may be float64; convert it" if is_double else "check each axis's n"
             raise InputError(
                 f"{path} has {size} bytes ({size / 4:.10g} values), but "
                 f"{' x '.join(map(str, shape))} float32 values take {expected} ({expected // 4}): "
@@ -119,20 +115,18 @@ def _read_raw(path: Path, shape: tuple[int, ...], byte_order: ByteOrder | None) 
             )
         file.seek(0)
         values = np.fromfile(file, "<f4")
-    if byte_order is None and _sanity(values.byteswap()) > _sanity(values):
+    if byte_order is None and _plausibility(values.byteswap()) > _plausibility(values):
         log.info("%s is big-endian", path.name)
         byte_order = "big"
     return values.byteswap() if byte_order == "big" else values
 
 
-def _sanity(values: Floats) -> float:
-    """The wrong byte order scatters exponents, or makes them tiny."""
+def _plausibility(values: Floats) -> float:
+    """A score for a byte order. The wrong one scatters exponents, or makes them tiny."""
     with np.errstate(invalid="ignore"):
         sizes = np.abs(values[:: len(values) // 100_000 + 1])
-        return float(
-            np.mean((sizes == 0) | (sizes > 1e-12) & (sizes < 1e8))
-            + 1e-3 * np.mean((sizes > 0.1) & (sizes < 1e5))
-        )
+        possible = np.mean((sizes == 0) | (sizes > 1e-12) & (sizes < 1e8))
+        return float(possible + 1e-3 * np.mean((sizes > 0.1) & (sizes < 1e5)))
 
 
 def read_npy(path: Path) -> Floats:

@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 # A key starts a word and is short, so that the search takes a time linear in the header's length.
 _ENTRY = re.compile(r"""(?<!\w)(\w{1,64})[ \t]*=[ \t]*(?:"([^"\n]*)"|'([^'\n]*)'|(\S+))""")
 _LONGEST_HEADER = 1 << 20
-_END = b"\x0c\x0c\x04"  # of a header whose samples follow it
+_END = b"\x0c\x0c\x04"  # ends a header whose samples follow in the same file
 _ENCODINGS = {"native": "<", "xdr": ">", "ascii": "<"}
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "uchar": "u1", "char": "i1"}
 _IS_BESIDE = "hpcseis_in_beside"  # says that the samples were written beside the header
@@ -39,7 +39,7 @@ _MOST_AXES, _MOST_SOUNDINGS = 9, 10_000
 
 
 def read_entries(path: Path) -> dict[str, str]:
-    """A later entry replaces an earlier one."""
+    """The key=value entries of an RSF header. A later entry replaces an earlier one."""
     with open_input(path) as file:
         header = file.read(_LONGEST_HEADER).partition(_END)[0]
     entries = {key: "".join(forms) for key, *forms in _ENTRY.findall(decode_text(header, path))}
@@ -134,8 +134,8 @@ def _read_values(
         return values.reshape(shape).astype(np.float32)
 
 
-def write_rsf(path: Path, field: Field, binary: Path | None = None, more: str = "") -> None:
-    """Write a header and its `binary` of float32. `more` is added to the header."""
+def write_rsf(path: Path, field: Field, binary: Path | None = None, extra: str = "") -> None:
+    """Write a header and its `binary` of float32. The text `extra` is added to the header."""
     binary = binary or path.with_name(f"{path.name}@")
     if re.search('["\n]', binary.name):
         raise InputError(
@@ -150,7 +150,7 @@ def write_rsf(path: Path, field: Field, binary: Path | None = None, more: str = 
         for k, axis in enumerate(reversed(field.axes), start=1)
     ]
     unit = re.sub(r"[^\w/]", "", field.unit)
-    lines.append(f'unit="{unit}" esize=4 data_format="native_float" {more}'.rstrip())
+    lines.append(f'unit="{unit}" esize=4 data_format="native_float" {extra}'.rstrip())
     # Madagascar looks for a bare name in the working folder, and not beside the header.
     whole = str(binary.absolute())
     named = whole if whole.isprintable() and '"' not in whole else binary.name
@@ -182,12 +182,8 @@ def _water(entries: Mapping[str, str], path: Path) -> WaterLayer | None:
         if "floor_y" in entries:
             x, rises = x + 1j * np.array(entries["floor_y"].split(","), float), rises[:0]
         numbers = np.concatenate([[velocity], depth, rises])
-        if (
-            len(x) == len(depth)
-            and velocity > 0
-            and np.isfinite(x).all()
-            and ((numbers >= 0) & (numbers < 1e7)).all()
-        ):
+        is_in_range = velocity > 0 and ((numbers >= 0) & (numbers < 1e7)).all()
+        if len(x) == len(depth) and np.isfinite(x).all() and is_in_range:
             return WaterLayer(velocity, x, depth)
     raise InputError(
         f"{path}: water needs water_velocity in m/s, and floor_x and floor_z as lists of one "
@@ -196,11 +192,11 @@ def _water(entries: Mapping[str, str], path: Path) -> WaterLayer | None:
 
 
 def write_spline(path: Path, model: SplineModel) -> None:
-    """The header at `path`, and the coefficients beside it with the ending .bin."""
-    field, more = model.field, f"spline={model.parameter}" + "\nhas_eta=y" * (model.eta is not None)
+    """Write a spline model's RSF header at `path`, and its coefficients beside it as .bin."""
+    extra = f"spline={model.parameter}" + ("" if model.eta is None else "\nhas_eta=y")
     if (water := model.water) is not None:
         some = spread_indices(len(water.x), _MOST_SOUNDINGS)
-        more += f"\nwater_velocity={water.velocity:g}"
+        extra += f"\nwater_velocity={water.velocity:g}"
         for name, values in (*zip("xy", coordinates(water.x), strict=False), ("z", water.depth)):
-            more += f"\nfloor_{name}=" + ",".join(f"{value:.3f}" for value in values[some])
-    write_rsf(path, field, path.with_suffix(".bin"), more)
+            extra += f"\nfloor_{name}=" + ",".join(f"{value:.3f}" for value in values[some])
+    write_rsf(path, model.field, path.with_suffix(".bin"), extra)

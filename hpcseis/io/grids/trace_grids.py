@@ -24,7 +24,7 @@ from hpcseis.io.files import open_unpacked
 from hpcseis.io.formats.headers import SEGY_FIELDS, SU_FIELDS, packed, scaled
 from hpcseis.io.formats.layout import Format, Layout
 from hpcseis.io.formats.stored_grid import StoredGrid
-from hpcseis.io.formats.timing import start_times, time_scalars
+from hpcseis.io.formats.timing import as_decimal, start_times, time_scalars
 from hpcseis.io.formats.trace_codes import SU_DEPTH
 from hpcseis.io.formats.trace_writer import file_header, place_records, sampling, whole_lengths
 from hpcseis.io.formats.traces import read_headers, read_records, read_samples
@@ -32,11 +32,12 @@ from hpcseis.io.grids.cubes import Cube, find_cube
 from hpcseis.io.maps.projection import Placement
 
 _OWN_AXIS = re.compile(r"C [34] ([xy]) (-?\d+(?:\.\d+)?) to (-?\d+(?:\.\d+)?) m \((\d+) every")
+_CDP, _ENDS = ("cdpx", "cdpy"), (("sx", "sy"), ("gx", "gy"))  # the headers that hold positions
 _VERTICAL = {"z": "VERTICAL AXIS: DEPTH", "t": "VERTICAL AXIS: TIME"}
 
 
 class _Arrangement(NamedTuple):
-    """The order of a file's traces on their axes, and what else a `StoredGrid` says of them."""
+    """How a file's traces map to a grid: their order, and the rest of its `StoredGrid`."""
 
     order: slice | np.ndarray
     axes: tuple[Axis, ...] | None
@@ -45,7 +46,7 @@ class _Arrangement(NamedTuple):
 
 
 def read_trace_grid(layout: Layout) -> StoredGrid:
-    """Columns that are not evenly spaced, such as shots, are numbered on an axis "trace"."""
+    """Read SU or SEG-Y as a grid. Uneven columns, as in shots, are numbered on an axis "trace"."""
     check_grid_fits(Axis("x", layout.traces, 1), Axis("t", layout.samples, 1))
     found, values = _arrangement(layout), read_samples(layout, np.arange(layout.traces))
     if found.axes is None:
@@ -73,13 +74,10 @@ def _arrangement(layout: Layout) -> _Arrangement:
     name = vertical_name(layout)
     if layout.format == "su" and 1e-9 < headers["d1"][0] < 1e6 and abs(headers["f1"][0]) < 1e9:
         time = depth = Axis(
-            name, layout.samples, *(float(f"{headers[k][0]:.7g}") for k in ("d1", "f1"))
+            name, layout.samples, *(as_decimal(headers[k][0]) for k in ("d1", "f1"))
         )
-        time = (
-            time.named("t")
-            if name == "down" and interval and abs(time.step * 1e6 - interval) < 0.5
-            else time
-        )
+        if name == "down" and interval and abs(time.step * 1e6 - interval) < 0.5:
+            time = time.named("t")
     elif interval:
         # Depth steps are written as thousandths, or by some programs as whole units.
         step = interval / 1000 if interval >= 1000 or name == "z" else interval
@@ -131,7 +129,7 @@ def _cube(layout: Layout, headers: np.ndarray) -> Cube | None:
     stated = LateralGrid(own["x"], own["y"]) if len(own) == 2 else None
     if np.ptp(headers["offset"]):
         return None
-    for keys in (("cdpx", "cdpy"), ("sx", "sy"), ("gx", "gy"))[layout.format == "su" :]:
+    for keys in _ENDS if layout.format == "su" else (_CDP, *_ENDS):
         east, north = (unit * scaled(headers[key], headers["scalco"]) for key in keys)
         if cube := find_cube(east + 1j * north, stated):
             return cube
@@ -148,7 +146,7 @@ def _columns(
 ) -> tuple[Axis, slice, dict[str, Field]]:
     """The axis of the traces, the order that makes it rise, and their places on the map if any."""
     count, scalar, stated = layout.traces, headers["scalco"], _stated_axis(layout, headers)
-    for x, y in (("sx", "sy"), ("gx", "gy"), ("cdpx", "cdpy"))[: 2 + (layout.format == "segy")]:
+    for x, y in _ENDS if layout.format == "su" else (*_ENDS, _CDP):
         east, north = (unit * scaled(headers[key], scalar) for key in (x, y))
         along = np.hypot(east - east[0], north - north[0]) if np.ptp(north) else east
         step = (along[-1] - along[0]) / max(count - 1, 1)
@@ -163,7 +161,7 @@ def _columns(
 def _stated_axis(layout: Layout, headers: np.ndarray) -> Axis | None:
     """The x axis in SU's d2 and f2, or in a text header that hpcseis wrote."""
     if layout.format == "su" and 1e-9 < headers["d2"][0] < 1e6 and abs(headers["f2"][0]) < 1e9:
-        return Axis("x", layout.traces, *(float(f"{headers[k][0]:.7g}") for k in ("d2", "f2")))
+        return Axis("x", layout.traces, *(as_decimal(headers[k][0]) for k in ("d2", "f2")))
     x = _own_axes(layout).get("x")
     return x if x is not None and 1 < x.n == layout.traces else None
 
@@ -171,7 +169,7 @@ def _stated_axis(layout: Layout, headers: np.ndarray) -> Axis | None:
 def _own_axes(layout: Layout) -> dict[str, Axis]:
     """The lateral axes in a text header that hpcseis wrote."""
     text, axes = _text_header(layout), {}
-    for name, first, last, count in _OWN_AXIS.findall(text * ("WRITTEN BY HPCSEIS" in text)):
+    for name, first, last, count in _OWN_AXIS.findall(text if "WRITTEN BY HPCSEIS" in text else ""):
         step = (float(last) - float(first)) / max(int(count) - 1, 1)
         axes[name] = Axis(name, int(count), float(f"{step:.9g}") or 1, float(first))
     return axes
@@ -180,7 +178,7 @@ def _own_axes(layout: Layout) -> dict[str, Axis]:
 def _grid_headers(
     axes: Sequence[Axis], kind: Format, traces: range, scalar: int, positions: Floats
 ) -> np.ndarray:
-    """The headers of some traces of a field, whose columns have these whole (x or y) positions.
+    """The headers of some of a field's traces. `positions` are integers, as (x or y, column).
 
     A cube's inlines run along x, so that their number counts y. Both numbers count from 1.
     """
@@ -253,9 +251,8 @@ def write_trace_grid(
     stored_step = sampling(down, kind)[1]
     interval = 1e6 * down.step if down.name == "t" else stored_step
     with replacing(path) as temporary, temporary.open("wb") as file:
-        file.write(
-            file_header(down.n, interval, notes, ensemble=ensemble) if kind == "segy" else b""
-        )
+        if kind == "segy":
+            file.write(file_header(down.n, interval, notes, ensemble=ensemble))
         traces = range(0)
         for _, slab in slabs(field):
             traces = range(traces.stop, traces.stop + slab.size // down.n)
@@ -270,6 +267,5 @@ def _keep(headers: np.ndarray, kept: np.ndarray) -> None:
     headers[list(kept.dtype.names or ())] = kept
     if "cdpx" in (headers.dtype.names or ()):
         headers["xline"] = kept["cdp"]
-        headers["cdpx"], headers["cdpy"] = (
-            (kept[f"s{k}"].astype(np.int64) + kept[f"g{k}"]) // 2 for k in "xy"
-        )
+        headers["cdpx"] = (kept["sx"].astype(np.int64) + kept["gx"]) // 2
+        headers["cdpy"] = (kept["sy"].astype(np.int64) + kept["gy"]) // 2

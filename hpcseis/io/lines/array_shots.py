@@ -29,13 +29,13 @@ log = logging.getLogger(__name__)
 
 _HEAD = 4096  # bytes
 _FEWEST_SAMPLES = 8
-_SHORTEST_RECORD = 100  # samples; an axis that is shorter, and than the other, is that of traces
+_SHORTEST_RECORD = 100  # samples; a last axis shorter than this and than the other counts traces
 _COARSEST = 0.02  # seconds; a column of times with a greater step is in another unit
-_UNEVEN = 0.02  # of a step, by which the numbers in a heading may stray
-_STRAIGHT = 0.15  # of a column's range, or of its step, by which times may stray
-_FEW = 0.05  # of the steps
+_UNEVEN = 0.02  # the fraction of a step by which a row of column numbers may be uneven
+_STRAIGHT = 0.15  # the fraction of their range, or of their step, by which times may stray
+_FEW = 0.05  # if a smaller fraction of the steps is uneven, rows are lost or repeated
 _LARGEST = 1e38
-_OF_TIMES = TableForm([TWO_WAY_TIME], ["t"], {})
+_TIME_FORM = TableForm([TWO_WAY_TIME], ["t"], {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,13 +101,13 @@ def _read_columns(path: Path) -> tuple[Floats, float, float]:
     rows = read_rows(path)
     width = usual_width(rows)
     # The lines above the first full row are the recorder's own, or a heading such as "t 1 2 3".
-    first = next((k for k, row in enumerate(rows) if _is_of_samples(row, width)), len(rows))
+    first = next((k for k, row in enumerate(rows) if _holds_samples(row, width)), len(rows))
     body = [row for row in rows[first:] if row.numbers or not (row.is_comment or row.has_words)]
     table = _full_table(path, body, width)
     if width > 3 and len(table) > 1 and _numbers_the_columns(table[0]):
         log.info("%s, line %d numbers the columns, and holds no samples", path.name, body[0].line)
         body, table = body[1:], table[1:]
-    counters = [k for k in range(width) if _counts_on(table[:, k])]
+    counters = [k for k in range(width) if _rises_linearly(table[:, k])]
     with np.errstate(over="ignore"):
         samples = np.delete(table, counters, axis=1).T.astype(np.float32)
     headed = _time_heading(rows[:first], width)
@@ -125,7 +125,7 @@ def _read_columns(path: Path) -> tuple[Floats, float, float]:
     return samples, seconds * step, times[0] / step if seconds or times[0] < 0 else 0
 
 
-def _is_of_samples(row: Row, width: int) -> bool:
+def _holds_samples(row: Row, width: int) -> bool:
     is_wide = row.is_numeric and (2 * row.numbers > width + 1 or row.numbers == width)
     return is_wide and is_meant_as_number(row.filled[0])
 
@@ -147,7 +147,7 @@ def _numbers_the_columns(row: Floats) -> bool:
     return bool(np.ptp(steps) < _UNEVEN * abs(steps[0]))
 
 
-def _counts_on(column: Floats) -> bool:
+def _rises_linearly(column: Floats) -> bool:
     """Whether a column rises along a straight line, as times do and no trace does."""
     if len(column) < _FEWEST_SAMPLES or np.diff(column).min() < 0 or not np.ptp(column):
         return False
@@ -156,7 +156,7 @@ def _counts_on(column: Floats) -> bool:
 
 
 def _step_of(times: Floats, rows: list[Row], path: Path) -> float:
-    """The step of a column of times. Rounding makes many steps uneven, and a lost row one."""
+    """The step of a column of times. Many uneven steps are rounding, and a few are lost rows."""
     steps = np.diff(times)
     is_uneven = np.abs(steps - np.median(steps)) > _STRAIGHT * steps.mean()
     if 0 < is_uneven.mean() < _FEW:
@@ -177,7 +177,7 @@ class _TimeHeading(NamedTuple):
 def _time_heading(above: list[Row], width: int) -> _TimeHeading | None:
     """Where the heading names a column of times, if there is a heading that does."""
     for row in (row for row in above[-2:] if len(row.text) < 100 * width):
-        names = Heading.of(row, _OF_TIMES, width).names
+        names = Heading.of(row, _TIME_FORM, width).names
         if len(names) == width:
             for place, name in enumerate(names):
                 if name.column and not name.is_loose:

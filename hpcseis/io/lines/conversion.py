@@ -79,7 +79,7 @@ def write_grid(path: Path, field: Field, name: str, beside: Mapping[str, Field])
 
 
 def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = None) -> None:
-    """Every trace with its whole header, a piece at a time."""
+    """Copy every trace with its whole header to SU or SEG-Y, a piece at a time."""
     headers = read_extended_headers(layout, {**FIELDS, **FINE_TIME})
     extended = whole_headers(headers)[_EXTENDED] if headers.dtype["sx"].kind == "f" else None
     if step is None and (layout.interval or headers["dt"].any() or kind == "segy"):
@@ -101,25 +101,16 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
             f"{layout.path} has angles in its header extension, which the usual header would "
             "round: use the file as it is"
         )
-    if (
-        kind == "su"
-        and layout.uncorrelated_sweep
-        and uncorrelated_sweep(layout, headers, step or 0)
-    ):
+    loses_flag = kind == "su" and layout.uncorrelated_sweep
+    if loses_flag and uncorrelated_sweep(layout, headers, step or 0):
         log.warning("SU has no file header to say that these traces are not yet correlated")
     if layout.feet and kind == "su":
         log.warning("SU cannot say that lengths are in feet: jobs on %s need data.units", path)
     # Past byte 180 the widths are those of whichever side is SEG-Y.
     widths = WIDTHS["su" if layout.format == kind == "su" else "segy"]
-    swapped = np.concatenate(
-        [
-            np.arange(end - 1, end - w - 1, -1)
-            for end, w in zip(np.cumsum(widths), widths, strict=True)
-        ]
-    )
-    order = (
-        swapped if (layout.byte_order == "little") != (kind == "su") else np.arange(HEADER_BYTES)
-    )
+    order = np.arange(HEADER_BYTES)
+    if (layout.byte_order == "little") != (kind == "su"):  # reverse the bytes of each number
+        order = np.concatenate([part[::-1] for part in np.split(order, np.cumsum(widths)[:-1])])
     record, first = record_dtype(ORDERS[kind], "f4", layout.samples, SU_FIELDS), 0
     fine = fine_time(Axis("t", 1, step, starts[0])) if step else {}
     with replacing(path) as temporary, temporary.open("wb") as file:
@@ -127,20 +118,18 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
             file.write(_file_header(layout, 1e6 * (step or 0), largest_record(headers)))
         for piece in read_records(layout):
             records = np.zeros(len(piece), record)
-            ours, theirs = (
-                part.view(np.uint8).reshape(len(piece), -1) for part in (records, piece)
-            )
+            ours = records.view(np.uint8).reshape(len(piece), -1)
+            theirs = piece.view(np.uint8).reshape(len(piece), -1)
             ours[:, :HEADER_BYTES], records["samples"] = theirs[:, order], decoded(layout, piece)
             rows = slice(first, first + len(piece))
-            _rescale_times(ours, kind, scalars[rows], timing[of_trace[rows], 3])
-            records["ns"], records["dt"], records["delrt"], records["scalt"] = timing[
-                of_trace[rows]
-            ].T
+            own_timing = timing[of_trace[rows]]
+            _rescale_times(ours, kind, scalars[rows], own_timing[:, 3])
+            records["ns"], records["dt"], records["delrt"], records["scalt"] = own_timing.T
             if kind == "su" or layout.format == "su":  # in SEG-Y these bytes are a position
                 for name, value in fine.items():
                     records[name] = value * (kind == "su")
             if is_weighted(layout):
-                records["trwf"] = 0  # the floats have it in them
+                records["trwf"] = 0  # the weighting has been applied to the samples
             records["transduction"][has_transduction(layout, piece)] = 0
             if extended is not None:
                 records[_EXTENDED] = extended[rows]
@@ -149,7 +138,7 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
 
 
 def copy_recorded(shots: Sequence[RecorderFile], path: Path, kind: Format) -> None:
-    """Every trace of some recorders' files, descaled, with its own header as SEG-Y's."""
+    """Write recorders' files as one SU or SEG-Y file, descaled and with converted headers."""
     number_traces([shot.path for shot in shots], [shot.headers for shot in shots], None, True)
     first, wide = shots[0], np.concatenate([shot.headers for shot in shots])
     for shot in shots:
@@ -166,10 +155,8 @@ def copy_recorded(shots: Sequence[RecorderFile], path: Path, kind: Format) -> No
         )  # fmt: skip
     headers = whole_headers(wide)
     for delay in np.unique(wide["delrt"]):
-        rows, time = (
-            wide["delrt"] == delay,
-            Axis("t", first.samples, first.interval / 1e6, delay / 1e3),
-        )
+        rows = wide["delrt"] == delay
+        time = Axis("t", first.samples, first.interval / 1e6, delay / 1e3)
         timing = dict(zip(("ns", "dt", "delrt", "scalt"), sampling(time, kind), strict=True))
         for name, value in (timing | fine_time(time)).items():
             headers[name][rows] = value

@@ -22,24 +22,17 @@ _UNITS = {"dt": "s", "start": "s", "azimuth": "degrees"}  # the other facts are 
 
 
 def describe_file(path: Path) -> dict[str, Any]:
-    """What the headers leave open is None, and "problem" says why."""
+    """The facts of a file. Any that the headers leave open is None, and "problem" says why."""
     is_folder = path.is_dir() and not result_file(path).exists()
     is_shot = is_folder or (path.is_file() and is_recorded(path))
     if (kind := "traces" if is_shot else grid_format(result_file(path))) == "hdf5":
         fields = read_fields(result_file(path))
-        return {
-            "file": str(path),
-            "format": "hdf5",
-            **{k: _in_words(f.axes) for k, f in fields.items()},
-        }
+        datasets = {name: _in_words(field.axes) for name, field in fields.items()}
+        return {"file": str(path), "format": "hdf5", **datasets}
     if kind in ("npy", "rsf"):
         grid = read_grid(path)
-        return {
-            "file": str(path),
-            "format": kind,
-            "shape": " x ".join(map(str, grid.values.shape)),
-            "axes": _in_words(grid.axes),
-        }
+        shape = " x ".join(map(str, grid.values.shape))
+        return {"file": str(path), "format": kind, "shape": shape, "axes": _in_words(grid.axes)}
     paths = files_in(path) if is_folder else [path]
     files = [open_trace_file(one, Overrides()) for one in paths]
     layout = files[0]
@@ -75,7 +68,7 @@ def _in_words(axes: Sequence[Axis] | None) -> str | None:
 
 
 def describe_geometry(survey: Survey) -> dict[str, Any]:
-    """Counts, and ranges as [least, greatest] in metres."""
+    """A survey's counts and intervals, and its ranges as [least, greatest] in metres."""
     names = ["source_x", "receiver_x", "midpoint", "offset", "source_z", "receiver_z"]
     bins = {}
     if survey.is_3d:

@@ -31,11 +31,11 @@ log = logging.getLogger(__name__)
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 Columns = dict[str, np.ndarray]  # each field's values, or its one value if all traces agree
 
-_LAYOUT = 1  # of an index; to be raised when that changes, or how a trace's peak is found
+_LAYOUT = 1  # the index's version; raise it if its layout or the definition of "peak" changes
 _LEAST_BYTES = 1 << 25  # a smaller line is read faster than its index is found
 _PART_BYTES = 1 << 23
 _SETTLED = 2.5  # seconds; a file that is written again within them may keep its time
-_MOST_KEPT = 1e9  # bytes of indexes; those that were used longest ago go
+_MOST_KEPT = 1e9  # the cache's size in bytes; the least recently used indexes are deleted
 
 _map: ContextVar[Map | None] = ContextVar("map", default=None)
 
@@ -51,7 +51,7 @@ def reading_in_parts(share: Map) -> Iterator[None]:
 
 
 def indexed_headers(layouts: Sequence[Layout], fields: Fields) -> dict[Path, np.ndarray]:
-    """The headers of those files that gain by an index. Their checksums are noted on the way."""
+    """The headers, by file, of a line large enough to index. Checksums are noted on the way."""
     plain = {one.path: one for one in layouts if one.positions is None and not is_packed(one.path)}
     layouts = list(plain.values())
     if sum(layout.size for layout in layouts) < _LEAST_BYTES:
@@ -74,7 +74,7 @@ def indexed_headers(layouts: Sequence[Layout], fields: Fields) -> dict[Path, np.
 
 
 def _scanned(layouts: Sequence[Layout], versions: dict[Path, Version], fields: Fields) -> Columns:
-    """The columns of all the files, and as "crc" that of each, if all ranks read these `versions`.
+    """Scan the files' header columns, and their "crc" if all ranks read these same `versions`.
 
     Other nodes may have copies of their own, which are yet to be compared with the root's.
     """
@@ -94,7 +94,7 @@ def _scanned(layouts: Sequence[Layout], versions: dict[Path, Version], fields: F
     columns = {"crc": np.array([joined_crc(own) for own in checks.values()])} if is_one_copy else {}
     for name in found[0][0]:
         pieces = [own[name] for own, *_ in found]
-        if len(joined := _shortest(np.concatenate(pieces))) > 1:
+        if len(joined := _collapsed(np.concatenate(pieces))) > 1:
             counts = (len(traces) for _, traces in parts)
             joined = np.concatenate(list(map(np.broadcast_to, pieces, counts)))
         columns[name] = joined
@@ -104,20 +104,21 @@ def _scanned(layouts: Sequence[Layout], versions: dict[Path, Version], fields: F
 def _scanned_part(
     fields: Fields, part: tuple[Layout, range]
 ) -> tuple[Columns, list[tuple[int, int]], Version]:
-    """A run of traces' columns, the CRCs and lengths of it and around it, and the version read."""
+    """Scan a run of traces: its columns, each byte range's (CRC, length), and the file version."""
     layout, traces = part
     headers, crc = scan_traces(layout, fields, traces)
     with open_input(layout.path) as file:
-        before = file.read(layout.start * (traces.start == 0))
+        before = file.read(layout.start if traces.start == 0 else 0)
         file.seek(layout.start + layout.traces * layout.record.itemsize)
         after = file.read() if traces.stop == layout.traces else b""
     checks = [(zlib.crc32(content), len(content)) for content in (before, after)]
     checks.insert(1, (crc, len(traces) * layout.record.itemsize))
-    columns = {name: _shortest(headers[name]) for name in headers.dtype.names or ()}
+    columns = {name: _collapsed(headers[name]) for name in headers.dtype.names or ()}
     return columns, checks, version_of(layout.path)
 
 
-def _shortest(column: np.ndarray) -> np.ndarray:
+def _collapsed(column: np.ndarray) -> np.ndarray:
+    """A copy of a column, cut to one value if all its values agree."""
     return (column if (column != column[0]).any() else column[:1]).copy()
 
 

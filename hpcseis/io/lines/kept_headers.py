@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 _TIMES = ("sut", "gut", "sstat", "gstat", "tstat", "laga", "lagb", "muts", "mute")
 _STATICS = ("sstat", "gstat", "tstat")
-_NUMBERS = ("fldr", "tracf", "ep", "cdp", "trid")  # which are counted if a survey has none
+_NUMBERS = ("fldr", "tracf", "ep", "cdp", "trid")  # generated if a survey has none
 _AS_THEY_ARE = (*_NUMBERS, "nhs", "duse", "igc", "corr", "slen")
 _KEPT = {
     name: place

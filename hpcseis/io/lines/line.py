@@ -45,14 +45,14 @@ class Line:
     stored: StoredTraces
     repeats: Repeats | None
     shot_records: Floats  # the record number of each of the survey's shots
-    is_muted: bool  # by the headers of most traces
+    is_muted: bool  # whether most traces' headers state a mute
     water: WaterLayer | None  # as the headers state it
-    recording: Recording | None  # on request
+    recording: Recording | None  # only if `open_line` is asked for it
     cdps: CdpNumbers | None
 
     @property
     def frame(self) -> Frame:
-        """What places another file's positions on this line."""
+        """The map placement and CDP numbers, which locate other files' positions on this line."""
         return Frame(self.placement, self.cdps)
 
     @property
@@ -64,10 +64,8 @@ class Line:
     def states_its_unit(self) -> bool:
         """Whether the files say what their lengths are in. SU does only if hpcseis wrote it."""
         first = self.files[0]
-        is_stated = (
-            first.feet or first.metres if isinstance(first, Layout) else first.format == "seg2"
-        )
-        return is_stated or self.survey.source_kind is not None
+        is_flagged = isinstance(first, Layout) and (first.feet or first.metres)
+        return is_flagged or first.format == "seg2" or self.survey.source_kind is not None
 
     @property
     def is_correlated(self) -> bool:
@@ -75,7 +73,7 @@ class Line:
         return isinstance(first := self.files[0], Layout) and first.is_correlated
 
     def in_file_order(self, values: Floats) -> Floats:
-        """A value for each trace of the files, given one for each of `survey`; else NaN."""
+        """Spread one value for each survey trace over the files' traces, with NaN for the rest."""
         starts = np.cumsum([0, *(file.traces for file in self.files)])
         places = starts[self.stored.file_of] + self.stored.trace_in_file
         found = np.full(starts[-1], np.nan)
@@ -146,14 +144,13 @@ def open_line(
 def _on_stated_axes(
     stack: Survey, placement: Placement | None, file: TraceFile
 ) -> tuple[Survey, Placement | None]:
-    """An exported cube keeps the x and y of its survey, which picks and targets refer to."""
+    """Put an exported cube back on the x and y of its survey, which picks and targets refer to."""
     if not isinstance(file, Layout) or (stated := stated_placement(file)) is None:
         return stack, placement
     log.info("the cube states its own axes, with x at an azimuth of %.1f degrees", stated.azimuth)
     at = stated.from_map((placement or UNMOVED).on_map(sources_of(stack)))
-    return replace(
-        stack, source_x=at.real, receiver_x=at.real, source_y=at.imag, receiver_y=at.imag
-    ), stated
+    x, y = at.real, at.imag
+    return replace(stack, source_x=x, receiver_x=x, source_y=y, receiver_y=y), stated
 
 
 def _with_units(overrides: Overrides, files: Sequence[TraceFile]) -> Overrides:

@@ -12,10 +12,10 @@ from hpcseis.io.geometry.overrides import Overrides
 
 log = logging.getLogger(__name__)
 
-_TEST = 2  # the code of data use
+_TEST = 2  # the data use code (`duse`) of a test record
 _NOT_CORRELATED, _CORRELATED = 1, 2
 _SHORTEST_SWEEP = 0.1  # seconds
-_GREATEST_GAIN = 140  # dB; a greater number is another use of its bytes
+_GREATEST_GAIN = 140  # dB; a greater number means that its bytes have another use
 _RECOVERIES = {2: "spherical divergence", 3: "automatic gain control"}
 
 

@@ -29,17 +29,16 @@ _FORM = TableForm(
     ("time amplitude", "amplitude"),
     {1: "amplitude", 2: "time amplitude"},
 )
-_UNEVEN = 0.02  # of the interval, by which rounded times may stray
+_UNEVEN = 0.02  # the fraction of the interval by which rounded times may stray
 
 
 def read_signature(path: Path, step: float | None) -> tuple[Floats, float | None]:
-    """The samples and their interval: `step`, else what the file says, else None."""
+    """Read a signature's samples, and their interval: `step`, else the file's, else None."""
     kind = "raw" if path.suffix.lower() == ".bin" else grid_format(path)
     if kind == "traces":
         layout = detect_layout(path)
-        return read_samples(layout, np.array([0]))[0], step or sample_interval(
-            layout, read_headers(layout)
-        )
+        samples = read_samples(layout, np.array([0]))[0]
+        return samples, step or sample_interval(layout, read_headers(layout))
     if kind == "raw":
         with open_input(path) as file:
             axes = [Axis("t", max(file.seek(0, 2) // 4, 1), 1)]

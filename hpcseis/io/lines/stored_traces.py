@@ -37,7 +37,7 @@ from hpcseis.io.lines.trace_files import (
 
 log = logging.getLogger(__name__)
 
-_BYTES_PER_TRACE = 400  # while headers become a survey
+_BYTES_PER_TRACE = 400  # memory that a trace takes while the survey is built
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class StoredTraces:
     file_of: Integers
     trace_in_file: Integers
     first_sample: Integers
-    signs: tuple[int, ...]  # that bring each file to one polarity
+    signs: tuple[int, ...]  # +1 or -1 for each file, to bring all to one polarity
     steps: tuple[float, ...]  # each file's own sample interval
     statics: Floats | None  # in samples, if those of the headers are to be applied
 
@@ -80,7 +80,7 @@ def usable_traces(
 ) -> tuple[StoredTraces, np.ndarray]:
     """The live, placed traces of one component, and their headers.
 
-    Files of different sample intervals are brought to the `wanted_step`, or to that of most.
+    Files of different sample intervals are brought to the `wanted_step`, or the commonest one.
     """
     live, parts = _live_headers(files, overrides)
     pairs = list(zip(files, parts, strict=True))
@@ -117,11 +117,10 @@ def _live_headers(
     layouts = [file for file in files if isinstance(file, Layout)]
     scanned = indexed_headers(layouts, header_fields(overrides))
     parts = [headers_of(file, overrides, scanned.pop(file.path, None)) for file in files]
-    # Files that only overlap keep their numbers, and SPS has its own way with those used again.
+    # Files whose record numbers only overlap keep them, and SPS resolves reused ones itself.
     start_alike = len({float(headers["fldr"].min()) for headers in parts}) == 1
-    renumbers = files[0].format == "seg2" or (
-        start_alike and not isinstance(overrides.positions, Sps)
-    )
+    has_sps = isinstance(overrides.positions, Sps)
+    renumbers = files[0].format == "seg2" or (start_alike and not has_sps)
     if overrides.positions or overrides.traces_per_shot or files[0].format in ("seg2", "array"):
         number_traces([file.path for file in files], parts, overrides.traces_per_shot, renumbers)
     found = [live_traces(file, parts.pop(0), overrides) for file in files]
@@ -210,7 +209,7 @@ def _resampled(own: Axis, step: float) -> Axis:
 
 
 def _signs(files: Sequence[TraceFile]) -> tuple[int, ...]:
-    """Where files state opposite polarities, -1 for those in which compression is negative."""
+    """Each file's sign. If polarities are mixed, it is -1 where compression is negative."""
     is_mixed = {1, 2} <= {layout.polarity for layout in files}
     signs = tuple(-1 if is_mixed and layout.polarity == 1 else 1 for layout in files)
     for layout, sign in zip(files, signs, strict=True):

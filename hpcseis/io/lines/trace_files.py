@@ -37,7 +37,7 @@ _ENDING = re.compile(r"\.(su|sgy|segy|sg2|seg2|segd|sgd)(\.gz)?$", re.IGNORECASE
 
 
 def has_trace_ending(name: str) -> bool:
-    """Whether a file of this name, in a folder of shots, is read as some of them."""
+    """Whether a file's name ends as SU, SEG-Y, SEG-2 or SEG-D does, with or without .gz."""
     return bool(_ENDING.search(name))
 
 
@@ -69,7 +69,7 @@ def _begins_as_a_record(path: Path) -> bool:
 
 
 def open_trace_file(path: Path, overrides: Overrides) -> TraceFile:
-    """Find where a file's traces lie."""
+    """Open a file of traces in any format, and locate its traces."""
     if is_seg2(path):
         return open_seg2(path, converts_units=overrides.units is None)
     if is_segd(path):
@@ -105,7 +105,7 @@ def headers_of(
 def live_traces(
     layout: TraceFile, headers: np.ndarray, overrides: Overrides
 ) -> tuple[Integers, np.ndarray]:
-    """The live traces' numbers in the file, and their headers, of all the file's `headers`."""
+    """The numbers and the headers of a file's live traces, given all its `headers`."""
     headers["scalt"] = time_scalars(layout, headers)
     refuse_other_domains(headers["trid"], layout.revision, layout.path)
     if isinstance(layout, Layout) and overrides.sample_format is None:

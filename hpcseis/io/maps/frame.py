@@ -1,4 +1,4 @@
-"""What places another file's positions on a survey: its place on the map, and its CDP numbers."""
+"""A survey's frame of reference for other files' positions: map placement and CDP numbers."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class CdpNumbers:
 
     @classmethod
     def of(cls, cdps: np.ndarray, midpoints: Floats) -> "CdpNumbers | None":
-        """Those of some traces; None if the numbers do not run along the line."""
+        """The CDP numbering of some traces; None if the numbers do not run along the line."""
         numbers, place = np.unique(cdps, return_inverse=True)
         x = np.bincount(place, midpoints) / np.bincount(place)
         if len(numbers) < 2 or not np.ptp(x) or abs(np.corrcoef(numbers, x)[0, 1]) < 0.99:
@@ -39,4 +39,4 @@ class Frame:
     cdps: CdpNumbers | None = None
 
 
-NO_FRAME = Frame()  # of a survey that is modelled
+NO_FRAME = Frame()  # the frame of a modelled survey

@@ -13,10 +13,10 @@ _ARCSECONDS, _DEGREES, _DEGREES_MINUTES_SECONDS = 2, 3, 4  # codes in header cou
 
 
 def local_metres(points: Floats, code: int, offsets: Floats, unit: float) -> Floats | None:
-    """(source or receiver, trace, 2) positions on the plane that touches the earth at their middle.
+    """Project (source or receiver, trace, 2) longitudes and latitudes on a tangent plane.
 
-    Returns None if they are lengths, as they often are whatever their `code` says. `offsets` are
-    the headers' own, in metres, and `unit` is the metres in a length of the headers.
+    It touches the earth at their middle. Returns None if they are lengths, as they often are
+    whatever `code` says. `offsets` are the headers', and `unit` their length unit, both in metres.
     """
     if code not in (_ARCSECONDS, _DEGREES, _DEGREES_MINUTES_SECONDS) or not points[..., 1].any():
         return None

@@ -1,4 +1,4 @@
-"""The way that the lines of a 3-D survey run, from where its stations lie."""
+"""The direction of a 3-D survey's lines, estimated from its station positions."""
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from hpcseis.core.spacing import as_points
 
 _SHOTS, _MOST_STEPS = 16, 50_000
 _ALONG = np.radians(20)  # a step to a neighbour that turns less follows a line
-_CLEAR = 0.5  # the mean of such steps' directions, from which the stations lie in lines
+_CLEAR = 0.5  # the least mean resultant of the steps' directions that counts as lines
 _ALIGNED = 0.2  # station intervals by which a line may leave the map's axis over its length
-_FIXED = 0.5  # the most that a fixed spread's stations number, of its traces
+_FIXED = 0.5  # a fixed spread has at most this many distinct receivers per trace
 
 
 def grid_direction(sources: Places, receivers: Places) -> complex:
@@ -33,14 +33,14 @@ def grid_direction(sources: Places, receivers: Places) -> complex:
     if abs(np.angle(direction**4)) / 4 * length < _ALIGNED * np.median(np.abs(steps)):
         return 1
     # On a square grid the nearest neighbours lie both ways, and the order of the channels tells.
-    if abs(leaning := _leaning(steps, direction)) < _CLEAR:
-        leaning = _leaning(np.concatenate([np.diff(spread) for spread in spreads]), direction)
-    direction *= 1j if leaning < 0 else 1
+    if abs(alignment := _alignment(steps, direction)) < _CLEAR:
+        alignment = _alignment(np.concatenate([np.diff(spread) for spread in spreads]), direction)
+    direction *= 1j if alignment < 0 else 1
     return direction if direction.real > 0 else -direction
 
 
 def _some_spreads(sources: Places, receivers: Places) -> list[Places]:
-    """The receivers of a few shots. Those of a stack, which has one for each, count as one."""
+    """The receivers of a few shots. A stack, with a source for each trace, is one spread."""
     shots = np.unique(sources)
     if len(shots) > len(sources) / 3:
         return [_in_order_of_appearance(receivers)]
@@ -73,12 +73,11 @@ def _lattice_direction(steps: Places) -> complex | None:
     turned = steps / rough
     turned *= np.exp(-0.5j * np.pi * np.rint(np.angle(turned) / (np.pi / 2)))
     # Along a line the errors of the positions cancel in the sum of the steps.
-    is_usual = (np.abs(np.angle(turned)) < _ALONG) & (
-        np.abs(turned) < 2 * np.median(np.abs(turned))
-    )
+    lengths = np.abs(turned)
+    is_usual = (np.abs(np.angle(turned)) < _ALONG) & (lengths < 2 * np.median(lengths))
     return rough * complex(np.exp(1j * np.angle(turned[is_usual].sum())))
 
 
-def _leaning(steps: Places, direction: complex) -> float:
-    """1 if all steps follow the direction, and -1 if all cross it."""
+def _alignment(steps: Places, direction: complex) -> float:
+    """The steps' alignment with a direction: 1 if all follow it, and -1 if all cross it."""
     return float(np.mean(np.cos(2 * np.angle(steps / direction))))

@@ -14,8 +14,8 @@ from hpcseis.io.maps.orientation import grid_direction
 log = logging.getLogger(__name__)
 
 _ALONG_X = 1e-3  # y's range over x's, under which x is kept as it is
-_WIDEST_LINE = 0.25  # spread of positions across the line over that along it
-_CROOKED = 0.1  # of the longest offset
+_WIDEST_LINE = 0.25  # the greatest ratio of a line's spread across it to that along it
+_CROOKED = 0.1  # a line is crooked if stations leave it by this fraction of the longest offset
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Placement:
 
     @property
     def azimuth(self) -> float:
-        """That of x, in degrees clockwise from north."""
+        """The azimuth of x, in degrees clockwise from north."""
         return float(np.degrees(np.arctan2(*self.direction)) % 360)
 
     @property
@@ -45,21 +45,20 @@ class Placement:
         return {name: grid.field(part.copy(), unit=self.unit) for name, part in parts.items()}
 
     def on_map(self, places: Places) -> Places:
-        """The eastings + i northings of places. Both are in the headers' unit."""
+        """Convert survey positions to easting + i northing. Both are in the headers' unit."""
         return complex(*self.origin) + complex(*self.direction) * places
 
     def places(self, east: Field, north: Field) -> Places:
-        """The x and y of places on the map, in metres."""
+        """Convert fields of easting and northing to survey positions x + iy, in metres."""
         return self.from_map(east.to("m").values + 1j * north.to("m").values)
 
     def from_map(self, on_map: Places) -> Places:
-        """The same for eastings + i northings in metres."""
-        return (on_map - self._metres * complex(*self.origin)) * complex(
-            *self.direction
-        ).conjugate()
+        """Convert easting + i northing to survey positions x + iy. Both are in metres."""
+        origin = self._metres * complex(*self.origin)
+        return (on_map - origin) * complex(*self.direction).conjugate()
 
 
-UNMOVED = Placement((0, 0), (1, 0))  # of a survey whose x and y are the map's
+UNMOVED = Placement((0, 0), (1, 0))  # the placement of a survey whose x and y are the map's
 
 
 def project(
@@ -85,7 +84,7 @@ def project(
     along, aside = (points - centre) @ direction, (points - centre) @ directions[:, 0]
     source_x, receiver_x = np.split(along - along.min(), 2)
     distance, origin = np.hypot(*(receiver - source).T), centre + along.min() * direction
-    placement = _told(Placement((origin[0], origin[1]), (direction[0], direction[1])))
+    placement = _logged(Placement((origin[0], origin[1]), (direction[0], direction[1])))
     if np.abs(aside).max() > _CROOKED * distance.max():
         log.warning(
             "the line is crooked: stations lie up to %.0f from it, and dips across it will blur",
@@ -119,7 +118,7 @@ def _principal_axes(points: Floats) -> tuple[Floats, Floats, Floats]:
 def _over_area(
     source: Floats, receiver: Floats, azimuth: float | None
 ) -> tuple[Places, Places, Placement | None]:
-    """Where x is not the map's, it and y count from the first stations."""
+    """Place a 3-D survey. If its axes are not the map's, x and y count from its corner."""
     sources, receivers = source @ np.array([1, 1j]), receiver @ np.array([1, 1j])
     if azimuth is None:
         direction = grid_direction(sources, receivers)
@@ -131,10 +130,10 @@ def _over_area(
     corner = complex(turned.real.min(), turned.imag.min())
     origin = corner * direction
     placement = Placement((origin.real, origin.imag), (direction.real, direction.imag))
-    return turned[0] - corner, turned[1] - corner, _told(placement)
+    return turned[0] - corner, turned[1] - corner, _logged(placement)
 
 
-def _told(placement: Placement) -> Placement:
+def _logged(placement: Placement) -> Placement:
     log.info(
         "x runs from (%.10g, %.10g) on the map, at an azimuth of %.1f degrees",
         *placement.origin, placement.azimuth,

@@ -20,9 +20,8 @@ def write_checkpoint(path: Path, content: dict[str, Any], job: str) -> None:
 
         def encode(value: Any) -> Any:
             if isinstance(value, Field):
-                return {
-                    "$field": [value.values, [astuple(axis) for axis in value.axes], value.unit]
-                }
+                axes = [astuple(axis) for axis in value.axes]
+                return {"$field": [value.values, axes, value.unit]}
             if isinstance(value, np.generic):
                 return value.item()
             name = str(len(arrays))
@@ -33,7 +32,7 @@ def write_checkpoint(path: Path, content: dict[str, Any], job: str) -> None:
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
-    """The content as it was written, and under "format" the version that it was written in."""
+    """Read a checkpoint's content, with its format version under "format"."""
     try:
         with opened(path) as file:
 

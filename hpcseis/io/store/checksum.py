@@ -13,7 +13,7 @@ _found: dict[Path, tuple[Version, int]] = {}
 
 
 def note_crc(path: Path, version: Version, crc: int) -> None:
-    """Spare the next `checksum` of a file the reading of it."""
+    """Record a file's known CRC, so that the next `checksum` need not read it."""
     _found[path] = version, crc
 
 

@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 from hpcseis.core.errors import InputError
 
-_BEAT = 3.0  # seconds between the holder's signs of life
+_BEAT = 3.0  # seconds between the holder's heartbeats
 _MISSED_BEATS = 4
 _SIGNATURE_BYTES = 128
 
@@ -23,15 +23,16 @@ class FolderInUse(InputError):
 
 
 class Lock:
-    """A lock file that this process holds, and signs at every beat."""
+    """A lock file that this process holds, and rewrites at every heartbeat."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self._path, self._file, self._signing = path, file, threading.Lock()
         self._name = f"{socket.gethostname()} process {os.getpid()}\n".encode()
-        self._beats, self._signed_at, self.is_lost = 0, time.time(), False
+        self._beats, self._signed_at = 0, time.time()
+        self.is_lost = False
 
     def sign(self) -> None:
-        """Give a sign of life, unless another job has taken the folder since the last."""
+        """Write a heartbeat, unless another job has taken the folder since the last."""
         with self._signing:
             self.is_lost = self.is_lost or (self._beats > 0 and self._has_other_holder())
             if not self.is_lost:
@@ -64,7 +65,7 @@ class Lock:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[Lock]:
-    """A killed holder never blocks the next: its lock dies with it, and its beats stop."""
+    """Lock a folder. A killed holder blocks nobody: its file lock and its heartbeats end."""
     path = folder / ".lock"
     try:
         descriptor, is_new = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
@@ -92,9 +93,9 @@ def locked(folder: Path) -> Iterator[Lock]:
 
 
 def has_holder(folder: Path) -> bool:
-    """Whether a running job holds a folder. It takes a beat or more to tell, and writes nothing."""
+    """Whether a running job holds a folder. This waits a heartbeat or more, and writes nothing."""
     try:
-        return _beats(folder / ".lock", (folder / ".lock").read_bytes())
+        return _is_alive(folder / ".lock", (folder / ".lock").read_bytes())
     except FileNotFoundError:
         return False
 
@@ -108,9 +109,10 @@ def _take(path: Path, file: BinaryIO, is_new: bool) -> None:
         # The last holder may have removed the file since it was opened here.
         taken = not (path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno())))
         is_free = is_new or holder.startswith(f"{host} ".encode())
-        taken = taken or (not is_free and _beats(path, holder))
+        taken = taken or (not is_free and _is_alive(path, holder))
     except OSError as error:
-        taken = error.errno in (errno.EAGAIN, errno.EACCES) or (not is_new and _beats(path, holder))
+        is_locked = error.errno in (errno.EAGAIN, errno.EACCES)
+        taken = is_locked or (not is_new and _is_alive(path, holder))
     if taken:
         who = holder.decode(errors="replace").partition("\n")[0] or "another process"
         raise FolderInUse(
@@ -119,8 +121,8 @@ def _take(path: Path, file: BinaryIO, is_new: bool) -> None:
         )
 
 
-def _beats(path: Path, seen: bytes) -> bool:
-    """Judged by change and not by age, since the nodes' clocks may differ."""
+def _is_alive(path: Path, seen: bytes) -> bool:
+    """Whether a lock file changes within a few heartbeats. Its age would need agreeing clocks."""
     for _ in range(_MISSED_BEATS):
         time.sleep(_BEAT)
         with suppress(FileNotFoundError):

@@ -26,7 +26,7 @@ from hpcseis.io.formats.stored_grid import StoredGrid, axis_name
 from hpcseis.io.maps.projection import UNMOVED
 from hpcseis.medium.parameter_table import MEDIUM_DATASETS
 
-# Results and checkpoints count their formats together. Formats 2 to 5 changed only the latter.
+# Results and checkpoints share one format count. Formats 2 to 5 changed only checkpoints.
 RESULT_FORMAT, NEWEST_FORMAT = 1, 5
 RESULT, SUMMARY = "result.h5", "summary.json"
 
@@ -34,8 +34,8 @@ _THINNED_SAMPLES = 4e6
 _MAIN = ("perturbation", "image", "stack", "velocity")
 
 
-class _PatientFile(io.FileIO):
-    """A file that keeps a failed write for later, since HDF5 cannot recover from one."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that defers write errors until it is done, since HDF5 cannot recover from one."""
 
     failure: OSError | None = None
 
@@ -58,8 +58,8 @@ class _PatientFile(io.FileIO):
 
 @contextmanager
 def creating(path: Path, job: str, version: int = RESULT_FORMAT) -> Iterator[h5py.File]:
-    """Arrays go straight to the disk, through a file of Python's on which HDF5 takes no lock."""
-    with replacing(path) as temporary, _PatientFile(temporary, "w+") as content:
+    """Create an HDF5 file atomically and unbuffered, through a Python file that takes no lock."""
+    with replacing(path) as temporary, _DeferredErrorFile(temporary, "w+") as content:
         try:
             with h5py.File(content, "w") as file:
                 text = job.encode(errors="backslashreplace").decode()
@@ -71,7 +71,7 @@ def creating(path: Path, job: str, version: int = RESULT_FORMAT) -> Iterator[h5p
 
 
 def write_fields(path: Path, fields: Mapping[str, AnyField], job: str) -> None:
-    """A name may hold a group, as in "history/objective". `job` is the resolved job, as YAML."""
+    """Write a result. Names may hold groups, as "history/objective" does. `job` is its YAML."""
     with creating(path, job) as file:
         for name, field in fields.items():
             if isinstance(field, Field):
@@ -102,7 +102,7 @@ def _axis(scale: h5py.Dataset) -> Axis:
 
 
 def _number(dataset: h5py.Dataset, key: str, default: float) -> float:
-    """An attribute that netCDF stores as an array of one."""
+    """A numeric attribute, which netCDF stores as an array of one."""
     stated = np.ravel(dataset.attrs.get(key, default))
     return stated[0] if stated.size and stated.dtype.kind in "fiu" else default
 
@@ -114,7 +114,7 @@ def _text(dataset: h5py.Dataset, key: str) -> str | None:
 
 
 def result_file(path: Path) -> Path:
-    """An output folder stands for the result in it."""
+    """The result.h5 in an output folder, or `path` itself if it is no folder."""
     return path / RESULT if path.is_dir() else path
 
 
@@ -145,7 +145,7 @@ def read_fields(path: Path) -> dict[str, AnyField]:
 
 
 def stored_field(path: Path, name: str | None) -> AnyField:
-    """One dataset of a result, which likewise stays in the file if it is a large volume."""
+    """One dataset of a result. A large volume stays in the file until it is read."""
     with opened(path) as file:
         return _stored_field(path, file[_chosen(file, name)])
 
@@ -173,7 +173,7 @@ def _read_part(path: Path, name: str, part: Slices) -> np.ndarray:
 
 
 def read_thinned_volume(path: Path, name: str) -> StoredGrid | None:
-    """Some columns of a result's large volume in time. Any other dataset gives None."""
+    """Read a result's large volume in time, laterally decimated. Any other dataset gives None."""
     with opened(path) as file:
         dataset = file[_chosen(file, name)]
         axes = [_axis(dimension[0]) for dimension in dataset.dims]
@@ -214,17 +214,14 @@ def read_hdf5_grid(path: Path, name: str | None) -> StoredGrid:
 
 def _foreign_grid(dataset: h5py.Dataset) -> StoredGrid:
     """Another program's grid, with its axes if its coordinates are x, any y, and z or t."""
-    values, unit, axes = _unpacked(dataset).astype(np.float32), _text(dataset, "units"), []
+    values, unit = _unpacked(dataset).astype(np.float32), _text(dataset, "units")
+    axes = []
     for place, dimension in enumerate(dataset.dims):
         scale = dimension[0] if len(dimension) else None
         name = scale is not None and axis_name(scale.name.rpartition("/")[2])
-        if (
-            not name
-            or scale is None
-            or scale.dtype.kind not in "fiu"
-            or scale.shape != values.shape[place : place + 1]
-            or not scale.size
-        ):
+        if not name or scale is None or scale.dtype.kind not in "fiu":
+            break
+        if scale.shape != values.shape[place : place + 1] or not scale.size:
             break
         own = Axis(name, 1, 1).unit
         positions = scale[()] * (conversion_factor(_text(scale, "units") or own, own) or np.nan)
@@ -244,12 +241,11 @@ def _foreign_grid(dataset: h5py.Dataset) -> StoredGrid:
 
 
 def _unpacked(dataset: h5py.Dataset) -> np.ndarray:
-    """The values that netCDF's attributes stand for. Missing ones are not a number."""
+    """A dataset's values, with netCDF's scale and offset applied, and NaN for missing ones."""
     stored = np.asarray(dataset[()])
     scale, offset = _number(dataset, "scale_factor", 1), _number(dataset, "add_offset", 0)
-    missing = np.isin(
-        stored, [_number(dataset, k, np.nan) for k in ("_FillValue", "missing_value")]
-    )
+    fill_values = [_number(dataset, key, np.nan) for key in ("_FillValue", "missing_value")]
+    missing = np.isin(stored, fill_values)
     if scale == 1 and offset == 0 and not missing.any():
         return stored
     return np.where(missing, np.nan, stored * float(scale) + offset)
@@ -258,14 +254,10 @@ def _unpacked(dataset: h5py.Dataset) -> np.ndarray:
 def _chosen(file: h5py.File, name: str | None) -> str:
     names = _names(file)
     grids = [one for one in names if file[one].ndim > 1]
+    is_foreign = "format_version" not in file.attrs
     if name is None:
         name = grids[0] if len(grids) == 1 else next((one for one in _MAIN if one in names), "")
-    elif (
-        name in MEDIUM_DATASETS
-        and name not in names
-        and len(grids) == 1
-        and "format_version" not in file.attrs
-    ):
+    elif is_foreign and len(grids) == 1 and name in MEDIUM_DATASETS and name not in names:
         name = grids[0]
     if name.strip("/") not in names:
         problem = f"no '{name}'" if name else "several datasets"
@@ -275,7 +267,7 @@ def _chosen(file: h5py.File, name: str | None) -> str:
 
 @contextmanager
 def opened(path: Path, ours: bool = True) -> Iterator[h5py.File]:
-    """An HDF5 file to read, of a known format. Unless it must be `ours`, any will do."""
+    """Open an HDF5 file to read, and check its format. If `ours`, hpcseis must have written it."""
     if not is_hdf5(path):
         raise InputError(f"{path} is not an HDF5 file: name a result.h5")
     try:
@@ -295,7 +287,7 @@ def opened(path: Path, ours: bool = True) -> Iterator[h5py.File]:
 
 
 def _open_unlocked(path: Path) -> h5py.File:
-    """Some file systems have no locks. But a file that is open already must be opened alike."""
+    """Open without locking, which some file systems lack, unless already open with a lock."""
     try:
         return h5py.File(path, "r", locking=False)
     except OSError as error:

@@ -21,15 +21,15 @@ from hpcseis.io.atomic import check_room, flush_to_disk, telling_of_full_disk
 
 # Each shot starts on a page of its own, since network file systems write whole pages.
 _PAGE = 1 << 16
-writing_turn = threading.Lock()  # closing a file drops all of a process's locks on it
+writing_turn = threading.Lock()  # one writer at a time: any close drops a process's file locks
 
 
 @dataclass(frozen=True, eq=False)
 class ScratchTraces:
-    """Float32 samples with no headers."""
+    """A scratch file of float32 traces with no headers."""
 
     path: Path
-    samples: int  # in a trace
+    samples: int  # per trace
     first_byte: Integers  # of each trace
 
     @classmethod
@@ -46,25 +46,23 @@ class ScratchTraces:
         _create(self.path, int(self.first_byte.max()) + 4 * self.samples)
 
     def write_shot(self, traces: Integers, samples: Floats) -> None:
-        """All of one shot, with its traces in the order that the file was laid out for."""
+        """Write a whole shot, with its traces in the order that the file was laid out for."""
         with telling_of_full_disk(self.path), self.path.open("rb+") as file:
             file.seek(int(self.first_byte[traces[0]]))
             file.write(np.ascontiguousarray(samples, np.float32).data)
 
     def write_traces(self, traces: Integers, samples: Floats) -> None:
-        """Any traces. No other process may write their shots meanwhile."""
+        """Write any traces. No other process may write their shots meanwhile."""
         with telling_of_full_disk(self.path), self.path.open("rb+") as file:
             for start, trace in zip(self.first_byte[traces].tolist(), samples, strict=True):
                 file.seek(start)
                 file.write(np.ascontiguousarray(trace, np.float32).data)
 
     def read(self, traces: Integers) -> Floats:
-        """Neighbours on disk are read together."""
+        """Read some traces as (trace, time). Neighbours on disk are read together."""
         order = np.argsort(self.first_byte[traces])
-        starts, samples = (
-            self.first_byte[traces[order]],
-            np.empty((len(traces), self.samples), "f4"),
-        )
+        starts = self.first_byte[traces[order]]
+        samples = np.empty((len(traces), self.samples), "f4")
         edges = np.flatnonzero(np.diff(starts, prepend=-1, append=-1) != 4 * self.samples).tolist()
         with self.path.open("rb") as file:
             for first, stop in pairwise(edges):
@@ -76,7 +74,7 @@ class ScratchTraces:
 
 @dataclass(frozen=True)
 class ScratchArray:
-    """An array in C order. A part of it is a slice along each of its first two axes."""
+    """An array on disk, in C order. A part of it is a slice along each of its first two axes."""
 
     path: Path
     shape: tuple[int, ...]
@@ -88,7 +86,7 @@ class ScratchArray:
 
     @property
     def size(self) -> int:
-        """The file's bytes."""
+        """The file's size in bytes."""
         return self.shape[0] * self.shape[1] * self._cell
 
     def create(self) -> None:
@@ -96,7 +94,7 @@ class ScratchArray:
         _create(self.path, self.size)
 
     def write(self, part: Slices, values: np.ndarray) -> None:
-        """Replace a part that has no gaps."""
+        """Write a part, whose slices must have a step of 1."""
         rows, columns = (range(n)[run] for n, run in zip(self.shape, part, strict=False))
         with telling_of_full_disk(self.path), writing_turn, self.path.open("rb+") as file:
             for row, cells in zip(rows, values, strict=True):
@@ -106,7 +104,7 @@ class ScratchArray:
                 file.write(np.ascontiguousarray(cells, self.dtype).data)
 
     def read(self, part: Slices) -> np.ndarray:
-        """Some of its values."""
+        """Read a part of the array."""
         rows, columns = (range(n)[run] for n, run in zip(self.shape, part, strict=False))
         found = np.empty((len(rows), len(columns), *self.shape[2:]), self.dtype)
         run = np.empty((columns[-1] + 1 - columns.start, *self.shape[2:]), self.dtype)
@@ -130,31 +128,31 @@ def _create(path: Path, size: int) -> None:
 
 
 def lock_bytes(file: BinaryIO, start: int, count: int) -> None:
-    """Under a lock NFS writes these bytes alone, and not the whole pages that they share."""
+    """Lock a byte range, so that NFS writes only those bytes and not whole shared pages."""
     with suppress(OSError):
         fcntl.lockf(file, fcntl.LOCK_EX, count, start)
 
 
 class SpillFile:
-    """Arrays that one process has no memory for, in a file that has no name and goes with it."""
+    """A nameless temporary file for the arrays that one process has no memory for."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder if folder.is_dir() else Path(tempfile.gettempdir())
         self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
     def add(self, values: Floats) -> Callable[[], Floats]:
-        """Write an array. The function reads it back, on any thread."""
+        """Write an array, and return a function that reads it back on any thread."""
         shape, kind = values.shape, values.dtype
-        with self._turn, telling_of_full_disk(self._folder / "a working file"):
+        with self._lock, telling_of_full_disk(self._folder / "a working file"):
             start = self._file.seek(0, os.SEEK_END)
             self._file.write(np.ascontiguousarray(values).data)
             self._file.flush()
 
         def read() -> Floats:
             found = np.empty(shape, kind)
-            with self._turn:
+            with self._lock:
                 self._file.seek(start)
                 self._file.readinto(found.data)
             return found

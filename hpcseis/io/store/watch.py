@@ -24,13 +24,13 @@ class InputWatch:
     def __init__(self, checksums: Mapping[Path, str], versions: Mapping[Path, Version]) -> None:
         self._checksums, self._versions = checksums, dict(versions)
         self._changed: set[Path] = set()
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
 
     def check(self, path: Path) -> None:
         """Raise an error if this file is an input whose content has changed."""
         if path not in self._versions:
             return
-        with self._turn:
+        with self._lock:
             if (version := version_of(path)) != self._versions[path]:
                 self._versions[path] = version
                 # A new date, owner or mode alone, as a backup may leave, does no harm.

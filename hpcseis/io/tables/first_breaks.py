@@ -45,24 +45,23 @@ _FORM = TableForm(
         7: " ".join(_BY_POSITION),
     },
 )
-_USUAL_ERROR = 0.025  # of the median time
+_USUAL_ERROR = 0.025  # the default pick error, as a fraction of the median time
 
 
 def write_picks(path: Path, picks: FirstBreaks) -> None:
-    """Write those that have a time, in metres and seconds."""
+    """Write the first breaks that were picked, in metres and seconds."""
     places = [getattr(picks.survey, name) for name in _BY_POSITION[:4]]
     table = np.transpose([*places, picks.time, picks.error, picks.confidence])[picks.is_picked]
     form = "{:.4f} {:.4f} {:.4f} {:.4f} {:.6g} {:.3g} {:.2f}\n"
-    write_text(
-        path, "".join([f"# {' '.join(_BY_POSITION)}\n", *(form.format(*row) for row in table)])
-    )
+    heading = f"# {' '.join(_BY_POSITION)}\n"
+    write_text(path, heading + "".join(form.format(*row) for row in table))
 
 
 def read_picks(path: Path, locate: Locate, record: Axis, delay: float = 0) -> FirstBreaks:
     """Read what `write_picks` writes, or rows of shot, receiver and time.
 
-    Those may go on with an error, or with a lower and an upper limit of the time. Their times
-    are recorded ones, from which the wavelet's `delay` is taken.
+    Rows of the second kind may add an error, or a lower and an upper limit of the time. Their times
+    are as recorded, so the wavelet's `delay` is subtracted.
     """
     table = read_table(path, _FORM)
     columns, count = table.columns, len(table.lines)
@@ -89,11 +88,8 @@ def read_picks(path: Path, locate: Locate, record: Axis, delay: float = 0) -> Fi
     if lost.any():
         log.warning("%s. %d such picks are left out", unplaced, lost.sum())
     known = time[np.isfinite(time) & (time > 0)]
-    if (
-        not len(known)
-        or (usual := np.median(known)) > record.last
-        or np.nanmedian(error) > usual / 2
-    ):
+    usual = np.median(known) if len(known) else np.inf
+    if usual > record.last or np.nanmedian(error) > usual / 2:
         raise InputError(
             f"{path}: most times lie outside the record, which ends at {record.last:g} s, or most "
             "errors are as large as the times. Give both in seconds, or head the columns "

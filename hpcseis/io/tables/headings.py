@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from hpcseis.core.units import conversion_factor
 from hpcseis.io.tables.rows import SPACE, Row, is_meant_as_number, split
 
-ANY_UNIT = "any"  # of a column whose reader judges the unit itself
+ANY_UNIT = "any"  # the unit of a column whose reader judges the unit itself
 
 # Words that add nothing to a column's name, and those that may stand beside a unit in brackets.
 _FILLER = re.compile(
@@ -28,7 +28,7 @@ _PROSE = re.compile(
     r"and|are|at|by|for|from|in|is|of|on|the|to|vs|versus|were|with|coordinates|list|locations|"
     r"line|markers|model|picks|positions|profile|spread|survey|table"
 )
-_LONGEST = 80  # characters of a name
+_LONGEST = 80  # the most characters of a name that are read
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Column:
 
     name: str
     spellings: str
-    unit: str = ""  # in which it is returned; empty for a plain number
+    unit: str = ""  # the unit that values are converted to; empty for a plain number
     loosely: str = ""
     may_be_nan: bool = False
     is_range: bool = False  # whether a cell may be one such as 6-10, whose end is NAME_last
@@ -62,7 +62,7 @@ class TableForm:
 
     @property
     def advice(self) -> str:
-        """How to head such a table."""
+        """Advice on how to head such a table, for error messages."""
         needed = self.needs[0].split()
         others = [column.name for column in self.columns if column.name not in needed]
         more = f", and any of {', '.join(others)}" if others else ""
@@ -92,7 +92,7 @@ def is_title_word(word: str) -> bool:
 
 
 def unit_factor(unit: str, wanted: str) -> float | None:
-    """What a value in a typed `unit` is multiplied by to be in `wanted`; None if unknown."""
+    """The factor that converts a typed `unit` to `wanted`; None if it is unknown."""
     with suppress(ArithmeticError):
         return conversion_factor(unit[:_LONGEST], wanted)
     return None
@@ -108,11 +108,10 @@ def name_of(cell: str, form: TableForm) -> Name:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cell[:_LONGEST]).lower()
     readings = list(_readings(spaced))
     glued = re.fullmatch(r"([a-z]+?)(km|ft|feet|msec|ms|fps)", spaced)
+    exact = [*readings, glued.groups()] if glued else readings
     for is_loose in (False, True):
         # A loose pattern would take a unit for part of the name, so the unit is cut off first.
-        for name, unit in (
-            readings[-1:] if is_loose else [*readings, *([glued.groups()] if glued else [])]
-        ):
+        for name, unit in readings[-1:] if is_loose else exact:
             letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
             whole = "_".join(re.findall(r"[a-z\d]+", letters))
             for words in (whole, _FILLER.sub("", whole).strip("_")):
@@ -124,7 +123,7 @@ def name_of(cell: str, form: TableForm) -> Name:
 
 
 def _readings(cell: str) -> Iterator[tuple[str, str]]:
-    """A heading's cell as a name and a unit: first as it stands, then with a unit that ends it."""
+    """Yield a cell as (name, unit): first as it stands, then with a trailing unit split off."""
     brackets = r"[(\[{]([^)\]}]*)[)\]}]?"
     inside, name = " ".join(re.findall(brackets, cell)), re.sub(brackets, " ", cell).strip()
     name = " ".join([name, *(kind[0] for kind in _KIND.finditer(inside))])
@@ -157,7 +156,7 @@ class Heading:
             cls(row, [name_of(cell, form) for cell in cells], by_place)
             for cells, by_place in _ways_to_split(row, form)
         ]
-        if row.is_comment:  # whose names a remark may follow
+        if row.is_comment:  # a remark may follow the names
             starts = (replace(one, names=one.names[:width]) for one in readings if not one.by_place)
             readings += [one for one in starts if len(set(one.known)) == width > 1]
         return max(
@@ -171,12 +170,12 @@ class Heading:
 
     @property
     def known(self) -> list[str]:
-        """The columns that it names."""
+        """The known columns that the heading names."""
         return [name.column.name for name in self.names if name.column]
 
     @property
     def unknown(self) -> int:
-        """How many of its names are of no column."""
+        """The number of names that match no known column."""
         return self.width - len(self.known)
 
     @property
@@ -200,7 +199,7 @@ class Heading:
 
 
 def _ways_to_split(row: Row, form: TableForm) -> Iterator[tuple[list[str], bool]]:
-    """The row's cells, and whether a separator keeps each in its place.
+    """Yield each way to split a row into cells, and whether a separator fixes their places.
 
     A # within the row may start a remark, or mean "number". A title and a colon may come first.
     """
@@ -225,7 +224,7 @@ def _is_spelled(name: Name) -> bool:
 
 
 def _joined(words: list[str], form: TableForm) -> list[str]:
-    """Words, of which up to three are one cell where together they spell a name."""
+    """Group words into cells, joining up to three where together they spell a column's name."""
     cells, at = [], 0
     while at < len(words):
         names = ((count, name_of(" ".join(words[at : at + count]), form)) for count in (3, 2))

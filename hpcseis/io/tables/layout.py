@@ -20,7 +20,7 @@ from hpcseis.io.tables.rows import SPACE, Row, is_meant_as_number, usual_width
 
 log = logging.getLogger(__name__)
 
-_LONGEST_HEADING, _MOST_TEXTS = 1000, 500  # characters; and lines
+_LONGEST_HEADING, _MOST_TEXTS = 1000, 500  # characters in a heading; lines of text in a table
 _IF_A_TITLE = "If the line is a title, begin it with # and a space"
 
 
@@ -36,7 +36,7 @@ class TableLayout:
 
 
 def layout_of(path: Path, rows: Sequence[Row], form: TableForm) -> TableLayout:
-    """Find what each of a file's rows is."""
+    """Sort a file's rows into heading, units, data and remarks."""
     if not (width := usual_width(rows)):
         raise InputError(f"{path} holds no rows of numbers: check that it is the right file")
     readings = _as_headings(path, rows, form, width)
@@ -91,7 +91,7 @@ def _as_headings(
 
 
 def _headings_among(readings: Sequence[Heading], form: TableForm, width: int) -> list[Heading]:
-    """The rows that name a table's columns. A title may hold such a name too, and is none."""
+    """The rows that are headings, as against titles that only mention a column's name."""
 
     def fits(heading: Heading) -> bool:
         if len(set(heading.known)) < 2 and width > 1:  # one name is all that some forms need
@@ -103,7 +103,7 @@ def _headings_among(readings: Sequence[Heading], form: TableForm, width: int) ->
 
     found = [one for one in readings if one.is_complete(form) and not one.is_prose and fits(one)]
     found = [one for one in found if len(set(one.known)) > 1] or found
-    # One that is no comment overrules those that are, which may be left from an older table.
+    # A plain heading overrules commented ones, which may be left from an older table.
     return [one for one in found if not one.row.is_comment] or found
 
 
@@ -113,12 +113,10 @@ def _usual_names(form: TableForm, width: int) -> list[Name]:
 
 def _first_line_of_numbers(rows: Sequence[Row], width: int) -> int:
     """Where a table with no heading starts. A row with a word where a number belongs is in it."""
-    starts = (
-        row
-        for row in rows
-        if row.is_numeric or (len(row.filled) == width and (row.numbers > 1 or _is_mistyped(row)))
-    )
-    return next(starts, rows[0]).line
+    for row in rows:
+        if row.is_numeric or (len(row.filled) == width and (row.numbers > 1 or _is_mistyped(row))):
+            return row.line
+    return rows[0].line
 
 
 def _is_mistyped(row: Row) -> bool:
@@ -127,7 +125,7 @@ def _is_mistyped(row: Row) -> bool:
     return has_digits and not (row.is_comment or row.has_words)
 
 
-def _is_of_units(row: Row) -> bool:
+def _holds_units(row: Row) -> bool:
     """Whether a row holds several cells, and nothing but units and dashes."""
     units = list(filter(None, map(bare_unit, row.filled)))
     return len(row.filled) > 1 and bool(units) and all(map(is_unit, units))
@@ -137,7 +135,7 @@ def _is_data(row: Row, names: Sequence[Name]) -> bool:
     """Whether a row is one of the table's, even a faulty one, and no title or comment."""
     if row.is_comment or row.is_numeric:
         return row.is_numeric
-    if not row.has_words or _is_of_units(row):
+    if not row.has_words or _holds_units(row):
         return True
     if is_title_word(row.filled[0].split()[0]) or (not row.numbers and " " in row.filled[0]):
         return False
@@ -154,12 +152,10 @@ def _refuse_doubtful(path: Path, above: Sequence[Heading], form: TableForm, widt
         row, is_as_wide = reading.row, reading.width == width
         if reading.is_prose:
             continue
-        is_in_cells = reading.by_place and not row.is_comment
+        is_like_heading = (reading.by_place or reading.known) and not row.is_comment
         is_mostly_known = len(set(reading.known)) > max(reading.unknown, 1)
         is_mostly_known &= is_as_wide or not row.is_comment
-        if is_mostly_known or (
-            is_as_wide and (is_in_cells or (reading.known and not row.is_comment))
-        ):
+        if is_mostly_known or (is_as_wide and is_like_heading):
             unknown = [
                 f"'{name.text:.30}' in column {place}"
                 for place, name in enumerate(reading.names, start=1)
@@ -191,7 +187,7 @@ def _warn_of_other_order(path: Path, above: Sequence[Heading], names: Sequence[N
 
 
 def _refuse_other_headings(path: Path, headings: Sequence[Heading], names: Sequence[Name]) -> None:
-    """A heading may be repeated further down, but not contradicted."""
+    """Refuse a heading further down that contradicts the first. An exact repeat is allowed."""
     meaning = [(name.column, name.unit) for name in names if name.text]
     for other in headings:
         if other.meaning != meaning:
@@ -211,7 +207,7 @@ def _row_of_units(
         units = [unit for unit in map(bare_unit, row.cells) if unit and unit != "1"]
         if not units or any(map(is_meant_as_number, units)):
             continue
-        if _is_of_units(row):
+        if _holds_units(row):
             return row
         # Right under a heading, a row of units may hold one that is not known, and is then named.
         is_under_heading = heading is not None and row.line > heading.row.line
@@ -255,9 +251,7 @@ def _aligned(
 ) -> tuple[list[Name], list[Row]]:
     """The names and the rows, with one cell in every row for each name."""
     lengths, separators = {len(row.cells) for row in rows}, {row.separator for row in rows}
-    keeps_places = (
-        heading is not None and heading.by_place and separators == {heading.row.separator}
-    )
+    keeps_places = bool(heading and heading.by_place and separators == {heading.row.separator})
     if "\t" in separators and lengths != ({len(names)} if keeps_places else {len(rows[0].cells)}):
         # Tabs that only line the columns up leave no empty cells.
         rows, keeps_places = [row._replace(cells=row.filled) for row in rows], False

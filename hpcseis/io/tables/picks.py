@@ -69,13 +69,13 @@ def read_picks(
 def _places(table: Table, frame: Frame) -> Places:
     """The picks' places on the survey's axes.
 
-    Those with y are moved there from the map if they are headed as eastings and northings, or lie
-    far nearer to the survey when taken for those.
+    Picks with y count as map coordinates if they are headed as eastings and northings, or if that
+    puts them far nearer to the survey.
     """
     columns = table.columns
     if "x" not in columns:
         if "cdp" in columns:
-            return _of_cdps(columns["cdp"], table.path, frame)
+            return _cdp_positions(columns["cdp"], table.path, frame)
         if table.unused or "y" in columns:
             raise InputError(
                 f"{table.path} has no column x, but others that may place its picks: head one of "
@@ -91,7 +91,7 @@ def _places(table: Table, frame: Frame) -> Places:
     return moved if is_headed or is_nearer else as_given
 
 
-def _of_cdps(numbers: Floats, path: Path, frame: Frame) -> Floats:
+def _cdp_positions(numbers: Floats, path: Path, frame: Frame) -> Floats:
     if (cdps := frame.cdps) is None:
         raise InputError(
             f"{path} places its picks by CDP number, and the data are no line with such numbers "

@@ -31,7 +31,7 @@ class Table:
     path: Path
     columns: dict[str, Floats]
     names: dict[str, Name]
-    lines: list[int]  # of each row in the file
+    lines: list[int]  # each row's line number in the file
     unused: list[str]  # the names of the other columns that hold numbers
 
     def refuse(self, is_wrong: np.ndarray, problem: str) -> None:
@@ -94,7 +94,7 @@ def _chosen(path: Path, layout: TableLayout) -> list[int]:
 
 
 def _factor(place: str, label: str, name: Name, length_unit: float) -> float:
-    """What a column's numbers are multiplied by, to be in metres and seconds."""
+    """The factor that converts a column's numbers to metres and seconds."""
     assert name.column is not None
     if (wanted := name.column.unit) == ANY_UNIT or not name.unit:
         return length_unit if wanted == "m" else 1.0

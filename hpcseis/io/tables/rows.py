@@ -59,7 +59,7 @@ def is_meant_as_number(cell: str) -> bool:
 
 def read_rows(path: Path) -> list[Row]:
     """The rows of a text file. Rules, such as a line of dashes, are left out."""
-    # Spaces that do not break, and the wide digits and brackets of Asian keyboards, become plain.
+    # Non-breaking spaces, and full-width digits and brackets, become plain ones.
     plain = unicodedata.normalize("NFKC", read_text(path)).replace("\N{MINUS SIGN}", "-")
     lines = enumerate(plain.split("\n"), start=1)
     rows = (_row(line, text) for line, text in lines if not _BLANK_OR_RULE.fullmatch(text))
@@ -91,7 +91,7 @@ def split(text: str) -> tuple[str, list[str]]:
         cells = [cell.strip().strip("\"'").strip() for cell in cells]
         filled = [cell for cell in cells if cell]
         if len(filled) == 1 and separator != "," and (inner := split(filled[0]))[1][1:]:
-            return inner  # that mark only ends the line, or indents it
+            return inner  # this separator only ends the line, or indents it
         if separator in ";|" or not any(map(_SPACED_NUMBERS.match, filled)):
             return separator, cells
     cells = re.findall(r'"[^"]*"|\S+', text)
@@ -160,17 +160,15 @@ def numbers_of(path: Path, rows: Sequence[Row]) -> list[Floats]:
         return np.split(plain, np.cumsum([len(row.cells) for row in rows[:-1]], dtype=int))
     used = {k for row in rows for k, cell in enumerate(row.cells) if cell}
     is_even = len({len(row.cells) for row in rows}) == 1
-    return [
-        np.array(
-            [
-                reader.number(cell, row.line, f"column {k + 1}")
-                for k, cell in enumerate(row.cells)
-                if cell
-                or (k in used and (is_even or (row.separator != "\t" and any(row.cells[k:]))))
-            ]
-        )
-        for row in rows
-    ]
+    numbers = []
+    for row in rows:
+        cells = [
+            reader.number(cell, row.line, f"column {k + 1}")
+            for k, cell in enumerate(row.cells)
+            if cell or (k in used and (is_even or (row.separator != "\t" and any(row.cells[k:]))))
+        ]
+        numbers.append(np.array(cells))
+    return numbers
 
 
 def read_numbers(path: Path) -> Floats:

@@ -33,7 +33,7 @@ _USUAL = {1: "x", 2: "station x", 4: "station x y elevation", 5: "station x y el
 _RECEIVERS = TableForm((_STATION, *_POSITIONS), ("station x", "x"), _USUAL)
 _FIRST_RECEIVER = Column("first_receiver", f"(first|1st|from)_{_GEOPHONE}(_x)?|{_GEOPHONE}_?1")
 _ENDS = ("first_receiver", "last_receiver")
-_OF_SOURCES = (
+_SOURCE_COLUMNS = (
     replace(_STATION, is_range=True),
     *_POSITIONS,
     Column("files", "files?", is_range=True),
@@ -75,7 +75,7 @@ class StationTables:
         table = self._sources()
         points = headers["ep"] if headers["ep"].any() else headers["fldr"]
         numbers = {"files": headers["file"], "records": headers["fldr"], "station": points}
-        # Of several columns of numbers, that which places most traces counts. Ranges win a tie.
+        # The column of numbers that places the most traces is used. Ranges win a tie.
         keys = sorted(("station", "files", "records"), key=lambda key: not _has_ranges(table, key))
         found_by = (_rows_of(table, k, numbers[k], self.unit) for k in keys if k in table.columns)
         source = max(found_by, key=lambda rows: np.isfinite(rows["x"]).sum())
@@ -109,7 +109,7 @@ class StationTables:
         # With no table of receivers, the first and the last of them are given by their x.
         first = replace(_FIRST_RECEIVER, unit="" if self.receivers else "m")
         last = Column("last_receiver", f"(last|to)_{_GEOPHONE}(_x)?", first.unit)
-        form = TableForm((*_OF_SOURCES, first, last), ("station x", "x"), _USUAL)
+        form = TableForm((*_SOURCE_COLUMNS, first, last), ("station x", "x"), _USUAL)
         return _stations(self.sources, form, self.unit)
 
     def _receivers_of(self, source: Mapping[str, Floats], headers: np.ndarray) -> dict[str, Floats]:
@@ -176,10 +176,8 @@ def _stations(path: Path, form: TableForm, unit: float) -> Table:
             raise InputError(
                 f"{path} has only one end of its files: head two first_file, last_file"
             )
-        columns["files"], columns["files_last"] = (
-            columns.pop("first_file"),
-            columns.pop("last_file"),
-        )
+        columns["files"] = columns.pop("first_file")
+        columns["files_last"] = columns.pop("last_file")
     if not columns.keys() & {"station", "files", "records"}:
         if table.unused:
             raise InputError(
@@ -214,7 +212,7 @@ def _joined(
     rows: Integers,
     wanted: np.ndarray,
 ) -> dict[str, Floats]:
-    """The `columns` at the row of each wanted key, or NaN. Each of the `keys` is of one of `rows`.
+    """Look up the `columns` for each wanted key, or NaN. `rows` gives the row of each of `keys`.
 
     A key may be repeated, but not contradicted.
     """

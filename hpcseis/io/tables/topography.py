@@ -17,12 +17,12 @@ log = logging.getLogger(__name__)
 
 _FORM = TableForm((ALONG_LINE, ELEVATION), ("x elevation",), {2: "x elevation"})
 _HIGHEST = 12_000.0  # metres, above or below the sea
-_LEVEL_END = 0.1  # of the stations' span: so far may they pass the table's end without a warning
+_LEVEL_END = 0.1  # the fraction of their span by which stations may pass the table's ends unwarned
 
 
 @dataclass(frozen=True, eq=False)
 class Topography:
-    """The `elevation` at some `x` that rise, in metres. It is level beyond them."""
+    """The ground's `elevation` at increasing `x`, in metres. It is level beyond the ends."""
 
     x: Floats
     elevation: Floats

@@ -14,12 +14,12 @@ POSITION_BLOCK = 0x51  # the type of revision 3's block that holds three coordin
 
 _SERCEL, _TEST_RECORD = 0x13, 2
 _SOURCE_BLOCKS = range(0x15, 0x20)  # the types of revision 3's blocks that describe a source
-_SERCEL_HEADER_BYTES = 592  # of its extended header, up to the source's elevation
+_SERCEL_HEADER_BYTES = 592  # bytes of Sercel's extended header, up to the source's elevation
 _VIBRATOR, _UNCORRELATED = 2, (1, 2)  # Sercel's codes of the source, and of the processing
 
 
 def damaged(path: Path, reason: str) -> InputError:
-    """The error for a file that begins as SEG-D, and then departs from it."""
+    """The error for a damaged SEG-D file."""
     return InputError(
         f"{path} is SEG-D but damaged, since {reason}: copy it again from the recorder, in binary"
     )
@@ -54,7 +54,7 @@ class Block:
         return int.from_bytes(self.content[first - 1 : last or first], "big", signed=signed)
 
     def decimal(self, first: int, last: int | None = None, extended: int | None = None) -> int:
-        """The number that some bytes hold as decimal digits, or if those are all F, `extended`."""
+        """The binary-coded decimal in a run of bytes, or `extended` if its digits are all F."""
         digits = self.content[first - 1 : last or first].hex()
         if extended is not None and set(digits) == {"f"}:
             return extended
@@ -63,30 +63,30 @@ class Block:
         return int(digits)
 
     def fixed_point(self, first: int) -> float:
-        """A line's or a point's number: three bytes, and two for its fraction."""
+        """A line or point number: three bytes for its whole part, and two for its fraction."""
         return self.binary(first, first + 4, signed=True) / 65536
 
     def floats(self, kinds: str, first: int) -> tuple[float, ...]:
-        """Some floats, of which any that is not finite counts as 0."""
+        """Unpack big-endian floats from byte `first` on. Any that is not finite becomes 0."""
         found = struct.unpack_from(f">{kinds}", self.content, first - 1)
         return tuple(number if math.isfinite(number) else 0.0 for number in found)
 
 
 @dataclass(frozen=True)
 class ChannelSet:
-    """Some traces that were recorded alike, and that follow each other in the file."""
+    """A channel set: consecutive traces with the same recording parameters."""
 
     channels: int
     kind: int  # 1 if they are seismic
     interval: float  # microseconds
     start: float  # milliseconds
-    samples: int  # by its times, which some recorders count with one more; 0 if it has none
+    samples: int  # from its start and end times, or 0 without them; some recorders write one more
     descaling: float
 
 
 @dataclass(frozen=True)
 class Record:
-    """What a record's headers say. `source` holds its values for each trace's wide header."""
+    """A record's headers. `source` holds the header values that all its traces share."""
 
     format_code: int
     revision: int
@@ -129,29 +129,31 @@ def read_record(file: BinaryIO, path: Path) -> Record:
     for _ in range(first.decimal(28)):
         for _ in range(first.decimal(29, extended=second.binary(4, 5))):
             block = Block.next_in(file, BLOCK * (3 if is_third else 1), path)
-            sets.append(_set_of_revision_3(block) if is_third else _set(block, first.binary(23)))
+            sets.append(
+                _set_of_revision_3(block) if is_third else _channel_set(block, first.binary(23))
+            )
         skews = first.decimal(30, extended=second.binary(9, 10) if is_third else None)
         Block.next_in(file, BLOCK * skews, path)
     counts = [(6, 8), (28, 30), (13, 16)] if is_third else [(6, 7), (8, 9), (13, 14)]
     extended, external, trailers = (second.binary(*place) for place in counts)
-    makers = Block.next_in(file, BLOCK * first.decimal(31, extended=extended), path)
+    extended_header = Block.next_in(file, BLOCK * first.decimal(31, extended=extended), path)
     Block.next_in(file, BLOCK * first.decimal(32, extended=external), path)
 
     source = _source_of_revision_3(general) if is_third else _source_numbers(general, 0)
     source["fldr"] = first.decimal(1, 2, extended=second.binary(1, 3))
     source["duse"] = 2 if first.binary(26) >> 4 == _TEST_RECORD else 1
     is_sercel, is_uncorrelated = first.binary(17) == _SERCEL and not is_third, False
-    if is_sercel and len(makers.content) >= _SERCEL_HEADER_BYTES:
-        source |= zip(("sx", "sy", "selev"), makers.floats("ddf", 573), strict=True)
-        source["sut"] = makers.binary(69, 72, signed=True) / 1000
-        is_vibrator = makers.binary(29, 32) == _VIBRATOR
-        is_uncorrelated = is_vibrator and makers.binary(141, 144) in _UNCORRELATED
+    if is_sercel and len(extended_header.content) >= _SERCEL_HEADER_BYTES:
+        source |= zip(("sx", "sy", "selev"), extended_header.floats("ddf", 573), strict=True)
+        source["sut"] = extended_header.binary(69, 72, signed=True) / 1000
+        is_vibrator = extended_header.binary(29, 32) == _VIBRATOR
+        is_uncorrelated = is_vibrator and extended_header.binary(141, 144) in _UNCORRELATED
     sets = [one for one in sets if one.channels]
     return Record(code, revision, sets, source, BLOCK * trailers, is_sercel, is_uncorrelated)
 
 
-def _set(block: Block, sixteenths: int) -> ChannelSet:
-    """A channel set up to revision 2, in a record whose base interval is so many 1/16 ms."""
+def _channel_set(block: Block, sixteenths: int) -> ChannelSet:
+    """Parse a channel set of revision 2 or earlier. The base interval is `sixteenths` / 16 ms."""
     if not sixteenths:
         raise damaged(block.path, "it states no sample interval")
     interval = 1000 * sixteenths / 16 / 2 ** (block.binary(12) >> 4)
@@ -160,9 +162,8 @@ def _set(block: Block, sixteenths: int) -> ChannelSet:
     power = ((block.binary(8) & 0x7F) << 8 | block.binary(7)) / 1024
     power = -power if block.binary(8) & 0x80 else power
     samples = max(round(1000 * (end - start) / interval), 0)
-    return ChannelSet(
-        block.decimal(9, 10), block.binary(11) >> 4, interval, start, samples, 2.0**power
-    )
+    kind = block.binary(11) >> 4
+    return ChannelSet(block.decimal(9, 10), kind, interval, start, samples, 2.0**power)
 
 
 def _set_of_revision_3(block: Block) -> ChannelSet:

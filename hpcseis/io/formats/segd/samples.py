@@ -19,13 +19,14 @@ _WIDTHS = {"int24": 3, "int32": 4, "ibm32": 4, "float32": 4, "float64": 8}
 
 
 def trace_bytes(code: int, samples: int) -> int:
-    """The bytes that a trace's samples take. Those of 20 bits come in fours."""
+    """The size of a trace's samples in bytes. 20-bit samples are stored in groups of four."""
     return 10 * -(-samples // 4) if code == 8015 else samples * _WIDTHS[FORMATS[code]]
 
 
 def decoded(content: np.ndarray, code: int, samples: int) -> Floats:
-    """The (trace, time) numbers in some (trace, byte) content, before they are descaled."""
-    kind, order, content = FORMATS[code], "<" if code > 9000 else ">", np.array(content, order="C")
+    """Decode (trace, byte) content into (trace, time) samples, which are not yet descaled."""
+    kind, order = FORMATS[code], "<" if code > 9000 else ">"
+    content = np.array(content, order="C")
     if kind == "ibm32":
         # segyio's conversion needs fractions that are normalized, which a recorder's need not be.
         words = content.view(">u4").astype(np.int64)

@@ -31,21 +31,21 @@ log = logging.getLogger(__name__)
 
 _LABEL = re.compile(rb"[ \d]{4}SD\d\.\d")
 _LABEL_BYTES, _HEADER_BYTES, _PIECE_BYTES = 128, 20, 1 << 22
-_BYTES_PER_HEADER = 1000  # while it is read and copied
+_BYTES_PER_HEADER = 1000  # memory that a header takes while it is read and copied
 _SEISMIC, _DEAD, _OTHER = 1, 2, -1
-_ZEROED = (1, 2)  # the codes of a trace's edit
-# As SEG-Y's trace codes: from the kind of channel, and from the kind of sensor.
+_ZEROED = (1, 2)  # the trace edit codes of a zeroed trace
+# SEG-Y trace codes for each channel type, and for each sensor type.
 _CHANNELS = {2: 4, 3: 5, 4: 8, 5: 7}
 _SENSORS = np.array([1, 11, 12, 14, 13, 17, 12, 14, 13, 17] + [1] * 246)
 
 
 @dataclass(frozen=True, eq=False)
 class SegdFile(RecorderFile):
-    """Where the traces of a SEG-D file lie."""
+    """An opened SEG-D file: the position and scale of each trace."""
 
     code: int  # of the sample format
     starts: Integers = field(repr=False)  # the byte at which each trace's samples begin
-    factors: Floats = field(repr=False)  # that descale each trace to millivolts
+    factors: Floats = field(repr=False)  # descale each trace to millivolts
 
     format: ClassVar[str] = "segd"
 
@@ -80,7 +80,7 @@ def is_segd(path: Path) -> bool:
     """Whether a file begins as SEG-D does: with a storage unit's label, or a record's header."""
     with open_input(path) as file:
         head = file.read(BLOCK)
-    # SU can begin as a multiplexed record does, so those are named only once SU is ruled out.
+    # SU can look like a multiplexed record, so that is reported only once SU is ruled out.
     return bool(_LABEL.match(head)) or (format_code(head) or 0) > 8000
 
 
@@ -113,7 +113,7 @@ def _is_padding(file: BinaryIO, start: int, size: int) -> bool:
 
 
 def _joined(runs: list[_Run], path: Path) -> SegdFile:
-    """The file of those runs that are sampled as the seismic ones are."""
+    """Join the channel sets that have the seismic channels' sampling into one `SegdFile`."""
     samplings = Counter(run.sampling for run in runs if run.is_seismic)
     if not samplings:
         raise InputError(f"{path} is SEG-D with no seismic channel: leave it out")
@@ -152,9 +152,8 @@ def _read_set(
         rows = headers[first : first + step]
         piece = np.frombuffer(file.read(len(rows) * length), np.uint8).reshape(len(rows), length)
         if (odd := (piece[:, same] != np.frombuffer(head, np.uint8)[same]).any(axis=1)).any():
-            raise damaged(
-                path, f"no trace begins at byte {start + (first + odd.argmax()) * length}"
-            )
+            byte = start + (first + odd.argmax()) * length
+            raise damaged(path, f"no trace begins at byte {byte}")
         _fill_receivers(rows, piece[:, : len(head)], record)
         values = _descaled(piece[:, len(head) :], code, samples, channel_set.descaling)
         rows["peak"] = np.abs(values).max(axis=1, initial=0)
@@ -164,9 +163,8 @@ def _read_set(
     if not (is_seismic := channel_set.kind == _SEISMIC and samples > 0):
         headers["trid"] = _CHANNELS.get(channel_set.kind, _OTHER)
     starts = start + len(head) + length * np.arange(count)
-    return _Run(
-        (code, samples, channel_set.interval), is_seismic, headers, starts, channel_set.descaling
-    )
+    sampling = code, samples, channel_set.interval
+    return _Run(sampling, is_seismic, headers, starts, channel_set.descaling)
 
 
 def _first_trace(
@@ -181,7 +179,7 @@ def _first_trace(
     stated = extensions.binary(25, 28) if record.revision == 3 else extensions.binary(8, 10)
     if stated or record.revision == 3:
         return head, stated or channel_set.samples
-    # Only what follows tells whether the set's last time has a sample of its own.
+    # Only the bytes that follow show whether there is one more sample, at the set's end time.
     end = file.tell() + trace_bytes(record.format_code, channel_set.samples)
     file.seek(end + record.trailer_bytes)
     is_last = file.tell() == size or format_code(file.read(BLOCK)) is not None
