@@ -1,4 +1,4 @@
-"""The command convert, and the reading of the file that it and plot are given."""
+"""The `convert` command, and the reading of input files that it shares with `plot`."""
 
 import argparse
 from collections.abc import Callable, Iterator
@@ -30,7 +30,7 @@ from hpcseis.io.lines.trace_files import files_in, is_recorded, open_trace_file
 from hpcseis.io.protection import Protection, protecting
 from hpcseis.io.store.result_file import RESULT
 
-FIRST_TRACES = 2000  # which tell shots from a section
+FIRST_TRACES = 2000  # the number of traces read to tell shots from a section
 
 
 def given_axes(arguments: argparse.Namespace) -> list[Axis]:
@@ -48,11 +48,11 @@ def holds_traces(arguments: argparse.Namespace) -> bool:
 
 
 def recorded_shots(path: Path, overrides: Overrides) -> list[RecorderFile]:
-    """The SEG-2 or SEG-D file that is named, or those of a folder that is no result."""
+    """The SEG-2 or SEG-D files at `path`, which is one file or a folder of shots."""
     if path.is_dir() and not (path / RESULT).exists():
         paths = files_in(path)
     else:
-        paths = [path] * path.is_file()
+        paths = [path] if path.is_file() else []
     files = [open_trace_file(one, overrides) for one in paths if is_recorded(one)]
     if 0 < len(files) < len(paths):
         raise InputError(f"{path} holds a recorder's files and other traces: name one kind alone")
@@ -60,7 +60,7 @@ def recorded_shots(path: Path, overrides: Overrides) -> list[RecorderFile]:
 
 
 def _shots_to_convert(arguments: argparse.Namespace) -> list[RecorderFile]:
-    """The shots of a recorder; or of text or an array, which --dt without axes marks as shots."""
+    """The input's shots: SEG-2, SEG-D, or text or an array if --dt is given without axes."""
     path, step = arguments.file, arguments.dt
     shots = recorded_shots(path, Overrides())
     if step and not (shots or given_axes(arguments)) and path.is_file() and is_array(path):
@@ -69,7 +69,7 @@ def _shots_to_convert(arguments: argparse.Namespace) -> list[RecorderFile]:
 
 
 def read_field(arguments: argparse.Namespace) -> tuple[Field, StoredGrid]:
-    """The file as a field, and as it is stored. Axes that nothing states are counted in samples."""
+    """Read the input as a field and as its stored grid. Unstated axes count samples."""
     grid = read_grid(arguments.file, arguments.name, given_axes(arguments), arguments.byte_order)
     if not (grid.values.ndim and grid.values.size):
         raise InputError(f"{arguments.file} holds no array: check that it is the right file")
@@ -118,8 +118,6 @@ def _convert(arguments: argparse.Namespace, target: Path, ending: str) -> None:
             print(f"{target}: {layout.traces} traces of {layout.samples} samples")
             return
     field, grid = read_field(arguments)
-    is_velocity = field.values.min() > 0
-    write_grid(
-        target, field, arguments.name or ("velocity" if is_velocity else "data"), grid.beside
-    )
+    default_name = "velocity" if field.values.min() > 0 else "data"
+    write_grid(target, field, arguments.name or default_name, grid.beside)
     print(f"{target}: {'; '.join(map(str, field.axes))}")

@@ -1,4 +1,4 @@
-"""The command info."""
+"""The `info` command."""
 
 import argparse
 import json
@@ -10,7 +10,7 @@ from hpcseis.io.lines.describe import describe_file, describe_geometry, fact_lin
 
 
 def info(arguments: argparse.Namespace) -> None:
-    """Print what a file holds. After doubtful headers comes the geometry that `auto` takes."""
+    """Print what a file holds, and if its headers are doubtful, the geometry `auto` would use."""
     facts = describe_file(arguments.file)
     if facts.get("problem") or "files" in facts:
         try:

@@ -17,31 +17,33 @@ from hpcseis.tasks.catalogue import TASKS, find_task
 
 
 def init(arguments: argparse.Namespace) -> None:
-    """Print a task's job file. With --data it holds what those files tell."""
-    task, settings = arguments.task.strip().lower(), find_task(arguments.task).settings
+    """Print a task's job file. With --data, fill in the keys that those files imply."""
+    task = arguments.task.strip().lower()
+    settings = find_task(arguments.task).settings
     if not arguments.data:
         print(job_template(task, settings), end="")
         return
     if "data" not in settings.model_fields:
         raise InputError(f"task {task} reads no traces: leave out --data, and see survey.like")
-    keys, remarks = _told_by(arguments.data)
+    keys, remarks = _data_keys(arguments.data)
     print(job_template(task, settings, {"output": f"out/{task}", "data": keys}, remarks), end="")
 
 
-def _told_by(names: list[str]) -> tuple[dict[str, Any], list[str]]:
-    """The keys of `data` for these files, and what there is to say of them."""
+def _data_keys(names: list[str]) -> tuple[dict[str, Any], list[str]]:
+    """The keys of `data` for these files, and remarks to head the job file."""
     keys: dict[str, Any] = {"file": names if len(names) > 1 else names[0]}
-    data, remarks = validate(DataSettings, keys, Path.cwd(), "--data"), []
+    data = validate(DataSettings, keys, Path.cwd(), "--data")
+    remarks = []
     for found in suggestions(data):
-        data, keys[found.key] = taken(data, found), _as_typed(found.value)
+        data, keys[found.key] = taken(data, found), _with_relative_paths(found.value)
         remarks.append(f"Check data.{found.key}: {found.reason}.")
     survey = data.open_line().survey
     keys |= {"source": survey.source_kind} if survey.source_kind else {}
     return keys, [*remarks, "The data hold:", survey_lines(survey)]
 
 
-def _as_typed(value: Any) -> Any:
-    """Paths start at the working folder, as those of --data do."""
+def _with_relative_paths(value: Any) -> Any:
+    """A suggested value with its paths relative to the working folder, like those of --data."""
     if isinstance(value, dict):
         return {key: os.path.relpath(path) for key, path in value.items()}
     return value

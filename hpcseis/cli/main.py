@@ -97,7 +97,7 @@ def _axis(text: str) -> tuple[float, ...]:
 
 
 def _node(text: str) -> tuple[int, float]:
-    """Cores and bytes. As in SLURM, a bare G is 1024 M."""
+    """Parse CORES,MEMORY as cores and bytes. As in SLURM, a bare G is 1024 M."""
     stated = re.fullmatch(r"(\d+) *[, x] *(\d+\.?\d*) *([mgt])(i?b)?", text.strip().lower())
     if not (stated and int(stated[1]) and float(stated[2])):
         raise argparse.ArgumentTypeError(f"give CORES,MEMORY, as in 128,256GB, not '{text}'")
@@ -241,21 +241,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Open MPI's UCX component prints errors over the shared windows that it is not even asked for.
     os.environ.setdefault("OMPI_MCA_osc", "^ucx")
-    speaks = launched_as()[0] == 0 or are_separate_jobs()
-    with contextlib.nullcontext() if speaks else contextlib.redirect_stderr(io.StringIO()):
+    prints_errors = launched_as()[0] == 0 or are_separate_jobs()
+    with contextlib.nullcontext() if prints_errors else contextlib.redirect_stderr(io.StringIO()):
         arguments = _parser().parse_args(argv)
     try:
         arguments.command(arguments)
     except (Exception, KeyboardInterrupt) as error:
         message, status = explain(error)
-        if speaks:  # an error that gets this far was met by every rank
+        if prints_errors:  # an error that gets this far was met by every rank
             print(message, file=sys.stderr)
         return status
     return 0
 
 
 def program() -> int:
-    """`main`, for a process that ends with it."""
+    """The entry point of the executable: `main`, followed by a quick exit."""
     status = main()
     # Searching all that numba and SciPy hold for garbage would delay the exit by half a second.
     gc.freeze()

@@ -1,4 +1,4 @@
-"""The command plot."""
+"""The `plot` command."""
 
 import argparse
 from contextlib import AbstractContextManager, suppress
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
 _PICTURES = (".png", ".pdf", ".svg")
 _MARK = "Drawn by the hpcseis command"
-_MARKED_BYTES = 1 << 18  # at either end of a picture, within which its format keeps the mark
+_MARKED_BYTES = 1 << 18  # bytes at either end of a picture that are searched for the mark
 
 
 def plot(arguments: argparse.Namespace) -> None:
@@ -55,31 +55,30 @@ def plot(arguments: argparse.Namespace) -> None:
 def _draw(arguments: argparse.Namespace, source: Path, target: Path) -> None:
     title = f"{source.name} {arguments.name or ''}".strip().encode(errors="replace").decode()
     picture = _traces_view(arguments) or any_picture(
-        _of_result(arguments) or read_field(arguments)[0], arguments.at
+        _result_dataset(arguments) or read_field(arguments)[0], arguments.at
     )
     if target.suffix.lower() == ".html":
-        write_text(
-            target, f"{render_page(Head(title), [Part('', figure=picture)])}<!-- {_MARK} -->\n"
-        )
+        page = render_page(Head(title), [Part("", figure=picture)])
+        write_text(target, f"{page}<!-- {_MARK} -->\n")
         print(target)
         return
     has_gain = isinstance(picture, View) and picture.gain == "agc"
     figure = picture.still if isinstance(picture, View) else picture
-    figure.suptitle(title + ", with gain control" * has_gain, parse_math=False)
+    figure.suptitle(f"{title}, with gain control" if has_gain else title, parse_math=False)
     save_picture(figure, target)
 
 
 def drawing_to(
     target: Path, overwrite: bool, endings: tuple[str, ...] = _PICTURES
 ) -> AbstractContextManager[None]:
-    """The protection of a command that draws. Its own earlier picture may be replaced unasked."""
+    """Protect files while a command draws. Its own earlier picture may be replaced unasked."""
     if target.suffix.lower() not in endings:
         raise InputError(f"{target}: end the name in {', '.join(endings[:-1])} or {endings[-1]}")
     return writing_to(target, overwrite, _is_own_picture)
 
 
 def _is_own_picture(path: Path) -> bool:
-    """Whether a file is a picture that a command has drawn. A job's report is none."""
+    """Whether a file is a picture that a command drew. A job's report does not count."""
     with suppress(OSError), path.open("rb") as file:
         head = file.read(_MARKED_BYTES)
         file.seek(max(file.seek(0, 2) - _MARKED_BYTES, 0))
@@ -95,8 +94,8 @@ def save_picture(figure: "Figure", target: Path) -> None:
     print(target)
 
 
-def _of_result(arguments: argparse.Namespace) -> AnyField | None:
-    """A result's dataset, which may be a volume that is too large to read whole."""
+def _result_dataset(arguments: argparse.Namespace) -> AnyField | None:
+    """The chosen dataset of a result, left on disk if it is large. None for other files."""
     path = result_file(arguments.file)
     if given_axes(arguments) or not (is_hdf5(path) and is_ours(path)):
         return None
@@ -107,7 +106,7 @@ def _of_result(arguments: argparse.Namespace) -> AnyField | None:
 
 
 def _traces_view(arguments: argparse.Namespace) -> View | None:
-    """A file of shots, gathers or unplaced traces, which may be far too long to read whole."""
+    """A view of shots, gathers or unplaced traces that reads only some. None for a grid."""
     if shots := recorded_shots(arguments.file, Overrides(units="metres")):  # no length is drawn
         refuse_place(arguments.at, ("trace", "t"))
         return records_view({"": recorded_panels(shots)}, with_gain=not arguments.no_gain)

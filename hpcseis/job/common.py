@@ -16,13 +16,11 @@ Grid = TypeVar("Grid", bound="GridSettings")
 
 
 def _in_seconds(value: Any) -> Any:
-    """Also 90s, 30min, 2h, and as SLURM writes it: [days-]hours:minutes:seconds."""
+    """Parse a duration: seconds, 90s, 30min, 2h, or SLURM's [days-]hours:minutes:seconds."""
     text = str(value).strip().lower()
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
-        return sum(
-            int(part or 0) * unit
-            for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
-        )
+        days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        return 86400 * days + 3600 * hours + 60 * minutes + seconds
     if ":" in text:
         raise ValueError(f"'{value}' could be hours or minutes: write hours:minutes:seconds")
     counted = re.fullmatch(r"(\d+\.?\d*) *(s|min|m|h)", text)
@@ -33,7 +31,7 @@ class Job(Settings):
     """The keys that every job has."""
 
     task: str
-    """What to do."""
+    """The task to run."""
     output: JobPath = example("out/result")
     """The folder for the results. Relative paths start at this file."""
     after: JobPath | None = example("model.yaml", None)
@@ -104,9 +102,9 @@ class DepthGridSettings(GridSettings):
     x: AxisSettings | None = example({"n": 401, "step": 10, "origin": 0}, None)
     """Columns, in metres. Default: the velocity's; if it has none in depth, from the data."""
     y: AxisSettings | None = example({"n": 3, "step": 25, "origin": 1000}, None)
-    """The inlines of a 3-D survey, in metres. Default: likewise."""
+    """The inlines of a 3-D survey, in metres. Default: as for `x`."""
     z: AxisSettings | None = example({"n": 201, "step": 10}, None)
-    """Depths, in metres. Default: likewise."""
+    """Depths, in metres. Default: as for `x`."""
 
     @classmethod
     def of(cls, model: Field) -> "DepthGridSettings":

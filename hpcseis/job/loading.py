@@ -13,10 +13,11 @@ from hpcseis.io.text import DECIMAL_COMMA, decode_text
 
 _LARGEST_JOB = 1 << 20  # bytes
 _MOST_VALUES, _DEEPEST = 300_000, 20
+_WITH_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.]*([eE][-+]?\d+)?")
 
 
 class _Loader(yaml.SafeLoader):
-    """Scalars stay text until a setting gives them a type: 1e-3 is a number, 010 a folder."""
+    """A loader whose scalars stay text until a setting types them: 1e-3 a number, 010 a folder."""
 
     yaml_implicit_resolvers = {}  # noqa: RUF012
 
@@ -63,7 +64,7 @@ def _parse(text: str, name: str) -> Any:
 
 
 def _check_nodes(root: yaml.Node) -> None:
-    """Walks aliases as often as they are used, so that a small file cannot stand for a huge one."""
+    """Refuse decimal commas, and a job that is too large or deep once its aliases are expanded."""
     pending, count = [(root, 0)], 0
     while pending:
         node, depth = pending.pop()
@@ -71,9 +72,7 @@ def _check_nodes(root: yaml.Node) -> None:
         if count > _MOST_VALUES or depth > _DEEPEST:
             problem = f"with its aliases the job passes {_MOST_VALUES} values or {_DEEPEST} levels"
         elif isinstance(node, yaml.ScalarNode):
-            if not node.style and re.fullmatch(
-                r"[-+]?[\d.]*\d,\d[\d.]*([eE][-+]?\d+)?", node.value
-            ):
+            if not node.style and _WITH_COMMA.fullmatch(node.value):
                 problem = f"'{node.value}' has a decimal comma: {DECIMAL_COMMA}"
         elif isinstance(node, yaml.MappingNode):
             for key, value in node.value:

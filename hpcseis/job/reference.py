@@ -15,16 +15,9 @@ def job_reference(jobs: Mapping[str, type[Settings]]) -> str:
     common = {name: field for name, field in Job.model_fields.items() if name != "task"}
     lines += ["## Every task", "", *_table(common, sections)]
     for task, job in jobs.items():
-        own = {
-            name: field for name, field in job.model_fields.items() if name not in Job.model_fields
-        }
-        lines += [
-            f"## Task {task}",
-            "",
-            (job.__doc__ or "").strip(),
-            "",
-            *_table(own, sections, task),
-        ]
+        own = {key: field for key, field in job.model_fields.items() if key not in Job.model_fields}
+        lines += [f"## Task {task}", "", (job.__doc__ or "").strip(), ""]
+        lines += _table(own, sections, task)
     for section, title in list(sections.items()):
         fields, base = section.model_fields, section.__mro__[1]
         lines += [f"## {title}", ""]
@@ -42,7 +35,7 @@ def _anchor(title: str) -> str:
 def _table(
     fields: Mapping[str, FieldInfo], sections: dict[type[Settings], str], task: str = ""
 ) -> list[str]:
-    """Adds the sections that it links to."""
+    """The Markdown table of some keys. The sections that it links to are added to `sections`."""
     rows = ["| key | default | meaning |", "|---|---|---|"]
     for name, field in fields.items():
         key, meaning = f"`{name}`", " ".join((field.description or "").split())

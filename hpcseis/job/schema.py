@@ -33,7 +33,7 @@ def job_schema(jobs: Mapping[str, type[Settings]]) -> Schema:
     by_task = [
         {
             "if": {"properties": {"task": {"const": task}}, "required": ["task"]},
-            "then": _of_type(job, sections),
+            "then": _type_schema(job, sections),
         }
         for task, job in jobs.items()
     ]
@@ -41,20 +41,20 @@ def job_schema(jobs: Mapping[str, type[Settings]]) -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "An hpcseis job",
         "type": "object",
-        "properties": {"task": {"enum": list(jobs), "description": "What to do."}},
+        "properties": {"task": {"enum": list(jobs), "description": "The task to run."}},
         "required": ["task"],
         "allOf": by_task,
         "definitions": sections,
     }
 
 
-def _of_section(section: type[Settings], sections: dict[str, Schema]) -> Schema:
+def _section_schema(section: type[Settings], sections: dict[str, Schema]) -> Schema:
     early = section.__pydantic_decorators__.field_validators.values()
     expanded = {key for one in early if one.info.mode == "before" for key in one.info.fields}
     fields = section.model_fields
     schema = {
         "type": "object",
-        "properties": {key: _of_key(fields[key], key in expanded, sections) for key in fields},
+        "properties": {key: _key_schema(fields[key], key in expanded, sections) for key in fields},
         "required": [key for key in fields if fields[key].is_required()],
         "additionalProperties": False,
     }
@@ -62,9 +62,10 @@ def _of_section(section: type[Settings], sections: dict[str, Schema]) -> Schema:
     return {"anyOf": [schema, _SHORT_FORM]} if has_short_forms else schema
 
 
-def _of_key(field: FieldInfo, has_short_forms: bool, sections: dict[str, Schema]) -> Schema:
+def _key_schema(field: FieldInfo, has_short_forms: bool, sections: dict[str, Schema]) -> Schema:
     forms = [_validated(field.annotation, field.metadata, sections)]
-    forms += [_SHORT_FORM] * has_short_forms + [{"type": "null"}] * (not field.is_required())
+    forms += [_SHORT_FORM] if has_short_forms else []
+    forms += [] if field.is_required() else [{"type": "null"}]
     schema = _any_of(forms)
     if field.description:
         schema["description"] = " ".join(field.description.split())
@@ -74,35 +75,35 @@ def _of_key(field: FieldInfo, has_short_forms: bool, sections: dict[str, Schema]
 
 
 def _validated(annotation: Any, rules: Sequence[Any], sections: dict[str, Schema]) -> Schema:
-    """A type with the validators that see its value first, and so may take other forms."""
-    schema = _of_type(annotation, sections)
+    """The schema of a type with its validators, which may accept short forms of the value."""
+    schema = _type_schema(annotation, sections)
     for rule in rules:
         if isinstance(rule, BeforeValidator):
             if choices := getattr(rule.func, "keywords", {}).get("choices"):
                 one = {"enum": list(choices)}
                 is_list = get_origin(annotation) is tuple
-                return _any_of([one, *[{"type": "array", "items": one}] * is_list])
+                return _any_of([one, {"type": "array", "items": one}] if is_list else [one])
             return _any_of([schema, _SHORT_FORM])
     return schema
 
 
-def _of_type(annotation: Any, sections: dict[str, Schema]) -> Schema:
+def _type_schema(annotation: Any, sections: dict[str, Schema]) -> Schema:
     origin, inner = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         return _validated(inner[0], inner[1:], sections)
     if origin in (Union, UnionType):
-        return _any_of([_of_type(one, sections) for one in inner])
+        return _any_of([_type_schema(one, sections) for one in inner])
     if origin is Literal:
         return {"enum": list(inner)}
     if origin in (tuple, list):
-        items = [_of_type(one, sections) for one in inner if one is not ...]
+        items = [_type_schema(one, sections) for one in inner if one is not ...]
         return {"type": "array", "items": _any_of(items)}
     if origin is dict:
-        return {"type": "object", "additionalProperties": _of_type(inner[1], sections)}
+        return {"type": "object", "additionalProperties": _type_schema(inner[1], sections)}
     if isinstance(annotation, type) and issubclass(annotation, Settings):
         name = f"{annotation.__module__.removeprefix('hpcseis.')}.{annotation.__name__}"
         if name not in sections:
-            sections[name] = _of_section(annotation, sections)
+            sections[name] = _section_schema(annotation, sections)
         return {"$ref": f"#/definitions/{name}"}
     return {"type": _PLAIN[annotation]}
 

@@ -26,9 +26,9 @@ class ShotJob(Job):
     velocity: VelocitySettings = example({"file": "out/mva/result.h5"})
     """The smooth velocity that the task migrates in, or starts from."""
     anisotropy: AnisotropySettings = AnisotropySettings()
-    """VTI, on a line. A `velocity` in depth is then the vertical one, and one in time the NMO."""
+    """VTI anisotropy, in 2-D. `velocity` is then vertical if in depth, and NMO if in time."""
     grid: DepthGridSettings = DepthGridSettings()
-    """Of the model and the image."""
+    """The grid of the model and the image."""
     wavelet: WaveletSettings = WaveletSettings()
     """The source's signature. Default: a Ricker wavelet at the centre of the data's band."""
     wave: WaveSettings = WaveSettings()
@@ -43,7 +43,7 @@ def open_inputs(
 ) -> tuple[AnyShotJob, FileData, Model, Wavelet]:
     """The job with its source, grid and wavelet resolved; its data, its model and its wavelet.
 
-    `by_shot` is a key of the job that forbids reciprocity.
+    `by_shot` names a key of the job that needs true shots, and so rules out reciprocity.
     """
     # The engine's wavelet carries the delay, so the traces keep their recorded times.
     data, signature = open_data(job.data, 0), job.wavelet

@@ -59,11 +59,8 @@ class SurveySettings(Settings):
 
     @model_validator(mode="after")
     def _one_form(self) -> "SurveySettings":
-        if (
-            (self.sources or self.receivers)
-            if self.like
-            else None in (self.sources, self.receivers, self.t)
-        ):
+        is_incomplete = None in (self.sources, self.receivers, self.t)
+        if (self.sources or self.receivers) if self.like else is_incomplete:
             raise ValueError("give `sources`, `receivers` and `t`; or `like`, with `t` if you wish")
         return self
 
@@ -79,10 +76,6 @@ class SurveySettings(Settings):
         shots, channels = (LateralGrid(x.axis("x"), y.axis("y") if y else None) for x, y in ends)
         count = shots.n * channels.n
         check_fits(_BYTES_PER_TRACE * count, f"a survey of {count} traces", "model fewer at a time")
-        return regular_survey(
-            shots.places,
-            channels.places,
-            self.receivers.x is None,
-            self.t.axis("t"),
-            (self.sources.z, self.receivers.z),
-        )
+        is_moving = self.receivers.x is None
+        depths = self.sources.z, self.receivers.z
+        return regular_survey(shots.places, channels.places, is_moving, self.t.axis("t"), depths)

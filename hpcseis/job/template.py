@@ -16,9 +16,9 @@ def job_template(
     filled: Mapping[str, Any] | None = None,
     remarks: Sequence[str] = (),
 ) -> str:
-    """Needed keys hold examples, unless they are `filled`. The others are commented out.
+    """The text of a task's job file, with the optional keys commented out.
 
-    The `remarks` head the file as comments.
+    Required keys hold examples, unless they are `filled`. The `remarks` head the file as comments.
     """
     filled = filled or {}
     lines = [f"# {(job.__doc__ or '').strip()}", "# Keys that are commented out are optional."]
@@ -33,9 +33,8 @@ def job_template(
 def documented_section(field: FieldInfo) -> type[Settings] | None:
     """The section that a key holds, if each of its keys has a description."""
     section = section_of(field.annotation)
-    return (
-        section if section and all(f.description for f in section.model_fields.values()) else None
-    )
+    is_documented = section and all(key.description for key in section.model_fields.values())
+    return section if is_documented else None
 
 
 def _entry(
@@ -49,9 +48,8 @@ def _entry(
         yield f"{name}:"
         given = shown if active and isinstance(shown, dict) else {}
         for key, inner in section.model_fields.items():
-            yield from _entry(
-                key, inner, 1, given, key in given or (active and inner.is_required())
-            )
+            is_active = key in given or (active and inner.is_required())
+            yield from _entry(key, inner, 1, given, is_active)
     else:
         yield f"{indent}{'' if active else '# '}{name}: {inline(shown)}"
 

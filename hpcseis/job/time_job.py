@@ -17,7 +17,7 @@ class TimeJob(Job):
     data: DataSettings
     """The line, or the 3-D survey."""
     anisotropy: TimeAnisotropySettings = TimeAnisotropySettings()
-    """VTI. The velocity is then the NMO velocity."""
+    """VTI anisotropy. The velocity is then the NMO velocity."""
     grid: TimeGridSettings = TimeGridSettings()
     """The image's axes."""
     wavelet: WaveletSettings = WaveletSettings()

@@ -8,14 +8,14 @@ from hpcseis.io.lines.signature import read_signature
 from hpcseis.settings.section import JobPath, Settings, example
 from hpcseis.signal.wavelets import Ricker, SampledWavelet, Wavelet, check_wavelet
 
-_COARSEST = 50  # times the traces' interval; a wavelet's is then in another unit
+_COARSEST = 50  # a wavelet sampled this many times more coarsely than the traces has a wrong unit
 
 
 class WaveletSettings(Settings):
     """The `wavelet` section."""
 
     ricker: PositiveFloat | None = example(20, None)
-    """Peak frequency in hertz."""
+    """The peak frequency of a Ricker wavelet, in hertz."""
     file: JobPath | None = example("wavelet.su", None)
     """Instead of `ricker`: one trace, as SU, SEG-Y, .npy, float32 (.bin) or text."""
     dt: PositiveFloat | None = example(0.002, None)

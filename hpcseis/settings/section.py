@@ -1,4 +1,4 @@
-"""The base of every section of a job file, and how a mistake in one is told."""
+"""The base class of every section of a job file, and the messages for mistakes in one."""
 
 import difflib
 import unicodedata
@@ -60,7 +60,7 @@ def _choices(annotation: Any) -> set[Any]:
 
 
 def _spelled(value: Any, annotation: Any) -> Any:
-    """A choice in any letter case, or by its other usual name."""
+    """The standard spelling of a choice that is given in any letter case, or by a synonym."""
     if not isinstance(value, str):
         return value
     word = value.strip().lower()
@@ -77,11 +77,11 @@ def example(value: Any, default: Any = ...) -> Any:
 
 
 def job_folder(info: ValidationInfo) -> Path:
-    """The folder at which the relative paths of the job in hand start."""
+    """The folder at which the relative paths of the job being validated start."""
     return (info.context or {}).get("folder", Path.cwd())
 
 
-def _beside_job(path: Path, info: ValidationInfo) -> Path:
+def _resolved_path(path: Path, info: ValidationInfo) -> Path:
     try:
         as_typed = job_folder(info) / path
         found = (as_typed if as_typed.exists() else job_folder(info) / path.expanduser()).resolve()
@@ -96,7 +96,7 @@ def _beside_job(path: Path, info: ValidationInfo) -> Path:
         ) from None
 
 
-JobPath = Annotated[Path, AfterValidator(_beside_job)]
+JobPath = Annotated[Path, AfterValidator(_resolved_path)]
 
 
 def section_of(annotation: Any) -> type[Settings] | None:

@@ -31,12 +31,12 @@ class StepSettings(Settings):
 
     @property
     def choice(self) -> StepChoice:
-        """False, True, or the settings that are given."""
+        """The job's choice for the step: False, True, or the settings that are given."""
         return self.enabled and (self.given or True)
 
     @property
     def given(self) -> dict[str, Any]:
-        """The settings that are given, beside the switches."""
+        """The settings that are given, without `enabled` and `optional`."""
         return {k: value for k, value in self if value is not None and k not in _SWITCHES}
 
     @property
@@ -71,7 +71,7 @@ class FlowStepSettings(StepSettings):
 
 
 class WaterStep(StepSettings):
-    """The water of a line at sea."""
+    """The water layer of a marine line."""
 
     velocity: Annotated[float, Key(ge=1300, le=1800)] | None = None
     depth: PositiveFloat | None = None

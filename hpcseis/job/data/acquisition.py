@@ -1,4 +1,4 @@
-"""Where a job's line lies, and what its first arrivals say of that."""
+"""A line's acquisition geometry, checked against its first arrivals."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,6 @@ from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.formats.headers import scaled
 from hpcseis.io.geometry.positions import WrongScalar
 from hpcseis.io.lines.line import Line
-from hpcseis.io.maps.projection import Placement
 from hpcseis.picking.geometry_check import Arrivals
 from hpcseis.report.geometry import area_figure, geometry_figure
 from hpcseis.report.page import Part
@@ -20,21 +19,31 @@ from hpcseis.report.page import Part
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WATER_IN_FEET, _FASTEST_ROCK = 4000.0, 7500.0  # a little under and over them, per second
+_WATER_IN_FEET, _FASTEST_ROCK = 4000.0, 7500.0  # below water's in ft/s; above rock's in m/s
 _SLOWEST_ARRIVAL, _FASTEST_ARRIVAL = 60.0, 8500.0  # m/s: under loose soil's, over the mantle's
-_SHORT_SPREAD, _FASTEST_AT_THE_TOP = 1000.0, 6500.0  # metres; and m/s, of fresh rock within them
-_USUAL_FEET = (27.5, 41.25, 55, 82.5, 110, 165, 220, 330, 440)  # parts of a mile
+_SHORT_SPREAD = 1000.0  # metres
+_FASTEST_AT_THE_TOP = 6500.0  # m/s: fresh rock, the fastest that a short spread can see
+_USUAL_FEET = (
+    27.5,
+    41.25,
+    55,
+    82.5,
+    110,
+    165,
+    220,
+    330,
+    440,
+)  # receiver intervals that divide a mile
 
 
-def bears_out_scalar(line: Line, fault: WrongScalar) -> bool:
+def arrivals_confirm_scalar(line: Line, fault: WrongScalar) -> bool:
     """Whether a line's arrivals are possible under its headers' scalar, and not under the other."""
     stated, fitting = scaled(np.ones(2), np.array([fault.stated, fault.fitting]))
     survey = line.survey
     speed = Arrivals.pick(survey, line.read).apparent_velocity
     if speed is not None:
-        is_possible = [
-            _SLOWEST_ARRIVAL < one < _FASTEST_ARRIVAL for one in (speed, speed * fitting / stated)
-        ]
+        speeds = speed, speed * fitting / stated
+        is_possible = [_SLOWEST_ARRIVAL < one < _FASTEST_ARRIVAL for one in speeds]
     else:  # the traces hold reflections, at least, so waves must reach most of them in time
         least = float(np.median(np.abs(survey.offset))) / max(survey.time.last, survey.time.step)
         is_possible = [one < _FASTEST_ARRIVAL for one in (least, least * fitting / stated)]
@@ -56,18 +65,13 @@ class Acquisition:
             arrivals.warn(line.shot_records)
         return cls(line, arrivals)
 
-    @property
-    def placement(self) -> Placement | None:
-        """The line's place on the map, if it has one."""
-        return self.line.placement
-
     @cached_property
     def maps(self) -> dict[str, Field]:
         """The fold, the offsets and the azimuths in a 3-D survey's bins. A line has none."""
         return bin_maps(self.line.survey) if self.line.survey.is_3d else {}
 
     def sign_of_feet(self) -> str | None:
-        """What suggests that lengths which were read as metres are in feet, if anything does."""
+        """The evidence that lengths read as metres are in feet, in words; or None."""
         speed, interval = self.arrivals.apparent_velocity, self.line.survey.receiver_interval
         if speed is None or speed < _WATER_IN_FEET or self.line.files[0].feet:
             return None
@@ -81,7 +85,7 @@ class Acquisition:
         return None
 
     def doubt_of_lengths(self) -> str | None:
-        """A sentence on first arrivals that are faster or slower than any earth's, if they are."""
+        """A warning's text if the first arrivals are implausibly fast or slow; else None."""
         speed, spread = self.arrivals.apparent_velocity, np.abs(self.line.survey.offset).max()
         fastest = _FASTEST_AT_THE_TOP if spread < _SHORT_SPREAD else _FASTEST_ARRIVAL
         if speed is None or _SLOWEST_ARRIVAL < speed < fastest:
@@ -93,18 +97,18 @@ class Acquisition:
 
     def fields(self, grid: LateralGrid) -> dict[str, Field]:
         """The datasets that place a result's columns on the map, and the group `maps`."""
-        placed = self.placement.fields(grid) if self.placement else {}
+        placed = self.line.placement.fields(grid) if self.line.placement else {}
         return placed | {f"maps/{name}": field for name, field in self.maps.items()}
 
     def figure(self) -> "Figure":
-        """The stations, the fold, and the onsets against offset."""
+        """A figure of the stations, the fold, and the onsets against offset."""
         survey, stations, onsets = self.line.survey, self.line.stations, self.arrivals.times
         if survey.is_3d:
             return area_figure(survey, stations, onsets, self.maps)
         return geometry_figure(survey, stations, onsets)
 
     def part(self) -> Part:
-        """That figure, for a report."""
+        """The geometry figure as a part of a report."""
         note = (
             "With the right positions and triggers, the shots' onsets all rise from offset zero. "
             "They jump to a later event where the first arrival is weak, which is no fault."

@@ -38,7 +38,7 @@ from hpcseis.io.geometry.sps import read_sps
 from hpcseis.io.lines.describe import survey_lines
 from hpcseis.io.lines.line import Line, open_line
 from hpcseis.io.tables.topography import Topography
-from hpcseis.job.data.acquisition import Acquisition, bears_out_scalar
+from hpcseis.job.data.acquisition import Acquisition, arrivals_confirm_scalar
 from hpcseis.job.data.given_geometry import PatternSettings, TablesSettings
 from hpcseis.settings.section import JobPath, Settings, example, job_folder, one_of
 from hpcseis.signal.conditioning import Conditioning
@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 
 GIVEN_GEOMETRY = ("sps", "tables", "pattern", "station_interval")  # the keys that place traces
 
-_MOST_LISTED = 5  # files, in the log
+_MOST_LISTED = 5  # the most files that the log lists
 _MOVABLE = [name for name in FIELDS if name not in FIXED_FIELDS]
 
 
@@ -134,20 +134,20 @@ class DataSettings(Settings):
     """point: field data, with 3-D spreading. line: 2-D synthetics. A file that hpcseis wrote says
     which it is, and that is then the default."""
     units: Literal["metres", "feet"] | None = example("metres", None)
-    """Of lengths in the headers: metres or feet. Default: as the file says, else metres."""
+    """The headers' length unit: metres or feet. Default: as the file says, else metres."""
     coordinate_scalar: int | None = example(-100, None)
-    """Replaces the headers' scalar; a negative one divides."""
+    """Replaces the headers' scalar of coordinates; a negative one divides."""
     elevation_scalar: Annotated[int, Key(gt=-(2**15), lt=2**15)] | None = example(-100, None)
-    """Replaces the headers' scalar of elevations and depths, likewise."""
+    """Replaces the headers' scalar of elevations and depths; a negative one divides."""
     byte_order: ByteOrder | None = example("big", None)
-    """little or big. Default: detected."""
+    """The file's byte order: little or big. Default: detected."""
     sample_format: SampleFormat | None = example("float32", None)
     """Replaces a wrong format code: ibm32, float32 (IEEE) or int32."""
     component: Component | None = example("vertical", None)
-    """Of several: pressure, vertical, rotated_vertical, inline, radial, crossline or transverse.
-    Default: the first of those that the traces' codes name."""
+    """The component to use: pressure, vertical, rotated_vertical, inline, radial, crossline or
+    transverse. Default: the first of these that the traces' codes name."""
     apply_statics: bool = False
-    """Add the statics in bytes 99-102 to the traces' times, less those that 103-104 say were."""
+    """Apply the statics in bytes 99-102, less the part that bytes 103-104 mark as applied."""
     correlated: bool = False
     """true: the traces of a vibroseis line are correlated, though their headers say not."""
     dt: PositiveFloat | None = example(0.004, None)
@@ -164,10 +164,10 @@ class DataSettings(Settings):
     pattern: PatternSettings | None = example(
         {"first_shot": 0, "shot_step": 25, "first_offset": -100, "receiver_step": -12.5}, None
     )
-    """Even steps from the first record and from channel 1. A fixed spread has `first_receiver` in
-    place of `first_offset`. It also takes `source_depth` and `receiver_depth`."""
+    """A regular geometry, in even steps from the first record and from channel 1. A fixed spread
+    has `first_receiver` for `first_offset`. It also takes `source_depth` and `receiver_depth`."""
     station_interval: PositiveFloat | None = example(25, None)
-    """Places sources and receivers by the station numbers in SEG-D or SEG-2, so far apart."""
+    """The station interval, which places traces by their SEG-D or SEG-2 station numbers."""
     traces_per_shot: PositiveInt | None = example(24, None)
     """Numbers records and channels by the traces' order, with so many in each record. Default: as
     the headers say, and where they are empty, one record for each file."""
@@ -178,10 +178,10 @@ class DataSettings(Settings):
     geometry: Geometry | None = example("cdp", None)
     """coordinates: sx, sy, gx, gy. cdp: CDP numbers and offsets. Default: the first there is."""
     cdp_spacing: PositiveFloat | None = example(12.5, None)
-    """For `geometry: cdp`, in the offsets' unit. Default: from the shots."""
+    """The CDP interval for `geometry: cdp`, in the offsets' unit. Default: from the shots."""
     azimuth: Annotated[float, Key(ge=-360, le=360)] | None = example(60, None)
-    """Of a 3-D survey's x, in degrees clockwise from north. Default: 90 if its lines follow the
-    map's axes, and else along the receiver lines."""
+    """The azimuth of a 3-D survey's x, in degrees clockwise from north. Default: 90 if its lines
+    follow the map's axes, and else along the receiver lines."""
     header_bytes: dict[Annotated[str, one_of(_MOVABLE)], HeaderSettings] | None = example(
         {"sx": 181, "gx": {"byte": 185, "type": "float32"}}, None
     )
@@ -251,7 +251,7 @@ class DataSettings(Settings):
     def open_line(self, with_recording: bool = False, keeps_headers: bool = False) -> Line:
         """Read the files' headers, as these keys correct them.
 
-        Where the coordinates contradict the offsets, the first arrivals may bear the former out.
+        Coordinates that contradict the offsets are kept if the first arrivals confirm them.
         """
         try:
             return self._opened(with_recording, keeps_headers)
@@ -268,7 +268,7 @@ class DataSettings(Settings):
 
     def _has_possible_arrivals(self, fault: WrongScalar) -> bool:
         with silenced(), suppress(InputError):  # as from offsets that no survey has
-            return bears_out_scalar(self._opened(False, False), fault)
+            return arrivals_confirm_scalar(self._opened(False, False), fault)
         return False
 
     def _opened(self, with_recording: bool, keeps_headers: bool) -> Line:

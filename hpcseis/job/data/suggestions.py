@@ -30,7 +30,7 @@ class Suggestion(NamedTuple):
 
 
 def suggestions(data: DataSettings) -> list[Suggestion]:
-    """What the files call for, among the keys that `data` leaves out."""
+    """Suggested values for the keys that the files need and `data` leaves out."""
     with silenced():
         return list(_found(data))
 
@@ -46,7 +46,7 @@ def with_suggestions(data: DataSettings) -> DataSettings:
 
 
 def taken(data: DataSettings, *found: Suggestion) -> DataSettings:
-    """The section with the keys of some suggestions."""
+    """A copy of the `data` section with these suggestions applied."""
     keys = data.model_dump(exclude_unset=True) | {one.key: one.value for one in found}
     return DataSettings.model_validate(keys)
 
@@ -62,7 +62,7 @@ def _found(data: DataSettings) -> Iterator[Suggestion]:
 
 
 def _tables(data: DataSettings) -> Suggestion | None:
-    """Tables of stations that lie in a folder of shots."""
+    """Suggest the tables of stations that lie in a folder of shots, if there are any."""
     folder: Path = data.file[0]
     files = sorted(folder.iterdir()) if folder.is_dir() else []
     tables = {

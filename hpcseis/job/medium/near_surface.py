@@ -1,4 +1,4 @@
-"""A result of task refraction, as other tasks take it."""
+"""Reading the near-surface model of task refraction, for use in other tasks."""
 
 import json
 import logging

@@ -62,8 +62,8 @@ class _Reader:
         return blurred(field, settings.smooth, _USUAL_VELOCITY) if settings.smooth else field
 
 
-def _beside(velocity: VelocitySettings | None) -> dict[str, ParameterSettings]:
-    """The anisotropy that a result holds, if the velocity is a result's."""
+def _stored_anisotropy(velocity: VelocitySettings | None) -> dict[str, ParameterSettings]:
+    """Settings for the anisotropy stored with the velocity, if that comes from a result."""
     if velocity is None or velocity.file is None:
         return {}
     is_rsf = not velocity.axes() and grid_format(result_file(velocity.file)) == "rsf"
@@ -84,7 +84,7 @@ def time_parameters(
     is_3d: bool,
 ) -> Parameters:
     """The eta of a task in time."""
-    beside = _beside(velocity)
+    beside = _stored_anisotropy(velocity)
     if "delta" in beside:
         log.warning(
             "the velocity is the vertical one of an anisotropic model, and a task in time takes it "
@@ -96,7 +96,7 @@ def time_parameters(
 
 
 class DepthJob(Protocol):
-    """The keys of a job that describe its medium in depth. One with waves has more of them."""
+    """The keys of a job that describe its medium in depth. A wave job has more of them."""
 
     velocity: VelocitySettings
     anisotropy: AnisotropySettings
@@ -111,13 +111,14 @@ def with_parameters(
     frame: Frame,
     keeps_grid: bool = True,
 ) -> Model:
-    """The model around a velocity in depth, which `is_nmo` if it has come from time."""
+    """The model of a velocity in depth with the job's parameters. It `is_nmo` if from time."""
     velocity, anisotropy = job.velocity, job.anisotropy
     chosen = {name: getattr(anisotropy, name) for name in ("eta", "epsilon", "delta")}
-    chosen, beside = {name: one for name, one in chosen.items() if one}, _beside(velocity)
+    chosen = {name: one for name, one in chosen.items() if one}
+    beside = _stored_anisotropy(velocity)
     if beside and survey.is_3d and not chosen:
         log.warning("3-D tasks in depth are isotropic, and leave out the eta of the velocity")
-    for name in ("delta", "eta", "epsilon") * (not survey.is_3d):
+    for name in () if survey.is_3d else ("delta", "eta", "epsilon"):
         if name in beside and len(chosen) < 2 and not {"eta", "epsilon"} <= {name, *chosen}:
             chosen.setdefault(name, beside[name])
     read = _Reader(given.axes[-1], frame, survey.is_3d)

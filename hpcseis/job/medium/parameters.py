@@ -24,7 +24,7 @@ class ParameterSettings(VelocitySettings):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        """As for a velocity. A number with a percent sign is in percent."""
+        """Accept a velocity's short forms, and a number with a percent sign."""
         if isinstance(value, str) and value.rstrip().endswith("%"):
             return {"top": value.rstrip()[:-1].strip(), "units": "percent"}
         if isinstance(value, bool):
@@ -47,7 +47,7 @@ class DensitySettings(VelocitySettings):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        """As for a velocity, or the word gardner."""
+        """Accept a velocity's short forms, and the word gardner."""
         if isinstance(value, str) and value.strip().lower() == "gardner":
             return {"builtin": value}
         return super().expand(value)
@@ -57,10 +57,8 @@ def with_wave_parameters(job: type[AnyJob]) -> type[AnyJob]:
     """Decorate the class of a job with waves, to give it a key for each of WAVE_PARAMETERS."""
     keys: dict[str, Any] = {}
     for name in WAVE_PARAMETERS:
-        section, row = (
-            DensitySettings if name == "density" else WaveParameterSettings,
-            PARAMETERS[name],
-        )
+        section = DensitySettings if name == "density" else WaveParameterSettings
+        row = PARAMETERS[name]
         keys[name] = section | None, Key(None, examples=[row.example], description=row.description)
     return create_model(
         job.__name__, __base__=job, __doc__=job.__doc__, __module__=job.__module__, **keys
@@ -68,7 +66,7 @@ def with_wave_parameters(job: type[AnyJob]) -> type[AnyJob]:
 
 
 def wave_parameters_of(job: object) -> dict[str, VelocitySettings]:
-    """Those of WAVE_PARAMETERS that a job gives. A job without waves gives none."""
+    """The settings of the WAVE_PARAMETERS that a job gives. A job without waves gives none."""
     return {name: one for name in WAVE_PARAMETERS if (one := getattr(job, name, None))}
 
 
@@ -80,7 +78,7 @@ def checked_marker(marker: tuple[float, float, float]) -> tuple[float, float, fl
 
 
 def _as_rows(value: Any) -> Any:
-    """One marker may stand alone, and each may be a mapping."""
+    """Markers as rows of x, depth and time. One may stand alone, and each may be a mapping."""
     if not isinstance(value, list | tuple | Mapping):
         return value
     is_one = isinstance(value, Mapping) or (value and isinstance(value[0], int | float))
@@ -100,8 +98,8 @@ class TimeAnisotropySettings(Settings):
     """The `anisotropy` section of a task in time."""
 
     eta: ParameterSettings | None = example(0.1, None)
-    """In any form that `velocity` takes. A number, or a field along t, is the effective eta unless
-    its `type` is interval. Default: that of a result that is the `velocity`; else 0."""
+    """The anellipticity, in any form that `velocity` takes. A number, or a field along t, is the
+    effective eta unless its `type` is interval. Default: from the velocity's result.h5, else 0."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -120,15 +118,15 @@ class AnisotropySettings(Settings):
     epsilon: ParameterSettings | None = example(0.2, None)
     """Thomsen's epsilon, in any form that `velocity` takes. Default: from `eta` and `delta`."""
     delta: ParameterSettings | None = example(0.05, None)
-    """Thomsen's delta, likewise. Default: that of a result that is the `velocity`; else 0."""
+    """Thomsen's delta, in the same forms. Default: from the velocity's result.h5, else 0."""
     eta: ParameterSettings | None = example(0.1, None)
-    """In place of one of those. A field along t is the effective eta, unless its `type` is
-    interval. Default: that of a result that is the `velocity`; else 0."""
+    """The anellipticity, in place of `epsilon` or `delta`. A field along t is the effective eta,
+    unless its `type` is interval. Default: from the velocity's result.h5, else 0."""
     markers: Markers | None = example([[2400, 700, 0.68], [2400, 2300, 1.89]], None)
-    """Of wells, each as x, depth and two-way time. The model is stretched in depth until it ties
-    them, and that sets delta."""
+    """Well markers, each as x, depth and two-way time. The model is stretched in depth until it
+    ties them, and that sets delta."""
     marker_file: JobPath | None = example("markers.txt", None)
-    """The same as a table. A name that is given as `markers` is taken for this."""
+    """A table of well markers. A file name that is given as `markers` means the same."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:

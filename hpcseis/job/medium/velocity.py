@@ -27,37 +27,39 @@ class VelocitySettings(Settings):
     """The `velocity` section."""
 
     top: float | None = example(1500, None)
-    """m/s at time or depth zero. A bare number for the whole section means the same."""
+    """The velocity in m/s at time or depth zero. A bare number for the section means the same."""
     gradient: float | None = example(400, None)
-    """Rise per second in time tasks, per metre in depth."""
+    """The velocity's increase per second in time tasks, or per metre in depth tasks."""
     file: JobPath | None = example("velocity.bin", None)
     """Instead of `top`: a result, RSF, SU, SEG-Y, or picks as a table of x or CDP, (y,) t and v,
     or as tnmo= and vnmo=. Raw float32, .npy, other HDF5 and text grids also need their axes."""
     builtin: Annotated[str, one_of(BUILTIN_MODELS)] | None = example("basin", None)
-    """Instead of those: two_layers, layers, sea_floor, camembert, salt, diffractors, syncline,
-    anticline, basin, solimoes or weathering; in 3-D also salt_dome or channel."""
+    """A built-in model, instead of `top` or `file`: two_layers, layers, sea_floor, camembert,
+    salt, diffractors, syncline, anticline, basin, solimoes or weathering; in 3-D also salt_dome or
+    channel."""
     name: str | None = example("velocity", None)
     """The dataset in an HDF5 file. Default: velocity."""
     x: AxisSettings | None = example({"n": 401, "step": 12.5}, None)
     """The file's slow axis, in place of any that it states."""
     y: AxisSettings | None = example({"n": 81, "step": 25}, None)
-    """Its middle axis, if it is a volume. A velocity without y is the same all along y."""
+    """The file's middle axis, if it is a volume. A velocity without y is the same all along y."""
     z: AxisSettings | None = example({"n": 201, "step": 12.5}, None)
-    """Its fast axis, if that is depth. Time tasks convert along vertical rays."""
+    """The file's fast axis, if that is depth. Time tasks convert along vertical rays."""
     t: AxisSettings | None = example({"n": 626, "step": 0.004}, None)
-    """Its fast axis, if that is two-way time. Depth tasks convert along image rays."""
+    """The file's fast axis, if that is two-way time. Depth tasks convert along image rays."""
     domain: Literal["time", "depth"] | None = example("depth", None)
-    """Of a file that does not say. Default: time for picks; else depth, in a depth task."""
+    """time or depth, if the file does not say. Default: time for picks; else depth, in a
+    depth task."""
     units: Literal["m/s", "km/s", "ft/s"] | None = example("km/s", None)
-    """Of the file's values, or of `top` and `gradient`. Default: as the file says, else m/s."""
+    """The unit of the file's values, or of `top` and `gradient`. Default: the file's, else m/s."""
     byte_order: ByteOrder | None = example("big", None)
-    """little or big. Default: detected."""
+    """The file's byte order: little or big. Default: detected."""
     transpose: bool | None = example(True, None)
-    """The file's fast axis is x."""
+    """true if the file's fast axis is x."""
     type: Parameter | None = example("rms", None)
-    """Of a velocity along t: rms or interval. Default: as the file says, else rms."""
+    """The kind of a velocity along t: rms or interval. Default: as the file says, else rms."""
     smooth: NonNegativeFloat | None = example(100, None)
-    """Gaussian sigma in metres, applied to slowness."""
+    """The sigma, in metres, of a Gaussian that smooths the slowness."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -79,9 +81,7 @@ class VelocitySettings(Settings):
         (form,) = forms
         if stray := given - {form, "type", "smooth", *_COMPANIONS[form]}:
             raise ValueError(f"`{min(stray)}` does not go with `{form}`")
-        if (self.x is not None) != (self.z is not None) + (self.t is not None) or (
-            self.y and not self.x
-        ):
+        if "".join(name for name in "xyzt" if name in given) not in ("", "xz", "xt", "xyz", "xyt"):
             raise ValueError("give the axis `x` together with one of `z` and `t`, and in 3-D `y`")
         return self
 

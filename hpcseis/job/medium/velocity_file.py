@@ -34,9 +34,9 @@ log = logging.getLogger(__name__)
 
 _SHALLOWEST_MODEL = 20.0  # metres; a z axis shorter than this was meant as seconds or kilometres
 _COARSEST_TIME = 0.008  # seconds; a model that would be sampled more coarsely is hardly in time
-_SAME_COLUMN, _BESIDE = 0.01, 0.25  # shares of a model's step in x, and of its length
-_Y_SLOWEST = (["y", "x"], ["x", "offset"])  # as Madagascar has a volume, with labels and without
-_FEET_PER_SECOND = (4500, 9000)  # a model whose least and greatest pass these is hardly in m/s
+_SAME_COLUMN, _BESIDE = 0.01, 0.25  # tolerances, as fractions of a model's x step and length
+_Y_SLOWEST = (["y", "x"], ["x", "offset"])  # a Madagascar volume, with and without labels
+_FEET_PER_SECOND = (4500, 9000)  # a minimum and a maximum above these suggest ft/s
 
 
 def read_velocity(
@@ -62,13 +62,9 @@ def read_velocity(
             )
         return _in_metres_per_second(picks.on(x, down), unit or settings.units)
     grid = _stored_grid(settings, "velocity")
-    unit = _speed(grid.unit or "")
-    if (
-        grid.unit
-        and unit not in SPEEDS
-        and not settings.units
-        and (grid.unit != "1" or settings.name)
-    ):
+    unit = _velocity_unit(grid.unit or "")
+    states_unit = grid.unit and (grid.unit != "1" or settings.name)
+    if states_unit and unit not in SPEEDS and not settings.units:
         raise InputError(
             f"{path} holds values in '{grid.unit}', not a velocity: check `name`, or set `units`"
         )
@@ -135,7 +131,7 @@ def _placed(
     return model
 
 
-def _speed(unit: str) -> str:
+def _velocity_unit(unit: str) -> str:
     """The usual spelling of a unit such as "feet/sec" or "m s-1"."""
     return next((name for name in SPEEDS if conversion_factor(unit, name) == 1), unit)
 
@@ -186,12 +182,8 @@ def _axes(grid: StoredGrid, settings: VelocitySettings, vertical: str | None) ->
             )  # fmt: skip
         down = down.named("t") if vertical == "t" else grid.depth_axis or down.named("z")
     own = not settings.axes() and grid.depth_axis is not None
-    if (
-        down.name == "z"
-        and down.n > 1
-        and down.last - down.origin < _SHALLOWEST_MODEL
-        and (own or vertical is None)
-    ):
+    is_shallow = down.name == "z" and down.n > 1 and down.last - down.origin < _SHALLOWEST_MODEL
+    if is_shallow and (own or vertical is None):
         raise InputError(
             f"the velocity is only {down.last:g} m deep: give `x` and `z` in metres, or if its "
             "fast axis is time, call it `t`"
@@ -201,11 +193,8 @@ def _axes(grid: StoredGrid, settings: VelocitySettings, vertical: str | None) ->
 
 def _in_metres_per_second(model: Field, unit: str | None) -> Field:
     values = model.values
-    if (
-        unit not in SPEEDS
-        and values.min() > _FEET_PER_SECOND[0]
-        and values.max() > _FEET_PER_SECOND[1]
-    ):
+    low, high = _FEET_PER_SECOND
+    if unit not in SPEEDS and values.min() > low and values.max() > high:
         raise InputError(
             f"the velocity runs from {values.min():g} to {values.max():g}, which looks like ft/s: "
             "set velocity.units to ft/s or m/s"

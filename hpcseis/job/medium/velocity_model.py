@@ -31,7 +31,7 @@ from hpcseis.medium.regridding import on_grid, smoothed
 from hpcseis.migration.kirchhoff.depth.line_imaging import warn_of_high_stations
 
 _STEEPEST_GRADIENT = 100  # per second; a steeper one was meant along time
-_ANYWHERE = Axis("x", 1, 1)  # of a velocity that does not change sideways
+_ANYWHERE = Axis("x", 1, 1)  # the x axis of a laterally constant velocity
 
 
 def rms_velocity(
@@ -74,12 +74,12 @@ def _in_depth(
     design: GridDesign | None,
     frame: Frame,
 ) -> tuple[Field, bool]:
-    """The velocity, and whether it is that of a line which has been converted from time."""
+    """The velocity in depth, and whether it is a line's that was converted from time."""
     if design is not None and design.survey.is_3d:
-        given = _given_volume(settings, (wanted := grid.given()), design, frame)
-        return volume_for_waves(
-            given, settings.kind, time_zero(settings), wanted, design, settings.smooth
-        ), False
+        wanted = grid.given()
+        given = _given_volume(settings, wanted, design, frame)
+        level = time_zero(settings)
+        return volume_for_waves(given, settings.kind, level, wanted, design, settings.smooth), False
     (x, z), is_converted = grid.axes(), False
     if settings.builtin is not None:
         refuse_volume(velocity := builtin_model(settings.builtin, x, z))
@@ -91,9 +91,8 @@ def _in_depth(
             velocity = stored
         else:
             is_converted = True
-            velocity = converted_to_depth(
-                stored, settings.kind, time_zero(settings), (x, z), design
-            )
+            level = time_zero(settings)
+            velocity = converted_to_depth(stored, settings.kind, level, (x, z), design)
     check_velocity(velocity)
     if settings.smooth:
         velocity = smoothed(velocity, settings.smooth)
@@ -105,7 +104,7 @@ def ray_model(
     design: GridDesign,
     frame: Frame,
 ) -> tuple[Model, GivenAxes]:
-    """The model on a grid of its own, and those axes of the image that are not to be the model's.
+    """The model for ray tracing, on its own grid; and the image's axes that are not the model's.
 
     A linear velocity is made to cover the image's `grid`.
     """
@@ -146,7 +145,7 @@ def _volume(
 def _given_volume(
     settings: VelocitySettings, axes: GivenAxes, design: GridDesign, frame: Frame
 ) -> Field | SplineModel:
-    """The velocity of a 3-D survey as it comes. A formula is evaluated on the `axes`."""
+    """A 3-D survey's velocity before any conversion. A formula is evaluated on the `axes`."""
     if settings.builtin is not None:
         return builtin_model(settings.builtin, axes.x, axes.down, axes.y)
     if settings.top is not None:
