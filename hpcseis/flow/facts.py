@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.earth import SHALLOW_SEDIMENT
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.medium.water import WaterLayer
 from hpcseis.picking.first_arrivals import FirstArrivalMute
 from hpcseis.picking.first_motion import FirstMotion
-from hpcseis.picking.scan import USUAL_VELOCITY
 from hpcseis.processing.marine.ghosts import Ghosts
 from hpcseis.processing.marine.sea import Sea, is_submerged
 from hpcseis.processing.marine.water_mute import WaterMute
@@ -85,7 +85,7 @@ class LineFacts:
         for known in (self.water, self.first_arrivals):
             if known is not None:
                 return known.velocity
-        return float(self.signal.velocity[0]) if self.signal else USUAL_VELOCITY
+        return float(self.signal.velocity[0]) if self.signal else SHALLOW_SEDIMENT
 
     @property
     def is_under_water(self) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.earth import FASTEST_IN_THE_EARTH, SLOWEST_WAVE
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import over_area
@@ -14,28 +15,27 @@ from hpcseis.medium.parameter_table import PARAMETERS
 
 log = logging.getLogger(__name__)
 
-_SLOWEST, _FASTEST = 20.0, 100_000.0  # m/s; nothing seismic lies outside
-_FASTEST_ROCK = 14_000.0  # m/s, at the base of the mantle
+_FASTEST = 100_000.0  # m/s; a value past it is no velocity in any unit
 _ROUNDING = 1e-5
 
 
 def check_velocity(velocity: Field) -> None:
     """Refuse a model that cannot be a velocity in m/s, saying where."""
     values = velocity.values
-    if np.isfinite(values).all() and values.min() > 0 and values.max() < _SLOWEST:
+    if np.isfinite(values).all() and values.min() > 0 and values.max() < SLOWEST_WAVE:
         raise InputError(
             f"the velocity runs from {values.min():g} to {values.max():g}, which looks like "
             "km/s: give it in m/s, or set velocity.units or the Field's unit"
         )
-    bad = ~((values >= _SLOWEST) & (values <= _FASTEST))
+    bad = ~((values >= SLOWEST_WAVE) & (values <= _FASTEST))
     if bad.any():
         value, place = _first(velocity, bad)
         raise InputError(
             f"the velocity is {value:g} m/s at {place}, and at {bad.sum()} points in all "
-            f"it is not between {_SLOWEST:g} and {_FASTEST:g} m/s: check its values, and for a "
+            f"it is not between {SLOWEST_WAVE:g} and {_FASTEST:g} m/s: check its values, and for a "
             "raw file that it is float32"
         )
-    if (too_fast := values > _FASTEST_ROCK).any():
+    if (too_fast := values > FASTEST_IN_THE_EARTH).any():
         log.warning(
             "the velocity is %g m/s at %s, which is faster than any rock: check its values and "
             "their unit", *_first(velocity, too_fast),

@@ -11,6 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
+from hpcseis.core.earth import GARDNER, WATER_DENSITY
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, over_area, sampled
@@ -26,8 +27,6 @@ from hpcseis.medium.well_ties import stretched, tied, vertical_times
 
 log = logging.getLogger(__name__)
 
-_GARDNER = 310.0  # density in kg/m3 over the fourth root of the velocity in m/s
-_WATER_DENSITY = 1030.0  # kg/m3
 _STRETCHES = 3  # iterations, since delta is given at the true depths, which depend on delta
 
 
@@ -146,7 +145,7 @@ class Parameters:
 def gardner_density(model: Model) -> Field:
     """The density of sediments from their velocity (Gardner and others 1974), and of sea water."""
     is_wet = model.z.values < sea_floor(model)[..., None]
-    values = np.where(is_wet, _WATER_DENSITY, _GARDNER * model.velocity.values**0.25)
+    values = np.where(is_wet, WATER_DENSITY, GARDNER * model.velocity.values**0.25)
     return Field(values.astype(np.float32), model.axes, "kg/m3")
 
 

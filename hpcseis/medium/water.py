@@ -8,15 +8,13 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.earth import WATER_VELOCITIES
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid, Places, coordinates
 from hpcseis.core.spacing import between_stations
 from hpcseis.core.survey import Survey
 from hpcseis.medium.model import Model
 
-USUAL_VELOCITY = 1500.0  # m/s
-
-WATER_VELOCITIES = (1400.0, 1570.0)  # m/s, from a freezing lake to a warm and salty sea
 _STEEPEST = 0.15  # m/s per metre: a velocity that rises faster with depth is not water
 _WIDEST_CHANGE = 0.04  # the most that water differs from the surface velocity, as a share of it
 _UNIFORM = 1e-3  # the same share, for a layer that counts as uniform

@@ -8,8 +8,7 @@ inverse variance of log RMS velocity in the middle of each layer, and zero where
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-
-FASTEST_ROCK = 7500.0  # m/s
+from hpcseis.core.earth import FASTEST_ROCK
 
 _WALK = 0.5  # the standard deviation of log interval velocity from the record's top to its end
 _GAP = 10  # layers from one reflection to the next, as a rule

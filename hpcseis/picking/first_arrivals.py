@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
-from hpcseis.medium.water import WATER_VELOCITIES
+from hpcseis.core.earth import SOUND_IN_AIR, WATER_VELOCITIES
 from hpcseis.picking.onsets import first_loud
 from hpcseis.signal.mute import Mute
 from hpcseis.signal.shot import ShotGather, live_traces
@@ -24,7 +24,6 @@ _CONVEX = 0.78  # of a slope further out: a lesser one nearer the source is a re
 _RISE = 0.8  # periods from an onset to the peak
 _SILENT = 1e-6  # of the peak power
 _PRECURSOR = 3.0  # periods before an onset, where any energy belongs to another wave
-_SOUND = 340.0  # m/s
 _LEAST_PITCH = 0.8  # of the dominant frequency; ground roll is lower
 _SLOWNESSES = np.linspace(0.9, 1.45, 56)  # of the strongest arrival, over that of the first
 _PROMINENT = 30.0  # of an arrival's power over that of the periods that follow it
@@ -67,7 +66,7 @@ def _is_body_wave(mute: FirstArrivalMute, shots: Sequence[ShotGather], period: f
     removed = [shot.changed(shot.traces * (1 - mute.weights(time, shot.offset))) for shot in shots]
     return (
         (mute.times[-1] < time.last / 2 or mute.velocity > WATER_VELOCITIES[0])
-        and abs(mute.velocity / _SOUND - 1) > 0.1
+        and abs(mute.velocity / SOUND_IN_AIR - 1) > 0.1
         and estimate_band(live_traces(removed), time.step).centre * period > _LEAST_PITCH
     )
 

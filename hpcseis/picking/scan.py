@@ -13,16 +13,15 @@ from scipy.interpolate import CubicSpline
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
+from hpcseis.core.earth import FASTEST_ROCK, SHALLOW_SEDIMENT, SLOWEST_SOIL
 from hpcseis.core.kernels.jit import kernel
 from hpcseis.core.lateral import LateralGrid, Places
 from hpcseis.medium.water import WaterLayer
-from hpcseis.picking.constrained_dix import FASTEST_ROCK, constrained_dix, layered_rms
+from hpcseis.picking.constrained_dix import constrained_dix, layered_rms
 from hpcseis.picking.sampling import Sampling
 
 COARSE_RATIO, FINE_RATIO = 1.04, 1.02  # ratios between neighbouring velocities of a scan
-USUAL_VELOCITY = 2000.0  # m/s; stands in where the data show no reflection at all
 
-_SLOWEST_SOIL = 25.0  # m/s
 _LEAST_SPREAD = 1 / 8  # a wave that crosses less of the spread within the record is too slow
 _BELOW, _ABOVE = 0.7, 1.35  # a path's velocities are widened by these factors to give bounds
 _PATH_STEP = 0.004  # in log velocity
@@ -48,7 +47,7 @@ def trial_velocities(slowest: float, fastest: float, ratio: float) -> Floats:
 def widest_bounds(sampling: Sampling) -> tuple[float, float]:
     """Every RMS velocity that this spread and record could show."""
     slowest = _LEAST_SPREAD * sampling.spread / sampling.layers.last
-    return float(np.clip(slowest, _SLOWEST_SOIL, 1000)), FASTEST_ROCK
+    return float(np.clip(slowest, SLOWEST_SOIL, 1000)), FASTEST_ROCK
 
 
 def bounds_around(rms: Floats) -> tuple[float, float]:
@@ -139,7 +138,7 @@ def best_path(panel: Floats, velocities: Floats, sampling: Sampling) -> Path:
 
 
 def _no_path(velocities: Floats, sampling: Sampling) -> Path:
-    level = np.full(sampling.layers.n, np.clip(USUAL_VELOCITY, velocities[0], velocities[-1]))
+    level = np.full(sampling.layers.n, np.clip(SHALLOW_SEDIMENT, velocities[0], velocities[-1]))
     return Path(sampling, level, np.zeros_like(level))
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.earth import SOUND_IN_AIR
 from hpcseis.core.survey import offsets_of
 from hpcseis.processing.statics.surface_consistent import StationTerms, SurfaceModel
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.wavelets import Wavelet
 
-_SOUND = 340.0  # m/s
 _ROLL_FREQUENCY, _BLAST_FREQUENCY = 0.45, 2.2  # times the wavelet's
 _DISPERSION = 0.3  # ground roll slows by about this share over its band
 _HUMMING = 0.08  # share of the receivers, in one run
@@ -96,7 +96,7 @@ class Spoiling:
         waves = [  # velocity and amplitude; frequency over the wavelet's; dispersion; decay
             (faults.first_arrival, 1.0, 1.0, 1.0),
             (faults.ground_roll, _ROLL_FREQUENCY, slowing, 0.5),
-            ((_SOUND, faults.air_blast), _BLAST_FREQUENCY, 1.0, 0.5),
+            ((SOUND_IN_AIR, faults.air_blast), _BLAST_FREQUENCY, 1.0, 0.5),
         ]
         near = np.maximum(10 * distance / self.model.spread, 0.3)
         total = np.zeros((len(distance), len(frequency)), complex)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field as Key
 from pydantic import PositiveFloat, model_serializer
 
+from hpcseis.core.earth import STATED_WATER
 from hpcseis.settings.section import Settings, switch_as_number
 
 StepChoice = bool | Mapping[str, Any] | None
@@ -73,5 +74,5 @@ class FlowStepSettings(StepSettings):
 class WaterStep(StepSettings):
     """The water layer of a marine line."""
 
-    velocity: Annotated[float, Key(ge=1300, le=1800)] | None = None
+    velocity: Annotated[float, Key(ge=STATED_WATER[0], le=STATED_WATER[1])] | None = None
     depth: PositiveFloat | None = None

@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.binning import midpoint_bins
+from hpcseis.core.earth import SLOWEST_WAVE
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
@@ -38,7 +39,6 @@ log = logging.getLogger(__name__)
 _SAMPLES_PER_PERIOD = 3.5  # of the highest frequency; finer sampling only costs time
 _PERIODS_PER_KNOT = 6
 _MOST_TIME_KNOTS = 20
-_SLOWEST = 20.0  # m/s
 _FEWEST_AREA_KNOTS, _SPREAD_QUANTILE = 3, 0.95  # in 3-D; the first along each axis
 _MARGIN = 0.25  # of the spread
 _LEAST_FOLD = 0.25  # of the offset classes
@@ -165,7 +165,7 @@ def _start(
         level = np.full((nodes[0].n, nodes[1].n), np.mean(settings.bounds or PLAIN_BOUNDS))
         return SplineModel(level, *nodes, settings.parameter, water)
     start = SplineModel.fit(given, *nodes, settings.parameter, water)
-    unset = (_SLOWEST, np.inf) if settings.safeguards else PLAIN_BOUNDS
+    unset = (SLOWEST_WAVE, np.inf) if settings.safeguards else PLAIN_BOUNDS
     inside = np.clip(start.coefficients, *(settings.bounds or unset))
     if not np.allclose(inside, start.coefficients):
         log.warning("the starting velocity was clipped to mva.bounds")

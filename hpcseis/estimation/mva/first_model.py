@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.earth import FASTEST_ROCK
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, MvaSettings
 from hpcseis.estimation.mva.starting_model import fit_paths
@@ -13,7 +14,6 @@ from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.parallel.context import Context
 from hpcseis.picking import scan
 from hpcseis.picking.competing_multiples import without_multiples
-from hpcseis.picking.constrained_dix import FASTEST_ROCK
 from hpcseis.picking.sampling import Sampling
 
 log = logging.getLogger(__name__)

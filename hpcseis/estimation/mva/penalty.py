@@ -11,9 +11,9 @@ from scipy import fft
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.earth import FASTEST_ROCK
 from hpcseis.inverse.directions import Preconditioner
 from hpcseis.medium.in_time.splines import SplineModel
-from hpcseis.picking.constrained_dix import FASTEST_ROCK
 from hpcseis.picking.sampling import Sampling
 
 UNIT_PERIODS = 20  # the unit of time in which derivatives are measured

@@ -4,12 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
+from hpcseis.core.earth import FASTEST_ROCK
 from hpcseis.estimation.mva.gathers.coherence import MEASURES
 from hpcseis.medium.in_time.splines import Parameter
 from hpcseis.settings.section import Settings, VelocityBounds, example, one_or_more_of
 from hpcseis.settings.switches import WaterStep
 
-PLAIN_BOUNDS = (300.0, 7500.0)  # m/s, where no scan finds closer ones
+PLAIN_BOUNDS = (300.0, FASTEST_ROCK)  # m/s, where no scan finds closer ones
 
 
 class KnotSettings(Settings):

@@ -2,6 +2,7 @@
 
 from pydantic import NonNegativeInt, PositiveFloat
 
+from hpcseis.core.earth import FASTEST_ROCK
 from hpcseis.settings.section import JobPath, Settings, VelocityBounds, example
 
 
@@ -17,5 +18,5 @@ class RefractionSettings(Settings):
     """Of the model under the ground, in metres. Default: 0.3 times the greatest offset."""
     smoothness: PositiveFloat = 1.0
     """More gives a smoother model, and a looser fit."""
-    bounds: VelocityBounds = (50.0, 7500.0)
+    bounds: VelocityBounds = (50.0, FASTEST_ROCK)
     """In m/s."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from hpcseis.core.earth import WATER_VELOCITY
 from hpcseis.core.survey import Survey, receivers_of, sources_of
 from hpcseis.io.formats.headers import scaled
-from hpcseis.medium.water import USUAL_VELOCITY, WaterLayer, is_water
+from hpcseis.medium.water import WaterLayer, is_water
 
 _MOST_RECEIVERS = 5000  # the most receiver soundings that are used in a 3-D survey
 
@@ -25,4 +26,4 @@ def sounded_water(headers: np.ndarray, survey: Survey, unit: float) -> WaterLaye
     beyond = beyond[:: len(beyond) // _MOST_RECEIVERS + 1] if survey.is_3d else beyond
     x, which = np.unique(np.append(x, receivers_of(survey, beyond)), return_index=True)
     depth = np.append(depth, under[beyond])[which]
-    return WaterLayer(velocity if is_water(velocity) else USUAL_VELOCITY, x, depth)
+    return WaterLayer(velocity if is_water(velocity) else WATER_VELOCITY, x, depth)

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.earth import FASTEST_ARRIVAL
 from hpcseis.io.geometry.given import traces_in_words
 from hpcseis.io.geometry.overrides import Overrides
 from hpcseis.io.geometry.positions import map_coordinates
@@ -14,7 +15,6 @@ log = logging.getLogger(__name__)
 _FAR_FROM_ZERO = 10  # (0, 0) means "missing" if it is this many line lengths from the line
 _STRAY = 5  # a stray lies outside the survey's bulk by this many times the bulk's size
 _BULK = (0.05, 0.95)  # the quantiles of the positions that bound the bulk
-_FASTEST = 8500.0  # m/s: no first arrival is faster
 _MOST_JUDGED = 100_000  # the most traces that are sampled to locate the bulk
 
 
@@ -40,7 +40,7 @@ def placed_traces(
         return ~is_unplaced
     beyond, size = _beyond_the_bulk(sources, receivers, ~is_unplaced)
     # A shot may be fired far off the spread, as long as its waves can arrive within the record.
-    is_out_of_reach = np.abs(receivers - sources) > _FASTEST * record_end
+    is_out_of_reach = np.abs(receivers - sources) > FASTEST_ARRIVAL * record_end
     is_far = beyond > _STRAY * size
     is_stray = (is_far[1] | is_far[0] & is_out_of_reach) & ~is_unplaced & (size > 0)
     if is_stray.any():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcseis.core.binning import bin_maps
+from hpcseis.core.earth import FASTEST_ARRIVAL, FASTEST_OUTCROP, FASTEST_ROCK, SLOWEST_ARRIVAL
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import LateralGrid
 from hpcseis.io.formats.headers import scaled
@@ -19,10 +20,8 @@ from hpcseis.report.page import Part
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WATER_IN_FEET, _FASTEST_ROCK = 4000.0, 7500.0  # below water's in ft/s; above rock's in m/s
-_SLOWEST_ARRIVAL, _FASTEST_ARRIVAL = 60.0, 8500.0  # m/s: under loose soil's, over the mantle's
+_WATER_IN_FEET = 4000.0  # ft/s: a little under the velocity of water
 _SHORT_SPREAD = 1000.0  # metres
-_FASTEST_AT_THE_TOP = 6500.0  # m/s: fresh rock, the fastest that a short spread can see
 _USUAL_FEET = (
     27.5,
     41.25,
@@ -43,10 +42,10 @@ def arrivals_confirm_scalar(line: Line, fault: WrongScalar) -> bool:
     speed = Arrivals.pick(survey, line.read).apparent_velocity
     if speed is not None:
         speeds = speed, speed * fitting / stated
-        is_possible = [_SLOWEST_ARRIVAL < one < _FASTEST_ARRIVAL for one in speeds]
+        is_possible = [SLOWEST_ARRIVAL < one < FASTEST_ARRIVAL for one in speeds]
     else:  # the traces hold reflections, at least, so waves must reach most of them in time
         least = float(np.median(np.abs(survey.offset))) / max(survey.time.last, survey.time.step)
-        is_possible = [one < _FASTEST_ARRIVAL for one in (least, least * fitting / stated)]
+        is_possible = [one < FASTEST_ARRIVAL for one in (least, least * fitting / stated)]
     return is_possible == [True, False]
 
 
@@ -76,7 +75,7 @@ class Acquisition:
         if speed is None or speed < _WATER_IN_FEET or self.line.files[0].feet:
             return None
         sign = f"the first arrivals would travel at {speed:.0f} m/s"
-        if speed > _FASTEST_ROCK:
+        if speed > FASTEST_ROCK:
             return sign
         if self.line.states_its_unit:
             return None
@@ -87,8 +86,8 @@ class Acquisition:
     def doubt_of_lengths(self) -> str | None:
         """A warning's text if the first arrivals are implausibly fast or slow; else None."""
         speed, spread = self.arrivals.apparent_velocity, np.abs(self.line.survey.offset).max()
-        fastest = _FASTEST_AT_THE_TOP if spread < _SHORT_SPREAD else _FASTEST_ARRIVAL
-        if speed is None or _SLOWEST_ARRIVAL < speed < fastest:
+        fastest = FASTEST_OUTCROP if spread < _SHORT_SPREAD else FASTEST_ARRIVAL
+        if speed is None or SLOWEST_ARRIVAL < speed < fastest:
             return None
         return (
             f"the first arrivals would travel at {speed:.3g} m/s over {spread:.4g} m, which no "

@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.earth import USUAL_SEDIMENT
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.survey import Survey
@@ -37,8 +38,6 @@ from hpcseis.signal.data import time_datum
 
 log = logging.getLogger(__name__)
 
-_USUAL_VELOCITY = 2500.0  # m/s, at which a parameter along t is smoothed
-
 
 @dataclass(frozen=True, eq=False)
 class _Reader:
@@ -59,7 +58,7 @@ class _Reader:
         else:
             field = constant(settings.top, self.down.name)
         field = in_si_units(name, field, settings.units)
-        return blurred(field, settings.smooth, _USUAL_VELOCITY) if settings.smooth else field
+        return blurred(field, settings.smooth, USUAL_SEDIMENT) if settings.smooth else field
 
 
 def _stored_anisotropy(velocity: VelocitySettings | None) -> dict[str, ParameterSettings]:

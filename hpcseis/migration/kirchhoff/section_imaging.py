@@ -15,6 +15,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.binning import midpoint_bins
+from hpcseis.core.earth import USUAL_SEDIMENT
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.lateral import GivenAxes, LateralGrid, Slices
@@ -43,7 +44,6 @@ _AREA_GATHERS_PER_SPREAD, _AREA_GATHERS = 6, (8, 40)  # in 3-D; the fewest and m
 _BATCH_SUMS, _BATCH_BYTES, _FEWEST_IN_BATCH = 5e9, 16e6, 500  # in 3-D, where classes are large
 _CLASSES_AT_ONCE = 2  # for each thread
 _CUTS = (0.55, 0.8, 0.93)  # where a rank's share is cut; small batches come last, to fill gaps
-_USUAL_VELOCITY = 2500.0  # m/s
 _GOLDEN = (5**0.5 - 1) / 2  # the golden ratio, whose multiples spread most evenly modulo 1
 _WORKING_IMAGES = 5  # the sum, a batch's part of it, and the velocity's copies, in float32 images
 _WORKING_VOLUMES = 9  # the same in 3-D
@@ -125,7 +125,7 @@ class SectionImaging:
         along it. Long offsets cost less, since more of them is muted.
         """
         survey, classes = self.data.survey, self.classes
-        moveout = classes.axis.values / (_USUAL_VELOCITY * survey.time.last)
+        moveout = classes.axis.values / (USUAL_SEDIMENT * survey.time.last)
         cost, index = np.maximum(1 - 1.5 * moveout**2, 0.3), classes.index[traces]
         place = survey.midpoint[traces]
         place = _GOLDEN * place / survey.midpoint_interval % 1 if interleaved else place

@@ -13,9 +13,10 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, spread_indices
+from hpcseis.core.earth import WATER_VELOCITY
 from hpcseis.core.errors import InputError
 from hpcseis.core.survey import Survey
-from hpcseis.medium.water import USUAL_VELOCITY, WaterLayer, is_water
+from hpcseis.medium.water import WaterLayer, is_water
 from hpcseis.processing.marine.direct_wave import DirectWave, complex_at, find_direct_wave
 from hpcseis.processing.marine.guided_waves import guided_slowness
 from hpcseis.processing.marine.near_section import NearSection
@@ -135,7 +136,7 @@ def water_over_area(
 ) -> WaterLayer | None:
     """The water of a 3-D survey, as the key `water` or the headers state it. None is picked."""
     keys = choice if isinstance(choice, Mapping) else {}
-    velocity = keys.get("velocity", sounded.velocity if sounded else USUAL_VELOCITY)
+    velocity = keys.get("velocity", sounded.velocity if sounded else WATER_VELOCITY)
     if "depth" in keys:
         water = WaterLayer(velocity, np.zeros(1), np.array([keys["depth"]]))
     elif sounded is not None:
@@ -169,7 +170,7 @@ def find_sea(
     survey, keys = reader.data.survey, given or {}
     if not is_towed(survey):
         return None
-    velocity = keys.get("velocity", sounded.velocity if sounded else USUAL_VELOCITY)
+    velocity = keys.get("velocity", sounded.velocity if sounded else WATER_VELOCITY)
     if (section := NearSection.of(reader, velocity)) is None:
         return None
     shots = [reader.read(n) for n in spread_indices(len(reader.shots), _MOST_SHOTS)]
@@ -197,7 +198,7 @@ def _picked_floor(
 
     The direct wave tells how late the wavelet peaks.
     """
-    usual, period = velocity or USUAL_VELOCITY, section.period
+    usual, period = velocity or WATER_VELOCITY, section.period
     travel = section.distance / usual
     first = _tracked(section, section.first_peaks(travel - period / 2))
     late = 0.0 if first is None else float(np.median(first - travel))
@@ -254,7 +255,7 @@ def _reflecting_floor(
 
     The wavelet peaks `delay` after its time, and the first arrival `late` after the direct wave's.
     """
-    direct = section.distance / (given_velocity or USUAL_VELOCITY)
+    direct = section.distance / (given_velocity or WATER_VELOCITY)
     after = direct + late + _APART * section.period
     if (picks := _tracked(section, section.first_peaks(after))) is None:
         return None
@@ -262,14 +263,14 @@ def _reflecting_floor(
     x = section.midpoint + 1e-6 * np.arange(len(picks))
     vertical = np.sqrt(np.maximum(picks**2 - direct**2, 1e-12))
     slope = ndimage.gaussian_filter1d(np.gradient(vertical, x), 4) if len(x) > 1 else 0 * x
-    sine = np.clip(slope * USUAL_VELOCITY / 2, -0.5, 0.5)
+    sine = np.clip(slope * WATER_VELOCITY / 2, -0.5, 0.5)
     coherence = []
     for shot in shots:
         assert shot.stations is not None
         distance, midpoint = np.abs(shot.offset), shot.stations.midpoint
         near, least, dip = (np.interp(midpoint, x, one) for one in (picks, section.distance, sine))
         widest = max(
-            _STEEPEST * USUAL_VELOCITY * near.min() / 2, np.sort(distance)[:_FEWEST_TRACES][-1]
+            _STEEPEST * WATER_VELOCITY * near.min() / 2, np.sort(distance)[:_FEWEST_TRACES][-1]
         )
         used = shot.is_live & (distance <= widest)
         if len(x) >= _FEWEST_TRACES:  # or else the floor must be taken as level

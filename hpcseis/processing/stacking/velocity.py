@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.earth import SHALLOW_SEDIMENT
 from hpcseis.core.field import Field
 from hpcseis.medium.water import WaterLayer
 from hpcseis.parallel.team import Team
@@ -37,7 +38,7 @@ def nmo_sampling(gathers: MidpointGathers) -> Sampling:
 def usual_velocity(sampling: Sampling) -> Field:
     """The constant velocity that stands in until one has been found."""
     point = sampling.grid.mapped(lambda axis: axis[:1])
-    return point.field(np.full((1, 1), scan.USUAL_VELOCITY), sampling.t[:1])
+    return point.field(np.full((1, 1), SHALLOW_SEDIMENT), sampling.t[:1])
 
 
 def nmo_panel(
