@@ -128,13 +128,14 @@ def launch(ranks, *arguments, timeout=120):
     """Run python with `arguments` on real ranks."""
     search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [shutil.which("mpiexec", path=search), "-n", str(ranks), sys.executable]
+    modules = os.environ.get("PYTHONPATH"), str(ROOT / "tests")
     # MPI, once started in this process, leaves variables that would confuse a new launch.
     return subprocess.run(
         [*command, *map(str, arguments)],
         capture_output=True,
         text=True,
         timeout=timeout,
-        env=dict(os.environ),
+        env=dict(os.environ, PYTHONPATH=os.pathsep.join(filter(None, modules))),
         check=False,
     )
 

@@ -3,7 +3,6 @@
 A regularizer's weight is relative to the data: the solver scales it by the curvature of the misfit.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -46,15 +45,19 @@ class Damping:
 
 @dataclass(frozen=True)
 class Roughness:
-    """Penalizes the squared differences between neighbours, with a weight for each axis."""
+    """Penalizes the squared differences between neighbours. `aspects` weight each axis."""
 
-    weights: Sequence[float]
+    weight: float
+    aspects: tuple[float, ...] | None = None  # by default the axes count alike
+
+    def _weights(self, axes: int) -> Floats:
+        return self.weight * np.array(self.aspects or (1,) * axes)
 
     def curvature(self, unknowns: Floats) -> Floats:
         """The negative of the unknowns' weighted Laplacian, with free edges."""
         total = np.zeros(unknowns.shape)
-        for axis, weight in enumerate(self.weights):
-            total -= weight * np.diff(np.diff(unknowns, axis=axis), 1, axis, 0, 0)
+        for axis, weight in enumerate(self._weights(unknowns.ndim)):
+            total -= weight * np.diff(np.diff(unknowns, axis=axis), axis=axis, prepend=0, append=0)
         return total
 
     def gradient(self, departure: Floats) -> Floats:
@@ -64,6 +67,7 @@ class Roughness:
     def diagonal(self, shape: tuple[int, ...]) -> Floats:
         """The weighted count of each unknown's neighbours."""
         total = np.zeros(shape)
-        for weight, index, count in zip(self.weights, np.indices(shape), shape, strict=True):
-            total += weight * (np.minimum(index, 1) + (index < count - 1))
+        for axis, weight in enumerate(self._weights(len(shape))):
+            index = np.indices(shape, sparse=True)[axis]
+            total += weight * (np.minimum(index, 1) + (index < shape[axis] - 1))
         return total

@@ -13,12 +13,12 @@ from hpcseis.wave.engine import Engine
 from hpcseis.wave.settings import WaveSettings
 
 
-def test_a_shot_on_two_and_four_ranks_is_that_on_one(tmp_path):
-    results = runpy.run_path(str(script := Path(__file__).with_name("shots_on_ranks.py")))[
-        "results"
-    ]
-    expected = {ranks: results(free_surface=ranks == 2) for ranks in (2, 4)}
-    done = launch(4, script, tmp_path / "split")
+@pytest.mark.parametrize("equation", ["acoustic", "two fields"])
+def test_a_shot_on_two_and_four_ranks_is_that_on_one(tmp_path, equation):
+    script = Path(__file__).with_name("shots_on_ranks.py")
+    results_of = runpy.run_path(str(script))["results_of"]
+    expected = {ranks: results_of(equation, free_surface=ranks == 2) for ranks in (2, 4)}
+    done = launch(4, script, tmp_path / "split", equation)
     assert done.returncode == 0, done.stderr
     for ranks, whole in expected.items():
         found = np.load(tmp_path / f"split{ranks}.npz")

@@ -1,3 +1,6 @@
+import sys
+from unittest import mock
+
 import numpy as np
 import pytest
 import segyio
@@ -9,7 +12,9 @@ from hpcseis.core.field import Field
 from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
 from hpcseis.estimation.verdict.record import Advice, Region, Verdict
 from hpcseis.io.store.result import Result
+from hpcseis.job.data.section import open_data
 from hpcseis.signal.spectrum import estimate_wavelet
+from hpcseis.tasks.auto.steps import STEPS
 from hpcseis.tasks.auto.verdict import verdict_of
 from hpcseis.tasks.catalogue import load_job
 
@@ -68,6 +73,24 @@ def test_wave_steps_get_a_grid_and_a_wavelet_from_the_data(line, tmp_path):
     image, (x, z) = found["image"].values, found["image"].axes
     lowered = hpcseis.Field(image, (x, hpcseis.Axis("z", z.n, z.step, z.origin + 200)))
     np.testing.assert_allclose(reflector_depths(lowered), [350, 700, 1050], atol=20)
+
+
+@pytest.mark.parametrize("first", ["process", "mva"])
+def test_the_first_step_is_planned_once_and_its_log_tells_its_choices(line, tmp_path, first):
+    job = BRIEF | {"data": line, "output": tmp_path, "auto": {"process": first == "process"}}
+    opened = mock.Mock(wraps=open_data)
+    where = {"process": "tasks.process.plan", "mva": "job.time_job"}[first]
+    counting = mock.patch.object(sys.modules[f"hpcseis.{where}"], "open_data", opened)
+    with counting, pytest.raises(hpcseis.Stopped):
+        hpcseis.run(job | {"wall_time": 1e-6}, quiet=True)
+    assert opened.call_count == 1 and "data.su" in (tmp_path / first / "run.log").read_text()
+
+
+def test_every_product_that_a_step_takes_is_given_by_an_earlier_one():
+    given = set()
+    for step in STEPS.values():
+        assert given >= set(step.takes), step.name
+        given |= set(step.gives)
 
 
 def test_the_wavelet_of_white_reflectivity_is_found():

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal
-from support import advice_of, launch, write_job
+from support import advice_of, launch, stopped_at_every_safe_point, write_job
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, Survey
@@ -128,6 +128,13 @@ def test_written_picks_give_the_same_model_on_ranks(shots, result, tmp_path):
     assert np.nanstd(again["predicted_breaks"].values - result["predicted_breaks"].values) < 3e-4
 
 
+def test_a_job_that_is_stopped_at_every_iteration_ends_the_same(shots, result, tmp_path):
+    job = {"task": "refraction", "data": shots[0], "output": tmp_path, "report": False}
+    found, stops = stopped_at_every_safe_point(job)
+    assert stops == 4 + result["history/objective"].values.size - 1  # four guide the picking
+    np.testing.assert_array_equal(found["velocity"].values, result["velocity"].values)
+
+
 def test_noise_gives_no_model_that_is_trusted(shots, tmp_path):
     noise = np.random.default_rng(1).standard_normal((len(shots[1]), shots[1].time.n))
     hpcseis.write_su(tmp_path / "noise.su", noise, shots[1])
@@ -167,8 +174,8 @@ def test_picks_read_back_as_they_were_written(tmp_path, seed):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("1 2 35\n1 3 41\n", "milliseconds"),
-        ("1 2 .03 1\n1 3 .04 1\n", "milliseconds"),
+        ("1 2 35\n1 3 41\n", r"time \(ms\)"),
+        ("1 2 .03 1\n1 3 .04 1\n", r"time \(ms\)"),
         ("1 99 .04\n", "no position"),
         ("5000 5010 0 0 .01 .001 1\n", "not those of the traces"),
         ("1 2\n", "what its 2 columns are"),

@@ -196,7 +196,7 @@ class RefractionInversion:
         """The penalties of an iteration, counted from 0. They weaken as the iterations go on."""
         weight = max(_FIRST_WEIGHT * _COOLING**iteration, _LAST_WEIGHT)
         across = weight * self.settings.smoothness
-        return [Roughness((across, _VERTICAL**2 * across)), Damping(_DAMPING * weight)]
+        return [Roughness(across, (1, _VERTICAL**2)), Damping(_DAMPING * weight)]
 
     def step(self, fit: Fit) -> Step:
         """The linear problem along the rays of a `fit`."""

@@ -173,7 +173,8 @@ sys.exit(main(["run", sys.argv[1], "--resume"]))
 """
     done = launch(1, "-c", program, write_job(tmp_path / "job.yaml", jobs["fwi"]))
     assert done.returncode == 1 and "disk or your quota is full" in done.stderr
-    assert "Traceback" not in done.stderr and not list((tmp_path / "out").glob(".*"))
+    hidden = [path.name for path in (tmp_path / "out").glob(".*")]
+    assert "Traceback" not in done.stderr and hidden == [".files.partial"]  # the list of its files
     assert (tmp_path / "out/checkpoint.h5").read_bytes() == before
 
 
