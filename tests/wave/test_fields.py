@@ -31,10 +31,10 @@ def test_the_sum_of_two_tied_fields_is_the_acoustic_wave(boundary):
 
 
 def test_born_modelling_and_the_gradient_come_from_the_fields():
-    tied, change = operator(MIXED), CHANGES["random"]
+    tied, change = operator(MIXED, every_step=True), CHANGES["random"]
     traces = np.random.default_rng(2).normal(size=(5, RECORD.n))
     migrated = np.asarray(tied.born_adjoint(traces))
-    assert np.vdot(tied.born(change), traces) == pytest.approx(np.vdot(change, migrated), rel=1e-6)
+    assert np.vdot(tied.born(change), traces) == pytest.approx(np.vdot(change, migrated), rel=1e-9)
     observed = 0.5 * tied.forward()
 
     def objective(step):
