@@ -11,21 +11,21 @@ from hpcseis.processing.statics.alignment import Alignment
 from hpcseis.signal.short_filter import ShortFilter
 from hpcseis.signal.shot import dominant_period, live_traces
 
-_REACH = 2  # periods, of the filter on either side
+_REACH = 2  # half-length of the band filter, in periods
 
 
 def why_not_aligned(facts: LineFacts, is_optional: bool) -> str:
-    """Why no station may be moved or reversed; empty if the reflections can be asked."""
+    """The reason that no station may be shifted or reversed; empty if there is none."""
     if is_optional and facts.is_under_water:
         return "a streamer has no fixed stations"
     return "there is no reflection to align" if is_optional and not facts.signal else ""
 
 
 def alignment_of(line: WorkingLine, facts: LineFacts, max_shift: float | None) -> Alignment:
-    """The alignment of the line, seen in the band of its reflections. This is collective.
+    """Set up the line's alignment, filtered to the band of its reflections. This is collective.
 
-    Unsolved statics hide the high frequencies from the measure. So the later passes, which have
-    solved most of them, keep all that lies above the reflections' best band.
+    Unsolved statics hide the high frequencies from the signal measure. So the later passes, which
+    have solved most of them, keep all frequencies above the reflections' best band.
     """
     reader, signal = line.stored(), facts.signal
     if signal is None:
@@ -36,10 +36,8 @@ def alignment_of(line: WorkingLine, facts: LineFacts, max_shift: float | None) -
         time = facts.survey.time
         rough = emphasis(live_traces(sample.shots), time, signal)
         fine = rough if facts.is_aligned else np.maximum.accumulate(rough)
-        bands = (
-            ShortFilter.like(one, round(_REACH * signal.period / time.step))
-            for one in (rough, fine)
-        )
+        reach = round(_REACH * signal.period / time.step)
+        bands = (ShortFilter.like(one, reach) for one in (rough, fine))
         return [
             (band, dominant_period([shot.changed(band(shot.traces)) for shot in sample.shots]))
             for band in bands

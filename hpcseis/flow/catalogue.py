@@ -2,7 +2,7 @@
 
 from hpcseis.flow.step import step_named
 
-# Each is a module of `flow/steps` with a STEP. Every one of them chooses itself from the data.
+# Each step is a module of `flow/steps` with a STEP. By default the data decide which are applied.
 DEFAULT_FLOW = (
     "swell",
     "hum",
@@ -26,6 +26,6 @@ DEFAULT_FLOW = (
     "bandpass",
     "radon",
 )
-ON_REQUEST = ("python",)  # these are taken only where a job's own flow lists them
+ON_REQUEST = ("python",)  # steps that run only if a job's own flow lists them
 
 STEPS = {name: step_named(name) for name in (*DEFAULT_FLOW, *ON_REQUEST)}

@@ -10,21 +10,17 @@ ON_LINES_ONLY = "left out: it works on 2-D lines only"
 
 
 def why_not(step: Step, facts: LineFacts) -> str:
-    """Why a line of this kind cannot have a step; empty if it can."""
+    """The reason that a step does not apply to this kind of survey; empty if it applies."""
     if step.needs != "any survey" and facts.survey.is_3d:
         return ON_LINES_ONLY
     return "not needed: the line is not at sea" if step.needs == "sea" and not facts.sea else ""
 
 
 def check_flow(entries: Sequence[Entry], facts: LineFacts, is_listed: bool) -> None:
-    """Check each step that is switched on. A flow that the job `is_listed` in names its place."""
+    """Check each enabled step. If the job lists its own flow, errors give the step's number."""
     for number, entry in enumerate(entries):
         step, settings = entry.step, entry.settings
-        place = (
-            f"process.flow, step {number + 1} ({step.name})"
-            if is_listed
-            else f"process.{step.name}"
-        )
+        key = f"flow, step {number + 1} ({step.name})" if is_listed else step.name
         try:
             if not settings.enabled or (why_not(step, facts) and settings.optional):
                 continue
@@ -34,22 +30,20 @@ def check_flow(entries: Sequence[Entry], facts: LineFacts, is_listed: bool) -> N
                     "or select one line"
                 )
             if why_not(step, facts):
+                hint = ". On land, `radon` removes multiples" if step.name == "multiples" else ""
                 raise InputError(
                     "it is for a line at sea, and this one is processed as on land: leave it out, "
-                    "or give process.water the water's depth"
-                    + ". On land, `radon` removes multiples"
-                    * (step.name == "multiples")
+                    f"or give process.water the water's depth{hint}"
                 )
             if step.check is not None:
-                step.check(
-                    facts, settings, [one for one in entries[:number] if one.settings.enabled]
-                )
+                earlier = [one for one in entries[:number] if one.settings.enabled]
+                step.check(facts, settings, earlier)
         except InputError as fault:
-            raise InputError(f"{place}: {fault}") from None
+            raise InputError(f"process.{key}: {fault}") from None
 
 
 def check_frequency(frequency: float, facts: LineFacts) -> None:
-    """Refuse a frequency that the traces cannot hold."""
+    """Refuse a frequency at or above the Nyquist frequency."""
     if frequency >= (nyquist := 0.5 / facts.survey.time.step):
         raise InputError(
             f"it asks for {frequency:g} Hz, but the data end at {nyquist:g} Hz: lower it"
@@ -62,6 +56,6 @@ def check_still_afloat(earlier: Sequence[Entry]) -> None:
 
 
 def check_comes_before(names: Sequence[str], earlier: Sequence[Entry], reason: str) -> None:
-    """Refuse a step that is placed after any of these, for a `reason`."""
+    """Refuse a step that is placed after any of the named steps, and give the `reason`."""
     if late := [one.label for one in earlier if one.step.name in names]:
         raise InputError(f"it cannot come after {late[0]}, since {reason}: move it before that")

@@ -24,7 +24,7 @@ from hpcseis.signal.shot import ShotGather
 
 @dataclass(frozen=True, eq=False)
 class LineFacts:
-    """All that a step may know of the line beside its traces. Steps tell each other through it."""
+    """What is known of the line apart from its traces. Steps pass their findings on through it."""
 
     # The recording.
     survey: Survey  # with the stations where statics have put them
@@ -35,15 +35,15 @@ class LineFacts:
     delay: float  # the recorded time of time zero
     scale: float  # the power of two by which the samples have been divided
     holes: tuple[Floats, Floats] | None  # shot depths and uphole times that statics have not used
-    raw_shot: ShotGather  # one of them, on which a step can be checked
+    raw_shot: ShotGather  # one raw shot, on which a step's settings can be checked
     # The waves.
-    period: float  # of the reflections, in seconds
+    period: float  # the reflections' dominant period, in seconds
     first_arrivals: FirstArrivalMute | None
     is_muted: bool
     is_processed: bool  # whether the headers say that the shots have been muted
     phase: Phase | None  # of the wavelet as it now is; None until it has been judged
     first_motion: FirstMotion | None  # of the raw shots, if they have first arrivals
-    # What has been taken off the stations.
+    # The corrections that have been applied to the stations.
     field_delays: StationTerms
     residual_delays: StationTerms
     log_gains: StationTerms
@@ -53,19 +53,19 @@ class LineFacts:
     ghosts: Ghosts | None = None
     has_multiples: bool = False  # whether surface multiples were found, and removed
     is_deghosted: bool = False
-    has_unpredicted: bool = False  # multiples, which their prediction could not hold
-    shot_gaps: tuple[tuple[float, float], ...] = ()  # the ranges of x where none could be predicted
-    later_steps: frozenset[str] = frozenset()  # the names of those that are still to come
+    has_unpredicted: bool = False  # whether multiples remain that the prediction missed
+    shot_gaps: tuple[tuple[float, float], ...] = ()  # ranges of x with no shots to predict from
+    later_steps: frozenset[str] = frozenset()  # the names of the enabled steps still to come
     # What the steps have found on the way.
     reflections: Reflections | None = None  # of the sample, as it now is
-    guide: Reflections | None = None  # those that set the windows and the velocities of the measure
+    guide: Reflections | None = None  # the reference that sets the measure's windows and velocities
     mute: FirstArrivalMute | WaterMute | None = None  # the last that was applied
-    found_reversals: Reversals | None = None  # by residual statics, and not yet turned
+    found_reversals: Reversals | None = None  # found by residual statics, and not yet corrected
     is_aligned: bool = False  # whether residual statics have been applied
     was_causal: bool = False  # whether a step has found the wavelet causal, as a field source's is
     is_spiked: bool = False
     inverse_q: float | None = None
-    is_compensated: bool = False  # for the dispersion of that Q
+    is_compensated: bool = False  # whether the dispersion of that Q has been undone
     # The band that the signal occupied, once whitening has raised the noise beside it.
     occupied: tuple[float, float] | None = None
 
@@ -76,12 +76,12 @@ class LineFacts:
 
     @property
     def signal(self) -> Reflections | None:
-        """The reflections, if they stand above chance."""
+        """The reflections, if they are statistically significant."""
         return self.reflections if self.reflections and self.reflections.is_found else None
 
     @property
     def top_velocity(self) -> float:
-        """The velocity under the stations: of the water, the first arrivals or the reflections."""
+        """The velocity at the stations, from the water, the first arrivals or the reflections."""
         for known in (self.water, self.first_arrivals):
             if known is not None:
                 return known.velocity
@@ -89,7 +89,7 @@ class LineFacts:
 
     @property
     def is_under_water(self) -> bool:
-        """Whether the stations are afloat. Wet ground can pass for water, but not in headers."""
+        """Whether the stations are in water. Headers must agree, as wet ground can pass for it."""
         return self.sea is not None and is_submerged(self.survey)
 
     @property
@@ -100,15 +100,14 @@ class LineFacts:
 
     @property
     def time_in_water(self) -> float:
-        """The usual two-way time to the sea floor, in which nothing is absorbed."""
+        """The median two-way time to the sea floor, during which nothing is absorbed."""
         return float(np.median(self.water.time_at(self.water.x))) if self.water else 0.0
 
     def reflection_spectrum(self) -> ReflectionSpectrum | None:
-        """The spectrum of the reflections by time, if any stand above chance."""
-        distance = np.abs(self.raw_shot.offset)
+        """The spectrum of the reflections against time, if they are significant."""
         if self.signal is None:
             return None
-        return ReflectionSpectrum.of(self.signal, distance, self.time_in_water)
+        return ReflectionSpectrum.of(self.signal, np.abs(self.raw_shot.offset), self.time_in_water)
 
     def below_datum(self, stations: Survey) -> Floats:
         """The two-way time by which each trace's stations lie under time zero."""

@@ -22,11 +22,11 @@ Value = TypeVar("Value")
 
 
 class WorkingLine:
-    """The line as the steps so far leave it. Every method but `read` is collective.
+    """The line after the steps so far. Every method but `read` is collective.
 
-    Operations on shots wait until a step needs the whole line, and then share one pass. A step
-    must keep what it finds in the line with `remembered`: when a job is resumed, the pass that it
-    was found in may be gone.
+    Operations on shots are queued until a step needs the whole line, and then share one pass. A
+    step must checkpoint what it measures on the line with `remembered`, since the pass that it was
+    measured on may have been deleted when a job is resumed.
     """
 
     def __init__(
@@ -36,63 +36,63 @@ class WorkingLine:
         self.passes = self._passes = passes
         self.flags: dict[str, Flags] = {}  # by step, on the root
         self.before_multiples: ShotReader | None = None  # for the report
-        self._reader, self._spent = reader, ""
+        self._reader, self._disposable = reader, ""
         self._survey = self._stored_survey = reader.data.survey
         self._last_pass = ""
         self._scan: tuple[ShotReader, Scanned] | None = None
-        self._waiting: list[tuple[str, Candidate]] = []
+        self._queued: list[tuple[str, Candidate]] = []
 
     def begin(self, label: str) -> None:
-        """Let the step of this label name its own passes, apart from those of any other."""
+        """Start a step, whose passes are then named with its `label` as a prefix."""
         self.passes = self._passes.within(label)
 
     def add(self, label: str, candidate: Candidate, survey: Survey) -> None:
-        """Take a candidate, after which the stations are those of `survey`."""
+        """Queue a candidate's operation, after which the stations are those of `survey`."""
         self._survey = survey
         if candidate.operation is not None:
-            self._waiting.append((label, candidate))
+            self._queued.append((label, candidate))
 
     def read(self, number: int) -> ShotGather:
-        """One shot."""
-        return self._taken(number)[0]
+        """Read one shot, and apply the queued operations to it."""
+        return self._processed(number)[0]
 
-    def _taken(self, number: int) -> tuple[ShotGather, list[Floats]]:
+    def _processed(self, number: int) -> tuple[ShotGather, list[Floats]]:
         shot, flags = self._reader.read(number), []
         shot = replace(shot, stations=self._stored_survey[self._reader.shots[number]])
-        for _, candidate in self._waiting:
+        for _, candidate in self._queued:
             assert candidate.operation is not None
             shot = candidate.operation(shot)
             flags += [shot.flags[name] for name in candidate.flags]
         return shot, flags
 
     def stored(self, keep: bool = False) -> ShotReader:
-        """The line, to be read in any order. Its file goes at the next pass, unless it is kept."""
-        if self._waiting:
-            names = [(label, flag) for label, one in self._waiting for flag in one.flags]
+        """Store the line for random access. The next pass deletes the file, unless `keep`."""
+        if self._queued:
+            names = [(label, flag) for label, one in self._queued for flag in one.flags]
 
             def work(number: int) -> tuple[Floats, list[Floats]]:
-                shot, flags = self._taken(number)
+                shot, flags = self._processed(number)
                 return shot.traces, flags
 
-            name = self._last_pass = f"after {self._waiting[-1][0]}"
+            name = self._last_pass = f"after {self._queued[-1][0]}"
             with self.context.phase("clean"):
                 read, values = self._passes.by_shots(name, "processing", work, len(names))
             for (label, flag), found in zip(names, values, strict=True):
                 self.flags[label] = {**self.flags.get(label, {}), flag: found}
-            if self._spent:
-                self._passes.discard(self._spent)
-            self._reader, self._spent = replace(self._reader, stored=read), name
-            self._waiting, self._stored_survey = [], self._survey
+            if self._disposable:
+                self._passes.discard(self._disposable)
+            self._reader, self._disposable = replace(self._reader, stored=read), name
+            self._queued, self._stored_survey = [], self._survey
         if keep:
-            self._spent = ""
+            self._disposable = ""
         return self._reader
 
     def remembered(self, name: str, work: Callable[[], Value]) -> Value:
-        """The value of some collective work, which a resumed job does not do again."""
+        """Do collective work and checkpoint its value, so that a resumed job skips it."""
         return self.passes.remembered(name, work)
 
     def on_sample(self, work: Callable[[Sample], Value]) -> Value:
-        """The value of some work on the sample, which only the root holds."""
+        """Do work on the sample, which only the root holds, and return its value on every rank."""
 
         def on_root() -> Value:
             assert self.sample is not None
@@ -123,24 +123,18 @@ class WorkingLine:
         return min(period, facts.signal.period) if facts.signal else period
 
     def scanned(self, facts: LineFacts) -> Scanned:
-        """The line's stacking velocity, which is scanned for again only if the line has changed."""
+        """The line's stacking velocity. The scan is repeated only if the line has changed."""
         reader = self.stored()
         if self._scan is None or self._scan[0] is not reader:
             stacking = self.stacking(facts, reader.traces, self.dominant_period(facts))
             name = f"velocity {self._last_pass}"
-            self._scan = (
-                reader,
-                Scanned(**self._passes.remembered(name, lambda: vars(stacking.scan()))),
-            )
+            state = self._passes.remembered(name, lambda: vars(stacking.scan()))
+            self._scan = reader, Scanned(**state)
         return self._scan[1]
 
     def by_midpoints(
         self, label: str, blocks: list[range], work: Callable[[range], tuple[Integers, Floats]]
     ) -> Operation:
-        """Do work on blocks of midpoints. The operation gives any shot its traces from that."""
+        """Process blocks of midpoints, and return the operation that reads shots from them."""
         read = self.passes.by_traces("gathers", label, blocks, work)
-
-        def replaced(shot: ShotGather) -> ShotGather:
-            return shot.changed(read(np.asarray(shot.numbers)))
-
-        return replaced
+        return lambda shot: shot.changed(read(np.asarray(shot.numbers)))

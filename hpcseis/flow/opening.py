@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class _Scaled:
-    """Reads traces over a power of two, so that float32 holds their squares in any unit."""
+    """Reads traces divided by a power of two, so that float32 holds their squares in any unit."""
 
     data: Data
     scale: float
@@ -49,7 +49,7 @@ def scaled_reader(data: Data, scale: float) -> ShotReader:
 def open_flow(
     data: FileData, settings: ProcessSettings, level: float, is_centred: bool
 ) -> tuple[ShotReader, LineFacts, list[Entry]]:
-    """Look at a sample of a line, and check its flow. A wavelet that `is_centred` is zero phase."""
+    """Gather a raw line's facts, and check its flow. `is_centred` means a zero-phase wavelet."""
     survey, recording = data.survey, data.recorded.recording
     assert recording is not None
     peak = np.median([np.abs(shot.traces).max() for shot in ShotReader(data).sample()])
@@ -59,13 +59,8 @@ def open_flow(
     shots, is_processed = reader.sample(), data.recorded.is_muted
     first = None if is_processed else find_first_arrivals(raw, dominant_period(raw))
     sea, ghosts = _at_sea(reader, settings, data.recorded.water)
-    water = settings.water
-    if (
-        first
-        and is_water(first.velocity)
-        and is_submerged(survey)
-        and not (sea or water or survey.is_3d)
-    ):
+    seems_marine = first and is_water(first.velocity) and is_submerged(survey)
+    if seems_marine and not (sea or settings.water or survey.is_3d):
         log.warning(
             "the line looks as if at sea, but shows no sea floor, and is processed as on land: "
             "give process.water its depth, or set it to false"
@@ -102,7 +97,7 @@ def open_flow(
 def _at_sea(
     reader: ShotReader, settings: ProcessSettings, sounded: WaterLayer | None
 ) -> tuple[Sea | None, Ghosts | None]:
-    """The line's sea and its ghosts. A step that only a sea can have says that there is one."""
+    """Find the line's sea and ghosts. A job that asks for a marine step implies a sea."""
     survey, choice = reader.data.survey, settings.water.choice if settings.water else None
     if survey.is_3d:
         if choice:

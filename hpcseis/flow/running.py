@@ -21,20 +21,20 @@ from hpcseis.signal.shot import dominant_period
 
 log = logging.getLogger(__name__)
 
-_TRANSFORMED = 1.3  # the factor by which the signal may grow before the reflections are sought anew
-_LENGTHENED = 1.5  # the most by which NMO and stacking are taken to lengthen a period
+_NEW_SEARCH_GAIN = 1.3  # the gain in signal band after which the reflections are sought anew
+_MOST_STRETCH = 1.5  # the largest factor by which NMO and stacking lengthen a period
 
 State = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Taken:
-    """A step's kept candidate, and all that were `tried`: each with its score, error and fate."""
+    """A step's kept candidate, and all those `tried`, as (finding, score, error, is kept)."""
 
     entry: Entry
     kept: Candidate
     is_possible: bool = True  # whether a line of this kind can have the step at all
-    before: float = np.nan  # the score
+    before: float = np.nan  # the score before the step
     after: float = np.nan
     tried: Sequence[tuple[str, float, float, bool]] = ()
 
@@ -47,9 +47,10 @@ def run_flow(
         raw = replace(facts, later_steps=_switched_on(entries))
 
         def first_guide(sample: Sample) -> list[State]:
-            return _guided(sample, raw, _under_the_noise(sample, raw))
+            return _new_guide(sample, raw, _under_the_noise(sample, raw))
 
-        facts = _following(line, raw, line.remembered("guide", lambda: line.on_sample(first_guide)))
+        states = line.remembered("guide", lambda: line.on_sample(first_guide))
+        facts = _with_reflections(line, raw, states)
     taken = []
     for number, entry in enumerate(entries):
         facts = replace(facts, later_steps=_switched_on(entries[number + 1 :]))
@@ -69,8 +70,8 @@ def _switched_on(entries: Sequence[Entry]) -> frozenset[str]:
     return frozenset(one.step.name for one in entries if one.settings.enabled)
 
 
-def _guided(sample: Sample, facts: LineFacts, rival: Reflections | None) -> list[State]:
-    """A new guide, from a search or a better `rival`, and the sample's reflections under it."""
+def _new_guide(sample: Sample, facts: LineFacts, rival: Reflections | None) -> list[State]:
+    """The better of a new search and a `rival` as guide, and the reflections measured near it."""
     guides = filter(None, (sample.reflections(facts, None), rival))
     guide = max(guides, key=lambda one: (one.is_found, one.signal_band()), default=None)
     found = guide and sample.reflections(facts, guide)
@@ -120,20 +121,16 @@ def _take(entry: Entry, line: WorkingLine, facts: LineFacts) -> tuple[Taken, Lin
     line.add(entry.label, kept, facts.survey)
     if kept.operation is not None:
         with context.phase("trials"):
-            facts = _renewed(entry, kept, trial, samples, had_stand_in, line, facts)
+            facts = _advance_sample(entry, kept, trial, samples, had_stand_in, line, facts)
+    scores, errors, chosen = trial["scores"], trial["errors"], trial["kept"]
     rows = [
-        (
-            one.finding if one.operation else "nothing",
-            trial["scores"][n],
-            trial["errors"][n],
-            n == trial["kept"],
-        )
+        (one.finding if one.operation else "nothing", scores[n], errors[n], n == chosen)
         for n, one in enumerate(offered)
     ]
-    return Taken(entry, kept, True, trial["before"], trial["scores"][trial["kept"]], rows), facts
+    return Taken(entry, kept, True, trial["before"], scores[chosen], rows), facts
 
 
-def _renewed(
+def _advance_sample(
     entry: Entry,
     kept: Candidate,
     trial: dict[str, Any],
@@ -142,7 +139,7 @@ def _renewed(
     line: WorkingLine,
     facts: LineFacts,
 ) -> LineFacts:
-    """Take the sample through a step, and give the facts with the reflections that it then has."""
+    """Apply a step to the sample, and return the facts with its new reflections."""
 
     def advance(sample: Sample) -> None:
         assert kept.operation is not None
@@ -157,33 +154,34 @@ def _renewed(
         if facts.guide is None or trial["reflections"] is None:
             return []
         found, was = Reflections(**trial["reflections"]), facts.guide.signal_band()
-        is_same = found.signal_band() < was * _TRANSFORMED and not kept.may_uncover
+        is_same = found.signal_band() < was * _NEW_SEARCH_GAIN and not kept.may_uncover
         if facts.guide.is_found and is_same:
             if had_stand_in:
                 found = sample.reflections(facts, facts.guide) or found
             return [facts.guide.state(), found.state()]
-        return _guided(sample, facts, found)
+        return _new_guide(sample, facts, found)
 
     line.on_sample(advance)
-    return _following(line, facts, line.remembered("reflections", lambda: line.on_sample(measured)))
+    states = line.remembered("reflections", lambda: line.on_sample(measured))
+    return _with_reflections(line, facts, states)
 
 
-def _following(line: WorkingLine, facts: LineFacts, found: Sequence[State]) -> LineFacts:
-    """The facts with a guide and its reflections, and with the period and the mute that follow.
+def _with_reflections(line: WorkingLine, facts: LineFacts, found: Sequence[State]) -> LineFacts:
+    """Update the facts with a guide and its reflections, and then the period and the mute.
 
-    Ground roll lengthens the period of the traces, and hiss shortens it. So it is held to that of
-    the reflections that stack. Until statics are solved those may be far too long, and only limit
-    it from above. Whitened traces have the period of their noise, and keep the one from before.
+    Ground roll lengthens the traces' period, and hiss shortens it, so it is clipped to that of the
+    stacked reflections. Until statics are solved that may be far too long, and is only an upper
+    bound. Whitened traces have the period of their noise, so they keep the earlier period.
     """
     if found:
         facts = replace(facts, guide=Reflections(**found[0]), reflections=Reflections(**found[1]))
 
     def scales(sample: Sample) -> dict[str, Any]:
         period = facts.period if facts.occupied else dominant_period(sample.shots)
-        if known := [
-            one.period for one in (facts.guide, facts.reflections) if one and one.is_found
-        ]:
-            period = float(np.clip(period, facts.is_aligned * min(known) / _LENGTHENED, min(known)))
+        known = [one.period for one in (facts.guide, facts.reflections) if one and one.is_found]
+        if known:
+            shortest = min(known) / _MOST_STRETCH if facts.is_aligned else 0.0
+            period = float(np.clip(period, shortest, min(known)))
         is_wanted = "mute" in facts.later_steps and not facts.is_muted
         first = find_first_arrivals(sample.shots, period) if is_wanted else None
         return {"period": period, "first_arrivals": first or facts.first_arrivals}

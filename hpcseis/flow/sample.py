@@ -22,20 +22,20 @@ from hpcseis.signal.shot_reading import ShotReader
 MOST_SAMPLES = 3_000_000  # in the trial's shots; it bounds the cost of trying one candidate
 
 _FEWEST_SHOTS = 8
-_STRIP_BINS = 2  # on either side of the strip of midpoints that stands for a 3-D survey
+_STRIP_BINS = 2  # half-width in bins of the strip of midpoints that stands for a 3-D survey
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     """A few `shots` from all along the line, and a `run` of neighbours that make whole gathers.
 
-    Steps are designed on the first, and tried on the second.
+    Steps are designed on the `shots`, and tried on the `run`.
     """
 
     shots: Sequence[ShotGather]
     run: Sequence[ShotGather]
     rows: Integers  # the traces of the run that are measured
-    gather: Integers  # of each of those
+    gather: Integers  # the midpoint gather of each of the `rows`
     threads: int = 1
 
     @classmethod
@@ -47,10 +47,9 @@ class Sample:
         return cls(shots, list(map(reader.gather, numbers)), rows, gather, threads)
 
     def after(self, operation: Callable[[ShotGather], ShotGather]) -> "Sample":
-        """The sample as an operation leaves it, without any of `shots` that it silences."""
-        shots, run = (
-            list(thread_map(operation, one, self.threads)) for one in (self.shots, self.run)
-        )
+        """The sample after an operation, without any of `shots` that it leaves all zero."""
+        shots = list(thread_map(operation, self.shots, self.threads))
+        run = list(thread_map(operation, self.run, self.threads))
         return replace(self, shots=[shot for shot in shots if shot.traces.any()], run=run)
 
     def has_same_traces(self, other: "Sample") -> bool:
@@ -63,12 +62,12 @@ class Sample:
     def reflections(self, facts: LineFacts, guide: Reflections | None) -> Reflections | None:
         """Measure the reflections near those of a `guide`, or without one search for them.
 
-        There is no measure if no gather has both near and far offsets.
+        The result is None if no gather has both near and far offsets.
         """
         if not len(self.rows) or not (traces := self._traces()).any():
             return None
         gathers = trial_gathers(facts, self.measured, self.gather)
-        if facts.sea is not None and not facts.is_muted:  # as it is until its multiples have gone
+        if facts.sea is not None and not facts.is_muted:  # it stays unmuted until the demultiple
             traces *= WaterMute.of(facts.sea, facts.sea.period).weights(gathers.survey)
         return measure(traces, gathers, guide) if guide else find_reflections(traces, gathers)
 
@@ -93,7 +92,7 @@ def _trial_traces(
 ) -> list[Integers]:
     """The traces of each shot of the run, which is at least as long as the spread.
 
-    It lies in the middle of the line, or if that is silent, in the middle of some `live` shots.
+    The run lies in the middle of the line or, if that shot is dead, of the `live` shots.
     """
     survey, shots = facts.survey, reader.shots
     firsts = np.array([traces[0] for traces in shots])

@@ -8,7 +8,7 @@ from pydantic import Field as Key
 from pydantic import create_model, field_validator, model_serializer, model_validator
 
 from hpcseis.flow.catalogue import DEFAULT_FLOW, STEPS
-from hpcseis.flow.step import Entry, Step
+from hpcseis.flow.step import Entry
 from hpcseis.settings.section import Settings, choices_hint, example
 from hpcseis.settings.switches import FlowStepSettings, WaterStep
 
@@ -18,7 +18,7 @@ class _ListedStep(Settings):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        """A bare name asks for its step, and a function is a step of the user's own."""
+        """A bare name enables its step, and a function becomes a `python` step."""
         if isinstance(value, cls):
             return value
         if callable(value):
@@ -45,20 +45,15 @@ class _ListedStep(Settings):
         return name if settings.written is True else {name: settings.written}
 
 
-def _described_by(step: Step) -> str:
-    return " ".join((step.settings.__doc__ or "").split())
-
-
 def _step_keys(names: Any, described: bool) -> dict[str, Any]:
-    return {
-        name: (
-            STEPS[name].settings | None,
-            Key(None, description=_described_by(STEPS[name]), examples=[STEPS[name].example])
-            if described
-            else None,
-        )
-        for name in names
-    }
+    """A pydantic field for each named step, `described` by its settings' docstring if asked."""
+    keys = {}
+    for name in names:
+        step = STEPS[name]
+        text = " ".join((step.settings.__doc__ or "").split())
+        key = Key(None, description=text, examples=[step.example]) if described else None
+        keys[name] = step.settings | None, key
+    return keys
 
 
 if TYPE_CHECKING:
@@ -70,7 +65,7 @@ else:
 
 
 class _ProcessSettings(Settings):
-    """The keys of the `process` section that are no step."""
+    """The keys of the `process` section that are not steps."""
 
     flow: tuple[ListedStep, ...] | None = example(
         ["edit", {"bandpass": [8, 14, 55, 70]}, {"deconvolution": "auto"}], None
@@ -110,9 +105,8 @@ class _ProcessSettings(Settings):
         asked = self.of_step("multiples")
         if self.flow or is_3d or not asked or asked.written is not True:
             return self
-        return self.resolved(
-            multiples=None, radon=self.of_step("radon") or STEPS["radon"].settings()
-        )
+        radon = self.of_step("radon") or STEPS["radon"].settings()
+        return self.resolved(multiples=None, radon=radon)
 
     def with_step(self, name: str, change: Callable[[Any], Any]) -> "_ProcessSettings | None":
         """The settings with a change made to a step's first entry; None if the step is not on."""
@@ -152,7 +146,7 @@ class _ProcessSettings(Settings):
             if keys[name] is None and keys[leader] and not keys[leader].enabled:
                 keys[name] = STEPS[name].settings(enabled=False)
         flow = [(name, keys[name] or STEPS[name].settings(optional=True)) for name in DEFAULT_FLOW]
-        # A step that the job asks for is taken once, as it says. Only the data repeat one.
+        # A step that the job asks for runs once. Only steps that are left to the data are repeated.
         return [
             (name, own)
             for place, (name, own) in enumerate(flow)
@@ -160,7 +154,7 @@ class _ProcessSettings(Settings):
         ]
 
 
-# Steps that are switched off with another, whose key has always stood for their kind of work.
+# Each of these steps is switched off with the step named here, unless it has its own key.
 _FOLLOWS = {
     "polarity": "edit",
     "dip_filter": "surface_waves",

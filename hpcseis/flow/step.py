@@ -23,29 +23,29 @@ class Candidate:
     finding: str  # what it does, for the log and the report
     operation: Operation | None = None
     facts: Mapping[str, Any] = field(default_factory=dict)  # the fields of LineFacts it changes
-    # The candidate for the whole line, where this one only stands for it in the trial.
+    # Builds the candidate for the whole line, where this one is only its stand-in in the trial.
     completed: Callable[[], "Candidate"] | None = None
     # The flags that the operation sets, and the finding that they give once the line has them.
     flags: tuple[str, ...] = ()
     summary: Callable[[Flags], str] | None = None
     # The share of the score by which it must beat a candidate that is preferred to it.
     margin: float = 0.02
-    may_uncover: bool = False  # reflections in a band that the measure has not looked at so far
+    may_uncover: bool = False  # whether it may reveal reflections in a band not yet measured
 
 
 def nothing(reason: str, **facts: Any) -> Candidate:
     """The candidate that leaves the traces alone, with the reason that stands if it is kept.
 
-    A step that is preferred to it has evidence of its own, which the measure may not see. It is
-    therefore dropped only for real harm.
+    A candidate that is preferred to it has evidence of its own, which the signal measure may not
+    see. The wide margin therefore drops that candidate only for real harm.
     """
     return Candidate(f"not needed: {reason}", None, facts, margin=0.2)
 
 
 def untestable(facts: LineFacts, settings: FlowStepSettings) -> list[Candidate]:
-    """The one candidate of a step that was not asked for, on a line with no reflection; or none."""
-    is_blind = settings.optional and facts.signal is None
-    return [nothing("there is no reflection on which it could be tested")] * is_blind
+    """The do-nothing candidate if an optional step has no reflection to be tested on; else []."""
+    reason = "there is no reflection on which it could be tested"
+    return [nothing(reason)] if settings.optional and facts.signal is None else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +69,8 @@ class Step:
     needs: Literal["any survey", "2-D line", "sea"] = "any survey"
     score: Score = Reflections.signal_band
     check: Callable[[LineFacts, Any, Sequence["Entry"]], None] | None = None
-    removes_noise: bool = False  # or else it reshapes or moves the traces
-    # How waveforms.su gets it: not at all, on whole traces, or only behind the first arrivals.
+    removes_noise: bool = False  # False for a step that reshapes or shifts the traces
+    # How the step is applied to waveforms.su, if at all.
     in_waveforms: Literal["no", "whole", "behind the mute", "as the mute"] = "no"
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -88,7 +88,7 @@ def step_named(name: str) -> Step:
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A step at its place in a flow. The `label` numbers a step that has come before."""
+    """A step at its place in a flow. The `label` of a repeated step has a number."""
 
     label: str
     step: Step

@@ -21,7 +21,7 @@ class Trial:
     before: float
     scores: Sequence[float]
     errors: Sequence[float]  # the standard error of each candidate's gain
-    sample: Sample | None = None  # as the kept candidate leaves it
+    sample: Sample | None = None  # the sample after the kept candidate
     reflections: Reflections | None = None  # of that sample
 
 
@@ -34,10 +34,10 @@ def try_candidates(
     guide, before, unknown = facts.guide, facts.reflections, [np.nan] * len(candidates)
     if guide is None or before is None or all(map(sample.has_same_traces, samples)):
         return Trial(0, np.nan, unknown, unknown, samples[0], before)
-    bold = [n for n, one in enumerate(candidates) if one.operation]
-    bold = [n for n in bold if candidates[n].may_uncover or not guide.is_found]
-    if bold and len(candidates) > 1:
-        guide = samples[bold[-1]].reflections(changed[bold[-1]], None) or guide
+    revealing = [n for n, one in enumerate(candidates) if one.operation]
+    revealing = [n for n in revealing if candidates[n].may_uncover or not guide.is_found]
+    if revealing and len(candidates) > 1:
+        guide = samples[revealing[-1]].reflections(changed[revealing[-1]], None) or guide
         before = sample.reflections(facts, guide) or before
     found = [
         before if one is sample else one.reflections(known, guide)

@@ -33,7 +33,7 @@ _FORM = "name it as `steps.py:despike` or `package.module:despike`"
 
 
 class _Named(str):
-    """The name of a function that a program has handed over itself, with that function."""
+    """The name of a function that was passed from Python, which also carries that function."""
 
     function: Callable[..., Any]
 
@@ -76,7 +76,7 @@ def _as_name(value: Any, info: ValidationInfo) -> str | None:
 
 
 def _typed(value: Any) -> Any:
-    """An argument as the number or the switch that it spells, since a job file holds only text."""
+    """Convert an argument to the number or boolean that it spells: a job file holds only text."""
     if isinstance(value, list | tuple):
         return list(map(_typed, value))
     if isinstance(value, str):
@@ -102,7 +102,7 @@ class PythonStep(FlowStepSettings):
 
 @cache
 def _module_in(path: Path, text: bytes) -> Any:
-    """The module in a file, which is run again if its text has changed."""
+    """Import a module from a file. The cache runs it again only if its text has changed."""
     name = f"_hpcseis_step_{abs(hash((path, text)))}"
     spec = importlib.util.spec_from_loader(name, None, origin=str(path))
     assert spec is not None
@@ -137,7 +137,7 @@ def _loaded(name: str) -> Callable[..., Any]:
 
 @dataclass(frozen=True, eq=False)
 class _Call:
-    """The user's function, on traces in the unit of the input, with its answer checked."""
+    """Calls the user's function on traces in the input's unit, and checks what it returns."""
 
     name: str
     function: Callable[..., Any]
@@ -158,11 +158,8 @@ class _Call:
             where = f" in line {own[0].lineno}" if own else ""
             raise InputError(f"{self.name} raised {fault!r}{where}: mend it") from fault
         if not isinstance(answer, np.ndarray) or answer.shape != traces.shape:
-            what = (
-                f"the shape {answer.shape}"
-                if isinstance(answer, np.ndarray)
-                else repr(type(answer).__name__)
-            )
+            is_array = isinstance(answer, np.ndarray)
+            what = f"the shape {answer.shape}" if is_array else repr(type(answer).__name__)
             raise InputError(
                 f"{self.name} returned {what}: it must return an array of the shape of its "
                 f"traces, {traces.shape}"
@@ -201,7 +198,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: PythonStep) -> li
 
 
 def _check(facts: LineFacts, settings: PythonStep, earlier: Sequence[Entry]) -> None:
-    """Load the function, and try one that acts on shots on a raw one."""
+    """Load the function and check its signature. If it acts on shots, try it on a raw shot."""
     if settings.function is None:
         raise InputError(f"it needs a `function`: {_FORM}")
     call = _Call.of(settings, facts)

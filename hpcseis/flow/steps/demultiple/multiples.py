@@ -28,7 +28,7 @@ class MultiplesStep(FlowStepSettings):
 
 
 def _candidates(line: WorkingLine, facts: LineFacts, settings: MultiplesStep) -> list[Candidate]:
-    """The prediction is tested against the shots, since the measure takes multiples for signal."""
+    """Predict multiples and test them on the shots: the signal measure takes them for signal."""
     sea, reader = facts.sea, line.stored(keep=True)
     assert sea is not None
     demultiple = Demultiple(reader, sea, facts.ghosts, line.passes)
@@ -42,12 +42,9 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: MultiplesStep) ->
         return shot.changed(shot.traces - multiples.matched(shot.traces, np.asarray(shot.numbers)))
 
     line.before_multiples = line.before_multiples or reader
+    is_sounded = sea.is_sounded or multiples.water is not sea.water
     found = {
-        "sea": replace(
-            sea,
-            water=multiples.water,
-            is_sounded=sea.is_sounded or multiples.water is not sea.water,
-        ),
+        "sea": replace(sea, water=multiples.water, is_sounded=is_sounded),
         "has_multiples": True,
         "has_unpredicted": multiples.is_incomplete,
         "shot_gaps": tuple(multiples.shot_gaps),

@@ -25,7 +25,7 @@ class RadonStep(FlowStepSettings):
 
 
 def _candidates(line: WorkingLine, facts: LineFacts, settings: RadonStep) -> list[Candidate]:
-    """The filter mixes near and far offsets, so the measure cannot judge it. The semblance does."""
+    """Decide by semblance, since the signal measure cannot judge a filter that mixes offsets."""
     if blind := untestable(facts, settings):
         return blind
     period = line.dominant_period(facts)

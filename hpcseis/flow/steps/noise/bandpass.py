@@ -20,10 +20,10 @@ from hpcseis.settings.switches import FlowStepSettings
 from hpcseis.signal.shot import live_traces
 from hpcseis.signal.spectrum import estimate_band
 
-_SHARES = (0.15, 0.35)  # of the best band's share of signal: where a wide and a narrow band end
-_NARROWEST = 0.5  # of the upper edge over all times: a late window may hold no reflection at all
-_MUCH = 0.05  # share of the energy
-_TIMES, _MOST_PLACES = 3, 4
+_SHARES = (0.15, 0.35)  # where a wide and a narrow band end, as shares of the peak correlation
+_NARROWEST = 0.5  # least upper edge, over that of all times: a late window may have no reflection
+_MUCH = 0.05  # share of the energy from which a filter is preferred to none
+_TIMES, _MOST_PLACES = 3, 4  # times and places at which the corners are set
 _SPREADS_APART = 2  # the least distance between places, so that they share no shots
 
 
@@ -60,7 +60,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: BandpassStep) -> 
 
 
 def _takes_much(band: BandPass, sample: Sample) -> bool:
-    """Whether it takes much of the energy, with the traces multiplied by time."""
+    """Whether a filter removes much of the sample's energy, after a gain of t."""
     t = sample.shots[0].time.values
     taken = [
         np.var(t * (band(one).traces - one.traces)) / np.var(t * one.traces) for one in sample.shots
@@ -69,7 +69,7 @@ def _takes_much(band: BandPass, sample: Sample) -> bool:
 
 
 def _of_the_spectrum(sample: Sample, facts: LineFacts) -> BandPass:
-    """The band that the traces occupied before any whitening, for want of reflections to go by."""
+    """A filter to the band that the traces had before whitening, for lines with no reflections."""
     band = estimate_band(live_traces(sample.shots), facts.survey.time.step)
     low, high = np.array(facts.occupied or (band.low, band.high))
     return BandPass.constant(tuple(with_ramps(low, high)))
@@ -83,7 +83,6 @@ def _along_the_line(
     count = int(np.ptp(survey.midpoint) / (_SPREADS_APART * facts.model.spread))
     count = 1 if survey.is_3d else int(np.clip(count, 1, _MOST_PLACES))
     stretches = np.array_split(np.argsort(survey.midpoint, kind="stable"), count)
-
     scanned = line.scanned(facts)
 
     def measured() -> list[Any]:
@@ -92,9 +91,8 @@ def _along_the_line(
             if not len(rows) or not (samples := reader.traces(traces[rows])).any():
                 return guide.state()
             velocity = scanned.velocity if scanned.bounds else None
-            return measure(
-                samples, trial_gathers(facts, traces[rows], gather), guide, velocity
-            ).state()
+            gathers = trial_gathers(facts, traces[rows], gather)
+            return measure(samples, gathers, guide, velocity).state()
 
         return line.team.map(of_stretch, stretches)
 

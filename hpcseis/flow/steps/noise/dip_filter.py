@@ -9,10 +9,10 @@ from hpcseis.flow.step import Candidate, Entry, Step, nothing
 from hpcseis.processing.shot.dip_filter import DipFilter
 from hpcseis.settings.switches import FlowStepSettings, Speed
 
-# Of the P velocity under the stations. No reflection crosses the spread more slowly than that, and
-# no Rayleigh wave faster than 0.6 of it. Guided waves lie between.
+# Cut-off velocities, over the P velocity under the stations. No reflection's apparent velocity is
+# under 1, and no Rayleigh wave's is over 0.6. Guided waves lie between.
 _LIMITS = (0.7, 1.0)
-_MARGIN = 0.1  # of the score: mixing traces also blurs faults, which the measure does not see
+_MARGIN = 0.1  # score gain needed: the score does not see that mixing traces blurs faults
 
 
 class DipFilterStep(FlowStepSettings):

@@ -17,9 +17,9 @@ from hpcseis.settings.section import in_seconds
 from hpcseis.settings.switches import FlowStepSettings, Speed
 from hpcseis.signal.shot import dominant_period
 
-_SHORT = 1.6  # periods after the onset, that cover the first arrival alone
-_LONGER = 2.0  # periods after the strongest arrival's tail, that cover the guided waves too
-_MARGIN = 0.1  # of the score: later steps can mend what a short mute leaves, but not what it takes
+_SHORT = 1.6  # periods after the onset: a mute of the first arrival alone
+_LONGER = 2.0  # periods after the strongest arrival's tail: a mute of the guided waves too
+_MARGIN = 0.1  # score gain needed: later steps can mend too short a mute, but not too long a one
 
 
 class MuteStep(FlowStepSettings):
@@ -36,7 +36,7 @@ class MuteStep(FlowStepSettings):
         return self
 
     def straight(self, facts: LineFacts) -> FirstArrivalMute:
-        """The mute that is given. Its delay counts in recorded time, as that of data.mute does."""
+        """The straight mute of these settings. As in data.mute, `delay` is in recorded time."""
         return FirstArrivalMute.straight(**self.given | {"delay": (self.delay or 0) - facts.delay})
 
 
@@ -50,18 +50,15 @@ def _candidates(sample: Sample, facts: LineFacts, settings: MuteStep) -> list[Ca
     if facts.is_muted and (settings.optional or not sea):
         return [nothing("the shots are muted already")]
     if sea and (first or sea.is_shallow or (sea.direct_wave and sea.direct_wave.is_seen)):
-        mute = WaterMute.of(
-            sea, dominant_period(sample.shots)
-        )  # that of the loud waves that it covers
+        mute = WaterMute.of(sea, dominant_period(sample.shots))  # the loud waves set this period
         finding = "the direct wave, refractions and the sea floor's wide angles are muted"
         return [Candidate(finding, mute, {"is_muted": True, "mute": mute})]
     if first is None:
         return [nothing("no strong first arrival runs straight from the source")]
     assert first.onsets is not None
     short = np.minimum(first.times, np.maximum.accumulate(first.onsets) + _SHORT * facts.period)
-    long = first.times + np.interp(
-        first.offsets, [0, first.offsets[-1]], [0, _LONGER * facts.period]
-    )
+    extra = np.interp(first.offsets, [0, first.offsets[-1]], [0, _LONGER * facts.period])
+    long = first.times + extra
     mutes = [_along(replace(first, times=times)) for times in (short, first.times, long)]
     return [mutes[0], *(replace(one, margin=_MARGIN) for one in mutes[1:]), harmful]
 

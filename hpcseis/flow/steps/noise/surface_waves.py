@@ -1,4 +1,4 @@
-"""The step that turns down ground roll and air blast by their amplitude."""
+"""The step that attenuates ground roll and air blast by their amplitude."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,11 +18,11 @@ from hpcseis.settings.switches import FlowStepSettings
 # Each fan's fastest wave as a share of the P velocity under the stations, and its highest frequency
 # over the reflections' dominant one. No Rayleigh wave passes 0.6; Love and guided waves do.
 _FANS = ((0.6, np.inf), (0.6, 1.0), (0.9, np.inf))
-_MARGIN = 0.1  # of the score: it also turns down loud reflections, which the measure does not see
+_MARGIN = 0.1  # score gain needed: the score does not see that loud reflections are attenuated
 
 
 class SurfaceWaveStep(FlowStepSettings):
-    """Turns down loud ground roll and air blast, at these apparent velocities and frequencies.
+    """Attenuates loud ground roll and air blast, at these apparent velocities and frequencies.
 
     false switches `dip_filter` off too.
     """
@@ -35,21 +35,21 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SurfaceWaveStep) -> 
     if settings.optional and not settings.given and facts.is_under_water:
         return [nothing("the line is at sea")]
     nyquist, fans = 0.5 / facts.survey.time.step, []
-    for speed, pitch in _FANS[:1] if settings.given else _FANS:
+    for speed, highest in _FANS[:1] if settings.given else _FANS:
         velocities = settings.velocities or (0, speed * facts.top_velocity)
-        frequencies = settings.frequencies or (0, min(pitch / facts.period, nyquist))
+        frequencies = settings.frequencies or (0, min(highest / facts.period, nyquist))
         finding = "turned down at {:.0f} to {:.0f} m/s and {:.0f} to {:.0f} Hz"
         removal = SurfaceWaveRemoval(facts.period, velocities, frequencies)
         fans.append(Candidate(finding.format(*velocities, *frequencies), removal))
     none = nothing("turning down the slow waves uncovers no reflections")
     if _takes_most(fans[0], sample):
-        # The measure hardly feels a cone that fills few traces, so it need only show no harm.
+        # The score barely sees a noise cone of few traces, so the filter need only do no harm.
         return [*fans, replace(none, margin=0)]
     return [none, *(replace(fan, margin=_MARGIN) for fan in fans)]
 
 
 def _takes_most(fan: Candidate, sample: Sample) -> bool:
-    """Whether a fan takes most of the shots' energy, as it never does of reflections alone."""
+    """Whether a fan removes most of the shots' energy, which it never does without noise."""
     assert fan.operation is not None
     taken = [
         np.var(one.traces - fan.operation(one).traces) / np.var(one.traces) for one in sample.shots

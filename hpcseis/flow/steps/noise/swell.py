@@ -1,4 +1,4 @@
-"""The step that turns down swell noise."""
+"""The step that attenuates swell noise."""
 
 from typing import Annotated
 
@@ -13,7 +13,7 @@ from hpcseis.settings.switches import FlowStepSettings
 
 
 class SwellStep(FlowStepSettings):
-    """At sea: turns down bursts under `highest` hertz of `threshold` times the usual."""
+    """At sea: attenuates bursts under `highest` hertz of `threshold` times the usual amplitude."""
 
     highest: PositiveFloat | None = None
     threshold: Annotated[float, Key(gt=1)] | None = None

@@ -25,7 +25,7 @@ class GainStep(FlowStepSettings):
 
 
 def _candidates(line: WorkingLine, facts: LineFacts, settings: GainStep) -> list[Candidate]:
-    """The amplitudes decide, since the measure levels every trace and cannot see a gain."""
+    """Decide by the amplitudes, since the signal measure levels traces and cannot see a gain."""
     model = facts.model
 
     def measured() -> tuple[Floats, ...]:

@@ -1,4 +1,4 @@
-"""The step that turns reversed sources, receivers and traces the right way up."""
+"""The step that corrects the polarity of reversed sources, receivers and traces."""
 
 import numpy as np
 
@@ -16,11 +16,11 @@ _PASSES = 3
 
 
 class PolarityStep(FlowStepSettings):
-    """Turns sources, receivers and traces whose reflections are reversed."""
+    """Flips the polarity of sources, receivers and traces whose reflections are reversed."""
 
 
 def _candidates(line: WorkingLine, facts: LineFacts, settings: PolarityStep) -> list[Candidate]:
-    """A reversal looks like a shift of half a period, so residual statics look for both."""
+    """Flip the reversals that residual statics find: they resemble shifts of half a period."""
     if reason := why_not_aligned(facts, settings.optional):
         return [nothing(reason)]
     model, found = facts.model, facts.found_reversals
@@ -39,7 +39,7 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: PolarityStep) -> 
     ]
     if found.traces.any():
         said.append(f"reversed traces: {found.traces.sum()}")
-    # Unasked, it is not worth looking again until residual statics have found more.
+    # An optional step does not search again until residual statics have found more reversals.
     left = Reversals.none(model) if settings.optional else None
     if not said:
         reason = "no station is reversed on both halves of its traces"

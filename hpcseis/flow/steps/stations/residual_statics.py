@@ -15,7 +15,7 @@ from hpcseis.settings.switches import FlowStepSettings
 
 
 class ResidualStaticsStep(FlowStepSettings):
-    """Surface-consistent. `max_shift` is the most, in seconds, that a station moves at a time."""
+    """Surface-consistent residual statics. A pass moves a station `max_shift` seconds at most."""
 
     max_shift: ShortTime | None = None
     iterations: PositiveInt | None = None
@@ -24,7 +24,7 @@ class ResidualStaticsStep(FlowStepSettings):
 def _candidates(
     line: WorkingLine, facts: LineFacts, settings: ResidualStaticsStep
 ) -> list[Candidate]:
-    """In the trial each trace is shifted by what other traces of its stations give."""
+    """Offer the statics. The trial shifts each trace by delays from its stations' other traces."""
     if reason := why_not_aligned(facts, settings.optional):
         return [nothing(reason)]
     alignment = alignment_of(line, facts, settings.max_shift)
@@ -33,6 +33,7 @@ def _candidates(
     if (evidence := alignment.evidence(near)) is None:
         return [nothing("there is no reflection to align")]
     held_out, out_of_step = evidence
+    is_first = not facts.is_aligned
 
     def completed() -> Candidate:
         statics = alignment.solve("polarity" in facts.later_steps, settings.iterations or PASSES)
@@ -47,14 +48,12 @@ def _candidates(
             "is_aligned": True,
         }
         shifting = Shifting(facts.model.by_trace(delays))
-        return Candidate(finding, shifting, changes, may_uncover=not facts.is_aligned)
+        return Candidate(finding, shifting, changes, may_uncover=is_first)
 
     finding = "each trace is shifted by the delays that its stations have on other midpoints"
-    shifted = Candidate(
-        finding, Shifting(held_out), completed=completed, may_uncover=not facts.is_aligned
-    )
+    shifted = Candidate(finding, Shifting(held_out), completed=completed, may_uncover=is_first)
     # With no station out of step none is reversed either, and polarity need not look again.
-    known = None if out_of_step and not facts.is_aligned else Reversals.none(facts.model)
+    known = None if out_of_step and is_first else Reversals.none(facts.model)
     none = nothing("the stations' delays do not hold on other traces", found_reversals=known)
     return [none, shifted]
 

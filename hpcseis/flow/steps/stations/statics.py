@@ -25,7 +25,7 @@ from hpcseis.settings.switches import FlowStepSettings, Speed
 class StaticsStep(FlowStepSettings):
     """Elevation and uphole statics, by a replacement velocity, to a flat or a floating datum.
 
-    `refraction` names a result of that task, whose weathering takes the place of the upholes.
+    `refraction` names a result of that task, whose weathering model replaces the uphole times.
     """
 
     velocity: Speed | None = None
@@ -37,10 +37,8 @@ def _candidates(sample: Sample, facts: LineFacts, settings: StaticsStep) -> list
     if facts.holes is None:
         return [nothing("the stations have been moved to a datum already")]
     velocity = settings.velocity or facts.top_velocity
-    is_needed = (
-        has_relief(facts.survey, velocity, facts.period) or usable_upholes(*facts.holes).any()
-    )
-    if is_needed or not settings.optional:
+    is_uneven = has_relief(facts.survey, velocity, facts.period)
+    if is_uneven or usable_upholes(*facts.holes).any() or not settings.optional:
         plain = _to_datum(facts, settings, velocity, None)
     else:
         plain = nothing("the stations are level, and no shot has an uphole time")
@@ -48,7 +46,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: StaticsStep) -> list
         return [plain]
     weathering = open_weathering(settings.refraction, facts.survey)
     layered = _to_datum(facts, settings, settings.velocity or weathering.refractor, weathering)
-    # The measure cannot see the long delays that first breaks give, so a tie goes to them.
+    # The score cannot see the long-wavelength statics that first breaks give, so they win a tie.
     return [layered, replace(plain, margin=0)] if settings.optional else [layered]
 
 

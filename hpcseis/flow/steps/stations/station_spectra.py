@@ -20,7 +20,7 @@ class StationSpectraStep(FlowStepSettings):
 def _candidates(
     line: WorkingLine, facts: LineFacts, settings: StationSpectraStep
 ) -> list[Candidate]:
-    """The trial takes the sample's own spectra, which know nothing of how its traces line up."""
+    """Offer the deconvolution. Its trial may use the sample's spectra, which ignore alignment."""
     if settings.optional and facts.is_under_water:
         return [nothing("a streamer has no fixed stations")]
     if (signal := facts.signal) is None and settings.optional:

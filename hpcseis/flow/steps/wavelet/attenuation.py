@@ -1,4 +1,4 @@
-"""The step that undoes the dispersion that absorption brings."""
+"""The step that undoes the dispersion of absorption: phase-only inverse Q filtering."""
 
 from typing import Annotated, Any
 
@@ -20,15 +20,13 @@ class AttenuationStep(FlowStepSettings):
     @classmethod
     def expand(cls, value: Any) -> Any:
         """A bare number is `q`."""
-        is_number = str(value).replace(".", "", 1).isdecimal() and switch_as_number(value) not in (
-            0,
-            1,
-        )
+        is_decimal = str(value).replace(".", "", 1).isdecimal()
+        is_number = is_decimal and switch_as_number(value) not in (0, 1)
         return super().expand({"q": value} if is_number else value)
 
 
 def _candidates(sample: Sample, facts: LineFacts, settings: AttenuationStep) -> list[Candidate]:
-    """No measure of reflections can see their phase, so their spectra decide."""
+    """Decide by the reflections' spectra, since the signal measure cannot see their phase."""
     if facts.is_compensated and not settings.q:
         return [nothing("the dispersion has been undone already")]
     if settings.optional and not (facts.was_causal or settings.q):

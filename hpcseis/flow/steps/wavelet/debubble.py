@@ -1,4 +1,4 @@
-"""The step that takes off an air gun's bubble."""
+"""The step that removes an air gun's bubble."""
 
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
@@ -10,7 +10,7 @@ from hpcseis.settings.switches import FlowStepSettings
 
 
 class DebubbleStep(FlowStepSettings):
-    """At sea: takes off an air gun's bubble, whose period is in seconds."""
+    """At sea: removes an air gun's bubble, whose `period` is in seconds."""
 
     period: ShortTime | None = None
 

@@ -1,4 +1,4 @@
-"""The step that takes off a reverberation, and makes a causal wavelet short and zero phase."""
+"""The step that removes a reverberation, and makes a causal wavelet short and zero phase."""
 
 from typing import Annotated, Any, Literal
 
@@ -18,11 +18,11 @@ from hpcseis.settings.switches import FlowStepSettings
 from hpcseis.signal.shot import live_traces
 from hpcseis.signal.spectrum import estimate_band
 
-_GAP, _LENGTH = 0.65, 1.8  # of a reverberation's lag
+_GAP, _LENGTH = 0.65, 1.8  # the predictive filter's defaults, over the reverberation's lag
 
 
 class DeconvolutionStep(FlowStepSettings):
-    """Either spiking, or predictive with a `gap` in seconds.
+    """Spiking deconvolution, or predictive deconvolution with a `gap` in seconds.
 
     `phase`, minimum or zero, is that of the wavelet in the data. false switches `signature`,
     `station_spectra` and `attenuation` off too.
@@ -60,23 +60,17 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DeconvolutionStep) -
     if gapped is not None:
         plain = Candidate(f"{said}; {as_it_is}", gapped, {"phase": phase})
     if not (is_needed or (kind is None and facts.was_causal)):
-        return (
-            [plain, nothing("taking off the reverberation would blur the reflections")]
-            if gapped
-            else [plain]
-        )
+        harmful = nothing("taking off the reverberation would blur the reflections")
+        return [plain, harmful] if gapped else [plain]
     length = settings.length or deconvolution.SPIKING_PERIODS * facts.period
     white_noise = settings.white_noise or deconvolution.WHITE_NOISE
     response = deconvolution.whitening(shots, facts.period, length, white_noise)
     band = estimate_band(live_traces(shots), facts.survey.time.step)
-    changes: dict[str, Any] = {
-        "phase": "zero",
-        "is_spiked": True,
-        "occupied": (band.low, band.high),
-    }
+    occupied = band.low, band.high
+    changes: dict[str, Any] = {"phase": "zero", "is_spiked": True, "occupied": occupied}
     finding = f"spiking, over {1000 * length:.0f} ms: the wavelet is taken for {phase} phase"
     if phase == "minimum":
-        wavelet, inverse_q = _causal_wavelet(response, facts, gapped, (band.low, band.high))
+        wavelet, inverse_q = _causal_wavelet(response, facts, gapped, occupied)
         response = response * wavelet.zero_phasing().response
         changes |= {"was_causal": True, "inverse_q": inverse_q}
         finding += f", and comes out zero phase, {1000 * wavelet.delay:.0f} ms earlier"
@@ -95,17 +89,14 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DeconvolutionStep) -
 def _predictive(
     sample: Sample, facts: LineFacts, settings: DeconvolutionStep, kind: str | None
 ) -> tuple[Filtering | None, str]:
-    """The gapped filter, if it is asked for or the shots ring, and the words for it.
+    """The gapped filter, if it is asked for or the shots reverberate, and its description.
 
     What is left at a ghost's notch, or of multiples, must not be taken for a reverberation.
     """
     may_reverberate = kind is None and not (facts.is_deghosted or facts.has_multiples)
     is_asked, period = kind == "predictive", facts.period
-    echo = (
-        deconvolution.find_reverberation(sample.shots, period)
-        if may_reverberate or is_asked
-        else None
-    )
+    is_sought = may_reverberate or is_asked
+    echo = deconvolution.find_reverberation(sample.shots, period) if is_sought else None
     if not (echo or is_asked):
         return None, ""
     gap = settings.gap or _GAP * (echo.lag if echo else period)
@@ -121,7 +112,7 @@ def _causal_wavelet(
 ) -> tuple[Signature, float | None]:
     """The minimum-phase wavelet of the reflections, and the 1 / Q that is kept out of it.
 
-    With no reflections to go by, it is that of the traces in their `band`.
+    Without reflections, the wavelet is estimated from the traces' spectrum in `band`.
     """
     time, spectrum, inverse_q = facts.survey.time, facts.reflection_spectrum(), None
     frequency = Signature.frequencies(time)

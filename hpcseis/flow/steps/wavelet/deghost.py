@@ -1,4 +1,4 @@
-"""The step that takes off the ghosts of the source and the receivers."""
+"""The step that removes the source and receiver ghosts."""
 
 import logging
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class DeghostStep(FlowStepSettings):
-    """At sea: takes off both ghosts. The depths, in metres, replace those of the headers."""
+    """At sea: removes both ghosts. The depths, in metres, replace those of the headers."""
 
     source_depth: Annotated[float, Key(gt=0, le=100)] | None = None
     receiver_depth: Annotated[float, Key(gt=0, le=100)] | None = None

@@ -19,7 +19,7 @@ from hpcseis.processing.stacking.reflections import Reflections
 from hpcseis.settings.section import JobPath, in_seconds
 from hpcseis.settings.switches import FlowStepSettings
 
-_ALIKE = 0.95  # the correlation with its zero-phase form, from which a wavelet is left as it is
+_ALIKE = 0.95  # a wavelet that correlates better with its zero-phase form is left alone
 
 
 class SignatureStep(FlowStepSettings):
@@ -64,7 +64,7 @@ class SignatureStep(FlowStepSettings):
 
 
 def _candidates(sample: Sample, facts: LineFacts, settings: SignatureStep) -> list[Candidate]:
-    """No measure of reflections can see their phase, so the wavelet itself decides."""
+    """Decide by the wavelet itself, since the signal measure cannot see the reflections' phase."""
     sea = facts.sea
     if settings.file is not None:
         if facts.was_causal:
@@ -84,10 +84,8 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SignatureStep) -> li
         spectrum = floor_wavelet(sample.shots, sea.water, sea.period, ghosts)
         if spectrum is None:
             return [nothing("the sea floor's reflection is recorded only at wide angles")]
-        signature, source = (
-            Signature.recorded(spectrum, facts.survey.time, facts.source),
-            "on the sea floor",
-        )
+        signature = Signature.recorded(spectrum, facts.survey.time, facts.source)
+        source = "on the sea floor"
         if signature.symmetry > _ALIKE and settings.optional:
             return [nothing("the wavelet on the sea floor is zero phase", phase="zero")]
     changes = {"phase": "zero", "was_causal": True, "sea": sea}
