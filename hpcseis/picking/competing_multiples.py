@@ -14,15 +14,15 @@ from hpcseis.core.lateral import Places
 from hpcseis.medium.water import WaterLayer
 from hpcseis.picking.sampling import Sampling
 
-_SIGNIFICANT, _FAINTEST = 4.0, 0.03  # times a panel's noise, and of its strongest event
-_COMPETING, _CLEAR = 0.25, 0.15  # of the same: a multiple that matters, and an event that makes one
-_SAME, _SLOWER, _UNRELATED = 0.04, 0.05, 0.6  # in log velocity
-_MISS = 1.2  # layers
-_IMPLAUSIBLE = 1.9  # interval over RMS velocity
-_GREATEST_FALL = 0.93  # of the primaries' RMS velocity, under the greatest above them
+_SIGNIFICANT, _FAINTEST = 4.0, 0.03  # least peak, over a panel's noise and over its maximum
+_COMPETING, _CLEAR = 0.25, 0.15  # least strength of a multiple that matters, and of its generator
+_SAME, _SLOWER, _UNRELATED = 0.04, 0.05, 0.6  # differences of log velocity
+_MISS = 1.2  # time windows by which a multiple may miss its predicted time
+_IMPLAUSIBLE = 1.9  # a ratio of interval to RMS velocity that no primary implies
+_GREATEST_FALL = 0.93  # the least ratio of a primary's RMS velocity to the greatest above it
 _FEWEST_ON_LAND = 2  # one slow event may be a primary under a slow bed
 _PLACES = (1 / 3, 0.6)  # share of the panels that must agree, at sea and on land
-_SAME_TIME = 0.15
+_SAME_TIME = 0.15  # relative difference within which the panels' start times agree
 
 
 class _Event(NamedTuple):
@@ -34,22 +34,18 @@ class _Event(NamedTuple):
 def without_multiples(
     panels: Floats, velocities: Floats, sampling: Sampling, places: Places, water: WaterLayer | None
 ) -> tuple[Floats, float | None]:
-    """The (place, velocity, layer) panels less their multiples, and when those begin.
+    """Remove the multiples from (place, velocity, window) panels, and tell when they begin.
 
-    Multiples that do not compete with the primaries have no time. On land they then stay.
+    The time is None if they do not compete with the primaries. On land the panels are then kept.
     """
     cleared, starts = [], []
     floors = water.time_at(places) if water else np.zeros(len(places))
     for panel, time in zip(panels, floors.tolist(), strict=True):
         floor = _Event(time, water.velocity, 1) if water else None
-        primaries, multiples = _sorted_out(_events(panel, velocities, sampling), floor, sampling)
+        primaries, multiples = _classified(_events(panel, velocities, sampling), floor, sampling)
         least = _least_velocity(primaries, multiples, sampling)
-        cleared.append(
-            np.minimum(
-                panel,
-                panel * smooth_step(np.log(velocities[:, None] / least) / 0.02 + 0.5) * (panel > 0),
-            )
-        )
+        taper = smooth_step(np.log(velocities[:, None] / least) / 0.02 + 0.5)
+        cleared.append(np.minimum(panel, panel * taper * (panel > 0)))
         competing = [one.t for one in multiples if one.strength > _COMPETING]
         starts += competing[:1]
     if starts and not water:  # among many peaks some fit by chance, but not at one time everywhere
@@ -68,17 +64,17 @@ def _events(panel: Floats, velocities: Floats, sampling: Sampling) -> list[_Even
     is_peak &= panel > max(_SIGNIFICANT * noise, _FAINTEST * panel.max(), 0)
     is_peak[[0, -1]] = False
     events = []
-    for layer, trial in np.argwhere(is_peak.T):
-        around = slice(max(layer - 1, 0), layer + 2)
+    for window, trial in np.argwhere(is_peak.T):
+        around = slice(max(window - 1, 0), window + 2)
         t = np.average(sampling.layers.values[around], weights=np.maximum(panel[trial, around], 0))
-        events.append(_Event(float(t), velocities[trial], panel[trial, layer] / panel.max()))
+        events.append(_Event(float(t), velocities[trial], panel[trial, window] / panel.max()))
     return events
 
 
-def _sorted_out(
+def _classified(
     events: list[_Event], floor: _Event | None, sampling: Sampling
 ) -> tuple[list[_Event], list[_Event]]:
-    """The primaries, and the multiples."""
+    """Split a panel's events into primaries and multiples."""
     miss, sources = _MISS * sampling.layers.step, [floor] if floor else []
     echoes: list[_Event] = []
     others: list[_Event] = []
@@ -90,16 +86,12 @@ def _sorted_out(
             for second in (*generators, *echoes)
         )
         (echoes if is_echo else others).append(event)
-    multiples = [
-        echo
-        for echo in echoes
-        if (
-            floor
-            and abs(np.log(echo.velocity / floor.velocity)) < _SAME / 2
-            and echo.t > floor.t + 2 * miss
-        )
-        or any(_outruns(rival, echo) and (floor or rival.t <= echo.t) for rival in others)
-    ]
+    multiples = []
+    for echo in echoes:
+        is_in_water = floor and abs(np.log(echo.velocity / floor.velocity)) < _SAME / 2
+        is_slow = any(_outruns(one, echo) and (floor or one.t <= echo.t) for one in others)
+        if is_slow or (floor and is_in_water and echo.t > floor.t + 2 * miss):
+            multiples.append(echo)
     if floor is None and sum(one.strength > _COMPETING for one in multiples) < _FEWEST_ON_LAND:
         return events, []
     if multiples:  # then others, which fit no sum of two peaks, are known by their slowness
@@ -128,7 +120,7 @@ def _outruns(rival: _Event, event: _Event) -> bool:
 
 
 def _least_velocity(primaries: list[_Event], multiples: list[_Event], sampling: Sampling) -> Floats:
-    """The velocity in each layer under which all is taken for multiples."""
+    """The velocity in each time window below which every event is taken for a multiple."""
     t, least = sampling.layers.values, np.ones(sampling.layers.n)
     for event in multiples:
         near = np.abs(t - event.t) < 2 * sampling.layers.step

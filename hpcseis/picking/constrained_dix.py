@@ -2,7 +2,7 @@
 
 The logarithm of the interval velocity is taken for a random walk down the record. Where the data
 say nothing the estimate therefore stays level, and its uncertainty grows. `information` is the
-inverse variance of log RMS velocity in the middle of each layer, and zero where nothing is known.
+inverse variance of log RMS velocity at each time window's centre, or zero if nothing is known.
 """
 
 import numpy as np
@@ -11,13 +11,13 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.earth import FASTEST_ROCK
 
 _WALK = 0.5  # the standard deviation of log interval velocity from the record's top to its end
-_GAP = 10  # layers from one reflection to the next, as a rule
-_STEPS = 8  # of Gauss-Newton
+_GAP = 10  # time windows between one reflection and the next, typically
+_STEPS = 8  # Gauss-Newton iterations
 _LONGEST_STEP = 0.3  # in log velocity
 
 
 def _rms_and_jacobian(interval: Floats) -> tuple[Floats, Floats]:
-    """The RMS velocity in the middle of each layer, and d log RMS / d log interval."""
+    """The RMS velocity at the centre of each time window, and d log RMS / d log interval."""
     count = len(interval)
     parts = (np.tri(count) - np.eye(count) / 2) * interval**2
     integral = parts.sum(axis=1)
@@ -26,14 +26,13 @@ def _rms_and_jacobian(interval: Floats) -> tuple[Floats, Floats]:
 
 def _walk_precision(count: int, further_variance: Floats | float = 0.0) -> Floats:
     differences = np.diff(np.eye(count), axis=0)
+    variance = _WALK**2 / count + further_variance
     # The small diagonal leaves the mean level all but free.
-    return (
-        differences.T / (_WALK**2 / count + further_variance) @ differences + np.eye(count) / count
-    )
+    return differences.T / variance @ differences + np.eye(count) / count
 
 
 def constrained_dix(rms: Floats, information: Floats) -> Floats:
-    """The most probable interval velocities of equal layers, given their RMS velocities."""
+    """The most probable interval velocities of equal time windows, given their RMS velocities."""
     precision, wanted = _walk_precision(len(rms)), np.log(rms)
     level = np.average(wanted, weights=information + 1e-12)
     logarithm = np.full(len(rms), level)
@@ -49,15 +48,14 @@ def constrained_dix(rms: Floats, information: Floats) -> Floats:
 
 
 def layered_rms(interval: Floats) -> Floats:
-    """The RMS velocity in the middle of each of equal layers."""
+    """The RMS velocity at the centres of equal time windows, from their interval velocities."""
     squared = interval**2
-    return np.sqrt(
-        (np.cumsum(squared, axis=-1) - squared / 2) / (np.arange(squared.shape[-1]) + 0.5)
-    )
+    integral = np.cumsum(squared, axis=-1) - squared / 2
+    return np.sqrt(integral / (np.arange(squared.shape[-1]) + 0.5))
 
 
 def rms_deviation(interval: Floats, information: Floats) -> Floats:
-    """The standard deviation of log RMS velocity that the information leaves in each layer."""
+    """The posterior standard deviation of log RMS velocity in each time window."""
     jacobian = _rms_and_jacobian(interval)[1]
     # Where the velocity changes quickly it may as well jump, anywhere between two reflections.
     jumps = _GAP * np.diff(np.log(interval)) ** 2

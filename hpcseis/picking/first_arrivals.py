@@ -18,22 +18,22 @@ from hpcseis.signal.shot import ShotGather, live_traces
 from hpcseis.signal.spectrum import estimate_band
 
 _MOST_OFFSETS, _FEWEST_OFFSETS = 40, 6
-_OVER_NOISE = 8.0  # the power at which an onset is picked
-_OF_PEAK = (1e-3, 0.25)  # the same; the second is tried if faint arrivals confuse the first
-_CONVEX = 0.78  # of a slope further out: a lesser one nearer the source is a reflection's
+_OVER_NOISE = 8.0  # an onset's least power, over the noise's
+_OF_PEAK = (1e-3, 0.25)  # the same over the peak's; the second is tried if faint arrivals mislead
+_CONVEX = 0.78  # near slope over far slope, below which the moveout is a reflection's
 _RISE = 0.8  # periods from an onset to the peak
-_SILENT = 1e-6  # of the peak power
+_SILENT = 1e-6  # share of the peak power below which nothing counts as an arrival
 _PRECURSOR = 3.0  # periods before an onset, where any energy belongs to another wave
-_LEAST_PITCH = 0.8  # of the dominant frequency; ground roll is lower
-_SLOWNESSES = np.linspace(0.9, 1.45, 56)  # of the strongest arrival, over that of the first
-_PROMINENT = 30.0  # of an arrival's power over that of the periods that follow it
-_TAIL = 0.1  # of an arrival's peak power
+_LEAST_FREQUENCY = 0.8  # a body wave's least frequency, over the dominant one; ground roll is lower
+_SLOWNESSES = np.linspace(0.9, 1.45, 56)  # the strongest arrival's, over the first arrival's
+_PROMINENT = 30.0  # an arrival's least power, over that of the periods that follow it
+_TAIL = 0.1  # share of an arrival's peak power at which its tail ends
 _LONGEST_TAIL = 2.5  # periods after the peak
 
 
 @dataclass(frozen=True, eq=False)
 class FirstArrivalMute(Mute):
-    """The mute of a line's first arrivals, whose `velocity` it has."""
+    """The mute of a line's first arrivals. Its `velocity` is theirs."""
 
     source_delay: float = 0.0  # periods from time zero to the first arrival's onset at the source
     onsets: Floats | None = None  # of the first arrival at the `offsets`, if it was found in shots
@@ -52,8 +52,10 @@ def find_first_arrivals(shots: Sequence[ShotGather], period: float) -> FirstArri
         if _is_direct_or_refracted(offsets[picked], onsets, period):
             mute = _mute_behind(onsets, offsets[picked], power[picked], shots, period)
             earlier = time.values < onsets[:, None] - _PRECURSOR * period
-            heard = power > np.maximum(noise, _SILENT * power.max(axis=1, keepdims=True))
-            is_preceded = share != _OF_PEAK[0] or (earlier & heard[picked]).any(axis=1).mean() > 0.4
+            is_audible = power > np.maximum(noise, _SILENT * power.max(axis=1, keepdims=True))
+            is_preceded = (
+                share != _OF_PEAK[0] or (earlier & is_audible[picked]).any(axis=1).mean() > 0.4
+            )
             if mute and is_preceded and not _is_body_wave(mute, shots, period):
                 return None
             return mute
@@ -67,7 +69,7 @@ def _is_body_wave(mute: FirstArrivalMute, shots: Sequence[ShotGather], period: f
     return (
         (mute.times[-1] < time.last / 2 or mute.velocity > WATER_VELOCITIES[0])
         and abs(mute.velocity / SOUND_IN_AIR - 1) > 0.1
-        and estimate_band(live_traces(removed), time.step).centre * period > _LEAST_PITCH
+        and estimate_band(live_traces(removed), time.step).centre * period > _LEAST_FREQUENCY
     )
 
 
@@ -75,7 +77,8 @@ def _mute_behind(
     onsets: Floats, offsets: Floats, power: Floats, shots: Sequence[ShotGather], period: float
 ) -> FirstArrivalMute | None:
     """The mute that covers the onsets, the strongest straight arrival near them, and its tail."""
-    time, (slowness, intercept) = shots[0].time, _robust_line(offsets, onsets)
+    time = shots[0].time
+    slowness, intercept = _robust_line(offsets, onsets)
     source_time = _robust_line(*_nearest_third(offsets, onsets))[1]
     # A pick that the noise has made late must not drag the mute down with it.
     line = intercept + slowness * offsets
@@ -94,12 +97,10 @@ def _mute_behind(
     peaks = np.maximum(lines[start, slope], onsets + period / 2)
 
     lags = np.arange(0, 3 * _LONGEST_TAIL, 1 / 8)  # periods
-    tail = np.median(
-        along(peaks + period * lags[:, None]) / np.maximum(along(peaks), 1e-30), axis=1
-    )
-    if tail[lags > _LONGEST_TAIL].mean() > 1 / _PROMINENT and _starts_late(
-        shots, offsets, line - period
-    ):
+    after_peaks = along(peaks + period * lags[:, None])
+    tail = np.median(after_peaks / np.maximum(along(peaks), 1e-30), axis=1)
+    is_sustained = tail[lags > _LONGEST_TAIL].mean() > 1 / _PROMINENT
+    if is_sustained and _starts_late(shots, offsets, line - period):
         return None  # the edge of an earlier mute
     length = lags[np.argmax((tail < _TAIL) | (lags >= _LONGEST_TAIL))]
     # Guided waves lengthen with offset, and near the source the mute must spare shallow beds.
@@ -160,13 +161,12 @@ def _is_direct_or_refracted(offsets: Floats, onsets: Floats, period: float) -> b
 
 
 def _is_hyperbola(offsets: Floats, onsets: Floats, period: float) -> bool:
-    """Refractions only ever get faster with offset, whereas a reflection's moveout steepens."""
+    """Whether the onsets are a reflection's: its moveout steepens, and a refraction's flattens."""
     third = max(len(offsets) // 3, 3)
     parts = (slice(first, first + third) for first in range(len(offsets) - third + 1))
     slopes = [_robust_line(offsets[part], onsets[part])[0] for part in parts]
-    is_convex = min(slopes[: len(slopes) // 2]) < _CONVEX * np.quantile(
-        slopes[len(slopes) // 2 :], 0.75
-    )
+    middle = len(slopes) // 2
+    is_convex = min(slopes[:middle]) < _CONVEX * np.quantile(slopes[middle:], 0.75)
     x, t = _nearest_third(offsets, onsets + _RISE * period)
     curvature, apex_squared = _robust_line(x**2, t**2)
     off_line = np.abs(t - np.polyval(_robust_line(x, t), x)).mean()

@@ -1,7 +1,7 @@
 """What the first arrivals of a causal source tell of its wavelet.
 
 They are the loudest body waves, and come out of silence. So they show the source's high cut far
-under the noise that hides it in the reflections, and they show which way the recording is wired.
+under the noise that hides it in the reflections, and they show the recording's polarity.
 """
 
 from collections.abc import Sequence
@@ -18,10 +18,10 @@ from hpcseis.signal.shot import ShotGather
 
 _OFFSETS = (0.08, 0.65)  # quantiles: clear of the ground roll, and still well over the noise
 _BEFORE, _AFTER = 1.0, 3.0  # periods around the onset
-_LOBE = 0.1  # of the arrival's peak, from which a swing is its first motion
+_LOBE = 0.1  # share of the arrival's peak from which a swing counts as its first motion
 _UNANIMOUS = 0.5  # the least mean of the traces' signs: three in four must agree
 _FREQUENCIES = 512
-_HEARD = 0.003  # of the peak power: the band in which the phase is looked at
+_BAND_FLOOR = 0.003  # share of the peak power that bounds the band in which the phase is examined
 _ON_TIME = 0.25  # periods
 _LINEAR = 0.97  # the phase then strays from a line by 14 degrees RMS
 
@@ -32,12 +32,12 @@ class FirstMotion:
 
     frequency: Floats
     spectra: np.ndarray  # (trace, frequency), from near to far
-    sign: int  # of their first swing; 0 if the traces disagree
+    sign: int  # the polarity of the first motion; 0 if the traces disagree
     peak_delay: float  # periods from time zero to their peak at the source
 
     @classmethod
     def of(cls, shots: Sequence[ShotGather], first: FirstArrivalMute) -> "FirstMotion":
-        """Measure them in raw shots, whose arrivals have been found."""
+        """Measure the first motion of raw shots, along the onsets of the mute `first`."""
         assert first.onsets is not None
         time, period = shots[0].time, first.taper
         distance = np.concatenate([np.abs(shot.offset[shot.is_live]) for shot in shots])
@@ -54,7 +54,8 @@ class FirstMotion:
         arrivals /= np.abs(arrivals).max(axis=1, keepdims=True) + 1e-30
         smooth = ndimage.gaussian_filter1d(arrivals, period / time.step / 30)
         swings = smooth[np.arange(len(smooth)), (np.abs(smooth) > _LOBE).argmax(axis=1)]
-        votes, length = np.sign(swings[: len(swings) // 2 + 1]).mean(), max(_FREQUENCIES, 2 * count)
+        votes = np.sign(swings[: len(swings) // 2 + 1]).mean()
+        length = max(_FREQUENCIES, 2 * count)
         spectra = fft.rfft(arrivals, length)
         peaks = lag[np.abs(fft.ifft(spectra, length))[:, : len(lag)].argmax(axis=1)]
         sign = int(np.sign(votes)) if abs(votes) > _UNANIMOUS else 0
@@ -63,7 +64,7 @@ class FirstMotion:
 
     @cached_property
     def power(self) -> Floats:
-        """The usual power spectrum of the nearer traces, which the ground has absorbed least."""
+        """The median power spectrum of the nearer traces, which the ground has absorbed least."""
         return np.median(np.abs(self.spectra[: len(self.spectra) // 2 + 1]) ** 2, axis=0)
 
     def is_centred(self, response: np.ndarray | None = None) -> bool:
@@ -76,7 +77,7 @@ class FirstMotion:
 
     def _linearity(self, response: np.ndarray | None) -> float:
         """How near the cleaner arrivals' phase is to a straight line in frequency, from 0 to 1."""
-        spectra, band = self.spectra, self.power > _HEARD * self.power.max()
+        spectra, band = self.spectra, self.power > _BAND_FLOOR * self.power.max()
         if response is not None:
             own = np.linspace(0, self.frequency[-1], len(response))
             spectra = spectra * np.interp(self.frequency, own, response)

@@ -14,15 +14,15 @@ from hpcseis.picking.onsets import first_loud
 
 log = logging.getLogger(__name__)
 
-_MOST_SAMPLES = 2e7  # that are read; of a longer line, only some shots are
-_ONSET = 0.15  # of a trace's greatest amplitude
-_OVER_NOISE = 7.0  # times its median amplitude
-_DIRECT = 0.3  # the most that a shot's earliest onset is of its latest, if they are first breaks
-_NEAR = 7  # traces, whose arrivals time a shot
-_SAME_PLACE = 2  # receivers
+_MOST_SAMPLES = 2e7  # samples that are read; a longer line has only some of its shots checked
+_ONSET = 0.15  # an onset's least amplitude, over its trace's greatest
+_OVER_NOISE = 7.0  # the same over the trace's median amplitude
+_DIRECT = 0.3  # first breaks have a ratio of earliest to latest onset below this
+_NEAR = 7  # the number of near traces whose arrivals time a shot
+_SAME_PLACE = 2  # receiver intervals within which two places count as one
 _RISING = 0.75  # the least rank correlation of near onsets with the distance from their source
-_FEWEST_SHOTS = 4  # against which one can stand out
-_OUTLYING = 6  # times the scatter of the other shots' times
+_FEWEST_SHOTS = 4  # the fewest shots among which one can be an outlier
+_OUTLYING = 6  # a mistriggered shot's least delay, over the scatter of all shots' delays
 _EVEN = 0.15  # of a delay: the most by which it may differ between near traces
 _MOST_NAMED = 8
 
@@ -71,7 +71,7 @@ class Arrivals:
 
     @property
     def apparent_velocity(self) -> float | None:
-        """That of the first breaks, if there are any: from their times or their slope, if less."""
+        """The first breaks' velocity, if any: the lesser of offset over time and inverse slope."""
         if not (shots := self._picked()):
             return None
         traces = np.concatenate(list(shots.values()))
@@ -89,14 +89,10 @@ class Arrivals:
             apexes = {number: self._apex_aside(shot) for number, shot in self._picked().items()}
             return {number: place for number, place in apexes.items() if place is not None}
         for number, shot in self._picked().items():
-            x, nearest = (
-                self.survey.receiver_x[shot],
-                np.abs(offsets_of(self.survey, shot)).argmin(),
-            )
-            times, strengths = (
-                ndimage.median_filter(one[shot], 5, mode="nearest")
-                for one in (self.times, self.strengths)
-            )
+            x = self.survey.receiver_x[shot]
+            nearest = np.abs(offsets_of(self.survey, shot)).argmin()
+            times = ndimage.median_filter(self.times[shot], 5, mode="nearest")
+            strengths = ndimage.median_filter(self.strengths[shot], 5, mode="nearest")
             earliest = int(np.median(np.flatnonzero(times == times.min())))
             is_later = times[nearest] - times[earliest] > 2 * self.survey.time.step
             places = earliest, strengths.argmax()
@@ -114,7 +110,7 @@ class Arrivals:
         return found
 
     def _apex_aside(self, shot: Integers) -> complex | None:
-        """Where a 3-D shot's arrivals rise from, if that fits them far better than its place."""
+        """The apex of a 3-D shot's arrivals, if it fits them far better than the stated source."""
         places, times = receivers_of(self.survey, shot), self.times[shot]
         apex, loudest = (
             complex(np.median(places[first].real), np.median(places[first].imag))
@@ -150,11 +146,8 @@ class Arrivals:
             np.median(np.abs(lags.T - delays), axis=0), np.abs(peak_delays - delays) / 2
         )
         is_shifted = np.abs(delays) > np.maximum(_OUTLYING * scatter, unevenness / _EVEN)
-        return {
-            n: float(delay)
-            for n, delay, named in zip(near, delays, is_shifted, strict=True)
-            if named
-        }
+        shots = zip(near, delays, is_shifted, strict=True)
+        return {number: float(delay) for number, delay, is_off in shots if is_off}
 
     def warn(self, records: Floats) -> None:
         """Name the shots that are mistriggered or misplaced, by their `records`' numbers."""
@@ -178,7 +171,7 @@ class Arrivals:
 
 
 def _lags(times: Floats, distance: Floats) -> Floats:
-    """How much later the (shot, trace) times are than most at their distance."""
+    """The delay of each (shot, trace) time from the running median of time against distance."""
     order = np.argsort(distance, axis=None, kind="stable")
     usual = ndimage.median_filter(times.flat[order], len(times) | 1, mode="reflect")
     return times - np.interp(distance, distance.flat[order], usual)
@@ -186,4 +179,4 @@ def _lags(times: Floats, distance: Floats) -> Floats:
 
 def _named(shots: list[str]) -> str:
     more = len(shots) - _MOST_NAMED
-    return ", ".join(shots[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+    return ", ".join(shots[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -1,4 +1,4 @@
-"""The residual moveout of a depth gather's events, found with no help.
+"""Automatic picks of the residual moveout of a depth gather's events.
 
 Each event is first followed along its best parabola, which noise seldom misleads. Its depth in each
 of a few groups of offsets is then refined by its phase there.
@@ -17,7 +17,7 @@ GROUPS = 6
 
 _TRIALS = 33
 _LEAST_FOLD = 4
-_PREFERENCE = 0.25  # by which a flat event's semblance counts for more than the most curved one's
+_PREFERENCE = 0.25  # the share of its score that the most curved event loses against a flat one
 _OVER_CHANCE = 2.5  # times the semblance of noise, which is one over the fold
 _LEAST_SEMBLANCE = 0.2
 
@@ -58,8 +58,8 @@ def pick_moveout(
     events, quality = events[kept], ((quality - least) / (1 - least))[kept]
     track = trials[best[events]] * curve[:, events]
     strength = np.sqrt(stack[best[events], events]) / fold[events]
-    found = _by_group(gather, live[:, events], offsets, events + track, wavelength[events] / z.step)
-    offset, depth, likeness = found
+    in_cells = wavelength[events] / z.step
+    offset, depth, likeness = _by_group(gather, live[:, events], offsets, events + track, in_cells)
     weight = likeness * (np.sqrt(quality) * np.minimum(strength / 0.5, 1))[:, None]
     return Picks(z.values[events], offset, z.step * (depth - events[:, None]), weight)
 
@@ -67,7 +67,7 @@ def pick_moveout(
 def _by_group(
     gather: Floats, live: Floats, offsets: Floats, tracks: Floats, wavelength: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Each event's offset, depth in cells and likeness to its stack, as (event, group).
+    """Each event's offset, depth in cells and similarity to its stack, as (event, group).
 
     `live` and `tracks` are (offset, event), and `wavelength` is in cells.
     """
@@ -78,9 +78,8 @@ def _by_group(
     along = along.reshape(*tracks.shape, len(window)) * np.cos(2 * window)
     share = smooth_step(2 * live - 0.4)
     rank = (np.cumsum(share, axis=0) - share / 2) / (share.sum(axis=0) + 1e-9)
-    member = share * (
-        np.minimum(rank * GROUPS, GROUPS - 1).astype(int) == np.arange(GROUPS)[:, None, None]
-    )
+    group = np.minimum(rank * GROUPS, GROUPS - 1).astype(int)
+    member = share * (group == np.arange(GROUPS)[:, None, None])
     count = member.sum(axis=1).T + 1e-9
     groups = np.einsum("ghe,hew->egw", member, along)
     pilot = groups.sum(axis=1, keepdims=True)
@@ -88,9 +87,7 @@ def _by_group(
     sizes = np.linalg.norm(groups, axis=2) * np.linalg.norm(pilot, axis=2)
     turn = np.angle(np.sum(pilot[..., 1:] * pilot[..., :-1].conj(), axis=2))
     wavenumber = np.maximum(turn, 0.3) / (wavelength[:, None] * (window[1] - window[0]))
-    offset, depth = (
-        np.einsum("ghe,he->eg", member, one) / count
-        for one in (offsets[:, None] + 0 * tracks, tracks)
-    )
+    offset = np.einsum("ghe,he->eg", member, offsets[:, None] + 0 * tracks) / count
+    depth = np.einsum("ghe,he->eg", member, tracks) / count
     likeness = np.maximum(cross.real / (sizes + 1e-30), 0) ** 2 * np.minimum(count, 1)
     return offset, depth - np.angle(cross) / wavenumber, likeness * (likeness > 0.05)

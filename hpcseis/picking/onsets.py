@@ -17,7 +17,7 @@ _GREATEST_RISE, _SURE_RISE = np.log(30.0), np.log(100.0)
 _LATE = 0.35  # the cost of passing over energy, against the gain of a rise
 _STIFFNESS = 4.0  # the cost of a step that is a period off
 _NEAR_GUIDE = 0.25  # periods
-_PULL = 1.0  # of the guide, against the criterion of a period of samples
+_PULL = 1.0  # weight of the guide, against Akaike's criterion over one period of samples
 _BEFORE, _AFTER = 1.0, 0.3  # periods around an onset, in which it is refined
 _SMOOTHING = 0.03  # periods
 _PRECURSOR = 0.03  # of an onset's mean energy: anything weaker, such as an air wave, is passed over
@@ -52,7 +52,7 @@ def pick_shot(
 
 
 def _normalized(traces: Floats, time: Axis, samples: float) -> Floats:
-    """The traces without their bias and their hiss, and with a peak of one."""
+    """The traces without DC bias and high-frequency noise, scaled to a peak of one."""
     early = max(int(np.sum(time.values < 0)), 0)
     bias = traces[:, max(early - int(2 * samples), 0) : early] if early > samples else traces
     smooth = ndimage.gaussian_filter1d(traces.astype(float), max(_SMOOTHING * samples, 0.3))
@@ -76,7 +76,7 @@ def _onset_scores(level: Floats, window: int) -> tuple[Floats, Floats]:
 
 @kernel
 def _best_path(score: Floats, distance: Floats, zero: float, period: float) -> Integers:
-    """The sample of each trace. A step should be no steeper than the mean slope up to there."""
+    """The onset sample of each trace. Steps steeper than the mean slope so far are penalised."""
     count, length = score.shape
     total, came = score[0].copy(), np.zeros((count, length), np.int32)
     for row in range(1, count):
@@ -87,9 +87,8 @@ def _best_path(score: Floats, distance: Floats, zero: float, period: float) -> I
             best, first = -np.inf, max(int(at - steepest - period), 0)
             for before in range(first, min(int(at + period / 2) + 1, length)):
                 step = at - before
-                off = max(step - steepest, -step, 0.0) + 0.3 * abs(step - steepest / 2) * (
-                    1 - share
-                )
+                excess = max(step - steepest, -step, 0.0)
+                off = excess + 0.3 * abs(step - steepest / 2) * (1 - share)
                 value = total[before] - _STIFFNESS * off / period
                 if value > best:
                     best, came[row, at] = value, before
@@ -103,7 +102,7 @@ def _best_path(score: Floats, distance: Floats, zero: float, period: float) -> I
 
 
 def _refined(trace: Floats, at: int, expected: float, samples: float) -> float:
-    """The sample near `at` that best parts a quiet stretch from a loud one."""
+    """The sample near `at` that best separates noise from signal, by Akaike's criterion."""
     first = max(at - round(_BEFORE * samples), 0)
     part = trace[first : at + round(_AFTER * samples) + 3]
     if len(part) < 5:

@@ -1,4 +1,4 @@
-"""Where an analysis measures, and the scales of the survey that it measures."""
+"""The places and time windows at which a velocity analysis measures."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.lateral import LateralGrid, Slices
 
-_FEWEST_LAYERS, _MOST_LAYERS = 4, 160
+_FEWEST_WINDOWS, _MOST_WINDOWS = 4, 160
 _SCANNED_ALONG_AXIS = (6, 40), (3, 12)  # the fewest and the most, on a line and over an area
 
 
@@ -42,17 +42,17 @@ class Sampling:
 
     @cached_property
     def layers(self) -> Axis:
-        """The middles of equal layers, each about a period thick, from time zero to the end."""
+        """The centres of equal time windows, each about a period long, over the whole record."""
         end = max(self.t.last, self.t.step)
-        count = int(np.clip(end / self.period, _FEWEST_LAYERS, _MOST_LAYERS))
+        count = int(np.clip(end / self.period, _FEWEST_WINDOWS, _MOST_WINDOWS))
         return Axis("t", count, end / count, end / count / 2)
 
     @cached_property
     def _shares(self) -> Floats:
-        layers = self.layers
-        place = np.clip((self.t.values - layers.origin) / layers.step, 0, layers.n - 1)
-        return np.maximum(1 - np.abs(place[:, None] - np.arange(layers.n)), 0)
+        windows = self.layers
+        place = np.clip((self.t.values - windows.origin) / windows.step, 0, windows.n - 1)
+        return np.maximum(1 - np.abs(place[:, None] - np.arange(windows.n)), 0)
 
     def by_layer(self, values: Floats) -> Floats:
-        """Sum (..., t) into (..., layer), sharing each sample between its two nearest layers."""
+        """Sum (..., t) into (..., window), sharing each sample between its two nearest windows."""
         return values @ self._shares.astype(values.dtype)

@@ -26,17 +26,17 @@ _LEAST_SPREAD = 1 / 8  # a wave that crosses less of the spread within the recor
 _BELOW, _ABOVE = 0.7, 1.35  # a path's velocities are widened by these factors to give bounds
 _PATH_STEP = 0.004  # in log velocity
 _INTERVAL_LIMITS = (0.6, 6.0)  # of interval over RMS velocity; a water table can reach the upper
-_USUAL_EXCESS = 0.1  # of log interval over log RMS velocity
+_USUAL_EXCESS = 0.1  # the expected log of interval over RMS velocity
 _INVERSION_COST = 4.0  # how much less likely a slow layer is than an equally fast one
-_REUSE = 0.5  # from the derivative of a hyperbola's time by its apex time
+_REUSE = 0.5  # scales the share of reused samples; from a hyperbola's d time / d apex time
 _WINDOW_PERIODS = 4  # sigma of the window in which energy is averaged
-_QUIET = 0.3  # of a gather's mean energy
+_QUIET = 0.3  # floor on the averaged energy, as a share of the gather's mean
 _SIGNIFICANT = 4.0  # standard deviations of a panel's noise
 _LEAST_LIVE = 0.3  # share of the spread
-_USEFUL = 0.08  # of the strongest event's coherence
+_USEFUL = 0.08  # the least evidence of a useful event, over the strongest event's
 _BEST_TIMING = 0.03  # periods: how well the strongest event's moveout is known
-_FLOOR_WEIGHT = 0.02
-_FADE_PERIODS = 4  # beyond the useful times
+_FLOOR_WEIGHT = 0.02  # the weight that is left on the sea floor's reflection
+_FADE_PERIODS = 4  # length of the taper beyond the useful times
 
 
 def trial_velocities(slowest: float, fastest: float, ratio: float) -> Floats:
@@ -45,13 +45,13 @@ def trial_velocities(slowest: float, fastest: float, ratio: float) -> Floats:
 
 
 def widest_bounds(sampling: Sampling) -> tuple[float, float]:
-    """Every RMS velocity that this spread and record could show."""
+    """The least and the greatest RMS velocity that this spread and record could show."""
     slowest = _LEAST_SPREAD * sampling.spread / sampling.layers.last
     return float(np.clip(slowest, SLOWEST_SOIL, 1000)), FASTEST_ROCK
 
 
 def bounds_around(rms: Floats) -> tuple[float, float]:
-    """The velocities that are worth a look, beside those that have been found."""
+    """The bounds of a finer scan, around RMS velocities that have been found."""
     slowest = _BELOW * float(rms.min())
     return slowest, max(min(_ABOVE * float(rms.max()), FASTEST_ROCK), 1.5 * slowest)
 
@@ -70,7 +70,7 @@ def coherence_by_layer(cross: Floats, energy: Floats, fold: int, sampling: Sampl
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """A smooth velocity function, and how far the panel bears it out, in each layer."""
+    """A smooth velocity function, and the panel's evidence for it, in each time window."""
 
     sampling: Sampling
     interval: Floats
@@ -78,19 +78,19 @@ class Path:
 
     @property
     def rms(self) -> Floats:
-        """The RMS velocity in each layer."""
+        """The RMS velocity in each time window."""
         return layered_rms(self.interval)
 
     @property
     def is_found(self) -> bool:
-        """Whether any reflection bears it out."""
+        """Whether any reflection supports the path."""
         return bool(self.evidence.any())
 
     def useful_times(self) -> tuple[float, float]:
         """The times of the first reflection and of the last; the whole record if there is none."""
-        layers = self.sampling.layers
-        times = layers.values[self.evidence > _USEFUL] if self.is_found else layers.values
-        return float(times[0] - layers.origin), float(times[-1] + layers.origin)
+        windows = self.sampling.layers
+        times = windows.values[self.evidence > _USEFUL] if self.is_found else windows.values
+        return float(times[0] - windows.origin), float(times[-1] + windows.origin)
 
 
 def time_window(sampling: Sampling, first: float, last: float) -> Floats:
@@ -102,21 +102,21 @@ def time_window(sampling: Sampling, first: float, last: float) -> Floats:
 def under_water(water: WaterLayer | None, grid: LateralGrid, t: Axis, period: float) -> Floats:
     """Weights on (column, t) that all but leave out the sea floor's reflection.
 
-    The water holds it already, and its wavelet's tail would pull the sediment towards the water.
+    The water layer already explains it, and its tail would bias the sediment's velocity low.
     """
     if water is None:
         return np.ones((grid.n, t.n))
-    return np.maximum(
-        smooth_step((t.values - water.time_at(grid.places)[:, None]) / period - 1), _FLOOR_WEIGHT
-    )
+    after_floor = t.values - water.time_at(grid.places)[:, None]
+    return np.maximum(smooth_step(after_floor / period - 1), _FLOOR_WEIGHT)
 
 
 def best_path(panel: Floats, velocities: Floats, sampling: Sampling) -> Path:
-    """The velocity function that gathers most of a (velocity, layer) panel of coherence."""
+    """The velocity function that collects the most coherence from a (velocity, window) panel."""
     times = sampling.layers.values
     count = int(np.log(velocities[-1] / velocities[0]) / _PATH_STEP) + 2
     grid = np.geomspace(velocities[0], velocities[-1], count)
-    fine = _between_trials(panel, count)
+    # Cubic interpolation lets a peak lie between two trial velocities.
+    fine = CubicSpline(np.linspace(0, 1, len(panel)), panel)(np.linspace(0, 1, count))
     typical = np.maximum(fine, 0).max(axis=0).mean()
     if not typical > 0:
         return _no_path(velocities, sampling)
@@ -142,26 +142,21 @@ def _no_path(velocities: Floats, sampling: Sampling) -> Path:
     return Path(sampling, level, np.zeros_like(level))
 
 
-def _between_trials(panel: Floats, count: int) -> Floats:
-    """Cubic interpolation to `count` velocities, so that a peak may lie between two."""
-    return CubicSpline(np.linspace(0, 1, len(panel)), panel)(np.linspace(0, 1, count))
-
-
 @kernel
 def _viterbi(reward: Floats, reuse: Floats, grid: Floats, fastest: float) -> Integers:
-    """The velocity's index in each layer. A step costs by how unusual its interval velocity is.
+    """The best path's velocity index in each window. Unusual interval velocities are penalised.
 
-    Where the velocity rises steeply, neighbouring layers read the same samples at far offsets. A
+    Where the velocity rises steeply, neighbouring windows read the same samples at far offsets. A
     path could thus collect one straight event many times, so its reward fades once `reuse` says
     that more than half of the samples are old.
     """
-    layers, count = reward.shape
+    windows, count = reward.shape
     step = np.log(grid[1] / grid[0])
-    best, came_from = reward[0].copy(), np.zeros((layers, count), np.int64)
-    for layer in range(1, layers):
+    best, came_from = reward[0].copy(), np.zeros((windows, count), np.int64)
+    for window in range(1, windows):
         reached = np.full(count, -np.inf)
         for rise in range(1 - count, count):
-            squared = np.exp(2 * rise * step) * (layer + 0.5) - (layer - 0.5)
+            squared = np.exp(2 * rise * step) * (window + 0.5) - (window - 0.5)
             if not _INTERVAL_LIMITS[0] ** 2 <= squared <= _INTERVAL_LIMITS[1] ** 2:
                 continue
             ratio = np.sqrt(squared)
@@ -169,20 +164,20 @@ def _viterbi(reward: Floats, reuse: Floats, grid: Floats, fastest: float) -> Int
             cost += _INVERSION_COST * min(np.log(ratio), 0) ** 2
             for above in range(max(-rise, 0), min(count - rise, count)):
                 trial = above + rise
-                fresh = min(max(2 * (1 - reuse[layer, trial] * (squared - 1)), 0), 1)
-                total = best[above] - cost + fresh * reward[layer, trial]
+                fresh = min(max(2 * (1 - reuse[window, trial] * (squared - 1)), 0), 1)
+                total = best[above] - cost + fresh * reward[window, trial]
                 if total > reached[trial] and (rise <= 0 or ratio * grid[above] <= fastest):
-                    reached[trial], came_from[layer, trial] = total, above
+                    reached[trial], came_from[window, trial] = total, above
         best = reached
-    path = np.empty(layers, np.int64)
+    path = np.empty(windows, np.int64)
     path[-1] = np.argmax(best)
-    for layer in range(layers - 1, 0, -1):
-        path[layer - 1] = came_from[layer, path[layer]]
+    for window in range(windows - 1, 0, -1):
+        path[window - 1] = came_from[window, path[window]]
     return path
 
 
 def pooled(panels: Floats, places: Places, place: complex, spread: float) -> Floats:
-    """The mean of the (place, velocity, layer) panels near one place, with a little of them all."""
+    """The weighted mean of (place, velocity, window) panels, which favours those near `place`."""
     weights = np.exp(-0.5 * (np.abs(places - place) / (spread / 3)) ** 2) + 0.3 / len(places)
     return np.tensordot(weights / weights.sum(), panels, 1)
 

@@ -1,1 +1,1 @@
-"""Traces and what is done to them everywhere: wavelets, filters, mutes and gains."""
+"""Traces and the basic operations on them: wavelets, filters, mutes and gains."""

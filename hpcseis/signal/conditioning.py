@@ -17,7 +17,7 @@ _LONGEST_GAIN = 20.0  # seconds; a longer window was meant in milliseconds
 
 @dataclass(frozen=True)
 class Balancing:
-    """Mute, level, and restore a decay of t^-spreading, which a migration's weights will undo.
+    """Mutes and levels traces, then restores a decay of t^-spreading, which migration undoes.
 
     Its times count from the wavelet's centre, which is `delay` seconds into the record.
     """

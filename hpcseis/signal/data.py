@@ -31,10 +31,10 @@ class RecordedTraces(Protocol):
 
     @property
     def is_muted(self) -> bool:
-        """Whether their first arrivals are known to have been removed."""
+        """Whether the first arrivals are known to have been removed."""
 
     def read(self, traces: Integers) -> Floats:
-        """A new float32 (trace, time) array of some of them."""
+        """Read some traces into a new float32 (trace, time) array."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class ArrayTraces:
     is_muted: bool = False
 
     def read(self, traces: Integers) -> Floats:
-        """A new float32 (trace, time) array of some of them."""
+        """Read some traces into a new float32 (trace, time) array."""
         return np.asarray(self.samples[traces], np.float32)
 
 
@@ -72,7 +72,7 @@ class Data:
 
     @property
     def is_gained(self) -> bool:
-        """Whether it has AGC. A migration then undoes spreading twice, and needs balancing."""
+        """Whether the data have AGC. Migration then undoes spreading twice, and needs balancing."""
         return self.conditioning.agc is not None
 
     def read(self, traces: Integers) -> Floats:
@@ -93,7 +93,7 @@ class Data:
         return float(f"{self.band().centre:.3g}")
 
     def some_traces(self) -> Floats:
-        """A seeded random choice, not all silent; a regular one could fall on one channel."""
+        """A seeded random choice of traces, not all dead. A regular one could hit one channel."""
         order = np.lexsort((receivers_of(self.survey), sources_of(self.survey)))
         shuffled = np.random.default_rng(0).permutation(order)
         for some in np.array_split(shuffled, -(-len(order) // _SPECTRUM_TRACES)):
@@ -136,7 +136,7 @@ def on_time_datum(survey: Survey, level: float | None) -> tuple[Survey, float]:
 
 
 def source_kind(given: SourceKind | None, survey: Survey, default: SourceKind) -> SourceKind:
-    """What the user says, else what the data say, else the default. The log tells which."""
+    """The kind of source: as given, else as the data state, else the default. It is logged."""
     stated = survey.source_kind
     if survey.is_3d:
         if "line" in (given, stated):
@@ -149,9 +149,8 @@ def source_kind(given: SourceKind | None, survey: Survey, default: SourceKind) -
             "the image's phase by 45 degrees", given, stated,
         )  # fmt: skip
     if given or stated:
-        log.info(
-            "source: %s, as %s", kind, "given" if given else "the data say", extra=BRIEF_IN_A_STEP
-        )
+        origin = "given" if given else "the data say"
+        log.info("source: %s, as %s", kind, origin, extra=BRIEF_IN_A_STEP)
     else:
         log.info("source: %s is assumed, %s; data.source can say otherwise", kind, _KINDS[kind])
     return kind

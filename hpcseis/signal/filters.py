@@ -23,7 +23,7 @@ def padded_length(count: int) -> int:
 
 
 def bandpass_response(frequency: Floats, corners: Sequence[float]) -> Floats:
-    """Nothing below f1 or above f4, and everything from f2 to f3."""
+    """The response of a band-pass: 0 below f1 and above f4, and 1 from f2 to f3."""
     f1, f2, f3, f4 = corners
     rise = smooth_step((frequency - f1) / (f2 - f1)) if f2 > f1 else frequency >= f1
     fall = smooth_step((f4 - frequency) / (f4 - f3)) if f4 > f3 else frequency <= f4
@@ -36,7 +36,7 @@ def bandpass(traces: Floats, step: float, corners: Sequence[float]) -> Floats:
 
 
 def analytic(traces: Floats, step: float, period: float) -> np.ndarray:
-    """The complex traces, in a band around a dominant period. Their size is the envelope."""
+    """The analytic signal, in a band around a dominant period. Its modulus is the envelope."""
     length = padded_length(traces.shape[-1])
     band = 2 * bandpass_response(fft.rfftfreq(length, step) * period, (0.2, 0.6, 2, 3))
     spectra = fft.rfft(traces, length) * band.astype(np.float32)

@@ -1,4 +1,4 @@
-"""Gains that give weak and strong events a like say, by dividing out their smoothed RMS.
+"""Gains that balance weak and strong events, by dividing out their smoothed RMS.
 
 Each adds a floor to the power, so that silence and rounding noise are not raised to full scale.
 """
@@ -11,7 +11,7 @@ from hpcseis.core.kernels.jit import kernel
 
 _SMOOTHING = np.array([1.0, 4, 8, 10, 8, 4, 1])  # over blocks of one period
 _QUIET = 0.1  # of a trace's median power: the floor under the power that is divided out
-_SILENT = 1e-5  # of its greatest, which is the floor in data with no noise
+_SILENT = 1e-5  # that floor in data with no noise, as a share of the trace's greatest power
 _PROFILE_WINDOW = 0.07  # sigma, as a share of an image's height
 
 
@@ -51,12 +51,12 @@ def _level(traces: Floats, block: int) -> None:
     sums, live, power = np.empty(blocks), np.empty(blocks), np.empty(blocks)
     for trace in traces:
         for number in range(blocks):
-            total, heard = 0.0, 0
+            total, nonzero = 0.0, 0
             for at in range(np.uint32(number * block), np.uint32(min((number + 1) * block, count))):
                 value = trace[at]
                 total += float(value) * float(value)
-                heard += value != 0
-            sums[number], live[number] = total, heard
+                nonzero += value != 0
+            sums[number], live[number] = total, nonzero
         for number in range(blocks):
             total, weight = 0.0, 1e-30
             for other in range(max(number - reach, 0), min(number + reach + 1, blocks)):

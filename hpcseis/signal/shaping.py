@@ -21,7 +21,7 @@ class ShapedWavelet:
 
     @property
     def changes_anything(self) -> bool:
-        """Whether there is any filter."""
+        """Whether any filter is set."""
         return bool(self.top or self.corners)
 
     @property
@@ -46,7 +46,7 @@ class ShapedWavelet:
         return self._target.span[0] - ringing, self._target.span[1] + ringing
 
     def response(self, frequency: Floats) -> np.ndarray:
-        """The filter, which the data must pass too."""
+        """The filter's response, which must be applied to the data too."""
         response = np.ones(len(frequency), complex)
         if self.corners:
             response *= bandpass_response(frequency, self.corners)

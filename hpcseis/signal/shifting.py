@@ -14,7 +14,7 @@ _SHORT, _FRACTIONS = WIDTH // 2, 128  # the reach of a sinc that fills one vecto
 
 
 def advanced(traces: Floats, samples: Floats) -> Floats:
-    """Each of (trace, time) made earlier by its own number of samples, with zeros moving in."""
+    """Shift each of (trace, time) earlier by its own number of samples, and fill with zeros."""
     whole = np.floor(samples).astype(np.int64)
     distance = _TAPS - (samples - whole)[:, None]
     taps = np.sinc(distance) * np.cos(np.pi * distance / (2 * _REACH)) ** 2
@@ -35,7 +35,7 @@ def _convolve(traces: Floats, whole: Integers, taps: Floats, out: Floats) -> Non
 
 
 def sampled(traces: Floats, places: Floats) -> Floats:
-    """Each of (trace, time) at its own (trace, place) fractional samples; zero off its ends."""
+    """Interpolate (trace, time) at fractional samples (trace, place); zero beyond the ends."""
     out = np.zeros(places.shape, np.float32)
     padded = np.pad(traces.astype(np.float32, copy=False), ((0, 0), (_SHORT, _SHORT)))
     _look_up(padded, np.ascontiguousarray(places, np.float32), _short_taps(), out)

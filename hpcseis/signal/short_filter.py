@@ -9,12 +9,12 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.kernels.jit import kernel
 from hpcseis.core.kernels.lanes import WIDTH, load, store
 
-_VECTORS = 4  # that are summed at once, so that no addition waits for the one before
+_VECTORS = 4  # SIMD vectors that are summed at once, so that no addition waits for another
 
 
 @dataclass(frozen=True, eq=False)
 class ShortFilter:
-    """The `taps` are those of lag zero and after. What was zero stays so."""
+    """A symmetric filter, given by its `taps` from lag zero on. Zero samples stay zero."""
 
     taps: Floats
 

@@ -18,7 +18,7 @@ _SPECTRUM_TRACES = 300
 class ShotGather:
     """Float32 (trace, time) samples, in order of signed offset, or in 3-D line by line.
 
-    `flags` say by name which traces a step has found something in.
+    `flags` hold, by name, what the steps have found in each trace.
     """
 
     traces: Floats
@@ -33,7 +33,7 @@ class ShotGather:
         return replace(self, traces=traces, flags={**self.flags, **flags})
 
     def filtered(self, traces: Floats) -> "ShotGather":
-        """The shot with filtered traces, cut back where the filter spread into what was zero."""
+        """The shot with filtered traces, zeroed again wherever its samples were zero."""
         return self.changed(np.where(self.traces != 0, traces, np.float32(0)))
 
     @property
@@ -67,5 +67,5 @@ def block_power(traces: Floats, block: int) -> Floats:
 
 
 def block_samples(values: Floats, block: int, samples: int) -> Floats:
-    """Each block's value at each of its samples."""
+    """Expand (trace, block) values to (trace, sample)."""
     return values[:, np.minimum(np.arange(samples) // block, values.shape[1] - 1)]

@@ -42,25 +42,23 @@ class ShotReader:
         return [traces[np.argsort(survey.receiver_x[traces], kind="stable")] for traces in shots]
 
     def traces(self, numbers: Integers) -> Floats:
-        """Any of the traces."""
+        """Read traces by their numbers in the line."""
         return (self.stored or self.data.read)(numbers)
 
     def read(self, number: int) -> ShotGather:
-        """One of the `shots`."""
+        """Read one of the `shots`."""
         return self.gather(self.shots[number])
 
     def gather(self, numbers: Integers) -> ShotGather:
-        """Any of the traces, with their stations."""
-        stations = self.data.survey[numbers]
-        return ShotGather(
-            self.traces(numbers), stations.offset, stations.time, {}, stations, numbers
-        )
+        """Read traces by their numbers, as a gather with their stations."""
+        stations, traces = self.data.survey[numbers], self.traces(numbers)
+        return ShotGather(traces, stations.offset, stations.time, {}, stations, numbers)
 
-    def sample(self, read: Callable[[int], ShotGather] | None = None) -> list[ShotGather]:
-        """A few shots that are not silent, spread along the line, as `read` gives them."""
+    def sample(self) -> list[ShotGather]:
+        """A few live shots, spread along the line."""
         wanted = _SAMPLE_TRACES * len(self.shots) // len(self.data.survey)
         for count in (int(np.clip(wanted, _FEWEST_SHOTS, _MOST_SHOTS)), 10 * _MOST_SHOTS):
-            shots = map(read or self.read, spread_indices(len(self.shots), count))
+            shots = map(self.read, spread_indices(len(self.shots), count))
             if live := [shot for shot in shots if np.ptp(shot.traces, axis=1).any()]:
                 return live
         raise InputError("every trace is zero: check data.file, data.mute and data.bandpass")

@@ -7,19 +7,19 @@ from scipy import fft, ndimage
 
 from hpcseis.core.arrays import Floats, smooth_step
 
-_PERIODS = 2  # of the band's centre, on each side of an estimated wavelet
-_FADE = 1.4  # times the band's end
+_PERIODS = 2  # an estimated wavelet's half-length, in periods of the band's centre
+_FADE = 1.4  # the end of the spectrum's taper, over the band's upper edge
 _CLEAR = 0.1  # share of the power above the white noise, from which a band can be believed
 
 
 @dataclass(frozen=True)
 class Band:
-    """Hertz. `centre` halves the signal's energy; `low` and `high` leave out 1% each."""
+    """A band in hertz. `centre` halves the signal's energy; `low` and `high` leave out 1% each."""
 
     low: float
     centre: float
     high: float
-    signal_share: float = 1.0  # of the power, that stands above the white noise
+    signal_share: float = 1.0  # the share of the power that stands above the white noise
 
     def unless_drowned(self, other: "Band") -> "Band":
         """The band itself, or `other` if white noise hides this one and hides that one less.
@@ -30,7 +30,7 @@ class Band:
 
 
 def _signal_power(traces: Floats) -> tuple[Floats, float]:
-    """The mean spectrum above the white noise, and its share. Every live trace has a like say."""
+    """The mean power spectrum of normalized traces above the white noise, and its share."""
     traces = traces - traces.mean(axis=1, keepdims=True, dtype=float)
     norms = np.linalg.norm(traces, axis=1)
     balanced = traces[norms > 0] / norms[norms > 0, None]
@@ -57,9 +57,8 @@ def estimate_wavelet(traces: Floats, step: float, line_source: bool) -> Floats:
     if line_source:  # it half-integrates the wavelet
         power = power * frequency
     # What lies past the band is mostly the ringing of cut-off ends.
-    amplitude = np.sqrt(power) * smooth_step(
-        (_FADE * band.high - frequency) / ((_FADE - 1) * band.high)
-    )
+    fade = smooth_step((_FADE * band.high - frequency) / ((_FADE - 1) * band.high))
+    amplitude = np.sqrt(power) * fade
     reach = min(max(round(_PERIODS / (band.centre * step)), 2), count // 2)
     lags = np.arange(-reach, reach + 1)
     taper = smooth_step(2 - 2 * np.abs(lags) / (reach + 1))

@@ -15,7 +15,7 @@ from hpcseis.core.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_NEGLIGIBLE = 0.003  # of a spectrum's peak
+_NEGLIGIBLE = 0.003  # share of the spectrum's peak at which a wavelet's band ends
 
 
 @runtime_checkable
@@ -120,9 +120,8 @@ class SampledWavelet:
 
     def __init__(self, samples: ArrayLike, step: float, delay: float = 0.0) -> None:
         values = np.asarray(samples, float)
-        if not (
-            values.ndim == 1 and len(values) > 2 and np.isfinite(values).all() and values.any()
-        ):
+        is_trace = values.ndim == 1 and len(values) > 2
+        if not (is_trace and np.isfinite(values).all() and values.any()):
             raise InputError("a wavelet needs one trace of at least 3 finite samples, not all zero")
         length = 8 * len(values)
         spectrum = fft.rfft(values, length)
@@ -166,7 +165,7 @@ class ShotWavelets:
 
     @cached_property
     def frequency(self) -> float:
-        """The median of their peak frequencies."""
+        """The median of the members' peak frequencies."""
         return float(np.median([wavelet.frequency for wavelet in self.members]))
 
     @cached_property
@@ -176,12 +175,12 @@ class ShotWavelets:
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """The times between which they all lie."""
+        """The times between which all the members lie."""
         starts, ends = zip(*(wavelet.span for wavelet in self.members), strict=True)
         return min(starts), max(ends)
 
     def spectrum(self, frequency: Floats) -> np.ndarray:
-        """The mean of their spectra."""
+        """The mean of the members' spectra."""
         return np.asarray(np.mean([one.spectrum(frequency) for one in self.members], axis=0))
 
 
@@ -191,7 +190,7 @@ def wavelet_of_shot(wavelet: Wavelet, number: int) -> Wavelet:
 
 
 def check_wavelet(wavelet: Wavelet, record: Axis) -> Wavelet:
-    """Log a wavelet's band, and see that a record on this time axis can hold it."""
+    """Log a wavelet's band, and check that a record on this time axis can hold it."""
     log.info("wavelet: peak at %.3g Hz, up to %.3g Hz", wavelet.frequency, wavelet.highest)
     if wavelet.highest > 0.6 / record.step:
         log.warning("the traces alias the wavelet, which needs %.2g s", 0.5 / wavelet.highest)
