@@ -1,4 +1,4 @@
-"""Passes over a line that keep what they make, so that later ones can read it."""
+"""Passes over a line that store their output, so that later passes can read it."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
@@ -11,14 +11,14 @@ Value = TypeVar("Value")
 
 
 class Passes(Protocol):
-    """Every method is collective. Whatever has a name is not worked out again after a resume."""
+    """Stored passes. Every method is collective, and a resumed job repeats no named work."""
 
     @property
     def team(self) -> Team:
         """The ranks that share the work."""
 
     def blocks(self, name: str, count: int, each: int) -> list[range]:
-        """Runs of `count` items, with `each` for every thread that there was when they began."""
+        """Split `count` items into blocks, with `each` for every thread that the first run had."""
 
     def within(self, prefix: str) -> "Passes":
         """Passes over this line whose names get a `prefix`, so that two steps can use one name."""
@@ -26,9 +26,9 @@ class Passes(Protocol):
     def by_shots(
         self, name: str, label: str, work: Callable[[int], tuple[Floats, list[Floats]]], flags: int
     ) -> tuple[Reader, Floats]:
-        """Keep shots, each of which one thread makes, with so many `flags` for each of its traces.
+        """Store shots, each made by one thread, with `flags` values for each of its traces.
 
-        The root gets those as (flag, trace).
+        Returns their reader and, on the root, those values as (flag, trace).
         """
 
     def by_blocks(
@@ -38,7 +38,7 @@ class Passes(Protocol):
         blocks: Sequence[range],
         work: Callable[[range], Iterable[tuple[int, Floats]]],
     ) -> Reader:
-        """Keep shots. All ranks `work` on each block together, and each gives its own shots."""
+        """Store shots. All ranks `work` on each block together, and each gives its own shots."""
 
     def by_traces(
         self,
@@ -47,10 +47,10 @@ class Passes(Protocol):
         blocks: Sequence[range],
         work: Callable[[range], tuple[Integers, Floats]],
     ) -> Reader:
-        """Keep traces. Blocks are dealt over the ranks, and each gives numbers and samples."""
+        """Store traces. Each block goes to one rank, whose `work` gives numbers and samples."""
 
     def remembered(self, name: str, work: Callable[[], Value]) -> Value:
-        """The value of some collective work: numbers, text or real arrays."""
+        """Do collective work, and checkpoint its value: numbers, text or real arrays."""
 
     def discard(self, name: str) -> None:
-        """Free the room of a pass that will not be read again."""
+        """Delete a pass that will not be read again."""

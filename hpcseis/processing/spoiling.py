@@ -16,13 +16,13 @@ from hpcseis.signal.wavelets import Wavelet
 _ROLL_FREQUENCY, _BLAST_FREQUENCY = 0.45, 2.2  # times the wavelet's
 _DISPERSION = 0.3  # ground roll slows by about this share over its band
 _HUMMING = 0.08  # share of the receivers, in one run
-_HUM, _WILD, _SPIKE = 1.0, 3.0, 30.0  # times the shot's largest reflection
+_HUM, _WILD, _SPIKE = 1.0, 3.0, 30.0  # amplitudes, over the shot's largest reflection's
 _PHASE_FLOOR = 1e-2  # of the wavelet's peak amplitude, under which its phase is not followed
 
 
 @dataclass(frozen=True)
 class Faults:
-    """See `SpoilSettings` for their meaning. Waves are (velocity, amplitude)."""
+    """The faults to add, as `SpoilSettings` describes them. Waves are (velocity, amplitude)."""
 
     statics: float = 0.0
     gains: float = 0.0
@@ -40,7 +40,7 @@ class Faults:
 
 @dataclass(frozen=True, eq=False)
 class Spoiling:
-    """Stations keep their faults from shot to shot. All depends on `seed`, and not on the ranks."""
+    """Adds faults to shots. Stations keep theirs, which depend on `seed` and not on the ranks."""
 
     model: SurfaceModel
     wavelet: Wavelet
@@ -49,9 +49,8 @@ class Spoiling:
 
     def _normal(self, stream: int, deviation: float) -> StationTerms:
         random, zeros = np.random.default_rng([self.seed, stream, 1]), self.model.zeros()
-        return StationTerms(
-            random.normal(zeros.source, deviation), random.normal(zeros.receiver, deviation)
-        )
+        source = random.normal(zeros.source, deviation)
+        return StationTerms(source, random.normal(zeros.receiver, deviation))
 
     @cached_property
     def delays(self) -> StationTerms:
@@ -70,7 +69,7 @@ class Spoiling:
         return ranks < round(self.faults.reversed * len(ranks))
 
     def __call__(self, reflections: Floats, traces: Integers) -> Floats:
-        """The shot whose traces have these numbers, before the recorder's own noise."""
+        """Add the ground's faults to the shot with these trace numbers; `record` adds the rest."""
         survey, faults = self.model.survey, self.faults
         source, receiver = self.model.sources.index[traces], self.model.receivers.index[traces]
         time, length = survey.time, 2 * padded_length(survey.time.n)
@@ -100,12 +99,12 @@ class Spoiling:
         ]
         near = np.maximum(10 * distance / self.model.spread, 0.3)
         total = np.zeros((len(distance), len(frequency)), complex)
-        for wave, pitch, dispersion, decay in waves:
+        for wave, frequency_ratio, dispersion, decay in waves:
             if wave is not None and wave[1]:
-                pulse = np.abs(self.wavelet.spectrum(frequency / pitch))
+                pulse = np.abs(self.wavelet.spectrum(frequency / frequency_ratio))
                 arrival = distance / wave[0] * dispersion + sum(self.wavelet.span) / 2 - time.origin
-                is_heard = distance / wave[0] < 2 * time.last  # a later one would wrap around
-                height = is_heard * wave[1] * near**-decay / fft.irfft(pulse)[0]
+                is_recorded = distance / wave[0] < 2 * time.last  # a later one would wrap around
+                height = is_recorded * wave[1] * near**-decay / fft.irfft(pulse)[0]
                 total += height * pulse * np.exp(-2j * np.pi * frequency * arrival)
         return total
 

@@ -15,9 +15,9 @@ from hpcseis.signal.shifting import sampled
 
 LEAST_MOVEOUT = 1.0  # periods at the greatest offset that is not muted
 
-_STRETCH = (0.6, 0.9)  # between which the gathers fade out
+_STRETCH = (0.6, 0.9)  # NMO stretches between which the gathers are tapered to zero
 _STEP, _MOST_CURVATURES = 0.4, 120  # periods between curvatures
-_SLOWEST = 0.6  # of the primaries' velocity
+_SLOWEST = 0.6  # the slowest multiple's velocity, over the primaries'
 _FEWEST_TRACES, _GATHER_TRACES = 8, 24
 _BLOCK_GATHERS = 8
 
@@ -37,13 +37,12 @@ class RadonDemultiple:
 
     @property
     def _joined(self) -> int:
-        """The columns in one gather, so that it has enough offsets."""
-        return int(
-            np.clip(np.ceil(_GATHER_TRACES / np.quantile(self.gathers.fold, 0.9).clip(1)), 1, 4)
-        )
+        """The number of columns that are joined into one gather, so that it has enough offsets."""
+        fold = np.quantile(self.gathers.fold, 0.9).clip(1)
+        return int(np.clip(np.ceil(_GATHER_TRACES / fold), 1, 4))
 
     def blocks(self) -> list[range]:
-        """Runs of columns."""
+        """The ranges of columns that are filtered at one time."""
         count, size = self.gathers.grid.n, self._joined * _BLOCK_GATHERS
         return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
@@ -65,31 +64,24 @@ class RadonDemultiple:
         vertical = np.maximum(t.values - self.below_datum[numbers, None], t.step)
         arrival = np.hypot(vertical, offset[:, None] / rms)
         stretch = t.step / np.maximum(np.gradient(arrival, axis=1), 1e-9) - 1
-        stretch = np.maximum.accumulate(
-            np.maximum(stretch, arrival / vertical - 1)[:, ::-1], axis=1
-        )[:, ::-1]
+        stretch = np.maximum(stretch, arrival / vertical - 1)
+        stretch = np.maximum.accumulate(stretch[:, ::-1], axis=1)[:, ::-1]
         flat = sampled(traces, (arrival - record.origin) / record.step)
-        live = (
-            smooth_step((_STRETCH[1] - stretch) / (_STRETCH[1] - _STRETCH[0])) * (flat != 0)
-        ).astype(np.float32)
-        # Weak events must have their say in the panel too.
+        mute = smooth_step((_STRETCH[1] - stretch) / (_STRETCH[1] - _STRETCH[0]))
+        live = (mute * (flat != 0)).astype(np.float32)
+        # Balancing lets weak events count in the panel too.
         power = ndimage.gaussian_filter1d(np.mean((flat * live) ** 2, axis=0), 3 * period / t.step)
         size = 1 / balancing_gain(power, 0.01)
         radon = ParabolicRadon(offset, self._curvatures(offset, rms, t) / t.step, t.n)
         panel = radon.sparse_panel(flat / size, live, period / t.step)
         reach = np.max(offset[:, None] * (live > 0.5), axis=0) / offset.max()
         moveout = t.step * radon.curvatures[:, None] * reach**2
-        is_multiple = smooth_step(2 * moveout / self.least_moveout - 1.5) * smooth_step(
-            (t.values - self.start[column]) / period + 2
-        )
+        is_deep = smooth_step((t.values - self.start[column]) / period + 2)
+        is_multiple = smooth_step(2 * moveout / self.least_moveout - 1.5) * is_deep
         multiples = radon.forward(panel * is_multiple) * size * live
         rising = np.maximum.accumulate(np.where(live > 0, arrival, -np.inf), axis=1)
-        rising = np.minimum(
-            np.maximum(
-                rising, np.where(live > 0, arrival, np.inf).min(axis=1, keepdims=True) - t.step
-            ),
-            1e9,
-        )
+        earliest = np.where(live > 0, arrival, np.inf).min(axis=1, keepdims=True)
+        rising = np.minimum(np.maximum(rising, earliest - t.step), 1e9)
         places = np.array([np.interp(record.values, row, np.arange(t.n), -1, -1) for row in rising])
         return sampled(multiples, places)
 
@@ -98,9 +90,8 @@ class RadonDemultiple:
         period, farthest = self.gathers.period, offset.max()
         slowest = np.maximum(_SLOWEST * rms, rms.min())
         kept = np.minimum(farthest, 1.2 * rms * np.maximum(t.values, period))
-        late = (np.hypot(t.values, kept / slowest) - np.hypot(t.values, kept / rms)) * (
-            farthest / kept
-        ) ** 2
+        residual = np.hypot(t.values, kept / slowest) - np.hypot(t.values, kept / rms)
+        late = residual * (farthest / kept) ** 2
         most = max(1.2 * float(late[t.n // 4 :].max()), 4 * period)
         step = max(_STEP * period, most / _MOST_CURVATURES)
         return step * np.arange(-round(max(2 * period, most / 6) / step), round(most / step) + 1)

@@ -6,14 +6,14 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 
-_NOISE = 1e-3  # of a trace's power, that no other trace shares
+_NOISE = 1e-3  # the share of a trace's power that is uncorrelated with other traces
 
 
 def kriging_weights(
-    known: Floats, wanted: Floats, covariance: Callable[[Floats], Floats], noise: float = _NOISE
+    known: Floats, wanted: Floats, covariance: Callable[[Floats], Floats]
 ) -> Floats:
-    """The (wanted, known) weights. `covariance` takes the differences between two positions."""
-    among = covariance(known[:, None] - known) + noise * np.eye(len(known))
+    """The (wanted, known) weights. `covariance` is a function of the distance between positions."""
+    among = covariance(known[:, None] - known) + _NOISE * np.eye(len(known))
     return np.linalg.solve(among, covariance(known[:, None] - wanted)).T.astype(np.float32)
 
 

@@ -15,28 +15,28 @@ from hpcseis.processing.demultiple.kriging import along_line
 from hpcseis.signal.shifting import sampled
 from hpcseis.signal.shot_reading import Reader
 
-_CHANNELS = 4  # the nearest, that the gap is filled from
+_CHANNELS = 4  # the number of near channels from which the gap is filled
 _BEYOND = 3  # channels on the source's other side, so that interpolation has no edge at zero
 _REACH = 3.0  # shot intervals between a new trace's midpoint and those that it is made from
-_TREND, _NOISE = 0.3, 3e-3  # variances, beside 1 for a trace
+_TREND, _NOISE = 0.3, 3e-3  # variances of the trend with offset and of noise, over a trace's
 
 
 @dataclass(frozen=True, eq=False)
 class NearOffsets:
-    """The near traces of a line in water of this `velocity`."""
+    """Fills in the missing near offsets of a line in water of this `velocity`."""
 
     survey: Survey
     velocity: float
 
     @cached_property
     def _spacing(self) -> tuple[float, float]:
-        """Between channels, and between shots."""
+        """The channel interval and the shot interval."""
         channel = self.survey.receiver_interval or 1.0
         return channel, self.survey.source_interval or channel
 
     @cached_property
     def _near(self) -> tuple[Integers, Floats]:
-        """The near traces in the order of their midpoints, and those."""
+        """The near traces' numbers and midpoints, in order of midpoint."""
         distance, midpoint = np.abs(self.survey.offset), self.survey.midpoint
         least = np.median([distance[shot].min() for shot in self.survey.shots])
         near = np.flatnonzero(distance < least + (_CHANNELS - 0.5) * self._spacing[0])
@@ -44,7 +44,7 @@ class NearOffsets:
         return near, midpoint[near]
 
     def missing(self, offset: Floats) -> Floats:
-        """The offsets that would carry a shot's spread on, through its source."""
+        """The offsets that would extend a shot's spread through its source."""
         channel, nearest = self._spacing[0], offset[np.abs(offset).argmin()]
         side = 1 if nearest > 0 else -1
         across = offset[side * offset < 0]

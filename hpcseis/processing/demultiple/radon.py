@@ -18,12 +18,12 @@ from hpcseis.inverse.cgls import LeastSquares, cgls
 _TAPS = 4
 _BLOCK = 4 * WIDTH  # samples whose sums stay in registers
 _REWEIGHTINGS, _ITERATIONS = 3, 8
-_QUIET = 0.02  # of the strongest event: the floor under the weights
+_QUIET = 0.02  # its square is the floor under the weights, which are 1 at the strongest event
 
 
 @dataclass(frozen=True, eq=False)
 class ParabolicRadon:
-    """Between (curvature, tau) and (offset, t). `curvatures` are the values of q, in samples."""
+    """The transform between (curvature, tau) and (offset, t). `curvatures` are q, in samples."""
 
     offset: Floats
     curvatures: Floats
@@ -63,10 +63,8 @@ class ParabolicRadon:
         return self._summed(gather, *self._transposed)
 
     def _summed(self, rows: Floats, first: Integers, weights: Floats) -> Floats:
-        margin, count = (
-            int(np.abs(self.curvatures).max()) + _TAPS + 1,
-            round_up(self.samples, _BLOCK),
-        )
+        margin = int(np.abs(self.curvatures).max()) + _TAPS + 1
+        count = round_up(self.samples, _BLOCK)
         padded = np.zeros((len(rows), count + 2 * margin), np.float32)
         padded[:, margin : margin + self.samples] = rows
         out = np.empty((len(first), count), np.float32)
@@ -74,9 +72,9 @@ class ParabolicRadon:
         return out[:, : self.samples]
 
     def sparse_panel(self, gather: Floats, live: Floats, period: float) -> Floats:
-        """The panel of few events that explains the gather where it is `live`.
+        """The sparse panel that explains the gather where it is `live`.
 
-        Each round of least squares favours the places that the one before found strong.
+        It is found by iteratively reweighted least squares, which favours the strong events.
         """
         panel = self.adjoint(gather * live)
         for _ in range(_REWEIGHTINGS):

@@ -15,7 +15,7 @@ from hpcseis.core.survey import Survey
 
 _STEEPEST = (0.9, 1.0)  # sines of the angle at the surface, between which waves fade
 _EDGE = 0.08  # of a window's length, over which it fades at each end
-_NOTCH = 0.1  # the floor under a ghost's power, beside 4 at its peak
+_NOTCH = 0.1  # the floor under a ghost's power, which is 4 at its peak
 # In shot intervals: a shorter stretch without shots is interpolated, or extrapolated, well.
 _SHORTEST_GAP, _SHORTEST_END = 6, 2
 
@@ -24,8 +24,8 @@ _SHORTEST_GAP, _SHORTEST_END = 6, 2
 class SurfaceBounce:
     """The product that predicts multiples, in water of this `velocity`.
 
-    Data with the ghosts of stations at `depths` have them twice in the product, so it takes their
-    change with angle off once. A depth of zero stands for one too small to know.
+    The product has the ghosts of stations at `depths` twice, so their change with angle is divided
+    out once. A depth of zero stands for one too small to know.
     """
 
     velocity: float

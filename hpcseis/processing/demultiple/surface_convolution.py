@@ -23,11 +23,11 @@ from hpcseis.processing.demultiple.surface_grid import LineWindow, ShotRows, Sur
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.shot_reading import Reader
 
-# From a frequency, the nodes' x, the rows that are wanted and each input's matrix: those rows of
-# the product.
+# Takes a frequency, the nodes' x, the wanted rows and each input's matrix, and returns those rows
+# of the product.
 Product = Callable[[float, Floats, slice, Sequence[np.ndarray]], np.ndarray]
 
-_NODES_PER_WAVELENGTH = 1.5  # the shortest, in water
+_NODES_PER_WAVELENGTH = 1.5  # for the shortest wavelength in water
 _MOST_NODES_PER_CHANNEL = 3
 _APERTURE = (0.25, 0.5)  # beyond a trace's stations: a share of the spread, or of the water's depth
 _MOST_BYTES = 400e6  # of spectra on a rank; with more, they are taken a band at a time
@@ -36,7 +36,7 @@ _BLOCK_SHOTS = (32, 128)
 
 @dataclass(frozen=True, eq=False)
 class SurfaceConvolution:
-    """A line whose `shots` lie in order along it, and hold frequencies up to `highest`."""
+    """Multiplies the matrices of a line, whose `shots` are in order, up to `highest` hertz."""
 
     survey: Survey
     shots: Sequence[Integers]
@@ -45,17 +45,15 @@ class SurfaceConvolution:
 
     @cached_property
     def grid(self) -> SurfaceGrid:
-        """Nodes close enough that the sum over them does not alias."""
-        survey = self.survey
+        """The surface grid, with nodes close enough that the sum over them does not alias."""
+        survey, water = self.survey, self.water
         channel = survey.receiver_interval or 1.0
-        parts = math.ceil(
-            channel * _NODES_PER_WAVELENGTH * self.highest / self.water.velocity - 0.1
-        )
+        parts = math.ceil(channel * _NODES_PER_WAVELENGTH * self.highest / water.velocity - 0.1)
         step = channel / int(np.clip(parts, 1, _MOST_NODES_PER_CHANNEL))
         first = math.floor(min(survey.offset.min(), -3 * channel) / step)
         last = math.ceil(max(survey.offset.max(), 3 * channel) / step)
         interval = survey.source_interval or channel
-        return SurfaceGrid(step, range(first, last + 1), channel, interval, self.water)
+        return SurfaceGrid(step, range(first, last + 1), channel, interval, water)
 
     @cached_property
     def _near(self) -> NearOffsets:
@@ -118,9 +116,8 @@ class SurfaceConvolution:
                 break
             window = LineWindow(grid, x, self.source_x[near], coverage)
             found[:, band] = self._multiplied(spectra, band, window, wanted, product, team)
-        traces = thread_map(
-            lambda pair: self._traces(*pair), zip(owned, found, strict=True), team.threads
-        )
+        pairs = zip(owned, found, strict=True)
+        traces = thread_map(lambda pair: self._traces(*pair), pairs, team.threads)
         return zip(owned, traces, strict=True)
 
     def _by_frequency(
@@ -143,9 +140,8 @@ class SurfaceConvolution:
             for place, (read, traces) in enumerate(zip(inputs, recorded, strict=True)):
                 whole = np.vstack([traces[is_live], self._near.filled(source_x, missing, read)])
                 own = fft.rfft(whole, self._length)[:, : len(self._frequency)][:, band]
-                spectra[:, number - mine.start, place] = self.grid.to_cells(
-                    own, offset, frequency
-                ).T
+                on_grid = self.grid.to_cells(own, offset, frequency)
+                spectra[:, number - mine.start, place] = on_grid.T
 
         list(thread_map(transform, mine, team.threads))
         widths = [part.stop - part.start for part in even_slices(len(near), team.size)]

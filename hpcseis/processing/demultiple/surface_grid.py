@@ -36,11 +36,11 @@ class SurfaceGrid:
         return self.step * np.array(self.cells)
 
     def to_cells(self, spectra: np.ndarray, offset: Floats, frequency: Floats) -> np.ndarray:
-        """A shot's (trace, frequency) spectra at these offsets, as (cell, frequency)."""
+        """Interpolate a shot's (trace, frequency) spectra at `offset` to (cell, frequency)."""
         return self._moved(spectra, offset, self.offset, frequency, self.channel)
 
     def to_traces(self, spectra: np.ndarray, offset: Floats, frequency: Floats) -> np.ndarray:
-        """The reverse: (cell, frequency) spectra as (trace, frequency)."""
+        """Interpolate (cell, frequency) spectra to (trace, frequency) at `offset`."""
         return self._moved(spectra, self.offset, offset, frequency, self.step)
 
     def _moved(
@@ -61,13 +61,12 @@ class SurfaceGrid:
 
 @lru_cache(maxsize=8)
 def _spread_weights(known: bytes, wanted: bytes) -> Floats:
-    return kriging_weights(
-        np.frombuffer(known) / _FINEST, np.frombuffer(wanted) / _FINEST, along_spread
-    )
+    places = (np.frombuffer(known) / _FINEST, np.frombuffer(wanted) / _FINEST)
+    return kriging_weights(*places, along_spread)
 
 
 def delay_factors(delay: Floats, frequency: Floats | float) -> np.ndarray:
-    """What spectra are multiplied by to delay them, as complex64."""
+    """The phase shifts exp(-2 pi i f delay) that delay spectra, as complex64."""
     turns = delay * frequency
     angle = (np.rint(turns) - turns).astype(np.float32) * np.float32(2 * np.pi)
     factors = np.empty(angle.shape, np.complex64)
@@ -81,7 +80,7 @@ def real_product(weights: Floats, values: np.ndarray) -> np.ndarray:
 
 
 class LineWindow:
-    """The nodes `x` of a stretch of line, between the shots at `source_x` and their matrix.
+    """Interpolates the shots at `source_x` to a matrix on the nodes `x` of a stretch of line.
 
     `coverage` is that of each shot's cells.
     """
@@ -91,22 +90,19 @@ class LineWindow:
         live = coverage.any(axis=1)
         held = np.clip(x, source_x[live].min(), source_x[live].max()) / grid.shot_interval
         self._weights = np.zeros((len(x), len(source_x)), np.float32)
-        self._weights[:, live] = kriging_weights(
-            source_x[live] / grid.shot_interval, held, along_line
-        )
+        shots = source_x[live] / grid.shot_interval
+        self._weights[:, live] = kriging_weights(shots, held, along_line)
         self._shot_times, self._node_times = self._floor_times(source_x), self._floor_times(x)
         # Beyond the shots a row is a guess, which its reciprocal replaces if that was recorded.
         beyond = np.abs(x / grid.shot_interval - held)[:, None]
-        trust = np.where(beyond > 0.5, 1e-3, 1) * np.clip(self._weights @ coverage, 0, 1)
-        own, covered = (
-            self.as_matrix(trust),
-            self.as_matrix(np.clip(self._weights @ coverage, 0, 1)),
-        )
+        coverage = np.clip(self._weights @ coverage, 0, 1)
+        own = self.as_matrix(np.where(beyond > 0.5, 1e-3, 1) * coverage)
+        covered = self.as_matrix(coverage)
         share = own / np.maximum(own + own.T, 1e-9) * np.maximum(covered, covered.T)
         self._share = share.astype(np.float32)
 
     def _floor_times(self, source_x: Floats) -> Floats:
-        """Sections are interpolated along the sea floor's reflection, and so along its dip."""
+        """The sea floor's times on (source, cell). Interpolation follows them, and so the dip."""
         water, offset = self.grid.water, self.grid.offset
         vertical = water.time_at(source_x[:, None] + offset / 2)
         return np.hypot(vertical, offset / water.velocity)
@@ -127,15 +123,14 @@ class LineWindow:
 
 
 class ShotRows:
-    """The way back from a window's matrix to the shots at `source_x`, through its `rows`."""
+    """Interpolates the `rows` of a window's matrix back to the shots at `source_x`."""
 
     def __init__(self, window: LineWindow, source_x: Floats) -> None:
         grid, x = window.grid, window.x
         ends = np.searchsorted(x, [source_x.min(), source_x.max()])
         self.rows = slice(max(int(ends[0]) - _FAR_TAPER, 0), int(ends[1]) + _FAR_TAPER)
-        self._weights = kriging_weights(
-            x[self.rows] / grid.step, source_x / grid.step, along_spread
-        )
+        known = x[self.rows] / grid.step
+        self._weights = kriging_weights(known, source_x / grid.step, along_spread)
         nodes = np.arange(len(x))[self.rows, None] + np.array(grid.cells)
         self._index = np.arange(len(nodes))[:, None] * len(x) + np.clip(nodes, 0, len(x) - 1)
 

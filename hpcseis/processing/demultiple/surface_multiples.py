@@ -33,65 +33,59 @@ from hpcseis.signal.spectrum import estimate_band
 
 ITERATIONS = 3
 
-_BAND = 1.35  # times the frequency under which 99% of the energy lies
+_BAND = 1.35  # the highest frequency predicted, over that under which 99% of the energy lies
 _TRIAL_SHOTS, _DESIGN_TRACES = 12, 600
-_SPARSE = 0.55  # wavelengths between shots
+_SPARSE = 0.55  # the shot interval, in wavelengths, above which the prediction is aliased
 _WIDEST = 1.3  # the least time of a sample that is fitted, over that of the direct wave
-# The share of the balanced data that a prediction must explain. It is greater where less else shows
-# a sea surface, since a primary may lie where a multiple would.
+# The share of the balanced data that a prediction must explain. It is greater where there is less
+# other evidence of a sea surface, since a primary may lie where a multiple would.
 _WITH_GHOSTS, _WITH_ECHO, _ALONE, _BY_FLOOR = 0.005, 0.08, 0.28, 0.03
 
 
 def convolution_for(reader: ShotReader, sea: Sea) -> SurfaceConvolution:
-    """The line as matrices, in the band of its near traces."""
+    """The line's surface convolution, in the band of its near traces."""
     survey = reader.data.survey
     highest = _BAND * estimate_band(sea.section.signal, survey.time.step).high
-    return SurfaceConvolution(
-        survey, reader.shots, sea.water, min(highest, 0.45 / survey.time.step)
-    )
+    highest = min(highest, 0.45 / survey.time.step)
+    return SurfaceConvolution(survey, reader.shots, sea.water, highest)
 
 
 @dataclass(frozen=True, eq=False)
 class Multiples:
-    """A line's multiples, as `predicted` in traces with a `whitening`."""
+    """A line's multiples. `predicted` reads them with the `whitening` filter applied."""
 
     predicted: Reader
     whitening: Floats
     period: float  # in samples
     explained: float  # the share of the balanced data, where they are strong
     method: str
-    water: WaterLayer  # as the multiples bear it out
+    water: WaterLayer  # with any depth correction that the fit of the multiples gave
     # SRME misses some if the shots lie too far apart, and the floor predicts none of deeper beds.
     is_incomplete: bool = True
     shot_gaps: Sequence[tuple[float, float]] = ()  # ranges of x with no shots to predict from
 
     @property
     def finding(self) -> str:
-        """A sentence on them."""
+        """A sentence on the prediction, for the log and the report."""
         share = f"{100 * self.explained:.0f}%"
         gaps = first_few([f"{span(ends)} m" for ends in self.shot_gaps], " and ")
         left = f"; multiples may be left at x = {gaps}, where no shot was fired" if gaps else ""
         return f"predicted {self.method}; they explain {share} of the data where they lie{left}"
-
-    def rough(self, data: Floats, traces: Integers) -> Floats:
-        """The multiples in the `data` of any traces, with no local match."""
-        return filtered(self.predicted(traces), 1 / self.whitening) * (data != 0)
 
     def matched(self, data: Floats, traces: Integers) -> Floats:
         """The multiples in the `data` of one whole shot."""
         is_live, found = data.any(axis=1), np.zeros_like(data)
         if is_live.any():
             white = whitened(data[is_live], self.whitening, self.period)
-            matched = locally_matched(
-                white, self.predicted(traces[is_live]), self.period, self.explained
-            )
+            predicted = self.predicted(traces[is_live])
+            matched = locally_matched(white, predicted, self.period, self.explained)
             found[is_live] = filtered(matched, 1 / self.whitening)
         return found * (data != 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Demultiple:
-    """Every method is collective. `reader` has the line's stored shots."""
+    """Predicts the multiples of the stored shots in `reader`. Every method is collective."""
 
     reader: ShotReader
     sea: Sea
@@ -119,7 +113,7 @@ class Demultiple:
 
     @cached_property
     def convolution(self) -> SurfaceConvolution:
-        """The line as matrices."""
+        """The line's surface convolution."""
         return convolution_for(self.reader, self.sea)
 
     @property
@@ -155,9 +149,8 @@ class Demultiple:
         survey = self._survey
         depths = np.median(self.ghosts.depths(survey), axis=1).tolist() if self.ghosts else []
         bounce = SurfaceBounce(self.sea.water.velocity, survey.time.origin, tuple(depths))
-        shots = self.convolution.products(
-            block, list(map(prepared, inputs)), bounce, self.passes.team
-        )
+        readers = list(map(prepared, inputs))
+        shots = self.convolution.products(block, readers, bounce, self.passes.team)
         return ((number, found / self._spreading) for number, found in shots)
 
     def _tried(self) -> float:
@@ -182,7 +175,7 @@ class Demultiple:
         return np.concatenate([inner[n] for n in spread_indices(len(inner), count)])
 
     def _weight(self, traces: Integers, data: Floats) -> Floats:
-        """1 where multiples can lie, at angles that the prediction reaches."""
+        """The fit's weights: 1 where multiples can lie, at angles that the prediction reaches."""
         stations, water = self._survey[traces], self.sea.water
         first = np.hypot(2 * water.time_at(stations.midpoint), stations.offset / water.velocity)
         widest = _WIDEST * np.abs(stations.offset) / water.velocity + 2 * self.sea.period
@@ -244,9 +237,8 @@ class Demultiple:
             floor, explained = guess.fitted(self._muted(traces), data, self._survey[traces], weight)
             return floor.parameters, explained
 
-        parameters, explained = self.passes.remembered(
-            "sea floor", lambda: self.passes.team.on_root(fitted)
-        )
+        team = self.passes.team
+        parameters, explained = self.passes.remembered("sea floor", lambda: team.on_root(fitted))
         return replace(guess, parameters=parameters), explained
 
     def _from_floor(self, floor: FloorBounce, explained: float) -> Multiples:

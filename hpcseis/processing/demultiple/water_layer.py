@@ -16,17 +16,17 @@ from hpcseis.processing.demultiple.adaptive_subtraction import robust_fit
 from hpcseis.processing.marine.angles import ArrivalAngles
 from hpcseis.signal.shifting import sampled
 
-_FIRST_GUESS = (0.2, 1.25)
+_FIRST_GUESS = (0.2, 1.25)  # the floor's reflection coefficient and velocity contrast
 _NEAR_CRITICAL = 0.3  # the least cosine of the angle in the sediment
-_FITS = 8
-_NUDGES = np.array([0.02, 0.02, 0.004])  # of the three parameters, for their derivatives
+_FITS = 8  # Gauss-Newton iterations
+_NUDGES = np.array([0.02, 0.02, 0.004])  # finite-difference steps of the three parameters
 _LONGEST_STEPS = np.array([0.15, 0.12, 0.06])
 _LIMITS = np.array([[0.0, 0.98, 0.7], [0.8, 2.5, 1.4]])
 
 
 @dataclass(frozen=True, eq=False)
 class FloorBounce:
-    """The water, and the three `parameters` of its floor.
+    """Predicts the water layer's reverberations from three `parameters` of the sea floor.
 
     They are its coefficient at normal incidence, the sediment's velocity over the water's, and a
     factor on the water's depth.
@@ -38,7 +38,7 @@ class FloorBounce:
 
     @classmethod
     def first_guess(cls, water: WaterLayer, angles: ArrivalAngles, stretch: float) -> "FloorBounce":
-        """A usual floor, `stretch` times as deep as the water's."""
+        """A typical floor, `stretch` times as deep as that of `water`."""
         return cls(water, angles, np.array([*_FIRST_GUESS, stretch]))
 
     def multiples(self, traces: Floats, stations: Survey) -> Floats:
@@ -67,7 +67,7 @@ class FloorBounce:
     ) -> tuple["FloorBounce", float]:
         """The floor whose multiples of the `muted` traces fit the `data` best, by Gauss-Newton.
 
-        With it comes the share of the data that they explain.
+        The share of the data that they explain is returned with it.
         """
         cosine, best = self.angles.cosines(stations).astype(np.float32), self
         period = self.angles.period / stations.time.step
@@ -77,9 +77,7 @@ class FloorBounce:
 
         for _ in range(_FITS):
             found = predicted(best.parameters)
-            nudged = np.array(
-                [predicted(best.parameters + one) - found for one in np.diag(_NUDGES)]
-            )
+            nudged = np.array([predicted(best.parameters + d) - found for d in np.diag(_NUDGES)])
             change = _NUDGES * robust_fit(nudged, data - found, weight, period)[0]
             change /= max(np.abs(change / _LONGEST_STEPS).max(), 1)
             best = replace(self, parameters=np.clip(best.parameters + change, *_LIMITS))

@@ -1,4 +1,4 @@
-"""The noise that a streamer hears before any wave has reached it."""
+"""The ambient noise that a streamer records before the first arrival."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from hpcseis.signal.shot import ShotGather
 
 @dataclass(frozen=True, eq=False)
 class AmbientNoise:
-    """Its power spectrum, and that of the reflections with it, at a padded trace's frequencies."""
+    """The power spectra of the noise and of the `whole` data, at a padded trace's frequencies."""
 
     power: Floats
     whole: Floats
@@ -32,17 +32,15 @@ class AmbientNoise:
 def ambient_noise(
     shots: Sequence[ShotGather], water_velocity: float, period: float
 ) -> AmbientNoise:
-    """Measure it, and find none in shots that have been muted."""
+    """Measure the noise ahead of the first arrivals. Muted shots give none."""
     time, powers = shots[0].time, np.zeros((2, padded_length(shots[0].time.n) // 2 + 1))
     counts = np.full(2, 1e-9)
     for shot in shots:
         distance, t = np.abs(shot.offset[shot.is_live])[:, None], time.values
-        early = smooth_step((distance / (3 * water_velocity) - t) / (2 * period) - 1) * smooth_step(
-            (t - t[0]) / (2 * period)
-        )
-        late = smooth_step((t - 1.2 * distance / water_velocity) / (2 * period) - 2) * smooth_step(
-            (t[-1] - t) / (2 * period)
-        )
+        early = smooth_step((distance / (3 * water_velocity) - t) / (2 * period) - 1)
+        early = early * smooth_step((t - t[0]) / (2 * period))
+        late = smooth_step((t - 1.2 * distance / water_velocity) / (2 * period) - 2)
+        late = late * smooth_step((t[-1] - t) / (2 * period))
         for side, window in enumerate((early, late)):
             spectra = fft.rfft(shot.traces[shot.is_live] * window, padded_length(time.n))
             powers[side] += np.sum(np.abs(spectra) ** 2, axis=0)

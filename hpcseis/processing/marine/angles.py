@@ -14,7 +14,10 @@ _EVENTS = 200  # zero-offset times, between which the angles are interpolated
 
 @dataclass(frozen=True, eq=False)
 class ArrivalAngles:
-    """A dip turns the angles at source and receiver in opposite ways, and this is their mean."""
+    """The angles of reflections in the water, as the mean of those at source and receiver.
+
+    A dip turns those two angles in opposite ways.
+    """
 
     stacking_velocity: Field
     water_velocity: float
@@ -30,7 +33,5 @@ class ArrivalAngles:
         arrival = np.hypot(vertical, distance / rms)
         cosine = np.sqrt(1 - (self.water_velocity * distance / (rms**2 * arrival)) ** 2)
         arrival = np.minimum.accumulate(arrival[:, ::-1], axis=1)[:, ::-1]
-        found = np.array(
-            [np.interp(time.values, *pair) for pair in zip(arrival, cosine, strict=True)]
-        )
-        return ndimage.uniform_filter1d(found, round(self.period / time.step) | 1)
+        found = [np.interp(time.values, *pair) for pair in zip(arrival, cosine, strict=True)]
+        return ndimage.uniform_filter1d(np.array(found), round(self.period / time.step) | 1)

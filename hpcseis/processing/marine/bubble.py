@@ -12,7 +12,7 @@ from hpcseis.signal.filters import padded_length
 from hpcseis.signal.shifting import advanced
 from hpcseis.signal.shot import ShotGather
 
-_LAGS = (0.05, 0.25)  # seconds
+_LAGS = (0.05, 0.25)  # the range of bubble periods that is searched, in seconds
 _PULSE = 1.2  # periods on each side of the floor's reflection
 _WIDEST = 1.7  # offset over depth
 _LEAST_STRENGTH = 0.08
@@ -38,7 +38,7 @@ def _floor_reflections(
 
 
 def find_bubble(shots: Sequence[ShotGather], water: WaterLayer, period: float) -> float | None:
-    """The bubble's period, if there is one. A bed's reflection comes sooner as the offset grows."""
+    """The bubble's period, if there is one. Unlike a bed's, its lag is the same at all offsets."""
     (traces, distance), step = _floor_reflections(shots, water, period), shots[0].time.step
     t, count = step * np.arange(traces.shape[1]), 8 * traces.shape[1]
     pulses = traces * smooth_step(4 * (_PULSE + 0.125 - np.abs(t / period - 2)))
@@ -59,7 +59,7 @@ def find_bubble(shots: Sequence[ShotGather], water: WaterLayer, period: float) -
 def bubble_filter(
     shots: Sequence[ShotGather], water: WaterLayer, period: float, lag: float
 ) -> Filtering:
-    """The filter that takes off what the samples about one bubble `lag` earlier can predict."""
+    """The prediction-error filter that removes a bubble of period `lag`."""
     traces, step = _floor_reflections(shots, water, period)[0], shots[0].time.step
     reach = min(0.5 * period, 0.3 * lag)
     first, last = (max(round(end / step), 1) for end in (lag - reach, lag + reach))

@@ -11,21 +11,21 @@ from hpcseis.signal.filters import analytic
 from hpcseis.signal.shifting import sampled
 from hpcseis.signal.shot import ShotGather
 
-_DELAYS = np.linspace(-0.5, 1.5, 41)  # periods
-_RATIOS = np.linspace(0.96, 1.04, 81)  # of its velocity to the water's
+_DELAYS = np.linspace(-0.5, 1.5, 41)  # trial delays of the peak, in periods
+_RATIOS = np.linspace(0.96, 1.04, 81)  # trial velocities, over the water's
 _ROOM = 2.2  # periods before the floor's reflection
 _FEWEST_TRACES = 4
 _COHERENT, _CLEAN = 0.75, 0.9
-_AUDIBLE = 0.005  # of a trace's peak
-_LONG_ENOUGH = 2.5  # periods of moveout, that tell its velocity
+_AUDIBLE = 0.005  # the wave's least amplitude, over a trace's peak
+_LONG_ENOUGH = 2.5  # the periods of moveout that are needed to measure its velocity
 _GHOSTED_DECAY = 1.25  # it decays as distance to 0.5 or 1, and with its ghosts to 1.5 or 2
 
 
 @dataclass(frozen=True)
 class DirectWave:
-    """The delay of its peak; and, where they can be told, its velocity and whether it has ghosts.
+    """The direct wave's peak delay and, if measurable, its velocity and whether it has ghosts.
 
-    One that is not `is_seen` may lie hidden in the floor's reflection.
+    If `is_seen` is false, the wave may lie hidden in the sea floor's reflection.
     """
 
     delay: float = 0.0
@@ -35,7 +35,7 @@ class DirectWave:
 
 
 def complex_at(shot: ShotGather, rows: np.ndarray, times: Floats, period: float) -> np.ndarray:
-    """Some of a shot's complex traces, each at its own times."""
+    """Sample the analytic signal of some of a shot's traces, each at its own times."""
     traces = analytic(shot.traces[rows], shot.time.step, period)
     places = (times.reshape(len(times), -1) - shot.time.origin) / shot.time.step
     return (sampled(traces.real, places) + 1j * sampled(traces.imag, places)).reshape(times.shape)
@@ -60,22 +60,15 @@ def _measured(
         down = np.hypot(source, receiver) if with_ghost else source - receiver
         travel = np.hypot(shot.offset, down) / water.velocity
         room = water.reflection_time(shot.stations) - travel
-        used = (
-            shot.is_live
-            & (room > _ROOM * period)
-            & (travel > max(shot.time.origin + period / 2, 0) + period / 2)
-        )
+        earliest = max(shot.time.origin + period / 2, 0) + period / 2
+        used = shot.is_live & (room > _ROOM * period) & (travel > earliest)
         used &= travel < 6 * travel[used].min(initial=np.inf)
         if used.sum() >= _FEWEST_TRACES:
             times = travel[used, None, None] / _RATIOS[:, None] + period * _DELAYS
             found = complex_at(shot, used, times, period)
             nearby = np.abs(found)[:, len(_RATIOS) // 2]
-            peaks = (
-                nearby[
-                    :, np.abs(_DELAYS - _DELAYS[nearby[travel[used].argmin()].argmax()]) < 0.3
-                ].max(axis=1)
-                + 1e-30
-            )
+            nearest_delay = _DELAYS[nearby[travel[used].argmin()].argmax()]
+            peaks = nearby[:, np.abs(_DELAYS - nearest_delay) < 0.3].max(axis=1) + 1e-30
             found *= np.sqrt(travel[used, None, None])
             stacks.append(np.abs(found.sum(axis=0)))
             sizes.append(np.abs(found).sum(axis=0))

@@ -24,17 +24,17 @@ log = logging.getLogger(__name__)
 _LEAST_COSINE = 0.4
 _COSINE_STEP = 0.025  # wavelengths of the deeper ghost's path, between the angles that are filtered
 _LOW_FLOOR, _NOTCH_FLOOR = 1e-4, 0.012  # under the ghosts' power, which is 16 at the most
-_NOISY_FLOOR = 0.08  # of their power at the dominant frequency, where there is only noise
+_NOISY_FLOOR = 0.08  # floor in pure noise, over the ghosts' power at the dominant frequency
 _DEPTHS = np.geomspace(1, 35, 150)  # metres
-_REFLECTION = 0.88  # of the surface, as a mean spectrum shows it
+_REFLECTION = 0.88  # the sea surface's reflection strength, as a mean spectrum shows it
 _BAND_FLOOR = 1e-3  # of the peak power
-_EXPLAINED = 0.5  # of the spectrum's ripple, by each ghost
+_EXPLAINED = 0.5  # the share of the spectrum's ripple that each ghost must explain
 _SAME_DEPTH = 0.12
 
 
 @dataclass(frozen=True)
 class Ghosts:
-    """The depths of the source and the receivers. None is that of each trace's header."""
+    """The ghosts' source and receiver depths. None means the depth in each trace's header."""
 
     source: float | None
     receiver: float | None
@@ -48,14 +48,14 @@ class Ghosts:
         )
 
     def response(self, stations: Survey, slowness: Floats, frequency: Floats) -> np.ndarray:
-        """What both ghosts do to each trace's spectrum, at the trace's vertical `slowness`."""
+        """The response of both ghosts for each trace, at the trace's vertical `slowness`."""
         source, receiver = self.depths(stations)
         unstated = source + receiver - stations.source_z - stations.receiver_z
         return _ghosted(np.c_[source, receiver, unstated], slowness[:, None] * frequency)
 
 
 def _ghosted(depths: Floats, cycles: Floats) -> np.ndarray:
-    """The ghosts' response, for vertical wavenumbers of so many `cycles` in a metre.
+    """The ghosts' response at vertical wavenumbers of `cycles` per metre.
 
     Each row of `depths` has the source's, the receiver's, and the part that the headers leave out.
     That part brings the arrival earlier than the headers' positions would have it.
@@ -90,9 +90,8 @@ def find_ghosts(sea: Sea, survey: Survey, given: Mapping[str, Any] | None) -> Gh
     if not (min(known) > 0 and (notched or any(chosen) or is_submerged(survey))):
         return None
     if given is not None or notched:
-        return Ghosts(
-            chosen[0], chosen[1], "the job" if given is not None else "the notches in the spectrum"
-        )
+        evidence = "the job" if given is not None else "the notches in the spectrum"
+        return Ghosts(chosen[0], chosen[1], evidence)
     is_ghosted = sea.direct_wave.is_ghosted if sea.direct_wave else None
     if max(known) > 1.3 * shallowest:  # a notch would have shown
         return None
@@ -100,7 +99,7 @@ def find_ghosts(sea: Sea, survey: Survey, given: Mapping[str, Any] | None) -> Gh
 
 
 def _notch_depths(sea: Sea) -> tuple[list[float], float]:
-    """The depths whose notches the near traces have, rising; and the least that could show."""
+    """The depths whose notches the near traces show, sorted; and the least that could show."""
     section, velocity = sea.section, sea.water.velocity
     length, t = padded_length(section.time.n), section.time.values
     floor = np.hypot(sea.water.time_at(section.midpoint), section.distance / velocity)[:, None]
@@ -110,10 +109,10 @@ def _notch_depths(sea: Sea) -> tuple[list[float], float]:
     power = np.median(power / (power.sum(axis=1, keepdims=True) + 1e-30), axis=0)
     power = ndimage.gaussian_filter1d(power, 0.04 / section.period / frequency[1])
     least = max(_BAND_FLOOR * power.max(), 5 * np.quantile(power, 0.05))
-    heard = np.flatnonzero((power > least) & (frequency * section.period > 0.3))
-    if len(heard) < 12:
+    in_band = np.flatnonzero((power > least) & (frequency * section.period > 0.3))
+    if len(in_band) < 12:
         return [], np.inf
-    band = np.arange(heard[0], heard[-1] + 1)[:: (heard[-1] - heard[0]) // 200 + 1]
+    band = np.arange(in_band[0], in_band[-1] + 1)[:: (in_band[-1] - in_band[0]) // 200 + 1]
     f, cycles = frequency[band], frequency[band] * section.period
     cosine = float(np.median(np.sqrt(1 - (section.distance / velocity / floor[:, 0]) ** 2)))
     shallowest = 1.12 * velocity / (2 * f[-1])
@@ -122,21 +121,17 @@ def _notch_depths(sea: Sea) -> tuple[list[float], float]:
         return [], shallowest
     turns = np.cos(4 * np.pi * depths[:, None] * (1 + cosine) / 2 * f / velocity)
     smooth = np.linalg.qr(np.c_[np.ones(len(f)), np.log(cycles), cycles, cycles**2])[0]
-    ripples = np.log(
-        np.vstack([power[band], np.ones(len(f)), 1 + _REFLECTION**2 - 2 * _REFLECTION * turns])
-    )
+    notches = 1 + _REFLECTION**2 - 2 * _REFLECTION * turns
+    ripples = np.log(np.vstack([power[band], np.ones(len(f)), notches]))
     ripples -= ripples @ smooth @ smooth.T
     left = ripples[0] - ripples[1:]
-    misfit = (
-        np.sum(left**2, axis=1)[:, None]
-        - 2 * left @ ripples[1:].T
-        + np.sum(ripples[1:] ** 2, axis=1)
-    )
+    misfit = np.sum(left**2, axis=1)[:, None] - 2 * left @ ripples[1:].T
+    misfit += np.sum(ripples[1:] ** 2, axis=1)
     pair, one = np.unravel_index(misfit.argmin(), misfit.shape), misfit[0].argmin()
     if misfit[pair] < _EXPLAINED * min(misfit[0, one], _EXPLAINED * misfit[0, 0]):
         found = sorted(pair)
     else:
-        found = [one] * bool(misfit[0, one] < _EXPLAINED * misfit[0, 0])
+        found = [one] if misfit[0, one] < _EXPLAINED * misfit[0, 0] else []
     return [float(f"{depths[index - 1]:.3g}") for index in found], shallowest
 
 
@@ -149,34 +144,28 @@ class Deghosting:
 
     ghosts: Ghosts
     angles: ArrivalAngles
-    mute: WaterMute  # whose waves are taken to graze
+    mute: WaterMute  # waves in the muted zone are taken to arrive at grazing angles
     noise: Floats
 
     def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot as its stations would have recorded it with no sea surface."""
         stations, time, angles = shot.stations, shot.time, self.angles
         assert stations is not None
-        length, reach = (
-            padded_length(time.n),
-            min(round(2 * angles.period / time.step), time.n // 2),
-        )
+        length = padded_length(time.n)
+        reach = min(round(2 * angles.period / time.step), time.n // 2)
         # The filter lifts low frequencies, of which a record's sudden end has many.
-        traces = shot.traces * smooth_step(
-            np.arange(time.n, 0, -1, dtype=np.float32) / max(reach, 1)
-        )
+        taper = smooth_step(np.arange(time.n, 0, -1, dtype=np.float32) / max(reach, 1))
+        traces = shot.traces * taper
         spectra, frequency = fft.rfft(traces, length), fft.rfftfreq(length, time.step)
         source, receiver = self.ghosts.depths(stations)
         unstated = source + receiver - stations.source_z - stations.receiver_z
-        kinds, kind = np.unique(
-            np.c_[source, receiver, unstated].round(1), axis=0, return_inverse=True
-        )
-        lag = 2 * max(kinds[:, :2].max(), 0.1) / angles.water_velocity
-        cosines = np.linspace(
-            _LEAST_COSINE, 1, int(np.clip(lag / angles.period / _COSINE_STEP, 5, 60))
-        )
-        is_reflected = smooth_step(
-            (time.values - self.mute.start(stations)[:, None]) / angles.period
-        )
+        depths = np.c_[source, receiver, unstated].round(1)
+        depth_sets, which = np.unique(depths, axis=0, return_inverse=True)
+        lag = 2 * max(depth_sets[:, :2].max(), 0.1) / angles.water_velocity
+        count = int(np.clip(lag / angles.period / _COSINE_STEP, 5, 60))
+        cosines = np.linspace(_LEAST_COSINE, 1, count)
+        after_mute = time.values - self.mute.start(stations)[:, None]
+        is_reflected = smooth_step(after_mute / angles.period)
         cosine = _LEAST_COSINE + (angles.cosines(stations) - _LEAST_COSINE) * is_reflected
         place = np.interp(cosine, cosines, np.arange(len(cosines))).astype(np.float32)
         # Near a notch the filter rings, so there a sample's own angle must choose it. At low
@@ -186,23 +175,19 @@ class Deghosting:
         for number, one in enumerate(cosines):
             share = np.maximum(1 - np.abs(place - number), 0)
             if len(rows := np.flatnonzero(share.any(axis=1))):
-                response = self._response(frequency, kinds, one)[kind.ravel()[rows]]
-                low[rows] += (
-                    share[rows]
-                    * fft.irfft(spectra[rows] * response * (1 - is_high), length)[:, : time.n]
-                )
+                response = self._response(frequency, depth_sets, one)[which.ravel()[rows]]
+                low_band = fft.irfft(spectra[rows] * response * (1 - is_high), length)
+                low[rows] += share[rows] * low_band[:, : time.n]
                 high[rows] += fft.rfft(share[rows] * traces[rows], length) * response
         return shot.filtered(low + fft.irfft(high * is_high, length)[:, : time.n])
 
-    def _response(self, frequency: Floats, kinds: Floats, cosine: float) -> np.ndarray:
-        """For each (source depth, receiver depth, depth that the headers do not state)."""
+    def _response(self, frequency: Floats, depth_sets: Floats, cosine: float) -> np.ndarray:
+        """The damped inverse of the ghosts for each row of depths, as `_ghosted` takes them."""
         slowness = cosine / self.angles.water_velocity
-        both, usual = (
-            _ghosted(kinds, slowness * f) for f in (frequency, np.array([1 / self.angles.period]))
-        )
-        first_notch = self.angles.water_velocity / (
-            2 * cosine * kinds[:, :2].max(axis=1, keepdims=True)
-        )
+        both = _ghosted(depth_sets, slowness * frequency)
+        usual = _ghosted(depth_sets, slowness * np.array([1 / self.angles.period]))
+        deepest = depth_sets[:, :2].max(axis=1, keepdims=True)
+        first_notch = self.angles.water_velocity / (2 * cosine * deepest)
         floor = _NOTCH_FLOOR * 16 * smooth_step(frequency / first_notch * 2 - 1)
         floor += np.abs(usual) ** 2 * (_LOW_FLOOR + _NOISY_FLOOR * self.noise**2)
         return (both.conj() / (np.abs(both) ** 2 + floor)).astype(np.complex64)

@@ -9,11 +9,11 @@ from hpcseis.signal.filters import analytic
 from hpcseis.signal.shifting import sampled
 from hpcseis.signal.shot import ShotGather
 
-_RATIOS = np.linspace(1, 2.4, 71)  # of a time to the direct wave's
-_SLOWEST = 1.7  # of the same
+_RATIOS = np.linspace(1, 2.4, 71)  # trial times, over the direct wave's
+_SLOWEST = 1.7  # the latest end of the train, over the direct wave's time
 _FAR = (8.0, 6.0)  # the least offset at which there is a train, in depths and in wavelengths
-_LOUD = 30.0  # times the amplitude of what follows it
-_TAIL = 0.03  # of its own amplitude
+_LOUD = 30.0  # the train's amplitude, over that of what follows it
+_TAIL = 0.03  # the share of its peak amplitude at which the train ends
 
 
 def guided_slowness(shots: Sequence[ShotGather], water: WaterLayer, period: float) -> float:

@@ -15,9 +15,9 @@ from hpcseis.signal.shot import ShotGather, dominant_period
 from hpcseis.signal.shot_reading import ShotReader
 
 _CHANNELS, _MOST_SHOTS = 5, 500
-_SWELL = (2.0, 6.0, np.inf, np.inf)  # Hz; under these the sea's noise may be louder than a shot
+_SWELL = (2.0, 6.0, np.inf, np.inf)  # corners in Hz of a low cut: swell may be louder than a shot
 _OF_PEAK, _OVER_NOISE = 0.15, 4.0  # the least amplitude of an arrival
-_EARLY = 0.03  # of the first arrival's swing
+_EARLY = 0.03  # the least amplitude of a precursor, over the first arrival's
 _LAG_RATIOS = np.linspace(0.6, 1.45, 86)
 _SHORTEST_LAG = 0.8  # periods; under it a wavelet's own side lobes look like an echo
 
@@ -35,7 +35,7 @@ class NearSection:
 
     @classmethod
     def of(cls, reader: ShotReader, velocity: float) -> "NearSection | None":
-        """Stack with the moveout of water of this velocity. None if the shots are silent."""
+        """Stack with the moveout of water of this velocity. None if the shots are all dead."""
         survey, read = reader.data.survey, reader.traces
         time, distance, stacks, nearest = survey.time, np.abs(survey.offset), [], []
         for number in spread_indices(len(reader.shots), _MOST_SHOTS):
@@ -54,9 +54,8 @@ class NearSection:
             return None
         order = np.argsort(survey.midpoint[nearest], kind="stable")
         first, traces = survey[np.array(nearest)[order]], np.array(stacks)[order]
-        period = dominant_period(
-            [ShotGather(bandpass(traces, time.step, _SWELL), first.offset, time)]
-        )
+        stacked = ShotGather(bandpass(traces, time.step, _SWELL), first.offset, time)
+        period = dominant_period([stacked])
         depths = first.source_z + first.receiver_z
         return cls(traces, first.midpoint, np.abs(first.offset), depths, time, period)
 
@@ -68,7 +67,7 @@ class NearSection:
         return traces * smooth_step(2 - lag * self.time.step / (2 * self.period))
 
     def begins_early(self, velocity: float) -> bool:
-        """Whether the direct wave is heard before it can have come, as a zero-phase one is."""
+        """Whether the direct wave starts before its travel time, as a zero-phase wavelet does."""
         lags = np.arange(-0.6, 1, 0.05)  # periods
         times = self.distance[:, None] / velocity + self.period * lags
         stack = np.median(sampled(self.traces, (times - self.time.origin) / self.time.step), axis=0)
@@ -79,9 +78,8 @@ class NearSection:
         t = self.time.values
         envelope = np.abs(analytic(self.traces, self.time.step, self.period))
         gained = envelope * np.sqrt(np.maximum(t, self.period)) * (t > after[:, None])
-        is_peak = envelope == ndimage.maximum_filter1d(
-            envelope, round(self.period / self.time.step) | 1
-        )
+        width = round(self.period / self.time.step) | 1
+        is_peak = envelope == ndimage.maximum_filter1d(envelope, width)
         is_peak &= envelope > _OVER_NOISE * np.quantile(envelope, 0.25, axis=1, keepdims=True)
         is_peak[:, [0, -1]] = False
         first, is_found = first_loud(gained, _OF_PEAK, is_peak)
@@ -91,9 +89,9 @@ class NearSection:
         return np.where(is_found, t[at] + shift * self.time.step, np.nan)
 
     def echo(self, lags: Floats, after: Floats) -> tuple[float, float]:
-        """The ratio to each stack's lag at which events `after` a time come again reversed.
+        """Find the lag at which events `after` a time repeat with reversed polarity.
 
-        With it comes the autocorrelation there, which is near 0 if they do not.
+        Returns its ratio to `lags`, and the autocorrelation there, which is near 0 with no echo.
         """
         mean = self._correlations(lags, after).mean(axis=0)
         return float(_LAG_RATIOS[mean.argmin()]), float(mean.min())

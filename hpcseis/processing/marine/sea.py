@@ -26,16 +26,14 @@ from hpcseis.signal.shot_reading import ShotReader
 
 log = logging.getLogger(__name__)
 
-# A key's value: None lets the data decide, False is off, and True or a mapping is on.
-
-_TRIALS = np.geomspace(1200, 1900, 185)
+_TRIALS = np.geomspace(1200, 1900, 185)  # trial velocities of the water, in m/s
 _DEEPEST_TOW, _SHALLOWEST_TOW, _LEVEL = 50.0, 0.5, 2.0  # metres
 _APART = 1.2  # periods after the direct wave, from which a reflection is an event of its own
 _LATEST = 1.5  # periods after its time, by which the direct wave may peak
 _ON_TIME = 0.125  # periods
 _STEEPEST = 1.3  # offset over depth; further out the reflection's phase may turn
-_TOO_WIDE = 0.75  # the least offset over the depth, from which the floor tells no velocity
-_WIDEST_NEAR = 1.3  # the least offset over the depth, up to which near offsets can be filled in
+_TOO_WIDE = 0.75  # near offset over depth, above which the floor's moveout gives no velocity
+_WIDEST_NEAR = 1.3  # near offset over depth, up to which the missing offsets can be filled in
 _FEWEST_TRACES, _MOST_SHOTS = 7, 16
 _COHERENT = 0.75
 _ECHO = -0.12  # the autocorrelation that shows the water's reverberation
@@ -43,12 +41,12 @@ _ECHO = -0.12  # the autocorrelation that shows the water's reverberation
 
 @dataclass(frozen=True, eq=False)
 class Sea:
-    """What the raw shots of a line at sea show."""
+    """The water layer, the direct wave and the guided waves that a marine line's raw shots show."""
 
     water: WaterLayer
     section: NearSection
     direct_wave: DirectWave | None
-    guided_slowness: float  # at the end of the waves that the water guides
+    guided_slowness: float  # the slowness of the tail of the guided waves
     is_sounded: bool = False  # whether the floor is known otherwise than by its reflection's time
 
     @property
@@ -59,10 +57,8 @@ class Sea:
     @property
     def is_shallow(self) -> bool:
         """Whether the floor's reflection is recorded only at angles too wide to predict from."""
-        return bool(
-            np.median(self.section.distance / self.water.depth_at(self.section.midpoint))
-            > _WIDEST_NEAR
-        )
+        depth = self.water.depth_at(self.section.midpoint)
+        return bool(np.median(self.section.distance / depth) > _WIDEST_NEAR)
 
     @property
     def has_centred_wavelet(self) -> bool:
@@ -72,7 +68,7 @@ class Sea:
         return self.section.begins_early(self.water.velocity)
 
     def without_ghosts(self) -> "Sea":
-        """The sea of a line that is now known to have had ghosts.
+        """The sea with its floor corrected for ghosts, once the line is known to have had them.
 
         They delay the floor's reflection as if the stations lay at the surface. So a floor that was
         picked lies too deep, by the mean of their depths.
@@ -91,7 +87,7 @@ class Sea:
 
     @property
     def reverberates(self) -> bool:
-        """Whether events come again, reversed, after about the floor's time."""
+        """Whether events repeat, with reversed polarity, after about the water's two-way time."""
         ratio, correlation = self.echo()
         return abs(ratio - 1) < 0.15 and correlation < _ECHO
 
@@ -102,7 +98,7 @@ def is_submerged(survey: Survey) -> bool:
 
 
 def is_towed(survey: Survey) -> bool:
-    """Whether the stations could be those of a streamer: level, and near under z = 0."""
+    """Whether the stations could be those of a streamer: level, and just below z = 0."""
     depths = np.quantile(np.append(survey.source_z, survey.receiver_z), [0.02, 0.98])
     is_level = np.ptp(np.quantile(survey.source_z, [0.1, 0.9])) < _LEVEL
     has_spread = max(map(len, survey.shots)) >= _FEWEST_TRACES
@@ -112,7 +108,7 @@ def is_towed(survey: Survey) -> bool:
 def chosen_sea(
     reader: ShotReader, choice: StepChoice, sounded: WaterLayer | None, section: str
 ) -> Sea | None:
-    """The sea that the key `water` of a job's `section` asks for or leaves to the data."""
+    """The sea as the key `water` of `section` chooses: False is off, None lets the data decide."""
     if choice is False:
         return None
     given = {} if choice is True else choice
@@ -134,7 +130,7 @@ def chosen_sea(
 def water_over_area(
     survey: Survey, choice: StepChoice, sounded: WaterLayer | None, section: str
 ) -> WaterLayer | None:
-    """The water of a 3-D survey, as the key `water` or the headers state it. None is picked."""
+    """A 3-D survey's water layer, from the key `water` or the headers. It is never picked."""
     keys = choice if isinstance(choice, Mapping) else {}
     velocity = keys.get("velocity", sounded.velocity if sounded else WATER_VELOCITY)
     if "depth" in keys:
@@ -162,10 +158,10 @@ def water_over_area(
 def find_sea(
     reader: ShotReader, given: Mapping[str, Any] | None, sounded: WaterLayer | None
 ) -> Sea | None:
-    """The sea, if the line is at sea.
+    """Find the line's sea; None if it is on land.
 
-    `given` is None unless the user says that it is, and may hold its "velocity" and "depth". The
-    floor that the headers have `sounded` serves where the traces show none.
+    `given` is None unless the user says that the line is at sea, and may hold a "velocity" and a
+    "depth". The floor from the headers, `sounded`, serves where the traces show none.
     """
     survey, keys = reader.data.survey, given or {}
     if not is_towed(survey):
@@ -221,7 +217,7 @@ def _picked_floor(
 
 
 def _tracked(section: NearSection, picks: Floats) -> Floats | None:
-    """The picks without gaps and outliers, if most stacks have one."""
+    """The picks with gaps filled, outliers replaced and smoothed; None if too few are picked."""
     if (is_picked := np.isfinite(picks)).mean() < 0.6:
         return None
     picks = np.interp(section.midpoint, section.midpoint[is_picked], picks[is_picked])
@@ -251,7 +247,7 @@ def _reflecting_floor(
     delay: float,
     late: float,
 ) -> WaterLayer | None:
-    """The first reflection, if it has the moveout of water.
+    """The floor from the first reflection, if that has the moveout of water.
 
     The wavelet peaks `delay` after its time, and the first arrival `late` after the direct wave's.
     """
@@ -269,17 +265,15 @@ def _reflecting_floor(
         assert shot.stations is not None
         distance, midpoint = np.abs(shot.offset), shot.stations.midpoint
         near, least, dip = (np.interp(midpoint, x, one) for one in (picks, section.distance, sine))
-        widest = max(
-            _STEEPEST * WATER_VELOCITY * near.min() / 2, np.sort(distance)[:_FEWEST_TRACES][-1]
-        )
+        steepest = _STEEPEST * WATER_VELOCITY * near.min() / 2
+        widest = max(steepest, np.sort(distance)[:_FEWEST_TRACES][-1])
         used = shot.is_live & (distance <= widest)
         if len(x) >= _FEWEST_TRACES:  # or else the floor must be taken as level
             used &= midpoint == np.clip(midpoint, x[0], x[-1])
         if used.sum() >= _FEWEST_TRACES - 2:
             further = ((distance**2 - least**2) * (1 - dip**2))[used, None] / _TRIALS**2
-            found = complex_at(
-                shot, used, delay + np.sqrt(np.abs(near[used, None] ** 2 + further)), section.period
-            )
+            times = delay + np.sqrt(np.abs(near[used, None] ** 2 + further))
+            found = complex_at(shot, used, times, section.period)
             coherence.append(np.abs(found.sum(axis=0)) / (np.abs(found).max(axis=1).sum() + 1e-30))
     if not coherence:
         return None

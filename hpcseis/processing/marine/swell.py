@@ -1,4 +1,4 @@
-"""Swell noise: slow, loud bursts on some channels of a streamer."""
+"""Swell noise: loud, low-frequency bursts on some channels of a streamer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,20 +10,17 @@ from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.signal.short_time import ShortTimeTransform
 from hpcseis.signal.shot import ShotGather
 
-THRESHOLD = 3.0  # times the usual amplitude
-
 _WINDOW = 0.7  # seconds
-_HIGHEST = 15.0  # Hz
 _CHANNELS, _QUANTILE = 25, 30  # the neighbours, and the percentile of them that is usual
 _NOTICEABLE = 0.03  # of the energy in the quiet half of a shot's windows
 
 
 @dataclass(frozen=True)
 class SwellRemoval:
-    """Turns down the windows in which a trace's low frequencies are far above its neighbours'."""
+    """Attenuates the windows in which a trace's low frequencies are far above its neighbours'."""
 
-    highest: float = _HIGHEST
-    threshold: float = THRESHOLD
+    highest: float = 15.0  # Hz
+    threshold: float = 3.0  # times the usual amplitude
 
     def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot without its swell."""
@@ -46,7 +43,7 @@ class SwellRemoval:
         return share
 
     def is_needed(self, shots: Sequence[ShotGather]) -> bool:
-        """Whether it takes a noticeable part of the times at which most channels are quiet."""
+        """Whether the swell's energy is noticeable beside that of the shots' quieter windows."""
         shares = []
         for shot in shots:
             transform = ShortTimeTransform(shot.time, _WINDOW)

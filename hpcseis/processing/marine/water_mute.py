@@ -27,20 +27,20 @@ class WaterMute:
 
     @classmethod
     def of(cls, sea: Sea, period: float) -> "WaterMute":
-        """The mute of a sea's shots, whose dominant period is now this."""
+        """The mute for a sea's shots, given their present dominant period."""
         delay = sea.direct_wave.delay if sea.direct_wave else None
         return cls(sea.water, period, delay, sea.guided_slowness)
 
     def start(self, stations: Survey) -> Floats:
-        """The time at which each trace begins to be let through."""
+        """The time at which each trace's taper begins."""
         before, after, kept = self._around_floor(stations)
         return np.where(kept > 0, before, after)
 
     def _around_floor(self, stations: Survey) -> tuple[Floats, Floats, Floats]:
         """The times before and after the floor's reflection, and the share of it that is kept.
 
-        Near its critical angle it is far the strongest event, and would be imaged as a smear
-        under the floor. It therefore fades out with angle.
+        Near its critical angle the reflection is by far the strongest event, and would be imaged as
+        a smear under the floor. It is therefore tapered out with angle.
         """
         floor, distance = self.water.reflection_time(stations), np.abs(stations.offset)
         sine = distance / np.maximum(self.water.velocity * floor, distance + 1e-9)
@@ -56,7 +56,7 @@ class WaterMute:
         return np.maximum(direct, distance * self.guided_slowness)
 
     def for_prediction(self, stations: Survey) -> Floats:
-        """Gentler weights, which keep wide angles and refractions: they have multiples too."""
+        """A gentler mute for predicting multiples, which keeps wide angles and refractions."""
         vertical, distance = self.water.time_at(stations.midpoint), np.abs(stations.offset)
         earliest = _ROUGH * np.hypot(vertical, distance / (2 * self.water.velocity))
         return mute_weights(stations.time, earliest - _LEAD * self.period, self.period)

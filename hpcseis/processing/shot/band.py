@@ -13,14 +13,14 @@ from hpcseis.signal.shot import ShotGather
 
 Corners = tuple[float, float, float, float]
 
-_SIDE_BAND = 0.1  # of the main band's signal
-_RINGING = 2.0  # over the narrowest ramp in hertz: the seconds for which the filter rings
+_SIDE_BAND = 0.1  # the least signal of a side band that is kept, over the main band's
+_RINGING = 2.0  # the filter rings for this many seconds, over its narrowest ramp in hertz
 _RAMPS = (0.5, 1.4)  # the outer corners over the inner ones
 
 
 @dataclass(frozen=True, eq=False)
 class BandPass:
-    """The `corners`, as (place, time, corner), are blended between their `times` and `places`."""
+    """A band-pass whose (place, time, corner) `corners` are interpolated in place and time."""
 
     corners: Floats
     times: Floats
@@ -40,9 +40,8 @@ class BandPass:
         if (first != last).any():
             said += f" at {self.times[0]:.2g} s, and {listed(last)} at {self.times[-1]:.2g} s"
         if np.ptp(upper := self.corners[:, 0, 2]):
-            said += (
-                f"; along the line the third goes from {upper.min():.3g} to {upper.max():.3g} Hz"
-            )
+            ends = f"{upper.min():.3g} to {upper.max():.3g} Hz"
+            said += f"; along the line the third goes from {ends}"
         return said
 
     def __call__(self, shot: ShotGather) -> ShotGather:

@@ -30,7 +30,7 @@ _STRENGTHS = np.linspace(-0.8, 0.8, 33)
 _LEAST_STRENGTH = 0.15
 _EXPLAINED = 0.5  # share of the spectrum's ripple that a reverberation must explain
 _BAND_FLOOR = 3e-3  # of the peak power
-_CLEAR_PHASE = 0.03  # the change of sparseness that settles a wavelet's phase
+_CLEAR_PHASE = 0.03  # the relative gain in sparseness from which a wavelet is minimum phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Filtering:
     response: np.ndarray
 
     def of_traces(self, traces: Floats) -> Floats:
-        """Any (trace, time) samples, filtered. What was zero stays so."""
+        """Filter (trace, time) samples. Samples that were zero stay zero."""
         count, length = traces.shape[1], padded_length(traces.shape[1])
         spectra = fft.rfft(traces, length)
         spectra *= self.response.astype(spectra.dtype)
@@ -67,7 +67,7 @@ class Whitening(Filtering):
 
 
 def _spiking_response(power: Floats, samples: int, length: int, white: float) -> np.ndarray:
-    """The spectrum of the Wiener spiking filter of so many samples."""
+    """The spectrum of the Wiener spiking filter of `length` samples."""
     operator = _prediction_error(power, samples, 1, min(max(length, 2), samples - 1), white)
     return fft.rfft(operator, padded_length(samples))
 
@@ -78,7 +78,7 @@ def _mean_power(traces: Floats) -> Floats:
 
 
 def _prediction_error(power: Floats, samples: int, gap: int, length: int, white: float) -> Floats:
-    """The filter that subtracts what `length` samples, `gap` and more back, can predict."""
+    """The prediction-error filter with a prediction distance of `gap` and `length` taps."""
     correlation = fft.irfft(power, padded_length(samples))
     column = correlation[:length] * np.append(1 + white, np.ones(length - 1))
     prediction = linalg.solve_toeplitz(column, correlation[gap : gap + length])
@@ -87,7 +87,7 @@ def _prediction_error(power: Floats, samples: int, gap: int, length: int, white:
 
 @dataclass(frozen=True, eq=False)
 class Reverberation:
-    """Each event comes again after `lag` seconds, times `strength`, and so on."""
+    """A reverberation: each event repeats every `lag` seconds, scaled by `strength` each time."""
 
     lag: float
     strength: float
@@ -128,9 +128,8 @@ def _fit_reverberation(
     with_none = misfit[0, len(_STRENGTHS) // 2]
     wavelet = np.exp(np.clip(smooth_basis(frequency) @ smooth[lag, strength], -200, 200))
     trust = weight / weight.max()
-    ripple = np.where(trust > 0, np.maximum(signal, 1e-300) / wavelet, 1) ** np.minimum(
-        2 * trust, 1
-    )
+    ripple = np.where(trust > 0, np.maximum(signal, 1e-300) / wavelet, 1)
+    ripple = ripple ** np.minimum(2 * trust, 1)
     explained = 1 - misfit.min() / with_none if with_none > 0 else 0
     return Reverberation(float(lags[lag]), float(_STRENGTHS[strength]), explained, ripple)
 
@@ -140,13 +139,12 @@ def _design_traces(shots: Sequence[ShotGather], period: float) -> Floats:
 
 
 def find_reverberation(shots: Sequence[ShotGather], period: float) -> Reverberation | None:
-    """One that the early and the late half of the traces both have, unlike a thin bed."""
+    """Find a reverberation that both the early and the late half show, unlike a thin bed's."""
     traces, time = _design_traces(shots, period), shots[0].time
     frequency = fft.rfftfreq(padded_length(time.n), time.step)
     energy = np.cumsum(np.square(traces), axis=1)
-    early = ndimage.uniform_filter1d(
-        (energy < energy[:, -1:] / 2).astype(np.float32), max(round(3 * period / time.step), 1)
-    )
+    width = max(round(3 * period / time.step), 1)
+    early = ndimage.uniform_filter1d((energy < energy[:, -1:] / 2).astype(np.float32), width)
     whole = _fit_reverberation(_mean_power(traces), frequency, period)
     halves = (
         _fit_reverberation(_mean_power(traces * part), frequency, period, whole.lag)
@@ -159,12 +157,11 @@ def find_reverberation(shots: Sequence[ShotGather], period: float) -> Reverberat
 def predictive_filter(
     shots: Sequence[ShotGather], period: float, gap: float, length: float
 ) -> Filtering:
-    """Designed on the spectrum's ripple alone, or it would also predict the wavelet's own tail."""
+    """The gapped filter, designed on the spectrum's ripple so that it spares the wavelet's tail."""
     time = shots[0].time
     frequency = fft.rfftfreq(padded_length(time.n), time.step)
-    ripple = _fit_reverberation(
-        _mean_power(_design_traces(shots, period)), frequency, period
-    ).ripple
+    power = _mean_power(_design_traces(shots, period))
+    ripple = _fit_reverberation(power, frequency, period).ripple
     first = int(np.clip(round(gap / time.step), 1, time.n // 2))
     count = int(np.clip(round(length / time.step), 1, time.n // 2))
     operator = _prediction_error(ripple, time.n, first, count, WHITE_NOISE)
@@ -181,18 +178,16 @@ def whitening(
 
 
 def sparseness_gain(shots: Sequence[ShotGather], period: float) -> float:
-    """How much sparser the traces are if spiked as minimum phase than as zero phase: a share."""
+    """The relative gain in sparseness from spiking as minimum phase rather than as zero phase."""
     traces, time = _design_traces(shots, period), shots[0].time
-    length = padded_length(time.n)
-    response = _spiking_response(
-        _mean_power(traces), time.n, round(SPIKING_PERIODS * period / time.step), WHITE_NOISE
-    )
+    length, taps = padded_length(time.n), round(SPIKING_PERIODS * period / time.step)
+    response = _spiking_response(_mean_power(traces), time.n, taps, WHITE_NOISE)
     response /= np.abs(response).min()
     # Half of the whitening shows the phase, and leaves most of the noise down.
     spectra = fft.rfft(traces, length) / np.sqrt(np.abs(response)).astype(np.float32)
 
     def kurtosis(response: np.ndarray) -> float:
-        """The kurtosis of the envelope, which no constant turn of phase changes."""
+        """The kurtosis of the envelope, which a constant phase rotation does not change."""
         power = np.abs(fft.ifft(spectra * response.astype(np.complex64), length)) ** 2
         return float(np.median(np.sum(power**2, axis=1) / np.sum(power, axis=1) ** 2))
 
@@ -202,7 +197,7 @@ def sparseness_gain(shots: Sequence[ShotGather], period: float) -> float:
 def wavelet_phase(
     shots: Sequence[ShotGather], period: float, first: FirstMotion | None, gapped: Filtering | None
 ) -> Phase:
-    """Tell the phase of shots from which a `gapped` filter may have taken a reverberation.
+    """Judge the wavelet's phase, in shots that may have been through a `gapped` filter.
 
     A field source is causal, unless its `first` arrivals are seen to be centred. Shots that have
     none were modelled or processed, and are taken for zero phase unless spiking makes them sparser.

@@ -16,8 +16,8 @@ from hpcseis.signal.shot import ShotGather
 _FEWEST_TRACES = 8
 _MOST_EMPTY = 3  # cells of the grid for each trace; a spread with more gaps is not filtered
 _EDGE = 0.25  # the half-width of the fan's edge, as a share of its slowness
-_NARROWER = 0.5  # times the slowness, near the source
-_CONE = (0.3, 0.6)  # of the velocity: the apparent velocities between which the fans are blended
+_NARROWER = 0.5  # the narrow fan's slowness, near the source, over the wide fan's
+_CONE = (0.3, 0.6)  # apparent velocities, over the cut-off, between which the fans are blended
 _GAIN_PERIODS = 4
 _PADDING = 1.25
 
@@ -31,7 +31,7 @@ class DipFilter:
     interval: float  # between receivers
 
     def __call__(self, shot: ShotGather) -> ShotGather:
-        """The shot, filtered. A gain is put on first and taken off after, so noise cannot smear."""
+        """The filtered shot. A removable gain is applied first, so that loud noise cannot smear."""
         live, time = np.flatnonzero(shot.is_live), shot.time
         if len(live) < _FEWEST_TRACES:
             return shot
@@ -63,9 +63,8 @@ class DipFilter:
         spectra, frequency = fft.rfft(grid, length), fft.rfftfreq(length, step)
         passed = []
         # Above this frequency even the narrow fan holds every wavenumber.
-        top = np.searchsorted(
-            frequency, self.velocity / (2 * self.interval * _NARROWER * (1 - _EDGE))
-        )
+        highest = self.velocity / (2 * self.interval * _NARROWER * (1 - _EDGE))
+        top = np.searchsorted(frequency, highest)
         plane = fft.fft(spectra[:, :top], across, axis=0)
         slowness = np.abs(fft.fftfreq(across, self.interval))[:, None] / (frequency[:top] + 1e-9)
         slowness = (slowness * self.velocity).astype(np.float32)

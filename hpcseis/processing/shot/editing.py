@@ -11,15 +11,13 @@ from hpcseis.signal.filters import padded_length
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.shot import ShotGather, block_power
 
-THRESHOLD = 4.0  # times the neighbours' amplitude
-
 _NEIGHBOURS = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 _FEWEST_TRACES = 6
-_SILENT = 1e-3  # of the neighbours' greatest amplitude
-_DEAD = 0.03  # of the neighbours' amplitude
+_SILENT = 1e-3  # amplitude floor, as a share of the neighbours' greatest
+_DEAD = 0.03  # a dead trace's amplitude, over its neighbours'
 _ALIKE = 0.35  # correlation with a neighbour that proves a loud trace to be signal
 _BURST_REACH = 3  # blocks of two periods, by which an event may move between neighbours
-_SPIKE = 5.0  # times the roughness of the samples around it
+_SPIKE = 5.0  # a spike's least roughness, over that of the samples around it
 _BIAS_SAMPLES = 150
 _SPIKE_REACH = 8  # samples
 
@@ -29,7 +27,7 @@ class Editing:
     """The step that mends biases, spikes and bursts, and zeroes dead and wild traces."""
 
     period: float
-    threshold: float = THRESHOLD
+    threshold: float = 4.0  # times the neighbours' amplitude
 
     def __call__(self, shot: ShotGather) -> ShotGather:
         """The edited shot, with flags for what was found in each trace."""
@@ -53,9 +51,8 @@ class Editing:
                 scale = self._burst_scale(amplitude[kept] / gain[kept, None], shot.offset[rows])
                 bursts[rows] = hit = (scale < 1).any(axis=1)
                 middles = block * (np.arange(scale.shape[1]) + 0.5)
-                traces[rows[hit]] *= interpolate(
-                    scale[hit], middles, np.arange(float(shot.time.n)), 1
-                )
+                samples = np.arange(float(shot.time.n))
+                traces[rows[hit]] *= interpolate(scale[hit], middles, samples, 1)
         traces[dead | wild] = 0
         return shot.changed(
             traces, dead=dead, wild=wild, bias=bias != 0, bursts=bursts, spikes=spikes * ~wild
@@ -91,10 +88,10 @@ def _neighbours(count: int) -> Integers:
 
 
 def _against_neighbours(amplitude: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each trace's amplitude over its neighbours': as a rule, in its loudest third, and its gain.
+    """Each trace's amplitude over its neighbours': the median, the upper tercile, and its gain.
 
-    The gain, from 1, shows where the neighbours are loud and noise adds little. A trace beside the
-    source is loud only at first, so no gain is taken to be more than its quieter blocks show.
+    The gain, at least 1, is measured where the neighbours are loud and noise adds little. A trace
+    beside the source is loud only at first, so the gain is capped by that of its quieter blocks.
     """
     wide = ndimage.maximum_filter1d(amplitude, 3)
     reference = np.sort(wide[_neighbours(len(wide))], axis=1)[:, len(_NEIGHBOURS) // 2]

@@ -14,11 +14,11 @@ from hpcseis.signal.levelling import levelled
 from hpcseis.signal.shot import ShotGather, block_power, block_samples
 
 _BAND = 32  # frequencies of a padded spectrum that share a background level
-_LINE, _TRACE = 30.0, 10.0  # over the background: a line in a shot, and that line in a trace
-_FAINTEST = 2e-3  # share of a levelled trace's energy
+_LINE, _TRACE = 30.0, 10.0  # least peak over the background: in a shot, and then in each trace
+_FAINTEST = 2e-3  # the least share of a levelled trace's energy that counts as hum
 _MOST_LINES = 8
 _UNSTEADY = 2.0  # the factor by which a line's amplitude may change within a record
-_QUIET = 1e-6  # of a trace's greatest power
+_QUIET = 1e-6  # floor on a block's power, as a share of the trace's greatest
 
 
 @dataclass(frozen=True)
@@ -72,22 +72,22 @@ def _spectral_lines(traces: Floats, step: float) -> list[tuple[float, np.ndarray
 
 
 def _sinusoids(traces: Floats, cycles: float, block: int) -> tuple[Floats, np.ndarray]:
-    """The sinusoid of `cycles` a sample that fits each trace, and whether it is steady.
+    """The best sinusoid of `cycles` per sample for each trace, and whether it is steady hum.
 
     Quiet times weigh most. Its amplitude may drift, which also takes up an error of frequency.
     """
     count = traces.shape[1]
     phase, drift = 2 * np.pi * cycles * np.arange(count), np.linspace(-1, 1, count)
     basis = np.array([np.cos(phase), np.sin(phase), drift * np.cos(phase), drift * np.sin(phase)])
-    products, heard = (basis[:, None] * basis).reshape(16, count), traces != 0
+    products, is_nonzero = (basis[:, None] * basis).reshape(16, count), traces != 0
     fitted = np.zeros(traces.shape)
     for _ in range(2):
         power = block_power(traces - fitted, block)
         power += _QUIET * power.max(axis=1, keepdims=True) + 1e-300
-        weight = heard * block_samples(power.min(axis=1, keepdims=True) / power, block, count)
+        weight = is_nonzero * block_samples(power.min(axis=1, keepdims=True) / power, block, count)
         normal = (weight @ products.T).reshape(-1, 4, 4) + 1e-6 * np.eye(4)
         amplitudes = np.linalg.solve(normal, ((weight * traces) @ basis.T)[..., None])[..., 0]
-        fitted = heard * (amplitudes @ basis)
+        fitted = is_nonzero * (amplitudes @ basis)
     steady, drifting = amplitudes[:, ::2].T + 1j * amplitudes[:, 1::2].T
     share = np.sum(weight * fitted**2, axis=1) / (np.sum(weight * traces**2.0, axis=1) + 1e-300)
     is_audible = np.abs(steady) ** 2 > _FAINTEST * np.median(power, axis=1)
@@ -95,9 +95,8 @@ def _sinusoids(traces: Floats, cycles: float, block: int) -> tuple[Floats, np.nd
     ends = np.abs([steady - drifting, steady + drifting])
     is_steady = (ends.max(axis=0) < _UNSTEADY * ends.min(axis=0)) & (abs(drifting) < abs(steady))
     cycle = max(round(1 / cycles), 4)
-    quietest = np.min(
-        block_power(traces, cycle), 1, where=block_power(heard, cycle) == 1, initial=np.inf
-    )
+    is_whole = block_power(is_nonzero, cycle) == 1
+    quietest = np.min(block_power(traces, cycle), 1, where=is_whole, initial=np.inf)
     is_always_there = np.abs(steady) ** 2 / 2 < _UNSTEADY**2 * quietest
     before, after = (
         np.hypot(*(basis[:2] @ (np.sqrt(weight) * one).T)) for one in (traces, traces - fitted)

@@ -1,7 +1,7 @@
 """Ground roll and air blast, suppressed by their amplitude in time and frequency.
 
 Within a fan of apparent velocities, each window that is far louder than most traces are at that
-time and frequency is turned down. No trace is mixed with another, so spatial aliasing does no harm.
+time and frequency is attenuated. No trace is mixed with another, so spatial aliasing is harmless.
 """
 
 from dataclasses import dataclass
@@ -17,25 +17,27 @@ from hpcseis.signal.shot import ShotGather
 _WINDOW_PERIODS = 6
 _SILENT = 1e-4  # of a trace's peak; until it first passes this, nothing has arrived
 _SMOOTHING = 7  # frames
-_QUANTILE = 0.35  # over the traces, most of which lie outside the fan
-_KEPT = 3.0  # times the reference power
+_QUANTILE = 0.35  # the reference power's quantile over the traces, most of them outside the fan
+_KEPT = 3.0  # the most power that is kept, over the reference power
 
 
 @dataclass(frozen=True, eq=False)
 class SurfaceWaveRemoval:
-    """The step that turns down ground roll and air blast within a fan."""
+    """Attenuates ground roll and air blast within a fan."""
 
     period: float
     velocities: tuple[float, float]  # apparent, from the source
     frequencies: tuple[float, float]
 
     def __call__(self, shot: ShotGather) -> ShotGather:
-        """The shot, with the loud windows of the fan turned down."""
+        """The shot, with the loud windows of the fan attenuated."""
         transform = ShortTimeTransform(shot.time, _WINDOW_PERIODS * self.period)
         spectra, frames = transform.forward(shot.traces), transform.frames
         low, high = np.rint(np.array(self.frequencies) / transform.frequencies[1]).astype(int)
         noisy = spectra[..., min(low, spectra.shape[2] - 1) : high + 1]
-        power, live = _power(noisy, shot), _live_frames(shot, transform)
+        # Relative to the shot's peak, so that float32 holds the power in any recording unit.
+        power = np.square(np.abs(noisy) / (np.abs(shot.traces).max() or 1))
+        live = _live_frames(shot, transform)
         # A window reaches one and a half frames to either side of its middle.
         distance, (slowest, fastest) = np.abs(shot.offset)[:, None], self.velocities
         reached = distance <= fastest * (frames.values + 1.5 * frames.step)
@@ -44,11 +46,6 @@ class SurfaceWaveRemoval:
         kept = np.minimum(_KEPT * reference / np.maximum(power, np.float32(1e-30)), 1)
         noisy *= np.where(reached[..., None], kept, np.float32(1))
         return shot.filtered(transform.inverse(spectra))
-
-
-def _power(spectra: np.ndarray, shot: ShotGather) -> Floats:
-    """Relative to the shot's peak, so that float32 holds it whatever the recorder's unit."""
-    return np.square(np.abs(spectra) / (np.abs(shot.traces).max() or 1))
 
 
 def _live_frames(shot: ShotGather, transform: ShortTimeTransform) -> np.ndarray:
@@ -72,7 +69,7 @@ def _reference(power: Floats, live: np.ndarray) -> Floats:
 def _at_the_apex(reference: Floats, live: np.ndarray, reached: np.ndarray, frames: Axis) -> Floats:
     """Cap the reference at early times, where the fan holds nearly every live trace.
 
-    There it is capped by that of the first frame with clean traces, as spreading would have it.
+    The cap is the first clean frame's reference, scaled back in time by geometrical spreading.
     """
     in_fan = (reached & live).sum(axis=0) / np.maximum(live.sum(axis=0), 1)
     is_clean = live.any(axis=0) & (in_fan < 1 - _QUANTILE)

@@ -18,14 +18,17 @@ from hpcseis.picking.first_motion import FirstMotion
 from hpcseis.processing.shot.deconvolution import Filtering
 from hpcseis.signal.filters import padded_length
 
-_STEP, _REACH = 0.02, 6.0  # of the natural logarithm of frequency; the second past the band
+_STEP, _REACH = 0.02, 6.0  # in log frequency: the step, and the reach beyond the band
 # Powers of frequency: a geophone falls by two under its resonance, and a source by one more. A head
 # wave is the integral of the source's wavelet.
 _LOW_CUT, _HEAD_WAVE = 3.0, -1.0
 _OCTAVE = np.log(2)
 _HALF_INTEGRALS = {"point": 0.0, "line": 0.5}
-_HEARD, _FAINT = 0.03, 1e-6  # of its peak amplitude
-_FINER = 4  # than the traces' samples, for finding a peak
+_BAND_EDGE, _FAINT = (
+    0.03,
+    1e-6,
+)  # shares of the peak amplitude: the band's edge, and the level beyond
+_FINER = 4  # oversampling factor, for finding a peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +68,8 @@ class Signature:
 
         A rise in impedance reflects with the sign of the `first` arrivals.
         """
-        frequency, own = (
-            cls.frequencies(time),
-            log_amplitude + _HALF_INTEGRALS[source] * np.log(known),
-        )
+        frequency = cls.frequencies(time)
+        own = log_amplitude + _HALF_INTEGRALS[source] * np.log(known)
         size = np.interp(frequency, known, np.exp(own - own.max()), _FAINT, _FAINT)
         sign = first.sign or 1 if first else 1
         return cls(sign * size * np.exp(1j * minimum_phase(frequency, known, own, first)), time)
@@ -94,8 +95,8 @@ class Signature:
 def causal_arrival(first: FirstMotion) -> np.ndarray:
     """The spectrum of the minimum-phase wavelet that has the first arrivals' amplitudes."""
     size = np.sqrt(first.power)
-    heard = 1 + np.flatnonzero(size[1:] > _HEARD * size[1:].max())
-    band = slice(heard[0], max(heard[-1], heard[0] + 1) + 1)
+    in_band = 1 + np.flatnonzero(size[1:] > _BAND_EDGE * size[1:].max())
+    band = slice(in_band[0], max(in_band[-1], in_band[0] + 1) + 1)
     phase = minimum_phase(first.frequency, first.frequency[band], np.log(size[band] + 1e-30), first)
     return np.asarray(size * np.exp(1j * phase))
 
@@ -116,7 +117,7 @@ def minimum_phase(
 def _high_cut(u: Floats, first: FirstMotion) -> Floats:
     """The slope of the first arrivals' spectrum at each logarithm of frequency.
 
-    It ends in noise, which flattens it. Its steepest octave therefore stands for all beyond.
+    The spectrum ends in noise, which flattens it, so its steepest slope is used for all beyond.
     """
     own, logarithm = np.log(first.frequency[1:]), np.log(first.power[1:] + 1e-30) / 2
     ends = (np.interp(u + side * _OCTAVE / 3, own, logarithm) for side in (1, -1))
@@ -126,7 +127,7 @@ def _high_cut(u: Floats, first: FirstMotion) -> Floats:
 
 
 def _bode(slope: Floats) -> Floats:
-    """The phase that goes with the slope of log amplitude against log frequency."""
+    """The minimum phase for a slope of log amplitude against log frequency, by Bode's relation."""
     count = round(_REACH / _STEP)
     edges = _STEP * (np.arange(-count, count + 1)[:, None] + np.linspace(-0.45, 0.45, 10))
     kernel = -np.log(np.tanh(np.abs(edges) / 2)).mean(axis=1)

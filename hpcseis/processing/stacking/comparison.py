@@ -14,7 +14,7 @@ _TRIALS = 80
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Each has the keys "before" and "after". The gathers and the panels are of one place."""
+    """One place's gathers and panels, and the stacks, each keyed by "before" and "after"."""
 
     gathers: dict[str, Field]
     panels: dict[str, Field]
@@ -22,7 +22,7 @@ class Comparison:
 
 
 def compare(before: Stacking, after: Stacking, velocity: Field) -> Comparison | None:
-    """Collective, and on the root. The place is the middle of the line."""
+    """Compare two lines at their middle. This is collective, and only the root gets the result."""
     gathers, middle = after.gathers, after.sampling.grid.n // 2
     sampling = replace(after.sampling, grid=after.sampling.grid[(slice(middle, middle + 1),)])
     slowest, fastest = scan.bounds_around(velocity.values)

@@ -30,9 +30,9 @@ _GATHER_TRACES, _GATHERS_IN_PANEL = 24, 7  # midpoints are joined until a gather
 
 
 class Traces(NamedTuple):
-    """Times are in samples, and each row has a zero at its start and two at its end."""
+    """A block of traces for the kernels, with times in samples."""
 
-    samples: Floats
+    samples: Floats  # each row has one zero at its start and two at its end
     offset: Floats
     below_datum: Floats
     shift: Floats  # the delay, less the time of the row's first sample
@@ -85,14 +85,14 @@ class MidpointGathers:
         return np.lexsort((offset, self.column)), np.append(0, np.cumsum(self.fold)), offset
 
     def blocks(self) -> list[range]:
-        """Runs of columns with a like number of traces. They do not depend on the ranks."""
+        """Ranges of columns with about equal numbers of traces. They do not depend on the ranks."""
         count = max(-(-len(self.survey) // _BLOCK_TRACES), min(self.grid.n // 16, 4))
         ends = np.searchsorted(self._sorted[1], np.linspace(0, len(self.survey), count + 1)[1:-1])
         edges = np.unique([0, *ends, self.grid.n]).tolist()
         return [range(*pair) for pair in pairwise(edges)]
 
     def numbers(self, columns: range) -> Integers:
-        """These columns' traces, each column's in order of offset."""
+        """The numbers of these columns' traces, each column's in order of offset."""
         order, starts, _ = self._sorted
         return order[starts[columns.start] : starts[columns.stop]]
 
@@ -116,14 +116,14 @@ class MidpointGathers:
         )
 
     def slowness(self, velocity: Field, columns: range) -> Floats:
-        """The slowness in samples for each metre, as (column, t), padded to whole lanes."""
+        """The slowness in samples per metre, as (column, t), padded to whole SIMD vectors."""
         t = in_whole_lanes(self.t)
         grid, own = self.grid.holding(columns)
         values = sampled(velocity, grid, t)[own]
         return np.ascontiguousarray(1 / (values * t.step), np.float32)
 
     def stack(self, columns: range, corrections: Corrections, velocity: Field) -> Floats:
-        """The stack over the root of the live fold, which keeps noise even, as (column, t)."""
+        """The (column, t) stack, divided by the root of the live fold to keep the noise even."""
         total, fold = nmo_sums(self.load(columns, corrections)[1], self.slowness(velocity, columns))
         return (total / np.sqrt(np.maximum(fold, 1)))[:, : self.t.n]
 
@@ -148,28 +148,25 @@ class MidpointGathers:
 
 
 def in_whole_lanes(t: Axis) -> Axis:
-    """Zero-offset times, lengthened as the kernels need them."""
+    """The zero-offset time axis, padded to whole SIMD vectors for the kernels."""
     return Axis("t", round_up(t.n, WIDTH), t.step)
-
-
-def _sample_numbers(count: int) -> Floats:
-    return np.arange(count, dtype=np.float32)
 
 
 def nmo_sums(traces: Traces, slowness: Floats) -> tuple[Floats, Floats]:
     """The sum of each column's traces after NMO, and the sum of their mutes."""
     total, fold = np.zeros((2, *slowness.shape), np.float32)
-    _stack(traces, slowness, _sample_numbers(slowness.shape[1]), total, fold)
+    _stack(traces, slowness, np.arange(slowness.shape[1], dtype=np.float32), total, fold)
     return total, fold
 
 
 def scan_sums(traces: Traces, columns: int, velocities: Floats, t: Axis) -> tuple[Floats, Floats]:
     """The sum of each column's traces after NMO at constant velocities, and that of their squares.
 
-    Both are (column, velocity, t), padded to whole lanes.
+    Both are (column, velocity, t), padded to whole SIMD vectors.
     """
     stack, energy = np.zeros((2, columns, len(velocities), in_whole_lanes(t).n), np.float32)
-    _scan(traces, 1 / (velocities * t.step), _sample_numbers(stack.shape[-1]), stack, energy)
+    times = np.arange(stack.shape[-1], dtype=np.float32)
+    _scan(traces, 1 / (velocities * t.step), times, stack, energy)
     return stack, energy
 
 
@@ -187,7 +184,8 @@ def pilot_correlations(
     NMO, as a static is, so that stretch does not enlarge it.
     """
     out = np.zeros((len(rows), 2 * reach + 1), np.float32)
-    _correlate(traces, slowness, _sample_numbers(slowness.shape[1]), pilot, rows.start, out)
+    times = np.arange(slowness.shape[1], dtype=np.float32)
+    _correlate(traces, slowness, times, pilot, rows.start, out)
     return out
 
 
@@ -209,8 +207,8 @@ def _stack(traces: Traces, slowness: Floats, times: Floats, total: Floats, fold:
         for at in range(0, len(times), WIDTH):
             value, _, mute = _nmo(traces, row, load(times, at), load(slowness, (column, at)))
             store(total, (column, at), load(total, (column, at)) + value)
-            is_heard = minimum(maximum(value, 0 - value) * 1e30, mute)
-            store(fold, (column, at), load(fold, (column, at)) + is_heard)
+            is_live = minimum(maximum(value, 0 - value) * 1e30, mute)
+            store(fold, (column, at), load(fold, (column, at)) + is_live)
 
 
 @kernel
@@ -218,15 +216,12 @@ def _scan(traces: Traces, slownesses: Floats, times: Floats, stack: Floats, ener
     for trial, slowness in enumerate(slownesses):
         for row, gather in enumerate(traces.column):
             muted = traces.offset[row] * slowness / np.sqrt((1 + _MAX_STRETCH) ** 2 - 1)
-            for at in range(
-                max(int(muted + traces.below_datum[row]), 0) // WIDTH * WIDTH, len(times), WIDTH
-            ):
-                time = load(times, at)
+            first = max(int(muted + traces.below_datum[row]), 0) // WIDTH * WIDTH
+            for at in range(first, len(times), WIDTH):
+                time, cell = load(times, at), (gather, trial, at)
                 value = _nmo(traces, row, time, 0 * time + slowness)[0]
-                store(stack, (gather, trial, at), load(stack, (gather, trial, at)) + value)
-                store(
-                    energy, (gather, trial, at), load(energy, (gather, trial, at)) + value * value
-                )
+                store(stack, cell, load(stack, cell) + value)
+                store(energy, cell, load(energy, cell) + value * value)
 
 
 @kernel
@@ -240,8 +235,8 @@ def _correlate(
         column, own_energy, pilot_energy = traces.column[row], 0.0, 0.0
         for at in range(0, len(times), WIDTH):
             value, place, mute = _nmo(traces, row, load(times, at), load(slowness, (column, at)))
-            is_heard = minimum(maximum(value, 0 - value) * 1e30, 1)
-            rest = (load(pilot, (column, at)) - value) * is_heard
+            is_live = minimum(maximum(value, 0 - value) * 1e30, 1)
+            rest = (load(pilot, (column, at)) - value) * is_live
             own_energy += total_of(value * value)
             pilot_energy += total_of(rest * rest * mute * mute)
             store(places, at, place)
@@ -266,9 +261,8 @@ def _correlate(
 def compile_kernels() -> None:
     """Compile the kernels, or load them from the cache."""
     survey, one = Survey(0, 1, Axis("t", WIDTH, 1)), np.ones(1)
-    gathers = MidpointGathers(
-        survey, LateralGrid(Axis("x", 1, 1)), 4, lambda _: np.ones((1, WIDTH), np.float32)
-    )
+    grid = LateralGrid(Axis("x", 1, 1))
+    gathers = MidpointGathers(survey, grid, 4, lambda _: np.ones((1, WIDTH), np.float32))
     gathers.scan(0, one, corrections := Corrections(one, one, one))
     traces, slowness = gathers.load(range(1), corrections)[1], np.ones((1, WIDTH), np.float32)
     pilot_correlations(traces, slowness, nmo_sums(traces, slowness)[0], range(1), 1)

@@ -9,18 +9,18 @@ from hpcseis.core.arrays import Floats
 from hpcseis.processing.shot.band import band_edges
 from hpcseis.processing.stacking.reflections import Reflections
 
-_EDGE = 0.3  # of the best share of signal: where the band that can be measured ends
-_LEAKING = 3  # the lowest frequencies of a window, which mostly hear their louder neighbours
-_INDEPENDENT = 4  # cells for each that is independent, since windows and frequencies overlap
+_EDGE = 0.3  # share of the peak correlation at which the measurable band ends
+_LEAKING = 3  # the number of lowest frequencies of a window, which are mostly spectral leakage
+_INDEPENDENT = 4  # cells per independent cell, since windows and frequencies overlap
 # Sedimentary rocks have a Q of about 50 to 200. That steadies an estimate from a short record.
-_USUAL, _SPREAD = 1 / 90, 1 / 200  # of 1 / Q
+_USUAL, _SPREAD = 1 / 90, 1 / 200  # the prior mean and standard deviation of 1 / Q
 
 
 @dataclass(frozen=True, eq=False)
 class ReflectionSpectrum:
     """The logarithm of the reflections' amplitude, and its weight, as (window, frequency)."""
 
-    times: Floats  # that the waves have spent in the ground
+    times: Floats  # the time that each window's waves have spent in the ground
     frequency: Floats
     logarithm: Floats
     weight: Floats
@@ -28,7 +28,7 @@ class ReflectionSpectrum:
 
     @classmethod
     def of(cls, found: Reflections, distance: Floats, start: float = 0) -> "ReflectionSpectrum":
-        """Undo the NMO stretch of traces at each `distance`. Absorption begins at `start`."""
+        """The spectrum without the NMO stretch at `distance`. Absorption begins at `start`."""
         share = np.maximum(ndimage.uniform_filter(found.correlation(), (1, 3), mode="nearest"), 0)
         power = found.power.sum(axis=0) * 2 * share / (1 + share)
         stretch, frequency = found.stretch(distance), found.frequency
@@ -40,16 +40,14 @@ class ReflectionSpectrum:
         share = unstretched(share)
         mean = np.average(share, 0, share.mean(axis=1) + 1e-12)
         band = band_edges(frequency, mean, _EDGE * mean.max())
-        band = (
-            max(band[0], _LEAKING * frequency[1]),
-            max(band[1], 2 * band[0], 2 * _LEAKING * frequency[1]),
-        )
+        lowest = _LEAKING * frequency[1]
+        band = max(band[0], lowest), max(band[1], 2 * band[0], 2 * lowest)
         weight = share**2 * ((frequency >= band[0]) & (frequency <= band[1]))
         logarithm = np.log(unstretched(power) + 1e-300) / 2
         return cls(np.maximum(stretch * found.times - start, 0), frequency, logarithm, weight, band)
 
     def _parts(self, values: Floats) -> tuple[Floats, Floats]:
-        """Split values into each frequency's part, and what that and the windows' levels leave."""
+        """Fit a term for each frequency and each window; return the first, and the residual."""
         weight, of_frequency = self.weight + 1e-12, np.zeros(len(self.frequency))
         for _ in range(10):
             level = np.average(values - of_frequency, 1, weight)[:, None]
@@ -57,7 +55,7 @@ class ReflectionSpectrum:
         return of_frequency, values - level - of_frequency
 
     def inverse_q(self) -> float:
-        """1 / Q by spectral ratios, drawn towards the usual value as far as it is unsure."""
+        """1 / Q by spectral ratios, shrunk towards the prior according to its uncertainty."""
         left, basis = self._parts(self.logarithm)[1], self._parts(self._absorption)[1]
         weight = self.weight / (self.weight.max() or 1)
         if not (leverage := np.sum(weight * basis**2)) > 0:

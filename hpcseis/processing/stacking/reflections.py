@@ -38,12 +38,12 @@ _FEWEST_BLOCKS, _BLOCKS = 4, 16  # of midpoints
 _GATHER_TRACES, _MOST_JOINED = 16, 4  # bins are joined until a gather has so many traces
 _MOST_SAMPLES = 1_200_000  # in all the gathers; this bounds the cost of one measurement
 _WINDOW_PERIODS, _LEVELLING_PERIODS = 8, 2
-_FEWEST_PERIODS = 4  # in the record
+_FEWEST_PERIODS = 4  # the fewest periods of a reflection that the record must hold
 _HIGHEST = 4.0  # times the reflections' dominant frequency: no signal is looked for above it
 _SAMPLES_PER_PERIOD = 10
 _OCTAVE = (0.5, 0.75, 1.35, 2.0)  # the corners of a search band, over its centre
 _DYNAMIC_RANGE = 1e-6  # of the peak power: whitening raises nothing that is fainter
-_LEAST_WEIGHT = 0.1  # of a band with no signal, which must still be measured
+_LEAST_WEIGHT = 0.1  # the weight of a band with no signal, which must still be measured
 _BAND_RATIO = 1.7  # between the centres of neighbouring search bands
 _FEW = 300  # traces, which are enough for a mean spectrum
 _SILENT = 0.01  # of the mean power: a window with less shows nothing
@@ -121,13 +121,13 @@ class TrialGathers:
 class Reflections:
     """The reflection signal of some gathers. Each sum is (block, window, frequency)."""
 
-    cross: Floats  # of the near stack times the far one
-    near: Floats  # of their powers
+    cross: Floats  # the near stack times the far one
+    near: Floats  # the near stack's power
     far: Floats
-    power: Floats  # of the whole stack, without the whitening that the other three had
+    power: Floats  # the whole stack's power, without the whitening that the other three had
     times: Floats  # of the windows
     frequency: Floats
-    layers: Floats  # the times of `velocity`
+    layers: Floats  # the centres of the time windows of `velocity`
     velocity: Floats  # RMS
 
     def state(self) -> dict[str, Floats]:
@@ -141,7 +141,7 @@ class Reflections:
         return cross / (size + _SILENT * size.mean() + 1e-300)
 
     def signal_band(self, blocks: np.ndarray | slice = slice(None)) -> float:
-        """The hertz of band that reflections fill, which no filter of single traces changes."""
+        """The bandwidth in hertz that reflections fill, which no single-trace filter changes."""
         return float(self.correlation(blocks).mean(axis=0).sum() * self.frequency[1])
 
     def resolved_band(self, blocks: np.ndarray | slice = slice(None)) -> float:
@@ -168,7 +168,7 @@ class Reflections:
     def is_found(self) -> bool:
         """Whether there are more reflections than noise would give by chance.
 
-        What fills the record with a few cycles is a mute's edge or a drift, and no reflection.
+        An event that fills the record with a few cycles is only a mute's edge or a drift.
         """
         error = standard_error(self.jackknife(Reflections.signal_band))
         is_short = _FEWEST_PERIODS * self.period < self.layers[-1]
@@ -183,7 +183,7 @@ class Reflections:
 
     @cached_property
     def period(self) -> float:
-        """The reflections' dominant period. Loud noise correlates a little, and must not set it."""
+        """The reflections' dominant period, weighted so that loud noise cannot set it."""
         energy = np.cumsum(self.by_frequency**3 * np.sqrt(self.power.sum(axis=(0, 1))) + 1e-300)
         edges = self.frequency + self.frequency[1] / 2
         return 1 / max(float(np.interp(0.5, energy / energy[-1], edges)), self.frequency[1])
@@ -215,9 +215,8 @@ def find_reflections(traces: Floats, gathers: TrialGathers) -> Reflections:
     highest = min(0.25 / record.step, estimate_band(levelled(traces[:_FEW], 20), record.step).high)
     lowest = min(_WINDOW_PERIODS / (record.n * record.step), highest)
     found = []
-    for centre in highest / _BAND_RATIO ** np.arange(
-        np.log(highest / lowest) // np.log(_BAND_RATIO) + 1
-    ):
+    count = np.log(highest / lowest) // np.log(_BAND_RATIO) + 1
+    for centre in highest / _BAND_RATIO ** np.arange(count):
         sampling = gathers.sampling(1 / centre)
         response = bandpass_response(frequency / centre, _OCTAVE).astype(np.float32)
         banded = gathers.levelled(spectra * response, sampling)
@@ -242,11 +241,8 @@ def measure(
 
     The velocity is fitted anew, unless that of the whole line is given.
     """
-    record, spectra, sampling = (
-        gathers.survey.time,
-        _spectra(traces),
-        gathers.sampling(guide.period),
-    )
+    record, spectra = gathers.survey.time, _spectra(traces)
+    sampling = gathers.sampling(guide.period)
     response = emphasis(traces[spread_indices(len(traces), _FEW)], record, guide, _LEAST_WEIGHT)
     white = gathers.levelled(spectra * response, sampling)
     if velocity is None:
@@ -280,10 +276,8 @@ def emphasis(traces: Floats, record: Axis, guide: Reflections, floor: float = 0.
 
     It is given at the frequencies of a padded trace. A band with no signal has the weight `floor`.
     """
-    frequency, power = (
-        fft.rfftfreq(padded_length(record.n), record.step),
-        np.abs(_spectra(traces)) ** 2,
-    )
+    frequency = fft.rfftfreq(padded_length(record.n), record.step)
+    power = np.abs(_spectra(traces)) ** 2
     power = np.mean(power / (power.sum(axis=1, keepdims=True) + 1e-30), axis=0, dtype=float)
     logarithm = np.log(power + _DYNAMIC_RANGE * power.max() + 1e-30)
     whitening = np.exp(-ndimage.gaussian_filter1d(logarithm, guide.frequency[1] / frequency[1]) / 2)
@@ -298,7 +292,7 @@ def _held_out_slowness(
     sampling: Sampling,
     guide: Reflections | None = None,
 ) -> tuple[Floats, Floats]:
-    """The slowness of each gather, as fitted on the other blocks; and the velocity of them all."""
+    """Each gather's slowness as fitted on the other blocks, and the velocity fitted on them all."""
     t, count = sampling.t, len(gathers.places)
     cross, energy = np.zeros((2, 2, len(velocities), t.n))
     for block in range(gathers.block[-1] + 1):
@@ -325,7 +319,7 @@ def _held_out_slowness(
 
 
 def _slowness(rms: Floats, sampling: Sampling) -> Floats:
-    """Velocities on (gather, layer) as samples for each metre, for both stacks of each gather."""
+    """Convert (gather, window) velocities to samples per metre, for both stacks of each gather."""
     t = sampling.t
     values = interpolate(rms, sampling.layers.values, in_whole_lanes(t).values, 1)
     return np.repeat(1 / (values * t.step), 2, axis=0).astype(np.float32)
@@ -350,5 +344,5 @@ def _measured(
     pairs = (near, far), (near, near), (far, far), (whole, whole)
     cross, near, far, power = (gathers.by_block((one * other.conj()).real) for one, other in pairs)
     cross[..., transform.frequencies * sampling.period > _HIGHEST] = 0
-    times, layers = transform.frames.values[inside], sampling.layers.values
-    return Reflections(cross, near, far, power, times, transform.frequencies, layers, velocity)
+    times, windows = transform.frames.values[inside], sampling.layers.values
+    return Reflections(cross, near, far, power, times, transform.frequencies, windows, velocity)

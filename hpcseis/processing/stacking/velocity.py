@@ -1,7 +1,7 @@
 """Stacking velocity, from semblance panels of midpoint gathers after normal moveout (NMO)."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from hpcseis.processing.stacking.moveout import Corrections, MidpointGathers
 
 _PANELS_PER_SPREAD, _FEWEST_PANELS = 2, (6, 3)  # the second along an axis, in 2-D and in 3-D
 _COARSE_PLACES = 6
-_OF_SLOWEST = 0.6  # of the sample's slowest reflection: other parts of the line may be slower
+_OF_SLOWEST = 0.6  # the scan's lower bound, over the sample's least velocity: others may be slower
 
 
 def nmo_sampling(gathers: MidpointGathers) -> Sampling:
@@ -48,7 +48,7 @@ def nmo_panel(
     corrections: Corrections,
     sampling: Sampling,
 ) -> Floats:
-    """The coherence of the gathers around a place, as (velocity, layer)."""
+    """The coherence of the gathers around a place, as (velocity, window)."""
     cross, energy, fold = gathers.scan(place, velocities, corrections)
     return scan.coherence_by_layer(cross, energy, fold, sampling)
 
@@ -107,14 +107,13 @@ class Stacking:
         def best(place: complex) -> Floats:
             near = scan.pooled(panels, places, place, sampling.spread)
             path = scan.best_path(near, velocities, sampling)
-            return (
-                path if path.is_found else scan.best_path(panels.mean(0), velocities, sampling)
-            ).rms
+            if not path.is_found:
+                path = scan.best_path(panels.mean(0), velocities, sampling)
+            return path.rms
 
         paths = np.array(self.team.map(best, list(places)))
-        return Scanned(
-            sampling.grid.field(paths, sampling.layers, unit="m/s"), scanned.bounds, multiples
-        )
+        velocity = sampling.grid.field(paths, sampling.layers, unit="m/s")
+        return Scanned(velocity, scanned.bounds, multiples)
 
     def _primaries(
         self, sampling: Sampling, velocities: Floats, corrections: Corrections
@@ -123,20 +122,16 @@ class Stacking:
         return without_multiples(panels, velocities, sampling, sampling.grid.places, self.water)
 
     def panels(self, sampling: Sampling, velocities: Floats, corrections: Corrections) -> Floats:
-        """The semblance at the places of a `sampling`, as (place, velocity, layer)."""
-        return np.array(
-            self.team.map(
-                lambda place: nmo_panel(self.gathers, place, velocities, corrections, sampling),
-                list(sampling.grid.places),
-            )
-        )
+        """The semblance at the places of a `sampling`, as (place, velocity, window)."""
+
+        def panel(place: complex) -> Floats:
+            return nmo_panel(self.gathers, place, velocities, corrections, sampling)
+
+        return np.array(self.team.map(panel, list(sampling.grid.places)))
 
     def stack(self, velocity: Field) -> Field | None:
         """The stack at the data's own sampling, on the root."""
         gathers, corrections = replace(self.gathers, is_coarse=False), self.uncorrected
-        parts = self.team.map(
-            lambda columns: gathers.stack(columns, corrections, velocity),
-            gathers.blocks(),
-            on_root=True,
-        )
+        stack = partial(gathers.stack, corrections=corrections, velocity=velocity)
+        parts = self.team.map(stack, gathers.blocks(), on_root=True)
         return gathers.grid.field(np.concatenate(parts), gathers.t) if parts else None

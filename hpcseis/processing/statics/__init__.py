@@ -1,1 +1,1 @@
-"""What belongs to each source and receiver: its static, gain, polarity and spectrum."""
+"""Surface-consistent corrections: each station's static, gain, polarity and spectrum."""

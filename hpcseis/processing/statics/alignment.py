@@ -1,7 +1,7 @@
 """Residual statics and stacking velocity, found in turn. Ranks share blocks of midpoints."""
 
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -32,9 +32,9 @@ class Alignment:
     passes: Passes
 
     def _method(self, passes: int) -> ResidualStatics:
-        """The solver of the pass that follows so many `passes`.
+        """The solver for the next pass, after `passes` have been made.
 
-        Early passes search far enough to undo a jump that the first has made.
+        Early passes search far enough to undo a cycle skip of the first pass.
         """
         period = (self.rough if passes <= _FAR_PASSES else self.fine).gathers.period
         gathers = (self.fine if passes else self.rough).gathers
@@ -62,7 +62,7 @@ class Alignment:
         return self.passes.remembered("first pass" if is_whole else "evidence", work)
 
     def evidence(self, traces: Integers | None = None) -> tuple[Floats, int] | None:
-        """The held-out delays, and the stations that are out of step; None with no reflections.
+        """The held-out delays and the number of stations out of step; None with no reflections.
 
         They are those of the whole line, or only of the stations that some `traces` have.
         """
@@ -75,7 +75,7 @@ class Alignment:
         return found
 
     def solve(self, may_turn: bool, most_passes: int = PASSES) -> Statics:
-        """The statics, with a safe point after each pass."""
+        """Solve for the statics, with a checkpoint after each pass. `may_turn` allows reversals."""
         blocks = self.fine.gathers.blocks()
         if (first := self._first_pass(blocks).get("statics")) is None:
             return Statics.none(self.model)
@@ -105,8 +105,5 @@ class Alignment:
         self, statics: Statics, scanned: Scanned, blocks: list[range]
     ) -> list[Correlations]:
         method, corrections = self._method(statics.passes), self._corrections(statics)
-        return self.fine.team.map(
-            lambda columns: method.correlate(columns, corrections, scanned.velocity),
-            blocks,
-            on_root=True,
-        )
+        correlate = partial(method.correlate, corrections=corrections, velocity=scanned.velocity)
+        return self.fine.team.map(correlate, blocks, on_root=True)

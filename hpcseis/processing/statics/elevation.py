@@ -34,7 +34,7 @@ class ElevationStatics:
 
 @dataclass(frozen=True, eq=False)
 class Shifting:
-    """Takes each trace's static `delay` off it. The stations then stand as in any `survey`."""
+    """Removes each trace's static `delay`, and moves its stations to `survey` if that is given."""
 
     delay: Floats
     survey: Survey | None = None
@@ -48,10 +48,10 @@ class Shifting:
 
 
 def has_relief(survey: Survey, velocity: float, period: float) -> bool:
-    """Sources at one depth and receivers at another, as at sea, are left for migration to place."""
-    return bool(
-        max(np.ptp(survey.source_z), np.ptp(survey.receiver_z)) > _LEVEL * period * velocity
-    )
+    """Whether the sources, or the receivers, differ in height enough to need statics."""
+    # Sources at one depth and receivers at another, as at sea, are left for migration to place.
+    relief = max(np.ptp(survey.source_z), np.ptp(survey.receiver_z))
+    return bool(relief > _LEVEL * period * velocity)
 
 
 def usable_upholes(hole_depth: Floats, uphole_time: Floats) -> np.ndarray:

@@ -30,20 +30,20 @@ from hpcseis.processing.statics.surface_consistent import StationTerms, SurfaceM
 MAX_SHIFT = 0.9  # periods, for one station in one pass
 
 _PILOT_TRACES = 80  # midpoints are mixed until the pilot has about this many
-_MOST_MIXED = 4  # on each side
+_MOST_MIXED = 4  # midpoints that are mixed into a pilot, on each side
 _NEAR = 0.25  # periods: a peak further off than this is a jump, to another cycle
-_SETTLED = 0.03  # share of the stations that may still jump
+_SETTLED = 0.03  # share of the stations that may still jump once the solution has settled
 _CONVERGED = 0.004  # periods of RMS change
-_RELUCTANCE = 0.12  # share of its height that a peak loses at a period's lag
-_REVERSED = 1.05  # of the deepest trough over the highest peak
-_DEEP = 4.0  # standard errors of a station's correlation; the trough must also win by one
-_AS_GOOD = 0.6  # of the usual station's correlation
+_LAG_PENALTY = 0.12  # share of its height that a peak loses at a lag of one period
+_REVERSED = 1.05  # a reversed station's least ratio of deepest trough to highest peak
+_DEEP = 4.0  # the trough's least depth in standard errors; it must also beat the peak by one
+_AS_GOOD = 0.6  # the trough's least depth, over the median station's correlation
 _LEAST_CORRELATION = 0.3  # times the root of a station's fold, for it to jump or turn
 _LAST_JUMP = 5  # passes; a station that jumps later would only jump back
 _HALF_BLOCK = 6  # midpoints; more than a pilot mixes, so that the halves share few traces
 _ON_TIME = 0.05  # periods
 _SIGNIFICANT, _LEAST_SIGNAL = 6.0, 0.02  # standard errors of the mean correlation, and its least
-_SURE = 0.5  # correlation of a single trace
+_SURE = 0.5  # the correlation from which a single trace is trusted
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Correlations:
 
 @dataclass(frozen=True, eq=False)
 class Reversals:
-    """Which sources and receivers have reversed polarity, and which single traces beside theirs."""
+    """Which sources and receivers have reversed polarity, and which further single traces."""
 
     sources: np.ndarray
     receivers: np.ndarray
@@ -69,24 +69,23 @@ class Reversals:
 
     @classmethod
     def none(cls, model: SurfaceModel) -> "Reversals":
-        """Nothing reversed."""
+        """The reversals of a line on which nothing is reversed."""
         sides = model.sources, model.receivers, model.survey
         return cls(*(np.zeros(len(side), bool) for side in sides))
 
     def __xor__(self, other: "Reversals") -> "Reversals":
-        return Reversals(
-            *(one ^ two for one, two in zip(astuple(self), astuple(other), strict=True))
-        )
+        pairs = zip(astuple(self), astuple(other), strict=True)
+        return Reversals(*(one ^ two for one, two in pairs))
 
     def polarity(self, model: SurfaceModel) -> Floats:
-        """The factor, 1 or -1, that turns each trace the right way up."""
+        """The factor, 1 or -1, that corrects each trace's polarity."""
         turned = self.sources[model.sources.index] ^ self.receivers[model.receivers.index]
         return 1.0 - 2 * (turned ^ self.traces)
 
 
 @dataclass(frozen=True, eq=False)
 class Statics:
-    """Where the iteration stands."""
+    """The state of the residual statics iteration: delays, reversals and progress."""
 
     delays: StationTerms  # seconds
     reversals: Reversals
@@ -96,21 +95,19 @@ class Statics:
 
     @classmethod
     def none(cls, model: SurfaceModel) -> "Statics":
-        """No delay, and nothing reversed."""
+        """The starting state, with no delay and nothing reversed."""
         return cls(model.zeros(), Reversals.none(model))
 
     @classmethod
     def of_state(cls, state: Mapping[str, Any]) -> "Statics":
-        """The statics of the mapping that a checkpoint has kept, which is `asdict` of them."""
+        """Restore the statics from a checkpoint, which holds `asdict` of them."""
         parts = StationTerms(**state["delays"]), Reversals(**state["reversals"])
         return replace(cls(**state), delays=parts[0], reversals=parts[1])
 
     def on_time(self, period: float) -> Reversals:
-        """The reversals that hold if no station is shifted: those that need no shift to fit."""
-        source, receiver = (
-            np.abs(delay) < _ON_TIME * period
-            for delay in (self.delays.source, self.delays.receiver)
-        )
+        """The reversals of stations that need no shift, which hold without applying the statics."""
+        source = np.abs(self.delays.source) < _ON_TIME * period
+        receiver = np.abs(self.delays.receiver) < _ON_TIME * period
         found = self.reversals
         return Reversals(found.sources & source, found.receivers & receiver, found.traces)
 
@@ -149,9 +146,8 @@ class ResidualStatics:
         lag, height = _peaks(curves, lags, np.where(is_near, curves, -np.inf))
         sums: list[tuple[Integers, Floats]] = []
         for stations in (self.model.sources, self.model.receivers):
-            present, row = np.unique(
-                2 * stations.index[numbers] + self.half[numbers], return_inverse=True
-            )
+            halves = 2 * stations.index[numbers] + self.half[numbers]
+            present, row = np.unique(halves, return_inverse=True)
             summed = [np.bincount(row, column, len(present)) for column in curves.T]
             sums.append((present, np.array(summed, float).T))
         at_zero = curves[:, len(lags) // 2]
@@ -161,8 +157,8 @@ class ResidualStatics:
     def held_out_delays(self, blocks: Sequence[Correlations]) -> tuple[Floats, int] | None:
         """Each trace's delay as the other half of its stations' traces gives it, from a first pass.
 
-        With them comes the number of stations that both halves put on another cycle, or reverse.
-        There are none if the traces do not resemble their pilots at all.
+        The number of stations that both halves put on another cycle, or reverse, is returned too.
+        The result is None if the traces do not resemble their pilots at all.
         """
         height, at_zero = self._by_trace(blocks, "height", "at_zero")
         if not _is_signal(at_zero[height != 0]):
@@ -241,24 +237,24 @@ class ResidualStatics:
     def _station_peaks(
         self, sums: Floats, fold: Floats, may_jump: bool, scatter: float = np.inf
     ) -> tuple[Floats, np.ndarray]:
-        """Each station's lag, and whether its polarity is to be turned.
+        """Each station's lag, and whether its polarity is to be flipped.
 
-        None is turned unless the `scatter` of single traces' correlations is given.
+        No station is flipped unless the `scatter` of single traces' correlations is given.
         """
         lags, period = self._lags, self.gathers.period
         root_fold = np.sqrt(np.maximum(fold.sum(axis=1), 1))
         curves = sums.sum(axis=1) / root_fold[:, None] ** 2
-        reluctance = 1 - _RELUCTANCE * np.abs(lags) / period
-        score, of_halves = curves * reluctance, sums * reluctance
+        lag_weight = 1 - _LAG_PENALTY * np.abs(lags) / period
+        score, of_halves = curves * lag_weight, sums * lag_weight
         highest, deepest = score.max(axis=1), -score.min(axis=1)
         best = np.maximum(highest, deepest)
         is_clear = may_jump & (best * root_fold > _LEAST_CORRELATION)
-        # Turned, a reversed station fits as well as the others do; a merely poor one does not.
+        # Once flipped, a reversed station fits as well as the others; a merely poor one does not.
         turn = is_clear & (deepest > _AS_GOOD * np.median(best))
         turn &= np.minimum(deepest / _DEEP, deepest - _REVERSED * highest) > scatter / root_fold
         trough = np.take_along_axis(of_halves, score.argmin(axis=1)[:, None, None], 2)[..., 0]
         turn &= ((-trough > of_halves.max(axis=2)) & (fold > 1)).all(axis=1)
-        turn &= turn.mean() < 0.6  # they are then only taking each other's place in the pilot
+        turn &= turn.mean() < 0.6  # flipping most stations would only flip the pilot
         sign, is_near = np.where(turn, -1, 1)[:, None], np.abs(lags) <= _NEAR * period
         of_halves = sign[:, None] * of_halves
         nearby = np.max(of_halves, axis=2, where=is_near, initial=-np.inf, keepdims=True)
@@ -271,9 +267,8 @@ def _mixed(stack: Floats, columns: range, row_length: int, reach: int) -> Floats
     """A stack whose columns are mixed with their neighbours: along the line, or in 3-D along y."""
     triangle = 1 - np.abs(np.arange(-reach, reach + 1)) / (reach + 1)
     rows = np.split(stack, np.flatnonzero(np.array(columns[1:]) % row_length == 0) + 1)
-    return np.concatenate(
-        [ndimage.convolve1d(row, triangle, axis=0, mode="constant") for row in rows]
-    )
+    mixed = [ndimage.convolve1d(row, triangle, axis=0, mode="constant") for row in rows]
+    return np.concatenate(mixed)
 
 
 def _scatter(heights: Floats) -> float:
@@ -283,7 +278,7 @@ def _scatter(heights: Floats) -> float:
 
 
 def _is_signal(correlations: Floats) -> bool:
-    """Noise gives a little too, since the velocity was chosen to stack it best."""
+    """Whether the mean correlation exceeds what noise gives with the best stacking velocity."""
     if len(correlations) < 2:
         return False
     chance = _SIGNIFICANT * correlations.std() / np.sqrt(len(correlations))

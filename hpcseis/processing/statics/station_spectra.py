@@ -19,15 +19,15 @@ from hpcseis.signal.filters import padded_length
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.shot import ShotGather
 
-_BANDS, _HIGHEST = 18, 3.0  # up to so many times the dominant frequency
+_BANDS, _HIGHEST = 18, 3.0  # the bands, and their top over the dominant frequency
 _OFFSET_CLASSES = 12
 _SLOW_GAIN = 3  # periods in a block of levelling
-_PRIOR_TRACES = 5  # a station's part is shrunk as if it had so many more traces with none
+_PRIOR_TRACES = 5  # a station's term is shrunk as if it had this many more traces of zero
 
 
 @dataclass(frozen=True, eq=False)
 class StationSpectra:
-    """Measures the stations' spectra. `trust` says, from 0 to 1, where those are of reflections."""
+    """Measures the stations' spectra. `trust`, from 0 to 1, is each frequency's share of signal."""
 
     model: SurfaceModel
     period: float
@@ -58,7 +58,7 @@ class StationSpectra:
         return np.interp(middles, self.frequency, self.trust)
 
     def usual_of(self, shots: Sequence[ShotGather]) -> Floats:
-        """The `usual` spectra of some shots."""
+        """The mean log spectrum of each offset class of some shots, to serve as `usual`."""
         _, classes, logarithm = map(np.concatenate, zip(*map(self._logarithms, shots), strict=True))
         own = (logarithm[classes == number] for number in range(_OFFSET_CLASSES))
         return np.array([(one if len(one) else logarithm).mean(axis=0) for one in own])
@@ -75,13 +75,10 @@ class StationSpectra:
         sums = [np.zeros((len(side), _BANDS + 1)) for side in sides]
         for numbers, found in shots:
             common = found.sum(axis=0) / max(len(found), 1)
-            for total, side, part in zip(
-                sums, sides, (0 * found + common, found - common), strict=True
-            ):
+            parts = 0 * found + common, found - common
+            for total, side, part in zip(sums, sides, parts, strict=True):
                 np.add.at(total, side.index[numbers], np.c_[part, np.ones(len(part))])
-        source, receiver = (
-            self._trust * one[:, :-1] / (one[:, -1:] + _PRIOR_TRACES) for one in sums
-        )
+        source, receiver = (self._trust * s[:, :-1] / (s[:, -1:] + _PRIOR_TRACES) for s in sums)
         return source, receiver
 
 
@@ -109,7 +106,6 @@ class StationDeconvolution:
         turn = np.minimum(fft.rfftfreq(length, time.step) / _top(self.period, time), 1)
         angles = (np.pi * np.arange(_BANDS)[:, None] * turn).astype(np.float32)
         size, phase = (cepstra.astype(np.float32) @ wave(angles) for wave in (np.cos, np.sin))
-        spectra = (
-            fft.rfft(shot.traces, length) * np.exp(-size) * (np.cos(phase) + 1j * np.sin(phase))
-        )
+        rotation = np.cos(phase) + 1j * np.sin(phase)
+        spectra = fft.rfft(shot.traces, length) * np.exp(-size) * rotation
         return shot.filtered(fft.irfft(spectra, length, overwrite_x=True)[:, : time.n])

@@ -10,7 +10,7 @@ from hpcseis.core.lateral import Places, coordinates
 from hpcseis.core.spacing import along_lines, as_points
 from hpcseis.core.survey import SAME_PLACE
 
-_SAME_STATION = 0.25  # of the station interval
+_SAME_STATION = 0.25  # positions within this share of the interval are one station
 _MOST_PLACES = 200_000  # over an area; more are those of a moving spread, and are binned
 _CELLS_IN_SIGMA = 3
 
@@ -27,7 +27,7 @@ class Stations:
 
     @classmethod
     def of(cls, x: Floats, interval: float) -> "Stations":
-        """Positions that nearly agree are one station. Where they never do, they are binned."""
+        """Group positions into stations: near ones merge, and scattered ones are binned."""
         places, place = np.unique(x, return_inverse=True)
         starts = np.diff(places, prepend=-np.inf) > max(_SAME_STATION * interval, SAME_PLACE)
         number = np.cumsum(starts) - 1
@@ -40,16 +40,15 @@ class Stations:
     def over_area(
         cls, places: Places, interval: float, intervals: tuple[float | None, float | None]
     ) -> "Stations":
-        """The same in 3-D, where the stations have these `intervals` along x and y."""
+        """Group a 3-D survey's places into stations, which have `intervals` along x and y."""
         from scipy.sparse.csgraph import connected_components
         from scipy.spatial import KDTree  # it is slow to import
 
         distinct, place = np.unique(places, return_inverse=True)
         number = np.unique(np.round((distinct - distinct[0]) / interval), return_inverse=True)[1]
         if len(distinct) < min(_MOST_PLACES, 20 * number.max() + 20):
-            near = KDTree(as_points(distinct)).query_pairs(
-                _SAME_STATION * interval, output_type="ndarray"
-            )
+            tree = KDTree(as_points(distinct))
+            near = tree.query_pairs(_SAME_STATION * interval, output_type="ndarray")
             links = sparse.coo_array((np.ones(len(near)), tuple(near.T)), (len(distinct),) * 2)
             joined = connected_components(links, directed=False)[1]
             first = distinct[np.unique(joined, return_index=True)[1]]
@@ -62,22 +61,17 @@ class Stations:
     def __len__(self) -> int:
         return len(self.x)
 
-    def total(self, values: Floats) -> Floats:
-        """The sum over each station's traces."""
-        return np.bincount(self.index, values, len(self)).astype(float)
-
     def mean(self, values: Floats) -> Floats:
         """The mean over each station's traces."""
-        return self.total(values) / np.bincount(self.index)
+        return np.bincount(self.index, values, len(self)) / np.bincount(self.index)
 
     def smoothed(self, values: Floats, sigma: float) -> Floats:
-        """A value for each station, under a Gaussian of `sigma` metres."""
+        """Smooth the stations' values with a Gaussian of `sigma` metres."""
         if not np.iscomplexobj(self.x):
             step = np.median(np.diff(self.x)) if len(self) > 1 else 1.0
             return ndimage.gaussian_filter1d(values, sigma / step + 1, mode="nearest")
-        cells = np.array(
-            [(one - one.min()) * _CELLS_IN_SIGMA / sigma for one in coordinates(self.x)]
-        )
+        axes = coordinates(self.x)
+        cells = np.array([(one - one.min()) * _CELLS_IN_SIGMA / sigma for one in axes])
         sums = np.zeros((2, *(np.rint(cells.max(axis=1)).astype(int) + 1)))
         for part, weights in zip(sums, (values, np.ones(len(self))), strict=True):
             np.add.at(part, tuple(np.rint(cells).astype(int)), weights)

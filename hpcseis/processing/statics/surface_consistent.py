@@ -1,6 +1,6 @@
 """Splitting a number for each trace into a part of its source and a part of its receiver.
 
-Geology and offset get smooth terms of their own, so that they are not laid on the stations.
+Geology and offset get smooth terms of their own, so that they do not leak into the stations'.
 """
 
 from collections.abc import Sequence
@@ -48,7 +48,7 @@ class StationTerms:
 
 @dataclass(frozen=True, eq=False)
 class SurfaceModel:
-    """value = source + receiver + f(midpoint) + g(midpoint) offset^2 + h(offset)."""
+    """The model: value = source + receiver + f(midpoint) + g(midpoint) offset^2 + h(offset)."""
 
     survey: Survey
     sources: Stations
@@ -60,15 +60,11 @@ class SurfaceModel:
         interval = survey.receiver_interval or 2 * survey.midpoint_interval
         of_sources = min(survey.source_interval or interval, interval)
         if survey.is_3d:
-            ends = sources_of(survey), receivers_of(survey)
-            return cls(
-                survey, *map(Stations.over_area, ends, (of_sources, interval), intervals_of(survey))
-            )
-        return cls(
-            survey,
-            Stations.of(survey.source_x, of_sources),
-            Stations.of(survey.receiver_x if receiver_place is None else receiver_place, interval),
-        )
+            ends, intervals = (sources_of(survey), receivers_of(survey)), intervals_of(survey)
+            return cls(survey, *map(Stations.over_area, ends, (of_sources, interval), intervals))
+        receiver_x = survey.receiver_x if receiver_place is None else receiver_place
+        sources = Stations.of(survey.source_x, of_sources)
+        return cls(survey, sources, Stations.of(receiver_x, interval))
 
     def zeros(self) -> StationTerms:
         """Zero for every station."""
@@ -99,9 +95,8 @@ class SurfaceModel:
                 columns = columns * int(knot.max() + 2) + knot.astype(np.int64)
                 columns = np.concatenate([columns, columns + 1])
                 weights = np.concatenate([weights * (1 - share), weights * share])
-            return sparse.csr_array(
-                (weights.ravel(), (np.tile(rows, len(columns)), columns.ravel()))
-            )
+            entries = np.tile(rows, len(columns)), columns.ravel()
+            return sparse.csr_array((weights.ravel(), entries))
 
         bin_size = max(bin_sizes(survey)) if survey.is_3d else survey.midpoint_interval
         terms = [
@@ -135,10 +130,8 @@ class SurfaceModel:
             terms = solve(weights, 1.0)
             misfit, stations = values - design @ terms, terms[:count]
         else:
-            misfit, stations = (
-                values - self.by_trace(guess),
-                np.append(guess.source, guess.receiver),
-            )
+            misfit = values - self.by_trace(guess)
+            stations = np.append(guess.source, guess.receiver)
         noise = 1.5 * np.median(np.abs(misfit[weights > 0])) + 1e-12
         weights = weights / (1 + (misfit / (3 * noise)) ** 2)
         damping = _CAUTION * noise**2 / max(np.mean(stations**2), noise**2)
@@ -150,7 +143,7 @@ class SurfaceModel:
     ) -> dict[str, Field]:
         """The groups `statics`, `gain` and `polarity` of a result. `is_reversed` has both sides.
 
-        All lie on one grid that passes through the stations, and between them hold the nearest's.
+        All lie on one grid through the stations. Each node has its nearest station's value.
         """
         ends = coordinates(np.concatenate([self.sources.x, self.receivers.x]))
         grid, fields = LateralGrid(*map(self._station_axis, "xy", ends)), {}
@@ -180,12 +173,12 @@ class SurfaceModel:
 
 
 def _iterated(normal: sparse.csc_array, right_side: Floats) -> Floats:
-    """The solution by conjugate gradients, since over an area the factors would fill in."""
+    """Solve by conjugate gradients, since over an area the sparse factors would fill in."""
     return solve_symmetric(normal.dot, right_side, normal.diagonal(), _MOST_ITERATIONS, _TOLERANCE)
 
 
 def _solved(normal: sparse.csc_array, right_side: Floats) -> Floats:
-    """The solution of a symmetric positive system."""
+    """Solve a symmetric positive definite system by sparse LU factorization."""
     # SuperLU reserves all the addresses that `ulimit -v` leaves. OpenBLAS would then try for ever
     # to get its own buffer, so it is made to get that first.
     blas.dtrsv(np.eye(1), np.ones(1))
