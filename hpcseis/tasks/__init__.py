@@ -1,1 +1,1 @@
-"""A folder for each task: its `settings`, a `plan` that calls a method, and its `report`."""
+"""A module or folder for each task: its job's keys, a `plan` that calls a method, its report."""

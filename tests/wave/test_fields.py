@@ -40,7 +40,8 @@ def test_born_modelling_and_the_gradient_come_from_the_fields():
     def objective(step):
         return operator(MIXED, ROUGH + step).misfit_gradient(observed)[0]
 
-    assert_second_order(objective, np.asarray(tied.misfit_gradient(observed)[1]), 10 * change)
+    gradient = np.asarray(tied.misfit_gradient(observed)[1])
+    assert_second_order(objective, gradient, 10 * CHANGES["uniform"])
 
 
 def test_a_component_that_the_waves_lack_is_refused():
