@@ -1,4 +1,4 @@
-"""A line as velocity analysis sees it, in time or in depth."""
+"""Conditioning a line for velocity analysis, in time or in depth."""
 
 import logging
 from dataclasses import replace
@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 
 def balanced(data: Data) -> Data:
-    """The line as the measures are to see it: levelled, and without its first arrivals."""
+    """The line prepared for the coherence measures: balanced, with its first arrivals muted."""
     sample = ShotReader(data).sample()
     period = dominant_period(sample)
     mute = None if data.is_muted else find_first_arrivals(sample, period)

@@ -1,1 +1,1 @@
-"""Optimizers, linear solvers and regularizers. They know no seismology."""
+"""Optimizers, linear solvers and regularizers, which are independent of seismology."""

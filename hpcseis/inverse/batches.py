@@ -1,6 +1,6 @@
-"""Descent on an objective that is a new random sample after every few iterations.
+"""Stochastic descent, on an objective whose random sample is redrawn every few iterations.
 
-Each step is searched for, and its change of gradient is taken, on one and the same sample. What
+Each step's line search and its change of gradient use the same sample. What
 L-BFGS learns is then curvature, and not the difference between two samples.
 """
 
@@ -11,23 +11,21 @@ from typing import Any
 from hpcseis.inverse.descent import descend
 from hpcseis.inverse.search import Minimum, Objective, Search
 
-_ITERATIONS_PER_SAMPLE = 3  # a new one costs an evaluation more
+_ITERATIONS_PER_SAMPLE = 3  # each new sample costs one more evaluation
 _MOST_FAILURES = 4  # samples in a row that give no step
-_USUAL_TRIALS = 1.1  # in one line search
+_USUAL_TRIALS = 1.1  # evaluations in one line search
 
 
 def usual_evaluations(is_random: bool) -> float:
-    """How many an iteration usually takes."""
+    """The usual number of evaluations of the objective in one iteration."""
     return _USUAL_TRIALS + is_random / _ITERATIONS_PER_SAMPLE
 
 
 def descent(objective_of: Callable[[int], Objective], is_random: bool) -> Callable[..., Minimum]:
-    """`descend` on the objective of each sample, or on the first if all are the same."""
-    return (
-        partial(descend_on_batches, objective_of)
-        if is_random
-        else partial(descend, objective_of(0))
-    )
+    """The optimizer: `descend_on_batches` for random samples, and else plain `descend`."""
+    if is_random:
+        return partial(descend_on_batches, objective_of)
+    return partial(descend, objective_of(0))
 
 
 def descend_on_batches(
@@ -37,7 +35,8 @@ def descend_on_batches(
     failures = 0
     while (iteration := search.iterations) < iterations:
         sample, is_later = divmod(iteration, _ITERATIONS_PER_SAMPLE)
-        objective, search.earlier_values = objective_of(sample + search.passed_over), []
+        objective = objective_of(sample + search.passed_over)
+        search.earlier_values = []
         if failures or (sample and not is_later):
             search.value, search.gradient = objective(search.point)
             search.first_value = search.first_value or search.value
@@ -49,4 +48,4 @@ def descend_on_batches(
             return minimum
         else:  # this sample may be fitted already, or hold no data
             search.passed_over += 1
-    return search.ended("the iteration limit")
+    return search.ended("iteration limit reached")

@@ -49,13 +49,13 @@ class LeastSquares:
         return self.adjoint(self.residual)
 
     def start(self) -> Search:
-        """A search from a model of zeros."""
+        """A search that starts from a model of zeros."""
         misfit, gradient = float(np.vdot(self.residual, self.residual)), self.gradient()
         return Search.starting(np.zeros_like(gradient), misfit, gradient)
 
 
 class _NormalSystem(LeastSquares):
-    """The same problem, when only the product with A'A is known. Its `residual` is A'r."""
+    """The normal equations, given only the product with A'A. Here `residual` is A'r."""
 
     def model_direction(self, direction: Floats) -> tuple[float, float]:
         curved = self._probed = self.forward(direction)
@@ -84,20 +84,20 @@ def cgls(
     """Advance `search` by preconditioned CGLS, until its value is `tolerance` times the first."""
     while search.iterations < iterations:
         if search.has_reached(tolerance):
-            return search.ended("the tolerance")
+            return search.ended("tolerance reached")
         if search.iterations:
             search.gradient, search.evaluations = problem.gradient(), search.evaluations + 1
         direction = -precondition(search.gradient)
         if (size := -np.vdot(search.gradient, direction)) <= 0:
-            return search.ended("a zero gradient")
+            return search.ended("zero gradient")
         if search.conjugate is not None:
             direction += size * search.conjugate
         # The step comes from the data, so it is the best one even if the adjoint is approximate.
         slope, curvature = problem.model_direction(direction)
         if curvature == 0:
-            return search.ended("a zero gradient")
+            return search.ended("zero gradient")
         search.point = search.point - slope / curvature * direction
         search.value, search.conjugate = problem.take_step(-slope / curvature), direction / size
         search.iterations += 1
         on_iteration(search)
-    return search.ended("the iteration limit")
+    return search.ended("iteration limit reached")

@@ -10,7 +10,7 @@ from hpcseis.inverse.directions import DIRECTIONS, Preconditioner
 from hpcseis.inverse.line_search import Trial, search_line, stationary_step
 from hpcseis.inverse.search import Minimum, Objective, Search
 
-_BOLDEST = 8  # first trials move no unknown by more than so many first changes
+_MOST_FIRST_CHANGES = 8  # the limit on a line search's first trial, in units of `first_change`
 
 
 def descend(
@@ -30,7 +30,7 @@ def descend(
     """Advance `search` until its value is `tolerance` times the first, or it gains too little.
 
     The first trial moves no unknown by more than its `first_change`. `memory` is the number of
-    steps that L-BFGS remembers, if not the usual.
+    steps that L-BFGS remembers; None takes the method's default.
     """
     guide, usual_memory = DIRECTIONS[method]
     remembered = memory or usual_memory
@@ -50,7 +50,7 @@ def descend(
 
     while search.iterations < iterations:
         if search.has_reached(tolerance) or search.has_stalled(least_gain):
-            return search.ended("the tolerance")
+            return search.ended("tolerance reached")
         direction = inward(guide(-inward(-search.gradient), precondition, search.pairs))
         slope = float(np.vdot(search.gradient, direction))
         origin, accepted = Trial(0, search.value, slope, search.point, search.gradient), None
@@ -58,12 +58,12 @@ def descend(
             step = cautious = 1 / float(np.abs(direction / first_change).max())
             if search.expected_fall is not None:
                 step = 1.0 if method == "lbfgs" and search.pairs else search.expected_fall / slope
-            step = min(step, _BOLDEST * cautious)
+            step = min(step, _MOST_FIRST_CHANGES * cautious)
             accepted = search_line(partial(attempt, direction), origin, step)
         if accepted is None:
             if search.expected_fall is None:
                 return search.ended("no lower value along the gradient")
-            search.pairs, search.expected_fall = [], None  # forget, and try again
+            search.pairs, search.expected_fall = [], None  # restart along the gradient
             continue
         pair: list[Floats] = [accepted.point - search.point, accepted.gradient - search.gradient]
         curved = remembered and np.vdot(*pair) > 0
@@ -73,4 +73,4 @@ def descend(
         _, search.value, _, search.point, search.gradient = accepted
         search.iterations += 1
         on_iteration(search)
-    return search.ended("the iteration limit")
+    return search.ended("iteration limit reached")

@@ -7,17 +7,17 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 
 Preconditioner = Callable[[Floats], Floats]
-# Each is a step's move and the change of gradient along it, whose product is positive.
+# A pair is a step's move and the change of gradient along it. Their inner product is positive.
 Pairs = Sequence[Sequence[Floats]]
 
 
 def steepest(gradient: Floats, precondition: Preconditioner, pairs: Pairs) -> Floats:
-    """Steepest descent, which remembers nothing."""
+    """The direction of steepest descent, which uses no earlier step."""
     return -precondition(gradient)
 
 
 def dai_yuan(gradient: Floats, precondition: Preconditioner, pairs: Pairs) -> Floats:
-    """Conjugate gradients that go downhill after any Wolfe step."""
+    """The Dai-Yuan conjugate-gradient direction, which is downhill after any Wolfe step."""
     uphill = precondition(gradient)
     if not pairs:
         return -uphill
@@ -26,7 +26,7 @@ def dai_yuan(gradient: Floats, precondition: Preconditioner, pairs: Pairs) -> Fl
 
 
 def lbfgs(gradient: Floats, precondition: Preconditioner, pairs: Pairs) -> Floats:
-    """The preconditioner, scaled by the latest pair, is the first inverse Hessian."""
+    """The L-BFGS direction. The first inverse Hessian is the rescaled preconditioner."""
     shares = []
     for move, change in reversed(pairs):
         shares.append(np.vdot(move, gradient) / np.vdot(move, change))
@@ -40,5 +40,5 @@ def lbfgs(gradient: Floats, precondition: Preconditioner, pairs: Pairs) -> Float
     return -uphill
 
 
-# name: (direction, the pairs that it remembers)
+# name: (direction, the number of pairs that it remembers)
 DIRECTIONS = {"lbfgs": (lbfgs, 5), "cg": (dai_yuan, 1), "descent": (steepest, 0)}

@@ -17,15 +17,15 @@ from hpcseis.parallel.context import Context
 
 Response = TypeVar("Response")
 
-_TOLERANCE = 1e-5  # of conjugate gradients, relative to the first residual
+_TOLERANCE = 1e-5  # where conjugate gradients stop, relative to their first residual
 
 
 class Linearization(Protocol):
     """The residual (predicted less observed data) near a model, as residual + J change."""
 
     residual: Floats
-    iterations: int  # of conjugate gradients
-    reweightings: int  # solutions for one step; each weights the data by what the last has left
+    iterations: int  # the most conjugate-gradient iterations in one solve
+    reweightings: int  # solves in one step; each weights the data by the last one's residual
     is_on_root: bool  # whether the root has all the data, or each rank has its own
 
     def forward(self, change: Floats) -> Floats:
@@ -38,7 +38,7 @@ class Linearization(Protocol):
         """The weight of each squared residual, which is small for an outlier."""
 
     def diagonal(self, weights: Floats) -> Floats | None:
-        """The diagonal of J' weights J for the unknowns, or None if that is too dear to find."""
+        """The diagonal of J' weights J for the unknowns, or None if it is too costly to find."""
 
 
 class Parametrization(Protocol):
@@ -48,7 +48,7 @@ class Parametrization(Protocol):
         """The change that some unknowns stand for. This map is linear."""
 
     def pull_back(self, gradient: Floats) -> Floats:
-        """The transpose of `change`: a gradient by the change, as one by the unknowns."""
+        """The transpose of `change`: it maps a gradient by the change to one by the unknowns."""
 
     def moved(self, model: Floats, change: Floats, share: float) -> Floats:
         """The model after a `share` of a change, within its bounds."""
@@ -99,10 +99,10 @@ class Step:
 
 
 class Inversion(Protocol[Response]):
-    """A nonlinear problem, and where its iterations stand. Every rank calls each method."""
+    """A nonlinear problem and the state of its iterations. Every rank calls each method."""
 
-    name: str  # of its state in a checkpoint
-    shares: ClassVar[Sequence[float]]  # of a step, which are tried in turn
+    name: str  # the key of its state in a checkpoint
+    shares: ClassVar[Sequence[float]]  # the step lengths to try in turn, as shares of the full step
 
     @property
     def model(self) -> Floats:
@@ -119,17 +119,17 @@ class Inversion(Protocol[Response]):
         """The value that each step must lower."""
 
     def step(self, response: Response) -> Step:
-        """The linear problem at `model`, whose `response` this is."""
+        """The problem linearized at `model`, given that model's `response`."""
 
     def advance(self, model: Floats, before: float, after: float) -> None:
         """Take an iteration's model, and adapt the regularization to the fall of the misfit."""
 
     def state(self) -> dict[str, Any]:
-        """A copy of where the iterations stand, for a checkpoint."""
+        """A copy of the state of the iterations, for a checkpoint."""
 
 
 def gauss_newton(inversion: Inversion[Response], response: Response, context: Context) -> Response:
-    """Iterate from the `response` of an inversion's model, and return that of its last one.
+    """Iterate from the `response` of an inversion's model, and return the last model's response.
 
     This is collective, and each iteration ends at a safe point.
     """
@@ -151,7 +151,7 @@ def gauss_newton(inversion: Inversion[Response], response: Response, context: Co
 def _improved(
     inversion: Inversion[Response], response: Response, misfit: float, context: Context
 ) -> tuple[Floats, Response]:
-    """A model whose misfit is lower, or else the same one; and its response."""
+    """Return a model of lower misfit, or else the same model, with its response."""
     step = inversion.step(response)
     change = context.team.on_root(step.solve) if step.data.is_on_root else step.solve()
     for share in inversion.shares:

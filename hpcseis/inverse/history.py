@@ -26,7 +26,7 @@ class History:
 
     @classmethod
     def resumed(cls, state: Mapping[str, Any]) -> "History":
-        """The history whose `state` a checkpoint holds."""
+        """Restore a history from the `state` in a checkpoint."""
         history = cls(**copy.deepcopy(state))
         log.info("resuming after entry %d", history.last_entry)
         return history
@@ -41,7 +41,7 @@ class History:
         return len(self.labels) - 1
 
     def add(self, label: str, metrics: Mapping[str, float], unlogged: Mapping[str, float]) -> None:
-        """Enter a model by its metrics. All but the `unlogged` ones go to the log too."""
+        """Add an entry for a model. Its `metrics` are logged; the `unlogged` values are not."""
         self.labels.append(label)
         for name, value in {**unlogged, **metrics}.items():
             self.curves.setdefault(name, []).append(value)
@@ -60,9 +60,9 @@ class History:
             del values[-entries:]
 
     def end_stage(self, label: str, minimum: Minimum, **summary: Any) -> None:
-        """Note how a stage ended, after what else its `summary` is to say."""
+        """Log how a stage ended, and store that in `stages` after the items of `summary`."""
         log.info(
-            "%s: %d iterations, ended by %s; the objective is %.4g",
+            "%s: %d iterations, stopped: %s; the objective is %.4g",
             label, minimum.iterations, minimum.reason, self.curves["objective"][-1],
         )  # fmt: skip
         self.stages.append(summary | minimum.summary())
@@ -77,7 +77,7 @@ class History:
 
     @property
     def metrics(self) -> dict[str, list[float]]:
-        """The curves that measure something, which that of the stage's number does not."""
+        """All curves but "stage", which holds only the stage's number."""
         return {name: values for name, values in self.curves.items() if name != "stage"}
 
     def summary(self) -> dict[str, Any]:

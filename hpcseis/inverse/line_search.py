@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 
-_SUFFICIENT, _CURVATURE = 1e-4, 0.9
+_SUFFICIENT, _CURVATURE = 1e-4, 0.9  # the constants of Wolfe's two conditions
 _MOST_TRIALS = 6
 
 
@@ -44,6 +44,6 @@ def search_line(attempt: Callable[[float], Trial], origin: Trial, step: float) -
 
 
 def stationary_step(origin: Trial, trial: Trial) -> float:
-    """Where the slope would vanish, if it changed as it did between the two."""
+    """The step at which the slope would vanish, by the secant through two trials."""
     change = trial.slope - origin.slope
     return -origin.slope * trial.step / change if change > 0 else np.inf

@@ -61,7 +61,7 @@ class Roughness:
         return total
 
     def gradient(self, departure: Floats) -> Floats:
-        """The pull of the roughness that earlier steps have left, which counts too."""
+        """The gradient of the roughness that earlier steps have left in the model."""
         return self.curvature(departure)
 
     def diagonal(self, shape: tuple[int, ...]) -> Floats:

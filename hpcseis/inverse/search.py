@@ -1,4 +1,4 @@
-"""Where a minimisation stands, and how it ended."""
+"""The state of a minimisation, and its result."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 
 @dataclass(eq=False)
 class Search:
-    """All that an optimizer knows between iterations, so that a saved one goes on unchanged."""
+    """An optimizer's whole state between iterations, so that a saved search resumes exactly."""
 
     point: Floats
     value: float
@@ -25,9 +25,9 @@ class Search:
     first_value: float
     iterations: int = 0
     evaluations: int = 1
-    expected_fall: float | None = None  # along the next search line, by its first slope
+    expected_fall: float | None = None  # the first-order decrease expected of the next step
     pairs: list[list[Floats]] = field(default_factory=list)  # moves, and changes of gradient
-    conjugate: Floats | None = None  # of CGLS: its last direction, over that gradient's size
+    conjugate: Floats | None = None  # CGLS's last direction, over its gradient's squared norm
     earlier_values: list[float] = field(default_factory=list)
     passed_over: int = 0  # random samples that gave no step
 
@@ -42,13 +42,12 @@ class Search:
 
     def has_stalled(self, least_gain: float) -> bool:
         """Whether the last few iterations have each gained less than `least_gain`, on average."""
-        earlier = self.earlier_values
-        return (
-            len(earlier) >= _PATIENCE and earlier[-_PATIENCE] - self.value < _PATIENCE * least_gain
-        )
+        if len(self.earlier_values) < _PATIENCE:
+            return False
+        return self.earlier_values[-_PATIENCE] - self.value < _PATIENCE * least_gain
 
     def ended(self, reason: str) -> "Minimum":
-        """Where the search stands, with the reason why it goes no further."""
+        """The result at the current point, with the `reason` for stopping."""
         return Minimum(self.point, self.iterations, self.evaluations, reason)
 
 
@@ -71,7 +70,7 @@ class Minimum:
 
 
 def value_and_gradient(answer: Any, shape: tuple[int, ...], what: str) -> tuple[float, Floats]:
-    """What a user's function returned, if that is a number and a gradient of this shape."""
+    """Check that a user's function returned a number and a gradient of `shape`, and return both."""
     is_pair = isinstance(answer, tuple | list) and len(answer) == 2
     if not (is_pair and math.prod(np.shape(answer[0])) == 1 and np.shape(answer[1]) == shape):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Automatic migration velocity analysis (Maciel 2011): its defaults, and the whole of it."""
+"""Automatic migration velocity analysis (Maciel 2011): choosing its defaults, and running it."""
 
 import logging
 from collections.abc import Callable, Mapping
@@ -39,9 +39,9 @@ log = logging.getLogger(__name__)
 _SAMPLES_PER_PERIOD = 3.5  # of the highest frequency; finer sampling only costs time
 _PERIODS_PER_KNOT = 6
 _MOST_TIME_KNOTS = 20
-_FEWEST_AREA_KNOTS, _SPREAD_QUANTILE = 3, 0.95  # in 3-D; the first along each axis
-_MARGIN = 0.25  # of the spread
-_LEAST_FOLD = 0.25  # of the offset classes
+_FEWEST_AREA_KNOTS, _SPREAD_QUANTILE = 3, 0.95  # 3-D: knots per axis; offset quantile
+_MARGIN = 0.25  # share of the spread by which a 3-D model extends past its gathers
+_LEAST_FOLD = 0.25  # share of the offset classes that the fullest gather should have
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Analysed:
 
 @dataclass(frozen=True, eq=False)
 class VelocityAnalysis:
-    """An analysis with its defaults chosen. `measured` is the line as the measures see it."""
+    """An analysis with its defaults chosen. `measured` is the line, conditioned for measuring."""
 
     imaging: SectionImaging
     measured: Data
@@ -80,8 +80,8 @@ class VelocityAnalysis:
     ) -> "VelocityAnalysis":
         """Choose the gathers and the splines.
 
-        `start_on` gives a starting RMS velocity for a grid. `sounded` is the water of the headers.
-        The eta of any `anisotropy` is held, or is the start of its estimate.
+        `start_on` gives a starting RMS velocity for a grid. `sounded` is the headers' water layer.
+        The eta of any `anisotropy` stays fixed, or is the starting value if eta is estimated.
         """
         if start_on is None and not settings.scan:
             raise InputError("with mva.scan off the analysis needs a starting `velocity`: add one")
@@ -108,26 +108,24 @@ class VelocityAnalysis:
         start = _start(given, nodes, settings, _water(imaging.data, settings, sounded))
         if anisotropy and (eta_on := anisotropy.in_time(start.rms, span)):
             start = start.with_eta(span.field(eta_on(span, t), t))
-        knot_counts = KnotSettings(**{axis.name: axis.n for axis in start.field.axes})
-        settings = settings.resolved(
-            knots=knot_counts, gather_spacing=imaging.settings.gather_spacing
-        )
+        counts = KnotSettings(**{axis.name: axis.n for axis in start.field.axes})
+        settings = settings.resolved(knots=counts, gather_spacing=imaging.settings.gather_spacing)
         return cls(imaging, measured, sampling, start, settings, bool(start_on), measures)
 
     @property
     def forecast(self) -> AnalysisForecast:
-        """What the analysis will take."""
+        """The forecast of the analysis's memory and time."""
         return AnalysisForecast(
             self.imaging, self.measured, self.sampling, self.start, self.settings, self.has_start
         )
 
     def run(self, context: Context) -> Analysed | None:
-        """Analyse on all ranks, and answer on the root."""
+        """Analyse on all ranks. The root gets the result, and the others None."""
         gathers = self.gathers(context)
         return context.team.direct(gathers, lambda: self._run_on_root(gathers, context))
 
     def gathers(self, context: Context) -> ImageGathers:
-        """Read each rank's offset classes."""
+        """Load each rank's offset classes, ready to migrate gathers."""
         measures, balance = self.measures, self.settings.balance
         room = self.forecast.room_for_traces(context.team.resources)
         return ImageGathers(
@@ -188,7 +186,7 @@ def _water(data: Data, settings: MvaSettings, sounded: WaterLayer | None) -> Wat
 
 
 def _modelled(sampling: Sampling, survey: Survey) -> LateralGrid:
-    """The columns that the nodes span. Beyond them the model is level.
+    """The columns that the spline nodes span. Beyond them the model is laterally constant.
 
     Nodes past a line's last gather would have no data. The gathers of an area lie far apart and
     well within its edges, so there the model's trend goes on a little further.
@@ -200,9 +198,8 @@ def _modelled(sampling: Sampling, survey: Survey) -> LateralGrid:
         first = min(max(own.origin - margin, bins.origin), own.origin)
         last = max(min(own.last + margin, bins.last), own.last)
         count = round((last - first) / own.step) + 1
-        axes.append(
-            Axis(own.name, count, (last - first) / (count - 1), first) if own.n > 1 else own
-        )
+        wider = Axis(own.name, count, (last - first) / (count - 1), first) if own.n > 1 else own
+        axes.append(wider)
     return LateralGrid(*axes)
 
 
@@ -237,8 +234,6 @@ def _sampling(imaging: SectionImaging, measured: Data) -> Sampling:
         spread = float(np.abs(survey.offset).max())
         return Sampling(grid[part], t[::keep_every], 1 / band.centre, spread)
     # The longest offsets, from corner to corner, are few.
-    spread, covered = (
-        float(np.quantile(survey.offset, _SPREAD_QUANTILE)),
-        is_covered[grid.numbers(part)],
-    )
+    spread = float(np.quantile(survey.offset, _SPREAD_QUANTILE))
+    covered = is_covered[grid.numbers(part)]
     return Sampling(grid[part], t[::keep_every], 1 / band.centre, spread, covered)

@@ -1,4 +1,4 @@
-"""How an analysis ends: the uncertainty of its velocity, and the verdict."""
+"""The last part of a velocity analysis: the velocity's uncertainty, and the verdict."""
 
 import logging
 from dataclasses import replace
@@ -39,12 +39,11 @@ def assess(
     context: Context,
 ) -> tuple[Verdict, dict[str, AnyField]]:
     """The verdict, and the fields `uncertainty`, on the `image`'s axes, and `semblance`."""
-    grid, t, layers, first = sampling.grid, sampling.t, sampling.layers, flattening.first
+    grid, t, windows = sampling.grid, sampling.t, sampling.layers
+    first = flattening.first
     has_estimated, scanned = flattening.eta_search is not None, flattening.scanned_eta
-    rms, interval = (
-        interpolate(values, t.values, layers.values, 1)
-        for values in (model.rms(grid, t), model.interval(grid, t))
-    )
+    rms = interpolate(model.rms(grid, t), t.values, windows.values, 1)
+    interval = interpolate(model.interval(grid, t), t.values, windows.values, 1)
     velocities, panels = first.velocities, first.panels
     if velocities is None or panels is None or has_estimated:
         velocities = scan.trial_velocities(*scan.bounds_around(rms), scan.COARSE_RATIO)
@@ -52,19 +51,15 @@ def assess(
     residual = residual_moveout(gathers.parabola_sums(model), rms, sampling)
     bias = velocity_error(residual, rms, sampling) if has_estimated else None
     relative = relative_uncertainty(residual, rms, interval, sampling, bias)
-    generator = multiple_generator(
-        panels, velocities, rms[grid.numbers(sampling.scanned)], sampling
-    )
+    scanned_rms = rms[grid.numbers(sampling.scanned)]
+    generator = multiple_generator(panels, velocities, scanned_rms, sampling)
     if generator is not None:
         relative = under_multiples(relative, generator, sampling)
     if np.isclose(model.coefficients[..., None], first.bounds).any():
         log.warning("the model touches mva.bounds: widen them, or raise mva.smoothness")
-    # The bounds hold the splines, and not the water above them.
-    bounds = (
-        (min(first.bounds[0], 0.9 * model.water.velocity), first.bounds[1])
-        if model.water
-        else first.bounds
-    )
+    bounds = first.bounds
+    if model.water:  # the bounds apply to the splines, and not to the water above them
+        bounds = min(bounds[0], 0.9 * model.water.velocity), bounds[1]
     verdict = judge(relative, residual, rms, bounds, generator, first.multiples_from, sampling)
     speaks_of_eta = (verdict.status != "failed") if has_estimated else (settings.eta is True)
     if speaks_of_eta:
@@ -96,12 +91,8 @@ def _warn(sentence: str) -> None:
 
 
 def _on_regular_axes(panels: Floats, velocities: Floats, sampling: Sampling, t: Axis) -> Field:
-    velocity = Axis(
-        "trial_velocity",
-        2 * len(velocities),
-        float(np.ptp(velocities)) / (2 * len(velocities) - 1),
-        velocities[0],
-    )
+    count = 2 * len(velocities)
+    velocity = Axis("trial_velocity", count, float(np.ptp(velocities)) / (count - 1), velocities[0])
     values = interpolate(np.maximum(panels, 0).astype(np.float32), velocities, velocity.values, 1)
     places = sampling.grid[sampling.scanned].prefixed("panel")
     return places.field(interpolate(values, sampling.layers.values, t.values, 2), velocity, t)

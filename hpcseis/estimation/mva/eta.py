@@ -1,4 +1,4 @@
-"""What estimating eta adds to a velocity analysis.
+"""Estimating the anellipticity eta in a velocity analysis.
 
 A hyperbola that is fitted to VTI moveout is too fast. So a rise in eta and a fall in velocity make
 up for one another over most of the spread, and both the scan and the steps follow that trade-off.
@@ -25,25 +25,25 @@ log = logging.getLogger(__name__)
 
 ETA_BOUNDS = (0.0, 0.6)
 
-_LONG_OFFSET = 1.5  # times the depth, from which moveout tells eta from velocity
-_LONGEST_OFFSET = 2.2  # the same, past which the stretch mute takes a gather's weight
-_FITTED_OFFSET = 0.9  # of the far one, at which the best hyperbola meets the true curve
+_LONG_OFFSET = 1.5  # offset over depth from which moveout separates eta from velocity
+_LONGEST_OFFSET = 2.2  # offset over depth past which the stretch mute removes the data
+_FITTED_OFFSET = 0.9  # share of the far offset at which the best hyperbola meets the true curve
 _SCAN_STEP, _SCAN_STEPS = 0.05, 8
-_LEAST_ETA = 0.04  # beyond that of the layering
-_LEAST_GAIN = 0.015  # share of the semblance
-# Of what the semblance lacks. Guided waves and other coherent noise bend to an eta a little too.
+_LEAST_ETA = 0.04  # the least sign of anisotropy, beyond the eta that layering gives
+_LEAST_GAIN = 0.015  # the least relative rise in semblance that shows anisotropy
+# The least share of 1 - semblance that eta must explain: coherent noise fits an eta a little too.
 _LEAST_EXPLAINED = 0.1
 _SLOPE_WEIGHTS, _SIZE_WEIGHT = (20.0, 5.0), 0.2  # sideways and in t, at a smoothness of 1
-_STEP = 3.0  # times that in log velocity
-_ERRORS = (0.02, 0.07)  # of eta, where the offsets are long and where they are not
-_STRETCH_ERROR = 0.25  # of eta at a time of one period: a shallow wavelet's stretch misleads
+_STEP = 3.0  # the scale of steps in eta, relative to those in log velocity
+_ERRORS = (0.02, 0.07)  # the uncertainty of eta, with long offsets and without
+_STRETCH_ERROR = 0.25  # eta's error at a time of one period, from the wavelet's stretch
 
 TOO_SHORT = Advice("too_short_for_eta", ratio=_LONG_OFFSET)
 
 
 @dataclass(frozen=True)
 class Scanned:
-    """An eta with the velocity that goes with it, and what it says of the rocks."""
+    """A model with a scanned eta, the mean of that eta, and whether it shows anisotropy."""
 
     model: SplineModel
     eta: float
@@ -52,7 +52,7 @@ class Scanned:
 
 @dataclass(frozen=True, eq=False)
 class EtaSearch:
-    """The search around a `model`, whose reflections lie between two `times`."""
+    """The search for eta around a `model`, whose reflections lie between two `times`."""
 
     model: SplineModel
     sampling: Sampling
@@ -61,10 +61,8 @@ class EtaSearch:
 
     @cached_property
     def _t(self) -> Axis:
-        knots, t = self.model.t, self.sampling.t
-        return Axis.covering(
-            "t", knots.origin, max(t.last, knots.last), self.sampling.layers.origin
-        )
+        knots, step = self.model.t, self.sampling.layers.origin
+        return Axis.covering("t", knots.origin, max(self.sampling.t.last, knots.last), step)
 
     @cached_property
     def _depths(self) -> Floats:
@@ -72,18 +70,18 @@ class EtaSearch:
 
     @property
     def _is_determined(self) -> np.ndarray:
-        """At which times there are reflections with long offsets."""
+        """Which times have reflections with long offsets."""
         first, last = self.times or (0, np.inf)
         is_long = self.sampling.spread >= _LONG_OFFSET * self._depths.mean(axis=0)
         return is_long & (self._t.values >= first) & (self._t.values <= last)
 
     @property
     def has_long_offsets(self) -> bool:
-        """Whether any reflection can tell eta."""
+        """Whether any reflection has offsets long enough to determine eta."""
         return bool(self._is_determined.any())
 
     def _traded(self, rise: float) -> Floats:
-        """The change of the coefficients that keeps the far offsets flat as eta rises so much."""
+        """The change of the coefficients that keeps the far offsets flat if eta grows by `rise`."""
         model, nodes, t = self.model, self.model.nodes, self._t
         offset = _FITTED_OFFSET * np.minimum(self.sampling.spread / self._depths, _LONGEST_OFFSET)
         rms, rises = model.rms(nodes, t), rise * model.in_rock(nodes, t)
@@ -107,22 +105,18 @@ class EtaSearch:
         return self.judged(self.raised(rise), values[0], values[best])
 
     def raised(self, rise: float = _SCAN_STEP) -> SplineModel:
-        """The model with so much more eta, and the velocity that goes with it under flat beds."""
+        """The model with eta raised by `rise`, and its velocity lowered to match for flat beds."""
         model = self.model
         eta = rise + (np.zeros_like(model.coefficients) if model.eta is None else model.eta)
         coefficients = model.coefficients + self._traded(rise)
         return replace(model, coefficients=coefficients, eta=np.clip(eta, *ETA_BOUNDS))
 
     def judged(self, found: SplineModel, before: float, after: float) -> Scanned:
-        """What a model says of the rocks, if its eta has moved the `classic` measure so far."""
+        """Decide if a model shows anisotropy, from the `classic` measure `before` and `after`."""
         nodes, t = found.nodes, self._t
-        eta, layering = (
-            float(one[:, self._is_determined].mean())
-            for one in (
-                found.effective_eta(nodes, t),
-                effective_eta(0.0, found.interval(nodes, t), t.values),
-            )
-        )
+        of_layering = effective_eta(0.0, found.interval(nodes, t), t.values)
+        eta = float(found.effective_eta(nodes, t)[:, self._is_determined].mean())
+        layering = float(of_layering[:, self._is_determined].mean())
         gain = (before - after) / max(1 - before, 1e-9)
         is_clear = gain >= _LEAST_GAIN and before - after >= _LEAST_EXPLAINED * before
         is_anisotropic = eta - layering >= _LEAST_ETA and is_clear
@@ -133,12 +127,11 @@ class EtaSearch:
         return Scanned(found, eta, is_anisotropic)
 
     def penalty(self, model: SplineModel) -> tuple[float, Floats]:
-        """What keeps eta level where the offsets are short; and its gradient."""
+        """The penalty that keeps eta smooth and small where offsets are short, and its gradient."""
         assert model.eta is not None
         eta, (sideways, in_t) = model.eta, self.smoothness * np.array(_SLOPE_WEIGHTS)
-        down = (
-            np.diff(np.eye(model.t.n), axis=0) * UNIT_PERIODS * self.sampling.period / model.t.step
-        )
+        differences = np.diff(np.eye(model.t.n), axis=0)
+        down = differences * UNIT_PERIODS * self.sampling.period / model.t.step
         pull = _SIZE_WEIGHT * eta + in_t * eta @ down.T @ down
         for orders, factor in model.lateral_derivatives(1):
             slope = model.differences(model.differences(eta, orders), orders, transposed=True)
@@ -146,11 +139,10 @@ class EtaSearch:
         return float(np.vdot(eta, pull)) / eta.size, 2 * pull / eta.size
 
     def preconditioner(self, penalty: IntervalPenalty, coefficients: Floats) -> Preconditioner:
-        """For the velocity and eta together, in which a step in eta takes the velocity along."""
+        """A joint preconditioner, in which a step in eta brings the matching step in velocity."""
         of_velocity = penalty.preconditioner(coefficients)
-        of_eta = penalty.preconditioner(
-            np.full(coefficients.shape, _STEP), _STEP**2 * _SLOPE_WEIGHTS[0]
-        )
+        scale = np.full(coefficients.shape, _STEP)
+        of_eta = penalty.preconditioner(scale, _STEP**2 * _SLOPE_WEIGHTS[0])
         trade = self._traded(_SCAN_STEP) / _SCAN_STEP
 
         def precondition(gradient: Floats) -> Floats:
@@ -167,7 +159,7 @@ def _share(offset: Floats, eta: Floats | float) -> Floats:
 
 
 def velocity_error(residual: ResidualMoveout, rms: Floats, sampling: Sampling) -> Floats:
-    """The relative error that an estimated eta leaves in the velocity, as (gather, layer)."""
+    """The relative error that an estimated eta leaves in the velocity, as (gather, window)."""
     offset = np.minimum(residual.offset / (rms * sampling.layers.values / 2), _LONGEST_OFFSET)
     error = np.interp(offset, (_LONG_OFFSET - 0.5, _LONG_OFFSET), _ERRORS[::-1])
     error = np.hypot(error, _STRETCH_ERROR * sampling.period / sampling.layers.values)

@@ -1,7 +1,7 @@
-"""How an analysis begins: the scan, and the choice of a starting model and of its limits."""
+"""The start of a velocity analysis: the scan, and the choice of a first model and its bounds."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,32 +19,32 @@ from hpcseis.picking.sampling import Sampling
 log = logging.getLogger(__name__)
 
 _TRIALS_AT_ONCE = 10  # so that the scan needs no more memory than an iteration
-_LATERAL_GAIN = 1.05  # a path for each place fits noise too, so it must stack this much better
+_LATERAL_GAIN = 1.05  # a laterally varying path fits noise too, so it must win by this factor
 _INTERVAL_MARGINS = (0.6, 1.5)  # on the start's least and greatest interval velocity
 
 
 @dataclass(frozen=True, eq=False)
 class FirstModel:
-    """What is settled before the first stage. A checkpoint keeps it as a mapping."""
+    """The first model, its bounds and the scan's results. A checkpoint keeps it as a mapping."""
 
-    coefficients: Floats  # of the model that the stages start from
+    coefficients: Floats  # the spline coefficients that the stages start from
     bounds: tuple[float, float]  # on the coefficients
     useful_times: tuple[float, float] | None = None
-    is_scanned: bool = False  # or else the given velocity was kept
+    is_scanned: bool = False  # False if the given velocity was kept
     velocities: Floats | None = None
-    panels: Floats | None = None  # (place, trial, layer)
-    multiples_from: float | None = None  # the time from which the scan had to pass them over
+    panels: Floats | None = None  # (place, trial, window)
+    multiples_from: float | None = None  # the time from which the scan had to skip multiples
 
 
 def semblance_panels(
     gathers: ImageGathers, velocities: Floats, like: SplineModel, context: Context
 ) -> Floats:
-    """Coherence at each constant velocity, with any eta of `like`, as (place, trial, layer)."""
+    """Coherence at each constant velocity, with any eta of `like`, as (place, trial, window)."""
     panels = []
     with context.progress("scanning", len(velocities)) as progress:
-        for indices in np.array_split(velocities, -(-len(velocities) // _TRIALS_AT_ONCE)):
-            panels.append(gathers.coherence(indices[:, None, None], like))
-            progress.advance(len(indices))
+        for batch in np.array_split(velocities, -(-len(velocities) // _TRIALS_AT_ONCE)):
+            panels.append(gathers.coherence(batch[:, None, None], like))
+            progress.advance(len(batch))
     return np.concatenate(panels).swapaxes(0, 1)
 
 
@@ -87,11 +87,10 @@ def find_first_model(
         scan.best_path(scan.pooled(primaries, places, place, sampling.spread), velocities, sampling)
         for place in places
     ]
+    local = [one if one.is_found else path for one in local]
     models = [
         fit_paths([path], anywhere, start, settings.smoothness),
-        fit_paths(
-            [one if one.is_found else path for one in local], grid, start, settings.smoothness
-        ),
+        fit_paths(local, grid, start, settings.smoothness),
     ]
     models = [m.with_coefficients(np.clip(m.coefficients, *widest)) for m in models]
     if has_start:
@@ -106,10 +105,9 @@ def find_first_model(
     if best is start:
         log.info("scan: the starting velocity stacks better, and is kept")
     log.info("bounds: %.0f to %.0f m/s", *bounds)
-    first = FirstModel(
-        best.coefficients, bounds, useful, best is not start, velocities, panels, multiples
-    )
-    return first if settings.safeguards else replace(first, useful_times=None)
+    times = useful if settings.safeguards else None
+    is_scanned = best is not start
+    return FirstModel(best.coefficients, bounds, times, is_scanned, velocities, panels, multiples)
 
 
 def _bounds_around(model: SplineModel) -> tuple[float, float]:

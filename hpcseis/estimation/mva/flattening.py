@@ -34,8 +34,8 @@ from hpcseis.picking.sampling import Sampling
 log = logging.getLogger(__name__)
 
 _FIRST_STEP = 0.02  # share of the velocity
-_PLAIN_WEIGHT = 0.1  # of the penalty on curvature, with no safeguards and a smoothness of 1
-_ROUND = 10  # iterations
+_PLAIN_WEIGHT = 0.1  # the curvature penalty's weight, without safeguards, at smoothness 1
+_ROUND = 10  # iterations between two updates of the weights
 _FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.06, 0.01, 0.12  # shares of the velocity
 _SHRINKING, _GROWTH = 3.0, 1.5
 _ETA_STAGE, _TRIAL_ITERATIONS = "with eta", 6
@@ -43,14 +43,14 @@ _ETA_STAGE, _TRIAL_ITERATIONS = "with eta", 6
 
 @dataclass(eq=False)
 class _Progress:
-    """Where the stages stand. A checkpoint keeps it as a mapping."""
+    """The state of the stages. A checkpoint keeps it as a mapping."""
 
     start: Floats  # the coefficients at which the round began
     stage: int = 0
-    search: Search | None = None  # of the round
+    search: Search | None = None  # the current round's optimizer state
     radius: float = _FIRST_RADIUS
     tried: int = 0  # iterations of the stage's earlier rounds
-    kept: int = 0  # those of them that counted
+    kept: int = 0  # how many of those iterations were accepted
     evaluations: int = 0
 
 
@@ -95,7 +95,7 @@ class Flattening:
         return EtaSearch(model, self._sampling, self.first.useful_times, self._settings.smoothness)
 
     def _begin_eta(self, model: SplineModel) -> SplineModel | None:
-        """Scan for eta. If it is to be estimated, give the start of the last stage."""
+        """Scan for eta. If it is to be estimated, return the last stage's starting model."""
         wanted, search = self._settings.eta, self._searching(model)
         is_checked = wanted is None and self._settings.safeguards and model.eta is None
         if not (wanted or is_checked) or not search.has_long_offsets:
@@ -121,7 +121,7 @@ class Flattening:
         return model
 
     def _briefly_descended(self, model: SplineModel, search: EtaSearch) -> SplineModel:
-        """A few steps in the velocity and eta, which are not recorded."""
+        """The model after a few unrecorded descent steps in velocity and eta."""
 
         def objective(unknowns: Floats) -> tuple[float, Floats]:
             return self.objective(model.with_coefficients(unknowns), "classic")
@@ -143,7 +143,7 @@ class Flattening:
         return least, greatest
 
     def begin_at(self, first: FirstModel, like: SplineModel) -> None:
-        """Take a first model, on the nodes of `like`, as the one that the penalty holds to."""
+        """Adopt a first model, on the nodes of `like`, as the penalty's prior model."""
         self.first, self._prior_model = first, like.with_coefficients(first.coefficients)
         self._interval_penalty = IntervalPenalty(
             self._prior_model, self._sampling, self._settings.smoothness, self._settings.scan
@@ -192,20 +192,18 @@ class Flattening:
 
     def _measure(self, progress: _Progress) -> tuple[str, str]:
         """A stage's measure, and its name."""
-        if self.eta_search is not None:
-            # Eta moves events by so little that noise would rule a measure of differences.
-            return "classic" if self._settings.safeguards else self._settings.objective[
-                -1
-            ], _ETA_STAGE
-        return self._settings.objective[progress.stage], self._settings.objective[progress.stage]
+        measures = self._settings.objective
+        if self.eta_search is None:
+            return measures[progress.stage], measures[progress.stage]
+        # Eta moves events by so little that noise would dominate a differential measure.
+        return "classic" if self._settings.safeguards else measures[-1], _ETA_STAGE
 
     def _velocity_penalty(self, model: SplineModel) -> tuple[float, Floats]:
         if self._settings.safeguards:
             return self._interval_penalty(model)
         weight = _PLAIN_WEIGHT * self._settings.smoothness
-        value, gradient = model.roughness(
-            self._sampling.spread, UNIT_PERIODS * self._sampling.period
-        )
+        time_unit = UNIT_PERIODS * self._sampling.period
+        value, gradient = model.roughness(self._sampling.spread, time_unit)
         return weight * value, weight * gradient
 
     def _freeze(self, model: SplineModel) -> None:
@@ -281,7 +279,7 @@ class Flattening:
         return lambda gradient: start**2 * gradient
 
     def _accept_or_reject(self, minimum: Minimum, progress: _Progress) -> str | None:
-        """Keep the round or take it back, and make ready for the next. Says why a stage ends."""
+        """Accept or undo a round, and resize the trust region. Returns any reason to stop."""
         settings, record, start = self._settings, self._recorder, progress.start
         progress.evaluations += minimum.evaluations
         if not minimum.iterations:
@@ -289,10 +287,9 @@ class Flattening:
         before, model = -1 - minimum.iterations, self._prior_model.with_coefficients(minimum.point)
         self._freeze(model)
         classic, penalty = self._gathers.measures(model)["classic"], self._penalty(model)[0]
-        decrease = np.log(
-            record.history.curves["classic"][before] / max(classic, np.finfo(float).tiny)
-        )
-        decrease += record.history.curves["penalty"][before] - penalty
+        curves = record.history.curves
+        decrease = np.log(curves["classic"][before] / max(classic, np.finfo(float).tiny))
+        decrease += curves["penalty"][before] - penalty
         progress.search = None
         progress.tried += minimum.iterations
         moved, reason = float(np.expm1(np.abs(np.log(minimum.point / start)).max())), None
@@ -304,16 +301,12 @@ class Flattening:
             elif minimum.iterations < _ROUND:
                 reason = minimum.reason
             if decrease < settings.tolerance * minimum.iterations:
-                reason = "the tolerance"
+                reason = "tolerance reached"
         else:
-            log.info(
-                "those %d iterations left the gathers no flatter",
-                minimum.iterations,
-                extra=FILE_ONLY,
-            )
+            log.info("%d iterations undone: no gain", minimum.iterations, extra=FILE_ONLY)
             self._freeze(model := self._prior_model.with_coefficients(start))
             record.take_back(minimum.iterations, model)
             progress.radius = min(progress.radius, moved) / _SHRINKING
             if progress.radius < _LEAST_RADIUS:
-                reason = "gathers that no step makes flatter"
-        return "the iteration limit" if progress.tried >= settings.iterations else reason
+                reason = "no further gain in flatness"
+        return "iteration limit reached" if progress.tried >= settings.iterations else reason

@@ -26,11 +26,11 @@ from hpcseis.signal.data import Data
 
 log = logging.getLogger(__name__)
 
-_WORKING_GATHERS = 16  # in float64, on each thread that measures
+_WORKING_GATHERS = 16  # float64 copies of a gather, on each thread that measures
 _FINAL_FIELDS = 3  # both velocities and the uncertainty
-_USUAL_ITERATIONS, _MIGRATIONS = 15, 1.5  # in a stage; and for each of them
+_USUAL_ITERATIONS, _MIGRATIONS = 15, 1.5  # iterations per stage; migrations per iteration
 _SCANNED_VELOCITIES = 130
-_MEASURINGS = 2  # of a gather by every measure, for each migration
+_MEASURINGS = 2  # how often every measure is applied to a gather, for each migration
 _USUAL_TOP, _USUAL_RISE = 1800.0, 350.0  # RMS velocity in m/s, and its rise in each second
 _ROOT_SECONDS, _SAVING_SECONDS = 1.0, 0.05  # for the scan's paths and the verdict; for each model
 
@@ -51,11 +51,10 @@ class AnalysisForecast:
         return resources.spare(self._without_traces(resources))
 
     def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
-        """The memory, and the work at the most. Traces can wait on disk if it `has_folder`."""
+        """The memory and the greatest work. Traces can spill to disk if the job `has_folder`."""
         needed, classes = self._without_traces(resources), len(self.imaging.classes.filled)
-        traces = self._trace_bytes / min(
-            group_sizes(resources.ranks, classes, self.sampling.grid.n)
-        )
+        smallest_group = min(group_sizes(resources.ranks, classes, self.sampling.grid.n))
+        traces = self._trace_bytes / smallest_group
         held = min(traces, resources.spare(needed)) if has_folder else traces
         if held < traces:
             log.info("%s of each rank's traces will wait on disk", gigabytes(traces - held))
@@ -66,11 +65,8 @@ class AnalysisForecast:
         return Estimate(each, needed.work, max(needed.root_bytes, at_last - each))
 
     def _without_traces(self, resources: Resources) -> Estimate:
-        grid, settings, classes = (
-            self.sampling.grid,
-            self.settings,
-            len(self.imaging.classes.filled),
-        )
+        grid, settings = self.sampling.grid, self.settings
+        classes = len(self.imaging.classes.filled)
         gather = 4 * classes * self.sampling.t.n
         # A gather has two weights, and its image and derivative before and after the exchange.
         gathers = (4 if resources.ranks == 1 else 6) * grid.n * gather / resources.ranks
@@ -88,7 +84,7 @@ class AnalysisForecast:
     @property
     def _field_bytes(self) -> float:
         grid, t = self.imaging.grid, self.imaging.down
-        return 4 * _FINAL_FIELDS * grid.n * t.n * (not is_large(*grid.axes, t))
+        return 0 if is_large(*grid.axes, t) else 4 * _FINAL_FIELDS * grid.n * t.n
 
     def timing(self, resources: Resources) -> Timing:
         """How long it would take with the usual number of iterations."""
@@ -98,26 +94,19 @@ class AnalysisForecast:
             _MIGRATIONS * min(settings.iterations, limit) * len(settings.objective)
             for limit in (_USUAL_ITERATIONS, settings.iterations)
         )
-        scan = (
-            _SCANNED_VELOCITIES
-            * (1 if settings.scan else 0.25)
-            * grid[self.sampling.scanned].n
-            / grid.n
-        )
+        velocities = _SCANNED_VELOCITIES * (1 if settings.scan else 0.25)
+        scan = velocities * grid[self.sampling.scanned].n / grid.n
         last = time_survey(imaging, self._likely_rms, resources)
         shared = loading + (usual + scan + 2) * once + last.shared
         longer = 1 + (most - usual) * once / shared
         remark = f"with the usual iterations, and {longer:.1f} times as long at their limit"
         serial = last.serial + _ROOT_SECONDS + _SAVING_SECONDS * usual
-        return Timing(shared, last.pieces, serial, remark * (most > usual))
+        return Timing(shared, last.pieces, serial, remark if most > usual else "")
 
     def _trial(self) -> tuple[float, float]:
         """The seconds of loading the line, and of migrating and measuring the gathers once."""
-        imaging, grid, t = (
-            replace(self.imaging, data=self.measured),
-            self.sampling.grid,
-            self.sampling.t,
-        )
+        imaging = replace(self.imaging, data=self.measured)
+        grid, t = self.sampling.grid, self.sampling.t
         compile_kernels(grid.is_3d)
         velocity, per_trace = self._likely_rms(grid, t), []
         migration = time_migration(imaging, grid.places, t, velocity)
@@ -134,7 +123,7 @@ class AnalysisForecast:
         return loading, max(both - loading, 0) + _MEASURINGS * grid.n * measuring
 
     def _likely_rms(self, grid: LateralGrid, t: Axis) -> Floats:
-        """The start, or else the velocity of a usual basin. The aperture grows with it."""
+        """The starting velocity, or else a typical basin's. It sets the size of the aperture."""
         if self.has_start:
             return self.start.rms(grid, t)
         return np.tile(_USUAL_TOP + _USUAL_RISE * t.values, (grid.n, 1))

@@ -1,6 +1,6 @@
-"""What holds a velocity model where the data do not: a penalty on its interval velocity.
+"""The regularization of a velocity analysis: a penalty on the interval velocity.
 
-It is taken from the RMS velocity by Dix's formula, and so is the same under either parameter.
+That velocity comes from the RMS one by Dix's formula, so either parameter gives the same penalty.
 """
 
 from dataclasses import dataclass
@@ -18,21 +18,21 @@ from hpcseis.picking.sampling import Sampling
 
 UNIT_PERIODS = 20  # the unit of time in which derivatives are measured
 
-# Of the derivatives, by their order sideways and in t, at a smoothness of 1.
+# The weights of the derivatives, by their order sideways and in t, at a smoothness of 1.
 _WEIGHTS = {(1, 0): 0.3, (2, 0): 0.1, (1, 1): 0.2, (0, 1): 0.02, (0, 2): 0.025}
-_RESOLVED = 0.7  # of the spread: the depth below which moveout tells ever less of the velocity
-_STIFFEST = 6.0  # spreads
-_DATA_CURVATURE = 10.0  # roughly that of the objective without its penalty, by log velocity
+_RESOLVED = 0.7  # depth over spread, below which moveout resolves the velocity ever less
+_STIFFEST = 6.0  # the greatest unit of lateral distance, in spreads
+_DATA_CURVATURE = 10.0  # roughly the data term's second derivative by log velocity
 _ANCHOR_WEIGHT = 0.3
 _LIMIT_WEIGHT = 300.0
-_LEAST_SHARE = 0.6  # of the RMS velocity, below which an interval velocity is resisted
-_LINEAR_BELOW = 0.1  # of the squared RMS velocity: the logarithm goes on as a straight line there
-_LAYERS_PER_KNOT = 3
+_LEAST_SHARE = 0.6  # an interval velocity under this share of the RMS one is penalized
+_LINEAR_BELOW = 0.1  # under this share of the squared RMS velocity, the log continues linearly
+_INTERVALS_PER_KNOT = 3
 
 
 @dataclass(frozen=True, eq=False)
 class IntervalPenalty:
-    """Roughness, distance from `start` if that is `anchored`, and unphysical values."""
+    """Penalizes roughness, unphysical values and, if `anchored`, the distance from `start`."""
 
     start: SplineModel
     sampling: Sampling
@@ -41,8 +41,8 @@ class IntervalPenalty:
 
     @cached_property
     def _edges(self) -> Axis:
-        """The times between the layers."""
-        t, count = self.sampling.t, _LAYERS_PER_KNOT * max(self.start.t.n - 1, 1)
+        """The times that bound the intervals of Dix's formula."""
+        t, count = self.sampling.t, _INTERVALS_PER_KNOT * max(self.start.t.n - 1, 1)
         return Axis("t", count + 1, (t.last - t.origin or t.step) / count, t.origin)
 
     @cached_property
@@ -51,14 +51,13 @@ class IntervalPenalty:
 
     @cached_property
     def _lateral_unit(self) -> Floats:
-        """Each layer's unit of distance: the spread, or more where that is short for the depth."""
+        """Each interval's unit of distance: the spread, or more where it is short for the depth."""
         depth = np.sqrt(self._reference_squared.mean(axis=0)) * self._edges.values[1:] / 2
-        return self.sampling.spread * np.clip(
-            (depth / (_RESOLVED * self.sampling.spread)) ** 2, 1, _STIFFEST
-        )
+        spread = self.sampling.spread
+        return spread * np.clip((depth / (_RESOLVED * spread)) ** 2, 1, _STIFFEST)
 
     def _log_interval(self, rms: Floats) -> tuple[Floats, Floats]:
-        """Each layer's log velocity, and the derivative of that by its squared velocity."""
+        """Each interval's log velocity, and the derivative of that by its squared velocity."""
         squared = np.diff(rms**2 * self._edges.values, axis=1) / self._edges.step
         safe = np.maximum(squared, _LINEAR_BELOW * self._reference_squared)
         return (np.log(safe) + squared / safe - 1) / 2, 0.5 / safe
@@ -88,18 +87,17 @@ class IntervalPenalty:
         return value, model.gradient(rms_gradient, nodes, edges)
 
     def preconditioner(self, scale: Floats, further: float = 0.0) -> Preconditioner:
-        """A preconditioner for steps in proportion to `scale`. It damps sideways wiggles.
+        """A preconditioner for steps in proportion to `scale`. It damps lateral oscillations.
 
-        `further` is the weight of another penalty on their slope.
+        `further` is the weight of any further penalty on the lateral slope.
         """
         nodes, t = self.start.nodes, self.start.t
         unit = np.interp(t.values, self._edges.values[1:], self._lateral_unit)
         angles = np.ix_(*(np.pi * np.arange(axis.n) / (2 * axis.n) for axis in nodes.axes))
         pairs = zip(angles, nodes.axes, strict=True)
         slope = sum((2 * np.sin(angle[..., None]) * unit / axis.step) ** 2 for angle, axis in pairs)
-        stiffness = self.smoothness * (
-            (_WEIGHTS[1, 0] + further) * slope + _WEIGHTS[2, 0] * slope**2
-        )
+        roughness = (_WEIGHTS[1, 0] + further) * slope + _WEIGHTS[2, 0] * slope**2
+        stiffness = self.smoothness * roughness
         damping, lateral = 1 / (1 + stiffness / _DATA_CURVATURE), range(len(nodes.axes))
 
         def precondition(gradient: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Entering each model of an analysis in the history, with a few of its gathers."""
+"""Recording each model of an analysis in the history, with a few of its gathers."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.parallel.context import Context
 from hpcseis.picking.sampling import Sampling
 
-_MOST_POINTS = 1_000_000  # of a saved velocity; all ranks wait while it is written
+_MOST_POINTS = 1_000_000  # samples in a saved velocity; all ranks wait while it is written
 
 
 class ModelRecorder:
@@ -35,20 +35,19 @@ class ModelRecorder:
         self.latest: dict[str, Field] = {}
 
     def state(self) -> dict[str, Any]:
-        """What a checkpoint keeps of it."""
+        """The recorder's state, for a checkpoint."""
         return {"history": self.history.state(), "first": self.first, "latest": self.latest}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Go on from a checkpoint."""
+        """Restore the state that a checkpoint holds."""
         self.history = History.resumed(state["history"])
         self.first, self.latest = state["first"], state["latest"]
 
     def add(self, label: str, model: SplineModel, penalty: float) -> dict[str, float]:
         """Measure and save a model, and return its measures."""
         measures = self._gathers.measures(model)
-        self.history.add(
-            label, measures, unlogged={**self._objective(measures), "penalty": penalty}
-        )
+        unlogged = {**self._objective(measures), "penalty": penalty}
+        self.history.add(label, measures, unlogged)
         self._save(model)
         return measures
 
@@ -59,7 +58,7 @@ class ModelRecorder:
         self._save(model)
 
     def take_back(self, entries: int, model: SplineModel) -> None:
-        """Forget the last entries. `model` is that of the one before them."""
+        """Drop the last entries. `model` belongs to the entry before them."""
         self.history.take_back(entries)
         self._save(model)
 
@@ -69,7 +68,7 @@ class ModelRecorder:
         return self.history.curves[name][before - 1]
 
     def _objective(self, measures: dict[str, float]) -> dict[str, float]:
-        """One measure throughout, so that entries of different stages compare."""
+        """The last stage's measure, used for every entry so that stages can be compared."""
         return {"objective": measures[self._settings.objective[-1]]}
 
     def _save(self, model: SplineModel) -> None:

@@ -37,7 +37,7 @@ class MvaSettings(Settings):
     knots: KnotSettings = example({"x": 9, "t": 8}, KnotSettings())
     """Spline nodes along x, t and in 3-D y. Default: every half spread, and every six periods."""
     iterations: NonNegativeInt = 40
-    """The most in each stage."""
+    """The greatest number of iterations in each stage."""
     tolerance: NonNegativeFloat = 3e-4
     """A stage ends when iterations lower the objective by less than this share each."""
     scan: bool = True
@@ -54,7 +54,7 @@ class MvaSettings(Settings):
     smoothness: NonNegativeFloat = 1.0
     """Weight of the penalty on roughness. Raise it tenfold for a smoother model."""
     balance: bool = True
-    """Give weak and strong events a like say in the measures."""
+    """Equalize weak and strong events in the measures."""
     eta: Literal["auto"] | bool | None = example(True, None)
     """true also estimates eta, and auto does if the gathers show anisotropy. Default: only warn if
     they do; in task auto, auto on a line."""

@@ -1,4 +1,4 @@
-"""From the scan's paths to a spline model."""
+"""Fitting a spline model to the velocity paths of the scan."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from hpcseis.picking.scan import Path, under_water
 
 LBFGS_MEMORY = 30  # steps; a spline model has so few unknowns that a long memory costs nothing
 
-_UNSEEN = 0.003  # the weight of a layer with no reflection, beside 1 for the strongest
+_UNSEEN = 0.003  # the weight of a window with no reflection, beside 1 for the strongest
 _MISFIT_WEIGHT = 1000.0  # against the penalty: an error of 1% then costs 0.1
 _ITERATIONS = 60
 
@@ -46,10 +46,8 @@ def fit_paths(
         model = first.with_coefficients(coefficients)
         rms, (value, gradient) = model.rms(nodes, t), penalty(model)
         error = np.log(rms / wanted)
-        return (
-            value + float(np.sum(weight * error**2)),
-            gradient + model.gradient(2 * weight * error / rms, nodes, t),
-        )
+        misfit = float(np.sum(weight * error**2))
+        return value + misfit, gradient + model.gradient(2 * weight * error / rms, nodes, t)
 
     start = first.coefficients
     minimum = descend(

@@ -12,16 +12,14 @@ from hpcseis.picking.constrained_dix import rms_deviation
 from hpcseis.picking.sampling import Sampling
 
 _TIMING = (0.04, 0.2)  # periods: the error of far-offset moveout at a semblance of 1, and of 0
-_LAYERS_PER_EVENT = 2
-_NEARBY_LAYERS = 4  # sigma of the window in which errors are averaged
+_WINDOWS_PER_EVENT = 2
+_NEARBY_WINDOWS = 4  # sigma of the Gaussian over which errors are averaged
 _SMALL_ERROR = 0.03  # a residual that is known no better than this counts for half
-_SLOPE_ERROR = 0.25  # of the sideways change of the velocity over the reach of its rays
-_DRIFT = 0.03  # of the velocity, for each spread's length past the last gather
-_MULTIPLE_ERROR, _MULTIPLE_RAMP = (
-    0.15,
-    0.3,
-)  # of the velocity; and of the time over which it sets in
-_LARGEST = 0.5
+_SLOPE_ERROR = 0.25  # share of the velocity's lateral change over the reach of its rays
+_DRIFT = 0.03  # the relative error added by each spread's length past the last gather
+_MULTIPLE_ERROR = 0.15  # the relative error of a velocity that follows multiples
+_MULTIPLE_RAMP = 0.3  # that error sets in over this share of the reflector's time
+_LARGEST = 0.5  # the cap on the relative uncertainty
 
 
 def relative_uncertainty(
@@ -31,7 +29,7 @@ def relative_uncertainty(
     sampling: Sampling,
     bias: Floats | None = None,
 ) -> Floats:
-    """One standard deviation of log RMS velocity. All arrays are (gather, layer).
+    """One standard deviation of log RMS velocity. All arrays are (gather, window).
 
     It joins four independent errors: what noise and gaps between reflections leave open, the
     moveout that remains, the hyperbola's own bias, and sideways change within a spread. Moveout
@@ -40,17 +38,17 @@ def relative_uncertainty(
     times = sampling.layers.values
     sensitivity = (residual.offset / rms) ** 2 / times  # seconds of moveout for each unit of log V
     timing = sampling.period * np.interp(residual.semblance, (0, 1), _TIMING[::-1])
-    information = residual.evidence * (sensitivity / timing) ** 2 / _LAYERS_PER_EVENT
+    information = residual.evidence * (sensitivity / timing) ** 2 / _WINDOWS_PER_EVENT
     open_part = np.array([rms_deviation(*pair) for pair in zip(interval, information, strict=True)])
 
     def nearby(values: Floats) -> Floats:
-        return ndimage.gaussian_filter1d(values, _NEARBY_LAYERS, mode="constant")
+        return ndimage.gaussian_filter1d(values, _NEARBY_WINDOWS, mode="constant")
 
-    # Clear events rule, or a faint multiple between two flat primaries would.
-    clearest = ndimage.maximum_filter1d(residual.semblance, 2 * _NEARBY_LAYERS + 1)
-    say = residual.evidence * (residual.semblance / np.maximum(clearest, 1e-9)) ** 2 / timing**2
-    remaining = nearby(say * residual.moveout**2) / (
-        nearby(say * sensitivity**2) + _SMALL_ERROR**-2 / _NEARBY_LAYERS
+    # Weight by clarity, or a faint multiple between two flat primaries would dominate.
+    clearest = ndimage.maximum_filter1d(residual.semblance, 2 * _NEARBY_WINDOWS + 1)
+    weight = residual.evidence * (residual.semblance / np.maximum(clearest, 1e-9)) ** 2 / timing**2
+    remaining = nearby(weight * residual.moveout**2) / (
+        nearby(weight * sensitivity**2) + _SMALL_ERROR**-2 / _NEARBY_WINDOWS
     )
     bias = _hyperbola_bias(residual.offset, rms, interval, times) if bias is None else bias
     variance = open_part**2 + remaining + bias**2 + _lateral_change(rms, sampling)
@@ -77,9 +75,8 @@ def _lateral_change(rms: Floats, sampling: Sampling) -> Floats:
         reach = min(int(4 * sigma) + 1, axis.n - 1)
         ends = [(reach * (j == k),) * 2 for j in range(trend.ndim)]
         extended = np.pad(trend, ends, mode="reflect", reflect_type="odd")
-        trend = ndimage.gaussian_filter1d(extended, sigma, axis=k).take(
-            range(reach, reach + axis.n), k
-        )
+        smooth = ndimage.gaussian_filter1d(extended, sigma, axis=k)
+        trend = smooth.take(range(reach, reach + axis.n), k)
         slope_squared += np.gradient(logarithm, axis.step, axis=k) ** 2 if axis.n > 1 else 0
     ray_reach = np.maximum(grid.unflattened(rms) * sampling.layers.values / 2, sampling.spread / 2)
     variance = (logarithm - trend) ** 2 + slope_squared * (_SLOPE_ERROR * ray_reach) ** 2
@@ -96,10 +93,8 @@ def uncertainty_on(
     relative: Floats, sampling: Sampling, velocity_on: ValuesOn, grid: LateralGrid, t: Axis
 ) -> Floats:
     """The uncertainty in m/s, as (column, t). It grows past the outermost gathers."""
-    inside, beyond = (
-        sampling.grid.resampled(relative, grid),
-        sampling.grid.distance_outside(grid.places),
-    )
+    inside = sampling.grid.resampled(relative, grid)
+    beyond = sampling.grid.distance_outside(grid.places)
     share = np.minimum(np.hypot(inside, _DRIFT * beyond[:, None] / sampling.spread), _LARGEST)
     fine = interpolate(share.astype(np.float32), sampling.layers.values, t.values, 1)
     return fine * velocity_on(grid, t).astype(np.float32)

@@ -10,14 +10,14 @@ from hpcseis.estimation.verdict.record import Advice, Region, Status, Verdict
 from hpcseis.estimation.verdict.wording import ROUGHLY, WELL
 from hpcseis.picking.sampling import Sampling
 
-_LEAST_GATHERS = 0.4  # share of them that must hold a flat reflection
-_LEAST_FLAT = 0.2  # share of the events that stand out from the noise
+_LEAST_GATHERS = 0.4  # share of the gathers that must hold a flat reflection
+_LEAST_FLAT = 0.2  # share of the significant events that must be flat
 _CLEAR = 0.3  # semblance; among all the velocities that were tried, chance can give less
 _NEAR_BOUND = 0.03
-_MOST = 0.7  # of the gathers, and of the area between the first and the last reflection
-_SHORTEST_RUN = 0.4  # of the usual run of determined times, for a gather to count
+_MOST = 0.7  # share of the gathers, and of the area between reflections, for a good verdict
+_SHORTEST_RUN = 0.4  # share of the usual run of determined times that a gather must have
 _CURVED = 0.25  # periods of residual moveout
-_FILLED = 0.9  # of a region that is named
+_FILLED = 0.9  # share of a named region that must be determined
 
 
 def judge(
@@ -29,7 +29,7 @@ def judge(
     multiples_from: float | None,
     sampling: Sampling,
 ) -> Verdict:
-    """The verdict on a relative uncertainty and an RMS velocity, both on (gather, layer).
+    """The verdict on a relative uncertainty and an RMS velocity, both on (gather, window).
 
     The velocity seems to follow the multiples of a reflection at the time `multiples_below`. It has
     passed over those that begin at `multiples_from`.
@@ -62,7 +62,7 @@ def judge(
 
 def _regions(determined: np.ndarray, sampling: Sampling) -> tuple[Region, ...]:
     """Group determined gathers into regions, with the times that three in four of them share."""
-    grid, layers = sampling.grid, sampling.layers.values
+    grid, times = sampling.grid, sampling.layers.values
     first, last = np.array([_longest_run(column) for column in determined]).T
     counts = last - first + 1
     is_long = grid.unflattened(counts >= max(_SHORTEST_RUN * np.quantile(counts, 0.9), 1))
@@ -70,9 +70,8 @@ def _regions(determined: np.ndarray, sampling: Sampling) -> tuple[Region, ...]:
     for label, around in enumerate(ndimage.find_objects(labels), start=1):
         part = _trimmed(labels == label, around)
         own = grid.numbers(part)[is_long[part].ravel()]
-        early, late = sorted(
-            [np.quantile(layers[first[own]], 0.75), np.quantile(layers[last[own]], 0.25)]
-        )
+        ends = np.quantile(times[first[own]], 0.75), np.quantile(times[last[own]], 0.25)
+        early, late = sorted(ends)
         spans = [
             (float(a.values[run][0]), float(a.values[run][-1]))
             for a, run in zip(grid.axes, part, strict=True)

@@ -13,7 +13,7 @@ from hpcseis.estimation.verdict.record import Advice, Region, Verdict
 
 @dataclass(frozen=True, eq=False)
 class TimeToDepth:
-    """The fields of a velocity `analysis` in time, and the `velocity` in depth that came of it."""
+    """Converts a verdict to depth, from the `analysis` in time and the `velocity` made from it."""
 
     analysis: Mapping[str, AnyField]
     velocity: AnyField
@@ -28,9 +28,8 @@ class TimeToDepth:
         region = _widest(verdict.roughly_determined)
         assert region.t is not None
         place, times = _middle(region), np.unique(np.linspace(*region.t, 3))
-        rms, deviation = (
-            nearest_column(self.analysis[k], place) for k in ("velocity", "uncertainty")
-        )
+        rms = nearest_column(self.analysis["velocity"], place)
+        deviation = nearest_column(self.analysis["uncertainty"], place)
         shares = np.interp(times, rms.axes[0].values, deviation.values / rms.values)
         errors = [
             {"z": depth, "error": share * (depth - self._time_zero)}

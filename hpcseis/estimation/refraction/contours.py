@@ -12,13 +12,13 @@ from hpcseis.core.words import rounded
 # Round values, so that two runs on one line can be compared.
 _SPEEDS = 100, 150, 200, 300, 500, 1000, 2000, 3000, 5000
 _MOST_CONTOURS = 4
-_LEAST_STEP = 1.12  # the ground must be so much slower over a contour, and faster under it
+_LEAST_STEP = 1.12  # the least velocity ratio from a contour to the model's top and bottom
 
 
 class Contour(NamedTuple):
     """For each column, the depth under the ground at which the velocity reaches `speed`.
 
-    `least` and `most` are those in a model that is one uncertainty faster and slower. A depth under
+    `least` and `most` are the depths in a model one uncertainty faster and slower. A depth under
     the deepest rays is infinite.
     """
 
@@ -48,7 +48,7 @@ def top_and_bottom(fields: Mapping[str, Field]) -> tuple[float, float]:
 
 
 def contour(fields: Mapping[str, Field], speed: float) -> Contour:
-    """That of one velocity, from the fields of a refraction result."""
+    """The depth contour of one velocity, from the fields of a refraction result."""
     velocity, z = fields["velocity"].values, fields["velocity"].axes[1].values
     factor, ground = np.exp(fields["uncertainty"].values / velocity), fields["surface"].values
     depths, is_lit = np.full((3, len(ground)), np.inf), is_seen(fields)
@@ -61,7 +61,7 @@ def contour(fields: Mapping[str, Field], speed: float) -> Contour:
 
 
 def main_contours(fields: Mapping[str, Field]) -> list[Contour]:
-    """A few that part slower from faster ground in most columns. Uniform ground has none."""
+    """A few contours that separate slower from faster ground. Uniform ground has none."""
     if not (lit := is_seen(fields).sum(axis=1) > 1).any():
         return []
     top, bottom = top_and_bottom(fields)

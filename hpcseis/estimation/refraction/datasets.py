@@ -10,8 +10,8 @@ from hpcseis.core.field import Field
 from hpcseis.estimation.refraction.diving_rays import Mesh
 from hpcseis.estimation.refraction.inversion import Fit
 
-_LIT = 0.05  # of the usual coverage of a node that has some
-_WEATHERED = 1.04  # times the refractor's slowness
+_LIT = 0.05  # a node is illuminated from this share of the median coverage
+_WEATHERED = 1.04  # ground slower than this many times the refractor's slowness is weathered
 _MOST_COLUMNS, _CAPS = 2000, 32
 _SHORT = 7  # columns of nodes: what varies within so few is left to residual statics
 
@@ -19,9 +19,9 @@ _SHORT = 7  # columns of nodes: what varies within so few is left to residual st
 def datasets(
     mesh: Mesh, fit: Fit, is_picked: np.ndarray, errors: Floats, pick_delay: float = 0.0
 ) -> dict[str, Field]:
-    """The fields of a fit whose log slowness has these `errors`, on the root.
+    """The result's fields, for a fit whose log slowness has these `errors`. For the root only.
 
-    The `pick_delay` of the picks behind the true onsets is kept out of the statics.
+    `pick_delay`, the time by which the picks trail the true onsets, is kept out of the statics.
     """
     width = mesh.dx * (mesh.columns - 1)
     x = Axis.covering("x", mesh.x, mesh.x + width, max(mesh.dx / 2, width / _MOST_COLUMNS))
@@ -32,7 +32,7 @@ def datasets(
     lengths = fit.time_spent(is_picked) * velocity
     order = np.argsort(velocity, axis=None)
     middle = np.searchsorted(np.cumsum(lengths.ravel()[order]), lengths.sum() / 2)
-    refractor = float(velocity.ravel()[order[middle]])  # most of a ray's way lies in it
+    refractor = float(velocity.ravel()[order[middle]])  # most of a ray's path lies in it
     is_lit = lengths > _LIT * np.median(lengths[lengths > 0])
     reach = ndimage.uniform_filter1d((is_lit * mesh.depths).max(axis=1), 5)
     base = surface + np.interp(x.values, mesh.column_x, reach)
@@ -78,7 +78,7 @@ def weathering_delay(
 
 
 def _shaved(slowness: Floats, depths: Floats, time: float) -> Floats:
-    """Each column with its slowest part made faster, until it takes so much less `time`."""
+    """Cap each column's slowness, so that its vertical traveltime falls by `time`."""
     caps = np.linspace(0, slowness.max(axis=1), _CAPS, axis=1)
     saved = trapezoid(np.maximum(slowness[:, None] - caps[..., None], 0), depths)
     cap = [np.interp(-time, -less, own) for less, own in zip(saved, caps, strict=True)]

@@ -1,4 +1,4 @@
-"""First arrivals in a model that hangs from the surface, and the rays that they came by."""
+"""First-arrival times and their rays, in a model whose mesh follows the topography."""
 
 from typing import NamedTuple
 
@@ -35,7 +35,7 @@ class Mesh(NamedTuple):
 
     @property
     def depths(self) -> Floats:
-        """Of the layers of nodes."""
+        """The depth under the surface of each layer of nodes."""
         share = np.linspace(0, 1, self.layers)
         return self.depth * share * (1 + 3 * share) / 4
 
@@ -44,7 +44,7 @@ class Mesh(NamedTuple):
         return np.interp(x, self.station_x, self.station_z)
 
     def sampled(self, values: Floats, x: Floats, z: Floats) -> Floats:
-        """The nodes' `values` at every (x, z). Above the ground they are those at it."""
+        """Interpolate the nodes' `values` at every (x, z). The air takes the surface's values."""
         return _sampled(self, values, x, z, self.surface(x), 0.0)
 
 
@@ -56,12 +56,9 @@ def traced(
     ground = mesh.surface(np.linspace(min(x.min(), source[0]), max(x.max(), source[0]), 50))
     bottom = max(ground.max() + min(mesh.depth, 0.5 * reach), z.max(), source[1])
     axes, centre = [], []
-    for at, ends in zip(
-        source, ((x.min(), x.max()), (min(ground.min(), z.min()), bottom)), strict=True
-    ):
-        before, after = (
-            int(max(end, 0) / mesh.cell) + _MARGIN for end in (at - ends[0], ends[1] - at)
-        )
+    extents = (x.min(), x.max()), (min(ground.min(), z.min()), bottom)
+    for at, (first, last) in zip(source, extents, strict=True):
+        before, after = (int(max(end, 0) / mesh.cell) + _MARGIN for end in (at - first, last - at))
         axes.append(at + mesh.cell * np.arange(-before, after + 1))
         centre.append(before)
     surface = mesh.surface(axes[0])
@@ -111,7 +108,7 @@ def _rays(
     column: int,
     ends: Floats,
 ) -> tuple[Floats, Floats, Integers, Integers]:
-    """Follow the time down from each of the `ends`, which are in cells from the source."""
+    """Trace rays down the traveltime gradient from the `ends`, given in cells from the source."""
     size, most = mesh.columns * mesh.layers, 4 * (tau.shape[0] + tau.shape[1])
     times, starts, total = np.empty(len(ends)), np.zeros(len(ends) + 1, np.int32), np.zeros(size)
     room = len(ends) * min(size, 4 * most)
@@ -130,12 +127,10 @@ def _rays(
                 break
             by_a, by_b, length = a, b, min(0.5, distance)
             if distance > 1:
-                by_a = a * factor + distance**2 * (
-                    _between(tau, i, j, 1.0, w) - _between(tau, i, j, 0.0, w)
-                )
-                by_b = b * factor + distance**2 * (
-                    _between(tau, i, j, u, 1.0) - _between(tau, i, j, u, 0.0)
-                )
+                slope_a = _between(tau, i, j, 1.0, w) - _between(tau, i, j, 0.0, w)
+                slope_b = _between(tau, i, j, u, 1.0) - _between(tau, i, j, u, 0.0)
+                by_a = a * factor + distance**2 * slope_a
+                by_b = b * factor + distance**2 * slope_b
             scale = length / (np.sqrt(by_a * by_a + by_b * by_b) + 1e-300)
             spent = length * mesh.cell * _between(slowness, i, j, u, w)
             depth = source[1] + b * mesh.cell - surface[i] - u * (surface[i + 1] - surface[i])

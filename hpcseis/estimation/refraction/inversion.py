@@ -22,13 +22,13 @@ from hpcseis.inverse.regularizers import Damping, Regularizer, Roughness
 from hpcseis.parallel.context import Context
 
 _LAYERS, _MOST_COLUMNS = 20, 600
-_DEPTH = 0.3  # of the greatest offset
-_CELLS, _MOST_CELLS = 3, 330  # between receivers; and along the greatest offset
+_DEPTH = 0.3  # the model's default depth, as a share of the greatest offset
+_CELLS, _MOST_CELLS = 3, 330  # eikonal cells between receivers, and along the greatest offset
 _FIRST_WEIGHT, _COOLING, _LAST_WEIGHT = 3.0, 0.4, 0.04
 _VERTICAL = 0.35  # the cost of a change between layers, against one between columns
-_DAMPING = 0.02  # of the weight of smoothness
-_HUBER = 2.0  # errors
-_GREATEST_CHANGE = 0.5  # of the log slowness, in one step
+_DAMPING = 0.02  # relative to the weight of smoothness
+_HUBER = 2.0  # the threshold of Huber's norm, in units of a pick's error
+_GREATEST_CHANGE = 0.5  # the limit on one step in log slowness
 _FITTED, _LEAST_GAIN = 0.5, 0.02
 _FEWEST_PICKS = 8
 
@@ -113,10 +113,8 @@ class RefractionInversion:
     def mesh(self) -> Mesh:
         """The mesh of nodes, which depends on the stations alone."""
         survey = self.picks.survey
-        x, z = (
-            np.append(survey.receiver_x, survey.source_x),
-            np.append(survey.receiver_z, survey.source_z),
-        )
+        x = np.append(survey.receiver_x, survey.source_x)
+        z = np.append(survey.receiver_z, survey.source_z)
         spread, interval = float(self.picks.distance.max()), survey.receiver_interval or 1.0
         # Sources may be in holes. Those beyond the receivers are taken to be as deep as the rest.
         order, is_source = np.argsort(survey.receiver_x), np.arange(len(x)) >= len(survey)
@@ -134,7 +132,7 @@ class RefractionInversion:
 
     @cached_property
     def start(self) -> Floats:
-        """A level model, from the slopes of the picks (Herglotz 1907; Wiechert 1910)."""
+        """A 1-D starting model, from the slopes of the picks (Herglotz 1907; Wiechert 1910)."""
         picks = self.picks
         used = picks.gives_slope & (picks.time > 0)
         if used.sum() < _FEWEST_PICKS or not np.ptp(picks.distance[used]):
@@ -161,9 +159,8 @@ class RefractionInversion:
 
         def of_shot(shot: Integers) -> tuple[Floats, sparse.csr_array]:
             source = float(survey.source_x[shot[0]]), float(survey.source_z[shot[0]])
-            return traced(
-                self.mesh, model, source, survey.receiver_x[shot], survey.receiver_z[shot]
-            )
+            x, z = survey.receiver_x[shot], survey.receiver_z[shot]
+            return traced(self.mesh, model, source, x, z)
 
         rows, order = sparse.csr_array((0, model.size)), np.concatenate(survey.shots)
         if found := self.context.team.map(of_shot, survey.shots, on_root=True):

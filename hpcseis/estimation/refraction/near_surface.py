@@ -28,11 +28,11 @@ from hpcseis.signal.shot_reading import ShotReader
 
 log = logging.getLogger(__name__)
 
-_ERROR = 0.04  # periods, of a sure pick
+_ERROR = 0.04  # the error of a confident pick, in periods
 _LEAST_CONFIDENCE = 0.15
-_OUTLYING = 5.0  # errors
+_OUTLYING = 5.0  # a pick is an outlier beyond this many times its error
 _SHIFTS = 4
-_SLOW = 1.6  # times the slowness at middle offsets
+_SLOW = 1.6  # a slow layer has over this many times the slowness at middle offsets
 _CENTRED = 0.15  # periods: the most by which a centred wavelet's peak misses time zero
 
 
@@ -58,18 +58,16 @@ def first_period(data: Data) -> float:
     some = [survey.shots[n] for n in spread_indices(len(survey.shots), 5)]
     shots = [(data.read(shot), survey.offset[shot]) for shot in some]
     for _ in range(2):
-        periods = [
-            break_period(
-                traces, survey.time, pick_shot(traces, offset, survey.time, period)[0], period
-            )
-            for traces, offset in shots
-        ]
+        periods = []
+        for traces, offset in shots:
+            onsets = pick_shot(traces, offset, survey.time, period)[0]
+            periods.append(break_period(traces, survey.time, onsets, period))
         period = max(float(np.median(periods)), 4 * survey.time.step)
     return period
 
 
 def shows_slow_layer(data: Data) -> bool:
-    """A quick look at a few shots: whether near first breaks are much slower than later ones."""
+    """Whether a few shots show near first breaks that are much slower than the farther ones."""
     survey, period, votes = data.survey, first_period(data), []
     for number in spread_indices(len(survey.shots), 5):
         shot = survey.shots[number]
@@ -85,7 +83,7 @@ def shows_slow_layer(data: Data) -> bool:
 
 
 def picked(data: Data, period: float, team: Team, guide: Floats | None = None) -> FirstBreaks:
-    """The first breaks of every shot that are sure enough. This is collective."""
+    """Pick every shot, and keep the first breaks that are confident enough. This is collective."""
     survey, found = data.survey, np.empty((2, len(data.survey)))
 
     def of_shot(shot: Integers) -> tuple[Floats, Floats]:
@@ -100,13 +98,12 @@ def picked(data: Data, period: float, team: Team, guide: Floats | None = None) -
 
 def _lead(data: Data, picks: FirstBreaks, period: float) -> float:
     """The time by which onsets come before their arrivals, if the wavelet is centred on zero."""
-    survey, t, intercepts, leads = data.survey, data.survey.time.values, [], []
+    survey, t = data.survey, data.survey.time.values
+    intercepts, leads = [], []
     for number in spread_indices(len(survey.shots), 15):
         shot = survey.shots[number]
-        envelope, onset = (
-            np.abs(signal.hilbert(data.read(shot), 2 * len(t))[:, : len(t)]),
-            picks.time[shot],
-        )
+        envelope = np.abs(signal.hilbert(data.read(shot), 2 * len(t))[:, : len(t)])
+        onset = picks.time[shot]
         distance = picks.distance[shot]
         places = np.unique(distance[distance > 0].round(3))[:3]
         if len(places) > 1 and np.ptp(places) > 0.3 * places[-1]:
@@ -136,8 +133,8 @@ def _pick_delay(data: Data, period: float) -> float:
     return float(np.clip(np.mean(picks - onsets), 0, period / 4))
 
 
-def _led(picks: FirstBreaks, lead: float) -> FirstBreaks:
-    """The arrivals of these onsets. One that the record's start cuts short says nothing."""
+def _as_arrivals(picks: FirstBreaks, lead: float) -> FirstBreaks:
+    """Shift onsets by `lead` to arrival times, and drop those that the record's start cuts off."""
     is_cut = picks.time < picks.survey.time.origin + 0.2 * lead
     return replace(picks, time=picks.time + lead).without(is_cut)
 
@@ -153,18 +150,18 @@ def from_shots(data: Data, settings: RefractionSettings, context: Context) -> Ne
         log.info(
             "their wavelet begins %.3g ms before time zero, which the picks allow for", 1e3 * lead
         )
-    first = _led(first, lead)
+    first = _as_arrivals(first, lead)
     stiff = settings.resolved(iterations=min(settings.iterations, 4))
     reciprocal = first.without(first.not_reciprocal())
     guide = RefractionInversion(reciprocal, stiff, context, "picking guide").solve().times
     lags = np.zeros(len(guide))  # so that a mistriggered shot is not forced to fit
     for shot in data.survey.shots:
         late = (first.time - guide)[shot[first.is_picked[shot]]]
-        if len(late) and abs(np.median(late)) > max(
-            period / 2, 3 * np.median(np.abs(late - np.median(late)))
-        ):
-            lags[shot] = np.median(late)
-    picks = _led(picked(data, period, team, guide + lags - lead), lead)
+        if len(late):
+            lag = np.median(late)
+            if abs(lag) > max(period / 2, 3 * np.median(np.abs(late - lag))):
+                lags[shot] = lag
+    picks = _as_arrivals(picked(data, period, team, guide + lags - lead), lead)
     outlying = np.abs(picks.time - guide) > np.maximum(_OUTLYING * picks.error, period / 2)
     pick_delay = 0.0 if lead else team.on_root(lambda: _pick_delay(data, period))
     if pick_delay:

@@ -8,14 +8,14 @@ from scipy.spatial import KDTree
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.survey import Survey
 
-_SAME_STATION = 0.3  # of the receivers' interval
+_SAME_STATION = 0.3  # places within this share of the receiver interval are one station
 _NOT_RECIPROCAL = 4.0  # times a pick's error
 _FEWEST_PAIRS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class FirstBreaks:
-    """For each trace of a survey a time or NaN, its likely error, and a confidence from 0 to 1."""
+    """The picks: each trace's time or NaN, its likely error, and a confidence from 0 to 1."""
 
     survey: Survey
     time: Floats
@@ -29,12 +29,12 @@ class FirstBreaks:
 
     @property
     def distance(self) -> Floats:
-        """From each source to its receiver."""
+        """The distance from each source to its receiver."""
         return np.hypot(self.survey.offset, self.survey.receiver_z - self.survey.source_z)
 
     @property
     def gives_slope(self) -> np.ndarray:
-        """Which traces have a time, and lie off their shot's station, where it is mostly error."""
+        """Which picks lie away from their shot's station, where a time is mostly error."""
         nearest = _SAME_STATION * (self.survey.receiver_interval or 0)
         return self.is_picked & (self.distance > nearest)
 
@@ -49,7 +49,7 @@ class FirstBreaks:
         return np.abs(x - np.clip(x, *self.outermost_shots))
 
     def without(self, rejected: np.ndarray) -> "FirstBreaks":
-        """The same, less some picks."""
+        """A copy without the `rejected` picks."""
         return replace(self, time=np.where(rejected, np.nan, self.time))
 
     def rows_at(self, source_x: Floats, receiver_x: Floats) -> Integers:
@@ -68,10 +68,10 @@ class FirstBreaks:
         return np.where(is_pair, self.time - self.time[other], np.nan)
 
     def not_reciprocal(self) -> np.ndarray:
-        """Which picks reciprocity refutes.
+        """Which picks fail the test of reciprocity.
 
-        A shot that disagrees with most others was mistriggered, and is refuted whole. Of any other
-        pair that disagrees, both picks are.
+        A shot that disagrees with most others was mistriggered, and all its picks fail. Of any
+        other pair that disagrees, both picks fail.
         """
         misfit, refuted = self.reciprocal_misfit(), np.zeros(len(self.time), bool)
         for shot in self.survey.shots:

@@ -13,10 +13,10 @@ class RefractionSettings(Settings):
     """First breaks to invert, as the task writes them or as rows of shot, receiver and seconds.
     Default: they are picked."""
     iterations: NonNegativeInt = 12
-    """The most steps of the inversion."""
+    """The greatest number of iterations of the inversion."""
     depth: PositiveFloat | None = example(30, None)
-    """Of the model under the ground, in metres. Default: 0.3 times the greatest offset."""
+    """The model's depth under the ground, in metres. Default: 0.3 times the greatest offset."""
     smoothness: PositiveFloat = 1.0
-    """More gives a smoother model, and a looser fit."""
+    """The weight of smoothness. More gives a smoother model, and a looser fit."""
     bounds: VelocityBounds = (50.0, FASTEST_ROCK)
-    """In m/s."""
+    """The least and the greatest velocity, in m/s."""

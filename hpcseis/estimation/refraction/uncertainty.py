@@ -1,7 +1,7 @@
 """How far the earth may differ from a refraction model, by recovery tests on random earths.
 
-Each trial changes the model at random, spoils the times as a picker would, and inverts the change
-in them. What the trials fail to recover is the uncertainty, so it holds both blur and noise.
+Each trial changes the model at random, adds picking noise, and inverts the change
+in time. What the trials fail to recover is the uncertainty, so it holds both blur and noise.
 """
 
 import numpy as np
@@ -17,11 +17,11 @@ from hpcseis.estimation.refraction.inversion import (
 from hpcseis.inverse.gauss_newton import Step
 
 _TRIALS, _MOST_PICKS = 16, 8000
-_VARIATION = 0.2  # of the logarithm of the velocity, within a layer
-_BLUR = 0.35  # of a boundary's depth
+_VARIATION = 0.2  # the RMS of a random change in log velocity, within a layer
+_BLUR = 0.35  # how far a boundary may be misplaced, as a share of its depth
 _DIP = 0.1  # the slope that a boundary may have unseen, beyond the outermost shots
-_COLUMNS, _LAYERS = 4.0, 1.0  # over which a random change is alike
-_BIAS = 0.7  # of a pick's error: what a shot's picks share, and likewise those at one offset
+_COLUMNS, _LAYERS = 4.0, 1.0  # the correlation lengths of a random change, in nodes
+_BIAS = 0.7  # the noise common to one shot, or to one offset, in units of a pick's error
 
 
 def uncertainty(inversion: RefractionInversion, fit: Fit) -> Floats:

@@ -12,7 +12,7 @@ from hpcseis.estimation.tomography.verdict import regions_of
 from hpcseis.estimation.verdict.record import Advice, Verdict
 
 METHOD = "refraction tomography"
-_MOST_MISFIT = 0.1  # of the median time
+_MOST_MISFIT = 0.1  # the median residual, as a share of the median time
 _ON_FLOOR = 0.3  # share of the picks' times that may be spent in the model's lowest layer
 _REFRACTED = 0.2  # the intercept of the nearest picks, as a share of their time
 _FEWEST_REVERSED, _ENOUGH_REVERSED = 0.25, 0.85  # shares of the line, between the outermost shots

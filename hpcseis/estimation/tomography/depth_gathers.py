@@ -24,9 +24,9 @@ from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
 from hpcseis.signal.levelling import balancing_gain
 
-_MOST_OFFSETS = 24  # neighbouring classes are summed down to so many
+_MOST_OFFSETS = 24  # neighbouring offset classes are merged down to this many
 _NEAR = 0.25  # share of the classes that make the stack in which dips are measured
-_QUIET = 0.05  # of a gather's mean power: the floor that keeps balancing from raising silence
+_QUIET = 0.05  # share of a gather's mean power: a floor, so that quiet zones are not amplified
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +36,11 @@ class Migrated:
     gathers: Floats
     live: Floats
     stack: Field
-    flatness: Floats  # of every rank's gathers, from 0 to 1
+    flatness: Floats  # from 0 to 1, for the gathers of all ranks
 
 
 class DepthGathers:
-    """The `imaging` has the stack's columns, and gathers at some. Every method is collective."""
+    """Migrates a stack on the grid of `imaging`, and some gathers. Every method is collective."""
 
     def __init__(
         self,
@@ -59,10 +59,8 @@ class DepthGathers:
         with context.phase("load"), self.team.compiling(compile_kernels):
             self._sections = imaging.load(mine, survey.time.step, self.team.threads)
         rows = np.searchsorted(filled, [section.number for section in self._sections])
-        self._rows_by_rank, self._last_near = (
-            self.team.all_gather(rows),
-            filled[int(_NEAR * len(filled))],
-        )
+        self._rows_by_rank = self.team.all_gather(rows)
+        self._last_near = filled[int(_NEAR * len(filled))]
         self._class_offsets = imaging.classes.axis.values[filled]
         self._merged = np.arange(len(filled)) // -(-len(filled) // _MOST_OFFSETS)
         self._coverage = imaging.classes.coverage(imaging.gather_grid)
@@ -85,15 +83,12 @@ class DepthGathers:
         )
         near = [section for section in self._sections if section.number <= self._last_near]
         stack = team.total_on_all(self._images(wide, near, keeps=False)[:, 0])
-        blocks = team.exchange(
-            self._images(coarse, self._sections, keeps=True),
-            [len(rows) for rows in self._rows_by_rank],
-        )
+        counts = [len(rows) for rows in self._rows_by_rank]
+        blocks = team.exchange(self._images(coarse, self._sections, keeps=True), counts)
         own = range(self.x.n)[self.own]
         gathers, live = np.zeros((2, len(own), len(self.offsets), self.z.n), np.float32)
-        merging = (self._merged == np.arange(len(self.offsets))[:, None]) / np.bincount(
-            self._merged
-        )[:, None]
+        is_member = self._merged == np.arange(len(self.offsets))[:, None]
+        merging = is_member / np.bincount(self._merged)[:, None]
 
         def assemble(row: int) -> float:
             classes = np.zeros((len(self._merged), self.z.n))
@@ -104,20 +99,19 @@ class DepthGathers:
             gathers[row] = self._balanced(weights @ classes, live[row])
             return flatness(gathers[row], live[row])
 
-        flat = np.concatenate(
-            team.all_gather(np.array(list(thread_map(assemble, range(len(own)), team.threads))))
-        )
+        own_flatness = np.array(list(thread_map(assemble, range(len(own)), team.threads)))
+        flat = np.concatenate(team.all_gather(own_flatness))
         return Migrated(gathers, live, Field(stack, fine.axes), flat)
 
     def _images(self, migration: DepthMigration, sections: list[Section], keeps: bool) -> Floats:
         """The sections' images as (column, section, z), or their sum unless it `keeps` each."""
         images = np.zeros((len(migration.x), len(sections) if keeps else 1, self.z.n), np.float32)
         for slot, columns, image in migration.images(sections, self.team.threads):
-            images[columns, slot * keeps] += image
+            images[columns, slot if keeps else 0] += image
         return images
 
     def _balanced(self, gather: Floats, live: Floats) -> Floats:
-        """The gather, with a like say for weak and strong events and for near and far offsets."""
+        """Equalize a gather's weak and strong events, and its near and far offsets."""
         sigma = self.wavelength / self.z.step
         power, fold = (ndimage.gaussian_filter1d(one**2, sigma) for one in (gather, live))
         usual = power.sum(axis=0) / np.maximum(fold.sum(axis=0), 1)

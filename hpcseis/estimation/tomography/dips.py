@@ -67,7 +67,7 @@ class BedSmoothing:
 
     @property
     def _memory(self) -> float:
-        """Two passes each way with this share of the last column have a sigma of `width`."""
+        """The recursive filter's coefficient, for which two passes each way have sigma `width`."""
         variance = (self.width / self.x.step) ** 2 / 4
         return float(1 + (1 - np.sqrt(1 + 4 * variance)) / (2 * variance))
 
@@ -86,14 +86,13 @@ class BedSmoothing:
         return self._down(values)
 
     def _down(self, values: Floats) -> Floats:
-        return ndimage.gaussian_filter1d(
-            values.astype(float), self.height / self.z.step, mode="reflect"
-        )
+        sigma = self.height / self.z.step
+        return ndimage.gaussian_filter1d(values.astype(float), sigma, mode="reflect")
 
 
 @kernel
 def _along_beds(values: Floats, shifts: Floats, memory: float, way: int, transposed: bool) -> None:
-    """Each column in turn takes in some of the one before it, along the beds."""
+    """Filter recursively along the beds, in place: each column blends in the one before it."""
     columns, cells = values.shape
     for count in range(1, columns):
         turn = columns - count if transposed else count
@@ -107,7 +106,6 @@ def _along_beds(values: Floats, shifts: Floats, memory: float, way: int, transpo
                 values[here - way, upper + 1] += memory * share * values[here, cell]
                 values[here, cell] *= 1 - memory
             else:
-                before = (1 - share) * values[here - way, upper] + share * values[
-                    here - way, upper + 1
-                ]
+                last = here - way
+                before = (1 - share) * values[last, upper] + share * values[last, upper + 1]
                 values[here, cell] += memory * (before - values[here, cell])

@@ -24,26 +24,26 @@ from hpcseis.inverse.regularizers import Damping
 from hpcseis.medium.model import Model
 from hpcseis.parallel.context import Context
 
-ASPECT = 3.0  # of the smoothing: its width over its height
+ASPECT = 3.0  # the smoothing's width over its height
 
 _DAMPING = 0.02
 _SHOWN_GATHERS = 8
-_MOST_AT_WIDTH = 5  # iterations, but for the finest
+_MOST_AT_WIDTH = 5  # iterations at each width of smoothing except the finest
 _GAIN_AT_WIDEST = 0.3
 _LEAST_FLATNESS = 0.15
 
 
 @dataclass(eq=False)
 class Progress:
-    """Where the iterations stand. A checkpoint keeps it as a mapping."""
+    """The state of the iterations. A checkpoint keeps it as a mapping."""
 
     velocity: Floats
     history: History
     before: Field  # some of the start's gathers
-    width: float  # of the smoothing
+    width: float  # the current width of the smoothing, in metres
     tried: int = 0
     at_width: int = 0  # the iterations that were tried at this width
-    idle_widths: int = 0  # in a row, whose first iteration gained nothing
+    idle_widths: int = 0  # consecutive widths whose first iteration gained nothing
     has_converged: bool = False
 
 
@@ -96,7 +96,7 @@ class GatherFlattening:
         return self.gathers.migrated(self.start.with_velocity(velocity))
 
     def misfit(self, migrated: Migrated) -> float:
-        """One less the gathers' mean flatness, each counted by its share of the offsets."""
+        """One minus the gathers' mean flatness, weighted by the square of their fold."""
         imaging = self.gathers.imaging
         fold = imaging.classes.coverage(imaging.gather_grid).sum(axis=1)
         return 1 - float(np.average(migrated.flatness, weights=fold**2 + 1e-9))

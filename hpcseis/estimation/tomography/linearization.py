@@ -17,7 +17,7 @@ from hpcseis.parallel.threads import thread_map
 from hpcseis.picking.moveout_picks import pick_moveout
 from hpcseis.rays.tables import Surface
 
-_REACH = 0.12  # of the depth: the greatest moveout that is looked for
+_REACH = 0.12  # the greatest moveout that is searched for, as a share of the depth
 _STEEPEST_PICK = np.radians(55)
 
 

@@ -35,12 +35,12 @@ from hpcseis.signal.spectrum import Band
 
 log = logging.getLogger(__name__)
 
-_STACK_COLUMNS, _GATHER_STRIDE = 5, 3  # in a wavelength; and columns between gathers
-_MOST_COLUMNS = 60  # of the stack, in a spread's length
-_SAMPLES = 3.2  # in the shortest wavelength
-_WIDEST, _FINEST = 0.2, 0.6  # of the spread, and wavelengths
+_STACK_COLUMNS, _GATHER_STRIDE = 5, 3  # columns per wavelength, and between gathers
+_MOST_COLUMNS = 60  # limits the stack's columns to twice this many in a spread's length
+_SAMPLES = 3.2  # depth samples in the shortest wavelength
+_WIDEST, _FINEST = 0.2, 0.6  # the smoothing's limits, in spreads and in wavelengths
 _ITERATION_COST = 0.8  # in migrations of the last image
-_APERTURE = 0.7  # of the model's height
+_APERTURE = 0.7  # the greatest default aperture, as a share of the model's height
 
 
 class TooFewOffsets(InputError):
@@ -64,7 +64,7 @@ class ReflectionTomography:
 
     start: Model
     imaging: SectionImaging
-    migration: PsdmSettings  # of the gathers that are picked
+    migration: PsdmSettings  # for the gathers that are picked
     final: LineImaging
     band: Band
     wavelength: float
@@ -82,9 +82,8 @@ class ReflectionTomography:
     ) -> "ReflectionTomography":
         """Choose the gathers, the smoothing and the bounds. `axes` are those of the result."""
         survey, measured, (x, z) = data.survey, balanced(data), start.axes
-        final = described(
-            LineImaging.plan(data, data.band(), start, axes, migration, is_start=True)
-        )
+        final = LineImaging.plan(data, data.band(), start, axes, migration, is_start=True)
+        final = described(final)
         band = measured.band().unless_drowned(data.band())
         spread, speeds = float(np.abs(survey.offset).max()), start.velocity.values
         if len(final.imaging.classes.filled) < 4 or min(start.shape) < 4:
@@ -98,16 +97,11 @@ class ReflectionTomography:
             wavelength / _STACK_COLUMNS, spread / _MOST_COLUMNS / 2, survey.midpoint_interval
         )
         columns = Axis.covering("x", first, max(last, first + step), step)
-        depths = Axis.covering(
-            "z", z.origin, z.last, float(np.quantile(speeds, 0.1)) / band.high / _SAMPLES
-        )
+        shortest = float(np.quantile(speeds, 0.1)) / band.high
+        depths = Axis.covering("z", z.origin, z.last, shortest / _SAMPLES)
         log.info("moveout is measured on a grid of its own:")
-        imaging = SectionImaging.of(
-            measured,
-            LateralGrid(columns),
-            depths,
-            migration.resolved(gather_spacing=_GATHER_STRIDE * step),
-        )
+        spaced = migration.resolved(gather_spacing=_GATHER_STRIDE * step)
+        imaging = SectionImaging.of(measured, LateralGrid(columns), depths, spaced)
         finest = _FINEST * wavelength
         bounds = settings.bounds or (0.6 * start.min_velocity, 1.5 * start.max_velocity)
         settings = settings.resolved(
@@ -115,9 +109,8 @@ class ReflectionTomography:
             or (round_length(finest), round_length(max(_WIDEST * spread, finest))),
             bounds=(float(f"{bounds[0]:.4g}"), float(f"{bounds[1]:.4g}")),
         )
-        floor = (
-            sea_floor(start) if settings.fixed_above is None else np.full(x.n, settings.fixed_above)
-        )
+        depth = settings.fixed_above
+        floor = sea_floor(start) if depth is None else np.full(x.n, depth)
         is_fixed = z.values < floor[:, None]
         log.info("smoothing: from %g down to %g m", *sorted(settings.smoothing or (), reverse=True))
         if is_fixed.any():
@@ -158,7 +151,7 @@ class ReflectionTomography:
         return spanning(x, finest / 2), spanning(z, finest / ASPECT / 1.3)
 
     def run(self, context: Context) -> Tomogram | None:
-        """Iterate on all ranks, and answer on the root."""
+        """Iterate on all ranks. The root gets the result, and the others None."""
         team = context.team
         gathers = DepthGathers(
             self.imaging, self.migration, self.wavelength, self.band.centre, context

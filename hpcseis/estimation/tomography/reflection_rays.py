@@ -15,7 +15,7 @@ from hpcseis.core.kernels.jit import inlined, kernel
 from hpcseis.picking.moveout_picks import Picks
 
 _FAN = np.radians(np.linspace(0, 66, 12))  # the angles at which each pick's offsets are tried
-_LONGEST = 4.0  # times the model's height and its rays' greatest offset
+_LONGEST = 4.0  # a ray's most steps, over the model's columns plus layers
 
 
 class RayModel(NamedTuple):
@@ -27,12 +27,12 @@ class RayModel(NamedTuple):
     dx: float
     dz: float
     surface: Floats  # the stations' z over each column
-    first: float  # of the stations' x
+    first: float  # the least and the greatest x at which a ray may emerge
     last: float
 
     @classmethod
     def of(cls, velocity: Field, surface: Floats, first: float, last: float) -> "RayModel":
-        """The model of a smooth velocity."""
+        """Build the ray model of a smooth velocity."""
         (x, z), slowness = velocity.axes, 1 / velocity.values.astype(float)
         parts = np.stack([slowness, *np.gradient(np.log(slowness), x.step, z.step)], axis=-1)
         return cls(parts, x.origin, z.origin, x.step, z.step, surface, first, last)
@@ -47,7 +47,7 @@ class Equations(NamedTuple):
 
 
 def equations(model: RayModel, x: float, picks: Picks, dip: Floats) -> Equations:
-    """Those of one gather. Each event's rows are differences from its weighted mean."""
+    """The equations of one gather. Each event's residuals are relative to their weighted mean."""
     size, weight = model.parts[..., 0].size, picks.weight.copy()
     starts, cells, values = _kernels(model, x, picks.z, dip, picks.offset, weight)
     weight *= np.count_nonzero(weight, axis=1, keepdims=True) > 2
@@ -61,7 +61,7 @@ def equations(model: RayModel, x: float, picks: Picks, dip: Floats) -> Equations
 def _kernels(
     model: RayModel, x: float, depths: Floats, dips: Floats, offsets: Floats, weight: Floats
 ) -> tuple[Integers, Integers, Floats]:
-    """The rows of (event, group) picks, compressed. Those that no rays reach lose their weight."""
+    """The CSR rows of the (event, group) picks. A pick that no ray reaches gets zero weight."""
     columns, layers = model.parts.shape[:2]
     most = int(_LONGEST * (columns + layers))
     total, touched = np.zeros(columns * layers), np.empty(8 * most + 8, np.int32)

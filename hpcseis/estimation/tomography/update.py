@@ -13,8 +13,8 @@ from hpcseis.estimation.tomography.reflection_rays import Equations
 from hpcseis.parallel.team import Team
 from hpcseis.picking.moveout_picks import GROUPS
 
-_DIM = 0.3  # of the mean coverage: the floor under it, where it evens out the steps
-_GREATEST_CHANGE = 0.08  # of the slowness, in one step
+_DIM = 0.3  # a floor under the coverage that scales the steps, as a share of its mean
+_GREATEST_CHANGE = 0.08  # the limit on the relative change of slowness in one step
 
 
 class MoveoutSystem:

@@ -9,7 +9,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.estimation.verdict.record import Advice, Region, Status, Verdict
 
-_NOISE = 0.08  # the flatness that chance and a fit to it can give
+_NOISE = 0.08  # the flatness that fitting pure noise can give
 _FLAT, _CURVED = 0.07, 0.2  # mean residual moveout, in the image's wavelengths
 _MOST, _LEAST = 0.7, 0.4  # shares of the gathers
 

@@ -15,7 +15,7 @@ from hpcseis.parallel.team import collective
 
 @dataclass(eq=False)
 class _Modelled:
-    """A shot's traces in the window, as a `call` of `along` has left them."""
+    """A shot's windowed Born traces of a point and a direction, as of one `call` of `along`."""
 
     of_point: Floats
     of_direction: Floats
@@ -30,7 +30,7 @@ class BornObjective(DistributedObjective):
     """Half the residual's energy, as a function of dv/v."""
 
     fields_per_shot, kept_per_shot = 4, 2
-    _calls = 0  # of `along`
+    _calls = 0  # how often `along` has been called
 
     @collective
     def evaluate(self, perturbation: Floats, draw: Draw) -> tuple[float, Floats]:
@@ -101,7 +101,7 @@ class BornObjective(DistributedObjective):
 class NormalEquations:
     """The objective as a linear problem for CGLS, on the root.
 
-    It follows the gradient in `state`, so that an iteration takes one pass over the shots.
+    It updates the gradient in `state`, so that an iteration takes one pass over the shots.
     """
 
     objective: BornObjective
@@ -116,7 +116,7 @@ class NormalEquations:
         return self._slope, self._curvature
 
     def take_step(self, step: float) -> float:
-        """Go so far along that direction, and return the new value."""
+        """Move by `step` along the last direction, and return the objective's new value."""
         self._step, self.state["gradient"] = step, self.gradient() + step * self._change
         return self.search.value + step * (self._slope + step * self._curvature / 2)
 

@@ -1,4 +1,4 @@
-"""Bringing a shot's modelled and observed traces to where they can be compared."""
+"""Filtering and windowing a shot's modelled and observed traces, so that they can be compared."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.mute import Mute
 from hpcseis.signal.shaping import ShapedWavelet
 
-_OFFSET_TAPER = 0.1  # of a window's width
+_OFFSET_TAPER = 0.1  # share of the offset window's width
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,13 @@ class Selection:
     offsets: tuple[float, float] | None = None
     mute: Mute | None = None
     mutes_direct: bool = False
-    mutes_near_field: bool = False  # within the shortest wavelength, it depends on the grid
+    mutes_near_field: bool = False  # the field within the shortest wavelength depends on the grid
     estimates_source: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class DataWindow:
-    """One shot's observed `traces` in a stage's band, and the window for them and modelled ones."""
+    """One shot's observed `traces` in a stage's band, and the window that the misfit applies."""
 
     traces: Floats
     weights: Floats  # (trace, 1) or (trace, time)
@@ -39,7 +39,7 @@ class DataWindow:
     def of(
         cls, shot: Survey, traces: Floats, selection: Selection, velocity: float
     ) -> "DataWindow":
-        """Filter a shot's traces. The `velocity` is that at its source."""
+        """Filter and window a shot's traces. `velocity` is the velocity at its source."""
         wavelet, live = selection.wavelet, np.any(traces, axis=1, keepdims=True)
         weights = (_window(shot, selection, velocity) * live).astype(np.float32)
         if wavelet.changes_anything:
@@ -49,7 +49,7 @@ class DataWindow:
 
     @classmethod
     def encoded(cls, shots: Sequence["DataWindow"], signs: Floats, rows: Integers) -> "DataWindow":
-        """A supershot, from these `rows` of each shot. What any of them leaves out, it does too."""
+        """A supershot from these `rows` of each shot. It mutes whatever any of them mutes."""
         traces = [
             sign * shot.traces[own] for shot, sign, own in zip(shots, signs, rows, strict=True)
         ]
@@ -68,7 +68,7 @@ class DataWindow:
 
     @property
     def nbytes(self) -> int:
-        """Its memory."""
+        """The bytes that the traces and the weights take."""
         return self.traces.nbytes + self.weights.nbytes
 
     def windowed(self, modelled: Floats) -> Floats:

@@ -39,10 +39,10 @@ from hpcseis.wave.settings import WaveSettings
 log = logging.getLogger(__name__)
 
 _BOUNDS = (0.8, 1.35)  # times the start's least and greatest velocity
-_FIRST_CHANGE = 0.02  # of the mean slowness
-_SMOOTHING = 0.1  # of the wavelength at the stage's peak frequency
+_FIRST_CHANGE = 0.02  # the size of the first step, as a share of the mean slowness
+_SMOOTHING = 0.1  # the default sigma, in wavelengths at the stage's peak frequency
 _HOPELESS = 0.9  # a first misfit above this explains next to nothing of the data
-_ON_BOUND = 1e-3  # of its value
+_ON_BOUND = 1e-3  # the relative distance within which a velocity is on a bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +50,10 @@ class WaveformInversion:
     """An inversion whose defaults have been chosen, and filled into its `settings`."""
 
     data: Data
-    engine: Engine  # of the start, with the whole wavelet
+    engine: Engine  # in the starting model, with the whole wavelet
     wave: WaveSettings  # as given, since each stage chooses its own order and step
     settings: FwiSettings
-    fixed_above: Field  # on the columns
+    fixed_above: Field  # a depth for each column
     groups: ShotGroups
     misfit: Misfit
 
@@ -80,9 +80,8 @@ class WaveformInversion:
                 "them"
             )
         stages = resolved_stages(settings.stages, settings.max_frequency, data, wavelet)
-        bands = (
-            ShapedWavelet(wavelet, one.frequency, data.conditioning.bandpass) for one in stages
-        )
+        bandpass = data.conditioning.bandpass
+        bands = (ShapedWavelet(wavelet, stage.frequency, bandpass) for stage in stages)
         engine = Engine(start, data.survey, wavelet, wave, bounds[1])
         engine.describe(fitted=max(bands, key=lambda band: band.highest))
         log.info("stages: %s", "; ".join(stage.label for stage in stages))
@@ -96,9 +95,8 @@ class WaveformInversion:
                 "a supershot has no source of each shot: set fwi.estimate_source to survey, or use "
                 "fwi.batch in place of fwi.encoding"
             )
-        return cls(
-            data, engine, wave, settings, fixed, groups, own_misfit or find_misfit(settings.misfit)
-        )
+        misfit = own_misfit or find_misfit(settings.misfit)
+        return cls(data, engine, wave, settings, fixed, groups, misfit)
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory of the widest band, and the work if every stage runs to its limit."""
@@ -135,12 +133,12 @@ class WaveformInversion:
         return FwiObjective.budget(engine, self.groups, resources)[0]
 
     def run(self, context: Context, truth: Field | None = None) -> Inverted | None:
-        """Invert on all ranks, and answer on the root. The history has errors against `truth`."""
+        """Invert on all ranks; the root gets the result. The history has errors against `truth`."""
         objective = self.objective(context)
         return context.team.direct(objective, lambda: self._run_on_root(objective, context, truth))
 
     def objective(self, context: Context) -> FwiObjective:
-        """Make the ranks ready to take shots."""
+        """The objective, with every rank ready to model shots."""
         observed = ObservedShots(self.data, self.engine)
         return FwiObjective(observed, self.groups, self.misfit, context)
 
@@ -155,23 +153,21 @@ class WaveformInversion:
     def begin_stage(
         self, objective: FwiObjective, velocity: Field, stage: Stage
     ) -> tuple[Engine, Callable[..., Objective]]:
-        """Set the ranks to a stage. Returns its engine, and each seed's objective of slowness."""
+        """Begin a stage on all ranks. Returns its engine, and each seed's objective in slowness."""
         settings, conditioning = self.settings, self.data.conditioning
         log.info("stage %s:", stage.label)
         engine = self._stage_engine(velocity, stage).describe()
         wavelet = engine.wavelet
         assert isinstance(wavelet, ShapedWavelet)
         estimated = bool(settings.estimate_source)
-        objective.begin_stage(
-            engine,
-            Selection(
-                wavelet,
-                stage.offsets,
-                conditioning.mute,
-                mutes_near_field=not engine.regridding.is_identity,
-                estimates_source=estimated,
-            ),
+        selection = Selection(
+            wavelet,
+            stage.offsets,
+            conditioning.mute,
+            mutes_near_field=not engine.regridding.is_identity,
+            estimates_source=estimated,
         )
+        objective.begin_stage(engine, selection)
         if estimated:
             objective.estimate_source(is_shared=settings.estimate_source != "shot")
 
@@ -218,11 +214,9 @@ class WaveformInversion:
 
         hessian = 4 * start**2 * objective.pseudo_hessian() if settings.precondition else None
         wavelength = float(velocity.values.min()) / engine.wavelet.frequency
-        precondition = preconditioner(
-            Field(free_cells(engine.model, self.fixed_above), axes),
-            hessian,
-            _SMOOTHING * wavelength if settings.smooth is None else settings.smooth,
-        )
+        sigma = _SMOOTHING * wavelength if settings.smooth is None else settings.smooth
+        free_in_stage = Field(free_cells(engine.model, self.fixed_above), axes)
+        precondition = preconditioner(free_in_stage, hessian, sigma)
         optimizer = partial(
             descent(objective_of, self.groups.are_random), method=settings.optimizer,
             precondition=precondition, first_change=_FIRST_CHANGE * float(start.mean()),
@@ -242,10 +236,8 @@ class WaveformInversion:
 
     def _warn_of_bounds(self, velocity: Field) -> None:
         for side, bound in zip(("lower", "upper"), self.settings.bounds or (), strict=True):
-            now, before = (
-                np.abs(one.values / bound - 1) < _ON_BOUND
-                for one in (velocity, self.engine.velocity)
-            )
+            now = np.abs(velocity.values / bound - 1) < _ON_BOUND
+            before = np.abs(self.engine.velocity.values / bound - 1) < _ON_BOUND
             if count := np.count_nonzero(now & ~before):
                 log.warning(
                     "%d cells (%.2g%%) have ended on the %s of fwi.bounds, %g m/s: widen them, "

@@ -82,12 +82,12 @@ class FwiObjective(DistributedObjective):
         return self._fits(velocity, predict)
 
     def _modelling(self) -> Callable[[Gather], Floats]:
-        """The traces of a gather in the present model. A shared source needs them twice."""
-        kept = ShotCache[Floats](self._room * isinstance(self._water_level, float))
+        """A function that models a gather's traces, and caches them for a shared source's reuse."""
+        kept = ShotCache[Floats](self._room if isinstance(self._water_level, float) else 0)
         return lambda gather: kept.get(gather.solver.number, gather.solver.forward)
 
     def _source(self, draw: Draw, traces_of: Callable[[Gather], Floats]) -> SourceOf | None:
-        """The fit of the source, if that is estimated. A shared one costs a propagation."""
+        """A function that fits the source, if it is estimated. A shared one costs a propagation."""
         if (level := self._water_level) is None:
             return None
         if isinstance(level, float):
@@ -109,7 +109,7 @@ class FwiObjective(DistributedObjective):
     def _filter_gradient(
         self, draw: Draw, traces_of: Callable[[Gather], Floats], source_of: SourceOf
     ) -> np.ndarray:
-        """The gradient with respect to a shared source's filter, from the traces as kept."""
+        """The gradient with respect to a shared source's filter, from the cached traces."""
 
         def of_gather(gather: Gather) -> np.ndarray:
             fit = source_of(gather, traces_of(gather))

@@ -94,9 +94,8 @@ class LeastSquaresRtm:
     @property
     def _passes(self) -> float:
         """The work, in passes of Born modelling and its adjoint over all shots."""
-        trials = (
-            1 if self.settings.optimizer == "cgls" else usual_evaluations(self.groups.are_random)
-        )
+        is_cgls = self.settings.optimizer == "cgls"
+        trials = 1 if is_cgls else usual_evaluations(self.groups.are_random)
         share = self.groups.per_iteration / len(self.data.survey.shots)
         share *= self.groups.widening(self.engine)
         return _PASSES_AROUND + share * trials * self.settings.iterations
@@ -105,7 +104,7 @@ class LeastSquaresRtm:
         return BornObjective.budget(self.engine, self.groups, resources)[0]
 
     def run(self, context: Context, truth: Field | None = None) -> Inverted | None:
-        """Invert on all ranks, and answer on the root. The history has errors against `truth`."""
+        """Invert on all ranks; the root gets the result. The history has errors against `truth`."""
         unfiltered = self.engine.with_wavelet(self.selection.wavelet.original)
         observed = ObservedShots(self.data, unfiltered, self.settings.direct_wave == "subtract")
         objective = BornObjective(observed, self.groups, least_squares, context)
@@ -140,14 +139,13 @@ class LeastSquaresRtm:
         """The optimizer with its preconditioner, and what is to be saved beside `search`."""
         settings, velocity, groups = self.settings, self.engine.velocity, self.groups
         hessian = objective.pseudo_hessian() / velocity.values**4 if settings.precondition else None
-        precondition = preconditioner(
-            Field(self.free, velocity.axes), hessian, settings.smooth or 0
-        )
+        free = Field(self.free, velocity.axes)
+        precondition = preconditioner(free, hessian, settings.smooth or 0)
         common: dict[str, Any] = {"precondition": precondition, "tolerance": settings.tolerance}
         if settings.optimizer == "cgls":
             saved = saved or {"gradient": objective.evaluate(search.point, groups.drawn(0))[1]}
             return partial(cgls, NormalEquations(objective, search, saved), **common), saved
-        if not saved:  # the data's scale is arbitrary, so the first step is an exact line search's
+        if not saved:  # the data's scale is arbitrary, so an exact line search sizes step one
             first = objective.evaluate(0 * search.point, groups.drawn(0))[1]
             uphill = precondition(first)
             curvature = objective.curvature(uphill, groups.drawn(0)) or 1

@@ -15,8 +15,8 @@ from hpcseis.inverse.search import value_and_gradient
 
 Misfit = Callable[[Floats, Floats], tuple[float, Floats]]
 
-_HUBER_THRESHOLD = 0.3  # of the observed RMS
-_FAINT_TRACE = 1e-3  # of the shot's typical trace: a floor under each norm
+_HUBER_THRESHOLD = 0.3  # share of the observed RMS
+_FAINT_TRACE = 1e-3  # a floor under each trace's norm, relative to the shot's typical trace
 
 
 def least_squares(modelled: Floats, observed: Floats) -> tuple[float, Floats]:
@@ -48,11 +48,7 @@ def _normalised(traces: Floats) -> tuple[Floats, Floats]:
     return traces / norm, norm
 
 
-MISFITS: dict[str, Misfit] = {
-    "l2": least_squares,
-    "huber": huber,
-    "correlation": correlation,
-}
+MISFITS: dict[str, Misfit] = {"l2": least_squares, "huber": huber, "correlation": correlation}
 
 
 def find_misfit(misfit: str | Misfit) -> Misfit:

@@ -10,11 +10,11 @@ from hpcseis.medium.model import Model
 from hpcseis.signal.data import Data
 from hpcseis.signal.wavelets import Wavelet
 
-_BAND_GROWTH = 1.6  # at most, from one default stage to the next
-_FIRST_TOP = 2.4  # times the data's lowest frequency
-_FEWEST_PERIODS = 18  # of a band's upper end in the record: six of its peak
-_CELLS_PER_WAVELENGTH = 4  # that a coarser grid keeps at the band's upper end
-_FEWEST_CELLS = 30  # that a coarser grid keeps along each axis
+_BAND_GROWTH = 1.6  # the greatest ratio between the top frequencies of two default stages
+_FIRST_TOP = 2.4  # the first stage's top frequency, over the data's lowest
+_FEWEST_PERIODS = 18  # periods of a band's top frequency in the record: six of its peak
+_CELLS_PER_WAVELENGTH = 4  # on a coarser grid, at the band's top frequency
+_FEWEST_CELLS = 30  # along each axis of a coarser grid
 
 
 def resolved_stages(
@@ -40,10 +40,8 @@ def _default_stages(data: Data, highest: float) -> Sequence[Stage]:
     first = max(_FIRST_TOP * data.band().low, _FEWEST_PERIODS / (time.n * time.step))
     steps = max(int(np.ceil(np.log(highest / first) / np.log(_BAND_GROWTH))), 0)
     tops = np.geomspace(first, highest, steps + 1)[:-1]
-    return [
-        *(Stage(frequency=float(f"{top:.2g}")) for top in tops),
-        Stage(frequency=highest),
-    ]
+    lower = [Stage(frequency=float(f"{top:.2g}")) for top in tops]
+    return [*lower, Stage(frequency=highest)]
 
 
 def on_coarser_grid(model: Model, slowest: float, highest: float) -> Model:

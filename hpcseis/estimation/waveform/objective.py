@@ -1,6 +1,6 @@
 """What the objectives of FWI and LSRTM share: shots that are dealt over ranks, and their fit.
 
-Any rank can take any shot in any pass. What it keeps of them in between only saves time.
+Any rank can take any shot in any pass. What it caches between passes only saves time.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -25,11 +25,11 @@ from hpcseis.wave.engine import Engine
 from hpcseis.wave.shot_solver import ShotSolver, Supershot
 from hpcseis.wave.storage import release_buffer
 
-_ROOM_FOR_SHOTS = 0.3  # of the spare memory; source wavefields save far more time with the rest
-_WITH_OTHERS = 1.25  # times its share: a rank also takes shots that slower ones have left
-_IN_WINDOW, _WORKING_COPIES = 2, 10  # of a shot's traces
-_IMAGE_COPIES = 4  # of a shot's gradient
-_MODELS_ON_RANK, _MODELS_ON_ROOT = 6, 24  # in float64; the root has the optimizer's
+_ROOM_FOR_SHOTS = 0.3  # share of the spare memory; source wavefields use the rest far better
+_WITH_OTHERS = 1.25  # times a rank's even share, since it also takes shots from slower ranks
+_IN_WINDOW, _WORKING_COPIES = 2, 10  # copies of a shot's traces
+_IMAGE_COPIES = 4  # copies of a shot's gradient
+_MODELS_ON_RANK, _MODELS_ON_ROOT = 6, 24  # float64 copies; the root also has the optimizer's
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class ShotFits:
 
 
 class DistributedObjective:
-    """Every collective method answers on the root.
+    """A misfit summed over the shots of all ranks. Collective methods answer on the root.
 
     Values are relative to the misfit of modelled traces that are all zero, so 1 means that nothing
     is explained. A user's misfit that has no positive value there is left as it is.
@@ -75,10 +75,8 @@ class DistributedObjective:
         model, survey = 8 * engine.velocity.values.size, engine.survey
         others = Estimate(_MODELS_ON_RANK * model, "", root_bytes=_MODELS_ON_ROOT * model)
         copies, share = _IN_WINDOW + cls.kept_per_shot, min(_WITH_OTHERS / resources.ranks, 1)
-        room = min(
-            4 * len(survey) * survey.time.n * share,
-            _ROOM_FOR_SHOTS * resources.spare(others) / copies,
-        )
+        wanted = 4 * len(survey) * survey.time.n * share
+        room = min(wanted, _ROOM_FOR_SHOTS * resources.spare(others) / copies)
         others = replace(others, bytes_per_rank=others.bytes_per_rank + copies * room)
         traces = 8 * _WORKING_COPIES * max(map(len, survey.shots)) * survey.time.n
         needs = ShotNeeds(
@@ -163,11 +161,8 @@ class DistributedObjective:
     def _fits(self, model: Floats, predict: Callable[[Gather], Floats]) -> ShotFits:
         """How well each shot is fitted by the traces that `predict` gives for it."""
         shots = self._engine.survey.shots
-        shown = len(shots) // 2
-        shapes = {
-            "each": (len(shots),),
-            "shown": (2, len(shots[shown]), self._engine.survey.time.n),
-        }
+        shown, samples = len(shots) // 2, self._engine.survey.time.n
+        shapes = {"each": (len(shots),), "shown": (2, len(shots[shown]), samples)}
 
         def parts(gather: Gather) -> dict[str, Floats]:
             pair = np.array([gather.window.observed, gather.window.windowed(predict(gather))])

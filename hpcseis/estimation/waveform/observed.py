@@ -1,4 +1,4 @@
-"""An inversion's observed shots, which a rank keeps while it has room, and else reads again."""
+"""An inversion's observed shots, which a rank caches while it has room, and else reads again."""
 
 import threading
 from collections.abc import Callable
@@ -19,7 +19,7 @@ _EXPLAINED = 0.5  # share of a shot's energy that the background must fit, or it
 
 @dataclass(frozen=True, eq=False)
 class ObservedShots:
-    """The shots; those of a line as a line source would give them. `engine` has the first model."""
+    """The observed shots, converted to a line source in 2-D. `engine` has the starting model."""
 
     data: Data
     engine: Engine
@@ -39,7 +39,7 @@ class ObservedShots:
 
 
 def _scattered(traces: Floats, background: Floats) -> Floats:
-    """The traces less the background's, scaled to fit, if they hold those."""
+    """Subtract the background's traces, scaled to fit, if the data contain them."""
     rest = without_modelled(traces, background, np.ones(1))
     is_held = np.vdot(rest, rest) < (1 - _EXPLAINED) * np.sum(np.square(traces, dtype=float))
     return rest.astype(np.float32) if is_held else traces
@@ -54,7 +54,7 @@ Value = TypeVar("Value", bound=_Sized)
 
 
 class ShotCache(Generic[Value]):
-    """Keeps what is made for shots until its `room`, in bytes, is full.
+    """A cache of one value for each shot, which fills until its `room`, in bytes, is used up.
 
     Nothing is ever evicted: shots come round in turn, so the oldest would be the next one wanted.
     """

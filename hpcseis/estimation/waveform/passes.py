@@ -30,7 +30,7 @@ class ShotPasses:
         self._stops_from = time.monotonic() + _GRACE
 
     def begin_stage(self, sharing: ShotSharing, *identity: Any) -> None:
-        """Share the items so from now on, in a stage that has this `identity`."""
+        """Begin a stage that has this `identity`, and deal the items by `sharing` from now on."""
         self._dealer = Dealer(self._context.team, sharing.at_once, sharing.ranks)
         self._stage = _digest(identity)
         self._lasting: set[str] = set()
@@ -46,7 +46,7 @@ class ShotPasses:
     ) -> dict[str, Floats]:
         """The sums of the parts that `work` gives for the items, on the root.
 
-        The `identity` is all else that they depend on. They are kept for the whole stage if the
+        `identity` lists whatever else the sums depend on. They are kept for the whole stage if the
         pass `is_lasting`.
         """
         sums = Sums(np.ones(self._count, bool), {n: np.zeros(shape) for n, shape in shapes.items()})
@@ -72,18 +72,18 @@ class ShotPasses:
         return {name: total.copy() for name, total in sums.totals.items()}
 
     def forget(self) -> None:
-        """Drop the passes that the optimizer's state now stands for, on the root."""
+        """Drop the passes that the optimizer's saved state has made needless, on the root."""
         for key in set(self._ledger) - self._lasting:
             del self._ledger[key]
         self._stops_from = time.monotonic() + _GRACE
 
 
 def _digest(parts: Sequence[Any]) -> str:
-    """Arrays count in single precision, as the engine sees them."""
+    """A hash of some values. Arrays are hashed in single precision, as the engine sees them."""
     digest = hashlib.blake2b(digest_size=12)
     for part in parts:
-        is_array = isinstance(part, np.ndarray)
-        digest.update(
-            np.ascontiguousarray(part, np.float32).data if is_array else repr(part).encode()
-        )
+        if isinstance(part, np.ndarray):
+            digest.update(np.ascontiguousarray(part, np.float32).data)
+        else:
+            digest.update(repr(part).encode())
     return digest.hexdigest()

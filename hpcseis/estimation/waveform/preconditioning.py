@@ -14,15 +14,15 @@ from hpcseis.medium.water import sea_floor
 
 log = logging.getLogger(__name__)
 
-_DAMPING = 0.1  # of the pseudo-Hessian's median
-_MOST_WATER = 0.75  # of a model's cells, before a warning
+_DAMPING = 0.1  # share of the pseudo-Hessian's median
+_MOST_WATER = 0.75  # a warning is given if more than this share of the cells is water
 
 
 def fixed_depths(model: Model, fixed_above: float | None) -> Field:
     """The depth in each column above which nothing may change: by default, the sea floor."""
     depths = sea_floor(model) if fixed_above is None else np.full(model.lateral.shape, fixed_above)
     least, greatest = depths.min(), depths.max()
-    log.info("fixed above %g%s m", least, f" to {greatest:g}" * bool(greatest > least))
+    log.info("fixed above %g%s m", least, f" to {greatest:g}" if greatest > least else "")
     if least > model.z.last:
         raise InputError(
             f"nothing of the model ({model.z}) is free to change: set `fixed_above` higher up"
@@ -36,12 +36,12 @@ def fixed_depths(model: Model, fixed_above: float | None) -> Field:
 
 
 def level_of(depths: Field) -> float | None:
-    """The one depth that all columns have, if they do, as a job can state it."""
+    """The depth that all columns share, for the job file; None if they differ."""
     return None if np.ptp(depths.values) else float(depths.values.flat[0])
 
 
 def free_cells(model: Model, fixed_above: Field) -> Floats:
-    """1 from each column's depth down, and 0 above."""
+    """A mask of the cells that may change: 1 from each column's depth down, and 0 above."""
     z, depths = model.z, fixed_above.resampled(*model.lateral.axes).values
     return (z.values >= depths[..., None] - 1e-6 * z.step).astype(float)
 

@@ -92,6 +92,5 @@ class StageRecorder:
         shots = Axis("shot", len(fits.correlations), 1, 1)
         fields["shot_correlation"] = Field(fits.correlations, (shots,))
         axes = Axis("trace", len(fits.observed), 1, 1), time
-        return Inverted(
-            fields, self.history, Field(fits.observed, axes), Field(fits.modelled, axes)
-        )
+        observed, modelled = Field(fits.observed, axes), Field(fits.modelled, axes)
+        return Inverted(fields, self.history, observed, modelled)

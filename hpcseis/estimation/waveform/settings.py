@@ -24,9 +24,9 @@ class InversionSettings(Settings):
     """Sigma of the gradient's smoothing in metres. Default: fwi, a tenth of each stage's
     wavelength; lsrtm, none."""
     batch: PositiveInt | None = example(20, None)
-    """Model only so many shots or supershots, drawn anew every third iteration. Default: all."""
+    """Model only this many shots or supershots, redrawn every third iteration. Default: all."""
     encoding: PositiveInt | None = example(4, None)
-    """Fire so many neighbouring shots at once, with new random signs every third iteration."""
+    """Fire this many neighbouring shots at once, with new random signs every third iteration."""
 
 
 class Stage(Settings):
@@ -49,18 +49,18 @@ class FwiSettings(InversionSettings):
     stages: Annotated[tuple[Stage, ...], Key(min_length=1)] | None = example(
         [{"frequency": 6, "iterations": 20}, {"frequency": 12, "offsets": [0, 3000]}], None
     )
-    """Each may give its band's upper end, its absolute offsets and its iterations. Default: bands
+    """Each stage may give its top frequency, absolute offsets and iterations. Default: bands
     that widen from the data's lowest frequencies to the whole wavelet."""
     max_frequency: PositiveFloat | None = example(12, None)
-    """Where the default stages end. Time grows as its cube."""
+    """The top frequency of the last default stage, in Hz. Run time grows as its cube."""
     iterations: NonNegativeInt = 15
-    """The most in a stage that does not say."""
+    """The greatest number of iterations in a stage that does not give its own."""
     optimizer: Annotated[str, one_of(DIRECTIONS)] = "lbfgs"
     """lbfgs, cg (Dai-Yuan) or descent."""
     misfit: Annotated[str, one_of(MISFITS)] = "l2"
     """l2; huber, which is robust to spikes; or correlation, which ignores traces' amplitudes."""
     bounds: VelocityBounds | None = example([1400, 5500], None)
-    """In m/s. The upper one sets the time step. Default: 0.8 and 1.35 times the start's."""
+    """Limits in m/s; the upper sets the time step. Default: 0.8 and 1.35 times the start's."""
     estimate_source: Literal["survey", "shot"] | bool = False
     """Correct the wavelet in every model: survey (or true) once for all shots, shot for each."""
     coarsen: bool = True
@@ -68,7 +68,7 @@ class FwiSettings(InversionSettings):
 
     @property
     def by_shot(self) -> str | None:
-        """The key that needs each shot to be modelled as such, if there is one."""
+        """The job key that rules out reciprocity, since it needs true shots; or None."""
         return "fwi.estimate_source: shot" if self.estimate_source == "shot" else None
 
 
@@ -76,7 +76,7 @@ class LsrtmSettings(InversionSettings):
     """The `lsrtm` section."""
 
     iterations: NonNegativeInt = 20
-    """The most. Each costs about two migrations."""
+    """The greatest number of iterations. Each costs about two migrations."""
     optimizer: Literal["cgls", "lbfgs", "cg", "descent"] = "cgls"
     """cgls needs no line search; the others are those of fwi. With `batch` or `encoding` the
     default is lbfgs."""

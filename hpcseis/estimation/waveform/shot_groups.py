@@ -16,9 +16,9 @@ from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
 
-_SAME_RECEIVER = 0.02  # of the receiver interval
-_LEAST_SHARED = 0.5  # of the traces, that supershots must keep
-_LEAST_LIVE = 0.1  # of the samples that a stage fits
+_SAME_RECEIVER = 0.02  # receivers within this share of their interval are the same
+_LEAST_SHARED = 0.5  # share of the traces that supershots must keep
+_LEAST_LIVE = 0.1  # share of a stage's samples that supershots must keep
 _BATCHES_IN_SAMPLE = 4
 
 
@@ -62,7 +62,7 @@ class ShotGroups:
         return groups
 
     def warn_of_anisotropy(self, model: Model) -> None:
-        """Each source of a supershot makes the medium around it elliptical for the others too."""
+        """Warn of supershots in VTI: each source makes the medium near it elliptical for all."""
         if self.are_encoded and model.thomsen:
             log.warning(
                 "in VTI a supershot is not quite the sum of its shots, and that leaves errors near "
@@ -89,11 +89,11 @@ class ShotGroups:
         return Draw(list(range(len(self.members))))
 
     def drawn(self, *seed: int) -> Draw:
-        """The draw of a seed. A batch has one group from each of its equal parts of the line."""
+        """The random draw for a seed. A batch takes one group from each equal part of the line."""
         return self._drawn(self.per_iteration, seed)
 
     def sample(self) -> Draw:
-        """Enough of the line to set a stage's weights by."""
+        """A draw that is large enough to set a stage's weights from."""
         return self._drawn(min(_BATCHES_IN_SAMPLE * self.per_iteration, len(self.members)), ())
 
     def _drawn(self, count: int, seed: tuple[int, ...]) -> Draw:
@@ -109,7 +109,7 @@ class ShotGroups:
         return engine.layout(shots).cells / float(engine.cells[shots].max())
 
     def shared_rows(self, numbers: Sequence[int]) -> Integers:
-        """Where each of some shots has the receivers that all have, as (shot, receiver)."""
+        """The rows, in each shot, of the receivers that all these shots share: (shot, receiver)."""
         from scipy.spatial import KDTree  # it is slow to import
 
         survey = self.survey

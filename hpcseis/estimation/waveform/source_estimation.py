@@ -11,11 +11,11 @@ from hpcseis.core.arrays import Floats
 from hpcseis.estimation.waveform.data_window import DataWindow
 from hpcseis.signal.filters import padded_length
 
-_WATER_LEVEL = 1e-4  # of the modelled power's peak
+_WATER_LEVEL = 1e-4  # share of the modelled power's peak
 
 
 def frequency_count(samples: int) -> int:
-    """The length of the spectra of traces with so many samples."""
+    """The number of frequencies in the spectrum of a trace of `samples` samples."""
     return padded_length(samples) // 2 + 1
 
 
@@ -54,14 +54,13 @@ class SourceFit:
         return self
 
     def corrected(self) -> Floats:
-        """The modelled traces through that filter."""
+        """The modelled traces, convolved with the fitted filter."""
         return self._traces(self._filter * self._spectrum(self._modelled))
 
     def filter_gradient(self, adjoint_source: Floats) -> np.ndarray:
         """Turn the gradient with respect to the corrected traces into that for the filter."""
-        return np.sum(
-            self._spectrum(adjoint_source).conj() * self._spectrum(self._modelled), axis=0
-        )
+        products = self._spectrum(adjoint_source).conj() * self._spectrum(self._modelled)
+        return np.sum(products, axis=0)
 
     def modelled_gradient(
         self, adjoint_source: Floats, filter_gradient: np.ndarray | None
@@ -73,8 +72,6 @@ class SourceFit:
         if filter_gradient is None:
             filter_gradient = self.filter_gradient(adjoint_source)
         modelled, observed = self._pair()
-        moved = (
-            filter_gradient * observed - 2 * (filter_gradient * self._filter).real * modelled
-        ) / self._power
+        moved = filter_gradient * observed - 2 * (filter_gradient * self._filter).real * modelled
         direct = self._traces(self._filter.conj() * self._spectrum(adjoint_source))
-        return direct + self._window.windowed(self._traces(moved))
+        return direct + self._window.windowed(self._traces(moved / self._power))

@@ -39,14 +39,11 @@ def extended(gather: Floats, live: Floats) -> tuple[Floats, Floats]:
 
 
 def product(gather: Floats, live: Floats) -> tuple[Floats, Floats]:
-    """Extended times classic."""
-    (first, first_gradient), (second, second_gradient) = (
-        extended(gather, live),
-        classic(gather, live),
-    )
-    return first * second, second[..., None, None] * first_gradient + first[
-        ..., None, None
-    ] * second_gradient
+    """The product of the extended and the classic measure."""
+    first, first_gradient = extended(gather, live)
+    second, second_gradient = classic(gather, live)
+    gradient = second[..., None, None] * first_gradient + first[..., None, None] * second_gradient
+    return first * second, gradient
 
 
 MEASURES: dict[str, Measure] = {
@@ -58,7 +55,7 @@ MEASURES: dict[str, Measure] = {
 
 
 def _energy_ratio(gather: Floats, applied: Floats) -> tuple[Floats, Floats]:
-    """<I, Q I> / <I, I> and its gradient, given Q I for a symmetric Q. That is overwritten."""
+    """<I, Q I> / <I, I> and its gradient. Overwrites `applied`, which is Q I for a symmetric Q."""
     energy, form = (np.einsum("...ht,...ht->...", gather, other) for other in (gather, applied))
     energy = np.where(energy > 0, energy, np.inf)  # an empty gather scores zero
     value = np.asarray(form / energy)

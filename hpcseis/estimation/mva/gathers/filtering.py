@@ -1,4 +1,4 @@
-"""What is done to a gather before it is measured: balancing and smoothing, with their adjoint."""
+"""Balancing and smoothing a gather before it is measured, with their adjoint."""
 
 import numpy as np
 from scipy import ndimage
@@ -7,7 +7,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.kernels.jit import kernel
 from hpcseis.signal.levelling import balancing_gain
 
-_QUIET = 0.05  # of a gather's mean power: the floor that keeps balancing from raising silence
+_QUIET = 0.05  # share of a gather's mean power: a floor, so that quiet zones are not amplified
 
 
 class GatherSmoothing:
@@ -37,7 +37,7 @@ class GatherSmoothing:
 
 
 def gather_gain(gather: Floats, live: Floats, window: float) -> Floats:
-    """A gain along t that gives weak and strong events a like say, over `window` samples."""
+    """A gain along t that equalizes weak and strong events, over `window` samples."""
     power = ndimage.gaussian_filter1d(np.einsum("ht,ht->t", gather, gather), window)
     fold = ndimage.gaussian_filter1d(np.einsum("ht,ht->t", live, live), window)
     return balancing_gain(power / np.maximum(fold, 1), _QUIET)

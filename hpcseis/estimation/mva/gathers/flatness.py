@@ -1,4 +1,4 @@
-"""How flat migrated gathers are."""
+"""The semblance of migrated gathers, as a measure of their flatness."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from hpcseis.core.lazy_field import AnyField, slabs
 from hpcseis.estimation.mva.gathers.coherence import classic
 from hpcseis.estimation.mva.gathers.filtering import gather_gain
 
-_WINDOW = 0.03  # of a gather's length, over which weak and strong events are balanced
+_WINDOW = 0.03  # share of a gather's length over which weak and strong events are balanced
 
 
 def semblance(gathers: AnyField) -> Field:

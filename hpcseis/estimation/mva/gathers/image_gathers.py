@@ -1,7 +1,7 @@
 """Common-image gathers (CIGs), their coherence and its velocity gradient, over all ranks.
 
 Each rank measures its own gathers, and only values and gradients are reduced. Every collective
-method answers on the root.
+method returns its result on the root.
 """
 
 from collections.abc import Mapping, Sequence
@@ -33,15 +33,15 @@ from hpcseis.picking.scan import coherence_by_layer, time_window, under_water
 from hpcseis.signal.data import Data
 
 _SMOOTHING_PERIODS = 0.125  # sigma along t
-_CLASSES_PER_PASS, _MOST_PASSES = 20, 5  # of smoothing along offset
+_CLASSES_PER_PASS, _MOST_PASSES = 20, 5  # for the passes of smoothing along offset
 _BALANCING_PERIODS = 2  # sigma of the window in which energy is averaged
 _BATCH_SAMPLES = 1 << 17
 
 
 class ImageGathers:
-    """The gathers of `measured`: the line as the measures see it, whose traces may be balanced.
+    """The image gathers of the line `measured`, whose traces may be balanced.
 
-    A rank has `room` for so many bytes of its traces, and puts the others aside.
+    A rank keeps up to `room` bytes of its traces in memory, and the rest on disk.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class ImageGathers:
         classes = imaging.classes
         self._offsets = classes.axis.values[classes.filled]
         self._sharing = sharing = GatherSharing(self.team, len(self._offsets), self._grid.n)
-        self._own, self._stretch = sharing.own, _as_slice(sharing.stretch)
+        self._own, self._stretch = sharing.own, slice(sharing.stretch.start, sharing.stretch.stop)
         traces = np.arange(len(imaging.data.survey))
         mine = imaging.shares(sharing.group.size, traces, interleaved=True)[sharing.group.rank]
         with context.phase("load"), self.team.compiling(partial(compile_kernels, self._grid.is_3d)):
@@ -92,9 +92,8 @@ class ImageGathers:
         """Fix weights, aperture, mutes and gain at `model`. Only `times` are measured, if given."""
         window = np.ones((self._grid.n, 1))
         if times is not None:
-            window = time_window(self._sampling, *times) * under_water(
-                model.water, self._grid, self._t, self._sampling.period
-            )
+            in_rock = under_water(model.water, self._grid, self._t, self._sampling.period)
+            window = time_window(self._sampling, *times) * in_rock
         reference = model.rms(self._grid, self._t)
         places = self._grid.places[self._stretch]
         surface = None if self._grid.is_3d else reference[:, 0].mean(dtype=float)
@@ -137,9 +136,8 @@ class ImageGathers:
             on_grid = np.zeros((len(gradients), grid.n, self._t.n))
             on_grid[:, own] = gradients
             by_rms = model.gradient(on_grid[0] / model.rms(grid, self._t) ** 3, grid, self._t)
-            gradient = np.vstack(
-                [by_rms, *(model.eta_gradient(one, grid, self._t) for one in on_grid[1:])]
-            )
+            by_eta = [model.eta_gradient(one, grid, self._t) for one in on_grid[1:]]
+            gradient = np.vstack([by_rms, *by_eta])
         mean = self.team.total(np.append(gradient, value)) / self._grid.n
         return float(mean[-1]), mean[:-1].reshape(gradient.shape)
 
@@ -152,12 +150,9 @@ class ImageGathers:
             conditioned = self._conditioned(rows)
             return np.array([measure(*conditioned)[0].sum() for measure in self._measures.values()])
 
-        sums = sum(
-            thread_map(measured, self._batches(), self.team.threads), np.zeros(len(self._measures))
-        )
-        return dict(
-            zip(self._measures, (self.team.total(sums) / self._grid.n).tolist(), strict=True)
-        )
+        parts = thread_map(measured, self._batches(), self.team.threads)
+        means = self.team.total(sum(parts, np.zeros(len(self._measures)))) / self._grid.n
+        return dict(zip(self._measures, means.tolist(), strict=True))
 
     @collective
     def gathers(self, model: SplineModel, which: Slices) -> Field:
@@ -173,7 +168,7 @@ class ImageGathers:
 
     @collective
     def coherence(self, trials: Floats, like: SplineModel) -> Floats:
-        """How well the scanned gathers stack, as (trial, gather, layer).
+        """How well the scanned gathers stack, as (trial, gather, window).
 
         The trials are RMS velocities, as (trial, gather or 1, t or 1). Any eta is that of `like`.
         """
@@ -203,7 +198,7 @@ class ImageGathers:
 
     @collective
     def parabola_sums(self, model: SplineModel) -> Floats:
-        """Every gather's moveout sums, weighted afresh at `model`, as (gather, row, layer)."""
+        """Every gather's moveout sums, weighted afresh at `model`, as (gather, row, window)."""
         self.freeze(model)
 
         def summed(gather: int) -> Floats:
@@ -254,16 +249,11 @@ class ImageGathers:
         return self._assemble(self._blocks, gather - self._own.start, 0)
 
     def _batches(self) -> list[slice]:
-        """Runs of this rank's gathers, long enough that threads seldom wait for the interpreter."""
-        return even_slices(
-            len(self._own), min(self._weight.size // _BATCH_SAMPLES + 1, len(self._own))
-        )
+        """Batches of this rank's gathers, large enough that threads seldom wait for the GIL."""
+        count = min(self._weight.size // _BATCH_SAMPLES + 1, len(self._own))
+        return even_slices(len(self._own), count)
 
     def _conditioned(self, rows: slice) -> tuple[Floats, Floats]:
-        """Gathers as they are measured, and their mutes."""
+        """Weighted and smoothed gathers, ready to be measured, and their mutes."""
         weighted = self._weight[rows] * self._assemble(self._blocks, rows, 0)
         return self._smooth(weighted), self._live[rows].astype(float)
-
-
-def _as_slice(run: range) -> slice:
-    return slice(run.start, run.stop)

@@ -1,4 +1,4 @@
-"""What migrated gathers say of their own velocity: residual moveout, and whether it is real.
+"""The residual moveout of migrated gathers, and the evidence that it belongs to reflections.
 
 Each gather is stacked along parabolas. Where reflections stand out from the noise, the best one
 gives the error of the velocity, and its strength how well that is known.
@@ -15,16 +15,16 @@ from hpcseis.picking.sampling import Sampling
 
 TRIALS = np.linspace(-2, 2, 33)  # moveout at the far offset, in periods
 
-_POOLED_SPREAD = 1 / 8  # sigma sideways
+_POOLED_SPREAD = 1 / 8  # sigma of the lateral pooling, as a share of the spread
 _FAR_TRIALS = 1.0  # periods from the peak, beyond which a reflection no longer stacks
-_FAINT, _NEARBY_LAYERS = 0.15, 11
-_LEAST_SEMBLANCE = 0.06  # evidence begins here, and is whole at twice this
-_SIGNIFICANT = (3.0, 6.0)  # standard deviations of noise: evidence begins, and is whole
+_FAINT, _NEARBY_WINDOWS = 0.15, 11
+_LEAST_SEMBLANCE = 0.06  # evidence is 0 at this semblance, and 1 at twice this
+_SIGNIFICANT = (3.0, 6.0)  # the standard deviations of noise at which evidence is 0 and 1
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualMoveout:
-    """Each array is (gather, layer)."""
+    """The residual moveout and its reliability. Each array is (gather, window)."""
 
     moveout: Floats  # seconds by which events are late at `offset`
     offset: Floats  # the far offset that holds energy
@@ -33,7 +33,7 @@ class ResidualMoveout:
 
 
 def parabola_sums(gather: Floats, live: Floats, offsets: Floats, sampling: Sampling) -> Floats:
-    """The sums that `residual_moveout` needs of one (offset, t) gather, as (row, layer).
+    """The sums that `residual_moveout` needs of one (offset, t) gather, as (row, window).
 
     The rows are each trial's cross-products, their variance in noise, their value for perfect
     coherence, the energy, and the energy times the far offset squared.
@@ -45,9 +45,8 @@ def parabola_sums(gather: Floats, live: Floats, offsets: Floats, sampling: Sampl
     cross = _cross_products(gather, offsets**2, period / far_squared, TRIALS)
     fold = np.maximum(live.sum(axis=0) ** 2 / np.maximum((live**2).sum(axis=0), 1e-30), 1)
     variance = 2 * (energy**2 - (power**2).sum(axis=0)) * period / 2
-    return sampling.by_layer(
-        np.vstack([cross, variance, (fold - 1) * energy, energy, far_squared * energy])
-    )
+    rows = np.vstack([cross, variance, (fold - 1) * energy, energy, far_squared * energy])
+    return sampling.by_layer(rows)
 
 
 @kernel
@@ -71,7 +70,7 @@ def _cross_products(gather: Floats, squared: Floats, curvature: Floats, trials: 
 
 
 def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualMoveout:
-    """Residual moveout, from every gather's `parabola_sums` and RMS velocity (gather, layer)."""
+    """Residual moveout, from every gather's `parabola_sums` and RMS velocity (gather, window)."""
     grid, places = sampling.grid, sampling.grid.places
     distance = np.abs(places[:, None] - places) / max(_POOLED_SPREAD * sampling.spread, grid.x.step)
     weights = np.exp(-0.5 * distance**2)
@@ -79,9 +78,8 @@ def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualM
         np.moveaxis(np.tensordot(weights, sums, 1), 1, 0), [len(TRIALS)]
     )
     # Migration spreads noise over about a wavelength, so nearer gathers are not independent.
-    alike = np.prod(
-        [np.clip(rms * sampling.period / axis.step, 1, axis.n) for axis in grid.axes], 0
-    )
+    along_axes = [np.clip(rms * sampling.period / axis.step, 1, axis.n) for axis in grid.axes]
+    alike = np.prod(along_axes, 0)
     variance = weights**2 @ sums[:, len(TRIALS)] * alike
     best = np.clip(cross.argmax(axis=0), 1, len(TRIALS) - 2)
     before, peak, after = (np.take_along_axis(cross, best[None] + k, 0)[0] for k in (-1, 0, 1))
@@ -92,14 +90,13 @@ def residual_moveout(sums: Floats, rms: Floats, sampling: Sampling) -> ResidualM
     contrast = peak - np.maximum(background, 0)
     # Noise that is the same in every gather does not average out. Poor parabolas show its level.
     scatter = ((cross - background) ** 2 * far).sum(axis=0) / far.sum(axis=0)
-    scatter, scale = (
-        ndimage.uniform_filter1d(part, _NEARBY_LAYERS) for part in (scatter, perfect**2)
-    )
+    scatter = ndimage.uniform_filter1d(scatter, _NEARBY_WINDOWS)
+    scale = ndimage.uniform_filter1d(perfect**2, _NEARBY_WINDOWS)
     variance = np.maximum(variance, scatter * (perfect**2 / np.maximum(scale, 1e-300)))
     least, sure = _SIGNIFICANT
     evidence = (contrast / np.sqrt(variance + 1e-300) - least) / (sure - least)
     # Faint artefacts can be coherent too, so an event must hold its share of the energy nearby.
-    perfect = perfect + _FAINT * ndimage.maximum_filter1d(perfect, _NEARBY_LAYERS)
+    perfect = perfect + _FAINT * ndimage.maximum_filter1d(perfect, _NEARBY_WINDOWS)
     perfect += _FAINT**2 * perfect.max(axis=1, keepdims=True)
     semblance = np.clip((1 + _FAINT) * contrast / np.maximum(perfect, 1e-300), 0, 1)
     return ResidualMoveout(

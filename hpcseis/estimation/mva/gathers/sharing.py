@@ -1,4 +1,4 @@
-"""Which rank migrates what of a velocity analysis, and which rank measures each gather.
+"""How the ranks share the migration and the measuring of a velocity analysis's gathers.
 
 The ranks form groups of no more than there are offset classes, and each group has a stretch of the
 line. Within it they migrate their own classes, and then exchange so that each owns whole gathers.
@@ -20,7 +20,7 @@ def group_sizes(ranks: int, classes: int, gathers: int) -> list[int]:
 
 
 class GatherSharing:
-    """A rank's `group`, that group's `stretch` of the gathers, and the rank's `own` of those."""
+    """A rank's `group`, that group's `stretch` of gathers, and the gathers that are its `own`."""
 
     def __init__(self, team: Team, classes: int, gathers: int) -> None:
         ends = np.cumsum(group_sizes(team.size, classes, gathers))
@@ -33,7 +33,7 @@ class GatherSharing:
         self._rows_by_rank: list[Integers] = []
 
     def in_turn(self, count: int) -> Integers:
-        """The group's part of so many items, if the groups take them in turn."""
+        """The indices that this group gets of `count` items, which are dealt round-robin."""
         return np.arange(count)[self._turns]
 
     def announce(self, rows: Integers) -> None:
@@ -41,7 +41,7 @@ class GatherSharing:
         self._rows_by_rank = self.group.all_gather(rows)
 
     def exchanged(self, images: Floats) -> list[Floats]:
-        """From this rank's (gather, section, ...) images, the group's images of its own gathers."""
+        """Exchange (gather, section, ...) images, for the group's images of this rank's gathers."""
         return self.group.exchange(images, [len(rows) for rows in self._rows_by_rank])
 
     def assembled(self, blocks: Sequence[Floats], which: int | slice, part: int, n: int) -> Floats:
