@@ -41,7 +41,7 @@ def find_task(name: Any) -> Task:
 
 
 def unfinished_before(job: Job) -> list[Job]:
-    """The jobs that it comes `after` and that have not finished, in the order to run them."""
+    """The unfinished jobs that a job comes `after`, in the order to run them."""
     jobs, seen = [job], set()
     while (path := jobs[0].after) is not None:
         if path in seen:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from hpcseis.core.field import Field
 from hpcseis.estimation.waveform.fwi import WaveformInversion
@@ -27,7 +28,7 @@ class FwiJobSettings(FwiSettings):
     near_surface: JobPath | None = example("out/refraction/result.h5", None)
     """A result of task refraction, which replaces the start as deep as its rays go."""
     true_velocity: VelocitySettings | None = example({"builtin": "basin"}, None)
-    """To report errors against."""
+    """The true velocity, against which errors are reported."""
 
 
 class FwiJob(ShotJob):
@@ -47,14 +48,8 @@ class FwiPlan(MethodPlan[FwiJob, WaveformInversion]):
         """Invert on every rank."""
         if (found := self.method.run(context, self.truth)) is None:
             return None
-        metrics = found.history.summary()
-        return Outcome(
-            found.fields,
-            metrics,
-            lambda: report(found, self.truth),
-            self.acquisition,
-            iterated="velocity",
-        )
+        metrics, parts = found.history.summary(), partial(report, found, self.truth)
+        return Outcome(found.fields, metrics, parts, self.acquisition, iterated="velocity")
 
 
 def plan(job: FwiJob) -> FwiPlan:

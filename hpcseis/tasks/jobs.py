@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_TRIAL_BYTES = 3e9  # at the most, since `check` often runs on a login node
+_TRIAL_BYTES = 3e9  # a trial's memory limit, since `check` often runs on a login node
 
 
 def run(
@@ -98,13 +98,13 @@ def run_job(
 ) -> Result | None:
     """Run a job with the `assignments` of --set, after any unfinished ones that it needs.
 
-    If it `completes_data`, that section first gets the keys that its files call for.
+    With `completes_data`, the `data` section first gets the keys that its files call for.
     """
     spare_addresses()
     with noting_signals():
         started, communicator = time.monotonic(), world()
         is_root = communicator is None or communicator.rank == 0
-        # Our own threads fill the cores.
+        # BLAS gets one thread, since our own threads fill the cores.
         with (
             job_log(is_root and not options.quiet) as lines,
             fail_together(communicator),
@@ -135,7 +135,7 @@ def _completed(job: Job) -> Job:
 
 
 def _run_earlier(job: Job, team: Team, options: RunOptions) -> None:
-    """Finish the jobs that it comes after. One that is running elsewhere is waited for."""
+    """Finish the jobs that this one comes after, and wait for any that is running elsewhere."""
     while earlier := team.on_root(lambda: unfinished_before(job)):
         options = replace(options, job_files=options.job_files + _job_files({}, *earlier))
         try:

@@ -48,18 +48,18 @@ class LsmSettings(Settings):
     condition: Annotated[str, one_of(CONDITIONS)] = "true_amplitude"
     """The imaging condition, as in rtm, of the data and of the functions."""
     spacing: PositiveFloat | None = example(250, None)
-    """Metres between the functions. Default: one and a half wavelengths."""
+    """Metres between the point-spread functions. Default: one and a half wavelengths."""
     lattices: Annotated[
         Literal[1, 4], BeforeValidator(lambda count: {"1": 1, "4": 4}.get(str(count), count))
     ] = 4
-    """4 staggered ones, each twice as wide as `spacing`; or 1, which needs twice the spacing."""
+    """4 staggered lattices, each with twice `spacing`; or 1, which needs twice the spacing."""
     window: Window = "wide"
     """wide: tapered halfway to the next function of the lattice. nuttall: Albano's narrow
     rule. none: cut at a quarter of the lattice's step."""
     damping: NonNegativeFloat | None = example(0.2, None)
-    """As a share of the local gain. Default: from how well the functions explain the image."""
+    """The damping, as a share of the local gain. Default: from the functions' fit to the image."""
     iterations: PositiveInt = 30
-    """Of conjugate gradients. They propagate nothing."""
+    """The number of conjugate-gradient iterations. They need no wave propagation."""
     functions: JobPath | None = example("out/lsm/result.h5", None)
     """An earlier result, whose image and functions are solved again without any propagation."""
 
@@ -70,7 +70,7 @@ class LsmJob(ShotJob):
     rtm: PreparationSettings = PreparationSettings()
     """The migration of the data and of the lattices."""
     lsm: LsmSettings = LsmSettings()
-    """The functions, and the solve."""
+    """The point-spread functions, and the least-squares solve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +106,8 @@ class SolvePlan:
         image, psfs, settings = self.fields["image"], self.fields["functions"], self.job.lsm
         hessian = Hessian(psfs, image.axes)
         once = seconds(lambda: hessian.adjoint(hessian.forward(image.values)))
-        return Timing(
-            once * (settings.iterations + 10 * (settings.damping is None)), psfs.axes[0].n
-        )
+        passes = settings.iterations + (10 if settings.damping is None else 0)
+        return Timing(once * passes, psfs.axes[0].n)
 
     def run(self, context: Context) -> Outcome | None:
         """Solve on every rank."""
@@ -136,11 +135,8 @@ def plan(job: LsmJob) -> LsmPlan | SolvePlan:
     lattices, spacing = design_lattices(engine, job.lsm.lattices, job.lsm.spacing)
     name = job.lsm.condition
     imaging = ShotImaging.plan(job.rtm, {name: CONDITIONS[name]}, data.source, engine)
-    job = job.resolved(
-        wave=engine.settings,
-        rtm=imaging.settings,
-        lsm=job.lsm.resolved(spacing=spacing),
-    )
+    spaced = job.lsm.resolved(spacing=spacing)
+    job = job.resolved(wave=engine.settings, rtm=imaging.settings, lsm=spaced)
     migration = ReverseTimeMigration(data, engine, imaging, lattices.scatterers())
     return LsmPlan(job, migration, data.acquisition, lattices)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from hpcseis.core.field import Field
 from hpcseis.estimation.waveform.lsrtm import LeastSquaresRtm
@@ -25,7 +26,7 @@ class LsrtmJobSettings(LsrtmSettings):
     true_perturbation: PerturbationSettings | None = example(
         {"velocity": {"builtin": "basin"}}, None
     )
-    """To report errors against, given as model.perturbation is."""
+    """The true dv/v, against which errors are reported. It is given as model.perturbation is."""
 
 
 class LsrtmJob(ShotJob):
@@ -45,14 +46,8 @@ class LsrtmPlan(MethodPlan[LsrtmJob, LeastSquaresRtm]):
         """Invert on every rank."""
         if (found := self.method.run(context, self.truth)) is None:
             return None
-        metrics = found.history.summary()
-        return Outcome(
-            found.fields,
-            metrics,
-            lambda: report(found, self.truth),
-            self.acquisition,
-            iterated="perturbation",
-        )
+        metrics, parts = found.history.summary(), partial(report, found, self.truth)
+        return Outcome(found.fields, metrics, parts, self.acquisition, iterated="perturbation")
 
 
 def plan(job: LsrtmJob) -> LsrtmPlan:
@@ -69,11 +64,8 @@ def plan(job: LsrtmJob) -> LsrtmPlan:
 def report(found: Inverted, truth: Field | None) -> Iterator[Part]:
     """The plain migration beside the perturbation, and how that was found."""
     models = {"least squares": found.fields["perturbation"]} | ({"true": truth} if truth else {})
-    images = images_view(
-        {"plain migration": found.fields["image"], **models},
-        found.fields["velocity"],
-        first="least squares",
-    )
+    panels = {"plain migration": found.fields["image"], **models}
+    images = images_view(panels, found.fields["velocity"], first="least squares")
     yield Part("Perturbation", "White is faster than the background.", images)
     yield from inversion_parts(found, models)
 

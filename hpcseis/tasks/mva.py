@@ -20,11 +20,7 @@ from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.medium.velocity_model import rms_velocity
 from hpcseis.job.time_job import TimeJob, open_time_imaging
 from hpcseis.parallel.context import Context
-from hpcseis.report.figures import (
-    convergence_figure,
-    gathers_figure,
-    semblance_figure,
-)
+from hpcseis.report.figures import convergence_figure, gathers_figure, semblance_figure
 from hpcseis.report.page import Part
 from hpcseis.report.parts import POLARITY
 from hpcseis.report.views import images_view, models_view
@@ -65,15 +61,8 @@ class MvaPlan:
         if (found := self.analysis.run(context)) is None:
             return None
         write_spline(self.job.output / SPLINE, found.model)
-        metrics = found.history.summary()
-        return Outcome(
-            found.fields,
-            metrics,
-            lambda: report(found),
-            self.acquisition,
-            found.verdict,
-            "velocity",
-        )
+        metrics, parts = found.history.summary(), partial(report, found)
+        return Outcome(found.fields, metrics, parts, self.acquisition, found.verdict, "velocity")
 
 
 def plan(job: MvaJob) -> MvaPlan:
@@ -131,7 +120,7 @@ def report(found: Analysed) -> Iterator[Part]:
         table=[("measure", "start", "final", "ratio")]
         + [(name, v[0], v[-1], v[-1] / (v[0] or 1)) for name, v in curves.items()],
     )
-    heading = ("objective", "iterations", "evaluations", "ended by")
+    heading = ("objective", "iterations", "evaluations", "why it stopped")
     yield Part("Stages", table=[heading, *(tuple(stage.values()) for stage in history.stages)])
 
 

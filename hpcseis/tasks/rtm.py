@@ -11,10 +11,7 @@ from hpcseis.migration.rtm.line_migration import ReverseTimeMigration
 from hpcseis.migration.rtm.reverse_time import ShotImaging
 from hpcseis.migration.rtm.settings import RtmSettings
 from hpcseis.parallel.context import Context
-from hpcseis.report.figures import (
-    gathers_figure,
-    illumination_figure,
-)
+from hpcseis.report.figures import gathers_figure, illumination_figure
 from hpcseis.report.page import Part
 from hpcseis.report.views import images_view, models_view
 from hpcseis.runner.task import MethodPlan, Outcome, Task

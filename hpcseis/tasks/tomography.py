@@ -1,6 +1,7 @@
 """Task tomography: the velocity in depth that flattens the reflections in depth gathers."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from hpcseis.core.survey import refuse_3d
 from hpcseis.estimation.tomography.reflection import ReflectionTomography, Tomogram
@@ -52,14 +53,8 @@ class TomographyPlan(MethodPlan[TomographyJob, ReflectionTomography]):
         if (found := self.method.run(context)) is None:
             return None
         metrics = found.history.summary() | {"iterations": found.history.last_entry}
-        return Outcome(
-            found.fields,
-            metrics,
-            lambda: report(found),
-            self.acquisition,
-            found.verdict,
-            "velocity",
-        )
+        parts = partial(report, found)
+        return Outcome(found.fields, metrics, parts, self.acquisition, found.verdict, "velocity")
 
 
 def plan(job: TomographyJob) -> TomographyPlan:

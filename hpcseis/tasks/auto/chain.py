@@ -32,9 +32,9 @@ class AutoStep:
     takes: tuple[str, ...] = ()
     gives: Mapping[str, Callable[["Chain", Result], Product | None]] = field(default_factory=dict)
     without: Mapping[str, set[str]] = field(default_factory=dict)
-    # Defaults of the step's own. None in place of the job leaves the step out.
+    # Fills in the step's own defaults. If it returns None, the step is left out.
     adapted: Callable[["Chain", AutoJob], AutoJob | None] = lambda chain, job: job
-    # Faults of the data, on which the step is left out and the job goes on.
+    # The input errors on which the step is left out and the job goes on.
     excuses: Callable[[AutoJob], tuple[type[InputError], ...]] = lambda job: ()
 
     def job(self, auto: AutoJob) -> Job:

@@ -24,9 +24,9 @@ from hpcseis.tasks.fwi import FwiJobSettings
 log = logging.getLogger(__name__)
 
 _FEWEST_SHOTS = 5
-_CONTRAST = 0.75  # the most that a weathered layer's velocity is of the refractor's
-_THIN = 0.08  # of the spread: the depth by which a layer that statics can stand for has ended
-_EXPLAINED = 0.04  # periods: the RMS misfit of first breaks that have no statics
+_CONTRAST = 0.75  # the greatest ratio of a weathered layer's velocity to the refractor's
+_THIN = 0.08  # statics can replace a layer that ends above this share of the spread
+_EXPLAINED = 0.04  # the RMS misfit, in periods, under which first breaks show no statics
 _WIDER = 1.4  # times the default band of FWI, from a start that fits the first breaks
 
 
@@ -99,7 +99,7 @@ def with_weathering(
         log.info("the first breaks show no weathered layer, and give no statics")
         return job
     if job.auto.process and (process := _with_refraction(job, path)) is not None:
-        return job.resolved(process=process)  # whose statics take the layer out of the reflections
+        return job.resolved(process=process)  # its statics remove the layer from the reflections
     if status != "good" and not job.auto.refraction:
         return job
     shallow = job.tomography.near_surface or path

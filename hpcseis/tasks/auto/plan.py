@@ -30,9 +30,7 @@ from hpcseis.runner.output import COMMON
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks import mva, process
 from hpcseis.tasks.auto.chain import Chain
-from hpcseis.tasks.auto.near_surface import (
-    has_first_breaks,
-)
+from hpcseis.tasks.auto.near_surface import has_first_breaks
 from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.auto.steps import STEPS, WAVELET, by_default, steps_of, wave_product, with_waves
@@ -119,7 +117,7 @@ class AutoPlan:
             log.warning(
                 "the depth gathers are hardly flatter than noise: do not trust the velocity"
             )
-        # A step that an earlier run finished has not spoken in this one.
+        # Repeat the warnings, since a step that an earlier run finished has logged none here.
         for step in steps.values():
             for warning in step.summary["warnings"]:
                 log.warning("%s", warning)
@@ -135,7 +133,7 @@ class AutoPlan:
 
 
 def _in_three_dimensions(job: AutoJob, given: AutoJob, survey: Survey) -> AutoJob:
-    """The job without the steps that only lines have. The user must not have `given` any."""
+    """The job without the steps that work only in 2-D. It is an error if `given` asks for one."""
     steps, sections = given.auto, given.model_fields_set
     is_named = "tomography" in sections or "tomography" in steps.model_fields_set
     asked = {
@@ -167,7 +165,7 @@ def plan(job: AutoJob) -> AutoPlan:
     given = job
     inverts = job.fwi is not None if job.auto.fwi is None else job.auto.fwi
     migration = job.auto.migration or ("lsm" if job.lsm else "rtm" if job.rtm else "psdm")
-    analysis = by_default(job.mva, parameter="interval")  # no Dix step to go wild
+    analysis = by_default(job.mva, parameter="interval")  # avoids an unstable Dix conversion
     auto = job.auto.resolved(fwi=inverts, migration=migration)
     job = job.resolved(auto=auto, mva=analysis.with_safeguards())
     survey = job.data.open_line().survey
@@ -200,7 +198,7 @@ def plan(job: AutoJob) -> AutoPlan:
 
 
 def _first_job(job: AutoJob, name: str) -> Job:
-    """The job of a step that no other has come before."""
+    """The job of a step as it would be with no earlier step."""
     found = Chain(job).job_of(STEPS[name])
     assert found is not None
     return found

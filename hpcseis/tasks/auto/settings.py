@@ -54,15 +54,15 @@ class AutoJob(Job):
     velocity: VelocitySettings | None = None
     """A starting RMS velocity, as for mva. Without one, the scan finds it."""
     anisotropy: AnisotropySettings = AnisotropySettings()
-    """On a line. The velocity analysis measures eta, and `delta` or `markers` fix the depths."""
+    """VTI, on a line. The velocity analysis measures eta; `delta` or `markers` fix the depths."""
     grid: DepthGridSettings = DepthGridSettings()
-    """Of the steps in depth."""
+    """The grid of the steps in depth."""
     wavelet: WaveletSettings = WaveletSettings()
     """For fwi, rtm and lsm. Default: zero-phase, from the data's spectrum."""
     pstm: PstmSettings = PstmSettings()
     """The time migration in the velocity analysis."""
     mva: MvaSettings = MvaSettings()
-    """The velocity analysis. Here its parameter is the interval velocity, unless told."""
+    """The velocity analysis. Here its parameter is the interval velocity by default."""
     tomography: TomographySettings = TomographySettings()
     """The reflection tomography."""
     psdm: PsdmSettings = PsdmSettings()
@@ -70,8 +70,8 @@ class AutoJob(Job):
     wave: WaveSettings = WaveSettings()
     """The wave engine."""
     fwi: Annotated[FwiJobSettings | None, _ON_REQUEST] = None
-    """The inversion. Here it estimates the source and ends within its band, unless told."""
+    """The inversion. Default here: estimate the source, and fit the lower part of the band."""
     rtm: Annotated[RtmSettings | None, _ON_REQUEST] = None
-    """Reverse-time migration, also within lsm. Here the direct wave is muted, unless told."""
+    """Reverse-time migration, also within lsm. Here the direct wave is muted by default."""
     lsm: Annotated[LsmSettings | None, _ON_REQUEST] = None
     """Least-squares migration."""

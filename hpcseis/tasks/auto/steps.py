@@ -27,10 +27,7 @@ from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.signal.wavelets import SampledWavelet, Wavelet
 from hpcseis.tasks import fwi, lsm, mva, process, psdm, refraction, rtm, tomography
 from hpcseis.tasks.auto.chain import AutoStep, Chain, Product
-from hpcseis.tasks.auto.near_surface import (
-    with_fwi_top,
-    with_weathering,
-)
+from hpcseis.tasks.auto.near_surface import with_fwi_top, with_weathering
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.auto.verdict import status_of
 from hpcseis.tasks.fwi import FwiJobSettings
@@ -40,7 +37,7 @@ log = logging.getLogger(__name__)
 
 WAVELET = "wavelet.txt"
 
-_INVERTED_BAND = 0.5  # of the wavelet's; the rest would cost seven times as much again
+_INVERTED_BAND = 0.5  # share of the wavelet's band; the rest would cost seven times as much again
 _RAW_STEPS = "gain", "surface_waves", "dip_filter", "residual_statics"  # only field data need them
 _GAIN_PERIODS = 12
 
@@ -127,7 +124,7 @@ def _for_mva(chain: Chain, job: AutoJob) -> AutoJob:
 
 
 def _velocity(chain: Chain, found: Result) -> Product | None:
-    """The velocity that a step has found. One in depth has the anisotropy in its own result."""
+    """The velocity that a step has found. A result in depth carries its own anisotropy."""
     name = found.summary["task"]
     if name == "tomography" and status_of(found) == "failed":
         return None
@@ -152,7 +149,7 @@ def _own_grid(chain: Chain) -> DepthGridSettings:
 
 
 def _exportable_grid(chain: Chain, analysis: Result) -> Product | None:
-    """Depths that the job's exports can hold, if those that the data would choose are not such."""
+    """A grid whose depths the job's exports can hold; None if the default depths will do."""
     job = chain.job
     if not job.export or job.grid.z is not None:
         return None
@@ -174,7 +171,7 @@ def _for_tomography(chain: Chain, job: AutoJob) -> AutoJob | None:
 
 
 def _grid_for_waves(chain: Chain, tomogram: Result) -> Product | None:
-    """A grid from the velocity in time, since a tomogram has an image's, and none for waves."""
+    """The wave steps' grid, from the velocity in time: a tomogram's grid suits only an image."""
     if status_of(tomogram) == "failed" or _first_in_depth(chain.job).name == "psdm":
         return None
     return {"grid": _own_grid(chain)}
@@ -187,7 +184,7 @@ def _image_grid(chain: Chain, migrated: Result) -> Product:
 _IN_DEPTH = "velocity", "anisotropy"
 _OF_WAVES = *_IN_DEPTH, *WAVE_PARAMETERS, "grid", "wave"
 _MODEL = "velocity", "grid"
-# A zero-phase filter rings before the first break, and steps that model waves filter them alike.
+# A zero-phase filter rings before the first break, and the wave steps apply the filter themselves.
 _UNFILTERED = {"data": {"agc", "bandpass"}}
 
 STEPS = {

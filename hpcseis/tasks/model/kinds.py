@@ -49,7 +49,7 @@ class Kind(Protocol):
         """Compile the kernels, or load them from the cache."""
 
     def share(self, resources: Resources, shot_bytes: float) -> tuple[ShotSharing, Estimate]:
-        """How to share the shots, each of whose traces take so many bytes; and what that needs."""
+        """How to share shots whose traces take `shot_bytes` each, and the memory that needs."""
 
     def timing(self, resources: Resources, work: Callable[[int], object]) -> Timing:
         """How long the `work` of all shots would take."""
@@ -82,16 +82,16 @@ class Reflections:
         return ShotSharing(threads), Estimate(threads * shot_bytes, f"{len(self.survey)} traces")
 
     def timing(self, resources: Resources, work: Callable[[int], object]) -> Timing:
-        """From two shots."""
+        """The time of all shots, from a trial of two."""
         count = len(self.survey.shots)
         return Timing(count * min(seconds(partial(work, count // n)) for n in (2, 3)), count)
 
     def on(self, team: ShotTeam) -> "Reflections":
-        """A shot is too quick to share."""
+        """The same, since a shot is too quick to share."""
         return self
 
     def fields(self) -> dict[str, Field]:
-        """There is no grid to store."""
+        """No fields, since there is no grid to store."""
         return {}
 
 
@@ -116,17 +116,16 @@ class Waves:
         fields, times = 1 if self.perturbation is None else 2, self.snapshot_times
         movie = 8 * times.n * self.engine.velocity.values.size if times else 0
         needs = ShotNeeds(fields, fields, sums=fields - 1, images=fields, other_bytes=shot_bytes)
-        return ShotBudget.of(
-            self.engine, resources, Estimate(0, self.engine.work(fields), movie), needs
-        )
+        others = Estimate(0, self.engine.work(fields), movie)
+        return ShotBudget.of(self.engine, resources, others, needs)
 
     def share(self, resources: Resources, shot_bytes: float) -> tuple[ShotSharing, Estimate]:
-        """A large shot may be shared by threads and by ranks."""
+        """The sharing and its memory. A large shot may be shared by threads and by ranks."""
         budget = self._budget(resources, shot_bytes)
         return budget.sharing, budget.estimate
 
     def timing(self, resources: Resources, work: Callable[[int], object]) -> Timing:
-        """From the middle shot."""
+        """The time of all shots, from a trial of the middle one."""
         return self._budget(resources, 0).timing(self.engine, work)
 
     def on(self, team: ShotTeam) -> "Waves":
@@ -170,10 +169,8 @@ def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[M
 
 
 def _linear_rays(job: ModelJob, survey: Survey, reflectors: Sequence[Reflector]) -> LinearRays:
-    rays, points = (
-        LinearRays(*job.velocity.linear),
-        ([p[-1] for p in one.points] for one in reflectors),
-    )
+    rays = LinearRays(*job.velocity.linear)
+    points = ([p[-1] for p in one.points] for one in reflectors)
     depths = np.concatenate([survey.source_z, survey.receiver_z, *points])
     ends = Axis("z", 2, np.ptp(depths) or 1, depths.min())
     check_velocity(Field(np.array([rays.velocity(0, z) for z in ends.values]), (ends,)))
@@ -186,12 +183,10 @@ def _plan_planes(
     source = source_kind(job.model.source, survey, "point")
     rays: VolumeRays
     if job.velocity.top is None:
-        velocity = volume_velocity(
-            job.velocity, GridDesign(survey, wavelet.highest, for_waves=False)
-        )
-        rays = TabulatedVolume.of(
-            velocity, survey, deepest_point(reflectors, survey), wavelet.frequency
-        )
+        design = GridDesign(survey, wavelet.highest, for_waves=False)
+        velocity = volume_velocity(job.velocity, design)
+        deepest = deepest_point(reflectors, survey)
+        rays = TabulatedVolume.of(velocity, survey, deepest, wavelet.frequency)
     else:
         rays = LinearVolume(_linear_rays(job, survey, reflectors))
     modelling = PlaneModelling(rays, reflectors, wavelet)
@@ -213,9 +208,8 @@ def plan_waves(
     model = depth_model(job, survey, design if survey.is_3d else None)
     velocity, survey = model.velocity, job.wave.propagated(survey, model, by_shot)
     engine = Engine(model, survey, wavelet, job.wave).describe()
-    perturbation = (
-        settings.perturbation.perturbation(velocity, design) if settings.perturbation else None
-    )
+    given = settings.perturbation
+    perturbation = given.perturbation(velocity, design) if given else None
     times = settings.snapshots.axis("t") if settings.snapshots else None
     if times is not None:
         engine.check_snapshots(times)

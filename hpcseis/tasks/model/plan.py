@@ -24,7 +24,7 @@ from hpcseis.tasks.model.settings import ModelJob
 
 log = logging.getLogger(__name__)
 
-_SHOT_COPIES, _HEADER_BYTES = 20, 120  # while a shot is spoilt; and of each trace
+_SHOT_COPIES, _HEADER_BYTES = 20, 120  # copies while faults are added; bytes per trace
 
 
 @dataclass(frozen=True, eq=False)

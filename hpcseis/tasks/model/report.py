@@ -30,4 +30,4 @@ def report(fields: Mapping[str, Field], survey: Survey, path: Path) -> Iterator[
             f"t = {times.values[n]:g} s": fields["snapshots"][n]
             for n in spread_indices(times.n, _CUBES_SHOWN if survey.is_3d else _SNAPSHOTS_SHOWN)
         }
-        yield Part("Snapshots", "Of the first shot's source field.", images_view(snapshots))
+        yield Part("Snapshots", "The first shot's source wavefield.", images_view(snapshots))

@@ -93,7 +93,7 @@ class SpoilSettings(Settings):
     """The share of the traces that have a spike."""
 
     def faults(self) -> Faults:
-        """The same keys as the spoiling takes them."""
+        """The `Faults` that these keys add to the shots."""
         keys: dict[str, Any] = {
             key: tuple(value.model_dump().values()) if isinstance(value, Settings) else value
             for key, value in self
@@ -122,7 +122,7 @@ class ModelSettings(Settings):
     noise: NonNegativeFloat = 0.0
     """White noise, as a share of each shot's RMS."""
     seed: NonNegativeInt = 0
-    """Of the noise, and of the faults in `spoil`."""
+    """The random seed of the noise, and of the faults in `spoil`."""
 
     @field_validator("snapshots", mode="before")
     @classmethod
@@ -150,7 +150,7 @@ class ModelJob(Job):
     anisotropy: AnisotropySettings = AnisotropySettings()
     """VTI, on a line. A `velocity` in depth is then the vertical one, and one in time the NMO."""
     grid: DepthGridSettings = DepthGridSettings()
-    """Of the model."""
+    """The model's grid."""
     wavelet: WaveletSettings = example({"ricker": 15})
     """The source's signature."""
     survey: SurveySettings = example(SURVEY_EXAMPLE)

@@ -87,7 +87,7 @@ class Findings:
 
     @property
     def _why_no_reflections(self) -> str | None:
-        """The reason why the measure has found none; None if it has found some."""
+        """Why no reflections were found; None if some were."""
         if self.facts.signal is not None:
             return None
         if self.facts.reflections is None or not self.facts.reflections.is_testable:
@@ -97,7 +97,7 @@ class Findings:
         return f"no reflection is alike on near and far offsets: the shots hold only {noise}"
 
     def tell(self) -> None:
-        """Log what only the whole line could tell, and warn of what looks wrong."""
+        """Log the findings that needed the whole line, and warn of what looks wrong."""
         late = [step.entry.label for step in self.taken if step.kept.summary]
         for label in ["water", *late] if self.facts.water else late:
             log.info("%s: %s", label, self.steps[label]["finding"])
@@ -137,7 +137,7 @@ class Findings:
         return facts.model.fields(delays, facts.log_gains, is_reversed)
 
     def metrics(self) -> dict[str, Any]:
-        """The same findings for summary.json."""
+        """The findings, for summary.json."""
         signal = self.facts.signal
         return {
             "steps": self.steps,
@@ -150,9 +150,9 @@ class Findings:
         }
 
 
-def _rounded(hertz: float) -> float | None:
+def _rounded(score: float) -> float | None:
     """A score for summary.json, which has no NaN and no infinity."""
-    return round(hertz, 3) if np.isfinite(hertz) else None
+    return round(score, 3) if np.isfinite(score) else None
 
 
 def _listed(places: Places) -> list[Any]:

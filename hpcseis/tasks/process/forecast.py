@@ -21,13 +21,13 @@ from hpcseis.signal.shot import ShotGather
 from hpcseis.signal.shot_reading import ShotReader
 
 _WORKING_TRACES = 12_000  # for each thread, in blocks of midpoints and their copies
-_BYTES_PER_TRACE, _ON_ROOT = 150, 400  # of notes and corrections; of the surface-consistent system
-_USUAL_PASSES, _USUAL_VELOCITIES = 7, 400  # of residual statics; and of all the scans together
+_BYTES_PER_TRACE, _ON_ROOT = 150, 400  # on each rank; for the root's surface-consistent system
+_USUAL_PASSES, _USUAL_VELOCITIES = 7, 400  # passes of residual statics; velocities in all scans
 _TIMED_SHOTS = 3
 _OF_EDIT_AND_FAN = 2.5  # the cost of all the steps on shots, over that of these two
 _TRIAL_PASSES = 12  # the cost of the trials, as passes of all those steps over the sample
-_USUAL_COPIES = 6  # of the line, that are written
-_SAMPLE_COPIES = 12  # of the trial's shots: the candidates', and the measure's working arrays
+_USUAL_COPIES = 6  # how many times the line is written
+_SAMPLE_COPIES = 12  # copies of the trial's shots, for the candidates and the measure
 
 
 def estimate_processing(survey: Survey, grid: LateralGrid, resources: Resources) -> Estimate:
@@ -55,16 +55,12 @@ def time_processing(reader: ShotReader, facts: LineFacts) -> Timing:
     sampling, blocks = nmo_sampling(gathers), gathers.blocks()
     level = usual_velocity(sampling)
     statics = ResidualStatics(gathers, model, MAX_SHIFT * period)
-    one_pass = len(blocks) * seconds(
-        partial(statics.correlate, blocks[len(blocks) // 2], none, level)
-    )
+    per_block = seconds(partial(statics.correlate, blocks[len(blocks) // 2], none, level))
+    one_pass = len(blocks) * per_block
     velocities = np.geomspace(*scan.widest_bounds(sampling), _USUAL_VELOCITIES // 4)
     middle = sampling.grid.places[sampling.grid.n // 2]
-    panels = (
-        4
-        * sampling.grid.n
-        * seconds(partial(nmo_panel, gathers, middle, velocities, none, sampling))
-    )
+    per_panel = seconds(partial(nmo_panel, gathers, middle, velocities, none, sampling))
+    panels = 4 * sampling.grid.n * per_panel
     solve = seconds(partial(station_gains, model, np.ones(len(survey))))
     writing = _USUAL_COPIES * 4 * len(survey) * survey.time.n / DISK_SPEED
     shared = float(cleaning) + (_USUAL_PASSES + 0.5) * one_pass + panels + writing

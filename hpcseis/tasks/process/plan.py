@@ -120,11 +120,10 @@ class ProcessPlan:
         export_shots(self.job)
         velocity = findings.scanned.velocity
         velocity = Field(velocity.values.astype(np.float32), velocity.axes, "m/s")
+        velocity_on = partial(lateral.sampled, velocity)
         fields: dict[str, AnyField] = {
             "stack": stack,
-            "velocity": held(
-                LazyField.computed(partial(lateral.sampled, velocity), grid, stack.axes[-1], "m/s")
-            ),
+            "velocity": held(LazyField.computed(velocity_on, grid, stack.axes[-1], "m/s")),
             "fold": grid.field(stacking.gathers.fold.astype(float)),
             **findings.fields(),
             **replace(self.reader.data, level=facts.level).datum_fields(grid),

@@ -12,11 +12,7 @@ from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.survey import sources_of
 from hpcseis.flow.running import Taken
 from hpcseis.processing.stacking.comparison import Comparison
-from hpcseis.report.figures import (
-    curve_figure,
-    curves_figure,
-    spectra_figure,
-)
+from hpcseis.report.figures import curve_figure, curves_figure, spectra_figure
 from hpcseis.report.geometry import stations_figure
 from hpcseis.report.multiples import multiples_parts
 from hpcseis.report.page import Part
@@ -85,9 +81,8 @@ def report(
         yield from multiples_parts(compared, whole(fields["velocity"]))
     if "water_depth" in fields:
         depth = whole(fields["water_depth"])
-        yield Part(
-            "Sea floor", figure=curve_figure(Field(-depth.values, depth.axes), "elevation (m)")
-        )
+        elevation = Field(-depth.values, depth.axes)
+        yield Part("Sea floor", figure=curve_figure(elevation, "elevation (m)"))
     yield Part("Stacking velocity", figure=models_view({"": fields["velocity"]}))
     for title, note, unit, factor in (
         ("Statics", "The delay of each station, which has been taken off.", "ms", 1000),

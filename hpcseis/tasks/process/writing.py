@@ -25,7 +25,7 @@ WAVEFORMS = "waveforms.su"
 
 @dataclass(frozen=True, eq=False)
 class ShotFiles:
-    """Writes a line, of which `facts` are known at the end of its flow. That is collective."""
+    """Writes a processed line, given the `facts` at the end of its flow. Writing is collective."""
 
     folder: Path
     reader: ShotReader
@@ -63,13 +63,11 @@ class ShotFiles:
         """Write shots without data.mute, bandpass and agc, which an inversion applies itself."""
         data, scale = replace(self.reader.data, conditioning=Conditioning()), self.facts.scale
         reader, first = scaled_reader(data, scale), self.facts.first_arrivals
-        self._file(WAVEFORMS, data.survey, False).write(
-            self.context,
-            "writing waveforms",
-            lambda number: (
-                np.float32(scale) * _with_first_arrivals(reader.read(number), taken, first)
-            ),
-        )
+
+        def samples(number: int) -> Floats:
+            return np.float32(scale) * _with_first_arrivals(reader.read(number), taken, first)
+
+        self._file(WAVEFORMS, data.survey, False).write(self.context, "writing waveforms", samples)
 
 
 def _with_first_arrivals(

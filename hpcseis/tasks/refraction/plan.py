@@ -50,7 +50,7 @@ class RefractionPlan:
         return Estimate(resources.threads * shot, work, root_bytes=_BYTES_PER_RAY * len(survey))
 
     def timing(self, resources: Resources) -> None:
-        """There is no trial, since the grid and the iterations depend on the picks."""
+        """No forecast of the time, since the grid and the iterations depend on the picks."""
 
     def run(self, context: Context) -> Outcome | None:
         """Pick and invert on every rank, and write the picks."""
@@ -80,7 +80,8 @@ class RefractionPlan:
         records = self.acquisition.line.shot_records
         shots = zip(records, survey.shots, strict=True)
         empty = [f"record {record:.0f}" for record, shot in shots if np.isnan(picked[shot]).all()]
-        if unused := f"the model uses no pick of {', '.join(empty)}" * bool(empty):
+        unused = f"the model uses no pick of {', '.join(empty)}" if empty else ""
+        if unused:
             log.info("%s", unused)
         fields = found.fields | {
             "first_breaks": self._by_trace(picked, "s"),
@@ -119,7 +120,7 @@ def _located(job: RefractionJob, line: Line, shots: Floats, receivers: Floats) -
 
 
 def _of_line(picks: FirstBreaks, job: RefractionJob, survey: Survey) -> FirstBreaks:
-    """Check given picks against the traces. A selection of the traces holds for them too."""
+    """Check given picks against the traces, and apply any selection of traces to them too."""
     rows = picks.rows_at(survey.source_x, survey.receiver_x)
     gaps = np.abs(picks.survey.receiver_z[rows] - survey.receiver_z)[rows >= 0]
     if not len(gaps) or np.median(gaps) > 0.1 * (survey.receiver_interval or 1):
@@ -137,9 +138,8 @@ def plan(job: RefractionJob) -> RefractionPlan:
     data, given = open_data(job.data, job.wavelet.delay, with_recording=True), None
     refuse_3d(data.survey, "task refraction")
     if (path := job.refraction.picks) is not None:
-        given = read_picks(
-            path, partial(_located, job, data.recorded), data.survey.time, data.delay
-        )
+        locate = partial(_located, job, data.recorded)
+        given = read_picks(path, locate, data.survey.time, data.delay)
         given = _of_line(given, job, data.survey)
     elif data.is_muted:
         raise InputError("the first arrivals are muted: give the raw shots, without data.mute")

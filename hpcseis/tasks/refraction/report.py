@@ -43,28 +43,26 @@ def report(
             "weathered rock."
         )
         deepest = fields["base"].values - fields["surface"].values
-        yield Part(
-            "Depth to rock", note, contours_figure(fields["base"].axes[0], contours, deepest)
-        )
+        figure = contours_figure(fields["base"].axes[0], contours, deepest)
+        yield Part("Depth to rock", note, figure)
     t, latest, shots = survey.time, float(found.predicted.max()), []
     first, last = np.searchsorted(t.values, [-0.2 * latest, 1.5 * latest]).tolist()
     shown = slice(min(first, t.n - 2), max(last, first + 2))
     for number in spread_indices(len(survey.shots), _SHOWN_SHOTS):
         shot = survey.shots[number][np.argsort(survey.receiver_x[survey.shots[number]])]
         title = f"record {records[number]:.0f} at {survey.source_x[shot[0]]:g} m"
-        title += ", not used" * bool(np.isnan(picked[shot]).all())
+        title += ", not used" if np.isnan(picked[shot]).all() else ""
         traces = data.read(shot)[:, shown]
         shots.append(PickedShot(title, traces, t[shown], picked[shot], predicted[shot]))
     yield Part("Picks", "The dots are picks, and the line is the model's times.", picks_view(shots))
     note = f"The model fits to {1e3 * found.rms:.3g} ms RMS. {found.rejected} picks were rejected."
-    note += f" {unused.capitalize()}." * bool(unused)
+    note += f" {unused.capitalize()}." if unused else ""
     yield Part("Fit", note, times_figure(found.picks.survey, found.picks.time, found.predicted))
     yield uncertainty_part(fields)
     yield coverage_part(fields["coverage"])
     delay, surface = fields["weathering_delay"], fields["surface"]
-    at_ground = [
-        1e3 * delay.at(*place) for place in zip(surface.axes[0].values, surface.values, strict=True)
-    ]
+    places = zip(surface.axes[0].values, surface.values, strict=True)
+    at_ground = [1e3 * delay.at(*place) for place in places]
     speed = fields["refractor_velocity"].values[0]
     note = f"The time by which a station on the ground is later than on rock of {speed:.0f} m/s."
     yield Part("Weathering", note, curve_figure(Field(np.array(at_ground), surface.axes), "ms"))
