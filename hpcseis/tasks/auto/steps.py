@@ -119,7 +119,7 @@ def _waves(chain: Chain, processed: Result) -> Product:
 def _for_mva(chain: Chain, job: AutoJob) -> AutoJob:
     """The job with the water that `process` was told of, and no anisotropy but eta."""
     if job.mva.water is None and job.process.water is not None:
-        job = job.resolved(mva=job.mva.resolved(water=job.process.water.choice))
+        job = job.resolved(mva=job.mva.resolved(water=job.process.water))
     return job.resolved(anisotropy=AnisotropySettings().resolved(eta=job.anisotropy.eta))
 
 
