@@ -48,4 +48,4 @@ def descend_on_batches(
             return minimum
         else:  # this sample may be fitted already, or hold no data
             search.passed_over += 1
-    return search.ended("iteration limit reached")
+    return search.ended("the iteration limit")

@@ -84,20 +84,20 @@ def cgls(
     """Advance `search` by preconditioned CGLS, until its value is `tolerance` times the first."""
     while search.iterations < iterations:
         if search.has_reached(tolerance):
-            return search.ended("tolerance reached")
+            return search.ended("the tolerance")
         if search.iterations:
             search.gradient, search.evaluations = problem.gradient(), search.evaluations + 1
         direction = -precondition(search.gradient)
         if (size := -np.vdot(search.gradient, direction)) <= 0:
-            return search.ended("zero gradient")
+            return search.ended("a zero gradient")
         if search.conjugate is not None:
             direction += size * search.conjugate
         # The step comes from the data, so it is the best one even if the adjoint is approximate.
         slope, curvature = problem.model_direction(direction)
         if curvature == 0:
-            return search.ended("zero gradient")
+            return search.ended("a zero gradient")
         search.point = search.point - slope / curvature * direction
         search.value, search.conjugate = problem.take_step(-slope / curvature), direction / size
         search.iterations += 1
         on_iteration(search)
-    return search.ended("iteration limit reached")
+    return search.ended("the iteration limit")

@@ -50,7 +50,7 @@ def descend(
 
     while search.iterations < iterations:
         if search.has_reached(tolerance) or search.has_stalled(least_gain):
-            return search.ended("tolerance reached")
+            return search.ended("the tolerance")
         direction = inward(guide(-inward(-search.gradient), precondition, search.pairs))
         slope = float(np.vdot(search.gradient, direction))
         origin, accepted = Trial(0, search.value, slope, search.point, search.gradient), None
@@ -73,4 +73,4 @@ def descend(
         _, search.value, _, search.point, search.gradient = accepted
         search.iterations += 1
         on_iteration(search)
-    return search.ended("iteration limit reached")
+    return search.ended("the iteration limit")

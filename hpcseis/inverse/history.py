@@ -15,6 +15,14 @@ from hpcseis.inverse.search import Minimum
 
 log = logging.getLogger(__name__)
 
+# Why a stage ended: as summary.json has it, which scripts rely on, and as the log words it.
+_IN_THE_LOG = {
+    "the tolerance": "the tolerance is reached",
+    "the iteration limit": "the iteration limit is reached",
+    "a zero gradient": "the gradient is zero",
+    "gathers that no step makes flatter": "no further gain in flatness",
+}
+
 
 @dataclass(eq=False)
 class History:
@@ -61,9 +69,10 @@ class History:
 
     def end_stage(self, label: str, minimum: Minimum, **summary: Any) -> None:
         """Log how a stage ended, and store that in `stages` after the items of `summary`."""
+        why = _IN_THE_LOG.get(minimum.reason, minimum.reason)
         log.info(
             "%s: %d iterations, stopped: %s; the objective is %.4g",
-            label, minimum.iterations, minimum.reason, self.curves["objective"][-1],
+            label, minimum.iterations, why, self.curves["objective"][-1],
         )  # fmt: skip
         self.stages.append(summary | minimum.summary())
 

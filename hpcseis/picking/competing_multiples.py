@@ -66,7 +66,7 @@ def _events(panel: Floats, velocities: Floats, sampling: Sampling) -> list[_Even
     events = []
     for window, trial in np.argwhere(is_peak.T):
         around = slice(max(window - 1, 0), window + 2)
-        t = np.average(sampling.layers.values[around], weights=np.maximum(panel[trial, around], 0))
+        t = np.average(sampling.windows.values[around], weights=np.maximum(panel[trial, around], 0))
         events.append(_Event(float(t), velocities[trial], panel[trial, window] / panel.max()))
     return events
 
@@ -75,7 +75,7 @@ def _classified(
     events: list[_Event], floor: _Event | None, sampling: Sampling
 ) -> tuple[list[_Event], list[_Event]]:
     """Split a panel's events into primaries and multiples."""
-    miss, sources = _MISS * sampling.layers.step, [floor] if floor else []
+    miss, sources = _MISS * sampling.windows.step, [floor] if floor else []
     echoes: list[_Event] = []
     others: list[_Event] = []
     for event in events:
@@ -121,11 +121,11 @@ def _outruns(rival: _Event, event: _Event) -> bool:
 
 def _least_velocity(primaries: list[_Event], multiples: list[_Event], sampling: Sampling) -> Floats:
     """The velocity in each time window below which every event is taken for a multiple."""
-    t, least = sampling.layers.values, np.ones(sampling.layers.n)
+    t, least = sampling.windows.values, np.ones(sampling.windows.n)
     for event in multiples:
-        near = np.abs(t - event.t) < 2 * sampling.layers.step
+        near = np.abs(t - event.t) < 2 * sampling.windows.step
         # A peak is broad where the spread is short, so it all goes unless a primary is near.
-        is_alone = all(abs(one.t - event.t) > 3 * sampling.layers.step for one in primaries)
+        is_alone = all(abs(one.t - event.t) > 3 * sampling.windows.step for one in primaries)
         least[near] = np.maximum(least[near], event.velocity * np.exp(_SLOWER + is_alone))
     for event in primaries if multiples else ():
         is_related = np.log(event.velocity / max(one.velocity for one in multiples)) < _UNRELATED

@@ -41,7 +41,7 @@ class Sampling:
         return tuple(part)
 
     @cached_property
-    def layers(self) -> Axis:
+    def windows(self) -> Axis:
         """The centres of equal time windows, each about a period long, over the whole record."""
         end = max(self.t.last, self.t.step)
         count = int(np.clip(end / self.period, _FEWEST_WINDOWS, _MOST_WINDOWS))
@@ -49,10 +49,10 @@ class Sampling:
 
     @cached_property
     def _shares(self) -> Floats:
-        windows = self.layers
+        windows = self.windows
         place = np.clip((self.t.values - windows.origin) / windows.step, 0, windows.n - 1)
         return np.maximum(1 - np.abs(place[:, None] - np.arange(windows.n)), 0)
 
-    def by_layer(self, values: Floats) -> Floats:
+    def by_window(self, values: Floats) -> Floats:
         """Sum (..., t) into (..., window), sharing each sample between its two nearest windows."""
         return values @ self._shares.astype(values.dtype)

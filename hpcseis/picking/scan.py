@@ -46,7 +46,7 @@ def trial_velocities(slowest: float, fastest: float, ratio: float) -> Floats:
 
 def widest_bounds(sampling: Sampling) -> tuple[float, float]:
     """The least and the greatest RMS velocity that this spread and record could show."""
-    slowest = _LEAST_SPREAD * sampling.spread / sampling.layers.last
+    slowest = _LEAST_SPREAD * sampling.spread / sampling.windows.last
     return float(np.clip(slowest, SLOWEST_SOIL, 1000)), FASTEST_ROCK
 
 
@@ -56,16 +56,16 @@ def bounds_around(rms: Floats) -> tuple[float, float]:
     return slowest, max(min(_ABOVE * float(rms.max()), FASTEST_ROCK), 1.5 * slowest)
 
 
-def coherence_by_layer(cross: Floats, energy: Floats, fold: int, sampling: Sampling) -> Floats:
+def coherence_by_window(cross: Floats, energy: Floats, fold: int, sampling: Sampling) -> Floats:
     """Semblance, less what noise would score, from a gather's sums as (..., t).
 
     `cross` is (sum of I)^2 - sum of I^2, and `energy` the sum of I^2, which is averaged over a few
     periods. `fold` counts muted traces too: a velocity that mutes most must not win by that.
     """
-    sigma = _WINDOW_PERIODS * sampling.period / sampling.layers.step
-    level = ndimage.gaussian_filter1d(sampling.by_layer(energy), sigma)
+    sigma = _WINDOW_PERIODS * sampling.period / sampling.windows.step
+    level = ndimage.gaussian_filter1d(sampling.by_window(energy), sigma)
     level += _QUIET * level.mean(axis=-1, keepdims=True)
-    return sampling.by_layer(cross) / (fold * np.where(level > 0, level, np.inf))
+    return sampling.by_window(cross) / (fold * np.where(level > 0, level, np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Path:
 
     def useful_times(self) -> tuple[float, float]:
         """The times of the first reflection and of the last; the whole record if there is none."""
-        windows = self.sampling.layers
+        windows = self.sampling.windows
         times = windows.values[self.evidence > _USEFUL] if self.is_found else windows.values
         return float(times[0] - windows.origin), float(times[-1] + windows.origin)
 
@@ -112,7 +112,7 @@ def under_water(water: WaterLayer | None, grid: LateralGrid, t: Axis, period: fl
 
 def best_path(panel: Floats, velocities: Floats, sampling: Sampling) -> Path:
     """The velocity function that collects the most coherence from a (velocity, window) panel."""
-    times = sampling.layers.values
+    times = sampling.windows.values
     count = int(np.log(velocities[-1] / velocities[0]) / _PATH_STEP) + 2
     grid = np.geomspace(velocities[0], velocities[-1], count)
     # Cubic interpolation lets a peak lie between two trial velocities.
@@ -138,7 +138,7 @@ def best_path(panel: Floats, velocities: Floats, sampling: Sampling) -> Path:
 
 
 def _no_path(velocities: Floats, sampling: Sampling) -> Path:
-    level = np.full(sampling.layers.n, np.clip(SHALLOW_SEDIMENT, velocities[0], velocities[-1]))
+    level = np.full(sampling.windows.n, np.clip(SHALLOW_SEDIMENT, velocities[0], velocities[-1]))
     return Path(sampling, level, np.zeros_like(level))
 
 

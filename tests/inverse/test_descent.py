@@ -60,7 +60,7 @@ def test_a_wrong_gradient_ends_the_search_where_it_began():
 
 
 def test_the_goal_stops_a_search():
-    assert minimize(lambda p: (p @ p, 2 * p), np.ones(3), tolerance=0.5).reason == "tolerance reached"
+    assert minimize(lambda p: (p @ p, 2 * p), np.ones(3), tolerance=0.5).reason == "the tolerance"
 
 
 def test_cgls_is_exact_after_as_many_steps_as_unknowns():
@@ -105,4 +105,4 @@ def test_each_unknown_has_its_own_bounds_and_first_change():
 
 def test_a_search_that_gains_too_little_ends():
     found = minimize(quadratic, np.zeros(6), method="descent", least_gain=0.05)
-    assert found.reason == "tolerance reached" and 3 <= found.iterations < 60
+    assert found.reason == "the tolerance" and 3 <= found.iterations < 60

@@ -12,7 +12,7 @@ from hpcseis.picking.sampling import Sampling
 from hpcseis.picking.scan import FINE_RATIO, best_path, trial_velocities
 
 SAMPLING = Sampling(LateralGrid(Axis("x", 9, 100)), Axis("t", 501, 0.004), period=0.04, spread=2000)
-TIMES = SAMPLING.layers.values
+TIMES = SAMPLING.windows.values
 
 
 def panel_of(velocities, picks):

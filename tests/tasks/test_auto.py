@@ -14,6 +14,7 @@ from hpcseis.estimation.verdict.record import Advice, Region, Verdict
 from hpcseis.io.store.result import Result
 from hpcseis.job.data.section import open_data
 from hpcseis.signal.spectrum import estimate_wavelet
+from hpcseis.tasks.auto.chain import Chain
 from hpcseis.tasks.auto.steps import STEPS
 from hpcseis.tasks.auto.verdict import verdict_of
 from hpcseis.tasks.catalogue import load_job
@@ -84,6 +85,12 @@ def test_the_first_step_is_planned_once_and_its_log_tells_its_choices(line, tmp_
     with counting, pytest.raises(hpcseis.Stopped):
         hpcseis.run(job | {"wall_time": 1e-6}, quiet=True)
     assert opened.call_count == 1 and "data.su" in (tmp_path / first / "run.log").read_text()
+
+
+@pytest.mark.parametrize("water", [True, False, {"velocity": 1490, "depth": 80}])
+def test_the_analysis_has_the_water_that_the_processing_is_told_of(water):
+    job = load_job({"task": "auto", "data": "a", "output": "b", "process": {"water": water}})
+    assert Chain(job).job_of(STEPS["mva"]).mva.water.choice == job.process.water.choice
 
 
 def test_every_product_that_a_step_takes_is_given_by_an_earlier_one():

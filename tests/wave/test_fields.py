@@ -35,7 +35,9 @@ def test_born_modelling_and_the_gradient_come_from_the_fields():
     traces = np.random.default_rng(2).normal(size=(5, RECORD.n))
     migrated = np.asarray(tied.born_adjoint(traces))
     assert np.vdot(tied.born(change), traces) == pytest.approx(np.vdot(change, migrated), rel=1e-9)
-    observed = 0.5 * tied.forward()
+    # The spring rings on to the end of the record, where resampling is less exact.
+    modelled = tied.forward()
+    observed = modelled * (1 - 0.5 * np.hanning(RECORD.n))
 
     def objective(step):
         return operator(MIXED, ROUGH + step).misfit_gradient(observed)[0]

@@ -39,7 +39,7 @@ def assess(
     context: Context,
 ) -> tuple[Verdict, dict[str, AnyField]]:
     """The verdict, and the fields `uncertainty`, on the `image`'s axes, and `semblance`."""
-    grid, t, windows = sampling.grid, sampling.t, sampling.layers
+    grid, t, windows = sampling.grid, sampling.t, sampling.windows
     first = flattening.first
     has_estimated, scanned = flattening.eta_search is not None, flattening.scanned_eta
     rms = interpolate(model.rms(grid, t), t.values, windows.values, 1)
@@ -95,4 +95,4 @@ def _on_regular_axes(panels: Floats, velocities: Floats, sampling: Sampling, t: 
     velocity = Axis("trial_velocity", count, float(np.ptp(velocities)) / (count - 1), velocities[0])
     values = interpolate(np.maximum(panels, 0).astype(np.float32), velocities, velocity.values, 1)
     places = sampling.grid[sampling.scanned].prefixed("panel")
-    return places.field(interpolate(values, sampling.layers.values, t.values, 2), velocity, t)
+    return places.field(interpolate(values, sampling.windows.values, t.values, 2), velocity, t)

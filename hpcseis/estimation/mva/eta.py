@@ -61,7 +61,7 @@ class EtaSearch:
 
     @cached_property
     def _t(self) -> Axis:
-        knots, step = self.model.t, self.sampling.layers.origin
+        knots, step = self.model.t, self.sampling.windows.origin
         return Axis.covering("t", knots.origin, max(self.sampling.t.last, knots.last), step)
 
     @cached_property
@@ -160,15 +160,15 @@ def _share(offset: Floats, eta: Floats | float) -> Floats:
 
 def velocity_error(residual: ResidualMoveout, rms: Floats, sampling: Sampling) -> Floats:
     """The relative error that an estimated eta leaves in the velocity, as (gather, window)."""
-    offset = np.minimum(residual.offset / (rms * sampling.layers.values / 2), _LONGEST_OFFSET)
+    offset = np.minimum(residual.offset / (rms * sampling.windows.values / 2), _LONGEST_OFFSET)
     error = np.interp(offset, (_LONG_OFFSET - 0.5, _LONG_OFFSET), _ERRORS[::-1])
-    error = np.hypot(error, _STRETCH_ERROR * sampling.period / sampling.layers.values)
+    error = np.hypot(error, _STRETCH_ERROR * sampling.period / sampling.windows.values)
     return error * _share(_FITTED_OFFSET * offset, 0.0)
 
 
 def eta_advice(residual: ResidualMoveout, rms: Floats, sampling: Sampling) -> Advice:
     """The times at which the offsets are long enough to determine eta."""
-    times = sampling.layers.values
+    times = sampling.windows.values
     is_event = (residual.evidence >= 0.5)[sampling.measured]
     is_long = is_event & (residual.offset >= _LONG_OFFSET * rms * times / 2)[sampling.measured]
     held = times[is_long.sum(axis=0) >= max(is_event.sum(axis=0).max() / 3, 1)]

@@ -100,7 +100,7 @@ def find_first_model(
     scores[1] /= _LATERAL_GAIN
     best = models[scores.argmax()]
     useful, bounds = path.useful_times(), settings.bounds or _bounds_around(best)
-    ends = np.interp(useful, sampling.layers.values, path.rms)
+    ends = np.interp(useful, sampling.windows.values, path.rms)
     log.info("scan: reflections from %.2f to %.2f s, at %.0f to %.0f m/s", *useful, *ends)
     if best is start:
         log.info("scan: the starting velocity stacks better, and is kept")

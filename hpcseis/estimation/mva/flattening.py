@@ -301,12 +301,12 @@ class Flattening:
             elif minimum.iterations < _ROUND:
                 reason = minimum.reason
             if decrease < settings.tolerance * minimum.iterations:
-                reason = "tolerance reached"
+                reason = "the tolerance"
         else:
             log.info("%d iterations undone: no gain", minimum.iterations, extra=FILE_ONLY)
             self._freeze(model := self._prior_model.with_coefficients(start))
             record.take_back(minimum.iterations, model)
             progress.radius = min(progress.radius, moved) / _SHRINKING
             if progress.radius < _LEAST_RADIUS:
-                reason = "no further gain in flatness"
-        return "iteration limit reached" if progress.tried >= settings.iterations else reason
+                reason = "gathers that no step makes flatter"
+        return "the iteration limit" if progress.tried >= settings.iterations else reason

@@ -26,7 +26,7 @@ def multiple_generator(
     windows = [window for window in found if window is not None]
     if len(windows) < _PLACES * len(panels):
         return None
-    return float(np.median(sampling.layers.values[windows]))
+    return float(np.median(sampling.windows.values[windows]))
 
 
 def _in_panel(panel: Floats, rms: Floats, velocities: Floats) -> int | None:

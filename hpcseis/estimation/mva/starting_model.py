@@ -25,11 +25,13 @@ def fit_paths(
 ) -> SplineModel:
     """Splines on the nodes of `like` that follow the paths most closely at their reflections."""
     sampling, nodes = paths[0].sampling, like.nodes
-    t = Axis.covering("t", like.t.origin, max(sampling.t.last, like.t.last), sampling.layers.origin)
+    t = Axis.covering(
+        "t", like.t.origin, max(sampling.t.last, like.t.last), sampling.windows.origin
+    )
 
     def on_grid(rows: list[Floats]) -> Floats:
         along = places.resampled(np.array(rows), nodes)
-        return interpolate(along, sampling.layers.values, t.values, 1)
+        return interpolate(along, sampling.windows.values, t.values, 1)
 
     wanted = on_grid([path.rms for path in paths])
     weight = on_grid([path.evidence**2 for path in paths])

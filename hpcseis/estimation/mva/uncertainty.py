@@ -35,7 +35,7 @@ def relative_uncertainty(
     moveout that remains, the hyperbola's own bias, and sideways change within a spread. Moveout
     with eta has another `bias`.
     """
-    times = sampling.layers.values
+    times = sampling.windows.values
     sensitivity = (residual.offset / rms) ** 2 / times  # seconds of moveout for each unit of log V
     timing = sampling.period * np.interp(residual.semblance, (0, 1), _TIMING[::-1])
     information = residual.evidence * (sensitivity / timing) ** 2 / _WINDOWS_PER_EVENT
@@ -78,14 +78,14 @@ def _lateral_change(rms: Floats, sampling: Sampling) -> Floats:
         smooth = ndimage.gaussian_filter1d(extended, sigma, axis=k)
         trend = smooth.take(range(reach, reach + axis.n), k)
         slope_squared += np.gradient(logarithm, axis.step, axis=k) ** 2 if axis.n > 1 else 0
-    ray_reach = np.maximum(grid.unflattened(rms) * sampling.layers.values / 2, sampling.spread / 2)
+    ray_reach = np.maximum(grid.unflattened(rms) * sampling.windows.values / 2, sampling.spread / 2)
     variance = (logarithm - trend) ** 2 + slope_squared * (_SLOPE_ERROR * ray_reach) ** 2
     return grid.flattened(ndimage.gaussian_filter(variance, [*sigmas, 0]))
 
 
 def under_multiples(relative: Floats, generator: float, sampling: Sampling) -> Floats:
     """Raise the uncertainty below the time of a reflector whose multiples have been followed."""
-    below = np.clip((sampling.layers.values / generator - 1) / _MULTIPLE_RAMP, 0, 1)
+    below = np.clip((sampling.windows.values / generator - 1) / _MULTIPLE_RAMP, 0, 1)
     return np.maximum(relative, _MULTIPLE_ERROR * below)
 
 
@@ -96,5 +96,5 @@ def uncertainty_on(
     inside = sampling.grid.resampled(relative, grid)
     beyond = sampling.grid.distance_outside(grid.places)
     share = np.minimum(np.hypot(inside, _DRIFT * beyond[:, None] / sampling.spread), _LARGEST)
-    fine = interpolate(share.astype(np.float32), sampling.layers.values, t.values, 1)
+    fine = interpolate(share.astype(np.float32), sampling.windows.values, t.values, 1)
     return fine * velocity_on(grid, t).astype(np.float32)

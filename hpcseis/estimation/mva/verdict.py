@@ -62,7 +62,7 @@ def judge(
 
 def _regions(determined: np.ndarray, sampling: Sampling) -> tuple[Region, ...]:
     """Group determined gathers into regions, with the times that three in four of them share."""
-    grid, times = sampling.grid, sampling.layers.values
+    grid, times = sampling.grid, sampling.windows.values
     first, last = np.array([_longest_run(column) for column in determined]).T
     counts = last - first + 1
     is_long = grid.unflattened(counts >= max(_SHORTEST_RUN * np.quantile(counts, 0.9), 1))
@@ -114,6 +114,6 @@ def _why_less_sure(
 
 
 def _extrapolated(between: np.ndarray, sampling: Sampling) -> Advice:
-    times = sampling.layers.values[between.mean(axis=0) >= between.mean(axis=0).max() / 2]
+    times = sampling.windows.values[between.mean(axis=0) >= between.mean(axis=0).max() / 2]
     extent = {axis.name: [axis.origin, axis.last] for axis in sampling.grid.axes}
     return Advice("extrapolated", first=times[0], last=times[-1], extent=extent)

@@ -170,7 +170,8 @@ class RefractionInversion:
 
     def misfit(self, fit: Fit) -> float:
         """Huber's mean square of the residuals. It is one if they are as large as the errors."""
-        size = np.abs((self.picks.time - fit.times) / self.picks.error)[self.picks.is_picked]
+        size = np.nan_to_num(np.abs(self.picks.time - fit.times) / self.picks.error)
+        size = size[self.picks.is_picked]
         return float(np.mean(np.where(size < _HUBER, size**2, _HUBER * (2 * size - _HUBER))))
 
     def solve(self) -> Fit:

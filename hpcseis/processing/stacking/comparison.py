@@ -36,6 +36,6 @@ def compare(before: Stacking, after: Stacking, velocity: Field) -> Comparison | 
         if stack is not None and len(numbers):
             axes = Axis("trace", len(numbers), 1, 1), gathers.survey.time
             found.gathers[name] = Field(line.gathers.read(numbers), axes)
-            found.panels[name] = sampling.grid.field(np.maximum(panel, 0), trials, sampling.layers)
+            found.panels[name] = sampling.grid.field(np.maximum(panel, 0), trials, sampling.windows)
             found.stacks[name] = stack
     return found if found.stacks else None

@@ -251,7 +251,7 @@ def measure(
         slowness, path = _held_out_slowness(white, gathers, velocities, sampling, guide)
     else:
         grid = LateralGrid.leading(velocity.axes)
-        rms = sampled(velocity, grid, sampling.layers)
+        rms = sampled(velocity, grid, sampling.windows)
         rms = _at_places(grid, rms, gathers.places)
         slowness, path = _slowness(rms, sampling), rms.mean(axis=0)
     plain = gathers.levelled(spectra, sampling)
@@ -303,12 +303,12 @@ def _held_out_slowness(
         stacks, squares = (one[..., : t.n] for one in scan_sums(part, len(own), velocities, t))
         energy[block % 2] += squares.sum(axis=0)
         cross[block % 2] += np.einsum("gvt,gvt->vt", stacks, stacks)
-    panels = scan.coherence_by_layer(cross - energy, energy, len(traces.column) // count, sampling)
+    panels = scan.coherence_by_window(cross - energy, energy, len(traces.column) // count, sampling)
     # A slow wave is alike on the few offsets that the stretch mute leaves of it.
-    live = live_offset(velocities[:, None], sampling.layers.values) / sampling.spread
+    live = live_offset(velocities[:, None], sampling.windows.values) / sampling.spread
     panels *= np.minimum(live, 1)
     if guide is not None:
-        away = np.log(velocities[:, None] / guide.rms(sampling.layers.values)) / np.log(_RESCAN)
+        away = np.log(velocities[:, None] / guide.rms(sampling.windows.values)) / np.log(_RESCAN)
         panels *= np.exp(-(away**2))
     elif gathers.water is not None:
         middle = np.full(2, gathers.places[count // 2])
@@ -321,7 +321,7 @@ def _held_out_slowness(
 def _slowness(rms: Floats, sampling: Sampling) -> Floats:
     """Convert (gather, window) velocities to samples per metre, for both stacks of each gather."""
     t = sampling.t
-    values = interpolate(rms, sampling.layers.values, in_whole_lanes(t).values, 1)
+    values = interpolate(rms, sampling.windows.values, in_whole_lanes(t).values, 1)
     return np.repeat(1 / (values * t.step), 2, axis=0).astype(np.float32)
 
 
@@ -344,5 +344,5 @@ def _measured(
     pairs = (near, far), (near, near), (far, far), (whole, whole)
     cross, near, far, power = (gathers.by_block((one * other.conj()).real) for one, other in pairs)
     cross[..., transform.frequencies * sampling.period > _HIGHEST] = 0
-    times, windows = transform.frames.values[inside], sampling.layers.values
+    times, windows = transform.frames.values[inside], sampling.windows.values
     return Reflections(cross, near, far, power, times, transform.frequencies, windows, velocity)

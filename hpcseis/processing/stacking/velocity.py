@@ -50,7 +50,7 @@ def nmo_panel(
 ) -> Floats:
     """The coherence of the gathers around a place, as (velocity, window)."""
     cross, energy, fold = gathers.scan(place, velocities, corrections)
-    return scan.coherence_by_layer(cross, energy, fold, sampling)
+    return scan.coherence_by_window(cross, energy, fold, sampling)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +112,7 @@ class Stacking:
             return path.rms
 
         paths = np.array(self.team.map(best, list(places)))
-        velocity = sampling.grid.field(paths, sampling.layers, unit="m/s")
+        velocity = sampling.grid.field(paths, sampling.windows, unit="m/s")
         return Scanned(velocity, scanned.bounds, multiples)
 
     def _primaries(

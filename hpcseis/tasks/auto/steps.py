@@ -142,10 +142,11 @@ def _own_grid(chain: Chain) -> DepthGridSettings:
     """The grid that the first step in depth would choose, from the latest velocity."""
     with only_of_inputs():
         job = chain.job_of(_first_in_depth(chain.job))
-        if isinstance(job, ShotJob):
+        assert job is not None
+        if isinstance(job, ShotJob) and not (isinstance(job, lsm.LsmJob) and job.lsm.functions):
             return open_inputs(job)[0].grid
-        assert isinstance(job, psdm.PsdmJob)
-        return psdm.plan(job).job.grid
+        grid: DepthGridSettings = dict(STEPS[job.task].task.plan(job).job)["grid"]
+        return grid
 
 
 def _exportable_grid(chain: Chain, analysis: Result) -> Product | None:

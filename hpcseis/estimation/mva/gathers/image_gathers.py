@@ -29,7 +29,7 @@ from hpcseis.parallel.sharing import even_slices
 from hpcseis.parallel.team import collective
 from hpcseis.parallel.threads import thread_map
 from hpcseis.picking.sampling import Sampling
-from hpcseis.picking.scan import coherence_by_layer, time_window, under_water
+from hpcseis.picking.scan import coherence_by_window, time_window, under_water
 from hpcseis.signal.data import Data
 
 _SMOOTHING_PERIODS = 0.125  # sigma along t
@@ -173,7 +173,7 @@ class ImageGathers:
         The trials are RMS velocities, as (trial, gather or 1, t or 1). Any eta is that of `like`.
         """
         chosen = self._grid.numbers(self._sampling.scanned)
-        scores = np.zeros((len(trials), len(chosen), self._sampling.layers.n))
+        scores = np.zeros((len(trials), len(chosen), self._sampling.windows.n))
         # No weights are kept for these, so the groups take them in turn, wherever they lie.
         trial, place = np.divmod(self._sharing.in_turn(len(trials) * len(chosen)), len(chosen))
         if not len(trial):
@@ -190,7 +190,7 @@ class ImageGathers:
             image = self._smooth.along(self._gain[gathers[column]][:, None] * image)
             energy = np.einsum("ht,ht->t", image, image)
             cross = image.sum(axis=0) ** 2 - energy
-            return coherence_by_layer(cross, energy, len(image), self._sampling)
+            return coherence_by_window(cross, energy, len(image), self._sampling)
 
         for column, score in zip(own, thread_map(scored, own, self.team.threads), strict=True):
             scores[trial[column], place[column]] = score

@@ -46,7 +46,7 @@ def parabola_sums(gather: Floats, live: Floats, offsets: Floats, sampling: Sampl
     fold = np.maximum(live.sum(axis=0) ** 2 / np.maximum((live**2).sum(axis=0), 1e-30), 1)
     variance = 2 * (energy**2 - (power**2).sum(axis=0)) * period / 2
     rows = np.vstack([cross, variance, (fold - 1) * energy, energy, far_squared * energy])
-    return sampling.by_layer(rows)
+    return sampling.by_window(rows)
 
 
 @kernel
