@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcseis import Axis, Ricker
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.survey import regular_survey
+from hpcseis.core.geometry.survey import regular_survey
 from hpcseis.io.formats.trace_writer import survey_headers, write_records
 from hpcseis.migration.kirchhoff.modelling.reflectors import KirchhoffModelling, Reflector
 from hpcseis.parallel.threads import available_cores, thread_map

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from hpcseis.api.waves import invert_waveforms, migrate_rtm
     from hpcseis.core.axis import Axis
     from hpcseis.core.field import Field
-    from hpcseis.core.survey import Survey
+    from hpcseis.core.geometry.survey import Survey
     from hpcseis.io.store.result import Result
     from hpcseis.rays.beams import GaussianBeams
     from hpcseis.signal.wavelets import Ricker, SampledWavelet
@@ -53,7 +53,7 @@ _HOMES = {
     "Result": "io.store.result",
     "Ricker": "signal.wavelets",
     "SampledWavelet": "signal.wavelets",
-    "Survey": "core.survey",
+    "Survey": "core.geometry.survey",
     "WaveOperator": "api.wave_operator",
     "analyse_velocity": "api.analysis",
     "invert_waveforms": "api.waves",

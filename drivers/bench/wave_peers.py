@@ -8,7 +8,7 @@ import numpy as np
 
 import hpcseis
 from hpcseis.core.arrays import Floats
-from hpcseis.core.survey import survey_at
+from hpcseis.core.geometry.survey import survey_at
 from hpcseis.medium.model import Model
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.settings import WaveSettings

@@ -13,9 +13,9 @@ from hpcseis.api.inputs import array_data
 from hpcseis.api.parameters import Anisotropy, given_parameters
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import ValuesOn
-from hpcseis.core.survey import Survey
 from hpcseis.estimation.mva.analysis import VelocityAnalysis
 from hpcseis.estimation.mva.gathers.coherence import MEASURES, own_measure
 from hpcseis.estimation.mva.settings import MvaSettings

@@ -13,8 +13,8 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.axis_matching import aligned
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import GivenAxes
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.lateral import GivenAxes
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.settings.section import choices_hint, validate
 from hpcseis.signal.wavelets import ShotWavelets, Wavelet
 

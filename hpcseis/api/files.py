@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from hpcseis.api.arguments import checked_survey, checked_traces, validated
 from hpcseis.core.arrays import Floats
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.io.formats.trace_writer import write_records
 from hpcseis.io.lines.kept_headers import headers_to_write
 from hpcseis.io.store.result import Result

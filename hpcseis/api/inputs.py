@@ -14,7 +14,7 @@ from hpcseis.api.arguments import (
 )
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.core.geometry.survey import SourceKind, Survey
 from hpcseis.job.data.section import ConditioningSettings
 from hpcseis.medium.checks import as_velocity
 from hpcseis.medium.grid_design import GridDesign

@@ -12,11 +12,11 @@ from hpcseis.api.calls import calling
 from hpcseis.api.inputs import array_data, depth_model
 from hpcseis.api.parameters import Anisotropy, given_parameters, with_parameters
 from hpcseis.core.axis import Axis
-from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import sampled
+from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.lateral import sampled
+from hpcseis.core.geometry.survey import SourceKind, Survey
 from hpcseis.core.lazy_field import AnyField, whole
-from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.job.data.section import ConditioningSettings
 from hpcseis.medium.checks import as_velocity
 from hpcseis.medium.grid_design import GridDesign

@@ -20,8 +20,8 @@ from hpcseis.api.parameters import Anisotropy, given_parameters, with_parameters
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, sampled
-from hpcseis.core.survey import SourceKind, Survey, refuse_3d
+from hpcseis.core.geometry.lateral import LateralGrid, sampled
+from hpcseis.core.geometry.survey import SourceKind, Survey, refuse_3d
 from hpcseis.job.data.section import ConditioningSettings
 from hpcseis.medium.checks import as_velocity
 from hpcseis.medium.model import Model

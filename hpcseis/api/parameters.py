@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.medium.checks import in_si_units, on_usual_axes
 from hpcseis.medium.model import Model
 from hpcseis.medium.parameter_table import WAVE_PARAMETERS

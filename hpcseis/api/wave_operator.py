@@ -23,8 +23,8 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis, axis_through
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.machine.resources import Estimate
-from hpcseis.core.survey import Survey
 from hpcseis.estimation.waveform.misfits import Misfit, find_misfit
 from hpcseis.medium.model import Model
 from hpcseis.parallel.failure import fail_together

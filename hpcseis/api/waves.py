@@ -12,7 +12,7 @@ from hpcseis.api.inputs import array_data, wave_inputs
 from hpcseis.api.parameters import Anisotropy, Density, take_wave_parameters, with_parameters
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.estimation.waveform.fwi import WaveformInversion
 from hpcseis.estimation.waveform.misfits import Misfit, find_misfit
 from hpcseis.estimation.waveform.settings import FwiSettings

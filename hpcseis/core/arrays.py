@@ -15,6 +15,11 @@ def smooth_step(u: Floats) -> Floats:
     return u * u * (3 - 2 * u)
 
 
+def peak_shift(before: Floats, peak: Floats, after: Floats) -> Floats:
+    """The samples by which the top of a parabola through three values lies past the middle one."""
+    return np.clip((before - after) / np.minimum(2 * (before - 2 * peak + after), -1e-30), -1, 1)
+
+
 def round_up(count: int, multiple: int) -> int:
     """The least multiple of `multiple` that is not under `count`."""
     return -(-count // multiple) * multiple

@@ -10,7 +10,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Slices
+from hpcseis.core.geometry.lateral import LateralGrid, Slices
 from hpcseis.core.units import NO_UNIT
 
 ValuesOn = Callable[[LateralGrid, Axis], Floats]  # gives (column, sample)

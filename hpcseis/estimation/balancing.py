@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 
-from hpcseis.core.survey import SPREADING
+from hpcseis.core.geometry.survey import SPREADING
 from hpcseis.picking.first_arrivals import find_first_arrivals
 from hpcseis.signal.conditioning import Balancing
 from hpcseis.signal.data import Data

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.earth import SHALLOW_SEDIMENT
-from hpcseis.core.lateral import LateralGrid
-from hpcseis.core.survey import SourceKind, Survey
+from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.core.geometry.survey import SourceKind, Survey
 from hpcseis.medium.water import WaterLayer
 from hpcseis.picking.first_arrivals import FirstArrivalMute
 from hpcseis.picking.first_motion import FirstMotion

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate, Flags, Operation

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import refuse_3d
+from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.survey import refuse_3d
 from hpcseis.flow.catalogue import STEPS
 from hpcseis.flow.checks import check_flow
 from hpcseis.flow.facts import LineFacts

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
-from hpcseis.core.survey import Survey, intervals_of, midpoints_of, sources_of
+from hpcseis.core.geometry.survey import Survey, intervals_of, midpoints_of, sources_of
 from hpcseis.flow.facts import LineFacts
 from hpcseis.parallel.threads import thread_map
 from hpcseis.processing.marine.water_mute import WaterMute

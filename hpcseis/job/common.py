@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, PositiveFloat, PositiveInt
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import GivenAxes
+from hpcseis.core.geometry.lateral import GivenAxes
 from hpcseis.io.formats.layout import Format
 from hpcseis.settings.section import JobPath, Settings, example, one_or_more_of
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from hpcseis.core.survey import refuse_3d
+from hpcseis.core.geometry.survey import refuse_3d
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data.section import FileData, LineSourceDataSettings, open_data
 from hpcseis.job.medium.parameters import AnisotropySettings, with_wave_parameters

@@ -2,9 +2,9 @@
 
 from pydantic import model_validator
 
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.core.geometry.survey import Survey, regular_survey
 from hpcseis.core.machine.memory import check_fits
-from hpcseis.core.survey import Survey, regular_survey
 from hpcseis.io.geometry.overrides import Overrides
 from hpcseis.io.lines.line import open_line
 from hpcseis.job.common import AxisSettings

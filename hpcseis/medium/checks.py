@@ -9,7 +9,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.earth import FASTEST_IN_THE_EARTH, SLOWEST_WAVE
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import over_area
+from hpcseis.core.geometry.lateral import over_area
 from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.medium.parameter_table import PARAMETERS
 

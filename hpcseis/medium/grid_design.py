@@ -7,10 +7,10 @@ from scipy.special import exprel
 
 from hpcseis.core.arrays import round_length
 from hpcseis.core.axis import Axis
-from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, coordinates
-from hpcseis.core.survey import Survey, receivers_of, sources_of
+from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.lateral import LateralGrid, coordinates
+from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of
 from hpcseis.medium.checks import check_velocity
 
 WAVE_CELLS, _IMAGE_CELLS = 2.4, 5  # cells per shortest wavelength

@@ -11,7 +11,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Slices
+from hpcseis.core.geometry.lateral import LateralGrid, Slices
 from hpcseis.medium.checks import as_velocity
 from hpcseis.medium.regridding import coarsened
 

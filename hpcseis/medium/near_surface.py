@@ -9,7 +9,7 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 
 _TAPER = 0.4  # the share of the rays' depth range over which the deep model takes over
 

@@ -14,7 +14,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.earth import GARDNER, WATER_DENSITY
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, over_area, sampled
+from hpcseis.core.geometry.lateral import LateralGrid, over_area, sampled
 from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.medium.anisotropy import delta_of, effective_eta, epsilon_of, interval_eta
 from hpcseis.medium.checks import check_parameter

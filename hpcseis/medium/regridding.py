@@ -9,9 +9,9 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.geometry.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.geometry.spacing import as_points
 from hpcseis.core.machine.memory import check_grid_fits
-from hpcseis.core.spacing import as_points
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.earth import WATER_VELOCITIES
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places, coordinates
-from hpcseis.core.spacing import between_stations
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.geometry.spacing import between_stations
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.medium.model import Model
 
 _STEEPEST = 0.15  # m/s per metre: a velocity that rises faster with depth is not water

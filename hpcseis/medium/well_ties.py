@@ -15,7 +15,7 @@ from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.medium.anisotropy import epsilon_of, eta_of
 from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import along_columns

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.lateral import Slices
+from hpcseis.core.geometry.lateral import Slices
 from hpcseis.parallel.context import Context, Progress
 from hpcseis.parallel.dealing import Dealer, Overseer
 from hpcseis.parallel.team import Team

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import Slices
+from hpcseis.core.geometry.lateral import Slices
 from hpcseis.parallel.team import Team
 
 States = dict[str, Any]

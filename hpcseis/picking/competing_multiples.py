@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, smooth_step
-from hpcseis.core.lateral import Places
+from hpcseis.core.geometry.lateral import Places
 from hpcseis.medium.water import WaterLayer
 from hpcseis.picking.sampling import Sampling
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
-from hpcseis.core.lateral import coordinates, place_in_words
-from hpcseis.core.survey import Survey, offsets_of, receivers_of, sources_of
+from hpcseis.core.geometry.lateral import coordinates, place_in_words
+from hpcseis.core.geometry.survey import Survey, offsets_of, receivers_of, sources_of
 from hpcseis.picking.onsets import first_loud
 
 log = logging.getLogger(__name__)

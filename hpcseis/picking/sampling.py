@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.lateral import LateralGrid, Slices
+from hpcseis.core.geometry.lateral import LateralGrid, Slices
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 4, 160
 _SCANNED_ALONG_AXIS = (6, 40), (3, 12)  # the fewest and the most, on a line and over an area

@@ -14,8 +14,8 @@ from scipy.interpolate import CubicSpline
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.earth import FASTEST_ROCK, SHALLOW_SEDIMENT, SLOWEST_SOIL
+from hpcseis.core.geometry.lateral import LateralGrid, Places
 from hpcseis.core.kernels.jit import kernel
-from hpcseis.core.lateral import LateralGrid, Places
 from hpcseis.medium.water import WaterLayer
 from hpcseis.picking.constrained_dix import constrained_dix, layered_rms
 from hpcseis.picking.sampling import Sampling

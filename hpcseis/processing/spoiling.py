@@ -8,7 +8,7 @@ from scipy import fft
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.earth import SOUND_IN_AIR
-from hpcseis.core.survey import offsets_of
+from hpcseis.core.geometry.survey import offsets_of
 from hpcseis.processing.statics.surface_consistent import StationTerms, SurfaceModel
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.wavelets import Wavelet

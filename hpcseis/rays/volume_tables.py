@@ -17,8 +17,8 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, Integers, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.lateral import LateralGrid, Places, Slices, coordinates
 from hpcseis.core.kernels.jit import inlined, kernel
-from hpcseis.core.lateral import LateralGrid, Places, Slices, coordinates
 from hpcseis.rays.eikonal import RIM
 from hpcseis.rays.eikonal_3d import mean_slowness
 

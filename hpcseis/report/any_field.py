@@ -10,7 +10,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.report.cubes import cubes_figure
 from hpcseis.report.figures import gathers_figure, lateral_figure

@@ -9,7 +9,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import DISPLAY_GAIN_WINDOW, MOST_GATHERS, axis_label, grey_scale
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Slices
+from hpcseis.core.geometry.lateral import LateralGrid, Slices
 from hpcseis.core.lazy_field import AnyField, nearest_column, whole
 from hpcseis.report.canvas import canvas, draw_map, draw_thinned
 from hpcseis.report.cubes import cubes_figure

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpcseis.core.arrays import Floats, spread_indices
-from hpcseis.core.binning import midpoint_fold
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places
-from hpcseis.core.survey import Survey, receivers_of, sources_of
+from hpcseis.core.geometry.binning import midpoint_fold
+from hpcseis.core.geometry.lateral import LateralGrid, Places
+from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of
 from hpcseis.report.canvas import canvas, draw_map
 
 if TYPE_CHECKING:

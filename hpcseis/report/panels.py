@@ -9,10 +9,10 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.axis import Axis
-from hpcseis.core.lateral import LateralGrid, coordinates, place_in_words
+from hpcseis.core.geometry.lateral import LateralGrid, coordinates, place_in_words
+from hpcseis.core.geometry.spacing import along_lines
+from hpcseis.core.geometry.survey import Survey, intervals_of, receivers_of, sources_of
 from hpcseis.core.lazy_field import AnyField, whole
-from hpcseis.core.spacing import along_lines
-from hpcseis.core.survey import Survey, intervals_of, receivers_of, sources_of
 
 _MOST_COLUMNS = 600  # along each axis of a slice
 _MOST_SHOTS, _MOST_TRACES = 24, 1000  # shots shown, and traces in each

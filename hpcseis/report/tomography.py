@@ -10,7 +10,7 @@ from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.estimation.refraction.contours import Contour, where_seen
 from hpcseis.estimation.verdict.record import Region
 from hpcseis.report.canvas import canvas, draw_thinned

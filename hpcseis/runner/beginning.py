@@ -26,12 +26,12 @@ from hpcseis.parallel.launch import is_under_open_mpi, library
 from hpcseis.parallel.team import Team, collective
 from hpcseis.parallel.threads import granted_cores
 from hpcseis.runner.context import RunOptions
-from hpcseis.runner.export import check_export, exported_names
 from hpcseis.runner.fingerprint import differences, fingerprint
+from hpcseis.runner.folder.export import check_export, exported_names
+from hpcseis.runner.folder.inputs import Inputs, named_files
+from hpcseis.runner.folder.ledger import CHECKPOINT, Ledger
+from hpcseis.runner.folder.output import OutputFolder, check_folder
 from hpcseis.runner.forecast import memory_line, whole_estimate
-from hpcseis.runner.inputs import Inputs, named_files
-from hpcseis.runner.ledger import CHECKPOINT, Ledger
-from hpcseis.runner.output import OutputFolder, check_folder
 from hpcseis.runner.task import Plan, Task
 from hpcseis.runner.upgrade import upgraded
 

@@ -16,7 +16,7 @@ from hpcseis.core.field import Field
 from hpcseis.io.store.scratch import ScratchArray, SpillFile
 from hpcseis.parallel.context import Checkpoints, Context, Progress, WorkingArray
 from hpcseis.parallel.team import Team
-from hpcseis.runner.output import save_iteration
+from hpcseis.runner.folder.output import save_iteration
 from hpcseis.runner.progress import ShownProgress
 
 _WORKING = ".array.partial"

@@ -10,7 +10,7 @@ from dataclasses import replace
 from hpcseis.api.files import open_result
 from hpcseis.core.errors import explain
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
 from hpcseis.core.machine.limits import peak_memory
 from hpcseis.core.version import VERSION
@@ -25,14 +25,14 @@ from hpcseis.parallel.team import Team
 from hpcseis.report.key_figures import key_figures
 from hpcseis.report.page import Head, Part, render_page
 from hpcseis.report.parts import iterations_part, parameter_parts
-from hpcseis.runner import output
 from hpcseis.runner.beginning import Beginning, begin, job_text, log_head, with_readers
 from hpcseis.runner.checkpoints import JobCheckpoints
 from hpcseis.runner.context import JobContext, RunOptions
-from hpcseis.runner.export import export
+from hpcseis.runner.folder import output
+from hpcseis.runner.folder.export import export
+from hpcseis.runner.folder.inputs import check_on_all, watch_on_all
+from hpcseis.runner.folder.ledger import JOB, LOG
 from hpcseis.runner.forecast import left_for_work
-from hpcseis.runner.inputs import check_on_all, watch_on_all
-from hpcseis.runner.ledger import JOB, LOG
 from hpcseis.runner.logs import JobLog, step_log
 from hpcseis.runner.task import Outcome, Task
 

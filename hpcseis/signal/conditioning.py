@@ -7,7 +7,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.signal.filters import bandpass
 from hpcseis.signal.levelling import automatic_gain, levelled
 from hpcseis.signal.mute import Mute

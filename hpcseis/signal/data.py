@@ -9,16 +9,16 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.core.geometry.survey import SourceKind, Survey, offsets_of, receivers_of, sources_of
 from hpcseis.core.log_marks import BRIEF_IN_A_STEP
-from hpcseis.core.survey import SourceKind, Survey, offsets_of, receivers_of, sources_of
 from hpcseis.signal.conditioning import Conditioning
 from hpcseis.signal.spectrum import Band, estimate_band
 
 log = logging.getLogger(__name__)
 
 _SPECTRUM_TRACES = 200
-_DEEPEST_TOW = 50.0  # metres
+DEEPEST_TOW = 50.0  # metres
 _KINDS = {"point": "as in field data", "line": "as in 2-D synthetics"}
 
 
@@ -122,7 +122,7 @@ class Data:
 def time_datum(survey: Survey) -> float:
     """The z of time zero if no datum is named: 0 at sea, and on land the receivers' median."""
     shallowest = min(np.median(survey.source_z), np.median(survey.receiver_z))
-    return 0.0 if 0 <= shallowest <= _DEEPEST_TOW else float(np.median(survey.receiver_z))
+    return 0.0 if 0 <= shallowest <= DEEPEST_TOW else float(np.median(survey.receiver_z))
 
 
 def on_time_datum(survey: Survey, level: float | None) -> tuple[Survey, float]:

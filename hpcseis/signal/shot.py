@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.spectrum import estimate_band
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.errors import InputError
-from hpcseis.core.spacing import along_lines
-from hpcseis.core.survey import intervals_of, receivers_of, sources_of
+from hpcseis.core.geometry.spacing import along_lines
+from hpcseis.core.geometry.survey import intervals_of, receivers_of, sources_of
 from hpcseis.signal.data import Data
 from hpcseis.signal.shot import ShotGather
 

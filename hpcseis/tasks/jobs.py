@@ -30,8 +30,8 @@ from hpcseis.runner.beginning import checked_plan, folder_for, log_head, with_re
 from hpcseis.runner.checkpoints import JobCheckpoints
 from hpcseis.runner.context import RunOptions
 from hpcseis.runner.execution import execute, execute_step
+from hpcseis.runner.folder.ledger import JOB
 from hpcseis.runner.forecast import Forecast, Nodes
-from hpcseis.runner.ledger import JOB
 from hpcseis.runner.logs import job_log, only_of_inputs
 from hpcseis.runner.task import Plan
 from hpcseis.tasks.catalogue import JobSource, find_task, load_job, unfinished_before

@@ -15,7 +15,7 @@ from hpcseis.parallel.context import Context
 from hpcseis.report.page import Part
 from hpcseis.report.parts import inversion_parts
 from hpcseis.report.views import images_view
-from hpcseis.runner.output import ITERATIONS
+from hpcseis.runner.folder.output import ITERATIONS
 from hpcseis.runner.task import MethodPlan, Outcome, Task
 from hpcseis.settings.section import example
 

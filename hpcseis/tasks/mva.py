@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.lateral import Slices
+from hpcseis.core.geometry.lateral import Slices
 from hpcseis.core.lazy_field import AnyField, LazyField, whole
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.mva.analysis import Analysed, VelocityAnalysis
@@ -24,7 +24,7 @@ from hpcseis.report.figures import convergence_figure, gathers_figure, semblance
 from hpcseis.report.page import Part
 from hpcseis.report.parts import POLARITY
 from hpcseis.report.views import images_view, models_view
-from hpcseis.runner.output import ITERATIONS
+from hpcseis.runner.folder.output import ITERATIONS
 from hpcseis.runner.task import Outcome, Task
 
 SPLINE = "spline.rsf"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from hpcseis.core.survey import refuse_3d
+from hpcseis.core.geometry.survey import refuse_3d
 from hpcseis.estimation.tomography.reflection import ReflectionTomography, Tomogram
 from hpcseis.estimation.tomography.settings import TomographySettings
 from hpcseis.job.common import DepthGridSettings, Job
@@ -21,7 +21,7 @@ from hpcseis.report.page import Part
 from hpcseis.report.parts import POLARITY
 from hpcseis.report.tomography import coverage_part, tomogram_parts
 from hpcseis.report.views import images_view
-from hpcseis.runner.output import ITERATIONS
+from hpcseis.runner.folder.output import ITERATIONS
 from hpcseis.runner.task import MethodPlan, Outcome, Task
 from hpcseis.settings.section import example
 

@@ -18,9 +18,10 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import Slices
+from hpcseis.core.geometry.lateral import Slices
 from hpcseis.core.machine.memory import check_grid_fits
 from hpcseis.medium.grid_design import WAVE_CELLS
+from hpcseis.medium.in_time.conversion import SLOW_SHARE
 from hpcseis.medium.model import Model
 from hpcseis.wave.settings import Spacing
 
@@ -28,7 +29,6 @@ from hpcseis.wave.settings import Spacing
 _FEWEST_CELLS, _AMPLE_CELLS = 2.0, 4.0
 _WORTH_WHILE = 1.5  # a coarser grid must have at least this many times the model's step
 _FEWEST_COLUMNS = 30  # the fewest cells that a coarser grid keeps along each axis
-_SLOW_SHARE = 0.02  # the share of cells that may be too slow before the grid is refined
 _OVERSHOOT = 1.1  # times the fastest velocity: the most the filter may reach at a strong contrast
 _EDGE_CHANGE = 0.01  # the most that coarsening may change an edge's velocity, as a relative RMS
 _LOBES, _KAISER = 8, 5.0  # the sinc's lobes on each side, and the beta of its Kaiser window
@@ -47,7 +47,7 @@ def computation_axes(model: Model, highest: float, spacing: Spacing | None) -> t
         return _checked(map(_spaced, axes, np.resize(steps, len(axes))))
     shortest = model.min_velocity / highest
     if max(axis.step for axis in axes) * _FEWEST_CELLS > shortest:
-        usual = float(np.quantile(model.velocity.values, _SLOW_SHARE)) / highest
+        usual = float(np.quantile(model.velocity.values, SLOW_SHARE)) / highest
         axes = _checked(
             _spaced(axis, usual / WAVE_CELLS) if axis.step * _FEWEST_CELLS > usual else axis
             for axis in axes

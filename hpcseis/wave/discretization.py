@@ -9,8 +9,8 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.lateral import coordinates
-from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, sources_of
+from hpcseis.core.geometry.lateral import coordinates
+from hpcseis.core.geometry.survey import SAME_PLACE, Survey, receivers_of, sources_of
 from hpcseis.medium.model import Model
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.kernels.stencil_weights import (

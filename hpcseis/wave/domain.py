@@ -11,10 +11,10 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.geometry.lateral import Places, coordinates
+from hpcseis.core.geometry.survey import PRESSURE
 from hpcseis.core.kernels.lanes import PAGE, WIDTH, aligned_zeros
 from hpcseis.core.kernels.wide_lanes import WIDE
-from hpcseis.core.lateral import Places, coordinates
-from hpcseis.core.survey import PRESSURE
 from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.wave.discretization import stencil_of

@@ -12,9 +12,9 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import Slices, coordinates
+from hpcseis.core.geometry.lateral import Slices, coordinates
+from hpcseis.core.geometry.survey import Survey, components_of, receivers_of, sources_of, survey_at
 from hpcseis.core.machine.memory import check_grid_fits
-from hpcseis.core.survey import Survey, components_of, receivers_of, sources_of, survey_at
 from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.signal.wavelets import Wavelet, wavelet_of_shot

@@ -7,7 +7,7 @@ propagation, with every source that it recorded as its spread.
 import logging
 from dataclasses import replace
 
-from hpcseis.core.survey import Survey, receivers_of, sources_of, survey_at
+from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of, survey_at
 
 log = logging.getLogger(__name__)
 

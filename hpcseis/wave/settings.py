@@ -6,7 +6,7 @@ from pydantic import ByteSize, NonNegativeFloat, PositiveFloat, PositiveInt, fie
 from pydantic import Field as Key
 
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import PRESSURE, Survey, components_of
+from hpcseis.core.geometry.survey import PRESSURE, Survey, components_of
 from hpcseis.medium.model import Model
 from hpcseis.settings.section import Settings, example, one_of
 from hpcseis.wave.kernels.absorbing import Boundary

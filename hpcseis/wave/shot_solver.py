@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.lateral import place_in_words
-from hpcseis.core.survey import receivers_of, sources_of
+from hpcseis.core.geometry.lateral import place_in_words
+from hpcseis.core.geometry.survey import receivers_of, sources_of
 from hpcseis.signal.wavelets import wavelet_of_shot
 from hpcseis.wave.domain import Domain, within
 from hpcseis.wave.kernels.stations import Points

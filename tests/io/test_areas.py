@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import hpcseis
 from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.cli.main import main
-from hpcseis.core.binning import bin_maps, midpoint_bins
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.binning import bin_maps, midpoint_bins
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.io.grids.reading import read_grid
 from hpcseis.io.grids.rsf import write_rsf
 from hpcseis.io.grids.trace_grids import write_trace_grid

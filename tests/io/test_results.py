@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from hpcseis import Axis, Field, InputError, open_result
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.io.atomic import replacing
 from hpcseis.io.grids.rsf import read_spline, write_spline
 from hpcseis.io.store.result_file import write_fields

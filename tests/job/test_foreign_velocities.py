@@ -7,7 +7,7 @@ import xarray
 
 import hpcseis
 from hpcseis import Axis, Field, InputError
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.io.grids.trace_grids import write_trace_grid
 from hpcseis.io.maps.frame import Frame
 from hpcseis.io.maps.projection import Placement

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import gradient_rms
 
 from hpcseis import Axis, InputError
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.job.medium.velocity_model import rms_velocity
 from hpcseis.job.template import job_template
 from hpcseis.tasks.catalogue import TASKS, find_task, load_job

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpcseis import Axis, Field, InputError
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.io.lines.conversion import write_grid
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.medium.velocity import VelocitySettings

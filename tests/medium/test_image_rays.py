@@ -2,7 +2,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from hpcseis import Axis, Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.medium.in_time.image_rays import image_rays, to_depth
 
 X, T, Z = Axis("x", 101, 50), Axis("t", 401, 0.005), Axis("z", 81, 20)

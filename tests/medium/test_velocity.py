@@ -4,7 +4,7 @@ from support import gradient_rms
 
 import hpcseis
 from hpcseis import Axis, Field, InputError
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.medium.checks import check_velocity
 from hpcseis.medium.in_time.dix import interval_from_rms, rms_from_depth, rms_from_interval
 from hpcseis.medium.in_time.splines import SplineModel, basis

@@ -23,7 +23,7 @@ from support import misfit, ricker
 
 import hpcseis
 from hpcseis import Axis, Field, Ricker, Survey
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.medium.in_time.image_rays import image_rays, to_depth
 from hpcseis.migration.kirchhoff.depth.volume_table_plan import VolumeTablePlan
 from hpcseis.migration.kirchhoff.modelling.planes import (

@@ -3,7 +3,7 @@ import pytest
 from support import ricker
 
 from hpcseis import Axis
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.estimation.mva.gathers.residual_moveout import parabola_sums, residual_moveout
 from hpcseis.estimation.mva.penalty import IntervalPenalty
 from hpcseis.medium.in_time.splines import SplineModel

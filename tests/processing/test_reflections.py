@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import hyperbolas, ricker, streamer
 
-from hpcseis.core.binning import midpoint_bins
+from hpcseis.core.geometry.binning import midpoint_bins
 from hpcseis.processing.stacking.reflection_spectrum import ReflectionSpectrum
 from hpcseis.processing.stacking.reflections import TrialGathers, find_reflections, measure
 from hpcseis.signal.filters import bandpass

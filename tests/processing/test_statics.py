@@ -6,7 +6,7 @@ import pytest
 from support import hyperbolas, needs_proc, streamer
 
 from hpcseis import Axis, Field, Survey
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.processing.stacking.moveout import Corrections, MidpointGathers
 from hpcseis.processing.statics.elevation import elevation_statics
 from hpcseis.processing.statics.surface_consistent import Stations, StationTerms, SurfaceModel

@@ -20,7 +20,7 @@ from support import (
 
 import hpcseis
 from hpcseis import Axis, Field, InputError
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.job.loading import read_job
 from hpcseis.medium.anisotropy import effective_eta, interval_eta
 from hpcseis.medium.in_time.image_rays import to_depth

@@ -21,7 +21,7 @@ from support import (
 
 import hpcseis
 from hpcseis import Axis, InputError
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.io.grids.rsf import read_spline
 from hpcseis.job.data.section import DataSettings, open_data
 from hpcseis.medium.in_time.splines import SplineModel

@@ -12,9 +12,9 @@ import hpcseis
 from hpcseis import Axis, InputError
 from hpcseis.cli.main import main
 from hpcseis.core import lazy_field
-from hpcseis.core.binning import midpoint_bins
-from hpcseis.core.lateral import LateralGrid
-from hpcseis.core.spacing import nearest_station
+from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.core.geometry.spacing import nearest_station
 from hpcseis.estimation.mva.first_model import FirstModel
 from hpcseis.estimation.mva.flattening import Flattening
 from hpcseis.medium.water import WaterLayer

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.axis import Axis
-from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.earth import SLOWEST_WAVE
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, held
-from hpcseis.core.survey import Survey
 from hpcseis.estimation.balancing import balanced
 from hpcseis.estimation.mva.assessment import assess
 from hpcseis.estimation.mva.flattening import Flattening

@@ -9,7 +9,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.lazy_field import AnyField, LazyField, held
 from hpcseis.estimation.mva.eta import TOO_SHORT, eta_advice, velocity_error
 from hpcseis.estimation.mva.first_model import semblance_panels

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.lazy_field import is_large
 from hpcseis.core.machine.memory import gigabytes
 from hpcseis.core.machine.resources import Estimate, Resources, Timing, seconds

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.lazy_field import LazyField, whole
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.settings import MvaSettings

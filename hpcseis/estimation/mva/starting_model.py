@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.estimation.mva.penalty import IntervalPenalty
 from hpcseis.inverse.descent import descend
 from hpcseis.inverse.search import Search

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.estimation.mva.gathers.residual_moveout import ResidualMoveout
 from hpcseis.picking.constrained_dix import rms_deviation

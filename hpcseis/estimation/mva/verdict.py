@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.lateral import Slices
+from hpcseis.core.geometry.lateral import Slices
 from hpcseis.estimation.mva.gathers.residual_moveout import ResidualMoveout
 from hpcseis.estimation.verdict.record import Advice, Region, Status, Verdict
 from hpcseis.estimation.verdict.wording import ROUGHLY, WELL

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 
 _SAME_STATION = 0.3  # places within this share of the receiver interval are one station
 _NOT_RECIPROCAL = 4.0  # times a pick's error

@@ -10,7 +10,7 @@ from hpcseis.core.arrays import Floats, round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import GivenAxes, LateralGrid
+from hpcseis.core.geometry.lateral import GivenAxes, LateralGrid
 from hpcseis.core.lazy_field import whole
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.balancing import balanced

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.migration.rtm.shot_preparation import direct_window
 from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.mute import Mute

@@ -8,7 +8,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.survey import sources_of
+from hpcseis.core.geometry.survey import sources_of
 from hpcseis.estimation.waveform.data_window import DataWindow, Selection
 from hpcseis.migration.rtm.shot_preparation import as_line_source, without_modelled
 from hpcseis.signal.data import Data

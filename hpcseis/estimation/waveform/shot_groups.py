@@ -8,9 +8,9 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
-from hpcseis.core.lateral import coordinates
-from hpcseis.core.spacing import along_lines
-from hpcseis.core.survey import Survey, intervals_of, receivers_of, sources_of
+from hpcseis.core.geometry.lateral import coordinates
+from hpcseis.core.geometry.spacing import along_lines
+from hpcseis.core.geometry.survey import Survey, intervals_of, receivers_of, sources_of
 from hpcseis.medium.model import Model
 from hpcseis.wave.engine import Engine
 

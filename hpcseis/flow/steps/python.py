@@ -18,7 +18,7 @@ from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.step import Candidate, Entry, Step, nothing

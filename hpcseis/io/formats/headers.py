@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.survey import SourceKind
+from hpcseis.core.geometry.survey import SourceKind
 
 HEADER_BYTES = 240
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
-from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey, midpoints_of, receivers_of, sources_of
+from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.survey import Survey, midpoints_of, receivers_of, sources_of
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import replacing
 from hpcseis.io.formats.headers import (

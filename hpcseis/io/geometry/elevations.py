@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey, receivers_of, sources_of
+from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of
 from hpcseis.io.formats.headers import scaled
 from hpcseis.io.geometry.given import traces_in_words
 from hpcseis.io.geometry.overrides import Overrides

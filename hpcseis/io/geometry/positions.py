@@ -8,8 +8,8 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.lateral import Places
-from hpcseis.core.survey import SAME_PLACE, Survey, survey_at
+from hpcseis.core.geometry.lateral import Places
+from hpcseis.core.geometry.survey import SAME_PLACE, Survey, survey_at
 from hpcseis.core.units import FOOT
 from hpcseis.io.formats.headers import SOURCE_MARKS, scaled
 from hpcseis.io.geometry.from_cdp import positions_from_cdps

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.survey import Survey, receivers_of, sources_of
+from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of
 from hpcseis.io.formats.headers import scaled, time_unit
 from hpcseis.io.formats.trace_writer import survey_headers, whole_lengths
 from hpcseis.io.geometry.overrides import Overrides

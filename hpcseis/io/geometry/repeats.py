@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.lateral import coordinates
-from hpcseis.core.survey import Survey, receivers_of, sources_of
+from hpcseis.core.geometry.lateral import coordinates
+from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of
 
 log = logging.getLogger(__name__)
 

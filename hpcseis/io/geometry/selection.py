@@ -10,7 +10,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcseis.core.earth import WATER_VELOCITY
-from hpcseis.core.survey import Survey, receivers_of, sources_of
+from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of
 from hpcseis.io.formats.headers import scaled
 from hpcseis.medium.water import WaterLayer, is_water
 

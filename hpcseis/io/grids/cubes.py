@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places
+from hpcseis.core.geometry.lateral import LateralGrid, Places
 
 _AREA = 0.01  # the least width of a cube, as a share of its length
 _REGULAR = 0.25  # the fraction of a step by which a trace may miss its grid node

@@ -15,7 +15,7 @@ from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, coordinates
+from hpcseis.core.geometry.lateral import LateralGrid, coordinates
 from hpcseis.core.machine.memory import check_fits, check_grid_fits
 from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.io.atomic import replacing, write_text

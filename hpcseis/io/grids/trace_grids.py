@@ -14,10 +14,10 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.axis_matching import names_of
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places
+from hpcseis.core.geometry.lateral import LateralGrid, Places
+from hpcseis.core.geometry.spacing import as_points
 from hpcseis.core.lazy_field import AnyField, slabs
 from hpcseis.core.machine.memory import check_grid_fits
-from hpcseis.core.spacing import as_points
 from hpcseis.core.units import FOOT
 from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_unpacked

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.core.axis import Axis
-from hpcseis.core.binning import midpoint_fold
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey, bin_sizes
+from hpcseis.core.geometry.binning import midpoint_fold
+from hpcseis.core.geometry.survey import Survey, bin_sizes
 from hpcseis.io.formats.layout import Layout
 from hpcseis.io.formats.timing import sample_interval, start_times
 from hpcseis.io.geometry.overrides import Overrides

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Integers
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, sources_of
+from hpcseis.core.geometry.survey import SAME_PLACE, Survey, receivers_of, sources_of
 from hpcseis.io.formats.headers import (
     COORDINATES,
     FIELDS,

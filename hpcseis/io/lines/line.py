@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey, sources_of
+from hpcseis.core.geometry.survey import Survey, sources_of
 from hpcseis.core.units import FOOT
 from hpcseis.io.formats.layout import Layout
 from hpcseis.io.geometry.elevations import warn_of_odd_heights

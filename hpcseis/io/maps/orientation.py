@@ -3,8 +3,8 @@
 import numpy as np
 
 from hpcseis.core.arrays import spread_indices
-from hpcseis.core.lateral import Places
-from hpcseis.core.spacing import as_points
+from hpcseis.core.geometry.lateral import Places
+from hpcseis.core.geometry.spacing import as_points
 
 _SHOTS, _MOST_STEPS = 16, 50_000
 _ALONG = np.radians(20)  # a step to a neighbour that turns less follows a line

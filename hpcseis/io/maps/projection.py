@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places
+from hpcseis.core.geometry.lateral import LateralGrid, Places
 from hpcseis.core.units import FOOT
 from hpcseis.io.maps.orientation import grid_direction
 

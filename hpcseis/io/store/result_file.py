@@ -15,7 +15,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.coordinates import regular_axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Slices
+from hpcseis.core.geometry.lateral import LateralGrid, Slices
 from hpcseis.core.lazy_field import AnyField, LazyField, is_large, slabs
 from hpcseis.core.machine.memory import check_fits
 from hpcseis.core.units import NO_UNIT, conversion_factor

@@ -16,7 +16,7 @@ from typing import BinaryIO
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.lateral import Slices
+from hpcseis.core.geometry.lateral import Slices
 from hpcseis.io.atomic import check_room, flush_to_disk, telling_of_full_disk
 
 # Each shot starts on a page of its own, since network file systems write whole pages.

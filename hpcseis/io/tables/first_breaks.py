@@ -9,7 +9,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.io.atomic import write_text
 from hpcseis.io.tables.headings import Column, TableForm

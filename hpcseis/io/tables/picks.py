@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.core.lateral import Places
+from hpcseis.core.geometry.lateral import Places
 from hpcseis.io.maps.frame import Frame
 from hpcseis.io.maps.projection import UNMOVED
 from hpcseis.io.tables.columns import ALONG_LINE, DEPTH, ONE_WAY_TIME, TWO_WAY_TIME

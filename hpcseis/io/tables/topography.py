@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey, refuse_3d
+from hpcseis.core.geometry.survey import Survey, refuse_3d
 from hpcseis.io.tables.columns import ALONG_LINE, ELEVATION
 from hpcseis.io.tables.headings import TableForm
 from hpcseis.io.tables.reading import read_table

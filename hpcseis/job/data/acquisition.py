@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpcseis.core.binning import bin_maps
 from hpcseis.core.earth import FASTEST_ARRIVAL, FASTEST_OUTCROP, FASTEST_ROCK, SLOWEST_ARRIVAL
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.binning import bin_maps
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.io.formats.headers import scaled
 from hpcseis.io.geometry.positions import WrongScalar
 from hpcseis.io.lines.line import Line

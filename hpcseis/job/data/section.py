@@ -23,8 +23,8 @@ from pydantic import Field as Key
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
+from hpcseis.core.geometry.survey import SourceKind, Survey
 from hpcseis.core.log_marks import BRIEF_IN_A_STEP, silenced
-from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.core.units import FOOT
 from hpcseis.io.formats.headers import FIELDS, FIXED_FIELDS, HEADER_BYTES, ByteOrder
 from hpcseis.io.formats.layout import SampleFormat

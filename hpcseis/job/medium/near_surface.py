@@ -5,8 +5,8 @@ import logging
 from pathlib import Path
 
 from hpcseis.core.errors import InputError
+from hpcseis.core.geometry.survey import Survey, refuse_3d
 from hpcseis.core.lazy_field import whole
-from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.io.store.result_file import SUMMARY, read_fields, result_file
 from hpcseis.medium.model import Model
 from hpcseis.medium.near_surface import Weathering

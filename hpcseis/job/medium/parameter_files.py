@@ -12,7 +12,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.earth import USUAL_SEDIMENT
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.io.grids.reading import grid_format
 from hpcseis.io.grids.rsf import read_entries
 from hpcseis.io.maps.frame import NO_FRAME, Frame

@@ -9,7 +9,7 @@ import numpy as np
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places
+from hpcseis.core.geometry.lateral import LateralGrid, Places
 from hpcseis.core.units import NO_UNIT, conversion_factor
 from hpcseis.io.formats.stored_grid import StoredGrid
 from hpcseis.io.grids.reading import grid_format, read_grid

@@ -7,9 +7,9 @@ import numpy as np
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import GivenAxes, LateralGrid
+from hpcseis.core.geometry.lateral import GivenAxes, LateralGrid
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import ValuesOn
-from hpcseis.core.survey import Survey
 from hpcseis.io.maps.frame import NO_FRAME, Frame
 from hpcseis.job.common import AxisSettings, DepthGridSettings
 from hpcseis.job.medium.parameter_files import DepthJob, with_parameters

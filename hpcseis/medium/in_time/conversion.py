@@ -8,10 +8,10 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, round_length
 from hpcseis.core.axis import Axis
-from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import GivenAxes, LateralGrid, coordinates, over_area, sampled
+from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.lateral import GivenAxes, LateralGrid, coordinates, over_area, sampled
 from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.core.machine.memory import check_grid_fits
 from hpcseis.medium.checks import check_velocity
@@ -24,7 +24,7 @@ from hpcseis.medium.regridding import check_overlap, on_grid, smoothed
 log = logging.getLogger(__name__)
 
 _SPLINE_SAMPLES = 401
-_SLOW_SHARE = 0.02  # the share of cells that may be too slow for a grid chosen from the data
+SLOW_SHARE = 0.02  # the share of cells that may be too slow for a grid chosen from the data
 _COLUMNS_PER_DEPTH = 16  # in a volume that is converted, over a width equal to its depth
 _COLUMN_LIMITS = (24, 128)  # the fewest and the most along each of its axes
 
@@ -155,7 +155,7 @@ def volume_for_waves(
     velocity = volume_in_depth(given, kind, time_zero, wanted, design)[0]
     check_velocity(velocity)
     velocity = smoothed(velocity, smooth) if smooth else velocity
-    area = design.area(float(np.quantile(velocity.values, _SLOW_SHARE)))
+    area = design.area(float(np.quantile(velocity.values, SLOW_SHARE)))
     own = zip(velocity.axes, area.axes, strict=False)
     default = LateralGrid(*(axis if is_in_depth and axis.n > 1 else other for axis, other in own))
     return on_grid(velocity, *wanted.lateral(default).axes, wanted.down or velocity.axes[-1])
@@ -169,7 +169,7 @@ def refuse_volume(velocity: Field) -> None:
 def _own_axes(interval: Field, time_zero: float, design: GridDesign | None) -> tuple[Axis, Axis]:
     """The x and the z that suit a velocity in time, or the data if there is a `design`."""
     t, deepest = interval.axes[-1], time_zero + depth_reached(interval)
-    slowest = float(np.quantile(interval.values[..., : t.n // 4 + 1], _SLOW_SHARE))
+    slowest = float(np.quantile(interval.values[..., : t.n // 4 + 1], SLOW_SHARE))
     if design:
         return design.axes(slowest, deepest, time_zero)
     step = round_length(slowest * t.step / 2)

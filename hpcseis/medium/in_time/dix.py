@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 
 _SLOWEST_SHARE = 0.3  # the least v / V, for where V falls faster than any layering allows
 

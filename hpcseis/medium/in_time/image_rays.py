@@ -10,7 +10,7 @@ from scipy import fft
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 
 _CLOSEST = 0.3  # share of their starting distance; rays that come closer go on vertically
 _STEEPEST = np.radians(50)

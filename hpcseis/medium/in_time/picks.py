@@ -7,8 +7,8 @@ import numpy as np
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places, coordinates
-from hpcseis.core.spacing import between_stations
+from hpcseis.core.geometry.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.geometry.spacing import between_stations
 
 _SAMPLES, _AREA_SAMPLES = 501, 81  # default samples along an axis, on a line and over an area
 

@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.medium.in_time.dix import interval_from_rms, interval_gradient, rms_from_interval
 from hpcseis.medium.water import WaterLayer

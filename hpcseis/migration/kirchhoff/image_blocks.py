@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.arrays import Integers
-from hpcseis.core.lateral import LateralGrid, Slices
+from hpcseis.core.geometry.lateral import LateralGrid, Slices
 from hpcseis.core.lazy_field import AnyField, LazyField, held, is_large
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.migration.kirchhoff.migration import Migration

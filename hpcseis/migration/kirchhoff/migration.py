@@ -9,9 +9,9 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, interpolate, round_up, smooth_step
 from hpcseis.core.axis import Axis
+from hpcseis.core.geometry.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.geometry.survey import SPREADING, SourceKind, Survey
 from hpcseis.core.kernels.lanes import WIDTH
-from hpcseis.core.lateral import LateralGrid, Places, coordinates
-from hpcseis.core.survey import SPREADING, SourceKind, Survey
 from hpcseis.migration.kirchhoff.filter_bank import OVERSAMPLING
 from hpcseis.migration.kirchhoff.offsets import OffsetClasses
 from hpcseis.migration.kirchhoff.sections import Section

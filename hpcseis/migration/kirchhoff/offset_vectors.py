@@ -13,9 +13,9 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step, spread_indices
 from hpcseis.core.axis import Axis
-from hpcseis.core.binning import midpoint_bins, nearest_on_lattice
-from hpcseis.core.lateral import LateralGrid, Places, coordinates
-from hpcseis.core.survey import Survey, midpoints_of, receivers_of, sources_of
+from hpcseis.core.geometry.binning import midpoint_bins, nearest_on_lattice
+from hpcseis.core.geometry.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.geometry.survey import Survey, midpoints_of, receivers_of, sources_of
 from hpcseis.migration.kirchhoff.offsets import OffsetClasses, check_offset_step
 
 log = logging.getLogger(__name__)

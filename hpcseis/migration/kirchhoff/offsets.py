@@ -7,8 +7,8 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.lateral import LateralGrid, Places
-from hpcseis.core.survey import Survey, line_cells
+from hpcseis.core.geometry.lateral import LateralGrid, Places
+from hpcseis.core.geometry.survey import Survey, line_cells
 
 _FEWEST_CLASSES, _MOST_CLASSES = 24, 128
 _FADE = 0.1  # the taper of coverage, as a share of the longest offset: about a Fresnel zone

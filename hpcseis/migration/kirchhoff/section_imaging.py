@@ -14,15 +14,15 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.axis import Axis
-from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.earth import USUAL_SEDIMENT
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import GivenAxes, LateralGrid, Slices
+from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.lateral import GivenAxes, LateralGrid, Slices
+from hpcseis.core.geometry.survey import Survey, midpoints_of
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.machine.memory import check_grid_fits
 from hpcseis.core.machine.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
-from hpcseis.core.survey import Survey, midpoints_of
 from hpcseis.migration.kirchhoff.migration import Migration
 from hpcseis.migration.kirchhoff.offset_vectors import classify_offset_vectors
 from hpcseis.migration.kirchhoff.offsets import OffsetClasses, classify_offsets

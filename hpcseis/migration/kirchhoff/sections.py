@@ -7,8 +7,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
-from hpcseis.core.lateral import Places
-from hpcseis.core.survey import SourceKind, Survey, midpoints_of, sources_of
+from hpcseis.core.geometry.lateral import Places
+from hpcseis.core.geometry.survey import SourceKind, Survey, midpoints_of, sources_of
 from hpcseis.migration.kirchhoff.offsets import OffsetClasses
 from hpcseis.parallel.threads import thread_map
 from hpcseis.signal.filters import filter_traces

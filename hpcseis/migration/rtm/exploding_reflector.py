@@ -14,8 +14,8 @@ from scipy import integrate
 from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.survey import SAME_PLACE, Survey, receivers_of, survey_at
 from hpcseis.core.machine.resources import Estimate, Resources
-from hpcseis.core.survey import SAME_PLACE, Survey, receivers_of, survey_at
 from hpcseis.medium.grid_design import WAVE_CELLS
 from hpcseis.medium.model import Model
 from hpcseis.migration.rtm.line_migration import ReverseTimeMigration

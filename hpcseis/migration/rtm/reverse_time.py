@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
-from hpcseis.core.lateral import Slices
-from hpcseis.core.survey import SourceKind, receivers_of, sources_of
+from hpcseis.core.geometry.lateral import Slices
+from hpcseis.core.geometry.survey import SourceKind, receivers_of, sources_of
 from hpcseis.migration.rtm import shot_preparation as prepare
 from hpcseis.migration.rtm.conditions import (
     Condition,

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat
 from pydantic import Field as Key
 
-from hpcseis.core.survey import Survey, refuse_3d
+from hpcseis.core.geometry.survey import Survey, refuse_3d
 from hpcseis.migration.rtm.conditions import CONDITIONS
 from hpcseis.settings.section import (
     Settings,

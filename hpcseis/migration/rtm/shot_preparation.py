@@ -4,9 +4,9 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.axis import Axis
-from hpcseis.core.lateral import Places
-from hpcseis.core.spacing import as_points
-from hpcseis.core.survey import Survey, line_cells
+from hpcseis.core.geometry.lateral import Places
+from hpcseis.core.geometry.spacing import as_points
+from hpcseis.core.geometry.survey import Survey, line_cells
 from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.wavelets import Wavelet
 

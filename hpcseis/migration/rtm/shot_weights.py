@@ -3,9 +3,9 @@
 import numpy as np
 
 from hpcseis.core.arrays import Floats, smooth_step
-from hpcseis.core.lateral import coordinates
-from hpcseis.core.spacing import between_stations
-from hpcseis.core.survey import intervals_of, midpoints_of, receivers_of, sources_of
+from hpcseis.core.geometry.lateral import coordinates
+from hpcseis.core.geometry.spacing import between_stations
+from hpcseis.core.geometry.survey import intervals_of, midpoints_of, receivers_of, sources_of
 from hpcseis.migration.rtm.shot_preparation import spread_weights
 from hpcseis.wave.shot_solver import ShotSolver
 

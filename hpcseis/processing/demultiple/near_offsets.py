@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.processing.demultiple.kriging import along_line
 from hpcseis.signal.shifting import sampled
 from hpcseis.signal.shot_reading import Reader

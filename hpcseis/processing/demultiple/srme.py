@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats, smooth_step
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 
 _STEEPEST = (0.9, 1.0)  # sines of the angle at the surface, between which waves fade
 _EDGE = 0.08  # of a window's length, over which it fades at each end

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.medium.water import WaterLayer
 from hpcseis.parallel.sharing import even_slices
 from hpcseis.parallel.team import Team

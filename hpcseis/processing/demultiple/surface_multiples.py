@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step, spread_indices
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.words import first_few, span
 from hpcseis.medium.water import WaterLayer
 from hpcseis.processing.demultiple.adaptive_subtraction import (

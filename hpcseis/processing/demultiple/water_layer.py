@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.medium.water import WaterLayer
 from hpcseis.processing.demultiple.adaptive_subtraction import robust_fit
 from hpcseis.processing.marine.angles import ArrivalAngles

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 
 _EVENTS = 200  # zero-offset times, between which the angles are interpolated
 

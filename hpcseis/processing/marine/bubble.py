@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.medium.water import WaterLayer
-from hpcseis.processing.shot.deconvolution import Filtering
+from hpcseis.processing.shot.deconvolution import Filtering, prediction_error
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.shifting import advanced
 from hpcseis.signal.shot import ShotGather
@@ -65,7 +64,5 @@ def bubble_filter(
     first, last = (max(round(end / step), 1) for end in (lag - reach, lag + reach))
     count = 2 * max(traces.shape[1], last)
     correlation = np.fft.irfft(np.mean(np.abs(np.fft.rfft(traces, count)) ** 2, axis=0), count)
-    column = correlation[: last - first + 1] * np.append(1.02, np.ones(last - first))
-    prediction = linalg.solve_toeplitz(column, correlation[first : last + 1])
-    operator = np.concatenate([[1.0], np.zeros(first - 1), -prediction])
+    operator = prediction_error(correlation, first, last - first + 1, 0.02)
     return Filtering(np.fft.rfft(operator, padded_length(shots[0].time.n)))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from hpcseis.core.arrays import Floats, smooth_step
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.processing.marine.angles import ArrivalAngles
 from hpcseis.processing.marine.sea import Sea, is_submerged
 from hpcseis.processing.marine.water_mute import WaterMute

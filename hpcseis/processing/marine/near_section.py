@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from hpcseis.core.arrays import Floats, smooth_step, spread_indices
+from hpcseis.core.arrays import Floats, peak_shift, smooth_step, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.picking.onsets import first_loud
 from hpcseis.signal.filters import analytic, bandpass, padded_length
@@ -84,8 +84,7 @@ class NearSection:
         is_peak[:, [0, -1]] = False
         first, is_found = first_loud(gained, _OF_PEAK, is_peak)
         rows, at = np.arange(len(envelope)), np.maximum(first, 1)
-        before, peak, behind = (envelope[rows, at + lag] for lag in (-1, 0, 1))
-        shift = (behind - before) / np.maximum(2 * (2 * peak - before - behind), 1e-30)
+        shift = peak_shift(*(envelope[rows, at + lag] for lag in (-1, 0, 1)))
         return np.where(is_found, t[at] + shift * self.time.step, np.nan)
 
     def echo(self, lags: Floats, after: Floats) -> tuple[float, float]:

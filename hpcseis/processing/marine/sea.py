@@ -15,19 +15,20 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.earth import WATER_VELOCITY
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.medium.water import WaterLayer, is_water
 from hpcseis.processing.marine.direct_wave import DirectWave, complex_at, find_direct_wave
 from hpcseis.processing.marine.guided_waves import guided_slowness
 from hpcseis.processing.marine.near_section import NearSection
 from hpcseis.settings.switches import StepChoice
+from hpcseis.signal.data import DEEPEST_TOW
 from hpcseis.signal.shot import ShotGather
 from hpcseis.signal.shot_reading import ShotReader
 
 log = logging.getLogger(__name__)
 
 _TRIALS = np.geomspace(1200, 1900, 185)  # trial velocities of the water, in m/s
-_DEEPEST_TOW, _SHALLOWEST_TOW, _LEVEL = 50.0, 0.5, 2.0  # metres
+_SHALLOWEST_TOW, _LEVEL = 0.5, 2.0  # metres
 _APART = 1.2  # periods after the direct wave, from which a reflection is an event of its own
 _LATEST = 1.5  # periods after its time, by which the direct wave may peak
 _ON_TIME = 0.125  # periods
@@ -102,7 +103,7 @@ def is_towed(survey: Survey) -> bool:
     depths = np.quantile(np.append(survey.source_z, survey.receiver_z), [0.02, 0.98])
     is_level = np.ptp(np.quantile(survey.source_z, [0.1, 0.9])) < _LEVEL
     has_spread = max(map(len, survey.shots)) >= _FEWEST_TRACES
-    return bool(is_level and has_spread and depths[0] >= 0 and depths[1] <= _DEEPEST_TOW)
+    return bool(is_level and has_spread and depths[0] >= 0 and depths[1] <= DEEPEST_TOW)
 
 
 def chosen_sea(
@@ -117,7 +118,7 @@ def chosen_sea(
     if given is not None and not is_towed(reader.data.survey):
         raise InputError(
             f"{section}.water is for streamers, whose stations are level and 0 to "
-            f"{_DEEPEST_TOW:g} m deep: leave it out, or set data.datum to the water's elevation"
+            f"{DEEPEST_TOW:g} m deep: leave it out, or set data.datum to the water's elevation"
         )
     if given is not None:
         raise InputError(

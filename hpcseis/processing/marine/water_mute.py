@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.core.arrays import Floats, smooth_step
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.medium.water import WaterLayer
 from hpcseis.processing.marine.sea import Sea
 from hpcseis.signal.mute import mute_weights

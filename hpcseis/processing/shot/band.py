@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from hpcseis.core.arrays import Floats, interpolate
-from hpcseis.core.lateral import Places
-from hpcseis.core.survey import midpoints_of
+from hpcseis.core.geometry.lateral import Places
+from hpcseis.core.geometry.survey import midpoints_of
 from hpcseis.signal.filters import bandpass_response
 from hpcseis.signal.shot import ShotGather
 

@@ -68,7 +68,8 @@ class Whitening(Filtering):
 
 def _spiking_response(power: Floats, samples: int, length: int, white: float) -> np.ndarray:
     """The spectrum of the Wiener spiking filter of `length` samples."""
-    operator = _prediction_error(power, samples, 1, min(max(length, 2), samples - 1), white)
+    correlation = fft.irfft(power, padded_length(samples))
+    operator = prediction_error(correlation, 1, min(max(length, 2), samples - 1), white)
     return fft.rfft(operator, padded_length(samples))
 
 
@@ -77,9 +78,8 @@ def _mean_power(traces: Floats) -> Floats:
     return np.mean(spectra.real**2 + spectra.imag**2, axis=0, dtype=float)
 
 
-def _prediction_error(power: Floats, samples: int, gap: int, length: int, white: float) -> Floats:
-    """The prediction-error filter with a prediction distance of `gap` and `length` taps."""
-    correlation = fft.irfft(power, padded_length(samples))
+def prediction_error(correlation: Floats, gap: int, length: int, white: float) -> Floats:
+    """The prediction-error filter of an autocorrelation, with a `gap` and `length` taps."""
     column = correlation[:length] * np.append(1 + white, np.ones(length - 1))
     prediction = linalg.solve_toeplitz(column, correlation[gap : gap + length])
     return np.concatenate([[1.0], np.zeros(gap - 1), -prediction])
@@ -164,7 +164,7 @@ def predictive_filter(
     ripple = _fit_reverberation(power, frequency, period).ripple
     first = int(np.clip(round(gap / time.step), 1, time.n // 2))
     count = int(np.clip(round(length / time.step), 1, time.n // 2))
-    operator = _prediction_error(ripple, time.n, first, count, WHITE_NOISE)
+    operator = prediction_error(fft.irfft(ripple, padded_length(time.n)), first, count, WHITE_NOISE)
     return Filtering(fft.rfft(operator, padded_length(time.n)))
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, peak_shift
 from hpcseis.signal.filters import padded_length
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.shot import ShotGather, block_power, block_samples
@@ -64,8 +64,7 @@ def _spectral_lines(traces: Floats, step: float) -> list[tuple[float, np.ndarray
     while len(lines) < _MOST_LINES and strongest.max() > _LINE:
         at = int(strongest.argmax())
         rows = np.flatnonzero(ratio[:, at] > _TRACE)
-        before, peak, after = np.sqrt(power[rows, at - 1 : at + 2].sum(axis=0))
-        shift = np.clip((before - after) / min(2 * (before - 2 * peak + after), -1e-30), -1, 1)
+        shift = peak_shift(*np.sqrt(power[rows, at - 1 : at + 2].sum(axis=0)))
         lines.append((float(at + shift) / (length * step), rows))
         strongest[max(at - _BAND // 4, 0) : at + _BAND // 4] = 0
     return lines

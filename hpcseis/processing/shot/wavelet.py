@@ -13,7 +13,7 @@ from scipy import fft
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.survey import SourceKind
+from hpcseis.core.geometry.survey import SourceKind
 from hpcseis.picking.first_motion import FirstMotion
 from hpcseis.processing.shot.deconvolution import Filtering
 from hpcseis.signal.filters import padded_length

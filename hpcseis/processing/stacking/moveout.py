@@ -15,11 +15,11 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers, round_up
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.lateral import LateralGrid, sampled
+from hpcseis.core.geometry.survey import Survey, midpoints_of
 from hpcseis.core.kernels.jit import inlined, kernel
 from hpcseis.core.kernels.lanes import WIDTH, Lanes, load, lookup, maximum, minimum, sqrt, store
 from hpcseis.core.kernels.lanes import total as total_of
-from hpcseis.core.lateral import LateralGrid, sampled
-from hpcseis.core.survey import Survey, midpoints_of
 from hpcseis.signal.levelling import levelled
 
 _MAX_STRETCH = 0.6  # the mute's taper starts at half of it

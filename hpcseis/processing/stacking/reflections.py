@@ -16,8 +16,8 @@ from scipy import fft, ndimage
 from hpcseis.core.arrays import Floats, Integers, interpolate, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places, sampled
-from hpcseis.core.survey import Survey, midpoints_of
+from hpcseis.core.geometry.lateral import LateralGrid, Places, sampled
+from hpcseis.core.geometry.survey import Survey, midpoints_of
 from hpcseis.medium.water import WaterLayer
 from hpcseis.picking import scan
 from hpcseis.picking.competing_multiples import without_multiples

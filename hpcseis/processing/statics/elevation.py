@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.spacing import between_stations
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.spacing import between_stations
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.medium.near_surface import Weathering
 from hpcseis.processing.statics.surface_consistent import StationTerms, SurfaceModel
 from hpcseis.signal.shifting import advanced

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.survey import SPREADING, SourceKind
+from hpcseis.core.geometry.survey import SPREADING, SourceKind
 from hpcseis.processing.statics.surface_consistent import StationTerms, SurfaceModel
 from hpcseis.signal.shot import ShotGather, block_power, live_traces
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.arrays import Floats, Integers, peak_shift
 from hpcseis.core.field import Field
 from hpcseis.processing.stacking.moveout import (
     Corrections,
@@ -289,5 +289,4 @@ def _peaks(curves: Floats, lags: Floats, score: Floats) -> tuple[Floats, Floats]
     """The lag and height of each curve where its score is best, between samples by a parabola."""
     rows, best = np.arange(len(curves)), 1 + score[:, 1:-1].argmax(axis=1)
     before, peak, after = (curves[rows, best + side].astype(float) for side in (-1, 0, 1))
-    shift = np.clip((before - after) / np.minimum(2 * (before - 2 * peak + after), -1e-30), -1, 1)
-    return lags[best] + shift * (lags[1] - lags[0]), peak
+    return lags[best] + peak_shift(before, peak, after) * (lags[1] - lags[0]), peak

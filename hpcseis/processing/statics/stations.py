@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.lateral import Places, coordinates
-from hpcseis.core.spacing import along_lines, as_points
-from hpcseis.core.survey import SAME_PLACE
+from hpcseis.core.geometry.lateral import Places, coordinates
+from hpcseis.core.geometry.spacing import along_lines, as_points
+from hpcseis.core.geometry.survey import SAME_PLACE
 
 _SAME_STATION = 0.25  # positions within this share of the interval are one station
 _MOST_PLACES = 200_000  # over an area; more are those of a moving spread, and are binned

@@ -15,9 +15,9 @@ from scipy.sparse.linalg import splu
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places, coordinates
-from hpcseis.core.spacing import nearest_station
-from hpcseis.core.survey import (
+from hpcseis.core.geometry.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.geometry.spacing import nearest_station
+from hpcseis.core.geometry.survey import (
     Survey,
     bin_sizes,
     intervals_of,

@@ -9,8 +9,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
+from hpcseis.core.geometry.survey import Survey, refuse_3d
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
-from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.estimation.mva.gathers.flatness import semblance
 from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
 from hpcseis.io.formats.trace_writer import can_hold
@@ -25,8 +25,8 @@ from hpcseis.migration.rtm.settings import RtmSettings
 from hpcseis.runner.context import JobContext
 from hpcseis.runner.early_plan import EarlyPlan
 from hpcseis.runner.execution import execute_step
+from hpcseis.runner.folder.output import COMMON
 from hpcseis.runner.logs import only_of_inputs
-from hpcseis.runner.output import COMMON
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks import mva, process
 from hpcseis.tasks.auto.chain import Chain

@@ -14,7 +14,7 @@ from hpcseis.report.parts import POLARITY
 from hpcseis.report.processing import steps_part
 from hpcseis.report.tomography import coverage_part, near_surface_part, tomogram_parts
 from hpcseis.report.views import images_view, models_view, records_view
-from hpcseis.runner.output import REPORT
+from hpcseis.runner.folder.output import REPORT
 from hpcseis.tasks.auto.verdict import trusted_in
 
 

@@ -19,7 +19,7 @@ from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.shot_job import ShotJob, open_inputs
 from hpcseis.medium.parameter_table import WAVE_PARAMETERS
 from hpcseis.migration.rtm.settings import RtmSettings
-from hpcseis.runner.export import check_export
+from hpcseis.runner.folder.export import check_export
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.runner.shot_writing import DATA
 from hpcseis.settings.section import Section

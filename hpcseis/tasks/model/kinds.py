@@ -11,8 +11,8 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.machine.resources import Estimate, Resources, Timing, seconds
-from hpcseis.core.survey import Survey
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.medium.parameters import wave_parameters_of
 from hpcseis.job.medium.velocity_model import depth_model, volume_velocity

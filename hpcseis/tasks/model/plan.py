@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
-from hpcseis.core.survey import Survey
 from hpcseis.io.formats.trace_writer import survey_headers
 from hpcseis.io.lines.describe import survey_lines
 from hpcseis.parallel.context import Context

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hpcseis.core.arrays import spread_indices
 from hpcseis.core.field import Field
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.io.formats.layout import detect_layout
 from hpcseis.io.formats.traces import read_samples
 from hpcseis.report.page import Part

@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from hpcseis.core.axis import axis_through
-from hpcseis.core.survey import SourceKind
+from hpcseis.core.geometry.survey import SourceKind
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
 from hpcseis.job.medium.parameters import AnisotropySettings, with_wave_parameters
 from hpcseis.job.medium.perturbation import PerturbationSettings

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import Places
-from hpcseis.core.spacing import as_points
+from hpcseis.core.geometry.lateral import Places
+from hpcseis.core.geometry.spacing import as_points
 from hpcseis.flow.checks import ON_LINES_ONLY
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.running import Taken

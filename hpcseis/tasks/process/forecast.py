@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from hpcseis.core.arrays import spread_indices
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.machine.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
-from hpcseis.core.survey import Survey
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import MOST_SAMPLES
 from hpcseis.picking import scan

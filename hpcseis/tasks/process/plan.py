@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from hpcseis.core import lateral
 from hpcseis.core.field import Field
+from hpcseis.core.geometry import lateral
 from hpcseis.core.lazy_field import AnyField, LazyField, held
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.flow.facts import LineFacts

@@ -7,9 +7,9 @@ import numpy as np
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import place_in_words
+from hpcseis.core.geometry.lateral import place_in_words
+from hpcseis.core.geometry.survey import sources_of
 from hpcseis.core.lazy_field import AnyField, whole
-from hpcseis.core.survey import sources_of
 from hpcseis.flow.running import Taken
 from hpcseis.processing.stacking.comparison import Comparison
 from hpcseis.report.figures import curve_figure, curves_figure, spectra_figure

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.opening import scaled_reader
 from hpcseis.flow.running import Taken

@@ -10,8 +10,8 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.survey import Survey, refuse_3d
 from hpcseis.core.machine.resources import Estimate, Resources
-from hpcseis.core.survey import Survey, refuse_3d
 from hpcseis.estimation.refraction.near_surface import from_picks, from_shots
 from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.io.lines.line import Line

@@ -14,7 +14,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.survey import PRESSURE
+from hpcseis.core.geometry.survey import PRESSURE
 from hpcseis.medium.model import Model
 from hpcseis.wave.kernels.stencil_weights import numerical_wavenumber
 from hpcseis.wave.kernels.stepping import Stepper

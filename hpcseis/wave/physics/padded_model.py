@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.geometry.lateral import Places
 from hpcseis.core.kernels.lanes import PAGE, aligned_zeros
-from hpcseis.core.lateral import Places
 from hpcseis.medium.model import Model
 from hpcseis.wave.kernels.stepping import Medium
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.lazy_field import AnyField, slabs
 from hpcseis.estimation.mva.gathers.coherence import classic
 from hpcseis.estimation.mva.gathers.filtering import gather_gain

@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import Slices
+from hpcseis.core.geometry.lateral import Slices
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.estimation.mva.gathers.coherence import Measure
 from hpcseis.estimation.mva.gathers.filtering import GatherSmoothing, gather_gain

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcseis.core.lateral import Places
+from hpcseis.core.geometry.lateral import Places
 from hpcseis.flow.aligning import alignment_of, why_not_aligned
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine

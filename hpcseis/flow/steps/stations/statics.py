@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcseis.core.survey import refuse_3d
+from hpcseis.core.geometry.survey import refuse_3d
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate, Entry, Step, nothing

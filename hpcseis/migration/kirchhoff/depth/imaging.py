@@ -3,7 +3,7 @@
 import logging
 from typing import Protocol, TypeVar
 
-from hpcseis.core.lateral import GivenAxes
+from hpcseis.core.geometry.lateral import GivenAxes
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.medium.model import Model

@@ -10,10 +10,10 @@ from hpcseis.core.arrays import Integers, round_length
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import GivenAxes
+from hpcseis.core.geometry.lateral import GivenAxes
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
-from hpcseis.core.survey import Survey
 from hpcseis.medium.in_time.dix import rms_from_depth
 from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import on_grid

@@ -20,9 +20,9 @@ from scipy.integrate import cumulative_trapezoid
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.lateral import LateralGrid, Places, sampled
+from hpcseis.core.geometry.survey import receivers_of, sources_of
 from hpcseis.core.kernels.lanes import WIDTH
-from hpcseis.core.lateral import LateralGrid, Places, sampled
-from hpcseis.core.survey import receivers_of, sources_of
 from hpcseis.migration.kirchhoff.depth import kernel_3d as depth_kernel_3d
 from hpcseis.migration.kirchhoff.depth.kernel import Columns, Stations, migrate_traces
 from hpcseis.migration.kirchhoff.filter_bank import make_bank

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.survey import Survey
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.migration.kirchhoff.depth.migration import Tables
 from hpcseis.migration.kirchhoff.migration import node_axis
 from hpcseis.parallel.context import Context
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 _CLOSEST = 0.002  # the least spacing of tables that a user may give, in wavelengths
 _ACROSS = 0.35  # wavelengths between a table's columns
-_SAME_SURFACE = 0.2  # wavelengths by which sources and receivers may differ in depth
+SAME_SURFACE = 0.2  # wavelengths by which sources and receivers may differ in depth
 
 
 def check_spacing(spacing: float | None, wavelength: float) -> None:
@@ -56,7 +56,7 @@ class TablePlan:
         along, depth = np.concatenate(stations, axis=1)
         surfaces = [Surface.through(*part, spacing) for part in stations]
         apart = surfaces[1].height_over(*stations[0])
-        if abs(np.median(apart)) < _SAME_SURFACE * medium.wavelength:
+        if abs(np.median(apart)) < SAME_SURFACE * medium.wavelength:
             surfaces = [Surface.through(along, depth, spacing)]
         furthest = max(x.last - along.min(), along.max() - x.origin)
         reach = min(aperture + np.abs(survey.offset).max() / 2, furthest)

@@ -6,10 +6,10 @@ from functools import partial
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
-from hpcseis.core.binning import midpoint_bins
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import GivenAxes, LateralGrid, sampled
+from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.lateral import GivenAxes, LateralGrid, sampled
 from hpcseis.core.lazy_field import AnyField, LazyField, held
 from hpcseis.core.machine.memory import gigabytes
 from hpcseis.core.machine.resources import Estimate, Resources, Timing

@@ -11,12 +11,12 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers, interpolate, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places, Slices, coordinates
-from hpcseis.core.spacing import between_stations
-from hpcseis.core.survey import Survey, receivers_of, sources_of
+from hpcseis.core.geometry.lateral import LateralGrid, Places, Slices, coordinates
+from hpcseis.core.geometry.spacing import between_stations
+from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of
 from hpcseis.medium.grid_design import with_at_most
 from hpcseis.medium.regridding import coarsened
-from hpcseis.migration.kirchhoff.depth.table_plan import check_spacing
+from hpcseis.migration.kirchhoff.depth.table_plan import SAME_SURFACE, check_spacing
 from hpcseis.migration.kirchhoff.migration import node_axis
 from hpcseis.parallel.context import Context, WorkingArray
 from hpcseis.parallel.node_memory import filled_together
@@ -32,7 +32,6 @@ _CLOSER = 1.3  # the ratio of one trial spacing to the next
 _CELLS_IN_DEPTH = 12  # the fewest table cells across a width equal to the image's depth
 _ROUGH_CELLS, _MOST_LEVELS = 6, 160  # the most eikonal cells per wavelength, and over all depths
 _SMOOTH = 0.02  # the most v_zz length^2 / v at which the velocity counts as linear over a length
-_SAME_SURFACE = 0.2  # wavelengths by which sources and receivers may differ in depth
 _RELIEF = 0.25  # wavelengths by which stations may miss the surface through the tables' points
 _SAMPLED_STATIONS, _SAMPLED_COLUMNS, _SAMPLED_DEPTHS = 20_000, 24, 30
 _BYTES_PER_CELL = 60  # while the eikonal is solved
@@ -229,7 +228,7 @@ class _Stations:
         some = np.random.default_rng(0).integers(len(survey), size=_SAMPLED_STATIONS)
         sets = [_distinct(places[some], z[some]) for places, z in ends]
         apart = np.median(sets[0][1] - between_stations(sets[0][0], *sets[1]))
-        if abs(apart) < _SAME_SURFACE * wavelength:
+        if abs(apart) < SAME_SURFACE * wavelength:
             sets = [_distinct(*map(np.concatenate, zip(*sets, strict=True)))]
         return cls(sets, LateralGrid(*axes))
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, smooth_step
 from hpcseis.core.axis import Axis
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.kernels.lanes import WIDTH
-from hpcseis.core.survey import Survey
 from hpcseis.migration.kirchhoff.migration import Reversible, kernel_traces
 from hpcseis.migration.kirchhoff.summation import Demigration
 from hpcseis.parallel.team import Team

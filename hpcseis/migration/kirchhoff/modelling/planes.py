@@ -17,8 +17,8 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, Places
-from hpcseis.core.survey import Survey, receivers_of, sources_of
+from hpcseis.core.geometry.lateral import LateralGrid, Places
+from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of
 from hpcseis.migration.kirchhoff.depth.volume_table_plan import VolumeTablePlan
 from hpcseis.migration.kirchhoff.modelling.reflectors import Reflector
 from hpcseis.parallel.context import Context

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.geometry.survey import SourceKind, Survey
 from hpcseis.core.machine.memory import check_fits
-from hpcseis.core.survey import SourceKind, Survey
 from hpcseis.rays.arrival import Arrival, Rays
 from hpcseis.signal.wavelets import Wavelet
 

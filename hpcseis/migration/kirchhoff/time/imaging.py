@@ -5,7 +5,7 @@ from functools import partial
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.lateral import GivenAxes, LateralGrid, Places
+from hpcseis.core.geometry.lateral import GivenAxes, LateralGrid, Places
 from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, whole
 from hpcseis.core.machine.resources import Resources, Timing
 from hpcseis.migration.kirchhoff.image_blocks import migrate_image, time_image

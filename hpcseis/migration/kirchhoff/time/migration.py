@@ -19,8 +19,8 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
+from hpcseis.core.geometry.lateral import Places
 from hpcseis.core.kernels.lanes import WIDTH
-from hpcseis.core.lateral import Places
 from hpcseis.migration.kirchhoff.filter_bank import OVERSAMPLING, make_bank
 from hpcseis.migration.kirchhoff.migration import (
     Records,

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.lateral import Places
-from hpcseis.core.spacing import station_intervals
+from hpcseis.core.geometry.lateral import Places
+from hpcseis.core.geometry.spacing import station_intervals
 
 SourceKind = Literal["point", "line"]
 PRESSURE = "pressure"  # the component of a hydrophone or an air gun

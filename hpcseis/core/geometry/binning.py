@@ -5,9 +5,9 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.lateral import LateralGrid, coordinates
+from hpcseis.core.geometry.lateral import LateralGrid, coordinates
+from hpcseis.core.geometry.survey import Survey, bin_sizes, midpoints_of, receivers_of, sources_of
 from hpcseis.core.machine.memory import check_fits
-from hpcseis.core.survey import Survey, bin_sizes, midpoints_of, receivers_of, sources_of
 
 _MOST_BINS = 100_000
 _BYTES_PER_BIN = 100

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
-from hpcseis.core.lateral import Places
+from hpcseis.core.geometry.lateral import Places
 
 _PROBES, _PROBED_PAIRS = (16, 400), 4e6  # bounds on the stations sampled; and on pairs compared
 _STANDARD_ERRORS = 3.0  # an interval this close to a round number is taken to be that number

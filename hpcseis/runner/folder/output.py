@@ -12,8 +12,16 @@ from hpcseis.io.protection import Protection, remove_if_ours
 from hpcseis.io.store.checkpoint import read_checkpoint
 from hpcseis.io.store.result_file import RESULT, SUMMARY, write_fields
 from hpcseis.job.common import Job
-from hpcseis.runner.export import EXPORTABLE
-from hpcseis.runner.ledger import CHECKPOINT, JOB, LOG, RESOLVED, Ledger, began_as_ours, marked_job
+from hpcseis.runner.folder.export import EXPORTABLE
+from hpcseis.runner.folder.ledger import (
+    CHECKPOINT,
+    JOB,
+    LOG,
+    RESOLVED,
+    Ledger,
+    began_as_ours,
+    marked_job,
+)
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from typing import Any
 from hpcseis.core.errors import InputError
 from hpcseis.io.atomic import flush_to_disk, telling_of_full_disk
 from hpcseis.io.store.result_file import SUMMARY, is_ours
-from hpcseis.runner.export import EXPORTABLE
+from hpcseis.runner.folder.export import EXPORTABLE
 
 JOB, RESOLVED, LOG, CHECKPOINT = "job.yaml", "resolved.yaml", "run.log", "checkpoint.h5"
 RECORDS = (JOB, RESOLVED, LOG, CHECKPOINT, SUMMARY)

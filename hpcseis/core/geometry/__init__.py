@@ -1,0 +1,1 @@
+"""Where traces and image columns lie: surveys, their spacings and bins, and lateral grids."""
