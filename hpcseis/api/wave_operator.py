@@ -381,12 +381,14 @@ class WaveOperator:
 
 
 def _wave_settings(given: dict[str, Any]) -> WaveSettings:
-    """Keywords as a job's `wave` section. Here `memory` may be any number of bytes."""
-    in_bytes = {} if isinstance(given.get("memory", ""), str) else {"memory": given.pop("memory")}
+    """Keywords as a job's `wave` section. Here `memory` and `aperture` may be of any size."""
+    unchecked = {} if isinstance(given.get("memory", ""), str) else {"memory": given.pop("memory")}
+    if given.get("aperture") == np.inf:
+        unchecked["aperture"] = given.pop("aperture")
     if "reciprocity" in given:
         raise InputError("WaveOperator propagates from each shot: leave out `reciprocity`")
     settings: WaveSettings = validated("WaveOperator", given, WaveSettings)[0]
-    return settings.resolved(**in_bytes)
+    return settings.resolved(**unchecked)
 
 
 def _precision(dtype: Any) -> str:

@@ -1,9 +1,10 @@
 """The `wave` section."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import ByteSize, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
-from pydantic import Field as Key
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.geometry.survey import PRESSURE, Survey, components_of
@@ -27,7 +28,7 @@ class WaveSettings(Settings):
     spacing: Spacing | None = example(12.5, None)
     """Metres between the cells that waves are computed on, or a list with one for each axis; or
     model, for the cells of `grid`. Default: from the band; model if `order` or `step` is given."""
-    order: Annotated[int, Key(ge=ORDERS[0], le=ORDERS[-1], multiple_of=2)] | None = example(8, None)
+    order: int | None = example(8, None)
     """The stencil's order in space, 4 to 18. Default: the lowest of 8, 12 and 16 that suffices."""
     fit_wavelength: NonNegativeFloat | None = example(50, None)
     """The shortest wavelength, in metres, that the stencil is fitted to; 0 gives Taylor's weights.
@@ -48,6 +49,21 @@ class WaveSettings(Settings):
     Default: most of the rank's share of the memory that is free."""
     ranks_per_shot: PositiveInt | None = example(4, None)
     """The most ranks that share one 3-D shot. Default: whatever is quickest and fits in memory."""
+
+    @field_validator("spacing", mode="wrap")
+    @classmethod
+    def _lengths(cls, value: Any, validate: Callable[[Any], Spacing]) -> Spacing:
+        with suppress(ValueError):
+            if not isinstance(value, bool) and (spacing := validate(value)):
+                return spacing
+        raise ValueError(f"give model, or one or more positive lengths in metres, not {value!r}")
+
+    @field_validator("order")
+    @classmethod
+    def _known_order(cls, order: int) -> int:
+        if order not in ORDERS:
+            raise ValueError(f"there is no {order}: choose from {', '.join(map(str, ORDERS))}")
+        return order
 
     @field_validator("memory", mode="before")
     @classmethod

@@ -56,6 +56,10 @@ def test_keywords_are_read_as_a_jobs_keys_and_the_velocity_is_copied():
         waves(apperture=100)
 
 
+def test_an_infinite_aperture_keeps_the_whole_model():
+    np.testing.assert_array_equal(waves(aperture=np.inf).forward(), waves(aperture=1e6).forward())
+
+
 def test_a_field_on_another_grid_and_a_slowness_are_not_taken_in_silence(caplog):
     elsewhere = Field(ROUGH.values, (Axis("x", X.n, 50), Z))
     with pytest.raises(InputError, match="different axes"):

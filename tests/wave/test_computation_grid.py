@@ -163,7 +163,7 @@ def test_fwi_does_not_fit_the_near_field_of_another_grid():
     + [{"fit_wavelength": one} for one in (0.06, np.inf, np.nan)],
 )
 def test_lengths_that_cannot_be_meant_are_refused(keys):
-    with pytest.raises(hpcseis.InputError, match="in metres"):
+    with pytest.raises(hpcseis.InputError, match=r"in metres|should be a finite number"):
         WaveOperator(layered(20), Survey(0, 90, Axis("t", 9, 0.004)), Ricker(10), **keys)
 
 
