@@ -132,6 +132,7 @@ def run_as_printed(line, capsys):
         Path(target).write_text(capsys.readouterr().out)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name
 )

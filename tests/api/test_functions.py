@@ -49,6 +49,7 @@ def test_migrate_time_is_pstm_on_land_too(land, tmp_path):
     assert misfit(image, result["image"]) < 1e-5 and misfit(gathers, result["gathers"]) < 1e-5
 
 
+@pytest.mark.long
 def test_analyse_velocity_is_mva_and_migrate_depth_is_psdm_in_its_velocity(land, tmp_path):
     traces, survey = hpcseis.read_traces(land)
     keys = {"iterations": 3, "parameter": "interval", "knots": [2, 4]}

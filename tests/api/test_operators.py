@@ -70,6 +70,7 @@ def test_a_field_on_another_grid_and_a_slowness_are_not_taken_in_silence(caplog)
         waves((1 / ROUGH).to("us/ft"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("call", "message"),
     [

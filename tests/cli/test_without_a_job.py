@@ -44,6 +44,7 @@ def initial(capsys, task, *files):
     return capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_auto_needs_no_job_file_and_writes_one_that_gives_the_same(
     line, tmp_path, monkeypatch, capsys
 ):

@@ -45,6 +45,7 @@ def value_and_hits(package, before="", **variables):
     return tuple(map(int, printed.split()))
 
 
+@pytest.mark.long
 def test_a_change_to_any_source_or_another_processor_compiles_again(package):
     assert [value_and_hits(package) for _ in range(2)] == [(2, 0), (2, 1)]
     (package / "callee.py").write_text(CALLEE.format(3))

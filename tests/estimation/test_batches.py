@@ -48,6 +48,7 @@ def test_the_mean_over_all_signs_is_the_gradient_of_the_single_shots(tmp_path):
         assert misfit((encoded[0][part] + encoded[1][part]) / 2, single[part]) < 0.01
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys", [{"batch": 3}, {"encoding": 4}, {"encoding": 2, "batch": 3, "estimate_source": True}]
 )
@@ -61,6 +62,7 @@ def test_a_quarter_of_the_shots_finds_the_lens(many_shots, tmp_path, keys):
     assert result["shot_correlation"].values.min() > 0.99
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", [{"batch": 3}, {"encoding": 4}])
 def test_least_squares_rtm_on_part_of_the_shots_is_like_that_on_all(many_shots, tmp_path, keys):
     whole, part = (
@@ -123,6 +125,7 @@ SHORT = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("task", "keys"), SHORT)
 def test_a_stop_after_every_shot_loses_none(lens_shots, tmp_path, monkeypatch, task, keys):
     gradients, usual = [], ShotSolver._correlated
@@ -151,6 +154,7 @@ def test_a_pass_whose_shots_all_began_at_once_is_followed_by_the_stop(
     assert [one["done"].all() for one in states["passes"].values()] == [True]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("task", "keys"), SHORT[::2])
 def test_shots_that_do_not_fit_are_read_again(lens_shots, tmp_path, monkeypatch, task, keys):
     reads, usual = [], observed.ObservedShots.window

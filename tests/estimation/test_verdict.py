@@ -19,6 +19,7 @@ def analyse(folder, traces, survey=SURVEY, **keys):
     return hpcseis.run(job | keys, quiet=True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("parameter", ["rms", "interval"])
 def test_a_hard_sea_floor_a_direct_wave_and_wild_traces_do_not_rule(tmp_path, parameter):
     traces = hyperbolas(SURVEY, WATER + ROCK)
@@ -33,6 +34,7 @@ def test_a_hard_sea_floor_a_direct_wave_and_wild_traces_do_not_rule(tmp_path, pa
     assert classic[-1] <= classic[0]
 
 
+@pytest.mark.long
 def test_soil_is_found_below_any_usual_bound(tmp_path):
     survey, events = (
         streamer(41, 1, 1.0 * np.arange(1, 33), 401, 0.002),
@@ -43,6 +45,7 @@ def test_soil_is_found_below_any_usual_bound(tmp_path):
         assert result["velocity"].at(28, t) == pytest.approx(velocity, rel=0.02)
 
 
+@pytest.mark.long
 def test_white_noise_between_the_events_does_not_hide_the_band(tmp_path):
     traces = hyperbolas(SURVEY, [(0.4, 1800, 1.0), (0.8, 2000, 0.03), (1.2, 2200, 0.03)])
     traces += np.random.default_rng(0).normal(0, 0.15, traces.shape)
@@ -68,6 +71,7 @@ def test_the_uncertainty_holds_the_error_and_grows_where_nothing_is_seen(line, t
     assert panels.axes[1].values[peak] == pytest.approx(gradient_rms(1800, 0.6, 0.7), rel=0.02)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["noise", "scrambled", "channels swapped", "corrected"])
 def test_data_with_no_velocity_fail(tmp_path, kind):
     random, traces = np.random.default_rng(0), hyperbolas(SURVEY, ROCK)
@@ -84,6 +88,7 @@ def test_data_with_no_velocity_fail(tmp_path, kind):
     assert any("do not trust" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.long
 def test_a_velocity_that_follows_multiples_is_not_called_good(tmp_path):
     multiples = [(0.8, 1500, -0.7), (1.2, 1500, 0.5)]
     result = analyse(tmp_path, hyperbolas(SURVEY, WATER + multiples), mva={"iterations": 5})
@@ -99,6 +104,7 @@ def test_a_start_that_is_stuck_far_off_is_not_called_good(line, tmp_path):
     assert "safeguards: false" in (result.folder / "job.yaml").read_text()
 
 
+@pytest.mark.long
 def test_statics_of_long_wavelength_widen_the_uncertainty(tmp_path):
     survey, t = SURVEY, SURVEY.time.values
     delay = sum(0.006 * np.sin(x / 400) for x in (survey.source_x, survey.receiver_x))

@@ -41,6 +41,7 @@ def causal_line(sign=1):
     return fine[:, ::4] + 0.001 * NOISE
 
 
+@pytest.mark.long
 def test_steps_run_in_the_order_written_and_may_come_twice(tmp_path):
     traces, wide, narrow = hyperbolas(SURVEY, BEDS) + 0.1 * NOISE, [4, 8, 60, 80], [8, 12, 40, 50]
     spiking = {"deconvolution": {"kind": "spiking", "phase": "zero"}}
@@ -99,6 +100,7 @@ def test_a_function_gets_whole_gathers_in_the_unit_of_the_input(tmp_path, acts_o
     assert misfit(processed(tmp_path, traces, flow=[{"python": step}])[0], expected) < 1e-5
 
 
+@pytest.mark.long
 def test_an_optional_function_is_kept_only_if_it_measures_better(tmp_path):
     def scrambled(traces, survey):
         return traces * np.random.default_rng(round(survey.source_x[0])).choice([-1, 1], (36, 1))
@@ -211,6 +213,7 @@ def test_a_given_signature_is_made_zero_phase(tmp_path):
     assert correlation(late, clean) < 0.3 and correlation(done, clean) > 0.98
 
 
+@pytest.mark.long
 def test_ground_roll_sets_no_scale_and_reverses_no_station(tmp_path):
     random = np.random.default_rng(1)
     delay = random.normal(0, 0.02, 200)[np.rint(SURVEY.receiver_x / 25).astype(int), None]

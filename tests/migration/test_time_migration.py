@@ -133,6 +133,7 @@ def test_each_row_of_the_bank_is_a_sharpened_triangle():
         np.testing.assert_allclose(bank.rows[row], expected, atol=1e-3)
 
 
+@pytest.mark.long
 @given(st.lists(st.tuples(st.integers(0, 5000), st.integers(-3000, 3000)), min_size=1, max_size=60))
 def test_any_geometry_is_binned_and_migrated(pairs):
     source_x, offset = np.array(pairs, float).T

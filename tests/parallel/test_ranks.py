@@ -27,7 +27,7 @@ def test_shares_cover_everything_evenly_and_split_few_groups(groups, parts):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"offset_step": 400, "gather_spacing": 600}],
+    [{}, pytest.param({"offset_step": 400, "gather_spacing": 600}, marks=pytest.mark.long)],
     ids=["16 offsets", "fewer offsets and gathers than ranks"],
 )
 def test_any_number_of_ranks_agrees(line, tmp_path, settings):
@@ -42,6 +42,7 @@ def test_any_number_of_ranks_agrees(line, tmp_path, settings):
             assert misfit(run[name], expected) < 1e-6, name
 
 
+@pytest.mark.long
 def test_ranks_model_the_same_file(tmp_path):
     hpcseis.run(model_job(tmp_path / "one", noise=0.5), quiet=True)
     job = write_job(tmp_path / "job.yaml", model_job(tmp_path / "three", noise=0.5))
@@ -56,6 +57,7 @@ def test_a_bad_job_gives_one_message(tmp_path):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("ranks", "failing"), [(2, {0}), (2, {1}), (2, {0, 1}), (3, {1, 2})])
 def test_a_fault_on_any_rank_ends_the_job_with_one_message(line, tmp_path, ranks, failing):
     job = write_job(tmp_path / "job.yaml", {"task": "mva", "data": line, "output": "out"})
@@ -81,6 +83,7 @@ def test_one_rank_runs_without_an_mpi_library(line, tmp_path):
     assert hpcseis.open_result(tmp_path / "out")["image"].values.max() > 0.02
 
 
+@pytest.mark.long
 def test_a_killed_worker_ends_the_job(line, tmp_path):
     job = write_job(tmp_path / "job.yaml", {"task": "mva", "data": line, "output": "out"})
     program = """

@@ -12,6 +12,7 @@ from hpcseis.parallel.launch import library, world
 from hpcseis.parallel.team import Team
 
 
+@pytest.mark.long
 def test_ranks_share_memory_shots_and_headers(line, tmp_path, monkeypatch):
     world()
     monkeypatch.setenv("MPIR_CVAR_NUM_CLIQUES", "2")  # MPICH then takes this host for two nodes

@@ -13,7 +13,9 @@ from hpcseis.wave.engine import Engine
 from hpcseis.wave.settings import WaveSettings
 
 
-@pytest.mark.parametrize("equation", ["acoustic", "two fields"])
+@pytest.mark.parametrize(
+    "equation", ["acoustic", pytest.param("two fields", marks=pytest.mark.long)]
+)
 def test_a_shot_on_two_and_four_ranks_is_that_on_one(tmp_path, equation):
     script = Path(__file__).with_name("shots_on_ranks.py")
     results_of = runpy.run_path(str(script))["results_of"]

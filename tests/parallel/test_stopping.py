@@ -27,6 +27,7 @@ def pstm_job(line, output, **keys):
     } | keys
 
 
+@pytest.mark.long
 def test_separate_jobs_of_one_launch_both_run(line, tmp_path, monkeypatch):
     monkeypatch.setenv("HPCSEIS_SEPARATE_JOBS", "1")
     first, second = (write_job(tmp_path / f"{name}.yaml", pstm_job(line, name)) for name in "ab")
@@ -50,6 +51,7 @@ def test_a_job_waits_for_an_earlier_one_that_is_running_elsewhere(tmp_path, monk
     assert "waiting for the job" in (tmp_path / "out/run.log").read_text()
 
 
+@pytest.mark.long
 def test_a_stop_keeps_its_status_however_slow_rank_0_is_to_unlock(line, tmp_path):
     job = write_job(tmp_path / "job.yaml", pstm_job(line, "out", wall_time=1e-6))
     program = """
@@ -97,11 +99,13 @@ with fail_together(ranks := world()):
 """
 
 
+@pytest.mark.long
 def test_a_long_message_ends_a_job_whose_library_allows_no_threads():
     done = launch(2, "-c", LONG_FAULT, timeout=30)
     assert (done.returncode, done.stderr.count("ValueError: long")) == (1, 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("has_finished", [False, True])
 def test_a_holder_that_was_suspended_notices_its_successor(
     line, tmp_path, monkeypatch, has_finished

@@ -51,6 +51,7 @@ def land(tmp_path_factory):
     return path
 
 
+@pytest.mark.long
 def test_multiples_on_land_are_found_and_taken_out(land, tmp_path):
     result = hpcseis.run({"task": "process", "data": land, "output": tmp_path}, quiet=True)
     assert [name for name, step in result.summary["steps"].items() if step["applied"]] == ["radon"]
@@ -62,6 +63,7 @@ def test_multiples_on_land_are_found_and_taken_out(land, tmp_path):
     assert "Multiples: semblance" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.long
 def test_the_analysis_prefers_primaries_and_says_that_multiples_remain(land):
     result = hpcseis.analyse_velocity(*hpcseis.read_traces(land), iterations=5)
     for t, velocity, _ in PRIMARIES:

@@ -59,6 +59,7 @@ def test_the_score_falls_with_noise_and_no_filter_raises_it(guide):
     assert narrow.resolved_band() < 0.6 * quiet.resolved_band()
 
 
+@pytest.mark.long
 def test_q_is_drawn_from_the_usual_value_towards_the_true_one():
     f, found = np.fft.rfftfreq(1024, 0.004), []
     for q in (25, 1e6):

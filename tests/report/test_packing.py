@@ -70,6 +70,7 @@ def test_thinned_samples_stay_in_their_places(columns, rows, most_bytes):
     assert 2 * across["n"] * down["n"] <= most_bytes
 
 
+@pytest.mark.long
 def test_the_page_of_a_huge_job_stays_under_20_mb():
     def noise(*axes):
         def part(runs):

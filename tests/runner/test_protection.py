@@ -171,6 +171,7 @@ def test_a_step_of_auto_keeps_a_file_of_the_user_on_resuming(shots, tmp_path):
     assert "image" in run(job, resume=True)
 
 
+@pytest.mark.long
 def test_a_run_that_is_killed_among_its_exports_still_knows_them(shots, tmp_path, monkeypatch):
     job = job_of("pstm", shots, tmp_path / "out") | {"export": "su", "report": True}
     monkeypatch.setattr("hpcseis.runner.execution.render_page", lambda *_: 1 / 0)
@@ -283,6 +284,7 @@ sys.exit(main(["run", "job.yaml", "--overwrite"]))
 """
 
 
+@pytest.mark.long
 def test_copies_that_differ_between_nodes_stop_a_job(tmp_path):
     nodes = [tmp_path / "a", tmp_path / "b"]
     for node in nodes:

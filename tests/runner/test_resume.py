@@ -56,7 +56,9 @@ def assert_same(found, expected):
         assert misfit(found[name], expected[name]) < 1e-5, name
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize(
+    "task", [TASKS[0], *(pytest.param(task, marks=pytest.mark.long) for task in TASKS[1:])]
+)
 def test_a_job_that_is_stopped_over_and_over_ends_the_same(jobs, tmp_path, task):
     result, stops = stopped_at_every_safe_point(jobs[task])
     assert stops >= 3
@@ -71,6 +73,7 @@ def test_the_solve_of_least_squares_migration_has_safe_points(jobs, tmp_path):
     assert stops == 4 and misfit(result["perturbation"], whole["perturbation"]) < 1e-5
 
 
+@pytest.mark.long
 def test_an_analysis_whose_traces_do_not_fit_reads_them_from_disk(jobs, tmp_path, monkeypatch):
     kept = run(jobs["mva"])
     monkeypatch.setattr(Resources, "spare", lambda *_: 2e5)
@@ -85,6 +88,7 @@ def test_modelling_resumes_into_the_same_file(tmp_path):
     assert (tmp_path / "a/data.su").read_bytes() == (tmp_path / "b/data.su").read_bytes()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("task", "before", "after"), [("mva", 2, 3), ("lsm", 1, 2), ("fwi", 2, 1)])
 def test_other_ranks_go_on_from_a_stop(jobs, tmp_path, task, before, after):
     path = write_job(tmp_path / "job.yaml", jobs[task])
@@ -98,6 +102,7 @@ def test_other_ranks_go_on_from_a_stop(jobs, tmp_path, task, before, after):
     assert misfit(hpcseis.open_result(tmp_path / "out")[name], whole[name]) < 1e-5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("task", "more"), [("mva", {"objective": "differential"}), ("fwi", {"stages": [{}]})]
 )
@@ -141,6 +146,7 @@ def start(job, folder, ready):
     return process
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGUSR1", "SIGINT"])
 def test_a_signal_stops_a_job_that_had_its_folder_to_itself(jobs, tmp_path, name):
     job = jobs["fwi"] | {"fwi": {"stages": [{"iterations": 500}], "tolerance": 0}}
@@ -152,6 +158,7 @@ def test_a_signal_stops_a_job_that_had_its_folder_to_itself(jobs, tmp_path, name
     assert read_checkpoint(tmp_path / "out/checkpoint.h5")["states"]["inversion"]["search"]["pairs"]
 
 
+@pytest.mark.long
 def test_a_job_that_is_killed_over_and_over_ends_the_same(jobs, tmp_path):
     for entry, delay in enumerate(np.random.default_rng(0).uniform(0, 0.02, 3)):
         with start(jobs["fwi"], tmp_path, f"iterations/{entry:04d}.h5") as process:
@@ -160,6 +167,7 @@ def test_a_job_that_is_killed_over_and_over_ends_the_same(jobs, tmp_path):
     assert_same(run(jobs["fwi"], resume=True), run(jobs["fwi"] | {"output": tmp_path / "whole"}))
 
 
+@pytest.mark.long
 def test_a_full_disk_is_told_and_spares_the_checkpoint(jobs, tmp_path):
     with pytest.raises(hpcseis.Stopped):
         run(jobs["fwi"] | {"wall_time": 1e-6})

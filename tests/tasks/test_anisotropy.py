@@ -94,6 +94,7 @@ def test_an_isotropic_analysis_says_that_it_is_wrong(shots, tmp_path):
     assert verdict["status"] == "partial" and next(iter(advice_of(result))) == "anisotropic"
 
 
+@pytest.mark.long
 def test_isotropic_rocks_get_no_eta(line, tmp_path):
     assert "eta" not in run("mva", line, tmp_path, mva={"eta": "auto", "iterations": 8})
     forced = run("mva", line, tmp_path, mva={"eta": True, "iterations": 8})
@@ -191,6 +192,7 @@ def test_psdm_is_flat_at_the_true_depths(shots, tmp_path, given):
     assert result["delta"].values == pytest.approx(DELTA, rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("task", ["psdm", "tomography"])
 def test_delta_or_markers_move_an_nmo_velocity_to_true_depths(shots, analysed, tmp_path, task):
     (markers := tmp_path / "markers.txt").write_text(
@@ -210,6 +212,7 @@ def test_delta_or_markers_move_an_nmo_velocity_to_true_depths(shots, analysed, t
         assert result["epsilon"].at(1500, 500) == pytest.approx(EPSILON, abs=0.04)
 
 
+@pytest.mark.long
 def test_auto_measures_eta_and_ties_a_well(shots, tmp_path):
     steps = {"process": False, "tomography": False}
     markers = [{"x": 1300, "depth": DEPTHS[2], "time": TIMES[2]}]
@@ -234,6 +237,7 @@ def test_the_interval_eta_of_an_effective_one_is_the_layers_own(eta, gradient):
     np.testing.assert_allclose(found, eta, atol=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("task", ["rtm", "lsm", "lsrtm", "fwi"])
 def test_the_wave_tasks_hold_anisotropy_and_density(tmp_path, task):
     medium = {"anisotropy": THOMSEN, "density": {"top": 2, "gradient": 4e-4, "units": "g/cm3"}}
@@ -300,6 +304,7 @@ def test_a_3d_survey_takes_no_anisotropy_in_depth(area, tmp_path, task):
         run(task, area, tmp_path, velocity=2000, anisotropy=THOMSEN)
 
 
+@pytest.mark.long
 def test_a_parameter_comes_in_every_form_of_a_velocity(shots, tmp_path):
     values = np.tile(np.linspace(-0.02, 0.18, 21, dtype="<f4"), (3, 1))
     axes = {"x": {"n": 3, "step": 2000}, "z": {"n": 21, "step": 50}}
@@ -353,6 +358,7 @@ def test_auto_that_is_told_of_no_anisotropy_looks_for_none(shots, tmp_path):
     assert auto.TASK.plan(job).job.mva.eta is False
 
 
+@pytest.mark.long
 def test_eta_is_seen_under_dipping_beds():
     survey, traces = streamer(31, 100, 80.0 * np.arange(1, 31), 400), 0
     places = np.arange(-1500, 6000, 20.0)

@@ -125,6 +125,7 @@ def test_a_line_with_no_surface_is_only_muted(tmp_path):
     assert error_under_the_floor(line, traces_of(result.folder), 0.5) == 0
 
 
+@pytest.mark.long
 def test_shallow_water_is_predicted_from_its_floor(tmp_path):
     line = LayeredSea(55)
     result = hpcseis.run(job_for(line, tmp_path), quiet=True)
@@ -216,6 +217,7 @@ def test_a_line_and_a_model_agree_on_what_is_water(tmp_path, velocity, is_wet):
     assert (find_sea(reader, None, None) is not None) == (floor > 150).all() == is_wet
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["tiny", "short", "gap", "late"])
 def test_awkward_lines_lose_their_ghosts(tmp_path, fault):
     line = LayeredSea(500 if fault == "short" else 200, shots=12)

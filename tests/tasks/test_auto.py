@@ -64,6 +64,7 @@ def test_ranks_resume_within_and_between_steps(line, result, tmp_path):
     assert misfit(hpcseis.open_result(tmp_path / "out")["image"], result["image"]) < 0.01
 
 
+@pytest.mark.long
 def test_wave_steps_get_a_grid_and_a_wavelet_from_the_data(line, tmp_path):
     traces, survey = hpcseis.read_traces(line)
     few = np.concatenate(survey.shots[8:32:2])
@@ -120,6 +121,7 @@ def test_a_raw_line_gives_the_depths_in_a_balanced_image(raw_line, tmp_path):
     assert (tmp_path / "report.html").read_text().split("<h2>")[1].startswith("Verdict")
 
 
+@pytest.mark.long
 def test_fits_get_true_amplitudes_first_arrivals_and_the_users_filters(raw_line, tmp_path):
     grid = {"x": {"n": 60, "step": 60}, "z": {"n": 24, "step": 60}}
     keys = {"fwi": {"stages": [{"frequency": 6}], "iterations": 1}, "lsm": True, "grid": grid}
@@ -140,6 +142,7 @@ def test_fits_get_true_amplitudes_first_arrivals_and_the_users_filters(raw_line,
     assert hpcseis.read_traces(given[1].file[0])[0][:, :20].any()
 
 
+@pytest.mark.long
 def test_depths_that_the_data_choose_are_ones_that_the_export_can_hold(tmp_path):
     hpcseis.run(
         model_job(tmp_path / "line", top=6000, gradient=0.05, scale=16, ricker=4), quiet=True

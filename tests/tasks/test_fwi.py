@@ -21,6 +21,7 @@ def error_left(result):
     return np.linalg.norm(result["velocity"].values - lens()) / np.linalg.norm(lens(0) - lens())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("source", [False, "shot", "survey"])
 @pytest.mark.parametrize("name", MISFITS)
 def test_each_misfit_passes_a_taylor_test_through_the_chain(lens_shots, tmp_path, name, source):
@@ -56,6 +57,7 @@ def test_the_lens_is_found_and_every_model_is_saved(lens_shots, tmp_path):
     np.testing.assert_array_equal(last["velocity"], result["velocity"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "settings", [{"estimate_source": True}, {"estimate_source": "shot", "misfit": "huber"}]
 )
@@ -67,6 +69,7 @@ def test_a_wrong_scale_and_phase_are_estimated_away(lens_shots, tmp_path, settin
     assert error_left(hpcseis.run(job, quiet=True)) < 0.8
 
 
+@pytest.mark.long
 def test_the_correlation_misfit_ignores_each_traces_gain(lens_shots, tmp_path):
     traces, survey = hpcseis.read_traces(lens_shots)
     gains = np.random.default_rng(0).uniform(100, 500, (len(survey), 1))
@@ -124,6 +127,7 @@ def test_water_stays_down_to_a_sloping_sea_floor(tmp_path):
     assert load_job(tmp_path / "out/job.yaml").fwi.fixed_above is None
 
 
+@pytest.mark.long
 def test_one_and_three_ranks_find_the_same_gradient(lens_shots, tmp_path):
     job = write_job(tmp_path / "job.yaml", fwi_job(tmp_path, lens_shots, estimate_source=True))
     program = """

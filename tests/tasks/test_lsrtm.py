@@ -21,6 +21,7 @@ def born_shots(tmp_path_factory):
     return small_shots(folder, lens(0), kind="born", perturbation=perturbation)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("optimizer", ["cgls", "lbfgs"])
 def test_born_data_are_fitted_and_the_image_sharpens(born_shots, tmp_path, optimizer):
     result = invert(tmp_path, born_shots, optimizer=optimizer)

@@ -69,6 +69,7 @@ def test_a_wavelet_file_is_centred_on_time_zero(tmp_path, name):
     assert misfit(model(tmp_path / "a", wavelet=wavelet)[1], model(tmp_path / "b")[1]) < 1e-3
 
 
+@pytest.mark.long
 def test_ranks_model_the_same_shots(tmp_path):
     job = write_job(tmp_path / "job.yaml", JOB | {"output": "two"})
     assert launch(2, "-m", "hpcseis", "run", job).returncode == 0

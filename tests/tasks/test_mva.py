@@ -60,6 +60,7 @@ def test_a_poor_start_ends_near_the_truth(result):
     assert history[-1] < 0.2 * history[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("medium", "keys"),
     [

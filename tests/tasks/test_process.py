@@ -109,6 +109,7 @@ def test_every_step_can_be_switched_off(raw_line, tmp_path):
     assert {step["finding"] for step in found.summary["steps"].values()} == {"switched off"}
 
 
+@pytest.mark.long
 def test_every_step_takes_its_settings_and_the_resolved_job_keeps_them(raw_line, tmp_path):
     steps = {name: ProcessSettings.model_fields[name].examples[0] for name in STEPS}
     steps["hum"] = 50
@@ -185,6 +186,7 @@ def test_ranks_and_stops_change_nothing(result, raw_line, tmp_path):
             assert misfit(traces_of(other, name), traces_of(result, name)) < 1e-5
 
 
+@pytest.mark.long
 def test_noise_is_not_aligned_and_a_shot_of_noise_is_turned_down(line, tmp_path):
     traces, survey = hpcseis.read_traces(line)
     noise = np.random.default_rng(0).normal(0, 30 * traces.max(), traces.shape)
@@ -198,6 +200,7 @@ def test_noise_is_not_aligned_and_a_shot_of_noise_is_turned_down(line, tmp_path)
     assert after[survey.shots[20]].std() < 3 * after[survey.shots[10]].std()
 
 
+@pytest.mark.long
 def test_both_mutes_count_in_recorded_time(line, tmp_path):
     mute, late = {"velocity": 1800, "delay": 0.3}, {"wavelet": {"delay": 0.1}}
     ours = process(line, tmp_path / "a", process={"mute": mute}, **late)

@@ -106,6 +106,7 @@ def test_beams_lower_noise_and_keep_a_bow_tie_and_a_steep_flank(tmp_path):
         )
 
 
+@pytest.mark.long
 def test_ranks_that_split_a_class_stack_the_same_beams(tmp_path):
     survey = streamer(150, 25, [100.0, 500.0])
     traces = plane_reflection(survey, 2000, 700, 5, 20, "point")

@@ -62,6 +62,7 @@ def test_picks_are_the_onsets_and_a_late_shot_is_rejected(shots, result):
     assert result.summary["verdict"]["status"] == "good"
 
 
+@pytest.mark.long
 def test_process_takes_the_weathering_for_statics(shots, result, tmp_path):
     steps = {"statics": {"refraction": result.folder}, "residual_statics": False}
     job = {"task": "process", "data": shots[0], "output": tmp_path, "process": steps}
@@ -111,6 +112,7 @@ def test_numbered_picks_follow_the_delay_the_selection_and_their_gaps(shots, tmp
     assert np.nanmax(np.abs(picked - breaks(survey))) < 1e-6 and result.summary["exported"]
 
 
+@pytest.mark.long
 def test_auto_finds_the_weathering_and_takes_its_statics(shots, tmp_path):
     job = {"task": "auto", "data": shots[0], "output": tmp_path, "report": False}
     steps = hpcseis.run(job | {"mva": {"iterations": 1}}, quiet=True).summary["steps"]
@@ -119,6 +121,7 @@ def test_auto_finds_the_weathering_and_takes_its_statics(shots, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_written_picks_give_the_same_model_on_ranks(shots, result, tmp_path):
     job = {"task": "refraction", "data": shots[0], "output": tmp_path / "out", "report": False}
     job["refraction"] = {"picks": result.folder / "picks.txt"}
@@ -128,6 +131,7 @@ def test_written_picks_give_the_same_model_on_ranks(shots, result, tmp_path):
     assert np.nanstd(again["predicted_breaks"].values - result["predicted_breaks"].values) < 3e-4
 
 
+@pytest.mark.long
 def test_a_job_that_is_stopped_at_every_iteration_ends_the_same(shots, result, tmp_path):
     job = {"task": "refraction", "data": shots[0], "output": tmp_path, "report": False}
     found, stops = stopped_at_every_safe_point(job)
@@ -135,6 +139,7 @@ def test_a_job_that_is_stopped_at_every_iteration_ends_the_same(shots, result, t
     np.testing.assert_array_equal(found["velocity"].values, result["velocity"].values)
 
 
+@pytest.mark.long
 def test_noise_gives_no_model_that_is_trusted(shots, tmp_path):
     noise = np.random.default_rng(1).standard_normal((len(shots[1]), shots[1].time.n))
     hpcseis.write_su(tmp_path / "noise.su", noise, shots[1])

@@ -115,6 +115,7 @@ def test_backscatter_is_removed_in_a_sharp_model(tmp_path):
         assert level("correlation") - level(name) > (25 if name == "poynting" else 30), name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("spread", ["fixed", "moving"])
 def test_equal_contrasts_have_equal_true_amplitudes(tmp_path, spread):
     x, z = Axis("x", 401, 15), Axis("z", 71, 15)
@@ -131,6 +132,7 @@ def test_equal_contrasts_have_equal_true_amplitudes(tmp_path, spread):
     assert max(peaks) / min(peaks) < 1.15
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("velocity", "sign"), [(1800, -1), (2000, 0), (2200, 1)])
 def test_angle_gathers_curve_as_the_velocity_errs(tmp_path, velocity, sign):
     survey, keys = fixed_spread(24), {"angle_gathers": {"spacing": 800, "step": 5, "max": 50}}
@@ -189,6 +191,7 @@ def test_a_free_surface_and_a_delayed_or_unknown_wavelet_keep_the_phase(tmp_path
         assert trace.argmax() == 50 and abs(phase(trace, 50)) < 15
 
 
+@pytest.mark.long
 def test_ranks_agree_and_the_resolved_job_runs_again(tmp_path):
     survey = fixed_spread(2)
     keys = {

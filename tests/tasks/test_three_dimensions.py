@@ -160,6 +160,7 @@ def test_the_gradient_matches_differences(area, keys, measure):
         assert abs(np.vdot(gradient, step) - (ahead - behind) / 2) < 2e-3 * np.linalg.norm(gradient)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("task", "keys", "ranks"),
     [
@@ -198,6 +199,7 @@ def few_shots(area):
     return {"file": area, "shots": [40, 70], "agc": 0.3}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("task", ["pstm", "psdm"])
 def test_blocks_and_spilled_tables_give_the_same_image(area, tmp_path, task):
     lens = 1 + 0.05 * np.add.outer(np.sin(np.arange(10) / 2), np.cos(np.arange(10) / 3))
@@ -236,6 +238,7 @@ hpcseis.run(sys.argv[1])
 """
 
 
+@pytest.mark.long
 def test_ranks_share_the_blocks_and_a_target_is_part_of_the_whole(area, tmp_path):
     job = job_of(
         "pstm", few_shots(area) | {"agc": None}, tmp_path / "split", velocity=IN_TIME, grid=WIDE

@@ -39,6 +39,7 @@ def test_bounds_and_a_fixed_top_hold_through_stops_and_on_ranks(line, tmp_path):
     assert misfit(hpcseis.open_result(tmp_path / "ranks")["velocity"], velocity) < 2e-3
 
 
+@pytest.mark.long
 def test_noise_fails(line, tmp_path):
     traces, survey = hpcseis.read_traces(line)
     noise = np.random.default_rng(0).standard_normal(traces.shape)

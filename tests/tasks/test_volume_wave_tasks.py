@@ -101,6 +101,7 @@ def test_groups_of_ranks_take_shots_in_turn(shots, tmp_path):
         )
 
 
+@pytest.mark.long
 def test_a_stopped_migration_ends_the_same(shots, tmp_path):
     job = COMMON | {"task": "rtm", "data": {"file": shots, "shots": [1, 2]}}
     whole = hpcseis.run(job | {"output": tmp_path / "whole", "report": True}, quiet=True)

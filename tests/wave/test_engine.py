@@ -48,6 +48,7 @@ def test_traces_off_the_grid_match_the_hankel_solution(scheme):
     assert worst(operator.forward(), exact(survey, 15)) < 0.005
 
 
+@pytest.mark.long
 def test_the_lowest_and_highest_orders_converge():
     survey = Survey(100, [700], RECORD[:150], 100, [300])
     errors = [

@@ -128,6 +128,7 @@ def test_adjoints_and_the_gradient_are_exact(physics, boundary):
     assert (ahead - behind) / 0.02 == pytest.approx(np.vdot(gradient, change), rel=3e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("physics", PHYSICS)
 @pytest.mark.parametrize("free_surface", [False, True])
 def test_a_long_run_in_a_rough_model_stays_bounded(physics, free_surface):

@@ -62,6 +62,7 @@ def test_a_free_surface_adds_the_mirror_source():
     assert worst(operator.forward(), exact(survey, 7) - exact(survey, 7, mirror=-1)) < 0.01
 
 
+@pytest.mark.long
 def test_nothing_grows_in_a_long_run():
     model = rough()
     model.values[..., 7:] *= 1.6
