@@ -53,10 +53,15 @@ def checked_traces(traces: ArrayLike, survey: Survey) -> np.ndarray:
     return samples
 
 
-def checked_survey(survey: Survey) -> Survey:
-    """Check that `survey` is a Survey, since arguments in the wrong order are a common slip."""
+def checked_survey(survey: Survey, may_mix_components: bool = False) -> Survey:
+    """Check for a Survey, since arguments in the wrong order are a common slip."""
     if not isinstance(survey, Survey):
         raise InputError(f"`survey` must be a Survey, not {type(survey).__name__}: check the order")
+    if not (may_mix_components or isinstance(survey.component, str)):
+        raise InputError(
+            "the survey has several components, which only WaveOperator takes at once: choose "
+            f"the traces of one, as with survey.component == '{survey.component[0]}'"
+        )
     return survey
 
 

@@ -106,7 +106,7 @@ class WaveOperator:
         self._comm, self._team = comm, team_of(comm, threads)
         of_waves = take_wave_parameters(settings, density=density)
         with fail_together(comm):
-            model = Model.of(velocity, checked_survey(survey).is_3d)
+            model = Model.of(velocity, checked_survey(survey, may_mix_components=True).is_3d)
             if len(model.axes) > len(velocity.axes):
                 raise InputError("the survey is 3-D: give a velocity on axes named x, y and z")
             dtype = _precision(settings.pop("dtype", "float32"))
@@ -382,6 +382,7 @@ class WaveOperator:
 
 def _wave_settings(given: dict[str, Any]) -> WaveSettings:
     """Keywords as a job's `wave` section. Here `memory` and `aperture` may be of any size."""
+    given = {k: v.squeeze().tolist() if isinstance(v, np.ndarray) else v for k, v in given.items()}
     unchecked = {} if isinstance(given.get("memory", ""), str) else {"memory": given.pop("memory")}
     if given.get("aperture") == np.inf:
         unchecked["aperture"] = given.pop("aperture")

@@ -169,3 +169,18 @@ def test_every_rank_of_a_communicator_gets_what_one_rank_finds(line, lens_shots,
     for name, expected in alone.items():
         assert misfit(shared[0][name], expected) < 1e-5, name
         assert all(np.array_equal(other[name], shared[0][name]) for other in shared[1:]), name
+
+
+def test_several_components_are_not_taken_for_one(tmp_path):
+    kinds = ["pressure", "vertical"]
+    survey = hpcseis.Survey(200, [400, 400], Axis("t", 50, 0.004), component=kinds)
+    traces = np.ones((2, 50))
+    for call in (
+        lambda: hpcseis.write_su(tmp_path / "mixed.su", traces, survey),
+        lambda: hpcseis.migrate_depth(traces, survey, START),
+        lambda: hpcseis.KirchhoffOperator(START, survey, Ricker(10)),
+    ):
+        with pytest.raises(InputError, match="several components"):
+            call()
+    hpcseis.write_su(tmp_path / "one.su", traces[1:], survey[survey.component == "vertical"])
+    assert len(hpcseis.read_traces(tmp_path / "one.su")[1]) == 1

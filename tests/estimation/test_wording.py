@@ -53,3 +53,5 @@ def test_the_advice_of_an_earlier_release_is_quoted():
     stored = {"status": "failed", "well_determined": [], "roughly_determined": []}
     verdict = Verdict.of_summary(stored | {"advice": ["Look at {the} shots."]})
     assert verdict.sentences == ["Look at {the} shots."] and verdict.method == "velocity analysis"
+    known = Verdict.of_summary(stored | {"advice": [ADVICE["process_first"]]})
+    assert known.advice[0].code == "process_first"

@@ -51,8 +51,9 @@ class Survey:
         for the channel and "sut" for the uphole time. Lengths are in metres, and times in
         milliseconds. `read_traces` fills them in, and `write_su` writes them.
     component : str or (trace,) array of str
-        What each receiver records. A station with several components has a trace for each. Wave
-        operators refuse one that their equation lacks, and acoustic waves have only "pressure".
+        What each receiver records in the wave equation, which for acoustic waves is "pressure". A
+        station with several components has a trace for each, and only `WaveOperator` takes such a
+        survey. Files do not keep it: `read_traces` takes geophones' traces as "pressure" too.
     source_component : str
         What the sources drive, in the same words.
 

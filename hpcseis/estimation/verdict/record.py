@@ -71,11 +71,12 @@ class Verdict:
 
     @classmethod
     def of_summary(cls, summary: Mapping[str, Any]) -> "Verdict":
-        """The verdict that a summary.json holds. Advice that has no codes there is quoted."""
+        """The verdict that a summary.json holds. Old advice without a known code is quoted."""
         well, rough = (
             tuple(Region(**{name: tuple(one[name]) for name in one}) for one in summary[grade])
             for grade in ("well_determined", "roughly_determined")
         )
-        quoted = [{"code": "quoted", "text": text} for text in summary["advice"]]
+        codes = {text: {"code": code} for code, text in wording.ADVICE.items()}
+        quoted = [codes.get(text, {"code": "quoted", "text": text}) for text in summary["advice"]]
         advice = tuple(Advice(**one) for one in summary.get("advice_codes", quoted))
         return cls(summary["status"], well, rough, advice, summary.get("method", cls.method))

@@ -94,7 +94,7 @@ class AutoPlan:
                 with context.phase(name):
                     result = execute_step(task, job, team, options)
             except step.excuses(self.job) as fault:  # every rank meets it
-                log.info("there is no %s: %s", name, fault)
+                log.info("the %s step is left out: %s", name, fault)
             else:
                 team.on_root(partial(chain.add, step, result))
         return self._outcome(chain) if team.is_root else None
