@@ -8,6 +8,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -87,4 +88,9 @@ PAGES = {"reference.md": job_page, "api.md": lambda: API_HEADING + api_reference
 
 if __name__ == "__main__":
     for page, text_of in PAGES.items():
-        (Path(__file__).parent.parent / "docs" / page).write_text(text_of(), "utf-8")
+        if page == "api.md" and not find_spec("torch"):
+            print(
+                "api.md is left as it is, since it needs PyTorch: `make test-torch` installs that"
+            )
+        else:
+            (Path(__file__).parent.parent / "docs" / page).write_text(text_of(), "utf-8")

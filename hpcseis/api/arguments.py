@@ -43,7 +43,7 @@ def checked_array(
 
 
 def checked_traces(traces: ArrayLike, survey: Survey) -> np.ndarray:
-    """Check a survey's (trace, time) samples, without copying them, since they may be on disk."""
+    """Check that samples fit a survey and are finite. They may be on disk, so go by blocks."""
     samples = Field(np.asarray(traces), (Axis("trace", len(survey), 1), survey.time)).values
     if samples.dtype.kind not in "fiu":
         samples = samples.astype(np.float32)

@@ -109,7 +109,7 @@ class Axis:
         return replace(self, name=name)
 
     def __str__(self) -> str:
-        span = f"{self.origin:.10g} to {self.last:.10g} {self.unit}".removesuffix(" 1")
+        span = f"{self.origin + 0:.10g} to {self.last:.10g} {self.unit}".removesuffix(" 1")
         return f"{self.name} {span} ({self.n} every {self.step:g})"
 
 

@@ -21,7 +21,7 @@ class Regularizer(Protocol):
         """The slope g, for a model that has this `departure` from its start."""
 
     def diagonal(self, shape: tuple[int, ...]) -> Floats | float:
-        """The diagonal of R, or an estimate of it. It only speeds up the solver."""
+        """The diagonal of R, with which the solver is preconditioned."""
 
 
 @dataclass(frozen=True)

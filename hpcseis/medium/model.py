@@ -128,7 +128,7 @@ class Model:
         return self.mapped(lambda one: one[cells])
 
     def coarsened(self, factors: tuple[int, ...]) -> "Model":
-        """The model averaged onto cells that are `factors` times as large along each axis."""
+        """The model on cells `factors` times as large. The velocity is averaged as slowness."""
         in_slowness = replace(self, velocity=1 / self.velocity)
         coarse = in_slowness.mapped(lambda one: coarsened(one, factors))
         return replace(coarse, velocity=1 / coarse.velocity)

@@ -16,11 +16,12 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid, over_area, sampled
 from hpcseis.core.lazy_field import ValuesOn
+from hpcseis.core.units import NO_UNIT
 from hpcseis.medium.anisotropy import delta_of, effective_eta, epsilon_of, interval_eta
 from hpcseis.medium.checks import check_parameter
 from hpcseis.medium.in_time.dix import interval_from_rms
 from hpcseis.medium.model import Model, Wells
-from hpcseis.medium.parameter_table import WAVE_PARAMETERS
+from hpcseis.medium.parameter_table import PARAMETERS, WAVE_PARAMETERS
 from hpcseis.medium.regridding import along_columns, check_overlap
 from hpcseis.medium.water import sea_floor
 from hpcseis.medium.well_ties import stretched, tied, vertical_times
@@ -110,7 +111,8 @@ class Parameters:
             model = model.with_parameters(**{name: found})
         for name, one in model.parameters.items():
             check_parameter(name, one)
-            log.info("%s: %.4g to %.4g", name, one.values.min(), one.values.max())
+            span = f"{one.values.min():.4g} to {one.values.max():.4g} {PARAMETERS[name].unit}"
+            log.info("%s: %s", name, span.removesuffix(f" {NO_UNIT}"))
         return model
 
     def _anisotropic(self, given: Field, level: float, is_nmo: bool) -> Model:

@@ -28,7 +28,7 @@ def section_of(layout: Layout, down: Axis) -> Field:
 
 
 def trace_panels(layout: Layout, first_headers: np.ndarray, down: Axis) -> Panels:
-    """A panel for every few records, on the vertical axis of the file's first trace."""
+    """All of a file's traces in panels of equal width, on the first trace's vertical axis."""
     width, first_start = _panel_width(first_headers), start_times(layout, first_headers)[0]
 
     def traces(number: int) -> range:

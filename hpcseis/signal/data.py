@@ -136,7 +136,7 @@ def on_time_datum(survey: Survey, level: float | None) -> tuple[Survey, float]:
 
 
 def source_kind(given: SourceKind | None, survey: Survey, default: SourceKind) -> SourceKind:
-    """The kind of source: as given, else as the data state, else the default. It is logged."""
+    """The kind of source: `given`, else the survey's, else `default`. In 3-D it must be point."""
     stated = survey.source_kind
     if survey.is_3d:
         if "line" in (given, stated):

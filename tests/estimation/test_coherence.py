@@ -20,7 +20,7 @@ def test_values_follow_their_definitions():
         "extended": extended,
         "product": classic * extended,
     }
-    assert {name: f(GATHER, LIVE)[0] for name, f in MEASURES.items()} == pytest.approx(expected)
+    assert {name: MEASURES[name](GATHER, LIVE)[0] for name in expected} == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("measure", MEASURES.values())

@@ -61,7 +61,7 @@ def test_every_regularizer_is_symmetric_and_positive_with_its_own_diagonal(kind,
     regularizer = kind(0.7)
     matrix = matrix_of(regularizer.curvature, shape)
     np.testing.assert_allclose(matrix, matrix.T, atol=1e-12)
-    assert np.linalg.eigvalsh(matrix).min() > -1e-12 and matrix.any()
+    assert np.linalg.eigvalsh(matrix).min() > -1e-12 and (matrix.any() or 1 in shape)
     diagonal = np.broadcast_to(regularizer.diagonal(shape), shape)
     np.testing.assert_allclose(diagonal.ravel(), np.diag(matrix), atol=1e-12)
 

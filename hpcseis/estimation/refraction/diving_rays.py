@@ -14,7 +14,7 @@ _MARGIN = RIM + 3  # cells around a shot's stations
 
 
 class Mesh(NamedTuple):
-    """Nodes in columns `dx` apart, at depths under the surface that grow as the square of a count.
+    """Nodes in columns `dx` apart, and in layers under the surface that thicken with depth.
 
     Times are found in square cells of the side `cell`.
     """

@@ -20,7 +20,7 @@ _RECOVERIES = {2: "spherical divergence", 3: "automatic gain control"}
 
 
 def is_test(headers: np.ndarray) -> np.ndarray:
-    """Which traces are marked as tests, in a file that has others for production."""
+    """Which traces are marked as tests; none, if the file has no production traces."""
     marked = headers["duse"] == _TEST
     return np.asarray(marked & np.isin(headers["duse"], (0, 1)).any())
 

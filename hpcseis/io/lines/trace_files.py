@@ -69,7 +69,7 @@ def _begins_as_a_record(path: Path) -> bool:
 
 
 def open_trace_file(path: Path, overrides: Overrides) -> TraceFile:
-    """Open a file of traces in any format, and locate its traces."""
+    """Open a file of traces in any format, and find where each trace lies in it."""
     if is_seg2(path):
         return open_seg2(path, converts_units=overrides.units is None)
     if is_segd(path):

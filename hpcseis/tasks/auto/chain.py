@@ -11,6 +11,7 @@ from hpcseis.job.common import Job
 from hpcseis.runner.task import Task
 from hpcseis.settings.section import validate
 from hpcseis.tasks.auto.settings import AutoJob
+from hpcseis.tasks.catalogue import find_task
 from hpcseis.tasks.fwi import FwiJobSettings
 from hpcseis.tasks.mva import MvaPlan
 
@@ -20,14 +21,13 @@ Product = dict[str, Any]
 
 @dataclass(frozen=True)
 class AutoStep:
-    """One step of an auto job: a job of its own `task`, in the folder `name`.
+    """One step of an auto job: a job of the task `name`, in a folder of that name.
 
     Its inputs are some `sections` of the auto job, `without` some of their keys, and the products
     that it `takes`. For each product that it `gives`, a function makes that from its result.
     """
 
     name: str
-    task: Task
     sections: tuple[str, ...]
     takes: tuple[str, ...] = ()
     gives: Mapping[str, Callable[["Chain", Result], Product | None]] = field(default_factory=dict)
@@ -37,9 +37,14 @@ class AutoStep:
     # The input errors on which the step is left out and the job goes on.
     excuses: Callable[[AutoJob], tuple[type[InputError], ...]] = lambda job: ()
 
+    @property
+    def task(self) -> Task:
+        """The task that the step runs."""
+        return find_task(self.name)
+
     def job(self, auto: AutoJob) -> Job:
         """The step's own job, from an auto job that already has its products."""
-        taken = {"data", "wavelet", "report", *self.sections}
+        taken = {"data", "wavelet", "report", *self.sections} & set(self.task.settings.model_fields)
         sections = auto.model_dump(include=taken, exclude=dict(self.without), exclude_none=True)
         sections["data"]["source"] = auto.data.given_source
         sections |= {"task": self.name, "output": auto.output / self.name}

@@ -25,7 +25,7 @@ from hpcseis.runner.shot_writing import DATA
 from hpcseis.settings.section import Section
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.signal.wavelets import SampledWavelet, Wavelet
-from hpcseis.tasks import fwi, lsm, mva, process, psdm, refraction, rtm, tomography
+from hpcseis.tasks import lsm
 from hpcseis.tasks.auto.chain import AutoStep, Chain, Product
 from hpcseis.tasks.auto.near_surface import with_fwi_top, with_weathering
 from hpcseis.tasks.auto.settings import AutoJob
@@ -192,40 +192,40 @@ STEPS = {
     step.name: step
     for step in (
         AutoStep(
-            "refraction", refraction.TASK, ("refraction",),
+            "refraction", ("refraction",),
             gives={"weathering": _weathering}, without=_UNFILTERED,
             excuses=lambda job: () if job.auto.refraction else (TooFewPicks,),
         ),
         AutoStep(
-            "process", process.TASK, ("process",), takes=("weathering",),
+            "process", ("process",), takes=("weathering",),
             gives={"shots": _shots, "waveforms": _waveforms, "waves": _waves},
             without=_UNFILTERED, adapted=_for_process,
         ),
         AutoStep(
-            "mva", mva.TASK, ("velocity", "anisotropy", "pstm", "mva"), takes=("shots",),
+            "mva", ("velocity", "anisotropy", "pstm", "mva"), takes=("shots",),
             gives={"velocity": _velocity, "grid": _exportable_grid}, adapted=_for_mva,
         ),
         AutoStep(
-            "tomography", tomography.TASK, (*_IN_DEPTH, "psdm", "tomography"),
+            "tomography", (*_IN_DEPTH, "psdm", "tomography"),
             takes=("shots", "weathering", "velocity"),
             gives={"grid": _grid_for_waves, "velocity": _velocity},
             adapted=_for_tomography, excuses=lambda job: (TooFewOffsets,),
         ),
         AutoStep(
-            "fwi", fwi.TASK, (*_OF_WAVES, "fwi"), takes=("waveforms", "waves", *_MODEL),
+            "fwi", (*_OF_WAVES, "fwi"), takes=("waveforms", "waves", *_MODEL),
             gives={"velocity": _velocity}, without={"data": {"agc"}},  # no wavefield can fit a gain
             adapted=lambda chain, job: with_fwi_top(job, chain.results, chain.given_fwi),
         ),
         AutoStep(
-            "rtm", rtm.TASK, (*_OF_WAVES, "rtm"), takes=("shots", "waves", *_MODEL),
+            "rtm", (*_OF_WAVES, "rtm"), takes=("shots", "waves", *_MODEL),
             gives={"grid": _image_grid},
         ),
         AutoStep(
-            "lsm", lsm.TASK, (*_OF_WAVES, "rtm", "lsm"), takes=("shots", "waves", *_MODEL),
+            "lsm", (*_OF_WAVES, "rtm", "lsm"), takes=("shots", "waves", *_MODEL),
             gives={"grid": _image_grid},
             without={"data": {"agc"}, "rtm": {"conditions", "angle_gathers"}},
         ),
-        AutoStep("psdm", psdm.TASK, (*_IN_DEPTH, "grid", "psdm"), takes=("shots", *_MODEL)),
+        AutoStep("psdm", (*_IN_DEPTH, "grid", "psdm"), takes=("shots", *_MODEL)),
     )
 }  # fmt: skip
 

@@ -45,7 +45,10 @@ class GatherSharing:
         return self.group.exchange(images, [len(rows) for rows in self._rows_by_rank])
 
     def assembled(self, blocks: Sequence[Floats], which: int | slice, part: int, n: int) -> Floats:
-        """One or several of this rank's gathers with `n` samples, from the exchanged blocks."""
+        """The rank's own gathers `which`, with `n` samples, summed from every rank's block.
+
+        `part` 0 is the image, and the later ones are its derivatives by the velocity and by eta.
+        """
         gathers = np.zeros((*blocks[0][which].shape[:-3], self._classes, n))
         for offsets, block in zip(self._rows_by_rank, blocks, strict=True):
             gathers[..., offsets, :] += block[which, :, part, :n]

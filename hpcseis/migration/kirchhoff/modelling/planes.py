@@ -41,7 +41,7 @@ class VolumeRays(Protocol):
         """The velocity at some points."""
 
     def time(self, survey: Survey, end: int, places: Places, z: Floats) -> Floats:
-        """The time from each trace's source, which is `end` 0, or from its receiver."""
+        """The traveltime to (`places`, `z`) from each source (`end` 0) or receiver (`end` 1)."""
 
     def spread(self, time: Floats) -> Floats:
         """The spreading of rays with this traveltime; amplitude is 1 / (4 pi spread sqrt(v0 v))."""
