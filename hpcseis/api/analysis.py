@@ -19,8 +19,10 @@ from hpcseis.core.lazy_field import ValuesOn
 from hpcseis.estimation.mva.analysis import VelocityAnalysis
 from hpcseis.estimation.mva.gathers.coherence import MEASURES, own_measure
 from hpcseis.estimation.mva.settings import MvaSettings
+from hpcseis.io.lines.array_line import frame_of
 from hpcseis.io.store.result import Result
 from hpcseis.job.data.section import ConditioningSettings
+from hpcseis.job.medium.velocity_file import held_picks
 from hpcseis.medium.builtin import linear_model
 from hpcseis.medium.checks import as_velocity
 from hpcseis.medium.in_time.conversion import rms_for_grid
@@ -75,7 +77,7 @@ def analyse_velocity(
     comm : mpi4py communicator, optional
         Ranks to share the work. All of them make the same call, and all get the result.
     **settings
-        The keys of a job's `mva` and `pstm` sections, such as `parameter`, `bounds` and
+        The keys of a job's `mva` and `pstm` sections, such as `picks`, `bounds` and
         `iterations`, and `source`, `mute`, `bandpass` and `agc` of its `data`.
 
     Returns
@@ -106,7 +108,8 @@ def analyse_velocity(
         options = mva.with_safeguards().resolved(objective=tuple(names or mva.objective))
         start_on = None if velocity is None else partial(_start_on, velocity)
         given = given_parameters(anisotropy, velocity, "t", survey.is_3d)
-        analysis = VelocityAnalysis.plan(imaging, start_on, options, None, given, measures)
+        picks = held_picks(mva, "mva", survey, frame_of(survey))
+        analysis = VelocityAnalysis.plan(imaging, start_on, options, None, given, measures, picks)
         call.check_fits(lambda resources: analysis.forecast.estimate(resources, has_folder=False))
         if (found := analysis.run(call)) is None:
             return call.result(None, {})

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.core.machine.resources import Estimate, Resources
 from hpcseis.io.store.result import Result
@@ -34,12 +35,17 @@ class Call(Context):
         """Refuse work that the ranks have no memory for."""
         self.team.resources.check(estimate(self.team.resources))
 
-    def result(self, fields: Mapping[str, AnyField] | None, metrics: Mapping[str, Any]) -> Result:
+    def result(
+        self,
+        fields: Mapping[str, AnyField] | None,
+        metrics: Mapping[str, Any],
+        survey: Survey | None = None,
+    ) -> Result:
         """The root's fields and metrics, on every rank."""
         seconds = {**self.seconds, "total": time.perf_counter() - self._started}
         in_memory: dict[str, AnyField] = {k: whole(one) for k, one in (fields or {}).items()}
         summary = {"seconds": seconds, "warnings": self.warnings, **metrics}
-        return self.team.broadcast(Result(None, summary, in_memory))
+        return self.team.broadcast(Result(None, summary, in_memory, survey))
 
 
 class _Warnings(logging.Handler):

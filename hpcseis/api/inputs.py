@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcseis.api.arguments import (
@@ -29,7 +30,9 @@ def array_data(
     traces: ArrayLike, survey: Survey, keys: ConditioningSettings, default: SourceKind
 ) -> Data:
     """The data of traces in memory. `default` is the kind of source if nothing else gives it."""
-    recorded = ArrayTraces(checked_traces(traces, checked_survey(survey)), survey)
+    samples = checked_traces(traces, checked_survey(survey))
+    is_muted = np.mean((survey.headers or {}).get("mute", np.zeros(1)) > 0) > 0.5
+    recorded = ArrayTraces(samples, survey, bool(is_muted))
     source = source_kind(keys.source, survey, default)
     return Data(survey, recorded, source, keys.conditioning(survey))
 

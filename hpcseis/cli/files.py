@@ -15,6 +15,7 @@ from hpcseis.io.formats.layout import detect_layout
 from hpcseis.io.formats.recorder_file import RecorderFile
 from hpcseis.io.formats.stored_grid import StoredGrid
 from hpcseis.io.geometry.overrides import Overrides
+from hpcseis.io.grids.labels import Labels, labels_of
 from hpcseis.io.grids.reading import grid_format, read_grid
 from hpcseis.io.grids.trace_grids import is_cube, read_trace_grid, vertical_name
 from hpcseis.io.lines.array_shots import is_array, open_array
@@ -28,7 +29,13 @@ from hpcseis.io.lines.conversion import (
 )
 from hpcseis.io.lines.trace_files import files_in, is_recorded, open_trace_file
 from hpcseis.io.protection import Protection, protecting
-from hpcseis.io.store.result_file import RESULT
+from hpcseis.io.store.result_file import (
+    RESULT,
+    dataset_names,
+    read_fields,
+    read_provenance,
+    result_file,
+)
 
 FIRST_TRACES = 2000  # the number of traces read to tell shots from a section
 
@@ -119,5 +126,9 @@ def _convert(arguments: argparse.Namespace, target: Path, ending: str) -> None:
             return
     field, grid = read_field(arguments)
     default_name = "velocity" if field.values.min() > 0 else "data"
-    write_grid(target, field, arguments.name or default_name, grid.beside)
+    labels = Labels(grid.beside)
+    if dataset_names(arguments.file):
+        stored = result_file(arguments.file)
+        labels = labels_of(read_fields(stored), read_provenance(stored), grid.beside)
+    write_grid(target, field, arguments.name or default_name, labels)
     print(f"{target}: {'; '.join(map(str, field.axes))}")

@@ -24,7 +24,7 @@ def _run(arguments: argparse.Namespace) -> None:
         from hpcseis.runner.context import RunOptions
         from hpcseis.tasks.jobs import run_job
 
-        options = RunOptions(arguments.resume, arguments.overwrite)
+        options = RunOptions(arguments.resume, arguments.overwrite, update=arguments.update)
         run_job(arguments.job, arguments.set, arguments.threads, options)
 
 
@@ -34,7 +34,7 @@ def _auto(arguments: argparse.Namespace) -> None:
         from hpcseis.tasks.jobs import run_job
 
         job = {"task": "auto", "data": {"file": arguments.files}, "output": arguments.output}
-        options = RunOptions(arguments.resume, arguments.overwrite)
+        options = RunOptions(arguments.resume, arguments.overwrite, update=arguments.update)
         run_job(job, arguments.set, arguments.threads, options, completes_data=True)
 
 
@@ -137,6 +137,11 @@ def _parser() -> argparse.ArgumentParser:
     running.add_argument("--overwrite", action="store_true", help="replace existing results")
     running.add_argument(
         "--resume", action="store_true", help="go on from the checkpoint, if there is one"
+    )
+    running.add_argument(
+        "--update",
+        action="store_true",
+        help="run again only the steps whose settings or inputs have changed",
     )
 
     auto = commands.add_parser(

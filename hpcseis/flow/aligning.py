@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.geometry.survey import offsets_of
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.sample import Sample
@@ -21,15 +23,27 @@ def why_not_aligned(facts: LineFacts, is_optional: bool) -> str:
     return "there is no reflection to align" if is_optional and not facts.signal else ""
 
 
-def alignment_of(line: WorkingLine, facts: LineFacts, max_shift: float | None) -> Alignment:
+def alignment_of(
+    line: WorkingLine,
+    facts: LineFacts,
+    max_shift: float | None,
+    window: tuple[float, float] | None = None,
+) -> Alignment:
     """Set up the line's alignment, filtered to the band of its reflections. This is collective.
 
     Unsolved statics hide the high frequencies from the signal measure. So the later passes, which
     have solved most of them, keep all frequencies above the reflections' best band.
     """
     reader, signal = line.stored(), facts.signal
+
+    def read(numbers: Integers) -> Floats:
+        traces = reader.traces(numbers)
+        return (
+            facts.in_window(traces, offsets_of(facts.survey, numbers), window) if window else traces
+        )
+
     if signal is None:
-        plain = line.stacking(facts, reader.traces)
+        plain = line.stacking(facts, read)
         return Alignment(plain, plain, facts.model, max_shift, line.passes)
 
     def designed(sample: Sample) -> list[tuple[ShortFilter, float]]:
@@ -44,7 +58,7 @@ def alignment_of(line: WorkingLine, facts: LineFacts, max_shift: float | None) -
         ]
 
     def through(band: ShortFilter, period: float) -> Stacking:
-        return line.stacking(facts, lambda numbers: band(reader.traces(numbers)), period)
+        return line.stacking(facts, lambda numbers: band(read(numbers)), period)
 
     rough, fine = (through(*one) for one in line.on_sample(designed))
     return Alignment(rough, fine, facts.model, max_shift, line.passes)

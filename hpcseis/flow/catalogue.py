@@ -26,6 +26,6 @@ DEFAULT_FLOW = (
     "bandpass",
     "radon",
 )
-ON_REQUEST = ("python",)  # steps that run only if a job's own flow lists them
+ON_REQUEST = ("interpolation", "python")  # steps that run only if a job's own flow lists them
 
 STEPS = {name: step_named(name) for name in (*DEFAULT_FLOW, *ON_REQUEST)}

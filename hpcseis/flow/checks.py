@@ -1,12 +1,17 @@
 """Refusing a flow that cannot work, before any of it is done."""
 
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from hpcseis.core.errors import InputError
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.step import Entry, Step
 
 ON_LINES_ONLY = "left out: it works on 2-D lines only"
+
+_LEAST_WINDOW = 2  # periods
 
 
 def why_not(step: Step, facts: LineFacts) -> str:
@@ -59,3 +64,16 @@ def check_comes_before(names: Sequence[str], earlier: Sequence[Entry], reason: s
     """Refuse a step that is placed after any of the named steps, and give the `reason`."""
     if late := [one.label for one in earlier if one.step.name in names]:
         raise InputError(f"it cannot come after {late[0]}, since {reason}: move it before that")
+
+
+def check_window(facts: LineFacts, settings: Any, earlier: Sequence[Entry]) -> None:
+    """Refuse a design window that holds too little of the record."""
+    if settings.window is None:
+        return
+    time = facts.survey.time
+    first, last = np.clip(np.array(settings.window) - facts.delay, time.origin, time.last)
+    if last - first < _LEAST_WINDOW * facts.period:
+        raise InputError(
+            f"its window holds {last - first:.3g} s of the record, which ends at "
+            f"{time.last + facts.delay:g} s: give {_LEAST_WINDOW * facts.period:.2g} s or more"
+        )

@@ -6,8 +6,10 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.earth import SHALLOW_SEDIMENT
+from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.geometry.survey import SourceKind, Survey
+from hpcseis.io.maps.frame import Frame
 from hpcseis.medium.water import WaterLayer
 from hpcseis.picking.first_arrivals import FirstArrivalMute
 from hpcseis.picking.first_motion import FirstMotion
@@ -15,10 +17,12 @@ from hpcseis.processing.marine.ghosts import Ghosts
 from hpcseis.processing.marine.sea import Sea, is_submerged
 from hpcseis.processing.marine.water_mute import WaterMute
 from hpcseis.processing.shot.deconvolution import Phase
+from hpcseis.processing.shot.interpolation import Interpolation
 from hpcseis.processing.stacking.reflection_spectrum import ReflectionSpectrum
 from hpcseis.processing.stacking.reflections import Reflections
 from hpcseis.processing.statics.residual import Reversals
 from hpcseis.processing.statics.surface_consistent import StationTerms, SurfaceModel
+from hpcseis.signal.mute import Mute, VaryingMute, mute_weights
 from hpcseis.signal.shot import ShotGather
 
 
@@ -36,6 +40,11 @@ class LineFacts:
     scale: float  # the power of two by which the samples have been divided
     holes: tuple[Floats, Floats] | None  # shot depths and uphole times that statics have not used
     raw_shot: ShotGather  # one raw shot, on which a step's settings can be checked
+    frame: Frame  # in which tables give their places
+    records: Floats  # each trace's record number
+    # What the job has ruled.
+    factors: np.ndarray | None  # 0 for each trace that it kills, and -1 if it reverses it
+    velocity: Field | None  # its stacking velocity
     # The waves.
     period: float  # the reflections' dominant period, in seconds
     first_arrivals: FirstArrivalMute | None
@@ -59,13 +68,15 @@ class LineFacts:
     # What the steps have found on the way.
     reflections: Reflections | None = None  # of the sample, as it now is
     guide: Reflections | None = None  # the reference that sets the measure's windows and velocities
-    mute: FirstArrivalMute | WaterMute | None = None  # the last that was applied
+    mute: Mute | VaryingMute | WaterMute | None = None  # the last that was applied
     found_reversals: Reversals | None = None  # found by residual statics, and not yet corrected
     is_aligned: bool = False  # whether residual statics have been applied
     was_causal: bool = False  # whether a step has found the wavelet causal, as a field source's is
     is_spiked: bool = False
     inverse_q: float | None = None
     is_compensated: bool = False  # whether the dispersion of that Q has been undone
+    replacement_velocity: float | None = None  # with which statics have moved the stations
+    interpolation: Interpolation | None = None  # which adds traces when the shots are written
     # The band that the signal occupied, once whitening has raised the noise beside it.
     occupied: tuple[float, float] | None = None
 
@@ -112,3 +123,14 @@ class LineFacts:
     def below_datum(self, stations: Survey) -> Floats:
         """The two-way time by which each trace's stations lie under time zero."""
         return (stations.source_z + stations.receiver_z - 2 * self.level) / self.top_velocity
+
+    def in_window(self, traces: Floats, offset: Floats, window: tuple[float, float]) -> Floats:
+        """The traces within a design window, whose recorded times follow normal moveout."""
+        times, signal = np.maximum(np.array(window) - self.delay, 0), self.signal
+        speeds = np.interp(times, signal.layers, signal.velocity) if signal else self.top_velocity
+        first, last = np.hypot(times, offset[:, None] / speeds).T
+        opens, closes = (
+            mute_weights(self.survey.time, start, self.period)
+            for start in (first - self.period, np.maximum(last, first))
+        )
+        return traces * (opens - closes)

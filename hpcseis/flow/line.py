@@ -113,7 +113,8 @@ class WorkingLine:
         """The midpoint gathers of some traces of the line, for finding their velocity and stack."""
         gathers = MidpointGathers(facts.survey, facts.bins, period or facts.period, read)
         slowest = float(facts.signal.velocity.min()) if facts.signal else None
-        return Stacking(gathers, facts.below_datum(facts.survey), facts.water, self.team, slowest)
+        below_datum = facts.below_datum(facts.survey)
+        return Stacking(gathers, below_datum, facts.water, self.team, slowest, facts.velocity)
 
     def dominant_period(self, facts: LineFacts) -> float:
         """The traces' dominant period, unless ground roll or raised noise would set that."""

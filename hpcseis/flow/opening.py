@@ -6,15 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
+from hpcseis.core.field import Field
 from hpcseis.core.geometry.binning import midpoint_bins
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.geometry.survey import refuse_3d
 from hpcseis.flow.catalogue import STEPS
 from hpcseis.flow.checks import check_flow
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.settings import ProcessSettings
 from hpcseis.flow.step import Entry
-from hpcseis.job.data.section import FileData
+from hpcseis.io.lines.array_line import ArrayLine
+from hpcseis.io.lines.line import Line, records_and_channels
+from hpcseis.io.maps.frame import Frame
+from hpcseis.job.medium.velocity_model import rms_velocity
+from hpcseis.medium.grid_design import with_at_most
 from hpcseis.medium.water import WaterLayer, is_water
 from hpcseis.picking.first_arrivals import find_first_arrivals
 from hpcseis.picking.first_motion import FirstMotion
@@ -28,6 +35,8 @@ from hpcseis.signal.shot import dominant_period
 from hpcseis.signal.shot_reading import ShotReader
 
 log = logging.getLogger(__name__)
+
+_MOST_VELOCITY_SAMPLES = 2e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +56,10 @@ def scaled_reader(data: Data, scale: float) -> ShotReader:
 
 
 def open_flow(
-    data: FileData, settings: ProcessSettings, level: float, is_centred: bool
+    data: Data, line: Line | ArrayLine, settings: ProcessSettings, level: float, is_centred: bool
 ) -> tuple[ShotReader, LineFacts, list[Entry]]:
     """Gather a raw line's facts, and check its flow. `is_centred` means a zero-phase wavelet."""
-    survey, recording = data.survey, data.recorded.recording
+    survey, recording = data.survey, line.recording
     assert recording is not None
     peak = np.median([np.abs(shot.traces).max() for shot in ShotReader(data).sample()])
     reader = scaled_reader(data, scale := 2.0 ** int(np.clip(np.frexp(peak)[1], -120, 120)))
@@ -58,7 +67,7 @@ def open_flow(
     raw = scaled_reader(replace(data, conditioning=Conditioning()), scale).sample()
     shots, is_processed = reader.sample(), data.recorded.is_muted
     first = None if is_processed else find_first_arrivals(raw, dominant_period(raw))
-    sea, ghosts = _at_sea(reader, settings, data.recorded.water)
+    sea, ghosts = _at_sea(reader, settings, line.water)
     seems_marine = first and is_water(first.velocity) and is_submerged(survey)
     if seems_marine and not (sea or settings.water or survey.is_3d):
         log.warning(
@@ -69,13 +78,17 @@ def open_flow(
     facts = LineFacts(
         survey=survey,
         model=model,
-        bins=midpoint_bins(survey),
+        bins=(bins := midpoint_bins(survey)),
         source=data.source,
         level=level,
         delay=data.delay,
         scale=scale,
         holes=(recording.hole_depth, recording.uphole_time),
         raw_shot=shots[len(shots) // 2],
+        frame=line.frame,
+        records=records_and_channels(recording.numbers, survey)[0],
+        factors=line.factors,
+        velocity=_given_velocity(settings, bins, survey.time, line.frame),
         period=dominant_period(shots),
         first_arrivals=first,
         is_muted=data.is_muted,
@@ -92,6 +105,20 @@ def open_flow(
     entries = (settings if sea else settings.on_land(survey.is_3d)).entries()
     check_flow(entries, facts, settings.flow is not None)
     return reader, facts, entries
+
+
+def _given_velocity(
+    settings: ProcessSettings, bins: LateralGrid, time: Axis, frame: Frame
+) -> Field | None:
+    """The job's stacking velocity, on few enough columns for a checkpoint to hold it."""
+    if settings.velocity is None:
+        return None
+    t = Axis.covering("t", 0, time.last, time.step)
+    most = _MOST_VELOCITY_SAMPLES / t.n
+    count = int(most ** (1 / len(bins.axes)))
+    grid = bins.mapped(lambda axis: with_at_most(axis, count))
+    log.info("the stacking velocity is that of process.velocity")
+    return grid.field(rms_velocity(settings.velocity, grid, t, frame)(grid, t), t, unit="m/s")
 
 
 def _at_sea(

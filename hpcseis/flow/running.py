@@ -39,6 +39,32 @@ class Taken:
     tried: Sequence[tuple[str, float, float, bool]] = ()
 
 
+def step_summary(step: Taken, measure: str) -> dict[str, Any]:
+    """Whether a step has an operation, a sentence on it, and any scores by this `measure`."""
+    summary: dict[str, Any] = {
+        "applied": step.kept.operation is not None,
+        "finding": step.kept.finding,
+    }
+    if not np.isfinite(step.before):
+        return summary
+    tried = [
+        {
+            "candidate": said,
+            "score": rounded_score(score),
+            "error": rounded_score(error),
+            "kept": is_kept,
+        }
+        for said, score, error, is_kept in step.tried
+    ]
+    scores = {"before": rounded_score(step.before), "after": rounded_score(step.after)}
+    return summary | {"measure": measure, **scores, "tried": tried}
+
+
+def rounded_score(score: float) -> float | None:
+    """A score for summary.json, which has no NaN and no infinity."""
+    return round(score, 3) if np.isfinite(score) else None
+
+
 def run_flow(
     entries: Sequence[Entry], line: WorkingLine, facts: LineFacts
 ) -> tuple[list[Taken], LineFacts]:

@@ -10,9 +10,8 @@ from hpcseis.core.arrays import Floats
 from hpcseis.flow.facts import LineFacts
 from hpcseis.processing.stacking.reflections import Reflections, Score
 from hpcseis.settings.switches import FlowStepSettings
-from hpcseis.signal.shot import ShotGather
 
-Operation = Callable[[ShotGather], ShotGather]
+Operation = Callable[[Any], Any]  # on a ShotGather, or in finishing on a Migrated
 Flags = Mapping[str, Floats]  # a value for each trace of the line, by name
 
 
@@ -31,6 +30,8 @@ class Candidate:
     # The share of the score by which it must beat a candidate that is preferred to it.
     margin: float = 0.02
     may_uncover: bool = False  # whether it may reveal reflections in a band not yet measured
+    # The settings with which a job gets this candidate again. A table among them is a `Sheet`.
+    keys: Mapping[str, Any] = field(default_factory=dict)
 
 
 def nothing(reason: str, **facts: Any) -> Candidate:
@@ -57,6 +58,9 @@ class Step:
     is given the `Sample`, on the root. One that acts on the line is given the `WorkingLine`, on
     every rank, and can read all of it as shots or as midpoint gathers.
 
+    A finishing step acts on "gathers" or on an "image". It is given the `Migrated` result, which
+    also stands in for the facts.
+
     `check` takes the facts of the raw line, the settings and the steps that may come
     before, and raises an `InputError` if the step cannot work.
     """
@@ -64,11 +68,11 @@ class Step:
     name: str
     settings: type[FlowStepSettings]
     example: Any  # of its settings, for `hpcseis init` and the reference
-    candidates: Callable[[Any, LineFacts, Any], Sequence[Candidate]]
-    acts_on: Literal["shot", "line"] = "shot"
+    candidates: Callable[[Any, Any, Any], Sequence[Candidate]]
+    acts_on: Literal["shot", "line", "gathers", "image"] = "shot"
     needs: Literal["any survey", "2-D line", "sea"] = "any survey"
     score: Score = Reflections.signal_band
-    check: Callable[[LineFacts, Any, Sequence["Entry"]], None] | None = None
+    check: Callable[[Any, Any, Sequence["Entry"]], None] | None = None
     removes_noise: bool = False  # False for a step that reshapes or shifts the traces
     # How the step is applied to waveforms.su, if at all.
     in_waveforms: Literal["no", "whole", "behind the mute", "as the mute"] = "no"

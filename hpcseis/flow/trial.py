@@ -57,7 +57,12 @@ def _is_better(found: Reflections, rival: Reflections | None, score: Score, leas
     if rival is None or not found.is_found:
         return found.is_found
     own, other = score(found, slice(None)), score(rival, slice(None))
-    return own - other > max(_STANDARD_ERRORS * _error_of_gain(found, rival, score), least * own)
+    return is_clear_gain(own, other, _error_of_gain(found, rival, score), least)
+
+
+def is_clear_gain(own: float, other: float, error: float, least: float) -> bool:
+    """Whether a score beats another by more than their `error` explains, and by a `least` share."""
+    return own - other > max(_STANDARD_ERRORS * error, least * own)
 
 
 def _error_of_gain(found: Reflections, rival: Reflections, score: Score) -> float:

@@ -1,16 +1,20 @@
 """The keys that every job has, and the small sections: axes and grids."""
 
 import re
-from typing import Annotated, Any, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BeforeValidator, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, PositiveFloat, PositiveInt, model_validator
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import GivenAxes
 from hpcseis.io.formats.layout import Format
+from hpcseis.io.grids.labels import CARD, USER_CARDS, user_cards
 from hpcseis.settings.section import JobPath, Settings, example, one_or_more_of
+
+ENDINGS = {"su": ".su", "segy": ".sgy", "csv": ".csv", "vtk": ".vtk"}  # of the exports
 
 Grid = TypeVar("Grid", bound="GridSettings")
 
@@ -27,6 +31,33 @@ def _in_seconds(value: Any) -> Any:
     return float(counted[1]) * {"s": 1, "m": 60, "h": 3600}[counted[2][0]] if counted else value
 
 
+def _as_lines(value: Any) -> Any:
+    lines = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(line, Mapping) for line in lines):
+        raise ValueError("a line with a colon is read as a key: put it between quotes")
+    lines = ["" if line is None else str(line) for line in lines]
+    if (count := len(user_cards(lines))) > USER_CARDS:
+        raise ValueError(
+            f"it fills {count} lines of {CARD} characters, and SEG-Y's header has room for "
+            f"{USER_CARDS}: shorten it"
+        )
+    return lines
+
+
+class DeliverySettings(Settings):
+    """The `delivery` section."""
+
+    domain: Literal["time", "depth", "both"] | None = example("both", None)
+    """time, depth or both. The other domain is reached along vertical rays, and its files end in
+    _time or _depth. Default: that of the result."""
+    units: Literal["metres", "feet"] = "metres"
+    """The unit of lengths and velocities: metres or feet. SU, which cannot say, stays in metres."""
+    text: Annotated[tuple[str, ...], BeforeValidator(_as_lines)] | None = example(
+        ["Client: Acme", "Line 12"], None
+    )
+    """Your own lines for SEG-Y's text header; at most 12, of 76 characters."""
+
+
 class Job(Settings):
     """The keys that every job has."""
 
@@ -38,14 +69,26 @@ class Job(Settings):
     """Another job file, which is run first unless its output folder holds finished results."""
     report: bool = True
     """false skips the figures and report.html."""
-    export: Annotated[tuple[Format, ...], one_or_more_of(("su", "segy"))] | None = example(
-        "segy", None
-    )
-    """su, segy or both: also write images, gathers and velocities in that format."""
+    export: Annotated[tuple[str, ...], one_or_more_of(ENDINGS)] | None = example("segy", None)
+    """su, segy, csv, vtk or a list: also write images, gathers and velocities in those formats."""
+    delivery: DeliverySettings | None = None
+    """The domain, the units and the text of the exported files."""
     wall_time: Annotated[PositiveFloat, BeforeValidator(_in_seconds)] | None = example(
         "11:50:00", None
     )
     """Seconds, or hours:minutes:seconds. The job stops before then, with a checkpoint."""
+
+    @model_validator(mode="after")
+    def _delivers_something(self) -> "Job":
+        if self.delivery and self.delivery.model_fields_set and not self.export:
+            raise ValueError("`delivery` describes exported files: add one, as in `export: segy`")
+        return self
+
+    @property
+    def trace_exports(self) -> list[Format]:
+        """The formats of traces among those that the job exports."""
+        formats: tuple[Format, ...] = "su", "segy"
+        return [kind for kind in formats if kind in (self.export or ())]
 
 
 class AxisSettings(Settings):

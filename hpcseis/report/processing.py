@@ -9,21 +9,23 @@ from hpcseis.report.page import Part
 
 Steps = Mapping[str, Mapping[str, Any]]  # as in summary.json
 
-_MEASURES = (
+MEASURES = (
     "The signal band is the width of the band that reflections fill, in hertz. The resolved band "
     "is the part of it that the stack's spectrum makes use of, and judges the filters."
 )
 
 
-def steps_part(title: str, steps: Steps, more: str = "") -> Part:
+def steps_part(title: str, steps: Steps, note: str = MEASURES) -> Part:
     """Each step's finding, with the measure of the reflections before and after it."""
     rows = [(name, step["finding"], _gain(step)) for name, step in steps.items()]
-    return Part(title, _MEASURES + more, table=[("step", "what it found and did", "gain"), *rows])
+    return Part(title, note, table=[("step", "what it found and did", "gain"), *rows])
 
 
 def _gain(step: Mapping[str, Any]) -> str:
     if not step["applied"] or step.get("after") is None:
         return ""
+    if step["measure"] == "correlation":
+        return f"correlation: {step['before']:.2f} to {step['after']:.2f}"
     return f"{step['measure'].replace('_', ' ')}: {step['before']:.1f} to {step['after']:.1f} Hz"
 
 
@@ -33,18 +35,20 @@ def trials_part(steps: Steps) -> Iterator[Part]:
     for name, step in steps.items():
         if len(step.get("tried", ())) > 1:
             for one in step["tried"]:
-                score, error = _hertz(one["score"]), _hertz(one["error"])
+                score, error = (_score(one[key], step) for key in ("score", "error"))
                 rows.append((name, one["candidate"], score, error, "kept" if one["kept"] else ""))
     if rows:
         note = (
-            "Each step's candidates, in order of preference, as measured on a sample of the line. "
+            "Each step's candidates, in order of preference, with their scores. "
             "A later one is kept only if it gains more than twice the error, and enough to matter."
         )
         yield Part("Trials", note, table=[("step", "candidate", "score", "error", ""), *rows])
 
 
-def _hertz(value: float | None) -> str:
-    return "" if value is None else f"{value:.2f} Hz"
+def _score(value: float | None, step: Mapping[str, Any]) -> str:
+    if value is None:
+        return ""
+    return f"{value:.3f}" if step["measure"] == "correlation" else f"{value:.2f} Hz"
 
 
 def signal_part(found: Reflections) -> Part:

@@ -2,9 +2,10 @@
 
 import logging
 import platform
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
@@ -26,7 +27,7 @@ from hpcseis.parallel.launch import is_under_open_mpi, library
 from hpcseis.parallel.team import Team, collective
 from hpcseis.parallel.threads import granted_cores
 from hpcseis.runner.context import RunOptions
-from hpcseis.runner.fingerprint import differences, fingerprint
+from hpcseis.runner.fingerprint import computes_the_same, differences, fingerprint
 from hpcseis.runner.folder.export import check_export, exported_names
 from hpcseis.runner.folder.inputs import Inputs, named_files
 from hpcseis.runner.folder.ledger import CHECKPOINT, Ledger
@@ -55,11 +56,15 @@ class Beginning:
     lock: Lock | None = None
     inputs: Inputs | None = None
     ledger: Ledger | None = None
+    only_exports: bool = False  # whether the results stand, and only their exports have changed
+    retire: Callable[[Collection[str]], None] = lambda exported: None  # see OutputFolder.retire
 
     def write_checkpoint(self, states: States) -> None:
         """Write these states, with what a later run needs to recognise the job."""
         content: dict[str, Any] = {"fingerprint": self.fingerprint, "states": states}
         content["former_defaults"] = self.former_defaults
+        if (self.plan.job.output / SUMMARY).exists() and not self.only_exports:
+            content["supersedes"] = True  # the results beside it are those before an update
         write_checkpoint(self.plan.job.output / CHECKPOINT, content, job_text(self.plan))
 
 
@@ -146,8 +151,8 @@ def begin(task: Task, job: Job, team: Team, options: RunOptions, holding: ExitSt
     """
     check_folder(job.output)
     lock = holding.enter_context(locked(job.output)) if job.output.exists() else None
-    resumes = options.resume and (job.output / CHECKPOINT).exists()
-    may_restart = options.overwrite or options.is_step
+    resumes = (options.resume or options.update) and (job.output / CHECKPOINT).exists()
+    may_restart = options.overwrite or options.is_step or options.update
     beginning = _resumed(task, job, team, options) if resumes else _planned(task, job, team)
     assert beginning.inputs is not None
     folder = folder_for(task, beginning.plan, beginning.inputs.versions, options)
@@ -162,11 +167,13 @@ def begin(task: Task, job: Job, team: Team, options: RunOptions, holding: ExitSt
             raise FolderInUse(f"another job has just run in {job.output}: choose another output")
     lock.check()
     holding.enter_context(protecting(folder.protection))
+    omitted = task.omits(beginning.plan)
     if not beginning.is_finished:
-        folder.start(job_text(beginning.plan), task.omits(beginning.plan))
-        if beginning.states is None:
-            beginning.write_checkpoint({})
-    return replace(beginning, lock=lock, ledger=folder.ledger)
+        folder.start(job_text(beginning.plan), omitted, keeps_results=options.update)
+        if beginning.states is None or (options.update and not beginning.only_exports):
+            beginning.write_checkpoint(beginning.states or {})
+    retire = partial(folder.retire, omitted)
+    return replace(beginning, lock=lock, ledger=folder.ledger, retire=retire)
 
 
 def _planned(task: Task, job: Job, team: Team) -> Beginning:
@@ -192,18 +199,24 @@ def _resumed(task: Task, job: Job, team: Team, options: RunOptions) -> Beginning
     is_same_task = saved["fingerprint"]["settings"]["task"] == job.task
     former = saved["former_defaults"] if is_same_task else {}
     fresh = _planned(task, _with_defaults(job, former), team)
-    if changed := differences(saved["fingerprint"], fresh.fingerprint):
-        if options.overwrite or options.is_step:
+    if changed := differences(saved["fingerprint"], fresh.fingerprint, not options.update):
+        if options.overwrite or options.is_step or options.update:
             log.info("starting afresh, since %s", changed)
             return _planned(task, job, team) if former else fresh
         assert fresh.inputs is not None
         folder_for(task, fresh.plan, fresh.inputs.versions, options)  # --overwrite may not help
         raise InputError(
-            f"the checkpoint in {folder} is of another job: {changed}. Undo that, or start afresh "
-            "with --overwrite"
+            f"the checkpoint in {folder} is of another job: {changed}. Undo that, run again "
+            "what has changed with --update, or start afresh with --overwrite"
         )
     is_whole = all((folder / name).exists() for name in (RESULT, SUMMARY))
+    is_whole &= not (saved.get("supersedes") or (options.update and task.is_chain))
     is_same = saved["fingerprint"]["settings"] == fresh.fingerprint["settings"]
+    stands = is_whole and computes_the_same(saved["fingerprint"], fresh.fingerprint)
     return replace(
-        fresh, states=saved["states"], is_finished=is_whole and is_same, former_defaults=former
+        fresh,
+        states=saved["states"],
+        is_finished=is_whole and is_same,
+        former_defaults=former,
+        only_exports=stands and options.update and not is_same,
     )

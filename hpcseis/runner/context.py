@@ -32,6 +32,7 @@ class RunOptions:
     deadline: float = math.inf  # on this rank's monotonic clock
     is_step: bool = False  # it is a step of another job, which has claimed its earlier results
     job_files: tuple[Path, ...] = ()  # the job's own files, protected like its inputs
+    update: bool = False  # run again what has changed, and keep the old results until then
 
 
 class JobContext(Context):

@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 from hpcseis.api.files import open_result
 from hpcseis.core.errors import explain
@@ -16,8 +17,14 @@ from hpcseis.core.machine.limits import peak_memory
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.protection import remove_if_ours
-from hpcseis.io.store.result import Result
-from hpcseis.io.store.result_file import RESULT, SUMMARY, stored_field, write_fields
+from hpcseis.io.store.result import Result, unread
+from hpcseis.io.store.result_file import (
+    RESULT,
+    SUMMARY,
+    read_provenance,
+    stored_field,
+    write_fields,
+)
 from hpcseis.job.common import Job
 from hpcseis.parallel.context import States
 from hpcseis.parallel.node_memory import shared_from_root, unshared
@@ -29,11 +36,14 @@ from hpcseis.runner.beginning import Beginning, begin, job_text, log_head, with_
 from hpcseis.runner.checkpoints import JobCheckpoints
 from hpcseis.runner.context import JobContext, RunOptions
 from hpcseis.runner.folder import output
+from hpcseis.runner.folder.choices import write_choices
 from hpcseis.runner.folder.export import export
 from hpcseis.runner.folder.inputs import check_on_all, watch_on_all
 from hpcseis.runner.folder.ledger import JOB, LOG
+from hpcseis.runner.folder.provenance import provenance_of
 from hpcseis.runner.forecast import left_for_work
 from hpcseis.runner.logs import JobLog, step_log
+from hpcseis.runner.shot_writing import SEGY_DATA, export_shots
 from hpcseis.runner.task import Outcome, Task
 
 log = logging.getLogger(__name__)
@@ -58,6 +68,8 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         # A finished job has not checked for the user's files, and run.log may be one of them.
         if not beginning.is_finished or beginning.ledger.is_ours(job.output / LOG):
             lines.write_to(job.output / LOG, append=beginning.states is not None)
+        if beginning.only_exports:
+            _export_again(task, beginning)
         return beginning
 
     def write_checkpoint(states: States) -> None:
@@ -67,7 +79,8 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
 
     with ExitStack() as holding:
         beginning = with_readers(team, begun)
-        planned = None if beginning is None or beginning.is_finished else beginning.plan
+        is_due = beginning is not None and not (beginning.is_finished or beginning.only_exports)
+        planned = beginning.plan if beginning and is_due else None
         if (plan := shared_from_root(team, planned)) is None:
             log.info("already finished; results in %s", job.output)
             return open_result(job.output) if team.is_root else None
@@ -92,11 +105,7 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
         result = _write_results(plan.job, outcome, context, lines.warnings, peaks, started, serial)
         checkpoints.check_lock()
         kept = {k: state for k, state in checkpoints.states.items() if k in task.continued_from}
-        beginning.write_checkpoint(kept)
-        assert beginning.ledger is not None
-        result.summary["files"] = beginning.ledger.files()
-        write_text(job.output / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
-        beginning.ledger.end()
+        _close(beginning, kept, result.summary)
         context.discard_working_arrays()
         log.info("done in %.1f s; results in %s", result.summary["seconds"]["total"], job.output)
         if (job.output / output.REPORT).exists():
@@ -106,6 +115,27 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
             sentences = "\n  ".join([headline, *outcome.verdict.sentences])
             log.info("verdict: %s", sentences, extra=BRIEF_IN_A_STEP)
         return result
+
+
+def _close(beginning: Beginning, states: States, summary: dict[str, Any]) -> None:
+    """Write the last checkpoint, and then the summary that marks the run as finished."""
+    assert beginning.ledger is not None
+    beginning.retire(summary["exported"])
+    beginning.write_checkpoint(states)
+    summary["files"] = beginning.ledger.files()
+    write_text(beginning.plan.job.output / SUMMARY, json.dumps(summary, indent=2) + "\n")
+    beginning.ledger.end()
+
+
+def _export_again(task: Task, beginning: Beginning) -> None:
+    """Write the exports of a finished job as it now asks for them, from its result."""
+    job = beginning.plan.job
+    log.info("only the exports have changed, and are written again")
+    result, provenance = open_result(job.output), read_provenance(job.output / RESULT)
+    if SEGY_DATA in task.writes:
+        export_shots(job)
+    result.summary["exported"] = export(job, unread(result), provenance)
+    _close(beginning, beginning.states or {}, result.summary)
 
 
 def _write_results(
@@ -124,8 +154,11 @@ def _write_results(
         fields |= acquisition.fields(LateralGrid.leading(fields["velocity"].axes))
     remove_if_ours(folder / output.REPORT)  # an old one would describe another result
     with context.phase("write"):
-        write_fields(folder / RESULT, fields, context.job_text)
-        exported = export(job, fields)
+        line = acquisition.line if acquisition else None
+        provenance = outcome.provenance or provenance_of(job, line, outcome.metrics)
+        write_fields(folder / RESULT, fields, context.job_text, provenance)
+        exported = export(job, fields, provenance)
+        write_choices(folder, outcome.choices)
     if job.report:
         with context.phase("report"):
             try:

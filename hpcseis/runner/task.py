@@ -1,12 +1,13 @@
 """What a task is: settings, a plan made on the root, and a run on every rank."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.verdict.record import Verdict
+from hpcseis.io.store.provenance import Provenance
 from hpcseis.job.common import Job
 from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.report.page import Part
@@ -26,6 +27,8 @@ class Outcome:
     acquisition: Acquisition | None = None  # of the data, which gives the map coordinates
     verdict: Verdict | None = None  # on an estimated velocity
     iterated: str | None = None  # the dataset that the folder `iterations` holds
+    choices: Mapping[str, str] = field(default_factory=dict)  # texts for that folder, by name
+    provenance: Provenance | None = None  # by default it follows from the job and its data
 
 
 class Method(Protocol):
@@ -78,3 +81,4 @@ class Task:
     omits: Callable[[Any], Collection[str]] = lambda plan: ()
     exports: tuple[str, ...] = ("image", "gathers")  # what `export` writes, beside the medium
     continued_from: tuple[str, ...] = ()  # the states that a finished run keeps, to go on from
+    is_chain: bool = False  # whether its steps are jobs, which tell for themselves what has changed

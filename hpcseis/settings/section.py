@@ -81,7 +81,8 @@ def job_folder(info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path.cwd())
 
 
-def _resolved_path(path: Path, info: ValidationInfo) -> Path:
+def resolved_path(path: Path, info: ValidationInfo) -> Path:
+    """A path that a job names, made absolute."""
     try:
         as_typed = job_folder(info) / path
         found = (as_typed if as_typed.exists() else job_folder(info) / path.expanduser()).resolve()
@@ -96,7 +97,7 @@ def _resolved_path(path: Path, info: ValidationInfo) -> Path:
         ) from None
 
 
-JobPath = Annotated[Path, AfterValidator(_resolved_path)]
+JobPath = Annotated[Path, AfterValidator(resolved_path)]
 
 
 def section_of(annotation: Any) -> type[Settings] | None:
@@ -172,6 +173,15 @@ def in_seconds(value: float) -> float:
 
 
 ShortTime = Annotated[float, pydantic.Field(gt=0), AfterValidator(in_seconds)]
+
+
+def _in_record_time(window: tuple[float, float]) -> tuple[float, float]:
+    if window[1] > 60:
+        raise ValueError(f"give seconds, not {list(window)}")
+    return rising(window)
+
+
+TimeWindow = Annotated[tuple[float, float], AfterValidator(_in_record_time)]
 
 
 def switch_as_number(value: Any) -> Any:

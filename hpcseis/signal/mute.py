@@ -1,12 +1,16 @@
 """Top mutes: zero before a time that depends on the trace, and then a smooth taper."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, smooth_step
+from hpcseis.core.arrays import Floats, interpolate, smooth_step
 from hpcseis.core.axis import Axis
+from hpcseis.core.geometry.lateral import Places
+from hpcseis.core.geometry.spacing import between_stations
+from hpcseis.core.geometry.survey import Survey, midpoints_of, sources_of
 from hpcseis.signal.shot import ShotGather
 
 AnyMute = TypeVar("AnyMute", bound="Mute")
@@ -50,3 +54,47 @@ class Mute:
     def __call__(self, shot: ShotGather) -> ShotGather:
         """The shot, muted."""
         return shot.changed(shot.traces * self.weights(shot.time, shot.offset))
+
+
+@dataclass(frozen=True, eq=False)
+class VaryingMute:
+    """A mute that is interpolated between `places`, each with a curve of offsets and times.
+
+    The places are those of midpoints, or of sources if the mute goes `by_source`. A curve with no
+    negative offset holds for both sides of a shot. Past its ends it goes on in a straight line.
+    """
+
+    places: Places
+    curves: Sequence[tuple[Floats, Floats]]
+    taper: float
+    by_source: bool = False
+
+    def start(self, stations: Survey) -> Floats:
+        """The time at which each trace's taper begins."""
+        wanted = sources_of(stations) if self.by_source else midpoints_of(stations)
+        offset, own, start = stations.offset, np.eye(len(self.places)), np.zeros(len(stations))
+        if stations.is_3d:
+            shares = between_stations(wanted, self.places, own)
+        else:
+            shares = interpolate(own, self.places, wanted, 0)
+        for number in np.flatnonzero(shares.any(axis=0)).tolist():
+            offsets, times = self.curves[number]
+            along = offset if offsets[0] < 0 else np.abs(offset)
+            start += shares[:, number] * _extended(along, offsets, times)
+        return start
+
+    def __call__(self, shot: ShotGather) -> ShotGather:
+        """The shot, muted."""
+        assert shot.stations is not None
+        weights = mute_weights(shot.time, self.start(shot.stations), self.taper)
+        return shot.changed(shot.traces * weights)
+
+
+def _extended(wanted: Floats, known: Floats, values: Floats) -> Floats:
+    """Linear interpolation, which keeps the end slopes beyond the `known` points."""
+    found = np.interp(wanted, known, values)
+    if len(known) > 1:
+        slopes = np.diff(values) / np.diff(known)
+        found += slopes[0] * np.minimum(wanted - known[0], 0)
+        found += slopes[-1] * np.maximum(wanted - known[-1], 0)
+    return found

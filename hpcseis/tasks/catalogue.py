@@ -10,6 +10,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.io.store.result_file import SUMMARY
 from hpcseis.job.common import Job
 from hpcseis.job.loading import read_job, with_assignments
+from hpcseis.runner.given_arrays import with_arrays_on_disk
 from hpcseis.runner.task import Task
 from hpcseis.settings.section import choices_hint, validate
 
@@ -26,6 +27,7 @@ TASKS = (
     "lsm",
     "lsrtm",
     "fwi",
+    "finish",
 )
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -40,14 +42,14 @@ def find_task(name: Any) -> Task:
     return task
 
 
-def unfinished_before(job: Job) -> list[Job]:
-    """The unfinished jobs that a job comes `after`, in the order to run them."""
+def unfinished_before(job: Job, finished_too: bool = False) -> list[Job]:
+    """The unfinished jobs that a job comes `after`, or all of them, in the order to run them."""
     jobs, seen = [job], set()
     while (path := jobs[0].after) is not None:
         if path in seen:
             raise InputError(f"{path} comes after itself: remove an `after` key")
         seen.add(path)
-        if ((earlier := load_job(path)).output / SUMMARY).exists():
+        if ((earlier := load_job(path)).output / SUMMARY).exists() and not finished_too:
             break
         jobs.insert(0, earlier)
     return jobs[:-1]
@@ -59,6 +61,6 @@ def load_job(source: JobSource, assignments: Sequence[str] = ()) -> Job:
         values, folder, name = source, Path.cwd(), "job"
     else:
         values, folder, name = read_job(Path(source)), Path(source).absolute().parent, str(source)
-    values = with_assignments(values, assignments)
+    values = with_arrays_on_disk(with_assignments(values, assignments), folder)
     settings = find_task(values.get("task")).settings
     return validate(settings, values | {"task": values["task"].strip().lower()}, folder, name)

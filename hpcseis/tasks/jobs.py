@@ -7,11 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from hpcseis.api.arguments import checked_survey
 from hpcseis.core.errors import InputError
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.log_marks import silenced
 from hpcseis.core.machine.limits import spare_addresses
 from hpcseis.io.files import noting_inputs
@@ -51,6 +55,7 @@ def run(
     overwrite: bool = False,
     threads: int | None = None,
     quiet: bool = False,
+    update: bool = False,
 ) -> Result | None:
     """Run a job, as the command `hpcseis run` does. Under MPI every rank calls this.
 
@@ -58,6 +63,8 @@ def run(
     ----------
     job : path or mapping
         A job file, or the same keys. Relative paths in a mapping start at the working folder.
+        There a `Field` may stand for the file of a velocity or another parameter, the pair (traces,
+        survey) for `data`, and a `Result` for its folder. They are stored in the output's `given`.
     resume : bool
         Go on from the checkpoint in the output folder, if there is one.
     overwrite : bool
@@ -66,6 +73,9 @@ def run(
         For each rank. By default they fill the cores that the ranks leave.
     quiet : bool
         Write the log to run.log only.
+    update : bool
+        Run again only the steps whose settings or inputs have changed. The old results stay until
+        the new ones replace them.
 
     Returns
     -------
@@ -86,7 +96,46 @@ def run(
     >>> hpcseis.run(job | {"report": False}, quiet=True)["image"].axes[1].name
     't'
     """
-    return run_job(job, (), threads, RunOptions(resume, overwrite, quiet))
+    return run_job(job, (), threads, RunOptions(resume, overwrite, quiet, update=update))
+
+
+def image_shots(
+    traces: ArrayLike, survey: Survey, *, threads: int | None = None, **sections: Any
+) -> Result | None:
+    """Take raw shots to a velocity and an image in depth: task `auto`, on arrays.
+
+    Its steps pass their shots on through a temporary folder. To keep them, or to share the work
+    between nodes, give `run` the job with `"data": (traces, survey)` and an `output`.
+
+    Parameters
+    ----------
+    traces : (trace, time) array
+        The raw samples.
+    survey : Survey
+        Their geometry, and any `headers`.
+    threads : int, optional
+        For each rank. By default they fill the cores that the ranks leave.
+    **sections
+        The sections of an `auto` job, such as `process={"mute": False}`, `mva` and `data`.
+
+    Returns
+    -------
+    Result or None
+        The task's datasets and its summary. Under MPI, the ranks other than 0 get None.
+
+    Examples
+    --------
+    >>> import hpcseis
+    >>> quick = {"auto": {"process": False, "tomography": False}, "mva": {"iterations": 1}}
+    >>> result = hpcseis.image_shots(*hpcseis.read_traces("shots.su"), **quick)
+    >>> round(result["velocity"].at(1300, 400), -3)
+    2000.0
+    """
+    with TemporaryDirectory() as folder:
+        data = {**sections.pop("data", {}), "file": (traces, checked_survey(survey))}
+        job = {**sections, "task": "auto", "data": data, "output": folder, "report": False}
+        result = run(job, threads=threads, quiet=True)
+        return None if result is None else Result(None, result.summary, dict(result))
 
 
 def run_job(
@@ -136,7 +185,7 @@ def _completed(job: Job) -> Job:
 
 def _run_earlier(job: Job, team: Team, options: RunOptions) -> None:
     """Finish the jobs that this one comes after, and wait for any that is running elsewhere."""
-    while earlier := team.on_root(lambda: unfinished_before(job)):
+    while earlier := team.on_root(partial(unfinished_before, job, options.update)):
         options = replace(options, job_files=options.job_files + _job_files({}, *earlier))
         try:
             for one in earlier:

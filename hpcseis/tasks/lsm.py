@@ -4,9 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal, cast
-
-from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PositiveInt
+from typing import cast
 
 from hpcseis.api.files import open_result
 from hpcseis.core.errors import InputError
@@ -20,13 +18,12 @@ from hpcseis.migration.least_squares.hessian import Hessian
 from hpcseis.migration.least_squares.imaging import (
     Deblurred,
     deblur,
-    design_lattices,
     image_and_psfs,
+    plan_psfs,
 )
-from hpcseis.migration.least_squares.point_spread import Lattices, Window, mosaic
-from hpcseis.migration.rtm.conditions import CONDITIONS
+from hpcseis.migration.least_squares.point_spread import Lattices, mosaic
+from hpcseis.migration.least_squares.settings import DeblurringSettings
 from hpcseis.migration.rtm.line_migration import ReverseTimeMigration
-from hpcseis.migration.rtm.reverse_time import ShotImaging
 from hpcseis.migration.rtm.settings import PreparationSettings
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.node_memory import shared_from_root
@@ -34,7 +31,7 @@ from hpcseis.report.figures import spectra_figure
 from hpcseis.report.page import Part
 from hpcseis.report.views import images_view
 from hpcseis.runner.task import MethodPlan, Outcome, Task
-from hpcseis.settings.section import JobPath, Settings, example, one_of
+from hpcseis.settings.section import JobPath, example
 from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -42,24 +39,9 @@ log = logging.getLogger(__name__)
 _STORED = ("image", "functions", *MEDIUM_DATASETS, "map_x", "map_y")
 
 
-class LsmSettings(Settings):
-    """The `lsm` section."""
+class LsmSettings(DeblurringSettings):
+    """The `lsm` section, with the key that only a job has."""
 
-    condition: Annotated[str, one_of(CONDITIONS)] = "true_amplitude"
-    """The imaging condition, as in rtm, of the data and of the functions."""
-    spacing: PositiveFloat | None = example(250, None)
-    """Metres between the point-spread functions. Default: one and a half wavelengths."""
-    lattices: Annotated[
-        Literal[1, 4], BeforeValidator(lambda count: {"1": 1, "4": 4}.get(str(count), count))
-    ] = 4
-    """4 staggered lattices, each with twice `spacing`; or 1, which needs twice the spacing."""
-    window: Window = "wide"
-    """wide: tapered halfway to the next function of the lattice. nuttall: Albano's narrow
-    rule. none: cut at a quarter of the lattice's step."""
-    damping: NonNegativeFloat | None = example(0.2, None)
-    """The damping, as a share of the local gain. Default: from the functions' fit to the image."""
-    iterations: PositiveInt = 30
-    """The number of conjugate-gradient iterations. They need no wave propagation."""
     functions: JobPath | None = example("out/lsm/result.h5", None)
     """An earlier result, whose image and functions are solved again without any propagation."""
 
@@ -130,14 +112,11 @@ def plan(job: LsmJob) -> LsmPlan | SolvePlan:
     if job.lsm.functions is not None:
         return _plan_solve(job, job.lsm.functions)
     job, data, model, wavelet = open_inputs(job)
-    data.refuse_gain()
-    engine = Engine(model, data.survey, wavelet, job.wave).describe()
-    lattices, spacing = design_lattices(engine, job.lsm.lattices, job.lsm.spacing)
-    name = job.lsm.condition
-    imaging = ShotImaging.plan(job.rtm, {name: CONDITIONS[name]}, data.source, engine)
+    migration, lattices, spacing = plan_psfs(
+        data, Engine(model, data.survey, wavelet, job.wave), job.rtm, job.lsm
+    )
     spaced = job.lsm.resolved(spacing=spacing)
-    job = job.resolved(wave=engine.settings, rtm=imaging.settings, lsm=spaced)
-    migration = ReverseTimeMigration(data, engine, imaging, lattices.scatterers())
+    job = job.resolved(wave=migration.engine.settings, rtm=migration.imaging.settings, lsm=spaced)
     return LsmPlan(job, migration, data.acquisition, lattices)
 
 

@@ -1,5 +1,6 @@
 """Task mva: time migration with automatic velocity analysis (Maciel 2011)."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -7,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from hpcseis.core.arrays import Floats
+from hpcseis.core.axis import Axis
 from hpcseis.core.geometry.lateral import Slices
 from hpcseis.core.lazy_field import AnyField, LazyField, whole
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
@@ -14,9 +16,11 @@ from hpcseis.estimation.mva.analysis import Analysed, VelocityAnalysis
 from hpcseis.estimation.mva.gathers.coherence import MEASURES
 from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.io.grids.rsf import write_spline
+from hpcseis.io.tables.picks import velocity_sheet
 from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.job.medium.parameter_files import time_parameters
 from hpcseis.job.medium.velocity import VelocitySettings
+from hpcseis.job.medium.velocity_file import held_picks, holds_picks
 from hpcseis.job.medium.velocity_model import rms_velocity
 from hpcseis.job.time_job import TimeJob, open_time_imaging
 from hpcseis.parallel.context import Context
@@ -24,8 +28,11 @@ from hpcseis.report.figures import convergence_figure, gathers_figure, semblance
 from hpcseis.report.page import Part
 from hpcseis.report.parts import POLARITY
 from hpcseis.report.views import images_view, models_view
+from hpcseis.runner.folder.choices import VELOCITY_TABLE
 from hpcseis.runner.folder.output import ITERATIONS
 from hpcseis.runner.task import Outcome, Task
+
+log = logging.getLogger(__name__)
 
 SPLINE = "spline.rsf"
 _MOST_PERCENT = 10
@@ -61,8 +68,25 @@ class MvaPlan:
         if (found := self.analysis.run(context)) is None:
             return None
         write_spline(self.job.output / SPLINE, found.model)
+        if "scan" in found.history.labels and self.job.velocity and holds_picks(self.job.velocity):
+            log.warning(
+                "the picks of `velocity` are only a start, and the scan's velocity stacks better "
+                "and has replaced them: to hold the result to them, give them as mva.picks"
+            )
+        model, frame = found.model, self.acquisition.line.frame
+        at_knots = model.nodes.field(
+            model.rms(model.nodes, self.analysis.imaging.down), self.analysis.imaging.down
+        )
+        halves = Axis("t", 2 * model.t.n - 1, model.t.step / 2, model.t.origin)
+        choices = {
+            VELOCITY_TABLE: str(
+                velocity_sheet(at_knots.resampled(*model.nodes.axes, halves), frame)
+            )
+        }
         metrics, parts = found.history.summary(), partial(report, found)
-        return Outcome(found.fields, metrics, parts, self.acquisition, found.verdict, "velocity")
+        return Outcome(
+            found.fields, metrics, parts, self.acquisition, found.verdict, "velocity", choices
+        )
 
 
 def plan(job: MvaJob) -> MvaPlan:
@@ -71,7 +95,9 @@ def plan(job: MvaJob) -> MvaPlan:
     frame = data.recorded.frame
     start_on = partial(rms_velocity, job.velocity, frame=frame) if job.velocity else None
     given = time_parameters(job.anisotropy, job.velocity, imaging.down, frame, imaging.grid.is_3d)
-    analysis = VelocityAnalysis.plan(imaging, start_on, job.mva, data.recorded.water, given)
+    picks = held_picks(job.mva, "mva", data.survey, frame)
+    water = data.recorded.water
+    analysis = VelocityAnalysis.plan(imaging, start_on, job.mva, water, given, picks=picks)
     return MvaPlan(job.resolved(mva=analysis.settings), analysis, data.acquisition)
 
 

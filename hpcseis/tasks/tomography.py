@@ -11,6 +11,7 @@ from hpcseis.job.data.section import DataSettings, open_data
 from hpcseis.job.medium.near_surface import with_near_surface
 from hpcseis.job.medium.parameters import AnisotropySettings
 from hpcseis.job.medium.velocity import VelocitySettings
+from hpcseis.job.medium.velocity_file import held_picks
 from hpcseis.job.medium.velocity_model import ray_model
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.medium.grid_design import GridDesign
@@ -24,6 +25,7 @@ from hpcseis.report.views import images_view
 from hpcseis.runner.folder.output import ITERATIONS
 from hpcseis.runner.task import MethodPlan, Outcome, Task
 from hpcseis.settings.section import example
+from hpcseis.signal.data import time_datum
 
 
 class TomographyJob(Job):
@@ -64,7 +66,11 @@ def plan(job: TomographyJob) -> TomographyPlan:
     design = GridDesign(data.survey, data.band().high, for_waves=False)
     start, axes = ray_model(job, design, data.recorded.frame)
     start = with_near_surface(start, job.tomography.near_surface, data.survey)
-    tomography = ReflectionTomography.plan(data, start, axes, job.psdm, job.tomography)
+    picks = held_picks(job.tomography, "tomography", data.survey, data.recorded.frame)
+    level = time_datum(data.survey) if job.data.datum is None else 0.0
+    tomography = ReflectionTomography.plan(
+        data, start, axes, job.psdm, job.tomography, picks, level
+    )
     job = job.resolved(data=job.data.resolved(source=data.source), tomography=tomography.settings)
     return TomographyPlan(job, tomography, data.acquisition)
 

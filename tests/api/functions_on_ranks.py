@@ -36,6 +36,10 @@ def results(**keys):
         "time": hpcseis.migrate_time(*line, rms, **keys)[1],
         "depth": hpcseis.migrate_depth(*line, depth, **keys)[0],
         "mva": hpcseis.analyse_velocity(*line, rms, grid=[x], **analysis, **keys)["velocity"],
+        "process": hpcseis.process_shots(*line, flow=["edit", "gain", "radon"], **keys)["data"],
+        "lsm": hpcseis.migrate_least_squares(*shots, depth, iterations=3, **keys)["perturbation"],
+        "refraction": hpcseis.invert_first_breaks(*shots, iterations=0, **keys)["velocity"],
+        "tomography": hpcseis.invert_moveout(*line, depth, iterations=0, **keys)["image"],
         "rtm": hpcseis.migrate_rtm(*shots, depth, conditions=lambda s, r: s * r, **keys)["image"],
         "fwi": hpcseis.invert_waveforms(*shots, depth, misfit=cubed, stages=stages, **keys)[
             "velocity"

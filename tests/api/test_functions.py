@@ -184,3 +184,26 @@ def test_several_components_are_not_taken_for_one(tmp_path):
             call()
     hpcseis.write_su(tmp_path / "one.su", traces[1:], survey[survey.component == "vertical"])
     assert len(hpcseis.read_traces(tmp_path / "one.su")[1]) == 1
+
+
+@pytest.mark.parametrize(
+    ("task", "keys"),
+    [("lsm", {"iterations": 5}), pytest.param("lsrtm", {"iterations": 2}, marks=pytest.mark.long)],
+)
+def test_migrate_least_squares_equals_its_tasks(lens_shots, tmp_path, task, keys):
+    axes = hpcseis.Axis("x", 81, 25), hpcseis.Axis("z", 41, 25)
+    smooth = hpcseis.Field(lens(0).astype(np.float32), axes, "m/s")
+    job = {"task": task, "data": lens_shots, "velocity": smooth, "wavelet": {"ricker": 8}}
+    wanted = hpcseis.run(job | {task: keys, "output": tmp_path, "report": False}, quiet=True)
+    shots = hpcseis.read_traces(lens_shots)
+    found = hpcseis.migrate_least_squares(*shots, smooth, hpcseis.Ricker(8), task=task, **keys)
+    assert set(found) == set(wanted)
+    assert all(misfit(found[name], wanted[name]) < 1e-6 for name in wanted)
+
+
+def test_invert_first_breaks_equals_its_task(lens_shots, tmp_path):
+    job = {"task": "refraction", "data": lens_shots, "output": tmp_path, "report": False}
+    wanted = hpcseis.run(job | {"refraction": {"iterations": 2}}, quiet=True)
+    found = hpcseis.invert_first_breaks(*hpcseis.read_traces(lens_shots), iterations=2)
+    assert set(found) == set(wanted) and found.summary["verdict"] == wanted.summary["verdict"]
+    assert all(np.array_equal(found[k].values, wanted[k].values, equal_nan=True) for k in wanted)

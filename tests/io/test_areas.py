@@ -15,9 +15,10 @@ from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.cli.main import main
 from hpcseis.core.geometry.binning import bin_maps, midpoint_bins
 from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.io.grids.labels import Labels
 from hpcseis.io.grids.reading import read_grid
 from hpcseis.io.grids.rsf import write_rsf
-from hpcseis.io.grids.trace_grids import write_trace_grid
+from hpcseis.io.grids.trace_writing import write_trace_grid
 from hpcseis.io.maps.frame import Frame
 from hpcseis.io.maps.projection import Placement, project
 from hpcseis.io.store.result_file import write_fields
@@ -132,7 +133,7 @@ PLACEMENT = Placement((CORNER.real, CORNER.imag), (0.5, 0.75**0.5))
 
 @pytest.mark.parametrize("beside", [{}, PLACEMENT.fields(GRID)])
 def test_segyio_opens_a_cube_with_its_geometry(tmp_path, beside):
-    write_trace_grid(path := tmp_path / "cube.sgy", "segy", CUBE, beside)
+    write_trace_grid(path := tmp_path / "cube.sgy", "segy", CUBE, Labels(beside))
     with segyio.open(path) as file:
         assert (list(file.ilines), list(file.xlines)) == ([1, 2, 3, 4, 5], [1, 2, 3, 4, 5, 6, 7])
         np.testing.assert_array_equal(file.iline[2], CUBE.values[:, 1])
@@ -217,7 +218,7 @@ def test_an_exported_cube_keeps_its_axes_as_data(tmp_path):
         tmp_path / "a.sgy",
         "segy",
         grid.field(velocity_at(grid.places), Axis("t", 20, 0.004)),
-        PLACEMENT.fields(grid),
+        Labels(PLACEMENT.fields(grid)),
     )
     np.testing.assert_allclose(
         ends(hpcseis.read_traces(tmp_path / "a.sgy")[1])[0], grid.places, atol=0.1

@@ -13,7 +13,9 @@ from hpcseis import Axis, Field, InputError, read_traces
 from hpcseis.cli.main import main
 from hpcseis.io.formats.layout import detect_layout
 from hpcseis.io.formats.traces import read_headers
-from hpcseis.io.grids.trace_grids import read_trace_grid, write_trace_grid
+from hpcseis.io.grids.labels import Labels
+from hpcseis.io.grids.trace_grids import read_trace_grid
+from hpcseis.io.grids.trace_writing import write_trace_grid
 from hpcseis.io.lines.conversion import copy_traces
 
 TIMES = 0.004 * np.arange(150)
@@ -224,7 +226,7 @@ def test_a_conversion_keeps_scaled_times_and_the_facts_of_the_survey(read, tmp_p
 @pytest.mark.parametrize(("kind", "name"), [("su", "g.sgy"), ("segy", "g.su")])
 def test_depth_gathers_keep_their_headers_through_a_conversion(tmp_path, kind, name):
     axes = Axis("gather_x", 3, 100, 50), Axis("offset", 2, 25, 75), Axis("z", 8, 2.5)
-    write_trace_grid(tmp_path / "g", kind, Field(np.ones((3, 2, 8)), axes), {})
+    write_trace_grid(tmp_path / "g", kind, Field(np.ones((3, 2, 8)), axes), Labels())
     assert not main(["convert", str(tmp_path / "g"), str(tmp_path / name)])
     layout = detect_layout(tmp_path / name)
     found = read_headers(layout)[["cdp", "offset", "sx"]].tolist()

@@ -8,7 +8,8 @@ import xarray
 import hpcseis
 from hpcseis import Axis, Field, InputError
 from hpcseis.core.geometry.lateral import LateralGrid
-from hpcseis.io.grids.trace_grids import write_trace_grid
+from hpcseis.io.grids.labels import Labels
+from hpcseis.io.grids.trace_writing import write_trace_grid
 from hpcseis.io.maps.frame import Frame
 from hpcseis.io.maps.projection import Placement
 from hpcseis.io.store.result_file import write_fields
@@ -91,7 +92,7 @@ def test_a_result_that_is_open_in_h5py_opens(tmp_path):
 def foreign_segy(path, down, order=slice(None)):
     """On the map, with no text header to say what its axes are."""
     places = {k: Field(v.values[order], (X,), "m") for k, v in LINE.fields(LateralGrid(X)).items()}
-    write_trace_grid(path, "segy", Field(VALUES[order], (X, down)), places)
+    write_trace_grid(path, "segy", Field(VALUES[order], (X, down)), Labels(places))
     path.write_bytes(bytes(3200) + path.read_bytes()[3200:])
     return path
 
@@ -113,7 +114,7 @@ def test_a_velocity_from_another_line_or_of_unknown_domain_gets_a_warning(tmp_pa
 def test_an_export_on_the_map_reads_back_unchanged(tmp_path, kind, unit):
     line = Placement(LINE.origin, LINE.direction, unit)
     write_trace_grid(
-        tmp_path / "v", kind, Field(VALUES, (X, Z), "m/s"), line.fields(LateralGrid(X))
+        tmp_path / "v", kind, Field(VALUES, (X, Z), "m/s"), Labels(line.fields(LateralGrid(X)))
     )
     for placement in (None, line):
         assert_is_the_model(velocity(tmp_path / "v", placement))

@@ -1,25 +1,29 @@
 """Automatic migration velocity analysis (Maciel 2011): choosing its defaults, and running it."""
 
 import logging
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from hpcseis.core.axis import Axis
-from hpcseis.core.earth import SLOWEST_WAVE
+from hpcseis.core.earth import FASTEST_ROCK, SLOWEST_WAVE
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.binning import midpoint_bins
-from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.core.geometry.lateral import LateralGrid, Places, coordinates
 from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, held
 from hpcseis.estimation.balancing import balanced
+from hpcseis.estimation.constraints import HeldPicks, UnmetPicks
 from hpcseis.estimation.mva.assessment import assess
 from hpcseis.estimation.mva.flattening import Flattening
 from hpcseis.estimation.mva.forecast import AnalysisForecast
 from hpcseis.estimation.mva.gathers.coherence import MEASURES, Measure
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
+from hpcseis.estimation.mva.picks import SplinePicks
 from hpcseis.estimation.mva.record import ModelRecorder, spline_fields
 from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, KnotSettings, MvaSettings
 from hpcseis.estimation.verdict.record import Verdict
@@ -41,6 +45,7 @@ _PERIODS_PER_KNOT = 6
 _MOST_TIME_KNOTS = 20
 _FEWEST_AREA_KNOTS, _SPREAD_QUANTILE = 3, 0.95  # 3-D: knots per axis; offset quantile
 _MARGIN = 0.25  # share of the spread by which a 3-D model extends past its gathers
+_FINER = (1, 2, 4)  # the factors on the number of knots that are tried, to meet picks
 _LEAST_FOLD = 0.25  # share of the offset classes that the fullest gather should have
 
 
@@ -67,6 +72,7 @@ class VelocityAnalysis:
     settings: MvaSettings
     has_start: bool  # whether `start` is a given velocity
     measures: Mapping[str, Measure]
+    picks: SplinePicks | None = None
 
     @classmethod
     def plan(
@@ -77,6 +83,7 @@ class VelocityAnalysis:
         sounded: WaterLayer | None = None,
         anisotropy: Parameters | None = None,
         measures: Mapping[str, Measure] = MEASURES,
+        picks: HeldPicks | None = None,
     ) -> "VelocityAnalysis":
         """Choose the gathers and the splines.
 
@@ -101,16 +108,22 @@ class VelocityAnalysis:
         knots = (t.last - t.origin) / sampling.period / _PERIODS_PER_KNOT + 1.5
         down = settings.knots.t or int(np.clip(knots, 3, _MOST_TIME_KNOTS))
         span = _modelled(sampling, imaging.data.survey)
+        span = _reaching(span, picks.places) if picks else span
         nodes = span.mapped(across), _nodes(t, down)
         log.info("analysis: %d gathers, %s; %s", sampling.measured.sum(), grid, sampling.t)
-        log.info("splines of %s velocity on %s; %s", settings.parameter, *nodes)
         given = span.field(start_on(grid, t)(span, t), t) if start_on else None
-        start = _start(given, nodes, settings, _water(imaging.data, settings, sounded))
+        water = _water(imaging.data, settings, sounded)
+        if held_picks := SplinePicks(picks, t, sampling.spread / 2) if picks else None:
+            nodes = _nodes_for_picks(held_picks, span, nodes, settings, water)
+        log.info("splines of %s velocity on %s; %s", settings.parameter, *nodes)
+        start = _start(given, nodes, settings, water)
         if anisotropy and (eta_on := anisotropy.in_time(start.rms, span)):
             start = start.with_eta(span.field(eta_on(span, t), t))
         counts = KnotSettings(**{axis.name: axis.n for axis in start.field.axes})
         settings = settings.resolved(knots=counts, gather_spacing=imaging.settings.gather_spacing)
-        return cls(imaging, measured, sampling, start, settings, bool(start_on), measures)
+        return cls(
+            imaging, measured, sampling, start, settings, bool(start_on), measures, held_picks
+        )
 
     @property
     def forecast(self) -> AnalysisForecast:
@@ -135,7 +148,9 @@ class VelocityAnalysis:
     def _run_on_root(self, gathers: ImageGathers, context: Context) -> Analysed:
         axes, sampling = (self.imaging.grid, self.imaging.down), self.sampling
         recorder = ModelRecorder(gathers, self.settings, axes[0], sampling, context)
-        flattening = Flattening(gathers, self.settings, sampling, recorder, context, self.has_start)
+        flattening = Flattening(
+            gathers, self.settings, sampling, recorder, context, self.has_start, self.picks
+        )
         model = flattening.solve(self.start)
         with context.phase("assess"):
             verdict, fields = assess(
@@ -201,6 +216,49 @@ def _modelled(sampling: Sampling, survey: Survey) -> LateralGrid:
         wider = Axis(own.name, count, (last - first) / (count - 1), first) if own.n > 1 else own
         axes.append(wider)
     return LateralGrid(*axes)
+
+
+def _reaching(span: LateralGrid, places: Places) -> LateralGrid:
+    """The columns of a `span`, and as many more at its ends as take in some places."""
+    axes = []
+    for own, along in zip(span.axes, coordinates(places), strict=True):
+        before, after = (
+            max(math.ceil(gap / own.step - 0.5), 0)
+            for gap in (own.origin - along.min(), along.max() - own.last)
+        )
+        axes.append(
+            Axis(own.name, own.n + before + after, own.step, own.origin - before * own.step)
+        )
+    return LateralGrid(*axes)
+
+
+def _nodes_for_picks(
+    picks: SplinePicks,
+    span: LateralGrid,
+    nodes: tuple[LateralGrid, Axis],
+    settings: MvaSettings,
+    water: WaterLayer | None,
+) -> tuple[LateralGrid, Axis]:
+    """The fewest nodes, from the usual ones up, whose splines can meet the picks."""
+    t, given = picks.t, settings.knots
+    if (is_outside := (picks.picks.t < t.origin) | (picks.picks.t > t.last)).any():
+        name = picks.picks.names[is_outside.argmax()]
+        raise InputError(f"{name}: this pick lies outside the grid ({t}). Lengthen grid.t")
+
+    def finer(axis: Axis, own: Axis, factor: int) -> Axis:
+        return _nodes(axis, getattr(given, axis.name) or factor * (own.n - 1) + 1)
+
+    for sideways, down in sorted(product(_FINER, _FINER), key=math.prod):
+        pairs = zip(span.axes, nodes[0].axes, strict=True)
+        trial = LateralGrid(*(finer(*pair, sideways) for pair in pairs)), finer(t, nodes[1], down)
+        level = np.full((trial[0].n, trial[1].n), picks.picks.velocity.mean())
+        try:
+            met = picks.met(SplineModel(level, *trial, settings.parameter, water), settings.bounds)
+            if met.coefficients.max() < FASTEST_ROCK or sideways == down == _FINER[-1]:
+                return trial
+        except UnmetPicks as fault:
+            unmet = fault
+    raise unmet
 
 
 def _nodes(span: Axis, count: int) -> Axis:

@@ -1,13 +1,14 @@
 """The start of a velocity analysis: the scan, and the choice of a first model and its bounds."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.earth import FASTEST_ROCK
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
+from hpcseis.estimation.mva.picks import SplinePicks
 from hpcseis.estimation.mva.settings import PLAIN_BOUNDS, MvaSettings
 from hpcseis.estimation.mva.starting_model import fit_paths
 from hpcseis.medium.in_time.splines import SplineModel
@@ -104,10 +105,28 @@ def find_first_model(
     log.info("scan: reflections from %.2f to %.2f s, at %.0f to %.0f m/s", *useful, *ends)
     if best is start:
         log.info("scan: the starting velocity stacks better, and is kept")
+    elif has_start:
+        log.info("scan: its own velocity stacks better than the starting one, and replaces it")
     log.info("bounds: %.0f to %.0f m/s", *bounds)
     times = useful if settings.safeguards else None
     is_scanned = best is not start
     return FirstModel(best.coefficients, bounds, times, is_scanned, velocities, panels, multiples)
+
+
+def first_through_picks(
+    first: FirstModel, like: SplineModel, picks: SplinePicks, settings: MvaSettings
+) -> FirstModel:
+    """The first model moved to the user's picks, with bounds that are wide enough for it."""
+    model = like.with_coefficients(first.coefficients)
+    gaps = np.abs(picks.rms(model) / picks.picks.velocity - 1)
+    log.info(
+        "the model is held to %d picks, which lie up to %.1f%% from its start",
+        len(gaps), 100 * gaps.max(),
+    )  # fmt: skip
+    model = picks.met(model, settings.bounds)
+    least, greatest = _bounds_around(model)
+    bounds = settings.bounds or (min(least, first.bounds[0]), max(greatest, first.bounds[1]))
+    return replace(first, coefficients=model.coefficients, bounds=bounds)
 
 
 def _bounds_around(model: SplineModel) -> tuple[float, float]:

@@ -18,9 +18,10 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.log_marks import FILE_ONLY
 from hpcseis.estimation.mva.eta import ETA_BOUNDS, EtaSearch, Scanned
-from hpcseis.estimation.mva.first_model import FirstModel, find_first_model
+from hpcseis.estimation.mva.first_model import FirstModel, find_first_model, first_through_picks
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.penalty import UNIT_PERIODS, IntervalPenalty
+from hpcseis.estimation.mva.picks import SplinePicks
 from hpcseis.estimation.mva.record import ModelRecorder
 from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.estimation.mva.starting_model import LBFGS_MEMORY
@@ -65,7 +66,9 @@ class Flattening:
         recorder: ModelRecorder,
         context: Context,
         has_start: bool = False,
+        picks: SplinePicks | None = None,
     ) -> None:
+        self._picks = picks
         self._gathers, self._settings, self._sampling = gathers, settings, sampling
         self._recorder, self._context = recorder, context
         self._has_start = has_start  # whether the start is a given velocity
@@ -89,7 +92,15 @@ class Flattening:
                 elif self.eta_search is None and (raised := self._begin_eta(model)) is not None:
                     progress = _Progress(raised.unknowns, progress.stage + 1)
                 else:
-                    return model
+                    return self._through_picks(model)
+
+    def _through_picks(self, model: SplineModel) -> SplineModel:
+        """The last model within the errors of any picks, past which the gathers may have pulled."""
+        if self._picks is None or (met := self._picks.met(model, self._settings.bounds)) is model:
+            return model
+        self._freeze(met)
+        self._recorder.renew(met)
+        return met
 
     def _searching(self, model: SplineModel) -> EtaSearch:
         return EtaSearch(model, self._sampling, self.first.useful_times, self._settings.smoothness)
@@ -155,6 +166,9 @@ class Flattening:
             first = find_first_model(
                 self._gathers, settings, self._sampling, start, self._has_start, context
             )
+        if self._picks is not None:
+            first = first_through_picks(first, start, self._picks, settings)
+            start = self._picks.met(start, settings.bounds) if self._has_start else start
         self.begin_at(first, start)
         if self._has_start:
             self._first_entry("start", start)
@@ -185,6 +199,9 @@ class Flattening:
 
     def _penalty(self, model: SplineModel) -> tuple[float, Floats]:
         value, gradient = self._velocity_penalty(model)
+        if self._picks is not None:
+            of_picks, by_picks = self._picks.penalty(model)
+            value, gradient = value + of_picks, gradient + by_picks
         if self.eta_search is None:
             return value, gradient
         of_eta, by_eta = self.eta_search.penalty(model)
@@ -272,6 +289,12 @@ class Flattening:
         )
 
     def _preconditioner(self, start: Floats) -> Preconditioner:
+        plain = self._plain_preconditioner(start)
+        if self._picks is None:
+            return plain
+        return self._picks.preconditioner(plain, self._prior_model.with_coefficients(start))
+
+    def _plain_preconditioner(self, start: Floats) -> Preconditioner:
         if self.eta_search is not None:
             return self.eta_search.preconditioner(self._interval_penalty, start[: len(start) // 2])
         if self._settings.safeguards:

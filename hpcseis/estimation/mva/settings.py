@@ -9,6 +9,7 @@ from hpcseis.estimation.mva.gathers.coherence import MEASURES
 from hpcseis.medium.in_time.splines import Parameter
 from hpcseis.settings.section import Settings, VelocityBounds, example, one_or_more_of
 from hpcseis.settings.switches import WaterStep
+from hpcseis.settings.tables import GivenTable
 
 PLAIN_BOUNDS = (300.0, FASTEST_ROCK)  # m/s, where no scan finds closer ones
 
@@ -40,6 +41,9 @@ class MvaSettings(Settings):
     """The greatest number of iterations in each stage."""
     tolerance: NonNegativeFloat = 3e-4
     """A stage ends when iterations lower the objective by less than this share each."""
+    picks: GivenTable | None = example("picks.txt", None)
+    """RMS velocities that the result must pass through: a table, or rows, of x or CDP, time,
+    velocity and any error, which is by default 0.5%."""
     scan: bool = True
     """Open with a search over all velocities. A starting velocity is kept if it stacks better."""
     safeguards: bool | None = example(False, None)

@@ -51,6 +51,14 @@ class NearSurface:
         """The RMS difference between the picks and their predictions, in seconds."""
         return float(np.sqrt(np.nanmean((self.picks.time - self.predicted) ** 2)))
 
+    def metrics(self) -> dict[str, float]:
+        """The numbers of picks that are used and rejected, and their RMS misfit."""
+        return {
+            "picks": int(self.picks.is_picked.sum()),
+            "rejected": self.rejected,
+            "rms": self.rms,
+        }
+
 
 def first_period(data: Data) -> float:
     """The period of the first arrivals, from a few shots."""

@@ -6,11 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.errors import InputError
 from hpcseis.core.geometry.survey import Survey
 
 _SAME_STATION = 0.3  # places within this share of the receiver interval are one station
 _NOT_RECIPROCAL = 4.0  # times a pick's error
 _FEWEST_PAIRS = 4
+_USUAL_ERROR = 0.025  # the default pick error, as a fraction of the median time
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,29 @@ class FirstBreaks:
     time: Floats
     error: Floats
     confidence: Floats
+
+    @classmethod
+    def given(
+        cls,
+        survey: Survey,
+        time: Floats,
+        error: Floats,
+        confidence: Floats,
+        name: str,
+        remedy: str = "",
+    ) -> "FirstBreaks":
+        """A user's picks, which have this `name`. An error of zero stands for the usual one."""
+        known, end = time[np.isfinite(time) & (time > 0)], survey.time.last
+        usual = np.median(known) if len(known) else np.inf
+        if usual > end or np.nanmedian(error) > usual / 2:
+            raise InputError(
+                f"{name}: most times lie outside the record, which ends at {end:g} s, or most "
+                f"errors are as large as the times. Give both in seconds{remedy}"
+            )
+        picks = cls(survey, time, np.where(error > 0, error, _USUAL_ERROR * usual), confidence)
+        # Programs mark a trace that was not picked by a time of zero or less.
+        is_unpicked = (time <= 0) & ((picks.distance > 0) | (time < -picks.error))
+        return picks.without(is_unpicked | ~np.isfinite(time) | (confidence <= 0))
 
     @property
     def is_picked(self) -> np.ndarray:

@@ -16,6 +16,7 @@ from hpcseis.core.field import Field
 from hpcseis.estimation.tomography.depth_gathers import DepthGathers, Migrated
 from hpcseis.estimation.tomography.dips import BedSmoothing
 from hpcseis.estimation.tomography.linearization import linearize
+from hpcseis.estimation.tomography.picks import DepthPicks
 from hpcseis.estimation.tomography.settings import TomographySettings
 from hpcseis.estimation.tomography.update import SmoothChange
 from hpcseis.inverse.gauss_newton import Step, gauss_newton
@@ -57,6 +58,7 @@ class GatherFlattening:
     grid: tuple[Axis, Axis]
     settings: TomographySettings
     context: Context
+    picks: DepthPicks | None = None
 
     name = "tomography"
     shares: ClassVar[Sequence[float]] = 1.0, 0.4
@@ -108,7 +110,7 @@ class GatherFlattening:
         system, dips, _ = linearize(self.gathers, migrated, velocity, self.grid)
         smoothing = BedSmoothing(*self.grid, dips, width, width / ASPECT)
         held = Field(self.held, velocity.axes)
-        change = SmoothChange(smoothing, system.coverage(), held, self.settings.bounds)
+        change = SmoothChange(smoothing, system.coverage(), held, self.settings.bounds, self.picks)
         return Step(system, change, [Damping(_DAMPING)])
 
     def advance(self, velocity: Floats, before: float, after: float) -> None:

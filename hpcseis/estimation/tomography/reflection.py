@@ -14,9 +14,11 @@ from hpcseis.core.geometry.lateral import GivenAxes, LateralGrid
 from hpcseis.core.lazy_field import whole
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.balancing import balanced
+from hpcseis.estimation.constraints import HeldPicks
 from hpcseis.estimation.tomography.depth_gathers import DepthGathers
 from hpcseis.estimation.tomography.iteration import ASPECT, GatherFlattening
 from hpcseis.estimation.tomography.linearization import linearize
+from hpcseis.estimation.tomography.picks import DepthPicks
 from hpcseis.estimation.tomography.settings import TomographySettings
 from hpcseis.estimation.tomography.verdict import judge
 from hpcseis.estimation.verdict.record import Verdict
@@ -70,6 +72,7 @@ class ReflectionTomography:
     wavelength: float
     held: Floats  # on the model: 1 where it must not change
     settings: TomographySettings
+    picks: DepthPicks | None = None
 
     @classmethod
     def plan(
@@ -79,8 +82,13 @@ class ReflectionTomography:
         axes: GivenAxes,
         migration: PsdmSettings,
         settings: TomographySettings,
+        picks: HeldPicks | None = None,
+        level: float = 0.0,
     ) -> "ReflectionTomography":
-        """Choose the gathers, the smoothing and the bounds. `axes` are those of the result."""
+        """Choose the gathers, the smoothing and the bounds. `axes` are those of the result.
+
+        The times of any `picks` start at z = `level`.
+        """
         survey, measured, (x, z) = data.survey, balanced(data), start.axes
         final = LineImaging.plan(data, data.band(), start, axes, migration, is_start=True)
         final = described(final)
@@ -119,9 +127,18 @@ class ReflectionTomography:
         bounded = np.where(is_fixed, speeds, np.clip(speeds, *bounds)).astype(np.float32)
         start = start.with_velocity(bounded)
         held = is_fixed.astype(float)
+        kept = None
+        if picks is not None:
+            kept = DepthPicks(picks, start, level, held, bounds, spread / 2, wavelength)
+            gaps = np.abs(kept.misses(bounded) * kept.picks.error)
+            log.info(
+                "the model is held to %d picks, which lie up to %.1f%% from its start",
+                len(gaps), 100 * gaps.max(),
+            )  # fmt: skip
+            start = start.with_velocity(kept.met(bounded))
         aperture = min(final.rays.settings.aperture or np.inf, _APERTURE * (z.last - z.origin))
         migration = migration.resolved(aperture=migration.aperture or aperture)
-        return cls(start, imaging, migration, final, band, wavelength, held, settings)
+        return cls(start, imaging, migration, final, band, wavelength, held, settings, kept)
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory, and the work if every iteration is taken."""
@@ -157,7 +174,7 @@ class ReflectionTomography:
             self.imaging, self.migration, self.wavelength, self.band.centre, context
         )
         search = GatherFlattening(
-            gathers, self.start, self.held, self._grid, self.settings, context
+            gathers, self.start, self.held, self._grid, self.settings, context, self.picks
         )
         with context.phase("tomography"):
             migrated = search.run()

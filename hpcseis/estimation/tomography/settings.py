@@ -6,6 +6,7 @@ from pydantic import AfterValidator, NonNegativeInt, PositiveFloat
 from pydantic import Field as Key
 
 from hpcseis.settings.section import JobPath, Settings, VelocityBounds, example
+from hpcseis.settings.tables import GivenTable
 
 _Widths = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(lambda p: tuple(sorted(p)))]
 
@@ -22,6 +23,9 @@ class TomographySettings(Settings):
     third of that. Default: from 0.6 wavelengths to a fifth of the spread."""
     bounds: VelocityBounds | None = example([1400, 5500], None)
     """Velocity limits in m/s. Default: 0.6 times the start's least, 1.5 times its greatest."""
+    picks: GivenTable | None = example("picks.txt", None)
+    """RMS velocities that the result must keep, along the vertical, in the form of mva.picks.
+    Default in task auto: those of mva.picks."""
     fixed_above: float | None = example(200, None)
     """Nothing above this depth changes, such as water. Default: the sea floor in each column."""
     near_surface: JobPath | None = example("out/refraction/result.h5", None)

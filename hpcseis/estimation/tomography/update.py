@@ -8,7 +8,9 @@ from scipy import sparse
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.estimation.constraints import UnmetPicks
 from hpcseis.estimation.tomography.dips import BedSmoothing
+from hpcseis.estimation.tomography.picks import DepthPicks
 from hpcseis.estimation.tomography.reflection_rays import Equations
 from hpcseis.parallel.team import Team
 from hpcseis.picking.moveout_picks import GROUPS
@@ -67,8 +69,14 @@ class SmoothChange:
     """
 
     def __init__(
-        self, smoothing: BedSmoothing, coverage: Floats, held: Field, bounds: tuple[float, float]
+        self,
+        smoothing: BedSmoothing,
+        coverage: Floats,
+        held: Field,
+        bounds: tuple[float, float],
+        picks: DepthPicks | None = None,
     ) -> None:
+        self._picks = picks
         self._smoothing, self._held, self._bounds = smoothing, held, bounds
         self._grid = smoothing.x, smoothing.z
         self._free = 1 - held.resampled(*self._grid).values
@@ -84,8 +92,12 @@ class SmoothChange:
         return self._evened * self._smoothing.adjoint(self._free * gradient)
 
     def moved(self, velocity: Floats, change: Floats, share: float) -> Floats:
-        """The velocity after a `share` of a change, which is limited softly."""
+        """The velocity after a `share` of a change, which is limited softly and keeps any picks."""
         limited = Field(_GREATEST_CHANGE * np.tanh(change / _GREATEST_CHANGE), self._grid)
         factor = np.exp(-limited.resampled(*self._held.axes).values)
         moved = np.clip(velocity * factor**share, *self._bounds)
-        return np.where(self._held.values < 1, moved, velocity).astype(np.float32)
+        moved = np.where(self._held.values < 1, moved, velocity).astype(np.float32)
+        try:
+            return self._picks.met(moved) if self._picks else moved
+        except UnmetPicks:  # a change that the picks forbid is no change
+            return velocity

@@ -4,6 +4,7 @@ import logging
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.geometry.survey import Survey
+from hpcseis.settings.tables import Rows
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +31,8 @@ class TraceSelection:
     offsets: Span | None = None
     times: Span | None = None
     resample: float | None = None
+    kill: Path | Rows | None = None
+    reverse: Path | Rows | None = None
 
     def traces(self, survey: Survey, records: Floats, channels: Floats) -> np.ndarray:
         """Which traces are kept."""

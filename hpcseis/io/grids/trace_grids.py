@@ -1,39 +1,30 @@
-"""Models, images and gathers as SU or SEG-Y, a trace for each column."""
+"""Reading models, images and gathers from SU or SEG-Y, a trace for each column."""
 
-import math
 import re
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.axis_matching import names_of
-from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.geometry.lateral import LateralGrid, Places
-from hpcseis.core.geometry.spacing import as_points
-from hpcseis.core.lazy_field import AnyField, slabs
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.machine.memory import check_grid_fits
 from hpcseis.core.units import FOOT
-from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_unpacked
-from hpcseis.io.formats.headers import SEGY_FIELDS, SU_FIELDS, packed, scaled
-from hpcseis.io.formats.layout import Format, Layout
+from hpcseis.io.formats.headers import SEGY_FIELDS, SU_FIELDS, scaled
+from hpcseis.io.formats.layout import Layout
 from hpcseis.io.formats.stored_grid import StoredGrid
 from hpcseis.io.formats.timing import as_decimal, start_times, time_scalars
 from hpcseis.io.formats.trace_codes import SU_DEPTH
-from hpcseis.io.formats.trace_writer import file_header, place_records, sampling, whole_lengths
 from hpcseis.io.formats.traces import read_headers, read_records, read_samples
 from hpcseis.io.grids.cubes import Cube, find_cube
 from hpcseis.io.maps.projection import Placement
 
 _OWN_AXIS = re.compile(r"C [34] ([xy]) (-?\d+(?:\.\d+)?) to (-?\d+(?:\.\d+)?) m \((\d+) every")
+_OWN_CARDS = 4
 _CDP, _ENDS = ("cdpx", "cdpy"), (("sx", "sy"), ("gx", "gy"))  # the headers that hold positions
-_VERTICAL = {"z": "VERTICAL AXIS: DEPTH", "t": "VERTICAL AXIS: TIME"}
+VERTICAL = {"z": "VERTICAL AXIS: DEPTH", "t": "VERTICAL AXIS: TIME"}
 
 
 class _Arrangement(NamedTuple):
@@ -94,12 +85,14 @@ def vertical_name(layout: Layout) -> str:
     if next(read_records(layout))["trid"][0] == SU_DEPTH:
         return "z"
     text = _text_header(layout)
-    return next((name for name, mark in _VERTICAL.items() if mark in text), "down")
+    return next((name for name, mark in VERTICAL.items() if mark in text), "down")
 
 
 def _text_header(layout: Layout) -> str:
     with open_unpacked(layout.path) as file:
-        return file.read(layout.start).decode("cp037")
+        text = file.read(layout.start).decode("cp037")
+    # Our own file states its axes on its first cards. The later ones may hold a user's text.
+    return text[: _OWN_CARDS * 80] if text.startswith("C 1 WRITTEN BY HPCSEIS") else text
 
 
 def is_cube(layout: Layout) -> bool:
@@ -173,99 +166,3 @@ def _own_axes(layout: Layout) -> dict[str, Axis]:
         step = (float(last) - float(first)) / max(int(count) - 1, 1)
         axes[name] = Axis(name, int(count), float(f"{step:.9g}") or 1, float(first))
     return axes
-
-
-def _grid_headers(
-    axes: Sequence[Axis], kind: Format, traces: range, scalar: int, positions: Floats
-) -> np.ndarray:
-    """The headers of some of a field's traces. `positions` are integers, as (x or y, column).
-
-    A cube's inlines run along x, so that their number counts y. Both numbers count from 1.
-    """
-    grid, down = LateralGrid.leading(axes), axes[-1]
-    between, numbers = axes[len(grid.axes) : -1], np.arange(traces.start, traces.stop)
-    column, place_in_gather = np.divmod(numbers, between[0].n if between else 1)
-    headers = np.zeros(len(traces), packed(SU_FIELDS if kind == "su" else SEGY_FIELDS))
-    headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(down, kind)
-    headers["tracl"] = headers["tracr"] = numbers + 1
-    headers["cdp"] = column + 1
-    headers["trid"] = 1
-    headers["counit"] = 1
-    if between:
-        headers["offset"] = np.round(between[0].values)[place_in_gather]
-    headers["scalco"], (east, north) = scalar, positions[:, column]
-    headers["sx"], headers["sy"], headers["gx"], headers["gy"] = east, north, east, north
-    if grid.y is not None:
-        # SU has no place for these numbers, and takes them as its record and its channel.
-        crossline, inline = ("xline", "iline") if kind == "segy" else ("fldr", "tracf")
-        headers[crossline], headers[inline] = column // grid.y.n + 1, column % grid.y.n + 1
-    elif kind == "segy":  # programs that expect a cube then see one of a single inline
-        headers["iline"], headers["xline"] = 1, headers["cdp"]
-    if kind == "segy":
-        headers["cdpx"], headers["cdpy"] = east, north
-        headers["laga"] = -headers["delrt"]  # where OpendTect looks for the first sample
-        return headers
-    headers["trid"] = SU_DEPTH if down.name == "z" else 1
-    headers["d1"] = down.step
-    headers["f1"] = down.origin
-    if len(axes) == 2 and grid.x.name != "trace":
-        headers["d2"], headers["f2"] = grid.x.step, grid.x.origin
-    return headers
-
-
-def _on_map(grid: LateralGrid, beside: Mapping[str, Field]) -> Places:
-    if "map_x" not in beside:
-        return grid.places
-    east, north = (beside[key].to("m").resampled(*grid.axes).values for key in ("map_x", "map_y"))
-    return (east + 1j * north).ravel()
-
-
-def write_trace_grid(
-    path: Path,
-    kind: Format,
-    field: AnyField,
-    beside: Mapping[str, Field],
-    kept: np.ndarray | None = None,
-) -> None:
-    """Write a field as traces, which are placed on the map if `beside` has "map_x".
-
-    The headers that are `kept` from another file replace those that the axes give.
-    """
-    grid, down = LateralGrid.leading(field.axes), field.axes[-1]
-    if len(field.axes) - len(grid.axes) not in (1, 2) or down.name not in _VERTICAL:
-        raise InputError(
-            f"SU and SEG-Y hold traces along t or z, and this has the axes {names_of(field.axes)}: "
-            "give --t or --z, or use RSF"
-        )
-    scalar, positions = whole_lengths(*as_points(_on_map(grid, beside)).T)
-    notes = [_VERTICAL[down.name], *map(str, field.axes), f"SAMPLES IN UNITS OF {field.unit}"]
-    notes.append("CDP NUMBER IN BYTES 21-24, OFFSET OR ANGLE IN 37-40")
-    notes.append("POSITION IN BYTES 181-188, WITH ITS SCALAR IN 71-72")
-    if grid.is_3d:
-        notes.append("INLINE NUMBER, ALONG Y, IN BYTES 189-192; CROSSLINE, ALONG X, IN 193-196")
-    else:
-        notes.append("INLINE 1 IN BYTES 189-192, AND THE CDP NUMBER AS CROSSLINE IN 193-196")
-    if "map_x" in beside:
-        notes.append("POSITIONS ARE ON THE MAP, IN METRES")
-    ensemble = math.prod(axis.n for axis in field.axes[len(grid.axes) : -1])
-    stored_step = sampling(down, kind)[1]
-    interval = 1e6 * down.step if down.name == "t" else stored_step
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        if kind == "segy":
-            file.write(file_header(down.n, interval, notes, ensemble=ensemble))
-        traces = range(0)
-        for _, slab in slabs(field):
-            traces = range(traces.stop, traces.stop + slab.size // down.n)
-            headers = _grid_headers(field.axes, kind, traces, scalar, positions)
-            if kept is not None:
-                _keep(headers, kept[traces.start : traces.stop])
-            samples = slab.reshape(-1, down.n)
-            place_records(file, file.tell(), kind, headers, np.arange(len(traces)), samples)
-
-
-def _keep(headers: np.ndarray, kept: np.ndarray) -> None:
-    headers[list(kept.dtype.names or ())] = kept
-    if "cdpx" in (headers.dtype.names or ()):
-        headers["xline"] = kept["cdp"]
-        headers["cdpx"] = (kept["sx"].astype(np.int64) + kept["gx"]) // 2
-        headers["cdpy"] = (kept["sy"].astype(np.int64) + kept["gy"]) // 2

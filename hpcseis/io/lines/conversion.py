@@ -1,7 +1,7 @@
 """Writing traces or a grid in the format that a file name's ending asks for."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -45,8 +45,10 @@ from hpcseis.io.formats.traces import (
     read_headers,
     read_records,
 )
+from hpcseis.io.grids.labels import Labels
 from hpcseis.io.grids.rsf import write_rsf
-from hpcseis.io.grids.trace_grids import read_trace_grid, write_trace_grid
+from hpcseis.io.grids.trace_grids import read_trace_grid
+from hpcseis.io.grids.trace_writing import write_trace_grid
 from hpcseis.io.lines.recording_flags import uncorrelated_sweep
 from hpcseis.io.store.result_file import write_fields
 
@@ -63,15 +65,16 @@ _SURVEY_FACTS = [(3200, 4), (3204, 4), (3208, 4)] + [
 ]
 
 
-def write_grid(path: Path, field: Field, name: str, beside: Mapping[str, Field]) -> None:
-    """Write a field. Formats that can hold them also get its `name` and the fields `beside`."""
+def write_grid(path: Path, field: Field, name: str, labels: Labels) -> None:
+    """Write a field. Formats that can hold them also get its `name` and its `labels`."""
     ending = path.suffix.lower()
     if ending in TRACE_ENDINGS:
-        write_trace_grid(path, TRACE_ENDINGS[ending], field, beside)
+        write_trace_grid(path, TRACE_ENDINGS[ending], field, labels)
     elif ending == ".rsf":
         write_rsf(path, field)
     elif ending == ".h5":
-        write_fields(path, {name: field, **beside}, "")
+        beside = {key: one for key, one in labels.beside.items() if "/" not in key}
+        write_fields(path, {name: field, **beside}, "", labels.provenance)
     else:
         with replacing(path) as temporary, temporary.open("wb") as file:
             values = field.values.astype("<f4")
@@ -177,7 +180,7 @@ def copy_depth_traces(layout: Layout, path: Path, kind: Format) -> None:
     grid, original = read_trace_grid(layout), read_headers(layout)
     assert grid.axes is not None
     field = Field(grid.values, (grid.axes[0], grid.depth_axis or grid.axes[1]))
-    write_trace_grid(path, kind, field, {}, original[_KEPT_IN_DEPTH])
+    write_trace_grid(path, kind, field, Labels(), original[_KEPT_IN_DEPTH])
 
 
 def _rescale_times(records: np.ndarray, kind: Format, old: Integers, new: Integers) -> None:

@@ -36,7 +36,7 @@ _KEPT = {
     for name, place in (FIELDS | UNUSED_FIELDS).items()
     if name in (*_AS_THEY_ARE, *_TIMES, *COORDINATES, *HEIGHTS, "wevel", *UNUSED_FIELDS)
 }
-_CORRELATED = 2
+CORRELATED = 2
 
 
 def kept_headers(
@@ -64,7 +64,7 @@ def kept_headers(
         if kept["tstat"].any():  # they would move the stations again, to this other datum
             kept |= {name: np.zeros(len(headers)) for name in _STATICS}
     if overrides.correlated:
-        kept["corr"][:] = _CORRELATED
+        kept["corr"][:] = CORRELATED
     return kept
 
 

@@ -14,7 +14,12 @@ from hpcseis.core.units import FOOT
 from hpcseis.io.formats.layout import Layout
 from hpcseis.io.geometry.elevations import warn_of_odd_heights
 from hpcseis.io.geometry.overrides import Overrides
-from hpcseis.io.geometry.positions import is_stack, map_coordinates, survey_from_headers
+from hpcseis.io.geometry.positions import (
+    datum_elevation,
+    is_stack,
+    map_coordinates,
+    survey_from_headers,
+)
 from hpcseis.io.geometry.recording import Recording
 from hpcseis.io.geometry.repeats import Repeats, find_repeats
 from hpcseis.io.geometry.selection import TraceSelection, on_times
@@ -30,6 +35,8 @@ from hpcseis.io.lines.trace_files import (
 )
 from hpcseis.io.maps.frame import CdpNumbers, Frame
 from hpcseis.io.maps.projection import UNMOVED, Placement, covers_an_area
+from hpcseis.io.tables.trace_lists import TraceNumbers
+from hpcseis.io.tables.writing import Sheet
 from hpcseis.medium.water import WaterLayer
 
 log = logging.getLogger(__name__)
@@ -49,6 +56,8 @@ class Line:
     water: WaterLayer | None  # as the headers state it
     recording: Recording | None  # only if `open_line` is asked for it
     cdps: CdpNumbers | None
+    datum: float  # the elevation of z = 0
+    numbers: TraceNumbers | None = None  # of the `stored` traces; only with the `recording`
 
     @property
     def frame(self) -> Frame:
@@ -74,11 +83,22 @@ class Line:
 
     def in_file_order(self, values: Floats) -> Floats:
         """Spread one value for each survey trace over the files' traces, with NaN for the rest."""
-        starts = np.cumsum([0, *(file.traces for file in self.files)])
-        places = starts[self.stored.file_of] + self.stored.trace_in_file
-        found = np.full(starts[-1], np.nan)
+        found, places = np.full(sum(file.traces for file in self.files), np.nan), self.stored.order
         found[places if self.repeats is None else places[self.repeats.firsts]] = values
         return found
+
+    @property
+    def factors(self) -> np.ndarray | None:
+        """0 for each trace that the job kills, -1 if it reverses it, and else 1; None if all 1."""
+        factors, repeats = self.stored.factors, self.repeats
+        if factors is None or repeats is None:
+            return factors
+        return np.sign(np.bincount(repeats.into, factors))
+
+    def trace_list(self, remark: str, chosen: np.ndarray) -> Sheet:
+        """The table that names some traces of the survey, with every blow of a stacked one."""
+        assert self.numbers is not None
+        return self.numbers.sheet(remark, chosen[self.repeats.into] if self.repeats else chosen)
 
     def read(self, traces: Integers | None = None) -> Floats:
         """The samples of the given traces of `survey` (all by default), as (trace, time)."""
@@ -111,11 +131,13 @@ def open_line(
     is_as_written = overrides.azimuth is None and overrides.positions is None and len(files) == 1
     if survey.is_3d and is_as_written and not survey.offset.any():
         survey, placement = _on_stated_axes(survey, placement, files[0])
-    records, channels = _numbers(headers, survey)
+    records, channels = records_and_channels(headers, survey)
     cdps = None if survey.is_3d else CdpNumbers.of(headers["cdp"], survey.midpoint)
+    numbers = TraceNumbers(records, channels, stored.order + 1, sum(one.traces for one in files))
+    stored = replace(stored, factors=numbers.factors(selection.kill, selection.reverse))
     if not (kept := selection.traces(survey, records, channels)).all():
         survey, headers, records = survey[kept], headers[kept], records[kept]
-        stored = stored.part(kept)
+        stored, numbers = stored.part(kept), numbers[kept]
         is_area = survey.is_3d and overrides.azimuth is None
         if is_area and not covers_an_area(*map_coordinates(headers, overrides)):
             log.info("the selected traces lie along one line, and are taken as a 2-D line")
@@ -137,8 +159,9 @@ def open_line(
     is_muted = bool(np.mean(headers["mute"] > 0) > 0.5)
     water = sounded_water(headers, survey, overrides.length_unit)
     return Line(
-        survey, placement, stations, stored, repeats, shot_records, is_muted, water, recording, cdps
-    )
+        survey, placement, stations, stored, repeats, shot_records, is_muted, water, recording,
+        cdps, datum_elevation(headers, overrides), numbers if with_recording else None,
+    )  # fmt: skip
 
 
 def _on_stated_axes(
@@ -183,7 +206,7 @@ def _stations(headers: np.ndarray, overrides: Overrides) -> tuple[Floats, Floats
     return sources, receivers
 
 
-def _numbers(headers: np.ndarray, survey: Survey) -> tuple[Floats, Floats]:
+def records_and_channels(headers: np.ndarray, survey: Survey) -> tuple[Floats, Floats]:
     """Each trace's record and channel. Where the headers have none, they are counted from 1."""
     records, channels = headers["fldr"].astype(float), headers["tracf"].astype(float)
     counts_records, counts_channels = not records.any(), not channels.any()

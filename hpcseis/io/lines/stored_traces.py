@@ -52,6 +52,7 @@ class StoredTraces:
     signs: tuple[int, ...]  # +1 or -1 for each file, to bring all to one polarity
     steps: tuple[float, ...]  # each file's own sample interval
     statics: Floats | None  # in samples, if those of the headers are to be applied
+    factors: np.ndarray | None = None  # 0 for a trace that the job kills, and -1 if it reverses it
 
     def read(self, traces: Integers) -> Floats:
         """The samples of the given traces, as (trace, time)."""
@@ -64,7 +65,15 @@ class StoredTraces:
                 own = Axis("t", file.samples, self.steps[number])
                 part = on_times(part, own, _resampled(own, self.time.step))
             samples[here, first : first + part.shape[1]] = -part if self.signs[number] < 0 else part
+        if self.factors is not None:
+            samples *= self.factors[traces, None]
         return samples if self.statics is None else delayed(samples, self.statics[traces])
+
+    @property
+    def order(self) -> Integers:
+        """Each trace's place among all the traces of the files, counted from 0."""
+        starts = np.cumsum([0, *(file.traces for file in self.files)])
+        return np.asarray(starts[self.file_of] + self.trace_in_file)
 
     def part(self, kept: np.ndarray) -> "StoredTraces":
         """Only the traces for which `kept` is true."""
@@ -72,6 +81,7 @@ class StoredTraces:
             self, file_of=self.file_of[kept], trace_in_file=self.trace_in_file[kept],
             first_sample=self.first_sample[kept],
             statics=None if self.statics is None else self.statics[kept],
+            factors=None if self.factors is None else self.factors[kept],
         )  # fmt: skip
 
 

@@ -30,6 +30,13 @@ class CdpNumbers:
         spacing = (self.x[-1] - self.x[0]) / np.ptp(self.numbers)
         return np.asarray(np.interp(within, self.numbers, self.x) + spacing * (numbers - within))
 
+    def numbers_at(self, x: Floats) -> Floats:
+        """The fractional CDP number at any x: the inverse of `midpoints`."""
+        order, spacing = np.argsort(self.x), (self.x[-1] - self.x[0]) / np.ptp(self.numbers)
+        within = np.clip(x, self.x.min(), self.x.max())
+        inside = np.interp(within, self.x[order], self.numbers[order])
+        return np.asarray(inside + (x - within) / spacing)
+
 
 @dataclass(frozen=True)
 class Frame:

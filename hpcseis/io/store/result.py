@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField, whole
 
 
@@ -21,6 +22,8 @@ class Result(Mapping[str, Field]):
         The job's output folder. A result that was computed on arrays has none.
     summary : dict
         What summary.json holds: the seconds by phase, the warnings and the final figures.
+    survey : Survey or None
+        That of the dataset "data", which only `process_shots` gives.
 
     Examples
     --------
@@ -38,6 +41,7 @@ class Result(Mapping[str, Field]):
     folder: Path | None
     summary: dict[str, Any]
     _fields: dict[str, AnyField]
+    survey: Survey | None = None
 
     def __getitem__(self, name: str) -> Field:
         self._fields[name] = field = whole(self._fields[name])

@@ -24,11 +24,13 @@ from hpcseis.io.atomic import replacing
 from hpcseis.io.files import open_input
 from hpcseis.io.formats.stored_grid import StoredGrid, axis_name
 from hpcseis.io.maps.projection import UNMOVED
+from hpcseis.io.store.provenance import Provenance
 from hpcseis.medium.parameter_table import MEDIUM_DATASETS
 
 # Results and checkpoints share one format count. Formats 2 to 5 changed only checkpoints.
 RESULT_FORMAT, NEWEST_FORMAT = 1, 5
 RESULT, SUMMARY = "result.h5", "summary.json"
+FROM_PYTHON = "# Given to a job as an array.\n"  # what such a file has in place of a job
 
 _THINNED_SAMPLES = 4e6
 _MAIN = ("perturbation", "image", "stack", "velocity")
@@ -70,9 +72,13 @@ def creating(path: Path, job: str, version: int = RESULT_FORMAT) -> Iterator[h5p
                 raise content.failure
 
 
-def write_fields(path: Path, fields: Mapping[str, AnyField], job: str) -> None:
+def write_fields(
+    path: Path, fields: Mapping[str, AnyField], job: str, provenance: Provenance | None = None
+) -> None:
     """Write a result. Names may hold groups, as "history/objective" does. `job` is its YAML."""
     with creating(path, job) as file:
+        if provenance is not None:
+            file.attrs["provenance"] = provenance.text()
         for name, field in fields.items():
             if isinstance(field, Field):
                 dataset = file.create_dataset(name, data=field.values)
@@ -190,6 +196,20 @@ def read_beside(path: Path) -> dict[str, Field]:
     """The datasets of a result that place it on the map and under the datum."""
     with opened(path) as file:
         return _beside(file)
+
+
+def read_provenance(path: Path) -> Provenance:
+    """What a result remembers of its survey. Early releases kept only its time zero."""
+    with opened(path) as file:
+        if "provenance" in file.attrs:
+            return Provenance.of_text(file.attrs["provenance"])
+        return Provenance(level=float(np.ravel(file.get("time_zero", 0))[0]))
+
+
+def stored_job(path: Path) -> str:
+    """The text of the job that made a result."""
+    with opened(path) as file:
+        return str(file.attrs.get("job", ""))
 
 
 def _beside(file: h5py.File) -> dict[str, Field]:

@@ -45,7 +45,6 @@ _FORM = TableForm(
         7: " ".join(_BY_POSITION),
     },
 )
-_USUAL_ERROR = 0.025  # the default pick error, as a fraction of the median time
 
 
 def write_picks(path: Path, picks: FirstBreaks) -> None:
@@ -87,18 +86,9 @@ def read_picks(path: Path, locate: Locate, record: Axis, delay: float = 0) -> Fi
         raise InputError(unplaced)
     if lost.any():
         log.warning("%s. %d such picks are left out", unplaced, lost.sum())
-    known = time[np.isfinite(time) & (time > 0)]
-    usual = np.median(known) if len(known) else np.inf
-    if usual > record.last or np.nanmedian(error) > usual / 2:
-        raise InputError(
-            f"{path}: most times lie outside the record, which ends at {record.last:g} s, or most "
-            "errors are as large as the times. Give both in seconds, or head the columns "
-            "time (ms) and error (ms)"
-        )
-    error = np.where(error > 0, error, _USUAL_ERROR * usual)
     source_x, receiver_x, source_z, receiver_z = places[:, ~lost]
     survey = Survey(source_x, receiver_x, record, source_z, receiver_z)
-    picks = FirstBreaks(survey, time[~lost], error[~lost], confidence[~lost])
-    # Programs mark a trace that was not picked by a time of zero or less.
-    is_unpicked = (picks.time <= 0) & ((picks.distance > 0) | (picks.time < -picks.error))
-    return picks.without(is_unpicked | ~np.isfinite(picks.time) | (picks.confidence <= 0))
+    remedy = ", or head the columns time (ms) and error (ms)"
+    return FirstBreaks.given(
+        survey, time[~lost], error[~lost], confidence[~lost], str(path), remedy
+    )

@@ -11,9 +11,10 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
-from hpcseis.io.tables.headings import ANY_UNIT, Column, Name, TableForm, unit_factor
+from hpcseis.io.tables.headings import ANY_UNIT, Column, Name, TableForm, name_of, unit_factor
 from hpcseis.io.tables.layout import TableLayout, layout_of
 from hpcseis.io.tables.rows import CellReader, Row, is_meant_as_number, read_rows
+from hpcseis.settings.tables import Rows
 
 log = logging.getLogger(__name__)
 
@@ -21,23 +22,59 @@ _LARGEST = 1e15
 _RANGE = re.compile(r"(\d{1,9})\s*(?:-|\N{EN DASH}|\.\.+|to|:)\s*(\d{1,9})")
 _LABEL = re.compile(r"[A-Za-z]{1,10}[-_ ]?(\d{1,9})")
 _UNIT_IN_PROSE = re.compile(r"(?i)(?<![\d/])(?<!\d )\b(feet|ft|km|cm|ms|msec|milliseconds)\b(?!/)")
-_EXAMPLES = {"m": "m, km or ft", "s": "s or ms", "m/s": "m/s, km/s or ft/s", "": "no unit"}
+_EXAMPLES = {
+    "m": "m, km or ft",
+    "s": "s or ms",
+    "m/s": "m/s, km/s or ft/s",
+    "hz": "Hz",
+    "": "no unit",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """The columns of a table in metres and seconds, with how each was headed."""
 
-    path: Path
+    path: Path | str  # the file, or the key of a job that holds the rows itself
     columns: dict[str, Floats]
     names: dict[str, Name]
     lines: list[int]  # each row's line number in the file
     unused: list[str]  # the names of the other columns that hold numbers
 
+    def row_name(self, row: int) -> str:
+        """Where the user finds a row."""
+        return f"{self.path}, {'line' if isinstance(self.path, Path) else 'item'} {self.lines[row]}"
+
     def refuse(self, is_wrong: np.ndarray, problem: str) -> None:
         """Raise an error that names the first row which `is_wrong`, if any is."""
         if is_wrong.any():
-            raise InputError(f"{self.path}, line {self.lines[is_wrong.argmax()]}: {problem}")
+            raise InputError(f"{self.row_name(int(is_wrong.argmax()))}: {problem}")
+
+
+def given_table(given: Path | Rows, form: TableForm, key: str) -> Table:
+    """The table that a job's `key` gives: a file, or rows as lists or as mappings by heading."""
+    if isinstance(given, Path):
+        return read_table(given, form)
+    if not given:
+        raise InputError(f"{key} has no rows: add some, or leave it out")
+    table = Table(key, {}, {}, list(range(1, len(given) + 1)), [])
+    for number, row in enumerate(given):
+        headings = list(row) if isinstance(row, dict) else form.usual.get(len(row), "").split()
+        names, place = [name_of(heading, form) for heading in headings], table.row_name(number)
+        known = {name.column.name for name in names if name.column}
+        if len(known) < len(row) or not any(set(one.split()) <= known for one in form.needs):
+            lists = " or ".join(f"[{one.replace(' ', ', ')}]" for one in form.usual.values())
+            keys = ", ".join(column.name for column in form.columns)
+            raise InputError(f"{place}: give each row as {lists}, or as a mapping of {keys}")
+        for name, value in zip(names, row.values() if isinstance(row, dict) else row, strict=True):
+            assert name.column is not None
+            column = table.columns.setdefault(name.column.name, np.full(len(given), np.nan))
+            column[number] = value * _factor(place, name.text, name, 1.0)
+            table.names[name.column.name] = name
+    for column_name, values in table.columns.items():
+        is_lacking = np.isnan(values) & (not form.column(column_name).may_be_nan)
+        table.refuse(is_lacking, f"this row lacks the {column_name} that others have: add it")
+    return table
 
 
 def read_table(path: Path, form: TableForm, length_unit: float = 1.0) -> Table:

@@ -41,6 +41,7 @@ from hpcseis.io.tables.topography import Topography
 from hpcseis.job.data.acquisition import Acquisition, arrivals_confirm_scalar
 from hpcseis.job.data.given_geometry import PatternSettings, TablesSettings
 from hpcseis.settings.section import JobPath, Settings, example, job_folder, one_of
+from hpcseis.settings.tables import GivenTable
 from hpcseis.signal.conditioning import Conditioning
 from hpcseis.signal.data import Data, source_kind
 from hpcseis.signal.mute import TAPER, Mute
@@ -193,6 +194,11 @@ class DataSettings(Settings):
     """The first and the last record to use."""
     skip_shots: tuple[int, ...] | None = example([106], None)
     """Records to leave out."""
+    kill: GivenTable | None = example([[101, 7], {"trace": 526}], None)
+    """Traces to zero, or a table of them: by [record, channel], or by their order in the files as
+    {trace: N}. {record: N} is a whole record, and {channel: N} that channel in every record."""
+    reverse: GivenTable | None = example([{"channel": 12}], None)
+    """Traces whose polarity is to be reversed, named as in `kill`."""
     channels: Span | None = example([1, 48], None)
     """The first and the last channel to use."""
     offsets: Span | None = example([0, 2000], None)
@@ -281,8 +287,9 @@ class DataSettings(Settings):
             self.traces_per_shot, self.keep_strays, self.ground(),
         )  # fmt: skip
         selection = TraceSelection(
-            self.shots, self.skip_shots, self.channels, self.offsets, self.times, self.resample
-        )
+            self.shots, self.skip_shots, self.channels, self.offsets, self.times, self.resample,
+            self.kill, self.reverse,
+        )  # fmt: skip
         return open_line(self.file, overrides, with_recording, selection, keeps_headers)
 
     @property

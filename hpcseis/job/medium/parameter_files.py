@@ -124,7 +124,9 @@ def with_parameters(
     parameters = _parameters(anisotropy.resolved(**chosen), job, read)
     if parameters.markers is not None and not (keeps_grid or survey.is_3d):
         given = covering_wells(given, parameters.markers, survey)
-    return parameters.in_depth(given, time_zero(velocity) if is_nmo else time_datum(survey), is_nmo)
+    return parameters.in_depth(
+        given, time_zero(velocity, survey) if is_nmo else time_datum(survey), is_nmo
+    )
 
 
 def checked_parameters(anisotropy: AnisotropySettings, job: object) -> Parameters:

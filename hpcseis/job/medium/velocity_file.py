@@ -10,25 +10,32 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid, Places
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.units import NO_UNIT, conversion_factor
+from hpcseis.estimation.constraints import HeldPicks
+from hpcseis.estimation.mva.settings import MvaSettings
+from hpcseis.estimation.tomography.settings import TomographySettings
 from hpcseis.io.formats.stored_grid import StoredGrid
 from hpcseis.io.grids.reading import grid_format, read_grid
 from hpcseis.io.grids.rsf import read_entries, read_spline
 from hpcseis.io.maps.frame import NO_FRAME, Frame
 from hpcseis.io.maps.projection import UNMOVED
 from hpcseis.io.store.result_file import (
+    FROM_PYTHON,
     is_hdf5,
     is_ours,
     read_beside,
     read_thinned_volume,
     result_file,
+    stored_job,
 )
-from hpcseis.io.tables.picks import read_picks
+from hpcseis.io.tables.picks import read_held_picks, read_picks
 from hpcseis.job.medium.velocity import SPEEDS, VelocitySettings
 from hpcseis.medium.checks import looks_transposed
 from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.medium.parameter_table import WAVE_PARAMETERS
 from hpcseis.medium.regridding import on_survey_axes
+from hpcseis.signal.data import time_datum
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +89,20 @@ def read_parameter(
         return replace(picks.on(None, None), unit=unit or NO_UNIT)
     grid = _stored_grid(settings, name)
     return replace(_placed(grid, settings, name, wanted, frame, is_3d), unit=grid.unit or NO_UNIT)
+
+
+def holds_picks(settings: VelocitySettings) -> bool:
+    """Whether a velocity is given as a table of picks."""
+    return settings.file is not None and _file_of(settings)[1] == "text"
+
+
+def held_picks(
+    section: MvaSettings | TomographySettings, name: str, survey: Survey, frame: Frame
+) -> HeldPicks | None:
+    """The picks that the section of this `name` holds its result to, if it has any."""
+    if not section.picks:
+        return None
+    return read_held_picks(section.picks, f"{name}.picks", survey, frame, section.bounds)
 
 
 def _file_of(settings: VelocitySettings) -> tuple[Path, str | None, str | None]:
@@ -152,11 +173,16 @@ def _on_the_line(model: Field, places: Places) -> Field:
     return Field(model.values[:: int(np.sign(step))], (axis, down), model.unit)
 
 
-def time_zero(settings: VelocitySettings) -> float:
-    """The z at which a result's time axis starts; 0 for any other file."""
+def time_zero(settings: VelocitySettings, survey: Survey | None) -> float:
+    """The z at which a result's time axis starts; 0 for any other file.
+
+    A `Field` starts where it does in the functions on arrays: at the `survey`'s own datum.
+    """
     path = settings.file
     if path is None or not (is_hdf5(result_file(path)) and is_ours(result_file(path))):
         return 0.0
+    if survey is not None and stored_job(result_file(path)) == FROM_PYTHON:
+        return time_datum(survey)
     level = read_beside(result_file(path)).get("time_zero")
     return 0.0 if level is None else float(level.values.flat[0])
 

@@ -78,7 +78,7 @@ def _in_depth(
     if design is not None and design.survey.is_3d:
         wanted = grid.given()
         given = _given_volume(settings, wanted, design, frame)
-        level = time_zero(settings)
+        level = time_zero(settings, design.survey)
         return volume_for_waves(given, settings.kind, level, wanted, design, settings.smooth), False
     (x, z), is_converted = grid.axes(), False
     if settings.builtin is not None:
@@ -91,7 +91,7 @@ def _in_depth(
             velocity = stored
         else:
             is_converted = True
-            level = time_zero(settings)
+            level = time_zero(settings, design.survey if design else None)
             velocity = converted_to_depth(stored, settings.kind, level, (x, z), design)
     check_velocity(velocity)
     if settings.smooth:
@@ -136,7 +136,9 @@ def _volume(
     frame: Frame,
 ) -> tuple[Field, GivenAxes]:
     given = _given_volume(settings, GivenAxes(down=z if settings.top else None), design, frame)
-    velocity, wanted = volume_in_depth(given, settings.kind, time_zero(settings), wanted, design)
+    velocity, wanted = volume_in_depth(
+        given, settings.kind, time_zero(settings, design.survey), wanted, design
+    )
     check_velocity(velocity)
     velocity = smoothed(velocity, settings.smooth) if settings.smooth else velocity
     return velocity.astype(np.float32), wanted

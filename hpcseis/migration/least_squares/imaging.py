@@ -10,8 +10,13 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.migration.least_squares.hessian import Hessian, HessianInversion, suitable_damping
 from hpcseis.migration.least_squares.point_spread import Lattices, Window, windowed
+from hpcseis.migration.least_squares.settings import DeblurringSettings
+from hpcseis.migration.rtm.conditions import CONDITIONS
 from hpcseis.migration.rtm.line_migration import ReverseTimeMigration, final_image
+from hpcseis.migration.rtm.reverse_time import ShotImaging
+from hpcseis.migration.rtm.settings import PreparationSettings
 from hpcseis.parallel.context import Context
+from hpcseis.signal.data import Data
 from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -98,3 +103,14 @@ def _solved(
     objective = Field(np.array(values), (Axis("iteration", len(values), 1),))
     perturbation = Field(model.astype(np.float32), image.axes)
     return Deblurred(perturbation, objective, psfs, damping, problem.unexplained)
+
+
+def plan_psfs(
+    data: Data, engine: Engine, preparation: PreparationSettings, settings: DeblurringSettings
+) -> tuple[ReverseTimeMigration, Lattices, float]:
+    """The migration of the data and of the lattices; those lattices, and their spacing."""
+    data.refuse_gain()
+    engine, name = engine.describe(), settings.condition
+    lattices, spacing = design_lattices(engine, settings.lattices, settings.spacing)
+    imaging = ShotImaging.plan(preparation, {name: CONDITIONS[name]}, data.source, engine)
+    return ReverseTimeMigration(data, engine, imaging, lattices.scatterers()), lattices, spacing

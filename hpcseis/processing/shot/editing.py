@@ -28,6 +28,7 @@ class Editing:
 
     period: float
     threshold: float = 4.0  # times the neighbours' amplitude
+    kills: bool = True  # False keeps the traces that are wild or nearly dead
 
     def __call__(self, shot: ShotGather) -> ShotGather:
         """The edited shot, with flags for what was found in each trace."""
@@ -53,6 +54,8 @@ class Editing:
                 middles = block * (np.arange(scale.shape[1]) + 0.5)
                 samples = np.arange(float(shot.time.n))
                 traces[rows[hit]] *= interpolate(scale[hit], middles, samples, 1)
+        if not self.kills:
+            dead, wild = np.ptp(shot.traces, axis=1) == 0, np.zeros_like(wild)
         traces[dead | wild] = 0
         return shot.changed(
             traces, dead=dead, wild=wild, bias=bias != 0, bursts=bursts, spikes=spikes * ~wild

@@ -71,6 +71,7 @@ class Stacking:
     water: WaterLayer | None
     team: Team
     slowest: float | None = None  # the least RMS velocity of the reflections, if that is known
+    given: Field | None = None  # the user's velocity, which replaces whatever a scan finds
 
     @cached_property
     def sampling(self) -> Sampling:
@@ -86,7 +87,7 @@ class Stacking:
         """Find a stacking velocity by a coarse scan of all velocities, then a fine one."""
         sampling, (slowest, fastest) = self.sampling, scan.widest_bounds(self.sampling)
         if not self.gathers.survey.offset.any():  # a stack has no moveout to tell a velocity by
-            return Scanned(usual_velocity(sampling), None)
+            return self._overruled(Scanned(usual_velocity(sampling), None))
         velocities = scan.trial_velocities(slowest, fastest, scan.COARSE_RATIO)
         velocities = velocities[velocities > _OF_SLOWEST * (self.slowest or 0)]
         most = round(_COARSE_PLACES ** (1 / len(sampling.grid.axes)))
@@ -99,7 +100,7 @@ class Stacking:
     def rescan(self, scanned: Scanned, corrections: Corrections) -> Scanned:
         """The best path at each place, within the bounds of an earlier scan."""
         if scanned.bounds is None:
-            return scanned
+            return self._overruled(scanned)
         sampling, places = self.sampling, self.sampling.grid.places
         velocities = scan.trial_velocities(*scanned.bounds, scan.FINE_RATIO)
         panels, multiples = self._primaries(sampling, velocities, corrections)
@@ -113,7 +114,13 @@ class Stacking:
 
         paths = np.array(self.team.map(best, list(places)))
         velocity = sampling.grid.field(paths, sampling.windows, unit="m/s")
-        return Scanned(velocity, scanned.bounds, multiples)
+        return self._overruled(Scanned(velocity, scanned.bounds, multiples))
+
+    def _overruled(self, scanned: Scanned) -> Scanned:
+        if self.given is None:
+            return scanned
+        bounds = scanned.bounds or scan.bounds_around(self.given.values)
+        return replace(scanned, velocity=self.given, bounds=bounds)
 
     def _primaries(
         self, sampling: Sampling, velocities: Floats, corrections: Corrections

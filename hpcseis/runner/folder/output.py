@@ -88,25 +88,35 @@ class OutputFolder:
             unfinished = (folder / CHECKPOINT).exists() and not (folder / SUMMARY).exists()
             remedy = "go on with --resume" if unfinished else "choose another output"
             raise InputError(
-                f"{folder} already holds results ({path.relative_to(folder)}): {remedy}, or "
-                "replace them with --overwrite"
+                f"{folder} already holds results ({path.relative_to(folder)}): {remedy}, run again "
+                "what has changed with --update, or replace them with --overwrite"
             )
 
-    def start(self, job_text: str, omitted: Collection[str]) -> None:
-        """Write the job file, and remove an earlier run's files that would pass for this one's.
+    def retire(self, omitted: Collection[str], exported: Collection[str] = ()) -> None:
+        """Remove an earlier run's files that would pass for this one's.
 
-        These are its summary, which marks a finished run, its exports, and the task's files that
-        are `omitted` this time. The folder of an omitted step is a result of its own, and stays.
+        These are its summary, which marks a finished run, its exports unless they have just been
+        `exported` again, and the task's files that are `omitted` this time.
+        """
+        for path in self._present([*EXPORTABLE, *omitted]):
+            if path.parent == self._job.output and path.name not in exported:
+                remove_if_ours(path)
+        (self._job.output / SUMMARY).unlink(missing_ok=True)
+
+    def start(self, job_text: str, omitted: Collection[str], keeps_results: bool) -> None:
+        """Write the job file, and retire the earlier results, unless the job keeps them for now.
+
+        The folder of an `omitted` step is a result of its own, and stays.
         """
         folder = self._job.output
         own = [path for path in self._present([*self._writes, *omitted]) if path.is_file()]
         self.ledger.begin([*own, *self._present([REPORT, *EXPORTABLE])])
-        for path in self._present([*EXPORTABLE, *omitted, RESOLVED]):
-            if path.parent == folder:
-                remove_if_ours(path)
-            elif path.name == RESULT and not self.protection.is_input(path):
+        for path in self._present(omitted):
+            if path.name == RESULT and not self.protection.is_input(path):
                 log.warning("%s is from an earlier run, not part of this result", path.parent)
-        (folder / SUMMARY).unlink(missing_ok=True)
+        remove_if_ours(folder / RESOLVED)
+        if not keeps_results:
+            self.retire(omitted)
         text = marked_job(job_text)
         if self._job_name == JOB:
             write_text(folder / JOB, text)

@@ -46,7 +46,10 @@ class AutoStep:
         """The step's own job, from an auto job that already has its products."""
         taken = {"data", "wavelet", "report", *self.sections} & set(self.task.settings.model_fields)
         sections = auto.model_dump(include=taken, exclude=dict(self.without), exclude_none=True)
-        sections["data"]["source"] = auto.data.given_source
+        if "data" in sections:
+            sections["data"]["source"] = auto.data.given_source
+        else:  # it works on the image, and not on the shots
+            sections["result"] = auto.output / (auto.auto.migration or "psdm")
         sections |= {"task": self.name, "output": auto.output / self.name}
         return validate(self.task.settings, sections, Path.cwd(), "job")
 

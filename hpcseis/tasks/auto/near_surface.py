@@ -113,6 +113,9 @@ def _with_refraction(job: AutoJob, path: Path) -> ProcessSettings | None:
     """
 
     def layered(statics: StaticsStep) -> StaticsStep:
+        if statics.sources or statics.receivers:
+            log.info("the job's tables of statics stand, in place of those of the first breaks")
+            return statics
         is_tried = statics.optional and not job.auto.refraction
         return statics.resolved(refraction=statics.refraction or path, optional=is_tried)
 

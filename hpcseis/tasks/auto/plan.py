@@ -13,18 +13,22 @@ from hpcseis.core.geometry.survey import Survey, refuse_3d
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.mva.gathers.flatness import semblance
 from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
+from hpcseis.flow.finishing.running import check_finishing
 from hpcseis.io.formats.trace_writer import can_hold
 from hpcseis.io.lines.line import Line
 from hpcseis.io.store.result import unread
+from hpcseis.io.store.result_file import RESULT, read_provenance
 from hpcseis.job.common import Job
 from hpcseis.job.medium.parameter_files import checked_parameters
 from hpcseis.job.medium.parameters import wave_parameters_of
+from hpcseis.job.medium.velocity_file import held_picks
 from hpcseis.medium.parameter_table import MEDIUM_DATASETS
 from hpcseis.migration.kirchhoff.depth.volume_imaging import refuse_settings_of_lines
 from hpcseis.migration.rtm.settings import RtmSettings
 from hpcseis.runner.context import JobContext
 from hpcseis.runner.early_plan import EarlyPlan
 from hpcseis.runner.execution import execute_step
+from hpcseis.runner.folder.export import FINISHED
 from hpcseis.runner.folder.output import COMMON
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.runner.task import Outcome
@@ -42,6 +46,7 @@ log = logging.getLogger(__name__)
 
 _POOR_SEMBLANCE = 0.1
 _OF_THE_LAST_STEP = ("image", "perturbation", *MEDIUM_DATASETS)
+_OF_FINISHING = ("image", "velocity", *FINISHED, "ties/", "wavelets/")
 
 
 def step_files(steps: Iterable[str] = STEPS) -> list[str]:
@@ -107,6 +112,17 @@ class AutoPlan:
         job, steps = chain.jobs.get("fwi", chain.job), chain.results
         final, imaged = steps[job.auto.migration or "psdm"], chain.having("shots")
         fields = {name: unread(final)[name] for name in _OF_THE_LAST_STEP if name in final}
+        if "finish" in steps and any(
+            one["applied"] for one in steps["finish"].summary["steps"].values()
+        ):
+            finished = unread(final := steps["finish"])
+            fields |= {
+                name: one for name, one in finished.items() if name.startswith(_OF_FINISHING)
+            }
+        elif "finish" in steps:
+            fields["unfinished_image"] = fields["image"]
+        if "tomography" in steps and "fwi" not in steps:
+            fields["coverage"] = steps["tomography"]["coverage"].resampled(*fields["image"].axes)
         fields["gathers"] = unread(steps["psdm"])["gathers"]
         fields["semblance"] = flatness_of_each = semblance(fields["gathers"])
         fields["history/objective"] = steps.get("fwi", steps["mva"])["history/objective"]
@@ -129,6 +145,7 @@ class AutoPlan:
             lambda: report(fields, steps, flatness, self._lines(imaged), depths, imaged.data.agc),
             self.mva.acquisition,  # in the raw file's own unit
             verdict_of(job, steps, depths),
+            provenance=read_provenance(job.output / final.summary["task"] / RESULT),
         )
 
 
@@ -186,7 +203,8 @@ def plan(job: AutoJob) -> AutoPlan:
         job = job.resolved(auto=job.auto.resolved(process=False))
     if (refracts := job.auto.refraction) is None:
         refracts = has_first_breaks(job, raw.acquisition)
-    log.info("steps: %s", ", ".join(steps := steps_of(job, refracts)))
+    log.info("steps: %s", ", ".join(steps := steps_of(job, refracts, survey.is_3d)))
+    _check_late_steps(job, steps, raw)
     if not job.auto.process:
         job, wavelet = with_waves(job)
         early = replace(early, job=_first_job(job, "mva"))  # which now names its source
@@ -195,6 +213,27 @@ def plan(job: AutoJob) -> AutoPlan:
     if job.wavelet.file and (inverts or migration != "psdm"):
         job.wavelet.wavelet(time)  # refuse a bad one now
     return AutoPlan(job, steps, raw, {"process": early}, given.fwi, None)
+
+
+def _check_late_steps(job: AutoJob, steps: list[str], raw: MvaPlan) -> None:
+    """Refuse now what the user has given to the last steps, and say what will not be used."""
+    line = raw.acquisition.line
+    if "tomography" in steps:
+        picks = job.tomography.picks or job.mva.picks
+        held_picks(job.tomography.resolved(picks=picks), "tomography", line.survey, line.frame)
+    elif job.tomography.picks:
+        log.warning("tomography.picks is not used, since there is no tomography")
+    if "fwi" in steps and (job.mva.picks or job.tomography.picks):
+        log.warning("the picks hold the start of the waveform inversion, and not its result")
+    if "finish" in steps:
+        check_finishing(job.finish, None)
+        if any(one.step.name == "convert" and one.settings.enabled for one in job.finish.entries()):
+            raise InputError("finish.convert: the image of auto is in depth. Use delivery.domain")
+    for name in ("process", "finish"):
+        if name not in steps and getattr(job, name).model_dump(exclude_defaults=True).keys() - {
+            "water"
+        }:
+            log.warning("the steps of `%s` are not taken, since auto.%s is false", name, name)
 
 
 def _first_job(job: AutoJob, name: str) -> Job:

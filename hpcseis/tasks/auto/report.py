@@ -8,10 +8,11 @@ from hpcseis.estimation.verdict.record import Region
 from hpcseis.io.lines.line import Line
 from hpcseis.io.store.result import Result, unread
 from hpcseis.report.figures import gathers_figure, lateral_figure, semblance_figure
+from hpcseis.report.finishing import finishing_parts
 from hpcseis.report.page import Link, Part
 from hpcseis.report.panels import SOME_SHOTS, shot_panels
 from hpcseis.report.parts import POLARITY
-from hpcseis.report.processing import steps_part
+from hpcseis.report.processing import MEASURES, steps_part
 from hpcseis.report.tomography import coverage_part, near_surface_part, tomogram_parts
 from hpcseis.report.views import images_view, models_view, records_view
 from hpcseis.runner.folder.output import REPORT
@@ -30,6 +31,8 @@ def report(
     images = {"": fields["image"]}
     if "perturbation" in fields:
         images = {"migrated": fields["image"], "least squares (dv/v)": fields["perturbation"]}
+    elif "unfinished_image" in fields:
+        images = {"finished": fields["image"], "unfinished": fields["unfinished_image"]}
     trusted = [depths.region(region) for region in trusted_in(steps["mva"])]
     view = images_view(images, fields["velocity"], {"": fields["gathers"]}, trusted)
     note = f"{POLARITY} z is the depth under the datum, which is by default sea level."
@@ -53,6 +56,8 @@ def report(
     yield from _before_imaging(steps, lines)
     yield from _in_time(steps["mva"])
     yield from _in_depth(fields, steps, trusted)
+    if "finish" in steps:
+        yield from finishing_parts(steps["finish"], steps["finish"].summary)
     rows = [
         (name, step.summary["seconds"]["total"], Link(f"{name}/{REPORT}", f"{name}/{REPORT}"))
         for name, step in steps.items()
@@ -71,7 +76,7 @@ def _before_imaging(steps: Mapping[str, Result], lines: Mapping[str, Line]) -> I
         more = (
             " The report in the folder `process` shows what else was tried, and each step's shots."
         )
-        yield steps_part("Processing", steps["process"].summary["steps"], more)
+        yield steps_part("Processing", steps["process"].summary["steps"], MEASURES + more)
 
 
 def _in_time(step: Result) -> Iterator[Part]:

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator
 from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.estimation.tomography.settings import TomographySettings
+from hpcseis.flow.finishing.settings import FinishSettings
 from hpcseis.flow.settings import ProcessSettings
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data.section import DataSettings
@@ -37,6 +38,8 @@ class AutoSettings(Settings):
     """Refine the velocity by waveform inversion. Default: if there is an `fwi` section."""
     migration: Literal["psdm", "rtm", "lsm"] | None = example("rtm", None)
     """psdm, rtm or lsm. Default: lsm or rtm if there is such a section, else psdm."""
+    finish: bool | None = example(False, None)
+    """End with task finish. Default: for a line's Kirchhoff image, or with a `finish` section."""
 
 
 @with_wave_parameters
@@ -75,3 +78,5 @@ class AutoJob(Job):
     """Reverse-time migration, also within lsm. Here the direct wave is muted by default."""
     lsm: Annotated[LsmSettings | None, _ON_REQUEST] = None
     """Least-squares migration."""
+    finish: FinishSettings = FinishSettings()
+    """The finishing of the image, and its ties to wells."""

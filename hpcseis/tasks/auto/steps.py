@@ -1,6 +1,7 @@
 """The steps of an auto job, in their order, with what each takes and gives."""
 
 import logging
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.estimation.refraction.inversion import TooFewPicks
 from hpcseis.estimation.tomography.reflection import TooFewOffsets
+from hpcseis.flow.finishing.settings import FinishSettings
 from hpcseis.io.atomic import write_text
 from hpcseis.io.formats.trace_writer import can_hold, storable_depths
 from hpcseis.io.store.result import Result
@@ -40,6 +42,7 @@ WAVELET = "wavelet.txt"
 _INVERTED_BAND = 0.5  # share of the wavelet's band; the rest would cost seven times as much again
 _RAW_STEPS = "gain", "surface_waves", "dip_filter", "residual_statics"  # only field data need them
 _GAIN_PERIODS = 12
+_MOST_GATHER_BYTES = 100e6  # finishing holds a dozen copies on one rank
 
 
 def by_default(settings: Section, **defaults: Any) -> Section:
@@ -152,11 +155,11 @@ def _own_grid(chain: Chain) -> DepthGridSettings:
 def _exportable_grid(chain: Chain, analysis: Result) -> Product | None:
     """A grid whose depths the job's exports can hold; None if the default depths will do."""
     job = chain.job
-    if not job.export or job.grid.z is not None:
+    if not job.trace_exports or job.grid.z is not None:
         return None
     z = _own_grid(chain).given().down
     assert z is not None
-    if all(can_hold(z, kind) for kind in job.export):
+    if all(can_hold(z, kind) for kind in job.trace_exports):
         return None
     log.info("the depths become %s, which SEG-Y can hold", z := storable_depths(z))
     grid = job.grid.resolved(z=AxisSettings.of(z))
@@ -166,7 +169,8 @@ def _exportable_grid(chain: Chain, analysis: Result) -> Product | None:
 
 def _for_tomography(chain: Chain, job: AutoJob) -> AutoJob | None:
     if status_of(chain.results["mva"]) != "failed":
-        return job
+        picks = job.mva.picks if job.tomography.picks is None else job.tomography.picks
+        return job.resolved(tomography=job.tomography.resolved(picks=picks))
     log.info("there is no tomography, since the velocity analysis gives it no start")
     return None
 
@@ -176,6 +180,27 @@ def _grid_for_waves(chain: Chain, tomogram: Result) -> Product | None:
     if status_of(tomogram) == "failed" or _first_in_depth(chain.job).name == "psdm":
         return None
     return {"grid": _own_grid(chain)}
+
+
+def _for_psdm(chain: Chain, job: AutoJob) -> AutoJob:
+    """The job with a gather at every column, as far as they fit, if finishing will stack them."""
+    assert chain.raw is not None
+    imaging = chain.raw.analysis.imaging
+    is_stacked = job.auto.migration == "psdm" and finishes(job, imaging.grid.is_3d)
+    if job.psdm.gather_spacing or imaging.grid.is_3d or not is_stacked:
+        return job
+    size = 4 * imaging.grid.n * imaging.classes.axis.n * imaging.down.n
+    spacing = min(
+        imaging.grid.x.step * math.ceil(size / _MOST_GATHER_BYTES), imaging.gather_grid.x.step
+    )
+    return job.resolved(psdm=job.psdm.resolved(gather_spacing=spacing))
+
+
+def finishes(job: AutoJob, is_3d: bool) -> bool:
+    """Whether a job with resolved choices ends with task finish."""
+    if job.auto.finish is not None:
+        return job.auto.finish
+    return job.finish != FinishSettings() or (job.auto.migration == "psdm" and not is_3d)
 
 
 def _image_grid(chain: Chain, migrated: Result) -> Product:
@@ -225,14 +250,16 @@ STEPS = {
             gives={"grid": _image_grid},
             without={"data": {"agc"}, "rtm": {"conditions", "angle_gathers"}},
         ),
-        AutoStep("psdm", (*_IN_DEPTH, "grid", "psdm"), takes=("shots", *_MODEL)),
+        AutoStep("psdm", (*_IN_DEPTH, "grid", "psdm"), takes=("shots", *_MODEL), adapted=_for_psdm),
+        AutoStep("finish", ("finish",)),
     )
 }  # fmt: skip
 
 
-def steps_of(job: AutoJob, refracts: bool) -> list[str]:
+def steps_of(job: AutoJob, refracts: bool, is_3d: bool) -> list[str]:
     """The names of the steps that a job with resolved choices takes, in their order."""
     auto = job.auto
     switches = {"refraction": refracts, "process": auto.process, "tomography": auto.tomography}
     switches |= {"fwi": bool(auto.fwi)} | {name: auto.migration == name for name in ("rtm", "lsm")}
+    switches["finish"] = finishes(job, is_3d)
     return [name for name in STEPS if switches.get(name, True)]

@@ -82,7 +82,7 @@ class ModelPlan:
 def plan(job: ModelJob) -> ModelPlan:
     """Lay out the survey, and prepare the medium."""
     survey = job.survey.survey()
-    for form in ("su", *(job.export or ())):
+    for form in ("su", *job.trace_exports):
         survey_headers(survey, form)  # refuse now what could not be written at the end
     log.info("survey:\n%s", survey_lines(survey))
     wavelet, faults, spoiling = job.wavelet.wavelet(survey.time), job.spoil.faults(), None

@@ -10,6 +10,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import place_in_words
 from hpcseis.core.geometry.survey import sources_of
 from hpcseis.core.lazy_field import AnyField, whole
+from hpcseis.flow.findings import Findings
 from hpcseis.flow.running import Taken
 from hpcseis.processing.stacking.comparison import Comparison
 from hpcseis.report.figures import curve_figure, curves_figure, spectra_figure
@@ -20,7 +21,6 @@ from hpcseis.report.processing import signal_part, steps_part, trials_part
 from hpcseis.report.views import images_view, models_view, stages_view
 from hpcseis.signal.shot import ShotGather
 from hpcseis.signal.shot_reading import ShotReader
-from hpcseis.tasks.process.findings import Findings
 
 _SIDES = ("source", "receiver")
 

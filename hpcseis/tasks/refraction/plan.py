@@ -88,9 +88,8 @@ class RefractionPlan:
             "predicted_breaks": self._by_trace(predicted, "s"),
             "confidence": self._by_trace(confidence, "1"),
         }
-        metrics = {"picks": count, "rejected": found.rejected, "rms": found.rms}
         parts = partial(report, found, self.data, records, picked, predicted, unused)
-        return Outcome(fields, metrics, parts, self.acquisition, found.verdict)
+        return Outcome(fields, found.metrics(), parts, self.acquisition, found.verdict)
 
     def _by_trace(self, values: Floats, unit: str) -> Field:
         values = self.acquisition.line.in_file_order(values)

@@ -47,7 +47,8 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: RadonStep) -> lis
     gathers = replace(stacking.gathers, is_coarse=False)
     radon = RadonDemultiple(gathers, stacking.below_datum, scanned.velocity, start, least)
     finding = f"what normal moveout leaves over {1000 * least:.0f} ms late is removed"
-    return [Candidate(finding, line.by_midpoints("filtering gathers", radon.blocks(), radon))]
+    filtered = line.by_midpoints("filtering gathers", radon.blocks(), radon)
+    return [Candidate(finding, filtered, keys={"least_moveout": least})]
 
 
 STEP = Step(

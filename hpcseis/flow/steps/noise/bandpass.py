@@ -4,19 +4,24 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from pydantic import model_validator
 from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.flow.checks import check_frequency
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.sample import Sample, trial_gathers
 from hpcseis.flow.step import Candidate, Entry, Step, nothing
+from hpcseis.io.maps.frame import Frame
+from hpcseis.io.tables.processing import band_sheet, read_bands
 from hpcseis.job.data.section import Corners
 from hpcseis.processing.shot.band import BandPass, band_edges, with_ramps
 from hpcseis.processing.stacking.reflections import Reflections, TrialGathers, measure
 from hpcseis.settings.switches import FlowStepSettings
+from hpcseis.settings.tables import GivenTable, is_table
 from hpcseis.signal.shot import live_traces
 from hpcseis.signal.spectrum import estimate_band
 
@@ -28,20 +33,38 @@ _SPREADS_APART = 2  # the least distance between places, so that they share no s
 
 
 class BandpassStep(FlowStepSettings):
-    """A zero-phase filter, by its four corners in hertz."""
+    """A zero-phase filter, by its four corners in hertz.
+
+    Or give a `table` of time and four corners, which on a line may change with x or CDP too.
+    """
 
     corners: Corners | None = None
+    table: GivenTable | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        """A bare list is the `corners`."""
+        """A bare list of numbers is the `corners`. A name, or a list of rows, is the `table`."""
+        if is_table(value):
+            return {"table": value}
         return super().expand({"corners": value} if isinstance(value, list | tuple) else value)
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> "BandpassStep":
+        if self.corners and self.table is not None:
+            raise ValueError("a `table` replaces `corners`: give one or the other")
+        return self
+
+    def band(self, survey: Survey | None, frame: Frame) -> BandPass | None:
+        """The filter that these settings give; None if they leave it to the data."""
+        if self.table is not None:
+            return read_bands(self.table, survey, frame)
+        return BandPass.constant(self.corners) if self.corners else None
 
 
 def _candidates(line: WorkingLine, facts: LineFacts, settings: BandpassStep) -> list[Candidate]:
     none = nothing("no narrower band shows the reflections better")
-    if settings.corners:
-        bands = [BandPass.constant(settings.corners)]
+    if given := settings.band(facts.survey, facts.frame):
+        bands = [given]
     elif facts.signal is not None:
         places, found = _along_the_line(line, facts, facts.signal)
         bands = [band for share in _SHARES if (band := _band(found, places, share, facts))]
@@ -49,12 +72,17 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: BandpassStep) -> 
         bands = []
     if not bands and (facts.occupied or not settings.optional):
         bands = [line.on_sample(lambda sample: _of_the_spectrum(sample, facts))]
-    filters = [Candidate(str(band), band, {"occupied": None}) for band in bands]
+    filters = [
+        Candidate(
+            str(band), band, {"occupied": None}, keys={"table": band_sheet(band, facts.frame)}
+        )
+        for band in bands
+    ]
     # Whitening has raised the noise on either side of the band, which must then go.
     if facts.occupied and (facts.is_spiked or facts.signal is None):
         return [*filters, none]
     # The stack hides hiss from the score, but the band's edges have shown that it is noise.
-    if bands and not settings.corners and line.on_sample(lambda one: _takes_much(bands[0], one)):
+    if bands and not given and line.on_sample(lambda one: _takes_much(bands[0], one)):
         return [*filters, none]
     return [none, *filters]
 
@@ -134,9 +162,10 @@ def _band(
 
 
 def _check(facts: LineFacts, settings: BandpassStep, earlier: Sequence[Entry]) -> None:
+    if band := settings.band(facts.survey, facts.frame):
+        check_frequency(band.corners[..., 0].max(), facts)
     if settings.corners is None:
         return
-    check_frequency(settings.corners[0], facts)
     for one in (one for one in earlier if not one.settings.optional):
         other = one.settings.corners if isinstance(one.settings, BandpassStep) else None
         if other and (other[3] <= settings.corners[0] or settings.corners[3] <= other[0]):

@@ -33,6 +33,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DipFilterStep) -> li
             f"waves that are slower than {limit:.0f} m/s across the spread are rejected",
             DipFilter(limit, facts.period, interval),
             margin=_MARGIN,
+            keys={"velocity": limit},
         )
         for limit in limits
     ]

@@ -23,16 +23,20 @@ FAULTS = {
 class EditStep(FlowStepSettings):
     """Mends spikes and bursts, and zeroes dead traces and wild ones.
 
-    A wild trace is `threshold` times as noisy as its neighbours. false switches `polarity` off too.
+    A wild trace is `threshold` times as noisy as its neighbours. `kills: false` zeroes no
+    trace, and leaves that to data.kill. false switches `polarity` off too.
     """
 
     threshold: Annotated[float, Key(gt=1)] | None = None
+    kills: bool | None = None
 
 
 def _candidates(sample: Sample, facts: LineFacts, settings: EditStep) -> list[Candidate]:
     editing = Editing(facts.period, **settings.given)
     finding = "not needed: every trace is in keeping with its neighbours"
-    return [Candidate(finding, editing, flags=tuple(FAULTS), summary=_summary)]
+    return [
+        Candidate(finding, editing, flags=tuple(FAULTS), summary=_summary, keys={"kills": False})
+    ]
 
 
 def _summary(flags: Flags) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, NonNegativeFloat
 
+from hpcseis.core.earth import SLOWEST_WAVE
 from hpcseis.flow.checks import check_frequency
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
@@ -40,7 +41,11 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SurfaceWaveStep) -> 
         frequencies = settings.frequencies or (0, min(highest / facts.period, nyquist))
         finding = "turned down at {:.0f} to {:.0f} m/s and {:.0f} to {:.0f} Hz"
         removal = SurfaceWaveRemoval(facts.period, velocities, frequencies)
-        fans.append(Candidate(finding.format(*velocities, *frequencies), removal))
+        keys = {
+            "velocities": (max(velocities[0], SLOWEST_WAVE), velocities[1]),
+            "frequencies": frequencies,
+        }
+        fans.append(Candidate(finding.format(*velocities, *frequencies), removal, keys=keys))
     none = nothing("turning down the slow waves uncovers no reflections")
     if _takes_most(fans[0], sample):
         # The score barely sees a noise cone of few traces, so the filter need only do no harm.

@@ -23,7 +23,10 @@ def _candidates(sample: Sample, facts: LineFacts, settings: SwellStep) -> list[C
     removal = SwellRemoval(**settings.given)
     if settings.optional and not removal.is_needed(sample.shots):
         return [nothing("no channel has slow bursts that its neighbours lack")]
-    turned_down = Candidate(f"bursts under {removal.highest:g} Hz are turned down", removal)
+    finding = f"bursts under {removal.highest:g} Hz are turned down"
+    turned_down = Candidate(
+        finding, removal, keys={"highest": removal.highest, "threshold": removal.threshold}
+    )
     return [turned_down, nothing("turning down the slow bursts would harm the reflections")]
 
 

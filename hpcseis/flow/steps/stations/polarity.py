@@ -1,5 +1,8 @@
 """The step that corrects the polarity of reversed sources, receivers and traces."""
 
+import logging
+from dataclasses import replace
+
 import numpy as np
 
 from hpcseis.core.geometry.lateral import Places
@@ -9,7 +12,10 @@ from hpcseis.flow.line import WorkingLine
 from hpcseis.flow.step import Candidate, Step, nothing
 from hpcseis.processing.statics.gain import Scaling
 from hpcseis.processing.statics.residual import Reversals
+from hpcseis.processing.statics.surface_consistent import SurfaceModel
 from hpcseis.settings.switches import FlowStepSettings
+
+log = logging.getLogger(__name__)
 
 _MOST_NAMED = 12
 _PASSES = 3
@@ -29,6 +35,8 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: PolarityStep) -> 
         if alignment.evidence() is None:
             return [nothing("there is no reflection to align")]
         found = alignment.solve(True, _PASSES).on_time(alignment.fine.gathers.period)
+    if facts.factors is not None:
+        found = _sparing(found, facts.factors < 0, model)
     said = [
         f"reversed {side}: {_named(stations.x[is_reversed])}"
         for side, stations, is_reversed in (
@@ -46,6 +54,19 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: PolarityStep) -> 
         return [nothing(reason, found_reversals=left)]
     changes = {"reversals": facts.reversals ^ found, "found_reversals": left}
     return [Candidate("; ".join(said), Scaling(found.polarity(model)), changes)]
+
+
+def _sparing(found: Reversals, ruled: np.ndarray, model: SurfaceModel) -> Reversals:
+    """The reversals, without any that would undo the job's own, of the `ruled` traces."""
+    if not (undone := ruled & (found.polarity(model) < 0)).any():
+        return found
+    log.warning(
+        "%d traces of data.reverse now look reversed, and stay as the job has them: check that "
+        "list", undone.sum(),
+    )  # fmt: skip
+    is_free = [side.mean(ruled) < 1 for side in (model.sources, model.receivers)]
+    found = Reversals(found.sources & is_free[0], found.receivers & is_free[1], found.traces)
+    return replace(found, traces=found.traces ^ (ruled & (found.polarity(model) < 0)))
 
 
 def _named(places: Places) -> str:

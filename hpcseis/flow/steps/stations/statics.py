@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from pydantic import model_validator
 
 from hpcseis.core.geometry.survey import refuse_3d
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate, Entry, Step, nothing
+from hpcseis.flow.steps.stations.tables import DelayTables, delay_keys
 from hpcseis.job.medium.near_surface import open_weathering
 from hpcseis.medium.near_surface import Weathering
 from hpcseis.processing.statics.elevation import (
@@ -19,18 +21,25 @@ from hpcseis.processing.statics.elevation import (
     usable_upholes,
 )
 from hpcseis.settings.section import JobPath
-from hpcseis.settings.switches import FlowStepSettings, Speed
+from hpcseis.settings.switches import Speed
 
 
-class StaticsStep(FlowStepSettings):
+class StaticsStep(DelayTables):
     """Elevation and uphole statics, by a replacement velocity, to a flat or a floating datum.
 
     `refraction` names a result of that task, whose weathering model replaces the uphole times.
+    Tables of `sources` and `receivers`, with x and a delay or a static, replace all of that.
     """
 
     velocity: Speed | None = None
     datum: Datum | None = None
     refraction: JobPath | None = None
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> "StaticsStep":
+        if self.refraction and (self.sources or self.receivers):
+            raise ValueError("tables of delays replace `refraction`: give one or the other")
+        return self
 
 
 def _candidates(sample: Sample, facts: LineFacts, settings: StaticsStep) -> list[Candidate]:
@@ -38,7 +47,13 @@ def _candidates(sample: Sample, facts: LineFacts, settings: StaticsStep) -> list
         return [nothing("the stations have been moved to a datum already")]
     velocity = settings.velocity or facts.top_velocity
     is_uneven = has_relief(facts.survey, velocity, facts.period)
-    if is_uneven or usable_upholes(*facts.holes).any() or not settings.optional:
+    if (
+        is_uneven
+        or usable_upholes(*facts.holes).any()
+        or not settings.optional
+        or settings.sources
+        or settings.receivers
+    ):
         plain = _to_datum(facts, settings, velocity, None)
     else:
         plain = nothing("the stations are level, and no shot has an uphole time")
@@ -57,6 +72,8 @@ def _to_datum(
     found = elevation_statics(
         facts.model, facts.level, velocity, *facts.holes, settings.datum, weathering
     )
+    if given := settings.delays(facts):
+        found = replace(found, delays=given, upholes=0)
     delay = facts.model.by_trace(found.delays)
     is_flat = found.datum == "flat"
     datum = f"z = {found.survey.receiver_z[0]:.1f} m" if is_flat else "a floating datum"
@@ -68,11 +85,20 @@ def _to_datum(
         finding += f", with {found.upholes} uphole times"
     if weathering is not None:
         finding += ", with the weathering that first breaks give"
-    changes = {"survey": found.survey, "field_delays": found.delays, "holes": None}
-    return Candidate(finding, Shifting(delay, found.survey), changes)
+    if given:
+        finding += ", as the tables say"
+    changes = {
+        "survey": found.survey,
+        "field_delays": found.delays,
+        "holes": None,
+        "replacement_velocity": velocity,
+    }
+    keys = {"velocity": velocity, "datum": found.datum, **delay_keys(found.delays, facts)}
+    return Candidate(finding, Shifting(delay, found.survey), changes, keys=keys)
 
 
 def _check(facts: LineFacts, settings: StaticsStep, earlier: Sequence[Entry]) -> None:
+    settings.delays(facts)
     if settings.refraction is not None:
         refuse_3d(facts.survey, "`refraction`")
         open_weathering(settings.refraction, facts.survey)

@@ -11,11 +11,13 @@ from hpcseis.processing.shot.inverse_q import PhaseCompensation
 from hpcseis.settings.section import switch_as_number
 from hpcseis.settings.switches import FlowStepSettings
 
+_LEAST_Q = 5
+
 
 class AttenuationStep(FlowStepSettings):
     """Undoes the change of phase with time that a quality factor `q` brings. Amplitudes stay."""
 
-    q: Annotated[float, Key(ge=5)] | None = None
+    q: Annotated[float, Key(ge=_LEAST_Q)] | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -39,7 +41,8 @@ def _candidates(sample: Sample, facts: LineFacts, settings: AttenuationStep) -> 
     reference = 1 / facts.period
     finding = f"the dispersion of a Q of {1 / inverse_q:.0f} is undone, about {reference:.0f} Hz"
     compensation = PhaseCompensation(1 / inverse_q, reference, facts.time_in_water)
-    return [Candidate(finding, compensation, {"inverse_q": inverse_q, "is_compensated": True})]
+    changes = {"inverse_q": inverse_q, "is_compensated": True}
+    return [Candidate(finding, compensation, changes, keys={"q": max(1 / inverse_q, _LEAST_Q)})]
 
 
 STEP = Step("attenuation", AttenuationStep, {"q": 80}, _candidates)

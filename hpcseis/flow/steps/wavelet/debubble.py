@@ -23,7 +23,7 @@ def _candidates(sample: Sample, facts: LineFacts, settings: DebubbleStep) -> lis
         return [nothing("no pulse follows the sea floor's reflection by a fixed time")]
     operator = bubble_filter(sample.shots, sea.water, sea.period, lag)
     return [
-        Candidate(f"a bubble of {1000 * lag:.0f} ms is taken off", operator),
+        Candidate(f"a bubble of {1000 * lag:.0f} ms is taken off", operator, keys={"period": lag}),
         nothing("taking off what looks like a bubble would blur the reflections"),
     ]
 

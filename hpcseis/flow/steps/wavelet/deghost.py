@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field as Key
 
 from hpcseis.core.errors import InputError
@@ -49,7 +50,10 @@ def _candidates(line: WorkingLine, facts: LineFacts, settings: DeghostStep) -> l
     )
     band = estimate_band(sea.section.signal, facts.survey.time.step)
     found = {"sea": sea.without_ghosts(), "is_deghosted": True, "occupied": (band.low, band.high)}
-    return [Candidate(finding, deghosting, found)]
+    # Depths in a job would replace those of the headers, which may differ from trace to trace.
+    is_level = not any(np.ptp(depth) for depth in ghosts.depths(facts.survey))
+    keys = {"source_depth": source, "receiver_depth": receiver} if is_level else {}
+    return [Candidate(finding, deghosting, found, keys=keys)]
 
 
 def _warn_of_ghosts(facts: LineFacts) -> None:

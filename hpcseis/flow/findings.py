@@ -13,7 +13,7 @@ from hpcseis.core.geometry.lateral import Places
 from hpcseis.core.geometry.spacing import as_points
 from hpcseis.flow.checks import ON_LINES_ONLY
 from hpcseis.flow.facts import LineFacts
-from hpcseis.flow.running import Taken
+from hpcseis.flow.running import Taken, rounded_score, step_summary
 from hpcseis.flow.settings import ProcessSettings
 from hpcseis.flow.step import Flags
 from hpcseis.flow.steps.noise.edit import FAULTS
@@ -40,26 +40,10 @@ class Findings:
         steps = {"water": {"applied": self.facts.water is not None, "finding": self._water()}}
         for step in self.taken:
             kept, label = step.kept, step.entry.label
-            applied, finding = kept.operation is not None, kept.finding
+            steps[label] = step_summary(step, step.entry.step.score.__name__)
             if kept.summary is not None:
-                applied = bool(said := kept.summary(self.flags[label]))
-                finding = said or finding
-            steps[label] = {"applied": applied, "finding": finding}
-            if np.isfinite(step.before):
-                steps[label] |= {
-                    "measure": step.entry.step.score.__name__,
-                    "before": _rounded(step.before),
-                    "after": _rounded(step.after),
-                    "tried": [
-                        {
-                            "candidate": said,
-                            "score": _rounded(score),
-                            "error": _rounded(error),
-                            "kept": is_kept,
-                        }
-                        for said, score, error, is_kept in step.tried
-                    ],
-                }
+                said = kept.summary(self.flags[label])
+                steps[label] |= {"applied": bool(said), "finding": said or kept.finding}
         return steps
 
     def _water(self) -> str:
@@ -79,6 +63,20 @@ class Findings:
             "reversed_sources": _listed(model.sources.x[turned.sources]),
             "reversed_receivers": _listed(model.receivers.x[turned.receivers]),
         }
+
+    @property
+    def killed(self) -> np.ndarray:
+        """Which traces are dead or wild, or killed by the job."""
+        found = np.zeros(len(self.facts.survey), bool) | (
+            self._flagged("wild") + self._flagged("dead") > 0
+        )
+        return found if self.facts.factors is None else found | (self.facts.factors == 0)
+
+    @property
+    def reversed(self) -> np.ndarray:
+        """Which traces have had their polarity reversed, by a step or by the job."""
+        found = self.facts.reversals.polarity(self.facts.model) < 0
+        return found if self.facts.factors is None else found ^ (self.facts.factors < 0)
 
     def _flagged(self, flag: str) -> np.ndarray:
         """The greatest value that any step has given each trace under a flag."""
@@ -144,15 +142,11 @@ class Findings:
             "edits": self.edits,
             "multiples_left": list(map(list, self.facts.shot_gaps)),
             "period": self.facts.period,
+            "replacement_velocity": self.facts.replacement_velocity,
             "spiked": self.facts.is_spiked,
-            "signal_band": signal and _rounded(signal.signal_band()),
+            "signal_band": signal and rounded_score(signal.signal_band()),
             "no_reflections": self._why_no_reflections,
         }
-
-
-def _rounded(score: float) -> float | None:
-    """A score for summary.json, which has no NaN and no infinity."""
-    return round(score, 3) if np.isfinite(score) else None
 
 
 def _listed(places: Places) -> list[Any]:

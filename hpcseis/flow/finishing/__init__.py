@@ -1,0 +1,1 @@
+"""The flow that finishes a migrated image. Its steps are in `flow/steps/finishing`."""

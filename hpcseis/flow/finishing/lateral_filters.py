@@ -1,0 +1,70 @@
+"""What the two steps that filter an image sideways share: their keys and their candidates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field as Key
+from pydantic import PositiveFloat
+
+from hpcseis.core.arrays import Floats
+from hpcseis.core.field import Field
+from hpcseis.flow.finishing.migrated import Migrated
+from hpcseis.flow.step import Candidate
+from hpcseis.processing.finishing.prediction import blended
+from hpcseis.processing.finishing.scales import Scales
+from hpcseis.settings.switches import FlowStepSettings
+
+Predict = Callable[[Floats, Scales, float], Floats]
+
+_REACHES = (1.0, 2.5)  # periods, in order of preference
+_STRENGTH = 0.8
+_FEWEST_COLUMNS = 3
+
+
+class LateralFilterStep(FlowStepSettings):
+    """The settings of a filter that predicts each trace from its neighbours."""
+
+    width: PositiveFloat | None = None
+    strength: Annotated[float, Key(gt=0, le=1)] | None = None
+
+
+def filter_candidates(
+    predict: Predict, migrated: Migrated, facts: Migrated, settings: LateralFilterStep
+) -> list[Candidate]:
+    """A candidate for each reach. In its trial it filters only the halves, each on its own."""
+    length, strength = migrated.seconds * migrated.speed, settings.strength or _STRENGTH
+
+    def filtered(field: Field, reach: float, lateral: int) -> Field:
+        values = field.values
+        for dimension, axis in enumerate(field.axes[:lateral]):
+            scales, sections = migrated.scales(axis), np.moveaxis(values.copy(), dimension, -2)
+            for number in np.ndindex(sections.shape[:-2]) if axis.n >= _FEWEST_COLUMNS else ():
+                gain = scales.gain(sections[number])
+                level = gain * sections[number]
+                sections[number] = (
+                    blended(level, predict(level, scales, reach), scales, strength) / gain
+                )
+            values = np.moveaxis(sections, -2, dimension)
+        return replace(field, values=values)
+
+    def candidate(reach: float) -> Candidate:
+        @cache
+        def halves() -> Field | None:
+            return None if migrated.halves is None else filtered(migrated.halves, reach, 1)
+
+        def whole(result: Migrated) -> Migrated:
+            image = filtered(result.image, reach, len(result.grid.axes))
+            return replace(result, image=image, filtered_halves=halves())
+
+        finding = f"each trace takes up to {strength:.0%} from those within {reach * length:.3g} m"
+        kept = Candidate(finding, whole, keys={"width": reach * length, "strength": strength})
+        return Candidate(
+            finding,
+            lambda result: replace(result, filtered_halves=halves()),
+            completed=lambda: kept,
+        )
+
+    return list(map(candidate, [settings.width / length] if settings.width else _REACHES))

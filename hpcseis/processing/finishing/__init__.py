@@ -1,0 +1,1 @@
+"""Finishing a migrated image: its gathers, its noise, its wavelet, and its ties to wells."""
