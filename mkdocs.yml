@@ -13,6 +13,8 @@ nav:
       - tutorial-python.md
   - Using it:
       - report.md
+      - control.md
+      - delivery.md
       - jobs.md
       - files.md
       - geometry.md
@@ -31,6 +33,7 @@ nav:
       - rtm.md
       - least-squares.md
       - fwi.md
+      - finishing.md
       - three-dimensions.md
       - anisotropy.md
       - waves.md

@@ -18,7 +18,8 @@ from hpcseis import Axis, Field, InputError, Result
 
 COLUMNS = (
     "line", "verdict", "RMS velocity, %", "beyond twice the uncertainty, %", "velocity in depth, %",
-    "floor, m", "lag, ms", "phase, degrees", "likeness", "signal band, Hz", "reversed", "seconds",
+    "floor, m", "lag, ms", "phase, degrees", "likeness", "image, unfinished and finished",
+    "signal band, Hz", "reversed", "seconds",
 )  # fmt: skip
 FIELD_FILES = (".su", ".sgy", ".segy", ".yaml")
 
@@ -80,6 +81,10 @@ def against_the_truth(result: Result, line: Path, folder: Path) -> Row:
         "lag, ms": f"{1000 * tie.lag:+.1f}",
         "phase, degrees": f"{tie.phase:+.0f}",
         "likeness": f"{tie.likeness:.2f}",
+        "image, unfinished and finished": ", ".join(
+            f"{earth.tie(result[name], period).likeness:.3f}"
+            for name in ("unfinished_image", "image")
+        ),
     }
     if earth.water_depth is not None:
         floor = analysis.get("water_depth")

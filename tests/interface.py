@@ -47,6 +47,7 @@ def parameters(value):
 
 
 def _python_lines():
+    yield from (f"python steps.{name}" for name in hpcseis.steps.__all__)
     for name, value in public_objects().items():
         given = parameters(value)
         variable = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)

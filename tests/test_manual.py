@@ -33,6 +33,7 @@ EXAMPLES = {
     "mva": ["mva.iterations=1"],
     "pstm": [],
     "psdm": ["psdm.table_spacing=600"],
+    "finish": [],
     "tomography": ["tomography.iterations=1", "psdm.table_spacing=600"],
     "model_raw": ["survey.sources.x.n=21"],
     "process": [],
@@ -71,6 +72,7 @@ EXAMPLES = {
 # drawn in tests/tasks, for a land line, a marine line and a cube.
 SHORTER = {
     "hpcseis auto": [*QUICK_AUTO, "report=false"],
+    "hpcseis run line.yaml": [*QUICK_AUTO, "report=false"],
     "hpcseis run cube.yaml": [
         "mva.iterations=1",
         "grid.y={n: 2, step: 200, origin: 400}",

@@ -111,7 +111,7 @@ def test_tomography_keeps_its_picks_and_equals_its_task(line, tmp_path):
         (
             "900 0.5 2500\n900 0.6 2000",
             {},
-            "line 3: this pick contradicts that of line 2, since the layer between them would be slower",
+            "line 3: this pick contradicts that of line 2, since .* would be slower",
         ),
         ("900 0.5 2000\n900 0.52 2600", {}, "line 3: .* would be faster than any rock"),
         ("900 0.5 2000\n900 0.5 2100", {}, "line 3: .* one place and time"),

@@ -6,7 +6,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, signal
-from support import correlation, misfit, ricker
+from support import correlation, misfit, plane_reflection, ricker, streamer
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, Survey, finish_image
@@ -147,7 +147,7 @@ def test_conversion_puts_an_event_at_its_depth_in_a_gradient_and_back():
 
 
 def test_intercept_and_gradient_are_shueys_on_a_modelled_contrast():
-    """The wave equation makes the shots, over a bed whose velocity rises and whose density falls."""
+    """The wave equation makes the shots, over a faster and lighter bed."""
     x, z = Axis("x", 161, 10), Axis("z", 61, 10)
     upper, is_below = Field(np.full((x.n, z.n), 2000.0), (x, z), "m/s"), z.values > 395
     one = Survey(400, 420 + 20 * np.arange(30), Axis("t", 200, 0.004))
@@ -163,13 +163,38 @@ def test_intercept_and_gradient_are_shueys_on_a_modelled_contrast():
     survey = Survey(sources, sources + np.tile(one.offset, 70), one.time, source_kind="line")
     grid = Axis("x", 9, 10, 800), Axis("z", 200, 2.5)
     image, gathers = hpcseis.migrate_depth(np.tile(shot, (70, 1)), survey, upper, grid=grid)
-    found = finish_image(image, upper, gathers, flow=["angle_stacks"])
+    found = finish_image(image, upper, gathers, flow=[{"angle_stacks": {"terms": 3}}])
     row = np.abs(image.values[4]).argmax()
     of_velocity, of_density = 100 / 2050 / 2, -400 / 2000 / 2
     assert found["intercept"].values[4, row] == pytest.approx(of_velocity + of_density, rel=0.1)
     assert found["gradient"].values[4, row] == pytest.approx(of_velocity, rel=0.25)
     near, _, far = found["angle_stacks"].values[4, :, row]
-    assert far - near == pytest.approx(of_velocity * np.sin(np.radians(25)) ** 2, rel=0.35)
+    assert far - near == pytest.approx(of_velocity * np.tan(np.radians(25)) ** 2, rel=0.15)
+
+
+def zoeppritz(angle, upper, lower):
+    """The exact P-to-P coefficient between two solids of (P velocity, S velocity, density)."""
+    (a1, b1, r1), (a2, b2, r2), p = upper, lower, np.sin(angle) / upper[0]
+    i1, i2, j1, j2 = (np.sqrt(1 / v**2 - p**2) for v in (a1, a2, b1, b2))
+    d = 2 * (r2 * b2**2 - r1 * b1**2)
+    a, b, c = r2 - r1 - d * p**2, r2 - d * p**2, r1 + d * p**2
+    f, h = b * j1 + c * j2, a - d * i2 * j1
+    below = (b * i1 + c * i2) * f + (a - d * i1 * j2) * h * p**2
+    return ((b * i1 - c * i2) * f - (a + d * i1 * j2) * h * p**2) / below
+
+
+def test_two_terms_are_shueys_on_a_gas_sand_imaged_in_time():
+    shale, sand = np.array([2400, 1100, 2250.0]), np.array([2200, 1350, 2100.0])
+    survey = streamer(80, 25, 25.0 + 50 * np.arange(24), 280)
+    exact = zoeppritz(np.arctan(survey.offset / 1920), shale, sand)
+    traces = exact[:, None] * plane_reflection(survey, 2400, 960, 0, 25, "point")
+    velocity = Field(np.full((9, 280), 2400.0), (Axis("x", 9, 12.5, 1250), survey.time), "m/s")
+    image, gathers = hpcseis.migrate_time(traces, survey, velocity)
+    found = finish_image(image, velocity, gathers, flow=["angle_stacks"])
+    (p, s, density), mean = 2 * (sand - shale) / (sand + shale), (sand + shale) / 2
+    gradient = p / 2 - 2 * (mean[1] / mean[0]) ** 2 * (density + 2 * s)
+    assert found["intercept"].at(1300, 0.8) == pytest.approx((p + density) / 2, rel=0.1)
+    assert found["gradient"].at(1300, 0.8) == pytest.approx(gradient, rel=0.25)
 
 
 DEPTHS = np.arange(0, 1700, 0.5)

@@ -84,7 +84,7 @@ def test_an_update_reaches_the_jobs_before_and_spares_the_users_files(job, tmp_p
     assert hpcseis.open_result(tmp_path / "done")["velocity"].at(0, 1) == 2100
     assert (tmp_path / "done/choices/keys.yaml").read_text() == "my own"
     (tmp_path / "out/image.sgy").write_text("my own")
-    with pytest.raises(InputError, match="image.sgy exists, and would be lost"):
+    with pytest.raises(InputError, match=r"image\.sgy exists, and would be lost"):
         hpcseis.run(job, quiet=True, update=True)
 
 

@@ -11,6 +11,7 @@ from pydantic import PositiveFloat
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.flow.finishing.migrated import Migrated
 from hpcseis.flow.step import Candidate
 from hpcseis.processing.finishing.prediction import blended
@@ -37,15 +38,21 @@ def filter_candidates(
     """A candidate for each reach. In its trial it filters only the halves, each on its own."""
     length, strength = migrated.seconds * migrated.speed, settings.strength or _STRENGTH
 
+    shared = migrated.support
+
     def filtered(field: Field, reach: float, lateral: int) -> Field:
-        values = field.values
+        values, share = field.values, np.float32(strength) * np.ones(1, "f4")
+        if shared is not None:  # only on a line
+            share = strength * LateralGrid(shared.axes[0]).resampled(
+                shared.values, LateralGrid(field.axes[0])
+            )
         for dimension, axis in enumerate(field.axes[:lateral]):
             scales, sections = migrated.scales(axis), np.moveaxis(values.copy(), dimension, -2)
             for number in np.ndindex(sections.shape[:-2]) if axis.n >= _FEWEST_COLUMNS else ():
                 gain = scales.gain(sections[number])
                 level = gain * sections[number]
                 sections[number] = (
-                    blended(level, predict(level, scales, reach), scales, strength) / gain
+                    blended(level, predict(level, scales, reach), scales, share) / gain
                 )
             values = np.moveaxis(sections, -2, dimension)
         return replace(field, values=values)

@@ -18,7 +18,7 @@ from hpcseis.io.store.provenance import Provenance
 from hpcseis.medium.in_time.dix import interval_from_rms
 from hpcseis.medium.in_time.vertical_rays import VerticalRays
 from hpcseis.medium.water import is_water
-from hpcseis.processing.finishing.halves import Likeness, halves_of
+from hpcseis.processing.finishing.halves import Likeness, halves_of, support
 from hpcseis.processing.finishing.scales import Scales
 from hpcseis.processing.finishing.ties import Tie
 from hpcseis.signal.spectrum import estimate_band
@@ -132,6 +132,14 @@ class Migrated:
         x, _, down = gathers.axes
         values = halves_of(gathers.values, self.scales(x))
         return Field(values.swapaxes(0, 1), (x, Axis("half", 2, 1), down))
+
+    @property
+    def support(self) -> Field | None:
+        """From 0 to 1, how surely the `halves` share events around each of their samples."""
+        if self.halves is None:
+            return None
+        x, _, down = self.halves.axes
+        return Field(support(self.halves.values.swapaxes(0, 1), self.scales(x)), (x, down))
 
     def likeness(self, changed: "Migrated", is_crossed: bool) -> Likeness:
         """How alike the halves are once `changed`; if `is_crossed`, each to the other as it is."""

@@ -16,6 +16,7 @@ from hpcseis.processing.stacking.reflections import standard_error
 log = logging.getLogger(__name__)
 
 _FEWEST_OFFSETS = 4
+_LEAST_GAIN = 0.005  # as a share of the correlation; no eye would see less
 _MIXING = ("fx_filter", "dip_guided")  # after these the image is no longer its gathers' stack
 
 
@@ -88,17 +89,17 @@ def _chosen(entry: Entry, offered: Sequence[Candidate], migrated: Migrated) -> T
     if entry.step.name not in TRIED or migrated.halves is None:
         return Taken(entry, first.completed() if first.completed else first)
     before = migrated.likeness(migrated, False)
-    if not before.is_found:
+    is_crossed = entry.step.acts_on == "image"
+    found = [
+        migrated.likeness(one.operation(migrated), is_crossed) for one in offered if one.operation
+    ]
+    if not any(one.is_found for one in found):
         reason = "near and far offsets share no reflection on which it could be tested"
         if is_optional:
             return Taken(entry, Candidate(f"not needed: {reason}"))
         log.warning(
             "%s is applied as asked, but %s: it may make beds of noise", entry.label, reason
         )
-    is_crossed = entry.step.acts_on == "image"
-    found = [
-        migrated.likeness(one.operation(migrated), is_crossed) for one in offered if one.operation
-    ]
     if is_optional:
         offered = [
             Candidate("not needed: it gains nothing on traces that it has not seen"),
@@ -106,9 +107,11 @@ def _chosen(entry: Entry, offered: Sequence[Candidate], migrated: Migrated) -> T
         ]
         found = [before, *found]
     kept = 0
-    for number, (candidate, own) in enumerate(zip(offered, found, strict=True)):
+    for number, own in enumerate(found):
         error = standard_error(own.jackknife - found[kept].jackknife)
-        if is_clear_gain(own.correlation, found[kept].correlation, error, candidate.margin):
+        if own.is_found and is_clear_gain(
+            own.correlation, found[kept].correlation, error, _LEAST_GAIN
+        ):
             kept = number
     rows = [
         (

@@ -33,19 +33,24 @@ def angle_stacks(gathers: Floats, sines: Floats, edges: Floats) -> Floats:
     return np.stack(stacks, axis=1)
 
 
-def intercept_and_gradient(gathers: Floats, sines: Floats, widest: float) -> tuple[Floats, Floats]:
-    """The least-squares fit of A + B sin^2 (Shuey 1985), up to the `widest` angle in degrees.
+def intercept_and_gradient(
+    gathers: Floats, sines: Floats, widest: float, terms: int
+) -> tuple[Floats, Floats]:
+    """A and B of the least-squares fit of Shuey's (1985) form, up to the `widest` angle in degrees.
 
-    Both are zero where the angles are too few or too much alike to tell them apart.
+    The form is A + B sin^2, and with three `terms` also + C (tan^2 - sin^2). Both are zero where
+    the angles are too few or too much alike to tell the terms apart.
     """
-    weight, squared = _within(gathers, sines, 0, widest), sines**2
-    total = np.maximum(weight.sum(axis=1), 1e-9)
+    weight, squared = _within(gathers, sines, 0, widest), np.minimum(sines**2, 0.99)
+    shapes = [np.ones_like(squared), squared, squared**2 / (1 - squared)][:terms]
 
-    def mean(values: Floats) -> Floats:
-        return np.asarray(np.sum(weight * values, axis=1) / total)
+    def sums(values: Floats) -> Floats:
+        return np.stack([np.sum(weight * values * one, 1, float) for one in shapes], axis=-1)
 
-    centre = mean(squared)
-    variance = mean((squared - centre[:, None]) ** 2)
-    is_known = (variance > _LEAST_SPREAD**2) & (total > 2)
-    gradient = mean((squared - centre[:, None]) * gathers) / np.maximum(variance, 1e-12)
-    return is_known * (mean(gathers) - gradient * centre), is_known * gradient
+    normal = np.stack([sums(one) for one in shapes], axis=-1)
+    count = np.maximum(normal[..., 0, 0], 1e-9)
+    variance = normal[..., 1, 1] / count - (normal[..., 0, 1] / count) ** 2
+    is_known = (variance > _LEAST_SPREAD**2) & (count > terms + 1)
+    normal[~is_known] = np.eye(terms)
+    fit = np.linalg.solve(normal + 1e-12 * np.eye(terms), sums(gathers)[..., None])[..., 0]
+    return is_known * fit[..., 0], is_known * fit[..., 1]

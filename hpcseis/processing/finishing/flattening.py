@@ -7,10 +7,12 @@ that an event stays at the depth where the stack has it.
 import numpy as np
 from scipy import ndimage
 
-from hpcseis.core.arrays import Floats, peak_shift
+from hpcseis.core.arrays import Floats, peak_shift, smooth_step
+from hpcseis.processing.finishing.halves import halves_of, local_correlation
 from hpcseis.processing.finishing.scales import Scales
 from hpcseis.signal.shifting import sampled
 
+EV = [0.5, 0.3]
 _TRIALS = 17
 _SHARPNESS = 8  # the power of a trial's stack energy by which it counts in the mean
 
@@ -50,6 +52,15 @@ def residual_moveout(
     return np.asarray(
         scales.mean(contrast * best, width, 1) / (scales.mean(contrast, width, 1) + floor)
     )
+
+
+def moveout_trust(gathers: Floats, flattened: Floats, scales: Scales) -> Floats:
+    """From 0 to 1, how surely a moveout has lined up an event, and not noise: (column, sample).
+
+    A scan lines up something anywhere. Only an event is then alike on the near and the far offsets.
+    """
+    correlation = local_correlation(halves_of(flattened, scales), scales)
+    return smooth_step((correlation - EV[0]) / EV[1]).astype(np.float32)
 
 
 def trim_statics(

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.processing.finishing.scales import Scales
 from hpcseis.processing.stacking.reflections import standard_error
 
-_BLOCKS = 16
+_BLOCKS = 8, 4  # sideways and downward
+_CHANCE = 0.15  # a correlation that noise gives in one window of `support`
 _SIGNIFICANT = 3.0  # standard errors
 
 
@@ -24,9 +25,23 @@ def halves_of(gathers: Floats, scales: Scales) -> Floats:
     return np.asarray(np.einsum("khxz,xhz->kxz", shares, gathers))
 
 
+def local_correlation(halves: Floats, scales: Scales) -> Floats:
+    """The correlation of two halves in a window of several periods around each sample."""
+    one, other = scales.gain(halves.sum(axis=0)) * halves
+    product, first, second = (
+        scales.mean(a * b, 4, 1.5) for a, b in ((one, other), (one, one), (other, other))
+    )
+    return np.asarray(product / (np.sqrt(np.maximum(first * second, 0)) + 1e-6))
+
+
+def support(halves: Floats, scales: Scales) -> Floats:
+    """From 0 where two halves are no more alike than noise is, to 1 where they share events."""
+    return smooth_step((local_correlation(halves, scales) / _CHANCE - 1) / 2).astype(np.float32)
+
+
 @dataclass(frozen=True, eq=False)
 class Likeness:
-    """The sums, as (product or either power, block of columns), that correlate two images."""
+    """The sums, as (product or either power, block), that correlate two images."""
 
     sums: Floats
 
@@ -34,12 +49,12 @@ class Likeness:
     def of(cls, first: Floats, second: Floats, gain: Floats) -> "Likeness":
         """Compare (half, column, sample) images, each with the other half of the `second`."""
         one, other = gain * first, gain * second[::-1]
-        by_column = [
-            np.sum(pair, axis=(0, 2), dtype=float) for pair in (one * other, one**2, other**2)
-        ]
-        count = one.shape[1]
-        starts = np.unique(np.arange(_BLOCKS) * count // _BLOCKS)
-        return cls(np.add.reduceat(by_column, starts, axis=1))
+        sums = np.sum([one * other, one**2, other**2], axis=1, dtype=float)
+        for axis, count in enumerate(_BLOCKS, start=1):
+            sums = np.add.reduceat(
+                sums, np.unique(np.arange(count) * sums.shape[axis] // count), axis
+            )
+        return cls(sums.reshape(3, -1))
 
     @staticmethod
     def _correlation(sums: Floats) -> Floats:
@@ -58,4 +73,4 @@ class Likeness:
     @property
     def is_found(self) -> bool:
         """Whether the images are more alike than chance would make them."""
-        return self.correlation > _SIGNIFICANT * standard_error(self.jackknife)
+        return self.correlation > max(_SIGNIFICANT * standard_error(self.jackknife), _CHANCE)

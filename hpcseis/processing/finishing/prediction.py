@@ -90,7 +90,7 @@ def _predicted(values: np.ndarray, stride: int) -> np.ndarray:
     return np.where(np.array([has_all, has_all[::-1]])[..., None], [forward, backward], values)
 
 
-def blended(image: Floats, predictions: Floats, scales: Scales, strength: float) -> Floats:
+def blended(image: Floats, predictions: Floats, scales: Scales, strength: Floats | float) -> Floats:
     """The image, moved by up to `strength` towards what its two sides predict.
 
     It stays as it is where it departs from them far more than noise does nearby, as at a fault,

@@ -26,10 +26,14 @@ _WIDEST, _COUNT = 30.0, 3  # degrees, as far as Shuey's two terms hold; near, mi
 
 
 class AngleStackStep(FlowStepSettings):
-    """Adds `count` angle stacks up to `max_angle` degrees, an intercept and a gradient."""
+    """Adds `count` angle stacks up to `max_angle` degrees, an intercept and a gradient.
+
+    Those are fitted with two `terms` of Shuey's form, or on clean data with three.
+    """
 
     max_angle: Annotated[float, Key(ge=10, le=70)] | None = None
     count: Annotated[int, Key(ge=1, le=30)] | None = None
+    terms: Annotated[int, Key(ge=2, le=3)] | None = None
 
 
 def _sines(migrated: Migrated, gathers: Field) -> Floats:
@@ -58,7 +62,7 @@ def _candidates(migrated: Migrated, facts: Migrated, settings: AngleStackStep) -
     (x, _, down), sines = gathers.axes, _sines(migrated, gathers)
     sines = np.broadcast_to(sines, gathers.values.shape)
     stacks = angle_stacks(gathers.values, sines, np.linspace(0, widest, count + 1))
-    intercept, gradient = intercept_and_gradient(gathers.values, sines, widest)
+    intercept, gradient = intercept_and_gradient(gathers.values, sines, widest, settings.terms or 2)
     x = migrated.grid.x if x.n == migrated.grid.n else x
     middles = Axis("range_angle", count, widest / count, widest / count / 2)
     derived = {

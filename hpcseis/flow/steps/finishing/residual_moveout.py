@@ -1,14 +1,16 @@
 """The step that takes the last moveout out of the gathers, and stacks them again."""
 
-from functools import partial
-
 import numpy as np
 from pydantic import PositiveFloat
 
-from hpcseis.core.arrays import Floats
 from hpcseis.flow.finishing.migrated import Migrated
 from hpcseis.flow.step import Candidate, Step
-from hpcseis.processing.finishing.flattening import moveout_shape, residual_moveout, shifted
+from hpcseis.processing.finishing.flattening import (
+    moveout_shape,
+    moveout_trust,
+    residual_moveout,
+    shifted,
+)
 from hpcseis.settings.section import ShortTime
 from hpcseis.settings.switches import FlowStepSettings
 
@@ -33,35 +35,31 @@ def _candidates(
     shape, gain = moveout_shape(gathers, offsets.values, scales), scales.gain(gathers.sum(axis=1))
     reach = settings.max_shift / migrated.seconds if settings.max_shift else _REACH
 
-    def fitted(chosen: np.ndarray | slice, width: float) -> Floats:
-        return residual_moveout(gathers[:, chosen], shape[:, chosen], gain, scales, reach, width)[
-            :, None
-        ]
+    is_odd = np.arange(offsets.n) // _RUN % 2 == 1
 
-    def held_out(width: float, result: Migrated) -> Migrated:
-        is_odd = np.arange(offsets.n) // _RUN % 2 == 1
-        moveout = np.where(is_odd[:, None], fitted(~is_odd, width), fitted(is_odd, width))
-        return result.with_gathers(shifted(gathers, moveout * shape))
-
-    def completed(width: float) -> Candidate:
-        moveout = fitted(slice(None), width)
+    def candidate(width: float) -> Candidate:
+        odd, even = (
+            residual_moveout(gathers[:, own], shape[:, own], gain, scales, reach, width)[:, None]
+            for own in (is_odd, ~is_odd)
+        )
+        unseen = np.where(is_odd[:, None], even, odd) * shape
+        trust = moveout_trust(gathers, shifted(gathers, unseen), scales)[:, None]
+        moveout = trust * (odd + even) / 2
         size = 1000 * np.std(moveout) * migrated.seconds / migrated.period
-        finding = f"a moveout of {size:.2g} ms RMS is taken out, smooth over {width * length:.3g} m"
+        smooth = f"smooth over {width * length:.3g} m"
         keys = {"max_shift": reach * migrated.seconds, "width": width * length}
-        return Candidate(
-            finding,
+        kept = Candidate(
+            f"a moveout of {size:.2g} ms RMS is taken out, {smooth}",
             lambda result: result.with_gathers(shifted(gathers, moveout * shape)),
             keys=keys,
         )
-
-    return [
-        Candidate(
-            f"smooth over {width * length:.3g} m",
-            partial(held_out, width),
-            completed=partial(completed, width),
+        return Candidate(
+            smooth,
+            lambda result: result.with_gathers(shifted(gathers, trust * unseen)),
+            completed=lambda: kept,
         )
-        for width in ([settings.width / length] if settings.width else _WIDTHS)
-    ]
+
+    return list(map(candidate, [settings.width / length] if settings.width else _WIDTHS))
 
 
 STEP = Step(
