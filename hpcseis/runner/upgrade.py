@@ -35,6 +35,8 @@ def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
         saved = _with_former(saved, _former_waves(saved["fingerprint"]["settings"]))
     if version < 5 and saved["fingerprint"]["settings"]["task"] in ("mva", "auto"):
         saved = _with_former(saved, {"mva.eta": False})
+    if version < 5 and saved["fingerprint"]["settings"]["task"] == "auto":
+        saved = _with_former(saved, {"auto.finish": False})
     return saved
 
 

@@ -11,6 +11,7 @@ import hpcseis
 from hpcseis import Axis, Field, InputError, Survey, read_traces, write_su
 from hpcseis.cli.main import main
 from hpcseis.io.formats.layout import detect_layout
+from hpcseis.io.grids.labels import Labels
 from hpcseis.io.grids.reading import read_grid
 from hpcseis.io.lines.conversion import copy_traces, write_grid
 from hpcseis.medium.checks import check_velocity
@@ -145,7 +146,7 @@ MODEL = Field(np.add.outer(X.values, 2000 + Z.values), (X, Z), "m/s")
 
 
 def test_a_first_sample_in_lag_time_a_is_read_and_written(tmp_path):
-    write_grid(path := tmp_path / "v.sgy", MODEL, "velocity", {})
+    write_grid(path := tmp_path / "v.sgy", MODEL, "velocity", Labels())
     with segyio.open(path, "r+") as file:
         assert file.header[0][segyio.TraceField.LagTimeA] == 200
         for header in file.header:
@@ -157,7 +158,7 @@ def test_an_exported_line_opens_in_segyio_as_it_is(tmp_path):
     offset = Axis("offset", 3, 100, 100)
     gathers = Field(np.ones((X.n, 3, Z.n)), (X.named("gather_x"), offset, Z))
     for field, ensemble in ((MODEL, 1), (gathers, 3)):
-        write_grid(path := tmp_path / f"{ensemble}.sgy", field, "a", {})
+        write_grid(path := tmp_path / f"{ensemble}.sgy", field, "a", Labels())
         with segyio.open(path) as file:
             assert file.ilines.tolist() == [1] and file.xlines.tolist() == list(range(1, 21))
             assert file.bin[segyio.BinField.Traces] == ensemble == len(file.offsets)
@@ -166,10 +167,10 @@ def test_an_exported_line_opens_in_segyio_as_it_is(tmp_path):
 
 
 def test_rsf_names_its_samples_in_full_and_a_copy_keeps_its_own(tmp_path):
-    write_grid(path := tmp_path / "v.rsf", MODEL, "velocity", {})
+    write_grid(path := tmp_path / "v.rsf", MODEL, "velocity", Labels())
     assert f'in="{path}@"' in path.read_text()
     (copy := tmp_path / "copy").mkdir()
     for name in ("v.rsf", "v.rsf@"):
         (copy / name).write_bytes((tmp_path / name).read_bytes())
-    write_grid(path, 2 * MODEL, "velocity", {})
+    write_grid(path, 2 * MODEL, "velocity", Labels())
     np.testing.assert_array_equal(read_grid(copy / "v.rsf").values, MODEL)

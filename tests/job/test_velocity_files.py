@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from hpcseis import Axis, Field, InputError
 from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.io.grids.labels import Labels
 from hpcseis.io.lines.conversion import write_grid
 from hpcseis.job.common import DepthGridSettings
 from hpcseis.job.medium.velocity import VelocitySettings
@@ -45,7 +46,7 @@ def madagascar(path):
 
 
 def ours(path):
-    write_grid(path, Field(MODEL, (X, Z), "m/s"), "velocity", {})
+    write_grid(path, Field(MODEL, (X, Z), "m/s"), "velocity", Labels())
 
 
 FORMS = {

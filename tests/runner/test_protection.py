@@ -19,6 +19,7 @@ import hpcseis
 from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.cli.main import main
 from hpcseis.core.errors import explain
+from hpcseis.io.grids.labels import Labels
 from hpcseis.io.lines.conversion import write_grid
 from hpcseis.io.store.scratch import ScratchTraces
 from hpcseis.runner.context import JobContext
@@ -82,7 +83,7 @@ def test_no_input_ever_changes(tmp_path_factory, task, flags, name, model, expor
     spread = Survey(np.repeat([0, 22, 46], 24), np.tile(RECEIVERS, 3), TIME)
     line = (np.vstack([hammer(x) for x in (0, 22, 46)]), spread) if task == "refraction" else ()
     data = su_with(out / name, *line)
-    write_grid(out / model, MODEL, "velocity", {})
+    write_grid(out / model, MODEL, "velocity", Labels())
     if named_by == "folder" and name.endswith(".su") and task != "model":
         data = out
     elif named_by in ("link", "hard link"):
@@ -220,7 +221,7 @@ def test_a_job_that_is_run_from_its_own_folder_leaves_its_file_alone(shots, tmp_
 
 def test_commands_keep_what_they_read_and_what_is_not_theirs(shots, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_grid(Path("v.rsf"), MODEL, "velocity", {})
+    write_grid(Path("v.rsf"), MODEL, "velocity", Labels())
     Path("in.rsf").write_text(Path("v.rsf").read_text().replace("v.rsf@", "in.bin"))
     shutil.copy("v.rsf@", "in.bin")
     write_job(Path("job.yaml"), job_of("pstm", shots, "out"))

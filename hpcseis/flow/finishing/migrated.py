@@ -1,6 +1,6 @@
 """A migrated result on its way through the finishing steps."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -141,12 +141,28 @@ class Migrated:
         x, _, down = self.halves.axes
         return Field(support(self.halves.values.swapaxes(0, 1), self.scales(x)), (x, down))
 
-    def likeness(self, changed: "Migrated", is_crossed: bool) -> Likeness:
-        """How alike the halves are once `changed`; if `is_crossed`, each to the other as it is."""
-        assert self.halves is not None and changed.halves is not None
-        own, new = (one.values.swapaxes(0, 1) for one in (self.halves, changed.halves))
-        gain = self.scales(self.halves.axes[0]).gain(own.sum(axis=0))
-        return Likeness.of(new, own if is_crossed else new, gain)
+    def likenesses(
+        self, trials: Sequence["Migrated"], is_crossed: bool
+    ) -> tuple[list[Likeness], list[bool]]:
+        """How alike the halves of each trial are, and whether they share any reflection.
+
+        If `is_crossed`, each is compared with the other half as that is here.
+        """
+        halves = [
+            one.halves.values.swapaxes(0, 1) for one in (self, *trials) if one.halves is not None
+        ]
+        assert self.halves is not None
+        scales, own = self.scales(self.halves.axes[0]), halves[0]
+        gain, pairs = (
+            scales.gain(own.sum(axis=0)),
+            [(new, own if is_crossed else new) for new in halves[1:]],
+        )
+        # No step acts where the halves share nothing, and such parts would only dilute a score.
+        shared = np.max(
+            [support(one, scales) for one in halves[: 1 if is_crossed else None]], axis=0
+        )
+        scores = [Likeness.of(*pair, gain * shared**2) for pair in pairs]
+        return scores, [Likeness.of(*pair, gain).is_found for pair in pairs]
 
     def with_gathers(self, values: Floats) -> "Migrated":
         """The result with other gathers, whose change is stacked into the image."""

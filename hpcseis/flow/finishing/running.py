@@ -16,7 +16,9 @@ from hpcseis.processing.stacking.reflections import standard_error
 log = logging.getLogger(__name__)
 
 _FEWEST_OFFSETS = 4
-_LEAST_GAIN = 0.005  # as a share of the correlation; no eye would see less
+# As shares of the correlation. A shift between the halves changes it far more than it changes
+# their stack, so a step on gathers must gain more to be seen in the image.
+_LEAST_GAIN = {"image": 0.005, "gathers": 0.05}
 _MIXING = ("fx_filter", "dip_guided")  # after these the image is no longer its gathers' stack
 
 
@@ -88,12 +90,10 @@ def _chosen(entry: Entry, offered: Sequence[Candidate], migrated: Migrated) -> T
     is_optional, first = entry.settings.optional, offered[0]
     if entry.step.name not in TRIED or migrated.halves is None:
         return Taken(entry, first.completed() if first.completed else first)
-    before = migrated.likeness(migrated, False)
-    is_crossed = entry.step.acts_on == "image"
-    found = [
-        migrated.likeness(one.operation(migrated), is_crossed) for one in offered if one.operation
-    ]
-    if not any(one.is_found for one in found):
+    trials = [migrated, *(one.operation(migrated) for one in offered if one.operation)]
+    found, are_real = migrated.likenesses(trials, is_crossed=entry.step.acts_on == "image")
+    before = found[0]
+    if not any(are_real):
         reason = "near and far offsets share no reflection on which it could be tested"
         if is_optional:
             return Taken(entry, Candidate(f"not needed: {reason}"))
@@ -102,16 +102,15 @@ def _chosen(entry: Entry, offered: Sequence[Candidate], migrated: Migrated) -> T
         )
     if is_optional:
         offered = [
-            Candidate("not needed: it gains nothing on traces that it has not seen"),
+            Candidate("not needed: it gains too little on traces that it has not seen"),
             *offered,
         ]
-        found = [before, *found]
-    kept = 0
-    for number, own in enumerate(found):
+    else:
+        found, are_real = found[1:], are_real[1:]
+    kept, least = 0, _LEAST_GAIN[entry.step.acts_on]
+    for number, (own, is_real) in enumerate(zip(found, are_real, strict=True)):
         error = standard_error(own.jackknife - found[kept].jackknife)
-        if own.is_found and is_clear_gain(
-            own.correlation, found[kept].correlation, error, _LEAST_GAIN
-        ):
+        if is_real and is_clear_gain(own.correlation, found[kept].correlation, error, least):
             kept = number
     rows = [
         (

@@ -12,7 +12,7 @@ from hpcseis.processing.finishing.halves import halves_of, local_correlation
 from hpcseis.processing.finishing.scales import Scales
 from hpcseis.signal.shifting import sampled
 
-EV = [0.5, 0.3]
+_EVENT = 0.5, 0.8  # the correlations of near and far offsets between which trust rises
 _TRIALS = 17
 _SHARPNESS = 8  # the power of a trial's stack energy by which it counts in the mean
 
@@ -26,8 +26,11 @@ def shifted(gathers: Floats, shifts: Floats) -> Floats:
 
 
 def moveout_shape(gathers: Floats, offsets: Floats, scales: Scales) -> Floats:
-    """The parabola of residual moveout, with a mean of 0 and a range of 1 over live offsets."""
-    live = scales.mean((gathers != 0).swapaxes(0, 1).astype("f4"), 1, 1).swapaxes(0, 1) + 1e-6
+    """The parabola of residual moveout, with a mean of 0 and a range of about 1."""
+    # An offset counts for its share in the stack, whose events then stay where they are.
+    stack = gathers.sum(axis=1)
+    shares = scales.mean(gathers.swapaxes(0, 1) * (stack * scales.gain(stack) ** 2), 4, 1)
+    live = np.maximum(shares, 0).swapaxes(0, 1) + 1e-6
     squared = ((offsets / (np.abs(offsets).max() or 1)) ** 2).astype("f4")[:, None]
     shape = squared - np.average(np.broadcast_to(squared, live.shape), 1, live, keepdims=True)
     spread = np.sqrt(np.average(shape**2, 1, live, keepdims=True))
@@ -60,7 +63,7 @@ def moveout_trust(gathers: Floats, flattened: Floats, scales: Scales) -> Floats:
     A scan lines up something anywhere. Only an event is then alike on the near and the far offsets.
     """
     correlation = local_correlation(halves_of(flattened, scales), scales)
-    return smooth_step((correlation - EV[0]) / EV[1]).astype(np.float32)
+    return smooth_step((correlation - _EVENT[0]) / (_EVENT[1] - _EVENT[0])).astype(np.float32)
 
 
 def trim_statics(

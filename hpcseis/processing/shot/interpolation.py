@@ -1,9 +1,9 @@
 """Interpolating a shot's missing traces, beyond aliasing, by kriging with local slopes.
 
-In a small window a shot is a few plane waves. Their power at each slowness is fitted to the live
-traces by sparse Bayesian learning (Wipf and Rao 2004), and pooled over an octave either way. An
-alias lies at another slowness at each frequency, so only true slopes survive the pooling. That
-power gives the covariance between any two places, from which the missing traces are kriged.
+In a small window a shot is a few events, straight or curved. Their power at each slowness is fitted
+to the live traces by sparse Bayesian learning (Wipf and Rao 2004), and pooled over an octave either
+way. An alias lies at another slowness at each frequency, so only true slopes survive the pooling.
+That power gives the covariance between any two places, from which the missing traces are kriged.
 """
 
 from dataclasses import dataclass
@@ -15,13 +15,13 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.geometry.survey import Survey
 from hpcseis.signal.shot import ShotGather
 
-_NEIGHBOURS = 8  # live traces in a window
+_NEIGHBOURS = 6  # live traces in a window
 _AT_ONCE = 2  # gaps that one window fills
-_PERIODS = 12  # in a window of time
-_ITERATIONS = 8
+_PERIODS = 8  # in a window of time
+_ITERATIONS = 12
 _HIGHEST = 3.0  # the highest frequency that is interpolated, over the dominant one
 _LEAST_NOISE = 1e-3  # as a share of the power, which keeps single precision stable
-_WIDEST_GAP = 8  # in trace spacings; a wider one is left open
+_WIDEST_GAP = 12  # in trace spacings; a wider one is left open
 
 
 @dataclass(frozen=True)
@@ -93,9 +93,14 @@ class Interpolation:
         steps = 2 * int(np.ptp(known) * frequency[-1] / self.slowest) + 9
         slowness = np.linspace(-1, 1, steps) / self.slowest
         phase = -2j * np.pi * frequency[:, None, None] * slowness[:, None]
-        waves, to_wanted = (
-            np.exp(phase * (x - known.mean())).astype("c8") for x in (known, wanted)
-        )
+        middle = float(wanted.mean()) or float(known.mean())
+
+        def events(offsets: Floats) -> np.ndarray:
+            """Straight events, and those that curve as a reflection does about the source."""
+            shapes = offsets - middle, (offsets**2 - middle**2) / (2 * middle)
+            return np.concatenate([np.exp(phase * one).astype("c8") for one in shapes], axis=1)
+
+        waves, to_wanted = events(known), events(wanted)
         amplitudes = _plane_waves(spectra[: len(frequency)].astype("c8"), waves)
         found = np.zeros((len(wanted), *spectra.shape[:2]), complex)
         found[:, : len(frequency)] = (amplitudes @ to_wanted).transpose(2, 0, 1)

@@ -55,7 +55,7 @@ def check_export(job: Job) -> None:
 
 def export(job: Job, fields: Mapping[str, AnyField], provenance: Provenance) -> list[str]:
     """Write the datasets in the formats that the job asks for, and return the files' names."""
-    if not job.export:
+    if not job.export or "velocity" not in fields:  # as from modelling in a formula
         return []
     delivery, written = job.delivery or DeliverySettings(), []
     labels = replace(
