@@ -77,6 +77,7 @@ class LineFacts:
     is_compensated: bool = False  # whether the dispersion of that Q has been undone
     replacement_velocity: float | None = None  # with which statics have moved the stations
     interpolation: Interpolation | None = None  # which adds traces when the shots are written
+    delays_at_mute: Floats | None = None  # each trace's statics when a table muted it
     # The band that the signal occupied, once whitening has raised the noise beside it.
     occupied: tuple[float, float] | None = None
 
@@ -84,6 +85,11 @@ class LineFacts:
     def water(self) -> WaterLayer | None:
         """The water layer, if the line is at sea."""
         return self.sea.water if self.sea else None
+
+    @property
+    def delays(self) -> Floats:
+        """The static delay that has been taken off each trace."""
+        return self.model.by_trace(self.field_delays + self.residual_delays)
 
     @property
     def signal(self) -> Reflections | None:

@@ -18,7 +18,7 @@ from hpcseis.flow.opening import scaled_reader
 from hpcseis.flow.running import Taken, run_flow
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.settings import ProcessSettings
-from hpcseis.flow.step import Entry, Operation
+from hpcseis.flow.step import Candidate, Entry, Operation
 from hpcseis.io.formats.headers import COORDINATES, HEIGHTS, scaled
 from hpcseis.io.formats.trace_writer import whole_lengths
 from hpcseis.picking import scan
@@ -27,7 +27,7 @@ from hpcseis.processing.shot import editing
 from hpcseis.processing.stacking import moveout
 from hpcseis.processing.stacking.velocity import Stacking
 from hpcseis.signal.conditioning import Conditioning
-from hpcseis.signal.mute import Mute
+from hpcseis.signal.mute import Mute, VaryingMute, mute_weights
 from hpcseis.signal.shifting import advanced, sampled
 from hpcseis.signal.short_filter import ShortFilter
 from hpcseis.signal.shot import ShotGather
@@ -135,6 +135,21 @@ class ProcessedShots:
         return np.clip(1000 * (start + facts.delay), 1, 2**15 - 1)
 
 
+def _muting_again(mute: VaryingMute, facts: LineFacts) -> Operation:
+    """Zeroes what filters have spread ahead of a given mute, which moves with the statics."""
+    start = mute.start(facts.survey) - facts.delays + np.asarray(facts.delays_at_mute)
+    taper = min(mute.taper, facts.period) / 4
+
+    def muted(shot: ShotGather) -> ShotGather:
+        own = start[shot.numbers]
+        has_spread = shot.time.values[(shot.traces != 0).argmax(axis=1)] < own
+        return shot.changed(
+            shot.traces * mute_weights(shot.time, np.where(has_spread, own, -np.inf), taper)
+        )
+
+    return muted
+
+
 def through_flow(
     entries: Sequence[Entry], line: WorkingLine, raw: ShotReader, facts: LineFacts
 ) -> tuple[list[Taken], ProcessedShots]:
@@ -147,6 +162,8 @@ def through_flow(
     with line.context.phase("trials"):
         line.team.on_root(read_sample)
     taken, found = run_flow(entries, line, facts)
+    if isinstance(found.mute, VaryingMute) and found.delays_at_mute is not None:
+        line.add("the mute", Candidate("", _muting_again(found.mute, found)), found.survey)
     done = line.stored()
     return taken, ProcessedShots(done, replace(found, period=line.dominant_period(found)))
 

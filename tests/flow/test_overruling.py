@@ -269,3 +269,10 @@ def test_every_step_is_a_function_of_one_gather(name):
     traces = getattr(steps, name)(TRACES[:24] + 0.01 * NOISE[:24], shot, **keys)
     assert traces.shape == (24, 301) and np.isfinite(traces).all() and traces.any()
     assert "keywords" in getattr(steps, name).__doc__
+
+
+def test_a_mute_table_holds_after_statics_and_deconvolution():
+    statics = {"sources": [[x, 0.0063] for x in np.unique(SURVEY.source_x)]}
+    flow = [{"mute": [[0, 0.1], [600, 0.4]]}, {"statics": statics}, {"deconvolution": "spiking"}]
+    traces = process_shots(TRACES + NOISE, SURVEY, flow=flow)["data"].values
+    assert np.abs(first_live(traces) - (0.0957 + SURVEY.offset / 2000)).max() < 0.0021

@@ -61,9 +61,13 @@ class VerticalRays:
         other = self.tables(few)[name][:, 1:-1]
         steps = np.diff(other) if down.n > 1 else np.ones(1)
         # Waves are shortest in depth where the ground is slow.
-        step = round_length(float(np.quantile(steps, 0.1 if name == "z" else 0.5)))
+        step = round_length(float(np.quantile(steps, 0.1)))
+        if name == "t":  # as recorders have it: 1, 2 or 4 ms, or a half of those
+            step = 1e-3 * 2 ** np.floor(np.log2(1e3 * np.median(steps)) + 1e-6)
         first = step * np.floor(other[:, 0].min() / step) if name == "z" else 0.0
-        return Axis.covering(name, float(first), max(float(other[:, -1].max()), first + step), step)
+        return Axis.covering(
+            name, float(first), max(float(other[:, -1].max()), first + step), float(step)
+        )
 
     def stretched(self, field: Field, down: Axis, is_model: bool = False) -> Field:
         """A field of the other domain on `down`. Waves end with their axis, and models go on."""

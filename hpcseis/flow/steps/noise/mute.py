@@ -87,7 +87,7 @@ def _along(mute: FirstArrivalMute | VaryingMute, facts: LineFacts) -> Candidate:
     changes = {"is_muted": True, "mute": mute}
     if isinstance(mute, VaryingMute):
         finding = f"the shots are muted as the table says, at {len(mute.places)} place(s)"
-        return Candidate(finding, mute, changes)
+        return Candidate(finding, mute, changes | {"delays_at_mute": facts.delays})
     finding = (
         f"first arrivals at {mute.velocity:.0f} m/s are muted, to {mute.times[0]:.3f} s at an "
         f"offset of {mute.offsets[0]:.0f} m and {mute.times[-1]:.3f} s at {mute.offsets[-1]:.0f} m"
