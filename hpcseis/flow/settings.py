@@ -1,13 +1,13 @@
 """The `process` section, which has a key for each step, and the flow that it describes."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import create_model
+from pydantic import BeforeValidator, create_model
 
 from hpcseis.flow.catalogue import DEFAULT_FLOW, STEPS
 from hpcseis.flow.listing import FlowItem, FlowSettings, step_keys
 from hpcseis.job.medium.velocity import VelocitySettings
-from hpcseis.settings.section import example
+from hpcseis.settings.section import example, switch_as_number
 from hpcseis.settings.switches import FlowStepSettings, WaterStep
 
 if TYPE_CHECKING:
@@ -16,6 +16,11 @@ else:
     ListedStep = create_model(
         "ListedStep", __base__=FlowItem, __module__=__name__, **step_keys(STEPS.values(), False)
     )
+
+
+def _unless_off(value: Any) -> Any:
+    """False switches a given velocity off, as it does a step."""
+    return None if isinstance(value, str | bool) and switch_as_number(value) == 0 else value
 
 
 class _ProcessSettings(FlowSettings):
@@ -31,7 +36,9 @@ class _ProcessSettings(FlowSettings):
     list, the data decide. Settings with `optional: true` are kept only if they measure better."""
     water: WaterStep | None = example({"velocity": 1490, "depth": 80}, None)
     """Whether the line is at sea, with its water's velocity and a level floor's depth in metres."""
-    velocity: VelocitySettings | None = example("picks.txt", None)
+    velocity: Annotated[VelocitySettings | None, BeforeValidator(_unless_off)] = example(
+        "picks.txt", None
+    )
     """The stacking velocity, in any form of `velocity`. The stack, the residual statics and the
     Radon filter use it. Default: from a scan."""
     waveforms: bool = False

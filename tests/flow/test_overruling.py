@@ -276,3 +276,10 @@ def test_a_mute_table_holds_after_statics_and_deconvolution():
     flow = [{"mute": [[0, 0.1], [600, 0.4]]}, {"statics": statics}, {"deconvolution": "spiking"}]
     traces = process_shots(TRACES + NOISE, SURVEY, flow=flow)["data"].values
     assert np.abs(first_live(traces) - (0.0957 + SURVEY.offset / 2000)).max() < 0.0021
+
+
+def test_interpolation_warns_of_traces_that_it_cannot_foretell(caplog):
+    steps.interpolation(TRACES[:24], SURVEY[:24])
+    assert "cannot foretell" not in caplog.text
+    steps.interpolation(NOISE[:24], SURVEY[:24], velocity=1500)
+    assert "cannot foretell" in caplog.text

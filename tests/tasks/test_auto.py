@@ -50,6 +50,7 @@ def test_data_alone_give_the_depths_and_flat_gathers(result):
         "mva",
         "tomography",
         "psdm",
+        "finish",
     }
 
 
