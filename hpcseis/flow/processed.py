@@ -111,7 +111,7 @@ class ProcessedShots:
             for name, values in zip(names, whole, strict=True):
                 headers[name] = values
         for name in ("offset", "cdp", "mute"):
-            headers[name] = np.round(self.between(recorded[name]))
+            headers[name] = np.floor(self.between(recorded[name]) + 0.5)
         headers["tracf"][share > 0] = 0
         headers["tracl"] = headers["tracr"] = np.arange(1, len(headers) + 1)
         return headers

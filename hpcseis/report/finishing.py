@@ -54,5 +54,5 @@ def _tie_part(number: int, tie: Mapping[str, Any], fields: Mapping[str, Field]) 
         f"correlation with the synthetic goes from {tie['correlation_before']:.2f} to "
         f"{tie['correlation']:.2f}."
     )
-    doubt = "" if tie["holds"] else " Chance could give as much, so this tie is not used."
+    doubt = "" if tie["holds"] else " That is too little to be sure of, so this tie is not used."
     return Part(f"Well {number}", note + doubt, figure)

@@ -213,10 +213,11 @@ def _resumed(task: Task, job: Job, team: Team, options: RunOptions) -> Beginning
     is_whole &= not (saved.get("supersedes") or (options.update and task.is_chain))
     is_same = saved["fingerprint"]["settings"] == fresh.fingerprint["settings"]
     stands = is_whole and computes_the_same(saved["fingerprint"], fresh.fingerprint)
+    only_exports = stands and options.update and not (is_same and Ledger(folder).has_exports)
     return replace(
         fresh,
         states=saved["states"],
-        is_finished=is_whole and is_same,
+        is_finished=is_whole and is_same and not only_exports,
         former_defaults=former,
-        only_exports=stands and options.update and not is_same,
+        only_exports=only_exports,
     )

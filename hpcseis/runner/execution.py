@@ -3,7 +3,7 @@
 import json
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -12,11 +12,13 @@ from hpcseis.api.files import open_result
 from hpcseis.core.errors import explain
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid
+from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.log_marks import BRIEF_IN_A_STEP, FILE_ONLY
 from hpcseis.core.machine.limits import peak_memory
 from hpcseis.core.version import VERSION
 from hpcseis.io.atomic import write_text
 from hpcseis.io.protection import remove_if_ours
+from hpcseis.io.store.provenance import Provenance
 from hpcseis.io.store.result import Result, unread
 from hpcseis.io.store.result_file import (
     RESULT,
@@ -102,7 +104,9 @@ def execute(task: Task, job: Job, team: Team, options: RunOptions, lines: JobLog
             return None
         checkpoints.check_lock()
         serial = team.serial_seconds - serial_before
-        result = _write_results(plan.job, outcome, context, lines.warnings, peaks, started, serial)
+        result = _write_results(
+            task, plan.job, outcome, context, lines.warnings, peaks, started, serial
+        )
         checkpoints.check_lock()
         kept = {k: state for k, state in checkpoints.states.items() if k in task.continued_from}
         _close(beginning, kept, result.summary)
@@ -127,18 +131,25 @@ def _close(beginning: Beginning, states: States, summary: dict[str, Any]) -> Non
     beginning.ledger.end()
 
 
+def _export(
+    task: Task, job: Job, fields: Mapping[str, AnyField], provenance: Provenance
+) -> list[str]:
+    if SEGY_DATA in task.writes:
+        export_shots(job, provenance)
+    return export(job, fields, provenance)
+
+
 def _export_again(task: Task, beginning: Beginning) -> None:
     """Write the exports of a finished job as it now asks for them, from its result."""
     job = beginning.plan.job
-    log.info("only the exports have changed, and are written again")
+    log.info("the results stand, and only their exports are written again")
     result, provenance = open_result(job.output), read_provenance(job.output / RESULT)
-    if SEGY_DATA in task.writes:
-        export_shots(job)
-    result.summary["exported"] = export(job, unread(result), provenance)
+    result.summary["exported"] = _export(task, job, unread(result), provenance)
     _close(beginning, beginning.states or {}, result.summary)
 
 
 def _write_results(
+    task: Task,
     job: Job,
     outcome: Outcome,
     context: JobContext,
@@ -157,7 +168,7 @@ def _write_results(
         line = acquisition.line if acquisition else None
         provenance = outcome.provenance or provenance_of(job, line, outcome.metrics)
         write_fields(folder / RESULT, fields, context.job_text, provenance)
-        exported = export(job, fields, provenance)
+        exported = _export(task, job, fields, provenance)
         write_choices(folder, outcome.choices)
     if job.report:
         with context.phase("report"):

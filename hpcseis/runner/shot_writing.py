@@ -14,7 +14,9 @@ from hpcseis.io.atomic import flush_to_disk, partial_path, replacing, telling_of
 from hpcseis.io.formats.headers import HEADER_BYTES
 from hpcseis.io.formats.layout import detect_layout
 from hpcseis.io.formats.trace_writer import place_records
+from hpcseis.io.grids.labels import CARDS, Labels
 from hpcseis.io.lines.conversion import copy_traces
+from hpcseis.io.store.provenance import Provenance
 from hpcseis.io.store.scratch import lock_bytes, writing_turn
 from hpcseis.job.common import Job
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
@@ -31,10 +33,13 @@ def unwanted_copy(job: Job) -> list[str]:
     return [] if "segy" in (job.export or ()) else [SEGY_DATA]
 
 
-def export_shots(job: Job) -> None:
+def export_shots(job: Job, provenance: Provenance) -> None:
     """Write the shots' copy as SEG-Y, if the job exports that format."""
     if not unwanted_copy(job):
-        copy_traces(detect_layout(job.output / DATA, "little"), job.output / SEGY_DATA, "segy")
+        labels = Labels(provenance=provenance, text=(job.delivery and job.delivery.text) or ())
+        notes = ["SHOTS, WITH LENGTHS IN METRES", *labels.cards(None, False, CARDS - 1)]
+        shots = detect_layout(job.output / DATA, "little")
+        copy_traces(shots, job.output / SEGY_DATA, "segy", notes=notes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -343,3 +343,27 @@ def test_finish_image_equals_its_task_whose_choices_give_it_again(tmp_path):
     assert "Well 1" in (task.folder / "report.html").read_text()
     chosen = yaml.safe_load((task.folder / "choices/keys.yaml").read_text())
     assert misfit(finish_image(fields, **chosen["finish"])["image"], task["image"]) < 1e-4
+
+
+def test_cycle_skips_are_bridged_and_an_empty_density_is_passed_over(tmp_path, caplog):
+    lines = las_file(tmp_path / "a.las").read_text().replace("~A", "RHOB.G/CC :\n~A").splitlines()
+    rows = [f"{row} -999.25" for row in lines[12:]]
+    rows[900:904] = [f"{row.split()[0]} 450 -999.25" for row in rows[900:904]]
+    (tmp_path / "a.las").write_text("\n".join(lines[:12] + rows))
+    log = read_las(tmp_path / "a.las", None, None)[0]
+    assert log.density is None and log.velocity.min() > 1800 and "4 samples" in caplog.text
+
+
+def test_a_well_on_another_datum_is_warned_of(tmp_path):
+    assert not tied(tmp_path / "a.las", 0, 0).summary["warnings"]
+    (warning,) = tied(tmp_path / "a.las", 0, 0, elevation=70).summary["warnings"]
+    assert "counts from the survey's datum" in warning
+
+
+def test_auto_refuses_a_well_off_its_line_before_any_work(line, tmp_path):
+    tie = {"well_tie": {"log": las_file(tmp_path / "a.las"), "cdp": 9000}}
+    with pytest.raises(InputError, match=r"outside the image .*CDP 1 to"):
+        hpcseis.run(
+            {"task": "auto", "data": line, "output": tmp_path / "out", "finish": tie}, quiet=True
+        )
+    assert not (tmp_path / "out").exists()

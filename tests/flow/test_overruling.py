@@ -95,6 +95,8 @@ def test_a_mute_table_is_interpolated_in_offset_and_along_the_line(tmp_path):
     share = np.clip((SURVEY.midpoint - 100) / 300, 0, 1)
     wanted = 0.1 + 0.1 * share + SURVEY.offset * (0.0005 + 0.0003 * share)
     assert np.abs(first_live(steps.mute(NOISE, SURVEY, table=rows)) - wanted - 0.002).max() < 0.0021
+    behind = [[x, -offset, t] for x, offset, t in rows]
+    assert np.array_equal(*(steps.mute(NOISE, SURVEY, table=one) for one in (behind, rows)))
     lines = [f"{101 + x / 12.5:g},{offset / 0.3048},{1000 * t}\n" for x, offset, t in rows]
     (tmp_path / "mute.csv").write_text("".join(["CDP,Offset (ft),TWT (ms)\n", *lines]))
     numbered = replace(SURVEY, headers={"cdp": 101 + SURVEY.midpoint / 12.5})

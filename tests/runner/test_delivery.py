@@ -29,6 +29,7 @@ def placed(line, tmp_path_factory):
     hpcseis.write_su(path, traces, replace(survey, headers=headers))
     process = {"flow": [{"statics": {"velocity": 1750}}, {"bandpass": [3, 6, 60, 80]}]}
     job = {"task": "process", "data": path, "output": path.with_name("process"), "report": False}
+    job |= {"export": "segy", "delivery": {"text": "Line 12"}}
     return hpcseis.run(job | {"process": process}, quiet=True).folder / "data.su"
 
 
@@ -92,6 +93,28 @@ def test_the_text_header_has_the_datum_the_history_and_the_users_lines(delivered
     )  # which the user's lines do not mislead
     assert read.axes == delivered["image"].axes and np.array_equal(
         read.values, delivered["image"].values
+    )
+
+
+def test_a_velocity_that_is_delivered_in_feet_is_read_back_as_such(delivered, placed, tmp_path):
+    job = {
+        "task": "pstm",
+        "data": placed,
+        "velocity": delivered.folder / "velocity.sgy",
+        "output": tmp_path,
+    }
+    found = hpcseis.run(
+        job | {"grid": {"t": {"n": 20, "step": 0.004}}, "report": False}, quiet=True
+    )
+    assert np.allclose(found["velocity"].values, 2000)
+
+
+def test_the_shots_copy_has_the_history_and_statics_tables_are_along_the_line(placed):
+    text = placed.with_suffix(".sgy").read_bytes()[:3200].decode("cp037")
+    assert "HISTORY: statics" in text and "Line 12" in text
+    table = np.loadtxt(placed.parent / "choices/statics_receivers.txt", skiprows=2)
+    assert np.allclose(
+        table[:, 0], np.unique(hpcseis.read_traces(placed)[1].receiver_x.round(2)), atol=0.01
     )
 
 

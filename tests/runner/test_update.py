@@ -47,6 +47,9 @@ def test_other_exports_are_written_without_migrating_again(job):
     assert stamps(job["output"]) == before and "image_depth.su" in found.summary["exported"]
     assert not list(job["output"].glob("*.sgy"))
     assert hpcseis.run(other, quiet=True, update=True).summary == found.summary
+    (job["output"] / "image_depth.su").unlink()
+    hpcseis.run(other, quiet=True, update=True)
+    assert stamps(job["output"]) == before and (job["output"] / "image_depth.su").exists()
 
 
 def test_an_interrupted_update_leaves_the_old_results_and_goes_on(job, tmp_path):

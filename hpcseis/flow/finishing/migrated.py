@@ -13,7 +13,6 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.core.lazy_field import AnyField, whole
-from hpcseis.io.maps.frame import Frame
 from hpcseis.io.store.provenance import Provenance
 from hpcseis.medium.in_time.dix import interval_from_rms
 from hpcseis.medium.in_time.vertical_rays import VerticalRays
@@ -76,11 +75,6 @@ class Migrated:
     def down(self) -> Axis:
         """The vertical axis."""
         return self.image.axes[-1]
-
-    @property
-    def frame(self) -> Frame:
-        """The frame in which a well is placed."""
-        return Frame(None, self.provenance.cdps)
 
     @cached_property
     def rays(self) -> VerticalRays:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hpcseis.core.errors import InputError
+from hpcseis.core.log_marks import silenced
 from hpcseis.flow.checks import ON_LINES_ONLY
 from hpcseis.flow.finishing.migrated import Migrated
 from hpcseis.flow.finishing.settings import TRIED, FinishSettings
@@ -55,7 +56,8 @@ def check_finishing(settings: FinishSettings, migrated: Migrated | None) -> None
             if migrated and not own.optional and (reason := _why_not(entry, migrated)):
                 raise InputError(f"{reason.removeprefix('left out: ')}: leave it out")
             if step.check is not None:
-                step.check(migrated, own, earlier)
+                with silenced():  # the step says the same when it is taken
+                    step.check(migrated, own, earlier)
         except InputError as fault:
             key = f"flow, step {number} ({step.name})" if settings.flow else step.name
             raise InputError(f"finish.{key}: {fault}") from None

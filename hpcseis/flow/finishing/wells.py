@@ -11,6 +11,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.flow.finishing.migrated import Migrated
+from hpcseis.io.maps.frame import CdpNumbers
 from hpcseis.io.wells.checkshots import read_checkshots
 from hpcseis.io.wells.las import read_las
 from hpcseis.medium.well_log import WellLog
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _FEWEST_PERIODS = 4  # of the log within the image
 _NEAR = 0.5  # periods sideways, within which the image's traces are averaged
+_LARGE_CHANGE = 0.2  # of the velocity; a migration is seldom so far off
 _KNOT_PERIODS = 3  # between the times at which the depths are tied
 
 
@@ -52,19 +54,20 @@ class WellSettings(Settings):
         if migrated is not None:
             known = migrated.provenance
             top = known.level if elevation is None else (known.datum or 0) - elevation
+            log.info("depth zero of %s lies at z = %g m", self.log.name, top + 0.0)
         return replace(found, z=top + found.z, checkshots=shots and (top + shots[0], shots[1]))
 
-    def place(self, migrated: Migrated) -> complex:
-        """Where the well stands, which must be within the image."""
-        grid, cdps = migrated.grid, migrated.provenance.cdps
+    def place(self, grid: LateralGrid, cdps: CdpNumbers | None, margin: float = 0.0) -> complex:
+        """Where the well stands, which must be within a `margin` of an image's columns."""
         if (self.y is not None) != grid.is_3d or (self.cdp is not None and cdps is None):
             wanted = "`x` and `y`" if grid.is_3d else "`x` or `cdp`" if cdps else "`x` alone"
             raise InputError(f"on this image, place the well of {self.log.name} by {wanted}")
         x = cdps.midpoints(np.array(self.cdp)) if cdps and self.cdp is not None else self.x
         place = np.array([x]) + 1j * self.y if self.y is not None else np.array([x], float)
-        if grid.distance_outside(place)[0] > grid.x.step:
+        if grid.distance_outside(place)[0] > grid.x.step + margin:
+            numbers = f"; CDP {cdps.numbers[0]:.0f} to {cdps.numbers[-1]:.0f}" if cdps else ""
             raise InputError(
-                f"the well of {self.log.name} lies outside the image ({grid}): move it"
+                f"the well of {self.log.name} lies outside the image ({grid}{numbers}): move it"
             )
         found: complex = place[0]
         return found
@@ -84,7 +87,8 @@ class TiedWell:
     @classmethod
     def of(cls, settings: WellSettings, migrated: Migrated, reach: float) -> "TiedWell":
         """Tie a well, with a shift of at most `reach` seconds."""
-        well, place, grid = settings.read(migrated), settings.place(migrated), migrated.grid
+        well, grid = settings.read(migrated), migrated.grid
+        place = settings.place(grid, migrated.provenance.cdps)
         at = np.unravel_index(grid.nearest(np.array([place]))[0], grid.shape)
         column = grid[tuple(slice(k, k + 1) for k in at)]
         halves = [round(_NEAR * migrated.scales(axis).columns) for axis in grid.axes]
@@ -144,6 +148,13 @@ def with_well_depths(migrated: Migrated, wells: Sequence[TiedWell]) -> Migrated:
     """The result with a velocity that puts each well's events at their logged depths."""
     grid, t, is_time = migrated.grid, migrated.time, migrated.down.name == "t"
     ratios = np.array([well.velocity_ratio(migrated, t.values) for well in wells])
+    change = float(np.abs(ratios - 1).max())
+    log.info("the wells change the interval velocity by up to %.0f%%", 100 * change)
+    if change > _LARGE_CHANGE:
+        log.warning(
+            "the wells change the velocity by up to %.0f%%: check that each `elevation`, or the "
+            "log's own, counts from the survey's datum", 100 * change,
+        )  # fmt: skip
     places = np.array([well.place for well in wells])
     nearness = (np.abs(grid.places[:, None] - places) + 1e-3 * grid.x.step) ** -2.0
     factor = nearness / nearness.sum(axis=1, keepdims=True) @ ratios

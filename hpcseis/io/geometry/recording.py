@@ -10,7 +10,7 @@ from hpcseis.io.formats.headers import scaled, time_unit
 from hpcseis.io.formats.trace_writer import survey_headers, whole_lengths
 from hpcseis.io.geometry.overrides import Overrides
 from hpcseis.io.geometry.positions import datum_elevation, map_coordinates
-from hpcseis.io.maps.projection import Placement
+from hpcseis.io.maps.projection import UNMOVED, Placement
 from hpcseis.medium.water import WaterLayer
 
 _NUMBERS = ["fldr", "tracf", "ep", "cdp"]
@@ -25,7 +25,7 @@ class Recording:
     uphole_time: Floats
     datum: float  # the elevation of z = 0
     on_map: Floats | None  # (source or receiver, trace, x or y), if the line has a place there
-    direction: tuple[float, float]
+    placement: Placement
 
     @classmethod
     def of(
@@ -39,13 +39,15 @@ class Recording:
             headers["sut"] * time_unit(headers),
             datum_elevation(headers, overrides),
             unit * np.array(map_coordinates(headers, overrides)) if placement else None,
-            placement.direction if placement else (1, 0),
+            placement or UNMOVED,
         )
 
     @property
     def receiver_place(self) -> Floats | None:
         """Each receiver's distance along the line, which unlike its x is the same in all shots."""
-        return None if self.on_map is None else self.on_map[1] @ self.direction
+        if self.on_map is None:
+            return None
+        return np.asarray(self.placement.from_map(self.on_map[1] @ np.array([1, 1j])).real)
 
     def headers(self, survey: Survey, water: WaterLayer | None) -> np.ndarray:
         """Headers for these traces at the survey's heights, readable without any overrides."""

@@ -87,17 +87,16 @@ class Labels:
         known = self.provenance
         return ((known.datum or 0) - known.level * (down.name == "t")) / self.metres + 0.0
 
-    def cards(self, down: Axis, is_waves: bool, room: int) -> list[str]:
-        """The datum, the polarity, the history and the user's lines, on at most `room` cards."""
+    def cards(self, down: Axis | None, is_waves: bool, room: int) -> list[str]:
+        """Any axis's datum, the polarity, the history and the user's lines, on `room` cards."""
         known, unit, cards = self.provenance, self.unit.upper(), []
-        if known.datum is not None:
-            zero = "TIME" if down.name == "t" else "DEPTH"
-            cards.append(
-                f"DATUM: {zero} ZERO IS AT ELEVATION {self.datum(down):.2f} {unit} (BYTES 53-60)"
-            )
-            speed = known.replacement_velocity
+        if down is not None and known.datum is not None:
+            zero, speed = "TIME" if down.name == "t" else "DEPTH", known.replacement_velocity
             said = f"{speed / self.metres:.0f} {unit}/S (BYTES 93-94)" if speed else "NONE"
-            cards.append(f"REPLACEMENT VELOCITY: {said}")
+            cards += [
+                f"DATUM: {zero} ZERO IS AT ELEVATION {self.datum(down):.2f} {unit} (BYTES 53-60)",
+                f"REPLACEMENT VELOCITY: {said}",
+            ]
         if is_waves:
             cards.append("POLARITY: A RISE IN IMPEDANCE IS POSITIVE, IF THE WAVELET IS ZERO PHASE")
         own = user_cards(self.text)

@@ -22,7 +22,7 @@ from hpcseis.io.grids.cubes import Cube, find_cube
 from hpcseis.io.maps.projection import Placement
 
 _OWN_AXIS = re.compile(r"C [34] ([xy]) (-?\d+(?:\.\d+)?) to (-?\d+(?:\.\d+)?) m \((\d+) every")
-_OWN_CARDS = 4
+_AXIS_CARDS, _UNIT_CARDS = 4, 8  # the first cards of our own header, which state those
 _CDP, _ENDS = ("cdpx", "cdpy"), (("sx", "sy"), ("gx", "gy"))  # the headers that hold positions
 VERTICAL = {"z": "VERTICAL AXIS: DEPTH", "t": "VERTICAL AXIS: TIME"}
 
@@ -42,7 +42,13 @@ def read_trace_grid(layout: Layout) -> StoredGrid:
     found, values = _arrangement(layout), read_samples(layout, np.arange(layout.traces))
     if found.axes is None:
         return StoredGrid(values[found.order])
-    return StoredGrid(values[found.order], found.axes, None, found.depth, found.beside)
+    return StoredGrid(values[found.order], found.axes, _unit(layout), found.depth, found.beside)
+
+
+def _unit(layout: Layout) -> str | None:
+    """The unit of a velocity that hpcseis has delivered in feet. No other file states one."""
+    stated = re.search(r"SAMPLES IN UNITS OF (\S+)", _text_header(layout, _UNIT_CARDS))
+    return "ft/s" if layout.feet and stated and stated[1] == "ft/s" else None
 
 
 def trace_grid_axes(layout: Layout) -> tuple[Axis, ...] | None:
@@ -88,11 +94,11 @@ def vertical_name(layout: Layout) -> str:
     return next((name for name, mark in VERTICAL.items() if mark in text), "down")
 
 
-def _text_header(layout: Layout) -> str:
+def _text_header(layout: Layout, cards: int = _AXIS_CARDS) -> str:
     with open_unpacked(layout.path) as file:
         text = file.read(layout.start).decode("cp037")
     # Our own file states its axes on its first cards. The later ones may hold a user's text.
-    return text[: _OWN_CARDS * 80] if text.startswith("C 1 WRITTEN BY HPCSEIS") else text
+    return text[: cards * 80] if text.startswith("C 1 WRITTEN BY HPCSEIS") else text
 
 
 def is_cube(layout: Layout) -> bool:

@@ -81,7 +81,9 @@ def write_grid(path: Path, field: Field, name: str, labels: Labels) -> None:
             np.save(file, values) if ending == ".npy" else values.tofile(file)
 
 
-def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = None) -> None:
+def copy_traces(
+    layout: Layout, path: Path, kind: Format, step: float | None = None, notes: Sequence[str] = ()
+) -> None:
     """Copy every trace with its whole header to SU or SEG-Y, a piece at a time."""
     headers = read_extended_headers(layout, {**FIELDS, **FINE_TIME})
     extended = whole_headers(headers)[_EXTENDED] if headers.dtype["sx"].kind == "f" else None
@@ -118,7 +120,7 @@ def copy_traces(layout: Layout, path: Path, kind: Format, step: float | None = N
     fine = fine_time(Axis("t", 1, step, starts[0])) if step else {}
     with replacing(path) as temporary, temporary.open("wb") as file:
         if kind == "segy":
-            file.write(_file_header(layout, 1e6 * (step or 0), largest_record(headers)))
+            file.write(_file_header(layout, 1e6 * (step or 0), largest_record(headers), notes))
         for piece in read_records(layout):
             records = np.zeros(len(piece), record)
             ours = records.view(np.uint8).reshape(len(piece), -1)
@@ -190,9 +192,9 @@ def _rescale_times(records: np.ndarray, kind: Format, old: Integers, new: Intege
     times[:] = np.clip(np.round(exact), -(2**15), 2**15 - 1)
 
 
-def _file_header(layout: Layout, interval: float, ensemble: int) -> bytes:
+def _file_header(layout: Layout, interval: float, ensemble: int, notes: Sequence[str]) -> bytes:
     """A SEG-Y file header, with the original's text and its facts of the survey if it has those."""
-    header = bytearray(file_header(layout.samples, interval, [], layout.feet, ensemble))
+    header = bytearray(file_header(layout.samples, interval, notes, layout.feet, ensemble))
     if layout.format != "segy":
         return bytes(header)
     with open_unpacked(layout.path) as file:

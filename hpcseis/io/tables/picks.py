@@ -84,11 +84,12 @@ def read_held_picks(
         raise InputError(f"{table.path} does not say where its picks lie: add a column x or cdp")
     t, velocity = columns["t"], columns["v"]
     table.refuse(
-        (t <= 0) | (t > survey.time.last),
+        (t < 0) | (t > survey.time.last),
         f"this pick lies outside the record, which ends at {survey.time.last:g} s: give seconds, "
         "or head the column t(ms)",
     )
     table.refuse(velocity <= 0, "this pick's velocity is not positive")
+    t = np.maximum(t, survey.time.step)  # an RMS velocity needs some time to average over
     names = np.array([table.row_name(row) for row in range(len(t))])
     picks = HeldPicks(places_on(survey, table, frame), t, velocity, _errors(table), names)
     picks.check(bounds)

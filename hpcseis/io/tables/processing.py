@@ -66,6 +66,7 @@ def read_mute(
         f"this time lies far after the record's end, at {survey.time.last + delay:g} s: give "
         "seconds, or head the column t(ms)",
     )
+    offset = -offset if offset.max() <= 0 else offset  # one side alone holds for both
     known = np.unique(places)
     rows = [np.flatnonzero(places == place) for place in known]
     curves = [

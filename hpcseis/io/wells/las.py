@@ -4,11 +4,12 @@ import io
 import logging
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.earth import FASTEST_ARRIVAL, SLOWEST_SOIL
@@ -31,6 +32,7 @@ _SPEEDS = {
 }  # fmt: skip
 _DENSITIES = {"gm?/(c3|cc|cm3)|gcc": 1e3, "kg?/m3": 1.0}
 _DENSE = (800.0, 6000.0)  # kg/m3, from oil to ore
+_SKIP, _BED = 2.0, 15.0  # few beds differ by this factor from the median of so many metres
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,11 @@ class _Source:
 
     def within(self, curve: Any, values: Floats, limits: tuple[float, float], unit: str) -> Floats:
         """The values, with NaN for those that no rock has. If those are most, the unit is wrong."""
+        if not np.isfinite(values).any():
+            raise self.fault(curve, "holds no values: name another curve")
         is_rock = (values > limits[0]) & (values < limits[1])
         if 2 * is_rock.sum() <= np.isfinite(values).sum() or is_rock.sum() < 2:
-            usual = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else np.nan
+            usual = np.median(values[np.isfinite(values)])
             raise self.fault(
                 curve, f"gives about {usual:.3g} {unit}, as no rock does: check its unit"
             )
@@ -124,12 +128,29 @@ def read_las(path: Path, sonic: str | None, density: str | None) -> tuple[WellLo
     if len(np.unique(logged)) < 2:
         raise source.fault(las.curves[0], "has fewer than two depths with a sonic value")
     z, mass = z[(z >= logged.min()) & (z <= logged.max())], None
-    if (of_mass := _curve(las, path, density, _DENSITY)) is not None:
+    of_mass = _curve(las, path, density, _DENSITY)
+    if of_mass is not None and np.isfinite(source.numbers(of_mass)).any():
         values = source.size(of_mass, _DENSITIES, "G/CC or KG/M3") * source.numbers(of_mass)
         mass = bridged(source.within(of_mass, values, _DENSE, "kg/m3"))
     else:
         log.info("%s has no density, which is taken from Gardner's rule", path.name)
-    return WellLog(z, 1 / bridged(1 / speed), mass), _reference(las, source, per_unit)
+    return _without_skips(WellLog(z, 1 / bridged(1 / speed), mass), path), _reference(
+        las, source, per_unit
+    )
+
+
+def _without_skips(well: WellLog, path: Path) -> WellLog:
+    """The log without its cycle skips: short stretches far slower or faster than their beds."""
+    size = min(2 * round(_BED / np.median(np.diff(well.z)) / 2) + 1, len(well.z))
+    usual = ndimage.median_filter(well.velocity, size, mode="mirror")
+    if not (is_skip := np.abs(np.log(well.velocity / usual)) > np.log(_SKIP)).any():
+        return well
+    log.warning(
+        "%s: %d samples of the sonic log, from %g m on, are over %g times off their neighbours. "
+        "They are taken for cycle skips, and bridged",
+        path.name, is_skip.sum(), well.z[is_skip][0], _SKIP,
+    )  # fmt: skip
+    return replace(well, velocity=np.where(is_skip, usual, well.velocity))
 
 
 def _reference(las: Any, source: _Source, per_unit: float) -> float | None:

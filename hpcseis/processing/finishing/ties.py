@@ -18,6 +18,7 @@ from hpcseis.signal.filters import padded_length
 _FINER = 32  # lags in each sample
 _WAVELET_PERIODS = 2.0  # on each side of its centre
 _GAIN_PERIODS = 3.0  # the sigma of the gain that takes slow changes of amplitude out
+_VAGUEST = 30.0  # degrees: a phase of a larger standard error is no better than none
 _CHANCE = 0.02  # of a tie's being accepted with an unrelated trace
 
 
@@ -37,8 +38,8 @@ class Tie:
 
     @property
     def holds(self) -> bool:
-        """Whether the correlation is more than chance."""
-        return self.correlation > self.chance
+        """Whether the correlation is more than chance, and tells the phase."""
+        return self.correlation > self.chance and self.errors[1] < _VAGUEST
 
 
 def tie(

@@ -24,7 +24,7 @@ def listed_step(name: str, keys: Mapping[str, Any] | bool) -> Any:
 def keys_text(keys: Mapping[str, Any]) -> str:
     """The text of keys.yaml."""
     heading = (
-        "# What was chosen. Copy these keys into the job, edit them, and run it with --update.\n"
+        "# What was chosen. To hold or edit it, copy these keys and their tables to your job.\n"
     )
     return heading + to_yaml(_plain(keys))
 

@@ -73,6 +73,12 @@ class Ledger:
             return path.name not in EXPORTABLE or path.name in self._exported
         return (name.as_posix(), _mark(path)) in self._entries
 
+    @property
+    def has_exports(self) -> bool:
+        """Whether every file that the last run has exported is still there."""
+        names = {name for name, _ in self._entries} & {*EXPORTABLE, "data.sgy"}
+        return all((self._folder / name).exists() for name in names)
+
     def begin(self, former: Iterable[Path]) -> None:
         """Start the hidden list, before the summary goes. Adopt an old release's `former` files."""
         if self._is_unlisted:

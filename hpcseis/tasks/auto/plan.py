@@ -227,6 +227,14 @@ def _check_late_steps(job: AutoJob, steps: list[str], raw: MvaPlan) -> None:
         log.warning("the picks hold the start of the waveform inversion, and not its result")
     if "finish" in steps:
         check_finishing(job.finish, None)
+        ties = (
+            one.settings.given.get("wells", ())
+            for one in job.finish.entries()
+            if one.settings.enabled
+        )
+        for well in (well for wells in ties for well in wells):
+            # The image in depth may reach past the midpoints, as far as the stations.
+            well.place(raw.analysis.imaging.grid, line.cdps, np.abs(line.survey.offset).max() / 2)
         if any(one.step.name == "convert" and one.settings.enabled for one in job.finish.entries()):
             raise InputError("finish.convert: the image of auto is in depth. Use delivery.domain")
     for name in ("process", "finish"):

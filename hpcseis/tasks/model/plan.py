@@ -16,7 +16,7 @@ from hpcseis.parallel.context import Context
 from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.processing.spoiling import Faults, Spoiling, as_recorded
 from hpcseis.processing.statics.surface_consistent import SurfaceModel
-from hpcseis.runner.shot_writing import DATA, ShotFile, export_shots
+from hpcseis.runner.shot_writing import DATA, ShotFile
 from hpcseis.runner.task import Outcome
 from hpcseis.tasks.model.kinds import Kind, plan_reflections, plan_waves
 from hpcseis.tasks.model.report import report
@@ -65,7 +65,6 @@ class ModelPlan:
         if not context.team.is_root:
             return None
         log.info("data: %s", path)
-        export_shots(self.job)
         fields = self.kind.fields()
         if (spoiling := self.spoiling) is not None:
             is_reversed = np.zeros(len(spoiling.model.sources), bool), spoiling.is_reversed

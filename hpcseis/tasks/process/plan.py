@@ -18,7 +18,7 @@ from hpcseis.processing.demultiple.surface_multiples import convolution_for
 from hpcseis.processing.stacking.comparison import compare
 from hpcseis.processing.stacking.velocity import Stacking
 from hpcseis.runner.scratch_passes import ScratchPasses
-from hpcseis.runner.shot_writing import DATA, export_shots, unwanted_copy
+from hpcseis.runner.shot_writing import DATA, unwanted_copy
 from hpcseis.runner.task import Outcome
 from hpcseis.signal.data import time_datum
 from hpcseis.signal.shot_reading import ShotReader
@@ -82,7 +82,6 @@ class ProcessPlan:
         passes.discard_all()
         findings.tell()
         log.info("data: %s", job.output / DATA)
-        export_shots(job)
         fields, choices = stacked.fields(), choices_of(findings, self.acquisition.line, job)
         parts = partial(report, fields, findings, shown, compared)
         return Outcome(fields, findings.metrics(), parts, self.acquisition, choices=choices)

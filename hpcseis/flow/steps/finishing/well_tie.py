@@ -55,9 +55,9 @@ def _candidates(migrated: Migrated, facts: Migrated, settings: WellTieStep) -> l
         )
         if not tie.holds:
             log.warning(
-                "the tie to %s is not used, since chance could give its correlation of %.2f (up to "
-                "%.2f): check the well's place, elevation and checkshots, or raise max_shift",
-                name, tie.correlation, tie.chance,
+                "the tie to %s is not used. Its correlation is %.2f, where chance could give %.2f, "
+                "and its phase is known to %.0f degrees: check the well's place, elevation and "
+                "checkshots, or raise max_shift", name, tie.correlation, tie.chance, tie.errors[1],
             )  # fmt: skip
     good = [well for well in wells if well.tie.holds]
     weights = np.array([well.tie.errors[1] ** -2 for well in good])
@@ -94,7 +94,7 @@ def _check(migrated: Migrated | None, settings: WellTieStep, earlier: Sequence[E
     for well in settings.wells:
         well.read(migrated)
         if migrated is not None:
-            well.place(migrated)
+            well.place(migrated.grid, migrated.provenance.cdps)
 
 
 STEP = Step(

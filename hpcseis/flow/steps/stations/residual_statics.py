@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import PositiveInt, model_validator
 
+from hpcseis.core.log_marks import silenced
 from hpcseis.flow.aligning import alignment_of, why_not_aligned
 from hpcseis.flow.checks import check_window
 from hpcseis.flow.facts import LineFacts
@@ -76,7 +77,8 @@ def _candidates(
 
 
 def _check(facts: LineFacts, settings: ResidualStaticsStep, earlier: Sequence[Entry]) -> None:
-    settings.delays(facts)
+    with silenced():  # the step gives the warnings
+        settings.delays(facts)
     check_window(facts, settings, earlier)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from hpcseis.core.geometry.survey import refuse_3d
+from hpcseis.core.log_marks import silenced
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate, Entry, Step, nothing
@@ -98,7 +99,8 @@ def _to_datum(
 
 
 def _check(facts: LineFacts, settings: StaticsStep, earlier: Sequence[Entry]) -> None:
-    settings.delays(facts)
+    with silenced():  # the step gives the warnings
+        settings.delays(facts)
     if settings.refraction is not None:
         refuse_3d(facts.survey, "`refraction`")
         open_weathering(settings.refraction, facts.survey)

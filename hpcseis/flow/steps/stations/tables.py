@@ -26,11 +26,12 @@ class DelayTables(FlowStepSettings):
             return None
         found = list(vars(facts.model.zeros()).values())
         for number, side in enumerate(_SIDES):
-            places, is_listed = getattr(facts.model, side).x, found[number] != 0
-            if (given := getattr(self, side)) is not None:
-                found[number], is_listed = read_delays(
-                    given, side, places, facts.survey, facts.frame, facts.records
-                )
+            if (given := getattr(self, side)) is None:
+                continue
+            places = getattr(facts.model, side).x
+            found[number], is_listed = read_delays(
+                given, side, places, facts.survey, facts.frame, facts.records
+            )
             if not is_listed.all():
                 log.warning(
                     "the tables of statics list %d of the %d %s, and the others are not shifted",
