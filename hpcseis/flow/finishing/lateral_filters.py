@@ -14,6 +14,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.flow.finishing.migrated import Migrated
 from hpcseis.flow.step import Candidate
+from hpcseis.processing.finishing.halves import shared_share
 from hpcseis.processing.finishing.prediction import blended
 from hpcseis.processing.finishing.scales import Scales
 from hpcseis.settings.switches import FlowStepSettings
@@ -35,7 +36,10 @@ class LateralFilterStep(FlowStepSettings):
 def filter_candidates(
     predict: Predict, migrated: Migrated, facts: Migrated, settings: LateralFilterStep
 ) -> list[Candidate]:
-    """A candidate for each reach. In its trial it filters only the halves, each on its own."""
+    """A candidate for each reach. In its trial it filters only the halves, each on its own.
+
+    What it takes from both halves alike is no noise, but a fault or a steep bed, and is given back.
+    """
     length, strength = migrated.seconds * migrated.speed, settings.strength or _STRENGTH
 
     shared = migrated.support
@@ -64,7 +68,18 @@ def filter_candidates(
 
         def whole(result: Migrated) -> Migrated:
             image = filtered(result.image, reach, len(result.grid.axes))
-            return replace(result, image=image, filtered_halves=halves())
+            if (before := migrated.halves) is None or (after := halves()) is None:
+                return replace(result, image=image)
+            removed, x = before.values - after.values, before.axes[0]
+            back = shared_share(removed.swapaxes(0, 1), migrated.scales(x))
+            on_image = LateralGrid(x).resampled(back, result.grid)
+            return replace(
+                result,
+                image=replace(
+                    image, values=image.values + on_image * (result.image.values - image.values)
+                ),
+                filtered_halves=replace(after, values=after.values + back[:, None] * removed),
+            )
 
         finding = f"each trace takes up to {strength:.0%} from those within {reach * length:.3g} m"
         kept = Candidate(finding, whole, keys={"width": reach * length, "strength": strength})

@@ -25,11 +25,13 @@ def halves_of(gathers: Floats, scales: Scales) -> Floats:
     return np.asarray(np.einsum("khxz,xhz->kxz", shares, gathers))
 
 
-def local_correlation(halves: Floats, scales: Scales) -> Floats:
-    """The correlation of two halves in a window of several periods around each sample."""
+def local_correlation(
+    halves: Floats, scales: Scales, window: tuple[float, float] = (4, 1.5)
+) -> Floats:
+    """The correlation of two halves around each sample, in a `window` of sigmas in periods."""
     one, other = scales.gain(halves.sum(axis=0)) * halves
     product, first, second = (
-        scales.mean(a * b, 4, 1.5) for a, b in ((one, other), (one, one), (other, other))
+        scales.mean(a * b, *window) for a, b in ((one, other), (one, one), (other, other))
     )
     return np.asarray(product / (np.sqrt(np.maximum(first * second, 0)) + 1e-6))
 
@@ -37,6 +39,15 @@ def local_correlation(halves: Floats, scales: Scales) -> Floats:
 def support(halves: Floats, scales: Scales) -> Floats:
     """From 0 where two halves are no more alike than noise is, to 1 where they share events."""
     return smooth_step((local_correlation(halves, scales) / _CHANCE - 1) / 2).astype(np.float32)
+
+
+def shared_share(halves: Floats, scales: Scales) -> Floats:
+    """The share of two halves' sum that they have in common, on the small scale of a fault.
+
+    For a correlation c the share is 2c / (1 + c). This is its tangent at zero, which keeps more.
+    """
+    correlation = local_correlation(halves, scales, window=(0.75, 1))
+    return np.clip(2 * correlation, 0, 1).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
