@@ -18,6 +18,7 @@ from hpcseis.medium.in_time.dix import rms_from_depth
 from hpcseis.signal.conditioning import automatic_gain
 
 _SMOOTHING = (0.4, 0.2)  # wavelengths, along x and z
+_AROUND_A_FAULT = (30.0, 80.0)  # metres, along x and z
 _SAMPLES_PER_PERIOD, _GAIN_PERIODS, _LAG_PERIODS = 16, 8, 2
 
 
@@ -37,6 +38,7 @@ class KnownEarth:
     velocity: Field
     log_impedance: Floats
     depths: tuple[float, float]
+    faults: Floats  # the x and z of each place where a reflector is steeper than 32 degrees
     covered: Axis
     water_depth: Floats | None
     weathering_base: Floats | None
@@ -49,10 +51,13 @@ class KnownEarth:
         axes = Axis("x", vp.shape[0], step), Axis("z", vp.shape[1], step)
         beds = np.nanmean(truth["reflectors"], axis=1)
         first, last = np.quantile(midpoints, [0.1, 0.9])
+        left, right = truth["reflectors"][:, :-4], truth["reflectors"][:, 4:]
+        is_cut = (np.abs(right - left) > 2.5 * step) & (np.minimum(left, right) > 0)
         return cls(
             Field(vp, axes),
             np.log(vp * truth["rho"]),
             (0.9 * beds[0], 1.05 * beds[-1]),
+            np.column_stack([step * (np.nonzero(is_cut)[1] + 2), (left + right)[is_cut] / 2]),
             Axis.covering("x", first, last, 4 * step),
             truth.get("water_depth"),
             truth.get("weathering_base"),
@@ -111,6 +116,14 @@ class KnownEarth:
         assert self.water_depth is not None
         true = np.interp(self.covered.values, self.velocity.axes[0].values, self.water_depth)
         return float(np.abs(water_depth.resampled(self.covered).values - true).mean())
+
+    def fault_sharpness(self, image: Field) -> float:
+        """The RMS change of an image from trace to trace, near where faults cut the reflectors."""
+        x, z = image.axes
+        middles = x.values[:-1] + x.step / 2
+        near_x = np.abs(middles[:, None] - self.faults[:, 0]) <= _AROUND_A_FAULT[0]
+        near_z = np.abs(z.values - self.faults[:, 1:]) <= _AROUND_A_FAULT[1]
+        return float(np.sqrt(np.mean(np.diff(image.values, axis=0)[near_x @ near_z] ** 2)))
 
     def tie(self, image: Field, period: float) -> Tie:
         """Tie an image in depth to the reflectivity, which is first given the image's spectrum."""

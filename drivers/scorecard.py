@@ -19,7 +19,7 @@ from hpcseis import Axis, Field, InputError, Result
 COLUMNS = (
     "line", "verdict", "RMS velocity, %", "beyond twice the uncertainty, %", "velocity in depth, %",
     "floor, m", "lag, ms", "phase, degrees", "likeness", "image, unfinished and finished",
-    "signal band, Hz", "reversed", "seconds",
+    "fault kept", "signal band, Hz", "reversed", "seconds",
 )  # fmt: skip
 FIELD_FILES = (".su", ".sgy", ".segy", ".yaml")
 
@@ -86,6 +86,9 @@ def against_the_truth(result: Result, line: Path, folder: Path) -> Row:
             for name in ("unfinished_image", "image")
         ),
     }
+    if len(earth.faults):
+        before, after = (earth.fault_sharpness(result[n]) for n in ("unfinished_image", "image"))
+        row["fault kept"] = f"{after / before:.2f}"
     if earth.water_depth is not None:
         floor = analysis.get("water_depth")
         row["floor, m"] = "not found" if floor is None else f"{earth.floor_error(floor):.1f}"
