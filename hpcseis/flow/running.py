@@ -181,7 +181,8 @@ def _advance_sample(
             return []
         found, was = Reflections(**trial["reflections"]), facts.guide.signal_band()
         is_same = found.signal_band() < was * _NEW_SEARCH_GAIN and not kept.may_uncover
-        if facts.guide.is_found and is_same:
+        # A guide can follow a bubble or a multiple, and is lost with it when a step removes that.
+        if facts.guide.is_found and found.is_found and is_same:
             if had_stand_in:
                 found = sample.reflections(facts, facts.guide) or found
             return [facts.guide.state(), found.state()]
