@@ -41,6 +41,14 @@ def causal_line(sign=1):
     return fine[:, ::4] + 0.001 * NOISE
 
 
+def test_reflections_are_sought_anew_once_a_step_removes_what_was_taken_for_them(tmp_path):
+    echoes = [(t, 1450, (-1) ** n) for n, t in enumerate(np.arange(0.3, 1.3, 0.11))]
+    slow = bandpass(hyperbolas(SURVEY, echoes), 0.004, [3, 6, 12, 16])
+    traces = 30 * slow + hyperbolas(SURVEY, BEDS) + NOISE
+    summary = processed(tmp_path, traces, flow=[{"bandpass": [17, 22, 50, 60]}])[1].summary
+    assert summary["no_reflections"] is None
+
+
 @pytest.mark.long
 def test_steps_run_in_the_order_written_and_may_come_twice(tmp_path):
     traces, wide, narrow = hyperbolas(SURVEY, BEDS) + 0.1 * NOISE, [4, 8, 60, 80], [8, 12, 40, 50]
