@@ -17,7 +17,9 @@ from hpcseis.flow.settings import ProcessSettings
 from hpcseis.settings.section import validate
 from hpcseis.tasks.catalogue import load_job
 
-STEPS = [name for name in ProcessSettings.model_fields if name not in ("flow", "waveforms")]
+STEPS = [
+    name for name in ProcessSettings.model_fields if name not in ("flow", "waveforms", "velocity")
+]
 EVENTS = [(0.4, 1900, 1), (0.7, 2100, -1), (1.0, 2300, 1)]
 
 
