@@ -22,7 +22,7 @@ from hpcseis.medium.checks import as_velocity
 from hpcseis.medium.grid_design import GridDesign
 from hpcseis.medium.in_time.conversion import volume_in_depth
 from hpcseis.medium.model import Model
-from hpcseis.migration.kirchhoff.depth.imaging import plan_depth_imaging
+from hpcseis.migration.depth_imaging import plan_depth_imaging
 from hpcseis.migration.kirchhoff.depth.line_imaging import warn_of_high_stations
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
 from hpcseis.migration.kirchhoff.settings import MAX_ANGLE, MAX_STRETCH, PsdmSettings, PstmSettings
@@ -135,8 +135,8 @@ def migrate_depth(
     """Prestack Kirchhoff depth migration with true amplitudes: task `psdm`, on arrays.
 
     Traveltimes and weights come from eikonal or ray tables, and `method="beams"` first stacks over
-    Fresnel zones, as in Ferreira (2007). A reflector images as the wavelet times its reflection
-    coefficient.
+    Fresnel zones. `method="gaussian_beams"` images every arrival, after Ferreira (2007) and Hill
+    (2001). A reflector images as the wavelet times its reflection coefficient.
 
     Parameters
     ----------
@@ -166,7 +166,7 @@ def migrate_depth(
         The stack.
     gathers : Field on (x, offset, z), or (x, y, offset, z)
         The common-image gathers (CIGs): on a line at every column, unless `gather_spacing` is
-        given.
+        given. With `angle_gathers`, they have angles in place of offsets.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from hpcseis.core.field import Field
 from hpcseis.core.kernels.jit import inlined
 from hpcseis.medium.regridding import smoothed
 
-_MARGIN = 8  # cells that continue the model in a straight line, so that its edges bend no ray
+MARGIN = 8  # cells that continue the model in a straight line, so that its edges bend no ray
 _ROUGH = 1.0  # a velocity is rough where v'' wavelength^2 / v passes this
 _SMOOTH = 0.1  # it is smooth over a length for which v'' length^2 / v stays under this
 _CELLS_IN_DETAIL = 8
@@ -53,9 +53,9 @@ class Medium:
         kept = tuple(slice(None, None, max(int(finest / axis.step), 1)) for axis in (x, z))
         axes = x, z = x[kept[0]], z[kept[1]]
         self.curvatures = [Field(part[kept].copy(), axes) for part in curvatures]  # xx, xz, zz
-        padded = np.pad(smooth.values[kept], _MARGIN, mode="reflect", reflect_type="odd")
+        padded = np.pad(smooth.values[kept], MARGIN, mode="reflect", reflect_type="odd")
         coefficients = ndimage.spline_filter(np.maximum(padded, smooth.values.min() / 2))
-        corner = x.origin - _MARGIN * x.step, z.origin - _MARGIN * z.step
+        corner = x.origin - MARGIN * x.step, z.origin - MARGIN * z.step
         self.spline = Spline(coefficients, *corner, x.step, z.step)
 
     def interpolation_error(self, spacing: float) -> float:
@@ -95,9 +95,9 @@ Four = tuple[float, float, float, float]
 
 
 @inlined
-def _basis(place: float, count: int, step: float) -> tuple[int, Four, Four, Four]:
+def basis(place: float, count: int, step: float) -> tuple[int, Four, Four, Four]:
     """The first of four coefficients, their weights, and the weights' two derivatives."""
-    held = min(max(place, _MARGIN / 2), count - 1 - _MARGIN / 2)
+    held = min(max(place, MARGIN / 2), count - 1 - MARGIN / 2)
     cell = int(held)
     u, w = held - cell, 1 - (held - cell)
     by = 1 / step if held == place else 0.0  # beyond the margin the velocity is constant
@@ -114,10 +114,10 @@ def derivatives(
     spline: Spline, x: float, z: float
 ) -> tuple[float, float, float, float, float, float]:
     """The velocity, and its derivatives by x, z, xx, xz and zz."""
-    row, across, slope_x, curvature_x = _basis(
+    row, across, slope_x, curvature_x = basis(
         (x - spline.x) / spline.dx, spline.values.shape[0], spline.dx
     )
-    column, down, slope_z, curvature_z = _basis(
+    column, down, slope_z, curvature_z = basis(
         (z - spline.z) / spline.dz, spline.values.shape[1], spline.dz
     )
     v = vx = vz = vxx = vxz = vzz = 0.0

@@ -10,6 +10,8 @@ from hpcseis.rays.medium import Spline, derivatives
 X, Z, ANGLE, Q1, P1, Q2, P2, OUT_OF_PLANE, VELOCITY, CAUSTICS = range(10)
 COLUMNS = 10
 
+_FAN_ANGLES, _FAN_POINTS = np.radians(np.arange(-64, 65, 2)), 100
+
 Box = tuple[float, float, float, float]  # left, right, top, bottom
 
 
@@ -52,3 +54,15 @@ def trace_ray(
                 following[k] += share * step * rates[k]
         following[CAUSTICS] = now[CAUSTICS] + ((following[Q2] < 0) != (now[Q2] < 0))
     return number + 1
+
+
+def downgoing_fan(
+    spline: Spline, source: tuple[float, float], time: float
+) -> tuple[Floats, Floats]:
+    """The points of a coarse fan's downgoing rays within a `time`, and their takeoff angles."""
+    rays = np.empty((len(_FAN_ANGLES), _FAN_POINTS, COLUMNS))
+    everywhere = (-np.inf, np.inf, -np.inf, np.inf)
+    for angle, ray in zip(_FAN_ANGLES, rays, strict=True):
+        trace_ray(spline, source, angle, time / _FAN_POINTS, everywhere, ray)
+    is_down = np.cos(rays[:, 1:, ANGLE]) > 0
+    return rays[:, 1:][is_down], _FAN_ANGLES[np.nonzero(is_down)[0]]

@@ -1,4 +1,4 @@
-"""Task psdm: Kirchhoff depth migration, plain or with Gaussian beams (Ferreira 2007)."""
+"""Task psdm: depth migration by Kirchhoff sums or by Gaussian beams (Ferreira 2007)."""
 
 from hpcseis.core.lazy_field import peak
 from hpcseis.job.common import DepthGridSettings, Job
@@ -8,7 +8,7 @@ from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.medium.velocity_model import ray_model
 from hpcseis.job.wavelet import WaveletSettings
 from hpcseis.medium.grid_design import GridDesign
-from hpcseis.migration.kirchhoff.depth.imaging import DepthImaging, plan_depth_imaging
+from hpcseis.migration.depth_imaging import DepthImaging, plan_depth_imaging
 from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.parallel.context import Context
 from hpcseis.report.parts import kirchhoff_parts
@@ -17,7 +17,7 @@ from hpcseis.settings.section import example
 
 
 class PsdmJob(Job):
-    """Prestack Kirchhoff depth migration with true amplitudes: a stack and offset gathers."""
+    """Prestack depth migration by Kirchhoff sums or Gaussian beams, with true amplitudes."""
 
     data: DataSettings
     """The line, or the 3-D survey."""

@@ -188,6 +188,34 @@ lookup, lookup_rising = _interpolating(may_overrun=False), _interpolating(may_ov
 
 
 @intrinsic
+def lookup_complex(_: Any, table: Any, index: Any, position: Any) -> Typed:
+    """The real and imaginary parts of a complex64 table, interpolated as `lookup` does it."""
+    if table.dtype != types.complex64 or position != LanesType(types.float32):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = element_address(context, builder, signature, arguments)
+        below = builder.fptosi(arguments[2], ir.VectorType(_INDEX, WIDTH))
+        fraction = builder.fsub(arguments[2], builder.sitofp(below, arguments[2].type))
+        # One load fetches both neighbours of a lane, and shuffles then transpose them.
+        steps = (builder.extract_element(below, _INDEX(lane)) for lane in range(WIDTH))
+        addresses = (builder.gep(start, [builder.zext(step, cgutils.intp_t)]) for step in steps)
+        fours = [loaded(builder, one, ir.VectorType(ir.FloatType(), 4)) for one in addresses]
+        a, b, c, d = (picked(builder, fours[k], range(8), fours[k + 4]) for k in range(4))
+        parts = []
+        for part in (0, 1):
+            mask = [part + k for k in (0, 8, 2, 10, 4, 12, 6, 14)]
+            first, second = picked(builder, a, mask, b), picked(builder, c, mask, d)
+            left = picked(builder, first, (0, 1, 8, 9, 4, 5, 12, 13), second)
+            right = picked(builder, first, (2, 3, 10, 11, 6, 7, 14, 15), second)
+            rise = _arithmetic("fmul")(builder, fraction, builder.fsub(right, left))
+            parts.append(_arithmetic("fadd")(builder, left, rise))
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(position, 2)(table, index, position), generate
+
+
+@intrinsic
 def sqrt(_: Any, value: Any) -> Typed:
     """The square root of each lane."""
 

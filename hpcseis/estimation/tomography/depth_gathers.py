@@ -12,14 +12,9 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
+from hpcseis.estimation.tomography.class_images import BeamImages, TableImages
 from hpcseis.medium.model import Model
-from hpcseis.medium.regridding import on_grid
-from hpcseis.migration.kirchhoff.depth.line_imaging import DepthRays
-from hpcseis.migration.kirchhoff.depth.migration import DepthMigration, compile_kernels
-from hpcseis.migration.kirchhoff.migration import Records
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
-from hpcseis.migration.kirchhoff.sections import Section
-from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
 from hpcseis.signal.levelling import balancing_gain
@@ -45,20 +40,17 @@ class DepthGathers:
     def __init__(
         self,
         imaging: SectionImaging,
-        settings: PsdmSettings,
+        images: TableImages | BeamImages,
         wavelength: float,
         frequency: float,
         context: Context,
     ) -> None:
         self.imaging, self.team, self.wavelength = imaging, context.team, wavelength
-        self._settings, self.frequency = settings, frequency
+        self._images, self.frequency = images, frequency
         self.x, self.z = imaging.gather_grid.x, imaging.down
         self.own = self.team.own_rows(self.x.n)
-        survey, filled = imaging.data.survey, imaging.classes.filled
-        mine = imaging.shares(self.team.size, np.arange(len(survey)))[self.team.rank]
-        with context.phase("load"), self.team.compiling(compile_kernels):
-            self._sections = imaging.load(mine, survey.time.step, self.team.threads)
-        rows = np.searchsorted(filled, [section.number for section in self._sections])
+        filled = imaging.classes.filled
+        rows = np.searchsorted(filled, [section.number for section in images.sections])
         self._rows_by_rank = self.team.all_gather(rows)
         self._last_near = filled[int(_NEAR * len(filled))]
         self._class_offsets = imaging.classes.axis.values[filled]
@@ -72,19 +64,10 @@ class DepthGathers:
 
     def migrated(self, model: Model) -> Migrated:
         """The gathers and the stack in a model."""
-        survey, team = self.imaging.data.survey, self.team
-        fine = on_grid(model.velocity, self.imaging.grid.x, self.z)
-        rays = DepthRays.plan(model, fine, survey, self.frequency, self._settings)
-        self._settings = rays.settings  # the first model's tables serve to compare them all
-        tables = rays.tables.tables(Context(team))
-        wide, coarse = (
-            DepthMigration(velocity, tables, rays.settings, Records.of(self.imaging.data))
-            for velocity in (fine, fine[self.imaging.gather_columns])
-        )
-        near = [section for section in self._sections if section.number <= self._last_near]
-        stack = team.total_on_all(self._images(wide, near, keeps=False)[:, 0])
+        team, images = self.team, self._images.in_model(model, self._last_near)
+        stack = team.total_on_all(images.near_stack)
         counts = [len(rows) for rows in self._rows_by_rank]
-        blocks = team.exchange(self._images(coarse, self._sections, keeps=True), counts)
+        blocks = team.exchange(images.gathers, counts)
         own = range(self.x.n)[self.own]
         gathers, live = np.zeros((2, len(own), len(self.offsets), self.z.n), np.float32)
         is_member = self._merged == np.arange(len(self.offsets))[:, None]
@@ -95,20 +78,13 @@ class DepthGathers:
             for rows, block in zip(self._rows_by_rank, blocks, strict=True):
                 classes[rows] += block[row]
             weights = merging * self._coverage[own[row]]
-            live[row] = weights @ coarse.live(self._class_offsets, own[row])
+            live[row] = weights @ images.live(self._class_offsets, own[row])
             gathers[row] = self._balanced(weights @ classes, live[row])
             return flatness(gathers[row], live[row])
 
         own_flatness = np.array(list(thread_map(assemble, range(len(own)), team.threads)))
         flat = np.concatenate(team.all_gather(own_flatness))
-        return Migrated(gathers, live, Field(stack, fine.axes), flat)
-
-    def _images(self, migration: DepthMigration, sections: list[Section], keeps: bool) -> Floats:
-        """The sections' images as (column, section, z), or their sum unless it `keeps` each."""
-        images = np.zeros((len(migration.x), len(sections) if keeps else 1, self.z.n), np.float32)
-        for slot, columns, image in migration.images(sections, self.team.threads):
-            images[columns, slot if keeps else 0] += image
-        return images
+        return Migrated(gathers, live, self.imaging.grid.field(stack, self.z), flat)
 
     def _balanced(self, gather: Floats, live: Floats) -> Floats:
         """Equalize a gather's weak and strong events, and its near and far offsets."""

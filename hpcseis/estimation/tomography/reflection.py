@@ -15,6 +15,7 @@ from hpcseis.core.lazy_field import whole
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.balancing import balanced
 from hpcseis.estimation.constraints import HeldPicks
+from hpcseis.estimation.tomography.class_images import BeamImages, TableImages
 from hpcseis.estimation.tomography.depth_gathers import DepthGathers
 from hpcseis.estimation.tomography.iteration import ASPECT, GatherFlattening
 from hpcseis.estimation.tomography.linearization import linearize
@@ -27,8 +28,9 @@ from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import on_grid
 from hpcseis.medium.water import sea_floor
 from hpcseis.medium.well_ties import tied
-from hpcseis.migration.kirchhoff.depth.imaging import described
-from hpcseis.migration.kirchhoff.depth.line_imaging import DepthRays, LineImaging
+from hpcseis.migration.beams.imaging import BeamImaging, with_wide_classes
+from hpcseis.migration.depth_imaging import described, with_method
+from hpcseis.migration.kirchhoff.depth.line_imaging import LineImaging
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
 from hpcseis.migration.kirchhoff.settings import PsdmSettings
 from hpcseis.parallel.context import Context
@@ -67,7 +69,7 @@ class ReflectionTomography:
     start: Model
     imaging: SectionImaging
     migration: PsdmSettings  # for the gathers that are picked
-    final: LineImaging
+    final: LineImaging | BeamImaging
     band: Band
     wavelength: float
     held: Floats  # on the model: 1 where it must not change
@@ -90,8 +92,13 @@ class ReflectionTomography:
         The times of any `picks` start at z = `level`.
         """
         survey, measured, (x, z) = data.survey, balanced(data), start.axes
-        final = LineImaging.plan(data, data.band(), start, axes, migration, is_start=True)
-        final = described(final)
+        migration = with_method(migration, survey, data.band(), start, axes)
+        final: LineImaging | BeamImaging
+        if migration.method == "gaussian_beams":
+            migration = with_wide_classes(migration, data)
+            final = described(BeamImaging.plan(data, data.band(), start, axes, migration))
+        else:
+            final = described(LineImaging.plan(data, data.band(), start, axes, migration, True))
         band = measured.band().unless_drowned(data.band())
         spread, speeds = float(np.abs(survey.offset).max()), start.velocity.values
         if len(final.imaging.classes.filled) < 4 or min(start.shape) < 4:
@@ -136,7 +143,7 @@ class ReflectionTomography:
                 len(gaps), 100 * gaps.max(),
             )  # fmt: skip
             start = start.with_velocity(kept.met(bounded))
-        aperture = min(final.rays.settings.aperture or np.inf, _APERTURE * (z.last - z.origin))
+        aperture = min(final.settings.aperture or np.inf, _APERTURE * (z.last - z.origin))
         migration = migration.resolved(aperture=migration.aperture or aperture)
         return cls(start, imaging, migration, final, band, wavelength, held, settings, kept)
 
@@ -170,9 +177,12 @@ class ReflectionTomography:
     def run(self, context: Context) -> Tomogram | None:
         """Iterate on all ranks. The root gets the result, and the others None."""
         team = context.team
-        gathers = DepthGathers(
-            self.imaging, self.migration, self.wavelength, self.band.centre, context
-        )
+        with context.phase("load"):
+            by_beams = self.migration.method == "gaussian_beams"
+            images = (BeamImages if by_beams else TableImages)(
+                self.imaging, self.start, self.band, self.migration, team
+            )
+        gathers = DepthGathers(self.imaging, images, self.wavelength, self.band.centre, context)
         search = GatherFlattening(
             gathers, self.start, self.held, self._grid, self.settings, context, self.picks
         )
@@ -186,12 +196,11 @@ class ReflectionTomography:
         verdict = judge(gathers.x, migrated.flatness, fits, progress.has_converged)
         del gathers, search, system
         model = tied(model)  # which leaves the gathers as flat as they are
-        rays, history = self.final.rays, progress.history
-        velocity, survey = on_grid(model.velocity, *rays.velocity.axes), self.imaging.data.survey
-        rays = DepthRays.plan(model, velocity, survey, self.band.centre, rays.settings)
-        fields = {k: whole(one) for k, one in replace(self.final, rays=rays).run(context).items()}
+        final, history = self.final.in_model(model, self.band.centre), progress.history
+        fields = {name: whole(one) for name, one in final.run(context).items()}
         if not team.is_root:
             return None
+        velocity = fields["velocity"]
         relative = coverage.resampled(*velocity.axes).values / (coverage.values.max() or 1)
         fields |= {
             "start_velocity": on_grid(self.start.velocity, *velocity.axes),

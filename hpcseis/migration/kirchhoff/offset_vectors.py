@@ -83,7 +83,8 @@ def classify_offset_vectors(survey: Survey, step: float | None = None) -> Vector
     size = complex(*(one.step for one in bins.axes))
     gap = size * np.sqrt(np.maximum(share, 1))
     maps = _fold_maps(bins, column, index, share)
-    return VectorClasses(axis, index, share * size.real * size.imag, gap, extent, *maps)
+    cell = share * size.real * size.imag
+    return VectorClasses(axis, index, cell, gap, extent, tile.astype(np.int32), *maps)
 
 
 def tile_sizes(vectors: Places, column: Integers, bins: LateralGrid) -> list[float]:

@@ -23,6 +23,7 @@ class OffsetClasses:
     cell: Floats  # (trace,) the length of line that the trace stands for
     gap: Places  # (trace,) the distance to the further of its two neighbours
     extent: Floats  # (class, 2) first and last midpoint's x; NaN for an empty class
+    tile: Integers | None  # (trace,) in 3-D, its offset-vector tile
 
     @property
     def filled(self) -> Integers:
@@ -50,13 +51,13 @@ class OffsetClasses:
         return smooth_step(inside / fade)
 
 
-def default_offset_step(survey: Survey) -> float:
+def default_offset_step(survey: Survey, most: int = _MOST_CLASSES) -> float:
     """The default class width: two shot intervals (full fold), if that leaves enough classes."""
     span = float(np.ptp(np.abs(survey.offset)))
     receivers = survey.offset_interval or max(span / _FEWEST_CLASSES, survey.midpoint_interval)
     channels = round(span / receivers) + 1
     full_fold = round(2 * (survey.source_interval or 0) / receivers)
-    merged = max(min(full_fold, channels // _FEWEST_CLASSES), -(-channels // _MOST_CLASSES))
+    merged = max(min(full_fold, channels // _FEWEST_CLASSES), -(-channels // most))
     return merged * receivers
 
 
@@ -86,4 +87,4 @@ def classify_offsets(survey: Survey, step: float | None = None) -> OffsetClasses
         members = np.flatnonzero(index == number)
         cell[members], gap[members] = line_cells(midpoint[members], survey.midpoint_interval)
         extent[number] = midpoint[members].min(), midpoint[members].max()
-    return OffsetClasses(axis, index, cell, gap, extent)
+    return OffsetClasses(axis, index, cell, gap, extent, None)

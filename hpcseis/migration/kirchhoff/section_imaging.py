@@ -106,9 +106,14 @@ class SectionImaging:
         return self.grid[self.gather_columns]
 
     @property
+    def gather_axis(self) -> Axis:
+        """What the traces of a gather differ in: their offset."""
+        return self.classes.axis
+
+    @property
     def gather_axes(self) -> tuple[Axis, ...]:
         """The axes of the dataset "gathers"."""
-        return *self.gather_grid.prefixed("gather").axes, self.classes.axis, self.down
+        return *self.gather_grid.prefixed("gather").axes, self.gather_axis, self.down
 
     def reaching(self, migration: Migration) -> np.ndarray:
         """A mask of the traces that can add to the image. On a line it holds them all."""
@@ -190,7 +195,7 @@ class SectionImaging:
     def _empty_sums(self, migration: Migration, has_gathers: bool) -> Sums:
         sums = Sums(~self.reaching(migration), {"stack": np.zeros((self.grid.n, self.down.n))})
         if has_gathers:  # each class's gathers go straight to their place in the result
-            size = len(self.grid.numbers(self.gather_columns)), self.classes.axis.n, self.down.n
+            size = len(self.grid.numbers(self.gather_columns)), self.gather_axis.n, self.down.n
             sums.places = np.zeros(size, np.float32).swapaxes(0, 1)
         return sums
 
@@ -198,19 +203,24 @@ class SectionImaging:
         assert sums.places is not None
         gathers, stack = sums.places.swapaxes(0, 1), migration.mean(sums.totals["stack"], fold)
         if self.grid.is_3d and len(gathers):
-            gains = self.classes.gain(self.gather_grid).T
-            for number, gain in zip(self.classes.filled, gains, strict=True):
-                gathers[:, number] *= gain[:, None]
+            self._even_out_fold(gathers)
         if self.data.is_gained:
             gain = np.broadcast_to(migration.balancing(), stack.shape)
             stack *= gain
             gathers *= gain[self.grid.numbers(self.gather_columns), None]
         return stack, gathers
 
+    def _even_out_fold(self, gathers: Floats) -> None:
+        """Divide each class of a volume's gathers by the number of its tiles."""
+        gains = self.classes.gain(self.gather_grid).T
+        for number, gain in zip(self.classes.filled, gains, strict=True):
+            gathers[:, number] *= gain[:, None]
+
     def _migrated(
         self, traces: Integers, migration: Migration, sections: Sequence[Section], threads: int
     ) -> Piece:
         kept, windows = self.grid.numbers(self.gather_columns), [*map(migration.window, sections)]
+        windows = windows or [slice(0, 0)]
         reached = slice(min(one.start for one in windows), max(one.stop for one in windows))
         stack = np.zeros((self.grid.n, self.down.n), np.float32 if len(sections) == 1 else float)
         gathers = [np.zeros((len(kept), self.down.n), np.float32) for _ in sections]
@@ -219,7 +229,7 @@ class SectionImaging:
         for slot, columns, image in migration.images(sections, threads):
             stack[columns] += image
             here = gather_at[columns]
-            gathers[slot][here[here >= 0]] = image[here >= 0]
+            gathers[slot][here[here >= 0]] += image[here >= 0]
         by_class = {one.number: part for one, part in zip(sections, gathers, strict=True)}
         return Piece(traces, {"stack": (reached, stack[reached])}, by_class)
 
@@ -241,11 +251,12 @@ class SectionImaging:
         """The batches of a 3-D survey, each of which is a part of one class."""
         runs = []
         for members in np.split(share, np.flatnonzero(np.diff(self.classes.index[share])) + 1):
-            runs += np.array_split(members, max(-(-len(members) // self._most_in_batch), 1))
+            runs += np.array_split(members, max(-(-len(members) // self.most_in_batch), 1))
         return runs
 
     @property
-    def _most_in_batch(self) -> int:
+    def most_in_batch(self) -> int:
+        """The most traces in a batch of a 3-D survey."""
         quick = max(_BATCH_SUMS / (self.grid.n * self.down.n), _FEWEST_IN_BATCH)
         return math.ceil(min(quick, _BATCH_BYTES / (4 * self.data.survey.time.n)))
 
@@ -255,7 +266,7 @@ class SectionImaging:
         at_once = min(_CLASSES_AT_ONCE * resources.threads / classes, 1 / resources.ranks)
         image, gathers = 4 * self.grid.n * self.down.n, self.gather_bytes
         if self.grid.is_3d:  # a rank has two batches, and may have a part in every class
-            traces = 2 * 4 * min(self._most_in_batch, len(survey)) * survey.time.n
+            traces = 2 * 4 * min(self.most_in_batch, len(survey)) * survey.time.n
             each = traces + _SORTING_BYTES * len(survey) + _WORKING_VOLUMES * image + gathers
             return Estimate(each + _THREAD_BYTES * resources.threads, self.work(self.grid.n))
         each = 4 * at_once * len(survey) * survey.time.n + _WORKING_IMAGES * image
@@ -265,7 +276,7 @@ class SectionImaging:
     @property
     def gather_bytes(self) -> float:
         """The memory of all the gathers."""
-        return 4 * len(self.grid.numbers(self.gather_columns)) * self.classes.axis.n * self.down.n
+        return 4 * len(self.grid.numbers(self.gather_columns)) * self.gather_axis.n * self.down.n
 
     def timing(
         self, work: Callable[[Integers], object], counted: np.ndarray | None = None

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat
+from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, model_validator
 
+from hpcseis.migration.angles import AskedAngleGathers
 from hpcseis.rays.tables import Traveltimes
 from hpcseis.settings.section import Settings, WidestAngle, example, switch_as_number
 
@@ -38,14 +39,29 @@ class PsdmSettings(KirchhoffSettings):
 
     max_stretch: PositiveFloat = 1.0
     """Gathers are muted where the wavelet's stretch passes this share. Tapering starts at half."""
-    method: Literal["kirchhoff", "beams"] = "kirchhoff"
-    """kirchhoff, or beams, which first stacks reflections over Fresnel zones to lower noise."""
+    method: Literal["kirchhoff", "beams", "gaussian_beams", "auto"] = "kirchhoff"
+    """kirchhoff follows one ray to each point. gaussian_beams images every arrival, and lowers
+    noise. beams is kirchhoff after a stack over Fresnel zones, which lowers noise. auto, the
+    default in task auto, takes gaussian_beams where rays cross, and otherwise kirchhoff."""
     traveltimes: Traveltimes = "eikonal"
     """eikonal: first arrivals. rays: strongest arrivals, with caustics; better under lenses."""
     radius_scale: PositiveFloat = 1.0
-    """For beams: scales the Fresnel radius. More lowers noise, but loses weak, short events."""
+    """For both kinds of beams: scales the Fresnel radius. More lowers noise, but loses weak, short
+    events."""
+    slope_threshold: NonNegativeFloat = 2.0
+    """For gaussian_beams: slant stacks fade out under this many times the noise's power. With 0
+    every slope is carried down, and the migration is linear."""
+    angle_gathers: AskedAngleGathers = example({"spacing": 250, "step": 3, "max": 60}, None)
+    """For gaussian_beams: angle gathers in place of offset gathers. Give true, or their spacing in
+    metres and angles in degrees."""
     aperture: PositiveFloat | None = example(3000, None)
     """How far a trace migrates from its midpoint, in metres. Default: 1.5 image depths."""
     table_spacing: PositiveFloat | None = example(100, None)
     """Metres between the surface points that get tables. Default: the length over which the
     velocity is smooth, and at least a wavelength; in 3-D, as far as the traveltimes allow."""
+
+    @model_validator(mode="after")
+    def _fits_the_method(self) -> "PsdmSettings":
+        if self.angle_gathers and self.method != "gaussian_beams":
+            raise ValueError("`angle_gathers` come from beams: set `method: gaussian_beams` too")
+        return self

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.axis import Axis
 from hpcseis.core.geometry.lateral import Slices
 from hpcseis.core.geometry.survey import SourceKind, receivers_of, sources_of
 from hpcseis.migration.rtm import shot_preparation as prepare
@@ -63,8 +62,7 @@ class ShotImaging:
         )  # fmt: skip
         if not isinstance(settings, RtmSettings) or (asked := settings.angle_gathers) is None:
             return cls(settings, conditions, source)
-        angles = Axis.covering("angle", 0, asked.max, asked.step)
-        gathers = AngleGathers.along(engine.x, asked.spacing, angles)
+        gathers = AngleGathers.along(engine.x, asked.spacing, asked.axis())
         asked = asked.resolved(spacing=engine.x[gathers.columns].step)
         return cls(settings.resolved(angle_gathers=asked), conditions, source, gathers)
 

@@ -2,17 +2,16 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat
-from pydantic import Field as Key
+from pydantic import NonNegativeFloat
 
 from hpcseis.core.geometry.survey import Survey, refuse_3d
+from hpcseis.migration.angles import AskedAngleGathers
 from hpcseis.migration.rtm.conditions import CONDITIONS
 from hpcseis.settings.section import (
     Settings,
     WidestAngle,
     example,
     one_or_more_of,
-    switch_as_section,
 )
 
 DirectWave = Literal["keep", "subtract", "mute"]
@@ -32,23 +31,13 @@ class PreparationSettings(Settings):
     """Metres over which a shot's image fades towards its source. Default: one wavelength."""
 
 
-class AngleGatherSettings(Settings):
-    """The metres between angle gathers, and the step and the end of their angles."""
-
-    spacing: PositiveFloat | None = None
-    step: Annotated[float, Key(ge=0.1, le=45)] = 3.0
-    max: Annotated[float, Key(gt=0, le=90)] = 60.0
-
-
 class RtmSettings(PreparationSettings):
     """The `rtm` section."""
 
     conditions: Annotated[tuple[str, ...], one_or_more_of(CONDITIONS)] = ("true_amplitude",)
     """Any of correlation, illumination, laplacian, decomposition, poynting and true_amplitude,
     from one pair of propagations. The first is also the dataset `image`."""
-    angle_gathers: Annotated[AngleGatherSettings | None, BeforeValidator(switch_as_section)] = (
-        example({"spacing": 250, "step": 3, "max": 60}, None)
-    )
+    angle_gathers: AskedAngleGathers = example({"spacing": 250, "step": 3, "max": 60}, None)
     """Angle gathers: true, or their spacing in metres and angles in degrees. Default: none."""
 
     def refuse_directions(self, survey: Survey) -> None:

@@ -184,7 +184,8 @@ def plan(job: AutoJob) -> AutoPlan:
     migration = job.auto.migration or ("lsm" if job.lsm else "rtm" if job.rtm else "psdm")
     analysis = by_default(job.mva, parameter="interval")  # avoids an unstable Dix conversion
     auto = job.auto.resolved(fwi=inverts, migration=migration)
-    job = job.resolved(auto=auto, mva=analysis.with_safeguards())
+    psdm = by_default(job.psdm, method="auto")
+    job = job.resolved(auto=auto, mva=analysis.with_safeguards(), psdm=psdm)
     survey = job.data.open_line().survey
     if survey.is_3d:
         job = _in_three_dimensions(job, given, survey)

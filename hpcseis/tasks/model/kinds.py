@@ -19,6 +19,7 @@ from hpcseis.job.medium.velocity_model import depth_model, volume_velocity
 from hpcseis.medium.checks import check_velocity
 from hpcseis.medium.grid_design import GridDesign
 from hpcseis.medium.parameter_table import WAVE_PARAMETERS
+from hpcseis.migration.beams.modelling import BeamModelling
 from hpcseis.migration.kirchhoff.modelling.planes import (
     LinearVolume,
     PlaneModelling,
@@ -32,11 +33,14 @@ from hpcseis.rays.arrival import Rays
 from hpcseis.rays.eikonal import FirstRays
 from hpcseis.rays.linear import LinearRays
 from hpcseis.rays.medium import Medium
+from hpcseis.rays.smooth_volume import SmoothVolume
 from hpcseis.signal.data import source_kind
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.tasks.model.settings import ModelJob
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.engine import Engine
+
+_GRADIENT_CELLS = 12
 
 
 class Kind(Protocol):
@@ -63,10 +67,11 @@ class Kind(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Reflections:
-    """Primary reflections, by the Kirchhoff integral."""
+    """Primary reflections, by the Kirchhoff integral over rays or over beams."""
 
     survey: Survey
-    modelling: KirchhoffModelling | PlaneModelling
+    modelling: KirchhoffModelling | PlaneModelling | BeamModelling
+    kept_bytes: float = 0.0  # the memory of what the modelling keeps from shot to shot
 
     def shot(self, number: int) -> Floats:
         """The (trace, time) samples of one shot."""
@@ -79,7 +84,9 @@ class Reflections:
     def share(self, resources: Resources, shot_bytes: float) -> tuple[ShotSharing, Estimate]:
         """Every thread takes shots of its own, and needs memory for little but their traces."""
         threads = resources.threads
-        return ShotSharing(threads), Estimate(threads * shot_bytes, f"{len(self.survey)} traces")
+        return ShotSharing(threads), Estimate(
+            threads * shot_bytes + self.kept_bytes, f"{len(self.survey)} traces"
+        )
 
     def timing(self, resources: Resources, work: Callable[[int], object]) -> Timing:
         """The time of all shots, from a trial of two."""
@@ -143,9 +150,17 @@ class Waves:
 
 
 def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
-    """Kirchhoff modelling of the job's reflectors, and the job with its defaults."""
-    reflectors = [Reflector(one.points, one.coefficient) for one in job.model.reflectors or ()]
+    """Kirchhoff or beam modelling of the job's reflectors, and the job with its defaults."""
+    reflectors = [
+        Reflector(one.points, one.coefficient, one.gradient) for one in job.model.reflectors or ()
+    ]
     is_anisotropic = any(value for _, value in job.anisotropy)
+    by_beams = job.model.kind == "beams"
+    if by_beams and (wave_parameters_of(job) or is_anisotropic or survey.is_3d):
+        raise InputError(
+            f"kind beams is for lines with no anisotropy and no {' or '.join(WAVE_PARAMETERS)}: "
+            "leave that out, or use kind kirchhoff or wave"
+        )
     if wave_parameters_of(job) or (is_anisotropic and survey.is_3d):
         raise InputError(
             f"kind kirchhoff takes no {' or '.join(WAVE_PARAMETERS)}, and in 3-D no anisotropy: "
@@ -155,6 +170,13 @@ def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[M
         return _plan_planes(job, survey, reflectors, wavelet)
     if any(len(one.points[0]) == 3 for one in reflectors):
         raise InputError("a reflector has [x, y, z] points, but the survey has no y: give it one")
+    source = job.model.source or "point"
+    job = job.resolved(model=job.model.resolved(source=source))
+    if by_beams:
+        beams = BeamModelling(
+            _volume(job, survey, reflectors, wavelet), reflectors, wavelet, source, survey
+        )
+        return job, Reflections(survey, beams, beams.bytes)
     rays: Rays
     if job.velocity.top is None or is_anisotropic:
         design = GridDesign(survey, wavelet.highest, for_waves=False)
@@ -163,16 +185,36 @@ def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[M
         rays = FirstRays(Medium(model.velocity, wavelength, model.thomsen))
     else:
         rays = _linear_rays(job, survey, reflectors)
-    source = job.model.source or "point"
-    modelling = KirchhoffModelling(rays, reflectors, wavelet, source)
-    return job.resolved(model=job.model.resolved(source=source)), Reflections(survey, modelling)
+    return job, Reflections(survey, KirchhoffModelling(rays, reflectors, wavelet, source))
+
+
+def _volume(
+    job: ModelJob, survey: Survey, reflectors: Sequence[Reflector], wavelet: Wavelet
+) -> SmoothVolume:
+    """The velocity that beams see. A gradient is sampled from the stations to the reflectors."""
+    if job.velocity.top is None:
+        velocity = depth_model(job, survey, None).velocity
+    else:
+        rays, depths = _linear_rays(job, survey, reflectors), _depths(survey, reflectors)
+        z = Axis(
+            "z", _GRADIENT_CELLS + 1, float(np.ptp(depths) or 1) / _GRADIENT_CELLS, depths.min()
+        )
+        velocity = Field(
+            np.array([[rays.velocity(0, one) for one in z.values]]), (Axis("x", 1, 1), z)
+        )
+    volume = SmoothVolume.of(velocity, float(np.median(velocity.values)) / wavelet.frequency)
+    volume.describe()
+    return volume
+
+
+def _depths(survey: Survey, reflectors: Sequence[Reflector]) -> Floats:
+    points = ([p[-1] for p in one.points] for one in reflectors)
+    return np.concatenate([survey.source_z, survey.receiver_z, *points])
 
 
 def _linear_rays(job: ModelJob, survey: Survey, reflectors: Sequence[Reflector]) -> LinearRays:
-    rays = LinearRays(*job.velocity.linear)
-    points = ([p[-1] for p in one.points] for one in reflectors)
-    depths = np.concatenate([survey.source_z, survey.receiver_z, *points])
-    ends = Axis("z", 2, np.ptp(depths) or 1, depths.min())
+    rays, depths = LinearRays(*job.velocity.linear), _depths(survey, reflectors)
+    ends = Axis("z", 2, float(np.ptp(depths) or 1), depths.min())
     check_velocity(Field(np.array([rays.velocity(0, z) for z in ends.values]), (ends,)))
     return rays
 

@@ -86,7 +86,7 @@ def plan(job: ModelJob) -> ModelPlan:
     log.info("survey:\n%s", survey_lines(survey))
     wavelet, faults, spoiling = job.wavelet.wavelet(survey.time), job.spoil.faults(), None
     modelled = survey
-    if job.model.kind == "kirchhoff":
+    if job.model.kind in ("kirchhoff", "beams"):
         job, kind = plan_reflections(job, survey, wavelet)
     else:
         of_shots = {

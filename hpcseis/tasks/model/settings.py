@@ -27,10 +27,11 @@ from hpcseis.wave.settings import WaveSettings
 
 
 class ReflectorSettings(Settings):
-    """One of the `reflectors`: its points, and its reflection coefficient."""
+    """One of the `reflectors`: its points, and its coefficient with its gradient by angle."""
 
     points: Annotated[tuple[tuple[float, ...], ...], Key(min_length=1)]
     coefficient: float = 0.1
+    gradient: float = 0.0
 
     @field_validator("points")
     @classmethod
@@ -104,19 +105,20 @@ class SpoilSettings(Settings):
 class ModelSettings(Settings):
     """The `model` section."""
 
-    kind: Literal["wave", "born", "kirchhoff"] = "wave"
+    kind: Literal["wave", "born", "kirchhoff", "beams"] = "wave"
     """wave: the full wavefield. born: what `perturbation` scatters once. kirchhoff: primaries of
-    `reflectors`, in a smooth velocity."""
+    `reflectors`, in a smooth velocity. beams: the same on a line, with every arrival."""
     perturbation: PerturbationSettings | None = example({"points": [[2000, 900, 0.1]]}, None)
     """dv/v: `points` as [x, (y,) z, dv/v]; a `file` as for velocity; or the true `velocity`."""
     reflectors: Annotated[tuple[ReflectorSettings, ...], Key(min_length=1)] | None = example(
         [{"points": [[-1000, 600], [5000, 900]], "coefficient": 0.1}], None
     )
     """Each a list of [x, z] points joined by straight lines; one point is a diffractor. In 3-D,
-    one [x, y, z] point is a diffractor, and three span an endless plane."""
+    one [x, y, z] point is a diffractor, and three span an endless plane. The coefficient at
+    an angle a is `coefficient` + `gradient` sin^2 a."""
     source: SourceKind | None = example("line", None)
-    """line: 2-D spreading. point: 3-D, as in every 3-D survey. On a line only kirchhoff can
-    do that, and does by default."""
+    """line: 2-D spreading. point: 3-D, as in every 3-D survey. On a line only kirchhoff and
+    beams can do that, and do by default."""
     snapshots: AxisSettings | None = example({"n": 4, "step": 0.2, "origin": 0.2}, None)
     """Times at which to keep the first shot's wavefield: an axis, or an evenly spaced list."""
     noise: NonNegativeFloat = 0.0
@@ -133,11 +135,12 @@ class ModelSettings(Settings):
 
     @model_validator(mode="after")
     def _fits_the_kind(self) -> "ModelSettings":
-        for key, kind in (("perturbation", "born"), ("reflectors", "kirchhoff")):
+        by_rays = "beams" if self.kind == "beams" else "kirchhoff"
+        for key, kind in (("perturbation", "born"), ("reflectors", by_rays)):
             if (getattr(self, key) is None) == (self.kind == kind):
                 raise ValueError(f"`{key}` and `kind: {kind}` need each other")
-        if self.kind == "kirchhoff" and self.snapshots:
-            raise ValueError("kind kirchhoff has no wavefield: leave `snapshots` out")
+        if self.kind == by_rays and self.snapshots:
+            raise ValueError(f"kind {self.kind} has no wavefield: leave `snapshots` out")
         return self
 
 

@@ -1,4 +1,4 @@
-"""The inner stack of Gaussian-beam migration (Ferreira 2007, chapters 3 and 5).
+"""The stack over Fresnel zones that `method: beams` makes first (after Ferreira 2007, chapter 5).
 
 Neighbouring traces of an offset section are stacked under a Gaussian of the projected Fresnel
 radius, band by band, along every slope. Slopes that stand above the incoherent level are the

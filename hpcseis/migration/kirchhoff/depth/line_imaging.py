@@ -102,7 +102,7 @@ class DepthRays:
 
 @dataclass(frozen=True, eq=False)
 class LineImaging:
-    """A line's Kirchhoff depth migration, plain or with the inner stack of Gaussian beams."""
+    """A line's Kirchhoff depth migration, plain or after a stack over Fresnel zones."""
 
     imaging: SectionImaging
     rays: DepthRays
@@ -150,6 +150,18 @@ class LineImaging:
     def settings(self) -> PsdmSettings:
         """The settings, with their defaults filled in."""
         return self.rays.settings
+
+    def describe(self) -> None:
+        """Log the tables' number and size."""
+        self.tables.describe()
+
+    def in_model(self, model: Model, frequency: float) -> "LineImaging":
+        """The same migration in another model, with tables for a dominant `frequency`."""
+        velocity, survey = (
+            on_grid(model.velocity, *self.rays.velocity.axes),
+            self.imaging.data.survey,
+        )
+        return replace(self, rays=DepthRays.plan(model, velocity, survey, frequency, self.settings))
 
     def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
         """The memory, with the tables once on each node, and the work."""

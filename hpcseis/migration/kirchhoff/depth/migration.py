@@ -60,7 +60,7 @@ class Tables:
         )
 
 
-class _InDepth(Migration):
+class InDepth(Migration):
     """The base of depth migrations, whose mute follows vertical rays down from z = `level`.
 
     `speed` is the smoothed velocity, as (column, node).
@@ -100,7 +100,7 @@ class _InDepth(Migration):
         return self._aperture
 
 
-class DepthMigration(_InDepth, Reversible):
+class DepthMigration(InDepth, Reversible):
     """Migration in `velocity`, on the image's axes, with the sources' and receivers' `tables`."""
 
     def __init__(
@@ -156,7 +156,7 @@ class DepthMigration(_InDepth, Reversible):
         migrate_traces(traces, sources, receivers, grid, weighting, quadrature, bank, image)
 
 
-class VolumeMigration(_InDepth):
+class VolumeMigration(InDepth):
     """Migration of a 3-D survey onto a grid and depths. The `smooth` velocity sets the mute."""
 
     def __init__(

@@ -10,6 +10,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.binning import midpoint_bins
 from hpcseis.core.geometry.lateral import GivenAxes, LateralGrid, sampled
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField, LazyField, held
 from hpcseis.core.machine.memory import gigabytes
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
@@ -59,11 +60,7 @@ class VolumeImaging:
         """Plan a migration onto the given axes. The rest are the model's, or else the bins'."""
         refuse_settings_of_lines(settings)
         survey, velocity, z = data.survey, model.velocity, given.down or model.z
-        pairs = zip(velocity.axes, midpoint_bins(survey).axes, strict=False)
-        grid = given.lateral(LateralGrid(*(own if own.n > 1 else bins for own, bins in pairs)))
-        grid = image_columns(GivenAxes(grid.x, z, grid.y), survey)
-        for own, wanted in zip(velocity.axes, (*grid.axes, z), strict=True):
-            check_overlap(own, wanted)
+        grid = volume_grid(model, given, survey)
         check_depths(z, model.min_velocity / band.centre)
         imaging = SectionImaging.of(data, grid, z, settings)
         wavelength = model.median_velocity / band.centre
@@ -75,6 +72,10 @@ class VolumeImaging:
         chosen = {key: getattr(imaging.settings, key) for key in ("gather_spacing", "offset_step")}
         settings = settings.resolved(**chosen, aperture=aperture, table_spacing=tables.spacing)
         return cls(imaging, model, without_detail(tables.maker.slowness, z), tables, settings)
+
+    def describe(self) -> None:
+        """Log the tables' number and size."""
+        self.tables.describe()
 
     def _spills(self, resources: Resources) -> bool:
         """Whether the tables must be kept on disk."""
@@ -135,11 +136,22 @@ class VolumeImaging:
         return self.imaging.load(traces, self.imaging.data.survey.time.step, threads)
 
 
+def volume_grid(model: Model, given: GivenAxes, survey: Survey) -> LateralGrid:
+    """The columns of a volume's image. Axes that are not given are the model's, or the bins'."""
+    velocity, z = model.velocity, given.down or model.z
+    pairs = zip(velocity.axes, midpoint_bins(survey).axes, strict=False)
+    grid = given.lateral(LateralGrid(*(own if own.n > 1 else bins for own, bins in pairs)))
+    grid = image_columns(GivenAxes(grid.x, z, grid.y), survey)
+    for own, wanted in zip(velocity.axes, (*grid.axes, z), strict=True):
+        check_overlap(own, wanted)
+    return grid
+
+
 def refuse_settings_of_lines(settings: PsdmSettings) -> None:
-    """Refuse beams and rays for a 3-D survey."""
-    for key, choice in (("method", "kirchhoff"), ("traveltimes", "eikonal")):
-        if (asked := getattr(settings, key)) != choice:
+    """Refuse the Fresnel stack and ray tables for a 3-D survey."""
+    for key, asked in (("method", "beams"), ("traveltimes", "rays")):
+        if getattr(settings, key) == asked:
             raise InputError(
                 f"psdm.{key}: {asked} works on 2-D lines only, and these data are a 3-D "
-                "survey: leave it out"
+                "survey: leave it out, or use psdm.method: gaussian_beams"
             )

@@ -119,7 +119,7 @@ class Plane:
     place: complex
     z: float
     slope: complex
-    coefficient: float
+    reflector: Reflector
 
     @classmethod
     def through(cls, reflector: Reflector) -> "Plane":
@@ -134,7 +134,7 @@ class Plane:
                 f"in 3-D a reflector is a plane or a diffractor, and {reflector.points} is "
                 "neither: give three [x, y, z] points that are not in one row, or one"
             )
-        return cls(complex(*middle[:-1]), middle[-1], complex(*slope), reflector.coefficient)
+        return cls(complex(*middle[:-1]), middle[-1], complex(*slope), reflector)
 
     def depth(self, places: Places) -> Floats:
         """The plane's z at some places."""
@@ -200,12 +200,22 @@ class PlaneModelling:
         both = legs[0] + legs[1]
         return both[:, 0], amplitude, (both[:, 1::2] - both[:, 2::2]) / (2 * step[:, None])
 
+    def _coefficient(
+        self, reflector: Reflector, place: Places, z: Floats, slowness: Floats
+    ) -> Floats | float:
+        """A reflector's coefficient for rays whose slownesses add up to `slowness` at a point."""
+        if not reflector.gradient:
+            return reflector.coefficient
+        cosine = np.linalg.norm(slowness, axis=1) * self._rays.velocity(place, z) / 2
+        return reflector.coefficient + reflector.gradient * (1 - np.minimum(cosine, 1) ** 2)
+
     def _diffraction(self, diffractor: Reflector, survey: Survey) -> tuple[Floats, Floats]:
         (x, y, depth), ones = diffractor.points[0], np.ones(len(survey))
         place, z = complex(x, y) * ones, depth * ones
         side = _DIFFRACTOR * self._rays.velocity(place, z) / self._wavelet.frequency
         time, amplitude, slowness = self._patch(survey, place, z, side / 4)
-        return time, diffractor.coefficient * side**2 * amplitude * np.linalg.norm(slowness, axis=1)
+        coefficient = self._coefficient(diffractor, place, z, slowness)
+        return time, coefficient * side**2 * amplitude * np.linalg.norm(slowness, axis=1)
 
     def _reflection(self, plane: Plane, survey: Survey) -> tuple[Floats, Floats]:
         """The time and amplitude of a plane's reflection. The amplitude is 0 if there is none."""
@@ -234,7 +244,8 @@ class PlaneModelling:
             time, amplitude, slowness = self._patch(survey, place, plane.depth(place), step)
             # This normal's length is the ratio of the plane's area to its area on the map.
             facing = slowness @ np.array([-plane.slope.real, -plane.slope.imag, 1])
-            amplitude *= plane.coefficient * facing * 2 * np.pi * step**2 / np.sqrt(determinant)
+            coefficient = self._coefficient(plane.reflector, place, plane.depth(place), slowness)
+            amplitude *= coefficient * facing * 2 * np.pi * step**2 / np.sqrt(determinant)
             is_found = is_above & (determinant > 0) & (facing > 0) & (np.abs(move) < 1)
         return np.nan_to_num(time), np.where(is_found & np.isfinite(amplitude), amplitude, 0)
 

@@ -1,7 +1,8 @@
 """Primary reflections by the Kirchhoff integral along reflectors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -27,6 +28,63 @@ class Reflector:
 
     points: Sequence[tuple[float, ...]]
     coefficient: float
+    gradient: float = 0.0  # times the square of the sine of the angle of incidence (Shuey 1985)
+
+
+class Elements(NamedTuple):
+    """The short pieces into which reflectors are cut, with an array for each property."""
+
+    x: Floats
+    z: Floats
+    normal_x: Floats  # downward; both parts are zero for a diffractor
+    normal_z: Floats
+    intercept: Floats  # the coefficient at normal incidence, times the length
+    gradient: Floats  # likewise
+
+    @classmethod
+    def of(
+        cls,
+        reflectors: Sequence[Reflector],
+        velocity: Callable[[float, float], float],
+        wavelet: Wavelet,
+    ) -> "Elements":
+        """Cut reflectors finely enough for a wavelet, in a `velocity` that is given by x and z."""
+        return cls(*np.concatenate([_cut(one, velocity, wavelet) for one in reflectors], axis=1))
+
+    def obliquity(self, slowness_x: Floats, slowness_z: Floats, which: Any = slice(None)) -> Floats:
+        """The part of a slowness along the normals of some elements. A diffractor faces it."""
+        normal_x, normal_z = self.normal_x[which], self.normal_z[which]
+        return np.where(
+            (normal_x == 0) & (normal_z == 0),
+            np.hypot(slowness_x, slowness_z),
+            np.maximum(normal_x * slowness_x + normal_z * slowness_z, 0),
+        )
+
+
+def _cut(
+    reflector: Reflector, velocity: Callable[[float, float], float], wavelet: Wavelet
+) -> Floats:
+    points, terms = (
+        np.array(reflector.points, dtype=float),
+        (reflector.coefficient, reflector.gradient),
+    )
+    slowest = min(velocity(x, z) for x, z in points)
+    if len(points) == 1:
+        return np.array(
+            [[*points[0], 0, 0, *np.multiply(terms, slowest / wavelet.frequency / 4)]]
+        ).T
+    along = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+    count = along[-1] * wavelet.highest * _ELEMENTS_PER_WAVELENGTH / slowest
+    check_fits(
+        _BYTES_PER_ELEMENT * count,
+        f"a reflector {along[-1]:.3g} m long",
+        "give its points in metres, and end it near the line",
+    )
+    cuts = np.linspace(0, along[-1], int(count) + 2)
+    ends = np.array([np.interp(cuts, along, coordinate) for coordinate in points.T])
+    (x, z), (run, drop) = (ends[:, 1:] + ends[:, :-1]) / 2, np.diff(ends)
+    length = np.hypot(run, drop)
+    return np.array([x, z, -drop / length, run / length, *np.outer(terms, length)])
 
 
 class KirchhoffModelling:
@@ -40,36 +98,15 @@ class KirchhoffModelling:
         source: SourceKind,
     ) -> None:
         self._rays, self._wavelet, self._source = rays, wavelet, source
-        elements = np.concatenate([self._elements(reflector) for reflector in reflectors], axis=1)
-        self._x, self._z, self._normal_x, self._normal_z, self._strength = elements
+        self._elements = Elements.of(reflectors, rays.velocity, wavelet)
         self._arrivals: dict[tuple[float, float], Arrival] = {}
-
-    def _elements(self, reflector: Reflector) -> Floats:
-        """Rows of x, z, downward normal (zero for a diffractor) and coefficient times length."""
-        points = np.array(reflector.points, dtype=float)
-        slowest = min(self._rays.velocity(x, z) for x, z in points)
-        if len(points) == 1:
-            length = slowest / self._wavelet.frequency / 4
-            return np.array([[*points[0], 0, 0, reflector.coefficient * length]]).T
-        along = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
-        count = along[-1] * self._wavelet.highest * _ELEMENTS_PER_WAVELENGTH / slowest
-        check_fits(
-            _BYTES_PER_ELEMENT * count,
-            f"a reflector {along[-1]:.3g} m long",
-            "give its points in metres, and end it near the line",
-        )
-        cuts = np.linspace(0, along[-1], int(count) + 2)
-        ends = np.array([np.interp(cuts, along, coordinate) for coordinate in points.T])
-        (x, z), (run, drop) = (ends[:, 1:] + ends[:, :-1]) / 2, np.diff(ends)
-        length = np.hypot(run, drop)
-        return np.array([x, z, -drop / length, run / length, reflector.coefficient * length])
 
     def _arrival(self, x: float, z: float) -> Arrival:
         """The arrivals from a station at all elements, cached since later shots use it again."""
         if (arrival := self._arrivals.get((x, z))) is None:
-            if len(self._arrivals) * len(self._x) > _MOST_KEPT:
+            if len(self._arrivals) * len(self._elements.x) > _MOST_KEPT:
                 self._arrivals.clear()
-            arrival = self._arrivals[x, z] = self._rays.arrival((x, z), self._x, self._z)
+            arrival = self._arrivals[x, z] = self._rays.arrival((x, z), *self._elements[:2])
         return arrival
 
     def shot(self, survey: Survey) -> Floats:
@@ -102,12 +139,20 @@ class KirchhoffModelling:
 
     def _amplitude(self, down: Arrival, up: Arrival) -> Floats:
         slowness_x, slowness_z = down.slowness_x + up.slowness_x, down.slowness_z + up.slowness_z
-        obliquity = np.where(
-            (self._normal_x == 0) & (self._normal_z == 0),
-            np.hypot(slowness_x, slowness_z),
-            np.maximum(self._normal_x * slowness_x + self._normal_z * slowness_z, 0),
+        obliquity, strength = (
+            self._elements.obliquity(slowness_x, slowness_z),
+            self._elements.intercept,
         )
-        amplitude = self._strength * obliquity / (8 * np.pi * np.sqrt(down.spread * up.spread))
+        if self._elements.gradient.any():
+            along = down.slowness_x * up.slowness_x + down.slowness_z * up.slowness_z
+            sizes = np.hypot(down.slowness_x, down.slowness_z) * np.hypot(
+                up.slowness_x, up.slowness_z
+            )
+            # The angle of incidence is half of that between the rays.
+            strength = (
+                strength + self._elements.gradient * (1 - along / np.maximum(sizes, 1e-30)) / 2
+            )
+        amplitude = strength * obliquity / (8 * np.pi * np.sqrt(down.spread * up.spread))
         if self._source == "point":
             amplitude /= np.sqrt(2 * np.pi * (down.out_of_plane + up.out_of_plane))
         return amplitude

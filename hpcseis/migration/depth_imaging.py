@@ -1,12 +1,15 @@
-"""The common interface of 2-D and 3-D depth migration, and the choice between them."""
+"""The common interface of depth migrations by rays, in 2-D and 3-D, and the choice between them."""
 
 import logging
 from typing import Protocol, TypeVar
 
 from hpcseis.core.geometry.lateral import GivenAxes
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.medium.model import Model
+from hpcseis.migration.beams.imaging import BeamImaging
+from hpcseis.migration.beams.plan import share_past_caustics
 from hpcseis.migration.kirchhoff.depth.line_imaging import LineImaging
 from hpcseis.migration.kirchhoff.depth.volume_imaging import VolumeImaging
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
@@ -17,18 +20,8 @@ from hpcseis.signal.spectrum import Band
 
 log = logging.getLogger(__name__)
 
+_CROSSING = 0.01  # the share of the rays past a caustic from which beams image better
 Planned = TypeVar("Planned", bound="DepthImaging")
-
-
-class TraveltimeTables(Protocol):
-    """The plan of the traveltime tables that a depth migration reads."""
-
-    @property
-    def bytes(self) -> float:
-        """The memory of all the tables."""
-
-    def describe(self) -> None:
-        """Log the tables' number and size."""
 
 
 class DepthImaging(Protocol):
@@ -39,12 +32,11 @@ class DepthImaging(Protocol):
         """The survey's offset classes, and the image's grid."""
 
     @property
-    def tables(self) -> TraveltimeTables:
-        """The plan of the migration's traveltime tables."""
-
-    @property
     def settings(self) -> PsdmSettings:
         """The settings, with their defaults filled in."""
+
+    def describe(self) -> None:
+        """Log the migration's traveltime tables, or its beams."""
 
     def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
         """The memory and the work. Without a folder, nothing can wait on disk."""
@@ -60,12 +52,29 @@ def plan_depth_imaging(
     data: Data, band: Band, model: Model, given: GivenAxes, settings: PsdmSettings
 ) -> DepthImaging:
     """The depth migration of a line, or of a 3-D survey."""
+    settings = with_method(settings, data.survey, band, model, given)
+    if settings.method == "gaussian_beams":
+        return described(BeamImaging.plan(data, band, model, given, settings))
     kind = VolumeImaging if data.survey.is_3d else LineImaging
     return described(kind.plan(data, band, model, given, settings))
 
 
+def with_method(
+    settings: PsdmSettings, survey: Survey, band: Band, model: Model, given: GivenAxes
+) -> PsdmSettings:
+    """The settings with a method in place of `auto`: Gaussian beams, if rays cross."""
+    if settings.method != "auto":
+        return settings
+    if model.thomsen or settings.traveltimes == "rays":
+        return settings.resolved(method="kirchhoff")
+    share = share_past_caustics(model, survey, given.down or model.z, band.centre)
+    method = "gaussian_beams" if share > _CROSSING else "kirchhoff"
+    log.info("method: %s, since %.1f%% of the rays' paths lie past a caustic", method, 100 * share)
+    return settings.resolved(method=method)
+
+
 def described(migration: Planned) -> Planned:
-    """Log a planned migration's tables and aperture, and return it."""
-    migration.tables.describe()
+    """Log a planned migration's tables or beams and its aperture, and return it."""
+    migration.describe()
     log.info("aperture: %g m", migration.settings.aperture)
     return migration

@@ -1,0 +1,168 @@
+"""Gaussian-beam migration of a whole line or 3-D survey: its plan, its cost, and its run."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hpcseis.core.arrays import spread_indices
+from hpcseis.core.geometry.lateral import GivenAxes, sampled
+from hpcseis.core.lazy_field import AnyField, LazyField, held
+from hpcseis.core.machine.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
+from hpcseis.medium.model import Model
+from hpcseis.medium.regridding import on_grid
+from hpcseis.migration.beams.angle_imaging import AngleImaging
+from hpcseis.migration.beams.migration import cell_shape
+from hpcseis.migration.beams.plan import Beams
+from hpcseis.migration.beams.sections import stack_step
+from hpcseis.migration.beams.slant_stacks import OVERSAMPLING
+from hpcseis.migration.beams.widths import BeamWidth
+from hpcseis.migration.beams.window_migration import scratch_bytes
+from hpcseis.migration.beams.windows import Window
+from hpcseis.migration.kirchhoff.depth.line_imaging import check_depths, chosen_aperture
+from hpcseis.migration.kirchhoff.depth.volume_imaging import volume_grid
+from hpcseis.migration.kirchhoff.image_blocks import (
+    ImageBlocks,
+    estimate_image,
+    migrate_image,
+    needs_blocks,
+    time_image,
+)
+from hpcseis.migration.kirchhoff.offsets import default_offset_step
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging, image_columns
+from hpcseis.migration.kirchhoff.settings import PsdmSettings
+from hpcseis.parallel.context import Context
+from hpcseis.signal.data import Data
+from hpcseis.signal.spectrum import Band
+
+_MOST_CLASSES = 25  # on a line, by default: a class costs the same however many traces it has
+_WORKING_IMAGES = 6  # in float32, that a thread holds with its mute, or that wait for their turn
+_TIMED_CLASSES, _TIMED_WINDOWS = 3, (2, 10)
+
+
+@dataclass(frozen=True, eq=False)
+class BeamImaging:
+    """A survey's migration by Gaussian beams."""
+
+    model: Model
+    beams: Beams
+
+    @classmethod
+    def plan(
+        cls, data: Data, band: Band, model: Model, given: GivenAxes, settings: PsdmSettings
+    ) -> "BeamImaging":
+        """Plan a migration onto the given axes, with the defaults of a Kirchhoff migration."""
+        survey, z = data.survey, given.down or model.z
+        if survey.is_3d:
+            grid = volume_grid(model, given, survey)
+        else:
+            grid = image_columns(replace(given, x=given.x or model.x), survey)
+            settings = with_wide_classes(settings, data)
+        check_depths(z, model.min_velocity / band.centre)
+        if angles := settings.angle_gathers:
+            settings = settings.resolved(gather_spacing=angles.spacing or settings.gather_spacing)
+        imaging = SectionImaging.of(data, grid, z, settings)
+        if angles:
+            imaging = AngleImaging.along(imaging, angles.axis())
+        aperture = chosen_aperture(
+            settings.aperture, z, survey, model.median_velocity / band.centre
+        )
+        chosen = {key: getattr(imaging.settings, key) for key in ("gather_spacing", "offset_step")}
+        settings = settings.resolved(**chosen, aperture=aperture)
+        if not survey.is_3d:
+            on_grid(model.velocity, grid.x, z)  # which refuses a grid that misses the model
+        return cls(model, Beams.plan(imaging, model, band, settings))
+
+    @property
+    def imaging(self) -> SectionImaging:
+        """The survey's offset classes, and the image's grid."""
+        return self.beams.sections.imaging
+
+    @property
+    def settings(self) -> PsdmSettings:
+        """The settings, with their defaults filled in."""
+        return self.beams.settings
+
+    def describe(self) -> None:
+        """Log any smoothing, and the beams' width."""
+        self.beams.describe()
+
+    def in_model(self, model: Model, frequency: float) -> "BeamImaging":
+        """The same migration in another model; the beams keep their own `frequency`."""
+        return replace(self, model=model, beams=self.beams.in_model(model))
+
+    def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
+        """The memory, with each thread's rays and slant stacks, and the work."""
+        part = self.imaging
+        if has_folder and needs_blocks(part, resources):
+            part = ImageBlocks.of(part, resources).middle
+        images = _WORKING_IMAGES * 4.0 * part.grid.n * part.down.n
+        if self.settings.angle_gathers:
+            images += 4 * part.gather_bytes
+        scratch = max(self._scratch(part, width) for width in self.beams.sections.widths.values())
+        found = estimate_image(self.imaging, resources, has_folder)
+        each = (
+            resources.threads * (scratch + images + self._section_bytes()) + self.beams.volume.bytes
+        )
+        work = f"beams of {len(self.imaging.classes.filled)} offset classes"
+        return replace(found, bytes_per_rank=found.bytes_per_rank + each, work=work)
+
+    def _scratch(self, part: SectionImaging, width: BeamWidth) -> float:
+        across = 2 * (self.settings.aperture or 0)
+        columns = math.prod(min(axis.n, across / axis.step + 1) for axis in part.grid.axes)
+        cells = columns * part.down.n / math.prod(cell_shape(width, part.grid, part.down))
+        return scratch_bytes(width, self.beams.volume, self.imaging.data.survey.time, cells)
+
+    def _section_bytes(self) -> float:
+        """The memory of the traces that a batch's windows need, as they are read and resampled."""
+        survey, width = self.imaging.data.survey, self.beams.nearest
+        traces = float(np.bincount(self.imaging.classes.index).max())
+        if survey.is_3d:  # a batch is a strip of its class
+            strip = traces * 4 * width.reach / max(float(np.ptp(survey.midpoint)), 1.0)
+            traces = min(traces, strip + self.imaging.most_in_batch)
+        resampled = OVERSAMPLING * survey.time.step / stack_step(width, survey.time)
+        return 4 * traces * survey.time.n * (1 + 2 * resampled)
+
+    def timing(self, resources: Resources) -> Timing:
+        """Estimate the run time from a few windows of a few classes."""
+        self.beams.compile()
+        return time_image(self.imaging, resources, self._timed)
+
+    def _timed(self, part: SectionImaging) -> Timing:
+        migration, sections, each = self.beams.migration(part.grid), self.beams.sections, []
+
+        def migrate(windows: list[Window]) -> None:
+            list(migration.images([sections.of_windows(windows)]))
+
+        index = np.where(part.reaching(migration), part.classes.index, -1)
+        filled = np.unique(index[index >= 0])
+        for number in filled[spread_indices(len(filled), _TIMED_CLASSES)]:
+            if not (windows := sections.windows(np.flatnonzero(index == number))):
+                continue
+            few, more = (
+                [windows[k] for k in spread_indices(len(windows), n)] for n in _TIMED_WINDOWS
+            )
+            short, long = (seconds(partial(migrate, some)) for some in (few, more))
+            # The difference leaves out the fixed cost of a class.
+            rest = (len(windows) - len(more)) / max(len(more) - len(few), 1)
+            each.append(long + max(long - short, long / 4) * rest)
+        writing = (part.gather_bytes + 8 * part.grid.n * part.down.n) / DISK_SPEED
+        return Timing(sum(each) * len(filled) / max(len(each), 1), len(part.data.survey), writing)
+
+    def run(self, context: Context) -> dict[str, AnyField]:
+        """The stack, the gathers and the velocity, on the root."""
+        context.compile(self.beams.compile)
+        grid, z = self.imaging.grid, self.imaging.down
+        load = partial(self.beams.sections.load, threads=context.team.threads)
+        found = migrate_image(self.imaging, context, self.beams.migration, load)
+        if not grid.is_3d:
+            return found | self.model.around(on_grid(self.model.velocity, grid.x, z)).fields()
+        velocity = LazyField.computed(partial(sampled, self.model.velocity), grid, z, "m/s")
+        return {**found, "velocity": held(velocity)} if found else {}
+
+
+def with_wide_classes(settings: PsdmSettings, data: Data) -> PsdmSettings:
+    """A line's settings, with the default width of an offset class that suits beams."""
+    step = settings.offset_step or default_offset_step(data.survey, _MOST_CLASSES)
+    return settings.resolved(offset_step=step)
