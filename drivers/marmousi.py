@@ -67,6 +67,9 @@ def migration(folder: Path, smooth: Field, perturbation: np.ndarray) -> None:
             keys: dict[str, Any] = {"traveltimes": traveltimes, "method": method, "mute": mute}
             image, _ = hpcseis.migrate_depth(*line, smooth, gather_spacing=1000, comm=WORLD, **keys)
             show(f"psdm, {traveltimes}, {method}", correlation(image, truth))
+    keys = {"method": "gaussian_beams", "mute": mute}
+    image, _ = hpcseis.migrate_depth(*line, smooth, gather_spacing=1000, comm=WORLD, **keys)
+    show("psdm, gaussian_beams", correlation(image, truth))
 
 
 def least_squares(folder: Path, output: Path, perturbation: np.ndarray) -> None:

@@ -18,7 +18,7 @@ X = np.arange(-1000, 5001, 20.0)
 GRID = {"x": {"n": 301, "step": 10, "origin": 500}, "z": {"n": 301, "step": 5, "origin": 200}}
 GRADIENT = {"top": 1800, "gradient": 0.4}
 SHOTS = {"n": 321, "step": 12.5}
-METHODS = ("kirchhoff", "beams")
+METHODS = ("kirchhoff", "beams", "gaussian_beams")
 
 
 def bump(x: np.ndarray, centre: float, width: float) -> np.ndarray:
@@ -43,7 +43,13 @@ def run(folder: Path, task: str, **keys: Any) -> hpcseis.Result:
     return result
 
 
-def section(folder: Path, velocity: Any, reflectors: list[np.ndarray], shots: Any = SHOTS) -> Path:
+def section(
+    folder: Path,
+    velocity: Any,
+    reflectors: list[np.ndarray],
+    shots: Any = SHOTS,
+    frequency: float = 20,
+) -> Path:
     survey = {
         "sources": {"x": shots},
         "receivers": {"offset": {"n": 1, "step": 1, "origin": 200}},
@@ -54,7 +60,7 @@ def section(folder: Path, velocity: Any, reflectors: list[np.ndarray], shots: An
         folder,
         "model",
         velocity=velocity,
-        wavelet={"ricker": 20},
+        wavelet={"ricker": frequency},
         survey=survey,
         model=model,
         report=False,
@@ -73,11 +79,9 @@ def with_noise(data: Path, share: float) -> Path:
     return data.with_name("noisy.su")
 
 
-def migrate(
-    folder: Path, data: Path, velocity: Any, method: str, grid: Any = GRID
-) -> hpcseis.Field:
+def migrate(folder: Path, data: Path, velocity: Any, method: str) -> hpcseis.Field:
     return run(
-        folder / method, "psdm", data=data, velocity=velocity, grid=grid, psdm={"method": method}
+        folder / method, "psdm", data=data, velocity=velocity, grid=GRID, psdm={"method": method}
     )["image"]
 
 
@@ -94,7 +98,7 @@ def main() -> None:
     arguments = parser.parse_args()
     output = arguments.output
 
-    print("| reflector (0.1) | depth (m) | kirchhoff | beams | beams in noise | gain (dB) |")
+    print("| reflector (0.1) | depth (m) |", " | ".join(METHODS), "| gains in noise (dB) |")
     print("|---|---|---|---|---|---|")
     for name, (velocity, points, at) in EXPERIMENTS.items():
         folder = output / name.split()[0].rstrip(",")
@@ -102,34 +106,18 @@ def main() -> None:
         noisy_data = with_noise(data, arguments.noise)
         clean = [migrate(folder / "clean", data, velocity, method) for method in METHODS]
         noisy = [migrate(folder / "noisy", noisy_data, velocity, method) for method in METHODS]
-        plain, beams = (np.linalg.norm(image.values - clean[0].values) for image in noisy)
-        peaks = " | ".join(
-            "{:.3f}, {:.0f}".format(*peak(image, at)) for image in (*clean, noisy[1])
-        )
-        depth, gain = np.interp(at, *points.T), 20 * np.log10(plain / beams)
-        print(f"| {name} | {depth:.0f} | {peaks} | {gain:.1f} |")
+        plain, *others = (np.linalg.norm(image.values - clean[0].values) for image in noisy)
+        peaks = " | ".join("{:.3f}, {:.0f}".format(*peak(image, at)) for image in clean)
+        gains = ", ".join(f"{20 * np.log10(plain / error):.1f}" for error in others)
+        print(f"| {name} | {np.interp(at, *points.T):.0f} | {peaks} | {gains} |")
 
     for error in (-20, -10, -5, 5, 10, 20):
         wrong = {key: value * (1 + error / 100) for key, value in GRADIENT.items()}
         folder, data = output / f"error{error:+d}", output / "anticline/model/data.su"
         depths = [peak(migrate(folder, data, wrong, method), 2000)[1] for method in METHODS]
-        print(f"velocity {error:+d}%: the 850 m crest is at {depths[0]:.0f} and {depths[1]:.0f} m")
+        print(f"velocity {error:+d}%: the 850 m crest is at {depths} m")
 
-    traces, survey = hpcseis.read_traces(output / "flat/model/data.su")
-    hpcseis.write_su(
-        output / "impulse.su", traces * (np.arange(len(survey)) == 152)[:, None], survey
-    )
-    migrate(output / "impulse", output / "impulse.su", GRADIENT, "kirchhoff")
-
-    x, solimoes = np.arange(4000, 16001, 50.0), {"builtin": "solimoes", "smooth": 120}
-    beds = [
-        np.c_[x, depth - 380 * bump(x, 10000, 3000)] for depth in (1280, 1700, 2100, 2650, 3020)
-    ]
-    line = {"n": 401, "step": 25, "origin": 5000}
-    data = with_noise(section(output / "solimoes/model", solimoes, beds, line), arguments.noise / 2)
-    for method in METHODS:
-        migrate(output / "solimoes", data, solimoes, method, {"x": line})
-    print(f"reports, also of the impulse response and the Solimoes-like line, are under {output}")
+    print(f"the reports are under {output}")
 
 
 if __name__ == "__main__":
