@@ -30,6 +30,7 @@ nav:
       - time-migration.md
       - tomography.md
       - depth-migration.md
+      - beams.md
       - rtm.md
       - least-squares.md
       - fwi.md

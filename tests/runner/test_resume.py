@@ -24,7 +24,7 @@ from hpcseis.io.store import lock
 from hpcseis.io.store.checkpoint import read_checkpoint
 
 STAGES = [{"frequency": 10, "iterations": 2}, {"iterations": 3}]
-TASKS = ("pstm", "psdm", "mva", "rtm", "lsm", "lsrtm", "lsrtm by L-BFGS", "fwi")
+TASKS = ("pstm", "psdm", "psdm by beams", "mva", "rtm", "lsm", "lsrtm", "lsrtm by L-BFGS", "fwi")
 
 
 @pytest.fixture
@@ -35,6 +35,7 @@ def jobs(line, lens_shots, tmp_path):
     own = {
         "pstm": kirchhoff,
         "psdm": kirchhoff,
+        "psdm by beams": kirchhoff | {"psdm": {"method": "gaussian_beams", "angle_gathers": True}},
         "mva": kirchhoff | {"mva": {"iterations": 4}},
         "rtm": waves | {"rtm": {"angle_gathers": True}},
         "lsm": waves | {"lsm": {"iterations": 4}},
