@@ -1,9 +1,10 @@
 """Fans of Gaussian beams from a point of the ground, on a line or in a volume.
 
 A beam leaves a plane, which may tilt, as exp(i omega (p.d + i d.d / (2 epsilon))): d is the lateral
-distance from the point, and p the beam's slope. Dynamic rays in Cartesian coordinates (Cerveny
-2001) carry it down. Near each point of its ray, its complex time is then a quadratic form in the
-change of p and in the displacement. A line is a volume in which nothing depends on y.
+distance from the point, and p the beam's slope, which is its slowness along the plane. Dynamic rays
+in Cartesian coordinates (Cerveny 2001) carry it down. Near each point of its ray, its complex time
+is then a quadratic form in the change of p and in the displacement; the imaginary part is the
+beam's Gaussian decay. A line is a volume in which nothing depends on y.
 """
 
 from typing import NamedTuple

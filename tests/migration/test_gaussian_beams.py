@@ -95,6 +95,30 @@ def test_a_flat_and_a_steep_reflector_keep_their_coefficient_in_a_gradient(tmp_p
     assert abs(np.degrees(np.angle(found))) < 8
 
 
+@pytest.mark.parametrize("scale", [1e-19, 1, 1e23])
+def test_a_shallow_reflector_keeps_its_amplitude_in_a_deep_image_at_any_scale(scale):
+    survey, z = section(50).timed(Axis("t", 1001, 0.004)), Axis("z", 801, 5)
+    traces = scale * plane_reflection(survey, 2000, 200, 0, 20, "point")
+    image, _ = migrate(traces, survey, Field(np.full((X.n, z.n), 2000.0), (X, z), "m/s"))
+    found = [abs(height(column / scale, 200, z)) for column in image.values]
+    np.testing.assert_allclose(found, 1, atol=0.13)
+
+
+def test_an_unsound_radius_is_warned_of(caplog):
+    survey = section(200, spacing=50)
+    migrate(plane_reflection(survey, 2000, 800, 0, 20, "point"), survey, radius_scale=8)
+    assert "too wide to keep the amplitudes" in caplog.text
+
+
+def test_both_kinds_of_modelling_give_a_diffractor_the_same_strength(tmp_path):
+    point, offsets = {"points": [[300, 600]], "gradient": 0.2}, {"n": 3, "step": 600, "origin": 0}
+    rays, beams = (
+        modelled(tmp_path / kind, 2000, point, offsets, kind, (0, 0, 1))[0]
+        for kind in ("kirchhoff", "beams")
+    )
+    assert misfit(beams, rays) < 0.06
+
+
 @pytest.mark.parametrize("receivers_below", [0, 300])
 def test_stations_on_hills_image_a_flat_reflector_flat(receivers_below):
     flat = section(400, -400, spacing=25)

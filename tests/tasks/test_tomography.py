@@ -27,6 +27,14 @@ def test_a_slow_start_ends_at_the_true_velocity(line, tmp_path):
 
 
 @pytest.mark.long
+def test_gathers_made_by_beams_lead_to_the_true_velocity_too(line, tmp_path):
+    beams = {"psdm": {"method": "gaussian_beams", "offset_step": 150}}
+    result = hpcseis.run(job(line, tmp_path, iterations=8) | beams, quiet=True, threads=2)
+    for z in (300, 600, 900):
+        assert result["velocity"].at(1300, z) == pytest.approx(1800 + 0.6 * z, rel=0.03)
+
+
+@pytest.mark.long
 def test_bounds_and_a_fixed_top_hold_through_stops_and_on_ranks(line, tmp_path):
     keys = {"iterations": 3, "fixed_above": 200, "bounds": [1700, 2250]}
     sparse = {"psdm": {"table_spacing": 400}}

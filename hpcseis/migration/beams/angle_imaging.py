@@ -26,7 +26,7 @@ class AngleImaging(SectionImaging):
     @classmethod
     def along(cls, plain: SectionImaging, angle: Axis) -> "AngleImaging":
         """The same classes and grid, with gathers at these angles."""
-        log.info("the gathers are by %s", angle)
+        log.info("those offsets are sorted into %s", angle)
         return cls(**{one.name: getattr(plain, one.name) for one in fields(plain)}, angle=angle)
 
     @property

@@ -1,7 +1,8 @@
 """Sorting what a pair of beams images by its angle of reflection.
 
 An offset class stands for a span of offsets, and so at each point for a span of angles. The spans
-of all classes tile the angles, so an angle gather keeps the amplitudes of the offset gathers.
+of neighbouring classes meet, to within the accuracy of the rays, so an angle gather keeps the
+amplitudes of the offset gathers.
 """
 
 from typing import NamedTuple
@@ -68,7 +69,11 @@ def angle_span(crossed: Crossed, crossing: Integers, centre: Vector, canvas: Ang
     )
     metres = _turning(crossed.down, crossing[DOWN], canvas.azimuth) + 1e-9
     metres += _turning(crossed.up, crossing[UP], canvas.azimuth)
-    low, high = angle + canvas.offsets[0] / metres, angle + canvas.offsets[1] / metres
+    # It is the angle's tangent that grows in step with the offset.
+    tangent = np.tan(min(angle, 1.5))
+    rate = (1 + tangent * tangent) / metres
+    low = np.arctan(tangent + rate * canvas.offsets[0])
+    high = np.arctan(tangent + rate * canvas.offsets[1])
     return low / canvas.step, high / canvas.step, scaled(gradient, 1 / canvas.step)
 
 

@@ -52,7 +52,7 @@ class Sites(NamedTuple):
     distance: Floats  # the square of the slope from its ray to it
     entry: Integers
     filled: Integers  # the sites that reach the cell, in their first places
-    expansion: Floats  # (side, site, 8), as `_expand` fills it in
+    expansion: Floats  # (side, site, 8) the decay as a quadratic in the slope, about a near ray
 
     @classmethod
     def empty(cls, lattice: Lattice) -> "Sites":

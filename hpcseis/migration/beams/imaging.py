@@ -1,5 +1,6 @@
 """Gaussian-beam migration of a whole line or 3-D survey: its plan, its cost, and its run."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,10 +14,10 @@ from hpcseis.core.machine.resources import DISK_SPEED, Estimate, Resources, Timi
 from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import on_grid
 from hpcseis.migration.beams.angle_imaging import AngleImaging
-from hpcseis.migration.beams.migration import cell_shape
 from hpcseis.migration.beams.plan import Beams
 from hpcseis.migration.beams.sections import stack_step
 from hpcseis.migration.beams.slant_stacks import OVERSAMPLING
+from hpcseis.migration.beams.tiling import cell_shapes
 from hpcseis.migration.beams.widths import BeamWidth
 from hpcseis.migration.beams.window_migration import scratch_bytes
 from hpcseis.migration.beams.windows import Window
@@ -36,6 +37,9 @@ from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 from hpcseis.signal.spectrum import Band
 
+log = logging.getLogger(__name__)
+
+_SOUND_SCALES = (0.4, 3.0)
 _MOST_CLASSES = 25  # on a line, by default: a class costs the same however many traces it has
 _WORKING_IMAGES = 6  # in float32, that a thread holds with its mute, or that wait for their turn
 _TIMED_CLASSES, _TIMED_WINDOWS = 3, (2, 10)
@@ -60,6 +64,12 @@ class BeamImaging:
             grid = image_columns(replace(given, x=given.x or model.x), survey)
             settings = with_wide_classes(settings, data)
         check_depths(z, model.min_velocity / band.centre)
+        if not _SOUND_SCALES[0] <= settings.radius_scale <= _SOUND_SCALES[1]:
+            log.warning(
+                "with psdm.radius_scale = %g the beams are too %s to keep the amplitudes: use a "
+                "value from %g to %g", settings.radius_scale,
+                "narrow" if settings.radius_scale < 1 else "wide", *_SOUND_SCALES,
+            )  # fmt: skip
         if angles := settings.angle_gathers:
             settings = settings.resolved(gather_spacing=angles.spacing or settings.gather_spacing)
         imaging = SectionImaging.of(data, grid, z, settings)
@@ -111,7 +121,9 @@ class BeamImaging:
     def _scratch(self, part: SectionImaging, width: BeamWidth) -> float:
         across = 2 * (self.settings.aperture or 0)
         columns = math.prod(min(axis.n, across / axis.step + 1) for axis in part.grid.axes)
-        cells = columns * part.down.n / math.prod(cell_shape(width, part.grid, part.down))
+        # The finer cells near the ground are about as many again on a line.
+        coarse = cell_shapes(width, part.grid, part.down)[1]
+        cells = (1 if part.grid.is_3d else 2) * columns * part.down.n / math.prod(coarse)
         return scratch_bytes(width, self.beams.volume, self.imaging.data.survey.time, cells)
 
     def _section_bytes(self) -> float:

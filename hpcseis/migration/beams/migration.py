@@ -1,4 +1,4 @@
-"""Gaussian-beam migration of offset sections onto a grid: its cells, and its units of work."""
+"""Gaussian-beam migration of offset sections onto a grid, in units of work for threads."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,19 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats, Integers, round_up, smooth_step
+from hpcseis.core.arrays import Floats, Integers, round_up
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid, sampled
-from hpcseis.core.kernels.lanes import WIDTH
 from hpcseis.migration.beams.angles import AngleCanvas
-from hpcseis.migration.beams.footprints import Cells
 from hpcseis.migration.beams.painting import Canvas
 from hpcseis.migration.beams.sections import BeamSection
-from hpcseis.migration.beams.widths import BeamWidth
+from hpcseis.migration.beams.tiling import Tiling, cell_shapes, cells_within, shallow_samples
 from hpcseis.migration.beams.window_migration import WindowMigrator
 from hpcseis.migration.beams.windows import Ground
-from hpcseis.migration.kirchhoff.depth.kernel import EDGE_TAPER
 from hpcseis.migration.kirchhoff.depth.migration import InDepth
 from hpcseis.migration.kirchhoff.migration import Records, SomeColumns, node_axis
 from hpcseis.migration.kirchhoff.sections import Section
@@ -27,7 +24,6 @@ from hpcseis.parallel.sharing import even_slices
 from hpcseis.parallel.threads import thread_map
 from hpcseis.rays.smooth_volume import SmoothVolume
 
-_CELL = 0.9  # a cell's side, in standard deviations of a pair of beams at the band's centre
 _UNITS_PER_THREAD = 2
 
 
@@ -37,13 +33,6 @@ class AngleGathers(NamedTuple):
     columns: Integers
     angle: Axis
     edges: dict[int, tuple[float, float]]  # the least and the greatest offset of each class
-
-
-def cell_shape(width: BeamWidth, grid: LateralGrid, z: Axis) -> tuple[int, int, int]:
-    """The samples along x, y and z of the cells in which a pair of beams has one form."""
-    side = _CELL * width.pair_deviation
-    counts = [min(max(round(side / axis.step), 1), axis.n) for axis in grid.axes]
-    return counts[0], counts[-1] if grid.is_3d else 1, WIDTH * max(round(side / z.step / WIDTH), 1)
 
 
 class BeamMigration(InDepth):
@@ -71,9 +60,12 @@ class BeamMigration(InDepth):
         """The columns that a section can reach, in whole cells along x."""
         assert isinstance(section, BeamSection)
         x, reach = self._grid.x, self._aperture + section.width.reach
-        run = self._cell_range(x, cell_shape(section.width, self._grid, self.down)[0],
-                               section.survey.midpoint, reach)  # fmt: skip
-        return slice(run.start * self._y.n, min(run.stop, x.n) * self._y.n)
+        size, along = (
+            cell_shapes(section.width, self._grid, self.down)[1][0],
+            section.survey.midpoint,
+        )
+        run = cells_within(x, size, along.min() - reach, along.max() + reach)
+        return slice(run.start * self._y.n, min(round_up(run.stop, size), x.n) * self._y.n)
 
     def images(
         self, sections: Sequence[Section], threads: int = 1
@@ -105,75 +97,56 @@ class BeamMigration(InDepth):
         assert isinstance(section, BeamSection) and isinstance(columns, slice)
         self._paint(section, columns, out, None)
 
-    @staticmethod
-    def _cell_range(axis: Axis, size: int, places: Floats, reach: float) -> range:
-        """The first samples of the cells along an axis that lie within reach of some places."""
-        low, high = ((np.array([places.min() - reach, places.max() + reach]) - axis.origin)
-                     / (size * axis.step)).tolist()  # fmt: skip
-        first = min(max(int(low), 0) * size, round_up(axis.n, size))
-        return range(first, max(min(int(high + 1) * size, axis.n), first), size)
-
     def _paint(
         self, section: BeamSection, columns: slice, out: Floats, gathers: AngleGathers | None
     ) -> Floats:
         """Migrate a section's windows into `out`, and return their angle gathers."""
-        x, y, z = self._grid.x, self._y, self.down
-        count = (len(gathers.columns), gathers.angle.n) if gathers else (0, 0)
-        angles = np.zeros((*count, self.padded_samples), np.float32)
+        axes = x, y, z = self._grid.x, self._y, self.down
+        kept = gathers.columns if gathers else np.zeros(0, int)
+        angles = np.zeros((len(kept), gathers.angle.n if gathers else 0, out.shape[3]), np.float32)
         if not len(out):
             return angles
-        image = out.reshape(-1, y.n, self.padded_samples)
-        size, first_x = cell_shape(section.width, self._grid, z), columns.start // y.n
-        mute = self._at_samples(self._mute(section.offset, columns).astype(np.float32))
-        is_live = mute.reshape(-1, y.n, z.n) > 0
-        for dimension, cell in enumerate(size):
-            starts = np.arange(0, is_live.shape[dimension], cell)
-            is_live = np.logical_or.reduceat(is_live, starts, dimension)
         numbers = np.full(self._grid.n, -1)
-        if gathers:
-            numbers[gathers.columns] = np.arange(len(gathers.columns))
-        gather_at = numbers[columns].reshape(-1, y.n)
+        numbers[kept] = np.arange(len(kept))
+        image, gather_at = out.reshape(-1, y.n, out.shape[3]), numbers[columns].reshape(-1, y.n)
+        mute = self._at_samples(self._mute(section.offset, columns).astype(np.float32))
+        fine, coarse = (
+            Tiling.of(axes, shape, columns.start // y.n, mute.reshape(-1, y.n, z.n))
+            for shape in cell_shapes(section.width, self._grid, z)
+        )
         steps = float(x.step), float(y.step), float(z.step)
-        edges = gathers.edges[section.number] if gathers else (0.0, 0.0)
-        angle_step = float(np.radians(gathers.angle.step)) if gathers else 1.0
         migrator = WindowMigrator(section, self._volume, self._psdm, self.weighting)
         for window in section.windows:
-            runs = [
-                self._cell_range(axis, cell, window.centre[k : k + 1], self._aperture)
-                for k, (axis, cell) in enumerate(zip((x, y), size, strict=False))
-            ]
-            if not all(runs):
-                continue
-            first = runs[0].start - first_x, runs[1].start, 0
-            i, j = first[0] // size[0], first[1] // size[1]
-            live = is_live[i : i + len(runs[0]), j : j + len(runs[1])]
-            cells = self._cells(window.centre, runs, size, live)
-            ground = Ground.under(
-                window.centre, section.stations[window.traces], section.width.window
-            )
-            offset = float(np.hypot(*ground.offset))
-            along_x, along_y = (ground.offset / offset).tolist() if offset else (1.0, 0.0)
-            span = edges[0] - offset, edges[1] - offset
-            by_angle = AngleCanvas(angles, gather_at, angle_step, span, (along_x, along_y))
-            canvas = Canvas(image, first, size, steps, by_angle)
+            stations = section.stations[window.traces]
+            ground = Ground.under(window.centre, stations, section.width.window)
+            by_angle = _angle_canvas(angles, gather_at, gathers, section.number, ground)
             column = self._grid.nearest(np.array(complex(*window.centre)))
             rms = self._time[column], np.sqrt(self._sigma[column] / self._time[column])
-            migrator.migrate(window, ground, cells, canvas, rms)
+            lowest = max(place[2] for place in ground.places)
+            cut = (
+                0
+                if fine.shape == coarse.shape
+                else shallow_samples(section.width, lowest, z, coarse.shape)
+            )
+            for tiling, top, bottom in ((fine, 0, cut), (coarse, cut, z.n)):
+                if box := tiling.box(window.centre, self._aperture, top, bottom):
+                    canvas = Canvas(image, box[1], tiling.shape, steps, by_angle)
+                    migrator.migrate(window, ground, box[0], canvas, rms)
         out[:, 0, 0, : z.n] *= mute
+        is_kept = gather_at.ravel() >= 0
+        angles[gather_at.ravel()[is_kept], :, : z.n] *= mute[is_kept, None]
         return angles
 
-    def _cells(
-        self, centre: Floats, runs: list[range], size: tuple[int, int, int], is_live: np.ndarray
-    ) -> Cells:
-        """The cells of a window, under the taper of its aperture."""
-        axes = self._grid.x, self._y, self.down
-        x, y = (
-            axis.origin + axis.step * (np.array(run) + (cell - 1) / 2)
-            for axis, run, cell in zip(axes, runs, size, strict=False)
-        )
-        distance = np.hypot(x[:, None] - centre[0], y - centre[1])
-        taper = smooth_step((1 - distance / self._aperture) / EDGE_TAPER).astype(np.float32)
-        top = self.down.origin + self.down.step * (size[2] - 1) / 2
-        dx, dy, dz = (float(axis.step * cell) for axis, cell in zip(axes, size, strict=True))
-        gain = taper[..., None] * is_live
-        return Cells((float(x[0]), float(y[0]), float(top)), (dx, dy, dz), gain.shape, gain.ravel())
+
+def _angle_canvas(
+    angles: Floats, gather_at: Integers, gathers: AngleGathers | None, number: int, ground: Ground
+) -> AngleCanvas:
+    """The angle gathers as a window of the class `number` adds to them."""
+    if gathers is None:
+        return AngleCanvas(angles, gather_at, 1.0, (0.0, 0.0), (1.0, 0.0))
+    offset, (nearest, furthest) = float(np.hypot(*ground.offset)), gathers.edges[number]
+    along_x, along_y = (ground.offset / offset).tolist() if offset else (1.0, 0.0)
+    span = nearest - offset, furthest - offset
+    return AngleCanvas(
+        angles, gather_at, float(np.radians(gathers.angle.step)), span, (along_x, along_y)
+    )

@@ -27,11 +27,12 @@ _LATEST, _PADDED = 1.15, 1.5  # times the record: where elements are left out, a
 
 
 class _StationField(NamedTuple):
-    """A station's beams at the elements, with their mean time and mean integral of v."""
+    """A station's beams at the elements, and the means of what their rays say there."""
 
     spectra: Floats  # (element, G or R p.n G, real or imaginary, frequency)
     time: Floats  # infinite where no beam comes
     out_of_plane: Floats
+    direction: np.ndarray  # x + iz, of length 1
 
 
 class BeamModelling:
@@ -49,6 +50,7 @@ class BeamModelling:
         self._elements = Elements.of(
             reflectors, lambda x, z: volume.least_velocity(np.array([[x, 0, z]])), wavelet
         )
+        self._is_diffractor = (self._elements.normal_x == 0) & (self._elements.normal_z == 0)
         lead = max(map(abs, wavelet.span))
         self._period, self._end = 1 / wavelet.frequency, max(time.last, 0) + lead
         fan = BeamFan.of_a_line_source(wavelet.frequency, self._end)
@@ -75,6 +77,7 @@ class BeamModelling:
         for spectrum, x, z in zip(spectra, survey.receiver_x, survey.receiver_z, strict=True):
             up = self._field(x, z)
             weight = (down.time + up.time < _LATEST * self._end).astype(float)
+            weight[self._is_diffractor] *= self._scattering(down, up)
             if self._source == "point":
                 weight /= np.sqrt(
                     2 * np.pi * np.maximum(down.out_of_plane + up.out_of_plane, 1e-30)
@@ -82,6 +85,12 @@ class BeamModelling:
             _reflect(down.spectra, up.spectra, weight.astype(np.float32), spectrum)
         traces = fft.irfft((spectra[:, 0] + 1j * spectra[:, 1]) * self._response, self._length)
         return traces[:, : survey.time.n].astype(np.float32)
+
+    def _scattering(self, down: _StationField, up: _StationField) -> Floats:
+        """The strength of each diffractor, which depends on the angle between the two waves."""
+        which, elements = self._is_diffractor, self._elements
+        cosine = np.abs(down.direction[which] + up.direction[which]) / 2
+        return cosine * (elements.intercept[which] + elements.gradient[which] * (1 - cosine**2))
 
     def _field(self, x: float, z: float) -> _StationField:
         """A station's field, which is kept since later shots use it again."""
@@ -98,16 +107,18 @@ class BeamModelling:
         at = beams.point
         obliquity = elements.obliquity(beams.slowness_x, beams.slowness_z, at)
         sine_squared = 1 - obliquity**2 / (beams.slowness_x**2 + beams.slowness_z**2)
-        reflected = obliquity * (elements.intercept[at] + elements.gradient[at] * sine_squared)
+        strength = elements.intercept[at] + elements.gradient[at] * sine_squared
+        reflected = obliquity * np.where(self._is_diffractor[at], 1, strength)
         spectra = np.zeros((count, 2, 2, len(self._response)), np.float32)
         _add_spectra(at, beams.time, beams.amplitude, reflected, self._omega_step, spectra)
         weight = np.abs(beams.amplitude) * np.exp(2 * np.pi * beams.time.imag / self._period)
         total = np.maximum(np.bincount(at, weight, count), 1e-300)
-        time, sideways = (
+        time, sideways, along_x, along_z = (
             np.bincount(at, weight * part, count) / total
-            for part in (beams.time.real, beams.out_of_plane)
+            for part in (beams.time.real, beams.out_of_plane, beams.slowness_x, beams.slowness_z)
         )
-        return _StationField(spectra, np.where(time > 0, time, np.inf), sideways)
+        direction = np.exp(1j * np.arctan2(along_z, along_x))
+        return _StationField(spectra, np.where(time > 0, time, np.inf), sideways, direction)
 
 
 @kernel

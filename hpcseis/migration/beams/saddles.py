@@ -35,7 +35,7 @@ class Crossed(NamedTuple):
     crossings: Integers
     step: float  # seconds between the points of a ray
     epsilon: float
-    form: Floats  # scratch space for one form
+    form: Floats  # where `saddle` leaves the quadratic time of the pair in hand
 
 
 @lean_inlined

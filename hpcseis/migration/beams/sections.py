@@ -31,11 +31,11 @@ class BeamSection(Section):
 
 @dataclass(frozen=True, eq=False)
 class BeamSections:
-    """The loader of a survey's beam sections. If it `swaps`, a line's two sides share windows."""
+    """The loader of a survey's beam sections."""
 
     imaging: SectionImaging
     widths: dict[int, BeamWidth]  # by class
-    swaps: bool
+    swaps: bool  # whether both signs of offset share windows, as reciprocity allows
 
     def load(self, traces: Integers, threads: int) -> list[BeamSection]:
         """The sections of the windows that belong to some traces."""

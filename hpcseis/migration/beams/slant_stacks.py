@@ -101,7 +101,8 @@ def without_noise(stacks: Floats, threshold: float) -> Floats:
 
 
 def _block_power(stacks: Floats) -> Floats:
-    blocks = stacks.reshape(len(stacks), -1, WIDTH)
+    """The power of each block of samples, on a scale whose squares float32 can hold."""
+    blocks = (stacks / (np.abs(stacks).max() or 1)).reshape(len(stacks), -1, WIDTH)
     return ndimage.correlate1d(np.einsum("sbl,sbl->sb", blocks, blocks), [0.25, 0.5, 0.25])
 
 

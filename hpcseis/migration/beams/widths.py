@@ -14,7 +14,9 @@ from hpcseis.signal.spectrum import Band
 # Where there are two values, the first is for a line and the second for a 3-D survey.
 _SAMPLED = (0.8, 0.7)  # of the band's upper end: windows and slopes are dense enough up to here
 _SPACING = 1.55  # of the windows, in standard deviations of a window times its beams
-_GHOST = (3.6, 3.0)  # the standard deviations at which the lattice of slopes repeats a trace
+# Evenly spaced slopes put a ghost of each trace at a distance. This is that distance, in standard
+# deviations of a window and its beams together.
+_GHOST = (3.6, 3.0)
 _WINDOW = (1.4, 0.9)  # a window's width over that of a pair of beams
 _RAYS_PER_BEAM = (2.0, 1.0)  # along each axis, likewise
 _REACH = 2.7  # of a window, in its standard deviations

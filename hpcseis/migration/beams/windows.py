@@ -11,7 +11,7 @@ from hpcseis.migration.beams.widths import BeamWidth
 from hpcseis.rays.vectors import Vector
 
 _NEAREST = 0.6  # of a window's reach; a centre that is further from every trace adds nothing
-_TIE = 1e-6  # of the spacing: a shift that differs by trace, so that one of them is the nearest
+_TIE = 1e-6  # of the spacing: traces are moved by up to this, so that no two are equally near
 _LEVELLING = 0.03  # of a window's variance; it keeps the plane through a few stations level
 
 
