@@ -9,7 +9,6 @@ import timing  # isort: skip
 
 import json
 import re
-import resource
 import subprocess
 import sys
 import tempfile
@@ -42,7 +41,7 @@ def marmousi(folder: Path, scratch: Path) -> None:
     command = [sys.executable, "-m", "hpcseis", "run", str(path), "--overwrite", "--threads=1"]
     log = subprocess.run(command, check=True, capture_output=True, text=True)
     (predicted,) = re.findall(r"memory per rank: about (\d+) MB", log.stdout + log.stderr)
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
+    peak = json.loads((scratch / "out/summary.json").read_text())["peak_memory_mb"][0]
     timing.show("Marmousi: peak memory / predicted", peak, float(predicted), "MB")
 
 

@@ -28,7 +28,7 @@ from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import on_grid
 from hpcseis.medium.water import sea_floor
 from hpcseis.medium.well_ties import tied
-from hpcseis.migration.beams.imaging import BeamImaging, with_wide_classes
+from hpcseis.migration.beams.imaging import BeamImaging
 from hpcseis.migration.depth_imaging import described, with_method
 from hpcseis.migration.kirchhoff.depth.line_imaging import LineImaging
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
@@ -95,8 +95,8 @@ class ReflectionTomography:
         migration = with_method(migration, survey, data.band(), start, axes)
         final: LineImaging | BeamImaging
         if migration.method == "gaussian_beams":
-            migration = with_wide_classes(migration, data)
             final = described(BeamImaging.plan(data, data.band(), start, axes, migration))
+            migration = migration.resolved(offset_step=final.settings.offset_step)
         else:
             final = described(LineImaging.plan(data, data.band(), start, axes, migration, True))
         band = measured.band().unless_drowned(data.band())

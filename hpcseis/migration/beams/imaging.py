@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcseis.core.arrays import spread_indices
 from hpcseis.core.geometry.lateral import GivenAxes, sampled
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField, LazyField, held
 from hpcseis.core.machine.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
 from hpcseis.medium.model import Model
@@ -40,7 +41,7 @@ from hpcseis.signal.spectrum import Band
 log = logging.getLogger(__name__)
 
 _SOUND_SCALES = (0.4, 3.0)
-_MOST_CLASSES = 25  # on a line, by default: a class costs the same however many traces it has
+_FEWEST_CLASSES, _FEWEST_FOR_ANGLES = 16, 32  # on a line, by default
 _WORKING_IMAGES = 6  # in float32, that a thread holds with its mute, or that wait for their turn
 _TIMED_CLASSES, _TIMED_WINDOWS = 3, (2, 10)
 
@@ -62,7 +63,7 @@ class BeamImaging:
             grid = volume_grid(model, given, survey)
         else:
             grid = image_columns(replace(given, x=given.x or model.x), survey)
-            settings = with_wide_classes(settings, data)
+            settings = with_wide_classes(settings, survey, model.median_velocity / band.centre)
         check_depths(z, model.min_velocity / band.centre)
         if not _SOUND_SCALES[0] <= settings.radius_scale <= _SOUND_SCALES[1]:
             log.warning(
@@ -174,7 +175,11 @@ class BeamImaging:
         return {**found, "velocity": held(velocity)} if found else {}
 
 
-def with_wide_classes(settings: PsdmSettings, data: Data) -> PsdmSettings:
-    """A line's settings, with the default width of an offset class that suits beams."""
-    step = settings.offset_step or default_offset_step(data.survey, _MOST_CLASSES)
-    return settings.resolved(offset_step=step)
+def with_wide_classes(settings: PsdmSettings, survey: Survey, wavelength: float) -> PsdmSettings:
+    """A line's settings, with the default width of an offset class that suits beams.
+
+    A class costs the same however many traces it has, so it may be up to a wavelength wide.
+    """
+    fewest = _FEWEST_FOR_ANGLES if settings.angle_gathers else _FEWEST_CLASSES
+    count = max(fewest, math.ceil(np.ptp(np.abs(survey.offset)) / wavelength))
+    return settings.resolved(offset_step=settings.offset_step or default_offset_step(survey, count))

@@ -24,7 +24,8 @@ class KirchhoffSettings(Settings):
     """Metres between the gathers kept. Default: 1/24 of the longest offset; in 3-D, 1/6."""
     offset_step: PositiveFloat | None = example(50, None)
     """Width of an offset class. Default: two shot intervals, if that leaves 24 to 128 classes;
-    in 3-D, a quarter of an offset-vector tile or more."""
+    in 3-D, a quarter of an offset-vector tile or more. Gaussian beams on a line take 16 classes,
+    or more if those would be wider than a wavelength."""
 
 
 class PstmSettings(KirchhoffSettings):
