@@ -42,6 +42,7 @@ log = logging.getLogger(__name__)
 
 _SOUND_SCALES = (0.4, 3.0)
 _FEWEST_CLASSES, _FEWEST_FOR_ANGLES = 16, 32  # on a line, by default
+_KERNEL_BYTES = 25e6  # the compiled kernels, and the libraries that only beams load
 _WORKING_IMAGES = 6  # in float32, that a thread holds with its mute, or that wait for their turn
 _TIMED_CLASSES, _TIMED_WINDOWS = 3, (2, 10)
 
@@ -114,7 +115,9 @@ class BeamImaging:
         scratch = max(self._scratch(part, width) for width in self.beams.sections.widths.values())
         found = estimate_image(self.imaging, resources, has_folder)
         each = (
-            resources.threads * (scratch + images + self._section_bytes()) + self.beams.volume.bytes
+            resources.threads * (scratch + images + self._section_bytes())
+            + self.beams.volume.bytes
+            + _KERNEL_BYTES
         )
         work = f"beams of {len(self.imaging.classes.filled)} offset classes"
         return replace(found, bytes_per_rank=found.bytes_per_rank + each, work=work)
