@@ -37,6 +37,11 @@ def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
         saved = _with_former(saved, {"mva.eta": False})
     if version < 5 and saved["fingerprint"]["settings"]["task"] == "auto":
         saved = _with_former(saved, {"auto.finish": False})
+    settings = saved["fingerprint"]["settings"]
+    if settings["task"] == "auto" and "psdm.method" not in settings:
+        # Fingerprints leave a section's own default out, and auto's is no longer that one.
+        former = saved.get("former_defaults", {}) | {"psdm.method": "kirchhoff"}
+        saved = saved | {"former_defaults": former}
     return saved
 
 
