@@ -38,12 +38,8 @@ class TableImages:
     def __init__(
         self, imaging: SectionImaging, start: Model, band: Band, settings: PsdmSettings, team: Team
     ) -> None:
-        self._imaging, self._frequency, self._settings, self._team = (
-            imaging,
-            band.centre,
-            settings,
-            team,
-        )
+        self._imaging, self._team = imaging, team
+        self._frequency, self._settings = band.centre, settings
         with team.compiling(compile_kernels):
             step = imaging.data.survey.time.step
             self.sections = imaging.load(_own_traces(imaging, team), step, team.threads)

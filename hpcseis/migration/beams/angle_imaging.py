@@ -19,13 +19,13 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class AngleImaging(SectionImaging):
-    """Each class adds its image to the reflection angles that its offsets span at each point."""
+    """An imaging in which each class adds to the reflection angles that its offsets span."""
 
     angle: Axis
 
     @classmethod
     def along(cls, plain: SectionImaging, angle: Axis) -> "AngleImaging":
-        """The same classes and grid, with gathers at these angles."""
+        """An imaging with the classes and grid of a `plain` one, whose gathers are by `angle`."""
         log.info("those offsets are sorted into %s", angle)
         return cls(**{one.name: getattr(plain, one.name) for one in fields(plain)}, angle=angle)
 

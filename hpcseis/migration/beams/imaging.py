@@ -7,13 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from hpcseis.core.arrays import spread_indices
 from hpcseis.core.geometry.lateral import GivenAxes, sampled
 from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField, LazyField, held
-from hpcseis.core.machine.resources import DISK_SPEED, Estimate, Resources, Timing, seconds
+from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.medium.model import Model
-from hpcseis.medium.regridding import on_grid
+from hpcseis.medium.regridding import check_overlap, on_grid
 from hpcseis.migration.beams.angle_imaging import AngleImaging
 from hpcseis.migration.beams.plan import Beams
 from hpcseis.migration.beams.sections import stack_step
@@ -21,7 +20,6 @@ from hpcseis.migration.beams.slant_stacks import OVERSAMPLING
 from hpcseis.migration.beams.tiling import cell_shapes
 from hpcseis.migration.beams.widths import BeamWidth
 from hpcseis.migration.beams.window_migration import scratch_bytes
-from hpcseis.migration.beams.windows import Window
 from hpcseis.migration.kirchhoff.depth.line_imaging import check_depths, chosen_aperture
 from hpcseis.migration.kirchhoff.depth.volume_imaging import volume_grid
 from hpcseis.migration.kirchhoff.image_blocks import (
@@ -40,11 +38,11 @@ from hpcseis.signal.spectrum import Band
 
 log = logging.getLogger(__name__)
 
-_SOUND_SCALES = (0.4, 3.0)
+_SOUND_SCALES = (0.4, 3.0)  # the values of radius_scale between which amplitudes hold
 _FEWEST_CLASSES, _FEWEST_FOR_ANGLES = 16, 32  # on a line, by default
 _KERNEL_BYTES = 25e6  # the compiled kernels, and the libraries that only beams load
 _WORKING_IMAGES = 6  # in float32, that a thread holds with its mute, or that wait for their turn
-_TIMED_CLASSES, _TIMED_WINDOWS = 3, (2, 10)
+_TIMED_WINDOWS = (2, 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +58,14 @@ class BeamImaging:
     ) -> "BeamImaging":
         """Plan a migration onto the given axes, with the defaults of a Kirchhoff migration."""
         survey, z = data.survey, given.down or model.z
+        wavelength = model.median_velocity / band.centre
         if survey.is_3d:
             grid = volume_grid(model, given, survey)
         else:
             grid = image_columns(replace(given, x=given.x or model.x), survey)
-            settings = with_wide_classes(settings, survey, model.median_velocity / band.centre)
+            settings = with_wide_classes(settings, survey, wavelength)
+            for own, wanted in zip(model.axes, (grid.x, z), strict=True):
+                check_overlap(own, wanted)
         check_depths(z, model.min_velocity / band.centre)
         if not _SOUND_SCALES[0] <= settings.radius_scale <= _SOUND_SCALES[1]:
             log.warning(
@@ -77,13 +78,9 @@ class BeamImaging:
         imaging = SectionImaging.of(data, grid, z, settings)
         if angles:
             imaging = AngleImaging.along(imaging, angles.axis())
-        aperture = chosen_aperture(
-            settings.aperture, z, survey, model.median_velocity / band.centre
-        )
+        aperture = chosen_aperture(settings.aperture, z, survey, wavelength)
         chosen = {key: getattr(imaging.settings, key) for key in ("gather_spacing", "offset_step")}
         settings = settings.resolved(**chosen, aperture=aperture)
-        if not survey.is_3d:
-            on_grid(model.velocity, grid.x, z)  # which refuses a grid that misses the model
         return cls(model, Beams.plan(imaging, model, band, settings))
 
     @property
@@ -101,7 +98,7 @@ class BeamImaging:
         self.beams.describe()
 
     def in_model(self, model: Model, frequency: float) -> "BeamImaging":
-        """The same migration in another model; the beams keep their own `frequency`."""
+        """The beam migration in a new model. Only traveltime tables need the `frequency`."""
         return replace(self, model=model, beams=self.beams.in_model(model))
 
     def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
@@ -146,25 +143,13 @@ class BeamImaging:
         return time_image(self.imaging, resources, self._timed)
 
     def _timed(self, part: SectionImaging) -> Timing:
-        migration, sections, each = self.beams.migration(part.grid), self.beams.sections, []
-
-        def migrate(windows: list[Window]) -> None:
-            list(migration.images([sections.of_windows(windows)]))
-
-        index = np.where(part.reaching(migration), part.classes.index, -1)
-        filled = np.unique(index[index >= 0])
-        for number in filled[spread_indices(len(filled), _TIMED_CLASSES)]:
-            if not (windows := sections.windows(np.flatnonzero(index == number))):
-                continue
-            few, more = (
-                [windows[k] for k in spread_indices(len(windows), n)] for n in _TIMED_WINDOWS
-            )
-            short, long = (seconds(partial(migrate, some)) for some in (few, more))
-            # The difference leaves out the fixed cost of a class.
-            rest = (len(windows) - len(more)) / max(len(more) - len(few), 1)
-            each.append(long + max(long - short, long / 4) * rest)
-        writing = (part.gather_bytes + 8 * part.grid.n * part.down.n) / DISK_SPEED
-        return Timing(sum(each) * len(filled) / max(len(each), 1), len(part.data.survey), writing)
+        migration, sections = self.beams.migration(part.grid), self.beams.sections
+        return part.timing_of_pieces(
+            lambda windows: list(migration.images([sections.of_windows(list(windows))])),
+            lambda traces: np.array(sections.windows(traces), object),
+            _TIMED_WINDOWS,
+            part.reaching(migration),
+        )
 
     def run(self, context: Context) -> dict[str, AnyField]:
         """The stack, the gathers and the velocity, on the root."""

@@ -60,10 +60,8 @@ class BeamMigration(InDepth):
         """The columns that a section can reach, in whole cells along x."""
         assert isinstance(section, BeamSection)
         x, reach = self._grid.x, self._aperture + section.width.reach
-        size, along = (
-            cell_shapes(section.width, self._grid, self.down)[1][0],
-            section.survey.midpoint,
-        )
+        size = cell_shapes(section.width, self._grid, self.down)[1][0]
+        along = section.survey.midpoint
         run = cells_within(x, size, along.min() - reach, along.max() + reach)
         return slice(run.start * self._y.n, min(round_up(run.stop, size), x.n) * self._y.n)
 

@@ -81,7 +81,7 @@ class Beams:
         return self.sections.widths[min(self.sections.widths)]
 
     def in_model(self, model: Model) -> "Beams":
-        """The same beams in another model, such as the next of a tomography."""
+        """Beams of unchanged widths that see a new model, such as the next of a tomography."""
         wavelength = model.median_velocity / self.nearest.band.centre
         return replace(self, volume=SmoothVolume.of(model.velocity, wavelength))
 

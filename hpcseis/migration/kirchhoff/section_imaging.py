@@ -282,12 +282,26 @@ class SectionImaging:
         self, work: Callable[[Integers], object], counted: np.ndarray | None = None
     ) -> Timing:
         """Estimate the time of `work` on all traces, or on those `counted`, from a few."""
+
+        def by_midpoint(members: Integers) -> Integers:
+            return members[np.argsort(self.data.survey.midpoint[members])]
+
+        return self.timing_of_pieces(work, by_midpoint, _TIMED_TRACES, counted)
+
+    def timing_of_pieces(
+        self,
+        work: Callable[[np.ndarray], object],
+        pieces_of: Callable[[Integers], np.ndarray],
+        counts: tuple[int, int],
+        counted: np.ndarray | None,
+    ) -> Timing:
+        """Estimate the time of `work` on every class's pieces, from two `counts` of them."""
         index, each = np.where(True if counted is None else counted, self.classes.index, -1), []
         filled = np.unique(index[index >= 0])
         for number in filled[spread_indices(len(filled), _TIMED_CLASSES)]:
-            members = np.flatnonzero(index == number)
-            members = members[np.argsort(self.data.survey.midpoint[members])]
-            few, more = (members[spread_indices(len(members), count)] for count in _TIMED_TRACES)
+            if not len(members := pieces_of(np.flatnonzero(index == number))):
+                continue
+            few, more = (members[spread_indices(len(members), count)] for count in counts)
             # The difference leaves out the fixed cost of a class.
             short, long = (seconds(partial(work, some)) for some in (few, more))
             rest = (len(members) - len(more)) / max(len(more) - len(few), 1)

@@ -156,11 +156,9 @@ class LineImaging:
         self.tables.describe()
 
     def in_model(self, model: Model, frequency: float) -> "LineImaging":
-        """The same migration in another model, with tables for a dominant `frequency`."""
-        velocity, survey = (
-            on_grid(model.velocity, *self.rays.velocity.axes),
-            self.imaging.data.survey,
-        )
+        """The Kirchhoff migration in a new model, with tables for a dominant `frequency`."""
+        velocity = on_grid(model.velocity, *self.rays.velocity.axes)
+        survey = self.imaging.data.survey
         return replace(self, rays=DepthRays.plan(model, velocity, survey, frequency, self.settings))
 
     def estimate(self, resources: Resources, has_folder: bool = True) -> Estimate:
