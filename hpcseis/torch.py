@@ -18,7 +18,10 @@ __all__ = ["model_waves"]
 
 
 def model_waves(
-    operator: WaveOperator, velocity: torch.Tensor, source: torch.Tensor | None = None
+    operator: WaveOperator,
+    velocity: torch.Tensor,
+    source: torch.Tensor | None = None,
+    **parameters: torch.Tensor,
 ) -> torch.Tensor:
     """Model every shot in a velocity, so that any loss of the traces can be differentiated.
 
@@ -35,11 +38,14 @@ def model_waves(
         In m/s.
     source : (time,) or (shot, time) tensor, optional
         In place of the wavelet: samples on `operator.source_time`, which can be learnt too.
+    **parameters : tensors like `velocity`
+        Any of `shear_velocity`, `density`, `q` and `shear_q` that the operator was given, in SI
+        units. Each can be learnt too.
 
     Returns
     -------
     (trace, time) tensor
-        The pressure at the receivers, with the type and on the device of `velocity`.
+        What the receivers record, with the type and on the device of `velocity`.
 
     Examples
     --------
@@ -55,38 +61,44 @@ def model_waves(
     torch.Size([41, 21])
     """
     source = None if source is None else _as_tensor(source)
-    return _WaveModelling.apply(operator, _as_tensor(velocity), source)
+    medium = {"velocity": velocity, **parameters}
+    return _WaveModelling.apply(operator, list(medium), source, *map(_as_tensor, medium.values()))
 
 
 class _WaveModelling(torch.autograd.Function):
     @staticmethod
     def forward(
-        context: Any, operator: WaveOperator, velocity: torch.Tensor, source: torch.Tensor | None
+        context: Any,
+        operator: WaveOperator,
+        names: list[str],
+        source: torch.Tensor | None,
+        *medium: torch.Tensor,
     ) -> torch.Tensor:
-        context.operator = operator.with_velocity(_array(velocity))
-        context.save_for_backward(velocity, source)
+        arrays = dict(zip(names, map(_array, medium), strict=True))
+        context.operator, context.names = operator.with_parameters(**arrays), names
+        context.save_for_backward(source, *medium)
         traces = context.operator.forward(None if source is None else _array(source))
-        return _tensor(traces, like=velocity)
+        return _tensor(traces, like=medium[0])
 
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(context: Any, traces_gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        operator = context.operator
-        velocity, source = context.saved_tensors
-        _, wants_velocity, wants_source = context.needs_input_grad
-        adjoint_source, gradients = _array(traces_gradient), [None, None, None]
-        if wants_velocity:
+        operator, names, (source, *medium) = context.operator, context.names, context.saved_tensors
+        wants_source, *wants = context.needs_input_grad[2:]
+        adjoint_source, by_source, found = _array(traces_gradient), None, {}
+        if wanted := [name for name, is_wanted in zip(names, wants, strict=True) if is_wanted]:
             samples = None if source is None else _array(source)
-            gradients[1] = _tensor(operator._pulled_back(adjoint_source, samples), like=velocity)
+            found = operator._pulled_back(adjoint_source, wanted, samples)
         if wants_source:
-            gradient = operator.adjoint(adjoint_source, per_shot=source.ndim == 2)
-            gradients[2] = _tensor(gradient, like=source)
-        return tuple(gradients)
+            by_source = _tensor(operator.adjoint(adjoint_source, per_shot=source.ndim == 2), source)
+        pairs = zip(names, medium, strict=True)
+        by_medium = (_tensor(found[name], like) if name in found else None for name, like in pairs)
+        return None, None, by_source, *by_medium
 
 
 def _as_tensor(values: Any) -> torch.Tensor:
     if isinstance(values, Field) and not is_si(values.unit):
-        raise InputError(f"the field is in {values.unit}: give a tensor in m/s")
+        raise InputError(f"the field is in {values.unit}: give a tensor in SI units, such as m/s")
     return values if isinstance(values, torch.Tensor) else torch.tensor(np.asarray(values))
 
 

@@ -1,7 +1,8 @@
 """The wave engine as an operator: modelling, Born modelling, their adjoints, and gradients."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,11 +15,17 @@ from hpcseis.api.arguments import (
     checked_survey,
     checked_traces,
     checked_wavelet,
-    validated,
 )
 from hpcseis.api.calls import check_same_velocity, fails_together, team_of
 from hpcseis.api.linear import linear_operator
 from hpcseis.api.parameters import Anisotropy, Density, take_wave_parameters, with_parameters
+from hpcseis.api.wave_arguments import (
+    check_within,
+    checked_unknowns,
+    precision,
+    wave_settings,
+    with_ground,
+)
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis, axis_through
 from hpcseis.core.errors import InputError
@@ -26,26 +33,28 @@ from hpcseis.core.field import Field
 from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.machine.resources import Estimate
 from hpcseis.estimation.waveform.misfits import Misfit, find_misfit
+from hpcseis.medium.checks import check_parameter, in_si_units
 from hpcseis.medium.model import Model
+from hpcseis.medium.parameter_table import PARAMETERS, WAVE_PARAMETERS
 from hpcseis.parallel.failure import fail_together
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.discretization import default_order
 from hpcseis.wave.engine import Engine
-from hpcseis.wave.settings import WaveSettings
 from hpcseis.wave.shot_loop import ShotLoop
 from hpcseis.wave.shot_solver import ShotSolver
 
 _CALLERS_SHARE, _LEAST_MEMORY = 0.5, 1e8  # the caller's share of spare memory; bytes per shot
 _GRADIENT = ShotNeeds(computed=2, held=2, planes=1, sums=2, images=4)
 _SLOWEST_SHARE = 0.25  # the order suits velocities down to this share of max_velocity
-_ROUNDING = 1e-5  # the share by which float32 rounding may take a velocity past max_velocity
 
 
 class WaveOperator:
-    """Acoustic waves for every shot of a survey, by finite differences with exact adjoints.
+    """Acoustic or elastic waves for a survey's shots, by finite differences with exact adjoints.
 
-    The equation is (1 / v^2) u_tt - laplacian(u) = w(t) delta(x - xs), in two dimensions or three.
+    With a velocity alone the equation is (1 / v^2) u_tt - laplacian(u) = w(t) delta(x - xs), in
+    two dimensions or three. The survey's `source_component` and `component` say what is driven and
+    recorded: "pressure", or a force and a particle velocity, "vertical", "inline" or "crossline".
     Stations may lie anywhere in the model, and a perfectly matched layer (PML) surrounds it. For a
     3-D survey, read (x, y, z) wherever the methods say (x, z).
 
@@ -65,8 +74,13 @@ class WaveOperator:
         array of the velocity's shape. A velocity in depth is then the vertical one. "markers"
         are rows of x, depth and two-way time, which the model is stretched to tie.
     density : float, Field, array or "gardner", optional
-        In kg/m3, on a line. By default it is constant. Born modelling and gradients hold it and the
-        anisotropy fixed.
+        In kg/m3. By default it is constant.
+    shear_velocity : float, Field or array, optional
+        In m/s. It makes the waves elastic, and is zero in a fluid.
+    q, shear_q : float, Field or array, optional
+        The quality factors of P and of shear waves. By default `shear_q` is `q`.
+    ground : Field on x, or (x,) array, optional
+        With `free_surface="topography"`, the z of the surface. By default it follows the stations.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
@@ -99,25 +113,31 @@ class WaveOperator:
         max_velocity: float | None = None,
         anisotropy: Anisotropy = None,
         density: Density = None,
+        shear_velocity: Any = None,
+        q: Any = None,
+        shear_q: Any = None,
+        ground: Any = None,
         threads: int | None = None,
         comm: Any = None,
         **settings: Any,
     ) -> None:
         self._comm, self._team = comm, team_of(comm, threads)
-        of_waves = take_wave_parameters(settings, density=density)
+        of_waves = take_wave_parameters(
+            settings, density=density, shear_velocity=shear_velocity, q=q, shear_q=shear_q
+        )
         with fail_together(comm):
             model = Model.of(velocity, checked_survey(survey, may_mix_components=True).is_3d)
             if len(model.axes) > len(velocity.axes):
                 raise InputError("the survey is 3-D: give a velocity on axes named x, y and z")
-            dtype = _precision(settings.pop("dtype", "float32"))
+            dtype = precision(settings.pop("dtype", "float32"))
             self._every_step: bool | None = settings.pop("every_step", None)
-            options = _wave_settings({"spacing": "model"} | settings)
+            options = wave_settings({"spacing": "model"} | settings)
             model = model.with_velocity(model.velocity.values.copy())
             model = with_parameters(model, velocity, survey, anisotropy, **of_waves)
-            shots = len(survey.shots)
+            model, shots = with_ground(model, ground, options), len(survey.shots)
             wavelet = checked_wavelet(wavelet, shots)
             if max_velocity is not None:
-                _check_within(model, max_velocity)
+                check_within(model, max_velocity)
                 order = default_order(model.axes, _SLOWEST_SHARE * max_velocity / wavelet.highest)
                 options = options.resolved(order=options.order or order)
             engine = Engine(model, survey, wavelet, options, max_velocity, dtype)
@@ -140,7 +160,6 @@ class WaveOperator:
         """The survey's time axis, begun early enough to hold the wavelet."""
         return self._engine.time_axis.source_time
 
-    @fails_together
     def with_velocity(self, velocity: ArrayLike) -> "WaveOperator":
         """The operator of another velocity, with the same time step, order and PML.
 
@@ -154,15 +173,47 @@ class WaveOperator:
         WaveOperator
             A new one. This one stays as it is.
         """
+        return self.with_parameters(velocity=velocity)
+
+    @fails_together
+    def with_parameters(self, **parameters: ArrayLike) -> "WaveOperator":
+        """The operator of another medium, with the same time step, order and PML.
+
+        Parameters
+        ----------
+        **parameters : (x, z) arrays, or Fields
+            New values of any of "velocity", "shear_velocity", "density", "q" and "shear_q" that the
+            operator was given, on the same grid. An array is in SI units.
+
+        Returns
+        -------
+        WaveOperator
+            A new one. This one stays as it is.
+        """
+        model, others = self._engine.model, dict(parameters)
+        velocity = self._checked_velocity(others.pop("velocity", model.velocity))
+        for name, given in others.items():
+            if name not in set(model.parameters) & set(WAVE_PARAMETERS):
+                checked_unknowns(name, self._engine)
+            given = in_si_units(name, given) if isinstance(given, Field) else given
+            values = checked_array(given, model.axes, float).copy()
+            check_parameter(name, field := Field(values, model.axes, PARAMETERS[name].unit))
+            model = model.with_parameters(**{name: field})
+        other = copy.copy(self)
+        other._engine = self._engine.with_model(model.with_velocity(velocity))
+        return other
+
+    def _checked_velocity(self, velocity: ArrayLike) -> Floats:
         axes, is_3d = self._engine.model.axes, self._engine.survey.is_3d
         if isinstance(velocity, Field):
             velocity = Model.of(velocity, is_3d).velocity
         model = Model.of(Field(checked_array(velocity, axes, float).copy(), axes), is_3d)
-        _check_within(model, self._engine.max_velocity)
+        check_within(
+            replace(model, ground=self._engine.model.ground).without_air(),
+            self._engine.max_velocity,
+        )
         check_same_velocity(self._team, model.velocity)
-        other = copy.copy(self)
-        other._engine = self._engine.with_velocity(model.velocity.values)
-        return other
+        return model.velocity.values
 
     @fails_together
     def forward(self, source: ArrayLike | None = None) -> Floats:
@@ -177,7 +228,7 @@ class WaveOperator:
         Returns
         -------
         (trace, time) array
-            The pressure at the receivers, in the survey's order.
+            What the receivers record, in the survey's order.
         """
         sources = self._sources(source)
         return self._traces(lambda shot: shot.forward(sources[shot.number]))
@@ -205,24 +256,27 @@ class WaveOperator:
         return sources if per_shot else sources.sum(axis=0)
 
     @fails_together
-    def born(self, perturbation: ArrayLike) -> Floats:
+    def born(self, perturbation: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
         """Model the field that a perturbation scatters once: the derivative of `forward`.
 
         Parameters
         ----------
-        perturbation : (x, z) array
-            dv/v. It is zero outside the grid, and scatters with the source 2 (dv / v^3) u_tt.
+        perturbation : (x, z) array, or dict of those
+            dv/v, or the relative change of each of some parameters by its name. It is zero outside
+            the grid. For acoustic waves dv/v scatters with the source 2 (dv / v^3) u_tt.
 
         Returns
         -------
         (trace, time) array
-            The scattered pressure at the receivers.
+            What the receivers record of the scattered field.
         """
         axes, dtype = self._engine.model.axes, self._engine.dtype
-        values = checked_array(perturbation, axes, dtype, lenient=True)
-        return self._traces(lambda shot: shot.born(values))
+        given = perturbation if isinstance(perturbation, Mapping) else {"velocity": perturbation}
+        names = checked_unknowns(given, self._engine)
+        changes = {name: checked_array(given[name], axes, dtype, lenient=True) for name in names}
+        return self._traces(lambda shot: shot.scattered(changes))
 
-    def born_adjoint(self, traces: ArrayLike) -> Floats:
+    def born_adjoint(self, traces: ArrayLike, parameters: Sequence[str] | None = None) -> Any:
         """Apply the transpose of `born`, which migrates the traces.
 
         For a residual this is not quite the gradient of its energy, since the velocity of an edge
@@ -232,19 +286,25 @@ class WaveOperator:
         ----------
         traces : (trace, time) array
             In the survey's order.
+        parameters : list of str, optional
+            The names of the parameters to image. By default, the velocity alone.
 
         Returns
         -------
-        (x, z) array
-            An image with the phase of dv/v.
+        (x, z) array, or dict of those
+            An image with the phase of dv/v, or one for each of the `parameters` by its name.
         """
-        return self._migrated(self._engine, traces)
+        images = self._migrated(self._engine, traces, parameters or ["velocity"])
+        return images if parameters else images["velocity"]
 
     @fails_together
     def misfit_gradient(
-        self, observed: ArrayLike, misfit: str | Misfit = "l2"
-    ) -> tuple[float, Field]:
-        """The data misfit and its gradient with respect to velocity, by the adjoint-state method.
+        self,
+        observed: ArrayLike,
+        misfit: str | Misfit = "l2",
+        parameters: Sequence[str] | None = None,
+    ) -> tuple[float, Any]:
+        """The data misfit and its gradient by the medium, by the adjoint-state method.
 
         The gradient is that of the discrete `forward`, at the edges of the model too. In float64
         `every_step` is true unless it was given, and the gradient is then right to five digits.
@@ -253,19 +313,22 @@ class WaveOperator:
         Parameters
         ----------
         observed : (trace, time) array
-            The recorded pressure, in the survey's order.
+            The recorded traces, in the survey's order.
         misfit : str or function
             "l2", which is half the sum of the squared residuals; "huber" or "correlation". A
             function takes one shot's modelled and observed traces, both (trace, time), and returns
             its value and its gradient with respect to the modelled ones.
+        parameters : list of str, optional
+            Any of "velocity", "shear_velocity", "density", "q" and "shear_q" that the operator was
+            given. Each gradient holds the others fixed. By default, the velocity alone.
 
         Returns
         -------
         value : float
             The sum of the misfit over the shots.
-        gradient : Field on (x, z)
+        gradient : Field on (x, z), or dict of those
             Its change for each m/s in each cell. It carries no unit, so that a multiple of it can
-            be added to a velocity in m/s.
+            be added to a velocity in m/s. With `parameters`, one for each by its name.
         """
         function, of_shot = find_misfit(misfit), self._of_shot(observed)
         values = np.zeros(len(self._engine.survey.shots))
@@ -274,9 +337,10 @@ class WaveOperator:
             values[shot.number], gradient = function(modelled.astype(float), of_shot(shot))
             return gradient
 
-        gradient = self._velocity_gradient(adjoint_source)
+        gradients = self._gradients(adjoint_source, parameters or ["velocity"])
         value = float(self._team.total_on_all(values * self._loop.is_first).sum())
-        return value, Field(gradient, self._engine.model.axes)
+        fields = {name: Field(one, self._engine.model.axes) for name, one in gradients.items()}
+        return value, fields if parameters else fields["velocity"]
 
     def snapshots(self, times: Axis | ArrayLike, shot: int = 0) -> Field:
         """The wavefield of one shot at some times.
@@ -291,7 +355,7 @@ class WaveOperator:
         Returns
         -------
         Field on (t, x, z)
-            The pressure, which is zero outside the shot's `aperture`.
+            The component of the shot's first receiver, which is zero outside its `aperture`.
 
         Examples
         --------
@@ -323,30 +387,41 @@ class WaveOperator:
         engine = self._exact_unless_told(True)
         shapes = engine.model.shape, (len(engine.survey), engine.survey.time.n)
         return linear_operator(
-            self.born, lambda traces: self._migrated(engine, traces), *shapes, engine.dtype
+            self.born,
+            lambda traces: self._migrated(engine, traces, ["velocity"])["velocity"],
+            *shapes,
+            engine.dtype,
         )
 
     @fails_together
-    def _pulled_back(self, traces_gradient: ArrayLike, source: ArrayLike | None) -> Floats:
-        """Turn a gradient with respect to the traces of `source` into one per m/s, for autograd."""
+    def _pulled_back(
+        self, traces_gradient: ArrayLike, names: Sequence[str], source: ArrayLike | None
+    ) -> dict[str, Floats]:
+        """Turn a gradient by the traces of `source` into those by parameters, for autograd."""
         of_shot = self._of_shot(traces_gradient)
-        return self._velocity_gradient(lambda shot, _: of_shot(shot), source)
+        return self._gradients(lambda shot, _: of_shot(shot), names, source)
 
-    def _velocity_gradient(
+    def _gradients(
         self,
         adjoint_source: Callable[[ShotSolver, Floats], Floats],
+        names: Sequence[str],
         source: ArrayLike | None = None,
-    ) -> Floats:
-        """The gradient per m/s, given each shot's adjoint source as a function of its traces."""
+    ) -> dict[str, Floats]:
+        """The gradients in SI units, given each shot's adjoint source for its traces."""
         engine = self._exact_unless_told(self._engine.dtype == "float64")
         engine = engine if source is None else engine.for_any_source()
-        sources = self._sources(source)
+        sources, names = self._sources(source), checked_unknowns(names, engine)
 
-        def of_shot(shot: ShotSolver) -> Floats:
+        def of_shot(shot: ShotSolver) -> dict[str, Floats]:
             of_traces = partial(adjoint_source, shot)
-            return shot.misfit_gradient(of_traces, self._memory, sources[shot.number])
+            return shot.gradients(of_traces, self._memory, names, sources[shot.number])
 
-        return self._image(engine, of_shot) / engine.velocity.values
+        found, fields = self._images(engine, of_shot, names), engine.model.fields()
+        # Only a fluid's shear velocity is zero, and there nothing depends on it to first order.
+        return {
+            name: one / np.where(fields[name].values, fields[name].values, 1)
+            for name, one in found.items()
+        }
 
     def _exact_unless_told(self, is_exact: bool) -> Engine:
         """The engine, with a snapshot at every step if `is_exact` and `every_step` is unset."""
@@ -354,9 +429,15 @@ class WaveOperator:
         return self._engine.with_every_step() if by_default else self._engine
 
     @fails_together
-    def _migrated(self, engine: Engine, traces: ArrayLike) -> Floats:
-        of_shot = self._of_shot(traces)
-        return self._image(engine, lambda s: s.born_adjoint(of_shot(s), self._memory))
+    def _migrated(
+        self, engine: Engine, traces: ArrayLike, names: Sequence[str]
+    ) -> dict[str, Floats]:
+        of_shot, names = self._of_shot(traces), checked_unknowns(names, engine)
+
+        def migrated(shot: ShotSolver) -> dict[str, Floats]:
+            return shot.gradients(lambda _: of_shot(shot), self._memory, names, with_boundary=False)
+
+        return self._images(engine, migrated, names)
 
     def _sources(self, source: ArrayLike | None) -> Sequence[Floats | None]:
         shots = Axis("shot", len(self._engine.survey.shots), 1)
@@ -376,31 +457,11 @@ class WaveOperator:
         parts = ((survey.shots[number], traces) for number, traces in self._loop.each(engine, work))
         return self._team.assembled(parts, (len(survey), survey.time.n), engine.dtype)
 
-    def _image(self, engine: Engine, work: Callable[[ShotSolver], Floats]) -> Floats:
-        return self._team.total_on_all(self._loop.sum(engine, work))
-
-
-def _wave_settings(given: dict[str, Any]) -> WaveSettings:
-    """Keywords as a job's `wave` section. Here `memory` and `aperture` may be of any size."""
-    given = {k: v.squeeze().tolist() if isinstance(v, np.ndarray) else v for k, v in given.items()}
-    unchecked = {} if isinstance(given.get("memory", ""), str) else {"memory": given.pop("memory")}
-    if given.get("aperture") == np.inf:
-        unchecked["aperture"] = given.pop("aperture")
-    if "reciprocity" in given:
-        raise InputError("WaveOperator propagates from each shot: leave out `reciprocity`")
-    settings: WaveSettings = validated("WaveOperator", given, WaveSettings)[0]
-    return settings.resolved(**unchecked)
-
-
-def _precision(dtype: Any) -> str:
-    if (name := getattr(dtype, "__name__", str(dtype))) not in ("float32", "float64"):
-        raise InputError(f"dtype is {name!r}: choose from float32, float64")
-    return str(name)
-
-
-def _check_within(model: Model, max_velocity: float) -> None:
-    if not model.max_velocity <= max_velocity * (1 + _ROUNDING) < np.inf:
-        raise InputError(
-            f"the velocity reaches {model.max_velocity:.6g} m/s, but the time step was chosen for "
-            f"{max_velocity:.6g} m/s: give WaveOperator a higher max_velocity, in m/s"
-        )
+    def _images(
+        self, engine: Engine, work: Callable[[ShotSolver], dict[str, Floats]], names: Sequence[str]
+    ) -> dict[str, Floats]:
+        """The sum over all shots of each of the named arrays that their `work` gives."""
+        total = np.zeros((len(names), *engine.model.shape))
+        for _, images in self._loop.each(engine, work):
+            total += [images[name] for name in names]
+        return dict(zip(names, self._team.total_on_all(total), strict=True))

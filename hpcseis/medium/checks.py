@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _FASTEST = 100_000.0  # m/s; a value past it is no velocity in any unit
 _ROUNDING = 1e-5
+_GREATEST_SHEAR = 0.75**0.5  # over the P velocity; there the bulk modulus is zero
 
 
 def check_velocity(velocity: Field) -> None:
@@ -45,7 +46,13 @@ def check_velocity(velocity: Field) -> None:
 def check_parameter(name: str, field: Field) -> None:
     """Refuse values of a parameter that no rock has, with the likely remedy."""
     (least, most), values = PARAMETERS[name].bounds, field.values
-    if not (bad := ~((values >= least) & (values <= most))).any():
+    if name == "shear_velocity" and values.min() >= 0 and 0 < values.max() < SLOWEST_WAVE:
+        value, place = _first(field, values == values.max())
+        raise InputError(
+            f"shear_velocity is at most {value:g}{_where(field, place)}, which looks like km/s: "
+            "give it in m/s, or set its units to km/s"
+        )
+    if not (bad := ~((values >= least) & (values <= most) & np.isfinite(values))).any():
         return
     value, place = _first(field, bad)
     remedy = "check its values, and for a raw file that it is float32"
@@ -53,10 +60,38 @@ def check_parameter(name: str, field: Field) -> None:
         remedy = "it looks like g/cm3. Multiply it by 1000, or set its units to g/cm3"
     elif name == "density" and 0 <= value < 25:
         remedy = "in place of air, use wave.free_surface"
+    elif name in ("q", "shear_q") and not np.isnan(value):
+        remedy = "give Q itself and not 1 / Q, and 10000 where nothing is lost, as in water"
     elif "percent" in PARAMETERS[name].other_units and np.abs(values).max() <= 100:
         remedy = "if it is in percent, divide it by 100, or set its units to percent"
-    where = "" if bad.all() else f" at {place}"
-    raise InputError(f"{name} is {value:g}{where}, not between {least:g} and {most:g}: {remedy}")
+    span = f"between {least:g} and {most:g}" if np.isfinite(most) else f"a number from {least:g} up"
+    raise InputError(f"{name} is {value:g}{_where(field, place)}, not {span}: {remedy}")
+
+
+def _where(field: Field, place: str) -> str:
+    """A place in a message, unless the field is the same everywhere."""
+    return "" if (field.values == field.values.flat[0]).all() else f" at {place}"
+
+
+def check_elastic(velocity: Field, shear_velocity: Field) -> None:
+    """Refuse a shear velocity that leaves the rock no resistance to compression."""
+    if (bad := shear_velocity.values >= _GREATEST_SHEAR * velocity.values).any():
+        (shear, place), speed = _first(shear_velocity, bad), _first(velocity, bad)[0]
+        raise InputError(
+            f"shear_velocity is {shear:.5g} m/s and velocity {speed:.5g} m/s at {place}, and at "
+            f"{bad.sum()} points in all it is over {_GREATEST_SHEAR:.2f} of the velocity, which no "
+            "solid has: check that the two are not swapped and have one unit. Most rocks have 0.5 "
+            "to 0.6, and water has 0"
+        )
+
+
+def check_bulk_loss(loss: Field, bounds: tuple[float, float]) -> None:
+    """Refuse P and shear waves whose Q would need a `loss` in compression beyond the `bounds`."""
+    if (bad := ~((loss.values >= bounds[0]) & (loss.values <= bounds[1]))).any():
+        raise InputError(
+            f"q and shear_q are too far apart at {_first(loss, bad)[1]}, since P waves shear the "
+            "rock too: bring them closer. In most rocks q is 1 to 2.25 times shear_q"
+        )
 
 
 def _first(field: Field, flags: np.ndarray) -> tuple[float, str]:
@@ -84,7 +119,7 @@ def in_si_units(name: str, field: Field, unit: str | None = None) -> Field:
     if word not in factors:
         raise InputError(
             f"{name} cannot be in '{unit or field.unit}': check which dataset is meant, or set its "
-            f"units to {' or '.join(list(factors)[1:3])}"
+            f"units to {' or '.join(list(factors)[1:3] or factors)}"
         )
     return Field(factors[word] * field.values, field.axes, PARAMETERS[name].unit)
 

@@ -13,6 +13,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid, Slices
 from hpcseis.medium.checks import as_velocity
+from hpcseis.medium.ground import Ground
 from hpcseis.medium.regridding import coarsened
 
 
@@ -34,6 +35,7 @@ class Model:
     velocity: Field
     parameters: Mapping[str, Field] = field(default_factory=dict)  # by their names in PARAMETERS
     wells: Wells | None = None  # the wells that the model has been tied to
+    ground: Ground | None = None  # the surface that waves follow; cells above it are never used
 
     @classmethod
     def of(cls, velocity: Field, is_3d: bool = False) -> "Model":
@@ -67,7 +69,11 @@ class Model:
 
     def velocity_at(self, place: complex, depth: float) -> float:
         """The velocity at a station."""
-        return float(self.velocity.at(*(place.real, place.imag)[: len(self.axes) - 1], depth))
+        return self.value_at("velocity", place, depth)
+
+    def value_at(self, name: str, place: complex, depth: float) -> float:
+        """The velocity, or another of the model's parameters, at a station."""
+        return float(self.fields()[name].at(*(place.real, place.imag)[: len(self.axes) - 1], depth))
 
     @property
     def min_velocity(self) -> float:
@@ -126,6 +132,13 @@ class Model:
     def part(self, cells: Slices) -> "Model":
         """A view of the model, sliced along its first axes."""
         return self.mapped(lambda one: one[cells])
+
+    def without_air(self) -> "Model":
+        """The model in which the cells above any ground repeat the first one below it."""
+        if self.ground is None:
+            return self
+        rows = np.maximum(np.arange(self.z.n), self.ground.first_rows(self.x, self.z)[:, None])
+        return self.mapped(lambda one: replace(one, values=np.take_along_axis(one.values, rows, 1)))
 
     def coarsened(self, factors: tuple[int, ...]) -> "Model":
         """The model on cells `factors` times as large. The velocity is averaged as slowness."""

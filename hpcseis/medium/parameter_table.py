@@ -4,9 +4,11 @@ A row of `PARAMETERS` is all that a parameter needs to be read from a job or an 
 put on the model's grid, saved in results, exported and drawn.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from hpcseis.core.earth import FASTEST_IN_THE_EARTH
 from hpcseis.core.units import NO_UNIT
 
 
@@ -33,9 +35,32 @@ PARAMETERS = {
         "kg/m3",
         (500, 9000),
         {"kg/m3": 1.0, "g/cm3": 1000.0, "g/cc": 1000.0, "kg m-3": 1.0, "g cm-3": 1000.0},
-        "For waves on a line: kg/m3 in any form that `velocity` takes, or gardner. Default: "
-        "constant.",
+        "For waves: kg/m3 in any form that `velocity` takes, or gardner. Default: constant.",
         "gardner",
+    ),
+    "shear_velocity": Parameter(
+        "Shear velocity",
+        "m/s",
+        (0, FASTEST_IN_THE_EARTH),
+        {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048, "m s-1": 1.0, "km s-1": 1000.0},
+        "Makes the waves elastic: m/s in any form that `velocity` takes. Zero is a fluid.",
+        900,
+    ),
+    "q": Parameter(
+        "Attenuation",
+        NO_UNIT,
+        (2, math.inf),
+        {},
+        "The quality factor of P waves, in any form that `velocity` takes. Default: no loss.",
+        80,
+    ),
+    "shear_q": Parameter(
+        "Attenuation",
+        NO_UNIT,
+        (2, math.inf),
+        {},
+        "The quality factor of shear waves, in the same forms. Default: `q`.",
+        40,
     ),
 }
 

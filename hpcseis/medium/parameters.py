@@ -21,7 +21,7 @@ from hpcseis.medium.anisotropy import delta_of, effective_eta, epsilon_of, inter
 from hpcseis.medium.checks import check_parameter
 from hpcseis.medium.in_time.dix import interval_from_rms
 from hpcseis.medium.model import Model, Wells
-from hpcseis.medium.parameter_table import PARAMETERS, WAVE_PARAMETERS
+from hpcseis.medium.parameter_table import PARAMETERS
 from hpcseis.medium.regridding import along_columns, check_overlap
 from hpcseis.medium.water import sea_floor
 from hpcseis.medium.well_ties import stretched, tied, vertical_times
@@ -55,6 +55,8 @@ class Parameters:
             raise InputError("two of eta, epsilon and delta give the third: leave one of them out")
         if self.markers is not None and self.epsilon and not (self.delta or self.eta):
             raise InputError("markers set delta, and epsilon with it: give eta in place of epsilon")
+        if "shear_q" in self.of_waves and not {"q", "shear_velocity"} <= set(self.of_waves):
+            raise InputError("shear_q needs shear_velocity and q: give both, or leave it out")
 
     @property
     def _fields(self) -> dict[str, Field]:
@@ -92,10 +94,10 @@ class Parameters:
         model = Model(velocity)
         if not (self.is_anisotropic or self.of_waves):
             return model
-        if model.lateral.is_3d:
+        if model.lateral.is_3d and self.is_anisotropic:
             raise InputError(
-                f"in depth, anisotropy and {', '.join(WAVE_PARAMETERS)} work on 2-D lines only, "
-                "and these data are a 3-D survey: leave them out"
+                "in depth, anisotropy works on 2-D lines only, and these data are a 3-D survey: "
+                "leave it out"
             )
         self._check_overlap(model.lateral)
         if self.is_anisotropic:
@@ -157,11 +159,15 @@ def _integral(values: Floats, z: Axis) -> Floats:
 
 def _on_model(given: Field, velocity: Field, level: float) -> Field:
     """A parameter along z or t, on the cells of a velocity whose times start at z = `level`."""
-    (x, z), down = velocity.axes, given.axes[1]
+    axes, down = velocity.axes, given.axes[-1]
+    given = over_area(given) if len(axes) > 2 else given
     if down.name == "z":
-        return Field(given.resampled(x, z).values, (x, z), given.unit)
-    values = along_columns(vertical_times(velocity, level), down.values, given.resampled(x).values)
-    return Field(values, (x, z), given.unit)
+        return Field(given.resampled(*axes).values, axes, given.unit)
+    columns = given.resampled(*axes[:-1]).values.reshape(-1, down.n)
+    times = vertical_times(velocity, level).reshape(len(columns), -1)
+    return Field(
+        along_columns(times, down.values, columns).reshape(velocity.values.shape), axes, given.unit
+    )
 
 
 def _effective_on(interval: Field, velocity_on: ValuesOn, grid: LateralGrid, t: Axis) -> Floats:

@@ -31,11 +31,11 @@ _THINNEST = 0.08  # share of a well's depth; closer markers would turn their err
 
 
 def vertical_times(velocity: Field, level: float) -> Floats:
-    """The two-way time straight down from z = `level` to each cell of a line's model."""
-    z, slowness = velocity.axes[1], 1 / velocity.values.astype(float)
+    """The two-way time straight down from z = `level` to each cell of a model."""
+    z, slowness = velocity.axes[-1], 1 / velocity.values.astype(float)
     times = cumulative_trapezoid(slowness, dx=z.step, initial=0)
-    times -= interpolate(times, z.values, np.array([level]), 1)
-    return 2 * (times + max(z.origin - level, 0) * slowness[:, :1])
+    times -= interpolate(times, z.values, np.array([level]), times.ndim - 1)
+    return 2 * (times + max(z.origin - level, 0) * slowness[..., :1])
 
 
 def stretched(field: Field, depths: Floats) -> Field:

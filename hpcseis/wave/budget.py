@@ -54,8 +54,8 @@ class _Sizes:
         size = np.dtype(engine.dtype).itemsize
         planes = needs.planes * len(physics.incident_fields)
         field = size * rows * math.prod(layout.section)
-        filters = len(physics.main_fields) * size * share * layout.filter_cells
-        state = 2 * (len(physics.fields) * field + filters)
+        arrays, filters = physics.state_arrays
+        state = arrays * field + filters * size * share * layout.filter_cells
         working = needs.held * (state + physics.scratch_fields * field) + needs.other_bytes
         working += (1 + physics.coefficient_fields + needs.sums + planes) * field
         finer = max(math.prod(engine.model.shape) / math.prod(engine.computed.shape), 1)

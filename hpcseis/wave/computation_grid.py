@@ -20,13 +20,13 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import Slices
 from hpcseis.core.machine.memory import check_grid_fits
-from hpcseis.medium.grid_design import WAVE_CELLS
-from hpcseis.medium.in_time.conversion import SLOW_SHARE
 from hpcseis.medium.model import Model
+from hpcseis.wave.physics.base import Physics
+from hpcseis.wave.physics.catalogue import PHYSICS
 from hpcseis.wave.settings import Spacing
 
 # Cells in the shortest wavelength. A reflector and its image have twice the wavenumbers of a wave.
-_FEWEST_CELLS, _AMPLE_CELLS = 2.0, 4.0
+_AMPLE_CELLS = 4.0
 _WORTH_WHILE = 1.5  # a coarser grid must have at least this many times the model's step
 _FEWEST_COLUMNS = 30  # the fewest cells that a coarser grid keeps along each axis
 _OVERSHOOT = 1.1  # times the fastest velocity: the most the filter may reach at a strong contrast
@@ -35,7 +35,9 @@ _LOBES, _KAISER = 8, 5.0  # the sinc's lobes on each side, and the beta of its K
 _SAME = 1e-6  # the relative difference under which two steps count as equal
 
 
-def computation_axes(model: Model, highest: float, spacing: Spacing | None) -> tuple[Axis, ...]:
+def computation_axes(
+    model: Model, highest: float, spacing: Spacing | None, physics: Physics = PHYSICS[0]
+) -> tuple[Axis, ...]:
     """Axes with the model's ends: of a given `spacing`, or else for waves up to `highest` Hz."""
     axes = model.axes
     if spacing == "model":
@@ -45,15 +47,18 @@ def computation_axes(model: Model, highest: float, spacing: Spacing | None) -> t
             names = ", ".join(axis.name for axis in axes)
             raise InputError(f"wave.spacing needs one length, or one for each of {names}")
         return _checked(map(_spaced, axes, np.resize(steps, len(axes))))
-    shortest = model.min_velocity / highest
-    if max(axis.step for axis in axes) * _FEWEST_CELLS > shortest:
-        usual = float(np.quantile(model.velocity.values, SLOW_SHARE)) / highest
+    needs = list(zip(axes, physics.cells_per_wavelength(model), strict=True))
+    shortest = float(physics.slowest_waves(model).min()) / highest
+    if max(axis.step * fewest for axis, (fewest, _) in needs) > shortest:
+        usual = physics.slow_speed(model) / highest
         axes = _checked(
-            _spaced(axis, usual / WAVE_CELLS) if axis.step * _FEWEST_CELLS > usual else axis
-            for axis in axes
+            _spaced(axis, usual / ample) if axis.step * fewest > usual else axis
+            for axis, (fewest, ample) in needs
         )
+    if model.parameters or physics.is_staggered:  # no filter keeps other parameters' reflections
+        return axes
     coarser = tuple(_coarsened(model, axis, shortest / _AMPLE_CELLS) for axis in axes)
-    if coarser == axes or model.parameters:  # no filter keeps the reflections of other parameters
+    if coarser == axes:
         return axes
     least = Regridding.between(model.axes, coarser).onto(model.velocity.values**-2.0).min()
     return coarser if least > (_OVERSHOOT * model.max_velocity) ** -2 else axes

@@ -1,23 +1,24 @@
 """Choosing the order and the time step within the CFL limit, and refusing what cannot work."""
 
 import logging
-import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.geometry.lateral import coordinates
-from hpcseis.core.geometry.survey import SAME_PLACE, Survey, receivers_of, sources_of
 from hpcseis.medium.model import Model
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.kernels.stencil_weights import (
+    applied_twice,
     fitted_weights,
+    staggered_weights,
     taylor_weights,
     velocity_error,
 )
+from hpcseis.wave.kernels.surface_closure import ROWS
 from hpcseis.wave.physics.base import Physics
 from hpcseis.wave.settings import WaveSettings
 
@@ -29,18 +30,21 @@ _DEFAULT_ORDERS = (8, 12, 16)
 _GOOD_SPEED, _POOR_SPEED = 2.5e-4, 1.2e-3  # relative errors in phase velocity, as RMS over the band
 _GOOD_PHASE = 0.01  # radians, for a wave that stays in the slowest rock to the end of the record
 _ALIAS_MARGIN = 0.97
+_SURFACE_SLACK = 1.3  # rows this much coarser than a surface wave needs get a warning
 _SHORTEST_FIT = 0.25  # the least fit_wavelength, as a share of a cell or of a shorter wave
 _FINEST_BAND = 0.3  # radians per cell: below it Taylor's weights leave nothing to gain
 
 
-def stencil_of(settings: WaveSettings, axes: Sequence[Axis]) -> Floats:
+def stencil_of(settings: WaveSettings, axes: Sequence[Axis], is_staggered: bool = False) -> Floats:
     """The weights of the stencil that resolved settings give on a grid, for unit spacing."""
     assert settings.order
-    return _weights(settings.order, _widest_step(axes), settings.fit_wavelength)
+    return _weights(settings.order, _widest_step(axes), settings.fit_wavelength, is_staggered)
 
 
-def _weights(order: int, spacing: float, wavelength: float | None) -> Floats:
+def _weights(order: int, spacing: float, wavelength: float | None, is_staggered: bool) -> Floats:
     top = 2 * np.pi * spacing / wavelength if wavelength else 0
+    if is_staggered:
+        return staggered_weights(order, top if top > _FINEST_BAND else 0)
     return fitted_weights(order, top) if top > _FINEST_BAND else taylor_weights(order)
 
 
@@ -48,33 +52,58 @@ def _widest_step(axes: Sequence[Axis]) -> float:
     return max(axis.step for axis in axes)
 
 
-def _error(order: int, spacing: float, shortest: float, fit_wavelength: float | None) -> float:
-    return velocity_error(_weights(order, spacing, fit_wavelength), 2 * np.pi * spacing / shortest)
+def _error(
+    order: int, spacing: float, shortest: float, fit_wavelength: float | None, is_staggered: bool
+) -> float:
+    weights = _weights(order, spacing, fit_wavelength, is_staggered)
+    second = applied_twice(weights) if is_staggered else weights
+    return velocity_error(second, 2 * np.pi * spacing / shortest)
 
 
 def default_order(
-    axes: Sequence[Axis], shortest: float, fit_wavelength: float | None = None, periods: float = 0
+    axes: Sequence[Axis],
+    shortest: float,
+    fit_wavelength: float | None = None,
+    periods: float = 0,
+    is_staggered: bool = False,
 ) -> int:
     """The lowest usual order that keeps waves down to the `shortest` from dispersing on a grid.
 
     It is stricter for waves that travel for many `periods` of their peak frequency.
     """
-    good = min(_GOOD_SPEED, _GOOD_PHASE / (2 * np.pi * max(periods, 1)))
-    errors = {n: _error(n, _widest_step(axes), shortest, fit_wavelength) for n in _DEFAULT_ORDERS}
+    good, spacing = (
+        min(_GOOD_SPEED, _GOOD_PHASE / (2 * np.pi * max(periods, 1))),
+        _widest_step(axes),
+    )
+    errors = {
+        n: _error(n, spacing, shortest, fit_wavelength, is_staggered) for n in _DEFAULT_ORDERS
+    }
     return next((n for n in errors if errors[n] <= good), _DEFAULT_ORDERS[-1])
 
 
-def warn_if_coarse(model: Model, wavelet: Wavelet, settings: WaveSettings) -> None:
-    """Warn of numerical dispersion, and name the spacing that would avoid it."""
-    spacing, shortest = _widest_step(model.axes), model.min_velocity / wavelet.highest
-    order, fitted = settings.order or 0, settings.fit_wavelength
-    if _error(order, spacing, shortest, fitted) > _POOR_SPEED:
+def warn_if_coarse(
+    model: Model, slowest: float, wavelet: Wavelet, settings: WaveSettings, physics: Physics
+) -> None:
+    """Warn of numerical dispersion in the `slowest` wave, and name the spacing that avoids it."""
+    spacing, shortest = _widest_step(model.axes), slowest / wavelet.highest
+    order = settings.order or 0
+    error = partial(
+        _error, order, shortest=shortest, fit_wavelength=settings.fit_wavelength,
+        is_staggered=physics.is_staggered,
+    )  # fmt: skip
+    fewest, ample = physics.cells_per_wavelength(model)[-1]
+    if error(spacing) > _POOR_SPEED:
         trials = (min(spacing, shortest) * 0.98**n for n in range(400))
-        needed = next((h for h in trials if _error(order, h, shortest, fitted) <= _GOOD_SPEED), 0)
         log.warning(
             "a spacing of %g m is too coarse for a %.3g Hz wavelet at %.0f m/s, and waves will "
-            "disperse: order %d needs %.3g m",
-            spacing, wavelet.frequency, model.min_velocity, order, needed,
+            "disperse: order %d needs %.3g m", spacing, wavelet.frequency, slowest, order,
+            next((h for h in trials if error(h) <= _GOOD_SPEED), 0),
+        )  # fmt: skip
+    elif physics.is_staggered and model.z.step * fewest > _SURFACE_SLACK * shortest:
+        log.warning(
+            "rows %g m apart are too coarse for a %.3g Hz wavelet at %.0f m/s, and waves along the "
+            "surface will run ahead: they need %.3g m", model.z.step, wavelet.frequency, slowest,
+            shortest / ample,
         )  # fmt: skip
 
 
@@ -82,13 +111,15 @@ def resolve(
     settings: WaveSettings,
     physics: Physics,
     model: Model,
-    fastest: float,
+    speeds: tuple[float, float],
     wavelet: Wavelet,
     record: Axis,
 ) -> WaveSettings:
-    """The settings with stencil, step and aperture chosen, for velocities up to `fastest`."""
-    axes = model.axes
-    shortest, fitted = model.min_velocity / wavelet.highest, settings.fit_wavelength
+    """The settings with stencil, step and aperture chosen, for waves between two `speeds`."""
+    axes, (slowest, fastest), is_staggered = model.axes, speeds, physics.is_staggered
+    if is_staggered and (settings.order or 0) > 2 * ROWS:
+        raise InputError(f"on a staggered grid wave.order is at most {2 * ROWS}: lower it")
+    shortest, fitted = slowest / wavelet.highest, settings.fit_wavelength
     if fitted and fitted < _SHORTEST_FIT * min(_widest_step(axes), shortest):
         raise InputError(
             f"wave.fit_wavelength = {fitted:g} m is shorter than the grid can carry: give it in "
@@ -97,9 +128,9 @@ def resolve(
     if fitted is None and not settings.is_designed:
         fitted = float(f"{shortest:.2g}")
     periods = record.last * wavelet.frequency if fitted else 0
-    order = settings.order or default_order(axes, shortest, fitted, periods)
+    order = settings.order or default_order(axes, shortest, fitted, periods, is_staggered)
     settings = settings.resolved(order=order, fit_wavelength=fitted)
-    mode = physics.omega_max(stencil_of(settings, axes), model, fastest)
+    mode = physics.omega_max(stencil_of(settings, axes, is_staggered), model, fastest)
     sampled = 1 / (physics.steps_per_period * wavelet.highest)
     # Past this step the grid's highest frequencies alias into the band, where the source is.
     unaliased = _ALIAS_MARGIN / (mode / (2 * np.pi) + BAND_EDGE * wavelet.highest)
@@ -109,8 +140,8 @@ def resolve(
         cells = " by ".join(f"{axis.step:g}" for axis in axes)
         raise InputError(
             f"wave.step = {step:g} s is unstable: by the CFL limit, order {order} on {cells} m "
-            f"at {fastest:.0f} m/s needs less than {cfl_limit:.4g} s. Leave it out, or use scheme "
-            "rem"
+            f"at {fastest:.0f} m/s needs less than {cfl_limit:.4g} s. Leave it out"
+            + ("" if is_staggered else ", or use scheme rem")
         )
     elif step > 1.1 * sampled:
         raise InputError(
@@ -125,39 +156,3 @@ def resolve(
     depth = model.z.last - model.z.origin
     aperture = depth if settings.aperture is None else settings.aperture
     return settings.resolved(step=step, aperture=aperture)
-
-
-def check_positions(survey: Survey, axes: Sequence[Axis], free_surface: bool) -> None:
-    """Refuse stations outside the model, and a whole line of them on a free surface."""
-    stations = {
-        "source": (*coordinates(sources_of(survey)), survey.source_z),
-        "receiver": (*coordinates(receivers_of(survey)), survey.receiver_z),
-    }
-    for name, positions in stations.items():
-        outside = np.zeros(len(survey), bool)
-        for axis, position in zip(axes, positions, strict=True):
-            outside |= (position < axis.origin - SAME_PLACE) | (position > axis.last + SAME_PLACE)
-        if outside.any():
-            pairs = zip(axes, positions, strict=True)
-            place = ", ".join(f"{axis.name} = {at[outside.argmax()]:.10g}" for axis, at in pairs)
-            raise InputError(
-                f"the {name} at {place} m is outside the model ({'; '.join(map(str, axes))}), as "
-                f"are those of {outside.sum()} traces in all: move them, or {_remedy(survey, axes)}"
-            )
-        if free_surface and (positions[-1] < axes[-1].origin + SAME_PLACE).all():
-            raise InputError(
-                f"every {name} lies on the free surface at z = {axes[-1].origin:g} m, where the "
-                "pressure is zero: give them a depth, or turn wave.free_surface off"
-            )
-
-
-def _remedy(survey: Survey, axes: Sequence[Axis]) -> str:
-    """How to make a model hold all of a survey's stations."""
-    stations, keys = np.concatenate([sources_of(survey), receivers_of(survey)]), []
-    for axis, along in zip(axes, coordinates(stations), strict=False):
-        origin = axis.origin - axis.step * math.ceil(max(axis.origin - along.min(), 0) / axis.step)
-        if (count := math.ceil((max(axis.last, along.max()) - origin) / axis.step) + 1) > axis.n:
-            values = f"n: {count}, step: {axis.step:g}, origin: {origin:.10g}"
-            keys.append(f"grid.{axis.name}: {{{values}}}")
-    wider = f"continue the model with {' and '.join(keys)}"
-    return wider if keys else "widen `grid.z`, or set data.datum"

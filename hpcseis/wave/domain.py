@@ -19,7 +19,7 @@ from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.wave.discretization import stencil_of
 from hpcseis.wave.kernels.absorbing import make_strips
-from hpcseis.wave.kernels.stations import Footprint, Points
+from hpcseis.wave.kernels.stations import Footprint, Points, Stations
 from hpcseis.wave.kernels.stencil import Grid
 from hpcseis.wave.kernels.stepping import MARGIN, Medium
 from hpcseis.wave.layout import Layout
@@ -28,7 +28,7 @@ from hpcseis.wave.physics.padded_model import Emitters, PaddedModel
 from hpcseis.wave.settings import WaveSettings
 
 _CELLS_PER_CHECK = 3
-_HEAD_START = 1.05  # a margin on the velocity, since short waves on a grid can outrun it
+HEAD_START = 1.05  # a margin on the velocity, since short waves on a grid can outrun it
 _LEAST_SHARE = 300_000  # cells that are worth a thread of their own in one pass
 
 
@@ -67,13 +67,22 @@ class Domain:
         self._padded_cells = self._cells + WIDE
         wanted = apart // len(physics.fields) // self.dtype.itemsize
         self._padded_cells += (wanted - self._padded_cells) % page
-        vdt_squared = aligned_zeros((self._cells,), self.dtype, PAGE // 2 + apart // 2)
+        self._whole, self._own, self._strides, self._apart = whole, own, strides, apart
         self._velocity = model.velocity.values.reshape(layout.inner)
+        self._prepare(settings, max_velocity, sources)
+
+    def _prepare(self, settings: WaveSettings, max_velocity: float, sources: Emitters) -> None:
+        """Make the `medium` and the `stepper`, once the slab has been laid out."""
+        assert settings.step
+        model, physics, layout, dtype = self.model, self.physics, self.layout, self.dtype.name
+        whole, own, strides = self._whole, self._own, self._strides
+        vdt_squared = aligned_zeros((self._cells,), self.dtype, PAGE // 2 + self._apart // 2)
         self._fill(self.volume(vdt_squared), own, settings.step)
         surface = int(whole[4]) if settings.free_surface else 0
         self.volume(vdt_squared)[..., surface] = 0
 
         spacings, travel = layout.spacings, max_velocity * model.horizontal_excess * settings.step
+        self._head_starts = HEAD_START * np.array([*[model.horizontal_excess] * 2, 1])
         weights = stencil_of(settings, model.axes)
         aspects = (spacings[0] / np.array(spacings)) ** 2 * (1, len(strides) - 1, 1)
         grid = Grid(
@@ -81,36 +90,53 @@ class Domain:
             tuple(aspects.astype(self.dtype)), surface,
         )  # fmt: skip
         strips = make_strips(
-            whole, own, settings.boundary, settings.free_surface, weights, spacings, travel,
+            whole, own, settings.boundary, bool(settings.free_surface), weights, spacings, travel,
             sources.frequency * settings.step, dtype,
         )  # fmt: skip
-        steps_per_check = int(_CELLS_PER_CHECK * min(spacings) / travel)
-        # Skipping cells costs the last digits, which float64 is there to keep.
-        self._skips = steps_per_check > 0 and self.dtype == np.float32
-        self.may_shrink = self._skips and physics.is_local
-        tiling = layout.tiling(team.size, team.threads)
         born = [[physics.index(name) for name in term] for term in physics.born_terms()]
-        self.medium = Medium(
-            grid, strips, whole, own, settings.step, max(steps_per_check, 1), tiling,
-            self._padded_cells, self._padded_cells * np.array(physics.main_fields),
-            self._padded_cells * np.array(born),
-        )  # fmt: skip
-        self.greatest_vdt_squared = (model.max_velocity * settings.step) ** 2
+        courant = travel / min(spacings)
+        self.medium = self._medium(grid, strips, settings.step, courant, physics.main_fields, born)
+        # About the most that a field gains in a step from a source of unit amplitude.
+        self.source_gain = (model.max_velocity * settings.step) ** 2
 
-        cells = [np.arange(n) - first for n, first in zip(self.shape, self.corner, strict=True)]
+        cells = self._slab_cells()
         padded = PaddedModel(
             model, self.medium, physics.omega_max(weights, model, max_velocity), weights,
             tuple(cells if layout.is_3d else cells[::2]), sources,
         )  # fmt: skip
         self._density = None  # relative to that at the source, so a constant one changes nothing
         if (density := model.parameters.get("density")) is not None:
-            self._density = density / density.at(sources.places[0], sources.depths[0])
+            self._density = density / model.value_at(
+                "density", sources.places[0], sources.depths[0]
+            )
         # An equation that takes a density has one compiled kernel, whether or not it is given.
         if "density" in physics.parameters:
             root = np.sqrt(self._density.values if self._density else np.ones(model.shape))
             grid = grid._replace(to_pressure=padded.flat(padded.extended(root), 5))
             self.medium = self.medium._replace(grid=grid)
         self.stepper = physics.stepper(replace(padded, medium=self.medium))
+
+    def _medium(
+        self, grid: Grid, strips: Any, step: float, courant: float, watched: Any, born: Any
+    ) -> Medium:
+        """The time loop's constants, for waves that cross `courant` cells in a step.
+
+        The fields of these indices are `watched` by the active region, and scattered by `born`.
+        """
+        steps_per_check, team = int(_CELLS_PER_CHECK / courant), self.team
+        passes = self.physics.stages * max(steps_per_check, 1)
+        # Skipping cells costs the last digits, which float64 is there to keep.
+        self._skips = steps_per_check > 0 and self.dtype == np.float32
+        self.may_shrink = self._skips and self.physics.is_local
+        return Medium(
+            grid, strips, self._whole, self._own, step, passes,
+            self.layout.tiling(team.size, team.threads), self._padded_cells,
+            self._padded_cells * np.array(watched), self._padded_cells * np.array(born),
+        )  # fmt: skip
+
+    def _slab_cells(self) -> list[Integers]:
+        """The slab's indices along x, y and z, from the model's first cell."""
+        return [np.arange(n) - first for n, first in zip(self.shape, self.corner, strict=True)]
 
     def _fill(self, volume: Floats, own: Integers, step: float) -> None:
         """Write (v dt)^2, with the velocity of the model's edges in the boundaries."""
@@ -132,9 +158,9 @@ class Domain:
         """Two time levels at rest. In each, the equation's fields follow one another."""
         return self.zeros(2, len(self.physics.fields)).reshape(2, -1)
 
-    def fields_of(self, level: Floats) -> Floats:
-        """A view of a time level as (field, cell)."""
-        return level.reshape(len(self.physics.fields), -1)
+    def fields_of(self, levels: Any, level: int) -> Floats:
+        """A view of the fields of one of two time levels, as (field, cell)."""
+        return np.reshape(levels[level], (len(self.physics.fields), -1))
 
     def pressure(self, field: Floats) -> Floats:
         """The pressure of a flat field, on the model's axes."""
@@ -215,24 +241,15 @@ class Domain:
 
         Stations that `emit` are scaled to make the same pressure nearby in any density.
         """
-        axes, z = self.model.axes, self.model.z
-        cells = [
-            np.clip((along - axis.origin) / axis.step, 0, axis.n - 1)
-            for along, axis in zip([*coordinates(places), depths], axes, strict=True)
-        ]
-        x, y = cells[0], cells[1] if len(axes) > 2 else np.zeros(len(depths))
+        z, cells = self.model.z, self._in_cells(places, depths)
         down = Footprint.of(cells[-1] + self.corner[2], slope=dipoles)
         down = down._replace(weights=down.weights / z.step) if dipoles else down
         if emit and self._density is not None:
-            density = ndimage.map_coordinates(self._density.values, cells, order=1, mode="nearest")
+            density = self.at_stations(self._density.values, places, depths)
             down = down._replace(weights=down.weights / density[:, None])
         if surface := self.medium.grid.surface:
             down = down.under(surface)
-        # Whole cells are added afterwards, so that every rank rounds a position alike.
-        lateral = []
-        for along, corner in zip((x, y), self.corner, strict=False):
-            footprint = Footprint.of(along)
-            lateral.append(footprint._replace(first=footprint.first + corner))
+        lateral = self._lateral_footprints(cells[:-1])
         couplings = np.zeros((len(depths), len(self.physics.fields)), self.dtype)
         for name, weights in self.physics.couplings().items():
             couplings[np.broadcast_to(component == name, len(depths))] = [
@@ -242,7 +259,26 @@ class Domain:
         couplings = np.ascontiguousarray(couplings[:, used])
         return Points.of([*lateral, down], self.shape[:2], used * self._padded_cells, couplings)
 
-    def box_around(self, points: Points) -> Integers:
+    def _in_cells(self, places: Places, depths: Floats) -> list[Floats]:
+        """Stations' positions along each of the model's axes, in its cells."""
+        return [
+            np.clip((along - axis.origin) / axis.step, 0, axis.n - 1)
+            for along, axis in zip([*coordinates(places), depths], self.model.axes, strict=True)
+        ]
+
+    def at_stations(self, values: Floats, places: Places, depths: Floats) -> Floats:
+        """Values on the model's cells, interpolated linearly at some stations."""
+        cells = self._in_cells(places, depths)
+        return ndimage.map_coordinates(values, cells, order=1, mode="nearest")
+
+    def _lateral_footprints(self, cells: list[Floats]) -> list[Footprint]:
+        """The footprints along x and y of positions in the model's cells."""
+        footprints = map(Footprint.of, [*cells, 0 * cells[0]][:2])
+        # Whole cells are added afterwards, so that every rank rounds a position alike.
+        pairs = zip(footprints, self.corner, strict=False)
+        return [one._replace(first=one.first + corner) for one, corner in pairs]
+
+    def box_around(self, points: Points | Stations) -> Integers:
         """The active region to start from."""
         if not self._skips:
             return self.medium.whole.copy()
@@ -250,19 +286,20 @@ class Domain:
         end = points.corners.max(axis=0) + WIDTH + 2 * MARGIN
         return self.snapped(np.stack([first, end], axis=1).ravel())
 
-    def active_regions(self, points: Points | None, steps: int) -> Integers:
+    def active_regions(self, points: Points | Stations | None, steps: int) -> Integers:
         """A box for each step, outside which nothing can reach `points` before the last step."""
         whole = self.medium.whole
         boxes = np.tile(whole, (steps, 1))
         if points is None or not self.may_shrink:
             return boxes
         near, lateral = self.box_around(points), self._velocity.max(axis=2)
-        lateral = lateral * self.model.horizontal_excess
         fastest = lateral.max(axis=1), lateral.max(axis=0), self._velocity.max(axis=(0, 1))
         for axis, (speeds, spacing) in enumerate(zip(fastest, self.layout.spacings, strict=True)):
             low, high = whole[2 * axis : 2 * axis + 2]
             cells = (np.arange(low, high) - self.corner[axis]).clip(0, len(speeds) - 1)
-            crossing = spacing / (speeds[cells].astype(float) * self.medium.dt * _HEAD_START)
+            crossing = spacing / (
+                speeds[cells].astype(float) * self.medium.dt * self._head_starts[axis]
+            )
             first, end = near[2 * axis : 2 * axis + 2]
             for side, outward in enumerate((crossing[: first - low][::-1], crossing[end - low :])):
                 reached = np.searchsorted(np.cumsum(outward), np.arange(steps, 0, -1))

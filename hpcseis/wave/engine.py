@@ -4,6 +4,7 @@ import copy
 import logging
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,23 +14,35 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import Slices, coordinates
-from hpcseis.core.geometry.survey import Survey, components_of, receivers_of, sources_of, survey_at
+from hpcseis.core.geometry.survey import (
+    PRESSURE,
+    Survey,
+    components_of,
+    receivers_of,
+    refuse_3d,
+    sources_of,
+    survey_at,
+)
 from hpcseis.core.machine.memory import check_grid_fits
+from hpcseis.medium.ground import Ground
 from hpcseis.medium.model import Model
 from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.signal.wavelets import Wavelet, wavelet_of_shot
 from hpcseis.wave.computation_grid import Regridding, computation_axes
 from hpcseis.wave.discretization import (
     BAND_EDGE,
-    check_positions,
     resolve,
+    stencil_of,
     warn_if_coarse,
 )
+from hpcseis.wave.drape import Drape
 from hpcseis.wave.layout import Layout
-from hpcseis.wave.physics.base import Physics
+from hpcseis.wave.physics.base import Conditions
 from hpcseis.wave.physics.catalogue import physics_for
+from hpcseis.wave.positions import check_positions
 from hpcseis.wave.settings import WaveSettings
 from hpcseis.wave.shot_solver import ShotSolver, Supershot
+from hpcseis.wave.staggered.solver import StaggeredSolver
 from hpcseis.wave.time_axis import TimeAxis
 
 log = logging.getLogger(__name__)
@@ -53,27 +66,40 @@ class Engine:
         dtype: str = "float32",
     ) -> None:
         self.x, self.z = model.x, model.z
-        check_positions(survey, model.axes, settings.free_surface)
-        self.physics, self.dtype = physics_for(model, settings.scheme), dtype
-        _check_survey(survey, self.physics, settings)
+        original = getattr(wavelet, "original", wavelet)  # before any filter, so all bands share it
+        model = _with_ground(model, survey, settings)
+        if "q" in model.parameters and settings.reference_frequency is None:
+            settings = settings.resolved(reference_frequency=float(f"{original.frequency:.4g}"))
+        earth, has_surface = model.without_air(), bool(settings.free_surface)
+        conditions = Conditions(has_surface, original.highest, settings.reference_frequency or 0)
+        physics = physics_for(model, settings.scheme, components_of(survey))
+        self.physics, self.dtype = (physics := physics.suited_to(earth, conditions)), dtype
+        physics.check(earth)
+        check_positions(survey, earth, has_surface)
+        if (settings.ranks_per_shot or 1) > 1 and not (survey.is_3d and physics.is_local):
+            raise InputError("wave.ranks_per_shot is for 3-D surveys and scheme fd: leave it out")
         self.model, self.survey, self.wavelet, self.team = model, survey, wavelet, ShotTeam()
         spacing = settings.spacing or ("model" if settings.is_designed else None)
-        axes = computation_axes(model, wavelet.highest, spacing)
+        axes = computation_axes(earth, wavelet.highest, spacing, physics)
         self.regridding = Regridding.between(model.axes, axes)
-        self.computed = self.regridding.model(model, axes, max_velocity)
+        self.computed = self.regridding.model(earth, axes, max_velocity)
+        if model.ground is not None:
+            Drape.of(self.computed).check()
+        # Interpolating a shear velocity beside a fluid would make slow waves that are not there.
+        self._slowest = (
+            physics.slow_speed(earth) if physics.is_staggered else self.computed.min_velocity
+        )
         if not self.regridding.is_identity:
             settings = settings.resolved(spacing=tuple(float(f"{axis.step:.9g}") for axis in axes))
         self.max_velocity = max_velocity or self.computed.max_velocity
-        self.settings = resolve(
-            settings, self.physics, self.computed, self.max_velocity, wavelet, survey.time
-        )
+        speeds = self._slowest, self.max_velocity
+        self.settings = resolve(settings, physics, self.computed, speeds, wavelet, survey.time)
         step = self.settings.step
         assert step is not None
         self.time_axis = TimeAxis(survey.time, wavelet, step, self.physics, dtype)
-        # Rounded to octaves and taken before any filter, so similar models and all bands share it.
-        speed = model.velocity_at(sources_of(survey)[0], survey.source_z[0])
-        frequency = getattr(wavelet, "original", wavelet).frequency
-        self.wavelength = 2.0 ** round(math.log2(speed / frequency))
+        # Rounded to octaves, so that similar models share it.
+        speed = earth.velocity_at(sources_of(survey)[0], survey.source_z[0])
+        self.wavelength = 2.0 ** round(math.log2(speed / original.frequency))
         # Fields with no frequency above f correlate exactly at any sampling rate above 2 f.
         self.snapshot_stride = max(int(0.5 / (wavelet.highest * step)), 1)
         self.every_step = False  # whether snapshots are exact, and taken at every step
@@ -86,7 +112,7 @@ class Engine:
     def describe(self, fitted: Wavelet | None = None) -> "Engine":
         """Log what was chosen, and warn if the grid is too coarse for the band that is `fitted`."""
         model, chosen = self.model, self.settings
-        warn_if_coarse(self.computed, fitted or self.wavelet, chosen)
+        warn_if_coarse(self.computed, self._slowest, fitted or self.wavelet, chosen, self.physics)
         axes = "; ".join(map(str, model.axes))
         log.info("model: %s; %.0f to %.0f m/s", axes, model.min_velocity, model.max_velocity)
         if not self.regridding.is_identity:
@@ -94,17 +120,37 @@ class Engine:
             log.info("waves are computed on cells of %s m", cells)
         log.info(
             "waves: %s of order %d, time step %g s (%d steps), %s, aperture %g m",
-            chosen.scheme, chosen.order, chosen.step, self.time_axis.steps.n, chosen.boundary,
+            self.physics.scheme, chosen.order, chosen.step, self.time_axis.steps.n, chosen.boundary,
             chosen.aperture,
         )  # fmt: skip
         return self
 
     def with_velocity(self, values: Floats) -> "Engine":
         """The engine of another velocity on the same grid, which must be within `max_velocity`."""
-        other = copy.copy(self)
-        other.model = self.model.with_velocity(values)
-        other.computed = self.regridding.model(other.model, self.computed.axes, self.max_velocity)
+        return self.with_model(self.model.with_velocity(values))
+
+    def with_model(self, model: Model) -> "Engine":
+        """The engine of other values of the same parameters, in which the time step is stable."""
+        other, earth, physics = copy.copy(self), model.without_air(), self.physics
+        other.model = model
+        other.computed = computed = self.regridding.model(
+            earth, self.computed.axes, self.max_velocity
+        )
+        if physics.is_staggered or model.parameters is not self.model.parameters:
+            physics.check(earth)
+            weights = stencil_of(self.settings, computed.axes, physics.is_staggered)
+            limit = physics.cfl_limit(physics.omega_max(weights, computed, computed.max_velocity))
+            if (step := self.time_axis.steps.step) >= limit:
+                raise InputError(
+                    f"the new model needs a time step under {limit:.4g} s, and {step:g} s was "
+                    "chosen for the first: give a higher max_velocity, or a shorter step"
+                )
         return other
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        """The parameters that Born modelling and gradients can vary."""
+        return tuple(self.model.fields()) if self.physics.is_staggered else ("velocity",)
 
     def on(self, team: ShotTeam) -> "Engine":
         """The engine whose every shot is shared by a team's threads and ranks."""
@@ -143,7 +189,11 @@ class Engine:
 
     def shot(self, number: int) -> "ShotSolver":
         """The solver of one shot. Shots count from 0, as `survey.shots` has them."""
-        return ShotSolver(self, Supershot([number], np.ones(1), self.survey.shots[number]))
+        return self.supershot(Supershot([number], np.ones(1), self.survey.shots[number]))
+
+    def supershot(self, fired: Supershot) -> "ShotSolver":
+        """The solver of shots that are fired at once."""
+        return (StaggeredSolver if self.physics.is_staggered else ShotSolver)(self, fired)
 
     def check_snapshots(self, times: Axis) -> None:
         """Refuse times that the record does not reach, and more of them than fit in memory."""
@@ -167,11 +217,11 @@ class Engine:
         wavelet = wavelet_of_shot(self.wavelet, number)
         engine = self._like(self.model, survey, wavelet, settings)
         shot = engine.on(self.team).shot(0)
-        field, steps = shot.source_field(everywhere=True), shot.time_axis.steps
+        field = shot.source_field(everywhere=True, with_rate=self.physics.is_staggered)
+        steps = shot.time_axis.steps
         for position in np.clip((times.values - steps.origin) / step, 0, steps.n):
             field.advance_to(int(np.ceil(position)))
-            early = field.step - position
-            values = shot.domain.pressure((1 - early) * field.now() + early * field.before())
+            values = shot.snapshot(field, field.step - position)
             yield shot.on_model(shot.regridding.interpolated(field.scale * values))
 
     def columns(self, numbers: Sequence[int]) -> Slices:
@@ -226,21 +276,35 @@ class Engine:
         """Compile the kernels, or load them from the cache."""
         self.in_miniature().shot(0).misfit_gradient(np.copy, np.inf)
         _ = self.time_axis.recording  # built once here, and not by every thread at a time
+        if components_of(self.survey) != {PRESSURE}:
+            _ = self.time_axis.late_recording
 
     def in_miniature(self, cells: int = 4) -> "Engine":
         """A tiny engine with the same kernels: two samples of one trace on a corner of the grid."""
         corner = self.computed.part((slice(cells),) * len(self.computed.axes))
         places, depth = corner.lateral.places, corner.z.last
         survey = survey_at(places[:1], places[-1:], self.survey.time[:2], (depth, depth))
-        return self._like(corner, survey, self.wavelet, self.settings.resolved(spacing="model"))
+        settings = self.settings.resolved(spacing="model")
+        if self.physics.is_staggered:  # the kernels are the same for any ground and any rock
+            rock = np.unravel_index(
+                self.computed.fields()
+                .get("shear_velocity", self.computed.velocity)
+                .values.argmax(),
+                self.computed.shape,
+            )
+            uniform = self.computed.mapped(
+                lambda one: Field(np.full(corner.shape, one.values[rock]), corner.axes)
+            )
+            corner = replace(uniform, ground=None)
+            kind = self.survey.source_component
+            survey = replace(survey, component=kind, source_component=kind)
+            settings = settings.resolved(scheme=self.physics.scheme, free_surface=False, step=None)
+        return self._like(corner, survey, self.wavelet, settings)
 
 
-def _check_survey(survey: Survey, physics: Physics, settings: WaveSettings) -> None:
-    """Refuse components that the equation lacks, and shots that it cannot split over ranks."""
-    if lacking := sorted(components_of(survey) - set(physics.couplings())):
-        raise InputError(
-            f"these waves have no component '{lacking[0]}': give the survey's sources and "
-            f"receivers one of {', '.join(physics.couplings())}"
-        )
-    if (settings.ranks_per_shot or 1) > 1 and not (survey.is_3d and physics.is_local):
-        raise InputError("wave.ranks_per_shot is for 3-D surveys and scheme fd: leave it out")
+def _with_ground(model: Model, survey: Survey, settings: WaveSettings) -> Model:
+    """The model with the ground that the free surface follows: its own, or the stations'."""
+    if settings.free_surface != "topography":
+        return replace(model, ground=None)
+    refuse_3d(survey, "wave.free_surface: topography")
+    return replace(model, ground=model.ground or Ground.of_stations(survey, model.z))

@@ -42,7 +42,7 @@ class Layout:
         spare, end = (self.shape[2] - int(nz)) // WIDTH * WIDTH, self.shape[2] - self._strips[2]
         self.spare_rows = range(end - spare, end)
         # One halo lies between two columns. A free surface writes its mirror image into it.
-        down = round_up(self.reach * (1 + settings.free_surface), WIDE)
+        down = round_up(self.reach * (1 + bool(settings.free_surface)), WIDE)
         down += WIDE if (self.shape[2] + down) % (16 * WIDE) == 0 else 0
         self.halos = self.reach, self.reach if self.is_3d else 0, down
         # Strides that are multiples of a large power of two would crowd into few sets of the cache.

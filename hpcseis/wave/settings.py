@@ -24,7 +24,8 @@ class WaveSettings(Settings):
     """The `wave` section."""
 
     scheme: Annotated[str, one_of(SCHEMES)] = "fd"
-    """fd: finite differences. rem: rapid expansion, stable at any time step but slower."""
+    """fd: finite differences, on a staggered grid if the medium or the stations need one.
+    staggered: always on one. rem: rapid expansion, stable at any time step but slower."""
     spacing: Spacing | None = example(12.5, None)
     """Metres between the cells that waves are computed on, or a list with one for each axis; or
     model, for the cells of `grid`. Default: from the band; model if `order` or `step` is given."""
@@ -37,8 +38,12 @@ class WaveSettings(Settings):
     """The time step in seconds. Default: near the CFL limit; for rem, at most the traces' step."""
     boundary: Boundary = "pml"
     """The absorbing boundary: pml, or sponge (thicker; reflects low frequencies, grazing waves)."""
-    free_surface: bool = False
-    """Zero pressure at the top of the grid, with its ghosts and multiples."""
+    free_surface: bool | Literal["topography"] = False
+    """true: a free surface at the top of the grid, with its ghosts, multiples and surface waves.
+    topography: on a line, a free surface that follows the stations."""
+    reference_frequency: PositiveFloat | None = example(30, None)
+    """With `q`, the frequency in hertz at which waves have the model's velocities. Default: the
+    wavelet's peak."""
     aperture: NonNegativeFloat | None = example(2000, None)
     """Metres of model kept each side of a shot's stations. Default: the model's depth."""
     reciprocity: bool | None = example(True, None)
@@ -57,6 +62,13 @@ class WaveSettings(Settings):
             if not isinstance(value, bool) and (spacing := validate(value)):
                 return spacing
         raise ValueError(f"give model, or one or more positive lengths in metres, not {value!r}")
+
+    @field_validator("free_surface", mode="wrap")
+    @classmethod
+    def _switch_or_topography(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        with suppress(ValueError):
+            return validate(value.strip().lower() if isinstance(value, str) else value)
+        raise ValueError(f"give true, false or topography, not {value!r}")
 
     @field_validator("order")
     @classmethod
@@ -85,6 +97,7 @@ class WaveSettings(Settings):
         """The survey to propagate, perhaps by reciprocity. `by_shot` names a key that bars it."""
         by_shot = by_shot or next(iter(model.parameters), None)
         by_shot = by_shot or next(iter(components_of(survey) - {PRESSURE}), None)
+        by_shot = by_shot or ("topography" if self.free_surface == "topography" else None)
         if by_shot and self.reciprocity:
             raise InputError(f"{by_shot} needs the shots themselves: leave out wave.reciprocity")
         return exchanged(survey, False if by_shot else self.reciprocity)

@@ -1,14 +1,14 @@
 """The wave operators of one shot: modelling, Born modelling, their adjoints, the FWI gradient."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.geometry.lateral import place_in_words
+from hpcseis.core.geometry.lateral import Places, place_in_words
 from hpcseis.core.geometry.survey import receivers_of, sources_of
 from hpcseis.signal.wavelets import wavelet_of_shot
 from hpcseis.wave.domain import Domain, within
@@ -16,6 +16,7 @@ from hpcseis.wave.kernels.stations import Points
 from hpcseis.wave.kernels.stencil import add_product
 from hpcseis.wave.physics.padded_model import Emitters
 from hpcseis.wave.storage import Capture, Replay
+from hpcseis.wave.time_axis import MixedResampler, Resampler
 from hpcseis.wave.wavefield import Wavefield
 
 if TYPE_CHECKING:
@@ -39,26 +40,31 @@ class ShotSolver:
 
     def __init__(self, engine: "Engine", fired: Supershot) -> None:
         self.engine, self.number, self.time_axis = engine, fired.shots[0], engine.time_axis
-        self._fired, self.survey = fired, (survey := engine.survey[fired.traces])
+        self._fired, self.survey = fired, engine.survey[fired.traces]
         self.computed_columns = engine.columns(fired.shots)
         self.columns, self.regridding = engine.regridding.part(self.computed_columns)
         first = np.array([engine.survey.shots[number][0] for number in fired.shots])
         sources = sources_of(engine.survey, first), engine.survey.source_z[first]
-        self.domain = domain = Domain(
-            engine.computed.part(self.computed_columns), engine.settings, engine.physics,
-            engine.dtype, engine.max_velocity,
-
+        computed = engine.computed.part(self.computed_columns)
+        self._per_cell = 1 / math.prod(axis.step for axis in computed.axes)
+        self._prepare(
+            sources, computed, engine.settings, engine.physics, engine.dtype, engine.max_velocity,
             Emitters(*sources, engine.wavelet.frequency, engine.wavelength), engine.team,
         )  # fmt: skip
+
+    def _prepare(self, sources: tuple[Places, Floats], *of_domain: Any) -> None:
+        """Make the `domain`, the stations, and the `recording` from steps to samples."""
+        self.domain, survey = (domain := Domain(*of_domain)), self.survey
         self._source = domain.points(*sources, survey.source_component, emit=True)
-        self._receivers = domain.points(receivers_of(survey), survey.receiver_z, survey.component)
-        self._asymmetric = not engine.physics.is_self_adjoint
-        self._per_cell = 1 / math.prod(axis.step for axis in domain.model.axes)
+        self._receivers: Any = domain.points(
+            receivers_of(survey), survey.receiver_z, survey.component
+        )
+        self._asymmetric = not domain.physics.is_self_adjoint
+        self.recording: Resampler | MixedResampler = self.time_axis.recording
 
     def forward(self, source: Floats | None = None) -> Floats:
         """The traces of the wavelet, or of `source`, sampled on the time axis's `source_time`."""
-        field = self.source_field(source)
-        return self.time_axis.recording.to_samples(self._finished(field))
+        return self.recording.to_samples(self._finished(self.source_field(source)))
 
     def adjoint(self, traces: Floats) -> Floats:
         """The transpose of `forward`: from traces to a source."""
@@ -69,8 +75,12 @@ class ShotSolver:
         return self.time_axis.emission.to_samples(self._finished(field)[::-1])[0] * self._per_cell
 
     def born(self, perturbation: Floats) -> Floats:
-        """The derivative of `forward` along a perturbation."""
-        scatterer = 2 * perturbation[self.columns]
+        """The derivative of `forward` along a perturbation dv/v."""
+        return self.scattered({"velocity": perturbation})
+
+    def scattered(self, changes: Mapping[str, Floats]) -> Floats:
+        """The derivative of `forward` along relative changes of the engine's `unknowns`."""
+        scatterer = 2 * changes["velocity"][self.columns]
         if not self.regridding.is_identity:
             own, computed = self._squared_velocities()
             scatterer = computed * self.regridding.onto(scatterer / own, is_scatterer=True)
@@ -80,9 +90,9 @@ class ShotSolver:
 
     def born_adjoint(self, traces: Floats, memory: float) -> Floats:
         """The transpose of `born`, with `memory` bytes for the source wavefield."""
-        return self._correlated(
-            self.source_field(), lambda modelled: traces, memory, with_boundary=False
-        )
+        return self.gradients(lambda _: traces, memory, ["velocity"], with_boundary=False)[
+            "velocity"
+        ]
 
     def misfit_gradient(
         self,
@@ -98,11 +108,26 @@ class ShotSolver:
         The outermost cells' velocity also fills the boundaries. Unlike `born_adjoint`, this counts
         that part, and so is exact for changes that reach the model's edges.
         """
+        return self.gradients(adjoint_source, memory, ["velocity"], source)["velocity"]
+
+    def gradients(
+        self,
+        adjoint_source: Callable[[Floats], Floats],
+        memory: float,
+        names: Collection[str],
+        source: Floats | None = None,
+        with_boundary: bool = True,
+    ) -> dict[str, Floats]:
+        """A misfit's gradients by relative changes of some of the engine's `unknowns`.
+
+        Without the boundary's part, they are the transpose of `scattered`.
+        """
 
         def of_steps(series: Floats) -> Floats:
-            return adjoint_source(self.time_axis.recording.to_samples(series))
+            return adjoint_source(self.recording.to_samples(series))
 
-        return self._correlated(self.source_field(source), of_steps, memory, with_boundary=True)
+        field = self.source_field(source)
+        return dict.fromkeys(names, self._correlated(field, of_steps, memory, with_boundary))
 
     def _correlated(
         self,
@@ -149,11 +174,12 @@ class ShotSolver:
         """The source wavefield's u_tt^2 summed over time, which callers scale to their unknown."""
         dt = self.time_axis.steps.step
         series = np.diff(self._wavelet_series(), 2, axis=0, prepend=0, append=0) / dt**2
-        field = Wavefield(self.domain, self._source, series * self._per_cell)
+        field = self._driven(series)
         energy = self.domain.zeros()
         for step in range(0, field.steps, self.engine.snapshot_stride):
             field.advance_to(step)
-            self.domain.over(field.box, add_product, field.now(), field.now(), energy)
+            values = field.now()
+            self.domain.over(field.box, add_product, values, values, energy)
         # The last row would otherwise be weighted by how the grid happens to be padded.
         spare = np.array(self.domain.layout.spare_rows, int) + self.domain.medium.whole[4]
         self.domain.volume(energy)[..., spare] = 0
@@ -162,22 +188,26 @@ class ShotSolver:
         return whole * (self.engine.snapshot_stride * field.scale**2)
 
     def source_field(
-        self,
-        source: Floats | None = None,
-        scatterer: Floats | None = None,
-        everywhere: bool = False,
-        with_rate: bool = False,
+        self, source: Floats | None = None, everywhere: bool = False, **options: Any
     ) -> Wavefield:
         """The source wavefield. Unless wanted `everywhere`, only what can reach a receiver."""
-        if source is None:
-            series = self._wavelet_series()
-        else:
-            series = self.time_axis.emission.to_steps(source[None])
+        series = self._source_series(source)
         boxes = self.domain.active_regions(None if everywhere else self._receivers, len(series))
-        return Wavefield(
-            self.domain, self._source, series * self._per_cell, self._receivers,
-            scatterer=scatterer, boxes=boxes, with_rate=with_rate,
-        )  # fmt: skip
+        return self._driven(series, self._receivers, boxes=boxes, **options)
+
+    def _source_series(self, source: Floats | None) -> Floats:
+        """The signature at every step, from the samples of a `source` or else from the wavelet."""
+        if source is None:
+            return self._wavelet_series()
+        return self.time_axis.emission.to_steps(source[None])
+
+    def _driven(self, series: Floats, receivers: Any = None, **options: Any) -> Wavefield:
+        """The wavefield of the sources, for signatures at every step."""
+        return Wavefield(self.domain, self._source, series * self._per_cell, receivers, **options)
+
+    def snapshot(self, field: Wavefield, early: float) -> Floats:
+        """The pressure `early` steps before the field's, on the grid of computation."""
+        return self.domain.pressure((1 - early) * field.now() + early * field.before())
 
     def extrapolated_field(
         self, traces: Floats, source: Wavefield | None, with_rate: bool = False

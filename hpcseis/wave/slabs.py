@@ -104,7 +104,7 @@ class SlabStepping:
     def _begin_exchange(self, level: int) -> None:
         reach = self._reach
         for state in self._states:
-            for rows in self._domain.volume(self._domain.fields_of(state.levels[level])):
+            for rows in self._domain.volume(self._domain.fields_of(state.levels, level)):
                 if self._has_before:
                     self._in_flight += self._team.swap(-1, rows[reach : 2 * reach], rows[:reach])
                 if self._has_after:

@@ -65,7 +65,7 @@ class TimeAxis:
         dispersion = physics.time_dispersion(half_phase)
         frequency = dispersion.half_phase / (np.pi * step)
         in_band = frequency < BAND_EDGE * wavelet.highest
-        self._frequency = frequency[in_band]
+        self._frequency, self._half_phase = frequency[in_band], half_phase[in_band]
         fade = (BAND_EDGE - self._frequency / wavelet.highest) / (BAND_EDGE - 1)
         self._pass = smooth_step(smooth_step(fade))
         self._stretch, self._injection = dispersion.slope[in_band], dispersion.injection[in_band]
@@ -97,6 +97,11 @@ class TimeAxis:
         return self._resampler(self.record)
 
     @cached_property
+    def late_recording(self) -> Resampler:
+        """`recording` for what is recorded half a step after each step, as velocities are."""
+        return self._resampler(self.record, np.exp(-1j * self._half_phase))
+
+    @cached_property
     def born_recording(self) -> Resampler:
         """`recording` times dt^2 d2/dt2, which is cheaper to apply here than to fields."""
         turn = 2 * np.pi * self._frequency * self.steps.step
@@ -120,3 +125,27 @@ class TimeAxis:
     def _emitter(self, time: Axis, response: np.ndarray | complex) -> Resampler:
         rate = time.step / self.steps.step
         return self._resampler(time, response * rate * self._injection / self._stretch)
+
+
+class MixedResampler:
+    """The recording of traces of which some are late by half a step, and its transpose."""
+
+    def __init__(self, time_axis: TimeAxis, is_late: np.ndarray) -> None:
+        self._shape = len(is_late), time_axis.record.n, time_axis.steps.n
+        self._parts = [
+            (np.flatnonzero(chosen), time_axis.late_recording if late else time_axis.recording)
+            for late, chosen in ((False, ~is_late), (True, is_late))
+            if chosen.any()
+        ]
+
+    def to_samples(self, series: Floats) -> Floats:
+        """Resample (step, trace) to (trace, sample)."""
+        traces = np.zeros(self._shape[:2], series.dtype)
+        for chosen, resampler in self._parts:
+            traces[chosen] = resampler.to_samples(series[:, chosen])
+        return traces
+
+    def to_steps(self, traces: Floats) -> Floats:
+        """The transpose of `to_samples`."""
+        parts = [resampler.to_steps(traces[chosen]) for chosen, resampler in self._parts]
+        return np.hstack(parts)[:, np.argsort(np.concatenate([one for one, _ in self._parts]))]

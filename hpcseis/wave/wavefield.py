@@ -1,11 +1,13 @@
 """The state of a wavefield, and stepping it through time."""
 
+from typing import Any
+
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.kernels.lanes import aligned_zeros
 from hpcseis.wave.domain import Domain
-from hpcseis.wave.kernels.stations import Points
+from hpcseis.wave.kernels.stations import Points, Stations
 from hpcseis.wave.kernels.stencil import blend
 from hpcseis.wave.kernels.stepping import Drive, Slab, State, advance
 from hpcseis.wave.slabs import SlabStepping
@@ -25,28 +27,28 @@ class Wavefield:
     def __init__(
         self,
         domain: Domain,
-        sources: Points,
+        sources: Points | Stations,
         amplitudes: Floats,
-        receivers: Points | None = None,
+        receivers: Points | Stations | None = None,
         *,
-        scatterer: Floats | None = None,
+        scatterer: Any = None,
         boxes: Integers | None = None,
         transposed: bool = False,
         with_rate: bool = False,
     ) -> None:
         self.domain, self.step, self.steps = domain, 0, len(amplitudes)
-        receivers = receivers or sources._replace(
-            numbers=sources.numbers[:0], starts=0 * sources.starts
-        )
+        receivers = receivers or sources.none()
         self.traces = np.zeros((self.steps, len(receivers.numbers)), domain.dtype)
         # The kernels flush tiny numbers to zero, so they work at a scale near 1.
         strongest = float(max(amplitudes.max(), -amplitudes.min()))
-        strongest *= domain.greatest_vdt_squared
+        strongest *= domain.source_gain
         self.scale = 2.0 ** round(np.log2(strongest)) if 0 < strongest < np.inf else 1.0
         amplitudes = np.divide(amplitudes, self.scale, dtype=domain.dtype, order="C")
-        self.boxes = domain.active_regions(None, self.steps) if boxes is None else boxes.copy()
+        boxes = domain.active_regions(None, self.steps) if boxes is None else boxes
+        boxes = np.repeat(boxes, domain.physics.stages, axis=0)
+        self.boxes = boxes[:: domain.physics.stages]
         self._drive = Drive(
-            sources, amplitudes, receivers, self.traces, self.boxes, _NEGLIGIBLE, transposed
+            sources, amplitudes, receivers, self.traces, boxes, _NEGLIGIBLE, transposed
         )
 
         self._state = self._scattered = self._at_rest(sources, with_rate)
@@ -55,7 +57,7 @@ class Wavefield:
             self._scattered = self._at_rest(sources, False)
             self._scatterer = domain.embedded(scatterer)
 
-    def _at_rest(self, sources: Points, with_rate: bool) -> State:
+    def _at_rest(self, sources: Points | Stations, with_rate: bool) -> State:
         domain = self.domain
         has_time_derivative = with_rate and domain.physics.has_time_derivative
         filters = 2 * len(domain.physics.main_fields)
@@ -69,6 +71,11 @@ class Wavefield:
 
     def advance_to(self, step: int) -> None:
         """Take time steps up to this one."""
+        self._run(self.step, step)
+        self.step = step
+
+    def _run(self, start: int, stop: int) -> None:
+        """Take the time loop's steps from `start` to `stop`, alone or shared in slabs."""
         domain, drive = self.domain, self._drive
 
         def take(first: int, end: int, slab: Slab, is_alone: bool = False) -> None:
@@ -77,11 +84,10 @@ class Wavefield:
 
         threads = domain.threads_for(domain.medium.own, domain.medium.tiling.steps)
         if domain.team.size == 1 and min(threads, domain.layout.most_slabs) == 1:
-            take(self.step, step, Slab(), is_alone=True)
+            take(start, stop, Slab(), is_alone=True)
         else:
             states = [self._state, self._scattered] if self._scatterer.size else [self._state]
-            SlabStepping(domain, states, drive, take).advance(self.step, step)
-        self.step = step
+            SlabStepping(domain, states, drive, take).advance(start, stop)
 
     def activate_all(self) -> None:
         """Compute every cell from now on, however quiet."""
@@ -102,7 +108,7 @@ class Wavefield:
 
     def fields(self) -> Floats:
         """A view of all the flat fields at this step, in units of `scale`."""
-        return self.domain.fields_of(self._state.levels[self.step % 2])
+        return self.domain.fields_of(self._state.levels, self.step % 2)
 
     def now(self) -> Floats:
         """The first field at this step, which snapshots and imaging conditions use."""
@@ -133,16 +139,20 @@ class Wavefield:
 
     def save(self) -> Checkpoint:
         """A copy of the state, from which `restore` goes on."""
-        return self.step, [part.copy() for part in self._state[:-1]]
+        return self.step, [part.copy() for part in self._saved_parts()]
+
+    def _saved_parts(self) -> list[np.ndarray]:
+        """The arrays of the state that later steps depend on."""
+        return [*self._state.levels, *self._state[1:-1]]
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Go back to a saved step."""
         self.step = checkpoint[0]
-        for part, saved in zip(self._state, checkpoint[1], strict=False):
+        for part, saved in zip(self._saved_parts(), checkpoint[1], strict=True):
             part[:] = saved
         self._state.work[:] = 0  # it must be zero outside the box, which may have shrunk
 
     @property
     def checkpoint_bytes(self) -> int:
         """The memory that `save` takes."""
-        return sum(part.nbytes for part in self._state[:-1])
+        return sum(part.nbytes for part in self._saved_parts())

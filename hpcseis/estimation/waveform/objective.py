@@ -200,7 +200,7 @@ class DistributedObjective:
             for number in self.groups.members[group].tolist():
                 yield Gather(self._engine.shot(number), self._window(number))
         elif encoded := self._encoded(group, draw.signs):
-            yield Gather(ShotSolver(self._engine, encoded[0]), encoded[1])
+            yield Gather(self._engine.supershot(encoded[0]), encoded[1])
 
     def _encoded(self, group: int, signs: Floats) -> tuple[Supershot, DataWindow] | None:
         """A group's supershot and its data. A silent shot is not fired: it would mute the rest."""

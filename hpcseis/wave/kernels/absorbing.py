@@ -79,7 +79,11 @@ def make_strips(
             cell = np.arange(thickness) + shift
             depth, cfl = cell if far else thickness - 1 - cell, travel / spacings[axis]
             is_sponge = boundary == "sponge"
-            values = _sponge(depth, cfl) if is_sponge else _filters(depth, cfl, cycles)
+            values = (
+                [sponge_profile(depth, thickness, cfl)]
+                if is_sponge
+                else _filters(depth, cfl, cycles)
+            )
             profile[slot : slot + len(values), :thickness] = values
         if boundary == "pml" and box[0] < own[1] and box[1] > own[0]:
             # Zeros lie between the rows of a side strip, as far as the transposed stencil reads.
@@ -94,9 +98,10 @@ def make_strips(
     return Strips(boxes, axes, profiles, layouts, int(used), slopes, boundary == "sponge")
 
 
-def _sponge(depth: Floats, cfl: float) -> list[Floats]:
-    exponent = (_SPONGE_RATE * np.maximum(depth - (len(depth) - 1 - _SPONGE_CELLS), 0)) ** 2
-    return [np.exp(-exponent * cfl / _SPONGE_CFL)]
+def sponge_profile(depth: Floats, thickness: int, cfl: float) -> Floats:
+    """The sponge's factor at each `depth` in its strip, for waves of `cfl` cells a step."""
+    exponent = (_SPONGE_RATE * np.maximum(depth - (thickness - 1 - _SPONGE_CELLS), 0)) ** 2
+    return np.exp(-exponent * cfl / _SPONGE_CFL)
 
 
 def _filters(depth: Floats, cfl: float, cycles: float) -> list[Floats]:

@@ -36,11 +36,17 @@ class Footprint(NamedTuple):
             weights -= weights.mean(axis=1, keepdims=True)
         return cls(first, np.where(np.abs(weights) < 1e-12, 0, weights))
 
-    def under(self, surface: int) -> "Footprint":
-        """The footprints under a free surface, which folds weights back with opposite sign."""
+    def under(self, surface: int, is_between: bool = False) -> "Footprint":
+        """The footprints under a fluid's free surface, which folds weights back.
+
+        The pressure's image has the opposite sign. That of the vertical velocity, which lies
+        between the rows, has the same.
+        """
         depths, first = self.first[:, None] + np.arange(WIDTH) - surface, self.first.clip(surface)
-        folded, place = np.zeros_like(self.weights), np.abs(depths) + surface - first[:, None]
-        np.add.at(folded, (np.arange(len(first))[:, None], place), np.sign(depths) * self.weights)
+        images = np.maximum(depths, -depths - is_between)
+        folded, place = np.zeros_like(self.weights), images + surface - first[:, None]
+        signs = 1 if is_between else np.sign(depths)
+        np.add.at(folded, (np.arange(len(first))[:, None], place), signs * self.weights)
         return Footprint(first, folded)
 
 
@@ -80,6 +86,31 @@ class Points(NamedTuple):
         starts = np.searchsorted(keys[order], every)
         weights = weights[order].astype(couplings.dtype)
         return cls(order, corners[order], spans[order], weights, starts, fields, couplings[order])
+
+    def none(self) -> "Points":
+        """No stations, on the same grid."""
+        return self._replace(numbers=self.numbers[:0], starts=0 * self.starts)
+
+
+class Stations(NamedTuple):
+    """Stations on a staggered grid, where each component has `Points` of its own."""
+
+    points: tuple[Points, ...]  # their `numbers` count the stations of all components
+    modes: Integers  # the mode of each component
+
+    @property
+    def numbers(self) -> Integers:
+        """The numbers of all the stations."""
+        return np.concatenate([one.numbers for one in self.points])
+
+    @property
+    def corners(self) -> Integers:
+        """The first cells of all their footprints."""
+        return np.concatenate([one.corners for one in self.points])
+
+    def none(self) -> "Stations":
+        """No stations, on the same grid."""
+        return self._replace(points=tuple(one.none() for one in self.points))
 
 
 def _times(value: Lanes, factors: Floats | None, at: int) -> Lanes:

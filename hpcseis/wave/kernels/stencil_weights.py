@@ -1,7 +1,8 @@
-"""The weights of the second derivative, and the error in velocity that they make.
+"""The weights of finite differences, and the error in velocity that they make.
 
-Wavenumbers are in radians per cell. Weights are those of the centre and of the neighbours 1 to
-order / 2, for unit spacing.
+Wavenumbers are in radians per cell, and weights are for unit spacing. Those of a second derivative
+are for the centre and the neighbours 1 to order / 2. Those of a staggered first derivative are for
+the pairs of neighbours at 1/2, 3/2 and so on.
 """
 
 import math
@@ -36,6 +37,38 @@ def fitted_weights(order: int, top: float) -> Floats:
     # A narrow band leaves most combinations of weights free, and those keep Taylor's values.
     sides = sides + np.linalg.lstsq(weighted, importance * (1 - terms @ sides), rcond=1e-7)[0]
     return np.array([-2 * sides.sum(), *sides])
+
+
+def taylor_pairs(distances: Floats, derivative: int) -> Floats:
+    """The weights of pairs of neighbours at `distances` that are exact for the longest waves.
+
+    The sums of the pairs give the value between them, for `derivative` 0, and their differences
+    give the slope there, for `derivative` 1.
+    """
+    squares = distances**2
+    others = [np.delete(squares, k) for k in range(len(squares))]
+    lagrange = [np.prod(rest / (rest - own)) for own, rest in zip(squares, others, strict=True)]
+    return np.array(lagrange) / (2 * distances**derivative)
+
+
+@lru_cache(256)
+def staggered_weights(order: int, top: float = 0.0) -> Floats:
+    """A staggered first derivative, fitted to a band up to the wavenumber `top`, or Taylor's."""
+    distances = np.arange(order // 2) + 0.5
+    pairs = taylor_pairs(distances, 1)
+    if not top:
+        return pairs
+    wavenumber, importance = _band(top)
+    terms = 2 * np.sin(np.outer(wavenumber, distances)) / wavenumber[:, None]
+    importance = importance * (wavenumber < _WIDEST_FIT)
+    weighted, lacking = terms * importance[:, None], importance * (1 - terms @ pairs)
+    return pairs + np.linalg.lstsq(weighted, lacking, rcond=1e-7)[0]
+
+
+def applied_twice(staggered: Floats) -> Floats:
+    """The second derivative that a staggered first one makes when it is applied twice."""
+    whole = np.concatenate([-staggered[::-1], staggered])
+    return np.convolve(whole, whole)[len(whole) - 1 :]
 
 
 def numerical_wavenumber(weights: Floats, wavenumber: Floats) -> Floats:

@@ -11,10 +11,10 @@ from numba.extending import overload
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.kernels.denormals import flush_denormals, restore_mode
-from hpcseis.core.kernels.jit import LEAN_PART, lean_inlined, lean_kernel, pasted
+from hpcseis.core.kernels.jit import LEAN_PART, lean_inlined, lean_kernel
 from hpcseis.core.kernels.wide_lanes import WIDE
-from hpcseis.wave.kernels.absorbing import Strips, apply_sponge
-from hpcseis.wave.kernels.stations import Points, inject, record
+from hpcseis.wave.kernels.absorbing import apply_sponge
+from hpcseis.wave.kernels.stations import inject, record
 from hpcseis.wave.kernels.stencil import FAR, Box, Grid, add_product, column_at, is_empty, overlap
 
 MARGIN = 8  # cells that the active region keeps ahead of a wave
@@ -33,7 +33,7 @@ class Medium(NamedTuple):
     """What stays the same through a run: the grid, its boundaries and the time step."""
 
     grid: Grid
-    strips: Strips
+    strips: Any  # the `Strips`, unless the stepper has boundaries of its own
     whole: Integers  # the box of every cell that is computed
     own: Integers  # the box of the cells that this rank computes
     dt: float
@@ -47,7 +47,7 @@ class Medium(NamedTuple):
 class State(NamedTuple):
     """What changes from step to step."""
 
-    levels: Floats  # (2, field and cell): the fields, one after another, at even and odd steps
+    levels: Any  # two flat arrays: the fields, one after another, at even and odd steps
     rates: Floats  # (2, cell or 0): du/dt likewise, if the scheme steps it
     memory: Floats  # (2 for each main field, strip cell) of the PML
     box: Integers  # the active region: outside it the field is still negligible
@@ -57,9 +57,9 @@ class State(NamedTuple):
 class Drive(NamedTuple):
     """What a run injects and records, and where it is worth computing."""
 
-    sources: Points
+    sources: Any  # `Points`, or on a staggered grid the `Stations` of every component
     amplitudes: Floats  # (step, source)
-    receivers: Points
+    receivers: Any
     traces: Floats  # (step, receiver)
     boxes: Integers  # (step, 6): what is worth computing; overwritten with what was computed
     negligible: float
@@ -100,6 +100,19 @@ def _compile_stepper(
 ) -> Any:
     """Have numba compile the method of whichever stepper the loop is given."""
     return stepper.instance_class.step
+
+
+def _step_in_tile(stepper: Any, *arguments: Any) -> None:
+    getattr(type(stepper), "take_step", _take_step)(stepper, *arguments)
+
+
+@overload(_step_in_tile, jit_options=LEAN_PART, strict=False, inline="always")
+def _compile_step_in_tile(
+    stepper: Any, medium: Medium, state: State, drive: Drive, scatterer: Floats,
+    scattered: State, tile: Box, step: int,
+) -> Any:  # fmt: skip
+    """A stepper with a `take_step` also drives, records and scatters its fields itself."""
+    return getattr(stepper.instance_class, "take_step", _take_step)
 
 
 @lean_kernel
@@ -143,7 +156,7 @@ def advance(
                         -FAR,
                         FAR,
                     )
-                    _take_step(
+                    _step_in_tile(
                         stepper, medium, state, drive, scatterer, scattered, tile, first + late
                     )
         first = stop
@@ -156,7 +169,6 @@ def _side(cell: int, first: int, end: int, lag: int) -> int:
     return -FAR if cell <= first else FAR if cell >= end else cell - lag
 
 
-@pasted
 def _take_step(
     stepper: Stepper, medium: Medium, state: State, drive: Drive, scatterer: Floats,
     scattered: State, tile: Box, step: int,

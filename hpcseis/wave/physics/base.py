@@ -3,11 +3,12 @@
 An equation is a subclass of `Physics` and a line in `catalogue.PHYSICS`. The engine takes from it
 all that differs between equations, and does the rest alike for each: sources and receivers, the
 sponge, the active region, tiles, threads and halos, snapshots, Born modelling and gradients.
+Those of first order in time, on a staggered grid, are subclasses of `staggered.Staggered`.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -15,10 +16,14 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.geometry.survey import PRESSURE
+from hpcseis.medium.grid_design import WAVE_CELLS
+from hpcseis.medium.in_time.conversion import SLOW_SHARE
 from hpcseis.medium.model import Model
 from hpcseis.wave.kernels.stencil_weights import numerical_wavenumber
 from hpcseis.wave.kernels.stepping import Stepper
 from hpcseis.wave.physics.padded_model import PaddedModel
+
+_FEWEST_CELLS = 2.0  # in the shortest wavelength
 
 
 class FieldSpec(NamedTuple):
@@ -37,6 +42,14 @@ class BornTerm(NamedTuple):
 
     incident: str
     scattered: str
+
+
+class Conditions(NamedTuple):
+    """What an equation may depend on, beside the model."""
+
+    free_surface: bool
+    highest: float  # the end of the wavelet's band, in hertz
+    reference_frequency: float
 
 
 class TimeDispersion(NamedTuple):
@@ -66,6 +79,36 @@ class Physics(ABC):
     has_time_derivative: ClassVar[bool]  # it can step du/dt beside u
     scratch_fields: ClassVar[int] = 0  # arrays in `State.work` that a step needs
     coefficient_fields: ClassVar[int] = 0  # arrays that its stepper holds, for the memory estimate
+
+    stages: ClassVar[int] = 1  # passes over the grid in one time step
+    is_staggered: ClassVar[bool] = False  # it also follows topography, and scatters every parameter
+
+    def takes(self, model: Model, components: Collection[str]) -> bool:
+        """Whether it has all of a model's parameters and of a survey's components."""
+        has_all = set(model.parameters) <= set(self.parameters)
+        has_all &= set(components) <= set(self.couplings())
+        return has_all and (self.is_staggered or model.ground is None)
+
+    def suited_to(self, model: Model, conditions: Conditions) -> "Physics":
+        """The equation as it is solved in one model, under these conditions."""
+        return self
+
+    def slowest_waves(self, model: Model) -> Floats:
+        """The velocity of the slowest wave in each cell."""
+        return model.velocity.values
+
+    def slow_speed(self, model: Model) -> float:
+        """The velocity that a new grid is made for. A few slower cells do not count."""
+        return float(np.quantile(self.slowest_waves(model), SLOW_SHARE))
+
+    def cells_per_wavelength(self, model: Model) -> list[tuple[float, float]]:
+        """For each axis, the fewest cells in the shortest wavelength, and those of a new grid."""
+        return [(_FEWEST_CELLS, WAVE_CELLS)] * len(model.axes)
+
+    @property
+    def state_arrays(self) -> tuple[float, float]:
+        """The arrays on the grid in a wavefield, and those in its PML, for the memory estimate."""
+        return 2 * len(self.fields), 2 * len(self.main_fields)
 
     def couplings(self) -> Mapping[str, Mapping[str, float]]:
         """For each component of a survey, the weight of each field in it.

@@ -7,6 +7,7 @@ the stencil of constant density and one more product. It is symmetric, and with 
 applied to a, a constant pressure stays exactly at rest across any contrast.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,8 @@ from hpcseis.wave.physics.padded_model import PaddedModel
 _GREATEST_CONTRAST = 4.0  # between cells that lie side by side; past it a long stencil is unstable
 
 
-def potentials(density: Floats, weights: Floats, steps: tuple[float, float]) -> Floats:
-    """The terms a_xx / a and a_zz / a, by a stencil whose `weights` are for unit spacing."""
+def potentials(density: Floats, weights: Floats, steps: Sequence[float]) -> Floats:
+    """The terms a_xx / a and so on, by a stencil whose `weights` are for unit spacing."""
     root, stencil = density.astype(float) ** -0.5, np.concatenate([weights[:0:-1], weights])
     curvatures = [
         ndimage.correlate1d(root, stencil / step**2, axis, mode="nearest")
@@ -38,7 +39,7 @@ def greatest_potential(model: Model, weights: Floats) -> float:
     """The most that a model's density adds to the square of a wavenumber."""
     if (density := model.parameters.get("density")) is None:
         return 0.0
-    found = potentials(density.values, weights, (model.x.step, model.z.step))
+    found = potentials(density.values, weights, [axis.step for axis in model.axes])
     return float(np.maximum(found, 0).sum(axis=0).max())
 
 
@@ -52,7 +53,8 @@ class VariableDensity(Leapfrog):
         """Refuse a density that changes more abruptly than rocks do."""
         if (density := model.parameters.get("density")) is None:
             return
-        steps = (np.abs(np.diff(np.log(density.values), axis=axis)) for axis in (0, 1))
+        logarithm = np.log(density.values)
+        steps = (np.abs(np.diff(logarithm, axis=axis)) for axis in range(logarithm.ndim))
         if (contrast := np.exp(max(one.max(initial=0) for one in steps))) > _GREATEST_CONTRAST:
             raise InputError(
                 f"the density changes {contrast:.2g} times from one cell to the next, and waves "
@@ -68,7 +70,7 @@ class VariableDensity(Leapfrog):
         """The step, with the density's term folded into the weight of each cell's own field."""
         model, vdt_squared = padded.model, padded.medium.grid.vdt_squared
         density = padded.extended(model.parameters["density"].values)
-        steps = model.x.step, model.z.step
+        steps = [axis.step for axis in model.axes]
         potential = potentials(density, padded.weights, steps).sum(axis=0).ravel()
         return DensityStep(padded.flat(2 - vdt_squared * potential, 0))
 

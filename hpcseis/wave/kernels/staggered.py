@@ -1,0 +1,378 @@
+"""The time step of velocity and stress on a staggered grid (Virieux 1986).
+
+A step has two stages. VELOCITY reads the stresses and updates the velocities, and STRESS does the
+reverse. Each is one step of the time loop, and each kind of field is one of its two time levels.
+
+The kernel knows no physics. An `Equation` sums derivatives of other fields, one along each axis,
+and drives one mode by the sum. Only the normal stresses of a solid differ: their three derivatives
+drive the mean stress and the deviatoric ones. A level holds its fields, then any relaxation
+memory of each mode, and then, if the run keeps them, each mode's increment in the last step.
+"""
+
+from typing import Any, NamedTuple
+
+from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.kernels.denormals import flush_denormals, restore_mode
+from hpcseis.core.kernels.jit import lean_inlined, lean_kernel, lean_part
+from hpcseis.core.kernels.lanes import Lanes, store
+from hpcseis.core.kernels.wide_lanes import WIDE, load_wide
+from hpcseis.wave.kernels.stations import inject, record
+from hpcseis.wave.kernels.stencil import Box, Grid, Weights, column_at, is_empty, overlap
+from hpcseis.wave.kernels.stepping import Drive, Medium, State
+from hpcseis.wave.kernels.surface_closure import CENTRED, STAGGERED, STRESS
+
+ABSENT = -(1 << 50)  # in place of the start of an array that does not exist
+GAIN, DECAY, SPONGE = 0, 1, 2  # the rows of a boundary's profile
+
+
+class Mode(NamedTuple):
+    """A combination of a level's fields that has a mass of its own. Starts count cells."""
+
+    stage: int
+    halves: tuple[int, int, int]  # whether it lies between the nodes, along x, y and z
+    field: int  # where its first field starts in its level; any others follow
+    fields: int
+    spread: tuple[float, float, float]  # what a unit increment adds to each field
+    weights: tuple[float, float, float]  # the weight of each field in its value
+    modulus: int  # where one over its mass starts in the coefficients; the solids' rates follow
+    relaxation: int  # where its first solid's memory starts in its level, or ABSENT
+    increment: int  # where its increment starts in its level, if that is so long
+    filters: int  # where its part of the PML's memory starts
+
+
+class Equation(NamedTuple):
+    """The first mode that it drives, and where the field that each axis differentiates starts."""
+
+    mode: int
+    terms: tuple[int, int, int]
+
+
+class Boundaries(NamedTuple):
+    """The PML and the sponge, along each axis of a rank's slab."""
+
+    profiles: Floats  # (axis, node or half, GAIN, DECAY or SPONGE, cell)
+    slots: Integers  # (axis, cell): its place among the cells of the PML, or -1
+    layouts: Integers  # (axis, 3): where the filters' memory has slot zero; its two other strides
+
+
+class Ground(NamedTuple):
+    """The free surface, and the slope of the grid under it. A level one has no `tilts`."""
+
+    corrections: Floats  # those of a `Closure`, in rows of WIDE
+    aspects: Floats  # (node or half, x): dx over the height of a cell in that column
+    tilts: Floats  # (node or half, x): the ground's slope times that
+    fades: Floats  # (node or half, z): the share of the ground's slope that a row has
+    midpoints: Weights  # the interpolation by half a cell
+    slopes: Weights  # the centred first derivative
+
+
+class StaggeredStep(NamedTuple):
+    """The constants of a step. `grid.weights` are those of the staggered first derivative."""
+
+    equations: tuple[Equation, ...]
+    modes: tuple[Mode, ...]
+    coefficients: Floats
+    relaxed: tuple[float, float]  # each solid's share of an increment that relaxes at once
+    boundaries: Boundaries
+    ground: Ground
+
+    def take_step(
+        self, medium: Medium, state: State, drive: Drive, scatterer: Floats, scattered: State,
+        tile: Box, step: int,
+    ) -> None:  # fmt: skip
+        """Take one stage in a tile: update, record, inject and scatter."""
+        grid, stage, born = medium.grid, step % 2, len(scatterer) > 0
+        box = overlap(tile, overlap(drive.boxes[step], medium.own))
+        if not is_empty(box):
+            for index in range(1 + born):
+                _update(grid, box, self, scattered if index else state, stage, medium.field_cells)
+            _use_stations(grid, box, self, state, scattered if born else state, drive, step)
+            for mode in self.modes:
+                if mode.stage == stage and born:
+                    _scatter(grid, box, self, mode, scatterer, state, scattered, medium.field_cells)
+                if mode.stage == stage and len(state.memory) > 1:
+                    _unstretch(grid, box, self.boundaries, mode, state, medium.field_cells)
+
+
+@lean_part
+def _use_stations(
+    grid: Grid, box: Box, step: StaggeredStep, state: State, heard: State, drive: Drive, number: int
+) -> None:
+    """Record the level that a stage has read, and drive the one that it has written."""
+    stage, sources, receivers = number % 2, drive.sources, drive.receivers
+    for k in range(len(receivers.points)):
+        if step.modes[receivers.modes[k]].stage != stage and len(receivers.points[k].numbers):
+            record(grid, box, receivers.points[k], heard.levels[stage], drive.traces[number // 2])
+    for k in range(len(sources.points)):
+        mode = step.modes[sources.modes[k]]
+        if mode.stage == stage and len(sources.points[k].numbers):
+            of_mode = Grid(
+                grid.strides, step.coefficients[mode.modulus :], grid.weights, grid.aspects, 0, None
+            )
+            amplitudes = drive.amplitudes[number // 2]
+            inject(of_mode, box, sources.points[k], amplitudes, 1.0, state.levels[1 - stage])
+
+
+@lean_inlined
+def _difference(field: Floats, at: int, stride: int, weights: Weights) -> Lanes:
+    """The first derivative half a cell past `at`."""
+    value = weights[0] * (load_wide(field, at + stride) - load_wide(field, at))
+    for k in range(1, len(weights)):
+        ahead, behind = load_wide(field, at + (k + 1) * stride), load_wide(field, at - k * stride)
+        value += weights[k] * (ahead - behind)
+    return value
+
+
+@lean_inlined
+def _stretched(memory: Floats, at: int, gain: Any, decay: Any, slope: Lanes) -> Lanes:
+    """A derivative over the PML's s, whose filter's memory is brought up to date."""
+    change = gain * slope + decay * load_wide(memory, at)
+    store(memory, at, change)
+    return slope + change
+
+
+@lean_inlined
+def _closed(ground: Ground, kind: int, mode: Mode, field: Floats, top: int) -> Lanes:
+    """What the free surface adds to the derivative of the column whose top row is field[top]."""
+    rows = ground.corrections[kind, mode.stage, mode.halves[2]]
+    value = field[top] * load_wide(rows, (0, 0))
+    for k in range(1, len(rows)):
+        value += field[top + k] * load_wide(rows, (k, 0))
+    return value
+
+
+@lean_inlined
+def _side(sides: Boundaries, axis: int, mode: Mode, cell: int, other: int) -> tuple[Any, ...]:
+    """Where a column's filter across a lateral axis has its memory, or ABSENT; its profile."""
+    slot, profiles, half = sides.slots[axis, cell], sides.profiles, mode.halves[axis]
+    start = sides.layouts[axis, 0] + slot * sides.layouts[axis, 1] + other * sides.layouts[axis, 2]
+    return (
+        mode.filters + start if slot >= 0 else ABSENT, profiles[axis, half, GAIN, cell],
+        profiles[axis, half, DECAY, cell], profiles[axis, half, SPONGE, cell],
+    )  # fmt: skip
+
+
+@lean_inlined
+def _ends(sides: Boundaries, mode: Mode, x: int, y: int) -> int:
+    """Where the filters at the top and the bottom of a column have their memory."""
+    layouts = sides.layouts
+    return int(mode.filters + layouts[2, 0] + x * layouts[2, 1] + y * layouts[2, 2])
+
+
+@lean_inlined
+def _increment(
+    step: StaggeredStep, mode: Mode, level: Floats, at: int, cells: int, rate: Lanes
+) -> Lanes:
+    """A mode's increment for a sum of derivatives. Its solids relax, and it is kept if wanted."""
+    modulus = mode.modulus + at
+    change = load_wide(step.coefficients, modulus) * rate
+    if mode.relaxation != ABSENT:
+        at_first = mode.relaxation + at
+        first, second = load_wide(level, at_first), load_wide(level, at_first + cells)
+        change -= load_wide(step.coefficients, modulus + cells) * first
+        change -= load_wide(step.coefficients, modulus + 2 * cells) * second
+        store(level, at_first, first + change - step.relaxed[0] * (first + first + change))
+        store(
+            level, at_first + cells, second + change - step.relaxed[1] * (second + second + change)
+        )
+    if mode.increment < len(level):
+        store(level, mode.increment + at, change)
+    return change
+
+
+@lean_inlined
+def _add(level: Floats, at: int, kept: Lanes, change: Lanes) -> None:
+    store(level, at, kept * load_wide(level, at) + change)
+
+
+@lean_part
+def _update(
+    grid: Grid, box: Box, step: StaggeredStep, state: State, stage: int, cells: int
+) -> None:
+    """Step every equation of a stage within a box."""
+    read, level = state.levels[stage], state.levels[1 - stage]
+    for equation in step.equations:
+        if step.modes[equation.mode].stage == stage:
+            _solve(grid, box, step, equation, read, level, state.memory[0], state.work[0], cells)
+
+
+@lean_part
+def _solve(
+    grid: Grid, box: Box, step: StaggeredStep, equation: Equation, read: Floats, level: Floats,
+    memory: Floats, scratch: Floats, cells: int,
+) -> None:  # fmt: skip
+    """Step one equation within a box."""
+    sides, ground, weights, strides = step.boundaries, step.ground, grid.weights, grid.strides
+    mode, (along_x, along_y, along_z) = step.modes[equation.mode], equation.terms
+    deviatoric = step.modes[min(equation.mode + 1, len(step.modes) - 1)]
+    lateral = step.modes[min(equation.mode + 2, len(step.modes) - 1)]
+    half_x, half_y, half_z = mode.halves
+    is_tilted = ground.tilts.size > 0 and along_x != ABSENT
+    profile, slots = sides.profiles[2, half_z], sides.slots[2]
+    zero = 0 * load_wide(profile, (SPONGE, 0))
+    for x in range(box[0], box[1]):
+        aspect = ground.aspects[half_x, x]
+        for y in range(box[2], box[3]):
+            column, ends = column_at(grid, x, y), _ends(sides, mode, x, y)
+            in_x, gain_x, decay_x, sponge_x = _side(sides, 0, mode, x, y)
+            in_y, gain_y, decay_y, sponge_y = _side(sides, 1, mode, y, x)
+            # A field on the nodes is differentiated from the half before it.
+            from_x = along_x + column - (1 - half_x) * strides[0]
+            from_y = along_y + column - (1 - half_y) * strides[-1]
+            from_z = along_z + column - (1 - half_z)
+            if is_tilted:
+                _midpoints(grid, box, ground, mode, read, from_x, x, scratch[column:])
+            for z in range(box[4], box[5], WIDE):
+                by_x = by_y = by_z = zero
+                if along_x != ABSENT:
+                    by_x = _difference(read, from_x + z, strides[0], weights)
+                    if in_x != ABSENT:
+                        by_x = _stretched(memory, in_x + z, gain_x, decay_x, by_x)
+                    if is_tilted:
+                        by_x -= _by_slope(grid, ground, mode, scratch[column:], x, z)
+                if len(strides) > 1 and along_y != ABSENT:
+                    by_y = grid.aspects[1] * _difference(read, from_y + z, strides[-1], weights)
+                    if in_y != ABSENT:
+                        by_y = _stretched(memory, in_y + z, gain_y, decay_y, by_y)
+                if along_z != ABSENT:
+                    by_z = _difference(read, from_z + z, 1, weights)
+                    if z == grid.surface:
+                        by_z += _closed(ground, STAGGERED, mode, read, along_z + column + z)
+                    by_z *= aspect
+                    if slots[z] >= 0:
+                        gain, decay = load_wide(profile, (GAIN, z)), load_wide(profile, (DECAY, z))
+                        by_z = _stretched(memory, ends + slots[z], gain, decay, by_z)
+                at, kept = column + z, sponge_x * sponge_y * load_wide(profile, (SPONGE, z))
+                total = by_x + by_z + by_y if len(strides) > 1 else by_x + by_z
+                mean, own = _increment(step, mode, level, at, cells, total), mode.field + at
+                if mode.fields == 1:
+                    _add(level, own, kept, mean)
+                    continue
+                apart = _increment(step, deviatoric, level, at, cells, by_x - by_z)
+                if len(strides) > 1:
+                    across = _increment(step, lateral, level, at, cells, total * (1 / 3) - by_y)
+                    _add(level, own + 2 * cells, kept, mean - 2 * across)
+                    mean += across
+                _add(level, own, kept, mean + apart)
+                _add(level, own + cells, kept, mean - apart)
+
+
+@lean_inlined
+def _midpoints(
+    grid: Grid, box: Box, ground: Ground, mode: Mode, read: Floats, start: int, x: int, out: Floats
+) -> None:
+    """Interpolate a field onto a mode's column. Stresses are first weighted by the rows' slope."""
+    stride, is_plain = grid.strides[0], mode.stage == STRESS
+    tilts, before = ground.tilts[1 - mode.halves[0]], x - 1 + mode.halves[0]
+    for z in range(box[4], box[5], WIDE):
+        value = 0 * load_wide(read, 0)
+        for k in range(len(ground.midpoints)):
+            ahead = load_wide(read, start + z + (k + 1) * stride)
+            behind = load_wide(read, start + z - k * stride)
+            if not is_plain:
+                ahead, behind = tilts[before + k + 1] * ahead, tilts[before - k] * behind
+            value += ground.midpoints[k] * (ahead + behind)
+        store(out, z, value if is_plain else value * load_wide(ground.fades, (mode.halves[2], z)))
+
+
+@lean_inlined
+def _by_slope(grid: Grid, ground: Ground, mode: Mode, column: Floats, x: int, z: int) -> Lanes:
+    """How much a derivative along a sloping row exceeds the one along x."""
+    value = ground.slopes[0] * (load_wide(column, z + 1) - load_wide(column, z - 1))
+    for k in range(1, len(ground.slopes)):
+        value += ground.slopes[k] * (load_wide(column, z + k + 1) - load_wide(column, z - k - 1))
+    if z == grid.surface:
+        value += _closed(ground, CENTRED, mode, column, z)
+    if mode.stage == STRESS:
+        value *= ground.tilts[mode.halves[0], x] * load_wide(ground.fades, (mode.halves[2], z))
+    return value
+
+
+@lean_part
+def _scatter(
+    grid: Grid, box: Box, step: StaggeredStep, mode: Mode, scatterer: Floats, incident: State,
+    scattered: State, cells: int,
+) -> None:  # fmt: skip
+    """Add to a scattered mode what a change of its mass makes of the incident one.
+
+    The `scatterer` is laid out like the coefficients, and multiplies the increment and the solids.
+    """
+    given, level = incident.levels[1 - mode.stage], scattered.levels[1 - mode.stage]
+    solids = len(step.relaxed) if mode.relaxation != ABSENT else 0
+    for x in range(box[0], box[1]):
+        for y in range(box[2], box[3]):
+            for z in range(box[4], box[5], WIDE):
+                at = column_at(grid, x, y) + z
+                change = load_wide(scatterer, mode.modulus + at) * load_wide(
+                    given, mode.increment + at
+                )
+                for k in range(solids):
+                    factor = load_wide(scatterer, mode.modulus + (k + 1) * cells + at)
+                    change += factor * load_wide(given, mode.relaxation + k * cells + at)
+                for k in range(solids):
+                    _add(level, mode.relaxation + k * cells + at, 1, (1 - step.relaxed[k]) * change)
+                for k in range(mode.fields):
+                    _add(level, mode.field + k * cells + at, 1, mode.spread[k] * change)
+
+
+@lean_inlined
+def _value(mode: Mode, level: Floats, at: int, cells: int) -> Lanes:
+    value = mode.weights[0] * load_wide(level, mode.field + at)
+    for k in range(1, mode.fields):
+        value += mode.weights[k] * load_wide(level, mode.field + k * cells + at)
+    return value
+
+
+@lean_inlined
+def _times_stretch(memory: Floats, at: int, gain: Any, decay: Any, value: Lanes) -> Lanes:
+    """The inverse of `_stretched`. The memory is left holding the value less the result."""
+    result = (value - decay * load_wide(memory, at)) / (1 + gain)
+    store(memory, at, value - result)
+    return result
+
+
+@lean_part
+def _unstretch(
+    grid: Grid, box: Box, sides: Boundaries, mode: Mode, state: State, cells: int
+) -> None:
+    """Follow a mode times the PML's s along every axis, which a gradient within the PML needs."""
+    level, memory = state.levels[1 - mode.stage], state.memory[1]
+    profile, slots = sides.profiles[2, mode.halves[2]], sides.slots[2]
+    for x in range(box[0], box[1]):
+        for y in range(box[2], box[3]):
+            in_x, gain_x, decay_x, _ = _side(sides, 0, mode, x, y)
+            in_y, gain_y, decay_y, _ = _side(sides, 1, mode, y, x)
+            for z in range(box[4], box[5], WIDE):
+                if in_x == ABSENT and in_y == ABSENT and slots[z] < 0:
+                    continue
+                value = _value(mode, level, column_at(grid, x, y) + z, cells)
+                if in_x != ABSENT:
+                    value = _times_stretch(memory, in_x + z, gain_x, decay_x, value)
+                if in_y != ABSENT:
+                    value = _times_stretch(memory, in_y + z, gain_y, decay_y, value)
+                if slots[z] >= 0:
+                    gain, decay = load_wide(profile, (GAIN, z)), load_wide(profile, (DECAY, z))
+                    _times_stretch(memory, _ends(sides, mode, x, y) + slots[z], gain, decay, value)
+
+
+@lean_kernel
+def mode_values(
+    grid: Grid, box: Box, sides: Boundaries, mode: Mode, level: Floats, memory: Floats, cells: int,
+    out: Floats,
+) -> None:  # fmt: skip
+    """Write a mode's values. With the `memory` of `_unstretch`, they are those that it follows."""
+    flushing, slots = flush_denormals(), sides.slots[2]
+    for x in range(box[0], box[1]):
+        for y in range(box[2], box[3]):
+            in_x, in_y = _side(sides, 0, mode, x, y)[0], _side(sides, 1, mode, y, x)[0]
+            for z in range(box[4], box[5], WIDE):
+                at = column_at(grid, x, y) + z
+                value = _value(mode, level, at, cells)
+                if len(memory) and in_x != ABSENT:
+                    value -= load_wide(memory, in_x + z)
+                if len(memory) and in_y != ABSENT:
+                    value -= load_wide(memory, in_y + z)
+                if len(memory) and slots[z] >= 0:
+                    value -= load_wide(memory, _ends(sides, mode, x, y) + slots[z])
+                store(out, at, value)
+    restore_mode(flushing)

@@ -1,0 +1,1 @@
+"""Shots of the equations on the staggered grid: their medium, stations, fields and operators."""

@@ -1,0 +1,60 @@
+"""The absorbing strips around a staggered grid.
+
+The PML divides each derivative by s = 1 + d / (alpha + d/dt), as in `kernels.absorbing`. In a solid
+that alone is unstable, since some guided waves carry their energy against their phase. So a weak
+sponge lies deep in the same strips, which makes it a multiaxial PML (Meza-Fajardo and Papageorgiou
+2008) and keeps the scheme its own adjoint.
+"""
+
+import numpy as np
+
+from hpcseis.core.arrays import Integers
+from hpcseis.wave.kernels.absorbing import Boundary, sponge_profile, thicknesses
+from hpcseis.wave.kernels.staggered import DECAY, GAIN, SPONGE, Boundaries
+
+_POWER, _STRENGTH = 3, 60.0  # the PML profile's exponent; its peak is _STRENGTH v / thickness
+_SHIFT = 1.0  # alpha over the peak frequency
+_SPONGE_SHARE, _SPONGE_POWER = 0.1, 3  # a solid's sponge at the strips' end, as a share of d
+
+
+def make_boundaries(
+    whole: Integers,
+    shape: tuple[int, ...],
+    boundary: Boundary,
+    free_surface: bool,
+    travels: list[float],
+    cycles: float,
+    is_solid: bool,
+    dtype: np.dtype,
+) -> tuple[Boundaries, int]:
+    """The strips around a `whole` grid, for a slab of this `shape`; and the cells of their memory.
+
+    In one step a wave `travels` at most so many cells along each axis, and `cycles` periods pass.
+    """
+    strips, longest = thicknesses(boundary, is_3d=whole[3] - whole[2] > 1), max(shape)
+    profiles, slots = np.zeros((3, 2, 3, longest), dtype), np.full((3, longest), -1)
+    profiles[:, :, SPONGE] = 1
+    cells = np.arange(longest)
+    for axis, thickness in enumerate(strips):
+        first, end = whole[2 * axis : 2 * axis + 2]
+        sides = [(end - thickness, 1)] + [(first, -1)] * (axis < 2 or not free_surface)
+        for number, (start, outward) in enumerate(sides if thickness else []):
+            within = (cells >= start) & (cells < start + thickness)
+            for half in (0, 1):
+                position = cells[within] - start + half / 2
+                depth = position + 0.5 if outward > 0 else thickness - position
+                profile = profiles[axis, half]
+                if boundary == "sponge":
+                    profile[SPONGE, within] = sponge_profile(depth - 1, thickness, travels[axis])
+                    continue
+                share = depth / thickness
+                damping = _STRENGTH / thickness * travels[axis] * share**_POWER
+                profile[DECAY, within] = 1 / (1 + damping + _SHIFT * cycles)
+                profile[GAIN, within] = -damping * profile[DECAY, within]
+                sponge = is_solid * _SPONGE_SHARE * damping * share**_SPONGE_POWER
+                profile[SPONGE, within] = 1 / (1 + sponge)
+                slots[axis, within] = number * thickness + cells[within] - start
+    (nx, ny, nz), (across_x, across_y, down) = shape, (2 * n * (boundary == "pml") for n in strips)
+    sizes = np.cumsum([0, across_x * ny * nz, nx * across_y * nz, nx * ny * down])
+    strides = [(ny * nz, nz), (nz, across_y * nz), (ny * down, down)]
+    return Boundaries(profiles, slots, np.column_stack([sizes[:3], strides])), int(sizes[3])
