@@ -8,6 +8,8 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.geometry.survey import PRESSURE, SAME_PLACE, Survey
 
+_DEEPEST = 0.7  # the share of a model's depth that the ground may sink to beyond its points
+
 
 @dataclass(frozen=True, eq=False)
 class Ground:
@@ -25,7 +27,7 @@ class Ground:
         )
         highest = np.full(len(first), np.inf)
         np.minimum.at(highest, place, z)
-        deepest = max(float(highest.max()), (depths.origin + depths.last) / 2)
+        deepest = max(float(highest.max()), depths.origin + _DEEPEST * (depths.last - depths.origin))
         return cls(x[first], highest, (min(depths.origin, float(highest.min())), deepest))
 
     @classmethod

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 BAND_EDGE = 4 / 3  # times the wavelet's highest frequency: where every filter has fallen to zero
 
 _DEFAULT_ORDERS = (8, 12, 16)
+_STAGGERED_ORDERS = (8, 12)  # staggered differences are the more accurate
 _GOOD_SPEED, _POOR_SPEED = 2.5e-4, 1.2e-3  # relative errors in phase velocity, as RMS over the band
 _GOOD_PHASE = 0.01  # radians, for a wave that stays in the slowest rock to the end of the record
 _ALIAS_MARGIN = 0.97
@@ -75,10 +76,11 @@ def default_order(
         min(_GOOD_SPEED, _GOOD_PHASE / (2 * np.pi * max(periods, 1))),
         _widest_step(axes),
     )
+    orders = _STAGGERED_ORDERS if is_staggered else _DEFAULT_ORDERS
     errors = {
-        n: _error(n, spacing, shortest, fit_wavelength, is_staggered) for n in _DEFAULT_ORDERS
+        n: _error(n, spacing, shortest, fit_wavelength, is_staggered) for n in orders
     }
-    return next((n for n in errors if errors[n] <= good), _DEFAULT_ORDERS[-1])
+    return next((n for n in errors if errors[n] <= good), orders[-1])
 
 
 def warn_if_coarse(

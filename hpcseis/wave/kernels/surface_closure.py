@@ -27,7 +27,9 @@ STAGGERED, CENTRED = 0, 1
 _FITTED_ROWS, _EXTRAPOLATING = 6, 4  # rows that are fitted, and halves that give the surface value
 _DEEP = 400  # rows, in which every fitted exponential has died away
 _DAMPING = 3e-3  # keeps small the combinations of weights that the band leaves free
-_WAVENUMBERS = (np.arange(24) + 0.5) / 24  # radians per cell: six cells or more in a wavelength
+_SLOPE_DAMPING = 0.06  # stronger for the centred derivative, whose size shortens the time step
+_BAND = 0.7  # radians per cell; a narrower band is more accurate, but needs shorter time steps
+_WAVENUMBERS = _BAND * (np.arange(24) + 0.5) / 24
 _DECAYS = (np.arange(8) + 0.5) / 8  # nepers per cell
 
 
@@ -37,7 +39,7 @@ class Closure(NamedTuple):
     # (STAGGERED or CENTRED, stage, NODES or HALVES of the result, row read, row written)
     corrections: Floats
     row_weights: Floats  # (NODES or HALVES, row): the height that each row stands for, in cells
-    norm: float  # the greatest wavenumber that the staggered derivatives can give
+    norms: Floats  # the greatest wavenumber that the STAGGERED and the CENTRED derivatives give
 
 
 def _interior(pairs: Floats, count: int, is_staggered: bool) -> Floats:
@@ -57,11 +59,11 @@ def _waves(depths: Floats, is_slope: bool = False) -> Floats:
     return np.hstack([waves.real, waves.imag])
 
 
-def _solved(residual: Callable[[Floats], list[Floats]], count: int) -> Floats:
+def _solved(residual: Callable[[Floats], list[Floats]], count: int, damping: float = _DAMPING) -> Floats:
     """The `count` unknowns that make a linear residual least."""
 
     def flat(unknowns: Floats) -> Floats:
-        return np.concatenate([np.ravel(one) for one in (*residual(unknowns), _DAMPING * unknowns)])
+        return np.concatenate([np.ravel(one) for one in (*residual(unknowns), damping * unknowns)])
 
     at_zero = flat(np.zeros(count))
     matrix = np.transpose([flat(one) - at_zero for one in np.eye(count)])
@@ -116,13 +118,15 @@ def traction_free(staggered: tuple[float, ...]) -> Closure:
     pairs, rows = np.array(staggered), max(len(staggered), _FITTED_ROWS)
     fit = _Fit(pairs, NODES, HALVES, rows)
 
+    def parts(unknowns: Floats) -> tuple[Floats, Floats]:
+        weights = np.pad(unknowns[rows**2 :].reshape(2, -1), [(0, 0), (0, rows - _FITTED_ROWS)])
+        return unknowns[: rows**2].reshape(rows, -1), 1 + weights
+
     def residual(unknowns: Floats) -> list[Floats]:
-        change, weights = unknowns[2 * rows :].reshape(rows, -1), 1 + unknowns[: 2 * rows]
-        weights = weights.reshape(2, -1)
+        change, weights = parts(unknowns)
         return [*fit.residual(change, *weights), *map(_quadrature_error, weights, (NODES, HALVES))]
 
-    found = _solved(residual, rows * (rows + 2))
-    weights, change = 1 + found[: 2 * rows].reshape(2, -1), found[2 * rows :].reshape(rows, -1)
+    change, weights = parts(_solved(residual, rows**2 + 2 * _FITTED_ROWS))
     to_halves = np.pad(change, (0, ROWS - rows))
     to_nodes = -to_halves.T - np.outer(to_surface(NODES), to_surface(HALVES))
     centred = [_centred(len(pairs), half, weights[half]) for half in (NODES, HALVES)]
@@ -135,7 +139,7 @@ def _centred(reach: int, half: int, weights: Floats) -> Floats:
     rows = len(weights)
     fit = _Fit(taylor_pairs(np.arange(1.0, reach + 1), 1), half, half, rows)
     found = _solved(
-        lambda change: fit.residual(change.reshape(rows, -1), weights, weights), rows**2
+        lambda change: fit.residual(change.reshape(rows, -1), weights, weights), rows**2, _SLOPE_DAMPING
     )
     return np.pad(found.reshape(rows, -1), (0, ROWS - rows))
 
@@ -172,4 +176,4 @@ def _closure(
                 np.linalg.norm(weighted / np.sqrt(np.outer(weights[half], weights[read])), 2)
             )
     read_rows = 1 + np.flatnonzero(np.abs(corrections).max(axis=(0, 1, 2, 4)) > 0).max()
-    return Closure(corrections[..., :read_rows, :], rows, float(max(norms[:2])))
+    return Closure(corrections[..., :read_rows, :], rows, np.reshape(norms, (2, 2)).max(axis=1))

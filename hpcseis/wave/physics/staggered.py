@@ -23,7 +23,9 @@ from hpcseis.wave.drape import LEVELLING_CELLS, Drape
 from hpcseis.wave.kernels.stations import REACH
 from hpcseis.wave.kernels.stencil_weights import applied_twice
 from hpcseis.wave.kernels.surface_closure import (
+    CENTRED,
     ROWS,
+    STAGGERED,
     STRESS,
     VELOCITY,
     Closure,
@@ -227,15 +229,16 @@ class Staggered(Leapfrog):
         wavenumbers = [np.array(wavenumber / axis.step) for axis in model.axes]
         if self.surface == "any":
             near = np.arange(model.z.n) < ROWS
-            wavenumbers[-1] = np.where(near, self.closure(weights).norm, wavenumber) / model.z.step
+            wavenumbers[-1] = np.where(near, self.closure(weights).norms[STAGGERED], wavenumber) / model.z.step
         if self.is_draped:
             drape = Drape.of(model)
             speeds, density = (
                 drape.draped(speeds),
                 None if density is None else drape.draped(density),
             )
-            wavenumbers[1] = wavenumbers[1] / drape.heights(model.x.values)[:, None]
-            wavenumbers[0] = wavenumbers[0] + drape.steepness * wavenumbers[1]
+            heights = drape.heights(model.x.values)[:, None]
+            by_slope = drape.steepness * self.closure(weights).norms[CENTRED] / model.z.step
+            wavenumbers = [wavenumbers[0] + by_slope / heights, wavenumbers[1] / heights]
         reach = np.convolve(np.abs(np.concatenate([weights[::-1], weights])), [1, 1])
         total = np.zeros(model.shape, speeds.dtype)
         for axis, along in enumerate(wavenumbers):

@@ -12,9 +12,9 @@ from hpcseis.core.arrays import Integers
 from hpcseis.wave.kernels.absorbing import Boundary, sponge_profile, thicknesses
 from hpcseis.wave.kernels.staggered import DECAY, GAIN, SPONGE, Boundaries
 
-_POWER, _STRENGTH = 3, 60.0  # the PML profile's exponent; its peak is _STRENGTH v / thickness
-_SHIFT = 1.0  # alpha over the peak frequency
-_SPONGE_SHARE, _SPONGE_POWER = 0.1, 3  # a solid's sponge at the strips' end, as a share of d
+_POWER, _STRENGTH = 3, 45.0  # the PML profile's exponent; its peak is _STRENGTH v / thickness
+_SHIFT = 3.0  # alpha over the peak frequency
+_SPONGE_SHARE, _SPONGE_POWER = 0.1, 5  # a solid's sponge at the strips' end, as a share of d
 
 
 def make_boundaries(
@@ -51,7 +51,9 @@ def make_boundaries(
                 damping = _STRENGTH / thickness * travels[axis] * share**_POWER
                 profile[DECAY, within] = 1 / (1 + damping + _SHIFT * cycles)
                 profile[GAIN, within] = -damping * profile[DECAY, within]
-                sponge = is_solid * _SPONGE_SHARE * damping * share**_SPONGE_POWER
+                # Stations lie along the top, where a sponge would reflect their grazing waves.
+                has_sponge = is_solid and (axis < 2 or outward > 0)
+                sponge = has_sponge * _SPONGE_SHARE * damping * share**_SPONGE_POWER
                 profile[SPONGE, within] = 1 / (1 + sponge)
                 slots[axis, within] = number * thickness + cells[within] - start
     (nx, ny, nz), (across_x, across_y, down) = shape, (2 * n * (boundary == "pml") for n in strips)

@@ -19,7 +19,7 @@ from hpcseis.medium.model import Model
 from hpcseis.wave.discretization import stencil_of
 from hpcseis.wave.domain import HEAD_START, Domain
 from hpcseis.wave.drape import Drape
-from hpcseis.wave.kernels.staggered import ABSENT, Equation, Ground, Mode, StaggeredStep
+from hpcseis.wave.kernels.staggered import ABSENT, SPONGE, Equation, Ground, Mode, StaggeredStep
 from hpcseis.wave.kernels.stations import Footprint, Points, Stations
 from hpcseis.wave.kernels.stencil import Grid
 from hpcseis.wave.kernels.stencil_weights import taylor_pairs
@@ -143,10 +143,15 @@ class StaggeredDomain(Domain):
         return found
 
     def mass_scale(self, kind: Kind) -> Floats:
-        """The factor from a density or a compliance to the mass of a step, for each x."""
+        """The factor from a density or a compliance to the mass of a step, as (x, y, z).
+
+        It centres the sponge in time, which would otherwise lower the CFL limit.
+        """
         of_velocity = self.heights[kind[1][0], :, None, None] / self.impedance
         scale = of_velocity if kind[0] == "density" else 1 / of_velocity
-        return (scale * self.model.x.step / self._step).astype(self.dtype)
+        profiles = self.boundaries.profiles[range(3), kind[1], SPONGE]
+        kept = math.prod(np.ix_(*(one[:n] for one, n in zip(profiles, self.shape, strict=True))))
+        return (2 * scale * self.model.x.step / self._step).astype(self.dtype) / (1 + kept)
 
     def _blank_coefficients(self) -> Floats:
         return self.zeros(sum(map(len, self._kinds.values())))
