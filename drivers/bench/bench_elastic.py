@@ -6,6 +6,7 @@ It also compares a shot in a rough model with Deepwave's, and times a gradient b
 import timing  # isort: skip
 
 import argparse
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -58,6 +59,7 @@ def with_devito(case: ElasticShot, is_lossy: bool) -> Callable[[], Floats]:
     from examples.seismic.viscoelastic import ViscoelasticWaveSolver
 
     devito.configuration["log-level"] = "ERROR"
+    warnings.filterwarnings("ignore", module="sympy|devito")
     shot, speeds = case.shot, case.shot.velocity.values / 1000
     losses = {"qp": Q + 0 * speeds, "qs": SHEAR_Q + 0 * speeds} if is_lossy else {}
     model = SeismicModel(

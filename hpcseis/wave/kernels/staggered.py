@@ -11,6 +11,8 @@ memory of each mode, and then, if the run keeps them, each mode's increment in t
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.kernels.denormals import flush_denormals, restore_mode
 from hpcseis.core.kernels.jit import lean_inlined, lean_kernel, lean_part
@@ -53,6 +55,7 @@ class Boundaries(NamedTuple):
     profiles: Floats  # (axis, node or half, GAIN, DECAY or SPONGE, cell)
     slots: Integers  # (axis, cell): its place among the cells of the PML, or -1
     layouts: Integers  # (axis, 3): where the filters' memory has slot zero; its two other strides
+    clear: tuple[int, ...]  # the box that neither they nor a free surface reach
 
 
 class Ground(NamedTuple):
@@ -135,16 +138,18 @@ def _stretched(memory: Floats, at: int, gain: Any, decay: Any, slope: Lanes) -> 
 def _closed(ground: Ground, kind: int, mode: Mode, field: Floats, top: int) -> Lanes:
     """What the free surface adds to the derivative of the column whose top row is field[top]."""
     rows = ground.corrections[kind, mode.stage, mode.halves[2]]
-    value = field[top] * load_wide(rows, (0, 0))
+    value = field[np.uint64(top)] * load_wide(rows, (0, 0))
     for k in range(1, len(rows)):
-        value += field[top + k] * load_wide(rows, (k, 0))
+        value += field[np.uint64(top + k)] * load_wide(rows, (k, 0))
     return value
 
 
 @lean_inlined
 def _side(sides: Boundaries, axis: int, mode: Mode, cell: int, other: int) -> tuple[Any, ...]:
     """Where a column's filter across a lateral axis has its memory, or ABSENT; its profile."""
-    slot, profiles, half = sides.slots[axis, cell], sides.profiles, mode.halves[axis]
+    # Unsigned indices spare the test for a negative one.
+    cell, profiles, half = np.uint64(cell), sides.profiles, np.uint64(mode.halves[axis])  # type: ignore[assignment]
+    slot = sides.slots[axis, cell]
     start = sides.layouts[axis, 0] + slot * sides.layouts[axis, 1] + other * sides.layouts[axis, 2]
     return (
         mode.filters + start if slot >= 0 else ABSENT, profiles[axis, half, GAIN, cell],
@@ -181,8 +186,14 @@ def _increment(
 
 
 @lean_inlined
-def _add(level: Floats, at: int, kept: Lanes, change: Lanes) -> None:
-    store(level, at, kept * load_wide(level, at) + change)
+def _add(level: Floats, at: int, change: Lanes) -> None:
+    store(level, at, load_wide(level, at) + change)
+
+
+@lean_inlined
+def _damped(level: Floats, at: int, is_border: bool, kept: Lanes, change: Lanes) -> None:
+    """Add a change to a field, of which the sponge at a border has `kept` a share."""
+    store(level, at, (kept * load_wide(level, at) if is_border else load_wide(level, at)) + change)
 
 
 @lean_part
@@ -201,90 +212,126 @@ def _solve(
     grid: Grid, box: Box, step: StaggeredStep, equation: Equation, read: Floats, level: Floats,
     memory: Floats, scratch: Floats, cells: int,
 ) -> None:  # fmt: skip
-    """Step one equation within a box."""
+    """Step one equation within a box.
+
+    Most columns are clear of the side boundaries. The constant flags give them loops of their own, which
+    have few enough variables to keep in registers.
+    """
+    sides, mode, arrays = step.boundaries, step.modes[equation.mode], (read, level, memory, scratch)
+    is_tilted = len(grid.strides) == 1 and step.ground.tilts.size > 0 and equation.terms[0] != ABSENT
+    clear, top, bottom = sides.clear, box[4], box[5]
+    for x in range(box[0], box[1]):
+        for y in range(box[2], box[3]):
+            place = x, y, top, bottom
+            if is_tilted:
+                _midpoints(grid, box, step.ground, mode, read, equation.terms[0], x, scratch)
+            if not (clear[0] <= x < clear[1] and clear[2] <= y < clear[3]):
+                _column(grid, step, equation, arrays, cells, place, True, is_tilted, mode.fields)
+            elif is_tilted:
+                _column(grid, step, equation, arrays, cells, place, False, True, mode.fields)
+            elif mode.fields == 1:
+                _column(grid, step, equation, arrays, cells, place, False, False, 1)
+            else:
+                _column(grid, step, equation, arrays, cells, place, False, False, 2)
+
+
+@lean_inlined
+def _column(
+    grid: Grid, step: StaggeredStep, equation: Equation, arrays: tuple[Floats, ...], cells: int,
+    place: tuple[int, ...], is_side: bool, is_tilted: bool, fields: int,
+) -> None:  # fmt: skip
+    """Step an equation in some rows of a column. It drives several modes if it has `fields`."""
+    (read, level, memory, scratch), (x, y, first, end) = arrays, place
     sides, ground, weights, strides = step.boundaries, step.ground, grid.weights, grid.strides
     mode, (along_x, along_y, along_z) = step.modes[equation.mode], equation.terms
     deviatoric = step.modes[min(equation.mode + 1, len(step.modes) - 1)]
     lateral = step.modes[min(equation.mode + 2, len(step.modes) - 1)]
     half_x, half_y, half_z = mode.halves
-    is_tilted = ground.tilts.size > 0 and along_x != ABSENT
-    profile, slots = sides.profiles[2, half_z], sides.slots[2]
+    profile, slots, aspect = sides.profiles[2, half_z], sides.slots[2], ground.aspects[half_x, x]
+    column, ends = column_at(grid, x, y), _ends(sides, mode, x, y)
+    in_x, gain_x, decay_x, sponge_x = _side(sides, 0, mode, x, y)
+    in_y, gain_y, decay_y, sponge_y = _side(sides, 1, mode, y, x)
+    sponge = sponge_x * sponge_y if is_side else 1
+    # A field on the nodes is differentiated from the half before it.
+    from_x = along_x + column - (1 - half_x) * strides[0]
+    from_y = along_y + column - (1 - half_y) * strides[-1]
+    from_z = along_z + column - (1 - half_z)
     zero = 0 * load_wide(profile, (SPONGE, 0))
-    for x in range(box[0], box[1]):
-        aspect = ground.aspects[half_x, x]
-        for y in range(box[2], box[3]):
-            column, ends = column_at(grid, x, y), _ends(sides, mode, x, y)
-            in_x, gain_x, decay_x, sponge_x = _side(sides, 0, mode, x, y)
-            in_y, gain_y, decay_y, sponge_y = _side(sides, 1, mode, y, x)
-            # A field on the nodes is differentiated from the half before it.
-            from_x = along_x + column - (1 - half_x) * strides[0]
-            from_y = along_y + column - (1 - half_y) * strides[-1]
-            from_z = along_z + column - (1 - half_z)
+    for z in range(first, end, WIDE):
+        by_x = by_y = by_z = zero
+        is_border = is_side or not sides.clear[4] <= z < sides.clear[5]
+        if fields > 1 or along_x != ABSENT:
+            by_x = _difference(read, from_x + z, strides[0], weights)
+            if is_side and in_x != ABSENT:
+                by_x = _stretched(memory, in_x + z, gain_x, decay_x, by_x)
             if is_tilted:
-                _midpoints(grid, box, ground, mode, read, from_x, x, scratch[column:])
-            for z in range(box[4], box[5], WIDE):
-                by_x = by_y = by_z = zero
-                if along_x != ABSENT:
-                    by_x = _difference(read, from_x + z, strides[0], weights)
-                    if in_x != ABSENT:
-                        by_x = _stretched(memory, in_x + z, gain_x, decay_x, by_x)
-                    if is_tilted:
-                        by_x -= _by_slope(grid, ground, mode, scratch[column:], x, z)
-                if len(strides) > 1 and along_y != ABSENT:
-                    by_y = grid.aspects[1] * _difference(read, from_y + z, strides[-1], weights)
-                    if in_y != ABSENT:
-                        by_y = _stretched(memory, in_y + z, gain_y, decay_y, by_y)
-                if along_z != ABSENT:
-                    by_z = _difference(read, from_z + z, 1, weights)
-                    if z == grid.surface:
-                        by_z += _closed(ground, STAGGERED, mode, read, along_z + column + z)
-                    by_z *= aspect
-                    if slots[z] >= 0:
-                        gain, decay = load_wide(profile, (GAIN, z)), load_wide(profile, (DECAY, z))
-                        by_z = _stretched(memory, ends + slots[z], gain, decay, by_z)
-                at, kept = column + z, sponge_x * sponge_y * load_wide(profile, (SPONGE, z))
-                total = by_x + by_z + by_y if len(strides) > 1 else by_x + by_z
-                mean, own = _increment(step, mode, level, at, cells, total), mode.field + at
-                if mode.fields == 1:
-                    _add(level, own, kept, mean)
-                    continue
-                apart = _increment(step, deviatoric, level, at, cells, by_x - by_z)
-                if len(strides) > 1:
-                    across = _increment(step, lateral, level, at, cells, total * (1 / 3) - by_y)
-                    _add(level, own + 2 * cells, kept, mean - 2 * across)
-                    mean += across
-                _add(level, own, kept, mean + apart)
-                _add(level, own + cells, kept, mean - apart)
+                by_x -= _by_slope(grid, ground, mode, scratch, column, x, z)
+        if len(strides) > 1 and (fields > 1 or along_y != ABSENT):
+            by_y = grid.aspects[1] * _difference(read, from_y + z, strides[-1], weights)
+            if is_side and in_y != ABSENT:
+                by_y = _stretched(memory, in_y + z, gain_y, decay_y, by_y)
+        if fields > 1 or along_z != ABSENT:
+            by_z = _difference(read, from_z + z, 1, weights)
+            if is_border and z == grid.surface:
+                by_z += _closed(ground, STAGGERED, mode, read, along_z + column + z)
+            by_z *= aspect
+            if is_border and slots[np.uint64(z)] >= 0:
+                gain, decay = load_wide(profile, (GAIN, z)), load_wide(profile, (DECAY, z))
+                by_z = _stretched(memory, ends + slots[np.uint64(z)], gain, decay, by_z)
+        at, own = column + z, mode.field + column + z
+        kept = sponge * load_wide(profile, (SPONGE, z)) if is_border else zero
+        total = by_x + by_z + by_y if len(strides) > 1 else by_x + by_z
+        mean = _increment(step, mode, level, at, cells, total)
+        if fields == 1:
+            _damped(level, own, is_border, kept, mean)
+            continue
+        apart = _increment(step, deviatoric, level, at, cells, by_x - by_z)
+        if len(strides) > 1:
+            across = _increment(step, lateral, level, at, cells, total * (1 / 3) - by_y)
+            _damped(level, own + 2 * cells, is_border, kept, mean - 2 * across)
+            mean += across
+        _damped(level, own, is_border, kept, mean + apart)
+        _damped(level, own + cells, is_border, kept, mean - apart)
 
 
 @lean_inlined
 def _midpoints(
-    grid: Grid, box: Box, ground: Ground, mode: Mode, read: Floats, start: int, x: int, out: Floats
+    grid: Grid, box: Box, ground: Ground, mode: Mode, read: Floats, term: int, x: int, out: Floats
 ) -> None:
     """Interpolate a field onto a mode's column. Stresses are first weighted by the rows' slope."""
-    stride, is_plain = grid.strides[0], mode.stage == STRESS
-    tilts, before = ground.tilts[1 - mode.halves[0]], x - 1 + mode.halves[0]
+    stride, weights, before = grid.strides[0], ground.midpoints, x - 1 + mode.halves[0]
+    start, tilts = term + before * stride, ground.tilts[1 - mode.halves[0]]
+    if mode.stage == STRESS:
+        for z in range(box[4], box[5], WIDE):
+            value = 0 * load_wide(read, 0)
+            for k in range(len(weights)):
+                ahead = load_wide(read, start + z + (k + 1) * stride)
+                value += weights[k] * (ahead + load_wide(read, start + z - k * stride))
+            store(out, x * stride + z, value)
+        return
     for z in range(box[4], box[5], WIDE):
         value = 0 * load_wide(read, 0)
-        for k in range(len(ground.midpoints)):
+        for k in range(len(weights)):
             ahead = load_wide(read, start + z + (k + 1) * stride)
-            behind = load_wide(read, start + z - k * stride)
-            if not is_plain:
-                ahead, behind = tilts[before + k + 1] * ahead, tilts[before - k] * behind
-            value += ground.midpoints[k] * (ahead + behind)
-        store(out, z, value if is_plain else value * load_wide(ground.fades, (mode.halves[2], z)))
+            behind = tilts[np.uint64(before - k)] * load_wide(read, start + z - k * stride)
+            value += weights[k] * (tilts[np.uint64(before + k + 1)] * ahead + behind)
+        store(out, x * stride + z, value * load_wide(ground.fades, (mode.halves[2], z)))
 
 
 @lean_inlined
-def _by_slope(grid: Grid, ground: Ground, mode: Mode, column: Floats, x: int, z: int) -> Lanes:
+def _by_slope(
+    grid: Grid, ground: Ground, mode: Mode, field: Floats, column: int, x: int, z: int,
+) -> Lanes:  # fmt: skip
     """How much a derivative along a sloping row exceeds the one along x."""
-    value = ground.slopes[0] * (load_wide(column, z + 1) - load_wide(column, z - 1))
+    at = column + z
+    value = ground.slopes[0] * (load_wide(field, at + 1) - load_wide(field, at - 1))
     for k in range(1, len(ground.slopes)):
-        value += ground.slopes[k] * (load_wide(column, z + k + 1) - load_wide(column, z - k - 1))
+        value += ground.slopes[k] * (load_wide(field, at + k + 1) - load_wide(field, at - k - 1))
     if z == grid.surface:
-        value += _closed(ground, CENTRED, mode, column, z)
+        value += _closed(ground, CENTRED, mode, field, at)
     if mode.stage == STRESS:
-        value *= ground.tilts[mode.halves[0], x] * load_wide(ground.fades, (mode.halves[2], z))
+        tilt = ground.tilts[mode.halves[0], np.uint64(x)]
+        value *= tilt * load_wide(ground.fades, (mode.halves[2], z))
     return value
 
 
@@ -310,9 +357,9 @@ def _scatter(
                     factor = load_wide(scatterer, mode.modulus + (k + 1) * cells + at)
                     change += factor * load_wide(given, mode.relaxation + k * cells + at)
                 for k in range(solids):
-                    _add(level, mode.relaxation + k * cells + at, 1, (1 - step.relaxed[k]) * change)
+                    _add(level, mode.relaxation + k * cells + at, (1 - step.relaxed[k]) * change)
                 for k in range(mode.fields):
-                    _add(level, mode.field + k * cells + at, 1, mode.spread[k] * change)
+                    _add(level, mode.field + k * cells + at, mode.spread[k] * change)
 
 
 @lean_inlined
@@ -343,16 +390,16 @@ def _unstretch(
             in_x, gain_x, decay_x, _ = _side(sides, 0, mode, x, y)
             in_y, gain_y, decay_y, _ = _side(sides, 1, mode, y, x)
             for z in range(box[4], box[5], WIDE):
-                if in_x == ABSENT and in_y == ABSENT and slots[z] < 0:
+                if in_x == ABSENT and in_y == ABSENT and slots[np.uint64(z)] < 0:
                     continue
                 value = _value(mode, level, column_at(grid, x, y) + z, cells)
                 if in_x != ABSENT:
                     value = _times_stretch(memory, in_x + z, gain_x, decay_x, value)
                 if in_y != ABSENT:
                     value = _times_stretch(memory, in_y + z, gain_y, decay_y, value)
-                if slots[z] >= 0:
+                if slots[np.uint64(z)] >= 0:
                     gain, decay = load_wide(profile, (GAIN, z)), load_wide(profile, (DECAY, z))
-                    _times_stretch(memory, _ends(sides, mode, x, y) + slots[z], gain, decay, value)
+                    _times_stretch(memory, _ends(sides, mode, x, y) + slots[np.uint64(z)], gain, decay, value)
 
 
 @lean_kernel
@@ -372,7 +419,7 @@ def mode_values(
                     value -= load_wide(memory, in_x + z)
                 if len(memory) and in_y != ABSENT:
                     value -= load_wide(memory, in_y + z)
-                if len(memory) and slots[z] >= 0:
-                    value -= load_wide(memory, _ends(sides, mode, x, y) + slots[z])
+                if len(memory) and slots[np.uint64(z)] >= 0:
+                    value -= load_wide(memory, _ends(sides, mode, x, y) + slots[np.uint64(z)])
                 store(out, at, value)
     restore_mode(flushing)

@@ -9,6 +9,7 @@ sponge lies deep in the same strips, which makes it a multiaxial PML (Meza-Fajar
 import numpy as np
 
 from hpcseis.core.arrays import Integers
+from hpcseis.core.kernels.wide_lanes import WIDE
 from hpcseis.wave.kernels.absorbing import Boundary, sponge_profile, thicknesses
 from hpcseis.wave.kernels.staggered import DECAY, GAIN, SPONGE, Boundaries
 
@@ -59,4 +60,7 @@ def make_boundaries(
     (nx, ny, nz), (across_x, across_y, down) = shape, (2 * n * (boundary == "pml") for n in strips)
     sizes = np.cumsum([0, across_x * ny * nz, nx * across_y * nz, nx * ny * down])
     strides = [(ny * nz, nz), (nz, across_y * nz), (ny * down, down)]
-    return Boundaries(profiles, slots, np.column_stack([sizes[:3], strides])), int(sizes[3])
+    clear = whole + np.repeat(strips, 2) * [1, -1, 1, -1, 1, -1]
+    clear[4] = whole[4] + WIDE if free_surface else clear[4]
+    layouts = np.column_stack([sizes[:3], strides])
+    return Boundaries(profiles, slots, layouts, tuple(clear.tolist())), int(sizes[3])
