@@ -13,7 +13,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 .PHONY: demo test test-torch acceptance bytecode lint docs bench install
 
 demo: install
-	env mpiexec -n 2 $(BIN)/hpcseis run inputs/auto.yaml --set output=../out/demo --overwrite
+	env mpiexec -n 2 $(BIN)/hpcseis run inputs/demo.yaml --overwrite
 
 test: bytecode
 	$(PYTEST) -m 'not long'

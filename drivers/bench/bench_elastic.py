@@ -43,7 +43,9 @@ class ElasticShot:
         given = {"shear_velocity": self.shear_velocity, "density": self.density}
         if is_lossy:
             given |= {"q": Q + 0 * self.density, "shear_q": SHEAR_Q + 0 * self.density}
-        model = Model(shot.velocity, {name: hpcseis.Field(one, axes) for name, one in given.items()})
+        model = Model(
+            shot.velocity, {name: hpcseis.Field(one, axes) for name, one in given.items()}
+        )
         options = WaveSettings(order=shot.order, step=shot.step, aperture=1e9)
         survey = replace(shot.survey(), component="vertical")
         engine = Engine(model, survey, hpcseis.Ricker(shot.frequency), options)
@@ -116,11 +118,11 @@ def line(order: int) -> ElasticShot:
 
 
 def volume(order: int) -> ElasticShot:
-    x, y, z = (hpcseis.Axis(name, n, 10) for name, n in zip("xyz", (161, 161, 101), strict=True))
+    x, y, z = (hpcseis.Axis(name, n, 10) for name, n in zip("xyz", (141, 141, 81), strict=True))
     places = np.stack(np.meshgrid(x.values[::8], y.values[::8], [20.0]), -1).reshape(-1, 3)
     speeds = 1900 + 1.5 * z.values + 100 * np.sin(np.add.outer(x.values, y.values) / 300)[..., None]
     velocity = hpcseis.Field(speeds.astype(np.float32), (x, y, z))
-    shot = Shot(velocity, np.array([[800, 800, 20.0]]), places, 10, order, 0.001, 900, 14)
+    shot = Shot(velocity, np.array([[700, 700, 20.0]]), places, 10, order, 0.001, 800, 14)
     return ElasticShot.in_sediments(shot)
 
 
@@ -152,7 +154,7 @@ def race(name: str, case: ElasticShot, repeats: int) -> None:
             "shot": lambda one=engine: one.shot(0).forward(),
             "gradient": lambda one=engine: one.shot(0).gradients(np.copy, 12e9, one.unknowns),
         }
-        best = timing.best_times(peers | ours, repeats)  # type: ignore[operator]
+        best = timing.best_times(peers | ours, repeats)
         for peer in peers:
             timing.show(f"{title}: {peer} / hpcseis", best[peer], best["shot"])
         timing.show(f"{title}: every gradient / shot", best["gradient"], best["shot"])

@@ -59,7 +59,7 @@ def checked_survey(survey: Survey, may_mix_components: bool = False) -> Survey:
         raise InputError(f"`survey` must be a Survey, not {type(survey).__name__}: check the order")
     if not (may_mix_components or isinstance(survey.component, str)):
         raise InputError(
-            "the survey has several components, which only WaveOperator takes at once: choose "
+            "the survey has several components, and this method takes one: choose "
             f"the traces of one, as with survey.component == '{survey.component[0]}'"
         )
     return survey

@@ -31,6 +31,7 @@ def read_traces(path: PathLike | Sequence[PathLike], **settings: Any) -> tuple[F
     **settings
         The keys of a job's `data` section, which correct the headers (`units`, `dt`), give the
         geometry (`sps`, `tables`), select (`shots`, `times`) or condition (`mute`, `bandpass`).
+        With `component` as a list or "all", the survey says what each trace records.
 
     Returns
     -------
@@ -72,8 +73,8 @@ def write_su(path: PathLike, traces: ArrayLike, survey: Survey) -> None:
     traces : (trace, time) array
         The samples, which are stored as float32.
     survey : Survey
-        Their geometry, which is kept to a millimetre, and its `source_kind` and `headers` if it
-        has them. Positions and times come from the survey itself, and not from its `headers`.
+        Their geometry, which is kept to a millimetre, its components, and any `source_kind` and
+        `headers`. Positions and times come from the survey itself, and not from its `headers`.
 
     Examples
     --------
@@ -82,7 +83,9 @@ def write_su(path: PathLike, traces: ArrayLike, survey: Survey) -> None:
     >>> near = abs(survey.offset) < 500
     >>> hpcseis.write_su("near.su", traces[near], survey[near])
     """
-    samples = checked_traces(np.asarray(traces, np.float32), checked_survey(survey))
+    samples = checked_traces(
+        np.asarray(traces, np.float32), checked_survey(survey, may_mix_components=True)
+    )
     shots = ((shot, samples[shot]) for shot in survey.shots)
     write_records(Path(path), "su", headers_to_write(survey), shots)
 

@@ -27,10 +27,14 @@ from hpcseis.signal.wavelets import Ricker, Wavelet, check_wavelet
 
 
 def array_data(
-    traces: ArrayLike, survey: Survey, keys: ConditioningSettings, default: SourceKind
+    traces: ArrayLike,
+    survey: Survey,
+    keys: ConditioningSettings,
+    default: SourceKind,
+    may_mix_components: bool = False,
 ) -> Data:
     """The data of traces in memory. `default` is the kind of source if nothing else gives it."""
-    samples = checked_traces(traces, checked_survey(survey))
+    samples = checked_traces(traces, checked_survey(survey, may_mix_components))
     is_muted = np.mean((survey.headers or {}).get("mute", np.zeros(1)) > 0) > 0.5
     recorded = ArrayTraces(samples, survey, bool(is_muted))
     source = source_kind(keys.source, survey, default)

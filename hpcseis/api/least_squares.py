@@ -62,7 +62,7 @@ def migrate_least_squares(
     anisotropy : dict, optional
         For VTI, as in `migrate_depth`.
     density : float, Field, array or "gardner", optional
-        In kg/m3, on a line. By default it is constant.
+        In kg/m3. By default it is constant.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional

@@ -51,7 +51,7 @@ def migrate_rtm(
     Parameters
     ----------
     traces : (trace, time) array
-        The recorded pressure.
+        The recorded pressure, or the components that the survey names.
     survey : Survey
         Its geometry.
     velocity : Field on (x, z) or on (x, t), with y after x for a 3-D survey
@@ -60,7 +60,8 @@ def migrate_rtm(
         The source's signature. By default it is a Ricker wavelet at the centre of the data's band.
     conditions : str or function, or a list of those
         Any of "correlation", "illumination", "laplacian", "decomposition", "poynting" and
-        "true_amplitude". A function takes S and R at one time, as arrays on the shot's grid
+        "true_amplitude"; and for elastic waves "pp" and "ps".
+        A function takes S and R at one time, as arrays on the shot's grid
         of computation, and returns what is to be integrated over time and summed over shots:
         `lambda s, r: s * r` is "correlation". It is called at the Nyquist rate of the wavelet.
     grid : sequence of Axis, optional
@@ -70,14 +71,15 @@ def migrate_rtm(
         array of the velocity's shape. A velocity in depth is then the vertical one. "markers"
         are rows of x, depth and two-way time, which the model is stretched to tie.
     density : float, Field, array or "gardner", optional
-        In kg/m3, on a line. By default it is constant.
+        In kg/m3. By default it is constant.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
         Ranks to share the shots. All of them make the same call, and all get the result.
     **settings
         The keys of a job's `rtm` and `wave` sections, such as `direct_wave`, `angle_gathers` and
-        `free_surface`, and `source`, `mute`, `bandpass` and `agc` of its `data`.
+        `free_surface`, and `source`, `mute`, `bandpass` and `agc` of its `data`. Also
+        `shear_velocity`, `q` and `shear_q`, as for `WaveOperator`.
 
     Returns
     -------
@@ -105,8 +107,8 @@ def migrate_rtm(
         keys, rtm, wave = validated(
             "migrate_rtm", settings, ConditioningSettings, RtmSettings, WaveSettings
         )
-        rtm.refuse_directions(checked_survey(survey))
-        data = array_data(traces, survey, keys, "line")
+        rtm.refuse_directions(checked_survey(survey, may_mix_components=True))
+        data = array_data(traces, survey, keys, "line", may_mix_components=True)
         model, wavelet = wave_inputs(data, velocity, wavelet, grid)
         model = with_parameters(model, velocity, survey, anisotropy, **of_waves)
         data = replace(data, survey=wave.propagated(data.survey, model))
@@ -162,7 +164,7 @@ def invert_waveforms(
         array of the velocity's shape. A velocity in depth is then the vertical one. "markers"
         are rows of x, depth and two-way time, which the model is stretched to tie.
     density : float, Field, array or "gardner", optional
-        In kg/m3, on a line. By default it is constant.
+        In kg/m3. By default it is constant.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional

@@ -1,12 +1,21 @@
 """What the tasks that image shots with the wave engine share: their keys and their inputs."""
 
+import logging
 from dataclasses import replace
 from typing import TypeVar
 
-from hpcseis.core.geometry.survey import refuse_3d
+import numpy as np
+
+from hpcseis.core.geometry.survey import COMPONENTS, refuse_3d
+from hpcseis.core.log_marks import silenced
+from hpcseis.io.formats.trace_codes import ALL
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data.section import FileData, LineSourceDataSettings, open_data
-from hpcseis.job.medium.parameters import AnisotropySettings, with_wave_parameters
+from hpcseis.job.medium.parameters import (
+    AnisotropySettings,
+    wave_parameters_of,
+    with_wave_parameters,
+)
 from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.medium.velocity_model import depth_model
 from hpcseis.job.wavelet import WaveletSettings
@@ -15,6 +24,8 @@ from hpcseis.medium.model import Model
 from hpcseis.settings.section import example
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.settings import WaveSettings
+
+log = logging.getLogger(__name__)
 
 
 @with_wave_parameters
@@ -38,6 +49,29 @@ class ShotJob(Job):
 AnyShotJob = TypeVar("AnyShotJob", bound=ShotJob)
 
 
+def _with_components(job: AnyShotJob) -> tuple[AnyShotJob, FileData]:
+    """The job's data. For elastic waves each trace is of its own component, and all are used."""
+    keys = job.data
+    if "shear_velocity" not in wave_parameters_of(job):
+        return job, open_data(keys, 0, may_mix_components=True)
+    wanted = keys.component or ALL
+    wanted = (wanted,) if isinstance(wanted, str) and wanted != ALL else wanted
+    data = open_data(keys.resolved(component=wanted), 0, may_mix_components=True)
+    found = tuple(np.unique(data.survey.component).tolist())
+    if wanted == ALL and len(found) > 1 and COMPONENTS["y"] in found and not data.survey.is_3d:
+        # On a line, a crossline force makes SH waves alone, and any other source makes none.
+        is_shear = data.survey.source_component == COMPONENTS["y"]
+        found = tuple(one for one in found if (one == COMPONENTS["y"]) == is_shear)
+        with silenced():
+            data = open_data(keys.resolved(component=found), 0, may_mix_components=True)
+    source = data.survey.source_component
+    log.info(
+        "the source is taken for %s, and the traces for %s. If they are not, set "
+        "data.source_component and data.component", source, " and ".join(found),
+    )  # fmt: skip
+    return job.resolved(data=keys.resolved(component=found, source_component=source)), data
+
+
 def open_inputs(
     job: AnyShotJob, by_shot: str | None = None
 ) -> tuple[AnyShotJob, FileData, Model, Wavelet]:
@@ -46,7 +80,7 @@ def open_inputs(
     `by_shot` names a key of the job that needs true shots, and so rules out reciprocity.
     """
     # The engine's wavelet carries the delay, so the traces keep their recorded times.
-    data, signature = open_data(job.data, 0), job.wavelet
+    (job, data), signature = _with_components(job), job.wavelet
     if job.task == "lsm":
         refuse_3d(data.survey, "task lsm")
     if signature.ricker is None and signature.file is None:

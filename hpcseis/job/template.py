@@ -26,7 +26,8 @@ def job_template(
     lines += ["", f"task: {task}"]
     for name, field in job.model_fields.items():
         if name != "task":
-            lines += ["", *_entry(name, field, 0, filled, name in filled or field.is_required())]
+            is_needed = field.is_required() or field.json_schema_extra == {"usual": True}
+            lines += ["", *_entry(name, field, 0, filled, name in filled or is_needed)]
     return "\n".join(lines) + "\n"
 
 

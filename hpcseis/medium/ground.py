@@ -18,6 +18,7 @@ class Ground:
     x: Floats
     z: Floats
     limits: tuple[float, float] = (-np.inf, np.inf)
+    is_polyline: bool = False  # if so, it is straight between its points, and level beyond them
 
     @classmethod
     def through(cls, x: Floats, z: Floats, depths: Axis) -> "Ground":
@@ -27,7 +28,9 @@ class Ground:
         )
         highest = np.full(len(first), np.inf)
         np.minimum.at(highest, place, z)
-        deepest = max(float(highest.max()), depths.origin + _DEEPEST * (depths.last - depths.origin))
+        deepest = max(
+            float(highest.max()), depths.origin + _DEEPEST * (depths.last - depths.origin)
+        )
         return cls(x[first], highest, (min(depths.origin, float(highest.min())), deepest))
 
     @classmethod
@@ -47,8 +50,8 @@ class Ground:
         """The ground's z, by a cubic that never overshoots its points."""
         from scipy.interpolate import PchipInterpolator  # it is slow to import
 
-        if len(self.x) == 1:
-            return np.full(np.shape(x), self.z[0])
+        if self.is_polyline or len(self.x) == 1:
+            return np.interp(x, self.x, self.z)
         within = np.clip(x, self.x[0], self.x[-1])
         slope = np.polyfit(self.x - self.x[0], self.z, 1)[0]
         return np.clip(

@@ -1,7 +1,7 @@
 """The medium's parameters as a user gives them, and as time migration and a model take them."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
@@ -107,7 +107,9 @@ class Parameters:
             model = model.mapped(lambda one: one.astype(velocity.values.dtype))
         for name, given in self.of_waves.items():
             if isinstance(given, Field):
-                found = _on_model(given, model.velocity, level)
+                found = changed_in_solids(
+                    name, given, partial(_on_model, velocity=model.velocity, level=level)
+                )
             else:
                 found = gardner_density(model)
             model = model.with_parameters(**{name: found})
@@ -144,6 +146,18 @@ class Parameters:
         if self.epsilon is None:
             return epsilon_of(eta, delta), delta
         return epsilon, delta if self.eta is None else delta_of(epsilon, eta)
+
+
+def changed_in_solids(name: str, given: Field, change: Callable[[Field], Field]) -> Field:
+    """A parameter that is resampled or smoothed. A shear velocity keeps its fluids' edges sharp.
+
+    Values between zero and a rock's would be those of a very slow solid, which is not there.
+    """
+    found = change(given)
+    if name != "shear_velocity" or given.values.all():
+        return found
+    solid = change(replace(given, values=(given.values > 0).astype(given.values.dtype))).values
+    return replace(found, values=found.values * (solid >= 0.5) / np.maximum(solid, 0.5))
 
 
 def gardner_density(model: Model) -> Field:

@@ -131,6 +131,8 @@ def _in_order(survey: Survey, traces: Integers) -> Integers:
     """A shot's traces, sorted along the receiver lines. A large shot keeps its near offsets."""
     receivers = receivers_of(survey, traces)
     order = along_lines(receivers, intervals_of(survey)[1]) if survey.is_3d else receivers.argsort()
+    if not isinstance(survey.component, str):  # side by side, one component after another
+        order = order[np.argsort(survey.component[traces[order]], kind="stable")]
     nearest = int(np.abs(survey.offset[traces[order]]).argmin())
     first = max(min(nearest - _MOST_TRACES // 2, len(order) - _MOST_TRACES), 0)
     return traces[order[first : first + _MOST_TRACES]]

@@ -55,9 +55,8 @@ def with_arrays_on_disk(values: dict[str, Any], start: Path) -> dict[str, Any]:
         if isinstance(value, Result):
             return value.folder or as_file(dict(value), "result")
         if isinstance(value, Field):
-            name = next(
-                (one for one in (*PARAMETERS, "perturbation") if key.endswith(one)), "velocity"
-            )
+            names = sorted((*PARAMETERS, "perturbation"), key=len, reverse=True)
+            name = next((one for one in names if key.endswith(one)), "velocity")
             is_3d = any(axis.name == "y" for axis in value.axes)
             return as_file({name: on_usual_axes(value, ["t", "z"], is_3d, name)}, name)
         if isinstance(value, tuple | list) and len(value) == 2 and isinstance(value[1], Survey):

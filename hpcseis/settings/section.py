@@ -76,6 +76,11 @@ def example(value: Any, default: Any = ...) -> Any:
     return pydantic.Field(default, examples=[value])
 
 
+def usually(value: Any) -> Any:
+    """A key that most jobs must have. `hpcseis init` shows this value, and not as a comment."""
+    return pydantic.Field(None, examples=[value], json_schema_extra={"usual": True})
+
+
 def job_folder(info: ValidationInfo) -> Path:
     """The folder at which the relative paths of the job being validated start."""
     return (info.context or {}).get("folder", Path.cwd())

@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from hpcseis.core.field import Field
 from hpcseis.job.shot_job import ShotJob, open_inputs
 from hpcseis.migration.rtm.conditions import CONDITIONS
@@ -16,6 +18,7 @@ from hpcseis.report.page import Part
 from hpcseis.report.views import images_view, models_view
 from hpcseis.runner.task import MethodPlan, Outcome, Task
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.physics.elastic import Elastic
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +50,9 @@ def plan(job: RtmJob) -> RtmPlan:
     job, data, model, wavelet = open_inputs(job)
     job.rtm.refuse_directions(data.survey)
     engine = Engine(model, data.survey, wavelet, job.wave).describe()
+    has_shear = isinstance(engine.physics, Elastic) and np.any(data.survey.component == "inline")
+    if has_shear and "conditions" not in job.rtm.model_fields_set:
+        job = job.resolved(rtm=job.rtm.resolved(conditions=("pp", "ps")))
     conditions = {name: CONDITIONS[name] for name in job.rtm.conditions}
     log.info("conditions: %s", ", ".join(conditions))
     imaging = ShotImaging.plan(job.rtm, conditions, data.source, engine)

@@ -77,9 +77,7 @@ def default_order(
         _widest_step(axes),
     )
     orders = _STAGGERED_ORDERS if is_staggered else _DEFAULT_ORDERS
-    errors = {
-        n: _error(n, spacing, shortest, fit_wavelength, is_staggered) for n in orders
-    }
+    errors = {n: _error(n, spacing, shortest, fit_wavelength, is_staggered) for n in orders}
     return next((n for n in errors if errors[n] <= good), orders[-1])
 
 

@@ -109,10 +109,15 @@ class Engine:
         """The model's velocity."""
         return self.model.velocity
 
-    def describe(self, fitted: Wavelet | None = None) -> "Engine":
+    def describe(self, fitted: Wavelet | None = None, warns: bool = True) -> "Engine":
         """Log what was chosen, and warn if the grid is too coarse for the band that is `fitted`."""
-        model, chosen = self.model, self.settings
-        warn_if_coarse(self.computed, self._slowest, fitted or self.wavelet, chosen, self.physics)
+        model, chosen, band = self.model, self.settings, fitted or self.wavelet
+        if warns:
+            warn_if_coarse(self.computed, self._slowest, band, chosen, self.physics)
+        else:
+            needs = zip(self.computed.axes, self.physics.cells_per_wavelength(model), strict=True)
+            resolved = self._slowest / max(axis.step * fewest for axis, (fewest, _) in needs)
+            log.info("the grid resolves the slowest waves up to %.0f Hz", resolved)
         axes = "; ".join(map(str, model.axes))
         log.info("model: %s; %.0f to %.0f m/s", axes, model.min_velocity, model.max_velocity)
         if not self.regridding.is_identity:

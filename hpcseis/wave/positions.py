@@ -9,9 +9,16 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.earth import SOUND_IN_AIR
 from hpcseis.core.errors import InputError
 from hpcseis.core.geometry.lateral import coordinates
-from hpcseis.core.geometry.survey import PRESSURE, SAME_PLACE, Survey, receivers_of, sources_of
+from hpcseis.core.geometry.survey import (
+    COMPONENTS,
+    PRESSURE,
+    SAME_PLACE,
+    Survey,
+    receivers_of,
+    sources_of,
+)
 from hpcseis.medium.model import Model
-from hpcseis.wave.physics.staggered import COMPONENTS, solid_cells
+from hpcseis.wave.physics.staggered import solid_cells
 
 _AIR = 1.15 * SOUND_IN_AIR  # a fluid that is slower than this is air
 _ON_THE_GROUND = 0.5  # cells: a station no higher than this above a given ground stands on it

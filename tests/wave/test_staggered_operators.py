@@ -105,7 +105,8 @@ def test_born_modelling_is_the_derivative_of_forward():
     for name, values in medium.items():
         change = inside * rough(np.random.default_rng(5), inside.shape)
         ahead, behind = (
-            waves.with_parameters(**{name: values * (1 + h * change)}).forward() for h in (1e-4, -1e-4)
+            waves.with_parameters(**{name: values * (1 + h * change)}).forward()
+            for h in (1e-4, -1e-4)
         )
         born = waves.born({name: change})
         error = np.linalg.norm((ahead - behind) / 2e-4 - born, axis=1)

@@ -16,6 +16,8 @@ from hpcseis.core.geometry.spacing import station_intervals
 
 SourceKind = Literal["point", "line"]
 PRESSURE = "pressure"  # the component of a hydrophone or an air gun
+COMPONENTS = {"x": "inline", "y": "crossline", "z": "vertical"}  # of motion along each axis
+WAVE_COMPONENTS = (PRESSURE, "vertical", "inline", "crossline")
 SPREADING = {"point": 1.0, "line": 0.5}  # the power of time by which amplitudes fall
 
 # Positions closer than this many metres are one position.
@@ -51,11 +53,12 @@ class Survey:
         for the channel and "sut" for the uphole time. Lengths are in metres, and times in
         milliseconds. `read_traces` fills them in, and `write_su` writes them.
     component : str or (trace,) array of str
-        What each receiver records in the wave equation, which for acoustic waves is "pressure". A
-        station with several components has a trace for each, and only `WaveOperator` takes such a
-        survey. Files do not keep it: `read_traces` takes geophones' traces as "pressure" too.
+        What each receiver records in the wave equation: "pressure", or the particle velocity that
+        is "vertical", "inline" or "crossline", positive along z, x and y. A station with several
+        components has a trace for each. `read_traces` takes geophones' traces as "pressure" too,
+        unless its `component` is a list or "all".
     source_component : str
-        What the sources drive, in the same words.
+        What the sources drive: "pressure", or a force in one of those directions.
 
     Examples
     --------

@@ -55,6 +55,7 @@ FIELDS = {
     "transduction_power": (209, "i2"),
     "transduction_unit": (211, "i2"),
     "scalt": (215, "i2"),
+    "source_type": (217, "i2"),  # unassigned in SU
     "source_kind": (237, "i4"),  # unassigned in both formats
 }
 
@@ -77,7 +78,7 @@ _CREW_NUMBERS = (
 # The fields that `data.header_bytes` cannot relocate.
 FIXED_FIELDS = (
     "duse", "laga", "lagb", "ns", "dt", "igc", "corr", "slen", "trwf", "transduction",
-    "transduction_power", "transduction_unit", "source_kind",
+    "transduction_power", "transduction_unit", "source_type", "source_kind",
 )  # fmt: skip
 COORDINATES = ("sx", "sy", "gx", "gy")
 HEIGHTS = ("gelev", "selev", "sdepth", "gdel", "sdel", "swdep", "gwdep")

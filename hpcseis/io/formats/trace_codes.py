@@ -1,12 +1,14 @@
 """What the trace identification code, `trid`, says that a trace holds."""
 
 import logging
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Final, Literal
 
 import numpy as np
 
 from hpcseis.core.arrays import Integers
 from hpcseis.core.errors import InputError
+from hpcseis.core.geometry.survey import PRESSURE, Survey, components_of
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +21,10 @@ _COMPONENTS: dict[Component, tuple[int, ...]] = {
     "pressure": (11,), "vertical": (12, 143), "rotated_vertical": (15,), "inline": (14, 144),
     "radial": (17, 146), "crossline": (13, 145), "transverse": (16, 147),
 }  # fmt: skip
+Components = tuple[Component, ...] | Literal["all"]  # those that a survey then keeps apart
+ALL: Final = "all"
+_ALONG_AXES = ("pressure", "vertical", "inline", "crossline")  # what "all" stands for
+_FORCES = {"vertical": (4, 1, 7), "crossline": (5, 2, 8), "inline": (6, 3, 9)}  # SEG-Y source types
 _USUAL = ("pressure", "vertical", "rotated_vertical")
 OTHER = -1
 # Dead, dummy, time break, uphole, sweep, timing, water break, guns; and vibrator signals.
@@ -62,11 +68,47 @@ def refuse_other_domains(codes: Integers, revision: int, name: object) -> None:
                 )
 
 
-def of_one_component(codes: Integers, wanted: Component | None, name: object) -> np.ndarray:
-    """A mask of the traces of the `wanted` component, by default the most preferred one."""
+def component_codes(survey: Survey) -> tuple[np.ndarray, int]:
+    """The `trid` of each trace, and the type of the source. Acoustic surveys have neither."""
+    names, codes = np.broadcast_to(survey.component, len(survey)), np.ones(len(survey), np.int64)
+    for name, marks in _COMPONENTS.items() if components_of(survey) != {PRESSURE} else ():
+        codes[names == name] = marks[0]
+    return codes, _FORCES.get(survey.source_component, (0,))[0]
+
+
+def with_components(survey: Survey, headers: np.ndarray, wanted: Components) -> Survey:
+    """The survey that says what its traces record and its sources drive, as the headers do."""
+    names = np.full(len(survey), PRESSURE if wanted == ALL else wanted[0], object)
+    for name, marks in _COMPONENTS.items():
+        names[np.isin(headers["trid"], marks)] = name
+    forces = (
+        name for name, marks in _FORCES.items() if np.isin(headers["source_type"], marks).all()
+    )
+    return replace(survey, component=names, source_component=next(forces, PRESSURE))
+
+
+def _of_components(found: dict[Component, np.ndarray], wanted: Components, name: object) -> Any:
+    """A mask of the traces of several components. A file that names none is taken whole."""
+    if not found and (wanted == ALL or len(wanted) == 1):
+        return True
+    chosen = [one for one in found if one in _ALONG_AXES] if wanted == ALL else wanted
+    if lacking := [one for one in chosen or _ALONG_AXES if one not in found]:
+        raise InputError(
+            f"{name} has no {lacking[0]} component: "
+            + (f"choose from {', '.join(found)}" if found else "give data.component one name")
+        )
+    return np.any([found[one] for one in chosen], axis=0)
+
+
+def of_components(
+    codes: Integers, wanted: Component | Components | None, name: object
+) -> np.ndarray:
+    """A mask of the traces of the `wanted` components, by default of the most preferred one."""
     found = {
         key: rows for key, marks in _COMPONENTS.items() if (rows := np.isin(codes, marks)).any()
     }
+    if isinstance(wanted, tuple) or wanted == ALL:
+        return np.broadcast_to(_of_components(found, wanted, name), len(codes))
     if wanted is not None and wanted not in found:
         raise InputError(
             f"{name} has no {wanted} component: "

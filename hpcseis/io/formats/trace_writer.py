@@ -28,6 +28,7 @@ from hpcseis.io.formats.headers import (
     record_dtype,
 )
 from hpcseis.io.formats.layout import Format
+from hpcseis.io.formats.trace_codes import component_codes
 
 ORDERS = {"su": "<", "segy": ">"}
 
@@ -91,7 +92,8 @@ def survey_headers(survey: Survey, kind: Format = "su") -> np.ndarray:
         headers[name] = value
     headers["ns"], headers["dt"], headers["delrt"], headers["scalt"] = sampling(survey.time, kind)
     headers["tracl"] = headers["tracr"] = np.arange(1, len(survey) + 1)
-    headers["trid"] = headers["counit"] = 1
+    headers["trid"], headers["source_type"] = component_codes(survey)
+    headers["counit"] = 1
     headers["source_kind"] = SOURCE_MARKS[survey.source_kind] if survey.source_kind else 0
     for number, shot in enumerate(survey.shots, start=1):
         headers["fldr"][shot] = headers["ep"][shot] = number

@@ -6,7 +6,7 @@ from typing import Literal
 from hpcseis.core.units import FOOT
 from hpcseis.io.formats.headers import ByteOrder, Fields
 from hpcseis.io.formats.layout import SampleFormat
-from hpcseis.io.formats.trace_codes import Component
+from hpcseis.io.formats.trace_codes import Component, Components
 from hpcseis.io.geometry.given import GivenGeometry
 from hpcseis.io.geometry.repeats import RepeatRule
 from hpcseis.io.tables.topography import Topography
@@ -27,7 +27,7 @@ class Overrides:
     datum: float | None = None  # the elevation of z = 0, in metres
     header_bytes: Fields = field(default_factory=dict)
     sample_format: SampleFormat | None = None
-    component: Component | None = None
+    component: Component | Components | None = None
     apply_statics: bool = False
     start: float | None = None
     repeats: RepeatRule | None = None

@@ -99,6 +99,8 @@ def headers_to_write(survey: Survey) -> np.ndarray:
             )
         if values.any() or name not in _NUMBERS:
             headers[name] = values
+    if (own["trid"] != 1).any():  # the survey's own components overrule the headers'
+        headers["trid"] = own["trid"]
     _place_heights(headers, survey, kept)
     if kept.keys() >= set(COORDINATES):
         _place_on_map(headers, survey, np.array([kept[name] for name in COORDINATES], float))

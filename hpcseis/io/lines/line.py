@@ -12,6 +12,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.geometry.survey import Survey, sources_of
 from hpcseis.core.units import FOOT
 from hpcseis.io.formats.layout import Layout
+from hpcseis.io.formats.trace_codes import ALL, with_components
 from hpcseis.io.geometry.elevations import warn_of_odd_heights
 from hpcseis.io.geometry.overrides import Overrides
 from hpcseis.io.geometry.positions import (
@@ -144,6 +145,12 @@ def open_line(
             survey, placement = survey_from_headers(headers, time, overrides, name, stacked)
     warn_of_odd_heights(survey, headers, overrides.length_unit)
     rule = overrides.repeats or ("auto" if files[0].format == "seg2" else "keep")
+    if isinstance(wanted := overrides.component, tuple) or wanted == ALL:
+        survey = with_components(survey, headers, wanted)
+    if not isinstance(survey.component, str):
+        if overrides.repeats not in (None, "keep"):
+            raise InputError("data.repeats works on one component at a time: choose one, or keep")
+        rule = "keep"
     blows = np.unique(stored.file_of + 1j * records, return_inverse=True)[1]
     if (repeats := find_repeats(survey, records, blows, rule, stored.read)) is not None:
         first = repeats.firsts

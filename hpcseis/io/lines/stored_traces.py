@@ -16,7 +16,7 @@ from hpcseis.io.formats.layout import Layout
 from hpcseis.io.formats.numbering import file_numbers, number_traces
 from hpcseis.io.formats.recorder_file import number_in_name
 from hpcseis.io.formats.timing import common_time, sample_interval, start_times
-from hpcseis.io.formats.trace_codes import is_auxiliary, of_one_component
+from hpcseis.io.formats.trace_codes import is_auxiliary, of_components
 from hpcseis.io.geometry.elevations import possible_elevations
 from hpcseis.io.geometry.given import matched_traces, with_geometry
 from hpcseis.io.geometry.header_statics import delayed, move_to_datum, statics_to_apply
@@ -155,7 +155,7 @@ def _placed_component(
     if overrides.elevation_scalar is not None:
         headers["scalel"] = overrides.elevation_scalar
     if overrides.positions is None:
-        headers = with_both_ends(keep(of_one_component(headers["trid"], overrides.component, name)))
+        headers = with_both_ends(keep(of_components(headers["trid"], overrides.component, name)))
     else:
         headers, paths = widened(headers), [file.path for file in files]
         headers["file"] = file_numbers(paths, file_of, headers["fldr"])
@@ -168,7 +168,7 @@ def _placed_component(
         if is_killed.any():
             log.info("left out %d traces of stations that SPS marks as killed", is_killed.sum())
         headers = keep(~is_killed)
-        headers = keep(of_one_component(headers["trid"], overrides.component, name))
+        headers = keep(of_components(headers["trid"], overrides.component, name))
         headers = keep(matched_traces(headers, name))
     headers = keep(placed_traces(headers, overrides, record_end, name))
     return keep(possible_elevations(headers, overrides, name)), kept

@@ -3,10 +3,11 @@
 import glob
 import logging
 import os
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from pydantic import (
@@ -23,12 +24,12 @@ from pydantic import Field as Key
 
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
-from hpcseis.core.geometry.survey import SourceKind, Survey
+from hpcseis.core.geometry.survey import WAVE_COMPONENTS, SourceKind, Survey
 from hpcseis.core.log_marks import BRIEF_IN_A_STEP, silenced
 from hpcseis.core.units import FOOT
 from hpcseis.io.formats.headers import FIELDS, FIXED_FIELDS, HEADER_BYTES, ByteOrder
 from hpcseis.io.formats.layout import SampleFormat
-from hpcseis.io.formats.trace_codes import Component
+from hpcseis.io.formats.trace_codes import Component, Components
 from hpcseis.io.geometry.given import ByStations, GivenGeometry
 from hpcseis.io.geometry.overrides import Geometry, Overrides
 from hpcseis.io.geometry.positions import WrongScalar
@@ -144,9 +145,13 @@ class DataSettings(Settings):
     """The file's byte order: little or big. Default: detected."""
     sample_format: SampleFormat | None = example("float32", None)
     """Replaces a wrong format code: ibm32, float32 (IEEE) or int32."""
-    component: Component | None = example("vertical", None)
+    component: Component | Components | None = example("vertical", None)
     """The component to use: pressure, vertical, rotated_vertical, inline, radial, crossline or
-    transverse. Default: the first of these that the traces' codes name."""
+    transverse. Default: the first of these that the traces' codes name. Elastic waves also take a
+    list, and by default all."""
+    source_component: Annotated[str, one_of(WAVE_COMPONENTS)] | None = example("vertical", None)
+    """For elastic waves, what the source is: pressure, or a force that is vertical, inline or
+    crossline. Default: as the headers say, else pressure."""
     apply_statics: bool = False
     """Apply the statics in bytes 99-102, less the part that bytes 103-104 mark as applied."""
     correlated: bool = False
@@ -272,6 +277,15 @@ class DataSettings(Settings):
             )  # fmt: skip
         return stated._opened(with_recording, keeps_headers)
 
+    @field_validator("component", mode="wrap")
+    @classmethod
+    def _known_components(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        with suppress(ValueError):
+            if (found := validate(value)) != ():
+                return tuple(dict.fromkeys(found)) if isinstance(found, tuple) else found
+        names = ", ".join(get_args(Component))
+        raise ValueError(f"choose from {names}, a list of those, or all; not {value!r:.60}")
+
     def _has_possible_arrivals(self, fault: WrongScalar) -> bool:
         with silenced(), suppress(InputError):  # as from offsets that no survey has
             return arrivals_confirm_scalar(self._opened(False, False), fault)
@@ -290,7 +304,10 @@ class DataSettings(Settings):
             self.shots, self.skip_shots, self.channels, self.offsets, self.times, self.resample,
             self.kill, self.reverse,
         )  # fmt: skip
-        return open_line(self.file, overrides, with_recording, selection, keeps_headers)
+        line = open_line(self.file, overrides, with_recording, selection, keeps_headers)
+        if self.source_component is None:
+            return line
+        return replace(line, survey=replace(line.survey, source_component=self.source_component))
 
     @property
     def has_given_geometry(self) -> bool:
@@ -343,10 +360,15 @@ class FileData(Data):
 
 
 def open_data(
-    settings: DataSettings, wavelet_delay: float, with_recording: bool = False
+    settings: DataSettings,
+    wavelet_delay: float,
+    with_recording: bool = False,
+    may_mix_components: bool = False,
 ) -> FileData:
     """The line of a `data` section, with time zero `wavelet_delay` seconds into the record."""
     line = settings.open_line(with_recording)
+    if not (may_mix_components or isinstance(line.survey.component, str)):
+        raise InputError("this task takes one component at a time: give data.component one name")
     time = line.survey.time
     if time.n < 8 or time.last <= wavelet_delay:
         raise InputError(

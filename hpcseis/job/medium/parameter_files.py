@@ -31,7 +31,7 @@ from hpcseis.job.medium.velocity_file import read_parameter, time_zero
 from hpcseis.medium.builtin import linear_model
 from hpcseis.medium.checks import in_si_units
 from hpcseis.medium.model import Model
-from hpcseis.medium.parameters import Parameters, constant
+from hpcseis.medium.parameters import Parameters, changed_in_solids, constant
 from hpcseis.medium.regridding import blurred
 from hpcseis.medium.well_ties import covering_wells
 from hpcseis.signal.data import time_datum
@@ -58,7 +58,9 @@ class _Reader:
         else:
             field = constant(settings.top, self.down.name)
         field = in_si_units(name, field, settings.units)
-        return blurred(field, settings.smooth, USUAL_SEDIMENT) if settings.smooth else field
+        if not (sigma := settings.smooth):
+            return field
+        return changed_in_solids(name, field, lambda one: blurred(one, sigma, USUAL_SEDIMENT))
 
 
 def _stored_anisotropy(velocity: VelocitySettings | None) -> dict[str, ParameterSettings]:

@@ -79,6 +79,11 @@ def true_amplitude(sums: Sums, velocity: Field) -> Floats:
     return velocity.values.astype(float) ** 2 / 4 * laplacian(sums, velocity)
 
 
+def converted(sums: Sums, velocity: Field) -> Floats:
+    """The image of P waves that come back as S waves, positive at a rise in shear impedance."""
+    return -sums["converted"]
+
+
 CONDITIONS = {
     "correlation": Condition(correlation, ("plain",), unit="s"),
     "illumination": Condition(correlation, ("plain",), "energy"),
@@ -88,7 +93,10 @@ CONDITIONS = {
     "true_amplitude": Condition(
         true_amplitude, ("plain", "early_rate_energy", "late_rate_energy"), "specular"
     ),
+    "ps": Condition(converted, ("converted", "converted_energy"), "converted_energy"),
 }
+# The mean stress of a solid is that of its P waves alone, so every other condition images those.
+CONDITIONS["pp"] = CONDITIONS["true_amplitude"]
 
 
 def rate_illuminations(sums: Sums, coverage: Floats) -> dict[str, Floats]:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.migration.rtm import wave_products as products
 from hpcseis.migration.rtm.conditions import Product
+from hpcseis.migration.rtm.converted_waves import ConvertedWaves
 from hpcseis.wave.domain import within
 from hpcseis.wave.kernels.stencil import add_product
 from hpcseis.wave.shot_solver import ShotSolver
@@ -44,7 +46,8 @@ class Correlator:
 
     These can be `wanted`:
     plain: S R; hilbert: Hz[S] Hz[R]; downgoing: S R where both travel down, R in reversed time;
-    energy: S^2; early_rate_energy and late_rate_energy: (dS/dt)^2 over each half of the record.
+    energy: S^2; early_rate_energy and late_rate_energy: (dS/dt)^2 over each half of the record;
+    converted and converted_energy: those of `ConvertedWaves`.
     Products of S and R are muted past `max_angle`. A user's `own_products` are summed too.
     """
 
@@ -62,12 +65,17 @@ class Correlator:
         halfway = (shot.survey.time.last + sum(engine.wavelet.span) / 2) / 2
         self._halfway = (halfway - steps.origin) / steps.step
         # In order, since the ranks that share a shot join the sums one by one.
-        self._sums = {name: domain.zeros() for name in sorted(wanted) if name not in own_products}
+        of_scalars = (name for name in sorted(wanted) if not name.startswith("converted"))
+        self._sums = {name: domain.zeros() for name in of_scalars if name not in own_products}
+        self._converted = ConvertedWaves(domain) if "converted" in wanted else None
         self._own_products = own_products
         self._own_sums = {name: np.zeros(domain.model.shape) for name in own_products}
         self._directed = "downgoing" in wanted or max_angle is not None or gathers is not None
-        self.needs_rate = self._directed or "early_rate_energy" in wanted
-        self.planes = 3 if self._directed else 1
+        self.needs_rate = self._directed or not {"early_rate_energy", "converted"}.isdisjoint(
+            wanted
+        )
+        self._scalar_planes = 3 if self._directed else 1
+        self.planes = self._scalar_planes + (self._converted.planes if self._converted else 0)
         self._pair = domain.zeros(2 if self._directed or "hilbert" in wanted else 0)
         self._flux, self._direction = (domain.zeros(2 if self._directed else 0) for _ in range(2))
         self._weight = domain.zeros() + 1 if self._directed else None
@@ -79,6 +87,7 @@ class Correlator:
         across, down = (_POYNTING_WAVELENGTHS * wavelength / axis.step for axis in (x, z))
         self._radii = max(round(across), 1), max(round(down), 1)
 
+        self.gather_columns: Any = None
         self._angle = None if gathers is None else gathers.angle
         if gathers is not None:
             columns = np.rint((engine.x[gathers.columns].values - x.origin) / x.step).astype(int)
@@ -104,10 +113,13 @@ class Correlator:
         for name, part in (("energy", field), (f"{half}_rate_energy", rate)):
             if name in self._sums:
                 self._domain.over(box, add_product, part, part, self._sums[name])
-        if not self._directed:
-            return [field]
-        self._find_directions(self._rows(box), field, rate)
-        return [field, *self._direction]
+        if self._directed:
+            self._find_directions(self._rows(box), field, rate)
+        return [
+            field,
+            *self._direction,
+            *(self._converted.capture(source) if self._converted else ()),
+        ]
 
     def correlate(
         self, step: int, snapshot: Floats, source_field: Wavefield, receiver: Wavefield
@@ -118,9 +130,15 @@ class Correlator:
             return
         sums, source, field, plane = self._sums, snapshot[0], receiver.now(), self._plane
         rows = self._rows(box)
+        if self._converted is not None:
+            self._converted.correlate(box, snapshot[self._scalar_planes :], receiver)
         if self._weight is not None:
             self._find_directions(rows, field, receiver.rate())
-            first, second, weight = plane(snapshot[1:]), plane(self._direction), plane(self._weight)
+            first, second, weight = (
+                plane(snapshot[1:3]),
+                plane(self._direction),
+                plane(self._weight),
+            )
         if self._max_angle is not None:
             outer, inner = np.cos(2 * np.radians(self._max_angle) * np.array([1, _UNTAPERED_ANGLE]))
             products.weigh_angles(rows, first, second, outer, inner, weight)
@@ -174,6 +192,7 @@ class Correlator:
         domain, shot = self._domain, self._shot
         interval = shot.engine.snapshot_stride * shot.time_axis.steps.step
         parts = {name: domain.interior(total) for name, total in self._sums.items()}
+        parts |= self._converted.sums() if self._converted else {}
         if self._angle is not None:
             parts["gathers"] = self._gathers[..., domain.corner[2] :][..., : domain.model.z.n]
         found: dict[str, Floats] = {name: own * interval for name, own in self._own_sums.items()}

@@ -168,6 +168,6 @@ def plan_rtm(
             engine.z.step, needed,
         )  # fmt: skip
     _warn_of_sparse_receivers(data.survey, engine)
-    if _can_explode(data.survey, imaging, engine.settings):
+    if _can_explode(data.survey, imaging, engine.settings) and not engine.physics.is_staggered:
         return ExplodingReflectors.plan(data, engine, imaging)
     return ReverseTimeMigration(data, engine, imaging)

@@ -63,7 +63,8 @@ class ReverseTimeMigration:
         sums = images * (_SUMS + directed + len(imaging.conditions))
         held = 1 + images + bool(self.scatterers)
         copies = images * (_IMAGE_COPIES + 3 * len(imaging.conditions))
-        needs = ShotNeeds(self._fields, held, imaging.planes, sums, copies)
+        vectors = len(engine.model.axes) * ("ps" in imaging.conditions)
+        needs = ShotNeeds(self._fields, held, imaging.planes + vectors, sums + 4 * vectors, copies)
         return ShotBudget.of(engine, resources, others, needs)
 
     def run(self, context: Context) -> dict[str, Field] | None:

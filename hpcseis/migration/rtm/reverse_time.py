@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.errors import InputError
 from hpcseis.core.geometry.lateral import Slices
-from hpcseis.core.geometry.survey import SourceKind, receivers_of, sources_of
+from hpcseis.core.geometry.survey import SourceKind, Survey, receivers_of, sources_of
 from hpcseis.migration.rtm import shot_preparation as prepare
 from hpcseis.migration.rtm.conditions import (
     Condition,
@@ -16,6 +17,7 @@ from hpcseis.migration.rtm.conditions import (
     rate_illuminations,
 )
 from hpcseis.migration.rtm.correlator import AngleGathers, Correlator
+from hpcseis.migration.rtm.q_compensation import QCompensation
 from hpcseis.migration.rtm.settings import PreparationSettings, RtmSettings
 from hpcseis.migration.rtm.shot_weights import (
     below_source,
@@ -24,11 +26,13 @@ from hpcseis.migration.rtm.shot_weights import (
     midpoint_coverage,
 )
 from hpcseis.wave.engine import Engine
+from hpcseis.wave.physics.elastic import Elastic, ShearHorizontal
 from hpcseis.wave.shot_solver import ShotSolver
 
 log = logging.getLogger(__name__)
 
 _SPREAD_TAPER, _SOURCE_TAPER = 2, 1  # wavelengths
+_WITHIN_CONE = ("specular", "converted_energy")  # the illuminations of images without grazing waves
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,8 @@ class ShotImaging:
         engine: Engine,
     ) -> "ShotImaging":
         """Choose the tapers from the wavelength at the first source, and place any gathers."""
-        speed = engine.model.velocity_at(sources_of(engine.survey)[0], engine.survey.source_z[0])
+        _check_directions(settings, conditions, engine)
+        speed = _speed_at_source(engine, engine.survey)
         tapers = {
             key: float(f"{count * speed / engine.wavelet.frequency:.3g}")
             for key, count in (("spread_taper", _SPREAD_TAPER), ("source_taper", _SOURCE_TAPER))
@@ -75,7 +80,36 @@ class ShotImaging:
     def illuminations(self) -> list[str]:
         """The sums of the source's energy that the conditions are divided by."""
         specular = any(one.illumination == "specular" for one in self.conditions.values())
-        return ["energy", "rate", "specular"] if specular else ["energy"]
+        names = ["energy", "rate", "specular"] if specular else ["energy"]
+        return [*names, "converted_energy"] if "ps" in self.conditions else names
+
+
+def _check_directions(
+    settings: PreparationSettings, conditions: Mapping[str, Condition], engine: Engine
+) -> None:
+    """Refuse converted waves that the engine lacks, and directions on a draped grid."""
+    if "ps" in conditions and not isinstance(engine.physics, Elastic):
+        raise InputError(
+            "the condition ps needs P and S waves: give shear_velocity, and on a line a source and "
+            "traces that are not crossline"
+        )
+    gathers = isinstance(settings, RtmSettings) and settings.angle_gathers
+    if engine.model.ground and ("poynting" in conditions or settings.max_angle or gathers):
+        raise InputError(
+            "under topography the waves' directions are not found: leave out the condition "
+            "poynting, rtm.max_angle and rtm.angle_gathers, or wave.free_surface"
+        )
+
+
+def _speed_at_source(engine: Engine, survey: Survey, is_slowest: bool = False) -> float:
+    """The velocity of the imaged wave at the first source, or of the slowest wave there."""
+    model, place = (
+        engine.computed if engine.physics.is_staggered else engine.model,
+        sources_of(survey)[0],
+    )
+    if is_slowest or isinstance(engine.physics, ShearHorizontal):
+        model = model.with_velocity(engine.physics.slowest_waves(model))
+    return model.velocity_at(place, survey.source_z[0])
 
 
 # Each part of a shot's result by name, with the rows of the whole that it belongs to.
@@ -102,7 +136,7 @@ def migrate_shot(
     )
     source = shot.source_field(everywhere=True, with_rate=correlator.needs_rate)
     # Directions and the Hilbert transform reach into the boundaries.
-    domain, is_plain = shot.domain, correlator.planes == 1 and "hilbert" not in needs
+    domain, is_plain = shot.domain, imaging.planes == 1 and "hilbert" not in needs
     region = domain.snapped(domain.inner) if is_plain else domain.medium.whole
     replay = shot.store_source_wavefield(
         source, correlator.capture, memory, correlator.planes, region
@@ -127,6 +161,10 @@ def migrate_shot(
     for _, receiver in pairs:
         shot.check_finite(receiver)
     sums, *scattered = (one.integrals(source, receiver) for one, receiver in pairs)
+    limit = imaging.settings.q_compensation if isinstance(imaging.settings, RtmSettings) else 0
+    if limit and "q" in domain.model.parameters:
+        compensation = QCompensation(domain.model, shot.survey, shot.engine.wavelet, limit)
+        sums = compensation.restored(sums, correlator.gather_columns)
     images = _images(shot, sums, scattered, imaging)
     if imaging.gathers is not None:
         taper = image_taper(shot, imaging.settings.source_taper or 0)
@@ -142,11 +180,13 @@ def _images(
     domain, cone, clear = shot.domain, below_source(shot), clear_of_receivers(shot)
 
     def image(condition: Condition, of: Sums) -> Floats:
-        weight = clear * cone if condition.illumination == "specular" else clear
+        weight = clear * cone if condition.illumination in _WITHIN_CONE else clear
         return weight * condition.image(of, domain.model.velocity)
 
     parts = {f"images/{name}": image(one, sums) for name, one in imaging.conditions.items()}
     parts["energy"] = sums["energy"]
+    if "converted_energy" in sums:
+        parts["converted_energy"] = cone * sums["converted_energy"]
     if "specular" in imaging.illuminations:
         coverage = midpoint_coverage(shot, imaging.settings.spread_taper or 0)
         parts |= {name: cone * rate for name, rate in rate_illuminations(sums, coverage).items()}
@@ -179,16 +219,23 @@ def _prepared(
 ) -> Floats:
     """The traces to back-propagate. Without `modelled_steps`, Born data with no direct wave."""
     engine, survey = shot.engine, shot.survey
-    velocity = engine.model.velocity_at(sources_of(survey)[0], survey.source_z[0])
+    velocity, names = (
+        _speed_at_source(engine, survey),
+        np.broadcast_to(survey.component, len(survey)),
+    )
+    components = [names == name for name in np.unique(names)]
     if imaging.source == "point" and not survey.is_3d and modelled_steps is not None:
         traces = prepare.as_line_source(traces, survey.time, velocity, engine.wavelet)
     if imaging.settings.direct_wave != "keep":
-        window = prepare.direct_window(survey, velocity, engine.wavelet)
         if imaging.settings.direct_wave == "mute":
-            traces = traces * (1 - window)
+            traces = traces * (1 - prepare.direct_window(survey, velocity, engine.wavelet))
         elif modelled_steps is not None:
-            modelled = shot.time_axis.recording.to_samples(modelled_steps)
-            traces = prepare.without_modelled(traces, modelled, window)
-    taper = imaging.settings.spread_taper or 0
-    weights = prepare.spread_weights(receivers_of(survey), engine.x.step, taper)
+            slowest = _speed_at_source(engine, survey, is_slowest=True)
+            window = prepare.direct_window(survey, slowest, engine.wavelet)
+            modelled, traces = shot.recording.to_samples(modelled_steps), traces.astype(float)
+            for own in components:
+                traces[own] = prepare.without_modelled(traces[own], modelled[own], window[own])
+    taper, weights = imaging.settings.spread_taper or 0, np.zeros(len(survey))
+    for own in components:
+        weights[own] = prepare.spread_weights(receivers_of(survey)[own], engine.x.step, taper)
     return condition(traces) * weights[:, None]

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from pydantic import Field as Key
 from pydantic import NonNegativeFloat
 
 from hpcseis.core.geometry.survey import Survey, refuse_3d
@@ -36,7 +37,11 @@ class RtmSettings(PreparationSettings):
 
     conditions: Annotated[tuple[str, ...], one_or_more_of(CONDITIONS)] = ("true_amplitude",)
     """Any of correlation, illumination, laplacian, decomposition, poynting and true_amplitude,
-    from one pair of propagations. The first is also the dataset `image`."""
+    from one pair of propagations; and for elastic waves pp and ps, which are then the default if
+    there are inline geophones. The first is also the dataset `image`."""
+    q_compensation: Annotated[float, Key(ge=0, le=50)] = 30.0
+    """With `q`, the most that any frequency is amplified to make up for its loss, in decibels. At 0
+    only the dispersion is undone, and the image is attenuated twice."""
     angle_gathers: AskedAngleGathers = example({"spacing": 250, "step": 3, "max": 60}, None)
     """Angle gathers: true, or their spacing in metres and angles in degrees. Default: none."""
 

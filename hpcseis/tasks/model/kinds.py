@@ -1,9 +1,10 @@
 """The ways in which a shot can be modelled."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.geometry.survey import Survey
+from hpcseis.core.geometry.survey import PRESSURE, Survey, components_of, refuse_3d
 from hpcseis.core.machine.resources import Estimate, Resources, Timing, seconds
 from hpcseis.job.common import DepthGridSettings
+from hpcseis.job.medium.parameter_files import DepthJob
 from hpcseis.job.medium.parameters import wave_parameters_of
+from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.medium.velocity_model import depth_model, volume_velocity
 from hpcseis.medium.checks import check_velocity
+from hpcseis.medium.earths.earth import Earth
 from hpcseis.medium.grid_design import GridDesign
 from hpcseis.medium.parameter_table import WAVE_PARAMETERS
 from hpcseis.migration.beams.modelling import BeamModelling
@@ -40,7 +44,10 @@ from hpcseis.tasks.model.settings import ModelJob
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.engine import Engine
 
+log = logging.getLogger(__name__)
+
 _GRADIENT_CELLS = 12
+_EARTH_ORDER, _EARTH_FIT = 8, 2.5  # an earth's stencil, and the cells in its shortest wave
 
 
 class Kind(Protocol):
@@ -149,6 +156,11 @@ class Waves:
         return fields
 
 
+def _velocity(job: ModelJob) -> VelocitySettings:
+    assert job.velocity is not None
+    return job.velocity
+
+
 def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[ModelJob, Kind]:
     """Kirchhoff or beam modelling of the job's reflectors, and the job with its defaults."""
     reflectors = [
@@ -166,6 +178,8 @@ def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[M
             f"kind kirchhoff takes no {' or '.join(WAVE_PARAMETERS)}, and in 3-D no anisotropy: "
             "leave it out"
         )
+    if components_of(survey) != {PRESSURE}:
+        raise InputError(f"kind {job.model.kind} has no forces and no geophones: use kind wave")
     if survey.is_3d:
         return _plan_planes(job, survey, reflectors, wavelet)
     if any(len(one.points[0]) == 3 for one in reflectors):
@@ -178,9 +192,11 @@ def plan_reflections(job: ModelJob, survey: Survey, wavelet: Wavelet) -> tuple[M
         )
         return job, Reflections(survey, beams, beams.bytes)
     rays: Rays
-    if job.velocity.top is None or is_anisotropic:
+    if _velocity(job).top is None or is_anisotropic:
         design = GridDesign(survey, wavelet.highest, for_waves=False)
-        model = depth_model(job, survey, None if job.velocity.top is None else design)
+        model = depth_model(
+            cast(DepthJob, job), survey, None if _velocity(job).top is None else design
+        )
         wavelength = model.median_velocity / wavelet.frequency
         rays = FirstRays(Medium(model.velocity, wavelength, model.thomsen))
     else:
@@ -192,8 +208,8 @@ def _volume(
     job: ModelJob, survey: Survey, reflectors: Sequence[Reflector], wavelet: Wavelet
 ) -> SmoothVolume:
     """The velocity that beams see. A gradient is sampled from the stations to the reflectors."""
-    if job.velocity.top is None:
-        velocity = depth_model(job, survey, None).velocity
+    if _velocity(job).top is None:
+        velocity = depth_model(cast(DepthJob, job), survey, None).velocity
     else:
         rays, depths = _linear_rays(job, survey, reflectors), _depths(survey, reflectors)
         z = Axis(
@@ -213,7 +229,7 @@ def _depths(survey: Survey, reflectors: Sequence[Reflector]) -> Floats:
 
 
 def _linear_rays(job: ModelJob, survey: Survey, reflectors: Sequence[Reflector]) -> LinearRays:
-    rays, depths = LinearRays(*job.velocity.linear), _depths(survey, reflectors)
+    rays, depths = LinearRays(*_velocity(job).linear), _depths(survey, reflectors)
     ends = Axis("z", 2, float(np.ptp(depths) or 1), depths.min())
     check_velocity(Field(np.array([rays.velocity(0, z) for z in ends.values]), (ends,)))
     return rays
@@ -224,9 +240,9 @@ def _plan_planes(
 ) -> tuple[ModelJob, Kind]:
     source = source_kind(job.model.source, survey, "point")
     rays: VolumeRays
-    if job.velocity.top is None:
+    if _velocity(job).top is None:
         design = GridDesign(survey, wavelet.highest, for_waves=False)
-        velocity = volume_velocity(job.velocity, design)
+        velocity = volume_velocity(_velocity(job), design)
         deepest = deepest_point(reflectors, survey)
         rays = TabulatedVolume.of(velocity, survey, deepest, wavelet.frequency)
     else:
@@ -247,13 +263,41 @@ def plan_waves(
         source_kind(settings.source, survey, "point")
     elif settings.source == "point":
         raise InputError(f"on a line kind {settings.kind} is two-dimensional: leave `source` out")
-    model = depth_model(job, survey, design if survey.is_3d else None)
+    model = depth_model(cast(DepthJob, job), survey, design if survey.is_3d else None)
+    model = replace(model, ground=job.survey.ground() if job.survey else None)
     velocity, survey = model.velocity, job.wave.propagated(survey, model, by_shot)
     engine = Engine(model, survey, wavelet, job.wave).describe()
     given = settings.perturbation
     perturbation = given.perturbation(velocity, design) if given else None
-    times = settings.snapshots.axis("t") if settings.snapshots else None
-    if times is not None:
-        engine.check_snapshots(times)
     job = job.resolved(grid=DepthGridSettings.of(velocity), wave=engine.settings)
-    return job, Waves(engine, perturbation, times)
+    return job, Waves(engine, perturbation, _snapshot_times(job, engine))
+
+
+def _snapshot_times(job: ModelJob, engine: Engine) -> Axis | None:
+    if job.model.snapshots is None:
+        return None
+    engine.check_snapshots(times := job.model.snapshots.axis("t"))
+    return times
+
+
+def plan_earth(
+    job: ModelJob, earth: Earth, survey: Survey, wavelet: Wavelet
+) -> tuple[ModelJob, Waves]:
+    """Full-wave modelling of a random earth, on its own grid unless the job asks for another."""
+    refuse_3d(survey, "model.earth")
+    if job.model.source == "point":
+        raise InputError("the waves of model.earth are two-dimensional: leave `model.source` out")
+    log.info("earth: %s %d, with %s", job.model.earth, job.model.seed, earth.story)
+    surface = "topography" if earth.model.ground else True
+    own = {
+        "free_surface": surface,
+        "spacing": "model",
+        "aperture": earth.aperture,
+        "order": _EARTH_ORDER,
+    }
+    own |= {"fit_wavelength": _EARTH_FIT * earth.model.x.step} if job.wave.spacing is None else {}
+    wave = job.wave.resolved(
+        **{key: one for key, one in own.items() if key not in job.wave.model_fields_set}
+    )
+    engine = Engine(earth.model, survey, wavelet, wave).describe(warns=False)
+    return job.resolved(wave=engine.settings), Waves(engine, None, _snapshot_times(job, engine))

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,19 +13,24 @@ from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.io.formats.trace_writer import survey_headers
 from hpcseis.io.lines.describe import survey_lines
+from hpcseis.io.lines.kept_headers import headers_to_write
+from hpcseis.medium.earths.earth import Earth, ambient_noise
+from hpcseis.medium.earths.kinds import random_earth
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.processing.spoiling import Faults, Spoiling, as_recorded
 from hpcseis.processing.statics.surface_consistent import SurfaceModel
 from hpcseis.runner.shot_writing import DATA, ShotFile
 from hpcseis.runner.task import Outcome
-from hpcseis.tasks.model.kinds import Kind, plan_reflections, plan_waves
+from hpcseis.signal.wavelets import Wavelet
+from hpcseis.tasks.model.kinds import Kind, plan_earth, plan_reflections, plan_waves
 from hpcseis.tasks.model.report import report
 from hpcseis.tasks.model.settings import ModelJob
 
 log = logging.getLogger(__name__)
 
 _SHOT_COPIES, _HEADER_BYTES = 20, 120  # copies while faults are added; bytes per trace
+_COUPLING = 1.5  # decibels: how much the stations of a random earth differ in gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,7 @@ class ModelPlan:
     gathers: Sequence[Integers]  # the traces that are modelled at once: a shot's, or a receiver's
     kind: Kind
     spoiling: Spoiling | None
+    earth: Earth | None = None
 
     def _share(self, resources: Resources) -> tuple[ShotSharing, Estimate]:
         shot = 4 * self.survey.time.n * max(map(len, self.gathers))
@@ -59,13 +66,13 @@ class ModelPlan:
         kind = self.kind.on(sharing.team_within(context.team))
         with context.phase("model"):
             file = ShotFile(
-                path, lambda: survey_headers(self.survey), self.gathers, "shots", sharing
+                path, lambda: headers_to_write(self.survey), self.gathers, "shots", sharing
             )
             file.write(context, "modelling", partial(self._shot, kind))
         if not context.team.is_root:
             return None
         log.info("data: %s", path)
-        fields = self.kind.fields()
+        fields = self.kind.fields() | (self.earth.fields() if self.earth else {})
         if (spoiling := self.spoiling) is not None:
             is_reversed = np.zeros(len(spoiling.model.sources), bool), spoiling.is_reversed
             fields |= spoiling.model.fields(spoiling.delays, spoiling.log_gains, is_reversed)
@@ -75,18 +82,31 @@ class ModelPlan:
     def _shot(self, kind: Kind, number: int) -> Floats:
         settings, members = self.job.model, self.gathers[number]
         random = np.random.default_rng([settings.seed, number])
-        return as_recorded(kind.shot(number), members, self.spoiling, settings.noise, random)
+        shot, names = kind.shot(number), np.broadcast_to(self.survey.component, len(self.survey))
+        for name in np.unique(names[members]):  # each has a unit of its own, and so its own noise
+            own = names[members] == name
+            if (earth := self.earth) is not None:
+                part, frequency = self.survey[members[own]], earth.wavelet.frequency
+                shot[own] += ambient_noise(shot[own], part, earth.noise, frequency, random)
+            shot[own] = as_recorded(shot[own], members[own], self.spoiling, settings.noise, random)
+        return shot
 
 
 def plan(job: ModelJob) -> ModelPlan:
     """Lay out the survey, and prepare the medium."""
-    survey = job.survey.survey()
+    earth = random_earth(job.model.earth, job.model.seed) if job.model.earth else None
+    survey, wavelet = _acquisition(job, earth)
+    if earth is not None and "gains" not in job.spoil.model_fields_set:
+        job = job.resolved(spoil=job.spoil.resolved(gains=_COUPLING))
     for form in ("su", *job.trace_exports):
         survey_headers(survey, form)  # refuse now what could not be written at the end
     log.info("survey:\n%s", survey_lines(survey))
-    wavelet, faults, spoiling = job.wavelet.wavelet(survey.time), job.spoil.faults(), None
+    faults, spoiling = job.spoil.faults(), None
     modelled = survey
-    if job.model.kind in ("kirchhoff", "beams"):
+    kind: Kind
+    if earth is not None:
+        job, kind = plan_earth(job, earth, survey, wavelet)
+    elif job.model.kind in ("kirchhoff", "beams"):
         job, kind = plan_reflections(job, survey, wavelet)
     else:
         of_shots = {
@@ -99,4 +119,15 @@ def plan(job: ModelJob) -> ModelPlan:
     if faults != Faults():
         spoiling = Spoiling(SurfaceModel.of(survey), wavelet, faults, job.model.seed)
     survey = replace(survey, source_kind=job.model.source or ("point" if survey.is_3d else "line"))
-    return ModelPlan(job, survey, modelled.shots, kind, spoiling)
+    return ModelPlan(job, survey, modelled.shots, kind, spoiling, earth)
+
+
+def _acquisition(job: ModelJob, earth: Earth | None) -> tuple[Survey, Wavelet]:
+    """The survey and the wavelet: the job's, or else its earth's."""
+    own: Any = earth
+    survey: Survey = job.survey.survey() if job.survey else own.survey
+    wavelet: Wavelet = job.wavelet.wavelet(survey.time) if job.wavelet else own.wavelet
+    if (count := job.model.shots) is not None:
+        first = max((len(survey.shots) - count) // 2, 0)
+        survey = survey[np.concatenate(survey.shots[first : first + count])]
+    return survey, wavelet

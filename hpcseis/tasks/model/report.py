@@ -11,6 +11,7 @@ from hpcseis.io.formats.layout import detect_layout
 from hpcseis.io.formats.traces import read_samples
 from hpcseis.report.page import Part
 from hpcseis.report.panels import SOME_SHOTS, shot_panels
+from hpcseis.report.parts import parameter_parts
 from hpcseis.report.views import images_view, models_view, records_view
 
 _SNAPSHOTS_SHOWN, _CUBES_SHOWN = 6, 3
@@ -22,6 +23,7 @@ def report(fields: Mapping[str, Field], survey: Survey, path: Path) -> Iterator[
     yield Part("Shots", SOME_SHOTS, records_view({"": shots}, with_gain=False))
     if "velocity" in fields:
         yield Part("Model", figure=models_view({"velocity": fields["velocity"]}))
+    yield from parameter_parts(fields)
     if "perturbation" in fields:
         yield Part("Perturbation", figure=images_view({"dv/v": fields["perturbation"]}))
     if "snapshots" in fields:

@@ -9,6 +9,7 @@ from pydantic import (
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
+    PositiveInt,
     field_validator,
     model_validator,
 )
@@ -16,13 +17,18 @@ from pydantic import (
 from hpcseis.core.axis import axis_through
 from hpcseis.core.geometry.survey import SourceKind
 from hpcseis.job.common import AxisSettings, DepthGridSettings, Job
-from hpcseis.job.medium.parameters import AnisotropySettings, with_wave_parameters
+from hpcseis.job.medium.parameters import (
+    AnisotropySettings,
+    wave_parameters_of,
+    with_wave_parameters,
+)
 from hpcseis.job.medium.perturbation import PerturbationSettings
 from hpcseis.job.medium.velocity import VelocitySettings
 from hpcseis.job.survey import SURVEY_EXAMPLE, SurveySettings
 from hpcseis.job.wavelet import WaveletSettings
+from hpcseis.medium.earths.kinds import EARTHS
 from hpcseis.processing.spoiling import Faults
-from hpcseis.settings.section import Settings, ShortTime, example
+from hpcseis.settings.section import Settings, ShortTime, example, one_of, usually
 from hpcseis.wave.settings import WaveSettings
 
 
@@ -108,6 +114,11 @@ class ModelSettings(Settings):
     kind: Literal["wave", "born", "kirchhoff", "beams"] = "wave"
     """wave: the full wavefield. born: what `perturbation` scatters once. kirchhoff: primaries of
     `reflectors`, in a smooth velocity. beams: the same on a line, with every arrival."""
+    earth: Annotated[str, one_of(EARTHS)] | None = example("land", None)
+    """A random earth with its own survey, causal source and noise: land, marine, basalt, salt or
+    hammer. Each `seed` gives another."""
+    shots: PositiveInt | None = example(5, None)
+    """Model only so many shots, from the middle of the survey. Default: all."""
     perturbation: PerturbationSettings | None = example({"points": [[2000, 900, 0.1]]}, None)
     """dv/v: `points` as [x, (y,) z, dv/v]; a `file` as for velocity; or the true `velocity`."""
     reflectors: Annotated[tuple[ReflectorSettings, ...], Key(min_length=1)] | None = example(
@@ -124,7 +135,7 @@ class ModelSettings(Settings):
     noise: NonNegativeFloat = 0.0
     """White noise, as a share of each shot's RMS."""
     seed: NonNegativeInt = 0
-    """The random seed of the noise, and of the faults in `spoil`."""
+    """The random seed of the earth, of the noise, and of the faults in `spoil`."""
 
     @field_validator("snapshots", mode="before")
     @classmethod
@@ -139,6 +150,10 @@ class ModelSettings(Settings):
         for key, kind in (("perturbation", "born"), ("reflectors", by_rays)):
             if (getattr(self, key) is None) == (self.kind == kind):
                 raise ValueError(f"`{key}` and `kind: {kind}` need each other")
+        if self.earth and self.kind != "wave":
+            raise ValueError(
+                f"an `earth` is modelled with full waves: leave out `kind: {self.kind}`"
+            )
         if self.kind == by_rays and self.snapshots:
             raise ValueError(f"kind {self.kind} has no wavefield: leave `snapshots` out")
         return self
@@ -148,19 +163,41 @@ class ModelSettings(Settings):
 class ModelJob(Job):
     """Synthetic shots, written as data.su."""
 
-    velocity: VelocitySettings = example({"builtin": "basin"})
-    """The medium."""
+    velocity: VelocitySettings | None = usually({"builtin": "basin"})
+    """The medium, unless `model.earth` gives it."""
     anisotropy: AnisotropySettings = AnisotropySettings()
     """VTI, on a line. A `velocity` in depth is then the vertical one, and one in time the NMO."""
     grid: DepthGridSettings = DepthGridSettings()
     """The model's grid."""
-    wavelet: WaveletSettings = example({"ricker": 15})
-    """The source's signature."""
-    survey: SurveySettings = example(SURVEY_EXAMPLE)
-    """Where to shoot and record."""
+    wavelet: WaveletSettings | None = usually({"ricker": 15})
+    """The source's signature. An earth has its own."""
+    survey: SurveySettings | None = usually(SURVEY_EXAMPLE)
+    """Where to shoot and record. An earth has its own."""
     wave: WaveSettings = WaveSettings()
     """The wave engine."""
     model: ModelSettings = ModelSettings()
     """How to model."""
     spoil: SpoilSettings = SpoilSettings()
     """The faults of field data, for trying task process."""
+
+    @model_validator(mode="after")
+    def _has_one_medium(self) -> "ModelJob":
+        if self.model.earth is None:
+            if lacking := [
+                key for key in ("velocity", "wavelet", "survey") if not getattr(self, key)
+            ]:
+                raise ValueError(
+                    f"{lacking[0]} is needed: add it, or a model.earth (`hpcseis init model` shows "
+                    "every key)"
+                )
+            return self
+        of_medium = {
+            "velocity": self.velocity,
+            "anisotropy": any(value for _, value in self.anisotropy),
+            "grid": any(value for _, value in self.grid),
+        } | wave_parameters_of(self)
+        if given := [key for key, value in of_medium.items() if value]:
+            raise ValueError(
+                f"model.earth is a whole medium on its own grid: leave out `{given[0]}`"
+            )
+        return self

@@ -88,7 +88,7 @@ class StaggeredStep(NamedTuple):
         box = overlap(tile, overlap(drive.boxes[step], medium.own))
         if not is_empty(box):
             for index in range(1 + born):
-                _update(grid, box, self, scattered if index else state, stage, medium.field_cells)
+                update(grid, box, self, scattered if index else state, stage, medium.field_cells)
             _use_stations(grid, box, self, state, scattered if born else state, drive, step)
             for mode in self.modes:
                 if mode.stage == stage and born:
@@ -147,13 +147,12 @@ def _closed(ground: Ground, kind: int, mode: Mode, field: Floats, top: int) -> L
 @lean_inlined
 def _side(sides: Boundaries, axis: int, mode: Mode, cell: int, other: int) -> tuple[Any, ...]:
     """Where a column's filter across a lateral axis has its memory, or ABSENT; its profile."""
-    # Unsigned indices spare the test for a negative one.
-    cell, profiles, half = np.uint64(cell), sides.profiles, np.uint64(mode.halves[axis])  # type: ignore[assignment]
-    slot = sides.slots[axis, cell]
+    at, half = np.uint64(cell), np.uint64(mode.halves[axis])  # unsigned indices are quicker
+    slot, profiles = sides.slots[axis, at], sides.profiles
     start = sides.layouts[axis, 0] + slot * sides.layouts[axis, 1] + other * sides.layouts[axis, 2]
     return (
-        mode.filters + start if slot >= 0 else ABSENT, profiles[axis, half, GAIN, cell],
-        profiles[axis, half, DECAY, cell], profiles[axis, half, SPONGE, cell],
+        mode.filters + start if slot >= 0 else ABSENT, profiles[axis, half, GAIN, at],
+        profiles[axis, half, DECAY, at], profiles[axis, half, SPONGE, at],
     )  # fmt: skip
 
 
@@ -196,10 +195,8 @@ def _damped(level: Floats, at: int, is_border: bool, kept: Lanes, change: Lanes)
     store(level, at, (kept * load_wide(level, at) if is_border else load_wide(level, at)) + change)
 
 
-@lean_part
-def _update(
-    grid: Grid, box: Box, step: StaggeredStep, state: State, stage: int, cells: int
-) -> None:
+@lean_kernel
+def update(grid: Grid, box: Box, step: StaggeredStep, state: State, stage: int, cells: int) -> None:
     """Step every equation of a stage within a box."""
     read, level = state.levels[stage], state.levels[1 - stage]
     for equation in step.equations:
@@ -214,11 +211,13 @@ def _solve(
 ) -> None:  # fmt: skip
     """Step one equation within a box.
 
-    Most columns are clear of the side boundaries. The constant flags give them loops of their own, which
-    have few enough variables to keep in registers.
+    Most columns are clear of the side boundaries. The constant flags give them loops of their
+    own, which have few enough variables to keep in registers.
     """
     sides, mode, arrays = step.boundaries, step.modes[equation.mode], (read, level, memory, scratch)
-    is_tilted = len(grid.strides) == 1 and step.ground.tilts.size > 0 and equation.terms[0] != ABSENT
+    is_tilted = (
+        len(grid.strides) == 1 and step.ground.tilts.size > 0 and equation.terms[0] != ABSENT
+    )
     clear, top, bottom = sides.clear, box[4], box[5]
     for x in range(box[0], box[1]):
         for y in range(box[2], box[3]):
@@ -399,7 +398,9 @@ def _unstretch(
                     value = _times_stretch(memory, in_y + z, gain_y, decay_y, value)
                 if slots[np.uint64(z)] >= 0:
                     gain, decay = load_wide(profile, (GAIN, z)), load_wide(profile, (DECAY, z))
-                    _times_stretch(memory, _ends(sides, mode, x, y) + slots[np.uint64(z)], gain, decay, value)
+                    _times_stretch(
+                        memory, _ends(sides, mode, x, y) + slots[np.uint64(z)], gain, decay, value
+                    )
 
 
 @lean_kernel

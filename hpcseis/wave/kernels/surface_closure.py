@@ -59,7 +59,9 @@ def _waves(depths: Floats, is_slope: bool = False) -> Floats:
     return np.hstack([waves.real, waves.imag])
 
 
-def _solved(residual: Callable[[Floats], list[Floats]], count: int, damping: float = _DAMPING) -> Floats:
+def _solved(
+    residual: Callable[[Floats], list[Floats]], count: int, damping: float = _DAMPING
+) -> Floats:
     """The `count` unknowns that make a linear residual least."""
 
     def flat(unknowns: Floats) -> Floats:
@@ -139,7 +141,9 @@ def _centred(reach: int, half: int, weights: Floats) -> Floats:
     rows = len(weights)
     fit = _Fit(taylor_pairs(np.arange(1.0, reach + 1), 1), half, half, rows)
     found = _solved(
-        lambda change: fit.residual(change.reshape(rows, -1), weights, weights), rows**2, _SLOPE_DAMPING
+        lambda change: fit.residual(change.reshape(rows, -1), weights, weights),
+        rows**2,
+        _SLOPE_DAMPING,
     )
     return np.pad(found.reshape(rows, -1), (0, ROWS - rows))
 

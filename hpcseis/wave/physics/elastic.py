@@ -8,9 +8,9 @@ from collections.abc import Collection
 from itertools import combinations
 
 from hpcseis.core.arrays import Floats
-from hpcseis.core.geometry.survey import PRESSURE
+from hpcseis.core.geometry.survey import COMPONENTS, PRESSURE
 from hpcseis.medium.model import Model
-from hpcseis.wave.physics.staggered import COMPONENTS, Staggered, Unknown
+from hpcseis.wave.physics.staggered import Staggered, Unknown
 
 
 class Fluid(Staggered):

@@ -16,7 +16,7 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats
 from hpcseis.core.earth import SLOWEST_WAVE
 from hpcseis.core.field import Field
-from hpcseis.core.geometry.survey import PRESSURE
+from hpcseis.core.geometry.survey import COMPONENTS, PRESSURE
 from hpcseis.medium.checks import check_bulk_loss, check_elastic
 from hpcseis.medium.model import Model
 from hpcseis.wave.drape import LEVELLING_CELLS, Drape
@@ -38,7 +38,6 @@ from hpcseis.wave.physics.relaxation import SOLIDS, Relaxation, compliances
 
 Material = Literal["density", "bulk", "shear"]
 
-COMPONENTS = {"x": "inline", "y": "crossline", "z": "vertical"}  # of the velocity along each axis
 DEFAULT_DENSITY = 1000.0  # kg/m3
 
 _RAYLEIGH = 0.9  # about the velocity of a surface wave over the shear velocity
@@ -81,6 +80,7 @@ class Staggered(Leapfrog):
     relaxation: Relaxation | None = None
     surface: Literal["none", "level fluid", "any"] = "none"
     is_draped = False
+    contrast = 0.0  # the greatest shear velocity over the least, if there can be backward waves
     has_backward_waves: ClassVar[bool] = False  # some carry their energy against their phase
     imaged: ClassVar[str] = PRESSURE  # the unknown that imaging conditions use
 
@@ -112,10 +112,13 @@ class Staggered(Leapfrog):
         other = self._along(model)
         if "q" in model.parameters:
             other.relaxation = Relaxation(conditions.highest, conditions.reference_frequency)
+        if self.has_backward_waves and (is_solid := solid_cells(model)).any():
+            shear_velocities = model.parameters["shear_velocity"].values[is_solid]
+            other.contrast = float(shear_velocities.max() / shear_velocities.min())
         other.is_draped = model.ground is not None
         if conditions.free_surface:
-            is_solid = solid_cells(model)[..., 0].any()
-            other.surface = "any" if is_solid or other.is_draped else "level fluid"
+            has_solid_top = solid_cells(model)[..., 0].any()
+            other.surface = "any" if has_solid_top or other.is_draped else "level fluid"
         return other
 
     def check(self, model: Model) -> None:
@@ -229,7 +232,9 @@ class Staggered(Leapfrog):
         wavenumbers = [np.array(wavenumber / axis.step) for axis in model.axes]
         if self.surface == "any":
             near = np.arange(model.z.n) < ROWS
-            wavenumbers[-1] = np.where(near, self.closure(weights).norms[STAGGERED], wavenumber) / model.z.step
+            wavenumbers[-1] = (
+                np.where(near, self.closure(weights).norms[STAGGERED], wavenumber) / model.z.step
+            )
         if self.is_draped:
             drape = Drape.of(model)
             speeds, density = (

@@ -13,9 +13,12 @@ from hpcseis.core.kernels.wide_lanes import WIDE
 from hpcseis.wave.kernels.absorbing import Boundary, sponge_profile, thicknesses
 from hpcseis.wave.kernels.staggered import DECAY, GAIN, SPONGE, Boundaries
 
-_POWER, _STRENGTH = 3, 45.0  # the PML profile's exponent; its peak is _STRENGTH v / thickness
+_POWER, _STRENGTH = 3, 70.0  # the PML profile's exponent; its peak is _STRENGTH v / thickness
 _SHIFT = 3.0  # alpha over the peak frequency
-_SPONGE_SHARE, _SPONGE_POWER = 0.1, 5  # a solid's sponge at the strips' end, as a share of d
+_SPONGE_SHARE = 0.07  # a solid's sponge at the strips' end, as a share of d
+# The sponge reflects long waves a little, so it begins late unless the rock guides waves strongly.
+# These are the exponents of its profile for the least and the greatest contrast in shear velocity.
+_SPONGE_POWERS, _CONTRASTS = (8, 3), (1, 5)
 
 
 def make_boundaries(
@@ -25,17 +28,18 @@ def make_boundaries(
     free_surface: bool,
     travels: list[float],
     cycles: float,
-    is_solid: bool,
+    contrast: float,
     dtype: np.dtype,
 ) -> tuple[Boundaries, int]:
     """The strips around a `whole` grid, for a slab of this `shape`; and the cells of their memory.
 
     In one step a wave `travels` at most so many cells along each axis, and `cycles` periods pass.
+    The `contrast` is that of `Staggered`.
     """
     strips, longest = thicknesses(boundary, is_3d=whole[3] - whole[2] > 1), max(shape)
     profiles, slots = np.zeros((3, 2, 3, longest), dtype), np.full((3, longest), -1)
     profiles[:, :, SPONGE] = 1
-    cells = np.arange(longest)
+    cells, power = np.arange(longest), np.interp(contrast, _CONTRASTS, _SPONGE_POWERS)
     for axis, thickness in enumerate(strips):
         first, end = whole[2 * axis : 2 * axis + 2]
         sides = [(end - thickness, 1)] + [(first, -1)] * (axis < 2 or not free_surface)
@@ -53,8 +57,8 @@ def make_boundaries(
                 profile[DECAY, within] = 1 / (1 + damping + _SHIFT * cycles)
                 profile[GAIN, within] = -damping * profile[DECAY, within]
                 # Stations lie along the top, where a sponge would reflect their grazing waves.
-                has_sponge = is_solid and (axis < 2 or outward > 0)
-                sponge = has_sponge * _SPONGE_SHARE * damping * share**_SPONGE_POWER
+                has_sponge = contrast > 0 and (axis < 2 or outward > 0)
+                sponge = has_sponge * _SPONGE_SHARE * damping * share**power
                 profile[SPONGE, within] = 1 / (1 + sponge)
                 slots[axis, within] = number * thickness + cells[within] - start
     (nx, ny, nz), (across_x, across_y, down) = shape, (2 * n * (boundary == "pml") for n in strips)

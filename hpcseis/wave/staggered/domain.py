@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.geometry.lateral import Places
@@ -81,7 +82,7 @@ class StaggeredDomain(Domain):
         travels = max_velocity * step / np.array(layout.spacings)
         self.boundaries, self.filter_cells = make_boundaries(
             self._whole, self.shape, settings.boundary, bool(settings.free_surface),
-            travels.tolist(), sources.frequency * step, physics.has_backward_waves, self.dtype,
+            travels.tolist(), sources.frequency * step, physics.contrast, self.dtype,
         )  # fmt: skip
 
         self._kinds = self._lay_out_masses()
@@ -243,6 +244,13 @@ class StaggeredDomain(Domain):
     def interior(self, field: Floats) -> Floats:
         """A flat field on the model's axes. On a draped grid it is interpolated in depth."""
         values = super().interior(field)
+        return values if self.drape is None else self.drape.undraped(values)
+
+    def on_nodes(self, field: Floats, unknown: Unknown) -> Floats:
+        """Like `interior`, for a field that lies where an unknown does."""
+        values = super().interior(field)
+        shifts = [0.5 * (axis.name in unknown.between) for axis in self.model.axes]
+        values = ndimage.shift(values, shifts, order=3, mode="nearest") if any(shifts) else values
         return values if self.drape is None else self.drape.undraped(values)
 
     def stations(

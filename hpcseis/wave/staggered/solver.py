@@ -8,15 +8,14 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.geometry.lateral import Places
-from hpcseis.core.geometry.survey import PRESSURE, receivers_of
+from hpcseis.core.geometry.survey import COMPONENTS, PRESSURE, receivers_of
 from hpcseis.wave.domain import within
 from hpcseis.wave.kernels.stencil import add_product
 from hpcseis.wave.kernels.surface_closure import STRESS, VELOCITY
-from hpcseis.wave.physics.staggered import COMPONENTS, DEFAULT_DENSITY
+from hpcseis.wave.physics.staggered import DEFAULT_DENSITY
 from hpcseis.wave.shot_solver import ShotSolver
 from hpcseis.wave.staggered.domain import StaggeredDomain, kind_of
 from hpcseis.wave.staggered.medium import Kind
@@ -206,7 +205,4 @@ class StaggeredSolver(ShotSolver):
         unknown = domain.unknowns[domain.index(name)]
         early += 0.5 * (unknown.stage == VELOCITY)
         values = field.component(name) - early * domain.medium.dt * field.component_rate(name)
-        values = super(StaggeredDomain, domain).interior(values)
-        shifts = [0.5 * (axis.name in unknown.between) for axis in domain.model.axes]
-        values = ndimage.shift(values, shifts, order=3, mode="nearest") if any(shifts) else values
-        return values if domain.drape is None else domain.drape.undraped(values)
+        return domain.on_nodes(values, unknown)

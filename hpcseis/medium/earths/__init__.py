@@ -1,0 +1,1 @@
+"""Random earths with true physics, each with a survey, a causal source and noise to suit it."""
