@@ -1,25 +1,38 @@
 """The true earth under a modelled line, and the errors of what `auto` has made of it.
 
-It is read from a truth.npz. That holds `vp` and `rho` on (x, z) from (0, 0), their grid `step`, and
-`reflectors` as (reflector, x) depths. It may hold a `water_depth` or a `weathering_base` on x.
+It is read from a folder with the result of a `model.earth`, or with a truth.npz. That holds `vp`
+and `rho` on (x, z) from (0, 0), their grid `step`, and `reflectors` as (reflector, x) depths. It
+may hold a `water_depth` or a `weathering_base` on x.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
 from scipy.integrate import cumulative_trapezoid
 
-from hpcseis import Axis, Field
+from hpcseis import Axis, Field, open_result
 from hpcseis.core.arrays import Floats
 from hpcseis.medium.in_time.dix import rms_from_depth
 from hpcseis.signal.conditioning import automatic_gain
 
+TRUTH = "truth.npz"
+
 _SMOOTHING = (0.4, 0.2)  # wavelengths, along x and z
 _AROUND_A_FAULT = (30.0, 80.0)  # metres, along x and z
 _SAMPLES_PER_PERIOD, _GAIN_PERIODS, _LAG_PERIODS = 16, 8, 2
+
+
+def _of_result(folder: Path) -> dict[str, Any]:
+    """The arrays of a truth.npz, from the result of a random earth."""
+    result = open_result(folder)
+    names = {"velocity": "vp", "density": "rho", "horizons": "reflectors"}
+    x, z = result["velocity"].axes
+    arrays = {names.get(name, name): field.values for name, field in result.items()}
+    return arrays | {"step": x.step, "dz": z.step}
 
 
 @dataclass(frozen=True)
@@ -46,9 +59,9 @@ class KnownEarth:
     @classmethod
     def read(cls, path: Path, midpoints: Floats) -> "KnownEarth":
         """Read the earth under a line with these midpoints, of which the outer tenths are thin."""
-        truth = np.load(path)
+        truth = dict(np.load(path / TRUTH)) if (path / TRUTH).exists() else _of_result(path)
         vp, step = truth["vp"].astype(float), float(truth["step"])
-        axes = Axis("x", vp.shape[0], step), Axis("z", vp.shape[1], step)
+        axes = Axis("x", vp.shape[0], step), Axis("z", vp.shape[1], float(truth.get("dz", step)))
         beds = np.nanmean(truth["reflectors"], axis=1)
         first, last = np.quantile(midpoints, [0.1, 0.9])
         left, right = truth["reflectors"][:, :-4], truth["reflectors"][:, 4:]
@@ -76,7 +89,7 @@ class KnownEarth:
     def smooth_velocity(self, period: float) -> Field:
         """The velocity that waves of a period see."""
         values, axes = self.velocity.values, self.velocity.axes
-        cells = np.multiply(_SMOOTHING, period * np.median(values) / axes[0].step)
+        cells = np.divide(_SMOOTHING, [axis.step for axis in axes]) * period * np.median(values)
         return Field(1 / ndimage.gaussian_filter(1 / values, cells, mode="nearest"), axes)
 
     @cached_property

@@ -1,17 +1,19 @@
 """Task auto, with nothing set, on lines of known truth and on field lines. It prints one table.
 
-python drivers/scorecard.py LINE ... takes folders of lines, or the lines themselves. A modelled
-line is a folder with shots.su from line sources, and a truth.npz as known_earth.py describes it. A
-field line is a file of shots, or a YAML file that holds the keys of its `data` section.
+python drivers/scorecard.py LINE ... takes random earths, folders of lines, or the lines themselves.
+A random earth is a kind and a seed, as in land:3, and is modelled first. Another modeller's line is
+a folder with shots.su from line sources, and a truth.npz as known_earth.py describes it. A field
+line is a file of shots, or a YAML file that holds the keys of its `data` section.
 """
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
-from known_earth import KnownEarth
+from known_earth import TRUTH, KnownEarth
 
 import hpcseis
 from hpcseis import Axis, Field, InputError, Result
@@ -22,23 +24,36 @@ COLUMNS = (
     "fault kept", "signal band, Hz", "reversed", "seconds",
 )  # fmt: skip
 FIELD_FILES = (".su", ".sgy", ".segy", ".yaml")
+EARTH = re.compile(r"(land|marine|basalt|salt):\d+")
+USUAL_EARTHS = ["land:11", "land:12", "land:13", "marine:11", "marine:12", "basalt:11", "salt:11"]
 
 Row = dict[str, str]
 
 
 def lines_in(path: Path) -> list[Path]:
     """The line at a path, or the lines in a folder."""
-    if path.is_file() or (path / "truth.npz").exists():
+    if path.is_file() or (path / TRUTH).exists():
         return [path]
     return sorted(
-        one for one in path.iterdir() if one.suffix in FIELD_FILES or (one / "truth.npz").exists()
+        one for one in path.iterdir() if one.suffix in FIELD_FILES or (one / TRUTH).exists()
     )
+
+
+def modelled(earth: str, output: Path, threads: int | None) -> Path:
+    """The folder of a random earth's shots, which are modelled unless they are there."""
+    kind, seed = earth.split(":")
+    folder = output / "earths" / f"{kind}-{seed}"
+    if not (folder / "summary.json").exists():
+        job = {"task": "model", "output": folder, "model": {"earth": kind, "seed": int(seed)}}
+        hpcseis.run(job | {"report": False}, overwrite=True, quiet=True, threads=threads)
+    return folder
 
 
 def data_of(line: Path) -> dict[str, Any]:
     """The `data` section of a line's job."""
     if line.is_dir():
-        return {"file": line / "shots.su", "source": "line"}
+        name = "shots.su" if (line / TRUTH).exists() else "data.su"
+        return {"file": line / name, "source": "line"}
     if line.suffix != ".yaml":
         return {"file": line}
     keys = yaml.safe_load(line.read_text())
@@ -61,7 +76,7 @@ def against_the_truth(result: Result, line: Path, folder: Path) -> Row:
     """The errors of the velocities, and the tie of the processed shots in the true velocity."""
     traces, survey = hpcseis.read_traces(folder / "process/data.su")
     process, analysis = result.summary["steps"]["process"], hpcseis.open_result(folder / "mva")
-    earth, period = KnownEarth.read(line / "truth.npz", survey.midpoint), process["period"]
+    earth, period = KnownEarth.read(line, survey.midpoint), process["period"]
     if process["steps"]["statics"]["applied"]:
         earth = earth.without_weathering()
     velocity, t = analysis["velocity"], analysis["velocity"].axes[1]
@@ -113,16 +128,23 @@ def scored(line: Path, folder: Path, is_reused: bool, threads: int | None) -> Ro
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("lines", nargs="+", type=Path, metavar="LINE")
+    parser.add_argument("lines", nargs="*", default=USUAL_EARTHS, metavar="LINE")
     parser.add_argument("--output", type=Path, default=Path("out/scorecard"))
     parser.add_argument("--reuse", action="store_true", help="measure finished runs as they are")
     parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
-    if missing := [str(path) for path in arguments.lines if not path.exists()]:
+    paths = (one for one in arguments.lines if not EARTH.fullmatch(one))
+    if missing := [one for one in paths if not Path(one).exists()]:
         parser.error(f"there is no {', '.join(missing)}")
     print("|", " | ".join(COLUMNS), "|")
     print("|" + "---|" * len(COLUMNS))
-    for line in (line for path in arguments.lines for line in lines_in(path.resolve())):
+
+    def lines_of(one: str) -> list[Path]:
+        if EARTH.fullmatch(one):
+            return [modelled(one, arguments.output, arguments.threads)]
+        return lines_in(Path(one).resolve())
+
+    for line in (line for one in arguments.lines for line in lines_of(one)):
         name = line.name if line.is_dir() else line.stem
         row = scored(line, arguments.output / name, arguments.reuse, arguments.threads)
         cells = [f"`{name}`", *(row.get(column, "") for column in COLUMNS[1:])]

@@ -69,7 +69,7 @@ def main() -> None:
     for line in arguments.lines:
         result = hpcseis.open_result(run := arguments.output / line.name)
         midpoints = hpcseis.read_traces(line / "shots.su")[1].midpoint
-        earth = KnownEarth.read(line / "truth.npz", midpoints)
+        earth = KnownEarth.read(line, midpoints)
         if result.summary["steps"]["process"]["steps"]["statics"]["applied"]:
             earth = earth.without_weathering()
         with TemporaryDirectory() as folder:

@@ -1,7 +1,7 @@
 """A random earth with its survey, and the signatures and the noise of real crews."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,15 @@ class Earth:
     noise: float  # a share of the late samples of the farther traces
     surfaces: Mapping[str, Floats]
     story: str
+    group: tuple[float, ...] = (0.0,)  # where a channel's geophones stand, from its station
+
+    def geophones(self, survey: Survey) -> Survey:
+        """A survey of this earth's with a trace for every geophone, a group after another."""
+        if len(self.group) == 1 or self.model.ground is None:
+            return survey
+        each = survey[np.repeat(np.arange(len(survey)), len(self.group))]
+        x = each.receiver_x + np.tile(self.group, len(survey))
+        return replace(each, receiver_x=x, receiver_z=self.model.ground.at(x))
 
     def fields(self) -> dict[str, Field]:
         """The surfaces as datasets. `horizons` has several."""

@@ -18,6 +18,8 @@ from hpcseis.medium.model import Model
 
 Random = np.random.Generator
 
+_GROUP = (-7.5, -2.5, 2.5, 7.5)  # metres from a land station to each of its geophones
+
 
 def _on_land(survey: Survey, model: Model, hole: float) -> Survey:
     """Vertical geophones on the ground, and a blow on it or a charge in a `hole` of this depth."""
@@ -40,39 +42,46 @@ def _on_land(survey: Survey, model: Model, hole: float) -> Survey:
 
 def land(random: Random) -> Earth:
     """Weathered hills over folded and faulted beds, shot with a weight or with dynamite."""
-    x, z = Axis("x", 851, 4.0), Axis("z", 311, 3.0)
-    ground = random.uniform(3, 8) * undulation(random, x, random.uniform(700, 1400))
-    ground += 3 - ground.min()
-    thickness = random.uniform(15, 24) * np.exp(
-        0.2 * undulation(random, x, random.uniform(350, 800))
+    x, z = Axis("x", 841, 5.0), Axis("z", 341, 4.0)
+    ground = random.uniform(3, 8) * undulation(random, x, random.uniform(1000, 2000))
+    ground += 4 - ground.min()
+    thickness = random.uniform(14, 26) * np.exp(
+        0.2 * undulation(random, x, random.uniform(500, 1200))
     )
     base, depths = ground + thickness, fine_depths(z)
     strata = Strata.drawn(
-        random, x, z, base, (random.uniform(1800, 2100), random.uniform(2900, 3300))
+        random, x, z, base, (random.uniform(1800, 2100), random.uniform(3000, 3400))
     )
     down = np.clip((depths - ground[:, None]) / thickness[:, None], 0, 1)
     shear_velocity = (
-        random.uniform(320, 400)
+        random.uniform(360, 500)
         * (1 + 0.3 * down)
         * (1 + 0.04 * undulation(random, x, 300)[:, None])
     )
     soil = Rock(
-        random.uniform(1.9, 2.4) * shear_velocity, shear_velocity, 1700.0, random.uniform(12, 20)
+        random.uniform(1.9, 2.4) * shear_velocity, shear_velocity, 1700.0, random.uniform(15, 30)
     )
     rock = soil.within(depths < base[:, None], strata.rock)
     model = averaged(rock, x, z, Ground.through(x.values, ground, z), is_elastic=True)
     is_split, has_holes = random.random(2) < [0.6, 0.4]
-    offsets = 16.0 * (np.r_[-45:0, 1:46] if is_split else np.r_[2:74])
-    shots = (820 if is_split else 200) + 32.0 * np.arange(56)
-    survey = regular_survey(shots, offsets, True, Axis("t", 251, 0.004), (0, 0))
-    hole = float(has_holes * np.round(random.uniform(6, 12)))
+    offsets = 20.0 * (np.r_[-48:0, 1:49] if is_split else np.r_[2:74])
+    shots = (1020 if is_split else 200) + 40.0 * np.arange(55)
+    survey = regular_survey(shots, offsets, True, Axis("t", 326, 0.004), (0, 0))
+    hole = float(has_holes * np.ceil(thickness.max() + 2))
     story = (
-        f"{f'dynamite in {hole:g} m holes' if hole else 'a weight drop'} into vertical geophones"
+        f"{f'dynamite in {hole:g} m holes' if hole else 'a weight drop'} into groups of geophones"
     )
     surfaces = {"horizons": strata.horizons, "ground": ground, "weathering_base": base}
-    wavelet = causal_wavelet(random.uniform(20, 25))
+    wavelet = causal_wavelet(random.uniform(22, 28))
     return Earth(
-        model, _on_land(survey, model, hole), wavelet, 60, random.uniform(0.1, 0.4), surfaces, story
+        model,
+        _on_land(survey, model, hole),
+        wavelet,
+        60,
+        random.uniform(0.05, 0.4),
+        surfaces,
+        story,
+        _GROUP,
     )
 
 
@@ -81,7 +90,7 @@ def hammer(random: Random) -> Earth:
     x, z = Axis("x", 321, 0.4), Axis("z", 121, 0.3)
     ground = random.uniform(0, 0.6) * undulation(random, x, random.uniform(60, 120))
     ground += 0.3 - ground.min()
-    thickness = random.uniform(4, 9) * np.exp(0.2 * undulation(random, x, random.uniform(40, 90)))
+    thickness = random.uniform(4, 9) * np.exp(0.2 * undulation(random, x, random.uniform(60, 140)))
     base, depths = ground + thickness, fine_depths(z)
     down = np.maximum(depths - ground[:, None], 0)
     shear_velocity = random.uniform(150, 230) * (1 + down) ** random.uniform(0.05, 0.15)

@@ -87,7 +87,7 @@ class Strata:
         depths, start = fine_depths(z), float(top.mean())
         thickness, length = z.last - start, x.last - x.origin
         buried = np.clip((depths - start) / thickness, 0, 1)
-        folds = undulation(random, x, random.uniform(0.5, 0.9) * length) * random.uniform(
+        folds = undulation(random, x, random.uniform(0.7, 1.2) * length) * random.uniform(
             0.02, 0.04
         )
         dip = random.uniform(-0.04, 0.04) * (x.values - x.values.mean())
@@ -106,13 +106,13 @@ class Strata:
         log = np.arange(start - thickness / 2, z.last + thickness / 2, _LOG_STEP * z.step)
         formation = np.searchsorted(boundaries, log)
         # Neighbouring formations differ, so that every boundary reflects.
-        contrasts = random.uniform(0.02, 0.06, count + 1) * (-1) ** (
+        contrasts = random.uniform(0.03, 0.07, count + 1) * (-1) ** (
             np.arange(count + 1) + random.integers(2)
         )
         bed = np.cumsum(random.random(len(log)) < _LOG_STEP / random.uniform(2, 4))
         beds = (
             random.normal(size=(2, bed[-1] + 1))[:, bed]
-            * random.uniform(0.008, 0.02, count + 1)[formation]
+            * random.uniform(0.015, 0.035, count + 1)[formation]
         )
         lithology, porosity = (
             np.interp(level, log, one) for one in (contrasts[formation] + beds[0], beds[1])

@@ -3,7 +3,7 @@
 Waves that run backward through the lossy medium have their dispersion undone exactly, and are
 stable. But they are attenuated once more, so each frequency w of the image has lost exp(-w t*),
 where t* is the integral of dt / Q from the source to the cell and on to the receiver. That loss is
-undone on the image's wavenumbers, with a limit on the gain (Wang 2002).
+undone on the image's wavenumbers, with a limit on the gain (Wang 2006).
 
 t* is integrated along straight rays, for the receiver that records a level reflector.
 """

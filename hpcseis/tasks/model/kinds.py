@@ -116,11 +116,14 @@ class Waves:
     engine: Engine
     perturbation: Field | None
     snapshot_times: Axis | None
+    group: int = 1  # the engine's traces that are averaged into each
 
     def shot(self, number: int) -> Floats:
         """The (trace, time) samples of one shot."""
         shot = self.engine.shot(number)
-        return shot.forward() if self.perturbation is None else shot.born(self.perturbation.values)
+        if self.perturbation is not None:
+            return shot.born(self.perturbation.values)
+        return shot.forward().reshape(-1, self.group, shot.survey.time.n).mean(axis=1)
 
     def compile(self) -> None:
         """Compile the kernels, or load them from the cache."""
@@ -299,5 +302,7 @@ def plan_earth(
     wave = job.wave.resolved(
         **{key: one for key, one in own.items() if key not in job.wave.model_fields_set}
     )
-    engine = Engine(earth.model, survey, wavelet, wave).describe(warns=False)
-    return job.resolved(wave=engine.settings), Waves(engine, None, _snapshot_times(job, engine))
+    geophones = survey if job.survey else earth.geophones(survey)
+    engine = Engine(earth.model, geophones, wavelet, wave).describe(warns=False)
+    waves = Waves(engine, None, _snapshot_times(job, engine), len(geophones) // len(survey))
+    return job.resolved(wave=engine.settings), waves
