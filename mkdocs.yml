@@ -38,6 +38,7 @@ nav:
       - three-dimensions.md
       - anisotropy.md
       - waves.md
+      - elastic.md
       - modelling.md
   - Reference:
       - reference.md

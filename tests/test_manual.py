@@ -37,6 +37,10 @@ EXAMPLES = {
     "tomography": ["tomography.iterations=1", "psdm.table_spacing=600"],
     "model_raw": ["survey.sources.x.n=21"],
     "process": [],
+    "model_land": ["model.shots=12", "wave.spacing=10", "wavelet.ricker=9"],
+    "demo": QUICK_AUTO,
+    "model_elastic": ["survey.sources.x={n: 2, step: 500, origin: 1000}", "wavelet.ricker=6"],
+    "rtm_elastic": ["wavelet.ricker=6"],
     "auto": QUICK_AUTO,
     "model_marine": [
         "grid={x: {n: 101, step: 30, origin: 1000}, z: {n: 31, step: 30}}",

@@ -59,15 +59,18 @@ class Drape:
 
     def check(self) -> None:
         """Refuse ground that is too steep to follow, or that leaves too little of the model."""
-        steepest, lowest = np.abs(self.slopes).argmax(), self.tops.argmax()
-        if (angle := np.degrees(np.arctan(abs(self.slopes[steepest])))) > _STEEPEST:
-            near = np.argsort(np.abs(self.ground.x - self.places[steepest]))[:2]
-            top = near[self.ground.z[near].argmin()]
+        (x, z), lowest = (self.ground.x, self.ground.z), self.tops.argmax()
+        # A step of under a cell is smoothed away, however steep it is.
+        runs = np.maximum(np.diff(x), self.z.step / np.tan(np.radians(_STEEPEST)))
+        is_within = (x[1:] > self.x.origin) & (x[:-1] < self.x.last)
+        angles = np.degrees(np.arctan2(np.abs(np.diff(z)), runs)) * is_within
+        if (angle := angles.max(initial=0)) > _STEEPEST:
+            top = angles.argmax() + (np.diff(z)[angles.argmax()] < 0)
             raise InputError(
-                f"the ground would rise at {angle:.0f} degrees to x = {self.ground.x[top]:.10g}, "
-                f"z = {self.ground.z[top]:.10g} m, and waves can follow {_STEEPEST:g} at most. A "
-                "geophone there may be in the air, or its neighbour under the ground: check their "
-                "elevations, or give a smoother ground"
+                f"the ground would rise at {angle:.0f} degrees to x = {x[top]:.10g}, z = "
+                f"{z[top]:.10g} m, and waves can follow {_STEEPEST:g} at most. A geophone there "
+                "may be in the air, or its neighbour under the ground: check their elevations, or "
+                "give a smoother ground"
             )
         if self.heights(self.places[lowest]) < _LOWEST:
             depth = self.z.origin + (self.tops[lowest] - self.z.origin) / (1 - 2 * _LOWEST)

@@ -10,7 +10,7 @@ import hpcseis
 from hpcseis import Axis
 
 
-def results(component="pressure", source_component="pressure", **settings):
+def results(component="pressure", source_component="pressure", more=None, **settings):
     shape = 60, 8, 10
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), 2)
     axes = tuple(Axis(name, n, 20) for name, n in zip("xyz", shape, strict=True))
@@ -22,12 +22,30 @@ def results(component="pressure", source_component="pressure", **settings):
     waves = hpcseis.WaveOperator(velocity, survey, hpcseis.Ricker(11), threads=1, **settings)
     traces = waves.forward()
     value, gradient = waves.misfit_gradient(0.5 * traces)
-    return {"traces": traces, "born": waves.born(noise), "value": value, "gradient": gradient}
+    found = {"traces": traces, "born": waves.born(noise), "value": value, "gradient": gradient}
+    return found | (more(waves, traces, survey, velocity) if more else {})
+
+
+def elastic_results(**settings):
+    medium = {"shear_velocity": 1300, "density": "gardner", "q": 40, "shear_q": 30}
+
+    def more(waves, traces, survey, velocity):
+        gradients = waves.misfit_gradient(0.5 * traces, parameters=list(medium))[1]
+        keys = {"conditions": ["pp", "ps"], "direct_wave": "keep", "spacing": "model"}
+        images = hpcseis.migrate_rtm(
+            traces, survey, velocity, hpcseis.Ricker(11), threads=1, **keys, **medium, **settings
+        )
+        return gradients | {name: images[f"images/{name}"] for name in keys["conditions"]}
+
+    components = np.tile(["vertical", "inline", "crossline"], 8)
+    return results(components, "pressure", more, order=8, **medium, **settings)
 
 
 def results_of(equation, **settings):
     if equation == "acoustic":
         return results(**settings)
+    if equation == "viscoelastic":
+        return elastic_results(**settings)
     with two_fields():
         return results(np.tile(["a", "b", "sum"], 8), "a", **settings)
 

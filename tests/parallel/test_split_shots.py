@@ -14,13 +14,17 @@ from hpcseis.wave.settings import WaveSettings
 
 
 @pytest.mark.parametrize(
-    "equation", ["acoustic", pytest.param("two fields", marks=pytest.mark.long)]
+    "equation",
+    [
+        "acoustic",
+        *(pytest.param(one, marks=pytest.mark.long) for one in ("two fields", "viscoelastic")),
+    ],
 )
 def test_a_shot_on_two_and_four_ranks_is_that_on_one(tmp_path, equation):
     script = Path(__file__).with_name("shots_on_ranks.py")
     results_of = runpy.run_path(str(script))["results_of"]
     expected = {ranks: results_of(equation, free_surface=ranks == 2) for ranks in (2, 4)}
-    done = launch(4, script, tmp_path / "split", equation)
+    done = launch(4, script, tmp_path / "split", equation, timeout=300)
     assert done.returncode == 0, done.stderr
     for ranks, whole in expected.items():
         found = np.load(tmp_path / f"split{ranks}.npz")

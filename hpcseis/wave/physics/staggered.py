@@ -41,7 +41,7 @@ Material = Literal["density", "bulk", "shear"]
 DEFAULT_DENSITY = 1000.0  # kg/m3
 
 _RAYLEIGH = 0.9  # about the velocity of a surface wave over the shear velocity
-_BULK_LOSSES = (-0.25, 0.75)  # the range of 1 / Q that the solids can give
+_BULK_LOSSES = (-0.06, 0.75)  # of 1 / Q in compression; under the first, waves can grow
 # The fewest cells in the shortest wavelength, and those of a new grid.
 _CELLS, _CELLS_ACROSS_SLOPES, _CELLS_UNDER_SURFACE = (2.5, 3.0), (3.5, 4.0), (4.5, 5.5)
 
