@@ -9,6 +9,7 @@ import argparse
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -145,18 +146,28 @@ def agreement() -> None:
     print(f"a shot in a rough model differs from Deepwave's by {error:.2%}", flush=True)
 
 
+def on_every_cell(engine: Engine) -> Floats:
+    """A shot with no active region, which computes as many cells as the peers do."""
+    field = engine.shot(0).source_field(everywhere=True)
+    field.activate_all()
+    return field.finish()
+
+
 def race(name: str, case: ElasticShot, repeats: int) -> None:
     for is_lossy in (False, True):
         engine, title = case.engine(is_lossy), f"{name}, {'visco' * is_lossy}elastic"
-        peers = {"Devito": with_devito(case, is_lossy)}
+        peers: dict[str, Callable[..., Any]] = {"Devito": with_devito(case, is_lossy)}
         peers |= {} if is_lossy else {"Deepwave": with_deepwave(case)}
-        ours = {
+        ours: dict[str, Callable[..., Any]] = {
             "shot": lambda one=engine: one.shot(0).forward(),
+            "everywhere": partial(on_every_cell, engine),
             "gradient": lambda one=engine: one.shot(0).gradients(np.copy, 12e9, one.unknowns),
         }
         best = timing.best_times(peers | ours, repeats)
         for peer in peers:
             timing.show(f"{title}: {peer} / hpcseis", best[peer], best["shot"])
+        quickest = min(best[peer] for peer in peers)
+        timing.show(f"{title}: the quicker / ours on every cell", quickest, best["everywhere"])
         timing.show(f"{title}: every gradient / shot", best["gradient"], best["shot"])
 
 

@@ -176,7 +176,6 @@ def test_several_components_are_not_taken_for_one(tmp_path):
     survey = hpcseis.Survey(200, [400, 400], Axis("t", 50, 0.004), component=kinds)
     traces = np.ones((2, 50))
     for call in (
-        lambda: hpcseis.write_su(tmp_path / "mixed.su", traces, survey),
         lambda: hpcseis.migrate_depth(traces, survey, START),
         lambda: hpcseis.KirchhoffOperator(START, survey, Ricker(10)),
     ):

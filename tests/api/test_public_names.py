@@ -23,7 +23,12 @@ PUBLIC = public_objects()
 @pytest.mark.torch
 def test_released_signatures_keys_and_flags_stay():
     pinned = {line for line in pinned_lines() if HAS_TORCH or not line.startswith("python torch.")}
-    assert sorted(pinned - interface_lines(each_section_once=False)) == []
+    today = interface_lines(each_section_once=False)
+    # A key that is no longer needed breaks no job.
+    assert (
+        sorted(line for line in pinned - today if line.removesuffix(" is needed") not in today)
+        == []
+    )
 
 
 @pytest.mark.torch

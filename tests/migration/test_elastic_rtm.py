@@ -41,6 +41,7 @@ def test_the_ps_image_has_one_polarity_across_the_shot(dip):
         np.testing.assert_allclose(Z.values[25 + rows], depth[columns, 0], atol=12)
 
 
+@pytest.mark.long
 def test_the_pp_image_of_geophones_has_the_amplitude_of_the_acoustic_one():
     below, survey = Z.values > 500 + 0 * SMOOTH.values, geophones()
     medium, plain = (

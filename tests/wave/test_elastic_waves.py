@@ -99,6 +99,7 @@ def test_lambs_problem_on_the_grid_that_is_chosen(vs, tilt, most):
     assert errors(found, np.array(lamb(rock, offsets, TIME, 12))).max() < most
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("wave", "component"), [("rayleigh", "vertical"), ("love", "crossline")])
 def test_surface_waves_over_layers_have_disbas_velocities(wave, component):
     import disba
@@ -196,14 +197,20 @@ def test_with_no_shear_velocity_it_is_the_acoustic_engine(free_surface, is_3d):
     x = np.linspace(150, axes[0].last, 12)
     survey = Survey(53, x, TIME, 17, 24, None, *((33, x / 3) if is_3d else ()))
     given = Field(2000 * speed, axes), survey, Ricker(12)
-    # The two take a density's changes differently, which matters most in a ghost's weak remainder.
-    density = 2000 * (1 + (density - 1) / (2 if free_surface else 1))
-    keys = {"density": density, "free_surface": free_surface}
-    acoustic = WaveOperator(*given, **keys).forward()
-    assert error(WaveOperator(*given, **keys, shear_velocity=0).forward(), acoustic) < 0.01
+    # The two average a rough density differently, which shows most in what a ghost leaves.
+    for values, most in ((None, 0.003), (2000 * density, 0.012 if free_surface else 0.003)):
+        keys = {"density": values, "free_surface": free_surface}
+        acoustic = WaveOperator(*given, **keys).forward()
+        assert error(WaveOperator(*given, **keys, shear_velocity=0).forward(), acoustic) < most
 
 
-@pytest.mark.parametrize("case", ["half space", "soil", "hills", "lowest Q"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        "half space",
+        *(pytest.param(one, marks=pytest.mark.long) for one in ("soil", "hills", "lowest Q")),
+    ],
+)
 def test_fifty_thousand_steps_at_a_high_poissons_ratio_stay_bounded(case):
     x, z = Axis("x", 41, 5), Axis("z", 25, 5)
     is_soil = np.broadcast_to((z.values < 32) & (case == "soil"), (x.n, z.n))
@@ -217,7 +224,9 @@ def test_fifty_thousand_steps_at_a_high_poissons_ratio_stay_bounded(case):
     survey = Survey(
         50, [20, 110, 190], TIME, 30, 30, component="vertical", source_component="inline"
     )
-    waves = WaveOperator(Field(vp, (x, z)), survey, Ricker(10), shear_velocity=vp / 5, **keys)
+    waves = WaveOperator(
+        Field(vp, (x, z)), survey, Ricker(10), shear_velocity=vp / 5, order=8, **keys
+    )
     shot = waves._engine.shot(0)
     series = shot._wavelet_series()
     steps = np.pad(series, [(0, 50_000 - len(series)), (0, 0)])

@@ -38,6 +38,7 @@ from hpcseis.wave.settings import WaveSettings
 from hpcseis.wave.staggered.boundaries import make_boundaries
 from hpcseis.wave.staggered.medium import Kind, StaggeredMedium
 
+_TABLE_LENGTHS = {False: (5, 4, 3), True: (9, 7, 4)}  # modes, equations, components; by is_3d
 _APART = 5 * 64  # bytes within a page between arrays, so that they spread over the cache's sets
 
 
@@ -91,9 +92,15 @@ class StaggeredDomain(Domain):
         )
         coefficients = self._coefficients()
         self.modes, equations = self._tables()
+        # Every equation has tables of the same length, and so all share one compiled kernel.
+        most_modes, most_equations, _ = _TABLE_LENGTHS[layout.is_3d]
+        modes = self.modes + (self.modes[0]._replace(stage=-1),) * (
+            most_modes + 1 - len(self.modes)
+        )
+        equations += (equations[0]._replace(mode=most_modes),) * (most_equations - len(equations))
         self.stepper = StaggeredStep(
             equations,
-            self.modes,
+            modes,
             coefficients,
             self._numbers(self.relaxed),
             self.boundaries,
@@ -274,7 +281,13 @@ class StaggeredDomain(Domain):
             couplings = np.tile(np.array(weights, self.dtype), (len(numbers), 1))
             points = Points.of(along, self.shape[:2], np.array(starts), couplings)
             found.append(points._replace(numbers=numbers[points.numbers]))
-        return Stations(tuple(found), np.array([self.index(name) for name in names]))
+        spare = _TABLE_LENGTHS[self.layout.is_3d][2] - len(names)
+        none = Points.of(
+            [Footprint.of(np.zeros(0))] * 3, self.shape[:2], np.array(starts), couplings[:0]
+        )
+        return Stations(
+            (*found, *[none] * spare), np.pad([self.index(name) for name in names], (0, spare))
+        )
 
     def _couplings(self, mode: Mode, emit: bool, with_increments: bool) -> Any:
         """Where the arrays start that a station of this mode reads or drives, and its weights."""

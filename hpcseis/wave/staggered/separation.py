@@ -33,7 +33,7 @@ class Separation:
         self._stiffening = 1 + (2 - 2 / self._count) * share  # P waves' modulus over the bulk one
 
         def of_pressure(equation: Any) -> Any:
-            halves = domain.modes[equation.mode].halves
+            halves = stepper.modes[equation.mode].halves
             return equation._replace(terms=tuple(0 if half else ABSENT for half in halves))
 
         self._stepper = stepper._replace(equations=tuple(map(of_pressure, stepper.equations)))
