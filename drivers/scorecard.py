@@ -25,7 +25,7 @@ COLUMNS = (
 )  # fmt: skip
 FIELD_FILES = (".su", ".sgy", ".segy", ".yaml")
 EARTH = re.compile(r"(land|marine|basalt|salt):\d+")
-USUAL_EARTHS = ["land:11", "land:12", "land:13", "marine:11", "marine:12", "basalt:11", "salt:11"]
+USUAL_EARTHS = ["land:1", "land:2", "land:3", "marine:1", "marine:2", "basalt:1", "salt:1"]
 
 Row = dict[str, str]
 

@@ -2,7 +2,7 @@
 task: rtm
 output: ../out/rtm_elastic
 after: model_elastic.yaml
-data: {file: ../out/model_elastic/data.su}
+data: {file: ../out/model_elastic/data.su, source_component: pressure}
 velocity: {file: ../out/model_elastic, smooth: 100}
 shear_velocity: {file: ../out/model_elastic}
 q: 60

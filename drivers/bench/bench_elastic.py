@@ -119,11 +119,11 @@ def line(order: int) -> ElasticShot:
 
 
 def volume(order: int) -> ElasticShot:
-    x, y, z = (hpcseis.Axis(name, n, 10) for name, n in zip("xyz", (141, 141, 81), strict=True))
+    x, y, z = (hpcseis.Axis(name, n, 10) for name, n in zip("xyz", (101, 101, 81), strict=True))
     places = np.stack(np.meshgrid(x.values[::8], y.values[::8], [20.0]), -1).reshape(-1, 3)
     speeds = 1900 + 1.5 * z.values + 100 * np.sin(np.add.outer(x.values, y.values) / 300)[..., None]
     velocity = hpcseis.Field(speeds.astype(np.float32), (x, y, z))
-    shot = Shot(velocity, np.array([[700, 700, 20.0]]), places, 10, order, 0.001, 800, 14)
+    shot = Shot(velocity, np.array([[500, 500, 20.0]]), places, 12, order, 0.001, 600, 14)
     return ElasticShot.in_sediments(shot)
 
 
@@ -153,7 +153,7 @@ def on_every_cell(engine: Engine) -> Floats:
     return field.finish()
 
 
-def race(name: str, case: ElasticShot, repeats: int) -> None:
+def race(name: str, case: ElasticShot) -> None:
     for is_lossy in (False, True):
         engine, title = case.engine(is_lossy), f"{name}, {'visco' * is_lossy}elastic"
         peers: dict[str, Callable[..., Any]] = {"Devito": with_devito(case, is_lossy)}
@@ -163,7 +163,7 @@ def race(name: str, case: ElasticShot, repeats: int) -> None:
             "everywhere": partial(on_every_cell, engine),
             "gradient": lambda one=engine: one.shot(0).gradients(np.copy, 12e9, one.unknowns),
         }
-        best = timing.best_times(peers | ours, repeats)
+        best = timing.best_times(peers | ours, repeats=1)
         for peer in peers:
             timing.show(f"{title}: {peer} / hpcseis", best[peer], best["shot"])
         quickest = min(best[peer] for peer in peers)
@@ -179,8 +179,8 @@ def main() -> None:
     agreement()
     for count in arguments.dimensions:
         for order in arguments.orders:
-            case, repeats = (line(order), 2) if count == 2 else (volume(order), 1)
-            race(f"{count}-D, order {order}", case, repeats)
+            case = line(order) if count == 2 else volume(order)
+            race(f"{count}-D, order {order}", case)
 
 
 if __name__ == "__main__":

@@ -181,7 +181,7 @@ class WaveOperator:
 
         Parameters
         ----------
-        **parameters : (x, z) arrays, or Fields
+        **parameters : (x, z) arrays, Fields, or numbers
             New values of any of "velocity", "shear_velocity", "density", "q" and "shear_q" that the
             operator was given, on the same grid. An array is in SI units.
 
@@ -196,6 +196,7 @@ class WaveOperator:
             if name not in set(model.parameters) & set(WAVE_PARAMETERS):
                 checked_unknowns(name, self._engine)
             given = in_si_units(name, given) if isinstance(given, Field) else given
+            given = np.full(model.shape, given) if np.ndim(given) == 0 else given
             values = checked_array(given, model.axes, float).copy()
             check_parameter(name, field := Field(values, model.axes, PARAMETERS[name].unit))
             model = model.with_parameters(**{name: field})
@@ -207,6 +208,8 @@ class WaveOperator:
         axes, is_3d = self._engine.model.axes, self._engine.survey.is_3d
         if isinstance(velocity, Field):
             velocity = Model.of(velocity, is_3d).velocity
+        elif np.ndim(velocity) == 0:
+            velocity = np.full(self._engine.model.shape, velocity)
         model = Model.of(Field(checked_array(velocity, axes, float).copy(), axes), is_3d)
         check_within(
             replace(model, ground=self._engine.model.ground).without_air(),

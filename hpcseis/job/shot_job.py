@@ -6,11 +6,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from hpcseis.core.geometry.survey import COMPONENTS, refuse_3d
+from hpcseis.core.geometry.survey import (
+    COMPONENTS,
+    PRESSURE,
+    Survey,
+    receivers_of,
+    refuse_3d,
+    sources_of,
+)
 from hpcseis.core.log_marks import silenced
 from hpcseis.io.formats.trace_codes import ALL
 from hpcseis.job.common import DepthGridSettings, Job
-from hpcseis.job.data.section import FileData, LineSourceDataSettings, open_data
+from hpcseis.job.data.section import DataSettings, FileData, LineSourceDataSettings, open_data
 from hpcseis.job.medium.parameters import (
     AnisotropySettings,
     wave_parameters_of,
@@ -65,11 +72,31 @@ def _with_components(job: AnyShotJob) -> tuple[AnyShotJob, FileData]:
         with silenced():
             data = open_data(keys.resolved(component=found), 0, may_mix_components=True)
     source = data.survey.source_component
-    log.info(
-        "the source is taken for %s, and the traces for %s. If they are not, set "
-        "data.source_component and data.component", source, " and ".join(found),
-    )  # fmt: skip
+    force = "a change of pressure" if source == PRESSURE else f"a force that is {source}"
+    log.info("the source is %s; the traces record %s", force, " and ".join(found))
     return job.resolved(data=keys.resolved(component=found, source_component=source)), data
+
+
+def _warn_of_unnamed_components(keys: DataSettings, survey: Survey, model: Model) -> None:
+    """Warn of stations in a solid that are of pressure only because nothing says otherwise."""
+    if "shear_velocity" not in model.parameters:
+        return
+    ends = [
+        (
+            "source_component",
+            "source is taken for an explosion",
+            sources_of(survey),
+            survey.source_z,
+        ),
+        ("component", "traces are taken for pressure", receivers_of(survey), survey.receiver_z),
+    ]
+    for key, guess, places, depths in ends:
+        is_guessed = getattr(keys, key) is None and np.all(getattr(survey, key) == PRESSURE)
+        if is_guessed and model.value_at("shear_velocity", places[0], depths[0]) > 0:
+            log.warning(
+                "the %s, in a solid: set data.%s to pressure if that is right, or else to vertical "
+                "or inline", guess, key,
+            )  # fmt: skip
 
 
 def open_inputs(
@@ -80,6 +107,7 @@ def open_inputs(
     `by_shot` names a key of the job that needs true shots, and so rules out reciprocity.
     """
     # The engine's wavelet carries the delay, so the traces keep their recorded times.
+    typed = job.data
     (job, data), signature = _with_components(job), job.wavelet
     if job.task == "lsm":
         refuse_3d(data.survey, "task lsm")
@@ -88,6 +116,7 @@ def open_inputs(
     wavelet = signature.wavelet(data.survey.time)
     design = GridDesign(data.survey, wavelet.highest, for_waves=True)
     model = depth_model(job, data.survey, design, data.recorded.frame)
+    _warn_of_unnamed_components(typed, data.survey, model)
     job = job.resolved(
         data=job.data.resolved(source=data.source),
         grid=DepthGridSettings.of(model.velocity),

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _FASTEST = 100_000.0  # m/s; a value past it is no velocity in any unit
 _ROUNDING = 1e-5
+_INTERPOLATED = 0.05  # the share of a solid's cells that may lie between it and a fluid
 _GREATEST_SHEAR = 0.75**0.5  # over the P velocity; there the bulk modulus is zero
 
 
@@ -46,12 +47,8 @@ def check_velocity(velocity: Field) -> None:
 def check_parameter(name: str, field: Field) -> None:
     """Refuse values of a parameter that no rock has, with the likely remedy."""
     (least, most), values = PARAMETERS[name].bounds, field.values
-    if name == "shear_velocity" and values.min() >= 0 and 0 < values.max() < SLOWEST_WAVE:
-        value, place = _first(field, values == values.max())
-        raise InputError(
-            f"shear_velocity is at most {value:g}{_where(field, place)}, which looks like km/s: "
-            "give it in m/s, or set its units to km/s"
-        )
+    if name == "shear_velocity":
+        _check_metres_per_second(field)
     if not (bad := ~((values >= least) & (values <= most) & np.isfinite(values))).any():
         return
     value, place = _first(field, bad)
@@ -59,13 +56,29 @@ def check_parameter(name: str, field: Field) -> None:
     if name == "density" and 0 < values.max() < 25:
         remedy = "it looks like g/cm3. Multiply it by 1000, or set its units to g/cm3"
     elif name == "density" and 0 <= value < 25:
-        remedy = "in place of air, use wave.free_surface"
+        remedy = "give the air the ground's density, and use wave.free_surface"
     elif name in ("q", "shear_q") and not np.isnan(value):
         remedy = "give Q itself and not 1 / Q, and 10000 where nothing is lost, as in water"
     elif "percent" in PARAMETERS[name].other_units and np.abs(values).max() <= 100:
         remedy = "if it is in percent, divide it by 100, or set its units to percent"
-    span = f"between {least:g} and {most:g}" if np.isfinite(most) else f"a number from {least:g} up"
-    raise InputError(f"{name} is {value:g}{_where(field, place)}, not {span}: {remedy}")
+    span = (
+        f"not between {least:g} and {most:g}"
+        if np.isfinite(most)
+        else f"but must be finite and at least {least:g}"
+    )
+    raise InputError(f"{name} is {value:g}{_where(field, place)}, {span}: {remedy}")
+
+
+def _check_metres_per_second(shear_velocity: Field) -> None:
+    """Refuse a shear velocity that is slower than any soil's, in more than a few cells."""
+    values = shear_velocity.values
+    is_slow = (values > 0) & (values < SLOWEST_WAVE)
+    if is_slow[..., 0].all() or is_slow.sum() > _INTERPOLATED * np.count_nonzero(values):
+        value, place = _first(shear_velocity, is_slow)
+        raise InputError(
+            f"shear_velocity is {value:g}{_where(shear_velocity, place)}, which looks like km/s: "
+            "give it in m/s, or set its units to km/s"
+        )
 
 
 def _where(field: Field, place: str) -> str:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+from scipy import ndimage
 from scipy.integrate import cumulative_trapezoid
 
 from hpcseis.core.arrays import Floats, interpolate
@@ -28,6 +29,7 @@ from hpcseis.medium.well_ties import stretched, tied, vertical_times
 
 log = logging.getLogger(__name__)
 
+_HARDEST = 1.6  # the P velocity over the shear velocity in the hardest rocks
 _STRETCHES = 3  # iterations, since delta is given at the true depths, which depend on delta
 
 
@@ -86,10 +88,11 @@ class Parameters:
             return partial(sampled, eta)
         return partial(_effective_on, eta, velocity_on)
 
-    def in_depth(self, velocity: Field, level: float, is_nmo: bool) -> Model:
+    def in_depth(self, velocity: Field, level: float, is_nmo: bool, smoothing: float = 0) -> Model:
         """The model of a velocity in depth, whose times start at z = `level`.
 
         If the velocity `is_nmo`, as one converted from time is, delta moves it to its true depths.
+        `smoothing` is the sigma, in metres, by which it has been smoothed.
         """
         model = Model(velocity)
         if not (self.is_anisotropic or self.of_waves):
@@ -110,6 +113,8 @@ class Parameters:
                 found = changed_in_solids(
                     name, given, partial(_on_model, velocity=model.velocity, level=level)
                 )
+                if name == "shear_velocity":
+                    found = _beside_fluids(found, model, given, smoothing)
             else:
                 found = gardner_density(model)
             model = model.with_parameters(**{name: found})
@@ -158,6 +163,26 @@ def changed_in_solids(name: str, given: Field, change: Callable[[Field], Field])
         return found
     solid = change(replace(given, values=(given.values > 0).astype(given.values.dtype))).values
     return replace(found, values=found.values * (solid >= 0.5) / np.maximum(solid, 0.5))
+
+
+def _beside_fluids(shear_velocity: Field, model: Model, given: Field, smoothing: float) -> Field:
+    """The shear velocity, lowered where smoothing or resampling has mixed in a fluid's velocity.
+
+    It also warns of a profile that has made the sea a solid.
+    """
+    values, axes = shear_velocity.values, model.axes
+    is_wet = model.z.values < sea_floor(model)[..., None]
+    if given.axes[0].n == 1 and (values[is_wet] > 0).any():
+        log.warning(
+            "shear_velocity is not zero in what looks like water, down to z = %g m, and so makes "
+            "it a solid: if it is water, give a file with zeros there", sea_floor(model).max(),
+        )  # fmt: skip
+    if values.all() or not (smoothing or given.axes != axes):
+        return shear_velocity
+    widest = max(axis.step for axis in (*axes, *given.axes) if axis.n > 1)
+    distance = ndimage.distance_transform_edt(values > 0, [axis.step for axis in axes])
+    most = np.where(distance <= 3 * smoothing + widest, model.velocity.values / _HARDEST, np.inf)
+    return replace(shear_velocity, values=np.minimum(values, most).astype(values.dtype))
 
 
 def gardner_density(model: Model) -> Field:

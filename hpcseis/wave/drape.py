@@ -72,6 +72,12 @@ class Drape:
                 "may be in the air, or its neighbour under the ground: check their elevations, or "
                 "give a smoother ground"
             )
+        if (tops := self.ground.at(self.x.values)).min() < self.z.origin - self.z.step:
+            raise InputError(
+                f"the ground rises to z = {tops.min():.5g} m at x = "
+                f"{self.x.values[tops.argmin()]:.6g} m, above the model ({self.z}): begin grid.z "
+                "there, and mind that z runs down"
+            )
         if self.heights(self.places[lowest]) < _LOWEST:
             depth = self.z.origin + (self.tops[lowest] - self.z.origin) / (1 - 2 * _LOWEST)
             raise InputError(

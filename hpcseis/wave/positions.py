@@ -38,12 +38,13 @@ def check_positions(survey: Survey, model: Model, free_surface: bool) -> None:
         title = name if is_pressure.all() or name == "source" else "geophone"
         if free_surface and (high := positions[-1] < top - slack).any():
             height = (top - positions[-1])[high.argmax()]
-            remedy = "check its elevation, and that z runs down"
+            remedy, beyond = "check its elevation, and that z runs down", ""
             if model.ground is None:
+                beyond = " and outside the model"
                 remedy += "; or begin grid.z above it, with wave.free_surface: topography"
             raise InputError(
                 f"the {title} at {_place(axes, positions, high)} is in the air, {height:.4g} m "
-                f"above the free surface and outside the model, as are those of {high.sum()} "
+                f"above the free surface{beyond}, as are those of {high.sum()} "
                 f"traces in all: {remedy}"
             )
         outside = np.zeros(len(survey), bool)

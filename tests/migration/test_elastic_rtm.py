@@ -98,6 +98,17 @@ def test_compensation_restores_a_deep_reflector_under_a_lossy_pocket(elastic):
         assert np.corrcoef(restored.ravel(), lossless.ravel())[0, 1] > 0.97
 
 
+def test_the_sh_image_has_the_amplitude_of_an_acoustic_one_at_its_velocity():
+    below, time = Z.values > 400 + 0 * SMOOTH.values, Axis("t", 300, 0.004)
+    stations = {"component": "crossline", "source_component": "crossline"}
+    survey, medium = Survey(800, X.values[::2], time, 20, **stations), {"shear_velocity": 1400}
+    traces = reflections(survey, below, medium, {"shear_velocity": 0.1})
+    image = hpcseis.migrate_rtm(traces, survey, SMOOTH, WAVELET, direct_wave="keep", **medium)[
+        "image"
+    ]
+    assert image.values[80, 30:].max() == pytest.approx(0.1 / 2.1, rel=0.25)
+
+
 def test_converted_waves_need_an_elastic_medium():
     survey = Survey(800, X.values, Axis("t", 50, 0.004))
     with pytest.raises(InputError, match="ps needs P and S waves: give shear_velocity"):

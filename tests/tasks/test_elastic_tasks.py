@@ -90,6 +90,8 @@ def test_stations_stand_on_a_surveys_topography(tmp_path):
     (tmp_path / "ground.txt").write_text("x elevation\n0 -10\n300 -60\n600 -20\n")
     job = model_job(tmp_path / "out", wave={"free_surface": "topography"})
     job["survey"]["topography"] = tmp_path / "ground.txt"
+    with pytest.raises(InputError, match="would bury the stations"):
+        hpcseis.run(job | {"wave": {"free_surface": True}}, quiet=True)
     job["survey"]["sources"] |= {"z": 8, "kind": "pressure"}
     traces, survey = hpcseis.read_traces(
         hpcseis.run(job, quiet=True).folder / "data.su", component="vertical"
@@ -105,6 +107,35 @@ def test_stations_stand_on_a_surveys_topography(tmp_path):
     assert misfit(waves.forward(), traces) < 0.03
 
 
+@pytest.mark.parametrize("change", [{"grid": {"z": {"n": 81, "step": 5}}}, {"smooth": 40}])
+def test_a_hard_sea_floor_can_be_resampled_and_smoothed(tmp_path, change):
+    is_wet = Z.values < 105 + 0 * VELOCITY.values
+    velocity = {
+        "file": Field(np.where(is_wet, 1500, 3400.0), (X, Z)),
+        "smooth": change.get("smooth"),
+    }
+    job = model_job(tmp_path, velocity=velocity, shear_velocity=Field(1900.0 * ~is_wet, (X, Z)))
+    result = hpcseis.run(job | {"grid": change.get("grid", {}), "model": {"shots": 1}}, quiet=True)
+    shear = result["shear_velocity"]
+    assert shear.at(300, 100) == 0 and shear.at(300, 110) > 1100 and shear.at(300, 300) == 1900
+
+
+def test_process_keeps_the_components_and_unnamed_ones_get_a_warning(shots, tmp_path):
+    job = {"data": {"file": shots.folder / "data.su", "component": "inline"}, "report": False}
+    hpcseis.run(
+        job | {"task": "process", "process": {"flow": ["gain"]}, "output": tmp_path / "a"},
+        quiet=True,
+    )
+    traces, survey = hpcseis.read_traces(tmp_path / "a/data.su", component="all")
+    assert (survey.component, survey.source_component) == ("inline", "vertical")
+    plain = Survey(survey.source_x, survey.receiver_x, survey.time)
+    job = {"task": "rtm", "data": (traces, plain), "output": tmp_path / "b", "report": False}
+    warnings = hpcseis.run(job | MEDIUM | {"wavelet": {"ricker": 12}}, quiet=True).summary[
+        "warnings"
+    ]
+    assert sum("in a solid: set data." in one for one in warnings) == 2
+
+
 def with_value(name, value):
     values = np.full(VELOCITY.shape, {"shear_velocity": 1200.0, "q": 50.0}[name])
     values[12, 7] = value
@@ -117,9 +148,10 @@ def with_value(name, value):
         (with_value("shear_velocity", 2100), "x = 120 m, z = 70 m.* over 0.87 of .*not swapped"),
         (with_value("shear_velocity", -5), "-5 at x = 120 m, z = 70 m"),
         (with_value("q", 1.5), "q is 1.5 at x = 120 m, z = 70 m.* not 1 / Q"),
-        ({"shear_q": 0.02}, "shear_q is 0.02, not a number from 2 up"),
+        ({"shear_q": 0.02}, "shear_q is 0.02, but must be finite and at least 2"),
         ({"shear_velocity": 1.3}, "looks like km/s: give it in m/s, or set its units"),
-        ({"shear_velocity": VELOCITY / 1800}, "at x = 0 m, z = 260 m, which looks like km/s"),
+        ({"shear_velocity": VELOCITY / 1800}, "at x = 0 m, z = 0 m, which looks like km/s"),
+        ({"shear_velocity": {"top": 1.3, "gradient": 0.3}}, "is 1.3 at .* looks like km/s"),
         ({"q": 1000, "shear_q": 2}, "too far apart at x = "),
         ({"shear_q": 30, "q": None}, "shear_q needs shear_velocity and q"),
         ({"anisotropy": {"epsilon": 0.1}}, "no wave equation takes"),

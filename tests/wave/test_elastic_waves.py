@@ -21,6 +21,15 @@ def error(found, wanted):
     return np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
 
 
+def last_over_first(waves):
+    """The peak of the last tenth of 50,000 steps, over that of the first."""
+    shot = waves._engine.shot(0)
+    series = shot._wavelet_series()
+    steps = np.pad(series, [(0, 50_000 - len(series)), (0, 0)])
+    traces = np.abs(shot._driven(steps, shot._receivers).finish())
+    return traces[-5000:].max() / traces[:5000].max()
+
+
 def uniform(rock, axes, survey, frequency=12, **settings):
     velocity = Field(np.full([axis.n for axis in axes], float(rock.vp)), axes)
     losses = {"q": rock.qp, "shear_q": rock.qs} if np.isfinite(rock.qp) else {}
@@ -227,11 +236,18 @@ def test_fifty_thousand_steps_at_a_high_poissons_ratio_stay_bounded(case):
     waves = WaveOperator(
         Field(vp, (x, z)), survey, Ricker(10), shear_velocity=vp / 5, order=8, **keys
     )
-    shot = waves._engine.shot(0)
-    series = shot._wavelet_series()
-    steps = np.pad(series, [(0, 50_000 - len(series)), (0, 0)])
-    traces = np.abs(shot._driven(steps, shot._receivers).finish())
-    assert traces[-5000:].max() < 0.01 * traces[:5000].max()
+    assert last_over_first(waves) < 0.01
+
+
+@pytest.mark.long
+def test_a_hard_sea_floor_that_dips_into_the_pml_stays_bounded():
+    x, z = Axis("x", 101, 2), Axis("z", 61, 2)
+    is_wet, survey = z.values < 20 + 0.4 * x.values[:, None], Survey(100, [20, 150], TIME, 6, 6)
+    waves = WaveOperator(
+        Field(np.where(is_wet, 1500, 5000.0), (x, z)), survey, Ricker(5), free_surface=True,
+        shear_velocity=2900.0 * ~is_wet, density=np.where(is_wet, 1000, 2700),
+    )  # fmt: skip
+    assert last_over_first(waves) < 0.01
 
 
 def test_the_pml_absorbs_grazing_waves():

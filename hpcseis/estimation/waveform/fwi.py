@@ -38,6 +38,7 @@ from hpcseis.wave.settings import WaveSettings
 
 log = logging.getLogger(__name__)
 
+_MOST_SHEAR = 0.75  # over the P velocity, which therefore cannot fall freely in a solid
 _BOUNDS = (0.8, 1.35)  # times the start's least and greatest velocity
 _FIRST_CHANGE = 0.02  # the size of the first step, as a share of the mean slowness
 _SMOOTHING = 0.1  # the default sigma, in wavelengths at the stage's peak frequency
@@ -146,7 +147,8 @@ class WaveformInversion:
         whole = self.engine
         wavelet = ShapedWavelet(whole.wavelet, stage.frequency, self.data.conditioning.bandpass)
         model = whole.model.with_velocity(velocity.values.astype(float))
-        if self.settings.coarsen and stage.frequency:
+        # Averaged cells would blur the edge of a fluid, and shear waves need the fine ones anyway.
+        if self.settings.coarsen and stage.frequency and "shear_velocity" not in model.parameters:
             model = on_coarser_grid(model, whole.model.min_velocity, wavelet.highest)
         return Engine(model, whole.survey, wavelet, self.wave, whole.max_velocity)
 
@@ -203,7 +205,12 @@ class WaveformInversion:
         engine, of_seed = self.begin_stage(objective, velocity, stage)
         objective_of = partial(of_seed, len(recorder.history.stages))
         start, axes = 1 / engine.velocity.values, engine.model.axes
-        bounds = 1 / settings.bounds[1], 1 / settings.bounds[0]
+        least: Floats | float = settings.bounds[0]
+        if (shear := engine.model.parameters.get("shear_velocity")) is not None:
+            least = np.maximum(
+                least, np.minimum(shear.values / _MOST_SHEAR, engine.velocity.values)
+            )
+        bounds = 1 / settings.bounds[1], 1 / least
         free = free_cells(self.engine.model, self.fixed_above)
 
         def model_of(point: Floats) -> Field:

@@ -46,6 +46,11 @@ def is_auxiliary(codes: Integers) -> np.ndarray:
     return np.isin(codes, _AUXILIARY)
 
 
+def is_labelled(code: int) -> bool:
+    """Whether a code names a component."""
+    return any(code in marks for marks in _COMPONENTS.values())
+
+
 def is_of_other_sensor(codes: Integers, revision: int) -> np.ndarray:
     """Whether each trace is of a sensor that records neither pressure nor motion along an axis."""
     return np.isin(codes, _OTHER_SENSORS) & (revision == 2)

@@ -7,12 +7,14 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.geometry.survey import Survey, receivers_of, sources_of
 from hpcseis.io.formats.headers import scaled, time_unit
+from hpcseis.io.formats.trace_codes import is_labelled
 from hpcseis.io.formats.trace_writer import survey_headers, whole_lengths
 from hpcseis.io.geometry.overrides import Overrides
 from hpcseis.io.geometry.positions import datum_elevation, map_coordinates
 from hpcseis.io.maps.projection import UNMOVED, Placement
 from hpcseis.medium.water import WaterLayer
 
+_KINDS = ["trid", "source_type"]
 _NUMBERS = ["fldr", "tracf", "ep", "cdp"]
 
 
@@ -26,6 +28,7 @@ class Recording:
     datum: float  # the elevation of z = 0
     on_map: Floats | None  # (source or receiver, trace, x or y), if the line has a place there
     placement: Placement
+    kinds: np.ndarray  # the codes of the component and of the source's type
 
     @classmethod
     def of(
@@ -40,6 +43,7 @@ class Recording:
             datum_elevation(headers, overrides),
             unit * np.array(map_coordinates(headers, overrides)) if placement else None,
             placement or UNMOVED,
+            headers[_KINDS].astype([(name, "i2") for name in _KINDS]),
         )
 
     @property
@@ -55,6 +59,11 @@ class Recording:
         for name in _NUMBERS:
             if self.numbers[name].any() and not (name == "cdp" and survey.is_3d):
                 headers[name] = self.numbers[name]
+        if len(np.unique(self.kinds["trid"])) == 1 and is_labelled(self.kinds["trid"][0]):
+            headers["trid"] = self.kinds["trid"][0]
+        headers["source_type"] = (
+            headers["source_type"] if headers["source_type"].any() else self.kinds["source_type"]
+        )
         if self.on_map is not None:
             headers["scalco"], lengths = whole_lengths(*self.on_map[0].T, *self.on_map[1].T)
             headers["sx"], headers["sy"], headers["gx"], headers["gy"] = lengths

@@ -127,7 +127,10 @@ def with_parameters(
     if parameters.markers is not None and not (keeps_grid or survey.is_3d):
         given = covering_wells(given, parameters.markers, survey)
     return parameters.in_depth(
-        given, time_zero(velocity, survey) if is_nmo else time_datum(survey), is_nmo
+        given,
+        time_zero(velocity, survey) if is_nmo else time_datum(survey),
+        is_nmo,
+        velocity.smooth or 0,
     )
 
 

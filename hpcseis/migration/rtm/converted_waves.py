@@ -9,6 +9,7 @@ from typing import Any
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.wave.kernels.stencil import add_product
+from hpcseis.wave.kernels.surface_closure import ROWS
 from hpcseis.wave.staggered.separation import Separation
 
 
@@ -37,6 +38,9 @@ class ConvertedWaves:
     def sums(self) -> dict[str, Floats]:
         """The sums on the shot's cells."""
         domain = self._domain
+        if domain.physics.surface != "none":  # one-sided derivatives part the waves badly
+            for parts in self._sums.values():
+                domain.volume(parts)[..., domain.corner[2] :][..., :ROWS] = 0
         return {
             name: sum(map(domain.on_nodes, parts, domain.unknowns))
             for name, parts in self._sums.items()

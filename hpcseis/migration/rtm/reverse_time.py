@@ -179,9 +179,12 @@ def _images(
 ) -> ShotImages:
     domain, cone, clear = shot.domain, below_source(shot), clear_of_receivers(shot)
 
+    is_shear = isinstance(domain.physics, ShearHorizontal)
+    velocity = domain.model.fields()["shear_velocity" if is_shear else "velocity"]
+
     def image(condition: Condition, of: Sums) -> Floats:
         weight = clear * cone if condition.illumination in _WITHIN_CONE else clear
-        return weight * condition.image(of, domain.model.velocity)
+        return weight * condition.image(of, velocity)
 
     parts = {f"images/{name}": image(one, sums) for name, one in imaging.conditions.items()}
     parts["energy"] = sums["energy"]

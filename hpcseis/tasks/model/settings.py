@@ -182,6 +182,11 @@ class ModelJob(Job):
 
     @model_validator(mode="after")
     def _has_one_medium(self) -> "ModelJob":
+        if self.survey and self.survey.topography and self.wave.free_surface is True:
+            raise ValueError(
+                "a level free surface would bury the stations of survey.topography: set "
+                "wave.free_surface to topography"
+            )
         if self.model.earth is None:
             if lacking := [
                 key for key in ("velocity", "wavelet", "survey") if not getattr(self, key)

@@ -24,7 +24,7 @@ from hpcseis.wave.kernels.stepping import Drive, Medium, State
 from hpcseis.wave.kernels.surface_closure import CENTRED, STAGGERED, STRESS
 
 ABSENT = -(1 << 50)  # in place of the start of an array that does not exist
-GAIN, DECAY, SPONGE = 0, 1, 2  # the rows of a boundary's profile
+GAIN, DECAY = 0, 1  # the rows of a boundary's profile
 
 
 class Mode(NamedTuple):
@@ -52,7 +52,8 @@ class Equation(NamedTuple):
 class Boundaries(NamedTuple):
     """The PML and the sponge, along each axis of a rank's slab."""
 
-    profiles: Floats  # (axis, node or half, GAIN, DECAY or SPONGE, cell)
+    profiles: Floats  # (axis, node or half, GAIN or DECAY, cell)
+    sponge: Floats  # the share of a field that each cell keeps in a step
     slots: Integers  # (axis, cell): its place among the cells of the PML, or -1
     layouts: Integers  # (axis, 3): where the filters' memory has slot zero; its two other strides
     clear: tuple[int, ...]  # the box that neither they nor a free surface reach
@@ -150,10 +151,8 @@ def _side(sides: Boundaries, axis: int, mode: Mode, cell: int, other: int) -> tu
     at, half = np.uint64(cell), np.uint64(mode.halves[axis])  # unsigned indices are quicker
     slot, profiles = sides.slots[axis, at], sides.profiles
     start = sides.layouts[axis, 0] + slot * sides.layouts[axis, 1] + other * sides.layouts[axis, 2]
-    return (
-        mode.filters + start if slot >= 0 else ABSENT, profiles[axis, half, GAIN, at],
-        profiles[axis, half, DECAY, at], profiles[axis, half, SPONGE, at],
-    )  # fmt: skip
+    memory = mode.filters + start if slot >= 0 else ABSENT
+    return memory, profiles[axis, half, GAIN, at], profiles[axis, half, DECAY, at]
 
 
 @lean_inlined
@@ -248,14 +247,13 @@ def _column(
     half_x, half_y, half_z = mode.halves
     profile, slots, aspect = sides.profiles[2, half_z], sides.slots[2], ground.aspects[half_x, x]
     column, ends = column_at(grid, x, y), _ends(sides, mode, x, y)
-    in_x, gain_x, decay_x, sponge_x = _side(sides, 0, mode, x, y)
-    in_y, gain_y, decay_y, sponge_y = _side(sides, 1, mode, y, x)
-    sponge = sponge_x * sponge_y if is_side else 1
+    in_x, gain_x, decay_x = _side(sides, 0, mode, x, y)
+    in_y, gain_y, decay_y = _side(sides, 1, mode, y, x)
     # A field on the nodes is differentiated from the half before it.
     from_x = along_x + column - (1 - half_x) * strides[0]
     from_y = along_y + column - (1 - half_y) * strides[-1]
     from_z = along_z + column - (1 - half_z)
-    zero = 0 * load_wide(profile, (SPONGE, 0))
+    zero = 0 * load_wide(profile, (GAIN, 0))
     for z in range(first, end, WIDE):
         by_x = by_y = by_z = zero
         is_border = is_side or not sides.clear[4] <= z < sides.clear[5]
@@ -278,7 +276,7 @@ def _column(
                 gain, decay = load_wide(profile, (GAIN, z)), load_wide(profile, (DECAY, z))
                 by_z = _stretched(memory, ends + slots[np.uint64(z)], gain, decay, by_z)
         at, own = column + z, mode.field + column + z
-        kept = sponge * load_wide(profile, (SPONGE, z)) if is_border else zero
+        kept = load_wide(sides.sponge, at) if is_border else zero
         total = by_x + by_z + by_y if len(strides) > 1 else by_x + by_z
         mean = _increment(step, mode, level, at, cells, total)
         if fields == 1:
@@ -386,8 +384,8 @@ def _unstretch(
     profile, slots = sides.profiles[2, mode.halves[2]], sides.slots[2]
     for x in range(box[0], box[1]):
         for y in range(box[2], box[3]):
-            in_x, gain_x, decay_x, _ = _side(sides, 0, mode, x, y)
-            in_y, gain_y, decay_y, _ = _side(sides, 1, mode, y, x)
+            in_x, gain_x, decay_x = _side(sides, 0, mode, x, y)
+            in_y, gain_y, decay_y = _side(sides, 1, mode, y, x)
             for z in range(box[4], box[5], WIDE):
                 if in_x == ABSENT and in_y == ABSENT and slots[np.uint64(z)] < 0:
                     continue

@@ -165,9 +165,9 @@ class Staggered(Leapfrog):
 
     @property
     def coefficient_fields(self) -> int:  # type: ignore[override]
-        """The arrays of masses and rates, counted twice since they are made from as many."""
+        """The sponge; and the masses and rates, twice over since they are made from as many."""
         kinds = {(one.material, one.between) for one in self.unknowns}
-        return 2 * sum(self.masses_of(material) for material, _ in kinds)
+        return 1 + 2 * sum(self.masses_of(material) for material, _ in kinds)
 
     def masses_of(self, material: Material) -> int:
         """How many masses a material has: one, and one more for each solid if it relaxes."""

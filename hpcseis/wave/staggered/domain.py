@@ -20,7 +20,7 @@ from hpcseis.medium.model import Model
 from hpcseis.wave.discretization import stencil_of
 from hpcseis.wave.domain import HEAD_START, Domain
 from hpcseis.wave.drape import Drape
-from hpcseis.wave.kernels.staggered import ABSENT, SPONGE, Equation, Ground, Mode, StaggeredStep
+from hpcseis.wave.kernels.staggered import ABSENT, Equation, Ground, Mode, StaggeredStep
 from hpcseis.wave.kernels.stations import Footprint, Points, Stations
 from hpcseis.wave.kernels.stencil import Grid
 from hpcseis.wave.kernels.stencil_weights import taylor_pairs
@@ -43,7 +43,7 @@ _APART = 5 * 64  # bytes within a page between arrays, so that they spread over 
 
 
 def kind_of(unknown: Unknown) -> Kind:
-    """The masses that an unknown has, which some share."""
+    """An unknown's material and place in the cell, which together name its masses."""
     return unknown.material, unknown.halves
 
 
@@ -83,7 +83,8 @@ class StaggeredDomain(Domain):
         travels = max_velocity * step / np.array(layout.spacings)
         self.boundaries, self.filter_cells = make_boundaries(
             self._whole, self.shape, settings.boundary, bool(settings.free_surface),
-            travels.tolist(), sources.frequency * step, physics.contrast, self.dtype,
+            travels.tolist(), sources.frequency * step, physics.contrast,
+            self.masses.near_floor(), self.dtype,
         )  # fmt: skip
 
         self._kinds = self._lay_out_masses()
@@ -157,8 +158,7 @@ class StaggeredDomain(Domain):
         """
         of_velocity = self.heights[kind[1][0], :, None, None] / self.impedance
         scale = of_velocity if kind[0] == "density" else 1 / of_velocity
-        profiles = self.boundaries.profiles[range(3), kind[1], SPONGE]
-        kept = math.prod(np.ix_(*(one[:n] for one, n in zip(profiles, self.shape, strict=True))))
+        kept = self.volume(self.boundaries.sponge)
         return (2 * scale * self.model.x.step / self._step).astype(self.dtype) / (1 + kept)
 
     def _blank_coefficients(self) -> Floats:
@@ -195,7 +195,7 @@ class StaggeredDomain(Domain):
         return found.ravel()
 
     def embedded(self, values: Floats) -> Floats:
-        """A `scatterer` as it is, since it is made on the slab."""
+        """The array of `scatterer` unchanged, since that method has already laid it on the slab."""
         return values
 
     def _names(self, stage: int) -> list[str]:

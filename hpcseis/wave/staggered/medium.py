@@ -23,6 +23,7 @@ Kind = tuple[Material, tuple[int, int, int]]  # a material, and the halves that 
 
 _COMPLEX_STEP = 1e-20
 _ROUNDING = 1e-3
+_FLOOR_CELLS = 3  # to each side of a sea floor, in which a stencil's false waves lie
 
 
 class StaggeredMedium:
@@ -94,10 +95,21 @@ class StaggeredMedium:
         if kind not in self._solids:
             solid = solid_cells(self._model).astype(self._dtype)
             share = self._sampling(kind[1]).of(self._smoothed(solid), self._dtype)
-            # On the model's own grid any fluid lets it slip, and on a much finer one, half.
+            # A cell slips if it holds any fluid. On a grid that is much finer than the model's,
+            # it must be half fluid, which keeps the boundary midway between the model's cells.
             least = (1 + min(max(self._coarseness), 1)) / 2 - _ROUNDING
             self._solids[kind] = np.divide(1, share, out=np.zeros_like(share), where=share > least)
         return self._solids[kind]
+
+    def near_floor(self) -> np.ndarray | None:
+        """Whether each cell lies near a boundary between a fluid and a solid, if there is any."""
+        solid = solid_cells(self._model.without_air())
+        if solid.all() or not solid.any():
+            return None
+        # Ranks must agree at their seams, so the model is searched and not the slab.
+        size = [2 * math.ceil(_FLOOR_CELLS * ratio) + 1 for ratio in self._coarseness]
+        is_near = ndimage.maximum_filter(solid, size) & ~ndimage.minimum_filter(solid, size)
+        return self._sampling((0, 0, 0)).of(is_near.reshape(self._shape), self._dtype) > 0
 
     def _inside(self, halves: Sequence[int]) -> Floats:
         """The share of each cell that lies within the model."""
