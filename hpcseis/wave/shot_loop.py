@@ -3,9 +3,6 @@
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-import numpy as np
-
-from hpcseis.core.arrays import Floats
 from hpcseis.parallel.shot_team import ShotSharing
 from hpcseis.parallel.team import Team
 from hpcseis.parallel.threads import thread_map
@@ -30,7 +27,3 @@ class ShotLoop:
         engine = engine.on(self._group)
         values = thread_map(lambda n: (n, work(engine.shot(n))), self._numbers, self._at_once)
         return (value for value in values if self.is_first)
-
-    def sum(self, engine: Engine, work: Callable[[ShotSolver], Floats]) -> Floats:
-        """The sum of arrays on the model, in float64 and in a fixed order."""
-        return sum((part for _, part in self.each(engine, work)), np.zeros(engine.model.shape))

@@ -109,6 +109,22 @@ def test_the_sh_image_has_the_amplitude_of_an_acoustic_one_at_its_velocity():
     assert image.values[80, 30:].max() == pytest.approx(0.1 / 2.1, rel=0.25)
 
 
+@pytest.mark.parametrize("free_surface", [False, True])
+def test_hydrophones_give_the_acoustic_image_on_a_staggered_grid(free_surface):
+    survey, keys = (
+        Survey(800, X.values[::2], Axis("t", 200, 0.004), 20, 20),
+        {"free_surface": free_surface},
+    )
+    traces = reflections(survey, Z.values > 500 + 0 * SMOOTH.values, {}, {"velocity": 0.06}, **keys)
+    plain, staggered = (
+        hpcseis.migrate_rtm(
+            traces, survey, SMOOTH, WAVELET, direct_wave="keep", scheme=scheme, **keys
+        )["image"].values[:, 20:]
+        for scheme in ("fd", "staggered")
+    )
+    assert np.linalg.norm(staggered - plain) < 0.03 * np.linalg.norm(plain)
+
+
 def test_converted_waves_need_an_elastic_medium():
     survey = Survey(800, X.values, Axis("t", 50, 0.004))
     with pytest.raises(InputError, match="ps needs P and S waves: give shear_velocity"):

@@ -14,7 +14,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.kernels.wide_lanes import WIDE
 from hpcseis.wave.kernels.absorbing import Boundary, sponge_profile, thicknesses
-from hpcseis.wave.kernels.staggered import Boundaries
+from hpcseis.wave.kernels.stretching import Boundaries
 
 _POWER, _STRENGTH = 3, 70.0  # the PML profile's exponent; its peak is _STRENGTH v / thickness
 _SHIFT = 3.0  # alpha over the peak frequency

@@ -20,10 +20,11 @@ from hpcseis.medium.model import Model
 from hpcseis.wave.discretization import stencil_of
 from hpcseis.wave.domain import HEAD_START, Domain
 from hpcseis.wave.drape import Drape
-from hpcseis.wave.kernels.staggered import ABSENT, Equation, Ground, Mode, StaggeredStep
+from hpcseis.wave.kernels.staggered import Equation, Ground, StaggeredStep
 from hpcseis.wave.kernels.stations import Footprint, Points, Stations
 from hpcseis.wave.kernels.stencil import Grid
 from hpcseis.wave.kernels.stencil_weights import taylor_pairs
+from hpcseis.wave.kernels.stretching import ABSENT, Mode
 from hpcseis.wave.kernels.surface_closure import (
     ROWS,
     STRESS,

@@ -11,9 +11,10 @@ import numpy as np
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.geometry.survey import PRESSURE
 from hpcseis.core.kernels.wide_lanes import WIDE
-from hpcseis.wave.kernels.staggered import ABSENT, mode_values, update
+from hpcseis.wave.kernels.staggered import update
 from hpcseis.wave.kernels.stencil import blend
 from hpcseis.wave.kernels.stepping import State
+from hpcseis.wave.kernels.stretching import ABSENT, mode_values
 from hpcseis.wave.kernels.surface_closure import VELOCITY
 from hpcseis.wave.staggered.domain import StaggeredDomain
 from hpcseis.wave.staggered.wavefield import StaggeredWavefield

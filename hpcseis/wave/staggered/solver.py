@@ -158,7 +158,6 @@ class StaggeredSolver(ShotSolver):
         for index, totals in sums.items():
             unknown, count = domain.unknowns[index], len(totals)
             sign = 1 if unknown.stage == STRESS else -1
-            # In float64, since the scale of a compliance is far from that of the fields.
             weights = sign * unknown.energy * domain.row_weights[unknown.halves[2]]
             values = np.tensordot(domain.mass_terms[:count, :count], domain.volume(totals), 1)
             values *= weights * domain.mass_scale(kind_of(unknown))

@@ -9,10 +9,10 @@ import numpy as np
 
 from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.kernels.lanes import aligned_zeros
-from hpcseis.wave.kernels.staggered import ABSENT, Mode, mode_values
 from hpcseis.wave.kernels.stations import Points, Stations
 from hpcseis.wave.kernels.stencil import blend
 from hpcseis.wave.kernels.stepping import State
+from hpcseis.wave.kernels.stretching import ABSENT, Mode, mode_values
 from hpcseis.wave.kernels.surface_closure import STRESS
 from hpcseis.wave.physics.relaxation import SOLIDS
 from hpcseis.wave.staggered.domain import StaggeredDomain
