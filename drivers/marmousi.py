@@ -21,6 +21,8 @@ from hpcseis import Axis, Field
 from hpcseis.migration.rtm.conditions import CONDITIONS
 from hpcseis.wave.wavefield import Wavefield
 
+ACOUSTIC = [name for name in CONDITIONS if name not in ("pp", "ps")]
+
 FINE = Axis("x", 767, 12), Axis("z", 243, 12)
 COARSE = Axis("x", 384, 24), Axis("z", 122, 24)
 WINDOW = np.s_[250:667, 25:226]  # x = 3 to 8 km, z = 0.3 to 2.7 km
@@ -57,9 +59,9 @@ def migration(folder: Path, smooth: Field, perturbation: np.ndarray) -> None:
     line = hpcseis.read_traces(folder / "streamer.sgy", source="line")
     truth, wavelet = under_the_wavelet(perturbation, smooth), hpcseis.Ricker(FREQUENCY)
     found = hpcseis.migrate_rtm(
-        *line, smooth, wavelet, conditions=list(CONDITIONS), direct_wave="mute", comm=WORLD
+        *line, smooth, wavelet, conditions=ACOUSTIC, direct_wave="mute", comm=WORLD
     )
-    for name in CONDITIONS:
+    for name in ACOUSTIC:
         show(name, correlation(found[f"images/{name}"], truth))
     mute = {"velocity": 1500, "delay": 0.15}
     for traveltimes in ("eikonal", "rays"):

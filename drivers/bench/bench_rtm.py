@@ -9,6 +9,8 @@ from typing import Any
 import hpcseis
 from hpcseis.migration.rtm.conditions import CONDITIONS
 
+ACOUSTIC = [name for name in CONDITIONS if name not in ("pp", "ps")]
+
 MEDIUM = {
     "velocity": {"builtin": "basin", "smooth": 40},
     "wavelet": {"ricker": 15},
@@ -36,7 +38,7 @@ def seconds(job: dict[str, Any], phase: str) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         model, rtm = jobs(Path(scratch), 4)
-        all_six = {**rtm, "rtm": {"conditions": list(CONDITIONS)}}
+        all_six = {**rtm, "rtm": {"conditions": ACOUSTIC}}
         runs = ((model, "model"), (rtm, "migrate"), (all_six, "migrate"))
         turns = [[seconds(*run) for run in runs] for _ in range(3)]
         forward, default, everything = map(min, zip(*turns, strict=True))

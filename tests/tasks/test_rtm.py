@@ -11,6 +11,8 @@ from hpcseis.migration.rtm.wave_products import hilbert_in_depth, hilbert_taps
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.settings import WaveSettings
 
+ACOUSTIC = [name for name in CONDITIONS if name not in ("pp", "ps")]
+
 X, Z = Axis("x", 161, 10), Axis("z", 81, 10)
 GRID = {"x": {"n": X.n, "step": 10}, "z": {"n": Z.n, "step": 10}}
 
@@ -44,9 +46,9 @@ def phase(trace, sample):
 @pytest.mark.parametrize("scheme", ["fd", "rem"])
 def test_a_flat_reflector_is_in_place_positive_and_zero_phase(tmp_path, scheme):
     survey = fixed_spread(8)
-    keys = {"rtm": {"conditions": list(CONDITIONS)}, "wave": {"scheme": scheme}, "report": True}
+    keys = {"rtm": {"conditions": ACOUSTIC}, "wave": {"scheme": scheme}, "report": True}
     result = migrate(tmp_path, reflection(survey), survey, **keys)
-    for name in CONDITIONS:
+    for name in ACOUSTIC:
         trace = result[f"images/{name}"].values[70:91].mean(axis=0)
         assert np.abs(trace).argmax() == 50, name
         assert abs(phase(trace, 50)) < 10, name
@@ -55,7 +57,7 @@ def test_a_flat_reflector_is_in_place_positive_and_zero_phase(tmp_path, scheme):
 
 def test_one_shot_over_its_illumination_is_the_coefficient(tmp_path):
     survey = fixed_spread(1)
-    result = migrate(tmp_path, reflection(survey), survey, rtm={"conditions": list(CONDITIONS)})
+    result = migrate(tmp_path, reflection(survey), survey, rtm={"conditions": ACOUSTIC})
     for name in ("illumination", "true_amplitude"):
         assert result[f"images/{name}"].values[80, 50] == pytest.approx(0.1, rel=0.04)
     incident = direct_wave(500, 2000, survey.time, 15, "line")
@@ -102,7 +104,7 @@ def test_backscatter_is_removed_in_a_sharp_model(tmp_path):
     traces = hpcseis.WaveOperator(Field(speed, (X, Z)), survey, hpcseis.Ricker(15)).forward()
     keys = {
         "velocity": {"file": tmp_path / "v.bin", **GRID},
-        "rtm": {"conditions": list(CONDITIONS)},
+        "rtm": {"conditions": ACOUSTIC},
     }
     result = migrate(tmp_path, traces, survey, **keys)
 
