@@ -248,7 +248,7 @@ STEPS = {
         AutoStep(
             "lsm", (*_OF_WAVES, "rtm", "lsm"), takes=("shots", "waves", *_MODEL),
             gives={"grid": _image_grid},
-            without={"data": {"agc"}, "rtm": {"conditions", "angle_gathers"}},
+            without={"data": {"agc"}, "rtm": {"conditions", "angle_gathers", "q_compensation"}},
         ),
         AutoStep("psdm", (*_IN_DEPTH, "grid", "psdm"), takes=("shots", *_MODEL), adapted=_for_psdm),
         AutoStep("finish", ("finish",)),
