@@ -171,8 +171,7 @@ def _beside_fluids(shear_velocity: Field, model: Model, given: Field, smoothing:
     It also warns of a profile that has made the sea a solid.
     """
     values, axes = shear_velocity.values, model.axes
-    is_wet = model.z.values < sea_floor(model)[..., None]
-    if given.axes[0].n == 1 and (values[is_wet] > 0).any():
+    if given.axes[0].n == 1 and values[model.z.values < sea_floor(model)[..., None]].any():
         log.warning(
             "shear_velocity is not zero in what looks like water, down to z = %g m, and so makes "
             "it a solid: if it is water, give a file with zeros there", sea_floor(model).max(),

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcseis.core.arrays import Integers
 from hpcseis.core.errors import InputError
-from hpcseis.core.geometry.survey import PRESSURE, Survey, components_of
+from hpcseis.core.geometry.survey import PRESSURE, WAVE_COMPONENTS, Survey, components_of
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,6 @@ _COMPONENTS: dict[Component, tuple[int, ...]] = {
 }  # fmt: skip
 Components = tuple[Component, ...] | Literal["all"]  # those that a survey then keeps apart
 ALL: Final = "all"
-_ALONG_AXES = ("pressure", "vertical", "inline", "crossline")  # what "all" stands for
 _FORCES = {"vertical": (4, 1, 7), "crossline": (5, 2, 8), "inline": (6, 3, 9)}  # SEG-Y source types
 _USUAL = ("pressure", "vertical", "rotated_vertical")
 OTHER = -1
@@ -96,8 +95,8 @@ def _of_components(found: dict[Component, np.ndarray], wanted: Components, name:
     """A mask of the traces of several components. A file that names none is taken whole."""
     if not found and (wanted == ALL or len(wanted) == 1):
         return True
-    chosen = [one for one in found if one in _ALONG_AXES] if wanted == ALL else wanted
-    if lacking := [one for one in chosen or _ALONG_AXES if one not in found]:
+    chosen = [one for one in found if one in WAVE_COMPONENTS] if wanted == ALL else wanted
+    if lacking := [one for one in chosen or WAVE_COMPONENTS if one not in found]:
         raise InputError(
             f"{name} has no {lacking[0]} component: "
             + (f"choose from {', '.join(found)}" if found else "give data.component one name")

@@ -184,11 +184,11 @@ class StaggeredDomain(Domain):
         weights = self.relaxed / (1 - 2 * self.relaxed)
         return np.vstack([np.eye(1 + SOLIDS)[0], np.column_stack([-weights, np.diag(2 * weights)])])
 
-    def scatterer(self, changes: Mapping[str, Floats], with_boundary: bool) -> Floats:
+    def scatterer(self, changes: Mapping[str, Floats]) -> Floats:
         """What relative changes of parameters multiply the incident field by, to scatter it."""
         found = self._blank_coefficients()
         moduli = self.volume(self.medium.grid.vdt_squared.reshape(found.shape))
-        for kind, masses in self.masses.changed(self._kinds, changes, with_boundary).items():
+        for kind, masses in self.masses.changed(self._kinds, changes).items():
             arrays = self._kinds[kind]
             terms = np.tensordot(self.mass_terms[: len(arrays), : len(arrays)], masses, (0, 0))
             terms *= -moduli[arrays.start] * self.mass_scale(kind)

@@ -139,20 +139,23 @@ class StaggeredMedium:
         return {name: [np.imag(one) / _COMPLEX_STEP for one in group] for name, group in masses}
 
     def changed(
-        self, kinds: Collection[Kind], changes: Mapping[str, Floats], with_boundary: bool
+        self, kinds: Collection[Kind], changes: Mapping[str, Floats]
     ) -> dict[Kind, list[Floats]]:
-        """The change of the slab's masses. The edges' changes may fill the boundaries too."""
+        """The change of the slab's masses. It is zero outside the model."""
         of_model = self._derivatives(changes)
         return {
             kind: [self._sampled(kind, one) * inside for one in of_model[kind[0]]]
             for kind in kinds
-            for inside in [1 if with_boundary else self._inside(kind[1])]
+            for inside in [self._inside(kind[1])]
         }
 
     def pulled_back(
         self, gradients: Mapping[Kind, list[Floats]], names: Collection[str], with_boundary: bool
     ) -> dict[str, Floats]:
-        """The transpose of `changed`: gradients by the masses, as gradients by parameters."""
+        """The transpose of `changed`: gradients by the masses, as gradients by parameters.
+
+        `with_boundary` adds the part of the edges' values that fill the boundaries.
+        """
         totals: dict[tuple[Material, int], Floats] = {}
         for kind, group in gradients.items():
             for index, values in enumerate(group):

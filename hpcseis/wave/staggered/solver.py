@@ -93,7 +93,7 @@ class StaggeredSolver(ShotSolver):
         changes = {name: values[self.columns] for name, values in changes.items()}
         size = max(float(np.abs(values).max()) for values in changes.values()) or 1.0
         scaled = {name: values / size for name, values in changes.items()}
-        field = self.source_field(scatterer=self.domain.scatterer(scaled, with_boundary=False))
+        field = self.source_field(scatterer=self.domain.scatterer(scaled))
         series = self._finished(field) * size
         if "density" in changes and self._has_volume_sources:
             change = changes["density"] * self._given.parameters["density"].values

@@ -72,16 +72,12 @@ class StaggeredWavefield(Wavefield):
         """A view of the flat stresses, in units of `scale`."""
         return self.domain.fields_of(self._state.levels, 0)
 
-    def velocities(self) -> Floats:
-        """A view of the flat velocities times the impedance, in units of `scale`."""
-        return self.domain.fields_of(self._state.levels, 1)
-
-    def values(self, mode: Mode, out: Floats, box: Integers | None = None) -> Floats:
-        """Write a mode into `out`, within the active region or another `box`."""
+    def values(self, mode: Mode, out: Floats) -> Floats:
+        """Write a mode into `out`, within the active region."""
         state, domain = self._state, self.domain
         memory = state.memory[1] if self._is_unstretched else state.memory[0, :0]
         domain.over(
-            self.box if box is None else box, mode_values, domain.boundaries, mode,
+            self.box, mode_values, domain.boundaries, mode,
             state.levels[1 - mode.stage], memory, domain.medium.field_cells, out,
         )  # fmt: skip
         return out
