@@ -23,6 +23,7 @@ TRUTH = "truth.npz"
 
 _SMOOTHING = (0.4, 0.2)  # wavelengths, along x and z
 _AROUND_A_FAULT = (30.0, 80.0)  # metres, along x and z
+_SHOWN = 0.7  # the correlation from which an image shows a reflector
 _SAMPLES_PER_PERIOD, _GAIN_PERIODS, _LAG_PERIODS = 16, 8, 2
 
 
@@ -51,6 +52,7 @@ class KnownEarth:
     velocity: Field
     log_impedance: Floats
     depths: tuple[float, float]
+    reflectors: Floats  # their depths as (reflector, x), or NaN
     faults: Floats  # the x and z of each place where a reflector is steeper than 32 degrees
     covered: Axis
     water_depth: Floats | None
@@ -70,6 +72,7 @@ class KnownEarth:
             Field(vp, axes),
             np.log(vp * truth["rho"]),
             (0.9 * beds[0], 1.05 * beds[-1]),
+            truth["reflectors"],
             np.column_stack([step * (np.nonzero(is_cut)[1] + 2), (left + right)[is_cut] / 2]),
             Axis.covering("x", first, last, 4 * step),
             truth.get("water_depth"),
@@ -116,13 +119,19 @@ class KnownEarth:
         true = rms_from_depth(self.velocity, axes[1]).resampled(*axes).values
         return rms.resampled(*axes).values / true - 1
 
-    def depth_error(self, velocity: Field, period: float) -> float:
-        """The mean relative error of a velocity in depth, against the smooth one."""
-        z = self.velocity.axes[1].values
+    def velocity_errors(self, velocity: Field, period: float) -> Floats:
+        """The relative error of a velocity in depth against the smooth one, as (column, z)."""
         found, true = map(self._under_the_line, (velocity, self.smooth_velocity(period)))
-        return float(
-            np.abs(found / true - 1)[:, (z > self.depths[0]) & (z < self.depths[1])].mean()
-        )
+        return found / true - 1
+
+    def depth_error(self, velocity: Field, period: float) -> float:
+        """The mean size of the `velocity_errors` among the beds."""
+        z, errors = self.velocity.axes[1].values, self.velocity_errors(velocity, period)
+        return float(np.abs(errors)[:, (z > self.depths[0]) & (z < self.depths[1])].mean())
+
+    def is_within(self, t: Axis) -> np.ndarray:
+        """Which (covered column, time) lie above the bottom of the earth."""
+        return t.values < self._times[:, -1:]
 
     def floor_error(self, water_depth: Field) -> float:
         """The mean error of a sea floor, in metres."""
@@ -138,9 +147,8 @@ class KnownEarth:
         near_z = np.abs(z.values - self.faults[:, 1:]) <= _AROUND_A_FAULT[1]
         return float(np.sqrt(np.mean(np.diff(image.values, axis=0)[near_x @ near_z] ** 2)))
 
-    def tie(self, image: Field, period: float) -> Tie:
-        """Tie an image in depth to the reflectivity, which is first given the image's spectrum."""
-        t = Axis.covering("t", 0, self._times[:, -1].min(), period / _SAMPLES_PER_PERIOD)
+    def _spectra(self, image: Field, t: Axis, period: float) -> tuple[np.ndarray, np.ndarray]:
+        """The spectra in true time of an image, and of the reflectivity in that image's band."""
         inside, length = self.is_among_the_beds(t), 2 * t.n
         impedance = self._under_the_line(Field(self.log_impedance, self.velocity.axes))
         reflectivity = np.gradient(self._in_time(impedance, t), axis=1)
@@ -157,7 +165,55 @@ class KnownEarth:
 
         found = spectra(self._in_time(self._under_the_line(image), t))
         true = fft.rfft(reflectivity * inside, length)
-        true = spectra(fft.irfft(true * size(found) / size(true), length)[:, : t.n])
+        return found, spectra(fft.irfft(true * size(found) / size(true), length)[:, : t.n])
+
+    def _fine_times(self, period: float) -> Axis:
+        return Axis.covering("t", 0, self._times[:, -1].min(), period / _SAMPLES_PER_PERIOD)
+
+    def reflector_errors(self, image: Field, period: float) -> tuple[Floats, Floats]:
+        """The true depths as (reflector, covered column), and how much deeper an image has them.
+
+        That is where the envelope of its local correlation with the reflectivity peaks. It is NaN
+        where the image does not show the reflector.
+        """
+        t, (x, z) = self._fine_times(period), self.velocity.axes
+        found, true = (fft.ifft(one, 2 * t.n)[:, : t.n] for one in self._spectra(image, t, period))
+        depths = np.array(
+            [np.interp(self.covered.values, x.values, one) for one in self.reflectors]
+        )
+        lags = np.arange(
+            -_LAG_PERIODS * _SAMPLES_PER_PERIOD, _LAG_PERIODS * _SAMPLES_PER_PERIOD + 1
+        )
+        width, errors = period * np.median(self.velocity.values) / self.covered.step, []
+        for bed in depths:
+            times = np.array(
+                [np.interp(at, z.values, own) for at, own in zip(bed, self._times, strict=True)]
+            )
+            window = np.nan_to_num(np.exp(-(((t.values - times[:, None]) / (1.3 * period)) ** 2)))
+
+            def near(values: np.ndarray, window: Floats = window) -> Floats:
+                return np.abs(ndimage.gaussian_filter1d(np.sum(window * values, axis=1), width))
+
+            moved = (np.roll(found, -lag, axis=1) for lag in lags)
+            likeness = np.array(
+                [
+                    near(one * true.conj())
+                    / np.sqrt(near(abs(one) ** 2) * near(abs(true) ** 2) + 1e-30)
+                    for one in moved
+                ]
+            )
+            best = lags[likeness.argmax(axis=0)]
+            pairs = zip(times + best * t.step, self._times, strict=True)
+            error = np.array([np.interp(at, own, z.values) for at, own in pairs]) - bed
+            errors.append(
+                np.where((likeness.max(axis=0) > _SHOWN) & (abs(best) < lags[-1]), error, np.nan)
+            )
+        return depths, np.array(errors)
+
+    def tie(self, image: Field, period: float) -> Tie:
+        """Tie an image in depth to the reflectivity, which is first given the image's spectrum."""
+        t = self._fine_times(period)
+        (found, true), length = self._spectra(image, t, period), 2 * t.n
         lags = np.arange(-1, 1, 1 / 128) * _LAG_PERIODS * period
         turns = np.exp(2j * np.pi * lags[:, None] * fft.rfftfreq(length, t.step))
         products = turns @ np.sum(found * true.conj(), axis=0)

@@ -1,13 +1,15 @@
 """Task auto, with nothing set, on lines of known truth and on field lines. It prints one table.
 
 python drivers/scorecard.py LINE ... takes random earths, folders of lines, or the lines themselves.
-A random earth is a kind and a seed, as in land:3, and is modelled first. Another modeller's line is
-a folder with shots.su from line sources, and a truth.npz as known_earth.py describes it. A field
-line is a file of shots, or a YAML file that holds the keys of its `data` section.
+A random earth is a kind and a seed, as in land:3, and is modelled first; or it is the output folder
+of such a job. Another modeller's line is a folder with shots.su from line sources, and a truth.npz
+as known_earth.py describes it. A field line is a file of shots, or a YAML file that holds the keys
+of its `data` section.
 """
 
 import argparse
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +34,7 @@ Row = dict[str, str]
 
 def lines_in(path: Path) -> list[Path]:
     """The line at a path, or the lines in a folder."""
-    if path.is_file() or (path / TRUTH).exists():
+    if path.is_file() or (path / TRUTH).exists() or (path / "summary.json").exists():
         return [path]
     return sorted(
         one for one in path.iterdir() if one.suffix in FIELD_FILES or (one / TRUTH).exists()
@@ -72,13 +74,22 @@ def from_the_data(result: Result) -> Row:
     }
 
 
+def earth_of(result: Result, line: Path) -> KnownEarth:
+    """The true earth of a line, as the processing in a result of `auto` has left it."""
+    assert result.folder is not None
+    survey = hpcseis.read_traces(result.folder / "process/data.su")[1]
+    earth, steps = (
+        KnownEarth.read(line, survey.midpoint),
+        result.summary["steps"]["process"]["steps"],
+    )
+    return earth.without_weathering() if steps["statics"]["applied"] else earth
+
+
 def against_the_truth(result: Result, line: Path, folder: Path) -> Row:
     """The errors of the velocities, and the tie of the processed shots in the true velocity."""
     traces, survey = hpcseis.read_traces(folder / "process/data.su")
-    process, analysis = result.summary["steps"]["process"], hpcseis.open_result(folder / "mva")
-    earth, period = KnownEarth.read(line, survey.midpoint), process["period"]
-    if process["steps"]["statics"]["applied"]:
-        earth = earth.without_weathering()
+    earth, analysis = earth_of(result, line), hpcseis.open_result(folder / "mva")
+    period = result.summary["steps"]["process"]["period"]
     velocity, t = analysis["velocity"], analysis["velocity"].axes[1]
     error, inside = np.abs(earth.rms_error(velocity)), earth.is_among_the_beds(t)
     sigma = Field(analysis["uncertainty"].values / velocity.values, velocity.axes)
@@ -110,43 +121,67 @@ def against_the_truth(result: Result, line: Path, folder: Path) -> Row:
     return row
 
 
-def scored(line: Path, folder: Path, is_reused: bool, threads: int | None) -> Row:
-    """Run `auto` on a line, unless a finished run `is_reused`, and measure the result."""
-    if is_reused and (folder / "summary.json").exists():
-        result: Result | None = hpcseis.open_result(folder)
-    else:
-        job = {"task": "auto", "data": data_of(line), "output": folder}
-        try:
-            result = hpcseis.run(job, overwrite=True, quiet=True, threads=threads)
-        except InputError as fault:
-            return {"verdict": "refused: " + " ".join(str(fault).replace("|", " ").split())}
+def run_auto(line: Path, folder: Path, arguments: argparse.Namespace) -> Result:
+    """Run `auto` on a line, unless a finished run is to be reused."""
+    if arguments.reuse and (folder / "summary.json").exists():
+        return hpcseis.open_result(folder)
+    job = {
+        "task": "auto",
+        "data": data_of(line),
+        "output": folder,
+        "report": not arguments.no_report,
+    }
+    result = hpcseis.run(job, overwrite=True, quiet=True, threads=arguments.threads)
     assert result is not None
+    return result
+
+
+def scored(line: Path, folder: Path, arguments: argparse.Namespace) -> Row:
+    """The row of a line, whose run has a `folder`."""
+    try:
+        result = run_auto(line, folder, arguments)
+    except InputError as fault:
+        return {"verdict": "refused: " + " ".join(str(fault).replace("|", " ").split())}
     return from_the_data(result) | (
         against_the_truth(result, line, folder) if line.is_dir() else {}
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("lines", nargs="*", default=USUAL_EARTHS, metavar="LINE")
-    parser.add_argument("--output", type=Path, default=Path("out/scorecard"))
+def parser_of_lines(description: str | None, output: str) -> argparse.ArgumentParser:
+    """The command line of a driver that runs `auto` on some lines."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("lines", nargs="*", default=USUAL_EARTHS, metavar="LINE", type=_named_line)
+    parser.add_argument("--output", type=Path, default=Path(output))
     parser.add_argument("--reuse", action="store_true", help="measure finished runs as they are")
+    parser.add_argument("--no-report", action="store_true", help="save the time of the reports")
     parser.add_argument("--threads", type=int)
-    arguments = parser.parse_args()
-    paths = (one for one in arguments.lines if not EARTH.fullmatch(one))
-    if missing := [one for one in paths if not Path(one).exists()]:
-        parser.error(f"there is no {', '.join(missing)}")
+    return parser
+
+
+def _named_line(name: str) -> str:
+    if not (EARTH.fullmatch(name) or Path(name).exists()):
+        raise argparse.ArgumentTypeError(f"there is no {name}")
+    return name
+
+
+def named_lines(arguments: argparse.Namespace) -> Iterator[tuple[str, Path]]:
+    """Each line that the command names, with its name. Random earths are modelled in their turn."""
+    for one in arguments.lines:
+        is_earth = EARTH.fullmatch(one)
+        for line in (
+            [modelled(one, arguments.output, arguments.threads)]
+            if is_earth
+            else lines_in(Path(one).resolve())
+        ):
+            yield line.name if line.is_dir() else line.stem, line
+
+
+def main() -> None:
+    arguments = parser_of_lines(__doc__, "out/scorecard").parse_args()
     print("|", " | ".join(COLUMNS), "|")
     print("|" + "---|" * len(COLUMNS))
-
-    def lines_of(one: str) -> list[Path]:
-        if EARTH.fullmatch(one):
-            return [modelled(one, arguments.output, arguments.threads)]
-        return lines_in(Path(one).resolve())
-
-    for line in (line for one in arguments.lines for line in lines_of(one)):
-        name = line.name if line.is_dir() else line.stem
-        row = scored(line, arguments.output / name, arguments.reuse, arguments.threads)
+    for name, line in named_lines(arguments):
+        row = scored(line, arguments.output / name, arguments)
         cells = [f"`{name}`", *(row.get(column, "") for column in COLUMNS[1:])]
         print("|", " | ".join(cells), "|", flush=True)
 

@@ -111,9 +111,9 @@ def migrate_least_squares(
         migration, lattices, _ = plan_psfs(data, engine, preparation[0], own)
         call.check_fits(migration.estimate)
         migrated = call.team.broadcast(image_and_psfs(migration, lattices, call))
-        image, psfs = cast(tuple[Field, Field], migrated)
+        fields = cast(dict[str, Field], migrated) | migration.engine.model.fields()
+        image, psfs = fields["image"], fields["functions"]
         if (solved := deblur(image, psfs, own.window, own.damping, own.iterations, call)) is None:
             return call.result(None, {})
-        fields = {"image": image, "functions": psfs, **migration.engine.model.fields()}
         fields |= {"perturbation": solved.perturbation, "history/objective": solved.objective}
         return call.result(fields, {"damping": solved.damping, "unexplained": solved.unexplained})

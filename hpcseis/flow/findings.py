@@ -91,8 +91,8 @@ class Findings:
         if self.facts.reflections is None or not self.facts.reflections.is_testable:
             return "too few midpoints have both near and far offsets to tell reflections from noise"
         applied = [step.entry.step.name for step in self.taken if step.kept.operation]
-        noise = "ground roll and noise" if "surface_waves" in applied else "noise"
-        return f"no reflection is alike on near and far offsets: the shots hold only {noise}"
+        beside = ": the shots hold only ground roll and noise" if "surface_waves" in applied else ""
+        return f"no reflection is alike on near and far offsets{beside}"
 
     def tell(self) -> None:
         """Log the findings that needed the whole line, and warn of what looks wrong."""

@@ -8,9 +8,8 @@ import numpy as np
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
 from hpcseis.flow.step import Candidate
-from hpcseis.processing.stacking.reflections import Reflections, Score, standard_error
-
-_STANDARD_ERRORS = 2.0  # by which a candidate must beat one that is preferred to it
+from hpcseis.processing.stacking.reflections import Reflections, Score
+from hpcseis.signal.significance import is_clear_gain, standard_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +57,6 @@ def _is_better(found: Reflections, rival: Reflections | None, score: Score, leas
         return found.is_found
     own, other = score(found, slice(None)), score(rival, slice(None))
     return is_clear_gain(own, other, _error_of_gain(found, rival, score), least)
-
-
-def is_clear_gain(own: float, other: float, error: float, least: float) -> bool:
-    """Whether a score beats another by more than their `error` explains, and by a `least` share."""
-    return own - other > max(_STANDARD_ERRORS * error, least * own)
 
 
 def _error_of_gain(found: Reflections, rival: Reflections, score: Score) -> float:

@@ -55,7 +55,8 @@ class Sums:
     def add(self, piece: Piece) -> None:
         """Add a piece that this rank has computed."""
         self.done[piece.items] = True
-        for name, (rows, part) in piece.parts.items():
+        for name in piece.parts.keys() & self.totals.keys():
+            rows, part = piece.parts[name]
             self.totals[name][rows] += part
         self._add_numbered(piece.numbered.items())
 
@@ -162,7 +163,9 @@ def accumulate(
         sums.restore(saved)
         checkpoints.states[state] = sums.state()  # or they would be in memory twice
         log.info("resuming with %d of %d already done", sums.done.sum(), len(sums.done))
-    todo = np.flatnonzero(~team.broadcast(sums.done))
+    done, names = team.broadcast((sums.done, list(sums.totals)))
+    # A total that an earlier release's checkpoint lacks could not be whole, and is given up.
+    todo, sums.totals = np.flatnonzero(~done), {name: sums.totals[name] for name in names}
     dealt = batches(todo) if len(todo) else []
     numbers = [number for number, batch in enumerate(dealt) if len(batch)]
 

@@ -21,11 +21,11 @@ class Sampling:
     t: Axis
     period: float
     spread: float
-    covered: np.ndarray | None = None  # in 3-D, which gathers have enough offsets to be measured
+    covered: np.ndarray | None = None  # which gathers have enough offsets to be measured
 
     @property
     def measured(self) -> np.ndarray:
-        """Whether each gather is measured. The outline of a 3-D survey can leave some empty."""
+        """Whether each gather is measured. A gap, or the outline of an area, leaves some empty."""
         return np.ones(self.grid.n, bool) if self.covered is None else self.covered
 
     @property

@@ -176,6 +176,14 @@ def _viterbi(reward: Floats, reuse: Floats, grid: Floats, fastest: float) -> Int
     return path
 
 
+def local_paths(
+    panels: Floats, velocities: Floats, sampling: Sampling, places: Places
+) -> list[Path]:
+    """The best path at each place of (place, velocity, window) panels, from those around it."""
+    around = (pooled(panels, places, place, sampling.spread) for place in places)
+    return [best_path(panel, velocities, sampling) for panel in around]
+
+
 def pooled(panels: Floats, places: Places, place: complex, spread: float) -> Floats:
     """The weighted mean of (place, velocity, window) panels, which favours those near `place`."""
     weights = np.exp(-0.5 * (np.abs(places - place) / (spread / 3)) ** 2) + 0.3 / len(places)

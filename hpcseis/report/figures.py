@@ -43,6 +43,21 @@ def images_figure(images: Mapping[str, AnyField], columns: int = 2) -> "Figure":
     return figure
 
 
+def draw_outline(figure: "Figure", grades: Field) -> None:
+    """Draw the edges of a line's grades 2 and, dashed, 1 over each section of a figure."""
+    if min(grades.values.shape) < 2:
+        return
+    for plot in (one for one in figure.axes if one.images):
+        limits, (x, down) = plot.axis(), grades.axes
+        for level, style in ((1.5, "solid"), (0.5, "dashed")):
+            if grades.values.min() < level < grades.values.max():
+                plot.contour(
+                    x.values, down.values, grades.values.T, [level],
+                    colors="#ffb000", linestyles=style, linewidths=1.2,
+                )  # fmt: skip
+        plot.axis(limits)
+
+
 def velocity_figure(fields: Mapping[str, AnyField], stacked: bool = False) -> "Figure":
     """Models side by side or `stacked`, on one colour scale."""
     if _are_cubes(fields):

@@ -84,7 +84,8 @@ def _claims(view: View, is_first: bool) -> Iterator[_Claim]:
     for cuts in view.layers.values():
         share = weight / math.sqrt(len(view.layers))
         yield from (_Claim(panels, view.kind, share) for panels in cuts.values())
-    yield from (_Claim(panels, "model", 0.1 * weight) for panels in view.velocity.values())
+    for cuts in (view.velocity, view.outline, view.ratio):
+        yield from (_Claim(panels, "model", 0.1 * weight) for panels in cuts.values())
     yield from (_Claim(panels, "image", 0.6 * weight) for panels in view.gathers.values())
 
 
@@ -105,7 +106,9 @@ def _described(view: View, packed: dict[Panels, dict[str, Any]]) -> dict[str, An
         "gainWindow": DISPLAY_GAIN_WINDOW,
         "velocity": {cut: packed[panels] for cut, panels in view.velocity.items()},
         "gathers": [{"name": name, "panels": packed[one]} for name, one in view.gathers.items()],
-        "trusted": [asdict(region) for region in view.trusted],
+        "outline": {cut: packed[panels] for cut, panels in view.outline.items()},
+        "claim": view.claim,
+        "ratio": {cut: packed[panels] for cut, panels in view.ratio.items()},
     }
 
 

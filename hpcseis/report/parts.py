@@ -30,7 +30,9 @@ _MOST_ITERATIONS = 9
 def kirchhoff_parts(fields: Mapping[str, AnyField], kind: str) -> Iterator[Part]:
     """The parts for a Kirchhoff migration: its stack, gathers and velocity, labelled `kind`."""
     velocity, gathers = fields["velocity"], fields["gathers"]
-    yield Part("Stack", POLARITY, images_view({"": fields["image"]}, velocity, {"": gathers}))
+    yield Part(
+        "Stack", POLARITY, images_view({"": fields["image"]}, velocity, {"": gathers}, of=fields)
+    )
     note = "Events that curve up with offset ask for a higher velocity, and down for a lower."
     yield Part("Gathers", note, gathers_figure({"migrated": gathers}))
     yield Part("Velocity", figure=models_view({kind: velocity}))

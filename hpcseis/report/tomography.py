@@ -12,11 +12,10 @@ from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.survey import Survey
 from hpcseis.estimation.refraction.contours import Contour, where_seen
-from hpcseis.estimation.verdict.record import Region
 from hpcseis.report.canvas import canvas, draw_thinned
 from hpcseis.report.page import Part
 from hpcseis.report.panels import cuts_of, record_panels
-from hpcseis.report.views import View
+from hpcseis.report.views import Outline, View, outlined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +34,7 @@ class PickedShot(NamedTuple):
     predicted: Floats
 
 
-def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> Iterator[Part]:
+def tomogram_parts(fields: Mapping[str, Field], outline: Outline | None) -> Iterator[Part]:
     """The parts that show the tomogram with its starting model, and the change between them."""
     start, velocity, image = fields["start_velocity"], fields["velocity"], fields["image"]
     figure, plots = canvas(1, 1, 5)
@@ -43,7 +42,7 @@ def tomogram_parts(fields: Mapping[str, Field], trusted: Sequence[Region]) -> It
     drawn = draw_thinned(plots[0, 0], velocity.values, *velocity.axes, cmap="turbo", alpha=0.4)
     figure.colorbar(drawn, label="m/s")
     layers = {"start": cuts_of(start), "tomography": cuts_of(velocity)}
-    view = View("model", layers, figure, "tomography", "m/s", trusted=trusted)
+    view = outlined(View("model", layers, figure, "tomography", "m/s"), outline)
     yield Part("Velocity in depth", "The velocity that flattens the depth gathers.", view)
     change = Field(100 * (velocity.values / start.values - 1), velocity.axes, "%")
     most = max(float(np.abs(change.values).max()), 1)

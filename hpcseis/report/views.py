@@ -1,8 +1,8 @@
 """Interactive pictures. Each also has a still, for print and for browsers without scripts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,17 @@ from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
 from hpcseis.core.drawing import grey_scale
 from hpcseis.core.field import Field
-from hpcseis.core.lazy_field import AnyField
+from hpcseis.core.lazy_field import AnyField, slabs, whole
 from hpcseis.core.units import NO_UNIT
-from hpcseis.estimation.verdict.record import Region
-from hpcseis.report.figures import images_figure, shots_figure, velocity_figure, with_display_gain
+from hpcseis.report.figures import (
+    draw_outline,
+    images_figure,
+    shots_figure,
+    velocity_figure,
+    with_display_gain,
+)
 from hpcseis.report.panels import Panels, cuts_of, gather_panels
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,38 +48,66 @@ class View:
     gain: Literal["none", "traces", "agc"] = "none"
     velocity: Mapping[str, Panels] = field(default_factory=dict)
     gathers: Mapping[str, Panels] = field(default_factory=dict)
-    trusted: Sequence[Region] = ()
+    outline: Mapping[str, Panels] = field(default_factory=dict)  # of an `Outline`'s grades
+    claim: str = ""  # what holds within it
+    ratio: Mapping[str, Panels] = field(default_factory=dict)  # of signal to noise, in dB
+
+
+class Outline(NamedTuple):
+    """The `grades` of a verdict, 2 for well and 1 for roughly, and what they `claim`."""
+
+    grades: AnyField
+    claim: str = "the velocity is well determined, or roughly (dashed)"
+
+    @classmethod
+    def of(cls, fields: Mapping[str, AnyField]) -> "Outline | None":
+        """The outline of a result, if it has one."""
+        return cls(fields["determined"]) if "determined" in fields else None
+
+
+def outlined(view: View, outline: Outline | None) -> View:
+    """A view with an outline, which on a line its still gets too."""
+    if outline is None or not any(slab.any() for _, slab in slabs(outline.grades)):
+        return view
+    if len(outline.grades.axes) == 2:
+        draw_outline(view.still, whole(outline.grades))
+    return replace(view, outline=cuts_of(outline.grades), claim=outline.claim)
 
 
 def images_view(
     images: Mapping[str, AnyField],
     velocity: AnyField | None = None,
     gathers: Mapping[str, AnyField] | None = None,
-    trusted: Sequence[Region] = (),
     first: str | None = None,
+    of: Mapping[str, AnyField] | None = None,
 ) -> View:
-    """A view of images, each on its own grey scale."""
-    return View(
+    """A view of images, each on its own grey scale.
+
+    It has any outline and signal-to-noise ratio that the result `of` holds.
+    """
+    of = of or {}
+    view = View(
         "image",
         {name: cuts_of(image) for name, image in images.items()},
         images_figure(images, columns=1 if len(images) < 3 else 2),
         first,
         velocity={} if velocity is None else cuts_of(velocity),
         gathers={name: gather_panels(one) for name, one in (gathers or {}).items()},
-        trusted=trusted,
+        ratio=cuts_of(of[SIGNAL_TO_NOISE]) if SIGNAL_TO_NOISE in of else {},
     )
+    return outlined(view, Outline.of(of))
 
 
 def models_view(
     models: Mapping[str, AnyField],
     first: str | None = None,
     stacked: bool = False,
-    trusted: Sequence[Region] = (),
+    outline: Outline | None = None,
 ) -> View:
     """A view of models on one colour scale. The still has them side by side, or `stacked`."""
     layers = {name: cuts_of(model) for name, model in models.items()}
     unit = next(iter(models.values())).unit
-    return View("model", layers, velocity_figure(models, stacked), first, unit, trusted=trusted)
+    return outlined(View("model", layers, velocity_figure(models, stacked), first, unit), outline)
 
 
 def stages_view(

@@ -75,6 +75,10 @@ class Data:
         """Whether the data have AGC. Migration then undoes spreading twice, and needs balancing."""
         return self.conditioning.agc is not None
 
+    def without_gain(self) -> "Data":
+        """The same traces with their recorded amplitudes."""
+        return replace(self, conditioning=replace(self.conditioning, agc=None))
+
     def read(self, traces: Integers) -> Floats:
         """Some traces, conditioned, as (trace, time)."""
         return self.condition(self.recorded.read(traces), traces)

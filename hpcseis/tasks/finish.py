@@ -89,7 +89,7 @@ def report(fields: Mapping[str, Field], metrics: Mapping[str, Any]) -> Iterator[
     """The image before and after, each step and its trials, and the gathers."""
     images = {"finished": fields["image"], "unfinished": fields["unfinished_image"]}
     gathers = {"": fields["gathers"]} if "gathers" in fields else {}
-    yield Part("Image", POLARITY, images_view(images, fields["velocity"], gathers))
+    yield Part("Image", POLARITY, images_view(images, fields["velocity"], gathers, of=fields))
     yield from finishing_parts(fields, metrics)
     yield from trials_part(metrics["steps"])
     if gathers:

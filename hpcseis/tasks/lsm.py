@@ -32,11 +32,12 @@ from hpcseis.report.page import Part
 from hpcseis.report.views import images_view
 from hpcseis.runner.task import MethodPlan, Outcome, Task
 from hpcseis.settings.section import JobPath, example
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE
 from hpcseis.wave.engine import Engine
 
 log = logging.getLogger(__name__)
 
-_STORED = ("image", "functions", *MEDIUM_DATASETS, "map_x", "map_y")
+_STORED = ("image", SIGNAL_TO_NOISE, "functions", *MEDIUM_DATASETS, "map_x", "map_y")
 
 
 class LsmSettings(DeblurringSettings):
@@ -64,8 +65,8 @@ class LsmPlan(MethodPlan[LsmJob, ReverseTimeMigration]):
     def run(self, context: Context) -> Outcome | None:
         """Migrate and solve on every rank."""
         migrated = image_and_psfs(self.method, self.lattices, context)
-        image, psfs = cast(tuple[Field, Field], shared_from_root(context.team, migrated))
-        fields = {"image": image, "functions": psfs, **self.method.engine.model.fields()}
+        fields = cast(dict[str, Field], shared_from_root(context.team, migrated))
+        fields = fields | self.method.engine.model.fields()
         return SolvePlan(self.job, fields, self.acquisition).run(context)
 
 
@@ -103,7 +104,7 @@ class SolvePlan:
         fields = {"perturbation": found.perturbation, "history/objective": found.objective}
         metrics = {"damping": found.damping, "unexplained": found.unexplained}
         return Outcome(
-            {**self.fields, **fields}, metrics, lambda: report(image, found), self.acquisition
+            {**self.fields, **fields}, metrics, lambda: report(self.fields, found), self.acquisition
         )
 
 
@@ -129,11 +130,11 @@ def _plan_solve(job: LsmJob, stored: Path) -> SolvePlan:
     return SolvePlan(job.resolved(grid=DepthGridSettings.of(fields["image"])), fields)
 
 
-def report(image: Field, found: Deblurred) -> Iterator[Part]:
+def report(fields: Mapping[str, Field], found: Deblurred) -> Iterator[Part]:
     """The image before and after, the point-spread functions, and both spectra."""
-    images = {"migrated": image, "least squares": found.perturbation}
+    images = {"migrated": fields["image"], "least squares": found.perturbation}
     note = "The migration shows steps in velocity; least squares shows dv/v, white where faster."
-    yield Part("Images", note, images_view(images, first="least squares"))
+    yield Part("Images", note, images_view(images, first="least squares", of=fields))
     note = "How a point is imaged at each node, after windowing. Broad ones mark poor resolution."
     yield Part("Point-spread functions", note, images_view({"": mosaic(found.psfs)}))
     yield Part("Vertical spectra", figure=spectra_figure(images))

@@ -65,7 +65,7 @@ def report(found: Inverted, truth: Field | None) -> Iterator[Part]:
     """The plain migration beside the perturbation, and how that was found."""
     models = {"least squares": found.fields["perturbation"]} | ({"true": truth} if truth else {})
     panels = {"plain migration": found.fields["image"], **models}
-    images = images_view(panels, found.fields["velocity"], first="least squares")
+    images = images_view(panels, found.fields["velocity"], first="least squares", of=found.fields)
     yield Part("Perturbation", "White is faster than the background.", images)
     yield from inversion_parts(found, models)
 

@@ -1,16 +1,14 @@
 """Task mva: time migration with automatic velocity analysis (Maciel 2011)."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
-from hpcseis.core.geometry.lateral import Slices
-from hpcseis.core.lazy_field import AnyField, LazyField, whole
+from hpcseis.core.lazy_field import whole
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.mva.analysis import Analysed, VelocityAnalysis
 from hpcseis.estimation.mva.gathers.coherence import MEASURES
@@ -27,7 +25,8 @@ from hpcseis.parallel.context import Context
 from hpcseis.report.figures import convergence_figure, gathers_figure, semblance_figure
 from hpcseis.report.page import Part
 from hpcseis.report.parts import POLARITY
-from hpcseis.report.views import images_view, models_view
+from hpcseis.report.uncertainty import uncertainty_parts
+from hpcseis.report.views import Outline, images_view, models_view
 from hpcseis.runner.folder.choices import VELOCITY_TABLE
 from hpcseis.runner.folder.output import ITERATIONS
 from hpcseis.runner.task import Outcome, Task
@@ -35,7 +34,6 @@ from hpcseis.runner.task import Outcome, Task
 log = logging.getLogger(__name__)
 
 SPLINE = "spline.rsf"
-_MOST_PERCENT = 10
 
 
 class MvaJob(TimeJob):
@@ -111,14 +109,13 @@ def report(found: Analysed) -> Iterator[Part]:
         "interval": fields["interval_velocity"],
     }
     gathers = {"before": found.first["gathers"], "after": found.latest["gathers"]}
-    trusted = found.verdict.well_determined
-    stack = images_view({"": fields["image"]}, fields["velocity"], gathers, trusted)
+    stack = images_view({"": fields["image"]}, fields["velocity"], gathers, of=fields)
     yield Part("Stack", POLARITY, stack)
     yield Part(
         "Velocity",
         f"The start is {start}. Above the first reflector, below the last and at the edges of the "
         "survey the model is extrapolated.",
-        models_view(models, "RMS", trusted=trusted),
+        models_view(models, "RMS", outline=Outline.of(fields)),
     )
     yield Part(
         "Semblance",
@@ -126,13 +123,7 @@ def report(found: Analysed) -> Iterator[Part]:
         "through the peaks, and the band around it is twice its uncertainty.",
         semblance_figure(whole(fields["semblance"]), fields["velocity"], fields["uncertainty"]),
     )
-    shown = LazyField(fields["velocity"].axes, "%", partial(_percent, fields))
-    yield Part(
-        "Uncertainty",
-        f"One standard deviation of the RMS velocity, shown up to {_MOST_PERCENT}%. Beyond the "
-        "ranges that the verdict names the velocity is extrapolated, and may be further off.",
-        models_view({"": shown}, trusted=trusted),
-    )
+    yield from uncertainty_parts(fields)
     yield Part(
         "Gathers",
         "Events are flat where the velocity is right. They curve up where it is too low.",
@@ -148,11 +139,6 @@ def report(found: Analysed) -> Iterator[Part]:
     )
     heading = ("objective", "iterations", "evaluations", "why it stopped")
     yield Part("Stages", table=[heading, *(tuple(stage.values()) for stage in history.stages)])
-
-
-def _percent(fields: Mapping[str, AnyField], columns: Slices) -> Floats:
-    share = fields["uncertainty"][columns].values / fields["velocity"][columns].values
-    return np.minimum(100 * share, _MOST_PERCENT)
 
 
 TASK = Task(

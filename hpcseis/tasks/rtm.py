@@ -64,7 +64,7 @@ def report(fields: Mapping[str, Field], conditions: Sequence[str]) -> Iterator[P
     """The image of each condition, any angle gathers, the velocity and the illumination."""
     images = {name: fields[f"images/{name}"] for name in conditions}
     gathers = {"": fields["gathers"]} if "gathers" in fields else {}
-    view = images_view(images, fields["velocity"], gathers)
+    view = images_view(images, fields["velocity"], gathers, of=fields)
     yield Part("Images", "White is a rise in velocity with depth.", view)
     if "gathers" in fields:
         note = "Events that curve up with angle ask for a higher velocity, and down for a lower."

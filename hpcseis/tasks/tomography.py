@@ -6,6 +6,7 @@ from functools import partial
 from hpcseis.core.geometry.survey import refuse_3d
 from hpcseis.estimation.tomography.reflection import ReflectionTomography, Tomogram
 from hpcseis.estimation.tomography.settings import TomographySettings
+from hpcseis.estimation.verdict.regions import grades_of
 from hpcseis.job.common import DepthGridSettings, Job
 from hpcseis.job.data.section import DataSettings, open_data
 from hpcseis.job.medium.near_surface import with_near_surface
@@ -21,7 +22,7 @@ from hpcseis.report.figures import convergence_figure, gathers_figure
 from hpcseis.report.page import Part
 from hpcseis.report.parts import POLARITY
 from hpcseis.report.tomography import coverage_part, tomogram_parts
-from hpcseis.report.views import images_view
+from hpcseis.report.views import Outline, images_view, outlined
 from hpcseis.runner.folder.output import ITERATIONS
 from hpcseis.runner.task import MethodPlan, Outcome, Task
 from hpcseis.settings.section import example
@@ -54,7 +55,10 @@ class TomographyPlan(MethodPlan[TomographyJob, ReflectionTomography]):
         """Iterate and migrate, on every rank."""
         if (found := self.method.run(context)) is None:
             return None
-        metrics = found.history.summary() | {"iterations": found.history.last_entry}
+        metrics = found.history.summary() | {
+            "iterations": found.history.last_entry,
+            "kept": found.is_kept,
+        }
         parts = partial(report, found)
         return Outcome(found.fields, metrics, parts, self.acquisition, found.verdict, "velocity")
 
@@ -79,16 +83,17 @@ def report(found: Tomogram) -> Iterator[Part]:
     """The velocity and its change, the gathers before and after, and the coverage."""
     fields, history = found.fields, found.history
     gathers = {"before": found.before, "after": found.after}
-    trusted = found.verdict.well_determined
-    stack = images_view({"": fields["image"]}, fields["velocity"], gathers, trusted)
-    yield Part("Stack", POLARITY, stack)
-    yield from tomogram_parts(fields, trusted)
+    grades = grades_of(found.verdict, fields["image"].axes)
+    outline = Outline(grades, "the data are fitted well, or roughly (dashed)")
+    stack = images_view({"": fields["image"]}, fields["velocity"], gathers, of=fields)
+    yield Part("Stack", POLARITY, outlined(stack, outline))
+    yield from tomogram_parts(fields, outline)
     note = "Balanced, as they were picked. Events curve up with offset where the velocity is low."
     yield Part("Gathers", note, gathers_figure(gathers))
     yield coverage_part(fields["coverage"])
     yield Part(
         "Convergence",
-        "The objective is the share of the gathers' energy that flat events do not explain. Each "
+        "The objective is one minus the flatness of the offsets that were not picked. Each "
         "stage is named by its smoothing.",
         convergence_figure({"objective": fields["history/objective"].values}, history.labels),
     )

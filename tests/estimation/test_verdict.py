@@ -11,6 +11,13 @@ from hpcseis.signal.filters import bandpass
 
 SURVEY = streamer(41, 50, 50.0 + 100 * np.arange(1, 17), samples=401)
 WATER, ROCK = [(0.4, 1500, 1.0)], [(0.85, 1950, 0.2), (1.1, 2110, 0.2), (1.35, 2260, 0.2)]
+CAUSES = {
+    "noise": "only_noise",
+    "scrambled": "traces_out_of_order",
+    "channels swapped": "traces_out_of_order",
+    "surface waves": "only_surface_waves",
+    "corrected": "moveout_out_of_bounds",
+}
 
 
 def analyse(folder, traces, survey=SURVEY, **keys):
@@ -72,11 +79,14 @@ def test_the_uncertainty_holds_the_error_and_grows_where_nothing_is_seen(line, t
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("kind", ["noise", "scrambled", "channels swapped", "corrected"])
-def test_data_with_no_velocity_fail(tmp_path, kind):
+@pytest.mark.parametrize("kind", CAUSES)
+def test_data_with_no_velocity_fail_for_their_own_cause(tmp_path, kind):
     random, traces = np.random.default_rng(0), hyperbolas(SURVEY, ROCK)
     if kind == "noise":
         traces = bandpass(random.normal(size=traces.shape), 0.004, (5, 10, 35, 50))
+    elif kind == "surface waves":
+        slowness = np.linspace(1 / 1500, 1 / 1100, 5)
+        traces = sum(ricker(SURVEY.time.values - p * SURVEY.offset[:, None], 12) for p in slowness)
     elif kind == "scrambled":
         traces = traces[np.concatenate([random.permutation(shot) for shot in SURVEY.shots])]
     elif kind == "channels swapped":
@@ -84,7 +94,8 @@ def test_data_with_no_velocity_fail(tmp_path, kind):
     else:
         traces = hyperbolas(SURVEY, [(t, 1e9, a) for t, _, a in ROCK])
     summary = analyse(tmp_path, traces, mva={"iterations": 10}).summary
-    assert summary["verdict"]["status"] == "failed"
+    assert summary["verdict"]["status"] == "failed" and not summary["verdict"]["well_determined"]
+    assert summary["verdict"]["advice_codes"][0]["code"] == CAUSES[kind]
     assert any("do not trust" in warning for warning in summary["warnings"])
 
 
@@ -115,3 +126,77 @@ def test_statics_of_long_wavelength_widen_the_uncertainty(tmp_path):
         here = x, hpcseis.Axis("t", 1, 1, t0)
         error = np.abs(result["velocity"].resampled(*here).values - velocity)
         assert np.mean(error < 2 * result["uncertainty"].resampled(*here).values) >= 0.9
+
+
+@pytest.fixture(scope="module")
+def noisy(line):
+    traces, survey = hpcseis.read_traces(line)
+    noise = bandpass(np.random.default_rng(0).normal(size=traces.shape), 0.004, (5, 10, 35, 50))
+    traces = traces + noise * traces.std() / noise.std()
+    return traces, survey, hpcseis.analyse_velocity(traces, survey, iterations=5)
+
+
+def test_the_parts_add_up_to_the_uncertainty(noisy):
+    result = noisy[2]
+    parts = [one for name, one in result.items() if name.startswith("uncertainty_parts/")]
+    x, t = (float(axis.values[axis.n // 2]) for axis in parts[0].axes)
+    relative = result["uncertainty"].at(x, t) / result["velocity"].at(x, t)
+    assert np.linalg.norm([one.at(x, t) for one in parts]) == pytest.approx(relative, rel=0.03)
+    assert result["interval_uncertainty"].at(x, t) > 2 * result["uncertainty"].at(x, t)
+
+
+@pytest.mark.long
+def test_halves_of_the_shots_disagree_by_as_much_as_noise_moves_the_velocity(line, noisy):
+    clean = hpcseis.analyse_velocity(*hpcseis.read_traces(line), iterations=5)
+    of_clean, of_noisy = (
+        one["uncertainty_parts/halves"].at(1300, 0.7) for one in (clean, noisy[2])
+    )
+    here = hpcseis.Axis("x", 20, 50, 800), hpcseis.Axis("t", 10, 0.06, 0.4)
+    moved = np.log(
+        noisy[2]["velocity"].resampled(*here).values / clean["velocity"].resampled(*here).values
+    )
+    assert of_noisy > 2 * of_clean and of_noisy / 3 < np.sqrt(np.mean(moved**2)) < 3 * of_noisy
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("length", "amplitude"), [(-1, 1), (1, 1e-12), (0.25, 1)])
+def test_a_mirrored_or_rescaled_line_has_the_same_verdict(noisy, length, amplitude):
+    traces, survey, first = noisy
+    time = hpcseis.Axis("t", survey.time.n, abs(length) * survey.time.step)
+    moved = hpcseis.Survey(length * survey.source_x, length * survey.receiver_x, time)
+    second = hpcseis.analyse_velocity(amplitude * traces, moved, iterations=5)
+    assert second.summary["verdict"]["status"] == first.summary["verdict"]["status"]
+    assert list(advice_of(second)) == list(advice_of(first))
+    shares = [np.mean(one["determined"].values == 2) for one in (first, second)]
+    assert shares[1] == pytest.approx(shares[0], rel=0.15)
+
+
+@pytest.mark.long
+def test_a_gap_in_the_shooting_is_left_out_of_a_good_verdict(line):
+    traces, survey = hpcseis.read_traces(line)
+    both = (np.append(x, x + 6000) for x in (survey.source_x, survey.receiver_x))
+    result = hpcseis.analyse_velocity(
+        np.vstack([traces] * 2), hpcseis.Survey(*both, survey.time), iterations=5
+    )
+    assert result.summary["verdict"]["status"] == "good"
+    assert [result["determined"].at(x, 0.7) for x in (1300, 4300, 7300)] == [2, 0, 2]
+
+
+@pytest.mark.long
+def test_a_survey_that_is_turned_has_the_same_verdict(area):
+    traces, survey = hpcseis.read_traces(area)
+    turned = hpcseis.Survey(
+        -survey.source_x, -survey.receiver_x, survey.time,
+        source_y=-survey.source_y, receiver_y=-survey.receiver_y,
+    )  # fmt: skip
+    first, second = (
+        hpcseis.analyse_velocity(traces, one, iterations=2) for one in (survey, turned)
+    )
+    assert first.summary["verdict"]["status"] == second.summary["verdict"]["status"] != "failed"
+
+
+@pytest.mark.long
+def test_a_strong_reflector_over_flat_ones_is_no_body():
+    events = [(0.4, 1800, 0.2), (0.6, 1900, 1.0), (0.75, 1970, 0.2), (0.9, 2050, 0.2)]
+    result = hpcseis.analyse_velocity(hyperbolas(SURVEY, events), SURVEY, iterations=5)
+    assert "hidden_by_a_body" not in advice_of(result) and result["determined"].at(1400, 0.8)

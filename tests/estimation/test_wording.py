@@ -18,6 +18,8 @@ CONTOURS = [
 SAMPLES = {
     "place": {"x": 500.0, "y": 20.0},
     "extent": {"x": [0.0, 900.0]},
+    "area": {"x": [0.0, 900.0], "y": [5.0, 50.0]},
+    "region": {"x": [0.0, 900.0], "t": [0.5, 1.0]},
     "spans": [[675.0, 1112.0]],
     "contours": CONTOURS,
     "depth errors": [{"z": 483.2, "error": 10.7}],

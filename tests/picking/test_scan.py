@@ -6,8 +6,9 @@ from hpcseis import Axis
 from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.estimation.mva.gathers.residual_moveout import parabola_sums, residual_moveout
 from hpcseis.estimation.mva.penalty import IntervalPenalty
+from hpcseis.estimation.mva.resolution import Resolution
 from hpcseis.medium.in_time.splines import SplineModel
-from hpcseis.picking.constrained_dix import constrained_dix, layered_rms, rms_deviation
+from hpcseis.picking.constrained_dix import layered_rms
 from hpcseis.picking.sampling import Sampling
 from hpcseis.picking.scan import FINE_RATIO, best_path, trial_velocities
 
@@ -40,13 +41,12 @@ def test_noise_has_no_path():
 def test_the_stated_deviation_is_that_of_random_earths():
     random, information = np.random.default_rng(0), np.zeros(50)
     information[[10, 20, 35]] = 0.01**-2
-    errors = []
-    for _ in range(200):
-        rms = layered_rms(2000 * np.exp(np.cumsum(random.normal(0, 0.5 / np.sqrt(50), 50))))
-        picked = rms * np.exp(random.normal(0, 0.01, 50))
-        errors.append(np.log(layered_rms(constrained_dix(picked, information)) / rms))
-    stated = rms_deviation(np.full(50, 2000.0), information)
-    np.testing.assert_allclose(np.std(errors, axis=0), stated, rtol=0.3)
+    stated, errors = Resolution.of(np.full(50, 2000.0), information, np.zeros(50), 1.0), []
+    for _ in range(400):
+        walk = random.normal(0, 0.3) + np.cumsum(random.normal(0, 0.05, 50))
+        true = np.log(layered_rms(np.exp(walk)))
+        errors.append(stated.gain @ (true + random.normal(0, 0.01, 50)) - true)
+    np.testing.assert_allclose(np.std(errors, axis=0), stated.rms_deviation, rtol=0.2)
 
 
 @pytest.mark.parametrize("parameter", ["rms", "interval"])
@@ -67,7 +67,32 @@ def test_residual_moveout_is_measured_and_noise_gives_no_evidence():
     offsets, random = np.linspace(50, 2000, 40), np.random.default_rng(0)
     event = ricker(SAMPLING.t.values - 1.02 - 0.03 * (offsets[:, None] / 2000) ** 2, 25)
     gathers = event + random.normal(0, 0.2, (9, *event.shape))
-    sums = np.array([parabola_sums(one, np.ones_like(one), offsets, SAMPLING) for one in gathers])
+    sums = np.array(
+        [parabola_sums(one, one / 2, np.ones_like(one), offsets, SAMPLING) for one in gathers]
+    )
     found = residual_moveout(sums, np.full((9, len(TIMES)), 2000.0), SAMPLING)
     assert found.moveout[4, 25] == pytest.approx(0.03 * (found.offset[4, 25] / 2000) ** 2, rel=0.1)
     assert found.evidence[4, 25] == 1 and not found.evidence[:, np.abs(TIMES - 1.02) > 0.15].any()
+
+
+def moveout_of(first, second):
+    """The residual moveout of nine gathers whose halves hold an event with these delays."""
+    offsets = np.linspace(50, 2000, 40)
+    share = offsets[:, None] / 2000
+    one, other = (ricker(SAMPLING.t.values - 1.02 - delay(share), 25) for delay in (first, second))
+    sums = parabola_sums(one + other, one, np.ones_like(one), offsets, SAMPLING)
+    return residual_moveout(np.array([sums] * 9), np.full((9, len(TIMES)), 2000.0), SAMPLING)
+
+
+def test_halves_of_the_shots_that_disagree_are_measured():
+    found = moveout_of(lambda share: 0.004 * share**2, lambda share: -0.004 * share**2)
+    assert found.between_halves[4, 25] == pytest.approx(0.008, rel=0.15) and found.is_flat[4, 25]
+    assert abs(found.moveout[4, 25]) < 3e-4 and abs(found.between_offsets[4, 25]) < 1e-3
+
+
+def test_near_and_far_offsets_disagree_where_moveout_is_no_parabola():
+    def delay(share):
+        return 0.012 * share**2 - 0.014 * share**4
+
+    found = moveout_of(delay, delay)
+    assert found.between_offsets[4, 25] > 0.008 and abs(found.between_halves[4, 25]) < 1e-6

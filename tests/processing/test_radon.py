@@ -71,3 +71,15 @@ def test_the_analysis_prefers_primaries_and_says_that_multiples_remain(land):
     verdict = result.summary["verdict"]
     assert verdict["status"] == "partial"
     assert 0.9 <= advice_of(result)["multiples_remain"]["time"] < 1
+    assert "remove_multiples" in advice_of(result)
+
+
+@pytest.mark.long
+def test_processing_out_the_multiples_helps_the_analysis_as_it_says(land, tmp_path):
+    hpcseis.run({"task": "process", "data": land, "output": tmp_path, "report": False}, quiet=True)
+    before, after = (
+        hpcseis.analyse_velocity(*hpcseis.read_traces(one), iterations=5)
+        for one in (land, tmp_path / "data.su")
+    )
+    assert after.summary["verdict"]["status"] == "good" != before.summary["verdict"]["status"]
+    assert after["history/classic"].values[-1] < 0.7 * before["history/classic"].values[-1]

@@ -11,7 +11,7 @@ from hpcseis import Axis, Field
 from hpcseis.cli.main import main
 from hpcseis.report.page import Head, Part, render_page
 from hpcseis.report.panels import cuts_of
-from hpcseis.report.views import View, models_view
+from hpcseis.report.views import Outline, View, models_view
 
 HOSTILE = "<img src=x onerror=window.hit=1>&amp;'\"$a_$"
 DRAWN = "() => new Promise(done => setTimeout(() => requestAnimationFrame(done), 150))"
@@ -118,6 +118,29 @@ def test_clip_gain_and_velocity_change_what_is_drawn(opened, migrated):
     assert middle.std() == pytest.approx(1, rel=0.02)
     page.locator(".velocity input").first.fill("0.5")
     assert state(page, "[plot.data[1].opacity, plot.data[1].zmin]") == pytest.approx([0.5, 1800])
+
+
+def test_what_does_not_stand_above_the_noise_can_be_faded(opened, migrated):
+    page, ratio = opened(migrated.folder / "report.html"), migrated["signal_to_noise"].values
+    assert state(page, "plot.data.length") == 1
+    page.locator(".fade input").first.check()
+    veil = np.array(state(page, "plot.data[1].z.map(row => [...row])")).T
+    np.testing.assert_allclose(veil, ratio, atol=0.1)
+    assert state(page, "plot.data[1].colorscale[1][1]").endswith(",0)")
+
+
+def test_the_outline_of_trust_follows_its_grades_and_can_be_hidden(opened, tmp_path):
+    axes = Axis("x", 40, 25), Axis("z", 30, 10)
+    distance = np.abs(axes[1].values - 100 - axes[0].values[:, None] / 10)
+    grades = Field((distance < 30) + 1.0 * (distance < 60), axes)
+    view = models_view({"": Field(distance, axes)}, outline=Outline(grades))
+    assert len(view.still.axes[0].collections) == 2
+    (tmp_path / "a.html").write_text(render_page(Head("a"), [Part("a", figure=view)]))
+    page = opened(tmp_path / "a.html")
+    assert state(page, "plot.data.slice(1).map(one => one.contours.start)") == [1.5, 0.5]
+    assert page.locator(".section .contourlevel path.openline").count() == 4
+    page.locator(".outline input").first.uncheck()
+    assert state(page, "plot.data.length") == 1
 
 
 def test_a_hostile_name_stays_text(opened, migrated, tmp_path):

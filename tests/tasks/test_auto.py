@@ -7,16 +7,10 @@ import segyio
 from support import advice_of, correlation, launch, misfit, model_job, ricker, write_job
 
 import hpcseis
-from hpcseis.core.axis import Axis
-from hpcseis.core.field import Field
-from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
-from hpcseis.estimation.verdict.record import Advice, Region, Verdict
-from hpcseis.io.store.result import Result
 from hpcseis.job.data.section import open_data
 from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.tasks.auto.chain import Chain
 from hpcseis.tasks.auto.steps import STEPS
-from hpcseis.tasks.auto.verdict import verdict_of
 from hpcseis.tasks.catalogue import load_job
 
 BRIEF = {
@@ -128,7 +122,11 @@ def test_fits_get_true_amplitudes_first_arrivals_and_the_users_filters(raw_line,
     keys = {"fwi": {"stages": [{"frequency": 6}], "iterations": 1}, "lsm": True, "grid": grid}
     data = {"file": raw_line.folder / "data.su", "mute": {"velocity": 2050, "delay": 0.1}}
     job = {"task": "auto", "data": data, "output": tmp_path, "report": False}
-    keys |= {"wavelet": {"ricker": 4}, "mva": {"iterations": 0}, "auto": {"tomography": False}}
+    keys |= {
+        "wavelet": {"ricker": 4},
+        "mva": {"iterations": 0},
+        "auto": {"tomography": False, "keep_fwi": True},
+    }
     found = hpcseis.run(job | keys, quiet=True)
     inverted, sharpened = (hpcseis.open_result(tmp_path / step) for step in ("fwi", "lsm"))
     assert inverted["history/objective"].values[1] < inverted["history/objective"].values[0]
@@ -154,39 +152,3 @@ def test_depths_that_the_data_choose_are_ones_that_the_export_can_hold(tmp_path)
     assert "which SEG-Y can hold" in (tmp_path / "out/run.log").read_text()
     with segyio.open(tmp_path / "out/image.sgy", ignore_geometry=True) as file:
         np.testing.assert_allclose(file.samples, result["image"].axes[1].values)
-
-
-@pytest.mark.parametrize("top", [-100, -20])
-def test_a_verdict_in_time_is_carried_to_depth(top):
-    x, t, z = Axis("x", 3, 500), Axis("t", 51, 0.04), Axis("z", 200, 10, top)
-    rms, level = Field(np.full((3, 51), 2000.0), (x, t)), Field(np.full(3, -50.0), (x,))
-    velocity = Field(np.tile(2000 + 0.5 * (z.values + 50), (3, 1)), (x, z))
-    depths = TimeToDepth({"velocity": rms, "uncertainty": 0.02 * rms, "time_zero": level}, velocity)
-    region = Region((0, 1000), (0.5, 1.5))
-    exact = 4000 * (np.exp(np.array(region.t) / 4) - 1) - 50
-    assert depths.region(region).z == pytest.approx(exact, abs=0.2)
-    found = depths.advice(Verdict("good", (), (region,))).values
-    assert (found["grade"], found["place"]) == ("roughly", {"x": 500})
-    assert [found["top"], found["bottom"]] == pytest.approx(exact, abs=0.2)
-    z, errors = np.array([[one["z"], one["error"]] for one in found["errors"]]).T
-    np.testing.assert_allclose(z, [483, 1086, 1770], atol=1)
-    np.testing.assert_allclose(errors, 0.02 * (z + 50))
-
-
-@pytest.mark.parametrize("status", ["good", "failed"])
-def test_a_line_without_reflections_is_pointed_to_its_first_breaks(status):
-    steps = {
-        name: Result(None, {"verdict": Verdict(own, (), (), ()).summary()}, {})
-        for name, own in (("mva", "failed"), ("refraction", status))
-    }
-    verdict = verdict_of(load_job({"task": "auto", "data": "a", "output": "b"}), steps, None)
-    assert verdict.status == "failed"
-    assert ("refraction_survey" in advice_of(verdict)) == (status == "good")
-
-
-@pytest.mark.parametrize("names", [["mva"], ["process", "mva"]])
-def test_shots_that_auto_has_processed_are_not_said_to_be_raw(names):
-    summary = {"verdict": Verdict("partial", (), (), (Advice("process_first"),)).summary()}
-    steps = dict.fromkeys(names, Result(None, summary, {}))
-    verdict = verdict_of(load_job({"task": "auto", "data": "a", "output": "b"}), steps, None)
-    assert (Advice("process_first") in verdict.advice) == ("process" not in names)

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from support import launch, misfit, stopped_at_every_safe_point, write_job
+from support import advice_of, launch, misfit, stopped_at_every_safe_point, write_job
 
 import hpcseis
 from hpcseis import Axis, Field
 from hpcseis.estimation.tomography.dips import BedSmoothing, Dips
 from hpcseis.estimation.tomography.reflection_rays import RayModel, equations
 from hpcseis.picking.moveout_picks import GROUPS, Picks, pick_moveout
+from hpcseis.signal.filters import bandpass
 
 
 def job(line, folder, **keys):
@@ -54,6 +55,34 @@ def test_noise_fails(line, tmp_path):
     hpcseis.write_su(tmp_path / "noise.su", noise, survey)
     result = hpcseis.run(job(tmp_path / "noise.su", tmp_path / "out", iterations=2), quiet=True)
     assert result.summary["verdict"]["status"] == "failed"
+
+
+@pytest.mark.long
+def test_a_change_that_only_fits_noise_is_not_kept(line, tmp_path):
+    traces, survey = hpcseis.read_traces(line)
+    noise = bandpass(np.random.default_rng(0).normal(size=traces.shape), 0.004, (5, 10, 35, 50))
+    hpcseis.write_su(tmp_path / "noisy.su", traces + 3 * noise * traces.std() / noise.std(), survey)
+    keys = {"iterations": 4, "smoothing": [60, 60], "tolerance": 0}
+    tested, untested = (
+        hpcseis.run(
+            job(tmp_path / "noisy.su", tmp_path / f"{holds}", hold_out=holds, **keys)
+            | {"velocity": {"top": 1800, "gradient": 0.6}},
+            quiet=True,
+        )
+        for holds in (True, False)
+    )
+    assert not tested.summary["kept"] and (tested["velocity"] == tested["start_velocity"]).all()
+    assert misfit(untested["velocity"], untested["start_velocity"]) > 0.002
+
+
+@pytest.mark.long
+def test_more_iterations_help_where_the_verdict_asks_for_them(line, tmp_path):
+    short, long = (
+        hpcseis.run(job(line, tmp_path / f"{n}", iterations=n), quiet=True) for n in (1, 8)
+    )
+    assert "not_converged" in advice_of(short)
+    errors = [abs(one["velocity"].at(1300, 900) - 2340) for one in (short, long)]
+    assert errors[1] < errors[0] / 2
 
 
 def test_smoothing_along_beds_passes_the_dot_test():

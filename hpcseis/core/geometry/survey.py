@@ -319,7 +319,8 @@ def line_cells(x: Floats, lone_width: float) -> tuple[Floats, Floats]:
     unit = _same_place(x)
     places, place, count = np.unique(np.round(x / unit), return_inverse=True, return_counts=True)
     gaps = np.diff(places) * unit if len(places) > 1 else np.array([lone_width])
-    gaps = np.pad(np.minimum(gaps, _WIDEST_GAP * gaps.mean()), 1, mode="edge")
+    usual = gaps[gaps <= _WIDEST_GAP * gaps.mean()].mean()  # a long break must not count in it
+    gaps = np.pad(np.where(gaps > _WIDEST_GAP * usual, usual, gaps), 1, mode="edge")
     before, after = gaps[place], gaps[place + 1]
     return (before + after) / 2 / count[place], np.maximum(before, after)
 

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -18,7 +18,8 @@ from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, held
 from hpcseis.estimation.balancing import balanced
 from hpcseis.estimation.constraints import HeldPicks, UnmetPicks
-from hpcseis.estimation.mva.assessment import assess
+from hpcseis.estimation.mva.advice import Restraints
+from hpcseis.estimation.mva.assessment import Assessment
 from hpcseis.estimation.mva.flattening import Flattening
 from hpcseis.estimation.mva.forecast import AnalysisForecast
 from hpcseis.estimation.mva.gathers.coherence import MEASURES, Measure
@@ -105,8 +106,7 @@ class VelocityAnalysis:
             count = max(count, _FEWEST_AREA_KNOTS) if grid.is_3d else count
             return _nodes(axis, getattr(settings.knots, axis.name) or count)
 
-        knots = (t.last - t.origin) / sampling.period / _PERIODS_PER_KNOT + 1.5
-        down = settings.knots.t or int(np.clip(knots, 3, _MOST_TIME_KNOTS))
+        down = settings.knots.t or _usual_knots(t, sampling.period)
         span = _modelled(sampling, imaging.data.survey)
         span = _reaching(span, picks.places) if picks else span
         nodes = span.mapped(across), _nodes(t, down)
@@ -153,9 +153,10 @@ class VelocityAnalysis:
         )
         model = flattening.solve(self.start)
         with context.phase("assess"):
-            verdict, fields = assess(
-                gathers, model, flattening, self.settings, sampling, axes, context
-            )
+            restraints = self._restraints(model, flattening, recorder.history)
+            picks = self.picks.picks if self.picks else None
+            assessment = Assessment(model, flattening, restraints, self.imaging, sampling, picks)
+            verdict, fields = assessment.run(gathers, context)
         fields |= gathers.final_image(model)
         for name, velocity_on in (("velocity", model.rms), ("interval_velocity", model.interval)):
             fields[name] = held(LazyField.computed(velocity_on, *axes, "m/s"))
@@ -165,6 +166,25 @@ class VelocityAnalysis:
             fields["water_depth"] = axes[0].field(model.water.depth_at(axes[0].places), unit="m")
         fields |= recorder.history.fields() | spline_fields(model)
         return Analysed(fields, model, verdict, recorder.history, recorder.first, recorder.latest)
+
+    def _restraints(
+        self, model: SplineModel, flattening: Flattening, history: History
+    ) -> Restraints:
+        balancing = self.measured.conditioning.balancing
+        return Restraints(
+            self.settings,
+            is_raw=balancing is not None and balancing.mute is not None,
+            is_processed=self.imaging.data.recorded.is_muted,
+            touches_bounds=bool(
+                np.isclose(model.coefficients[..., None], flattening.first.bounds).any()
+            ),
+            hit_the_limit=history.stages[-1]["ended_by"] == "the iteration limit",
+            has_few_knots=model.t.n < _usual_knots(self.imaging.down, self.sampling.period),
+        )
+
+
+def _usual_knots(t: Axis, period: float) -> int:
+    return int(np.clip((t.last - t.origin) / period / _PERIODS_PER_KNOT + 1.5, 3, _MOST_TIME_KNOTS))
 
 
 def _start(
@@ -192,8 +212,7 @@ def _water(data: Data, settings: MvaSettings, sounded: WaterLayer | None) -> Wat
         return None
     if data.survey.is_3d:
         return water_over_area(data.survey, choice, sounded, "mva")
-    ungained = replace(data, conditioning=replace(data.conditioning, agc=None))
-    sea = chosen_sea(ShotReader(ungained), choice, sounded, "mva")
+    sea = chosen_sea(ShotReader(data.without_gain()), choice, sounded, "mva")
     if sea is None:
         return None
     log.info("water: %s", sea.water)
@@ -290,7 +309,9 @@ def _sampling(imaging: SectionImaging, measured: Data) -> Sampling:
     keep_every = max(int(1 / (_SAMPLES_PER_PERIOD * band.high * t.step)), 1)
     if not grid.is_3d:
         spread = float(np.abs(survey.offset).max())
-        return Sampling(grid[part], t[::keep_every], 1 / band.centre, spread)
+        near = classes.count_near(survey.midpoint, grid[part].places)
+        covered = near >= near.max() / 2  # a gap in the shooting leaves gathers empty
+        return Sampling(grid[part], t[::keep_every], 1 / band.centre, spread, covered)
     # The longest offsets, from corner to corner, are few.
     spread = float(np.quantile(survey.offset, _SPREAD_QUANTILE))
     covered = is_covered[grid.numbers(part)]

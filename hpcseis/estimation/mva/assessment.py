@@ -1,89 +1,179 @@
 """The last part of a velocity analysis: the velocity's uncertainty, and the verdict."""
 
 import logging
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpcseis.core.arrays import Floats, interpolate
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
-from hpcseis.core.geometry.lateral import LateralGrid
-from hpcseis.core.lazy_field import AnyField, LazyField, held
+from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, held
+from hpcseis.estimation.constraints import HeldPicks
+from hpcseis.estimation.mva.advice import Restraints, doubts, extrapolated, why_less_sure
+from hpcseis.estimation.mva.deviations import Evidence
 from hpcseis.estimation.mva.eta import TOO_SHORT, eta_advice, velocity_error
 from hpcseis.estimation.mva.first_model import semblance_panels
 from hpcseis.estimation.mva.flattening import Flattening
 from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.gathers.residual_moveout import residual_moveout
+from hpcseis.estimation.mva.jumps import jump_times
 from hpcseis.estimation.mva.multiples import multiple_generator
-from hpcseis.estimation.mva.settings import MvaSettings
-from hpcseis.estimation.mva.uncertainty import relative_uncertainty, uncertainty_on, under_multiples
-from hpcseis.estimation.mva.verdict import judge
+from hpcseis.estimation.mva.uncertainty import Uncertainty
+from hpcseis.estimation.mva.verdict import are_reflections, graded
 from hpcseis.estimation.verdict.record import Advice, Verdict
 from hpcseis.medium.in_time.splines import SplineModel
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
 from hpcseis.parallel.context import Context
 from hpcseis.picking import scan
+from hpcseis.picking.competing_multiples import without_multiples
 from hpcseis.picking.sampling import Sampling
+from hpcseis.picking.shot_contents import shot_contents
+from hpcseis.signal.data import Data
+from hpcseis.signal.shot_reading import ShotReader
 
 log = logging.getLogger(__name__)
 
+_NEAR_BOUND = 0.03  # share of a bound, within which the velocity is the bound's and not the data's
 
-def assess(
-    gathers: ImageGathers,
-    model: SplineModel,
-    flattening: Flattening,
-    settings: MvaSettings,
-    sampling: Sampling,
-    image: tuple[LateralGrid, Axis],
-    context: Context,
-) -> tuple[Verdict, dict[str, AnyField]]:
-    """The verdict, and the fields `uncertainty`, on the `image`'s axes, and `semblance`."""
-    grid, t, windows = sampling.grid, sampling.t, sampling.windows
-    first = flattening.first
-    has_estimated, scanned = flattening.eta_search is not None, flattening.scanned_eta
-    rms = interpolate(model.rms(grid, t), t.values, windows.values, 1)
-    interval = interpolate(model.interval(grid, t), t.values, windows.values, 1)
-    velocities, panels = first.velocities, first.panels
-    if velocities is None or panels is None or has_estimated:
-        velocities = scan.trial_velocities(*scan.bounds_around(rms), scan.COARSE_RATIO)
-        panels = semblance_panels(gathers, velocities, model, context)
-    residual = residual_moveout(gathers.parabola_sums(model), rms, sampling)
-    bias = velocity_error(residual, rms, sampling) if has_estimated else None
-    relative = relative_uncertainty(residual, rms, interval, sampling, bias)
-    scanned_rms = rms[grid.numbers(sampling.scanned)]
-    generator = multiple_generator(panels, velocities, scanned_rms, sampling)
-    if generator is not None:
-        relative = under_multiples(relative, generator, sampling)
-    if np.isclose(model.coefficients[..., None], first.bounds).any():
-        log.warning("the model touches mva.bounds: widen them, or raise mva.smoothness")
-    bounds = first.bounds
-    if model.water:  # the bounds apply to the splines, and not to the water above them
-        bounds = min(bounds[0], 0.9 * model.water.velocity), bounds[1]
-    verdict = judge(relative, residual, rms, bounds, generator, first.multiples_from, sampling)
-    speaks_of_eta = (verdict.status != "failed") if has_estimated else (settings.eta is True)
-    if speaks_of_eta:
-        advice = eta_advice(residual, rms, sampling) if has_estimated else TOO_SHORT
-        verdict = replace(verdict, advice=(*verdict.advice, advice))
-        if advice == TOO_SHORT:
-            _warn(str(advice))
-    elif scanned and scanned.is_anisotropic and verdict.status != "failed":
-        advice = Advice("anisotropic", eta=scanned.eta)
-        status = "partial" if verdict.status == "good" else verdict.status
-        verdict = replace(verdict, status=status, advice=(advice, *verdict.advice))
-        _warn(str(advice))
-    if first.multiples_from is not None:
-        log.warning(
-            "multiples remain from %.3g s on, and the scan has passed them over",
-            first.multiples_from,
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Judges the `model` that a `flattening` has ended with, on the root."""
+
+    model: SplineModel
+    flattening: Flattening
+    restraints: Restraints
+    imaging: SectionImaging
+    sampling: Sampling
+    picks: HeldPicks | None
+
+    def run(self, gathers: ImageGathers, context: Context) -> tuple[Verdict, dict[str, AnyField]]:
+        """The verdict, and the datasets of the uncertainty and the semblance."""
+        model, sampling, first = self.model, self.sampling, self.flattening.first
+        velocities, panels = first.velocities, first.panels
+        if velocities is None or panels is None or self._has_eta:
+            bounds = scan.bounds_around(self._by_window(model.rms))
+            velocities = scan.trial_velocities(*bounds, scan.COARSE_RATIO)
+            panels = semblance_panels(gathers, velocities, model, context)
+        evidence = self._evidence(gathers, panels, velocities)
+        uncertainty = evidence.uncertainty()
+        uncertainty = replace(
+            uncertainty, is_seen=uncertainty.is_seen & self._is_free(evidence.rms)
         )
-    if verdict.status != "good":
-        _warn(verdict.headline)
-    uncertainty = partial(uncertainty_on, relative, sampling, model.rms)
-    return verdict, {
-        "uncertainty": held(LazyField.computed(uncertainty, *image, "m/s")),
-        "semblance": _on_regular_axes(panels, velocities, sampling, image[1]),
-    }
+        verdict = self._with_eta(self._judged(evidence, uncertainty), evidence)
+        if self.restraints.touches_bounds:
+            log.warning("the model touches mva.bounds: widen them, or raise mva.smoothness")
+        if first.multiples_from is not None:
+            log.warning(
+                "multiples remain from %.3g s on, and the scan has passed them over",
+                first.multiples_from,
+            )
+        if verdict.status != "good":
+            _warn(verdict.headline)
+        if verdict.status == "failed":
+            uncertainty = replace(uncertainty, is_seen=np.zeros_like(uncertainty.is_seen))
+        semblance = _on_regular_axes(panels, velocities, sampling, self.imaging.down)
+        return verdict, {**self._fields(uncertainty), "semblance": semblance}
+
+    @property
+    def _has_eta(self) -> bool:
+        """Whether eta was estimated."""
+        return self.flattening.eta_search is not None
+
+    def _by_window(self, values_on: ValuesOn) -> Floats:
+        grid, t, windows = self.sampling.grid, self.sampling.t, self.sampling.windows
+        return interpolate(values_on(grid, t), t.values, windows.values, 1)
+
+    def _evidence(self, gathers: ImageGathers, panels: Floats, velocities: Floats) -> Evidence:
+        model, sampling, grid = self.model, self.sampling, self.sampling.grid
+        rms, scanned = self._by_window(model.rms), grid[sampling.scanned]
+        residual = residual_moveout(gathers.parabola_sums(model), rms, sampling)
+        at_panels = rms[grid.numbers(sampling.scanned)]
+        primaries = without_multiples(panels, velocities, sampling, scanned.places, model.water)[0]
+        paths = scan.local_paths(primaries, velocities, sampling, scanned.places)
+        others = [
+            one.rms if one.is_found else own for one, own in zip(paths, at_panels, strict=True)
+        ]
+        return Evidence(
+            sampling,
+            rms,
+            self._by_window(model.interval),
+            residual,
+            other_start=rms * scanned.resampled(np.array(others) / at_panels, grid),
+            floor_times=model.water.time_at(grid.places) if model.water else np.zeros(grid.n),
+            jump_times=jump_times(gathers.ungained_stack(model), residual, model.water, sampling),
+            multiples_below=multiple_generator(panels, velocities, at_panels, sampling),
+            eta_error=velocity_error(residual, rms, sampling) if self._has_eta else None,
+            picks=self.picks,
+        )
+
+    def _is_free(self, rms: Floats) -> np.ndarray:
+        least, greatest = self.flattening.first.bounds
+        if self.model.water:  # the bounds apply to the splines, and not to the water above them
+            least = min(least, 0.9 * self.model.water.velocity)
+        return (rms > (1 + _NEAR_BOUND) * least) & (rms < (1 - _NEAR_BOUND) * greatest)
+
+    def _judged(self, evidence: Evidence, uncertainty: Uncertainty) -> Verdict:
+        first, restraints, measured = self.flattening.first, self.restraints, self.sampling.measured
+        found = doubts(evidence, uncertainty, first.multiples_from)
+        is_graded = uncertainty.grades > 0
+        # A body's top is itself a reflection, though it only borders on the graded windows.
+        is_graded[:, 1:] |= is_graded[:, :-1] & np.isfinite(evidence.jump_times)[:, None]
+        if not are_reflections(evidence.residual, is_graded, measured):
+            lines_up = are_reflections(evidence.residual, ~self._is_free(evidence.rms), measured)
+            unknown = Advice("moveout_out_of_bounds" if lines_up else "no_flat_reflection")
+            cause = plain_fault(self.imaging.data) or unknown
+            is_mendable = cause.code not in ("only_noise", "traces_out_of_order")
+            to_process = [Advice("process_first")] if restraints.is_raw else []
+            remedies = restraints.remedies() or to_process
+            has_echoes = cause.code != "only_surface_waves"  # which repeat, as multiples do
+            multiples = [one for one in found if has_echoes and "multiples" in one.code]
+            return Verdict("failed", advice=(cause, *(multiples + remedies if is_mendable else ())))
+        verdict = graded(uncertainty, measured)
+        advice = found + why_less_sure(uncertainty)
+        if advice:
+            advice += restraints.remedies() or restraints.last_resorts(found)
+        if self.flattening.has_dropped_start:
+            advice.append(Advice("start_replaced"))
+        status = "partial" if found else verdict.status
+        return replace(verdict, status=status, advice=(*advice, extrapolated(uncertainty)))
+
+    def _with_eta(self, verdict: Verdict, evidence: Evidence) -> Verdict:
+        """The verdict, with what the search for anisotropy has found."""
+        scanned, is_failed = self.flattening.scanned_eta, verdict.status == "failed"
+        if self._has_eta and is_failed:
+            return verdict
+        if self._has_eta or self.restraints.settings.eta is True:
+            found = eta_advice(evidence.residual, evidence.rms, self.sampling)
+            if (advice := found if self._has_eta else TOO_SHORT) == TOO_SHORT:
+                _warn(str(advice))
+            return replace(verdict, advice=(*verdict.advice, advice))
+        if is_failed or not (scanned and scanned.is_anisotropic):
+            return verdict
+        _warn(str(advice := Advice("anisotropic", eta=scanned.eta)))
+        return replace(verdict, status="partial", advice=(advice, *verdict.advice))
+
+    def _fields(self, uncertainty: Uncertainty) -> dict[str, AnyField]:
+        def in_speed(relative: Floats, velocity_on: ValuesOn) -> ValuesOn:
+            return lambda grid, t: uncertainty.on(relative, grid, t) * velocity_on(grid, t)
+
+        def on_the_image(values_on: ValuesOn, *unit: str) -> AnyField:
+            return held(LazyField.computed(values_on, self.imaging.grid, self.imaging.down, *unit))
+
+        of_interval = in_speed(uncertainty.interval, self.model.interval)
+        return {
+            "uncertainty": on_the_image(in_speed(uncertainty.rms, self.model.rms), "m/s"),
+            "interval_uncertainty": on_the_image(of_interval, "m/s"),
+            "determined": on_the_image(lambda grid, t: uncertainty.grades_at(grid, t.values[None])),
+            **uncertainty.fields(),
+        }
+
+
+def plain_fault(data: Data) -> Advice | None:
+    """The cause of a failure, if a few of the shots show it plainly."""
+    found = shot_contents(ShotReader(data.without_gain()).sample())
+    return None if found is None else Advice(found)
 
 
 def _warn(sentence: str) -> None:

@@ -84,10 +84,7 @@ def find_first_model(
         bounds = settings.bounds or _bounds_around(level)
         return FirstModel(level.coefficients, bounds, None, not has_start, velocities, panels)
 
-    local = [
-        scan.best_path(scan.pooled(primaries, places, place, sampling.spread), velocities, sampling)
-        for place in places
-    ]
+    local = scan.local_paths(primaries, velocities, sampling, places)
     local = [one if one.is_found else path for one in local]
     models = [
         fit_paths([path], anywhere, start, settings.smoothness),

@@ -94,6 +94,11 @@ class Flattening:
                 else:
                     return self._through_picks(model)
 
+    @property
+    def has_dropped_start(self) -> bool:
+        """Whether the scan's velocity has replaced one that was given."""
+        return self._has_start and self.first.is_scanned
+
     def _through_picks(self, model: SplineModel) -> SplineModel:
         """The last model within the errors of any picks, past which the gathers may have pulled."""
         if self._picks is None or (met := self._picks.met(model, self._settings.bounds)) is model:

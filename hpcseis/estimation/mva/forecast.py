@@ -27,7 +27,7 @@ from hpcseis.signal.data import Data
 log = logging.getLogger(__name__)
 
 _WORKING_GATHERS = 16  # float64 copies of a gather, on each thread that measures
-_FINAL_FIELDS = 3  # both velocities and the uncertainty
+_FINAL_FIELDS = 6  # both velocities, their uncertainties, the grades and the ratio to noise
 _USUAL_ITERATIONS, _MIGRATIONS = 15, 1.5  # iterations per stage; migrations per iteration
 _SCANNED_VELOCITIES = 130
 _MEASURINGS = 2  # how often every measure is applied to a gather, for each migration
@@ -97,7 +97,7 @@ class AnalysisForecast:
         velocities = _SCANNED_VELOCITIES * (1 if settings.scan else 0.25)
         scan = velocities * grid[self.sampling.scanned].n / grid.n
         last = time_survey(imaging, self._likely_rms, resources)
-        shared = loading + (usual + scan + 2) * once + last.shared
+        shared = 2 * loading + (usual + scan + 4) * once + last.shared
         longer = 1 + (most - usual) * once / shared
         remark = f"with the usual iterations, and {longer:.1f} times as long at their limit"
         serial = last.serial + _ROOT_SECONDS + _SAVING_SECONDS * usual

@@ -1,6 +1,7 @@
 """Common-image gathers in depth, migrated anew for each model, with the beds' dips.
 
-Ranks migrate their own offset classes, and then exchange so that each owns whole gathers.
+Ranks migrate their own offset classes, and then exchange so that each owns whole gathers. A fifth
+of the offsets is never picked, and a model is judged by how well those agree with the others.
 """
 
 from dataclasses import dataclass
@@ -18,8 +19,12 @@ from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.threads import thread_map
 from hpcseis.signal.levelling import balancing_gain
+from hpcseis.signal.significance import is_clear_gain, standard_error
 
 _MOST_OFFSETS = 24  # neighbouring offset classes are merged down to this many
+_LEFT_OUT = slice(2, None, 5)  # the offsets that are not picked
+_FEWEST_TO_SPARE = 8  # offsets; with fewer, all are picked and all are judged
+_BLOCKS = 8  # of neighbouring gathers, whose scatter gives the error of a gain
 _NEAR = 0.25  # share of the classes that make the stack in which dips are measured
 _QUIET = 0.05  # share of a gather's mean power: a floor, so that quiet zones are not amplified
 
@@ -32,6 +37,7 @@ class Migrated:
     live: Floats
     stack: Field
     flatness: Floats  # from 0 to 1, for the gathers of all ranks
+    agreement: Floats  # the same, between the offsets that are left out and the others
 
 
 class DepthGathers:
@@ -47,6 +53,7 @@ class DepthGathers:
     ) -> None:
         self.imaging, self.team, self.wavelength = imaging, context.team, wavelength
         self._images, self.frequency = images, frequency
+        self.holds_out = True  # whether some offsets are left out of the picking
         self.x, self.z = imaging.gather_grid.x, imaging.down
         self.own = self.team.own_rows(self.x.n)
         filled = imaging.classes.filled
@@ -62,6 +69,30 @@ class DepthGathers:
         """The offsets of the gathers' traces."""
         return np.bincount(self._merged, self._class_offsets) / np.bincount(self._merged)
 
+    @property
+    def is_picked(self) -> np.ndarray:
+        """Which of the `offsets` a model may be fitted to."""
+        is_picked = np.ones(len(self.offsets), bool)
+        is_picked[_LEFT_OUT] = len(self.offsets) < _FEWEST_TO_SPARE or not self.holds_out
+        return is_picked
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """The weight of each gather in a score, which is the square of its fold."""
+        return self._coverage.sum(axis=1) ** 2 + 1e-9
+
+    def score(self, migrated: Migrated) -> float:
+        """How flat the offsets that are left out lie along the whole line, from 0 to 1."""
+        return float(np.average(migrated.agreement, weights=self._weights))
+
+    def is_flatter(self, migrated: Migrated, other: Migrated) -> bool:
+        """Whether some gathers score better than others, by more than chance."""
+        gains, weights = self._weights * (migrated.agreement - other.agreement), self._weights
+        blocks = np.minimum(_BLOCKS * (np.cumsum(weights) - weights / 2) // weights.sum(), _BLOCKS)
+        others = blocks != np.unique(blocks)[:, None]
+        error = standard_error((others @ gains) / np.maximum(others @ weights, 1e-30))
+        return is_clear_gain(self.score(migrated), self.score(other), error, least=0)
+
     def migrated(self, model: Model) -> Migrated:
         """The gathers and the stack in a model."""
         team, images = self.team, self._images.in_model(model, self._last_near)
@@ -73,18 +104,29 @@ class DepthGathers:
         is_member = self._merged == np.arange(len(self.offsets))[:, None]
         merging = is_member / np.bincount(self._merged)[:, None]
 
-        def assemble(row: int) -> float:
+        def assemble(row: int) -> tuple[float, float]:
             classes = np.zeros((len(self._merged), self.z.n))
             for rows, block in zip(self._rows_by_rank, blocks, strict=True):
                 classes[rows] += block[row]
             weights = merging * self._coverage[own[row]]
             live[row] = weights @ images.live(self._class_offsets, own[row])
             gathers[row] = self._balanced(weights @ classes, live[row])
-            return flatness(gathers[row], live[row])
+            return flatness(gathers[row], live[row]), self._agreement(gathers[row], live[row])
 
-        own_flatness = np.array(list(thread_map(assemble, range(len(own)), team.threads)))
-        flat = np.concatenate(team.all_gather(own_flatness))
-        return Migrated(gathers, live, self.imaging.grid.field(stack, self.z), flat)
+        scores = np.reshape(list(thread_map(assemble, range(len(own)), team.threads)), (-1, 2))
+        scores = np.concatenate(team.all_gather(scores))
+        return Migrated(gathers, live, self.imaging.grid.field(stack, self.z), *scores.T)
+
+    def _agreement(self, gather: Floats, live: Floats) -> float:
+        """The share of a gather's energy that the offsets left out have in common with the rest."""
+        if self.is_picked.all():
+            return flatness(gather, live)
+        parts = self.is_picked, ~self.is_picked
+        common = np.prod([np.sum((live * gather)[rows], axis=0) for rows in parts], axis=0)
+        pairs = np.prod([np.sum(live[rows] ** 2, axis=0) for rows in parts], axis=0)
+        power = np.sum(gather**2, axis=0) / np.maximum(np.sum(live**2, axis=0), 1)
+        whole = float(pairs @ power)
+        return float(common.sum()) / whole if whole > 0 else 0.0
 
     def _balanced(self, gather: Floats, live: Floats) -> Floats:
         """Equalize a gather's weak and strong events, and its near and far offsets."""

@@ -1,14 +1,14 @@
 """The iterations of reflection tomography, as an `Inversion` for the Gauss-Newton solver.
 
 Each iteration migrates, picks the residual moveout, traces rays and solves for a smooth change. A
-change counts only if the gathers become flatter. When they no longer do, the smoothing is halved.
+change counts only if the offsets that were not picked become flatter. When they no longer do, the
+smoothing is halved.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
-
-import numpy as np
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
@@ -24,6 +24,8 @@ from hpcseis.inverse.history import History
 from hpcseis.inverse.regularizers import Damping
 from hpcseis.medium.model import Model
 from hpcseis.parallel.context import Context
+
+log = logging.getLogger(__name__)
 
 ASPECT = 3.0  # the smoothing's width over its height
 
@@ -46,6 +48,7 @@ class Progress:
     at_width: int = 0  # the iterations that were tried at this width
     idle_widths: int = 0  # consecutive widths whose first iteration gained nothing
     has_converged: bool = False
+    holds_out: bool = False  # a run that an earlier release began has fitted every offset
 
 
 @dataclass(eq=False)
@@ -64,18 +67,32 @@ class GatherFlattening:
     shares: ClassVar[Sequence[float]] = 1.0, 0.4
 
     def run(self) -> Migrated:
-        """Iterate from the start or from a checkpoint, and return the last model's gathers."""
+        """Iterate from the start or from a checkpoint, and return the gathers of the `result`.
+
+        That is the last model if it is clearly better than the start, and otherwise the start.
+        """
         assert self.settings.smoothing is not None
         self._finest, self._widest = self.settings.smoothing
-        if saved := self.context.team.broadcast(self.context.checkpoints.states.get(self.name)):
+        saved = self.context.team.broadcast(self.context.checkpoints.states.get(self.name))
+        holds_out = saved.get("holds_out", False) if saved else self.settings.hold_out
+        self.gathers.holds_out = holds_out
+        first = migrated = self.gathers.migrated(self.start)
+        if saved:
             self.progress = replace(Progress(**saved), history=History.resumed(saved["history"]))
             migrated = self.response(self.model)
         else:
-            migrated = self.gathers.migrated(self.start)
             history, velocity = History(), self.start.velocity.values
             history.add("start", {"objective": self.misfit(migrated)}, {"smoothing": self._widest})
-            self.progress = Progress(velocity, history, self.shown(migrated), self._widest)
-        return gauss_newton(self, migrated, self.context)
+            self.progress = Progress(
+                velocity, history, self.shown(migrated), self._widest, holds_out=holds_out
+            )
+        last = gauss_newton(self, migrated, self.context)
+        self.is_kept = not holds_out or self.gathers.is_flatter(last, first)
+        scores = (self.gathers.score(one) for one in (first, last))
+        outcome = "" if self.is_kept else ", which is no clear gain: the start is kept"
+        log.info("the flatness goes from %.3f to %.3f%s", *scores, outcome)
+        self.result = self.start.with_velocity(self.model) if self.is_kept else self.start
+        return last if self.is_kept else first
 
     def shown(self, migrated: Migrated) -> Field:
         """A few of the gathers, evenly spaced, for the report."""
@@ -98,10 +115,8 @@ class GatherFlattening:
         return self.gathers.migrated(self.start.with_velocity(velocity))
 
     def misfit(self, migrated: Migrated) -> float:
-        """One minus the gathers' mean flatness, weighted by the square of their fold."""
-        imaging = self.gathers.imaging
-        fold = imaging.classes.coverage(imaging.gather_grid).sum(axis=1)
-        return 1 - float(np.average(migrated.flatness, weights=fold**2 + 1e-9))
+        """One minus the flatness of the offsets that are left out."""
+        return 1 - self.gathers.score(migrated)
 
     def step(self, migrated: Migrated) -> Step:
         """The linear problem for the moveout that is picked on these gathers."""

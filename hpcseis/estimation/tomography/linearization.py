@@ -49,8 +49,9 @@ def linearize(
         column, place = own[row], float(gathers.x.values[own[row]])
         below, lengths = gathers.z.values - np.interp(place, x.values, surface), in_image[column]
         reach = np.clip(_REACH * below, lengths, 4 * lengths)
-        gather, live = migrated.gathers[row], migrated.live[row]
-        picks = pick_moveout(gather, live, gathers.offsets, gathers.z, lengths, reach)
+        rows = gathers.is_picked
+        gather, live = migrated.gathers[row, rows], migrated.live[row, rows]
+        picks = pick_moveout(gather, live, gathers.offsets[rows], gathers.z, lengths, reach)
         at = np.rint((picks.z - gathers.z.origin) / gathers.z.step).astype(int)
         is_usable = coherence[column, at] * (np.abs(dip[column, at]) < _STEEPEST_PICK)
         picks = picks._replace(weight=picks.weight * is_usable[:, None])

@@ -60,6 +60,7 @@ class Tomogram:
     history: History
     before: Field
     after: Field
+    is_kept: bool  # False if the iterations gained nothing, so that the result is the start
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,22 +175,32 @@ class ReflectionTomography:
 
         return spanning(x, finest / 2), spanning(z, finest / ASPECT / 1.3)
 
-    def run(self, context: Context) -> Tomogram | None:
-        """Iterate on all ranks. The root gets the result, and the others None."""
-        team = context.team
+    def _gathers(self, context: Context) -> DepthGathers:
         with context.phase("load"):
             by_beams = self.migration.method == "gaussian_beams"
             images = (BeamImages if by_beams else TableImages)(
-                self.imaging, self.start, self.band, self.migration, team
+                self.imaging, self.start, self.band, self.migration, context.team
             )
-        gathers = DepthGathers(self.imaging, images, self.wavelength, self.band.centre, context)
+        return DepthGathers(self.imaging, images, self.wavelength, self.band.centre, context)
+
+    def is_flatter_than(self, velocity: Field, context: Context) -> bool:
+        """Whether the start's gathers are clearly flatter than a `velocity`'s. It is collective."""
+        gathers, values = self._gathers(context), on_grid(velocity, *self.start.axes).values
+        start, other = map(gathers.migrated, (self.start, self.start.with_velocity(values)))
+        log.info(
+            "the gathers' flatness goes from %.3f to %.3f", *map(gathers.score, (other, start))
+        )
+        return gathers.is_flatter(start, other)
+
+    def run(self, context: Context) -> Tomogram | None:
+        """Iterate on all ranks. The root gets the result, and the others None."""
+        team, gathers = context.team, self._gathers(context)
         search = GatherFlattening(
             gathers, self.start, self.held, self._grid, self.settings, context, self.picks
         )
         with context.phase("tomography"):
             migrated = search.run()
-            progress = search.progress
-            model = self.start.with_velocity(progress.velocity)
+            progress, model, is_kept = search.progress, search.result, search.is_kept
             system, _, fits = linearize(gathers, migrated, model.velocity, self._grid)
             coverage = Field(system.coverage(), self._grid)
             after = search.shown(migrated)
@@ -207,4 +218,4 @@ class ReflectionTomography:
             "coverage": Field(relative.astype(np.float32), velocity.axes),
             **history.fields(),
         }
-        return Tomogram(fields, verdict, history, progress.before, after)
+        return Tomogram(fields, verdict, history, progress.before, after, is_kept)

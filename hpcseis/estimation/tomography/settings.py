@@ -18,6 +18,8 @@ class TomographySettings(Settings):
     """The greatest number of model updates that are tried."""
     tolerance: Annotated[float, Key(ge=0, lt=1)] = 0.006
     """The smoothing is halved when a change adds less than this share to the flatness."""
+    hold_out: bool = True
+    """Leave a fifth of the offsets out of the fit, and keep only what makes those flatter too."""
     smoothing: _Widths | None = example([100, 800], None)
     """The finest and the widest sigma of a change along the beds, in metres; across them it is a
     third of that. Default: from 0.6 wavelengths to a fifth of the spread."""

@@ -1,6 +1,7 @@
 """A verdict as data: how far a velocity can be believed, where, and what to try elsewhere."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -8,6 +9,8 @@ from typing import Any, Literal
 from hpcseis.estimation.verdict import wording
 
 Status = Literal["good", "partial", "failed"]
+
+_LARGE = 0.5  # share of the largest region's size, from which another is named too
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,12 @@ class Region:
 
     def __str__(self) -> str:
         return wording.region(**vars(self))
+
+    @property
+    def size(self) -> float:
+        """The product of the lengths of its ranges, of which one of no length counts as one."""
+        ranges = self.x, self.y, self.t or self.z
+        return math.prod(ends[1] - ends[0] or 1 for ends in ranges if ends)
 
 
 @dataclass(init=False)
@@ -42,6 +51,7 @@ class Verdict:
     """Whether the velocity that `method` found can be believed, where, and what to try elsewhere.
 
     A velocity analysis is judged by its uncertainty, and a tomography by how well it fits its data.
+    The regions of each grade are boxes, which together follow the outline of that grade.
     """
 
     status: Status
@@ -52,9 +62,9 @@ class Verdict:
 
     @property
     def headline(self) -> str:
-        """The verdict in one sentence."""
-        regions = self.well_determined, self.roughly_determined
-        return wording.headline(self.method, self.status, *regions)
+        """The verdict in a sentence or two, which name only the largest of the regions."""
+        places = map(_largest_in_words, (self.well_determined, self.roughly_determined))
+        return wording.headline(self.method, self.status, *places)
 
     @property
     def sentences(self) -> list[str]:
@@ -80,3 +90,9 @@ class Verdict:
         quoted = [codes.get(text, {"code": "quoted", "text": text}) for text in summary["advice"]]
         advice = tuple(Advice(**one) for one in summary.get("advice_codes", quoted))
         return cls(summary["status"], well, rough, advice, summary.get("method", cls.method))
+
+
+def _largest_in_words(regions: tuple[Region, ...]) -> str:
+    least = _LARGE * max((region.size for region in regions), default=0)
+    large = [region for region in regions if region.size >= least]
+    return wording.places(large, len(large) < len(regions))

@@ -12,28 +12,46 @@ WELL, ROUGHLY = 0.025, 0.12  # the greatest relative uncertainty of each grade
 # A template's fields take Python's formats, and those that `_FORMATS` names.
 ADVICE = {
     "quoted": "{text}",
-    # Velocity analysis
+    # Why a velocity analysis has failed
+    "only_noise": "The shots seem to hold only noise: no trace is like any other of its shot. Look "
+    "at them with `hpcseis plot`, and check the file's format and data.bandpass.",
+    "traces_out_of_order": "The offsets do not seem to belong to their traces: the traces of a "
+    "shot are alike, but not those at neighbouring offsets. Check the headers, or any tables of "
+    "geometry.",
+    "only_surface_waves": "The shots hold first arrivals and surface waves, and no reflection "
+    "stands out from them.",
     "no_flat_reflection": "No reflection lies flat and stands out from the noise. Look at the "
-    "shots with `hpcseis plot`, and check that the offsets belong to their traces, and data.units, "
-    "data.dt and mva.bounds. If the shots are still raw, use task process or auto.",
+    "shots with `hpcseis plot`, and check their positions, data.units and data.dt.",
     "moveout_out_of_bounds": "Events line up, but their moveout fits no velocity within "
     "mva.bounds. Check that the offsets belong to their traces, that no NMO was applied, and that "
     "the spread is not far shorter than the reflectors are deep.",
+    # Why it is less sure in places
     "follows_multiples": "The reflection at {time:.3g} s comes again at twice that time with the "
-    "same velocity, as a multiple does. Below it the velocity may be far too low: remove the "
-    "multiples with task process, or give a starting `velocity` with `mva.scan: false`.",
+    "same velocity, as a multiple does. Below it the velocity may be far too low.",
     "multiples_remain": "Multiples remain from {time:.3g} s on. The velocity follows the faster "
-    "primaries, but the multiples pull at it and show in the image: remove them with task process, "
-    "or if that is done, set process.radon to true.",
-    "weak_reflections": "Where it is less sure, reflections are few or weak. If the gathers look "
-    "noisy there, try a narrower process.bandpass.",
-    "process_first": "If the shots are still raw, use task process or auto.",
-    "curved_events": "Where it is less sure, events are still curved. Try more mva.knots or a "
-    "lower mva.smoothness. If they stay curved, suspect multiples, statics, or a velocity that "
-    "changes sideways too quickly for time migration.",
-    "little_moveout": "Where it is less sure, events are flat but say little: they are weak or far "
-    "apart, the spread is short for their depth, or the velocity changes quickly. Longer offsets, "
-    "or a starting `velocity` from a well, would help.",
+    "primaries, but the multiples pull at it and show in the image.",
+    "hidden_by_a_body": "At {extent:area} a reflector near {time:.3g} s outshines all others, and "
+    "few reflections lie flat under it. It may be the top of salt, basalt or basement. Under it "
+    "the velocity is not determined, and may be far too low.",
+    "weak_reflections": "It is less sure {region:region}, where reflections are weak or far apart, "
+    "or the spread is short for their depth.",
+    "curved_events": "It is less sure {region:region}, where events are still curved, or others "
+    "stack as well at another velocity.",
+    "not_hyperbolic": "It is less sure {region:region}, where near and far offsets ask for "
+    "different velocities, as under strong layering or anisotropy.",
+    "lateral_change": "It is less sure {region:region}, where the velocity or the statics change "
+    "sideways too quickly for time migration.",
+    # What would help it
+    "process_first": "The shots seem to be raw: process them first, with task process or auto.",
+    "remove_multiples": "Task process or auto would remove the multiples first.",
+    "use_the_scan": "The start may be too far off: set mva.scan to true.",
+    "widen_the_bounds": "The velocity presses against mva.bounds: widen them, or leave them out.",
+    "more_knots": "The splines may be too stiff: leave out mva.knots.",
+    "more_iterations": "The search was cut short: leave out mva.iterations.",
+    "give_picks": "RMS velocities for that part, from a well or from the semblance, would hold it: "
+    "give them as mva.picks.",
+    "start_replaced": "The scan's velocity stacks better than the starting one, and has replaced "
+    "it. Only mva.picks holds the result to known velocities.",
     "extrapolated": "Above {first:.3g} s, below {last:.3g} s and outside {extent:extent} no "
     "reflection has the offsets to hold the velocity, and it is extrapolated.",
     "eta_determined": "Eta is determined from {first:.3g} to {last:.3g} s, where reflections have "
@@ -78,19 +96,26 @@ ADVICE = {
     "body. The rays are shallower towards the ends of the line. First breaks cannot see a slow "
     "layer under a faster one, which would put all below it too deep.",
     # Task auto, which judges its steps together
-    "in_depth": "In depth, it is {grade} determined from about z = {top:3 digits} to "
-    "{bottom:3 digits} m. Under {place:place}, one standard deviation moves a depth by about "
-    "{errors:depth errors}. Anisotropy can add to it, and only a well can tell.",
+    "in_depth": "Under {place:place} it is {grade} determined from about z = {top:3 digits} to "
+    "{bottom:3 digits} m, and one standard deviation moves a depth by about {errors:depth errors}."
+    " Anisotropy can add to it, and only a well can tell.",
     "multiples_left": "Some multiples may be left at x = {gaps:spans}, where no shot was fired. An "
     "event that shows only there, or curves up from there, may be one of them.",
     "tomography_failed": "The tomography could not flatten the depth gathers, and its velocity is "
     "not used.",
     "tomography_good": "After the tomography, most of the gathers in depth are flat.",
     "tomography_partial": "After the tomography, only some of the gathers in depth are flat.",
+    "tomography_taken_back": "The tomography did not clearly flatten the offsets that it had left "
+    "out, and was taken back.",
+    "fwi_kept": "The waveform inversion has left the gathers in depth no less flat.",
+    "fwi_taken_back": "The waveform inversion made the gathers in depth less flat, and was taken "
+    "back. Its own result is in the folder fwi.",
+    "fwi_less_flat": "The waveform inversion made the gathers in depth less flat, and is used only "
+    "since auto.keep_fwi asks for that.",
+    "fwi_unjudged": "The waveform inversion could not be tested on gathers in depth.",
     "first_breaks_alone": "The analysis of the reflections failed, so the waveform inversion "
     "started from the first breaks alone. Do not trust the velocity below their rays.",
-    "no_reflections": "{cause}. Look at the shots in the report, and check that the offsets belong "
-    "to their traces.",
+    "no_reflections": "{cause}.",
     "refraction_survey": "The first breaks do give a model of the near surface, whose own verdict "
     "is {status}. If that is what the survey is for, open refraction/report.html in the output "
     "folder, and next time run task `refraction` alone.",
@@ -108,6 +133,8 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "3 digits": lambda value: rounded(value, 3),
     "place": lambda place: ", ".join(f"{name} = {at:.7g}" for name, at in place.items()) + " m",
     "extent": lambda axes: " or ".join(f"{name} = {span(ends)} m" for name, ends in axes.items()),
+    "area": lambda axes: " and ".join(f"{name} = {span(ends)} m" for name, ends in axes.items()),
+    "region": lambda ranges: region(**ranges),
     "spans": lambda spans: first_few([f"{span(ends)} m" for ends in spans], " and "),
     "contours": lambda contours: ", ".join(_contour(**one) for one in contours),
     "depth errors": lambda errors: ", ".join(
@@ -129,19 +156,23 @@ def advice(code: str, values: Mapping[str, Any]) -> str:
 
 def region(**ranges: Sequence[float] | None) -> str:
     """A region's ranges of x, perhaps y, and t or z, as part of a sentence."""
-    x, y, z = (span(ranges[name] or ()) for name in "xyz")
-    times = " to ".join(dict.fromkeys(f"{t:.3g}" for t in ranges["t"] or ()))
+    x, y, z = (span(ranges.get(name) or ()) for name in "xyz")
+    times = " to ".join(dict.fromkeys(f"{t:.3g}" for t in ranges.get("t") or ()))
     down = f"t = {times} s" if times else f"z = {z} m"
     return f"at {down}, x = {x} m and y = {y} m" if y else f"at {down} and x = {x} m"
 
 
-def headline(method: str, status: str, well: Sequence[object], rough: Sequence[object]) -> str:
-    """A verdict in one sentence, from its `well` and its roughly determined regions."""
-    well_at, rough_at = (first_few(list(map(str, regions)), "; ") for regions in (well, rough))
+def places(large: Sequence[object], has_more: bool) -> str:
+    """The largest parts of a region, as part of a sentence."""
+    return first_few(list(map(str, large)), "; ") + (", and in smaller parts" if has_more else "")
+
+
+def headline(method: str, status: str, well_at: str, rough_at: str) -> str:
+    """A verdict in a sentence or two, from the `places` that are well and roughly determined."""
     if method != VELOCITY_ANALYSIS:
         if status == "failed":
             return f"The {method} failed: do not trust its velocity."
-        if not well:
+        if not well_at:
             return f"The {method} fits its data only roughly, {rough_at}."
         return (
             f"The {method} fits its data {'well' if status == 'good' else 'well only'} {well_at}."
@@ -152,6 +183,8 @@ def headline(method: str, status: str, well: Sequence[object], rough: Sequence[o
     roughly = f"roughly determined {coarse} {rough_at}"
     if status == "good":
         return f"The velocity is well determined {fine} {well_at}."
-    if well:
-        return f"The velocity is well determined {fine} only {well_at}, and {roughly}."
+    if well_at == rough_at:
+        return f"The velocity is well determined {fine} only {well_at}."
+    if well_at:
+        return f"The velocity is well determined {fine} only {well_at}. It is {roughly}."
     return f"The velocity is nowhere well determined, and only {roughly}."

@@ -11,6 +11,7 @@ from hpcseis.estimation.waveform.observed import ShotCache
 from hpcseis.estimation.waveform.shot_groups import Draw
 from hpcseis.inverse.search import Search
 from hpcseis.parallel.team import collective
+from hpcseis.signal.random_signs import trace_signs
 
 
 @dataclass(eq=False)
@@ -43,6 +44,21 @@ class BornObjective(DistributedObjective):
         zero, every = np.zeros(self._engine.model.shape), self.groups.every_shot()
         gradient = self._summed("misfit", zero, every, partial(self._misfit_of, zero))[1]
         return -self.zero_data_misfit * gradient
+
+    @collective
+    def noise(self) -> Floats:
+        """The `migration` of the same traces with random signs."""
+        zero, signs = np.zeros(self._engine.model.shape), trace_signs(self._engine.survey)
+
+        def of_gather(gather: Gather) -> tuple[float, Floats]:
+            source = self._fitted(gather.window, _scattered(gather, zero))[1]
+            own = signs[self._engine.survey.shots[gather.solver.number], None]
+            return 0.0, gather.solver.born_adjoint(own * source, self._budget.memory)
+
+        return (
+            -self.zero_data_misfit
+            * self._summed("noise", zero, self.groups.every_shot(), of_gather)[1]
+        )
 
     def _misfit_of(self, perturbation: Floats, gather: Gather) -> tuple[float, Floats]:
         value, source = self._fitted(gather.window, _scattered(gather, perturbation))

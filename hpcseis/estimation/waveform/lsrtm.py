@@ -10,6 +10,7 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
+from hpcseis.core.lazy_field import whole
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.waveform.born_objective import BornObjective, NormalEquations
 from hpcseis.estimation.waveform.data_window import Selection
@@ -30,13 +31,14 @@ from hpcseis.inverse.search import Minimum, Search
 from hpcseis.medium.model import Model
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE, signal_to_noise
 from hpcseis.signal.shaping import ShapedWavelet
 from hpcseis.signal.wavelets import Wavelet
 from hpcseis.wave.budget import ShotBudget
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.settings import WaveSettings
 
-_PASSES_AROUND = 1.5  # the background, the first image, the pseudo-Hessian and the last traces
+_PASSES_AROUND = 2  # the background, the first image, its noise, the Hessian and the last traces
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +131,10 @@ class LeastSquaresRtm:
                 settings.optimizer, settings.iterations, search, optimizer, model_of, image=image,
                 normal=kept,
             )  # fmt: skip
+            ratio = whole(signal_to_noise(image, model_of(objective.noise())))
             fits = objective.fits(found.values)
-        fields = {"perturbation": found, "image": image, **self.engine.model.fields()}
+        fields = {"perturbation": found, "image": image, SIGNAL_TO_NOISE: ratio}
+        fields |= self.engine.model.fields()
         return recorder.finish(fields, fits, self.engine.survey.time)
 
     def _optimizer(

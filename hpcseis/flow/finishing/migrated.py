@@ -20,6 +20,7 @@ from hpcseis.medium.water import is_water
 from hpcseis.processing.finishing.halves import Likeness, halves_of, support
 from hpcseis.processing.finishing.scales import Scales
 from hpcseis.processing.finishing.ties import Tie
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE
 from hpcseis.signal.spectrum import estimate_band
 
 Change = Callable[[Floats, Axis], Floats]  # of (trace, sample), which lie on that axis
@@ -54,7 +55,7 @@ class Migrated:
             np.isfinite(image.values).all() and np.ptp(image.values)
         ):
             raise InputError(f"the image of {name} is empty, or too short to finish: migrate again")
-        kept = {key: whole(fields[key]) for key in _PLACING if key in fields}
+        kept = {key: whole(fields[key]) for key in (*_PLACING, SIGNAL_TO_NOISE) if key in fields}
         interval = velocity = velocity.resampled(*image.axes)
         if down.name == "t":
             kept["velocity"] = velocity
@@ -205,6 +206,8 @@ class Migrated:
         rays = self.rays
         kept = {key: one for key, one in self.kept.items() if key != "velocity"}
         kept |= {"velocity": whole(rays.velocity_on(down))} if down.name == "t" else {}
+        if SIGNAL_TO_NOISE in kept:
+            kept[SIGNAL_TO_NOISE] = rays.stretched(kept[SIGNAL_TO_NOISE], down, is_model=True)
         return replace(
             self.with_waves(lambda own: rays.stretched(own, down)),
             unfinished=rays.stretched(self.unfinished, down),

@@ -11,8 +11,7 @@ from hpcseis.flow.finishing.migrated import Migrated
 from hpcseis.flow.finishing.settings import TRIED, FinishSettings
 from hpcseis.flow.running import Taken, step_summary
 from hpcseis.flow.step import Candidate, Entry
-from hpcseis.flow.trial import is_clear_gain
-from hpcseis.processing.stacking.reflections import standard_error
+from hpcseis.signal.significance import is_clear_gain, standard_error
 
 log = logging.getLogger(__name__)
 

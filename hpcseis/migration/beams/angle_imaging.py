@@ -10,7 +10,7 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.migration.beams.migration import AngleGathers, BeamMigration
 from hpcseis.migration.kirchhoff.migration import Migration
-from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
+from hpcseis.migration.kirchhoff.section_imaging import SectionImaging, stack_and_noise
 from hpcseis.migration.kirchhoff.sections import Section
 from hpcseis.parallel.accumulation import Piece
 
@@ -47,16 +47,19 @@ class AngleImaging(SectionImaging):
     ) -> Piece:
         assert isinstance(migration, BeamMigration)
         wanted = AngleGathers(self.grid.numbers(self.gather_columns), self.angle, self._edges())
-        stack = np.zeros((self.grid.n, self.down.n))
+        stacks = {sign: np.zeros((self.grid.n, self.down.n)) for sign in (1, -1)}
         gathers = np.zeros((len(wanted.columns), self.angle.n, self.down.n), np.float32)
         gains = self.classes.gain(self.gather_grid) if len(gathers) else None
-        for slot, columns, image, angles in migration.images_and_angles(sections, threads, wanted):
-            stack[columns] += image
+        parts = self._signed(sections)
+        found = migration.images_and_angles([one for *_, one in parts], threads, wanted)
+        for number, columns, image, angles in found:
+            slot, sign, _ = parts[number]
+            stacks[sign][columns] += image
             if gains is not None:
                 row = np.searchsorted(self.classes.filled, sections[slot].number)
                 gathers += angles * gains[:, row, None, None]
         by_angle = dict(enumerate(gathers.swapaxes(0, 1)))
-        return Piece(traces, {"stack": (slice(None), stack)}, by_angle)
+        return Piece(traces, stack_and_noise(stacks, slice(None)), by_angle)
 
     def _even_out_fold(self, gathers: Floats) -> None:
         """Nothing is left to do, since each class had its gain before it was added."""

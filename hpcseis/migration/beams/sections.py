@@ -28,6 +28,10 @@ class BeamSection(Section):
     windows: list[Window]
     stations: Floats  # (trace, source or receiver, x, y or z)
 
+    def _rows(self, is_kept: np.ndarray) -> "BeamSection":
+        """The other traces are silenced, since the windows need every row."""
+        return replace(self, samples=self.samples * is_kept[:, None])
+
 
 @dataclass(frozen=True, eq=False)
 class BeamSections:

@@ -19,6 +19,7 @@ from hpcseis.migration.kirchhoff.migration import Migration
 from hpcseis.migration.kirchhoff.section_imaging import Loader, SectionImaging
 from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE, signal_to_noise
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ _SQUARE = 16  # columns along a square's side; checkpoints count squares, so blo
 _SIDES = (4, 3, 2, 1)  # squares along each side of a block
 _BLOCKS_PER_RANK = 4
 _STATE = "blocks"
+_HAS_NOISE = "noise"  # an empty total, which marks a checkpoint whose blocks have their noise
 _WRITING_BYTES = 150  # for each column, while the results are written and drawn
 
 
@@ -78,7 +80,7 @@ class ImageBlocks:
         each = block.estimate(resources).bytes_per_rank + self.further_bytes(block.grid)
         kept = sum(  # the results that are small enough to be held
             4 * math.prod(axis.n for axis in axes) * copies
-            for axes, copies in ((whole.gather_axes, 1), ((*whole.grid.axes, whole.down), 2))
+            for axes, copies in ((whole.gather_axes, 1), ((*whole.grid.axes, whole.down), 4))
             if not is_large(*axes)
         )
         return Estimate(each, whole.work(whole.grid.n), _WRITING_BYTES * whole.grid.n + kept)
@@ -94,12 +96,16 @@ class ImageBlocks:
         """The stack and the gathers, on the root; or None if the ranks share no folder."""
         imaging, team = self.imaging, context.team
         axes = {"image": (*imaging.grid.axes, imaging.down), "gathers": imaging.gather_axes}
-        image, gathers = (
-            context.working_array(name, tuple(axis.n for axis in own), np.float32, _STATE)
-            for name, own in axes.items()
-        )
-        if image is None or gathers is None:
-            return None
+        saved = context.checkpoints.states.get(_STATE)
+        # The checkpoint of an earlier release has no noise for the blocks that it has done.
+        if team.broadcast(not saved or _HAS_NOISE in saved["totals"]):
+            axes["noise"] = axes["image"]
+        arrays = {}
+        for name, own in axes.items():
+            array = context.working_array(name, tuple(axis.n for axis in own), np.float32, _STATE)
+            if array is None:
+                return None
+            arrays[name] = array
         log.info("the image is split into %d block(s), which wait on disk", self.count)
         squares = tuple(-(-n // _SQUARE) for n in imaging.grid.shape)
 
@@ -112,24 +118,31 @@ class ImageBlocks:
             found = np.unravel_index(items, squares)
             part = tuple(slice(_SQUARE * k.min(), _SQUARE * (k.max() + 1)) for k in found)
             block = self._block(part)
-            stack, kept = block.migrate_alone(migration_on(block.grid), load, team.threads)
-            image.write(part, block.grid.unflattened(stack))
+            kept, stacks = block.migrate_alone(migration_on(block.grid), load, team.threads)
+            for name, stack in zip(("image", "noise"), stacks, strict=True):
+                if name in arrays:
+                    arrays[name].write(part, block.grid.unflattened(stack))
             if len(kept):
                 places = tuple(map(_gathers_within, imaging.gather_columns, part))
-                gathers.write(places, block.gather_grid.unflattened(kept))
+                arrays["gathers"].write(places, block.gather_grid.unflattened(kept))
             return Piece(items, {})
 
         def flush() -> None:
-            image.flush()
-            gathers.flush()
+            for array in arrays.values():
+                array.flush()
 
+        sums = Sums(np.zeros(math.prod(squares), bool), {_HAS_NOISE: np.zeros(1)})
         with context.phase("migrate"):
             accumulate(
-                context, "migrating", Sums(np.zeros(math.prod(squares), bool), {}), migrated,
+                context, "migrating", sums, migrated,
                 threads=1, batches=batches, state=_STATE, save_last=True, flush=flush,
             )  # fmt: skip
-        arrays = {"image": image, "gathers": gathers} if team.is_root else {}
-        return {name: held(LazyField(axes[name], "1", one.read)) for name, one in arrays.items()}
+        if not team.is_root:
+            return {}
+        fields = {name: held(LazyField(axes[name], "1", one.read)) for name, one in arrays.items()}
+        if "noise" in fields:
+            fields[SIGNAL_TO_NOISE] = signal_to_noise(fields["image"], fields.pop("noise"))
+        return fields
 
 
 def _gathers_within(kept: slice, run: slice) -> slice:

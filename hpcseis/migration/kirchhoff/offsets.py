@@ -50,6 +50,14 @@ class OffsetClasses:
         fade = np.minimum(_FADE * self.axis.last, (last - first) / 4) + np.median(self.gap)
         return smooth_step(inside / fade)
 
+    def count_near(self, midpoints: Floats, x: Floats) -> Integers:
+        """How many classes have a trace within their usual spacing of each x along a line."""
+        reach, count = np.median(self.gap), np.zeros(len(x), int)
+        for number in self.filled:
+            own = np.sort(midpoints[self.index == number])
+            count += np.searchsorted(own, x + reach, "right") > np.searchsorted(own, x - reach)
+        return count
+
 
 def default_offset_step(survey: Survey, most: int = _MOST_CLASSES) -> float:
     """The default class width: two shot intervals (full fold), if that leaves enough classes."""

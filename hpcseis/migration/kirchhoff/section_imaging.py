@@ -5,7 +5,7 @@ The gathers are the common-image gathers (CIGs) of time and of depth migration.
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
@@ -27,13 +27,14 @@ from hpcseis.migration.kirchhoff.migration import Migration
 from hpcseis.migration.kirchhoff.offset_vectors import classify_offset_vectors
 from hpcseis.migration.kirchhoff.offsets import OffsetClasses, classify_offsets
 from hpcseis.migration.kirchhoff.sections import KeptSections, Section, load_sections
-from hpcseis.migration.kirchhoff.settings import KirchhoffSettings
-from hpcseis.parallel.accumulation import Piece, Sums, accumulate
+from hpcseis.migration.kirchhoff.settings import KirchhoffSettings, PsdmSettings
+from hpcseis.parallel.accumulation import Parts, Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.sharing import share_groups
 from hpcseis.parallel.team import Team
 from hpcseis.parallel.threads import thread_map
 from hpcseis.signal.data import Data
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE, paired_signs, signal_to_noise, trace_signs
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +46,8 @@ _BATCH_SUMS, _BATCH_BYTES, _FEWEST_IN_BATCH = 5e9, 16e6, 500  # in 3-D, where cl
 _CLASSES_AT_ONCE = 2  # for each thread
 _CUTS = (0.55, 0.8, 0.93)  # where a rank's share is cut; small batches come last, to fill gaps
 _GOLDEN = (5**0.5 - 1) / 2  # the golden ratio, whose multiples spread most evenly modulo 1
-_WORKING_IMAGES = 5  # the sum, a batch's part of it, and the velocity's copies, in float32 images
-_WORKING_VOLUMES = 9  # the same in 3-D
+_WORKING_IMAGES = 9  # in float32: the sums, a batch's part of them, and the velocity's copies
+_WORKING_VOLUMES = 12  # the same in 3-D
 _SORTING_BYTES, _THREAD_BYTES = 100, 8e6  # in 3-D, for each trace and for each thread
 _TIMED_CLASSES, _TIMED_TRACES = 4, (24, 240)
 
@@ -62,6 +63,26 @@ def image_columns(given: GivenAxes, survey: Survey) -> LateralGrid:
                 f"grid.{axis.name}.origin"
             )
     return grid
+
+
+def stack_and_noise(stacks: Mapping[int, Floats], columns: slice) -> Parts:
+    """The sum and the difference of the images of the two signs, in the arrays of those."""
+    positive, negative = stacks[1][columns], stacks[-1][columns]
+    positive += negative
+    negative *= -2
+    negative += positive
+    return {"stack": (columns, positive), "noise": (columns, negative)}
+
+
+def _signs(survey: Survey, classes: OffsetClasses, settings: KirchhoffSettings) -> Integers:
+    """Each trace's random sign. The two signs are summed apart, so no trace is migrated twice.
+
+    Beams first stack the traces of a class, and there all of a class have one sign.
+    """
+    by_beams = isinstance(settings, PsdmSettings) and "beams" in settings.method
+    if by_beams and len(classes.filled) > 1:
+        return paired_signs(len(classes.filled))[np.searchsorted(classes.filled, classes.index)]
+    return trace_signs(survey)
 
 
 def _gather_spacing(grid: LateralGrid, longest_offset: float) -> float:
@@ -82,6 +103,7 @@ class SectionImaging:
     down: Axis
     settings: KirchhoffSettings
     gather_columns: Slices  # the columns at which gathers are kept
+    signs: Integers  # each trace's random sign, for the image of noise
 
     @classmethod
     def of(
@@ -98,7 +120,8 @@ class SectionImaging:
         log.info("image: %s; %s", grid, down)
         log.info("gathers: every %g m; %s", spacing, classes.axis)
         settings = settings.resolved(gather_spacing=spacing, offset_step=classes.axis.step)
-        return cls(data, classes, grid, down, settings, grid.every(strides))
+        signs = _signs(data.survey, classes, settings)
+        return cls(data, classes, grid, down, settings, grid.every(strides), signs)
 
     @property
     def gather_grid(self) -> LateralGrid:
@@ -157,9 +180,10 @@ class SectionImaging:
     def migrate(
         self, context: Context, migration: Migration, load: Loader, cuts_classes: bool = True
     ) -> dict[str, AnyField]:
-        """The stack and the gathers, on the root. `load` gives the sections of some traces.
+        """The stack, its signal-to-noise ratio and the gathers, on the root.
 
-        With `cuts_classes`, a slow rank can leave part of a class to another.
+        `load` gives the sections of some traces. With `cuts_classes`, a slow rank can leave part
+        of a class to another.
         """
         team, grid = context.team, self.grid
 
@@ -177,14 +201,16 @@ class SectionImaging:
         if not team.is_root:
             return {}
         with team.serial():
-            stack, gathers = self._finished(sums, fold, migration)
+            gathers, stacks = self._finished(sums, fold, migration)
+            image, *noise = (grid.field(stack, self.down) for stack in stacks)
+            ratio = {SIGNAL_TO_NOISE: signal_to_noise(image, *noise)} if noise else {}
         gathers = self.gather_grid.unflattened(gathers)
-        return {"image": grid.field(stack, self.down), "gathers": Field(gathers, self.gather_axes)}
+        return {"image": image, "gathers": Field(gathers, self.gather_axes), **ratio}
 
     def migrate_alone(
         self, migration: Migration, load: Loader, threads: int
-    ) -> tuple[Floats, Floats]:
-        """The stack and the gathers of a 3-D survey as (column, ...) arrays, on this rank alone."""
+    ) -> tuple[Floats, list[Floats]]:
+        """The gathers, the stack and its noise of a 3-D survey, by column, on this rank alone."""
         sums = self._empty_sums(migration, has_gathers=True)
         if len(todo := np.flatnonzero(~sums.done)):
             for traces in self._runs_of_traces(self.shares(1, todo)[0]):
@@ -193,22 +219,29 @@ class SectionImaging:
         return self._finished(sums, fold, migration)
 
     def _empty_sums(self, migration: Migration, has_gathers: bool) -> Sums:
-        sums = Sums(~self.reaching(migration), {"stack": np.zeros((self.grid.n, self.down.n))})
+        size: tuple[int, ...] = self.grid.n, self.down.n
+        sums = Sums(~self.reaching(migration), {"stack": np.zeros(size), "noise": np.zeros(size)})
         if has_gathers:  # each class's gathers go straight to their place in the result
             size = len(self.grid.numbers(self.gather_columns)), self.gather_axis.n, self.down.n
             sums.places = np.zeros(size, np.float32).swapaxes(0, 1)
         return sums
 
-    def _finished(self, sums: Sums, fold: Floats, migration: Migration) -> tuple[Floats, Floats]:
+    def _finished(
+        self, sums: Sums, fold: Floats, migration: Migration
+    ) -> tuple[Floats, list[Floats]]:
+        """The gathers, and the stack and its noise. An old checkpoint's sums lack the noise."""
         assert sums.places is not None
-        gathers, stack = sums.places.swapaxes(0, 1), migration.mean(sums.totals["stack"], fold)
+        gathers = sums.places.swapaxes(0, 1)
+        names = (name for name in ("stack", "noise") if name in sums.totals)
+        stacks = [migration.mean(sums.totals.pop(name), fold) for name in names]
         if self.grid.is_3d and len(gathers):
             self._even_out_fold(gathers)
         if self.data.is_gained:
-            gain = np.broadcast_to(migration.balancing(), stack.shape)
-            stack *= gain
+            gain = np.broadcast_to(migration.balancing(), stacks[0].shape)
+            for stack in stacks:
+                stack *= gain
             gathers *= gain[self.grid.numbers(self.gather_columns), None]
-        return stack, gathers
+        return gathers, stacks
 
     def _even_out_fold(self, gathers: Floats) -> None:
         """Divide each class of a volume's gathers by the number of its tiles."""
@@ -222,16 +255,23 @@ class SectionImaging:
         kept, windows = self.grid.numbers(self.gather_columns), [*map(migration.window, sections)]
         windows = windows or [slice(0, 0)]
         reached = slice(min(one.start for one in windows), max(one.stop for one in windows))
-        stack = np.zeros((self.grid.n, self.down.n), np.float32 if len(sections) == 1 else float)
+        kind = np.float32 if len(sections) == 1 else float
+        stacks = {sign: np.zeros((self.grid.n, self.down.n), kind) for sign in (1, -1)}
         gathers = [np.zeros((len(kept), self.down.n), np.float32) for _ in sections]
         gather_at = np.full(self.grid.n, -1)
         gather_at[kept] = np.arange(len(kept))
-        for slot, columns, image in migration.images(sections, threads):
-            stack[columns] += image
+        parts = self._signed(sections)
+        for number, columns, image in migration.images([one for *_, one in parts], threads):
+            slot, sign, _ = parts[number]
+            stacks[sign][columns] += image
             here = gather_at[columns]
             gathers[slot][here[here >= 0]] += image[here >= 0]
         by_class = {one.number: part for one, part in zip(sections, gathers, strict=True)}
-        return Piece(traces, {"stack": (reached, stack[reached])}, by_class)
+        return Piece(traces, stack_and_noise(stacks, reached), by_class)
+
+    def _signed(self, sections: Sequence[Section]) -> list[tuple[int, int, Section]]:
+        """The parts of some sections, each with its section's place among them, and its sign."""
+        return [(k, *part) for k, one in enumerate(sections) for part in one.by_sign(self.signs)]
 
     def _batches(self, todo: Integers, team: Team, cuts_classes: bool) -> list[Integers]:
         """The first batch of every rank's share, then the second of each, and so on.

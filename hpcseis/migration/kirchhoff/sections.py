@@ -38,7 +38,16 @@ class Section:
 
     def only(self, traces: Integers) -> "Section":
         """The part of the section that is among these traces of the line."""
-        kept = np.flatnonzero(np.isin(self.traces, traces))
+        return self._rows(np.isin(self.traces, traces))
+
+    def by_sign(self, signs: Integers) -> list[tuple[int, "Section"]]:
+        """The section's traces of either sign, given the `signs` of all the line's."""
+        own = signs[self.traces]
+        found = np.unique(own).tolist()
+        return [(sign, self._rows(own == sign) if len(found) > 1 else self) for sign in found]
+
+    def _rows(self, is_kept: np.ndarray) -> "Section":
+        kept = np.flatnonzero(is_kept)
         names = ("samples", "survey", "cell", "gap", "traces")
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
@@ -70,6 +79,20 @@ class KeptSections(Sequence[Section]):
     def __getitem__(self, slot: int) -> Section:  # type: ignore[override]
         section, fetch = self._kept[slot]
         return section if fetch is None else replace(section, samples=fetch())
+
+
+class PartialSections(Sequence[Section]):
+    """Some `sections`, in which only the traces that the line's flags `is_kept` add to an image."""
+
+    def __init__(self, sections: Sequence[Section], is_kept: np.ndarray) -> None:
+        self._sections, self._is_kept = sections, is_kept
+
+    def __len__(self) -> int:
+        return len(self._sections)
+
+    def __getitem__(self, slot: int) -> Section:  # type: ignore[override]
+        section = self._sections[slot]
+        return replace(section, cell=section.cell * self._is_kept[section.traces])
 
 
 def load_sections(

@@ -44,8 +44,8 @@ def design_lattices(engine: Engine, count: int, spacing: float | None) -> tuple[
 
 def image_and_psfs(
     migration: ReverseTimeMigration, lattices: Lattices, context: Context
-) -> tuple[Field, Field] | None:
-    """The image and its PSFs, on the root, from a migration that also scatters off the lattices."""
+) -> dict[str, Field] | None:
+    """The `image` and its point-spread `functions`, on the root, from one migration of both."""
     totals = migration.totals(context, save_last=True)
     if not context.team.is_root:
         return None
@@ -55,7 +55,8 @@ def image_and_psfs(
         for total in (totals[f"images/{name}"], *totals["scattered"].swapaxes(0, 1))
     )
     psfs = replace(lattices.cut(lattice_images), unit=condition.unit)
-    return Field(image, lattices.axes, condition.unit), psfs
+    found = {"image": Field(image, lattices.axes, condition.unit), "functions": psfs}
+    return found | migration.ratio_of(totals)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from hpcseis.core.arrays import Floats, spread_indices
 from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.survey import SAME_PLACE, Survey, receivers_of, survey_at
+from hpcseis.core.lazy_field import whole
 from hpcseis.core.machine.resources import Estimate, Resources
 from hpcseis.medium.grid_design import WAVE_CELLS
 from hpcseis.medium.model import Model
@@ -26,9 +27,11 @@ from hpcseis.parallel.shot_team import ShotTeam
 from hpcseis.signal.data import Data
 from hpcseis.signal.filters import filter_traces
 from hpcseis.signal.levelling import vertical_gain
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE, signal_to_noise, trace_signs
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.settings import WaveSettings
+from hpcseis.wave.shot_solver import ShotSolver
 
 log = logging.getLogger(__name__)
 
@@ -77,11 +80,11 @@ class ExplodingReflectors:
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work, which are the root's alone."""
-        others, alone = Estimate(0, self.engine.work(1)), replace(resources, ranks=1)
-        return ShotBudget.of(self.engine, alone, others, ShotNeeds(1, 1, images=4)).estimate
+        others, alone = Estimate(0, self.engine.work(2)), replace(resources, ranks=1)
+        return ShotBudget.of(self.engine, alone, others, ShotNeeds(1, 1, images=6)).estimate
 
     def timing(self, resources: Resources) -> None:
-        """Give no timing, since the whole job is one propagation and a trial would cost as much."""
+        """Give no timing, since the job is two propagations and a trial would cost as much."""
 
     def run(self, context: Context) -> dict[str, Field] | None:
         """The image, with the illumination and the velocity, on the root."""
@@ -91,23 +94,27 @@ class ExplodingReflectors:
             shot, axes = self.engine.on(ShotTeam(context.team.threads)).shot(0), self.model.axes
             pulse = shot.time_axis.injected(self.engine.wavelet)[:, 0].astype(float)
             centre = float(np.average(shot.time_axis.steps.values, weights=pulse**2))
-            upgoing = shot.extrapolated_field(self._plane_waves(centre), None)
-            total = np.zeros(self.engine.model.shape)
-            for step in np.flatnonzero(np.abs(pulse) > _QUIET * np.abs(pulse).max())[::-1]:
-                upgoing.advance_to(upgoing.steps - 1 - step)
-                total += pulse[step] * shot.domain.interior(upgoing.now())
-            shot.check_finite(upgoing)
-        found = Field(total * upgoing.scale / (pulse @ pulse), self.engine.model.axes)
-        # A plane wave's amplitude grows with the root of the velocity.
-        values = found.resampled(*axes).values * np.sqrt(
-            self._surface_velocity / self.model.velocity.values
-        )
-        values = values * (vertical_gain(values) if self.data.is_gained else 1)
+            traces, signs = self._plane_waves(centre), trace_signs(self.data.survey)[:, None]
+            values, noise = (self._imaged(shot, pulse, one) for one in (traces, signs * traces))
+        gain = vertical_gain(values) if self.data.is_gained else 1
         unit = self.imaging.conditions["true_amplitude"].unit
-        image = Field(values.astype(np.float32), axes, unit)
+        image = Field((gain * values).astype(np.float32), axes, unit)
         energy = np.full(values.shape, pulse @ pulse * shot.time_axis.steps.step, np.float32)
         fields = {"image": image, "images/true_amplitude": image, **self.model.fields()}
+        fields[SIGNAL_TO_NOISE] = whole(signal_to_noise(image, Field(gain * noise, axes)))
         return fields | {"illumination": Field(energy, axes, "s")}
+
+    def _imaged(self, shot: ShotSolver, pulse: Floats, traces: Floats) -> Floats:
+        """The field of some traces, taken back to time zero and correlated with the `pulse`."""
+        upgoing, total = shot.extrapolated_field(traces, None), np.zeros(self.engine.model.shape)
+        for step in np.flatnonzero(np.abs(pulse) > _QUIET * np.abs(pulse).max())[::-1]:
+            upgoing.advance_to(upgoing.steps - 1 - step)
+            total += pulse[step] * shot.domain.interior(upgoing.now())
+        shot.check_finite(upgoing)
+        found = Field(total * upgoing.scale / (pulse @ pulse), self.engine.model.axes)
+        # A plane wave's amplitude grows with the root of the velocity.
+        spreading = np.sqrt(self._surface_velocity / self.model.velocity.values)
+        return found.resampled(*self.model.axes).values * spreading
 
     @property
     def _surface_velocity(self) -> float:

@@ -4,12 +4,14 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.survey import sources_of
+from hpcseis.core.lazy_field import whole
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.migration.rtm.conditions import Condition, compensated, illumination
 from hpcseis.migration.rtm.reverse_time import (
@@ -22,6 +24,7 @@ from hpcseis.parallel.accumulation import Piece, Sums, accumulate
 from hpcseis.parallel.context import Context
 from hpcseis.signal.data import Data
 from hpcseis.signal.levelling import vertical_gain
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE, paired_signs, signal_to_noise
 from hpcseis.wave.budget import ShotBudget, ShotNeeds
 from hpcseis.wave.engine import Engine
 from hpcseis.wave.storage import release_buffer
@@ -78,6 +81,7 @@ class ReverseTimeMigration:
             gains.append(vertical_gain(image) if self.data.is_gained else np.float32(1))
             fields[f"images/{name}"] = Field(image * gains[-1], model.axes, condition.unit)
         fields["image"] = next(iter(fields.values()))
+        fields |= self.ratio_of(totals)
         fields["illumination"] = Field(totals["energy"].astype(np.float32), model.axes, "s")
         if imaging.gathers is not None:
             columns, angle = imaging.gathers.columns, imaging.gathers.angle
@@ -85,6 +89,24 @@ class ReverseTimeMigration:
             axes = model.x[columns].named("gather_x"), angle, model.z
             fields["gathers"] = Field(gathers.astype(np.float32) * gains[0], axes)
         return fields | model.fields()
+
+    def ratio_of(self, totals: Mapping[str, Floats]) -> dict[str, Field]:
+        """The dataset of the first image's signal-to-noise ratio, which needs two shots or more."""
+        if "noise" not in totals:
+            return {}
+        (name, condition), *_ = self.imaging.conditions.items()
+        image, noise = (
+            Field(final_image(totals[one], condition, totals), self.engine.model.axes)
+            for one in (f"images/{name}", "noise")
+        )
+        return {SIGNAL_TO_NOISE: whole(signal_to_noise(image, noise))}
+
+    @cached_property
+    def _signs(self) -> Integers:
+        """Each shot's random sign. Signs on its traces too would need another propagation."""
+        survey = self.data.survey
+        places = sources_of(survey, np.array([shot[0] for shot in survey.shots]))
+        return paired_signs(len(places))[np.argsort(np.argsort(places, kind="stable"))]
 
     def totals(self, context: Context, save_last: bool = False) -> dict[str, Floats]:
         """The sums over all shots, on the root."""
@@ -109,14 +131,19 @@ class ReverseTimeMigration:
 
     def _migrated(self, engine: Engine, memory: float, number: int) -> ShotImages:
         traces = engine.survey.shots[number]
-        return migrate_shot(
+        parts = migrate_shot(
             engine.shot(number), self.data.recorded.read(traces), self.imaging, memory,
             lambda samples: self.data.condition(samples, traces), self.scatterers,
         )  # fmt: skip
+        if found := parts.get(f"images/{next(iter(self.imaging.conditions))}"):
+            parts["noise"] = found[0], self._signs[number] * found[1]
+        return parts
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
         imaging, x, z = self.imaging, self.engine.x, self.engine.z
         names = [*(f"images/{name}" for name in imaging.conditions), *imaging.illuminations]
+        if len(self.data.survey.shots) > 1:
+            names.append("noise")
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(names, self.engine.model.shape)
         if self.scatterers:
             shapes["scattered"] = x.n, len(self.scatterers), z.n

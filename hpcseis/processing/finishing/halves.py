@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.processing.finishing.scales import Scales
-from hpcseis.processing.stacking.reflections import standard_error
+from hpcseis.signal.significance import standard_error
 
 _BLOCKS = 8, 4  # sideways and downward
 _CHANCE = 0.15  # a correlation that noise gives in one window of `support`

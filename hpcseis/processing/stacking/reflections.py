@@ -32,9 +32,10 @@ from hpcseis.processing.stacking.moveout import (
 from hpcseis.signal.filters import bandpass_response, padded_length
 from hpcseis.signal.levelling import levelled
 from hpcseis.signal.short_time import ShortTimeTransform
+from hpcseis.signal.significance import FEWEST_BLOCKS, standard_error
 from hpcseis.signal.spectrum import estimate_band
 
-_FEWEST_BLOCKS, _BLOCKS = 4, 16  # of midpoints
+_BLOCKS = 16  # of midpoints
 _GATHER_TRACES, _MOST_JOINED = 16, 4  # bins are joined until a gather has so many traces
 _MOST_SAMPLES = 1_200_000  # in all the gathers; this bounds the cost of one measurement
 _WINDOW_PERIODS, _LEVELLING_PERIODS = 8, 2
@@ -162,7 +163,7 @@ class Reflections:
     @property
     def is_testable(self) -> bool:
         """Whether there are enough blocks of midpoints to give a score a standard error."""
-        return len(self.cross) >= _FEWEST_BLOCKS
+        return len(self.cross) >= FEWEST_BLOCKS
 
     @cached_property
     def is_found(self) -> bool:
@@ -200,12 +201,6 @@ class Reflections:
 
 
 Score = Callable[[Reflections, np.ndarray | slice], float]
-
-
-def standard_error(left_out: Floats) -> float:
-    """The standard error of a score, from its `jackknife` values; infinite for too few."""
-    count = len(left_out)
-    return float(np.sqrt((count - 1) * left_out.var())) if count >= _FEWEST_BLOCKS else np.inf
 
 
 def find_reflections(traces: Floats, gathers: TrialGathers) -> Reflections:

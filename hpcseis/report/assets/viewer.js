@@ -1,6 +1,8 @@
 // Replaces each still with a viewer. Names reach the page only as text, never as markup.
 
 const GREYS = [[0, "#000"], [1, "#fff"]];
+const VEIL = [[0, "rgba(128,128,128,0.9)"], [1, "rgba(128,128,128,0)"]];
+const VEILED = [1, 6]; // dB of signal over noise, at which the veil is thickest and has gone
 const PRINT_WIDTH = 680; // pixels that fit on A4 and on letter paper
 const TRACE_WIDTH = 12; // pixels; a shot of few traces is not stretched further
 const PLOT_CONFIG = {
@@ -134,11 +136,13 @@ class Viewer {
     if (view.velocity[this.cut]) {
       yield control("velocity", slider(0, 1, 0.05, 0), ({ value }) => { this.opacity = +value; });
     }
-    if (this.boxes().length) {
+    if (view.ratio[this.cut]) {
+      const box = element("input", { type: "checkbox" });
+      yield control("fade what does not stand above the noise", box, ({ checked }) => { this.fades = checked; });
+    }
+    if (view.outline[this.cut]) {
       const box = element("input", { type: "checkbox", checked: true });
-      // In depth a verdict rests on the fit alone, and says nothing of the uncertainty.
-      const claim = view.trusted[0].t ? "the velocity is well determined" : "the data are fitted well";
-      yield control(`outline where ${claim}`, box, ({ checked }) => { this.outlines = checked; });
+      yield control(`outline where ${view.claim}`, box, ({ checked }) => { this.outlines = checked; });
     }
   }
 
@@ -170,13 +174,16 @@ class Viewer {
     return heatmap(values, panels, { colorscale: GREYS, zmin: -this.clip * strong, zmax: this.clip * strong });
   }
 
-  boxes() {
-    const { across, down } = this.panels, place = Object.entries(this.place);
-    const holds = region => place.every(([name, at]) => region[name] && region[name][0] <= at && at <= region[name][1]);
-    return this.view.trusted.filter(region => region[across.name] && region[down.name] && holds(region)).map(region => ({
-      type: "rect", line: { color: "#ffb000", width: 1.5, dash: "dash" },
-      x0: region[across.name][0], x1: region[across.name][1], y0: region[down.name][0], y1: region[down.name][1],
-    }));
+  // A grey veil over what does not stand above the noise, and the edges of the verdict's grades.
+  *overlays() {
+    const drawn = (panels, style) => heatmap(panels.section(panels.nearest(this.place)), panels, { hoverinfo: "skip", ...style });
+    const ratio = this.view.ratio[this.cut], outline = this.view.outline[this.cut];
+    if (ratio && this.fades) yield drawn(ratio, { colorscale: VEIL, zmin: VEILED[0], zmax: VEILED[1] });
+    if (!outline || !this.outlines) return;
+    for (const [level, dash] of [[1.5, "solid"], [0.5, "dash"]]) {
+      const contours = { coloring: "none", start: level, end: level, size: 1 };
+      yield drawn(outline, { type: "contour", autocontour: false, contours, line: { color: "#ffb000", width: 1.5, dash } });
+    }
   }
 
   // A line that marks the displayed gather's position. On a map there are two.
@@ -214,8 +221,8 @@ class Viewer {
       traces.push({ ...byTrace, y: predicted, mode: "lines", line: { color: "#17becf", width: 1.5 } });
     }
     const title = [layer.name, panels.titles[number]].filter(Boolean).join(": ");
-    const shapes = [...(this.outlines ? this.boxes() : []), ...this.marks()];
-    const layout = layoutFor(panels, title, { shapes, showlegend: false });
+    traces.push(...this.overlays());
+    const layout = layoutFor(panels, title, { shapes: this.marks(), showlegend: false });
     if (view.kind === "shots") {
       const share = Math.min(Math.max(TRACE_WIDTH * panels.across.n / this.section.offsetWidth, 0.4), 1);
       layout.xaxis.domain = [0.5 - share / 2, 0.5 + share / 2];
@@ -283,7 +290,7 @@ class Viewer {
 }
 
 async function unpack(view) {
-  for (const cuts of [...view.layers.map(layer => layer.cuts), view.velocity]) {
+  for (const cuts of [...view.layers.map(layer => layer.cuts), view.velocity, view.outline, view.ratio]) {
     for (const cut in cuts) cuts[cut] = await Panels.unpacked(cuts[cut]);
   }
   for (const set of view.gathers) set.panels = await Panels.unpacked(set.panels);

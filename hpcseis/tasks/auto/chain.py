@@ -64,6 +64,7 @@ class Chain:
     products: dict[str, Product] = field(default_factory=dict)
     jobs: dict[str, AutoJob] = field(default_factory=dict)
     results: dict[str, Result] = field(default_factory=dict)
+    fwi_finding: str | None = None  # the code of the advice that says what became of any FWI
 
     def having(self, *products: str) -> AutoJob:
         """The auto job with the latest of each of these products, where a step has given one."""

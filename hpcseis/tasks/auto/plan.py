@@ -12,7 +12,7 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.geometry.survey import Survey, refuse_3d
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.mva.gathers.flatness import semblance
-from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
+from hpcseis.estimation.mva.verdict_in_depth import UncertaintyInDepth
 from hpcseis.flow.finishing.running import check_finishing
 from hpcseis.io.formats.trace_writer import can_hold
 from hpcseis.io.lines.line import Line
@@ -32,8 +32,10 @@ from hpcseis.runner.folder.export import FINISHED
 from hpcseis.runner.folder.output import COMMON
 from hpcseis.runner.logs import only_of_inputs
 from hpcseis.runner.task import Outcome
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE
 from hpcseis.tasks import mva, process
 from hpcseis.tasks.auto.chain import Chain
+from hpcseis.tasks.auto.judging import judge_fwi
 from hpcseis.tasks.auto.near_surface import has_first_breaks
 from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob
@@ -45,7 +47,7 @@ from hpcseis.tasks.mva import MvaPlan
 log = logging.getLogger(__name__)
 
 _POOR_SEMBLANCE = 0.1
-_OF_THE_LAST_STEP = ("image", "perturbation", *MEDIUM_DATASETS)
+_OF_THE_LAST_STEP = ("image", SIGNAL_TO_NOISE, "perturbation", *MEDIUM_DATASETS)
 _OF_FINISHING = ("image", "velocity", *FINISHED, "ties/", "wavelets/")
 
 
@@ -100,8 +102,11 @@ class AutoPlan:
                     result = execute_step(task, job, team, options)
             except step.excuses(self.job) as fault:  # every rank meets it
                 log.info("the %s step is left out: %s", name, fault)
-            else:
-                team.on_root(partial(chain.add, step, result))
+                continue
+            if name == "fwi":
+                chain.fwi_finding = judge_fwi(chain, result, STEPS["tomography"], context)
+                step = replace(step, gives={}) if chain.fwi_finding == "fwi_taken_back" else step
+            team.on_root(partial(chain.add, step, result))
         return self._outcome(chain) if team.is_root else None
 
     def _lines(self, job: AutoJob) -> dict[str, Line]:
@@ -121,7 +126,7 @@ class AutoPlan:
             }
         elif "finish" in steps:
             fields["unfinished_image"] = fields["image"]
-        if "tomography" in steps and "fwi" not in steps:
+        if "tomography" in steps and chain.fwi_finding in (None, "fwi_taken_back"):
             fields["coverage"] = steps["tomography"]["coverage"].resampled(*fields["image"].axes)
         fields["gathers"] = unread(steps["psdm"])["gathers"]
         fields["semblance"] = flatness_of_each = semblance(fields["gathers"])
@@ -138,13 +143,15 @@ class AutoPlan:
             for warning in step.summary["warnings"]:
                 log.warning("%s", warning)
         metrics = {"semblance": flatness, "steps": {k: step.summary for k, step in steps.items()}}
-        depths = TimeToDepth(unread(steps["mva"]), fields["velocity"])
+        spread = self.mva.analysis.sampling.spread
+        if in_depth := UncertaintyInDepth.of(unread(steps["mva"]), fields["velocity"], spread):
+            fields |= in_depth.fields()
         return Outcome(
             fields,
             metrics,
-            lambda: report(fields, steps, flatness, self._lines(imaged), depths, imaged.data.agc),
+            lambda: report(fields, steps, flatness, self._lines(imaged), imaged.data.agc),
             self.mva.acquisition,  # in the raw file's own unit
-            verdict_of(job, steps, depths),
+            verdict_of(chain, in_depth),
             provenance=read_provenance(job.output / final.summary["task"] / RESULT),
         )
 

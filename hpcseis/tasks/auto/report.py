@@ -1,10 +1,8 @@
 """The report of an auto job: the end result first, and then the chain from the raw shots on."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from hpcseis.core.lazy_field import AnyField, whole
-from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
-from hpcseis.estimation.verdict.record import Region
 from hpcseis.io.lines.line import Line
 from hpcseis.io.store.result import Result, unread
 from hpcseis.report.figures import gathers_figure, lateral_figure, semblance_figure
@@ -14,9 +12,9 @@ from hpcseis.report.panels import SOME_SHOTS, shot_panels
 from hpcseis.report.parts import POLARITY
 from hpcseis.report.processing import MEASURES, steps_part
 from hpcseis.report.tomography import coverage_part, near_surface_part, tomogram_parts
-from hpcseis.report.views import images_view, models_view, records_view
+from hpcseis.report.uncertainty import uncertainty_parts
+from hpcseis.report.views import Outline, images_view, models_view, records_view
 from hpcseis.runner.folder.output import REPORT
-from hpcseis.tasks.auto.verdict import trusted_in
 
 
 def report(
@@ -24,7 +22,6 @@ def report(
     steps: Mapping[str, Result],
     flatness: float,
     lines: Mapping[str, Line],
-    depths: TimeToDepth,
     agc: float | None,
 ) -> Iterator[Part]:
     """The image and its gathers, and how each step led to them. `lines` begins with the raw one."""
@@ -33,8 +30,7 @@ def report(
         images = {"migrated": fields["image"], "least squares (dv/v)": fields["perturbation"]}
     elif "unfinished_image" in fields:
         images = {"finished": fields["image"], "unfinished": fields["unfinished_image"]}
-    trusted = [depths.region(region) for region in trusted_in(steps["mva"])]
-    view = images_view(images, fields["velocity"], {"": fields["gathers"]}, trusted)
+    view = images_view(images, fields["velocity"], {"": fields["gathers"]}, of=fields)
     note = f"{POLARITY} z is the depth under the datum, which is by default sea level."
     if agc:
         note += f" The traces had {agc:g} s of gain control, so the amplitudes are not true."
@@ -42,8 +38,7 @@ def report(
     yield Part(
         "Depth gathers",
         "Events are flat where the velocity is right. They curve up with offset where it is too "
-        "low. Events that curve down among flat ones are multiples. Do not take them for "
-        "beds. `process.radon: true` weakens them, even where they are too weak to set it off.",
+        "low. Events that curve down among flat ones are multiples. Do not take them for beds.",
         gathers_figure({"migrated": fields["gathers"]}),
     )
     yield Part(
@@ -53,9 +48,11 @@ def report(
         "Where it dips, as at the ends of a line, trust the image less.",
         lateral_figure(whole(fields["semblance"]), "semblance"),
     )
+    if "uncertainty" in fields:
+        yield from uncertainty_parts(fields)
     yield from _before_imaging(steps, lines)
     yield from _in_time(steps["mva"])
-    yield from _in_depth(fields, steps, trusted)
+    yield from _in_depth(fields, steps)
     if "finish" in steps:
         yield from finishing_parts(steps["finish"], steps["finish"].summary)
     rows = [
@@ -80,28 +77,26 @@ def _before_imaging(steps: Mapping[str, Result], lines: Mapping[str, Line]) -> I
 
 
 def _in_time(step: Result) -> Iterator[Part]:
-    analysis, trusted = unread(step), trusted_in(step)
+    analysis = unread(step)
     gathers = {"": analysis["gathers"]}
-    view = images_view({"": analysis["image"]}, analysis["velocity"], gathers, trusted)
+    view = images_view({"": analysis["image"]}, analysis["velocity"], gathers, of=analysis)
     yield Part("Time image", POLARITY, view)
     models = {"RMS": analysis["velocity"], "interval": analysis["interval_velocity"]}
     note = "In two-way time, from flattening the gathers."
-    yield Part("Velocity analysis", note, models_view(models, trusted=trusted))
+    yield Part("Velocity analysis", note, models_view(models, outline=Outline.of(analysis)))
     if "uncertainty" in analysis:
         note = "The RMS velocity over the semblance, with a band of twice its uncertainty."
         drawn = whole(analysis["semblance"]), analysis["velocity"], analysis["uncertainty"]
         yield Part("Semblance", note, semblance_figure(*drawn))
 
 
-def _in_depth(
-    fields: Mapping[str, AnyField], steps: Mapping[str, Result], trusted: Sequence[Region]
-) -> Iterator[Part]:
+def _in_depth(fields: Mapping[str, AnyField], steps: Mapping[str, Result]) -> Iterator[Part]:
     starts = (steps[name]["start_velocity"] for name in ("tomography", "fwi") if name in steps)
     converted = next(starts, None) or fields["velocity"]
     note = "The interval velocity, moved along image rays."
     yield Part("Conversion to depth", note, models_view({"": converted}))
     if "tomography" in steps:
-        yield from tomogram_parts(steps["tomography"], trusted)
+        yield from tomogram_parts(steps["tomography"], Outline.of(fields))
         yield coverage_part(steps["tomography"]["coverage"])
     if "fwi" in steps:
         stage = steps["fwi"].summary["stages"][-1]

@@ -36,6 +36,8 @@ class AutoSettings(Settings):
     """Refine the velocity in depth by reflection tomography, where the data of a line allow it."""
     fwi: bool | None = example(True, None)
     """Refine the velocity by waveform inversion. Default: if there is an `fwi` section."""
+    keep_fwi: bool = False
+    """Use the inverted velocity even if it leaves the gathers in depth less flat."""
     migration: Literal["psdm", "rtm", "lsm"] | None = example("rtm", None)
     """psdm, rtm or lsm. Default: lsm or rtm if there is such a section, else psdm."""
     finish: bool | None = example(False, None)

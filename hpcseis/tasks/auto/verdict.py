@@ -1,12 +1,14 @@
 """The verdict of an auto job, from those of its steps."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
-from hpcseis.estimation.mva.verdict_in_depth import TimeToDepth
-from hpcseis.estimation.verdict.record import Advice, Region, Verdict
+from hpcseis.estimation.mva.assessment import plain_fault
+from hpcseis.estimation.mva.verdict_in_depth import UncertaintyInDepth
+from hpcseis.estimation.verdict.record import Advice, Verdict
 from hpcseis.io.store.result import Result
-from hpcseis.tasks.auto.settings import AutoJob
+from hpcseis.tasks.auto.chain import Chain
+
+_OF_PROCESSING = ("process_first", "remove_multiples")  # advice that the job has already followed
 
 
 def verdict_on(step: Result | None) -> Verdict | None:
@@ -20,41 +22,50 @@ def status_of(step: Result | None) -> str | None:
     return verdict.status if (verdict := verdict_on(step)) else None
 
 
-def trusted_in(step: Result) -> tuple[Region, ...]:
-    """The regions that a step's verdict names as well determined."""
-    return verdict.well_determined if (verdict := verdict_on(step)) else ()
-
-
-def verdict_of(job: AutoJob, steps: Mapping[str, Result], depths: TimeToDepth) -> Verdict | None:
-    """The velocity analysis's verdict, with what it means in depth and what later steps found."""
+def verdict_of(chain: Chain, in_depth: UncertaintyInDepth | None) -> Verdict | None:
+    """The verdict on the final model: that of the velocity analysis, and what later steps found."""
+    steps = chain.results
     if (verdict := verdict_on(steps["mva"])) is None:
         return None
     if verdict.status == "failed":
-        return _without_reflections(job, steps, verdict)
-    status = verdict.status
-    advice = [depths.advice(verdict)] if verdict.roughly_determined else []
-    advice += [a for a in verdict.advice if a.code != "process_first" or "process" not in steps]
-    if "process" in steps and (gaps := steps["process"].summary.get("multiples_left")):
-        advice.append(Advice("multiples_left", gaps=gaps))
+        return _without_reflections(chain, verdict)
+    verdict = in_depth.verdict(verdict) if in_depth else verdict
+    status, advice = verdict.status, list(verdict.advice)
+    if "process" in steps:
+        instead = [Advice("give_picks")] if chain.job.mva.picks is None else []
+        advice = [
+            new for one in advice for new in (instead if one.code in _OF_PROCESSING else [one])
+        ]
+        if gaps := steps["process"].summary.get("multiples_left"):
+            advice.append(Advice("multiples_left", gaps=gaps))
     # A tomography's regions are left out: they show flat gathers, but read as a claim on depths.
-    if in_depth := verdict_on(steps.get("tomography")):
-        advice.append(Advice(f"tomography_{in_depth.status}"))
-        if in_depth.status == "failed":
-            status = "partial"
-        else:
-            advice += in_depth.advice
+    if tomography := verdict_on(steps.get("tomography")):
+        is_kept = steps["tomography"].summary.get("kept", True) or tomography.status == "failed"
+        advice.append(Advice(f"tomography_{tomography.status if is_kept else 'taken_back'}"))
+        advice += [one for one in tomography.advice if one.code == "not_converged"]
+        status = "partial" if tomography.status == "failed" else status
+    if chain.fwi_finding is not None:
+        advice.append(Advice(chain.fwi_finding))
+        status = "partial" if chain.fwi_finding == "fwi_less_flat" else status
     return replace(verdict, status=status, advice=tuple(advice))
 
 
-def _without_reflections(job: AutoJob, steps: Mapping[str, Result], failed: Verdict) -> Verdict:
+def _without_reflections(chain: Chain, failed: Verdict) -> Verdict:
     """The verdict when the velocity analysis has failed, which rests on any first breaks."""
+    steps, fwi = chain.results, chain.jobs.get("fwi", chain.job).fwi
     shallow = verdict_on(steps.get("refraction")) or Verdict("failed")
-    if shallow.status == "good" and "fwi" in steps and job.fwi and job.fwi.near_surface:
+    if shallow.status == "good" and "fwi" in steps and fwi and fwi.near_surface:
         where = shallow.well_determined
         return Verdict("partial", where, where, (Advice("first_breaks_alone"),), shallow.method)
-    advice = failed.advice
-    if "process" in steps and (cause := steps["process"].summary.get("no_reflections")):
-        advice = (Advice("no_reflections", cause=cause.capitalize()),)
+    advice = list(failed.advice)
+    if "process" in steps:
+        # The raw shots show a fault more plainly than those that processing has muted.
+        fault = chain.raw and plain_fault(chain.raw.analysis.imaging.data)
+        causes = [fault] if fault else []
+        if cause := steps["process"].summary.get("no_reflections"):
+            causes.append(Advice("no_reflections", cause=cause.capitalize()))
+        remedies = [one for one in advice[1:] if not fault and one.code not in _OF_PROCESSING]
+        advice = (causes or advice[:1]) + remedies
     if shallow.status != "failed":
-        advice = (Advice("refraction_survey", status=shallow.status), *advice)
-    return replace(failed, advice=advice)
+        advice.insert(0, Advice("refraction_survey", status=shallow.status))
+    return replace(failed, advice=tuple(advice))

@@ -14,14 +14,15 @@ import numpy as np
 from hpcseis.core.arrays import Floats
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import Slices
-from hpcseis.core.lazy_field import AnyField
+from hpcseis.core.geometry.survey import Survey, sources_of
+from hpcseis.core.lazy_field import AnyField, whole
 from hpcseis.estimation.mva.gathers.coherence import Measure
 from hpcseis.estimation.mva.gathers.filtering import GatherSmoothing, gather_gain
 from hpcseis.estimation.mva.gathers.residual_moveout import parabola_sums
 from hpcseis.estimation.mva.gathers.sharing import GatherSharing
 from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
-from hpcseis.migration.kirchhoff.sections import Section
+from hpcseis.migration.kirchhoff.sections import PartialSections, Section
 from hpcseis.migration.kirchhoff.time.imaging import migrate_survey, time_migration
 from hpcseis.migration.kirchhoff.time.migration import TimeMigration, compile_kernels
 from hpcseis.parallel.context import Context
@@ -54,7 +55,7 @@ class ImageGathers:
         room: float,
         context: Context,
     ) -> None:
-        self._sampling, self._measures = sampling, measures
+        self._sampling, self._measures, self._measured = sampling, measures, measured
         self._imaging, self._context, self.team = imaging, context, context.team
         self._grid, self._t, self._balance = sampling.grid, sampling.t, balance
         classes = imaging.classes
@@ -200,15 +201,37 @@ class ImageGathers:
     def parabola_sums(self, model: SplineModel) -> Floats:
         """Every gather's moveout sums, weighted afresh at `model`, as (gather, row, window)."""
         self.freeze(model)
+        images = [block[:, :, :1].copy() for block in self._blocks]  # without the derivatives
+        sections = PartialSections(self._sections, every_other_shot(self._imaging.data.survey))
+        halves = self._exchanged(self._migration, *self._on_stretch(model), False, sections)
 
         def summed(gather: int) -> Floats:
             row = gather - self._own.start
-            image = self._smooth.along(self._weight[row] * self._own_gather(gather))
-            return parabola_sums(image, self._live[row], self._offsets, self._sampling)
+            image, half = (
+                self._smooth.along(self._weight[row] * self._assemble(blocks, row, 0))
+                for blocks in (images, halves)
+            )
+            return parabola_sums(image, half, self._live[row], self._offsets, self._sampling)
 
         mine = list(thread_map(summed, self._own, self.team.threads))
         others = self.team.collect(mine, np.unique(self._sharing.owner).tolist())
         return np.array([*mine, *others])
+
+    @collective
+    def ungained_stack(self, model: SplineModel) -> Floats:
+        """The stack under the gathers, as (gather, t), in which strong reflectors stay strong."""
+        data, balancing = self._imaging.data.without_gain(), self._measured.conditioning.balancing
+        if balancing is not None and balancing.mute is not None:  # of the first arrivals
+            mute = replace(balancing.mute, times=balancing.mute.times + data.delay)
+            data = replace(data, conditioning=replace(data.conditioning, mute=mute))
+        one_gather = (slice(0, 1, 1),) * len(self._grid.axes)
+        imaging = replace(
+            self._imaging, data=data, grid=self._grid, down=self._t, gather_columns=one_gather
+        )
+        found = migrate_survey(imaging, Context(self.team), model.rms, model.eta_on)
+        return (
+            self._grid.flattened(whole(found["image"]).values) if self.team.is_root else np.zeros(0)
+        )
 
     @collective
     def image(self, model: SplineModel) -> dict[str, AnyField]:
@@ -226,18 +249,30 @@ class ImageGathers:
 
     def _update(self, model: SplineModel) -> None:
         if self._migrated is None or not np.array_equal(model.unknowns, self._migrated):
-            grid, stretch = self._grid.holding(self._sharing.stretch)
-            velocity = model.rms(grid, self._t)[stretch]
-            eta = None if model.eta is None else model.effective_eta(grid, self._t)[stretch]
-            self._blocks = self._exchanged(self._migration, velocity, eta, derivative=True)
+            self._blocks = self._exchanged(self._migration, *self._on_stretch(model), True)
             self._migrated = model.unknowns
 
+    def _on_stretch(self, model: SplineModel) -> tuple[Floats, Floats | None]:
+        """A model's RMS velocity and any eta, under the gathers of this rank's group."""
+        grid, stretch = self._grid.holding(self._sharing.stretch)
+        eta = None if model.eta is None else model.effective_eta(grid, self._t)[stretch]
+        return model.rms(grid, self._t)[stretch], eta
+
     def _exchanged(
-        self, migration: TimeMigration, velocity: Floats, eta: Floats | None, derivative: bool
+        self,
+        migration: TimeMigration,
+        velocity: Floats,
+        eta: Floats | None,
+        derivative: bool,
+        sections: Sequence[Section] | None = None,
     ) -> list[Floats]:
         self._migrated, self._blocks = None, []  # so that there is never more than one set
         images = migration.gathers(
-            self._sections, velocity, eta, derivative=derivative, threads=self.team.threads
+            sections or self._sections,
+            velocity,
+            eta,
+            derivative=derivative,
+            threads=self.team.threads,
         )
         return self._sharing.exchanged(images)
 
@@ -257,3 +292,8 @@ class ImageGathers:
         """Weighted and smoothed gathers, ready to be measured, and their mutes."""
         weighted = self._weight[rows] * self._assemble(self._blocks, rows, 0)
         return self._smooth(weighted), self._live[rows].astype(float)
+
+
+def every_other_shot(survey: Survey) -> np.ndarray:
+    """Which traces belong to the first, the third and so on of the shots, in order of position."""
+    return np.unique(sources_of(survey), return_inverse=True)[1] % 2 == 0

@@ -29,6 +29,7 @@ from hpcseis.parallel.threads import thread_map
 from hpcseis.rays.medium import Medium, detail_length
 from hpcseis.rays.tables import Surface
 from hpcseis.signal.data import Data
+from hpcseis.signal.random_signs import SIGNAL_TO_NOISE
 from hpcseis.signal.spectrum import Band
 
 log = logging.getLogger(__name__)
@@ -186,6 +187,8 @@ class LineImaging:
         migration = self.rays.migration(context, Records.of(self.imaging.data))
         load = partial(self._load, threads=context.team.threads)
         fields = self.imaging.migrate(context, migration, load, cuts_classes=self.beams is None)
+        if self.beams is not None and len(self.imaging.classes.filled) < 2:
+            fields.pop(SIGNAL_TO_NOISE, None)  # the Fresnel stack has made its noise coherent
         return fields | self.rays.model.fields()
 
     def _load(self, traces: Integers, threads: int) -> list[Section]:

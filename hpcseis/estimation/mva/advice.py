@@ -1,0 +1,95 @@
+"""Why a velocity analysis is unsure where it is, and what the job could still change to help."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.estimation.mva.deviations import Evidence
+from hpcseis.estimation.mva.settings import MvaSettings
+from hpcseis.estimation.mva.uncertainty import Uncertainty
+from hpcseis.estimation.verdict.record import Advice, Region
+from hpcseis.estimation.verdict.regions import regions_of
+
+_WORTH_A_WORD = 0.3  # share of the area between the reflections that is not well determined
+_CAUSES = {
+    "weak_reflections": ("gaps", "halves", "incoherence"),
+    "curved_events": ("remaining", "start"),
+    "not_hyperbolic": ("offsets",),
+    "lateral_change": ("lateral",),
+}
+
+
+@dataclass(frozen=True)
+class Restraints:
+    """What has kept an analysis from the flattest gathers, and so can be eased."""
+
+    settings: MvaSettings
+    is_raw: bool  # whether the shots still have their first arrivals
+    is_processed: bool  # whether their headers state a mute, as processing leaves them
+    touches_bounds: bool
+    hit_the_limit: bool
+    has_few_knots: bool  # along t, fewer than by default
+
+    def remedies(self) -> list[Advice]:
+        """The first change of the `mva` section that would free the search, if there is one."""
+        settings = self.settings
+        offered = {
+            "use_the_scan": not settings.scan,
+            "widen_the_bounds": self.touches_bounds and settings.bounds is not None,
+            "more_knots": self.has_few_knots,
+            "more_iterations": self.hit_the_limit
+            and settings.iterations < MvaSettings().iterations,
+        }
+        return [Advice(code) for code, applies in offered.items() if applies][:1]
+
+    def last_resorts(self, findings: list[Advice]) -> list[Advice]:
+        """Processing, if the `findings` ask for it; and else picks, unless the job has some."""
+        if not self.is_processed and any("multiples" in one.code for one in findings):
+            return [Advice("remove_multiples")]
+        if self.is_raw:
+            return [Advice("process_first")]
+        return [Advice("give_picks")] if self.settings.picks is None else []
+
+
+def doubts(
+    evidence: Evidence, uncertainty: Uncertainty, multiples_from: float | None
+) -> list[Advice]:
+    """The findings that keep a verdict from being good, however small the uncertainty is."""
+    found, grid = [], uncertainty.grid
+    if evidence.multiples_below is not None:
+        found.append(Advice("follows_multiples", time=evidence.multiples_below))
+    elif multiples_from is not None:
+        found.append(Advice("multiples_remain", time=multiples_from))
+    if (is_under := np.isfinite(evidence.jump_times)).any():
+        axes = grid[grid.around(is_under)].axes
+        extent = {axis.name: [axis.origin, axis.last] for axis in axes}
+        time = np.median(evidence.jump_times[is_under])
+        found.append(Advice("hidden_by_a_body", time=time, extent=extent))
+    return found
+
+
+def why_less_sure(uncertainty: Uncertainty) -> list[Advice]:
+    """The largest part of the uncertainty where it is not small, if that is much of the area."""
+    poor = uncertainty.is_seen & (uncertainty.grades < 2)
+    if poor.sum() <= _WORTH_A_WORD * uncertainty.is_seen.sum():
+        return []
+
+    def share(cause: str) -> float:
+        variance = sum(uncertainty.parts[name] ** 2 for name in _CAUSES[cause])
+        return float(np.mean((variance / uncertainty.rms**2)[poor]))
+
+    axes = *uncertainty.grid.axes, uncertainty.windows
+    largest = regions_of(uncertainty.grid.unflattened(poor), axes)[0]
+    return [Advice(max(_CAUSES, key=share), region=_ranges(largest))]
+
+
+def extrapolated(uncertainty: Uncertainty) -> Advice:
+    """The times and places beyond which no reflection holds the velocity."""
+    grid, columns = uncertainty.grid, uncertainty.has_reflections
+    times = uncertainty.windows.values[uncertainty.is_seen.any(axis=0)]
+    extent = {axis.name: [axis.origin, axis.last] for axis in grid[grid.around(columns)].axes}
+    return Advice("extrapolated", first=times[0], last=times[-1], extent=extent)
+
+
+def _ranges(region: Region) -> dict[str, list[float]]:
+    return {name: list(ends) for name, ends in vars(region).items() if ends is not None}
