@@ -24,11 +24,13 @@ from hpcseis.estimation.mva import deviations, verdict_in_depth
 from hpcseis.estimation.mva.uncertainty import PARTS
 from hpcseis.estimation.verdict.record import Verdict
 from hpcseis.estimation.verdict.regions import grades_of
+from hpcseis.tasks.auto.verdict import uncertainty_of
 
 QUANTITIES = "RMS velocity", "reflector depth", "velocity in depth"
 
 _FREEDOM = 8  # of Student's distribution, so that a few wild points do not set a weight
 _WITHIN_ONE = 0.73  # the share that is aimed at: a line's errors are alike, so 68% leaves no margin
+_BEYOND_TWO, _PENALTY = 0.08, 10  # the share that any one line may have, and the cost of more
 _MOST_POINTS = 3000  # of a line, in a fit
 
 
@@ -52,6 +54,13 @@ class Errors:
     def within(self, deviations: float) -> float:
         """The share of the errors that lie within so many deviations."""
         return float(np.mean(np.abs(self.error) <= deviations * self.deviation))
+
+    def surprise(self) -> float:
+        """The mean negative log-likelihood, and a penalty if too many lie beyond two deviations."""
+        size = np.abs(self.error) / self.deviation
+        unlikely = np.log(self.deviation) + (_FREEDOM + 1) / 2 * np.log1p(size**2 / _FREEDOM)
+        beyond = np.mean(special.expit((size - 2) / 0.1))
+        return float(unlikely.mean() + _PENALTY * max(beyond - _BEYOND_TWO, 0))
 
     def reweighted(self, factors: dict[str, float]) -> "Errors":
         """A few of the errors, with the deviations that they would have with other weights."""
@@ -98,7 +107,8 @@ def measure(result: Result, line: Path) -> Measured:
 
     weighted = parts_in_depth(result, analysis)
     of_depths = {
-        name: at_reflectors(weighted[name]["depth_uncertainty"]) for name in ("rms", "wavelength")
+        name: at_reflectors(weighted[name]["depth_uncertainty"])
+        for name in ("rms", "period", "phase", "statics")
     }
     is_named, deviation = (
         at_reflectors(result["determined"]) > 0.5,
@@ -125,11 +135,13 @@ def measure(result: Result, line: Path) -> Measured:
 
 def parts_in_depth(result: Result, analysis: Result) -> dict[str, dict[str, Field]]:
     """What each weight adds to the uncertainties in depth, from how they fall without it."""
+    assert result.folder is not None
+    steps = {"mva": analysis, "process": hpcseis.open_result(result.folder / "process")}
     spread = analysis["gathers"].axes[1].last
 
     def without(name: str | None) -> dict[str, Field]:
         with patch.dict(verdict_in_depth.WEIGHTS, {name: 0.0} if name else {}):
-            found = verdict_in_depth.UncertaintyInDepth.of(analysis, result["velocity"], spread)
+            found = uncertainty_of(steps, result["velocity"], spread)
             assert found is not None
             return {key: one[(slice(None),)] for key, one in found.fields().items()}
 
@@ -151,15 +163,7 @@ def fitted(lines: list[Errors]) -> dict[str, float]:
         return [one.reweighted(dict(zip(names, np.exp(logarithms), strict=True))) for one in lines]
 
     def surprise(logarithms: Floats) -> float:
-        return sum(
-            float(
-                np.mean(
-                    np.log(one.deviation)
-                    + (_FREEDOM + 1) / 2 * np.log1p((one.error / one.deviation) ** 2 / _FREEDOM)
-                )
-            )
-            for one in weighted(logarithms)
-        )
+        return sum(one.surprise() for one in weighted(logarithms))
 
     best = optimize.minimize(surprise, np.zeros(len(names)), bounds=[(-3, 2)] * len(names)).x
     scales = np.linspace(-1, 1, 81)

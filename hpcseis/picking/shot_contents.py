@@ -12,8 +12,10 @@ from hpcseis.signal.shot import ShotGather, dominant_period
 Contents = Literal["only_noise", "traces_out_of_order", "only_surface_waves"]
 
 _FEWEST_TRACES, _MOST_TRACES = 6, 200  # of a shot
-_SIGNIFICANT = 4.5  # standard deviations of the likeness of two traces of noise
-_STRANGERS = 0.25  # share of a shot's traces that may be more like a trace than its neighbour is
+_STEADY = 2.5  # the greatest peak of an envelope of noise, over its median
+_SIGNIFICANT = 4.5  # standard deviations of the likeness of two envelopes of noise
+_EARLY = 0.25  # share of a trace's energy, whose arrival time is compared between traces
+_JUMBLED = 0.6  # the least difference of those times between neighbours, over that between any two
 _FROM_THE_SOURCE = 0.6  # the greatest ratio of the strongest waves' times, near over far
 
 
@@ -29,21 +31,23 @@ def _contents(shot: ShotGather, period: float) -> Contents | None:
     traces, samples = shot.traces[rows].astype(float), period / shot.time.step
     traces -= traces.mean(axis=1, keepdims=True)
     envelopes = ndimage.gaussian_filter1d(np.abs(signal.hilbert(traces)), samples / 2)
-    likeness = _correlations(envelopes)
-    np.fill_diagonal(likeness, -1)
-    independent = shot.time.n / samples / 2
-    if np.arctanh(min(np.median(likeness.max(axis=1)), 0.999)) < _SIGNIFICANT / independent**0.5:
+    if _are_noise(envelopes, samples):
         return "only_noise"
-    # Each trace's likeness to the next one, against that to all the others.
-    strangers = np.mean(likeness[:-1] > np.diagonal(likeness, 1)[:, None], axis=1)
-    if np.median(strangers) > _STRANGERS:
+    energy = np.cumsum(envelopes**2, axis=1)
+    early = np.argmax(energy >= _EARLY * energy[:, -1:], axis=1)
+    between_any = np.median(np.abs(early[:, None] - early)[np.triu_indices(len(early), 1)])
+    if np.median(np.abs(np.diff(early))) > max(_JUMBLED * between_any, samples / 2):
         return "traces_out_of_order"
     peaks = shot.time.values[envelopes.argmax(axis=1)][np.argsort(np.abs(shot.offset[rows]))]
-    near, *_, far = map(np.median, np.array_split(peaks, 3))
+    near, _, far = map(np.median, np.array_split(peaks, 3))
     return "only_surface_waves" if near < _FROM_THE_SOURCE * far else None
 
 
-def _correlations(rows: Floats) -> Floats:
-    rows = rows - rows.mean(axis=1, keepdims=True)
+def _are_noise(envelopes: Floats, period: float) -> bool:
+    """Whether no arrival stands out, and no two traces are alike. `period` is in samples."""
+    is_steady = envelopes.max(axis=1) < _STEADY * np.median(envelopes, axis=1)
+    rows = envelopes - envelopes.mean(axis=1, keepdims=True)
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
-    return rows @ rows.T
+    likeness = np.median((rows @ rows.T - 2 * np.eye(len(rows))).max(axis=1))
+    by_chance = np.tanh(_SIGNIFICANT / np.sqrt(envelopes.shape[1] / period / 2))
+    return bool(is_steady.mean() > 0.5 and likeness < by_chance)

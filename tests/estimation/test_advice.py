@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import advice_of, gradient_rms, hyperbolas, streamer
+from support import advice_of, gradient_rms, hyperbolas, raw_job, streamer
 
 import hpcseis
 from hpcseis.estimation.verdict.record import Verdict
@@ -11,7 +11,7 @@ from hpcseis.estimation.verdict.regions import grades_of
 pytestmark = pytest.mark.long
 
 SURVEY = streamer(41, 50, 50.0 + 100 * np.arange(1, 17), samples=401)
-ROCK = [(0.4, 1700, 1), (0.6, 1750, 1), (0.8, 2150, 1), (1.0, 2200, 1), (1.2, 2250, 1)]
+ROCK = [(0.4, 1700, 1), (0.6, 1900, 1), (0.8, 2070, 1), (1.0, 2150, 1), (1.2, 2170, 1)]
 
 
 def worst_error(result, events):
@@ -25,7 +25,10 @@ def well_determined(result):
 @pytest.mark.parametrize(
     ("code", "keys"),
     [
-        ("use_the_scan", {"velocity": 1300, "scan": False, "objective": "classic"}),
+        (
+            "use_the_scan",
+            {"velocity": 1300, "scan": False, "objective": "classic", "iterations": 5},
+        ),
         ("widen_the_bounds", {"bounds": [1400, 1950]}),
         ("more_knots", {"knots": {"t": 2}}),
     ],
@@ -39,19 +42,23 @@ def test_a_search_that_the_job_holds_back_is_freed(code, keys):
 
 
 def test_more_iterations_finish_a_search_that_was_cut_short():
-    traces, keys = hyperbolas(SURVEY, ROCK), {"knots": {"x": 1}}
+    """The scan looks at a few places, and misses how the velocity changes between them."""
+    faster = 1 + 0.05 * np.sin(SURVEY.midpoint[:, None] / 260)
+    traces = hyperbolas(SURVEY, [(t, faster * velocity, a) for t, velocity, a in ROCK])
     short, long = (
-        hpcseis.analyse_velocity(traces, SURVEY, **keys, **one) for one in ({"iterations": 0}, {})
+        hpcseis.analyse_velocity(traces, SURVEY, knots={"x": 10}, smoothness=0.01, **one)
+        for one in ({"iterations": 0}, {})
     )
     assert "more_iterations" in advice_of(short) and "more_iterations" not in advice_of(long)
-    assert worst_error(long, ROCK) < worst_error(short, ROCK)
+    there = [(t, (1 + 0.05 * np.sin(1400 / 260)) * velocity, a) for t, velocity, a in ROCK]
+    assert worst_error(long, there) < worst_error(short, there) / 2
 
 
 def test_picks_hold_the_velocity_under_a_body_and_are_not_asked_for_twice():
-    """Under a strong top there are only its peg-legs, which are far slower than the rock."""
+    """Under a strong top there are only noise, and the model goes on far too slow."""
     top = [(0.35, 1750, 0.15), (0.6, 1900, 1.0)]
-    echoes = [(t, 1350 + 300 * (k % 2), 0.1) for k, t in enumerate(np.arange(0.7, 1.3, 0.06))]
-    traces, truth = hyperbolas(SURVEY, top + echoes), [(0.8, 2600, 0), (1.1, 2750, 0)]
+    noise = np.random.default_rng(0).normal(0, 0.05, (len(SURVEY), SURVEY.time.n))
+    traces, truth = hyperbolas(SURVEY, top) + noise, [(0.8, 2600, 0), (1.1, 2750, 0)]
     first = hpcseis.analyse_velocity(traces, SURVEY, iterations=5)
     verdict = Verdict.of_summary(first.summary["verdict"])
     assert verdict.status == "partial" and "give_picks" in advice_of(verdict)
@@ -82,8 +89,8 @@ def processed(data, output):
     return output / "data.su"
 
 
-def test_processing_helps_raw_shots(raw_line, tmp_path):
-    shots = raw_line.folder / "data.su"
+def test_processing_helps_raw_shots(tmp_path):
+    shots = hpcseis.run(raw_job(tmp_path / "line", statics=0.011), quiet=True).folder / "data.su"
     raw, clean = (
         mva(shots, tmp_path / "raw"),
         mva(processed(shots, tmp_path / "p"), tmp_path / "clean"),
@@ -97,3 +104,11 @@ def test_processing_helps_raw_shots(raw_line, tmp_path):
 def test_a_start_that_the_scan_replaces_is_spoken_of():
     result = hpcseis.analyse_velocity(hyperbolas(SURVEY, ROCK), SURVEY, 1400, iterations=0)
     assert "start_replaced" in advice_of(result)
+
+
+def test_the_strongest_event_is_not_passed_over_in_silence():
+    """Many slow events outweigh it in the balanced gathers, and the model follows them."""
+    echoes = [(t, 1350 + 300 * (k % 2), 0.1) for k, t in enumerate(np.arange(0.7, 1.3, 0.06))]
+    traces = hyperbolas(SURVEY, [(0.35, 1750, 0.15), (0.6, 1900, 1.0), *echoes])
+    result = hpcseis.analyse_velocity(traces, SURVEY, iterations=5)
+    assert abs(result["velocity"].at(1400, 0.6) - 1900) < 2 * result["uncertainty"].at(1400, 0.6)

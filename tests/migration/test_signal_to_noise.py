@@ -75,7 +75,7 @@ def test_a_reflector_in_an_image_of_waves_stands_above_the_noise(line, tmp_path)
     traces, survey = hpcseis.read_traces(line)
     few = np.concatenate(survey.shots[10:26])
     job = IN_DEPTH | {"task": "rtm", "wavelet": {"ricker": 10}, "rtm": {"direct_wave": "keep"}}
-    job["grid"] = {"x": {"n": 80, "step": 25, "origin": 400}, "z": {"n": 40, "step": 25}}
+    job["grid"] = {"x": {"n": 85, "step": 25, "origin": 400}, "z": {"n": 40, "step": 25}}
     assert run(tmp_path / "a", traces[few], survey[few], job)["signal_to_noise"].at(1200, 700) > 10
 
 

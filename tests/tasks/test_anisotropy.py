@@ -87,11 +87,13 @@ def test_eta_and_the_nmo_velocity_are_found(analysed):
     assert "Anisotropy" in (analysed.folder / "report.html").read_text()
 
 
-def test_an_isotropic_analysis_says_that_it_is_wrong(shots, tmp_path):
+def test_an_isotropic_analysis_says_that_it_is_wrong_and_what_helps(shots, analysed, tmp_path):
     result = run("mva", shots, tmp_path, mva={"iterations": 8})
     assert result["velocity"].at(1500, TIMES[1]) > 1.03 * NMO and "eta" not in result
     verdict = result.summary["verdict"]
     assert verdict["status"] == "partial" and next(iter(advice_of(result))) == "anisotropic"
+    errors = [abs(one["velocity"].at(1500, TIMES[1]) - NMO) for one in (result, analysed)]
+    assert errors[1] < errors[0] / 2 and "anisotropic" not in advice_of(analysed)
 
 
 @pytest.mark.long

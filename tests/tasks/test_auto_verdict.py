@@ -8,7 +8,7 @@ import hpcseis
 from hpcseis import Axis, Field
 from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.estimation.mva.uncertainty import Uncertainty
-from hpcseis.estimation.mva.verdict_in_depth import WEIGHTS, UncertaintyInDepth
+from hpcseis.estimation.mva.verdict_in_depth import WEIGHTS, Timing, UncertaintyInDepth
 from hpcseis.estimation.verdict.record import Advice, Verdict
 from hpcseis.io.store.result import Result
 from hpcseis.tasks.auto.chain import Chain
@@ -29,7 +29,7 @@ def in_depth(top=-100, faster=1.0):
     analysis["interval_velocity"] = Field(np.tile(2000 * np.exp(t.values / 4), (5, 1)), (X, t))
     analysis["time_zero"] = Field(np.full(5, -50.0), (X,))
     velocity = Field(faster * np.tile(2000 + 0.5 * (z.values + 50), (5, 1)), (X, z))
-    return UncertaintyInDepth.of(analysis, velocity, 1000)
+    return UncertaintyInDepth.of(analysis, velocity, 1000, Timing(True, 0.01))
 
 
 @pytest.mark.parametrize("top", [-100, -20])
@@ -40,8 +40,9 @@ def test_an_uncertainty_in_time_is_carried_to_depth(top):
     (region,) = verdict.well_determined
     assert verdict.status == "good" and region.z == pytest.approx(exact, abs=0.5)
     grades = fields["determined"]
-    assert grades.axes[1].values[grades.values[2] == 2][[0, -1]] == pytest.approx(exact, abs=10)
-    by_hand = np.hypot(WEIGHTS["rms"] * 0.02 * 1050, WEIGHTS["wavelength"] * 2525 * 0.04)
+    assert grades.axes[1].values[grades.values[2] == 2][[0, -1]] == pytest.approx(exact, abs=11)
+    seconds = np.hypot(WEIGHTS["period"] * 0.04, WEIGHTS["statics"] * 0.01)
+    by_hand = np.hypot(WEIGHTS["rms"] * 0.02 * 1050, 2525 * seconds / 2)
     assert fields["depth_uncertainty"].at(500, 1000) == pytest.approx(by_hand, rel=0.01)
     by_hand = WEIGHTS["interval"] * 0.06 * 2525
     assert fields["uncertainty"].at(500, 1000) == pytest.approx(by_hand, rel=0.01)
@@ -56,7 +57,7 @@ def test_an_uncertainty_in_time_is_carried_to_depth(top):
 def test_what_a_later_step_changes_widens_the_uncertainty_and_lowers_the_grade():
     same, changed = in_depth(), in_depth(faster=1.08)
     for name in ("uncertainty", "depth_uncertainty"):
-        assert changed.fields()[name].at(500, 1000) > 1.2 * same.fields()[name].at(500, 1000)
+        assert changed.fields()[name].at(500, 1000) > 1.05 * same.fields()[name].at(500, 1000)
     verdict = changed.verdict(Verdict("good"))
     assert (
         verdict.status == "partial" and verdict.roughly_determined and not verdict.well_determined
@@ -65,7 +66,10 @@ def test_what_a_later_step_changes_widens_the_uncertainty_and_lowers_the_grade()
 
 def test_the_analysis_of_an_earlier_release_has_no_uncertainty_in_depth():
     field = Field(np.ones((5, 50)), (X, WINDOWS))
-    assert UncertaintyInDepth.of({"velocity": field, "uncertainty": field}, field, 1000) is None
+    assert (
+        UncertaintyInDepth.of({"velocity": field, "uncertainty": field}, field, 1000, Timing())
+        is None
+    )
 
 
 def verdict_after(verdicts, **keys):
@@ -104,7 +108,7 @@ def test_an_inversion_that_bends_the_gathers_is_taken_back(line, tmp_path, monke
     monkeypatch.setattr(StageRecorder, "finish", spoilt)
     job = {"task": "auto", "data": line, "output": tmp_path, "report": False}
     job |= {"fwi": {"stages": [{"frequency": 5}], "iterations": 0}, "wavelet": {"ricker": 20}}
-    job |= {"grid": {"x": {"n": 70, "step": 40}, "z": {"n": 70, "step": 20}}}
+    job |= {"grid": {"x": {"n": 82, "step": 40}, "z": {"n": 70, "step": 20}}}
     steps = {"process": False, "refraction": False, "tomography": False, "finish": False}
     found = hpcseis.run(job | {"auto": steps}, quiet=True)
     inverted = hpcseis.open_result(tmp_path / "fwi")

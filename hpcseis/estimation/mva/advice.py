@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.estimation.mva.deviations import Evidence
+from hpcseis.estimation.mva.gathers.residual_moveout import SURE
 from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.estimation.mva.uncertainty import Uncertainty
 from hpcseis.estimation.verdict.record import Advice, Region
 from hpcseis.estimation.verdict.regions import regions_of
 
-_WORTH_A_WORD = 0.3  # share of the area between the reflections that is not well determined
+_WORTH_A_WORD = 0.3  # share of the area between the reflections that is unsure, or of the events
 _CAUSES = {
     "weak_reflections": ("gaps", "halves", "incoherence"),
     "curved_events": ("remaining", "start"),
-    "not_hyperbolic": ("offsets",),
+    "not_hyperbolic": ("offsets", "top"),
     "lateral_change": ("lateral",),
 }
 
@@ -42,10 +43,17 @@ class Restraints:
         }
         return [Advice(code) for code, applies in offered.items() if applies][:1]
 
-    def last_resorts(self, findings: list[Advice]) -> list[Advice]:
-        """Processing, if the `findings` ask for it; and else picks, unless the job has some."""
-        if not self.is_processed and any("multiples" in one.code for one in findings):
+    def for_findings(self, findings: list[Advice]) -> list[Advice]:
+        """The one change that is most likely to help, of those that the job has not made."""
+        codes = " ".join(one.code for one in findings)
+        if "multiples" in codes and not self.is_processed:
             return [Advice("remove_multiples")]
+        if self.touches_bounds and self.settings.bounds is not None:
+            return [Advice("widen_the_bounds")]
+        if "curved_events" in codes and self.remedies():
+            return self.remedies()
+        if not findings:
+            return []
         if self.is_raw:
             return [Advice("process_first")]
         return [Advice("give_picks")] if self.settings.picks is None else []
@@ -66,6 +74,17 @@ def doubts(
         time = np.median(evidence.jump_times[is_under])
         found.append(Advice("hidden_by_a_body", time=time, extent=extent))
     return found
+
+
+def left_curved(evidence: Evidence) -> list[Advice]:
+    """A finding if much of the clear events' energy is not flat, among the flat ones or not."""
+    residual, sampling = evidence.residual, evidence.sampling
+    clear = residual.energy * residual.evidence * residual.semblance**2
+    if np.sum(clear * ~residual.is_flat) <= _WORTH_A_WORD * clear.sum():
+        return []
+    is_curved = sampling.grid.unflattened((residual.evidence >= SURE) & ~residual.is_flat)
+    largest = regions_of(is_curved, (*sampling.grid.axes, sampling.windows))[:1]
+    return [Advice("curved_events", region=_ranges(one)) for one in largest]
 
 
 def why_less_sure(uncertainty: Uncertainty) -> list[Advice]:

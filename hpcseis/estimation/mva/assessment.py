@@ -10,7 +10,13 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.field import Field
 from hpcseis.core.lazy_field import AnyField, LazyField, ValuesOn, held
 from hpcseis.estimation.constraints import HeldPicks
-from hpcseis.estimation.mva.advice import Restraints, doubts, extrapolated, why_less_sure
+from hpcseis.estimation.mva.advice import (
+    Restraints,
+    doubts,
+    extrapolated,
+    left_curved,
+    why_less_sure,
+)
 from hpcseis.estimation.mva.deviations import Evidence
 from hpcseis.estimation.mva.eta import TOO_SHORT, eta_advice, velocity_error
 from hpcseis.estimation.mva.first_model import semblance_panels
@@ -19,6 +25,7 @@ from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.gathers.residual_moveout import residual_moveout
 from hpcseis.estimation.mva.jumps import jump_times
 from hpcseis.estimation.mva.multiples import multiple_generator
+from hpcseis.estimation.mva.rivals import rival_velocities
 from hpcseis.estimation.mva.uncertainty import Uncertainty
 from hpcseis.estimation.mva.verdict import are_reflections, graded
 from hpcseis.estimation.verdict.record import Advice, Verdict
@@ -26,7 +33,6 @@ from hpcseis.medium.in_time.splines import SplineModel
 from hpcseis.migration.kirchhoff.section_imaging import SectionImaging
 from hpcseis.parallel.context import Context
 from hpcseis.picking import scan
-from hpcseis.picking.competing_multiples import without_multiples
 from hpcseis.picking.sampling import Sampling
 from hpcseis.picking.shot_contents import shot_contents
 from hpcseis.signal.data import Data
@@ -90,17 +96,13 @@ class Assessment:
         rms, scanned = self._by_window(model.rms), grid[sampling.scanned]
         residual = residual_moveout(gathers.parabola_sums(model), rms, sampling)
         at_panels = rms[grid.numbers(sampling.scanned)]
-        primaries = without_multiples(panels, velocities, sampling, scanned.places, model.water)[0]
-        paths = scan.local_paths(primaries, velocities, sampling, scanned.places)
-        others = [
-            one.rms if one.is_found else own for one, own in zip(paths, at_panels, strict=True)
-        ]
+        rivals = rival_velocities(panels, velocities, at_panels, model.water, sampling)
         return Evidence(
             sampling,
             rms,
             self._by_window(model.interval),
             residual,
-            other_start=rms * scanned.resampled(np.array(others) / at_panels, grid),
+            other_start=scanned.resampled(rivals, grid),
             floor_times=model.water.time_at(grid.places) if model.water else np.zeros(grid.n),
             jump_times=jump_times(gathers.ungained_stack(model), residual, model.water, sampling),
             multiples_below=multiple_generator(panels, velocities, at_panels, sampling),
@@ -131,9 +133,14 @@ class Assessment:
             multiples = [one for one in found if has_echoes and "multiples" in one.code]
             return Verdict("failed", advice=(cause, *(multiples + remedies if is_mendable else ())))
         verdict = graded(uncertainty, measured)
-        advice = found + why_less_sure(uncertainty)
-        if advice:
-            advice += restraints.remedies() or restraints.last_resorts(found)
+        if restraints.remedies():
+            found += left_curved(evidence)
+        advice = found + [
+            one
+            for one in why_less_sure(uncertainty)
+            if one.code not in {other.code for other in found}
+        ]
+        advice += restraints.for_findings(advice)
         if self.flattening.has_dropped_start:
             advice.append(Advice("start_replaced"))
         status = "partial" if found else verdict.status

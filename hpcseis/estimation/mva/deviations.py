@@ -18,7 +18,7 @@ from hpcseis.estimation.mva.uncertainty import Uncertainty
 from hpcseis.picking.sampling import Sampling
 
 # The parts that are not named here are measured or derived in full, and have a weight of one.
-WEIGHTS = {"start": 0.7, "lateral": 1.7, "incoherence": 0.01, "remaining": 0.6}
+WEIGHTS = {"gaps": 0.85, "top": 0.015, "start": 0.75, "lateral": 1.9, "incoherence": 0.01}
 
 _TIMING = 0.07  # periods: the error of the far-offset moveout of a reflection with semblance 1
 _RIVALS = 9  # windows within which a clearer event takes weight from a fainter one
@@ -27,7 +27,6 @@ _SIGNIFICANT = 2.0  # standard errors, by which near and far offsets must differ
 _SLOPE_ERROR = 0.25  # share of the velocity's lateral change over the reach of its rays
 _JUMP = 0.7  # in log velocity, as from sediment into salt or basalt
 _TOP = 1.5  # periods around a body's top that belong to its reflection
-_TOP_TIMING = 0.2  # periods by which the turn of phase past the critical angle bends that
 _MULTIPLE_ERROR = 0.15  # the relative error of a velocity that follows multiples
 _MULTIPLE_RAMP = 0.3  # that error sets in over this share of the reflector's time
 _PICK_REACH = (1 / 2, 4)  # sigmas of a pick's hold, in spreads and in periods
@@ -41,7 +40,7 @@ class Evidence:
     rms: Floats
     interval: Floats
     residual: ResidualMoveout
-    other_start: Floats  # the RMS velocity that a scan finds, with no regard to the model
+    other_start: Floats  # how far the log RMS velocity of a rival lies from the model's
     floor_times: Floats  # of the sea floor, or zero
     jump_times: Floats  # of a body's top, or infinite
     multiples_below: float | None  # the time of a reflector whose multiples the model follows
@@ -77,9 +76,10 @@ class Evidence:
         """The parts before they are weighted, and what the gaps leave of the interval velocity."""
         residual, windows, period = self.residual, self.sampling.windows, self.sampling.period
         wet = np.clip((self.floor_times[:, None] - windows.values) / windows.step + 0.5, 0, 1)
-        at_top = _TOP_TIMING * period * (np.abs(self._after_top) < _TOP)
-        asked = np.stack([residual.moveout, residual.between_halves / 2, at_top], -1)
-        asked /= self._sensitivity[..., None]
+        # Past the critical angle a top's phase turns, which bends its event as a velocity would.
+        at_top = self._reach**2 * (np.abs(self._after_top) < _TOP)
+        moveouts = residual.moveout, residual.between_halves / 2
+        asked = np.stack([*(one / self._sensitivity for one in moveouts), at_top], -1)
         rows = []
         for k, interval in enumerate(self.interval):
             one = Resolution.of(interval, self._information[k], wet[k], windows.step / period)
@@ -92,11 +92,12 @@ class Evidence:
         clearest = ndimage.maximum_filter1d(residual.semblance, _RIVALS // 2 + 1)
         parts = {
             "gaps": gaps,
-            "jump": np.hypot(_JUMP * in_body, from_top),
+            "jump": _JUMP * in_body,
+            "top": np.abs(from_top),
             "halves": self._size(halves),
-            "remaining": self._size(remaining),
+            "remaining": np.abs(self._averaged(remaining, _NEARBY)),
             "offsets": np.maximum(bias, self._between_offsets()),
-            "start": self._size(np.log(self.other_start / self.rms)),
+            "start": self._size(self.other_start),
             "lateral": self._lateral_change(),
             # Interference, stretch and statics bend events alike in both halves of the shots.
             "incoherence": in_rock * (1 - self._averaged(clearest, _NEARBY)),
@@ -112,6 +113,11 @@ class Evidence:
     @cached_property
     def _in_body(self) -> Floats:
         return np.clip(self._after_top + 1, 0, 1)
+
+    @cached_property
+    def _reach(self) -> Floats:
+        """The far offset over twice the depth, as far as a stretch mute allows."""
+        return np.minimum(self.residual.offset / (self.rms * self.sampling.windows.values), 1.5)
 
     @cached_property
     def _sensitivity(self) -> Floats:
@@ -155,11 +161,9 @@ class Evidence:
 
     def _hyperbola_bias(self) -> Floats:
         """The share by which the best hyperbola is too fast, from moveout's fourth-order term."""
-        times = self.sampling.windows.values
-        count = np.arange(1, len(times) + 1)
+        count = np.arange(1, self.sampling.windows.n + 1)
         second, fourth = (np.cumsum(self.interval**power, axis=1) / count for power in (2, 4))
-        reach = np.minimum(self.residual.offset / (self.rms * times), 1.5)
-        return (fourth / second**2 - 1) * reach**2 / 9
+        return (fourth / second**2 - 1) * self._reach**2 / 9
 
     def _lateral_change(self) -> Floats:
         """The error that sideways change brings, since time migration takes each column alone.

@@ -7,6 +7,7 @@ drivers/calibration.py sets the weights on known earths.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -21,10 +22,29 @@ from hpcseis.estimation.mva.verdict import graded
 from hpcseis.estimation.verdict.record import Advice, Region, Verdict
 from hpcseis.medium.in_time.vertical_rays import VerticalRays
 
-WEIGHTS = {"interval": 0.7, "interval_change": 0.5, "rms": 0.8, "wavelength": 0.1}
+WEIGHTS = {
+    "interval": 0.93,  # of the analysis's uncertainty of the interval velocity
+    "interval_change": 0.21,  # of the change that the steps in depth have made to it
+    "rms": 0.22,  # the relative error of a depth, over that of the RMS velocity
+    "period": 0.18,  # periods: the error of a zero-phase wavelet's time
+    "phase": 0.27,  # periods: the same for a wavelet that is left as it was recorded
+    "statics": 0.24,  # the share of the statics that may be wrong
+}
 
 _NEARBY = 2  # windows; the sigma over which the size of a change is averaged
 _SAMPLES_PER_WINDOW = 9  # odd, so that one lies at the centre
+
+
+class Timing(NamedTuple):
+    """What the processing has done to the times of the reflections."""
+
+    is_zero_phase: bool = False  # whether it has made the wavelet so
+    statics: float = 0.0  # the RMS of the traces' shifts, in seconds
+
+    def error(self, period: float) -> float:
+        """The uncertainty of a reflection's time, in seconds."""
+        periods = WEIGHTS["period" if self.is_zero_phase else "phase"]
+        return float(np.hypot(periods * period, WEIGHTS["statics"] * self.statics))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +54,11 @@ class UncertaintyInDepth:
     in_time: Uncertainty
     velocity: AnyField
     level: float
+    timing: Timing
 
     @classmethod
     def of(
-        cls, analysis: Mapping[str, AnyField], velocity: AnyField, spread: float
+        cls, analysis: Mapping[str, AnyField], velocity: AnyField, spread: float, timing: Timing
     ) -> "UncertaintyInDepth | None":
         """Carry the datasets of an `analysis` over. None if an earlier release wrote them."""
         if (first := Uncertainty.stored(analysis, spread)) is None:
@@ -51,12 +72,12 @@ class UncertaintyInDepth:
             np.sqrt(ndimage.gaussian_filter1d(np.log(ratio) ** 2, _NEARBY, mode="nearest"))
             for ratio in (rms / old_rms, interval / old_interval)
         )
-        # Two models that are equally good each lie half their difference from their mean.
-        parts = {**first.parts, "change": change / 2}
+        # A change within the uncertainty tells nothing new. Either model may be wrong by the rest.
+        parts = {**first.parts, "change": np.sqrt(np.maximum(change**2 - first.rms**2, 0)) / 2}
         widened = np.hypot(
             WEIGHTS["interval"] * first.interval, WEIGHTS["interval_change"] * of_interval
         )
-        return cls(replace(first, parts=parts, interval=widened), velocity, level)
+        return cls(replace(first, parts=parts, interval=widened), velocity, level, timing)
 
     def fields(self) -> dict[str, AnyField]:
         """The datasets on the velocity's axes."""
@@ -98,10 +119,10 @@ class UncertaintyInDepth:
         return self._at_depths(self.in_time.interval, grid, z) * self._rays.interval(grid)
 
     def _of_depths(self, grid: LateralGrid, z: Axis) -> Floats:
-        """The error of the velocity above a depth, and that of the wavelet's time and phase."""
+        """The error of the velocity above a depth, and that of a reflection's time."""
         by_velocity = self._at_depths(self.in_time.rms, grid, z) * (z.values - self.level)
-        wavelength = self._rays.interval(grid) * self.in_time.windows.step
-        return np.hypot(WEIGHTS["rms"] * by_velocity, WEIGHTS["wavelength"] * wavelength)
+        by_time = self._rays.interval(grid) * self.timing.error(self.in_time.windows.step) / 2
+        return np.hypot(WEIGHTS["rms"] * by_velocity, by_time)
 
     def _grades(self, grid: LateralGrid, z: Axis) -> Floats:
         return self.in_time.grades_at(grid, self._times(grid, z))

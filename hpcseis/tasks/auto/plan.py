@@ -12,7 +12,6 @@ from hpcseis.core.errors import InputError
 from hpcseis.core.geometry.survey import Survey, refuse_3d
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.estimation.mva.gathers.flatness import semblance
-from hpcseis.estimation.mva.verdict_in_depth import UncertaintyInDepth
 from hpcseis.flow.finishing.running import check_finishing
 from hpcseis.io.formats.trace_writer import can_hold
 from hpcseis.io.lines.line import Line
@@ -40,7 +39,7 @@ from hpcseis.tasks.auto.near_surface import has_first_breaks
 from hpcseis.tasks.auto.report import report
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.auto.steps import STEPS, WAVELET, by_default, steps_of, wave_product, with_waves
-from hpcseis.tasks.auto.verdict import verdict_of
+from hpcseis.tasks.auto.verdict import uncertainty_of, verdict_of
 from hpcseis.tasks.fwi import FwiJobSettings
 from hpcseis.tasks.mva import MvaPlan
 
@@ -144,7 +143,7 @@ class AutoPlan:
                 log.warning("%s", warning)
         metrics = {"semblance": flatness, "steps": {k: step.summary for k, step in steps.items()}}
         spread = self.mva.analysis.sampling.spread
-        if in_depth := UncertaintyInDepth.of(unread(steps["mva"]), fields["velocity"], spread):
+        if in_depth := uncertainty_of(steps, fields["velocity"], spread):
             fields |= in_depth.fields()
         return Outcome(
             fields,

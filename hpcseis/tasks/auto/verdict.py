@@ -1,11 +1,15 @@
 """The verdict of an auto job, from those of its steps."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
+from hpcseis.core.lazy_field import AnyField
 from hpcseis.estimation.mva.assessment import plain_fault
-from hpcseis.estimation.mva.verdict_in_depth import UncertaintyInDepth
+from hpcseis.estimation.mva.verdict_in_depth import Timing, UncertaintyInDepth
 from hpcseis.estimation.verdict.record import Advice, Verdict
-from hpcseis.io.store.result import Result
+from hpcseis.io.store.result import Result, unread
 from hpcseis.tasks.auto.chain import Chain
 
 _OF_PROCESSING = ("process_first", "remove_multiples")  # advice that the job has already followed
@@ -20,6 +24,21 @@ def verdict_on(step: Result | None) -> Verdict | None:
 def status_of(step: Result | None) -> str | None:
     """The status of a step's verdict, if there is one."""
     return verdict.status if (verdict := verdict_on(step)) else None
+
+
+def uncertainty_of(
+    steps: Mapping[str, Result], velocity: AnyField, spread: float
+) -> UncertaintyInDepth | None:
+    """The uncertainty of the final `velocity`, and of the depths that it gives."""
+    timing = Timing()
+    if (processed := steps.get("process")) is not None:
+        names = {"statics/source", "statics/receiver"} & set(processed)
+        delays = [processed[name].values for name in sorted(names)]
+        shift = np.hypot(
+            sum(one.mean() for one in delays), np.linalg.norm([one.std() for one in delays])
+        )
+        timing = Timing(bool(processed.summary.get("spiked")), float(shift))
+    return UncertaintyInDepth.of(unread(steps["mva"]), velocity, spread, timing)
 
 
 def verdict_of(chain: Chain, in_depth: UncertaintyInDepth | None) -> Verdict | None:

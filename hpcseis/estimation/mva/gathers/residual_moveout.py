@@ -82,10 +82,13 @@ def _cross_products(gather: Floats, squared: Floats, curvature: Floats, trials: 
         for row in range(len(gather)):
             for at in range(count):
                 place = at + trials[trial] * squared[row] * curvature[at]
-                if 0 <= place < count - 1:
-                    below = int(place)
-                    left = gather[row, below]
-                    value = left + (place - below) * (gather[row, below + 1] - left)
+                if 1 <= place < count - 2:
+                    # Cubic, since linear interpolation weakens every trial but the flat one.
+                    k = int(place)
+                    share, left, right = place - k, gather[row, k], gather[row, k + 1]
+                    before = (2 - share) * (gather[row, k - 1] - 2 * left + right)
+                    after = (1 + share) * (left - 2 * right + gather[row, k + 2])
+                    value = left + share * (right - left - (1 - share) * (before + after) / 6)
                     stack[at] += value
                     energy[at] += value * value
         cross[trial] = stack * stack - energy
