@@ -28,6 +28,7 @@ nav:
       - flows.md
       - marine.md
       - time-migration.md
+      - uncertainty.md
       - tomography.md
       - depth-migration.md
       - beams.md

@@ -136,14 +136,17 @@ def measure(result: Result, line: Path) -> Measured:
 def parts_in_depth(result: Result, analysis: Result) -> dict[str, dict[str, Field]]:
     """What each weight adds to the uncertainties in depth, from how they fall without it."""
     assert result.folder is not None
-    steps = {"mva": analysis, "process": hpcseis.open_result(result.folder / "process")}
+    steps = {name: hpcseis.open_result(result.folder / name) for name in result.summary["steps"]}
+    last = "tomography" if "tomography" in steps else "mva"
     spread = analysis["gathers"].axes[1].last
 
     def without(name: str | None) -> dict[str, Field]:
         with patch.dict(verdict_in_depth.WEIGHTS, {name: 0.0} if name else {}):
-            found = uncertainty_of(steps, result["velocity"], spread)
+            found = uncertainty_of(steps, last, spread)
             assert found is not None
-            return {key: one[(slice(None),)] for key, one in found.fields().items()}
+            return {
+                key: one[(slice(None),)] for key, one in found.fields(result["image"].axes).items()
+            }
 
     whole = without(None)
     return {

@@ -83,9 +83,9 @@ def analyse_velocity(
     Returns
     -------
     Result
-        The task's datasets, among them `velocity` (RMS), `interval_velocity`, `uncertainty` and
-        `image` on (x, t) or (x, y, t), and `gathers`. Its summary's "verdict" says how far to trust
-        them.
+        The task's datasets, among them `velocity` (RMS), `interval_velocity`, `uncertainty`,
+        `interval_uncertainty`, the grades `determined`, `image` and `signal_to_noise` on (x, t) or
+        (x, y, t), and `gathers`. Its summary's "verdict" says how far to trust them.
 
     Examples
     --------

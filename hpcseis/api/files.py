@@ -109,7 +109,7 @@ def open_result(path: PathLike) -> Result:
     >>> job = {"task": "pstm", "data": "shots.su", "velocity": 2000, "output": "out"}
     >>> _ = hpcseis.run(job | {"report": False}, quiet=True)
     >>> sorted(hpcseis.open_result("out"))
-    ['gathers', 'image', 'velocity']
+    ['gathers', 'image', 'signal_to_noise', 'velocity']
     """
     path = result_file(Path(path))
     fields, summary = read_fields(path), path.with_name(SUMMARY)

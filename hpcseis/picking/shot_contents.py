@@ -16,7 +16,7 @@ _STEADY = 2.5  # the greatest peak of an envelope of noise, over its median
 _SIGNIFICANT = 4.5  # standard deviations of the likeness of two envelopes of noise
 _EARLY = 0.25  # share of a trace's energy, whose arrival time is compared between traces
 _JUMBLED = 0.6  # the least difference of those times between neighbours, over that between any two
-_FROM_THE_SOURCE = 0.6  # the greatest ratio of the strongest waves' times, near over far
+_FROM_THE_SOURCE = 0.2  # the greatest time of such waves at zero offset, over that at the far one
 
 
 def shot_contents(shots: Sequence[ShotGather]) -> Contents | None:
@@ -38,9 +38,12 @@ def _contents(shot: ShotGather, period: float) -> Contents | None:
     between_any = np.median(np.abs(early[:, None] - early)[np.triu_indices(len(early), 1)])
     if np.median(np.abs(np.diff(early))) > max(_JUMBLED * between_any, samples / 2):
         return "traces_out_of_order"
-    peaks = shot.time.values[envelopes.argmax(axis=1)][np.argsort(np.abs(shot.offset[rows]))]
-    near, _, far = map(np.median, np.array_split(peaks, 3))
-    return "only_surface_waves" if near < _FROM_THE_SOURCE * far else None
+    distance = np.abs(shot.offset[rows])
+    peaks = np.stack([shot.time.values[envelopes.argmax(axis=1)], distance])[:, distance.argsort()]
+    (first, nearest), (last, furthest) = np.median([peaks[:, :3], peaks[:, -3:]], axis=2)
+    # The strongest waves come from the source along the ground if their time starts near zero.
+    is_direct = first * furthest - last * nearest < _FROM_THE_SOURCE * last * (furthest - nearest)
+    return "only_surface_waves" if is_direct and first < last else None
 
 
 def _are_noise(envelopes: Floats, period: float) -> bool:

@@ -112,3 +112,21 @@ def test_the_strongest_event_is_not_passed_over_in_silence():
     traces = hyperbolas(SURVEY, [(0.35, 1750, 0.15), (0.6, 1900, 1.0), *echoes])
     result = hpcseis.analyse_velocity(traces, SURVEY, iterations=5)
     assert abs(result["velocity"].at(1400, 0.6) - 1900) < 2 * result["uncertainty"].at(1400, 0.6)
+
+
+def test_a_pick_that_the_gathers_contradict_is_named_and_not_believed():
+    traces = hyperbolas(SURVEY, ROCK)
+    wrong, right = (
+        hpcseis.analyse_velocity(traces, SURVEY, picks=[[1400, 1.2, v]]) for v in (2360, 2170)
+    )
+    assert "picks_disagree" in advice_of(wrong) and "picks_disagree" not in advice_of(right)
+    assert wrong["velocity"].at(1400, 1.2) - 2170 < 3 * wrong["uncertainty"].at(1400, 1.2)
+    assert wrong["determined"].at(1400, 1.2) < right["determined"].at(1400, 1.2) == 2
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_a_failure_that_the_bounds_cause_is_not_blamed_on_the_shots(noise):
+    traces = hyperbolas(SURVEY, [(0.3, 1600, 1.5), *ROCK[1:]])
+    traces += np.random.default_rng(0).normal(0, noise, traces.shape)
+    codes = advice_of(hpcseis.analyse_velocity(traces, SURVEY, bounds=[3000, 5000], iterations=2))
+    assert "widen_the_bounds" in codes and not {"only_noise", "only_surface_waves"} & set(codes)

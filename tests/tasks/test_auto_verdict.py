@@ -8,7 +8,7 @@ import hpcseis
 from hpcseis import Axis, Field
 from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.estimation.mva.uncertainty import Uncertainty
-from hpcseis.estimation.mva.verdict_in_depth import WEIGHTS, Timing, UncertaintyInDepth
+from hpcseis.estimation.mva.verdict_in_depth import WEIGHTS, TimeShifts, UncertaintyInDepth
 from hpcseis.estimation.verdict.record import Advice, Verdict
 from hpcseis.io.store.result import Result
 from hpcseis.tasks.auto.chain import Chain
@@ -16,6 +16,7 @@ from hpcseis.tasks.auto.verdict import verdict_of
 from hpcseis.tasks.catalogue import load_job
 
 X, WINDOWS = Axis("x", 5, 250), Axis("t", 50, 0.04, 0.02)
+AXES = X, Axis("z", 200, 10, 300)  # of an image that is only a part of the model
 
 
 def in_depth(top=-100, faster=1.0):
@@ -29,13 +30,13 @@ def in_depth(top=-100, faster=1.0):
     analysis["interval_velocity"] = Field(np.tile(2000 * np.exp(t.values / 4), (5, 1)), (X, t))
     analysis["time_zero"] = Field(np.full(5, -50.0), (X,))
     velocity = Field(faster * np.tile(2000 + 0.5 * (z.values + 50), (5, 1)), (X, z))
-    return UncertaintyInDepth.of(analysis, velocity, 1000, Timing(True, 0.01))
+    return UncertaintyInDepth.of(analysis, velocity if top else None, 1000, TimeShifts(True, 0.01))
 
 
-@pytest.mark.parametrize("top", [-100, -20])
+@pytest.mark.parametrize("top", [-100, -20, 0], ids=["above", "under the datum", "no later model"])
 def test_an_uncertainty_in_time_is_carried_to_depth(top):
     found = in_depth(top)
-    verdict, fields = found.verdict(Verdict("good")), found.fields()
+    verdict, fields = found.verdict(Verdict("good")), found.fields(AXES)
     exact = 4000 * (np.exp(np.array([0.48, 1.52]) / 4) - 1) - 50
     (region,) = verdict.well_determined
     assert verdict.status == "good" and region.z == pytest.approx(exact, abs=0.5)
@@ -50,14 +51,16 @@ def test_an_uncertainty_in_time_is_carried_to_depth(top):
     assert (said["grade"], said["place"]) == ("well", {"x": 500})
     for one in said["errors"]:
         assert one["error"] == pytest.approx(
-            fields["depth_uncertainty"].at(500, one["z"]), rel=1e-4
+            fields["depth_uncertainty"].at(500, one["z"]), rel=2e-3
         )
 
 
 def test_what_a_later_step_changes_widens_the_uncertainty_and_lowers_the_grade():
     same, changed = in_depth(), in_depth(faster=1.08)
     for name in ("uncertainty", "depth_uncertainty"):
-        assert changed.fields()[name].at(500, 1000) > 1.05 * same.fields()[name].at(500, 1000)
+        assert changed.fields(AXES)[name].at(500, 1000) > 1.05 * same.fields(AXES)[name].at(
+            500, 1000
+        )
     verdict = changed.verdict(Verdict("good"))
     assert (
         verdict.status == "partial" and verdict.roughly_determined and not verdict.well_determined
@@ -67,7 +70,7 @@ def test_what_a_later_step_changes_widens_the_uncertainty_and_lowers_the_grade()
 def test_the_analysis_of_an_earlier_release_has_no_uncertainty_in_depth():
     field = Field(np.ones((5, 50)), (X, WINDOWS))
     assert (
-        UncertaintyInDepth.of({"velocity": field, "uncertainty": field}, field, 1000, Timing())
+        UncertaintyInDepth.of({"velocity": field, "uncertainty": field}, field, 1000, TimeShifts())
         is None
     )
 

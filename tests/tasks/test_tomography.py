@@ -85,6 +85,12 @@ def test_more_iterations_help_where_the_verdict_asks_for_them(line, tmp_path):
     assert errors[1] < errors[0] / 2
 
 
+def test_a_plain_gain_is_kept_on_a_grid_of_few_gathers(line, tmp_path):
+    grid = {"x": {"n": 12, "step": 20, "origin": 1200}, "z": {"n": 141, "step": 10}}
+    result = hpcseis.run(job(line, tmp_path, iterations=3) | {"grid": grid}, quiet=True)
+    assert result.summary["kept"] and result["velocity"].at(1300, 600) > 2060
+
+
 def test_smoothing_along_beds_passes_the_dot_test():
     rng, axes = np.random.default_rng(0), (Axis("x", 30, 10), Axis("z", 20, 5))
     beds = np.sin((axes[1].values - 0.3 * axes[0].values[:, None]) / 8)

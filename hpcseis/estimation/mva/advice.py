@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from hpcseis.estimation.mva.deviations import Evidence
 from hpcseis.estimation.mva.gathers.residual_moveout import SURE
 from hpcseis.estimation.mva.settings import MvaSettings
 from hpcseis.estimation.mva.uncertainty import Uncertainty
 from hpcseis.estimation.verdict.record import Advice, Region
-from hpcseis.estimation.verdict.regions import regions_of
+from hpcseis.estimation.verdict.regions import region_of, regions_of
+
+OF_MULTIPLES = {"follows_multiples", "multiples_remain"}
 
 _WORTH_A_WORD = 0.3  # share of the area between the reflections that is unsure, or of the events
 _CAUSES = {
@@ -29,31 +32,34 @@ class Restraints:
     is_processed: bool  # whether their headers state a mute, as processing leaves them
     touches_bounds: bool
     hit_the_limit: bool
-    has_few_knots: bool  # along t, fewer than by default
+    has_few_knots: bool  # fewer than by default
 
-    def remedies(self) -> list[Advice]:
-        """The first change of the `mva` section that would free the search, if there is one."""
+    def freer_search(self) -> list[Advice]:
+        """The first of the job's own settings that may have kept the search from the answer."""
         settings = self.settings
         offered = {
             "use_the_scan": not settings.scan,
             "widen_the_bounds": self.touches_bounds and settings.bounds is not None,
             "more_knots": self.has_few_knots,
-            "more_iterations": self.hit_the_limit
-            and settings.iterations < MvaSettings().iterations,
         }
         return [Advice(code) for code, applies in offered.items() if applies][:1]
 
-    def for_findings(self, findings: list[Advice]) -> list[Advice]:
+    def better_search(self) -> list[Advice]:
+        """A `freer_search`, or else a longer one if the job has cut it short."""
+        is_short = self.hit_the_limit and self.settings.iterations < MvaSettings().iterations
+        return self.freer_search() or ([Advice("more_iterations")] if is_short else [])
+
+    def remedy(self, findings: list[Advice]) -> list[Advice]:
         """The one change that is most likely to help, of those that the job has not made."""
-        codes = " ".join(one.code for one in findings)
-        if "multiples" in codes and not self.is_processed:
+        codes = {one.code for one in findings}
+        if codes & OF_MULTIPLES and not self.is_processed:
             return [Advice("remove_multiples")]
         if self.touches_bounds and self.settings.bounds is not None:
             return [Advice("widen_the_bounds")]
-        if "curved_events" in codes and self.remedies():
-            return self.remedies()
-        if not findings:
+        if not findings or "picks_disagree" in codes:
             return []
+        if "curved_events" in codes and self.better_search():
+            return self.better_search()
         if self.is_raw:
             return [Advice("process_first")]
         return [Advice("give_picks")] if self.settings.picks is None else []
@@ -64,6 +70,9 @@ def doubts(
 ) -> list[Advice]:
     """The findings that keep a verdict from being good, however small the uncertainty is."""
     found, grid = [], uncertainty.grid
+    if evidence.picks is not None and evidence.contradicted.any():
+        names = evidence.picks.names[evidence.contradicted]
+        found.append(Advice("picks_disagree", count=len(names), first_name=str(names[0])))
     if evidence.multiples_below is not None:
         found.append(Advice("follows_multiples", time=evidence.multiples_below))
     elif multiples_from is not None:
@@ -104,10 +113,11 @@ def why_less_sure(uncertainty: Uncertainty) -> list[Advice]:
 
 def extrapolated(uncertainty: Uncertainty) -> Advice:
     """The times and places beyond which no reflection holds the velocity."""
-    grid, columns = uncertainty.grid, uncertainty.has_reflections
-    times = uncertainty.windows.values[uncertainty.is_seen.any(axis=0)]
-    extent = {axis.name: [axis.origin, axis.last] for axis in grid[grid.around(columns)].axes}
-    return Advice("extrapolated", first=times[0], last=times[-1], extent=extent)
+    grid, windows = uncertainty.grid, uncertainty.windows
+    box = ndimage.find_objects(grid.unflattened(uncertainty.is_seen).astype(int))[0]
+    extent = _ranges(region_of(box, (*grid.axes, windows)))
+    first, last = extent.pop("t")
+    return Advice("extrapolated", first=first, last=last, extent=extent)
 
 
 def _ranges(region: Region) -> dict[str, list[float]]:

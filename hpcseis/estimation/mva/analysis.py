@@ -102,11 +102,9 @@ class VelocityAnalysis:
             raise InputError("mva.knots has y, but the data are a 2-D line: leave it out")
 
         def across(axis: Axis) -> Axis:
-            count = round((axis.last - axis.origin) / (sampling.spread / 2)) + 1
-            count = max(count, _FEWEST_AREA_KNOTS) if grid.is_3d else count
-            return _nodes(axis, getattr(settings.knots, axis.name) or count)
+            return _nodes(axis, getattr(settings.knots, axis.name) or _usual_knots(axis, sampling))
 
-        down = settings.knots.t or _usual_knots(t, sampling.period)
+        down = settings.knots.t or _usual_knots(t, sampling)
         span = _modelled(sampling, imaging.data.survey)
         span = _reaching(span, picks.places) if picks else span
         nodes = span.mapped(across), _nodes(t, down)
@@ -171,6 +169,7 @@ class VelocityAnalysis:
         self, model: SplineModel, flattening: Flattening, history: History
     ) -> Restraints:
         balancing = self.measured.conditioning.balancing
+        pairs = zip(model.field.axes, (*self.sampling.grid.axes, self.imaging.down), strict=True)
         return Restraints(
             self.settings,
             is_raw=balancing is not None and balancing.mute is not None,
@@ -179,12 +178,19 @@ class VelocityAnalysis:
                 np.isclose(model.coefficients[..., None], flattening.first.bounds).any()
             ),
             hit_the_limit=history.stages[-1]["ended_by"] == "the iteration limit",
-            has_few_knots=model.t.n < _usual_knots(self.imaging.down, self.sampling.period),
+            has_few_knots=any(
+                own.n < min(_usual_knots(axis, self.sampling), axis.n) for own, axis in pairs
+            ),
         )
 
 
-def _usual_knots(t: Axis, period: float) -> int:
-    return int(np.clip((t.last - t.origin) / period / _PERIODS_PER_KNOT + 1.5, 3, _MOST_TIME_KNOTS))
+def _usual_knots(axis: Axis, sampling: Sampling) -> int:
+    """The default number of spline nodes along an axis."""
+    length = axis.last - axis.origin
+    if axis.name == "t":
+        return int(np.clip(length / sampling.period / _PERIODS_PER_KNOT + 1.5, 3, _MOST_TIME_KNOTS))
+    count = round(length / (sampling.spread / 2)) + 1
+    return max(count, _FEWEST_AREA_KNOTS) if sampling.grid.is_3d else count
 
 
 def _start(

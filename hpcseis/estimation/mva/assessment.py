@@ -25,7 +25,7 @@ from hpcseis.estimation.mva.gathers.image_gathers import ImageGathers
 from hpcseis.estimation.mva.gathers.residual_moveout import residual_moveout
 from hpcseis.estimation.mva.jumps import jump_times
 from hpcseis.estimation.mva.multiples import multiple_generator
-from hpcseis.estimation.mva.rivals import rival_velocities
+from hpcseis.estimation.mva.rivals import Rivals, find_rivals
 from hpcseis.estimation.mva.uncertainty import Uncertainty
 from hpcseis.estimation.mva.verdict import are_reflections, graded
 from hpcseis.estimation.verdict.record import Advice, Verdict
@@ -96,13 +96,13 @@ class Assessment:
         rms, scanned = self._by_window(model.rms), grid[sampling.scanned]
         residual = residual_moveout(gathers.parabola_sums(model), rms, sampling)
         at_panels = rms[grid.numbers(sampling.scanned)]
-        rivals = rival_velocities(panels, velocities, at_panels, model.water, sampling)
+        rivals = find_rivals(panels, velocities, at_panels, model.water, sampling)
         return Evidence(
             sampling,
             rms,
             self._by_window(model.interval),
             residual,
-            other_start=scanned.resampled(rivals, grid),
+            rivals=Rivals(*(scanned.resampled(one, grid) for one in rivals)),
             floor_times=model.water.time_at(grid.places) if model.water else np.zeros(grid.n),
             jump_times=jump_times(gathers.ungained_stack(model), residual, model.water, sampling),
             multiples_below=multiple_generator(panels, velocities, at_panels, sampling),
@@ -117,34 +117,37 @@ class Assessment:
         return (rms > (1 + _NEAR_BOUND) * least) & (rms < (1 - _NEAR_BOUND) * greatest)
 
     def _judged(self, evidence: Evidence, uncertainty: Uncertainty) -> Verdict:
-        first, restraints, measured = self.flattening.first, self.restraints, self.sampling.measured
-        found = doubts(evidence, uncertainty, first.multiples_from)
+        restraints, measured = self.restraints, self.sampling.measured
+        found = doubts(evidence, uncertainty, self.flattening.first.multiples_from)
         is_graded = uncertainty.grades > 0
         # A body's top is itself a reflection, though it only borders on the graded windows.
         is_graded[:, 1:] |= is_graded[:, :-1] & np.isfinite(evidence.jump_times)[:, None]
         if not are_reflections(evidence.residual, is_graded, measured):
-            lines_up = are_reflections(evidence.residual, ~self._is_free(evidence.rms), measured)
-            unknown = Advice("moveout_out_of_bounds" if lines_up else "no_flat_reflection")
-            cause = plain_fault(self.imaging.data) or unknown
-            is_mendable = cause.code not in ("only_noise", "traces_out_of_order")
-            to_process = [Advice("process_first")] if restraints.is_raw else []
-            remedies = restraints.remedies() or to_process
-            has_echoes = cause.code != "only_surface_waves"  # which repeat, as multiples do
-            multiples = [one for one in found if has_echoes and "multiples" in one.code]
-            return Verdict("failed", advice=(cause, *(multiples + remedies if is_mendable else ())))
-        verdict = graded(uncertainty, measured)
-        if restraints.remedies():
-            found += left_curved(evidence)
-        advice = found + [
-            one
-            for one in why_less_sure(uncertainty)
-            if one.code not in {other.code for other in found}
-        ]
-        advice += restraints.for_findings(advice)
+            return Verdict("failed", advice=tuple(self._why_failed(evidence, found)))
+        verdict, advice = graded(uncertainty, measured), why_less_sure(uncertainty)
+        if restraints.better_search() and (curved := left_curved(evidence)):
+            found, advice = found + curved, []
+        advice = found + advice + restraints.remedy(found + advice)
         if self.flattening.has_dropped_start:
             advice.append(Advice("start_replaced"))
         status = "partial" if found else verdict.status
         return replace(verdict, status=status, advice=(*advice, extrapolated(uncertainty)))
+
+    def _why_failed(self, evidence: Evidence, found: list[Advice]) -> list[Advice]:
+        """The cause of a failure, any other findings that bear on it, and a remedy."""
+        restraints, fault = self.restraints, plain_fault(self.imaging.data)
+        to_process = [Advice("process_first")] if restraints.is_raw else []
+        if fault is not None and fault.code == "traces_out_of_order":
+            return [fault]
+        # Faint reflections can hide in what looks like noise, so the job's own settings come first.
+        if fault is not None and not restraints.freer_search():
+            return [fault, *to_process] if fault.code == "only_surface_waves" else [fault]
+        lines_up = are_reflections(
+            evidence.residual, evidence.residual.is_flat, self.sampling.measured
+        )
+        cause = Advice("moveout_out_of_bounds" if lines_up else "no_flat_reflection")
+        others = [one for one in found if one.code != "hidden_by_a_body"]
+        return [cause, *others, *(restraints.better_search() or to_process)]
 
     def _with_eta(self, verdict: Verdict, evidence: Evidence) -> Verdict:
         """The verdict, with what the search for anisotropy has found."""

@@ -14,6 +14,7 @@ from hpcseis.core.arrays import Floats
 from hpcseis.estimation.constraints import HeldPicks
 from hpcseis.estimation.mva.gathers.residual_moveout import CURVED, ResidualMoveout
 from hpcseis.estimation.mva.resolution import Resolution
+from hpcseis.estimation.mva.rivals import Rivals
 from hpcseis.estimation.mva.uncertainty import Uncertainty
 from hpcseis.picking.sampling import Sampling
 
@@ -40,7 +41,7 @@ class Evidence:
     rms: Floats
     interval: Floats
     residual: ResidualMoveout
-    other_start: Floats  # how far the log RMS velocity of a rival lies from the model's
+    rivals: Rivals
     floor_times: Floats  # of the sea floor, or zero
     jump_times: Floats  # of a body's top, or infinite
     multiples_below: float | None  # the time of a reflector whose multiples the model follows
@@ -97,7 +98,7 @@ class Evidence:
             "halves": self._size(halves),
             "remaining": np.abs(self._averaged(remaining, _NEARBY)),
             "offsets": np.maximum(bias, self._between_offsets()),
-            "start": self._size(self.other_start),
+            "start": self._size(self.rivals.distance),
             "lateral": self._lateral_change(),
             # Interference, stretch and statics bend events alike in both halves of the shots.
             "incoherence": in_rock * (1 - self._averaged(clearest, _NEARBY)),
@@ -189,14 +190,31 @@ class Evidence:
         after = self.sampling.windows.values / (self.multiples_below or np.inf) - 1
         return _MULTIPLE_ERROR * np.clip(after / _MULTIPLE_RAMP, 0, 1) * np.ones_like(self.rms)
 
+    @cached_property
+    def contradicted(self) -> np.ndarray:
+        """Which of the user's picks lie beside a strong event of another velocity."""
+        if (picks := self.picks) is None:
+            return np.zeros(0, bool)
+        windows = self.sampling.windows
+        at = (
+            self.sampling.grid.nearest(picks.places),
+            np.clip(picks.t // windows.step, 0, windows.n - 1).astype(int),
+        )
+        return np.asarray((self.rivals.missed[at] > 0.5) & (self._after_top[at] < 0))
+
     def _hold_of_picks(self) -> tuple[Floats, Floats]:
         """How firmly the user's nearest pick holds each point, from 0 to 1, and its error."""
         hold, error = np.zeros((2, *self.rms.shape))
-        if (picks := self.picks) is not None:
-            sampling = self.sampling
-            for place, t, own in zip(picks.places, picks.t, picks.error, strict=True):
-                aside = np.abs(sampling.grid.places - place) / (_PICK_REACH[0] * sampling.spread)
-                later = (sampling.windows.values - t) / (_PICK_REACH[1] * sampling.period)
-                likeness = np.exp(-(aside[:, None] ** 2 + later**2) / 2)
-                hold, error = np.maximum(hold, likeness), np.where(likeness > hold, own, error)
+        sampling, picks = self.sampling, self.picks
+        for k in np.flatnonzero(~self.contradicted):
+            assert picks is not None
+            aside = np.abs(sampling.grid.places - picks.places[k]) / sampling.spread
+            later = (sampling.windows.values - picks.t[k]) / sampling.period
+            likeness = np.exp(
+                -((aside[:, None] / _PICK_REACH[0]) ** 2 + (later / _PICK_REACH[1]) ** 2) / 2
+            )
+            hold, error = (
+                np.maximum(hold, likeness),
+                np.where(likeness > hold, picks.error[k], error),
+            )
         return hold, error

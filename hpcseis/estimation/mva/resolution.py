@@ -13,6 +13,7 @@ from hpcseis.picking.constrained_dix import rms_and_jacobian
 
 _STEP = 0.05  # the walk's standard deviation over one period
 _LEVEL = 0.3  # the standard deviation at which the walk begins
+_HELD = 0.05  # the greatest standard deviation of a reflection that ends a gap
 _WATER = 0.007  # the standard deviation of the water's log velocity
 
 
@@ -31,8 +32,14 @@ class Resolution:
 
         `wet` is the share of each window that lies in water, and `periods` is a window's length.
         """
-        steps, jacobian = np.arange(1, len(interval) + 1), rms_and_jacobian(interval)[1]
-        walk = _LEVEL**2 + _STEP**2 * periods * np.minimum.outer(steps, steps)
+        # All that the model changes between two reflections may as well be one jump among them.
+        gap = np.cumsum(information > _HELD**-2)
+        changes = np.diff(np.log(interval), prepend=np.log(interval[0])) * np.append(
+            0, wet[:-1] == 0
+        )
+        steps = _STEP**2 * periods + np.bincount(gap)[gap] * changes**2
+        walk = _LEVEL**2 + np.minimum.outer(np.cumsum(steps), np.cumsum(steps))
+        jacobian = rms_and_jacobian(interval)[1]
         prior = np.outer(1 - wet, 1 - wet) * walk + _WATER**2 * np.outer(wet, wet)
         weighted = np.sqrt(information)[:, None] * jacobian
         seen = weighted @ prior

@@ -8,7 +8,7 @@ from hpcseis.core.field import Field
 from hpcseis.estimation.refraction.contours import Contour, is_seen, main_contours, top_and_bottom
 from hpcseis.estimation.refraction.inversion import Fit
 from hpcseis.estimation.refraction.picks import FirstBreaks
-from hpcseis.estimation.tomography.verdict import regions_of
+from hpcseis.estimation.tomography.verdict import runs_as_regions
 from hpcseis.estimation.verdict.record import Advice, Verdict
 
 METHOD = "refraction tomography"
@@ -38,11 +38,11 @@ def judged(picks: FirstBreaks, fit: Fit, fields: Mapping[str, Field]) -> Verdict
     first, last = picks.outermost_shots
     one_way = [Advice("unreversed", first=first, last=last)] if between < _ENOUGH_REVERSED else []
     advice = *doubts, *one_way, *_figures(fields), *_unmeasured_soil(picks), Advice("not_unique")
-    rough = regions_of(is_lit, x.values, top, base)
+    rough = runs_as_regions(is_lit, x.values, top, base)
     if doubts or between < _FEWEST_REVERSED:
         return Verdict("partial", (), rough, advice, METHOD)
     is_deep = base - top >= np.median((base - top)[is_lit]) / 2
-    well = regions_of(is_lit & is_reversed & is_deep, x.values, top, base)
+    well = runs_as_regions(is_lit & is_reversed & is_deep, x.values, top, base)
     return Verdict("good", well, rough, advice, METHOD)
 
 

@@ -25,6 +25,7 @@ _MOST_OFFSETS = 24  # neighbouring offset classes are merged down to this many
 _LEFT_OUT = slice(2, None, 5)  # the offsets that are not picked
 _FEWEST_TO_SPARE = 8  # offsets; with fewer, all are picked and all are judged
 _BLOCKS = 8  # of neighbouring gathers, whose scatter gives the error of a gain
+_PLAIN_GAIN = 0.05  # the least share, where the gathers are too few to show their scatter
 _NEAR = 0.25  # share of the classes that make the stack in which dips are measured
 _QUIET = 0.05  # share of a gather's mean power: a floor, so that quiet zones are not amplified
 
@@ -91,7 +92,8 @@ class DepthGathers:
         blocks = np.minimum(_BLOCKS * (np.cumsum(weights) - weights / 2) // weights.sum(), _BLOCKS)
         others = blocks != np.unique(blocks)[:, None]
         error = standard_error((others @ gains) / np.maximum(others @ weights, 1e-30))
-        return is_clear_gain(self.score(migrated), self.score(other), error, least=0)
+        error, least = (error, 0.0) if np.isfinite(error) else (0.0, _PLAIN_GAIN)
+        return is_clear_gain(self.score(migrated), self.score(other), error, least)
 
     def migrated(self, model: Model) -> Migrated:
         """The gathers and the stack in a model."""

@@ -22,7 +22,7 @@ from hpcseis.estimation.tomography.linearization import linearize
 from hpcseis.estimation.tomography.picks import DepthPicks
 from hpcseis.estimation.tomography.settings import TomographySettings
 from hpcseis.estimation.tomography.verdict import judge
-from hpcseis.estimation.verdict.record import Verdict
+from hpcseis.estimation.verdict.record import Advice, Verdict
 from hpcseis.inverse.history import History
 from hpcseis.medium.model import Model
 from hpcseis.medium.regridding import on_grid
@@ -188,7 +188,7 @@ class ReflectionTomography:
         gathers, values = self._gathers(context), on_grid(velocity, *self.start.axes).values
         start, other = map(gathers.migrated, (self.start, self.start.with_velocity(values)))
         log.info(
-            "the gathers' flatness goes from %.3f to %.3f", *map(gathers.score, (other, start))
+            "the gathers' flatness goes from %.3f to %.3f", *map(gathers.score, (start, other))
         )
         return gathers.is_flatter(start, other)
 
@@ -205,6 +205,8 @@ class ReflectionTomography:
             coverage = Field(system.coverage(), self._grid)
             after = search.shown(migrated)
         verdict = judge(gathers.x, migrated.flatness, fits, progress.has_converged)
+        if not is_kept and progress.history.last_entry:
+            verdict = replace(verdict, advice=(Advice("start_kept"), *verdict.advice))
         del gathers, search, system
         model = tied(model)  # which leaves the gathers as flat as they are
         final, history = self.final.in_model(model, self.band.centre), progress.history

@@ -25,7 +25,9 @@ class GatherFits(NamedTuple):
     bottom: Floats
 
 
-def regions_of(flags: np.ndarray, x: Floats, top: Floats, bottom: Floats) -> tuple[Region, ...]:
+def runs_as_regions(
+    flags: np.ndarray, x: Floats, top: Floats, bottom: Floats
+) -> tuple[Region, ...]:
     """The runs of flagged columns, each with the depths that half of its columns reach."""
     return tuple(
         Region(
@@ -49,5 +51,7 @@ def judge(x: Axis, flatness: Floats, fits: GatherFits, has_converged: bool) -> V
     advice = [Advice("depths_unproved")]
     if status == "partial":
         advice.insert(0, Advice("curved_in_depth" if has_converged else "not_converged"))
-    well_at, rough_at = (regions_of(one, x.values, fits.top, fits.bottom) for one in (well, rough))
+    well_at, rough_at = (
+        runs_as_regions(one, x.values, fits.top, fits.bottom) for one in (well, rough)
+    )
     return Verdict(status, well_at, rough_at, tuple(advice), "tomography")

@@ -27,7 +27,7 @@ def regions_of(flags: np.ndarray, axes: Sequence[Axis]) -> tuple[Region, ...]:
         boxes.append(box)
     boxes.sort(key=lambda box: -flags[box].size)
     least = min(_SMALLEST * flags.sum(), flags[boxes[0]].size) if boxes else 0
-    return tuple(_region(box, axes) for box in boxes if flags[box].size >= least)
+    return tuple(region_of(box, axes) for box in boxes if flags[box].size >= least)
 
 
 def _inner_box(flags: np.ndarray, box: Box) -> Box:
@@ -47,7 +47,7 @@ def _inner_box(flags: np.ndarray, box: Box) -> Box:
     return box
 
 
-def _region(box: Box, axes: Sequence[Axis]) -> Region:
+def region_of(box: Box, axes: Sequence[Axis]) -> Region:
     """The region of some cells. Its sides lie halfway to the next cells, or at an axis's end."""
     spans = {}
     for run, axis in zip(box, axes, strict=True):

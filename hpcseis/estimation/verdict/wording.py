@@ -14,22 +14,26 @@ ADVICE = {
     "quoted": "{text}",
     # Why a velocity analysis has failed
     "only_noise": "The shots seem to hold only noise: no trace is like any other of its shot. Look "
-    "at them with `hpcseis plot`, and check the file's format and data.bandpass.",
+    "at them with `hpcseis plot`, and check the file's format, its geometry and data.bandpass.",
     "traces_out_of_order": "The offsets do not seem to belong to their traces: the traces of a "
     "shot are alike, but not those at neighbouring offsets. Check the headers, or any tables of "
     "geometry.",
     "only_surface_waves": "The shots hold first arrivals and surface waves, and no reflection "
     "stands out from them.",
     "no_flat_reflection": "No reflection lies flat and stands out from the noise. Look at the "
-    "shots with `hpcseis plot`, and check their positions, data.units and data.dt.",
+    "shots with `hpcseis plot`, and check that the offsets belong to their traces, that no NMO "
+    "was applied, and data.units and data.dt.",
     "moveout_out_of_bounds": "Events line up, but their moveout fits no velocity within "
     "mva.bounds. Check that the offsets belong to their traces, that no NMO was applied, and that "
     "the spread is not far shorter than the reflectors are deep.",
     # Why it is less sure in places
     "follows_multiples": "The reflection at {time:.3g} s comes again at twice that time with the "
     "same velocity, as a multiple does. Below it the velocity may be far too low.",
-    "multiples_remain": "Multiples remain from {time:.3g} s on. The velocity follows the faster "
-    "primaries, but the multiples pull at it and show in the image.",
+    "multiples_remain": "Multiples remain from {time:.3g} s on. They pull at the velocity, and "
+    "show in the image.",
+    "picks_disagree": "The gathers contradict {count:g} of mva.picks, of which the first is "
+    "{first_name}: a strong event there has another velocity. Unless that is a multiple, correct "
+    "the pick.",
     "hidden_by_a_body": "At {extent:area} a reflector near {time:.3g} s outshines all others, and "
     "few reflections lie flat under it. It may be the top of salt, basalt or basement. Under it "
     "the velocity is not determined, and may be far too low.",
@@ -63,6 +67,8 @@ ADVICE = {
     # Reflection tomography
     "no_flat_gathers": "Few reflections lie flat and stand out from the noise. The shots must be "
     "processed, and the start should be within about a fifth of the true velocity.",
+    "start_kept": "The iterations did not clearly flatten the offsets that they left out, so the "
+    "result is the start. tomography.hold_out: false would keep them.",
     "not_converged": "The gathers were still getting flatter: raise tomography.iterations.",
     "curved_in_depth": "Elsewhere events are weak or still curved. Suspect multiples, statics, or "
     "structure that is too rough for rays, for which there is task fwi.",

@@ -100,9 +100,10 @@ class VerticalRays:
     def velocity_on(self, down: Axis) -> LazyField:
         """The velocity as a result on this axis has it: RMS in time, and interval in depth."""
         grid = LateralGrid.leading(self.velocity.axes)
-        return LazyField.computed(self._velocity_on, grid, down, "m/s")
+        return LazyField.computed(self.velocity_at, grid, down, "m/s")
 
-    def _velocity_on(self, grid: LateralGrid, down: Axis) -> Floats:
+    def velocity_at(self, grid: LateralGrid, down: Axis) -> Floats:
+        """The values of `velocity_on` under some columns."""
         own = grid.field(self.interval(grid), self.velocity.axes[-1])
         interval = grid.flattened(self.stretched(own, down, is_model=True).values)
         return rms_from_interval(interval, down) if down.name == "t" else interval

@@ -71,6 +71,11 @@ class Chain:
         given = [self.products.get(name, {}) for name in products]
         return self.job.resolved(**{key: one[key] for one in given for key in one})
 
+    @property
+    def last_in_velocity(self) -> str:
+        """The name of the step whose velocity the migrations take."""
+        return str(self.products["velocity"]["velocity"].file.parent.name)
+
     def job_of(self, step: AutoStep) -> Job | None:
         """The job of a step, as the steps so far have shaped it; None if it is to be left out."""
         if (adapted := step.adapted(self, self.having(*step.takes))) is None:

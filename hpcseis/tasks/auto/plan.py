@@ -125,11 +125,12 @@ class AutoPlan:
             }
         elif "finish" in steps:
             fields["unfinished_image"] = fields["image"]
-        if "tomography" in steps and chain.fwi_finding in (None, "fwi_taken_back"):
+        last = chain.last_in_velocity
+        if "tomography" in steps and last != "fwi":
             fields["coverage"] = steps["tomography"]["coverage"].resampled(*fields["image"].axes)
         fields["gathers"] = unread(steps["psdm"])["gathers"]
         fields["semblance"] = flatness_of_each = semblance(fields["gathers"])
-        fields["history/objective"] = steps.get("fwi", steps["mva"])["history/objective"]
+        fields["history/objective"] = steps["fwi" if last == "fwi" else "mva"]["history/objective"]
         covered = self.mva.analysis.sampling.grid  # past it, gathers lack offsets
         flatness = float(np.median(flatness_of_each.resampled(*covered.axes).values))
         log.info("the depth gathers have a median semblance of %.2f", flatness)
@@ -143,8 +144,8 @@ class AutoPlan:
                 log.warning("%s", warning)
         metrics = {"semblance": flatness, "steps": {k: step.summary for k, step in steps.items()}}
         spread = self.mva.analysis.sampling.spread
-        if in_depth := uncertainty_of(steps, fields["velocity"], spread):
-            fields |= in_depth.fields()
+        if in_depth := uncertainty_of(steps, last, spread):
+            fields |= in_depth.fields(fields["velocity"].axes)
         return Outcome(
             fields,
             metrics,

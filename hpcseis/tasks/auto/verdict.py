@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcseis.core.lazy_field import AnyField
 from hpcseis.estimation.mva.assessment import plain_fault
-from hpcseis.estimation.mva.verdict_in_depth import Timing, UncertaintyInDepth
+from hpcseis.estimation.mva.verdict_in_depth import TimeShifts, UncertaintyInDepth
 from hpcseis.estimation.verdict.record import Advice, Verdict
 from hpcseis.io.store.result import Result, unread
 from hpcseis.tasks.auto.chain import Chain
@@ -27,18 +26,18 @@ def status_of(step: Result | None) -> str | None:
 
 
 def uncertainty_of(
-    steps: Mapping[str, Result], velocity: AnyField, spread: float
+    steps: Mapping[str, Result], last: str, spread: float
 ) -> UncertaintyInDepth | None:
-    """The uncertainty of the final `velocity`, and of the depths that it gives."""
-    timing = Timing()
+    """The uncertainty of the velocity that the step `last` has left, and of its depths."""
+    shifts = TimeShifts()
     if (processed := steps.get("process")) is not None:
         names = {"statics/source", "statics/receiver"} & set(processed)
         delays = [processed[name].values for name in sorted(names)]
-        shift = np.hypot(
-            sum(one.mean() for one in delays), np.linalg.norm([one.std() for one in delays])
-        )
-        timing = Timing(bool(processed.summary.get("spiked")), float(shift))
-    return UncertaintyInDepth.of(unread(steps["mva"]), velocity, spread, timing)
+        scatter = np.linalg.norm([one.std() for one in delays])
+        size = np.hypot(sum(one.mean() for one in delays), scatter)
+        shifts = TimeShifts(bool(processed.summary.get("spiked")), float(size))
+    later = None if last == "mva" else unread(steps[last])["velocity"]
+    return UncertaintyInDepth.of(unread(steps["mva"]), later, spread, shifts)
 
 
 def verdict_of(chain: Chain, in_depth: UncertaintyInDepth | None) -> Verdict | None:
