@@ -16,7 +16,7 @@ CAUSES = {
     "scrambled": "traces_out_of_order",
     "channels swapped": "traces_out_of_order",
     "surface waves": "only_surface_waves",
-    "corrected": "moveout_out_of_bounds",
+    "corrected": "no_flat_reflection",
 }
 
 

@@ -58,7 +58,7 @@ class Restraints:
             return [Advice("widen_the_bounds")]
         if not findings or "picks_disagree" in codes:
             return []
-        if "curved_events" in codes and self.better_search():
+        if codes & {"curved_events", "lateral_change"} and self.better_search():
             return self.better_search()
         if self.is_raw:
             return [Advice("process_first")]

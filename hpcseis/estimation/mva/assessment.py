@@ -147,7 +147,11 @@ class Assessment:
         )
         cause = Advice("moveout_out_of_bounds" if lines_up else "no_flat_reflection")
         others = [one for one in found if one.code != "hidden_by_a_body"]
-        return [cause, *others, *(restraints.better_search() or to_process)]
+        return [
+            cause,
+            *others,
+            *(restraints.freer_search() or to_process or restraints.better_search()),
+        ]
 
     def _with_eta(self, verdict: Verdict, evidence: Evidence) -> Verdict:
         """The verdict, with what the search for anisotropy has found."""

@@ -21,15 +21,16 @@ from hpcseis.core.words import brief_number
 from hpcseis.estimation.mva.uncertainty import Uncertainty
 from hpcseis.estimation.mva.verdict import graded
 from hpcseis.estimation.verdict.record import Advice, Region, Verdict
+from hpcseis.estimation.verdict.wording import WELL
 from hpcseis.medium.in_time.vertical_rays import VerticalRays
 
 WEIGHTS = {
     "interval": 0.93,  # of the analysis's uncertainty of the interval velocity
     "interval_change": 0.21,  # of the change that the steps in depth have made to it
-    "rms": 0.22,  # the relative error of a depth, over that of the RMS velocity
-    "period": 0.18,  # periods: the error of a zero-phase wavelet's time
-    "phase": 0.27,  # periods: the same for a wavelet that is left as it was recorded
-    "statics": 0.24,  # the share of the statics that may be wrong
+    "rms": 0.17,  # the relative error of a depth, over a small one of the RMS velocity
+    "period": 0.17,  # periods: the error of a zero-phase wavelet's time
+    "phase": 0.19,  # periods: the same for a wavelet that is left as it was recorded
+    "statics": 0.2,  # the share of the statics that may be wrong
 }
 
 _NEARBY = 2  # windows; the sigma over which the size of a change is averaged
@@ -122,9 +123,12 @@ class UncertaintyInDepth:
 
     def _of_depths(self, grid: LateralGrid, z: Axis) -> Floats:
         """The error of the velocity above a depth, and that of a reflection's time."""
-        by_velocity = self._at_depths(self.in_time.rms, grid, z) * (z.values - self.rays.level)
+        rms = self._at_depths(self.in_time.rms, grid, z)
+        # Small errors of the velocity largely cancel down a column, and large ones do not.
+        relative = np.sqrt((WEIGHTS["rms"] * rms) ** 2 + np.maximum(rms**2 - WELL**2, 0))
+        by_velocity = relative * (z.values - self.rays.level)
         by_time = self.rays.velocity_at(grid, z) * self.shifts.error(self.in_time.windows.step) / 2
-        return np.hypot(WEIGHTS["rms"] * by_velocity, by_time)
+        return np.hypot(by_velocity, by_time)
 
     def _grades(self, grid: LateralGrid, z: Axis) -> Floats:
         return self.in_time.grades_at(grid, self._times(grid, z))
