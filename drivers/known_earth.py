@@ -2,7 +2,7 @@
 
 It is read from a folder with the result of a `model.earth`, or with a truth.npz. That holds `vp`
 and `rho` on (x, z) from (0, 0), their grid `step`, and `reflectors` as (reflector, x) depths. It
-may hold a `water_depth` or a `weathering_base` on x.
+may hold a `water_depth`, a `weathering_base` or a `ground` on x.
 """
 
 from dataclasses import dataclass, replace
@@ -57,6 +57,7 @@ class KnownEarth:
     covered: Axis
     water_depth: Floats | None
     weathering_base: Floats | None
+    ground: Floats | None
 
     @classmethod
     def read(cls, path: Path, midpoints: Floats) -> "KnownEarth":
@@ -77,6 +78,7 @@ class KnownEarth:
             Axis.covering("x", first, last, 4 * step),
             truth.get("water_depth"),
             truth.get("weathering_base"),
+            truth.get("ground"),
         )
 
     def without_weathering(self) -> "KnownEarth":
@@ -87,6 +89,14 @@ class KnownEarth:
         under = z.values - self.weathering_base[:, None]
         rock = values.mean(axis=1, where=(under > 2 * z.step) & (under < 17 * z.step))
         values = np.where(under < 2 * z.step, rock[:, None], values)
+        return replace(self, velocity=Field(values, self.velocity.axes))
+
+    def filled_to_the_datum(self, velocity: float) -> "KnownEarth":
+        """The earth as elevation statics alone leave it: a `velocity` takes the air's place."""
+        if self.ground is None:
+            return self
+        is_air = self.velocity.axes[1].values < self.ground[:, None]
+        values = np.where(is_air, velocity, self.velocity.values)
         return replace(self, velocity=Field(values, self.velocity.axes))
 
     def smooth_velocity(self, period: float) -> Field:

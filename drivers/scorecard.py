@@ -78,11 +78,12 @@ def earth_of(result: Result, line: Path) -> KnownEarth:
     """The true earth of a line, as the processing in a result of `auto` has left it."""
     assert result.folder is not None
     survey = hpcseis.read_traces(result.folder / "process/data.su")[1]
-    earth, steps = (
-        KnownEarth.read(line, survey.midpoint),
-        result.summary["steps"]["process"]["steps"],
-    )
-    return earth.without_weathering() if steps["statics"]["applied"] else earth
+    earth, process = KnownEarth.read(line, survey.midpoint), result.summary["steps"]["process"]
+    if not (statics := process["steps"]["statics"])["applied"]:
+        return earth
+    if "uphole" in statics["finding"] or "weathering" in statics["finding"]:
+        return earth.without_weathering()
+    return earth.filled_to_the_datum(process["replacement_velocity"])
 
 
 def against_the_truth(result: Result, line: Path, folder: Path) -> Row:
