@@ -76,6 +76,7 @@ class LineFacts:
     inverse_q: float | None = None
     is_compensated: bool = False  # whether the dispersion of that Q has been undone
     replacement_velocity: float | None = None  # with which statics have moved the stations
+    datum_shift: float = 0.0  # the mean seconds that this move has added to a trace
     interpolation: Interpolation | None = None  # which adds traces when the shots are written
     delays_at_mute: Floats | None = None  # each trace's statics when a table muted it
     # The band that the signal occupied, once whitening has raised the noise beside it.

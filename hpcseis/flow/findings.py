@@ -143,6 +143,7 @@ class Findings:
             "multiples_left": list(map(list, self.facts.shot_gaps)),
             "period": self.facts.period,
             "replacement_velocity": self.facts.replacement_velocity,
+            "datum_shift": self.facts.datum_shift,
             "spiked": self.facts.is_spiked,
             "signal_band": signal and rounded_score(signal.signal_band()),
             "no_reflections": self._why_no_reflections,

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -29,6 +29,7 @@ from hpcseis.report.uncertainty import uncertainty_parts
 from hpcseis.report.views import Outline, images_view, models_view
 from hpcseis.runner.folder.choices import VELOCITY_TABLE
 from hpcseis.runner.folder.output import ITERATIONS
+from hpcseis.runner.folder.provenance import provenance_of_shots
 from hpcseis.runner.task import Outcome, Task
 
 log = logging.getLogger(__name__)
@@ -96,6 +97,8 @@ def plan(job: MvaJob) -> MvaPlan:
     picks = held_picks(job.mva, "mva", data.survey, frame)
     water = data.recorded.water
     analysis = VelocityAnalysis.plan(imaging, start_on, job.mva, water, given, picks=picks)
+    shots = provenance_of_shots(data.acquisition.line)
+    analysis = replace(analysis, datum_shift=shots.datum_shift)
     return MvaPlan(job.resolved(mva=analysis.settings), analysis, data.acquisition)
 
 

@@ -200,3 +200,21 @@ def test_a_strong_reflector_over_flat_ones_is_no_body():
     events = [(0.4, 1800, 0.2), (0.6, 1900, 1.0), (0.75, 1970, 0.2), (0.9, 2050, 0.2)]
     result = hpcseis.analyse_velocity(hyperbolas(SURVEY, events), SURVEY, iterations=5)
     assert "hidden_by_a_body" not in advice_of(result) and result["determined"].at(1400, 0.8)
+
+
+@pytest.mark.long
+def test_a_long_way_to_the_datum_is_in_the_uncertainty(tmp_path):
+    """Stations 30 m under the datum, in rock of 2000 m/s, which statics fill in above them."""
+    buried = hpcseis.Survey(SURVEY.source_x, SURVEY.receiver_x, SURVEY.time, 30, 30)
+    hpcseis.write_su(
+        tmp_path / "a.su", hyperbolas(SURVEY, [(t, 2000, 1) for t in (0.4, 0.6, 0.8)]), buried
+    )
+    flow = [{"statics": {"velocity": 2000, "datum": "flat"}}]
+    job = {"task": "process", "data": {"file": tmp_path / "a.su", "datum": 0}, "report": False}
+    moved = hpcseis.run(job | {"output": tmp_path / "p", "process": {"flow": flow}}, quiet=True)
+    assert moved.summary["datum_shift"] == pytest.approx(0.03)
+    job |= {"task": "mva", "data": tmp_path / "p/data.su", "output": tmp_path / "mva"}
+    result = hpcseis.run(job, quiet=True)
+    error = 2000 - result["velocity"].at(1400, 0.63)
+    assert 30 < error < 2 * result["uncertainty"].at(1400, 0.63)
+    assert error < 2 * 2000 * result["uncertainty_parts/datum"].at(1400, 0.63)

@@ -20,6 +20,7 @@ _CAUSES = {
     "curved_events": ("remaining", "start"),
     "not_hyperbolic": ("offsets", "top"),
     "lateral_change": ("lateral",),
+    "far_from_the_datum": ("datum",),
 }
 
 

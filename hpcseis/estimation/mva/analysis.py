@@ -74,6 +74,7 @@ class VelocityAnalysis:
     has_start: bool  # whether `start` is a given velocity
     measures: Mapping[str, Measure]
     picks: SplinePicks | None = None
+    datum_shift: float = 0.0  # the mean seconds that statics have added to the traces
 
     @classmethod
     def plan(
@@ -153,7 +154,9 @@ class VelocityAnalysis:
         with context.phase("assess"):
             restraints = self._restraints(model, flattening, recorder.history)
             picks = self.picks.picks if self.picks else None
-            assessment = Assessment(model, flattening, restraints, self.imaging, sampling, picks)
+            assessment = Assessment(
+                model, flattening, restraints, self.imaging, sampling, picks, self.datum_shift
+            )
             verdict, fields = assessment.run(gathers, context)
         fields |= gathers.final_image(model)
         for name, velocity_on in (("velocity", model.rms), ("interval_velocity", model.interval)):

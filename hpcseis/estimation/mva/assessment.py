@@ -53,6 +53,7 @@ class Assessment:
     imaging: SectionImaging
     sampling: Sampling
     picks: HeldPicks | None
+    datum_shift: float
 
     def run(self, gathers: ImageGathers, context: Context) -> tuple[Verdict, dict[str, AnyField]]:
         """The verdict, and the datasets of the uncertainty and the semblance."""
@@ -108,6 +109,7 @@ class Assessment:
             multiples_below=multiple_generator(panels, velocities, at_panels, sampling),
             eta_error=velocity_error(residual, rms, sampling) if self._has_eta else None,
             picks=self.picks,
+            datum_shift=self.datum_shift,
         )
 
     def _is_free(self, rms: Floats) -> np.ndarray:

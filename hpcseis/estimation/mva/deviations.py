@@ -19,7 +19,14 @@ from hpcseis.estimation.mva.uncertainty import Uncertainty
 from hpcseis.picking.sampling import Sampling
 
 # The parts that are not named here are measured or derived in full, and have a weight of one.
-WEIGHTS = {"gaps": 0.85, "top": 0.015, "start": 0.75, "lateral": 1.9, "incoherence": 0.01}
+WEIGHTS = {
+    "gaps": 0.85,
+    "top": 0.015,
+    "start": 0.75,
+    "lateral": 1.9,
+    "incoherence": 0.01,
+    "datum": 0.6,
+}
 
 _TIMING = 0.07  # periods: the error of the far-offset moveout of a reflection with semblance 1
 _RIVALS = 9  # windows within which a clearer event takes weight from a fainter one
@@ -47,6 +54,7 @@ class Evidence:
     multiples_below: float | None  # the time of a reflector whose multiples the model follows
     eta_error: Floats | None = None  # what an estimated eta leaves, in place of a hyperbola's bias
     picks: HeldPicks | None = None
+    datum_shift: float = 0.0  # the mean seconds that statics have added to the traces
 
     def uncertainty(self) -> Uncertainty:
         """The uncertainty, of which the user's picks take the place where they hold."""
@@ -102,6 +110,8 @@ class Evidence:
             "lateral": self._lateral_change(),
             # Interference, stretch and statics bend events alike in both halves of the shots.
             "incoherence": in_rock * (1 - self._averaged(clearest, _NEARBY)),
+            # A static adds time and no moveout, so the flattest velocity is too low by this much.
+            "datum": abs(self.datum_shift) / (2 * windows.values) * np.ones_like(gaps),
             "multiples": self._of_multiples(),
         }
         return parts, of_interval

@@ -45,6 +45,8 @@ ADVICE = {
     "different velocities, as under strong layering or anisotropy.",
     "lateral_change": "It is less sure {region:region}, where the velocity or the statics change "
     "sideways too quickly for time migration.",
+    "far_from_the_datum": "It is less sure {region:region}, since statics have moved the stations "
+    "far up or down to the datum, which biases the velocity.",
     # What would help it
     "process_first": "The shots seem to be raw: process them first, with task process or auto.",
     "remove_multiples": "Task process or auto would remove the multiples first.",

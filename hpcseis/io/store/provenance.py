@@ -21,6 +21,7 @@ class Provenance:
     replacement_velocity: float | None = None
     is_gained: bool = False  # whether gain control has changed the amplitudes
     history: tuple[tuple[str, str], ...] = ()  # each step's name, and what it did
+    datum_shift: float = 0.0  # the mean seconds that statics have added, on the way to the datum
 
     def text(self) -> str:
         """The facts as JSON."""

@@ -30,6 +30,7 @@ class ElevationStatics:
     datum: Datum
     velocity: float
     upholes: int  # the number of shots whose uphole time was used
+    datum_shift: float  # the mean seconds that the way up to the datum adds to a trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,5 +95,6 @@ def elevation_statics(
         receiver_delay += between_stations(receivers.x, sources.x[holes], in_layer)
     source_z, receiver_z = under_sources[sources.index], surface[receivers.index]
     moved = replace(survey, source_z=source_z, receiver_z=receiver_z)
+    lift = float(np.mean(survey.source_z - source_z + survey.receiver_z - receiver_z))
     delays = StationTerms(source_delay, receiver_delay)
-    return ElevationStatics(delays, moved, datum, velocity, int(holes.sum()))
+    return ElevationStatics(delays, moved, datum, velocity, int(holes.sum()), lift / velocity)

@@ -34,7 +34,7 @@ def provenance_of(job: Job, line: Line | None, metrics: Mapping[str, Any]) -> Pr
     data = getattr(job, "data", None)
     if line is None or data is None:
         return Provenance(history=tuple(own_history(job, metrics)))
-    survey, shots = line.survey, _of_the_shots(line)
+    survey, shots = line.survey, provenance_of_shots(line)
     history = [*shots.history, *_of_the_velocity(job).history, *own_history(job, metrics)]
     fold, bins = None, midpoint_bins(survey)
     if not survey.is_3d:
@@ -50,6 +50,7 @@ def provenance_of(job: Job, line: Line | None, metrics: Mapping[str, Any]) -> Pr
         metrics.get("replacement_velocity") or shots.replacement_velocity or given,
         data.agc is not None or shots.is_gained,
         tuple(dict.fromkeys(history)),
+        metrics.get("datum_shift") or shots.datum_shift,
     )
 
 
@@ -76,7 +77,7 @@ def own_history(job: Job, metrics: Mapping[str, Any]) -> Iterator[tuple[str, str
             yield label.replace("_", " "), step["finding"]
 
 
-def _of_the_shots(line: Line) -> Provenance:
+def provenance_of_shots(line: Line) -> Provenance:
     """The provenance of the job that wrote a line's file, if that still lies as it was written."""
     path = line.files[0].path
     with suppress(InputError, OSError):

@@ -93,6 +93,7 @@ def _to_datum(
         "field_delays": found.delays,
         "holes": None,
         "replacement_velocity": velocity,
+        "datum_shift": found.datum_shift,
     }
     keys = {"velocity": velocity, "datum": found.datum, **delay_keys(found.delays, facts)}
     return Candidate(finding, Shifting(delay, found.survey), changes, keys=keys)
