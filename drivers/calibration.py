@@ -95,7 +95,8 @@ def measure(result: Result, line: Path) -> Measured:
         return field.resampled(x, down).values
 
     grades, error = grades_of(verdict, (x, t)).values, earth.rms_error(analysis["velocity"])
-    parts = {name: on(analysis[PARTS + name], t) for name in deviations.WEIGHTS}
+    stored = {name: analysis.get(PARTS + name) for name in deviations.WEIGHTS}
+    parts = {name: 0 * error if one is None else on(one, t) for name, one in stored.items()}
     relative = on(analysis["uncertainty"], t) / on(analysis["velocity"], t)
     in_time = Errors.at((grades > 0) & earth.is_within(t), error, relative, parts)
 

@@ -48,8 +48,8 @@ class Uncertainty:
         return cls(grid, axes[-1], spread, parts, interval, seen > 0)
 
     def fields(self) -> dict[str, Field]:
-        """The datasets from which `stored` makes this again."""
-        named = {PARTS + name: part for name, part in self.parts.items()}
+        """The datasets from which `stored` makes this again. Parts that are zero are left out."""
+        named = {PARTS + name: part for name, part in self.parts.items() if part.any()}
         named |= {f"{ASSESSMENT}interval": self.interval, f"{ASSESSMENT}seen": self.is_seen}
         return {
             name: self.grid.field(one.astype(np.float32), self.windows)
