@@ -76,7 +76,7 @@ class Data:
         return self.conditioning.agc is not None
 
     def without_gain(self) -> "Data":
-        """The same traces with their recorded amplitudes."""
+        """The line without its automatic gain control. Any mute and band-pass still apply."""
         return replace(self, conditioning=replace(self.conditioning, agc=None))
 
     def read(self, traces: Integers) -> Floats:

@@ -12,8 +12,7 @@ from hpcseis.estimation.mva.uncertainty import Uncertainty
 from hpcseis.estimation.verdict.record import Advice, Region
 from hpcseis.estimation.verdict.regions import region_of, regions_of
 
-OF_MULTIPLES = {"follows_multiples", "multiples_remain"}
-
+_OF_MULTIPLES = {"follows_multiples", "multiples_remain"}
 _WORTH_A_WORD = 0.3  # share of the area between the reflections that is unsure, or of the events
 _CAUSES = {
     "weak_reflections": ("gaps", "halves", "incoherence"),
@@ -53,7 +52,7 @@ class Restraints:
     def remedy(self, findings: list[Advice]) -> list[Advice]:
         """The one change that is most likely to help, of those that the job has not made."""
         codes = {one.code for one in findings}
-        if codes & OF_MULTIPLES and not self.is_processed:
+        if codes & _OF_MULTIPLES and not self.is_processed:
             return [Advice("remove_multiples")]
         if self.touches_bounds and self.settings.bounds is not None:
             return [Advice("widen_the_bounds")]

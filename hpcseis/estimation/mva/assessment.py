@@ -161,8 +161,10 @@ class Assessment:
         if self._has_eta and is_failed:
             return verdict
         if self._has_eta or self.restraints.settings.eta is True:
-            found = eta_advice(evidence.residual, evidence.rms, self.sampling)
-            if (advice := found if self._has_eta else TOO_SHORT) == TOO_SHORT:
+            advice = TOO_SHORT
+            if self._has_eta:
+                advice = eta_advice(evidence.residual, evidence.rms, self.sampling)
+            if advice == TOO_SHORT:
                 _warn(str(advice))
             return replace(verdict, advice=(*verdict.advice, advice))
         if is_failed or not (scanned and scanned.is_anisotropic):

@@ -1,7 +1,7 @@
 """Measuring each part of the uncertainty of a velocity that was found by flattening gathers.
 
 Wherever a subset of the traces asks for another moveout, the velocity is solved for again, in the
-linear form that `Resolution` gives. drivers/calibration.py sets the `WEIGHTS` on known earths.
+linear form that `Resolution` gives. drivers/calibration.py fits and tests the `WEIGHTS`.
 """
 
 from dataclasses import dataclass
@@ -32,6 +32,7 @@ _TIMING = 0.07  # periods: the error of the far-offset moveout of a reflection w
 _RIVALS = 9  # windows within which a clearer event takes weight from a fainter one
 _NEARBY, _WIDELY = (1 / 4, 2), (1 / 2, 6)  # sigmas of the averages, in spreads and in windows
 _SIGNIFICANT = 2.0  # standard errors, by which near and far offsets must differ
+_LARGE_DIFFERENCE = 0.25  # in log velocity; a difference known no better than this counts for half
 _SLOPE_ERROR = 0.25  # share of the velocity's lateral change over the reach of its rays
 _JUMP = 0.7  # in log velocity, as from sediment into salt or basalt
 _TOP = 1.5  # periods around a body's top that belong to its reflection
@@ -163,7 +164,7 @@ class Evidence:
         """What near and far offsets disagree on, beyond the scatter from event to event."""
         weight = self._information * self.residual.is_flat
         difference = self.residual.between_offsets / self._sensitivity
-        total = self._averaged(weight, _WIDELY) + _SLOPE_ERROR**-2
+        total = self._averaged(weight, _WIDELY) + _LARGE_DIFFERENCE**-2
         mean, square = (self._averaged(weight * difference**n, _WIDELY) / total for n in (1, 2))
         windows = 2 * np.sqrt(np.pi) * _WIDELY[1]  # the independent ones in a Gaussian mean
         events = np.maximum(windows * total**2 / (self._averaged(weight**2, _WIDELY) + 1), 1)

@@ -29,7 +29,7 @@ class BeamSection(Section):
     stations: Floats  # (trace, source or receiver, x, y or z)
 
     def _rows(self, is_kept: np.ndarray) -> "BeamSection":
-        """The other traces are silenced, since the windows need every row."""
+        """The section with all but the kept traces silenced, since its windows need every row."""
         return replace(self, samples=self.samples * is_kept[:, None])
 
 
