@@ -14,19 +14,22 @@ from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.survey import Survey, refuse_3d
-from hpcseis.estimation.refraction.near_surface import from_picks, from_shots
+from hpcseis.estimation.refraction.near_surface import near_surface
 from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.settings import RefractionSettings
+from hpcseis.estimation.refraction.start import GivenStart
+from hpcseis.estimation.refraction.stations import Stations
 from hpcseis.estimation.tomography.reflection import ReflectionTomography
 from hpcseis.estimation.tomography.settings import TomographySettings
 from hpcseis.io.lines.array_line import frame_of
+from hpcseis.io.lines.kept_headers import CORRELATED
 from hpcseis.io.store.result import Result
 from hpcseis.job.data.section import ConditioningSettings
-from hpcseis.job.medium.near_surface import with_near_surface
+from hpcseis.job.medium.near_surface import known_depths, with_near_surface
 from hpcseis.job.medium.velocity_file import held_picks
 from hpcseis.medium.grid_design import GridDesign
 from hpcseis.migration.kirchhoff.settings import PsdmSettings
-from hpcseis.signal.data import time_datum
+from hpcseis.signal.data import Data, time_datum
 
 
 def invert_first_breaks(
@@ -35,6 +38,7 @@ def invert_first_breaks(
     *,
     picks: ArrayLike | None = None,
     errors: ArrayLike | None = None,
+    velocity: Field | None = None,
     threads: int | None = None,
     comm: Any = None,
     **settings: Any,
@@ -46,24 +50,27 @@ def invert_first_breaks(
     traces : (trace, time) array, or None
         The raw samples, with their first arrivals. With `picks` they are not needed.
     survey : Survey
-        The geometry of a 2-D line.
+        The geometry of a line, of a 3-D survey, or of stations in boreholes.
     picks : (trace,) array, optional
         Each trace's first break in seconds, or NaN. By default they are picked.
     errors : float or (trace,) array, optional
         The errors of the `picks`, in seconds. By default they are 2.5% of the median time.
+    velocity : Field on (x, z) or on (x, y, z), optional
+        A starting model. By default it is level, and comes from the slopes of the picks.
     threads : int, optional
         For each rank. By default they fill the cores that the ranks leave.
     comm : mpi4py communicator, optional
         Ranks to share the work. All of them make the same call, and all get the result.
     **settings
-        The keys of a job's `refraction` section, such as `depth`, `smoothness` and `bounds`, and
+        The keys of a job's `refraction` section, such as `layers`, `boreholes` and `centred`, and
         `source` and `bandpass` of its `data`.
 
     Returns
     -------
     Result
-        The task's datasets, among them `velocity`, `coverage` and `uncertainty` on (x, z), and
-        `first_breaks` and `predicted_breaks` by trace. Its summary has the "verdict".
+        The task's datasets, among them `velocity`, `coverage` and `uncertainty` on (x, z),
+        `bedrock` on x, and `first_breaks` and `predicted_breaks` by trace. Its summary has the
+        "verdict".
 
     Examples
     --------
@@ -78,22 +85,23 @@ def invert_first_breaks(
         keys, refraction = validated(
             "invert_first_breaks", settings, ConditioningSettings, RefractionSettings
         )
-        refuse_3d(checked_survey(survey), "invert_first_breaks")
-        if survey.receiver_interval is None:
-            raise InputError("first breaks need shots with several receivers, and not a stack")
+        stations, start = Stations(checked_survey(survey)), None
+        if velocity is not None:
+            (start := GivenStart(velocity)).check(stations)
+        boreholes = known_depths(refraction, survey, frame_of(survey))
+        inverted: Data | FirstBreaks
         if picks is not None:
-            found = from_picks(_given(survey, picks, errors), refraction, call)
-        elif traces is None or (data := array_data(traces, survey, keys, "point")).is_muted:
+            inverted = _given(survey, picks, errors)
+        elif traces is None or (inverted := array_data(traces, survey, keys, "point")).is_muted:
             raise InputError("give the raw traces, with their first arrivals; or give `picks`")
-        else:
-            found = from_shots(data, refraction, call)
-        trace, own = (Axis("trace", len(survey), 1, 1),), found.picks
-        fields = found.fields | {
-            "first_breaks": Field(own.time, trace, "s"),
-            "predicted_breaks": Field(found.predicted, trace, "s"),
-            "confidence": Field(own.confidence * own.is_picked, trace),
-        }
-        return call.result(fields, found.metrics() | {"verdict": found.verdict.summary()})
+        if refraction.centred is None:
+            marks = (survey.headers or {}).get("corr")
+            refraction = refraction.resolved(centred=bool(np.all(marks == CORRELATED)))
+        found = near_surface(inverted, refraction, call, start, boreholes)
+        trace = (Axis("trace", len(survey), 1, 1),)
+        by_trace = {k: Field(values, trace, unit) for k, (values, unit) in found.by_trace().items()}
+        summary = found.metrics() | {"verdict": found.verdict.summary()}
+        return call.result(found.fields | by_trace, summary)
 
 
 def _given(survey: Survey, picks: ArrayLike, errors: ArrayLike | None) -> FirstBreaks:

@@ -100,7 +100,7 @@ def _result_dataset(arguments: argparse.Namespace) -> AnyField | None:
     if given_axes(arguments) or not (is_hdf5(path) and is_ours(path)):
         return None
     field = stored_field(path, arguments.name)
-    if field.unit == "m/s" and len(field.axes) == 2 and "base" in dataset_names(path):
+    if field.unit == "m/s" and field.axes[-1].name == "z" and "base" in dataset_names(path):
         return where_seen(whole(field), {k: whole(one) for k, one in read_fields(path).items()})
     return field
 

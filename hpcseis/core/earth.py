@@ -11,6 +11,7 @@ GARDNER = 310.0  # the density of sediments, over the fourth root of their veloc
 SLOWEST_WAVE = 20.0  # nothing seismic is slower
 SLOWEST_SOIL = 25.0
 SLOWEST_ARRIVAL = 60.0  # of first breaks along a whole spread, on loose soil
+SATURATED_SOIL = (1400.0, 2000.0)  # loose ground under the water table
 SHALLOW_SEDIMENT = 2000.0  # stands in where the data show no reflection at all
 USUAL_SEDIMENT = 2500.0  # turns times into lengths, where a rough figure will do
 FASTEST_OUTCROP = 6500.0  # fresh rock, the fastest that a short spread can see

@@ -9,9 +9,16 @@ from scipy import ndimage
 from hpcseis.core.arrays import Floats, smooth_step
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.geometry.survey import Survey
+from hpcseis.core.geometry.lateral import LateralGrid, Places, coordinates
+from hpcseis.core.geometry.survey import Survey, receivers_of
 
 _TAPER = 0.4  # the share of the rays' depth range over which the deep model takes over
+
+
+def at_points(field: Field, *points: Floats) -> Floats:
+    """A field at points that have a position along each of its axes; constant beyond its edges."""
+    cells = [(at - axis.origin) / axis.step for at, axis in zip(points, field.axes, strict=True)]
+    return ndimage.map_coordinates(field.values, cells, float, order=1, mode="nearest")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,26 +38,24 @@ class Weathering:
     def of(cls, fields: Mapping[str, Field]) -> "Weathering":
         """Build the model from the datasets of task refraction."""
         velocity, surface, base = (fields[name] for name in ("velocity", "surface", "base"))
-        refractor = float(fields["refractor_velocity"].values[0])
+        refractor = float(fields["refractor_velocity"].values.flat[0])
         return cls(velocity, surface, base, fields["weathering_delay"], refractor)
 
-    def delays(self, x: Floats, z: Floats) -> Floats:
-        """The weathering delays of stations at (x, z)."""
-        across, down = self.delay.axes
-        cells = [(x - across.origin) / across.step, (z - down.origin) / down.step]
-        return ndimage.map_coordinates(self.delay.values, cells, order=1, mode="nearest")
+    def delays(self, places: Places, z: Floats) -> Floats:
+        """The weathering delays of stations at some places and depths."""
+        return at_points(self.delay, *coordinates(places), z)
 
     def check_line(self, survey: Survey) -> None:
-        """Refuse a line whose receivers do not stand on this surface."""
-        own, x = self.surface.axes[0], survey.receiver_x
-        inside = np.abs(x - np.clip(x, own.origin, own.last)) <= own.step
-        if inside.mean() < 0.5:
+        """Refuse a line or a 3-D survey whose receivers do not stand on this surface."""
+        grid, places, x = LateralGrid(*self.surface.axes), receivers_of(survey), survey.receiver_x
+        inside = grid.distance_outside(places) <= grid.x.step if grid.is_3d == survey.is_3d else 0
+        if np.mean(inside) < 0.5:
             raise InputError(
-                f"the near surface spans x = {own.origin:g} to {own.last:g} m, and this line "
-                f"{x.min():g} to {x.max():g} m: name the result of task refraction on the same line"
+                f"the near surface spans {grid}, and these data have x = {x.min():g} to "
+                f"{x.max():g} m: name the result of task refraction on the same line or survey"
             )
-        under = survey.receiver_z - np.interp(x, own.values, self.surface.values)
-        if (gap := np.median(np.abs(under[inside]))) > self.velocity.axes[1].step:
+        under = survey.receiver_z - at_points(self.surface, *coordinates(places))
+        if (gap := np.median(np.abs(under[inside]))) > self.velocity.axes[-1].step:
             raise InputError(
                 f"the receivers lie {gap:.3g} m from the ground of the near surface: use the same "
                 "data.datum as task refraction did, and shots that no statics have moved"

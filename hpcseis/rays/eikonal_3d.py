@@ -11,9 +11,13 @@ Slope = tuple[float, float, float]  # the tau above which an axis counts, and it
 
 @kernel
 def mean_slowness(
-    slowness: Floats, source: tuple[int, int, int], steps: tuple[float, float, float]
+    slowness: Floats, source: tuple[int, int, int], axes: tuple[Floats, Floats, Floats]
 ) -> Floats:
-    """The first arrival's time over the straight distance, from a cell to all but the rim."""
+    """The first arrival's time over the straight distance, from a cell to all but the rim.
+
+    The `axes` are the cells' positions, whose spacing may change gradually.
+    """
+    xs, ys, zs = axes
     _, along_y, along_z = slowness.shape
     strides, own = (along_y * along_z, along_z, 1), slowness.ravel()
     tau, known, latest = own.copy(), np.full(own.size, np.inf), np.zeros(own.size)
@@ -36,19 +40,24 @@ def mean_slowness(
             near = cell + di * strides[0] + dj * strides[1] + dk
             if not waiting[near]:
                 continue
-            x, y = (i + di - source[0]) * steps[0], (j + dj - source[1]) * steps[1]
-            z = (k + dk - source[2]) * steps[2]
+            a, b, c = i + di, j + dj, k + dk
+            x, y, z = xs[a] - xs[source[0]], ys[b] - ys[source[1]], zs[c] - zs[source[2]]
             distance = np.sqrt(x * x + y * y + z * z)
             tau[near] = _solve(
-                _slope(upwind(tau, known, near, strides[0], x / distance, distance / steps[0])),
-                _slope(upwind(tau, known, near, strides[1], y / distance, distance / steps[1])),
-                _slope(upwind(tau, known, near, 1, z / distance, distance / steps[2])),
+                _slope(upwind(tau, known, near, strides[0], x / distance, distance / _step(xs, a))),
+                _slope(upwind(tau, known, near, strides[1], y / distance, distance / _step(ys, b))),
+                _slope(upwind(tau, known, near, 1, z / distance, distance / _step(zs, c))),
                 own[near],
             )
             latest[near] = max(tau[near] * distance, time)
             sift_up(times, cells, queued, latest[near], near)
             queued += 1
     return tau.reshape(slowness.shape)
+
+
+@inlined
+def _step(axis: Floats, at: int) -> float:
+    return (axis[at + 1] - axis[at - 1]) / 2
 
 
 @inlined

@@ -138,7 +138,8 @@ class VolumeTableMaker:
         )
         z = Axis("z", above + below + 1, self.z_step, level - above * self.z_step)
         slowness = np.ascontiguousarray(self.slowness.resampled(*axes, z).values, float)
-        tau = mean_slowness(slowness, (source[0], source[1], above), (cell, cell, self.z_step))
+        cells = axes[0].values, axes[1].values, z.values
+        tau = mean_slowness(slowness, (source[0], source[1], above), cells)
         tau, z = tau[(*kept, slice(RIM, -RIM))][: counts[0], : counts[1]], z[RIM:-RIM]
         x, y = (self.step * (first + np.arange(n)) for first, n in zip(firsts, counts, strict=True))
         distance = np.sqrt(np.add.outer(np.add.outer(x**2, y**2), (z.values - level) ** 2))
@@ -149,7 +150,8 @@ class VolumeTableMaker:
 
     def compile(self) -> None:
         """Compile the kernel, or load it from the cache."""
-        mean_slowness(np.ones((2 * RIM + 1,) * 3), (RIM, RIM, RIM), (1.0, 1.0, 1.0))
+        cells = np.arange(2.0 * RIM + 1)
+        mean_slowness(np.ones((len(cells),) * 3), (RIM, RIM, RIM), (cells, cells, cells))
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,6 +41,8 @@ def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     if settings["task"] == "auto" and "psdm.method" not in settings:
         # Fingerprints leave a section's own default out, and auto's is no longer that one.
         former = saved.get("former_defaults", {}) | {"psdm.method": "kirchhoff"}
+        if settings.get("auto.refraction") is False:  # as it was by default in 3-D
+            former["auto.refraction"] = False
         saved = saved | {"former_defaults": former}
     return saved
 

@@ -176,7 +176,7 @@ def _job_files(source: JobSource, *jobs: Job) -> tuple[Path, ...]:
 
 
 def _completed(job: Job) -> Job:
-    if "data" not in (sections := dict(job)):
+    if (sections := dict(job)).get("data") is None:
         raise InputError(f"task {job.task} reads no traces: write a job file for `hpcseis run`")
     job = job.resolved(data=with_suggestions(sections["data"]))
     log.info("the job will be written to %s, for `hpcseis run`", job.output / JOB)

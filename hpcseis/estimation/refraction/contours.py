@@ -30,8 +30,13 @@ class Contour(NamedTuple):
 
 def is_seen(fields: Mapping[str, Field]) -> np.ndarray:
     """Which samples of a model lie between the ground and the deepest rays."""
-    z, top, base = fields["velocity"].axes[1], fields["surface"].values, fields["base"].values
-    return (z.values > top[:, None] - z.step / 2) & (z.values <= base[:, None])
+    z = fields["velocity"].axes[-1]
+    top, base = (fields[name].values[..., None] for name in ("surface", "base"))
+    return (z.values > top - z.step / 2) & (z.values <= base) & (base > top)
+
+
+def _by_column(values: np.ndarray) -> np.ndarray:
+    return values.reshape(-1, values.shape[-1])
 
 
 def where_seen(field: Field, fields: Mapping[str, Field]) -> Field:
@@ -41,7 +46,7 @@ def where_seen(field: Field, fields: Mapping[str, Field]) -> Field:
 
 def top_and_bottom(fields: Mapping[str, Field]) -> tuple[float, float]:
     """The typical velocity just under the ground, and the greatest that rays typically reach."""
-    pairs = zip(fields["velocity"].values, is_seen(fields), strict=True)
+    pairs = zip(_by_column(fields["velocity"].values), _by_column(is_seen(fields)), strict=True)
     ends = [(column[seen][0], column[seen].max()) for column, seen in pairs if seen.any()]
     top, bottom = np.median(ends, axis=0).tolist()
     return top, bottom
@@ -49,9 +54,10 @@ def top_and_bottom(fields: Mapping[str, Field]) -> tuple[float, float]:
 
 def contour(fields: Mapping[str, Field], speed: float) -> Contour:
     """The depth contour of one velocity, from the fields of a refraction result."""
-    velocity, z = fields["velocity"].values, fields["velocity"].axes[1].values
-    factor, ground = np.exp(fields["uncertainty"].values / velocity), fields["surface"].values
-    depths, is_lit = np.full((3, len(ground)), np.inf), is_seen(fields)
+    velocity, z = _by_column(fields["velocity"].values), fields["velocity"].axes[-1].values
+    factor = np.exp(_by_column(fields["uncertainty"].values) / velocity)
+    ground, is_lit = fields["surface"].values.ravel(), _by_column(is_seen(fields))
+    depths = np.full((3, len(ground)), np.inf)
     for way, model in enumerate((velocity * factor, velocity, velocity / factor)):
         for column, seen in enumerate(is_lit):
             if seen.any():
@@ -62,7 +68,7 @@ def contour(fields: Mapping[str, Field], speed: float) -> Contour:
 
 def main_contours(fields: Mapping[str, Field]) -> list[Contour]:
     """A few contours that separate slower from faster ground. Uniform ground has none."""
-    if not (lit := is_seen(fields).sum(axis=1) > 1).any():
+    if not (lit := _by_column(is_seen(fields)).sum(axis=1) > 1).any():
         return []
     top, bottom = top_and_bottom(fields)
     least, most = top * _LEAST_STEP, bottom / _LEAST_STEP
@@ -71,6 +77,6 @@ def main_contours(fields: Mapping[str, Field]) -> list[Contour]:
     is_near = (max(speed / middle, middle / speed) < _LEAST_STEP for speed in speeds)
     if len(speeds) < 2 and least < most and not any(is_near):
         speeds.add(middle)
-    step = fields["velocity"].axes[1].step
+    step = fields["velocity"].axes[-1].step
     found = (contour(fields, speed) for speed in sorted(speeds))
     return [one for one in found if step < np.median(one.likely[lit]) < np.inf][-_MOST_CONTOURS:]

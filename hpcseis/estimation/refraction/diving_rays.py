@@ -1,150 +1,194 @@
-"""First-arrival times and their rays, in a model whose mesh follows the topography."""
+"""First-arrival times and their rays, in a model whose mesh follows the topography.
 
-from typing import NamedTuple
+The eikonal equation gives each ray's path, and its time is the integral of the model along that.
+By Fermat's principle the errors of the path count only to second order, so cells can be coarse.
+"""
 
 import numpy as np
 from scipy import sparse
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.kernels.jit import inlined, kernel
+from hpcseis.core.kernels.jit import kernel, lean_inlined
+from hpcseis.estimation.refraction.mesh import Mesh, bilinear, corner, ground_at, layer_at
 from hpcseis.rays.eikonal import RIM, march
+from hpcseis.rays.eikonal_3d import mean_slowness
+
+Axes = tuple[Floats, Floats, Floats]
+Point = tuple[float, float, float]
 
 _AIR = 0.5  # the logarithm by which the slowness is greater above the ground
-_MARGIN = RIM + 3  # cells around a shot's stations
-
-
-class Mesh(NamedTuple):
-    """Nodes in columns `dx` apart, and in layers under the surface that thicken with depth.
-
-    Times are found in square cells of the side `cell`.
-    """
-
-    x: float
-    dx: float
-    columns: int
-    layers: int
-    depth: float
-    cell: float
-    station_x: Floats
-    station_z: Floats
-
-    @property
-    def column_x(self) -> Floats:
-        """The x of each column of nodes."""
-        return self.x + self.dx * np.arange(self.columns)
-
-    @property
-    def depths(self) -> Floats:
-        """The depth under the surface of each layer of nodes."""
-        share = np.linspace(0, 1, self.layers)
-        return self.depth * share * (1 + 3 * share) / 4
-
-    def surface(self, x: Floats) -> Floats:
-        """The z of the ground."""
-        return np.interp(x, self.station_x, self.station_z)
-
-    def sampled(self, values: Floats, x: Floats, z: Floats) -> Floats:
-        """Interpolate the nodes' `values` at every (x, z). The air takes the surface's values."""
-        return _sampled(self, values, x, z, self.surface(x), 0.0)
+# In a volume, cells widen away from the source, up to this share of the shot's greatest offset.
+_WIDENING, _DEEPENING, _WIDEST = 1.4, 1.2, 1 / 16
+_STEP = 0.5  # cells
 
 
 def traced(
-    mesh: Mesh, model: Floats, source: tuple[float, float], x: Floats, z: Floats
+    mesh: Mesh, model: Floats, source: Floats, receivers: Floats
 ) -> tuple[Floats, sparse.csr_array]:
-    """The times at the receivers (x, z), and their derivatives by the `model` of log slowness."""
-    reach = max(float(np.abs(x - source[0]).max()), mesh.cell)
-    ground = mesh.surface(np.linspace(min(x.min(), source[0]), max(x.max(), source[0]), 50))
-    bottom = max(ground.max() + min(mesh.depth, 0.5 * reach), z.max(), source[1])
-    axes, centre = [], []
-    extents = (x.min(), x.max()), (min(ground.min(), z.min()), bottom)
-    for at, (first, last) in zip(source, extents, strict=True):
-        before, after = (int(max(end, 0) / mesh.cell) + _MARGIN for end in (at - first, last - at))
-        axes.append(at + mesh.cell * np.arange(-before, after + 1))
-        centre.append(before)
-    surface = mesh.surface(axes[0])
-    slowness = np.exp(_sampled(mesh, model, axes[0], axes[1], surface, _AIR))
-    tau = march(slowness, centre[0], centre[1], None)[0]
-    ends = np.c_[x - source[0], z - source[1]] / mesh.cell
-    times, *rows = _rays(mesh, tau, slowness, surface, source, centre[0], centre[1], ends)
-    return times, sparse.csr_array(tuple(rows), (len(x), model.size))
+    """The times from a source to (receiver, xyz), and their derivatives by the log slowness."""
+    ends, is_3d = receivers - source, mesh.lattice.rows > 1
+    reach = max(float(np.hypot(ends[:, 0], ends[:, 1]).max()), mesh.cell)
+    widest = max(_WIDEST * reach, mesh.cell) if is_3d else mesh.cell
+    x, y = (_cells(ends[:, k].min(), ends[:, k].max(), mesh.cell, widest) for k in (0, 1))
+    y = y if is_3d else np.zeros(1)
+    places = (source[0] + x[:, None] + 1j * (source[1] + y)).ravel()
+    levels = np.append(mesh.surface(places) - source[2], ends[:, 2])
+    z = _cells(levels.min(), levels.max(), mesh.cell, mesh.cell)
+    under = _steps(min(mesh.depth, reach / 2), mesh.cell, widest, _DEEPENING)
+    z = np.append(z[:-RIM], z[-RIM - 1] + _with_margin(under, mesh.cell))
+    slowness = np.exp(mesh.sampled(model, places, source[2] + z, _AIR))
+    i, j, k = (int(np.abs(axis).argmin()) for axis in (x, y, z))
+    if is_3d:
+        tau = mean_slowness(slowness.reshape(len(x), len(y), len(z)), (i, j, k), (x, y, z))
+    else:
+        tau = march(slowness, i, k, None)[0]
+    times, *rows = _rays(mesh, model.ravel(), tau.ravel(), (x, y, z), source, ends)
+    return times, sparse.csr_array(tuple(rows), (len(ends), model.size))
 
 
-@inlined
-def _node(mesh: Mesh, x: float, depth: float) -> tuple[int, int, float, float]:
-    across = min(max((x - mesh.x) / mesh.dx, 0.0), mesh.columns - 1.0)
-    share = (np.sqrt(1 + 48 * min(max(depth / mesh.depth, 0.0), 1.0)) - 1) / 6
-    down = share * (mesh.layers - 1)
-    i, j = min(int(across), mesh.columns - 2), min(int(down), mesh.layers - 2)
-    return i, j, across - i, down - j
+def _steps(length: float, first: float, widest: float, growth: float) -> Floats:
+    """Distances that grow in ever longer steps from zero, until they pass a `length`."""
+    count = int(length / first) + 2
+    distances = np.cumsum(np.minimum(first * growth ** np.minimum(np.arange(count), 99), widest))
+    return distances[: np.searchsorted(distances, length) + 1]
 
 
-@inlined
-def _between(values: Floats, i: int, j: int, u: float, w: float) -> float:
-    upper = values[i, j] + u * (values[i + 1, j] - values[i, j])
-    return upper + w * (values[i, j + 1] + u * (values[i + 1, j + 1] - values[i, j + 1]) - upper)
+def _cells(least: float, most: float, first: float, widest: float) -> Floats:
+    """An axis through zero that holds two positions, with a margin of cells."""
+    before, after = (
+        _with_margin(_steps(max(length, 0), first, widest, _WIDENING), first)
+        for length in (-least, most)
+    )
+    return np.concatenate([-before[::-1], [0], after])
 
 
-@kernel
-def _sampled(
-    mesh: Mesh, values: Floats, x: Floats, z: Floats, surface: Floats, air: float
-) -> Floats:
-    found = np.empty((len(x), len(z)))
-    for row in range(len(x)):
-        for cell in range(len(z)):
-            depth = z[cell] - surface[row]
-            i, j, u, w = _node(mesh, x[row], depth)
-            found[row, cell] = _between(values, i, j, u, w) + air * (depth < -1.5 * mesh.cell)
-    return found
+def _with_margin(distances: Floats, first: float) -> Floats:
+    """Some distances, and then one more cell for rays to bend in, and the rim."""
+    step = distances[-1] - distances[-2] if len(distances) > 1 else first
+    return np.append(distances, distances[-1] + step * np.arange(1, RIM + 2))
+
+
+@lean_inlined
+def _cell(axis: Floats, at: int, position: float) -> int:
+    """The cell inside the rim that holds a position, sought from the cell `at`."""
+    if len(axis) == 1:
+        return 0
+    while at > RIM and position < axis[at]:
+        at -= 1
+    while at < len(axis) - RIM - 2 and position > axis[at + 1]:
+        at += 1
+    return at
+
+
+@lean_inlined
+def _within(axis: Floats, at: int, position: float) -> tuple[float, float]:
+    """The share of a cell that lies before a position, and one over the cell's side."""
+    if len(axis) == 1:
+        return 0.0, 0.0
+    inverse = 1 / (axis[at + 1] - axis[at])
+    return min(max((position - axis[at]) * inverse, 0.0), 1.0), inverse
+
+
+@lean_inlined
+def _outwards(tau: Floats, axes: Axes, cell: tuple[int, int, int], point: Point) -> Point:
+    """A step of `_STEP` cells along the gradient of the time, which is `tau` times the distance."""
+    (xs, ys, zs), (i, j, k), (x, y, z) = axes, cell, point
+    (u, per_x), (v, per_y), (w, per_z) = _within(xs, i, x), _within(ys, j, y), _within(zs, k, z)
+    along, aside = len(ys) * len(zs), len(zs) * min(len(ys) - 1, 1)
+    at = i * along + j * aside + k
+    upper, lower = bilinear(tau, at, along, aside, u, v), bilinear(tau, at + 1, along, aside, u, v)
+    by_x = bilinear(tau, at + along, 1, aside, w, v) - bilinear(tau, at, 1, aside, w, v)
+    by_y = bilinear(tau, at + aside, 1, along, w, u) - bilinear(tau, at, 1, along, w, u)
+    radial = (upper + w * (lower - upper)) / (x * x + y * y + z * z)
+    dx, dy = x * radial + by_x * per_x, y * radial + by_y * per_y
+    dz = z * radial + (lower - upper) * per_z
+    scale = _STEP / (max(abs(dx) * per_x, abs(dy) * per_y, abs(dz) * per_z) + 1e-300)
+    return scale * dx, scale * dy, scale * dz
+
+
+@lean_inlined
+def _step(tau: Floats, axes: Axes, cell: tuple[int, int, int], point: Point) -> Point:
+    """The step of a ray that ends at a point. It slides along a fast bed, and does not zigzag."""
+    (xs, ys, zs), (x, y, z) = axes, point
+    dx, dy, dz = _outwards(tau, axes, cell, point)
+    level = _cell(zs, cell[2], z - dz)
+    if level == cell[2]:
+        return dx, dy, dz
+    other = _cell(xs, cell[0], x - dx), _cell(ys, cell[1], y - dy), level
+    next_x, next_y, next_z = _outwards(tau, axes, other, (x - dx, y - dy, z - dz))
+    if next_z * dz < 0:  # the time falls towards the face between the two cells from either side
+        return (dx + next_x) / 2, (dy + next_y) / 2, z - zs[max(level, cell[2])]
+    return (dx + next_x) / 2, (dy + next_y) / 2, (dz + next_z) / 2
+
+
+@lean_inlined
+def _spend(
+    mesh: Mesh,
+    ground: Floats,
+    model: Floats,
+    point: Point,
+    length: float,
+    total: Floats,
+    touched: Integers,
+    used: int,
+) -> int:
+    """Share the time of a `length` of ray at a point among the nodes' `total`.
+
+    The first `used` of `touched` are the nodes whose total is not zero. Return their new number.
+    """
+    x, y, z = point
+    column, beside, u, v = corner(mesh.lattice, x, y)
+    depth = z - ground_at(mesh.fine, ground, x, y)
+    layer, w = layer_at(mesh.layers, mesh.growth, depth / mesh.depth)
+    node = column * mesh.layers + layer
+    along, aside = mesh.lattice.rows * mesh.layers, beside * mesh.layers
+    upper = bilinear(model, node, along, aside, u, v)
+    time = length * np.exp(upper + w * (bilinear(model, node + 1, along, aside, u, v) - upper))
+    for near in range(4 + 4 * beside):
+        down, onward, across = near & 1, near >> 1 & 1, near >> 2
+        own = node + down + onward * along + across * aside
+        if total[own] == 0:
+            touched[used] = own
+            used += 1
+        share = (w if down else 1 - w) * (u if onward else 1 - u) * (v if across else 1 - v)
+        total[own] += time * share + 1e-30
+    return used
 
 
 @kernel
 def _rays(
-    mesh: Mesh,
-    tau: Floats,
-    slowness: Floats,
-    surface: Floats,
-    source: tuple[float, float],
-    row: int,
-    column: int,
-    ends: Floats,
+    mesh: Mesh, model: Floats, tau: Floats, axes: Axes, source: Floats, ends: Floats
 ) -> tuple[Floats, Floats, Integers, Integers]:
-    """Trace rays down the traveltime gradient from the `ends`, given in cells from the source."""
-    size, most = mesh.columns * mesh.layers, 4 * (tau.shape[0] + tau.shape[1])
-    times, starts, total = np.empty(len(ends)), np.zeros(len(ends) + 1, np.int32), np.zeros(size)
-    room = len(ends) * min(size, 4 * most)
-    nodes, values, used = np.empty(room, np.int32), np.empty(room), 0
+    """Trace rays back from the `ends`, which count from the source; give times and sparse rows."""
+    xs, ys, zs = axes
+    most, ground = 6 * (len(xs) + len(ys) + len(zs)), mesh.ground.ravel()
+    times, starts = np.zeros(len(ends)), np.zeros(len(ends) + 1, np.int32)
+    total, touched = np.zeros(len(model)), np.empty(len(model), np.int32)
+    nodes, values = np.empty(0, np.int32), np.empty(0)
     for number in range(len(ends)):
-        a, b, summed = ends[number, 0], ends[number, 1], 0.0
-        for step in range(most):
-            p = min(max(a + row, RIM), tau.shape[0] - RIM - 1.001)
-            q = min(max(b + column, RIM), tau.shape[1] - RIM - 1.001)
-            i, j, distance = int(p), int(q), np.sqrt(a * a + b * b)
-            u, w = p - i, q - j
-            factor = _between(tau, i, j, u, w)
-            if step == 0:
-                times[number] = factor * distance * mesh.cell
-            if distance < 1e-6:
+        x, y, z = ends[number, 0], ends[number, 1], ends[number, 2]
+        cell, used = (RIM, RIM, RIM), 0
+        for step in range(most + 1):
+            is_last = step == most or x * x + y * y + z * z < mesh.cell**2
+            dx, dy, dz = x, y, z  # the last step goes straight to the source
+            if not is_last:
+                cell = _cell(xs, cell[0], x), _cell(ys, cell[1], y), _cell(zs, cell[2], z)
+                dx, dy, dz = _step(tau, axes, cell, (x, y, z))
+            middle = source[0] + x - dx / 2, source[1] + y - dy / 2, source[2] + z - dz / 2
+            length = (dx * dx + dy * dy + dz * dz) ** 0.5
+            used = _spend(mesh, ground, model, middle, length, total, touched, used)
+            if is_last:
                 break
-            by_a, by_b, length = a, b, min(0.5, distance)
-            if distance > 1:
-                slope_a = _between(tau, i, j, 1.0, w) - _between(tau, i, j, 0.0, w)
-                slope_b = _between(tau, i, j, u, 1.0) - _between(tau, i, j, u, 0.0)
-                by_a = a * factor + distance**2 * slope_a
-                by_b = b * factor + distance**2 * slope_b
-            scale = length / (np.sqrt(by_a * by_a + by_b * by_b) + 1e-300)
-            spent = length * mesh.cell * _between(slowness, i, j, u, w)
-            depth = source[1] + b * mesh.cell - surface[i] - u * (surface[i + 1] - surface[i])
-            i, j, u, w = _node(mesh, source[0] + a * mesh.cell, depth)
-            for corner in range(4):
-                node = (i + corner // 2) * mesh.layers + j + corner % 2
-                if total[node] == 0:
-                    nodes[used] = node
-                    used += 1
-                share = (u if corner // 2 else 1 - u) * (w if corner % 2 else 1 - w)
-                total[node] += spent * (share + 1e-9)
-            a, b, summed = a - scale * by_a, b - scale * by_b, summed + spent
-        # A time is homogeneous in the slowness, so that its derivatives must sum to it.
-        for at in range(starts[number], used):
-            values[at], total[nodes[at]] = total[nodes[at]] * times[number] / summed, 0
-        starts[number + 1] = used
-    return times, values[:used].copy(), nodes[:used].copy(), starts
+            x, y, z = x - dx, y - dy, z - dz
+        first = starts[number]
+        if first + used > len(nodes):
+            room = used * (len(ends) - number)
+            nodes = np.concatenate((nodes, np.empty(room, np.int32)))
+            values = np.concatenate((values, np.empty(room)))
+        for entry in range(used):
+            node = touched[entry]
+            nodes[first + entry], values[first + entry] = node, total[node]
+            times[number] += total[node]
+            total[node] = 0
+        starts[number + 1] = first + used
+    return times, values[: starts[-1]].copy(), nodes[: starts[-1]].copy(), starts

@@ -6,10 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.earth import SLOWEST_WAVE
 from hpcseis.core.errors import InputError
+from hpcseis.core.geometry.lateral import Places
 from hpcseis.core.geometry.survey import Survey
+from hpcseis.estimation.refraction.stations import SAME_STATION, Stations
 
-_SAME_STATION = 0.3  # places within this share of the receiver interval are one station
 _NOT_RECIPROCAL = 4.0  # times a pick's error
 _FEWEST_PAIRS = 4
 _USUAL_ERROR = 0.025  # the default pick error, as a fraction of the median time
@@ -17,12 +19,16 @@ _USUAL_ERROR = 0.025  # the default pick error, as a fraction of the median time
 
 @dataclass(frozen=True, eq=False)
 class FirstBreaks:
-    """The picks: each trace's time or NaN, its likely error, and a confidence from 0 to 1."""
+    """The picks: each trace's time or NaN, its likely error, and a confidence from 0 to 1.
 
-    survey: Survey
+    `delay` is the time by which all picks trail the true onsets of their arrivals.
+    """
+
+    stations: Stations
     time: Floats
     error: Floats
     confidence: Floats
+    delay: float = 0.0
 
     @classmethod
     def given(
@@ -37,15 +43,27 @@ class FirstBreaks:
         """A user's picks, which have this `name`. An error of zero stands for the usual one."""
         known, end = time[np.isfinite(time) & (time > 0)], survey.time.last
         usual = np.median(known) if len(known) else np.inf
-        if usual > end or np.nanmedian(error) > usual / 2:
+        stations = Stations(survey)
+        if usual > min(end, float(np.median(stations.distance)) / SLOWEST_WAVE):
             raise InputError(
-                f"{name}: most times lie outside the record, which ends at {end:g} s, or most "
-                f"errors are as large as the times. Give both in seconds{remedy}"
+                f"{name}: most times are missing, lie outside the record, or are too late for any "
+                f"wave. Give them in seconds{remedy}"
             )
-        picks = cls(survey, time, np.where(error > 0, error, _USUAL_ERROR * usual), confidence)
+        if np.median(np.nan_to_num(error)) > usual / 2:
+            raise InputError(
+                f"{name}: most errors are as large as the times. Give both in seconds{remedy}"
+            )
+        time, error = np.where(np.isfinite(time), time, np.nan), np.nan_to_num(error, posinf=0)
+        error = np.where(error > 0, error, _USUAL_ERROR * usual)
+        picks = cls(stations, time, error, confidence)
         # Programs mark a trace that was not picked by a time of zero or less.
         is_unpicked = (time <= 0) & ((picks.distance > 0) | (time < -picks.error))
         return picks.without(is_unpicked | ~np.isfinite(time) | (confidence <= 0))
+
+    @property
+    def survey(self) -> Survey:
+        """The traces' geometry."""
+        return self.stations.survey
 
     @property
     def is_picked(self) -> np.ndarray:
@@ -55,13 +73,12 @@ class FirstBreaks:
     @property
     def distance(self) -> Floats:
         """The distance from each source to its receiver."""
-        return np.hypot(self.survey.offset, self.survey.receiver_z - self.survey.source_z)
+        return self.stations.distance
 
     @property
     def gives_slope(self) -> np.ndarray:
         """Which picks lie away from their shot's station, where a time is mostly error."""
-        nearest = _SAME_STATION * (self.survey.receiver_interval or 0)
-        return self.is_picked & (self.distance > nearest)
+        return self.is_picked & (self.distance > SAME_STATION * self.stations.interval)
 
     @property
     def outermost_shots(self) -> tuple[float, float]:
@@ -69,28 +86,46 @@ class FirstBreaks:
         shots = self.survey.source_x[self.is_picked]
         return float(shots.min()), float(shots.max())
 
-    def beyond_the_shots(self, x: Floats) -> Floats:
-        """How far each x lies outside the outermost shots, where rays run one way only."""
-        return np.abs(x - np.clip(x, *self.outermost_shots))
+    def beyond_the_shots(self, places: Places) -> Floats:
+        """How far each place lies outside the outermost shots, where rays run one way only."""
+        shots = self.stations.sources[self.is_picked]
+        x, y = (
+            along - np.clip(along, own.min(), own.max())
+            for along, own in ((places.real, shots[:, 0]), (places.imag, shots[:, 1]))
+        )
+        return np.hypot(x, y)
 
     def without(self, rejected: np.ndarray) -> "FirstBreaks":
         """A copy without the `rejected` picks."""
         return replace(self, time=np.where(rejected, np.nan, self.time))
 
-    def rows_at(self, source_x: Floats, receiver_x: Floats) -> Integers:
-        """The row with each of these pairs of stations, or -1."""
-        own, near = self.survey, _SAME_STATION * (self.survey.receiver_interval or 1)
-        tree = KDTree(np.c_[own.source_x, own.receiver_x])
-        gaps, rows = tree.query(np.c_[source_x, receiver_x], distance_upper_bound=near)
+    def onsets(self) -> "FirstBreaks":
+        """The picks less their `delay`."""
+        return replace(self, time=self.time - self.delay, delay=0.0)
+
+    def rows_at(self, sources: Floats, receivers: Floats) -> Integers:
+        """The row with each of these pairs of (xyz) stations, or -1. Only boreholes compare z."""
+        own, axes = self.stations, slice(3 if self.stations.is_in_boreholes else 2)
+        tree = KDTree(np.c_[own.sources[:, axes], own.receivers[:, axes]])
+        wanted = np.c_[sources[:, axes], receivers[:, axes]]
+        gaps, rows = tree.query(wanted, distance_upper_bound=SAME_STATION * own.interval)
         return np.where(np.isfinite(gaps), rows, -1)
 
     def reciprocal_misfit(self) -> Floats:
         """Each time less that with source and receiver exchanged, or NaN if there is none."""
         survey = self.survey
-        other = self.rows_at(survey.receiver_x, survey.source_x)
+        other = self.rows_at(self.stations.receivers, self.stations.sources)
         is_level = np.abs(survey.source_z - survey.receiver_z[other]) < 0.02 * self.distance
         is_pair = (other >= 0) & (other != np.arange(len(other))) & is_level
         return np.where(is_pair, self.time - self.time[other], np.nan)
+
+    def with_reciprocal_errors(self) -> "FirstBreaks":
+        """A copy in which no error is under that which the reciprocal times show."""
+        misfit = self.reciprocal_misfit()
+        if np.isfinite(misfit).sum() < _FEWEST_PAIRS**2:
+            return self
+        scatter = 1.48 * np.nanmedian(np.abs(misfit)) / np.sqrt(2)
+        return replace(self, error=np.maximum(self.error, scatter))
 
     def not_reciprocal(self) -> np.ndarray:
         """Which picks fail the test of reciprocity.

@@ -1,17 +1,37 @@
 """The `refraction` section."""
 
-from pydantic import NonNegativeInt, PositiveFloat
+from typing import Annotated
+
+from pydantic import Field as Key
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from hpcseis.core.earth import FASTEST_ROCK
 from hpcseis.settings.section import JobPath, Settings, VelocityBounds, example
+from hpcseis.settings.tables import GivenTable
 
 
 class RefractionSettings(Settings):
     """The `refraction` section."""
 
     picks: JobPath | None = example("picks.txt", None)
-    """First breaks to invert, as the task writes them or as rows of shot, receiver and seconds.
-    Default: they are picked."""
+    """First breaks to invert, as the task writes them, as pyGIMLi's .sgt, or as rows of shot,
+    receiver and seconds. Default: they are picked."""
+    centred: bool | None = example(True, None)
+    """Whether the wavelet is centred on its arrival time, and does not begin at it. Default: only
+    if the job has a `wavelet`, or the traces are marked as correlated."""
+    triggers: bool = True
+    """Correct the automatic picks of shots whose time zero is false."""
+    pick_delay: NonNegativeFloat | None = example(0.001, None)
+    """The seconds by which all picks trail their onsets. Default: measured for automatic picks,
+    and as the file says, or else zero, for given ones."""
+    layers: Annotated[int, Key(ge=1, le=4)] | None = example(3, None)
+    """The number of layers in the interpretation, of which the lowest is the bedrock. Default: as
+    many as the picks show, up to three."""
+    water_table: bool | None = example(True, None)
+    """Whether a level water table lies over the bedrock, where first breaks seldom show it.
+    Default: none is assumed, and the uncertainty allows for one unless the picks rule it out."""
+    boreholes: GivenTable | None = example([[40, 6.5]], None)
+    """Known depths of the bedrock under the ground: rows of x, (y,) depth and perhaps its error."""
     iterations: NonNegativeInt = 12
     """The greatest number of iterations of the inversion."""
     depth: PositiveFloat | None = example(30, None)

@@ -7,13 +7,14 @@ in time. What the trials fail to recover is the uncertainty, so it holds both bl
 import numpy as np
 from scipy import ndimage
 
-from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.arrays import Floats
 from hpcseis.estimation.refraction.inversion import (
     Fit,
     LogSlowness,
     RefractionInversion,
     TraveltimeSystem,
 )
+from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.inverse.gauss_newton import Step
 
 _TRIALS, _MOST_PICKS = 16, 8000
@@ -35,16 +36,17 @@ def uncertainty(inversion: RefractionInversion, fit: Fit) -> Floats:
     system = TraveltimeSystem(rows, -residual, error, fit.model.shape)
     last_penalties = inversion.regularizers(max(len(inversion.misfits) - 2, 0))
     step = Step(system, LogSlowness(inversion.settings.bounds), last_penalties)
-    shot = np.unique(picks.survey.source_x[used], return_inverse=True)[1]
     missed = []
     for _ in range(_TRIALS):
         change = _VARIATION * _smooth_noise(rng, fit.model.shape)
-        noise = error * _picking_noise(rng, shot, picks.distance[used])
+        noise = error * (rng.standard_normal(len(used)) + shared_errors(rng, picks)[used])
         missed.append(step.cancelling(-system.forward(change) - noise, error**-2) - change)
-    beyond = picks.beyond_the_shots(mesh.column_x)
-    reach = _BLUR * mesh.depths + _DIP * beyond[:, None]
-    variance = np.mean(np.square(missed), axis=0) + _blur(fit.model, mesh.depths, reach) ** 2
-    return np.sqrt(ndimage.gaussian_filter(variance, (2, 0.5)))
+    reach = _BLUR * mesh.depths + _DIP * picks.beyond_the_shots(mesh.grid.places)[:, None]
+    if picks.stations.is_in_boreholes:  # whose rays place a boundary to within the stations' gaps
+        reach = np.full(reach.shape, picks.stations.interval)
+    blur = _blur(mesh.grid.flattened(fit.model), mesh.depths, reach).reshape(mesh.shape)
+    variance = np.mean(np.square(missed), axis=0) + blur**2
+    return np.sqrt(ndimage.gaussian_filter(variance, (2,) * len(mesh.grid.axes) + (0.5,)))
 
 
 def _blur(model: Floats, depths: Floats, reach: Floats) -> Floats:
@@ -58,14 +60,16 @@ def _blur(model: Floats, depths: Floats, reach: Floats) -> Floats:
 
 def _smooth_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     """Random bodies and level layers in equal parts, since the two are equally unknown."""
-    bodies = ndimage.gaussian_filter(rng.standard_normal(shape), (_COLUMNS / 2, _LAYERS))
-    layers = ndimage.gaussian_filter1d(rng.standard_normal(shape[1]), _LAYERS)
+    widths = (_COLUMNS / 2,) * (len(shape) - 1) + (_LAYERS,)
+    bodies = ndimage.gaussian_filter(rng.standard_normal(shape), widths)
+    layers = ndimage.gaussian_filter1d(rng.standard_normal(shape[-1]), _LAYERS)
     return (bodies / bodies.std() + layers / layers.std()) / np.sqrt(2)
 
 
-def _picking_noise(rng: np.random.Generator, shot: Integers, distance: Floats) -> Floats:
-    """Noise in units of the errors: of each pick, of its shot's trigger, and by offset."""
-    knots = np.linspace(0, 1, 5) ** 2 * distance.max()
-    drift = np.interp(distance, knots, rng.standard_normal(len(knots)))
-    triggers = rng.standard_normal(shot.max() + 1)[shot]
-    return rng.standard_normal(len(shot)) + _BIAS * (triggers + drift)
+def shared_errors(rng: np.random.Generator, picks: FirstBreaks) -> Floats:
+    """Random errors that picks share, in units of their own: by shot, and drifting with offset."""
+    knots = np.linspace(0, 1, 5) ** 2 * picks.distance.max()
+    found = np.interp(picks.distance, knots, rng.standard_normal(len(knots)))
+    for shot in picks.survey.shots:
+        found[shot] += rng.standard_normal()
+    return _BIAS * found

@@ -1,83 +1,151 @@
 """How well a near-surface model fits its first breaks, and how far its depths can be trusted."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from hpcseis.core.earth import FASTEST_OUTCROP, SATURATED_SOIL
 from hpcseis.core.field import Field
+from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.estimation.refraction.contours import Contour, is_seen, main_contours, top_and_bottom
 from hpcseis.estimation.refraction.inversion import Fit
+from hpcseis.estimation.refraction.layers.interpretation import Interpretation
+from hpcseis.estimation.refraction.picking import Picking
 from hpcseis.estimation.refraction.picks import FirstBreaks
+from hpcseis.estimation.refraction.triggers import time_at_the_source
 from hpcseis.estimation.tomography.verdict import runs_as_regions
-from hpcseis.estimation.verdict.record import Advice, Verdict
+from hpcseis.estimation.verdict.record import Advice, Region, Verdict
+from hpcseis.estimation.verdict.regions import regions_of
 
 METHOD = "refraction tomography"
 _MOST_MISFIT = 0.1  # the median residual, as a share of the median time
+_MOST_MISPLACED = 0.25  # share of the traces
 _ON_FLOOR = 0.3  # share of the picks' times that may be spent in the model's lowest layer
 _REFRACTED = 0.2  # the intercept of the nearest picks, as a share of their time
 _FEWEST_REVERSED, _ENOUGH_REVERSED = 0.25, 0.85  # shares of the line, between the outermost shots
+_NOT_LAYERED = 1.5  # the layers' RMS misfit, over the tomogram's or the picks' errors
+_CONTRADICTED = 2.5  # a borehole's miss, in its errors
 
 
-def judged(picks: FirstBreaks, fit: Fit, fields: Mapping[str, Field]) -> Verdict:
-    """The verdict on the model of a `fit`, which has these `fields`."""
+def judged(
+    picking: Picking, fit: Fit, fields: Mapping[str, Field], layers: Interpretation | None
+) -> Verdict:
+    """The verdict on the model of a `fit`, which has these `fields` and `layers`."""
+    picks = picking.picks
     kept = picks.is_picked
     off = np.abs(picks.time - fit.times)[kept]
     fitted, share = float(np.mean(off < 2 * picks.error[kept])), float(kept.mean())
     misfit = float(np.median(off) / np.median(picks.time[kept]))
-    doubts = list(_faults_of_layout(picks, fit))
-    if share < 0.3 or fitted < 0.5 or misfit > _MOST_MISFIT:
+    doubts, of_geometry = list(_faults_of_layout(picks, fit)), list(_faults_of_geometry(picking))
+    is_misplaced = picking.is_misplaced.mean() > _MOST_MISPLACED
+    if is_misplaced or share < 0.3 or fitted < 0.5 or misfit > _MOST_MISFIT:
         why = Advice("too_few_fitted", fitted=fitted, picked=share)
         if misfit > _MOST_MISFIT:
             why = Advice("picks_missed", misfit=misfit)
-        return Verdict("failed", advice=(*doubts, why), method=METHOD)
+        return Verdict("failed", advice=tuple(of_geometry or (*doubts, why)), method=METHOD)
+    doubts = of_geometry + doubts
     if share <= 0.7 or fitted <= 0.85:
         doubts.append(Advice("mend_picks", fitted=fitted, picked=share))
-    top, base, x = fields["surface"].values, fields["base"].values, fields["base"].axes[0]
-    is_lit, is_reversed = base > top, picks.beyond_the_shots(x.values) < x.step
-    between = is_reversed[is_lit].sum() / max(is_lit.sum(), 1)
-    first, last = picks.outermost_shots
-    one_way = [Advice("unreversed", first=first, last=last)] if between < _ENOUGH_REVERSED else []
-    advice = *doubts, *one_way, *_figures(fields), *_unmeasured_soil(picks), Advice("not_unique")
-    rough = runs_as_regions(is_lit, x.values, top, base)
-    if doubts or between < _FEWEST_REVERSED:
-        return Verdict("partial", (), rough, advice, METHOD)
-    is_deep = base - top >= np.median((base - top)[is_lit]) / 2
-    well = runs_as_regions(is_lit & is_reversed & is_deep, x.values, top, base)
-    return Verdict("good", well, rough, advice, METHOD)
+    grid, reach = LateralGrid.leading(fields["velocity"].axes), fields["base"] - fields["surface"]
+    is_lit, is_reversed = reach.values > 0, np.ones(grid.shape, bool)
+    if picks.stations.is_in_boreholes:
+        advice = [*doubts, *_velocities(fields), Advice("between_boreholes")]
+    else:
+        is_reversed = grid.unflattened(picks.beyond_the_shots(grid.places) < grid.x.step)
+        advice = [*doubts, *_bedrock(layers, np.sqrt(np.mean(off**2)))]
+        if is_reversed[is_lit].mean() < _ENOUGH_REVERSED and not grid.is_3d:
+            first, last = picks.outermost_shots
+            advice.append(Advice("unreversed", first=first, last=last))
+        advice += [*_velocities(fields), *_contours(fields), *_unmeasured_soil(picks)]
+        advice.append(Advice("not_unique"))
+    rough = _regions(is_lit, fields)
+    if doubts or is_reversed[is_lit].mean() < _FEWEST_REVERSED:
+        return Verdict("partial", (), rough, tuple(advice), METHOD)
+    is_deep = reach.values >= np.median(reach.values[is_lit]) / 2
+    well = _regions(is_lit & is_reversed & is_deep, fields)
+    return Verdict("good", well, rough, tuple(advice), METHOD)
+
+
+def _regions(flags: np.ndarray, fields: Mapping[str, Field]) -> tuple[Region, ...]:
+    """The flagged columns as boxes, from the ground to the rays' usual depth."""
+    top, base, axes = fields["surface"].values, fields["base"].values, fields["base"].axes
+    if len(axes) == 1 or not flags.any():
+        return runs_as_regions(flags, axes[0].values, top, base)
+    z = float(np.median(top[flags])), float(np.median(base[flags]))
+    return tuple(replace(region, z=z) for region in regions_of(flags, axes))
+
+
+def _faults_of_geometry(picking: Picking) -> Iterator[Advice]:
+    picks, shots = picking.picks, picking.picks.survey.shots
+    if count := sum(bool(picking.is_misplaced[shot[0]]) for shot in shots):
+        yield Advice("wrong_geometry", count=count, shots=len(shots))
+    used = picks.gives_slope & (picks.time > 0)
+    if (speed := float(np.median(picks.distance[used] / picks.time[used]))) > FASTEST_OUTCROP:
+        yield Advice("too_fast", speed=speed)
 
 
 def _faults_of_layout(picks: FirstBreaks, fit: Fit) -> Iterator[Advice]:
+    if picks.stations.is_in_boreholes:
+        return
     if len(picks.survey.shots) < 3:
         yield Advice("few_shots")
     spent = fit.time_spent(picks.is_picked)
-    if spent[:, -1].sum() > _ON_FLOOR * spent.sum():
+    if spent[..., -1].sum() > _ON_FLOOR * spent.sum():
         yield Advice("thin_model")
 
 
 def _unmeasured_soil(picks: FirstBreaks) -> Iterator[Advice]:
     """Advice if the nearest picks are not direct waves, which lie on a line through time zero."""
-    interval = picks.survey.receiver_interval or 0.0
-    used = picks.gives_slope
-    distance, time = picks.distance[used], picks.time[used]
-    if (near := distance <= distance.min() + interval / 2).all():
-        return
-    following = ~near & (distance <= distance[~near].min() + interval / 2)
-    (x1, t1), (x2, t2) = ((distance[one].mean(), time[one].mean()) for one in (near, following))
-    intercept = t1 - x1 * (t2 - t1) / (x2 - x1)
-    if intercept > max(_REFRACTED * t1, 2 * np.median(picks.error[used][near])):
-        yield Advice("unmeasured_soil", offset=x1)
+    distance = picks.distance[picks.gives_slope]
+    near = picks.gives_slope & (picks.distance <= distance.min() + picks.stations.interval / 2)
+    least = max(_REFRACTED * np.median(picks.time[near]), 2 * np.median(picks.error[near]))
+    if time_at_the_source(picks) > least:
+        yield Advice("unmeasured_soil", offset=picks.distance[near].mean())
 
 
-def _figures(fields: Mapping[str, Field]) -> Iterator[Advice]:
-    """The model's typical uncertainty, its range of velocity and the depths of its contours."""
-    if not (seen := is_seen(fields)).any():
+def _bedrock(layers: Interpretation | None, tomogram_rms: float) -> Iterator[Advice]:
+    """The layers and the bedrock's depth under the receivers, and any reason to doubt them."""
+    if layers is None:
+        yield Advice("no_boundary")
         return
-    share = np.median((fields["uncertainty"].values / fields["velocity"].values)[seen])
-    yield Advice("point_uncertainty", share=share)
-    top, bottom = top_and_bottom(fields)
-    yield Advice("velocity_range", top=top, bottom=bottom)
-    depths = [_typical_depths(one, seen.sum(axis=1) > 1) for one in main_contours(fields)]
-    yield Advice("contour_depths", contours=depths) if depths else Advice("no_boundary")
+    fit, places = layers.fit, layers.receivers
+    speeds, depth = np.median(fit.velocity(places), axis=1).tolist(), layers.depth(places)
+    least, most = np.quantile(depth, [0.05, 0.95])
+    error = np.median(layers.uncertainty(places))
+    yield Advice("bedrock", speeds=speeds, least=least, most=most, error=error)
+    if SATURATED_SOIL[0] < speeds[-1] < SATURATED_SOIL[1]:
+        yield Advice("water_table")
+    for rival in layers.rivals:
+        least, most = np.quantile(rival.thickness(places).sum(axis=0), [0.05, 0.95])
+        yield Advice(
+            "hidden_water" if rival.start.is_wet else "third_layer", least=least, most=most
+        )
+    if layers.rms > _NOT_LAYERED * max(tomogram_rms, float(np.median(fit.picks.error))):
+        yield Advice("not_layered", layers=1e3 * layers.rms, tomogram=1e3 * tomogram_rms)
+    if (holes := fit.boreholes) is not None:
+        missed = np.abs(layers.depth(holes.places) - holes.depth) / holes.error
+        if missed.max() > _CONTRADICTED:
+            worst = missed.argmax()
+            found = layers.depth(holes.places)[worst]
+            yield Advice(
+                "borehole_missed", row=int(worst) + 1, given=holes.depth[worst], found=found
+            )
+
+
+def _velocities(fields: Mapping[str, Field]) -> Iterator[Advice]:
+    """The tomogram's typical uncertainty, and its range of velocity."""
+    if (seen := is_seen(fields)).any():
+        share = np.median((fields["uncertainty"].values / fields["velocity"].values)[seen])
+        yield Advice("point_uncertainty", share=share)
+        top, bottom = top_and_bottom(fields)
+        yield Advice("velocity_range", top=top, bottom=bottom)
+
+
+def _contours(fields: Mapping[str, Field]) -> Iterator[Advice]:
+    columns = is_seen(fields).sum(axis=-1).ravel() > 1
+    if depths := [_typical_depths(one, columns) for one in main_contours(fields)]:
+        yield Advice("contour_depths", contours=depths)
 
 
 def _typical_depths(contour: Contour, columns: np.ndarray) -> dict[str, float | None]:

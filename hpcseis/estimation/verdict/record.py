@@ -64,12 +64,18 @@ class Verdict:
     def headline(self) -> str:
         """The verdict in a sentence or two, which name only the largest of the regions."""
         places = map(_largest_in_words, (self.well_determined, self.roughly_determined))
-        return wording.headline(self.method, self.status, *places)
+        own = wording.headline(self.method, self.status, *places)
+        return f"{self.advice[0]} {own}" if self.leads_with_refraction else own
+
+    @property
+    def leads_with_refraction(self) -> bool:
+        """Whether the first breaks' model is the result, since the reflections give none."""
+        return any(one.code == wording.LEADING for one in self.advice[:1])
 
     @property
     def sentences(self) -> list[str]:
-        """The text of each piece of advice."""
-        return [str(one) for one in self.advice]
+        """The text of each piece of advice that is not in the headline."""
+        return [str(one) for one in self.advice[self.leads_with_refraction :]]
 
     def summary(self) -> dict[str, Any]:
         """The verdict as summary.json holds it, from which `of_summary` makes it again."""

@@ -84,6 +84,11 @@ ADVICE = {
     "mend_picks": "The model fits {fitted:.0%} of the picks, which {picked:.0%} of the traces "
     "have: look at them in the report, mend a copy of picks.txt, and give that as "
     "refraction.picks.",
+    "wrong_geometry": "The geometry seems to be wrong: in {count:g} of {shots:g} shots the first "
+    "breaks do not get later away from the stated source. Check the positions and the order of the "
+    "channels. If the headers are stale, give the positions as data.tables.",
+    "too_fast": "The geometry or the sample interval seems to be wrong: the first breaks would "
+    "travel at {speed:2 digits} m/s. Check the positions, data.units and data.dt.",
     "few_shots": "With fewer than three shots, a dip and a change of velocity look alike.",
     "thin_model": "The model is too thin, since rays run along its bottom: raise refraction.depth.",
     "unreversed": "No shot lies before x = {first:brief} m or after x = {last:brief} m. Out there "
@@ -92,14 +97,29 @@ ADVICE = {
     "unmeasured_soil": "The nearest picks, at {offset:2 digits} m, do not line up with time zero. "
     "They may be refractions, or picked late. Then the velocity of the top layer is not measured, "
     "and that layer may be thinner than the uncertainty allows.",
-    "point_uncertainty": "A fit does not make the model exact: the velocity at any one point has "
+    "point_uncertainty": "In the smooth model, the velocity at any one point has "
     "an uncertainty of about {share:.0%} (one standard deviation).",
     "velocity_range": "It is about {top:2 digits} m/s just under the ground, and rises to about "
     "{bottom:2 digits} m/s within the reach of the rays.",
-    "contour_depths": "Along the line, the velocity typically reaches {contours:contours} under "
-    "the ground. The ranges are for one uncertainty. A sharp top of the rock lies near, or above, "
-    "the geometric mean of the velocities over and under it.",
-    "no_boundary": "The model shows no boundary whose depth could be given.",
+    "contour_depths": "It typically reaches {contours:contours} under the ground. The ranges are "
+    "for one uncertainty.",
+    "bedrock": "The picks show layers of about {speeds:speeds} m/s. The lowest, which is given as "
+    "the bedrock, lies {least:2 digits} to {most:2 digits} m under the ground, with an uncertainty "
+    "of about {error:2 digits} m.",
+    "water_table": "At that velocity it may be soil under the water table, and not rock.",
+    "hidden_water": "A level water table over the rock would fit the picks about as well, and put "
+    "the rock at {least:2 digits} to {most:2 digits} m. If you know whether there is one, set "
+    "refraction.water_table; or give a depth from a borehole as refraction.boreholes.",
+    "third_layer": "One more layer would fit the picks a little better, and put the bedrock at "
+    "{least:2 digits} to {most:2 digits} m. refraction.layers chooses.",
+    "not_layered": "The layers fit the picks to only {layers:.2g} ms, and the smooth model "
+    "to {tomogram:.2g} ms. The ground may not be layered: trust the smooth model more.",
+    "borehole_missed": "The picks contradict row {row:g} of refraction.boreholes: when held to "
+    "{given:2 digits} m, the bedrock lies at {found:2 digits} m. Check its place, and whether "
+    "refraction.layers makes the same boundary the lowest.",
+    "no_boundary": "The picks show no sharp boundary, so no depth of the bedrock is given.",
+    "between_boreholes": "Rays between boreholes run mostly one way, so a body is smeared along "
+    "them, and its contrast comes out too weak.",
     "not_unique": "Other models fit the picks as well, so trust the layering more than any small "
     "body. The rays are shallower towards the ends of the line. First breaks cannot see a slow "
     "layer under a faster one, which would put all below it too deep.",
@@ -124,10 +144,11 @@ ADVICE = {
     "first_breaks_alone": "The analysis of the reflections failed, so the waveform inversion "
     "started from the first breaks alone. Do not trust the velocity below their rays.",
     "no_reflections": "{cause}.",
-    "refraction_survey": "The first breaks do give a model of the near surface, whose own verdict "
-    "is {status}. If that is what the survey is for, open refraction/report.html in the output "
-    "folder, and next time run task `refraction` alone.",
+    "refraction_survey": "The result is a model of the near surface from the first breaks, whose "
+    "own verdict is {status}. It is in the folder refraction, and task refraction alone would give "
+    "it sooner.",
 }
+LEADING = "refraction_survey"  # as the first advice, this comes even before the headline
 
 
 def _contour(speed: float, least: float, likely: float, most: float | None) -> str:
@@ -144,6 +165,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "area": lambda axes: " and ".join(f"{name} = {span(ends)} m" for name, ends in axes.items()),
     "region": lambda ranges: region(**ranges),
     "spans": lambda spans: first_few([f"{span(ends)} m" for ends in spans], " and "),
+    "speeds": lambda speeds: " over ".join(rounded(one, 2) for one in speeds),
     "contours": lambda contours: ", ".join(_contour(**one) for one in contours),
     "depth errors": lambda errors: ", ".join(
         f"{rounded(one['error'], 2)} m at z = {rounded(one['z'], 3)} m" for one in errors

@@ -1,6 +1,5 @@
 """SEG-2 (Pullan 1990), in which engineering seismographs write one file for each shot."""
 
-import logging
 import math
 import re
 import struct
@@ -20,8 +19,6 @@ from hpcseis.core.units import FOOT
 from hpcseis.io.files import open_input
 from hpcseis.io.formats.headers import ByteOrder, wide_headers
 from hpcseis.io.formats.recorder_file import RecorderFile, number_in_name
-
-log = logging.getLogger(__name__)
 
 _ORDERS: dict[bytes, ByteOrder] = {b"\x55\x3a": "little", b"\x3a\x55": "big"}
 _TRACE_MARK, _FIXED_BYTES, _LONGEST_BLOCK = 0x4422, 32, 1 << 16
@@ -53,6 +50,7 @@ class Seg2File(RecorderFile):
     formats: tuple[str, ...]
     starts: Integers  # the byte at which each trace's samples begin
     factors: Floats  # descale each trace, and give it the usual polarity
+    is_skewed: bool  # whether a trace's SKEW is over one sample
 
     format: ClassVar[str] = "seg2"
 
@@ -100,14 +98,14 @@ def open_seg2(path: Path, converts_units: bool = True) -> Seg2File:
         * (-1 if _number(one, "POLARITY", 1, path) < 0 else 1)
         for one in keywords
     ]
+    is_skewed = False
     with suppress(InputError):  # SKEW is not needed, so it may hold anything
-        if max(abs(_number(one, "SKEW", 0, path)) for one in keywords) > min(intervals) > 0:
-            log.warning("%s has a SKEW of over one sample, which is not applied", path.name)
+        is_skewed = max(abs(_number(one, "SKEW", 0, path)) for one in keywords) > min(intervals) > 0
     unit = _unit(shared, path) if converts_units else 1.0
     headers = _headers(keywords, unit, path)
     opened = Seg2File(
         path, byte_order, formats[0], lengths[0], 1e6 * intervals.pop(), headers, formats,
-        np.array(starts), np.array(factors),
+        np.array(starts), np.array(factors), is_skewed,
     )  # fmt: skip
     headers["peak"] = np.abs(opened.read(np.arange(count))).max(axis=1)
     return opened

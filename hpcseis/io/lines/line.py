@@ -27,7 +27,7 @@ from hpcseis.io.geometry.selection import TraceSelection, on_times
 from hpcseis.io.geometry.soundings import sounded_water
 from hpcseis.io.geometry.sps import Sps
 from hpcseis.io.grids.trace_grids import stated_placement
-from hpcseis.io.lines.kept_headers import kept_headers
+from hpcseis.io.lines.kept_headers import CORRELATED, kept_headers
 from hpcseis.io.lines.stored_traces import StoredTraces, usable_traces
 from hpcseis.io.lines.trace_files import (
     TraceFile,
@@ -59,6 +59,7 @@ class Line:
     cdps: CdpNumbers | None
     datum: float  # the elevation of z = 0
     numbers: TraceNumbers | None = None  # of the `stored` traces; only with the `recording`
+    is_correlated: bool = False  # whether the headers say so, which means a centred wavelet
 
     @property
     def frame(self) -> Frame:
@@ -76,11 +77,6 @@ class Line:
         first = self.files[0]
         is_flagged = isinstance(first, Layout) and (first.feet or first.metres)
         return is_flagged or first.format == "seg2" or self.survey.source_kind is not None
-
-    @property
-    def is_correlated(self) -> bool:
-        """Whether the file header says that the traces are correlated vibroseis."""
-        return isinstance(first := self.files[0], Layout) and first.is_correlated
 
     def in_file_order(self, values: Floats) -> Floats:
         """Spread one value for each survey trace over the files' traces, with NaN for the rest."""
@@ -164,10 +160,12 @@ def open_line(
     recording = Recording.of(headers, overrides, placement) if with_recording else None
     shot_records = records[[shot[0] for shot in survey.shots]]
     is_muted = bool(np.mean(headers["mute"] > 0) > 0.5)
+    is_correlated = isinstance(files[0], Layout) and files[0].is_correlated
     water = sounded_water(headers, survey, overrides.length_unit)
     return Line(
         survey, placement, stations, stored, repeats, shot_records, is_muted, water, recording,
         cdps, datum_elevation(headers, overrides), numbers if with_recording else None,
+        is_correlated or bool(np.all(headers["corr"] == CORRELATED)),
     )  # fmt: skip
 
 

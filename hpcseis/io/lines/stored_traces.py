@@ -33,6 +33,7 @@ from hpcseis.io.lines.trace_files import (
     headers_of,
     live_traces,
     samples_of,
+    tell_of_oddities,
 )
 
 log = logging.getLogger(__name__)
@@ -134,7 +135,8 @@ def _live_headers(
     if overrides.positions or overrides.traces_per_shot or files[0].format in ("seg2", "array"):
         number_traces([file.path for file in files], parts, overrides.traces_per_shot, renumbers)
     found = [live_traces(file, parts.pop(0), overrides) for file in files]
-    return [live for live, _ in found], [headers for _, headers in found]
+    tell_of_oddities(files, [one[2] for one in found])
+    return [one[0] for one in found], [one[1] for one in found]
 
 
 def _placed_component(

@@ -2,8 +2,10 @@
 
 import logging
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from hpcseis.io.formats.header_extension import read_extended_headers
 from hpcseis.io.formats.headers import FIELDS, FINE_TIME, Fields, displaced_by, rows_of
 from hpcseis.io.formats.layout import Layout, detect_layout
 from hpcseis.io.formats.recorder_file import RecorderFile, by_numbers
-from hpcseis.io.formats.seg2 import is_seg2, open_seg2
+from hpcseis.io.formats.seg2 import Seg2File, is_seg2, open_seg2
 from hpcseis.io.formats.segd.traces import is_segd, open_segd
 from hpcseis.io.formats.timing import time_scalars
 from hpcseis.io.formats.trace_codes import (
@@ -102,16 +104,23 @@ def headers_of(
     return headers
 
 
+class Oddities(NamedTuple):
+    """How many of a file's traces are marked as not seismic, are not finite, and are all zero."""
+
+    marked: int
+    broken: int
+    silent: int
+    first_broken: int  # counted from 1
+
+
 def live_traces(
     layout: TraceFile, headers: np.ndarray, overrides: Overrides
-) -> tuple[Integers, np.ndarray]:
-    """The numbers and the headers of a file's live traces, given all its `headers`."""
+) -> tuple[Integers, np.ndarray, Oddities]:
+    """The numbers and the headers of a file's live traces, and a count of the odd ones."""
     headers["scalt"] = time_scalars(layout, headers)
     refuse_other_domains(headers["trid"], layout.revision, layout.path)
     if isinstance(layout, Layout) and overrides.sample_format is None:
         warn_of_wrong_floats(layout)
-    if isinstance(layout, Layout) and layout.positions is not None:
-        log.info("%s: left out auxiliary traces of another length", layout.path.name)
     marked = is_auxiliary(headers["trid"])
     if marked.all():  # then "other" is just what the writer calls seismic traces
         marked &= headers["trid"] != OTHER
@@ -123,13 +132,33 @@ def live_traces(
             f"{layout.path}: every trace is marked dead or auxiliary, or is not finite. Set header "
             "trid to 1 on the seismic ones, or data.byte_order if the file is misread"
         )
+    silent = np.count_nonzero(headers["peak"][live] == 0)
+    found = Oddities(int(marked.sum()), int(broken.sum()), int(silent), int(broken.argmax()) + 1)
+    return (
+        live,
+        rows_of(headers, ~marked & ~broken),
+        found,
+    )
+
+
+def tell_of_oddities(files: Sequence[TraceFile], found: Sequence[Oddities]) -> None:
+    """Log one line for each kind of odd trace, however many files have it."""
+
+    def named(flags: Iterable[object]) -> str:
+        names = [file.path.name for file, flag in zip(files, flags, strict=True) if flag]
+        return f"{names[0]} and {len(names) - 1} more" if len(names) > 1 else "".join(names)
+
+    marked, broken, silent, first_broken = np.transpose(found)
     if marked.any():
-        log.info("%s: left out %d dead, auxiliary or test traces", layout.path.name, marked.sum())
+        log.info("%s: left out %d dead, auxiliary or test traces", named(marked), marked.sum())
     if broken.any():
         log.warning(
             "%s: left out %d traces with non-finite samples, from trace %d on",
-            layout.path.name, broken.sum(), broken.argmax() + 1,
+            named(broken), broken.sum(), first_broken[broken > 0][0],
         )  # fmt: skip
-    if silent := np.count_nonzero(headers["peak"][live] == 0):
-        log.info("%s: %d traces are all zero, and count for nothing", layout.path.name, silent)
-    return live, rows_of(headers, ~marked & ~broken)
+    if silent.any():
+        log.info("%s: %d traces are all zero, and count for nothing", named(silent), silent.sum())
+    if names := named(isinstance(file, Seg2File) and file.is_skewed for file in files):
+        log.warning("%s: a SKEW of over one sample is not applied", names)
+    if names := named(isinstance(file, Layout) and file.positions is not None for file in files):
+        log.info("%s: left out auxiliary traces of another length", names)

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 FINISHED = ("unfinished_image", "angle_stacks", "intercept", "gradient")
 
-_MODELS = ("velocity", "interval_velocity", *PARAMETERS)
+_MODELS = ("velocity", "interval_velocity", "layered_velocity", *PARAMETERS)
 _DATASETS = ("image", "stack", "gathers", "perturbation", *FINISHED, *_MODELS)
 _DOMAINS = {"t": "time", "z": "depth"}
 _SUFFIXES = ("", "_time", "_depth")

@@ -6,7 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcseis.estimation.refraction.near_surface import shows_slow_layer
+from hpcseis.core.geometry.lateral import LateralGrid, coordinates
+from hpcseis.estimation.mva.assessment import plain_fault
+from hpcseis.estimation.refraction.picking import Picker
+from hpcseis.estimation.verdict.record import Advice
 from hpcseis.flow.settings import ProcessSettings
 from hpcseis.flow.steps.stations.residual_statics import ResidualStaticsStep
 from hpcseis.flow.steps.stations.statics import StaticsStep
@@ -14,7 +17,7 @@ from hpcseis.io.store.result import Result
 from hpcseis.io.store.result_file import RESULT
 from hpcseis.job.data.acquisition import Acquisition
 from hpcseis.job.data.section import open_data
-from hpcseis.medium.near_surface import Weathering
+from hpcseis.medium.near_surface import Weathering, at_points
 from hpcseis.processing.marine.sea import is_submerged
 from hpcseis.processing.statics.elevation import usable_upholes
 from hpcseis.runner.logs import only_of_inputs
@@ -31,19 +34,20 @@ _WIDER = 1.4  # times the default band of FWI, from a start that fits the first 
 
 
 def has_first_breaks(job: AutoJob, acquisition: Acquisition) -> bool:
-    """Whether the line has first arrivals from which its statics or its FWI would gain."""
+    """Whether the first breaks would help the statics or the FWI, or are all that there is."""
     line = acquisition.line
     if job.refraction.picks is not None:
         return True
-    if line.is_muted or job.data.mute or line.water or len(line.survey.shots) < _FEWEST_SHOTS:
+    if line.is_muted or job.data.mute or line.water or not acquisition.arrivals.are_first_breaks:
         return False
-    if job.auto.fwi or not acquisition.arrivals.are_first_breaks:
-        return acquisition.arrivals.are_first_breaks
     with only_of_inputs():
-        raw = job.data.resolved(bandpass=None, agc=None)
-        return lacks_statics(job, acquisition) and shows_slow_layer(
-            open_data(raw, job.wavelet.delay)
-        )
+        data = open_data(job.data.resolved(bandpass=None, agc=None), job.wavelet.delay)
+    if len(line.survey.shots) >= _FEWEST_SHOTS:
+        if job.auto.fwi and not line.survey.is_3d:
+            return True
+        if lacks_statics(job, acquisition) and Picker.of(data).shows_slow_layer():
+            return True
+    return plain_fault(data) == Advice("only_surface_waves")
 
 
 def lacks_statics(job: AutoJob, acquisition: Acquisition) -> bool:
@@ -65,6 +69,8 @@ def with_fwi_top(
     fwi = job.fwi or FwiJobSettings()
     if "refraction" not in steps or "water_depth" in steps["mva"] or fwi.near_surface:
         return job
+    if len(steps["refraction"]["surface"].axes) > 1:  # a volume's inversion takes no such top
+        return job
     status = steps["refraction"].summary["verdict"]["status"]
     if status == "good" or (status == "partial" and job.auto.refraction):
         log.info("the waveform inversion starts from the first breaks' model, as deep as that goes")
@@ -80,9 +86,9 @@ def with_weathering(
     """The job whose steps use a result of task refraction, if that shows a slow layer."""
     weathering, path = Weathering.of(found), job.output / "refraction" / RESULT
     spread = float(np.abs(acquisition.line.survey.offset).max())
-    x, ground = weathering.surface.axes[0].values, weathering.surface.values
-    delays, deeper = (weathering.delays(x, ground + depth) for depth in (0, _THIN * spread))
-    on_top = np.median([weathering.velocity.at(*place) for place in zip(x, ground, strict=True)])
+    places, ground = LateralGrid(*weathering.surface.axes).places, weathering.surface.values.ravel()
+    delays, deeper = (weathering.delays(places, ground + depth) for depth in (0, _THIN * spread))
+    on_top = np.median(at_points(weathering.velocity, *coordinates(places), ground))
     is_layer = on_top < _CONTRAST * weathering.refractor and deeper.mean() < 0.3 * delays.mean()
     status = found.summary["verdict"]["status"]
     is_explained = status == "good" and found.summary["rms"] < _EXPLAINED * period

@@ -146,12 +146,13 @@ class AutoPlan:
         spread = self.mva.analysis.sampling.spread
         if in_depth := uncertainty_of(steps, last, spread):
             fields |= in_depth.fields(fields["velocity"].axes)
+        verdict = verdict_of(chain, in_depth)
         return Outcome(
             fields,
             metrics,
-            lambda: report(fields, steps, flatness, self._lines(imaged), imaged.data.agc),
+            lambda: report(fields, steps, flatness, self._lines(imaged), imaged.data.agc, verdict),
             self.mva.acquisition,  # in the raw file's own unit
-            verdict_of(chain, in_depth),
+            verdict,
             provenance=read_provenance(job.output / final.summary["task"] / RESULT),
         )
 
@@ -161,7 +162,6 @@ def _in_three_dimensions(job: AutoJob, given: AutoJob, survey: Survey) -> AutoJo
     steps, sections = given.auto, given.model_fields_set
     is_named = "tomography" in sections or "tomography" in steps.model_fields_set
     asked = {
-        "refraction": steps.refraction or (steps.refraction is None and "refraction" in sections),
         "tomography": steps.tomography and is_named,
         "lsm": job.auto.migration == "lsm",
     }
@@ -171,8 +171,8 @@ def _in_three_dimensions(job: AutoJob, given: AutoJob, survey: Survey) -> AutoJo
         refuse_3d(survey, "in depth, `anisotropy` or `density`")
     (job.rtm or RtmSettings()).refuse_directions(survey)
     refuse_settings_of_lines(job.psdm)
-    log.info("refraction and tomography work on 2-D lines only, and are left out")
-    return job.resolved(auto=job.auto.resolved(refraction=False, tomography=False))
+    log.info("tomography works on 2-D lines only, and is left out")
+    return job.resolved(auto=job.auto.resolved(tomography=False))
 
 
 def _with_anisotropy(job: AutoJob) -> AutoJob:

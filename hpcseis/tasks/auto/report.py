@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from hpcseis.core.lazy_field import AnyField, whole
+from hpcseis.estimation.verdict.record import Verdict
 from hpcseis.io.lines.line import Line
 from hpcseis.io.store.result import Result, unread
 from hpcseis.report.figures import gathers_figure, lateral_figure, semblance_figure
@@ -11,7 +12,8 @@ from hpcseis.report.page import Link, Part
 from hpcseis.report.panels import SOME_SHOTS, shot_panels
 from hpcseis.report.parts import POLARITY
 from hpcseis.report.processing import MEASURES, steps_part
-from hpcseis.report.tomography import coverage_part, near_surface_part, tomogram_parts
+from hpcseis.report.refraction import near_surface_parts
+from hpcseis.report.tomography import coverage_part, tomogram_parts
 from hpcseis.report.uncertainty import uncertainty_parts
 from hpcseis.report.views import Outline, images_view, models_view, records_view
 from hpcseis.runner.folder.output import REPORT
@@ -23,8 +25,12 @@ def report(
     flatness: float,
     lines: Mapping[str, Line],
     agc: float | None,
+    verdict: Verdict | None,
 ) -> Iterator[Part]:
     """The image and its gathers, and how each step led to them. `lines` begins with the raw one."""
+    is_shallow = verdict is not None and verdict.leads_with_refraction
+    if is_shallow:
+        yield from near_surface_parts(steps["refraction"])
     images = {"": fields["image"]}
     if "perturbation" in fields:
         images = {"migrated": fields["image"], "least squares (dv/v)": fields["perturbation"]}
@@ -50,7 +56,7 @@ def report(
     )
     if "uncertainty" in fields:
         yield from uncertainty_parts(fields)
-    yield from _before_imaging(steps, lines)
+    yield from _before_imaging(steps, lines, "refraction" in steps and not is_shallow)
     yield from _in_time(steps["mva"])
     yield from _in_depth(fields, steps)
     if "finish" in steps:
@@ -63,12 +69,14 @@ def report(
     yield Part("Steps", note, table=[("step", "seconds", "report"), *rows])
 
 
-def _before_imaging(steps: Mapping[str, Result], lines: Mapping[str, Line]) -> Iterator[Part]:
+def _before_imaging(
+    steps: Mapping[str, Result], lines: Mapping[str, Line], with_near_surface: bool
+) -> Iterator[Part]:
     raw = next(iter(lines.values())).survey
     shots = {name: shot_panels(line.survey, line.read, raw) for name, line in lines.items()}
     yield Part("Shots", SOME_SHOTS, records_view(shots))
-    if "refraction" in steps:
-        yield near_surface_part(steps["refraction"])
+    if with_near_surface:
+        yield next(near_surface_parts(steps["refraction"]))
     if "process" in steps:
         more = (
             " The report in the folder `process` shows what else was tried, and each step's shots."

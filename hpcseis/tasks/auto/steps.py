@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcseis.core.arrays import Floats
-from hpcseis.estimation.refraction.inversion import TooFewPicks
+from hpcseis.estimation.refraction.start import TooFewPicks
 from hpcseis.estimation.tomography.reflection import TooFewOffsets
 from hpcseis.flow.finishing.settings import FinishSettings
 from hpcseis.io.atomic import write_text

@@ -13,7 +13,7 @@ from hpcseis.core.geometry.survey import Survey
 from hpcseis.core.machine.resources import Estimate, Resources, Timing
 from hpcseis.io.formats.trace_writer import survey_headers
 from hpcseis.io.lines.describe import survey_lines
-from hpcseis.io.lines.kept_headers import headers_to_write
+from hpcseis.io.lines.kept_headers import CORRELATED, headers_to_write
 from hpcseis.medium.earths.earth import Earth, ambient_noise
 from hpcseis.medium.earths.kinds import random_earth
 from hpcseis.parallel.context import Context
@@ -22,7 +22,7 @@ from hpcseis.processing.spoiling import Faults, Spoiling, as_recorded
 from hpcseis.processing.statics.surface_consistent import SurfaceModel
 from hpcseis.runner.shot_writing import DATA, ShotFile
 from hpcseis.runner.task import Outcome
-from hpcseis.signal.wavelets import Wavelet
+from hpcseis.signal.wavelets import Ricker, Wavelet
 from hpcseis.tasks.model.kinds import Kind, plan_earth, plan_reflections, plan_waves
 from hpcseis.tasks.model.report import report
 from hpcseis.tasks.model.settings import ModelJob
@@ -119,6 +119,13 @@ def plan(job: ModelJob) -> ModelPlan:
     if faults != Faults():
         spoiling = Spoiling(SurfaceModel.of(survey), wavelet, faults, job.model.seed)
     survey = replace(survey, source_kind=job.model.source or ("point" if survey.is_3d else "line"))
+    if (
+        earth is None
+        and not faults.minimum_phase
+        and (isinstance(wavelet, Ricker) and not wavelet.delay)
+    ):
+        # The standard mark of correlated traces tells other tasks that the wavelet is centred.
+        survey = replace(survey, headers={**(survey.headers or {}), "corr": np.array(CORRELATED)})
     return ModelPlan(job, survey, modelled.shots, kind, spoiling, earth)
 
 

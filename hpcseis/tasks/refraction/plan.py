@@ -1,6 +1,7 @@
 """From a refraction job to its picks and their inversion."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,138 +11,131 @@ from hpcseis.core.arrays import Floats, Integers
 from hpcseis.core.axis import Axis
 from hpcseis.core.errors import InputError
 from hpcseis.core.field import Field
-from hpcseis.core.geometry.survey import Survey, refuse_3d
 from hpcseis.core.machine.resources import Estimate, Resources
-from hpcseis.estimation.refraction.near_surface import from_picks, from_shots
+from hpcseis.estimation.refraction.layers.fitting import Boreholes
+from hpcseis.estimation.refraction.near_surface import NearSurface, memory_of, near_surface
 from hpcseis.estimation.refraction.picks import FirstBreaks
-from hpcseis.io.lines.line import Line
-from hpcseis.io.maps.projection import UNMOVED
+from hpcseis.estimation.refraction.start import GivenStart
+from hpcseis.estimation.refraction.stations import Stations
+from hpcseis.io.maps.frame import NO_FRAME
+from hpcseis.io.tables.bedrock import write_bedrock
 from hpcseis.io.tables.first_breaks import read_picks, write_picks
-from hpcseis.io.tables.stations import StationTables
-from hpcseis.job.data.acquisition import Acquisition
-from hpcseis.job.data.section import open_data
+from hpcseis.io.tables.unified import write_unified
+from hpcseis.job.data.section import FileData, open_data
+from hpcseis.job.medium.near_surface import given_start, known_depths
 from hpcseis.parallel.context import Context
 from hpcseis.runner.task import Outcome
-from hpcseis.signal.data import Data
-from hpcseis.tasks.refraction.report import report
+from hpcseis.tasks.refraction.given_picks import picks_of_traces
+from hpcseis.tasks.refraction.report import PickedTraces, report
 from hpcseis.tasks.refraction.settings import RefractionJob
 
 log = logging.getLogger(__name__)
 
-PICKS = "picks.txt"
-
-_BYTES_PER_RAY = 8000  # on the root, in the copies of its derivatives
+PICKS, UNIFIED, BEDROCK = "picks.txt", "picks.sgt", "bedrock.csv"
 
 
 @dataclass(frozen=True, eq=False)
 class RefractionPlan:
-    """A line, and its first breaks if the job gives them."""
+    """A job's traces if it has any, what it inverts, and what it knows beforehand."""
 
     job: RefractionJob
-    data: Data
-    given: FirstBreaks | None
-    acquisition: Acquisition
+    data: FileData | None
+    inverted: FileData | FirstBreaks
+    start: GivenStart | None
+    boreholes: Boreholes | None
+    is_centred: bool
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
-        survey = (self.given or self.data).survey
-        shot = 100 * max(map(len, survey.shots)) * survey.time.n
+        survey = self.inverted.survey
+        by_thread, on_root = memory_of(survey, self.job.refraction)
         work = f"{len(survey)} first breaks"
-        return Estimate(resources.threads * shot, work, root_bytes=_BYTES_PER_RAY * len(survey))
+        return Estimate(resources.threads * by_thread, work, root_bytes=on_root)
 
     def timing(self, resources: Resources) -> None:
         """No forecast of the time, since the grid and the iterations depend on the picks."""
 
     def run(self, context: Context) -> Outcome | None:
-        """Pick and invert on every rank, and write the picks."""
-        settings, survey = self.job.refraction, self.data.survey
+        """Pick and invert on every rank, and write the picks and the bedrock."""
+        settings, folder = self.job.refraction.resolved(centred=self.is_centred), self.job.output
         with context.phase("refraction"):
-            if self.given is None:
-                found = from_shots(self.data, settings, context)
-            else:
-                found = from_picks(self.given, settings, context)
+            found = near_surface(self.inverted, settings, context, self.start, self.boreholes)
         if not context.team.is_root:
             return None
-        picks, count = found.picks, int(found.picks.is_picked.sum())
-        write_picks(self.job.output / PICKS, picks)
+        datum = self.data.recorded.datum if self.data else 0.0
+        write_picks(folder / PICKS, found.picks)
+        write_unified(folder / UNIFIED, found.picks, datum)
+        write_bedrock(folder / BEDROCK, found.fields, datum)
         log.info(
             "%d picks are fitted to %.3g ms RMS, and %d more were rejected",
-            count,
-            1e3 * found.rms,
-            found.rejected,
-        )
-        rows: Integers = np.arange(len(survey))
-        if self.given is not None:
-            rows = picks.rows_at(survey.source_x, survey.receiver_x)
-        picked, predicted, confidence = (
-            np.where(rows >= 0, one[rows], np.nan)
-            for one in (picks.time, found.predicted, picks.confidence * picks.is_picked)
-        )
-        records = self.acquisition.line.shot_records
-        shots = zip(records, survey.shots, strict=True)
-        empty = [f"record {record:.0f}" for record, shot in shots if np.isnan(picked[shot]).all()]
-        unused = f"the model uses no pick of {', '.join(empty)}" if empty else ""
-        if unused:
-            log.info("%s", unused)
-        fields = found.fields | {
-            "first_breaks": self._by_trace(picked, "s"),
-            "predicted_breaks": self._by_trace(predicted, "s"),
-            "confidence": self._by_trace(confidence, "1"),
+            found.picks.is_picked.sum(), 1e3 * found.rms, found.rejected,
+        )  # fmt: skip
+        if self.data is not None:
+            return self._with_traces(found, self.data)
+        fields = found.fields | {k: _by_trace(*one) for k, one in found.by_trace().items()}
+        return Outcome(fields, found.metrics(), partial(report, found), None, found.verdict)
+
+    def _with_traces(self, found: NearSurface, data: FileData) -> Outcome:
+        """The outcome whose picks are in the order of the files' traces."""
+        rows: Integers = np.arange(len(data.survey))
+        line = data.recorded
+        if self.inverted is not data:
+            stations = Stations(data.survey)
+            rows = found.picks.rows_at(stations.sources, stations.receivers)
+        own = {
+            k: (np.where(rows >= 0, v[rows], np.nan), unit)
+            for k, (v, unit) in found.by_trace().items()
         }
-        parts = partial(report, found, self.data, records, picked, predicted, unused)
-        return Outcome(fields, found.metrics(), parts, self.acquisition, found.verdict)
-
-    def _by_trace(self, values: Floats, unit: str) -> Field:
-        values = self.acquisition.line.in_file_order(values)
-        return Field(values, (Axis("trace", len(values), 1, 1),), unit)
-
-
-def _located(job: RefractionJob, line: Line, shots: Floats, receivers: Floats) -> Floats:
-    """The positions of numbered stations, as (source x, receiver x, source z, receiver z)."""
-    survey, recording, tables = line.survey, line.recording, job.data.given_geometry()
-    assert recording is not None
-    stations = tables.rows(shots, receivers) if isinstance(tables, StationTables) else None
-    if stations is None:
-        numbers = recording.numbers
-        row_of = {pair: row for row, pair in enumerate(numbers[["fldr", "tracf"]].tolist())}
-        rows = np.array([row_of.get(pair, -1) for pair in zip(shots, receivers, strict=True)])
-        places = np.array([survey.source_x, survey.receiver_x, survey.source_z, survey.receiver_z])
-        return np.where(rows >= 0, places[:, rows], np.nan)
-    topography = job.data.ground()
-    x, z, index = [], [], (Axis("trace", len(shots), 1),)
-    for station in stations:
-        east, north = (Field(station[name], index, "m") for name in "xy")
-        x.append((line.placement or UNMOVED).places(east, north).real)
-        elevation = station.get("elevation", recording.datum + 0 * east.values)
-        elevation = elevation if topography is None else topography.at(x[-1])
-        z.append(recording.datum - elevation + station.get("depth", 0))
-    return np.array(x + z)
-
-
-def _of_line(picks: FirstBreaks, job: RefractionJob, survey: Survey) -> FirstBreaks:
-    """Check given picks against the traces, and apply any selection of traces to them too."""
-    rows = picks.rows_at(survey.source_x, survey.receiver_x)
-    gaps = np.abs(picks.survey.receiver_z[rows] - survey.receiver_z)[rows >= 0]
-    if not len(gaps) or np.median(gaps) > 0.1 * (survey.receiver_interval or 1):
-        raise InputError(
-            f"the stations in {job.refraction.picks} are not those of the traces: give this "
-            "line's picks, with the data.datum and data.units that they were made with"
+        picked, predicted, triggers = (
+            own[k][0] for k in ("first_breaks", "predicted_breaks", "trigger_delay")
         )
-    if not any(getattr(job.data, key) for key in ("shots", "skip_shots", "channels", "offsets")):
-        return picks
-    return picks.without(~np.isin(np.arange(len(picks.time)), rows))
+        remarks = list(_remarks(data, picked, np.nan_to_num(triggers)))
+        for remark in remarks:
+            log.info("%s", remark)
+        shift = np.nan_to_num(triggers)  # the report draws the picks where they lie on the traces
+        traces = PickedTraces(data, line.shot_records, picked + shift, predicted + shift, remarks)
+        fields = {k: _by_trace(line.in_file_order(v), unit) for k, (v, unit) in own.items()}
+        parts = partial(report, found, traces)
+        return Outcome(
+            found.fields | fields, found.metrics(), parts, data.acquisition, found.verdict
+        )
+
+
+def _by_trace(values: Floats, unit: str) -> Field:
+    return Field(values, (Axis("trace", len(values), 1, 1),), unit)
+
+
+def _remarks(data: FileData, picked: Floats, triggers: Floats) -> Iterator[str]:
+    """A sentence on the records that have no pick, and one on those whose trigger was false."""
+    shots = list(zip(data.recorded.shot_records, data.survey.shots, strict=True))
+    if empty := [f"record {record:.0f}" for record, shot in shots if np.isnan(picked[shot]).all()]:
+        yield f"the model uses no pick of {', '.join(empty)}"
+    delays = ((record, 1e3 * triggers[shot[0]]) for record, shot in shots)
+    if late := [f"record {record:.0f} ({delay:+.3g} ms)" for record, delay in delays if delay]:
+        yield f"the delay of a false trigger is taken off the picks of {', '.join(late)}"
 
 
 def plan(job: RefractionJob) -> RefractionPlan:
-    """Open the line, and any picks."""
-    data, given = open_data(job.data, job.wavelet.delay, with_recording=True), None
-    refuse_3d(data.survey, "task refraction")
-    if (path := job.refraction.picks) is not None:
-        locate = partial(_located, job, data.recorded)
-        given = read_picks(path, locate, data.survey.time, data.delay)
-        given = _of_line(given, job, data.survey)
-    elif data.is_muted:
-        raise InputError("the first arrivals are muted: give the raw shots, without data.mute")
-    if (given or data).survey.receiver_interval is None:
-        raise InputError("task refraction needs shots with several receivers, and not a stack")
-    return RefractionPlan(job, data, given, data.acquisition)
+    """Open the traces or the picks, and any starting model and boreholes."""
+    path, data, frame = job.refraction.picks, None, NO_FRAME
+    inverted: FileData | FirstBreaks
+    is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
+    if job.data is None:
+        assert path is not None
+        inverted = read_picks(path)
+    else:
+        data = open_data(job.data, job.wavelet.delay, with_recording=True)
+        if path is None and data.is_muted:
+            raise InputError("the first arrivals are muted: give the raw shots, without data.mute")
+        inverted, frame = (
+            picks_of_traces(path, job.data, data) if path else data,
+            data.recorded.frame,
+        )
+        is_centred |= job.data.correlated or data.recorded.is_correlated
+    stations = Stations(inverted.survey)
+    log.info("the stations are about %.3g m apart", stations.interval)
+    if (start := given_start(job.velocity, inverted.survey, frame)) is not None:
+        start.check(stations)
+    boreholes = known_depths(job.refraction, inverted.survey, frame)
+    is_centred = is_centred if job.refraction.centred is None else job.refraction.centred
+    return RefractionPlan(job, data, inverted, start, boreholes, is_centred)

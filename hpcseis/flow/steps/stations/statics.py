@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from pydantic import model_validator
 
-from hpcseis.core.geometry.survey import refuse_3d
 from hpcseis.core.log_marks import silenced
 from hpcseis.flow.facts import LineFacts
 from hpcseis.flow.sample import Sample
@@ -103,7 +102,6 @@ def _check(facts: LineFacts, settings: StaticsStep, earlier: Sequence[Entry]) ->
     with silenced():  # the step gives the warnings
         settings.delays(facts)
     if settings.refraction is not None:
-        refuse_3d(facts.survey, "`refraction`")
         open_weathering(settings.refraction, facts.survey)
 
 

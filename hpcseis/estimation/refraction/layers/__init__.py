@@ -1,0 +1,1 @@
+"""The interpretation of first breaks as layers with sharp boundaries, by their delay times."""

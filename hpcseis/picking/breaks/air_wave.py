@@ -1,0 +1,41 @@
+"""The sound of the blow, which outruns the ground's waves wherever the soil is slower than air.
+
+Soil may be just as fast as air, so the time alone does not tell the two apart. But soil absorbs
+high frequencies and air does not: the air wave rings several times as fast as the ground's waves.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from hpcseis.core.arrays import Floats
+from hpcseis.picking.breaks.swings import PERIOD
+
+_SOUND = (325.0, 355.0)  # m/s, from -10 to 40 degrees Celsius
+_RINGING = 0.4 * PERIOD  # the air wave's greatest period, in samples
+_PROMINENT = 2.0  # its least slope, over any in the two periods before it
+_REMAINS = 2.0  # times its amplitude: a smaller swing after it may be its own
+
+
+def without_air_wave(
+    traces: Floats, time: Floats, distance: Floats, breaks: Floats
+) -> tuple[Floats, Floats]:
+    """Filter any air wave out of resampled traces whose first `breaks` are no earlier than it.
+
+    The second result is the size, for each (trace, sample), under which a swing may be its remains.
+    """
+    period, fastest = PERIOD * (time[1] - time[0]), distance / _SOUND[1]
+    after_fastest = (time - fastest[:, None]) / period
+    is_onset = (after_fastest > -0.1) & (time < distance[:, None] / _SOUND[0] + period / 4)
+    slope = np.abs(np.gradient(traces, axis=1))
+    bend = np.diff(traces, 2, prepend=traces[:, :1], append=traces[:, -1:])
+    slopes, bends = (np.sum(one**2 * is_onset, axis=1) for one in (slope, bend))
+    before = np.max(slope * ((after_fastest < -0.1) & (after_fastest > -2)), axis=1)
+    is_air = bends * (_RINGING / (2 * np.pi)) ** 2 > slopes
+    is_air &= np.max(slope * is_onset, axis=1) > _PROMINENT * before
+    is_air &= breaks > fastest - period / 2
+    cleaned = traces.copy()
+    # A median leaves the flank of a slow swing where it is, whereas a low-pass would advance it.
+    medians = ndimage.median_filter(traces[is_air], (1, int(_RINGING) | 1), mode="nearest")
+    cleaned[is_air] = ndimage.gaussian_filter1d(medians, 1.0, mode="nearest")
+    size = np.max(np.abs(traces - cleaned) * is_onset, axis=1, keepdims=True)
+    return cleaned, _REMAINS * size * (after_fastest > -0.5)
