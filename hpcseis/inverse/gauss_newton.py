@@ -6,7 +6,7 @@ each step by conjugate gradients, shortens it until the misfit falls, and keeps 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -102,7 +102,10 @@ class Inversion(Protocol[Response]):
     """A nonlinear problem and the state of its iterations. Every rank calls each method."""
 
     name: str  # the key of its state in a checkpoint
-    shares: ClassVar[Sequence[float]]  # the step lengths to try in turn, as shares of the full step
+
+    @property
+    def shares(self) -> Sequence[float]:
+        """The step lengths to try in turn, as shares of the full step."""
 
     @property
     def model(self) -> Floats:

@@ -17,8 +17,8 @@ Axes = tuple[Floats, Floats, Floats]
 Point = tuple[float, float, float]
 
 _AIR = 0.5  # the logarithm by which the slowness is greater above the ground
-# In a volume, cells widen away from the source, up to this share of the shot's greatest offset.
-_WIDENING, _DEEPENING, _WIDEST = 1.4, 1.2, 1 / 16
+# In a volume, cells widen away from the source, up to this share of the width of a shot's patch.
+_WIDENING, _DEEPENING, _WIDEST = 1.5, 1.18, 1 / 16
 _STEP = 0.5  # cells
 
 
@@ -28,7 +28,8 @@ def traced(
     """The times from a source to (receiver, xyz), and their derivatives by the log slowness."""
     ends, is_3d = receivers - source, mesh.lattice.rows > 1
     reach = max(float(np.hypot(ends[:, 0], ends[:, 1]).max()), mesh.cell)
-    widest = max(_WIDEST * reach, mesh.cell) if is_3d else mesh.cell
+    width = np.ptp(np.r_[ends[:, :2], [[0, 0]]], axis=0).max()
+    widest = max(_WIDEST * width, mesh.cell) if is_3d else mesh.cell
     x, y = (_cells(ends[:, k].min(), ends[:, k].max(), mesh.cell, widest) for k in (0, 1))
     y = y if is_3d else np.zeros(1)
     places = (source[0] + x[:, None] + 1j * (source[1] + y)).ravel()

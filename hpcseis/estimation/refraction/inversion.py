@@ -7,7 +7,7 @@ fitted within their errors, or the fit stops gaining.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,12 +22,13 @@ from hpcseis.inverse.gauss_newton import Step, gauss_newton
 from hpcseis.inverse.regularizers import Damping, Regularizer, Roughness
 from hpcseis.parallel.context import Context
 
-_FIRST_WEIGHT, _COOLING, _LAST_WEIGHT = 3.0, 0.4, 0.04
-_DAMPING = 0.02  # relative to the weight of smoothness
-_STALLED = 10.0  # the factor by which the damping grows after a step that gains little
+_FIRST_WEIGHT, _COOLING, _LAST_WEIGHT = 3.0, 0.4, 0.15
+_VERTICAL = 2.0  # the cost of a change between layers, against one between columns
+_DAMPING = 1.0  # relative to the weight of smoothness
+_STALLED = 3.0  # the factor by which the damping grows after a step that gains little
 _HUBER = 2.0  # the threshold of Huber's norm, in units of a pick's error
 _GREATEST_CHANGE = 0.5  # the limit on one step in log slowness
-_FITTED, _LEAST_GAIN = 0.5, 0.02
+_FITTED, _LEAST_GAIN, _SLOWING = 0.5, 0.02, 0.85
 
 
 class Fit(NamedTuple):
@@ -101,8 +102,6 @@ class RefractionInversion:
     given: GivenStart | None = None
     name: str = "refraction"
 
-    shares: ClassVar[Sequence[float]] = 1.0, 0.5, 0.2
-
     @cached_property
     def mesh(self) -> Mesh:
         """The mesh of nodes, which depends on the stations alone."""
@@ -150,6 +149,12 @@ class RefractionInversion:
             return 0
         return self.settings.iterations - taken
 
+    @property
+    def shares(self) -> Sequence[float]:
+        """The step lengths to try. Once the gains are small, a whole step outruns its rays."""
+        is_slow = len(self.misfits) > 1 and self.misfits[-1] > _SLOWING * self.misfits[-2]
+        return (0.5, 0.15) if is_slow else (1.0, 0.4, 0.15)
+
     def regularizers(self, iteration: int) -> list[Regularizer]:
         """The penalties of an iteration, counted from 0. They weaken as the iterations go on.
 
@@ -159,7 +164,10 @@ class RefractionInversion:
         misfits = np.array(self.misfits[: iteration + 1])
         stalls = np.sum(misfits[1:] > (1 - _LEAST_GAIN) * misfits[:-1])
         damping = _DAMPING * weight * _STALLED**stalls
-        return [Roughness(weight * self.settings.smoothness), Damping(damping)]
+        # Rays run along a thin fast bed as soon as there is one, so steps must not make any.
+        vertical = 1.0 if self.picks.stations.is_in_boreholes else _VERTICAL
+        aspects = *np.ones(len(self.mesh.grid.axes)), vertical
+        return [Roughness(weight * self.settings.smoothness, aspects), Damping(damping)]
 
     def step(self, fit: Fit) -> Step:
         """The linear problem along the rays of a `fit`."""

@@ -14,7 +14,7 @@ from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.estimation.refraction.start import GivenStart
 from hpcseis.estimation.refraction.stations import Stations
-from hpcseis.estimation.refraction.triggers import false_triggers, time_at_the_source
+from hpcseis.estimation.refraction.triggers import false_triggers
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.picking.breaks.shots import (
@@ -30,14 +30,13 @@ from hpcseis.signal.data import Data
 
 log = logging.getLogger(__name__)
 
-_SAMPLED_SHOTS, _SAMPLED_TRACES = 5, 60
+_SAMPLED_SHOTS, _SAMPLED_TRACES = 5, 40
 _LEAST_CONFIDENCE = 0.2
 _GUIDE_ITERATIONS = 4
 _OUTLYING = 5.0  # a pick is an outlier beyond this many times its error, and half a period
 _SLOW = 1.6  # a slow layer has over this many times the slowness at middle offsets
 _UNRELATED, _RISING = 0.5, 0.75  # rank correlations of a shot's times with distances
 _FEWEST_JUDGED = 8  # picks, from which a shot's geometry can be judged
-_EARLY = 1 / 6  # periods before time zero, from which a wave cannot have left the source
 _STEPS = 1000  # in a period: times are rounded to these, so that no rounding error moves a model
 
 
@@ -183,7 +182,9 @@ def picked(
     is_misplaced = _misplaced_shots(picker.stations, unguided.unaided)
     if is_misplaced.mean() < 0.5:
         first = first.without(is_misplaced)
-    lead = team.on_root(lambda: _lead(picker, first, period, settings))
+    lead = team.on_root(lambda: picker.lead(first, period)) if settings.centred else 0.0
+    if lead:
+        log.info("the wavelet is centred, so %.3g ms is added to its onsets", 1e3 * lead)
     stiff = settings.resolved(iterations=min(settings.iterations, _GUIDE_ITERATIONS))
     first = _as_arrivals(first, lead)
     delays = team.on_root(lambda: false_triggers(first, period))
@@ -203,23 +204,6 @@ def picked(
         visible, delay = _rounded(np.array(toe), period)
         picks = replace(picks, time=picks.time + visible, delay=float(delay))
     return Picking(picks, is_outlying & picks.is_picked, triggers, is_misplaced)
-
-
-def _lead(picker: Picker, first: FirstBreaks, period: float, settings: RefractionSettings) -> float:
-    """The time by which every shot's onsets come before their arrivals."""
-    if settings.centred:
-        lead = picker.lead(first, period)
-        log.info("the wavelet is centred, so %.3g ms is added to its onsets", 1e3 * lead)
-        return lead
-    lead = -time_at_the_source(first)
-    if lead < _EARLY * period or not settings.triggers:
-        return 0.0
-    log.warning(
-        "the first breaks leave their sources %.3g ms before time zero, so that is added to all of "
-        "them. Check data.start, or set refraction.centred if the wavelet is zero-phase",
-        1e3 * lead,
-    )  # fmt: skip
-    return lead
 
 
 def _as_arrivals(picks: FirstBreaks, lead: float) -> FirstBreaks:

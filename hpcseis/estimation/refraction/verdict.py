@@ -21,6 +21,7 @@ from hpcseis.estimation.verdict.regions import regions_of
 METHOD = "refraction tomography"
 _MOST_MISFIT = 0.1  # the median residual, as a share of the median time
 _MOST_MISPLACED = 0.25  # share of the traces
+_EARLY = 6.0  # errors of a pick by which the waves may seem to leave their sources early
 _ON_FLOOR = 0.3  # share of the picks' times that may be spent in the model's lowest layer
 _REFRACTED = 0.2  # the intercept of the nearest picks, as a share of their time
 _FEWEST_REVERSED, _ENOUGH_REVERSED = 0.25, 0.85  # shares of the line, between the outermost shots
@@ -83,6 +84,8 @@ def _faults_of_geometry(picking: Picking) -> Iterator[Advice]:
     used = picks.gives_slope & (picks.time > 0)
     if (speed := float(np.median(picks.distance[used] / picks.time[used]))) > FASTEST_OUTCROP:
         yield Advice("too_fast", speed=speed)
+    if (lead := -time_at_the_source(picks)) > _EARLY * np.median(picks.error[used]):
+        yield Advice("before_time_zero", lead=1e3 * lead)
 
 
 def _faults_of_layout(picks: FirstBreaks, fit: Fit) -> Iterator[Advice]:

@@ -89,6 +89,8 @@ ADVICE = {
     "channels. If the headers are stale, give the positions as data.tables.",
     "too_fast": "The geometry or the sample interval seems to be wrong: the first breaks would "
     "travel at {speed:2 digits} m/s. Check the positions, data.units and data.dt.",
+    "before_time_zero": "The first breaks seem to leave their sources {lead:2 digits} ms before time "
+    "zero. If the wavelet is zero-phase, set refraction.centred; otherwise check data.start.",
     "few_shots": "With fewer than three shots, a dip and a change of velocity look alike.",
     "thin_model": "The model is too thin, since rays run along its bottom: raise refraction.depth.",
     "unreversed": "No shot lies before x = {first:brief} m or after x = {last:brief} m. Out there "

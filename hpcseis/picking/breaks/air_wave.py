@@ -24,18 +24,19 @@ def without_air_wave(
     The second result is the size, for each (trace, sample), under which a swing may be its remains.
     """
     period, fastest = PERIOD * (time[1] - time[0]), distance / _SOUND[1]
-    after_fastest = (time - fastest[:, None]) / period
-    is_onset = (after_fastest > -0.1) & (time < distance[:, None] / _SOUND[0] + period / 4)
-    slope = np.abs(np.gradient(traces, axis=1))
-    bend = np.diff(traces, 2, prepend=traces[:, :1], append=traces[:, -1:])
+    rows = np.flatnonzero(breaks > fastest - period / 2)
+    own, after_fastest = traces[rows], (time - fastest[rows, None]) / period
+    is_onset = (after_fastest > -0.1) & (time < distance[rows, None] / _SOUND[0] + period / 4)
+    slope = np.abs(np.gradient(own, axis=1))
+    bend = np.diff(own, 2, prepend=own[:, :1], append=own[:, -1:])
     slopes, bends = (np.sum(one**2 * is_onset, axis=1) for one in (slope, bend))
     before = np.max(slope * ((after_fastest < -0.1) & (after_fastest > -2)), axis=1)
     is_air = bends * (_RINGING / (2 * np.pi)) ** 2 > slopes
     is_air &= np.max(slope * is_onset, axis=1) > _PROMINENT * before
-    is_air &= breaks > fastest - period / 2
-    cleaned = traces.copy()
+    cleaned, floor = traces.copy(), np.zeros(traces.shape)
     # A median leaves the flank of a slow swing where it is, whereas a low-pass would advance it.
-    medians = ndimage.median_filter(traces[is_air], (1, int(_RINGING) | 1), mode="nearest")
-    cleaned[is_air] = ndimage.gaussian_filter1d(medians, 1.0, mode="nearest")
-    size = np.max(np.abs(traces - cleaned) * is_onset, axis=1, keepdims=True)
-    return cleaned, _REMAINS * size * (after_fastest > -0.5)
+    medians = ndimage.median_filter(own[is_air], (1, int(_RINGING) | 1), mode="nearest")
+    cleaned[rows[is_air]] = ndimage.gaussian_filter1d(medians, 1.0, mode="nearest")
+    size = np.max(np.abs(own - cleaned[rows]) * is_onset, axis=1, keepdims=True)
+    floor[rows] = _REMAINS * size * (after_fastest > -0.5)
+    return cleaned, floor

@@ -144,8 +144,9 @@ def toe_times(shots: Sequence[Shot], swing: FirstSwing) -> tuple[float, float]:
     lags, windows = np.linspace(-1, 0.5, 151), []
     for shot in shots:
         picks, time = pick_shot(shot, swing), shot.time
-        samples = (picks.time[:, None] + swing.period * lags - time.origin) / time.step
-        windows.append((picks.sign[:, None] * taken(shot.traces, samples))[picks.confidence > 0.5])
+        starts, traces = (picks.time - time.origin) / time.step, shot.traces.astype(float)
+        around = taken(traces, starts, swing.period * lags / time.step)
+        windows.append((picks.sign[:, None] * around)[picks.confidence > 0.5])
     own, is_quiet = np.concatenate(windows), lags < -0.4
     if not len(own):
         return 0.0, 0.0

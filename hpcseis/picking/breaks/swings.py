@@ -11,11 +11,14 @@ from scipy import ndimage
 
 from hpcseis.core.arrays import Floats
 from hpcseis.core.axis import Axis
+from hpcseis.core.kernels.jit import kernel
+from hpcseis.picking.onsets import first_loud
 
 PERIOD = 24  # samples in a period, after resampling
 QUARTER = PERIOD // 4
 
 _SMOOTHING = 0.05  # periods
+_AFTER_THE_LOUDEST = 3  # periods
 _MEMORY = 3 * PERIOD  # a swing is compared with those of this many samples before it
 _NOISE = 1.5  # the noise's greatest swing, over that of the trace's quietest periods
 _OPENING = 6.0  # the same over the swing with which the record opens
@@ -64,25 +67,35 @@ class Swings(NamedTuple):
 def resampled(traces: Floats, time: Axis, period: float, end: float) -> tuple[Floats, Axis]:
     """The traces at `PERIOD` samples in a `period`, without faster noise, and with a peak of one.
 
-    They stop at the time `end`, or soon after their last peak, since no first break comes later.
+    They stop at the time `end`, or soon after the last of them has reached half of its peak.
     """
     step = period / PERIOD
     block = max(min(int(step / time.step), time.n // 8), 1)
     count = min(max(int(np.searchsorted(time.values, end)), 8 * block), time.n) // block
-    means = traces[:, : count * block].reshape(len(traces), count, block).mean(axis=2, dtype=float)
+    blocks = traces[:, : count * block].reshape(len(traces), count, block)
+    means = np.einsum("tcb->tc", blocks).astype(float)  # a sum serves, since the scale is lost
     coarse = Axis("t", count, block * time.step, time.origin + (block - 1) * time.step / 2)
     means -= np.median(means[:, :: QUARTER + 1], axis=1, keepdims=True)
-    count = min(int(np.abs(means).argmax(axis=1).max() + 2 * period / coarse.step), count)
+    size = np.abs(means)
+    latest = first_loud(size, 0.5, size > 0)[0].max()
+    count = min(int(latest + _AFTER_THE_LOUDEST * period / coarse.step) + 1, count)
     width = _SMOOTHING * period / coarse.step
     smooth = ndimage.gaussian_filter1d(means[:, :count], width, mode="nearest")
     new = Axis("t", max(int(count * coarse.step / step), PERIOD), step, coarse.origin)
-    found = taken(smooth, np.arange(new.n)[None] * step / coarse.step)
+    found = taken(smooth, np.zeros(len(smooth)), np.arange(new.n) * step / coarse.step)
     return found / (np.abs(found).max(axis=1, keepdims=True) + 1e-300), new
 
 
-def taken(traces: Floats, samples: Floats) -> Floats:
-    """Each trace at its row of fractional `samples`, by cubic interpolation (Keys 1981)."""
-    whole = np.floor(samples).astype(int)
-    u, rows = samples - whole, np.arange(len(traces))[:, None]
-    a, b, c, d = (traces[rows, np.clip(whole + k, 0, traces.shape[1] - 1)] for k in (-1, 0, 1, 2))
-    return b + u * (c - a + u * (2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a))) / 2
+@kernel
+def taken(traces: Floats, starts: Floats, lags: Floats) -> Floats:
+    """Each trace at fractional `lags` from its start, by cubic interpolation (Keys 1981)."""
+    found, last = np.empty((len(traces), len(lags))), traces.shape[1] - 1
+    for row in range(len(traces)):
+        for k in range(len(lags)):
+            sample = min(max(starts[row] + lags[k], 0.0), last)
+            at, own = int(sample), traces[row]
+            a, b, c, d = own[max(at - 1, 0)], own[at], own[min(at + 1, last)], own[min(at + 2, last)]
+            u = sample - at
+            curved = 2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)
+            found[row, k] = b + u * (c - a + u * curved) / 2
+    return found

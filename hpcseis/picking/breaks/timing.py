@@ -38,8 +38,7 @@ class Onsets(NamedTuple):
 
 def timed(traces: Floats, starts: Integers, neighbours: Integers) -> Onsets:
     """The onsets of the rising swings that begin near the samples `starts`."""
-    near = starts[:, None] + np.arange(QUARTER + 2)
-    slopes = taken(traces, near + 0.5) - taken(traces, near - 0.5)
+    slopes = np.diff(taken(traces, starts - 0.5, np.arange(QUARTER + 3.0)))
     centre = (starts + slopes.argmax(axis=1)).astype(float)
     for _ in range(2):
         own, noise = _windows(traces, centre)
@@ -60,7 +59,7 @@ def _typical_swing(windows: Floats) -> Floats:
 
 def _windows(traces: Floats, centre: Floats) -> tuple[Floats, Floats]:
     """The traces around their swings, from a level of zero and of one size; and their noise."""
-    own = taken(traces, centre[:, None] + np.arange(-_MIDDLE, _MIDDLE + 1))
+    own = taken(traces, centre, np.arange(-_MIDDLE, _MIDDLE + 1.0))
     own -= own[:, _MIDDLE - PERIOD : _MIDDLE - QUARTER].mean(axis=1, keepdims=True)
     own /= np.sqrt(np.mean(own[:, _MIDDLE : _MIDDLE + PERIOD // 2] ** 2, axis=1))[:, None] + 1e-30
     noise = _typical_swing(own[:, : _MIDDLE - QUARTER]) / np.sqrt(2) + 1e-3

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hpcseis.core.arrays import Floats, Integers
-from hpcseis.core.kernels.jit import kernel
+from hpcseis.core.kernels.jit import inlined, kernel
 from hpcseis.picking.breaks.swings import PERIOD, QUARTER
 
 _NEIGHBOURS = 7  # receivers around each, and itself among them
 _STIFFNESS = 6.0  # the cost of a step that is a period off
+_HOPELESS, _UNREACHED = 30.0, 300.0  # paths that score so far under the best are not followed
 _PULL = 0.3  # the share of that cost which favours the middle of a narrow range of likely steps
 
 
@@ -54,33 +55,49 @@ def _parents(places: Floats) -> Integers:
     return parents
 
 
+@inlined
+def _likely_steps(after_zero: float, share: float, guided: float) -> tuple[float, float, float]:
+    """The least and the greatest likely step to a sample, and the pull towards their middle.
+
+    `share` is the part of a trace's distance that lies beyond its parent's.
+    """
+    least, most = (0.0, max(after_zero, 0.0) * share) if np.isnan(guided) else (guided, guided)
+    return least, most, _PULL * (1 - share) / (1 + (most - least) / QUARTER)
+
+
+@inlined
+def _cost(step: float, least: float, most: float, pull: float) -> float:
+    from_middle = abs(step - (least + most) / 2)
+    beyond = from_middle - (most - least) / 2
+    return _STIFFNESS / PERIOD * ((beyond + abs(beyond)) / 2 + pull * from_middle)
+
+
 @kernel
 def _best_path(
     total: Floats, parents: Integers, distance: Floats, zero: float, expected: Floats
 ) -> Integers:
     """Pass each trace's best `total` to its parent, from far to near, and then choose outwards."""
     count, length = total.shape
-    choice = np.zeros((count, length), np.int32)
+    shares = 1 - distance[parents] / np.maximum(distance, 1e-9)
+    guided, best = expected - expected[parents], np.empty(length)
     for row in range(count - 1, 0, -1):
-        parent, best = parents[row], np.full(length, -1e9)
-        share = (distance[row] - distance[parent]) / max(distance[row], 1e-9)
-        guided = expected[row] - expected[parent]
+        hopeless = total[row].max() - _HOPELESS
+        best[:] = hopeless - _UNREACHED
         for at in range(length):
-            least, most = 0.0, max(at - zero, 0.0) * share
-            if not np.isnan(guided):
-                least = most = guided
-            pull = _PULL * (1 - share) / (1 + (most - least) / QUARTER)
-            first, last = int(at - most) - PERIOD, int(at - least) + PERIOD
-            for before in range(max(first, 0), min(last + 1, length)):
-                step = at - before
-                off = max(step - most, least - step, 0.0)
-                off += pull * abs(step - (least + most) / 2)
-                value = total[row, at] - _STIFFNESS * off / PERIOD
-                if value > best[before]:
-                    best[before], choice[row, before] = value, at
-        total[parent] += best
+            own = total[row, at]
+            if own > hopeless:
+                least, most, pull = _likely_steps(at - zero, shares[row], guided[row])
+                first = max(int(at - most) - PERIOD, 0)
+                reached = best[first : max(int(at - least) + PERIOD + 1, 0)]
+                for k in range(len(reached)):
+                    value = own - _cost(at - first - k, least, most, pull)
+                    reached[k] = value if value > reached[k] else reached[k]
+        total[parents[row]] += best
     path = np.empty(count, np.int64)
     path[0] = total[0].argmax()
     for row in range(1, count):
-        path[row] = choice[row, path[parents[row]]]
+        for at in range(length):
+            least, most, pull = _likely_steps(at - zero, shares[row], guided[row])
+            best[at] = total[row, at] - _cost(at - path[parents[row]], least, most, pull)
+        path[row] = best.argmax()
     return path

@@ -122,7 +122,7 @@ def plan(job: ModelJob) -> ModelPlan:
     if (
         earth is None
         and not faults.minimum_phase
-        and (isinstance(wavelet, Ricker) and not wavelet.delay)
+        and (isinstance(wavelet, Ricker))
     ):
         # The standard mark of correlated traces tells other tasks that the wavelet is centred.
         survey = replace(survey, headers={**(survey.headers or {}), "corr": np.array(CORRELATED)})

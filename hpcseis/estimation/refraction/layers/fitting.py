@@ -170,7 +170,7 @@ class LayerFit:
         times = branch_times(self._along_rays(met), self.picks.distance, self.burial)
         if self.start.is_wet:
             times[1] += _UNSEEN * self._error
-        return times + self._error * met[-1]
+        return times + self._error * np.tanh(met[-1])  # a longer delay would stand for a layer
 
     def thickness(self, places: Places, unknowns: Floats | None = None) -> Floats:
         """The thickness of each (layer, place) over the lowest layer."""
