@@ -19,16 +19,19 @@ from pathlib import Path
 import numpy as np
 
 from hpcseis import Axis, InputError, read_traces
+from hpcseis.core.geometry.survey import Survey
 from hpcseis.io.formats.headers import wide_headers
 from hpcseis.io.geometry.sps import read_sps
 from hpcseis.io.grids.rsf import read_rsf
 from hpcseis.io.lines.signature import read_signature
 from hpcseis.io.maps.frame import CdpNumbers, Frame
+from hpcseis.io.tables.first_breaks import OfTraces
 from hpcseis.io.tables.first_breaks import read_picks as read_first_breaks
 from hpcseis.io.tables.markers import read_markers
 from hpcseis.io.tables.picks import read_picks
 from hpcseis.io.tables.stations import StationTables, TraceTable
 from hpcseis.io.tables.topography import Topography
+from hpcseis.io.tables.unified import read_unified
 
 MOST_BYTES, MOST_SECONDS = 3 << 30, 10
 WORDS = [b"\0", b"\xff" * 4, b"-", b"nan", b"inf", b"1e999", b"\n", b",", b";", b'"', b"=", b"\t"]
@@ -38,12 +41,14 @@ HEADERS["fldr"], HEADERS["tracf"] = np.arange(400), 1
 HEADERS["station"] = 1
 PATTERN = {"shot_step": 10, "first_offset": 5, "receiver_step": 2}
 CDPS = CdpNumbers(np.arange(1.0, 500), np.arange(1.0, 500))
+SPREAD = Survey(0, [1, 2], Axis("t", 9, 1))
 TABLES: list[Callable[[Path], object]] = [
     lambda path: StationTables(path, path, 1)(HEADERS),
     lambda path: StationTables(path, None, 1, 2)(HEADERS),
     lambda path: TraceTable(path, 1)(HEADERS),
     lambda path: read_picks(path, None, Frame(None, CDPS), is_3d=True),
-    lambda path: read_first_breaks(path, lambda s, r: np.array([s, r, s, r]), Axis("t", 9, 1)),
+    lambda path: read_first_breaks(path, OfTraces(SPREAD, lambda s, r: np.array([s, r, s, r]))),
+    read_unified,
     lambda path: read_signature(path, None),
     lambda path: Topography.read(path, 1),
     read_markers,

@@ -1,14 +1,15 @@
-"""The inversion of first breaks against pyGIMLi (Rücker and others 2017), on the same picks.
+"""The inversion of first breaks against pyGIMLi (Rücker and others 2017), and the picker's speed.
 
-    python drivers/bench/bench_refraction.py FOLDER
+    python drivers/bench/bench_refraction.py [PICKS.sgt ...] [--shots FILE ...]
 
-The folder is the example line of PyRefra: SEG-2 shots, shots.geo, receivers.geo and picks.dat.
-pyGIMLi is not among the project's requirements: install it with pip.
+Both programs invert each file of picks, which may be of a line or of a 3-D survey. Ours is the
+whole job, with its layers and its uncertainty. --shots times the picking of some files' traces, and
+then their whole job. pyGIMLi is not among the project's requirements: install it with pip.
 """
 
 import timing  # isort: skip
 
-import sys
+import argparse
 import tempfile
 from importlib import import_module
 from pathlib import Path
@@ -16,52 +17,80 @@ from pathlib import Path
 import numpy as np
 
 import hpcseis
+from hpcseis.api.inputs import array_data
+from hpcseis.estimation.refraction.picking import Picker
+from hpcseis.io.tables.first_breaks import read_picks
+from hpcseis.job.data.section import ConditioningSettings
+from hpcseis.parallel.team import Team
+from hpcseis.picking.breaks.shots import toe_times
+
+ITERATIONS_IN_3D = 4  # pyGIMLi is stopped there, which only understates its time
 
 
-def with_pygimli(folder: Path) -> float:
-    traveltime = import_module("pygimli.physics.traveltime")
-    picks = np.loadtxt(folder / "picks.dat")
-    ends = [
-        np.loadtxt(folder / name)[picks[:, column].astype(int) - 1, 1]
-        for column, name in enumerate(("shots.geo", "receivers.geo"))
-    ]
-    kept = (ends[0] != ends[1]) & (picks[:, 2] > 0)
-    places, index = np.unique([end[kept] for end in ends], return_inverse=True)
-    data = traveltime.DataContainerTT()
-    for x in places:
-        data.createSensor([x, 0.0])
-    data.resize(int(kept.sum()))
-    data["s"], data["g"] = index.reshape(2, -1).astype(float)
-    data["t"], data["err"] = picks[kept, 2], np.full(kept.sum(), 0.001)
-    data["valid"] = np.ones(kept.sum())
+def with_pygimli(path: Path) -> float:
+    """The RMS misfit of pyGIMLi's inversion, on its default mesh or on bricks of two intervals."""
+    pygimli, traveltime = import_module("pygimli"), import_module("pygimli.physics.traveltime")
+    data, picks = traveltime.load(str(path)), read_picks(path)
+    speeds = np.quantile((picks.distance / picks.time)[picks.gives_slope], [0.01, 0.99])
+    keys = {"vTop": speeds[0], "vBottom": 1.5 * speeds[1], "verbose": False}
+    if picks.survey.is_3d:
+        points, step = np.array(data.sensors()), 2 * picks.stations.interval
+        x, y = (np.arange(one.min() - step, one.max() + 2 * step, step) for one in points.T[:2])
+        z = points[:, 2].max() - 0.15 * picks.distance.max() * np.linspace(1, 0, 9) ** 2
+        keys |= {"mesh": pygimli.createGrid(x, y, z), "secNodes": 1, "maxIter": ITERATIONS_IN_3D}
     manager = traveltime.TravelTimeManager(data)
-    manager.invert(vTop=200, vBottom=3000, verbose=False)
-    return float(np.sqrt(np.mean((np.array(manager.inv.response) - picks[kept, 2]) ** 2)))
+    manager.invert(**keys)
+    return float(np.sqrt(np.mean((np.array(manager.inv.response) - np.array(data["t"])) ** 2)))
 
 
-def ours(folder: Path) -> float:
-    tables = {"sources": folder / "shots.geo", "receivers": folder / "receivers.geo"}
+def ours(path: Path) -> float:
     with tempfile.TemporaryDirectory() as output:
-        job = {"task": "refraction", "data": {"file": folder, "tables": tables}, "report": False}
-        job |= {"refraction": {"picks": folder / "picks.dat"}, "output": output}
-        result = hpcseis.run(job, threads=1, quiet=True)
+        job = {"task": "refraction", "refraction": {"picks": path}, "output": output}
+        result = hpcseis.run(job | {"report": False}, threads=1, quiet=True)
     assert result is not None
     return float(result.summary["rms"])
 
 
-def main() -> None:
-    if len(sys.argv) < 2:
-        print("The refraction benchmark is skipped: give it the folder of its data.")
-        return
-    folder = Path(sys.argv[1])
-    rms: dict[str, float] = {}
-    rivals = {
-        "ours": lambda: rms.update(ours=ours(folder)),
-        "peer": lambda: rms.update(peer=with_pygimli(folder)),
-    }
-    best = timing.best_times(rivals, repeats=1)
-    timing.show("pyGIMLi / refraction", best["peer"], best["ours"])
+def compare(path: Path) -> None:
+    rms = {"ours": ours(path)}  # which also compiles
+    own = timing.seconds(lambda: ours(path))
+    peer = timing.seconds(lambda: rms.update(peer=with_pygimli(path)))
+    timing.show(f"pyGIMLi / refraction, {path.name}", peer, own)
     print(f"RMS misfit: ours {1e3 * rms['ours']:.2f} ms, pyGIMLi's {1e3 * rms['peer']:.2f} ms")
+
+
+def time_shots(path: Path) -> None:
+    traces, survey = hpcseis.read_traces(path)
+    data, team = array_data(traces, survey, ConditioningSettings(), "point"), Team(None, 1)
+
+    def pick_twice() -> None:
+        picker = Picker.of(data)
+        swing = picker.first_swing()
+        picker.picks(swing, team, picker.picks(swing, team).time)
+        toe_times(picker.sample, swing)
+
+    spent = timing.best_times({"picking": pick_twice}, repeats=1)["picking"]
+    with tempfile.TemporaryDirectory() as folder:
+        job = {"task": "refraction", "data": path.resolve(), "output": Path(folder) / "out"}
+        summary = timing.launch(job, 1, 1)
+    print(
+        f"{path.name}, {len(survey)} traces of {survey.time.n} samples: picked in {spent:.2f} s; "
+        f"the whole job takes {summary['seconds']['total']:.1f} s and "
+        f"{summary['peak_memory_mb'][0]:.0f} MB"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("picks", type=Path, nargs="*")
+    parser.add_argument("--shots", type=Path, nargs="*", default=[])
+    arguments = parser.parse_args()
+    if not (arguments.picks or arguments.shots):
+        print("The refraction benchmark is skipped: give it files of picks or of shots.")
+    for path in arguments.shots:
+        time_shots(path)
+    for path in arguments.picks:
+        compare(path)
 
 
 if __name__ == "__main__":

@@ -12,10 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hpcseis
-from hpcseis import Axis, InputError
+from hpcseis import Axis, InputError, Survey
 from hpcseis.io.formats.headers import wide_headers
 from hpcseis.io.lines.signature import read_signature
 from hpcseis.io.maps.frame import NO_FRAME
+from hpcseis.io.tables.first_breaks import OfTraces
 from hpcseis.io.tables.first_breaks import read_picks as read_first_breaks
 from hpcseis.io.tables.markers import read_markers
 from hpcseis.io.tables.picks import read_picks
@@ -42,7 +43,8 @@ def picks(path):
 
 
 def first_breaks(path):
-    found = read_first_breaks(path, lambda s, r: np.array([s, r, 0 * s, 0 * r]), Axis("t", 9, 1))
+    spread = Survey(0, [1, 2], Axis("t", 9, 1))
+    found = read_first_breaks(path, OfTraces(spread, lambda s, r: np.array([s, r, 0 * s, 0 * r])))
     return [found.survey.source_x, found.survey.receiver_x, found.time]
 
 

@@ -87,6 +87,9 @@ def test_a_line_without_reflections_is_pointed_to_its_first_breaks(status):
     verdict = verdict_after({"mva": Verdict("failed"), "refraction": Verdict(status)})
     assert verdict.status == "failed"
     assert ("refraction_survey" in advice_of(verdict)) == (status == "good")
+    text = verdict.summary()["text"]
+    assert text.startswith("The result is a model of the near surface") == (status == "good")
+    assert text.count("The velocity analysis failed") == 1 and text.count("first breaks") <= 1
 
 
 @pytest.mark.parametrize("code", ["process_first", "remove_multiples"])

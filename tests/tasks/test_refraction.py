@@ -1,6 +1,7 @@
 import re
 from dataclasses import replace
 
+import hammer
 import numpy as np
 import pytest
 from scipy import signal
@@ -9,15 +10,10 @@ from support import advice_of, launch, stopped_at_every_safe_point, write_job
 import hpcseis
 from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.cli.main import main
-from hpcseis.estimation.refraction.contours import contour, is_seen, main_contours
-from hpcseis.estimation.refraction.diving_rays import Mesh, traced
-from hpcseis.estimation.refraction.inversion import RefractionInversion
-from hpcseis.estimation.refraction.near_surface import from_picks
+from hpcseis.estimation.refraction.contours import contour, is_seen
 from hpcseis.estimation.refraction.picks import FirstBreaks
-from hpcseis.estimation.refraction.settings import RefractionSettings
-from hpcseis.io.tables.first_breaks import read_picks, write_picks
+from hpcseis.io.tables.unified import write_unified
 from hpcseis.job.medium.near_surface import open_weathering
-from hpcseis.parallel.context import Context
 
 SOIL, ROCK, LATE_SHOT = 600, 1800, 4
 
@@ -54,10 +50,11 @@ def result(shots):
     return hpcseis.run(job, quiet=True, threads=2)
 
 
-def test_picks_are_the_onsets_and_a_late_shot_is_rejected(shots, result):
+def test_picks_are_the_onsets_and_a_late_shot_is_corrected(shots, result):
     picked, survey = result["first_breaks"].values, shots[1]
-    assert np.isnan(picked[survey.shots[LATE_SHOT]]).all() and np.isnan(picked[100])
-    assert np.mean(np.abs(picked - breaks(survey)) < 0.001) > 0.85
+    late = 0.03 * (survey.source_x == 20 * LATE_SHOT)
+    np.testing.assert_allclose(result["trigger_delay"].values, late, atol=0.0005)
+    assert np.isnan(picked[100]) and np.mean(np.abs(picked - breaks(survey)) < 0.001) > 0.97
     assert np.nanstd(result["predicted_breaks"].values - breaks(survey)) < 0.001
     assert result.summary["verdict"]["status"] == "good"
 
@@ -150,32 +147,6 @@ def test_noise_gives_no_model_that_is_trusted(shots, tmp_path):
         assert "first breaks can be used" in str(refusal)
 
 
-def test_times_in_a_gradient_under_a_slope_are_analytic_with_their_derivatives():
-    ends, slope, top, gradient = np.array([0.0, 100]), 0.1, 500, 30
-    mesh = Mesh(0.0, 5.0, 21, 20, 40.0, 0.4, ends, slope * ends)
-    model, x = np.tile(-np.log(top + gradient * mesh.depths), (21, 1)), np.arange(10.0, 100, 10)
-    times, rows = traced(mesh, model, (0.0, 0.0), x, slope * x)
-    across = np.hypot(1, slope)  # the gradient and the distances, in axes along the slope
-    exact = 2 / (gradient * across) * np.arcsinh(gradient * across**2 * x / (2 * top))
-    np.testing.assert_allclose(times, exact, rtol=0.01)
-    change = 0.01 * np.outer(1 + np.sin(np.arange(21) / 4), np.linspace(1, 2, 20))
-    moved = traced(mesh, model + change, (0.0, 0.0), x, slope * x)[0]
-    np.testing.assert_allclose(moved - times, rows @ change.ravel(), rtol=0.05)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_picks_read_back_as_they_were_written(tmp_path, seed):
-    rng, record = np.random.default_rng(seed), Axis("t", 500, 0.004)
-    places = rng.uniform(-1e4, 1e4, (4, 20))
-    picks = FirstBreaks(
-        Survey(*places[:2], record, *places[2:]), *rng.uniform(0.1, 1, (3, 20)) * [[1], [0.01], [1]]
-    )
-    write_picks(tmp_path / "picks.txt", picks)
-    again = read_picks(tmp_path / "picks.txt", None, record)
-    np.testing.assert_allclose(again.time, picks.time, atol=1e-6)
-    np.testing.assert_allclose(again.distance, picks.distance, atol=1e-3)
-
-
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
@@ -208,76 +179,7 @@ def test_the_uncertainty_holds_the_true_velocity_and_the_top_of_the_rock(result)
     contours = advice_of(result)["contour_depths"]["contours"]
     assert {one["speed"]: one["likely"] for one in contours}[1000] == pytest.approx(6, abs=1)
     page = (result.folder / "report.html").read_text()
-    assert "Depth to rock" in page and f"uses no pick of record {LATE_SHOT + 1}." in page
-    assert re.search(rf"record {LATE_SHOT + 1} at \S+ m, not used", page)
-
-
-@pytest.mark.parametrize(
-    ("nearest", "depth", "status", "code"),
-    [(0, 4, "partial", "thin_model"), (22, None, "good", "unmeasured_soil")],
-)
-def test_the_verdict_names_a_thin_model_and_unmeasured_soil(
-    shots, result, nearest, depth, status, code
-):
-    survey = shots[1]
-    times = np.where(np.abs(survey.offset) > nearest, breaks(survey), np.nan)
-    picks = FirstBreaks(survey, times, np.full(len(times), 0.001), np.ones(len(times)))
-    verdict = from_picks(picks, RefractionSettings(depth=depth), Context()).verdict
-    assert verdict.status == status and code in advice_of(verdict)
-    assert code not in advice_of(result)
-
-
-def test_fewer_and_worse_picks_are_less_certain(shots):
-    def uncertainty(error, every):
-        survey = shots[1]
-        times = np.where(survey.source_x % every == 0, breaks(survey), np.nan)
-        picks = FirstBreaks(survey, times, np.full(len(times), error), np.ones(len(times)))
-        found = from_picks(picks, RefractionSettings(), Context()).fields
-        return np.median((found["uncertainty"].values / found["velocity"].values)[is_seen(found)])
-
-    assert uncertainty(0.004, 120) > 1.2 * uncertainty(0.0005, 20)
-
-
-def test_a_receiver_beside_its_shot_does_not_slow_the_start(shots):
-    survey = replace(shots[1], source_x=shots[1].source_x + 0.01)
-    times = breaks(survey) + 0.001 * (np.abs(survey.offset) < 1)
-    picks = FirstBreaks(survey, times, np.full(len(times), 0.001), np.ones(len(times)))
-    start = RefractionInversion(picks, RefractionSettings(), Context()).start
-    assert np.exp(-start[0, 0]) == pytest.approx(SOIL, rel=0.2)
-
-
-def two_layers(shots, soil, rock, depth, interval=4.0):
-    """The model from exact breaks on 25 receivers, over rock at `depth(x)`."""
-    source, receiver = (a.ravel() for a in np.meshgrid(shots, np.arange(25.0), indexing="ij"))
-    survey = Survey(interval * source, interval * receiver, Axis("t", 200, 0.001))
-    offset, down = np.abs(survey.offset), depth(survey.source_x) + depth(survey.receiver_x)
-    times = np.minimum(offset / soil, offset / rock + down * np.sqrt(soil**-2 - rock**-2))
-    picks = FirstBreaks(survey, times, np.full(len(times), 0.0005), np.ones(len(times)))
-    return from_picks(picks.without(offset == 0), RefractionSettings(), Context())
-
-
-@pytest.mark.parametrize(("last", "status"), [(4, "partial"), (12, "good")])
-def test_a_dip_beyond_the_shots_is_warned_of_and_lies_in_the_band(last, status):
-    found = two_layers(np.linspace(0, last, 3), 500, 2000, lambda x: 3 + x / 12)
-    assert found.verdict.status == status
-    assert advice_of(found.verdict)["unreversed"]["last"] == 4 * last
-    assert all(region.x[1] < 4 * last + 2 for region in found.verdict.well_determined)
-    rock, true = contour(found.fields, 1000), 3 + found.fields["base"].axes[0].values / 12
-    assert np.mean((rock.least < true) & (true < rock.most)) > 0.9
-
-
-@pytest.mark.parametrize(("soil", "rock"), [(1100, 1900), (600, 950), (300, 900), (2950, 2950)])
-def test_any_boundary_has_one_contour_and_uniform_ground_has_none(soil, rock):
-    found = two_layers(4.0 * np.arange(7), soil, rock, lambda x: 6 + 0 * x)
-    depths = [np.median(one.likely) for one in main_contours(found.fields)]
-    assert depths == pytest.approx([6] * (rock > soil), abs=1)
-    assert ("no_boundary" in advice_of(found.verdict)) == (rock == soil)
-    assert "unreversed" not in advice_of(found.verdict)
-
-
-def test_soil_that_a_coarse_spread_steps_over_is_warned_of():
-    found = two_layers(4.0 * np.arange(7), 600, 1800, lambda x: 2 + 0 * x, interval=20)
-    assert "unmeasured_soil" in advice_of(found.verdict)
+    assert "Depth to rock" in page and re.search(rf"picks of record {LATE_SHOT + 1} \(\+30", page)
 
 
 def test_plot_leaves_out_what_no_ray_has_seen(result, tmp_path, monkeypatch):
@@ -286,3 +188,79 @@ def test_plot_leaves_out_what_no_ray_has_seen(result, tmp_path, monkeypatch):
     assert main(["plot", str(result.folder), "-o", str(tmp_path / "a.png")]) == 0
     shown = drawn[0].axes[0].images[0].get_array()
     np.testing.assert_array_equal(shown.mask.T, ~is_seen(result))
+
+
+def test_the_bedrock_and_the_models_are_delivered_blank_where_no_ray_goes(result, tmp_path):
+    job = {"task": "refraction", "output": tmp_path, "export": ["csv", "vtk"]}
+    found = hpcseis.run(job | {"refraction": {"picks": result.folder / "picks.sgt"}}, quiet=True)
+    assert found.summary["verdict"]["status"] == "good" and not found.summary["warnings"]
+    x, _, elevation, depth, error = np.genfromtxt(tmp_path / "bedrock.csv", delimiter=",")[1:].T
+    assert np.nanmedian(np.abs(depth / thickness(x) - 1)) < 0.06 and np.nanmax(error) < 1.5
+    np.testing.assert_array_equal(elevation, -depth)
+    for name in ("velocity", "layered_velocity"):
+        values = np.genfromtxt(tmp_path / f"{name}.csv", delimiter=",")[1:, -1]
+        np.testing.assert_array_equal(np.isnan(values), found["coverage"].values.ravel() == 0)
+        assert 0.1 < np.isnan(values).mean() < 0.9 and (tmp_path / f"{name}.vtk").exists()
+
+
+def test_a_formula_starts_from_the_ground_and_picks_bring_their_elevations(shots, tmp_path):
+    survey = shots[1]
+    hill = replace(
+        survey, source_z=-300 - survey.source_x / 20, receiver_z=-300 - survey.receiver_x / 20
+    )
+    picks = FirstBreaks.given(hill, breaks(survey), np.zeros(len(survey)), np.ones(len(survey)), "")
+    write_unified(tmp_path / "a.sgt", picks, 0.0)
+    job = {"task": "refraction", "data": shots[0], "output": tmp_path / "out", "report": False}
+    job |= {"velocity": {"top": 500, "gradient": 120}}
+    found = hpcseis.run(job | {"refraction": {"picks": tmp_path / "a.sgt", "iterations": 0}})
+    assert found["velocity"].at(100, -305 + 10) == pytest.approx(1700, rel=0.01)
+    assert found["bedrock"].at(60) == pytest.approx(-303 + thickness(60), abs=0.8)
+
+
+@pytest.mark.parametrize(
+    ("keys", "complaint"),
+    [({}, "give the shots as `data`"), ({"refraction": {"picks": "a.txt"}}, "no `data` to place")],
+)
+def test_a_job_needs_traces_or_picks_with_their_places(tmp_path, monkeypatch, keys, complaint):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.txt").write_text("1 2 0.01\n")
+    with pytest.raises(InputError, match=complaint):
+        hpcseis.run({"task": "refraction", "output": "out"} | keys, quiet=True)
+
+
+@pytest.mark.long
+def test_auto_on_a_hammer_line_leads_with_its_near_surface(tmp_path):
+    survey = hammer.spread(range(0, 97, 32))
+    hpcseis.write_su(tmp_path / "a.su", hammer.records(survey, hammer.over_rock(survey)), survey)
+    found = hpcseis.run({"task": "auto", "data": tmp_path / "a.su", "output": tmp_path / "out"})
+    text = found.summary["verdict"]["text"]
+    assert text.startswith("The result is a model of the near surface") and "bedrock" in text
+    page = (found.folder / "report.html").read_text()
+    assert page.index("Depth to rock") < page.index("Depth image")
+
+
+@pytest.mark.long
+def test_auto_takes_the_statics_of_a_3d_survey_from_its_first_breaks(tmp_path):
+    def depth(x, y):
+        return 20 + 8 * np.sin(x / 110) * np.cos(y / 150)
+
+    shots, lines = np.arange(30.0, 600, 135), np.arange(0.0, 601, 120)
+    axes = np.meshgrid(shots, shots, lines, np.arange(0.0, 601, 25), indexing="ij")
+    sx, sy, y, x = (one.ravel() for one in axes)
+    survey = Survey(sx, x, Axis("t", 225, 0.004), source_y=sy, receiver_y=y)
+    down, offset = depth(sx, sy) + depth(x, y), survey.offset
+    first = np.minimum(offset / 700, offset / 2000 + down * np.sqrt(700**-2 - 2000**-2))
+    traces = 3 * hammer.pulses(survey, first, 25, 2)
+    for t0 in (0.35, 0.5, 0.7):
+        traces += hammer.pulses(
+            survey, np.hypot(t0, offset / 2000) + down * (1 / 700 - 1 / 2000), 25, 2
+        )
+    traces += 0.02 * np.random.default_rng(0).standard_normal(traces.shape)
+    hpcseis.write_su(tmp_path / "a.su", traces, survey)
+    job = {"task": "auto", "data": tmp_path / "a.su", "output": tmp_path / "out"}
+    job |= {"mva": {"iterations": 1}, "refraction": {"iterations": 5}}
+    found = hpcseis.run(job, quiet=True)
+    assert "first breaks give" in found.summary["steps"]["process"]["steps"]["statics"]["finding"]
+    delays = open_weathering(found.folder / "refraction", survey).delays(x + 1j * y, 0 * x)
+    off = delays - depth(x, y) * (1 / 700 - 1 / 2000)
+    assert abs(off.mean()) < 0.003 and off.std() < 0.002

@@ -112,6 +112,8 @@ def _assessed(
     errors = uncertainty(inversion, fit)
     fields = datasets(mesh, fit, picks.is_picked, errors)
     layers = interpreted(picks, inversion.settings, boreholes)
+    if layers is not None:
+        layers = replace(layers, smooth_rms=np.sqrt(np.nanmean((picks.time - fit.times) ** 2)))
     fields |= layers.fields(fields) if layers else Interpretation.no_fields(fields)
     fields["history/objective"] = Field(np.array(misfits), (Axis("iteration", len(misfits), 1),))
     return fields, layers, judged(picking._replace(picks=picks), fit, fields, layers)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcseis.core.arrays import Floats
 from hpcseis.core.earth import FASTEST_OUTCROP, SATURATED_SOIL
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid
@@ -25,7 +26,7 @@ _EARLY = 6.0  # errors of a pick by which the waves may seem to leave their sour
 _ON_FLOOR = 0.3  # share of the picks' times that may be spent in the model's lowest layer
 _REFRACTED = 0.2  # the intercept of the nearest picks, as a share of their time
 _FEWEST_REVERSED, _ENOUGH_REVERSED = 0.25, 0.85  # shares of the line, between the outermost shots
-_NOT_LAYERED = 1.5  # the layers' RMS misfit, over the tomogram's or the picks' errors
+_NOT_LAYERED = 1.5  # the greatest unfitness of layers
 _CONTRADICTED = 2.5  # a borehole's miss, in its errors
 
 
@@ -54,7 +55,7 @@ def judged(
         advice = [*doubts, *_velocities(fields), Advice("between_boreholes")]
     else:
         is_reversed = grid.unflattened(picks.beyond_the_shots(grid.places) < grid.x.step)
-        advice = [*doubts, *_bedrock(layers, np.sqrt(np.mean(off**2)))]
+        advice = [*doubts, *_bedrock(layers)]
         if is_reversed[is_lit].mean() < _ENOUGH_REVERSED and not grid.is_3d:
             first, last = picks.outermost_shots
             advice.append(Advice("unreversed", first=first, last=last))
@@ -107,25 +108,22 @@ def _unmeasured_soil(picks: FirstBreaks) -> Iterator[Advice]:
         yield Advice("unmeasured_soil", offset=picks.distance[near].mean())
 
 
-def _bedrock(layers: Interpretation | None, tomogram_rms: float) -> Iterator[Advice]:
+def _bedrock(layers: Interpretation | None) -> Iterator[Advice]:
     """The layers and the bedrock's depth under the receivers, and any reason to doubt them."""
     if layers is None:
         yield Advice("no_boundary")
         return
     fit, places = layers.fit, layers.receivers
     speeds, depth = np.median(fit.velocity(places), axis=1).tolist(), layers.depth(places)
-    least, most = np.quantile(depth, [0.05, 0.95])
     error = np.median(layers.uncertainty(places))
-    yield Advice("bedrock", speeds=speeds, least=least, most=most, error=error)
+    yield Advice("bedrock", speeds=speeds, depths=_usual_range(depth), error=error)
     if SATURATED_SOIL[0] < speeds[-1] < SATURATED_SOIL[1]:
         yield Advice("water_table")
     for rival in layers.rivals:
-        least, most = np.quantile(rival.thickness(places).sum(axis=0), [0.05, 0.95])
-        yield Advice(
-            "hidden_water" if rival.start.is_wet else "third_layer", least=least, most=most
-        )
-    if layers.rms > _NOT_LAYERED * max(tomogram_rms, float(np.median(fit.picks.error))):
-        yield Advice("not_layered", layers=1e3 * layers.rms, tomogram=1e3 * tomogram_rms)
+        depths = _usual_range(rival.thickness(places).sum(axis=0))
+        yield Advice("hidden_water" if rival.start.is_wet else "third_layer", depths=depths)
+    if layers.unfitness > _NOT_LAYERED:
+        yield Advice("not_layered", layers=1e3 * layers.rms, tomogram=1e3 * layers.smooth_rms)
     if (holes := fit.boreholes) is not None:
         missed = np.abs(layers.depth(holes.places) - holes.depth) / holes.error
         if missed.max() > _CONTRADICTED:
@@ -134,6 +132,10 @@ def _bedrock(layers: Interpretation | None, tomogram_rms: float) -> Iterator[Adv
             yield Advice(
                 "borehole_missed", row=int(worst) + 1, given=holes.depth[worst], found=found
             )
+
+
+def _usual_range(depths: Floats) -> list[float]:
+    return list(np.quantile(depths, [0.05, 0.95]))
 
 
 def _velocities(fields: Mapping[str, Field]) -> Iterator[Advice]:

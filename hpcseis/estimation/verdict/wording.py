@@ -89,8 +89,8 @@ ADVICE = {
     "channels. If the headers are stale, give the positions as data.tables.",
     "too_fast": "The geometry or the sample interval seems to be wrong: the first breaks would "
     "travel at {speed:2 digits} m/s. Check the positions, data.units and data.dt.",
-    "before_time_zero": "The first breaks seem to leave their sources {lead:2 digits} ms before time "
-    "zero. If the wavelet is zero-phase, set refraction.centred; otherwise check data.start.",
+    "before_time_zero": "The first breaks seem to leave their sources {lead:2 digits} ms before "
+    "time zero. If the wavelet is zero-phase, set refraction.centred; otherwise check data.start.",
     "few_shots": "With fewer than three shots, a dip and a change of velocity look alike.",
     "thin_model": "The model is too thin, since rays run along its bottom: raise refraction.depth.",
     "unreversed": "No shot lies before x = {first:brief} m or after x = {last:brief} m. Out there "
@@ -106,14 +106,14 @@ ADVICE = {
     "contour_depths": "It typically reaches {contours:contours} under the ground. The ranges are "
     "for one uncertainty.",
     "bedrock": "The picks show layers of about {speeds:speeds} m/s. The lowest, which is given as "
-    "the bedrock, lies {least:2 digits} to {most:2 digits} m under the ground, with an uncertainty "
+    "the bedrock, lies {depths:range} m under the ground, with an uncertainty "
     "of about {error:2 digits} m.",
     "water_table": "At that velocity it may be soil under the water table, and not rock.",
     "hidden_water": "A level water table over the rock would fit the picks about as well, and put "
-    "the rock at {least:2 digits} to {most:2 digits} m. If you know whether there is one, set "
+    "the rock at {depths:range} m. If you know whether there is one, set "
     "refraction.water_table; or give a depth from a borehole as refraction.boreholes.",
     "third_layer": "One more layer would fit the picks a little better, and put the bedrock at "
-    "{least:2 digits} to {most:2 digits} m. refraction.layers chooses.",
+    "{depths:range} m. refraction.layers chooses.",
     "not_layered": "The layers fit the picks to only {layers:.2g} ms, and the smooth model "
     "to {tomogram:.2g} ms. The ground may not be layered: trust the smooth model more.",
     "borehole_missed": "The picks contradict row {row:g} of refraction.boreholes: when held to "
@@ -167,6 +167,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "area": lambda axes: " and ".join(f"{name} = {span(ends)} m" for name, ends in axes.items()),
     "region": lambda ranges: region(**ranges),
     "spans": lambda spans: first_few([f"{span(ends)} m" for ends in spans], " and "),
+    "range": lambda ends: " to ".join(dict.fromkeys(rounded(one, 2) for one in ends)),
     "speeds": lambda speeds: " over ".join(rounded(one, 2) for one in speeds),
     "contours": lambda contours: ", ".join(_contour(**one) for one in contours),
     "depth errors": lambda errors: ", ".join(

@@ -94,7 +94,12 @@ def taken(traces: Floats, starts: Floats, lags: Floats) -> Floats:
         for k in range(len(lags)):
             sample = min(max(starts[row] + lags[k], 0.0), last)
             at, own = int(sample), traces[row]
-            a, b, c, d = own[max(at - 1, 0)], own[at], own[min(at + 1, last)], own[min(at + 2, last)]
+            a, b, c, d = (
+                own[max(at - 1, 0)],
+                own[at],
+                own[min(at + 1, last)],
+                own[min(at + 2, last)],
+            )
             u = sample - at
             curved = 2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)
             found[row, k] = b + u * (c - a + u * curved) / 2

@@ -119,11 +119,7 @@ def plan(job: ModelJob) -> ModelPlan:
     if faults != Faults():
         spoiling = Spoiling(SurfaceModel.of(survey), wavelet, faults, job.model.seed)
     survey = replace(survey, source_kind=job.model.source or ("point" if survey.is_3d else "line"))
-    if (
-        earth is None
-        and not faults.minimum_phase
-        and (isinstance(wavelet, Ricker))
-    ):
+    if earth is None and not faults.minimum_phase and (isinstance(wavelet, Ricker)):
         # The standard mark of correlated traces tells other tasks that the wavelet is centred.
         survey = replace(survey, headers={**(survey.headers or {}), "corr": np.array(CORRELATED)})
     return ModelPlan(job, survey, modelled.shots, kind, spoiling, earth)

@@ -24,7 +24,7 @@ _KNOTS_PER_SPREAD = (48, 8)
 _REACH = 0.25  # the length over which a layer changes, as a share of the greatest offset
 # The prior's standard deviations, of logarithms:
 _THICKNESS, _SOIL, _ROCK, _MEAN, _GRADIENT = 0.5, 0.15, 0.1, 2.0, 1.0
-_SOIL_RISE, _ROCK_RISE = 0.3, 0.3  # the usual rise of velocity through the soil; and over a spread
+_SOIL_RISE, _ROCK_RISE = 0.2, 0.3  # the usual rise of velocity through the soil; and over a spread
 _LEVEL, _SATURATED = (
     0.01,
     0.02,

@@ -35,11 +35,17 @@ class Interpretation:
 
     fit: LayerFit
     rivals: tuple[LayerFit, ...] = ()
+    smooth_rms: float = np.inf  # the misfit of a smooth model, in seconds
 
     @property
     def rms(self) -> float:
         """The RMS difference between the picks and the layers' times, in seconds."""
         return float(np.sqrt(np.mean((self.fit.picks.time - self.fit.times) ** 2)))
+
+    @property
+    def unfitness(self) -> float:
+        """The layers' misfit over that of the smooth model, or over the picks' errors if larger."""
+        return self.rms / max(self.smooth_rms, float(np.median(self.fit.picks.error)))
 
     @property
     def receivers(self) -> Places:
@@ -66,7 +72,7 @@ class Interpretation:
         for _ in range(_TRIALS):
             noise = fit.errors * shared_errors(rng, fit.picks)
             variance += (rows @ (covariance @ (fit.rows.T @ (fit.weights * noise)))) ** 2 / _TRIALS
-        doubt = _unresolved(fit, places)
+        doubt = _unresolved(fit, places) * max(self.unfitness, 1) ** 2
         for rival in self.rivals:  # each is taken to be as likely as the fit itself
             apart = rival.thickness(places).sum(axis=0) - depth
             doubt = np.maximum(doubt, apart**2 / 2 + _unresolved(rival, places))
