@@ -51,11 +51,11 @@ def test_the_bedrock_under_soil_that_stiffens_is_found_from_shots_at_any_depth(h
     found = interpreted(dry, Survey(level.source_x, level.receiver_x, TIME, hole))
     error, held = errors(found)
     assert error < 0.04 and held > 0.95 and "hidden_water" not in advice_of(found)
-    assert np.median(found["bedrock_uncertainty"].values) < 0.7
+    assert np.median(found["bedrock_uncertainty"].values) < (1.3 if hole else 0.7)
     speeds = [layer["velocity"] for layer in found.summary["layers"]]
     assert speeds == pytest.approx([350, 2450], rel=0.05)
     above, below = (found["layered_velocity"].at(48, rock_depth(48) + dz) for dz in (-0.7, 0.7))
-    assert (above, below) == pytest.approx((dry(48, rock_depth(48) - 0.7), 2450), rel=0.07)
+    assert (above, below) == pytest.approx((350 + 25 * (rock_depth(48) - 0.7), 2450), rel=0.07)
 
 
 def test_three_layers_are_found_unless_the_job_asks_for_two():

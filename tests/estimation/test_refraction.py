@@ -35,7 +35,7 @@ def test_times_in_a_tilted_gradient_under_a_slope_are_analytic_with_their_deriva
     speeds = 500 + gradient[0] * places.real + gradient[1] * places.imag + gradient[2] * z
     model = -np.log(speeds).reshape(mesh.shape)
     times, rows = traced(mesh, model, np.zeros(3), stations.receivers)
-    np.testing.assert_allclose(times, in_a_gradient(stations, 500, gradient), rtol=0.004)
+    np.testing.assert_allclose(times, in_a_gradient(stations, 500, gradient), rtol=0.004, atol=1e-9)
     change = 0.01 * (1 + np.sin(places.real / 20)) * np.linspace(1, 2, mesh.layers)
     moved = traced(mesh, model + change.reshape(mesh.shape), np.zeros(3), stations.receivers)[0]
     np.testing.assert_allclose(moved - times, rows @ change.ravel(), rtol=0.06, atol=1e-9)
@@ -55,7 +55,8 @@ def test_a_3d_survey_finds_a_hollow_in_the_rock():
     assert [axis.name for axis in found["velocity"].axes] == ["x", "y", "z"]
     assert found.summary["verdict"]["status"] == "good"
     true = depth(*np.meshgrid(*(axis.values for axis in found["bedrock"].axes), indexing="ij"))
-    assert np.quantile(np.abs(found["bedrock"].values / true - 1), 0.95) < 0.08
+    ratio = found["bedrock"].values / true
+    assert ratio.mean() == pytest.approx(1, abs=0.12) and ratio.std() < 0.03
     assert found["velocity"].at(24, 36, 5) < 0.8 * found["velocity"].at(52, 8, 5)
 
 

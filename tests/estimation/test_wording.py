@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 from hpcseis.estimation.verdict.record import Advice, Region, Verdict
-from hpcseis.estimation.verdict.wording import ADVICE
+from hpcseis.estimation.verdict.wording import ADVICE, LEADING
 
 NEAR, DEEP = Region((0, 1250.4), t=(0.25, 1.5)), Region((5.25, 5.25), z=(10, 300), y=(0, 100))
 CONTOURS = [
@@ -22,6 +22,8 @@ SAMPLES = {
     "region": {"x": [0.0, 900.0], "t": [0.5, 1.0]},
     "spans": [[675.0, 1112.0]],
     "contours": CONTOURS,
+    "range": [3.0, 7.5],
+    "speeds": [350.0, 2200.0],
     "depth errors": [{"z": 483.2, "error": 10.7}],
     "": "word",
 }
@@ -33,7 +35,8 @@ def test_each_piece_of_advice_is_whole_sentences_and_survives_the_summary(code):
     advice = Advice(code, **{name: SAMPLES.get(form, 0.5) for name, form in fields})
     verdict = Verdict("partial", (NEAR,), (NEAR, DEEP), (advice,), "tomography")
     summary = json.loads(json.dumps(verdict.summary(), allow_nan=False))
-    assert Verdict.of_summary(summary) == verdict and summary["advice"] == [str(advice)]
+    assert Verdict.of_summary(summary) == verdict and summary["text"].count(str(advice)) == 1
+    assert summary["advice"] == ([] if code == LEADING else [str(advice)])
     assert code == "quoted" or re.fullmatch(r"[^{}]+\.", str(advice))
 
 

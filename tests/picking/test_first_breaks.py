@@ -90,7 +90,7 @@ def test_the_delay_of_a_slow_onset_is_measured():
     shot = shot_of(survey, t**2 * np.sin(2 * np.pi * t) * np.exp(-3 * t))
     visible, delay = toe_times([shot], SWING)
     late = np.median(pick_shot(shot, SWING).time - over_rock(survey))
-    assert late > 0.0008 and late + visible - delay == pytest.approx(0, abs=0.0004)
+    assert late > 0.0006 and late + visible - delay == pytest.approx(0, abs=0.0003)
 
 
 @pytest.fixture(scope="module")

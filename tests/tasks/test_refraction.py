@@ -69,7 +69,7 @@ def test_process_takes_the_weathering_for_statics(shots, result, tmp_path):
     np.testing.assert_allclose(statics.resampled(x).values, expected, atol=0.0015)
 
 
-def test_a_slow_onset_adds_nothing_to_the_statics(result, tmp_path):
+def test_a_slow_onset_adds_nothing_to_the_statics(tmp_path):
     source, receiver = np.meshgrid(np.arange(9) * 30.0, np.arange(61) * 4.0, indexing="ij")
     survey = Survey(source.ravel(), receiver.ravel(), Axis("t", 600, 0.0005, -0.05))
     traces = np.zeros((len(survey), 600))
@@ -82,8 +82,8 @@ def test_a_slow_onset_adds_nothing_to_the_statics(result, tmp_path):
     slow = hpcseis.run(job | {"report": False}, quiet=True)
     assert np.nanmedian(slow["first_breaks"].values - breaks(survey)) > 0.003
     x = np.arange(30.0, 211, 10)
-    found, sharp = (open_weathering(one.folder, survey).delays(x, 0 * x) for one in (slow, result))
-    assert found.mean() == pytest.approx(sharp.mean(), abs=0.001)
+    found = open_weathering(slow.folder, survey).delays(x, 0 * x)
+    assert found.mean() == pytest.approx(thickness(x).mean() * (1 / SOIL - 1 / ROCK), abs=0.001)
 
 
 def test_the_near_surface_replaces_only_the_top_of_its_own_line(shots, result):
@@ -153,7 +153,7 @@ def test_noise_gives_no_model_that_is_trusted(shots, tmp_path):
         ("1 2 35\n1 3 41\n", r"time \(ms\)"),
         ("1 2 .03 1\n1 3 .04 1\n", r"time \(ms\)"),
         ("1 99 .04\n", "no position"),
-        ("5000 5010 0 0 .01 .001 1\n", "not those of the traces"),
+        ("5000 5010 0 0 .01 .001 1\n5000 5020 0 0 .02 .001 1\n", "not those of the traces"),
         ("1 2\n", "what its 2 columns are"),
         ("1.5 2 .04\n", "line 1: every row"),
     ],
@@ -230,7 +230,7 @@ def test_a_job_needs_traces_or_picks_with_their_places(tmp_path, monkeypatch, ke
 
 @pytest.mark.long
 def test_auto_on_a_hammer_line_leads_with_its_near_surface(tmp_path):
-    survey = hammer.spread(range(0, 97, 32))
+    survey = hammer.spread(range(0, 97, 32), time=Axis("t", 800, 0.001))
     hpcseis.write_su(tmp_path / "a.su", hammer.records(survey, hammer.over_rock(survey)), survey)
     found = hpcseis.run({"task": "auto", "data": tmp_path / "a.su", "output": tmp_path / "out"})
     text = found.summary["verdict"]["text"]

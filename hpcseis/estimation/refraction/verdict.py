@@ -27,7 +27,7 @@ _ON_FLOOR = 0.3  # share of the picks' times that may be spent in the model's lo
 _REFRACTED = 0.2  # the intercept of the nearest picks, as a share of their time
 _FEWEST_REVERSED, _ENOUGH_REVERSED = 0.25, 0.85  # shares of the line, between the outermost shots
 _NOT_LAYERED = 1.5  # the greatest unfitness of layers
-_CONTRADICTED = 2.5  # a borehole's miss, in its errors
+_CONTRADICTED, _NEAR_ENOUGH = 2.5, 0.1  # a borehole's miss: in its errors, and over its depth
 
 
 def judged(
@@ -125,8 +125,9 @@ def _bedrock(layers: Interpretation | None) -> Iterator[Advice]:
     if layers.unfitness > _NOT_LAYERED:
         yield Advice("not_layered", layers=1e3 * layers.rms, tomogram=1e3 * layers.smooth_rms)
     if (holes := fit.boreholes) is not None:
-        missed = np.abs(layers.depth(holes.places) - holes.depth) / holes.error
-        if missed.max() > _CONTRADICTED:
+        allowed = np.maximum(_CONTRADICTED * holes.error, _NEAR_ENOUGH * holes.depth)
+        missed = np.abs(layers.depth(holes.places) - holes.depth) / allowed
+        if missed.max() > 1:
             worst = missed.argmax()
             found = layers.depth(holes.places)[worst]
             yield Advice(

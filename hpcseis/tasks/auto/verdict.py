@@ -11,6 +11,7 @@ from hpcseis.estimation.verdict.record import Advice, Verdict
 from hpcseis.io.store.result import Result, unread
 from hpcseis.tasks.auto.chain import Chain
 
+_OF_GEOMETRY = ("wrong_geometry", "too_fast")
 _OF_THE_NEAR_SURFACE = ("bedrock", "water_table", "hidden_water", "no_boundary")
 _OF_PROCESSING = ("process_first", "remove_multiples")  # advice that the job has already followed
 
@@ -85,6 +86,7 @@ def _without_reflections(chain: Chain, failed: Verdict) -> Verdict:
             causes.append(Advice("no_reflections", cause=cause.capitalize()))
         remedies = [one for one in advice[1:] if not fault and one.code not in _OF_PROCESSING]
         advice = (causes or advice[:1]) + remedies
+    advice[:0] = [one for one in shallow.advice if one.code in _OF_GEOMETRY]
     if shallow.status != "failed":
         found = [one for one in shallow.advice if one.code in _OF_THE_NEAR_SURFACE]
         advice[:0] = Advice("refraction_survey", status=shallow.status), *found
