@@ -30,6 +30,7 @@ nav:
       - time-migration.md
       - uncertainty.md
       - tomography.md
+      - refraction.md
       - depth-migration.md
       - beams.md
       - rtm.md

@@ -129,6 +129,7 @@ def refraction() -> None:
     velocity, (figure, plot) = found["velocity"], row_of_plots(3.6, 1)
     Field(np.where(is_seen(found), velocity, np.nan), velocity.axes, "m/s").plot(plot, cmap="turbo")
     plot.contour(*(axis.values for axis in true.axes), true.values.T, [1000], colors="black")
+    plot.plot(velocity.axes[0].values, found["bedrock"].values, color="white")
     keep("refraction-model", figure)
 
 

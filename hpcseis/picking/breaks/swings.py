@@ -88,7 +88,7 @@ def resampled(traces: Floats, time: Axis, period: float, end: float) -> tuple[Fl
 
 @kernel
 def taken(traces: Floats, starts: Floats, lags: Floats) -> Floats:
-    """Each trace at fractional `lags` from its start, by cubic interpolation (Keys 1981)."""
+    """Each trace at fractional `lags` from its start, by cubic interpolation."""
     found, last = np.empty((len(traces), len(lags))), traces.shape[1] - 1
     for row in range(len(traces)):
         for k in range(len(lags)):

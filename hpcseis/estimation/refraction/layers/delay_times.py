@@ -1,4 +1,4 @@
-"""First-arrival times in layers whose thickness and velocity vary slowly sideways (Gardner 1939).
+"""First-arrival times in layers whose thickness and velocity vary slowly sideways.
 
 A head wave takes its refractor's time along the whole distance, and a delay under each of its ends.
 The top and the lowest layer also get faster with depth, so that waves dive in them.
