@@ -94,10 +94,8 @@ def invert_first_breaks(
             inverted = _given(survey, picks, errors)
         elif traces is None or (inverted := array_data(traces, survey, keys, "point")).is_muted:
             raise InputError("give the raw traces, with their first arrivals; or give `picks`")
-        if refraction.centred is None:
-            marks = (survey.headers or {}).get("corr")
-            refraction = refraction.resolved(centred=bool(np.all(marks == CORRELATED)))
-        found = near_surface(inverted, refraction, call, start, boreholes)
+        is_centred = bool(np.all((survey.headers or {}).get("corr") == CORRELATED))
+        found = near_surface(inverted, refraction, call, start, boreholes, is_centred)
         trace = (Axis("trace", len(survey), 1, 1),)
         by_trace = {k: Field(values, trace, unit) for k, (values, unit) in found.by_trace().items()}
         summary = found.metrics() | {"verdict": found.verdict.summary()}

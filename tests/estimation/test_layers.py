@@ -120,9 +120,11 @@ def test_a_borehole_holds_the_bedrock_and_one_that_the_picks_contradict_is_named
         ({"boreholes": [[40, 3], [400, 3]]}, "item 2: this row lies outside"),
         ({"boreholes": [[40, 3, 0]]}, "must be positive"),
         ({"boreholes": [[40, 3]], "layers": 1}, "two layers or more"),
+        ({"water_table": True, "layers": 2}, "makes three layers"),
+        ({"pick_delay": 1}, "1 ms is 0.001"),
     ],
 )
-def test_bad_boreholes_are_refused(keys, complaint):
+def test_bad_boreholes_and_keys_are_refused(keys, complaint):
     survey = spread()
     with pytest.raises(InputError, match=complaint):
         hpcseis.invert_first_breaks(None, survey, picks=np.abs(survey.offset) / 500, **keys)

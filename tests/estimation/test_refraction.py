@@ -12,6 +12,8 @@ from hpcseis.estimation.refraction.diving_rays import traced
 from hpcseis.estimation.refraction.mesh import Mesh
 from hpcseis.estimation.refraction.stations import Stations
 
+AXES = Axis("x", 2, 100), Axis("z", 2, 40)
+
 
 def inverted(survey, times, errors=0.0005, **keys):
     return hpcseis.invert_first_breaks(None, survey, picks=times, errors=errors, **keys)
@@ -169,3 +171,43 @@ def test_any_boundary_has_one_contour_and_uniform_ground_has_none(soil, rock):
     assert depths == pytest.approx([6] * (rock > soil), abs=1)
     assert ("no_boundary" in advice_of(found)) == (rock == soil)
     assert "unreversed" not in advice_of(found)
+
+
+def test_heights_that_differ_a_little_between_records_make_no_borehole():
+    level = spread()
+    jitter = np.random.default_rng(0).normal(0, 0.02, len(level))
+    assert not Stations(Survey(level.source_x, level.receiver_x, TIME, 0, jitter)).is_in_boreholes
+    assert Stations(between_holes()).is_in_boreholes
+
+
+@pytest.mark.parametrize("station", ["shot", "receiver"])
+def test_an_elevation_that_was_mistyped_or_left_out_is_named(station):
+    level = spread()
+    heights = (
+        (0, -100) if station == "shot" else (-100, np.where(level.receiver_x == 21, -10, -100))
+    )
+    found = inverted(Survey(level.source_x, level.receiver_x, TIME, *heights), over_rock(level))
+    assert advice_of(found)["odd_height"]["station"] == station
+    assert found.summary["verdict"]["status"] != "good"
+
+
+@pytest.mark.parametrize("lean", [0, 0.75])
+def test_level_shots_between_upright_or_leaning_holes_give_each_depth_its_velocity(lean):
+    z = np.arange(1.0, 21)
+    found = inverted(Survey(lean * z, 6 + lean * z, TIME, z, z), 6 / (1200 + 10 * z), 2e-5)
+    assert found["velocity"].at(3 + 15 * lean, 15) == pytest.approx(1350, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("soil", "rock", "keys", "code"),
+    [
+        (60, 1500, {}, "too_slow"),
+        (1000, 1000, {"boreholes": [[40, 5]]}, "indistinct_layers"),
+        (400, 1600, {"water_table": True}, "no_room_for_water"),
+        (500, 2500, {"velocity": Field(np.full((2, 2), 1000.0), AXES)}, "poor_start"),
+    ],
+)
+def test_what_the_picks_cannot_bear_out_lowers_the_verdict(soil, rock, keys, code):
+    survey = spread()
+    found = inverted(survey, over_rock(survey, soil, rock, lambda x: 2 + 0 * x), 0.0003, **keys)
+    assert code in advice_of(found) and found.summary["verdict"]["status"] != "good"

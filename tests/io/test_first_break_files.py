@@ -67,6 +67,21 @@ def test_the_forms_of_a_unified_line_read_alike(tmp_path, text):
     assert not picks.survey.is_3d
 
 
+@pytest.mark.parametrize(
+    ("x", "y", "is_height"),
+    [
+        ([5e5, 500008, 500016], [7e6, 7000006, 7000012], False),
+        (np.repeat(range(5), 5), np.tile(range(-5, 0), 5), False),
+        (np.repeat([0, 10], 9), np.tile(range(90, 99), 2), True),
+        (np.repeat([0, 10], 9), np.tile(range(-9, 0), 2), True),
+    ],
+)
+def test_with_no_z_the_layout_tells_whether_y_is_a_height(tmp_path, x, y, is_height):
+    rows = "".join(f"{a} {b} 0\n" for a, b in zip(x, y, strict=True))
+    (tmp_path / "a.sgt").write_text(f"{len(x)}\n#x y z\n{rows}1\n1 2 0.01\n")
+    assert read_unified(tmp_path / "a.sgt").sources[0, 1 + is_height] == y[0]
+
+
 def test_a_pick_that_is_not_valid_has_no_time(tmp_path):
     (tmp_path / "a.sgt").write_text(STATIONS + "2\n#s g t valid\n1 2 0.02 0\n3 2 0.03 1\n")
     np.testing.assert_array_equal(read_unified(tmp_path / "a.sgt").time, [np.nan, 0.03])

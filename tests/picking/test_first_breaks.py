@@ -53,13 +53,13 @@ def test_reversed_geophones_and_an_opposite_blow_are_picked_like_the_rest():
         assert np.abs(pick_shot(shot_of(survey, blow), SWING).time - over_rock(survey)).max() < 1e-3
 
 
-@pytest.mark.parametrize("soil", [150, 340])
-def test_the_air_wave_is_passed_over_and_soil_as_fast_as_air_is_not(soil):
+@pytest.mark.parametrize(("soil", "size"), [(150, 0.5), (220, 1), (340, 0)])
+def test_the_air_wave_is_passed_over_and_soil_as_fast_as_air_is_not(soil, size):
     survey = spread([0], interval=1.0)
     times = over_rock(survey, soil, depth=lambda x: 2 + 0 * x)
-    air = 0.5 * pulses(survey, survey.offset / 343, 450, 0.8) * (soil < 340)
+    air = size * pulses(survey, survey.offset / 343, 350, 0.8)
     found = pick_shot(shot_of(survey, records(survey, times, 0.003) + air), SWING)
-    assert np.abs(found.time - times)[1:].max() < 0.0012
+    assert np.abs(found.time - times)[1:].max() < (0.0012 if size < 1 else 0.003)
 
 
 def test_a_guide_chooses_between_two_arrivals():
@@ -118,6 +118,19 @@ def test_a_false_trigger_is_corrected_and_the_ground_s_own_delays_are_not(line, 
     assert not plain["trigger_delay"].values.any()
     np.testing.assert_allclose(found["trigger_delay"].values, late, atol=0.0004)
     assert np.mean(np.abs(found["first_breaks"].values - times) < 0.001) > 0.97
+
+
+def test_a_false_trigger_is_corrected_on_the_usual_spread_of_five_shots():
+    survey = spread([-20, 0, 24, 48, 68], 24)
+    late = 0.006 * (survey.source_x == 24)
+    found = picks_of(survey, records(survey, over_rock(survey), late=late))
+    np.testing.assert_allclose(found["trigger_delay"].values, late, atol=0.0007)
+
+
+def test_picks_that_begin_at_time_zero_overrule_a_mark_of_a_centred_wavelet(line):
+    survey, _, traces, plain = line
+    found = picks_of(replace(survey, headers={"corr": 2}), traces)
+    np.testing.assert_array_equal(found["first_breaks"].values, plain["first_breaks"].values)
 
 
 def test_false_triggers_may_be_left_alone(line):

@@ -89,7 +89,7 @@ def test_a_line_without_reflections_is_pointed_to_its_first_breaks(status):
     assert ("refraction_survey" in advice_of(verdict)) == (status == "good")
     text = verdict.summary()["text"]
     assert text.startswith("The result is a model of the near surface") == (status == "good")
-    assert text.count("The velocity analysis failed") == 1 and text.count("first breaks") <= 1
+    assert text.count("do not trust") == 1 and text.count("first breaks") <= 1
 
 
 @pytest.mark.parametrize("code", ["process_first", "remove_multiples"])

@@ -12,6 +12,7 @@ from hpcseis import Axis, Field, InputError, Survey
 from hpcseis.cli.main import main
 from hpcseis.estimation.refraction.contours import contour, is_seen
 from hpcseis.estimation.refraction.picks import FirstBreaks
+from hpcseis.io.tables.first_breaks import write_picks
 from hpcseis.io.tables.unified import write_unified
 from hpcseis.job.medium.near_surface import open_weathering
 
@@ -264,3 +265,12 @@ def test_auto_takes_the_statics_of_a_3d_survey_from_its_first_breaks(tmp_path):
     delays = open_weathering(found.folder / "refraction", survey).delays(x + 1j * y, 0 * x)
     off = delays - depth(x, y) * (1 / 700 - 1 / 2000)
     assert abs(off.mean()) < 0.003 and off.std() < 0.002
+
+
+def test_picks_that_are_given_back_alone_keep_their_datum(shots, tmp_path):
+    survey = replace(shots[1], source_z=10, receiver_z=10)
+    picks = FirstBreaks.given(survey, breaks(survey), 0 * survey.offset, np.ones(len(survey)), "")
+    write_picks(tmp_path / "a.txt", picks, 110.0)
+    job = {"task": "refraction", "output": tmp_path / "out", "report": False}
+    hpcseis.run(job | {"refraction": {"picks": tmp_path / "a.txt", "iterations": 0}}, quiet=True)
+    assert np.genfromtxt(tmp_path / "out/bedrock.csv", delimiter=",")[5, 1] == 100

@@ -81,12 +81,16 @@ def near_surface(
     context: Context,
     start: GivenStart | None = None,
     boreholes: Boreholes | None = None,
+    is_centred: bool = False,
 ) -> NearSurface:
-    """Invert some picks, or those that are made on some data. This is collective."""
+    """Invert some picks, or those that are made on some data. This is collective.
+
+    `is_centred` is what the job and the headers imply of the wavelet; the `settings` overrule it.
+    """
     if isinstance(given, FirstBreaks):
         picking = Picking.given(given)
     else:
-        picking = picked(given, settings, context, start)
+        picking = picked(given, settings, context, start, is_centred)
     picks = picking.picks
     if settings.pick_delay is not None:
         picks = replace(picks, delay=settings.pick_delay)
@@ -116,4 +120,4 @@ def _assessed(
         layers = replace(layers, smooth_rms=np.sqrt(np.nanmean((picks.time - fit.times) ** 2)))
     fields |= layers.fields(fields) if layers else Interpretation.no_fields(fields)
     fields["history/objective"] = Field(np.array(misfits), (Axis("iteration", len(misfits), 1),))
-    return fields, layers, judged(picking._replace(picks=picks), fit, fields, layers)
+    return fields, layers, judged(inversion, picking.is_misplaced, fit, fields, layers)

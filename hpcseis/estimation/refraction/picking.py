@@ -9,12 +9,13 @@ import numpy as np
 from scipy import signal, stats
 
 from hpcseis.core.arrays import Floats, Integers, spread_indices
+from hpcseis.core.geometry.survey import offsets_of
 from hpcseis.estimation.refraction.inversion import RefractionInversion
 from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.estimation.refraction.start import GivenStart
 from hpcseis.estimation.refraction.stations import Stations
-from hpcseis.estimation.refraction.triggers import false_triggers
+from hpcseis.estimation.refraction.triggers import false_triggers, time_at_the_source
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.picking.breaks.shots import (
@@ -103,10 +104,8 @@ class Picker:
 
     def picks(self, swing: FirstSwing, team: Team, guide: Floats | None = None) -> ShotPicks:
         """The picks of every shot, by trace. This is collective."""
-        shots, found = (
-            self.data.survey.shots,
-            np.empty((len(ShotPicks._fields), len(self.data.survey))),
-        )
+        shots = self.data.survey.shots
+        found = np.empty((len(ShotPicks._fields), len(self.data.survey)))
 
         def of_shot(shot: Integers) -> ShotPicks:
             return pick_shot(self.shot(shot), swing, None if guide is None else guide[shot])
@@ -124,10 +123,8 @@ class Picker:
         """Whether a few shots show near first breaks that are much slower than the farther ones."""
         swing, votes = self.first_swing(), []
         for shot in self._sampled(_SAMPLED_SHOTS):
-            found, distance = (
-                pick_shot(self.shot(shot), swing),
-                np.abs(self.data.survey.offset[shot]),
-            )
+            found = pick_shot(self.shot(shot), swing)
+            distance = np.abs(offsets_of(self.data.survey, shot))
             times, is_sure = found.time, found.confidence > _LEAST_CONFIDENCE
             is_middle = is_sure & (np.abs(distance / (distance.max() or 1) - 0.5) < 0.25)
             near = np.argsort(np.where(is_sure & (distance > 0), distance, np.inf))[:4]
@@ -168,9 +165,16 @@ def _misplaced_shots(stations: Stations, breaks: Floats) -> np.ndarray:
 
 
 def picked(
-    data: Data, settings: RefractionSettings, context: Context, start: GivenStart | None = None
+    data: Data,
+    settings: RefractionSettings,
+    context: Context,
+    start: GivenStart | None,
+    is_marked: bool,
 ) -> Picking:
-    """Pick, find a stiff model and the false triggers, and pick near its times. Collective."""
+    """Pick, find a stiff model and the false triggers, and pick near its times. Collective.
+
+    `is_marked` is whether the job or the headers imply a centred wavelet.
+    """
     team, picker = context.team, Picker.of(data)
     swing = team.on_root(picker.first_swing)
     period, unguided = swing.period, picker.picks(swing, team)
@@ -180,9 +184,16 @@ def picked(
         "the first arrivals have a period of %.3g ms, and a %s first motion", 1e3 * period, motion
     )
     is_misplaced = _misplaced_shots(picker.stations, unguided.unaided)
-    if is_misplaced.mean() < 0.5:
-        first = first.without(is_misplaced)
-    lead = team.on_root(lambda: picker.lead(first, period)) if settings.centred else 0.0
+    is_left_out = is_misplaced & (is_misplaced.mean() < 0.5)  # else the verdict will be a failure
+    first = first.without(is_left_out)
+    is_centred = is_marked if settings.centred is None else settings.centred
+    lead = team.on_root(lambda: picker.lead(first, period)) if is_centred else 0.0
+    if settings.centred is None and 0 < abs(time_at_the_source(first)) < lead / 4:
+        log.warning(
+            "the job or the headers say that the wavelet is centred, but the first breaks begin at "
+            "time zero, and are taken as they are. refraction.centred: true overrules that"
+        )
+        lead = 0.0
     if lead:
         log.info("the wavelet is centred, so %.3g ms is added to its onsets", 1e3 * lead)
     stiff = settings.resolved(iterations=min(settings.iterations, _GUIDE_ITERATIONS))
@@ -196,9 +207,7 @@ def picked(
     picks = replace(again, time=again.time - triggers).with_reciprocal_errors()
     off = np.abs(picks.time - guide)
     usual = np.maximum(picks.error, 1.48 * np.nanmedian(np.append(off, 0)))
-    is_outlying = off > np.maximum(_OUTLYING * usual, period / 2)
-    if is_misplaced.mean() < 0.5:
-        is_outlying |= is_misplaced
+    is_outlying = is_left_out | (off > np.maximum(_OUTLYING * usual, period / 2))
     if not lead:
         toe = team.on_root(lambda: toe_times(picker.sample, swing))
         visible, delay = _rounded(np.array(toe), period)

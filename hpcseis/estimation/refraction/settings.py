@@ -3,7 +3,13 @@
 from typing import Annotated
 
 from pydantic import Field as Key
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import (
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
 from hpcseis.core.earth import FASTEST_ROCK
 from hpcseis.settings.section import JobPath, Settings, VelocityBounds, example
@@ -18,7 +24,7 @@ class RefractionSettings(Settings):
     receiver and seconds. Default: they are picked."""
     centred: bool | None = example(True, None)
     """Whether the wavelet is centred on its arrival time, and does not begin at it. Default: only
-    if the job has a `wavelet`, or the traces are marked as correlated."""
+    if the job names a `wavelet` or the traces are marked as correlated, and the picks agree."""
     triggers: bool = True
     """Correct the automatic picks of shots whose time zero is false."""
     pick_delay: NonNegativeFloat | None = example(0.001, None)
@@ -40,3 +46,16 @@ class RefractionSettings(Settings):
     """The weight of smoothness. More gives a smoother model, and a looser fit."""
     bounds: VelocityBounds = (50.0, FASTEST_ROCK)
     """The least and the greatest velocity, in m/s."""
+
+    @field_validator("pick_delay")
+    @classmethod
+    def _in_seconds(cls, delay: float | None) -> float | None:
+        if delay and delay >= 0.2:
+            raise ValueError(f"give seconds: {delay:g} ms is {delay / 1000:g}")
+        return delay
+
+    @model_validator(mode="after")
+    def _has_room_for_water(self) -> "RefractionSettings":
+        if self.water_table and self.layers not in (None, 3):
+            raise ValueError("a water table makes three layers: leave out `layers`")
+        return self

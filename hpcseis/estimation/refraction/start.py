@@ -68,7 +68,8 @@ class GivenStart(NamedTuple):
 def time_distance_curve(picks: FirstBreaks) -> tuple[Floats, Floats, Floats]:
     """The median distance and the median time in each class of distance, and the class's weight."""
     used = picks.gives_slope & (picks.time > 0)
-    if used.sum() < _FEWEST_PICKS or not np.ptp(picks.distance[used]):
+    is_spread = picks.stations.is_in_boreholes or len(np.unique(picks.distance[used])) > 1
+    if used.sum() < _FEWEST_PICKS or not is_spread:
         raise TooFewPicks(
             f"only {used.sum()} first breaks can be used. Look at the shots with `hpcseis "
             "plot`: their first arrivals must not be muted, and their offsets must be right"

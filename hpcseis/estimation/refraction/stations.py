@@ -14,7 +14,8 @@ from hpcseis.core.geometry.survey import Survey
 
 SAME_STATION = 0.3  # places within this share of the interval are one station
 
-_STEEP = 2.0  # a station whose nearest neighbour lies this steeply over or under it is in a hole
+_STEEP = 1.0  # a station is in a hole if the slope to its nearest neighbour is over this
+_JITTER = 0.002  # share of the longest ray, by which two surveys of one station's height may differ
 _MOSTLY_IN_HOLES = 0.25  # share of the traces
 
 
@@ -47,7 +48,10 @@ class Stations:
             stations, which = np.unique(points.round(3), axis=0, return_inverse=True)
             nearest = KDTree(stations).query(stations, 2)[1][:, 1] % len(stations)
             gap = (stations[nearest] - stations)[which.ravel()]
-            is_steep = np.abs(gap[:, 2]) > _STEEP * np.hypot(gap[:, 0], gap[:, 1])
+            least = np.maximum(
+                _STEEP * np.hypot(gap[:, 0], gap[:, 1]), _JITTER * self.distance.max()
+            )
+            is_steep = np.abs(gap[:, 2]) > least
             found.append((is_steep, np.linalg.norm(gap, axis=1)))
         return found
 
@@ -75,6 +79,12 @@ class Stations:
         tree = KDTree(np.unique(self.receivers[:, :2], axis=0))
         sources, which = np.unique(self.sources[:, :2], axis=0, return_inverse=True)
         return (tree.query(sources)[0] < 1.1 * self.interval)[which.ravel()]
+
+    @cached_property
+    def burial(self) -> Floats:
+        """The depth under the ground of each (end, trace), where the source is the first end."""
+        ends = self.sources, self.receivers
+        return np.array([end[:, 2] - self.ground(self.places(end)) for end in ends])
 
     def ground(self, wanted: Places) -> Floats:
         """The z of the ground at some places."""

@@ -5,13 +5,15 @@ them apart: in any ground, a wave takes as long from one shot's place to another
 """
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
-from hpcseis.core.arrays import Floats
+from hpcseis.core.arrays import Floats, Integers
 from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.start import time_distance_curve
 
-_FEWEST_PAIRS = 3
+_FEWEST_PAIRS = 2
+_FEW_SHOTS = 10  # with more, reciprocity is surer than near picks, which the soil delays too
 _SIGNIFICANT = 3.0  # a false trigger's least delay, over its own error and over that of a pick
 _NEAREST = 5  # picks, which must share their shot's delay
 _GROSS = 6.0  # the least delay of a shot with no reciprocal picks, over the scatter of all shots
@@ -28,42 +30,52 @@ def false_triggers(picks: FirstBreaks, period: float) -> Floats:
     is_gross = np.abs(near) > max(_GROSS * 1.48 * np.median(np.abs(near)), period / 2)
     delays = np.where(np.isnan(delays), overall * is_gross, delays)
     # Far picks that follow another wave break reciprocity too, but they leave the near ones alone.
-    delays *= np.abs(near - delays) < np.maximum(np.abs(delays) / 2, period / 4)
+    slack = period / 4 * (len(shots) > _FEW_SHOTS)
+    delays *= np.abs(near - delays) < np.maximum(np.abs(delays) / 2, slack)
     for shot, delay in zip(shots, delays, strict=True):
         found[shot] = delay
     return found
 
 
+def _reciprocal_pairs(picks: FirstBreaks, late: Floats) -> tuple[Integers, Integers, Floats]:
+    """Pairs of shots, and how `late` the first is at the second's place, less the converse."""
+    stations, shots = picks.stations, picks.survey.shots
+    tree, keys, values = KDTree(stations.sources[[shot[0] for shot in shots]]), [], []
+    for number, shot in enumerate(shots):  # between the receivers that stand beside another shot
+        own = shot[np.isfinite(late[shot])]
+        receivers = KDTree(stations.receivers[own])
+        gaps = receivers.sparse_distance_matrix(
+            tree, 1.1 * stations.interval, output_type="ndarray"
+        )
+        others, which = np.unique(gaps["j"], return_inverse=True)
+        weights = np.maximum(1 - gaps["v"] / stations.interval, 1e-6)
+        keys.append(number * len(shots) + others)
+        values.append(
+            np.bincount(which, weights * late[own[gaps["i"]]]) / np.bincount(which, weights)
+        )
+    key, value = np.concatenate(keys), np.concatenate(values)
+    first, second = np.divmod(key, len(shots))
+    _, forth, back = np.intersect1d(key, second * len(shots) + first, return_indices=True)
+    kept = forth != back
+    return first[forth[kept]], second[forth[kept]], (value[forth] - value[back])[kept]
+
+
 def _by_reciprocity(picks: FirstBreaks, late: Floats) -> Floats:
     """Each shot's significant delay, from picks that are `late`; NaN if it has too few pairs."""
-    stations, shots = picks.stations, picks.survey.shots
-    sources, reach = stations.sources[[shot[0] for shot in shots]], 1.1 * stations.interval
-    tree, at_shots = KDTree(sources), []
-    for shot in shots:  # its lateness at the other shots' places, from the receivers beside them
-        own = shot[np.isfinite(late[shot])]
-        gaps = KDTree(stations.receivers[own]).sparse_distance_matrix(
-            tree, reach, output_type="ndarray"
+    first, second, differences = _reciprocal_pairs(picks, late)
+    pairs = np.bincount(first, minlength=len(picks.survey.shots))
+    paired, delays = np.flatnonzero(pairs >= _FEWEST_PAIRS), np.zeros(len(pairs))
+    if len(paired):
+        for _ in range(4):  # a pair's difference holds the other shot's delay too
+            delays[paired] = ndimage.median(differences + delays[second], first, paired)
+            delays[paired] -= np.median(delays[paired])
+        scatter = ndimage.median(
+            np.abs(differences + delays[second] - delays[first]), first, paired
         )
-        weights = np.maximum(1 - gaps["v"] / stations.interval, 1e-6)
-        sums, totals = (
-            np.bincount(gaps["j"], weights * one, len(shots)) for one in (late[own[gaps["i"]]], 1)
-        )
-        at_shots.append(np.divide(sums, totals, np.full(len(shots), np.nan), where=totals > 0))
-    differences = np.subtract(at_shots, np.transpose(at_shots))
-    np.fill_diagonal(differences, np.nan)
-    pairs, delays = np.isfinite(differences).sum(axis=1), np.zeros(len(shots))
-    if not (is_paired := pairs >= _FEWEST_PAIRS).any():
-        return np.full(len(shots), np.nan)
-    for _ in range(4):
-        estimates = differences[is_paired] + delays
-        delays[is_paired] = np.nanmedian(estimates, axis=1)
-        scatter = np.nanmedian(np.abs(estimates - delays[is_paired, None]), axis=1)
-        delays -= is_paired * np.median(delays[is_paired])
-    error = np.maximum(
-        2 * scatter / np.sqrt(pairs[is_paired]), np.median(picks.error[picks.is_picked])
-    )
-    delays[is_paired] *= np.abs(delays[is_paired]) > _SIGNIFICANT * error
-    return np.where(is_paired, delays, np.nan)
+        usual = np.median(picks.error[picks.is_picked])
+        error = np.maximum(2 * np.array(scatter) / np.sqrt(pairs[paired]), usual)
+        delays[paired] *= np.abs(delays[paired]) > _SIGNIFICANT * error
+    return np.where(pairs >= _FEWEST_PAIRS, delays, np.nan)
 
 
 def _lateness(picks: FirstBreaks, late: Floats) -> Floats:

@@ -10,9 +10,8 @@ from hpcseis.core.earth import FASTEST_OUTCROP, SATURATED_SOIL
 from hpcseis.core.field import Field
 from hpcseis.core.geometry.lateral import LateralGrid
 from hpcseis.estimation.refraction.contours import Contour, is_seen, main_contours, top_and_bottom
-from hpcseis.estimation.refraction.inversion import Fit
-from hpcseis.estimation.refraction.layers.interpretation import Interpretation
-from hpcseis.estimation.refraction.picking import Picking
+from hpcseis.estimation.refraction.inversion import Fit, RefractionInversion
+from hpcseis.estimation.refraction.layers.interpretation import Interpretation, is_distinct
 from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.triggers import time_at_the_source
 from hpcseis.estimation.tomography.verdict import runs_as_regions
@@ -22,7 +21,10 @@ from hpcseis.estimation.verdict.regions import regions_of
 METHOD = "refraction tomography"
 _MOST_MISFIT = 0.1  # the median residual, as a share of the median time
 _MOST_MISPLACED = 0.25  # share of the traces
-_EARLY = 6.0  # errors of a pick by which the waves may seem to leave their sources early
+_EARLY = 10.0  # errors of a pick by which the waves may seem to leave their sources early
+_ODD_DEPTH = 0.25  # share of the longest offset by which a station may lie off the ground
+_TOO_SLOW = 80.0  # m/s: P waves are hardly this slow in any soil
+_POOR_START = 2.0  # the smooth model's misfit over the layers', from which its start is to blame
 _ON_FLOOR = 0.3  # share of the picks' times that may be spent in the model's lowest layer
 _REFRACTED = 0.2  # the intercept of the nearest picks, as a share of their time
 _FEWEST_REVERSED, _ENOUGH_REVERSED = 0.25, 0.85  # shares of the line, between the outermost shots
@@ -31,17 +33,32 @@ _CONTRADICTED, _NEAR_ENOUGH = 2.5, 0.1  # a borehole's miss: in its errors, and 
 
 
 def judged(
-    picking: Picking, fit: Fit, fields: Mapping[str, Field], layers: Interpretation | None
+    inversion: RefractionInversion,
+    is_misplaced: np.ndarray,
+    fit: Fit,
+    fields: Mapping[str, Field],
+    layers: Interpretation | None,
 ) -> Verdict:
-    """The verdict on the model of a `fit`, which has these `fields` and `layers`."""
-    picks = picking.picks
+    """The verdict on the model of a `fit`, which has these `fields` and `layers`.
+
+    `is_misplaced` marks the traces of the shots whose times contradict their positions.
+    """
+    picks = inversion.picks
     kept = picks.is_picked
     off = np.abs(picks.time - fit.times)[kept]
     fitted, share = float(np.mean(off < 2 * picks.error[kept])), float(kept.mean())
     misfit = float(np.median(off) / np.median(picks.time[kept]))
-    doubts, of_geometry = list(_faults_of_layout(picks, fit)), list(_faults_of_geometry(picking))
-    is_misplaced = picking.is_misplaced.mean() > _MOST_MISPLACED
-    if is_misplaced or share < 0.3 or fitted < 0.5 or misfit > _MOST_MISFIT:
+    of_geometry = list(_faults_of_geometry(picks, is_misplaced))
+    doubts = [
+        *_faults_of_layout(picks, fit),
+        *(_faults_of_layers(inversion, layers) if layers else ()),
+    ]
+    if (
+        is_misplaced.mean() > _MOST_MISPLACED
+        or share < 0.3
+        or fitted < 0.5
+        or misfit > _MOST_MISFIT
+    ):
         why = Advice("too_few_fitted", fitted=fitted, picked=share)
         if misfit > _MOST_MISFIT:
             why = Advice("picks_missed", misfit=misfit)
@@ -55,7 +72,7 @@ def judged(
         advice = [*doubts, *_velocities(fields), Advice("between_boreholes")]
     else:
         is_reversed = grid.unflattened(picks.beyond_the_shots(grid.places) < grid.x.step)
-        advice = [*doubts, *_bedrock(layers)]
+        advice = [*doubts, *(_bedrock(layers) if inversion.settings.layers != 1 else ())]
         if is_reversed[is_lit].mean() < _ENOUGH_REVERSED and not grid.is_3d:
             first, last = picks.outermost_shots
             advice.append(Advice("unreversed", first=first, last=last))
@@ -78,9 +95,19 @@ def _regions(flags: np.ndarray, fields: Mapping[str, Field]) -> tuple[Region, ..
     return tuple(replace(region, z=z) for region in regions_of(flags, axes))
 
 
-def _faults_of_geometry(picking: Picking) -> Iterator[Advice]:
-    picks, shots = picking.picks, picking.picks.survey.shots
-    if count := sum(bool(picking.is_misplaced[shot[0]]) for shot in shots):
+def _faults_of_geometry(picks: FirstBreaks, is_misplaced: np.ndarray) -> Iterator[Advice]:
+    stations, shots = picks.stations, picks.survey.shots
+    if not stations.is_in_boreholes:
+        reach = max(_ODD_DEPTH * np.abs(picks.survey.offset).max(), stations.interval)
+        end, row = np.unravel_index(np.abs(stations.burial).argmax(), stations.burial.shape)
+        if abs(depth := stations.burial[end, row]) > reach:
+            x = (stations.sources, stations.receivers)[end][row, 0]
+            side = "under" if depth > 0 else "over"
+            yield Advice(
+                "odd_height", station=("shot", "receiver")[end], x=x, by=abs(depth), side=side
+            )
+            return
+    if count := sum(bool(is_misplaced[shot[0]]) for shot in shots):
         yield Advice("wrong_geometry", count=count, shots=len(shots))
     used = picks.gives_slope & (picks.time > 0)
     if (speed := float(np.median(picks.distance[used] / picks.time[used]))) > FASTEST_OUTCROP:
@@ -97,6 +124,19 @@ def _faults_of_layout(picks: FirstBreaks, fit: Fit) -> Iterator[Advice]:
     spent = fit.time_spent(picks.is_picked)
     if spent[..., -1].sum() > _ON_FLOOR * spent.sum():
         yield Advice("thin_model")
+
+
+def _faults_of_layers(inversion: RefractionInversion, layers: Interpretation) -> Iterator[Advice]:
+    fit = layers.fit
+    if (soil := np.median(fit.velocity(layers.receivers)[0])) < _TOO_SLOW:
+        yield Advice("too_slow", speed=soil)
+    if not (fit.start.is_wet or is_distinct(fit)):
+        yield Advice("indistinct_layers")
+    if inversion.settings.water_table and not fit.start.is_wet:
+        yield Advice("no_room_for_water")
+    least = max(_POOR_START * layers.rms, float(np.median(fit.picks.error)))
+    if inversion.given is not None and layers.smooth_rms > least:
+        yield Advice("poor_start", layers=1e3 * layers.rms, tomogram=1e3 * layers.smooth_rms)
 
 
 def _unmeasured_soil(picks: FirstBreaks) -> Iterator[Advice]:

@@ -65,7 +65,7 @@ class Verdict:
         """The verdict in a sentence or two, which name only the largest of the regions."""
         places = map(_largest_in_words, (self.well_determined, self.roughly_determined))
         own = wording.headline(self.method, self.status, *places)
-        return f"{self.advice[0]} {own}" if self.leads_with_refraction else own
+        return str(self.advice[0]) if self.leads_with_refraction else own
 
     @property
     def leads_with_refraction(self) -> bool:

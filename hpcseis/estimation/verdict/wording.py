@@ -79,10 +79,10 @@ ADVICE = {
     # Refraction tomography
     "picks_missed": "The model misses the picks by {misfit:.0%} of their times. Look at the picks "
     "in the report, and check the positions and time zero.",
-    "too_few_fitted": "The model fits {fitted:.0%} of the picks, which {picked:.0%} of the traces "
-    "have. Look at the picks in the report, and check the positions and time zero.",
-    "mend_picks": "The model fits {fitted:.0%} of the picks, which {picked:.0%} of the traces "
-    "have: look at them in the report, mend a copy of picks.txt, and give that as "
+    "too_few_fitted": "Of the traces, {picked:.0%} have a pick, and the model fits {fitted:.0%} of "
+    "those. Look at the picks in the report, and check the positions and time zero.",
+    "mend_picks": "Of the traces, {picked:.0%} have a pick, and the model fits {fitted:.0%} of "
+    "those: look at them in the report, mend a copy of picks.txt, and give that as "
     "refraction.picks.",
     "wrong_geometry": "The geometry seems to be wrong: in {count:g} of {shots:g} shots the first "
     "breaks do not get later away from the stated source. Check the positions and the order of the "
@@ -91,6 +91,17 @@ ADVICE = {
     "travel at {speed:2 digits} m/s. Check the positions, data.units and data.dt.",
     "before_time_zero": "The first breaks seem to leave their sources {lead:2 digits} ms before "
     "time zero. If the wavelet is zero-phase, set refraction.centred; otherwise check data.start.",
+    "odd_height": "A {station} at x = {x:brief} m lies {by:2 digits} m {side} the ground that the "
+    "receivers give. Unless it is in a borehole, check the elevations.",
+    "too_slow": "The top layer has only {speed:2 digits} m/s. Unless these are shear waves, the "
+    "nearest picks probably follow a later wave, and all depths are too shallow: look at them.",
+    "indistinct_layers": "The picks do not show all the layers that the job asks for: one gives no "
+    "first breaks, or is hardly faster than the one over it. Do not trust the bedrock.",
+    "no_room_for_water": "refraction.water_table is not used, since wet soil of about 1550 m/s "
+    "would not be clearly faster than the top layer and slower than the lowest.",
+    "poor_start": "From the job's `velocity`, the smooth model fits the picks to only "
+    "{tomogram:.2g} ms, where layers fit them to {layers:.2g} ms. Leave that start out, or give "
+    "one that gets faster with depth.",
     "few_shots": "With fewer than three shots, a dip and a change of velocity look alike.",
     "thin_model": "The model is too thin, since rays run along its bottom: raise refraction.depth.",
     "unreversed": "No shot lies before x = {first:brief} m or after x = {last:brief} m. Out there "
@@ -113,15 +124,16 @@ ADVICE = {
     "the rock at {depths:range} m. If you know whether there is one, set "
     "refraction.water_table; or give a depth from a borehole as refraction.boreholes.",
     "third_layer": "One more layer would fit the picks a little better, and put the bedrock at "
-    "{depths:range} m. refraction.layers chooses.",
+    "{depths:range} m. Set refraction.layers to "
+    "choose between them.",
     "not_layered": "The layers fit the picks to only {layers:.2g} ms, and the smooth model "
     "to {tomogram:.2g} ms. The ground may not be layered: trust the smooth model more.",
     "borehole_missed": "The picks contradict row {row:g} of refraction.boreholes: when held to "
     "{given:2 digits} m, the bedrock lies at {found:2 digits} m. Check its place, and whether "
     "refraction.layers makes the same boundary the lowest.",
     "no_boundary": "The picks show no sharp boundary, so no depth of the bedrock is given.",
-    "between_boreholes": "Rays between boreholes run mostly one way, so a body is smeared along "
-    "them, and its contrast comes out too weak.",
+    "between_boreholes": "The rays of a survey in boreholes run mostly one way, so a body is "
+    "smeared along them, and its contrast comes out too weak.",
     "not_unique": "Other models fit the picks as well, so trust the layering more than any small "
     "body. The rays are shallower towards the ends of the line. First breaks cannot see a slow "
     "layer under a faster one, which would put all below it too deep.",
@@ -148,9 +160,10 @@ ADVICE = {
     "no_reflections": "{cause}.",
     "refraction_survey": "The result is a model of the near surface from the first breaks, whose "
     "own verdict is {status}. It is in the folder refraction, and task refraction alone would give "
-    "it sooner.",
+    "it sooner. The velocity analysis of the reflections failed: do not trust the deeper velocity "
+    "or the image.",
 }
-LEADING = "refraction_survey"  # as the first advice, this comes even before the headline
+LEADING = "refraction_survey"  # as the first advice, this takes the place of the headline
 
 
 def _contour(speed: float, least: float, likely: float, most: float | None) -> str:

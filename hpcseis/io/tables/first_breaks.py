@@ -39,7 +39,7 @@ class OfTraces(NamedTuple):
 
 
 _NO_RECORD = Axis("t", 2, 1e3)
-_DELAY = "pick_delay"
+_DELAY, DATUM = "pick_delay", "datum"
 _ACROSS = ["source_y", "receiver_y"]
 _BY_POSITION = ["source_x", "receiver_x", "source_z", "receiver_z", "time", "error", "confidence"]
 _SHOT, _RECEIVER = "(s|src|source|shot)", "(g|r|rec|receiver|geo|geophone)"
@@ -70,13 +70,14 @@ _FORM = TableForm(
 )
 
 
-def write_picks(path: Path, picks: FirstBreaks) -> None:
-    """Write the first breaks that were picked, in metres and seconds."""
+def write_picks(path: Path, picks: FirstBreaks, datum: float = 0.0) -> None:
+    """Write the first breaks in metres and seconds. `datum` is the elevation of z = 0."""
     names = _BY_POSITION[:4] + (_ACROSS if picks.survey.is_3d else [])
     places = [getattr(picks.survey, name) for name in names]
     table = np.transpose([*places, picks.time, picks.error, picks.confidence])[picks.is_picked]
     form = "{:.4f} " * len(names) + "{:.6g} {:.3g} {:.2f}\n"
-    heading = f"# {_DELAY} {picks.delay:.3g}\n" if picks.delay else ""
+    remarks = {_DELAY: picks.delay, DATUM: datum}
+    heading = "".join(f"# {name} {value:.7g}\n" for name, value in remarks.items() if value)
     heading += f"# {' '.join(names + _BY_POSITION[4:])}\n"
     write_text(path, heading + "".join(form.format(*row) for row in table))
 
@@ -125,9 +126,14 @@ def read_picks(path: Path, traces: OfTraces | None = None) -> FirstBreaks:
     survey = Survey(source_x, receiver_x, record, source_z, receiver_z, None, *across)
     remedy = ", or head the columns time (ms) and error (ms)"
     values = time[~lost], error[~lost], confidence[~lost]
-    stated = re.match(rf"# {_DELAY} ([0-9]+\.?[0-9]*(e-[0-9]+)?)\s", read_text(path))
     picks = FirstBreaks.given(survey, *values, str(path), remedy)
-    return replace(picks, delay=float(stated[1])) if stated else picks
+    return replace(picks, delay=stated(path, _DELAY))
+
+
+def stated(path: Path, name: str) -> float:
+    """The number that a remark of `write_picks` gives for a `name`, or else zero."""
+    found = re.search(rf"(?m)^# {name} (-?[0-9]{{1,9}}\.?[0-9]*(e-[0-9]+)?)\s*$", read_text(path))
+    return float(found[1]) if found and not is_unified(path) else 0.0
 
 
 def is_unified(path: Path) -> bool:

@@ -21,6 +21,8 @@ from hpcseis.io.text import read_text
 log = logging.getLogger(__name__)
 
 _AN_AREA = "stations over an area"  # without this remark, a level survey would pass for a section
+_HIGHEST = 9000.0  # metres of elevation
+_MOST_HOLES = 3  # more rows of stations along y are the lines of a 3-D survey
 _SCALES = {"": 1.0, "s": 1.0, "ms": 1e-3, "m": 1.0}
 _ALIASES = {"error": "err", "time": "t", "tt": "t", "shot": "s", "geophone": "g"}
 
@@ -81,16 +83,28 @@ def read_unified(path: Path, is_3d: bool | None = None) -> UnifiedPicks:
 
 
 def _is_level_area(path: Path, stations: dict[str, Floats]) -> bool:
-    """Whether stations whose z are all zero lie over an area, and not in a section of x and y."""
-    if "z" not in stations or "y" not in stations:
+    """Whether stations whose z are all zero have y as a place on the map, and not as a height."""
+    if "y" not in stations or not stations["y"].any():
         return False
     x, y = np.unique(np.c_[stations["x"], stations["y"]], axis=0).T
-    is_area = bool(np.sum(np.abs(np.diff(y)) > 2 * np.diff(x)) > len(x) / 10 and y.max() > 0)
+    is_beyond = bool(np.abs(y).max() > _HIGHEST)
+    if "z" not in stations:
+        if is_beyond:
+            raise InputError(
+                f"{path} has y = {y[np.abs(y).argmax()]:.7g} m, which is no elevation: if x and "
+                "y are on the map, add a column z"
+            )
+        return False
+    rise = np.abs(np.diff(y))
+    is_stacked = (rise > 2 * np.diff(x)) & (rise <= 2 * np.median(np.append(rise[rise > 0], 0)))
+    holes = np.sum(np.diff(is_stacked, prepend=False) & is_stacked)
+    is_in_holes = holes <= _MOST_HOLES and (y.max() <= 0 or is_stacked.mean() > 0.8)
+    is_area = is_beyond or bool(is_stacked.mean() > 0.1 and not is_in_holes)
+    said = "%s has z = 0 throughout, so y is read as %s"
     if is_area:
-        log.warning(
-            "%s is read as a level 3-D survey. If y is the elevation in boreholes, remove the "
-            "column z", path,
-        )  # fmt: skip
+        log.warning(said, path, "a place. If it is the elevation, remove the column z")
+    else:
+        log.info(said, path, "the elevation, as pyGIMLi saves a section")
     return is_area
 
 
@@ -116,7 +130,8 @@ def _block(
             numbers.append(number)
             if len(rows) == count:
                 return _columns(path, names, np.array(rows), needed), numbers
-    raise InputError(f"{path} ends after {len(rows)} {what}, of {count or 'some'}: copy it again")
+    wanted = f", of {count}" if count else ""
+    raise InputError(f"{path} ends after {len(rows)} {what}{wanted}: give the whole file")
 
 
 def _row(where: str, cells: list[str], width: int | None) -> list[float]:

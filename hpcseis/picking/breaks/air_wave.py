@@ -13,7 +13,9 @@ from hpcseis.picking.breaks.swings import PERIOD
 _SOUND = (325.0, 355.0)  # m/s, from -10 to 40 degrees Celsius
 _RINGING = 0.4 * PERIOD  # the air wave's greatest period, in samples
 _PROMINENT = 2.0  # its least slope, over any in the two periods before it
-_REMAINS = 2.0  # times its amplitude: a smaller swing after it may be its own
+# What the filter leaves of an air wave, over its ringing: at least, and if it shakes the soil.
+_REMAINS = (0.7, 2.0)
+_WEAK = 0.05  # share of a trace's peak: a stronger swing is the ground's own, and no such remains
 
 
 def without_air_wave(
@@ -38,5 +40,5 @@ def without_air_wave(
     medians = ndimage.median_filter(own[is_air], (1, int(_RINGING) | 1), mode="nearest")
     cleaned[rows[is_air]] = ndimage.gaussian_filter1d(medians, 1.0, mode="nearest")
     size = np.max(np.abs(own - cleaned[rows]) * is_onset, axis=1, keepdims=True)
-    floor[rows] = _REMAINS * size * (after_fastest > -0.5)
+    floor[rows] = np.clip(_WEAK, _REMAINS[0] * size, _REMAINS[1] * size) * (after_fastest > -0.5)
     return cleaned, floor

@@ -11,7 +11,7 @@ from hpcseis.estimation.verdict.record import Advice, Verdict
 from hpcseis.io.store.result import Result, unread
 from hpcseis.tasks.auto.chain import Chain
 
-_OF_GEOMETRY = ("wrong_geometry", "too_fast")
+_OF_GEOMETRY = ("wrong_geometry", "too_fast", "odd_height")
 _OF_THE_NEAR_SURFACE = ("bedrock", "water_table", "hidden_water", "no_boundary")
 _OF_PROCESSING = ("process_first", "remove_multiples")  # advice that the job has already followed
 

@@ -19,7 +19,7 @@ from hpcseis.estimation.refraction.start import GivenStart
 from hpcseis.estimation.refraction.stations import Stations
 from hpcseis.io.maps.frame import NO_FRAME
 from hpcseis.io.tables.bedrock import write_bedrock
-from hpcseis.io.tables.first_breaks import read_picks, write_picks
+from hpcseis.io.tables.first_breaks import DATUM, read_picks, stated, write_picks
 from hpcseis.io.tables.unified import write_unified
 from hpcseis.job.data.section import FileData, open_data
 from hpcseis.job.medium.near_surface import given_start, known_depths
@@ -44,6 +44,7 @@ class RefractionPlan:
     start: GivenStart | None
     boreholes: Boreholes | None
     is_centred: bool
+    datum: float  # the elevation of z = 0
 
     def estimate(self, resources: Resources) -> Estimate:
         """The memory and the work."""
@@ -57,13 +58,14 @@ class RefractionPlan:
 
     def run(self, context: Context) -> Outcome | None:
         """Pick and invert on every rank, and write the picks and the bedrock."""
-        settings, folder = self.job.refraction.resolved(centred=self.is_centred), self.job.output
+        settings, folder = self.job.refraction, self.job.output
         with context.phase("refraction"):
-            found = near_surface(self.inverted, settings, context, self.start, self.boreholes)
+            known = self.start, self.boreholes, self.is_centred
+            found = near_surface(self.inverted, settings, context, *known)
         if not context.team.is_root:
             return None
-        datum = self.data.recorded.datum if self.data else 0.0
-        write_picks(folder / PICKS, found.picks)
+        datum = self.datum
+        write_picks(folder / PICKS, found.picks, datum)
         write_unified(folder / UNIFIED, found.picks, datum)
         write_bedrock(folder / BEDROCK, found.fields, datum)
         log.info(
@@ -122,7 +124,7 @@ def plan(job: RefractionJob) -> RefractionPlan:
     is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
     if job.data is None:
         assert path is not None
-        inverted = read_picks(path)
+        inverted, datum = read_picks(path), stated(path, DATUM)
     else:
         data = open_data(job.data, job.wavelet.delay, with_recording=True)
         if path is None and data.is_muted:
@@ -131,11 +133,11 @@ def plan(job: RefractionJob) -> RefractionPlan:
             picks_of_traces(path, job.data, data) if path else data,
             data.recorded.frame,
         )
+        datum = data.recorded.datum
         is_centred |= job.data.correlated or data.recorded.is_correlated
     stations = Stations(inverted.survey)
     log.info("the stations are about %.3g m apart", stations.interval)
     if (start := given_start(job.velocity, inverted.survey, frame)) is not None:
         start.check(stations)
     boreholes = known_depths(job.refraction, inverted.survey, frame)
-    is_centred = is_centred if job.refraction.centred is None else job.refraction.centred
-    return RefractionPlan(job, data, inverted, start, boreholes, is_centred)
+    return RefractionPlan(job, data, inverted, start, boreholes, is_centred, datum)

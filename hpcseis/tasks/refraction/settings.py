@@ -16,7 +16,7 @@ class RefractionJob(Job):
     data: DataSettings | None = usually({"file": "shots.su"})
     """The shots, with their first arrivals. With refraction.picks they may be left out."""
     wavelet: WaveletSettings = WaveletSettings()
-    """Any of its keys says that the wavelet is centred, at `delay`. Leave it out for a hammer."""
+    """A `ricker`, a `file` or a `delay` says that the wavelet is centred. A hammer has none."""
     velocity: VelocitySettings | None = None
     """A starting model in depth. `top` and `gradient` count from the ground. Default: level layers
     from the slopes of the picks."""

@@ -251,5 +251,6 @@ class LayerFit:
 
     @property
     def misfit(self) -> float:
-        """The mean size of the residuals, over the picks' stated errors."""
-        return float(np.mean(np.abs(self.picks.time - self.times) / self.picks.error))
+        """The mean size of the residuals over the picks' errors, with a floor of a tenth."""
+        size = np.mean(np.abs(self.picks.time - self.times) / self.picks.error)
+        return float(np.hypot(size, _LEAST_NOISE / 2))

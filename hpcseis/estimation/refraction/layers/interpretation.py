@@ -23,6 +23,7 @@ _CROSSOVERS = 16  # distances that are tried for the bends of the time-distance 
 _CONTRAST = 1.25  # the least ratio of a layer's velocity to that at the base of the one over it
 _SEEN = 0.015  # the least share of the picks that a layer must give
 _BETTER = 0.8  # a further layer must leave under this share of the misfit
+_A_LITTLE_BETTER = 0.97  # the same for one that is at least worth a doubt
 _WET_SOIL = 1550.0  # m/s: a little over the velocity of water
 _HIDDEN = 0.3  # share of its thickness by which a layer that gives no first break may be wrong
 _TRIALS = 24
@@ -120,15 +121,15 @@ def interpreted(
     if picks.stations.is_in_boreholes or count == 1:
         return None
     fit, curve = _fitter(picks), time_distance_curve(picks)
-    least = count or (2 if is_wet or boreholes is not None else 1)
+    least = 2 if is_wet else count or (1 if boreholes is None else 2)
     best = min(map(fit, _starts(*curve, least)), key=lambda one: one.misfit)
     rivals: list[LayerFit] = []
     for layers in range(least + 1, 0 if count or is_wet else _MOST_LAYERS + 1):
-        distinct = filter(_is_distinct, map(fit, _starts(*curve, layers)))
+        distinct = filter(is_distinct, map(fit, _starts(*curve, layers)))
         found = min(distinct, key=lambda one: one.misfit, default=None)
         if found is not None and found.misfit < _BETTER * best.misfit:
             best, rivals = found, []
-        elif found is not None and found.misfit < best.misfit:
+        elif found is not None and found.misfit < _A_LITTLE_BETTER * best.misfit:
             rivals.append(found)
     if best.count == 1:
         return None
@@ -153,8 +154,7 @@ def _fitter(picks: FirstBreaks) -> Callable[[LevelLayers], LayerFit]:
     used = np.random.default_rng(0).permutation(np.flatnonzero(picks.gives_slope))[:_MOST_PICKS]
     used, stations = np.sort(used), picks.stations
     ends = np.array([stations.places(one[used]) for one in (stations.sources, stations.receivers)])
-    levels = np.array([picks.survey.source_z[used], picks.survey.receiver_z[used]])
-    burial = np.maximum(levels - stations.ground(ends.ravel()).reshape(2, -1), 0)
+    burial = np.maximum(stations.burial[:, used], 0)
     values = (one[used] for one in (picks.time, picks.error, picks.confidence))
     some = FirstBreaks(Stations(picks.survey[used]), *values)
     return lambda start: LayerFit(some, ends, burial, start).solve()
@@ -170,7 +170,7 @@ def _under_water(dry: LayerFit) -> LevelLayers | None:
     return LevelLayers(soil * np.array([0.9, 0.8]), 1 / np.insert(speeds, 1, _WET_SOIL), True)
 
 
-def _is_distinct(fit: LayerFit) -> bool:
+def is_distinct(fit: LayerFit) -> bool:
     """Whether every layer gives some of the first breaks, and is clearly faster than that above."""
     places = np.unique(fit.ends[1])
     speeds, shares = fit.velocity(places), np.bincount(fit.refractor, minlength=fit.count)
