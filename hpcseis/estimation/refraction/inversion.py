@@ -23,6 +23,7 @@ from hpcseis.inverse.regularizers import Damping, Regularizer, Roughness
 from hpcseis.parallel.context import Context
 
 _FIRST_WEIGHT, _COOLING, _LAST_WEIGHT = 3.0, 0.4, 0.15
+_IN_3D = 5.0  # weights are relative to the mean node, and in a volume far fewer nodes have rays
 _VERTICAL = 2.0  # the cost of a change between layers, against one between columns
 _DAMPING = 1.0  # relative to the weight of smoothness
 _STALLED = 3.0  # the factor by which the damping grows after a step that gains little
@@ -161,6 +162,7 @@ class RefractionInversion:
         A step that gains little has outrun its rays, and those after it are damped more.
         """
         weight = max(_FIRST_WEIGHT * _COOLING**iteration, _LAST_WEIGHT)
+        weight *= _IN_3D if self.picks.survey.is_3d else 1
         misfits = np.array(self.misfits[: iteration + 1])
         stalls = np.sum(misfits[1:] > (1 - _LEAST_GAIN) * misfits[:-1])
         damping = _DAMPING * weight * _STALLED**stalls

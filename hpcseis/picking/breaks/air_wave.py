@@ -37,8 +37,10 @@ def without_air_wave(
     is_air &= np.max(slope * is_onset, axis=1) > _PROMINENT * before
     cleaned, floor = traces.copy(), np.zeros(traces.shape)
     # A median leaves the flank of a slow swing where it is, whereas a low-pass would advance it.
-    medians = ndimage.median_filter(own[is_air], (1, int(_RINGING) | 1), mode="nearest")
-    cleaned[rows[is_air]] = ndimage.gaussian_filter1d(medians, 1.0, mode="nearest")
+    for row, own_slopes, own_bends in zip(rows[is_air], slopes[is_air], bends[is_air], strict=True):
+        ringing = 2 * np.pi * np.sqrt(own_slopes / own_bends)  # its period, in samples
+        medians = ndimage.median_filter(traces[row], int(ringing) | 1, mode="nearest")
+        cleaned[row] = ndimage.gaussian_filter1d(medians, 1.0, mode="nearest")
     size = np.max(np.abs(own - cleaned[rows]) * is_onset, axis=1, keepdims=True)
     floor[rows] = np.clip(_WEAK, _REMAINS[0] * size, _REMAINS[1] * size) * (after_fastest > -0.5)
     return cleaned, floor
