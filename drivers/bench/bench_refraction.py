@@ -2,9 +2,10 @@
 
     python drivers/bench/bench_refraction.py [PICKS.sgt ...] [--shots FILE ...]
 
-Both programs invert each file of picks, which may be of a line or of a 3-D survey. Ours is the
-whole job, with its layers and its uncertainty. --shots times the picking of some files' traces, and
-then their whole job. pyGIMLi is not among the project's requirements: install it with pip.
+Both programs invert each file of picks, which may be of a line or of a 3-D survey. Our inversion is
+timed alone, and as the whole job, which adds the layers and the uncertainty. --shots times the
+picking of some files' traces, and then their whole job. pyGIMLi is not among the project's
+requirements: install it with pip.
 """
 
 import timing  # isort: skip
@@ -18,23 +19,26 @@ import numpy as np
 
 import hpcseis
 from hpcseis.api.inputs import array_data
+from hpcseis.estimation.refraction.inversion import RefractionInversion
 from hpcseis.estimation.refraction.picking import Picker
+from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.io.tables.first_breaks import read_picks
 from hpcseis.job.data.section import ConditioningSettings
+from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.picking.breaks.shots import toe_times
 
-ITERATIONS_IN_3D = 4  # pyGIMLi is stopped there, which only understates its time
+ITERATIONS_IN_3D = 1  # pyGIMLi is stopped there, which only understates its time
 
 
 def with_pygimli(path: Path) -> float:
-    """The RMS misfit of pyGIMLi's inversion, on its default mesh or on bricks of two intervals."""
+    """The RMS misfit of pyGIMLi's inversion, on its own mesh, or on bricks of three intervals."""
     pygimli, traveltime = import_module("pygimli"), import_module("pygimli.physics.traveltime")
     data, picks = traveltime.load(str(path)), read_picks(path)
     speeds = np.quantile((picks.distance / picks.time)[picks.gives_slope], [0.01, 0.99])
     keys = {"vTop": speeds[0], "vBottom": 1.5 * speeds[1], "verbose": False}
     if picks.survey.is_3d:
-        points, step = np.array(data.sensors()), 2 * picks.stations.interval
+        points, step = np.array(data.sensors()), 3 * picks.stations.interval
         x, y = (np.arange(one.min() - step, one.max() + 2 * step, step) for one in points.T[:2])
         z = points[:, 2].max() - 0.15 * picks.distance.max() * np.linspace(1, 0, 9) ** 2
         keys |= {"mesh": pygimli.createGrid(x, y, z), "secNodes": 1, "maxIter": ITERATIONS_IN_3D}
@@ -53,9 +57,11 @@ def ours(path: Path) -> float:
 
 def compare(path: Path) -> None:
     rms = {"ours": ours(path)}  # which also compiles
-    own = timing.seconds(lambda: ours(path))
+    inversion = RefractionInversion(read_picks(path), RefractionSettings(), Context(Team(None, 1)))
+    alone, whole = timing.seconds(inversion.solve), timing.seconds(lambda: ours(path))
     peer = timing.seconds(lambda: rms.update(peer=with_pygimli(path)))
-    timing.show(f"pyGIMLi / refraction, {path.name}", peer, own)
+    timing.show(f"pyGIMLi / our inversion, {path.name}", peer, alone)
+    timing.show(f"pyGIMLi / our whole job, {path.name}", peer, whole)
     print(f"RMS misfit: ours {1e3 * rms['ours']:.2f} ms, pyGIMLi's {1e3 * rms['peer']:.2f} ms")
 
 
