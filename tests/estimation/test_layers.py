@@ -58,6 +58,7 @@ def test_the_bedrock_under_soil_that_stiffens_is_found_from_shots_at_any_depth(h
     assert (above, below) == pytest.approx((350 + 25 * (rock_depth(48) - 0.7), 2450), rel=0.07)
 
 
+@pytest.mark.long
 def test_three_layers_are_found_unless_the_job_asks_for_two():
     def depth(x):
         return 4 + rock_depth(x)
@@ -104,6 +105,7 @@ def test_following_the_advice_on_a_hidden_water_table_finds_the_rock(hidden, key
     assert errors(found)[0] < 0.12 and len(found.summary["layers"]) == 3
 
 
+@pytest.mark.long
 def test_a_borehole_holds_the_bedrock_and_one_that_the_picks_contradict_is_named():
     depth = rock_depth(40.0)
     found = interpreted(dry, boreholes=[[40, 1.04 * depth, 0.02]])

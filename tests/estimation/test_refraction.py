@@ -43,6 +43,7 @@ def test_times_in_a_tilted_gradient_under_a_slope_are_analytic_with_their_deriva
     np.testing.assert_allclose(moved - times, rows @ change.ravel(), rtol=0.06, atol=1e-9)
 
 
+@pytest.mark.long
 def test_a_3d_survey_finds_a_hollow_in_the_rock():
     def depth(x, y):
         return 4 + 2.5 * np.exp(-((x - 24) ** 2 + (y - 36) ** 2) / 300)

@@ -7,6 +7,9 @@ from support import advice_of
 
 import hpcseis
 from hpcseis import Axis
+from hpcseis.api.inputs import array_data
+from hpcseis.estimation.refraction.picking import Picker
+from hpcseis.job.data.section import ConditioningSettings
 from hpcseis.picking.breaks.shots import FirstSwing, Shot, first_swing, pick_shot, toe_times
 from hpcseis.picking.breaks.swings import PERIOD
 from hpcseis.picking.breaks.tracking import tracked
@@ -155,6 +158,20 @@ def test_a_wavelet_is_centred_only_if_the_job_or_the_headers_say_so(line):
     assert np.nanmedian(untold["first_breaks"].values - times) < -0.008
     assert "before_time_zero" in advice_of(untold)
     assert untold.summary["verdict"]["status"] != "good"
+
+
+def test_a_centred_wavelet_that_the_record_s_start_cuts_off_is_known_by_its_later_picks(line):
+    survey = line[0].timed(Axis("t", 440, 0.00025))
+    times = np.abs(survey.offset) / 1500
+    square = (np.pi * 60 * (survey.time.values - times[:, None])) ** 2
+    noise = 0.002 * np.random.default_rng(0).standard_normal(square.shape)
+    traces = (1 - 2 * square) * np.exp(-square) + noise
+    marked = picks_of(replace(survey, headers={"corr": 2}), traces)
+    assert np.nanmedian(np.abs(marked["first_breaks"].values - times)) < 0.001
+    assert "before_time_zero" in advice_of(picks_of(survey, traces))
+    for own, samples, is_early in ((survey, traces, True), (line[0], line[2], False)):
+        data = array_data(samples, own, ConditioningSettings(), "point")
+        assert Picker.of(data).precedes_time_zero() == is_early
 
 
 def test_stale_positions_fail_for_their_geometry(line):

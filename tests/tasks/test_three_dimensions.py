@@ -67,7 +67,7 @@ def chain(tmp_path_factory):
 def test_auto_goes_from_raw_shots_to_a_cube_on_the_map(chain):
     result = chain[0]
     assert list(result.summary["steps"]) == ["process", "mva", "psdm"]
-    assert "work on 2-D lines only" in (result.folder / "run.log").read_text()
+    assert "works on 2-D lines only" in (result.folder / "run.log").read_text()
     at = (result["map_x"].values + 1j * result["map_y"].values - 3000 - 8000j) / np.exp(
         1j * np.pi / 3
     )

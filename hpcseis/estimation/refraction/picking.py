@@ -15,7 +15,7 @@ from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.settings import RefractionSettings
 from hpcseis.estimation.refraction.start import GivenStart
 from hpcseis.estimation.refraction.stations import Stations
-from hpcseis.estimation.refraction.triggers import false_triggers, time_at_the_source
+from hpcseis.estimation.refraction.triggers import false_triggers, lead_on_time_zero
 from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.picking.breaks.shots import (
@@ -135,6 +135,14 @@ class Picker:
                 votes.append(np.median(delays) > 0)
         return bool(2 * sum(votes) > len(votes))
 
+    def precedes_time_zero(self) -> bool:
+        """Whether a few shots' waves leave their sources half a period early, as no blow's can."""
+        swing, shots = self.first_swing(), self._sampled(_SAMPLED_SHOTS)
+        found = np.concatenate([pick_shot(self.shot(shot), swing) for shot in shots], axis=1)
+        some = replace(self, stations=Stations(self.data.survey[np.concatenate(shots)]))
+        picks = some.confident(ShotPicks(*found), swing.period)
+        return lead_on_time_zero(picks) > swing.period / 2
+
     def lead(self, picks: FirstBreaks, period: float) -> float:
         """The time from the onset of a centred wavelet to its centre, the peak of its envelope."""
         t, leads = self.data.survey.time.values, []
@@ -188,7 +196,7 @@ def picked(
     first = first.without(is_left_out)
     is_centred = is_marked if settings.centred is None else settings.centred
     lead = team.on_root(lambda: picker.lead(first, period)) if is_centred else 0.0
-    if settings.centred is None and 0 < abs(time_at_the_source(first)) < lead / 4:
+    if settings.centred is None and 0 < abs(lead_on_time_zero(first)) < lead / 4:
         log.warning(
             "the job or the headers say that the wavelet is centred, but the first breaks begin at "
             "time zero, and are taken as they are. refraction.centred: true overrules that"

@@ -13,6 +13,7 @@ from hpcseis.core.geometry.survey import Survey
 from hpcseis.estimation.refraction.stations import SAME_STATION, Stations
 
 _NOT_RECIPROCAL = 4.0  # times a pick's error
+_CUT = 6.0  # errors of a pick, or about a quarter of a period
 _FEWEST_PAIRS = 4
 _USUAL_ERROR = 0.025  # the default pick error, as a fraction of the median time
 
@@ -98,6 +99,10 @@ class FirstBreaks:
     def without(self, rejected: np.ndarray) -> "FirstBreaks":
         """A copy without the `rejected` picks."""
         return replace(self, time=np.where(rejected, np.nan, self.time))
+
+    def uncut(self) -> "FirstBreaks":
+        """A copy without the picks at the record's start, whose waves may have come earlier."""
+        return self.without(self.time < self.survey.time.origin + _CUT * np.median(self.error))
 
     def onsets(self) -> "FirstBreaks":
         """The picks less their `delay`."""

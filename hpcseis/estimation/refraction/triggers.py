@@ -5,10 +5,10 @@ them apart: in any ground, a wave takes as long from one shot's place to another
 """
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, stats
 from scipy.spatial import KDTree
 
-from hpcseis.core.arrays import Floats, Integers
+from hpcseis.core.arrays import Floats, Integers, spread_indices
 from hpcseis.estimation.refraction.picks import FirstBreaks
 from hpcseis.estimation.refraction.start import time_distance_curve
 
@@ -16,6 +16,7 @@ _FEWEST_PAIRS = 2
 _FEW_SHOTS = 10  # with more, reciprocity is surer than near picks, which the soil delays too
 _SIGNIFICANT = 3.0  # a false trigger's least delay, over its own error and over that of a pick
 _NEAREST = 5  # picks, which must share their shot's delay
+_MOST_IN_A_LINE = 300  # picks
 _GROSS = 6.0  # the least delay of a shot with no reciprocal picks, over the scatter of all shots
 
 
@@ -92,7 +93,7 @@ def _lateness(picks: FirstBreaks, late: Floats) -> Floats:
 def time_at_the_source(picks: FirstBreaks) -> float:
     """Where the line through the nearest two classes of picks meets zero distance; else zero.
 
-    It is positive if those picks are refractions or late. A negative one proves time zero wrong.
+    It is positive if those picks are refractions, or late.
     """
     used, half = picks.gives_slope, picks.stations.interval / 2
     distance, time = picks.distance[used], picks.time[used]
@@ -102,3 +103,21 @@ def time_at_the_source(picks: FirstBreaks) -> float:
     following = ~near & (distance <= distance[~near].min() + half)
     (x1, t1), (x2, t2) = ((np.median(distance[k]), np.median(time[k])) for k in (near, following))
     return float(t1 - x1 * (t2 - t1) / (x2 - x1))
+
+
+def lead_on_time_zero(picks: FirstBreaks) -> float:
+    """How long before time zero the waves leave their sources; it is negative if they do not.
+
+    No line through the first breaks of a blow can pass under the origin. The nearest picks may be
+    cut off by the record's start, so the line through the nearest third is tried too.
+    """
+    picks = picks.uncut()
+    used = np.flatnonzero(picks.gives_slope)
+    near = used[np.argsort(picks.distance[used], kind="stable")[: len(used) // 3]]
+    near = near[spread_indices(len(near), _MOST_IN_A_LINE)]
+    intercepts = [time_at_the_source(picks)]
+    if not picks.stations.is_in_boreholes and len(np.unique(picks.distance[near])) > 2:
+        intercepts.append(
+            stats.theilslopes(picks.time[near], picks.distance[near], method="joint")[1]
+        )
+    return -float(min(intercepts))

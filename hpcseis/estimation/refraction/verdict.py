@@ -13,7 +13,7 @@ from hpcseis.estimation.refraction.contours import Contour, is_seen, main_contou
 from hpcseis.estimation.refraction.inversion import Fit, RefractionInversion
 from hpcseis.estimation.refraction.layers.interpretation import Interpretation, is_distinct
 from hpcseis.estimation.refraction.picks import FirstBreaks
-from hpcseis.estimation.refraction.triggers import time_at_the_source
+from hpcseis.estimation.refraction.triggers import lead_on_time_zero, time_at_the_source
 from hpcseis.estimation.tomography.verdict import runs_as_regions
 from hpcseis.estimation.verdict.record import Advice, Region, Verdict
 from hpcseis.estimation.verdict.regions import regions_of
@@ -112,7 +112,7 @@ def _faults_of_geometry(picks: FirstBreaks, is_misplaced: np.ndarray) -> Iterato
     used = picks.gives_slope & (picks.time > 0)
     if (speed := float(np.median(picks.distance[used] / picks.time[used]))) > FASTEST_OUTCROP:
         yield Advice("too_fast", speed=speed)
-    if (lead := -time_at_the_source(picks)) > _EARLY * np.median(picks.error[used]):
+    if (lead := lead_on_time_zero(picks)) > _EARLY * np.median(picks.error[used]):
         yield Advice("before_time_zero", lead=1e3 * lead)
 
 

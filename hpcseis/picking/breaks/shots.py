@@ -16,7 +16,8 @@ from hpcseis.picking.breaks.tracking import neighbours_of, tracked
 _TOO_EARLY = 0.7  # the cost of a break that no wave could make, but after a false trigger
 _LEAST_ERROR = 0.04  # periods
 _SURE = 10.0  # the contrast in amplitude at which a pick has full confidence
-_SETTLED, _AS_SURE = 0.75, 0.85  # a shorter period is tried, and kept if the picks stay as sure
+_SETTLED = 0.75  # a period that the picks shorten by more than this factor is tried again
+_AS_SURE = 0.65  # it is kept unless their confidence falls by this factor, as on noise
 _TOE = 0.01  # the least share of the first swing that can be timed
 _DRAWN_BACK = 1.9  # the time to `_VISIBLE` from the onset, over that from `_TOE`, for a parabola
 _MOST_DELAY = 1 / 6  # periods

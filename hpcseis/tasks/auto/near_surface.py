@@ -27,6 +27,7 @@ from hpcseis.tasks.fwi import FwiJobSettings
 log = logging.getLogger(__name__)
 
 _FEWEST_SHOTS = 5
+_HAMMER_SPREAD = 500.0  # metres: a survey with longer offsets is shot for its reflections
 _CONTRAST = 0.75  # the greatest ratio of a weathered layer's velocity to the refractor's
 _THIN = 0.08  # statics can replace a layer that ends above this share of the spread
 _EXPLAINED = 0.04  # the RMS misfit, in periods, under which first breaks show no statics
@@ -47,7 +48,20 @@ def has_first_breaks(job: AutoJob, acquisition: Acquisition) -> bool:
             return True
         if lacks_statics(job, acquisition) and Picker.of(data).shows_slow_layer():
             return True
-    return plain_fault(data) == Advice("only_surface_waves")
+    is_short = np.abs(line.survey.offset).max() < _HAMMER_SPREAD
+    return bool(is_short) and plain_fault(data) == Advice("only_surface_waves")
+
+
+def with_fwi_wavelet(job: AutoJob) -> AutoJob:
+    """The job whose first breaks have its FWI's centred wavelet, if they begin before time zero."""
+    if not job.auto.fwi or job.refraction.centred is not None or job.refraction.picks:
+        return job
+    with only_of_inputs():
+        data = open_data(job.data.resolved(bandpass=None, agc=None), job.wavelet.delay)
+    if not Picker.of(data).precedes_time_zero():
+        return job
+    log.info("the waves begin before time zero, as the centred wavelet of the inversion does")
+    return job.resolved(refraction=job.refraction.resolved(centred=True))
 
 
 def lacks_statics(job: AutoJob, acquisition: Acquisition) -> bool:

@@ -29,7 +29,7 @@ from hpcseis.signal.spectrum import estimate_wavelet
 from hpcseis.signal.wavelets import SampledWavelet, Wavelet
 from hpcseis.tasks import lsm
 from hpcseis.tasks.auto.chain import AutoStep, Chain, Product
-from hpcseis.tasks.auto.near_surface import with_fwi_top, with_weathering
+from hpcseis.tasks.auto.near_surface import with_fwi_top, with_fwi_wavelet, with_weathering
 from hpcseis.tasks.auto.settings import AutoJob
 from hpcseis.tasks.auto.verdict import status_of
 from hpcseis.tasks.fwi import FwiJobSettings
@@ -219,6 +219,7 @@ STEPS = {
         AutoStep(
             "refraction", ("refraction",),
             gives={"weathering": _weathering}, without=_UNFILTERED,
+            adapted=lambda chain, job: with_fwi_wavelet(job),
             excuses=lambda job: () if job.auto.refraction else (TooFewPicks,),
         ),
         AutoStep(
