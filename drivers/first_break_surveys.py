@@ -4,7 +4,7 @@ python drivers/first_break_surveys.py FOLDER [--pictures FOLDER]
 
 The folder holds land/refraction, which is PyRefra's example line with its tables, and near_surface,
 with the folders refrapy1, refrapy2, houghall and soda and the file pyrefra_more.npz. The manual's
-page on accuracy says where each is from. --pictures draws every survey's traces under both picks.
+bibliography says where each is from. --pictures draws every survey's traces under both picks.
 """
 
 import argparse

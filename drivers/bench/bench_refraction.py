@@ -28,7 +28,7 @@ from hpcseis.parallel.context import Context
 from hpcseis.parallel.team import Team
 from hpcseis.picking.breaks.shots import toe_times
 
-ITERATIONS_IN_3D = 1  # pyGIMLi is stopped there, which only understates its time
+ITERATIONS_IN_3D = 2  # pyGIMLi is stopped there, which only understates its time
 
 
 def with_pygimli(path: Path) -> float:
