@@ -29,6 +29,11 @@ class WaveletSettings(Settings):
             raise ValueError("give `ricker` or `file`, and not both")
         return self
 
+    @property
+    def is_given(self) -> bool:
+        """Whether the job describes its wavelet, which is then centred on `delay`."""
+        return bool(self.delay or self.ricker or self.file)
+
     def wavelet(self, record: Axis) -> Wavelet:
         """The wavelet that these keys describe, checked against the record."""
         wavelet: Wavelet

@@ -128,7 +128,7 @@ def _faults_of_layout(picks: FirstBreaks, fit: Fit) -> Iterator[Advice]:
 
 def _faults_of_layers(inversion: RefractionInversion, layers: Interpretation) -> Iterator[Advice]:
     fit = layers.fit
-    if (soil := np.median(fit.velocity(layers.receivers)[0])) < _TOO_SLOW:
+    if (soil := np.median(fit.velocity(fit.receivers)[0])) < _TOO_SLOW:
         yield Advice("too_slow", speed=soil)
     if not (fit.start.is_wet or is_distinct(fit)):
         yield Advice("indistinct_layers")
@@ -153,23 +153,23 @@ def _bedrock(layers: Interpretation | None) -> Iterator[Advice]:
     if layers is None:
         yield Advice("no_boundary")
         return
-    fit, places = layers.fit, layers.receivers
-    speeds, depth = np.median(fit.velocity(places), axis=1).tolist(), layers.depth(places)
+    fit, places = layers.fit, layers.fit.receivers
+    speeds, depth = np.median(fit.velocity(places), axis=1).tolist(), fit.depth(places)
     error = np.median(layers.uncertainty(places))
     yield Advice("bedrock", speeds=speeds, depths=_usual_range(depth), error=error)
     if SATURATED_SOIL[0] < speeds[-1] < SATURATED_SOIL[1]:
         yield Advice("water_table")
     for rival in layers.rivals:
-        depths = _usual_range(rival.thickness(places).sum(axis=0))
+        depths = _usual_range(rival.depth(places))
         yield Advice("hidden_water" if rival.start.is_wet else "third_layer", depths=depths)
     if layers.unfitness > _NOT_LAYERED:
         yield Advice("not_layered", layers=1e3 * layers.rms, tomogram=1e3 * layers.smooth_rms)
     if (holes := fit.boreholes) is not None:
         allowed = np.maximum(_CONTRADICTED * holes.error, _NEAR_ENOUGH * holes.depth)
-        missed = np.abs(layers.depth(holes.places) - holes.depth) / allowed
+        missed = np.abs(fit.depth(holes.places) - holes.depth) / allowed
         if missed.max() > 1:
             worst = missed.argmax()
-            found = layers.depth(holes.places)[worst]
+            found = fit.depth(holes.places)[worst]
             yield Advice(
                 "borehole_missed", row=int(worst) + 1, given=holes.depth[worst], found=found
             )

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from hpcseis.flow.steps.stations.statics import StaticsStep
 from hpcseis.io.store.result import Result
 from hpcseis.io.store.result_file import RESULT
 from hpcseis.job.data.acquisition import Acquisition
-from hpcseis.job.data.section import open_data
+from hpcseis.job.data.section import FileData, open_data
 from hpcseis.medium.near_surface import Weathering, at_points
 from hpcseis.processing.marine.sea import is_submerged
 from hpcseis.processing.statics.elevation import usable_upholes
@@ -41,24 +42,26 @@ def has_first_breaks(job: AutoJob, acquisition: Acquisition) -> bool:
         return True
     if line.is_muted or job.data.mute or line.water or not acquisition.arrivals.are_first_breaks:
         return False
-    with only_of_inputs():
-        data = open_data(job.data.resolved(bandpass=None, agc=None), job.wavelet.delay)
+    raw = cache(partial(_unfiltered, job))  # opened only if it is needed
     if len(line.survey.shots) >= _FEWEST_SHOTS:
         if job.auto.fwi and not line.survey.is_3d:
             return True
-        if lacks_statics(job, acquisition) and Picker.of(data).shows_slow_layer():
+        if lacks_statics(job, acquisition) and Picker.of(raw()).shows_slow_layer():
             return True
     is_short = np.abs(line.survey.offset).max() < _HAMMER_SPREAD
-    return bool(is_short) and plain_fault(data) == Advice("only_surface_waves")
+    return bool(is_short) and plain_fault(raw()) == Advice("only_surface_waves")
+
+
+def _unfiltered(job: AutoJob) -> FileData:
+    with only_of_inputs():
+        return open_data(job.data.resolved(bandpass=None, agc=None), job.wavelet.delay)
 
 
 def with_fwi_wavelet(job: AutoJob) -> AutoJob:
     """The job whose first breaks have its FWI's centred wavelet, if they begin before time zero."""
     if not job.auto.fwi or job.refraction.centred is not None or job.refraction.picks:
         return job
-    with only_of_inputs():
-        data = open_data(job.data.resolved(bandpass=None, agc=None), job.wavelet.delay)
-    if not Picker.of(data).precedes_time_zero():
+    if not Picker.of(_unfiltered(job)).precedes_time_zero():
         return job
     log.info("the waves begin before time zero, as the centred wavelet of the inversion does")
     return job.resolved(refraction=job.refraction.resolved(centred=True))

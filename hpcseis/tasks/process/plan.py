@@ -105,7 +105,7 @@ def plan(job: ProcessJob) -> ProcessPlan:
     for form in ("su", *job.trace_exports):
         sampling(data.recorded.survey.time, form)  # refuse now what could not be written at the end
     level = time_datum(data.survey) if job.data.datum is None else 0.0
-    is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
+    is_centred = job.wavelet.is_given
     is_centred |= job.data.correlated or data.recorded.is_correlated
     reader, facts, entries = open_flow(data, data.recorded, job.process, level, is_centred)
     job = job.resolved(data=job.data.resolved(source=data.source))

@@ -91,10 +91,10 @@ class RefractionPlan:
         picked, predicted, triggers = (
             own[k][0] for k in ("first_breaks", "predicted_breaks", "trigger_delay")
         )
-        remarks = list(_remarks(data, picked, np.nan_to_num(triggers)))
+        shift = np.nan_to_num(triggers)  # the report draws the picks where they lie on the traces
+        remarks = list(_remarks(data, picked, shift))
         for remark in remarks:
             log.info("%s", remark)
-        shift = np.nan_to_num(triggers)  # the report draws the picks where they lie on the traces
         traces = PickedTraces(data, line.shot_records, picked + shift, predicted + shift, remarks)
         fields = {k: _by_trace(line.in_file_order(v), unit) for k, (v, unit) in own.items()}
         parts = partial(report, found, traces)
@@ -121,7 +121,7 @@ def plan(job: RefractionJob) -> RefractionPlan:
     """Open the traces or the picks, and any starting model and boreholes."""
     path, data, frame = job.refraction.picks, None, NO_FRAME
     inverted: FileData | FirstBreaks
-    is_centred = bool(job.wavelet.delay or job.wavelet.ricker or job.wavelet.file)
+    is_centred = job.wavelet.is_given
     if job.data is None:
         assert path is not None
         inverted, datum = read_picks(path), stated(path, DATUM)

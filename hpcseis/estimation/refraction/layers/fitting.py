@@ -178,6 +178,15 @@ class LayerFit:
         found = [np.exp(self._sampling(k, places) @ unknowns) for k in range(self.count - 1)]
         return np.reshape(found, (-1, len(places)))
 
+    def depth(self, places: Places, unknowns: Floats | None = None) -> Floats:
+        """The depth of the bedrock under the ground."""
+        return self.thickness(places, unknowns).sum(axis=0)
+
+    @property
+    def receivers(self) -> Places:
+        """The places of the receivers that have picks."""
+        return np.unique(self.ends[1])
+
     def velocity(self, places: Places) -> Floats:
         """The velocity at the top of each (layer, place)."""
         fields = range(self.count - 1, 2 * self.count - 1)
@@ -199,7 +208,7 @@ class LayerFit:
         away = unknowns - self._prior[0]
         total = _student(residual).sum() + away @ self._prior[1] @ away
         if (holes := self.boreholes) is not None:
-            depth = self.thickness(holes.places, unknowns).sum(axis=0)
+            depth = self.depth(holes.places, unknowns)
             total += np.sum(((depth - holes.depth) / holes.error) ** 2)
         return float(total)
 
@@ -224,9 +233,7 @@ class LayerFit:
         if (holes := self.boreholes) is not None:
             rows = self.depth_derivatives(holes.places).toarray() / holes.error[:, None]
             curvature += rows.T @ rows
-            downhill += rows.T @ (
-                (holes.depth - self.thickness(holes.places).sum(axis=0)) / holes.error
-            )
+            downhill += rows.T @ ((holes.depth - self.depth(holes.places)) / holes.error)
         self.factor = linalg.cho_factor(curvature)
         return downhill
 

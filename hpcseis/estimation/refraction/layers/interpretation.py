@@ -48,25 +48,16 @@ class Interpretation:
         """The layers' misfit over that of the smooth model, or over the picks' errors if larger."""
         return self.rms / max(self.smooth_rms, float(np.median(self.fit.picks.error)))
 
-    @property
-    def receivers(self) -> Places:
-        """The places of the receivers that have picks."""
-        return np.unique(self.fit.ends[1])
-
     def summary(self) -> dict[str, object]:
         """Each layer's median velocity at its top and median thickness, and the layers' misfit."""
-        speeds = np.median(self.fit.velocity(self.receivers), axis=1).tolist()
-        thick = [*np.median(self.fit.thickness(self.receivers), axis=1).tolist(), None]
+        speeds = np.median(self.fit.velocity(self.fit.receivers), axis=1).tolist()
+        thick = [*np.median(self.fit.thickness(self.fit.receivers), axis=1).tolist(), None]
         layers = [{"velocity": v, "thickness": h} for v, h in zip(speeds, thick, strict=True)]
         return {"layers": layers, "layers_rms": self.rms}
 
-    def depth(self, places: Places) -> Floats:
-        """The depth of the bedrock under the ground."""
-        return self.fit.thickness(places).sum(axis=0)
-
     def uncertainty(self, places: Places) -> Floats:
         """One standard deviation of the bedrock's depth."""
-        fit, depth, rng = self.fit, self.depth(places), np.random.default_rng(0)
+        fit, depth, rng = self.fit, self.fit.depth(places), np.random.default_rng(0)
         rows = fit.depth_derivatives(places)
         covariance = linalg.cho_solve(fit.factor, np.eye(rows.shape[1]))
         variance = rows.multiply(rows @ covariance).sum(axis=1)
@@ -75,7 +66,7 @@ class Interpretation:
             variance += (rows @ (covariance @ (fit.rows.T @ (fit.weights * noise)))) ** 2 / _TRIALS
         doubt = _unresolved(fit, places) * max(self.unfitness, 1) ** 2
         for rival in self.rivals:  # each is taken to be as likely as the fit itself
-            apart = rival.thickness(places).sum(axis=0) - depth
+            apart = rival.depth(places) - depth
             doubt = np.maximum(doubt, apart**2 / 2 + _unresolved(rival, places))
         if (holes := fit.boreholes) is not None:  # whose depths have none of that doubt
             apart = np.abs(places[:, None] - holes.places).min(axis=1)
@@ -143,7 +134,7 @@ def interpreted(
         return Interpretation(best, tuple(rivals))
 
     def missed(one: LayerFit) -> float:
-        depth = one.thickness(boreholes.places).sum(axis=0)
+        depth = one.depth(boreholes.places)
         return float(np.sum(((depth - boreholes.depth) / boreholes.error) ** 2))
 
     return Interpretation(replace(min([best, *rivals], key=missed), boreholes=boreholes).solve())
@@ -162,7 +153,7 @@ def _fitter(picks: FirstBreaks) -> Callable[[LevelLayers], LayerFit]:
 
 def _under_water(dry: LayerFit) -> LevelLayers | None:
     """Two layers with a water table put between them; None if they leave no room for its speed."""
-    places = np.unique(dry.ends[1])
+    places = dry.receivers
     speeds = np.median(dry.velocity(places), axis=1)
     if dry.count != 2 or not _CONTRAST * speeds[0] < _WET_SOIL < speeds[1] / _CONTRAST:
         return None
@@ -172,7 +163,7 @@ def _under_water(dry: LayerFit) -> LevelLayers | None:
 
 def is_distinct(fit: LayerFit) -> bool:
     """Whether every layer gives some of the first breaks, and is clearly faster than that above."""
-    places = np.unique(fit.ends[1])
+    places = fit.receivers
     speeds, shares = fit.velocity(places), np.bincount(fit.refractor, minlength=fit.count)
     above = speeds[:-1].copy()
     above[:1] *= 1 + fit.gradients[0] * fit.thickness(places)[:1]
