@@ -32,7 +32,7 @@ from hpcseis.signal.data import Data
 log = logging.getLogger(__name__)
 
 _SAMPLED_SHOTS, _SAMPLED_TRACES = 5, 40
-_LEAST_CONFIDENCE = 0.15
+_LEAST_CONFIDENCE = 0.2
 _GUIDE_ITERATIONS = 4
 _OUTLYING = 5.0  # a pick is an outlier beyond this many times its error, and half a period
 _SLOW = 1.6  # a slow layer has over this many times the slowness at middle offsets

@@ -19,10 +19,10 @@ _SURE = 10.0  # the contrast in amplitude at which a pick has full confidence
 _SETTLED = 0.75  # a period that the picks shorten by more than this factor is tried again
 _AS_SURE = 0.65  # it is kept unless their confidence falls by this factor, as on noise
 _TOE = 0.01  # the least share of the first swing that can be timed
-_DRAWN_BACK = 1.9  # the time to `_VISIBLE` from the onset, over that from `_TOE`, for a parabola
+_DRAWN_BACK = 1.8  # the time to `_VISIBLE` from the onset, over that from `_TOE`, for a parabola
 _MOST_DELAY = 1 / 6  # periods
 _PLAIN = 1.0  # the score from which a trace shows a break by itself
-_VISIBLE = 0.045  # share of the first swing at which the eye sees it begin
+_VISIBLE = 0.05  # share of the first swing at which the eye sees it begin
 _PAST_THE_GUIDE = 6  # periods of record that are looked at after a model's latest time
 
 
